@@ -1,0 +1,153 @@
+// Package configs loads the gateway's configuration.
+package configs
+
+import (
+	"log/slog"
+	"net/netip"
+	"net/url"
+	"time"
+
+	"github.com/iogate/iogate/rules"
+)
+
+// Config is the configuration of a gateway. Start from Default.
+type Config struct {
+	Listen              string                  `yaml:"listen"`
+	Rules               Rules                   `yaml:"rules"`
+	StateDir            Path                    `yaml:"stateDir"`
+	Apps                map[string]App          `yaml:"apps"`
+	DefaultNetworkGroup string                  `yaml:"defaultNetworkGroup"`
+	NetworkGroups       map[string]NetworkGroup `yaml:"networkGroups"`
+	TrustedProxies      []netip.Prefix          `yaml:"trustedProxies"`
+	Auth                Auth                    `yaml:"auth"`
+	Enforce             Enforce                 `yaml:"enforce"`
+	AlwaysAllow         []string                `yaml:"alwaysAllow"` // query parameters that every action accepts
+	ErrorFields         []string                `yaml:"errorFields"` // what is kept of a backend's 4xx or 5xx
+	ETagKey             string                  `yaml:"etagKey"`     // seals ETags; the JWT secret if empty
+	Limits              Limits                  `yaml:"limits"`
+	Log                 Log                     `yaml:"log"`
+}
+
+// Path is a file or directory. In a file it is relative to that file.
+type Path string
+
+// Size is a number of bytes, written as 10MiB, 500KB or 1024.
+type Size int64
+
+// Rules says where the rule files are.
+type Rules struct {
+	Dir Path `yaml:"dir"`
+}
+
+// App is one version of the backend application.
+type App struct {
+	Upstream    URLs            `yaml:"upstream"`
+	Controllers map[string]URLs `yaml:"controllers"` // those that another backend serves
+	Rules       Path            `yaml:"rules"`       // instead of the shared rules
+}
+
+// URLs is the http or https addresses of one backend. Each may carry a base path.
+type URLs []*url.URL
+
+// NetworkGroup is the roles, origins and addresses of the controllers that name it.
+type NetworkGroup struct {
+	Roles   []string       `yaml:"roles"`
+	Origins []rules.Origin `yaml:"origins"`
+	CIDRs   []netip.Prefix `yaml:"cidrs"`
+}
+
+// Auth is the credentials that the gateway accepts.
+type Auth struct {
+	JWT     JWT      `yaml:"jwt"`
+	APIKeys []APIKey `yaml:"apiKeys"`
+	Users   []User   `yaml:"users"`
+}
+
+// JWT says how bearer tokens are verified.
+type JWT struct {
+	Secret        string `yaml:"secret"`
+	PublicKeyFile Path   `yaml:"publicKeyFile"`
+	JWKSURL       string `yaml:"jwksUrl"`
+	Issuer        string `yaml:"issuer"`
+	Audience      string `yaml:"audience"`
+	RolesClaim    string `yaml:"rolesClaim"`
+	RolePrefix    string `yaml:"rolePrefix"`
+}
+
+// APIKey is a key that a caller sends as X-API-Key.
+type APIKey struct {
+	SHA256  string   `yaml:"sha256"`
+	Subject string   `yaml:"subject"`
+	Roles   []string `yaml:"roles"`
+}
+
+// User signs in with Basic, or at /-/authenticate.
+type User struct {
+	Name         string   `yaml:"name"`
+	PasswordHash string   `yaml:"passwordHash"`
+	Roles        []string `yaml:"roles"`
+}
+
+// Enforce says how strictly requests are checked.
+type Enforce struct {
+	UnknownFields UnknownFields `yaml:"unknownFields"`
+	Types         bool          `yaml:"types"`
+}
+
+// UnknownFields is what happens to a request field that the caller's list lacks.
+type UnknownFields string
+
+// Reject refuses the call; Strip removes the field.
+const (
+	Reject UnknownFields = "reject"
+	Strip  UnknownFields = "strip"
+)
+
+// Limits bounds what one call may cost.
+type Limits struct {
+	RequestBody     Size          `yaml:"requestBody"`
+	ResponseBody    Size          `yaml:"responseBody"`
+	Headers         Size          `yaml:"headers"`
+	Depth           int           `yaml:"depth"`
+	UpstreamTimeout time.Duration `yaml:"upstreamTimeout"`
+}
+
+// Log says what is logged, and how.
+type Log struct {
+	Level  slog.Level `yaml:"level"`
+	Format LogFormat  `yaml:"format"`
+	Access bool       `yaml:"access"`
+}
+
+// LogFormat is the form of a log line.
+type LogFormat string
+
+// The log formats.
+const (
+	TextLog LogFormat = "text"
+	JSONLog LogFormat = "json"
+)
+
+// Default returns the configuration that an empty file would give.
+func Default() *Config {
+	return &Config{
+		Listen:              "127.0.0.1:8080",
+		StateDir:            ".iogate",
+		DefaultNetworkGroup: "public",
+		Auth:                Auth{JWT: JWT{RolesClaim: "roles"}},
+		Enforce:             Enforce{UnknownFields: Reject, Types: true},
+		AlwaysAllow:         []string{"max", "offset", "_"},
+		ErrorFields: []string{
+			"type", "title", "status", "detail", "instance", "code", "message", "error", "errors",
+			"msgCat", "msgName", "msgType", "msgShortText", "msgLongText",
+		},
+		Limits: Limits{
+			RequestBody:     10 << 20,
+			ResponseBody:    64 << 20,
+			Headers:         32 << 10,
+			Depth:           128,
+			UpstreamTimeout: 30 * time.Second,
+		},
+		Log: Log{Level: slog.LevelInfo, Format: TextLog, Access: true},
+	}
+}

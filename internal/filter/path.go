@@ -1,0 +1,57 @@
+package filter
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+)
+
+// MaxPathLength is the most names that a path may have.
+const MaxPathLength = 32
+
+// Step is one level of a Path: a member's name, or any member.
+type Step struct {
+	Name string
+	Any  bool
+}
+
+// Path leads from the top of a document to a field. Arrays add no step.
+type Path []Step
+
+// ParsePath reads a dotted path. "*" is any member, and a backslash makes the
+// next character an ordinary one.
+func ParsePath(text string) (Path, error) {
+	var path Path
+	var name strings.Builder
+	escaped := false
+	for i := 0; i <= len(text); i++ {
+		switch {
+		case i == len(text) || text[i] == '.':
+			if name.Len() == 0 {
+				return nil, errors.New(`it has an empty name; write a dot that is part of a name as \\.`)
+			}
+			path = append(path, Step{Name: name.String(), Any: name.String() == "*" && !escaped})
+			name.Reset()
+			escaped = false
+		case text[i] == '\\' && i+1 < len(text):
+			i++
+			escaped = true
+			name.WriteByte(text[i])
+		default:
+			name.WriteByte(text[i])
+		}
+	}
+	if len(path) > MaxPathLength {
+		return nil, fmt.Errorf("it has more than %d names", MaxPathLength)
+	}
+	return path, nil
+}
+
+// String joins the names with dots, as a caller would write them in a query.
+func (p Path) String() string {
+	names := make([]string, len(p))
+	for i, step := range p {
+		names[i] = step.Name
+	}
+	return strings.Join(names, ".")
+}

@@ -1,0 +1,109 @@
+package rawjson
+
+import (
+	"bytes"
+	"encoding/binary"
+	"math/bits"
+	"unicode/utf16"
+	"unicode/utf8"
+)
+
+const (
+	eachByte = 0x0101010101010101
+	highBits = 0x8080808080808080
+)
+
+// stops sets the high bit of the first byte of w that is a quote, a backslash
+// or a control character. Bits above that one mean nothing.
+func stops(w uint64) uint64 {
+	// Flipping bit 1 moves the quote to 0x20, next to the control characters.
+	quoteOrControl := (w ^ eachByte*0x02) - eachByte*0x21
+	backslash := (w ^ eachByte*'\\') - eachByte
+	return (quoteOrControl | backslash) &^ w & highBits
+}
+
+// SkipString validates the string whose opening quote is at i, a word at a
+// time. Its bytes need not be UTF-8.
+func SkipString(text []byte, i int) int {
+	for i++; ; {
+		if i+8 <= len(text) {
+			found := stops(binary.LittleEndian.Uint64(text[i:]))
+			if found == 0 {
+				i += 8
+				continue
+			}
+			i += bits.TrailingZeros64(found) >> 3
+		}
+		switch c := At(text, i); {
+		case c == '"':
+			return i + 1
+		case c == '\\':
+			if i = skipEscape(text, i); i < 0 {
+				return i
+			}
+		case c < ' ':
+			return Invalid(i)
+		default:
+			i++
+		}
+	}
+}
+
+var unescaped = [256]byte{'"': '"', '\\': '\\', '/': '/', 'b': '\b', 'f': '\f', 'n': '\n', 'r': '\r', 't': '\t'}
+
+func skipEscape(text []byte, i int) int {
+	if unescaped[At(text, i+1)] != 0 {
+		return i + 2
+	}
+	if codeUnit(text, i) >= 0 {
+		return i + 6
+	}
+	return Invalid(i)
+}
+
+var hexValue = func() (values [256]int8) {
+	for i := range values {
+		values[i] = -1
+	}
+	for i := range int8(16) {
+		values["0123456789abcdef"[i]], values["0123456789ABCDEF"[i]] = i, i
+	}
+	return values
+}()
+
+// codeUnit reads the \uXXXX at i. It is negative if there is none.
+func codeUnit(text []byte, i int) rune {
+	if i+6 > len(text) || text[i] != '\\' || text[i+1] != 'u' {
+		return -1
+	}
+	d := text[i+2 : i+6]
+	return rune(hexValue[d[0]])<<12 | rune(hexValue[d[1]])<<8 | rune(hexValue[d[2]])<<4 | rune(hexValue[d[3]])
+}
+
+// Unquote returns the text of a valid string: its own bytes if it has no
+// escape, else a copy appended to scratch. A lone surrogate becomes U+FFFD.
+func Unquote(scratch, quoted []byte) []byte {
+	text := quoted[1 : len(quoted)-1]
+	if bytes.IndexByte(text, '\\') < 0 {
+		return text
+	}
+	for i := 0; i < len(text); {
+		switch {
+		case text[i] != '\\':
+			scratch = append(scratch, text[i])
+			i++
+		case text[i+1] != 'u':
+			scratch = append(scratch, unescaped[text[i+1]])
+			i += 2
+		default:
+			r := codeUnit(text, i)
+			i += 6
+			if pair := utf16.DecodeRune(r, codeUnit(text, i)); pair != utf8.RuneError {
+				r = pair
+				i += 6
+			}
+			scratch = utf8.AppendRune(scratch, r)
+		}
+	}
+	return scratch
+}

@@ -1,0 +1,97 @@
+// Package iostate reads IO State files: text in, a typed document or located
+// errors out. What needs more than one file to judge is left to package rules.
+package iostate
+
+import (
+	"time"
+
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/source"
+)
+
+type (
+	// Position is a place in a file.
+	Position = source.Position
+	// Diagnostic is one error or warning, with its place.
+	Diagnostic = source.Diagnostic
+	// Diagnostics is all that one load found. Its Err method returns the errors.
+	Diagnostics = source.Diagnostics
+	// Path leads to a field.
+	Path = filter.Path
+)
+
+// PermitAll stands for every role, in ROLES and as the key of a field list.
+const PermitAll = "permitAll"
+
+// MaxVersion is the highest version number.
+const MaxVersion = 9
+
+// Name is a name as a file gives it, with its place. Text is empty if the file gives none.
+type Name struct {
+	Text string
+	At   Position
+}
+
+// Document is one file: the rules of one controller.
+type Document struct {
+	Name         Name
+	NetworkGroup Name
+	Stable       int
+	Versions     []*Version
+}
+
+// Version is one entry of VERSION.
+type Version struct {
+	Number        int
+	DefaultAction Name
+	Deprecation   *Deprecation
+	Values        map[string]*Value // the document's and the version's own
+	Actions       []*Action
+}
+
+// Deprecation is the end of a version.
+type Deprecation struct {
+	Date    time.Time // 00:00 UTC of the first day without it
+	Message string
+	At      Position
+}
+
+// Value describes a field.
+type Value struct {
+	Path        Path
+	Type        Type
+	Key         string // PRIMARY, FOREIGN, INDEX or empty
+	References  Name
+	Description string
+	MockData    []byte // JSON, or nil
+}
+
+// Action is one entry of URI.
+type Action struct {
+	Name        Name
+	Methods     []string
+	Description string
+	Roles       Roles
+	Request     []FieldList
+	Response    []FieldList
+	Required    []Field
+	Upstream    *Upstream
+}
+
+// Roles says who may do what. A nil list is absent; an empty one names nobody.
+type Roles struct {
+	Default, Batch, Chain, Hook []Name
+}
+
+// FieldList is the fields of one role, or of PermitAll.
+type FieldList struct {
+	Role   Name
+	Fields []Field
+}
+
+// Field is one entry of a list.
+type Field struct {
+	Path     Path
+	Excluded bool
+	At       Position
+}

@@ -1,0 +1,74 @@
+package iostate
+
+import (
+	"regexp"
+	"slices"
+
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/source"
+)
+
+var looksSecret = regexp.MustCompile(`(?i)(password|passwd|secret|token)(s|[_-]?(hash|key))?$`)
+
+// lint warns of what loads but is likely a mistake.
+func (p *parser) lint(version *Version) {
+	var actions []string
+	for _, action := range version.Actions {
+		actions = append(actions, action.Name.Text)
+		p.lintDescribed(action, version.Values)
+		p.lintReply(action)
+		p.lintSendable(action)
+	}
+	if name := version.DefaultAction; name.Text != "" && !slices.Contains(actions, name.Text) {
+		p.Warnf(name.At, "DEFAULTACTION %q names no action, so the bare URL is 404%s", name.Text, source.Suggest(name.Text, actions))
+	}
+}
+
+func (p *parser) lintDescribed(action *Action, values map[string]*Value) {
+	for _, list := range slices.Concat(action.Request, action.Response) {
+		for _, field := range list.Fields {
+			if top := field.Path[0]; !top.Any && values[top.Name] == nil && values[field.Path.String()] == nil {
+				p.Warnf(field.At, "field %q is not in VALUES", field.Path.String())
+			}
+		}
+	}
+}
+
+func (p *parser) lintReply(action *Action) {
+	grantsSome := false
+	for _, list := range action.Response {
+		for _, field := range list.Fields {
+			grantsSome = true
+			if list.Role.Text == PermitAll && !field.Excluded && looksSecret.MatchString(field.Path[len(field.Path)-1].Name) {
+				p.Warnf(field.At, "field %q looks like a secret, and permitAll shows it to every caller", field.Path.String())
+			}
+		}
+	}
+	if !grantsSome && slices.Contains(action.Methods, "GET") {
+		p.Warnf(action.Name.At, "action %q is a GET that grants no reply field, so it always answers with no body", action.Name.Text)
+	}
+}
+
+// lintSendable warns of a field that the action needs and nobody may send.
+func (p *parser) lintSendable(action *Action) {
+	needed := slices.Clone(action.Required)
+	if upstream := action.Upstream; upstream != nil {
+		for _, piece := range slices.Concat(upstream.Path, upstream.Query) {
+			if piece.Field != nil {
+				needed = append(needed, Field{Path: piece.Field, At: upstream.At})
+			}
+		}
+	}
+	if needed == nil {
+		return
+	}
+	var sendable *filter.Tree
+	for _, list := range action.Request {
+		sendable = sendable.Union(list.Grants())
+	}
+	for _, field := range needed {
+		if sendable.At(field.Path) == nil {
+			p.Warnf(field.At, "action %q needs the field %q, which no REQUEST list grants", action.Name.Text, field.Path.String())
+		}
+	}
+}

@@ -1,0 +1,88 @@
+package iostate
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/source"
+)
+
+// Type is what a request value must fit. The zero Type is unchecked.
+type Type string
+
+// The types, each under one of its spellings.
+const (
+	Long      Type = "LONG"
+	Float     Type = "FLOAT"
+	Boolean   Type = "BOOLEAN"
+	Date      Type = "DATE"
+	Email     Type = "EMAIL"
+	URL       Type = "URL"
+	String    Type = "STRING"
+	Array     Type = "ARRAY"
+	Composite Type = "COMPOSITE"
+)
+
+var typeSpellings = map[string]Type{
+	"LONG": Long, "INTEGER": Long,
+	"FLOAT": Float, "BIGDECIMAL": Float, "DOUBLE": Float,
+	"BOOLEAN": Boolean, "DATE": Date, "EMAIL": Email, "URL": URL,
+	"STRING": String, "PKEY": String, "FKEY": String, "INDEX": String,
+	"ARRAY": Array, "LIST": Array, "ARRAYLIST": Array, "SET": Array,
+	"COMPOSITE": Composite, "MAP": Composite, "LINKEDHASHMAP": Composite,
+}
+
+var keySpellings = map[string]string{
+	"PRIMARY": "PRIMARY", "PKEY": "PRIMARY", "FOREIGN": "FOREIGN", "FKEY": "FOREIGN", "INDEX": "INDEX",
+}
+
+func (p *parser) values(n node) map[string]*Value {
+	values := map[string]*Value{}
+	for _, m := range p.allMembers(n, "VALUES") {
+		// "_id" is a common field, so here only what is not an object is a comment.
+		if isComment(m.key.Text) && m.value.Value.Kind() != '{' {
+			continue
+		}
+		if path, ok := p.path(m.key); ok {
+			values[path.String()] = p.value(m, path)
+		}
+	}
+	return values
+}
+
+func (p *parser) value(m member, path Path) *Value {
+	value := &Value{Path: path}
+	references := func(n node) { value.References = p.name(n, "references") }
+	p.object(m.value, fmt.Sprintf("value %q", m.key.Text), keys{
+		"type":        func(n node) { value.Type = spelling(p, n, "type", typeSpellings, "so its values are not checked") },
+		"key":         func(n node) { value.Key = spelling(p, n, "key", keySpellings, "so it is ignored") },
+		"description": func(n node) { value.Description = p.name(n, "description").Text },
+		"mockData":    func(n node) { value.MockData = standardJSON(n) },
+		"references":  references,
+		"reference":   references,
+		"constraints": ignore,
+	})
+	return value
+}
+
+// spelling looks a word up in any letter case, without the <…> of a generic type.
+func spelling[T any](p *parser, n node, what string, known map[string]T, consequence string) T {
+	name := p.name(n, what)
+	word, _, _ := strings.Cut(strings.ToUpper(name.Text), "<")
+	meaning, ok := known[strings.TrimSpace(word)]
+	if !ok && name.Text != "" {
+		p.Warnf(name.At, "unknown %s %q, %s%s", what, name.Text, consequence, source.Suggest(word, slices.Collect(maps.Keys(known))))
+	}
+	return meaning
+}
+
+func (p *parser) path(name Name) (Path, bool) {
+	path, err := filter.ParsePath(name.Text)
+	if err != nil {
+		p.Errorf(name.At, "%q is not a field: %v", name.Text, err)
+	}
+	return path, err == nil
+}

@@ -1,0 +1,127 @@
+package rules
+
+import (
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/iostate"
+)
+
+// maxViews bounds the views that one action remembers.
+const maxViews = 1024
+
+// Fields is a set of granted fields; nil grants none. Its Append method filters a JSON document.
+type Fields = filter.Tree
+
+// Action is one thing that a caller can call.
+type Action struct {
+	Version *Version
+	Name    string
+	Rule    *iostate.Action // as the file has it
+
+	request, response []grant
+	views             sync.Map // of Roles to *View
+	viewCount         atomic.Int32
+}
+
+type grant struct {
+	role   string
+	fields *Fields
+}
+
+func newAction(version *Version, rule *iostate.Action) *Action {
+	return &Action{Version: version, Name: rule.Name.Text, Rule: rule, request: grants(rule.Request), response: grants(rule.Response)}
+}
+
+func grants(lists []iostate.FieldList) []grant {
+	all := make([]grant, len(lists))
+	for i, list := range lists {
+		all[i] = grant{list.Role.Text, list.Grants()}
+	}
+	return all
+}
+
+// Answers reports whether the action takes that method.
+func (a *Action) Answers(method string) bool {
+	if method == "HEAD" {
+		method = "GET"
+	}
+	return slices.Contains(a.Rule.Methods, method)
+}
+
+// Allow lists the methods that the action takes.
+func (a *Action) Allow() string {
+	return strings.Replace(strings.Join(a.Rule.Methods, ", "), "GET", "GET, HEAD", 1)
+}
+
+// Kind is a way to use an action.
+type Kind uint8
+
+// The kinds, one for each list of ROLES.
+const (
+	Call Kind = iota
+	Batch
+	Chain
+	Hook
+)
+
+// View is an action as one set of roles has it.
+type View struct {
+	Roles    []string // the caller's roles that count in the network group
+	Request  *Fields
+	Response *Fields
+	permits  [Hook + 1]bool
+}
+
+// Permits reports whether the caller may use the action in that way.
+func (v *View) Permits(kind Kind) bool { return v.permits[kind] }
+
+// View returns the action as a caller with those roles has it. It is worked out
+// once, so a call costs the same however many roles and lists there are.
+func (a *Action) View(roles Roles) *View {
+	if view, ok := a.views.Load(roles); ok {
+		return view.(*View)
+	}
+	if a.viewCount.Add(1) > maxViews {
+		a.views.Clear()
+		a.viewCount.Store(0)
+	}
+	view := a.newView(roles)
+	a.views.Store(roles, view)
+	return view
+}
+
+func (a *Action) newView(roles Roles) *View {
+	group, who := a.Version.Controller.Group, a.Rule.Roles
+	view := &View{Roles: slices.DeleteFunc(roles.Names(), func(role string) bool { return !group.HasRole(role) })}
+	if len(view.Roles) == 0 || who.Default != nil && !view.holdsAny(who.Default) {
+		return view
+	}
+	view.permits[Call] = true
+	view.permits[Batch] = view.holdsAny(who.Batch)
+	view.permits[Chain] = who.Chain == nil || view.holdsAny(who.Chain)
+	view.permits[Hook] = view.holdsAny(who.Hook)
+	view.Request, view.Response = view.union(a.request), view.union(a.response)
+	return view
+}
+
+func (v *View) holds(role string) bool {
+	return role == iostate.PermitAll || slices.Contains(v.Roles, role)
+}
+
+func (v *View) holdsAny(roles []iostate.Name) bool {
+	return slices.ContainsFunc(roles, func(role iostate.Name) bool { return v.holds(role.Text) })
+}
+
+func (v *View) union(grants []grant) *Fields {
+	var fields *Fields
+	for _, g := range grants {
+		if v.holds(g.role) {
+			fields = fields.Union(g.fields)
+		}
+	}
+	return fields
+}

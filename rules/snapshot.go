@@ -1,0 +1,92 @@
+// Package rules compiles IO State files into an immutable snapshot, and makes
+// every access decision. It does no I/O. Nothing that a snapshot hands out may
+// be changed, and all of it is safe for concurrent use.
+package rules
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/iogate/iogate/iostate"
+)
+
+// Snapshot is the compiled rules of every app.
+type Snapshot struct {
+	// DefaultGroup is the group of the controllers that name none.
+	DefaultGroup *Group
+
+	apps   map[string]*App
+	groups map[string]*Group
+}
+
+// App returns the app of that name, or nil.
+func (s *Snapshot) App(name string) *App { return s.apps[name] }
+
+// Apps returns the apps, sorted by name.
+func (s *Snapshot) Apps() []*App { return sortedValues(s.apps) }
+
+// Groups returns the network groups, sorted by name.
+func (s *Snapshot) Groups() []*Group { return sortedValues(s.groups) }
+
+// App is one version of the backend application.
+type App struct {
+	Name        string
+	controllers map[string]*Controller
+}
+
+// Controller returns the controller of that name, or nil.
+func (a *App) Controller(name string) *Controller { return a.controllers[name] }
+
+// Controllers returns the controllers, sorted by name.
+func (a *App) Controllers() []*Controller { return sortedValues(a.controllers) }
+
+// Controller is one rule file.
+type Controller struct {
+	Name     string
+	File     string
+	Group    *Group
+	Stable   *Version
+	versions [iostate.MaxVersion + 1]*Version
+}
+
+// Version returns the version of that number, or nil. 0 is the stable one.
+func (c *Controller) Version(number int) *Version {
+	switch {
+	case number == 0:
+		return c.Stable
+	case number < 0 || number > iostate.MaxVersion:
+		return nil
+	}
+	return c.versions[number]
+}
+
+// Version is one IO State version of a controller.
+type Version struct {
+	Controller  *Controller
+	Number      int
+	Default     *Action              // or nil
+	Deprecation *iostate.Deprecation // or nil
+	Types       *Types
+	actions     map[string]*Action
+}
+
+// Action returns the action of that name, or nil.
+func (v *Version) Action(name string) *Action { return v.actions[name] }
+
+// Actions returns the actions, sorted by name.
+func (v *Version) Actions() []*Action { return sortedValues(v.actions) }
+
+// Gone reports whether the version is past its date.
+func (v *Version) Gone(now time.Time) bool {
+	return v.Deprecation != nil && !now.Before(v.Deprecation.Date)
+}
+
+func sortedValues[K cmp.Ordered, V any](m map[K]V) []V {
+	values := make([]V, 0, len(m))
+	for _, key := range slices.Sorted(maps.Keys(m)) {
+		values = append(values, m[key])
+	}
+	return values
+}
