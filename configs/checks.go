@@ -1,0 +1,97 @@
+package configs
+
+import (
+	"maps"
+	"net"
+	"net/netip"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/source"
+	"github.com/iogate/iogate/rules"
+)
+
+var (
+	segmentSyntax = regexp.MustCompile(`^[A-Za-z0-9._~-]+$`)
+	versionSuffix = regexp.MustCompile(`-\d+$`)
+)
+
+func (v *validator) checkListen(key keyPath, address string) {
+	host, port, err := net.SplitHostPort(address)
+	v.require(err == nil && isPort(port) && !strings.ContainsAny(host, "/ "), key,
+		"%q is not host:port; write it as 127.0.0.1:8080, or :8080 for every interface", address)
+}
+
+func (v *validator) checkApps() {
+	v.require(len(v.Apps) > 0, key("apps"), `needs at least one app, as in apps: {"1.0": {upstream: http://127.0.0.1:9000}}`)
+	for name, app := range inOrder(v.Apps) {
+		at := key("apps", name)
+		v.require(segmentSyntax.MatchString(name), at, "the name is part of a URL, so it takes only letters, digits and . _ ~ -")
+		v.require(!versionSuffix.MatchString(name), at,
+			"the name cannot end in %q, which in a URL picks a version of the rules", versionSuffix.FindString(name))
+		v.checkURLs(at.with("upstream"), app.Upstream)
+		for controller, urls := range inOrder(app.Controllers) {
+			v.require(len(urls) > 0, at.with("controllers", controller), "needs the URL of a backend")
+			v.checkURLs(at.with("controllers", controller), urls)
+		}
+	}
+}
+
+func (v *validator) checkURLs(key keyPath, urls URLs) {
+	for i, u := range urls {
+		v.report(key.with(i), checkUpstream(u))
+	}
+}
+
+func (v *validator) checkAppsHaveUpstreams() {
+	for name, app := range inOrder(v.Apps) {
+		v.require(len(app.Upstream) > 0, key("apps", name, "upstream"), "needs the URL of a backend")
+	}
+}
+
+func (v *validator) checkAppsHaveRules() {
+	for name, app := range inOrder(v.Apps) {
+		v.require(app.Rules != "" || v.Rules.Dir != "", key("apps", name, "rules"), "needs a directory, unless rules.dir is set")
+	}
+}
+
+func (v *validator) checkNetworkGroups() {
+	names := slices.Collect(maps.Keys(v.NetworkGroups))
+	for _, group := range rules.BuiltInGroups() {
+		if !slices.Contains(names, group.Name) {
+			names = append(names, group.Name)
+		}
+	}
+	v.require(slices.Contains(names, v.DefaultNetworkGroup), key("defaultNetworkGroup"),
+		"unknown network group %q%s", v.DefaultNetworkGroup, source.Suggest(v.DefaultNetworkGroup, names))
+	for name, group := range inOrder(v.NetworkGroups) {
+		v.checkRoles(key("networkGroups", name, "roles"), group.Roles)
+		v.checkNetworks(key("networkGroups", name, "cidrs"), group.CIDRs)
+	}
+}
+
+func (v *validator) checkNetworks(key keyPath, networks []netip.Prefix) {
+	for i, network := range networks {
+		v.require(network.IsValid(), key.with(i), "is not a network")
+	}
+}
+
+func (v *validator) checkErrorFields() {
+	for i, field := range v.ErrorFields {
+		_, err := filter.ParsePath(field)
+		v.require(err == nil, key("errorFields", i), "%q is not a field: %v", field, err)
+	}
+}
+
+func (v *validator) checkLimits() {
+	// A body is held in memory while it is checked or filtered.
+	const maxBody = 1 << 30
+	within(v, key("limits", "requestBody"), v.Limits.RequestBody, 1, maxBody)
+	within(v, key("limits", "responseBody"), v.Limits.ResponseBody, 1, maxBody)
+	within(v, key("limits", "headers"), v.Limits.Headers, 4<<10, 1<<20)
+	within(v, key("limits", "depth"), v.Limits.Depth, 1, 10_000)
+	within(v, key("limits", "upstreamTimeout"), v.Limits.UpstreamTimeout, time.Millisecond, 24*time.Hour)
+}

@@ -1,0 +1,74 @@
+# Every setting. Those marked "default" may be left out.
+#
+# Paths are relative to this file. ${NAME} is an environment variable, and an
+# error if it is not set; ${NAME:-text} falls back on the text; $${ is a plain ${.
+
+listen: ${IOGATE_LISTEN:-127.0.0.1:8080}  # default; :8080 is every interface
+stateDir: ./.iogate                       # default; made only when something needs it
+
+rules:
+  dir: ../iostate-samples                 # for each app that has no rules of its own
+
+apps:                                     # the names are text: 1.0 and 1.10 stay as typed
+  "1.0":                                  # answers /v1.0/...
+    upstream:                             # one URL, or several to share the calls
+      - http://127.0.0.1:9000
+      - http://127.0.0.1:9001
+    controllers:                          # those that another backend serves
+      billing: http://127.0.0.1:9100/api  # a URL may carry a base path
+  "0.5":
+    upstream: http://127.0.0.1:9005
+    rules: ../iostate-samples             # instead of rules.dir
+
+defaultNetworkGroup: public               # default; for rule files that name none
+networkGroups:                            # each replaces a built-in group (open, public, private) of its name
+  public:
+    roles: [ROLE_ADMIN, ROLE_USER]        # the roles that count here; "*" is every role
+    origins: [https://app.example.com, "https://*.example.com"]
+  private:
+    roles: [ROLE_ADMIN]
+    cidrs: [10.0.0.0/8, 127.0.0.1, "::1"] # every address if left out
+
+trustedProxies: []                        # default; only these may set X-Forwarded-For
+
+auth:
+  jwt:                                    # the three sources of keys may be combined
+    secret: ${IOGATE_JWT_SECRET}          # HMAC, 32 bytes or more; also signs the gateway's own tokens
+    # publicKeyFile: ./issuer.pem         # RSA, ECDSA or Ed25519 public keys or certificates
+    # jwksUrl: https://id.example.com/.well-known/jwks.json
+    issuer: https://id.example.com        # not checked if left out
+    audience: api                         # not checked if left out
+    rolesClaim: roles                     # default; a name as it stands, else a path such as realm_access.roles
+    rolePrefix: ""                        # default; put before each role of a token
+  apiKeys: []                             # sent as X-API-Key
+  # - sha256: ${CI_KEY_SHA256}            # printf %s "$KEY" | sha256sum
+  #   subject: ci
+  #   roles: [ROLE_ADMIN]
+  users: []                               # Basic, and POST /-/authenticate
+  # - name: ops
+  #   passwordHash: ${OPS_PASSWORD_HASH}  # htpasswd -nBC 10 ops, after the colon
+  #   roles: [ROLE_ADMIN]
+
+enforce:
+  unknownFields: reject                   # default; strip removes them instead
+  types: true                             # default
+
+alwaysAllow: [max, offset, _]             # default; query parameters that every action accepts
+
+# What is kept of a backend's 4xx or 5xx; the default.
+errorFields: [type, title, status, detail, instance, code, message, error, errors,
+  msgCat, msgName, msgType, msgShortText, msgLongText]
+
+etagKey: ${IOGATE_ETAG_KEY:-}             # seals ETags, 32 bytes or more; the JWT secret if empty
+
+limits:                                   # the defaults
+  requestBody: 10MiB                      # up to 1GiB
+  responseBody: 64MiB                     # up to 1GiB
+  headers: 32KiB                          # 4KiB to 1MiB
+  depth: 128                              # of JSON nesting, up to 10000
+  upstreamTimeout: 30s                    # 1ms to 24h
+
+log:                                      # the defaults
+  level: info                             # debug, info, warn or error
+  format: text                            # or json
+  access: true                            # a line for each call
