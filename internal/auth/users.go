@@ -1,0 +1,70 @@
+package auth
+
+import (
+	"encoding/base64"
+	"fmt"
+	"net/netip"
+	"strings"
+	"time"
+
+	"golang.org/x/crypto/bcrypt"
+
+	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/rules"
+)
+
+// users is the accounts that have a password.
+type users struct {
+	byName map[string]*account
+	decoy  string // the costliest hash, so that an unknown name takes as long as a known one
+	guard  *passwordGuard
+}
+
+type account struct {
+	configs.User
+	caller Caller
+}
+
+func newUsers(list []configs.User, guard *passwordGuard) (*users, error) {
+	u := &users{byName: map[string]*account{}, guard: guard}
+	highest := 0
+	for i, user := range list {
+		cost, err := bcrypt.Cost([]byte(user.PasswordHash))
+		if err != nil {
+			return nil, fmt.Errorf("auth.users[%d].passwordHash: must be a bcrypt hash", i)
+		}
+		if cost > highest {
+			highest, u.decoy = cost, user.PasswordHash
+		}
+		u.byName[user.Name] = &account{user, Caller{user.Name, rules.NewRoles(user.Roles...)}}
+	}
+	return u, nil
+}
+
+func (u *users) identifyBasic(encoded []byte, from netip.Addr, now time.Time) (*Caller, error) {
+	decoded, err := base64.StdEncoding.AppendDecode(nil, encoded)
+	name, password, ok := strings.Cut(string(decoded), ":")
+	if err != nil || !ok {
+		return nil, errMalformedBasic
+	}
+	account, err := u.check(name, password, from, now)
+	if err != nil {
+		return nil, err
+	}
+	return &account.caller, nil
+}
+
+func (u *users) check(name, password string, from netip.Addr, now time.Time) (*account, error) {
+	if len(u.byName) == 0 {
+		return nil, errWrongPassword
+	}
+	try := attempt{user: name, password: password, from: from, hash: u.decoy, isDecoy: true}
+	account := u.byName[name]
+	if account != nil {
+		try.hash, try.isDecoy = account.PasswordHash, false
+	}
+	if err := u.guard.check(try, now); err != nil {
+		return nil, err
+	}
+	return account, nil
+}
