@@ -45,7 +45,7 @@ type Version struct {
 	Number        int
 	DefaultAction Name
 	Deprecation   *Deprecation
-	Values        map[string]*Value // the document's and the version's own
+	Values        map[string]*Value // the document's and the version's own, by Path.Escaped
 	Actions       []*Action
 }
 

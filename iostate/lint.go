@@ -27,7 +27,7 @@ func (p *parser) lint(version *Version) {
 func (p *parser) lintDescribed(action *Action, values map[string]*Value) {
 	for _, list := range slices.Concat(action.Request, action.Response) {
 		for _, field := range list.Fields {
-			if top := field.Path[0]; !top.Any && values[top.Name] == nil && values[field.Path.String()] == nil {
+			if top := field.Path[:1]; !top[0].Any && values[top.Escaped()] == nil && values[field.Path.Escaped()] == nil {
 				p.Warnf(field.At, "field %q is not in VALUES", field.Path.String())
 			}
 		}

@@ -31,7 +31,7 @@ func (p *parser) syntax(text []byte) (node, bool) {
 		return &root, true
 	}
 	if errors.Is(err, io.ErrUnexpectedEOF) {
-		p.Errorf(p.locator.At(len(bytes.TrimSpace(text))), "the file ends too early: a bracket, quote or comment is not closed")
+		p.Errorf(p.locator.At(len(bytes.TrimRight(text, " \t\n"))), "the file ends too early: a bracket, quote or comment is not closed")
 		return nil, false
 	}
 	// hujson gives its position only as text.

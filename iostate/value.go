@@ -47,7 +47,7 @@ func (p *parser) values(n node) map[string]*Value {
 			continue
 		}
 		if path, ok := p.path(m.key); ok {
-			values[path.String()] = p.value(m, path)
+			values[path.Escaped()] = p.value(m, path)
 		}
 	}
 	return values

@@ -32,6 +32,8 @@ func (g *Group) HasRole(role string) bool {
 
 // AllowsAddress reports whether a call may come from that address.
 func (g *Group) AllowsAddress(address netip.Addr) bool {
+	// A dual-stack listener gives IPv4 peers as IPv6, and no prefix holds an address with a zone.
+	address = address.Unmap().WithZone("")
 	return len(g.Networks) == 0 || slices.ContainsFunc(g.Networks, func(n netip.Prefix) bool { return n.Contains(address) })
 }
 

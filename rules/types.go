@@ -1,6 +1,11 @@
 package rules
 
-import "github.com/iogate/iogate/iostate"
+import (
+	"cmp"
+	"slices"
+
+	"github.com/iogate/iogate/iostate"
+)
 
 // Types is what VALUES says of a field and of the fields inside it. The nil
 // Types says nothing.
@@ -11,35 +16,36 @@ type Types struct {
 }
 
 func newTypes(values map[string]*iostate.Value) *Types {
-	root := &Types{}
-	for _, value := range values {
-		// A value named "*" documents the wildcard; it does not type every field.
-		if len(value.Path) == 1 && value.Path[0].Any {
-			continue
-		}
-		at := root
-		for _, step := range value.Path {
-			at = at.add(step.Name, step.Any)
-		}
-		at.own = value.Type
-	}
-	return root
+	// A value named "*" documents the wildcard; it does not type every field.
+	typed := slices.DeleteFunc(sortedValues(values), func(value *iostate.Value) bool {
+		return value.Type == "" || len(value.Path) == 1 && value.Path[0].Any
+	})
+	return typesAt(0, typed)
 }
 
-func (t *Types) add(name string, wildcard bool) *Types {
-	if wildcard {
-		if t.others == nil {
-			t.others = &Types{}
+// typesAt builds the types of one field from the values whose first depth steps
+// lead to it. Where several fit, the first wins.
+func typesAt(depth int, values []*iostate.Value) *Types {
+	if len(values) == 0 {
+		return nil
+	}
+	t := &Types{named: map[string]*Types{}}
+	var anyMember []*iostate.Value
+	byName := map[string][]*iostate.Value{}
+	for _, value := range values {
+		if len(value.Path) == depth {
+			t.own = cmp.Or(t.own, value.Type)
+		} else if step := value.Path[depth]; step.Any {
+			anyMember = append(anyMember, value)
+		} else {
+			byName[step.Name] = append(byName[step.Name], value)
 		}
-		return t.others
 	}
-	if t.named == nil {
-		t.named = map[string]*Types{}
+	for name, own := range byName {
+		t.named[name] = typesAt(depth+1, slices.Concat(own, anyMember))
 	}
-	if t.named[name] == nil {
-		t.named[name] = &Types{}
-	}
-	return t.named[name]
+	t.others = typesAt(depth+1, anyMember)
+	return t
 }
 
 // Type returns the type of the field itself.

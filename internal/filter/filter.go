@@ -67,7 +67,6 @@ func (t *Tree) object(dst, src []byte, i, depth int) ([]byte, int) {
 	if i = rawjson.SkipSpace(src, i+1); rawjson.At(src, i) == '}' {
 		return append(dst, '}'), i + 1
 	}
-	var scratch [128]byte
 	for {
 		if rawjson.At(src, i) != '"' {
 			return dst, rawjson.Invalid(i)
@@ -82,7 +81,8 @@ func (t *Tree) object(dst, src []byte, i, depth int) ([]byte, int) {
 		}
 		start := rawjson.SkipSpace(src, i+1)
 
-		switch grant := t.lookup(rawjson.Unquote(scratch[:0], name)); grant {
+		// The room that dst has for the name also serves to unescape it.
+		switch grant := t.lookup(rawjson.Unquote(dst[len(dst):], name)); grant {
 		case nil:
 			i = rawjson.SkipValue(src, start, depth-1)
 		case Everything:

@@ -55,3 +55,17 @@ func (p Path) String() string {
 	}
 	return strings.Join(names, ".")
 }
+
+var nameEscaper = strings.NewReplacer(`\`, `\\`, `.`, `\.`, `*`, `\*`)
+
+// Escaped spells the path as ParsePath reads it. Unlike String, it tells the
+// name "a.b" from b inside a.
+func (p Path) Escaped() string {
+	names := make([]string, len(p))
+	for i, step := range p {
+		if names[i] = "*"; !step.Any {
+			names[i] = nameEscaper.Replace(step.Name)
+		}
+	}
+	return strings.Join(names, ".")
+}
