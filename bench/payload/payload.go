@@ -1,0 +1,107 @@
+// Package payload makes the replies that the benchmarks filter, each with the
+// fields that the caller keeps and the result that a filter must give.
+package payload
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// Payload is one reply of a backend.
+type Payload struct {
+	Name   string
+	About  string
+	Keep   []string // members of each person
+	person func(id int) []member
+	count  int // 0 for a lone object, not an array
+	indent bool
+}
+
+type member struct{ name, value string }
+
+var (
+	usual  = []string{"id", "username", "firstName", "lastName", "deptId", "active"}
+	others = []string{"email", "salary", "address", "passwordHash", "createdAt", "bio"}
+)
+
+// All is every payload. The other shapes vary M, so that no filter wins by being tuned to one.
+var All = []Payload{
+	{Name: "S", About: "one person", Keep: usual, person: person},
+	{Name: "M", About: "100 persons", Keep: usual, person: person, count: 100},
+	{Name: "L", About: "2,500 persons", Keep: usual, person: person, count: 2500},
+	{Name: "XL", About: "ten times L", Keep: usual, person: person, count: 25_000},
+	{Name: "others", About: "M, keeping the other six members", Keep: others, person: person, count: 100},
+	{Name: "indented", About: "M with indentation", Keep: usual, person: person, count: 100, indent: true},
+	varied("floats", "M with arrays of floats", `[-12.345678,0.000123456,6.02214076e23,98765.4321,-1.5E-7]`),
+	varied("nulls", "M with nulls", `null`),
+	varied("escapes", "M with escapes", `"a \"quote\"\n\tC:\\dir\\file \u00e9\u20ac \ud83d\ude00 \/end"`),
+	varied("unicode", "M with text that is not ASCII", `"Größe café 東京都の例 пример 😀"`),
+	varied("long", "M with strings of 1 KB", `"`+strings.Repeat("Lorem ipsum dolor sit amet. ", 36)+`"`),
+	varied("deep", "M with values 24 levels deep", strings.Repeat(`{"in":[`, 12)+"1"+strings.Repeat("]}", 12)),
+}
+
+func person(id int) []member {
+	return []member{
+		{"id", fmt.Sprint(id)},
+		{"username", fmt.Sprintf(`"user%d"`, id)},
+		{"firstName", fmt.Sprintf("%q", []string{"Alice", "Bob", "Carol", "Dave", "Erin", "Francesca", "Jo"}[id%7])},
+		{"lastName", fmt.Sprintf("%q", []string{"Example", "Sample", "Placeholder", "Mock", "Specimen"}[id%5])},
+		{"email", fmt.Sprintf(`"user%d@example.com"`, id)},
+		{"salary", fmt.Sprintf("%d.5", 40_000+id*137%60_000)},
+		{"deptId", fmt.Sprint(id%12 + 1)},
+		{"active", fmt.Sprint(id%3 > 0)},
+		{"address", fmt.Sprintf(`{"street":"%d Sample Street","city":"Exampleton","zip":"%05d"}`, id, id)},
+		{"passwordHash", fmt.Sprintf(`"%060x"`, id*7919)},
+		{"createdAt", fmt.Sprintf(`"2024-%02d-%02dT09:30:00Z"`, id%12+1, id%28+1)},
+		{"bio", `"A placeholder person, made up to give the gateway a reply to filter."`},
+	}
+}
+
+// varied puts value in two members that are kept and in two that are not.
+func varied(name, about, value string) Payload {
+	return Payload{Name: name, About: about, Keep: usual, count: 100, person: func(id int) []member {
+		members := person(id)
+		for i, m := range members {
+			if slices.Contains([]string{"firstName", "lastName", "passwordHash", "bio"}, m.name) {
+				members[i].value = value
+			}
+		}
+		return members
+	}}
+}
+
+// Body returns the reply as the backend sends it.
+func (p Payload) Body() []byte {
+	body := p.encode(func(string) bool { return true })
+	if !p.indent {
+		return body
+	}
+	var indented bytes.Buffer
+	_ = json.Indent(&indented, body, "", "  ") // encode writes valid JSON
+	return indented.Bytes()
+}
+
+// Filtered returns the reply with only the members in Keep.
+func (p Payload) Filtered() []byte {
+	return p.encode(func(name string) bool { return slices.Contains(p.Keep, name) })
+}
+
+func (p Payload) encode(keep func(name string) bool) []byte {
+	objects := make([]string, max(p.count, 1))
+	for i := range objects {
+		var members []string
+		for _, m := range p.person(i + 1) {
+			if keep(m.name) {
+				members = append(members, `"`+m.name+`":`+m.value)
+			}
+		}
+		objects[i] = "{" + strings.Join(members, ",") + "}"
+	}
+	if p.count == 0 {
+		return []byte(objects[0])
+	}
+	return []byte("[" + strings.Join(objects, ",") + "]")
+}

@@ -1,0 +1,34 @@
+package testkit
+
+import (
+	"os"
+	"path/filepath"
+	"testing"
+)
+
+// Corpus returns the directory ../shared/corpus/<sub>, seen from the root of the
+// repository. Those files are other people's and are not part of the project, so
+// the test is skipped where they are absent.
+func Corpus(t testing.TB, sub string) string {
+	t.Helper()
+	dir := filepath.Join(repositoryRoot(t), "..", "shared", "corpus", sub)
+	if _, err := os.Stat(dir); err != nil {
+		t.Skipf("no corpus: %v", err)
+	}
+	return dir
+}
+
+func repositoryRoot(t testing.TB) string {
+	t.Helper()
+	dir, err := os.Getwd()
+	if err != nil {
+		t.Fatal(err)
+	}
+	for ; dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
+		if _, err := os.Stat(filepath.Join(dir, "go.mod")); err == nil {
+			return dir
+		}
+	}
+	t.Skip("no corpus: the test runs outside the repository")
+	return ""
+}
