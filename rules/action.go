@@ -1,6 +1,8 @@
 package rules
 
 import (
+	"crypto/sha256"
+	"net/url"
 	"slices"
 	"strings"
 	"sync"
@@ -73,7 +75,13 @@ type View struct {
 	Roles    []string // the caller's roles that count in the network group
 	Request  *Fields
 	Response *Fields
-	permits  [Hook + 1]bool
+
+	// RoleList is Roles as one line of text: each escaped as in a URL, with commas between.
+	RoleList string
+	// Fingerprint is equal for two views if and only if they show the same fields.
+	Fingerprint [8]byte
+
+	permits [Hook + 1]bool
 }
 
 // Permits reports whether the caller may use the action in that way.
@@ -105,6 +113,13 @@ func (a *Action) newView(roles Roles) *View {
 	view.permits[Chain] = who.Chain == nil || view.holdsAny(who.Chain)
 	view.permits[Hook] = view.holdsAny(who.Hook)
 	view.Request, view.Response = view.union(a.request), view.union(a.response)
+	escaped := make([]string, len(view.Roles))
+	for i, role := range view.Roles {
+		escaped[i] = url.PathEscape(role)
+	}
+	view.RoleList = strings.Join(escaped, ",")
+	sum := sha256.Sum256([]byte(view.Response.String()))
+	view.Fingerprint = [8]byte(sum[:])
 	return view
 }
 
