@@ -1,0 +1,61 @@
+package main
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/iogate/iogate/bench/payload"
+	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
+)
+
+func TestARoundWithFailuresGivesNoFigure(t *testing.T) {
+	got, err := newSample("Running…\ntotals: 1000 0 2000000 1500\n", 50*time.Millisecond)
+	if want := (sample{cpu: 50, rate: 500, p99: 1.5}); got != want || err != nil {
+		t.Errorf("got %+v, %v; want %+v", got, err, want)
+	}
+	for _, printed := range []string{"totals: 1000 1 2000000 1500", "totals: 0 0 2000000 0", "unable to connect"} {
+		if _, err := newSample(printed, time.Second); err == nil {
+			t.Errorf("%q was accepted", printed)
+		}
+	}
+}
+
+func TestCPUIsUserPlusSystemTime(t *testing.T) {
+	if got, err := parseCPU("7 (a) b) S 1 7 7 0 -1 4194304 90 0 0 0 120 30 5 5 20 0"); got != 1500*time.Millisecond || err != nil {
+		t.Errorf("got %v, %v", got, err)
+	}
+}
+
+func TestTheTableHasMediansAndRatios(t *testing.T) {
+	var out strings.Builder
+	printResults(&out, options{}, []*result{
+		{contender: bareName, body: "S", samples: []sample{{cpu: 1}}},
+		{contender: bareName, body: "M", samples: []sample{{cpu: 30}, {cpu: 50}}},
+		{contender: luaName, body: "M", samples: []sample{{cpu: 600}}},
+		{contender: "iogate", body: "M", samples: []sample{{cpu: 90}, {cpu: 50}, {cpu: 60}}},
+	})
+	if want := "| iogate | 60.0 | 50.0–90.0 | 1.50 | 1/10.0 |"; !strings.Contains(strings.Join(strings.Fields(out.String()), " "), want) {
+		t.Errorf("no %q in\n%s", want, out.String())
+	}
+}
+
+func TestTheRulesKeepWhatEachPayloadExpects(t *testing.T) {
+	for _, p := range payload.All {
+		s, g := &site{lab: &lab{}, dir: t.TempDir(), keep: p.Keep}, iogate{moreControllers: 1, moreRoles: 1}
+		if _, err := g.prepare(t.Context(), s); err != nil {
+			t.Fatal(err)
+		}
+		files, _ := iostate.Read(s.path("rules"))
+		group := &rules.Group{Name: "public", Roles: append(g.roles(), "ROLE_ADMIN")}
+		snapshot, found := rules.Compile(rules.Sources{Shared: files}, rules.Settings{Apps: []string{"1.0"}, Groups: []*rules.Group{group}})
+		if len(found) > 0 {
+			t.Fatal(found)
+		}
+		view := snapshot.App("1.0").Controller("person").Stable.Action("show").View(rules.NewRoles("ROLE_USER"))
+		if got, err := view.Response.Append(nil, p.Body(), 128); err != nil || string(got) != string(p.Filtered()) {
+			t.Errorf("%s: got %.200s, %v", p.Name, got, err)
+		}
+	}
+}

@@ -1,0 +1,10 @@
+listen: {{.Listen}}
+rules: {dir: ./rules}
+apps:
+  "1.0": {upstream: "http://{{.Backend}}"}
+networkGroups:
+  public:
+    roles: [{{range .Roles}}{{.}}, {{end}}ROLE_ADMIN]
+auth:
+  jwt: {secret: "{{.Secret}}"}
+log: {access: {{.AccessLog}}}

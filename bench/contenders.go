@@ -1,0 +1,68 @@
+package main
+
+import (
+	"context"
+	"path/filepath"
+)
+
+// contender is one row of the table.
+type contender struct {
+	name    string
+	about   string
+	filters bool
+	prepare func(context.Context, *site) (launch, error)
+}
+
+// The contenders that the others are held against.
+const (
+	bareName = "bare"
+	luaName  = "lua"
+)
+
+var contenders = []contender{
+	{bareName, "a fasthttp pass-through: no auth, no filter", false, prepareBare},
+	{"nginx", "plain proxy_pass: no auth, no filter", false, prepareNginx},
+	{luaName, "nginx filtering with Lua and cjson: no auth", true, prepareLua},
+	{"iogate", "bearer token, rules, request check and filter", true, iogate{}.prepare},
+	{"iogate-log", "iogate with its access log, to a file", true, iogate{accessLog: true}.prepare},
+	{"iogate-controllers", "iogate with 1,000 controllers", true, iogate{moreControllers: 999}.prepare},
+	{"iogate-roles", "iogate with 64 roles, each with its own list", true, iogate{moreRoles: 62}.prepare},
+	{"iogate-roles-held", "the same, called with a longer token that holds 63 of them", true, iogate{moreRoles: 62, held: true}.prepare},
+}
+
+// site is where one server is set up, and what it is to serve.
+type site struct {
+	*lab
+	listen  string
+	backend string // empty for the backend itself
+	dir     string
+	keep    []string
+}
+
+func (s *site) path(name string) string { return filepath.Join(s.dir, name) }
+
+// launch is how to start a server that has been set up.
+type launch struct {
+	command   []string
+	readyPath string // answers 200 once it serves; if empty, an open port will do
+	token     string // instead of the one that all others get
+}
+
+func prepareBare(_ context.Context, s *site) (launch, error) {
+	return launch{command: []string{s.bare, s.listen, s.backend}}, nil
+}
+
+func prepareNginx(_ context.Context, s *site) (launch, error) { return nginx(s, "", nil) }
+
+func prepareLua(_ context.Context, s *site) (launch, error) {
+	if err := render("filter.lua", s.path("filter.lua"), s.keep); err != nil {
+		return launch{}, err
+	}
+	return nginx(s, s.path("filter.lua"), s.luaModules)
+}
+
+func nginx(s *site, lua string, modules []string) (launch, error) {
+	conf := s.path("nginx.conf")
+	err := render("nginx.conf", conf, map[string]any{"Listen": s.listen, "Backend": s.backend, "Lua": lua, "Modules": modules})
+	return launch{command: []string{s.nginx, "-p", s.dir, "-c", conf, "-e", "stderr"}}, err
+}

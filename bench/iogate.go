@@ -1,0 +1,106 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"strings"
+	"time"
+
+	samples "github.com/iogate/iogate/iostate-samples"
+)
+
+// iogate is a way to set the gateway up. The zero value has one controller,
+// with lists for ROLE_USER and ROLE_ADMIN.
+type iogate struct {
+	accessLog       bool
+	moreControllers int
+	moreRoles       int
+	held            bool // the caller holds every role but ROLE_ADMIN
+}
+
+func (g iogate) roles() []string {
+	roles := []string{"ROLE_USER"}
+	for i := range g.moreRoles {
+		roles = append(roles, fmt.Sprint("ROLE_", i+1))
+	}
+	return roles
+}
+
+func (g iogate) prepare(ctx context.Context, s *site) (launch, error) {
+	names := []string{"person"}
+	for i := range g.moreControllers {
+		names = append(names, fmt.Sprint("other", i+1))
+	}
+	for _, name := range names {
+		data := map[string]any{"Name": name, "Roles": g.roles(), "Keep": s.keep}
+		if err := render("rules.jsonc", s.path("rules/"+name+".json"), data); err != nil {
+			return launch{}, err
+		}
+	}
+	how, err := g.configure(s)
+	if err == nil && g.held {
+		how.token, err = g.token(ctx, s)
+	}
+	return how, err
+}
+
+func (g iogate) configure(s *site) (launch, error) {
+	config := s.path("iogate.yaml")
+	err := render("iogate.yaml", config, map[string]any{
+		"Listen": s.listen, "Backend": s.backend, "Secret": s.secret, "Roles": g.roles(), "AccessLog": g.accessLog,
+	})
+	return launch{command: []string{s.iogate, "serve", "-c", config}, readyPath: "/-/readyz"}, err
+}
+
+// token signs for all of g's roles, at a site that is already configured.
+func (g iogate) token(ctx context.Context, s *site) (string, error) {
+	args := []string{"token", "--sub", "bench", "--ttl", "24h", "-c", s.path("iogate.yaml")}
+	for _, role := range g.roles() {
+		args = append(args, "--role", role)
+	}
+	token, err := output(ctx, s.iogate, args...)
+	return strings.TrimSpace(token), err
+}
+
+func prepareSamples(_ context.Context, s *site) (launch, error) {
+	if err := os.CopyFS(s.path("rules"), samples.Files); err != nil {
+		return launch{}, err
+	}
+	return iogate{}.configure(s)
+}
+
+// commonToken returns the token that every contender is sent.
+func (l *lab) commonToken(ctx context.Context) (string, error) {
+	s, err := l.siteWithNoBackend()
+	if err != nil {
+		return "", err
+	}
+	if _, err := prepareSamples(ctx, s); err != nil {
+		return "", err
+	}
+	return iogate{}.token(ctx, s)
+}
+
+// idleMemory returns the MiB that iogate holds once it has settled with the sample rules.
+func (l *lab) idleMemory(ctx context.Context) (float64, error) {
+	s, err := l.siteWithNoBackend()
+	if err != nil {
+		return 0, err
+	}
+	gateway, err := start(ctx, s, l.gatewayCore, prepareSamples)
+	if err != nil {
+		return 0, err
+	}
+	defer gateway.stop()
+	time.Sleep(2 * time.Second)
+	return gateway.memory("VmRSS")
+}
+
+func (l *lab) siteWithNoBackend() (*site, error) {
+	unused, err := freeAddress()
+	if err != nil {
+		return nil, err
+	}
+	return l.newSite(unused, nil)
+}

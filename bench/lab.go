@@ -1,0 +1,95 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"crypto/rand"
+	"embed"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"text/template"
+)
+
+const module = "github.com/iogate/iogate"
+
+// lab is what all measurements share.
+type lab struct {
+	options
+	machine
+	root   string
+	bare   string
+	secret string
+	token  string
+}
+
+func newLab(ctx context.Context, root string, opts options) (*lab, error) {
+	found, err := inspect(ctx, opts.contenders)
+	if err != nil {
+		return nil, err
+	}
+	l := &lab{options: opts, machine: found, root: root, secret: rand.Text() + rand.Text()}
+	if l.bare, err = l.build(ctx, "bench/bare"); err != nil {
+		return nil, err
+	}
+	if l.iogate == "" {
+		if l.iogate, err = l.build(ctx, "cmd/iogate"); err != nil {
+			return nil, err
+		}
+	}
+	if l.token, err = l.commonToken(ctx); err != nil {
+		return nil, err
+	}
+	return l, render("wrk.lua", l.wrkScript(), nil)
+}
+
+func (l *lab) build(ctx context.Context, pkg string) (string, error) {
+	progress("building %s", pkg)
+	program := filepath.Join(l.root, filepath.Base(pkg))
+	_, err := output(ctx, "go", "build", "-buildvcs=false", "-o", program, module+"/"+pkg)
+	return program, err
+}
+
+func (l *lab) newSite(backend string, keep []string) (*site, error) {
+	dir, dirErr := os.MkdirTemp(l.root, "site-")
+	listen, listenErr := freeAddress()
+	return &site{lab: l, listen: listen, backend: backend, dir: dir, keep: keep}, errors.Join(dirErr, listenErr)
+}
+
+func freeAddress() (string, error) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return "", err
+	}
+	return listener.Addr().String(), listener.Close()
+}
+
+//go:embed conf
+var confFiles embed.FS
+
+var templates = template.Must(template.ParseFS(confFiles, "conf/*"))
+
+func render(name, path string, data any) error {
+	var text bytes.Buffer
+	if err := errors.Join(templates.ExecuteTemplate(&text, name, data), os.MkdirAll(filepath.Dir(path), 0o700)); err != nil {
+		return err
+	}
+	return os.WriteFile(path, text.Bytes(), 0o600)
+}
+
+// output runs a program to its end and returns what it printed.
+func output(ctx context.Context, program string, args ...string) (string, error) {
+	var stderr bytes.Buffer
+	cmd := exec.CommandContext(ctx, program, args...)
+	cmd.Stderr = &stderr
+	stdout, err := cmd.Output()
+	if err != nil {
+		return "", fmt.Errorf("%s: %w\n%s%s", filepath.Base(program), err, stdout, stderr.Bytes())
+	}
+	return string(stdout), nil
+}
+
+func progress(format string, args ...any) { fmt.Fprintf(os.Stderr, format+"\n", args...) }

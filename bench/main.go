@@ -1,0 +1,123 @@
+// Command bench measures iogate's CPU time per call beside other gateways.
+// It runs on Linux, on loopback, and installs nothing. See go run ./bench -h.
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"os"
+	"os/signal"
+	"slices"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/iogate/iogate/bench/payload"
+)
+
+type options struct {
+	rounds      int
+	duration    time.Duration
+	connections int
+	contenders  []contender
+	bodies      []payload.Payload
+	idle        bool
+	iogate      string
+}
+
+func main() {
+	opts, err := parseFlags()
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "bench:", err)
+		os.Exit(2)
+	}
+	if err := run(opts); err != nil {
+		fmt.Fprintln(os.Stderr, "bench:", err)
+		os.Exit(1)
+	}
+}
+
+func run(opts options) error {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE)
+	defer stop()
+	dir, err := os.MkdirTemp("", "iogate-bench-")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(dir)
+	l, err := newLab(ctx, dir, opts)
+	if err != nil {
+		return err
+	}
+	var results []*result
+	for _, body := range opts.bodies {
+		measured, err := l.compare(ctx, body)
+		if err != nil {
+			return fmt.Errorf("body %s: %w", body.Name, errors.Join(context.Cause(ctx), err))
+		}
+		results = append(results, measured...)
+	}
+	printResults(os.Stdout, opts, results)
+	if !opts.idle {
+		return nil
+	}
+	resident, err := l.idleMemory(ctx)
+	if err == nil {
+		fmt.Printf("\niogate, idle with the sample rules: %.1f MiB resident\n", resident)
+	}
+	return err
+}
+
+func parseFlags() (options, error) {
+	var opts options
+	flag.IntVar(&opts.rounds, "rounds", 5, "how many times each contender is measured")
+	flag.DurationVar(&opts.duration, "duration", 3*time.Second, "length of one measurement, in whole seconds")
+	flag.IntVar(&opts.connections, "connections", 16, "calls in flight; fewer for very large bodies")
+	flag.BoolVar(&opts.idle, "idle", false, "also report iogate's resident memory when idle with the sample rules")
+	flag.StringVar(&opts.iogate, "iogate", "", "measure this `program`, and do not build ./cmd/iogate")
+	contenderNames := flag.String("contenders", "bare,nginx,lua,iogate,iogate-log", "`names` from the list below, or all")
+	bodyNames := flag.String("bodies", "S,M,L", "`names` from the list below, or all")
+	flag.Usage = usage
+	flag.Parse()
+	if flag.NArg() > 0 {
+		return opts, fmt.Errorf("unexpected argument %q; see -h", flag.Arg(0))
+	}
+	if opts.rounds < 1 || opts.connections < 1 || opts.duration < time.Second || opts.duration%time.Second != 0 {
+		return opts, errors.New("-rounds and -connections must be 1 or more, and -duration whole seconds")
+	}
+	var contenderErr, bodyErr error
+	opts.contenders, contenderErr = choose(*contenderNames, contenders, func(c contender) string { return c.name })
+	opts.bodies, bodyErr = choose(*bodyNames, payload.All, func(p payload.Payload) string { return p.Name })
+	return opts, errors.Join(contenderErr, bodyErr)
+}
+
+func choose[T any](names string, all []T, nameOf func(T) string) ([]T, error) {
+	if names == "all" {
+		return all, nil
+	}
+	var chosen []T
+	for name := range strings.SplitSeq(names, ",") {
+		i := slices.IndexFunc(all, func(item T) bool { return strings.EqualFold(nameOf(item), strings.TrimSpace(name)) })
+		if i < 0 {
+			return nil, fmt.Errorf("unknown name %q; -h lists the known ones", name)
+		}
+		chosen = append(chosen, all[i])
+	}
+	return chosen, nil
+}
+
+func usage() {
+	out := flag.CommandLine.Output()
+	fmt.Fprintln(out, "Usage: go run ./bench [flags]")
+	flag.PrintDefaults()
+	fmt.Fprintln(out, "\nContenders:")
+	for _, c := range contenders {
+		fmt.Fprintf(out, "  %-19s %s\n", c.name, c.about)
+	}
+	fmt.Fprintln(out, "\nBodies:")
+	for _, p := range payload.All {
+		fmt.Fprintf(out, "  %-19s %s\n", p.Name, p.About)
+	}
+}

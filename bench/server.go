@@ -1,0 +1,127 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"net/http"
+	"os"
+	"os/exec"
+	"strconv"
+	"strings"
+	"time"
+)
+
+const (
+	startTimeout = 30 * time.Second
+	clockTick    = 10 * time.Millisecond // the unit of /proc's times
+)
+
+// client leaves no connection open, and takes no proxy from the environment.
+var client = &http.Client{Timeout: time.Minute, Transport: &http.Transport{DisableKeepAlives: true, DisableCompression: true}}
+
+// server is a process that the benchmark started.
+type server struct {
+	*site
+	launch  launch
+	process *os.Process
+	exited  chan struct{}
+	startup time.Duration // from its start until it was ready
+}
+
+// start sets a server up, runs it on one core and waits until it is ready.
+func start(ctx context.Context, s *site, core string, prepare func(context.Context, *site) (launch, error)) (*server, error) {
+	how, err := prepare(ctx, s)
+	if err != nil {
+		return nil, err
+	}
+	log, err := os.Create(s.path("log"))
+	if err != nil {
+		return nil, err
+	}
+	defer log.Close()
+	// taskset becomes the server, so the process id is the server's own.
+	cmd := exec.Command("taskset", append([]string{"-c", core}, how.command...)...)
+	cmd.Env, cmd.Stdout, cmd.Stderr = append(os.Environ(), "GOMAXPROCS=1"), log, log
+	began := time.Now()
+	if err := cmd.Start(); err != nil {
+		return nil, err
+	}
+	started := &server{site: s, launch: how, process: cmd.Process, exited: make(chan struct{})}
+	go func() {
+		_ = cmd.Wait()
+		close(started.exited)
+	}()
+	if err := started.waitUntilReady(ctx); err != nil {
+		started.stop()
+		return nil, started.withLog(err)
+	}
+	started.startup = time.Since(began)
+	return started, nil
+}
+
+func (s *server) waitUntilReady(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, startTimeout)
+	defer cancel()
+	for !s.ready(ctx) {
+		select {
+		case <-s.exited:
+			return fmt.Errorf("%s ended before it was ready", s.launch.command[0])
+		case <-ctx.Done():
+			return fmt.Errorf("%s is not ready: %w", s.launch.command[0], ctx.Err())
+		case <-time.After(2 * time.Millisecond):
+		}
+	}
+	return nil
+}
+
+func (s *server) ready(ctx context.Context) bool {
+	if s.launch.readyPath != "" {
+		_, err := s.get(ctx, s.launch.readyPath)
+		return err == nil
+	}
+	conn, err := net.DialTimeout("tcp", s.listen, time.Second)
+	return err == nil && conn.Close() == nil
+}
+
+// stop kills the server: it is one process, and has nothing to save.
+func (s *server) stop() {
+	_ = s.process.Kill()
+	<-s.exited
+}
+
+// withLog adds the end of the server's log, which is about to be deleted.
+func (s *server) withLog(err error) error {
+	log, _ := os.ReadFile(s.path("log"))
+	return fmt.Errorf("%w\n%s", err, log[max(0, len(log)-2000):])
+}
+
+// cpu returns the user and system time of all the server's threads.
+func (s *server) cpu() (time.Duration, error) {
+	stat, err := procFile(s.process.Pid, "stat")
+	if err != nil {
+		return 0, err
+	}
+	return parseCPU(stat)
+}
+
+func parseCPU(stat string) (time.Duration, error) {
+	// The program's name comes second, in parentheses, and may hold anything.
+	fields := strings.Fields(stat[strings.LastIndex(stat, ")")+1:])
+	if len(fields) < 13 {
+		return 0, fmt.Errorf("no CPU time in %q", stat)
+	}
+	var user, system time.Duration
+	_, err := fmt.Sscan(fields[11]+" "+fields[12], &user, &system)
+	return (user + system) * clockTick, err
+}
+
+// memory returns VmRSS, or its peak VmHWM, in MiB.
+func (s *server) memory(key string) (float64, error) {
+	value, err := procStatus(s.process.Pid, key)
+	if err != nil {
+		return 0, err
+	}
+	kib, err := strconv.ParseFloat(strings.TrimSuffix(value, " kB"), 64)
+	return kib / 1024, err
+}
