@@ -11,8 +11,9 @@ import (
 	"github.com/goccy/go-yaml/token"
 )
 
-// The parser's cost grows faster than both of these.
+// The parser's cost grows faster than any of these.
 const (
+	maxBytes   = 1 << 20
 	maxNesting = 64
 	maxTokens  = 100_000
 )
@@ -36,6 +37,8 @@ func (r *treeReader) parse(text string) (body ast.Node, ok bool) {
 		r.syntaxError(err)
 		return nil, false
 	}
+	// The parser reads indentation from the lexer's columns, so they change only now.
+	realign(tokens, text)
 	for _, doc := range file.Docs {
 		if doc.Body == nil || doc.Body.Type() == ast.DirectiveType {
 			continue
@@ -85,8 +88,19 @@ func (r *treeReader) syntaxError(err error) {
 	for _, quote := range []string{`: `, ` "`} {
 		message, _, _ = strings.Cut(message, quote)
 	}
-	if t := located.GetToken(); t != nil && strings.HasPrefix(t.Value, "*") {
+	if followsStar(located.GetToken()) {
 		message += "; " + quoteStar
 	}
 	r.Errorf(r.position(located.GetToken()), "invalid YAML: %s", message)
+}
+
+// followsStar spots the likes of roles: [*], where the parser gives up a token
+// or two after what it took for an alias.
+func followsStar(t *token.Token) bool {
+	for back := 0; t != nil && back <= 2; t, back = t.Prev, back+1 {
+		if t.Type == token.AliasType {
+			return true
+		}
+	}
+	return false
 }

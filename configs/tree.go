@@ -33,8 +33,12 @@ type anchor struct {
 // readTree returns no tree if the text cannot be read as YAML.
 func readTree(file, text string) (*node, source.Diagnostics) {
 	r := &treeReader{file: file, anchors: map[string]anchor{}}
+	if len(text) > maxBytes {
+		r.Errorf(source.Start(file), "the file is larger than %v", Size(maxBytes))
+		return nil, r.Diagnostics
+	}
 	text, r.references = hideReferences(text)
-	body, ok := r.parse(text)
+	body, ok := r.parse(hideInnerColons(text))
 	if !ok {
 		return nil, r.Diagnostics
 	}
@@ -99,7 +103,7 @@ func (r *treeReader) read(written ast.Node) *node {
 }
 
 func (r *treeReader) scalar(text string, at source.Position) *node {
-	text, errs := r.references.expand(text)
+	text, errs := r.references.expand(showInnerColons(text))
 	for _, err := range errs {
 		r.Errorf(at, "%v", err)
 	}

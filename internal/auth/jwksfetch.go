@@ -69,7 +69,7 @@ func download(address string) ([]byte, error) {
 		}
 		return nil, err
 	}
-	defer reply.Body.Close()
+	defer func() { _ = reply.Body.Close() }()
 	if reply.StatusCode != http.StatusOK {
 		return nil, fmt.Errorf("the server answered %d", reply.StatusCode)
 	}
