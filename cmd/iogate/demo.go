@@ -1,0 +1,103 @@
+package main
+
+import (
+	"context"
+	"crypto/rand"
+	_ "embed"
+	"io"
+	"net"
+	"net/http"
+	"os"
+	"path/filepath"
+	"text/template"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/gateway"
+	"github.com/iogate/iogate/internal/auth"
+	"github.com/iogate/iogate/internal/demo"
+	samples "github.com/iogate/iogate/iostate-samples"
+)
+
+//go:embed demo.txt
+var demoTour string
+
+func demoCommand() *cobra.Command {
+	var listen string
+	cmd := &cobra.Command{
+		Use:   "demo",
+		Short: "Run the sample rules in front of a small built-in backend",
+		Args:  cobra.NoArgs,
+		RunE:  action(func(cmd *cobra.Command, _ []string) error { return runDemo(cmd.Context(), cmd.OutOrStdout(), listen) }),
+	}
+	cmd.Flags().StringVar(&listen, "listen", configs.Default().Listen, "the `address` to listen on")
+	return cmd
+}
+
+func runDemo(ctx context.Context, out io.Writer, listen string) error {
+	var network net.ListenConfig
+	front, err := network.Listen(ctx, "tcp", listen)
+	if err != nil {
+		return err
+	}
+	defer front.Close()
+	back, err := network.Listen(ctx, "tcp", "127.0.0.1:0")
+	if err != nil {
+		return err
+	}
+	backend := &http.Server{Handler: demo.NewBackend(), ReadHeaderTimeout: time.Minute}
+	go func() { _ = backend.Serve(back) }()
+	defer backend.Close()
+
+	dir, err := os.MkdirTemp("", "iogate-demo-")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(dir)
+	config, err := demoConfig(dir, "http://"+back.Addr().String())
+	if err != nil {
+		return err
+	}
+	g, err := gateway.New(gateway.Options{Config: config})
+	if err != nil {
+		return err
+	}
+	reloadOnHangup(ctx, g)
+	if err := printTour(out, config, front.Addr().(*net.TCPAddr)); err != nil {
+		return err
+	}
+	return g.Serve(ctx, front)
+}
+
+// demoConfig writes the sample rules into dir, and returns a configuration with a fresh secret.
+func demoConfig(dir, backend string) (*configs.Config, error) {
+	config, err := configFromFlags(dir, backend)
+	if err != nil {
+		return nil, err
+	}
+	config.StateDir = configs.Path(filepath.Join(dir, ".iogate"))
+	config.Auth.JWT.Secret = rand.Text() + rand.Text()
+	return config, os.CopyFS(dir, samples.Files)
+}
+
+func printTour(out io.Writer, config *configs.Config, address *net.TCPAddr) (err error) {
+	if address.IP.IsUnspecified() {
+		address = &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1), Port: address.Port}
+	}
+	tour := struct{ URL, Backend, Rules, PersonFile, User, Admin string }{
+		URL:        "http://" + address.String(),
+		Backend:    config.Apps[defaultApp].Upstream[0].String(),
+		Rules:      string(config.Rules.Dir),
+		PersonFile: filepath.Join(string(config.Rules.Dir), "person.json"),
+	}
+	const lifetime = 24 * time.Hour
+	if tour.User, err = auth.Sign(config.Auth.JWT, "user", []string{"ROLE_USER"}, time.Now(), lifetime); err != nil {
+		return err
+	}
+	if tour.Admin, err = auth.Sign(config.Auth.JWT, "admin", []string{"ROLE_ADMIN"}, time.Now(), lifetime); err != nil {
+		return err
+	}
+	return template.Must(template.New("tour").Parse(demoTour)).Execute(out, tour)
+}

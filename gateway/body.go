@@ -1,0 +1,90 @@
+package gateway
+
+import (
+	"errors"
+	"io"
+	"os"
+	"time"
+
+	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/buffer"
+	"github.com/iogate/iogate/internal/coding"
+	"github.com/iogate/iogate/internal/problem"
+)
+
+// prefetched is how much of a body of known length fasthttp has read before the handler runs.
+const prefetched = 8 << 10
+
+// receiveBody reads and decodes the request's body.
+func (x *exchange) receiveBody(limit int) ([]byte, error) {
+	if !x.unread {
+		return nil, nil
+	}
+	length := x.ctx.Request.Header.ContentLength()
+	if length > limit {
+		return nil, bodyProblem(buffer.ErrTooLarge, limit)
+	}
+	// Memory is taken as the bytes come, not on the word of Content-Length.
+	var err error
+	if x.body, err = buffer.ReadAll((*requestBody)(x), min(length, 64<<10), limit); err != nil {
+		return nil, bodyProblem(err, limit)
+	}
+	if len(x.body.B) < length {
+		return nil, bodyProblem(io.ErrUnexpectedEOF, limit)
+	}
+	x.unread = false
+	if x.client.ContentEncoding == nil || len(x.body.B) == 0 {
+		return x.body.B, nil
+	}
+	body, err := coding.Decode(x.body.B, string(x.client.ContentEncoding), limit)
+	if err != nil {
+		return nil, bodyProblem(err, limit)
+	}
+	return body, nil
+}
+
+func bodyProblem(err error, limit int) error {
+	switch {
+	case errors.Is(err, buffer.ErrTooLarge):
+		return problem.BodyTooLarge.New("the body is over the limit of %v", configs.Size(limit))
+	case errors.Is(err, coding.ErrUnknown):
+		return problem.UnsupportedMediaType.New("%v", err)
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		return problem.RequestTimeout.New("the body stalled for %v", stallTimeout)
+	}
+	return problem.Malformed.New("the body is cut short, or is not encoded as its headers say")
+}
+
+// requestBody reads the request's body for as long as it keeps coming.
+type requestBody exchange
+
+func (x *requestBody) Read(p []byte) (int, error) {
+	if length := x.ctx.Request.Header.ContentLength(); length < 0 || length > prefetched {
+		_ = x.conn.SetReadDeadline(time.Now().Add(stallTimeout))
+	}
+	return x.ctx.RequestBodyStream().Read(p)
+}
+
+// skipBody deals with a body that was not wanted. A small one has arrived
+// already; rather than wait for any other, the connection ends.
+func (x *exchange) skipBody() {
+	if length := x.ctx.Request.Header.ContentLength(); length > 0 && length <= prefetched {
+		x.unread = false
+		return
+	}
+	x.ctx.Response.SetConnectionClose()
+}
+
+// replyBody streams the backend's body for as long as the caller keeps reading.
+type replyBody exchange
+
+func (x *replyBody) Read(p []byte) (int, error) {
+	n, err := x.call.Read(p)
+	_ = x.conn.SetWriteDeadline(time.Now().Add(stallTimeout))
+	return n, err
+}
+
+func (x *exchange) stream() {
+	x.ctx.Response.ImmediateHeaderFlush = true
+	x.ctx.Response.SetBodyStream((*replyBody)(x), x.call.StreamLength())
+}

@@ -1,0 +1,206 @@
+package gateway
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"log/slog"
+	"math"
+	"net"
+	"runtime/debug"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/valyala/fasthttp"
+
+	"github.com/iogate/iogate/internal/buffer"
+	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/coding"
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/rules"
+)
+
+const (
+	minGzipped    = 1 << 10
+	lingerTimeout = 2 * time.Second
+)
+
+// exchange is one HTTP request and its reply.
+type exchange struct {
+	*state
+	ctx     *fasthttp.RequestCtx
+	conn    net.Conn
+	call    *call.Call
+	group   *rules.Group // whose CORS policy the reply carries
+	started time.Time
+	unread  bool // the caller may still be sending
+	body    *buffer.Buffer
+	gzipped *buffer.Buffer
+
+	routeErr error // what the handler of a route returned
+
+	*retained
+}
+
+// retained is the part of an exchange that the next one reuses.
+type retained struct {
+	client   call.Client
+	readBody func(limit int) ([]byte, error) // bound once, since binding allocates
+}
+
+var exchanges = sync.Pool{New: func() any {
+	x := &exchange{retained: &retained{}}
+	x.readBody = x.receiveBody
+	return x
+}}
+
+type exchangeKey struct{}
+
+func (g *Gateway) begin(ctx *fasthttp.RequestCtx) *exchange {
+	x := exchanges.Get().(*exchange)
+	x.state, x.ctx, x.conn, x.call = g.state.Load(), ctx, ctx.Conn(), call.Acquire()
+	x.group = x.Rules.DefaultGroup
+	if x.Config.Log.Access {
+		x.started = time.Now()
+	}
+	length := ctx.Request.Header.ContentLength()
+	x.unread = length > 0 || length == -1
+
+	peer := call.Peer{TLS: ctx.IsTLS()}
+	if address, ok := ctx.RemoteAddr().(*net.TCPAddr); ok {
+		peer.Address = address.AddrPort().Addr().Unmap().WithZone("")
+	}
+	x.client.Read(&ctx.Request.Header, peer, x.Config.TrustedProxies)
+	x.call.Client, x.call.Out = &x.client, &ctx.Response
+
+	// fasthttp closes a user value once the reply is written, which is when its buffers are free.
+	ctx.SetUserValue(exchangeKey{}, x)
+	return x
+}
+
+// Close ends the exchange, after the reply has been written.
+func (x *exchange) Close() error {
+	if x.unread {
+		linger(x.conn)
+	}
+	x.call.Release()
+	x.body.Release()
+	x.gzipped.Release()
+	*x = exchange{retained: x.retained}
+	exchanges.Put(x)
+	return nil
+}
+
+// linger lets the caller read its refusal. Closing with bytes unread would
+// reset the connection, and could take the reply with it.
+func linger(conn net.Conn) {
+	if half, ok := conn.(interface{ CloseWrite() error }); ok && half.CloseWrite() == nil {
+		_ = conn.SetReadDeadline(time.Now().Add(lingerTimeout))
+		_, _ = io.Copy(io.Discard, conn)
+	}
+}
+
+func (x *exchange) run(handle func(*exchange) error) {
+	var refusal *problem.Problem
+	if err := x.guard(handle); err != nil {
+		refusal = problem.From(err)
+		x.refuse(refusal)
+	}
+	x.finish()
+	if refusal != nil && refusal.Cause != nil {
+		x.log.Error(refusal.Detail, "id", string(x.client.RequestID), "action", x.actionName(), "error", refusal.Cause)
+	}
+	if x.Config.Log.Access {
+		x.logAccess(refusal)
+	}
+}
+
+// guard makes a panic one failed call.
+func (x *exchange) guard(handle func(*exchange) error) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
+		}
+	}()
+	return handle(x)
+}
+
+// refuse replaces whatever the reply holds with a problem.
+func (x *exchange) refuse(p *problem.Problem) {
+	out := &x.ctx.Response
+	out.Reset()
+	out.Header.SetNoDefaultContentType(true)
+	out.SetStatusCode(p.Status)
+	out.Header.SetContentType(problem.ContentType)
+	out.Header.Set("Cache-Control", "no-store")
+	out.Header.Set("X-Content-Type-Options", "nosniff")
+	out.SetBodyRaw(p.JSON())
+	if p.Allow != "" {
+		out.Header.Set("Allow", p.Allow)
+	}
+	if p.Status == fasthttp.StatusUnauthorized {
+		out.Header.Set("WWW-Authenticate", x.Auth.Challenge())
+	}
+	if p.RetryAfter > 0 {
+		out.Header.Set("Retry-After", strconv.Itoa(int(math.Ceil(p.RetryAfter.Seconds()))))
+	}
+}
+
+// finish adds what every reply carries.
+func (x *exchange) finish() {
+	header := &x.ctx.Response.Header
+	header.AddBytesV("X-Request-Id", x.client.RequestID)
+	header.Add("Vary", "Authorization, X-API-Key, Origin, Accept-Encoding")
+	if x.client.Origin != nil {
+		x.addCORS()
+	}
+	if x.call.Action != nil && x.call.Action.Version.Deprecation != nil {
+		x.addDeprecation()
+	}
+	if x.client.AcceptEncoding != nil {
+		x.compress()
+	}
+	if x.unread {
+		x.skipBody()
+	}
+}
+
+func (x *exchange) compress() {
+	out := &x.ctx.Response
+	if out.IsBodyStream() || len(out.Body()) <= minGzipped || len(out.Header.ContentEncoding()) > 0 ||
+		out.StatusCode() == fasthttp.StatusPartialContent || !coding.AcceptsGzip(x.client.AcceptEncoding) {
+		return
+	}
+	x.gzipped = coding.Gzip(out.Body())
+	out.SetBodyRaw(x.gzipped.B)
+	out.Header.SetContentEncoding("gzip")
+	call.DropWholeBodyHeaders(&out.Header)
+}
+
+func (x *exchange) actionName() string {
+	if x.call.Action == nil {
+		return ""
+	}
+	return x.call.Target.String()
+}
+
+// logAccess writes no URL, since its id and its query are the caller's data.
+func (x *exchange) logAccess(refusal *problem.Problem) {
+	attrs := append(make([]slog.Attr, 0, 10),
+		slog.String("id", string(x.client.RequestID)),
+		slog.String("address", x.client.Address.String()),
+		slog.String("method", problem.Clip(string(x.ctx.Method()))),
+		slog.Int("status", x.ctx.Response.StatusCode()),
+		slog.Duration("took", time.Since(x.started)))
+	if c := x.call; c.Action != nil {
+		attrs = append(attrs, slog.String("app", c.App.Name), slog.String("action", x.actionName()), slog.Int("version", c.Action.Version.Number))
+	}
+	if caller := x.client.Caller; caller != nil && caller.Subject != "" {
+		attrs = append(attrs, slog.String("subject", caller.Subject))
+	}
+	if refusal != nil {
+		attrs = append(attrs, slog.String("code", refusal.Code))
+	}
+	x.log.LogAttrs(context.Background(), slog.LevelInfo, "call", attrs...)
+}

@@ -1,0 +1,82 @@
+package gateway
+
+import (
+	"encoding/json"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/fasthttp/router"
+	"github.com/valyala/fasthttp"
+
+	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/input"
+)
+
+// ownRoutes is what the main listener serves under /-/.
+func (g *Gateway) ownRoutes() *router.Router {
+	routes := router.New()
+	addProbes(routes)
+	routes.POST("/-/authenticate", route(authenticate))
+	return routes
+}
+
+func addProbes(routes *router.Router) {
+	routes.GET("/-/healthz", route(healthy))
+	routes.GET("/-/readyz", route(healthy))
+}
+
+// route adapts a handler to the router, which has no place for an error.
+func route(handle func(*exchange) error) fasthttp.RequestHandler {
+	return func(ctx *fasthttp.RequestCtx) {
+		x := ctx.UserValue(exchangeKey{}).(*exchange)
+		x.routeErr = handle(x)
+	}
+}
+
+// serveRoute uses only the router's lookup, so none of its redirects or automatic answers.
+func (x *exchange) serveRoute(routes *router.Router, path string) error {
+	if x.client.Origin != nil {
+		x.group = x.groupOfOrigin()
+	}
+	path, method := strings.TrimSuffix(path, "/"), methodName(x.ctx.Method())
+	if method == http.MethodHead {
+		method = http.MethodGet
+	}
+	if handler, _ := routes.Lookup(method, path, x.ctx); handler != nil {
+		if x.client.Origin != nil {
+			if err := x.client.MayReach(x.group); err != nil {
+				return err
+			}
+		}
+		handler(x.ctx)
+		return x.routeErr
+	}
+	allowed := slices.DeleteFunc([]string{"GET", "POST", "PUT", "DELETE"}, func(method string) bool {
+		handler, _ := routes.Lookup(method, path, nil)
+		return handler == nil
+	})
+	switch {
+	case len(allowed) == 0:
+		return errNoSuchURL
+	case x.isPreflight():
+		return x.preflight(strings.Join(allowed, ", "))
+	}
+	return call.WrongMethod(method, strings.Join(allowed, ", "))
+}
+
+// answer replies with the gateway's own JSON.
+func (x *exchange) answer(status int, value any) error {
+	body, err := json.Marshal(value)
+	x.ctx.SetStatusCode(status)
+	x.ctx.SetContentType(input.JSON)
+	x.ctx.Response.Header.Set("Cache-Control", "no-store")
+	x.ctx.Response.SetBodyRaw(append(body, '\n'))
+	return err
+}
+
+func healthy(x *exchange) error {
+	return x.answer(http.StatusOK, struct {
+		Status string `json:"status"`
+	}{"ok"})
+}

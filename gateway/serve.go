@@ -1,0 +1,88 @@
+package gateway
+
+import (
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+
+	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
+)
+
+// serveCall answers one request of the main listener.
+func (g *Gateway) serveCall(x *exchange) error {
+	path, query := splitTarget(string(x.ctx.Request.Header.RequestURI()))
+	if strings.HasPrefix(path, "/-/") {
+		return x.serveRoute(g.routes, path)
+	}
+	u, err := parseURL(path, x.Rules)
+	if err != nil {
+		return err
+	}
+	if u.kind != rules.Call {
+		return problem.NotImplemented.New("this release serves neither batches nor chains")
+	}
+	c := x.call
+	if err := x.Resolve(c, u.name); err != nil {
+		return err
+	}
+	x.group = c.Action.Version.Controller.Group
+	if x.isPreflight() {
+		return x.preflight(c.Action.Allow())
+	}
+	c.Method, c.Input.Query = methodName(x.ctx.Method()), query
+	if x.unread {
+		c.ReadBody, c.Input.ContentType = x.readBody, contentTypeName(x.client.ContentType)
+	}
+	if err := x.Do(c); err != nil {
+		return err
+	}
+	if c.Streams {
+		x.stream()
+	}
+	return nil
+}
+
+// methodName and contentTypeName spare the usual values an allocation.
+func methodName(method []byte) string {
+	for _, name := range [...]string{"GET", "POST", "PUT", "PATCH", "DELETE", "HEAD"} {
+		if string(method) == name {
+			return name
+		}
+	}
+	return string(method)
+}
+
+func contentTypeName(contentType []byte) string {
+	if string(contentType) == input.JSON {
+		return input.JSON
+	}
+	return string(contentType)
+}
+
+// addDeprecation announces the end of the version, and where to go instead.
+func (x *exchange) addDeprecation() {
+	header, version := &x.ctx.Response.Header, x.call.Action.Version
+	header.Set("Deprecation", "@"+strconv.FormatInt(version.Deprecation.Date.Unix(), 10))
+	header.Set("Sunset", version.Deprecation.Date.Format(http.TimeFormat))
+	successor := version.Controller.Stable
+	for n := version.Number + 1; successor == version && n <= iostate.MaxVersion; n++ {
+		if later := version.Controller.Version(n); later != nil && !later.Gone(x.Now()) {
+			successor = later
+		}
+	}
+	if successor == version {
+		return
+	}
+	link := "/v" + x.call.App.Name + "-" + strconv.Itoa(successor.Number) + "/" + url.PathEscape(version.Controller.Name)
+	if name := x.call.Action.Name; successor.Action(name) != nil {
+		link += "/" + url.PathEscape(name)
+		if id := x.call.Input.ID; id != "" {
+			link += "/" + url.PathEscape(id)
+		}
+	}
+	header.Add("Link", "<"+link+`>; rel="successor-version"`)
+}

@@ -1,0 +1,105 @@
+package gateway
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"time"
+
+	"github.com/valyala/fasthttp"
+
+	"github.com/iogate/iogate/internal/problem"
+)
+
+const (
+	headerTimeout = 15 * time.Second
+	stallTimeout  = 30 * time.Second // between two pieces of a body, either way
+	writeTimeout  = 2 * time.Minute
+	idleTimeout   = 75 * time.Second
+	shutdownGrace = 5 * time.Second // beyond limits.upstreamTimeout
+	acceptPause   = 50 * time.Millisecond
+)
+
+// serveHTTP serves one listener until ctx ends, then waits for the calls in flight.
+func (g *Gateway) serveHTTP(ctx context.Context, listener net.Listener, handle func(*exchange) error) error {
+	server := &fasthttp.Server{
+		Handler:      func(ctx *fasthttp.RequestCtx) { g.begin(ctx).run(handle) },
+		ErrorHandler: g.refuseUnreadable,
+		Logger:       serverLog{g},
+
+		ReadBufferSize: int(g.started.Limits.Headers),
+		ReadTimeout:    headerTimeout,
+		WriteTimeout:   writeTimeout,
+		IdleTimeout:    idleTimeout,
+
+		// A body is read only once its call is admitted, and under the limit of that moment.
+		StreamRequestBody:            true,
+		DisablePreParseMultipartForm: true,
+
+		NoDefaultContentType:  true,
+		NoDefaultServerHeader: true,
+		SecureErrorLogMessage: true,
+		LazyRequestTime:       true,
+		CloseOnShutdown:       true,
+	}
+	served := make(chan error, 1)
+	go func() { served <- server.Serve(patientListener{listener, g}) }()
+	select {
+	case err := <-served:
+		return err
+	case <-ctx.Done():
+	}
+	// Closed here too, since Shutdown misses a listener that Serve has yet to register.
+	_ = listener.Close()
+	err := <-served
+	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), g.Config().Limits.UpstreamTimeout+shutdownGrace)
+	defer cancel()
+	if errors.Is(server.ShutdownWithContext(grace), context.DeadlineExceeded) {
+		g.log().Warn("stopping with calls still in flight")
+	}
+	return err
+}
+
+// refuseUnreadable answers what fasthttp could not read as a request.
+func (g *Gateway) refuseUnreadable(ctx *fasthttp.RequestCtx, err error) {
+	refusal := problem.Malformed.New("the request is not valid HTTP/1.1")
+	if _, ok := errors.AsType[*fasthttp.ErrSmallBuffer](err); ok {
+		refusal = problem.HeadersTooLarge.New("the URL and the headers are over %v (limits.headers)", g.started.Limits.Headers)
+	} else if netErr, ok := errors.AsType[net.Error](err); ok && netErr.Timeout() {
+		refusal = problem.RequestTimeout.New("the request did not arrive within %v", headerTimeout)
+	}
+	ctx.Request.Header.Reset()
+	x := g.begin(ctx)
+	x.unread = refusal.Status != fasthttp.StatusRequestTimeout
+	x.run(func(*exchange) error { return refusal })
+}
+
+// patientListener outlasts a failure to accept, such as running out of descriptors.
+type patientListener struct {
+	net.Listener
+	gateway *Gateway
+}
+
+func (l patientListener) Accept() (net.Conn, error) {
+	for logged := false; ; logged = true {
+		conn, err := l.Listener.Accept()
+		if err == nil || errors.Is(err, net.ErrClosed) {
+			return conn, err
+		}
+		if !logged {
+			l.gateway.log().Error("cannot accept connections; still trying", "error", err)
+		}
+		time.Sleep(acceptPause)
+	}
+}
+
+// serverLog takes fasthttp's complaints, which are about callers' connections.
+type serverLog struct{ gateway *Gateway }
+
+func (l serverLog) Printf(format string, args ...any) {
+	if log := l.gateway.log(); log.Enabled(context.Background(), slog.LevelDebug) {
+		log.Debug("connection", "error", fmt.Sprintf(format, args...))
+	}
+}

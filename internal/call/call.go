@@ -1,0 +1,66 @@
+package call
+
+import (
+	"sync"
+
+	"github.com/valyala/fasthttp"
+
+	"github.com/iogate/iogate/internal/buffer"
+	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/rules"
+	"github.com/iogate/iogate/upstream"
+)
+
+// Call is one use of one action.
+type Call struct {
+	Target
+	Client *Client
+	Kind   rules.Kind
+	Method string
+	Input  input.Request
+
+	// ReadBody, if set, supplies Input.Body once the call has been admitted.
+	ReadBody func(limit int) ([]byte, error)
+
+	// Out takes the reply. Its body is valid until Release.
+	Out *fasthttp.Response
+
+	// View is the action as the caller has it. Admit sets it.
+	View *rules.View
+
+	// Streams says that Out has no body yet: it is to be read from the call.
+	Streams bool
+
+	passed bool
+	*workspace
+}
+
+// workspace is the memory of a call, kept for the next one.
+type workspace struct {
+	checked input.Checked
+	request upstream.Request
+	reply   upstream.Response
+	output  *buffer.Buffer
+	scratch []byte
+}
+
+var calls = sync.Pool{New: func() any { return &Call{workspace: &workspace{}} }}
+
+// Acquire returns an empty call, which must be released.
+func Acquire() *Call { return calls.Get().(*Call) }
+
+// Release frees the call, its reply and its connection.
+func (c *Call) Release() {
+	c.reply.Close()
+	c.output.Release()
+	c.checked.Reset()
+	c.output, c.request.Body = nil, nil
+	*c = Call{workspace: c.workspace}
+	calls.Put(c)
+}
+
+// Read reads the body of a call that Streams.
+func (c *Call) Read(p []byte) (int, error) { return c.reply.Read(p) }
+
+// StreamLength returns the length of a streamed body, or a negative number if it is not known.
+func (c *Call) StreamLength() int { return max(c.reply.Length(), -1) }

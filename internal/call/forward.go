@@ -1,0 +1,79 @@
+package call
+
+import (
+	"errors"
+
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/rules"
+	"github.com/iogate/iogate/upstream"
+)
+
+// plain reports whether the call is the HTTP request itself, not one of several inside it.
+func (c *Call) plain() bool { return c.Kind == rules.Call }
+
+// verbatim reports whether the caller gets the backend's body as it is.
+func (c *Call) verbatim() bool { return c.View.Response == filter.Everything && c.plain() }
+
+func (c *Call) reads() bool { return c.Method == "GET" || c.Method == "HEAD" }
+
+// buildRequest builds the backend's request afresh, from the checked parts.
+func (p *Pipeline) buildRequest(c *Call) (err error) {
+	r := &c.request
+	if r.Target, err = c.checked.AppendTarget(r.Target[:0], c.Action); err != nil {
+		return err
+	}
+	r.Method, r.Body, r.Timeout = c.Method, c.checked.Body, p.Config.Limits.UpstreamTimeout
+	if c.Method == "HEAD" && !c.verbatim() {
+		r.Method = "GET" // only the filtered body tells the length
+	}
+	if mapping := c.Action.Rule.Upstream; mapping != nil && mapping.Method != "" && (r.Method != "HEAD" || mapping.Method != "GET") {
+		r.Method = mapping.Method
+	}
+
+	h := append(r.Header[:0], c.Client.passed...)
+	if subject := c.Client.Caller.Subject; subject != "" {
+		h = append(appendEscaped(append(h, "X-Iogate-Subject: "...), subject), "\r\n"...)
+	}
+	h = upstream.AddHeader(h, "X-Iogate-Roles", c.View.RoleList)
+	h = upstream.AddHeader(h, "X-Iogate-App-Version", c.App.Name)
+	h = upstream.AddHeader(h, "X-Iogate-State-Version", "0123456789"[c.Action.Version.Number:][:1])
+	if len(r.Body) > 0 && c.checked.ContentType != "" {
+		h = upstream.AddHeader(h, "Content-Type", c.checked.ContentType)
+	}
+	if c.verbatim() && c.Client.AcceptEncoding != nil {
+		h = upstream.AddHeader(h, "Accept-Encoding", c.Client.AcceptEncoding)
+	}
+	if c.plain() && len(c.Client.conditions) > 0 {
+		h = p.addConditions(h, c)
+	}
+	r.Header, c.passed = h, true
+	return nil
+}
+
+// appendEscaped keeps a subject on its line, and leaves an ordinary one as it is.
+func appendEscaped(dst []byte, text string) []byte {
+	const hex = "0123456789ABCDEF"
+	for i := range len(text) {
+		if c := text[i]; c <= ' ' || c >= 0x7f || c == '%' {
+			dst = append(dst, '%', hex[c>>4], hex[c&15])
+		} else {
+			dst = append(dst, c)
+		}
+	}
+	return dst
+}
+
+func (p *Pipeline) forward(c *Call) error {
+	if err := p.backend(c).Send(&c.request, &c.reply); err != nil {
+		return p.unanswered(err)
+	}
+	return nil
+}
+
+func (p *Pipeline) unanswered(err error) error {
+	if errors.Is(err, upstream.ErrTimeout) {
+		return problem.UpstreamTimeout.New("the backend did not answer within %v", p.Config.Limits.UpstreamTimeout).Because(err)
+	}
+	return problem.UpstreamUnreachable.New("the backend could not be reached, or broke off").Because(err)
+}

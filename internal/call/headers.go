@@ -1,0 +1,173 @@
+package call
+
+import (
+	"bytes"
+	"slices"
+	"strings"
+
+	"github.com/valyala/fasthttp"
+)
+
+// use is what the gateway does with a header.
+type use uint8
+
+const (
+	pass use = iota
+	drop
+	connection
+	contentType
+	contentEncoding
+
+	// Of requests.
+	authorization
+	apiKey
+	origin
+	acceptEncoding
+	requestID
+	ifMatch
+	ifNoneMatch
+	ifModifiedSince
+	ifUnmodifiedSince
+	ranges
+	forwardedFor
+	forwardedProto
+	forwardedHost
+
+	// Of replies.
+	ofWholeBody // true only of the body as the backend sent it
+	etag
+	location
+	cacheControl
+)
+
+type prefixUse struct {
+	prefix string
+	use    use
+}
+
+// headerTable gives the use of a header by its name in lower case.
+type headerTable struct {
+	named    map[string]use
+	prefixed []prefixUse
+}
+
+func newHeaderTable(names map[use]string) *headerTable {
+	t := &headerTable{named: map[string]use{"connection": connection, "content-type": contentType, "content-encoding": contentEncoding}}
+	names[drop] += " keep-alive proxy-* te trailer trailers transfer-encoding upgrade content-length"
+	for use, list := range names {
+		for name := range strings.FieldsSeq(list) {
+			if prefix, ok := strings.CutSuffix(name, "*"); ok {
+				t.prefixed = append(t.prefixed, prefixUse{prefix, use})
+			} else {
+				t.named[name] = use
+			}
+		}
+	}
+	return t
+}
+
+const digests = "digest content-digest repr-digest content-md5"
+
+var requestHeaders = newHeaderTable(map[use]string{
+	drop: "host expect http2-settings x-iogate-* " + digests +
+		// Overrides of the method or the URL, and claims about the caller that a backend may believe.
+		" x-http-method x-http-method-override x-method-override x-original-* x-rewrite-url x-forwarded x-forwarded-*" +
+		" forwarded x-real-ip proxy x-middleware-subrequest",
+	authorization: "authorization", apiKey: "x-api-key", origin: "origin", acceptEncoding: "accept-encoding", requestID: "x-request-id",
+	ifMatch: "if-match", ifNoneMatch: "if-none-match", ifModifiedSince: "if-modified-since", ifUnmodifiedSince: "if-unmodified-since",
+	ranges:       "range if-range request-range",
+	forwardedFor: "x-forwarded-for", forwardedProto: "x-forwarded-proto", forwardedHost: "x-forwarded-host",
+})
+
+var replyHeaders = newHeaderTable(map[use]string{
+	drop: "date alt-svc x-request-id access-control-*" +
+		// Orders to a cache or a server in front, which would share or replace the reply.
+		" surrogate-control cdn-cache-control cloudflare-cdn-cache-control edge-control x-accel-expires x-accel-redirect x-sendfile",
+	ofWholeBody: "accept-ranges content-range x-amz-checksum-* x-goog-hash " + digests,
+	etag:        "etag", location: "location content-location", cacheControl: "cache-control",
+})
+
+// folded maps a byte of a name to how a backend may read it: CGI and its heirs
+// take any case, and any punctuation, for the same. Zero is not allowed in a name.
+var folded = func() (table [256]byte) {
+	for c := range byte(128) {
+		if isAlphanumeric(c) {
+			table[c] = bytes.ToLower([]byte{c})[0]
+		} else if strings.ContainsRune("!#$%&'*+-.^_`|~", rune(c)) {
+			table[c] = '-'
+		}
+	}
+	return table
+}()
+
+func isAlphanumeric(c byte) bool { return c-'0' <= 9 || (c|0x20)-'a' <= 'z'-'a' }
+
+// useOf returns the use of a header, and whether its name is spelt with dashes alone.
+func (t *headerTable) useOf(name []byte) (u use, plain bool) {
+	var room [64]byte
+	key := room[:min(len(name), len(room))]
+	plain = true
+	for i, c := range name {
+		f := folded[c]
+		if f == 0 {
+			return drop, false
+		}
+		if plain = plain && f == c|0x20; i < len(key) {
+			key[i] = f
+		}
+	}
+	if u, ok := t.named[string(key)]; ok {
+		return u, plain
+	}
+	for _, p := range t.prefixed {
+		if len(key) >= len(p.prefix) && key[0] == p.prefix[0] && string(key[:len(p.prefix)]) == p.prefix {
+			return p.use, plain
+		}
+	}
+	return pass, plain
+}
+
+// requestUse drops another spelling of a header that matters, such as
+// X_Forwarded_For: no proxy in front has checked it, and a backend may heed it.
+func requestUse(name []byte) use {
+	u, plain := requestHeaders.useOf(name)
+	if u != pass && !plain {
+		return drop
+	}
+	return u
+}
+
+// appendListed appends the headers that a Connection header names as hop-by-hop.
+func appendListed(names [][]byte, value []byte) [][]byte {
+	if string(value) == "keep-alive" {
+		return names
+	}
+	for name := range bytes.SplitSeq(value, []byte(",")) {
+		const most = 32 // each is compared with every header
+		if len(names) < most {
+			names = append(names, bytes.TrimSpace(name))
+		}
+	}
+	return names
+}
+
+func isListed(names [][]byte, name []byte) bool {
+	return slices.ContainsFunc(names, func(listed []byte) bool { return bytes.EqualFold(listed, name) })
+}
+
+func hasPrefixFold(text []byte, prefix string) bool {
+	return len(text) >= len(prefix) && strings.EqualFold(string(text[:len(prefix)]), prefix)
+}
+
+// DropWholeBodyHeaders removes the digests and ranges of a body that has been encoded since.
+func DropWholeBodyHeaders(header *fasthttp.ResponseHeader) {
+	var stale []string
+	for name := range header.All() {
+		if use, _ := replyHeaders.useOf(name); use == ofWholeBody {
+			stale = append(stale, string(name))
+		}
+	}
+	for _, name := range stale {
+		header.Del(name)
+	}
+}

@@ -1,0 +1,112 @@
+// Package call is the one checked call: resolve, admit, check the request,
+// forward, filter. Nothing reaches a backend or leaves one by another way.
+package call
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/auth"
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/rules"
+	"github.com/iogate/iogate/upstream"
+)
+
+// Pipeline runs calls under one configuration and one snapshot of the rules. It is immutable.
+type Pipeline struct {
+	Services
+	Config *configs.Config
+	Rules  *rules.Snapshot
+	Auth   *auth.Authenticator
+
+	backends    map[string]backends // by app
+	errorFields *filter.Tree
+	etags       *etags
+}
+
+// Services is what outlives a reload.
+type Services struct {
+	Pools *upstream.Pools
+	Now   func() time.Time
+}
+
+type backends struct {
+	main         *upstream.Backend
+	byController map[string]*upstream.Backend
+}
+
+// New returns the pipeline of a valid configuration.
+func New(config *configs.Config, snapshot *rules.Snapshot, authenticator *auth.Authenticator, services Services) (*Pipeline, error) {
+	p := &Pipeline{Services: services, Config: config, Rules: snapshot, Auth: authenticator, backends: map[string]backends{}}
+	for name, app := range config.Apps {
+		own := backends{services.Pools.Backend(app.Upstream), map[string]*upstream.Backend{}}
+		for controller, urls := range app.Controllers {
+			own.byController[controller] = services.Pools.Backend(urls)
+		}
+		p.backends[name] = own
+	}
+	paths := make([]filter.Path, len(config.ErrorFields))
+	var err error
+	for i, field := range config.ErrorFields {
+		if paths[i], err = filter.ParsePath(field); err != nil {
+			return nil, err
+		}
+	}
+	p.errorFields = filter.Grant(paths...)
+	p.etags, err = newETags(cmp.Or(config.ETagKey, config.Auth.JWT.Secret))
+	return p, err
+}
+
+// Do runs one call under the caller's rules, and leaves in c.Out only what the caller may see.
+func (p *Pipeline) Do(c *Call) error {
+	if err := p.Admit(c); err != nil {
+		return err
+	}
+	if err := p.Check(c); err != nil {
+		return err
+	}
+	return p.Send(c)
+}
+
+// Check holds an admitted call's request to the caller's list, and builds what the backend is sent.
+func (p *Pipeline) Check(c *Call) error {
+	if c.ReadBody != nil {
+		body, err := c.ReadBody(int(p.Config.Limits.RequestBody))
+		if err != nil {
+			return err
+		}
+		c.Input.Body = body
+	}
+	against := input.Rules{
+		Fields:      c.View.Request,
+		Required:    c.Action.Rule.Required,
+		AlwaysAllow: p.Config.AlwaysAllow,
+		Strip:       p.Config.Enforce.UnknownFields == configs.Strip,
+		Depth:       p.Config.Limits.Depth,
+	}
+	if p.Config.Enforce.Types {
+		against.Types = c.Action.Version.Types
+	}
+	if err := c.checked.Check(c.Input, against); err != nil {
+		return err
+	}
+	return p.buildRequest(c)
+}
+
+// Send forwards a checked call and filters the reply.
+func (p *Pipeline) Send(c *Call) error {
+	if !c.passed {
+		panic("call: Send without a Check that passed")
+	}
+	if err := p.forward(c); err != nil {
+		return err
+	}
+	return p.filterReply(c)
+}
+
+func (p *Pipeline) backend(c *Call) *upstream.Backend {
+	app := p.backends[c.App.Name]
+	return cmp.Or(app.byController[c.Action.Version.Controller.Name], app.main)
+}

@@ -1,0 +1,193 @@
+package call
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+
+	"github.com/iogate/iogate/internal/buffer"
+	"github.com/iogate/iogate/internal/coding"
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/rawjson"
+	"github.com/iogate/iogate/upstream"
+)
+
+// A verbatim body over this size is streamed.
+const maxHeldVerbatim = 64 << 10
+
+// filterReply turns the backend's reply into the caller's. It writes nothing
+// to c.Out until the whole body has passed the filter.
+func (p *Pipeline) filterReply(c *Call) (err error) {
+	status := c.reply.Header().StatusCode()
+	switch {
+	case status/100 == 3:
+		_, _ = c.reply.ReadAll(min(max(c.reply.Length(), 0), maxHeldVerbatim)) // only to keep the connection
+		p.deliver(c, status, nil)
+	case c.verbatim():
+		err = p.passVerbatim(c, status)
+	case status >= http.StatusBadRequest:
+		p.filterFailure(c, status)
+	default:
+		err = p.filterSuccess(c, status)
+	}
+	if !c.Streams {
+		c.reply.Close()
+	}
+	return err
+}
+
+func (p *Pipeline) filterSuccess(c *Call, status int) error {
+	if status == http.StatusPartialContent {
+		return p.unfilterable(errors.New("it is a part of a body"))
+	}
+	body, err := p.filterBody(c, c.View.Response)
+	switch {
+	case err != nil:
+		return p.unfilterable(err)
+	case status != http.StatusOK:
+	case c.View.Response == nil && c.reply.Length() != 0:
+		status = http.StatusNoContent
+	case c.reads() && string(body) == "null":
+		return problem.NotFound.New("the backend has no such record")
+	}
+	p.deliver(c, status, body)
+	if status == http.StatusOK && c.holdsCurrent() {
+		c.Out.SetStatusCode(http.StatusNotModified)
+		c.Out.SetBodyRaw(nil)
+	}
+	return nil
+}
+
+func (p *Pipeline) filterFailure(c *Call, status int) {
+	body, err := p.filterBody(c, p.errorFields)
+	p.deliver(c, status, body)
+	if err != nil {
+		c.Out.Header.SetContentType(problem.ContentType)
+		c.Out.SetBodyRaw(problem.UpstreamError(status).New("the backend answered %d", status).JSON())
+	}
+}
+
+// filterBody reads the body and returns the granted part of it, or nil if there is none.
+func (p *Pipeline) filterBody(c *Call, fields *filter.Tree) ([]byte, error) {
+	limit := int(p.Config.Limits.ResponseBody)
+	body, err := c.reply.ReadAll(limit)
+	if fields == nil && !errors.Is(err, upstream.ErrTimeout) {
+		return nil, nil
+	}
+	if err != nil || len(body) == 0 {
+		return nil, err
+	}
+	if encoding := c.reply.Header().ContentEncoding(); len(encoding) > 0 {
+		if body, err = coding.Decode(body, string(encoding), limit); err != nil {
+			return nil, err
+		}
+	}
+	c.output = buffer.Get(len(body))
+	c.output.B, err = fields.Append(c.output.B, rawjson.TrimBOM(body), p.Config.Limits.Depth)
+	if err != nil {
+		return nil, err
+	}
+	return c.output.B, nil
+}
+
+func (p *Pipeline) unfilterable(err error) error {
+	reason := "it is not a whole JSON object or array"
+	switch {
+	case errors.Is(err, upstream.ErrTimeout):
+		return p.unanswered(err)
+	case errors.Is(err, buffer.ErrTooLarge):
+		reason = fmt.Sprintf("it is over %v (limits.responseBody)", p.Config.Limits.ResponseBody)
+	case errors.Is(err, rawjson.ErrTooDeep):
+		reason = fmt.Sprintf("it is nested more than %d levels deep (limits.depth)", p.Config.Limits.Depth)
+	}
+	return problem.UpstreamUnfilterable.New("the backend's reply cannot be filtered: %s", reason).Because(err)
+}
+
+func (p *Pipeline) passVerbatim(c *Call, status int) error {
+	if length := c.reply.Length(); length < 0 || length > maxHeldVerbatim {
+		c.reply.Unbound()
+		c.Streams = true
+		p.deliver(c, status, nil)
+		return nil
+	}
+	body, err := c.reply.ReadAll(maxHeldVerbatim)
+	if err != nil {
+		return p.unanswered(err)
+	}
+	c.output = buffer.Get(len(body))
+	p.deliver(c, status, append(c.output.B, body...))
+	if length := c.reply.Header().ContentLength(); c.request.Method == "HEAD" && length >= 0 {
+		c.Out.Header.SetContentLength(length)
+	}
+	return nil
+}
+
+// deliver writes the status, the body, and those of the backend's headers that are still true.
+func (p *Pipeline) deliver(c *Call, status int, body []byte) {
+	in, out := c.reply.Header(), &c.Out.Header
+	out.SetStatusCode(status)
+	c.Out.SetBodyRaw(body)
+	hopByHop := appendListed(nil, in.Peek("Connection"))
+	verbatim := c.verbatim() && status/100 != 3
+	c.scratch = c.scratch[:0]
+	var directives [][]byte
+	for name, value := range in.All() {
+		switch use, _ := replyHeaders.useOf(name); {
+		case use == drop || use == connection || isListed(hopByHop, name):
+		case use == cacheControl:
+			directives = append(directives, value)
+		case use == location:
+			out.AddBytesK(name, p.ownLocation(c, string(value)))
+		case use == etag && c.View.Response != filter.Everything:
+			if len(value) <= maxETag {
+				out.AddBytesV("ETag", p.etags.seal(&c.scratch, c.View, value))
+			}
+		case use == pass || use == etag || verbatim:
+			out.AddBytesKV(name, value)
+		}
+	}
+	if !verbatim && len(body) > 0 {
+		out.SetContentTypeBytes(jsonType(in.ContentType()))
+	}
+	out.AddBytesV("Cache-Control", appendPrivate(c.scratch[:0], directives))
+}
+
+var plainJSON = []byte(input.JSON)
+
+// jsonType keeps the backend's type if that is JSON, so that no browser renders the body as a page.
+func jsonType(given []byte) []byte {
+	if bytes.Equal(given, plainJSON) {
+		return given
+	}
+	mediaType, _, _ := strings.Cut(strings.ToLower(string(given)), ";")
+	if input.IsJSON(strings.TrimSpace(mediaType)) && !bytes.Contains(given, []byte(",")) {
+		return given
+	}
+	return plainJSON
+}
+
+// appendPrivate rewrites Cache-Control so that only the caller's own cache may keep the reply.
+func appendPrivate(dst []byte, lines [][]byte) []byte {
+	dst = append(dst, "private"...)
+	for _, line := range lines {
+		for directive := range listItems(line) {
+			shared := hasPrefixFold(directive, "public") || hasPrefixFold(directive, "s-maxage") || hasPrefixFold(directive, "private")
+			if !shared && bytes.Count(directive, []byte(`"`))%2 == 0 {
+				dst = append(append(dst, ", "...), directive...)
+			}
+		}
+	}
+	return dst
+}
+
+// ownLocation rewrites a URL that names the backend to one of the gateway.
+func (p *Pipeline) ownLocation(c *Call, location string) string {
+	if rest, ok := p.backend(c).Relative(location); ok {
+		return c.Root() + rest
+	}
+	return location
+}

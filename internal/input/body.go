@@ -1,0 +1,76 @@
+package input
+
+import (
+	"bytes"
+	"cmp"
+	"io"
+	"mime"
+	"strings"
+
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/problem"
+)
+
+// The media types that the check can read.
+const (
+	JSON      = "application/json"
+	Form      = "application/x-www-form-urlencoded"
+	multipart = "multipart/form-data"
+)
+
+// IsJSON reports whether a media type, in lower case and without parameters, is JSON.
+func IsJSON(mediaType string) bool { return mediaType == JSON || strings.HasSuffix(mediaType, "+json") }
+
+// In any other charset the backend could read names that the check never saw.
+var asciiSupersets = map[string]bool{"": true, "utf-8": true, "utf8": true, "us-ascii": true, "iso-8859-1": true, "windows-1252": true}
+
+func (c *Checked) addBody(contentType string, body []byte) error {
+	c.ContentType, c.Body = contentType, body
+	mediaType, boundary, err := c.readContentType()
+	switch {
+	case err != nil || mediaType == "":
+		return err
+	case mediaType == Form:
+		err := c.addPairs(string(body), fromForm)
+		c.Body = c.appendPairs(nil, 0, fromForm, nil)
+		return err
+	case mediaType != multipart:
+		return c.addJSON(body)
+	case !c.rules.Strip:
+		_, err := c.copyParts(io.Discard, bytes.NewReader(body), boundary)
+		return err
+	}
+	var kept bytes.Buffer
+	stripped, err := c.copyParts(&kept, bytes.NewReader(body), boundary)
+	if stripped {
+		c.Body = kept.Bytes()
+	}
+	return err
+}
+
+// readContentType writes the type afresh, so that the backend cannot read it
+// as another. It returns no media type for a body that passes unread.
+func (c *Checked) readContentType() (mediaType, boundary string, err error) {
+	if c.ContentType == JSON {
+		return JSON, "", nil
+	}
+	mediaType, given, err := mime.ParseMediaType(c.ContentType)
+	if err != nil || !IsJSON(mediaType) && mediaType != Form && mediaType != multipart {
+		if c.rules.Fields == filter.Everything {
+			return "", "", nil
+		}
+		return "", "", problem.UnsupportedMediaType.New("the body's Content-Type is %s; send JSON, a form or multipart/form-data",
+			cmp.Or(problem.Clip(c.ContentType), "missing"))
+	}
+	if !asciiSupersets[strings.ToLower(given["charset"])] {
+		return "", "", problem.UnsupportedMediaType.New("the charset %q cannot be checked; send UTF-8", problem.Clip(given["charset"]))
+	}
+	kept := map[string]string{}
+	for name, value := range given {
+		if name == "charset" || name == "boundary" && mediaType == multipart || (name == "version" || name == "v") && isDecimal(value) {
+			kept[name] = value
+		}
+	}
+	c.ContentType = mime.FormatMediaType(mediaType, kept)
+	return mediaType, kept["boundary"], nil
+}

@@ -1,0 +1,117 @@
+// Package input checks a request's fields against the caller's list, by every
+// way in, and keeps only what passed.
+package input
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/rawjson"
+	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
+)
+
+// Request is what a caller sent.
+type Request struct {
+	ID          string // the path's id, decoded; empty if there is none
+	Query       string
+	ContentType string
+	Body        []byte
+}
+
+// Rules is what a request is held to.
+type Rules struct {
+	Fields      *filter.Tree
+	Types       *rules.Types // nil checks none
+	Required    []iostate.Field
+	AlwaysAllow []string
+	Strip       bool
+	Depth       int
+}
+
+// Checked is a request that passed. Check fills it, and it can be used again.
+type Checked struct {
+	ContentType string
+	Body        []byte
+
+	rules  Rules
+	params []param
+	sorted []*param
+	json   rawjson.Value
+
+	unlisted, invalid, missing faults
+}
+
+// Check checks a request. On success c holds all that the backend may be sent.
+func (c *Checked) Check(in Request, rules Rules) error {
+	c.Reset()
+	c.rules = rules
+	if in.ID != "" {
+		c.add(param{source: fromPath, name: "id", value: in.ID})
+	}
+	err := c.addPairs(in.Query, fromQuery)
+	if err == nil && len(in.Body) > 0 {
+		err = c.addBody(in.ContentType, in.Body)
+	}
+	if err == nil {
+		c.checkAgreement()
+		c.checkRequired()
+	}
+	return cmp.Or(c.refusal(), err)
+}
+
+// Reset lets go of the request.
+func (c *Checked) Reset() {
+	const maxKept = 64
+	if cap(c.params) > maxKept {
+		c.params, c.sorted = nil, nil
+	}
+	clear(c.params)
+	*c = Checked{params: c.params[:0], sorted: c.sorted[:0]}
+}
+
+func (c *Checked) refusal() error {
+	switch {
+	case c.unlisted.fields != nil:
+		return c.unlisted.problem(problem.FieldNotAllowed)
+	case c.invalid.fields != nil:
+		return c.invalid.problem(problem.InvalidValue)
+	case c.missing.fields != nil:
+		return c.missing.problem(problem.MissingField)
+	}
+	return nil
+}
+
+// refuseUnlisted notes a field that the caller may not send, unless such fields are stripped.
+func (c *Checked) refuseUnlisted(field string) {
+	if !c.rules.Strip {
+		c.unlisted.add(field, "is not a field that you may send")
+	}
+}
+
+const (
+	maxFaults          = 100
+	maxFaultsExplained = 5
+)
+
+// faults is the fields that are wrong in one way.
+type faults struct{ fields, reasons []string }
+
+func (f *faults) full() bool { return len(f.fields) == maxFaults }
+
+func (f *faults) add(field, reason string) {
+	if field = problem.Clip(field); !f.full() && !slices.Contains(f.fields, field) {
+		f.fields, f.reasons = append(f.fields, field), append(f.reasons, field+" "+reason)
+	}
+}
+
+func (f *faults) problem(kind problem.Kind) *problem.Problem {
+	detail := strings.Join(f.reasons[:min(len(f.reasons), maxFaultsExplained)], "; ")
+	if len(f.reasons) > maxFaultsExplained {
+		detail += "; and more"
+	}
+	return kind.New("%s", detail).About(f.fields...)
+}

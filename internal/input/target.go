@@ -1,0 +1,149 @@
+package input
+
+import (
+	"net/url"
+	"strings"
+
+	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
+)
+
+// AppendTarget appends the path and the query that the backend is sent.
+func (c *Checked) AppendTarget(dst []byte, action *rules.Action) ([]byte, error) {
+	mapping := action.Rule.Upstream
+	if mapping == nil {
+		dst = append(append(dst, '/'), url.PathEscape(action.Version.Controller.Name)...)
+		dst = append(append(dst, '/'), url.PathEscape(action.Name)...)
+		if id := c.pathID(); id != nil {
+			dst = append(append(dst, '/'), url.PathEscape(id.value)...)
+		}
+		start := len(dst) + 1
+		return trimQuery(c.appendPairs(append(dst, '?'), start, fromQuery, nil), start), nil
+	}
+
+	dst = append(c.fill(dst, mapping.Path, c.segment), '?')
+	start := len(dst)
+	dst = c.fill(dst, mapping.Query, func(_ iostate.Path, value string) string { return url.QueryEscape(value) })
+	if id := c.pathID(); id != nil && !id.taken {
+		c.take("id")
+		dst = append(append(withAmpersand(dst, start), "id="...), url.QueryEscape(id.value)...)
+	}
+	var fixed url.Values
+	if len(dst) > start {
+		fixed, _ = url.ParseQuery(string(dst[start:])) // what parses is what a caller could clash with
+	}
+	return trimQuery(c.appendPairs(dst, start, fromQuery, fixed), start), c.refusal()
+}
+
+// trimQuery drops the "?" if nothing follows it.
+func trimQuery(target []byte, start int) []byte {
+	if len(target) == start {
+		return target[:start-1]
+	}
+	return target
+}
+
+func (c *Checked) pathID() *param {
+	if len(c.params) > 0 && c.params[0].source == fromPath {
+		return &c.params[0]
+	}
+	return nil
+}
+
+func (c *Checked) fill(dst []byte, template iostate.Template, escape func(iostate.Path, string) string) []byte {
+	for _, piece := range template {
+		if piece.Field == nil {
+			dst = append(dst, piece.Text...)
+		} else if value, ok := c.scalar(piece.Field); ok {
+			dst = append(dst, escape(piece.Field, value)...)
+		}
+	}
+	return dst
+}
+
+func (c *Checked) segment(field iostate.Path, value string) string {
+	if !IsSegment(value) {
+		c.invalid.add(field.String(), `goes into a path, so it cannot be empty, "." or ".."`)
+	}
+	return url.PathEscape(value)
+}
+
+// IsSegment reports whether decoded text is safe as one segment of a path: no
+// backend can take it for a step up, or for none.
+func IsSegment(text string) bool {
+	if !strings.Contains(text, ".") {
+		return text != ""
+	}
+	for part := range strings.FieldsFuncSeq(text, func(r rune) bool { return r == '/' || r == '\\' }) {
+		// Servlet containers drop what follows a semicolon.
+		if part, _, _ = strings.Cut(part, ";"); part == "." || part == ".." {
+			return false
+		}
+	}
+	return true
+}
+
+// take marks the parameters of a field as sent elsewhere, and returns them.
+func (c *Checked) take(field string) (last *param, single bool) {
+	single = true
+	for i := range c.params {
+		if p := &c.params[i]; p.field == field {
+			single = single && !p.opaque && (last == nil || last.value == p.value)
+			p.taken, last = true, p
+		}
+	}
+	return last, single
+}
+
+// scalar returns the one value of a field, wherever it came.
+func (c *Checked) scalar(path iostate.Path) (string, bool) {
+	p, single := c.take(fieldOf(path))
+	if p != nil && single {
+		return p.value, true
+	}
+	value := c.json
+	for _, step := range path {
+		value = value.Get(step.Name)
+	}
+	switch {
+	case p == nil && value.Kind().Scalar():
+		return string(value.Text()), true
+	case p == nil && !holds(value, nil):
+		c.missing.add(path.String(), "is required")
+	default:
+		c.invalid.add(path.String(), mustBe[iostate.String])
+	}
+	return "", false
+}
+
+// appendPairs appends the parameters of a query or a form as they were sent,
+// but for the bytes that a backend could take for the end of one.
+func (c *Checked) appendPairs(dst []byte, start int, from source, fixed url.Values) []byte {
+	const hex = "0123456789ABCDEF"
+	for i := range c.params {
+		p := &c.params[i]
+		if p.source != from || p.taken {
+			continue
+		}
+		if top, _, _ := strings.Cut(p.field, separator); fixed.Has(p.name) || fixed.Has(top) {
+			c.refuseUnlisted(p.shown())
+			continue
+		}
+		dst = withAmpersand(dst, start)
+		for _, b := range []byte(p.pair) {
+			if b == ';' || from == fromQuery && (b <= ' ' || b >= 0x7f || b == '#') {
+				dst = append(dst, '%', hex[b>>4], hex[b&15])
+			} else {
+				dst = append(dst, b)
+			}
+		}
+	}
+	return dst
+}
+
+func withAmpersand(pairs []byte, start int) []byte {
+	if len(pairs) == start {
+		return pairs
+	}
+	return append(pairs, '&')
+}

@@ -1,0 +1,105 @@
+// Package problem is the gateway's refusals, as RFC 9457 describes them.
+package problem
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"time"
+)
+
+// ContentType is the media type of a problem.
+const ContentType = "application/problem+json"
+
+// Kind is a reason to refuse, with the status that goes with it.
+type Kind struct {
+	Status int
+	Code   string
+}
+
+// The kinds of problem.
+var (
+	NotFound             = Kind{http.StatusNotFound, "not_found"}
+	MethodNotAllowed     = Kind{http.StatusMethodNotAllowed, "method_not_allowed"}
+	VersionDeprecated    = Kind{http.StatusGone, "version_deprecated"}
+	OriginNotAllowed     = Kind{http.StatusForbidden, "origin_not_allowed"}
+	NetworkNotAllowed    = Kind{http.StatusForbidden, "network_not_allowed"}
+	Unauthenticated      = Kind{http.StatusUnauthorized, "unauthenticated"}
+	Forbidden            = Kind{http.StatusForbidden, "forbidden"}
+	RateLimited          = Kind{http.StatusTooManyRequests, "rate_limited"}
+	FieldNotAllowed      = Kind{http.StatusBadRequest, "field_not_allowed"}
+	InvalidValue         = Kind{http.StatusBadRequest, "invalid_value"}
+	MissingField         = Kind{http.StatusBadRequest, "missing_field"}
+	Malformed            = Kind{http.StatusBadRequest, "malformed_request"}
+	RequestTimeout       = Kind{http.StatusRequestTimeout, "malformed_request"}
+	TooMany              = Kind{http.StatusBadRequest, "too_large"}
+	BodyTooLarge         = Kind{http.StatusRequestEntityTooLarge, "too_large"}
+	HeadersTooLarge      = Kind{http.StatusRequestHeaderFieldsTooLarge, "too_large"}
+	UnsupportedMediaType = Kind{http.StatusUnsupportedMediaType, "unsupported_media_type"}
+	Internal             = Kind{http.StatusInternalServerError, "internal_error"}
+	NotImplemented       = Kind{http.StatusNotImplemented, "not_implemented"}
+	UpstreamUnreachable  = Kind{http.StatusBadGateway, "upstream_unreachable"}
+	UpstreamUnfilterable = Kind{http.StatusBadGateway, "upstream_unfilterable"}
+	UpstreamTimeout      = Kind{http.StatusGatewayTimeout, "upstream_timeout"}
+)
+
+// UpstreamError is the kind of a backend's own error.
+func UpstreamError(status int) Kind { return Kind{status, "upstream_error"} }
+
+// Problem is one refusal or failure. All but Cause is shown to the caller.
+type Problem struct {
+	Status int      `json:"status"`
+	Title  string   `json:"title"`
+	Detail string   `json:"detail"`
+	Code   string   `json:"code"`
+	Fields []string `json:"fields,omitempty"`
+
+	Allow      string        `json:"-"`
+	RetryAfter time.Duration `json:"-"`
+	Cause      error         `json:"-"` // for the log
+}
+
+// New returns a problem of that kind.
+func (k Kind) New(format string, args ...any) *Problem {
+	return &Problem{Status: k.Status, Title: http.StatusText(k.Status), Detail: fmt.Sprintf(format, args...), Code: k.Code}
+}
+
+// Because adds the cause that the log shows and the caller does not see.
+func (p *Problem) Because(cause error) *Problem {
+	p.Cause = cause
+	return p
+}
+
+// About names the fields at fault.
+func (p *Problem) About(fields ...string) *Problem {
+	p.Fields = fields
+	return p
+}
+
+func (p *Problem) Error() string { return p.Detail }
+
+// JSON returns the body of the reply.
+func (p *Problem) JSON() []byte {
+	body, _ := json.Marshal(p) // strings, numbers and validated JSON cannot fail
+	return append(body, '\n')
+}
+
+// From is the one place where an error becomes a status. An error that is not
+// a problem is the gateway's own fault, and its text stays in the log.
+func From(err error) *Problem {
+	if p, ok := errors.AsType[*Problem](err); ok {
+		return p
+	}
+	return Internal.New("the gateway failed; its log has the cause").Because(err)
+}
+
+const maxQuoted = 200
+
+// Clip shortens a caller's text, so that a problem stays small.
+func Clip(text string) string {
+	if len(text) > maxQuoted {
+		return text[:maxQuoted] + "…"
+	}
+	return text
+}

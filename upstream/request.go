@@ -1,0 +1,61 @@
+package upstream
+
+import (
+	"net"
+	"strconv"
+	"time"
+
+	"github.com/iogate/iogate/internal/buffer"
+)
+
+// Request is what a backend is sent: this and no more, but for Host and the framing.
+type Request struct {
+	Method  string
+	Target  []byte // the path below the base, and the query, both escaped
+	Header  Header
+	Body    []byte
+	Timeout time.Duration
+}
+
+// Header is header lines as they go on the wire.
+type Header []byte
+
+// AddHeader appends one line. Neither name nor value may hold a line break.
+func AddHeader[N, V ~string | ~[]byte](h Header, name N, value V) Header {
+	h = append(append(h, name...), ':', ' ')
+	return append(append(h, value...), '\r', '\n')
+}
+
+func (r *Request) repeatable() bool { return r.Method == "GET" || r.Method == "HEAD" }
+
+// endsConnection reports whether the request has a body that a backend may not
+// expect, and so might read as the start of another request.
+func (r *Request) endsConnection() bool {
+	return len(r.Body) > 0 && (r.repeatable() || r.Method == "DELETE")
+}
+
+// A body up to this size is copied behind the head, to go in one write.
+const maxJoinedBody = 16 << 10
+
+func (r *Request) write(c *conn, base string) error {
+	loan := buffer.Get(len(r.Target) + len(r.Header) + min(len(r.Body), maxJoinedBody) + 512)
+	defer loan.Release()
+	head := append(append(loan.B, r.Method...), ' ')
+	head = append(append(append(head, base...), r.Target...), " HTTP/1.1\r\n"...)
+	head = append(AddHeader(head, "Host", c.host.name), r.Header...)
+	if r.endsConnection() {
+		head = AddHeader(head, "Connection", "close")
+	}
+	if len(r.Body) > 0 || !r.repeatable() && r.Method != "DELETE" {
+		head = append(strconv.AppendInt(append(head, "Content-Length: "...), int64(len(r.Body)), 10), "\r\n"...)
+	}
+	head = append(head, "\r\n"...)
+
+	var err error
+	if len(r.Body) <= maxJoinedBody {
+		_, err = c.Write(append(head, r.Body...))
+	} else {
+		_, err = (&net.Buffers{head, r.Body}).WriteTo(c.Conn)
+	}
+	return err
+}

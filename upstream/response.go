@@ -1,0 +1,145 @@
+package upstream
+
+import (
+	"bufio"
+	"errors"
+	"io"
+	"os"
+	"sync"
+	"time"
+
+	"github.com/valyala/fasthttp"
+
+	"github.com/iogate/iogate/internal/buffer"
+)
+
+const (
+	// readerSize bounds a reply's head. A body that fits is never copied out of the reader.
+	readerSize = 64 << 10
+
+	maxInterimReplies = 8
+)
+
+// ErrTooLarge is a body past the limit given to ReadAll.
+var ErrTooLarge = buffer.ErrTooLarge
+
+var readers = sync.Pool{New: func() any { return bufio.NewReaderSize(nil, readerSize) }}
+
+// Response is a backend's reply. It holds its connection until Close, after
+// which it can take another reply. The zero value is ready.
+type Response struct {
+	message  fasthttp.Response
+	conn     *conn
+	reader   *bufio.Reader
+	body     *buffer.Buffer
+	length   int
+	finished bool // the body has been read to its end
+	last     bool // the connection carries nothing after this reply
+}
+
+// Header returns the status and the headers.
+func (r *Response) Header() *fasthttp.ResponseHeader { return &r.message.Header }
+
+// Length returns the length of the body, or a negative number if only its end will tell.
+func (r *Response) Length() int { return r.length }
+
+func (r *Response) exchange(c *conn, base string, req *Request, deadline time.Time) error {
+	r.conn, r.reader = c, readers.Get().(*bufio.Reader)
+	r.reader.Reset(c.Conn)
+	_ = c.SetDeadline(deadline) // on a closed connection the write fails too
+
+	// A backend may refuse a large body and hang up before it is all written. Its answer still counts.
+	writeErr := req.write(c, base)
+	if err := r.readHead(); err != nil {
+		r.Close()
+		return errors.Join(writeErr, err)
+	}
+	header := r.Header()
+	r.length = header.ContentLength()
+	if status := header.StatusCode(); req.Method == "HEAD" || status == fasthttp.StatusNoContent || status == fasthttp.StatusNotModified {
+		r.length = 0
+	}
+	r.finished = r.length == 0
+	r.last = writeErr != nil || req.endsConnection() || header.ConnectionClose() || r.length < -1
+	return nil
+}
+
+func (r *Response) readHead() error {
+	// fasthttp reports any failure to read the first byte as an end of file.
+	if _, err := r.reader.Peek(1); err != nil {
+		return err
+	}
+	header := r.Header()
+	for range maxInterimReplies {
+		header.SetNoDefaultContentType(true)
+		switch err := header.Read(r.reader); {
+		case errors.Is(err, fasthttp.ErrTimeout), errors.Is(err, os.ErrDeadlineExceeded):
+			return os.ErrDeadlineExceeded
+		case err != nil:
+			// fasthttp's own message quotes the reply, which the log must not hold.
+			return errors.New("the head of the reply is malformed, cut short or over 64 KiB")
+		case header.StatusCode() >= fasthttp.StatusOK:
+			header.SetNoDefaultContentType(true)
+			return nil
+		}
+	}
+	return errors.New("too many 1xx replies")
+}
+
+// ReadAll returns the whole body, which is valid until Close.
+func (r *Response) ReadAll(limit int) (body []byte, err error) {
+	switch {
+	case r.length > limit:
+		return nil, ErrTooLarge
+	case r.length < 0:
+		if r.body, err = buffer.ReadAll(r, 0, limit); err == nil {
+			body = r.body.B
+		}
+	case r.length <= readerSize:
+		if body, err = r.reader.Peek(r.length); err == nil {
+			_, err = r.reader.Discard(r.length)
+		}
+	default:
+		r.body = buffer.Get(r.length)
+		body = r.body.B[:r.length]
+		_, err = io.ReadFull(r.reader, body)
+	}
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		return nil, ErrTimeout
+	}
+	r.finished = err == nil
+	return body, err
+}
+
+// Unbound lifts the timeout, for a body that streams for as long as it likes.
+func (r *Response) Unbound() { _ = r.conn.SetDeadline(time.Time{}) }
+
+// Read reads the body as it comes.
+func (r *Response) Read(p []byte) (int, error) {
+	if r.finished {
+		return 0, io.EOF
+	}
+	if !r.message.IsBodyStream() {
+		r.message.StreamBody = true
+		if err := r.message.ReadBody(r.reader, 0); err != nil {
+			return 0, err
+		}
+	}
+	n, err := r.message.BodyStream().Read(p)
+	r.finished = errors.Is(err, io.EOF)
+	return n, err
+}
+
+// Close frees the connection and the body. It does nothing the second time.
+func (r *Response) Close() {
+	if r.conn == nil {
+		return
+	}
+	// Bytes beyond the reply's length would be taken for the next caller's reply.
+	r.conn.release(r.finished && !r.last && r.reader.Buffered() == 0)
+	r.message.Reset()
+	r.reader.Reset(nil)
+	readers.Put(r.reader)
+	r.body.Release()
+	r.conn, r.reader, r.body, r.finished = nil, nil, nil, false
+}
