@@ -182,7 +182,7 @@ func (x *exchange) actionName() string {
 	if x.call.Action == nil {
 		return ""
 	}
-	return x.call.Target.String()
+	return x.call.String()
 }
 
 // logAccess writes no URL, since its id and its query are the caller's data.

@@ -61,7 +61,7 @@ func (r *Response) exchange(c *conn, base string, req *Request, deadline time.Ti
 	}
 	r.finished = r.length == 0
 	r.last = writeErr != nil || req.endsConnection() || header.ConnectionClose() || r.length < -1
-	return nil
+	return nil //nolint:nilerr // the backend answered
 }
 
 func (r *Response) readHead() error {

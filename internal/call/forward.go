@@ -31,7 +31,8 @@ func (p *Pipeline) buildRequest(c *Call) (err error) {
 		r.Method = mapping.Method
 	}
 
-	h := append(r.Header[:0], c.Client.passed...)
+	h := r.Header[:0]
+	h = append(h, c.Client.passed...)
 	if subject := c.Client.Caller.Subject; subject != "" {
 		h = append(appendEscaped(append(h, "X-Iogate-Subject: "...), subject), "\r\n"...)
 	}

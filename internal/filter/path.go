@@ -28,7 +28,7 @@ func ParsePath(text string) (Path, error) {
 		switch {
 		case i == len(text) || text[i] == '.':
 			if name.Len() == 0 {
-				return nil, errors.New(`it has an empty name; write a dot that is part of a name as \\.`)
+				return nil, errors.New(`it has an empty name; write \\. for a dot that is part of a name`)
 			}
 			path = append(path, Step{Name: name.String(), Any: name.String() == "*" && !escaped})
 			name.Reset()

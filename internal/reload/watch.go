@@ -73,7 +73,7 @@ func (w *watcher) awaitChange(ctx context.Context, poll <-chan time.Time, seen u
 		select {
 		case <-ctx.Done():
 			return
-		case <-w.errors:
+		case <-w.errors: //nolint:errcheck // events were lost, whatever the cause
 			return
 		case event := <-w.events:
 			if w.concerns(event.Name) {
