@@ -144,6 +144,20 @@ func TestOtherStatuses(t *testing.T) {
 	}
 }
 
+func TestALocationLeadsToTheActionThatServesIt(t *testing.T) {
+	r := start(t, setup{rules: []string{controller("user", "", `
+		"create": {"METHOD": "POST", "UPSTREAM": "/users"},
+		"drop": {"METHOD": "DELETE", "UPSTREAM": "/users/{id}"},
+		"show": {"METHOD": "GET", "UPSTREAM": "/users/{id}"}`)}})
+	for location, want := range map[string]string{
+		r.URL + "/users/a%2Fb": "/v1.0/user/show/a%2Fb", "/users/7?x=1": "/v1.0/user/show/7?x=1",
+		"/user/list": "/v1.0/user/list", "//elsewhere.example/users/7": "//elsewhere.example/users/7",
+	} {
+		r.replies(201, ``, "Location: "+location)
+		r.do("POST /v1.0/user/create", user).is(t, 201, ``).has(t, "Location", want)
+	}
+}
+
 func TestReplyHeaders(t *testing.T) {
 	r := start(t, setup{rules: replyRules})
 	r.replies(200, `{"id":1,"pin":2}`, "Content-Type: text/html", "Set-Cookie: a=1; Path=/x", "Set-Cookie: a=2; Path=/y", "X-Own: 1", "X-Own: 2",

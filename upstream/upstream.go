@@ -123,14 +123,14 @@ func (b *Backend) leastBusy() int {
 }
 
 // Relative returns what follows the base path in a URL that names one of the
-// backend's hosts, and whether it names one.
+// backend's hosts or is a bare path, and whether it is either.
 func (b *Backend) Relative(location string) (string, bool) {
 	u, err := url.Parse(location)
-	if err != nil || u.Host == "" {
+	if err != nil || u.Host == "" && !strings.HasPrefix(location, "/") {
 		return "", false
 	}
 	for _, m := range b.members {
-		if !strings.EqualFold(address(u), m.address) && !strings.EqualFold(u.Host, m.name) {
+		if u.Host != "" && !strings.EqualFold(address(u), m.address) && !strings.EqualFold(u.Host, m.name) {
 			continue
 		}
 		path := u.EscapedPath()

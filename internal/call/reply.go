@@ -141,7 +141,7 @@ func (p *Pipeline) deliver(c *Call, status int, body []byte) {
 		case use == cacheControl:
 			directives = append(directives, value)
 		case use == location:
-			out.AddBytesK(name, p.ownLocation(c, string(value)))
+			out.AddBytesK(name, p.ownLocation(c, status, string(value)))
 		case use == etag && c.View.Response != filter.Everything:
 			if len(value) <= maxETag {
 				out.AddBytesV("ETag", p.etags.seal(&c.scratch, c.View, value))
@@ -182,12 +182,4 @@ func appendPrivate(dst []byte, lines [][]byte) []byte {
 		}
 	}
 	return dst
-}
-
-// ownLocation rewrites a URL that names the backend to one of the gateway.
-func (p *Pipeline) ownLocation(c *Call, location string) string {
-	if rest, ok := p.backend(c).Relative(location); ok {
-		return c.Root() + rest
-	}
-	return location
 }
