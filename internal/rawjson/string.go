@@ -22,44 +22,44 @@ func stops(w uint64) uint64 {
 	return (quoteOrControl | backslash) &^ w & highBits
 }
 
+// word reads eight bytes. Fixing the capacity spares the slicing its arithmetic.
+func word(text []byte, i int) uint64 { return binary.LittleEndian.Uint64(text[i : i+8 : i+8]) }
+
 // SkipString validates the string whose opening quote is at i, a word at a
 // time. Its bytes need not be UTF-8.
 func SkipString(text []byte, i int) int {
+	end, _ := ScanString(text, i)
+	return end
+}
+
+// ScanString is SkipString, and also reports whether the string has an escape.
+func ScanString(text []byte, i int) (end int, escaped bool) {
+	text = text[:len(text):len(text)]
 	for i++; ; {
-		if i+8 <= len(text) {
-			found := stops(binary.LittleEndian.Uint64(text[i:]))
-			if found == 0 {
-				i += 8
-				continue
+		for ; i+8 <= len(text); i += 8 {
+			if found := stops(word(text, i)); found != 0 {
+				i += bits.TrailingZeros64(found) >> 3
+				break
 			}
-			i += bits.TrailingZeros64(found) >> 3
 		}
 		switch c := At(text, i); {
 		case c == '"':
-			return i + 1
-		case c == '\\':
-			if i = skipEscape(text, i); i < 0 {
-				return i
-			}
+			return i + 1, escaped
 		case c < ' ':
-			return Invalid(i)
-		default:
+			return Invalid(i), escaped
+		case c != '\\':
 			i++
+		case unescaped[At(text, i+1)] != 0:
+			i, escaped = i+2, true
+		case codeUnit(text, i) >= 0:
+			i, escaped = i+6, true
+		default:
+			return Invalid(i), escaped
 		}
 	}
 }
 
 var unescaped = [256]byte{'"': '"', '\\': '\\', '/': '/', 'b': '\b', 'f': '\f', 'n': '\n', 'r': '\r', 't': '\t'}
-
-func skipEscape(text []byte, i int) int {
-	if unescaped[At(text, i+1)] != 0 {
-		return i + 2
-	}
-	if codeUnit(text, i) >= 0 {
-		return i + 6
-	}
-	return Invalid(i)
-}
 
 var hexValue = func() (values [256]int8) {
 	for i := range values {
