@@ -28,7 +28,17 @@ var contenders = []contender{
 	{"iogate-controllers", "iogate with 1,000 controllers", true, iogate{moreControllers: 999}.prepare},
 	{"iogate-roles", "iogate with 64 roles, each with its own list", true, iogate{moreRoles: 62}.prepare},
 	{"iogate-roles-held", "the same, called with a longer token that holds 63 of them", true, iogate{moreRoles: 62, held: true}.prepare},
+	{"iogate-limit", "iogate with a rate limit, counted on the node", true, iogate{actionKeys: limited}.prepare},
+	{"iogate-hit", "iogate answering from its own reply cache", true, iogate{actionKeys: cached}.prepare},
+	{"iogate-redis", "iogate in a fleet, with no limit and no cache", true, iogate{redis: true}.prepare},
+	{"iogate-redis-limit", "iogate with a rate limit, counted in Redis", true, iogate{redis: true, actionKeys: limited}.prepare},
+	{"iogate-redis-hit", "iogate answering from the reply cache in Redis", true, iogate{redis: true, actionKeys: cached}.prepare},
 }
+
+const (
+	limited = `"RATELIMIT": {"permitAll": 1000000000},`
+	cached  = `"UPDATECACHE": true,`
+)
 
 // site is where one server is set up, and what it is to serve.
 type site struct {

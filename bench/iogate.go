@@ -2,8 +2,11 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"net"
 	"os"
+	"os/exec"
 	"strings"
 	"time"
 
@@ -16,6 +19,8 @@ type iogate struct {
 	accessLog       bool
 	moreControllers int
 	moreRoles       int
+	actionKeys      string // more keys of the action, each with its comma
+	redis           bool
 	held            bool // the caller holds every role but ROLE_ADMIN
 }
 
@@ -33,7 +38,7 @@ func (g iogate) prepare(ctx context.Context, s *site) (launch, error) {
 		names = append(names, fmt.Sprint("other", i+1))
 	}
 	for _, name := range names {
-		data := map[string]any{"Name": name, "Roles": g.roles(), "Keep": s.keep}
+		data := map[string]any{"Name": name, "Roles": g.roles(), "Keep": s.keep, "ActionKeys": g.actionKeys}
 		if err := render("rules.jsonc", s.path("rules/"+name+".json"), data); err != nil {
 			return launch{}, err
 		}
@@ -46,9 +51,13 @@ func (g iogate) prepare(ctx context.Context, s *site) (launch, error) {
 }
 
 func (g iogate) configure(s *site) (launch, error) {
+	var redis string
+	if g.redis {
+		redis = s.redis.listen
+	}
 	config := s.path("iogate.yaml")
 	err := render("iogate.yaml", config, map[string]any{
-		"Listen": s.listen, "Backend": s.backend, "Secret": s.secret, "Roles": g.roles(), "AccessLog": g.accessLog,
+		"Listen": s.listen, "Backend": s.backend, "Secret": s.secret, "Roles": g.roles(), "AccessLog": g.accessLog, "Redis": redis,
 	})
 	return launch{command: []string{s.iogate, "serve", "-c", config}, readyPath: "/-/readyz"}, err
 }
@@ -103,4 +112,21 @@ func (l *lab) siteWithNoBackend() (*site, error) {
 		return nil, err
 	}
 	return l.newSite(unused, nil)
+}
+
+// startRedis starts the server that the contenders with "redis" in their name share.
+func (l *lab) startRedis(ctx context.Context) error {
+	program, err := exec.LookPath("redis-server")
+	if err != nil {
+		return errors.New("redis-server is missing; on Debian: apt-get install redis-server")
+	}
+	s, err := l.newSite("", nil)
+	if err != nil {
+		return err
+	}
+	l.redis, err = start(ctx, s, l.loadCore, func(context.Context, *site) (launch, error) {
+		host, port, err := net.SplitHostPort(s.listen)
+		return launch{command: []string{program, "--bind", host, "--port", port, "--save", "", "--dir", s.dir}}, err
+	})
+	return err
 }

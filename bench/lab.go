@@ -24,6 +24,7 @@ type lab struct {
 	bare   string
 	secret string
 	token  string
+	redis  *server // or nil
 }
 
 func newLab(ctx context.Context, root string, opts options) (*lab, error) {

@@ -51,6 +51,12 @@ func run(opts options) error {
 	if err != nil {
 		return err
 	}
+	if slices.ContainsFunc(opts.contenders, func(c contender) bool { return strings.Contains(c.name, "redis") }) {
+		if err := l.startRedis(ctx); err != nil {
+			return err
+		}
+		defer l.redis.stop()
+	}
 	var results []*result
 	for _, body := range opts.bodies {
 		measured, err := l.compare(ctx, body)

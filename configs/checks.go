@@ -54,7 +54,7 @@ func (v *validator) checkAppsHaveUpstreams() {
 
 func (v *validator) checkAppsHaveRules() {
 	for name, app := range inOrder(v.Apps) {
-		v.require(app.Rules != "" || v.Rules.Dir != "", key("apps", name, "rules"), "needs a directory, unless rules.dir is set")
+		v.require(app.Rules != "" || v.Rules.Dir != "" || v.Follows(), key("apps", name, "rules"), "needs a directory, unless rules.dir is set")
 	}
 }
 

@@ -26,6 +26,9 @@ type Config struct {
 	ETagKey             string                  `yaml:"etagKey"`     // seals ETags; the JWT secret if empty
 	Limits              Limits                  `yaml:"limits"`
 	Log                 Log                     `yaml:"log"`
+	Redis               Redis                   `yaml:"redis"`
+	Admin               Admin                   `yaml:"admin"`
+	Cache               Cache                   `yaml:"cache"`
 }
 
 // Path is a file or directory. In a file it is relative to that file.
@@ -110,6 +113,9 @@ type Limits struct {
 	Headers         Size          `yaml:"headers"`
 	Depth           int           `yaml:"depth"`
 	UpstreamTimeout time.Duration `yaml:"upstreamTimeout"`
+
+	RateWindow time.Duration        `yaml:"rateWindow"`
+	Data       map[string]DataLimit `yaml:"data"` // reply bytes per subject and window, by role
 }
 
 // Log says what is logged, and how.
@@ -147,7 +153,11 @@ func Default() *Config {
 			Headers:         32 << 10,
 			Depth:           128,
 			UpstreamTimeout: 30 * time.Second,
+			RateWindow:      10 * time.Minute,
 		},
-		Log: Log{Level: slog.LevelInfo, Format: TextLog, Access: true},
+		Log:   Log{Level: slog.LevelInfo, Format: TextLog, Access: true},
+		Redis: Redis{Prefix: "iogate", Timeout: 75 * time.Millisecond},
+		Admin: Admin{Roles: []string{"ROLE_ADMIN"}},
+		Cache: Cache{TTL: time.Minute},
 	}
 }

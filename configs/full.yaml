@@ -67,6 +67,28 @@ limits:                                   # the defaults
   headers: 32KiB                          # 4KiB to 1MiB
   depth: 128                              # of JSON nesting, up to 10000
   upstreamTimeout: 30s                    # 1ms to 24h
+  rateWindow: 10m                         # of RATELIMIT and of data; 1s to 744h
+  data: {}                                # reply bytes per caller and window: {ROLE_USER: 100MiB, ROLE_ADMIN: "*"}
+
+redis:                                    # joins a fleet; with no rules directory, the node follows it
+  url: ${IOGATE_REDIS_URL:-}              # redis://user:password@host:6379/0, or rediss://
+  # addrs: [10.0.0.1:26379, 10.0.0.2:26379]   # instead of url, with one of the next two
+  # masterName: main                      # addrs are Sentinels
+  # cluster: true                         # addrs are nodes of a cluster
+  # username: iogate                      # these five go with addrs
+  # password: ${REDIS_PASSWORD}
+  # sentinelPassword: ${SENTINEL_PASSWORD}
+  # db: 0
+  # tls: true
+  prefix: iogate                          # default; one fleet for each prefix
+  timeout: 75ms                           # default; the longest that a call waits for Redis
+
+admin:
+  # listen: 127.0.0.1:8081                # the admin API is off without it
+  roles: [ROLE_ADMIN]                     # default
+
+cache:
+  ttl: 60s                                # default; of replies under UPDATECACHE
 
 log:                                      # the defaults
   level: info                             # debug, info, warn or error

@@ -88,7 +88,10 @@ func TestValues(t *testing.T) {
 		{"document marks", "%YAML 1.2\n---\nalwaysAllow: a", allowed, []string{"a"}},
 		{"every interface", "listen: :80", func(c *Config) any { return c.Listen }, ":80"},
 		{"limits", "limits: {requestBody: 1.5KiB, headers: 8192, depth: 010, upstreamTimeout: 1m30s}",
-			func(c *Config) any { return c.Limits }, Limits{1536, 64 << 20, 8192, 10, 90 * time.Second}},
+			func(c *Config) any {
+				return fmt.Sprint(c.Limits.RequestBody, c.Limits.ResponseBody, c.Limits.Headers, c.Limits.Depth, c.Limits.UpstreamTimeout)
+			}, fmt.Sprint(Size(1536), Size(64<<20), Size(8192), 10, 90*time.Second)},
+		{"data limits", `limits: {data: {A: 1KiB, B: "*"}}`, func(c *Config) any { return c.Limits.Data }, map[string]DataLimit{"A": 1024, "B": Unlimited}},
 		{"log", "log: {level: debug, format: json, access: false}",
 			func(c *Config) any { return c.Log }, Log{slog.LevelDebug, JSONLog, false}},
 		{"networks", "trustedProxies: [10.1.2.3/8, 192.0.2.1, '::1', '::ffff:10.0.0.0/104']",

@@ -35,6 +35,8 @@ func (c *Config) faults() []fault {
 	v.checkSecret(key("etagKey"), c.ETagKey)
 	v.checkErrorFields()
 	v.checkLimits()
+	v.checkRedis()
+	v.checkFleet()
 	oneOf(v, key("enforce", "unknownFields"), c.Enforce.UnknownFields, Reject, Strip)
 	oneOf(v, key("log", "format"), c.Log.Format, TextLog, JSONLog)
 	return v.found

@@ -12,8 +12,6 @@ import (
 	"github.com/iogate/iogate/internal/problem"
 )
 
-const maxSignInBody = 8 << 10
-
 // authenticate trades a user's password for a token.
 func authenticate(x *exchange) error {
 	field, err := x.signInFields()
@@ -44,7 +42,7 @@ func authenticate(x *exchange) error {
 }
 
 func (x *exchange) signInFields() (func(name string) string, error) {
-	body, err := x.receiveBody(maxSignInBody)
+	body, err := x.receiveBody(maxOwnBody)
 	if err != nil {
 		return nil, err
 	}

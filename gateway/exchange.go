@@ -143,17 +143,24 @@ func (x *exchange) refuse(p *problem.Problem) {
 		out.Header.Set("WWW-Authenticate", x.Auth.Challenge())
 	}
 	if p.RetryAfter > 0 {
-		out.Header.Set("Retry-After", strconv.Itoa(int(math.Ceil(p.RetryAfter.Seconds()))))
+		out.Header.Set("Retry-After", seconds(p.RetryAfter))
 	}
 }
+
+func seconds(d time.Duration) string { return strconv.Itoa(int(math.Ceil(d.Seconds()))) }
 
 // finish adds what every reply carries.
 func (x *exchange) finish() {
 	header := &x.ctx.Response.Header
 	header.AddBytesV("X-Request-Id", x.client.RequestID)
 	header.Add("Vary", "Authorization, X-API-Key, Origin, Accept-Encoding")
-	if x.client.Origin != nil {
+	if x.client.Origin != nil && x.group != noOrigins {
 		x.addCORS()
+	}
+	if quota := x.client.Quota; quota != nil {
+		header.Set("RateLimit-Limit", strconv.FormatInt(quota.Limit, 10))
+		header.Set("RateLimit-Remaining", strconv.FormatInt(quota.Remaining, 10))
+		header.Set("RateLimit-Reset", seconds(quota.Reset))
 	}
 	if x.call.Action != nil && x.call.Action.Version.Deprecation != nil {
 		x.addDeprecation()

@@ -13,8 +13,10 @@ import (
 
 	"github.com/fasthttp/router"
 
+	"github.com/iogate/iogate/cache"
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/fleet"
 	"github.com/iogate/iogate/internal/reload"
 	"github.com/iogate/iogate/upstream"
 )
@@ -24,9 +26,11 @@ type Options struct {
 	ConfigFile string          // read again whenever it changes
 	Config     *configs.Config // must not be changed afterwards
 
+	// AdminListener is used in place of listening on admin.listen, which must still be set.
+	AdminListener net.Listener
 	// Logger replaces the one that the configuration describes, which writes to standard error.
 	Logger *slog.Logger
-	// Now replaces the clock for dates and for the expiry of tokens.
+	// Now replaces the clock for dates, for the expiry of tokens, and for what the node counts and caches itself.
 	Now func() time.Time
 	// Dial replaces the way that connections to backends are opened.
 	Dial func(ctx context.Context, network, address string) (net.Conn, error)
@@ -35,24 +39,34 @@ type Options struct {
 // Gateway enforces rules on the calls that it serves.
 type Gateway struct {
 	options  Options
-	services call.Services
-	routes   *router.Router
 	started  *configs.Config // what cannot change without a restart is taken from this
-
-	state   atomic.Pointer[state]
-	watched atomic.Pointer[[]string]
+	services *call.Services
+	redis    *cache.Redis // or nil
+	node     *fleet.Node
+	routes   *router.Router
 
 	loading   sync.Mutex
-	lastError string
+	state     atomic.Pointer[state]
+	watched   atomic.Pointer[[]string]
+	lastError atomic.Pointer[string]
 }
 
 // New loads the configuration and the rules. An error in them is an iostate.Diagnostics.
 func New(options Options) (*Gateway, error) {
 	g := newGateway(options)
-	if err := g.Reload(); err != nil {
+	if err := g.install(g.read(nil)); err != nil {
 		return nil, err
 	}
 	g.started = g.Config()
+	if g.started.Redis.Enabled() {
+		var err error
+		if g.redis, err = cache.Open(g.started.Redis, g.log); err != nil {
+			return nil, g.configError(err)
+		}
+	}
+	g.services.Counters, g.services.Replies = cache.NewCounters(g.redis, g.options.Now), cache.NewReplies(g.redis, g.options.Now)
+	g.node = fleet.NewNode(g.started, g.redis, host{g})
+	g.node.Loaded(g.state.Load().inputs.revision, true, "")
 	g.routes = g.ownRoutes()
 	return g, nil
 }
@@ -61,7 +75,7 @@ func newGateway(options Options) *Gateway {
 	if options.Now == nil {
 		options.Now = time.Now
 	}
-	return &Gateway{options: options, services: call.Services{Pools: &upstream.Pools{Dial: options.Dial}, Now: options.Now}}
+	return &Gateway{options: options, services: &call.Services{Pools: &upstream.Pools{Dial: options.Dial}, Now: options.Now}}
 }
 
 // Config returns the configuration in force, which must not be changed.
@@ -78,21 +92,62 @@ func (g *Gateway) ListenAndServe(ctx context.Context) error {
 	return g.Serve(ctx, listener)
 }
 
-// Serve serves calls, and reloads what changes on disk, until ctx ends. It then
-// finishes the calls in flight, closes the listener and returns nil.
-func (g *Gateway) Serve(ctx context.Context, listener net.Listener) error {
+// Serve serves calls, and reloads what changes, until ctx ends. It then
+// finishes the calls in flight, closes the listener and returns nil. A gateway serves once.
+func (g *Gateway) Serve(ctx context.Context, listener net.Listener) (err error) {
+	defer listener.Close()
+	defer g.close()
+	admin := g.options.AdminListener
+	if address := g.started.Admin.Listen; address == "" {
+		admin = nil
+	} else if admin == nil {
+		if admin, err = new(net.ListenConfig).Listen(ctx, "tcp", address); err != nil {
+			return err
+		}
+	}
+	defer g.startUpkeep(ctx)()
+
 	ctx, stop := context.WithCancel(ctx)
-	var background sync.WaitGroup
-	defer g.services.Pools.CloseIdle()
-	defer background.Wait()
-	defer stop()
-	background.Go(func() {
+	var adminErr error
+	var adminDone sync.WaitGroup
+	if admin != nil {
+		g.log().Info("admin API listening", "address", admin.Addr().String())
+		adminDone.Go(func() {
+			defer stop()
+			adminErr = g.serveHTTP(ctx, admin, g.adminHandler())
+		})
+	}
+	g.log().Info("listening", "address", listener.Addr().String())
+	err = g.serveHTTP(ctx, listener, g.serveCall)
+	stop()
+	adminDone.Wait()
+	return errors.Join(err, adminErr)
+}
+
+// startUpkeep starts the work that no call waits for. It goes on past the end
+// of ctx, for the sake of the calls in flight, until stop is called.
+func (g *Gateway) startUpkeep(ctx context.Context) (stop func()) {
+	ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	var running sync.WaitGroup
+	if g.redis != nil {
+		running.Go(func() { g.redis.Monitor(ctx) })
+	}
+	g.node.Start(ctx)
+	running.Go(func() { g.node.Run(ctx) })
+	running.Go(func() {
 		reload.Watch(ctx, func() []string { return *g.watched.Load() }, func() { _ = g.load(false) })
 	})
-	g.log().Info("listening", "address", listener.Addr().String())
-	err := g.serveHTTP(ctx, listener, g.serveCall)
-	if errors.Is(err, net.ErrClosed) && ctx.Err() != nil {
-		return nil
+	return func() {
+		cancel()
+		running.Wait()
 	}
-	return err
+}
+
+func (g *Gateway) close() {
+	g.services.Pools.CloseIdle()
+	g.services.Counters.Close()
+	g.services.Replies.Close()
+	if g.redis != nil {
+		_ = g.redis.Close()
+	}
 }

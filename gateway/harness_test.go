@@ -19,14 +19,17 @@ import (
 	"testing"
 	"time"
 
+	"github.com/redis/go-redis/v9/logging"
 	"go.uber.org/goleak"
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/gateway"
 	"github.com/iogate/iogate/internal/auth"
+	"github.com/iogate/iogate/internal/testkit"
 )
 
 func TestMain(m *testing.M) {
+	logging.Disable()
 	// These belong to the libraries: they sleep, and end by themselves or never.
 	goleak.VerifyTestMain(m,
 		goleak.IgnoreAnyFunction("github.com/valyala/fasthttp.updateServerDate.func1"),
@@ -34,6 +37,8 @@ func TestMain(m *testing.M) {
 		goleak.IgnoreAnyFunction("github.com/valyala/fasthttp.(*workerPool).Start.func2"),
 		goleak.IgnoreAnyFunction("github.com/valyala/fasthttp/stackless.funcWorker"))
 }
+
+const adminOn = "admin: {listen: 127.0.0.1:0}\n"
 
 const secret = "0123456789abcdef0123456789abcdef"
 
@@ -173,6 +178,7 @@ type rig struct {
 	t       testing.TB
 	gateway *gateway.Gateway
 	address string
+	adminAt string
 	dir     string
 	log     *logBuffer
 	client  *http.Client
@@ -205,14 +211,15 @@ func start(t testing.TB, s setup) *rig {
 		s.options.ConfigFile = r.write("iogate.yaml", s.configText())
 	}
 	s.options.Logger = slog.New(slog.NewTextHandler(r.log, nil))
+	if strings.Contains(s.config, adminOn) {
+		s.options.AdminListener = testkit.Listen(t)
+		r.adminAt = s.options.AdminListener.Addr().String()
+	}
 	var err error
 	if r.gateway, err = gateway.New(s.options); err != nil {
 		t.Fatal(err)
 	}
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
+	listener := testkit.Listen(t)
 	r.address = listener.Addr().String()
 	r.client = &http.Client{
 		Timeout:       20 * time.Second,
@@ -361,14 +368,7 @@ func equal[T comparable](t testing.TB, got, want T) {
 	}
 }
 
-func eventually(t testing.TB, what string, holds func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(20 * time.Second); !holds(); time.Sleep(5 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("never happened: %s", what)
-		}
-	}
-}
+var eventually = testkit.Eventually
 
 // controller is a rule file of one version. Keys go beside VERSION.
 func controller(name, keys, actions string) string {

@@ -11,7 +11,13 @@ import (
 
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/problem"
 )
+
+// maxOwnBody bounds the small bodies that the gateway's own routes take.
+const maxOwnBody = 8 << 10
+
+var errNoRules = problem.Unavailable.New("this node has no rules yet; it is waiting for a revision in Redis")
 
 // ownRoutes is what the main listener serves under /-/.
 func (g *Gateway) ownRoutes() *router.Router {
@@ -23,7 +29,7 @@ func (g *Gateway) ownRoutes() *router.Router {
 
 func addProbes(routes *router.Router) {
 	routes.GET("/-/healthz", route(healthy))
-	routes.GET("/-/readyz", route(healthy))
+	routes.GET("/-/readyz", route(ready))
 }
 
 // route adapts a handler to the router, which has no place for an error.
@@ -36,9 +42,6 @@ func route(handle func(*exchange) error) fasthttp.RequestHandler {
 
 // serveRoute uses only the router's lookup, so none of its redirects or automatic answers.
 func (x *exchange) serveRoute(routes *router.Router, path string) error {
-	if x.client.Origin != nil {
-		x.group = x.groupOfOrigin()
-	}
 	path, method := strings.TrimSuffix(path, "/"), methodName(x.ctx.Method())
 	if method == http.MethodHead {
 		method = http.MethodGet
@@ -79,4 +82,11 @@ func healthy(x *exchange) error {
 	return x.answer(http.StatusOK, struct {
 		Status string `json:"status"`
 	}{"ok"})
+}
+
+func ready(x *exchange) error {
+	if x.Revision == "" {
+		return errNoRules
+	}
+	return healthy(x)
 }

@@ -16,7 +16,13 @@ import (
 func (g *Gateway) serveCall(x *exchange) error {
 	path, query := splitTarget(string(x.ctx.Request.Header.RequestURI()))
 	if strings.HasPrefix(path, "/-/") {
+		if x.client.Origin != nil {
+			x.group = x.groupOfOrigin()
+		}
 		return x.serveRoute(g.routes, path)
+	}
+	if x.Revision == "" {
+		return errNoRules
 	}
 	u, err := parseURL(path, x.Rules)
 	if err != nil {
@@ -42,6 +48,11 @@ func (g *Gateway) serveCall(x *exchange) error {
 	}
 	if c.Streams {
 		x.stream()
+	}
+	if c.CacheHit {
+		x.ctx.Response.Header.Set("X-Cache", "HIT")
+	} else if c.Action.Rule.Cached && (c.Method == http.MethodGet || c.Method == http.MethodHead) {
+		x.ctx.Response.Header.Set("X-Cache", "MISS")
 	}
 	return nil
 }

@@ -59,6 +59,9 @@ func (g *Gateway) serveHTTP(ctx context.Context, listener net.Listener, handle f
 	if errors.Is(server.ShutdownWithContext(grace), context.DeadlineExceeded) {
 		g.log().Warn("stopping with calls still in flight")
 	}
+	if errors.Is(err, net.ErrClosed) {
+		return nil
+	}
 	return err
 }
 

@@ -11,19 +11,13 @@ import (
 	"testing"
 
 	"github.com/iogate/iogate/gateway"
+	"github.com/iogate/iogate/internal/testkit"
 )
 
 var oneController = []string{showing("p", `"id"`)}
 
-func closedPort(t testing.TB) string {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	must(t, err)
-	defer listener.Close()
-	return listener.Addr().String()
-}
-
 func TestBackendFailuresShowNoAddress(t *testing.T) {
-	address := closedPort(t)
+	address := testkit.FreeAddress(t)
 	r := start(t, setup{rules: oneController, config: `apps: {"1.0": {upstream: "http://` + address + `"}}`})
 	if got := r.do("GET /v1.0/p", user).refuses(t, 502, "upstream_unreachable"); strings.Contains(got.Body, "127.0.0.1") {
 		t.Fatal(got.Body)
@@ -99,7 +93,7 @@ func TestABackendsNameIsFollowedToItsNewAddress(t *testing.T) {
 }
 
 func TestAHostThatTakesNoConnectionIsPassedOver(t *testing.T) {
-	r := start(t, setup{rules: oneController, config: fmt.Sprintf(`apps: {"1.0": {upstream: ["http://%s", BACKEND]}}`, closedPort(t))})
+	r := start(t, setup{rules: oneController, config: fmt.Sprintf(`apps: {"1.0": {upstream: ["http://%s", BACKEND]}}`, testkit.FreeAddress(t))})
 	for range 4 {
 		r.do("POST /v1.0/p", user).is(t, 200, `{"id":1}`)
 		r.only(t)

@@ -76,6 +76,8 @@ type Action struct {
 	Response    []FieldList
 	Required    []Field
 	Upstream    *Upstream
+	RateLimits  []RateLimit
+	Cached      bool // UPDATECACHE
 }
 
 // Roles says who may do what. A nil list is absent; an empty one names nobody.

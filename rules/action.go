@@ -76,6 +76,9 @@ type View struct {
 	Request  *Fields
 	Response *Fields
 
+	// RateLimits is those of the action's limits that name one of Roles.
+	RateLimits []iostate.RateLimit
+
 	// RoleList is Roles as one line of text: each escaped as in a URL, with commas between.
 	RoleList string
 	// Fingerprint is equal for two views if and only if they show the same fields.
@@ -113,6 +116,7 @@ func (a *Action) newView(roles Roles) *View {
 	view.permits[Chain] = who.Chain == nil || view.holdsAny(who.Chain)
 	view.permits[Hook] = view.holdsAny(who.Hook)
 	view.Request, view.Response = view.union(a.request), view.union(a.response)
+	view.RateLimits = slices.DeleteFunc(slices.Clone(a.Rule.RateLimits), func(l iostate.RateLimit) bool { return !view.Holds(l.Role.Text) })
 	escaped := make([]string, len(view.Roles))
 	for i, role := range view.Roles {
 		escaped[i] = url.PathEscape(role)
@@ -123,18 +127,19 @@ func (a *Action) newView(roles Roles) *View {
 	return view
 }
 
-func (v *View) holds(role string) bool {
+// Holds reports whether the caller has a role that counts here. Everyone holds PermitAll.
+func (v *View) Holds(role string) bool {
 	return role == iostate.PermitAll || slices.Contains(v.Roles, role)
 }
 
 func (v *View) holdsAny(roles []iostate.Name) bool {
-	return slices.ContainsFunc(roles, func(role iostate.Name) bool { return v.holds(role.Text) })
+	return slices.ContainsFunc(roles, func(role iostate.Name) bool { return v.Holds(role.Text) })
 }
 
 func (v *View) union(grants []grant) *Fields {
 	var fields *Fields
 	for _, g := range grants {
-		if v.holds(g.role) {
+		if v.Holds(g.role) {
 			fields = fields.Union(g.fields)
 		}
 	}

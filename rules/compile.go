@@ -131,6 +131,9 @@ func (c *compiler) checkRoles(action *iostate.Action, group *Group) {
 	for _, list := range slices.Concat(action.Request, action.Response) {
 		roles = append(roles, list.Role)
 	}
+	for _, limit := range action.RateLimits {
+		roles = append(roles, limit.Role)
+	}
 	for _, role := range roles {
 		if role.Text != iostate.PermitAll && !group.HasRole(role.Text) {
 			c.Warnf(role.At, "network group %q lacks the role %q, so it counts for nothing here%s",

@@ -62,6 +62,11 @@ func (c *Controller) Version(number int) *Version {
 	return c.versions[number]
 }
 
+// Versions returns the versions, in order.
+func (c *Controller) Versions() []*Version {
+	return slices.DeleteFunc(slices.Clone(c.versions[:]), func(v *Version) bool { return v == nil })
+}
+
 // Version is one IO State version of a controller.
 type Version struct {
 	Controller  *Controller

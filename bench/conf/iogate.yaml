@@ -8,3 +8,4 @@ networkGroups:
 auth:
   jwt: {secret: "{{.Secret}}"}
 log: {access: {{.AccessLog}}}
+{{if .Redis}}redis: {url: "redis://{{.Redis}}", timeout: 1s}{{end}}

@@ -9,6 +9,7 @@ import (
 	"os/signal"
 	"syscall"
 
+	"github.com/redis/go-redis/v9/logging"
 	"github.com/spf13/cobra"
 
 	"github.com/iogate/iogate/iostate"
@@ -47,6 +48,8 @@ func run() int {
 	defer stop()
 	context.AfterFunc(ctx, stop) // a second signal does not wait
 
+	logging.Disable() // the gateway reports an outage of Redis once; the client would for every command
+
 	root := &cobra.Command{
 		Use:           "iogate",
 		Short:         "An API gateway that decides who may call what, and which fields go in and out",
@@ -55,7 +58,7 @@ func run() int {
 		SilenceUsage:  true,
 	}
 	root.SetVersionTemplate("iogate {{.Version}}\n")
-	root.AddCommand(demoCommand(), serveCommand(), checkCommand(), tokenCommand(), versionCommand())
+	root.AddCommand(demoCommand(), serveCommand(), checkCommand(), tokenCommand(), pushCommand(), rollbackCommand(), versionCommand())
 	cmd, err := root.ExecuteContextC(ctx)
 	if err == nil {
 		return 0

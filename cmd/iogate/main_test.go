@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"os"
 	"os/exec"
 	"regexp"
@@ -15,6 +16,8 @@ import (
 	"time"
 
 	"github.com/rogpeppe/go-internal/testscript"
+
+	"github.com/iogate/iogate/internal/testkit"
 )
 
 func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"iogate": main}) }
@@ -22,7 +25,22 @@ func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"iogate": mai
 func TestCommands(t *testing.T) {
 	testscript.Run(t, testscript.Params{
 		Dir: "testdata",
+		Setup: func(env *testscript.Env) error {
+			env.Setenv("ADDRESS", testkit.FreeAddress(t))
+			return nil
+		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
+			// keep NAME puts the last output in a variable.
+			"keep": func(ts *testscript.TestScript, _ bool, args []string) {
+				ts.Setenv(args[0], strings.TrimSpace(ts.ReadFile("stdout")))
+			},
+			// listening ADDRESS waits for a server.
+			"listening": func(_ *testscript.TestScript, _ bool, args []string) {
+				testkit.Eventually(t, "a server listens", func() bool {
+					conn, err := net.Dial("tcp", args[0])
+					return err == nil && conn.Close() == nil
+				})
+			},
 			// exits CODE COMMAND… runs a command and checks its exit status.
 			"exits": func(ts *testscript.TestScript, _ bool, args []string) {
 				code := 0
@@ -47,9 +65,7 @@ func shell(t *testing.T, line string) string {
 }
 
 func TestTheDemosPrintedLinesWork(t *testing.T) {
-	if _, err := exec.LookPath("curl"); err != nil {
-		t.Skip("no curl")
-	}
+	testkit.Program(t, "curl")
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
 	demo := exec.CommandContext(ctx, "iogate", "demo", "--listen", "127.0.0.1:0")

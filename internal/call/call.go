@@ -31,7 +31,12 @@ type Call struct {
 	// Streams says that Out has no body yet: it is to be read from the call.
 	Streams bool
 
-	passed bool
+	// CacheHit says that the reply came from the cache.
+	CacheHit bool
+
+	passed    bool
+	count     func(size int64) // nil without a data limit
+	uncounted int64
 	*workspace
 }
 
@@ -51,6 +56,7 @@ func Acquire() *Call { return calls.Get().(*Call) }
 
 // Release frees the call, its reply and its connection.
 func (c *Call) Release() {
+	c.settle()
 	c.reply.Close()
 	c.output.Release()
 	c.checked.Reset()
@@ -60,7 +66,19 @@ func (c *Call) Release() {
 }
 
 // Read reads the body of a call that Streams.
-func (c *Call) Read(p []byte) (int, error) { return c.reply.Read(p) }
+func (c *Call) Read(p []byte) (int, error) {
+	n, err := c.reply.Read(p)
+	if c.uncounted += int64(n); c.uncounted >= meterStep || err != nil {
+		c.settle()
+	}
+	return n, err
+}
+
+// room returns an empty slice for the reply's body, valid until Release.
+func (c *Call) room(size int) []byte {
+	c.output = buffer.Get(size)
+	return c.output.B
+}
 
 // StreamLength returns the length of a streamed body, or a negative number if it is not known.
 func (c *Call) StreamLength() int { return max(c.reply.Length(), -1) }

@@ -12,6 +12,7 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"github.com/iogate/iogate/internal/auth"
+	"github.com/iogate/iogate/internal/limit"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/rules"
 	"github.com/iogate/iogate/upstream"
@@ -23,11 +24,13 @@ type Client struct {
 	Address   netip.Addr
 	Caller    *auth.Caller // nil until Identify
 	RequestID []byte
+	Quota     *limit.Quota // the tightest rate limit that its calls have met
 
 	Origin, ContentType, ContentEncoding, AcceptEncoding []byte
 
 	authorization, apiKey []byte
 	twoCredentials        bool
+	hasCookies            bool
 	scheme, host          []byte
 
 	passed       upstream.Header // for every call
@@ -103,6 +106,9 @@ func (c *Client) take(f field, viaProxy bool) (passes bool) {
 			c.Origin = f.value
 		}
 		return first
+	case cookie:
+		c.hasCookies = true
+		return true
 	case contentType:
 		c.ContentType = f.value
 	case contentEncoding:
@@ -120,7 +126,7 @@ func (c *Client) take(f field, viaProxy bool) (passes bool) {
 			c.takeForwarded(f)
 		}
 	}
-	return f.use == pass
+	return f.use == pass || f.use == perCall
 }
 
 func (c *Client) takeForwarded(f field) {

@@ -8,6 +8,7 @@ import (
 	"crypto/sha256"
 	"encoding/base64"
 	"iter"
+	"net/http"
 
 	"github.com/iogate/iogate/rules"
 	"github.com/iogate/iogate/upstream"
@@ -120,18 +121,18 @@ func (p *Pipeline) backendTags(c *Call, f field) []byte {
 	return bytes.Join(tags, []byte(", "))
 }
 
-// holdsCurrent reports whether the caller's If-None-Match names the reply it is about to get.
-func (c *Call) holdsCurrent() bool {
-	if len(c.Client.conditions) == 0 || !c.plain() || !c.reads() {
-		return false
+// revalidate answers 304 if the caller's If-None-Match names the reply that it is about to get.
+func (c *Call) revalidate() {
+	if len(c.Client.conditions) == 0 || !c.plain() || !c.reads() || c.Streams || c.Out.StatusCode() != http.StatusOK {
+		return
 	}
 	current := opaque(c.Out.Header.Peek("ETag"))
 	for _, f := range c.Client.conditions {
 		for given := range listItems(f.value) {
 			if f.use == ifNoneMatch && len(current) > 0 && bytes.Equal(opaque(given), current) {
-				return true
+				c.Out.SetStatusCode(http.StatusNotModified)
+				c.Out.SetBodyRaw(nil)
 			}
 		}
 	}
-	return false
 }

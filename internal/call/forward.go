@@ -65,13 +65,6 @@ func appendEscaped(dst []byte, text string) []byte {
 	return dst
 }
 
-func (p *Pipeline) forward(c *Call) error {
-	if err := p.backend(c).Send(&c.request, &c.reply); err != nil {
-		return p.unanswered(err)
-	}
-	return nil
-}
-
 func (p *Pipeline) unanswered(err error) error {
 	if errors.Is(err, upstream.ErrTimeout) {
 		return problem.UpstreamTimeout.New("the backend did not answer within %v", p.Config.Limits.UpstreamTimeout).Because(err)

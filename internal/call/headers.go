@@ -21,6 +21,8 @@ const (
 	// Of requests.
 	authorization
 	apiKey
+	cookie
+	perCall // passes, but says nothing of what is asked for
 	origin
 	acceptEncoding
 	requestID
@@ -75,6 +77,7 @@ var requestHeaders = newHeaderTable(map[use]string{
 		" forwarded x-real-ip proxy x-middleware-subrequest",
 	authorization: "authorization", apiKey: "x-api-key", origin: "origin", acceptEncoding: "accept-encoding", requestID: "x-request-id",
 	ifMatch: "if-match", ifNoneMatch: "if-none-match", ifModifiedSince: "if-modified-since", ifUnmodifiedSince: "if-unmodified-since",
+	cookie: "cookie", perCall: "traceparent tracestate baggage b3 x-b3-* x-amzn-trace-id x-cloud-trace-context sentry-trace x-correlation-id",
 	ranges:       "range if-range request-range",
 	forwardedFor: "x-forwarded-for", forwardedProto: "x-forwarded-proto", forwardedHost: "x-forwarded-host",
 })
@@ -131,7 +134,7 @@ func (t *headerTable) useOf(name []byte) (u use, plain bool) {
 // X_Forwarded_For: no proxy in front has checked it, and a backend may heed it.
 func requestUse(name []byte) use {
 	u, plain := requestHeaders.useOf(name)
-	if u != pass && !plain {
+	if u != pass && u != perCall && !plain {
 		return drop
 	}
 	return u

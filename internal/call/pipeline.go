@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"time"
 
+	"github.com/iogate/iogate/cache"
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/filter"
@@ -14,22 +15,26 @@ import (
 	"github.com/iogate/iogate/upstream"
 )
 
-// Pipeline runs calls under one configuration and one snapshot of the rules. It is immutable.
+// Pipeline runs calls under one configuration and one snapshot of the rules. Once prepared, it is immutable.
 type Pipeline struct {
-	Services
-	Config *configs.Config
-	Rules  *rules.Snapshot
-	Auth   *auth.Authenticator
+	*Services
+	Revision string
+	Config   *configs.Config
+	Rules    *rules.Snapshot
+	Auth     *auth.Authenticator
 
 	backends    map[string]backends // by app
 	errorFields *filter.Tree
 	etags       *etags
+	cached      map[string]bool // by controller
 }
 
 // Services is what outlives a reload.
 type Services struct {
-	Pools *upstream.Pools
-	Now   func() time.Time
+	Pools    *upstream.Pools
+	Counters *cache.Counters
+	Replies  *cache.Replies
+	Now      func() time.Time
 }
 
 type backends struct {
@@ -37,13 +42,14 @@ type backends struct {
 	byController map[string]*upstream.Backend
 }
 
-// New returns the pipeline of a valid configuration.
-func New(config *configs.Config, snapshot *rules.Snapshot, authenticator *auth.Authenticator, services Services) (*Pipeline, error) {
-	p := &Pipeline{Services: services, Config: config, Rules: snapshot, Auth: authenticator, backends: map[string]backends{}}
+// Prepare works out what it can ahead of the calls.
+func (p *Pipeline) Prepare() error {
+	config := p.Config
+	p.backends, p.cached = map[string]backends{}, cachedControllers(p.Rules)
 	for name, app := range config.Apps {
-		own := backends{services.Pools.Backend(app.Upstream), map[string]*upstream.Backend{}}
+		own := backends{p.Pools.Backend(app.Upstream), map[string]*upstream.Backend{}}
 		for controller, urls := range app.Controllers {
-			own.byController[controller] = services.Pools.Backend(urls)
+			own.byController[controller] = p.Pools.Backend(urls)
 		}
 		p.backends[name] = own
 	}
@@ -51,17 +57,20 @@ func New(config *configs.Config, snapshot *rules.Snapshot, authenticator *auth.A
 	var err error
 	for i, field := range config.ErrorFields {
 		if paths[i], err = filter.ParsePath(field); err != nil {
-			return nil, err
+			return err
 		}
 	}
 	p.errorFields = filter.Grant(paths...)
 	p.etags, err = newETags(cmp.Or(config.ETagKey, config.Auth.JWT.Secret))
-	return p, err
+	return err
 }
 
 // Do runs one call under the caller's rules, and leaves in c.Out only what the caller may see.
 func (p *Pipeline) Do(c *Call) error {
 	if err := p.Admit(c); err != nil {
+		return err
+	}
+	if err := p.Limit(c, 1); err != nil {
 		return err
 	}
 	if err := p.Check(c); err != nil {
@@ -96,12 +105,32 @@ func (p *Pipeline) Check(c *Call) error {
 }
 
 // Send forwards a checked call and filters the reply.
-func (p *Pipeline) Send(c *Call) error {
+func (p *Pipeline) Send(c *Call) (err error) {
 	if !c.passed {
 		panic("call: Send without a Check that passed")
 	}
-	if err := p.forward(c); err != nil {
+	if c.cacheable() {
+		err = p.fetchCached(c)
+	} else {
+		err = p.fetch(c)
+	}
+	// Even a write that failed may have changed something.
+	if controller := c.Action.Version.Controller.Name; !c.reads() && p.cached[controller] {
+		p.Replies.Empty(controller)
+	}
+	if err != nil {
 		return err
+	}
+	c.revalidate()
+	if len(p.Config.Limits.Data) > 0 {
+		p.meter(c)
+	}
+	return nil
+}
+
+func (p *Pipeline) fetch(c *Call) error {
+	if err := p.backend(c).Send(&c.request, &c.reply); err != nil {
+		return p.unanswered(err)
 	}
 	return p.filterReply(c)
 }

@@ -55,10 +55,6 @@ func (p *Pipeline) filterSuccess(c *Call, status int) error {
 		return problem.NotFound.New("the backend has no such record")
 	}
 	p.deliver(c, status, body)
-	if status == http.StatusOK && c.holdsCurrent() {
-		c.Out.SetStatusCode(http.StatusNotModified)
-		c.Out.SetBodyRaw(nil)
-	}
 	return nil
 }
 
@@ -86,12 +82,10 @@ func (p *Pipeline) filterBody(c *Call, fields *filter.Tree) ([]byte, error) {
 			return nil, err
 		}
 	}
-	c.output = buffer.Get(len(body))
-	c.output.B, err = fields.Append(c.output.B, rawjson.TrimBOM(body), p.Config.Limits.Depth)
-	if err != nil {
+	if body, err = fields.Append(c.room(len(body)), rawjson.TrimBOM(body), p.Config.Limits.Depth); err != nil {
 		return nil, err
 	}
-	return c.output.B, nil
+	return body, nil
 }
 
 func (p *Pipeline) unfilterable(err error) error {
@@ -108,18 +102,21 @@ func (p *Pipeline) unfilterable(err error) error {
 }
 
 func (p *Pipeline) passVerbatim(c *Call, status int) error {
-	if length := c.reply.Length(); length < 0 || length > maxHeldVerbatim {
+	held := maxHeldVerbatim
+	if c.cacheable() {
+		held = int(p.Config.Limits.ResponseBody)
+	}
+	if length := c.reply.Length(); length < 0 && !c.cacheable() || length > held {
 		c.reply.Unbound()
 		c.Streams = true
 		p.deliver(c, status, nil)
 		return nil
 	}
-	body, err := c.reply.ReadAll(maxHeldVerbatim)
+	body, err := c.reply.ReadAll(held)
 	if err != nil {
-		return p.unanswered(err)
+		return p.unfilterable(err)
 	}
-	c.output = buffer.Get(len(body))
-	p.deliver(c, status, append(c.output.B, body...))
+	p.deliver(c, status, append(c.room(len(body)), body...))
 	if length := c.reply.Header().ContentLength(); c.request.Method == "HEAD" && length >= 0 {
 		c.Out.Header.SetContentLength(length)
 	}

@@ -2,9 +2,12 @@ package input
 
 import (
 	"bytes"
+	"encoding/json"
 	"errors"
+	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/problem"
@@ -137,4 +140,22 @@ func (w *walker) checkDistinct(names [][]byte) {
 			w.err = problem.Malformed.New("the body has the key %s twice", field).About(field)
 		}
 	}
+}
+
+// Decode reads a JSON object of the gateway's own into a struct, and refuses a key that it lacks.
+func Decode(body []byte, into any) error {
+	decoder := json.NewDecoder(bytes.NewReader(rawjson.TrimBOM(body)))
+	decoder.DisallowUnknownFields()
+	err := decoder.Decode(into)
+	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
+		return problem.InvalidValue.New("%s cannot be a JSON %s", wrong.Field, wrong.Value).About(wrong.Field)
+	}
+	if name, ok := strings.CutPrefix(fmt.Sprint(err), "json: unknown field "); ok {
+		name = problem.Clip(strings.Trim(name, `"`))
+		return problem.FieldNotAllowed.New("%s is not a field of this route", name).About(name)
+	}
+	if err != nil || decoder.More() {
+		return problem.Malformed.New("the body must be one JSON object")
+	}
+	return nil
 }

@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"net/http"
 	"time"
+
+	"github.com/iogate/iogate/internal/source"
 )
 
 // ContentType is the media type of a problem.
@@ -39,6 +41,10 @@ var (
 	UnsupportedMediaType = Kind{http.StatusUnsupportedMediaType, "unsupported_media_type"}
 	Internal             = Kind{http.StatusInternalServerError, "internal_error"}
 	NotImplemented       = Kind{http.StatusNotImplemented, "not_implemented"}
+	Unavailable          = Kind{http.StatusServiceUnavailable, "unavailable"}
+	InvalidRules         = Kind{http.StatusUnprocessableEntity, "invalid_rules"}
+	RevisionMismatch     = Kind{http.StatusPreconditionFailed, "revision_mismatch"}
+	Conflict             = Kind{http.StatusConflict, "conflict"}
 	UpstreamUnreachable  = Kind{http.StatusBadGateway, "upstream_unreachable"}
 	UpstreamUnfilterable = Kind{http.StatusBadGateway, "upstream_unfilterable"}
 	UpstreamTimeout      = Kind{http.StatusGatewayTimeout, "upstream_timeout"}
@@ -54,6 +60,8 @@ type Problem struct {
 	Detail string   `json:"detail"`
 	Code   string   `json:"code"`
 	Fields []string `json:"fields,omitempty"`
+
+	Errors source.Diagnostics `json:"errors,omitempty"` // of rule files
 
 	Allow      string        `json:"-"`
 	RetryAfter time.Duration `json:"-"`

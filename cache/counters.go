@@ -1,0 +1,83 @@
+package cache
+
+import (
+	"context"
+	"time"
+
+	"github.com/maypok86/otter/v2"
+	"github.com/redis/go-redis/v9"
+)
+
+const maxLocalCounters = 100_000
+
+// Counters counts in fixed windows, each of which opens with its first count.
+// The counts are the fleet's while Redis answers, and else this node's own.
+type Counters struct {
+	redis *Redis
+	now   func() time.Time
+	local *otter.Cache[string, window]
+}
+
+type window struct {
+	count int64
+	left  time.Duration // when it was last written
+	ends  time.Time
+}
+
+// Count is the state of a counter after a Take.
+type Count struct {
+	Taken bool
+	Used  int64
+	Reset time.Duration
+}
+
+// NewCounters returns counters in Redis, or with nil on this node.
+func NewCounters(r *Redis, now func() time.Time) *Counters {
+	return &Counters{redis: r, now: now, local: otter.Must(&otter.Options[string, window]{
+		MaximumSize:      maxLocalCounters,
+		ExpiryCalculator: otter.ExpiryWritingFunc(func(e otter.Entry[string, window]) time.Duration { return e.Value.left + time.Second }),
+	})}
+}
+
+// Close stops the upkeep of the local counters.
+func (c *Counters) Close() { c.local.StopAllGoroutines() }
+
+var takeScript = redis.NewScript(`
+local used, amount = tonumber(redis.call('GET', KEYS[1]) or 0), tonumber(ARGV[1])
+local taken = used + amount <= tonumber(ARGV[2])
+if taken and amount > 0 then used = redis.call('INCRBY', KEYS[1], ARGV[1]) end
+local left = redis.call('PTTL', KEYS[1])
+if left < 0 then
+  left = tonumber(ARGV[3])
+  redis.call('PEXPIRE', KEYS[1], ARGV[3])
+end
+return {taken and 1 or 0, used, left}`)
+
+// Take adds amount to the counter with that Digest, unless that would pass the limit.
+func (c *Counters) Take(name string, amount, limit int64, length time.Duration) Count {
+	if r := c.redis; r != nil {
+		reply, err := quickly(r, func(ctx context.Context) ([]int64, error) {
+			return takeScript.Run(ctx, r.client, []string{r.key("count", name)}, amount, limit, length.Milliseconds()).Int64Slice()
+		})
+		if err == nil {
+			// Noted here too, so that an outage does not hand out a fresh allowance.
+			count := Count{Taken: reply[0] == 1, Used: reply[1], Reset: time.Duration(reply[2]) * time.Millisecond}
+			c.local.Set(name, window{count.Used, count.Reset, c.now().Add(count.Reset)})
+			return count
+		}
+	}
+	var count Count
+	now := c.now()
+	c.local.Compute(name, func(w window, _ bool) (window, otter.ComputeOp) {
+		if !now.Before(w.ends) {
+			w = window{ends: now.Add(length)}
+		}
+		if count.Taken = amount <= limit-w.count; count.Taken {
+			w.count += amount
+		}
+		w.left = w.ends.Sub(now)
+		count.Used, count.Reset = w.count, w.left
+		return w, otter.WriteOp
+	})
+	return count
+}

@@ -1,0 +1,44 @@
+package gateway
+
+import (
+	"log/slog"
+
+	"github.com/iogate/iogate/cache"
+	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
+)
+
+// host is the gateway as package fleet sees it.
+type host struct{ g *Gateway }
+
+func (h host) Log() *slog.Logger { return h.g.log() }
+
+func (h host) Status() (serving *cache.Revision, lastError string) {
+	if text := h.g.lastError.Load(); text != nil {
+		lastError = *text
+	}
+	return h.g.state.Load().inputs.revision, lastError
+}
+
+func (h host) Check(sources rules.Sources) iostate.Diagnostics {
+	_, found := h.g.compile(h.g.Config(), sources)
+	return found
+}
+
+func (h host) Follow(revision *cache.Revision) error {
+	h.g.loading.Lock()
+	defer h.g.loading.Unlock()
+	in := h.g.state.Load().inputs
+	in.revision, in.sources = revision, revision.Sources
+	return h.g.install(in, nil)
+}
+
+func (h host) Rewrite(author string, write func(*configs.Config) error) error {
+	h.g.loading.Lock()
+	defer h.g.loading.Unlock()
+	if err := write(h.g.Config()); err != nil {
+		return err
+	}
+	return h.g.loadLocked(true, author)
+}

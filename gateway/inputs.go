@@ -1,0 +1,86 @@
+package gateway
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+
+	"github.com/iogate/iogate/cache"
+	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/fleet"
+	"github.com/iogate/iogate/internal/source"
+	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
+)
+
+// inputs is what a load read.
+type inputs struct {
+	config       *configs.Config // nil if it has an error
+	configDigest string          // of its file, and of the key files that it names
+	sources      rules.Sources
+	revision     *cache.Revision // nil on a follower that has none yet
+}
+
+func (in inputs) revisionID() string {
+	if in.revision == nil {
+		return ""
+	}
+	return in.revision.ID
+}
+
+func (in inputs) same(other inputs) bool {
+	return in.configDigest == other.configDigest && in.revisionID() == other.revisionID()
+}
+
+// read reads every file of a load, and notes them for the watcher. A follower keeps the rules that it has.
+func (g *Gateway) read(paths []string) (in inputs, found iostate.Diagnostics) {
+	config, text, found := g.readConfig()
+	if config == nil {
+		return in, found
+	}
+	if g.started != nil && config.Follows() != g.started.Follows() {
+		return in, g.configError(errors.New("changing between a rules directory and following Redis needs a restart"))
+	}
+	in.config = config
+	watched, contents := []string{g.options.ConfigFile, string(config.Rules.Dir)}, []string{text}
+	for _, app := range config.Apps {
+		watched = append(watched, string(app.Rules))
+	}
+	for _, file := range []configs.Path{config.Auth.JWT.PublicKeyFile} {
+		data, _ := source.ReadFile(string(file)) // whoever uses it reads it again, and says what is wrong
+		watched, contents = append(watched, string(file)), append(contents, string(data))
+	}
+	watched = slices.DeleteFunc(watched, func(path string) bool { return path == "" })
+	g.watched.Store(&watched)
+	in.configDigest = cache.Digest(contents...)
+
+	if !config.Follows() || len(paths) > 0 {
+		sources, more := fleet.ReadSources(config, paths...)
+		in.sources, in.revision, found = sources, cache.NewRevision(sources), append(found, more...)
+	} else if current := g.state.Load(); current != nil {
+		in.sources, in.revision = current.inputs.sources, current.inputs.revision
+	}
+	return in, found
+}
+
+func (g *Gateway) readConfig() (config *configs.Config, text string, found iostate.Diagnostics) {
+	path := g.options.ConfigFile
+	if path == "" {
+		config = cmp.Or(g.options.Config, configs.Default())
+		if err := config.Validate(); err != nil {
+			return nil, "", g.configError(err)
+		}
+		return config, "", nil
+	}
+	data, err := source.ReadFile(path)
+	if err != nil {
+		return nil, "", iostate.Diagnostics{source.Unreadable(path, err)}
+	}
+	config, found = configs.Parse(path, data)
+	return config, string(data), found
+}
+
+func (g *Gateway) configError(err error) (found iostate.Diagnostics) {
+	found.Errorf(source.Start(cmp.Or(g.options.ConfigFile, "configuration")), "%v", err)
+	return found
+}

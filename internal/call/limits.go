@@ -1,0 +1,52 @@
+package call
+
+import "github.com/iogate/iogate/internal/limit"
+
+func (p *Pipeline) limiter() limit.Limiter {
+	return limit.Limiter{Counters: p.Counters, Limits: &p.Config.Limits}
+}
+
+func (c *Call) who() string { return limit.Who(c.Client.Caller.Subject, c.Client.Address) }
+
+// Limit counts an admitted call, together with others of the same action that
+// will not be counted themselves. Without a limit it costs nothing.
+func (p *Pipeline) Limit(c *Call, calls int) error {
+	if len(p.Config.Limits.Data) > 0 {
+		if most, limited := p.limiter().DataCap(c.View); limited {
+			if err := p.limiter().CheckData(c.who(), most); err != nil {
+				return err
+			}
+		}
+	}
+	if len(c.View.RateLimits) == 0 {
+		return nil
+	}
+	quota, err := p.limiter().TakeCalls(c.who(), c.Action, c.View, calls)
+	if shown := c.Client.Quota; quota != nil && (shown == nil || err != nil || quota.Remaining <= shown.Remaining) {
+		c.Client.Quota = quota
+	}
+	return err
+}
+
+// meterStep is how many streamed bytes are counted at a time.
+const meterStep = 1 << 20
+
+// meter counts the reply against the caller's data limit: a body at once, a stream as it goes.
+func (p *Pipeline) meter(c *Call) {
+	if _, limited := p.limiter().DataCap(c.View); !limited {
+		return
+	}
+	who := c.who()
+	c.count = func(size int64) { p.limiter().AddData(who, size) }
+	if !c.Streams && c.Method != "HEAD" {
+		c.uncounted = int64(len(c.Out.Body()))
+		c.settle()
+	}
+}
+
+func (c *Call) settle() {
+	if c.count != nil && c.uncounted > 0 {
+		c.count(c.uncounted)
+	}
+	c.uncounted = 0
+}
