@@ -47,9 +47,8 @@ func tree(t testing.TB, lists string) *filter.Tree {
 
 func expect(t *testing.T, lists, src, want string) {
 	t.Helper()
-	const before = "kept,"
-	if got, err := tree(t, lists).Append([]byte(before), []byte(src), anyDepth); err != nil || string(got) != before+want {
-		t.Errorf("[%s] of %s:\n got %s, %v\nwant %s", lists, src, got, err, before+want)
+	if got, err := onEveryPath(t, tree(t, lists), []byte(src), anyDepth); err != nil || string(got) != want {
+		t.Errorf("[%s] of %s:\n got %s, %v\nwant %s", lists, src, got, err, want)
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 
 // index finds a member's grant by name, faster than a map does: a name's first
 // and last words serve as its hash and, up to 16 bytes, as the comparison too.
+// The assembly reads it as well: lookup has a twin in index_amd64.h.
 type index struct {
 	slots []slot // open addressing, at most a quarter full
 	shift uint8
@@ -32,8 +33,10 @@ func newIndex(named map[string]*Tree) index {
 	return x
 }
 
+const hashFactor = 0x9e3779b97f4a7c15
+
 func (x *index) start(head, tail uint64) int {
-	return int((head + tail*31) * 0x9e3779b97f4a7c15 >> (x.shift & 63))
+	return int((head + tail*31) * hashFactor >> (x.shift & 63))
 }
 
 func ends(name []byte) (head, tail uint64) {

@@ -78,10 +78,27 @@ func (g generator) value(depth int) string {
 	return g.spaced(`"` + g.several(5, "", piece) + `"`)
 }
 
+// similar makes an array of objects that mostly repeat their labels, as guesses expect.
+func (g generator) similar(most int) string {
+	labels := []string{g.name(), g.name(), g.name(), g.name()}
+	return "[" + g.several(most, ",", func() string {
+		var members []string
+		for _, label := range labels {
+			if g.IntN(8) == 0 {
+				label = g.name()
+			}
+			if g.IntN(8) > 0 {
+				members = append(members, label+":"+g.value(g.IntN(3)))
+			}
+		}
+		return "{" + strings.Join(members, ",") + "}"
+	}) + "]"
+}
+
 // agree checks the filter against the model, or against json.Valid where src is not JSON.
 func agree(t *testing.T, lists string, src []byte) {
 	t.Helper()
-	got, err := tree(t, lists).Append(nil, slices.Clip(src), anyDepth)
+	got, err := onEveryPath(t, tree(t, lists), src, anyDepth)
 	if !json.Valid(src) {
 		if _, syntax := errors.AsType[*rawjson.SyntaxError](err); len(got) > 0 || !syntax && !errors.Is(err, rawjson.ErrTooDeep) {
 			t.Fatalf("[%s] of the invalid %q: got %q, %v", lists, src, got, err)
@@ -114,13 +131,16 @@ func TestRandomDocumentsMatchTheModel(t *testing.T) {
 		}
 		agree(t, g.lists(), src)
 	}
+	for range 200 {
+		agree(t, g.lists(), []byte(g.similar(12)))
+	}
 }
 
 func TestDamageIsRefusedExactlyWhenItBreaksTheGrammar(t *testing.T) {
 	const telling = "{}[],:\"\\ \t\n0123-+.eEutfn\x00\x1f\x7f\x80"
 	g := newGenerator()
 	for range 300 {
-		lists, src := g.lists(), []byte(g.value(3))
+		lists, src := g.lists(), []byte(g.pick(g.value(3), g.value(3), g.value(3), g.similar(2)))
 		agreeOnEveryTruncation(t, lists, src)
 		for range 30 {
 			at, c := g.IntN(len(src)), []byte{telling[g.IntN(len(telling))], byte(g.Uint32())}[g.IntN(2):][:1]
@@ -135,8 +155,11 @@ func FuzzAppend(f *testing.F) {
 	g := newGenerator()
 	for seed := range uint64(20) {
 		f.Add(seed, []byte(g.value(3)))
+		f.Add(seed, []byte(g.similar(3)))
 	}
 	f.Fuzz(func(t *testing.T, seed uint64, src []byte) {
-		agree(t, generator{rand.New(rand.NewPCG(seed, 0))}.lists(), src)
+		lists := generator{rand.New(rand.NewPCG(seed, 0))}.lists()
+		agree(t, lists, src)
+		_, _ = onEveryPath(t, tree(t, lists), src, int(seed%8))
 	})
 }

@@ -3,10 +3,13 @@ package filter_test
 import (
 	"bytes"
 	"encoding/json"
+	"reflect"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/iogate/iogate/bench/payload"
+	"github.com/iogate/iogate/internal/rawjson"
 )
 
 func TestAppendDoesNotAllocate(t *testing.T) {
@@ -15,6 +18,9 @@ func TestAppendDoesNotAllocate(t *testing.T) {
 		var got []byte
 		if n := testing.AllocsPerRun(3, func() { got, _ = fields.Append(dst, src, anyDepth) }); n != 0 {
 			t.Errorf("%s: %v allocations", name, n)
+		}
+		if n := testing.AllocsPerRun(3, func() { _, _ = fields.AppendPortable(dst, src, anyDepth) }); n != 0 {
+			t.Errorf("%s: %v allocations on the portable path", name, n)
 		}
 		var compact bytes.Buffer
 		if err := json.Compact(&compact, got); err != nil || !bytes.Equal(compact.Bytes(), want) {
@@ -26,7 +32,42 @@ func TestAppendDoesNotAllocate(t *testing.T) {
 	}
 	escapedName := []byte(`{"a":[{"\n` + strings.Repeat("n", 1000) + `":null}]}`)
 	check("a long name with an escape", "a.*.b", escapedName, escapedName)
+	full := []byte("[" + strings.Repeat(`{"a":[]},`, 10_000) + "null]")
+	check("an output as long as the input", "a", full, full)
 	check("everything", "*", escapedName, escapedName)
+}
+
+// BenchmarkIrregular measures arrays whose objects defeat the guessing of names.
+func BenchmarkIrregular(b *testing.B) {
+	g := newGenerator()
+	large := payload.All[slices.IndexFunc(payload.All, func(p payload.Payload) bool { return p.Name == "L" })]
+	run := func(name string, vary func(members []string) []string) {
+		var objects []string
+		for object := range rawjson.Value(large.Body()).Elements() {
+			var members []string
+			for name, value := range object.Members() {
+				members = append(members, string(name)+":"+string(value))
+			}
+			objects = append(objects, "{"+strings.Join(vary(members), ",")+"}")
+		}
+		src := []byte("[" + strings.Join(objects, ",") + "]")
+		fields, dst := tree(b, strings.Join(large.Keep, " ")), make([]byte, 0, len(src))
+		b.Run(name, func(b *testing.B) {
+			b.SetBytes(int64(len(src)))
+			for b.Loop() {
+				if _, err := fields.Append(dst, src, anyDepth); err != nil {
+					b.Fatal(err)
+				}
+			}
+		})
+	}
+	run("shuffled", func(members []string) []string {
+		g.Shuffle(len(members), reflect.Swapper(members))
+		return members
+	})
+	run("sparse", func(members []string) []string {
+		return slices.DeleteFunc(members, func(string) bool { return g.IntN(5) == 0 })
+	})
 }
 
 func BenchmarkAppend(b *testing.B) {
@@ -46,6 +87,10 @@ func BenchmarkAppend(b *testing.B) {
 		fields, dst := tree(b, strings.Join(p.Keep, " ")), make([]byte, 0, len(src))
 		run("filter", func() error {
 			_, err := fields.Append(dst, src, anyDepth)
+			return err
+		})
+		run("portable", func() error {
+			_, err := fields.AppendPortable(dst, src, anyDepth)
 			return err
 		})
 		run("encoding-json", func() error {
