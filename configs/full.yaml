@@ -68,7 +68,7 @@ limits:                                   # the defaults
   depth: 128                              # of JSON nesting, up to 10000
   upstreamTimeout: 30s                    # 1ms to 24h
   rateWindow: 10m                         # of RATELIMIT and of data; 1s to 744h
-  data: {}                                # reply bytes per caller and window: {ROLE_USER: 100MiB, ROLE_ADMIN: "*"}
+  # data: {ROLE_USER: 100MiB, ROLE_ADMIN: "*"}   # reply bytes per caller and window; no limit if left out
 
 redis:                                    # joins a fleet; with no rules directory, the node follows it
   url: ${IOGATE_REDIS_URL:-}              # redis://user:password@host:6379/0, or rediss://
