@@ -91,19 +91,21 @@ func (l *lab) commonToken(ctx context.Context) (string, error) {
 	return iogate{}.token(ctx, s)
 }
 
-// idleMemory returns the MiB that iogate holds once it has settled with the sample rules.
-func (l *lab) idleMemory(ctx context.Context) (float64, error) {
+// idle reports what iogate holds once it has settled with the sample rules.
+func (l *lab) idle(ctx context.Context) error {
 	s, err := l.siteWithNoBackend()
 	if err != nil {
-		return 0, err
+		return err
 	}
 	gateway, err := start(ctx, s, l.gatewayCore, prepareSamples)
 	if err != nil {
-		return 0, err
+		return err
 	}
 	defer gateway.stop()
 	time.Sleep(2 * time.Second)
-	return gateway.memory("VmRSS")
+	resident, err := gateway.memory("VmRSS")
+	fmt.Printf("\nIdle with the sample rules: %.1f MiB resident.\n", resident)
+	return err
 }
 
 func (l *lab) siteWithNoBackend() (*site, error) {

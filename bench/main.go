@@ -23,7 +23,7 @@ type options struct {
 	connections int
 	contenders  []contender
 	bodies      []payload.Payload
-	idle        bool
+	trials      []namedTrial
 	iogate      string
 }
 
@@ -65,15 +65,15 @@ func run(opts options) error {
 		}
 		results = append(results, measured...)
 	}
-	printResults(os.Stdout, opts, results)
-	if !opts.idle {
-		return nil
+	if results != nil {
+		printResults(os.Stdout, opts, results)
 	}
-	resident, err := l.idleMemory(ctx)
-	if err == nil {
-		fmt.Printf("\niogate, idle with the sample rules: %.1f MiB resident\n", resident)
+	for _, t := range opts.trials {
+		if err := t.run(l, ctx); err != nil {
+			return fmt.Errorf("%s: %w", t.name, err)
+		}
 	}
-	return err
+	return nil
 }
 
 func parseFlags() (options, error) {
@@ -81,10 +81,10 @@ func parseFlags() (options, error) {
 	flag.IntVar(&opts.rounds, "rounds", 5, "how many times each contender is measured")
 	flag.DurationVar(&opts.duration, "duration", 3*time.Second, "length of one measurement, in whole seconds")
 	flag.IntVar(&opts.connections, "connections", 16, "calls in flight; fewer for very large bodies")
-	flag.BoolVar(&opts.idle, "idle", false, "also report iogate's resident memory when idle with the sample rules")
+	trialNames := flag.String("trials", "none", "`names` from the list below, all or none")
 	flag.StringVar(&opts.iogate, "iogate", "", "measure this `program`, and do not build ./cmd/iogate")
 	contenderNames := flag.String("contenders", "bare,nginx,lua,iogate,iogate-log", "`names` from the list below, or all")
-	bodyNames := flag.String("bodies", "S,M,L", "`names` from the list below, or all")
+	bodyNames := flag.String("bodies", "S,M,L", "`names` from the list below, all or none")
 	flag.Usage = usage
 	flag.Parse()
 	if flag.NArg() > 0 {
@@ -93,15 +93,19 @@ func parseFlags() (options, error) {
 	if opts.rounds < 1 || opts.connections < 1 || opts.duration < time.Second || opts.duration%time.Second != 0 {
 		return opts, errors.New("-rounds and -connections must be 1 or more, and -duration whole seconds")
 	}
-	var contenderErr, bodyErr error
+	var contenderErr, bodyErr, trialErr error
+	opts.trials, trialErr = choose(*trialNames, trials, func(t namedTrial) string { return t.name })
 	opts.contenders, contenderErr = choose(*contenderNames, contenders, func(c contender) string { return c.name })
 	opts.bodies, bodyErr = choose(*bodyNames, payload.All, func(p payload.Payload) string { return p.Name })
-	return opts, errors.Join(contenderErr, bodyErr)
+	return opts, errors.Join(contenderErr, bodyErr, trialErr)
 }
 
 func choose[T any](names string, all []T, nameOf func(T) string) ([]T, error) {
 	if names == "all" {
 		return all, nil
+	}
+	if names == "none" {
+		return nil, nil
 	}
 	var chosen []T
 	for name := range strings.SplitSeq(names, ",") {
@@ -121,6 +125,10 @@ func usage() {
 	fmt.Fprintln(out, "\nContenders:")
 	for _, c := range contenders {
 		fmt.Fprintf(out, "  %-19s %s\n", c.name, c.about)
+	}
+	fmt.Fprintln(out, "\nTrials:")
+	for _, t := range trials {
+		fmt.Fprintf(out, "  %-19s %s\n", t.name, t.about)
 	}
 	fmt.Fprintln(out, "\nBodies:")
 	for _, p := range payload.All {

@@ -93,5 +93,7 @@ func (v *validator) checkLimits() {
 	within(v, key("limits", "responseBody"), v.Limits.ResponseBody, 1, maxBody)
 	within(v, key("limits", "headers"), v.Limits.Headers, 4<<10, 1<<20)
 	within(v, key("limits", "depth"), v.Limits.Depth, 1, 10_000)
+	within(v, key("limits", "batch"), v.Limits.Batch, 1, 100_000)
+	within(v, key("limits", "chain"), v.Limits.Chain, 1, 1000)
 	within(v, key("limits", "upstreamTimeout"), v.Limits.UpstreamTimeout, time.Millisecond, 24*time.Hour)
 }

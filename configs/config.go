@@ -29,6 +29,7 @@ type Config struct {
 	Redis               Redis                   `yaml:"redis"`
 	Admin               Admin                   `yaml:"admin"`
 	Cache               Cache                   `yaml:"cache"`
+	Hooks               Hooks                   `yaml:"hooks"`
 }
 
 // Path is a file or directory. In a file it is relative to that file.
@@ -95,6 +96,7 @@ type User struct {
 type Enforce struct {
 	UnknownFields UnknownFields `yaml:"unknownFields"`
 	Types         bool          `yaml:"types"`
+	LenientJSON   bool          `yaml:"lenientJSON"` // batches and chains may quote with '
 }
 
 // UnknownFields is what happens to a request field that the caller's list lacks.
@@ -116,6 +118,9 @@ type Limits struct {
 
 	RateWindow time.Duration        `yaml:"rateWindow"`
 	Data       map[string]DataLimit `yaml:"data"` // reply bytes per subject and window, by role
+
+	Batch int `yaml:"batch"` // items
+	Chain int `yaml:"chain"` // links or steps
 }
 
 // Log says what is logged, and how.
@@ -154,10 +159,13 @@ func Default() *Config {
 			Depth:           128,
 			UpstreamTimeout: 30 * time.Second,
 			RateWindow:      10 * time.Minute,
+			Batch:           1000,
+			Chain:           10,
 		},
 		Log:   Log{Level: slog.LevelInfo, Format: TextLog, Access: true},
 		Redis: Redis{Prefix: "iogate", Timeout: 75 * time.Millisecond},
 		Admin: Admin{Roles: []string{"ROLE_ADMIN"}},
 		Cache: Cache{TTL: time.Minute},
+		Hooks: Hooks{Retry: []time.Duration{5 * time.Second, time.Minute, 10 * time.Minute, time.Hour, 6 * time.Hour}},
 	}
 }

@@ -52,6 +52,7 @@ auth:
 enforce:
   unknownFields: reject                   # default; strip removes them instead
   types: true                             # default
+  lenientJSON: false                      # default; true lets batches and chains quote with '
 
 alwaysAllow: [max, offset, _]             # default; query parameters that every action accepts
 
@@ -67,6 +68,8 @@ limits:                                   # the defaults
   headers: 32KiB                          # 4KiB to 1MiB
   depth: 128                              # of JSON nesting, up to 10000
   upstreamTimeout: 30s                    # 1ms to 24h
+  batch: 1000                             # items, up to 100000
+  chain: 10                               # links or steps, up to 1000
   rateWindow: 10m                         # of RATELIMIT and of data; 1s to 744h
   # data: {ROLE_USER: 100MiB, ROLE_ADMIN: "*"}   # reply bytes per caller and window; no limit if left out
 
@@ -86,6 +89,10 @@ redis:                                    # joins a fleet; with no rules directo
 admin:
   # listen: 127.0.0.1:8081                # the admin API is off without it
   roles: [ROLE_ADMIN]                     # default
+
+hooks:
+  allow: []                               # default: off; such as ["https://*.example.com/", "http://127.0.0.1:9900/in"]
+  retry: [5s, 1m, 10m, 1h, 6h]            # default; the waits after each failed delivery
 
 cache:
   ttl: 60s                                # default; of replies under UPDATECACHE

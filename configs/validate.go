@@ -37,6 +37,7 @@ func (c *Config) faults() []fault {
 	v.checkLimits()
 	v.checkRedis()
 	v.checkFleet()
+	v.checkHooks()
 	oneOf(v, key("enforce", "unknownFields"), c.Enforce.UnknownFields, Reject, Strip)
 	oneOf(v, key("log", "format"), c.Log.Format, TextLog, JSONLog)
 	return v.found

@@ -58,8 +58,6 @@ func TestRefusalsInOrder(t *testing.T) {
 	r.do("GET /v1.0/p", token("x", "ROLE_OTHER")).refuses(t, 403, "forbidden")
 	r.do("GET /v1.0/p?x=1", user).refuses(t, 400, "field_not_allowed")
 	r.do("POST /-/healthz").refuses(t, 405, "method_not_allowed")
-	r.do("POST /b1.0/p/show", admin).refuses(t, 501, "not_implemented")
-	r.do("POST /c1.0", admin).refuses(t, 501, "not_implemented")
 	r.do("GET /-/healthz").is(t, 200, `{"status":"ok"}`+"\n")
 	r.do("GET /-/readyz", user+"x").is(t, 200, `{"status":"ok"}`+"\n")
 	r.untouched(t)

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"log/slog"
 	"net"
+	"net/netip"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -17,6 +18,7 @@ import (
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/fleet"
+	"github.com/iogate/iogate/internal/hooks"
 	"github.com/iogate/iogate/internal/reload"
 	"github.com/iogate/iogate/upstream"
 )
@@ -32,8 +34,10 @@ type Options struct {
 	Logger *slog.Logger
 	// Now replaces the clock for dates, for the expiry of tokens, and for what the node counts and caches itself.
 	Now func() time.Time
-	// Dial replaces the way that connections to backends are opened.
+	// Dial replaces the way that connections to backends and to webhooks' receivers are opened.
 	Dial func(ctx context.Context, network, address string) (net.Conn, error)
+	// Resolve replaces the lookup of receivers that a wildcard of hooks.allow lets in.
+	Resolve func(ctx context.Context, network, host string) ([]netip.Addr, error)
 }
 
 // Gateway enforces rules on the calls that it serves.
@@ -43,6 +47,7 @@ type Gateway struct {
 	services *call.Services
 	redis    *cache.Redis // or nil
 	node     *fleet.Node
+	hooks    *hooks.Service
 	routes   *router.Router
 
 	loading   sync.Mutex
@@ -67,6 +72,11 @@ func New(options Options) (*Gateway, error) {
 	g.services.Counters, g.services.Replies = cache.NewCounters(g.redis, g.options.Now), cache.NewReplies(g.redis, g.options.Now)
 	g.node = fleet.NewNode(g.started, g.redis, host{g})
 	g.node.Loaded(g.state.Load().inputs.revision, true, "")
+	g.hooks = hooks.New(hooks.Options{
+		Redis: g.redis, StateDir: string(g.started.StateDir), Node: g.node.ID(), Log: g.log, Dial: options.Dial, Resolve: options.Resolve,
+		Current: func() *call.Pipeline { return g.state.Load().Pipeline },
+	})
+	g.services.Hooks = g.hooks
 	g.routes = g.ownRoutes()
 	return g, nil
 }
@@ -134,6 +144,7 @@ func (g *Gateway) startUpkeep(ctx context.Context) (stop func()) {
 	}
 	g.node.Start(ctx)
 	running.Go(func() { g.node.Run(ctx) })
+	running.Go(func() { g.hooks.Run(ctx) })
 	running.Go(func() {
 		reload.Watch(ctx, func() []string { return *g.watched.Load() }, func() { _ = g.load(false) })
 	})

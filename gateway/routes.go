@@ -24,6 +24,9 @@ func (g *Gateway) ownRoutes() *router.Router {
 	routes := router.New()
 	addProbes(routes)
 	routes.POST("/-/authenticate", route(authenticate))
+	routes.POST("/-/hooks", route(g.subscribe))
+	routes.GET("/-/hooks", route(g.listHooks))
+	routes.DELETE("/-/hooks/{id}", route(g.unsubscribe))
 	return routes
 }
 
@@ -71,11 +74,15 @@ func (x *exchange) serveRoute(routes *router.Router, path string) error {
 // answer replies with the gateway's own JSON.
 func (x *exchange) answer(status int, value any) error {
 	body, err := json.Marshal(value)
-	x.ctx.SetStatusCode(status)
-	x.ctx.SetContentType(input.JSON)
-	x.ctx.Response.Header.Set("Cache-Control", "no-store")
-	x.ctx.Response.SetBodyRaw(append(body, '\n'))
+	x.send(status, input.JSON, append(body, '\n'))
 	return err
+}
+
+func (x *exchange) send(status int, contentType string, body []byte) {
+	x.ctx.SetStatusCode(status)
+	x.ctx.SetContentType(contentType)
+	x.ctx.Response.Header.Set("Cache-Control", "private, no-store")
+	x.ctx.Response.SetBodyRaw(body)
 }
 
 func healthy(x *exchange) error {

@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/input"
-	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
@@ -29,7 +28,7 @@ func (g *Gateway) serveCall(x *exchange) error {
 		return err
 	}
 	if u.kind != rules.Call {
-		return problem.NotImplemented.New("this release serves neither batches nor chains")
+		return x.serveComposed(u, query)
 	}
 	c := x.call
 	if err := x.Resolve(c, u.name); err != nil {

@@ -2,7 +2,6 @@ package gateway
 
 import (
 	"net/url"
-	"strconv"
 	"strings"
 
 	"github.com/iogate/iogate/internal/call"
@@ -76,16 +75,7 @@ func parseURL(path string, snapshot *rules.Snapshot) (u callURL, err error) {
 	}
 	u.name = call.Name{App: segments[0][1:], Controller: room[1], Action: room[2], ID: room[3]}
 	if strings.Contains(u.name.App, "-") && snapshot.App(u.name.App) == nil {
-		u.name.App, u.name.Version = cutVersion(u.name.App)
+		u.name.App, u.name.Version = call.CutVersion(u.name.App)
 	}
 	return u, nil
-}
-
-// cutVersion splits "1.0-2". The version is 0 if the text ends in none.
-func cutVersion(text string) (string, int) {
-	dash := strings.LastIndexByte(text, '-')
-	if version, err := strconv.Atoi(text[dash+1:]); dash > 0 && err == nil && text[dash+1] > '0' {
-		return text[:dash], version
-	}
-	return text, 0
 }

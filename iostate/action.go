@@ -29,7 +29,7 @@ func (p *parser) action(m member) *Action {
 		"UPSTREAM":    func(n node) { action.Upstream = p.upstream(n) },
 		"RATELIMIT":   func(n node) { action.RateLimits = p.rateLimits(n) },
 		"UPDATECACHE": func(n node) { action.Cached = p.flag(n, "UPDATECACHE") },
-		"UNDO":        p.noEffect("UNDO"),
+		"UNDO":        func(n node) { action.Undo = p.undo(n) },
 		"PATH":        p.noEffect("PATH"),
 		"DEFAULTS":    p.noEffect("DEFAULTS"),
 		"PAGING":      p.noEffect("PAGING"),

@@ -140,7 +140,7 @@ func TestWarnings(t *testing.T) {
 	} {
 		expect(t, test.text, "warning: "+test.want)
 	}
-	for _, key := range []string{"UNDO", "PATH", "DEFAULTS", "PAGING", "UPLOAD"} {
+	for _, key := range []string{"PATH", "DEFAULTS", "PAGING", "UPLOAD"} {
 		expect(t, inAction(`"`+key+`": ▶{}`), "warning: "+key+" has no effect in this release")
 	}
 }

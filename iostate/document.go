@@ -78,6 +78,7 @@ type Action struct {
 	Upstream    *Upstream
 	RateLimits  []RateLimit
 	Cached      bool // UPDATECACHE
+	Undo        *Undo
 }
 
 // Roles says who may do what. A nil list is absent; an empty one names nobody.

@@ -12,9 +12,8 @@ var looksSecret = regexp.MustCompile(`(?i)(password|passwd|secret|token)(s|[_-]?
 
 // lint warns of what loads but is likely a mistake.
 func (p *parser) lint(version *Version) {
-	var actions []string
+	actions := version.actionNames()
 	for _, action := range version.Actions {
-		actions = append(actions, action.Name.Text)
 		p.lintDescribed(action, version.Values)
 		p.lintReply(action)
 		p.lintSendable(action)

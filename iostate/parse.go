@@ -65,6 +65,7 @@ func (p *parser) document(n node) *Document {
 		version.Values = make(map[string]*Value, len(values)+len(own))
 		maps.Copy(version.Values, values)
 		maps.Copy(version.Values, own)
+		p.checkUndos(version)
 		p.lint(version)
 	}
 	if doc.Stable != 0 && doc.Versions != nil && !slices.ContainsFunc(doc.Versions, func(v *Version) bool { return v.Number == doc.Stable }) {

@@ -59,6 +59,16 @@ func (a *Action) Allow() string {
 	return strings.Replace(strings.Join(a.Rule.Methods, ", "), "GET", "GET, HEAD", 1)
 }
 
+// Hooked reports whether any version of the action takes subscribers.
+func (a *Action) Hooked() bool {
+	for _, version := range &a.Version.Controller.versions {
+		if version != nil && version.actions[a.Name] != nil && len(version.actions[a.Name].Rule.Roles.Hook) > 0 {
+			return true
+		}
+	}
+	return false
+}
+
 // Kind is a way to use an action.
 type Kind uint8
 
@@ -103,6 +113,16 @@ func (a *Action) View(roles Roles) *View {
 	view := a.newView(roles)
 	a.views.Store(roles, view)
 	return view
+}
+
+// UndoView returns the action that undoes this one, as the rule's author has
+// it: it takes the fields that UNDO fills, and shows nothing.
+func (a *Action) UndoView(caller *View) (*Action, *View) {
+	paths := make([]iostate.Path, len(a.Rule.Undo.Request))
+	for i, mapping := range a.Rule.Undo.Request {
+		paths[i] = mapping.To
+	}
+	return a.Version.Action(a.Rule.Undo.Action.Text), &View{Roles: caller.Roles, RoleList: caller.RoleList, Request: filter.Grant(paths...)}
 }
 
 func (a *Action) newView(roles Roles) *View {

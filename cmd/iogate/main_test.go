@@ -92,6 +92,9 @@ func TestTheDemosPrintedLinesWork(t *testing.T) {
 		`^\{"id":1,"username":"alice",[^@]*"address":\{"city":"Exampleton"\}\}$`,
 		`"email":"alice@example.com","salary":91000`,
 		`"code":"field_not_allowed","fields":\["salary"\]`,
+		`^\[\{"id":1,.*"budget".*\},\{"id":2,.*\}\]$`,
+		`^\[\{"id":1,"username":"alice".*"companyId":1.*\},\{"id":1,"name":"[^"]*"\}\]$`,
+		`"status":404,.*"index":1,.*"undone":\[0\],"undoFailed":\[\]`,
 	}
 	if len(curls) != len(wanted) {
 		t.Fatalf("the demo printed %d curl lines, want %d", len(curls), len(wanted))

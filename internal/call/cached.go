@@ -40,7 +40,10 @@ func (p *Pipeline) EmptyCache() {
 }
 
 // cacheable leaves out a call with cookies: they may say who is calling, and the gateway cannot read them.
-func (c *Call) cacheable() bool { return c.Action.Rule.Cached && c.reads() && !c.Client.hasCookies }
+// Subscribers need a fresh reply, since a cached one holds only the caller's fields.
+func (c *Call) cacheable() bool {
+	return c.Action.Rule.Cached && c.reads() && !c.Client.hasCookies && c.subscribers == nil
+}
 
 func (p *Pipeline) fetchCached(c *Call) (err error) {
 	cached := p.Replies.Fetch(c.Action.Version.Controller.Name, p.cacheKey(c), p.Config.Cache.TTL, func() string {

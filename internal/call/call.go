@@ -7,6 +7,7 @@ import (
 
 	"github.com/iogate/iogate/internal/buffer"
 	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/rawjson"
 	"github.com/iogate/iogate/rules"
 	"github.com/iogate/iogate/upstream"
 )
@@ -22,6 +23,13 @@ type Call struct {
 	// ReadBody, if set, supplies Input.Body once the call has been admitted.
 	ReadBody func(limit int) ([]byte, error)
 
+	// Pending names the fields of Input that only stand in for values to come.
+	// Such a call can be checked, but not sent.
+	Pending []string
+
+	// Undoable asks the call to keep what its UNDO needs.
+	Undoable bool
+
 	// Out takes the reply. Its body is valid until Release.
 	Out *fasthttp.Response
 
@@ -34,9 +42,12 @@ type Call struct {
 	// CacheHit says that the reply came from the cache.
 	CacheHit bool
 
-	passed    bool
-	count     func(size int64) // nil without a data limit
-	uncounted int64
+	passed      bool
+	unsure      bool
+	undoFields  rawjson.Value
+	subscribers []Subscriber
+	count       func(size int64) // nil without a data limit
+	uncounted   int64
 	*workspace
 }
 
@@ -46,6 +57,7 @@ type workspace struct {
 	request upstream.Request
 	reply   upstream.Response
 	output  *buffer.Buffer
+	inner   fasthttp.Response
 	scratch []byte
 }
 
@@ -54,12 +66,28 @@ var calls = sync.Pool{New: func() any { return &Call{workspace: &workspace{}} }}
 // Acquire returns an empty call, which must be released.
 func Acquire() *Call { return calls.Get().(*Call) }
 
+// Inner returns a call that the same client makes inside this request. It must be released.
+func (c *Call) Inner(kind rules.Kind) *Call {
+	inner := Acquire()
+	inner.inner.Reset()
+	inner.inner.Header.SetNoDefaultContentType(true)
+	inner.Client, inner.Kind, inner.Out = c.Client, kind, &inner.inner
+	return inner
+}
+
+// Writes reports whether the call may change something.
+func (c *Call) Writes() bool { return !c.reads() }
+
+// Unsure reports whether a call that failed may have been carried out all the same.
+func (c *Call) Unsure() bool { return c.unsure }
+
 // Release frees the call, its reply and its connection.
 func (c *Call) Release() {
 	c.settle()
 	c.reply.Close()
 	c.output.Release()
 	c.checked.Reset()
+	c.inner.SetBodyRaw(nil)
 	c.output, c.request.Body = nil, nil
 	*c = Call{workspace: c.workspace}
 	calls.Put(c)

@@ -48,7 +48,7 @@ func (p *Pipeline) buildRequest(c *Call) (err error) {
 	if c.plain() && len(c.Client.conditions) > 0 {
 		h = p.addConditions(h, c)
 	}
-	r.Header, c.passed = h, true
+	r.Header, c.passed = h, c.Pending == nil
 	return nil
 }
 

@@ -11,21 +11,25 @@ func (c *Call) who() string { return limit.Who(c.Client.Caller.Subject, c.Client
 // Limit counts an admitted call, together with others of the same action that
 // will not be counted themselves. Without a limit it costs nothing.
 func (p *Pipeline) Limit(c *Call, calls int) error {
-	if len(p.Config.Limits.Data) > 0 {
-		if most, limited := p.limiter().DataCap(c.View); limited {
-			if err := p.limiter().CheckData(c.who(), most); err != nil {
-				return err
-			}
-		}
-	}
-	if len(c.View.RateLimits) == 0 {
-		return nil
+	if err := p.LimitData(c); err != nil || len(c.View.RateLimits) == 0 {
+		return err
 	}
 	quota, err := p.limiter().TakeCalls(c.who(), c.Action, c.View, calls)
 	if shown := c.Client.Quota; quota != nil && (shown == nil || err != nil || quota.Remaining <= shown.Remaining) {
 		c.Client.Quota = quota
 	}
 	return err
+}
+
+// LimitData refuses a caller who has had all the reply bytes of the window.
+func (p *Pipeline) LimitData(c *Call) error {
+	if len(p.Config.Limits.Data) == 0 {
+		return nil
+	}
+	if most, limited := p.limiter().DataCap(c.View); limited {
+		return p.limiter().CheckData(c.who(), most)
+	}
+	return nil
 }
 
 // meterStep is how many streamed bytes are counted at a time.

@@ -4,6 +4,7 @@ package call
 
 import (
 	"cmp"
+	"errors"
 	"time"
 
 	"github.com/iogate/iogate/cache"
@@ -34,6 +35,7 @@ type Services struct {
 	Pools    *upstream.Pools
 	Counters *cache.Counters
 	Replies  *cache.Replies
+	Hooks    Hooks
 	Now      func() time.Time
 }
 
@@ -81,6 +83,7 @@ func (p *Pipeline) Do(c *Call) error {
 
 // Check holds an admitted call's request to the caller's list, and builds what the backend is sent.
 func (p *Pipeline) Check(c *Call) error {
+	c.passed = false
 	if c.ReadBody != nil {
 		body, err := c.ReadBody(int(p.Config.Limits.RequestBody))
 		if err != nil {
@@ -94,6 +97,7 @@ func (p *Pipeline) Check(c *Call) error {
 		AlwaysAllow: p.Config.AlwaysAllow,
 		Strip:       p.Config.Enforce.UnknownFields == configs.Strip,
 		Depth:       p.Config.Limits.Depth,
+		Pending:     c.Pending,
 	}
 	if p.Config.Enforce.Types {
 		against.Types = c.Action.Version.Types
@@ -108,6 +112,9 @@ func (p *Pipeline) Check(c *Call) error {
 func (p *Pipeline) Send(c *Call) (err error) {
 	if !c.passed {
 		panic("call: Send without a Check that passed")
+	}
+	if len(p.Config.Hooks.Allow) > 0 && c.Action.Hooked() {
+		c.subscribers = p.Hooks.Subscribers(p, c.Target)
 	}
 	if c.cacheable() {
 		err = p.fetchCached(c)
@@ -130,9 +137,12 @@ func (p *Pipeline) Send(c *Call) (err error) {
 
 func (p *Pipeline) fetch(c *Call) error {
 	if err := p.backend(c).Send(&c.request, &c.reply); err != nil {
+		c.unsure = !errors.Is(err, upstream.ErrUnreachable)
 		return p.unanswered(err)
 	}
-	return p.filterReply(c)
+	err := p.filterReply(c)
+	c.unsure = err != nil
+	return err
 }
 
 func (p *Pipeline) backend(c *Call) *upstream.Backend {

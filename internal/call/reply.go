@@ -44,22 +44,39 @@ func (p *Pipeline) filterSuccess(c *Call, status int) error {
 	if status == http.StatusPartialContent {
 		return p.unfilterable(errors.New("it is a part of a body"))
 	}
-	body, err := p.filterBody(c, c.View.Response)
+	whole, err := p.readBody(c)
+	var body []byte
+	if c.View.Response == nil && !errors.Is(err, upstream.ErrTimeout) {
+		err = nil // none of it is sent, so it may be anything
+	} else if err == nil {
+		body, err = p.filterBody(c, whole, c.View.Response)
+	}
 	switch {
 	case err != nil:
 		return p.unfilterable(err)
 	case status != http.StatusOK:
 	case c.View.Response == nil && c.reply.Length() != 0:
 		status = http.StatusNoContent
-	case c.reads() && string(body) == "null":
+	case c.reads() && string(body) == "null" && c.View.Response != filter.Everything:
 		return problem.NotFound.New("the backend has no such record")
 	}
 	p.deliver(c, status, body)
+	if c.Undoable {
+		c.keepUndoFields(whole, p.Config.Limits.Depth)
+	}
+	p.notify(c, whole)
 	return nil
 }
 
 func (p *Pipeline) filterFailure(c *Call, status int) {
-	body, err := p.filterBody(c, p.errorFields)
+	fields := p.errorFields
+	if c.View.Response == filter.Everything {
+		fields = filter.Everything
+	}
+	body, err := p.readBody(c)
+	if err == nil {
+		body, err = p.filterBody(c, body, fields)
+	}
 	p.deliver(c, status, body)
 	if err != nil {
 		c.Out.Header.SetContentType(problem.ContentType)
@@ -67,22 +84,29 @@ func (p *Pipeline) filterFailure(c *Call, status int) {
 	}
 }
 
-// filterBody reads the body and returns the granted part of it, or nil if there is none.
-func (p *Pipeline) filterBody(c *Call, fields *filter.Tree) ([]byte, error) {
-	limit := int(p.Config.Limits.ResponseBody)
-	body, err := c.reply.ReadAll(limit)
-	if fields == nil && !errors.Is(err, upstream.ErrTimeout) {
-		return nil, nil
-	}
-	if err != nil || len(body) == 0 {
+// readBody returns the whole body, decoded and unfiltered. It must not leave this package.
+func (p *Pipeline) readBody(c *Call) ([]byte, error) {
+	body, err := c.reply.ReadAll(int(p.Config.Limits.ResponseBody))
+	if err != nil {
 		return nil, err
 	}
-	if encoding := c.reply.Header().ContentEncoding(); len(encoding) > 0 {
-		if body, err = coding.Decode(body, string(encoding), limit); err != nil {
-			return nil, err
-		}
+	return p.decode(c, body)
+}
+
+func (p *Pipeline) decode(c *Call, body []byte) (_ []byte, err error) {
+	if encoding := c.reply.Header().ContentEncoding(); len(encoding) > 0 && len(body) > 0 {
+		body, err = coding.Decode(body, string(encoding), int(p.Config.Limits.ResponseBody))
 	}
-	if body, err = fields.Append(c.room(len(body)), rawjson.TrimBOM(body), p.Config.Limits.Depth); err != nil {
+	return rawjson.TrimBOM(body), err
+}
+
+// filterBody returns the granted part of a body, or nil if there is none.
+func (p *Pipeline) filterBody(c *Call, whole []byte, fields *filter.Tree) ([]byte, error) {
+	if len(whole) == 0 || fields == nil {
+		return nil, nil
+	}
+	body, err := fields.Append(c.room(len(whole)), whole, p.Config.Limits.Depth)
+	if err != nil {
 		return nil, err
 	}
 	return body, nil
@@ -102,14 +126,17 @@ func (p *Pipeline) unfilterable(err error) error {
 }
 
 func (p *Pipeline) passVerbatim(c *Call, status int) error {
-	held := maxHeldVerbatim
-	if c.cacheable() {
+	held, needed := maxHeldVerbatim, c.cacheable() || c.subscribers != nil
+	if needed {
 		held = int(p.Config.Limits.ResponseBody)
 	}
-	if length := c.reply.Length(); length < 0 && !c.cacheable() || length > held {
+	if length := c.reply.Length(); length < 0 && !needed || length > held {
 		c.reply.Unbound()
 		c.Streams = true
 		p.deliver(c, status, nil)
+		if status/100 == 2 {
+			p.notify(c, nil)
+		}
 		return nil
 	}
 	body, err := c.reply.ReadAll(held)
@@ -117,6 +144,10 @@ func (p *Pipeline) passVerbatim(c *Call, status int) error {
 		return p.unfilterable(err)
 	}
 	p.deliver(c, status, append(c.room(len(body)), body...))
+	if c.subscribers != nil && status/100 == 2 {
+		whole, _ := p.decode(c, body) // what cannot be decoded is an event without data
+		p.notify(c, whole)
+	}
 	if length := c.reply.Header().ContentLength(); c.request.Method == "HEAD" && length >= 0 {
 		c.Out.Header.SetContentLength(length)
 	}

@@ -62,3 +62,12 @@ func (t Target) Root() string {
 
 // String names the action as controller/action.
 func (t Target) String() string { return t.Action.Version.Controller.Name + "/" + t.Action.Name }
+
+// CutVersion splits "1.0-2" or "dept-2". The version is 0 if the text ends in none.
+func CutVersion(text string) (string, int) {
+	dash := strings.LastIndexByte(text, '-')
+	if version, err := strconv.Atoi(text[dash+1:]); dash > 0 && err == nil && text[dash+1] > '0' {
+		return text[:dash], version
+	}
+	return text, 0
+}

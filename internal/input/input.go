@@ -30,6 +30,9 @@ type Rules struct {
 	AlwaysAllow []string
 	Strip       bool
 	Depth       int
+
+	// Pending names fields whose values are stand-ins, so that only their names can be at fault.
+	Pending []string
 }
 
 // Checked is a request that passed. Check fills it, and it can be used again.
@@ -49,6 +52,7 @@ type Checked struct {
 func (c *Checked) Check(in Request, rules Rules) error {
 	c.Reset()
 	c.rules = rules
+	c.invalid.excused, c.missing.excused = rules.Pending, rules.Pending
 	if in.ID != "" {
 		c.add(param{source: fromPath, name: "id", value: in.ID})
 	}
@@ -98,11 +102,14 @@ const (
 )
 
 // faults is the fields that are wrong in one way.
-type faults struct{ fields, reasons []string }
+type faults struct{ fields, reasons, excused []string }
 
 func (f *faults) full() bool { return len(f.fields) == maxFaults }
 
 func (f *faults) add(field, reason string) {
+	if slices.ContainsFunc(f.excused, func(pending string) bool { return strings.HasPrefix(field+".", pending+".") }) {
+		return
+	}
 	if field = problem.Clip(field); !f.full() && !slices.Contains(f.fields, field) {
 		f.fields, f.reasons = append(f.fields, field), append(f.reasons, field+" "+reason)
 	}

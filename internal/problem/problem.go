@@ -2,6 +2,7 @@
 package problem
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -40,7 +41,8 @@ var (
 	HeadersTooLarge      = Kind{http.StatusRequestHeaderFieldsTooLarge, "too_large"}
 	UnsupportedMediaType = Kind{http.StatusUnsupportedMediaType, "unsupported_media_type"}
 	Internal             = Kind{http.StatusInternalServerError, "internal_error"}
-	NotImplemented       = Kind{http.StatusNotImplemented, "not_implemented"}
+	ChainKeyMissing      = Kind{http.StatusBadRequest, "chain_key_missing"}
+	NotUndoable          = Kind{http.StatusBadRequest, "not_undoable"}
 	Unavailable          = Kind{http.StatusServiceUnavailable, "unavailable"}
 	InvalidRules         = Kind{http.StatusUnprocessableEntity, "invalid_rules"}
 	RevisionMismatch     = Kind{http.StatusPreconditionFailed, "revision_mismatch"}
@@ -62,6 +64,14 @@ type Problem struct {
 	Fields []string `json:"fields,omitempty"`
 
 	Errors source.Diagnostics `json:"errors,omitempty"` // of rule files
+
+	// Of a call inside a batch, a chain or steps.
+	Index      *int              `json:"index,omitempty"`
+	Completed  []json.RawMessage `json:"completed,omitzero"`
+	Backend    json.RawMessage   `json:"error,omitempty"`
+	Undone     []int             `json:"undone,omitzero"`
+	UndoFailed []int             `json:"undoFailed,omitzero"`
+	Unknown    []int             `json:"unknown,omitzero"`
 
 	Allow      string        `json:"-"`
 	RetryAfter time.Duration `json:"-"`
@@ -89,8 +99,11 @@ func (p *Problem) Error() string { return p.Detail }
 
 // JSON returns the body of the reply.
 func (p *Problem) JSON() []byte {
-	body, _ := json.Marshal(p) // strings, numbers and validated JSON cannot fail
-	return append(body, '\n')
+	var body bytes.Buffer
+	encoder := json.NewEncoder(&body)
+	encoder.SetEscapeHTML(false) // results keep the backend's spelling
+	_ = encoder.Encode(p)        // strings, numbers and validated JSON cannot fail
+	return body.Bytes()
 }
 
 // From is the one place where an error becomes a status. An error that is not

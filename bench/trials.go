@@ -1,0 +1,84 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/iogate/iogate/bench/payload"
+)
+
+// namedTrial is a measurement that is not a row of the table.
+type namedTrial struct {
+	name, about string
+	run         func(*lab, context.Context) error
+}
+
+var trials = []namedTrial{
+	{"idle", "resident memory when idle with the sample rules", (*lab).idle},
+	{"batches", "batches of 100 and 1,000 reads against calls in turn", (*lab).batches},
+}
+
+// trial is a gateway in front of a backend that runs inside the benchmark.
+type trial struct {
+	*server
+	client *http.Client
+}
+
+func (l *lab) withTrial(ctx context.Context, g iogate, backend http.HandlerFunc, run func(trial) error) error {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return err
+	}
+	behind := &http.Server{Handler: backend, ReadHeaderTimeout: time.Minute}
+	go func() { _ = behind.Serve(listener) }()
+	defer behind.Close()
+	s, err := l.newSite(listener.Addr().String(), payload.All[0].Keep)
+	if err != nil {
+		return err
+	}
+	gateway, err := start(ctx, s, l.gatewayCore, g.prepare)
+	if err != nil {
+		return err
+	}
+	defer gateway.stop()
+	return run(trial{gateway, &http.Client{Transport: &http.Transport{DisableCompression: true}}})
+}
+
+// send makes one call and returns the length of its reply.
+func (t trial) send(ctx context.Context, method, path, contentType string, body io.Reader) (int64, error) {
+	request, err := http.NewRequestWithContext(ctx, method, "http://"+t.listen+path, body)
+	if err != nil {
+		return 0, err
+	}
+	request.Header.Set("Authorization", t.authorization())
+	request.Header.Set("Content-Type", contentType)
+	response, err := t.client.Do(request)
+	if err != nil {
+		return 0, err
+	}
+	defer response.Body.Close()
+	if response.StatusCode != http.StatusOK {
+		problem, _ := io.ReadAll(response.Body)
+		return 0, fmt.Errorf("%s answered %s: %.300s", path, response.Status, problem)
+	}
+	return io.Copy(io.Discard, response.Body)
+}
+
+// cost repeats a call and returns the time and the gateway's CPU time of one.
+func (t trial) cost(ctx context.Context, times int, method, path, body string) (elapsed, cpu time.Duration, err error) {
+	before, err := t.cpu()
+	began := time.Now()
+	for i := 0; i < times && err == nil; i++ {
+		_, err = t.send(ctx, method, path, "application/json", strings.NewReader(body))
+	}
+	if err != nil {
+		return 0, 0, err
+	}
+	after, err := t.cpu()
+	return time.Since(began) / time.Duration(times), (after - before) / time.Duration(times), err
+}

@@ -1,0 +1,136 @@
+package hooks
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/iogate/iogate/cache"
+	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/jsonedit"
+)
+
+const (
+	pollInterval = 200 * time.Millisecond
+	sendTimeout  = 10 * time.Second
+	leaseMargin  = 2 * time.Second
+
+	// Each subscription has senders of its own, so a slow receiver holds up no other.
+	sendersEach = 4
+)
+
+type dispatcher struct {
+	*Service
+	senders sync.WaitGroup
+	mu      sync.Mutex
+	busy    map[string]int // by subscription
+}
+
+// Run sends events until ctx ends. One that is on its way then is sent again later.
+func (s *Service) Run(ctx context.Context) {
+	d := &dispatcher{Service: s, busy: map[string]int{}}
+	defer s.disk.close()
+	defer s.receiver.close()
+	defer d.senders.Wait()
+	for poll := time.Tick(pollInterval); ; {
+		if current := s.Current(); len(current.Config.Hooks.Allow) > 0 && current.Revision != "" {
+			d.dispatch(ctx)
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-s.wake:
+		case <-poll:
+		}
+	}
+}
+
+func (d *dispatcher) dispatch(ctx context.Context) {
+	subscriptions := d.directory().byID
+	for _, store := range d.stores {
+		due, _ := store.Due() // a store that is down has said so itself
+		for _, id := range due {
+			free := sendersEach - d.occupy(id, 0)
+			if subscriptions[id] == nil || free == 0 {
+				continue
+			}
+			claimed, _ := store.Claim(id, free)
+			d.occupy(id, len(claimed))
+			for _, claim := range claimed {
+				d.senders.Go(func() {
+					defer d.poke()
+					defer d.occupy(id, -1)
+					d.deliver(ctx, store, subscriptions[id], claim)
+				})
+			}
+		}
+	}
+}
+
+// occupy changes the count of a subscription's busy senders, and returns it.
+func (d *dispatcher) occupy(id string, change int) int {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	busy := d.busy[id] + change
+	if d.busy[id] = busy; busy == 0 {
+		delete(d.busy, id)
+	}
+	return busy
+}
+
+func (d *dispatcher) deliver(ctx context.Context, store store, sub *stored, claim cache.Claimed) {
+	// If a claim cannot be ended, its event is sent again, which is allowed.
+	finish := func(retry []byte, wait time.Duration) { _ = store.Finish(sub.ID, claim.Ticket, retry, wait) }
+	var e event
+	if err := json.Unmarshal(claim.Event, &e); err != nil || e.Format != format {
+		finish(claim.Event, time.Minute) // for a node of a later release
+		return
+	}
+	current := d.Current()
+	body, ok := payload(current, sub, e)
+	if !ok {
+		finish(nil, 0)
+		d.lose(sub.ID, e.ID, errors.New("the rules no longer let its owner subscribe"))
+		return
+	}
+	delivery := d.receiver.send(ctx, sub, current.Config.Hooks.Allow, e.ID, body)
+	waits := current.Config.Hooks.Retry
+	switch {
+	case delivery.Error == "":
+		finish(nil, 0)
+		d.Delivered.Add(1)
+		d.record(sub.ID, Status{LastDelivery: &delivery})
+		return
+	case ctx.Err() != nil:
+		finish(claim.Event, 0)
+		return
+	case e.Attempts < len(waits):
+		e.Attempts++
+		finish(encode(e), waits[e.Attempts-1])
+	default:
+		finish(nil, 0)
+		d.lose(sub.ID, e.ID, fmt.Errorf("%d attempts failed, the last with: %s", e.Attempts+1, delivery.Error))
+	}
+	d.Failed.Add(1)
+	d.record(sub.ID, Status{LastDelivery: &delivery, Failures: 1})
+}
+
+// payload filters the data once more, since the rules may have narrowed while the event waited.
+func payload(current *call.Pipeline, sub *stored, e event) ([]byte, bool) {
+	view := sub.view(current)
+	if view == nil {
+		return nil, false
+	}
+	data := current.FilterFor(view, e.Data)
+	if data == nil {
+		data = jsonedit.Null
+	}
+	body := fmt.Appendf(nil, `{"type":%s,"timestamp":%s,"data":%s`, jsonedit.AppendString(nil, sub.Controller+"."+sub.Action), encode(e.Time), data)
+	if e.TooLarge {
+		body = append(body, `,"tooLarge":true`...)
+	}
+	return append(body, '}'), true
+}

@@ -1,0 +1,155 @@
+// Package hooks tells subscribers of successful calls, at least once.
+package hooks
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/iogate/iogate/cache"
+	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/rules"
+)
+
+// format is the version of a stored subscription and of a stored event.
+const format = 1
+
+const maxData = 4 << 20
+
+// Options is what a Service needs of its gateway.
+type Options struct {
+	Redis    *cache.Redis // or nil
+	StateDir string
+	Node     string
+	Current  func() *call.Pipeline
+	Log      func() *slog.Logger
+	Dial     func(ctx context.Context, network, address string) (net.Conn, error)
+	Resolve  func(ctx context.Context, network, host string) ([]netip.Addr, error)
+}
+
+// store keeps subscriptions and their events. cache.Queues says what each method does.
+type store interface {
+	Subscriptions(known string) (edition string, all []string, err error)
+	PutSubscription(id string, content []byte) error
+	Add(id string, event []byte) error
+	Due() ([]string, error)
+	Claim(id string, most int) ([]cache.Claimed, error)
+	Finish(id, ticket string, retry []byte, wait time.Duration) error
+	Record(id string, outcome []byte) error
+	Status(id string) ([]byte, error)
+}
+
+// Service keeps subscriptions and sends their events. In a fleet they live in
+// Redis, and the disk holds a copy of the first and whatever Redis could not take of the second.
+type Service struct {
+	Options
+	disk     *diskStore
+	stores   []store // the one in charge first
+	receiver *receivers
+	wake     chan struct{}
+
+	known    atomic.Pointer[directory]
+	changing sync.Mutex
+
+	// Delivered, Failed and Lost count attempts that succeeded, attempts that did not, and events given up.
+	Delivered, Failed, Lost atomic.Int64
+}
+
+// New returns a service that touches no store until hooks are on.
+func New(options Options) *Service {
+	s := &Service{Options: options, disk: newDiskStore(options.StateDir), receiver: newReceivers(options), wake: make(chan struct{}, 1)}
+	if options.Redis != nil {
+		s.stores = append(s.stores, options.Redis.Queues(options.Node, sendTimeout+leaseMargin))
+	}
+	s.stores = append(s.stores, s.disk)
+	return s
+}
+
+// event is one notice for one subscriber. Its data is already filtered for that subscriber.
+type event struct {
+	Format   int       `json:"format"`
+	ID       string    `json:"id"`
+	Time     time.Time `json:"time"`
+	Attempts int       `json:"attempts"`
+	Data     []byte    `json:"data"`
+	TooLarge bool      `json:"tooLarge,omitempty"`
+}
+
+func encode(value any) []byte {
+	data, _ := json.Marshal(value) // strings, numbers and times cannot fail
+	return data
+}
+
+// view returns the action as the subscriber has it under those rules, or nil if it may not hear of it.
+func (sub *Subscription) view(p *call.Pipeline) *rules.View {
+	var c call.Call
+	if p.Resolve(&c, call.Name{App: sub.App, Version: sub.Version, Controller: sub.Controller, Action: sub.Action}) != nil ||
+		c.Action.Name != sub.Action || c.Action.Version.Gone(p.Now()) {
+		return nil
+	}
+	if view := c.Action.View(sub.roles); view.Permits(rules.Hook) {
+		return view
+	}
+	return nil
+}
+
+// Subscribers returns those who may hear of a call to the target, in whichever version it was called.
+func (s *Service) Subscribers(p *call.Pipeline, target call.Target) []call.Subscriber {
+	var subscribers []call.Subscriber
+	for _, sub := range s.directory().byTopic[topic{target.App.Name, target.Action.Version.Controller.Name, target.Action.Name}] {
+		if view := sub.view(p); view != nil {
+			subscribers = append(subscribers, call.Subscriber{ID: sub.ID, View: view})
+		}
+	}
+	return subscribers
+}
+
+// Publish stores an event for each subscriber. The call succeeds whatever comes of that.
+func (s *Service) Publish(subscribers []call.Subscriber) {
+	now := s.Current().Now().UTC()
+	for _, subscriber := range subscribers {
+		e := event{Format: format, ID: "msg_" + rand.Text(), Time: now, Data: subscriber.Data}
+		if len(e.Data) > maxData {
+			e.Data, e.TooLarge = nil, true
+		}
+		var err error
+		for _, store := range s.stores {
+			if err = store.Add(subscriber.ID, encode(e)); err == nil || errors.Is(err, cache.ErrQueueFull) {
+				break
+			}
+		}
+		if err != nil {
+			s.lose(subscriber.ID, e.ID, fmt.Errorf("it cannot be stored: %w", err))
+		}
+	}
+	s.poke()
+}
+
+func (s *Service) lose(subscription, event string, why error) {
+	s.Lost.Add(1)
+	s.Log().Error("a webhook event is lost", "subscription", subscription, "event", event, "error", why)
+	s.record(subscription, Status{Lost: 1})
+}
+
+func (s *Service) record(id string, outcome Status) {
+	for _, store := range s.stores {
+		if store.Record(id, encode(outcome)) == nil {
+			return
+		}
+	}
+}
+
+func (s *Service) poke() {
+	select {
+	case s.wake <- struct{}{}:
+	default:
+	}
+}

@@ -1,0 +1,203 @@
+package hooks
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/base64"
+	"encoding/json"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/rules"
+)
+
+const (
+	maxSubscriptions = 10_000
+	maxPerSubject    = 100
+)
+
+// Subscription is one owner's wish to hear of one action.
+type Subscription struct {
+	ID         string    `json:"id"`
+	URL        string    `json:"url"`
+	App        string    `json:"app"`
+	Controller string    `json:"controller"`
+	Action     string    `json:"action"`
+	Version    int       `json:"version,omitempty"` // 0 for the stable one
+	Subject    string    `json:"subject"`
+	Roles      []string  `json:"roles"` // as they were when it was made
+	Created    time.Time `json:"created"`
+
+	roles rules.Roles
+}
+
+type stored struct {
+	Format int `json:"format"`
+	Subscription
+	Secret string `json:"secret"`
+}
+
+// Status is how a subscription's deliveries have gone.
+type Status struct {
+	LastDelivery *Delivery `json:"lastDelivery,omitempty"`
+	Failures     int       `json:"failures"`
+	Lost         int       `json:"lost"`
+}
+
+// Delivery is one attempt.
+type Delivery struct {
+	Time   time.Time `json:"time"`
+	Status int       `json:"status,omitempty"`
+	Error  string    `json:"error,omitempty"`
+}
+
+func (s *Status) add(other Status) {
+	if other.LastDelivery != nil && (s.LastDelivery == nil || !other.LastDelivery.Time.Before(s.LastDelivery.Time)) {
+		s.LastDelivery = other.LastDelivery
+	}
+	s.Failures, s.Lost = s.Failures+other.Failures, s.Lost+other.Lost
+}
+
+// Owner is the caller who manages subscriptions. An admin manages everyone's.
+type Owner struct {
+	Subject string
+	Admin   bool
+}
+
+func (o Owner) manages(sub *stored) bool { return o.Admin || sub.Subject == o.Subject }
+
+type topic struct{ app, controller, action string }
+
+// directory is every subscription, at one edition of the store.
+type directory struct {
+	edition string
+	byID    map[string]*stored
+	byTopic map[topic][]*stored
+}
+
+func (s *Service) newDirectory(edition string, all []string) *directory {
+	d := &directory{edition: edition, byID: map[string]*stored{}, byTopic: map[topic][]*stored{}}
+	for _, text := range all {
+		sub := &stored{}
+		if err := json.Unmarshal([]byte(text), sub); err != nil || sub.Format != format {
+			s.Log().Error("a subscription is damaged, or from a later release", "subscription", sub.ID, "format", sub.Format)
+			continue
+		}
+		sub.roles = rules.NewRoles(sub.Roles...)
+		at := topic{sub.App, sub.Controller, sub.Action}
+		d.byID[sub.ID], d.byTopic[at] = sub, append(d.byTopic[at], sub)
+	}
+	return d
+}
+
+// directory asks the store each time, so that a subscription counts on every
+// node as soon as it is answered. While the store is down, the last answer stands.
+func (s *Service) directory() *directory {
+	known := s.known.Load()
+	if known == nil {
+		edition, all, err := s.disk.Subscriptions("")
+		if known = s.newDirectory(edition, all); err == nil {
+			s.known.CompareAndSwap(nil, known)
+		}
+	}
+	edition, all, err := s.stores[0].Subscriptions(known.edition)
+	if err != nil || edition == known.edition {
+		return known
+	}
+	if edition == "" && len(known.byID) > 0 {
+		s.restore(known)
+		return known
+	}
+	next := s.newDirectory(edition, all)
+	if s.Redis != nil {
+		if err := s.disk.mirror(next); err != nil {
+			s.Log().Warn("cannot copy the subscriptions to stateDir", "error", err)
+		}
+	}
+	s.known.Store(next)
+	return next
+}
+
+// restore gives a flushed Redis its subscriptions back.
+func (s *Service) restore(known *directory) {
+	s.Log().Error("Redis has lost the webhooks' subscriptions, and any events that were waiting; restoring the subscriptions")
+	for id, sub := range known.byID {
+		if s.stores[0].PutSubscription(id, encode(sub)) != nil {
+			return
+		}
+	}
+}
+
+// Created is a new subscription. Its secret is never shown again.
+type Created struct {
+	ID     string `json:"id"`
+	Secret string `json:"secret"`
+}
+
+// Subscribe stores a subscription that the rules have admitted.
+func (s *Service) Subscribe(sub Subscription) (Created, error) {
+	current := s.Current()
+	if err := s.receiver.vet(context.Background(), sub.URL, current.Config.Hooks.Allow); err != nil {
+		return Created{}, problem.InvalidValue.New("url %v", err).About("url")
+	}
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	all, own := s.directory().byID, 0
+	for _, other := range all {
+		if other.Subject == sub.Subject {
+			own++
+		}
+	}
+	if own >= maxPerSubject || len(all) >= maxSubscriptions {
+		return Created{}, problem.TooMany.New("the limit is %d subscriptions for each subject, and %d in all", maxPerSubject, maxSubscriptions)
+	}
+	var key [32]byte
+	_, _ = rand.Read(key[:]) // it never fails
+	sub.ID, sub.Created = strings.ToLower(rand.Text()), current.Now().UTC().Truncate(time.Millisecond)
+	created := Created{ID: sub.ID, Secret: "whsec_" + base64.StdEncoding.EncodeToString(key[:])}
+	return created, s.put(sub.ID, encode(stored{format, sub, created.Secret}))
+}
+
+func (s *Service) put(id string, content []byte) error {
+	if err := s.stores[0].PutSubscription(id, content); err != nil {
+		return problem.Unavailable.New("the store of subscriptions cannot be used now; the log has the cause").Because(err)
+	}
+	s.directory()
+	return nil
+}
+
+// Unsubscribe removes a subscription and its waiting events.
+func (s *Service) Unsubscribe(owner Owner, id string) error {
+	if sub := s.directory().byID[id]; sub == nil || !owner.manages(sub) {
+		return problem.NotFound.New("you have no such subscription")
+	}
+	return s.put(id, nil)
+}
+
+// Listed is a subscription as its owner sees it.
+type Listed struct {
+	Subscription
+	Status
+}
+
+// List returns the subscriptions that an owner manages, oldest first.
+func (s *Service) List(owner Owner) []Listed {
+	listed := []Listed{}
+	for id, sub := range s.directory().byID {
+		if !owner.manages(sub) {
+			continue
+		}
+		entry := Listed{Subscription: sub.Subscription}
+		for _, store := range s.stores {
+			var part Status
+			if data, err := store.Status(id); err == nil && json.Unmarshal(data, &part) == nil {
+				entry.add(part)
+			}
+		}
+		listed = append(listed, entry)
+	}
+	slices.SortFunc(listed, func(a, b Listed) int { return a.Created.Compare(b.Created) })
+	return listed
+}
