@@ -150,21 +150,21 @@ func visible(body, path string) (string, bool) {
 func (w world) checkChain(t *testing.T, r *rig, who string) bool {
 	keys := []string{pick(w, "id", "a", "b", "o.x", "pin"), pick(w, "id", "a", "o.pin")}
 	last := pick(w, "c2/show", "c2/save")
+	got := r.do(fmt.Sprintf(`POST /c1.0/c0/show/1 {"chain":{"combine":true,"key":%q,"order":{"c1/show":%q,%q:"return"}}}`, keys[0], keys[1], last), who)
 	alone := []reply{someCall{name: "c0/show/1"}.alone(r, who)}
 	for i, name := range []string{"c1/show", last} {
-		if id, ok := visible(alone[i].Body, keys[i]); alone[i].Status >= 400 {
+		if alone[i].Status >= 400 {
 			break
-		} else if !ok {
-			got := r.do(fmt.Sprintf(`POST /c1.0/c0/show/1 {"chain":{"key":%q,"order":{"c1/show":%q,%q:"return"}}}`, keys[0], keys[1], last), who)
-			if got.Status < 400 {
-				t.Fatalf("%q served as a key: %s", keys[i], got.Body)
-			}
-			return false
-		} else {
-			alone = append(alone, someCall{name: name + "/" + strings.Trim(id, `"`), data: "{}"}.alone(r, who))
 		}
+		id, ok := visible(alone[i].Body, keys[i])
+		if !ok && got.Status < 400 {
+			t.Fatalf("%q served as a key: %s", keys[i], got.Body)
+		}
+		if !ok {
+			return false
+		}
+		alone = append(alone, someCall{name: name + "/" + strings.Trim(id, `"`), data: "{}"}.alone(r, who))
 	}
-	got := r.do(fmt.Sprintf(`POST /c1.0/c0/show/1 {"chain":{"combine":true,"key":%q,"order":{"c1/show":%q,%q:"return"}}}`, keys[0], keys[1], last), who)
 	return sameOutcome(t, got, alone, bodyOf)
 }
 

@@ -102,7 +102,8 @@ func TestEveryEventOfAnAnsweredCallSurvivesAKill(t *testing.T) {
 			testkit.Eventually(t, "every event arrives", func() bool {
 				data := map[string]bool{}
 				for _, attempt := range receiver.Attempts(200) {
-					data[attempt.Body[strings.Index(attempt.Body, `"data"`):]] = true
+					_, rest, _ := strings.Cut(attempt.Body, `"data"`)
+					data[rest] = true
 				}
 				return len(data) == rounds*each
 			})

@@ -142,7 +142,7 @@ func requestUse(name []byte) use {
 
 // appendListed appends the headers that a Connection header names as hop-by-hop.
 func appendListed(names [][]byte, value []byte) [][]byte {
-	if string(value) == "keep-alive" {
+	if len(value) == 0 || bytes.EqualFold(value, []byte("keep-alive")) {
 		return names
 	}
 	for name := range bytes.SplitSeq(value, []byte(",")) {

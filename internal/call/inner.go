@@ -110,7 +110,8 @@ func SideBySide(n int, do func(i int) bool) {
 // keepUndoFields takes them from the unfiltered reply, since the caller need not be able to see them.
 func (c *Call) keepUndoFields(whole []byte, depth int) {
 	reply, _ := rawjson.Parse(whole, depth) // what does not parse has no fields
-	fields, ok := rawjson.Value("{}"), true
+	fields := rawjson.Value("{}")
+	var ok bool
 	for _, mapping := range c.Action.Rule.Undo.Request {
 		value := jsonedit.Get(reply, mapping.From)
 		if value.Kind() == rawjson.Absent || value.Kind() == rawjson.Null {
