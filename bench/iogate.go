@@ -21,6 +21,7 @@ type iogate struct {
 	moreRoles       int
 	actionKeys      string // more keys of the action, each with its comma
 	redis           bool
+	files           bool // the caller may send a file, and sees every reply as it is
 	held            bool // the caller holds every role but ROLE_ADMIN
 }
 
@@ -38,7 +39,7 @@ func (g iogate) prepare(ctx context.Context, s *site) (launch, error) {
 		names = append(names, fmt.Sprint("other", i+1))
 	}
 	for _, name := range names {
-		data := map[string]any{"Name": name, "Roles": g.roles(), "Keep": s.keep, "ActionKeys": g.actionKeys}
+		data := map[string]any{"Name": name, "Roles": g.roles(), "Keep": s.keep, "ActionKeys": g.actionKeys, "Files": g.files}
 		if err := render("rules.jsonc", s.path("rules/"+name+".json"), data); err != nil {
 			return launch{}, err
 		}

@@ -21,6 +21,8 @@ type namedTrial struct {
 var trials = []namedTrial{
 	{"idle", "resident memory when idle with the sample rules", (*lab).idle},
 	{"batches", "batches of 100 and 1,000 reads against calls in turn", (*lab).batches},
+	{"sorting", "sorting 2,500 and 25,000 rows", (*lab).sorting},
+	{"streams", "the memory that a 1 GiB upload and a 1 GiB download add", (*lab).streams},
 }
 
 // trial is a gateway in front of a backend that runs inside the benchmark.

@@ -1,6 +1,8 @@
 package gateway
 
 import (
+	"bytes"
+	"compress/gzip"
 	"errors"
 	"io"
 	"os"
@@ -58,6 +60,49 @@ func bodyProblem(err error, limit int) error {
 // requestBody reads the request's body for as long as it keeps coming.
 type requestBody exchange
 
+func (x *requestBody) ReadAll(limit int) ([]byte, error) { return (*exchange)(x).receiveBody(limit) }
+
+func (x *requestBody) Open(limit int) (io.Reader, int, error) {
+	length := x.ctx.Request.Header.ContentLength()
+	if length > limit {
+		return nil, 0, bodyProblem(buffer.ErrTooLarge, limit)
+	}
+	body := &upload{exchange: (*exchange)(x), from: x, expected: length, limit: limit}
+	switch string(bytes.ToLower(x.client.ContentEncoding)) {
+	case "", "identity":
+		return body, length, nil
+	case "gzip":
+		var err error
+		if body.from, err = gzip.NewReader(x); err != nil {
+			return nil, 0, bodyProblem(err, limit)
+		}
+		body.expected = -1
+		return body, -1, nil
+	}
+	return nil, 0, problem.UnsupportedMediaType.New("an upload may only be compressed with gzip")
+}
+
+// upload is a streamed body, whose failures are problems.
+type upload struct {
+	*exchange
+	from                  io.Reader
+	read, expected, limit int
+}
+
+func (u *upload) Read(p []byte) (int, error) {
+	n, err := u.from.Read(p)
+	switch u.read += n; {
+	case u.read > u.limit:
+		return 0, bodyProblem(buffer.ErrTooLarge, u.limit)
+	case errors.Is(err, io.EOF) && u.read >= u.expected:
+		u.unread = false
+		return n, io.EOF
+	case err != nil:
+		return 0, bodyProblem(err, u.limit)
+	}
+	return n, nil
+}
+
 func (x *requestBody) Read(p []byte) (int, error) {
 	if length := x.ctx.Request.Header.ContentLength(); length < 0 || length > prefetched {
 		_ = x.conn.SetReadDeadline(time.Now().Add(stallTimeout))
@@ -73,18 +118,4 @@ func (x *exchange) skipBody() {
 		return
 	}
 	x.ctx.Response.SetConnectionClose()
-}
-
-// replyBody streams the backend's body for as long as the caller keeps reading.
-type replyBody exchange
-
-func (x *replyBody) Read(p []byte) (int, error) {
-	n, err := x.call.Read(p)
-	_ = x.conn.SetWriteDeadline(time.Now().Add(stallTimeout))
-	return n, err
-}
-
-func (x *exchange) stream() {
-	x.ctx.Response.ImmediateHeaderFlush = true
-	x.ctx.Response.SetBodyStream((*replyBody)(x), x.call.StreamLength())
 }

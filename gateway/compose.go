@@ -19,7 +19,7 @@ func (x *exchange) serveComposed(u callURL, query string) (err error) {
 	case steps:
 		x.group = x.groupOfOrigin()
 	default:
-		if err := x.Resolve(outer, u.name); err != nil {
+		if err := x.resolve(u); err != nil {
 			return err
 		}
 		x.group, methods = outer.Action.Version.Controller.Group, compose.ChainMethods
@@ -30,7 +30,7 @@ func (x *exchange) serveComposed(u callURL, query string) (err error) {
 	if x.isPreflight() {
 		return x.preflight(methods)
 	}
-	outer.Kind, outer.Method, outer.ReadBody = u.kind, methodName(x.ctx.Method()), x.readBody
+	outer.Kind, outer.Method, outer.Source = u.kind, methodName(x.ctx.Method()), (*requestBody)(x)
 	outer.Input.Query, outer.Input.ContentType = query, string(x.client.ContentType)
 
 	var reply compose.Reply

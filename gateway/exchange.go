@@ -38,24 +38,18 @@ type exchange struct {
 	body    *buffer.Buffer
 	gzipped *buffer.Buffer
 
-	routeErr error // what the handler of a route returned
+	routeErr   error           // what the handler of a route returned
+	candidates []*rules.Action // what the handler of a PATH returned
+	endWatch   func()          // of a stream
 
-	*retained
+	client call.Client // the one part that the next exchange reuses
 }
 
-// retained is the part of an exchange that the next one reuses.
-type retained struct {
-	client   call.Client
-	readBody func(limit int) ([]byte, error) // bound once, since binding allocates
-}
-
-var exchanges = sync.Pool{New: func() any {
-	x := &exchange{retained: &retained{}}
-	x.readBody = x.receiveBody
-	return x
-}}
+var exchanges = sync.Pool{New: func() any { return &exchange{} }}
 
 type exchangeKey struct{}
+
+func exchangeOf(ctx *fasthttp.RequestCtx) *exchange { return ctx.UserValue(exchangeKey{}).(*exchange) }
 
 func (g *Gateway) begin(ctx *fasthttp.RequestCtx) *exchange {
 	x := exchanges.Get().(*exchange)
@@ -81,13 +75,16 @@ func (g *Gateway) begin(ctx *fasthttp.RequestCtx) *exchange {
 
 // Close ends the exchange, after the reply has been written.
 func (x *exchange) Close() error {
+	if x.endWatch != nil {
+		x.endWatch()
+	}
 	if x.unread {
 		linger(x.conn)
 	}
 	x.call.Release()
 	x.body.Release()
 	x.gzipped.Release()
-	*x = exchange{retained: x.retained}
+	*x = exchange{client: x.client}
 	exchanges.Put(x)
 	return nil
 }

@@ -49,6 +49,7 @@ type Gateway struct {
 	node     *fleet.Node
 	hooks    *hooks.Service
 	routes   *router.Router
+	stopping context.Context // ends when Serve begins to stop
 
 	loading   sync.Mutex
 	state     atomic.Pointer[state]
@@ -118,6 +119,7 @@ func (g *Gateway) Serve(ctx context.Context, listener net.Listener) (err error) 
 	defer g.startUpkeep(ctx)()
 
 	ctx, stop := context.WithCancel(ctx)
+	g.stopping = ctx
 	var adminErr error
 	var adminDone sync.WaitGroup
 	if admin != nil {

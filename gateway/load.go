@@ -22,6 +22,7 @@ type state struct {
 	inputs   inputs
 	loadedAt time.Time
 	cors     map[*rules.Group]*cors.Cors
+	paths    pathRouters
 	log      *slog.Logger
 }
 
@@ -126,7 +127,7 @@ func (g *Gateway) build(in inputs, found iostate.Diagnostics) (*state, iostate.D
 	if err := pipeline.Prepare(); err != nil {
 		return nil, append(found, g.configError(err)...)
 	}
-	return &state{Pipeline: pipeline, inputs: in, loadedAt: g.options.Now().UTC(), cors: corsPolicies(snapshot), log: log}, found
+	return &state{Pipeline: pipeline, inputs: in, loadedAt: g.options.Now().UTC(), cors: corsPolicies(snapshot), paths: newPathRouters(snapshot), log: log}, found
 }
 
 func newLogger(config configs.Log) *slog.Logger {

@@ -38,7 +38,7 @@ func addProbes(routes *router.Router) {
 // route adapts a handler to the router, which has no place for an error.
 func route(handle func(*exchange) error) fasthttp.RequestHandler {
 	return func(ctx *fasthttp.RequestCtx) {
-		x := ctx.UserValue(exchangeKey{}).(*exchange)
+		x := exchangeOf(ctx)
 		x.routeErr = handle(x)
 	}
 }

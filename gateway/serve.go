@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/shape"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
@@ -31,7 +32,7 @@ func (g *Gateway) serveCall(x *exchange) error {
 		return x.serveComposed(u, query)
 	}
 	c := x.call
-	if err := x.Resolve(c, u.name); err != nil {
+	if err := x.resolve(u); err != nil {
 		return err
 	}
 	x.group = c.Action.Version.Controller.Group
@@ -40,13 +41,13 @@ func (g *Gateway) serveCall(x *exchange) error {
 	}
 	c.Method, c.Input.Query = methodName(x.ctx.Method()), query
 	if x.unread {
-		c.ReadBody, c.Input.ContentType = x.readBody, contentTypeName(x.client.ContentType)
+		c.Source, c.Input.ContentType = (*requestBody)(x), contentTypeName(x.client.ContentType)
 	}
-	if err := x.Do(c); err != nil {
+	if err := shape.Do(x.Pipeline, c, path); err != nil {
 		return err
 	}
 	if c.Streams {
-		x.stream()
+		x.stream(g.stopping)
 	}
 	if c.CacheHit {
 		x.ctx.Response.Header.Set("X-Cache", "HIT")

@@ -7,17 +7,20 @@ import (
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
 
-const maxSegments = 32
+const maxSegments = 1 + iostate.MaxSegments
 
 var errNoSuchURL = problem.NotFound.New("there is no such URL; a call looks like /v1.0/controller/action")
 
 // callURL is /{kind}{app}[-{version}]/{controller}[/{action}[/{id}]].
 type callURL struct {
-	kind rules.Kind
-	name call.Name
+	kind  rules.Kind
+	name  call.Name
+	plain bool   // it has the segments of a plain URL, and may also match a PATH
+	rest  string // what follows the first segment
 }
 
 // splitTarget splits a request target into its path and its query.
@@ -70,8 +73,9 @@ func parseURL(path string, snapshot *rules.Snapshot) (u callURL, err error) {
 	default:
 		return u, errNoSuchURL
 	}
-	if len(segments) > len(room) || len(segments) == 1 && u.kind != rules.Chain {
-		return u, errNoSuchURL
+	u.plain = len(segments) > 1 && len(segments) <= len(room)
+	if slash := strings.IndexByte(path[1:], '/'); slash >= 0 {
+		u.rest = strings.TrimSuffix(path[1+slash:], "/")
 	}
 	u.name = call.Name{App: segments[0][1:], Controller: room[1], Action: room[2], ID: room[3]}
 	if strings.Contains(u.name.App, "-") && snapshot.App(u.name.App) == nil {

@@ -30,11 +30,12 @@ func (p *parser) action(m member) *Action {
 		"RATELIMIT":   func(n node) { action.RateLimits = p.rateLimits(n) },
 		"UPDATECACHE": func(n node) { action.Cached = p.flag(n, "UPDATECACHE") },
 		"UNDO":        func(n node) { action.Undo = p.undo(n) },
-		"PATH":        p.noEffect("PATH"),
-		"DEFAULTS":    p.noEffect("DEFAULTS"),
-		"PAGING":      p.noEffect("PAGING"),
-		"UPLOAD":      p.noEffect("UPLOAD"),
+		"PATH":        func(n node) { action.Route = p.route(n) },
+		"DEFAULTS":    func(n node) { action.Defaults = p.defaults(n) },
+		"PAGING":      func(n node) { action.Paging = p.paging(n) },
+		"UPLOAD":      func(n node) { action.Upload = p.upload(n) },
 	}), "METHOD")
+	p.checkDefaultOptions(action)
 	return action
 }
 

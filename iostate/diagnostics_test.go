@@ -136,12 +136,8 @@ func TestWarnings(t *testing.T) {
 		{inAction(`"RESPONSE": {"permitAll": [▶"a.api_token", "b", "-b.token"]}`), `field "a.api_token" looks like a secret`},
 		{inAction(`"REQUIRED": [▶"a"]`), `action "do" needs the field "a", which no REQUEST list grants`},
 		{inAction(`"UPSTREAM": ▶"/x/{id}"`), `action "do" needs the field "id", which no REQUEST list grants`},
-		{inVersion(`"RELATIONS": ▶{}`), "RELATIONS has no effect in this release"},
 	} {
 		expect(t, test.text, "warning: "+test.want)
-	}
-	for _, key := range []string{"PATH", "DEFAULTS", "PAGING", "UPLOAD"} {
-		expect(t, inAction(`"`+key+`": ▶{}`), "warning: "+key+" has no effect in this release")
 	}
 }
 

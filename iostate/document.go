@@ -47,6 +47,7 @@ type Version struct {
 	Deprecation   *Deprecation
 	Values        map[string]*Value // the document's and the version's own, by Path.Escaped
 	Actions       []*Action
+	Relations     []Relation
 }
 
 // Deprecation is the end of a version.
@@ -79,6 +80,10 @@ type Action struct {
 	RateLimits  []RateLimit
 	Cached      bool // UPDATECACHE
 	Undo        *Undo
+	Route       *Route // PATH
+	Defaults    Defaults
+	Paging      *Paging
+	Upload      int64 // the most bytes of a streamed body; 0 if bodies are not streamed
 }
 
 // Roles says who may do what. A nil list is absent; an empty one names nobody.

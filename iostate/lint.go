@@ -52,13 +52,19 @@ func (p *parser) lintReply(action *Action) {
 func (p *parser) lintSendable(action *Action) {
 	needed := slices.Clone(action.Required)
 	if upstream := action.Upstream; upstream != nil {
-		for _, piece := range slices.Concat(upstream.Path, upstream.Query) {
-			if piece.Field != nil {
-				needed = append(needed, Field{Path: piece.Field, At: upstream.At})
-			}
+		for _, field := range slices.Concat(upstream.Path, upstream.Query).Fields() {
+			needed = append(needed, Field{Path: field, At: upstream.At})
 		}
 	}
-	if needed == nil {
+	needed = slices.DeleteFunc(needed, func(field Field) bool {
+		return slices.ContainsFunc(action.Defaults.Request, func(preset DefaultField) bool { return slices.Equal(preset.Path, field.Path) })
+	})
+	if route := action.Route; route != nil {
+		for _, field := range route.Path.Fields() {
+			needed = append(needed, Field{Path: field, At: route.At})
+		}
+	}
+	if len(needed) == 0 {
 		return
 	}
 	var sendable *filter.Tree

@@ -118,7 +118,7 @@ func (p *parser) version(m member) *Version {
 		"DEFAULTACTION": func(n node) { version.DefaultAction = p.name(n, "DEFAULTACTION") },
 		"DEPRECATED":    func(n node) { version.Deprecation = p.deprecation(n) },
 		"VALUES":        func(n node) { version.Values = p.values(n) },
-		"RELATIONS":     p.noEffect("RELATIONS"),
+		"RELATIONS":     func(n node) { version.Relations = p.relations(n) },
 		"URI": func(n node) {
 			for _, m := range p.members(n, "URI") {
 				version.Actions = append(version.Actions, p.action(m))
@@ -126,11 +126,6 @@ func (p *parser) version(m member) *Version {
 		},
 	}))
 	return version
-}
-
-// noEffect reads a key of the format that this release does not act on.
-func (p *parser) noEffect(key string) func(node) {
-	return func(n node) { p.Warnf(p.at(n), "%s has no effect in this release", key) }
 }
 
 func (p *parser) deprecation(n node) *Deprecation {

@@ -59,6 +59,13 @@ func (a *Action) Allow() string {
 	return strings.Replace(strings.Join(a.Rule.Methods, ", "), "GET", "GET, HEAD", 1)
 }
 
+// NamesField reports whether the REQUEST list of any role has the field by its name.
+func (a *Action) NamesField(name string) bool {
+	return slices.ContainsFunc(a.Rule.Request, func(list iostate.FieldList) bool {
+		return slices.ContainsFunc(list.Fields, func(field iostate.Field) bool { return field.Path[0].Name == name })
+	})
+}
+
 // Hooked reports whether any version of the action takes subscribers.
 func (a *Action) Hooked() bool {
 	for _, version := range &a.Version.Controller.versions {

@@ -79,6 +79,8 @@ func (c *compiler) controllers(files []iostate.File) map[string]*Controller {
 	for _, doc := range byFoldedName {
 		c.checkReferences(doc, byFoldedName)
 	}
+	c.linkRelations(controllers)
+	c.checkRoutes(controllers)
 	return controllers
 }
 
@@ -113,6 +115,7 @@ func (c *compiler) controller(doc *iostate.Document) *Controller {
 func (c *compiler) version(controller *Controller, written *iostate.Version) *Version {
 	version := &Version{
 		Controller:  controller,
+		Rule:        written,
 		Number:      written.Number,
 		Deprecation: written.Deprecation,
 		Types:       newTypes(written.Values),

@@ -74,6 +74,8 @@ type Version struct {
 	Default     *Action              // or nil
 	Deprecation *iostate.Deprecation // or nil
 	Types       *Types
+	Rule        *iostate.Version // as the file has it
+	relations   map[string]*Relation
 	actions     map[string]*Action
 }
 

@@ -50,6 +50,10 @@ func (r *Response) exchange(c *conn, base string, req *Request, deadline time.Ti
 
 	// A backend may refuse a large body and hang up before it is all written. Its answer still counts.
 	writeErr := req.write(c, base)
+	if _, ok := errors.AsType[abandoned](writeErr); ok {
+		r.Close()
+		return writeErr
+	}
 	if err := r.readHead(); err != nil {
 		r.Close()
 		return errors.Join(writeErr, err)
@@ -113,6 +117,9 @@ func (r *Response) ReadAll(limit int) (body []byte, err error) {
 
 // Unbound lifts the timeout, for a body that streams for as long as it likes.
 func (r *Response) Unbound() { _ = r.conn.SetDeadline(time.Time{}) }
+
+// Abort makes Read fail. Unlike the other methods, it may be called while Read waits.
+func (r *Response) Abort() { _ = r.conn.SetDeadline(time.Now()) }
 
 // Read reads the body as it comes.
 func (r *Response) Read(p []byte) (int, error) {

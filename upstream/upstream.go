@@ -81,6 +81,9 @@ func (b *Backend) Send(req *Request, resp *Response) error {
 		if err = resp.exchange(c, m.base, req, deadline); err == nil {
 			return nil
 		}
+		if own, ok := errors.AsType[abandoned](err); ok {
+			return own.error
+		}
 		if errors.Is(err, os.ErrDeadlineExceeded) {
 			return ErrTimeout
 		}

@@ -92,6 +92,8 @@ func TestTheDemosPrintedLinesWork(t *testing.T) {
 		`^\{"id":1,"username":"alice",[^@]*"address":\{"city":"Exampleton"\}\}$`,
 		`"email":"alice@example.com","salary":91000`,
 		`"code":"field_not_allowed","fields":\["salary"\]`,
+		`^\{"username":"alice","dept":\{"name":"Engineering","company":\{"id":1,"name":"Example Corp"\}\}\}$`,
+		`^\{"_embedded":\{"person":\[\{"id":\d+,"username":"[b-z]\w+"\},\{[^}]+\}\]\},"_links".*"number":1\}\}$`,
 		`^\[\{"id":1,.*"budget".*\},\{"id":2,.*\}\]$`,
 		`^\[\{"id":1,"username":"alice".*"companyId":1.*\},\{"id":1,"name":"[^"]*"\}\]$`,
 		`"status":404,.*"index":1,.*"undone":\[0\],"undoFailed":\[\]`,

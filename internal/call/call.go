@@ -1,6 +1,7 @@
 package call
 
 import (
+	"io"
 	"sync"
 
 	"github.com/valyala/fasthttp"
@@ -20,8 +21,11 @@ type Call struct {
 	Method string
 	Input  input.Request
 
-	// ReadBody, if set, supplies Input.Body once the call has been admitted.
-	ReadBody func(limit int) ([]byte, error)
+	// Source, if set, supplies the body once the call has been admitted.
+	Source Source
+
+	// Reshaped says that the caller gets another body than the backend sends, so that even "*" must be JSON.
+	Reshaped bool
 
 	// Pending names the fields of Input that only stand in for values to come.
 	// Such a call can be checked, but not sent.
@@ -44,11 +48,19 @@ type Call struct {
 
 	passed      bool
 	unsure      bool
+	events      *eventReader
 	undoFields  rawjson.Value
 	subscribers []Subscriber
 	count       func(size int64) // nil without a data limit
 	uncounted   int64
 	*workspace
+}
+
+// Source is the body of an HTTP request, not yet read. Either method fails past limit bytes.
+type Source interface {
+	ReadAll(limit int) ([]byte, error)
+	// Open returns the body as it comes, and its length, which is negative if it is not known.
+	Open(limit int) (io.Reader, int, error)
 }
 
 // workspace is the memory of a call, kept for the next one.
@@ -88,14 +100,18 @@ func (c *Call) Release() {
 	c.output.Release()
 	c.checked.Reset()
 	c.inner.SetBodyRaw(nil)
-	c.output, c.request.Body = nil, nil
+	c.output, c.request.Body, c.request.Stream = nil, nil, nil
 	*c = Call{workspace: c.workspace}
 	calls.Put(c)
 }
 
 // Read reads the body of a call that Streams.
-func (c *Call) Read(p []byte) (int, error) {
-	n, err := c.reply.Read(p)
+func (c *Call) Read(p []byte) (n int, err error) {
+	if c.events != nil {
+		n, err = c.events.Read(p)
+	} else {
+		n, err = c.reply.Read(p)
+	}
 	if c.uncounted += int64(n); c.uncounted >= meterStep || err != nil {
 		c.settle()
 	}
@@ -109,4 +125,15 @@ func (c *Call) room(size int) []byte {
 }
 
 // StreamLength returns the length of a streamed body, or a negative number if it is not known.
-func (c *Call) StreamLength() int { return max(c.reply.Length(), -1) }
+func (c *Call) StreamLength() int {
+	if c.events != nil {
+		return -1
+	}
+	return max(c.reply.Length(), -1)
+}
+
+// StreamsEvents reports whether the stream is one that may never end.
+func (c *Call) StreamsEvents() bool { return streamKindOf(c.reply.Header().ContentType()) != notEvents }
+
+// Abort ends a stream, from any goroutine, until Release.
+func (c *Call) Abort() { c.reply.Abort() }

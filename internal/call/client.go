@@ -12,6 +12,7 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"github.com/iogate/iogate/internal/auth"
+	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/limit"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/rules"
@@ -25,6 +26,9 @@ type Client struct {
 	Caller    *auth.Caller // nil until Identify
 	RequestID []byte
 	Quota     *limit.Quota // the tightest rate limit that its calls have met
+
+	// Named is the gm- headers, each under the rest of its name in lower case.
+	Named []input.Field
 
 	Origin, ContentType, ContentEncoding, AcceptEncoding []byte
 
@@ -106,6 +110,8 @@ func (c *Client) take(f field, viaProxy bool) (passes bool) {
 			c.Origin = f.value
 		}
 		return first
+	case named:
+		c.Named = append(c.Named, input.Field{Name: strings.ToLower(string(f.name[len("gm-"):])), Value: string(f.value)})
 	case cookie:
 		c.hasCookies = true
 		return true

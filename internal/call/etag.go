@@ -91,6 +91,8 @@ func (p *Pipeline) addConditions(h upstream.Header, c *Call) upstream.Header {
 	for _, f := range c.Client.conditions {
 		value := f.value
 		switch {
+		case f.use == ifNoneMatch && c.Reshaped && c.reads():
+			value = nil
 		case f.use == ifMatch || f.use == ifNoneMatch:
 			value = p.backendTags(c, f)
 		case c.verbatim():
@@ -121,8 +123,8 @@ func (p *Pipeline) backendTags(c *Call, f field) []byte {
 	return bytes.Join(tags, []byte(", "))
 }
 
-// revalidate answers 304 if the caller's If-None-Match names the reply that it is about to get.
-func (c *Call) revalidate() {
+// Revalidate answers 304 if the caller's If-None-Match names the reply that it is about to get.
+func (c *Call) Revalidate() {
 	if len(c.Client.conditions) == 0 || !c.plain() || !c.reads() || c.Streams || c.Out.StatusCode() != http.StatusOK {
 		return
 	}

@@ -13,22 +13,28 @@ import (
 func (c *Call) plain() bool { return c.Kind == rules.Call }
 
 // verbatim reports whether the caller gets the backend's body as it is.
-func (c *Call) verbatim() bool { return c.View.Response == filter.Everything && c.plain() }
+func (c *Call) verbatim() bool {
+	return c.View.Response == filter.Everything && c.plain() && !c.Reshaped
+}
 
 func (c *Call) reads() bool { return c.Method == "GET" || c.Method == "HEAD" }
 
 // buildRequest builds the backend's request afresh, from the checked parts.
 func (p *Pipeline) buildRequest(c *Call) (err error) {
 	r := &c.request
-	if r.Target, err = c.checked.AppendTarget(r.Target[:0], c.Action); err != nil {
-		return err
-	}
-	r.Method, r.Body, r.Timeout = c.Method, c.checked.Body, p.Config.Limits.UpstreamTimeout
+	r.Method, r.Timeout = c.Method, p.Config.Limits.UpstreamTimeout
 	if c.Method == "HEAD" && !c.verbatim() {
 		r.Method = "GET" // only the filtered body tells the length
 	}
 	if mapping := c.Action.Rule.Upstream; mapping != nil && mapping.Method != "" && (r.Method != "HEAD" || mapping.Method != "GET") {
 		r.Method = mapping.Method
+	}
+	asBody := c.reads() && r.Method != "GET" && r.Method != "HEAD" && r.Method != "DELETE"
+	if r.Target, err = c.checked.AppendTarget(r.Target[:0], c.Action, asBody); err != nil {
+		return err
+	}
+	if r.Body, r.Stream = c.checked.Body, c.checked.Stream; !c.checked.Exact {
+		r.StreamLength = -1
 	}
 
 	h := r.Header[:0]
@@ -39,7 +45,7 @@ func (p *Pipeline) buildRequest(c *Call) (err error) {
 	h = upstream.AddHeader(h, "X-Iogate-Roles", c.View.RoleList)
 	h = upstream.AddHeader(h, "X-Iogate-App-Version", c.App.Name)
 	h = upstream.AddHeader(h, "X-Iogate-State-Version", "0123456789"[c.Action.Version.Number:][:1])
-	if len(r.Body) > 0 && c.checked.ContentType != "" {
+	if (len(r.Body) > 0 || r.Stream != nil) && c.checked.ContentType != "" {
 		h = upstream.AddHeader(h, "Content-Type", c.checked.ContentType)
 	}
 	if c.verbatim() && c.Client.AcceptEncoding != nil {
@@ -66,6 +72,9 @@ func appendEscaped(dst []byte, text string) []byte {
 }
 
 func (p *Pipeline) unanswered(err error) error {
+	if refusal, ok := errors.AsType[*problem.Problem](err); ok {
+		return refusal // of an upload, on its way
+	}
 	if errors.Is(err, upstream.ErrTimeout) {
 		return problem.UpstreamTimeout.New("the backend did not answer within %v", p.Config.Limits.UpstreamTimeout).Because(err)
 	}

@@ -22,6 +22,7 @@ const (
 	authorization
 	apiKey
 	cookie
+	named   // an option or a field
 	perCall // passes, but says nothing of what is asked for
 	origin
 	acceptEncoding
@@ -77,7 +78,7 @@ var requestHeaders = newHeaderTable(map[use]string{
 		" forwarded x-real-ip proxy x-middleware-subrequest",
 	authorization: "authorization", apiKey: "x-api-key", origin: "origin", acceptEncoding: "accept-encoding", requestID: "x-request-id",
 	ifMatch: "if-match", ifNoneMatch: "if-none-match", ifModifiedSince: "if-modified-since", ifUnmodifiedSince: "if-unmodified-since",
-	cookie: "cookie", perCall: "traceparent tracestate baggage b3 x-b3-* x-amzn-trace-id x-cloud-trace-context sentry-trace x-correlation-id",
+	named: "gm-*", cookie: "cookie", perCall: "traceparent tracestate baggage b3 x-b3-* x-amzn-trace-id x-cloud-trace-context sentry-trace x-correlation-id",
 	ranges:       "range if-range request-range",
 	forwardedFor: "x-forwarded-for", forwardedProto: "x-forwarded-proto", forwardedHost: "x-forwarded-host",
 })
@@ -134,7 +135,7 @@ func (t *headerTable) useOf(name []byte) (u use, plain bool) {
 // X_Forwarded_For: no proxy in front has checked it, and a backend may heed it.
 func requestUse(name []byte) use {
 	u, plain := requestHeaders.useOf(name)
-	if u != pass && u != perCall && !plain {
+	if u != pass && u != perCall && u != named && !plain {
 		return drop
 	}
 	return u

@@ -19,49 +19,49 @@ func (p *Pipeline) ownLocation(c *Call, status int, location string) string {
 	}
 	end := strings.IndexAny(rest+"?", "?#")
 	for _, action := range c.Action.Version.Actions() {
-		if path, ok := ownPath(action, rest[:end]); ok {
-			return c.Root() + path + rest[end:]
+		if values, ok := fieldsAt(action, iostate.Canonical(rest[:end])); ok && action.Answers(http.MethodGet) {
+			if path, ok := ownPath(action, values, c); ok {
+				return c.Root() + path + rest[end:]
+			}
 		}
 	}
 	return c.Root() + rest
 }
 
-// ownPath returns the path at which an action reads what the backend has at backendPath.
-func ownPath(action *rules.Action, backendPath string) (string, bool) {
-	mapping := action.Rule.Upstream
-	if mapping == nil || !action.Answers("GET") {
-		return "", false
-	}
-	values, ok := match(mapping.Path, backendPath)
-	if !ok {
-		return "", false
-	}
-	path := "/" + url.PathEscape(action.Version.Controller.Name) + "/" + url.PathEscape(action.Name)
-	if id, ok := values["id"]; ok {
-		return path + "/" + id, len(values) == 1
-	}
-	return path, len(values) == 0
+func plainPath(action *rules.Action) string {
+	return "/" + url.PathEscape(action.Version.Controller.Name) + "/" + url.PathEscape(action.Name)
 }
 
-// match returns the values, still escaped, that fill a template to give a path.
-func match(template iostate.Template, path string) (map[string]string, bool) {
-	values := map[string]string{}
-	for i, piece := range template {
-		if piece.Field == nil {
-			var ok bool
-			if path, ok = strings.CutPrefix(path, piece.Text); !ok {
-				return nil, false
-			}
-			continue
-		}
-		value, _, _ := strings.Cut(path, "/")
-		if i+1 < len(template) && template[i+1].Text != "" {
-			value, _, _ = strings.Cut(value, template[i+1].Text)
-		}
-		if value == "" {
-			return nil, false
-		}
-		values[piece.Field.String()], path = value, path[len(value):]
+// fieldsAt returns the fields with which the action would call that path of the backend.
+func fieldsAt(action *rules.Action, backendPath string) (map[string]string, bool) {
+	template := iostate.Template{{Text: plainPath(action) + "/"}, {Field: iostate.Path{{Name: "id"}}}}
+	if mapping := action.Rule.Upstream; mapping != nil {
+		template = mapping.Path
 	}
-	return values, path == ""
+	values, ok := template.Match(backendPath)
+	fields := map[string]string{}
+	for i, value := range values {
+		fields[template.Fields()[i].String()] = value
+	}
+	return fields, ok
+}
+
+// ownPath prefers the action's PATH, whose other parameters the call's own path may supply.
+func ownPath(action *rules.Action, fields map[string]string, c *Call) (string, bool) {
+	id, hasID := fields["id"]
+	plain := len(fields) == 0 || len(fields) == 1 && hasID
+	if route := action.Rule.Route; route != nil {
+		for _, field := range c.Input.Path {
+			if fields[field.Name] == "" {
+				fields[field.Name] = field.Value
+			}
+		}
+		if path, ok := route.Path.Fill(fields); ok {
+			return path, true
+		}
+	}
+	if hasID {
+		return plainPath(action) + "/" + url.PathEscape(id), plain
+	}
+	return plainPath(action), plain
 }

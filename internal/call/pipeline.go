@@ -84,16 +84,16 @@ func (p *Pipeline) Do(c *Call) error {
 // Check holds an admitted call's request to the caller's list, and builds what the backend is sent.
 func (p *Pipeline) Check(c *Call) error {
 	c.passed = false
-	if c.ReadBody != nil {
-		body, err := c.ReadBody(int(p.Config.Limits.RequestBody))
-		if err != nil {
+	if c.Source != nil {
+		if err := p.receive(c); err != nil {
 			return err
 		}
-		c.Input.Body = body
 	}
 	against := input.Rules{
 		Fields:      c.View.Request,
 		Required:    c.Action.Rule.Required,
+		Defaults:    c.Action.Rule.Defaults.Request,
+		TakesBody:   !c.reads() && c.Method != "DELETE",
 		AlwaysAllow: p.Config.AlwaysAllow,
 		Strip:       p.Config.Enforce.UnknownFields == configs.Strip,
 		Depth:       p.Config.Limits.Depth,
@@ -106,6 +106,23 @@ func (p *Pipeline) Check(c *Call) error {
 		return err
 	}
 	return p.buildRequest(c)
+}
+
+// maxHeldUpload bounds a body that UPLOAD allows and that must be held whole to be checked.
+const maxHeldUpload = 256 << 20
+
+func (p *Pipeline) receive(c *Call) (err error) {
+	limit, upload := int(p.Config.Limits.RequestBody), int(c.Action.Rule.Upload)
+	switch {
+	case upload == 0:
+	case !c.reads() && input.Streams(c.Input.ContentType):
+		c.Input.Stream, c.request.StreamLength, err = c.Source.Open(upload)
+		return err
+	default:
+		limit = min(upload, max(limit, maxHeldUpload))
+	}
+	c.Input.Body, err = c.Source.ReadAll(limit)
+	return err
 }
 
 // Send forwards a checked call and filters the reply.
@@ -128,7 +145,9 @@ func (p *Pipeline) Send(c *Call) (err error) {
 	if err != nil {
 		return err
 	}
-	c.revalidate()
+	if !c.Reshaped {
+		c.Revalidate()
+	}
 	if len(p.Config.Limits.Data) > 0 {
 		p.meter(c)
 	}

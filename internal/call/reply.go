@@ -44,6 +44,9 @@ func (p *Pipeline) filterSuccess(c *Call, status int) error {
 	if status == http.StatusPartialContent {
 		return p.unfilterable(errors.New("it is a part of a body"))
 	}
+	if kind := streamKindOf(c.reply.Header().ContentType()); kind != notEvents && c.reply.Length() != 0 {
+		return p.filterEvents(c, status, kind)
+	}
 	whole, err := p.readBody(c)
 	var body []byte
 	if c.View.Response == nil && !errors.Is(err, upstream.ErrTimeout) {
@@ -66,6 +69,33 @@ func (p *Pipeline) filterSuccess(c *Call, status int) error {
 	}
 	p.notify(c, whole)
 	return nil
+}
+
+func (p *Pipeline) filterEvents(c *Call, status int, kind streamKind) (err error) {
+	if !c.plain() || c.Reshaped {
+		return problem.UpstreamUnfilterable.New("the backend's reply is a stream of events, which only a plain call without options can have")
+	}
+	if c.View.Response == nil {
+		p.deliver(c, http.StatusNoContent, nil)
+		return nil
+	}
+	header := c.reply.Header()
+	if c.events, err = newEventReader(&c.reply, header.ContentEncoding(), kind, c.View.Response, p.Config.Limits.Depth); err != nil {
+		return p.unfilterable(err)
+	}
+	p.stream(c, status)
+	mediaType, _, _ := bytes.Cut(header.ContentType(), []byte(";"))
+	c.Out.Header.SetContentTypeBytes(mediaType)
+	return nil
+}
+
+func (p *Pipeline) stream(c *Call, status int) {
+	c.reply.Unbound()
+	c.Streams = true
+	p.deliver(c, status, nil)
+	if status/100 == 2 {
+		p.notify(c, nil)
+	}
 }
 
 func (p *Pipeline) filterFailure(c *Call, status int) {
@@ -126,17 +156,12 @@ func (p *Pipeline) unfilterable(err error) error {
 }
 
 func (p *Pipeline) passVerbatim(c *Call, status int) error {
-	held, needed := maxHeldVerbatim, c.cacheable() || c.subscribers != nil
+	held, needed := maxHeldVerbatim, (c.cacheable() || c.subscribers != nil) && !c.StreamsEvents()
 	if needed {
 		held = int(p.Config.Limits.ResponseBody)
 	}
 	if length := c.reply.Length(); length < 0 && !needed || length > held {
-		c.reply.Unbound()
-		c.Streams = true
-		p.deliver(c, status, nil)
-		if status/100 == 2 {
-			p.notify(c, nil)
-		}
+		p.stream(c, status)
 		return nil
 	}
 	body, err := c.reply.ReadAll(held)

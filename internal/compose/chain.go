@@ -133,7 +133,7 @@ func (r *run) readLinks(key string, order rawjson.Value) ([]link, error) {
 	if most := r.Config.Limits.Chain; count > most {
 		return nil, problem.TooMany.New("the chain has more than %d links (limits.chain)", most)
 	}
-	links := []link{{input: input.Request{ID: r.outer.Input.ID, Query: r.outer.Input.Query}}}
+	links := []link{{input: input.Request{ID: r.outer.Input.ID, Path: r.outer.Input.Path, Query: r.outer.Input.Query}}}
 	for name, next := range order.Members() {
 		i := len(links)
 		path, err := filter.ParsePath(key)

@@ -14,7 +14,7 @@ import (
 
 // readEnvelope returns the request's body, a JSON object.
 func (r *run) readEnvelope(example string) (rawjson.Value, error) {
-	body, err := r.outer.ReadBody(int(r.Config.Limits.RequestBody))
+	body, err := r.outer.Source.ReadAll(int(r.Config.Limits.RequestBody))
 	if err != nil {
 		return nil, err
 	}

@@ -14,6 +14,7 @@ func (c *Checked) checkAgreement() {
 	if len(c.params) == 0 || len(c.params) == 1 && c.json == nil {
 		return
 	}
+	c.sorted = c.sorted[:0]
 	for i := range c.params {
 		c.sorted = append(c.sorted, &c.params[i])
 	}
@@ -28,8 +29,13 @@ func (c *Checked) checkAgreement() {
 		}
 		values := rest[:n]
 		c.checkSingle(values)
-		if previous != nil && previous[0].field == values[0].field && !slices.EqualFunc(previous, values, sameValue) {
-			c.refuseConflict(values[0])
+		if previous != nil && previous[0].field == values[0].field {
+			if !slices.EqualFunc(previous, values, sameValue) {
+				c.refuseConflict(values[0])
+			}
+			for _, p := range previous {
+				p.taken = p.taken || p.inQuery() && values[0].inQuery() // once is enough
+			}
 		}
 		if c.json != nil {
 			fields = fields.with(strings.Split(values[0].field, separator), values)
@@ -51,10 +57,10 @@ func (c *Checked) checkSingle(values []*param) {
 	}
 	filled := map[string]bool{}
 	for _, p := range values {
-		if p.slot != "" && filled[p.slot] {
+		if p.single && filled[p.route] {
 			c.invalid.add(p.shown(), "takes one value, and is given more than once")
 		}
-		filled[p.slot] = true
+		filled[p.route] = true
 	}
 }
 
@@ -107,9 +113,7 @@ func spells(value rawjson.Value, params []*param) bool {
 
 func (c *Checked) checkRequired() {
 	for _, required := range c.rules.Required {
-		field := fieldOf(required.Path)
-		given := func(p param) bool { return p.field == field || strings.HasPrefix(p.field, field+separator) }
-		if !slices.ContainsFunc(c.params, given) && !holds(c.json, required.Path) {
+		if !c.given(required.Path) && !holds(c.json, required.Path) {
 			c.missing.add(required.Path.String(), "is required")
 		}
 	}

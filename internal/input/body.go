@@ -24,27 +24,57 @@ func IsJSON(mediaType string) bool { return mediaType == JSON || strings.HasSuff
 // In any other charset the backend could read names that the check never saw.
 var asciiSupersets = map[string]bool{"": true, "utf-8": true, "utf8": true, "us-ascii": true, "iso-8859-1": true, "windows-1252": true}
 
-func (c *Checked) addBody(contentType string, body []byte) error {
-	c.ContentType, c.Body = contentType, body
+// Streams reports whether a body of that type can be checked as it passes. JSON and forms must be held whole.
+func Streams(contentType string) bool {
+	mediaType, _, _ := mime.ParseMediaType(contentType)
+	return !IsJSON(mediaType) && mediaType != Form
+}
+
+func (c *Checked) addBody(in Request) error {
+	c.ContentType, c.Body = in.ContentType, in.Body
 	mediaType, boundary, err := c.readContentType()
 	switch {
-	case err != nil || mediaType == "":
+	case err != nil:
 		return err
+	case mediaType == "" && in.Stream != nil:
+		c.Exact, c.Stream = true, func(w io.Writer) error {
+			_, err := io.Copy(w, in.Stream)
+			return err
+		}
 	case mediaType == Form:
-		err := c.addPairs(string(body), fromForm)
-		c.Body = c.appendPairs(nil, 0, fromForm, nil)
+		c.form = Form
+		return c.addPairs(string(in.Body), fromForm)
+	case mediaType == multipart:
+		c.form = multipart
+		return c.addParts(in, boundary)
+	case mediaType != "":
+		return c.addJSON(in.Body)
+	}
+	return nil
+}
+
+func (c *Checked) addParts(in Request, boundary string) error {
+	if err := checkBoundary(boundary); err != nil {
 		return err
-	case mediaType != multipart:
-		return c.addJSON(body)
+	}
+	switch {
+	case in.Stream != nil:
+		c.Exact, c.Stream = !c.rules.Strip, func(w io.Writer) error {
+			return c.copyParts(w, in.Stream, boundary, func(last bool) error {
+				if last {
+					c.checkAgreement()
+					c.checkRequired()
+				}
+				return c.refusal()
+			})
+		}
+		return nil
 	case !c.rules.Strip:
-		_, err := c.copyParts(io.Discard, bytes.NewReader(body), boundary)
-		return err
+		return c.copyParts(io.Discard, bytes.NewReader(in.Body), boundary, nil)
 	}
 	var kept bytes.Buffer
-	stripped, err := c.copyParts(&kept, bytes.NewReader(body), boundary)
-	if stripped {
-		c.Body = kept.Bytes()
-	}
+	err := c.copyParts(&kept, bytes.NewReader(in.Body), boundary, nil)
+	c.Body = kept.Bytes()
 	return err
 }
 

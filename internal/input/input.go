@@ -4,6 +4,7 @@ package input
 
 import (
 	"cmp"
+	"io"
 	"slices"
 	"strings"
 
@@ -16,17 +17,28 @@ import (
 
 // Request is what a caller sent.
 type Request struct {
-	ID          string // the path's id, decoded; empty if there is none
+	ID          string  // the path's id, decoded; empty if there is none
+	Path        []Field // the other parameters of a PATH
+	Headers     []Field
 	Query       string
 	ContentType string
 	Body        []byte
+	Stream      io.Reader // in place of Body, for an upload
+
+	// Added is query pairs of the gateway's own, which the caller cannot repeat.
+	Added string
 }
+
+// Field is a field that came by itself.
+type Field struct{ Name, Value string }
 
 // Rules is what a request is held to.
 type Rules struct {
 	Fields      *filter.Tree
 	Types       *rules.Types // nil checks none
 	Required    []iostate.Field
+	Defaults    []iostate.DefaultField
+	TakesBody   bool // the method is one that has a body
 	AlwaysAllow []string
 	Strip       bool
 	Depth       int
@@ -35,12 +47,22 @@ type Rules struct {
 	Pending []string
 }
 
+// trustAll reads the gateway's own parameters.
+var trustAll = Rules{Fields: filter.Everything}
+
 // Checked is a request that passed. Check fills it, and it can be used again.
 type Checked struct {
 	ContentType string
 	Body        []byte
 
+	// Stream, in place of Body, writes an upload while it checks it. If it fails, the backend's request must be cut off.
+	Stream func(io.Writer) error
+	// Exact says that Stream writes just as many bytes as it reads.
+	Exact bool
+
 	rules  Rules
+	form   string // the body's media type, if it has parameters
+	added  string
 	params []param
 	sorted []*param
 	json   rawjson.Value
@@ -56,13 +78,22 @@ func (c *Checked) Check(in Request, rules Rules) error {
 	if in.ID != "" {
 		c.add(param{source: fromPath, name: "id", value: in.ID})
 	}
+	c.addFields(in.Path, fromPath)
+	c.addFields(in.Headers, fromHeader)
+	c.added = in.Added
 	err := c.addPairs(in.Query, fromQuery)
-	if err == nil && len(in.Body) > 0 {
-		err = c.addBody(in.ContentType, in.Body)
+	if err == nil && (len(in.Body) > 0 || in.Stream != nil) {
+		err = c.addBody(in)
 	}
 	if err == nil {
 		c.checkAgreement()
-		c.checkRequired()
+		c.addDefaults(rules.TakesBody)
+		if c.form != multipart || c.Stream == nil {
+			c.checkRequired()
+		}
+	}
+	if c.form == Form {
+		c.Body = c.appendPairs(nil, 0, true, nil)
 	}
 	return cmp.Or(c.refusal(), err)
 }

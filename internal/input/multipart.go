@@ -13,9 +13,10 @@ import (
 )
 
 const (
-	maxPartHead  = 8 << 10
-	maxPartValue = 64 << 10 // a longer value passes as a file does
-	crlf         = "\r\n"
+	maxPartHead   = 8 << 10
+	maxPartValue  = 64 << 10 // a longer value passes as a file does
+	maxHeldValues = 8 << 20  // of a streamed body
+	crlf          = "\r\n"
 )
 
 var (
@@ -27,41 +28,60 @@ func malformedParts(reason string) error {
 	return problem.Malformed.New("the multipart body %s", reason)
 }
 
-// copyParts checks each part and copies it to dst unless it is stripped. It
-// stops at the first fault, before that part is written. The bytes go on
-// unchanged, so it refuses whatever two parsers could read differently, which
-// mime/multipart would let by.
-func (c *Checked) copyParts(dst io.Writer, src io.Reader, boundary string) (stripped bool, err error) {
+func checkBoundary(boundary string) error {
 	if !plainBoundary.MatchString(boundary) || nameParameter.MatchString(boundary) || strings.Contains(strings.ToLower(boundary), "boundary=") {
-		return false, malformedParts("has no usable boundary")
+		return malformedParts("has no usable boundary")
 	}
+	return nil
+}
+
+// copyParts checks each part, and copies it to dst unless it is stripped. If
+// there is a gate, that can stop it before each part and before the last
+// boundary. The bytes go on unchanged, so it refuses whatever two parsers could
+// read differently, which mime/multipart would let by.
+func (c *Checked) copyParts(dst io.Writer, src io.Reader, boundary string, gate func(last bool) error) error {
+	// The line break in front lets the first boundary be found like the others.
 	parts := &partReader{src: bufio.NewReaderSize(io.MultiReader(strings.NewReader(crlf), src), 64<<10), delimiter: []byte("--" + boundary)}
+	preamble, err := io.ReadAll(io.LimitReader(parts, maxPartHead))
+	if err == nil && len(preamble) == maxPartHead {
+		err = malformedParts("does not start with its boundary")
+	}
+	if err != nil {
+		return err
+	}
+	unwritten, room, held := string(append(preamble, crlf...)[len(crlf):]), make([]byte, 32<<10), 0
 	for count := 0; ; count++ {
-		head, err := parts.next()
-		if err != nil {
-			return false, err
-		}
-		if head == "" {
-			_, err := io.WriteString(dst, "--"+boundary+"--"+crlf)
-			return stripped, err
-		}
-		if count == maxParams || len(c.params) == maxParams {
-			return false, errTooManyParams
-		}
-		p, start, err := readPart(head, parts)
-		switch {
-		case err != nil:
-			return false, err
-		case !c.add(p):
-			stripped = true
-		case c.refusal() == nil:
-			part := io.MultiReader(strings.NewReader("--"+boundary+crlf+head), bytes.NewReader(start), parts, strings.NewReader(crlf))
-			if _, err := io.Copy(dst, part); err != nil {
-				return false, err
+		head, last, err := parts.next()
+		var content io.Reader = strings.NewReader("")
+		if err == nil && !last {
+			p, start, err := readPart(head, parts)
+			switch held += len(p.value); {
+			case err != nil:
+				return err
+			case count == maxParams || len(c.params) == maxParams || gate != nil && held > maxHeldValues:
+				return problem.TooMany.New("the request has more than %d parameters, or an upload over 8 MiB of fields", maxParams)
+			case !c.add(p) && c.rules.Strip:
+				continue
 			}
+			head, content = crlf+head, io.MultiReader(bytes.NewReader(start), parts, strings.NewReader(crlf))
+		}
+		if err == nil && gate != nil {
+			err = gate(last)
+		}
+		if err == nil {
+			_, err = io.CopyBuffer(writerOnly{dst}, readerOnly{io.MultiReader(strings.NewReader(unwritten+"--"+boundary+head), content)}, room)
+		}
+		if unwritten = ""; err != nil || last {
+			return err
 		}
 	}
 }
+
+// These hide the shortcuts of io.Copy, which would take a new buffer for every part.
+type (
+	readerOnly struct{ io.Reader }
+	writerOnly struct{ io.Writer }
+)
 
 // readPart returns a part as a parameter, and as much of its content as it had to read.
 func readPart(head string, content io.Reader) (p param, start []byte, err error) {
@@ -149,42 +169,37 @@ func cutShort(err error) error {
 }
 
 // next skips to the next part and returns its headers with the empty line
-// after them, or nothing at the end of the body.
-func (r *partReader) next() (string, error) {
+// after them. At the last boundary it returns all that follows that.
+func (r *partReader) next() (head string, last bool, err error) {
 	if _, err := io.Copy(io.Discard, r); err != nil {
-		return "", err
+		return "", false, err
 	}
 	r.ended = false
-	var after [2]byte
-	if _, err := io.ReadFull(r.src, after[:]); err != nil {
-		return "", errCutShort
+	after, err := r.src.Peek(len(crlf))
+	switch {
+	case err != nil:
+		return "", false, cutShort(err)
+	case string(after) == "--":
+		rest, err := io.ReadAll(io.LimitReader(r.src, maxPartHead+1))
+		if err == nil && (len(rest) > maxPartHead || bytes.Contains(rest, r.delimiter)) {
+			err = malformedParts("goes on after its closing boundary")
+		}
+		return string(rest), true, err
+	case string(after) != crlf:
+		return "", false, malformedParts("has text after a boundary")
 	}
-	if string(after[:]) == "--" {
-		return "", r.checkEpilogue()
-	}
-	if string(after[:]) != crlf {
-		return "", malformedParts("has text after a boundary")
-	}
-	var head []byte
-	for !bytes.HasSuffix(head, []byte(crlf+crlf)) {
+	var lines []byte
+	for !bytes.HasSuffix(lines, []byte(crlf+crlf)) {
 		c, err := r.src.ReadByte()
 		if err != nil {
-			return "", cutShort(err)
+			return "", false, cutShort(err)
 		}
-		if head = append(head, c); len(head) > maxPartHead {
-			return "", malformedParts("has a part with over 8 KiB of headers")
+		if lines = append(lines, c); len(lines) > maxPartHead {
+			return "", false, malformedParts("has a part with over 8 KiB of headers")
 		}
 	}
-	if bytes.Contains(head, r.delimiter) {
-		return "", malformedParts("has its boundary in a header")
+	if bytes.Contains(lines, r.delimiter) {
+		return "", false, malformedParts("has its boundary in a header")
 	}
-	return string(head), nil
-}
-
-func (r *partReader) checkEpilogue() error {
-	epilogue, err := io.ReadAll(io.LimitReader(r.src, maxPartHead+1))
-	if err == nil && (len(epilogue) > maxPartHead || bytes.Contains(epilogue, r.delimiter)) {
-		return malformedParts("goes on after its closing boundary")
-	}
-	return err
+	return string(lines[len(crlf):]), false, nil
 }

@@ -3,6 +3,7 @@ package input
 import (
 	"net/url"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/iogate/iogate/internal/filter"
@@ -19,12 +20,16 @@ type source uint8
 
 const (
 	fromPath source = iota
+	fromHeader
 	fromQuery
 	fromForm
 )
 
 // separator joins the names of a field, which may hold dots themselves.
 const separator = "\x00"
+
+// listMark stands before an index in a route.
+const listMark = "\x01"
 
 // param is a field that came as text: in the path, the query, a form or a part.
 type param struct {
@@ -33,9 +38,20 @@ type param struct {
 	name, value string
 	opaque      bool // a file, or too long to hold: value is not its content
 
-	field string // its names, without list markers
-	slot  string // the same with its indexes, if it can have one value only
-	taken bool   // it goes to the backend in another place
+	field     string // its names, without list markers
+	route     string // the same with its list markers
+	single    bool   // its route can have one value only
+	tolerated bool   // only alwaysAllow lets it by
+	taken     bool   // it goes to the backend in another place
+}
+
+// inQuery reports whether the backend gets it in the query, unless it is taken.
+func (p *param) inQuery() bool { return p.source != fromForm && p.pair != "" }
+
+func (c *Checked) addFields(fields []Field, from source) {
+	for _, f := range fields {
+		c.add(param{source: from, pair: url.QueryEscape(f.Name) + "=" + url.QueryEscape(f.Value), name: f.Name, value: f.Value})
+	}
 }
 
 func (p *param) shown() string { return strings.ReplaceAll(p.field, separator, ".") }
@@ -71,6 +87,10 @@ func (c *Checked) addPairs(pairs string, from source) error {
 
 // add checks one parameter, and reports whether it is kept.
 func (c *Checked) add(p param) bool {
+	if strings.ContainsAny(p.name, separator+listMark) {
+		c.refuseUnlisted(strconv.Quote(p.name))
+		return false
+	}
 	var room [4]segment
 	grant, types := c.rules.Fields, c.rules.Types
 	segments := append(room[:0], segment{name: p.name})
@@ -83,19 +103,17 @@ func (c *Checked) add(p param) bool {
 			misfit = types.Type()
 		}
 		if s.marksList(grant, types.Type()) {
-			p.slot, single = p.slot+"["+s.name, single && s.name != ""
+			p.route, single = p.route+listMark+s.name, single && s.name != ""
 			continue
 		}
 		grant, types = grant.Member(s.name), types.Member(s.name)
 		if i == 0 {
-			p.field, p.slot = s.name, s.name
+			p.field, p.route = s.name, s.name
 		} else {
-			p.field, p.slot = p.field+separator+s.name, p.slot+separator+s.name
+			p.field, p.route = p.field+separator+s.name, p.route+separator+s.name
 		}
 	}
-	if !single || !isScalar(types.Type()) {
-		p.slot = ""
-	}
+	p.single, p.tolerated = single && isScalar(types.Type()), grant == nil
 
 	switch {
 	case grant == nil && !c.alwaysAllowed(&p):

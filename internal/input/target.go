@@ -8,8 +8,9 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// AppendTarget appends the path and the query that the backend is sent.
-func (c *Checked) AppendTarget(dst []byte, action *rules.Action) ([]byte, error) {
+// AppendTarget appends the path and the query that the backend is sent. With
+// asBody, the query's fields become a JSON body.
+func (c *Checked) AppendTarget(dst []byte, action *rules.Action, asBody bool) ([]byte, error) {
 	mapping := action.Rule.Upstream
 	if mapping == nil {
 		dst = append(append(dst, '/'), url.PathEscape(action.Version.Controller.Name)...)
@@ -17,22 +18,29 @@ func (c *Checked) AppendTarget(dst []byte, action *rules.Action) ([]byte, error)
 		if id := c.pathID(); id != nil {
 			dst = append(append(dst, '/'), url.PathEscape(id.value)...)
 		}
-		start := len(dst) + 1
-		return trimQuery(c.appendPairs(append(dst, '?'), start, fromQuery, nil), start), nil
+	} else {
+		dst = c.fill(dst, mapping.Path, c.segment)
 	}
-
-	dst = append(c.fill(dst, mapping.Path, c.segment), '?')
+	dst = append(dst, '?')
 	start := len(dst)
-	dst = c.fill(dst, mapping.Query, func(_ iostate.Path, value string) string { return url.QueryEscape(value) })
-	if id := c.pathID(); id != nil && !id.taken {
-		c.take("id")
-		dst = append(append(withAmpersand(dst, start), "id="...), url.QueryEscape(id.value)...)
+	if mapping != nil {
+		dst = c.fill(dst, mapping.Query, func(_ iostate.Path, value string) string { return url.QueryEscape(value) })
+		if id := c.pathID(); id != nil && !id.taken {
+			c.take("id")
+			id.pair, id.taken = "id="+url.QueryEscape(id.value), false
+		}
+	}
+	if c.added != "" {
+		dst = append(withAmpersand(dst, start), c.added...)
+	}
+	if asBody && len(c.Body) == 0 {
+		c.nestQuery()
 	}
 	var fixed url.Values
 	if len(dst) > start {
 		fixed, _ = url.ParseQuery(string(dst[start:])) // what parses is what a caller could clash with
 	}
-	return trimQuery(c.appendPairs(dst, start, fromQuery, fixed), start), c.refusal()
+	return trimQuery(c.appendPairs(dst, start, false, fixed), start), c.refusal()
 }
 
 // trimQuery drops the "?" if nothing follows it.
@@ -44,7 +52,7 @@ func trimQuery(target []byte, start int) []byte {
 }
 
 func (c *Checked) pathID() *param {
-	if len(c.params) > 0 && c.params[0].source == fromPath {
+	if len(c.params) > 0 && c.params[0].source == fromPath && c.params[0].name == "id" {
 		return &c.params[0]
 	}
 	return nil
@@ -118,11 +126,11 @@ func (c *Checked) scalar(path iostate.Path) (string, bool) {
 
 // appendPairs appends the parameters of a query or a form as they were sent,
 // but for the bytes that a backend could take for the end of one.
-func (c *Checked) appendPairs(dst []byte, start int, from source, fixed url.Values) []byte {
+func (c *Checked) appendPairs(dst []byte, start int, ofForm bool, fixed url.Values) []byte {
 	const hex = "0123456789ABCDEF"
 	for i := range c.params {
 		p := &c.params[i]
-		if p.source != from || p.taken {
+		if p.pair == "" || p.inQuery() == ofForm || p.taken {
 			continue
 		}
 		if top, _, _ := strings.Cut(p.field, separator); fixed.Has(p.name) || fixed.Has(top) {
@@ -131,7 +139,7 @@ func (c *Checked) appendPairs(dst []byte, start int, from source, fixed url.Valu
 		}
 		dst = withAmpersand(dst, start)
 		for _, b := range []byte(p.pair) {
-			if b == ';' || from == fromQuery && (b <= ' ' || b >= 0x7f || b == '#') {
+			if b == ';' || !ofForm && (b <= ' ' || b >= 0x7f || b == '#') {
 				dst = append(dst, '%', hex[b>>4], hex[b&15])
 			} else {
 				dst = append(dst, b)

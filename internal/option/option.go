@@ -1,0 +1,250 @@
+// Package option reads the options that shape a reply, as a query, a header or DEFAULTS spells them.
+package option
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"mime"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/iogate/iogate/internal/filter"
+)
+
+const (
+	maxPaths     = 100
+	maxWildcards = 4 // in one option, since overlapping ones multiply the work
+	maxSortKeys  = 8
+	maxFilters   = 32
+	maxNumber    = 1_000_000_000
+
+	// Unset is a number that was not given.
+	Unset = -1
+)
+
+// Options is what a caller asked of the reply.
+type Options struct {
+	Expand, Fields, Exclude []filter.Path
+	Projection              filter.Path
+	Depth                   int
+	DropEmpty, SortMembers  bool
+	Prettiness              Prettiness
+
+	Download, SaveLocally bool
+	FileName, ContentType string
+
+	Page, Size int
+	SortBy     []SortKey
+	Filters    []Filter
+}
+
+// New returns the options of a caller who gave none.
+func New() Options { return Options{Depth: Unset, Page: Unset, Size: Unset} }
+
+// Prettiness is how much whitespace a reply gets.
+type Prettiness int
+
+// The levels of prettiness.
+const (
+	None Prettiness = iota
+	Low
+	Mid
+	High
+)
+
+// SortKey is one field to sort by.
+type SortKey struct {
+	Field      filter.Path
+	Descending bool
+}
+
+// Filter is one condition on the items of a list.
+type Filter struct {
+	Field    filter.Path
+	Operator string
+	Operands []string
+}
+
+// Operators are those of a Filter.
+var Operators = []string{"EQ", "NE", "GT", "GE", "LT", "LE", "BT"}
+
+type setter func(o *Options, value string) error
+
+var replyOptions = map[string]setter{
+	"expand":  func(o *Options, v string) error { return addPaths(&o.Expand, v, 0) },
+	"fields":  func(o *Options, v string) error { return addPaths(&o.Fields, v, maxWildcards) },
+	"exclude": func(o *Options, v string) error { return addPaths(&o.Exclude, v, maxWildcards) },
+	"projection": func(o *Options, v string) (err error) {
+		o.Projection, err = plainPath(v)
+		return err
+	},
+	"depth": setDepth,
+	"write-empty-properties": func(o *Options, v string) error {
+		err := setFlag(&o.DropEmpty, v)
+		o.DropEmpty = !o.DropEmpty
+		return err
+	},
+	"stabilize-order": func(o *Options, v string) error { return setFlag(&o.SortMembers, v) },
+	"prettiness": func(o *Options, v string) error {
+		if o.Prettiness = Prettiness(slices.Index([]string{"none", "low", "mid", "high"}, strings.ToLower(v))); o.Prettiness < None {
+			return errors.New("must be none, low, mid or high")
+		}
+		return nil
+	},
+	"download-resource": func(o *Options, v string) error { return setFlag(&o.Download, v) },
+	"save-locally":      func(o *Options, v string) error { return setFlag(&o.SaveLocally, v) },
+	"response-filename": func(o *Options, v string) error {
+		o.FileName = v
+		return nil
+	},
+	"response-content-type": func(o *Options, v string) error {
+		if o.ContentType = MediaType(v); o.ContentType == "" {
+			return errors.New("must be a media type, such as text/csv")
+		}
+		return nil
+	},
+}
+
+var pagingOptions = map[string]setter{
+	"page":   func(o *Options, v string) error { return setNumber(&o.Page, v, 0) },
+	"size":   func(o *Options, v string) error { return setNumber(&o.Size, v, 1) },
+	"sortby": addSortKeys,
+}
+
+// Names returns the names of the options, with or without those of paging.
+func Names(paging bool) []string {
+	names := slices.Collect(maps.Keys(replyOptions))
+	if paging {
+		names = slices.AppendSeq(names, maps.Keys(pagingOptions))
+	}
+	slices.Sort(names)
+	return names
+}
+
+// Is reports whether a name is an option's.
+func Is(name string, paging bool) bool {
+	return replyOptions[name] != nil || paging && (pagingOptions[name] != nil || strings.HasPrefix(name, "filter["))
+}
+
+// Repeats reports whether an option's values add up, so that it may be given more than once.
+func Repeats(name string) bool {
+	return name == "expand" || name == "fields" || name == "exclude" || name == "sortby" || strings.HasPrefix(name, "filter[")
+}
+
+// Set reads one option for which Is holds. The error completes a sentence that starts with its name.
+func (o *Options) Set(name, value string) error {
+	if set := replyOptions[name]; set != nil {
+		return set(o, value)
+	}
+	if set := pagingOptions[name]; set != nil {
+		return set(o, value)
+	}
+	return o.addFilter(name, value)
+}
+
+// MediaType returns a media type written afresh, or nothing if it is not one.
+func MediaType(text string) string {
+	const longest = 200
+	name, parameters, err := mime.ParseMediaType(text)
+	if err != nil || len(text) > longest || !strings.Contains(name, "/") || strings.Contains(text, ",") {
+		return ""
+	}
+	return mime.FormatMediaType(name, parameters)
+}
+
+func setFlag(into *bool, value string) error {
+	if *into = strings.EqualFold(value, "true"); !*into && !strings.EqualFold(value, "false") {
+		return errors.New("must be true or false")
+	}
+	return nil
+}
+
+func setNumber(into *int, value string, least int) (err error) {
+	if *into, err = strconv.Atoi(value); err != nil || *into < least || *into > maxNumber {
+		return fmt.Errorf("must be a whole number from %d to %d", least, maxNumber)
+	}
+	return nil
+}
+
+func setDepth(o *Options, value string) error {
+	switch strings.ToLower(value) {
+	case "shallow":
+		o.Depth = 0
+	case "reachable":
+		o.Depth = Unset
+	default:
+		if setNumber(&o.Depth, value, 0) != nil {
+			return errors.New("must be shallow, reachable or a whole number")
+		}
+	}
+	return nil
+}
+
+func wildcards(paths ...filter.Path) (count int) {
+	for _, step := range slices.Concat(paths...) {
+		if step.Any {
+			count++
+		}
+	}
+	return count
+}
+
+func plainPath(text string) (filter.Path, error) {
+	path, err := filter.ParsePath(strings.TrimSpace(text))
+	if err != nil || wildcards(path) > 0 {
+		return nil, errors.New("must name a field, such as address.city")
+	}
+	return path, nil
+}
+
+func addPaths(into *[]filter.Path, list string, mostWildcards int) error {
+	for text := range strings.SplitSeq(list, ",") {
+		path, err := filter.ParsePath(strings.TrimSpace(text))
+		if *into = append(*into, path); err != nil || len(*into) > maxPaths || wildcards(*into...) > mostWildcards {
+			return fmt.Errorf("must list up to %d dotted names, with commas between and at most %d *", maxPaths, mostWildcards)
+		}
+	}
+	return nil
+}
+
+func addSortKeys(o *Options, list string) error {
+	for text := range strings.SplitSeq(list, ",") {
+		name, direction, _ := strings.Cut(text, ":")
+		field, err := plainPath(name)
+		direction = strings.ToLower(strings.TrimSpace(direction))
+		o.SortBy = append(o.SortBy, SortKey{field, direction == "desc"})
+		if err != nil || len(o.SortBy) > maxSortKeys || !slices.Contains([]string{"", "asc", "desc"}, direction) {
+			return fmt.Errorf("must list up to %d fields, as in name,index:desc", maxSortKeys)
+		}
+	}
+	return nil
+}
+
+func (o *Options) addFilter(name, value string) error {
+	inside, closed := strings.CutSuffix(strings.TrimPrefix(name, "filter["), "]")
+	text, operator, named := strings.Cut(inside, "][")
+	if operator = strings.ToUpper(operator); !named {
+		operator = "EQ"
+	}
+	field, err := plainPath(text)
+	operands := []string{value}
+	if operator == "BT" {
+		operands = strings.Split(value, ",")
+	}
+	switch o.Filters = append(o.Filters, Filter{field, operator, operands}); {
+	case err != nil || !closed || !slices.Contains(Operators, operator):
+		return errors.New("must be filter[field] or filter[field][OP], where OP is one of " + strings.Join(Operators, ", "))
+	case operator == "BT" && len(operands) != 2:
+		return errors.New("must have two values, as in 18,65")
+	case len(o.Filters) > maxFilters:
+		return fmt.Errorf("is past the limit of %d filters", maxFilters)
+	}
+	return nil
+}
+
+// Reshapes reports whether the options change a reply's JSON.
+func (o *Options) Reshapes() bool {
+	return o.Expand != nil || o.Fields != nil || o.Exclude != nil || o.Projection != nil || o.Depth != Unset || o.DropEmpty || o.SortMembers || o.Prettiness != None
+}

@@ -1,0 +1,168 @@
+package shape
+
+import (
+	"bytes"
+	"cmp"
+	"math/big"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/internal/option"
+	"github.com/iogate/iogate/internal/rawjson"
+)
+
+// term is a value made ready to compare.
+type term struct {
+	kind   rawjson.Kind
+	text   []byte
+	approx float64
+}
+
+// newTerm reads a string that spells a number as that number, if the field is numeric.
+func newTerm(value rawjson.Value, numeric bool) term {
+	t := term{kind: value.Kind()}
+	if t.kind.Scalar() {
+		t.text = value.Text()
+	}
+	if t.kind == rawjson.Number || t.kind == rawjson.String && numeric && spellsNumber(t.text) {
+		t.kind = rawjson.Number
+		t.approx, _ = strconv.ParseFloat(string(t.text), 64) // out of range it is infinite, which still orders rightly
+	}
+	return t
+}
+
+func spellsNumber(text []byte) bool { return rawjson.SkipNumber(text, 0) == len(text) }
+
+// compare orders two scalars: booleans, then numbers, then strings by code point.
+func (a *term) compare(b *term) int {
+	switch {
+	case a.kind != b.kind:
+		return cmp.Compare(a.kind, b.kind)
+	case a.kind != rawjson.Number:
+		return bytes.Compare(a.text, b.text)
+	case a.approx != b.approx:
+		// Rounding never swaps two numbers; it can only make them equal.
+		return cmp.Compare(a.approx, b.approx)
+	case bytes.Equal(a.text, b.text):
+		return 0
+	}
+	return compareExactly(string(a.text), string(b.text))
+}
+
+func compareExactly(a, b string) int {
+	aSign, aDigits, aExponent := normalize(a)
+	bSign, bDigits, bExponent := normalize(b)
+	if aSign != bSign || aSign == 0 {
+		return cmp.Compare(aSign, bSign)
+	}
+	return aSign * cmp.Or(aExponent.Cmp(bExponent), strings.Compare(aDigits, bDigits))
+}
+
+// normalize writes a number as sign × 0.digits × 10^exponent, with no zero at either end of digits.
+func normalize(number string) (sign int, digits string, exponent *big.Int) {
+	mantissa, power, _ := strings.Cut(strings.ToLower(number), "e")
+	mantissa, negative := strings.CutPrefix(mantissa, "-")
+	whole, fraction, _ := strings.Cut(mantissa, ".")
+	digits = strings.TrimLeft(whole+fraction, "0")
+	exponent = new(big.Int)
+	exponent.SetString(cmp.Or(power, "0"), 10)
+	exponent.Add(exponent, big.NewInt(int64(len(digits)-len(fraction))))
+	switch digits = strings.TrimRight(digits, "0"); {
+	case digits == "":
+		return 0, "", exponent
+	case negative:
+		return -1, digits, exponent
+	}
+	return 1, digits, exponent
+}
+
+// sortRows sorts by keys read once for each row. What has no single value comes last, either way.
+func sortRows(rows []rawjson.Value, keys []option.SortKey, numeric []bool) []rawjson.Value {
+	terms, order := make([]term, 0, len(rows)*len(keys)), make([]int32, len(rows))
+	for i, row := range rows {
+		for k, key := range keys {
+			terms = append(terms, newTerm(jsonedit.Get(row, key.Field), numeric[k]))
+		}
+		order[i] = int32(i)
+	}
+	slices.SortFunc(order, func(i, j int32) int {
+		for k, key := range keys {
+			a, b := &terms[int(i)*len(keys)+k], &terms[int(j)*len(keys)+k]
+			switch aHas, bHas := a.kind.Scalar(), b.kind.Scalar(); {
+			case aHas && bHas:
+				if order := a.compare(b); order != 0 && key.Descending {
+					return -order
+				} else if order != 0 {
+					return order
+				}
+			case aHas:
+				return -1
+			case bHas:
+				return 1
+			}
+		}
+		return cmp.Compare(i, j)
+	})
+	sorted := make([]rawjson.Value, len(rows))
+	for i, from := range order {
+		sorted[i] = rows[from]
+	}
+	return sorted
+}
+
+// condition is a filter with its operands read as every kind that a value may have.
+type condition struct {
+	option.Filter
+	numeric bool
+	byKind  [rawjson.Object + 1][]term
+}
+
+func newCondition(filter option.Filter, numeric bool) *condition {
+	c := &condition{Filter: filter, numeric: numeric}
+	for _, operand := range filter.Operands {
+		c.byKind[rawjson.String] = append(c.byKind[rawjson.String], term{kind: rawjson.String, text: []byte(operand)})
+		if lower := strings.ToLower(operand); lower == "true" || lower == "false" {
+			c.byKind[rawjson.Bool] = append(c.byKind[rawjson.Bool], newTerm(rawjson.Value(lower), false))
+		} else if number := rawjson.Value(strings.TrimSpace(operand)); spellsNumber(number) {
+			c.byKind[rawjson.Number] = append(c.byKind[rawjson.Number], newTerm(number, false))
+		}
+	}
+	return c
+}
+
+// holds reports whether a row passes. NE holds wherever EQ does not.
+func (c *condition) holds(row rawjson.Value) bool {
+	return c.anyMatches(row, 0) != (c.Operator == "NE")
+}
+
+func (c *condition) anyMatches(value rawjson.Value, step int) bool {
+	for element := range value.Elements() {
+		if c.anyMatches(element, step) {
+			return true
+		}
+	}
+	if step < len(c.Field) {
+		return value.Kind() == rawjson.Object && c.anyMatches(value.Get(c.Field[step].Name), step+1)
+	}
+	t := newTerm(value, c.numeric)
+	operands := c.byKind[t.kind]
+	if len(operands) != len(c.Operands) {
+		return false
+	}
+	switch order := t.compare(&operands[0]); c.Operator {
+	case "GT":
+		return order > 0
+	case "GE":
+		return order >= 0
+	case "LT":
+		return order < 0
+	case "LE":
+		return order <= 0
+	case "BT":
+		return order >= 0 && t.compare(&operands[1]) <= 0
+	default:
+		return order == 0
+	}
+}

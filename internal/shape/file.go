@@ -1,0 +1,106 @@
+package shape
+
+import (
+	"cmp"
+	"encoding/base64"
+	"fmt"
+	"slices"
+	"strings"
+	"unicode"
+
+	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/internal/option"
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/rawjson"
+)
+
+const maxFileName = 200 // characters
+
+var toStandardBase64 = strings.NewReplacer("-", "+", "_", "/", "=", "")
+
+// download returns the bytes of the base64 string at the projection.
+func (s *shaper) download(value rawjson.Value) ([]byte, error) {
+	value, err := s.selectFields(value)
+	if err != nil {
+		return nil, err
+	}
+	last := len(s.Projection) - 1
+	parent, name := jsonedit.Get(value, s.Projection[:last]), s.Projection[last].Name
+	encoded := parent.Get(name)
+	if encoded.Kind() == rawjson.Absent || encoded.Kind() == rawjson.Null {
+		return nil, problem.NotFound.New("the reply has no resource at the projection")
+	}
+	data, err := base64.RawStdEncoding.DecodeString(toStandardBase64.Replace(string(encoded.Text())))
+	if err != nil || encoded.Kind() != rawjson.String {
+		return nil, invalid("projection", "must name a base64 string, for download-resource")
+	}
+	sibling := func(suffix string) string {
+		if value := parent.Get(name + suffix); value.Kind() == rawjson.String {
+			return string(value.Text())
+		}
+		return ""
+	}
+	s.FileName = cmp.Or(s.FileName, sibling("_fname__"))
+	s.ContentType = cmp.Or(s.ContentType, option.MediaType(sibling("_mtype__")), "application/octet-stream")
+	return data, nil
+}
+
+// offerAsFile sets the type and the disposition that the options ask for.
+func (s *shaper) offerAsFile() {
+	if s.ContentType == "" && s.FileName == "" && !s.SaveLocally {
+		return
+	}
+	header := &s.call.Out.Header
+	if s.ContentType != "" {
+		header.SetContentType(s.ContentType)
+	}
+	disposition := "inline"
+	if s.SaveLocally || !isInert(string(header.ContentType())) {
+		disposition = "attachment"
+	}
+	header.Del("Content-Disposition")
+	header.Set("Content-Disposition", disposition+fileNameParameters(s.FileName))
+	header.Set("X-Content-Type-Options", "nosniff")
+}
+
+// isInert lists the types that a browser shows without running anything as this origin.
+func isInert(contentType string) bool {
+	name, _, _ := strings.Cut(option.MediaType(contentType), ";")
+	kind, subtype, _ := strings.Cut(name, "/")
+	if kind == "image" || kind == "audio" || kind == "video" {
+		return !strings.Contains(subtype, "xml") && !strings.Contains(subtype, "svg")
+	}
+	return slices.Contains([]string{"application/json", halJSON, "application/pdf", "text/plain", "text/csv"}, name)
+}
+
+// fileNameParameters spells a name as RFC 6266 does: in ASCII, and again in full if that lost something.
+func fileNameParameters(name string) string {
+	letters := []rune(strings.Map(func(r rune) rune {
+		if r == '/' || r == '\\' || unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) {
+			return '_'
+		}
+		return r
+	}, name))
+	if name = string(letters[:min(len(letters), maxFileName)]); name == "" {
+		return ""
+	}
+	plain := strings.Map(func(r rune) rune {
+		if r > '~' || r == '"' || r == '%' || r == ';' {
+			return '_'
+		}
+		return r
+	}, name)
+	parameters := []byte(`; filename="` + plain + `"`)
+	if plain == name {
+		return string(parameters)
+	}
+	parameters = append(parameters, "; filename*=UTF-8''"...)
+	for _, c := range []byte(name) {
+		if c == '.' || c == '-' || c == '_' || c-'0' <= 9 || (c|0x20)-'a' <= 'z'-'a' {
+			parameters = append(parameters, c)
+		} else {
+			parameters = fmt.Appendf(parameters, "%%%02X", c)
+		}
+	}
+	return string(parameters)
+}

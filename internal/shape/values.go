@@ -1,0 +1,139 @@
+package shape
+
+import (
+	"bytes"
+	"slices"
+	"strings"
+
+	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/internal/option"
+	"github.com/iogate/iogate/internal/rawjson"
+)
+
+// eachElement appends an array with write applied to every element.
+func eachElement(dst []byte, array rawjson.Value, write func([]byte, rawjson.Value) []byte) []byte {
+	dst = append(dst, '[')
+	for element := range array.Elements() {
+		dst = append(write(dst, element), ',')
+	}
+	return jsonedit.Close(dst, ']')
+}
+
+func exclude(dst []byte, value rawjson.Value, unwanted *filter.Tree) []byte {
+	switch kind := value.Kind(); {
+	case unwanted == nil || kind != rawjson.Array && kind != rawjson.Object:
+		return append(dst, value...)
+	case kind == rawjson.Array:
+		return eachElement(dst, value, func(dst []byte, element rawjson.Value) []byte { return exclude(dst, element, unwanted) })
+	}
+	dst = append(dst, '{')
+	for name, member := range value.Members() {
+		if inside := unwanted.Member(string(name.Text())); inside != filter.Everything {
+			dst = append(exclude(append(append(dst, name...), ':'), member, inside), ',')
+		}
+	}
+	return jsonedit.Close(dst, '}')
+}
+
+// project appends the value at a path. As everywhere, a path applies to each element of an array.
+func project(dst []byte, value rawjson.Value, path filter.Path) (_ []byte, err error) {
+	switch {
+	case value == nil:
+		return append(dst, jsonedit.Null...), nil
+	case len(path) == 0:
+		return append(dst, value...), nil
+	case value.Kind() != rawjson.Array:
+		return project(dst, value.Get(path[0].Name), path[1:])
+	case strings.Trim(path[0].Name, "0123456789") == "":
+		return nil, invalid("projection", "cannot index an array")
+	}
+	dst = eachElement(dst, value, func(dst []byte, element rawjson.Value) []byte {
+		if err == nil {
+			dst, err = project(dst, element, path)
+		}
+		return dst
+	})
+	return dst, err
+}
+
+// tidy applies depth, write-empty-properties and stabilize-order to a value at that level.
+func (s *shaper) tidy(dst []byte, value rawjson.Value, level int) []byte {
+	switch kind := value.Kind(); {
+	case kind == rawjson.Array:
+		return eachElement(dst, value, func(dst []byte, element rawjson.Value) []byte { return s.tidy(dst, element, level) })
+	case kind != rawjson.Object:
+		return append(dst, value...)
+	case s.Depth != option.Unset && level > s.Depth:
+		return append(dst, jsonedit.Null...)
+	}
+	type member struct{ name, value rawjson.Value }
+	members := make([]member, 0, 16)
+	for name, value := range value.Members() {
+		members = append(members, member{name, value})
+	}
+	if s.SortMembers {
+		slices.SortStableFunc(members, func(a, b member) int { return bytes.Compare(a.name.Text(), b.name.Text()) })
+	}
+	dst = append(dst, '{')
+	for _, m := range members {
+		start := len(dst)
+		dst = s.tidy(append(append(dst, m.name...), ':'), m.value, level+1)
+		if written := string(dst[start+len(m.name)+1:]); s.DropEmpty && (written == "null" || written == "[]" || written == "{}") {
+			dst = dst[:start]
+		} else {
+			dst = append(dst, ',')
+		}
+	}
+	return jsonedit.Close(dst, '}')
+}
+
+// indent lays a value out. Low breaks only the top level into lines.
+func indent(value rawjson.Value, prettiness option.Prettiness, limit configs.Size) ([]byte, error) {
+	unit, level := "  ", 0
+	if prettiness == option.High {
+		unit = "    "
+	}
+	out := make([]byte, 0, 2*len(value))
+	// gap follows a bracket or a comma of a container that is that deep.
+	gap := func(deep, indented int, inline string) {
+		if prettiness == option.Low && deep > 1 {
+			out = append(out, inline...)
+			return
+		}
+		out = append(out, '\n')
+		for range indented {
+			out = append(out, unit...)
+		}
+	}
+	for i := 0; i < len(value) && len(out) <= int(limit); i = rawjson.SkipSpace(value, i+1) {
+		switch c := value[i]; c {
+		case '"':
+			end := rawjson.SkipString(value, i)
+			out, i = append(out, value[i:end]...), end-1
+		case '{', '[':
+			out = append(out, c)
+			if next := rawjson.SkipSpace(value, i+1); value[next] == '}' || value[next] == ']' {
+				out, i = append(out, value[next]), next
+			} else {
+				level++
+				gap(level, level, "")
+			}
+		case '}', ']':
+			gap(level, level-1, "")
+			out, level = append(out, c), level-1
+		case ',':
+			out = append(out, c)
+			gap(level, level, " ")
+		case ':':
+			out = append(out, ": "...)
+		default:
+			out = append(out, c)
+		}
+	}
+	if len(out) > int(limit) {
+		return nil, tooLarge(limit)
+	}
+	return append(out, '\n'), nil
+}

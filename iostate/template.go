@@ -1,0 +1,79 @@
+package iostate
+
+import (
+	"net/url"
+	"strings"
+)
+
+// String spells the template as a rule file does.
+func (t Template) String() string {
+	var text strings.Builder
+	for _, piece := range t {
+		if piece.Field != nil {
+			piece.Text = "{" + piece.Field.String() + "}"
+		}
+		text.WriteString(piece.Text)
+	}
+	return text.String()
+}
+
+// Fields returns the fields that the template takes, in order.
+func (t Template) Fields() []Path {
+	var fields []Path
+	for _, piece := range t {
+		if piece.Field != nil {
+			fields = append(fields, piece.Field)
+		}
+	}
+	return fields
+}
+
+// Canonical escapes a path the one way that Match compares.
+func Canonical(path string) string {
+	segments := strings.Split(path, "/")
+	for i, segment := range segments {
+		if decoded, err := url.PathUnescape(segment); err == nil {
+			segments[i] = url.PathEscape(decoded)
+		}
+	}
+	return strings.Join(segments, "/")
+}
+
+// Match returns the decoded values, one for each of Fields, that fill the
+// template to give a Canonical path. No value spans a slash.
+func (t Template) Match(path string) (values []string, ok bool) {
+	for i, piece := range t {
+		if piece.Field == nil {
+			if path, ok = strings.CutPrefix(path, Canonical(piece.Text)); !ok {
+				return nil, false
+			}
+			continue
+		}
+		raw, _, _ := strings.Cut(path, "/")
+		if i+1 < len(t) {
+			if suffix, _, _ := strings.Cut(Canonical(t[i+1].Text), "/"); suffix != "" {
+				raw = raw[:max(strings.LastIndex(raw, suffix), 0)]
+			}
+		}
+		value, err := url.PathUnescape(raw)
+		if raw == "" || err != nil {
+			return nil, false
+		}
+		values, path = append(values, value), path[len(raw):]
+	}
+	return values, path == ""
+}
+
+// Fill returns the path with each field's value escaped in its place, if there is a value for each.
+func (t Template) Fill(values map[string]string) (string, bool) {
+	var path strings.Builder
+	for _, piece := range t {
+		if piece.Field != nil {
+			if piece.Text = url.PathEscape(values[piece.Field.String()]); piece.Text == "" {
+				return "", false
+			}
+		}
+		path.WriteString(piece.Text)
+	}
+	return path.String(), true
+}

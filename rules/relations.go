@@ -1,0 +1,109 @@
+package rules
+
+import (
+	"cmp"
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/iogate/iogate/iostate"
+)
+
+// Relation is a read that expand can add to each object of a reply.
+type Relation struct {
+	Name    string
+	Action  *Action
+	ID      iostate.Path      // the field whose value, or each of whose values, is the path's id
+	Request []iostate.Mapping // instead of ID
+}
+
+// Keys returns the fields of the reply that the relation reads.
+func (r *Relation) Keys() []iostate.Path {
+	if r.ID != nil {
+		return []iostate.Path{r.ID}
+	}
+	keys := make([]iostate.Path, len(r.Request))
+	for i, mapping := range r.Request {
+		keys[i] = mapping.From
+	}
+	return keys
+}
+
+// Relation returns the relation of that name, or nil.
+func (v *Version) Relation(name string) *Relation { return v.relations[name] }
+
+// Relations returns the relations, sorted by name.
+func (v *Version) Relations() []*Relation { return sortedValues(v.relations) }
+
+var keySuffix = regexp.MustCompile(`(?:Id|ID|[_-]id|[_-]ID)(s?)$`)
+
+func (c *compiler) linkRelations(controllers map[string]*Controller) {
+	byFoldedName := map[string]*Controller{}
+	for name, controller := range controllers {
+		byFoldedName[strings.ToLower(name)] = controller
+	}
+	for _, controller := range controllers {
+		for _, version := range controller.Versions() {
+			version.relations = map[string]*Relation{}
+			version.linkReferences(byFoldedName)
+			for _, written := range version.Rule.Relations {
+				c.linkNamed(version, written, byFoldedName)
+			}
+		}
+	}
+}
+
+// related returns the version of a controller that this one's relations call: itself, or another's stable one.
+func (v *Version) related(name string, byFoldedName map[string]*Controller) *Version {
+	switch controller := byFoldedName[strings.ToLower(name)]; {
+	case controller == v.Controller || strings.EqualFold(name, "self"):
+		return v
+	case controller != nil:
+		return controller.Stable
+	}
+	return nil
+}
+
+// linkReferences makes deptId the relation dept. One named otherwise, such as
+// managerId, also answers to its controller's name if nothing else does.
+func (v *Version) linkReferences(byFoldedName map[string]*Controller) {
+	byController := map[string][]Relation{}
+	for _, key := range slices.Sorted(maps.Keys(v.Rule.Values)) {
+		value := v.Rule.Values[key]
+		target := v.related(value.References.Text, byFoldedName)
+		if target == nil || len(value.Path) != 1 || value.Path[0].Any || key == "id" && target == v {
+			continue
+		}
+		action := cmp.Or(target.Action("show"), target.Default)
+		if action == nil || !action.Answers("GET") {
+			continue
+		}
+		field := value.Path[0].Name
+		relation := Relation{Name: cmp.Or(keySuffix.ReplaceAllString(field, "$1"), field), Action: action, ID: value.Path}
+		v.relations[relation.Name] = &relation
+		byController[target.Controller.Name] = append(byController[target.Controller.Name], relation)
+	}
+	for name, relations := range byController {
+		if alias := relations[0]; len(relations) == 1 && v.relations[name] == nil {
+			alias.Name = name
+			v.relations[name] = &alias
+		}
+	}
+}
+
+func (c *compiler) linkNamed(v *Version, written iostate.Relation, byFoldedName map[string]*Controller) {
+	controller, name, _ := strings.Cut(written.Call.Text, "/")
+	var action *Action
+	if target := v.related(controller, byFoldedName); target != nil {
+		action = target.Action(name)
+	}
+	switch {
+	case action == nil:
+		c.Errorf(cmp.Or(written.Call.At, written.Name.At), `CALL %q names no action; write controller/action, as in "pet/list"`, written.Call.Text)
+	case !action.Answers("GET"):
+		c.Errorf(written.Call.At, "CALL %q is not a GET, and expanding a reply must change nothing", written.Call.Text)
+	default:
+		v.relations[written.Name.Text] = &Relation{Name: written.Name.Text, Action: action, Request: written.Request}
+	}
+}
