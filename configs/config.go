@@ -30,6 +30,7 @@ type Config struct {
 	Admin               Admin                   `yaml:"admin"`
 	Cache               Cache                   `yaml:"cache"`
 	Hooks               Hooks                   `yaml:"hooks"`
+	Docs                Docs                    `yaml:"docs"`
 }
 
 // Path is a file or directory. In a file it is relative to that file.
@@ -94,9 +95,24 @@ type User struct {
 
 // Enforce says how strictly requests are checked.
 type Enforce struct {
+	Mode          Mode          `yaml:"mode"`
 	UnknownFields UnknownFields `yaml:"unknownFields"`
 	Types         bool          `yaml:"types"`
 	LenientJSON   bool          `yaml:"lenientJSON"` // batches and chains may quote with '
+}
+
+// Mode says whether field lists are applied.
+type Mode string
+
+// Enforcing applies field lists. Auditing only counts what they would refuse or remove.
+const (
+	Enforcing Mode = "enforce"
+	Auditing  Mode = "audit"
+)
+
+// Docs is /-/openapi.json and the pages under /-/docs.
+type Docs struct {
+	Enabled bool `yaml:"enabled"`
 }
 
 // UnknownFields is what happens to a request field that the caller's list lacks.
@@ -146,7 +162,7 @@ func Default() *Config {
 		StateDir:            ".iogate",
 		DefaultNetworkGroup: "public",
 		Auth:                Auth{JWT: JWT{RolesClaim: "roles"}},
-		Enforce:             Enforce{UnknownFields: Reject, Types: true},
+		Enforce:             Enforce{Mode: Enforcing, UnknownFields: Reject, Types: true},
 		AlwaysAllow:         []string{"max", "offset", "_"},
 		ErrorFields: []string{
 			"type", "title", "status", "detail", "instance", "code", "message", "error", "errors",
@@ -165,6 +181,7 @@ func Default() *Config {
 		Log:   Log{Level: slog.LevelInfo, Format: TextLog, Access: true},
 		Redis: Redis{Prefix: "iogate", Timeout: 75 * time.Millisecond},
 		Admin: Admin{Roles: []string{"ROLE_ADMIN"}},
+		Docs:  Docs{Enabled: true},
 		Cache: Cache{TTL: time.Minute},
 		Hooks: Hooks{Retry: []time.Duration{5 * time.Second, time.Minute, 10 * time.Minute, time.Hour, 6 * time.Hour}},
 	}

@@ -50,6 +50,7 @@ auth:
   #   roles: [ROLE_ADMIN]
 
 enforce:
+  mode: enforce                           # default; audit only counts what field lists would refuse or remove
   unknownFields: reject                   # default; strip removes them instead
   types: true                             # default
   lenientJSON: false                      # default; true lets batches and chains quote with '
@@ -93,6 +94,9 @@ admin:
 hooks:
   allow: []                               # default: off; such as ["https://*.example.com/", "http://127.0.0.1:9900/in"]
   retry: [5s, 1m, 10m, 1h, 6h]            # default; the waits after each failed delivery
+
+docs:
+  enabled: true                           # default; /-/openapi.json and /-/docs
 
 cache:
   ttl: 60s                                # default; of replies under UPDATECACHE

@@ -39,6 +39,7 @@ func (c *Config) faults() []fault {
 	v.checkFleet()
 	v.checkHooks()
 	oneOf(v, key("enforce", "unknownFields"), c.Enforce.UnknownFields, Reject, Strip)
+	oneOf(v, key("enforce", "mode"), c.Enforce.Mode, Enforcing, Auditing)
 	oneOf(v, key("log", "format"), c.Log.Format, TextLog, JSONLog)
 	return v.found
 }

@@ -34,6 +34,17 @@ func Check(options Options, paths ...string) iostate.Diagnostics {
 	return found
 }
 
+// Compile returns the configuration and the rules as New would load them, for
+// a tool that serves nothing. An error in them is an iostate.Diagnostics.
+func Compile(options Options) (*configs.Config, *rules.Snapshot, error) {
+	g := newGateway(options)
+	loaded, found := g.build(g.read(nil))
+	if loaded == nil {
+		return nil, nil, found.Err()
+	}
+	return loaded.Config, loaded.Rules, nil
+}
+
 // Reload loads the configuration and the rules now. If that fails, nothing changes.
 func (g *Gateway) Reload() error { return g.load(true) }
 

@@ -27,6 +27,7 @@ func (g *Gateway) ownRoutes() *router.Router {
 	routes.POST("/-/hooks", route(g.subscribe))
 	routes.GET("/-/hooks", route(g.listHooks))
 	routes.DELETE("/-/hooks/{id}", route(g.unsubscribe))
+	addDocs(routes)
 	return routes
 }
 

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/tailscale/hujson"
+
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/source"
 )
@@ -36,6 +38,7 @@ func (p *parser) action(m member) *Action {
 		"UPLOAD":      func(n node) { action.Upload = p.upload(n) },
 	}), "METHOD")
 	p.checkDefaultOptions(action)
+	action.Returns = returnsNote(m.value)
 	return action
 }
 
@@ -179,4 +182,17 @@ func (l FieldList) grants(useless func(Field)) *filter.Tree {
 		left = left.Without(field.Path)
 	}
 	return left
+}
+
+// returnsNote reads "_returns". Like any note, it is never at fault.
+func returnsNote(n node) string {
+	if object, ok := n.Value.(*hujson.Object); ok {
+		for i := range object.Members {
+			m := &object.Members[i]
+			if text := strings.ToLower(literalText(&m.Value)); strings.EqualFold(literalText(&m.Name), "_returns") && (text == "array" || text == "object") {
+				return text
+			}
+		}
+	}
+	return ""
 }

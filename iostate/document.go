@@ -83,7 +83,8 @@ type Action struct {
 	Route       *Route // PATH
 	Defaults    Defaults
 	Paging      *Paging
-	Upload      int64 // the most bytes of a streamed body; 0 if bodies are not streamed
+	Returns     string // the note "_returns": "array", "object" or empty. It guides mocks and documents, and decides nothing.
+	Upload      int64  // the most bytes of a streamed body; 0 if bodies are not streamed
 }
 
 // Roles says who may do what. A nil list is absent; an empty one names nobody.

@@ -12,9 +12,6 @@ import (
 	"github.com/iogate/iogate/iostate"
 )
 
-// unusedUpstream completes a configuration that will never serve.
-const unusedUpstream = "http://backend.invalid"
-
 func checkCommand() *cobra.Command {
 	var file string
 	var asJSON, strict bool

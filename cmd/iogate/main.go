@@ -58,7 +58,8 @@ func run() int {
 		SilenceUsage:  true,
 	}
 	root.SetVersionTemplate("iogate {{.Version}}\n")
-	root.AddCommand(demoCommand(), serveCommand(), checkCommand(), tokenCommand(), pushCommand(), rollbackCommand(), versionCommand())
+	root.AddCommand(demoCommand(), serveCommand(), checkCommand(), tokenCommand(), pushCommand(), rollbackCommand(),
+		initCommand(), importCommand(), openapiCommand(), diffCommand(), versionCommand())
 	cmd, err := root.ExecuteContextC(ctx)
 	if err == nil {
 		return 0

@@ -1,0 +1,5 @@
+package gateway
+
+import "github.com/fasthttp/router"
+
+func addDocs(*router.Router) {}
