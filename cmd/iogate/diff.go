@@ -1,5 +1,89 @@
 package main
 
-import "github.com/spf13/cobra"
+import (
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"slices"
+	"time"
 
-func diffCommand() *cobra.Command { return &cobra.Command{Use: "diff", Hidden: true} }
+	"github.com/spf13/cobra"
+
+	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/diff"
+	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
+)
+
+var diffFormats = map[string]func(diff.Findings) string{"text": diff.Findings.Text, "markdown": diff.Findings.Markdown}
+
+func diffCommand() *cobra.Command {
+	var file, format string
+	var allowed []string
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "diff OLD NEW [-c FILE]",
+		Short: "Report what each role loses and gains between two directories of rules",
+		Long: "Report what each role loses and gains between two directories of rules, and fail if there is either.\n" +
+			"With -c, both are read with that configuration's network groups.",
+		Args: cobra.ExactArgs(2),
+		RunE: action(func(cmd *cobra.Command, dirs []string) error {
+			failing := []diff.Kind{diff.Breaking, diff.Exposure}
+			for _, kind := range allowed {
+				if !slices.Contains(failing, diff.Kind(kind)) {
+					return usagef("--allow takes breaking or exposure, not %q", kind)
+				}
+			}
+			if diffFormats[format] == nil {
+				return usagef("--format takes text or markdown, not %q", format)
+			}
+			found, err := compareRules(file, dirs[0], dirs[1])
+			if err != nil {
+				return err
+			}
+			if asJSON {
+				err = printJSON(cmd.OutOrStdout(), found)
+			} else {
+				_, err = io.WriteString(cmd.OutOrStdout(), diffFormats[format](found))
+			}
+			for _, kind := range failing {
+				if n := len(found.Only(kind)); n > 0 && !slices.Contains(allowed, string(kind)) {
+					cmd.PrintErrf("%s: %s; if that is meant, pass --allow %[1]s\n", kind, count(n, "finding"))
+					err = errors.Join(err, errReported)
+				}
+			}
+			return err
+		}),
+	}
+	configFlag(cmd, &file)
+	cmd.Flags().StringSliceVar(&allowed, "allow", nil, "a `kind` that does not fail: breaking or exposure")
+	cmd.Flags().StringVar(&format, "format", "text", "the report's `format`: text or markdown")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print the findings as a JSON array")
+	cmd.MarkFlagsMutuallyExclusive("format", "json")
+	return cmd
+}
+
+func compareRules(configFile, oldDir, newDir string) (diff.Findings, error) {
+	for _, dir := range []string{oldDir, newDir} {
+		if _, err := os.Stat(dir); errors.Is(err, fs.ErrNotExist) {
+			return nil, usagef("%s does not exist", dir)
+		}
+	}
+	config := configs.Default()
+	if configFile != "" {
+		var found iostate.Diagnostics
+		if config, found = configs.Load(configFile); config == nil {
+			return nil, found.Err()
+		}
+	}
+	settings := config.RuleSettings()
+	settings.Apps, settings.Now = []string{"old", "new"}, time.Now()
+	oldFiles, oldFound := iostate.Read(oldDir)
+	newFiles, newFound := iostate.Read(newDir)
+	snapshot, found := rules.Compile(rules.Sources{ByApp: map[string][]iostate.File{"old": oldFiles, "new": newFiles}}, settings)
+	if err := slices.Concat(oldFound, newFound, found).Sorted().Err(); err != nil {
+		return nil, err
+	}
+	return diff.Compare(snapshot.App("old"), snapshot.App("new"), settings.Now), nil
+}

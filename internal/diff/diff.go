@@ -1,0 +1,156 @@
+// Package diff compares two sets of rules by what they let each caller do.
+package diff
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
+)
+
+// Compare returns what changes for callers if, at that time, one app's rules replace another's.
+func Compare(before, after *rules.App, now time.Time) Findings {
+	c := &comparison{now: now}
+	var names []string
+	for _, controller := range slices.Concat(before.Controllers(), after.Controllers()) {
+		names = append(names, controller.Name)
+	}
+	for _, name := range distinct(names) {
+		was, is := before.Controller(name), after.Controller(name)
+		for number := 1; number <= iostate.MaxVersion; number++ {
+			c.versions(Place{Controller: name, Version: number}, versionOf(was, number), versionOf(is, number))
+		}
+		if was != nil && is != nil && was.Stable.Number != is.Stable.Number {
+			c.versions(Place{Controller: name, Version: is.Stable.Number, WasStable: was.Stable.Number}, was.Stable, is.Stable)
+		}
+	}
+	return c.found.merged()
+}
+
+type comparison struct {
+	now   time.Time
+	found Findings
+}
+
+// report drops a change that touches nobody.
+func (c *comparison) report(place Place, roles []RoleSet, changes ...Change) {
+	for _, change := range changes {
+		if len(roles) > 0 {
+			c.found = append(c.found, Finding{place, change, roles})
+		}
+	}
+}
+
+func versionOf(controller *rules.Controller, number int) *rules.Version {
+	if controller == nil {
+		return nil
+	}
+	return controller.Version(number)
+}
+
+func (c *comparison) serves(v *rules.Version) bool { return v != nil && !v.Gone(c.now) }
+
+// versions compares what one set of URLs leads to. Either version may be nil.
+func (c *comparison) versions(place Place, was, is *rules.Version) {
+	switch {
+	case c.serves(was) && c.serves(is):
+		c.servedVersions(place, was, is)
+	case c.serves(was):
+		for _, action := range was.Actions() {
+			place.Action = action.Name
+			change := Change{Kind: Breaking, Message: "can no longer call it: the version is removed", Position: action.Rule.Name.At}
+			if is != nil {
+				change.Message, change.Detail, change.Position = "can no longer call it: the version ended on", day(is), is.Deprecation.At
+			}
+			c.report(place, callers(action), change)
+		}
+	case c.serves(is):
+		if was != nil {
+			c.report(place, callers(is.Actions()...),
+				Change{Kind: Exposure, Message: "reaches a version that ended on", Detail: day(was), Position: was.Deprecation.At})
+		}
+		for _, action := range is.Actions() {
+			c.actions(place, nil, action)
+		}
+	}
+}
+
+func (c *comparison) servedVersions(place Place, was, is *rules.Version) {
+	c.dates(place, was, is)
+	c.networks(place, was, is)
+	c.defaultActions(place, was, is)
+	c.relations(place, Breaking, "can no longer expand", was, is)
+	c.relations(place, Note, "can now expand", is, was)
+	for _, action := range was.Actions() {
+		c.actions(place, action, is.Action(action.Name))
+	}
+	for _, action := range is.Actions() {
+		if was.Action(action.Name) == nil {
+			c.actions(place, nil, action)
+		}
+	}
+}
+
+func day(v *rules.Version) string { return v.Deprecation.Date.Format(time.DateOnly) }
+
+func (c *comparison) dates(place Place, was, is *rules.Version) {
+	var change Change
+	switch old, next := was.Deprecation, is.Deprecation; {
+	case old == nil && next == nil, old != nil && next != nil && old.Date.Equal(next.Date):
+		return
+	case old == nil:
+		change = Change{Kind: Breaking, Message: "will lose the version on", Detail: day(is), Position: next.At}
+	case next == nil:
+		change = Change{Kind: Note, Message: "will no longer lose the version on", Detail: day(was), Position: old.At}
+	case next.Date.Before(old.Date):
+		change = Change{Kind: Breaking, Message: "will lose the version sooner:", Detail: fromTo(day(was), day(is)), Position: next.At}
+	default:
+		change = Change{Kind: Note, Message: "will lose the version later:", Detail: fromTo(day(was), day(is)), Position: next.At}
+	}
+	c.report(place, callers(was.Actions()...), change)
+}
+
+func fromTo(was, is string) string { return cmp.Or(was, "none") + " -> " + cmp.Or(is, "none") }
+
+func (c *comparison) defaultActions(place Place, was, is *rules.Version) {
+	if was.Default != nil && is.Default != nil && was.Default.Name == is.Default.Name {
+		return
+	}
+	report := func(v *rules.Version, kind Kind, message string) {
+		if v.Default != nil {
+			place.Action = v.Default.Name
+			c.report(place, callers(v.Default), Change{Kind: kind, Message: message, Position: v.Rule.DefaultAction.At})
+		}
+	}
+	report(was, Breaking, "no longer reaches it as the default action")
+	report(is, Note, "now reaches it as the default action")
+}
+
+// actions compares one action for each set of roles. Either may be nil.
+func (c *comparison) actions(place Place, was, is *rules.Action) {
+	place.Action = cmp.Or(is, was).Name
+	var terms []Change
+	retyped := false
+	if was != nil && is != nil {
+		terms, retyped = termChanges(was, is), !sameTypes(was.Version, is.Version)
+	}
+	alone := map[string][]Change{}
+	for _, roles := range roleSets(was, is) {
+		changes := slices.Concat(gained.rights(roles, is, was), lost.rights(roles, was, is))
+		if old, next := roles.view(was), roles.view(is); old.Permits(rules.Call) && next.Permits(rules.Call) {
+			changes = slices.Concat(changes, terms, requirementChanges(was, is, old), rateChanges(is, old, next))
+			if retyped {
+				changes = append(changes, typeChanges(was, is, old, next)...)
+			}
+		}
+		if len(roles) == 1 {
+			alone[roles[0]] = changes
+		} else {
+			known := slices.Concat(alone[roles[0]], alone[roles[1]])
+			changes = slices.DeleteFunc(changes, func(change Change) bool { return slices.ContainsFunc(known, change.sameAs) })
+		}
+		c.report(place, []RoleSet{roles}, changes...)
+	}
+}

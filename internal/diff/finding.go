@@ -1,0 +1,84 @@
+package diff
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/iogate/iogate/iostate"
+)
+
+// Kind is what a change means for callers.
+type Kind string
+
+// A Breaking change takes something from a caller, and an Exposure gives it
+// something. A Note is any other change of effect.
+const (
+	Breaking Kind = "breaking"
+	Exposure Kind = "exposure"
+	Note     Kind = "note"
+)
+
+// Kinds is in the order of a report.
+var Kinds = []Kind{Exposure, Breaking, Note}
+
+// Place is a version of a controller, or one of its actions.
+type Place struct {
+	Controller string `json:"controller"`
+	Version    int    `json:"version"`
+	WasStable  int    `json:"wasStable,omitempty"` // if the change is to URLs that name no version, the one they had
+	Action     string `json:"action,omitempty"`
+}
+
+// Change is one difference. Message is fixed text; only Field and Detail quote the rules.
+type Change struct {
+	Kind    Kind   `json:"kind"`
+	Message string `json:"message"`
+	Field   string `json:"field,omitempty"`
+	Detail  string `json:"detail,omitempty"`
+	iostate.Position
+}
+
+func (c Change) sameAs(other Change) bool {
+	c.Position = other.Position
+	return c == other
+}
+
+// Finding is a change, and the callers whom it touches.
+type Finding struct {
+	Place
+	Change
+	Roles []RoleSet `json:"roles"`
+}
+
+// Findings is all that one comparison found.
+type Findings []Finding
+
+// Only returns the findings of one kind.
+func (fs Findings) Only(kind Kind) Findings {
+	return slices.DeleteFunc(slices.Clone(fs), func(f Finding) bool { return f.Kind != kind })
+}
+
+// merged returns each change once, with all its callers, in the order of a report.
+func (fs Findings) merged() Findings {
+	type key struct {
+		Place
+		Change
+	}
+	merged, index := Findings{}, map[key]int{}
+	for _, f := range fs {
+		i, seen := index[key{f.Place, f.Change}]
+		if !seen {
+			i, index[key{f.Place, f.Change}] = len(merged), len(merged)
+			merged = append(merged, Finding{Place: f.Place, Change: f.Change})
+		}
+		merged[i].Roles = append(merged[i].Roles, f.Roles...)
+	}
+	for i := range merged {
+		merged[i].Roles = smallest(merged[i].Roles)
+	}
+	slices.SortStableFunc(merged, func(a, b Finding) int {
+		return cmp.Or(slices.Index(Kinds, a.Kind)-slices.Index(Kinds, b.Kind), cmp.Compare(a.Controller, b.Controller),
+			a.WasStable-b.WasStable, a.Version-b.Version, cmp.Compare(a.Action, b.Action))
+	})
+	return merged
+}

@@ -1,0 +1,115 @@
+package diff
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+)
+
+var titles = map[Kind]string{Exposure: "Exposures", Breaking: "Breaking changes", Note: "Notes"}
+
+// layout is the formats of a report's lines, and the way it shows text that came from the rules.
+type layout struct {
+	kind, place, roles, change string
+	quote                      func(string) string
+}
+
+// Text lays the findings out for a terminal.
+func (fs Findings) Text() string {
+	return fs.render(layout{"%s (%d)\n", "  %s\n", "    %s\n", "      %s  (%s)\n", printable})
+}
+
+// Markdown lays the findings out for a pull request.
+func (fs Findings) Markdown() string {
+	return fs.render(layout{"### %s (%d)\n\n", "- %s\n", "  - %s\n", "    - %s (%s)\n", codeSpan})
+}
+
+// render groups by kind, then by place, then by callers.
+func (fs Findings) render(l layout) string {
+	if len(fs) == 0 {
+		return "No change of effect.\n"
+	}
+	var sections []string
+	for _, kind := range Kinds {
+		found := fs.Only(kind)
+		if len(found) == 0 {
+			continue
+		}
+		text := fmt.Appendf(nil, l.kind, titles[kind], len(found))
+		for _, atPlace := range groupBy(found, l.placeText) {
+			text = fmt.Appendf(text, l.place, l.placeText(atPlace[0]))
+			for _, ofRoles := range groupBy(atPlace, l.rolesText) {
+				text = fmt.Appendf(text, l.roles, l.rolesText(ofRoles[0]))
+				for _, f := range ofRoles {
+					text = fmt.Appendf(text, l.change, l.changeText(f), l.quote(fmt.Sprint(f.File, ":", f.Line)))
+				}
+			}
+		}
+		sections = append(sections, string(text))
+	}
+	return strings.Join(sections, "\n")
+}
+
+func groupBy(fs Findings, key func(Finding) string) (groups []Findings) {
+	index := map[string]int{}
+	for _, f := range fs {
+		i, seen := index[key(f)]
+		if !seen {
+			i, index[key(f)] = len(groups), len(groups)
+			groups = append(groups, nil)
+		}
+		groups[i] = append(groups[i], f)
+	}
+	return groups
+}
+
+func (l layout) placeText(f Finding) string {
+	name := l.quote(strings.TrimSuffix(f.Controller+"/"+f.Action, "/"))
+	if f.WasStable != 0 {
+		return fmt.Sprintf("%s, as the stable version moves from %d to %d", name, f.WasStable, f.Version)
+	}
+	return fmt.Sprintf("%s, version %d", name, f.Version)
+}
+
+func (l layout) rolesText(f Finding) string {
+	texts := make([]string, len(f.Roles))
+	for i, roles := range f.Roles {
+		texts[i] = l.quote(roles.String())
+	}
+	return strings.Join(texts, ", ")
+}
+
+func (l layout) changeText(f Finding) string {
+	text := f.Message
+	if f.Field != "" {
+		text += " " + l.quote(f.Field)
+		if f.Detail != "" {
+			text += ":"
+		}
+	}
+	if f.Detail != "" {
+		text += " " + l.quote(f.Detail)
+	}
+	return text
+}
+
+// printable keeps a name from starting a line of its own, or steering a terminal.
+func printable(text string) string {
+	if strings.ContainsFunc(text, func(r rune) bool { return !strconv.IsPrint(r) }) {
+		return strconv.Quote(text)
+	}
+	return text
+}
+
+// codeSpan escapes text for Markdown. Unlike backslashes, a span also stops mentions and bare links.
+func codeSpan(text string) string {
+	text = printable(text)
+	fence := "`"
+	for strings.Contains(text, fence) {
+		fence += "`"
+	}
+	if len(fence) > 1 {
+		text = " " + text + " "
+	}
+	return fence + text + fence
+}

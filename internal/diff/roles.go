@@ -1,0 +1,115 @@
+package diff
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
+)
+
+// RoleSet is the roles that one caller holds together, sorted.
+type RoleSet []string
+
+func (s RoleSet) String() string { return strings.Join(s, " + ") }
+
+// view returns an action as the caller has it. A nil action permits nothing.
+func (s RoleSet) view(action *rules.Action) *rules.View {
+	if action == nil {
+		return &rules.View{}
+	}
+	return action.View(rules.NewRoles(s...))
+}
+
+func (s RoleSet) holds(other RoleSet) bool {
+	return !slices.ContainsFunc(other, func(role string) bool { return !slices.Contains(s, role) })
+}
+
+// rolesOf returns the roles that the actions name, and those with the roles of their groups.
+// Any other role changes nothing for whoever holds it.
+func rolesOf(actions ...*rules.Action) (named, all RoleSet) {
+	all = RoleSet{rules.Anonymous}
+	for _, action := range actions {
+		if action == nil {
+			continue
+		}
+		rule := action.Rule
+		for _, role := range slices.Concat(rule.Roles.Default, rule.Roles.Batch, rule.Roles.Chain, rule.Roles.Hook) {
+			named = append(named, role.Text)
+		}
+		for _, list := range slices.Concat(rule.Request, rule.Response) {
+			named = append(named, list.Role.Text)
+		}
+		for _, limit := range rule.RateLimits {
+			named = append(named, limit.Role.Text)
+		}
+		all = append(all, action.Version.Controller.Group.Roles...)
+	}
+	named = slices.DeleteFunc(named, func(role string) bool { return role == iostate.PermitAll || role == rules.Anonymous })
+	all = append(slices.DeleteFunc(all, func(role string) bool { return role == "*" }), named...)
+	return distinct(named), distinct(all)
+}
+
+func distinct(names []string) []string { return slices.Compact(slices.Sorted(slices.Values(names))) }
+
+// roleSets returns each role alone, then each pair. That stands for every set:
+// a role never takes anything away, and a right needs at most two, one that may
+// call and one on the right's list. So if a larger set has a right on one side
+// only, so do one or two of its roles.
+func roleSets(actions ...*rules.Action) (sets []RoleSet) {
+	named, all := rolesOf(actions...)
+	for _, role := range all {
+		sets = append(sets, RoleSet{role})
+	}
+	for i, first := range named {
+		for _, second := range named[i+1:] {
+			sets = append(sets, RoleSet{first, second})
+		}
+	}
+	return sets
+}
+
+// smallest sorts the sets, and drops each that holds another.
+func smallest(sets []RoleSet) (kept []RoleSet) {
+	slices.SortFunc(sets, func(a, b RoleSet) int { return cmp.Or(len(a)-len(b), slices.Compare(a, b)) })
+	for _, set := range sets {
+		if !slices.ContainsFunc(kept, set.holds) {
+			kept = append(kept, set)
+		}
+	}
+	return kept
+}
+
+// callers returns the roles that may call any of the actions.
+func callers(actions ...*rules.Action) (sets []RoleSet) {
+	for _, action := range actions {
+		_, all := rolesOf(action)
+		for _, role := range all {
+			if set := (RoleSet{role}); set.view(action).Permits(rules.Call) {
+				sets = append(sets, set)
+			}
+		}
+	}
+	return smallest(sets)
+}
+
+// whoCan returns callers with a right that may take more than two roles: each role
+// that has it alone or, failing that, one set with no role to spare.
+func whoCan(has func(RoleSet) bool, actions ...*rules.Action) (sets []RoleSet) {
+	_, all := rolesOf(actions...)
+	for _, role := range all {
+		if has(RoleSet{role}) {
+			sets = append(sets, RoleSet{role})
+		}
+	}
+	if sets != nil || !has(all) {
+		return sets
+	}
+	for i := len(all) - 1; i >= 0; i-- {
+		if fewer := slices.Delete(slices.Clone(all), i, i+1); has(fewer) {
+			all = fewer
+		}
+	}
+	return []RoleSet{all}
+}

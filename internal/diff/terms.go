@@ -1,0 +1,126 @@
+package diff
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/iogate/iogate/internal/source"
+	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
+)
+
+// termChanges returns the changes to an action that are the same for all who call it.
+func termChanges(was, is *rules.Action) []Change {
+	old, next := was.Rule, is.Rule
+	changes := pathChanges(was, is)
+	compare := func(kind Kind, message, from, to string) {
+		if from != to {
+			changes = append(changes, Change{Kind: kind, Message: message, Detail: fromTo(from, to), Position: next.Name.At})
+		}
+	}
+	pagingKind := Breaking
+	if a, b := old.Paging, next.Paging; a != nil && b != nil && a.First == b.First && a.Max <= b.Max {
+		pagingKind = Note
+	}
+	compare(pagingKind, "gets other PAGING:", pagingText(old.Paging), pagingText(next.Paging))
+	// An undo runs whatever the caller's roles are, so it is a way to reach its action.
+	undoKind := Exposure
+	if next.Undo == nil {
+		undoKind = Breaking
+	}
+	compare(undoKind, "sets off another UNDO:", undoText(old.Undo), undoText(next.Undo))
+	compare(Note, "reaches another UPSTREAM:", upstreamText(old.Upstream), upstreamText(next.Upstream))
+	compare(Note, "gets other DEFAULTS:", defaultsText(old.Defaults), defaultsText(next.Defaults))
+	compare(Note, "has another UPLOAD limit:", uploadText(old.Upload), uploadText(next.Upload))
+	compare(Note, "gets another UPDATECACHE:", strconv.FormatBool(old.Cached), strconv.FormatBool(next.Cached))
+	return changes
+}
+
+func pathChanges(was, is *rules.Action) (changes []Change) {
+	old, next := was.Rule.Route, is.Rule.Route
+	if old != nil && next != nil && was.Pattern() == is.Pattern() {
+		if fmt.Sprint(old.Path.Fields()) != fmt.Sprint(next.Path.Fields()) {
+			return []Change{{Kind: Note, Message: "fills other fields from the PATH:", Detail: fromTo(old.Path.String(), next.Path.String()), Position: next.At}}
+		}
+		return nil
+	}
+	if old != nil {
+		changes = append(changes, Change{Kind: Breaking, Message: "no longer reaches it at", Detail: old.Path.String(), Position: old.At})
+	}
+	if next != nil {
+		changes = append(changes, Change{Kind: Note, Message: "now reaches it at", Detail: next.Path.String(), Position: next.At})
+	}
+	return changes
+}
+
+func rateChanges(is *rules.Action, old, next *rules.View) []Change {
+	if from, to := ratesText(old.RateLimits), ratesText(next.RateLimits); from != to {
+		return []Change{{Kind: Note, Message: "has another RATELIMIT:", Detail: fromTo(from, to), Position: is.Rule.Name.At}}
+	}
+	return nil
+}
+
+// Each of these spells a setting in one way, however the file has it, and an absent one as "".
+
+func ratesText(limits []iostate.RateLimit) string {
+	return listText(limits, func(limit iostate.RateLimit) string {
+		switch {
+		case limit.Calls == iostate.Unlimited:
+			return "*"
+		case limit.Window == 0:
+			return fmt.Sprint(limit.Calls)
+		}
+		return fmt.Sprint(limit.Calls, "/", limit.Window)
+	})
+}
+
+func pagingText(paging *iostate.Paging) string {
+	if paging == nil {
+		return ""
+	}
+	by := "gateway"
+	if paging.ByUpstream {
+		by = "upstream"
+	}
+	return fmt.Sprintf("SIZE %d, MAX %d, FIRST %d, BY %s", paging.Size, paging.Max, paging.First, by)
+}
+
+func undoText(undo *iostate.Undo) string {
+	if undo == nil {
+		return ""
+	}
+	return undo.Action.Text + "(" + mappingsText(undo.Request) + ")"
+}
+
+func mappingsText(mappings []iostate.Mapping) string {
+	return listText(mappings, func(m iostate.Mapping) string { return m.To.Escaped() + "=" + m.From.Escaped() })
+}
+
+func upstreamText(upstream *iostate.Upstream) string {
+	if upstream == nil {
+		return ""
+	}
+	return strings.TrimSuffix(strings.TrimSpace(upstream.Method+" "+upstream.Path.String())+"?"+upstream.Query.String(), "?")
+}
+
+func defaultsText(defaults iostate.Defaults) string {
+	fields := listText(defaults.Request, func(f iostate.DefaultField) string { return f.Path.Escaped() + "=" + string(f.Value) })
+	options := listText(defaults.Options, func(o iostate.DefaultOption) string { return "endpoint." + o.Name.Text + "=" + o.Value.Text })
+	return strings.TrimSpace(fields + " " + options)
+}
+
+func uploadText(size int64) string {
+	if size == 0 {
+		return ""
+	}
+	return source.FormatSize(size)
+}
+
+func listText[T any](items []T, spell func(T) string) string {
+	texts := make([]string, len(items))
+	for i, item := range items {
+		texts[i] = spell(item)
+	}
+	return strings.Join(distinct(texts), " ")
+}
