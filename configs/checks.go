@@ -48,7 +48,7 @@ func (v *validator) checkURLs(key keyPath, urls URLs) {
 
 func (v *validator) checkAppsHaveUpstreams() {
 	for name, app := range inOrder(v.Apps) {
-		v.require(len(app.Upstream) > 0, key("apps", name, "upstream"), "needs the URL of a backend")
+		v.require(len(app.Upstream) > 0 || v.mocked, key("apps", name, "upstream"), "needs the URL of a backend")
 	}
 }
 

@@ -31,6 +31,8 @@ type Config struct {
 	Cache               Cache                   `yaml:"cache"`
 	Hooks               Hooks                   `yaml:"hooks"`
 	Docs                Docs                    `yaml:"docs"`
+
+	mocked bool // no app needs an upstream
 }
 
 // Path is a file or directory. In a file it is relative to that file.

@@ -21,11 +21,21 @@ func Load(path string) (*Config, iostate.Diagnostics) {
 // Parse is Load for a file that has been read. Messages name path, and the
 // paths in the file are relative to it.
 func Parse(path string, data []byte) (*Config, iostate.Diagnostics) {
+	return parseInto(Default(), path, data)
+}
+
+// ParseForMock is Parse for a gateway that calls no backend, so that an app needs no upstream.
+func ParseForMock(path string, data []byte) (*Config, iostate.Diagnostics) {
+	config := Default()
+	config.mocked = true
+	return parseInto(config, path, data)
+}
+
+func parseInto(config *Config, path string, data []byte) (*Config, iostate.Diagnostics) {
 	root, found := readTree(path, string(source.Decode(data)))
 	if root == nil {
 		return nil, found.Sorted()
 	}
-	config := Default()
 	d := &decoder{Diagnostics: found, dir: filepath.Dir(path)}
 	d.rebaseDefaults(reflect.ValueOf(config).Elem())
 	d.decode(root, reflect.ValueOf(config).Elem(), nil)

@@ -12,6 +12,8 @@ import (
 	"github.com/fasthttp/router"
 	"github.com/valyala/fasthttp"
 
+	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/audit"
 	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/fleet"
 	"github.com/iogate/iogate/internal/input"
@@ -34,6 +36,7 @@ func (g *Gateway) adminHandler() func(*exchange) error {
 	routes.PUT("/-/rules/{name}", forAdmins(g.putRules))
 	routes.DELETE("/-/rules/{name}", forAdmins(g.deleteRules))
 	routes.GET("/-/nodes", forAdmins(g.showNodes))
+	routes.GET("/-/audit", forAdmins(showAudit))
 	return func(x *exchange) error {
 		x.group = noOrigins
 		path, _ := splitTarget(string(x.ctx.Request.Header.RequestURI()))
@@ -109,6 +112,15 @@ func (g *Gateway) showNodes(ctx context.Context, x *exchange) error {
 		return err
 	}
 	return x.answer(http.StatusOK, nodes)
+}
+
+func showAudit(_ context.Context, x *exchange) error {
+	findings, dropped := x.Audit.Findings()
+	return x.answer(http.StatusOK, struct {
+		Mode     configs.Mode    `json:"mode"`
+		Findings []audit.Counted `json:"findings"`
+		Dropped  int64           `json:"dropped"`
+	}{x.Config.Enforce.Mode, findings, dropped})
 }
 
 func (g *Gateway) putRules(ctx context.Context, x *exchange) error {

@@ -16,6 +16,7 @@ import (
 
 	"github.com/iogate/iogate/cache"
 	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/audit"
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/fleet"
 	"github.com/iogate/iogate/internal/hooks"
@@ -28,6 +29,8 @@ type Options struct {
 	ConfigFile string          // read again whenever it changes
 	Config     *configs.Config // must not be changed afterwards
 
+	// Mock answers every call from the mockData of the rules, and calls no backend.
+	Mock bool
 	// AdminListener is used in place of listening on admin.listen, which must still be set.
 	AdminListener net.Listener
 	// Logger replaces the one that the configuration describes, which writes to standard error.
@@ -86,7 +89,12 @@ func newGateway(options Options) *Gateway {
 	if options.Now == nil {
 		options.Now = time.Now
 	}
-	return &Gateway{options: options, services: &call.Services{Pools: &upstream.Pools{Dial: options.Dial}, Now: options.Now}}
+	g := &Gateway{options: options, stopping: context.Background()}
+	g.services = &call.Services{Pools: &upstream.Pools{Dial: options.Dial}, Now: options.Now, Audit: &audit.Log{}, Mock: options.Mock}
+	if options.Mock {
+		g.services.Pools.Dial = g.dialMock
+	}
+	return g
 }
 
 // Config returns the configuration in force, which must not be changed.

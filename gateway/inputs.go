@@ -76,7 +76,11 @@ func (g *Gateway) readConfig() (config *configs.Config, text string, found iosta
 	if err != nil {
 		return nil, "", iostate.Diagnostics{source.Unreadable(path, err)}
 	}
-	config, found = configs.Parse(path, data)
+	parse := configs.Parse
+	if g.options.Mock {
+		parse = configs.ParseForMock
+	}
+	config, found = parse(path, data)
 	return config, string(data), found
 }
 

@@ -85,6 +85,9 @@ func (g *Gateway) install(in inputs, found iostate.Diagnostics) error {
 		// These rules may have been served before, and have missed writes since.
 		next.EmptyCache()
 	}
+	if next.Config.Enforce.Mode == configs.Auditing {
+		next.log.Warn("AUDIT MODE: NOTHING IS BEING FILTERED. Every field goes in and comes out; GET /-/audit on the admin listener shows what the rules would do")
+	}
 	g.state.Store(next)
 	g.lastError.Store(nil)
 	if previous != nil {

@@ -22,9 +22,8 @@ const (
 	acceptPause   = 50 * time.Millisecond
 )
 
-// serveHTTP serves one listener until ctx ends, then waits for the calls in flight.
-func (g *Gateway) serveHTTP(ctx context.Context, listener net.Listener, handle func(*exchange) error) error {
-	server := &fasthttp.Server{
+func (g *Gateway) newServer(handle func(*exchange) error) *fasthttp.Server {
+	return &fasthttp.Server{
 		Handler:      func(ctx *fasthttp.RequestCtx) { g.begin(ctx).run(handle) },
 		ErrorHandler: g.refuseUnreadable,
 		Logger:       serverLog{g},
@@ -44,6 +43,11 @@ func (g *Gateway) serveHTTP(ctx context.Context, listener net.Listener, handle f
 		LazyRequestTime:       true,
 		CloseOnShutdown:       true,
 	}
+}
+
+// serveHTTP serves one listener until ctx ends, then waits for the calls in flight.
+func (g *Gateway) serveHTTP(ctx context.Context, listener net.Listener, handle func(*exchange) error) error {
+	server := g.newServer(handle)
 	served := make(chan error, 1)
 	go func() { served <- server.Serve(patientListener{listener, g}) }()
 	select {

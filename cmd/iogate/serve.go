@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"os"
 	"os/signal"
@@ -19,15 +20,19 @@ const (
 
 func serveCommand() *cobra.Command {
 	var file, rulesDir, upstream, listen string
+	var mock bool
 	cmd := &cobra.Command{
-		Use:   "serve (-c FILE | --rules DIR --upstream URL)",
+		Use:   "serve (-c FILE | --rules DIR --upstream URL) [--mock]",
 		Short: "Run the gateway",
 		Long:  "Run the gateway. Without a file it serves app " + defaultApp + ", and takes the JWT secret from " + secretVariable + ".",
 		Args:  cobra.NoArgs,
 		RunE: action(func(cmd *cobra.Command, _ []string) (err error) {
-			options := gateway.Options{ConfigFile: file}
+			options := gateway.Options{ConfigFile: file, Mock: mock}
 			if file == "" {
-				if options.Config, err = configFromFlags(rulesDir, upstream); err != nil {
+				if upstream == "" && !mock {
+					return usagef("--rules needs --upstream, or --mock")
+				}
+				if options.Config, err = configFromFlags(rulesDir, cmp.Or(upstream, unusedUpstream)); err != nil {
 					return err
 				}
 				options.Config.Listen = listen
@@ -51,8 +56,9 @@ func serveCommand() *cobra.Command {
 	cmd.Flags().StringVar(&rulesDir, "rules", "", "the `directory` of rule files")
 	cmd.Flags().StringVar(&upstream, "upstream", "", "the backend's `URL`")
 	cmd.Flags().StringVar(&listen, "listen", configs.Default().Listen, "the `address` to listen on")
+	cmd.Flags().BoolVar(&mock, "mock", false, "call no backend: answer from the mockData of the rules")
 	cmd.MarkFlagsOneRequired("config", "rules")
-	cmd.MarkFlagsRequiredTogether("rules", "upstream")
+	cmd.MarkFlagsMutuallyExclusive("config", "upstream")
 	cmd.MarkFlagsMutuallyExclusive("config", "rules")
 	cmd.MarkFlagsMutuallyExclusive("config", "listen")
 	return cmd

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"cmp"
+
 	"github.com/spf13/cobra"
 
 	"github.com/iogate/iogate/configs"
@@ -13,7 +15,7 @@ import (
 const unusedUpstream = "http://backend.invalid"
 
 // ruleSource is where a tool finds its rules: -c FILE or --rules DIR.
-type ruleSource struct{ file, dir string }
+type ruleSource struct{ file, dir, upstream string }
 
 func ruleFlags(cmd *cobra.Command) *ruleSource {
 	s := &ruleSource{}
@@ -26,7 +28,7 @@ func ruleFlags(cmd *cobra.Command) *ruleSource {
 
 func (s *ruleSource) options() (options gateway.Options, err error) {
 	if options.ConfigFile = s.file; s.file == "" {
-		options.Config, err = configFromFlags(s.dir, unusedUpstream)
+		options.Config, err = configFromFlags(s.dir, cmp.Or(s.upstream, unusedUpstream))
 	}
 	return options, err
 }

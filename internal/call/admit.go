@@ -31,7 +31,9 @@ func (p *Pipeline) Admit(c *Call) error {
 	view := action.View(caller.Roles)
 	switch {
 	case view.Permits(c.Kind):
-		c.View = view
+		if c.View = view; p.auditMode {
+			c.View = unlisted(view)
+		}
 		return nil
 	case caller == auth.Anonymous:
 		return problem.Unauthenticated.New("you need credentials to %s %s", verbs[c.Kind], c.Target)

@@ -90,6 +90,14 @@ func (c *Call) Inner(kind rules.Kind) *Call {
 // Writes reports whether the call may change something.
 func (c *Call) Writes() bool { return !c.reads() }
 
+// Forwarded returns the method and the target that the backend is sent, once the check has passed.
+func (c *Call) Forwarded() string {
+	if !c.passed {
+		return ""
+	}
+	return c.request.Method + " " + string(c.request.Target)
+}
+
 // Unsure reports whether a call that failed may have been carried out all the same.
 func (c *Call) Unsure() bool { return c.unsure }
 

@@ -45,6 +45,9 @@ func (p *Pipeline) buildRequest(c *Call) (err error) {
 	h = upstream.AddHeader(h, "X-Iogate-Roles", c.View.RoleList)
 	h = upstream.AddHeader(h, "X-Iogate-App-Version", c.App.Name)
 	h = upstream.AddHeader(h, "X-Iogate-State-Version", "0123456789"[c.Action.Version.Number:][:1])
+	if p.Mock {
+		h = upstream.AddHeader(h, "X-Iogate-Action", plainPath(c.Action)[1:])
+	}
 	if (len(r.Body) > 0 || r.Stream != nil) && c.checked.ContentType != "" {
 		h = upstream.AddHeader(h, "Content-Type", c.checked.ContentType)
 	}

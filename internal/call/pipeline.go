@@ -9,6 +9,7 @@ import (
 
 	"github.com/iogate/iogate/cache"
 	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/audit"
 	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/input"
@@ -28,6 +29,7 @@ type Pipeline struct {
 	errorFields *filter.Tree
 	etags       *etags
 	cached      map[string]bool // by controller
+	auditMode   bool
 }
 
 // Services is what outlives a reload.
@@ -36,6 +38,8 @@ type Services struct {
 	Counters *cache.Counters
 	Replies  *cache.Replies
 	Hooks    Hooks
+	Audit    *audit.Log
+	Mock     bool // every backend is the mock, which Pools dials
 	Now      func() time.Time
 }
 
@@ -48,7 +52,11 @@ type backends struct {
 func (p *Pipeline) Prepare() error {
 	config := p.Config
 	p.backends, p.cached = map[string]backends{}, cachedControllers(p.Rules)
+	p.auditMode = config.Enforce.Mode == configs.Auditing
 	for name, app := range config.Apps {
+		if p.Mock {
+			app = configs.App{Upstream: configs.URLs{{Scheme: "http", Host: "mock"}}}
+		}
 		own := backends{p.Pools.Backend(app.Upstream), map[string]*upstream.Backend{}}
 		for controller, urls := range app.Controllers {
 			own.byController[controller] = p.Pools.Backend(urls)
@@ -101,6 +109,9 @@ func (p *Pipeline) Check(c *Call) error {
 	}
 	if p.Config.Enforce.Types {
 		against.Types = c.Action.Version.Types
+	}
+	if p.auditing(c) {
+		against = p.auditRequest(c, against)
 	}
 	if err := c.checked.Check(c.Input, against); err != nil {
 		return err

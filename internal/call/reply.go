@@ -67,6 +67,9 @@ func (p *Pipeline) filterSuccess(c *Call, status int) error {
 	if c.Undoable {
 		c.keepUndoFields(whole, p.Config.Limits.Depth)
 	}
+	if p.auditing(c) {
+		p.auditReply(c, whole)
+	}
 	p.notify(c, whole)
 	return nil
 }
@@ -156,7 +159,7 @@ func (p *Pipeline) unfilterable(err error) error {
 }
 
 func (p *Pipeline) passVerbatim(c *Call, status int) error {
-	held, needed := maxHeldVerbatim, (c.cacheable() || c.subscribers != nil) && !c.StreamsEvents()
+	held, needed := maxHeldVerbatim, (c.cacheable() || c.subscribers != nil || p.auditsBody(c, status)) && !c.StreamsEvents()
 	if needed {
 		held = int(p.Config.Limits.ResponseBody)
 	}
@@ -169,8 +172,11 @@ func (p *Pipeline) passVerbatim(c *Call, status int) error {
 		return p.unfilterable(err)
 	}
 	p.deliver(c, status, append(c.room(len(body)), body...))
-	if c.subscribers != nil && status/100 == 2 {
+	if (c.subscribers != nil || p.auditMode) && status/100 == 2 {
 		whole, _ := p.decode(c, body) // what cannot be decoded is an event without data
+		if p.auditMode {
+			p.auditReply(c, whole)
+		}
 		p.notify(c, whole)
 	}
 	if length := c.reply.Header().ContentLength(); c.request.Method == "HEAD" && length >= 0 {

@@ -5,6 +5,7 @@ package input
 import (
 	"cmp"
 	"io"
+	"iter"
 	"slices"
 	"strings"
 
@@ -118,6 +119,19 @@ func (c *Checked) refusal() error {
 		return c.missing.problem(problem.MissingField)
 	}
 	return nil
+}
+
+// Faults yields every field that the last Check found at fault, in whichever way.
+func (c *Checked) Faults() iter.Seq2[problem.Kind, string] {
+	return func(yield func(problem.Kind, string) bool) {
+		for kind, f := range map[problem.Kind]faults{problem.FieldNotAllowed: c.unlisted, problem.InvalidValue: c.invalid, problem.MissingField: c.missing} {
+			for _, field := range f.fields {
+				if !yield(kind, field) {
+					return
+				}
+			}
+		}
+	}
 }
 
 // refuseUnlisted notes a field that the caller may not send, unless such fields are stripped.

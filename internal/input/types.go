@@ -46,6 +46,9 @@ func textFits(t iostate.Type, text string) bool {
 	return t == "" || t == iostate.String
 }
 
+// Fits reports whether a JSON value fits a type.
+func Fits(t iostate.Type, value rawjson.Value) bool { return kindFits(t, value.Kind(), value) }
+
 // kindFits is textFits for JSON. It needs the value only if that is a scalar.
 func kindFits(t iostate.Type, kind rawjson.Kind, scalar rawjson.Value) bool {
 	switch {

@@ -1,0 +1,115 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"net/netip"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/spf13/cobra"
+
+	"github.com/iogate/iogate/gateway"
+)
+
+func explainCommand() *cobra.Command {
+	var q gateway.Question
+	var data, address string
+	var headers []string
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:     "explain METHOD URL [--role ROLE...] (-c FILE | --rules DIR)",
+		Short:   "Say whether a call would be allowed, with which fields, and why",
+		Example: "  iogate explain GET /v1.0/person/show/1 --role ROLE_USER --rules iostate",
+		Args:    cobra.MinimumNArgs(2),
+	}
+	source := ruleFlags(cmd)
+	cmd.Flags().StringSliceVar(&q.Roles, "role", nil, "a `role` of the caller; with none, the caller is anonymous")
+	cmd.Flags().StringVarP(&data, "data", "d", "", "the request's `body`, JSON unless a header says otherwise")
+	cmd.Flags().StringVar(&address, "address", "", "the caller's `IP` address")
+	headerFlag(cmd, &headers)
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
+	cmd.RunE = action(func(cmd *cobra.Command, args []string) (err error) {
+		q.Method, q.URL, q.Body, q.Roles = args[0], args[1], []byte(data), append(q.Roles, args[2:]...)
+		if q.Address, err = netip.ParseAddr(address); err != nil && address != "" {
+			return usagef("--address: %w", err)
+		}
+		if q.Header, err = parseHeaders(headers); err != nil {
+			return err
+		}
+		options, err := source.options()
+		if err != nil {
+			return err
+		}
+		e, err := gateway.Explain(options, q)
+		switch {
+		case err != nil:
+			return err
+		case asJSON:
+			err = printJSON(cmd.OutOrStdout(), e)
+		default:
+			err = printExplanation(cmd.OutOrStdout(), e)
+		}
+		if !e.Allowed {
+			return errReported
+		}
+		return err
+	})
+	return cmd
+}
+
+func headerFlag(cmd *cobra.Command, headers *[]string) {
+	cmd.Flags().StringArrayVarP(headers, "header", "H", nil, "a `header` to send, as 'Name: value'")
+}
+
+func parseHeaders(lines []string) (http.Header, error) {
+	header := http.Header{}
+	for _, line := range lines {
+		name, value, ok := strings.Cut(line, ":")
+		if !ok {
+			return nil, usagef("--header must look like 'Name: value'")
+		}
+		header.Add(strings.TrimSpace(name), strings.TrimSpace(value))
+	}
+	return header, nil
+}
+
+func printExplanation(out io.Writer, e gateway.Explanation) error {
+	if e.Allowed {
+		fmt.Fprintln(out, "Allowed.")
+	} else {
+		fmt.Fprintf(out, "Refused with %d %s: %s\n", e.Status, e.Code, e.Detail)
+	}
+	if e.Action == "" {
+		return nil
+	}
+	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	fmt.Fprintf(table, "\nAction\t%s, version %d (%s)\n", e.Action, e.Version, e.At)
+	roles := strings.Join(e.Roles, ", ")
+	if roles == "" {
+		roles = "none"
+	}
+	fmt.Fprintf(table, "Roles\t%s, in the network group %s\n", roles, e.Group)
+	if e.Networks != nil {
+		fmt.Fprintf(table, "From\tonly %v\n", e.Networks)
+	}
+	if e.Upstream != "" {
+		fmt.Fprintf(table, "Backend\t%s\n", e.Upstream)
+	}
+	printGrants(table, "May send", e.Request)
+	printGrants(table, "Sees", e.Response)
+	return table.Flush()
+}
+
+func printGrants(table io.Writer, title string, grants []gateway.Grant) {
+	if len(grants) > 0 {
+		fmt.Fprintf(table, "\n%s\n", title)
+	}
+	for _, grant := range grants {
+		if grant.Excluded {
+			grant.Field = "not " + grant.Field
+		}
+		fmt.Fprintf(table, "  %s\t%s\t%s\n", grant.Field, grant.Role, grant.At)
+	}
+}
