@@ -140,7 +140,7 @@ func (c *comparison) actions(place Place, was, is *rules.Action) {
 	for _, roles := range roleSets(was, is) {
 		changes := slices.Concat(gained.rights(roles, is, was), lost.rights(roles, was, is))
 		if old, next := roles.view(was), roles.view(is); old.Permits(rules.Call) && next.Permits(rules.Call) {
-			changes = slices.Concat(changes, terms, requirementChanges(was, is, old), rateChanges(is, old, next))
+			changes = slices.Concat(changes, terms, requirementChanges(was, is, old), rateChanges(roles, was, is))
 			if retyped {
 				changes = append(changes, typeChanges(was, is, old, next)...)
 			}

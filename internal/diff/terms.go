@@ -54,17 +54,23 @@ func pathChanges(was, is *rules.Action) (changes []Change) {
 	return changes
 }
 
-func rateChanges(is *rules.Action, old, next *rules.View) []Change {
-	if from, to := ratesText(old.RateLimits), ratesText(next.RateLimits); from != to {
-		return []Change{{Kind: Note, Message: "has another RATELIMIT:", Detail: fromTo(from, to), Position: is.Rule.Name.At}}
+// rateChanges leaves a pair out if one of its roles shows the change alone.
+func rateChanges(roles RoleSet, was, is *rules.Action) []Change {
+	changed := func(roles RoleSet) bool {
+		old, next := roles.view(was), roles.view(is)
+		return old.Permits(rules.Call) && next.Permits(rules.Call) && ratesText(old) != ratesText(next)
 	}
-	return nil
+	if !changed(roles) || len(roles) > 1 && (changed(roles[:1]) || changed(roles[1:])) {
+		return nil
+	}
+	detail := fromTo(ratesText(roles.view(was)), ratesText(roles.view(is)))
+	return []Change{{Kind: Note, Message: "has another RATELIMIT:", Detail: detail, Position: is.Rule.Name.At}}
 }
 
 // Each of these spells a setting in one way, however the file has it, and an absent one as "".
 
-func ratesText(limits []iostate.RateLimit) string {
-	return listText(limits, func(limit iostate.RateLimit) string {
+func ratesText(view *rules.View) string {
+	return listText(view.RateLimits, func(limit iostate.RateLimit) string {
 		switch {
 		case limit.Calls == iostate.Unlimited:
 			return "*"
