@@ -15,5 +15,6 @@ COPY --from=build --chown=65532:65532 /out/empty /var/lib/iogate
 COPY --from=build /out/iogate /iogate
 USER 65532:65532
 EXPOSE 8080
+HEALTHCHECK --interval=10s --timeout=5s CMD ["/iogate", "health", "-c", "/etc/iogate/iogate.yaml"]
 ENTRYPOINT ["/iogate"]
 CMD ["serve", "-c", "/etc/iogate/iogate.yaml"]

@@ -23,7 +23,7 @@ var contenders = []contender{
 	{bareName, "a fasthttp pass-through: no auth, no filter", false, prepareBare},
 	{"nginx", "plain proxy_pass: no auth, no filter", false, prepareNginx},
 	{luaName, "nginx filtering with Lua and cjson: no auth", true, prepareLua},
-	{"iogate", "bearer token, rules, request check and filter", true, iogate{}.prepare},
+	{"iogate", "bearer token, rules, request check, filter and metrics", true, iogate{}.prepare},
 	{"iogate-log", "iogate with its access log, to a file", true, iogate{accessLog: true}.prepare},
 	{"iogate-controllers", "iogate with 1,000 controllers", true, iogate{moreControllers: 999}.prepare},
 	{"iogate-roles", "iogate with 64 roles, each with its own list", true, iogate{moreRoles: 62}.prepare},
@@ -44,6 +44,7 @@ const (
 type site struct {
 	*lab
 	listen  string
+	admin   string
 	backend string // empty for the backend itself
 	dir     string
 	keep    []string

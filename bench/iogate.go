@@ -58,7 +58,7 @@ func (g iogate) configure(s *site) (launch, error) {
 	}
 	config := s.path("iogate.yaml")
 	err := render("iogate.yaml", config, map[string]any{
-		"Listen": s.listen, "Backend": s.backend, "Secret": s.secret, "Roles": g.roles(), "AccessLog": g.accessLog, "Redis": redis,
+		"Listen": s.listen, "Backend": s.backend, "Secret": s.secret, "Roles": g.roles(), "AccessLog": g.accessLog, "Redis": redis, "Admin": s.admin,
 	})
 	return launch{command: []string{s.iogate, "serve", "-c", config}, readyPath: "/-/readyz"}, err
 }

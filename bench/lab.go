@@ -57,7 +57,8 @@ func (l *lab) build(ctx context.Context, pkg string) (string, error) {
 func (l *lab) newSite(backend string, keep []string) (*site, error) {
 	dir, dirErr := os.MkdirTemp(l.root, "site-")
 	listen, listenErr := freeAddress()
-	return &site{lab: l, listen: listen, backend: backend, dir: dir, keep: keep}, errors.Join(dirErr, listenErr)
+	admin, adminErr := freeAddress()
+	return &site{lab: l, listen: listen, admin: admin, backend: backend, dir: dir, keep: keep}, errors.Join(dirErr, listenErr, adminErr)
 }
 
 func freeAddress() (string, error) {

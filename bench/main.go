@@ -95,6 +95,9 @@ func parseFlags() (options, error) {
 	}
 	var contenderErr, bodyErr, trialErr error
 	opts.trials, trialErr = choose(*trialNames, trials, func(t namedTrial) string { return t.name })
+	if *trialNames == "all" {
+		opts.trials = opts.trials[:len(opts.trials)-1]
+	}
 	opts.contenders, contenderErr = choose(*contenderNames, contenders, func(c contender) string { return c.name })
 	opts.bodies, bodyErr = choose(*bodyNames, payload.All, func(p payload.Payload) string { return p.Name })
 	return opts, errors.Join(contenderErr, bodyErr, trialErr)

@@ -23,6 +23,8 @@ var trials = []namedTrial{
 	{"batches", "batches of 100 and 1,000 reads against calls in turn", (*lab).batches},
 	{"sorting", "sorting 2,500 and 25,000 rows", (*lab).sorting},
 	{"streams", "the memory that a 1 GiB upload and a 1 GiB download add", (*lab).streams},
+	{"limits", "how fast, and in how much memory, what is past a limit is refused", (*lab).limits},
+	{"soak", "ten minutes of mixed calls and reloads; not part of all", (*lab).soak},
 }
 
 // trial is a gateway in front of a backend that runs inside the benchmark.

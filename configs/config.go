@@ -31,6 +31,9 @@ type Config struct {
 	Cache               Cache                   `yaml:"cache"`
 	Hooks               Hooks                   `yaml:"hooks"`
 	Docs                Docs                    `yaml:"docs"`
+	TLS                 TLS                     `yaml:"tls"`
+	Timeouts            Timeouts                `yaml:"timeouts"`
+	Tracing             Tracing                 `yaml:"tracing"`
 
 	mocked bool // no app needs an upstream
 }
@@ -51,6 +54,8 @@ type App struct {
 	Upstream    URLs            `yaml:"upstream"`
 	Controllers map[string]URLs `yaml:"controllers"` // those that another backend serves
 	Rules       Path            `yaml:"rules"`       // instead of the shared rules
+	HealthPath  string          `yaml:"healthPath"`  // probed on each host of Upstream
+	TLS         UpstreamTLS     `yaml:"tls"`
 }
 
 // URLs is the http or https addresses of one backend. Each may carry a base path.
@@ -139,6 +144,9 @@ type Limits struct {
 
 	Batch int `yaml:"batch"` // items
 	Chain int `yaml:"chain"` // links or steps
+
+	InFlight int  `yaml:"inFlight"` // requests at once
+	Buffered Size `yaml:"buffered"` // bytes of large bodies at once
 }
 
 // Log says what is logged, and how.
@@ -178,13 +186,17 @@ func Default() *Config {
 			UpstreamTimeout: 30 * time.Second,
 			RateWindow:      10 * time.Minute,
 			Batch:           1000,
+			InFlight:        10_000,
+			Buffered:        256 << 20,
 			Chain:           10,
 		},
-		Log:   Log{Level: slog.LevelInfo, Format: TextLog, Access: true},
-		Redis: Redis{Prefix: "iogate", Timeout: 75 * time.Millisecond},
-		Admin: Admin{Roles: []string{"ROLE_ADMIN"}},
-		Docs:  Docs{Enabled: true},
-		Cache: Cache{TTL: time.Minute},
-		Hooks: Hooks{Retry: []time.Duration{5 * time.Second, time.Minute, 10 * time.Minute, time.Hour, 6 * time.Hour}},
+		Log:      Log{Level: slog.LevelInfo, Format: TextLog, Access: true},
+		Redis:    Redis{Prefix: "iogate", Timeout: 75 * time.Millisecond},
+		Admin:    Admin{Roles: []string{"ROLE_ADMIN"}},
+		Docs:     Docs{Enabled: true},
+		Timeouts: Timeouts{Headers: 15 * time.Second, Body: 30 * time.Second, Write: 2 * time.Minute, Idle: 75 * time.Second},
+		Tracing:  Tracing{ServiceName: "iogate", SamplePercent: 100},
+		Cache:    Cache{TTL: time.Minute},
+		Hooks:    Hooks{Retry: []time.Duration{5 * time.Second, time.Minute, 10 * time.Minute, time.Hour, 6 * time.Hour}},
 	}
 }

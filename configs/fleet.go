@@ -33,6 +33,7 @@ func (r Redis) Enabled() bool { return r.URL != "" || len(r.Addrs) > 0 }
 type Admin struct {
 	Listen string   `yaml:"listen"`
 	Roles  []string `yaml:"roles"`
+	TLS    bool     `yaml:"tls"` // with the main listener's certificate
 }
 
 // Cache is the reply cache.

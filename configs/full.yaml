@@ -6,6 +6,16 @@
 listen: ${IOGATE_LISTEN:-127.0.0.1:8080}  # default; :8080 is every interface
 stateDir: ./.iogate                       # default; made only when something needs it
 
+tls:                                      # plain HTTP without it; reloaded when the files change
+  # certFile: ./tls.crt                   # PEM, with its chain
+  # keyFile: ./tls.key                    # PEM
+
+timeouts:                                 # the defaults, for callers; each 1ms to 24h
+  headers: 15s                            # to send the head of a request
+  body: 30s                               # between two pieces of a body or of a stream
+  write: 2m                               # to read a reply that is not a stream
+  idle: 75s                               # between requests
+
 rules:
   dir: ../iostate-samples                 # for each app that has no rules of its own
 
@@ -14,6 +24,12 @@ apps:                                     # the names are text: 1.0 and 1.10 sta
     upstream:                             # one URL, or several to share the calls
       - http://127.0.0.1:9000
       - http://127.0.0.1:9001
+    healthPath: /healthz                  # asked of each upstream every second; optional
+    # tls:                                # for the app's https backends
+    #   caFile: ./backend-ca.pem          # instead of the system's roots
+    #   certFile: ./client.crt            # a client certificate
+    #   keyFile: ./client.key             # its key
+    #   serverName: backend.internal      # to verify instead of the URL's host
     controllers:                          # those that another backend serves
       billing: http://127.0.0.1:9100/api  # a URL may carry a base path
   "0.5":
@@ -71,6 +87,8 @@ limits:                                   # the defaults
   upstreamTimeout: 30s                    # 1ms to 24h
   batch: 1000                             # items, up to 100000
   chain: 10                               # links or steps, up to 1000
+  inFlight: 10000                         # requests at once; past it, 503
+  buffered: 256MiB                        # of large bodies held at once; past it, 503
   rateWindow: 10m                         # of RATELIMIT and of data; 1s to 744h
   # data: {ROLE_USER: 100MiB, ROLE_ADMIN: "*"}   # reply bytes per caller and window; no limit if left out
 
@@ -90,6 +108,7 @@ redis:                                    # joins a fleet; with no rules directo
 admin:
   # listen: 127.0.0.1:8081                # the admin API is off without it
   roles: [ROLE_ADMIN]                     # default
+  tls: false                              # default; true uses the certificate of tls
 
 hooks:
   allow: []                               # default: off; such as ["https://*.example.com/", "http://127.0.0.1:9900/in"]
@@ -97,6 +116,11 @@ hooks:
 
 docs:
   enabled: true                           # default; /-/openapi.json and /-/docs
+
+tracing:
+  # otlpEndpoint: http://127.0.0.1:4318   # an OTLP/HTTP collector; off without it
+  serviceName: iogate                     # default
+  samplePercent: 100                      # default; of calls that are not part of a trace yet
 
 cache:
   ttl: 60s                                # default; of replies under UPDATECACHE

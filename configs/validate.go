@@ -38,6 +38,7 @@ func (c *Config) faults() []fault {
 	v.checkRedis()
 	v.checkFleet()
 	v.checkHooks()
+	v.checkOperations()
 	oneOf(v, key("enforce", "unknownFields"), c.Enforce.UnknownFields, Reject, Strip)
 	oneOf(v, key("enforce", "mode"), c.Enforce.Mode, Enforcing, Auditing)
 	oneOf(v, key("log", "format"), c.Log.Format, TextLog, JSONLog)

@@ -30,6 +30,7 @@ var noOrigins = &rules.Group{}
 func (g *Gateway) adminHandler() func(*exchange) error {
 	routes := router.New()
 	addProbes(routes)
+	routes.GET("/metrics", route(showMetrics))
 	routes.GET("/-/rules", forAdmins(g.showRules))
 	routes.GET("/-/rules/history", forAdmins(g.showHistory))
 	routes.POST("/-/rules/rollback", forAdmins(g.rollBack))

@@ -26,9 +26,9 @@ func (x *exchange) receiveBody(limit int) ([]byte, error) {
 	if length > limit {
 		return nil, bodyProblem(buffer.ErrTooLarge, limit)
 	}
-	// Memory is taken as the bytes come, not on the word of Content-Length.
+	room := buffer.Limit{Size: limit, Held: int64(x.Config.Limits.Buffered)}
 	var err error
-	if x.body, err = buffer.ReadAll((*requestBody)(x), min(length, 64<<10), limit); err != nil {
+	if x.body, err = room.ReadAll((*requestBody)(x)); err != nil {
 		return nil, bodyProblem(err, limit)
 	}
 	if len(x.body.B) < length {
@@ -38,21 +38,24 @@ func (x *exchange) receiveBody(limit int) ([]byte, error) {
 	if x.client.ContentEncoding == nil || len(x.body.B) == 0 {
 		return x.body.B, nil
 	}
-	body, err := coding.Decode(x.body.B, string(x.client.ContentEncoding), limit)
-	if err != nil {
+	sent := x.body
+	defer sent.Release()
+	if x.body, err = coding.Decode(sent.B, string(x.client.ContentEncoding), room); err != nil {
 		return nil, bodyProblem(err, limit)
 	}
-	return body, nil
+	return x.body.B, nil
 }
 
 func bodyProblem(err error, limit int) error {
 	switch {
 	case errors.Is(err, buffer.ErrTooLarge):
 		return problem.BodyTooLarge.New("the body is over the limit of %v", configs.Size(limit))
+	case errors.Is(err, buffer.ErrOverloaded):
+		return problem.Overloaded("limits.buffered")
 	case errors.Is(err, coding.ErrUnknown):
 		return problem.UnsupportedMediaType.New("%v", err)
 	case errors.Is(err, os.ErrDeadlineExceeded):
-		return problem.RequestTimeout.New("the body stalled for %v", stallTimeout)
+		return problem.RequestTimeout.New("the body stalled (timeouts.body)")
 	}
 	return problem.Malformed.New("the body is cut short, or is not encoded as its headers say")
 }
@@ -104,10 +107,16 @@ func (u *upload) Read(p []byte) (int, error) {
 }
 
 func (x *requestBody) Read(p []byte) (int, error) {
-	if length := x.ctx.Request.Header.ContentLength(); length < 0 || length > prefetched {
-		_ = x.conn.SetReadDeadline(time.Now().Add(stallTimeout))
+	if length := x.ctx.Request.Header.ContentLength(); length >= 0 && length <= prefetched {
+		return x.ctx.RequestBodyStream().Read(p)
 	}
-	return x.ctx.RequestBodyStream().Read(p)
+	deadline := time.Now().Add(x.Config.Timeouts.Body)
+	_ = x.conn.SetReadDeadline(deadline)
+	n, err := x.ctx.RequestBodyStream().Read(p)
+	if err != nil && time.Now().After(deadline) {
+		err = os.ErrDeadlineExceeded // between chunks, fasthttp hides the cause
+	}
+	return n, err
 }
 
 // skipBody deals with a body that was not wanted. A small one has arrived

@@ -1,15 +1,14 @@
 package gateway
 
 import (
-	"context"
 	"fmt"
 	"io"
-	"log/slog"
 	"math"
 	"net"
 	"runtime/debug"
 	"strconv"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/valyala/fasthttp"
@@ -28,21 +27,28 @@ const (
 
 // exchange is one HTTP request and its reply.
 type exchange struct {
+	pass
+	client call.Client // keeps its memory for the next exchange
+}
+
+// pass is the part of an exchange that starts empty.
+type pass struct {
 	*state
-	ctx     *fasthttp.RequestCtx
-	conn    net.Conn
-	call    *call.Call
-	group   *rules.Group // whose CORS policy the reply carries
-	started time.Time
-	unread  bool // the caller may still be sending
-	body    *buffer.Buffer
-	gzipped *buffer.Buffer
+	ctx      *fasthttp.RequestCtx
+	conn     net.Conn
+	call     *call.Call
+	group    *rules.Group // whose CORS policy the reply carries
+	started  time.Time
+	unread   bool // the caller may still be sending
+	routine  bool // a probe or a scrape, which is not worth a line
+	crowded  bool // it is past limits.inFlight
+	inFlight *atomic.Int64
+	body     *buffer.Buffer
+	gzipped  *buffer.Buffer
 
 	routeErr   error           // what the handler of a route returned
 	candidates []*rules.Action // what the handler of a PATH returned
 	endWatch   func()          // of a stream
-
-	client call.Client // the one part that the next exchange reuses
 }
 
 var exchanges = sync.Pool{New: func() any { return &exchange{} }}
@@ -55,7 +61,9 @@ func (g *Gateway) begin(ctx *fasthttp.RequestCtx) *exchange {
 	x := exchanges.Get().(*exchange)
 	x.state, x.ctx, x.conn, x.call = g.state.Load(), ctx, ctx.Conn(), call.Acquire()
 	x.group = x.Rules.DefaultGroup
-	if x.Config.Log.Access {
+	x.inFlight = &g.inFlight
+	x.crowded = x.inFlight.Add(1) > int64(x.Config.Limits.InFlight)
+	if x.Observed() {
 		x.started = time.Now()
 	}
 	length := ctx.Request.Header.ContentLength()
@@ -66,6 +74,7 @@ func (g *Gateway) begin(ctx *fasthttp.RequestCtx) *exchange {
 		peer.Address = address.AddrPort().Addr().Unmap().WithZone("")
 	}
 	x.client.Read(&ctx.Request.Header, peer, x.Config.TrustedProxies)
+	x.client.Span = x.Tracer.Start(x.client.TraceParent)
 	x.call.Client, x.call.Out = &x.client, &ctx.Response
 
 	// fasthttp closes a user value once the reply is written, which is when its buffers are free.
@@ -75,6 +84,7 @@ func (g *Gateway) begin(ctx *fasthttp.RequestCtx) *exchange {
 
 // Close ends the exchange, after the reply has been written.
 func (x *exchange) Close() error {
+	x.inFlight.Add(-1)
 	if x.endWatch != nil {
 		x.endWatch()
 	}
@@ -84,7 +94,7 @@ func (x *exchange) Close() error {
 	x.call.Release()
 	x.body.Release()
 	x.gzipped.Release()
-	*x = exchange{client: x.client}
+	x.pass = pass{}
 	exchanges.Put(x)
 	return nil
 }
@@ -105,12 +115,7 @@ func (x *exchange) run(handle func(*exchange) error) {
 		x.refuse(refusal)
 	}
 	x.finish()
-	if refusal != nil && refusal.Cause != nil {
-		x.log.Error(refusal.Detail, "id", string(x.client.RequestID), "action", x.actionName(), "error", refusal.Cause)
-	}
-	if x.Config.Log.Access {
-		x.logAccess(refusal)
-	}
+	x.observe(refusal)
 }
 
 // guard makes a panic one failed call.
@@ -180,31 +185,4 @@ func (x *exchange) compress() {
 	out.SetBodyRaw(x.gzipped.B)
 	out.Header.SetContentEncoding("gzip")
 	call.DropWholeBodyHeaders(&out.Header)
-}
-
-func (x *exchange) actionName() string {
-	if x.call.Action == nil {
-		return ""
-	}
-	return x.call.String()
-}
-
-// logAccess writes no URL, since its id and its query are the caller's data.
-func (x *exchange) logAccess(refusal *problem.Problem) {
-	attrs := append(make([]slog.Attr, 0, 10),
-		slog.String("id", string(x.client.RequestID)),
-		slog.String("address", x.client.Address.String()),
-		slog.String("method", problem.Clip(string(x.ctx.Method()))),
-		slog.Int("status", x.ctx.Response.StatusCode()),
-		slog.Duration("took", time.Since(x.started)))
-	if c := x.call; c.Action != nil {
-		attrs = append(attrs, slog.String("app", c.App.Name), slog.String("action", x.actionName()), slog.Int("version", c.Action.Version.Number))
-	}
-	if caller := x.client.Caller; caller != nil && caller.Subject != "" {
-		attrs = append(attrs, slog.String("subject", caller.Subject))
-	}
-	if refusal != nil {
-		attrs = append(attrs, slog.String("code", refusal.Code))
-	}
-	x.log.LogAttrs(context.Background(), slog.LevelInfo, "call", attrs...)
 }

@@ -66,6 +66,7 @@ func Explain(options Options, q Question) (Explanation, error) {
 	}
 	alone := *config
 	alone.Redis, alone.Admin.Listen, alone.Hooks.Allow, alone.Enforce.Mode = configs.Default().Redis, "", nil, configs.Enforcing
+	alone.Tracing.OTLPEndpoint = ""
 	g, err := New(Options{Config: &alone, Mock: true, Now: options.Now, Logger: slog.New(slog.DiscardHandler)})
 	if err != nil {
 		return Explanation{}, err

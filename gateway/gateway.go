@@ -20,7 +20,9 @@ import (
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/fleet"
 	"github.com/iogate/iogate/internal/hooks"
+	"github.com/iogate/iogate/internal/metrics"
 	"github.com/iogate/iogate/internal/reload"
+	"github.com/iogate/iogate/internal/tracing"
 	"github.com/iogate/iogate/upstream"
 )
 
@@ -58,6 +60,7 @@ type Gateway struct {
 	state     atomic.Pointer[state]
 	watched   atomic.Pointer[[]string]
 	lastError atomic.Pointer[string]
+	inFlight  atomic.Int64
 }
 
 // New loads the configuration and the rules. An error in them is an iostate.Diagnostics.
@@ -67,11 +70,18 @@ func New(options Options) (*Gateway, error) {
 		return nil, err
 	}
 	g.started = g.Config()
+	var err error
 	if g.started.Redis.Enabled() {
-		var err error
-		if g.redis, err = cache.Open(g.started.Redis, g.log); err != nil {
-			return nil, g.configError(err)
-		}
+		g.redis, err = cache.Open(g.started.Redis, g.log)
+	}
+	if err == nil {
+		g.services.Tracer, err = tracing.New(g.started.Tracing, g.log)
+	}
+	if err != nil {
+		return nil, g.configError(err)
+	}
+	if g.started.Admin.Listen != "" {
+		g.services.Metrics = metrics.New(g.readings)
 	}
 	g.services.Counters, g.services.Replies = cache.NewCounters(g.redis, g.options.Now), cache.NewReplies(g.redis, g.options.Now)
 	g.node = fleet.NewNode(g.started, g.redis, host{g})
@@ -90,7 +100,7 @@ func newGateway(options Options) *Gateway {
 		options.Now = time.Now
 	}
 	g := &Gateway{options: options, stopping: context.Background()}
-	g.services = &call.Services{Pools: &upstream.Pools{Dial: options.Dial}, Now: options.Now, Audit: &audit.Log{}, Mock: options.Mock}
+	g.services = &call.Services{Pools: &upstream.Pools{Dial: options.Dial, HealthChanged: g.logHealth}, Now: options.Now, Audit: &audit.Log{}, Mock: options.Mock}
 	if options.Mock {
 		g.services.Pools.Dial = g.dialMock
 	}
@@ -134,11 +144,11 @@ func (g *Gateway) Serve(ctx context.Context, listener net.Listener) (err error) 
 		g.log().Info("admin API listening", "address", admin.Addr().String())
 		adminDone.Go(func() {
 			defer stop()
-			adminErr = g.serveHTTP(ctx, admin, g.adminHandler())
+			adminErr = g.serveHTTP(ctx, admin, g.started.Admin.TLS, g.adminHandler())
 		})
 	}
 	g.log().Info("listening", "address", listener.Addr().String())
-	err = g.serveHTTP(ctx, listener, g.serveCall)
+	err = g.serveHTTP(ctx, listener, g.started.TLS.CertFile != "", g.serveCall)
 	stop()
 	adminDone.Wait()
 	return errors.Join(err, adminErr)
@@ -155,6 +165,7 @@ func (g *Gateway) startUpkeep(ctx context.Context) (stop func()) {
 	g.node.Start(ctx)
 	running.Go(func() { g.node.Run(ctx) })
 	running.Go(func() { g.hooks.Run(ctx) })
+	running.Go(func() { g.probeBackends(ctx) })
 	running.Go(func() {
 		reload.Watch(ctx, func() []string { return *g.watched.Load() }, func() { _ = g.load(false) })
 	})
@@ -164,7 +175,18 @@ func (g *Gateway) startUpkeep(ctx context.Context) (stop func()) {
 	}
 }
 
+func (g *Gateway) probeBackends(ctx context.Context) {
+	for tick := time.Tick(upstream.ProbeInterval); ctx.Err() == nil; {
+		g.state.Load().Probe(ctx)
+		select {
+		case <-ctx.Done():
+		case <-tick:
+		}
+	}
+}
+
 func (g *Gateway) close() {
+	g.services.Tracer.Close()
 	g.services.Pools.CloseIdle()
 	g.services.Counters.Close()
 	g.services.Replies.Close()

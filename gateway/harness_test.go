@@ -40,6 +40,8 @@ func TestMain(m *testing.M) {
 
 const adminOn = "admin: {listen: 127.0.0.1:0}\n"
 
+var quietLog = slog.NewLogLogger(slog.DiscardHandler, slog.LevelError)
+
 const secret = "0123456789abcdef0123456789abcdef"
 
 var user, admin = token("u", "ROLE_USER"), token("a", "ROLE_ADMIN")
@@ -165,11 +167,12 @@ func (l *logBuffer) String() string {
 
 // setup is a gateway to start. In config, BACKEND stands for the backend's URL.
 type setup struct {
-	rules   []string // written as rules/0.json, rules/1.json, …
-	config  string   // top-level keys; each replaces the default of its name
-	backend *backend
-	dir     string
-	options gateway.Options
+	rules    []string // written as rules/0.json, rules/1.json, …
+	config   string   // top-level keys; each replaces the default of its name
+	backend  *backend
+	dir      string
+	options  gateway.Options
+	listener net.Listener
 }
 
 // rig is a running gateway in front of a backend.
@@ -219,7 +222,10 @@ func start(t testing.TB, s setup) *rig {
 	if r.gateway, err = gateway.New(s.options); err != nil {
 		t.Fatal(err)
 	}
-	listener := testkit.Listen(t)
+	listener := s.listener
+	if listener == nil {
+		listener = testkit.Listen(t)
+	}
 	r.address = listener.Addr().String()
 	r.client = &http.Client{
 		Timeout:       20 * time.Second,

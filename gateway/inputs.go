@@ -41,12 +41,15 @@ func (g *Gateway) read(paths []string) (in inputs, found iostate.Diagnostics) {
 	if g.started != nil && config.Follows() != g.started.Follows() {
 		return in, g.configError(errors.New("changing between a rules directory and following Redis needs a restart"))
 	}
+	if g.started != nil && (config.TLS.CertFile == "") != (g.started.TLS.CertFile == "") {
+		return in, g.configError(errors.New("turning tls on or off needs a restart"))
+	}
 	in.config = config
 	watched, contents := []string{g.options.ConfigFile, string(config.Rules.Dir)}, []string{text}
 	for _, app := range config.Apps {
 		watched = append(watched, string(app.Rules))
 	}
-	for _, file := range []configs.Path{config.Auth.JWT.PublicKeyFile} {
+	for _, file := range config.KeyFiles() {
 		data, _ := source.ReadFile(string(file)) // whoever uses it reads it again, and says what is wrong
 		watched, contents = append(watched, string(file)), append(contents, string(data))
 	}

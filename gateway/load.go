@@ -2,6 +2,8 @@ package gateway
 
 import (
 	"cmp"
+	"crypto/tls"
+	"errors"
 	"log/slog"
 	"os"
 	"reflect"
@@ -19,11 +21,12 @@ import (
 // state is all that one load produced. A request reads it once and keeps it to its end.
 type state struct {
 	*call.Pipeline
-	inputs   inputs
-	loadedAt time.Time
-	cors     map[*rules.Group]*cors.Cors
-	paths    pathRouters
-	log      *slog.Logger
+	inputs      inputs
+	loadedAt    time.Time
+	cors        map[*rules.Group]*cors.Cors
+	paths       pathRouters
+	certificate *tls.Certificate // or nil
+	log         *slog.Logger
 }
 
 // Check loads as New would and returns every error and warning. Rule files or
@@ -74,6 +77,7 @@ func (g *Gateway) install(in inputs, found iostate.Diagnostics) error {
 	if err := found.Err(); err != nil {
 		text := err.Error()
 		if last := g.lastError.Swap(&text); previous != nil && (last == nil || *last != text) {
+			g.services.Metrics.Reloaded(false)
 			previous.log.Error("reload failed; the last good rules stay", "error", text)
 		}
 		return err
@@ -91,6 +95,7 @@ func (g *Gateway) install(in inputs, found iostate.Diagnostics) error {
 	g.state.Store(next)
 	g.lastError.Store(nil)
 	if previous != nil {
+		g.services.Metrics.Reloaded(true)
 		next.log.Info("reloaded", "revision", next.Revision)
 		g.warnOfRestart(next)
 	}
@@ -106,7 +111,9 @@ func (g *Gateway) warnOfRestart(next *state) {
 	was, is := g.started, next.Config
 	check("listen", is.Listen != was.Listen)
 	check("limits.headers", is.Limits.Headers != was.Limits.Headers)
-	check("admin.listen", is.Admin.Listen != was.Admin.Listen)
+	check("admin.listen", is.Admin.Listen != was.Admin.Listen || is.Admin.TLS != was.Admin.TLS)
+	check("timeouts", is.Timeouts != was.Timeouts)
+	check("tracing", is.Tracing != was.Tracing)
 	check("stateDir", is.StateDir != was.StateDir)
 	check("redis", !reflect.DeepEqual(is.Redis, was.Redis))
 }
@@ -131,7 +138,8 @@ func (g *Gateway) build(in inputs, found iostate.Diagnostics) (*state, iostate.D
 		previous = current.Auth
 	}
 	authenticator, err := auth.New(in.config.Auth, previous, g.options.Now, log)
-	if err != nil {
+	certificate, certErr := loadCertificate(in.config.TLS)
+	if err = errors.Join(err, certErr); err != nil {
 		found = append(found, g.configError(err)...)
 	}
 	if found = found.Sorted(); found.Err() != nil {
@@ -141,7 +149,7 @@ func (g *Gateway) build(in inputs, found iostate.Diagnostics) (*state, iostate.D
 	if err := pipeline.Prepare(); err != nil {
 		return nil, append(found, g.configError(err)...)
 	}
-	return &state{Pipeline: pipeline, inputs: in, loadedAt: g.options.Now().UTC(), cors: corsPolicies(snapshot), paths: newPathRouters(snapshot), log: log}, found
+	return &state{Pipeline: pipeline, inputs: in, loadedAt: g.options.Now().UTC(), cors: corsPolicies(snapshot), paths: newPathRouters(snapshot), certificate: certificate, log: log}, found
 }
 
 func newLogger(config configs.Log) *slog.Logger {

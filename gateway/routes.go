@@ -87,6 +87,7 @@ func (x *exchange) send(status int, contentType string, body []byte) {
 }
 
 func healthy(x *exchange) error {
+	x.routine = true
 	return x.answer(http.StatusOK, struct {
 		Status string `json:"status"`
 	}{"ok"})

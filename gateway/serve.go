@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/shape"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
@@ -15,6 +16,9 @@ import (
 // serveCall answers one request of the main listener.
 func (g *Gateway) serveCall(x *exchange) error {
 	path, query := splitTarget(string(x.ctx.Request.Header.RequestURI()))
+	if x.crowded && path != "/-/healthz" && path != "/-/readyz" {
+		return problem.Overloaded("limits.inFlight")
+	}
 	if strings.HasPrefix(path, "/-/") {
 		if x.client.Origin != nil {
 			x.group = x.groupOfOrigin()

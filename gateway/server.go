@@ -14,10 +14,6 @@ import (
 )
 
 const (
-	headerTimeout = 15 * time.Second
-	stallTimeout  = 30 * time.Second // between two pieces of a body, either way
-	writeTimeout  = 2 * time.Minute
-	idleTimeout   = 75 * time.Second
 	shutdownGrace = 5 * time.Second // beyond limits.upstreamTimeout
 	acceptPause   = 50 * time.Millisecond
 )
@@ -29,9 +25,9 @@ func (g *Gateway) newServer(handle func(*exchange) error) *fasthttp.Server {
 		Logger:       serverLog{g},
 
 		ReadBufferSize: int(g.started.Limits.Headers),
-		ReadTimeout:    headerTimeout,
-		WriteTimeout:   writeTimeout,
-		IdleTimeout:    idleTimeout,
+		ReadTimeout:    g.started.Timeouts.Headers,
+		WriteTimeout:   g.started.Timeouts.Write,
+		IdleTimeout:    g.started.Timeouts.Idle,
 
 		// A body is read only once its call is admitted, and under the limit of that moment.
 		StreamRequestBody:            true,
@@ -46,10 +42,13 @@ func (g *Gateway) newServer(handle func(*exchange) error) *fasthttp.Server {
 }
 
 // serveHTTP serves one listener until ctx ends, then waits for the calls in flight.
-func (g *Gateway) serveHTTP(ctx context.Context, listener net.Listener, handle func(*exchange) error) error {
+func (g *Gateway) serveHTTP(ctx context.Context, listener net.Listener, secure bool, handle func(*exchange) error) error {
+	if listener = (patientListener{listener, g}); secure {
+		listener = g.secure(listener)
+	}
 	server := g.newServer(handle)
 	served := make(chan error, 1)
-	go func() { served <- server.Serve(patientListener{listener, g}) }()
+	go func() { served <- server.Serve(listener) }()
 	select {
 	case err := <-served:
 		return err
@@ -75,7 +74,7 @@ func (g *Gateway) refuseUnreadable(ctx *fasthttp.RequestCtx, err error) {
 	if _, ok := errors.AsType[*fasthttp.ErrSmallBuffer](err); ok {
 		refusal = problem.HeadersTooLarge.New("the URL and the headers are over %v (limits.headers)", g.started.Limits.Headers)
 	} else if netErr, ok := errors.AsType[net.Error](err); ok && netErr.Timeout() {
-		refusal = problem.RequestTimeout.New("the request did not arrive within %v", headerTimeout)
+		refusal = problem.RequestTimeout.New("the request did not arrive within %v (timeouts.headers)", g.started.Timeouts.Headers)
 	}
 	ctx.Request.Header.Reset()
 	x := g.begin(ctx)

@@ -16,7 +16,7 @@ type replyBody exchange
 
 func (x *replyBody) Read(p []byte) (int, error) {
 	n, err := x.call.Read(p)
-	_ = x.conn.SetWriteDeadline(time.Now().Add(stallTimeout))
+	_ = x.conn.SetWriteDeadline(time.Now().Add(x.Config.Timeouts.Body))
 	if err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, os.ErrDeadlineExceeded) {
 		x.log.Warn("a stream ended early", "id", string(x.client.RequestID), "action", x.call.String(), "error", err)
 	}

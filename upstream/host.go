@@ -37,6 +37,11 @@ type host struct {
 	address  string
 	client   *fasthttp.HostClient
 	inFlight atomic.Int32
+
+	healthPath string
+	down       atomic.Bool
+	failures   atomic.Int32 // in a row
+	changed    func(address string, err error)
 }
 
 type conn struct {
@@ -56,11 +61,14 @@ func address(u *url.URL) string {
 	return net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), defaultPort))
 }
 
-func newHost(u *url.URL, dial func(context.Context, string, string) (net.Conn, error)) *host {
+func (p *Pools) newHost(u *url.URL, settings Settings) *host {
+	dial := p.Dial
 	if dial == nil {
 		dial = new(net.Dialer).DialContext
 	}
-	h := &host{name: u.Host, address: address(u)}
+	secureConfig := cmp.Or(settings.TLS.Clone(), &tls.Config{MinVersion: tls.VersionTLS12})
+	secureConfig.ServerName = cmp.Or(secureConfig.ServerName, u.Hostname())
+	h := &host{name: u.Host, address: address(u), healthPath: settings.HealthPath, changed: p.HealthChanged}
 	h.client = &fasthttp.HostClient{
 		Addr:                h.address,
 		MaxConns:            math.MaxInt32,
@@ -76,7 +84,7 @@ func newHost(u *url.URL, dial func(context.Context, string, string) (net.Conn, e
 			if u.Scheme != "https" {
 				return &conn{Conn: socket, socket: socket, host: h}, nil
 			}
-			secure := tls.Client(socket, &tls.Config{ServerName: u.Hostname(), MinVersion: tls.VersionTLS12})
+			secure := tls.Client(socket, secureConfig)
 			if err := secure.HandshakeContext(ctx); err != nil {
 				_ = socket.Close()
 				return nil, err

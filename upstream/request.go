@@ -19,6 +19,9 @@ type Request struct {
 	Body    []byte
 	Timeout time.Duration
 
+	// MaxBuffered refuses to hold a large reply while the process would hold more bytes than this; 0 never does.
+	MaxBuffered int64
+
 	// Stream writes a body in place of Body; Timeout then bounds each write, and the wait after the last.
 	// If it fails, the request is cut off and Send returns its error.
 	Stream func(io.Writer) error

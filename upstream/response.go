@@ -23,6 +23,9 @@ const (
 // ErrTooLarge is a body past the limit given to ReadAll.
 var ErrTooLarge = buffer.ErrTooLarge
 
+// ErrOverloaded is a body that MaxBuffered leaves no room for.
+var ErrOverloaded = buffer.ErrOverloaded
+
 var readers = sync.Pool{New: func() any { return bufio.NewReaderSize(nil, readerSize) }}
 
 // Response is a backend's reply. It holds its connection until Close, after
@@ -33,6 +36,7 @@ type Response struct {
 	reader   *bufio.Reader
 	body     *buffer.Buffer
 	length   int
+	maxHeld  int64
 	finished bool // the body has been read to its end
 	last     bool // the connection carries nothing after this reply
 }
@@ -63,7 +67,7 @@ func (r *Response) exchange(c *conn, base string, req *Request, deadline time.Ti
 	if status := header.StatusCode(); req.Method == "HEAD" || status == fasthttp.StatusNoContent || status == fasthttp.StatusNotModified {
 		r.length = 0
 	}
-	r.finished = r.length == 0
+	r.finished, r.maxHeld = r.length == 0, req.MaxBuffered
 	r.last = writeErr != nil || req.endsConnection() || header.ConnectionClose() || r.length < -1
 	return nil //nolint:nilerr // the backend answered
 }
@@ -92,11 +96,12 @@ func (r *Response) readHead() error {
 
 // ReadAll returns the whole body, which is valid until Close.
 func (r *Response) ReadAll(limit int) (body []byte, err error) {
+	room := buffer.Limit{Size: limit, Held: r.maxHeld}
 	switch {
 	case r.length > limit:
 		return nil, ErrTooLarge
 	case r.length < 0:
-		if r.body, err = buffer.ReadAll(r, 0, limit); err == nil {
+		if r.body, err = room.ReadAll(r); err == nil {
 			body = r.body.B
 		}
 	case r.length <= readerSize:
@@ -104,9 +109,10 @@ func (r *Response) ReadAll(limit int) (body []byte, err error) {
 			_, err = r.reader.Discard(r.length)
 		}
 	default:
-		r.body = buffer.Get(r.length)
-		body = r.body.B[:r.length]
-		_, err = io.ReadFull(r.reader, body)
+		if r.body, err = room.Get(r.length); err == nil {
+			body = r.body.B[:r.length]
+			_, err = io.ReadFull(r.reader, body)
+		}
 	}
 	if errors.Is(err, os.ErrDeadlineExceeded) {
 		return nil, ErrTimeout

@@ -3,10 +3,12 @@ package upstream
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"net"
 	"net/url"
 	"os"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -23,13 +25,22 @@ var ErrUnreachable = errors.New("no connection to the backend")
 type Pools struct {
 	// Dial opens a connection; a net.Dialer does if it is nil.
 	Dial func(ctx context.Context, network, address string) (net.Conn, error)
+	// HealthChanged is told when a host is left out, with the reason, and with nil when it is back.
+	HealthChanged func(address string, err error)
 
 	mu    sync.Mutex
 	hosts map[string]*host
 }
 
+// Settings is how a backend's hosts are reached. The zero value will do.
+type Settings struct {
+	TLS        *tls.Config
+	TLSID      string // equal for equal TLS settings, whose connections are then shared
+	HealthPath string // must answer below 400
+}
+
 // Backend returns the backend that those http or https URLs serve.
-func (p *Pools) Backend(urls []*url.URL) *Backend {
+func (p *Pools) Backend(urls []*url.URL, settings Settings) *Backend {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.hosts == nil {
@@ -37,9 +48,9 @@ func (p *Pools) Backend(urls []*url.URL) *Backend {
 	}
 	backend := &Backend{}
 	for _, u := range urls {
-		key := u.Scheme + "://" + u.Host
+		key := strings.Join([]string{u.Scheme, u.Host, settings.TLSID, settings.HealthPath}, " ")
 		if p.hosts[key] == nil {
-			p.hosts[key] = newHost(u, p.Dial)
+			p.hosts[key] = p.newHost(u, settings)
 		}
 		backend.members = append(backend.members, member{p.hosts[key], strings.TrimRight(u.EscapedPath(), "/")})
 	}
@@ -78,7 +89,8 @@ func (b *Backend) Send(req *Request, resp *Response) error {
 		if err != nil {
 			return err
 		}
-		if err = resp.exchange(c, m.base, req, deadline); err == nil {
+		err = resp.exchange(c, m.base, req, deadline)
+		if m.noteCall(err); err == nil {
 			return nil
 		}
 		if own, ok := errors.AsType[abandoned](err); ok {
@@ -94,32 +106,39 @@ func (b *Backend) Send(req *Request, resp *Response) error {
 	}
 }
 
+// connect tries each host once: the healthy ones first, and the others rather than none.
 func (b *Backend) connect(req *Request, now, deadline time.Time, fresh bool) (*member, *conn, error) {
-	first := b.leastBusy()
 	failures := ErrUnreachable
-	for i := range b.members {
-		m := &b.members[(first+i)%len(b.members)]
+	var tried []*member
+	for range b.members {
+		m := b.choose(tried)
 		c, err := m.acquire(now, deadline, fresh, req.repeatable())
 		if err == nil {
 			return m, c, nil
 		}
-		if failures = errors.Join(failures, err); !time.Now().Before(deadline) {
+		m.setHealth(err)
+		if failures, tried = errors.Join(failures, err), append(tried, m); !time.Now().Before(deadline) {
 			return nil, nil, errors.Join(ErrTimeout, failures)
 		}
 	}
 	return nil, nil, failures
 }
 
-// leastBusy takes turns among the members with the fewest calls in flight.
-func (b *Backend) leastBusy() int {
-	if len(b.members) < 2 {
-		return 0
+// choose takes turns among the members with the fewest calls in flight.
+func (b *Backend) choose(except []*member) (best *member) {
+	if len(b.members) == 1 {
+		return &b.members[0]
+	}
+	load := func(m *member) int64 {
+		if m.down.Load() {
+			return 1<<32 + int64(m.inFlight.Load())
+		}
+		return int64(m.inFlight.Load())
 	}
 	start := int(b.turn.Add(1) % uint32(len(b.members)))
-	best := start
 	for i := range b.members {
-		if at := (start + i) % len(b.members); b.members[at].inFlight.Load() < b.members[best].inFlight.Load() {
-			best = at
+		if m := &b.members[(start+i)%len(b.members)]; !slices.Contains(except, m) && (best == nil || load(m) < load(best)) {
+			best = m
 		}
 	}
 	return best

@@ -1,4 +1,5 @@
 listen: {{.Listen}}
+admin: {listen: "{{.Admin}}"} # which turns the metrics on
 rules: {dir: ./rules}
 apps:
   "1.0": {upstream: "http://{{.Backend}}"}

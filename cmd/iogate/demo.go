@@ -26,30 +26,43 @@ var demoTour string
 
 func demoCommand() *cobra.Command {
 	var listen string
+	var backendOnly bool
 	cmd := &cobra.Command{
 		Use:   "demo",
 		Short: "Run the sample rules in front of a small built-in backend",
 		Args:  cobra.NoArgs,
-		RunE:  action(func(cmd *cobra.Command, _ []string) error { return runDemo(cmd.Context(), cmd.OutOrStdout(), listen) }),
+		RunE: action(func(cmd *cobra.Command, _ []string) error {
+			listener, err := new(net.ListenConfig).Listen(cmd.Context(), "tcp", listen)
+			if err != nil {
+				return err
+			}
+			defer listener.Close()
+			if !backendOnly {
+				return runDemo(cmd.Context(), cmd.OutOrStdout(), listener)
+			}
+			defer startDemoBackend(listener).Close()
+			cmd.PrintErrln("The demo's backend, which checks nothing, is at", listener.Addr())
+			<-cmd.Context().Done()
+			return nil
+		}),
 	}
 	cmd.Flags().StringVar(&listen, "listen", configs.Default().Listen, "the `address` to listen on")
+	cmd.Flags().BoolVar(&backendOnly, "backend-only", false, "run only the backend, for a gateway of your own")
 	return cmd
 }
 
-func runDemo(ctx context.Context, out io.Writer, listen string) error {
-	var network net.ListenConfig
-	front, err := network.Listen(ctx, "tcp", listen)
-	if err != nil {
-		return err
-	}
-	defer front.Close()
-	back, err := network.Listen(ctx, "tcp", "127.0.0.1:0")
-	if err != nil {
-		return err
-	}
+func startDemoBackend(listener net.Listener) *http.Server {
 	backend := &http.Server{Handler: demo.NewBackend(), ReadHeaderTimeout: time.Minute}
-	go func() { _ = backend.Serve(back) }()
-	defer backend.Close()
+	go func() { _ = backend.Serve(listener) }()
+	return backend
+}
+
+func runDemo(ctx context.Context, out io.Writer, front net.Listener) error {
+	back, err := new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
+	if err != nil {
+		return err
+	}
+	defer startDemoBackend(back).Close()
 
 	dir, err := os.MkdirTemp("", "iogate-demo-")
 	if err != nil {

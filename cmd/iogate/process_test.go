@@ -6,13 +6,18 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"sync"
+	"sync/atomic"
+	"syscall"
 	"testing"
+	"time"
 
 	"github.com/iogate/iogate/internal/testkit"
 )
@@ -22,15 +27,19 @@ type process struct {
 	t                   *testing.T
 	config, url, bearer string
 	cmd                 *exec.Cmd
+	arrived             atomic.Int32
 }
 
 func newProcess(t *testing.T, moreConfig string) *process {
+	dir, address := t.TempDir(), testkit.FreeAddress(t)
+	p := &process{t: t, config: filepath.Join(dir, "iogate.yaml"), url: "http://" + address}
 	backend := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if p.arrived.Add(1); strings.HasSuffix(r.URL.Path, "slow") {
+			time.Sleep(20 * time.Millisecond)
+		}
 		fmt.Fprintf(w, `{"id":%q}`, filepath.Base(r.URL.Path))
 	}))
 	t.Cleanup(backend.Close)
-	dir, address := t.TempDir(), testkit.FreeAddress(t)
-	p := &process{t: t, config: filepath.Join(dir, "iogate.yaml"), url: "http://" + address}
 	os.WriteFile(filepath.Join(dir, "p.json"), []byte(`{"NAME": "p", "VERSION": {"1": {"URI": {"add":
 		{"METHOD": "POST", "HOOK": ["permitAll"], "REQUEST": {"permitAll": ["id"]}, "RESPONSE": {"permitAll": ["id"]}}}}}}`), 0o600)
 	os.WriteFile(p.config, fmt.Appendf(nil, "listen: %s\nrules: {dir: .}\napps: {1.0: {upstream: %q}}\nauth: {jwt: {secret: %s}}\n%s",
@@ -41,8 +50,10 @@ func newProcess(t *testing.T, moreConfig string) *process {
 	return p
 }
 
-func (p *process) start() {
-	p.cmd = exec.Command("iogate", "serve", "-c", p.config)
+func (p *process) start() { p.startAs(exec.Command("iogate", "serve", "-c", p.config)) }
+
+func (p *process) startAs(cmd *exec.Cmd) {
+	p.cmd = cmd
 	if err := p.cmd.Start(); err != nil {
 		p.t.Fatal(err)
 	}
@@ -109,4 +120,50 @@ func TestEveryEventOfAnAnsweredCallSurvivesAKill(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestSIGTERMUnderLoadLosesNoAcceptedCall(t *testing.T) {
+	p := newProcess(t, "log: {access: false}\n")
+	var answered atomic.Int32
+	var callers sync.WaitGroup
+	for range 8 {
+		callers.Go(func() {
+			for _, err := p.do("POST", "/v1.0/p/add/slow", ""); err == nil; _, err = p.do("POST", "/v1.0/p/add/slow", "") {
+				if answered.Add(1) == 100 {
+					p.cmd.Process.Signal(syscall.SIGTERM)
+				}
+			}
+		})
+	}
+	callers.Wait()
+	if err := p.cmd.Wait(); err != nil || answered.Load() != p.arrived.Load() || answered.Load() <= 100 {
+		t.Fatalf("exit: %v; %d calls reached the backend, and %d were answered", err, p.arrived.Load(), answered.Load())
+	}
+}
+
+func TestRunningOutOfDescriptorsIsNotFatal(t *testing.T) {
+	p := newProcess(t, "")
+	shell(t, "iogate health -c '"+p.config+"'")
+	p.kill()
+	if exec.Command("iogate", "health", "-c", p.config).Run() == nil {
+		t.Fatal("a gateway that is gone is healthy")
+	}
+	log := p.config + ".log"
+	p.startAs(exec.Command("sh", "-c", `ulimit -n 40 && exec iogate serve -c "$0" 2>"$1"`, p.config, log))
+	var conns []net.Conn
+	for range 60 {
+		conn, err := net.Dial("tcp", strings.TrimPrefix(p.url, "http://"))
+		if err != nil {
+			t.Fatal(err)
+		}
+		conns = append(conns, conn)
+	}
+	testkit.Eventually(t, "the descriptors run out", func() bool {
+		text, _ := os.ReadFile(log)
+		return strings.Contains(string(text), "cannot accept connections")
+	})
+	for _, conn := range conns {
+		conn.Close()
+	}
+	testkit.Eventually(t, "calls are served again", func() bool { _, err := p.do("POST", "/v1.0/p/add/1", ""); return err == nil })
 }

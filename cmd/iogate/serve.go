@@ -48,6 +48,7 @@ func serveCommand() *cobra.Command {
 			if file == "" && options.Config.Auth.JWT.Secret == "" {
 				cmd.PrintErrln("iogate: " + secretVariable + " is not set, so every token will be refused")
 			}
+			heedContainerMemory()
 			reloadOnHangup(cmd.Context(), g)
 			return g.ListenAndServe(cmd.Context())
 		}),

@@ -52,7 +52,7 @@ func (p *Pipeline) fetchCached(c *Call) (err error) {
 		}
 		return c.encodeReply()
 	})
-	if cached != "" {
+	if p.Metrics.LookedUp(cached != ""); cached != "" {
 		c.decodeReply(cached)
 		c.CacheHit = true
 	}

@@ -65,12 +65,12 @@ type Source interface {
 
 // workspace is the memory of a call, kept for the next one.
 type workspace struct {
-	checked input.Checked
-	request upstream.Request
-	reply   upstream.Response
-	output  *buffer.Buffer
-	inner   fasthttp.Response
-	scratch []byte
+	checked         input.Checked
+	request         upstream.Request
+	reply           upstream.Response
+	decoded, output *buffer.Buffer
+	inner           fasthttp.Response
+	scratch         []byte
 }
 
 var calls = sync.Pool{New: func() any { return &Call{workspace: &workspace{}} }}

@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"sync/atomic"
 
 	"github.com/valyala/fasthttp"
 
@@ -15,6 +16,7 @@ import (
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/limit"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/tracing"
 	"github.com/iogate/iogate/rules"
 	"github.com/iogate/iogate/upstream"
 )
@@ -26,6 +28,10 @@ type Client struct {
 	Caller    *auth.Caller // nil until Identify
 	RequestID []byte
 	Quota     *limit.Quota // the tightest rate limit that its calls have met
+
+	Span         *tracing.Span // of the request; nil without tracing
+	TraceParent  []byte
+	upstreamTime atomic.Int64
 
 	// Named is the gm- headers, each under the rest of its name in lower case.
 	Named []input.Field
@@ -112,6 +118,8 @@ func (c *Client) take(f field, viaProxy bool) (passes bool) {
 		return first
 	case named:
 		c.Named = append(c.Named, input.Field{Name: strings.ToLower(string(f.name[len("gm-"):])), Value: string(f.value)})
+	case traceParent:
+		c.TraceParent = f.value
 	case cookie:
 		c.hasCookies = true
 		return true

@@ -23,6 +23,10 @@ func (c *Call) reads() bool { return c.Method == "GET" || c.Method == "HEAD" }
 func (p *Pipeline) buildRequest(c *Call) (err error) {
 	r := &c.request
 	r.Method, r.Timeout = c.Method, p.Config.Limits.UpstreamTimeout
+	// The reply to a write is never shed: its caller would be told to send it again.
+	if r.MaxBuffered = 0; c.reads() {
+		r.MaxBuffered = int64(p.Config.Limits.Buffered)
+	}
 	if c.Method == "HEAD" && !c.verbatim() {
 		r.Method = "GET" // only the filtered body tells the length
 	}

@@ -22,6 +22,7 @@ const (
 	authorization
 	apiKey
 	cookie
+	traceParent
 	named   // an option or a field
 	perCall // passes, but says nothing of what is asked for
 	origin
@@ -78,7 +79,8 @@ var requestHeaders = newHeaderTable(map[use]string{
 		" forwarded x-real-ip proxy x-middleware-subrequest",
 	authorization: "authorization", apiKey: "x-api-key", origin: "origin", acceptEncoding: "accept-encoding", requestID: "x-request-id",
 	ifMatch: "if-match", ifNoneMatch: "if-none-match", ifModifiedSince: "if-modified-since", ifUnmodifiedSince: "if-unmodified-since",
-	named: "gm-*", cookie: "cookie", perCall: "traceparent tracestate baggage b3 x-b3-* x-amzn-trace-id x-cloud-trace-context sentry-trace x-correlation-id",
+	named: "gm-*", cookie: "cookie", traceParent: "traceparent",
+	perCall:      "tracestate baggage b3 x-b3-* x-amzn-trace-id x-cloud-trace-context sentry-trace x-correlation-id",
 	ranges:       "range if-range request-range",
 	forwardedFor: "x-forwarded-for", forwardedProto: "x-forwarded-proto", forwardedHost: "x-forwarded-host",
 })

@@ -15,6 +15,9 @@ func (p *Pipeline) Limit(c *Call, calls int) error {
 		return err
 	}
 	quota, err := p.limiter().TakeCalls(c.who(), c.Action, c.View, calls)
+	if quota != nil {
+		p.Metrics.Limited(err == nil)
+	}
 	if shown := c.Client.Quota; quota != nil && (shown == nil || err != nil || quota.Remaining <= shown.Remaining) {
 		c.Client.Quota = quota
 	}

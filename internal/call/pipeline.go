@@ -13,6 +13,8 @@ import (
 	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/metrics"
+	"github.com/iogate/iogate/internal/tracing"
 	"github.com/iogate/iogate/rules"
 	"github.com/iogate/iogate/upstream"
 )
@@ -38,30 +40,19 @@ type Services struct {
 	Counters *cache.Counters
 	Replies  *cache.Replies
 	Hooks    Hooks
+	Metrics  *metrics.Metrics
+	Tracer   *tracing.Tracer
 	Audit    *audit.Log
 	Mock     bool // every backend is the mock, which Pools dials
 	Now      func() time.Time
 }
 
-type backends struct {
-	main         *upstream.Backend
-	byController map[string]*upstream.Backend
-}
-
 // Prepare works out what it can ahead of the calls.
 func (p *Pipeline) Prepare() error {
 	config := p.Config
-	p.backends, p.cached = map[string]backends{}, cachedControllers(p.Rules)
-	p.auditMode = config.Enforce.Mode == configs.Auditing
-	for name, app := range config.Apps {
-		if p.Mock {
-			app = configs.App{Upstream: configs.URLs{{Scheme: "http", Host: "mock"}}}
-		}
-		own := backends{p.Pools.Backend(app.Upstream), map[string]*upstream.Backend{}}
-		for controller, urls := range app.Controllers {
-			own.byController[controller] = p.Pools.Backend(urls)
-		}
-		p.backends[name] = own
+	p.cached, p.auditMode = cachedControllers(p.Rules), config.Enforce.Mode == configs.Auditing
+	if err := p.prepareBackends(); err != nil {
+		return err
 	}
 	paths := make([]filter.Path, len(config.ErrorFields))
 	var err error
@@ -141,6 +132,9 @@ func (p *Pipeline) Send(c *Call) (err error) {
 	if !c.passed {
 		panic("call: Send without a Check that passed")
 	}
+	if c.Action.Version.Deprecation != nil {
+		p.Metrics.Deprecated(c.Route())
+	}
 	if len(p.Config.Hooks.Allow) > 0 && c.Action.Hooked() {
 		c.subscribers = p.Hooks.Subscribers(p, c.Target)
 	}
@@ -165,17 +159,16 @@ func (p *Pipeline) Send(c *Call) (err error) {
 	return nil
 }
 
-func (p *Pipeline) fetch(c *Call) error {
+// fetch is the only place where a backend is called.
+func (p *Pipeline) fetch(c *Call) (err error) {
+	if span := c.startSpan(); p.Observed() {
+		defer func(started time.Time) { p.observe(c, span, time.Since(started), err) }(time.Now())
+	}
 	if err := p.backend(c).Send(&c.request, &c.reply); err != nil {
 		c.unsure = !errors.Is(err, upstream.ErrUnreachable)
 		return p.unanswered(err)
 	}
-	err := p.filterReply(c)
+	err = p.filterReply(c)
 	c.unsure = err != nil
 	return err
-}
-
-func (p *Pipeline) backend(c *Call) *upstream.Backend {
-	app := p.backends[c.App.Name]
-	return cmp.Or(app.byController[c.Action.Version.Controller.Name], app.main)
 }

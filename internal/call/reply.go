@@ -37,6 +37,8 @@ func (p *Pipeline) filterReply(c *Call) (err error) {
 	if !c.Streams {
 		c.reply.Close()
 	}
+	c.decoded.Release()
+	c.decoded = nil
 	return err
 }
 
@@ -128,9 +130,13 @@ func (p *Pipeline) readBody(c *Call) ([]byte, error) {
 
 func (p *Pipeline) decode(c *Call, body []byte) (_ []byte, err error) {
 	if encoding := c.reply.Header().ContentEncoding(); len(encoding) > 0 && len(body) > 0 {
-		body, err = coding.Decode(body, string(encoding), int(p.Config.Limits.ResponseBody))
+		limit := buffer.Limit{Size: int(p.Config.Limits.ResponseBody), Held: c.request.MaxBuffered}
+		if c.decoded, err = coding.Decode(body, string(encoding), limit); err != nil {
+			return nil, err
+		}
+		body = c.decoded.B
 	}
-	return rawjson.TrimBOM(body), err
+	return rawjson.TrimBOM(body), nil
 }
 
 // filterBody returns the granted part of a body, or nil if there is none.
@@ -150,6 +156,8 @@ func (p *Pipeline) unfilterable(err error) error {
 	switch {
 	case errors.Is(err, upstream.ErrTimeout):
 		return p.unanswered(err)
+	case errors.Is(err, buffer.ErrOverloaded):
+		return problem.Overloaded("limits.buffered")
 	case errors.Is(err, buffer.ErrTooLarge):
 		reason = fmt.Sprintf("it is over %v (limits.responseBody)", p.Config.Limits.ResponseBody)
 	case errors.Is(err, rawjson.ErrTooDeep):

@@ -4,12 +4,12 @@ package coding
 import (
 	"bytes"
 	"errors"
-	"io"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/klauspost/compress/flate"
+	"github.com/klauspost/compress/zstd"
 	"github.com/valyala/fasthttp"
 
 	"github.com/iogate/iogate/internal/buffer"
@@ -20,43 +20,51 @@ const maxCodings = 2
 // ErrUnknown is a coding that Decode cannot undo.
 var ErrUnknown = errors.New("the content coding is not gzip, deflate, br or zstd")
 
-// Decode undoes the codings of a Content-Encoding header. Past limit bytes it
-// fails with buffer.ErrTooLarge.
-func Decode(body []byte, codings string, limit int) (_ []byte, err error) {
+// Decode undoes the codings of a Content-Encoding header, within a limit.
+func Decode(body []byte, codings string, limit buffer.Limit) (decoded *buffer.Buffer, err error) {
 	names := strings.Split(strings.ToLower(codings), ",")
 	if len(names) > maxCodings {
 		return nil, ErrUnknown
 	}
 	for _, name := range slices.Backward(names) {
-		switch strings.TrimSpace(name) {
-		case "identity", "":
-		case "gzip", "x-gzip":
-			body, err = fasthttp.AppendGunzipBytesWithLimit(nil, body, limit)
-		case "deflate":
-			body, err = inflate(body, limit)
-		case "br":
-			body, err = fasthttp.AppendUnbrotliBytesWithLimit(nil, body, limit)
-		case "zstd":
-			body, err = fasthttp.AppendUnzstdBytesWithLimit(nil, body, limit)
-		default:
-			err = ErrUnknown
-		}
-		if errors.Is(err, fasthttp.ErrBodyTooLarge) || len(body) > limit {
-			err = buffer.ErrTooLarge
-		}
-		if err != nil {
+		out := &buffer.Writer{Limit: limit, Buffer: buffer.Get(0)}
+		err := undo(out, body, strings.TrimSpace(name))
+		if decoded.Release(); err != nil {
+			out.Release()
 			return nil, err
 		}
+		decoded, body = out.Buffer, out.B
 	}
-	return body, nil
+	return decoded, nil
 }
 
-// inflate also reads the bare stream that some servers send in place of zlib's.
-func inflate(body []byte, limit int) ([]byte, error) {
-	if len(body) > 1 && body[0]&0x0f == 8 && (int(body[0])<<8|int(body[1]))%31 == 0 {
-		return fasthttp.AppendInflateBytesWithLimit(nil, body, limit)
+// maxZstdWindow is what RFC 9659 allows in HTTP. The decoder would allocate any that a frame asks for.
+const maxZstdWindow = 8 << 20
+
+func undo(out *buffer.Writer, body []byte, coding string) (err error) {
+	switch isZlib := len(body) > 1 && body[0]&0x0f == 8 && (int(body[0])<<8|int(body[1]))%31 == 0; {
+	case coding == "identity" || coding == "":
+		_, err = out.Write(body)
+	case coding == "gzip" || coding == "x-gzip":
+		_, err = fasthttp.WriteGunzip(out, body)
+	case coding == "deflate" && isZlib:
+		_, err = fasthttp.WriteInflate(out, body)
+	case coding == "deflate": // some servers leave zlib's wrapping out
+		_, err = out.ReadFrom(flate.NewReader(bytes.NewReader(body)))
+	case coding == "br":
+		_, err = fasthttp.WriteUnbrotli(out, body)
+	case coding == "zstd":
+		decoder, err := zstd.NewReader(bytes.NewReader(body), zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxZstdWindow))
+		if err != nil {
+			return err
+		}
+		defer decoder.Close()
+		_, err = out.ReadFrom(decoder)
+		return err
+	default:
+		return ErrUnknown
 	}
-	return io.ReadAll(io.LimitReader(flate.NewReader(bytes.NewReader(body)), int64(limit)+1))
+	return err
 }
 
 // AcceptsGzip reads an Accept-Encoding header.

@@ -66,6 +66,7 @@ func (d *diskStore) open() (*bbolt.DB, error) {
 		d.openErr = fmt.Errorf("%s cannot be opened (is another gateway using this stateDir?): %w", d.path, err)
 		return nil, d.openErr
 	}
+	db.MaxBatchDelay = 500 * time.Microsecond
 	d.db, d.openErr = db, nil
 	return db, nil
 }
@@ -109,7 +110,7 @@ func (d *diskStore) update(write func(*bbolt.Tx) error) error {
 	if err != nil {
 		return err
 	}
-	return db.Update(write)
+	return db.Batch(write) // those who write at once share one sync
 }
 
 func (d *diskStore) Subscriptions(known string) (edition string, all []string, err error) {

@@ -115,7 +115,8 @@ func (s *Service) Subscribers(p *call.Pipeline, target call.Target) []call.Subsc
 // Publish stores an event for each subscriber. The call succeeds whatever comes of that.
 func (s *Service) Publish(subscribers []call.Subscriber) {
 	now := s.Current().Now().UTC()
-	for _, subscriber := range subscribers {
+	call.SideBySide(len(subscribers), func(i int) bool {
+		subscriber := subscribers[i]
 		e := event{Format: format, ID: "msg_" + rand.Text(), Time: now, Data: subscriber.Data}
 		if len(e.Data) > maxData {
 			e.Data, e.TooLarge = nil, true
@@ -129,7 +130,8 @@ func (s *Service) Publish(subscribers []call.Subscriber) {
 		if err != nil {
 			s.lose(subscriber.ID, e.ID, fmt.Errorf("it cannot be stored: %w", err))
 		}
-	}
+		return true
+	})
 	s.poke()
 }
 

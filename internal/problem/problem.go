@@ -52,6 +52,13 @@ var (
 	UpstreamTimeout      = Kind{http.StatusGatewayTimeout, "upstream_timeout"}
 )
 
+// Overloaded is the refusal of a call that there is no room for now.
+func Overloaded(setting string) *Problem {
+	refusal := Kind{http.StatusServiceUnavailable, "overloaded"}.New("the gateway is at its %s; try again shortly", setting)
+	refusal.RetryAfter = time.Second
+	return refusal
+}
+
 // UpstreamError is the kind of a backend's own error.
 func UpstreamError(status int) Kind { return Kind{status, "upstream_error"} }
 
