@@ -84,3 +84,11 @@ func (o Origin) Matches(origin string) bool {
 	}
 	return strings.Trim(labels, "abcdefghijklmnopqrstuvwxyz0123456789-_.") == ""
 }
+
+// Covers reports whether the pattern matches every origin that another does.
+func (o Origin) Covers(other Origin) bool {
+	if other.wildcard {
+		return o == AnyOrigin || other != AnyOrigin && o.wildcard && o.prefix == other.prefix && strings.HasSuffix(other.suffix, o.suffix)
+	}
+	return o.Matches(other.prefix + other.suffix)
+}

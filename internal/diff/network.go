@@ -46,7 +46,7 @@ func (d direction) sources(action *rules.Action, group, other *rules.Group, move
 }
 
 func admits(patterns []rules.Origin, origin rules.Origin) bool {
-	return slices.Contains(patterns, origin) || slices.Contains(patterns, rules.AnyOrigin)
+	return slices.ContainsFunc(patterns, func(pattern rules.Origin) bool { return pattern.Covers(origin) })
 }
 
 // spans reports whether the networks together hold every address of one.
