@@ -155,9 +155,7 @@ func (p *parser) required(n node) []Field {
 	return fields
 }
 
-func hasWildcard(path Path) bool {
-	return slices.ContainsFunc(path, func(step filter.Step) bool { return step.Any })
-}
+func hasWildcard(path Path) bool { return path.Wildcards() > 0 }
 
 // Grants returns the fields that the list grants.
 func (l FieldList) Grants() *filter.Tree { return l.grants(func(Field) {}) }

@@ -22,5 +22,6 @@ func TestRateLimits(t *testing.T) {
 	for _, text := range []string{`-1`, `1.5`, `"1,000"`, `""`, `"100/"`, `"100/5"`, `"100/0s"`, `"100/-1m"`, `"1/9999d"`, `"*/1m"`} {
 		expect(t, inAction(`"RATELIMIT": {"R": ▶`+text+`}`), "error: ")
 	}
+	expect(t, inAction(`"RESPONSE": {"R": [▶"a.*.*.*.*.*"]}`), `error: "a.*.*.*.*.*" is not a field: it has more than 4 *`)
 	expect(t, inAction(`"UPDATECACHE": ▶"yes"`), "error: UPDATECACHE must be true or false")
 }

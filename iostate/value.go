@@ -80,7 +80,12 @@ func spelling[T any](p *parser, n node, what string, known map[string]T, consequ
 }
 
 func (p *parser) path(name Name) (Path, bool) {
+	// Overlapping wildcards multiply the nodes of a field tree, once for each.
+	const maxWildcards = 4
 	path, err := filter.ParsePath(name.Text)
+	if path.Wildcards() > maxWildcards {
+		err = fmt.Errorf("it has more than %d *", maxWildcards)
+	}
 	if err != nil {
 		p.Errorf(name.At, "%q is not a field: %v", name.Text, err)
 	}

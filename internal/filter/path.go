@@ -69,3 +69,13 @@ func (p Path) Escaped() string {
 	}
 	return strings.Join(names, ".")
 }
+
+// Wildcards counts the steps that are any member.
+func (p Path) Wildcards() (count int) {
+	for _, step := range p {
+		if step.Any {
+			count++
+		}
+	}
+	return count
+}

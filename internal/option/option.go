@@ -182,18 +182,9 @@ func setDepth(o *Options, value string) error {
 	return nil
 }
 
-func wildcards(paths ...filter.Path) (count int) {
-	for _, step := range slices.Concat(paths...) {
-		if step.Any {
-			count++
-		}
-	}
-	return count
-}
-
 func plainPath(text string) (filter.Path, error) {
 	path, err := filter.ParsePath(strings.TrimSpace(text))
-	if err != nil || wildcards(path) > 0 {
+	if err != nil || path.Wildcards() > 0 {
 		return nil, errors.New("must name a field, such as address.city")
 	}
 	return path, nil
@@ -202,7 +193,7 @@ func plainPath(text string) (filter.Path, error) {
 func addPaths(into *[]filter.Path, list string, mostWildcards int) error {
 	for text := range strings.SplitSeq(list, ",") {
 		path, err := filter.ParsePath(strings.TrimSpace(text))
-		if *into = append(*into, path); err != nil || len(*into) > maxPaths || wildcards(*into...) > mostWildcards {
+		if *into = append(*into, path); err != nil || len(*into) > maxPaths || slices.Concat(*into...).Wildcards() > mostWildcards {
 			return fmt.Errorf("must list up to %d dotted names, with commas between and at most %d *", maxPaths, mostWildcards)
 		}
 	}
