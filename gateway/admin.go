@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"net/http"
-	"net/url"
 	"slices"
 	"strings"
 	"time"
@@ -16,7 +15,6 @@ import (
 	"github.com/iogate/iogate/internal/audit"
 	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/fleet"
-	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/source"
 	"github.com/iogate/iogate/rules"
@@ -70,17 +68,6 @@ func forAdmins(handle func(context.Context, *exchange) error) fasthttp.RequestHa
 		return handle(ctx, x)
 	})
 }
-
-// pathValue returns a parameter of the route, decoded.
-func (x *exchange) pathValue(name string) string {
-	raw, _ := x.ctx.UserValue(name).(string)
-	if value, err := url.PathUnescape(raw); err == nil {
-		return value
-	}
-	return raw
-}
-
-func (x *exchange) queryValue(name string) string { return string(x.ctx.QueryArgs().Peek(name)) }
 
 func (g *Gateway) showRules(_ context.Context, x *exchange) error {
 	names := []string{}
@@ -148,15 +135,6 @@ func (g *Gateway) rollBack(ctx context.Context, x *exchange) error {
 		return err
 	}
 	return g.change(ctx, x, edit)
-}
-
-// receiveObject reads the small JSON body of one of the gateway's own routes. None is {}.
-func (x *exchange) receiveObject(into any) error {
-	body, err := x.receiveBody(maxOwnBody)
-	if err != nil || len(body) == 0 {
-		return err
-	}
-	return input.Decode(body, into)
 }
 
 func (g *Gateway) change(ctx context.Context, x *exchange, edit fleet.Edit) error {

@@ -3,6 +3,7 @@ package gateway
 import (
 	"encoding/json"
 	"net/http"
+	"net/url"
 	"slices"
 	"strings"
 
@@ -98,4 +99,24 @@ func ready(x *exchange) error {
 		return errNoRules
 	}
 	return healthy(x)
+}
+
+// pathValue returns a parameter of the route, decoded.
+func (x *exchange) pathValue(name string) string {
+	raw, _ := x.ctx.UserValue(name).(string)
+	if value, err := url.PathUnescape(raw); err == nil {
+		return value
+	}
+	return raw
+}
+
+func (x *exchange) queryValue(name string) string { return string(x.ctx.QueryArgs().Peek(name)) }
+
+// receiveObject reads the small JSON body of one of the gateway's own routes. None is {}.
+func (x *exchange) receiveObject(into any) error {
+	body, err := x.receiveBody(maxOwnBody)
+	if err != nil || len(body) == 0 {
+		return err
+	}
+	return input.Decode(body, into)
 }

@@ -1,8 +1,13 @@
 package iostate
 
 import (
+	"errors"
+	"fmt"
 	"net/url"
 	"strings"
+
+	"github.com/iogate/iogate/internal/escape"
+	"github.com/iogate/iogate/internal/filter"
 )
 
 // String spells the template as a rule file does.
@@ -76,4 +81,44 @@ func (t Template) Fill(values map[string]string) (string, bool) {
 		path.WriteString(piece.Text)
 	}
 	return path.String(), true
+}
+
+func parseTemplate(text string) (Template, error) {
+	var template Template
+	for text != "" {
+		literal, rest, opened := strings.Cut(text, "{")
+		name, after, closed := strings.Cut(rest, "}")
+		if opened != closed || strings.Contains(literal, "}") || strings.Contains(name, "{") {
+			return nil, errors.New("its braces do not pair up")
+		}
+		if _, err := url.PathUnescape(literal); err != nil {
+			return nil, err
+		}
+		if literal != "" {
+			template = append(template, Piece{Text: escapeLiteral(literal)})
+		}
+		if opened {
+			field, err := filter.ParsePath(strings.TrimSpace(name))
+			if err != nil || hasWildcard(field) {
+				return nil, fmt.Errorf("{%s} does not name a field", name)
+			}
+			template = append(template, Piece{Field: field})
+		}
+		text = after
+	}
+	return template, nil
+}
+
+// escapeLiteral escapes only what cannot stand in a request line.
+func escapeLiteral(text string) string {
+	return string(escape.Append(nil, text, func(c byte) bool { return escape.Invisible(c) || c == '#' }))
+}
+
+// Template is a part of a URL with {field} placeholders.
+type Template []Piece
+
+// Piece is literal text, already escaped, or the field that takes its place.
+type Piece struct {
+	Text  string
+	Field Path
 }

@@ -2,11 +2,7 @@ package iostate
 
 import (
 	"errors"
-	"fmt"
-	"net/url"
 	"strings"
-
-	"github.com/iogate/iogate/internal/filter"
 )
 
 // Upstream is where the backend really serves an action.
@@ -15,15 +11,6 @@ type Upstream struct {
 	Path   Template
 	Query  Template // without its "?"
 	At     Position
-}
-
-// Template is a part of a URL with {field} placeholders.
-type Template []Piece
-
-// Piece is literal text, already escaped, or the field that takes its place.
-type Piece struct {
-	Text  string
-	Field Path
 }
 
 func (p *parser) upstream(n node) *Upstream {
@@ -46,43 +33,4 @@ func (p *parser) upstream(n node) *Upstream {
 		return nil
 	}
 	return upstream
-}
-
-func parseTemplate(text string) (Template, error) {
-	var template Template
-	for text != "" {
-		literal, rest, opened := strings.Cut(text, "{")
-		name, after, closed := strings.Cut(rest, "}")
-		if opened != closed || strings.Contains(literal, "}") || strings.Contains(name, "{") {
-			return nil, errors.New("its braces do not pair up")
-		}
-		if _, err := url.PathUnescape(literal); err != nil {
-			return nil, err
-		}
-		if literal != "" {
-			template = append(template, Piece{Text: escapeLiteral(literal)})
-		}
-		if opened {
-			field, err := filter.ParsePath(strings.TrimSpace(name))
-			if err != nil || hasWildcard(field) {
-				return nil, fmt.Errorf("{%s} does not name a field", name)
-			}
-			template = append(template, Piece{Field: field})
-		}
-		text = after
-	}
-	return template, nil
-}
-
-// escapeLiteral escapes only what cannot stand in a request line.
-func escapeLiteral(text string) string {
-	var escaped strings.Builder
-	for _, c := range []byte(text) {
-		if c <= ' ' || c >= 0x7f || c == '#' {
-			fmt.Fprintf(&escaped, "%%%02X", c)
-		} else {
-			escaped.WriteByte(c)
-		}
-	}
-	return escaped.String()
 }

@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"net/url"
 	"os"
 	"strings"
 	"time"
@@ -18,7 +17,6 @@ import (
 
 	"github.com/iogate/iogate/internal/fleet"
 	"github.com/iogate/iogate/internal/problem"
-	"github.com/iogate/iogate/iostate"
 )
 
 // adminClient calls a gateway's admin API.
@@ -64,68 +62,4 @@ func (c *adminClient) change(ctx context.Context, method, path string, body []by
 		return outcome, fmt.Errorf("%s answered %s; is it the admin listener?", c.address, response.Status)
 	}
 	return outcome, &refusal
-}
-
-func pushCommand() *cobra.Command {
-	var app string
-	cmd := &cobra.Command{
-		Use:   "push FILE... --admin URL --token TOKEN",
-		Short: "Add or replace rule files on a running gateway",
-		Long:  "Add or replace rule files on a running gateway. Each file is one revision; none is sent unless all of them parse.",
-		Args:  cobra.MinimumNArgs(1),
-	}
-	client := adminFlags(cmd)
-	cmd.Flags().StringVar(&app, "app", "", "change this `app`'s own rules, not the shared ones")
-	cmd.RunE = action(func(cmd *cobra.Command, paths []string) error {
-		files, names, found := readNamed(paths)
-		if err := found.Err(); err != nil {
-			return err
-		}
-		for i, file := range files {
-			outcome, err := client.change(cmd.Context(), http.MethodPut, "/-/rules/"+url.PathEscape(names[i])+"?app="+url.QueryEscape(app), file.Data)
-			if refusal, ok := errors.AsType[*problem.Problem](err); ok && refusal.Errors != nil {
-				cmd.PrintErrf("iogate: %s was refused\n", file.Path)
-				return refusal.Errors
-			}
-			if err != nil {
-				return fmt.Errorf("%s: %w", file.Path, err)
-			}
-			fmt.Fprintf(cmd.OutOrStdout(), "%s: revision %s\n", names[i], outcome.Revision)
-		}
-		return nil
-	})
-	return cmd
-}
-
-// readNamed reads rule files, and the NAME of each.
-func readNamed(paths []string) (files []iostate.File, names []string, found iostate.Diagnostics) {
-	for _, path := range paths {
-		read, more := iostate.Read(path)
-		found = append(found, more...)
-		for _, file := range read {
-			doc, more := iostate.Parse(file)
-			if found = append(found, more...); doc != nil {
-				files, names = append(files, file), append(names, doc.Name.Text)
-			}
-		}
-	}
-	return files, names, found
-}
-
-func rollbackCommand() *cobra.Command {
-	cmd := &cobra.Command{
-		Use:   "rollback [REVISION] --admin URL --token TOKEN",
-		Short: "Go back to an earlier revision of the rules, by default the one before",
-		Args:  cobra.MaximumNArgs(1),
-	}
-	client := adminFlags(cmd)
-	cmd.RunE = action(func(cmd *cobra.Command, args []string) error {
-		body, _ := json.Marshal(map[string]string{"revision": strings.Join(args, "")}) // a string cannot fail
-		outcome, err := client.change(cmd.Context(), http.MethodPost, "/-/rules/rollback", body)
-		if err == nil {
-			fmt.Fprintln(cmd.OutOrStdout(), "revision", outcome.Revision)
-		}
-		return err
-	})
-	return cmd
 }

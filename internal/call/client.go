@@ -13,6 +13,7 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"github.com/iogate/iogate/internal/auth"
+	"github.com/iogate/iogate/internal/escape"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/limit"
 	"github.com/iogate/iogate/internal/problem"
@@ -181,7 +182,7 @@ func forwardedClient(chain []byte, trusted []netip.Prefix, peer netip.Addr) neti
 func isPlainID(id []byte) bool {
 	const longest = 128
 	return len(id) > 0 && len(id) <= longest && !slices.ContainsFunc(id, func(c byte) bool {
-		return !isAlphanumeric(c) && !strings.ContainsRune("-_.:=+/@", rune(c))
+		return !escape.Alphanumeric(c) && !strings.ContainsRune("-_.:=+/@", rune(c))
 	})
 }
 

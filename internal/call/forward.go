@@ -3,6 +3,7 @@ package call
 import (
 	"errors"
 
+	"github.com/iogate/iogate/internal/escape"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/rules"
@@ -44,7 +45,8 @@ func (p *Pipeline) buildRequest(c *Call) (err error) {
 	h := r.Header[:0]
 	h = append(h, c.Client.passed...)
 	if subject := c.Client.Caller.Subject; subject != "" {
-		h = append(appendEscaped(append(h, "X-Iogate-Subject: "...), subject), "\r\n"...)
+		h = escape.Append(append(h, "X-Iogate-Subject: "...), subject, func(c byte) bool { return escape.Invisible(c) || c == '%' })
+		h = append(h, "\r\n"...)
 	}
 	h = upstream.AddHeader(h, "X-Iogate-Roles", c.View.RoleList)
 	h = upstream.AddHeader(h, "X-Iogate-App-Version", c.App.Name)
@@ -63,19 +65,6 @@ func (p *Pipeline) buildRequest(c *Call) (err error) {
 	}
 	r.Header, c.passed = h, c.Pending == nil
 	return nil
-}
-
-// appendEscaped keeps a subject on its line, and leaves an ordinary one as it is.
-func appendEscaped(dst []byte, text string) []byte {
-	const hex = "0123456789ABCDEF"
-	for i := range len(text) {
-		if c := text[i]; c <= ' ' || c >= 0x7f || c == '%' {
-			dst = append(dst, '%', hex[c>>4], hex[c&15])
-		} else {
-			dst = append(dst, c)
-		}
-	}
-	return dst
 }
 
 func (p *Pipeline) unanswered(err error) error {

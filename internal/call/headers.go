@@ -6,6 +6,8 @@ import (
 	"strings"
 
 	"github.com/valyala/fasthttp"
+
+	"github.com/iogate/iogate/internal/escape"
 )
 
 // use is what the gateway does with a header.
@@ -97,7 +99,7 @@ var replyHeaders = newHeaderTable(map[use]string{
 // take any case, and any punctuation, for the same. Zero is not allowed in a name.
 var folded = func() (table [256]byte) {
 	for c := range byte(128) {
-		if isAlphanumeric(c) {
+		if escape.Alphanumeric(c) {
 			table[c] = bytes.ToLower([]byte{c})[0]
 		} else if strings.ContainsRune("!#$%&'*+-.^_`|~", rune(c)) {
 			table[c] = '-'
@@ -105,8 +107,6 @@ var folded = func() (table [256]byte) {
 	}
 	return table
 }()
-
-func isAlphanumeric(c byte) bool { return c-'0' <= 9 || (c|0x20)-'a' <= 'z'-'a' }
 
 // useOf returns the use of a header, and whether its name is spelt with dashes alone.
 func (t *headerTable) useOf(name []byte) (u use, plain bool) {

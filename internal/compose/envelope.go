@@ -39,45 +39,6 @@ func (r *run) readEnvelope(example string) (rawjson.Value, error) {
 	return envelope, input.CheckDistinct(envelope)
 }
 
-// requote turns 'text', and a bare word before a colon, into "text".
-func requote(body []byte) []byte {
-	out := make([]byte, 0, len(body))
-	for i := 0; i < len(body); i++ {
-		switch quote := body[i]; {
-		case quote == '"' || quote == '\'':
-			out = append(out, '"')
-			for i++; i < len(body) && body[i] != quote; i++ {
-				switch c, next := body[i], rawjson.At(body, i+1); {
-				case c == '\\' && next == '\'':
-					out, i = append(out, next), i+1
-				case c == '\\':
-					out, i = append(out, c, next), i+1
-				case c == '"':
-					out = append(out, '\\', c)
-				default:
-					out = append(out, c)
-				}
-			}
-			out = append(out, '"')
-		case isWordByte(quote):
-			start := i
-			for isWordByte(rawjson.At(body, i+1)) {
-				i++
-			}
-			if word := body[start : i+1]; rawjson.At(body, rawjson.SkipSpace(body, i+1)) == ':' {
-				out = append(append(append(out, '"'), word...), '"')
-			} else {
-				out = append(out, word...)
-			}
-		default:
-			out = append(out, quote)
-		}
-	}
-	return out
-}
-
-func isWordByte(c byte) bool { return c == '_' || c-'0' <= 9 || (c|0x20)-'a' <= 'z'-'a' }
-
 // reader takes a member's value, or says what it must be.
 type reader func(rawjson.Value) (mustBe string)
 

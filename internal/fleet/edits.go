@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/cache"
+	"github.com/iogate/iogate/internal/escape"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
@@ -46,7 +47,7 @@ func find(files []iostate.File, name string) int {
 func newFileName(files []iostate.File, name string) string {
 	const longest = 100
 	stem := strings.Map(func(r rune) rune {
-		if r == '-' || r >= '0' && r <= '9' || r|0x20 >= 'a' && r|0x20 <= 'z' {
+		if r == '-' || r < 0x80 && escape.Alphanumeric(byte(r)) {
 			return r
 		}
 		return '_'

@@ -4,6 +4,7 @@ import (
 	"net/url"
 	"strings"
 
+	"github.com/iogate/iogate/internal/escape"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
@@ -127,7 +128,6 @@ func (c *Checked) scalar(path iostate.Path) (string, bool) {
 // appendPairs appends the parameters of a query or a form as they were sent,
 // but for the bytes that a backend could take for the end of one.
 func (c *Checked) appendPairs(dst []byte, start int, ofForm bool, fixed url.Values) []byte {
-	const hex = "0123456789ABCDEF"
 	for i := range c.params {
 		p := &c.params[i]
 		if p.pair == "" || p.inQuery() == ofForm || p.taken {
@@ -137,14 +137,7 @@ func (c *Checked) appendPairs(dst []byte, start int, ofForm bool, fixed url.Valu
 			c.refuseUnlisted(p.shown())
 			continue
 		}
-		dst = withAmpersand(dst, start)
-		for _, b := range []byte(p.pair) {
-			if b == ';' || !ofForm && (b <= ' ' || b >= 0x7f || b == '#') {
-				dst = append(dst, '%', hex[b>>4], hex[b&15])
-			} else {
-				dst = append(dst, b)
-			}
-		}
+		dst = escape.Append(withAmpersand(dst, start), p.pair, func(b byte) bool { return b == ';' || !ofForm && (escape.Invisible(b) || b == '#') })
 	}
 	return dst
 }

@@ -75,15 +75,6 @@ func (t *table[K, V]) get(key K, create func() V) V {
 	return t.values[key]
 }
 
-// Readings is what is read when Prometheus asks, and not counted as it happens.
-type Readings struct {
-	InFlight, Buffered                     int64
-	HooksDelivered, HooksFailed, HooksLost int64
-	RedisUp                                *bool // nil without Redis
-	LoadFailing                            bool
-	Upstreams                              map[string]bool // whether each address is up
-}
-
 // New returns the metrics of a gateway.
 func New(read func() Readings) *Metrics {
 	m := &Metrics{registry: prometheus.NewRegistry()}
@@ -175,31 +166,4 @@ func (m *Metrics) Write(w io.Writer) error {
 		_, err = expfmt.MetricFamilyToText(w, families[i])
 	}
 	return err
-}
-
-type readings func() Readings
-
-// Describe is silent, since what is collected depends on the configuration.
-func (readings) Describe(chan<- *prometheus.Desc) {}
-
-func (read readings) Collect(out chan<- prometheus.Metric) {
-	send := func(kind prometheus.ValueType, name, help string, value int64, labels prometheus.Labels) {
-		out <- prometheus.MustNewConstMetric(prometheus.NewDesc("iogate_"+name, help, nil, labels), kind, float64(value))
-	}
-	flag := func(name, help string, on bool, labels prometheus.Labels) {
-		send(prometheus.GaugeValue, name, help, map[bool]int64{true: 1}[on], labels)
-	}
-	r := read()
-	send(prometheus.GaugeValue, "in_flight", "Requests being served.", r.InFlight, nil)
-	send(prometheus.GaugeValue, "buffered_bytes", "Bytes held for large bodies.", r.Buffered, nil)
-	for result, value := range map[string]int64{"delivered": r.HooksDelivered, "failed": r.HooksFailed, "lost": r.HooksLost} {
-		send(prometheus.CounterValue, "hook_events_total", "Webhook attempts that were delivered or failed, and events given up.", value, prometheus.Labels{"result": result})
-	}
-	flag("last_reload_failed", "Whether the last load failed.", r.LoadFailing, nil)
-	if r.RedisUp != nil {
-		flag("redis_up", "Whether calls are using Redis.", *r.RedisUp, nil)
-	}
-	for address, up := range r.Upstreams {
-		flag("upstream_up", "Whether a backend's host is given calls.", up, prometheus.Labels{"upstream": address})
-	}
 }

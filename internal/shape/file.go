@@ -3,11 +3,11 @@ package shape
 import (
 	"cmp"
 	"encoding/base64"
-	"fmt"
 	"slices"
 	"strings"
 	"unicode"
 
+	"github.com/iogate/iogate/internal/escape"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/option"
 	"github.com/iogate/iogate/internal/problem"
@@ -95,12 +95,5 @@ func fileNameParameters(name string) string {
 		return string(parameters)
 	}
 	parameters = append(parameters, "; filename*=UTF-8''"...)
-	for _, c := range []byte(name) {
-		if c == '.' || c == '-' || c == '_' || c-'0' <= 9 || (c|0x20)-'a' <= 'z'-'a' {
-			parameters = append(parameters, c)
-		} else {
-			parameters = fmt.Appendf(parameters, "%%%02X", c)
-		}
-	}
-	return string(parameters)
+	return string(escape.Append(parameters, name, func(c byte) bool { return !escape.Alphanumeric(c) && c != '.' && c != '-' && c != '_' }))
 }
