@@ -1,0 +1,119 @@
+// Package openapi describes one caller's API as an OpenAPI 3.1 document. Every
+// name in it comes through that caller's views, so it shows nobody else's.
+package openapi
+
+import (
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
+)
+
+const introduction = "The actions and fields that your roles have. Any field of a reply may be null or missing."
+
+// Reader is whom a document is for.
+type Reader struct {
+	Roles   rules.Roles
+	Reaches func(*rules.Group) bool // nil reaches every group
+	Now     time.Time
+}
+
+// view returns the action as the reader has it, or nil if the gateway would not admit the call.
+func (r Reader) view(action *rules.Action, kind rules.Kind) *rules.View {
+	view, version := action.View(r.Roles), action.Version
+	if !view.Permits(kind) || version.Gone(r.Now) || r.Reaches != nil && !r.Reaches(version.Controller.Group) {
+		return nil
+	}
+	return view
+}
+
+func (r Reader) actions(version *rules.Version) []*rules.Action {
+	if version == nil {
+		return nil
+	}
+	return slices.DeleteFunc(version.Actions(), func(action *rules.Action) bool { return r.view(action, rules.Call) == nil })
+}
+
+// Versions returns the numbers of an app's versions in which the reader can call something.
+func (r Reader) Versions(app *rules.App) []int {
+	numbers, controllers := []int{}, app.Controllers()
+	for number := 1; number <= iostate.MaxVersion; number++ {
+		if slices.ContainsFunc(controllers, func(c *rules.Controller) bool { return len(r.actions(c.Version(number))) > 0 }) {
+			numbers = append(numbers, number)
+		}
+	}
+	return numbers
+}
+
+type exporter struct {
+	Reader
+	*Document
+	config    *configs.Config
+	root      string              // the first segment of every path
+	templates map[string]template // the first of each outline
+	taken     map[string]bool     // identifiers
+}
+
+// Export describes what the reader can call at the URLs that name that version, or none if it is 0.
+func Export(config *configs.Config, app *rules.App, version int, reader Reader) *Document {
+	name := app.Name
+	if version != 0 {
+		name += "-" + strconv.Itoa(version)
+	}
+	e := &exporter{Reader: reader, config: config, root: iostate.Canonical("/v" + name), templates: map[string]template{}, taken: map[string]bool{}}
+	e.Document = &Document{
+		OpenAPI: "3.1.0",
+		Info:    info{Title: "API v" + name, Version: name, Description: introduction},
+		Servers: []server{{URL: "/"}},
+		Paths:   map[string]pathItem{},
+		Components: components{
+			Schemas: map[string]*schema{}, Parameters: map[string]parameter{}, Responses: map[string]response{},
+			SecuritySchemes: securitySchemes(config.Auth),
+		},
+	}
+	for _, controller := range app.Controllers() {
+		actions := reader.actions(controller.Version(version))
+		if len(actions) > 0 {
+			e.Tags = append(e.Tags, tag{controller.Name, describeVersion(actions[0].Version)})
+		}
+		for _, action := range actions {
+			endpoint{e, action, reader.view(action, rules.Call)}.describe()
+		}
+	}
+	return e.Document
+}
+
+func describeVersion(version *rules.Version) string {
+	text := fmt.Sprintf("Version %d", version.Number)
+	if end := version.Deprecation; end != nil {
+		text += " ends on " + end.Date.Format(time.DateOnly)
+		if end.Message != "" {
+			text += ": " + end.Message
+		}
+	}
+	return text
+}
+
+var notInIdentifier = regexp.MustCompile(`[^A-Za-z0-9_-]`)
+
+// identifier returns a new name that can be an operationId or the key of a component.
+func (e *exporter) identifier(words ...string) string {
+	base := notInIdentifier.ReplaceAllString(strings.Join(words, "_"), "_")
+	name := base
+	for n := 2; e.taken[name]; n++ {
+		name = base + "_" + strconv.Itoa(n)
+	}
+	e.taken[name] = true
+	return name
+}
+
+func (e *exporter) shareSchema(name string, s *schema) *schema {
+	e.Components.Schemas[name] = s
+	return &schema{Ref: "#/components/schemas/" + name}
+}

@@ -1,0 +1,100 @@
+package openapi
+
+import (
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/iogate/iogate/internal/option"
+	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
+)
+
+func queryOption(name, description string, s *schema) parameter {
+	return parameter{Name: name, In: "query", Description: description, Schema: s}
+}
+
+func replyOptions() []parameter {
+	text, flag := typed("string"), typed("boolean")
+	return []parameter{
+		queryOption("fields", "Keeps only these dotted paths, with commas between.", text),
+		queryOption("exclude", "Drops these dotted paths, with commas between.", text),
+		queryOption("projection", "Returns the value at this path in place of the object.", text),
+		queryOption("depth", "Objects more than this many levels down become null: a number, shallow or reachable.", text),
+		queryOption("write-empty-properties", "false drops members that are null or empty.", flag),
+		queryOption("stabilize-order", "Sorts members by name.", flag),
+		queryOption("prettiness", "How much whitespace the reply gets.", &schema{Type: text.Type, Enum: []string{"none", "low", "mid", "high"}}),
+		queryOption("download-resource", "Sends the bytes of the base64 string at projection.", flag),
+		queryOption("save-locally", "Makes the reply an attachment.", flag),
+		queryOption("response-filename", "The file name in Content-Disposition.", text),
+		queryOption("response-content-type", "The media type of the reply.", text),
+	}
+}
+
+// options returns the parameters that shape the action's reply.
+func (e endpoint) options() []parameter {
+	if e.view.Response == nil {
+		return nil
+	}
+	parameters := e.pagingOptions()
+	if names := e.relations(); names != nil {
+		description := "Relations to add, with commas between: " + strings.Join(names, ", ") + ". A dotted path follows theirs in turn."
+		parameters = append(parameters, queryOption(e.optionName("expand"), description, typed("string")))
+	}
+	for _, p := range replyOptions() {
+		if p.Name == "download-resource" && e.action.Rule.Paging != nil {
+			continue
+		}
+		p.Name = e.optionName(p.Name)
+		e.Components.Parameters[p.Name] = p
+		parameters = append(parameters, parameter{Ref: "#/components/parameters/" + p.Name})
+	}
+	return parameters
+}
+
+// optionName adds the prefix where the bare name is, or could be taken for, a field.
+func (e endpoint) optionName(name string) string {
+	passedOn := option.Is(name, false) && slices.Contains(e.config.AlwaysAllow, name)
+	described := e.view.Request.Member(name) != nil && fieldsOf(e.action.Version, e.view.Request, e.required()...).has(name)
+	if passedOn || described || e.action.NamesField(name) {
+		return "endpoint." + name
+	}
+	return name
+}
+
+func (e endpoint) pagingOptions() []parameter {
+	paging := e.action.Rule.Paging
+	if paging == nil {
+		return nil
+	}
+	counting := func(least int) *schema { return &schema{Type: types{"integer"}, Minimum: &least} }
+	operators := strings.Join(option.Operators, ", ")
+	conditions := queryOption(e.optionName("filter"), "filter[field]=value, or filter[field][OP]=value with one of "+operators+".", typed("object"))
+	conditions.Style, conditions.Explode, conditions.Example = "deepObject", true, json.RawMessage("{}")
+	return []parameter{
+		queryOption(e.optionName("page"), fmt.Sprintf("The page, counted from %d.", paging.First), counting(paging.First)),
+		queryOption(e.optionName("size"), fmt.Sprintf("Items a page: %d unless given, and at most %d.", paging.Size, paging.Max), counting(1)),
+		queryOption(e.optionName("sortby"), "Fields to sort by, with commas between. :desc after one reverses it.", typed("string")),
+		conditions,
+	}
+}
+
+// relations returns the names that expand takes from the reader.
+func (e endpoint) relations() []string {
+	var names []string
+	for _, relation := range e.action.Version.Relations() {
+		if e.mayExpand(relation) {
+			names = append(names, relation.Name)
+		}
+	}
+	return names
+}
+
+func (e endpoint) mayExpand(relation *rules.Relation) bool {
+	target := endpoint{e.exporter, relation.Action, e.Reader.view(relation.Action, rules.Chain)}
+	hidden := func(key iostate.Path) bool { return e.view.Response.At(key) == nil }
+	refused := func(mapping iostate.Mapping) bool { return !target.maySend(mapping.To) }
+	return target.view != nil && !slices.ContainsFunc(relation.Keys(), hidden) &&
+		!slices.ContainsFunc(relation.Request, refused) && (relation.ID == nil || target.maySend(idField))
+}

@@ -1,0 +1,36 @@
+package openapi
+
+import "github.com/iogate/iogate/internal/problem"
+
+// problems returns the failures of an action, by status.
+func (e endpoint) problems() map[string]response {
+	all := map[string]response{
+		"400":     e.failure("BadRequest", "A field or an option is not allowed, is missing or has a wrong value.", problem.MissingField),
+		"401":     e.failure("Unauthenticated", "The credentials are wrong, or needed and absent.", problem.Unauthenticated),
+		"403":     e.failure("Forbidden", "Your roles, origin or address may not make this call.", problem.Forbidden),
+		"default": e.failure("Failure", "Another refusal, an error of the backend, or no usable reply from it.", problem.UpstreamTimeout),
+	}
+	if e.action.Version.Deprecation != nil {
+		all["410"] = e.failure("Gone", "The version is past its date.", problem.VersionDeprecated)
+	}
+	if len(e.view.RateLimits) > 0 || len(e.config.Limits.Data) > 0 {
+		all["429"] = e.failure("RateLimited", "Past a limit. Retry-After says how long to wait.", problem.RateLimited)
+	}
+	return all
+}
+
+func (e *exporter) failure(name, description string, example problem.Kind) response {
+	// A backend's own problem passes with any of these missing, so none is required.
+	refusal := objectOf(map[string]*schema{
+		"status": typed("integer", "string"),
+		"title":  typed("string"),
+		"detail": typed("string"),
+		"code":   {Type: types{"string", "number"}, Description: "The reason, for a program."},
+		"fields": {Type: types{"array"}, Items: typed("string"), Description: "The paths at fault."},
+	})
+	refusal.Description = "A refusal or failure, as in RFC 9457."
+	return e.shareResponse(name, response{Description: description, Content: content{
+		problem.ContentType: {e.shareSchema("Problem", refusal), example.New("%s", description).JSON()},
+		"*/*":               {Schema: &schema{Description: "The backend's own error."}},
+	}})
+}
