@@ -1,6 +1,12 @@
 package openapi
 
-import "encoding/json"
+import (
+	"encoding/json"
+	"maps"
+
+	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/iostate"
+)
 
 // Document is an OpenAPI 3.1 document.
 type Document struct {
@@ -80,6 +86,21 @@ type header struct {
 
 // content is the forms of a body, by media type.
 type content map[string]media
+
+const anyType = "*/*"
+
+// MarshalJSON puts anyType last, since tools show the first.
+func (c content) MarshalJSON() ([]byte, error) {
+	specific := maps.Clone(map[string]media(c))
+	delete(specific, anyType)
+	object, err := json.Marshal(specific)
+	if err != nil || len(specific) == len(c) {
+		return object, err
+	}
+	last, err := json.Marshal(c[anyType])
+	object, _ = jsonedit.Set(object, iostate.Path{{Name: anyType}}, last)
+	return object, err
+}
 
 type media struct {
 	Schema  *schema         `json:"schema,omitempty"`

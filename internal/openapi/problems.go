@@ -31,6 +31,6 @@ func (e *exporter) failure(name, description string, example problem.Kind) respo
 	refusal.Description = "A refusal or failure, as in RFC 9457."
 	return e.shareResponse(name, response{Description: description, Content: content{
 		problem.ContentType: {e.shareSchema("Problem", refusal), example.New("%s", description).JSON()},
-		"*/*":               {Schema: &schema{Description: "The backend's own error."}},
+		anyType:             {Schema: &schema{Description: "The backend's own error."}},
 	}})
 }

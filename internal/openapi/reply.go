@@ -77,7 +77,7 @@ func (e endpoint) replyContent() content {
 	case e.action.Rule.Paging != nil:
 		return content{"application/hal+json": e.page(list, many)}
 	case unfiltered:
-		return content{jsonType: reply, "*/*": {}}
+		return content{jsonType: reply, anyType: {}}
 	}
 	return content{jsonType: reply}
 }
