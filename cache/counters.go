@@ -42,7 +42,7 @@ func NewCounters(r *Redis, now func() time.Time) *Counters {
 // Close stops the upkeep of the local counters.
 func (c *Counters) Close() { c.local.StopAllGoroutines() }
 
-var takeScript = redis.NewScript(`
+const takeSource = `
 local used, amount = tonumber(redis.call('GET', KEYS[1]) or 0), tonumber(ARGV[1])
 local taken = used + amount <= tonumber(ARGV[2])
 if taken and amount > 0 then used = redis.call('INCRBY', KEYS[1], ARGV[1]) end
@@ -51,13 +51,34 @@ if left < 0 then
   left = tonumber(ARGV[3])
   redis.call('PEXPIRE', KEYS[1], ARGV[3])
 end
-return {taken and 1 or 0, used, left}`)
+return {taken and 1 or 0, used, left}`
+
+var takeHash = redis.NewScript(takeSource).Hash()
+
+// once is a command that is not sent again if its reply is lost. A cluster's client would, whatever MaxRetries says.
+type once struct{ *redis.Cmd }
+
+func (once) NoRetry() bool { return true }
+
+func (r *Redis) take(ctx context.Context, key string, args ...any) ([]int64, error) {
+	run := func(verb, script string) ([]int64, error) {
+		cmd := redis.NewCmd(ctx, append([]any{verb, script, 1, key}, args...)...)
+		cmd.SetFirstKeyPos(3)
+		_ = r.client.Process(ctx, once{cmd}) // the command has the error too
+		return cmd.Int64Slice()
+	}
+	reply, err := run("evalsha", takeHash)
+	if redis.HasErrorPrefix(err, "NOSCRIPT") {
+		return run("eval", takeSource)
+	}
+	return reply, err
+}
 
 // Take adds amount to the counter with that Digest, unless that would pass the limit.
 func (c *Counters) Take(name string, amount, limit int64, length time.Duration) Count {
 	if r := c.redis; r != nil {
 		reply, err := quickly(r, func(ctx context.Context) ([]int64, error) {
-			return takeScript.Run(ctx, r.client, []string{r.key("count", name)}, amount, limit, length.Milliseconds()).Int64Slice()
+			return r.take(ctx, r.key("count", name), amount, limit, length.Milliseconds())
 		})
 		if err == nil {
 			// Noted here too, so that an outage does not hand out a fresh allowance.

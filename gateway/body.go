@@ -65,6 +65,11 @@ type requestBody exchange
 
 func (x *requestBody) ReadAll(limit int) ([]byte, error) { return (*exchange)(x).receiveBody(limit) }
 
+func (x *requestBody) Small() bool {
+	length := x.ctx.Request.Header.ContentLength()
+	return length >= 0 && length <= 64<<10 && x.client.ContentEncoding == nil
+}
+
 func (x *requestBody) Open(limit int) (io.Reader, int, error) {
 	length := x.ctx.Request.Header.ContentLength()
 	if length > limit {

@@ -6,6 +6,8 @@ import (
 	"bytes"
 	"fmt"
 	"net"
+	"runtime"
+	"strings"
 	"testing"
 	"time"
 
@@ -60,4 +62,33 @@ func BenchmarkPlainCall(b *testing.B) {
 	for b.Loop() {
 		call()
 	}
+}
+
+func allocatesUnder(t *testing.T, most uint64, do func()) {
+	t.Helper()
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	do()
+	runtime.ReadMemStats(&after)
+	if got := after.TotalAlloc - before.TotalAlloc; got > most {
+		t.Fatalf("the call allocated %d MiB, want under %d MiB", got>>20, most>>20)
+	}
+}
+
+func TestALongNameIsNotCopiedForEachElementOfAStep(t *testing.T) {
+	r := start(t, setup{rules: composeRules})
+	data := `{"` + strings.Repeat("k", 256<<10) + `":[` + strings.Repeat("null,", 10_000) + `null]}`
+	allocatesUnder(t, 64<<20, func() { r.do(`POST /c1.0 {"steps":[{"call":"p/show","data":`+data+`}]}`, user) })
+}
+
+func TestALongNameIsNotCopiedForEachFaultUnderIt(t *testing.T) {
+	r := start(t, setup{rules: []string{controller("p", "", `"show": {"METHOD": "POST", "REQUEST": {"permitAll": ["byId.*.name"]}}`)}})
+	body := `{"byId":{"` + strings.Repeat("k", 256<<10) + `":[` + strings.Repeat("1,", 5_000) + `1]}}`
+	allocatesUnder(t, 64<<20, func() { r.do("POST /v1.0/p/show "+body, user).refuses(t, 400, "invalid_value") })
+}
+
+func TestABatchDoesNotHoldItsQueryOnceForEachItem(t *testing.T) {
+	r := start(t, setup{rules: composeRules})
+	line := "POST /b1.0/p/show?" + strings.Repeat("_&", 9_000) + ` {"batch":[` + strings.Repeat("{},", 199) + `{"no":1}]}`
+	allocatesUnder(t, 64<<20, func() { equal(t, r.do(line, user).Status, 400) })
 }

@@ -3,7 +3,10 @@
 package gateway_test
 
 import (
+	"bytes"
 	"fmt"
+	"io"
+	"net"
 	"regexp"
 	"strings"
 	"sync"
@@ -233,4 +236,48 @@ func TestAPlainCallSendsNothingToRedis(t *testing.T) {
 	r.do("GET /v1.0/l/show", token("{odd} *:\u00e9", "ROLE_USER"))
 	equal(t, forCalls.MatchString(redis.Do("SLOWLOG", "GET", -1)), true)
 	equal(t, strings.Contains(redis.Do("KEYS", "*"), "odd"), false)
+}
+
+func TestACountWhoseReplyIsLostIsNotRepeated(t *testing.T) {
+	for name, cluster := range map[string]bool{"single": false, "cluster": true} {
+		t.Run(name, func(t *testing.T) {
+			relay := testkit.Listen(t)
+			t.Cleanup(func() { relay.Close() })
+			_, port, _ := net.SplitHostPort(relay.Addr().String())
+			var server *testkit.Redis
+			if cluster {
+				_, bus, _ := net.SplitHostPort(testkit.FreeAddress(t))
+				server = testkit.StartRedis(t, "cluster-enabled yes", "cluster-port "+bus, "cluster-announce-ip 127.0.0.1", "cluster-announce-port "+port)
+				server.Do("CLUSTER", "ADDSLOTSRANGE", 0, 16383)
+				eventually(t, "the cluster forms", func() bool { return strings.Contains(server.Do("CLUSTER", "INFO"), "cluster_state:ok") })
+			} else {
+				server = testkit.StartRedis(t)
+			}
+			var loseNext atomic.Bool
+			go func() {
+				for near, err := relay.Accept(); err == nil; near, err = relay.Accept() {
+					far, err := net.Dial("tcp", server.Address)
+					if err != nil {
+						near.Close()
+						continue
+					}
+					go func() { io.Copy(near, far); near.Close() }()
+					go func() {
+						defer far.Close()
+						command := make([]byte, 64<<10)
+						for n, err := near.Read(command); err == nil; n, err = near.Read(command) {
+							if bytes.Contains(command[:n], []byte(":count:")) && loseNext.Swap(false) {
+								near.Close()
+							}
+							far.Write(command[:n])
+						}
+					}()
+				}
+			}()
+			r := start(t, setup{rules: composeRules, config: patient(fmt.Sprintf("addrs: [%q], cluster: %v", relay.Addr(), cluster))})
+			r.do("GET /v1.0/p/few", user).has(t, "RateLimit-Remaining", "4")
+			loseNext.Store(true)
+			r.do("GET /v1.0/p/few", user).has(t, "RateLimit-Remaining", "3")
+		})
+	}
 }

@@ -14,6 +14,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/iogate/iogate/gateway"
 	"github.com/iogate/iogate/internal/testkit"
@@ -211,4 +212,16 @@ func TestWhereASubscriptionMayPoint(t *testing.T) {
 		r.do("POST /v1.0/p/add", user)
 		return strings.Contains(r.subscriptions(user)[0].LastDelivery.Error, "not public")
 	})
+}
+
+func TestAPartOfAReplyIsNoEventsData(t *testing.T) {
+	receiver := testkit.NewReceiver(t)
+	r := start(t, setup{config: allowing("1s", receiver.URL+"/"), rules: []string{
+		controller("p", "", `"add": {"METHOD": "GET", "HOOK": ["permitAll"], "RESPONSE": {"ROLE_USER": ["a"], "ROLE_ADMIN": ["*"]}}`)}})
+	r.handles(func(w http.ResponseWriter, req *http.Request) {
+		http.ServeContent(w, req, "p.json", time.Time{}, strings.NewReader(`{"a":1,"pin":{"a":"SECRET"}}`))
+	})
+	r.subscribe(receiver, user)
+	r.do("GET /v1.0/p/add", admin, "Range: bytes=13-26").is(t, 206, `{"a":"SECRET"}`)
+	carries(t, awaits(t, receiver, 200, 1)[0], "null")
 }

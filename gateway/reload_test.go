@@ -8,6 +8,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
@@ -159,5 +160,22 @@ func TestAnErrorAtStartIsFatalAndLocated(t *testing.T) {
 	_, err := gateway.New(gateway.Options{ConfigFile: file})
 	if want := r.path("p.json") + `:2:16: error: unknown key "VERSOIN"`; !strings.Contains(fmt.Sprint(err), want) {
 		t.Fatalf("got %v, want %s", err, want)
+	}
+}
+
+func TestReloadingOutlivesADirectoryThatIsMovedAndRemoved(t *testing.T) {
+	r := start(t, setup{rules: []string{showing("p", `"a"`)}})
+	r.replies(200, abcd)
+	for i := range 12 {
+		field := "bcda"[i%4:][:1]
+		r.write("next/0.json", showing("p", `"`+field+`"`))
+		// As a deploy script does, with the watcher anywhere in its round.
+		r.write("rules/0.json", showing("p", `"none"`))
+		time.Sleep(time.Duration(i) * 10 * time.Millisecond)
+		must(t, os.Remove(r.path("rules/0.json")))
+		must(t, os.Rename(r.path("rules"), r.path("old")))
+		must(t, os.Remove(r.path("old")))
+		must(t, os.Rename(r.path("next"), r.path("rules")))
+		r.comesToServe("/v1.0/p", `{"`+field+`":`)
 	}
 }

@@ -213,3 +213,21 @@ func TestOddFramingReachesTheBackendAsOneCheckedRequestOrNotAtAll(t *testing.T) 
 		})
 	}
 }
+
+func TestABodyOnAReadDoesNotTakeADefaultOutOfTheQuery(t *testing.T) {
+	r := start(t, setup{rules: []string{controller("p", "", `"show": {"METHOD": ["GET", "DELETE"], "REQUEST": {"permitAll": ["max"]},
+		"DEFAULTS": {"REQUEST": {"status": "published"}}, "RESPONSE": {"permitAll": ["id"]}}`)}})
+	for _, sent := range [][2]string{{"GET /v1.0/p/show", ""}, {"GET /v1.0/p/show {}", ""}, {"GET /v1.0/p/show []", ""}, {"DELETE /v1.0/p/show {}", ""},
+		{"GET /v1.0/p/show &", "Content-Type: application/x-www-form-urlencoded"}} {
+		t.Run(sent[0], func(t *testing.T) {
+			r.do(sent[0], user, sent[1]).is(t, 200, `{"id":1}`)
+			equal(t, r.only(t).Target, "/p/show?status=published")
+		})
+	}
+}
+
+func TestABodyOnAReadDoesNotStandInForARequiredField(t *testing.T) {
+	r := start(t, setup{rules: []string{controller("p", "", `"show": {"METHOD": "GET", "REQUEST": {"permitAll": ["owner"]}, "REQUIRED": ["owner"], "RESPONSE": {"permitAll": ["id"]}}`)}})
+	r.do(`GET /v1.0/p/show {"owner":1}`, user).refuses(t, 400, "missing_field", "owner")
+	r.untouched(t)
+}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"os"
+	"sync"
 	"time"
 )
 
@@ -16,6 +17,9 @@ type replyBody exchange
 
 func (x *replyBody) Read(p []byte) (int, error) {
 	n, err := x.call.Read(p)
+	if err != nil {
+		x.endWatch() // before the last bytes go out, or it could take the caller's next request
+	}
 	_ = x.conn.SetWriteDeadline(time.Now().Add(x.Config.Timeouts.Body))
 	if err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, os.ErrDeadlineExceeded) {
 		x.log.Warn("a stream ended early", "id", string(x.client.RequestID), "action", x.call.String(), "error", err)
@@ -53,9 +57,9 @@ func (x *exchange) stream(stopping context.Context) {
 			_ = conn.Close() // that was the next request, which the caller must send again
 		}
 	})
-	x.endWatch = func() {
+	x.endWatch = sync.OnceFunc(func() {
 		if close(ended); !timer.Stop() {
 			<-watched
 		}
-	}
+	})
 }

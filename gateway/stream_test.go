@@ -4,9 +4,12 @@ import (
 	"bufio"
 	"fmt"
 	"io"
+	mimeparts "mime/multipart"
 	"net/http"
 	"net/http/httptest"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 )
@@ -140,4 +143,76 @@ func TestUploadsAreCheckedAsTheyPass(t *testing.T) {
 	defer conn.Close()
 	fmt.Fprintf(conn, "POST /v1.0/p HTTP/1.1\r\nHost: x\r\n%s\r\n%s\r\nContent-Length: %d\r\n\r\n%s", user, multipart, len(body), body[:len(body)/2])
 	<-started // before the caller has finished
+}
+
+func TestTheCallAfterALongStreamIsServed(t *testing.T) {
+	r := start(t, setup{rules: []string{showing("p", `"*"`)}})
+	r.handles(func(w http.ResponseWriter, req *http.Request) {
+		if req.Method == "GET" {
+			w.(http.Flusher).Flush()
+			time.Sleep(300 * time.Millisecond) // past watchAfter
+		}
+		io.WriteString(w, "{}")
+	})
+	const callers, rounds = 20, 10
+	var lost atomic.Int32
+	var all sync.WaitGroup
+	for i := range callers {
+		all.Go(func() {
+			time.Sleep(time.Duration(i) * 13 * time.Millisecond)
+			for range rounds {
+				conn := r.dial()
+				replies := bufio.NewReader(conn)
+				for _, method := range []string{"GET", "POST"} {
+					fmt.Fprintf(conn, "%s /v1.0/p/show HTTP/1.1\r\nHost: x\r\n%s\r\n\r\n", method, user)
+					response, err := http.ReadResponse(replies, nil)
+					if err != nil {
+						lost.Add(1)
+						break
+					}
+					io.Copy(io.Discard, response.Body)
+				}
+				conn.Close()
+			}
+		})
+	}
+	all.Wait()
+	equal(t, lost.Load(), 0)
+}
+
+func TestMultipartGetsADefaultOnlyWhereItLeftTheFieldOut(t *testing.T) {
+	r := start(t, setup{rules: []string{controller("p", "", `"show": {"METHOD": "POST", "UPLOAD": "1GiB",
+		"REQUEST": {"permitAll": ["status", "file"]}, "DEFAULTS": {"REQUEST": {"status": "draft", "owner": "us"}}, "RESPONSE": {"permitAll": ["id"]}}`)}})
+	part := func(name, value string) string {
+		return "--b\r\nContent-Disposition: form-data; name=\"" + name + "\"\r\n\r\n" + value + "\r\n"
+	}
+	for _, size := range []int{10, 100_000} { // held, and streamed
+		for sent, status := range map[string]string{"": "draft", part("status", "final"): "final"} {
+			body := part(`file"; filename="a`, strings.Repeat("x", size)) + sent + "--b--\r\n"
+			r.do("POST /v1.0/p/show "+body, user, "Content-Type: multipart/form-data; boundary=b").is(t, 200, `{"id":1}`)
+			got := r.only(t)
+			form, err := mimeparts.NewReader(strings.NewReader(got.Body), "b").ReadForm(1 << 20)
+			must(t, err)
+			equal(t, fmt.Sprint(got.Target, " ", form.Value, form.File["file"][0].Size), fmt.Sprintf("/p/show map[owner:[us] status:[%s]] %d", status, size))
+		}
+	}
+}
+
+func TestASlowUploadOutlivesTheBackendsIdleTimeout(t *testing.T) {
+	b := &backend{Server: httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		io.Copy(io.Discard, r.Body)
+		io.WriteString(w, `{"id":1}`)
+	}))}
+	b.Config.IdleTimeout = time.Second
+	b.Start()
+	t.Cleanup(b.Close)
+	r := start(t, setup{backend: b, rules: []string{controller("p", "", `"show": {"METHOD": "POST", "UPLOAD": "1GiB", "REQUEST": {"permitAll": ["*"]}, "RESPONSE": {"permitAll": ["id"]}}`)}})
+	r.do("POST /v1.0/p/show", user).is(t, 200, `{"id":1}`)
+	conn, half := r.dial(), strings.Repeat("x", 40_000)
+	io.WriteString(conn, "POST /v1.0/p/show HTTP/1.1\r\nHost: x\r\n"+user+"\r\nContent-Type: image/png\r\nContent-Length: 80000\r\n\r\n"+half)
+	time.Sleep(1300 * time.Millisecond)
+	io.WriteString(conn, half)
+	response, err := http.ReadResponse(bufio.NewReader(conn), nil)
+	must(t, err)
+	readReply(t, response).is(t, 200, `{"id":1}`)
 }

@@ -2,6 +2,7 @@ package upstream
 
 import (
 	"bufio"
+	"cmp"
 	"io"
 	"net"
 	"net/http/httputil"
@@ -44,24 +45,35 @@ func (h *heldBack) Write(p []byte) (int, error) {
 	return len(p), err
 }
 
-func (r *Request) stream(c *conn, head []byte) (err error) {
+// flushing sends each piece at once, so that a backend never takes a slow upload for an idle connection.
+type flushing struct {
+	to   io.Writer
+	wire *bufio.Writer
+}
+
+func (f flushing) Write(p []byte) (int, error) {
+	n, err := f.to.Write(p)
+	return n, cmp.Or(err, f.wire.Flush())
+}
+
+func (r *Request) stream(c *conn, head []byte) error {
 	paced := &pacedWriter{conn: c.Conn, timeout: r.Timeout}
 	wire := bufio.NewWriterSize(paced, 64<<10) // which keeps the first error for Flush
+	held := &heldBack{to: wire}
+	body := io.Writer(held)
 	if r.StreamLength >= 0 {
-		_, _ = wire.Write(append(AddHeader(head, "Content-Length", strconv.Itoa(r.StreamLength)), "\r\n"...))
-		body := &heldBack{to: wire}
-		err = r.Stream(body)
-		if err == nil {
-			_, _ = wire.Write(body.last)
-		}
+		head = AddHeader(head, "Content-Length", strconv.Itoa(r.StreamLength))
 	} else {
-		_, _ = wire.Write(append(AddHeader(head, "Transfer-Encoding", "chunked"), "\r\n"...))
-		if err = r.Stream(httputil.NewChunkedWriter(wire)); err == nil {
-			_, _ = wire.WriteString("0\r\n\r\n")
-		}
+		head, body, held.last = AddHeader(head, "Transfer-Encoding", "chunked"), httputil.NewChunkedWriter(wire), []byte("0\r\n\r\n")
+	}
+	_, _ = wire.Write(append(head, "\r\n"...))
+	err := wire.Flush()
+	if err == nil {
+		err = r.Stream(flushing{body, wire})
 	}
 	if err != nil && paced.err == nil {
 		return abandoned{err}
 	}
+	_, _ = wire.Write(held.last)
 	return wire.Flush()
 }

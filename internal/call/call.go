@@ -59,6 +59,8 @@ type Call struct {
 // Source is the body of an HTTP request, not yet read. Either method fails past limit bytes.
 type Source interface {
 	ReadAll(limit int) ([]byte, error)
+	// Small reports whether the body is known to be so short that streaming it would gain nothing.
+	Small() bool
 	// Open returns the body as it comes, and its length, which is negative if it is not known.
 	Open(limit int) (io.Reader, int, error)
 }

@@ -20,22 +20,26 @@ func (c *Call) verbatim() bool {
 
 func (c *Call) reads() bool { return c.Method == "GET" || c.Method == "HEAD" }
 
+func (c *Call) backendMethod() string {
+	method := c.Method
+	if method == "HEAD" && !c.verbatim() {
+		method = "GET" // only the filtered body tells the length
+	}
+	if mapping := c.Action.Rule.Upstream; mapping != nil && mapping.Method != "" && (method != "HEAD" || mapping.Method != "GET") {
+		return mapping.Method
+	}
+	return method
+}
+
 // buildRequest builds the backend's request afresh, from the checked parts.
 func (p *Pipeline) buildRequest(c *Call) (err error) {
 	r := &c.request
-	r.Method, r.Timeout = c.Method, p.Config.Limits.UpstreamTimeout
+	r.Method, r.Timeout = c.backendMethod(), p.Config.Limits.UpstreamTimeout
 	// The reply to a write is never shed: its caller would be told to send it again.
 	if r.MaxBuffered = 0; c.reads() {
 		r.MaxBuffered = int64(p.Config.Limits.Buffered)
 	}
-	if c.Method == "HEAD" && !c.verbatim() {
-		r.Method = "GET" // only the filtered body tells the length
-	}
-	if mapping := c.Action.Rule.Upstream; mapping != nil && mapping.Method != "" && (r.Method != "HEAD" || mapping.Method != "GET") {
-		r.Method = mapping.Method
-	}
-	asBody := c.reads() && r.Method != "GET" && r.Method != "HEAD" && r.Method != "DELETE"
-	if r.Target, err = c.checked.AppendTarget(r.Target[:0], c.Action, asBody); err != nil {
+	if r.Target, err = c.checked.AppendTarget(r.Target[:0], c.Action); err != nil {
 		return err
 	}
 	if r.Body, r.Stream = c.checked.Body, c.checked.Stream; !c.checked.Exact {

@@ -89,14 +89,15 @@ func (p *Pipeline) Check(c *Call) error {
 		}
 	}
 	against := input.Rules{
-		Fields:      c.View.Request,
-		Required:    c.Action.Rule.Required,
-		Defaults:    c.Action.Rule.Defaults.Request,
-		TakesBody:   !c.reads() && c.Method != "DELETE",
-		AlwaysAllow: p.Config.AlwaysAllow,
-		Strip:       p.Config.Enforce.UnknownFields == configs.Strip,
-		Depth:       p.Config.Limits.Depth,
-		Pending:     c.Pending,
+		Fields:        c.View.Request,
+		Required:      c.Action.Rule.Required,
+		Defaults:      c.Action.Rule.Defaults.Request,
+		Method:        c.Method,
+		BackendMethod: c.backendMethod(),
+		AlwaysAllow:   p.Config.AlwaysAllow,
+		Strip:         p.Config.Enforce.UnknownFields == configs.Strip,
+		Depth:         p.Config.Limits.Depth,
+		Pending:       c.Pending,
 	}
 	if p.Config.Enforce.Types {
 		against.Types = c.Action.Version.Types
@@ -104,6 +105,11 @@ func (p *Pipeline) Check(c *Call) error {
 	if p.auditing(c) {
 		against = p.auditRequest(c, against)
 	}
+	defer func() {
+		if c.checked.Stream == nil {
+			c.checked.Forget()
+		}
+	}()
 	if err := c.checked.Check(c.Input, against); err != nil {
 		return err
 	}
@@ -117,7 +123,7 @@ func (p *Pipeline) receive(c *Call) (err error) {
 	limit, upload := int(p.Config.Limits.RequestBody), int(c.Action.Rule.Upload)
 	switch {
 	case upload == 0:
-	case !c.reads() && input.Streams(c.Input.ContentType):
+	case !c.reads() && input.Streams(c.Input.ContentType) && !c.Source.Small():
 		c.Input.Stream, c.request.StreamLength, err = c.Source.Open(upload)
 		return err
 	default:

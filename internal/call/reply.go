@@ -180,6 +180,9 @@ func (p *Pipeline) passVerbatim(c *Call, status int) error {
 	p.deliver(c, status, append(c.room(len(body)), body...))
 	if (c.subscribers != nil || p.auditMode) && status/100 == 2 {
 		whole, _ := p.decode(c, body) // what cannot be decoded is an event without data
+		if status == http.StatusPartialContent {
+			whole = nil // a range of a hidden member could pass for a whole document
+		}
 		if p.auditMode {
 			p.auditReply(c, whole)
 		}

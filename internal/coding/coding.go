@@ -7,8 +7,10 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 
 	"github.com/klauspost/compress/flate"
+	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
 	"github.com/valyala/fasthttp"
 
@@ -83,9 +85,21 @@ func AcceptsGzip(header []byte) bool {
 	return accepts
 }
 
+// Not fasthttp's own, which returns an empty body when its workers are busy.
+var gzipWriters = sync.Pool{New: func() any {
+	w, _ := gzip.NewWriterLevel(nil, gzip.BestSpeed) // the level is valid
+	return w
+}}
+
 // Gzip compresses a body at the fastest level.
 func Gzip(body []byte) *buffer.Buffer {
 	out := buffer.Get(len(body) / 2)
-	out.B = fasthttp.AppendGzipBytesLevel(out.B, body, fasthttp.CompressBestSpeed)
+	packed, w := bytes.NewBuffer(out.B), gzipWriters.Get().(*gzip.Writer)
+	w.Reset(packed)
+	_, _ = w.Write(body) // a buffer cannot fail
+	_ = w.Close()
+	w.Reset(nil)
+	gzipWriters.Put(w)
+	out.B = packed.Bytes()
 	return out
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"strings"
 
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/problem"
@@ -64,6 +65,10 @@ func Batch(p *call.Pipeline, outer *call.Call) (Reply, error) {
 }
 
 func (r *run) readBatch() (b batch, err error) {
+	const maxShared = 32 // since each is checked again with every item
+	if strings.Count(r.outer.Input.Query, "&") >= maxShared {
+		return b, problem.TooMany.New("the URL of a batch has more than %d parameters", maxShared)
+	}
 	envelope, err := r.readEnvelope(`{"batch": [{…}, {…}]}`)
 	if err != nil {
 		return b, err

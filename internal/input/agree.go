@@ -113,7 +113,7 @@ func spells(value rawjson.Value, params []*param) bool {
 
 func (c *Checked) checkRequired() {
 	for _, required := range c.rules.Required {
-		if !c.given(required.Path) && !holds(c.json, required.Path) {
+		if !c.given(required.Path) && (isRead(c.rules.BackendMethod) || !holds(c.json, required.Path)) {
 			c.missing.add(required.Path.String(), "is required")
 		}
 	}

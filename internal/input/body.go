@@ -57,9 +57,9 @@ func (c *Checked) addParts(in Request, boundary string) error {
 	if err := checkBoundary(boundary); err != nil {
 		return err
 	}
-	switch {
+	switch unchanged := !c.rules.Strip && c.rules.Defaults == nil; {
 	case in.Stream != nil:
-		c.Exact, c.Stream = !c.rules.Strip, func(w io.Writer) error {
+		c.Exact, c.Stream = unchanged, func(w io.Writer) error {
 			return c.copyParts(w, in.Stream, boundary, func(last bool) error {
 				if last {
 					c.checkAgreement()
@@ -68,8 +68,9 @@ func (c *Checked) addParts(in Request, boundary string) error {
 				return c.refusal()
 			})
 		}
+		c.addDefaults(true) // UPSTREAM may need them before any part is read
 		return nil
-	case !c.rules.Strip:
+	case unchanged:
 		return c.copyParts(io.Discard, bytes.NewReader(in.Body), boundary, nil)
 	}
 	var kept bytes.Buffer

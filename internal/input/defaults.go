@@ -2,6 +2,7 @@ package input
 
 import (
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/iogate/iogate/internal/jsonedit"
@@ -9,38 +10,59 @@ import (
 	"github.com/iogate/iogate/iostate"
 )
 
-// given reports whether a parameter is the field, or lies inside it.
+// given reports whether a parameter is the field, or lies inside it. The body of a GET does not count: backends do not read it.
 func (c *Checked) given(path iostate.Path) bool {
 	field := fieldOf(path)
-	return slices.ContainsFunc(c.params, func(p param) bool { return p.field == field || strings.HasPrefix(p.field, field+separator) })
+	return slices.ContainsFunc(c.params, func(p param) bool {
+		return (p.field == field || strings.HasPrefix(p.field, field+separator)) && (p.source != fromForm || !isRead(c.rules.BackendMethod))
+	})
 }
 
-// addDefaults fills in what the caller left out: in the body if that is JSON
-// or a form, else in the query. They are the rule author's, so no list applies.
-func (c *Checked) addDefaults(takesBody bool) {
+// addDefaults fills in what the caller left out, where the backend will look:
+// in the body if its method has one, else in the query. So a caller cannot shed
+// a default by the kind of body that it sends. With onlyFixed it adds just those
+// that the caller cannot send. They are the rule author's, so no list applies.
+func (c *Checked) addDefaults(onlyFixed bool) {
+	inBody := takesBody(c.rules.BackendMethod)
 	for _, preset := range c.rules.Defaults {
-		if c.given(preset.Path) {
+		if c.given(preset.Path) || onlyFixed && c.rules.Fields.At(preset.Path) != nil {
 			continue
 		}
-		if takesBody && len(c.Body) == 0 && c.Stream == nil && c.form == "" {
+		if inBody && (c.json.Kind() == rawjson.Null || takesBody(c.rules.Method) && len(c.Body) == 0 && c.Stream == nil && c.form == "") {
 			c.ContentType, c.json = JSON, rawjson.Value("{}")
 		}
-		if c.json != nil {
+		if inBody && c.json != nil {
 			c.json = withDefault(nil, c.json, preset.Path, preset.Value)
 			c.Body = c.json
 			continue
 		}
 		from := fromQuery
-		if c.form == Form {
+		if inBody && c.form != "" {
 			from = fromForm
 		}
 		nested, _ := jsonedit.Set(nil, preset.Path, preset.Value)
 		q := queryBuilder{limit: maxDefaultQuery}
-		q.add(nil, nested)
+		q.add(nested)
 		own := Checked{rules: trustAll}
 		_ = own.addPairs(string(q.pairs), from) // they were escaped just now
-		c.params = append(c.params, own.params...)
+		for _, p := range own.params {
+			p.preset = true
+			c.params = append(c.params, p)
+		}
 	}
+}
+
+// defaultParts adds the defaults of a multipart body that has been read, and returns them as parts.
+func (c *Checked) defaultParts(boundary string) (parts string) {
+	if takesBody(c.rules.BackendMethod) {
+		c.addDefaults(false)
+	}
+	for _, p := range c.params {
+		if p.preset && p.source == fromForm {
+			parts += "--" + boundary + crlf + "Content-Disposition: form-data; name=" + strconv.Quote(p.name) + crlf + crlf + p.value + crlf
+		}
+	}
+	return parts
 }
 
 const maxDefaultQuery = 64 << 10

@@ -26,7 +26,7 @@ func (r Request) WithFields(method string, fields rawjson.Value, maxQuery int) (
 		return r, nil
 	}
 	q := queryBuilder{pairs: []byte(r.Query), limit: maxQuery}
-	if q.add(nil, fields); len(q.pairs) > maxQuery {
+	if q.add(fields); len(q.pairs) > maxQuery {
 		return r, problem.TooMany.New("the fields make a query of over %d bytes (limits.headers)", maxQuery)
 	}
 	r.Query = string(q.pairs)
@@ -35,30 +35,32 @@ func (r Request) WithFields(method string, fields rawjson.Value, maxQuery int) (
 
 type queryBuilder struct {
 	pairs []byte
+	name  []byte // of the value being added
 	limit int
 }
 
 // add spells a value as a=1, a=1&a=2, a.b=1 or a[0].b=1. A query has no null.
-func (q *queryBuilder) add(name []byte, value rawjson.Value) {
+func (q *queryBuilder) add(value rawjson.Value) {
 	if len(q.pairs) > q.limit {
 		return
 	}
 	if value.Kind().Scalar() {
-		q.pairs = append(append(append(withAmpersand(q.pairs, 0), name...), '='), url.QueryEscape(string(value.Text()))...)
+		q.pairs = append(append(append(withAmpersand(q.pairs, 0), q.name...), '='), url.QueryEscape(string(value.Text()))...)
 	}
-	index := 0
+	own, index := len(q.name), 0
 	for element := range value.Elements() {
-		if element.Kind().Scalar() {
-			q.add(name, element)
-		} else {
-			q.add(append(strconv.AppendInt(append(name, "%5B"...), int64(index), 10), "%5D"...), element)
+		if !element.Kind().Scalar() {
+			q.name = append(strconv.AppendInt(append(q.name, "%5B"...), int64(index), 10), "%5D"...)
 		}
-		index++
-	}
-	if value.Kind() == rawjson.Object && name != nil {
-		name = append(name, '.')
+		q.add(element)
+		q.name, index = q.name[:own], index+1
 	}
 	for key, member := range value.Members() {
-		q.add(append(name, url.QueryEscape(string(key.Text()))...), member)
+		if own > 0 {
+			q.name = append(q.name, '.')
+		}
+		q.name = append(q.name, url.QueryEscape(string(key.Text()))...)
+		q.add(member)
+		q.name = q.name[:own]
 	}
 }

@@ -35,18 +35,22 @@ type Field struct{ Name, Value string }
 
 // Rules is what a request is held to.
 type Rules struct {
-	Fields      *filter.Tree
-	Types       *rules.Types // nil checks none
-	Required    []iostate.Field
-	Defaults    []iostate.DefaultField
-	TakesBody   bool // the method is one that has a body
-	AlwaysAllow []string
-	Strip       bool
-	Depth       int
+	Fields                *filter.Tree
+	Types                 *rules.Types // nil checks none
+	Required              []iostate.Field
+	Defaults              []iostate.DefaultField
+	Method, BackendMethod string
+	AlwaysAllow           []string
+	Strip                 bool
+	Depth                 int
 
 	// Pending names fields whose values are stand-ins, so that only their names can be at fault.
 	Pending []string
 }
+
+func isRead(method string) bool { return method == "GET" || method == "HEAD" }
+
+func takesBody(method string) bool { return method == "POST" || method == "PUT" || method == "PATCH" }
 
 // trustAll reads the gateway's own parameters.
 var trustAll = Rules{Fields: filter.Everything}
@@ -88,7 +92,9 @@ func (c *Checked) Check(in Request, rules Rules) error {
 	}
 	if err == nil {
 		c.checkAgreement()
-		c.addDefaults(rules.TakesBody)
+		if c.form != multipart || !takesBody(rules.BackendMethod) {
+			c.addDefaults(false)
+		}
 		if c.form != multipart || c.Stream == nil {
 			c.checkRequired()
 		}
@@ -101,12 +107,18 @@ func (c *Checked) Check(in Request, rules Rules) error {
 
 // Reset lets go of the request.
 func (c *Checked) Reset() {
-	const maxKept = 64
+	c.Forget()
+	*c = Checked{params: c.params, sorted: c.sorted}
+}
+
+// Forget lets go of the parameters once the target is built. They take far more room than their text.
+func (c *Checked) Forget() {
+	const maxKept = 16
 	if cap(c.params) > maxKept {
 		c.params, c.sorted = nil, nil
 	}
 	clear(c.params)
-	*c = Checked{params: c.params[:0], sorted: c.sorted[:0]}
+	c.params, c.sorted = c.params[:0], c.sorted[:0]
 }
 
 func (c *Checked) refusal() error {

@@ -55,7 +55,14 @@ type walker struct {
 	err         error
 }
 
-func (w *walker) field() string { return string(bytes.Join(w.path, []byte("."))) }
+// field copies no more of the path than a problem shows, since it may be asked for at every element.
+func (w *walker) field() string {
+	var joined []byte
+	for i := 0; i < len(w.path) && len(joined) <= problem.MaxQuoted+1; i++ {
+		joined = append(append(joined, '.'), w.path[i][:min(len(w.path[i]), problem.MaxQuoted+1)]...)
+	}
+	return string(joined[1:])
+}
 
 func (w *walker) refuseValue(reason string) {
 	if !w.invalid.full() {
@@ -81,7 +88,7 @@ func (w *walker) value(i int, grant *filter.Tree, types *rules.Types, whole bool
 		w.err = problem.Malformed.New("the body must be a JSON object, or an array of them")
 	case kind.Scalar() && grant != filter.Everything:
 		w.refuseValue(mustBeObject)
-	case whole && !kindFits(types.Type(), kind, w.text[i:end]):
+	case whole && len(w.path) > 0 && !kindFits(types.Type(), kind, w.text[i:end]):
 		w.refuseValue(mustBe[types.Type()])
 	}
 	return end
@@ -136,7 +143,9 @@ func (w *walker) checkDistinct(names [][]byte) {
 	slices.SortFunc(names, bytes.Compare)
 	for i := 1; i < len(names) && w.err == nil; i++ {
 		if bytes.Equal(names[i-1], names[i]) {
-			field := problem.Clip(string(bytes.Join(append(w.path, names[i]), []byte("."))))
+			w.path = append(w.path, names[i])
+			field := problem.Clip(w.field())
+			w.path = w.path[:len(w.path)-1]
 			w.err = problem.Malformed.New("the body has the key %s twice", field).About(field)
 		}
 	}

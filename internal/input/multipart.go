@@ -65,6 +65,9 @@ func (c *Checked) copyParts(dst io.Writer, src io.Reader, boundary string, gate 
 			}
 			head, content = crlf+head, io.MultiReader(bytes.NewReader(start), parts, strings.NewReader(crlf))
 		}
+		if last {
+			unwritten += c.defaultParts(boundary)
+		}
 		if err == nil && gate != nil {
 			err = gate(last)
 		}

@@ -42,6 +42,7 @@ type param struct {
 	route     string // the same with its list markers
 	single    bool   // its route can have one value only
 	tolerated bool   // only alwaysAllow lets it by
+	preset    bool   // it comes from DEFAULTS
 	taken     bool   // it goes to the backend in another place
 }
 

@@ -9,9 +9,9 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// AppendTarget appends the path and the query that the backend is sent. With
-// asBody, the query's fields become a JSON body.
-func (c *Checked) AppendTarget(dst []byte, action *rules.Action, asBody bool) ([]byte, error) {
+// AppendTarget appends the path and the query that the backend is sent. Where
+// a GET becomes a POST, the query's fields become a JSON body.
+func (c *Checked) AppendTarget(dst []byte, action *rules.Action) ([]byte, error) {
 	mapping := action.Rule.Upstream
 	if mapping == nil {
 		dst = append(append(dst, '/'), url.PathEscape(action.Version.Controller.Name)...)
@@ -34,7 +34,7 @@ func (c *Checked) AppendTarget(dst []byte, action *rules.Action, asBody bool) ([
 	if c.added != "" {
 		dst = append(withAmpersand(dst, start), c.added...)
 	}
-	if asBody && len(c.Body) == 0 {
+	if isRead(c.rules.Method) && takesBody(c.rules.BackendMethod) && len(c.Body) == 0 {
 		c.nestQuery()
 	}
 	var fixed url.Values

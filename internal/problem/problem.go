@@ -122,12 +122,13 @@ func From(err error) *Problem {
 	return Internal.New("the gateway failed; its log has the cause").Because(err)
 }
 
-const maxQuoted = 200
+// MaxQuoted is how many bytes of a caller's text a problem shows.
+const MaxQuoted = 200
 
 // Clip shortens a caller's text, so that a problem stays small.
 func Clip(text string) string {
-	if len(text) > maxQuoted {
-		return text[:maxQuoted] + "…"
+	if len(text) > MaxQuoted {
+		return text[:MaxQuoted] + "…"
 	}
 	return text
 }

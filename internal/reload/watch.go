@@ -27,11 +27,12 @@ const (
 // directories that paths returns may have changed. It calls it once at the
 // start too, to cover the time before the watch.
 func Watch(ctx context.Context, paths func() []string, changed func()) {
-	w := &watcher{paths: paths, seed: maphash.MakeSeed()}
+	w := &watcher{paths: paths, seed: maphash.MakeSeed(), noticed: make(chan struct{}, 1)}
 	// Without a notifier, as when the system has run out of them, the poll alone serves.
 	if notifier, err := fsnotify.NewWatcher(); err == nil {
 		defer notifier.Close()
-		w.notifier, w.events, w.errors = notifier, notifier.Events, notifier.Errors
+		w.notifier = notifier
+		go w.listen()
 	}
 	poll := time.NewTicker(pollInterval)
 	defer poll.Stop()
@@ -48,8 +49,27 @@ type watcher struct {
 	paths    func() []string
 	seed     maphash.Seed
 	notifier *fsnotify.Watcher
-	events   <-chan fsnotify.Event
-	errors   <-chan error
+	noticed  chan struct{}
+}
+
+// listen always reads both channels, since the notifier may hold its lock while it waits to send.
+func (w *watcher) listen() {
+	for {
+		select {
+		case event, open := <-w.notifier.Events:
+			if !open {
+				return
+			}
+			if !w.concerns(event.Name) {
+				continue
+			}
+		case <-w.notifier.Errors: //nolint:errcheck // events were lost, whatever the cause
+		}
+		select {
+		case w.noticed <- struct{}{}:
+		default:
+		}
+	}
 }
 
 // watchDirectories never watches a file itself: a rename would end that watch.
@@ -73,12 +93,8 @@ func (w *watcher) awaitChange(ctx context.Context, poll <-chan time.Time, seen u
 		select {
 		case <-ctx.Done():
 			return
-		case <-w.errors: //nolint:errcheck // events were lost, whatever the cause
+		case <-w.noticed:
 			return
-		case event := <-w.events:
-			if w.concerns(event.Name) {
-				return
-			}
 		case <-poll:
 			if w.stamp() != seen {
 				return
@@ -101,14 +117,14 @@ func (w *watcher) concerns(name string) bool {
 func (w *watcher) settle(ctx context.Context) {
 	last := w.stamp()
 	for start := time.Now(); time.Since(start) < maxSettling; {
-		for quiet := time.After(quietPeriod); quiet != nil; {
-			select {
-			case <-ctx.Done():
-				return
-			case <-w.events:
-			case <-quiet:
-				quiet = nil
-			}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(quietPeriod):
+		}
+		select {
+		case <-w.noticed: // the stamp covers it
+		default:
 		}
 		now := w.stamp()
 		if now == last {
