@@ -198,7 +198,8 @@ func TestCallsGoWhereFewestAreInFlight(t *testing.T) {
 	done := make(chan struct{})
 	go func() {
 		defer close(done)
-		for r.do("GET /v1.0/p", user).Body != "" {
+		for held := false; !held; {
+			held = r.do("GET /v1.0/p", user).Body == ""
 		}
 	}()
 	<-arrived
@@ -215,7 +216,13 @@ func TestOverloadIsShedAndProbesStillAnswer(t *testing.T) {
 	fmt.Fprintf(hog, "POST /v1.0/p HTTP/1.1\r\nHost: x\r\n%s\r\nContent-Length: 9000000\r\n\r\n%s", user, strings.Repeat(" ", 2<<20))
 	r.comesToShow("iogate_buffered_bytes 4.194304e+06")
 	large := `{"id":"` + strings.Repeat("x", 200<<10) + `"}`
-	r.do("POST /v1.0/p "+large, user).refuses(t, 503, "overloaded").has(t, "Retry-After", "1").mentions(t, "limits.buffered")
+	var shed reply
+	// A call stays in flight for a moment after its caller has the reply.
+	eventually(t, "a large body is shed", func() bool {
+		shed = r.do("POST /v1.0/p "+large, user).refuses(t, 503, "overloaded")
+		return strings.Contains(shed.Body, "limits.buffered")
+	})
+	shed.has(t, "Retry-After", "1")
 	r.replies(200, large)
 	eventually(t, "a large read is shed", func() bool { return strings.Contains(r.do("GET /v1.0/p", user).Body, "limits.buffered") })
 	eventually(t, "the reply to a write is not", func() bool { return r.do("POST /v1.0/p", user).Body == large })

@@ -11,6 +11,7 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/socket"
 )
 
 const (
@@ -92,7 +93,7 @@ func (l patientListener) Accept() (net.Conn, error) {
 	for logged := false; ; logged = true {
 		conn, err := l.Listener.Accept()
 		if err == nil || errors.Is(err, net.ErrClosed) {
-			return conn, err
+			return socket.Direct(conn), err
 		}
 		if !logged {
 			l.gateway.log().Error("cannot accept connections; still trying", "error", err)

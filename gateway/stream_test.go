@@ -170,7 +170,7 @@ func TestTheCallAfterALongStreamIsServed(t *testing.T) {
 						lost.Add(1)
 						break
 					}
-					io.Copy(io.Discard, response.Body)
+					readReply(t, response)
 				}
 				conn.Close()
 			}

@@ -13,6 +13,8 @@ import (
 	"time"
 
 	"github.com/valyala/fasthttp"
+
+	"github.com/iogate/iogate/internal/socket"
 )
 
 const (
@@ -77,19 +79,20 @@ func (p *Pools) newHost(u *url.URL, settings Settings) *host {
 		DialTimeout: func(_ string, timeout time.Duration) (net.Conn, error) {
 			ctx, cancel := context.WithTimeout(context.Background(), min(timeout, dialTimeout))
 			defer cancel()
-			socket, err := dial(ctx, "tcp", h.address)
+			dialled, err := dial(ctx, "tcp", h.address)
 			if err != nil {
 				return nil, err
 			}
+			plain := socket.Direct(dialled)
 			if u.Scheme != "https" {
-				return &conn{Conn: socket, socket: socket, host: h}, nil
+				return &conn{Conn: plain, socket: plain, host: h}, nil
 			}
-			secure := tls.Client(socket, secureConfig)
+			secure := tls.Client(plain, secureConfig)
 			if err := secure.HandshakeContext(ctx); err != nil {
-				_ = socket.Close()
+				_ = plain.Close()
 				return nil, err
 			}
-			return &conn{Conn: secure, socket: socket, host: h}, nil
+			return &conn{Conn: secure, socket: plain, host: h}, nil
 		},
 	}
 	return h

@@ -1,0 +1,100 @@
+//go:build linux && (amd64 || arm64)
+
+// Package socket makes the reads and writes of a TCP connection cheaper.
+package socket
+
+import (
+	"io"
+	"net"
+	"os"
+	"sync"
+	"syscall"
+	"unsafe"
+)
+
+// maxDirect bounds how long a system call can keep the scheduler waiting.
+const maxDirect = 64 << 10
+
+// Direct returns the same connection. Go's sockets never block, so its small
+// transfers skip the scheduler's hand-over, and the kernel's file layer too.
+func Direct(conn net.Conn) net.Conn {
+	tcp, ok := conn.(*net.TCPConn)
+	if !ok {
+		return conn
+	}
+	raw, err := tcp.SyscallConn()
+	if err != nil {
+		return conn
+	}
+	c := &direct{TCPConn: tcp}
+	c.in.prepare("recvfrom", syscall.SYS_RECVFROM, 0, raw.Read)
+	c.out.prepare("sendto", syscall.SYS_SENDTO, syscall.MSG_NOSIGNAL, raw.Write)
+	return c
+}
+
+type direct struct {
+	*net.TCPConn
+	in, out transfer
+}
+
+func (c *direct) Read(p []byte) (int, error) {
+	if len(p) == 0 || len(p) > maxDirect {
+		return c.TCPConn.Read(p)
+	}
+	n, err := c.in.once(p)
+	if n == 0 && err == nil {
+		return 0, io.EOF
+	}
+	return n, err
+}
+
+func (c *direct) Write(p []byte) (written int, err error) {
+	if len(p) > maxDirect {
+		return c.TCPConn.Write(p)
+	}
+	for written < len(p) && err == nil {
+		var n int
+		n, err = c.out.once(p[written:])
+		written += n
+	}
+	return written, err
+}
+
+// transfer is one direction. It holds the state of its system call, so that a call allocates nothing.
+type transfer struct {
+	name      string
+	whenReady func(attempt func(fd uintptr) (done bool)) error
+	attempt   func(fd uintptr) (done bool)
+
+	mu    sync.Mutex
+	bytes []byte
+	moved uintptr
+	errno syscall.Errno
+}
+
+func (t *transfer) prepare(name string, trap, flags uintptr, whenReady func(func(uintptr) bool) error) {
+	t.name, t.whenReady = name, whenReady
+	t.attempt = func(fd uintptr) bool {
+		for {
+			t.moved, _, t.errno = syscall.RawSyscall6(trap, fd, uintptr(unsafe.Pointer(&t.bytes[0])), uintptr(len(t.bytes)), flags, 0, 0)
+			if t.errno != syscall.EINTR {
+				return t.errno != syscall.EAGAIN
+			}
+		}
+	}
+}
+
+func (t *transfer) once(p []byte) (int, error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.bytes = p
+	err := t.whenReady(t.attempt)
+	t.bytes = nil
+	switch {
+	case err != nil:
+		return 0, err
+	case t.errno != 0:
+		return 0, os.NewSyscallError(t.name, t.errno)
+	}
+	return int(t.moved), nil
+}

@@ -1,0 +1,9 @@
+//go:build !linux || !(amd64 || arm64)
+
+// Package socket makes the reads and writes of a TCP connection cheaper.
+package socket
+
+import "net"
+
+// Direct returns the connection as it is: only Linux has a cheaper way.
+func Direct(conn net.Conn) net.Conn { return conn }
