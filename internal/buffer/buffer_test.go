@@ -1,9 +1,12 @@
 package buffer
 
 import (
+	"bytes"
 	"errors"
+	"math/rand/v2"
 	"strings"
 	"testing"
+	"testing/iotest"
 )
 
 func TestEachSizeHasOneClassThatFitsIt(t *testing.T) {
@@ -38,5 +41,20 @@ func TestLimits(t *testing.T) {
 	}
 	if first.Release(); Held() != 0 {
 		t.Fatal(Held(), "bytes are still held")
+	}
+}
+
+func TestABodyOfAnyLengthComesBackWhole(t *testing.T) {
+	source := make([]byte, 3*pieceSize+1)
+	rand.NewChaCha8([32]byte{}).Read(source)
+	for _, size := range []int{0, 1, smallest, pieceSize - 1, pieceSize, pieceSize + 1, 2 * pieceSize, len(source)} {
+		got, err := Limit{Size: size, Held: 1}.ReadAll(iotest.HalfReader(bytes.NewReader(source[:size])))
+		if err != nil || !bytes.Equal(got.B, source[:size]) {
+			t.Fatalf("%d bytes: %v", size, err)
+		}
+		got.Release()
+		if _, err := (Limit{Size: size - 1}).ReadAll(bytes.NewReader(source[:size])); !errors.Is(err, ErrTooLarge) || Held() != 0 {
+			t.Fatalf("%d bytes, one too many: %v, and %d are still held", size, err, Held())
+		}
 	}
 }

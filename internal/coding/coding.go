@@ -29,13 +29,12 @@ func Decode(body []byte, codings string, limit buffer.Limit) (decoded *buffer.Bu
 		return nil, ErrUnknown
 	}
 	for _, name := range slices.Backward(names) {
-		out := &buffer.Writer{Limit: limit, Buffer: buffer.Get(0)}
-		err := undo(out, body, strings.TrimSpace(name))
+		w := &buffer.Writer{Limit: limit}
+		out, err := w.Finish(undo(w, body, strings.TrimSpace(name)))
 		if decoded.Release(); err != nil {
-			out.Release()
 			return nil, err
 		}
-		decoded, body = out.Buffer, out.B
+		decoded, body = out, out.B
 	}
 	return decoded, nil
 }
