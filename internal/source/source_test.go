@@ -11,6 +11,8 @@ func TestDecode(t *testing.T) {
 		"a\r\nb\rc\n":           "a\nb\nc\n",
 		"\ufeffé":               "é\n",
 		"\xe9\x80":              "é€\n",
+		"“é” caf\xe9":           "“é” café\n",
+		"\x84gro\xdf\x93 \xe9":  "„groß“ é\n",
 		"\xff\xfea\x00\xe9\x00": "aé\n",
 		"\x00a\x00\xe9":         "aé\n",
 		"a\n\x1a":               "a\n",

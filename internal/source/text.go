@@ -41,6 +41,8 @@ func Decode(data []byte) []byte {
 	if from := detect(data); from != nil {
 		// These decoders replace what they cannot read; they do not fail.
 		data, _ = from.NewDecoder().Bytes(data)
+	} else if !utf8.Valid(data) {
+		data = fromWindows1252(data)
 	}
 	data = bytes.TrimRight(bytes.TrimLeft(data, "\ufeff"), "\x1a")
 	data = bytes.ReplaceAll(data, []byte("\r\n"), []byte("\n"))
@@ -51,7 +53,7 @@ func Decode(data []byte) []byte {
 	return data
 }
 
-// detect returns nil for UTF-8. UTF-16 with no mark shows by the zero half of
+// detect returns nil for UTF-8 and Windows-1252. UTF-16 with no mark shows by the zero half of
 // its first character, which is ASCII in both JSON and YAML.
 func detect(data []byte) encoding.Encoding {
 	starts := func(mark string) bool { return bytes.HasPrefix(data, []byte(mark)) }
@@ -64,12 +66,29 @@ func detect(data []byte) encoding.Encoding {
 		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
 	case starts("\xfe\xff"), starts("\x00"):
 		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
-	case starts("\xef\xbb\xbf"):
-		return unicode.UTF8
-	case !utf8.Valid(data):
-		return charmap.Windows1252
 	}
 	return nil
+}
+
+// fromWindows1252 reads a file that is not valid UTF-8. If most of it is, only
+// the stray bytes are read so: one pasted character must not garble the others.
+func fromWindows1252(data []byte) []byte {
+	var mixed []byte
+	balance := 0
+	for rest := data; len(rest) > 0; {
+		r, size := utf8.DecodeRune(rest)
+		if size > 1 {
+			balance++
+		} else if r == utf8.RuneError {
+			r, balance = charmap.Windows1252.DecodeByte(rest[0]), balance-1
+		}
+		mixed, rest = utf8.AppendRune(mixed, r), rest[size:]
+	}
+	if balance > 0 || bytes.HasPrefix(data, []byte("\ufeff")) {
+		return mixed
+	}
+	data, _ = charmap.Windows1252.NewDecoder().Bytes(data)
+	return data
 }
 
 // Locator turns offsets in a decoded text into positions.
