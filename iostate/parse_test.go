@@ -197,7 +197,7 @@ func TestEveryWayOfSavingGivesTheSameDocument(t *testing.T) {
 }
 
 func FuzzParse(f *testing.F) {
-	for _, seed := range []string{everyKey, "", "\xff\xfe{\x00", "/*", inAction(`"UPSTREAM": "PUT /x/{id}?q={a.b}"`), inAction(`"RESPONSE": {"R": ["*.a", "-b.*"]}`)} {
+	for _, seed := range []string{everyKey, "", "\xff\xfe{\x00", "/*", inAction(`"UPSTREAM": "/%?%"`), inAction(`"UPSTREAM": "PUT /x/{id}?q={a.b}"`), inAction(`"RESPONSE": {"R": ["*.a", "-b.*"]}`)} {
 		f.Add([]byte(seed))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {

@@ -1,7 +1,7 @@
 package iostate
 
 import (
-	"errors"
+	"cmp"
 	"strings"
 )
 
@@ -28,8 +28,8 @@ func (p *parser) upstream(n node) *Upstream {
 	var pathErr, queryErr error
 	upstream.Path, pathErr = parseTemplate(path)
 	upstream.Query, queryErr = parseTemplate(query)
-	if pathErr != nil || queryErr != nil {
-		p.Errorf(name.At, "UPSTREAM %q: %v", name.Text, errors.Join(pathErr, queryErr))
+	if err := cmp.Or(pathErr, queryErr); err != nil {
+		p.Errorf(name.At, "UPSTREAM %q: %v", name.Text, err)
 		return nil
 	}
 	return upstream

@@ -44,14 +44,17 @@ func (d Diagnostic) String() string {
 // Diagnostics is all that one load found.
 type Diagnostics []Diagnostic
 
+// oneLine keeps a file's own text from starting a line that looks like another finding.
+var oneLine = strings.NewReplacer("\n", `\n`, "\r", `\r`)
+
 // Errorf adds an error.
 func (ds *Diagnostics) Errorf(at Position, format string, args ...any) {
-	*ds = append(*ds, Diagnostic{at, Error, fmt.Sprintf(format, args...)})
+	*ds = append(*ds, Diagnostic{at, Error, oneLine.Replace(fmt.Sprintf(format, args...))})
 }
 
 // Warnf adds a warning.
 func (ds *Diagnostics) Warnf(at Position, format string, args ...any) {
-	*ds = append(*ds, Diagnostic{at, Warning, fmt.Sprintf(format, args...)})
+	*ds = append(*ds, Diagnostic{at, Warning, oneLine.Replace(fmt.Sprintf(format, args...))})
 }
 
 // Unreadable returns the error of a file or directory that could not be read.

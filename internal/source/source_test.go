@@ -66,3 +66,11 @@ func TestDiagnostics(t *testing.T) {
 		t.Errorf("Err holds %v, want the one error", errs)
 	}
 }
+
+func TestAMessageIsOneLine(t *testing.T) {
+	var found Diagnostics
+	found.Errorf(Start("f"), "bad %s", "a\r\nb")
+	if got, want := found.Error(), `f:1:1: error: bad a\r\nb`; got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
