@@ -29,7 +29,7 @@ func (l *lab) batches(ctx context.Context) error {
 		for range l.rounds {
 			for i, size := range sizes {
 				body := `{"combine":true,"batch":[{"id":7}` + strings.Repeat(`,{"id":7}`, size-1) + "]}"
-				e, c, err := t.cost(ctx, 5000/size, http.MethodPost, "/b1.0/person/show", body)
+				e, c, err := t.cost(ctx, 5000/size, http.MethodGet, "/b1.0/person/show", body) // by POST they would be writes, sent in turn
 				if err != nil {
 					return err
 				}
