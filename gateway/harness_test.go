@@ -243,6 +243,7 @@ func start(t testing.TB, s setup) *rig {
 		}
 	})
 	t.Cleanup(r.stop)
+	testkit.ShowOnFailure(t, "the gateway at "+r.address, r.log.String)
 	return r
 }
 

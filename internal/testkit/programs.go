@@ -1,6 +1,8 @@
 package testkit
 
 import (
+	"fmt"
+	"math/rand/v2"
 	"net"
 	"os"
 	"os/exec"
@@ -34,12 +36,25 @@ func Listen(t testing.TB) net.Listener {
 	return listener
 }
 
-// FreeAddress returns a loopback address on which nothing listens.
+// FreeAddress returns a loopback address on which nothing listens, and which
+// stays the test's own. The port is below those that the system hands out, and
+// holding its UDP twin keeps other tests off it, in this process and in others.
 func FreeAddress(t testing.TB) string {
 	t.Helper()
-	listener := Listen(t)
-	defer listener.Close()
-	return listener.Addr().String()
+	const first, count = 20_000, 10_000
+	for range 1000 {
+		address := fmt.Sprint("127.0.0.1:", first+rand.N(count))
+		claim, err := net.ListenPacket("udp", address)
+		if err != nil {
+			continue
+		}
+		t.Cleanup(func() { _ = claim.Close() })
+		if listener, err := net.Listen("tcp", address); err == nil && listener.Close() == nil {
+			return address
+		}
+	}
+	t.Fatal("found no free port")
+	return ""
 }
 
 // Eventually waits for a condition. Its bound only ends a test that would hang.
@@ -50,4 +65,15 @@ func Eventually(t testing.TB, what string, holds func() bool) {
 			t.Fatalf("never happened: %s", what)
 		}
 	}
+}
+
+// ShowOnFailure prints the end of a program's log if the test fails.
+func ShowOnFailure(t testing.TB, whose string, log func() string) {
+	const most = 4 << 10
+	t.Cleanup(func() {
+		if t.Failed() {
+			text := log()
+			t.Logf("the log of %s:\n%s", whose, text[max(len(text)-most, 0):])
+		}
+	})
 }

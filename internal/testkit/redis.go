@@ -31,7 +31,7 @@ func StartRedis(t testing.TB, config ...string) *Redis {
 	r := &Redis{t: t, Address: FreeAddress(t)}
 	dir := t.TempDir()
 	file := filepath.Join(dir, "redis.conf")
-	text := fmt.Sprintf("bind 127.0.0.1\nport %s\ndir %q\n%s\n", r.Port(), dir, strings.Join(config, "\n"))
+	text := fmt.Sprintf("bind 127.0.0.1\nport %s\ndir %q\nlogfile redis.log\n%s\n", r.Port(), dir, strings.Join(config, "\n"))
 	r.args = []string{Program(t, "redis-server"), file}
 	if strings.Contains(text, "\nsentinel ") {
 		r.args = append(r.args, "--sentinel")
@@ -45,6 +45,10 @@ func StartRedis(t testing.TB, config ...string) *Redis {
 	t.Cleanup(func() {
 		r.Kill()
 		_ = r.client.Close()
+	})
+	ShowOnFailure(t, "Redis at "+r.Address, func() string {
+		log, _ := os.ReadFile(filepath.Join(dir, "redis.log"))
+		return string(log)
 	})
 	r.Start()
 	return r
