@@ -247,11 +247,13 @@ func start(t testing.TB, s setup) *rig {
 	return r
 }
 
+// write saves in one step, so that the watcher cannot add a load of the empty file to what a test counts.
 func (r *rig) write(name, text string) string {
 	r.t.Helper()
 	path := filepath.Join(r.dir, name)
 	must(r.t, os.MkdirAll(filepath.Dir(path), 0o755))
-	must(r.t, os.WriteFile(path, []byte(text), 0o644))
+	must(r.t, os.WriteFile(path+".tmp", []byte(text), 0o644))
+	must(r.t, os.Rename(path+".tmp", path))
 	return path
 }
 

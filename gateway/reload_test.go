@@ -36,7 +36,7 @@ func TestEveryKindOfSaveIsReloaded(t *testing.T) {
 	r := start(t, setup{rules: []string{showing("p", `"a"`)}})
 	r.replies(200, abcd)
 
-	r.write("rules/0.json", showing("p", `"b"`))
+	must(t, os.WriteFile(r.path("rules/0.json"), []byte(showing("p", `"b"`)), 0o644))
 	r.comesToServe("/v1.0/p", `{"b":2}`)
 
 	must(t, os.Rename(r.write("rules/.0.json.swp", showing("p", `"c"`)), r.path("rules/0.json")))
@@ -58,7 +58,8 @@ func TestEveryKindOfSaveIsReloaded(t *testing.T) {
 	r.comesToServe("/v1.0/p", `{"c":3}`)
 	r.comesToLog("listen has changed, which needs a restart")
 
-	r.write("iogate.yaml", setup{backend: r.backend, config: "auth: {jwt: {secret: another-secret-of-more-than-32-bytes}}"}.configText())
+	config := setup{backend: r.backend, config: "auth: {jwt: {secret: another-secret-of-more-than-32-bytes}}"}.configText()
+	must(t, os.WriteFile(r.path("iogate.yaml"), []byte(config), 0o644))
 	r.comesToServe("/v1.0/p", "unauthenticated")
 }
 

@@ -36,12 +36,11 @@ func Watch(ctx context.Context, paths func() []string, changed func()) {
 	}
 	poll := time.NewTicker(pollInterval)
 	defer poll.Stop()
-	for ctx.Err() == nil {
+	for w.settle(ctx); ctx.Err() == nil; w.settle(ctx) {
 		w.watchDirectories()
 		seen := w.stamp()
 		changed()
 		w.awaitChange(ctx, poll.C, seen)
-		w.settle(ctx)
 	}
 }
 
