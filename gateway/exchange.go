@@ -39,10 +39,9 @@ type pass struct {
 	call     *call.Call
 	group    *rules.Group // whose CORS policy the reply carries
 	started  time.Time
-	unread   bool // the caller may still be sending
-	routine  bool // a probe or a scrape, which is not worth a line
-	crowded  bool // it is past limits.inFlight
-	inFlight *atomic.Int64
+	unread   bool          // the caller may still be sending
+	routine  bool          // a probe or a scrape, which is not worth a line
+	inFlight *atomic.Int64 // which counts it, or nil
 	body     *buffer.Buffer
 	gzipped  *buffer.Buffer
 
@@ -61,8 +60,6 @@ func (g *Gateway) begin(ctx *fasthttp.RequestCtx) *exchange {
 	x := exchanges.Get().(*exchange)
 	x.state, x.ctx, x.conn, x.call = g.state.Load(), ctx, ctx.Conn(), call.Acquire()
 	x.group = x.Rules.DefaultGroup
-	x.inFlight = &g.inFlight
-	x.crowded = x.inFlight.Add(1) > int64(x.Config.Limits.InFlight)
 	if x.Observed() {
 		x.started = time.Now()
 	}
@@ -84,7 +81,9 @@ func (g *Gateway) begin(ctx *fasthttp.RequestCtx) *exchange {
 
 // Close ends the exchange, after the reply has been written.
 func (x *exchange) Close() error {
-	x.inFlight.Add(-1)
+	if x.inFlight != nil {
+		x.inFlight.Add(-1)
+	}
 	if x.endWatch != nil {
 		x.endWatch()
 	}

@@ -212,6 +212,7 @@ func TestCallsGoWhereFewestAreInFlight(t *testing.T) {
 
 func TestOverloadIsShedAndProbesStillAnswer(t *testing.T) {
 	r := start(t, setup{rules: replyRules, config: adminOn + "limits: {inFlight: 2, buffered: 1MiB}"})
+	r.metrics().mentions(t, "iogate_in_flight 0")
 	hog := r.dial()
 	fmt.Fprintf(hog, "POST /v1.0/p HTTP/1.1\r\nHost: x\r\n%s\r\nContent-Length: 9000000\r\n\r\n%s", user, strings.Repeat(" ", 2<<20))
 	r.comesToShow("iogate_buffered_bytes 4.194304e+06")
@@ -229,9 +230,11 @@ func TestOverloadIsShedAndProbesStillAnswer(t *testing.T) {
 
 	r.replies(200, `{"id":1}`)
 	r.comesToServe("/v1.0/p", `{"id":1}`)
+	r.comesToShow("iogate_in_flight 1")
 	other := r.dial()
 	fmt.Fprintf(other, "POST /v1.0/p HTTP/1.1\r\nHost: x\r\n%s\r\nTransfer-Encoding: chunked\r\n\r\n", user)
-	r.comesToServe("/v1.0/p", "limits.inFlight")
+	r.comesToShow("iogate_in_flight 2")
+	r.do("GET /v1.0/p", user).refuses(t, 503, "overloaded").mentions(t, "limits.inFlight")
 	equal(t, r.do("GET /-/healthz").Status, 200)
 	hog.Close()
 	other.Close()

@@ -13,7 +13,9 @@ import (
 // serveCall answers one request of the main listener.
 func (g *Gateway) serveCall(x *exchange) error {
 	path, query := splitTarget(string(x.ctx.Request.Header.RequestURI()))
-	if x.crowded && path != "/-/healthz" && path != "/-/readyz" {
+	x.inFlight = &g.inFlight
+	crowded := x.inFlight.Add(1) > int64(x.Config.Limits.InFlight)
+	if crowded && path != "/-/healthz" && path != "/-/readyz" {
 		return problem.Overloaded("limits.inFlight")
 	}
 	if strings.HasPrefix(path, "/-/") {

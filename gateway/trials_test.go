@@ -102,7 +102,7 @@ func TestAThousandSlowSendersAndReadersDelayNobodyElse(t *testing.T) {
 		_, err := reader.Read(make([]byte, 1))
 		must(t, err)
 	}
-	r.comesToShow(fmt.Sprint("iogate_in_flight ", each/2+each+1))
+	r.comesToShow(fmt.Sprint("iogate_in_flight ", each/2+each))
 	r.replies(200, `{"id":1}`)
 	for range 100 {
 		r.do("GET /v1.0/p", user).is(t, 200, `{"id":1}`)

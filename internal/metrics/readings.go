@@ -26,7 +26,7 @@ func (read readings) Collect(out chan<- prometheus.Metric) {
 		send(prometheus.GaugeValue, name, help, map[bool]int64{true: 1}[on], labels)
 	}
 	r := read()
-	send(prometheus.GaugeValue, "in_flight", "Requests being served.", r.InFlight, nil)
+	send(prometheus.GaugeValue, "in_flight", "Requests being served on the main listener.", r.InFlight, nil)
 	send(prometheus.GaugeValue, "buffered_bytes", "Bytes held for large bodies.", r.Buffered, nil)
 	for result, value := range map[string]int64{"delivered": r.HooksDelivered, "failed": r.HooksFailed, "lost": r.HooksLost} {
 		send(prometheus.CounterValue, "hook_events_total", "Webhook attempts that were delivered or failed, and events given up.", value, prometheus.Labels{"result": result})
