@@ -188,11 +188,12 @@ func TestNoOptionTellsAHiddenFieldFromAnAbsentOne(t *testing.T) {
 				}
 				rows = append(rows, fmt.Sprintf(`{%s"id":%d,"deptId":%d,"at":{%s"city":"c"}}`, hidden, w.IntN(9), w.IntN(2), strings.Split(hidden, `"bossId"`)[0]))
 			}
+			list, first := "["+strings.Join(rows, ",")+"]", append(rows, "{}")[0]
 			r.handles(func(out http.ResponseWriter, req *http.Request) {
 				if strings.HasSuffix(req.URL.Path, "list") {
-					fmt.Fprint(out, "["+strings.Join(rows, ",")+"]")
+					fmt.Fprint(out, list)
 				} else {
-					fmt.Fprint(out, append(rows, "{}")[0])
+					fmt.Fprint(out, first)
 				}
 			})
 		}
