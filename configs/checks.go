@@ -33,6 +33,9 @@ func (v *validator) checkApps() {
 		v.require(!versionSuffix.MatchString(name), at,
 			"the name cannot end in %q, which in a URL picks a version of the rules", versionSuffix.FindString(name))
 		v.checkURLs(at.with("upstream"), app.Upstream)
+		if app.Nesting != "" {
+			oneOf(v, at.with("nesting"), app.Nesting, Brackets, Dots)
+		}
 		for controller, urls := range inOrder(app.Controllers) {
 			v.require(len(urls) > 0, at.with("controllers", controller), "needs the URL of a backend")
 			v.checkURLs(at.with("controllers", controller), urls)

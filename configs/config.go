@@ -56,7 +56,17 @@ type App struct {
 	Rules       Path            `yaml:"rules"`       // instead of the shared rules
 	HealthPath  string          `yaml:"healthPath"`  // probed on each host of Upstream
 	TLS         UpstreamTLS     `yaml:"tls"`
+	Nesting     Nesting         `yaml:"nesting"`
 }
+
+// Nesting is how a backend spells a nested field in a query or a form. If it is empty, the caller's spelling stays.
+type Nesting string
+
+// Brackets is address[city]; Dots is address.city.
+const (
+	Brackets Nesting = "brackets"
+	Dots     Nesting = "dots"
+)
 
 // URLs is the http or https addresses of one backend. Each may carry a base path.
 type URLs []*url.URL

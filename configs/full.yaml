@@ -25,6 +25,7 @@ apps:                                     # the names are text: 1.0 and 1.10 sta
       - http://127.0.0.1:9000
       - http://127.0.0.1:9001
     healthPath: /healthz                  # asked of each upstream every second; optional
+    # nesting: brackets                   # sends nested fields as a[b], or with dots as a.b; else as the caller did
     # tls:                                # for the app's https backends
     #   caFile: ./backend-ca.pem          # instead of the system's roots
     #   certFile: ./client.crt            # a client certificate

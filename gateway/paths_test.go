@@ -95,10 +95,10 @@ func TestOtherWaysToSendAField(t *testing.T) {
 		{"GET /v1.0/p", "gm-depth: x", "GET /p/show?depth=x"},
 		{"GET /v1.0/p/find/7?director=@d&d.country=AT&n=5&tags=a&rows[0][n]=1&rows[1][n]=2&firstName=5&_=1", "",
 			`POST /find/7?_=1 {"director":{"country":"AT"},"n":5,"tags":["a"],"rows":[{"n":1},{"n":2}],"firstName":"5"}`},
-		{"GET /v1.0/p/add?kind=2", "", "GET /p/add?kind=2&status=draft&director.country=AT"},
+		{"GET /v1.0/p/add?kind=2", "", "GET /p/add?status=draft&director.country=AT&kind=2"},
 		{"POST /v1.0/p/add", "", `POST /p/add {"status":"draft","kind":1.0,"director":{"country":"AT"}}`},
 		{`POST /v1.0/p/add [{"kind":null,"director":{"home":{}}}]`, "", `POST /p/add [{"kind":null,"director":{"home":{},"country":"AT"},"status":"draft"}]`},
-		{"POST /v1.0/p/add?director[country]=NL n=1", form, "POST /p/add?director[country]=NL n=1&status=draft&kind=1.0"},
+		{"POST /v1.0/p/add?director[country]=NL n=1", form, "POST /p/add?director[country]=NL status=draft&kind=1.0&n=1"},
 	} {
 		r.do(c.line, user, c.header).is(t, 200, `{"id":1}`)
 		got := r.only(t)

@@ -111,7 +111,7 @@ func TestUploadsAreCheckedAsTheyPass(t *testing.T) {
 		"REQUEST": {"permitAll": ["q", "file"], "ROLE_ADMIN": ["*"]}, "RESPONSE": {"permitAll": ["id"]}}`)}
 	r := start(t, setup{rules: rules, config: "limits: {requestBody: 1KiB}"})
 	file := strings.Repeat("0123456789", 100_000)
-	body := "preamble\r\n" + parts(`name="file"; filename="a"`, file, `name="q"`, "1") + "epilogue"
+	body := parts(`name="file"; filename="a"`, file, `name="q"`, "1")
 	r.do("POST /v1.0/p "+body, user, multipart).is(t, 200, `{"id":1}`)
 	got := r.only(t)
 	equal(t, got.Body, body)

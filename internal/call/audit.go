@@ -35,15 +35,20 @@ func (p *Pipeline) auditRequest(c *Call, against input.Rules) input.Rules {
 	if c.Pending == nil {
 		var trial input.Checked
 		strict := against
-		strict.Fields, strict.Strip = c.ruled().Request, false
-		if err := trial.Check(c.Input, strict); err != nil && problem.From(err).Code == problem.UnsupportedMediaType.Code {
+		strict.Fields, strict.Visible, strict.Strip = c.ruled().Request, c.ruled().Response, false
+		in := c.Input
+		check := func() error { return trial.Check(in, strict) }
+		if in.Stream != nil {
+			check = func() error { return trial.CheckHead(in, strict, true) } // an upload can be read only once
+		}
+		if err := check(); err != nil && problem.From(err).Code == problem.UnsupportedMediaType.Code {
 			p.count(c, "request", problem.UnsupportedMediaType.Code, "")
 		}
 		for kind, field := range trial.Faults() {
 			p.count(c, "request", kind.Code, field)
 		}
 	}
-	against.Types, against.Required = nil, nil
+	against.Types, against.Required, against.Names = nil, nil, nil
 	return against
 }
 

@@ -20,19 +20,20 @@ import (
 type backends struct {
 	main         *upstream.Backend
 	byController map[string]*upstream.Backend
+	nesting      configs.Nesting
 }
 
 func (p *Pipeline) prepareBackends() error {
 	p.backends = map[string]backends{}
 	for name, app := range p.Config.Apps {
 		if p.Mock {
-			app = configs.App{Upstream: configs.URLs{{Scheme: "http", Host: "mock"}}}
+			app = configs.App{Upstream: configs.URLs{{Scheme: "http", Host: "mock"}}, Nesting: app.Nesting}
 		}
 		settings, err := tlsSettings(app.TLS)
 		if err != nil {
 			return fmt.Errorf("apps.%s.tls: %w", name, err)
 		}
-		own := backends{byController: map[string]*upstream.Backend{}}
+		own := backends{byController: map[string]*upstream.Backend{}, nesting: app.Nesting}
 		for controller, urls := range app.Controllers {
 			own.byController[controller] = p.Pools.Backend(urls, settings)
 		}

@@ -42,7 +42,7 @@ func (p *Pipeline) EmptyCache() {
 // cacheable leaves out a call with cookies: they may say who is calling, and the gateway cannot read them.
 // Subscribers need a fresh reply, since a cached one holds only the caller's fields.
 func (c *Call) cacheable() bool {
-	return c.Action.Rule.Cached && c.reads() && !c.Client.hasCookies && c.subscribers == nil
+	return c.Action.Rule.Cached && c.reads() && !c.Client.hasCookies && c.subscribers == nil && c.request.Stream == nil
 }
 
 func (p *Pipeline) fetchCached(c *Call) (err error) {

@@ -31,6 +31,9 @@ type Call struct {
 	// Such a call can be checked, but not sent.
 	Pending []string
 
+	// Whole says that the gateway chose the fields, so that one which is not granted is refused and never stripped.
+	Whole bool
+
 	// Undoable asks the call to keep what its UNDO needs.
 	Undoable bool
 
@@ -98,6 +101,14 @@ func (c *Call) Forwarded() string {
 		return ""
 	}
 	return c.request.Method + " " + string(c.request.Target)
+}
+
+// ForwardedSize returns the bytes of the target and the body that the backend is sent.
+func (c *Call) ForwardedSize() int {
+	if c.request.Stream != nil {
+		return len(c.request.Target) + c.request.StreamLength
+	}
+	return len(c.request.Target) + len(c.request.Body)
 }
 
 // Unsure reports whether a call that failed may have been carried out all the same.

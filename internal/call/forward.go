@@ -36,16 +36,21 @@ func (p *Pipeline) buildRequest(c *Call) (err error) {
 	r := &c.request
 	r.Method, r.Timeout = c.backendMethod(), p.Config.Limits.UpstreamTimeout
 	// The reply to a write is never shed: its caller would be told to send it again.
-	if r.MaxBuffered = 0; c.reads() {
+	r.MaxBuffered = 0
+	if c.reads() {
 		r.MaxBuffered = int64(p.Config.Limits.Buffered)
 	}
 	if r.Target, err = c.checked.AppendTarget(r.Target[:0], c.Action); err != nil {
 		return err
 	}
-	if r.Body, r.Stream = c.checked.Body, c.checked.Stream; !c.checked.Exact {
-		r.StreamLength = -1
-	}
+	r.Body, r.Stream, r.StreamLength = c.checked.Body, c.checked.Stream, c.checked.StreamLength
+	c.passed = c.Pending == nil
+	return nil
+}
 
+// buildHeader runs as the call is sent, so that a batch does not hold its headers once for each item.
+func (p *Pipeline) buildHeader(c *Call) {
+	r := &c.request
 	h := r.Header[:0]
 	h = append(h, c.Client.passed...)
 	if subject := c.Client.Caller.Subject; subject != "" {
@@ -67,8 +72,7 @@ func (p *Pipeline) buildRequest(c *Call) (err error) {
 	if c.plain() && len(c.Client.conditions) > 0 {
 		h = p.addConditions(h, c)
 	}
-	r.Header, c.passed = h, c.Pending == nil
-	return nil
+	r.Header = h
 }
 
 func (p *Pipeline) unanswered(err error) error {

@@ -78,7 +78,7 @@ func (p *Pipeline) SendInner(c *Call, budget *Budget) (Result, error) {
 func (c *Call) dropBody() {
 	c.Out.SetBodyRaw(nil)
 	c.output.Release()
-	c.output = nil
+	c.output, c.request.Header = nil, nil
 }
 
 // SideBySide calls do for 0 to n-1, starting them in order, until one returns false.
@@ -134,9 +134,10 @@ func (p *Pipeline) Undo(done *Call) error {
 	defer c.Release()
 	c.Target = done.Target
 	c.Action, c.View = done.Action.UndoView(done.View)
-	c.Method = c.Action.Rule.Methods[0]
+	c.Method, c.Whole = c.Action.Rule.Methods[0], true
 	if err := p.CheckFields(c, input.Request{}, done.undoFields); err != nil {
-		return err
+		// The refusal itself may quote the reply.
+		return fmt.Errorf("the fields of the reply do not make a call that passes (%s)", problem.From(err).Code)
 	}
 	if err := p.Send(c); err != nil {
 		return err

@@ -32,6 +32,10 @@ type Pipeline struct {
 	etags       *etags
 	cached      map[string]bool // by controller
 	auditMode   bool
+
+	// Worked out when first needed, since most actions of a large API are seldom called.
+	versionNames memo[*rules.Version, *input.NameTree]
+	actionNames  memo[Target, *input.Names]
 }
 
 // Services is what outlives a reload.
@@ -80,59 +84,6 @@ func (p *Pipeline) Do(c *Call) error {
 	return p.Send(c)
 }
 
-// Check holds an admitted call's request to the caller's list, and builds what the backend is sent.
-func (p *Pipeline) Check(c *Call) error {
-	c.passed = false
-	if c.Source != nil {
-		if err := p.receive(c); err != nil {
-			return err
-		}
-	}
-	against := input.Rules{
-		Fields:        c.View.Request,
-		Required:      c.Action.Rule.Required,
-		Defaults:      c.Action.Rule.Defaults.Request,
-		Method:        c.Method,
-		BackendMethod: c.backendMethod(),
-		AlwaysAllow:   p.Config.AlwaysAllow,
-		Strip:         p.Config.Enforce.UnknownFields == configs.Strip,
-		Depth:         p.Config.Limits.Depth,
-		Pending:       c.Pending,
-	}
-	if p.Config.Enforce.Types {
-		against.Types = c.Action.Version.Types
-	}
-	if p.auditing(c) {
-		against = p.auditRequest(c, against)
-	}
-	defer func() {
-		if c.checked.Stream == nil {
-			c.checked.Forget()
-		}
-	}()
-	if err := c.checked.Check(c.Input, against); err != nil {
-		return err
-	}
-	return p.buildRequest(c)
-}
-
-// maxHeldUpload bounds a body that UPLOAD allows and that must be held whole to be checked.
-const maxHeldUpload = 256 << 20
-
-func (p *Pipeline) receive(c *Call) (err error) {
-	limit, upload := int(p.Config.Limits.RequestBody), int(c.Action.Rule.Upload)
-	switch {
-	case upload == 0:
-	case !c.reads() && input.Streams(c.Input.ContentType) && !c.Source.Small():
-		c.Input.Stream, c.request.StreamLength, err = c.Source.Open(upload)
-		return err
-	default:
-		limit = min(upload, max(limit, maxHeldUpload))
-	}
-	c.Input.Body, err = c.Source.ReadAll(limit)
-	return err
-}
-
 // Send forwards a checked call and filters the reply.
 func (p *Pipeline) Send(c *Call) (err error) {
 	if !c.passed {
@@ -167,6 +118,7 @@ func (p *Pipeline) Send(c *Call) (err error) {
 
 // fetch is the only place where a backend is called.
 func (p *Pipeline) fetch(c *Call) (err error) {
+	p.buildHeader(c)
 	if span := c.startSpan(); p.Observed() {
 		defer func(started time.Time) { p.observe(c, span, time.Since(started), err) }(time.Now())
 	}

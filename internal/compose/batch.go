@@ -91,7 +91,23 @@ func (r *run) checkItem(i int, item rawjson.Value) error {
 	if item.Kind() != rawjson.Object {
 		return problem.Malformed.New("each item of a batch must be an object")
 	}
-	return r.CheckFields(r.calls[i], r.outer.Input, item)
+	if err := r.checkForwarded(); err != nil {
+		return err
+	}
+	if err := r.CheckFields(r.calls[i], r.outer.Input, item); err != nil {
+		return err
+	}
+	// The URL and the defaults go to every item, which could multiply a small request.
+	const urlAllowance = 1 << 10
+	r.forwarded += max(r.calls[i].ForwardedSize()-urlAllowance, 0)
+	return r.checkForwarded()
+}
+
+func (r *run) checkForwarded() error {
+	if limit := r.Config.Limits.RequestBody; r.forwarded > int(limit) {
+		return problem.BodyTooLarge.New("with the URL and the defaults in each, the items would be over the limit of %v", limit)
+	}
+	return nil
 }
 
 func (r *run) checkBatch(b batch) error {

@@ -28,6 +28,7 @@ type run struct {
 	outer     *call.Call
 	calls     []*call.Call
 	budget    call.Budget
+	forwarded int // bytes of the items of a batch
 	atomic    bool
 	completed []json.RawMessage
 }

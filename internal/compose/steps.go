@@ -170,17 +170,18 @@ func path(into *filter.Path) reader {
 }
 
 func (r *run) earlierValue(from replacement) rawjson.Value {
-	value := rawjson.Value(r.completed[from.step])
-	for _, step := range from.from[1:] {
-		value = jsonedit.Child(value, step.Name)
-	}
-	return value
+	return jsonedit.Find(rawjson.Value(r.completed[from.step]), from.from[1:])
 }
 
 // checkStep checks a step with its replacements made or, if there is no valueOf yet, with stand-ins.
 func (r *run) checkStep(i int, s step, valueOf func(replacement) rawjson.Value) error {
-	c, data := r.calls[i], s.data
+	c := r.calls[i]
 	c.Pending = nil
+	if s.replacements == nil {
+		return r.CheckFields(c, s.input, s.data)
+	}
+	var edits []jsonedit.Edit
+	size := len(s.data)
 	for _, replace := range s.replacements {
 		value := rawjson.Value(standIn)
 		if valueOf == nil {
@@ -188,13 +189,18 @@ func (r *run) checkStep(i int, s step, valueOf func(replacement) rawjson.Value) 
 		} else if value = valueOf(replace); value == nil {
 			return problem.ChainKeyMissing.New("the result of step %d has nothing at a movePath of this step", replace.step)
 		}
-		var ok bool
-		if data, ok = jsonedit.Set(data, replace.to, value); !ok {
-			return problem.InvalidValue.New("toPath leads through a value that is not an object, or past the end of a list").About("toPath")
+		if value.Kind() == rawjson.Null && input.InQuery(c.Method) {
+			return input.Unspellable(replace.to.String())
 		}
-		if len(data) > int(r.Config.Limits.RequestBody) {
-			break // and the check refuses it
-		}
+		edits, size = append(edits, jsonedit.Edit{Path: replace.to, Value: value}), size+len(value)
+	}
+	// The check has the exact limit. This one only keeps the copies from taking the memory first.
+	if limit := r.Config.Limits.RequestBody; size > 2*int(limit) {
+		return problem.BodyTooLarge.New("the fields are over the limit of %v", limit)
+	}
+	data, ok := jsonedit.SetAll(s.data, edits...)
+	if !ok {
+		return problem.InvalidValue.New("toPath leads through a value that is not an object, or past the end of a list").About("toPath")
 	}
 	return r.CheckFields(c, s.input, data)
 }

@@ -5,13 +5,13 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/rawjson"
-	"github.com/iogate/iogate/iostate"
 )
 
 // checkAgreement refuses a field that has two values, of which a backend may take either.
 func (c *Checked) checkAgreement() {
-	if len(c.params) == 0 || len(c.params) == 1 && c.json == nil {
+	if len(c.params) == 0 || len(c.params) == 1 && c.json == nil && c.patch == nil {
 		return
 	}
 	c.sorted = c.sorted[:0]
@@ -37,12 +37,20 @@ func (c *Checked) checkAgreement() {
 				p.taken = p.taken || p.inQuery() && values[0].inQuery() // once is enough
 			}
 		}
-		if c.json != nil {
+		if c.json != nil || c.patch != nil {
 			fields = fields.with(strings.Split(values[0].field, separator), values)
+		}
+		if p := values[0]; p.source == fromPath && c.rules.Fields.Others() != nil {
+			c.checkBodyAgrees(p.field, p) // "*" also grants the name in other letter cases
 		}
 		previous, rest = values, rest[n:]
 	}
-	c.compareWithBody(fields, c.json)
+	if c.json != nil {
+		c.compareWithBody(fields, c.json, 0)
+	}
+	for _, op := range c.patch {
+		c.compareWithPatch(fields, op)
+	}
 }
 
 func sameValue(a, b *param) bool { return a.value == b.value && !a.opaque && !b.opaque }
@@ -72,66 +80,91 @@ type fieldIndex struct {
 
 func (x *fieldIndex) with(path []string, values []*param) *fieldIndex {
 	if x == nil {
-		x = &fieldIndex{members: map[string]*fieldIndex{}}
+		x = &fieldIndex{}
 	}
 	if len(path) == 0 {
 		x.values = values
-	} else {
-		x.members[path[0]] = x.members[path[0]].with(path[1:], values)
+		return x
 	}
+	if x.members == nil {
+		x.members = map[string]*fieldIndex{}
+	}
+	x.members[path[0]] = x.members[path[0]].with(path[1:], values)
 	return x
 }
 
-func (c *Checked) compareWithBody(x *fieldIndex, value rawjson.Value) {
+// compareWithBody compares the value at i, and returns the offset past it.
+func (c *Checked) compareWithBody(x *fieldIndex, text []byte, i int) int {
 	if x == nil {
-		return
+		return rawjson.Skip(text, i)
 	}
-	if x.values != nil && !spells(value, x.values) {
+	end := c.compareMembers(x.members, text, i)
+	if x.values != nil && !spells(text[i:end], x.values) {
 		c.refuseConflict(x.values[0])
 	}
-	if len(x.members) == 0 {
-		return
+	return end
+}
+
+func (c *Checked) compareMembers(members map[string]*fieldIndex, text []byte, i int) int {
+	switch {
+	case members != nil && text[i] == '[':
+		return rawjson.EachElement(text, i, func(start int) int { return c.compareMembers(members, text, start) })
+	case members != nil && text[i] == '{':
+		return rawjson.EachMember(text, i, func(name rawjson.Value, start int) int {
+			return c.compareWithBody(members[string(name.Text())], text, start)
+		})
 	}
-	for element := range value.Elements() {
-		c.compareWithBody(&fieldIndex{members: x.members}, element)
+	return rawjson.Skip(text, i)
+}
+
+func (c *Checked) compareWithPatch(x *fieldIndex, op operation) {
+	for name := range strings.SplitSeq(op.field, separator) {
+		if x != nil && op.field != "" {
+			x = x.members[name]
+		}
 	}
-	for name, member := range value.Members() {
-		c.compareWithBody(x.members[string(name.Text())], member)
+	if op.value == nil {
+		op.value = jsonedit.Null
 	}
+	c.compareWithBody(x, op.value, 0)
 }
 
 // spells reports whether a JSON value is what the parameters say.
 func spells(value rawjson.Value, params []*param) bool {
-	values := []rawjson.Value{value}
-	if value.Kind() == rawjson.Array {
-		values = slices.Collect(value.Elements())
+	same := func(value rawjson.Value, p *param) bool {
+		return value.Kind().Scalar() && string(value.Text()) == p.value
 	}
-	return slices.EqualFunc(values, params, func(v rawjson.Value, p *param) bool {
-		return v.Kind().Scalar() && string(v.Text()) == p.value
-	})
-}
-
-func (c *Checked) checkRequired() {
-	for _, required := range c.rules.Required {
-		if !c.given(required.Path) && (isRead(c.rules.BackendMethod) || !holds(c.json, required.Path)) {
-			c.missing.add(required.Path.String(), "is required")
-		}
+	if value.Kind() != rawjson.Array {
+		return len(params) == 1 && same(value, params[0])
 	}
-}
-
-// holds reports whether the field is present and not null, in every element of a list.
-func holds(value rawjson.Value, path iostate.Path) bool {
-	switch kind := value.Kind(); {
-	case len(path) == 0:
-		return kind != rawjson.Absent && kind != rawjson.Null
-	case kind != rawjson.Array:
-		return holds(value.Get(path[0].Name), path[1:])
-	}
-	some := false
 	for element := range value.Elements() {
-		if some = holds(element, path); !some {
-			break
+		if len(params) == 0 || !same(element, params[0]) {
+			return false
 		}
+		params = params[1:]
 	}
-	return some
+	return len(params) == 0
+}
+
+// eachAt visits what the value at i has for a field, in any letter case and in
+// every element of a list. It returns the offset past that value.
+func eachAt(text []byte, i int, field string, visit func(rawjson.Value)) int {
+	switch rawjson.At(text, i) {
+	case '[':
+		return rawjson.EachElement(text, i, func(start int) int { return eachAt(text, start, field, visit) })
+	case '{':
+		wanted, rest, deeper := strings.Cut(field, separator)
+		return rawjson.EachMember(text, i, func(name rawjson.Value, start int) int {
+			matches := strings.EqualFold(string(name.Text()), wanted)
+			if matches && deeper {
+				return eachAt(text, start, rest, visit)
+			}
+			end := rawjson.Skip(text, start)
+			if matches {
+				visit(text[start:end])
+			}
+			return end
+		})
+	}
+	return rawjson.Skip(text, i)
 }

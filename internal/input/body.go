@@ -1,7 +1,6 @@
 package input
 
 import (
-	"bytes"
 	"cmp"
 	"io"
 	"mime"
@@ -24,9 +23,13 @@ func IsJSON(mediaType string) bool { return mediaType == JSON || strings.HasSuff
 // In any other charset the backend could read names that the check never saw.
 var asciiSupersets = map[string]bool{"": true, "utf-8": true, "utf8": true, "us-ascii": true, "iso-8859-1": true, "windows-1252": true}
 
+func uncheckableCharset(name string) error {
+	return problem.UnsupportedMediaType.New("the charset %q cannot be checked; send UTF-8", problem.Clip(name))
+}
+
 // Streams reports whether a body of that type can be checked as it passes. JSON and forms must be held whole.
 func Streams(contentType string) bool {
-	mediaType, _, _ := mime.ParseMediaType(contentType)
+	mediaType := essence(contentType)
 	return !IsJSON(mediaType) && mediaType != Form
 }
 
@@ -37,46 +40,27 @@ func (c *Checked) addBody(in Request) error {
 	case err != nil:
 		return err
 	case mediaType == "" && in.Stream != nil:
-		c.Exact, c.Stream = true, func(w io.Writer) error {
+		c.StreamLength = in.StreamLength
+		c.Stream = func(w io.Writer) error {
 			_, err := io.Copy(w, in.Stream)
 			return err
 		}
 	case mediaType == Form:
 		c.form = Form
-		return c.addPairs(string(in.Body), fromForm)
+		return eachPair(string(in.Body), fromForm, c.addCounted)
 	case mediaType == multipart:
 		c.form = multipart
 		return c.addParts(in, boundary)
 	case mediaType != "":
-		return c.addJSON(in.Body)
+		return c.addJSON(in.Body, mediaType)
 	}
 	return nil
 }
 
-func (c *Checked) addParts(in Request, boundary string) error {
-	if err := checkBoundary(boundary); err != nil {
-		return err
-	}
-	switch unchanged := !c.rules.Strip && c.rules.Defaults == nil; {
-	case in.Stream != nil:
-		c.Exact, c.Stream = unchanged, func(w io.Writer) error {
-			return c.copyParts(w, in.Stream, boundary, func(last bool) error {
-				if last {
-					c.checkAgreement()
-					c.checkRequired()
-				}
-				return c.refusal()
-			})
-		}
-		c.addDefaults(true) // UPSTREAM may need them before any part is read
-		return nil
-	case unchanged:
-		return c.copyParts(io.Discard, bytes.NewReader(in.Body), boundary, nil)
-	}
-	var kept bytes.Buffer
-	err := c.copyParts(&kept, bytes.NewReader(in.Body), boundary, nil)
-	c.Body = kept.Bytes()
-	return err
+// essence returns a content type as a lenient parser reads it, whatever follows the media type.
+func essence(contentType string) string {
+	contentType = strings.TrimSpace(contentType)
+	return strings.ToLower(contentType[:strings.IndexAny(contentType+";", ";, \t")])
 }
 
 // readContentType writes the type afresh, so that the backend cannot read it
@@ -86,6 +70,9 @@ func (c *Checked) readContentType() (mediaType, boundary string, err error) {
 		return JSON, "", nil
 	}
 	mediaType, given, err := mime.ParseMediaType(c.ContentType)
+	if err != nil && c.rules.Fields == filter.Everything {
+		mediaType, given, err = essence(c.ContentType), nil, nil // or a broken header would let a form pass unread
+	}
 	if err != nil || !IsJSON(mediaType) && mediaType != Form && mediaType != multipart {
 		if c.rules.Fields == filter.Everything {
 			return "", "", nil
@@ -94,7 +81,7 @@ func (c *Checked) readContentType() (mediaType, boundary string, err error) {
 			cmp.Or(problem.Clip(c.ContentType), "missing"))
 	}
 	if !asciiSupersets[strings.ToLower(given["charset"])] {
-		return "", "", problem.UnsupportedMediaType.New("the charset %q cannot be checked; send UTF-8", problem.Clip(given["charset"]))
+		return "", "", uncheckableCharset(given["charset"])
 	}
 	kept := map[string]string{}
 	for name, value := range given {
@@ -103,5 +90,8 @@ func (c *Checked) readContentType() (mediaType, boundary string, err error) {
 		}
 	}
 	c.ContentType = mime.FormatMediaType(mediaType, kept)
-	return mediaType, kept["boundary"], nil
+	if mediaType == multipart {
+		err = checkBoundary(kept["boundary"])
+	}
+	return mediaType, kept["boundary"], err
 }

@@ -2,85 +2,99 @@ package input
 
 import (
 	"slices"
-	"strconv"
-	"strings"
 
+	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/rawjson"
 	"github.com/iogate/iogate/iostate"
 )
 
+const maxDefaultQuery = 64 << 10
+
+// leaves splits a default that is an object into one for each member, unless whole holds for its path.
+func leaves(defaults []iostate.DefaultField, whole func(iostate.Path) bool) (all []iostate.DefaultField) {
+	for _, preset := range defaults {
+		var members []iostate.DefaultField
+		for name, value := range rawjson.Value(preset.Value).Members() {
+			path := append(slices.Clip(preset.Path), filter.Step{Name: string(name.Text())})
+			members = append(members, iostate.DefaultField{Path: path, Value: value})
+		}
+		if members == nil || whole != nil && whole(preset.Path) {
+			all = append(all, preset)
+		} else {
+			all = append(all, leaves(members, whole)...)
+		}
+	}
+	return all
+}
+
+// isFixed reports whether the caller can send no other value for a default, so that it must always hold.
+func (c *Checked) isFixed(preset iostate.DefaultField) bool {
+	grant := c.rules.Fields.At(preset.Path)
+	return grant == nil || grant != filter.Everything && rawjson.Value(preset.Value).Kind().Scalar()
+}
+
+// lacking returns the defaults that no parameter has replaced. Sending a part of an object replaces only that part.
+func (c *Checked) lacking() []iostate.DefaultField {
+	whole := func(path iostate.Path) bool {
+		grant := c.rules.Fields.At(path)
+		return grant == nil || grant == filter.Everything
+	}
+	return slices.DeleteFunc(leaves(c.rules.Defaults, whole), func(preset iostate.DefaultField) bool { return c.given(preset.Path) })
+}
+
 // given reports whether a parameter is the field, or lies inside it. The body of a GET does not count: backends do not read it.
 func (c *Checked) given(path iostate.Path) bool {
 	field := fieldOf(path)
-	return slices.ContainsFunc(c.params, func(p param) bool {
-		return (p.field == field || strings.HasPrefix(p.field, field+separator)) && (p.source != fromForm || !isRead(c.rules.BackendMethod))
-	})
+	for i := range c.params {
+		if p := &c.params[i]; inside(p.field, field) && (p.source != fromForm || !isRead(c.rules.BackendMethod)) {
+			return true
+		}
+	}
+	return false
 }
 
 // addDefaults fills in what the caller left out, where the backend will look:
 // in the body if its method has one, else in the query. So a caller cannot shed
-// a default by the kind of body that it sends. With onlyFixed it adds just those
-// that the caller cannot send. They are the rule author's, so no list applies.
-func (c *Checked) addDefaults(onlyFixed bool) {
-	inBody := takesBody(c.rules.BackendMethod)
-	for _, preset := range c.rules.Defaults {
-		if c.given(preset.Path) || onlyFixed && c.rules.Fields.At(preset.Path) != nil {
-			continue
-		}
-		if inBody && (c.json.Kind() == rawjson.Null || takesBody(c.rules.Method) && len(c.Body) == 0 && c.Stream == nil && c.form == "") {
-			c.ContentType, c.json = JSON, rawjson.Value("{}")
-		}
-		if inBody && c.json != nil {
-			c.json = withDefault(nil, c.json, preset.Path, preset.Value)
-			c.Body = c.json
-			continue
-		}
-		from := fromQuery
-		if inBody && c.form != "" {
-			from = fromForm
-		}
+// a default by the kind of body that it sends.
+func (c *Checked) addDefaults() error {
+	if c.rules.Defaults == nil {
+		return nil
+	}
+	lacking := c.lacking()
+	noBody := takesBody(c.rules.Method) && len(c.Body) == 0 && c.Stream == nil && c.form == ""
+	switch {
+	case len(lacking) == 0:
+	case !takesBody(c.rules.BackendMethod):
+		c.addPresets(lacking, fromQuery, true)
+	case c.patch != nil:
+		c.addPatchDefaults(lacking)
+	case noBody || c.json.Kind() == rawjson.Null:
+		c.ContentType, c.json = JSON, rawjson.Value("{}")
+		return c.fillJSON(lacking)
+	case c.json != nil:
+		return c.fillJSON(lacking)
+	case c.form != "":
+		c.addPresets(lacking, fromForm, true)
+	default:
+		c.addPresets(lacking, fromQuery, true)
+	}
+	return nil
+}
+
+// addPresets adds defaults as parameters, and returns those. They are the rule author's, so no list applies.
+func (c *Checked) addPresets(defaults []iostate.DefaultField, to source, leading bool) []param {
+	first := len(c.params)
+	for _, preset := range defaults {
 		nested, _ := jsonedit.Set(nil, preset.Path, preset.Value)
-		q := queryBuilder{limit: maxDefaultQuery}
-		q.add(nested)
-		own := Checked{rules: trustAll}
-		_ = own.addPairs(string(q.pairs), from) // they were escaped just now
-		for _, p := range own.params {
-			p.preset = true
+		q := queryBuilder{text: nested, limit: maxDefaultQuery}
+		q.add(0)
+		_ = eachPair(string(q.pairs), to, func(p param) error { // they were escaped just now
+			p.leads = leading
+			c.place(&p, filter.Everything, false)
 			c.params = append(c.params, p)
-		}
+			return nil
+		})
 	}
-}
-
-// defaultParts adds the defaults of a multipart body that has been read, and returns them as parts.
-func (c *Checked) defaultParts(boundary string) (parts string) {
-	if takesBody(c.rules.BackendMethod) {
-		c.addDefaults(false)
-	}
-	for _, p := range c.params {
-		if p.preset && p.source == fromForm {
-			parts += "--" + boundary + crlf + "Content-Disposition: form-data; name=" + strconv.Quote(p.name) + crlf + crlf + p.value + crlf
-		}
-	}
-	return parts
-}
-
-const maxDefaultQuery = 64 << 10
-
-// withDefault appends a value with the field set in each object that lacks it. A null is not a lack.
-func withDefault(dst []byte, value rawjson.Value, path iostate.Path, preset rawjson.Value) []byte {
-	switch kind := value.Kind(); {
-	case kind == rawjson.Absent:
-		nested, _ := jsonedit.Set(nil, path, preset)
-		return append(dst, nested...)
-	case len(path) > 0 && kind == rawjson.Array:
-		dst = append(dst, '[')
-		for element := range value.Elements() {
-			dst = append(withDefault(dst, element, path, preset), ',')
-		}
-		return jsonedit.Close(dst, ']')
-	case len(path) > 0 && kind == rawjson.Object:
-		value, _ = jsonedit.Set(value, path[:1], withDefault(nil, value.Get(path[0].Name), path[1:], preset))
-	}
-	return append(dst, value...)
+	return c.params[first:]
 }

@@ -1,14 +1,13 @@
 // Package input checks a request's fields against the caller's list, by every
-// way in, and keeps only what passed.
+// way in, and keeps only what passed. It is not enough that the backend gets the
+// bytes that were checked: its parser must find the same fields in them.
 package input
 
 import (
 	"cmp"
 	"io"
-	"iter"
-	"slices"
-	"strings"
 
+	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/rawjson"
@@ -24,7 +23,9 @@ type Request struct {
 	Query       string
 	ContentType string
 	Body        []byte
-	Stream      io.Reader // in place of Body, for an upload
+
+	Stream       io.Reader // in place of Body, for an upload
+	StreamLength int       // negative if it is not known
 
 	// Added is query pairs of the gateway's own, which the caller cannot repeat.
 	Added string
@@ -36,15 +37,23 @@ type Field struct{ Name, Value string }
 // Rules is what a request is held to.
 type Rules struct {
 	Fields                *filter.Tree
+	Visible               *filter.Tree // what the caller sees of a reply, and so may ask about
+	Names                 *Names       // nil knows none
 	Types                 *rules.Types // nil checks none
 	Required              []iostate.Field
 	Defaults              []iostate.DefaultField
 	Method, BackendMethod string
 	AlwaysAllow           []string
+	Nesting               configs.Nesting
 	Strip                 bool
 	Depth                 int
+	MaxBody               int // of what is forwarded; 0 for no limit
+
+	// Sortable, if set, says by which fields the caller may have a list sorted or filtered.
+	Sortable func(iostate.Path) bool
 
 	// Pending names fields whose values are stand-ins, so that only their names can be at fault.
+	// They are refused rather than stripped, since the call is pointless without them.
 	Pending []string
 }
 
@@ -52,57 +61,91 @@ func isRead(method string) bool { return method == "GET" || method == "HEAD" }
 
 func takesBody(method string) bool { return method == "POST" || method == "PUT" || method == "PATCH" }
 
-// trustAll reads the gateway's own parameters.
-var trustAll = Rules{Fields: filter.Everything}
-
 // Checked is a request that passed. Check fills it, and it can be used again.
 type Checked struct {
 	ContentType string
 	Body        []byte
 
-	// Stream, in place of Body, writes an upload while it checks it. If it fails, the backend's request must be cut off.
+	// Stream, in place of Body, writes the body. It may check an upload as it
+	// goes. If it fails, the backend's request must be cut off.
 	Stream func(io.Writer) error
-	// Exact says that Stream writes just as many bytes as it reads.
-	Exact bool
+	// StreamLength is how much Stream writes, or negative if that is not known.
+	StreamLength int
 
-	rules  Rules
-	form   string // the body's media type, if it has parameters
-	added  string
-	params []param
-	sorted []*param
-	json   rawjson.Value
+	rules   Rules
+	form    string // the body's media type, if it has parameters
+	added   string
+	fixed   []fixedPair
+	params  []param
+	sorted  []*param
+	json    rawjson.Value // the body, before defaults; nil if it is a patch
+	presets *preset       // the defaults of a JSON body
+	patch   []operation   // not nil if the body is a JSON Patch
 
 	unlisted, invalid, missing faults
 }
 
 // Check checks a request. On success c holds all that the backend may be sent.
 func (c *Checked) Check(in Request, rules Rules) error {
+	err := c.addHead(in, rules)
+	if err == nil && (len(in.Body) > 0 || in.Stream != nil) {
+		err = c.addBody(in)
+	}
+	if err == nil {
+		err = c.complete()
+	}
+	return cmp.Or(c.refusal(), err)
+}
+
+// CheckHead refuses what Check would refuse whatever the body is. With hasBody, that includes the body's type.
+func (c *Checked) CheckHead(in Request, rules Rules, hasBody bool) error {
+	err := c.addHead(in, rules)
+	if err == nil && hasBody {
+		c.ContentType = in.ContentType
+		_, _, err = c.readContentType()
+	}
+	c.checkAgreement()
+	return cmp.Or(c.refusal(), err)
+}
+
+func (c *Checked) addHead(in Request, rules Rules) error {
 	c.Reset()
-	c.rules = rules
+	c.rules, c.added = rules, in.Added
+	c.rules.Names = cmp.Or(rules.Names, noNames)
 	c.invalid.excused, c.missing.excused = rules.Pending, rules.Pending
 	if in.ID != "" {
 		c.add(param{source: fromPath, name: "id", value: in.ID})
 	}
 	c.addFields(in.Path, fromPath)
 	c.addFields(in.Headers, fromHeader)
-	c.added = in.Added
-	err := c.addPairs(in.Query, fromQuery)
-	if err == nil && (len(in.Body) > 0 || in.Stream != nil) {
-		err = c.addBody(in)
-	}
-	if err == nil {
-		c.checkAgreement()
-		if c.form != multipart || !takesBody(rules.BackendMethod) {
-			c.addDefaults(false)
-		}
-		if c.form != multipart || c.Stream == nil {
-			c.checkRequired()
+	return eachPair(in.Query, fromQuery, c.addCounted)
+}
+
+// complete runs the checks that need the whole request, and adds the defaults.
+func (c *Checked) complete() error {
+	c.checkAgreement()
+	if c.form != multipart || !takesBody(c.rules.BackendMethod) {
+		if err := c.addDefaults(); err != nil {
+			return err
 		}
 	}
+	if c.form == multipart && c.Stream != nil {
+		return nil // the rest is checked before the last boundary is sent
+	}
+	c.checkRequired()
+	c.checkReach()
 	if c.form == Form {
-		c.Body = c.appendPairs(nil, 0, true, nil)
+		return c.writeForm()
 	}
-	return cmp.Or(c.refusal(), err)
+	return c.checkSize(len(c.Body))
+}
+
+// checkSize holds what is forwarded to the limit of what is accepted.
+func (c *Checked) checkSize(size int) error {
+	if limit := c.rules.MaxBody; limit > 0 && size > limit {
+		return problem.BodyTooLarge.New("with its defaults and escapes, the body would be over the limit of %v", configs.Size(limit))
+	}
+	return nil
 }
 
 // Reset lets go of the request.
@@ -118,64 +161,5 @@ func (c *Checked) Forget() {
 		c.params, c.sorted = nil, nil
 	}
 	clear(c.params)
-	c.params, c.sorted = c.params[:0], c.sorted[:0]
-}
-
-func (c *Checked) refusal() error {
-	switch {
-	case c.unlisted.fields != nil:
-		return c.unlisted.problem(problem.FieldNotAllowed)
-	case c.invalid.fields != nil:
-		return c.invalid.problem(problem.InvalidValue)
-	case c.missing.fields != nil:
-		return c.missing.problem(problem.MissingField)
-	}
-	return nil
-}
-
-// Faults yields every field that the last Check found at fault, in whichever way.
-func (c *Checked) Faults() iter.Seq2[problem.Kind, string] {
-	return func(yield func(problem.Kind, string) bool) {
-		for kind, f := range map[problem.Kind]faults{problem.FieldNotAllowed: c.unlisted, problem.InvalidValue: c.invalid, problem.MissingField: c.missing} {
-			for _, field := range f.fields {
-				if !yield(kind, field) {
-					return
-				}
-			}
-		}
-	}
-}
-
-// refuseUnlisted notes a field that the caller may not send, unless such fields are stripped.
-func (c *Checked) refuseUnlisted(field string) {
-	if !c.rules.Strip {
-		c.unlisted.add(field, "is not a field that you may send")
-	}
-}
-
-const (
-	maxFaults          = 100
-	maxFaultsExplained = 5
-)
-
-// faults is the fields that are wrong in one way.
-type faults struct{ fields, reasons, excused []string }
-
-func (f *faults) full() bool { return len(f.fields) == maxFaults }
-
-func (f *faults) add(field, reason string) {
-	if slices.ContainsFunc(f.excused, func(pending string) bool { return strings.HasPrefix(field+".", pending+".") }) {
-		return
-	}
-	if field = problem.Clip(field); !f.full() && !slices.Contains(f.fields, field) {
-		f.fields, f.reasons = append(f.fields, field), append(f.reasons, field+" "+reason)
-	}
-}
-
-func (f *faults) problem(kind problem.Kind) *problem.Problem {
-	detail := strings.Join(f.reasons[:min(len(f.reasons), maxFaultsExplained)], "; ")
-	if len(f.reasons) > maxFaultsExplained {
-		detail += "; and more"
-	}
-	return kind.New("%s", detail).About(f.fields...)
+	c.params, c.sorted, c.patch = c.params[:0], c.sorted[:0], nil
 }

@@ -5,8 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"math"
-	"slices"
 	"strings"
 
 	"github.com/iogate/iogate/internal/filter"
@@ -27,30 +25,47 @@ func ParseJSON(body []byte, depth int) (rawjson.Value, error) {
 	return value, nil
 }
 
-func (c *Checked) addJSON(body []byte) error {
+func (c *Checked) addJSON(body []byte, mediaType string) error {
 	value, err := ParseJSON(body, c.rules.Depth)
 	if err != nil {
 		return err
 	}
+	if declaresPatch(mediaType, value) {
+		c.Body = value
+		return c.addPatch(value)
+	}
 	w := walker{Checked: c, text: value}
-	w.value(0, c.rules.Fields, c.rules.Types, true)
+	w.value(0, c.rules.Fields, c.rules.Types, c.rules.Names.action, true)
 	if w.err != nil {
 		return w.err
 	}
 	c.Body, c.json = rawjson.TrimBOM(body), value
 	if w.sawUnlisted && c.rules.Strip {
-		c.Body, err = c.rules.Fields.Append(nil, value, c.rules.Depth)
+		if c.Body, err = c.rules.Fields.Append(make([]byte, 0, len(value)), value, c.rules.Depth); err != nil {
+			return err
+		}
 		c.json = c.Body
 	}
-	return err
+	if c.rules.Sortable != nil {
+		c.checkPagingInBody()
+	}
+	return c.checkAsPatch(c.json, mediaType)
 }
 
-// walker checks valid JSON in one pass. Its methods return the offset past what they read.
+// CheckDistinct refuses valid JSON in which an object has one key twice.
+func CheckDistinct(value rawjson.Value) error {
+	w := walker{Checked: &Checked{}, text: value}
+	w.value(0, filter.Everything, nil, nil, true)
+	return w.err
+}
+
+// walker checks valid JSON in one pass. Its methods return the offset past what they read, or -1 with err set.
 type walker struct {
 	*Checked
 	text        []byte
 	path        [][]byte
-	names       [][]byte // of the members of every open object
+	keys        []key // of the members of every open object
+	keepsAll    bool  // nothing of this text can be stripped
 	sawUnlisted bool
 	err         error
 }
@@ -72,20 +87,22 @@ func (w *walker) refuseValue(reason string) {
 
 // value checks the value at i. The field's own type holds for the whole of a
 // list, not for each element.
-func (w *walker) value(i int, grant *filter.Tree, types *rules.Types, whole bool) int {
+func (w *walker) value(i int, grant *filter.Tree, types *rules.Types, names *NameTree, whole bool) int {
 	kind := rawjson.KindOf(w.text[i])
 	var end int
 	switch kind {
 	case rawjson.Object:
-		end = w.object(i, grant, types)
+		end = w.object(i, grant, types, names)
 	case rawjson.Array:
-		end = w.array(i, grant, types)
+		end = rawjson.EachElement(w.text, i, func(start int) int { return w.value(start, grant, types, names, false) })
 	default:
 		end = rawjson.SkipValue(w.text, i, 0)
 	}
 	switch {
+	case end < 0:
 	case kind.Scalar() && grant != filter.Everything && len(w.path) == 0:
 		w.err = problem.Malformed.New("the body must be a JSON object, or an array of them")
+		return -1
 	case kind.Scalar() && grant != filter.Everything:
 		w.refuseValue(mustBeObject)
 	case whole && len(w.path) > 0 && !kindFits(types.Type(), kind, w.text[i:end]):
@@ -94,61 +111,49 @@ func (w *walker) value(i int, grant *filter.Tree, types *rules.Types, whole bool
 	return end
 }
 
-// next steps over the comma or bracket at or after i, and reports whether more follows.
-func (w *walker) next(i int) (int, bool) {
-	i = rawjson.SkipSpace(w.text, i)
-	if w.text[i] == ']' || w.text[i] == '}' {
-		return i + 1, false
-	}
-	if i = rawjson.SkipSpace(w.text, i+1); w.text[i] == ']' || w.text[i] == '}' {
-		return i + 1, false
-	}
-	return i, true
-}
-
-func (w *walker) array(i int, grant *filter.Tree, types *rules.Types) int {
-	i, more := w.next(i)
-	for more {
-		i, more = w.next(w.value(i, grant, types, false))
-	}
-	return i
-}
-
-func (w *walker) object(i int, grant *filter.Tree, types *rules.Types) int {
-	first := len(w.names)
-	i, more := w.next(i)
-	for more {
-		end := rawjson.SkipString(w.text, i)
-		name := rawjson.Unquote(nil, w.text[i:end])
-		w.names, w.path = append(w.names, name), append(w.path, name)
-		i = rawjson.SkipSpace(w.text, rawjson.SkipSpace(w.text, end)+1)
-		if member := grant.Member(string(name)); member != nil {
-			i = w.value(i, member, types.Member(string(name)), true)
-		} else {
-			if w.sawUnlisted = true; !w.unlisted.full() {
-				w.refuseUnlisted(w.field())
-			}
-			i = rawjson.SkipValue(w.text, i, math.MaxInt)
-		}
+func (w *walker) object(i int, grant *filter.Tree, types *rules.Types, names *NameTree) int {
+	first := len(w.keys)
+	end := rawjson.EachMember(w.text, i, func(quoted rawjson.Value, start int) int {
+		name := rawjson.Unquote(nil, quoted)
+		w.keys = appendKey(w.keys, newKey(name, rawjson.Offset(w.text, quoted)), w.text[start:])
+		w.path = append(w.path, name)
+		end := w.member(start, name, grant, types, names)
 		w.path = w.path[:len(w.path)-1]
-		i, more = w.next(i)
+		return end
+	})
+	if end < 0 {
+		return end
 	}
-	w.checkDistinct(w.names[first:])
-	w.names = w.names[:first]
-	return i
+	// Of a key that is given twice, a backend may take either.
+	if name, found := repeated(w.keys[first:], w.text, topHashByte); found {
+		w.path = append(w.path, name)
+		field := problem.Clip(w.field())
+		w.err = problem.Malformed.New("the body has the key %s twice", field).About(field)
+		return -1
+	}
+	w.keys = w.keys[:first]
+	return end
 }
 
-// checkDistinct refuses a key given twice, of which a backend may take either.
-func (w *walker) checkDistinct(names [][]byte) {
-	slices.SortFunc(names, bytes.Compare)
-	for i := 1; i < len(names) && w.err == nil; i++ {
-		if bytes.Equal(names[i-1], names[i]) {
-			w.path = append(w.path, names[i])
-			field := problem.Clip(w.field())
-			w.path = w.path[:len(w.path)-1]
-			w.err = problem.Malformed.New("the body has the key %s twice", field).About(field)
+// member checks the value at i as the member of an object with that grant.
+func (w *walker) member(i int, name []byte, around *filter.Tree, types *rules.Types, names *NameTree) int {
+	grant := around.Member(string(name))
+	if grant == nil {
+		w.sawUnlisted = true
+		if w.keepsAll {
+			w.unlisted.add(w.field(), notGranted)
+		} else if !w.unlisted.full() && (!w.rules.Strip || w.rules.Pending != nil) {
+			w.refuseUnlisted(w.field())
+		}
+		return rawjson.Skip(w.text, i)
+	}
+	if around != filter.Everything && w.rules.Names.hasRivals {
+		names = names.member(string(name))
+		if rival := names.rival(string(name), around); rival != "" {
+			w.refuseMisread(w.field(), rival)
 		}
 	}
+	return w.value(i, grant, types.Member(string(name)), names, true)
 }
 
 // Decode reads a JSON object of the gateway's own into a struct, and refuses a key that it lacks.

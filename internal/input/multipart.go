@@ -3,13 +3,13 @@ package input
 import (
 	"bufio"
 	"bytes"
-	"errors"
 	"io"
-	"mime"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/iostate"
 )
 
 const (
@@ -19,10 +19,7 @@ const (
 	crlf          = "\r\n"
 )
 
-var (
-	plainBoundary = regexp.MustCompile(`^[0-9A-Za-z'()+_./:=?-]{1,70}$`)
-	nameParameter = regexp.MustCompile(`(?i)\bname\s*[*=]`)
-)
+var plainBoundary = regexp.MustCompile(`^[0-9A-Za-z'()+_./:=?-]{1,70}$`)
 
 func malformedParts(reason string) error {
 	return problem.Malformed.New("the multipart body %s", reason)
@@ -35,174 +32,188 @@ func checkBoundary(boundary string) error {
 	return nil
 }
 
-// copyParts checks each part, and copies it to dst unless it is stripped. If
-// there is a gate, that can stop it before each part and before the last
-// boundary. The bytes go on unchanged, so it refuses whatever two parsers could
-// read differently, which mime/multipart would let by.
-func (c *Checked) copyParts(dst io.Writer, src io.Reader, boundary string, gate func(last bool) error) error {
-	// The line break in front lets the first boundary be found like the others.
-	parts := &partReader{src: bufio.NewReaderSize(io.MultiReader(strings.NewReader(crlf), src), 64<<10), delimiter: []byte("--" + boundary)}
-	preamble, err := io.ReadAll(io.LimitReader(parts, maxPartHead))
-	if err == nil && len(preamble) == maxPartHead {
-		err = malformedParts("does not start with its boundary")
+// partCopier writes a multipart body afresh from its checked parts. Of the
+// caller's bytes only the contents go on, and it refuses a body that two
+// parsers could cut up differently, which mime/multipart would let by.
+type partCopier struct {
+	*Checked
+	from      *partReader
+	delimiter string
+	streams   bool
+
+	head string // of the part that from stands at
+	last bool   // it stands at the closing boundary instead
+
+	to            io.Writer
+	written       int
+	buffer, value []byte // used again for each part
+}
+
+func (c *Checked) addParts(in Request, boundary string) error {
+	src := in.Stream
+	if src == nil {
+		src = bytes.NewReader(in.Body)
 	}
+	parts := &partCopier{Checked: c, delimiter: "--" + boundary, streams: in.Stream != nil}
+	hadPreamble, err := parts.open(src)
 	if err != nil {
 		return err
 	}
-	unwritten, room, held := string(append(preamble, crlf...)[len(crlf):]), make([]byte, 32<<10), 0
-	for count := 0; ; count++ {
-		head, last, err := parts.next()
-		var content io.Reader = strings.NewReader("")
-		if err == nil && !last {
-			p, start, err := readPart(head, parts)
-			switch held += len(p.value); {
-			case err != nil:
-				return err
-			case count == maxParams || len(c.params) == maxParams || gate != nil && held > maxHeldValues:
-				return problem.TooMany.New("the request has more than %d parameters, or an upload over 8 MiB of fields", maxParams)
-			case !c.add(p) && c.rules.Strip:
-				continue
-			}
-			head, content = crlf+head, io.MultiReader(bytes.NewReader(start), parts, strings.NewReader(crlf))
+	if takesBody(c.rules.BackendMethod) {
+		// These go first. Whether the other defaults are needed shows only at the end.
+		fixed := slices.DeleteFunc(c.lacking(), func(preset iostate.DefaultField) bool { return !c.isFixed(preset) })
+		c.addPresets(fixed, fromForm, true)
+	}
+	if !parts.streams {
+		body := bytes.NewBuffer(make([]byte, 0, len(in.Body)+maxPartHead))
+		err := parts.copy(body)
+		c.Body = body.Bytes()
+		return err
+	}
+	c.Stream, c.StreamLength = parts.copy, -1
+	if !hadPreamble && parts.keepsLength() {
+		c.StreamLength = in.StreamLength
+	}
+	return nil
+}
+
+// open reads up to the content of the first part.
+func (m *partCopier) open(src io.Reader) (hadPreamble bool, err error) {
+	// The line break in front lets the first boundary be found like the others.
+	src = io.MultiReader(strings.NewReader(crlf), src)
+	m.from = &partReader{src: bufio.NewReaderSize(src, 64<<10), delimiter: []byte(m.delimiter)}
+	preamble, err := io.Copy(io.Discard, io.LimitReader(m.from, maxPartHead))
+	if err == nil && preamble == maxPartHead {
+		err = malformedParts("does not start with its boundary")
+	}
+	if err == nil {
+		m.head, m.last, err = m.from.next()
+	}
+	return preamble > 0, err
+}
+
+// keepsLength reports whether an upload will fit the length that it came with.
+// That is worth keeping, since some backends cannot read a body in chunks.
+func (m *partCopier) keepsLength() bool {
+	head, err := readPartHead(m.head)
+	return err == nil && len(head.String()) <= len(m.head) && !m.rules.Strip && m.rules.Defaults == nil && m.rules.Nesting == ""
+}
+
+func (m *partCopier) copy(to io.Writer) (err error) {
+	m.to, m.buffer = to, make([]byte, 32<<10)
+	if err := m.writePresets(slices.DeleteFunc(slices.Clone(m.params), func(p param) bool { return !p.leads || p.source != fromForm })); err != nil {
+		return err
+	}
+	for count, held := 0, 0; !m.last; count++ {
+		if count == maxParams || len(m.params) >= maxParams {
+			return errTooManyParams
 		}
-		if last {
-			unwritten += c.defaultParts(boundary)
+		size, err := m.copyPart()
+		if err != nil {
+			return err
 		}
-		if err == nil && gate != nil {
-			err = gate(last)
+		if held += size; m.streams && held > maxHeldValues {
+			return problem.TooMany.New("the upload has over 8 MiB of fields")
 		}
-		if err == nil {
-			_, err = io.CopyBuffer(writerOnly{dst}, readerOnly{io.MultiReader(strings.NewReader(unwritten+"--"+boundary+head), content)}, room)
-		}
-		if unwritten = ""; err != nil || last {
+		if m.head, m.last, err = m.from.next(); err != nil {
 			return err
 		}
 	}
+	return m.finish()
 }
 
-// These hide the shortcuts of io.Copy, which would take a new buffer for every part.
-type (
-	readerOnly struct{ io.Reader }
-	writerOnly struct{ io.Writer }
-)
-
-// readPart returns a part as a parameter, and as much of its content as it had to read.
-func readPart(head string, content io.Reader) (p param, start []byte, err error) {
-	if p, err = readPartHead(head); err != nil || p.opaque {
-		return p, nil, err
+// copyPart checks one part, and writes it unless it is stripped. It returns how much of it is held.
+func (m *partCopier) copyPart() (held int, err error) {
+	head, err := readPartHead(m.head)
+	if err != nil {
+		return 0, err
 	}
-	start, err = io.ReadAll(io.LimitReader(content, maxPartValue+1))
-	if p.opaque = len(start) > maxPartValue; !p.opaque {
-		p.value = string(start)
-	}
-	return p, start, err
-}
-
-func readPartHead(head string) (param, error) {
-	p := param{source: fromForm}
-	for line := range strings.SplitSeq(strings.TrimSuffix(head, crlf+crlf), crlf) {
-		name, value, ok := strings.Cut(line, ":")
-		if !ok || strings.ContainsAny(name, " \t") || strings.ContainsAny(line, "\r\n\x00") {
-			return p, malformedParts("has a part with a broken header")
+	p := param{source: fromForm, name: head.name, opaque: head.isFile}
+	var start []byte
+	if !head.isFile {
+		value := bytes.NewBuffer(m.value[:0])
+		if _, err := value.ReadFrom(io.LimitReader(m.from, maxPartValue+1)); err != nil {
+			return 0, err
 		}
-		lower := strings.ToLower(strings.TrimSpace(value))
-		switch strings.ToLower(name) {
-		case "content-disposition":
-			kind, given, err := mime.ParseMediaType(value)
-			if err != nil || kind != "form-data" || p.name != "" || len(nameParameter.FindAllString(value, 2)) != 1 {
-				return p, malformedParts("has a part without one clear Content-Disposition")
-			}
-			_, p.opaque = given["filename"]
-			if p.name = given["name"]; !strings.Contains(value, `="`+p.name+`"`) && !strings.Contains(value, "="+p.name) {
-				return p, malformedParts("has a part with an escaped name")
-			}
-		case "content-transfer-encoding":
-			if lower != "binary" && lower != "8bit" && lower != "7bit" {
-				return p, malformedParts("has a part with a Content-Transfer-Encoding")
-			}
-		case "content-type":
-			if strings.HasPrefix(lower, "multipart/") {
-				return p, malformedParts("has a part with parts of its own")
-			}
+		start, m.value = value.Bytes(), value.Bytes()
+		if p.opaque = len(start) > maxPartValue; !p.opaque {
+			p.value = string(start)
 		}
 	}
-	if p.name == "" {
-		return p, malformedParts("has a part without a name")
+	kept := m.add(p)
+	if kept {
+		added := &m.params[len(m.params)-1]
+		m.checkFormAgainstFixed(added)
+		head.name = added.name
 	}
-	return p, nil
+	if m.streams && m.refusal() != nil {
+		return 0, m.refusal()
+	}
+	if !kept {
+		return 0, nil
+	}
+	return len(p.value), m.writePart(head, io.MultiReader(bytes.NewReader(start), m.from))
 }
 
-// partReader reads the content of one part after another.
-type partReader struct {
-	src       *bufio.Reader
-	delimiter []byte
-	ended     bool // src stands just past a delimiter
+func (m *partCopier) writePresets(presets []param) error {
+	for _, p := range presets {
+		if strings.Contains(p.value, m.delimiter) {
+			return malformedParts("has a boundary that a default holds")
+		}
+		if err := m.writePart(partHead{name: p.name}, strings.NewReader(p.value)); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
-var errCutShort = malformedParts("ends before its closing boundary")
-
-// Read reads up to the next delimiter, which must start a line wherever it appears.
-func (r *partReader) Read(p []byte) (int, error) {
-	if r.ended {
-		return 0, io.EOF
+func (m *partCopier) writePart(head partHead, content io.Reader) error {
+	lines := head.String()
+	if strings.Contains(lines, m.delimiter) {
+		return malformedParts("has its boundary in a header")
 	}
-	margin := len(crlf) + len(r.delimiter)
-	if _, err := r.src.Peek(margin); err != nil {
-		return 0, cutShort(err)
-	}
-	window, _ := r.src.Peek(min(r.src.Buffered(), len(p)+margin))
-	at := bytes.Index(window, r.delimiter)
-	switch {
-	case at < 0:
-		return r.src.Read(p[:min(len(p), len(window)-margin+1)])
-	case !bytes.HasSuffix(window[:at], []byte(crlf)):
-		return 0, malformedParts("has its boundary in the middle of a line")
-	}
-	n := copy(p, window[:at-len(crlf)])
-	_, err := r.src.Discard(n + margin)
-	r.ended = true
-	return n, err
-}
-
-func cutShort(err error) error {
-	if errors.Is(err, io.EOF) {
-		return errCutShort
-	}
+	whole := io.MultiReader(strings.NewReader(m.delimiter+crlf+lines), content, strings.NewReader(crlf))
+	_, err := io.CopyBuffer(m, readerOnly{whole}, m.buffer)
 	return err
 }
 
-// next skips to the next part and returns its headers with the empty line
-// after them. At the last boundary it returns all that follows that.
-func (r *partReader) next() (head string, last bool, err error) {
-	if _, err := io.Copy(io.Discard, r); err != nil {
-		return "", false, err
-	}
-	r.ended = false
-	after, err := r.src.Peek(len(crlf))
-	switch {
-	case err != nil:
-		return "", false, cutShort(err)
-	case string(after) == "--":
-		rest, err := io.ReadAll(io.LimitReader(r.src, maxPartHead+1))
-		if err == nil && (len(rest) > maxPartHead || bytes.Contains(rest, r.delimiter)) {
-			err = malformedParts("goes on after its closing boundary")
-		}
-		return string(rest), true, err
-	case string(after) != crlf:
-		return "", false, malformedParts("has text after a boundary")
-	}
-	var lines []byte
-	for !bytes.HasSuffix(lines, []byte(crlf+crlf)) {
-		c, err := r.src.ReadByte()
-		if err != nil {
-			return "", false, cutShort(err)
-		}
-		if lines = append(lines, c); len(lines) > maxPartHead {
-			return "", false, malformedParts("has a part with over 8 KiB of headers")
+// readerOnly hides the shortcut of io.Copy, which would take a new buffer for every part.
+type readerOnly struct{ io.Reader }
+
+// finish writes the closing boundary. Until then a backend does not have a whole request.
+func (m *partCopier) finish() error {
+	if takesBody(m.rules.BackendMethod) {
+		if err := m.writePresets(m.addPresets(m.lacking(), fromForm, false)); err != nil {
+			return err
 		}
 	}
-	if bytes.Contains(lines, r.delimiter) {
-		return "", false, malformedParts("has its boundary in a header")
+	end := m.delimiter + "--" + crlf
+	if m.streams {
+		m.checkAgreement()
+		m.checkRequired()
+		m.checkReach()
+		if err := m.refusal(); err != nil {
+			return err
+		}
+		if left := m.StreamLength - m.written; m.StreamLength >= 0 && left < len(end) {
+			end = strings.TrimSuffix(end, crlf)
+		}
 	}
-	return string(lines[len(crlf):]), false, nil
+	if _, err := io.WriteString(m, end); err != nil {
+		return err
+	}
+	// Blanks make up for the headers that were dropped, if the length has been announced.
+	for m.streams && m.written < m.StreamLength {
+		if _, err := m.Write(bytes.Repeat([]byte(" "), min(m.StreamLength-m.written, 32<<10))); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (m *partCopier) Write(p []byte) (int, error) {
+	if m.written += len(p); m.streams && m.StreamLength >= 0 && m.written > m.StreamLength {
+		return 0, malformedParts("leaves out the usual spaces in the headers of some parts, and not of the first")
+	}
+	return m.to.Write(p)
 }

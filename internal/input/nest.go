@@ -51,6 +51,7 @@ func (c *Checked) nestQuery() {
 		at.values, p.taken = append(at.values, p.value), true
 	}
 	c.ContentType, c.Body = JSON, root.appendJSON(nil, c.rules.Types)
+	c.json = c.Body
 }
 
 func (n *nest) appendJSON(dst []byte, types *rules.Types) []byte {

@@ -4,7 +4,8 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/iogate/iogate/internal/escape"
+	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/internal/rawjson"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
@@ -34,14 +35,20 @@ func (c *Checked) AppendTarget(dst []byte, action *rules.Action) ([]byte, error)
 	if c.added != "" {
 		dst = append(withAmpersand(dst, start), c.added...)
 	}
-	if isRead(c.rules.Method) && takesBody(c.rules.BackendMethod) && len(c.Body) == 0 {
+	if isRead(c.rules.Method) && takesBody(c.rules.BackendMethod) && len(c.Body) == 0 && c.Stream == nil {
 		c.nestQuery()
 	}
-	var fixed url.Values
 	if len(dst) > start {
-		fixed, _ = url.ParseQuery(string(dst[start:])) // what parses is what a caller could clash with
+		c.fix(string(dst[start:]))
 	}
-	return trimQuery(c.appendPairs(dst, start, false, fixed), start), c.refusal()
+	c.eachSent(false, func(p *param) {
+		if !c.repeatsFixed(p) {
+			dst = c.appendPair(dst, start, p)
+		} else if !p.leads {
+			c.refuseUnlisted(p.shown())
+		}
+	})
+	return trimQuery(dst, start), c.refusal()
 }
 
 // trimQuery drops the "?" if nothing follows it.
@@ -110,41 +117,17 @@ func (c *Checked) scalar(path iostate.Path) (string, bool) {
 	if p != nil && single {
 		return p.value, true
 	}
-	value := c.json
-	for _, step := range path {
-		value = value.Get(step.Name)
+	value := jsonedit.Get(c.json, path)
+	if value == nil && c.presets != nil && c.json.Kind() == rawjson.Object {
+		value = jsonedit.Get(c.presets.value, path)
 	}
 	switch {
 	case p == nil && value.Kind().Scalar():
 		return string(value.Text()), true
-	case p == nil && !holds(value, nil):
+	case p == nil && !holds(value, nil, nil):
 		c.missing.add(path.String(), "is required")
 	default:
 		c.invalid.add(path.String(), mustBe[iostate.String])
 	}
 	return "", false
-}
-
-// appendPairs appends the parameters of a query or a form as they were sent,
-// but for the bytes that a backend could take for the end of one.
-func (c *Checked) appendPairs(dst []byte, start int, ofForm bool, fixed url.Values) []byte {
-	for i := range c.params {
-		p := &c.params[i]
-		if p.pair == "" || p.inQuery() == ofForm || p.taken {
-			continue
-		}
-		if top, _, _ := strings.Cut(p.field, separator); fixed.Has(p.name) || fixed.Has(top) {
-			c.refuseUnlisted(p.shown())
-			continue
-		}
-		dst = escape.Append(withAmpersand(dst, start), p.pair, func(b byte) bool { return b == ';' || !ofForm && (escape.Invisible(b) || b == '#') })
-	}
-	return dst
-}
-
-func withAmpersand(pairs []byte, start int) []byte {
-	if len(pairs) == start {
-		return pairs
-	}
-	return append(pairs, '&')
 }

@@ -23,48 +23,72 @@ func AppendString(dst []byte, text string) []byte {
 }
 
 // Get returns the value at a path of names, or nil. It does not enter arrays.
-func Get(value rawjson.Value, path filter.Path) rawjson.Value {
-	for _, step := range path {
-		value = value.Get(step.Name)
-	}
-	return value
-}
+func Get(value rawjson.Value, path filter.Path) rawjson.Value { return find(value, path, false) }
 
-// Child returns a member by its name or an element by its index, or nil.
-func Child(value rawjson.Value, name string) rawjson.Value {
-	index, err := strconv.Atoi(name)
+// Find is Get for a path that may also have the indexes of elements.
+func Find(value rawjson.Value, path filter.Path) rawjson.Value { return find(value, path, true) }
+
+// First returns the first element of an array, or nil.
+func First(value rawjson.Value) rawjson.Value {
 	for element := range value.Elements() {
-		if err == nil && index == 0 {
-			return element
-		}
-		index--
+		return element
 	}
-	return value.Get(name)
+	return nil
 }
 
-// Set returns a copy of value with another value at a path. It makes the
-// objects that are missing, and fails at a scalar or past the end of an array.
-func Set(value rawjson.Value, path filter.Path, to rawjson.Value) (rawjson.Value, bool) {
+func find(value rawjson.Value, path filter.Path, indexes bool) rawjson.Value {
 	if len(path) == 0 {
-		return to, true
+		return value
 	}
-	if kind := value.Kind(); kind == rawjson.Absent || kind == rawjson.Null {
-		value = rawjson.Value("{}")
-	}
-	old := Child(value, path[0].Name)
-	child, ok := Set(old, path[1:], to)
-	switch {
-	case !ok || old == nil && value.Kind() != rawjson.Object:
-		return nil, false
-	case old == nil:
-		out := append([]byte{}, value[:len(value)-1]...)
-		if rawjson.SkipSpace(value, 1) < len(value)-1 {
-			out = append(out, ',')
+	i := 0
+	for _, step := range path {
+		switch kind := rawjson.KindOf(rawjson.At(value, i)); {
+		case kind == rawjson.Object:
+			i = memberAt(value, i, step.Name)
+		case kind == rawjson.Array && indexes:
+			i = elementAt(value, i, step.Name)
+		default:
+			return nil
 		}
-		return append(append(append(AppendString(out, path[0].Name), ':'), child...), '}'), true
+		if i < 0 {
+			return nil
+		}
 	}
-	start := cap(value) - cap(old) // old is a slice of value
-	return append(append(append([]byte{}, value[:start]...), child...), value[start+len(old):]...), true
+	return value[i:rawjson.Skip(value, i)]
+}
+
+// memberAt returns where the first member of that name starts in the object at i, or -1.
+func memberAt(text []byte, i int, name string) int {
+	found := -1
+	rawjson.EachMember(text, i, func(key rawjson.Value, start int) int {
+		if string(key.Text()) == name {
+			found = start
+			return -1
+		}
+		return rawjson.Skip(text, start)
+	})
+	return found
+}
+
+func elementAt(text []byte, i int, name string) int {
+	found, ahead := -1, indexOf(name)
+	rawjson.EachElement(text, i, func(start int) int {
+		if ahead == 0 {
+			found = start
+			return -1
+		}
+		ahead--
+		return rawjson.Skip(text, start)
+	})
+	return found
+}
+
+// indexOf returns a negative number for a name that is no index.
+func indexOf(name string) int {
+	if index, err := strconv.Atoi(name); err == nil {
+		return index
+	}
+	return -1
 }
 
 // Close ends an array or object in which a comma follows every entry.

@@ -125,7 +125,7 @@ func (f *field) example(fallback rawjson.Value) []byte {
 		given = mock.Value(&value)
 	}
 	if given.Kind() == rawjson.Array {
-		given = jsonedit.Child(given, "0")
+		given = jsonedit.First(given)
 	}
 	object := rawjson.Value("{}")
 	if f.others != nil {

@@ -28,6 +28,7 @@ type expansion struct {
 func (s *shaper) inner(relation *rules.Relation) (*call.Call, error) {
 	c := s.call.Inner(rules.Chain)
 	c.Target, c.Method = call.Target{App: s.call.App, Action: relation.Action}, http.MethodGet
+	c.Whole = true
 	return c, s.Admit(c)
 }
 
@@ -83,7 +84,7 @@ func (e *expansion) lookups(object rawjson.Value) (all []lookup, list bool) {
 		for _, mapping := range e.Request {
 			value := jsonedit.Get(object, mapping.From)
 			// A key that a query cannot spell would ask for every row.
-			if first := jsonedit.Child(value, "0"); !value.Kind().Scalar() && (value.Kind() != rawjson.Array || !first.Kind().Scalar()) {
+			if first := jsonedit.First(value); !value.Kind().Scalar() && (value.Kind() != rawjson.Array || !first.Kind().Scalar()) {
 				return nil, false
 			}
 			fields, _ = jsonedit.Set(fields, mapping.To, value)

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/option"
 	"github.com/iogate/iogate/internal/problem"
@@ -50,24 +51,14 @@ func (s *shaper) preparePage(paging *iostate.Paging) error {
 }
 
 func notAField(field filter.Path) error {
-	return invalid(field.String(), "is not a field that you can sort or filter by")
+	return invalid(field.String(), input.NotSortable)
 }
 
-// checkVisible refuses a field that the caller cannot see. Under a list such as
-// ["*", "-pin"], refusing pin alone would show that it exists. So there a field
-// that the rules do not describe passes only if the filtered rows have it,
-// which cannot be known when the backend does the paging.
+// checkVisible refuses a field that the caller cannot see. One that only a "*"
+// may grant passes if the filtered rows have it, which cannot be known when the backend does the paging.
 func (s *shaper) checkVisible(field filter.Path, paging *iostate.Paging) error {
-	grant, throughWildcard := s.call.View.Response, false
-	for _, step := range field {
-		if grant != filter.Everything && grant.Others() != nil && !grant.Names(step.Name) {
-			throughWildcard = true
-		}
-		grant = grant.Member(step.Name)
-	}
-	described := s.call.Action.Version.Rule.Values[field.Escaped()] != nil
-	switch {
-	case grant == filter.Everything && (!throughWildcard || described):
+	switch sortable, throughWildcard := s.call.Sortable(field); {
+	case sortable:
 		return nil
 	case throughWildcard && !paging.ByUpstream:
 		s.unsure = append(s.unsure, field)

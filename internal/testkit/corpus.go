@@ -29,6 +29,6 @@ func repositoryRoot(t testing.TB) string {
 			return dir
 		}
 	}
-	t.Skip("no corpus: the test runs outside the repository")
+	t.Skip("the test runs outside the repository")
 	return ""
 }

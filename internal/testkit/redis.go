@@ -64,10 +64,7 @@ func (r *Redis) Start() {
 	if err := r.process.Start(); err != nil {
 		r.t.Fatal(err)
 	}
-	Eventually(r.t, "Redis listens", func() bool {
-		conn, err := net.Dial("tcp", r.Address)
-		return err == nil && conn.Close() == nil
-	})
+	awaitListener(r.t, r.Address)
 }
 
 // Kill ends the server at once.

@@ -140,7 +140,7 @@ func (v *verifier) try(action *rules.Action, result *Result) {
 	if made := reply.Body.Get("id"); c.Method == http.MethodPost && made.Kind().Scalar() {
 		v.created[controller] = string(made.Text())
 	}
-	if reply.Body.Kind() == rawjson.Array && jsonedit.Child(reply.Body, "0") == nil {
+	if reply.Body.Kind() == rawjson.Array && jsonedit.First(reply.Body) == nil {
 		result.Skipped = "the list is empty"
 		return
 	}

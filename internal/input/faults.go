@@ -1,0 +1,77 @@
+package input
+
+import (
+	"iter"
+	"slices"
+	"strings"
+
+	"github.com/iogate/iogate/internal/problem"
+)
+
+const (
+	maxFaults          = 100
+	maxFaultsExplained = 5
+)
+
+const notGranted = "is not a field that you may send"
+
+// faults is the fields that are wrong in one way.
+type faults struct{ fields, reasons, excused []string }
+
+func (f *faults) full() bool { return len(f.fields) == maxFaults }
+
+// within reports whether a dotted field is another, or lies inside it.
+func within(field, other string) bool {
+	rest, ok := strings.CutPrefix(field, other)
+	return ok && (rest == "" || rest[0] == '.')
+}
+
+func (f *faults) add(field, reason string) {
+	if slices.ContainsFunc(f.excused, func(pending string) bool { return within(field, pending) }) {
+		return
+	}
+	if field = problem.Clip(field); !f.full() && !slices.Contains(f.fields, field) {
+		f.fields, f.reasons = append(f.fields, field), append(f.reasons, field+" "+reason)
+	}
+}
+
+func (f *faults) problem(kind problem.Kind) *problem.Problem {
+	detail := strings.Join(f.reasons[:min(len(f.reasons), maxFaultsExplained)], "; ")
+	if len(f.reasons) > maxFaultsExplained {
+		detail += "; and more"
+	}
+	return kind.New("%s", detail).About(f.fields...)
+}
+
+// refuseUnlisted notes a field that the caller may not send, unless it is to be stripped.
+func (c *Checked) refuseUnlisted(field string) {
+	needed := slices.ContainsFunc(c.rules.Pending, func(pending string) bool { return within(pending, field) })
+	if needed || !c.rules.Strip {
+		c.unlisted.add(field, notGranted)
+	}
+}
+
+func (c *Checked) refusal() error {
+	switch {
+	case c.unlisted.fields != nil:
+		return c.unlisted.problem(problem.FieldNotAllowed)
+	case c.invalid.fields != nil:
+		return c.invalid.problem(problem.InvalidValue)
+	case c.missing.fields != nil:
+		return c.missing.problem(problem.MissingField)
+	}
+	return nil
+}
+
+// Faults yields every field that the last Check found at fault, in whichever way.
+func (c *Checked) Faults() iter.Seq2[problem.Kind, string] {
+	return func(yield func(problem.Kind, string) bool) {
+		for kind, f := range map[problem.Kind]faults{problem.FieldNotAllowed: c.unlisted, problem.InvalidValue: c.invalid, problem.MissingField: c.missing} {
+			for _, field := range f.fields {
+				if !yield(kind, field) {
+					return
+				}
+			}
+		}
+	}
+}

@@ -1,0 +1,140 @@
+package input
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/internal/rawjson"
+	"github.com/iogate/iogate/iostate"
+)
+
+func shownPointer(field string) string {
+	if field == "" {
+		return "*"
+	}
+	return dotted(field)
+}
+
+// checkWrite checks a change to a place. Without a value to check, the caller needs all of that place.
+// Nothing is stripped from a patch, since its other operations count on each.
+func (c *Checked) checkWrite(path []segment, value rawjson.Value) operation {
+	at := locate(path, c.rules.Fields, c.rules.Types)
+	shown := shownPointer(at.field)
+	withoutIndexes := locate(path, filter.Everything, nil).field
+	switch {
+	case at.grant == nil, at.grant != filter.Everything && (value == nil || at.field == ""):
+		c.unlisted.add(shown, notGranted)
+	case at.misfit != "":
+		c.invalid.add(shown, mustBe[at.misfit])
+	case value != nil:
+		isElement := strings.LastIndex(at.route, listMark) > strings.LastIndex(at.route, separator)
+		c.checkPatchValue(value, at, !isElement)
+	}
+	if withoutIndexes != at.field || at.grant == filter.Everything {
+		if withheld := c.rules.Names.withheld(withoutIndexes, c.rules.Fields); withheld != "" {
+			c.refuseMisread(shown, withheld)
+		}
+	}
+	return operation{at.field, at.route, value}
+}
+
+func (c *Checked) checkPatchValue(value rawjson.Value, at location, whole bool) {
+	w := walker{Checked: c, text: value, keepsAll: true}
+	names := c.rules.Names.action
+	if at.field != "" {
+		for name := range strings.SplitSeq(at.field, separator) {
+			w.path, names = append(w.path, []byte(name)), names.member(name)
+		}
+	}
+	w.value(0, at.grant, at.types, names, whole)
+}
+
+// checkRead refuses to read what the caller cannot wholly see: the outcome of a test would give it away.
+func (c *Checked) checkRead(path []segment) {
+	// Every grant that the path may lead to, since a number may be a name too, and a backend may ignore letter case.
+	grants, types := []*filter.Tree{c.rules.Visible}, c.rules.Types
+	for _, s := range path {
+		isIndex := (s.name == "" || isDigits(s.name)) && types.Type() != iostate.Composite
+		var next []*filter.Tree
+		reach := func(grant *filter.Tree) {
+			if !slices.Contains(next, grant) {
+				next = append(next, grant)
+			}
+		}
+		for _, grant := range grants {
+			if isIndex {
+				reach(grant)
+			}
+			if !isIndex || grant.Others() != nil && types.Type() != iostate.Array {
+				reach(grant.Member(s.name))
+			}
+			for _, name := range filter.MemberNames(grant) {
+				if strings.EqualFold(name, s.name) {
+					reach(grant.Member(name))
+				}
+			}
+		}
+		if grants = next; !isIndex {
+			types = types.Member(s.name)
+		}
+	}
+	if slices.ContainsFunc(grants, func(grant *filter.Tree) bool { return grant != filter.Everything }) {
+		c.unlisted.add(shownPointer(locate(path, filter.Everything, nil).field), "is not a field that you may read")
+	}
+}
+
+func (c *Checked) checkSameType(from, to []segment) {
+	origin, target := locate(from, filter.Everything, c.rules.Types), locate(to, filter.Everything, c.rules.Types)
+	want, have := target.types.Type(), origin.types.Type()
+	if isScalar(want) && want != have && (want != iostate.String || !isScalar(have)) {
+		c.invalid.add(shownPointer(target.field), mustBe[want])
+	}
+}
+
+// patchHolds reports whether the patch gives the field a value.
+func (c *Checked) patchHolds(path iostate.Path) (found bool) {
+	field := fieldOf(path)
+	for _, op := range c.patch {
+		switch {
+		case op.field == "":
+			found = holds(op.value, path, nil)
+		case inside(field, op.field):
+			found = holds(op.value, path[strings.Count(op.field, separator)+1:], nil)
+		case inside(op.field, field):
+			found = found || op.value != nil
+		}
+	}
+	return found
+}
+
+// addPatchDefaults adds an operation for each default, at the end, where none can undo it.
+func (c *Checked) addPatchDefaults(defaults []iostate.DefaultField) {
+	body := rawjson.Value(c.Body)
+	patched := slices.Clone(body[:len(body)-1])
+	needsComma := body[rawjson.SkipSpace(body, 1)] != ']'
+	for _, preset := range defaults {
+		field, fixed := fieldOf(preset.Path), c.isFixed(preset)
+		makesList := func(op operation) bool {
+			return listsAbove(op.route, field) || inside(field, op.field) && op.value.Kind() == rawjson.Array
+		}
+		if !fixed && slices.ContainsFunc(c.patch, func(op operation) bool { return op.field == "" || related(op.field, field) || makesList(op) }) {
+			continue
+		}
+		if slices.ContainsFunc(c.patch, makesList) {
+			c.invalid.add(preset.Path.String(), "has a default, so what holds it must be an object")
+		}
+		var pointer string
+		for _, step := range preset.Path {
+			pointer += "/" + strings.NewReplacer("~", "~0", "/", "~1").Replace(step.Name)
+		}
+		if needsComma {
+			patched = append(patched, ',')
+		}
+		patched = jsonedit.AppendString(append(patched, `{"op":"add","path":`...), pointer)
+		patched = append(append(append(patched, `,"value":`...), preset.Value...), '}')
+		c.patch, needsComma = append(c.patch, operation{field, field, preset.Value}), true
+	}
+	c.Body = append(patched, ']')
+}

@@ -1,0 +1,55 @@
+package input
+
+import (
+	"github.com/iogate/iogate/internal/rawjson"
+	"github.com/iogate/iogate/iostate"
+)
+
+func (c *Checked) checkRequired() {
+	for _, required := range c.rules.Required {
+		if !c.given(required.Path) && !c.bodyHolds(required.Path) {
+			c.missing.add(required.Path.String(), "is required")
+		}
+	}
+}
+
+func (c *Checked) bodyHolds(path iostate.Path) bool {
+	switch {
+	case isRead(c.rules.BackendMethod):
+		return false
+	case c.patch != nil:
+		return c.patchHolds(path)
+	}
+	return holds(c.json, path, c.presets)
+}
+
+// holds reports whether the field is present and not null, in every element of a list, once the defaults are in.
+func holds(value rawjson.Value, path iostate.Path, defaults *preset) bool {
+	return value != nil && holdsAt(value, 0, path, defaults) >= 0
+}
+
+// holdsAt returns the offset past the value at i if that holds the field, and else -1.
+func holdsAt(text []byte, i int, path iostate.Path, defaults *preset) int {
+	switch kind := rawjson.KindOf(text[i]); {
+	case kind == rawjson.Null:
+		return -1
+	case len(path) == 0:
+		return rawjson.Skip(text, i)
+	case kind == rawjson.Array && text[rawjson.SkipSpace(text, i+1)] != ']':
+		return rawjson.EachElement(text, i, func(start int) int { return holdsAt(text, start, path, defaults) })
+	case kind != rawjson.Object:
+		return -1
+	}
+	found, preset := false, defaults.member([]byte(path[0].Name))
+	end := rawjson.EachMember(text, i, func(name rawjson.Value, start int) int {
+		if string(name.Text()) != path[0].Name || preset.replaces(text[start]) {
+			return rawjson.Skip(text, start)
+		}
+		found = true
+		return holdsAt(text, start, path[1:], preset)
+	})
+	if found || preset != nil && holds(preset.value, path[1:], nil) {
+		return end
+	}
+	return -1
+}
