@@ -35,11 +35,12 @@ type exchange struct {
 type pass struct {
 	*state
 	ctx      *fasthttp.RequestCtx
-	conn     net.Conn
+	conn     *callerConn
+	incoming incoming
 	call     *call.Call
 	group    *rules.Group // whose CORS policy the reply carries
 	started  time.Time
-	unread   bool          // the caller may still be sending
+	uploads  bool          // the call reads incoming as it is sent
 	routine  bool          // a probe or a scrape, which is not worth a line
 	inFlight *atomic.Int64 // which counts it, or nil
 	body     *buffer.Buffer
@@ -58,15 +59,16 @@ func exchangeOf(ctx *fasthttp.RequestCtx) *exchange { return ctx.UserValue(excha
 
 func (g *Gateway) begin(ctx *fasthttp.RequestCtx) *exchange {
 	x := exchanges.Get().(*exchange)
-	x.state, x.ctx, x.conn, x.call = g.state.Load(), ctx, ctx.Conn(), call.Acquire()
+	x.state, x.ctx, x.conn, x.call = g.state.Load(), ctx, ctx.Conn().(*callerConn), call.Acquire()
 	x.group = x.Rules.DefaultGroup
 	if x.Observed() {
 		x.started = time.Now()
 	}
-	length := ctx.Request.Header.ContentLength()
-	x.unread = length > 0 || length == -1
+	x.incoming.conn, x.incoming.timeout = x.conn, x.Config.Timeouts.Body
+	x.incoming.length, x.incoming.awaitsContinue = hiddenBody(&ctx.Request.Header)
+	x.incoming.unread.Store(x.incoming.length != 0)
 
-	peer := call.Peer{TLS: ctx.IsTLS()}
+	peer := call.Peer{TLS: x.conn.secure}
 	if address, ok := ctx.RemoteAddr().(*net.TCPAddr); ok {
 		peer.Address = address.AddrPort().Addr().Unmap().WithZone("")
 	}
@@ -87,12 +89,12 @@ func (x *exchange) Close() error {
 	if x.endWatch != nil {
 		x.endWatch()
 	}
-	if x.unread {
-		linger(x.conn)
-	}
 	x.call.Release()
 	x.body.Release()
 	x.gzipped.Release()
+	if x.incoming.unread.Load() {
+		linger(x.conn)
+	}
 	x.pass = pass{}
 	exchanges.Put(x)
 	return nil
@@ -100,10 +102,10 @@ func (x *exchange) Close() error {
 
 // linger lets the caller read its refusal. Closing with bytes unread would
 // reset the connection, and could take the reply with it.
-func linger(conn net.Conn) {
-	if half, ok := conn.(interface{ CloseWrite() error }); ok && half.CloseWrite() == nil {
+func linger(conn *callerConn) {
+	if conn.CloseWrite() == nil {
 		_ = conn.SetReadDeadline(time.Now().Add(lingerTimeout))
-		_, _ = io.Copy(io.Discard, conn)
+		_, _ = io.Copy(io.Discard, conn.Conn)
 	}
 }
 
@@ -169,8 +171,11 @@ func (x *exchange) finish() {
 	if x.client.AcceptEncoding != nil {
 		x.compress()
 	}
-	if x.unread {
-		x.skipBody()
+	if !x.uploads {
+		x.incoming.skip()
+	}
+	if x.incoming.unread.Load() {
+		header.SetConnectionClose() // rather than wait for a body that is not wanted
 	}
 }
 

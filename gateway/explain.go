@@ -111,7 +111,7 @@ func (g *Gateway) ask(q Question) (e Explanation, err error) {
 	defer ours.Close()
 	go func() { _, _ = ours.Write(wire.Bytes()) }()
 	go func() { _, _ = io.Copy(io.Discard, ours) }()
-	if _ = server.ServeConn(theirs); !answered {
+	if _ = server.ServeConn(&callerConn{Conn: theirs}); !answered {
 		return e, errors.New("the method, the URL and the headers do not make an HTTP request")
 	}
 	return e, nil

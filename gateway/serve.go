@@ -43,7 +43,7 @@ func (g *Gateway) serveCall(x *exchange) error {
 		return x.preflight(c.Action.Allow())
 	}
 	c.Method, c.Input.Query = methodName(x.ctx.Method()), query
-	if x.unread {
+	if x.incoming.length != 0 {
 		c.Source, c.Input.ContentType = (*requestBody)(x), contentTypeName(x.client.ContentType)
 	}
 	if err := shape.Do(x.Pipeline, c, path); err != nil {

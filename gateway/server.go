@@ -31,7 +31,7 @@ func (g *Gateway) newServer(handle func(*exchange) error) *fasthttp.Server {
 		IdleTimeout:    g.started.Timeouts.Idle,
 
 		// A body is read only once its call is admitted, and under the limit of that moment.
-		StreamRequestBody:            true,
+		HeaderReceived:               hideBody,
 		DisablePreParseMultipartForm: true,
 
 		NoDefaultContentType:  true,
@@ -44,9 +44,11 @@ func (g *Gateway) newServer(handle func(*exchange) error) *fasthttp.Server {
 
 // serveHTTP serves one listener until ctx ends, then waits for the calls in flight.
 func (g *Gateway) serveHTTP(ctx context.Context, listener net.Listener, secure bool, handle func(*exchange) error) error {
-	if listener = (patientListener{listener, g}); secure {
+	listener = patientListener{listener, g}
+	if secure {
 		listener = g.secure(listener)
 	}
+	listener = callerListener{listener, secure}
 	server := g.newServer(handle)
 	served := make(chan error, 1)
 	go func() { served <- server.Serve(listener) }()
@@ -79,7 +81,8 @@ func (g *Gateway) refuseUnreadable(ctx *fasthttp.RequestCtx, err error) {
 	}
 	ctx.Request.Header.Reset()
 	x := g.begin(ctx)
-	x.unread = refusal.Status != fasthttp.StatusRequestTimeout
+	x.incoming.length = chunked // nobody knows where this request ends
+	x.incoming.unread.Store(refusal.Status != fasthttp.StatusRequestTimeout)
 	x.run(func(*exchange) error { return refusal })
 }
 

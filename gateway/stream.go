@@ -33,13 +33,20 @@ func (x *exchange) stream(stopping context.Context) {
 	x.ctx.Response.SetBodyStream((*replyBody)(x), x.call.StreamLength())
 
 	// A quiet backend gives no write that could fail, so only a read shows that the caller has left.
-	conn, abort := x.conn, x.call.Abort
+	conn, abort := x.conn.Conn, x.call.Abort
 	ended, watched := make(chan struct{}), make(chan struct{})
 	if !x.call.StreamsEvents() {
 		stopping = context.Background()
 	}
 	timer := time.AfterFunc(watchAfter, func() {
 		defer close(watched)
+		for x.incoming.unread.Load() { // an upload is still reading the connection
+			select {
+			case <-ended:
+				return
+			case <-time.After(watchAfter):
+			}
+		}
 		_ = conn.SetReadDeadline(time.Time{})
 		interrupted := make(chan struct{})
 		go func() {

@@ -1,8 +1,11 @@
 package upstream
 
 import (
+	"fmt"
 	"io"
 	"net"
+	"runtime/debug"
+	"slices"
 	"strconv"
 	"time"
 
@@ -25,6 +28,9 @@ type Request struct {
 	Stream func(io.Writer) error
 	// StreamLength is how much Stream will write, or negative if that is not known.
 	StreamLength int
+	// Interrupt, if set, makes a Stream that is waiting for its own source return. It is called, from another
+	// goroutine, when the backend has answered without the rest. Stream runs until the Response is closed.
+	Interrupt func()
 }
 
 // Header is header lines as they go on the wire.
@@ -49,7 +55,18 @@ func (r *Request) endsConnection() bool {
 // A body up to this size is copied behind the head, to go in one write.
 const maxJoinedBody = 16 << 10
 
-func (r *Request) write(c *conn, base string) error {
+// writeGuarded is write for a goroutine of its own, where a panic would end the process.
+func (r *Request) writeGuarded(c *conn, base string, paced io.Writer) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = abandoned{fmt.Errorf("panic: %v\n%s", cause, debug.Stack())}
+		}
+	}()
+	return r.write(c, base, paced)
+}
+
+// write sends the request. A large one goes through paced.
+func (r *Request) write(c *conn, base string, paced io.Writer) error {
 	loan := buffer.Get(len(r.Target) + len(r.Header) + min(len(r.Body), maxJoinedBody) + 512)
 	defer loan.Release()
 	head := append(append(loan.B, r.Method...), ' ')
@@ -59,18 +76,26 @@ func (r *Request) write(c *conn, base string) error {
 		head = AddHeader(head, "Connection", "close")
 	}
 	if r.Stream != nil {
-		return r.stream(c, head)
+		return r.stream(paced, head)
 	}
 	if len(r.Body) > 0 || !r.reads() && r.Method != "DELETE" {
 		head = append(strconv.AppendInt(append(head, "Content-Length: "...), int64(len(r.Body)), 10), "\r\n"...)
 	}
 	head = append(head, "\r\n"...)
 
-	var err error
-	if len(r.Body) <= maxJoinedBody {
-		_, err = c.Write(append(head, r.Body...))
-	} else {
-		_, err = (&net.Buffers{head, r.Body}).WriteTo(c.Conn)
+	if r.isLarge() {
+		_, err := paced.Write(head)
+		for piece := range slices.Chunk(r.Body, maxPiece) {
+			if err == nil {
+				_, err = paced.Write(piece)
+			}
+		}
+		return err
 	}
+	if len(r.Body) <= maxJoinedBody {
+		_, err := c.Write(append(head, r.Body...))
+		return err
+	}
+	_, err := (&net.Buffers{head, r.Body}).WriteTo(c.Conn)
 	return err
 }

@@ -2,8 +2,10 @@ package upstream
 
 import (
 	"bufio"
+	"cmp"
 	"errors"
 	"io"
+	"net"
 	"os"
 	"sync"
 	"time"
@@ -26,6 +28,9 @@ var ErrTooLarge = buffer.ErrTooLarge
 // ErrOverloaded is a body that MaxBuffered leaves no room for.
 var ErrOverloaded = buffer.ErrOverloaded
 
+// errBrokenBody stands for fasthttp's own messages, which quote the reply. The log must not.
+var errBrokenBody = errors.New("the body of the reply is cut short, or its chunks are malformed")
+
 var readers = sync.Pool{New: func() any { return bufio.NewReaderSize(nil, readerSize) }}
 
 // Response is a backend's reply. It holds its connection until Close, after
@@ -33,6 +38,7 @@ var readers = sync.Pool{New: func() any { return bufio.NewReaderSize(nil, reader
 type Response struct {
 	message  fasthttp.Response
 	conn     *conn
+	sender   *sender // nil unless the request is large
 	reader   *bufio.Reader
 	body     *buffer.Buffer
 	length   int
@@ -52,15 +58,17 @@ func (r *Response) exchange(c *conn, base string, req *Request, deadline time.Ti
 	r.reader.Reset(c.Conn)
 	_ = c.SetDeadline(deadline) // on a closed connection the write fails too
 
-	// A backend may refuse a large body and hang up before it is all written. Its answer still counts.
-	writeErr := req.write(c, base)
-	if _, ok := errors.AsType[abandoned](writeErr); ok {
-		r.Close()
-		return writeErr
+	// A backend may refuse a body and hang up before it is all written. Its answer still counts.
+	var writeErr error
+	if req.isLarge() {
+		r.sender = startSender(c, base, req)
+	} else {
+		writeErr = req.write(c, base, nil)
 	}
 	if err := r.readHead(); err != nil {
+		err = cmp.Or(r.cutOff(), errors.Join(writeErr, err))
 		r.Close()
-		return errors.Join(writeErr, err)
+		return err
 	}
 	header := r.Header()
 	r.length = header.ContentLength()
@@ -69,8 +77,37 @@ func (r *Response) exchange(c *conn, base string, req *Request, deadline time.Ti
 	}
 	r.finished, r.maxHeld = r.length == 0, req.MaxBuffered
 	r.last = writeErr != nil || req.endsConnection() || header.ConnectionClose() || r.length < -1
-	return nil //nolint:nilerr // the backend answered
+	return nil
 }
+
+// cutOff returns the error with which the request's Stream has failed, if it has.
+func (r *Response) cutOff() error {
+	if r.sender == nil {
+		return nil
+	}
+	return r.sender.failure()
+}
+
+// ended is called when the body has been read to its end, or cannot be. A
+// backend that accepts a request early may still be reading it, so that is finished first.
+func (r *Response) ended(err error) error {
+	r.finished = err == nil
+	if r.finished && r.sender != nil && r.Header().StatusCode() < fasthttp.StatusMultipleChoices {
+		r.sender.finish()
+	}
+	switch cutOff := r.cutOff(); {
+	case cutOff != nil:
+		return cutOff
+	case err == nil, isTimeout(err), errors.Is(err, ErrTooLarge), errors.Is(err, ErrOverloaded), errors.Is(err, io.ErrUnexpectedEOF):
+		return err
+	}
+	if _, ofNetwork := errors.AsType[*net.OpError](err); ofNetwork {
+		return err
+	}
+	return errBrokenBody
+}
+
+func isTimeout(err error) bool { return errors.Is(err, os.ErrDeadlineExceeded) }
 
 func (r *Response) readHead() error {
 	// fasthttp reports any failure to read the first byte as an end of file.
@@ -96,12 +133,12 @@ func (r *Response) readHead() error {
 
 // ReadAll returns the whole body, which is valid until Close.
 func (r *Response) ReadAll(limit int) (body []byte, err error) {
-	room := buffer.Limit{Size: limit, Held: r.maxHeld}
+	allowed := buffer.Limit{Size: limit, Held: r.maxHeld}
 	switch {
 	case r.length > limit:
 		return nil, ErrTooLarge
 	case r.length < 0:
-		if r.body, err = room.ReadAll(r); err == nil {
+		if r.body, err = allowed.ReadAll(rawBody{r}); err == nil {
 			body = r.body.B
 		}
 	case r.length <= readerSize:
@@ -109,26 +146,47 @@ func (r *Response) ReadAll(limit int) (body []byte, err error) {
 			_, err = r.reader.Discard(r.length)
 		}
 	default:
-		if r.body, err = room.Get(r.length); err == nil {
+		if r.body, err = allowed.Get(r.length); err == nil {
 			body = r.body.B[:r.length]
 			_, err = io.ReadFull(r.reader, body)
 		}
 	}
-	if errors.Is(err, os.ErrDeadlineExceeded) {
+	if err = r.ended(err); isTimeout(err) {
 		return nil, ErrTimeout
 	}
-	r.finished = err == nil
 	return body, err
 }
 
 // Unbound lifts the timeout, for a body that streams for as long as it likes.
-func (r *Response) Unbound() { _ = r.conn.SetDeadline(time.Time{}) }
+func (r *Response) Unbound() { r.setReadDeadline(time.Time{}) }
 
 // Abort makes Read fail. Unlike the other methods, it may be called while Read waits.
-func (r *Response) Abort() { _ = r.conn.SetDeadline(time.Now()) }
+func (r *Response) Abort() { r.setReadDeadline(time.Now()) }
+
+func (r *Response) setReadDeadline(deadline time.Time) {
+	if r.sender != nil {
+		r.sender.setReadDeadline(deadline)
+	} else {
+		_ = r.conn.SetReadDeadline(deadline)
+	}
+}
 
 // Read reads the body as it comes.
 func (r *Response) Read(p []byte) (int, error) {
+	n, err := rawBody{r}.Read(p)
+	if errors.Is(err, io.EOF) {
+		return n, cmp.Or(r.ended(nil), io.EOF)
+	}
+	if err != nil {
+		err = r.ended(err)
+	}
+	return n, err
+}
+
+// rawBody reads a reply with fasthttp's own errors.
+type rawBody struct{ *Response }
+
+func (r rawBody) Read(p []byte) (int, error) {
 	if r.finished {
 		return 0, io.EOF
 	}
@@ -138,9 +196,7 @@ func (r *Response) Read(p []byte) (int, error) {
 			return 0, err
 		}
 	}
-	n, err := r.message.BodyStream().Read(p)
-	r.finished = errors.Is(err, io.EOF)
-	return n, err
+	return r.message.BodyStream().Read(p)
 }
 
 // Close frees the connection and the body. It does nothing the second time.
@@ -148,11 +204,15 @@ func (r *Response) Close() {
 	if r.conn == nil {
 		return
 	}
+	if r.sender != nil {
+		r.sender.stop()
+		r.last = r.last || r.sender.err != nil
+	}
 	// Bytes beyond the reply's length would be taken for the next caller's reply.
 	r.conn.release(r.finished && !r.last && r.reader.Buffered() == 0)
 	r.message.Reset()
 	r.reader.Reset(nil)
 	readers.Put(r.reader)
 	r.body.Release()
-	r.conn, r.reader, r.body, r.finished = nil, nil, nil, false
+	r.conn, r.sender, r.reader, r.body, r.finished = nil, nil, nil, nil, false
 }

@@ -4,25 +4,23 @@ import (
 	"bufio"
 	"cmp"
 	"io"
-	"net"
 	"net/http/httputil"
 	"strconv"
-	"time"
 )
 
 // abandoned is a failure of a Stream itself, not of the connection.
 type abandoned struct{ error }
 
-// pacedWriter gives each write its own deadline.
-type pacedWriter struct {
-	conn    net.Conn
-	timeout time.Duration
-	err     error
+func (a abandoned) Unwrap() error { return a.error }
+
+// watchedWriter remembers a failure of the connection.
+type watchedWriter struct {
+	to  io.Writer
+	err error
 }
 
-func (w *pacedWriter) Write(p []byte) (n int, _ error) {
-	_ = w.conn.SetDeadline(time.Now().Add(w.timeout))
-	n, w.err = w.conn.Write(p)
+func (w *watchedWriter) Write(p []byte) (n int, _ error) {
+	n, w.err = w.to.Write(p)
 	return n, w.err
 }
 
@@ -56,9 +54,9 @@ func (f flushing) Write(p []byte) (int, error) {
 	return n, cmp.Or(err, f.wire.Flush())
 }
 
-func (r *Request) stream(c *conn, head []byte) error {
-	paced := &pacedWriter{conn: c.Conn, timeout: r.Timeout}
-	wire := bufio.NewWriterSize(paced, 64<<10) // which keeps the first error for Flush
+func (r *Request) stream(to io.Writer, head []byte) error {
+	watched := &watchedWriter{to: to}
+	wire := bufio.NewWriterSize(watched, 64<<10) // which keeps the first error for Flush
 	held := &heldBack{to: wire}
 	body := io.Writer(held)
 	if r.StreamLength >= 0 {
@@ -71,7 +69,7 @@ func (r *Request) stream(c *conn, head []byte) error {
 	if err == nil {
 		err = r.Stream(flushing{body, wire})
 	}
-	if err != nil && paced.err == nil {
+	if err != nil && watched.err == nil {
 		return abandoned{err}
 	}
 	_, _ = wire.Write(held.last)

@@ -3,6 +3,7 @@ package call
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/iogate/iogate/internal/auth"
@@ -39,6 +40,50 @@ func (p *Pipeline) Admit(c *Call) error {
 		return problem.Unauthenticated.New("you need credentials to %s %s", verbs[c.Kind], c.Target)
 	}
 	return problem.Forbidden.New("none of your roles may %s %s", verbs[c.Kind], c.Target)
+}
+
+// AdmitSteps refuses a client who could make no step at all, before the body that names the steps is read.
+func (p *Pipeline) AdmitSteps(client *Client, app *rules.App) error {
+	byGroup := p.actionsByGroup.get(app, func() map[*rules.Group][]*rules.Action { return actionsByGroup(app) })
+	var reached []*rules.Group
+	var unreached error
+	for _, group := range p.Rules.Groups() {
+		if byGroup[group] == nil {
+			continue
+		}
+		if err := client.MayReach(group); err != nil {
+			unreached = err
+		} else {
+			reached = append(reached, group)
+		}
+	}
+	if reached == nil && unreached != nil {
+		return unreached
+	}
+	caller, err := p.Identify(client)
+	if err != nil {
+		return err
+	}
+	for _, group := range reached {
+		mayChain := func(action *rules.Action) bool { return action.View(caller.Roles).Permits(rules.Chain) }
+		if slices.ContainsFunc(caller.Roles.Names(), group.HasRole) && slices.ContainsFunc(byGroup[group], mayChain) {
+			return nil
+		}
+	}
+	if caller == auth.Anonymous {
+		return problem.Unauthenticated.New("you need credentials to chain any action")
+	}
+	return problem.Forbidden.New("none of your roles may chain any action")
+}
+
+func actionsByGroup(app *rules.App) map[*rules.Group][]*rules.Action {
+	byGroup := map[*rules.Group][]*rules.Action{}
+	for _, controller := range app.Controllers() {
+		for _, version := range controller.Versions() {
+			byGroup[controller.Group] = append(byGroup[controller.Group], version.Actions()...)
+		}
+	}
+	return byGroup
 }
 
 // WrongMethod is the refusal of a method that is not among those allowed.

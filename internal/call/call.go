@@ -66,6 +66,12 @@ type Source interface {
 	Small() bool
 	// Open returns the body as it comes, and its length, which is negative if it is not known.
 	Open(limit int) (io.Reader, int, error)
+	// Interrupt makes that reader fail, from any goroutine.
+	Interrupt()
+	// Length returns the length as it is sent, or a negative number if that is not known.
+	Length() int
+	// Arrived reports whether the body can be read without waiting for the caller.
+	Arrived() bool
 }
 
 // workspace is the memory of a call, kept for the next one.
@@ -121,7 +127,7 @@ func (c *Call) Release() {
 	c.output.Release()
 	c.checked.Reset()
 	c.inner.SetBodyRaw(nil)
-	c.output, c.request.Body, c.request.Stream = nil, nil, nil
+	c.output, c.request.Body, c.request.Stream, c.request.Interrupt = nil, nil, nil, nil
 	*c = Call{workspace: c.workspace}
 	calls.Put(c)
 }

@@ -85,10 +85,22 @@ func (c *Call) Sortable(field iostate.Path) (sortable, throughWildcard bool) {
 }
 
 func (p *Pipeline) receive(c *Call, against input.Rules) (err error) {
-	if upload := int(c.Action.Rule.Upload); upload > 0 && !c.reads() && input.Streams(c.Input.ContentType) && !c.Source.Small() {
-		c.Input.Stream, c.Input.StreamLength, err = c.Source.Open(upload)
+	limit, upload := against.MaxBody, int(c.Action.Rule.Upload)
+	streams := upload > 0 && !c.reads() && input.Streams(c.Input.ContentType) && !c.Source.Small()
+	if streams {
+		limit = upload
+	}
+	// What the head decides is answered without waiting for the body. A length past the limit is the Source's to refuse.
+	if length := c.Source.Length(); !c.Source.Arrived() && length <= limit && !p.auditing(c) {
+		if err := c.checked.CheckHead(c.Input, against, length > 0 && c.Input.ContentType != ""); err != nil {
+			return err
+		}
+	}
+	if streams {
+		c.request.Interrupt = c.Source.Interrupt
+		c.Input.Stream, c.Input.StreamLength, err = c.Source.Open(limit)
 		return err
 	}
-	c.Input.Body, err = c.Source.ReadAll(against.MaxBody)
+	c.Input.Body, err = c.Source.ReadAll(limit)
 	return err
 }

@@ -34,8 +34,9 @@ type Pipeline struct {
 	auditMode   bool
 
 	// Worked out when first needed, since most actions of a large API are seldom called.
-	versionNames memo[*rules.Version, *input.NameTree]
-	actionNames  memo[Target, *input.Names]
+	actionsByGroup memo[*rules.App, map[*rules.Group][]*rules.Action]
+	versionNames   memo[*rules.Version, *input.NameTree]
+	actionNames    memo[Target, *input.Names]
 }
 
 // Services is what outlives a reload.

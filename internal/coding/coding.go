@@ -19,20 +19,37 @@ import (
 
 const maxCodings = 2
 
+var knownCodings = []string{"", "identity", "gzip", "x-gzip", "deflate", "br", "zstd"}
+
 // ErrUnknown is a coding that Decode cannot undo.
 var ErrUnknown = errors.New("the content coding is not gzip, deflate, br or zstd")
 
+// errDamaged stands for the decoders' own messages, which may quote the body.
+var errDamaged = errors.New("the body is not compressed as its Content-Encoding says")
+
+// Known reports whether Decode can undo the codings of a Content-Encoding header.
+func Known(codings string) bool {
+	for name := range strings.SplitSeq(strings.ToLower(codings), ",") {
+		if !slices.Contains(knownCodings, strings.TrimSpace(name)) {
+			return false
+		}
+	}
+	return strings.Count(codings, ",") < maxCodings
+}
+
 // Decode undoes the codings of a Content-Encoding header, within a limit.
 func Decode(body []byte, codings string, limit buffer.Limit) (decoded *buffer.Buffer, err error) {
-	names := strings.Split(strings.ToLower(codings), ",")
-	if len(names) > maxCodings {
+	if !Known(codings) {
 		return nil, ErrUnknown
 	}
-	for _, name := range slices.Backward(names) {
+	for _, name := range slices.Backward(strings.Split(strings.ToLower(codings), ",")) {
 		w := &buffer.Writer{Limit: limit}
 		out, err := w.Finish(undo(w, body, strings.TrimSpace(name)))
-		if decoded.Release(); err != nil {
+		decoded.Release()
+		if errors.Is(err, buffer.ErrTooLarge) || errors.Is(err, buffer.ErrOverloaded) {
 			return nil, err
+		} else if err != nil {
+			return nil, errDamaged
 		}
 		decoded, body = out, out.B
 	}

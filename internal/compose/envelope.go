@@ -14,12 +14,13 @@ import (
 
 // readEnvelope returns the request's body, a JSON object.
 func (r *run) readEnvelope(example string) (rawjson.Value, error) {
-	body, err := r.outer.Source.ReadAll(int(r.Config.Limits.RequestBody))
+	limit, length := int(r.Config.Limits.RequestBody), r.outer.Source.Length()
+	if mediaType, _, _ := mime.ParseMediaType(r.outer.Input.ContentType); length != 0 && length <= limit && !input.IsJSON(mediaType) {
+		return nil, problem.UnsupportedMediaType.New("the body must be sent as application/json")
+	}
+	body, err := r.outer.Source.ReadAll(limit)
 	if err != nil {
 		return nil, err
-	}
-	if mediaType, _, _ := mime.ParseMediaType(r.outer.Input.ContentType); len(body) > 0 && !input.IsJSON(mediaType) {
-		return nil, problem.UnsupportedMediaType.New("the body must be sent as application/json")
 	}
 	const wrapping = 3 // levels that the envelope puts around a call's fields
 	depth := r.Config.Limits.Depth + wrapping

@@ -44,7 +44,7 @@ func Steps(p *call.Pipeline, outer *call.Call, app string) (Reply, error) {
 	if outer.Method != http.MethodPost {
 		return Reply{}, call.WrongMethod(outer.Method, http.MethodPost)
 	}
-	if _, err := p.Identify(outer.Client); err != nil {
+	if err := p.AdmitSteps(outer.Client, p.Rules.App(app)); err != nil {
 		return Reply{}, err
 	}
 	steps, err := r.readSteps(app)

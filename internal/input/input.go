@@ -97,10 +97,10 @@ func (c *Checked) Check(in Request, rules Rules) error {
 	return cmp.Or(c.refusal(), err)
 }
 
-// CheckHead refuses what Check would refuse whatever the body is. With hasBody, that includes the body's type.
-func (c *Checked) CheckHead(in Request, rules Rules, hasBody bool) error {
+// CheckHead refuses what Check would refuse whatever the body is. With withType, that includes the body's type.
+func (c *Checked) CheckHead(in Request, rules Rules, withType bool) error {
 	err := c.addHead(in, rules)
-	if err == nil && hasBody {
+	if err == nil && withType {
 		c.ContentType = in.ContentType
 		_, _, err = c.readContentType()
 	}
