@@ -15,6 +15,7 @@ const preflightMaxAge = 600 // seconds
 var exposedHeaders = []string{
 	"X-Request-Id", "ETag", "Location", "Link", "Deprecation", "Sunset", "WWW-Authenticate", "Allow", "Retry-After",
 	"RateLimit-Limit", "RateLimit-Remaining", "RateLimit-Reset", "X-Cache", "X-Total-Count", "Content-Disposition",
+	"X-Iogate-Incomplete",
 }
 
 func corsPolicies(snapshot *rules.Snapshot) map[*rules.Group]*cors.Cors {

@@ -98,7 +98,7 @@ func (g *Gateway) ask(q Question) (e Explanation, err error) {
 
 	caller := auth.Anonymous
 	if len(q.Roles) > 0 && !slices.Equal(q.Roles, []string{rules.Anonymous}) {
-		caller = &auth.Caller{Subject: "explain", Roles: rules.NewRoles(q.Roles...)}
+		caller = &auth.Caller{Subject: "explain", Roles: rules.NewRoles(q.Roles...), Source: auth.FromToken}
 	}
 	answered := false
 	server := g.newServer(func(x *exchange) error {

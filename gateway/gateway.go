@@ -88,7 +88,7 @@ func New(options Options) (*Gateway, error) {
 	g.node.Loaded(g.state.Load().inputs.revision, true, "")
 	g.hooks = hooks.New(hooks.Options{
 		Redis: g.redis, StateDir: string(g.started.StateDir), Node: g.node.ID(), Log: g.log, Dial: options.Dial, Resolve: options.Resolve,
-		Current: func() *call.Pipeline { return g.state.Load().Pipeline },
+		Current: g.services.Current,
 	})
 	g.services.Hooks = g.hooks
 	g.routes = g.ownRoutes()
@@ -101,6 +101,8 @@ func newGateway(options Options) *Gateway {
 	}
 	g := &Gateway{options: options, stopping: context.Background()}
 	g.services = &call.Services{Pools: &upstream.Pools{Dial: options.Dial, HealthChanged: g.logHealth}, Now: options.Now, Audit: &audit.Log{}, Mock: options.Mock}
+	g.services.Log = g.log
+	g.services.Current = func() *call.Pipeline { return g.state.Load().Pipeline }
 	if options.Mock {
 		g.services.Pools.Dial = g.dialMock
 	}

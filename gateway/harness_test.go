@@ -213,7 +213,11 @@ func start(t testing.TB, s setup) *rig {
 	if s.options.ConfigFile == "" {
 		s.options.ConfigFile = r.write("iogate.yaml", s.configText())
 	}
-	s.options.Logger = slog.New(slog.NewTextHandler(r.log, nil))
+	level := slog.LevelInfo
+	if strings.Contains(s.config, "level: debug") {
+		level = slog.LevelDebug
+	}
+	s.options.Logger = slog.New(slog.NewTextHandler(r.log, &slog.HandlerOptions{Level: level}))
 	if strings.Contains(s.config, adminOn) {
 		s.options.AdminListener = testkit.Listen(t)
 		r.adminAt = s.options.AdminListener.Addr().String()

@@ -33,7 +33,7 @@ func (x *exchange) hookOwner() (hooks.Owner, error) {
 	if caller.Subject == "" {
 		return hooks.Owner{}, problem.Unauthenticated.New("a subscription needs an owner: send credentials that have a subject")
 	}
-	return hooks.Owner{Subject: caller.Subject, Admin: x.isAdmin(caller)}, nil
+	return hooks.Owner{Caller: caller, Admin: x.isAdmin(caller), Contested: x.Auth.Configured(caller.Subject)}, nil
 }
 
 // appOrOnly returns name or, if that is empty and there is one app, that app's.
@@ -80,7 +80,7 @@ func (g *Gateway) subscribe(x *exchange) error {
 	}
 	created, err := g.hooks.Subscribe(hooks.Subscription{
 		URL: wanted.URL, App: name.App, Controller: name.Controller, Action: c.Action.Name, Version: name.Version,
-		Subject: owner.Subject, Roles: c.View.Roles,
+		Subject: owner.Subject, Source: owner.Source, Roles: c.View.Roles,
 	})
 	if err != nil {
 		return err

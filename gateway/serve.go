@@ -52,6 +52,9 @@ func (g *Gateway) serveCall(x *exchange) error {
 	if c.Streams {
 		x.stream(g.stopping)
 	}
+	if c.Incomplete != nil {
+		x.ctx.Response.Header.Set("X-Iogate-Incomplete", c.Incomplete.Code)
+	}
 	if c.CacheHit {
 		x.ctx.Response.Header.Set("X-Cache", "HIT")
 	} else if c.Action.Rule.Cached && (c.Method == http.MethodGet || c.Method == http.MethodHead) {

@@ -10,14 +10,12 @@ import (
 
 	"github.com/valyala/fasthttp"
 
+	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/socket"
 )
 
-const (
-	shutdownGrace = 5 * time.Second // beyond limits.upstreamTimeout
-	acceptPause   = 50 * time.Millisecond
-)
+const pause = 50 * time.Millisecond // before something is tried again
 
 func (g *Gateway) newServer(handle func(*exchange) error) *fasthttp.Server {
 	return &fasthttp.Server{
@@ -57,18 +55,29 @@ func (g *Gateway) serveHTTP(ctx context.Context, listener net.Listener, secure b
 		return err
 	case <-ctx.Done():
 	}
+	g.services.Shutdown.Begin()
 	// Closed here too, since Shutdown misses a listener that Serve has yet to register.
 	_ = listener.Close()
 	err := <-served
-	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), g.Config().Limits.UpstreamTimeout+shutdownGrace)
+	grace, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	defer cancel()
-	if errors.Is(server.ShutdownWithContext(grace), context.DeadlineExceeded) {
+	go g.endGrace(grace, cancel)
+	if errors.Is(server.ShutdownWithContext(grace), context.Canceled) {
 		g.log().Warn("stopping with calls still in flight")
 	}
 	if errors.Is(err, net.ErrClosed) {
 		return nil
 	}
 	return err
+}
+
+// endGrace ends the wait for slow callers, but not while a write or its undoing is under way.
+func (g *Gateway) endGrace(grace context.Context, end context.CancelFunc) {
+	shutdown, longest := &g.services.Shutdown, g.Config().Limits.UpstreamTimeout+call.ShutdownGrace
+	for grace.Err() == nil && (!shutdown.Past(longest+pause) || shutdown.Busy()) {
+		time.Sleep(pause)
+	}
+	end()
 }
 
 // refuseUnreadable answers what fasthttp could not read as a request.
@@ -101,7 +110,7 @@ func (l patientListener) Accept() (net.Conn, error) {
 		if !logged {
 			l.gateway.log().Error("cannot accept connections; still trying", "error", err)
 		}
-		time.Sleep(acceptPause)
+		time.Sleep(pause)
 	}
 }
 

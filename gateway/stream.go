@@ -4,13 +4,17 @@ import (
 	"context"
 	"errors"
 	"io"
+	"net"
 	"os"
 	"sync"
 	"time"
 )
 
-// A stream that lasts this long is watched for its caller's leaving.
-const watchAfter = 250 * time.Millisecond
+const (
+	// A stream that lasts this long is watched.
+	watchAfter     = 250 * time.Millisecond
+	reviewInterval = 400 * time.Millisecond
+)
 
 // replyBody streams the backend's body for as long as the caller keeps reading.
 type replyBody exchange
@@ -32,41 +36,59 @@ func (x *exchange) stream(stopping context.Context) {
 	x.ctx.Response.ImmediateHeaderFlush = true
 	x.ctx.Response.SetBodyStream((*replyBody)(x), x.call.StreamLength())
 
-	// A quiet backend gives no write that could fail, so only a read shows that the caller has left.
-	conn, abort := x.conn.Conn, x.call.Abort
-	ended, watched := make(chan struct{}), make(chan struct{})
 	if !x.call.StreamsEvents() {
 		stopping = context.Background()
 	}
+	ended, watched := make(chan struct{}), make(chan struct{})
 	timer := time.AfterFunc(watchAfter, func() {
 		defer close(watched)
-		for x.incoming.unread.Load() { // an upload is still reading the connection
-			select {
-			case <-ended:
-				return
-			case <-time.After(watchAfter):
-			}
-		}
-		_ = conn.SetReadDeadline(time.Time{})
-		interrupted := make(chan struct{})
-		go func() {
-			defer close(interrupted)
-			select {
-			case <-ended:
-			case <-stopping.Done():
-			}
-			_ = conn.SetReadDeadline(time.Now())
-		}()
-		swallowed, _ := io.Copy(io.Discard, conn)
-		abort()
-		<-interrupted
-		if swallowed > 0 {
-			_ = conn.Close() // that was the next request, which the caller must send again
-		}
+		x.watch(stopping, ended)
 	})
 	x.endWatch = sync.OnceFunc(func() {
 		if close(ended); !timer.Stop() {
 			<-watched
 		}
 	})
+}
+
+// watch ends a stream whose caller has left, or may no longer have it, even while the backend is quiet.
+func (x *exchange) watch(stopping context.Context, ended <-chan struct{}) {
+	review := time.NewTicker(reviewInterval)
+	defer review.Stop()
+	var left <-chan struct{}
+	for {
+		if left == nil && !x.incoming.unread.Load() { // until then an upload is reading the connection
+			var stop func()
+			left, stop = watchCaller(x.conn.Conn)
+			defer stop()
+		}
+		select {
+		case <-review.C:
+			x.call.Review()
+			continue
+		case <-ended:
+		case <-left:
+			x.call.Abort()
+		case <-stopping.Done():
+			x.call.Abort()
+		}
+		return
+	}
+}
+
+// watchCaller reads the connection. A quiet backend gives no write that could fail, so only a read shows that the caller has left.
+func watchCaller(conn net.Conn) (left <-chan struct{}, stop func()) {
+	done := make(chan struct{})
+	var swallowed int64
+	_ = conn.SetReadDeadline(time.Time{})
+	go func() {
+		defer close(done)
+		swallowed, _ = io.Copy(io.Discard, conn)
+	}()
+	return done, func() {
+		_ = conn.SetReadDeadline(time.Now())
+		if <-done; swallowed > 0 {
+			_ = conn.Close() // that was the next request, which the caller must send again
+		}
+	}
 }

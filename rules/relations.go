@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/iostate"
 )
 
@@ -16,6 +17,8 @@ type Relation struct {
 	Action  *Action
 	ID      iostate.Path      // the field whose value, or each of whose values, is the path's id
 	Request []iostate.Mapping // instead of ID
+
+	names []string // Name, and any other that it answers to
 }
 
 // Keys returns the fields of the reply that the relation reads.
@@ -28,6 +31,42 @@ func (r *Relation) Keys() []iostate.Path {
 		keys[i] = mapping.From
 	}
 	return keys
+}
+
+// Expands reports whether a caller has a relation, which may be nil, in this
+// action's replies. It returns what the exclusions of the caller's lists leave of
+// the expansion. Where the replies are themselves expansions, outer is what was returned for those.
+func (a *Action) Expands(view *View, relation *Relation, outer ...*Fields) (masks []*Fields, ok bool) {
+	if relation == nil {
+		return nil, false
+	}
+	for _, key := range relation.Keys() {
+		hides := func(fields *Fields) bool { return fields.At(key) == nil }
+		if hides(view.Response) || slices.ContainsFunc(outer, hides) {
+			return nil, false
+		}
+	}
+	for _, around := range append(slices.Clip(outer), a.unexcluded(view)) {
+		for _, name := range relation.names {
+			if mask := around.Member(name); mask != filter.Everything {
+				masks = append(masks, mask)
+			}
+		}
+	}
+	return masks, !slices.Contains(masks, nil)
+}
+
+// unexcluded returns all but what one of the caller's lists excludes and no other grants.
+func (a *Action) unexcluded(view *View) *Fields {
+	fields := filter.Everything
+	for _, list := range a.Rule.Response {
+		for _, field := range list.Fields {
+			if field.Excluded && view.Holds(list.Role.Text) {
+				fields = fields.Without(field.Path)
+			}
+		}
+	}
+	return fields.Union(view.Response)
 }
 
 // Relation returns the relation of that name, or nil.
@@ -81,11 +120,14 @@ func (v *Version) linkReferences(byFoldedName map[string]*Controller) {
 		}
 		field := value.Path[0].Name
 		relation := Relation{Name: cmp.Or(keySuffix.ReplaceAllString(field, "$1"), field), Action: action, ID: value.Path}
+		relation.names = []string{relation.Name}
 		v.relations[relation.Name] = &relation
 		byController[target.Controller.Name] = append(byController[target.Controller.Name], relation)
 	}
 	for name, relations := range byController {
 		if alias := relations[0]; len(relations) == 1 && v.relations[name] == nil {
+			alias.names = []string{alias.Name, name}
+			v.relations[alias.Name].names = alias.names
 			alias.Name = name
 			v.relations[name] = &alias
 		}
@@ -104,6 +146,6 @@ func (c *compiler) linkNamed(v *Version, written iostate.Relation, byFoldedName 
 	case !action.Answers("GET"):
 		c.Errorf(written.Call.At, "CALL %q is not a GET, and expanding a reply must change nothing", written.Call.Text)
 	default:
-		v.relations[written.Name.Text] = &Relation{Name: written.Name.Text, Action: action, Request: written.Request}
+		v.relations[written.Name.Text] = &Relation{Name: written.Name.Text, Action: action, Request: written.Request, names: []string{written.Name.Text}}
 	}
 }

@@ -18,7 +18,21 @@ import (
 type Caller struct {
 	Subject string // empty for Anonymous, and for a token that has no sub
 	Roles   rules.Roles
+	Source  Source // two callers are the same only if this and Subject are
+
+	// KeyHolder is the owner of an API key that came with a token or a password, or nil.
+	KeyHolder *Caller
 }
+
+// Source is who vouches for a subject.
+type Source string
+
+// The sources. The token that a user gets by signing in is still the user's.
+const (
+	FromToken  Source = "jwt"
+	FromAPIKey Source = "apiKey"
+	FromUser   Source = "user"
+)
 
 // Anonymous is the caller who gave no credentials.
 var Anonymous = &Caller{}
@@ -70,7 +84,7 @@ func indexAPIKeys(keys []configs.APIKey) (map[[sha256.Size]byte]*Caller, error) 
 		if err != nil || len(digest) != sha256.Size {
 			return nil, fmt.Errorf("auth.apiKeys[%d].sha256: must be 64 hex digits", i)
 		}
-		callers[[sha256.Size]byte(digest)] = &Caller{key.Subject, rules.NewRoles(key.Roles...)}
+		callers[[sha256.Size]byte(digest)] = &Caller{Subject: key.Subject, Roles: rules.NewRoles(key.Roles...), Source: FromAPIKey}
 	}
 	return callers, nil
 }
@@ -93,7 +107,8 @@ func (a *Authenticator) Identify(c Credentials) (*Caller, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Caller{caller.Subject, rules.NewRoles(append(caller.Roles.Names(), keyHolder.Roles.Names()...)...)}, nil
+	roles := rules.NewRoles(append(caller.Roles.Names(), keyHolder.Roles.Names()...)...)
+	return &Caller{Subject: caller.Subject, Roles: roles, Source: caller.Source, KeyHolder: keyHolder}, nil
 }
 
 func (a *Authenticator) authorization(c Credentials) (*Caller, error) {
@@ -113,6 +128,16 @@ func (a *Authenticator) authorization(c Credentials) (*Caller, error) {
 		return a.users.identifyBasic(value, c.Address, a.now())
 	}
 	return nil, errUnknownScheme
+}
+
+// Configured reports whether an API key or a user has that subject.
+func (a *Authenticator) Configured(subject string) bool {
+	for _, holder := range a.apiKeys {
+		if holder.Subject == subject {
+			return true
+		}
+	}
+	return a.users.byName[subject] != nil
 }
 
 // Challenge returns the value of WWW-Authenticate.

@@ -76,7 +76,7 @@ func (f *fixture) expect(c Credentials, want error) *Caller {
 
 func (f *fixture) expectCaller(c Credentials, subject string, roles ...string) {
 	f.Helper()
-	if got := f.expect(c, nil); *got != (Caller{subject, rules.NewRoles(roles...)}) {
+	if got := f.expect(c, nil); got.Subject != subject || got.Roles != rules.NewRoles(roles...) {
 		f.Errorf("got %q with %q; want %q with %q", got.Subject, got.Roles.Names(), subject, roles)
 	}
 }

@@ -17,6 +17,9 @@ import (
 // in a token signed with the secret, as the gateway's own are.
 const exactRolesClaim = "iogate_roles"
 
+// sourceClaim marks the token that a user got by signing in. It counts as exactRolesClaim does.
+const sourceClaim = "iogate_source"
+
 func checkLifetime(claims jwt.MapClaims, now time.Time) (expires time.Time, err error) {
 	end, endErr := claims.GetExpirationTime()
 	start, startErr := claims.GetNotBefore()
@@ -62,7 +65,11 @@ func readCaller(claims jwt.MapClaims, cfg configs.JWT, signedWithSecret bool) (C
 	if signedWithSecret {
 		roles = append(roles, readRoles(claims[exactRolesClaim], "")...)
 	}
-	return Caller{subject, rules.NewRoles(roles...)}, nil
+	source := FromToken
+	if signedWithSecret && claims[sourceClaim] == string(FromUser) {
+		source = FromUser
+	}
+	return Caller{Subject: subject, Roles: rules.NewRoles(roles...), Source: source}, nil
 }
 
 // findClaim takes a name as it stands, else as a path. The names along a path

@@ -27,13 +27,17 @@ func (a *Authenticator) SignIn(user, password string, from netip.Addr) (token st
 	if err != nil {
 		return "", 0, err
 	}
-	token, err = Sign(a.jwt, account.Name, account.Roles, a.now(), signInTTL)
+	token, err = sign(a.jwt, FromUser, account.Name, account.Roles, a.now(), signInTTL)
 	return token, signInTTL, err
 }
 
 // Sign returns an HS256 token in which Identify, under the same configuration,
 // finds that subject and those roles.
 func Sign(cfg configs.JWT, subject string, roles []string, now time.Time, ttl time.Duration) (string, error) {
+	return sign(cfg, FromToken, subject, roles, now, ttl)
+}
+
+func sign(cfg configs.JWT, source Source, subject string, roles []string, now time.Time, ttl time.Duration) (string, error) {
 	if cfg.Secret == "" {
 		return "", errNoSecret
 	}
@@ -44,6 +48,9 @@ func Sign(cfg configs.JWT, subject string, roles []string, now time.Time, ttl ti
 		return "", fmt.Errorf("the role %q is empty, or has a comma or a control character", roles[i])
 	}
 	claims := jwt.MapClaims{"sub": subject, "iat": now.Unix(), "exp": now.Add(ttl).Unix()}
+	if source != FromToken {
+		claims[sourceClaim] = source
+	}
 	if cfg.Issuer != "" {
 		claims["iss"] = cfg.Issuer
 	}

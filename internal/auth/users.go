@@ -36,7 +36,7 @@ func newUsers(list []configs.User, guard *passwordGuard) (*users, error) {
 		if cost > highest {
 			highest, u.decoy = cost, user.PasswordHash
 		}
-		u.byName[user.Name] = &account{user, Caller{user.Name, rules.NewRoles(user.Roles...)}}
+		u.byName[user.Name] = &account{user, Caller{Subject: user.Name, Roles: rules.NewRoles(user.Roles...), Source: FromUser}}
 	}
 	return u, nil
 }

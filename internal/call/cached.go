@@ -66,7 +66,7 @@ func (p *Pipeline) cacheKey(c *Call) string {
 		host = string(c.Client.host)
 	}
 	parts := append(make([]string, 0, 32),
-		host, c.who(), c.View.RoleList, string(c.View.Fingerprint[:]), p.Revision, c.Root(), c.String(), strconv.Itoa(c.Action.Version.Number),
+		host, c.who()[0], c.View.RoleList, string(c.View.Fingerprint[:]), p.Revision, c.Root(), c.String(), strconv.Itoa(c.Action.Version.Number),
 		c.request.Method, string(c.request.Target), c.checked.ContentType, string(c.request.Body), strconv.FormatBool(c.verbatim()))
 	for _, f := range c.Client.fields {
 		if f.use == pass || f.use == authorization || f.use == apiKey || f.use == origin || f.use == acceptEncoding && c.verbatim() {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/iogate/iogate/internal/buffer"
 	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/rawjson"
 	"github.com/iogate/iogate/rules"
 	"github.com/iogate/iogate/upstream"
@@ -49,13 +50,15 @@ type Call struct {
 	// CacheHit says that the reply came from the cache.
 	CacheHit bool
 
+	// Incomplete is why the reply to a write that succeeded lacks its body, or what options would have made of it.
+	Incomplete *problem.Problem
+
 	passed      bool
 	unsure      bool
-	events      *eventReader
+	stream      *stream
+	undoing     bool
 	undoFields  rawjson.Value
 	subscribers []Subscriber
-	count       func(size int64) // nil without a data limit
-	uncounted   int64
 	*workspace
 }
 
@@ -122,7 +125,9 @@ func (c *Call) Unsure() bool { return c.unsure }
 
 // Release frees the call, its reply and its connection.
 func (c *Call) Release() {
-	c.settle()
+	if c.stream != nil {
+		c.stream.count(c)
+	}
 	c.reply.Close()
 	c.output.Release()
 	c.checked.Reset()
@@ -132,35 +137,8 @@ func (c *Call) Release() {
 	calls.Put(c)
 }
 
-// Read reads the body of a call that Streams.
-func (c *Call) Read(p []byte) (n int, err error) {
-	if c.events != nil {
-		n, err = c.events.Read(p)
-	} else {
-		n, err = c.reply.Read(p)
-	}
-	if c.uncounted += int64(n); c.uncounted >= meterStep || err != nil {
-		c.settle()
-	}
-	return n, err
-}
-
 // room returns an empty slice for the reply's body, valid until Release.
 func (c *Call) room(size int) []byte {
 	c.output = buffer.Get(size)
 	return c.output.B
 }
-
-// StreamLength returns the length of a streamed body, or a negative number if it is not known.
-func (c *Call) StreamLength() int {
-	if c.events != nil {
-		return -1
-	}
-	return max(c.reply.Length(), -1)
-}
-
-// StreamsEvents reports whether the stream is one that may never end.
-func (c *Call) StreamsEvents() bool { return streamKindOf(c.reply.Header().ContentType()) != notEvents }
-
-// Abort ends a stream, from any goroutine, until Release.
-func (c *Call) Abort() { c.reply.Abort() }

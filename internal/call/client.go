@@ -103,6 +103,11 @@ func (c *Client) Read(header *fasthttp.RequestHeader, peer Peer, trusted []netip
 	c.passed = upstream.AddHeader(c.passed, "X-Request-Id", c.RequestID)
 }
 
+// unidentified returns the same sender, with credentials that have yet to be verified.
+func (c *Client) unidentified() *Client {
+	return &Client{Address: c.Address, Origin: c.Origin, authorization: c.authorization, apiKey: c.apiKey, scheme: c.scheme, host: c.host}
+}
+
 // take notes what a header says, and reports whether the backend gets it as it is.
 func (c *Client) take(f field, viaProxy bool) (passes bool) {
 	switch f.use {

@@ -10,6 +10,7 @@ import (
 	"iter"
 	"net/http"
 
+	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/rules"
 	"github.com/iogate/iogate/upstream"
 )
@@ -93,6 +94,8 @@ func (p *Pipeline) addConditions(h upstream.Header, c *Call) upstream.Header {
 		switch {
 		case f.use == ifNoneMatch && c.Reshaped && c.reads():
 			value = nil
+		case (f.use == ifNoneMatch || f.use == ifModifiedSince) && c.Client.Named != nil && c.reads():
+			value = nil // a browser sends those of the same URL, which may be another record
 		case f.use == ifMatch || f.use == ifNoneMatch:
 			value = p.backendTags(c, f)
 		case c.verbatim():
@@ -114,7 +117,7 @@ func (p *Pipeline) backendTags(c *Call, f field) []byte {
 		switch {
 		case tag != nil && (sameView || f.use == ifMatch || !c.reads()):
 			tags = append(tags, tag)
-		case tag == nil && (!c.reads() || c.verbatim() || string(given) == "*"):
+		case tag == nil && (c.View.Response == filter.Everything || string(given) == "*"):
 			tags = append(tags, given)
 		case f.use == ifMatch:
 			tags = append(tags, []byte(`"unknown"`)) // it must fail, whatever the guess
@@ -127,6 +130,9 @@ func (p *Pipeline) backendTags(c *Call, f field) []byte {
 func (c *Call) Revalidate() {
 	if len(c.Client.conditions) == 0 || !c.plain() || !c.reads() || c.Streams || c.Out.StatusCode() != http.StatusOK {
 		return
+	}
+	if c.Client.Named != nil && !c.Reshaped {
+		return // see addConditions
 	}
 	current := opaque(c.Out.Header.Peek("ETag"))
 	for _, f := range c.Client.conditions {

@@ -83,7 +83,7 @@ var requestHeaders = newHeaderTable(map[use]string{
 	ifMatch: "if-match", ifNoneMatch: "if-none-match", ifModifiedSince: "if-modified-since", ifUnmodifiedSince: "if-unmodified-since",
 	named: "gm-*", cookie: "cookie", traceParent: "traceparent",
 	perCall:      "tracestate baggage b3 x-b3-* x-amzn-trace-id x-cloud-trace-context sentry-trace x-correlation-id",
-	ranges:       "range if-range request-range",
+	ranges:       "range if-range request-range if", // WebDAV's If holds tags too
 	forwardedFor: "x-forwarded-for", forwardedProto: "x-forwarded-proto", forwardedHost: "x-forwarded-host",
 })
 

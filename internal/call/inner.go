@@ -48,8 +48,7 @@ func (r Result) Failure() error {
 // Budget is how many bytes the inner replies of one request have taken.
 type Budget struct{ used atomic.Int64 }
 
-// SendInner is Send for an inner call. The result outlives the call. It may
-// come with an error, if the call was carried out and its reply is too large.
+// SendInner is Send for an inner call. The result outlives the call.
 func (p *Pipeline) SendInner(c *Call, budget *Budget) (Result, error) {
 	limit := p.Config.Limits.ResponseBody
 	overBudget := func() error {
@@ -67,7 +66,11 @@ func (p *Pipeline) SendInner(c *Call, budget *Budget) (Result, error) {
 	defer c.dropBody()
 	result, body := Result{Status: c.Out.StatusCode(), Body: jsonedit.Null}, c.Out.Body()
 	if budget.used.Add(int64(len(body))) > int64(limit) {
-		return result, overBudget()
+		if c.Writes() {
+			p.MarkIncomplete(c, overBudget())
+			return result, nil
+		}
+		return Result{}, overBudget()
 	}
 	if len(body) > 0 {
 		result.Body = slices.Clone(body)
@@ -134,7 +137,7 @@ func (p *Pipeline) Undo(done *Call) error {
 	defer c.Release()
 	c.Target = done.Target
 	c.Action, c.View = done.Action.UndoView(done.View)
-	c.Method, c.Whole = c.Action.Rule.Methods[0], true
+	c.Method, c.Whole, c.undoing = c.Action.Rule.Methods[0], true, true
 	if err := p.CheckFields(c, input.Request{}, done.undoFields); err != nil {
 		// The refusal itself may quote the reply.
 		return fmt.Errorf("the fields of the reply do not make a call that passes (%s)", problem.From(err).Code)

@@ -6,7 +6,7 @@ func (p *Pipeline) limiter() limit.Limiter {
 	return limit.Limiter{Counters: p.Counters, Limits: &p.Config.Limits}
 }
 
-func (c *Call) who() string { return limit.Who(c.Client.Caller.Subject, c.Client.Address) }
+func (c *Call) who() []string { return limit.Who(c.Client.Caller, c.Client.Address) }
 
 // Limit counts an admitted call, together with others of the same action that
 // will not be counted themselves. Without a limit it costs nothing.
@@ -35,25 +35,11 @@ func (p *Pipeline) LimitData(c *Call) error {
 	return nil
 }
 
-// meterStep is how many streamed bytes are counted at a time.
-const meterStep = 1 << 20
-
-// meter counts the reply against the caller's data limit: a body at once, a stream as it goes.
-func (p *Pipeline) meter(c *Call) {
-	if _, limited := p.limiter().DataCap(c.View); !limited {
-		return
+// countData counts reply bytes against the caller's data limit, if there is one, and returns how many are left.
+func (p *Pipeline) countData(c *Call, size int64) (left int64, limited bool) {
+	most, limited := p.limiter().DataCap(c.View)
+	if !limited {
+		return 0, false
 	}
-	who := c.who()
-	c.count = func(size int64) { p.limiter().AddData(who, size) }
-	if !c.Streams && c.Method != "HEAD" {
-		c.uncounted = int64(len(c.Out.Body()))
-		c.settle()
-	}
-}
-
-func (c *Call) settle() {
-	if c.count != nil && c.uncounted > 0 {
-		c.count(c.uncounted)
-	}
-	c.uncounted = 0
+	return most - p.limiter().AddData(c.who(), size), true
 }

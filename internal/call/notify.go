@@ -1,6 +1,10 @@
 package call
 
-import "github.com/iogate/iogate/rules"
+import (
+	"slices"
+
+	"github.com/iogate/iogate/rules"
+)
 
 // Hooks takes the news of successful calls.
 type Hooks interface {
@@ -12,33 +16,35 @@ type Hooks interface {
 
 // Subscriber is one subscription, with the view of its owner.
 type Subscriber struct {
-	ID   string
-	View *rules.View
-	Data []byte // the reply through that view; nil if nothing of it can be shown
+	ID      string
+	View    *rules.View // in the version that it chose
+	Called  *rules.View // in the version that was called
+	Version int         // the latter
+	Data    []byte      // the reply through both views; nil if nothing of it can be shown
 }
 
 func (p *Pipeline) notify(c *Call, whole []byte) {
 	if c.subscribers == nil {
 		return
 	}
-	byView := map[*rules.View][]byte{}
+	byViews := map[[2]*rules.View][]byte{}
 	for i, s := range c.subscribers {
-		if _, done := byView[s.View]; !done {
-			byView[s.View] = p.FilterFor(s.View, whole)
+		views := [2]*rules.View{s.View, s.Called}
+		if _, done := byViews[views]; !done {
+			byViews[views] = p.FilterFor(whole, views[:]...)
 		}
-		c.subscribers[i].Data = byView[s.View]
+		c.subscribers[i].Data = byViews[views]
 	}
 	p.Hooks.Publish(c.subscribers)
 }
 
-// FilterFor returns what a view shows of a document, or nil if that is nothing or it is not JSON.
-func (p *Pipeline) FilterFor(view *rules.View, document []byte) []byte {
-	if view.Response == nil {
-		return nil
+// FilterFor returns what all the views show of a document, or nil if that is nothing or it is not JSON.
+func (p *Pipeline) FilterFor(document []byte, views ...*rules.View) []byte {
+	for _, view := range slices.Compact(slices.Clone(views)) {
+		var err error
+		if document, err = view.Response.Append(nil, document, p.Config.Limits.Depth); err != nil || view.Response == nil {
+			return nil
+		}
 	}
-	data, err := view.Response.Append(nil, document, p.Config.Limits.Depth)
-	if err != nil {
-		return nil
-	}
-	return data
+	return document
 }

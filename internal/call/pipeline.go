@@ -5,6 +5,7 @@ package call
 import (
 	"cmp"
 	"errors"
+	"log/slog"
 	"time"
 
 	"github.com/iogate/iogate/cache"
@@ -36,6 +37,8 @@ type Pipeline struct {
 	// Worked out when first needed, since most actions of a large API are seldom called.
 	actionsByGroup memo[*rules.App, map[*rules.Group][]*rules.Action]
 	versionNames   memo[*rules.Version, *input.NameTree]
+	hidden         memo[viewKey, hiddenNames]
+	varies         memo[viewKey, string]
 	actionNames    memo[Target, *input.Names]
 }
 
@@ -50,6 +53,9 @@ type Services struct {
 	Audit    *audit.Log
 	Mock     bool // every backend is the mock, which Pools dials
 	Now      func() time.Time
+	Log      func() *slog.Logger
+	Current  func() *Pipeline // the one that a new request would get
+	Shutdown Shutdown
 }
 
 // Prepare works out what it can ahead of the calls.
@@ -90,6 +96,15 @@ func (p *Pipeline) Send(c *Call) (err error) {
 	if !c.passed {
 		panic("call: Send without a Check that passed")
 	}
+	if c.Writes() || !c.plain() {
+		if !c.undoing && p.Shutdown.Past(p.Config.Limits.UpstreamTimeout+ShutdownGrace) {
+			return ErrStopping
+		}
+		if c.Input.Stream == nil { // an upload could go on for ever
+			p.Shutdown.enter()
+			defer p.Shutdown.leave()
+		}
+	}
 	if c.Action.Version.Deprecation != nil {
 		p.Metrics.Deprecated(c.Route())
 	}
@@ -111,8 +126,11 @@ func (p *Pipeline) Send(c *Call) (err error) {
 	if !c.Reshaped {
 		c.Revalidate()
 	}
-	if len(p.Config.Limits.Data) > 0 {
-		p.meter(c)
+	if c.plain() && c.reads() {
+		p.guardCaches(c)
+	}
+	if len(p.Config.Limits.Data) > 0 && !c.Streams && c.Method != "HEAD" && len(c.Out.Body()) > 0 {
+		p.countData(c, int64(len(c.Out.Body())))
 	}
 	return nil
 }

@@ -32,6 +32,11 @@ func (p *Pipeline) filterReply(c *Call) (err error) {
 	default:
 		err = p.filterSuccess(c, status)
 	}
+	// A status under 500 is the refusal of an upload, which the backend did not get whole.
+	if err != nil && c.Writes() && status/100 == 2 && problem.From(err).Status >= http.StatusInternalServerError {
+		p.withhold(c, status, err)
+		err = nil
+	}
 	if !c.Streams {
 		c.reply.Close()
 	}
@@ -49,7 +54,7 @@ func (p *Pipeline) filterSuccess(c *Call, status int) error {
 	}
 	whole, err := p.readBody(c)
 	var body []byte
-	if c.View.Response == nil && !errors.Is(err, upstream.ErrTimeout) {
+	if c.View.Response == nil && !errors.Is(err, upstream.ErrTimeout) && !isRefusal(err) {
 		err = nil // none of it is sent, so it may be anything
 	} else if err == nil {
 		body, err = p.filterBody(c, whole, c.View.Response)
@@ -74,47 +79,39 @@ func (p *Pipeline) filterSuccess(c *Call, status int) error {
 	return nil
 }
 
-func (p *Pipeline) filterEvents(c *Call, status int, kind streamKind) (err error) {
+func (p *Pipeline) filterEvents(c *Call, status int, kind streamKind) error {
 	if !c.plain() || c.Reshaped {
 		return problem.UpstreamUnfilterable.New("the backend's reply is a stream of events, which only a plain call without options can have")
 	}
 	if c.View.Response == nil {
 		p.deliver(c, http.StatusNoContent, nil)
+		p.notify(c, nil)
 		return nil
 	}
 	header := c.reply.Header()
-	if c.events, err = newEventReader(&c.reply, header.ContentEncoding(), kind, c.View.Response, p.Config.Limits.Depth); err != nil {
+	events, err := newEventReader(&c.reply, header.ContentEncoding(), kind, c.View.Response, p.Config.Limits.Depth)
+	if err != nil {
 		return p.unfilterable(err)
 	}
-	p.stream(c, status)
+	p.startStream(c, status, events)
 	mediaType, _, _ := bytes.Cut(header.ContentType(), []byte(";"))
 	c.Out.Header.SetContentTypeBytes(mediaType)
 	return nil
 }
 
-func (p *Pipeline) stream(c *Call, status int) {
-	c.reply.Unbound()
-	c.Streams = true
+// withhold answers a write that succeeded, and whose reply cannot be sent, with the backend's status alone.
+func (p *Pipeline) withhold(c *Call, status int, cause error) {
+	p.MarkIncomplete(c, cause)
+	c.Reshaped = true
 	p.deliver(c, status, nil)
-	if status/100 == 2 {
-		p.notify(c, nil)
-	}
+	p.notify(c, nil)
 }
 
-func (p *Pipeline) filterFailure(c *Call, status int) {
-	fields := p.errorFields
-	if c.View.Response == filter.Everything {
-		fields = filter.Everything
-	}
-	body, err := p.readBody(c)
-	if err == nil {
-		body, err = p.filterBody(c, body, fields)
-	}
-	p.deliver(c, status, body)
-	if err != nil {
-		c.Out.Header.SetContentType(problem.ContentType)
-		c.Out.SetBodyRaw(problem.UpstreamError(status).New("the backend answered %d", status).JSON())
-	}
+// MarkIncomplete notes why the reply to a write lacks something. The write has happened, so that is no refusal.
+func (p *Pipeline) MarkIncomplete(c *Call, cause error) {
+	c.Incomplete = problem.From(cause)
+	p.Log().Warn("a write succeeded, and is answered without its whole reply",
+		"id", string(c.Client.RequestID), "action", c.String(), "code", c.Incomplete.Code, "error", c.Incomplete.Cause)
 }
 
 // readBody returns the whole body, decoded and unfiltered. It must not leave this package.
@@ -149,10 +146,16 @@ func (p *Pipeline) filterBody(c *Call, whole []byte, fields *filter.Tree) ([]byt
 	return body, nil
 }
 
+// isRefusal reports whether the reply broke off because the check of an upload did.
+func isRefusal(err error) bool {
+	_, refused := errors.AsType[*problem.Problem](err)
+	return refused
+}
+
 func (p *Pipeline) unfilterable(err error) error {
 	reason := "it is not a whole JSON object or array"
 	switch {
-	case errors.Is(err, upstream.ErrTimeout):
+	case errors.Is(err, upstream.ErrTimeout), isRefusal(err):
 		return p.unanswered(err)
 	case errors.Is(err, buffer.ErrOverloaded):
 		return problem.Overloaded("limits.buffered")
@@ -170,7 +173,7 @@ func (p *Pipeline) passVerbatim(c *Call, status int) error {
 		held = int(p.Config.Limits.ResponseBody)
 	}
 	if length := c.reply.Length(); length < 0 && !needed || length > held {
-		p.stream(c, status)
+		p.startStream(c, status, nil)
 		return nil
 	}
 	body, err := c.reply.ReadAll(held)

@@ -147,7 +147,7 @@ func (r *run) each(do func(i int) bool) {
 func (r *run) sendUntilFailure() error {
 	results, errs := make([]call.Result, len(r.calls)), make([]error, len(r.calls))
 	r.each(func(i int) bool {
-		results[i], errs[i] = r.SendInner(r.calls[i], &r.budget)
+		results[i], errs[i] = r.sendInner(i)
 		return errs[i] == nil && results[i].Failure() == nil
 	})
 	for i, result := range results {
@@ -171,10 +171,13 @@ func (r *run) sendAll(items []rawjson.Value) Reply {
 	r.each(func(i int) bool {
 		var result call.Result
 		if errs[i] == nil {
-			result, errs[i] = r.SendInner(r.calls[i], &r.budget)
+			result, errs[i] = r.sendInner(i)
 		}
 		if errs[i] != nil {
-			failure := problem.From(errs[i])
+			failure := *problem.From(errs[i])
+			if c := r.calls[i]; c.Writes() && c.Unsure() {
+				failure.Unknown = []int{i}
+			}
 			result = call.Result{Status: failure.Status, Body: failure.JSON()}
 		}
 		r.completed[i] = fmt.Appendf(nil, `{"status":%d,"body":%s}`, result.Status, bytes.TrimSpace(result.Body))

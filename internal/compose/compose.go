@@ -110,8 +110,16 @@ func (r *run) requireUndo() error {
 
 // send runs call i. If that fails, the error is the request's.
 func (r *run) send(i int) (call.Result, error) {
-	result, err := r.SendInner(r.calls[i], &r.budget)
+	result, err := r.sendInner(i)
 	return result, r.judge(i, result, err)
+}
+
+// sendInner gives an atomic run up early in a shutdown, so that there is time to undo it.
+func (r *run) sendInner(i int) (call.Result, error) {
+	if r.atomic && r.Shutdown.Past(call.ShutdownGrace) {
+		return call.Result{}, call.ErrStopping
+	}
+	return r.SendInner(r.calls[i], &r.budget)
 }
 
 func (r *run) judge(i int, result call.Result, err error) error {
@@ -119,11 +127,11 @@ func (r *run) judge(i int, result call.Result, err error) error {
 	if err == nil && failure == nil {
 		return nil
 	}
-	return r.abandon(i, result.Status != 0 && failure == nil, cmp.Or(err, failure))
+	return r.abandon(i, cmp.Or(err, failure))
 }
 
 // abandon ends the run at call i, and undoes the finished writes of an atomic one.
-func (r *run) abandon(i int, carriedOut bool, err error) error {
+func (r *run) abandon(i int, err error) error {
 	failure := r.failAt(i, err)
 	if c := r.calls[i]; c.Writes() && c.Unsure() {
 		failure.Unknown = []int{i}
@@ -132,9 +140,6 @@ func (r *run) abandon(i int, carriedOut bool, err error) error {
 		return failure
 	}
 	failure.Undone, failure.UndoFailed, failure.Unknown = []int{}, []int{}, append([]int{}, failure.Unknown...)
-	if carriedOut {
-		i++
-	}
 	for j, c := range slices.Backward(r.calls[:i]) {
 		if !c.Writes() {
 			continue

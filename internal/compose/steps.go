@@ -57,7 +57,7 @@ func Steps(p *call.Pipeline, outer *call.Call, app string) (Reply, error) {
 	for i, s := range steps {
 		if s.replacements != nil {
 			if err := r.checkStep(i, s, r.earlierValue); err != nil {
-				return Reply{}, r.abandon(i, false, err)
+				return Reply{}, r.abandon(i, err)
 			}
 		}
 		result, err := r.send(i)

@@ -1,8 +1,6 @@
 package diff
 
 import (
-	"slices"
-
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
@@ -25,8 +23,8 @@ func (c *comparison) relations(place Place, kind Kind, message string, version, 
 
 func expands(roles RoleSet, action *rules.Action, relation *rules.Relation) bool {
 	view := roles.view(action)
-	hidden := func(key iostate.Path) bool { return view.Response.At(key) == nil }
-	return view.Permits(rules.Call) && !slices.ContainsFunc(relation.Keys(), hidden) && roles.view(relation.Action).Permits(rules.Chain)
+	_, has := action.Expands(view, relation)
+	return view.Permits(rules.Call) && has && roles.view(relation.Action).Permits(rules.Chain)
 }
 
 func relationText(relation *rules.Relation) string {

@@ -11,6 +11,7 @@ import (
 	"github.com/iogate/iogate/cache"
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/rules"
 )
 
 const (
@@ -124,7 +125,12 @@ func payload(current *call.Pipeline, sub *stored, e event) ([]byte, bool) {
 	if view == nil {
 		return nil, false
 	}
-	data := current.FilterFor(view, e.Data)
+	views := []*rules.View{view}
+	var called call.Call
+	if e.Version != 0 && current.Resolve(&called, call.Name{App: sub.App, Version: e.Version, Controller: sub.Controller, Action: sub.Action}) == nil {
+		views = append(views, called.Action.View(sub.roles))
+	}
+	data := current.FilterFor(e.Data, views...)
 	if data == nil {
 		data = jsonedit.Null
 	}

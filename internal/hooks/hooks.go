@@ -79,6 +79,7 @@ type event struct {
 	ID       string    `json:"id"`
 	Time     time.Time `json:"time"`
 	Attempts int       `json:"attempts"`
+	Version  int       `json:"version,omitempty"` // of the rules that were called
 	Data     []byte    `json:"data"`
 	TooLarge bool      `json:"tooLarge,omitempty"`
 }
@@ -106,7 +107,7 @@ func (s *Service) Subscribers(p *call.Pipeline, target call.Target) []call.Subsc
 	var subscribers []call.Subscriber
 	for _, sub := range s.directory().byTopic[topic{target.App.Name, target.Action.Version.Controller.Name, target.Action.Name}] {
 		if view := sub.view(p); view != nil {
-			subscribers = append(subscribers, call.Subscriber{ID: sub.ID, View: view})
+			subscribers = append(subscribers, call.Subscriber{ID: sub.ID, View: view, Called: target.Action.View(sub.roles), Version: target.Action.Version.Number})
 		}
 	}
 	return subscribers
@@ -117,7 +118,7 @@ func (s *Service) Publish(subscribers []call.Subscriber) {
 	now := s.Current().Now().UTC()
 	call.SideBySide(len(subscribers), func(i int) bool {
 		subscriber := subscribers[i]
-		e := event{Format: format, ID: "msg_" + rand.Text(), Time: now, Data: subscriber.Data}
+		e := event{Format: format, ID: "msg_" + rand.Text(), Time: now, Version: subscriber.Version, Data: subscriber.Data}
 		if len(e.Data) > maxData {
 			e.Data, e.TooLarge = nil, true
 		}

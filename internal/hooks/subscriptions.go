@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/rules"
 )
@@ -20,15 +21,16 @@ const (
 
 // Subscription is one owner's wish to hear of one action.
 type Subscription struct {
-	ID         string    `json:"id"`
-	URL        string    `json:"url"`
-	App        string    `json:"app"`
-	Controller string    `json:"controller"`
-	Action     string    `json:"action"`
-	Version    int       `json:"version,omitempty"` // 0 for the stable one
-	Subject    string    `json:"subject"`
-	Roles      []string  `json:"roles"` // as they were when it was made
-	Created    time.Time `json:"created"`
+	ID         string      `json:"id"`
+	URL        string      `json:"url"`
+	App        string      `json:"app"`
+	Controller string      `json:"controller"`
+	Action     string      `json:"action"`
+	Version    int         `json:"version,omitempty"` // 0 for the stable one
+	Subject    string      `json:"subject"`
+	Source     auth.Source `json:"source,omitempty"`
+	Roles      []string    `json:"roles"` // as they were when it was made
+	Created    time.Time   `json:"created"`
 
 	roles rules.Roles
 }
@@ -62,11 +64,22 @@ func (s *Status) add(other Status) {
 
 // Owner is the caller who manages subscriptions. An admin manages everyone's.
 type Owner struct {
-	Subject string
-	Admin   bool
+	*auth.Caller
+	Admin     bool
+	Contested bool // an API key or a user has the same subject
 }
 
-func (o Owner) manages(sub *stored) bool { return o.Admin || sub.Subject == o.Subject }
+func (o Owner) manages(sub *stored) bool {
+	switch {
+	case o.Admin || sub.Subject != o.Subject:
+		return o.Admin
+	case sub.Source != "":
+		return sub.Source == o.Source
+	}
+	// It was stored without its source. A token cannot take what may be a key's or a user's, unless it has the same roles.
+	lacks := func(role string) bool { return !slices.Contains(o.Roles.Names(), role) }
+	return o.Source != auth.FromToken || !o.Contested || !slices.ContainsFunc(sub.Roles, lacks)
+}
 
 type topic struct{ app, controller, action string }
 
@@ -146,7 +159,7 @@ func (s *Service) Subscribe(sub Subscription) (Created, error) {
 	defer s.changing.Unlock()
 	all, own := s.directory().byID, 0
 	for _, other := range all {
-		if other.Subject == sub.Subject {
+		if other.Subject == sub.Subject && (other.Source == sub.Source || other.Source == "") {
 			own++
 		}
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/iogate/iogate/cache"
 	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
@@ -24,10 +25,22 @@ type Quota struct {
 	Reset            time.Duration
 }
 
-// Who names the one whose calls are counted together: a subject, or else an address.
-func Who(subject string, address netip.Addr) string {
-	if subject != "" {
-		return "subject " + subject
+// Who names each of those against whom a call is counted: a subject of one
+// source, or else an address. A key that comes with other credentials counts as well.
+func Who(caller *auth.Caller, address netip.Addr) []string {
+	who := []string{name(caller, address)}
+	if caller.KeyHolder != nil {
+		who = append(who, name(caller.KeyHolder, address))
+	}
+	return who
+}
+
+func name(caller *auth.Caller, address netip.Addr) string {
+	switch {
+	case caller.Subject != "" && caller.Source == auth.FromToken:
+		return "subject " + caller.Subject // the name that stored counters have
+	case caller.Subject != "":
+		return string(caller.Source) + " " + caller.Subject
 	}
 	if address.Is6() {
 		// One machine is usually given a whole /64.
@@ -38,14 +51,17 @@ func Who(subject string, address netip.Addr) string {
 }
 
 // TakeCalls counts calls of an action, all or none. The quota is nil if there is no limit.
-func (l Limiter) TakeCalls(who string, action *rules.Action, view *rules.View, calls int) (*Quota, error) {
+func (l Limiter) TakeCalls(who []string, action *rules.Action, view *rules.View, calls int) (*Quota, error) {
 	best, limited := l.mostGenerous(view.RateLimits)
 	if !limited {
 		return nil, nil
 	}
 	// Neither app nor version is in the name, so that switching them gains nothing.
-	name := cache.Digest("calls", who, action.Version.Controller.Name, action.Name, best.Window.String())
-	count := l.Counters.Take(name, int64(calls), best.Calls, best.Window)
+	names := make([]string, len(who))
+	for i := range who {
+		names[i] = cache.Digest("calls", who[i], action.Version.Controller.Name, action.Name, best.Window.String())
+	}
+	count := l.takeAll(names, int64(calls), best.Calls, best.Window)
 	quota := &Quota{Limit: best.Calls, Remaining: max(best.Calls-count.Used, 0), Reset: count.Reset}
 	if count.Taken {
 		return quota, nil
@@ -54,6 +70,33 @@ func (l Limiter) TakeCalls(who string, action *rules.Action, view *rules.View, c
 		action.Version.Controller.Name, action.Name, best.Calls, best.Window, quota.Remaining)
 	refusal.RetryAfter = max(count.Reset, time.Second)
 	return quota, refusal
+}
+
+// takeAll takes from each counter, and returns the fullest. It looks at the others first, so that a refusal counts nowhere.
+func (l Limiter) takeAll(names []string, amount, limit int64, window time.Duration) (fullest cache.Count) {
+	for _, name := range names[1:] {
+		if count := l.Counters.Take(name, 0, limit-amount, window); !count.Taken {
+			return count
+		}
+	}
+	for _, name := range names {
+		count := l.Counters.Take(name, amount, limit, window)
+		if !count.Taken {
+			return count
+		}
+		if count.Used >= fullest.Used {
+			fullest = count
+		}
+	}
+	return fullest
+}
+
+func dataCounters(who []string) []string {
+	names := make([]string, len(who))
+	for i := range who {
+		names[i] = cache.Digest("data", who[i])
+	}
+	return names
 }
 
 func (l Limiter) mostGenerous(limits []iostate.RateLimit) (best iostate.RateLimit, limited bool) {
@@ -87,8 +130,8 @@ func (l Limiter) DataCap(view *rules.View) (most int64, limited bool) {
 }
 
 // CheckData refuses a caller who has used up the cap.
-func (l Limiter) CheckData(who string, most int64) error {
-	count := l.Counters.Take(cache.Digest("data", who), 0, most-1, l.Limits.RateWindow)
+func (l Limiter) CheckData(who []string, most int64) error {
+	count := l.takeAll(dataCounters(who), 0, most-1, l.Limits.RateWindow)
 	if count.Taken {
 		return nil
 	}
@@ -97,8 +140,8 @@ func (l Limiter) CheckData(who string, most int64) error {
 	return refusal
 }
 
-// AddData counts the bytes of a reply.
-func (l Limiter) AddData(who string, size int64) {
+// AddData counts the bytes of a reply, and returns all that the caller has had in the window.
+func (l Limiter) AddData(who []string, size int64) (used int64) {
 	const noLimit = 1 << 52 // exact in Redis's Lua
-	l.Counters.Take(cache.Digest("data", who), size, noLimit, l.Limits.RateWindow)
+	return l.takeAll(dataCounters(who), size, noLimit, l.Limits.RateWindow).Used
 }

@@ -93,8 +93,8 @@ func (e endpoint) relations() []string {
 
 func (e endpoint) mayExpand(relation *rules.Relation) bool {
 	target := endpoint{e.exporter, relation.Action, e.Reader.view(relation.Action, rules.Chain)}
-	hidden := func(key iostate.Path) bool { return e.view.Response.At(key) == nil }
+	_, has := e.action.Expands(e.view, relation)
 	refused := func(mapping iostate.Mapping) bool { return !target.maySend(mapping.To) }
-	return target.view != nil && !slices.ContainsFunc(relation.Keys(), hidden) &&
+	return target.view != nil && has &&
 		!slices.ContainsFunc(relation.Request, refused) && (relation.ID == nil || target.maySend(idField))
 }

@@ -22,6 +22,7 @@ const (
 // expansion is one relation to follow, and those to follow from its replies.
 type expansion struct {
 	*rules.Relation
+	masks  []*filter.Tree // what the exclusions of the replies around it leave
 	inside []*expansion
 }
 
@@ -34,7 +35,7 @@ func (s *shaper) inner(relation *rules.Relation) (*call.Call, error) {
 
 // planExpansions admits every relation that the paths name. One whose key the
 // caller cannot see is refused in the words used for one that does not exist.
-func (s *shaper) planExpansions(from *call.Call, paths []filter.Path, level int) ([]*expansion, error) {
+func (s *shaper) planExpansions(from *call.Call, paths []filter.Path, masks []*filter.Tree, level int) ([]*expansion, error) {
 	var names []string
 	inside := map[string][]filter.Path{}
 	for _, path := range paths {
@@ -51,14 +52,14 @@ func (s *shaper) planExpansions(from *call.Call, paths []filter.Path, level int)
 	var plan []*expansion
 	for _, name := range names {
 		relation := from.Action.Version.Relation(name)
-		hidden := func(key filter.Path) bool { return from.View.Response.At(key) == nil }
-		if relation == nil || slices.ContainsFunc(relation.Keys(), hidden) {
+		own, ok := from.Action.Expands(from.View, relation, masks...)
+		if !ok {
 			return nil, problem.InvalidValue.New("expand names %q, which is not a relation of %s", problem.Clip(name), from.Target).About("expand")
 		}
-		next := &expansion{Relation: relation}
+		next := &expansion{Relation: relation, masks: own}
 		c, err := s.inner(relation)
 		if err == nil {
-			next.inside, err = s.planExpansions(c, inside[name], level+1)
+			next.inside, err = s.planExpansions(c, inside[name], own, level+1)
 		}
 		if c.Release(); err != nil {
 			return nil, err
@@ -169,6 +170,9 @@ func (x *expander) follow(e *expansion, values []rawjson.Value) (map[lookup]rawj
 		})
 	}
 	replies, err := x.fetch(e, distinct)
+	for i := range replies {
+		replies[i] = x.masked(replies[i], e.masks)
+	}
 	if err == nil {
 		replies, err = x.expand(replies, e.inside)
 	}
@@ -176,6 +180,16 @@ func (x *expander) follow(e *expansion, values []rawjson.Value) (map[lookup]rawj
 		found[distinct[i]] = reply
 	}
 	return found, err
+}
+
+func (x *expander) masked(reply rawjson.Value, masks []*filter.Tree) rawjson.Value {
+	for _, mask := range masks {
+		var err error
+		if reply, err = mask.Append(nil, reply, x.Config.Limits.Depth); err != nil {
+			return jsonedit.Null // a bare scalar, which may hold anything
+		}
+	}
+	return reply
 }
 
 // fetch makes the calls that this request has not made yet.

@@ -49,12 +49,24 @@ func Do(p *call.Pipeline, c *call.Call, path string) error {
 		return err
 	}
 	if c.Reshaped && len(c.Out.Body()) > 0 {
-		if err := s.reshape(); err != nil {
+		if err := s.reshape(); err != nil && c.Writes() {
+			s.salvage(err)
+			return nil
+		} else if err != nil {
 			return err
 		}
 	}
 	s.offerAsFile()
 	return nil
+}
+
+// salvage answers a write that has happened though its options failed: without the expansions, or else without any option.
+func (s *shaper) salvage(cause error) {
+	s.MarkIncomplete(s.call, cause)
+	if s.expansions != nil {
+		s.expansions = nil
+		_ = s.reshape() // a failure leaves the filtered reply as it is
+	}
 }
 
 // prepare refuses all that it can before the backend is called.
@@ -71,7 +83,7 @@ func (s *shaper) prepare() (err error) {
 			return err
 		}
 	}
-	s.expansions, err = s.planExpansions(s.call, s.Expand, 1)
+	s.expansions, err = s.planExpansions(s.call, s.Expand, nil, 1)
 	return err
 }
 

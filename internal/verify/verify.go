@@ -8,6 +8,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net/http"
 	"net/netip"
 	"slices"
@@ -58,6 +59,7 @@ func App(config *configs.Config, snapshot *rules.Snapshot, app *rules.App, optio
 	alone := *config
 	alone.Hooks.Allow, alone.Limits.Data, alone.Enforce.Mode, alone.Enforce.Types = nil, nil, configs.Enforcing, false
 	services := &call.Services{Pools: &upstream.Pools{}, Replies: cache.NewReplies(nil, time.Now), Now: time.Now}
+	services.Log = func() *slog.Logger { return slog.New(slog.DiscardHandler) }
 	defer services.Replies.Close()
 	defer services.Pools.CloseIdle()
 	v := &verifier{Pipeline: &call.Pipeline{Services: services, Config: &alone, Rules: snapshot}, app: app, created: map[*rules.Controller]string{}}
@@ -129,6 +131,9 @@ func (v *verifier) try(action *rules.Action, result *Result) {
 		reply, err = v.SendInner(c, &call.Budget{})
 	}
 	result.Call, result.Status = c.Forwarded(), reply.Status
+	if c.Incomplete != nil {
+		err = c.Incomplete
+	}
 	if err = cmp.Or(err, reply.Failure()); err != nil {
 		failure := problem.From(err)
 		if failure.Cause != nil {

@@ -1,0 +1,103 @@
+package call
+
+import (
+	"bytes"
+	"net/http"
+	"slices"
+	"strings"
+	"unicode"
+
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/option"
+	"github.com/iogate/iogate/iostate"
+)
+
+// maxVary keeps a reply's headers within the 4 KiB that a proxy in front may allow.
+const maxVary = 2 << 10
+
+// guardCaches keeps a browser's cache from confusing two requests that differ only in gm- headers.
+// A reply to a request with one is not stored. Any other that may be used again names them all in
+// Vary, or must be validated where the rules leave their number open.
+func (p *Pipeline) guardCaches(c *Call) {
+	header := &c.Out.Header
+	if c.Client.Named != nil {
+		header.Set("Cache-Control", "private, no-store")
+		return
+	}
+	if !c.mayBeReused() {
+		return
+	}
+	if names := p.varies.get(viewKey{c.Action, c.View.RoleList}, c.namedHeaders); names != "" {
+		header.Add("Vary", names)
+	} else {
+		header.Set("Cache-Control", "private, no-cache")
+	}
+}
+
+// mayBeReused reports whether a cache could answer with the reply without asking (RFC 9111, 4.2).
+func (c *Call) mayBeReused() bool {
+	header := &c.Out.Header
+	lives := len(header.Peek("Last-Modified")) > 0 || len(header.Peek("Expires")) > 0
+	for directive := range listItems(header.Peek("Cache-Control")) {
+		if bytes.EqualFold(directive, []byte("no-store")) || bytes.EqualFold(directive, []byte("no-cache")) {
+			return false
+		}
+		lives = lives || !bytes.Equal(directive, []byte("private"))
+	}
+	switch header.StatusCode() {
+	case http.StatusMultipleChoices, http.StatusMovedPermanently, http.StatusPermanentRedirect, http.StatusGone:
+		return true
+	case http.StatusNotModified:
+		return true // its Vary replaces the stored one
+	}
+	return lives
+}
+
+// namedHeaders lists the gm- headers that mean something for the call, or is empty if there are too many.
+func (c *Call) namedHeaders() string {
+	var names []string
+	for _, name := range option.Names(c.Action.Rule.Paging != nil) {
+		names = append(names, "gm-"+name, "gm-endpoint."+name)
+	}
+	var fields []iostate.Path
+	for _, list := range c.Action.Rule.Request {
+		for _, field := range list.Fields {
+			fields = append(fields, field.Path)
+		}
+	}
+	values := c.Action.Version.Rule.Values
+	for _, value := range values {
+		fields = append(fields, value.Path)
+	}
+	for _, path := range fields {
+		if c.View.Request.At(path) != filter.Everything {
+			continue
+		}
+		if value := values[path.Escaped()]; path.Wildcards() > 0 || value != nil && value.Type == iostate.Composite {
+			return ""
+		}
+		if name, ok := kebabCase(path.String()); ok {
+			names = append(names, "gm-"+name, "gm-service."+name)
+		}
+	}
+	slices.Sort(names)
+	if list := strings.Join(slices.Compact(names), ", "); len(list) <= maxVary && c.View.Request != filter.Everything {
+		return list
+	}
+	return ""
+}
+
+// kebabCase turns firstName into first-name, if a header's name can hold it.
+func kebabCase(field string) (string, bool) {
+	var name strings.Builder
+	for _, c := range []byte(field) {
+		if folded[c] == 0 {
+			return "", false
+		}
+		if unicode.IsUpper(rune(c)) {
+			name.WriteByte('-')
+		}
+		name.WriteRune(unicode.ToLower(rune(c)))
+	}
+	return name.String(), true
+}
