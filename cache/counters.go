@@ -10,6 +10,9 @@ import (
 
 const maxLocalCounters = 100_000
 
+// A window that is this close to its end may have ended in Redis.
+const tooLateToRestore = 250 * time.Millisecond
+
 // Counters counts in fixed windows, each of which opens with its first count.
 // The counts are the fleet's while Redis answers, and else this node's own.
 type Counters struct {
@@ -19,9 +22,10 @@ type Counters struct {
 }
 
 type window struct {
-	count int64
-	left  time.Duration // when it was last written
-	ends  time.Time
+	count       int64
+	left        time.Duration // when it was last written
+	ends        time.Time
+	endsInRedis time.Time // by the real clock
 }
 
 // Count is the state of a counter after a Take.
@@ -42,8 +46,13 @@ func NewCounters(r *Redis, now func() time.Time) *Counters {
 // Close stops the upkeep of the local counters.
 func (c *Counters) Close() { c.local.StopAllGoroutines() }
 
+// The last two arguments are the node's own count and the time that it has left. They restore a counter that Redis has lost.
 const takeSource = `
 local used, amount = tonumber(redis.call('GET', KEYS[1]) or 0), tonumber(ARGV[1])
+if tonumber(ARGV[4]) > used then
+  used = tonumber(ARGV[4])
+  redis.call('SET', KEYS[1], ARGV[4], 'PX', ARGV[5])
+end
 local taken = used + amount <= tonumber(ARGV[2])
 if taken and amount > 0 then used = redis.call('INCRBY', KEYS[1], ARGV[1]) end
 local left = redis.call('PTTL', KEYS[1])
@@ -77,13 +86,18 @@ func (r *Redis) take(ctx context.Context, key string, args ...any) ([]int64, err
 // Take adds amount to the counter with that Digest, unless that would pass the limit.
 func (c *Counters) Take(name string, amount, limit int64, length time.Duration) Count {
 	if r := c.redis; r != nil {
-		reply, err := quickly(r, func(ctx context.Context) ([]int64, error) {
-			return r.take(ctx, r.key("count", name), amount, limit, length.Milliseconds())
+		asked := time.Now()
+		own, _ := c.local.GetIfPresent(name)
+		left := own.endsInRedis.Sub(asked)
+		if left < tooLateToRestore {
+			own.count = 0
+		}
+		reply, err := forCall(r, func(ctx context.Context) ([]int64, error) {
+			return r.take(ctx, r.key("count", name), amount, limit, length.Milliseconds(), own.count, left.Milliseconds())
 		})
 		if err == nil {
-			// Noted here too, so that an outage does not hand out a fresh allowance.
 			count := Count{Taken: reply[0] == 1, Used: reply[1], Reset: time.Duration(reply[2]) * time.Millisecond}
-			c.local.Set(name, window{count.Used, count.Reset, c.now().Add(count.Reset)})
+			c.note(name, window{count.Used, count.Reset, c.now().Add(count.Reset), asked.Add(count.Reset)})
 			return count
 		}
 	}
@@ -91,7 +105,7 @@ func (c *Counters) Take(name string, amount, limit int64, length time.Duration) 
 	now := c.now()
 	c.local.Compute(name, func(w window, _ bool) (window, otter.ComputeOp) {
 		if !now.Before(w.ends) {
-			w = window{ends: now.Add(length)}
+			w = window{ends: now.Add(length), endsInRedis: time.Now().Add(length)}
 		}
 		if count.Taken = amount <= limit-w.count; count.Taken {
 			w.count += amount
@@ -101,4 +115,14 @@ func (c *Counters) Take(name string, amount, limit int64, length time.Duration) 
 		return w, otter.WriteOp
 	})
 	return count
+}
+
+// note keeps Redis's count here too, so that an outage does not hand out a fresh allowance. Replies may come out of order.
+func (c *Counters) note(name string, seen window) {
+	c.local.Compute(name, func(known window, _ bool) (window, otter.ComputeOp) {
+		if known.count > seen.count && time.Until(known.endsInRedis) >= tooLateToRestore {
+			return known, otter.CancelOp
+		}
+		return seen, otter.WriteOp
+	})
 }

@@ -24,37 +24,11 @@ var (
 // The hash tag keeps these keys on one node of a cluster.
 func (r *Redis) rulesKey(name string) string { return r.key("{rules}", name) }
 
-// An entry of the history is "revision milliseconds author"; the first is current.
-var publishScript = redis.NewScript(`
-local head = redis.call('LINDEX', KEYS[1], 0) or ' 0 '
-local current, stamp = head:match('^(%S*) (%d+) ')
-if ARGV[4] ~= '*' and ARGV[4] ~= current then return false end
-redis.call('HSET', KEYS[2], ARGV[1], ARGV[2])
-if current == ARGV[1] then return head end
-local now = redis.call('TIME')
-local entry = string.format('%s %.0f ', ARGV[1], math.max(now[1] * 1000 + math.floor(now[2] / 1000), stamp + 1)) .. ARGV[3]
-redis.call('LPUSH', KEYS[1], entry)
-redis.call('LTRIM', KEYS[1], 0, ARGV[5] - 1)
-local kept = {}
-for _, e in ipairs(redis.call('LRANGE', KEYS[1], 0, -1)) do kept[e:match('^%S*')] = true end
-for _, id in ipairs(redis.call('HKEYS', KEYS[2])) do
-  if not kept[id] then redis.call('HDEL', KEYS[2], id) end
-end
-redis.call('PUBLISH', ARGV[6], ARGV[1])
-return entry`)
-
 // Publish makes a revision the fleet's, in one step, if the current one is
 // what the caller expects: an ID, none, or AnyRevision.
 func (r *Redis) Publish(ctx context.Context, revision *Revision, author, expect string) (Publication, error) {
-	keys := []string{r.rulesKey("history"), r.rulesKey("revisions")}
-	entry, err := publishScript.Run(ctx, r.client, keys, revision.ID, revision.Encode(), author, expect, MaxHistory, r.rulesKey("changed")).Text()
-	if errors.Is(err, redis.Nil) {
-		err = ErrMoved
-	}
-	if err != nil {
-		return Publication{}, err
-	}
-	return parsePublication(entry)
+	head, err := r.publish(ctx, revision, Stamps{Whole: StampNow}, 0, author, expect, AnyRevision)
+	return head.Publication, err
 }
 
 func parsePublication(entry string) (Publication, error) {

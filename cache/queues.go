@@ -2,7 +2,6 @@ package cache
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"time"
 
@@ -12,11 +11,23 @@ import (
 // MaxQueued is how many events may wait for one subscriber.
 const MaxQueued = 100_000
 
-// ErrQueueFull refuses an event past MaxQueued.
-var ErrQueueFull = errors.New("too many events are waiting for this subscriber")
+const (
+	// maxClaimed is the bytes past which a Claim takes no further event. Redis serves nobody while it copies them.
+	maxClaimed = 1 << 20
+	// doneFor is how long it is remembered that an event has been dealt with.
+	doneFor = time.Hour
+)
+
+var (
+	// ErrQueueFull refuses an event past MaxQueued.
+	ErrQueueFull = errors.New("too many events are waiting for this subscriber")
+	// ErrNoSubscription is a subscription that Redis lacks, though it was not removed.
+	ErrNoSubscription = errors.New("the subscription is missing from Redis")
+)
 
 // Queues keeps the subscriptions of webhooks, and for each a stream of events.
-// Their content is the caller's business. No method waits longer than a call may.
+// Their content is the caller's business, but an event that is to be found by
+// Inquire has a JSON member "id" among its first 100 bytes.
 type Queues struct {
 	redis    *Redis
 	consumer string
@@ -35,67 +46,61 @@ func (r *Redis) Queues(consumer string, lease time.Duration) *Queues {
 	return &Queues{r, consumer, lease}
 }
 
-// queueScript starts each script with the names of what it works on.
+// queueScript starts each script with the names of what it works on. The places
+// say where each event is: under a ticket in the stream, or at "@time" among the retries.
 func queueScript(body string) *redis.Script {
 	return redis.NewScript(`
-local subscriptions, edition, statuses, due, stream, retries = unpack(KEYS)
+local subscriptions, edition, clock, removed, statuses, due, stream, retries, places, done = unpack(KEYS)
 local id, time = ARGV[1], redis.call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)
+local function nameOf(event) return event:sub(1, 100):match('"id":"([%w_]+)"') end
+local function note(event, place)
+  local name = nameOf(event)
+  if name then redis.call('HSET', places, name, place) end
+end
 local function append(event)
   redis.pcall('XGROUP', 'CREATE', stream, 'senders', '0', 'MKSTREAM')
-  redis.call('XADD', stream, '*', 'event', event)
+  note(event, redis.call('XADD', stream, '*', 'event', event))
+end
+local function absence()
+  if redis.call('HEXISTS', subscriptions, id) == 1 then return nil end
+  return redis.call('ZSCORE', removed, id) and {} or {'lost'}
 end
 ` + body)
 }
 
-func (q *Queues) run(script *redis.Script, id string, args ...any) ([]string, error) {
+func (q *Queues) work(script *redis.Script, id string, args []any) func(context.Context) ([]string, error) {
 	r := q.redis
-	keys := []string{"subscriptions", "edition", "statuses", "due", "events:" + id, "retries:" + id}
+	keys := []string{"subscriptions", "edition", "clock", "removed", "statuses", "due", "events:" + id, "retries:" + id, "places:" + id, "done:" + id}
 	for i, name := range keys {
 		keys[i] = r.key("{hooks}", name)
 	}
-	return quickly(r, func(ctx context.Context) ([]string, error) {
+	return func(ctx context.Context) ([]string, error) {
 		return script.Run(ctx, r.client, keys, append([]any{id}, args...)...).StringSlice()
-	})
-}
-
-var subscriptionsScript = queueScript(`
-local current = redis.call('GET', edition) or ''
-if current == ARGV[2] then return {current} end
-local reply = redis.call('HVALS', subscriptions)
-table.insert(reply, 1, current)
-return reply`)
-
-// Subscriptions returns their edition, which is empty in an empty Redis, and,
-// unless that is the known one, all of them.
-func (q *Queues) Subscriptions(known string) (edition string, all []string, err error) {
-	reply, err := q.run(subscriptionsScript, "", known)
-	if err != nil {
-		return "", nil, err
 	}
-	return reply[0], reply[1:], nil
 }
 
-var putSubscriptionScript = queueScript(`
-redis.call('SET', edition, ARGV[2])
-if ARGV[3] ~= '' then
-  redis.call('HSET', subscriptions, id, ARGV[3])
-  return {}
-end
-redis.call('HDEL', subscriptions, id)
-redis.call('HDEL', statuses, id)
-redis.call('ZREM', due, id)
-redis.call('UNLINK', stream, retries)
-return {}`)
+func (q *Queues) run(script *redis.Script, id string, args ...any) ([]string, error) {
+	return forCall(q.redis, q.work(script, id, args))
+}
 
-// PutSubscription stores a subscription. With no content, it removes it and its events.
-func (q *Queues) PutSubscription(id string, content []byte) error {
-	_, err := q.run(putSubscriptionScript, id, rand.Text(), content)
-	return err
+func (q *Queues) runInBackground(script *redis.Script, id string, args ...any) ([]string, error) {
+	return inBackground(q.redis, q.work(script, id, args))
+}
+
+// refusal reads the reply of a script that says nothing unless it could not do its work.
+func refusal(reply []string, err error) error {
+	switch {
+	case len(reply) == 0:
+		return err
+	case reply[0] == "full":
+		return ErrQueueFull
+	}
+	return ErrNoSubscription
 }
 
 var addScript = queueScript(`
-if redis.call('HEXISTS', subscriptions, id) == 0 then return {} end
+if absence() then return absence() end
 if redis.call('XLEN', stream) + redis.call('ZCARD', retries) >= tonumber(ARGV[3]) then return {'full'} end
 append(ARGV[2])
 redis.call('ZADD', due, 'LT', now, id)
@@ -103,49 +108,52 @@ return {}`)
 
 // Add queues an event for a subscription.
 func (q *Queues) Add(id string, event []byte) error {
-	reply, err := q.run(addScript, id, event, MaxQueued)
-	if len(reply) > 0 {
-		return ErrQueueFull
-	}
-	return err
+	return refusal(q.run(addScript, id, event, MaxQueued))
 }
 
 var dueScript = queueScript(`return redis.call('ZRANGEBYSCORE', due, 0, now)`)
 
 // Due returns the subscriptions that may have an event to send.
-func (q *Queues) Due() ([]string, error) { return q.run(dueScript, "") }
+func (q *Queues) Due() ([]string, error) { return q.runInBackground(dueScript, "") }
 
 var claimScript = queueScript(`
-local most, reply = tonumber(ARGV[4]), {}
-local function take(entries)
-  for _, entry in ipairs(entries) do
-    table.insert(reply, entry[1])
-    table.insert(reply, entry[2][2])
+local consumer, lease, most, room = ARGV[2], ARGV[3], tonumber(ARGV[4]), tonumber(ARGV[5])
+local function waiting()
+  if redis.call('XLEN', stream) == 0 then return nil end
+  local abandoned = redis.call('XAUTOCLAIM', stream, 'senders', consumer, lease, '0', 'COUNT', 1)[2][1]
+  if abandoned then return abandoned end
+  local fresh = redis.call('XREADGROUP', 'GROUP', 'senders', consumer, 'COUNT', 1, 'STREAMS', stream, '>')
+  return fresh and fresh[1][2][1]
+end
+local reply = {}
+while #reply < 2 * most and room > 0 do
+  local retry = redis.call('ZRANGEBYSCORE', retries, 0, now, 'LIMIT', 0, 1)[1]
+  if retry then
+    redis.call('ZREM', retries, retry) -- first, so that a full Redis lets the script go on
+    append(retry)
+    room = room - #retry
   end
-end
-for _, event in ipairs(redis.call('ZRANGEBYSCORE', retries, 0, now, 'LIMIT', 0, most)) do
-  append(event)
-  redis.call('ZREM', retries, event)
-end
-if redis.call('XLEN', stream) > 0 then
-  take(redis.call('XAUTOCLAIM', stream, 'senders', ARGV[2], ARGV[3], '0', 'COUNT', most)[2])
-  local fresh = #reply < 2 * most and redis.call('XREADGROUP', 'GROUP', 'senders', ARGV[2], 'COUNT', most - #reply / 2, 'STREAMS', stream, '>')
-  if fresh then take(fresh[1][2]) end
+  local entry = waiting()
+  if not entry then break end
+  table.insert(reply, entry[1])
+  table.insert(reply, entry[2][2])
+  room = room - #entry[2][2]
 end
 
 -- When to look again: at once if there may be more, soon while a sender may die, else at the next retry.
 local again = tonumber(redis.call('ZRANGE', retries, 0, 0, 'WITHSCORES')[2])
-if #reply == 2 * most then
+if #reply == 2 * most or room <= 0 then
   again = now
 elseif redis.call('XLEN', stream) > 0 then
   again = math.min(again or math.huge, now + 1000)
 end
-if again then redis.call('ZADD', due, again, id) else redis.call('ZREM', due, id) end
+redis.call('ZREM', due, id)
+if again then redis.call('ZADD', due, again, id) end
 return reply`)
 
-// Claim takes events that are due, or that a sender who died had taken.
+// Claim takes events that are due, or that a sender who died had taken. Of large ones it takes fewer.
 func (q *Queues) Claim(id string, most int) ([]Claimed, error) {
-	reply, err := q.run(claimScript, id, q.consumer, q.lease.Milliseconds(), most)
+	reply, err := q.runInBackground(claimScript, id, q.consumer, q.lease.Milliseconds(), most, maxClaimed)
 	var claimed []Claimed
 	for i := 0; i+1 < len(reply); i += 2 {
 		claimed = append(claimed, Claimed{Ticket: reply[i], Event: []byte(reply[i+1])})
@@ -154,23 +162,87 @@ func (q *Queues) Claim(id string, most int) ([]Claimed, error) {
 }
 
 var finishScript = queueScript(`
-if redis.call('XDEL', stream, ARGV[2]) == 0 then return {} end
-redis.call('XACK', stream, 'senders', ARGV[2])
+local ticket, retry, wait, doneFor = ARGV[2], ARGV[3], ARGV[4], ARGV[5]
+local entry = redis.call('XRANGE', stream, ticket, ticket)[1]
+if not entry then return {} end
+redis.call('XDEL', stream, ticket)
+redis.call('XACK', stream, 'senders', ticket)
 if redis.call('XLEN', stream) == 0 then redis.call('DEL', stream) end
-if ARGV[3] ~= '' then
-  redis.call('ZADD', retries, now + ARGV[4], ARGV[3])
-  redis.call('ZADD', due, 'LT', now + ARGV[4], id)
+local name = nameOf(entry[2][2])
+if retry ~= '' then
+  local at = string.format('%.0f', now + wait)
+  redis.call('ZADD', retries, at, retry)
+  redis.call('ZADD', due, 'LT', at, id)
+  note(retry, '@' .. at)
+elseif name and redis.call('HDEL', places, name) == 1 then
+  redis.call('ZREMRANGEBYSCORE', done, 0, now - doneFor)
+  redis.call('ZADD', done, now, name)
+  redis.call('PEXPIRE', done, doneFor)
 end
 return {}`)
 
 // Finish ends a claim. If retry is given, that is queued in its place after a wait.
 func (q *Queues) Finish(id, ticket string, retry []byte, wait time.Duration) error {
-	_, err := q.run(finishScript, id, ticket, retry, wait.Milliseconds())
+	_, err := q.runInBackground(finishScript, id, ticket, retry, wait.Milliseconds(), doneFor.Milliseconds())
 	return err
 }
 
+// Fates sorts events by what has become of them. The others are still waiting.
+type Fates struct {
+	Done []string // a claim on it was finished for good; it is told once
+	Gone []string // Redis knows nothing of it
+}
+
+var inquireScript = queueScript(`
+local fates, room = {}, tonumber(ARGV[2])
+local function waits(place)
+  local at = place:match('^@(%d+)')
+  if at then return redis.call('ZCOUNT', retries, at, at) > 0 end
+  local entry = redis.call('XRANGE', stream, place, place)[1]
+  room = room - (entry and #entry[2][2] or 0)
+  return entry
+end
+for i = 3, #ARGV do
+  if room <= 0 then break end
+  local place = redis.call('HGET', places, ARGV[i])
+  if redis.call('ZREM', done, ARGV[i]) == 1 then
+    fates[i - 2] = 'done'
+  elseif place and waits(place) then
+    fates[i - 2] = 'waiting'
+    redis.call('ZADD', due, 'NX', now, id) -- in case that key alone was lost
+  else
+    fates[i - 2] = 'gone'
+    redis.call('HDEL', places, ARGV[i])
+  end
+end
+return fates`)
+
+// Inquire returns what has become of the events with those IDs.
+func (q *Queues) Inquire(id string, events []string) (fates Fates, err error) {
+	for len(events) > 0 { // the script stops early after large events
+		args := []any{maxClaimed}
+		for _, event := range events {
+			args = append(args, event)
+		}
+		reply, err := q.runInBackground(inquireScript, id, args...)
+		if err != nil {
+			return fates, err
+		}
+		for i, fate := range reply {
+			switch fate {
+			case "done":
+				fates.Done = append(fates.Done, events[i])
+			case "gone":
+				fates.Gone = append(fates.Gone, events[i])
+			}
+		}
+		events = events[len(reply):]
+	}
+	return fates, nil
+}
+
 var recordScript = queueScript(`
-if redis.call('HEXISTS', subscriptions, id) == 0 then return {} end
+if absence() then return absence() end
 local status = cjson.decode(redis.call('HGET', statuses, id) or '{"failures":0,"lost":0}')
 local outcome = cjson.decode(ARGV[2])
 status.lastDelivery = outcome.lastDelivery or status.lastDelivery
@@ -181,8 +253,7 @@ return {}`)
 // Record adds an outcome, a JSON object, to a subscription's status: its
 // "failures" and "lost" are added, and its "lastDelivery" replaces the last.
 func (q *Queues) Record(id string, outcome []byte) error {
-	_, err := q.run(recordScript, id, outcome)
-	return err
+	return refusal(q.runInBackground(recordScript, id, outcome))
 }
 
 var statusScript = queueScript(`return {redis.call('HGET', statuses, id) or '{}'}`)

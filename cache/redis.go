@@ -11,6 +11,8 @@ import (
 	"encoding/hex"
 	"errors"
 	"log/slog"
+	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -26,9 +28,10 @@ import (
 const keyFormat = "v1"
 
 const (
-	probeInterval = 200 * time.Millisecond
-	probeTimeout  = 250 * time.Millisecond
-	slowTimeout   = 3 * time.Second // for what no call waits on
+	probeInterval   = 200 * time.Millisecond
+	probeTimeout    = 250 * time.Millisecond
+	slowTimeout     = 3 * time.Second // for what no call waits on
+	inspectInterval = 5 * time.Second
 )
 
 // ErrDown is a Redis that did not answer in time, or is known not to.
@@ -38,12 +41,16 @@ var ErrDown = errors.New("no answer from Redis")
 // one failure, calls go without it until a probe finds it back.
 type Redis struct {
 	client  redis.UniversalClient
+	name    string
 	prefix  string
 	timeout time.Duration
 	log     func() *slog.Logger
 
-	down    atomic.Bool
-	outages atomic.Uint64
+	down      atomic.Bool
+	outages   atomic.Uint64
+	refusedAt atomic.Int64 // when a refusal was last logged, in seconds
+	maxMemory atomic.Int64 // Redis's own limit, or 0
+	policy    string       // as Monitor last saw it
 
 	mu        sync.Mutex
 	onRecover []func(context.Context) error
@@ -77,8 +84,15 @@ func Open(config configs.Redis, log func() *slog.Logger) (*Redis, error) {
 		options.Addrs, options.DB, options.TLSConfig = []string{given.Addr}, given.DB, cmp.Or(given.TLSConfig, options.TLSConfig)
 		options.Username, options.Password = cmp.Or(given.Username, config.Username), cmp.Or(given.Password, config.Password)
 	}
-	return &Redis{client: redis.NewUniversalClient(options), prefix: config.Prefix + ":" + keyFormat + ":", timeout: config.Timeout, log: log}, nil
+	place := slices.Sorted(slices.Values(options.Addrs))
+	return &Redis{
+		client: redis.NewUniversalClient(options), prefix: config.Prefix + ":" + keyFormat + ":", timeout: config.Timeout, log: log,
+		name: Digest(append(place, config.MasterName, strconv.Itoa(options.DB), config.Prefix)...),
+	}, nil
 }
+
+// Name is equal for two connections to the same addresses, database and prefix, and so to the same fleet.
+func (r *Redis) Name() string { return r.name }
 
 // Close closes every connection.
 func (r *Redis) Close() error { return r.client.Close() }
@@ -102,13 +116,20 @@ func Digest(texts ...string) string {
 // Monitor probes Redis until ctx ends. It notices an outage that no call has
 // met, and ends one that is over.
 func (r *Redis) Monitor(ctx context.Context) {
+	var inspected time.Time
 	for tick := time.NewTicker(probeInterval); ; {
-		if err := r.probe(ctx); ctx.Err() != nil {
+		err := r.probe(ctx)
+		switch {
+		case ctx.Err() != nil:
 			return
-		} else if err != nil {
+		case err != nil:
 			r.fail(err)
-		} else if r.down.CompareAndSwap(true, false) {
+		case r.down.CompareAndSwap(true, false):
 			r.log().Info("Redis is back")
+		}
+		if err == nil && time.Since(inspected) >= inspectInterval {
+			r.inspect(ctx)
+			inspected = time.Now()
 		}
 		select {
 		case <-ctx.Done():
@@ -142,13 +163,44 @@ func (r *Redis) fail(err error) {
 	}
 }
 
-// quickly runs what a call waits for. The work has a goroutine of its own,
-// since not every path of the client heeds its context.
-func quickly[T any](r *Redis, work func(context.Context) (T, error)) (result T, err error) {
+// isRefusal reports whether an error comes from a Redis that is serving, and will not do one thing, as when it is full.
+func isRefusal(err error) bool {
+	_, answered := errors.AsType[redis.Error](err)
+	unready := func(code string) bool { return strings.HasPrefix(err.Error(), code) }
+	return answered && !slices.ContainsFunc([]string{"LOADING", "BUSY", "CLUSTERDOWN", "MASTERDOWN", "NOAUTH", "WRONGPASS"}, unready)
+}
+
+// noteRefusal logs at most once a minute. A refusal is no outage: the next probe would end that, and the next call begin another.
+func (r *Redis) noteRefusal(err error) {
+	now, last := time.Now().Unix(), r.refusedAt.Load()
+	if now-last >= 60 && r.refusedAt.CompareAndSwap(last, now) {
+		r.log().Warn("Redis refuses some commands; this node does that work alone", "error", err)
+	}
+}
+
+// forCall runs what a call waits for. If Redis does not answer in time, calls go without it until it is back.
+func forCall[T any](r *Redis, work func(context.Context) (T, error)) (result T, err error) {
 	if !r.Up() {
 		return result, ErrDown
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), r.timeout)
+	result, err = withTimeout(r, r.timeout, work)
+	if err != nil && !isRefusal(err) {
+		r.fail(err)
+	}
+	return result, err
+}
+
+// inBackground runs what may take longer than a call can wait. That says nothing of Redis's health.
+func inBackground[T any](r *Redis, work func(context.Context) (T, error)) (result T, err error) {
+	if !r.Up() {
+		return result, ErrDown
+	}
+	return withTimeout(r, max(slowTimeout, r.timeout), work)
+}
+
+// withTimeout gives the work a goroutine of its own, since not every path of the client heeds its context.
+func withTimeout[T any](r *Redis, timeout time.Duration, work func(context.Context) (T, error)) (result T, err error) {
+	ctx, cancel := context.WithTimeout(context.Background(), timeout)
 	defer cancel()
 	type outcome struct {
 		result T
@@ -161,12 +213,11 @@ func quickly[T any](r *Redis, work func(context.Context) (T, error)) (result T, 
 	}()
 	select {
 	case o := <-done:
-		result, err = o.result, o.err
+		if isRefusal(o.err) {
+			r.noteRefusal(o.err)
+		}
+		return o.result, o.err
 	case <-ctx.Done():
-		err = ErrDown
+		return result, ErrDown
 	}
-	if err != nil {
-		r.fail(err)
-	}
-	return result, err
 }

@@ -1,10 +1,15 @@
 package cache
 
-import "time"
+import (
+	"cmp"
+	"time"
+)
 
 const (
 	// MaxReply is the largest reply that is cached, in bytes.
 	MaxReply = 4 << 20
+
+	defaultMaxSize = 64 << 20
 
 	claimTime = 5 * time.Second // how long others wait for the one who is fetching
 	passTime  = time.Second     // how long they do not, after a reply that could not be cached
@@ -28,6 +33,7 @@ type replyStore interface {
 	lookup(controller, key string) (found lookup, err error)
 	put(controller, key, generation, entry string, ttl time.Duration)
 	empty(controllers []string)
+	setMaxSize(bytes int64)
 	close()
 }
 
@@ -69,6 +75,9 @@ func (c *Replies) Fetch(controller, key string, ttl time.Duration, fetch func() 
 
 // Empty forgets the replies of those controllers, on every node.
 func (c *Replies) Empty(controllers ...string) { c.store.empty(controllers) }
+
+// SetMaxSize bounds the bytes of all cached replies. Zero is the default, 64 MiB.
+func (c *Replies) SetMaxSize(bytes int64) { c.store.setMaxSize(cmp.Or(bytes, defaultMaxSize)) }
 
 // Close stops the upkeep of the cache.
 func (c *Replies) Close() { c.store.close() }

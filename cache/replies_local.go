@@ -8,10 +8,7 @@ import (
 	"github.com/maypok86/otter/v2"
 )
 
-const (
-	maxLocalReplyBytes = 64 << 20
-	entryOverhead      = 256
-)
+const entryOverhead = 256
 
 type localReplies struct {
 	now     func() time.Time
@@ -29,7 +26,7 @@ type localEntry struct {
 
 func newLocalReplies(now func() time.Time) *localReplies {
 	return &localReplies{now: now, generations: map[string]string{}, entries: otter.Must(&otter.Options[string, localEntry]{
-		MaximumWeight:    maxLocalReplyBytes,
+		MaximumWeight:    defaultMaxSize,
 		Weigher:          func(_ string, e localEntry) uint32 { return uint32(len(e.text) + entryOverhead) },
 		ExpiryCalculator: otter.ExpiryWritingFunc(func(e otter.Entry[string, localEntry]) time.Duration { return e.Value.ttl + time.Second }),
 	})}
@@ -60,5 +57,7 @@ func (l *localReplies) empty(controllers []string) {
 		delete(l.generations, controller)
 	}
 }
+
+func (l *localReplies) setMaxSize(bytes int64) { l.entries.SetMaximum(uint64(bytes)) }
 
 func (l *localReplies) close() { l.entries.StopAllGoroutines() }

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -16,6 +17,7 @@ import (
 // outage trusts no generation from before it.
 type sharedReplies struct {
 	*Redis
+	maxSize atomic.Int64
 
 	mu      sync.Mutex
 	owed    map[string]int    // the writes to each controller that Redis has not heard of
@@ -24,6 +26,7 @@ type sharedReplies struct {
 
 func newSharedReplies(r *Redis) *sharedReplies {
 	s := &sharedReplies{Redis: r, owed: map[string]int{}, renewed: map[string]uint64{}}
+	s.maxSize.Store(defaultMaxSize)
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.onRecover = append(r.onRecover, s.settle)
@@ -53,7 +56,7 @@ func (s *sharedReplies) lookup(controller, key string) (lookup, error) {
 	s.mu.Lock()
 	renew := s.renewed[controller] != outages
 	s.mu.Unlock()
-	reply, err := quickly(s.Redis, func(ctx context.Context) ([]string, error) {
+	reply, err := forCall(s.Redis, func(ctx context.Context) ([]string, error) {
 		keys := []string{s.replyKey(controller, generationKey), s.replyKey(controller, key)}
 		return lookupScript.Run(ctx, s.client, keys, rand.Text(), claimTime.Milliseconds(), renew).StringSlice()
 	})
@@ -71,14 +74,78 @@ func (s *sharedReplies) lookup(controller, key string) (lookup, error) {
 	return lookup{generation: reply[0], entry: reply[1][len(reply[0]):]}, nil
 }
 
+// The index has every cached reply by the time it expires, and the sizes what each takes.
+// The script makes room for one more, oldest first. It returns whether that worked, then the keys to delete.
+var reserveScript = redis.NewScript(`
+local index, sizes = unpack(KEYS)
+local key, size, ttl, most = ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3]), tonumber(ARGV[4])
+local time = redis.call('TIME')
+local now = time[1] * 1000 + math.floor(time[2] / 1000)
+redis.call('HINCRBY', sizes, 'total', 0) -- first, so that a full Redis refuses the script
+if redis.call('HLEN', sizes) ~= redis.call('ZCARD', index) + 1 then redis.call('UNLINK', index, sizes) end
+local total = tonumber(redis.call('HGET', sizes, 'total') or 0)
+local function drop(name)
+  total = total - (redis.call('HGET', sizes, name) or 0)
+  redis.call('HDEL', sizes, name)
+  redis.call('ZREM', index, name)
+end
+drop(key)
+local reply = {'full'}
+for _ = 1, 500 do
+  local oldest = redis.call('ZRANGE', index, 0, 0, 'WITHSCORES')
+  local lives = oldest[1] and tonumber(oldest[2]) > now
+  if not oldest[1] or lives and total + size <= most then break end
+  drop(oldest[1])
+  if lives then table.insert(reply, oldest[1]) end
+end
+if total + size <= most then
+  reply[1], total = 'room', total + size
+  redis.call('ZADD', index, now + ttl, key)
+  redis.call('HSET', sizes, key, size)
+end
+redis.call('HSET', sizes, 'total', string.format('%.0f', total))
+for _, name in ipairs(KEYS) do redis.call('PEXPIRE', name, math.max(redis.call('PTTL', name), ttl)) end
+return reply`)
+
+// sharedOverhead is what Redis needs for an entry beside its text: the key, and its place in the index.
+const sharedOverhead = 600
+
+func (s *sharedReplies) setMaxSize(bytes int64) { s.maxSize.Store(bytes) }
+
+// room returns the bytes that replies may take. They leave most of a small Redis to what must not be evicted.
+func (s *sharedReplies) room() int64 {
+	if most := s.maxMemory.Load(); most > 0 {
+		return min(s.maxSize.Load(), most/4)
+	}
+	return s.maxSize.Load()
+}
+
 func (s *sharedReplies) put(controller, key, generation, entry string, ttl time.Duration) {
-	_, _ = quickly(s.Redis, func(ctx context.Context) (string, error) { // a lost entry is only a miss
-		return s.client.Set(ctx, s.replyKey(controller, key), generation+entry, ttl).Result()
+	name, size := s.replyKey(controller, key), int64(len(entry)+sharedOverhead)
+	_, _ = forCall(s.Redis, func(ctx context.Context) ([]redis.Cmder, error) { // a lost entry is only a miss
+		reply := []string{"full"}
+		if entry != pass && size <= s.room() {
+			var err error
+			keys := []string{s.key("{replies}", "index"), s.key("{replies}", "sizes")}
+			if reply, err = reserveScript.Run(ctx, s.client, keys, name, size, max(ttl.Milliseconds(), 1), s.room()).StringSlice(); err != nil {
+				s.client.Del(ctx, name) // the claim, for which others would wait
+				return nil, err
+			}
+		}
+		if reply[0] != "room" {
+			entry, ttl = pass, passTime
+		}
+		return s.client.Pipelined(ctx, func(pipe redis.Pipeliner) error {
+			for _, evicted := range reply[1:] {
+				pipe.Unlink(ctx, evicted)
+			}
+			return pipe.Set(ctx, name, generation+entry, ttl).Err()
+		})
 	})
 }
 
 func (s *sharedReplies) empty(controllers []string) {
-	_, err := quickly(s.Redis, func(ctx context.Context) (struct{}, error) { return struct{}{}, s.dropGenerations(ctx, controllers) })
+	_, err := forCall(s.Redis, func(ctx context.Context) (struct{}, error) { return struct{}{}, s.dropGenerations(ctx, controllers) })
 	if err == nil {
 		return
 	}

@@ -206,7 +206,7 @@ func Default() *Config {
 		Docs:     Docs{Enabled: true},
 		Timeouts: Timeouts{Headers: 15 * time.Second, Body: 30 * time.Second, Write: 2 * time.Minute, Idle: 75 * time.Second},
 		Tracing:  Tracing{ServiceName: "iogate", SamplePercent: 100},
-		Cache:    Cache{TTL: time.Minute},
+		Cache:    Cache{TTL: time.Minute, MaxSize: 64 << 20},
 		Hooks:    Hooks{Retry: []time.Duration{5 * time.Second, time.Minute, 10 * time.Minute, time.Hour, 6 * time.Hour}},
 	}
 }

@@ -38,7 +38,8 @@ type Admin struct {
 
 // Cache is the reply cache.
 type Cache struct {
-	TTL time.Duration `yaml:"ttl"`
+	TTL     time.Duration `yaml:"ttl"`
+	MaxSize Size          `yaml:"maxSize"` // of all replies together; 0 is the default
 }
 
 // DataLimit is a Size, or Unlimited.
@@ -100,4 +101,5 @@ func (v *validator) checkFleet() {
 	v.checkRoles(key("admin", "roles"), v.Admin.Roles)
 	within(v, key("limits", "rateWindow"), v.Limits.RateWindow, time.Second, month)
 	within(v, key("cache", "ttl"), v.Cache.TTL, time.Millisecond, month)
+	within(v, key("cache", "maxSize"), v.Cache.MaxSize, 0, 1<<40)
 }

@@ -125,6 +125,7 @@ tracing:
 
 cache:
   ttl: 60s                                # default; of replies under UPDATECACHE
+  maxSize: 64MiB                          # default; of all of them, on the node or in Redis; up to 1024GiB
 
 log:                                      # the defaults
   level: info                             # debug, info, warn or error

@@ -84,6 +84,7 @@ func New(options Options) (*Gateway, error) {
 		g.services.Metrics = metrics.New(g.readings)
 	}
 	g.services.Counters, g.services.Replies = cache.NewCounters(g.redis, g.options.Now), cache.NewReplies(g.redis, g.options.Now)
+	g.services.Replies.SetMaxSize(int64(g.started.Cache.MaxSize))
 	g.node = fleet.NewNode(g.started, g.redis, host{g})
 	g.node.Loaded(g.state.Load().inputs.revision, true, "")
 	g.hooks = hooks.New(hooks.Options{

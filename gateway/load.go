@@ -95,6 +95,7 @@ func (g *Gateway) install(in inputs, found iostate.Diagnostics) error {
 	g.state.Store(next)
 	g.lastError.Store(nil)
 	if previous != nil {
+		g.services.Replies.SetMaxSize(int64(next.Config.Cache.MaxSize))
 		g.services.Metrics.Reloaded(true)
 		next.log.Info("reloaded", "revision", next.Revision)
 		g.warnOfRestart(next)

@@ -1,6 +1,7 @@
 package fleet
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math/rand/v2"
@@ -75,24 +76,26 @@ func invalid(found iostate.Diagnostics) error {
 
 // applyToRedis starts again if another change got in first, so that both survive.
 func (n *Node) applyToRedis(ctx context.Context, change Change) (Outcome, error) {
+	n.syncMu.Lock()
+	defer n.syncMu.Unlock()
 	for {
-		head, err := n.head(ctx)
-		current, _ := n.host.Status() // what a flushed Redis has lost
-		if err == nil && head.Revision != "" {
-			current, err = n.history.Revision(ctx, head.Revision)
-		}
-		if err != nil {
+		if err := n.catchUp(ctx); err != nil {
 			return Outcome{}, unavailable(err)
 		}
-		if current == nil {
-			current = cache.NewRevision(rules.Sources{})
-		}
-		next, outcome, err := n.prepare(change, current)
+		current := cmp.Or(n.known, &ruleSet{revision: cache.NewRevision(rules.Sources{})})
+		next, outcome, err := n.prepare(change, current.revision)
 		if err != nil {
 			return outcome, err
 		}
-		if _, err = n.history.Publish(ctx, next, change.Author, head.Revision); !errors.Is(err, cache.ErrMoved) {
-			return outcome, unavailable(err)
+		switch err := n.replace(ctx, &n.head, &ruleSet{next, current.stampsAfter(next)}, change.Author); {
+		case err == nil:
+			// Before the answer, since Redis may be gone the next moment.
+			if err := n.serveKnown(); err != nil {
+				n.host.Log().Warn("cannot keep the revision in stateDir", "error", err)
+			}
+			return outcome, nil
+		case !errors.Is(err, cache.ErrMoved):
+			return outcome, problem.Unavailable.New("Redis did not confirm the change, which may have been made; the log has the cause").Because(err)
 		}
 		time.Sleep(rand.N(20 * time.Millisecond))
 	}

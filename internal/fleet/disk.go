@@ -6,12 +6,14 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"slices"
 	"time"
 
 	"github.com/iogate/iogate/cache"
+	"github.com/iogate/iogate/internal/statefile"
 )
 
 // WriteFile replaces a file in one step, so that neither a reader nor a crash finds half of it.
@@ -40,7 +42,10 @@ func WriteFile(path string, data []byte, mode fs.FileMode) error {
 const historyFormat = 1
 
 // diskHistory is the history of a node that has no Redis. Only Node.sync writes it.
-type diskHistory struct{ dir string }
+type diskHistory struct {
+	dir string
+	log func() *slog.Logger
+}
 
 type historyFile struct {
 	Format  int                 `json:"format"`
@@ -60,7 +65,9 @@ func (d *diskHistory) History(_ context.Context, most int) ([]cache.Publication,
 	}
 	var file historyFile
 	if err == nil {
-		err = json.Unmarshal(data, &file)
+		if damage := json.Unmarshal(data, &file); damage != nil && file.Format <= historyFormat {
+			return []cache.Publication{}, statefile.SetAside(d.indexFile(), damage, d.log())
+		}
 	}
 	if err == nil && file.Format != historyFormat {
 		err = fmt.Errorf("it has format %d, and this release reads %d", file.Format, historyFormat)
@@ -72,19 +79,20 @@ func (d *diskHistory) History(_ context.Context, most int) ([]cache.Publication,
 }
 
 func (d *diskHistory) Revision(_ context.Context, id string) (*cache.Revision, error) {
-	return readRevision(d.revisionFile(id))
+	data, err := os.ReadFile(d.revisionFile(id))
+	if err != nil {
+		return nil, err
+	}
+	return cache.DecodeRevision(data)
 }
 
-func (d *diskHistory) Publish(ctx context.Context, revision *cache.Revision, author, _ string) (cache.Publication, error) {
+func (d *diskHistory) publish(ctx context.Context, revision *cache.Revision, author string) error {
 	history, err := d.History(ctx, cache.MaxHistory)
-	if err != nil {
-		return cache.Publication{}, err
-	}
-	if len(history) > 0 && history[0].Revision == revision.ID {
-		return history[0], nil
+	if err != nil || len(history) > 0 && history[0].Revision == revision.ID {
+		return err
 	}
 	if err := WriteFile(d.revisionFile(revision.ID), revision.Encode(), 0o600); err != nil {
-		return cache.Publication{}, err
+		return err
 	}
 	history = slices.Insert(history, 0, cache.Publication{Revision: revision.ID, Time: time.Now().UTC().Truncate(time.Millisecond), Author: author})
 	kept := history[:min(len(history), cache.MaxHistory)]
@@ -95,7 +103,7 @@ func (d *diskHistory) Publish(ctx context.Context, revision *cache.Revision, aut
 	if oldest := history[len(history)-1].Revision; err == nil && !slices.ContainsFunc(kept, isOf(oldest)) {
 		_ = os.Remove(d.revisionFile(oldest)) // a leftover does no harm
 	}
-	return history[0], err
+	return err
 }
 
 func isOf(id string) func(cache.Publication) bool {

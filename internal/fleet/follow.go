@@ -2,20 +2,40 @@ package fleet
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"io/fs"
 	"os"
 	"path/filepath"
 
 	"github.com/iogate/iogate/cache"
+	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/iostate"
 )
 
 func (n *Node) snapshotFile() string { return filepath.Join(n.stateDir, "revision.json") }
 
+// order is the member "order" of the snapshot.
+type order struct {
+	Redis  string       `json:"redis"`
+	Stamps cache.Stamps `json:"stamps"`
+}
+
 // restore serves the revision that this follower served last.
 func (n *Node) restore() {
-	revision, err := readRevision(n.snapshotFile())
+	data, err := os.ReadFile(n.snapshotFile())
+	var revision *cache.Revision
 	if err == nil {
+		revision, err = cache.DecodeRevision(data)
+	}
+	if err == nil {
+		// Without stamps, or with those of another fleet, any rules that Redis has are later.
+		var saved struct{ Order order }
+		if json.Unmarshal(data, &saved) != nil || saved.Order.Redis != n.redis.Name() {
+			saved.Order = order{}
+		}
+		n.known = &ruleSet{revision, saved.Order.Stamps}
+		n.saved = n.known
 		err = n.host.Follow(revision)
 	}
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
@@ -23,37 +43,35 @@ func (n *Node) restore() {
 	}
 }
 
-func readRevision(path string) (*cache.Revision, error) {
-	data, err := os.ReadFile(path)
-	if err != nil {
-		return nil, err
-	}
-	return cache.DecodeRevision(data)
+func (n *Node) follow(ctx context.Context) error {
+	return errors.Join(n.catchUp(ctx), n.serveKnown())
 }
 
-// follow serves the fleet's revision. One that does not compile is tried again
-// only once the configuration has been reloaded.
-func (n *Node) follow(ctx context.Context) error {
+// serveKnown serves the fleet's revision. One that does not compile is tried
+// again only once the configuration has been reloaded.
+func (n *Node) serveKnown() error {
 	n.queueMu.Lock()
 	if n.retry {
 		n.retry, n.refused = false, ""
 	}
 	n.queueMu.Unlock()
 
-	head, err := n.head(ctx)
-	if err != nil || head.Revision == "" || head.Revision == n.refused {
-		return err
-	}
-	if serving, _ := n.host.Status(); serving != nil && serving.ID == head.Revision && n.refused == "" {
+	if n.known == nil || n.known.revision.ID == n.refused {
 		return nil
 	}
-	revision, err := n.history.Revision(ctx, head.Revision)
-	if err != nil {
-		return err
+	revision := n.known.revision
+	if serving, _ := n.host.Status(); serving == nil || serving.ID != revision.ID || n.refused != "" {
+		n.refused = ""
+		if n.host.Follow(revision) != nil {
+			n.refused = revision.ID
+			return nil //nolint:nilerr // the host has logged why
+		}
 	}
-	if n.refused = ""; n.host.Follow(revision) != nil {
-		n.refused = revision.ID
-		return nil //nolint:nilerr // the host has logged why
+	if n.saved == n.known {
+		return nil
 	}
-	return WriteFile(n.snapshotFile(), revision.Encode(), 0o600)
+	n.saved = n.known
+	encoded, _ := json.Marshal(order{n.redis.Name(), n.known.stamps}) // strings and numbers cannot fail
+	data, _ := jsonedit.Set(revision.Encode(), iostate.Path{{Name: "order"}}, encoded)
+	return WriteFile(n.snapshotFile(), data, 0o600)
 }

@@ -39,7 +39,6 @@ type Host interface {
 
 // history is where revisions are kept: in Redis, or else on disk.
 type history interface {
-	Publish(ctx context.Context, revision *cache.Revision, author, expect string) (cache.Publication, error)
 	History(ctx context.Context, most int) ([]cache.Publication, error)
 	Revision(ctx context.Context, id string) (*cache.Revision, error)
 }
@@ -49,7 +48,8 @@ type Node struct {
 	id       string
 	host     Host
 	redis    *cache.Redis // or nil
-	history  history      // nil if nothing would read it
+	disk     *diskHistory // or nil
+	history  history      // one of the two; nil if nothing would read it
 	follows  bool
 	stateDir string
 	wake     chan struct{}
@@ -59,8 +59,10 @@ type Node struct {
 	retry   bool
 
 	syncMu      sync.Mutex
-	published   cache.Publication // this node's last
-	refused     string            // the revision that this follower could not serve
+	head        cache.Head // Redis's, when it last agreed with known
+	known       *ruleSet   // the fleet's latest rules, or nil
+	saved       *ruleSet   // those in stateDir
+	refused     string     // the revision that this follower could not serve
 	differsFrom string
 	lastFailure string
 	announced   cache.Node
@@ -82,7 +84,8 @@ func NewNode(config *configs.Config, redis *cache.Redis, host Host) *Node {
 	if redis != nil {
 		n.history = redis
 	} else if config.Admin.Listen != "" {
-		n.history = &diskHistory{dir: n.stateDir}
+		n.disk = &diskHistory{dir: n.stateDir, log: host.Log}
+		n.history = n.disk
 	}
 	return n
 }
@@ -162,14 +165,6 @@ func (n *Node) sync(ctx context.Context, timeout time.Duration) {
 		n.lastFailure = err.Error()
 		n.host.Log().Warn("cannot exchange rule revisions; the current rules stay", "error", err)
 	}
-}
-
-func (n *Node) head(ctx context.Context) (cache.Publication, error) {
-	latest, err := n.history.History(ctx, 1)
-	if err != nil || len(latest) == 0 {
-		return cache.Publication{}, err
-	}
-	return latest[0], nil
 }
 
 func (n *Node) describe() cache.Node {

@@ -2,50 +2,42 @@ package fleet
 
 import (
 	"context"
-	"errors"
 
 	"github.com/iogate/iogate/cache"
 )
 
-// publish sends the loads that wait. It never answers another node's revision
-// with its own, so two publishers do not flap.
+// publish sends the loads that wait. It never answers another node's later
+// revision with its own, so two publishers do not flap.
 func (n *Node) publish(ctx context.Context) error {
 	for next := n.peek(); next != nil; next = n.peek() {
-		published, err := n.history.Publish(ctx, next.revision, next.author, cache.AnyRevision)
-		if err != nil {
+		if err := n.publishLoad(ctx, next); err != nil {
 			return err
 		}
-		n.published = published
 		n.pop(next.revision)
 	}
-	head, err := n.head(ctx)
+	if n.redis == nil {
+		return nil
+	}
+	if err := n.catchUp(ctx); err != nil {
+		return err
+	}
 	serving, _ := n.host.Status()
 	switch {
-	case err != nil:
-		return err
-	case head.Revision == serving.ID || n.peek() != nil:
+	case n.head.Revision == serving.ID || n.peek() != nil:
 		n.differsFrom = ""
-	case head.Time.Before(n.published.Time):
-		return n.republish(ctx, serving, head.Revision)
-	case head.Revision != n.differsFrom:
-		n.differsFrom = head.Revision
+	case n.head.Revision != n.differsFrom:
+		n.differsFrom = n.head.Revision
 		n.host.Log().Warn("this node's files differ from the fleet's rules; it serves its own",
-			"own", serving.ID, "fleet", head.Revision, "author", head.Author)
+			"own", serving.ID, "fleet", n.head.Revision, "author", n.head.Author)
 	}
 	return nil
 }
 
-// republish restores a Redis that was flushed, or came back from an older snapshot.
-func (n *Node) republish(ctx context.Context, serving *cache.Revision, found string) error {
-	published, err := n.history.Publish(ctx, serving, "restored by "+n.id, found)
-	if errors.Is(err, cache.ErrMoved) {
-		return nil
+func (n *Node) publishLoad(ctx context.Context, loaded *load) error {
+	if n.redis == nil {
+		return n.disk.publish(ctx, loaded.revision, loaded.author)
 	}
-	if err == nil {
-		n.published = published
-		n.host.Log().Info("restored the fleet's rules", "revision", serving.ID)
-	}
-	return err
+	return n.replace(ctx, nil, &ruleSet{loaded.revision, cache.Stamps{Whole: cache.StampNow}}, loaded.author)
 }
 
 func (n *Node) peek() *load {

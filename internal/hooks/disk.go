@@ -5,10 +5,8 @@ import (
 	"encoding/binary"
 	"encoding/json"
 	"errors"
-	"fmt"
-	"os"
+	"log/slog"
 	"path/filepath"
-	"strconv"
 	"sync"
 	"time"
 
@@ -17,20 +15,22 @@ import (
 	"github.com/iogate/iogate/cache"
 )
 
-const reopenInterval = 5 * time.Second
-
 var (
 	metaBucket          = []byte("meta")
 	subscriptionsBucket = []byte("subscriptions")
 	statusesBucket      = []byte("statuses")
 	eventsBucket        = []byte("events") // a bucket for each subscription, keyed by due time
+	copiesBucket        = []byte("copies") // a bucket for each subscription, keyed by the event's ID
+	historyKey          = []byte("history")
 	formatKey           = []byte("format")
 	editionKey          = []byte("edition")
 )
 
 // diskStore is the store in stateDir. Claims live in memory, so after a kill every event is due again.
 type diskStore struct {
-	path string
+	path   string
+	log    func() *slog.Logger
+	copies copies
 
 	mu       sync.Mutex
 	db       *bbolt.DB
@@ -42,49 +42,8 @@ type diskStore struct {
 	claimed map[string]bool
 }
 
-func newDiskStore(dir string) *diskStore {
-	return &diskStore{path: filepath.Join(dir, "hooks.db"), claimed: map[string]bool{}, queued: map[string]int{}}
-}
-
-func (d *diskStore) open() (*bbolt.DB, error) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if d.db != nil || time.Since(d.openedAt) < reopenInterval {
-		return d.db, d.openErr
-	}
-	err := os.MkdirAll(filepath.Dir(d.path), 0o700)
-	var db *bbolt.DB
-	if err == nil {
-		db, err = bbolt.Open(d.path, 0o600, &bbolt.Options{Timeout: time.Millisecond})
-	}
-	if err == nil {
-		if err = db.Update(d.prepare); err != nil {
-			_ = db.Close()
-		}
-	}
-	if d.openedAt = time.Now(); err != nil {
-		d.openErr = fmt.Errorf("%s cannot be opened (is another gateway using this stateDir?): %w", d.path, err)
-		return nil, d.openErr
-	}
-	db.MaxBatchDelay = 500 * time.Microsecond
-	d.db, d.openErr = db, nil
-	return db, nil
-}
-
-func (d *diskStore) prepare(tx *bbolt.Tx) error {
-	for _, name := range [][]byte{metaBucket, subscriptionsBucket, statusesBucket, eventsBucket} {
-		if _, err := tx.CreateBucketIfNotExists(name); err != nil {
-			return err
-		}
-	}
-	meta, events := tx.Bucket(metaBucket), tx.Bucket(eventsBucket)
-	if found := string(meta.Get(formatKey)); found != "" && found != strconv.Itoa(format) {
-		return fmt.Errorf("it has format %s, and this release reads %d", found, format)
-	}
-	return errors.Join(meta.Put(formatKey, []byte(strconv.Itoa(format))), events.ForEachBucket(func(id []byte) error {
-		d.queued[string(id)] = events.Bucket(id).Stats().KeyN
-		return nil
-	}))
+func newDiskStore(dir string, log func() *slog.Logger) *diskStore {
+	return &diskStore{path: filepath.Join(dir, "hooks.db"), log: log, claimed: map[string]bool{}, queued: map[string]int{}}
 }
 
 // close leaves the store closed: a late call finds bbolt's own error.
@@ -113,23 +72,26 @@ func (d *diskStore) update(write func(*bbolt.Tx) error) error {
 	return db.Batch(write) // those who write at once share one sync
 }
 
-func (d *diskStore) Subscriptions(known string) (edition string, all []string, err error) {
+func (d *diskStore) subscriptions() (all []string, past history, err error) {
 	err = d.view(func(tx *bbolt.Tx) error {
-		if edition = string(tx.Bucket(metaBucket).Get(editionKey)); edition == known {
-			return nil
-		}
+		_ = json.Unmarshal(tx.Bucket(metaBucket).Get(historyKey), &past) // there may be none
 		return tx.Bucket(subscriptionsBucket).ForEach(func(_, content []byte) error {
 			all = append(all, string(content))
 			return nil
 		})
 	})
-	return edition, all, err
+	return all, past, err
 }
 
-func (d *diskStore) PutSubscription(id string, content []byte) error {
+func (d *diskStore) putSubscription(id string, content []byte) error {
 	return d.update(func(tx *bbolt.Tx) error {
-		return errors.Join(putSubscription(tx, []byte(id), content), tx.Bucket(metaBucket).Put(editionKey, []byte(rand.Text())))
+		return errors.Join(putSubscription(tx, []byte(id), content), newEdition(tx))
 	})
+}
+
+// newEdition is part of the format: the first release reads the subscriptions only if there is one.
+func newEdition(tx *bbolt.Tx) error {
+	return tx.Bucket(metaBucket).Put(editionKey, []byte(rand.Text()))
 }
 
 func putSubscription(tx *bbolt.Tx, id, content []byte) error {
@@ -137,27 +99,33 @@ func putSubscription(tx *bbolt.Tx, id, content []byte) error {
 		return tx.Bucket(subscriptionsBucket).Put(id, content)
 	}
 	err := errors.Join(tx.Bucket(subscriptionsBucket).Delete(id), tx.Bucket(statusesBucket).Delete(id))
-	if events := tx.Bucket(eventsBucket); events.Bucket(id) != nil {
-		err = errors.Join(err, events.DeleteBucket(id))
+	for _, name := range [][]byte{eventsBucket, copiesBucket} {
+		if bucket := tx.Bucket(name); bucket.Bucket(id) != nil {
+			err = errors.Join(err, bucket.DeleteBucket(id))
+		}
 	}
 	return err
 }
 
-// mirror copies the fleet's subscriptions, for a start while Redis is down.
+// mirror copies the fleet's subscriptions, for a start while Redis is down or has lost them.
 func (d *diskStore) mirror(fleet *directory) error {
 	return d.update(func(tx *bbolt.Tx) error {
-		changes := map[string][]byte{}
-		err := tx.Bucket(subscriptionsBucket).ForEach(func(id, _ []byte) error {
-			changes[string(id)] = nil
+		mirrored, changes := tx.Bucket(subscriptionsBucket), map[string][]byte{}
+		err := mirrored.ForEach(func(id, _ []byte) error {
+			if fleet.byID[string(id)] == nil {
+				changes[string(id)] = nil
+			}
 			return nil
 		})
 		for id, sub := range fleet.byID {
-			changes[id] = encode(sub)
+			if mirrored.Get([]byte(id)) == nil {
+				changes[id] = encode(sub)
+			}
 		}
 		for id, content := range changes {
 			err = errors.Join(err, putSubscription(tx, []byte(id), content))
 		}
-		return errors.Join(err, tx.Bucket(metaBucket).Put(editionKey, []byte(fleet.edition)))
+		return errors.Join(err, newEdition(tx), tx.Bucket(metaBucket).Put(historyKey, encode(fleet.history)))
 	})
 }
 

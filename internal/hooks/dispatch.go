@@ -36,6 +36,7 @@ func (s *Service) Run(ctx context.Context) {
 	defer s.disk.close()
 	defer s.receiver.close()
 	defer d.senders.Wait()
+	d.senders.Go(func() { s.inquireUntil(ctx) })
 	for poll := time.Tick(pollInterval); ; {
 		if current := s.Current(); len(current.Config.Hooks.Allow) > 0 && current.Revision != "" {
 			d.dispatch(ctx)
@@ -50,7 +51,9 @@ func (s *Service) Run(ctx context.Context) {
 }
 
 func (d *dispatcher) dispatch(ctx context.Context) {
-	subscriptions := d.directory().byID
+	known := d.directory()
+	d.restore(known)
+	subscriptions := known.byID
 	for _, store := range d.stores {
 		due, _ := store.Due() // a store that is down has said so itself
 		for _, id := range due {

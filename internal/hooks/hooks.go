@@ -22,7 +22,11 @@ import (
 // format is the version of a stored subscription and of a stored event.
 const format = 1
 
-const maxData = 4 << 20
+const (
+	maxData = 4 << 20
+	// A larger event stays on its node. Giving it to Redis would take longer than a call may wait, and hold up every other.
+	maxSharedData = 512 << 10
+)
 
 // Options is what a Service needs of its gateway.
 type Options struct {
@@ -35,11 +39,8 @@ type Options struct {
 	Resolve  func(ctx context.Context, network, host string) ([]netip.Addr, error)
 }
 
-// store keeps subscriptions and their events. cache.Queues says what each method does.
+// store keeps events. cache.Queues says what each method does.
 type store interface {
-	Subscriptions(known string) (edition string, all []string, err error)
-	PutSubscription(id string, content []byte) error
-	Add(id string, event []byte) error
 	Due() ([]string, error)
 	Claim(id string, most int) ([]cache.Claimed, error)
 	Finish(id, ticket string, retry []byte, wait time.Duration) error
@@ -48,16 +49,19 @@ type store interface {
 }
 
 // Service keeps subscriptions and sends their events. In a fleet they live in
-// Redis, and the disk holds a copy of the first and whatever Redis could not take of the second.
+// Redis. The disk holds a copy of both, and the events that Redis could not take.
 type Service struct {
 	Options
 	disk     *diskStore
-	stores   []store // the one in charge first
+	queues   *cache.Queues // or nil
+	stores   []store       // the one in charge first
 	receiver *receivers
 	wake     chan struct{}
 
 	known    atomic.Pointer[directory]
+	merging  sync.Mutex // held while known is replaced
 	changing sync.Mutex
+	noCopies sync.Once
 
 	// Delivered, Failed and Lost count attempts that succeeded, attempts that did not, and events given up.
 	Delivered, Failed, Lost atomic.Int64
@@ -65,9 +69,10 @@ type Service struct {
 
 // New returns a service that touches no store until hooks are on.
 func New(options Options) *Service {
-	s := &Service{Options: options, disk: newDiskStore(options.StateDir), receiver: newReceivers(options), wake: make(chan struct{}, 1)}
+	s := &Service{Options: options, disk: newDiskStore(options.StateDir, options.Log), receiver: newReceivers(options), wake: make(chan struct{}, 1)}
 	if options.Redis != nil {
-		s.stores = append(s.stores, options.Redis.Queues(options.Node, sendTimeout+leaseMargin))
+		s.queues = options.Redis.Queues(options.Node, sendTimeout+leaseMargin)
+		s.stores = append(s.stores, s.queues)
 	}
 	s.stores = append(s.stores, s.disk)
 	return s
@@ -122,18 +127,35 @@ func (s *Service) Publish(subscribers []call.Subscriber) {
 		if len(e.Data) > maxData {
 			e.Data, e.TooLarge = nil, true
 		}
-		var err error
-		for _, store := range s.stores {
-			if err = store.Add(subscriber.ID, encode(e)); err == nil || errors.Is(err, cache.ErrQueueFull) {
-				break
-			}
-		}
-		if err != nil {
+		if err := s.add(subscriber.ID, e); err != nil {
 			s.lose(subscriber.ID, e.ID, fmt.Errorf("it cannot be stored: %w", err))
 		}
 		return true
 	})
 	s.poke()
+}
+
+// add stores an event in Redis, with a copy here, or else only here.
+func (s *Service) add(subscription string, e event) error {
+	content := encode(e)
+	if s.queues == nil {
+		return s.disk.Add(subscription, content)
+	}
+	if len(e.Data) > maxSharedData && s.disk.Add(subscription, content) == nil {
+		return nil
+	}
+	switch err := s.queues.Add(subscription, content); {
+	case errors.Is(err, cache.ErrQueueFull):
+		return err
+	case err != nil:
+		return s.disk.Add(subscription, content)
+	}
+	if err := s.disk.keepCopy(subscription, e.ID, content); err != nil {
+		s.noCopies.Do(func() {
+			s.Log().Error("cannot keep copies of webhook events; those that Redis loses will be gone", "error", err)
+		})
+	}
+	return nil
 }
 
 func (s *Service) lose(subscription, event string, why error) {

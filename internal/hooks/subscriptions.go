@@ -81,68 +81,6 @@ func (o Owner) manages(sub *stored) bool {
 	return o.Source != auth.FromToken || !o.Contested || !slices.ContainsFunc(sub.Roles, lacks)
 }
 
-type topic struct{ app, controller, action string }
-
-// directory is every subscription, at one edition of the store.
-type directory struct {
-	edition string
-	byID    map[string]*stored
-	byTopic map[topic][]*stored
-}
-
-func (s *Service) newDirectory(edition string, all []string) *directory {
-	d := &directory{edition: edition, byID: map[string]*stored{}, byTopic: map[topic][]*stored{}}
-	for _, text := range all {
-		sub := &stored{}
-		if err := json.Unmarshal([]byte(text), sub); err != nil || sub.Format != format {
-			s.Log().Error("a subscription is damaged, or from a later release", "subscription", sub.ID, "format", sub.Format)
-			continue
-		}
-		sub.roles = rules.NewRoles(sub.Roles...)
-		at := topic{sub.App, sub.Controller, sub.Action}
-		d.byID[sub.ID], d.byTopic[at] = sub, append(d.byTopic[at], sub)
-	}
-	return d
-}
-
-// directory asks the store each time, so that a subscription counts on every
-// node as soon as it is answered. While the store is down, the last answer stands.
-func (s *Service) directory() *directory {
-	known := s.known.Load()
-	if known == nil {
-		edition, all, err := s.disk.Subscriptions("")
-		if known = s.newDirectory(edition, all); err == nil {
-			s.known.CompareAndSwap(nil, known)
-		}
-	}
-	edition, all, err := s.stores[0].Subscriptions(known.edition)
-	if err != nil || edition == known.edition {
-		return known
-	}
-	if edition == "" && len(known.byID) > 0 {
-		s.restore(known)
-		return known
-	}
-	next := s.newDirectory(edition, all)
-	if s.Redis != nil {
-		if err := s.disk.mirror(next); err != nil {
-			s.Log().Warn("cannot copy the subscriptions to stateDir", "error", err)
-		}
-	}
-	s.known.Store(next)
-	return next
-}
-
-// restore gives a flushed Redis its subscriptions back.
-func (s *Service) restore(known *directory) {
-	s.Log().Error("Redis has lost the webhooks' subscriptions, and any events that were waiting; restoring the subscriptions")
-	for id, sub := range known.byID {
-		if s.stores[0].PutSubscription(id, encode(sub)) != nil {
-			return
-		}
-	}
-}
-
 // Created is a new subscription. Its secret is never shown again.
 type Created struct {
 	ID     string `json:"id"`
@@ -170,15 +108,15 @@ func (s *Service) Subscribe(sub Subscription) (Created, error) {
 	_, _ = rand.Read(key[:]) // it never fails
 	sub.ID, sub.Created = strings.ToLower(rand.Text()), current.Now().UTC().Truncate(time.Millisecond)
 	created := Created{ID: sub.ID, Secret: "whsec_" + base64.StdEncoding.EncodeToString(key[:])}
-	return created, s.put(sub.ID, encode(stored{format, sub, created.Secret}))
+	sub.roles = rules.NewRoles(sub.Roles...)
+	return created, unavailable(s.put(sub.ID, &stored{format, sub, created.Secret}))
 }
 
-func (s *Service) put(id string, content []byte) error {
-	if err := s.stores[0].PutSubscription(id, content); err != nil {
-		return problem.Unavailable.New("the store of subscriptions cannot be used now; the log has the cause").Because(err)
+func unavailable(err error) error {
+	if err == nil {
+		return nil
 	}
-	s.directory()
-	return nil
+	return problem.Unavailable.New("the store of subscriptions cannot be used now; the log has the cause").Because(err)
 }
 
 // Unsubscribe removes a subscription and its waiting events.
@@ -186,7 +124,7 @@ func (s *Service) Unsubscribe(owner Owner, id string) error {
 	if sub := s.directory().byID[id]; sub == nil || !owner.manages(sub) {
 		return problem.NotFound.New("you have no such subscription")
 	}
-	return s.put(id, nil)
+	return unavailable(s.put(id, nil))
 }
 
 // Listed is a subscription as its owner sees it.
