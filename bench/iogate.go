@@ -20,6 +20,8 @@ type iogate struct {
 	moreControllers int
 	moreRoles       int
 	actionKeys      string // more keys of the action, each with its comma
+	moreRules       string // the name of another rule file in conf
+	routedFiles     int    // more files, each with five PATHs
 	redis           bool
 	files           bool // the caller may send a file, and sees every reply as it is
 	held            bool // the caller holds every role but ROLE_ADMIN
@@ -41,6 +43,20 @@ func (g iogate) prepare(ctx context.Context, s *site) (launch, error) {
 	for _, name := range names {
 		data := map[string]any{"Name": name, "Roles": g.roles(), "Keep": s.keep, "ActionKeys": g.actionKeys, "Files": g.files}
 		if err := render("rules.jsonc", s.path("rules/"+name+".json"), data); err != nil {
+			return launch{}, err
+		}
+	}
+	if g.moreRules != "" {
+		if err := render(g.moreRules, s.path("rules/"+g.moreRules), nil); err != nil {
+			return launch{}, err
+		}
+	}
+	for i := range g.routedFiles {
+		data := struct {
+			Number  int
+			Methods []string
+		}{i, []string{"GET", "GET", "POST", "PUT", "DELETE"}}
+		if err := render("routed.jsonc", s.path(fmt.Sprint("rules/r", i, ".json")), data); err != nil {
 			return launch{}, err
 		}
 	}

@@ -2,11 +2,13 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"net/http"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"time"
@@ -103,6 +105,23 @@ func (s *server) cpu() (time.Duration, error) {
 		return 0, err
 	}
 	return parseCPU(stat)
+}
+
+// exactCPU is cpu by the scheduler's own clock, for a time too short for ticks. Go's threads seldom end.
+func (s *server) exactCPU() (total time.Duration, err error) {
+	threads, err := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/schedstat", s.process.Pid))
+	if len(threads) == 0 {
+		return 0, errors.Join(err, errors.New("this kernel has no schedstat"))
+	}
+	for _, file := range threads {
+		var running time.Duration
+		stat, _ := os.ReadFile(file)
+		if _, err := fmt.Sscan(string(stat), &running); err != nil {
+			return 0, fmt.Errorf("%s: %w", file, err)
+		}
+		total += running
+	}
+	return total, nil
 }
 
 func parseCPU(stat string) (time.Duration, error) {

@@ -93,7 +93,11 @@ func showOpenAPI(x *exchange) error {
 	if text != "" && (version < 1 || version > iostate.MaxVersion) {
 		return problem.InvalidValue.New("version must be a whole number from 1 to %d", iostate.MaxVersion).About("version")
 	}
-	return x.answer(http.StatusOK, openapi.Export(x.Config, app, version, reader))
+	document, err := x.documents.get(documentKey(x.Rules, app, version, reader), func() *openapi.Document { return openapi.Export(x.Config, app, version, reader) })
+	if err != nil {
+		return err
+	}
+	return x.sendDocument(document)
 }
 
 // showSession tells the pages who their visitor is, and what there is to choose.

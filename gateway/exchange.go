@@ -46,9 +46,8 @@ type pass struct {
 	body     *buffer.Buffer
 	gzipped  *buffer.Buffer
 
-	routeErr   error           // what the handler of a route returned
-	candidates []*rules.Action // what the handler of a PATH returned
-	endWatch   func()          // of a stream
+	routeErr error  // what the handler of a route returned
+	endWatch func() // of a stream
 }
 
 var exchanges = sync.Pool{New: func() any { return &exchange{} }}

@@ -25,6 +25,7 @@ type state struct {
 	loadedAt    time.Time
 	cors        map[*rules.Group]*cors.Cors
 	paths       pathRouters
+	documents   documents
 	certificate *tls.Certificate // or nil
 	log         *slog.Logger
 }

@@ -6,9 +6,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/fasthttp/router/radix"
-	"github.com/valyala/fasthttp"
-
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/problem"
@@ -16,19 +13,15 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// The router gives up, rather than try a parameter, where a path ends inside a
-// longer literal one. So every path is given a last segment that no caller can send.
-const endOfPath = "/\x00"
-
 // pathRouters holds the PATH routes of each app that has any, by the version in the URL.
-type pathRouters map[string]*[iostate.MaxVersion + 1]*radix.Tree
+type pathRouters map[string]*[iostate.MaxVersion + 1]*pathNode
 
 func newPathRouters(snapshot *rules.Snapshot) pathRouters {
 	routers := pathRouters{}
 	for _, app := range snapshot.Apps() {
 		for version := range iostate.MaxVersion + 1 {
 			if actions := app.Routed(version); actions != nil {
-				routers[app.Name] = cmp.Or(routers[app.Name], new([iostate.MaxVersion + 1]*radix.Tree))
+				routers[app.Name] = cmp.Or(routers[app.Name], new([iostate.MaxVersion + 1]*pathNode))
 				routers[app.Name][version] = newPathRouter(actions)
 			}
 		}
@@ -36,32 +29,60 @@ func newPathRouters(snapshot *rules.Snapshot) pathRouters {
 	return routers
 }
 
-// newPathRouter registers only where the parameters are. Their names and the
-// text beside them would clash in the router, so each template matches those itself.
-func newPathRouter(actions []*rules.Action) *radix.Tree {
-	byOutline := map[string][]*rules.Action{}
+// pathNode is one segment of the routes. It knows only where the parameters are:
+// each template matches their names, and the text beside them, itself.
+type pathNode struct {
+	literal   map[string]*pathNode
+	parameter *pathNode
+	actions   []*rules.Action // whose PATH ends here
+}
+
+func newPathRouter(actions []*rules.Action) *pathNode {
+	// More literal text is more specific: {name}.json before {name}.
+	slices.SortStableFunc(actions, func(a, b *rules.Action) int { return len(b.Pattern()) - len(a.Pattern()) })
+	root := &pathNode{}
 	for _, action := range actions {
-		segments := strings.Split(action.Pattern(), "/")
-		for i, segment := range segments {
-			if strings.Contains(segment, "{") {
-				segments[i] = "{p}"
+		node := root
+		for segment := range strings.SplitSeq(action.Pattern(), "/") {
+			node = node.add(segment)
+		}
+		node.actions = append(node.actions, action)
+	}
+	return root
+}
+
+func (n *pathNode) add(segment string) *pathNode {
+	if strings.Contains(segment, "{") {
+		n.parameter = cmp.Or(n.parameter, &pathNode{})
+		return n.parameter
+	}
+	if n.literal == nil {
+		n.literal = map[string]*pathNode{}
+	}
+	n.literal[segment] = cmp.Or(n.literal[segment], &pathNode{})
+	return n.literal[segment]
+}
+
+// find returns the actions at a path. From the left, a literal segment wins over a parameter.
+func (n *pathNode) find(path string) []*rules.Action {
+	segment, rest, more := strings.Cut(path, "/")
+	for _, next := range [...]*pathNode{n.literal[segment], n.parameter} {
+		switch {
+		case next == nil:
+		case !more && next.actions != nil:
+			return next.actions
+		case more:
+			if actions := next.find(rest); actions != nil {
+				return actions
 			}
 		}
-		outline := strings.Join(segments, "/")
-		byOutline[outline] = append(byOutline[outline], action)
 	}
-	tree := radix.New()
-	for outline, candidates := range byOutline {
-		// More literal text is more specific: {name}.json before {name}.
-		slices.SortStableFunc(candidates, func(a, b *rules.Action) int { return len(b.Pattern()) - len(a.Pattern()) })
-		tree.Add(outline+endOfPath, func(ctx *fasthttp.RequestCtx) { exchangeOf(ctx).candidates = candidates })
-	}
-	return tree
+	return nil
 }
 
 // resolve points the exchange's call at the action of a URL, by its PATH or by its name.
 func (x *exchange) resolve(u callURL) error {
-	var tree *radix.Tree
+	var tree *pathNode
 	if routers := x.paths[u.name.App]; routers != nil && u.name.Version < len(routers) {
 		tree = routers[u.name.Version]
 	}
@@ -73,10 +94,7 @@ func (x *exchange) resolve(u callURL) error {
 		return plainErr
 	}
 	path := iostate.Canonical(u.rest)
-	if found, _ := tree.Get(path+endOfPath, nil); found != nil {
-		found(x.ctx)
-	}
-	matching := slices.DeleteFunc(slices.Clone(x.candidates), func(a *rules.Action) bool {
+	matching := slices.DeleteFunc(slices.Clone(tree.find(path)), func(a *rules.Action) bool {
 		_, ok := a.Rule.Route.Path.Match(path)
 		return !ok
 	})

@@ -127,9 +127,27 @@ func TestAPlantedSecretLeavesByNoRoute(t *testing.T) {
 	r := start(t, setup{rules: oneController, config: adminOn + allowing("", receiver.URL) + "log: {level: debug}"})
 	// The rows differ only in the secret, whose order is the reverse of theirs.
 	r.handles(func(w http.ResponseWriter, req *http.Request) {
-		if req.URL.Path == "/c2/show" {
+		const record = `{"id":1,"ownerId":1,"pin":"SECRET"}`
+		switch req.URL.Path {
+		case "/c2/show":
 			fmt.Fprint(w, `[{"id":1,"a":1,"b":1,"o":{"x":1},"pin":"SECRET2"},{"id":2,"a":2,"b":2,"o":{"x":2},"pin":"SECRET1"}]`)
-		} else {
+		case "/c3/show/error":
+			w.WriteHeader(409)
+			fmt.Fprint(w, `{"errors":[{"was":`+record+`}]}`)
+		case "/c3/show/lines":
+			w.Header().Set("Content-Type", "application/x-ndjson")
+			fmt.Fprintln(w, record)
+		case "/c3/show/cut":
+			fmt.Fprint(w, strings.TrimSuffix(record, "}"))
+		case "/c3/show/patch": // a patch that names the secret can move it anywhere
+			if body, _ := io.ReadAll(req.Body); strings.Contains(string(body), "pin") {
+				fmt.Fprint(w, `{"id":"SECRET"}`)
+			}
+		case "/c3/show/1":
+			fmt.Fprint(w, record)
+		case "/c4/show/1":
+			fmt.Fprint(w, `{"id":1,"key":"SECRET"}`)
+		default:
 			serveDigest(w, req)
 		}
 	})
@@ -139,20 +157,25 @@ func TestAPlantedSecretLeavesByNoRoute(t *testing.T) {
 		files := w.rules(`"UPDATECACHE": true,`)
 		files[0] = strings.Replace(files[0], `"VERSION": {"1": {`, `"VALUES": {"b": {"references": "c1"}, "pin": {"references": "c1"}}, "VERSION": {"1": {`, 1)
 		files[2] = strings.Replace(files[2], `"UPDATECACHE": true,`, `"PAGING": {},`, 1)
+		files = append(files, showing("c4", `"*"`), controller("c3", `"VALUES": {"ownerId": {"references": "c4"}},`, `"show": {"METHOD": ["GET", "PATCH"],
+			"HOOK": ["permitAll"], "REQUEST": {"permitAll": ["*"]}, "RESPONSE": {"permitAll": ["*", "-pin", "-owner.key"]}}`))
 		for i, text := range files {
 			r.write(fmt.Sprintf("rules/%d.json", i), text)
 		}
 		must(t, r.gateway.Reload())
 		if seed < 3 {
 			r.do(`POST /-/hooks {"url":"`+receiver.URL+`","controller":"c0","action":"save"}`, pick(w, user, admin))
+			r.do(`POST /-/hooks {"url":"`+receiver.URL+`","controller":"c3","action":"show"}`, user)
 		}
-		for range 20 {
+		for range 30 {
 			field := pick(w, "pin", "o.pin", "o", "a", "b", "id")
 			line := strings.ReplaceAll(pick(w,
 				"GET /v1.0/c0/show/1", "GET /v1.0/c0/show?a=N", `POST /v1.0/c0/save {"a":N}`, "GET /v1.0/c0/1?expand=F&projection=F", "GET /v1.0/c0/1?expand=F&prettiness=mid",
 				"GET /v1.0/c2?sortby=F", "GET /v1.0/c2?filter[F][GE]=SECRE", `POST /b1.0/c0/save {"onError":"continue","batch":[{"a":N},{}]}`,
 				`POST /c1.0/c0/1 {"chain":{"key":"F","combine":true,"order":{"c1/save":"return"}}}`,
 				`POST /c1.0 {"steps":[{"call":"c0/save"},{"call":"c1/save","replacements":[{"movePath":[0,"result","F"],"toPath":["a"]}]}]}`,
+				"GET /v1.0/c3/show/"+pick(w, "error", "lines", "1?expand=owner"), "PATCH /v1.0/c3/show/"+pick(w, "error", "cut")+" {}",
+				`PATCH /v1.0/c3/show/patch [{"op":`+pick(w, `"copy","from":"/pin","path":"/id"`, `"test","path":"/pin","value":1`)+`}]`,
 			), "N}", fmt.Sprint(w.IntN(50), "}"))
 			line = strings.NewReplacer("=F", "="+field, `"F"`, `"`+field+`"`, "[F]", "["+field+"]", "=N", fmt.Sprint("=", w.IntN(50))).Replace(line)
 			got := r.do(line, pick(w, user, admin))
@@ -165,7 +188,7 @@ func TestAPlantedSecretLeavesByNoRoute(t *testing.T) {
 	var events []seen
 	eventually(t, "webhooks arrive", func() bool { events = append(events, receiver.take()...); return len(events) > 20 })
 	everything := r.metrics().Body + r.log.String() + fmt.Sprint(events, r.take())
-	if strings.Contains(everything, "SECRET") || statuses[200] < 150 || statuses[422] == 0 {
+	if strings.Contains(everything, "SECRET") || statuses[200] < 150 || statuses[422] == 0 || statuses[409] == 0 {
 		t.Fatalf("leaked: %v; statuses: %v", strings.Contains(everything, "SECRET"), statuses)
 	}
 }

@@ -137,7 +137,7 @@ func (c *comparison) actions(place Place, was, is *rules.Action) {
 		terms, retyped = termChanges(was, is), !sameTypes(was.Version, is.Version)
 	}
 	alone := map[string][]Change{}
-	for _, roles := range roleSets(was, is) {
+	for _, roles := range roleSets(was, is, retyped) {
 		changes := slices.Concat(gained.rights(roles, is, was), lost.rights(roles, was, is))
 		if old, next := roles.view(was), roles.view(is); old.Permits(rules.Call) && next.Permits(rules.Call) {
 			changes = slices.Concat(changes, terms, requirementChanges(was, is, old), rateChanges(roles, was, is))

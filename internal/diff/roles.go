@@ -2,6 +2,7 @@ package diff
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -53,28 +54,75 @@ func rolesOf(actions ...*rules.Action) (named, all RoleSet) {
 
 func distinct(names []string) []string { return slices.Compact(slices.Sorted(slices.Values(names))) }
 
-// roleSets returns each role alone, then each pair. That stands for every set:
-// a role never takes anything away, and a right needs at most two, one that may
-// call and one on the right's list. So if a larger set has a right on one side
-// only, so do one or two of its roles.
-func roleSets(actions ...*rules.Action) (sets []RoleSet) {
-	named, all := rolesOf(actions...)
+// roleSets returns each role alone, then the pairs that can show more. That
+// stands for every set: a role never takes anything away, and a right needs at
+// most two, one that may call and one on the right's list. So if a larger set has
+// a right on one side only, so do one or two of its roles.
+func roleSets(was, is *rules.Action, retyped bool) (sets []RoleSet) {
+	named, all := rolesOf(was, is)
 	for _, role := range all {
 		sets = append(sets, RoleSet{role})
 	}
-	for i, first := range named {
-		for _, second := range named[i+1:] {
-			sets = append(sets, RoleSet{first, second})
+	before, after := termsByRole(was), termsByRole(is)
+	changed := func(role string) bool { return was == nil || is == nil || before[role] != after[role] }
+	forAll := changed(iostate.PermitAll) || changed(rules.Anonymous) || !sameGroup(was, is) || requirementChanges(was, is, &rules.View{}) != nil
+
+	// Roles of one standing add nothing to each other, unless a field has moved between them and changed its type.
+	type standing struct{ calledBefore, callsNow, changed bool }
+	standings := make([]standing, len(named))
+	for i, role := range named {
+		alone := RoleSet{role}
+		standings[i] = standing{alone.view(was).Permits(rules.Call), alone.view(is).Permits(rules.Call), forAll || changed(role)}
+	}
+	for i, a := range standings {
+		for j := i + 1; j < len(standings); j++ {
+			b := standings[j]
+			unequal, anyChanged := a.calledBefore != b.calledBefore || a.callsNow != b.callsNow, a.changed || b.changed
+			if unequal && anyChanged || retyped && (unequal || anyChanged) {
+				sets = append(sets, RoleSet{named[i], named[j]})
+			}
 		}
 	}
 	return sets
+}
+
+// sameGroup reports whether the same roles count for both, and the same lists are absent.
+func sameGroup(was, is *rules.Action) bool {
+	a, b := was.Rule.Roles, is.Rule.Roles
+	return slices.Equal(was.Version.Controller.Group.Roles, is.Version.Controller.Group.Roles) &&
+		(a.Default == nil) == (b.Default == nil) && (a.Chain == nil) == (b.Chain == nil)
+}
+
+// termsByRole spells all that an action says of each role.
+func termsByRole(action *rules.Action) map[string]string {
+	if action == nil {
+		return nil
+	}
+	rule, terms := action.Rule, map[string]string{}
+	for i, list := range [][]iostate.Name{rule.Roles.Default, rule.Roles.Batch, rule.Roles.Chain, rule.Roles.Hook} {
+		for _, role := range list {
+			terms[role.Text] += fmt.Sprintln("may", i)
+		}
+	}
+	for i, lists := range [][]iostate.FieldList{rule.Request, rule.Response} {
+		for _, list := range lists {
+			terms[list.Role.Text] += fmt.Sprintln("has", i, list.Grants())
+		}
+	}
+	for _, limit := range rule.RateLimits {
+		terms[limit.Role.Text] += fmt.Sprintln("limit", limit.Calls, limit.Window)
+	}
+	return terms
 }
 
 // smallest sorts the sets, and drops each that holds another.
 func smallest(sets []RoleSet) (kept []RoleSet) {
 	slices.SortFunc(sets, func(a, b RoleSet) int { return cmp.Or(len(a)-len(b), slices.Compare(a, b)) })
 	for _, set := range sets {
-		if !slices.ContainsFunc(kept, set.holds) {
+		// Only a smaller set, or the same one just before, can be inside it.
+		smaller, _ := slices.BinarySearchFunc(kept, len(set), func(other RoleSet, size int) int { return len(other) - size })
+		repeated := len(kept) > 0 && slices.Equal(kept[len(kept)-1], set)
+		if !repeated && !slices.ContainsFunc(kept[:smaller], set.holds) {
 			kept = append(kept, set)
 		}
 	}

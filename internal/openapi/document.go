@@ -10,12 +10,19 @@ import (
 
 // Document is an OpenAPI 3.1 document.
 type Document struct {
-	OpenAPI    string              `json:"openapi"`
-	Info       info                `json:"info"`
-	Servers    []server            `json:"servers"`
-	Tags       []tag               `json:"tags,omitempty"`
-	Paths      map[string]pathItem `json:"paths"`
-	Components components          `json:"components"`
+	head
+	Paths      map[string]pathItem
+	Schemas    map[string]json.RawMessage // of the components
+	Components components
+
+	err error // the first in encoding a part
+}
+
+type head struct {
+	OpenAPI string   `json:"openapi"`
+	Info    info     `json:"info"`
+	Servers []server `json:"servers"`
+	Tags    []tag    `json:"tags,omitempty"`
 }
 
 type info struct {
@@ -34,14 +41,13 @@ type tag struct {
 }
 
 type components struct {
-	Schemas         map[string]*schema        `json:"schemas,omitempty"`
 	Parameters      map[string]parameter      `json:"parameters,omitempty"`
 	Responses       map[string]response       `json:"responses,omitempty"`
 	SecuritySchemes map[string]securityScheme `json:"securitySchemes"`
 }
 
 // pathItem is the operations of a path, by method in lower case.
-type pathItem map[string]*operation
+type pathItem map[string]json.RawMessage
 
 type operation struct {
 	Tags        []string            `json:"tags"`

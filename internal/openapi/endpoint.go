@@ -37,7 +37,7 @@ func (e endpoint) describe() {
 			if e.Paths[path] == nil {
 				e.Paths[path] = pathItem{}
 			}
-			e.Paths[path][strings.ToLower(method)] = op
+			e.Paths[path][strings.ToLower(method)] = e.encoded(op)
 		}
 	}
 }

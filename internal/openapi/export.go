@@ -3,6 +3,7 @@
 package openapi
 
 import (
+	"encoding/json"
 	"fmt"
 	"regexp"
 	"slices"
@@ -68,12 +69,11 @@ func Export(config *configs.Config, app *rules.App, version int, reader Reader) 
 	}
 	e := &exporter{Reader: reader, config: config, root: iostate.Canonical("/v" + name), templates: map[string]template{}, taken: map[string]bool{}}
 	e.Document = &Document{
-		OpenAPI: "3.1.0",
-		Info:    info{Title: "API v" + name, Version: name, Description: introduction},
-		Servers: []server{{URL: "/"}},
+		head:    head{OpenAPI: "3.1.0", Info: info{Title: "API v" + name, Version: name, Description: introduction}, Servers: []server{{URL: "/"}}},
+		Schemas: map[string]json.RawMessage{},
 		Paths:   map[string]pathItem{},
 		Components: components{
-			Schemas: map[string]*schema{}, Parameters: map[string]parameter{}, Responses: map[string]response{},
+			Parameters: map[string]parameter{}, Responses: map[string]response{},
 			SecuritySchemes: securitySchemes(config.Auth),
 		},
 	}
@@ -114,6 +114,6 @@ func (e *exporter) identifier(words ...string) string {
 }
 
 func (e *exporter) shareSchema(name string, s *schema) *schema {
-	e.Components.Schemas[name] = s
+	e.Schemas[name] = e.encoded(s)
 	return &schema{Ref: "#/components/schemas/" + name}
 }

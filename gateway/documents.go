@@ -1,0 +1,93 @@
+package gateway
+
+import (
+	"bytes"
+	"compress/gzip"
+	"fmt"
+	"net/http"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/iogate/iogate/cache"
+	"github.com/iogate/iogate/internal/coding"
+	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/openapi"
+	"github.com/iogate/iogate/rules"
+)
+
+// maxDocumentBytes bounds the compressed documents that one state keeps.
+const maxDocumentBytes = 32 << 20
+
+// documents holds the OpenAPI documents of one state. Anyone may ask for one, and that of a large API takes seconds to build.
+type documents struct {
+	building sync.Mutex // one at a time, for the sake of memory
+
+	mu    sync.Mutex
+	built map[string]*document
+	bytes int
+}
+
+type document struct {
+	gzipped []byte
+	size    int
+}
+
+func (d *documents) find(key string) *document {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.built[key]
+}
+
+func (d *documents) get(key string, build func() *openapi.Document) (*document, error) {
+	if known := d.find(key); known != nil {
+		return known, nil
+	}
+	d.building.Lock()
+	defer d.building.Unlock()
+	if known := d.find(key); known != nil {
+		return known, nil
+	}
+	var packed bytes.Buffer
+	packer := gzip.NewWriter(&packed)
+	size, err := build().WriteTo(packer)
+	if err != nil {
+		return nil, err
+	}
+	_ = packer.Close() // a buffer cannot fail
+	fresh := &document{bytes.Clone(packed.Bytes()), int(size)}
+
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.built == nil || d.bytes+len(fresh.gzipped) > maxDocumentBytes {
+		d.built, d.bytes = map[string]*document{}, 0
+	}
+	d.built[key] = fresh
+	d.bytes += len(fresh.gzipped)
+	return fresh, nil
+}
+
+// documentKey names all that a document depends on. A version ends with a day, so the time counts by days.
+func documentKey(snapshot *rules.Snapshot, app *rules.App, version int, reader openapi.Reader) string {
+	parts := []string{app.Name, fmt.Sprint(version), reader.Now.UTC().Format(time.DateOnly)}
+	for _, group := range snapshot.Groups() {
+		if reader.Reaches(group) {
+			counting := slices.DeleteFunc(reader.Roles.Names(), func(role string) bool { return !group.HasRole(role) })
+			parts = append(parts, group.Name, cache.Digest(counting...))
+		}
+	}
+	return cache.Digest(parts...)
+}
+
+func (x *exchange) sendDocument(d *document) error {
+	x.send(http.StatusOK, input.JSON, d.gzipped)
+	if coding.AcceptsGzip(x.client.AcceptEncoding) {
+		x.ctx.Response.Header.SetContentEncoding("gzip")
+		return nil
+	}
+	plain, err := gzip.NewReader(bytes.NewReader(d.gzipped))
+	if err == nil {
+		x.ctx.Response.SetBodyStream(plain, d.size)
+	}
+	return err
+}
