@@ -241,9 +241,11 @@ func recordType(fields []string) reflect.Type {
 	inside := map[string][]string{}
 	for _, field := range fields {
 		name, rest, nested := strings.Cut(field, ".")
-		if inside[name] = inside[name]; nested {
-			inside[name] = append(inside[name], rest)
+		below := inside[name]
+		if nested {
+			below = append(below, rest)
 		}
+		inside[name] = below
 	}
 	var members []reflect.StructField
 	for i, name := range slices.Sorted(maps.Keys(inside)) {

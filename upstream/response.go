@@ -70,13 +70,13 @@ func (r *Response) exchange(c *conn, base string, req *Request, deadline time.Ti
 		r.Close()
 		return err
 	}
-	header := r.Header()
+	header, allWritten := r.Header(), writeErr == nil
 	r.length = header.ContentLength()
 	if status := header.StatusCode(); req.Method == "HEAD" || status == fasthttp.StatusNoContent || status == fasthttp.StatusNotModified {
 		r.length = 0
 	}
 	r.finished, r.maxHeld = r.length == 0, req.MaxBuffered
-	r.last = writeErr != nil || req.endsConnection() || header.ConnectionClose() || r.length < -1
+	r.last = !allWritten || req.endsConnection() || header.ConnectionClose() || r.length < -1
 	return nil
 }
 

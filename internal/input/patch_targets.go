@@ -136,5 +136,6 @@ func (c *Checked) addPatchDefaults(defaults []iostate.DefaultField) {
 		patched = append(append(append(patched, `,"value":`...), preset.Value...), '}')
 		c.patch, needsComma = append(c.patch, operation{field, field, preset.Value}), true
 	}
-	c.Body = append(patched, ']')
+	patched = append(patched, ']')
+	c.Body = patched
 }
