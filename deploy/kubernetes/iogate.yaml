@@ -50,7 +50,7 @@ spec:
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false
-      terminationGracePeriodSeconds: 45 # the pause below, limits.upstreamTimeout, and 5 s
+      terminationGracePeriodSeconds: 75 # the pause below, twice limits.upstreamTimeout for the last write of a batch, and 10 s
       securityContext: {runAsNonRoot: true, runAsUser: 65532, fsGroup: 65532, seccompProfile: {type: RuntimeDefault}}
       containers:
         - name: iogate
