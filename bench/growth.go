@@ -10,7 +10,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 )
 
 const (
@@ -95,8 +94,8 @@ type sized struct {
 	wayIn
 	wire    string
 	decoded int
-	cpu     []time.Duration
-	added   float64 // the most, in MiB
+	cpu     []float64 // in milliseconds
+	added   float64   // the most, in MiB
 }
 
 func (w wayIn) ofSize(size int) *sized {
@@ -110,7 +109,7 @@ func (w wayIn) ofSize(size int) *sized {
 
 func (s *sized) timesBody() float64 { return s.added * (1 << 20) / float64(s.decoded) }
 
-func (s *sized) medianCPU() time.Duration { return slices.Sorted(slices.Values(s.cpu))[len(s.cpu)/2] }
+func (s *sized) medianCPU() float64 { return median(slices.Sorted(slices.Values(s.cpu))) }
 
 func (s *sized) send(ctx context.Context, t trial) error {
 	request, err := http.NewRequestWithContext(ctx, cmp.Or(s.method, http.MethodPost), "http://"+t.listen+s.path, strings.NewReader(s.wire))
@@ -153,7 +152,7 @@ func (s *sized) measure(ctx context.Context, t trial) error {
 		err = s.send(ctx, t)
 	}
 	ended, endedErr := t.exactCPU()
-	s.cpu = append(s.cpu, (ended-began)/time.Duration(times))
+	s.cpu = append(s.cpu, (ended-began).Seconds()*1000/float64(times))
 	return errors.Join(err, endedErr)
 }
 
@@ -174,9 +173,9 @@ func (l *lab) growth(ctx context.Context) error {
 				}
 			}
 		}
-		times, memory := float64(large.medianCPU())/float64(small.medianCPU()), max(small.timesBody(), large.timesBody())
+		times, memory := large.medianCPU()/small.medianCPU(), max(small.timesBody(), large.timesBody())
 		fmt.Printf("| %s | %.1f | %.0f | %.1f | %.1f | %.0f | %.1f |\n",
-			way.name, small.medianCPU().Seconds()*1000, large.medianCPU().Seconds()*1000, times, small.added, large.added, memory)
+			way.name, small.medianCPU(), large.medianCPU(), times, small.added, large.added, memory)
 		if times > mostTimes || memory >= mostMemory {
 			over = append(over, fmt.Errorf("%s is past %d times the time, or %d times the body", way.name, mostTimes, mostMemory))
 		}

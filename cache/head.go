@@ -60,12 +60,11 @@ current, published = current or '', published or '0'
 
 var headScript = redis.NewScript(readHead + `return {head, stamps, tostring(redis.call('HEXISTS', revisions, current))}`)
 
-var publishScript = redis.NewScript(readHead + `
+var publishScript = redis.NewScript(readNow + readHead + `
 local id, content, author, newStamps, after, expectedID, expectedHead, most, channel = unpack(ARGV)
 if expectedID ~= '*' and expectedID ~= current or expectedHead ~= '*' and expectedHead ~= head .. stamps then return false end
 redis.call('HSET', revisions, id, content)
-local time = redis.call('TIME')
-local now = math.max(time[1] * 1000 + math.floor(time[2] / 1000), published + 1, after + 1, (stamps:match('^%d+ (%d+) ') or 0) + 1)
+now = math.max(now, published + 1, after + 1, (stamps:match('^%d+ (%d+) ') or 0) + 1)
 now = string.format('%.0f', now)
 if current ~= id then
   head, published = id .. ' ' .. now .. ' ' .. author, now

@@ -22,9 +22,7 @@ type Node struct {
 }
 
 // Times are Redis's own, so the nodes' clocks need not agree.
-var announceScript = redis.NewScript(`
-local time = redis.call('TIME')
-local now = time[1] * 1000 + math.floor(time[2] / 1000)
+var announceScript = redis.NewScript(readNow + `
 redis.call('HSET', KEYS[1], ARGV[1], ARGV[2])
 redis.call('ZADD', KEYS[2], now, ARGV[1])
 for _, id in ipairs(redis.call('ZRANGEBYSCORE', KEYS[2], 0, now - ARGV[3])) do

@@ -49,10 +49,9 @@ func (r *Redis) Queues(consumer string, lease time.Duration) *Queues {
 // queueScript starts each script with the names of what it works on. The places
 // say where each event is: under a ticket in the stream, or at "@time" among the retries.
 func queueScript(body string) *redis.Script {
-	return redis.NewScript(`
+	return redis.NewScript(readNow + `
 local subscriptions, edition, clock, removed, statuses, due, stream, retries, places, done = unpack(KEYS)
-local id, time = ARGV[1], redis.call('TIME')
-local now = time[1] * 1000 + math.floor(time[2] / 1000)
+local id = ARGV[1]
 local function nameOf(event) return event:sub(1, 100):match('"id":"([%w_]+)"') end
 local function note(event, place)
   local name = nameOf(event)

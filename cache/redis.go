@@ -34,6 +34,12 @@ const (
 	inspectInterval = 5 * time.Second
 )
 
+// readNow starts a script that needs Redis's time, in milliseconds.
+const readNow = `
+local time = redis.call('TIME')
+local now = time[1] * 1000 + math.floor(time[2] / 1000)
+`
+
 // ErrDown is a Redis that did not answer in time, or is known not to.
 var ErrDown = errors.New("no answer from Redis")
 

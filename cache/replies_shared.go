@@ -76,11 +76,9 @@ func (s *sharedReplies) lookup(controller, key string) (lookup, error) {
 
 // The index has every cached reply by the time it expires, and the sizes what each takes.
 // The script makes room for one more, oldest first. It returns whether that worked, then the keys to delete.
-var reserveScript = redis.NewScript(`
+var reserveScript = redis.NewScript(readNow + `
 local index, sizes = unpack(KEYS)
 local key, size, ttl, most = ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3]), tonumber(ARGV[4])
-local time = redis.call('TIME')
-local now = time[1] * 1000 + math.floor(time[2] / 1000)
 redis.call('HINCRBY', sizes, 'total', 0) -- first, so that a full Redis refuses the script
 if redis.call('HLEN', sizes) ~= redis.call('ZCARD', index) + 1 then redis.call('UNLINK', index, sizes) end
 local total = tonumber(redis.call('HGET', sizes, 'total') or 0)

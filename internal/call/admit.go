@@ -44,7 +44,7 @@ func (p *Pipeline) Admit(c *Call) error {
 
 // AdmitSteps refuses a client who could make no step at all, before the body that names the steps is read.
 func (p *Pipeline) AdmitSteps(client *Client, app *rules.App) error {
-	byGroup := p.actionsByGroup.get(app, func() map[*rules.Group][]*rules.Action { return actionsByGroup(app) })
+	byGroup := p.actionsByGroup.Get(app, func() map[*rules.Group][]*rules.Action { return actionsByGroup(app) })
 	var reached []*rules.Group
 	var unreached error
 	for _, group := range p.Rules.Groups() {

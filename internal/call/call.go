@@ -125,7 +125,7 @@ func (c *Call) Unsure() bool { return c.unsure }
 
 // Release frees the call, its reply and its connection.
 func (c *Call) Release() {
-	if c.stream != nil {
+	if c.stream != nil && c.stream.uncounted > 0 {
 		c.stream.count(c)
 	}
 	c.reply.Close()

@@ -49,9 +49,9 @@ func (p *Pipeline) rulesFor(c *Call) input.Rules {
 		Pending:       c.Pending,
 	}
 	against.Nesting = p.backends[c.App.Name].nesting
-	against.Names = p.actionNames.get(c.Target, func() *input.Names {
+	against.Names = p.actionNames.Get(c.Target, func() *input.Names {
 		version := c.Action.Version
-		names := p.versionNames.get(version, func() *input.NameTree { return input.VersionNames(version) })
+		names := p.versionNames.Get(version, func() *input.NameTree { return input.VersionNames(version) })
 		return input.NewNames(rule, names, against.Nesting)
 	})
 	if upload := int(rule.Upload); upload > 0 {

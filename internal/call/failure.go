@@ -49,7 +49,7 @@ func looseName(name string) string {
 }
 
 func (p *Pipeline) hiddenNames(c *Call) hiddenNames {
-	return p.hidden.get(viewKey{c.Action, c.View.RoleList}, func() hiddenNames {
+	return p.hidden.Get(viewKey{c.Action, c.View.RoleList}, func() hiddenNames {
 		view, version := c.ruled(), c.Action.Version
 		hidden := hiddenNames{}
 		hidden.addLists(c.Action.Rule.Response, view.Response, view.Request)

@@ -14,6 +14,7 @@ import (
 	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/memo"
 	"github.com/iogate/iogate/internal/metrics"
 	"github.com/iogate/iogate/internal/tracing"
 	"github.com/iogate/iogate/rules"
@@ -35,11 +36,11 @@ type Pipeline struct {
 	auditMode   bool
 
 	// Worked out when first needed, since most actions of a large API are seldom called.
-	actionsByGroup memo[*rules.App, map[*rules.Group][]*rules.Action]
-	versionNames   memo[*rules.Version, *input.NameTree]
-	hidden         memo[viewKey, hiddenNames]
-	varies         memo[viewKey, string]
-	actionNames    memo[Target, *input.Names]
+	actionsByGroup memo.Table[*rules.App, map[*rules.Group][]*rules.Action]
+	versionNames   memo.Table[*rules.Version, *input.NameTree]
+	hidden         memo.Table[viewKey, hiddenNames]
+	varies         memo.Table[viewKey, string]
+	actionNames    memo.Table[Target, *input.Names]
 }
 
 // Services is what outlives a reload.

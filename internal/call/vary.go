@@ -27,7 +27,7 @@ func (p *Pipeline) guardCaches(c *Call) {
 	if !c.mayBeReused() {
 		return
 	}
-	if names := p.varies.get(viewKey{c.Action, c.View.RoleList}, c.namedHeaders); names != "" {
+	if names := p.varies.Get(viewKey{c.Action, c.View.RoleList}, c.namedHeaders); names != "" {
 		header.Add("Vary", names)
 	} else {
 		header.Set("Cache-Control", "private, no-cache")

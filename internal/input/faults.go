@@ -13,21 +13,18 @@ const (
 	maxFaultsExplained = 5
 )
 
-const notGranted = "is not a field that you may send"
+const (
+	notGranted        = "is not a field that you may send"
+	needsParentObject = "has a default, so what holds it must be an object"
+)
 
 // faults is the fields that are wrong in one way.
 type faults struct{ fields, reasons, excused []string }
 
 func (f *faults) full() bool { return len(f.fields) == maxFaults }
 
-// within reports whether a dotted field is another, or lies inside it.
-func within(field, other string) bool {
-	rest, ok := strings.CutPrefix(field, other)
-	return ok && (rest == "" || rest[0] == '.')
-}
-
 func (f *faults) add(field, reason string) {
-	if slices.ContainsFunc(f.excused, func(pending string) bool { return within(field, pending) }) {
+	if slices.ContainsFunc(f.excused, func(pending string) bool { return within(field, pending, ".") }) {
 		return
 	}
 	if field = problem.Clip(field); !f.full() && !slices.Contains(f.fields, field) {
@@ -45,7 +42,7 @@ func (f *faults) problem(kind problem.Kind) *problem.Problem {
 
 // refuseUnlisted notes a field that the caller may not send, unless it is to be stripped.
 func (c *Checked) refuseUnlisted(field string) {
-	needed := slices.ContainsFunc(c.rules.Pending, func(pending string) bool { return within(pending, field) })
+	needed := slices.ContainsFunc(c.rules.Pending, func(pending string) bool { return within(pending, field, ".") })
 	if needed || !c.rules.Strip {
 		c.unlisted.add(field, notGranted)
 	}

@@ -130,7 +130,7 @@ func (f *filler) value(i int, p *preset, types *rules.Types) int {
 		}
 	}
 	if p.fixed != "" && !slices.Contains(f.faults.fields, p.fixed) {
-		f.faults.add(p.fixed, "has a default, so what holds it must be an object")
+		f.faults.add(p.fixed, needsParentObject)
 	}
 	return rawjson.Skip(f.text, i)
 }

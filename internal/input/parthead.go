@@ -104,9 +104,11 @@ func (h partHead) String() string {
 // A backslash before a letter stays single, as browsers write it.
 var needsBackslash = regexp.MustCompile(`"|\\(["\\]|$)`)
 
+var addBackslashes = strings.NewReplacer(`"`, `\"`, `\`, `\\`)
+
 func quoteParameter(text string, bare bool) string {
 	if bare && bareWord.MatchString(text) {
 		return text
 	}
-	return `"` + needsBackslash.ReplaceAllStringFunc(text, strings.NewReplacer(`"`, `\"`, `\`, `\\`).Replace) + `"`
+	return `"` + needsBackslash.ReplaceAllStringFunc(text, addBackslashes.Replace) + `"`
 }

@@ -159,7 +159,10 @@ func (c *Checked) readOperation(all []operation, object rawjson.Value) ([]operat
 	return nil, malformedPatch("needs an op that is one of " + strings.Join(patchVerbs, ", "))
 }
 
-var pointerEscapes = strings.NewReplacer("~1", "/", "~0", "~")
+var (
+	escapePointer   = strings.NewReplacer("~", "~0", "/", "~1")
+	unescapePointer = strings.NewReplacer("~1", "/", "~0", "~")
+)
 
 // readPointer reads a JSON Pointer (RFC 6901). A number may be an index, and "-" is the end of a list.
 func readPointer(value rawjson.Value) (segments []segment, ok bool) {
@@ -168,7 +171,7 @@ func readPointer(value rawjson.Value) (segments []segment, ok bool) {
 	}
 	steps := strings.Split(string(value.Text()), "/")
 	for _, step := range steps[1:] {
-		name := pointerEscapes.Replace(step)
+		name := unescapePointer.Replace(step)
 		// Some libraries skip an empty step, or undo the escapes of a URL.
 		if name == "" || strings.ContainsAny(name, "%"+separator+listMark) {
 			return nil, false

@@ -123,11 +123,11 @@ func (c *Checked) addPatchDefaults(defaults []iostate.DefaultField) {
 			continue
 		}
 		if slices.ContainsFunc(c.patch, makesList) {
-			c.invalid.add(preset.Path.String(), "has a default, so what holds it must be an object")
+			c.invalid.add(preset.Path.String(), needsParentObject)
 		}
 		var pointer string
 		for _, step := range preset.Path {
-			pointer += "/" + strings.NewReplacer("~", "~0", "/", "~1").Replace(step.Name)
+			pointer += "/" + escapePointer.Replace(step.Name)
 		}
 		if needsComma {
 			patched = append(patched, ',')

@@ -28,11 +28,13 @@ func fieldOf(path iostate.Path) string {
 
 func dotted(field string) string { return strings.ReplaceAll(field, separator, ".") }
 
-// inside reports whether a field is another, or lies inside it.
-func inside(field, other string) bool {
+// within reports whether a field is another, or lies inside it, where joint stands between their names.
+func within(field, other, joint string) bool {
 	rest, ok := strings.CutPrefix(field, other)
-	return ok && (rest == "" || rest[:1] == separator)
+	return ok && (rest == "" || strings.HasPrefix(rest, joint))
 }
+
+func inside(field, other string) bool { return within(field, other, separator) }
 
 // related reports whether one field is the other, or holds it.
 func related(a, b string) bool { return inside(a, b) || inside(b, a) }

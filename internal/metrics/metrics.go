@@ -5,12 +5,13 @@ package metrics
 import (
 	"io"
 	"strconv"
-	"sync"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/common/expfmt"
+
+	"github.com/iogate/iogate/internal/memo"
 )
 
 // ContentType is that of Write.
@@ -40,8 +41,8 @@ type Metrics struct {
 	refusals, reloads, cacheLookups, limitDecisions *prometheus.CounterVec
 
 	// Looking a series up by its labels would cost a call more than counting it.
-	answered table[answer, requestSeries]
-	fetched  table[Route, prometheus.Observer]
+	answered memo.Table[answer, requestSeries]
+	fetched  memo.Table[Route, prometheus.Observer]
 }
 
 type answer struct {
@@ -52,27 +53,6 @@ type answer struct {
 type requestSeries struct {
 	count    prometheus.Counter
 	duration prometheus.Observer
-}
-
-type table[K comparable, V any] struct {
-	mu     sync.RWMutex
-	values map[K]V
-}
-
-func (t *table[K, V]) get(key K, create func() V) V {
-	t.mu.RLock()
-	value, ok := t.values[key]
-	t.mu.RUnlock()
-	if ok {
-		return value
-	}
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if t.values == nil {
-		t.values = map[K]V{}
-	}
-	t.values[key] = create()
-	return t.values[key]
 }
 
 // New returns the metrics of a gateway.
@@ -106,7 +86,7 @@ func (m *Metrics) Answered(route Route, status int, code string, took time.Durat
 	if m == nil {
 		return
 	}
-	series := m.answered.get(answer{route, min(status, 600)}, func() requestSeries {
+	series := m.answered.Get(answer{route, min(status, 600)}, func() requestSeries {
 		labels := route.labels(strconv.Itoa(min(status, 600)))
 		return requestSeries{m.requests.WithLabelValues(labels...), m.duration.WithLabelValues(labels...)}
 	})
@@ -120,7 +100,7 @@ func (m *Metrics) Answered(route Route, status int, code string, took time.Durat
 // Fetched counts a call to a backend.
 func (m *Metrics) Fetched(route Route, took time.Duration) {
 	if m != nil {
-		m.fetched.get(route, func() prometheus.Observer { return m.upstream.WithLabelValues(route.labels()...) }).Observe(took.Seconds())
+		m.fetched.Get(route, func() prometheus.Observer { return m.upstream.WithLabelValues(route.labels()...) }).Observe(took.Seconds())
 	}
 }
 

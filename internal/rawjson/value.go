@@ -2,7 +2,6 @@ package rawjson
 
 import (
 	"iter"
-	"math"
 )
 
 // Value is the text of one valid JSON value, with no space around it. The nil
@@ -66,7 +65,7 @@ func (v Value) Members() iter.Seq2[Value, Value] {
 		for i := SkipSpace(v, 1); At(v, i) == '"'; {
 			nameEnd := SkipString(v, i)
 			start := SkipSpace(v, SkipSpace(v, nameEnd)+1)
-			end := SkipValue(v, start, math.MaxInt)
+			end := Skip(v, start)
 			if !yield(v[i:nameEnd], v[start:end]) {
 				return
 			}
@@ -82,7 +81,7 @@ func (v Value) Elements() iter.Seq[Value] {
 			return
 		}
 		for i := SkipSpace(v, 1); i < len(v)-1; {
-			end := SkipValue(v, i, math.MaxInt)
+			end := Skip(v, i)
 			if !yield(v[i:end]) {
 				return
 			}
