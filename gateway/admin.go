@@ -12,9 +12,9 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"github.com/iogate/iogate/configs"
-	"github.com/iogate/iogate/internal/audit"
 	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/fleet"
+	"github.com/iogate/iogate/internal/observe/audit"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/source"
 	"github.com/iogate/iogate/rules"

@@ -8,8 +8,8 @@ import (
 	"os"
 
 	"github.com/iogate/iogate/configs"
-	"github.com/iogate/iogate/internal/buffer"
-	"github.com/iogate/iogate/internal/coding"
+	"github.com/iogate/iogate/internal/lib/buffer"
+	"github.com/iogate/iogate/internal/lib/coding"
 	"github.com/iogate/iogate/internal/problem"
 )
 

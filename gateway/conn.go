@@ -8,7 +8,7 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"github.com/iogate/iogate/internal/buffer"
+	"github.com/iogate/iogate/internal/lib/buffer"
 )
 
 // Left to itself, fasthttp waits for the start of a body, and says "100 Continue",

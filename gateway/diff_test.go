@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/iogate/iogate/gateway"
-	"github.com/iogate/iogate/internal/diff"
+	"github.com/iogate/iogate/internal/tools/diff"
 	"github.com/iogate/iogate/rules"
 )
 

@@ -7,10 +7,10 @@ import (
 
 	"github.com/fasthttp/router"
 
-	"github.com/iogate/iogate/internal/coding"
-	"github.com/iogate/iogate/internal/console"
-	"github.com/iogate/iogate/internal/openapi"
+	"github.com/iogate/iogate/internal/lib/coding"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/tools/console"
+	"github.com/iogate/iogate/internal/tools/openapi"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )

@@ -11,8 +11,8 @@ import (
 
 	"github.com/getkin/kin-openapi/openapi3"
 
-	"github.com/iogate/iogate/internal/console"
-	"github.com/iogate/iogate/internal/demo"
+	"github.com/iogate/iogate/internal/tools/console"
+	"github.com/iogate/iogate/internal/tools/demo"
 	samples "github.com/iogate/iogate/iostate-samples"
 )
 

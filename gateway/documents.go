@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"github.com/iogate/iogate/cache"
-	"github.com/iogate/iogate/internal/coding"
 	"github.com/iogate/iogate/internal/input"
-	"github.com/iogate/iogate/internal/openapi"
+	"github.com/iogate/iogate/internal/lib/coding"
+	"github.com/iogate/iogate/internal/tools/openapi"
 	"github.com/iogate/iogate/rules"
 )
 

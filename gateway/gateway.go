@@ -16,13 +16,13 @@ import (
 
 	"github.com/iogate/iogate/cache"
 	"github.com/iogate/iogate/configs"
-	"github.com/iogate/iogate/internal/audit"
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/fleet"
 	"github.com/iogate/iogate/internal/hooks"
-	"github.com/iogate/iogate/internal/metrics"
+	"github.com/iogate/iogate/internal/observe/audit"
+	"github.com/iogate/iogate/internal/observe/metrics"
+	"github.com/iogate/iogate/internal/observe/tracing"
 	"github.com/iogate/iogate/internal/reload"
-	"github.com/iogate/iogate/internal/tracing"
 	"github.com/iogate/iogate/upstream"
 )
 

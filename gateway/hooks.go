@@ -6,8 +6,8 @@ import (
 
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/hooks"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
-	"github.com/iogate/iogate/internal/rawjson"
 	"github.com/iogate/iogate/rules"
 )
 

@@ -12,7 +12,7 @@ import (
 
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/input"
-	"github.com/iogate/iogate/internal/mock"
+	"github.com/iogate/iogate/internal/tools/mock"
 )
 
 // dialMock connects to a backend inside the process, so that a mocked call takes the path of any other.

@@ -7,8 +7,8 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/iogate/iogate/internal/buffer"
-	"github.com/iogate/iogate/internal/metrics"
+	"github.com/iogate/iogate/internal/lib/buffer"
+	"github.com/iogate/iogate/internal/observe/metrics"
 	"github.com/iogate/iogate/internal/problem"
 )
 

@@ -11,8 +11,8 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/lib/socket"
 	"github.com/iogate/iogate/internal/problem"
-	"github.com/iogate/iogate/internal/socket"
 )
 
 const pause = 50 * time.Millisecond // before something is tried again

@@ -12,7 +12,7 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"github.com/iogate/iogate/internal/buffer"
+	"github.com/iogate/iogate/internal/lib/buffer"
 	"github.com/iogate/iogate/internal/testkit"
 )
 

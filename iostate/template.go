@@ -6,8 +6,8 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/iogate/iogate/internal/escape"
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/escape"
 )
 
 // String spells the template as a rule file does.

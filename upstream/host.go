@@ -14,7 +14,7 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"github.com/iogate/iogate/internal/socket"
+	"github.com/iogate/iogate/internal/lib/socket"
 )
 
 const (

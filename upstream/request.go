@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/iogate/iogate/internal/buffer"
+	"github.com/iogate/iogate/internal/lib/buffer"
 )
 
 // Request is what a backend is sent: this and no more, but for Host and the framing.

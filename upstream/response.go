@@ -12,7 +12,7 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"github.com/iogate/iogate/internal/buffer"
+	"github.com/iogate/iogate/internal/lib/buffer"
 )
 
 const (

@@ -17,7 +17,7 @@ import (
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/gateway"
 	"github.com/iogate/iogate/internal/auth"
-	"github.com/iogate/iogate/internal/demo"
+	"github.com/iogate/iogate/internal/tools/demo"
 	samples "github.com/iogate/iogate/iostate-samples"
 )
 

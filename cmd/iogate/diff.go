@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/iogate/iogate/configs"
-	"github.com/iogate/iogate/internal/diff"
+	"github.com/iogate/iogate/internal/tools/diff"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )

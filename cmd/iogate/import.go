@@ -12,7 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/iogate/iogate/internal/openapi/importer"
+	"github.com/iogate/iogate/internal/tools/importer"
 )
 
 func importCommand() *cobra.Command {

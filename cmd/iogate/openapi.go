@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/iogate/iogate/internal/openapi"
+	"github.com/iogate/iogate/internal/tools/openapi"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/iogate/iogate/internal/verify"
+	"github.com/iogate/iogate/internal/tools/verify"
 )
 
 func verifyCommand() *cobra.Command {

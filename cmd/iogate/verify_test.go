@@ -10,7 +10,7 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"github.com/iogate/iogate/internal/demo"
+	"github.com/iogate/iogate/internal/tools/demo"
 )
 
 func TestVerify(t *testing.T) {

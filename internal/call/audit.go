@@ -3,11 +3,11 @@ package call
 import (
 	"strings"
 
-	"github.com/iogate/iogate/internal/audit"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/observe/audit"
 	"github.com/iogate/iogate/internal/problem"
-	"github.com/iogate/iogate/internal/rawjson"
 	"github.com/iogate/iogate/rules"
 )
 

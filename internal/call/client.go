@@ -13,11 +13,11 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"github.com/iogate/iogate/internal/auth"
-	"github.com/iogate/iogate/internal/escape"
 	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/lib/escape"
 	"github.com/iogate/iogate/internal/limit"
+	"github.com/iogate/iogate/internal/observe/tracing"
 	"github.com/iogate/iogate/internal/problem"
-	"github.com/iogate/iogate/internal/tracing"
 	"github.com/iogate/iogate/rules"
 	"github.com/iogate/iogate/upstream"
 )

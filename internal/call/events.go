@@ -9,7 +9,7 @@ import (
 	"io"
 
 	"github.com/iogate/iogate/internal/filter"
-	"github.com/iogate/iogate/internal/rawjson"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
 const maxEvent = 4 << 20

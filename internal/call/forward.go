@@ -3,8 +3,8 @@ package call
 import (
 	"errors"
 
-	"github.com/iogate/iogate/internal/escape"
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/escape"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/rules"
 	"github.com/iogate/iogate/upstream"

@@ -7,7 +7,7 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"github.com/iogate/iogate/internal/escape"
+	"github.com/iogate/iogate/internal/lib/escape"
 )
 
 // use is what the gateway does with a header.

@@ -9,9 +9,9 @@ import (
 	"sync/atomic"
 
 	"github.com/iogate/iogate/internal/input"
-	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
-	"github.com/iogate/iogate/internal/rawjson"
 	"github.com/iogate/iogate/rules"
 )
 

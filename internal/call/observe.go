@@ -3,9 +3,9 @@ package call
 import (
 	"time"
 
-	"github.com/iogate/iogate/internal/metrics"
+	"github.com/iogate/iogate/internal/observe/metrics"
+	"github.com/iogate/iogate/internal/observe/tracing"
 	"github.com/iogate/iogate/internal/problem"
-	"github.com/iogate/iogate/internal/tracing"
 	"github.com/iogate/iogate/upstream"
 )
 

@@ -10,13 +10,13 @@ import (
 
 	"github.com/iogate/iogate/cache"
 	"github.com/iogate/iogate/configs"
-	"github.com/iogate/iogate/internal/audit"
 	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/input"
-	"github.com/iogate/iogate/internal/memo"
-	"github.com/iogate/iogate/internal/metrics"
-	"github.com/iogate/iogate/internal/tracing"
+	"github.com/iogate/iogate/internal/lib/memo"
+	"github.com/iogate/iogate/internal/observe/audit"
+	"github.com/iogate/iogate/internal/observe/metrics"
+	"github.com/iogate/iogate/internal/observe/tracing"
 	"github.com/iogate/iogate/rules"
 	"github.com/iogate/iogate/upstream"
 )

@@ -6,11 +6,11 @@ import (
 	"fmt"
 	"net/http"
 
-	"github.com/iogate/iogate/internal/buffer"
-	"github.com/iogate/iogate/internal/coding"
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/buffer"
+	"github.com/iogate/iogate/internal/lib/coding"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
-	"github.com/iogate/iogate/internal/rawjson"
 	"github.com/iogate/iogate/upstream"
 )
 

@@ -11,7 +11,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/call"
-	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/rules"
 )

@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
-	"github.com/iogate/iogate/internal/rawjson"
 	"github.com/iogate/iogate/internal/source"
 )
 

@@ -1,8 +1,8 @@
 package compose
 
 import (
-	"github.com/iogate/iogate/internal/escape"
-	"github.com/iogate/iogate/internal/rawjson"
+	"github.com/iogate/iogate/internal/lib/escape"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
 // requote turns 'text', and a bare word before a colon, into "text".

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/iogate/iogate/internal/rawjson"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
 // ErrScalar refuses a document that is one string, number or boolean: it has

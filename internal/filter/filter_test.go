@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"github.com/iogate/iogate/internal/filter"
-	"github.com/iogate/iogate/internal/rawjson"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/testkit"
 )
 

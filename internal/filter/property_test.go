@@ -12,7 +12,7 @@ import (
 	"unicode/utf16"
 
 	"github.com/iogate/iogate/internal/filter"
-	"github.com/iogate/iogate/internal/rawjson"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
 const longestEntry = 3

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/iogate/iogate/bench/payload"
-	"github.com/iogate/iogate/internal/rawjson"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
 func TestAppendDoesNotAllocate(t *testing.T) {

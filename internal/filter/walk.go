@@ -1,6 +1,6 @@
 package filter
 
-import "github.com/iogate/iogate/internal/rawjson"
+import "github.com/iogate/iogate/internal/lib/rawjson"
 
 // This file is the portable filter, a recursive descent. It defines the output
 // and the errors that the vector path must give too.

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/iogate/iogate/cache"
-	"github.com/iogate/iogate/internal/statefile"
+	"github.com/iogate/iogate/internal/lib/statefile"
 )
 
 // WriteFile replaces a file in one step, so that neither a reader nor a crash finds half of it.

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/cache"
-	"github.com/iogate/iogate/internal/escape"
+	"github.com/iogate/iogate/internal/lib/escape"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"

@@ -14,7 +14,7 @@ import (
 	"go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
 
-	"github.com/iogate/iogate/internal/statefile"
+	"github.com/iogate/iogate/internal/lib/statefile"
 )
 
 const reopenInterval = 5 * time.Second

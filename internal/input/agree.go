@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/iogate/iogate/internal/jsonedit"
-	"github.com/iogate/iogate/internal/rawjson"
+	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
 // checkAgreement refuses a field that has two values, of which a backend may take either.

@@ -5,7 +5,7 @@ import (
 	"hash/maphash"
 	"slices"
 
-	"github.com/iogate/iogate/internal/rawjson"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
 const topHashByte = 3

@@ -4,8 +4,8 @@ import (
 	"net/url"
 	"strconv"
 
+	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
-	"github.com/iogate/iogate/internal/rawjson"
 )
 
 // InQuery reports whether an inner call with that method takes its fields in the query.

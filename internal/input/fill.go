@@ -6,8 +6,8 @@ import (
 	"io"
 	"slices"
 
-	"github.com/iogate/iogate/internal/jsonedit"
-	"github.com/iogate/iogate/internal/rawjson"
+	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )

@@ -9,8 +9,8 @@ import (
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
-	"github.com/iogate/iogate/internal/rawjson"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )

@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
-	"github.com/iogate/iogate/internal/rawjson"
 	"github.com/iogate/iogate/rules"
 )
 

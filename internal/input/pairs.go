@@ -4,9 +4,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/iogate/iogate/internal/escape"
 	"github.com/iogate/iogate/internal/filter"
-	"github.com/iogate/iogate/internal/rawjson"
+	"github.com/iogate/iogate/internal/lib/escape"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
 // parserReach is how many parameters Express and PHP read. They drop the rest without a word.

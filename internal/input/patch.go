@@ -5,8 +5,8 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
-	"github.com/iogate/iogate/internal/rawjson"
 )
 
 // A JSON Patch (RFC 6902) names its fields in its values, so it is checked by its targets.

@@ -1,7 +1,7 @@
 package input
 
 import (
-	"github.com/iogate/iogate/internal/rawjson"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/iostate"
 )
 

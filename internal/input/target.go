@@ -4,8 +4,8 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/iogate/iogate/internal/jsonedit"
-	"github.com/iogate/iogate/internal/rawjson"
+	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/iogate/iogate/internal/rawjson"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/iostate"
 )
 

@@ -8,9 +8,9 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/option"
-	"github.com/iogate/iogate/internal/rawjson"
 )
 
 // term is a value made ready to compare.

@@ -3,8 +3,8 @@ package shape
 import (
 	"strings"
 
+	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/option"
-	"github.com/iogate/iogate/internal/rawjson"
 )
 
 // condition is a filter with its operands read as every kind that a value may have.

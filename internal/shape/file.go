@@ -7,11 +7,11 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/iogate/iogate/internal/escape"
-	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/internal/lib/escape"
+	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/option"
 	"github.com/iogate/iogate/internal/problem"
-	"github.com/iogate/iogate/internal/rawjson"
 )
 
 const maxFileName = 200 // characters

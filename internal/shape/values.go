@@ -7,9 +7,9 @@ import (
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/filter"
-	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/option"
-	"github.com/iogate/iogate/internal/rawjson"
 )
 
 // eachElement appends an array with write applied to every element.

@@ -1,0 +1,97 @@
+// Package jsonedit reads and writes at a path of valid JSON, and leaves every other byte as it is.
+package jsonedit
+
+import (
+	"bytes"
+	"encoding/json"
+	"strconv"
+
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+)
+
+// Null is the JSON value null.
+var Null = rawjson.Value("null")
+
+// AppendString appends text as a JSON string.
+func AppendString(dst []byte, text string) []byte {
+	out := bytes.NewBuffer(dst)
+	encoder := json.NewEncoder(out)
+	encoder.SetEscapeHTML(false)
+	_ = encoder.Encode(text) // a string cannot fail
+	return out.Bytes()[:out.Len()-1]
+}
+
+// Get returns the value at a path of names, or nil. It does not enter arrays.
+func Get(value rawjson.Value, path filter.Path) rawjson.Value { return find(value, path, false) }
+
+// Find is Get for a path that may also have the indexes of elements.
+func Find(value rawjson.Value, path filter.Path) rawjson.Value { return find(value, path, true) }
+
+// First returns the first element of an array, or nil.
+func First(value rawjson.Value) rawjson.Value {
+	for element := range value.Elements() {
+		return element
+	}
+	return nil
+}
+
+func find(value rawjson.Value, path filter.Path, indexes bool) rawjson.Value {
+	if len(path) == 0 {
+		return value
+	}
+	i := 0
+	for _, step := range path {
+		switch kind := rawjson.KindOf(rawjson.At(value, i)); {
+		case kind == rawjson.Object:
+			i = memberAt(value, i, step.Name)
+		case kind == rawjson.Array && indexes:
+			i = elementAt(value, i, step.Name)
+		default:
+			return nil
+		}
+		if i < 0 {
+			return nil
+		}
+	}
+	return value[i:rawjson.Skip(value, i)]
+}
+
+// memberAt returns where the first member of that name starts in the object at i, or -1.
+func memberAt(text []byte, i int, name string) int {
+	found := -1
+	rawjson.EachMember(text, i, func(key rawjson.Value, start int) int {
+		if string(key.Text()) == name {
+			found = start
+			return -1
+		}
+		return rawjson.Skip(text, start)
+	})
+	return found
+}
+
+func elementAt(text []byte, i int, name string) int {
+	found, ahead := -1, indexOf(name)
+	rawjson.EachElement(text, i, func(start int) int {
+		if ahead == 0 {
+			found = start
+			return -1
+		}
+		ahead--
+		return rawjson.Skip(text, start)
+	})
+	return found
+}
+
+// indexOf returns a negative number for a name that is no index.
+func indexOf(name string) int {
+	if index, err := strconv.Atoi(name); err == nil {
+		return index
+	}
+	return -1
+}
+
+// Close ends an array or object in which a comma follows every entry.
+func Close(dst []byte, bracket byte) []byte {
+	return append(bytes.TrimSuffix(dst, []byte(",")), bracket)
+}

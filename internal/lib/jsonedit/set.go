@@ -1,0 +1,125 @@
+package jsonedit
+
+import (
+	"slices"
+
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+)
+
+// Edit is a value to put at a path.
+type Edit struct {
+	Path  filter.Path
+	Value rawjson.Value
+}
+
+// Set returns a copy of value with another value at a path. It makes the
+// objects that are missing, and fails at a scalar or past the end of an array.
+func Set(value rawjson.Value, path filter.Path, to rawjson.Value) (rawjson.Value, bool) {
+	return SetAll(value, Edit{path, to})
+}
+
+// SetAll is Set for each edit in turn, in one pass over the value.
+func SetAll(value rawjson.Value, edits ...Edit) (rawjson.Value, bool) {
+	root, size := &change{}, len(value)
+	for _, edit := range edits {
+		at := root
+		for _, step := range edit.Path {
+			at = at.child(step.Name)
+			size += len(step.Name) + len(`,"":{}`)
+		}
+		at.value, at.inside = edit.Value, nil
+		size += len(edit.Value)
+	}
+	e := editor{out: make([]byte, 0, size)}
+	if e.apply(root, value, 0) < 0 {
+		return nil, false
+	}
+	return e.out, true
+}
+
+// change is all that the edits do at one place: a new value, then changes inside it.
+type change struct {
+	name   string
+	index  int
+	value  rawjson.Value
+	inside []*change
+	done   bool
+}
+
+func (c *change) child(name string) *change {
+	if i := slices.IndexFunc(c.inside, func(child *change) bool { return child.name == name }); i >= 0 {
+		return c.inside[i]
+	}
+	child := &change{name: name, index: indexOf(name)}
+	c.inside = append(c.inside, child)
+	return child
+}
+
+// editor's methods append the value at i, changed. They return the offset past it, or -1.
+type editor struct{ out []byte }
+
+func (e *editor) apply(c *change, text []byte, i int) int {
+	c.done = true
+	kind := rawjson.KindOf(rawjson.At(text, i))
+	replacement := c.value
+	if replacement == nil && (kind == rawjson.Absent || kind == rawjson.Null) {
+		replacement = rawjson.Value("{}")
+	}
+	switch {
+	case replacement == nil:
+		return e.inside(c, text, i)
+	case c.inside == nil:
+		e.out = append(e.out, replacement...)
+	case e.apply(&change{inside: c.inside}, replacement, 0) < 0:
+		return -1
+	}
+	if kind == rawjson.Absent {
+		return i
+	}
+	return rawjson.Skip(text, i)
+}
+
+func (e *editor) inside(c *change, text []byte, i int) int {
+	copied, count, end := i, 0, -1
+	visit := func(start int, matches func(*change) bool) int {
+		count++
+		for _, child := range c.inside {
+			if !child.done && matches(child) {
+				e.out = append(e.out, text[copied:start]...)
+				copied = e.apply(child, text, start)
+				return copied
+			}
+		}
+		return rawjson.Skip(text, start)
+	}
+	switch text[i] {
+	case '{':
+		end = rawjson.EachMember(text, i, func(key rawjson.Value, start int) int {
+			name := key.Text()
+			return visit(start, func(child *change) bool { return child.name == string(name) })
+		})
+	case '[':
+		end = rawjson.EachElement(text, i, func(start int) int {
+			return visit(start, func(child *change) bool { return child.index == count-1 })
+		})
+	}
+	if end < 0 {
+		return -1
+	}
+	e.out = append(e.out, text[copied:end-1]...)
+	for _, child := range c.inside {
+		if child.done {
+			continue
+		}
+		if count++; count > 1 {
+			e.out = append(e.out, ',')
+		}
+		e.out = append(AppendString(e.out, child.name), ':')
+		if text[i] == '[' || e.apply(child, nil, 0) < 0 {
+			return -1
+		}
+	}
+	e.out = append(e.out, text[end-1])
+	return end
+}

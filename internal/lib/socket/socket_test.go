@@ -1,0 +1,89 @@
+package socket_test
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"math/rand/v2"
+	"net"
+	"os"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/iogate/iogate/internal/lib/socket"
+	"github.com/iogate/iogate/internal/testkit"
+)
+
+func pair(t *testing.T) (near, far net.Conn) {
+	t.Helper()
+	listener := testkit.Listen(t)
+	defer listener.Close()
+	near, dialErr := net.Dial("tcp", listener.Addr().String())
+	far, acceptErr := listener.Accept()
+	if err := errors.Join(dialErr, acceptErr); err != nil {
+		t.Fatal(err)
+	}
+	for _, conn := range []net.Conn{near, far} {
+		conn.SetDeadline(time.Now().Add(20 * time.Second))
+		t.Cleanup(func() { conn.Close() })
+	}
+	return socket.Direct(near), socket.Direct(far)
+}
+
+func TestEveryByteArrivesThroughAFullSocket(t *testing.T) {
+	sent := make([]byte, 1<<20)
+	rand.NewChaCha8([32]byte{}).Read(sent)
+	for _, size := range []int{100, 64 << 10, 64<<10 + 1} {
+		near, far := pair(t)
+		near.(interface{ SetWriteBuffer(int) error }).SetWriteBuffer(32 << 10)
+		go func() {
+			defer near.Close()
+			for piece := range slices.Chunk(sent, size) {
+				if n, err := near.Write(piece); n != len(piece) || err != nil {
+					t.Errorf("wrote %d of %d: %v", n, len(piece), err)
+				}
+			}
+		}()
+		if got, err := io.ReadAll(far); err != nil || !bytes.Equal(got, sent) {
+			t.Fatalf("in pieces of %d, %d bytes arrived: %v", size, len(got), err)
+		}
+	}
+}
+
+func TestADeadlineEndsAReadAndAWrite(t *testing.T) {
+	near, _ := pair(t)
+	near.SetDeadline(time.Now().Add(50 * time.Millisecond))
+	room := make([]byte, 32<<10)
+	var writeErr error
+	for writeErr == nil {
+		_, writeErr = near.Write(room)
+	}
+	near.SetDeadline(time.Now().Add(10 * time.Millisecond))
+	_, readErr := near.Read(room)
+	for _, err := range []error{writeErr, readErr} {
+		if !errors.Is(err, os.ErrDeadlineExceeded) || !os.IsTimeout(err) {
+			t.Errorf("got %v, want a timeout", err)
+		}
+	}
+}
+
+func TestAResetIsNoEndOfFile(t *testing.T) {
+	near, far := pair(t)
+	far.(interface{ SetLinger(int) error }).SetLinger(0)
+	far.Close()
+	if n, err := near.Read(make([]byte, 1)); n != 0 || err == nil || errors.Is(err, io.EOF) {
+		t.Errorf("read %d, %v", n, err)
+	}
+	if n, err := near.Write([]byte("x")); n != 0 || err == nil {
+		t.Errorf("wrote %d, %v", n, err)
+	}
+}
+
+func TestClosingEndsARead(t *testing.T) {
+	near, _ := pair(t)
+	time.AfterFunc(10*time.Millisecond, func() { near.Close() })
+	if _, err := near.Read(make([]byte, 1)); !errors.Is(err, net.ErrClosed) {
+		t.Errorf("got %v", err)
+	}
+}

@@ -1,0 +1,111 @@
+// Package mock makes example values out of VALUES.
+package mock
+
+import (
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
+)
+
+var placeholders = map[iostate.Type]string{
+	iostate.Long: `1`, iostate.Float: `1.5`, iostate.Boolean: `true`, iostate.Date: `"2030-01-31T12:00:00Z"`,
+	iostate.Email: `"someone@example.com"`, iostate.URL: `"https://example.com/"`, iostate.Array: `[]`, iostate.Composite: `{}`,
+}
+
+// Value returns a field's mockData as its type spells it, or else a placeholder
+// of that type. BeAPI's files give every example as a string: "1" for a number.
+func Value(value *iostate.Value) rawjson.Value {
+	given := rawjson.Value(value.MockData)
+	if given.Kind() == rawjson.String && value.Type != "" && value.Type != iostate.String {
+		text := strings.TrimSpace(string(given.Text()))
+		spelt, _ := rawjson.Parse([]byte(text), filter.MaxPathLength)
+		switch kinds := map[iostate.Type]rawjson.Kind{
+			iostate.Long: rawjson.Number, iostate.Float: rawjson.Number, iostate.Boolean: rawjson.Bool, iostate.Array: rawjson.Array, iostate.Composite: rawjson.Object,
+		}; {
+		case text == "" || kinds[value.Type] != rawjson.Absent && spelt.Kind() != kinds[value.Type]:
+			given = nil
+		case kinds[value.Type] != rawjson.Absent:
+			given = spelt
+		}
+	}
+	if given.Kind() != rawjson.Absent && given.Kind() != rawjson.Null {
+		return given
+	}
+	if placeholder, ok := placeholders[value.Type]; ok {
+		return rawjson.Value(placeholder)
+	}
+	return jsonedit.AppendString(nil, value.Path[len(value.Path)-1].Name)
+}
+
+// Object returns one object with every field of VALUES, and those of the lists that VALUES lacks.
+// It is unfiltered: show it only through a view.
+func Object(version *rules.Version, lists []iostate.FieldList) rawjson.Value {
+	values := maps.Clone(version.Rule.Values)
+	for _, list := range lists {
+		for _, field := range list.Fields {
+			if key := field.Path.Escaped(); values[key] == nil {
+				values[key] = &iostate.Value{Path: field.Path}
+			}
+		}
+	}
+	object := rawjson.Value("{}")
+	// Sorted, a field comes before those inside it.
+	for _, key := range slices.Sorted(maps.Keys(values)) {
+		if value := values[key]; !value.Path[len(value.Path)-1].Any {
+			object = fill(object, value.Path, value)
+		}
+	}
+	return object
+}
+
+// fill adds a value where the document lacks it, in every element of a list.
+func fill(at rawjson.Value, path iostate.Path, value *iostate.Value) rawjson.Value {
+	switch {
+	case len(path) == 0 && at != nil:
+		return at
+	case len(path) == 0:
+		return Value(value)
+	case at.Kind() == rawjson.Array:
+		list := []byte{'['}
+		for element := range at.Elements() {
+			list = append(append(list, fill(element, path, value)...), ',')
+		}
+		if len(list) == 1 {
+			list = append(list, fill(nil, path, value)...)
+		}
+		return jsonedit.Close(list, ']')
+	case at.Kind() != rawjson.Object:
+		at = rawjson.Value("{}")
+	}
+	name := path[0].Name
+	if path[0].Any {
+		name = "key"
+	}
+	filled, _ := jsonedit.Set(at, iostate.Path{{Name: name}}, fill(at.Get(name), path[1:], value))
+	return filled
+}
+
+// Lists reports whether an action is taken to return an array. Rules do not
+// say, so it goes by PAGING, by the note "_returns" and by the action's name.
+func Lists(action *rules.Action) bool {
+	if rule := action.Rule; rule.Paging != nil || rule.Returns != "" {
+		return rule.Paging != nil || rule.Returns == "array"
+	}
+	name := strings.ToLower(action.Name)
+	return action.Answers("GET") && (strings.HasPrefix(name, "list") || strings.HasPrefix(name, "search") || name == "index")
+}
+
+// Reply returns an action's unfiltered reply.
+func Reply(action *rules.Action) rawjson.Value {
+	object := Object(action.Version, action.Rule.Response)
+	if Lists(action) {
+		return slices.Concat([]byte("["), object, []byte("]"))
+	}
+	return object
+}

@@ -1,0 +1,95 @@
+package openapi
+
+import (
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/iogate/iogate/internal/tools/mock"
+	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
+)
+
+type template = iostate.Template
+
+var idField = iostate.Path{{Name: "id"}}
+
+// endpoint is one action as the reader has it.
+type endpoint struct {
+	*exporter
+	action *rules.Action
+	view   *rules.View
+}
+
+func (e endpoint) controller() string { return e.action.Version.Controller.Name }
+
+func (e endpoint) describe() {
+	success := e.success()
+	for _, method := range e.action.Rule.Methods {
+		for _, route := range e.routes(method) {
+			spelt := e.spelling(route)
+			op := e.operation(method)
+			op.Parameters, op.RequestBody = e.request(method, route, spelt)
+			op.Parameters = append(op.Parameters, e.options()...)
+			op.Responses = e.responses(method, success)
+
+			path := e.root + spelt.String()
+			if e.Paths[path] == nil {
+				e.Paths[path] = pathItem{}
+			}
+			e.Paths[path][strings.ToLower(method)] = e.encoded(op)
+		}
+	}
+}
+
+func (e endpoint) operation(method string) *operation {
+	rule, words := e.action.Rule, []string{e.controller(), e.action.Name}
+	if len(rule.Methods) > 1 {
+		words = append(words, strings.ToLower(method))
+	}
+	summary, more, _ := strings.Cut(rule.Description, "\n")
+	op := &operation{Tags: []string{e.controller()}, ID: e.identifier(words...), Summary: summary, Security: e.security()}
+	if op.Deprecated = e.action.Version.Deprecation != nil; op.Deprecated {
+		more += "\n\n" + describeVersion(e.action.Version)
+	}
+	op.Description = strings.TrimSpace(more)
+	return op
+}
+
+// routes returns the action's PATH if the reader may fill it, and else its plain URL.
+func (e endpoint) routes(method string) []template {
+	if route := e.action.Rule.Route; route != nil && e.maySend(route.Path.Fields()...) {
+		return []template{route.Path}
+	}
+	plain := "/" + url.PathEscape(e.controller()) + "/" + url.PathEscape(e.action.Name)
+	bare, withID := template{{Text: plain}}, template{{Text: plain + "/"}, {Field: idField}}
+	switch {
+	case !e.maySend(idField):
+		return []template{bare}
+	case slices.ContainsFunc(e.required(), func(path iostate.Path) bool { return slices.Equal(path, idField) }):
+		return []template{withID}
+	case method == "POST" || mock.Lists(e.action) || !e.view.Request.Names("id"):
+		// Here a call with no id is as likely as one with.
+		return []template{bare, withID}
+	}
+	return []template{withID}
+}
+
+func (e endpoint) maySend(paths ...iostate.Path) bool {
+	return !slices.ContainsFunc(paths, func(path iostate.Path) bool { return e.view.Request.At(path) == nil })
+}
+
+// spelling gives routes that differ only in the names of their parameters the
+// names of the first, since OpenAPI takes them for one path.
+func (e *exporter) spelling(route template) template {
+	var outline string
+	for _, piece := range route {
+		if outline += piece.Text; piece.Field != nil {
+			outline += "{}"
+		}
+	}
+	if e.templates[outline] == nil {
+		e.templates[outline] = route
+	}
+	return e.templates[outline]
+}

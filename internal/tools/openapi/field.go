@@ -1,0 +1,182 @@
+package openapi
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/tools/mock"
+	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
+)
+
+// field is a granted value, with what VALUES says of it.
+type field struct {
+	iostate.Value
+	grant   *filter.Tree
+	members []*field
+	others  *field // what a wildcard grants, if more is known of it than that it is granted
+}
+
+// fieldsOf returns the top of a request or a reply. Under a wildcard, its
+// members are those that VALUES describes and those named in also.
+func fieldsOf(version *rules.Version, grant *filter.Tree, also ...iostate.Path) *field {
+	var values []*iostate.Value
+	for _, key := range slices.Sorted(maps.Keys(version.Rule.Values)) {
+		// A value named "*" documents the wildcard; it does not type every field.
+		if key != "*" {
+			values = append(values, version.Rule.Values[key])
+		}
+	}
+	for _, path := range also {
+		values = append(values, &iostate.Value{Path: path})
+	}
+	// Even the first steps of a hidden path are not the reader's to know.
+	values = slices.DeleteFunc(values, func(value *iostate.Value) bool { return !covers(grant, value.Path) })
+	return newField(nil, grant, values)
+}
+
+// covers reports whether a grant has something of any field that the path fits.
+func covers(grant *filter.Tree, path iostate.Path) bool {
+	switch {
+	case grant == nil || len(path) == 0:
+		return grant != nil
+	case !path[0].Any:
+		return covers(grant.Member(path[0].Name), path[1:])
+	}
+	return covers(grant.Others(), path[1:]) || slices.ContainsFunc(grant.Named(), func(name string) bool { return covers(grant.Member(name), path[1:]) })
+}
+
+// newField builds a field from the values whose paths start with its own. Where several fit, the first wins.
+func newField(path iostate.Path, grant *filter.Tree, values []*iostate.Value) *field {
+	f := &field{grant: grant}
+	var anyMember []*iostate.Value
+	byName := map[string][]*iostate.Value{}
+	for _, name := range grant.Named() {
+		byName[name] = nil
+	}
+	for _, value := range values {
+		if len(value.Path) == len(path) {
+			f.Type, f.Description = cmp.Or(f.Type, value.Type), cmp.Or(f.Description, value.Description)
+			if f.MockData == nil {
+				f.MockData = value.MockData
+			}
+		} else if step := value.Path[len(path)]; step.Any {
+			anyMember = append(anyMember, value)
+		} else if grant.Member(step.Name) != nil {
+			byName[step.Name] = append(byName[step.Name], value)
+		}
+	}
+	if f.Path = path; f.whole() && f.Type != "" && f.Type != iostate.Array && f.Type != iostate.Composite {
+		return f
+	}
+	inside := func(step filter.Step) iostate.Path { return append(slices.Clip(path), step) }
+	for _, name := range slices.Sorted(maps.Keys(byName)) {
+		f.members = append(f.members, newField(inside(filter.Step{Name: name}), grant.Member(name), slices.Concat(byName[name], anyMember)))
+	}
+	if others := grant.Others(); others != nil && (others != filter.Everything || anyMember != nil) {
+		f.others = newField(inside(filter.Step{Name: "*", Any: true}), others, anyMember)
+	}
+	return f
+}
+
+func (f *field) name() string { return f.Path[len(f.Path)-1].Name }
+
+func (f *field) whole() bool { return f.grant == filter.Everything }
+
+// structured reports whether the field is known to be an object, or a list of them.
+func (f *field) structured() bool {
+	return f.Path == nil || !f.whole() || f.members != nil || f.others != nil
+}
+
+func (f *field) has(name string) bool {
+	return slices.ContainsFunc(f.members, func(member *field) bool { return member.name() == name })
+}
+
+// at returns the field at a granted path, described or not.
+func (f *field) at(path iostate.Path) *field {
+	if len(path) == 0 {
+		return f
+	}
+	for _, member := range f.members {
+		if member.name() == path[0].Name {
+			return member.at(path[1:])
+		}
+	}
+	return &field{Value: iostate.Value{Path: path}, grant: filter.Everything}
+}
+
+// example returns a value that fits the field's schemas and holds only what is granted.
+// The mockData of the field around it may supply a fallback.
+func (f *field) example(fallback rawjson.Value) []byte {
+	value := f.Value
+	if value.MockData == nil {
+		value.MockData = fallback
+	}
+	if !f.structured() {
+		return leafExample(value)
+	}
+	var given rawjson.Value
+	if f.Path != nil {
+		given = mock.Value(&value)
+	}
+	if given.Kind() == rawjson.Array {
+		given = jsonedit.First(given)
+	}
+	object := rawjson.Value("{}")
+	if f.others != nil {
+		object, _ = jsonedit.Set(object, iostate.Path{{Name: "key"}}, f.others.example(nil))
+	} else if given.Kind() == rawjson.Object {
+		object = given
+	}
+	for _, member := range f.members {
+		object, _ = jsonedit.Set(object, iostate.Path{{Name: member.name()}}, member.example(given.Get(member.name())))
+	}
+	if object = f.granted(object); f.Type == iostate.Array {
+		return slices.Concat([]byte("["), object, []byte("]"))
+	}
+	return object
+}
+
+// granted returns the part of a value that the field's grant covers, or nil.
+func (f *field) granted(value []byte) []byte {
+	const deeperThanAnyRuleFile = 128
+	part, _ := f.grant.Append(nil, value, deeperThanAnyRuleFile)
+	return part
+}
+
+func leafExample(value iostate.Value) []byte {
+	example := mock.Value(&value)
+	if value.Type == iostate.String && example.Kind().Scalar() {
+		return jsonedit.AppendString(nil, string(example.Text()))
+	}
+	if !fits(example, value.Type) {
+		value.MockData = nil
+		return mock.Value(&value)
+	}
+	return example
+}
+
+// fits reports whether a value is of the JSON type that a request's schema gives.
+func fits(value rawjson.Value, t iostate.Type) bool {
+	switch kind := value.Kind(); t {
+	case "":
+		return true
+	case iostate.Long:
+		return kind == rawjson.Number && !strings.ContainsAny(string(value), ".eE")
+	case iostate.Float:
+		return kind == rawjson.Number
+	case iostate.Boolean:
+		return kind == rawjson.Bool
+	case iostate.Array:
+		return kind == rawjson.Array
+	case iostate.Composite:
+		return kind == rawjson.Object
+	default:
+		return kind == rawjson.String
+	}
+}

@@ -1,0 +1,94 @@
+package verify
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/observe/audit"
+	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
+)
+
+// The kinds of finding.
+const (
+	Failed    = "failed"
+	NeverCame = "missing"
+	Unnamed   = "unnamed"
+	WrongType = "type"
+)
+
+// Finding is one disagreement between the rules and the backend.
+type Finding struct {
+	Kind    string           `json:"kind"`
+	Field   string           `json:"field,omitempty"`
+	Message string           `json:"message"`
+	At      iostate.Position `json:"at"`
+}
+
+func compare(action *rules.Action, reply rawjson.Value) []Finding {
+	findings := []Finding{}
+	add := func(kind, field string, at iostate.Position, format string, args ...any) {
+		if !slices.ContainsFunc(findings, func(f Finding) bool { return f.Kind == kind && f.Field == field }) {
+			findings = append(findings, Finding{kind, field, fmt.Sprintf(format, args...), at})
+		}
+	}
+	var named []iostate.Path
+	for _, list := range action.Rule.Response {
+		for _, field := range list.Fields {
+			named = append(named, field.Path)
+			if !field.Excluded && !field.Path[0].Any && len(valuesAt(reply, field.Path, true)) == 0 {
+				add(NeverCame, field.Path.String(), field.At, "%s is granted, but did not come", field.Path)
+			}
+		}
+	}
+	values := action.Version.Rule.Values
+	for _, key := range slices.Sorted(maps.Keys(values)) {
+		value := values[key]
+		if value.Path[0].Any {
+			continue
+		}
+		// A described object whose members the lists name one by one is judged by those.
+		if filter.Grant(named...).At(value.Path) == nil {
+			named = append(named, value.Path)
+		}
+		for _, got := range valuesAt(reply, value.Path, false) {
+			if !input.Fits(value.Type, got) {
+				add(WrongType, value.Path.String(), action.Rule.Name.At, "%s is described as %s, but came as %s", value.Path, value.Type, kindNames[got.Kind()])
+			}
+		}
+	}
+	if action.Rule.Response != nil {
+		for _, field := range audit.Hidden(reply, filter.Grant(named...)) {
+			add(Unnamed, field, action.Rule.Name.At, "%q came, and no rule names it", field)
+		}
+	}
+	return findings
+}
+
+var kindNames = map[rawjson.Kind]string{
+	rawjson.Bool: "a boolean", rawjson.Number: "a number that does not fit", rawjson.String: "a string that does not fit", rawjson.Array: "an array", rawjson.Object: "an object",
+}
+
+// valuesAt returns every value at a path. With orEmpty, a null or an empty list inside the document counts, since it cannot show the field.
+func valuesAt(value rawjson.Value, path iostate.Path, orEmpty bool) (found []rawjson.Value) {
+	if len(path) == 0 {
+		return []rawjson.Value{value}
+	}
+	for element := range value.Elements() {
+		found = append(found, valuesAt(element, path, orEmpty)...)
+	}
+	for name, member := range value.Members() {
+		if !path[0].Any && string(name.Text()) != path[0].Name {
+			continue
+		}
+		if text := string(member); orEmpty && (text == "null" || text == "[]") {
+			found = append(found, member)
+		}
+		found = append(found, valuesAt(member, path[1:], orEmpty)...)
+	}
+	return found
+}

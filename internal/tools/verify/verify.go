@@ -1,0 +1,182 @@
+// Package verify calls a real backend with the mock data of the rules, and
+// reports where the two disagree. It reports names, never values.
+package verify
+
+import (
+	"bufio"
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/valyala/fasthttp"
+
+	"github.com/iogate/iogate/cache"
+	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/auth"
+	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/tools/mock"
+	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
+	"github.com/iogate/iogate/upstream"
+)
+
+// Options says what to verify.
+type Options struct {
+	Writes bool
+	Header http.Header // for a backend that wants credentials of its own
+}
+
+// Result is the outcome for one action.
+type Result struct {
+	Action   string    `json:"action"`
+	Version  int       `json:"version"`
+	Call     string    `json:"call,omitempty"`
+	Status   int       `json:"status,omitempty"`
+	Skipped  string    `json:"skipped,omitempty"`
+	Findings []Finding `json:"findings"`
+}
+
+type verifier struct {
+	*call.Pipeline
+	app     *rules.App
+	client  call.Client
+	created map[*rules.Controller]string // the id of what this run has made
+}
+
+// App verifies every action of an app's live versions.
+func App(config *configs.Config, snapshot *rules.Snapshot, app *rules.App, options Options) ([]Result, error) {
+	alone := *config
+	alone.Hooks.Allow, alone.Limits.Data, alone.Enforce.Mode, alone.Enforce.Types = nil, nil, configs.Enforcing, false
+	services := &call.Services{Pools: &upstream.Pools{}, Replies: cache.NewReplies(nil, time.Now), Now: time.Now}
+	services.Log = func() *slog.Logger { return slog.New(slog.DiscardHandler) }
+	defer services.Replies.Close()
+	defer services.Pools.CloseIdle()
+	v := &verifier{Pipeline: &call.Pipeline{Services: services, Config: &alone, Rules: snapshot}, app: app, created: map[*rules.Controller]string{}}
+	if err := cmp.Or(v.Prepare(), v.readHeader(options.Header)); err != nil {
+		return nil, err
+	}
+	results := []Result{}
+	for _, controller := range app.Controllers() {
+		for _, version := range controller.Versions() {
+			// What is created comes before what changes it, and deleting comes last.
+			rank := func(a *rules.Action) int {
+				return slices.Index([]string{"GET", "POST", "PUT", "PATCH", "DELETE"}, methodOf(a))
+			}
+			for _, action := range slices.SortedStableFunc(slices.Values(version.Actions()), func(a, b *rules.Action) int { return rank(a) - rank(b) }) {
+				result := Result{Action: controller.Name + "/" + action.Name, Version: version.Number, Findings: []Finding{}}
+				switch {
+				case version.Gone(time.Now()):
+					result.Skipped = "its version is past its date"
+				case methodOf(action) != http.MethodGet && !options.Writes:
+					result.Skipped = "it writes"
+				default:
+					v.try(action, &result)
+				}
+				results = append(results, result)
+			}
+		}
+	}
+	return results, nil
+}
+
+func methodOf(action *rules.Action) string {
+	if action.Answers(http.MethodGet) {
+		return http.MethodGet
+	}
+	return action.Rule.Methods[0]
+}
+
+func (v *verifier) readHeader(header http.Header) error {
+	wire := bytes.NewBufferString("GET / HTTP/1.1\r\nHost: iogate\r\nAccept: application/json\r\n")
+	_ = header.Write(wire) // a buffer cannot fail
+	wire.WriteString("\r\n")
+	var parsed fasthttp.RequestHeader
+	if err := parsed.Read(bufio.NewReaderSize(wire, wire.Len())); err != nil {
+		return errors.New("the headers are not valid HTTP")
+	}
+	v.client.Read(&parsed, call.Peer{Address: netip.AddrFrom4([4]byte{127, 0, 0, 1})}, nil)
+	v.client.Caller = &auth.Caller{Subject: "iogate-verify"}
+	return nil
+}
+
+// try makes one checked call, as a caller who has every role of the group and sees everything.
+func (v *verifier) try(action *rules.Action, result *Result) {
+	outer := call.Acquire()
+	defer outer.Release()
+	outer.Client = &v.client
+	c := outer.Inner(rules.Chain)
+	defer c.Release()
+	controller := action.Version.Controller
+	c.Target, c.Method = call.Target{App: v.app, Action: action}, methodOf(action)
+	c.View = &rules.View{Request: filter.Everything, Response: filter.Everything, RoleList: action.View(rules.NewRoles(controller.Group.Roles...)).RoleList}
+
+	id, fields := request(action, c.Method)
+	if id != "" && c.Writes() {
+		id = cmp.Or(v.created[controller], id)
+	}
+	var reply call.Result
+	err := v.CheckFields(c, input.Request{ID: id}, fields)
+	if err == nil {
+		reply, err = v.SendInner(c, &call.Budget{})
+	}
+	result.Call, result.Status = c.Forwarded(), reply.Status
+	if c.Incomplete != nil {
+		err = c.Incomplete
+	}
+	if err = cmp.Or(err, reply.Failure()); err != nil {
+		failure := problem.From(err)
+		if failure.Cause != nil {
+			failure.Detail += fmt.Sprintf(" (%v)", failure.Cause)
+		}
+		result.Findings = append(result.Findings, Finding{Kind: Failed, Message: failure.Detail, At: action.Rule.Name.At})
+		return
+	}
+	if made := reply.Body.Get("id"); c.Method == http.MethodPost && made.Kind().Scalar() {
+		v.created[controller] = string(made.Text())
+	}
+	if reply.Body.Kind() == rawjson.Array && jsonedit.First(reply.Body) == nil {
+		result.Skipped = "the list is empty"
+		return
+	}
+	result.Findings = compare(action, reply.Body)
+}
+
+// request gives a write every field that anyone may send. A read gets only what it needs, since a filter could empty its list.
+func request(action *rules.Action, method string) (id string, fields rawjson.Value) {
+	rule := action.Rule
+	example := mock.Object(action.Version, rule.Request)
+	var sendable *filter.Tree
+	for _, list := range rule.Request {
+		sendable = sendable.Union(list.Grants())
+	}
+	var needed []iostate.Path
+	for _, field := range rule.Required {
+		needed = append(needed, field.Path)
+	}
+	if rule.Route != nil {
+		needed = append(needed, rule.Route.Path.Fields()...)
+	}
+	if rule.Upstream != nil {
+		needed = append(needed, slices.Concat(rule.Upstream.Path, rule.Upstream.Query).Fields()...)
+	}
+	wanted := filter.Grant(needed...)
+	if method != http.MethodGet && method != http.MethodDelete {
+		wanted = wanted.Union(sendable)
+	}
+	if wanted.Names("id") && method != http.MethodPost || sendable.Names("id") && method != http.MethodPost && !mock.Lists(action) {
+		id, wanted = string(example.Get("id").Text()), wanted.Without(iostate.Path{{Name: "id"}})
+	}
+	fields, _ = wanted.Append(nil, example, 1000) // the example is a valid object
+	return id, fields
+}
