@@ -101,16 +101,11 @@ func (h hiddenNames) dropFrom(body []byte) []byte {
 
 // copy appends the value at i, and returns the offset past it.
 func (h hiddenNames) copy(dst, text []byte, i int) (_ []byte, end int) {
-	switch text[i] {
-	case '[':
-		dst = append(dst, '[')
-		end = rawjson.EachElement(text, i, func(start int) (end int) {
-			dst, end = h.copy(dst, text, start)
-			dst = append(dst, ',')
-			return end
-		})
-		return jsonedit.Close(dst, ']'), end
-	case '{':
+	return jsonedit.AppendRecords(dst, text, i, func(dst []byte, i int) (_ []byte, end int) {
+		if text[i] != '{' {
+			end = rawjson.Skip(text, i)
+			return append(dst, text[i:end]...), end
+		}
 		dst = append(dst, '{')
 		end = rawjson.EachMember(text, i, func(name rawjson.Value, start int) (end int) {
 			if sendable, hidden := h[looseName(string(name.Text()))]; hidden {
@@ -123,9 +118,7 @@ func (h hiddenNames) copy(dst, text []byte, i int) (_ []byte, end int) {
 			return end
 		})
 		return jsonedit.Close(dst, '}'), end
-	}
-	end = rawjson.Skip(text, i)
-	return append(dst, text[i:end]...), end
+	})
 }
 
 // isMessages reports whether a value is a list of strings, as in {"password": ["Too short."]}.

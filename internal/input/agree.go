@@ -106,15 +106,12 @@ func (c *Checked) compareWithBody(x *fieldIndex, text []byte, i int) int {
 }
 
 func (c *Checked) compareMembers(members map[string]*fieldIndex, text []byte, i int) int {
-	switch {
-	case members != nil && text[i] == '[':
-		return rawjson.EachElement(text, i, func(start int) int { return c.compareMembers(members, text, start) })
-	case members != nil && text[i] == '{':
-		return rawjson.EachMember(text, i, func(name rawjson.Value, start int) int {
-			return c.compareWithBody(members[string(name.Text())], text, start)
-		})
+	if members == nil {
+		return rawjson.Skip(text, i)
 	}
-	return rawjson.Skip(text, i)
+	return rawjson.EachField(text, i, func(name rawjson.Value, start int) int {
+		return c.compareWithBody(members[string(name.Text())], text, start)
+	})
 }
 
 func (c *Checked) compareWithPatch(x *fieldIndex, op operation) {
@@ -149,22 +146,16 @@ func spells(value rawjson.Value, params []*param) bool {
 // eachAt visits what the value at i has for a field, in any letter case and in
 // every element of a list. It returns the offset past that value.
 func eachAt(text []byte, i int, field string, visit func(rawjson.Value)) int {
-	switch rawjson.At(text, i) {
-	case '[':
-		return rawjson.EachElement(text, i, func(start int) int { return eachAt(text, start, field, visit) })
-	case '{':
-		wanted, rest, deeper := strings.Cut(field, separator)
-		return rawjson.EachMember(text, i, func(name rawjson.Value, start int) int {
-			matches := strings.EqualFold(string(name.Text()), wanted)
-			if matches && deeper {
-				return eachAt(text, start, rest, visit)
-			}
-			end := rawjson.Skip(text, start)
-			if matches {
-				visit(text[start:end])
-			}
-			return end
-		})
-	}
-	return rawjson.Skip(text, i)
+	wanted, rest, deeper := strings.Cut(field, separator)
+	return rawjson.EachField(text, i, func(name rawjson.Value, start int) int {
+		matches := strings.EqualFold(string(name.Text()), wanted)
+		if matches && deeper {
+			return eachAt(text, start, rest, visit)
+		}
+		end := rawjson.Skip(text, start)
+		if matches {
+			visit(text[start:end])
+		}
+		return end
+	})
 }

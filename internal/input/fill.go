@@ -120,19 +120,17 @@ func (f *filler) copyTo(i int) {
 }
 
 func (f *filler) value(i int, p *preset, types *rules.Types) int {
-	switch f.text[i] {
-	case '{':
-		return f.object(i, p, types)
-	case '[':
-		// PHP cannot tell an empty list from an object with no members.
-		if f.text[rawjson.SkipSpace(f.text, i+1)] != ']' || types.Type() == iostate.Array {
-			return rawjson.EachElement(f.text, i, func(start int) int { return f.value(start, p, types) })
+	return rawjson.EachRecord(f.text, i, func(start int) int {
+		if f.text[start] == '{' {
+			return f.object(start, p, types)
 		}
-	}
-	if p.fixed != "" && !slices.Contains(f.faults.fields, p.fixed) {
-		f.faults.add(p.fixed, needsParentObject)
-	}
-	return rawjson.Skip(f.text, i)
+		// PHP cannot tell an empty list from an object with no members.
+		knownList := f.text[start] == '[' && types.Type() == iostate.Array
+		if p.fixed != "" && !knownList && !slices.Contains(f.faults.fields, p.fixed) {
+			f.faults.add(p.fixed, needsParentObject)
+		}
+		return rawjson.Skip(f.text, start)
+	})
 }
 
 func (f *filler) object(i int, p *preset, types *rules.Types) int {

@@ -105,7 +105,7 @@ func (w *walker) value(i int, grant *filter.Tree, types *rules.Types, names *Nam
 		return -1
 	case kind.Scalar() && grant != filter.Everything:
 		w.refuseValue(mustBeObject)
-	case whole && len(w.path) > 0 && !kindFits(types.Type(), kind, w.text[i:end]):
+	case whole && len(w.path) > 0 && !Fits(types.Type(), w.text[i:end]):
 		w.refuseValue(mustBe[types.Type()])
 	}
 	return end

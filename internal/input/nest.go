@@ -84,7 +84,7 @@ func appendTyped(dst []byte, text string, t iostate.Type) []byte {
 	switch {
 	case (t == iostate.Long || t == iostate.Float) && rawjson.SkipNumber([]byte(text), 0) == len(text):
 		return append(dst, text...)
-	case t == iostate.Boolean && textFits(t, text):
+	case t == iostate.Boolean && isBoolean(text):
 		return append(dst, strings.ToLower(text)...)
 	}
 	return jsonedit.AppendString(dst, text)

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/iostate"
 )
@@ -133,5 +134,5 @@ func (p *param) fits(t iostate.Type) bool {
 	if p.opaque {
 		return t == "" || t == iostate.String || t == iostate.Array
 	}
-	return t == iostate.Array || textFits(t, p.value)
+	return t == iostate.Array || fits(t, rawjson.String, func() string { return p.value })
 }

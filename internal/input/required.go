@@ -30,14 +30,14 @@ func holds(value rawjson.Value, path iostate.Path, defaults *preset) bool {
 
 // holdsAt returns the offset past the value at i if that holds the field, and else -1.
 func holdsAt(text []byte, i int, path iostate.Path, defaults *preset) int {
-	switch kind := rawjson.KindOf(text[i]); {
-	case kind == rawjson.Null:
-		return -1
-	case len(path) == 0:
+	if len(path) == 0 && text[i] != 'n' {
 		return rawjson.Skip(text, i)
-	case kind == rawjson.Array && text[rawjson.SkipSpace(text, i+1)] != ']':
-		return rawjson.EachElement(text, i, func(start int) int { return holdsAt(text, start, path, defaults) })
-	case kind != rawjson.Object:
+	}
+	return rawjson.EachRecord(text, i, func(start int) int { return recordHolds(text, start, path, defaults) })
+}
+
+func recordHolds(text []byte, i int, path iostate.Path, defaults *preset) int {
+	if text[i] != '{' {
 		return -1
 	}
 	found, preset := false, defaults.member([]byte(path[0].Name))

@@ -26,40 +26,54 @@ var mustBe = map[iostate.Type]string{
 
 func isScalar(t iostate.Type) bool { return t != "" && t != iostate.Array && t != iostate.Composite }
 
-// textFits reports whether a scalar with that text fits a type.
-func textFits(t iostate.Type, text string) bool {
+// KindOf returns the kind of JSON value that is a type's own.
+func KindOf(t iostate.Type) rawjson.Kind {
 	switch t {
-	case iostate.Long:
-		return isDigits(unsigned(text))
-	case iostate.Float:
-		return isDecimal(unsigned(text))
+	case iostate.Long, iostate.Float:
+		return rawjson.Number
 	case iostate.Boolean:
-		return len(text) <= len("false") && (strings.EqualFold(text, "true") || strings.EqualFold(text, "false"))
-	case iostate.Date:
-		return isDigits(strings.TrimPrefix(text, "-")) || isDate(text)
-	case iostate.Email:
-		return isEmail(text)
-	case iostate.URL:
-		u, err := url.Parse(text)
-		return err == nil && u.Scheme != "" && u.Host != ""
+		return rawjson.Bool
+	case iostate.Array:
+		return rawjson.Array
+	case iostate.Composite:
+		return rawjson.Object
 	}
-	return t == "" || t == iostate.String
+	return rawjson.String
 }
 
 // Fits reports whether a JSON value fits a type.
-func Fits(t iostate.Type, value rawjson.Value) bool { return kindFits(t, value.Kind(), value) }
+func Fits(t iostate.Type, value rawjson.Value) bool {
+	return fits(t, value.Kind(), func() string { return string(value.Text()) })
+}
 
-// kindFits is textFits for JSON. It needs the value only if that is a scalar.
-func kindFits(t iostate.Type, kind rawjson.Kind, scalar rawjson.Value) bool {
+// fits is the one check of a type, for JSON and for parameters. A scalar is judged by its text alone, so "7" is a whole number.
+func fits(t iostate.Type, kind rawjson.Kind, text func() string) bool {
 	switch {
 	case t == "" || kind == rawjson.Null:
 		return true
-	case kind == rawjson.Array:
-		return t == iostate.Array
-	case kind == rawjson.Object:
-		return t == iostate.Composite
+	case !kind.Scalar() || !isScalar(t):
+		return kind == KindOf(t)
 	}
-	return t == iostate.String || textFits(t, string(scalar.Text()))
+	switch t {
+	case iostate.Long:
+		return isDigits(unsigned(text()))
+	case iostate.Float:
+		return isDecimal(unsigned(text()))
+	case iostate.Boolean:
+		return isBoolean(text())
+	case iostate.Date:
+		return isDate(text())
+	case iostate.Email:
+		return isEmail(text())
+	case iostate.URL:
+		u, err := url.Parse(text())
+		return err == nil && u.Scheme != "" && u.Host != ""
+	}
+	return true
+}
+
+func isBoolean(text string) bool {
+	return len(text) <= len("false") && (strings.EqualFold(text, "true") || strings.EqualFold(text, "false"))
 }
 
 func unsigned(text string) string {
@@ -99,6 +113,9 @@ var dateLayouts = func() []string {
 }()
 
 func isDate(text string) bool {
+	if isDigits(strings.TrimPrefix(text, "-")) {
+		return true
+	}
 	const longest = 64
 	if len(text) > longest {
 		return false

@@ -33,14 +33,15 @@ func (c *condition) holds(row rawjson.Value) bool {
 }
 
 func (c *condition) anyMatches(value rawjson.Value, step int) bool {
-	for element := range value.Elements() {
-		if c.anyMatches(element, step) {
+	for record := range value.Records() {
+		if step == len(c.Field) && c.matches(record) || step < len(c.Field) && c.anyMatches(record.Get(c.Field[step].Name), step+1) {
 			return true
 		}
 	}
-	if step < len(c.Field) {
-		return value.Kind() == rawjson.Object && c.anyMatches(value.Get(c.Field[step].Name), step+1)
-	}
+	return false
+}
+
+func (c *condition) matches(value rawjson.Value) bool {
 	t := newTerm(value, c.numeric)
 	operands := c.byKind[t.kind]
 	if len(operands) != len(c.Operands) {

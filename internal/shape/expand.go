@@ -80,6 +80,9 @@ type lookup struct{ id, fields string }
 
 // lookups returns those that an object needs, and whether they make a list. A missing key makes none.
 func (e *expansion) lookups(object rawjson.Value) (all []lookup, list bool) {
+	if object.Kind() != rawjson.Object {
+		return nil, false
+	}
 	if e.ID == nil {
 		fields := rawjson.Value("{}")
 		for _, mapping := range e.Request {
@@ -99,17 +102,6 @@ func (e *expansion) lookups(object rawjson.Value) (all []lookup, list bool) {
 		}
 	}
 	return all, key.Kind() == rawjson.Array
-}
-
-// mapObjects appends a value with write applied to it or, in an array, to each object.
-func mapObjects(dst []byte, value rawjson.Value, write func([]byte, rawjson.Value) []byte) []byte {
-	switch value.Kind() {
-	case rawjson.Object:
-		return write(dst, value)
-	case rawjson.Array:
-		return eachElement(dst, value, func(dst []byte, element rawjson.Value) []byte { return mapObjects(dst, element, write) })
-	}
-	return append(dst, value...)
 }
 
 // expand returns the values with the relations added. All keys are read before any member is added.
@@ -146,7 +138,7 @@ func (x *expander) expand(values []rawjson.Value, plan []*expansion) ([]rawjson.
 	}
 	expanded := make([]rawjson.Value, len(values))
 	for i, value := range values {
-		expanded[i] = mapObjects(nil, value, add)
+		expanded[i] = jsonedit.AppendObjects(nil, value, add)
 	}
 	if size > int(limit) {
 		return nil, tooLarge(limit)
@@ -159,15 +151,14 @@ func (x *expander) follow(e *expansion, values []rawjson.Value) (map[lookup]rawj
 	var distinct []lookup
 	found := map[lookup]rawjson.Value{}
 	for _, value := range values {
-		mapObjects(nil, value, func(dst []byte, object rawjson.Value) []byte {
-			lookups, _ := e.lookups(object)
+		for record := range value.Records() {
+			lookups, _ := e.lookups(record)
 			for _, l := range lookups {
 				if found[l] == nil && len(distinct) <= maxCalls {
 					found[l], distinct = jsonedit.Null, append(distinct, l)
 				}
 			}
-			return dst
-		})
+		}
 	}
 	replies, err := x.fetch(e, distinct)
 	for i := range replies {

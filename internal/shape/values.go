@@ -12,60 +12,50 @@ import (
 	"github.com/iogate/iogate/internal/option"
 )
 
-// eachElement appends an array with write applied to every element.
-func eachElement(dst []byte, array rawjson.Value, write func([]byte, rawjson.Value) []byte) []byte {
-	dst = append(dst, '[')
-	for element := range array.Elements() {
-		dst = append(write(dst, element), ',')
-	}
-	return jsonedit.Close(dst, ']')
-}
-
 func exclude(dst []byte, value rawjson.Value, unwanted *filter.Tree) []byte {
-	switch kind := value.Kind(); {
-	case unwanted == nil || kind != rawjson.Array && kind != rawjson.Object:
+	if unwanted == nil {
 		return append(dst, value...)
-	case kind == rawjson.Array:
-		return eachElement(dst, value, func(dst []byte, element rawjson.Value) []byte { return exclude(dst, element, unwanted) })
 	}
-	dst = append(dst, '{')
-	for name, member := range value.Members() {
-		if inside := unwanted.Member(string(name.Text())); inside != filter.Everything {
-			dst = append(exclude(append(append(dst, name...), ':'), member, inside), ',')
+	return jsonedit.AppendObjects(dst, value, func(dst []byte, object rawjson.Value) []byte {
+		dst = append(dst, '{')
+		for name, member := range object.Members() {
+			if inside := unwanted.Member(string(name.Text())); inside != filter.Everything {
+				dst = append(exclude(append(append(dst, name...), ':'), member, inside), ',')
+			}
 		}
-	}
-	return jsonedit.Close(dst, '}')
+		return jsonedit.Close(dst, '}')
+	})
 }
 
-// project appends the value at a path. As everywhere, a path applies to each element of an array.
+// project appends the value at a path.
 func project(dst []byte, value rawjson.Value, path filter.Path) (_ []byte, err error) {
 	switch {
 	case value == nil:
 		return append(dst, jsonedit.Null...), nil
 	case len(path) == 0:
 		return append(dst, value...), nil
-	case value.Kind() != rawjson.Array:
-		return project(dst, value.Get(path[0].Name), path[1:])
-	case strings.Trim(path[0].Name, "0123456789") == "":
+	case value.Kind() == rawjson.Array && strings.Trim(path[0].Name, "0123456789") == "":
 		return nil, invalid("projection", "cannot index an array")
 	}
-	dst = eachElement(dst, value, func(dst []byte, element rawjson.Value) []byte {
-		if err == nil {
-			dst, err = project(dst, element, path)
+	dst, _ = jsonedit.AppendRecords(dst, value, 0, func(dst []byte, start int) ([]byte, int) {
+		end := start + len(value.From(start))
+		if value[start] == '[' {
+			dst = append(dst, "[]"...)
+		} else if err == nil {
+			dst, err = project(dst, value[start:end].Get(path[0].Name), path[1:])
 		}
-		return dst
+		return dst, end
 	})
 	return dst, err
 }
 
 // tidy applies depth, write-empty-properties and stabilize-order to a value at that level.
 func (s *shaper) tidy(dst []byte, value rawjson.Value, level int) []byte {
-	switch kind := value.Kind(); {
-	case kind == rawjson.Array:
-		return eachElement(dst, value, func(dst []byte, element rawjson.Value) []byte { return s.tidy(dst, element, level) })
-	case kind != rawjson.Object:
-		return append(dst, value...)
-	case s.Depth != option.Unset && level > s.Depth:
+	return jsonedit.AppendObjects(dst, value, func(dst []byte, object rawjson.Value) []byte { return s.tidyObject(dst, object, level) })
+}
+
+func (s *shaper) tidyObject(dst []byte, value rawjson.Value, level int) []byte {
+	if s.Depth != option.Unset && level > s.Depth {
 		return append(dst, jsonedit.Null...)
 	}
 	type member struct{ name, value rawjson.Value }

@@ -91,6 +91,40 @@ func indexOf(name string) int {
 	return -1
 }
 
+// AppendRecords appends the value at i with each of its records, as rawjson.EachRecord
+// finds them, written anew. Like write, it returns the offset past what it read.
+func AppendRecords(dst, text []byte, i int, write func(dst []byte, start int) ([]byte, int)) (_ []byte, end int) {
+	copied := i
+	copyPunctuation := func(upTo int) {
+		for ; copied < upTo; copied = rawjson.SkipSpace(text, copied+1) {
+			dst = append(dst, text[copied])
+		}
+	}
+	end = rawjson.EachRecord(text, i, func(start int) (end int) {
+		copyPunctuation(start)
+		dst, end = write(dst, start)
+		copied = rawjson.SkipSpace(text, end)
+		return end
+	})
+	copyPunctuation(end)
+	return dst, end
+}
+
+// AppendObjects appends a value with each of its records that is an object written anew.
+func AppendObjects(dst []byte, value rawjson.Value, write func(dst []byte, object rawjson.Value) []byte) []byte {
+	dst, _ = AppendRecords(dst, value, 0, func(dst []byte, start int) ([]byte, int) {
+		end := start + len(value.From(start))
+		switch value[start] {
+		case '{':
+			return write(dst, value[start:end]), end
+		case '[':
+			return append(dst, "[]"...), end
+		}
+		return append(dst, value[start:end]...), end
+	})
+	return dst
+}
+
 // Close ends an array or object in which a comma follows every entry.
 func Close(dst []byte, bracket byte) []byte {
 	return append(bytes.TrimSuffix(dst, []byte(",")), bracket)

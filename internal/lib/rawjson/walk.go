@@ -1,6 +1,9 @@
 package rawjson
 
-import "math"
+import (
+	"iter"
+	"math"
+)
 
 // These functions walk valid JSON by offsets. Value's iterators find the end of
 // each member before they yield it, so a recursion over them reads a deep value
@@ -31,6 +34,46 @@ func EachElement(text []byte, i int, visit func(start int) (end int)) int {
 		}
 	}
 	return i + 1
+}
+
+// EachRecord is the rule that a path applies to each element of a list. It visits
+// the value at i or, if that is a list, each of its elements, through lists of lists.
+// A list with no element is visited itself. Offsets are as in EachMember.
+func EachRecord(text []byte, i int, visit func(start int) (end int)) int {
+	if At(text, i) != '[' || text[SkipSpace(text, i+1)] == ']' {
+		return visit(i)
+	}
+	return EachElement(text, i, func(start int) int { return EachRecord(text, start, visit) })
+}
+
+// EachField is EachMember for every record at i that is an object.
+func EachField(text []byte, i int, visit func(name Value, start int) (end int)) int {
+	return EachRecord(text, i, func(start int) int {
+		if At(text, start) != '{' {
+			return Skip(text, start)
+		}
+		return EachMember(text, start, visit)
+	})
+}
+
+// From returns the value that starts at an offset of v.
+func (v Value) From(start int) Value {
+	if start == 0 {
+		return v
+	}
+	return v[start:Skip(v, start)]
+}
+
+// Records yields what EachRecord visits. The nil Value has none.
+func (v Value) Records() iter.Seq[Value] {
+	return func(yield func(Value) bool) {
+		EachRecord(v, 0, func(start int) int {
+			if record := v.From(start); record != nil && yield(record) {
+				return start + len(record)
+			}
+			return -1
+		})
+	}
 }
 
 func skipComma(text []byte, i int) int {

@@ -82,22 +82,21 @@ func Hidden(document rawjson.Value, grant *filter.Tree) []string {
 		if grant == filter.Everything {
 			return
 		}
-		if path != "" && (grant == nil || value.Kind().Scalar()) {
-			if field := problem.Clip(path[1:]); len(hidden) < maxPerReply && !slices.Contains(hidden, field) {
-				hidden = append(hidden, field)
+		for record := range value.Records() {
+			if path != "" && (grant == nil || record.Kind().Scalar()) {
+				if field := problem.Clip(path[1:]); len(hidden) < maxPerReply && !slices.Contains(hidden, field) {
+					hidden = append(hidden, field)
+				}
+				continue
 			}
-			return
-		}
-		for element := range value.Elements() {
-			walk(element, grant, path)
-		}
-		for key, member := range value.Members() {
-			name := string(key.Text())
-			inside := grant.Member(name)
-			if inside != nil && !grant.Names(name) {
-				name = "*" // such a key is the backend's data, not a field's name
+			for key, member := range record.Members() {
+				name := string(key.Text())
+				inside := grant.Member(name)
+				if inside != nil && !grant.Names(name) {
+					name = "*" // such a key is the backend's data, not a field's name
+				}
+				walk(member, inside, path+"."+name)
 			}
-			walk(member, inside, path+"."+name)
 		}
 	}
 	walk(document, grant, "")

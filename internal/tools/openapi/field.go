@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"maps"
 	"slices"
-	"strings"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/tools/mock"
@@ -154,29 +154,14 @@ func leafExample(value iostate.Value) []byte {
 	if value.Type == iostate.String && example.Kind().Scalar() {
 		return jsonedit.AppendString(nil, string(example.Text()))
 	}
-	if !fits(example, value.Type) {
+	if !fitsSchema(example, value.Type) {
 		value.MockData = nil
 		return mock.Value(&value)
 	}
 	return example
 }
 
-// fits reports whether a value is of the JSON type that a request's schema gives.
-func fits(value rawjson.Value, t iostate.Type) bool {
-	switch kind := value.Kind(); t {
-	case "":
-		return true
-	case iostate.Long:
-		return kind == rawjson.Number && !strings.ContainsAny(string(value), ".eE")
-	case iostate.Float:
-		return kind == rawjson.Number
-	case iostate.Boolean:
-		return kind == rawjson.Bool
-	case iostate.Array:
-		return kind == rawjson.Array
-	case iostate.Composite:
-		return kind == rawjson.Object
-	default:
-		return kind == rawjson.String
-	}
+// fitsSchema reports whether a value is of the JSON type that a request's schema gives.
+func fitsSchema(value rawjson.Value, t iostate.Type) bool {
+	return t == "" || value.Kind() == input.KindOf(t) && (t != iostate.Long || input.Fits(t, value))
 }

@@ -126,7 +126,7 @@ func (s sender) schema(f *field) *schema {
 	}
 	result.Description = f.Description
 	for _, preset := range s.action.Rule.Defaults.Request {
-		if !f.structured() && slices.Equal(preset.Path, f.Path) && fits(preset.Value, f.Type) {
+		if !f.structured() && slices.Equal(preset.Path, f.Path) && fitsSchema(preset.Value, f.Type) {
 			result.Default = preset.Value
 		}
 	}

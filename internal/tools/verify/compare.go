@@ -78,17 +78,16 @@ func valuesAt(value rawjson.Value, path iostate.Path, orEmpty bool) (found []raw
 	if len(path) == 0 {
 		return []rawjson.Value{value}
 	}
-	for element := range value.Elements() {
-		found = append(found, valuesAt(element, path, orEmpty)...)
-	}
-	for name, member := range value.Members() {
-		if !path[0].Any && string(name.Text()) != path[0].Name {
-			continue
+	for record := range value.Records() {
+		for name, member := range record.Members() {
+			if !path[0].Any && string(name.Text()) != path[0].Name {
+				continue
+			}
+			if text := string(member); orEmpty && (text == "null" || text == "[]") {
+				found = append(found, member)
+			}
+			found = append(found, valuesAt(member, path[1:], orEmpty)...)
 		}
-		if text := string(member); orEmpty && (text == "null" || text == "[]") {
-			found = append(found, member)
-		}
-		found = append(found, valuesAt(member, path[1:], orEmpty)...)
 	}
 	return found
 }
