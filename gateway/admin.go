@@ -16,6 +16,7 @@ import (
 	"github.com/iogate/iogate/internal/fleet"
 	"github.com/iogate/iogate/internal/observe/audit"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/internal/source"
 	"github.com/iogate/iogate/rules"
 )
@@ -28,7 +29,7 @@ var noOrigins = &rules.Group{}
 func (g *Gateway) adminHandler() func(*exchange) error {
 	routes := router.New()
 	addProbes(routes)
-	routes.GET("/metrics", route(showMetrics))
+	routes.GET("/metrics", handler(showMetrics))
 	routes.GET("/-/rules", forAdmins(g.showRules))
 	routes.GET("/-/rules/history", forAdmins(g.showHistory))
 	routes.POST("/-/rules/rollback", forAdmins(g.rollBack))
@@ -38,7 +39,7 @@ func (g *Gateway) adminHandler() func(*exchange) error {
 	routes.GET("/-/audit", forAdmins(showAudit))
 	return func(x *exchange) error {
 		x.group = noOrigins
-		path, _ := splitTarget(string(x.ctx.Request.Header.RequestURI()))
+		path, _ := route.Split(string(x.ctx.Request.Header.RequestURI()))
 		return x.serveRoute(routes, path)
 	}
 }
@@ -59,7 +60,7 @@ func (x *exchange) requireAdmin() error {
 }
 
 func forAdmins(handle func(context.Context, *exchange) error) fasthttp.RequestHandler {
-	return route(func(x *exchange) error {
+	return handler(func(x *exchange) error {
 		if err := x.requireAdmin(); err != nil {
 			return err
 		}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/iogate/iogate/internal/lib/coding"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/internal/tools/console"
 	"github.com/iogate/iogate/internal/tools/openapi"
 	"github.com/iogate/iogate/iostate"
@@ -17,9 +18,9 @@ import (
 
 func addDocs(routes *router.Router) {
 	add := func(path string, handle func(*exchange) error) {
-		routes.GET(path, route(func(x *exchange) error {
+		routes.GET(path, handler(func(x *exchange) error {
 			if !x.Config.Docs.Enabled {
-				return errNoSuchURL
+				return route.ErrNoSuchURL
 			}
 			x.ctx.Response.Header.Set("Content-Security-Policy", console.Policy)
 			x.ctx.Response.Header.Set("X-Content-Type-Options", "nosniff")

@@ -17,6 +17,7 @@ import (
 	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
@@ -83,7 +84,7 @@ func Explain(options Options, q Question) (Explanation, error) {
 func (g *Gateway) ask(q Question) (e Explanation, err error) {
 	target := strings.Replace("/"+q.URL, "//", "/", 1)
 	if strings.Contains(q.URL, "://") {
-		path, query := splitTarget(q.URL)
+		path, query := route.Split(q.URL)
 		target = strings.TrimSuffix(path+"?"+query, "?")
 	}
 	header := q.Header.Clone()

@@ -4,10 +4,10 @@ import (
 	"net/http"
 	"strconv"
 
-	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/hooks"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/rules"
 )
 
@@ -63,7 +63,7 @@ func (g *Gateway) subscribe(x *exchange) error {
 	if wanted.URL == "" || wanted.Controller == "" || wanted.Action == "" {
 		return problem.MissingField.New("a subscription takes url, controller and action").About("url", "controller", "action")
 	}
-	name := call.Name{Controller: wanted.Controller, Action: wanted.Action}
+	name := route.Name{Controller: wanted.Controller, Action: wanted.Action}
 	if name.App, err = x.appOrOnly(string(wanted.App)); err != nil {
 		return err
 	}
@@ -71,9 +71,11 @@ func (g *Gateway) subscribe(x *exchange) error {
 		return problem.InvalidValue.New("version must be a whole number").About("version")
 	}
 	c := x.call
-	if err := x.Resolve(c, name); err != nil {
+	match, err := x.Routes.Resolve(name)
+	if err != nil {
 		return err
 	}
+	c.Target = match.Target
 	c.Kind, c.Method = rules.Hook, c.Action.Rule.Methods[0]
 	if err := x.Admit(c); err != nil {
 		return err

@@ -24,7 +24,6 @@ type state struct {
 	inputs      inputs
 	loadedAt    time.Time
 	cors        map[*rules.Group]*cors.Cors
-	paths       pathRouters
 	documents   documents
 	certificate *tls.Certificate // or nil
 	log         *slog.Logger
@@ -151,7 +150,7 @@ func (g *Gateway) build(in inputs, found iostate.Diagnostics) (*state, iostate.D
 	if err := pipeline.Prepare(); err != nil {
 		return nil, append(found, g.configError(err)...)
 	}
-	return &state{Pipeline: pipeline, inputs: in, loadedAt: g.options.Now().UTC(), cors: corsPolicies(snapshot), paths: newPathRouters(snapshot), certificate: certificate, log: log}, found
+	return &state{Pipeline: pipeline, inputs: in, loadedAt: g.options.Now().UTC(), cors: corsPolicies(snapshot), certificate: certificate, log: log}, found
 }
 
 func newLogger(config configs.Log) *slog.Logger {

@@ -10,8 +10,8 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/internal/tools/mock"
 )
 
@@ -31,11 +31,11 @@ func (g *Gateway) serveMock(ctx *fasthttp.RequestCtx) {
 		value, _ := url.PathUnescape(string(ctx.Request.Header.Peek("X-Iogate-" + name)))
 		return value
 	}
-	name := call.Name{App: header("App-Version")}
+	name := route.Name{App: header("App-Version")}
 	name.Controller, name.Action, _ = strings.Cut(header("Action"), "/")
 	name.Version, _ = strconv.Atoi(header("State-Version"))
-	var c call.Call
-	if g.state.Load().Resolve(&c, name) != nil {
+	c, err := g.state.Load().Routes.Resolve(name)
+	if err != nil {
 		ctx.SetStatusCode(fasthttp.StatusNotFound) // a reload has taken it away
 		return
 	}

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/lib/buffer"
 	"github.com/iogate/iogate/internal/observe/metrics"
 	"github.com/iogate/iogate/internal/problem"
@@ -24,7 +25,7 @@ func (x *exchange) observe(refusal *problem.Problem) {
 	if x.routine && refusal == nil || x.started.IsZero() {
 		return
 	}
-	route, status, took := x.call.Route(), x.ctx.Response.StatusCode(), time.Since(x.started)
+	route, status, took := call.Labels(x.call.Target), x.ctx.Response.StatusCode(), time.Since(x.started)
 	x.Metrics.Answered(route, status, code, took)
 	x.client.Span.End(route, status, code, x.client.RequestID)
 	if x.Config.Log.Access {

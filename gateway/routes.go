@@ -13,6 +13,7 @@ import (
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/route"
 )
 
 // maxOwnBody bounds the small bodies that the gateway's own routes take.
@@ -24,21 +25,21 @@ var errNoRules = problem.Unavailable.New("this node has no rules yet; it is wait
 func (g *Gateway) ownRoutes() *router.Router {
 	routes := router.New()
 	addProbes(routes)
-	routes.POST("/-/authenticate", route(authenticate))
-	routes.POST("/-/hooks", route(g.subscribe))
-	routes.GET("/-/hooks", route(g.listHooks))
-	routes.DELETE("/-/hooks/{id}", route(g.unsubscribe))
+	routes.POST("/-/authenticate", handler(authenticate))
+	routes.POST("/-/hooks", handler(g.subscribe))
+	routes.GET("/-/hooks", handler(g.listHooks))
+	routes.DELETE("/-/hooks/{id}", handler(g.unsubscribe))
 	addDocs(routes)
 	return routes
 }
 
 func addProbes(routes *router.Router) {
-	routes.GET("/-/healthz", route(healthy))
-	routes.GET("/-/readyz", route(ready))
+	routes.GET("/-/healthz", handler(healthy))
+	routes.GET("/-/readyz", handler(ready))
 }
 
 // route adapts a handler to the router, which has no place for an error.
-func route(handle func(*exchange) error) fasthttp.RequestHandler {
+func handler(handle func(*exchange) error) fasthttp.RequestHandler {
 	return func(ctx *fasthttp.RequestCtx) {
 		x := exchangeOf(ctx)
 		x.routeErr = handle(x)
@@ -51,13 +52,13 @@ func (x *exchange) serveRoute(routes *router.Router, path string) error {
 	if method == http.MethodHead {
 		method = http.MethodGet
 	}
-	if handler, _ := routes.Lookup(method, path, x.ctx); handler != nil {
+	if found, _ := routes.Lookup(method, path, x.ctx); found != nil {
 		if x.client.Origin != nil {
 			if err := x.client.MayReach(x.group); err != nil {
 				return err
 			}
 		}
-		handler(x.ctx)
+		found(x.ctx)
 		return x.routeErr
 	}
 	allowed := slices.DeleteFunc([]string{"GET", "POST", "PUT", "DELETE"}, func(method string) bool {
@@ -66,7 +67,7 @@ func (x *exchange) serveRoute(routes *router.Router, path string) error {
 	})
 	switch {
 	case len(allowed) == 0:
-		return errNoSuchURL
+		return route.ErrNoSuchURL
 	case x.isPreflight():
 		return x.preflight(strings.Join(allowed, ", "))
 	}

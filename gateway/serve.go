@@ -6,13 +6,14 @@ import (
 
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/internal/shape"
 	"github.com/iogate/iogate/rules"
 )
 
 // serveCall answers one request of the main listener.
 func (g *Gateway) serveCall(x *exchange) error {
-	path, query := splitTarget(string(x.ctx.Request.Header.RequestURI()))
+	path, query := route.Split(string(x.ctx.Request.Header.RequestURI()))
 	x.inFlight = &g.inFlight
 	crowded := x.inFlight.Add(1) > int64(x.Config.Limits.InFlight)
 	if crowded && path != "/-/healthz" && path != "/-/readyz" {
@@ -27,11 +28,11 @@ func (g *Gateway) serveCall(x *exchange) error {
 	if x.Revision == "" {
 		return errNoRules
 	}
-	u, err := parseURL(path, x.Rules)
+	u, err := x.Routes.Parse(path)
 	if err != nil {
 		return err
 	}
-	if u.kind != rules.Call {
+	if u.Kind != rules.Call {
 		return x.serveComposed(u, query)
 	}
 	c := x.call
@@ -42,7 +43,7 @@ func (g *Gateway) serveCall(x *exchange) error {
 	if x.isPreflight() {
 		return x.preflight(c.Action.Allow())
 	}
-	c.Method, c.Input.Query = methodName(x.ctx.Method()), query
+	c.Method, c.Input.Query = methodName(x.ctx.Method()), x.client.ParseQuery(query)
 	if x.incoming.length != 0 {
 		c.Source, c.Input.ContentType = (*requestBody)(x), contentTypeName(x.client.ContentType)
 	}

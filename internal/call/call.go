@@ -10,13 +10,14 @@ import (
 	"github.com/iogate/iogate/internal/lib/buffer"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/rules"
 	"github.com/iogate/iogate/upstream"
 )
 
 // Call is one use of one action.
 type Call struct {
-	Target
+	route.Target
 	Client *Client
 	Kind   rules.Kind
 	Method string

@@ -13,11 +13,11 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"github.com/iogate/iogate/internal/auth"
-	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/escape"
 	"github.com/iogate/iogate/internal/limit"
 	"github.com/iogate/iogate/internal/observe/tracing"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/rules"
 	"github.com/iogate/iogate/upstream"
 )
@@ -35,7 +35,7 @@ type Client struct {
 	upstreamTime atomic.Int64
 
 	// Named is the gm- headers, each under the rest of its name in lower case.
-	Named []input.Field
+	Named []route.Field
 
 	Origin, ContentType, ContentEncoding, AcceptEncoding []byte
 
@@ -48,6 +48,7 @@ type Client struct {
 	conditions   []field         // for a plain call only
 	fields       []field
 	forwardedFor []byte
+	query        []route.Param
 	ownID        [32]byte
 }
 
@@ -68,7 +69,7 @@ var httpScheme, httpsScheme = []byte("http"), []byte("https")
 func (c *Client) Read(header *fasthttp.RequestHeader, peer Peer, trusted []netip.Prefix) {
 	*c = Client{
 		Address: peer.Address, scheme: httpScheme, host: header.Host(),
-		passed: c.passed[:0], conditions: c.conditions[:0], fields: c.fields[:0], forwardedFor: c.forwardedFor[:0],
+		passed: c.passed[:0], conditions: c.conditions[:0], fields: c.fields[:0], forwardedFor: c.forwardedFor[:0], query: c.query,
 	}
 	if peer.TLS {
 		c.scheme = httpsScheme
@@ -103,6 +104,12 @@ func (c *Client) Read(header *fasthttp.RequestHeader, peer Peer, trusted []netip
 	c.passed = upstream.AddHeader(c.passed, "X-Request-Id", c.RequestID)
 }
 
+// ParseQuery returns the parameters of the request's query.
+func (c *Client) ParseQuery(text string) []route.Param {
+	c.query = slices.AppendSeq(c.query[:0], route.Params(text))
+	return c.query
+}
+
 // unidentified returns the same sender, with credentials that have yet to be verified.
 func (c *Client) unidentified() *Client {
 	return &Client{Address: c.Address, Origin: c.Origin, authorization: c.authorization, apiKey: c.apiKey, scheme: c.scheme, host: c.host}
@@ -123,7 +130,7 @@ func (c *Client) take(f field, viaProxy bool) (passes bool) {
 		}
 		return first
 	case named:
-		c.Named = append(c.Named, input.Field{Name: strings.ToLower(string(f.name[len("gm-"):])), Value: string(f.value)})
+		c.Named = append(c.Named, route.Field{Name: strings.ToLower(string(f.name[len("gm-"):])), Value: string(f.value)})
 	case traceParent:
 		c.TraceParent = f.value
 	case cookie:

@@ -6,6 +6,7 @@ import (
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/escape"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/rules"
 	"github.com/iogate/iogate/upstream"
 )
@@ -61,7 +62,7 @@ func (p *Pipeline) buildHeader(c *Call) {
 	h = upstream.AddHeader(h, "X-Iogate-App-Version", c.App.Name)
 	h = upstream.AddHeader(h, "X-Iogate-State-Version", "0123456789"[c.Action.Version.Number:][:1])
 	if p.Mock {
-		h = upstream.AddHeader(h, "X-Iogate-Action", plainPath(c.Action)[1:])
+		h = upstream.AddHeader(h, "X-Iogate-Action", route.PlainPath(c.Action, "")[1:])
 	}
 	if (len(r.Body) > 0 || r.Stream != nil) && c.checked.ContentType != "" {
 		h = upstream.AddHeader(h, "Content-Type", c.checked.ContentType)

@@ -3,13 +3,14 @@ package call
 import (
 	"slices"
 
+	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/rules"
 )
 
 // Hooks takes the news of successful calls.
 type Hooks interface {
 	// Subscribers returns those who may hear of a call to the target, or nil.
-	Subscribers(*Pipeline, Target) []Subscriber
+	Subscribers(*Pipeline, route.Target) []Subscriber
 	// Publish stores an event for each, before the caller is answered.
 	Publish([]Subscriber)
 }

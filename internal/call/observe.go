@@ -6,14 +6,15 @@ import (
 	"github.com/iogate/iogate/internal/observe/metrics"
 	"github.com/iogate/iogate/internal/observe/tracing"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/upstream"
 )
 
 // Observed reports whether anything wants to know how long calls take.
 func (p *Pipeline) Observed() bool { return p.Metrics != nil || p.Tracer != nil || p.Config.Log.Access }
 
-// Route names the target for metrics and traces.
-func (t Target) Route() metrics.Route {
+// Labels names the target for metrics and traces.
+func Labels(t route.Target) metrics.Route {
 	if t.Action == nil {
 		return metrics.Route{}
 	}
@@ -38,7 +39,7 @@ func (c *Call) startSpan() *tracing.Span {
 
 func (p *Pipeline) observe(c *Call, span *tracing.Span, took time.Duration, err error) {
 	c.Client.upstreamTime.Add(int64(took))
-	p.Metrics.Fetched(c.Route(), took)
+	p.Metrics.Fetched(Labels(c.Target), took)
 	if span == nil {
 		return
 	}
@@ -47,5 +48,5 @@ func (p *Pipeline) observe(c *Call, span *tracing.Span, took time.Duration, err 
 		failure := problem.From(err)
 		status, code = failure.Status, failure.Code
 	}
-	span.End(c.Route(), status, code, c.Client.RequestID)
+	span.End(Labels(c.Target), status, code, c.Client.RequestID)
 }

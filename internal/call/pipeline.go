@@ -17,6 +17,7 @@ import (
 	"github.com/iogate/iogate/internal/observe/audit"
 	"github.com/iogate/iogate/internal/observe/metrics"
 	"github.com/iogate/iogate/internal/observe/tracing"
+	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/rules"
 	"github.com/iogate/iogate/upstream"
 )
@@ -27,6 +28,7 @@ type Pipeline struct {
 	Revision string
 	Config   *configs.Config
 	Rules    *rules.Snapshot
+	Routes   *route.Table
 	Auth     *auth.Authenticator
 
 	backends    map[string]backends // by app
@@ -40,7 +42,7 @@ type Pipeline struct {
 	versionNames   memo.Table[*rules.Version, *input.NameTree]
 	hidden         memo.Table[viewKey, hiddenNames]
 	varies         memo.Table[viewKey, string]
-	actionNames    memo.Table[Target, *input.Names]
+	actionNames    memo.Table[route.Target, *input.Names]
 }
 
 // Services is what outlives a reload.
@@ -62,6 +64,7 @@ type Services struct {
 // Prepare works out what it can ahead of the calls.
 func (p *Pipeline) Prepare() error {
 	config := p.Config
+	p.Routes = route.NewTable(p.Rules)
 	p.cached, p.auditMode = cachedControllers(p.Rules), config.Enforce.Mode == configs.Auditing
 	if err := p.prepareBackends(); err != nil {
 		return err
@@ -107,7 +110,7 @@ func (p *Pipeline) Send(c *Call) (err error) {
 		}
 	}
 	if c.Action.Version.Deprecation != nil {
-		p.Metrics.Deprecated(c.Route())
+		p.Metrics.Deprecated(Labels(c.Target))
 	}
 	if len(p.Config.Hooks.Allow) > 0 && c.Action.Hooked() {
 		c.subscribers = p.Hooks.Subscribers(p, c.Target)

@@ -96,11 +96,8 @@ func (s *stream) decide(p *Pipeline, c *Call) {
 	if !s.endless {
 		again.Client.Caller = c.Client.Caller
 	}
-	name := Name{App: c.App.Name, Controller: c.Action.Version.Controller.Name, Action: c.Action.Name}
-	if c.Pinned {
-		name.Version = c.Action.Version.Number
-	}
-	err := p.Resolve(again, name)
+	match, err := p.Routes.Resolve(c.Name())
+	again.Target = match.Target
 	if err == nil {
 		err = p.Admit(again)
 	}

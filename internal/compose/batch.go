@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
-	"strings"
 
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/lib/rawjson"
@@ -66,7 +65,7 @@ func Batch(p *call.Pipeline, outer *call.Call) (Reply, error) {
 
 func (r *run) readBatch() (b batch, err error) {
 	const maxShared = 32 // since each is checked again with every item
-	if strings.Count(r.outer.Input.Query, "&") >= maxShared {
+	if len(r.outer.Input.Query) > maxShared {
 		return b, problem.TooMany.New("the URL of a batch has more than %d parameters", maxShared)
 	}
 	envelope, err := r.readEnvelope(`{"batch": [{…}, {…}]}`)

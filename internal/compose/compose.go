@@ -8,7 +8,6 @@ import (
 	"errors"
 	"net/http"
 	"slices"
-	"strings"
 
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
@@ -52,17 +51,11 @@ func (r *run) add(kind rules.Kind) *call.Call {
 // resolve adds a chained call, named as controller[-version][/action[/id]].
 func (r *run) resolve(app, text string) (*call.Call, error) {
 	c := r.add(rules.Chain)
-	parts := append(strings.SplitN(strings.Trim(text, "/"), "/", 3), "", "")
-	name := call.Name{App: app, Controller: parts[0], Action: parts[1], ID: parts[2]}
-	if known := r.Rules.App(app); known != nil && known.Controller(name.Controller) == nil {
-		name.Controller, name.Version = call.CutVersion(name.Controller)
-	}
-	if own := r.outer.Target; name.Version == 0 && own.Pinned && name.Controller == own.Action.Version.Controller.Name {
-		name.Version = own.Action.Version.Number
-	}
-	if err := r.Resolve(c, name); err != nil {
+	match, err := r.Routes.ResolveInner(r.Rules.App(app), text, r.outer.Target)
+	if err != nil {
 		return nil, err
 	}
+	c.Target, c.Input.ID = match.Target, match.ID
 	c.Method = c.Action.Rule.Methods[0]
 	return c, checkID(c.Input.ID)
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/internal/source"
 )
 
@@ -119,7 +120,7 @@ func elements(list rawjson.Value, name string, most int, setting string) ([]rawj
 
 // checkID holds an id that did not come in the URL to the URL's rule.
 func checkID(id string) error {
-	if id != "" && !input.IsSegment(id) {
+	if id != "" && !route.IsSegment(id) {
 		return problem.InvalidValue.New(`id goes into a path, so it cannot be "." or ".."`).About("id")
 	}
 	return nil

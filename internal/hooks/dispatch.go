@@ -11,6 +11,7 @@ import (
 	"github.com/iogate/iogate/cache"
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/rules"
 )
 
@@ -129,8 +130,8 @@ func payload(current *call.Pipeline, sub *stored, e event) ([]byte, bool) {
 		return nil, false
 	}
 	views := []*rules.View{view}
-	var called call.Call
-	if e.Version != 0 && current.Resolve(&called, call.Name{App: sub.App, Version: e.Version, Controller: sub.Controller, Action: sub.Action}) == nil {
+	called, err := current.Routes.Resolve(route.Name{App: sub.App, Version: e.Version, Controller: sub.Controller, Action: sub.Action})
+	if e.Version != 0 && err == nil {
 		views = append(views, called.Action.View(sub.roles))
 	}
 	data := current.FilterFor(e.Data, views...)

@@ -16,6 +16,7 @@ import (
 
 	"github.com/iogate/iogate/cache"
 	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/rules"
 )
 
@@ -96,9 +97,8 @@ func encode(value any) []byte {
 
 // view returns the action as the subscriber has it under those rules, or nil if it may not hear of it.
 func (sub *Subscription) view(p *call.Pipeline) *rules.View {
-	var c call.Call
-	if p.Resolve(&c, call.Name{App: sub.App, Version: sub.Version, Controller: sub.Controller, Action: sub.Action}) != nil ||
-		c.Action.Name != sub.Action || c.Action.Version.Gone(p.Now()) {
+	c, err := p.Routes.Resolve(route.Name{App: sub.App, Version: sub.Version, Controller: sub.Controller, Action: sub.Action})
+	if err != nil || c.Action.Name != sub.Action || c.Action.Version.Gone(p.Now()) {
 		return nil
 	}
 	if view := c.Action.View(sub.roles); view.Permits(rules.Hook) {
@@ -108,7 +108,7 @@ func (sub *Subscription) view(p *call.Pipeline) *rules.View {
 }
 
 // Subscribers returns those who may hear of a call to the target, in whichever version it was called.
-func (s *Service) Subscribers(p *call.Pipeline, target call.Target) []call.Subscriber {
+func (s *Service) Subscribers(p *call.Pipeline, target route.Target) []call.Subscriber {
 	var subscribers []call.Subscriber
 	for _, sub := range s.directory().byTopic[topic{target.App.Name, target.Action.Version.Controller.Name, target.Action.Name}] {
 		if view := sub.view(p); view != nil {

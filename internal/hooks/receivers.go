@@ -17,6 +17,7 @@ import (
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/route"
 )
 
 const (
@@ -90,7 +91,7 @@ func (r *receivers) publicAddresses(ctx context.Context, host string) ([]netip.A
 // route returns the transport for a URL that allow covers.
 func (r *receivers) route(text string, allow []configs.URLPattern) (*url.URL, *http.Transport, error) {
 	u, err := url.Parse(text)
-	if err != nil || len(text) > maxURL || u.User != nil || u.Opaque != "" || !input.IsSegment("/"+u.Path) {
+	if err != nil || len(text) > maxURL || u.User != nil || u.Opaque != "" || !route.IsSegment("/"+u.Path) {
 		return nil, nil, errors.New(`must be an http or https URL of up to 2,048 bytes, with no credentials and no ".."`)
 	}
 	var transport *http.Transport

@@ -8,6 +8,7 @@ import (
 
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/route"
 )
 
 // The media types that the check can read.
@@ -47,7 +48,7 @@ func (c *Checked) addBody(in Request) error {
 		}
 	case mediaType == Form:
 		c.form = Form
-		return eachPair(string(in.Body), fromForm, c.addCounted)
+		return c.addParams(route.Params(string(in.Body)), fromForm)
 	case mediaType == multipart:
 		c.form = multipart
 		return c.addParts(in, boundary)

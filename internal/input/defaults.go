@@ -6,6 +6,7 @@ import (
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/iostate"
 )
 
@@ -89,12 +90,12 @@ func (c *Checked) addPresets(defaults []iostate.DefaultField, to source, leading
 		nested, _ := jsonedit.Set(nil, preset.Path, preset.Value)
 		q := queryBuilder{text: nested, limit: maxDefaultQuery}
 		q.add(0)
-		_ = eachPair(string(q.pairs), to, func(p param) error { // they were escaped just now
+		for given := range route.Params(string(q.pairs)) {
+			p := newParam(given, to)
 			p.leads = leading
 			c.place(&p, filter.Everything, false)
 			c.params = append(c.params, p)
-			return nil
-		})
+		}
 	}
 	return c.params[first:]
 }

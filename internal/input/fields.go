@@ -2,10 +2,12 @@ package input
 
 import (
 	"net/url"
+	"slices"
 	"strconv"
 
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/route"
 )
 
 // InQuery reports whether an inner call with that method takes its fields in the query.
@@ -24,14 +26,17 @@ func (r Request) WithFields(method string, fields rawjson.Value, maxQuery int) (
 	if len(fields) == 0 {
 		return r, nil
 	}
-	q := queryBuilder{text: fields, pairs: []byte(r.Query), limit: maxQuery, nullIsAbsent: method == "GET"}
+	q := queryBuilder{text: fields, limit: maxQuery, nullIsAbsent: method == "GET"}
+	for _, given := range r.Query {
+		q.limit -= len(given.Raw) + len("&")
+	}
 	if q.add(0) < 0 {
 		return r, problem.TooMany.New("the fields make a query of over %d bytes (limits.headers)", maxQuery)
 	}
 	if q.lost != nil {
 		return r, Unspellable(*q.lost)
 	}
-	r.Query = string(q.pairs)
+	r.Query = slices.AppendSeq(slices.Clip(r.Query), route.Params(string(q.pairs)))
 	return r, nil
 }
 
@@ -85,7 +90,7 @@ func (q *queryBuilder) add(i int) (end int) {
 		q.pairs = append(append(append(withAmpersand(q.pairs, 0), q.name...), '='), url.QueryEscape(string(value))...)
 	}
 	switch {
-	case len(q.pairs) > q.limit:
+	case len(q.pairs) > max(q.limit, 0):
 		return -1
 	case len(q.pairs) > before:
 	case i > 0:

@@ -6,21 +6,23 @@ package input
 import (
 	"cmp"
 	"io"
+	"slices"
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
 
 // Request is what a caller sent.
 type Request struct {
-	ID          string  // the path's id, decoded; empty if there is none
-	Path        []Field // the other parameters of a PATH
-	Headers     []Field
-	Query       string
+	ID          string        // the path's id, decoded; empty if there is none
+	Path        []route.Field // the other parameters of a PATH
+	Headers     []route.Field
+	Query       []route.Param
 	ContentType string
 	Body        []byte
 
@@ -30,9 +32,6 @@ type Request struct {
 	// Added is query pairs of the gateway's own, which the caller cannot repeat.
 	Added string
 }
-
-// Field is a field that came by itself.
-type Field struct{ Name, Value string }
 
 // Rules is what a request is held to.
 type Rules struct {
@@ -118,7 +117,7 @@ func (c *Checked) addHead(in Request, rules Rules) error {
 	}
 	c.addFields(in.Path, fromPath)
 	c.addFields(in.Headers, fromHeader)
-	return eachPair(in.Query, fromQuery, c.addCounted)
+	return c.addParams(slices.Values(in.Query), fromQuery)
 }
 
 // complete runs the checks that need the whole request, and adds the defaults.

@@ -7,6 +7,7 @@ import (
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/escape"
 	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/route"
 )
 
 // parserReach is how many parameters Express and PHP read. They drop the rest without a word.
@@ -114,12 +115,10 @@ type fixedPair struct {
 
 // fix notes the gateway's own query, and refuses a body that contradicts it. Many backends read both as one.
 func (c *Checked) fix(query string) {
-	_ = eachPair(query, fromQuery, func(p param) error { // a template's escapes are checked when it loads
-		field := locate(split(nil, p.name), filter.Everything, nil).field
-		readings := ownReadings(field, p.name, c.rules.Nesting)
-		c.fixed = append(c.fixed, fixedPair{p.name, p.value, readings})
-		return nil
-	})
+	for p := range route.Params(query) { // a template's escapes are checked when it loads
+		field := locate(split(nil, p.Name), filter.Everything, nil).field
+		c.fixed = append(c.fixed, fixedPair{p.Name, p.Value, ownReadings(field, p.Name, c.rules.Nesting)})
+	}
 	for i := range c.params {
 		c.checkFormAgainstFixed(&c.params[i])
 	}

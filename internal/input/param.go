@@ -1,6 +1,7 @@
 package input
 
 import (
+	"iter"
 	"net/url"
 	"slices"
 	"strconv"
@@ -9,6 +10,7 @@ import (
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/iostate"
 )
 
@@ -46,40 +48,28 @@ func (p *param) inQuery() bool { return p.source != fromForm && p.pair != "" }
 
 func (p *param) shown() string { return dotted(p.field) }
 
-func (c *Checked) addFields(fields []Field, from source) {
+func newParam(given route.Param, from source) param {
+	return param{source: from, pair: given.Raw, name: given.Name, value: given.Value}
+}
+
+func (c *Checked) addFields(fields []route.Field, from source) {
 	for _, f := range fields {
-		c.add(param{source: from, pair: url.QueryEscape(f.Name) + "=" + url.QueryEscape(f.Value), name: f.Name, value: f.Value})
+		c.add(newParam(route.NewParam(f.Name, f.Value), from))
 	}
 }
 
-// eachPair visits the parameters of a query or a form.
-func eachPair(pairs string, from source, visit func(param) error) error {
-	for count := 0; pairs != ""; {
-		var pair string
-		if pair, pairs, _ = strings.Cut(pairs, "&"); pair == "" {
-			continue
-		}
-		if count++; count > maxParams {
+// addParams adds those of a query or a form.
+func (c *Checked) addParams(params iter.Seq[route.Param], from source) error {
+	count := 0
+	for given := range params {
+		switch count++; {
+		case count > maxParams || len(c.params) >= maxParams:
 			return errTooManyParams
+		case given.Broken:
+			return problem.Malformed.New("the parameter %q has a %% that is not an escape; write it as %%25", problem.Clip(given.RawName()))
 		}
-		rawName, rawValue, _ := strings.Cut(pair, "=")
-		name, nameErr := url.QueryUnescape(rawName)
-		value, valueErr := url.QueryUnescape(rawValue)
-		if nameErr != nil || valueErr != nil {
-			return problem.Malformed.New("the parameter %q has a %% that is not an escape; write it as %%25", problem.Clip(rawName))
-		}
-		if err := visit(param{source: from, pair: pair, name: name, value: value}); err != nil {
-			return err
-		}
+		c.add(newParam(given, from))
 	}
-	return nil
-}
-
-func (c *Checked) addCounted(p param) error {
-	if len(c.params) >= maxParams {
-		return errTooManyParams
-	}
-	c.add(p)
 	return nil
 }
 

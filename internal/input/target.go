@@ -2,10 +2,10 @@ package input
 
 import (
 	"net/url"
-	"strings"
 
 	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
@@ -15,11 +15,11 @@ import (
 func (c *Checked) AppendTarget(dst []byte, action *rules.Action) ([]byte, error) {
 	mapping := action.Rule.Upstream
 	if mapping == nil {
-		dst = append(append(dst, '/'), url.PathEscape(action.Version.Controller.Name)...)
-		dst = append(append(dst, '/'), url.PathEscape(action.Name)...)
-		if id := c.pathID(); id != nil {
-			dst = append(append(dst, '/'), url.PathEscape(id.value)...)
+		var id string
+		if given := c.pathID(); given != nil {
+			id = given.value
 		}
+		dst = route.AppendPlainPath(dst, action, id)
 	} else {
 		dst = c.fill(dst, mapping.Path, c.segment)
 	}
@@ -78,25 +78,10 @@ func (c *Checked) fill(dst []byte, template iostate.Template, escape func(iostat
 }
 
 func (c *Checked) segment(field iostate.Path, value string) string {
-	if !IsSegment(value) {
+	if !route.IsSegment(value) {
 		c.invalid.add(field.String(), `goes into a path, so it cannot be empty, "." or ".."`)
 	}
 	return url.PathEscape(value)
-}
-
-// IsSegment reports whether decoded text is safe as one segment of a path: no
-// backend can take it for a step up, or for none.
-func IsSegment(text string) bool {
-	if !strings.Contains(text, ".") {
-		return text != ""
-	}
-	for part := range strings.FieldsFuncSeq(text, func(r rune) bool { return r == '/' || r == '\\' }) {
-		// Servlet containers drop what follows a semicolon.
-		if part, _, _ = strings.Cut(part, ";"); part == "." || part == ".." {
-			return false
-		}
-	}
-	return true
 }
 
 // take marks the parameters of a field as sent elsewhere, and returns them.

@@ -6,6 +6,7 @@ import (
 
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/route"
 )
 
 // maxAliasWork bounds the bytes of names that the aliases of one query stand for, since they can multiply.
@@ -22,17 +23,17 @@ func head(name string) (alias, rest string, ok bool) {
 	return strings.Cut(strings.TrimPrefix(name, "@"), ".")
 }
 
-func resolveAliases(pairs []pair) (query []string, err error) {
+func resolveAliases(pairs []route.Param) (query []route.Param, err error) {
 	users := map[string]int{}
 	for _, p := range pairs {
-		if alias, _, ok := head(p.name); ok {
+		if alias, _, ok := head(p.Name); ok {
 			users[alias]++
 		}
 	}
 	// A value such as @alice is an alias only if another key uses it.
-	defines := func(p pair) bool {
-		alias, marked := strings.CutPrefix(p.value, "@")
-		if own, _, ok := head(p.name); ok && own == alias {
+	defines := func(p route.Param) bool {
+		alias, marked := strings.CutPrefix(p.Value, "@")
+		if own, _, ok := head(p.Name); ok && own == alias {
 			return marked && users[alias] > 1
 		}
 		return marked && users[alias] > 0
@@ -40,17 +41,20 @@ func resolveAliases(pairs []pair) (query []string, err error) {
 	a := aliases{standsFor: map[string][]string{}}
 	for _, p := range pairs {
 		if defines(p) {
-			a.standsFor[p.value[1:]] = append(a.standsFor[p.value[1:]], p.name)
+			a.standsFor[p.Value[1:]] = append(a.standsFor[p.Value[1:]], p.Name)
 		}
 	}
 	for _, p := range pairs {
-		names, err := a.resolve(p.name, nil)
+		names, err := a.resolve(p.Name, nil)
 		if err != nil {
 			return nil, err
 		}
 		for _, name := range names {
-			if a.work += len(p.rest) * min(len(names)-1, 1); !defines(p) {
-				query = append(query, p.renamed(name).String())
+			if len(names) > 1 {
+				a.work += len(p.Raw) - len(p.RawName())
+			}
+			if !defines(p) {
+				query = append(query, p.Renamed(name))
 			}
 		}
 	}

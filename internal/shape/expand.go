@@ -11,6 +11,7 @@ import (
 	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/rules"
 )
 
@@ -28,7 +29,7 @@ type expansion struct {
 
 func (s *shaper) inner(relation *rules.Relation) (*call.Call, error) {
 	c := s.call.Inner(rules.Chain)
-	c.Target, c.Method = call.Target{App: s.call.App, Action: relation.Action}, http.MethodGet
+	c.Target, c.Method = route.Target{App: s.call.App, Action: relation.Action}, http.MethodGet
 	c.Whole = true
 	return c, s.Admit(c)
 }
@@ -97,7 +98,7 @@ func (e *expansion) lookups(object rawjson.Value) (all []lookup, list bool) {
 	}
 	key := jsonedit.Get(object, e.ID)
 	for _, id := range append(slices.Collect(key.Elements()), key) {
-		if text := string(id.Text()); id.Kind().Scalar() && input.IsSegment(text) {
+		if text := string(id.Text()); id.Kind().Scalar() && route.IsSegment(text) {
 			all = append(all, lookup{id: text})
 		}
 	}

@@ -1,13 +1,12 @@
 package shape
 
 import (
-	"net/url"
 	"slices"
 	"strings"
 
 	"github.com/iogate/iogate/internal/call"
-	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/option"
+	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/internal/source"
 )
 
@@ -16,49 +15,17 @@ const (
 	fieldPrefix  = "service."
 )
 
-// wanted is the one cost that shaping has for a call that uses none of it.
-func wanted(c *call.Call) bool {
+// hasOptions reports whether the request uses any reply option. It must stay cheap: every call runs it.
+func hasOptions(c *call.Call) bool {
 	if rule := c.Action.Rule; rule.Paging != nil || rule.Defaults.Options != nil || c.Client.Named != nil {
 		return true
 	}
-	for rest := c.Input.Query; rest != ""; {
-		var pair string
-		pair, rest, _ = strings.Cut(rest, "&")
-		name, value, _ := strings.Cut(pair, "=")
-		if strings.ContainsAny(name, ".%") || option.Is(name, false) || strings.HasPrefix(value, "@") || strings.HasPrefix(value, "%40") {
+	for _, p := range c.Input.Query {
+		if strings.Contains(p.Name, ".") || option.Is(p.Name, false) || strings.HasPrefix(p.Value, "@") {
 			return true
 		}
 	}
 	return false
-}
-
-// pair is one parameter of a query.
-type pair struct{ name, rawName, rest, value string }
-
-func (p pair) String() string { return p.rawName + p.rest }
-
-func (p pair) renamed(name string) pair {
-	if name != p.name {
-		p.name, p.rawName = name, url.QueryEscape(name)
-	}
-	return p
-}
-
-// parsePairs keeps a pair that is badly escaped as it is, for the request check to refuse.
-func parsePairs(query string) []pair {
-	var pairs []pair
-	for text := range strings.SplitSeq(query, "&") {
-		rawName, rawValue, _ := strings.Cut(text, "=")
-		name, nameErr := url.QueryUnescape(rawName)
-		value, valueErr := url.QueryUnescape(rawValue)
-		if nameErr != nil || valueErr != nil {
-			name = ""
-		}
-		if text != "" {
-			pairs = append(pairs, pair{name, rawName, text[len(rawName):], value})
-		}
-	}
-	return pairs
 }
 
 // isField reports whether the action has a request field that a name starts with.
@@ -86,15 +53,15 @@ func (s *shaper) classify(name string) (bare string, isOption bool) {
 // readRequest takes the options out of the request, and leaves its fields for the check.
 func (s *shaper) readRequest() error {
 	in, given := &s.call.Input, map[string]string{}
-	var fields []pair
-	for _, p := range parsePairs(in.Query) {
-		name, isOption := s.classify(p.name)
+	var fields []route.Param
+	for _, p := range in.Query {
+		name, isOption := s.classify(p.Name)
 		if !isOption || name != "page" && name != "size" {
-			s.otherPairs = append(s.otherPairs, p.String())
+			s.otherPairs = append(s.otherPairs, p.Raw)
 		}
 		if !isOption {
-			fields = append(fields, p.renamed(name))
-		} else if err := s.setOption(given, name, p.value); err != nil {
+			fields = append(fields, p.Renamed(name))
+		} else if err := s.setOption(given, name, p.Value); err != nil {
 			return err
 		}
 	}
@@ -106,7 +73,7 @@ func (s *shaper) readRequest() error {
 			}
 			continue
 		}
-		in.Headers = append(in.Headers, input.Field{Name: camelCase(name), Value: header.Value})
+		in.Headers = append(in.Headers, route.Field{Name: camelCase(name), Value: header.Value})
 	}
 	for _, preset := range s.call.Action.Rule.Defaults.Options {
 		if _, ok := given[preset.Name.Text]; !ok {
@@ -115,8 +82,8 @@ func (s *shaper) readRequest() error {
 			}
 		}
 	}
-	query, err := resolveAliases(fields)
-	in.Query = strings.Join(query, "&")
+	var err error
+	in.Query, err = resolveAliases(fields)
 	return err
 }
 

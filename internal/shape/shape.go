@@ -29,7 +29,7 @@ type shaper struct {
 
 // Do is Pipeline.Do for a plain call, with shaping if the call or its action asks for any.
 func Do(p *call.Pipeline, c *call.Call, path string) error {
-	if !wanted(c) {
+	if !hasOptions(c) {
 		return p.Do(c)
 	}
 	s := &shaper{Pipeline: p, Options: option.New(), call: c, path: path}

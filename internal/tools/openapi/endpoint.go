@@ -1,10 +1,10 @@
 package openapi
 
 import (
-	"net/url"
 	"slices"
 	"strings"
 
+	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/internal/tools/mock"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
@@ -58,10 +58,10 @@ func (e endpoint) operation(method string) *operation {
 
 // routes returns the action's PATH if the reader may fill it, and else its plain URL.
 func (e endpoint) routes(method string) []template {
-	if route := e.action.Rule.Route; route != nil && e.maySend(route.Path.Fields()...) {
-		return []template{route.Path}
+	if own := e.action.Rule.Route; own != nil && e.maySend(own.Path.Fields()...) {
+		return []template{own.Path}
 	}
-	plain := "/" + url.PathEscape(e.controller()) + "/" + url.PathEscape(e.action.Name)
+	plain := route.PlainPath(e.action, "")
 	bare, withID := template{{Text: plain}}, template{{Text: plain + "/"}, {Field: idField}}
 	switch {
 	case !e.maySend(idField):

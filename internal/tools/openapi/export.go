@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
@@ -63,11 +64,9 @@ type exporter struct {
 
 // Export describes what the reader can call at the URLs that name that version, or none if it is 0.
 func Export(config *configs.Config, app *rules.App, version int, reader Reader) *Document {
-	name := app.Name
-	if version != 0 {
-		name += "-" + strconv.Itoa(version)
-	}
-	e := &exporter{Reader: reader, config: config, root: iostate.Canonical("/v" + name), templates: map[string]template{}, taken: map[string]bool{}}
+	root := route.Root(app.Name, version)
+	name := strings.TrimPrefix(root, "/v")
+	e := &exporter{Reader: reader, config: config, root: iostate.Canonical(root), templates: map[string]template{}, taken: map[string]bool{}}
 	e.Document = &Document{
 		head:    head{OpenAPI: "3.1.0", Info: info{Title: "API v" + name, Version: name, Description: introduction}, Servers: []server{{URL: "/"}}},
 		Schemas: map[string]json.RawMessage{},

@@ -25,6 +25,7 @@ import (
 	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/internal/tools/mock"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
@@ -118,7 +119,7 @@ func (v *verifier) try(action *rules.Action, result *Result) {
 	c := outer.Inner(rules.Chain)
 	defer c.Release()
 	controller := action.Version.Controller
-	c.Target, c.Method = call.Target{App: v.app, Action: action}, methodOf(action)
+	c.Target, c.Method = route.Target{App: v.app, Action: action}, methodOf(action)
 	c.View = &rules.View{Request: filter.Everything, Response: filter.Everything, RoleList: action.View(rules.NewRoles(controller.Group.Roles...)).RoleList}
 
 	id, fields := request(action, c.Method)

@@ -1,4 +1,4 @@
-package gateway
+package route
 
 import (
 	"net/url"
@@ -17,16 +17,17 @@ func FuzzParseURL(f *testing.F) {
 		f.Add(seed)
 	}
 	snapshot, _ := rules.Compile(rules.Sources{}, rules.Settings{Apps: []string{"1.0", "a-b"}})
+	table := NewTable(snapshot)
 	f.Fuzz(func(t *testing.T, target string) {
-		raw, _ := splitTarget(target)
-		u, err := parseURL(raw, snapshot)
+		raw, _ := Split(target)
+		u, err := table.Parse(raw)
 		if err != nil {
 			return
 		}
-		if u.name.Version < 0 || !strings.HasSuffix(strings.TrimSuffix(raw, "/"), u.rest) || u.plain && u.name.Controller == "" {
+		if u.Name.Version < 0 || !strings.HasSuffix(strings.TrimSuffix(raw, "/"), u.rest) || u.plain && u.Name.Controller == "" {
 			t.Fatalf("%q gave %+v", target, u)
 		}
-		if id := u.name.ID; id != "" {
+		if id := u.Name.ID; id != "" {
 			sent := url.PathEscape(id)
 			decodedTooEarly := path.Clean("/c/a/" + strings.ReplaceAll(id, `\`, "/"))
 			if back, _ := url.PathUnescape(sent); back != id || strings.ContainsAny(sent, "/?# \r\n") || !strings.HasPrefix(decodedTooEarly+"/", "/c/a/") {

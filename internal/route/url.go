@@ -1,0 +1,106 @@
+package route
+
+import (
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
+)
+
+const maxSegments = 1 + iostate.MaxSegments
+
+// ErrNoSuchURL refuses a path that leads nowhere.
+var ErrNoSuchURL = problem.NotFound.New("there is no such URL; a call looks like /v1.0/controller/action")
+
+// letters holds the letter that starts the URL of each kind of call.
+var letters = [...]byte{rules.Call: 'v', rules.Batch: 'b', rules.Chain: 'c'}
+
+// URL is /{kind}{app}[-{version}]/{controller}[/{action}[/{id}]], or a PATH after that first segment.
+type URL struct {
+	Kind  rules.Kind
+	Name  Name   // what it would name as a plain URL
+	plain bool   // it has the segments of a plain URL
+	rest  string // what follows the first segment
+}
+
+// Split splits a request target into its path and its query.
+func Split(target string) (path, query string) {
+	path, query, _ = strings.Cut(target, "?")
+	if !strings.HasPrefix(path, "/") {
+		if _, rest, absolute := strings.Cut(path, "://"); absolute {
+			_, rest, _ = strings.Cut(rest, "/")
+			path = "/" + rest
+		}
+	}
+	return path, query
+}
+
+// Parse reads the path of a call.
+func (t *Table) Parse(path string) (URL, error) {
+	var first [4]string
+	segments, err := appendSegments(first[:0], path)
+	if err != nil {
+		return URL{}, err
+	}
+	kind := slices.Index(letters[:], first[0][0])
+	if kind < 0 {
+		return URL{}, ErrNoSuchURL
+	}
+	u := URL{Kind: rules.Kind(kind), plain: len(segments) > 1 && len(segments) <= len(first)}
+	if slash := strings.IndexByte(path[1:], '/'); slash >= 0 {
+		u.rest = strings.TrimSuffix(path[1+slash:], "/")
+	}
+	u.Name = Name{App: first[0][1:], Controller: first[1], Action: first[2], ID: first[3]}
+	if strings.Contains(u.Name.App, "-") && t.rules.App(u.Name.App) == nil {
+		u.Name.App, u.Name.Version = cutVersion(u.Name.App)
+	}
+	return u, nil
+}
+
+// appendSegments appends the decoded segments of a path.
+func appendSegments(segments []string, path string) ([]string, error) {
+	if path == "/" || !strings.HasPrefix(path, "/") {
+		return nil, ErrNoSuchURL
+	}
+	for raw := range strings.SplitSeq(strings.TrimSuffix(path[1:], "/"), "/") {
+		segment, err := url.PathUnescape(raw)
+		switch {
+		case err != nil:
+			return nil, problem.Malformed.New("the path has a %% that is not an escape; write it as %%25")
+		case !IsSegment(segment):
+			return nil, problem.Malformed.New(`the path has a segment that is empty, "." or ".."`)
+		case len(segments) == maxSegments:
+			return nil, ErrNoSuchURL
+		}
+		segments = append(segments, segment)
+	}
+	return segments, nil
+}
+
+// cutVersion splits "1.0-2" or "dept-2". The version is 0 if the text ends in none.
+func cutVersion(text string) (string, int) {
+	dash := strings.LastIndexByte(text, '-')
+	if version, err := strconv.Atoi(text[dash+1:]); dash > 0 && err == nil && text[dash+1] > '0' {
+		return text[:dash], version
+	}
+	return text, 0
+}
+
+// IsSegment reports whether decoded text is safe as one segment of a path: no
+// backend can take it for a step up, or for none.
+func IsSegment(text string) bool {
+	if !strings.Contains(text, ".") {
+		return text != ""
+	}
+	for part := range strings.FieldsFuncSeq(text, func(r rune) bool { return r == '/' || r == '\\' }) {
+		// Servlet containers drop what follows a semicolon.
+		if part, _, _ = strings.Cut(part, ";"); part == "." || part == ".." {
+			return false
+		}
+	}
+	return true
+}
