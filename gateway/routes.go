@@ -38,7 +38,7 @@ func addProbes(routes *router.Router) {
 	routes.GET("/-/readyz", handler(ready))
 }
 
-// route adapts a handler to the router, which has no place for an error.
+// handler adapts a function to the router, which has no place for an error.
 func handler(handle func(*exchange) error) fasthttp.RequestHandler {
 	return func(ctx *fasthttp.RequestCtx) {
 		x := exchangeOf(ctx)
