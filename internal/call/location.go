@@ -13,5 +13,5 @@ func (p *Pipeline) ownLocation(c *Call, status int, location string) string {
 	if !ok || barePath && status != http.StatusCreated {
 		return location
 	}
-	return c.Target.Locate(rest, c.Input.Path)
+	return c.Locate(rest, c.Input.Path)
 }
