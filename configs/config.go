@@ -34,6 +34,7 @@ type Config struct {
 	TLS                 TLS                     `yaml:"tls"`
 	Timeouts            Timeouts                `yaml:"timeouts"`
 	Tracing             Tracing                 `yaml:"tracing"`
+	H2C                 bool                    `yaml:"h2c"` // take HTTP/2 with prior knowledge on a plain listener
 
 	mocked bool // no app needs an upstream
 }
@@ -204,6 +205,7 @@ func Default() *Config {
 		Redis:    Redis{Prefix: "iogate", Timeout: 75 * time.Millisecond},
 		Admin:    Admin{Roles: []string{"ROLE_ADMIN"}},
 		Docs:     Docs{Enabled: true},
+		TLS:      TLS{HTTP2: true},
 		Timeouts: Timeouts{Headers: 15 * time.Second, Body: 30 * time.Second, Write: 2 * time.Minute, Idle: 75 * time.Second},
 		Tracing:  Tracing{ServiceName: "iogate", SamplePercent: 100},
 		Cache:    Cache{TTL: time.Minute, MaxSize: 64 << 20},

@@ -9,6 +9,8 @@ stateDir: ./.iogate                       # default; made only when something ne
 tls:                                      # plain HTTP without it; reloaded when the files change
   # certFile: ./tls.crt                   # PEM, with its chain
   # keyFile: ./tls.key                    # PEM
+  http2: true                             # default; offer HTTP/2 beside HTTP/1.1
+h2c: false                                # default; true takes HTTP/2 with prior knowledge where there is no TLS
 
 timeouts:                                 # the defaults, for callers; each 1ms to 24h
   headers: 15s                            # to send the head of a request

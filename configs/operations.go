@@ -11,6 +11,7 @@ import (
 type TLS struct {
 	CertFile Path `yaml:"certFile"`
 	KeyFile  Path `yaml:"keyFile"`
+	HTTP2    bool `yaml:"http2"` // offer it beside HTTP/1.1
 }
 
 // UpstreamTLS is how an app's https backends are trusted, and how the gateway proves itself to them.

@@ -8,13 +8,14 @@ import (
 
 	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/edge"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/problem"
 )
 
 // authenticate trades a user's password for a token.
-func authenticate(x *exchange) error {
-	field, err := x.signInFields()
+func (s *state) authenticate(x *edge.Exchange) error {
+	field, err := s.signInFields(x)
 	if err != nil {
 		return err
 	}
@@ -27,26 +28,26 @@ func authenticate(x *exchange) error {
 	if missing != nil {
 		return problem.MissingField.New("signing in takes user and password").About(missing...)
 	}
-	token, ttl, err := x.Auth.SignIn(field("user"), field("password"), x.client.Address)
+	token, ttl, err := s.pipeline.Auth.SignIn(field("user"), field("password"), x.Client.Address)
 	if errors.Is(err, auth.ErrCannotSign) {
 		return problem.NotFound.New("this gateway issues no tokens: that takes auth.users and auth.jwt.secret")
 	}
 	if err != nil {
 		return call.AuthProblem(err)
 	}
-	return x.answer(http.StatusOK, struct {
+	return x.Reply.SendJSON(http.StatusOK, struct {
 		AccessToken string `json:"access_token"`
 		TokenType   string `json:"token_type"`
 		ExpiresIn   int    `json:"expires_in"`
 	}{token, "Bearer", int(ttl.Seconds())})
 }
 
-func (x *exchange) signInFields() (func(name string) string, error) {
-	body, err := x.receiveBody(maxOwnBody)
+func (s *state) signInFields(x *edge.Exchange) (func(name string) string, error) {
+	body, err := x.ReadBody(maxOwnBody)
 	if err != nil {
 		return nil, err
 	}
-	mediaType, _, _ := mime.ParseMediaType(string(x.client.ContentType))
+	mediaType, _, _ := mime.ParseMediaType(string(x.Client.ContentType))
 	switch {
 	case mediaType == input.Form || len(body) == 0:
 		form, err := url.ParseQuery(string(body))
@@ -55,7 +56,7 @@ func (x *exchange) signInFields() (func(name string) string, error) {
 		}
 		return form.Get, nil
 	case input.IsJSON(mediaType):
-		object, err := input.ParseJSON(body, x.Config.Limits.Depth)
+		object, err := input.ParseJSON(body, s.config.Limits.Depth)
 		return func(name string) string { return string(object.Get(name).Text()) }, err
 	}
 	return nil, problem.UnsupportedMediaType.New("send user and password as JSON or as a form")

@@ -25,8 +25,8 @@ func plainCaller(t testing.TB, target string) (call func()) {
 		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
 			go func(conn net.Conn) {
 				defer conn.Close()
-				room := make([]byte, 4096)
-				for _, err := conn.Read(room); err == nil; _, err = conn.Read(room) {
+				buffer := make([]byte, 4096)
+				for _, err := conn.Read(buffer); err == nil; _, err = conn.Read(buffer) {
 					conn.Write(canned)
 				}
 			}(conn)
@@ -39,11 +39,11 @@ func plainCaller(t testing.TB, target string) (call func()) {
 	conn := r.dial()
 	conn.SetDeadline(time.Time{})
 	request := []byte("GET " + target + " HTTP/1.1\r\nHost: x\r\nAccept: */*\r\nAccept-Encoding: gzip\r\nUser-Agent: test\r\n" + user + "\r\n\r\n")
-	want, room := person.Filtered(), make([]byte, 4096)
+	status, want, buffer := []byte("HTTP/1.1 200 OK\r\n"), person.Filtered(), make([]byte, 4096)
 	return func() {
 		conn.Write(request)
-		if n, err := conn.Read(room); err != nil || !bytes.HasSuffix(room[:n], want) {
-			t.Fatalf("%v %s", err, room[:n])
+		if n, err := conn.Read(buffer); err != nil || !bytes.HasPrefix(buffer, status) || !bytes.HasSuffix(buffer[:n], want) {
+			t.Fatalf("%v %s", err, buffer[:n])
 		}
 	}
 }

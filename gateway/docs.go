@@ -5,105 +5,105 @@ import (
 	"net/http"
 	"strconv"
 
-	"github.com/fasthttp/router"
-
+	"github.com/iogate/iogate/internal/edge"
 	"github.com/iogate/iogate/internal/lib/coding"
 	"github.com/iogate/iogate/internal/problem"
-	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/internal/tools/console"
 	"github.com/iogate/iogate/internal/tools/openapi"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
 
-func addDocs(routes *router.Router) {
-	add := func(path string, handle func(*exchange) error) {
-		routes.GET(path, handler(func(x *exchange) error {
-			if !x.Config.Docs.Enabled {
-				return route.ErrNoSuchURL
-			}
-			x.ctx.Response.Header.Set("Content-Security-Policy", console.Policy)
-			x.ctx.Response.Header.Set("X-Content-Type-Options", "nosniff")
+// assets outlives a reload, since it compresses each when it is first asked for.
+var assets = console.Assets()
+
+func (s *state) docsRoutes() map[string]edge.Handler {
+	routes := map[string]edge.Handler{}
+	add := func(path string, handle edge.Handler) {
+		routes["GET "+path] = func(x *edge.Exchange) error {
+			x.Reply.Header.Set("Content-Security-Policy", console.Policy)
+			x.Reply.Header.Set("X-Content-Type-Options", "nosniff")
 			return handle(x)
-		}))
+		}
 	}
-	add("/-/openapi.json", showOpenAPI)
-	add("/-/docs/session.json", showSession)
-	add("/-/docs/access.json", showAccess)
-	for path, load := range console.Assets() {
-		add("/-/docs"+path, func(x *exchange) error {
+	add("/-/openapi.json", s.showOpenAPI)
+	add("/-/docs/session.json", s.showSession)
+	add("/-/docs/access.json", s.showAccess)
+	for path, load := range assets {
+		add("/-/docs"+path, func(x *edge.Exchange) error {
 			asset, err := load()
 			if err == nil {
-				x.sendAsset(asset)
+				sendAsset(x, asset)
 			}
 			return err
 		})
 	}
+	return routes
 }
 
-func (x *exchange) sendAsset(asset *console.Asset) {
-	out := &x.ctx.Response
-	out.Header.SetContentType(asset.ContentType)
+func sendAsset(x *edge.Exchange, asset *console.Asset) {
+	out := &x.Reply
+	out.Header.Set("Content-Type", asset.ContentType)
 	out.Header.Set("Cache-Control", "no-cache")
 	out.Header.Set("ETag", asset.ETag)
 	switch {
-	case bytes.Contains(x.ctx.Request.Header.Peek("If-None-Match"), []byte(asset.ETag)):
-		out.SetStatusCode(http.StatusNotModified)
-	case coding.AcceptsGzip(x.client.AcceptEncoding):
-		out.Header.SetContentEncoding("gzip")
-		out.SetBodyRaw(asset.Gzipped)
+	case bytes.Contains(x.Request.Header.Get("If-None-Match"), []byte(asset.ETag)):
+		out.Status = http.StatusNotModified
+	case coding.AcceptsGzip(x.Client.AcceptEncoding):
+		out.Header.Set("Content-Encoding", "gzip")
+		out.Body = asset.Gzipped
 	default:
-		out.SetBodyRaw(asset.Body)
+		out.Body = asset.Body
 	}
 }
 
-func (x *exchange) reader() (openapi.Reader, error) {
-	caller, err := x.Identify(&x.client)
+func (s *state) reader(x *edge.Exchange) (openapi.Reader, error) {
+	caller, err := x.Client.Identify(s.pipeline.Auth)
 	if err != nil {
 		return openapi.Reader{}, err
 	}
-	reaches := func(group *rules.Group) bool { return x.client.MayReach(group) == nil }
-	return openapi.Reader{Roles: caller.Roles, Reaches: reaches, Now: x.Now()}, nil
+	reaches := func(group *rules.Group) bool { return x.Client.MayReach(group) == nil }
+	return openapi.Reader{Roles: caller.Roles, Reaches: reaches, Now: s.pipeline.Services.Now()}, nil
 }
 
-func (x *exchange) queriedApp() (*rules.App, error) {
-	if x.Revision == "" {
-		return nil, errNoRules
+func (s *state) queriedApp(x *edge.Exchange) (*rules.App, error) {
+	if s.pipeline.Revision == "" {
+		return nil, edge.ErrNoRules
 	}
-	name, err := x.appOrOnly(x.queryValue("app"))
+	name, err := s.appOrOnly(x.QueryValue("app"))
 	if err != nil {
 		return nil, err
 	}
-	if app := x.Rules.App(name); app != nil {
+	if app := s.pipeline.Rules.App(name); app != nil {
 		return app, nil
 	}
 	return nil, problem.NotFound.New("there is no app %q", problem.Clip(name))
 }
 
-func showOpenAPI(x *exchange) error {
-	reader, err := x.reader()
+func (s *state) showOpenAPI(x *edge.Exchange) error {
+	reader, err := s.reader(x)
 	if err != nil {
 		return err
 	}
-	app, err := x.queriedApp()
+	app, err := s.queriedApp(x)
 	if err != nil {
 		return err
 	}
-	text := x.queryValue("version")
+	text := x.QueryValue("version")
 	version, _ := strconv.Atoi(text)
 	if text != "" && (version < 1 || version > iostate.MaxVersion) {
 		return problem.InvalidValue.New("version must be a whole number from 1 to %d", iostate.MaxVersion).About("version")
 	}
-	document, err := x.documents.get(documentKey(x.Rules, app, version, reader), func() *openapi.Document { return openapi.Export(x.Config, app, version, reader) })
+	document, err := s.documents.get(documentKey(s.pipeline.Rules, app, version, reader), func() *openapi.Document { return openapi.Export(s.config, app, version, reader) })
 	if err != nil {
 		return err
 	}
-	return x.sendDocument(document)
+	return document.send(x)
 }
 
 // showSession tells the pages who their visitor is, and what there is to choose.
-func showSession(x *exchange) error {
-	reader, err := x.reader()
+func (s *state) showSession(x *edge.Exchange) error {
+	reader, err := s.reader(x)
 	if err != nil {
 		return err
 	}
@@ -112,27 +112,27 @@ func showSession(x *exchange) error {
 		Versions []int  `json:"versions"`
 	}
 	apps := []choice{}
-	for _, app := range x.Rules.Apps() {
+	for _, app := range s.pipeline.Rules.Apps() {
 		apps = append(apps, choice{app.Name, reader.Versions(app)})
 	}
-	caller, auth := x.client.Caller, x.Config.Auth
-	return x.answer(http.StatusOK, struct {
+	caller, auth := x.Client.Caller, s.config.Auth
+	return x.Reply.SendJSON(http.StatusOK, struct {
 		Subject   string   `json:"subject"`
 		Roles     []string `json:"roles"`
 		Admin     bool     `json:"admin"`
 		Apps      []choice `json:"apps"`
 		APIKeys   bool     `json:"apiKeys"`
 		Passwords bool     `json:"passwords"`
-	}{caller.Subject, caller.Roles.Names(), x.isAdmin(caller), apps, len(auth.APIKeys) > 0, len(auth.Users) > 0 && auth.JWT.Secret != ""})
+	}{caller.Subject, caller.Roles.Names(), s.isAdmin(caller), apps, len(auth.APIKeys) > 0, len(auth.Users) > 0 && auth.JWT.Secret != ""})
 }
 
-func showAccess(x *exchange) error {
-	if err := x.requireAdmin(); err != nil {
+func (s *state) showAccess(x *edge.Exchange) error {
+	if err := s.requireAdmin(x); err != nil {
 		return err
 	}
-	app, err := x.queriedApp()
+	app, err := s.queriedApp(x)
 	if err != nil {
 		return err
 	}
-	return x.answer(http.StatusOK, console.Access(app, x.Now()))
+	return x.Reply.SendJSON(http.StatusOK, console.Access(app, s.pipeline.Services.Now()))
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/iogate/iogate/cache"
+	"github.com/iogate/iogate/internal/edge"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/coding"
 	"github.com/iogate/iogate/internal/tools/openapi"
@@ -79,15 +80,15 @@ func documentKey(snapshot *rules.Snapshot, app *rules.App, version int, reader o
 	return cache.Digest(parts...)
 }
 
-func (x *exchange) sendDocument(d *document) error {
-	x.send(http.StatusOK, input.JSON, d.gzipped)
-	if coding.AcceptsGzip(x.client.AcceptEncoding) {
-		x.ctx.Response.Header.SetContentEncoding("gzip")
+func (d *document) send(x *edge.Exchange) error {
+	x.Reply.Send(http.StatusOK, input.JSON, d.gzipped)
+	if coding.AcceptsGzip(x.Client.AcceptEncoding) {
+		x.Reply.Header.Set("Content-Encoding", "gzip")
 		return nil
 	}
 	plain, err := gzip.NewReader(bytes.NewReader(d.gzipped))
 	if err == nil {
-		x.ctx.Response.SetBodyStream(plain, d.size)
+		x.Reply.Body, x.Reply.Stream, x.Reply.Length = nil, plain, d.size
 	}
 	return err
 }

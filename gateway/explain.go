@@ -1,13 +1,8 @@
 package gateway
 
 import (
-	"bytes"
 	"cmp"
-	"errors"
-	"fmt"
-	"io"
 	"log/slog"
-	"net"
 	"net/http"
 	"net/netip"
 	"slices"
@@ -15,6 +10,7 @@ import (
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/auth"
+	"github.com/iogate/iogate/internal/edge"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/route"
@@ -81,7 +77,7 @@ func Explain(options Options, q Question) (Explanation, error) {
 	return e, err
 }
 
-func (g *Gateway) ask(q Question) (e Explanation, err error) {
+func (g *Gateway) ask(q Question) (Explanation, error) {
 	target := strings.Replace("/"+q.URL, "//", "/", 1)
 	if strings.Contains(q.URL, "://") {
 		path, query := route.Split(q.URL)
@@ -92,45 +88,32 @@ func (g *Gateway) ask(q Question) (e Explanation, err error) {
 		header = http.Header{}
 	}
 	header.Set("Content-Type", cmp.Or(header.Get("Content-Type"), input.JSON))
-	var wire bytes.Buffer
-	fmt.Fprintf(&wire, "%s %s HTTP/1.1\r\nHost: iogate\r\nConnection: close\r\nContent-Length: %d\r\n", strings.ToUpper(q.Method), strings.ReplaceAll(target, " ", "%20"), len(q.Body))
-	_ = header.Write(&wire) // a buffer cannot fail
-	wire.WriteString("\r\n" + string(q.Body))
-
 	caller := auth.Anonymous
 	if len(q.Roles) > 0 && !slices.Equal(q.Roles, []string{rules.Anonymous}) {
 		caller = &auth.Caller{Subject: "explain", Roles: rules.NewRoles(q.Roles...), Source: auth.FromToken}
 	}
-	answered := false
-	server := g.newServer(func(x *exchange) error {
-		x.client.Caller, x.client.Address = caller, q.Address
-		err := g.serveCall(x)
-		e, answered = x.explain(err), true
-		return err
+	outcome, err := g.state.Load().public.Ask(edge.Question{
+		Method: strings.ToUpper(q.Method), Target: strings.ReplaceAll(target, " ", "%20"), Header: header, Body: q.Body, Caller: caller, Address: q.Address,
 	})
-	ours, theirs := net.Pipe()
-	defer ours.Close()
-	go func() { _, _ = ours.Write(wire.Bytes()) }()
-	go func() { _, _ = io.Copy(io.Discard, ours) }()
-	if _ = server.ServeConn(&callerConn{Conn: theirs}); !answered {
-		return e, errors.New("the method, the URL and the headers do not make an HTTP request")
+	if err != nil {
+		return Explanation{}, err
 	}
-	return e, nil
+	return explain(outcome, caller), nil
 }
 
-func (x *exchange) explain(err error) Explanation {
-	e := Explanation{Allowed: err == nil, Roles: []string{}, Request: []Grant{}, Response: []Grant{}}
-	if err != nil {
-		refusal := problem.From(err)
+func explain(outcome edge.Outcome, caller *auth.Caller) Explanation {
+	e := Explanation{Allowed: outcome.Refusal == nil, Roles: []string{}, Request: []Grant{}, Response: []Grant{}}
+	if !e.Allowed {
+		refusal := problem.From(outcome.Refusal)
 		e.Status, e.Code, e.Detail, e.Fields = refusal.Status, refusal.Code, refusal.Detail, refusal.Fields
 	}
-	action := x.call.Action
+	action := outcome.Target.Action
 	if action == nil {
 		return e
 	}
-	view, group := action.View(x.client.Caller.Roles), action.Version.Controller.Group
-	e.Action, e.Version, e.Group, e.Networks = x.call.String(), action.Version.Number, group.Name, group.Networks
-	e.Roles, e.At, e.Upstream = view.Roles, &action.Rule.Name.At, x.call.Forwarded()
+	view, group := action.View(caller.Roles), action.Version.Controller.Group
+	e.Action, e.Version, e.Group, e.Networks = outcome.Target.String(), action.Version.Number, group.Name, group.Networks
+	e.Roles, e.At, e.Upstream = view.Roles, &action.Rule.Name.At, outcome.Forwarded
 	if callers := action.Rule.Roles.Default; e.Code == problem.VersionDeprecated.Code {
 		e.At = &action.Version.Deprecation.At
 	} else if len(callers) > 0 && (e.Allowed || !view.Permits(rules.Call)) {

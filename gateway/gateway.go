@@ -1,9 +1,10 @@
-// Package gateway is the HTTP edge of iogate: it listens, reads URLs, answers
-// CORS and problems, and hands every call to the rules.
+// Package gateway is iogate as a library. It loads the configuration and the
+// rules, wires the parts together, and serves the routes under /-/.
 package gateway
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"log/slog"
 	"net"
@@ -12,18 +13,16 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/fasthttp/router"
-
 	"github.com/iogate/iogate/cache"
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/edge"
 	"github.com/iogate/iogate/internal/fleet"
 	"github.com/iogate/iogate/internal/hooks"
-	"github.com/iogate/iogate/internal/observe/audit"
 	"github.com/iogate/iogate/internal/observe/metrics"
 	"github.com/iogate/iogate/internal/observe/tracing"
 	"github.com/iogate/iogate/internal/reload"
-	"github.com/iogate/iogate/upstream"
+	"github.com/iogate/iogate/internal/tools/mock"
 )
 
 // Options says where a gateway's configuration comes from. Set ConfigFile or Config.
@@ -53,14 +52,11 @@ type Gateway struct {
 	redis    *cache.Redis // or nil
 	node     *fleet.Node
 	hooks    *hooks.Service
-	routes   *router.Router
-	stopping context.Context // ends when Serve begins to stop
 
 	loading   sync.Mutex
 	state     atomic.Pointer[state]
 	watched   atomic.Pointer[[]string]
 	lastError atomic.Pointer[string]
-	inFlight  atomic.Int64
 }
 
 // New loads the configuration and the rules. An error in them is an iostate.Diagnostics.
@@ -92,7 +88,6 @@ func New(options Options) (*Gateway, error) {
 		Current: g.services.Current,
 	})
 	g.services.Hooks = g.hooks
-	g.routes = g.ownRoutes()
 	return g, nil
 }
 
@@ -100,18 +95,19 @@ func newGateway(options Options) *Gateway {
 	if options.Now == nil {
 		options.Now = time.Now
 	}
-	g := &Gateway{options: options, stopping: context.Background()}
-	g.services = &call.Services{Pools: &upstream.Pools{Dial: options.Dial, HealthChanged: g.logHealth}, Now: options.Now, Audit: &audit.Log{}, Mock: options.Mock}
-	g.services.Log = g.log
-	g.services.Current = func() *call.Pipeline { return g.state.Load().Pipeline }
+	g := &Gateway{options: options}
+	current := func() *call.Pipeline { return g.state.Load().pipeline }
+	dial := options.Dial
 	if options.Mock {
-		g.services.Pools.Dial = g.dialMock
+		dial = mock.Backend{Current: current}.Dial
 	}
+	g.services = call.NewServices(dial, options.Now, g.log)
+	g.services.Current, g.services.Mock = current, options.Mock
 	return g
 }
 
 // Config returns the configuration in force, which must not be changed.
-func (g *Gateway) Config() *configs.Config { return g.state.Load().Config }
+func (g *Gateway) Config() *configs.Config { return g.state.Load().config }
 
 func (g *Gateway) log() *slog.Logger { return g.state.Load().log }
 
@@ -140,21 +136,28 @@ func (g *Gateway) Serve(ctx context.Context, listener net.Listener) (err error) 
 	defer g.startUpkeep(ctx)()
 
 	ctx, stop := context.WithCancel(ctx)
-	g.stopping = ctx
 	var adminErr error
 	var adminDone sync.WaitGroup
 	if admin != nil {
 		g.log().Info("admin API listening", "address", admin.Addr().String())
 		adminDone.Go(func() {
 			defer stop()
-			adminErr = g.serveHTTP(ctx, admin, g.started.Admin.TLS, g.adminHandler())
+			adminErr = g.server(g.started.Admin.TLS, func() *edge.Site { return g.state.Load().admin }).Serve(ctx, admin)
 		})
 	}
 	g.log().Info("listening", "address", listener.Addr().String())
-	err = g.serveHTTP(ctx, listener, g.started.TLS.CertFile != "", g.serveCall)
+	err = g.server(g.started.TLS.CertFile != "", func() *edge.Site { return g.state.Load().public }).Serve(ctx, listener)
 	stop()
 	adminDone.Wait()
 	return errors.Join(err, adminErr)
+}
+
+func (g *Gateway) server(secure bool, site func() *edge.Site) *edge.Server {
+	server := &edge.Server{Config: g.started, Services: g.services, Site: site}
+	if secure {
+		server.Certificate = func() *tls.Certificate { return g.state.Load().certificate }
+	}
+	return server
 }
 
 // startUpkeep starts the work that no call waits for. It goes on past the end
@@ -168,7 +171,7 @@ func (g *Gateway) startUpkeep(ctx context.Context) (stop func()) {
 	g.node.Start(ctx)
 	running.Go(func() { g.node.Run(ctx) })
 	running.Go(func() { g.hooks.Run(ctx) })
-	running.Go(func() { g.probeBackends(ctx) })
+	running.Go(func() { g.services.WatchHosts(ctx) })
 	running.Go(func() {
 		reload.Watch(ctx, func() []string { return *g.watched.Load() }, func() { _ = g.load(false) })
 	})
@@ -178,21 +181,8 @@ func (g *Gateway) startUpkeep(ctx context.Context) (stop func()) {
 	}
 }
 
-func (g *Gateway) probeBackends(ctx context.Context) {
-	for tick := time.Tick(upstream.ProbeInterval); ctx.Err() == nil; {
-		g.state.Load().Probe(ctx)
-		select {
-		case <-ctx.Done():
-		case <-tick:
-		}
-	}
-}
-
 func (g *Gateway) close() {
-	g.services.Tracer.Close()
-	g.services.Pools.CloseIdle()
-	g.services.Counters.Close()
-	g.services.Replies.Close()
+	g.services.Close()
 	if g.redis != nil {
 		_ = g.redis.Close()
 	}

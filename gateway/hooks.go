@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"strconv"
 
+	"github.com/iogate/iogate/internal/edge"
 	"github.com/iogate/iogate/internal/hooks"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
@@ -22,23 +23,23 @@ func (t *scalarText) UnmarshalJSON(data []byte) error {
 }
 
 // hookOwner returns the caller of a route of /-/hooks.
-func (x *exchange) hookOwner() (hooks.Owner, error) {
-	if len(x.Config.Hooks.Allow) == 0 {
+func (s *state) hookOwner(x *edge.Exchange) (hooks.Owner, error) {
+	if len(s.config.Hooks.Allow) == 0 {
 		return hooks.Owner{}, problem.NotFound.New("webhooks are off: hooks.allow is empty")
 	}
-	caller, err := x.Identify(&x.client)
+	caller, err := x.Client.Identify(s.pipeline.Auth)
 	if err != nil {
 		return hooks.Owner{}, err
 	}
 	if caller.Subject == "" {
 		return hooks.Owner{}, problem.Unauthenticated.New("a subscription needs an owner: send credentials that have a subject")
 	}
-	return hooks.Owner{Caller: caller, Admin: x.isAdmin(caller), Contested: x.Auth.Configured(caller.Subject)}, nil
+	return hooks.Owner{Caller: caller, Admin: s.isAdmin(caller), Contested: s.pipeline.Auth.Configured(caller.Subject)}, nil
 }
 
 // appOrOnly returns name or, if that is empty and there is one app, that app's.
-func (x *exchange) appOrOnly(name string) (string, error) {
-	apps := x.Rules.Apps()
+func (s *state) appOrOnly(name string) (string, error) {
+	apps := s.pipeline.Rules.Apps()
 	switch {
 	case name != "":
 		return name, nil
@@ -48,8 +49,8 @@ func (x *exchange) appOrOnly(name string) (string, error) {
 	return apps[0].Name, nil
 }
 
-func (g *Gateway) subscribe(x *exchange) error {
-	owner, err := x.hookOwner()
+func (s *state) subscribe(x *edge.Exchange) error {
+	owner, err := s.hookOwner(x)
 	if err != nil {
 		return err
 	}
@@ -57,52 +58,50 @@ func (g *Gateway) subscribe(x *exchange) error {
 		URL, Controller, Action string
 		App, Version            scalarText
 	}
-	if err := x.receiveObject(&wanted); err != nil {
+	if err := receiveObject(x, &wanted); err != nil {
 		return err
 	}
 	if wanted.URL == "" || wanted.Controller == "" || wanted.Action == "" {
 		return problem.MissingField.New("a subscription takes url, controller and action").About("url", "controller", "action")
 	}
 	name := route.Name{Controller: wanted.Controller, Action: wanted.Action}
-	if name.App, err = x.appOrOnly(string(wanted.App)); err != nil {
+	if name.App, err = s.appOrOnly(string(wanted.App)); err != nil {
 		return err
 	}
 	if name.Version, err = strconv.Atoi(string(wanted.Version)); err != nil && wanted.Version != "" {
 		return problem.InvalidValue.New("version must be a whole number").About("version")
 	}
-	c := x.call
-	match, err := x.Routes.Resolve(name)
+	match, err := s.pipeline.Routes.Resolve(name)
 	if err != nil {
 		return err
 	}
-	c.Target = match.Target
-	c.Kind, c.Method = rules.Hook, c.Action.Rule.Methods[0]
-	if err := x.Admit(c); err != nil {
+	admitted, err := x.Admit(match.Target, rules.Hook)
+	if err != nil {
 		return err
 	}
-	created, err := g.hooks.Subscribe(hooks.Subscription{
-		URL: wanted.URL, App: name.App, Controller: name.Controller, Action: c.Action.Name, Version: name.Version,
-		Subject: owner.Subject, Source: owner.Source, Roles: c.View.Roles,
+	created, err := s.gateway.hooks.Subscribe(hooks.Subscription{
+		URL: wanted.URL, App: name.App, Controller: name.Controller, Action: match.Action.Name, Version: name.Version,
+		Subject: owner.Subject, Source: owner.Source, Roles: admitted.Policy().View().Roles,
 	})
 	if err != nil {
 		return err
 	}
-	return x.answer(http.StatusCreated, created)
+	return x.Reply.SendJSON(http.StatusCreated, created)
 }
 
-func (g *Gateway) listHooks(x *exchange) error {
-	owner, err := x.hookOwner()
+func (s *state) listHooks(x *edge.Exchange) error {
+	owner, err := s.hookOwner(x)
 	if err != nil {
 		return err
 	}
-	return x.answer(http.StatusOK, g.hooks.List(owner))
+	return x.Reply.SendJSON(http.StatusOK, s.gateway.hooks.List(owner))
 }
 
-func (g *Gateway) unsubscribe(x *exchange) error {
-	owner, err := x.hookOwner()
+func (s *state) unsubscribe(x *edge.Exchange) error {
+	owner, err := s.hookOwner(x)
 	if err != nil {
 		return err
 	}
-	x.ctx.SetStatusCode(http.StatusNoContent)
-	return g.hooks.Unsubscribe(owner, x.pathValue("id"))
+	x.Reply.Status = http.StatusNoContent
+	return s.gateway.hooks.Unsubscribe(owner, x.PathValue("id"))
 }

@@ -9,24 +9,25 @@ import (
 	"reflect"
 	"time"
 
-	"github.com/rs/cors"
-
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/edge"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
 
-// state is all that one load produced. A request reads it once and keeps it to its end.
+// state is all that one load produced. Its methods are the gateway's own routes.
 type state struct {
-	*call.Pipeline
-	inputs      inputs
-	loadedAt    time.Time
-	cors        map[*rules.Group]*cors.Cors
-	documents   documents
-	certificate *tls.Certificate // or nil
-	log         *slog.Logger
+	gateway       *Gateway
+	inputs        inputs
+	config        *configs.Config
+	pipeline      *call.Pipeline
+	public, admin *edge.Site
+	loadedAt      time.Time
+	documents     documents
+	certificate   *tls.Certificate // or nil
+	log           *slog.Logger
 }
 
 // Check loads as New would and returns every error and warning. Rule files or
@@ -45,7 +46,7 @@ func Compile(options Options) (*configs.Config, *rules.Snapshot, error) {
 	if loaded == nil {
 		return nil, nil, found.Err()
 	}
-	return loaded.Config, loaded.Rules, nil
+	return loaded.config, loaded.pipeline.Rules, nil
 }
 
 // Reload loads the configuration and the rules now. If that fails, nothing changes.
@@ -87,17 +88,17 @@ func (g *Gateway) install(in inputs, found iostate.Diagnostics) error {
 	}
 	if previous != nil && previous.inputs.revision != nil && !in.same(previous.inputs) {
 		// These rules may have been served before, and have missed writes since.
-		next.EmptyCache()
+		next.pipeline.EmptyCache()
 	}
-	if next.Config.Enforce.Mode == configs.Auditing {
+	if next.config.Enforce.Mode == configs.Auditing {
 		next.log.Warn("AUDIT MODE: NOTHING IS BEING FILTERED. Every field goes in and comes out; GET /-/audit on the admin listener shows what the rules would do")
 	}
 	g.state.Store(next)
 	g.lastError.Store(nil)
 	if previous != nil {
-		g.services.Replies.SetMaxSize(int64(next.Config.Cache.MaxSize))
+		g.services.Replies.SetMaxSize(int64(next.config.Cache.MaxSize))
 		g.services.Metrics.Reloaded(true)
-		next.log.Info("reloaded", "revision", next.Revision)
+		next.log.Info("reloaded", "revision", next.pipeline.Revision)
 		g.warnOfRestart(next)
 	}
 	return nil
@@ -109,8 +110,10 @@ func (g *Gateway) warnOfRestart(next *state) {
 			next.log.Warn(key + " has changed, which needs a restart")
 		}
 	}
-	was, is := g.started, next.Config
+	was, is := g.started, next.config
 	check("listen", is.Listen != was.Listen)
+	check("h2c", is.H2C != was.H2C)
+	check("tls.http2", is.TLS.HTTP2 != was.TLS.HTTP2)
 	check("limits.headers", is.Limits.Headers != was.Limits.Headers)
 	check("admin.listen", is.Admin.Listen != was.Admin.Listen || is.Admin.TLS != was.Admin.TLS)
 	check("timeouts", is.Timeouts != was.Timeouts)
@@ -136,21 +139,24 @@ func (g *Gateway) build(in inputs, found iostate.Diagnostics) (*state, iostate.D
 	log := cmp.Or(g.options.Logger, newLogger(in.config.Log))
 	var previous *auth.Authenticator
 	if current := g.state.Load(); current != nil {
-		previous = current.Auth
+		previous = current.pipeline.Auth
 	}
 	authenticator, err := auth.New(in.config.Auth, previous, g.options.Now, log)
 	certificate, certErr := loadCertificate(in.config.TLS)
-	if err = errors.Join(err, certErr); err != nil {
+	if err := errors.Join(err, certErr); err != nil {
 		found = append(found, g.configError(err)...)
 	}
-	if found = found.Sorted(); found.Err() != nil {
+	found = found.Sorted()
+	if found.Err() != nil {
 		return nil, found
 	}
-	pipeline := &call.Pipeline{Services: g.services, Config: in.config, Rules: snapshot, Revision: in.revisionID(), Auth: authenticator}
-	if err := pipeline.Prepare(); err != nil {
+	pipeline, err := call.New(g.services, call.Load{Revision: in.revisionID(), Config: in.config, Rules: snapshot, Auth: authenticator})
+	if err != nil {
 		return nil, append(found, g.configError(err)...)
 	}
-	return &state{Pipeline: pipeline, inputs: in, loadedAt: g.options.Now().UTC(), cors: corsPolicies(snapshot), certificate: certificate, log: log}, found
+	s := &state{gateway: g, inputs: in, config: in.config, pipeline: pipeline, loadedAt: g.options.Now().UTC(), certificate: certificate, log: log}
+	s.public, s.admin = edge.NewSite(pipeline, s.publicRoutes()), edge.NewAdminSite(pipeline, s.adminRoutes())
+	return s, found
 }
 
 func newLogger(config configs.Log) *slog.Logger {

@@ -1,121 +1,87 @@
 package gateway
 
 import (
-	"encoding/json"
+	"bytes"
+	"maps"
 	"net/http"
-	"net/url"
-	"slices"
-	"strings"
 
-	"github.com/fasthttp/router"
-	"github.com/valyala/fasthttp"
-
-	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/edge"
 	"github.com/iogate/iogate/internal/input"
-	"github.com/iogate/iogate/internal/problem"
-	"github.com/iogate/iogate/internal/route"
+	"github.com/iogate/iogate/internal/lib/buffer"
+	"github.com/iogate/iogate/internal/observe/metrics"
 )
 
 // maxOwnBody bounds the small bodies that the gateway's own routes take.
 const maxOwnBody = 8 << 10
 
-var errNoRules = problem.Unavailable.New("this node has no rules yet; it is waiting for a revision in Redis")
-
-// ownRoutes is what the main listener serves under /-/.
-func (g *Gateway) ownRoutes() *router.Router {
-	routes := router.New()
-	addProbes(routes)
-	routes.POST("/-/authenticate", handler(authenticate))
-	routes.POST("/-/hooks", handler(g.subscribe))
-	routes.GET("/-/hooks", handler(g.listHooks))
-	routes.DELETE("/-/hooks/{id}", handler(g.unsubscribe))
-	addDocs(routes)
-	return routes
+// publicRoutes is what the main listener serves under /-/.
+func (s *state) publicRoutes() *edge.Routes {
+	routes := map[string]edge.Handler{
+		"GET /-/healthz":       healthy,
+		"GET /-/readyz":        s.ready,
+		"POST /-/authenticate": s.authenticate,
+		"POST /-/hooks":        s.subscribe,
+		"GET /-/hooks":         s.listHooks,
+		"DELETE /-/hooks/{id}": s.unsubscribe,
+	}
+	if s.config.Docs.Enabled {
+		maps.Copy(routes, s.docsRoutes())
+	}
+	return edge.NewRoutes(routes)
 }
 
-func addProbes(routes *router.Router) {
-	routes.GET("/-/healthz", handler(healthy))
-	routes.GET("/-/readyz", handler(ready))
-}
-
-// handler adapts a function to the router, which has no place for an error.
-func handler(handle func(*exchange) error) fasthttp.RequestHandler {
-	return func(ctx *fasthttp.RequestCtx) {
-		x := exchangeOf(ctx)
-		x.routeErr = handle(x)
-	}
-}
-
-// serveRoute uses only the router's lookup, so none of its redirects or automatic answers.
-func (x *exchange) serveRoute(routes *router.Router, path string) error {
-	path, method := strings.TrimSuffix(path, "/"), methodName(x.ctx.Method())
-	if method == http.MethodHead {
-		method = http.MethodGet
-	}
-	if found, _ := routes.Lookup(method, path, x.ctx); found != nil {
-		if x.client.Origin != nil {
-			if err := x.client.MayReach(x.group); err != nil {
-				return err
-			}
-		}
-		found(x.ctx)
-		return x.routeErr
-	}
-	allowed := slices.DeleteFunc([]string{"GET", "POST", "PUT", "DELETE"}, func(method string) bool {
-		handler, _ := routes.Lookup(method, path, nil)
-		return handler == nil
+// adminRoutes is what the admin listener serves.
+func (s *state) adminRoutes() *edge.Routes {
+	return edge.NewRoutes(map[string]edge.Handler{
+		"GET /-/healthz":         healthy,
+		"GET /-/readyz":          s.ready,
+		"GET /metrics":           s.showMetrics,
+		"GET /-/rules":           s.forAdmins(s.showRules),
+		"GET /-/rules/history":   s.forAdmins(s.showHistory),
+		"POST /-/rules/rollback": s.forAdmins(s.rollBack),
+		"PUT /-/rules/{name}":    s.forAdmins(s.putRules),
+		"DELETE /-/rules/{name}": s.forAdmins(s.deleteRules),
+		"GET /-/nodes":           s.forAdmins(s.showNodes),
+		"GET /-/audit":           s.forAdmins(s.showAudit),
 	})
-	switch {
-	case len(allowed) == 0:
-		return route.ErrNoSuchURL
-	case x.isPreflight():
-		return x.preflight(strings.Join(allowed, ", "))
-	}
-	return call.WrongMethod(method, strings.Join(allowed, ", "))
 }
 
-// answer replies with the gateway's own JSON.
-func (x *exchange) answer(status int, value any) error {
-	body, err := json.Marshal(value)
-	x.send(status, input.JSON, append(body, '\n'))
-	return err
-}
-
-func (x *exchange) send(status int, contentType string, body []byte) {
-	x.ctx.SetStatusCode(status)
-	x.ctx.SetContentType(contentType)
-	x.ctx.Response.Header.Set("Cache-Control", "private, no-store")
-	x.ctx.Response.SetBodyRaw(body)
-}
-
-func healthy(x *exchange) error {
-	x.routine = true
-	return x.answer(http.StatusOK, struct {
+func healthy(x *edge.Exchange) error {
+	x.Routine = true
+	return x.Reply.SendJSON(http.StatusOK, struct {
 		Status string `json:"status"`
 	}{"ok"})
 }
 
-func ready(x *exchange) error {
-	if x.Revision == "" {
-		return errNoRules
+func (s *state) ready(x *edge.Exchange) error {
+	if s.pipeline.Revision == "" {
+		return edge.ErrNoRules
 	}
 	return healthy(x)
 }
 
-// pathValue returns a parameter of the route, decoded.
-func (x *exchange) pathValue(name string) string {
-	raw, _ := x.ctx.UserValue(name).(string)
-	if value, err := url.PathUnescape(raw); err == nil {
-		return value
-	}
-	return raw
+func (s *state) showMetrics(x *edge.Exchange) error {
+	var text bytes.Buffer
+	err := s.pipeline.Services.Metrics.Write(&text)
+	x.Routine = true
+	x.Reply.Send(http.StatusOK, metrics.ContentType, text.Bytes())
+	return err
 }
 
-func (x *exchange) queryValue(name string) string { return string(x.ctx.QueryArgs().Peek(name)) }
+func (g *Gateway) readings() metrics.Readings {
+	r := metrics.Readings{
+		InFlight: g.services.InFlight.Load(), Buffered: buffer.Held(), LoadFailing: g.lastError.Load() != nil, Upstreams: g.services.HostsUp(),
+		HooksDelivered: g.hooks.Delivered.Load(), HooksFailed: g.hooks.Failed.Load(), HooksLost: g.hooks.Lost.Load(),
+	}
+	if g.redis != nil {
+		r.RedisUp = new(g.redis.Up())
+	}
+	return r
+}
 
 // receiveObject reads the small JSON body of one of the gateway's own routes. None is {}.
-func (x *exchange) receiveObject(into any) error {
-	body, err := x.receiveBody(maxOwnBody)
+func receiveObject(x *edge.Exchange, into any) error {
+	body, err := x.ReadBody(maxOwnBody)
 	if err != nil || len(body) == 0 {
 		return err
 	}

@@ -4,7 +4,6 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
-	"net"
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/source"
@@ -22,13 +21,4 @@ func loadCertificate(config configs.TLS) (*tls.Certificate, error) {
 	}
 	pair, err := tls.X509KeyPair(source.Decode(cert), source.Decode(key))
 	return &pair, err
-}
-
-// secure gives each new connection the certificate of the latest load.
-func (g *Gateway) secure(listener net.Listener) net.Listener {
-	return tls.NewListener(listener, &tls.Config{
-		MinVersion:     tls.VersionTLS12,
-		NextProtos:     []string{"http/1.1"},
-		GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return g.state.Load().certificate, nil },
-	})
 }

@@ -55,7 +55,7 @@ func (h *host) probe() error {
 		return nil
 	}
 	var resp Response
-	if err := resp.exchange(c, "", &Request{Method: "GET", Target: []byte(h.healthPath)}, deadline); err != nil {
+	if err := resp.exchange(context.Background(), c, "", &Request{Method: "GET", Target: []byte(h.healthPath)}, now, deadline); err != nil {
 		return err
 	}
 	defer resp.Close()

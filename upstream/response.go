@@ -3,6 +3,7 @@ package upstream
 import (
 	"bufio"
 	"cmp"
+	"context"
 	"errors"
 	"io"
 	"net"
@@ -39,6 +40,7 @@ type Response struct {
 	message  fasthttp.Response
 	conn     *conn
 	sender   *sender // nil unless the request is large
+	watch    watch
 	reader   *bufio.Reader
 	body     *buffer.Buffer
 	length   int
@@ -53,10 +55,10 @@ func (r *Response) Header() *fasthttp.ResponseHeader { return &r.message.Header 
 // Length returns the length of the body, or a negative number if only its end will tell.
 func (r *Response) Length() int { return r.length }
 
-func (r *Response) exchange(c *conn, base string, req *Request, deadline time.Time) error {
+func (r *Response) exchange(ctx context.Context, c *conn, base string, req *Request, now, deadline time.Time) error {
 	r.conn, r.reader = c, readers.Get().(*bufio.Reader)
-	r.reader.Reset(c.Conn)
-	_ = c.SetDeadline(deadline) // on a closed connection the write fails too
+	r.watch.begin(ctx, c, req, now, deadline)
+	r.reader.Reset(&r.watch)
 
 	// A backend may refuse a body and hang up before it is all written. Its answer still counts.
 	var writeErr error
@@ -158,7 +160,10 @@ func (r *Response) ReadAll(limit int) (body []byte, err error) {
 }
 
 // Unbound lifts the timeout, for a body that streams for as long as it likes.
-func (r *Response) Unbound() { r.setReadDeadline(time.Time{}) }
+func (r *Response) Unbound() {
+	r.watch.waiting = false // whoever streams it calls Abort
+	r.setReadDeadline(time.Time{})
+}
 
 // Abort makes Read fail. Unlike the other methods, it may be called while Read waits.
 func (r *Response) Abort() { r.setReadDeadline(time.Now()) }
@@ -209,7 +214,7 @@ func (r *Response) Close() {
 		r.last = r.last || r.sender.err != nil
 	}
 	// Bytes beyond the reply's length would be taken for the next caller's reply.
-	r.conn.release(r.finished && !r.last && r.reader.Buffered() == 0)
+	r.conn.release(r.watch.end() && r.finished && !r.last && r.reader.Buffered() == 0)
 	r.message.Reset()
 	r.reader.Reset(nil)
 	readers.Put(r.reader)

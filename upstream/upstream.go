@@ -81,6 +81,12 @@ type member struct {
 // caller closes. A host that takes no connection is passed over. A GET or HEAD
 // is sent again once if its connection broke, and never after a timeout.
 func (b *Backend) Send(req *Request, resp *Response) error {
+	return b.SendContext(context.Background(), req, resp)
+}
+
+// SendContext is Send for a request that is given up when ctx ends: its connection is closed,
+// and Send or the reading of the body fails. A reply that comes at once never looks at ctx.
+func (b *Backend) SendContext(ctx context.Context, req *Request, resp *Response) error {
 	now := time.Now()
 	deadline := now.Add(req.Timeout)
 	fresh := false
@@ -89,7 +95,10 @@ func (b *Backend) Send(req *Request, resp *Response) error {
 		if err != nil {
 			return err
 		}
-		err = resp.exchange(c, m.base, req, deadline)
+		err = resp.exchange(ctx, c, m.base, req, now, deadline)
+		if err != nil && ctx.Err() != nil {
+			return ctx.Err() // which says nothing of the host
+		}
 		if m.noteCall(err); err == nil {
 			return nil
 		}

@@ -7,39 +7,61 @@ import (
 	"time"
 
 	"github.com/iogate/iogate/internal/auth"
+	"github.com/iogate/iogate/internal/policy"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/rules"
 )
 
 var verbs = [...]string{rules.Call: "call", rules.Batch: "batch", rules.Chain: "chain", rules.Hook: "subscribe to"}
 
-// Admit decides whether the caller may make a resolved call at all.
-func (p *Pipeline) Admit(c *Call) error {
-	action := c.Action
-	if !action.Answers(c.Method) {
-		return WrongMethod(c.Method, action.Allow())
+// Admitted is a call that its caller may make at all.
+type Admitted struct {
+	pipeline *Pipeline
+	request  Request
+	policy   policy.Policy
+	audited  bool // the policy has no lists, and what they would do is counted
+}
+
+// Pipeline returns the pipeline that admitted the call.
+func (a Admitted) Pipeline() *Pipeline { return a.pipeline }
+
+// Request returns what was admitted.
+func (a Admitted) Request() Request { return a.request }
+
+// Policy returns what the caller may send and see.
+func (a Admitted) Policy() policy.Policy { return a.policy }
+
+// Admit decides whether the caller may make the call at all.
+func (p *Pipeline) Admit(request Request) (Admitted, error) {
+	action := request.Target.Action
+	if !action.Answers(request.Method) {
+		return Admitted{}, problem.WrongMethod(request.Method, action.Allow())
 	}
-	if version := action.Version; version.Deprecation != nil && version.Gone(p.Now()) {
-		return gone(version)
+	if version := action.Version; version.Deprecation != nil && version.Gone(p.Services.Now()) {
+		return Admitted{}, gone(version)
 	}
-	if err := c.Client.MayReach(action.Version.Controller.Group); err != nil {
-		return err
+	if err := request.Client.MayReach(action.Version.Controller.Group); err != nil {
+		return Admitted{}, err
 	}
-	caller, err := p.Identify(c.Client)
+	caller, err := request.Client.Identify(p.Auth)
 	if err != nil {
-		return err
+		return Admitted{}, err
 	}
-	view := action.View(caller.Roles)
-	switch {
-	case view.Permits(c.Kind):
-		if c.View = view; p.auditMode {
-			c.View = unlisted(view)
-		}
-		return nil
-	case caller == auth.Anonymous:
-		return problem.Unauthenticated.New("you need credentials to %s %s", verbs[c.Kind], c.Target)
+	bound := p.Policies.Bind(action, caller.Roles)
+	if !bound.View().Permits(request.Kind) {
+		return Admitted{}, notPermitted(caller, verbs[request.Kind]+" "+request.Target.String())
 	}
-	return problem.Forbidden.New("none of your roles may %s %s", verbs[c.Kind], c.Target)
+	if p.auditing {
+		bound = bound.Unlisted()
+	}
+	return Admitted{pipeline: p, request: request, policy: bound, audited: p.auditing}, nil
+}
+
+func notPermitted(caller *auth.Caller, deed string) error {
+	if caller == auth.Anonymous {
+		return problem.Unauthenticated.New("you need credentials to %s", deed)
+	}
+	return problem.Forbidden.New("none of your roles may %s", deed)
 }
 
 // AdmitSteps refuses a client who could make no step at all, before the body that names the steps is read.
@@ -60,7 +82,7 @@ func (p *Pipeline) AdmitSteps(client *Client, app *rules.App) error {
 	if reached == nil && unreached != nil {
 		return unreached
 	}
-	caller, err := p.Identify(client)
+	caller, err := client.Identify(p.Auth)
 	if err != nil {
 		return err
 	}
@@ -70,10 +92,7 @@ func (p *Pipeline) AdmitSteps(client *Client, app *rules.App) error {
 			return nil
 		}
 	}
-	if caller == auth.Anonymous {
-		return problem.Unauthenticated.New("you need credentials to chain any action")
-	}
-	return problem.Forbidden.New("none of your roles may chain any action")
+	return notPermitted(caller, "chain any action")
 }
 
 func actionsByGroup(app *rules.App) map[*rules.Group][]*rules.Action {
@@ -86,13 +105,6 @@ func actionsByGroup(app *rules.App) map[*rules.Group][]*rules.Action {
 	return byGroup
 }
 
-// WrongMethod is the refusal of a method that is not among those allowed.
-func WrongMethod(method, allow string) error {
-	refusal := problem.MethodNotAllowed.New("this URL takes %s, not %s", allow, problem.Clip(method))
-	refusal.Allow = allow
-	return refusal
-}
-
 func gone(version *rules.Version) error {
 	detail := fmt.Sprintf("version %d of %s ended on %s; the stable version is %d",
 		version.Number, version.Controller.Name, version.Deprecation.Date.Format(time.DateOnly), version.Controller.Stable.Number)
@@ -103,18 +115,18 @@ func gone(version *rules.Version) error {
 }
 
 // Identify returns who the client is. Its credentials are verified once, however many calls it makes.
-func (p *Pipeline) Identify(client *Client) (*auth.Caller, error) {
-	if client.Caller != nil {
-		return client.Caller, nil
+func (c *Client) Identify(authenticator *auth.Authenticator) (*auth.Caller, error) {
+	if c.Caller != nil {
+		return c.Caller, nil
 	}
-	if client.twoCredentials {
+	if c.twoCredentials {
 		return nil, problem.Unauthenticated.New("the request has two Authorization or two X-API-Key headers")
 	}
-	caller, err := p.Auth.Identify(auth.Credentials{Authorization: client.authorization, APIKey: client.apiKey, Address: client.Address})
+	caller, err := authenticator.Identify(auth.Credentials{Authorization: c.authorization, APIKey: c.apiKey, Address: c.Address})
 	if err != nil {
 		return nil, AuthProblem(err)
 	}
-	client.Caller = caller
+	c.Caller = caller
 	return caller, nil
 }
 

@@ -1,73 +1,54 @@
 package call
 
 import (
-	"strings"
-
-	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/input"
-	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/observe/audit"
+	"github.com/iogate/iogate/internal/policy"
 	"github.com/iogate/iogate/internal/problem"
-	"github.com/iogate/iogate/rules"
 )
 
-// unlisted returns the view without its field lists. It has no fingerprint, so
-// that nothing cached or tagged through it can be served where the lists apply.
-func unlisted(view *rules.View) *rules.View {
-	open := *view
-	open.Request, open.Response, open.Fingerprint = filter.Everything, filter.Everything, [viewLength]byte{}
-	return &open
+// enforced returns the policy that an audited call would have had.
+func (a *Admitted) enforced() policy.Policy {
+	return a.pipeline.Policies.Bind(a.request.Target.Action, a.request.Client.Caller.Roles)
 }
 
-// ruled returns the view that an audited call would have had.
-func (c *Call) ruled() *rules.View { return c.Action.View(c.Client.Caller.Roles) }
-
-func (p *Pipeline) auditing(c *Call) bool { return p.auditMode && c.View.Request == filter.Everything }
-
-func (p *Pipeline) count(c *Call, in, outcome, field string) {
-	p.Audit.Count(audit.Finding{
-		App: c.App.Name, Action: c.String(), Version: c.Action.Version.Number, Roles: c.View.RoleList, In: in, Outcome: outcome, Field: field,
+func (a *Admitted) countFinding(in, outcome, field string) {
+	target := a.request.Target
+	a.pipeline.Services.Audit.Count(audit.Finding{
+		App: target.App.Name, Action: target.String(), Version: target.Action.Version.Number, Roles: a.policy.View().RoleList,
+		In: in, Outcome: outcome, Field: field,
 	})
 }
 
-// auditRequest counts what the rules would refuse, and returns rules that refuse none of it.
-func (p *Pipeline) auditRequest(c *Call, against input.Rules) input.Rules {
-	if c.Pending == nil {
-		var trial input.Checked
-		strict := against
-		strict.Fields, strict.Visible, strict.Strip = c.ruled().Request, c.ruled().Response, false
-		in := c.Input
-		check := func() error { return trial.Check(in, strict) }
-		if in.Stream != nil {
-			check = func() error { return trial.CheckHead(in, strict, true) } // an upload can be read only once
-		}
-		if err := check(); err != nil && problem.From(err).Code == problem.UnsupportedMediaType.Code {
-			p.count(c, "request", problem.UnsupportedMediaType.Code, "")
-		}
-		for kind, field := range trial.Faults() {
-			p.count(c, "request", kind.Code, field)
-		}
-	}
+// auditRequest counts what the rules would refuse, and changes them so that they refuse none of it.
+func (a *Admitted) auditRequest(given input.Request, against *input.Rules) {
+	strict, view := *against, a.enforced().View()
 	against.Types, against.Required, against.Names = nil, nil, nil
-	return against
+	if against.Pending != nil {
+		return // it is counted when it has its values
+	}
+	strict.Fields, strict.Visible, strict.Strip = view.Request, view.Response, false
+	var trial input.Checked
+	var err error
+	if given.Stream == nil {
+		err = trial.Check(given, strict)
+	} else {
+		err = trial.CheckHead(given, strict, true) // an upload can be read only once
+	}
+	if err != nil && problem.From(err).Code == problem.UnsupportedMediaType.Code {
+		a.countFinding("request", problem.UnsupportedMediaType.Code, "")
+	}
+	for kind, field := range trial.Faults() {
+		a.countFinding("request", kind.Code, field)
+	}
 }
 
-// auditsBody reports whether a reply must be held, to see what would be removed from it.
-func (p *Pipeline) auditsBody(c *Call, status int) bool {
-	mediaType, _, _ := strings.Cut(strings.ToLower(string(c.reply.Header().ContentType())), ";")
-	return p.auditMode && status/100 == 2 && input.IsJSON(strings.TrimSpace(mediaType))
-}
-
-func (p *Pipeline) auditReply(c *Call, whole []byte) {
-	grant := c.ruled().Response
-	if len(whole) == 0 || grant == filter.Everything {
-		return
+func (a *Admitted) auditReply(document policy.Document) {
+	removed, unfilterable := a.enforced().Audit(document)
+	if unfilterable {
+		a.countFinding("response", audit.Unfilterable, "")
 	}
-	document, err := rawjson.Parse(whole, p.Config.Limits.Depth)
-	if grant != nil && (err != nil || document.Kind().Scalar()) {
-		p.count(c, "response", audit.Unfilterable, "")
-	}
-	for _, field := range audit.Hidden(document, grant) {
-		p.count(c, "response", audit.Removed, field)
+	for _, field := range removed {
+		a.countFinding("response", audit.Removed, field)
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/iogate/iogate/cache"
 	"github.com/iogate/iogate/configs"
@@ -23,25 +24,25 @@ type backends struct {
 	nesting      configs.Nesting
 }
 
-func (p *Pipeline) prepareBackends() error {
-	p.backends = map[string]backends{}
-	for name, app := range p.Config.Apps {
-		if p.Mock {
+func (s *Services) connect(apps map[string]configs.App) (map[string]backends, error) {
+	byApp := map[string]backends{}
+	for name, app := range apps {
+		if s.Mock {
 			app = configs.App{Upstream: configs.URLs{{Scheme: "http", Host: "mock"}}, Nesting: app.Nesting}
 		}
 		settings, err := tlsSettings(app.TLS)
 		if err != nil {
-			return fmt.Errorf("apps.%s.tls: %w", name, err)
+			return nil, fmt.Errorf("apps.%s.tls: %w", name, err)
 		}
 		own := backends{byController: map[string]*upstream.Backend{}, nesting: app.Nesting}
 		for controller, urls := range app.Controllers {
-			own.byController[controller] = p.Pools.Backend(urls, settings)
+			own.byController[controller] = s.pools.Backend(urls, settings)
 		}
 		settings.HealthPath = app.HealthPath
-		own.main = p.Pools.Backend(app.Upstream, settings)
-		p.backends[name] = own
+		own.main = s.pools.Backend(app.Upstream, settings)
+		byApp[name] = own
 	}
-	return nil
+	return byApp, nil
 }
 
 func tlsSettings(config configs.UpstreamTLS) (upstream.Settings, error) {
@@ -73,24 +74,42 @@ func tlsSettings(config configs.UpstreamTLS) (upstream.Settings, error) {
 	return settings, err
 }
 
-func (p *Pipeline) backend(c *Call) *upstream.Backend {
-	app := p.backends[c.App.Name]
-	return cmp.Or(app.byController[c.Action.Version.Controller.Name], app.main)
+func (a *Admitted) backend() *upstream.Backend {
+	target := a.request.Target
+	app := a.pipeline.backends[target.App.Name]
+	return cmp.Or(app.byController[target.Controller().Name], app.main)
 }
 
-// Backends returns every backend of every app.
-func (p *Pipeline) Backends() (all []*upstream.Backend) {
-	for _, app := range p.backends {
+func (s *Services) allBackends() (all []*upstream.Backend) {
+	for _, app := range s.Current().backends {
 		all = slices.AppendSeq(append(all, app.main), maps.Values(app.byController))
 	}
 	return all
 }
 
-// Probe probes every backend once.
-func (p *Pipeline) Probe(ctx context.Context) {
-	var probes sync.WaitGroup
-	for _, backend := range p.Backends() {
-		probes.Go(func() { backend.Probe(ctx) })
+// HostsUp says of each host of every backend whether it is up.
+func (s *Services) HostsUp() map[string]bool {
+	up := map[string]bool{}
+	for _, backend := range s.allBackends() {
+		for _, host := range backend.Health() {
+			earlier, seen := up[host.Address]
+			up[host.Address] = host.Up && (earlier || !seen)
+		}
 	}
-	probes.Wait()
+	return up
+}
+
+// WatchHosts probes the backends' hosts until ctx ends.
+func (s *Services) WatchHosts(ctx context.Context) {
+	for tick := time.Tick(upstream.ProbeInterval); ctx.Err() == nil; {
+		var probes sync.WaitGroup
+		for _, backend := range s.allBackends() {
+			probes.Go(func() { backend.Probe(ctx) })
+		}
+		probes.Wait()
+		select {
+		case <-ctx.Done():
+		case <-tick:
+		}
+	}
 }

@@ -2,6 +2,7 @@ package call
 
 import (
 	"bytes"
+	"context"
 	"net"
 	"net/http"
 	"slices"
@@ -35,74 +36,73 @@ func (p *Pipeline) EmptyCache() {
 		names = append(names, name)
 	}
 	if names != nil {
-		p.Replies.Empty(names...)
+		p.Services.Replies.Empty(names...)
 	}
 }
 
 // cacheable leaves out a call with cookies: they may say who is calling, and the gateway cannot read them.
 // Subscribers need a fresh reply, since a cached one holds only the caller's fields.
-func (c *Call) cacheable() bool {
-	return c.Action.Rule.Cached && c.reads() && !c.Client.hasCookies && c.subscribers == nil && c.request.Stream == nil
+func (d *delivery) cacheable() bool {
+	request := &d.call.admitted.request
+	return request.Target.Action.Rule.Cached && !request.Writes() && !request.Client.hasCookies && d.subscribers == nil && d.call.request.Stream == nil
 }
 
-func (p *Pipeline) fetchCached(c *Call) (err error) {
-	cached := p.Replies.Fetch(c.Action.Version.Controller.Name, p.cacheKey(c), p.Config.Cache.TTL, func() string {
-		if err = p.fetch(c); err != nil || !c.storable() {
+// fetchCached is not given up when its caller leaves, since others may be waiting for the same reply.
+func (d *delivery) fetchCached() (err error) {
+	p, controller := d.call.admitted.pipeline, d.call.admitted.request.Target.Controller()
+	cached := p.Services.Replies.Fetch(controller.Name, d.call.cacheKey(), p.Config.Cache.TTL, func() string {
+		if err = d.fetch(context.Background()); err != nil || !d.storable() {
 			return ""
 		}
-		return c.encodeReply()
+		return d.encode()
 	})
-	if p.Metrics.LookedUp(cached != ""); cached != "" {
-		c.decodeReply(cached)
-		c.CacheHit = true
+	p.Services.Metrics.LookedUp(cached != "")
+	if cached != "" {
+		d.decode(cached)
 	}
 	return err
 }
 
 // cacheKey covers all that the backend is told, but for what differs with every call.
-func (p *Pipeline) cacheKey(c *Call) string {
-	host, _, err := net.SplitHostPort(string(c.Client.host)) // nodes may differ by port
+func (o *outgoing) cacheKey() string {
+	a := &o.admitted
+	client, target := a.request.Client, a.request.Target
+	host, _, err := net.SplitHostPort(string(client.host)) // nodes may differ by port
 	if err != nil {
-		host = string(c.Client.host)
+		host = string(client.host)
 	}
 	parts := append(make([]string, 0, 32),
-		host, c.who()[0], c.View.RoleList, string(c.View.Fingerprint[:]), p.Revision, c.Root(), c.String(), strconv.Itoa(c.Action.Version.Number),
-		c.request.Method, string(c.request.Target), c.checked.ContentType, string(c.request.Body), strconv.FormatBool(c.verbatim()))
-	for _, f := range c.Client.fields {
-		if f.use == pass || f.use == authorization || f.use == apiKey || f.use == origin || f.use == acceptEncoding && c.verbatim() {
-			parts = append(parts, string(f.name), string(f.value))
+		host, client.who()[0], a.policy.View().RoleList, string(a.policy.Fingerprint()), a.pipeline.Revision,
+		target.Root(), target.String(), strconv.Itoa(target.Action.Version.Number),
+		o.request.Method, string(o.request.Target), o.fields.ContentType, string(o.request.Body), strconv.FormatBool(o.untouched()))
+	for _, f := range client.fields {
+		if f.use == pass || f.use == authorization || f.use == apiKey || f.use == origin || f.use == acceptEncoding && o.untouched() {
+			parts = append(parts, string(f.Name), string(f.Value))
 		}
 	}
 	return cache.Digest(parts...)
 }
 
-func (c *Call) storable() bool {
-	if c.Out.StatusCode() != http.StatusOK || c.Streams || c.request.Method == "HEAD" {
-		return false
-	}
-	for name, value := range c.Out.Header.All() {
-		if string(name) == "Set-Cookie" || string(name) == "Cache-Control" && bytes.Contains(bytes.ToLower(value), []byte("no-store")) {
-			return false
-		}
-	}
-	return true
+func (d *delivery) storable() bool {
+	r := &d.reply
+	return r.Status == http.StatusOK && r.Stream == nil && d.call.request.Method != "HEAD" &&
+		r.Header.Get("Set-Cookie") == nil && !bytes.Contains(bytes.ToLower(r.Header.Get("Cache-Control")), []byte("no-store"))
 }
 
-// encodeReply writes the filtered reply as header lines, an empty line and the body.
-func (c *Call) encodeReply() string {
+// encode writes the filtered reply as header lines, an empty line and the body.
+func (d *delivery) encode() string {
 	var lines upstream.Header
-	for name, value := range c.Out.Header.All() {
-		lines = upstream.AddHeader(lines, name, value)
+	for _, f := range d.reply.Header.Fields {
+		lines = upstream.AddHeader(lines, f.Name, f.Value)
 	}
-	return string(lines) + "\r\n" + string(c.Out.Body())
+	return string(lines) + "\r\n" + string(d.reply.Body)
 }
 
-func (c *Call) decodeReply(stored string) {
+func (d *delivery) decode(stored string) {
 	lines, body, _ := strings.Cut(stored, "\r\n\r\n")
 	for line := range strings.SplitSeq(lines, "\r\n") {
 		name, value, _ := strings.Cut(line, ": ")
-		c.Out.Header.Add(name, value)
+		d.reply.Header.Add(name, value)
 	}
-	c.Out.SetStatusCode(http.StatusOK)
-	c.Out.SetBodyRaw(append(c.room(len(body)), body...))
+	d.reply.Status, d.reply.Body, d.reply.CacheHit = http.StatusOK, append(d.buffer(len(body)), body...), true
 }

@@ -1,106 +1,180 @@
 package call
 
 import (
+	"io"
+
 	"github.com/iogate/iogate/configs"
-	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/iostate"
 )
 
 // maxHeldUpload bounds a body that UPLOAD allows and that must be held whole to be checked.
 const maxHeldUpload = 256 << 20
 
-// Check holds an admitted call's request to the caller's list, and builds what the backend is sent.
-func (p *Pipeline) Check(c *Call) error {
-	c.passed = false
-	against := p.rulesFor(c)
-	if c.Source != nil {
-		if err := p.receive(c, against); err != nil {
-			return err
-		}
-	}
-	if p.auditing(c) {
-		against = p.auditRequest(c, against)
-	}
-	defer func() {
-		if c.Input.Stream == nil {
-			c.checked.Forget()
-		}
-	}()
-	if err := c.checked.Check(c.Input, against); err != nil {
-		return err
-	}
-	return p.buildRequest(c)
+// Input is what a call carries.
+type Input struct {
+	input.Request
+
+	// Source is the body of a plain call, if it has one.
+	Source Source
+	// Fields is a JSON object with the fields of an inner call, beside those of Request.
+	Fields rawjson.Value
+
+	// Reshaped says that the caller gets another body than the backend sends, so that even "*" must be JSON.
+	Reshaped bool
+	// Strict says that the gateway chose the fields, so that one which is not granted is refused and never stripped.
+	Strict bool
 }
 
-func (p *Pipeline) rulesFor(c *Call) input.Rules {
-	rule := c.Action.Rule
+// Source is the body of an HTTP request, not yet read. Reading fails past limit bytes.
+type Source interface {
+	ReadAll(limit int) ([]byte, error)
+	// Open returns the body as it comes, and its length, which is negative if it is not known.
+	Open(limit int) (io.Reader, int, error)
+	// Interrupt makes that reader fail, from any goroutine.
+	Interrupt()
+	// Length returns the length as it is sent, or a negative number if that is not known.
+	Length() int
+	// Small reports whether the body is known to be so short that streaming it would gain nothing.
+	Small() bool
+	// Arrived reports whether the body can be read without waiting for the caller.
+	Arrived() bool
+}
+
+// Checked is a call that has passed every check, and can be sent. It is valid until its client is released.
+type Checked struct{ call *outgoing }
+
+// Draft is a call whose request has passed the check, but which is not counted yet.
+type Draft struct{ uncounted *outgoing }
+
+// Check holds the request to the caller's list, and builds what the backend is sent.
+func (c Counted) Check(in *Input) (Checked, error) {
+	out, err := c.admitted.check(in, nil)
+	return Checked{out}, err
+}
+
+// Draft is Check for a call that is counted afterwards, by CountAll.
+func (a Admitted) Draft(in *Input) (Draft, error) {
+	out, err := a.check(in, nil)
+	return Draft{out}, err
+}
+
+// Rehearse refuses what Check will refuse, whatever values the pending fields get. They have stand-ins now.
+func (a Admitted) Rehearse(in *Input, pending []string) error {
+	_, err := a.check(in, pending)
+	return err
+}
+
+// Size returns the bytes of the target and the body that the backend is sent, and 0 if the check failed.
+func (c Checked) Size() int { return c.call.size() }
+
+// Size is Checked.Size.
+func (d Draft) Size() int { return d.uncounted.size() }
+
+// check returns nil unless the request has passed, with every value in it.
+func (a *Admitted) check(in *Input, pending []string) (*outgoing, error) {
+	out := newOutgoing(a, in)
+	if err := out.check(in, pending); err != nil || pending != nil {
+		out.release()
+		return nil, err
+	}
+	client := a.request.Client
+	client.calls = append(client.calls, out)
+	return out, nil
+}
+
+func (o *outgoing) check(in *Input, pending []string) (err error) {
+	a := &o.admitted
+	given, against := in.Request, o.rules(in.Strict)
+	against.Pending = pending
+	if !a.request.plain() {
+		given, err = a.withFields(in)
+	} else if in.Source != nil {
+		err = o.receive(&given, in.Source, &against)
+	}
+	if err != nil {
+		return err
+	}
+	if a.audited {
+		a.auditRequest(given, &against)
+	}
+	if err := o.fields.Check(given, against); err != nil {
+		return err
+	}
+	return o.build(given.Stream != nil)
+}
+
+// rules returns what the request is held to.
+func (o *outgoing) rules(strict bool) input.Rules {
+	a := &o.admitted
+	p, target, view := a.pipeline, a.request.Target, a.policy.View()
+	rule, config := target.Action.Rule, p.Config
 	against := input.Rules{
-		Fields:        c.View.Request,
-		Visible:       c.View.Response,
+		Fields:        view.Request,
+		Visible:       view.Response,
+		Names:         p.actionNames.Get(target, func() *input.Names { return p.namesOf(target) }),
 		Required:      rule.Required,
 		Defaults:      rule.Defaults.Request,
-		Method:        c.Method,
-		BackendMethod: c.backendMethod(),
-		AlwaysAllow:   p.Config.AlwaysAllow,
-		Strip:         p.Config.Enforce.UnknownFields == configs.Strip && !c.Whole,
-		Depth:         p.Config.Limits.Depth,
-		MaxBody:       int(p.Config.Limits.RequestBody),
-		Pending:       c.Pending,
+		Method:        a.request.Method,
+		BackendMethod: o.request.Method,
+		AlwaysAllow:   config.AlwaysAllow,
+		Nesting:       p.backends[target.App.Name].nesting,
+		Strip:         config.Enforce.UnknownFields == configs.Strip && !strict,
+		Depth:         config.Limits.Depth,
+		MaxBody:       int(config.Limits.RequestBody),
 	}
-	against.Nesting = p.backends[c.App.Name].nesting
-	against.Names = p.actionNames.Get(c.Target, func() *input.Names {
-		version := c.Action.Version
-		names := p.versionNames.Get(version, func() *input.NameTree { return input.VersionNames(version) })
-		return input.NewNames(rule, names, against.Nesting)
-	})
 	if upload := int(rule.Upload); upload > 0 {
 		against.MaxBody = min(upload, max(against.MaxBody, maxHeldUpload))
 	}
-	if p.Config.Enforce.Types {
-		against.Types = c.Action.Version.Types
+	if config.Enforce.Types {
+		against.Types = target.Action.Version.Types
 	}
-	if rule.Paging != nil && c.View.Response != filter.Everything {
+	if rule.Paging != nil && !a.policy.ShowsAll() {
 		against.Sortable = func(field iostate.Path) bool {
-			sortable, _ := c.Sortable(field)
+			sortable, _ := a.policy.Sortable(field)
 			return sortable
 		}
 	}
 	return against
 }
 
-// Sortable reports whether the caller is known to see a field whole, and whether
-// the way to it leads through a "*". Under a list such as ["*", "-pin"], refusing
-// pin alone would show that it exists, so there only what VALUES describes is known.
-func (c *Call) Sortable(field iostate.Path) (sortable, throughWildcard bool) {
-	grant := c.View.Response
-	for _, step := range field {
-		if grant != filter.Everything && grant.Others() != nil && !grant.Names(step.Name) {
-			throughWildcard = true
-		}
-		grant = grant.Member(step.Name)
-	}
-	described := c.Action.Version.Rule.Values[field.Escaped()] != nil
-	return grant == filter.Everything && (!throughWildcard || described), throughWildcard
+func (p *Pipeline) namesOf(target route.Target) *input.Names {
+	version := target.Action.Version
+	names := p.versionNames.Get(version, func() *input.NameTree { return input.VersionNames(version) })
+	return input.NewNames(target.Action.Rule, names, p.backends[target.App.Name].nesting)
 }
 
-func (p *Pipeline) receive(c *Call, against input.Rules) (err error) {
-	limit, upload := against.MaxBody, int(c.Action.Rule.Upload)
-	streams := upload > 0 && !c.reads() && input.Streams(c.Input.ContentType) && !c.Source.Small()
+// withFields returns the request of an inner call, with its fields where its method takes them.
+func (a *Admitted) withFields(in *Input) (input.Request, error) {
+	limits := &a.pipeline.Config.Limits
+	if len(in.Fields) > int(limits.RequestBody) {
+		return input.Request{}, problem.BodyTooLarge.New("the fields are over the limit of %v", limits.RequestBody)
+	}
+	return in.WithFields(a.request.Method, in.Fields, int(limits.Headers))
+}
+
+// receive gives the request its body: held whole, or as a stream if UPLOAD allows that.
+func (o *outgoing) receive(given *input.Request, source Source, against *input.Rules) (err error) {
+	request := &o.admitted.request
+	limit, upload := against.MaxBody, int(request.Target.Action.Rule.Upload)
+	streams := upload > 0 && request.Writes() && input.Streams(given.ContentType) && !source.Small()
 	if streams {
 		limit = upload
 	}
 	// What the head decides is answered without waiting for the body. A length past the limit is the Source's to refuse.
-	if length := c.Source.Length(); !c.Source.Arrived() && length <= limit && !p.auditing(c) {
-		if err := c.checked.CheckHead(c.Input, against, length > 0 && c.Input.ContentType != ""); err != nil {
+	if length := source.Length(); !source.Arrived() && length <= limit && !o.admitted.audited {
+		if err := o.fields.CheckHead(*given, *against, length > 0 && given.ContentType != ""); err != nil {
 			return err
 		}
 	}
 	if streams {
-		c.request.Interrupt = c.Source.Interrupt
-		c.Input.Stream, c.Input.StreamLength, err = c.Source.Open(limit)
+		o.request.Interrupt = source.Interrupt
+		given.Stream, given.StreamLength, err = source.Open(limit)
 		return err
 	}
-	c.Input.Body, err = c.Source.ReadAll(limit)
+	given.Body, err = source.ReadAll(limit)
 	return err
 }

@@ -10,10 +10,9 @@ import (
 	"strings"
 	"sync/atomic"
 
-	"github.com/valyala/fasthttp"
-
 	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/lib/escape"
+	"github.com/iogate/iogate/internal/lib/header"
 	"github.com/iogate/iogate/internal/limit"
 	"github.com/iogate/iogate/internal/observe/tracing"
 	"github.com/iogate/iogate/internal/problem"
@@ -27,6 +26,7 @@ import (
 type Client struct {
 	Address   netip.Addr
 	Caller    *auth.Caller // nil until Identify
+	Path      string       // as it was sent, for links
 	RequestID []byte
 	Quota     *limit.Quota // the tightest rate limit that its calls have met
 
@@ -48,48 +48,54 @@ type Client struct {
 	conditions   []field         // for a plain call only
 	fields       []field
 	forwardedFor []byte
-	query        []route.Param
 	ownID        [32]byte
+
+	rawQuery string
+	query    []route.Param
+	calls    []*outgoing // that have passed the check
 }
 
 type field struct {
-	name, value []byte
-	use         use
+	header.Field
+	use use
 }
 
-// Peer is the other end of a connection.
-type Peer struct {
-	Address netip.Addr
-	TLS     bool
+// Head is what a client is known by, whichever protocol brought it.
+type Head struct {
+	Peer        netip.Addr // the other end of the connection
+	TLS         bool
+	Host        []byte
+	Path, Query string // as they were sent
+	Fields      []header.Field
 }
 
 var httpScheme, httpsScheme = []byte("http"), []byte("https")
 
 // Read sorts the headers of a request, in one pass.
-func (c *Client) Read(header *fasthttp.RequestHeader, peer Peer, trusted []netip.Prefix) {
+func (c *Client) Read(head *Head, trusted []netip.Prefix) {
 	*c = Client{
-		Address: peer.Address, scheme: httpScheme, host: header.Host(),
-		passed: c.passed[:0], conditions: c.conditions[:0], fields: c.fields[:0], forwardedFor: c.forwardedFor[:0], query: c.query,
+		Address: head.Peer, scheme: httpScheme, host: head.Host, Path: head.Path, rawQuery: head.Query,
+		passed: c.passed[:0], conditions: c.conditions[:0], fields: c.fields[:0], forwardedFor: c.forwardedFor[:0], query: c.query[:0], calls: c.calls,
 	}
-	if peer.TLS {
+	if head.TLS {
 		c.scheme = httpsScheme
 	}
 	var hopByHop [][]byte
-	for name, value := range header.AllInOrder() {
-		f := field{name, value, requestUse(name)}
+	for _, given := range head.Fields {
+		f := field{given, requestUse(given.Name)}
 		if f.use == connection {
-			hopByHop = appendListed(hopByHop, value)
+			hopByHop = appendListed(hopByHop, f.Value)
 		}
 		c.fields = append(c.fields, f)
 	}
-	viaProxy := contains(trusted, peer.Address)
+	viaProxy := contains(trusted, head.Peer)
 	for _, f := range c.fields {
-		if c.take(f, viaProxy) && !isListed(hopByHop, f.name) {
-			c.passed = upstream.AddHeader(c.passed, f.name, f.value)
+		if c.take(f, viaProxy) && !isListed(hopByHop, f.Name) {
+			c.passed = upstream.AddHeader(c.passed, f.Name, f.Value)
 		}
 	}
 	if viaProxy {
-		c.Address = forwardedClient(c.forwardedFor, trusted, peer.Address)
+		c.Address = forwardedClient(c.forwardedFor, trusted, head.Peer)
 	}
 	if c.RequestID == nil {
 		var random [16]byte
@@ -97,18 +103,44 @@ func (c *Client) Read(header *fasthttp.RequestHeader, peer Peer, trusted []netip
 		binary.LittleEndian.PutUint64(random[8:], rand.Uint64())
 		c.RequestID = hex.AppendEncode(c.ownID[:0], random[:])
 	}
-	c.forwardedFor = peer.Address.AppendTo(c.forwardedFor)
+	c.forwardedFor = head.Peer.AppendTo(c.forwardedFor)
 	c.passed = upstream.AddHeader(c.passed, "X-Forwarded-For", c.forwardedFor)
 	c.passed = upstream.AddHeader(c.passed, "X-Forwarded-Proto", c.scheme)
 	c.passed = upstream.AddHeader(c.passed, "X-Forwarded-Host", c.host)
 	c.passed = upstream.AddHeader(c.passed, "X-Request-Id", c.RequestID)
 }
 
-// ParseQuery returns the parameters of the request's query.
-func (c *Client) ParseQuery(text string) []route.Param {
-	c.query = slices.AppendSeq(c.query[:0], route.Params(text))
+// Query returns the parameters of the request's query. They take far more
+// memory than their text, so they are parsed only for a caller who has been admitted.
+func (c *Client) Query() []route.Param {
+	if len(c.query) == 0 {
+		c.query = slices.AppendSeq(c.query, route.Params(c.rawQuery))
+	}
 	return c.query
 }
+
+// Forwarded returns the method and the target that the backend was sent for a plain call, if there was one.
+func (c *Client) Forwarded() string {
+	if len(c.calls) == 0 || !c.calls[0].admitted.request.plain() {
+		return ""
+	}
+	return c.calls[0].line()
+}
+
+// Release frees the client's calls, with their replies and their connections.
+func (c *Client) Release() {
+	for _, call := range c.calls {
+		call.release()
+	}
+	const maxKept = 16
+	if cap(c.query) > maxKept {
+		c.query = nil
+	}
+	clear(c.calls)
+	c.calls = c.calls[:0]
+}
+
+func (c *Client) who() []string { return limit.Who(c.Caller, c.Address) }
 
 // unidentified returns the same sender, with credentials that have yet to be verified.
 func (c *Client) unidentified() *Client {
@@ -119,32 +151,32 @@ func (c *Client) unidentified() *Client {
 func (c *Client) take(f field, viaProxy bool) (passes bool) {
 	switch f.use {
 	case authorization:
-		c.twoCredentials, c.authorization = c.twoCredentials || c.authorization != nil, f.value
-		return hasPrefixFold(f.value, "bearer ")
+		c.twoCredentials, c.authorization = c.twoCredentials || c.authorization != nil, f.Value
+		return hasPrefixFold(f.Value, "bearer ")
 	case apiKey:
-		c.twoCredentials, c.apiKey = c.twoCredentials || c.apiKey != nil, f.value
+		c.twoCredentials, c.apiKey = c.twoCredentials || c.apiKey != nil, f.Value
 	case origin:
 		first := c.Origin == nil
 		if first {
-			c.Origin = f.value
+			c.Origin = f.Value
 		}
 		return first
 	case named:
-		c.Named = append(c.Named, route.Field{Name: strings.ToLower(string(f.name[len("gm-"):])), Value: string(f.value)})
+		c.Named = append(c.Named, route.Field{Name: strings.ToLower(string(f.Name[len("gm-"):])), Value: string(f.Value)})
 	case traceParent:
-		c.TraceParent = f.value
+		c.TraceParent = f.Value
 	case cookie:
 		c.hasCookies = true
 		return true
 	case contentType:
-		c.ContentType = f.value
+		c.ContentType = f.Value
 	case contentEncoding:
-		c.ContentEncoding = f.value
+		c.ContentEncoding = f.Value
 	case acceptEncoding:
-		c.AcceptEncoding = f.value
+		c.AcceptEncoding = f.Value
 	case requestID:
-		if isPlainID(f.value) {
-			c.RequestID = f.value
+		if isPlainID(f.Value) {
+			c.RequestID = f.Value
 		}
 	case ifMatch, ifNoneMatch, ifModifiedSince, ifUnmodifiedSince, ranges:
 		c.conditions = append(c.conditions, f)
@@ -157,11 +189,11 @@ func (c *Client) take(f field, viaProxy bool) (passes bool) {
 }
 
 func (c *Client) takeForwarded(f field) {
-	first, _, _ := bytes.Cut(f.value, []byte(","))
+	first, _, _ := bytes.Cut(f.Value, []byte(","))
 	switch first = bytes.TrimSpace(first); {
 	case len(first) == 0:
 	case f.use == forwardedFor:
-		c.forwardedFor = append(append(c.forwardedFor, f.value...), ", "...)
+		c.forwardedFor = append(append(c.forwardedFor, f.Value...), ", "...)
 	case f.use == forwardedHost:
 		c.host = first
 	case bytes.EqualFold(first, httpsScheme):

@@ -5,9 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/valyala/fasthttp"
-
 	"github.com/iogate/iogate/internal/lib/escape"
+	"github.com/iogate/iogate/internal/lib/header"
 )
 
 // use is what the gateway does with a header.
@@ -110,8 +109,8 @@ var folded = func() (table [256]byte) {
 
 // useOf returns the use of a header, and whether its name is spelt with dashes alone.
 func (t *headerTable) useOf(name []byte) (u use, plain bool) {
-	var room [64]byte
-	key := room[:min(len(name), len(room))]
+	var buffer [64]byte
+	key := buffer[:min(len(name), len(buffer))]
 	plain = true
 	for i, c := range name {
 		f := folded[c]
@@ -166,14 +165,9 @@ func hasPrefixFold(text []byte, prefix string) bool {
 }
 
 // DropWholeBodyHeaders removes the digests and ranges of a body that has been encoded since.
-func DropWholeBodyHeaders(header *fasthttp.ResponseHeader) {
-	var stale []string
-	for name := range header.All() {
-		if use, _ := replyHeaders.useOf(name); use == ofWholeBody {
-			stale = append(stale, string(name))
-		}
-	}
-	for _, name := range stale {
-		header.Del(name)
-	}
+func DropWholeBodyHeaders(list *header.List) {
+	list.Fields = slices.DeleteFunc(list.Fields, func(f header.Field) bool {
+		use, _ := replyHeaders.useOf(f.Name)
+		return use == ofWholeBody
+	})
 }

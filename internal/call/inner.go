@@ -1,38 +1,38 @@
 package call
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"net/http"
 	"slices"
-	"sync"
 	"sync/atomic"
 
-	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/rules"
 )
 
-// maxSideBySide is how many inner reads of one request run at once.
-const maxSideBySide = 16
+// Series is the inner calls of one request. Their replies share limits.responseBody.
+type Series struct {
+	// Atomic keeps what is needed to undo each write.
+	Atomic bool
 
-// CheckFields is Check for an inner call, whose fields are those of base and of a JSON object.
-func (p *Pipeline) CheckFields(c *Call, base input.Request, fields rawjson.Value) (err error) {
-	if len(fields) > int(p.Config.Limits.RequestBody) {
-		return problem.BodyTooLarge.New("the fields are over the limit of %v", p.Config.Limits.RequestBody)
-	}
-	if c.Input, err = base.WithFields(c.Method, fields, int(p.Config.Limits.Headers)); err != nil {
-		return err
-	}
-	return p.Check(c)
+	used atomic.Int64
 }
 
-// Result is the filtered reply to an inner call.
+// Result is the outcome of an inner call. It outlives the call's memory.
 type Result struct {
 	Status int
-	Body   rawjson.Value // null if there is none
+	Body   rawjson.Value // filtered; null if there is none
+
+	// OutcomeUnknown says that a write failed, and may have been carried out all the same.
+	OutcomeUnknown bool
+
+	admitted   *Admitted
+	undoFields rawjson.Value
 }
 
 // Failure returns the backend's own error as a problem, or nil.
@@ -45,105 +45,79 @@ func (r Result) Failure() error {
 	return failure
 }
 
-// Budget is how many bytes the inner replies of one request have taken.
-type Budget struct{ used atomic.Int64 }
-
-// SendInner is Send for an inner call. The result outlives the call.
-func (p *Pipeline) SendInner(c *Call, budget *Budget) (Result, error) {
-	limit := p.Config.Limits.ResponseBody
-	overBudget := func() error {
-		return problem.UpstreamUnfilterable.New("the replies together are over %v (limits.responseBody)", limit)
-	}
-	if budget.used.Load() > int64(limit) {
-		return Result{}, overBudget()
-	}
-	if err := p.LimitData(c); err != nil {
+// Send is Checked.Send for an inner call. Calls may be sent in parallel.
+func (s *Series) Send(ctx context.Context, checked Checked) (Result, error) {
+	o, a := checked.call, &checked.call.admitted
+	if err := s.mayGoOn(ctx, a); err != nil {
 		return Result{}, err
 	}
-	if err := p.Send(c); err != nil {
-		return Result{}, err
+	purpose := ordinary
+	if s.Atomic && a.request.Writes() && a.request.Target.Action.Rule.Undo != nil {
+		purpose = undoable
 	}
-	defer c.dropBody()
-	result, body := Result{Status: c.Out.StatusCode(), Body: jsonedit.Null}, c.Out.Body()
-	if budget.used.Add(int64(len(body))) > int64(limit) {
-		if c.Writes() {
-			p.MarkIncomplete(c, overBudget())
-			return result, nil
-		}
-		return Result{}, overBudget()
+	defer o.dropBuffers()
+	reply, err := o.send(ctx, purpose)
+	if err != nil {
+		return Result{OutcomeUnknown: a.request.Writes() && o.delivery.outcomeUnknown}, err
 	}
-	if len(body) > 0 {
-		result.Body = slices.Clone(body)
+	result := Result{Status: reply.Status, Body: jsonedit.Null, admitted: a, undoFields: o.delivery.undoFields}
+	limit := a.pipeline.Config.Limits.ResponseBody
+	switch fits := s.used.Add(int64(len(reply.Body))) <= int64(limit); {
+	case !fits && a.request.Writes():
+		reply.MarkIncomplete(tooLargeTogether(limit))
+	case !fits:
+		return Result{}, tooLargeTogether(limit)
+	case len(reply.Body) > 0:
+		result.Body = slices.Clone(reply.Body)
 	}
 	return result, nil
 }
 
-func (c *Call) dropBody() {
-	c.Out.SetBodyRaw(nil)
-	c.output.Release()
-	c.output, c.request.Header = nil, nil
+func (s *Series) mayGoOn(ctx context.Context, a *Admitted) error {
+	select {
+	case <-ctx.Done():
+		return errCallerLeft
+	default:
+	}
+	// An atomic request is given up early in a shutdown, so that there is time to undo it.
+	if s.Atomic && a.pipeline.Services.Shutdown.Past(ShutdownGrace) {
+		return errStopping
+	}
+	if limit := a.pipeline.Config.Limits.ResponseBody; s.used.Load() > int64(limit) {
+		return tooLargeTogether(limit)
+	}
+	return a.checkData()
 }
 
-// SideBySide calls do for 0 to n-1, starting them in order, until one returns false.
-// A panic in one of them is the caller's panic.
-func SideBySide(n int, do func(i int) bool) {
-	var next atomic.Int64
-	var panicked atomic.Pointer[string]
-	var workers sync.WaitGroup
-	for range min(n, maxSideBySide) {
-		workers.Go(func() {
-			defer func() {
-				if cause := recover(); cause != nil {
-					panicked.Store(new(fmt.Sprint(cause)))
-				}
-			}()
-			for i := int(next.Add(1)) - 1; i < n; i = int(next.Add(1)) - 1 {
-				if !do(i) {
-					next.Store(int64(n))
-				}
-			}
-		})
-	}
-	workers.Wait()
-	if cause := panicked.Load(); cause != nil {
-		panic(*cause)
-	}
+func tooLargeTogether(limit configs.Size) error {
+	return problem.UpstreamUnfilterable.New("the replies together are over %v (limits.responseBody)", limit)
 }
 
-// keepUndoFields takes them from the unfiltered reply, since the caller need not be able to see them.
-func (c *Call) keepUndoFields(whole []byte, depth int) {
-	reply, _ := rawjson.Parse(whole, depth) // what does not parse has no fields
-	fields := rawjson.Value("{}")
-	var ok bool
-	for _, mapping := range c.Action.Rule.Undo.Request {
-		value := jsonedit.Get(reply, mapping.From)
-		if value.Kind() == rawjson.Absent || value.Kind() == rawjson.Null {
-			return
-		}
-		if fields, ok = jsonedit.Set(fields, mapping.To, value); !ok {
-			return
-		}
-	}
-	c.undoFields = fields
+// dropBuffers frees the large parts of a call that is over, since a batch has a thousand.
+func (o *outgoing) dropBuffers() {
+	d := &o.delivery
+	d.output.Release()
+	d.output, d.reply.Body, o.request.Header = nil, nil, nil
 }
 
-// Undo takes back an Undoable call that succeeded. It is checked like any
-// other, but under the rule author's view. Its error is for the log alone.
-func (p *Pipeline) Undo(done *Call) error {
-	if done.undoFields == nil {
+// Undo takes back a write of an atomic series. That call is checked like any other,
+// but under the rule author's policy, and counts against no limit. Its error is for the log alone.
+func (r Result) Undo() error {
+	if r.undoFields == nil {
 		return errors.New("the action has no UNDO, or its reply lacks a field that UNDO needs")
 	}
-	c := done.Inner(rules.Chain)
-	defer c.Release()
-	c.Target = done.Target
-	c.Action, c.View = done.Action.UndoView(done.View)
-	c.Method, c.Whole, c.undoing = c.Action.Rule.Methods[0], true, true
-	if err := p.CheckFields(c, input.Request{}, done.undoFields); err != nil {
+	a := *r.admitted
+	a.request.Target.Action, a.policy = a.policy.Undo()
+	a.request.Kind, a.request.Method, a.audited = rules.Chain, a.request.Target.Action.Rule.Methods[0], false
+	checked, err := Counted{a}.Check(&Input{Fields: r.undoFields, Strict: true})
+	if err != nil {
 		// The refusal itself may quote the reply.
 		return fmt.Errorf("the fields of the reply do not make a call that passes (%s)", problem.From(err).Code)
 	}
-	if err := p.Send(c); err != nil {
+	defer checked.call.dropBuffers()
+	reply, err := checked.call.send(context.Background(), undoing)
+	if err != nil {
 		return err
 	}
-	return Result{Status: c.Out.StatusCode()}.Failure()
+	return Result{Status: reply.Status}.Failure()
 }

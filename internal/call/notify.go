@@ -1,10 +1,8 @@
 package call
 
 import (
-	"slices"
-
+	"github.com/iogate/iogate/internal/policy"
 	"github.com/iogate/iogate/internal/route"
-	"github.com/iogate/iogate/rules"
 )
 
 // Hooks takes the news of successful calls.
@@ -15,37 +13,21 @@ type Hooks interface {
 	Publish([]Subscriber)
 }
 
-// Subscriber is one subscription, with the view of its owner.
+// Subscriber is one subscription, with the policies of its owner.
 type Subscriber struct {
-	ID      string
-	View    *rules.View // in the version that it chose
-	Called  *rules.View // in the version that was called
-	Version int         // the latter
-	Data    []byte      // the reply through both views; nil if nothing of it can be shown
+	ID       string
+	Policies [2]policy.Policy // in the version that it chose, and in the one that was called
+	Version  int              // the latter
+	Data     []byte           // the reply through both; nil if nothing of it can be shown
 }
 
-func (p *Pipeline) notify(c *Call, whole []byte) {
-	if c.subscribers == nil {
-		return
-	}
-	byViews := map[[2]*rules.View][]byte{}
-	for i, s := range c.subscribers {
-		views := [2]*rules.View{s.View, s.Called}
-		if _, done := byViews[views]; !done {
-			byViews[views] = p.FilterFor(whole, views[:]...)
+func notify(hooks Hooks, subscribers []Subscriber, document policy.Document) {
+	filtered := map[[2]policy.Policy][]byte{}
+	for i, s := range subscribers {
+		if _, done := filtered[s.Policies]; !done {
+			filtered[s.Policies] = policy.Shared(document, s.Policies[:]...)
 		}
-		c.subscribers[i].Data = byViews[views]
+		subscribers[i].Data = filtered[s.Policies]
 	}
-	p.Hooks.Publish(c.subscribers)
-}
-
-// FilterFor returns what all the views show of a document, or nil if that is nothing or it is not JSON.
-func (p *Pipeline) FilterFor(document []byte, views ...*rules.View) []byte {
-	for _, view := range slices.Compact(slices.Clone(views)) {
-		var err error
-		if document, err = view.Response.Append(nil, document, p.Config.Limits.Depth); err != nil || view.Response == nil {
-			return nil
-		}
-	}
-	return document
+	hooks.Publish(subscribers)
 }

@@ -2,197 +2,140 @@ package call
 
 import (
 	"bytes"
-	"errors"
-	"fmt"
 	"net/http"
+	"strings"
 
-	"github.com/iogate/iogate/internal/filter"
-	"github.com/iogate/iogate/internal/lib/buffer"
-	"github.com/iogate/iogate/internal/lib/coding"
-	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/lib/header"
 	"github.com/iogate/iogate/internal/problem"
-	"github.com/iogate/iogate/upstream"
 )
 
-// A verbatim body over this size is streamed.
-const maxHeldVerbatim = 64 << 10
+// Reply is what the caller may see of a backend's reply. It is valid until the client is released.
+type Reply struct {
+	Status int
+	Header header.List
+	Body   []byte
+	Stream *Stream // in place of Body
 
-// filterReply turns the backend's reply into the caller's. It writes nothing
-// to c.Out until the whole body has passed the filter.
-func (p *Pipeline) filterReply(c *Call) (err error) {
-	status := c.reply.Header().StatusCode()
-	switch {
-	case status/100 == 3:
-		_, _ = c.reply.ReadAll(min(max(c.reply.Length(), 0), maxHeldVerbatim)) // only to keep the connection
-		p.deliver(c, status, nil)
-	case c.verbatim():
-		err = p.passVerbatim(c, status)
-	case status >= http.StatusBadRequest:
-		p.filterFailure(c, status)
-	default:
-		err = p.filterSuccess(c, status)
-	}
-	// A status under 500 is the refusal of an upload, which the backend did not get whole.
-	if err != nil && c.Writes() && status/100 == 2 && problem.From(err).Status >= http.StatusInternalServerError {
-		p.withhold(c, status, err)
-		err = nil
-	}
-	if !c.Streams {
-		c.reply.Close()
-	}
-	c.decoded.Release()
-	c.decoded = nil
-	return err
+	// CacheHit says that the reply came from the cache.
+	CacheHit bool
+	// Incomplete is why the reply to a write that succeeded lacks its body, or what options would have made of it.
+	Incomplete *problem.Problem
+
+	call *outgoing
 }
 
-func (p *Pipeline) filterSuccess(c *Call, status int) error {
-	if status == http.StatusPartialContent {
-		return p.unfilterable(errors.New("it is a part of a body"))
+// deliver gives the reply its status, its headers and its body.
+func (d *delivery) deliver(status int, body []byte) {
+	untouched := d.call.untouched() && status/100 != 3
+	d.copyHead(status, untouched)
+	if !untouched && len(body) > 0 {
+		d.reply.Header.AddBytes([]byte("Content-Type"), jsonType(d.sealed.Header().ContentType()))
 	}
-	if kind := streamKindOf(c.reply.Header().ContentType()); kind != notEvents && c.reply.Length() != 0 {
-		return p.filterEvents(c, status, kind)
-	}
-	whole, err := p.readBody(c)
-	var body []byte
-	if c.View.Response == nil && !errors.Is(err, upstream.ErrTimeout) && !isRefusal(err) {
-		err = nil // none of it is sent, so it may be anything
-	} else if err == nil {
-		body, err = p.filterBody(c, whole, c.View.Response)
-	}
-	switch {
-	case err != nil:
-		return p.unfilterable(err)
-	case status != http.StatusOK:
-	case c.View.Response == nil && c.reply.Length() != 0:
-		status = http.StatusNoContent
-	case c.reads() && string(body) == "null" && c.View.Response != filter.Everything:
-		return problem.NotFound.New("the backend has no such record")
-	}
-	p.deliver(c, status, body)
-	if c.Undoable {
-		c.keepUndoFields(whole, p.Config.Limits.Depth)
-	}
-	if p.auditing(c) {
-		p.auditReply(c, whole)
-	}
-	p.notify(c, whole)
-	return nil
+	d.reply.Body = body
 }
 
-func (p *Pipeline) filterEvents(c *Call, status int, kind streamKind) error {
-	if !c.plain() || c.Reshaped {
-		return problem.UpstreamUnfilterable.New("the backend's reply is a stream of events, which only a plain call without options can have")
+// copyHead copies the status, and those of the backend's headers that are still true.
+func (d *delivery) copyHead(status int, untouched bool) {
+	in, out := d.sealed.Header(), &d.reply.Header
+	d.reply.Status = status
+	hopByHop := appendListed(nil, in.Peek("Connection"))
+	var directives [][]byte
+	for _, f := range d.sealed.Fields() {
+		name, value := f.Name, f.Value
+		switch use, _ := replyHeaders.useOf(name); {
+		case use == drop || use == connection || isListed(hopByHop, name):
+		case use == cacheControl:
+			directives = append(directives, value)
+		case use == location:
+			out.Add(string(name), d.call.ownLocation(status, string(value)))
+		case use == etag:
+			if tag := d.call.admitted.policy.ETag(&d.scratch, value); tag != nil {
+				out.AddBytes(name, tag)
+			}
+		case use == pass || untouched:
+			out.AddBytes(name, value)
+		}
 	}
-	if c.View.Response == nil {
-		p.deliver(c, http.StatusNoContent, nil)
-		p.notify(c, nil)
-		return nil
-	}
-	header := c.reply.Header()
-	events, err := newEventReader(&c.reply, header.ContentEncoding(), kind, c.View.Response, p.Config.Limits.Depth)
-	if err != nil {
-		return p.unfilterable(err)
-	}
-	p.startStream(c, status, events)
-	mediaType, _, _ := bytes.Cut(header.ContentType(), []byte(";"))
-	c.Out.Header.SetContentTypeBytes(mediaType)
-	return nil
+	d.scratch = appendPrivate(d.scratch[:0], directives)
+	out.AddBytes([]byte("Cache-Control"), d.scratch)
 }
 
-// withhold answers a write that succeeded, and whose reply cannot be sent, with the backend's status alone.
-func (p *Pipeline) withhold(c *Call, status int, cause error) {
-	p.MarkIncomplete(c, cause)
-	c.Reshaped = true
-	p.deliver(c, status, nil)
-	p.notify(c, nil)
+// ownLocation rewrites a URL of the backend to the gateway's own for the same
+// resource. A bare path counts as the backend's only when it names what was created.
+func (o *outgoing) ownLocation(status int, location string) string {
+	barePath := strings.HasPrefix(location, "/") && !strings.HasPrefix(location, "//")
+	rest, ok := o.admitted.backend().Relative(location)
+	if !ok || barePath && status != http.StatusCreated {
+		return location
+	}
+	return o.admitted.request.Target.Locate(rest, o.pathFields)
+}
+
+var plainJSON = []byte(input.JSON)
+
+func isJSON(contentType []byte) bool {
+	mediaType, _, _ := strings.Cut(strings.ToLower(string(contentType)), ";")
+	return input.IsJSON(strings.TrimSpace(mediaType))
+}
+
+// jsonType keeps the backend's type if that is JSON, so that no browser renders the body as a page.
+func jsonType(given []byte) []byte {
+	if bytes.Equal(given, plainJSON) || isJSON(given) && !bytes.Contains(given, []byte(",")) {
+		return given
+	}
+	return plainJSON
+}
+
+// appendPrivate rewrites Cache-Control so that only the caller's own cache may keep the reply.
+func appendPrivate(dst []byte, lines [][]byte) []byte {
+	dst = append(dst, "private"...)
+	for _, line := range lines {
+		for directive := range header.Items(line) {
+			shared := hasPrefixFold(directive, "public") || hasPrefixFold(directive, "s-maxage") || hasPrefixFold(directive, "private")
+			if !shared && bytes.Count(directive, []byte(`"`))%2 == 0 {
+				dst = append(append(dst, ", "...), directive...)
+			}
+		}
+	}
+	return dst
+}
+
+// complete does what a reply needs whether it came from the backend or from the cache.
+func (r *Reply) complete() {
+	a := &r.call.admitted
+	if a.request.plain() && !a.request.Writes() {
+		// A request with gm- headers may be for another record than the one that the browser has at this URL.
+		if !r.call.reshaped && a.request.Client.Named == nil {
+			r.Revalidate()
+		}
+		r.guardCaches()
+	}
+	if len(r.Body) > 0 && a.request.Method != "HEAD" {
+		a.countData(int64(len(r.Body)))
+	}
+}
+
+// Revalidate answers 304 if the caller's If-None-Match names the reply that it is about to get.
+func (r *Reply) Revalidate() {
+	request := &r.call.admitted.request
+	if len(request.Client.conditions) == 0 || request.Writes() || r.Stream != nil || r.Status != http.StatusOK {
+		return
+	}
+	current := header.Opaque(r.Header.Get("ETag"))
+	for _, f := range request.Client.conditions {
+		for given := range header.Items(f.Value) {
+			if f.use == ifNoneMatch && len(current) > 0 && bytes.Equal(header.Opaque(given), current) {
+				r.Status, r.Body = http.StatusNotModified, nil
+			}
+		}
+	}
 }
 
 // MarkIncomplete notes why the reply to a write lacks something. The write has happened, so that is no refusal.
-func (p *Pipeline) MarkIncomplete(c *Call, cause error) {
-	c.Incomplete = problem.From(cause)
-	p.Log().Warn("a write succeeded, and is answered without its whole reply",
-		"id", string(c.Client.RequestID), "action", c.String(), "code", c.Incomplete.Code, "error", c.Incomplete.Cause)
-}
-
-// readBody returns the whole body, decoded and unfiltered. It must not leave this package.
-func (p *Pipeline) readBody(c *Call) ([]byte, error) {
-	body, err := c.reply.ReadAll(int(p.Config.Limits.ResponseBody))
-	if err != nil {
-		return nil, err
-	}
-	return p.decode(c, body)
-}
-
-func (p *Pipeline) decode(c *Call, body []byte) (_ []byte, err error) {
-	if encoding := c.reply.Header().ContentEncoding(); len(encoding) > 0 && len(body) > 0 {
-		limit := buffer.Limit{Size: int(p.Config.Limits.ResponseBody), Held: c.request.MaxBuffered}
-		if c.decoded, err = coding.Decode(body, string(encoding), limit); err != nil {
-			return nil, err
-		}
-		body = c.decoded.B
-	}
-	return rawjson.TrimBOM(body), nil
-}
-
-// filterBody returns the granted part of a body, or nil if there is none.
-func (p *Pipeline) filterBody(c *Call, whole []byte, fields *filter.Tree) ([]byte, error) {
-	if len(whole) == 0 || fields == nil {
-		return nil, nil
-	}
-	body, err := fields.Append(c.room(len(whole)), whole, p.Config.Limits.Depth)
-	if err != nil {
-		return nil, err
-	}
-	return body, nil
-}
-
-// isRefusal reports whether the reply broke off because the check of an upload did.
-func isRefusal(err error) bool {
-	_, refused := errors.AsType[*problem.Problem](err)
-	return refused
-}
-
-func (p *Pipeline) unfilterable(err error) error {
-	reason := "it is not a whole JSON object or array"
-	switch {
-	case errors.Is(err, upstream.ErrTimeout), isRefusal(err):
-		return p.unanswered(err)
-	case errors.Is(err, buffer.ErrOverloaded):
-		return problem.Overloaded("limits.buffered")
-	case errors.Is(err, buffer.ErrTooLarge):
-		reason = fmt.Sprintf("it is over %v (limits.responseBody)", p.Config.Limits.ResponseBody)
-	case errors.Is(err, rawjson.ErrTooDeep):
-		reason = fmt.Sprintf("it is nested more than %d levels deep (limits.depth)", p.Config.Limits.Depth)
-	}
-	return problem.UpstreamUnfilterable.New("the backend's reply cannot be filtered: %s", reason).Because(err)
-}
-
-func (p *Pipeline) passVerbatim(c *Call, status int) error {
-	held, needed := maxHeldVerbatim, (c.cacheable() || c.subscribers != nil || p.auditsBody(c, status)) && !c.StreamsEvents()
-	if needed {
-		held = int(p.Config.Limits.ResponseBody)
-	}
-	if length := c.reply.Length(); length < 0 && !needed || length > held {
-		p.startStream(c, status, nil)
-		return nil
-	}
-	body, err := c.reply.ReadAll(held)
-	if err != nil {
-		return p.unfilterable(err)
-	}
-	p.deliver(c, status, append(c.room(len(body)), body...))
-	if (c.subscribers != nil || p.auditMode) && status/100 == 2 {
-		whole, _ := p.decode(c, body) // what cannot be decoded is an event without data
-		if status == http.StatusPartialContent {
-			whole = nil // a range of a hidden member could pass for a whole document
-		}
-		if p.auditMode {
-			p.auditReply(c, whole)
-		}
-		p.notify(c, whole)
-	}
-	if length := c.reply.Header().ContentLength(); c.request.Method == "HEAD" && length >= 0 {
-		c.Out.Header.SetContentLength(length)
-	}
-	return nil
+func (r *Reply) MarkIncomplete(cause error) {
+	a := &r.call.admitted
+	r.Incomplete = problem.From(cause)
+	a.pipeline.Services.Log().Warn("a write succeeded, and is answered without its whole reply",
+		"id", string(a.request.Client.RequestID), "action", a.request.Target.String(), "code", r.Incomplete.Code, "error", r.Incomplete.Cause)
 }

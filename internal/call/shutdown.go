@@ -15,8 +15,8 @@ const (
 	settleTime = time.Second
 )
 
-// ErrStopping refuses a call that a gateway which is stopping could not see to its end.
-var ErrStopping = problem.Unavailable.New("the gateway is stopping, and did not send this call")
+// errStopping refuses a call that a gateway which is stopping could not see to its end.
+var errStopping = problem.Unavailable.New("the gateway is stopping, and did not send this call")
 
 // Shutdown lets a gateway stop without leaving a write unreported, or half of an atomic request standing.
 type Shutdown struct {

@@ -5,6 +5,7 @@ import (
 	"io"
 	"sync"
 
+	"github.com/iogate/iogate/internal/policy"
 	"github.com/iogate/iogate/internal/problem"
 )
 
@@ -16,118 +17,111 @@ var (
 	errSpent   = errors.New("the caller has reached limits.data")
 )
 
-// stream is the body of a reply that is read as it comes. It can outlast the
+// Stream is the body of a reply that is read as it comes. It can outlast the
 // decision that let it begin, so that is made again while it runs.
-type stream struct {
-	events  *eventReader // nil if the bytes pass as they are
-	endless bool         // it is one of events, and not a download
+type Stream struct {
+	Length  int  // negative if it is not known
+	Endless bool // it is one of events, and not a download
+
+	body     io.Reader
+	sealed   *policy.Sealed
+	admitted Admitted // as it began, but with the pipeline that last decided
 
 	mu        sync.Mutex
-	decidedBy *Pipeline
 	revoked   bool
 	spent     bool
 	uncounted int64
 	countAt   int64 // when uncounted is next counted
 }
 
-// startStream delivers the head of a reply whose body is to be read from the call.
-func (p *Pipeline) startStream(c *Call, status int, events *eventReader) {
-	c.reply.Unbound()
-	c.Streams = true
-	c.stream = &stream{events: events, endless: c.StreamsEvents(), decidedBy: p}
-	p.deliver(c, status, nil)
+// startStream delivers the head of a reply whose body is read later.
+func (d *delivery) startStream(status int, body io.Reader, length int) {
+	d.sealed.Unbound()
+	d.deliver(status, nil)
+	d.reply.Stream = &Stream{Length: length, Endless: d.sealed.IsEvents(), body: body, sealed: &d.sealed, admitted: d.call.admitted}
 	if status/100 == 2 {
-		p.notify(c, nil)
+		d.succeeded(policy.Document{})
 	}
 }
 
-// Read reads the body of a call that Streams. A filtered stream that must end does so between two events if it can.
-func (c *Call) Read(p []byte) (n int, err error) {
-	s := c.stream
-	betweenEvents := s.events != nil && s.events.ready.Len() == 0
-	if s.events != nil {
-		n, err = s.events.Read(p)
-	} else {
-		n, err = c.reply.Read(p)
-	}
+// Read reads the body. A filtered stream that must end does so between two events if it can.
+func (s *Stream) Read(p []byte) (int, error) {
+	events, filtered := s.body.(*policy.Events)
+	betweenEvents := filtered && events.Between()
+	n, err := s.body.Read(p)
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if current := s.decidedBy.Current(); current != s.decidedBy {
-		s.decide(current, c)
+	if s.reloaded() {
+		s.decide()
 	}
 	switch {
 	case (s.revoked || s.spent) && betweenEvents:
 		return 0, io.EOF
 	case s.revoked:
 		return 0, errRevoked
-	case s.spent && s.events == nil:
+	case s.spent && !filtered:
 		return 0, errSpent
 	}
-	if s.uncounted += int64(n); s.uncounted >= s.countAt || err != nil {
-		s.count(c)
+	s.uncounted += int64(n)
+	if s.uncounted >= s.countAt || err != nil {
+		s.count()
 	}
 	if s.spent {
-		c.Abort() // so that the next read does not wait for another event
+		s.Abort() // so that the next read does not wait for another event
 	}
 	return n, err
 }
 
-// Review ends a stream that its caller could not begin now. It may be called from any goroutine, until Release.
-func (c *Call) Review() {
-	s := c.stream
+// Review ends a stream that its caller could not begin now, and an endless one
+// when the gateway is stopping. It may be called from any goroutine.
+func (s *Stream) Review() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if current := s.decidedBy.Current(); s.endless || current != s.decidedBy {
-		s.decide(current, c)
+	if s.Endless || s.reloaded() {
+		s.decide()
 	}
-	if s.endless {
-		s.count(c)
+	if s.Endless {
+		s.count()
 	}
-	if s.revoked || s.spent {
-		c.Abort()
+	if s.revoked || s.spent || s.Endless && s.admitted.pipeline.Services.Shutdown.Past(0) {
+		s.Abort()
 	}
 }
 
+// Abort ends the stream. It may be called from any goroutine.
+func (s *Stream) Abort() { s.sealed.Abort() }
+
+func (s *Stream) reloaded() bool {
+	return s.admitted.pipeline.Services.Current() != s.admitted.pipeline
+}
+
 // decide admits the call again. A download outlives its credentials, since it will end by itself.
-func (s *stream) decide(p *Pipeline, c *Call) {
-	s.decidedBy = p
-	again := &Call{Client: c.Client.unidentified(), Kind: c.Kind, Method: c.Method}
-	if !s.endless {
-		again.Client.Caller = c.Client.Caller
+func (s *Stream) decide() {
+	p, request := s.admitted.pipeline.Services.Current(), s.admitted.request
+	s.admitted.pipeline = p
+	if s.Endless {
+		request.Client = request.Client.unidentified()
 	}
-	match, err := p.Routes.Resolve(c.Name())
-	again.Target = match.Target
+	var again Admitted
+	match, err := p.Routes.Resolve(request.Target.Name())
 	if err == nil {
-		err = p.Admit(again)
+		request.Target = match.Target
+		again, err = p.Admit(request)
 	}
 	switch {
 	case err == nil:
-		s.revoked = s.revoked || again.View.Response != c.View.Response && c.View.Response.Beyond(again.View.Response) != nil
+		s.revoked = s.revoked || !again.policy.Covers(s.admitted.policy)
 	case problem.From(err).Code != problem.RateLimited.Code: // others' wrong passwords say nothing of this one
 		s.revoked = true
 	}
 }
 
 // count adds what has been read to the caller's data limit. A download that crosses it is sent whole.
-func (s *stream) count(c *Call) {
-	left, limited := s.decidedBy.countData(c, s.uncounted)
+func (s *Stream) count() {
+	left, limited := s.admitted.countData(s.uncounted)
 	s.uncounted, s.countAt = 0, meterStep
-	if limited && s.endless {
+	if limited && s.Endless {
 		s.spent, s.countAt = left <= 0, min(left, meterStep)
 	}
 }
-
-// StreamLength returns the length of a streamed body, or a negative number if it is not known.
-func (c *Call) StreamLength() int {
-	if c.stream.events != nil {
-		return -1
-	}
-	return max(c.reply.Length(), -1)
-}
-
-// StreamsEvents reports whether the stream is one that may never end.
-func (c *Call) StreamsEvents() bool { return streamKindOf(c.reply.Header().ContentType()) != notEvents }
-
-// Abort ends a stream, from any goroutine, until Release.
-func (c *Call) Abort() { c.reply.Abort() }

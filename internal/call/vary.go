@@ -8,6 +8,7 @@ import (
 	"unicode"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/header"
 	"github.com/iogate/iogate/internal/option"
 	"github.com/iogate/iogate/iostate"
 )
@@ -18,33 +19,32 @@ const maxVary = 2 << 10
 // guardCaches keeps a browser's cache from confusing two requests that differ only in gm- headers.
 // A reply to a request with one is not stored. Any other that may be used again names them all in
 // Vary, or must be validated where the rules leave their number open.
-func (p *Pipeline) guardCaches(c *Call) {
-	header := &c.Out.Header
-	if c.Client.Named != nil {
-		header.Set("Cache-Control", "private, no-store")
+func (r *Reply) guardCaches() {
+	a := &r.call.admitted
+	if a.request.Client.Named != nil {
+		r.Header.Set("Cache-Control", "private, no-store")
 		return
 	}
-	if !c.mayBeReused() {
+	if !r.mayBeReused() {
 		return
 	}
-	if names := p.varies.Get(viewKey{c.Action, c.View.RoleList}, c.namedHeaders); names != "" {
-		header.Add("Vary", names)
+	if names := a.pipeline.varies.Get(a.policy.Key(), a.namedHeaders); names != "" {
+		r.Header.Add("Vary", names)
 	} else {
-		header.Set("Cache-Control", "private, no-cache")
+		r.Header.Set("Cache-Control", "private, no-cache")
 	}
 }
 
 // mayBeReused reports whether a cache could answer with the reply without asking (RFC 9111, 4.2).
-func (c *Call) mayBeReused() bool {
-	header := &c.Out.Header
-	lives := len(header.Peek("Last-Modified")) > 0 || len(header.Peek("Expires")) > 0
-	for directive := range listItems(header.Peek("Cache-Control")) {
+func (r *Reply) mayBeReused() bool {
+	lives := len(r.Header.Get("Last-Modified")) > 0 || len(r.Header.Get("Expires")) > 0
+	for directive := range header.Items(r.Header.Get("Cache-Control")) {
 		if bytes.EqualFold(directive, []byte("no-store")) || bytes.EqualFold(directive, []byte("no-cache")) {
 			return false
 		}
 		lives = lives || !bytes.Equal(directive, []byte("private"))
 	}
-	switch header.StatusCode() {
+	switch r.Status {
 	case http.StatusMultipleChoices, http.StatusMovedPermanently, http.StatusPermanentRedirect, http.StatusGone:
 		return true
 	case http.StatusNotModified:
@@ -54,23 +54,24 @@ func (c *Call) mayBeReused() bool {
 }
 
 // namedHeaders lists the gm- headers that mean something for the call, or is empty if there are too many.
-func (c *Call) namedHeaders() string {
+func (a *Admitted) namedHeaders() string {
+	action, sendable := a.request.Target.Action, a.policy.View().Request
 	var names []string
-	for _, name := range option.Names(c.Action.Rule.Paging != nil) {
+	for _, name := range option.Names(action.Rule.Paging != nil) {
 		names = append(names, "gm-"+name, "gm-endpoint."+name)
 	}
 	var fields []iostate.Path
-	for _, list := range c.Action.Rule.Request {
+	for _, list := range action.Rule.Request {
 		for _, field := range list.Fields {
 			fields = append(fields, field.Path)
 		}
 	}
-	values := c.Action.Version.Rule.Values
+	values := action.Version.Rule.Values
 	for _, value := range values {
 		fields = append(fields, value.Path)
 	}
 	for _, path := range fields {
-		if c.View.Request.At(path) != filter.Everything {
+		if sendable.At(path) != filter.Everything {
 			continue
 		}
 		if value := values[path.Escaped()]; path.Wildcards() > 0 || value != nil && value.Type == iostate.Composite {
@@ -81,7 +82,7 @@ func (c *Call) namedHeaders() string {
 		}
 	}
 	slices.Sort(names)
-	if list := strings.Join(slices.Compact(names), ", "); len(list) <= maxVary && c.View.Request != filter.Everything {
+	if list := strings.Join(slices.Compact(names), ", "); len(list) <= maxVary && sendable != filter.Everything {
 		return list
 	}
 	return ""

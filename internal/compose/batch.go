@@ -2,9 +2,10 @@ package compose
 
 import (
 	"bytes"
+	"context"
+	"encoding/json"
 	"fmt"
 	"net/http"
-	"slices"
 
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/lib/rawjson"
@@ -26,38 +27,38 @@ type batch struct {
 	items           []rawjson.Value
 }
 
-// Batch calls the action of a resolved request once for each item of its body.
-func Batch(p *call.Pipeline, outer *call.Call) (Reply, error) {
-	r := newRun(p, outer)
-	defer r.release()
+// Batch calls the action of the request's URL once for each item of its body.
+func Batch(ctx context.Context, p *call.Pipeline, outer Request) (Reply, error) {
+	action, method := outer.URL.Action, outer.Method
 	switch {
-	case outer.Method == http.MethodHead:
-		outer.Method = http.MethodGet
-	case outer.Action.Answers(outer.Method):
-	case outer.Method == http.MethodPost:
-		outer.Method = outer.Action.Rule.Methods[0]
+	case method == http.MethodHead:
+		method = http.MethodGet
+	case action.Answers(method):
+	case method == http.MethodPost:
+		method = action.Rule.Methods[0]
 	default:
-		return Reply{}, call.WrongMethod(outer.Method, BatchMethods(outer.Action))
+		return Reply{}, problem.WrongMethod(method, BatchMethods(action))
 	}
 	// Every item has the same caller, action and method, so one admission holds for all.
-	if err := p.Admit(outer); err != nil {
+	admitted, err := p.Admit(call.Request{Client: outer.Client, Target: outer.URL.Target, Kind: rules.Batch, Method: method})
+	if err != nil {
 		return Reply{}, err
 	}
+	r := newRun(p, outer)
 	b, err := r.readBatch()
 	if err != nil {
 		return Reply{}, err
 	}
-	for range b.items {
-		c := r.add(rules.Batch)
-		c.Target, c.Method, c.View = outer.Target, outer.Method, outer.View
+	for _, item := range b.items {
+		r.calls = append(r.calls, &inner{admitted: admitted, input: call.Input{Request: r.urlFields(), Fields: item}})
 	}
 	if b.onError == "continue" {
-		return r.sendAll(b.items), nil
+		return r.sendAll(r.lifetime(ctx)), nil
 	}
-	if err := r.checkBatch(b); err != nil {
+	if err := r.checkBatch(b.atomic); err != nil {
 		return Reply{}, err
 	}
-	if err := r.sendUntilFailure(); err != nil {
+	if err := r.sendUntilFailure(r.lifetime(ctx)); err != nil {
 		return Reply{}, err
 	}
 	return r.reply(b.combine), nil
@@ -65,7 +66,7 @@ func Batch(p *call.Pipeline, outer *call.Call) (Reply, error) {
 
 func (r *run) readBatch() (b batch, err error) {
 	const maxShared = 32 // since each is checked again with every item
-	if len(r.outer.Input.Query) > maxShared {
+	if len(r.outer.Client.Query()) > maxShared {
 		return b, problem.TooMany.New("the URL of a batch has more than %d parameters", maxShared)
 	}
 	envelope, err := r.readEnvelope(`{"batch": [{…}, {…}]}`)
@@ -82,58 +83,64 @@ func (r *run) readBatch() (b batch, err error) {
 	if b.atomic && b.onError == "continue" {
 		return b, problem.InvalidValue.New("an atomic batch cannot continue after an error").About("onError")
 	}
-	b.items, err = elements(items, "batch", r.Config.Limits.Batch, " (limits.batch)")
+	b.items, err = elements(items, "batch", r.limits.Batch, " (limits.batch)")
 	return b, err
 }
 
-func (r *run) checkItem(i int, item rawjson.Value) error {
-	if item.Kind() != rawjson.Object {
+// checkItem runs an item's check, which returns the size of what it would forward.
+func (r *run) checkItem(c *inner, check func() (size int, err error)) error {
+	if c.input.Fields.Kind() != rawjson.Object {
 		return problem.Malformed.New("each item of a batch must be an object")
 	}
-	if err := r.checkForwarded(); err != nil {
-		return err
+	if r.forwarded <= int(r.limits.RequestBody) {
+		size, err := check()
+		if err != nil {
+			return err
+		}
+		// The URL and the defaults go to every item, which could multiply a small request.
+		const urlAllowance = 1 << 10
+		r.forwarded += max(size-urlAllowance, 0)
 	}
-	if err := r.CheckFields(r.calls[i], r.outer.Input, item); err != nil {
-		return err
-	}
-	// The URL and the defaults go to every item, which could multiply a small request.
-	const urlAllowance = 1 << 10
-	r.forwarded += max(r.calls[i].ForwardedSize()-urlAllowance, 0)
-	return r.checkForwarded()
-}
-
-func (r *run) checkForwarded() error {
-	if limit := r.Config.Limits.RequestBody; r.forwarded > int(limit) {
-		return problem.BodyTooLarge.New("with the URL and the defaults in each, the items would be over the limit of %v", limit)
+	if r.forwarded > int(r.limits.RequestBody) {
+		return problem.BodyTooLarge.New("with the URL and the defaults in each, the items would be over the limit of %v", r.limits.RequestBody)
 	}
 	return nil
 }
 
-func (r *run) checkBatch(b batch) error {
-	for i, item := range b.items {
-		if err := r.checkItem(i, item); err != nil {
+func (r *run) checkBatch(atomic bool) error {
+	drafts := make([]call.Draft, len(r.calls))
+	for i, c := range r.calls {
+		err := r.checkItem(c, func() (_ int, err error) {
+			drafts[i], err = c.admitted.Draft(&c.input)
+			return drafts[i].Size(), err
+		})
+		if err != nil {
 			return r.refuseAt(i, err)
 		}
 	}
-	if b.atomic {
+	if atomic {
 		if err := r.requireUndo(); err != nil {
 			return err
 		}
 	}
-	if err := r.Limit(r.outer, len(r.calls)); err != nil {
+	checked, err := call.CountAll(drafts...)
+	if err != nil {
 		first := 0
 		if quota := r.outer.Client.Quota; quota != nil {
 			first = int(quota.Remaining)
 		}
 		return r.failAt(first, err)
 	}
+	for i, c := range r.calls {
+		c.checked = checked[i]
+	}
 	return nil
 }
 
-// each calls do for every item until it returns false: for writes in order, for reads side by side.
+// each calls do for every item until it returns false: for writes in order, for reads in parallel.
 func (r *run) each(do func(i int) bool) {
-	if !r.outer.Writes() {
-		call.SideBySide(len(r.calls), do)
+	if !r.calls[0].writes() {
+		call.Parallel(len(r.calls), do)
 		return
 	}
 	for i := range r.calls {
@@ -143,38 +150,41 @@ func (r *run) each(do func(i int) bool) {
 	}
 }
 
-func (r *run) sendUntilFailure() error {
-	results, errs := make([]call.Result, len(r.calls)), make([]error, len(r.calls))
+func (r *run) sendUntilFailure(ctx context.Context) error {
+	errs := make([]error, len(r.calls))
 	r.each(func(i int) bool {
-		results[i], errs[i] = r.sendInner(i)
-		return errs[i] == nil && results[i].Failure() == nil
+		errs[i] = r.send(ctx, i)
+		return errs[i] == nil && r.calls[i].result.Failure() == nil
 	})
-	for i, result := range results {
-		if err := r.judge(i, result, errs[i]); err != nil {
+	for i, c := range r.calls {
+		if err := r.judge(i, errs[i]); err != nil {
 			return err
 		}
-		r.completed = append(r.completed, []byte(result.Body))
+		r.completed = append(r.completed, []byte(c.result.Body))
 	}
 	return nil
 }
 
 // sendAll gives each item the answer that it would have had alone.
-func (r *run) sendAll(items []rawjson.Value) Reply {
-	errs := make([]error, len(items))
-	for i, item := range items {
-		if errs[i] = r.Limit(r.calls[i], 1); errs[i] == nil {
-			errs[i] = r.checkItem(i, item)
+func (r *run) sendAll(ctx context.Context) Reply {
+	errs := make([]error, len(r.calls))
+	for i, c := range r.calls {
+		if c.counted, errs[i] = c.admitted.Count(); errs[i] == nil {
+			errs[i] = r.checkItem(c, func() (_ int, err error) {
+				c.checked, err = c.counted.Check(&c.input)
+				return c.checked.Size(), err
+			})
 		}
 	}
-	r.completed = slices.Grow(r.completed, len(items))[:len(items)]
+	r.completed = make([]json.RawMessage, len(r.calls))
 	r.each(func(i int) bool {
-		var result call.Result
 		if errs[i] == nil {
-			result, errs[i] = r.sendInner(i)
+			errs[i] = r.send(ctx, i)
 		}
+		result := r.calls[i].result
 		if errs[i] != nil {
 			failure := *problem.From(errs[i])
-			if c := r.calls[i]; c.Writes() && c.Unsure() {
+			if result.OutcomeUnknown {
 				failure.Unknown = []int{i}
 			}
 			result = call.Result{Status: failure.Status, Body: failure.JSON()}

@@ -1,6 +1,7 @@
 package compose
 
 import (
+	"context"
 	"net/http"
 
 	"github.com/iogate/iogate/internal/call"
@@ -9,7 +10,6 @@ import (
 	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
-	"github.com/iogate/iogate/rules"
 )
 
 // ChainMethods lists the methods that a chain's URL may take.
@@ -25,67 +25,56 @@ const (
 type chain struct {
 	combine bool
 	kind    string
-	links   []link // the first is the URL's action
+	keys    []filter.Path // for each call but the first, its id in the reply before it
 }
 
-type link struct {
-	key    filter.Path // in the reply before this one
-	input  input.Request
-	fields rawjson.Value
-}
-
-// Chain calls the action of a resolved request, then each link with a field of the reply before it as its id.
-func Chain(p *call.Pipeline, outer *call.Call) (Reply, error) {
+// Chain calls the action of the request's URL, then each link with a field of the reply before it as its id.
+func Chain(ctx context.Context, p *call.Pipeline, outer Request) (Reply, error) {
 	r := newRun(p, outer)
-	defer r.release()
-	first := r.add(rules.Chain)
-	first.Target, first.Method = outer.Target, outer.Action.Rule.Methods[0]
-	if err := p.Admit(first); err != nil {
+	first, err := r.admitChained(outer.URL.Target, "")
+	if err != nil {
 		return Reply{}, r.failAt(0, err)
 	}
+	r.calls = []*inner{{admitted: first, input: call.Input{Request: r.urlFields()}}}
 	ch, err := r.readChain()
 	if err != nil {
 		return Reply{}, err
 	}
-	for i, l := range ch.links {
-		c := r.calls[i]
-		if i > 0 {
-			c.Pending, l.input.ID = []string{"id"}, standIn
-		}
-		if err := p.CheckFields(c, l.input, l.fields); err != nil {
+	for i, c := range r.calls {
+		if err := r.checkAhead(i, &c.input); err != nil {
 			return Reply{}, r.refuseAt(i, err)
 		}
 	}
-	if err := r.limitEach(); err != nil {
+	if err := r.countEach(); err != nil {
 		return Reply{}, err
 	}
-	for i, l := range ch.links {
+	ctx = r.lifetime(ctx)
+	for i, c := range r.calls {
 		if i > 0 {
-			if err := r.follow(i, l); err != nil {
+			if err := c.follow(jsonedit.Get(r.calls[i-1].result.Body, ch.keys[i-1])); err != nil {
 				return Reply{}, r.failAt(i, err)
 			}
 		}
-		result, err := r.send(i)
-		if err != nil {
+		if err := r.judge(i, r.send(ctx, i)); err != nil {
 			return Reply{}, err
 		}
-		r.completed = append(r.completed, []byte(result.Body))
+		r.completed = append(r.completed, []byte(c.result.Body))
 	}
 	return r.reply(ch.combine), nil
 }
 
-// follow gives link i its id. The rules could say ahead that a key is hidden,
+// follow gives a link its id. The rules could say ahead that a key is hidden,
 // but then the answer would tell it from an absent one.
-func (r *run) follow(i int, l link) error {
-	key := jsonedit.Get(rawjson.Value(r.completed[i-1]), l.key)
+func (c *inner) follow(key rawjson.Value) (err error) {
 	if !key.Kind().Scalar() || len(key.Text()) == 0 {
 		return problem.ChainKeyMissing.New("the reply before this link has no single value to use as its id")
 	}
-	r.calls[i].Pending, l.input.ID = nil, string(key.Text())
-	if err := checkID(l.input.ID); err != nil {
+	c.input.ID = string(key.Text())
+	if err := checkID(c.input.ID); err != nil {
 		return err
 	}
-	return r.CheckFields(r.calls[i], l.input, l.fields)
+	c.checked, err = c.counted.Check(&c.input)
+	return err
 }
 
 func (r *run) readChain() (ch chain, err error) {
@@ -102,7 +91,7 @@ func (r *run) readChain() (ch chain, err error) {
 	if err != nil {
 		return ch, err
 	}
-	if ch.links, err = r.readLinks(key, order); err != nil {
+	if ch.keys, err = r.readLinks(key, order); err != nil {
 		return ch, err
 	}
 	writer, err := r.findWriter(ch.kind)
@@ -115,11 +104,12 @@ func (r *run) readChain() (ch chain, err error) {
 			others = append(append(append(append(others, name...), ':'), value...), ',')
 		}
 	}
-	ch.links[writer].fields = jsonedit.Close(others, '}')
+	r.calls[writer].input.Fields = jsonedit.Close(others, '}')
 	return ch, nil
 }
 
-func (r *run) readLinks(key string, order rawjson.Value) ([]link, error) {
+// readLinks admits each link, and returns their keys.
+func (r *run) readLinks(key string, order rawjson.Value) (keys []filter.Path, _ error) {
 	if key == "" {
 		return nil, problem.MissingField.New("chain needs key, the field of the first reply that is the next id").About("key")
 	}
@@ -130,29 +120,34 @@ func (r *run) readLinks(key string, order rawjson.Value) ([]link, error) {
 	if count == 0 {
 		return nil, problem.MissingField.New("chain needs order, with at least one link").About("order")
 	}
-	if most := r.Config.Limits.Chain; count > most {
+	if most := r.limits.Chain; count > most {
 		return nil, problem.TooMany.New("the chain has more than %d links (limits.chain)", most)
 	}
-	links := []link{{input: input.Request{ID: r.outer.Input.ID, Path: r.outer.Input.Path, Query: r.outer.Input.Query}}}
 	for name, next := range order.Members() {
-		i := len(links)
+		i := len(r.calls)
 		path, err := filter.ParsePath(key)
 		if err != nil || key == endOfChain && i > 1 || next.Kind() != rawjson.String {
 			return nil, r.failAt(i, problem.InvalidValue.New(`each link of order must name a field, and only the last may say %q`, endOfChain).About("order"))
 		}
-		c, err := r.resolve(r.outer.App.Name, string(name.Text()))
-		if err == nil && c.Input.ID != "" {
-			err = problem.InvalidValue.New("a link takes its id from the reply before it, so it cannot name one").About("order")
-		}
-		if err == nil {
-			err = r.Admit(c)
-		}
-		if err != nil {
+		if err := r.addLink(string(name.Text())); err != nil {
 			return nil, r.failAt(i, err)
 		}
-		links, key = append(links, link{key: path}), string(next.Text())
+		keys, key = append(keys, path), string(next.Text())
 	}
-	return links, nil
+	return keys, nil
+}
+
+func (r *run) addLink(name string) error {
+	match, err := r.resolve(name)
+	if err != nil {
+		return err
+	}
+	if match.ID != "" {
+		return problem.InvalidValue.New("a link takes its id from the reply before it, so it cannot name one").About("order")
+	}
+	admitted, err := r.admitChained(match.Target, "")
+	r.calls = append(r.calls, &inner{admitted: admitted, input: call.Input{Request: input.Request{ID: standIn}}, pending: []string{"id"}})
+	return err
 }
 
 // findWriter returns the link that takes the body's fields, and gives it the request's method if that is its own.
@@ -160,7 +155,7 @@ func (r *run) findWriter(declared string) (int, error) {
 	writer, kind := 0, blankchain
 	for i, c := range r.calls {
 		switch {
-		case !c.Writes():
+		case !c.writes():
 		case i == 0:
 			kind = prechain
 		case i == len(r.calls)-1 && kind == blankchain:
@@ -173,16 +168,17 @@ func (r *run) findWriter(declared string) (int, error) {
 		return 0, problem.InvalidValue.New("this chain is a %s, not a %s", kind, declared).About("type")
 	}
 	c, method := r.calls[writer], r.outer.Method
-	switch {
+	var err error
+	switch own := c.admitted.Request().Method; {
 	case method == http.MethodGet:
-	case c.Writes() && method != http.MethodHead && c.Action.Answers(method):
-		c.Method = method
+	case c.writes() && method != http.MethodHead && c.target().Action.Answers(method):
+		c.admitted, err = r.admitChained(c.target(), method)
 	case method != http.MethodPost:
 		allow := "GET, POST"
-		if c.Writes() && c.Method != http.MethodPost {
-			allow += ", " + c.Method
+		if c.writes() && own != http.MethodPost {
+			allow += ", " + own
 		}
-		return 0, call.WrongMethod(method, allow)
+		return 0, problem.WrongMethod(method, allow)
 	}
-	return writer, nil
+	return writer, err
 }

@@ -4,16 +4,29 @@ package compose
 
 import (
 	"cmp"
+	"context"
 	"encoding/json"
 	"errors"
 	"net/http"
 	"slices"
 
+	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/rules"
 )
+
+// Request is an HTTP request with calls inside it. It is never sent itself.
+type Request struct {
+	Client      *call.Client
+	URL         route.Match // for steps, only its App is set
+	Method      string
+	ContentType string
+	Body        call.Source
+}
 
 // Reply is the answer to the whole request.
 type Reply struct {
@@ -21,61 +34,95 @@ type Reply struct {
 	Body   []byte
 }
 
-// run is one request with calls inside it. Outer is the request itself, which is never sent.
+// Runner is Batch, Chain or Steps.
+type Runner func(context.Context, *call.Pipeline, Request) (Reply, error)
+
+// run is one request on its way.
 type run struct {
-	*call.Pipeline
-	outer     *call.Call
-	calls     []*call.Call
-	budget    call.Budget
+	pipeline  *call.Pipeline
+	limits    *configs.Limits
+	outer     Request
+	calls     []*inner
+	series    call.Series
 	forwarded int // bytes of the items of a batch
-	atomic    bool
 	completed []json.RawMessage
 }
 
-func newRun(p *call.Pipeline, outer *call.Call) *run {
-	return &run{Pipeline: p, outer: outer, completed: []json.RawMessage{}}
+// inner is one call of a run, with what each of its stages has produced so far.
+type inner struct {
+	admitted call.Admitted
+	input    call.Input
+	pending  []string // the fields that wait for an earlier reply
+
+	draft   call.Draft   // if none does
+	counted call.Counted // if some do
+	checked call.Checked
+	result  call.Result
 }
 
-func (r *run) release() {
-	for _, c := range r.calls {
-		c.Release()
-	}
+func (c *inner) writes() bool { return c.admitted.Request().Writes() }
+
+func (c *inner) target() route.Target { return c.admitted.Request().Target }
+
+func newRun(p *call.Pipeline, outer Request) *run {
+	return &run{pipeline: p, limits: &p.Config.Limits, outer: outer, completed: []json.RawMessage{}}
 }
 
-func (r *run) add(kind rules.Kind) *call.Call {
-	c := r.outer.Inner(kind)
-	r.calls = append(r.calls, c)
-	return c
+// urlFields returns the fields that the request's URL holds.
+func (r *run) urlFields() input.Request {
+	return input.Request{ID: r.outer.URL.ID, Path: r.outer.URL.Fields, Query: r.outer.Client.Query()}
 }
 
-// resolve adds a chained call, named as controller[-version][/action[/id]].
-func (r *run) resolve(app, text string) (*call.Call, error) {
-	c := r.add(rules.Chain)
-	match, err := r.Routes.ResolveInner(r.Rules.App(app), text, r.outer.Target)
+// resolve returns the action that a link or a step names.
+func (r *run) resolve(name string) (route.Match, error) {
+	match, err := r.pipeline.Routes.ResolveInner(r.outer.URL.App, name, r.outer.URL.Target)
 	if err != nil {
-		return nil, err
+		return match, err
 	}
-	c.Target, c.Input.ID = match.Target, match.ID
-	c.Method = c.Action.Rule.Methods[0]
-	return c, checkID(c.Input.ID)
+	return match, checkID(match.ID)
 }
 
-// limitEach counts every call before the first is sent.
-func (r *run) limitEach() error {
+// admitChained admits a link or a step. Without a method, it has its action's first.
+func (r *run) admitChained(target route.Target, method string) (call.Admitted, error) {
+	return r.pipeline.Admit(call.Request{Client: r.outer.Client, Target: target, Kind: rules.Chain, Method: cmp.Or(method, target.Action.Rule.Methods[0])})
+}
+
+// checkAhead checks call i before any is sent. Its input has stand-ins for what is pending.
+func (r *run) checkAhead(i int, in *call.Input) (err error) {
+	c := r.calls[i]
+	if c.pending != nil {
+		return c.admitted.Rehearse(in, c.pending)
+	}
+	c.draft, err = c.admitted.Draft(in)
+	return err
+}
+
+// countEach counts every call before the first is sent.
+func (r *run) countEach() error {
 	for i, c := range r.calls {
-		if err := r.Limit(c, 1); err != nil {
+		if err := c.count(); err != nil {
 			return r.failAt(i, err)
 		}
 	}
 	return nil
 }
 
+func (c *inner) count() (err error) {
+	if c.pending != nil {
+		c.counted, err = c.admitted.Count()
+		return err
+	}
+	checked, err := call.CountAll(c.draft)
+	if err == nil {
+		c.checked = checked[0]
+	}
+	return err
+}
+
 // refuseAt is failAt for a request that did not pass its check. As with a plain call, that counts once.
 func (r *run) refuseAt(i int, err error) error {
-	if limited := r.Limit(r.calls[i], 1); limited != nil {
-		err = limited
-	}
-	return r.failAt(i, err)
+	_, limited := r.calls[i].admitted.Count()
+	return r.failAt(i, cmp.Or(limited, err))
 }
 
 // failAt makes the problem of one inner call the problem of the request.
@@ -87,59 +134,55 @@ func (r *run) failAt(i int, err error) *problem.Problem {
 
 // requireUndo makes the run atomic, if every write but the last can be taken back.
 func (r *run) requireUndo() error {
-	r.atomic = true
+	r.series.Atomic = true
 	laterWrite := false
 	for i, c := range slices.Backward(r.calls) {
-		if !c.Writes() {
-			continue
+		if c.writes() && laterWrite && c.target().Action.Rule.Undo == nil {
+			return r.failAt(i, problem.NotUndoable.New("%s has no UNDO, so it can only be the last write of an atomic request", c.target()))
 		}
-		if c.Undoable = c.Action.Rule.Undo != nil; !c.Undoable && laterWrite {
-			return r.failAt(i, problem.NotUndoable.New("%s has no UNDO, so it can only be the last write of an atomic request", c.Target))
-		}
-		laterWrite = true
+		laterWrite = laterWrite || c.writes()
 	}
 	return nil
 }
 
-// send runs call i. If that fails, the error is the request's.
-func (r *run) send(i int) (call.Result, error) {
-	result, err := r.sendInner(i)
-	return result, r.judge(i, result, err)
+// lifetime returns the context for the run's calls. One that writes goes on to its end, even if its caller has left.
+func (r *run) lifetime(ctx context.Context) context.Context {
+	if slices.ContainsFunc(r.calls, (*inner).writes) {
+		return context.Background()
+	}
+	return ctx
 }
 
-// sendInner gives an atomic run up early in a shutdown, so that there is time to undo it.
-func (r *run) sendInner(i int) (call.Result, error) {
-	if r.atomic && r.Shutdown.Past(call.ShutdownGrace) {
-		return call.Result{}, call.ErrStopping
-	}
-	return r.SendInner(r.calls[i], &r.budget)
+func (r *run) send(ctx context.Context, i int) (err error) {
+	r.calls[i].result, err = r.series.Send(ctx, r.calls[i].checked)
+	return err
 }
 
-func (r *run) judge(i int, result call.Result, err error) error {
-	failure := result.Failure()
-	if err == nil && failure == nil {
-		return nil
+// judge returns the request's error if call i has failed, by itself or in the backend.
+func (r *run) judge(i int, err error) error {
+	if err = cmp.Or(err, r.calls[i].result.Failure()); err != nil {
+		return r.abandon(i, err)
 	}
-	return r.abandon(i, cmp.Or(err, failure))
+	return nil
 }
 
 // abandon ends the run at call i, and undoes the finished writes of an atomic one.
 func (r *run) abandon(i int, err error) error {
 	failure := r.failAt(i, err)
-	if c := r.calls[i]; c.Writes() && c.Unsure() {
+	if r.calls[i].result.OutcomeUnknown {
 		failure.Unknown = []int{i}
 	}
-	if !r.atomic {
+	if !r.series.Atomic {
 		return failure
 	}
 	failure.Undone, failure.UndoFailed, failure.Unknown = []int{}, []int{}, append([]int{}, failure.Unknown...)
 	for j, c := range slices.Backward(r.calls[:i]) {
-		if !c.Writes() {
+		if !c.writes() {
 			continue
 		}
-		if err := r.Undo(c); err != nil {
+		if err := c.result.Undo(); err != nil {
 			failure.UndoFailed = append(failure.UndoFailed, j)
-			failure.Cause = errors.Join(failure.Cause, errors.New("undoing "+c.String()+": "+err.Error()))
+			failure.Cause = errors.Join(failure.Cause, errors.New("undoing "+c.target().String()+": "+err.Error()))
 		} else {
 			failure.Undone = append(failure.Undone, j)
 		}

@@ -15,23 +15,23 @@ import (
 
 // readEnvelope returns the request's body, a JSON object.
 func (r *run) readEnvelope(example string) (rawjson.Value, error) {
-	limit, length := int(r.Config.Limits.RequestBody), r.outer.Source.Length()
-	if mediaType, _, _ := mime.ParseMediaType(r.outer.Input.ContentType); length != 0 && length <= limit && !input.IsJSON(mediaType) {
+	limit, length := int(r.limits.RequestBody), r.outer.Body.Length()
+	if mediaType, _, _ := mime.ParseMediaType(r.outer.ContentType); length != 0 && length <= limit && !input.IsJSON(mediaType) {
 		return nil, problem.UnsupportedMediaType.New("the body must be sent as application/json")
 	}
-	body, err := r.outer.Source.ReadAll(limit)
+	body, err := r.outer.Body.ReadAll(limit)
 	if err != nil {
 		return nil, err
 	}
 	const wrapping = 3 // levels that the envelope puts around a call's fields
-	depth := r.Config.Limits.Depth + wrapping
+	depth := r.limits.Depth + wrapping
 	envelope, err := input.ParseJSON(body, depth)
 	if err != nil && len(body) > 0 {
 		var stillBad error
 		if envelope, stillBad = input.ParseJSON(requote(body), depth); stillBad != nil {
 			return nil, err
 		}
-		if !r.Config.Enforce.LenientJSON {
+		if !r.pipeline.Config.Enforce.LenientJSON {
 			return nil, problem.Malformed.New(`the body has single quotes or none where JSON needs double quotes; mend it, or set enforce.lenientJSON`)
 		}
 	}

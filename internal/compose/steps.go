@@ -1,6 +1,7 @@
 package compose
 
 import (
+	"context"
 	"fmt"
 	"net/http"
 	"strconv"
@@ -24,8 +25,6 @@ const (
 
 type step struct {
 	name         string
-	input        input.Request
-	data         rawjson.Value
 	replacements []replacement
 }
 
@@ -35,42 +34,37 @@ type replacement struct {
 }
 
 // Steps makes the calls that the request's body lists, in order.
-func Steps(p *call.Pipeline, outer *call.Call, app string) (Reply, error) {
-	r := newRun(p, outer)
-	defer r.release()
-	if p.Rules.App(app) == nil {
-		return Reply{}, problem.NotFound.New("there is no app %q", problem.Clip(app))
-	}
+func Steps(ctx context.Context, p *call.Pipeline, outer Request) (Reply, error) {
 	if outer.Method != http.MethodPost {
-		return Reply{}, call.WrongMethod(outer.Method, http.MethodPost)
+		return Reply{}, problem.WrongMethod(outer.Method, http.MethodPost)
 	}
-	if err := p.AdmitSteps(outer.Client, p.Rules.App(app)); err != nil {
+	if err := p.AdmitSteps(outer.Client, outer.URL.App); err != nil {
 		return Reply{}, err
 	}
-	steps, err := r.readSteps(app)
+	r := newRun(p, outer)
+	steps, err := r.readSteps()
 	if err == nil {
-		err = r.limitEach()
+		err = r.countEach()
 	}
 	if err != nil {
 		return Reply{}, err
 	}
+	ctx = r.lifetime(ctx)
 	for i, s := range steps {
-		if s.replacements != nil {
-			if err := r.checkStep(i, s, r.earlierValue); err != nil {
-				return Reply{}, r.abandon(i, err)
-			}
+		c := r.calls[i]
+		if err := r.completeStep(c, s); err != nil {
+			return Reply{}, r.abandon(i, err)
 		}
-		result, err := r.send(i)
-		if err != nil {
+		if err := r.judge(i, r.send(ctx, i)); err != nil {
 			return Reply{}, err
 		}
-		entry := fmt.Appendf(nil, `{"call":%s,"status":%d,"result":%s}`, jsonedit.AppendString(nil, s.name), result.Status, result.Body)
+		entry := fmt.Appendf(nil, `{"call":%s,"status":%d,"result":%s}`, jsonedit.AppendString(nil, s.name), c.result.Status, c.result.Body)
 		r.completed = append(r.completed, entry)
 	}
 	return r.reply(true), nil
 }
 
-func (r *run) readSteps(app string) ([]step, error) {
+func (r *run) readSteps() ([]step, error) {
 	envelope, err := r.readEnvelope(`{"steps": [{"call": "person/show/1"}]}`)
 	if err != nil {
 		return nil, err
@@ -80,18 +74,22 @@ func (r *run) readSteps(app string) ([]step, error) {
 	if err := readObject(envelope, "the body", map[string]reader{"steps": list(&given), "atomic": flag(&atomic)}); err != nil {
 		return nil, err
 	}
-	entries, err := elements(given, "steps", r.Config.Limits.Chain, " (limits.chain)")
+	entries, err := elements(given, "steps", r.limits.Chain, " (limits.chain)")
 	if err != nil {
 		return nil, err
 	}
 	steps := make([]step, len(entries))
 	for i, entry := range entries {
-		if steps[i], err = r.admitStep(app, i, entry); err != nil {
+		if steps[i], err = r.admitStep(i, entry); err != nil {
 			return nil, r.failAt(i, err)
 		}
 	}
 	for i, s := range steps {
-		if err := r.checkStep(i, s, nil); err != nil {
+		in, err := r.replaced(r.calls[i], s, func(replacement) rawjson.Value { return rawjson.Value(standIn) })
+		if err == nil {
+			err = r.checkAhead(i, in)
+		}
+		if err != nil {
 			return nil, r.refuseAt(i, err)
 		}
 	}
@@ -101,11 +99,11 @@ func (r *run) readSteps(app string) ([]step, error) {
 	return steps, nil
 }
 
-func (r *run) admitStep(app string, i int, entry rawjson.Value) (s step, err error) {
+func (r *run) admitStep(i int, entry rawjson.Value) (s step, err error) {
 	var method string
-	var replacements rawjson.Value
+	var data, replacements rawjson.Value
 	err = readObject(entry, "a step", map[string]reader{
-		"call": word(&s.name), "data": object(&s.data), "replacements": list(&replacements),
+		"call": word(&s.name), "data": object(&data), "replacements": list(&replacements),
 		"method": word(&method, "GET", "POST", "PUT", "PATCH", "DELETE"),
 	})
 	if err != nil {
@@ -117,21 +115,23 @@ func (r *run) admitStep(app string, i int, entry rawjson.Value) (s step, err err
 	if s.replacements, err = readReplacements(replacements, i); err != nil {
 		return s, err
 	}
-	c, err := r.resolve(app, s.name)
+	match, err := r.resolve(s.name)
 	if err != nil {
 		return s, err
 	}
-	if s.input = c.Input; method != "" {
-		c.Method = method
-	}
-	if err := r.Admit(c); err != nil {
+	c := &inner{input: call.Input{Request: input.Request{ID: match.ID}, Fields: data}}
+	if c.admitted, err = r.admitChained(match.Target, method); err != nil {
 		return s, err
 	}
-	for _, earlier := range r.calls[:i] {
-		if c.Writes() && earlier.Writes() && earlier.String() == c.String() && !c.View.Permits(rules.Batch) {
-			return s, problem.Forbidden.New("a second call to %s is a batch, which none of your roles may make", c.Target)
+	for _, earlier := range r.calls {
+		if c.writes() && earlier.writes() && earlier.target().String() == match.String() && !c.admitted.Policy().View().Permits(rules.Batch) {
+			return s, problem.Forbidden.New("a second call to %s is a batch, which none of your roles may make", match.Target)
 		}
 	}
+	for _, replace := range s.replacements {
+		c.pending = append(c.pending, fieldName(replace.to))
+	}
+	r.calls = append(r.calls, c)
 	return s, nil
 }
 
@@ -169,40 +169,47 @@ func path(into *filter.Path) reader {
 	}
 }
 
-func (r *run) earlierValue(from replacement) rawjson.Value {
-	return jsonedit.Find(rawjson.Value(r.completed[from.step]), from.from[1:])
+// completeStep checks a step that has waited for the results of earlier ones.
+func (r *run) completeStep(c *inner, s step) error {
+	if c.pending == nil {
+		return nil
+	}
+	in, err := r.replaced(c, s, func(replace replacement) rawjson.Value {
+		return jsonedit.Find(rawjson.Value(r.completed[replace.step]), replace.from[1:])
+	})
+	if err == nil {
+		c.checked, err = c.counted.Check(in)
+	}
+	return err
 }
 
-// checkStep checks a step with its replacements made or, if there is no valueOf yet, with stand-ins.
-func (r *run) checkStep(i int, s step, valueOf func(replacement) rawjson.Value) error {
-	c := r.calls[i]
-	c.Pending = nil
+// replaced returns a step's input with its replacements made.
+func (r *run) replaced(c *inner, s step, valueOf func(replacement) rawjson.Value) (*call.Input, error) {
+	in := c.input
 	if s.replacements == nil {
-		return r.CheckFields(c, s.input, s.data)
+		return &in, nil
 	}
 	var edits []jsonedit.Edit
-	size := len(s.data)
+	size := len(in.Fields)
 	for _, replace := range s.replacements {
-		value := rawjson.Value(standIn)
-		if valueOf == nil {
-			c.Pending = append(c.Pending, fieldName(replace.to))
-		} else if value = valueOf(replace); value == nil {
-			return problem.ChainKeyMissing.New("the result of step %d has nothing at a movePath of this step", replace.step)
+		value := valueOf(replace)
+		if value == nil {
+			return nil, problem.ChainKeyMissing.New("the result of step %d has nothing at a movePath of this step", replace.step)
 		}
-		if value.Kind() == rawjson.Null && input.InQuery(c.Method) {
-			return input.Unspellable(replace.to.String())
+		if value.Kind() == rawjson.Null && input.InQuery(c.admitted.Request().Method) {
+			return nil, input.Unspellable(replace.to.String())
 		}
 		edits, size = append(edits, jsonedit.Edit{Path: replace.to, Value: value}), size+len(value)
 	}
 	// The check has the exact limit. This one only keeps the copies from taking the memory first.
-	if limit := r.Config.Limits.RequestBody; size > 2*int(limit) {
-		return problem.BodyTooLarge.New("the fields are over the limit of %v", limit)
+	if size > 2*int(r.limits.RequestBody) {
+		return nil, problem.BodyTooLarge.New("the fields are over the limit of %v", r.limits.RequestBody)
 	}
-	data, ok := jsonedit.SetAll(s.data, edits...)
-	if !ok {
-		return problem.InvalidValue.New("toPath leads through a value that is not an object, or past the end of a list").About("toPath")
+	var ok bool
+	if in.Fields, ok = jsonedit.SetAll(in.Fields, edits...); !ok {
+		return nil, problem.InvalidValue.New("toPath leads through a value that is not an object, or past the end of a list").About("toPath")
 	}
-	return r.CheckFields(c, s.input, data)
+	return &in, nil
 }
 
 // fieldName names a path as the request check does, as far as its first index.

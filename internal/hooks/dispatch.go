@@ -11,8 +11,7 @@ import (
 	"github.com/iogate/iogate/cache"
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
-	"github.com/iogate/iogate/internal/route"
-	"github.com/iogate/iogate/rules"
+	"github.com/iogate/iogate/internal/policy"
 )
 
 const (
@@ -125,16 +124,15 @@ func (d *dispatcher) deliver(ctx context.Context, store store, sub *stored, clai
 
 // payload filters the data once more, since the rules may have narrowed while the event waited.
 func payload(current *call.Pipeline, sub *stored, e event) ([]byte, bool) {
-	view := sub.view(current)
-	if view == nil {
+	chosen, mayHear := sub.policy(current)
+	if !mayHear {
 		return nil, false
 	}
-	views := []*rules.View{view}
-	called, err := current.Routes.Resolve(route.Name{App: sub.App, Version: e.Version, Controller: sub.Controller, Action: sub.Action})
-	if e.Version != 0 && err == nil {
-		views = append(views, called.Action.View(sub.roles))
+	called := chosen
+	if match, err := current.Routes.Resolve(sub.name(e.Version)); e.Version != 0 && err == nil {
+		called = current.Policies.Bind(match.Action, sub.roles)
 	}
-	data := current.FilterFor(e.Data, views...)
+	data := policy.Shared(policy.Stored(e.Data), chosen, called)
 	if data == nil {
 		data = jsonedit.Null
 	}

@@ -16,6 +16,7 @@ import (
 
 	"github.com/iogate/iogate/cache"
 	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/policy"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/rules"
 )
@@ -95,24 +96,27 @@ func encode(value any) []byte {
 	return data
 }
 
-// view returns the action as the subscriber has it under those rules, or nil if it may not hear of it.
-func (sub *Subscription) view(p *call.Pipeline) *rules.View {
-	c, err := p.Routes.Resolve(route.Name{App: sub.App, Version: sub.Version, Controller: sub.Controller, Action: sub.Action})
-	if err != nil || c.Action.Name != sub.Action || c.Action.Version.Gone(p.Now()) {
-		return nil
+// policy returns the subscriber's policy under those rules, and whether it may hear of the action.
+func (sub *Subscription) policy(p *call.Pipeline) (_ policy.Policy, mayHear bool) {
+	match, err := p.Routes.Resolve(sub.name(sub.Version))
+	if err != nil || match.Action.Name != sub.Action || match.Action.Version.Gone(p.Services.Now()) {
+		return policy.Policy{}, false
 	}
-	if view := c.Action.View(sub.roles); view.Permits(rules.Hook) {
-		return view
-	}
-	return nil
+	bound := p.Policies.Bind(match.Action, sub.roles)
+	return bound, bound.View().Permits(rules.Hook)
+}
+
+func (sub *Subscription) name(version int) route.Name {
+	return route.Name{App: sub.App, Version: version, Controller: sub.Controller, Action: sub.Action}
 }
 
 // Subscribers returns those who may hear of a call to the target, in whichever version it was called.
 func (s *Service) Subscribers(p *call.Pipeline, target route.Target) []call.Subscriber {
 	var subscribers []call.Subscriber
-	for _, sub := range s.directory().byTopic[topic{target.App.Name, target.Action.Version.Controller.Name, target.Action.Name}] {
-		if view := sub.view(p); view != nil {
-			subscribers = append(subscribers, call.Subscriber{ID: sub.ID, View: view, Called: target.Action.View(sub.roles), Version: target.Action.Version.Number})
+	for _, sub := range s.directory().byTopic[topic{target.App.Name, target.Controller().Name, target.Action.Name}] {
+		if chosen, mayHear := sub.policy(p); mayHear {
+			policies := [...]policy.Policy{chosen, p.Policies.Bind(target.Action, sub.roles)}
+			subscribers = append(subscribers, call.Subscriber{ID: sub.ID, Policies: policies, Version: target.Action.Version.Number})
 		}
 	}
 	return subscribers
@@ -120,8 +124,8 @@ func (s *Service) Subscribers(p *call.Pipeline, target route.Target) []call.Subs
 
 // Publish stores an event for each subscriber. The call succeeds whatever comes of that.
 func (s *Service) Publish(subscribers []call.Subscriber) {
-	now := s.Current().Now().UTC()
-	call.SideBySide(len(subscribers), func(i int) bool {
+	now := s.Current().Services.Now().UTC()
+	call.Parallel(len(subscribers), func(i int) bool {
 		subscriber := subscribers[i]
 		e := event{Format: format, ID: "msg_" + rand.Text(), Time: now, Version: subscriber.Version, Data: subscriber.Data}
 		if len(e.Data) > maxData {

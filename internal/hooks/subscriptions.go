@@ -106,7 +106,7 @@ func (s *Service) Subscribe(sub Subscription) (Created, error) {
 	}
 	var key [32]byte
 	_, _ = rand.Read(key[:]) // it never fails
-	sub.ID, sub.Created = strings.ToLower(rand.Text()), current.Now().UTC().Truncate(time.Millisecond)
+	sub.ID, sub.Created = strings.ToLower(rand.Text()), current.Services.Now().UTC().Truncate(time.Millisecond)
 	created := Created{ID: sub.ID, Secret: "whsec_" + base64.StdEncoding.EncodeToString(key[:])}
 	sub.roles = rules.NewRoles(sub.Roles...)
 	return created, unavailable(s.put(sub.ID, &stored{format, sub, created.Secret}))

@@ -117,6 +117,9 @@ func (l Limiter) mostGenerous(limits []iostate.RateLimit) (best iostate.RateLimi
 
 // DataCap returns the most reply bytes that a caller gets in a window, and whether there is a most.
 func (l Limiter) DataCap(view *rules.View) (most int64, limited bool) {
+	if len(l.Limits.Data) == 0 {
+		return 0, false // sooner than a range would
+	}
 	for role, size := range l.Limits.Data {
 		switch {
 		case !view.Holds(role):

@@ -15,6 +15,9 @@ import (
 // ContentType is the media type of a problem.
 const ContentType = "application/problem+json"
 
+// statusCallerLeft is the status that logs commonly give to a request whose caller did not wait.
+const statusCallerLeft = 499
+
 // Kind is a reason to refuse, with the status that goes with it.
 type Kind struct {
 	Status int
@@ -40,6 +43,7 @@ var (
 	BodyTooLarge         = Kind{http.StatusRequestEntityTooLarge, "too_large"}
 	HeadersTooLarge      = Kind{http.StatusRequestHeaderFieldsTooLarge, "too_large"}
 	UnsupportedMediaType = Kind{http.StatusUnsupportedMediaType, "unsupported_media_type"}
+	CallerLeft           = Kind{statusCallerLeft, "caller_left"}
 	Internal             = Kind{http.StatusInternalServerError, "internal_error"}
 	ChainKeyMissing      = Kind{http.StatusBadRequest, "chain_key_missing"}
 	NotUndoable          = Kind{http.StatusBadRequest, "not_undoable"}
@@ -56,6 +60,13 @@ var (
 func Overloaded(setting string) *Problem {
 	refusal := Kind{http.StatusServiceUnavailable, "overloaded"}.New("the gateway is at its %s; try again shortly", setting)
 	refusal.RetryAfter = time.Second
+	return refusal
+}
+
+// WrongMethod is the refusal of a method that is not among those allowed.
+func WrongMethod(method, allow string) error {
+	refusal := MethodNotAllowed.New("this URL takes %s, not %s", allow, Clip(method))
+	refusal.Allow = allow
 	return refusal
 }
 
@@ -87,7 +98,11 @@ type Problem struct {
 
 // New returns a problem of that kind.
 func (k Kind) New(format string, args ...any) *Problem {
-	return &Problem{Status: k.Status, Title: http.StatusText(k.Status), Detail: fmt.Sprintf(format, args...), Code: k.Code}
+	title := http.StatusText(k.Status)
+	if k == CallerLeft {
+		title = "Client Closed Request"
+	}
+	return &Problem{Status: k.Status, Title: title, Detail: fmt.Sprintf(format, args...), Code: k.Code}
 }
 
 // Because adds the cause that the log shows and the caller does not see.

@@ -2,14 +2,17 @@ package shape
 
 import (
 	"cmp"
+	"context"
 	"net/http"
 	"slices"
 
+	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/policy"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/rules"
@@ -23,20 +26,14 @@ const (
 // expansion is one relation to follow, and those to follow from its replies.
 type expansion struct {
 	*rules.Relation
-	masks  []*filter.Tree // what the exclusions of the replies around it leave
-	inside []*expansion
-}
-
-func (s *shaper) inner(relation *rules.Relation) (*call.Call, error) {
-	c := s.call.Inner(rules.Chain)
-	c.Target, c.Method = route.Target{App: s.call.App, Action: relation.Action}, http.MethodGet
-	c.Whole = true
-	return c, s.Admit(c)
+	admitted call.Admitted
+	mask     policy.Mask
+	inside   []*expansion
 }
 
 // planExpansions admits every relation that the paths name. One whose key the
 // caller cannot see is refused in the words used for one that does not exist.
-func (s *shaper) planExpansions(from *call.Call, paths []filter.Path, masks []*filter.Tree, level int) ([]*expansion, error) {
+func (s *shaper) planExpansions(from call.Admitted, paths []filter.Path, outer policy.Mask, level int) ([]*expansion, error) {
 	var names []string
 	inside := map[string][]filter.Path{}
 	for _, path := range paths {
@@ -52,17 +49,19 @@ func (s *shaper) planExpansions(from *call.Call, paths []filter.Path, masks []*f
 	}
 	var plan []*expansion
 	for _, name := range names {
-		relation := from.Action.Version.Relation(name)
-		own, ok := from.Action.Expands(from.View, relation, masks...)
+		target := from.Request().Target
+		relation := target.Action.Version.Relation(name)
+		mask, ok := from.Policy().Expands(relation, outer)
 		if !ok {
-			return nil, problem.InvalidValue.New("expand names %q, which is not a relation of %s", problem.Clip(name), from.Target).About("expand")
+			return nil, problem.InvalidValue.New("expand names %q, which is not a relation of %s", problem.Clip(name), target).About("expand")
 		}
-		next := &expansion{Relation: relation, masks: own}
-		c, err := s.inner(relation)
-		if err == nil {
-			next.inside, err = s.planExpansions(c, inside[name], own, level+1)
+		related := route.Target{App: target.App, Action: relation.Action}
+		admitted, err := s.pipeline.Admit(call.Request{Client: s.request.Client, Target: related, Kind: rules.Chain, Method: http.MethodGet})
+		if err != nil {
+			return nil, err
 		}
-		if c.Release(); err != nil {
+		next := &expansion{Relation: relation, admitted: admitted, mask: mask}
+		if next.inside, err = s.planExpansions(admitted, inside[name], mask, level+1); err != nil {
 			return nil, err
 		}
 		plan = append(plan, next)
@@ -71,9 +70,9 @@ func (s *shaper) planExpansions(from *call.Call, paths []filter.Path, masks []*f
 }
 
 type expander struct {
-	*shaper
+	limit   configs.Size             // of the expanded reply
 	fetched map[string]rawjson.Value // by action and request
-	budget  call.Budget
+	series  call.Series
 }
 
 // lookup is the request of one expansion: a path's id, or a JSON object of fields.
@@ -106,18 +105,18 @@ func (e *expansion) lookups(object rawjson.Value) (all []lookup, list bool) {
 }
 
 // expand returns the values with the relations added. All keys are read before any member is added.
-func (x *expander) expand(values []rawjson.Value, plan []*expansion) ([]rawjson.Value, error) {
+func (x *expander) expand(ctx context.Context, values []rawjson.Value, plan []*expansion) ([]rawjson.Value, error) {
 	if plan == nil {
 		return values, nil
 	}
 	found := make([]map[lookup]rawjson.Value, len(plan))
 	for i, e := range plan {
 		var err error
-		if found[i], err = x.follow(e, values); err != nil {
+		if found[i], err = x.follow(ctx, e, values); err != nil {
 			return nil, err
 		}
 	}
-	limit, size := x.Config.Limits.ResponseBody, 0
+	limit, size := x.limit, 0
 	add := func(dst []byte, object rawjson.Value) []byte {
 		expanded := object
 		for i := 0; i < len(plan) && size <= int(limit); i++ {
@@ -148,7 +147,7 @@ func (x *expander) expand(values []rawjson.Value, plan []*expansion) ([]rawjson.
 }
 
 // follow returns the reply to each lookup that the values need, itself expanded.
-func (x *expander) follow(e *expansion, values []rawjson.Value) (map[lookup]rawjson.Value, error) {
+func (x *expander) follow(ctx context.Context, e *expansion, values []rawjson.Value) (map[lookup]rawjson.Value, error) {
 	var distinct []lookup
 	found := map[lookup]rawjson.Value{}
 	for _, value := range values {
@@ -161,12 +160,12 @@ func (x *expander) follow(e *expansion, values []rawjson.Value) (map[lookup]rawj
 			}
 		}
 	}
-	replies, err := x.fetch(e, distinct)
+	replies, err := x.fetch(ctx, e, distinct)
 	for i := range replies {
-		replies[i] = x.masked(replies[i], e.masks)
+		replies[i] = e.mask.Apply(replies[i])
 	}
 	if err == nil {
-		replies, err = x.expand(replies, e.inside)
+		replies, err = x.expand(ctx, replies, e.inside)
 	}
 	for i, reply := range replies {
 		found[distinct[i]] = reply
@@ -174,42 +173,27 @@ func (x *expander) follow(e *expansion, values []rawjson.Value) (map[lookup]rawj
 	return found, err
 }
 
-func (x *expander) masked(reply rawjson.Value, masks []*filter.Tree) rawjson.Value {
-	for _, mask := range masks {
-		var err error
-		if reply, err = mask.Append(nil, reply, x.Config.Limits.Depth); err != nil {
-			return jsonedit.Null // a bare scalar, which may hold anything
-		}
-	}
-	return reply
-}
-
 // fetch makes the calls that this request has not made yet.
-func (x *expander) fetch(e *expansion, lookups []lookup) ([]rawjson.Value, error) {
+func (x *expander) fetch(ctx context.Context, e *expansion, lookups []lookup) ([]rawjson.Value, error) {
 	key := func(l lookup) string { return e.Action.Rule.Name.At.String() + "\x00" + l.fields + "\x00" + l.id }
 	missing := slices.DeleteFunc(slices.Clone(lookups), func(l lookup) bool { return x.fetched[key(l)] != nil })
 	if len(x.fetched)+len(missing) > maxCalls {
 		return nil, problem.TooMany.New("expand would take more than %d calls; ask for fewer rows", maxCalls).About("expand")
 	}
-	calls := make([]*call.Call, len(missing))
+	drafts := make([]call.Draft, len(missing))
 	for i, l := range missing {
-		c, err := x.inner(e.Relation)
-		defer c.Release()
-		if err == nil {
-			err = x.CheckFields(c, input.Request{ID: l.id}, rawjson.Value(l.fields))
-		}
-		if calls[i] = c; err != nil {
+		var err error
+		if drafts[i], err = e.admitted.Draft(&call.Input{Request: input.Request{ID: l.id}, Fields: rawjson.Value(l.fields), Strict: true}); err != nil {
 			return nil, err
 		}
 	}
-	if len(calls) > 0 {
-		if err := x.Limit(calls[0], len(calls)); err != nil {
-			return nil, err
-		}
+	calls, err := call.CountAll(drafts...)
+	if err != nil {
+		return nil, err
 	}
 	results, errs := make([]call.Result, len(calls)), make([]error, len(calls))
-	call.SideBySide(len(calls), func(i int) bool {
-		results[i], errs[i] = x.SendInner(calls[i], &x.budget)
+	call.Parallel(len(calls), func(i int) bool {
+		results[i], errs[i] = x.series.Send(ctx, calls[i])
 		if errs[i] = cmp.Or(errs[i], results[i].Failure()); errs[i] != nil && problem.From(errs[i]).Status == http.StatusNotFound {
 			results[i].Body, errs[i] = jsonedit.Null, nil
 		}

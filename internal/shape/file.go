@@ -2,6 +2,7 @@ package shape
 
 import (
 	"cmp"
+	"context"
 	"encoding/base64"
 	"slices"
 	"strings"
@@ -19,8 +20,8 @@ const maxFileName = 200 // characters
 var toStandardBase64 = strings.NewReplacer("-", "+", "_", "/", "=", "")
 
 // download returns the bytes of the base64 string at the projection.
-func (s *shaper) download(value rawjson.Value) ([]byte, error) {
-	value, err := s.selectFields(value)
+func (s *shaper) download(ctx context.Context, value rawjson.Value) ([]byte, error) {
+	value, err := s.selectFields(ctx, value)
 	if err != nil {
 		return nil, err
 	}
@@ -50,17 +51,16 @@ func (s *shaper) offerAsFile() {
 	if s.ContentType == "" && s.FileName == "" && !s.SaveLocally {
 		return
 	}
-	header := &s.call.Out.Header
+	headers := &s.reply.Header
 	if s.ContentType != "" {
-		header.SetContentType(s.ContentType)
+		headers.Set("Content-Type", s.ContentType)
 	}
 	disposition := "inline"
-	if s.SaveLocally || !isInert(string(header.ContentType())) {
+	if s.SaveLocally || !isInert(string(headers.Get("Content-Type"))) {
 		disposition = "attachment"
 	}
-	header.Del("Content-Disposition")
-	header.Set("Content-Disposition", disposition+fileNameParameters(s.FileName))
-	header.Set("X-Content-Type-Options", "nosniff")
+	headers.Set("Content-Disposition", disposition+fileNameParameters(s.FileName))
+	headers.Set("X-Content-Type-Options", "nosniff")
 }
 
 // isInert lists the types that a browser shows without running anything as this origin.

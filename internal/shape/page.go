@@ -1,12 +1,14 @@
 package shape
 
 import (
+	"context"
 	"fmt"
 	"net/url"
 	"slices"
 	"strconv"
 	"strings"
 
+	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
@@ -18,7 +20,7 @@ import (
 
 const halJSON = "application/hal+json"
 
-func (s *shaper) preparePage(paging *iostate.Paging) error {
+func (s *shaper) preparePage(paging *iostate.Paging, in *call.Input) error {
 	if s.Page == option.Unset {
 		s.Page = paging.First
 	}
@@ -45,7 +47,7 @@ func (s *shaper) preparePage(paging *iostate.Paging) error {
 		}
 	}
 	if paging.ByUpstream {
-		s.call.Input.Added = s.upstreamQuery(paging)
+		in.Added = s.upstreamQuery(paging)
 	}
 	return nil
 }
@@ -57,22 +59,22 @@ func notAField(field filter.Path) error {
 // checkVisible refuses a field that the caller cannot see. One that only a "*"
 // may grant passes if the filtered rows have it, which cannot be known when the backend does the paging.
 func (s *shaper) checkVisible(field filter.Path, paging *iostate.Paging) error {
-	switch sortable, throughWildcard := s.call.Sortable(field); {
+	switch sortable, throughWildcard := s.policy.Sortable(field); {
 	case sortable:
 		return nil
 	case throughWildcard && !paging.ByUpstream:
-		s.unsure = append(s.unsure, field)
+		s.unproven = append(s.unproven, field)
 		return nil
 	}
 	return notAField(field)
 }
 
 func (s *shaper) numeric(field filter.Path) bool {
-	types := s.call.Action.Version.Types
+	types := s.action.Version.Types
 	for _, step := range field {
 		types = types.Member(step.Name)
 	}
-	visible := s.call.View.Response.At(field) != nil
+	visible := s.policy.Shows(field)
 	return visible && (types.Type() == iostate.Long || types.Type() == iostate.Float)
 }
 
@@ -98,14 +100,14 @@ func (s *shaper) upstreamQuery(paging *iostate.Paging) string {
 }
 
 // page returns one page of a list, as HAL.
-func (s *shaper) page(list rawjson.Value) (rawjson.Value, error) {
+func (s *shaper) page(ctx context.Context, list rawjson.Value) (rawjson.Value, error) {
 	if list.Kind() != rawjson.Array {
 		return nil, problem.UpstreamUnfilterable.New("the backend's reply cannot be paged: it is not an array")
 	}
-	paging, rows := s.call.Action.Rule.Paging, slices.Collect(list.Elements())
+	paging, rows := s.action.Rule.Paging, slices.Collect(list.Elements())
 	total := option.Unset
 	if paging.ByUpstream {
-		if count, err := strconv.Atoi(string(s.call.Out.Header.Peek("X-Total-Count"))); err == nil && count >= 0 {
+		if count, err := strconv.Atoi(string(s.reply.Header.Get("X-Total-Count"))); err == nil && count >= 0 {
 			total = count
 		}
 	} else {
@@ -114,25 +116,25 @@ func (s *shaper) page(list rawjson.Value) (rawjson.Value, error) {
 			return nil, err
 		}
 		total, rows = len(rows), rows[min(len(rows), (s.Page-paging.First)*s.Size):]
-		s.call.Out.Header.Del("X-Total-Count")
+		s.reply.Header.Del("X-Total-Count")
 	}
 	rows = rows[:min(len(rows), s.Size)]
 	items := []byte{'['}
 	for _, row := range rows {
 		items = append(append(items, row...), ',')
 	}
-	items, err := s.apply(jsonedit.Close(items, ']'))
+	items, err := s.apply(ctx, jsonedit.Close(items, ']'))
 	if err != nil {
 		return nil, err
 	}
-	s.call.Out.Header.SetContentType(halJSON)
-	body := jsonedit.AppendString([]byte(`{"_embedded":{`), s.call.Action.Version.Controller.Name)
+	s.reply.Header.Set("Content-Type", halJSON)
+	body := jsonedit.AppendString([]byte(`{"_embedded":{`), s.action.Version.Controller.Name)
 	return s.appendNavigation(append(append(append(body, ':'), items...), '}'), paging.First, len(rows), total), nil
 }
 
 // choose filters and sorts.
 func (s *shaper) choose(rows []rawjson.Value) ([]rawjson.Value, error) {
-	for _, field := range s.unsure {
+	for _, field := range s.unproven {
 		if len(rows) > 0 && !slices.ContainsFunc(rows, func(row rawjson.Value) bool { return jsonedit.Get(row, field) != nil }) {
 			return nil, notAField(field)
 		}
@@ -165,7 +167,7 @@ func (s *shaper) appendNavigation(body []byte, first, shown, total int) []byte {
 	link := func(name string, page int, exists bool) {
 		if exists {
 			query := append(slices.Clone(s.otherPairs), fmt.Sprintf("%s=%d&%s=%d", own("page"), page, own("size"), s.Size))
-			body = append(jsonedit.AppendString(fmt.Appendf(body, `%q:{"href":`, name), s.path+"?"+strings.Join(query, "&")), "},"...)
+			body = append(jsonedit.AppendString(fmt.Appendf(body, `%q:{"href":`, name), s.request.Client.Path+"?"+strings.Join(query, "&")), "},"...)
 		}
 	}
 	known := total != option.Unset

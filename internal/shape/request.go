@@ -16,11 +16,11 @@ const (
 )
 
 // hasOptions reports whether the request uses any reply option. It must stay cheap: every call runs it.
-func hasOptions(c *call.Call) bool {
-	if rule := c.Action.Rule; rule.Paging != nil || rule.Defaults.Options != nil || c.Client.Named != nil {
+func hasOptions(request call.Request, query []route.Param) bool {
+	if rule := request.Target.Action.Rule; rule.Paging != nil || rule.Defaults.Options != nil || request.Client.Named != nil {
 		return true
 	}
-	for _, p := range c.Input.Query {
+	for _, p := range query {
 		if strings.Contains(p.Name, ".") || option.Is(p.Name, false) || strings.HasPrefix(p.Value, "@") {
 			return true
 		}
@@ -31,12 +31,12 @@ func hasOptions(c *call.Call) bool {
 // isField reports whether the action has a request field that a name starts with.
 func (s *shaper) isField(name string) bool {
 	top := name[:strings.IndexAny(name+".", ".[")]
-	return s.call.Action.NamesField(top) || s.call.Action.NamesField(name)
+	return s.action.NamesField(top) || s.action.NamesField(name)
 }
 
 // classify takes the prefix off a name, and says whether it is an option's.
 func (s *shaper) classify(name string) (bare string, isOption bool) {
-	paging := s.call.Action.Rule.Paging != nil
+	paging := s.action.Rule.Paging != nil
 	if s.isField(name) {
 		return name, false
 	}
@@ -47,12 +47,12 @@ func (s *shaper) classify(name string) (bare string, isOption bool) {
 		return bare, true
 	}
 	// What alwaysAllow names is the backend's, unless the action pages for it.
-	return name, option.Is(name, paging) && (!option.Is(name, false) || !slices.Contains(s.Config.AlwaysAllow, name))
+	return name, option.Is(name, paging) && (!option.Is(name, false) || !slices.Contains(s.pipeline.Config.AlwaysAllow, name))
 }
 
 // readRequest takes the options out of the request, and leaves its fields for the check.
-func (s *shaper) readRequest() error {
-	in, given := &s.call.Input, map[string]string{}
+func (s *shaper) readRequest(in *call.Input) error {
+	given := map[string]string{}
 	var fields []route.Param
 	for _, p := range in.Query {
 		name, isOption := s.classify(p.Name)
@@ -65,7 +65,7 @@ func (s *shaper) readRequest() error {
 			return err
 		}
 	}
-	for _, header := range s.call.Client.Named {
+	for _, header := range s.request.Client.Named {
 		name, isOption := s.classify(header.Name)
 		if isOption && (strings.HasPrefix(header.Name, optionPrefix) || !s.isField(camelCase(name))) {
 			if err := s.setOption(given, name, header.Value); err != nil {
@@ -75,7 +75,7 @@ func (s *shaper) readRequest() error {
 		}
 		in.Headers = append(in.Headers, route.Field{Name: camelCase(name), Value: header.Value})
 	}
-	for _, preset := range s.call.Action.Rule.Defaults.Options {
+	for _, preset := range s.action.Rule.Defaults.Options {
 		if _, ok := given[preset.Name.Text]; !ok {
 			if err := s.setOption(given, preset.Name.Text, preset.Value.Text); err != nil {
 				return err
@@ -88,7 +88,7 @@ func (s *shaper) readRequest() error {
 }
 
 func (s *shaper) setOption(given map[string]string, name, value string) error {
-	paging := s.call.Action.Rule.Paging != nil
+	paging := s.action.Rule.Paging != nil
 	if !option.Is(name, paging) {
 		return invalid(name, "is not an option"+source.Suggest(name[:min(len(name), 50)], option.Names(paging)))
 	}

@@ -4,6 +4,7 @@
 package shape
 
 import (
+	"context"
 	"crypto/sha256"
 	"encoding/base64"
 	"net/http"
@@ -13,44 +14,63 @@ import (
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/option"
+	"github.com/iogate/iogate/internal/policy"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/rules"
 )
 
 // shaper is one plain call whose request or reply needs more than the checked call.
 type shaper struct {
-	*call.Pipeline
 	option.Options
-	call       *call.Call
-	path       string   // as the caller wrote it, for links
+
+	// From the call's admission.
+	pipeline *call.Pipeline
+	request  call.Request
+	action   *rules.Action
+	policy   policy.Policy
+
+	// From its request.
+	reshapes   bool
 	otherPairs []string // the query without page and size, for links
 	expansions []*expansion
-	unsure     []filter.Path // see checkVisible
+	unproven   []filter.Path // see checkVisible
+
+	reply *call.Reply
 }
 
-// Do is Pipeline.Do for a plain call, with shaping if the call or its action asks for any.
-func Do(p *call.Pipeline, c *call.Call, path string) error {
-	if !hasOptions(c) {
-		return p.Do(c)
+// Prepare is the call.Shaper of every plain call. It refuses all that it can before the backend is called.
+func Prepare(admitted call.Admitted, in *call.Input) (finish func(context.Context, *call.Reply) error, err error) {
+	request := admitted.Request()
+	if !hasOptions(request, in.Query) {
+		return nil, nil
 	}
-	s := &shaper{Pipeline: p, Options: option.New(), call: c, path: path}
-	if err := p.Admit(c); err != nil {
-		return err
+	s := &shaper{Options: option.New(), pipeline: admitted.Pipeline(), request: request, action: request.Target.Action, policy: admitted.Policy()}
+	if err := s.readRequest(in); err != nil {
+		return nil, err
 	}
-	if err := p.Limit(c, 1); err != nil {
-		return err
+	if s.Download && s.Projection == nil {
+		return nil, invalid("download-resource", "needs a projection that names the field to send")
 	}
-	if err := s.prepare(); err != nil {
-		return err
+	paging := s.action.Rule.Paging
+	s.reshapes = s.Reshapes() || paging != nil
+	in.Reshaped = s.reshapes
+	if paging != nil {
+		if err := s.preparePage(paging, in); err != nil {
+			return nil, err
+		}
 	}
-	if err := p.Check(c); err != nil {
-		return err
+	s.expansions, err = s.planExpansions(admitted, s.Expand, policy.Mask{}, 1)
+	return s.finish, err
+}
+
+func (s *shaper) finish(ctx context.Context, reply *call.Reply) error {
+	if reply.Status/100 != 2 {
+		return nil
 	}
-	if err := p.Send(c); err != nil || c.Out.StatusCode()/100 != 2 {
-		return err
-	}
-	if c.Reshaped && len(c.Out.Body()) > 0 {
-		if err := s.reshape(); err != nil && c.Writes() {
-			s.salvage(err)
+	s.reply = reply
+	if s.reshapes && len(reply.Body) > 0 {
+		if err := s.reshape(ctx); err != nil && s.request.Writes() {
+			s.salvage(ctx, err)
 			return nil
 		} else if err != nil {
 			return err
@@ -61,30 +81,12 @@ func Do(p *call.Pipeline, c *call.Call, path string) error {
 }
 
 // salvage answers a write that has happened though its options failed: without the expansions, or else without any option.
-func (s *shaper) salvage(cause error) {
-	s.MarkIncomplete(s.call, cause)
+func (s *shaper) salvage(ctx context.Context, cause error) {
+	s.reply.MarkIncomplete(cause)
 	if s.expansions != nil {
 		s.expansions = nil
-		_ = s.reshape() // a failure leaves the filtered reply as it is
+		_ = s.reshape(ctx) // a failure leaves the filtered reply as it is
 	}
-}
-
-// prepare refuses all that it can before the backend is called.
-func (s *shaper) prepare() (err error) {
-	if err := s.readRequest(); err != nil {
-		return err
-	}
-	if s.Download && s.Projection == nil {
-		return invalid("download-resource", "needs a projection that names the field to send")
-	}
-	paging := s.call.Action.Rule.Paging
-	if s.call.Reshaped = s.Reshapes() || paging != nil; paging != nil {
-		if err := s.preparePage(paging); err != nil {
-			return err
-		}
-	}
-	s.expansions, err = s.planExpansions(s.call, s.Expand, nil, 1)
-	return err
 }
 
 func invalid(name, reason string) error {
@@ -96,38 +98,38 @@ func tooLarge(limit configs.Size) error {
 	return problem.TooMany.New("with these options the reply would be over %v (limits.responseBody)", limit)
 }
 
-func (s *shaper) reshape() (err error) {
-	out := s.call.Out
-	body := rawjson.Value(out.Body())
+func (s *shaper) reshape(ctx context.Context) (err error) {
+	out := s.reply
+	body := rawjson.Value(out.Body)
 	switch {
-	case s.call.Action.Rule.Paging != nil:
-		body, err = s.page(body)
+	case s.action.Rule.Paging != nil:
+		body, err = s.page(ctx, body)
 	case s.Download:
-		body, err = s.download(body)
+		body, err = s.download(ctx, body)
 	default:
-		body, err = s.apply(body)
+		body, err = s.apply(ctx, body)
 	}
 	if err == nil && s.Prettiness != option.None && !s.Download {
-		body, err = indent(body, s.Prettiness, s.Config.Limits.ResponseBody)
+		body, err = indent(body, s.Prettiness, s.pipeline.Config.Limits.ResponseBody)
 	}
 	if err != nil {
 		return err
 	}
-	out.SetBodyRaw(body)
+	out.Body = body
 
 	// The backend's validators are those of another body.
 	out.Header.Del("Last-Modified")
-	if len(out.Header.Peek("ETag")) > 0 && out.StatusCode() == http.StatusOK {
+	if len(out.Header.Get("ETag")) > 0 && out.Status == http.StatusOK {
 		sum := sha256.Sum256(body)
 		out.Header.Set("ETag", `"`+base64.RawURLEncoding.EncodeToString(sum[:15])+`"`)
-		s.call.Revalidate()
+		out.Revalidate()
 	}
 	return nil
 }
 
 // apply runs the options that work on values, in their fixed order.
-func (s *shaper) apply(value rawjson.Value) (rawjson.Value, error) {
-	value, err := s.selectFields(value)
+func (s *shaper) apply(ctx context.Context, value rawjson.Value) (rawjson.Value, error) {
+	value, err := s.selectFields(ctx, value)
 	if err == nil && s.Projection != nil {
 		value, err = project(nil, value, s.Projection)
 	}
@@ -137,9 +139,10 @@ func (s *shaper) apply(value rawjson.Value) (rawjson.Value, error) {
 	return s.tidy(nil, value, 0), nil
 }
 
-func (s *shaper) selectFields(value rawjson.Value) (rawjson.Value, error) {
+func (s *shaper) selectFields(ctx context.Context, value rawjson.Value) (rawjson.Value, error) {
 	if s.expansions != nil {
-		expanded, err := (&expander{shaper: s, fetched: map[string]rawjson.Value{}}).expand([]rawjson.Value{value}, s.expansions)
+		x := &expander{limit: s.pipeline.Config.Limits.ResponseBody, fetched: map[string]rawjson.Value{}}
+		expanded, err := x.expand(ctx, []rawjson.Value{value}, s.expansions)
 		if err != nil {
 			return nil, err
 		}
@@ -147,7 +150,7 @@ func (s *shaper) selectFields(value rawjson.Value) (rawjson.Value, error) {
 	}
 	if s.Fields != nil {
 		// It fails only on a bare scalar, which has no fields to choose from.
-		if kept, err := filter.Grant(s.Fields...).Append(nil, value, (maxLevels+1)*(s.Config.Limits.Depth+1)); err == nil {
+		if kept, err := filter.Grant(s.Fields...).Append(nil, value, (maxLevels+1)*(s.pipeline.Config.Limits.Depth+1)); err == nil {
 			value = kept
 		}
 	}

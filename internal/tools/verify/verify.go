@@ -3,25 +3,18 @@
 package verify
 
 import (
-	"bufio"
-	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
-	"log/slog"
 	"net/http"
-	"net/netip"
 	"slices"
 	"time"
 
-	"github.com/valyala/fasthttp"
-
-	"github.com/iogate/iogate/cache"
 	"github.com/iogate/iogate/configs"
-	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/lib/header"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
@@ -29,7 +22,6 @@ import (
 	"github.com/iogate/iogate/internal/tools/mock"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
-	"github.com/iogate/iogate/upstream"
 )
 
 // Options says what to verify.
@@ -49,24 +41,24 @@ type Result struct {
 }
 
 type verifier struct {
-	*call.Pipeline
+	probe   *call.Probe
 	app     *rules.App
-	client  call.Client
 	created map[*rules.Controller]string // the id of what this run has made
 }
 
 // App verifies every action of an app's live versions.
 func App(config *configs.Config, snapshot *rules.Snapshot, app *rules.App, options Options) ([]Result, error) {
-	alone := *config
-	alone.Hooks.Allow, alone.Limits.Data, alone.Enforce.Mode, alone.Enforce.Types = nil, nil, configs.Enforcing, false
-	services := &call.Services{Pools: &upstream.Pools{}, Replies: cache.NewReplies(nil, time.Now), Now: time.Now}
-	services.Log = func() *slog.Logger { return slog.New(slog.DiscardHandler) }
-	defer services.Replies.Close()
-	defer services.Pools.CloseIdle()
-	v := &verifier{Pipeline: &call.Pipeline{Services: services, Config: &alone, Rules: snapshot}, app: app, created: map[*rules.Controller]string{}}
-	if err := cmp.Or(v.Prepare(), v.readHeader(options.Header)); err != nil {
+	var headers header.List
+	headers.Add("Accept", input.JSON)
+	if !headers.AddAll(options.Header) {
+		return nil, errors.New("the headers are not valid HTTP")
+	}
+	probe, err := call.NewProbe(config, snapshot, headers.Fields)
+	if err != nil {
 		return nil, err
 	}
+	defer probe.Close()
+	v := &verifier{probe: probe, app: app, created: map[*rules.Controller]string{}}
 	results := []Result{}
 	for _, controller := range app.Controllers() {
 		for _, version := range controller.Versions() {
@@ -98,43 +90,15 @@ func methodOf(action *rules.Action) string {
 	return action.Rule.Methods[0]
 }
 
-func (v *verifier) readHeader(header http.Header) error {
-	wire := bytes.NewBufferString("GET / HTTP/1.1\r\nHost: iogate\r\nAccept: application/json\r\n")
-	_ = header.Write(wire) // a buffer cannot fail
-	wire.WriteString("\r\n")
-	var parsed fasthttp.RequestHeader
-	if err := parsed.Read(bufio.NewReaderSize(wire, wire.Len())); err != nil {
-		return errors.New("the headers are not valid HTTP")
-	}
-	v.client.Read(&parsed, call.Peer{Address: netip.AddrFrom4([4]byte{127, 0, 0, 1})}, nil)
-	v.client.Caller = &auth.Caller{Subject: "iogate-verify"}
-	return nil
-}
-
 // try makes one checked call, as a caller who has every role of the group and sees everything.
 func (v *verifier) try(action *rules.Action, result *Result) {
-	outer := call.Acquire()
-	defer outer.Release()
-	outer.Client = &v.client
-	c := outer.Inner(rules.Chain)
-	defer c.Release()
-	controller := action.Version.Controller
-	c.Target, c.Method = route.Target{App: v.app, Action: action}, methodOf(action)
-	c.View = &rules.View{Request: filter.Everything, Response: filter.Everything, RoleList: action.View(rules.NewRoles(controller.Group.Roles...)).RoleList}
-
-	id, fields := request(action, c.Method)
-	if id != "" && c.Writes() {
+	controller, method := action.Version.Controller, methodOf(action)
+	id, fields := request(action, method)
+	if id != "" && method != http.MethodGet {
 		id = cmp.Or(v.created[controller], id)
 	}
-	var reply call.Result
-	err := v.CheckFields(c, input.Request{ID: id}, fields)
-	if err == nil {
-		reply, err = v.SendInner(c, &call.Budget{})
-	}
-	result.Call, result.Status = c.Forwarded(), reply.Status
-	if c.Incomplete != nil {
-		err = c.Incomplete
-	}
+	reply, sent, err := v.probe.Call(route.Target{App: v.app, Action: action}, method, &call.Input{Request: input.Request{ID: id}, Fields: fields})
+	result.Call, result.Status = sent, reply.Status
 	if err = cmp.Or(err, reply.Failure()); err != nil {
 		failure := problem.From(err)
 		if failure.Cause != nil {
@@ -143,7 +107,7 @@ func (v *verifier) try(action *rules.Action, result *Result) {
 		result.Findings = append(result.Findings, Finding{Kind: Failed, Message: failure.Detail, At: action.Rule.Name.At})
 		return
 	}
-	if made := reply.Body.Get("id"); c.Method == http.MethodPost && made.Kind().Scalar() {
+	if made := reply.Body.Get("id"); method == http.MethodPost && made.Kind().Scalar() {
 		v.created[controller] = string(made.Text())
 	}
 	if reply.Body.Kind() == rawjson.Array && jsonedit.First(reply.Body) == nil {

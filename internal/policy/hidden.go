@@ -1,4 +1,4 @@
-package call
+package policy
 
 import (
 	"strings"
@@ -6,40 +6,11 @@ import (
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
-	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/iostate"
-	"github.com/iogate/iogate/rules"
 )
-
-// filterFailure keeps the errorFields of a backend's error. A backend may put a
-// whole record in one of those, at any depth, so hidden fields go by their names.
-func (p *Pipeline) filterFailure(c *Call, status int) {
-	fields := p.errorFields
-	if c.View.Response == filter.Everything {
-		fields = filter.Everything
-	}
-	body, err := p.readBody(c)
-	if err == nil {
-		body, err = p.filterBody(c, body, fields)
-	}
-	if len(body) > 0 && c.View.Response != filter.Everything {
-		body = p.hiddenNames(c).dropFrom(body)
-	}
-	p.deliver(c, status, body)
-	if err != nil {
-		c.Out.Header.SetContentType(problem.ContentType)
-		c.Out.SetBodyRaw(problem.UpstreamError(status).New("the backend answered %d", status).JSON())
-	}
-}
 
 // hiddenNames holds the names of the fields that the rules hide from a caller, and for each whether the caller may send it.
 type hiddenNames map[string]bool
-
-// viewKey names an action as some roles have it.
-type viewKey struct {
-	action *rules.Action
-	roles  string
-}
 
 var wordJoiners = strings.NewReplacer("_", "", "-", "")
 
@@ -48,25 +19,23 @@ func looseName(name string) string {
 	return strings.ToLower(wordJoiners.Replace(name[strings.LastIndexByte(name, '.')+1:]))
 }
 
-func (p *Pipeline) hiddenNames(c *Call) hiddenNames {
-	return p.hidden.Get(viewKey{c.Action, c.View.RoleList}, func() hiddenNames {
-		view, version := c.ruled(), c.Action.Version
-		hidden := hiddenNames{}
-		hidden.addLists(c.Action.Rule.Response, view.Response, view.Request)
+func (p Policy) hiddenNames() hiddenNames {
+	version, sendable := p.action.Version, p.view.Request
+	hidden := hiddenNames{}
+	hidden.addLists(p.action.Rule.Response, p.view.Response, sendable)
 
-		// What only the rest of the file names is hidden unless some action shows it to the caller.
-		var shown *filter.Tree
-		for _, action := range version.Actions() {
-			shown = shown.Union(action.View(c.Client.Caller.Roles).Response)
-		}
-		for _, action := range version.Rule.Actions {
-			hidden.addLists(action.Response, shown, view.Request)
-		}
-		for _, value := range version.Rule.Values {
-			hidden.add(value.Path, shown, view.Request)
-		}
-		return hidden
-	})
+	// What only the rest of the file names is hidden unless some action shows it to the caller.
+	var shown *filter.Tree
+	for _, action := range version.Actions() {
+		shown = shown.Union(action.View(p.roles).Response)
+	}
+	for _, action := range version.Rule.Actions {
+		hidden.addLists(action.Response, shown, sendable)
+	}
+	for _, value := range version.Rule.Values {
+		hidden.add(value.Path, shown, sendable)
+	}
+	return hidden
 }
 
 func (h hiddenNames) addLists(lists []iostate.FieldList, visible, sendable *filter.Tree) {

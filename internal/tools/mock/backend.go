@@ -1,8 +1,9 @@
-package gateway
+package mock
 
 import (
 	"context"
 	"io"
+	"log"
 	"net"
 	"net/url"
 	"strconv"
@@ -10,20 +11,26 @@ import (
 
 	"github.com/valyala/fasthttp"
 
+	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/route"
-	"github.com/iogate/iogate/internal/tools/mock"
 )
 
-// dialMock connects to a backend inside the process, so that a mocked call takes the path of any other.
-func (g *Gateway) dialMock(context.Context, string, string) (net.Conn, error) {
+// Backend answers from the rules of the current pipeline.
+type Backend struct{ Current func() *call.Pipeline }
+
+// Dial connects to it inside the process, so that a mocked call takes the path of any other.
+func (b Backend) Dial(context.Context, string, string) (net.Conn, error) {
 	ours, theirs := net.Pipe()
-	server := &fasthttp.Server{Handler: g.serveMock, StreamRequestBody: true, DisablePreParseMultipartForm: true, ReadBufferSize: 2 * int(g.Config().Limits.Headers), NoDefaultServerHeader: true, Logger: serverLog{g}}
+	server := &fasthttp.Server{
+		Handler: b.serve, Logger: log.New(io.Discard, "", 0), ReadBufferSize: 2 * int(b.Current().Config.Limits.Headers),
+		StreamRequestBody: true, DisablePreParseMultipartForm: true, NoDefaultServerHeader: true,
+	}
 	go func() { _ = server.ServeConn(theirs) }() // it ends when the pool closes its end
 	return ours, nil
 }
 
-func (g *Gateway) serveMock(ctx *fasthttp.RequestCtx) {
+func (b Backend) serve(ctx *fasthttp.RequestCtx) {
 	if body := ctx.RequestBodyStream(); body != nil {
 		_, _ = io.Copy(io.Discard, body)
 	}
@@ -34,7 +41,7 @@ func (g *Gateway) serveMock(ctx *fasthttp.RequestCtx) {
 	name := route.Name{App: header("App-Version")}
 	name.Controller, name.Action, _ = strings.Cut(header("Action"), "/")
 	name.Version, _ = strconv.Atoi(header("State-Version"))
-	c, err := g.state.Load().Routes.Resolve(name)
+	c, err := b.Current().Routes.Resolve(name)
 	if err != nil {
 		ctx.SetStatusCode(fasthttp.StatusNotFound) // a reload has taken it away
 		return
@@ -43,5 +50,5 @@ func (g *Gateway) serveMock(ctx *fasthttp.RequestCtx) {
 		ctx.Response.Header.Set("X-Total-Count", "1")
 	}
 	ctx.SetContentType(input.JSON)
-	ctx.SetBody(mock.Reply(c.Action))
+	ctx.SetBody(Reply(c.Action))
 }

@@ -1,10 +1,12 @@
-package gateway
+package edge
 
 import (
 	"bytes"
-	"errors"
+	"io"
 	"net"
+	"net/netip"
 	"strconv"
+	"time"
 
 	"github.com/valyala/fasthttp"
 
@@ -16,10 +18,15 @@ import (
 // ends each of its reads at an empty line, and hideBody tells it that no body follows.
 // The handler then reads the body from the connection, if and when it wants it.
 
+const lingerTimeout = 2 * time.Second
+
 // callerConn is a caller's connection, above any TLS.
 type callerConn struct {
 	net.Conn
-	secure bool
+	peer     netip.Addr
+	secure   bool
+	h2c      bool // it may begin with HTTP/2's preface
+	presence presence
 
 	ahead *buffer.Buffer // what came with a head, and has not been read yet; or nil
 	next  int            // the first unread byte of ahead
@@ -44,7 +51,7 @@ func (c *callerConn) Read(p []byte) (int, error) {
 	n, err := c.Conn.Read(p)
 	end := c.headEnd(p[:n])
 	if end < n {
-		c.unread(p[end:n])
+		c.unread(p[end:n], nil)
 		err = nil // a later read meets it again
 	}
 	return end, err
@@ -77,24 +84,26 @@ func (c *callerConn) readBody(p []byte) (int, error) {
 		return c.Conn.Read(p)
 	}
 	n := copy(p, c.ahead.B[c.next:])
-	if c.next += n; c.next == len(c.ahead.B) {
+	c.next += n
+	if c.next == len(c.ahead.B) {
 		c.ahead.Release()
 		c.ahead, c.next = nil, 0
 	}
 	return n, nil
 }
 
-// unread puts bytes back in front of what is still to be read.
-func (c *callerConn) unread(text []byte) {
-	if len(text) == 0 {
+// unread puts bytes back, before and after what is still to be read.
+func (c *callerConn) unread(before, after []byte) {
+	if len(before)+len(after) == 0 {
 		return
 	}
-	joined := buffer.Get(len(text) + c.waiting())
-	joined.B = append(joined.B, text...)
+	joined := buffer.Get(len(before) + c.waiting() + len(after))
+	joined.B = append(joined.B, before...)
 	if c.ahead != nil {
 		joined.B = append(joined.B, c.ahead.B[c.next:]...)
 		c.ahead.Release()
 	}
+	joined.B = append(joined.B, after...)
 	c.ahead, c.next = joined, 0
 }
 
@@ -106,26 +115,13 @@ func (c *callerConn) waiting() int {
 	return len(c.ahead.B) - c.next
 }
 
-// CloseWrite ends the gateway's side, if the connection can do that.
-func (c *callerConn) CloseWrite() error {
-	if half, ok := c.Conn.(interface{ CloseWrite() error }); ok {
-		return half.CloseWrite()
+// linger lets the caller read its refusal. Closing with bytes unread would
+// reset the connection, and could take the reply with it.
+func (c *callerConn) linger() {
+	if half, ok := c.Conn.(interface{ CloseWrite() error }); ok && half.CloseWrite() == nil {
+		_ = c.SetReadDeadline(time.Now().Add(lingerTimeout))
+		_, _ = io.Copy(io.Discard, c.Conn)
 	}
-	return errors.ErrUnsupported
-}
-
-// callerListener hands fasthttp callerConns.
-type callerListener struct {
-	net.Listener
-	secure bool
-}
-
-func (l callerListener) Accept() (net.Conn, error) {
-	conn, err := l.Listener.Accept()
-	if err != nil {
-		return nil, err
-	}
-	return &callerConn{Conn: conn, secure: l.secure}, nil
 }
 
 // framingHeader carries a body's length from hideBody to the handler, with a "?" before it if the caller awaits "100 Continue".

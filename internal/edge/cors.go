@@ -1,4 +1,4 @@
-package gateway
+package edge
 
 import (
 	"net/http"
@@ -10,7 +10,14 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-const preflightMaxAge = 600 // seconds
+const (
+	preflightMaxAge = 600 // seconds
+	requestMethod   = "Access-Control-Request-Method"
+	requestHeaders  = "Access-Control-Request-Headers"
+)
+
+// noOrigins is the group of the admin listener.
+var noOrigins = &rules.Group{}
 
 var exposedHeaders = []string{
 	"X-Request-Id", "ETag", "Location", "Link", "Deprecation", "Sunset", "WWW-Authenticate", "Allow", "Retry-After",
@@ -38,49 +45,49 @@ func corsPolicies(snapshot *rules.Snapshot) map[*rules.Group]*cors.Cors {
 	return policies
 }
 
-func (x *exchange) isPreflight() bool {
-	return x.client.Origin != nil && x.ctx.IsOptions() && len(x.ctx.Request.Header.Peek("Access-Control-Request-Method")) > 0
+func (x *Exchange) isPreflight() bool {
+	return x.Client.Origin != nil && x.Request.Method == http.MethodOptions && len(x.Request.Header.Get(requestMethod)) > 0
 }
 
 // preflight answers for a URL that takes those methods. It needs no credentials.
-func (x *exchange) preflight(methods string) error {
-	if err := x.client.MayReach(x.group); err != nil {
+func (x *Exchange) preflight(methods string) error {
+	if err := x.Client.MayReach(x.group); err != nil {
 		return err
 	}
-	x.ctx.SetStatusCode(http.StatusNoContent)
-	x.ctx.Response.Header.Set("Access-Control-Allow-Methods", methods)
-	x.ctx.Response.Header.Add("Vary", "Access-Control-Request-Method, Access-Control-Request-Headers")
+	x.Reply.Status = http.StatusNoContent
+	x.Reply.Header.Set("Access-Control-Allow-Methods", methods)
+	x.Reply.Header.Add("Vary", requestMethod+", "+requestHeaders)
 	return nil
 }
 
 // addCORS asks rs/cors, which speaks net/http, for the reply's headers.
-func (x *exchange) addCORS() {
-	request := &http.Request{Method: http.MethodGet, Header: http.Header{"Origin": {string(x.client.Origin)}}}
+func (x *Exchange) addCORS() {
+	request := &http.Request{Method: http.MethodGet, Header: http.Header{"Origin": {string(x.Client.Origin)}}}
 	if x.isPreflight() {
 		request.Method = http.MethodOptions
-		for _, name := range []string{"Access-Control-Request-Method", "Access-Control-Request-Headers"} {
-			for _, value := range x.ctx.Request.Header.PeekAll(name) {
-				request.Header.Add(name, string(value))
+		for _, f := range x.Request.Header.Fields {
+			if f.Is(requestMethod) || f.Is(requestHeaders) {
+				request.Header.Add(string(f.Name), string(f.Value))
 			}
 		}
 	}
 	answer := headerRecorder{}
-	x.cors[x.group].HandlerFunc(answer, request)
+	x.site.cors[x.group].HandlerFunc(answer, request)
 	for name, values := range answer {
 		if name != "Vary" && name != "Access-Control-Allow-Methods" {
-			x.ctx.Response.Header.Set(name, strings.Join(values, ", "))
+			x.Reply.Header.Set(name, strings.Join(values, ", "))
 		}
 	}
 }
 
 // groupOfOrigin returns a group that lets this client in, for routes that belong to none.
-func (x *exchange) groupOfOrigin() *rules.Group {
-	for _, group := range x.Rules.Groups() {
-		if x.client.MayReach(group) == nil {
+func (x *Exchange) groupOfOrigin() *rules.Group {
+	for _, group := range x.site.pipeline.Rules.Groups() {
+		if x.Client.MayReach(group) == nil {
 			return group
 		}
 	}
-	return x.Rules.DefaultGroup
+	return x.site.pipeline.Rules.DefaultGroup
 }
 
 type headerRecorder http.Header

@@ -1,4 +1,4 @@
-package gateway
+package edge
 
 import (
 	"bufio"
@@ -12,8 +12,7 @@ import (
 
 const maxTrailers = 8 << 10
 
-// incoming is the body of a request, as it is framed on the connection. An
-// upload reads it on a goroutine of its own, while the reply is on its way.
+// incoming is the wire of HTTP/1.1. An upload reads it on a goroutine of its own, while the reply is on its way.
 type incoming struct {
 	conn           *callerConn
 	timeout        time.Duration // between two pieces
@@ -29,12 +28,12 @@ type incoming struct {
 	interrupted bool
 }
 
-// arrived reports whether all of it can be read without waiting.
-func (b *incoming) arrived() bool { return b.length >= 0 && b.length-b.read <= b.conn.waiting() }
+func (b *incoming) Length() int { return b.length }
 
-// invite tells a caller who asked that the head has passed.
-func (b *incoming) invite() {
-	if b.awaitsContinue && !b.arrived() {
+func (b *incoming) Arrived() bool { return b.length >= 0 && b.length-b.read <= b.conn.waiting() }
+
+func (b *incoming) Invite() {
+	if b.awaitsContinue && !b.Arrived() {
 		_ = b.conn.SetWriteDeadline(time.Now().Add(b.timeout))
 		_, _ = io.WriteString(b.conn, "HTTP/1.1 100 Continue\r\n\r\n") // if that fails, so does the reading
 	}
@@ -49,7 +48,8 @@ func (b *incoming) Read(p []byte) (n int, err error) {
 		return b.readChunks(p)
 	}
 	n, err = b.readWire(p[:min(len(p), b.length-b.read)])
-	if b.read += n; b.read == b.length {
+	b.read += n
+	if b.read == b.length {
 		b.unread.Store(false)
 		return n, io.EOF
 	}
@@ -89,7 +89,7 @@ func (b *incoming) readChunks(p []byte) (int, error) {
 		return n, err
 	}
 	next, _ := b.wire.Peek(b.wire.Buffered())
-	b.conn.unread(next)
+	b.conn.unread(next, nil)
 	b.unread.Store(false)
 	return n, io.EOF
 }
@@ -110,8 +110,7 @@ func (b *incoming) skipTrailers() error {
 	return errors.New("the trailers are too long")
 }
 
-// interrupt makes Read fail, from any goroutine.
-func (b *incoming) interrupt() {
+func (b *incoming) Interrupt() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.unread.Load() {
@@ -122,7 +121,7 @@ func (b *incoming) interrupt() {
 
 // skip drops a body that was not wanted, if that takes no waiting.
 func (b *incoming) skip() {
-	if b.unread.Load() && b.arrived() {
+	if b.unread.Load() && b.Arrived() {
 		_, _ = io.Copy(io.Discard, b)
 	}
 }

@@ -1,4 +1,4 @@
-package call
+package policy
 
 import (
 	"bufio"
@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
@@ -23,7 +22,7 @@ const (
 )
 
 func streamKindOf(contentType []byte) streamKind {
-	if bytes.Equal(contentType, plainJSON) {
+	if string(contentType) == "application/json" {
 		return notEvents
 	}
 	name, _, _ := bytes.Cut(contentType, []byte(";"))
@@ -36,12 +35,14 @@ func streamKindOf(contentType []byte) streamKind {
 	return notEvents
 }
 
-// eventReader filters a stream one event at a time. One that cannot be filtered ends it.
-type eventReader struct {
+// IsEvents reports whether the reply is a stream of events, which may never end.
+func (s *Sealed) IsEvents() bool { return streamKindOf(s.Header().ContentType()) != notEvents }
+
+// Events filters a stream one event at a time. One that cannot be filtered ends it.
+type Events struct {
 	lines   *bufio.Scanner
 	kind    streamKind
-	fields  *filter.Tree
-	depth   int
+	policy  Policy
 	ready   bytes.Buffer
 	other   []byte // the event's lines that are not data
 	data    []byte
@@ -50,8 +51,10 @@ type eventReader struct {
 	out     []byte
 }
 
-func newEventReader(src io.Reader, encoding []byte, kind streamKind, fields *filter.Tree, depth int) (_ *eventReader, err error) {
-	switch name := string(bytes.ToLower(encoding)); name {
+// Events returns what the caller sees of a reply that IsEvents.
+func (p Policy) Events(reply *Sealed) (_ *Events, err error) {
+	src, kind := io.Reader(&reply.response), streamKindOf(reply.Header().ContentType())
+	switch string(bytes.ToLower(reply.Header().ContentEncoding())) {
 	case "", "identity":
 	case "gzip":
 		if src, err = gzip.NewReader(src); err != nil {
@@ -60,7 +63,7 @@ func newEventReader(src io.Reader, encoding []byte, kind streamKind, fields *fil
 	default:
 		return nil, errors.New("a stream of events may only be compressed with gzip")
 	}
-	r := &eventReader{lines: bufio.NewScanner(src), kind: kind, fields: fields, depth: depth}
+	r := &Events{lines: bufio.NewScanner(src), kind: kind, policy: p}
 	r.lines.Buffer(nil, maxEvent)
 	if kind == serverSent {
 		r.lines.Split(r.splitLine)
@@ -69,7 +72,7 @@ func newEventReader(src io.Reader, encoding []byte, kind streamKind, fields *fil
 }
 
 // splitLine ends a line at CR, LF or both, without waiting to see whether an LF follows.
-func (r *eventReader) splitLine(data []byte, _ bool) (advance int, line []byte, err error) {
+func (r *Events) splitLine(data []byte, _ bool) (advance int, line []byte, err error) {
 	start := 0
 	if r.afterCR && len(data) > 0 && data[0] == '\n' {
 		start = 1
@@ -82,7 +85,10 @@ func (r *eventReader) splitLine(data []byte, _ bool) (advance int, line []byte, 
 	return end + 1, data[start:end], nil
 }
 
-func (r *eventReader) Read(p []byte) (int, error) {
+// Between reports whether all that has been read is whole events.
+func (r *Events) Between() bool { return r.ready.Len() == 0 }
+
+func (r *Events) Read(p []byte) (int, error) {
 	for r.ready.Len() == 0 {
 		if !r.lines.Scan() {
 			if err := r.lines.Err(); err != nil {
@@ -105,9 +111,9 @@ func (r *eventReader) Read(p []byte) (int, error) {
 	return r.ready.Read(p)
 }
 
-func (r *eventReader) takeLine(line []byte) (err error) {
+func (r *Events) takeLine(line []byte) (err error) {
 	if r.out = r.out[:0]; rawjson.SkipSpace(line, 0) < len(line) {
-		r.out, err = r.fields.Append(r.out, line, r.depth)
+		r.out, err = r.policy.Filter(r.out, Document{line})
 	}
 	if err == nil {
 		r.ready.Write(append(r.out, '\n'))
@@ -115,7 +121,7 @@ func (r *eventReader) takeLine(line []byte) (err error) {
 	return err
 }
 
-func (r *eventReader) takeField(line []byte) error {
+func (r *Events) takeField(line []byte) error {
 	name, value, _ := bytes.Cut(line, []byte(":"))
 	switch string(name) {
 	case "data":
@@ -134,9 +140,9 @@ func (r *eventReader) takeField(line []byte) error {
 	return nil
 }
 
-func (r *eventReader) endEvent() (err error) {
+func (r *Events) endEvent() (err error) {
 	if r.out = r.out[:0]; rawjson.SkipSpace(r.data, 0) < len(r.data) {
-		if r.out, err = r.fields.Append(r.out, r.data, r.depth); err != nil {
+		if r.out, err = r.policy.Filter(r.out, Document{r.data}); err != nil {
 			return err
 		}
 	}

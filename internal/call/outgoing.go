@@ -1,0 +1,153 @@
+package call
+
+import (
+	"bytes"
+	"strconv"
+	"sync"
+
+	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/lib/escape"
+	"github.com/iogate/iogate/internal/lib/header"
+	"github.com/iogate/iogate/internal/route"
+	"github.com/iogate/iogate/upstream"
+)
+
+// outgoing is what the check makes of a call. Its memory is kept for the next one.
+type outgoing struct {
+	admitted   Admitted
+	fields     input.Checked
+	request    upstream.Request
+	pathFields []route.Field // the caller's, for a Location
+	reshaped   bool          // see Input
+	uploads    bool          // the caller's body is still to come
+
+	delivery delivery // what Send makes of it
+}
+
+var outgoings = sync.Pool{New: func() any { return &outgoing{} }}
+
+func newOutgoing(a *Admitted, in *Input) *outgoing {
+	o := outgoings.Get().(*outgoing)
+	o.admitted, o.pathFields, o.reshaped = *a, in.Path, in.Reshaped
+	o.request.Method = o.backendMethod()
+	return o
+}
+
+func (o *outgoing) release() {
+	o.delivery.release()
+	o.fields.Reset()
+	o.admitted, o.pathFields = Admitted{}, nil
+	o.request = upstream.Request{Target: o.request.Target, Header: o.request.Header}
+	outgoings.Put(o)
+}
+
+// untouched reports whether the caller gets the backend's body as it is.
+func (o *outgoing) untouched() bool {
+	return o.admitted.policy.ShowsAll() && o.admitted.request.plain() && !o.reshaped
+}
+
+func (o *outgoing) size() int {
+	if o == nil {
+		return 0
+	}
+	if o.request.Stream != nil {
+		return len(o.request.Target) + o.request.StreamLength
+	}
+	return len(o.request.Target) + len(o.request.Body)
+}
+
+// line returns the method and the target that the backend is sent.
+func (o *outgoing) line() string { return o.request.Method + " " + string(o.request.Target) }
+
+func (o *outgoing) backendMethod() string {
+	method, mapping := o.admitted.request.Method, o.admitted.request.Target.Action.Rule.Upstream
+	if method == "HEAD" && !o.untouched() {
+		method = "GET" // only the filtered body tells the length
+	}
+	if mapping != nil && mapping.Method != "" && (method != "HEAD" || mapping.Method != "GET") {
+		return mapping.Method
+	}
+	return method
+}
+
+// build builds the backend's request afresh, from the checked parts.
+func (o *outgoing) build(uploads bool) (err error) {
+	r, limits := &o.request, &o.admitted.pipeline.Config.Limits
+	r.Timeout = limits.UpstreamTimeout
+	// The reply to a write is never shed: its caller would be told to send it again.
+	if !o.admitted.request.Writes() {
+		r.MaxBuffered = int64(limits.Buffered)
+	}
+	r.Target, err = o.fields.AppendTarget(r.Target[:0], o.admitted.request.Target.Action)
+	r.Body, r.Stream, r.StreamLength = o.fields.Body, o.fields.Stream, o.fields.StreamLength
+	o.uploads = uploads
+	if !uploads {
+		o.fields.Forget()
+	}
+	return err
+}
+
+// buildHeader runs as the call is sent, so that a batch does not hold its headers once for each item.
+func (o *outgoing) buildHeader() {
+	r, a := &o.request, &o.admitted
+	client, target := a.request.Client, a.request.Target
+	h := r.Header[:0]
+	h = append(h, client.passed...)
+	if subject := client.Caller.Subject; subject != "" {
+		h = escape.Append(append(h, "X-Iogate-Subject: "...), subject, func(c byte) bool { return escape.Invisible(c) || c == '%' })
+		h = append(h, "\r\n"...)
+	}
+	h = upstream.AddHeader(h, "X-Iogate-Roles", a.policy.View().RoleList)
+	h = upstream.AddHeader(h, "X-Iogate-App-Version", target.App.Name)
+	h = upstream.AddHeader(h, "X-Iogate-State-Version", strconv.Itoa(target.Action.Version.Number))
+	if a.pipeline.Services.Mock {
+		h = upstream.AddHeader(h, "X-Iogate-Action", route.PlainPath(target.Action, "")[1:])
+	}
+	if (len(r.Body) > 0 || r.Stream != nil) && o.fields.ContentType != "" {
+		h = upstream.AddHeader(h, "Content-Type", o.fields.ContentType)
+	}
+	if client.AcceptEncoding != nil && o.untouched() {
+		h = upstream.AddHeader(h, "Accept-Encoding", client.AcceptEncoding)
+	}
+	if a.request.plain() {
+		h = o.addConditions(h)
+	}
+	r.Header = h
+}
+
+// addConditions passes on the caller's conditional headers, in the backend's own terms.
+func (o *outgoing) addConditions(h upstream.Header) upstream.Header {
+	client, reads := o.admitted.request.Client, !o.admitted.request.Writes()
+	for _, f := range client.conditions {
+		value := f.Value
+		switch {
+		case f.use == ifNoneMatch && o.reshaped && reads:
+			value = nil
+		case (f.use == ifNoneMatch || f.use == ifModifiedSince) && client.Named != nil && reads:
+			value = nil // a browser sends those of the same URL, which may be another record
+		case f.use == ifMatch || f.use == ifNoneMatch:
+			value = o.backendTags(f)
+		case o.untouched():
+		case f.use == ranges, f.use == ifModifiedSince:
+			// A date cannot say through which view the caller's copy came; a part cannot be filtered.
+			value = nil
+		}
+		if len(value) > 0 {
+			h = upstream.AddHeader(h, f.Name, value)
+		}
+	}
+	return h
+}
+
+func (o *outgoing) backendTags(f field) []byte {
+	var tags [][]byte
+	for given := range header.Items(f.Value) {
+		switch tag, current := o.admitted.policy.BackendTag(given); {
+		case tag != nil && (current || f.use == ifMatch || o.admitted.request.Writes()):
+			tags = append(tags, tag)
+		case f.use == ifMatch:
+			tags = append(tags, []byte(`"unknown"`)) // it must fail, whatever the guess
+		}
+	}
+	return bytes.Join(tags, []byte(", "))
+}

@@ -1,0 +1,182 @@
+package call
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"net/http"
+	"strconv"
+
+	"github.com/iogate/iogate/internal/lib/buffer"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/policy"
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/upstream"
+)
+
+// An untouched body over this size is streamed.
+const maxHeldUntouched = 64 << 10
+
+// receive turns the backend's reply into the caller's. It writes nothing
+// to that until the whole body has passed the policy.
+func (d *delivery) receive() (err error) {
+	status := d.sealed.Header().StatusCode()
+	switch {
+	case status/100 == 3:
+		d.sealed.Discard(maxHeldUntouched)
+		d.deliver(status, nil)
+	case d.call.untouched():
+		err = d.passUntouched(status)
+	case status >= http.StatusBadRequest:
+		d.filterError(status)
+	case status == http.StatusPartialContent:
+		err = d.unfilterable(errors.New("it is a part of a body"))
+	case d.sealed.IsEvents() && d.sealed.Length() != 0:
+		err = d.filterEvents(status)
+	default:
+		err = d.filterSuccess(status)
+	}
+	// A status under 500 is the refusal of an upload, which the backend did not get whole.
+	if err != nil && d.call.admitted.request.Writes() && status/100 == 2 && problem.From(err).Status >= http.StatusInternalServerError {
+		d.withhold(status, err)
+		err = nil
+	}
+	if d.reply.Stream == nil {
+		d.sealed.Close()
+	}
+	return err
+}
+
+func (d *delivery) bodyLimit() buffer.Limit {
+	return buffer.Limit{Size: int(d.call.admitted.pipeline.Config.Limits.ResponseBody), Held: d.call.request.MaxBuffered}
+}
+
+func (d *delivery) filterSuccess(status int) error {
+	a := &d.call.admitted
+	document, err := d.sealed.Read(d.bodyLimit())
+	var body []byte
+	if a.policy.ShowsNothing() && !errors.Is(err, upstream.ErrTimeout) && !isRefusal(err) {
+		err = nil // none of it is sent, so it may be anything
+	} else if err == nil {
+		body, err = a.policy.Filter(d.buffer(document.Len()), document)
+	}
+	switch {
+	case err != nil:
+		return d.unfilterable(err)
+	case status != http.StatusOK:
+	case a.policy.ShowsNothing() && d.sealed.Length() != 0:
+		status = http.StatusNoContent
+	case string(body) == "null" && !a.request.Writes() && !a.policy.ShowsAll():
+		return problem.NotFound.New("the backend has no such record")
+	}
+	d.deliver(status, body)
+	d.succeeded(document)
+	return nil
+}
+
+// succeeded gives the document of a successful call to all that wait for it. It is empty if there is none to give.
+func (d *delivery) succeeded(document policy.Document) {
+	a := &d.call.admitted
+	if d.purpose == undoable {
+		d.undoFields = a.policy.UndoFields(document)
+	}
+	if a.audited {
+		a.auditReply(document)
+	}
+	if d.subscribers != nil {
+		notify(a.pipeline.Services.Hooks, d.subscribers, document)
+	}
+}
+
+func (d *delivery) filterError(status int) {
+	document, err := d.sealed.Read(d.bodyLimit())
+	var body []byte
+	if err == nil {
+		body, err = d.call.admitted.policy.FilterError(d.buffer(document.Len()), document)
+	}
+	d.deliver(status, body)
+	if err != nil {
+		d.reply.Header.Set("Content-Type", problem.ContentType)
+		d.reply.Body = problem.UpstreamError(status).New("the backend answered %d", status).JSON()
+	}
+}
+
+func (d *delivery) filterEvents(status int) error {
+	a := &d.call.admitted
+	if !a.request.plain() || d.call.reshaped {
+		return problem.UpstreamUnfilterable.New("the backend's reply is a stream of events, which only a plain call without options can have")
+	}
+	if a.policy.ShowsNothing() {
+		d.deliver(http.StatusNoContent, nil)
+		d.succeeded(policy.Document{})
+		return nil
+	}
+	events, err := a.policy.Events(&d.sealed)
+	if err != nil {
+		return d.unfilterable(err)
+	}
+	d.startStream(status, events, -1)
+	mediaType, _, _ := bytes.Cut(d.sealed.Header().ContentType(), []byte(";"))
+	d.reply.Header.Set("Content-Type", string(mediaType))
+	return nil
+}
+
+func (d *delivery) passUntouched(status int) error {
+	a := &d.call.admitted
+	response := a.policy.Untouched(&d.sealed)
+	succeeded := status/100 == 2
+	mustHold := (d.cacheable() || d.subscribers != nil || a.audited && succeeded && isJSON(response.Header().ContentType())) && !d.sealed.IsEvents()
+	most := maxHeldUntouched
+	if mustHold {
+		most = d.bodyLimit().Size
+	}
+	if length := response.Length(); length < 0 && !mustHold || length > most {
+		d.startStream(status, response, max(length, -1))
+		return nil
+	}
+	body, err := response.ReadAll(most)
+	if err != nil {
+		return d.unfilterable(err)
+	}
+	d.deliver(status, append(d.buffer(len(body)), body...))
+	// A range of a hidden member could pass for a whole document. It is an event without data, as is what cannot be decoded.
+	var document policy.Document
+	if succeeded && status != http.StatusPartialContent && (d.subscribers != nil || a.audited) {
+		document, _ = d.sealed.Decode(body, d.bodyLimit())
+	}
+	if succeeded {
+		d.succeeded(document)
+	}
+	if length := response.Header().ContentLength(); d.call.request.Method == "HEAD" && length >= 0 {
+		d.reply.Header.Set("Content-Length", strconv.Itoa(length))
+	}
+	return nil
+}
+
+// withhold answers a write that succeeded, and whose reply cannot be sent, with the backend's status alone.
+func (d *delivery) withhold(status int, cause error) {
+	d.reply.MarkIncomplete(cause)
+	d.copyHead(status, false)
+	d.succeeded(policy.Document{})
+}
+
+// isRefusal reports whether the reply broke off because the check of an upload did.
+func isRefusal(err error) bool {
+	_, refused := errors.AsType[*problem.Problem](err)
+	return refused
+}
+
+func (d *delivery) unfilterable(err error) error {
+	reason, limits := "it is not a whole JSON object or array", &d.call.admitted.pipeline.Config.Limits
+	switch {
+	case errors.Is(err, upstream.ErrTimeout), isRefusal(err):
+		return unanswered(err, limits.UpstreamTimeout)
+	case errors.Is(err, buffer.ErrOverloaded):
+		return problem.Overloaded("limits.buffered")
+	case errors.Is(err, buffer.ErrTooLarge):
+		reason = fmt.Sprintf("it is over %v (limits.responseBody)", limits.ResponseBody)
+	case errors.Is(err, rawjson.ErrTooDeep):
+		reason = fmt.Sprintf("it is nested more than %d levels deep (limits.depth)", limits.Depth)
+	}
+	return problem.UpstreamUnfilterable.New("the backend's reply cannot be filtered: %s", reason).Because(err)
+}

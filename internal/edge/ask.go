@@ -1,0 +1,61 @@
+package edge
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"net/http"
+	"net/netip"
+	"strings"
+
+	"golang.org/x/net/http/httpguts"
+
+	"github.com/iogate/iogate/internal/auth"
+	"github.com/iogate/iogate/internal/route"
+)
+
+// fill sets the request's line and headers, if HTTP/1.1 could carry them to a backend.
+func (r *Request) fill(method, target string, header http.Header) bool {
+	if !httpguts.ValidHeaderFieldName(method) || strings.ContainsFunc(target, func(c rune) bool { return c <= ' ' || c == 0x7f }) {
+		return false
+	}
+	r.Method, r.Target = method, target
+	return r.Header.AddAll(header)
+}
+
+// Question is a request that came by no protocol, from a caller who is already known.
+type Question struct {
+	Method, Target string
+	Header         http.Header
+	Body           []byte
+	Caller         *auth.Caller
+	Address        netip.Addr
+}
+
+// Outcome is what became of a Question.
+type Outcome struct {
+	Target    route.Target // none if the URL names no action
+	Forwarded string       // the method and the target that the backend was sent
+	Refusal   error
+}
+
+// Ask serves a question as it would a request.
+func (s *Site) Ask(q Question) (Outcome, error) {
+	x := &Exchange{Request: Request{Host: []byte("iogate")}}
+	if !x.Request.fill(q.Method, q.Target, q.Header) {
+		return Outcome{}, errors.New("the method, the URL and the headers do not make an HTTP request")
+	}
+	x.begin(context.Background(), s, inMemory{bytes.NewReader(q.Body)})
+	defer x.close()
+	x.Client.Caller, x.Client.Address = q.Caller, q.Address
+	refusal := x.serve()
+	return Outcome{Target: x.match.Target, Forwarded: x.Client.Forwarded(), Refusal: refusal}, nil
+}
+
+// inMemory is the wire of a Question.
+type inMemory struct{ *bytes.Reader }
+
+func (m inMemory) Length() int { return int(m.Size()) }
+func (inMemory) Arrived() bool { return true }
+func (inMemory) Invite()       {}
+func (inMemory) Interrupt()    {}

@@ -1,0 +1,113 @@
+// Package edge is where HTTP ends. An adapter, one for HTTP/1.1 and one for HTTP/2,
+// makes a Request of what arrives and writes the Reply. All between the two is
+// the same for both: URLs, CORS, bodies, problems, compression and the access log.
+package edge
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+	"runtime/debug"
+	"time"
+
+	"github.com/valyala/fasthttp"
+
+	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/lib/buffer"
+	"github.com/iogate/iogate/internal/lib/header"
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/route"
+	"github.com/iogate/iogate/rules"
+)
+
+// Request is the head of an HTTP request, whichever protocol brought it.
+type Request struct {
+	Method, Target string
+	Host           []byte
+	Header         header.List
+	Peer           netip.Addr // the other end of the connection
+	TLS            bool
+}
+
+// Exchange is one request and its reply. Its memory is kept for the next one.
+type Exchange struct {
+	Request Request
+	Client  call.Client // the request's sender
+	Reply   Reply
+	Routine bool // a probe or a scrape, which is not worth a line in the log
+
+	// From the adapter.
+	site    *Site
+	ctx     context.Context // ends when the caller leaves
+	body    body
+	started time.Time // zero unless something wants to know
+
+	// From the URL.
+	query  string
+	match  route.Match
+	params *fasthttp.RequestCtx // of one of the gateway's own routes, as the router keeps them
+	group  *rules.Group         // whose CORS policy the reply carries
+	input  call.Input
+
+	// Held until close.
+	inFlight bool
+	gzipped  *buffer.Buffer
+	stream   *stream
+}
+
+// begin starts the exchange of x.Request.
+func (x *Exchange) begin(ctx context.Context, site *Site, wire wire) {
+	p, r := site.pipeline, &x.Request
+	x.site, x.ctx, x.group, x.Reply.Status = site, ctx, p.Rules.DefaultGroup, fasthttp.StatusOK
+	if p.Observed() {
+		x.started = time.Now()
+	}
+	head := call.Head{Peer: r.Peer, TLS: r.TLS, Host: r.Host, Fields: r.Header.Fields}
+	head.Path, head.Query = route.Split(r.Target)
+	x.query = head.Query
+	x.Client.Read(&head, p.Config.TrustedProxies)
+	x.Client.Span = p.Services.Tracer.Start(x.Client.TraceParent)
+	x.body = body{wire: wire, encoding: x.Client.ContentEncoding, maxHeld: int64(p.Config.Limits.Buffered)}
+}
+
+// answer makes the reply. An adapter that could not take the request gives its reason as refusal.
+func (x *Exchange) answer(refusal *problem.Problem) {
+	if refusal == nil {
+		if err := x.serveSafely(); err != nil {
+			refusal = problem.From(err)
+		}
+	}
+	if refusal != nil {
+		x.refuse(refusal)
+	}
+	x.finish()
+	x.observe(refusal)
+}
+
+// serveSafely makes a panic one failed call.
+func (x *Exchange) serveSafely() (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
+		}
+	}()
+	return x.serve()
+}
+
+// close ends the exchange, after the reply has been written.
+func (x *Exchange) close() {
+	if x.inFlight {
+		x.site.pipeline.Services.InFlight.Add(-1)
+	}
+	if x.stream != nil {
+		x.stream.endWatch()
+	}
+	x.Client.Release()
+	x.body.held.Release()
+	x.gzipped.Release()
+	x.Request.Header.Reset()
+	x.Reply.reset()
+	x.Routine, x.site, x.ctx, x.body, x.started = false, nil, nil, body{}, time.Time{}
+	x.match, x.params, x.input = route.Match{}, nil, call.Input{}
+	x.inFlight, x.gzipped, x.stream = false, nil, nil
+}

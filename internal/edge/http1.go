@@ -1,0 +1,137 @@
+package edge
+
+import (
+	"errors"
+	"net"
+	"sync"
+	"time"
+
+	"github.com/valyala/fasthttp"
+
+	"github.com/iogate/iogate/internal/lib/header"
+	"github.com/iogate/iogate/internal/problem"
+)
+
+// http1 is the adapter of one HTTP/1.1 request, which fasthttp carries.
+type http1 struct {
+	exchange Exchange
+	incoming incoming
+}
+
+var http1s = sync.Pool{New: func() any { return &http1{} }}
+
+type http1Key struct{}
+
+func (s *Server) newHTTP1() *fasthttp.Server {
+	return &fasthttp.Server{
+		Handler:      func(ctx *fasthttp.RequestCtx) { s.serveHTTP1(ctx, nil) },
+		ErrorHandler: s.refuseUnreadable,
+		Logger:       connectionLog{s.Services.Log},
+
+		ReadBufferSize: int(s.Config.Limits.Headers),
+		ReadTimeout:    s.Config.Timeouts.Headers,
+		WriteTimeout:   s.Config.Timeouts.Write,
+		IdleTimeout:    s.Config.Timeouts.Idle,
+
+		// A body is read only once its call is admitted, and under the limit of that moment.
+		HeaderReceived:               hideBody,
+		DisablePreParseMultipartForm: true,
+
+		NoDefaultContentType:  true,
+		NoDefaultServerHeader: true,
+		SecureErrorLogMessage: true,
+		LazyRequestTime:       true,
+		CloseOnShutdown:       true,
+	}
+}
+
+// refuseUnreadable answers what fasthttp could not read as a request.
+func (s *Server) refuseUnreadable(ctx *fasthttp.RequestCtx, err error) {
+	refusal := problem.Malformed.New("the request is not valid HTTP/1.1")
+	if _, ok := errors.AsType[*fasthttp.ErrSmallBuffer](err); ok {
+		refusal = s.headTooLarge()
+	} else if netErr, ok := errors.AsType[net.Error](err); ok && netErr.Timeout() {
+		refusal = problem.RequestTimeout.New("the request did not arrive within %v (timeouts.headers)", s.Config.Timeouts.Headers)
+	}
+	ctx.Request.Header.Reset()
+	s.serveHTTP1(ctx, refusal)
+}
+
+func (s *Server) serveHTTP1(ctx *fasthttp.RequestCtx, refusal *problem.Problem) {
+	h := http1s.Get().(*http1)
+	// fasthttp closes a user value once the reply is written, which is when its buffers are free.
+	ctx.SetUserValue(http1Key{}, h)
+	x, in, conn, site := &h.exchange, &h.incoming, ctx.Conn().(*callerConn), s.Site()
+
+	in.conn, in.timeout = conn, site.pipeline.Config.Timeouts.Body
+	in.length, in.awaitsContinue = hiddenBody(&ctx.Request.Header)
+	if refusal != nil && refusal.Status != fasthttp.StatusRequestTimeout {
+		in.length = chunked // nobody knows where this request ends
+	}
+	in.unread.Store(in.length != 0)
+	readHead(&x.Request, &ctx.Request.Header, conn)
+
+	conn.presence.begin(in)
+	x.begin(&conn.presence, site, in)
+	x.answer(refusal)
+	if x.Reply.Stream == nil {
+		conn.presence.end()
+	}
+	if !x.body.opened {
+		in.skip()
+	}
+	h.write(&ctx.Response)
+}
+
+func readHead(r *Request, head *fasthttp.RequestHeader, conn *callerConn) {
+	r.Method = intern(head.Method(), "GET", "POST", "PUT", "PATCH", "DELETE", "HEAD")
+	r.Target, r.Host, r.Peer, r.TLS = string(head.RequestURI()), head.Host(), conn.peer, conn.secure
+	for name, value := range head.AllInOrder() {
+		r.Header.Fields = append(r.Header.Fields, header.Field{Name: name, Value: value})
+	}
+}
+
+func (h *http1) write(out *fasthttp.Response) {
+	reply := &h.exchange.Reply
+	out.Header.SetNoDefaultContentType(true)
+	out.SetStatusCode(reply.Status)
+	for _, f := range reply.Header.Fields {
+		out.Header.AddBytesKV(f.Name, f.Value)
+	}
+	if h.incoming.unread.Load() {
+		out.SetConnectionClose() // rather than wait for a body that is not wanted
+	}
+	if reply.Stream == nil {
+		out.SetBodyRaw(reply.Body)
+		return
+	}
+	out.ImmediateHeaderFlush = true
+	out.SetBodyStream(readerFunc(h.readStream), reply.Length)
+}
+
+// readStream gives the caller timeouts.body to take each piece.
+func (h *http1) readStream(p []byte) (int, error) {
+	n, err := h.exchange.Reply.Stream.Read(p)
+	conn := h.incoming.conn
+	if err != nil {
+		conn.presence.end() // before the last bytes go out, and the caller's next request comes in
+	}
+	_ = conn.SetWriteDeadline(time.Now().Add(h.incoming.timeout))
+	return n, err
+}
+
+// Close ends the request, after its reply has been written.
+func (h *http1) Close() error {
+	conn := h.incoming.conn
+	conn.presence.end()
+	h.exchange.close()
+	if h.incoming.unread.Load() {
+		conn.linger()
+	}
+	if conn.presence.lost > 0 {
+		_ = conn.Close() // those were further requests, which the caller must send again
+	}
+	h.incoming = incoming{}
+	http1s.Put(h)
+	return nil
+}

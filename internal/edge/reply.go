@@ -1,0 +1,115 @@
+package edge
+
+import (
+	"encoding/json"
+	"io"
+	"math"
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/lib/coding"
+	"github.com/iogate/iogate/internal/lib/header"
+	"github.com/iogate/iogate/internal/problem"
+)
+
+const minGzipped = 1 << 10
+
+// Reply is what an adapter writes.
+type Reply struct {
+	Status int
+	Header header.List
+	Body   []byte
+
+	Stream io.Reader // in place of Body
+	Length int       // of Stream; negative if it is not known
+}
+
+func (r *Reply) reset() {
+	r.Header.Reset()
+	*r = Reply{Header: r.Header}
+}
+
+// Send replies with a body that the gateway made itself.
+func (r *Reply) Send(status int, contentType string, body []byte) {
+	r.Status, r.Body = status, body
+	r.Header.Set("Content-Type", contentType)
+	r.Header.Set("Cache-Control", "private, no-store")
+}
+
+// SendJSON is Send for a value.
+func (r *Reply) SendJSON(status int, value any) error {
+	body, err := json.Marshal(value)
+	r.Send(status, input.JSON, append(body, '\n'))
+	return err
+}
+
+// refuse replaces whatever the reply holds with a problem.
+func (x *Exchange) refuse(p *problem.Problem) {
+	out := &x.Reply
+	out.reset()
+	out.Status, out.Body = p.Status, p.JSON()
+	out.Header.Add("Content-Type", problem.ContentType)
+	out.Header.Add("Cache-Control", "no-store")
+	out.Header.Add("X-Content-Type-Options", "nosniff")
+	if p.Allow != "" {
+		out.Header.Add("Allow", p.Allow)
+	}
+	if p.Status == http.StatusUnauthorized {
+		out.Header.Add("WWW-Authenticate", x.site.pipeline.Auth.Challenge())
+	}
+	if p.RetryAfter > 0 {
+		out.Header.Add("Retry-After", seconds(p.RetryAfter))
+	}
+}
+
+func seconds(d time.Duration) string { return strconv.Itoa(int(math.Ceil(d.Seconds()))) }
+
+var (
+	requestIDName = []byte("X-Request-Id")
+	vary          = header.Field{Name: []byte("Vary"), Value: []byte("Authorization, X-API-Key, Origin, Accept-Encoding")}
+)
+
+// finish adds what every reply carries.
+func (x *Exchange) finish() {
+	out := &x.Reply.Header
+	out.Fields = append(out.Fields, header.Field{Name: requestIDName, Value: x.Client.RequestID}, vary)
+	if x.Client.Origin != nil && x.group != noOrigins {
+		x.addCORS()
+	}
+	if quota := x.Client.Quota; quota != nil {
+		out.Set("RateLimit-Limit", strconv.FormatInt(quota.Limit, 10))
+		out.Set("RateLimit-Remaining", strconv.FormatInt(quota.Remaining, 10))
+		out.Set("RateLimit-Reset", seconds(quota.Reset))
+	}
+	if x.match.Action != nil && x.match.Action.Version.Deprecation != nil {
+		x.addDeprecation()
+	}
+	if x.Client.AcceptEncoding != nil {
+		x.compress()
+	}
+}
+
+// addDeprecation announces the end of the version, and where to go instead.
+func (x *Exchange) addDeprecation() {
+	out, date := &x.Reply.Header, x.match.Action.Version.Deprecation.Date
+	out.Set("Deprecation", "@"+strconv.FormatInt(date.Unix(), 10))
+	out.Set("Sunset", date.Format(http.TimeFormat))
+	if link := x.match.Successor(x.site.pipeline.Services.Now()); link != "" {
+		out.Add("Link", "<"+link+`>; rel="successor-version"`)
+	}
+}
+
+func (x *Exchange) compress() {
+	out := &x.Reply
+	if out.Stream != nil || len(out.Body) <= minGzipped || len(out.Header.Get("Content-Encoding")) > 0 ||
+		out.Status == http.StatusPartialContent || !coding.AcceptsGzip(x.Client.AcceptEncoding) {
+		return
+	}
+	x.gzipped = coding.Gzip(out.Body)
+	out.Body = x.gzipped.B
+	out.Header.Set("Content-Encoding", "gzip")
+	call.DropWholeBodyHeaders(&out.Header)
+}

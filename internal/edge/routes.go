@@ -1,0 +1,90 @@
+package edge
+
+import (
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/fasthttp/router"
+	"github.com/valyala/fasthttp"
+
+	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/route"
+	"github.com/iogate/iogate/rules"
+)
+
+// Handler answers a request for one of the gateway's own routes, or refuses it with an error.
+type Handler func(*Exchange) error
+
+// Routes is the gateway's own routes. It uses only the router's lookup, so none of its redirects or automatic answers.
+type Routes struct{ router *router.Router }
+
+type handlerKey struct{}
+
+// NewRoutes returns the routes of those patterns, such as "DELETE /-/hooks/{id}".
+func NewRoutes(handlers map[string]Handler) *Routes {
+	r := &Routes{router.New()}
+	for pattern, handler := range handlers {
+		method, path, _ := strings.Cut(pattern, " ")
+		r.router.Handle(method, path, func(params *fasthttp.RequestCtx) { params.SetUserValue(handlerKey{}, handler) })
+	}
+	return r
+}
+
+func (x *Exchange) serveRoute() error {
+	routes, path, method := x.site.routes.router, strings.TrimSuffix(x.Client.Path, "/"), x.Request.Method
+	if method == http.MethodHead {
+		method = http.MethodGet
+	}
+	x.params = &fasthttp.RequestCtx{}
+	if found, _ := routes.Lookup(method, path, x.params); found != nil {
+		if x.Client.Origin != nil {
+			if err := x.Client.MayReach(x.group); err != nil {
+				return err
+			}
+		}
+		found(x.params)
+		return x.params.UserValue(handlerKey{}).(Handler)(x)
+	}
+	allowed := slices.DeleteFunc([]string{"GET", "POST", "PUT", "DELETE"}, func(method string) bool {
+		handler, _ := routes.Lookup(method, path, nil)
+		return handler == nil
+	})
+	switch {
+	case len(allowed) == 0:
+		return route.ErrNoSuchURL
+	case x.isPreflight():
+		return x.preflight(strings.Join(allowed, ", "))
+	}
+	return problem.WrongMethod(method, strings.Join(allowed, ", "))
+}
+
+// PathValue returns a parameter of the route, decoded.
+func (x *Exchange) PathValue(name string) string {
+	raw, _ := x.params.UserValue(name).(string)
+	if value, err := url.PathUnescape(raw); err == nil {
+		return value
+	}
+	return raw
+}
+
+// QueryValue returns the first parameter of that name.
+func (x *Exchange) QueryValue(name string) string {
+	for param := range route.Params(x.query) {
+		if param.Name == name {
+			return param.Value
+		}
+	}
+	return ""
+}
+
+// ReadBody reads and decodes the request's body.
+func (x *Exchange) ReadBody(limit int) ([]byte, error) { return x.body.ReadAll(limit) }
+
+// Admit admits a use of an action by one of the gateway's own routes, which the log and the reply then name.
+func (x *Exchange) Admit(target route.Target, kind rules.Kind) (call.Admitted, error) {
+	x.match.Target = target
+	return x.site.pipeline.Admit(call.Request{Client: &x.Client, Target: target, Kind: kind, Method: target.Action.Rule.Methods[0]})
+}

@@ -1,0 +1,159 @@
+package edge
+
+import (
+	"net/http"
+	"strings"
+
+	"github.com/rs/cors"
+
+	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/compose"
+	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/route"
+	"github.com/iogate/iogate/internal/shape"
+	"github.com/iogate/iogate/rules"
+)
+
+// ErrNoRules refuses a request to a follower that has no revision yet.
+var ErrNoRules = problem.Unavailable.New("this node has no rules yet; it is waiting for a revision in Redis")
+
+// Site is what one load serves on one listener. A request keeps its site to its end.
+type Site struct {
+	pipeline *call.Pipeline
+	routes   *Routes
+	admin    bool
+	cors     map[*rules.Group]*cors.Cors
+}
+
+// NewSite returns the site of the main listener: the calls, and those routes under /-/.
+func NewSite(pipeline *call.Pipeline, routes *Routes) *Site {
+	return &Site{pipeline: pipeline, routes: routes, cors: corsPolicies(pipeline.Rules)}
+}
+
+// NewAdminSite returns a site of those routes alone, which no other site's page may call.
+func NewAdminSite(pipeline *call.Pipeline, routes *Routes) *Site {
+	return &Site{pipeline: pipeline, routes: routes, admin: true}
+}
+
+// serve decides what the URL is for.
+func (x *Exchange) serve() error {
+	if x.site.admin {
+		x.group = noOrigins
+		return x.serveRoute()
+	}
+	p, path := x.site.pipeline, x.Client.Path
+	x.inFlight = true
+	crowded := p.Services.InFlight.Add(1) > int64(p.Config.Limits.InFlight)
+	if crowded && path != "/-/healthz" && path != "/-/readyz" {
+		return problem.Overloaded("limits.inFlight")
+	}
+	if strings.HasPrefix(path, "/-/") {
+		if x.Client.Origin != nil {
+			x.group = x.groupOfOrigin()
+		}
+		return x.serveRoute()
+	}
+	if p.Revision == "" {
+		return ErrNoRules
+	}
+	u, err := p.Routes.Parse(path)
+	switch {
+	case err != nil:
+		return err
+	case u.Kind != rules.Call && u.Name.Controller == "":
+		return x.serveSteps(u)
+	}
+	if err := x.findAction(u); err != nil {
+		return err
+	}
+	switch u.Kind {
+	case rules.Batch:
+		return x.serveComposed(compose.Batch, compose.BatchMethods(x.match.Action))
+	case rules.Chain:
+		return x.serveComposed(compose.Chain, compose.ChainMethods)
+	}
+	return x.serveCall()
+}
+
+func (x *Exchange) findAction(u route.URL) error {
+	method, preflight := x.Request.Method, x.isPreflight()
+	if preflight {
+		method = string(x.Request.Header.Get(requestMethod))
+	}
+	match, allow, err := x.site.pipeline.Routes.Find(u, method)
+	if allow != "" && u.Kind == rules.Call && !preflight {
+		x.group = match.Controller().Group
+		return problem.WrongMethod(method, allow)
+	}
+	x.match = match
+	if err == nil {
+		x.group = match.Controller().Group
+	}
+	return err
+}
+
+// serveCall answers a plain call.
+func (x *Exchange) serveCall() error {
+	if x.isPreflight() {
+		return x.preflight(x.match.Action.Allow())
+	}
+	x.input.ID, x.input.Path = x.match.ID, x.match.Fields
+	if x.body.Length() != 0 {
+		x.input.Source, x.input.ContentType = &x.body, intern(x.Client.ContentType, input.JSON)
+	}
+	request := call.Request{Client: &x.Client, Target: x.match.Target, Kind: rules.Call, Method: x.Request.Method}
+	reply, err := x.site.pipeline.Do(x.ctx, request, &x.input, shape.Prepare)
+	if err != nil {
+		return err
+	}
+	out := &x.Reply
+	out.Status, out.Body, out.Header.Fields = reply.Status, reply.Body, append(out.Header.Fields, reply.Header.Fields...)
+	if reply.Stream != nil {
+		x.startStream(reply.Stream)
+	}
+	if reply.Incomplete != nil {
+		out.Header.Set("X-Iogate-Incomplete", reply.Incomplete.Code)
+	}
+	if reply.CacheHit {
+		out.Header.Set("X-Cache", "HIT")
+	} else if x.match.Action.Rule.Cached && !request.Writes() {
+		out.Header.Set("X-Cache", "MISS")
+	}
+	return nil
+}
+
+func (x *Exchange) serveSteps(u route.URL) (err error) {
+	if u.Name.Version != 0 || x.query != "" {
+		return problem.Malformed.New(`the URL of steps takes no version and no query; a step names its own, as in "dept-2/show"`)
+	}
+	x.group = x.groupOfOrigin()
+	x.match.App, err = x.site.pipeline.Routes.App(u.Name.App)
+	if err != nil && x.Request.Method == http.MethodPost {
+		return err
+	}
+	return x.serveComposed(compose.Steps, http.MethodPost)
+}
+
+// serveComposed answers a batch, a chain or steps, whose URL takes those methods.
+func (x *Exchange) serveComposed(run compose.Runner, methods string) error {
+	if x.isPreflight() {
+		return x.preflight(methods)
+	}
+	outer := compose.Request{Client: &x.Client, URL: x.match, Method: x.Request.Method, ContentType: string(x.Client.ContentType), Body: &x.body}
+	reply, err := run(x.ctx, x.site.pipeline, outer)
+	if err == nil {
+		x.Reply.Send(reply.Status, input.JSON, reply.Body)
+	}
+	return err
+}
+
+// intern returns text as a string, and spares the usual values an allocation.
+func intern(text []byte, usual ...string) string {
+	for _, value := range usual {
+		if string(text) == value {
+			return value
+		}
+	}
+	return string(text)
+}

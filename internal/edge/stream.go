@@ -1,0 +1,65 @@
+package edge
+
+import (
+	"errors"
+	"io"
+	"os"
+	"sync"
+	"time"
+
+	"github.com/iogate/iogate/internal/call"
+)
+
+const (
+	// A stream that lasts this long is watched.
+	watchAfter     = 250 * time.Millisecond
+	reviewInterval = 400 * time.Millisecond
+)
+
+// stream is the body of a call's reply, sent as it comes and for as long as the caller keeps reading.
+type stream struct {
+	exchange *Exchange
+	body     *call.Stream
+	endWatch func()
+}
+
+func (x *Exchange) startStream(body *call.Stream) {
+	s := &stream{exchange: x, body: body}
+	ended, watched := make(chan struct{}), make(chan struct{})
+	timer := time.AfterFunc(watchAfter, func() {
+		defer close(watched)
+		s.watch(ended)
+	})
+	s.endWatch = sync.OnceFunc(func() {
+		close(ended)
+		if !timer.Stop() {
+			<-watched
+		}
+	})
+	x.stream, x.Reply.Stream, x.Reply.Length = s, s, body.Length
+}
+
+func (s *stream) Read(p []byte) (int, error) {
+	n, err := s.body.Read(p)
+	if x := s.exchange; err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, os.ErrDeadlineExceeded) && x.ctx.Err() == nil {
+		x.log().Warn("a stream ended early", "id", string(x.Client.RequestID), "action", x.match.String(), "error", err)
+	}
+	return n, err
+}
+
+// watch ends a stream whose caller has left, or may no longer have it, even while the backend is quiet.
+func (s *stream) watch(ended <-chan struct{}) {
+	review := time.NewTicker(reviewInterval)
+	defer review.Stop()
+	for {
+		select {
+		case <-ended:
+			return
+		case <-s.exchange.ctx.Done():
+			s.body.Abort()
+			return
+		case <-review.C:
+			s.body.Review()
+		}
+	}
+}

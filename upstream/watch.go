@@ -1,0 +1,57 @@
+package upstream
+
+import (
+	"context"
+	"time"
+)
+
+// watchAfter is how long a reply may take before the request's context is watched.
+const watchAfter = 250 * time.Millisecond
+
+// watch reads a connection, and closes it if the request's context ends. Watching
+// costs more than a quick call does, so it starts only when an early deadline has passed.
+type watch struct {
+	ctx      context.Context
+	conn     *conn
+	deadline time.Time // the request's own
+	waiting  bool      // reads have the early deadline
+	stop     func() bool
+}
+
+func (w *watch) begin(ctx context.Context, c *conn, req *Request, now, deadline time.Time) {
+	*w = watch{ctx: ctx, conn: c, deadline: deadline}
+	early := now.Add(watchAfter)
+	cancellable := ctx != context.Background()
+	if w.waiting = cancellable && !req.isLarge() && early.Before(deadline); w.waiting {
+		_ = c.SetWriteDeadline(deadline)
+		_ = c.SetReadDeadline(early)
+		return
+	}
+	_ = c.SetDeadline(deadline) // on a closed connection the write fails too
+	if cancellable {
+		w.start()
+	}
+}
+
+func (w *watch) start() {
+	socket := w.conn.socket
+	w.stop = context.AfterFunc(w.ctx, func() { _ = socket.Close() })
+}
+
+func (w *watch) Read(p []byte) (int, error) {
+	n, err := w.conn.Read(p)
+	if err == nil || !w.waiting || !isTimeout(err) {
+		return n, err
+	}
+	w.waiting = false
+	w.start()
+	_ = w.conn.SetReadDeadline(w.deadline)
+	return w.conn.Read(p)
+}
+
+// end stops watching, and reports whether the connection is still open.
+func (w *watch) end() bool {
+	open := w.stop == nil || w.stop()
+	*w = watch{}
+	return open
+}
