@@ -13,7 +13,7 @@ linters:
     presets: [std-error-handling]
     rules:
       # A test's own servers and sockets fail through the assertions that follow.
-      - path: _test\.go
+      - path: _test\.go|internal/testkit/rig/
         linters: [errcheck]
 
 formatters:

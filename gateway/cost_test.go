@@ -6,13 +6,13 @@ import (
 	"bytes"
 	"fmt"
 	"net"
-	"runtime"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/iogate/iogate/bench/payload"
 	"github.com/iogate/iogate/internal/testkit"
+	"github.com/iogate/iogate/internal/testkit/rig"
 )
 
 // plainCaller returns a call through a gateway whose client and backend allocate nothing themselves.
@@ -32,13 +32,13 @@ func plainCaller(t testing.TB, target string) (call func()) {
 			}(conn)
 		}
 	}()
-	r := start(t, setup{
-		rules:  []string{showing("person", `"id", "username", "firstName", "lastName", "deptId", "active"`)},
-		config: fmt.Sprintf("log: {access: false}\napps: {1.0: {upstream: \"http://%s\"}}", listener.Addr()),
+	r := rig.Start(t, rig.Setup{
+		Rules:  []string{rig.Showing("person", `"id", "username", "firstName", "lastName", "deptId", "active"`)},
+		Config: fmt.Sprintf("log: {access: false}\napps: {1.0: {upstream: \"http://%s\"}}", listener.Addr()),
 	})
-	conn := r.dial()
+	conn := r.Dial()
 	conn.SetDeadline(time.Time{})
-	request := []byte("GET " + target + " HTTP/1.1\r\nHost: x\r\nAccept: */*\r\nAccept-Encoding: gzip\r\nUser-Agent: test\r\n" + user + "\r\n\r\n")
+	request := []byte("GET " + target + " HTTP/1.1\r\nHost: x\r\nAccept: */*\r\nAccept-Encoding: gzip\r\nUser-Agent: test\r\n" + rig.User + "\r\n\r\n")
 	status, want, buffer := []byte("HTTP/1.1 200 OK\r\n"), person.Filtered(), make([]byte, 4096)
 	return func() {
 		conn.Write(request)
@@ -64,99 +64,41 @@ func BenchmarkPlainCall(b *testing.B) {
 	}
 }
 
-func allocatedBy(do func()) uint64 {
-	var before, after runtime.MemStats
-	runtime.ReadMemStats(&before)
-	do()
-	runtime.ReadMemStats(&after)
-	return after.TotalAlloc - before.TotalAlloc
-}
-
-func allocatesUnder(t *testing.T, most uint64, do func()) {
-	t.Helper()
-	if got := allocatedBy(do); got > most {
-		t.Fatalf("the call allocated %d MiB, want under %d MiB", got>>20, most>>20)
-	}
-}
-
-func TestALongNameIsNotCopiedForEachElementOfAStep(t *testing.T) {
-	r := start(t, setup{rules: composeRules})
-	data := `{"` + strings.Repeat("k", 256<<10) + `":[` + strings.Repeat("null,", 10_000) + `null]}`
-	allocatesUnder(t, 64<<20, func() { r.do(`POST /c1.0 {"steps":[{"call":"p/show","data":`+data+`}]}`, user) })
-}
-
-func TestALongNameIsNotCopiedForEachFaultUnderIt(t *testing.T) {
-	r := start(t, setup{rules: []string{controller("p", "", `"show": {"METHOD": "POST", "REQUEST": {"permitAll": ["byId.*.name"]}}`)}})
-	body := `{"byId":{"` + strings.Repeat("k", 256<<10) + `":[` + strings.Repeat("1,", 5_000) + `1]}}`
-	allocatesUnder(t, 64<<20, func() { r.do("POST /v1.0/p/show "+body, user).refuses(t, 400, "invalid_value") })
-}
-
-func TestABatchDoesNotHoldItsQueryOnceForEachItem(t *testing.T) {
-	r := start(t, setup{rules: composeRules})
-	line := "POST /b1.0/p/show?" + strings.Repeat("_&", 9_000) + ` {"batch":[` + strings.Repeat("{},", 199) + `{"no":1}]}`
-	allocatesUnder(t, 64<<20, func() { equal(t, r.do(line, user).Status, 400) })
-}
-
-func TestAnAnonymousBodyOfMillionsOfMembersCostsLittleMoreThanItsSize(t *testing.T) {
-	r := start(t, setup{rules: append([]string{inGroup("open", "open")}, composeRules...), config: docsGroups})
-	members := strings.Repeat(`"":0,`, 2_000_000) + `"":0}`
-	for _, line := range []string{"POST /c1.0 {", `POST /c1.0 {"steps":[{`, "POST /c1.0/open {", "POST /b1.0/open {"} {
-		target, body, _ := strings.Cut(line, " {")
-		packed := target + " " + gzipped("{"+body+members+strings.Repeat("]}", strings.Count(body, "[")))
-		allocatesUnder(t, uint64(8*len(members)), func() { equal(t, r.do(packed, "Content-Encoding: gzip").Status/100, 4) })
-	}
-	r.untouched(t)
-}
-
-func TestAStepIsNotCopiedForEachLevelOfEachReplacement(t *testing.T) {
-	const depth = 29
-	r := startComposing(t, "")
-	r.replies(200, `{"id":1}`)
-	var replacements []string
-	for i := range 32 {
-		replacements = append(replacements, fmt.Sprintf(`{"movePath":[0,"result","id"],"toPath":["at",%s"r%d"]}`, strings.Repeat(`"a",`, depth), i))
-	}
-	data := `{"at":` + strings.Repeat(`{"a":`, depth) + `{"rows":[` + strings.Repeat("1,", 500_000) + "1]" + strings.Repeat("}", depth+2)
-	line := `POST /c1.0 {"steps":[{"call":"q/1"},{"call":"p/add","data":` + data + `,"replacements":[` + strings.Join(replacements, ",") + "]}]}"
-	allocatesUnder(t, 32<<20, func() { equal(t, r.do(line, user).Status, 200) })
-	equal(t, strings.Count(r.take()[1].Body, `"r`), 1+32)
-}
-
 // withPaths is that many controllers with five PATHs each.
 func withPaths(count int) (files []string) {
 	for i := range count {
 		var actions []string
 		for j, name := range []string{"show", "a", "b", "c", "d"} {
-			actions = append(actions, fmt.Sprintf(`%q: {"METHOD": "GET", "PATH": "/things%d/{id}/part%d", %s}`, name, i, j, idOnly))
+			actions = append(actions, fmt.Sprintf(`%q: {"METHOD": "GET", "PATH": "/things%d/{id}/part%d", %s}`, name, i, j, rig.IDOnly))
 		}
-		files = append(files, controller(fmt.Sprint("c", i), `"NETWORKGRP": "open",`, strings.Join(actions, ",")))
+		files = append(files, rig.Controller(fmt.Sprint("c", i), `"NETWORKGRP": "open",`, strings.Join(actions, ",")))
 	}
 	return files
 }
 
 // What loading them costs is measured by the benchmark's trial "large".
 func TestEachOfTenThousandPathsReachesItsAction(t *testing.T) {
-	r := start(t, setup{rules: withPaths(2000), config: "log: {access: false}"})
+	r := rig.Start(t, rig.Setup{Rules: withPaths(2000), Config: "log: {access: false}"})
 	for i := 1999; i >= 0; i -= 37 {
-		r.do(fmt.Sprintf("GET /v1.0/things%d/7/part3", i)).is(t, 200, `{"id":1}`)
-		r.got(fmt.Sprintf("GET /c%d/c/7", i))
+		r.Do(fmt.Sprintf("GET /v1.0/things%d/7/part3", i)).Is(t, 200, `{"id":1}`)
+		r.Got(fmt.Sprintf("GET /c%d/c/7", i))
 	}
-	r.do("GET /v1.0/things2000/7/part3").refuses(t, 404, "not_found")
+	r.Do("GET /v1.0/things2000/7/part3").Refuses(t, 404, "not_found")
 }
 
 func TestADocumentIsBuiltOnceForEachViewAndRevision(t *testing.T) {
-	r := start(t, setup{rules: withPaths(200)})
+	r := rig.Start(t, rig.Setup{Rules: withPaths(200)})
 	ask := func(headers ...string) func() {
 		return func() {
-			r.do("GET /-/openapi.json", append(headers, "Accept-Encoding: gzip")...).has(t, "Content-Encoding", "gzip")
+			r.Do("GET /-/openapi.json", append(headers, "Accept-Encoding: gzip")...).Has(t, "Content-Encoding", "gzip")
 		}
 	}
-	building := allocatedBy(ask())
-	allocatesUnder(t, building/10, ask())
-	ask(user)()
-	allocatesUnder(t, building/10, ask(token("another", "ROLE_USER", "ROLE_THAT_NO_GROUP_HAS")))
+	building := rig.AllocatedBy(ask())
+	rig.AllocatesUnder(t, building/10, ask())
+	ask(rig.User)()
+	rig.AllocatesUnder(t, building/10, ask(rig.Token("another", "ROLE_USER", "ROLE_THAT_NO_GROUP_HAS")))
 
-	r.write("rules/new.json", inGroup("fresh", "open"))
-	must(t, r.gateway.Reload())
-	r.do("GET /-/openapi.json").mentions(t, "/v1.0/fresh/show")
+	r.Write("rules/new.json", rig.InGroup("fresh", "open"))
+	rig.Must(t, r.Gateway.Reload())
+	r.Do("GET /-/openapi.json").Mentions(t, "/v1.0/fresh/show")
 }

@@ -1,0 +1,64 @@
+package gateway_test
+
+import (
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/iogate/iogate/gateway"
+	"github.com/iogate/iogate/internal/testkit/rig"
+)
+
+func TestExplainAgreesWithTheRunningGateway(t *testing.T) {
+	r := rig.Start(t, rig.Setup{Rules: rig.OneController, Config: "log: {access: false}"})
+	r.Handles(func(w http.ResponseWriter, _ *http.Request) {
+		fmt.Fprint(w, `{"id":1,"a":1,"b":1,"o":{"x":1,"y":1},"pin":1}`)
+	})
+	allowed := map[bool]int{}
+	for seed := range uint64(25) {
+		w := rig.NewWorld(seed)
+		for i, text := range w.Rules("") {
+			r.Write(fmt.Sprintf("rules/%d.json", i), text)
+		}
+		rig.Must(t, r.Gateway.Reload())
+		for range 8 {
+			c := w.Call(fmt.Sprint("c", w.IntN(4), rig.Pick(w, "/show", "/save", "/show/7", "/7")))
+			q := gateway.Question{Method: rig.Pick(w, "GET", "GET", "GET", "PUT"), URL: "/v1.0/" + c.Name + "?" + c.Query, Roles: rig.Pick(w, nil, rig.WorldRoles[:1], rig.WorldRoles[1:], rig.WorldRoles, rig.WorldRoles)}
+			if strings.HasSuffix(c.Name, "save") {
+				q.Method, q.URL, q.Body = "POST", "/v1.0/"+c.Name, []byte(c.Data)
+			}
+			who := ""
+			if q.Roles != nil {
+				who = rig.Token("u", q.Roles...)
+			}
+			e, err := gateway.Explain(gateway.Options{ConfigFile: r.Path("iogate.yaml")}, q)
+			rig.Must(t, err)
+			got := r.Do(q.Method+" "+q.URL+" "+string(q.Body), who)
+			if allowed[e.Allowed]++; !e.Allowed {
+				got.Refuses(t, e.Status, e.Code, e.Fields...)
+				r.Untouched(t)
+				continue
+			}
+			seen := r.Only(t)
+			rig.Equal(t, seen.Method+" "+seen.Target, e.Upstream)
+			for _, field := range append(rig.WorldFields, "pin") {
+				_, shown := rig.Visible(got.Body, field)
+				rig.Equal(t, shown, slices.ContainsFunc(e.Response, func(g gateway.Grant) bool { return g.Field == field }))
+			}
+			for _, field := range []string{"a", "b", "pin"} {
+				sent := r.Do(q.Method+" /v1.0/"+c.Name+"?"+field+"=1", who)
+				rig.Equal(t, sent.Status < 400, slices.ContainsFunc(e.Request, func(g gateway.Grant) bool { return g.Field == field }))
+			}
+			r.Take()
+			if _, err := json.Marshal(e); err != nil || e.At.Line != 1 {
+				t.Fatal(e, err)
+			}
+		}
+	}
+	if min(allowed[true], allowed[false]) < 40 {
+		t.Fatalf("too one-sided to show anything: %v", allowed)
+	}
+}

@@ -1,0 +1,86 @@
+package rig
+
+import (
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
+	"crypto/sha256"
+	"crypto/tls"
+	"crypto/x509"
+	"crypto/x509/pkix"
+	"encoding/base64"
+	"encoding/pem"
+	"fmt"
+	"net"
+	"testing"
+	"time"
+
+	"golang.org/x/crypto/bcrypt"
+
+	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/auth"
+)
+
+// Secret signs the tokens that a rig accepts.
+const Secret = "0123456789abcdef0123456789abcdef"
+
+// User and Admin are Authorization headers.
+var (
+	User  = Token("u", "ROLE_USER")
+	Admin = Token("a", "ROLE_ADMIN")
+)
+
+// Token returns the Authorization header of a caller.
+func Token(subject string, roles ...string) string {
+	signed, err := auth.Sign(configs.JWT{Secret: Secret, RolesClaim: "roles"}, subject, roles, time.Now(), time.Hour)
+	if err != nil {
+		panic(err)
+	}
+	return "Authorization: Bearer " + signed
+}
+
+// Certificate is self-signed, for the loopback addresses.
+type Certificate struct {
+	Cert, Key string
+	Pair      tls.Certificate
+	Roots     *x509.CertPool
+}
+
+// NewCertificate returns a certificate for that name.
+func NewCertificate(t *testing.T, name string) Certificate {
+	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	Must(t, err)
+	template := &x509.Certificate{Subject: pkix.Name{CommonName: name}, NotAfter: time.Now().Add(time.Hour), IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}}
+	der, err := x509.CreateCertificate(rand.Reader, template, template, &key.PublicKey, key)
+	Must(t, err)
+	keyDER, err := x509.MarshalPKCS8PrivateKey(key)
+	Must(t, err)
+	c := Certificate{
+		Cert: string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der})), Key: string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: keyDER})),
+		Roots: x509.NewCertPool(),
+	}
+	c.Pair, err = tls.X509KeyPair([]byte(c.Cert), []byte(c.Key))
+	Must(t, err)
+	c.Roots.AppendCertsFromPEM([]byte(c.Cert))
+	return c
+}
+
+// KeyOfCI and PasswordOfOps are the credentials that EverySource knows.
+const (
+	KeyOfCI       = "X-API-Key: key"
+	PasswordOfOps = "Authorization: Basic b3BzOnB3" // ops:pw
+)
+
+// EverySource returns a configuration that takes tokens, keys and passwords.
+func EverySource(t *testing.T) string {
+	hash, err := bcrypt.GenerateFromPassword([]byte("pw"), bcrypt.MinCost)
+	Must(t, err)
+	return fmt.Sprintf("auth: {jwt: {secret: %s}, apiKeys: [{sha256: \"%x\", subject: ci, roles: [ROLE_USER]}], users: [{name: ops, passwordHash: %q, roles: [ROLE_USER]}]}\n",
+		Secret, sha256.Sum256([]byte("key")), hash)
+}
+
+// KeyHash names the certificate's key, as Chromium does when it is told to trust one.
+func (c Certificate) KeyHash() string {
+	sum := sha256.Sum256(c.Pair.Leaf.RawSubjectPublicKeyInfo)
+	return base64.StdEncoding.EncodeToString(sum[:])
+}

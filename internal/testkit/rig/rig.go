@@ -1,0 +1,202 @@
+// Package rig starts a real gateway in front of a recording backend. It is the kit
+// on which each package tests its feature through sockets.
+package rig
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/redis/go-redis/v9/logging"
+	"go.uber.org/goleak"
+
+	"github.com/iogate/iogate/gateway"
+	"github.com/iogate/iogate/internal/testkit"
+	"github.com/iogate/iogate/internal/tools/demo"
+	samples "github.com/iogate/iogate/iostate-samples"
+)
+
+// Main is a TestMain that fails if a goroutine outlives the tests.
+func Main(m *testing.M) {
+	logging.Disable()
+	// These belong to the libraries: they sleep, and end by themselves or never.
+	goleak.VerifyTestMain(m,
+		goleak.IgnoreAnyFunction("github.com/valyala/fasthttp.updateServerDate.func1"),
+		goleak.IgnoreAnyFunction("github.com/valyala/fasthttp.(*HostClient).connsCleaner"),
+		goleak.IgnoreAnyFunction("github.com/valyala/fasthttp.(*workerPool).Start.func2"),
+		goleak.IgnoreAnyFunction("github.com/valyala/fasthttp/stackless.funcWorker"))
+}
+
+// AdminOn is the configuration that gives a rig its admin listener.
+const AdminOn = "admin: {listen: 127.0.0.1:0}\n"
+
+// QuietLog is for a test's own servers.
+var QuietLog = slog.NewLogLogger(slog.DiscardHandler, slog.LevelError)
+
+type logBuffer struct {
+	mu   sync.Mutex
+	text strings.Builder
+}
+
+func (l *logBuffer) Write(p []byte) (int, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.text.Write(p)
+}
+
+func (l *logBuffer) String() string {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.text.String()
+}
+
+// Setup is a gateway to start. In config, BACKEND stands for the backend's URL.
+type Setup struct {
+	Rules    []string // written as rules/0.json, rules/1.json, …
+	Config   string   // top-level keys; each replaces the default of its name
+	Backend  *Backend
+	Dir      string
+	Options  gateway.Options
+	Listener net.Listener
+
+	h2c bool
+}
+
+// Rig is a running gateway in front of a backend.
+type Rig struct {
+	*Backend
+	T       testing.TB
+	Gateway *gateway.Gateway
+	Address string
+	AdminAt string
+	Dir     string
+	Log     *logBuffer
+	Client  *http.Client
+	Stop    func()
+	HTTP2   bool // the client speaks it; see OverBoth
+}
+
+// ConfigText returns the configuration file.
+func (s Setup) ConfigText() string {
+	text := s.Config + "\n"
+	if s.h2c {
+		text += "h2c: true\n"
+	}
+	for _, line := range []string{"rules: {dir: rules}", `apps: {"1.0": {upstream: "BACKEND"}}`, "auth: {jwt: {secret: " + Secret + "}}"} {
+		if key, _, _ := strings.Cut(line, " "); !strings.Contains("\n"+text, "\n"+key) {
+			text += line + "\n"
+		}
+	}
+	return strings.ReplaceAll(text, "BACKEND", s.Backend.URL)
+}
+
+// OverBoth runs a test twice. In the second run, the rigs that it starts are called over HTTP/2.
+func OverBoth(t *testing.T, test func(*testing.T)) {
+	t.Run("HTTP1", test)
+	t.Run("HTTP2", test)
+}
+
+// Start starts a gateway, and stops it when the test ends.
+func Start(t testing.TB, s Setup) *Rig {
+	t.Helper()
+	if s.Backend == nil {
+		s.Backend = NewBackend(t)
+	}
+	if s.Dir == "" {
+		s.Dir = t.TempDir()
+	}
+	s.h2c = strings.Contains(t.Name()+"/", "/HTTP2/")
+	r := &Rig{Backend: s.Backend, T: t, Dir: s.Dir, Log: &logBuffer{}, HTTP2: s.h2c}
+	for i, text := range s.Rules {
+		r.Write(fmt.Sprintf("rules/%d.json", i), text)
+	}
+	if s.Options.ConfigFile == "" {
+		s.Options.ConfigFile = r.Write("iogate.yaml", s.ConfigText())
+	}
+	level := slog.LevelInfo
+	if strings.Contains(s.Config, "level: debug") {
+		level = slog.LevelDebug
+	}
+	s.Options.Logger = slog.New(slog.NewTextHandler(r.Log, &slog.HandlerOptions{Level: level}))
+	if strings.Contains(s.Config, AdminOn) {
+		s.Options.AdminListener = testkit.Listen(t)
+		r.AdminAt = s.Options.AdminListener.Addr().String()
+	}
+	var err error
+	if r.Gateway, err = gateway.New(s.Options); err != nil {
+		t.Fatal(err)
+	}
+	listener := s.Listener
+	if listener == nil {
+		listener = testkit.Listen(t)
+	}
+	r.Address = listener.Addr().String()
+	var protocols http.Protocols
+	protocols.SetHTTP1(!r.HTTP2)
+	protocols.SetUnencryptedHTTP2(r.HTTP2)
+	r.Client = &http.Client{
+		Timeout:       time.Minute,
+		Transport:     &http.Transport{DisableCompression: true, MaxIdleConnsPerHost: 64, Protocols: &protocols},
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}
+	ctx, cancel := context.WithCancel(context.Background())
+	served := make(chan error, 1)
+	go func() { served <- r.Gateway.Serve(ctx, listener) }()
+	r.Stop = sync.OnceFunc(func() {
+		r.Client.CloseIdleConnections()
+		cancel()
+		if err := <-served; err != nil {
+			t.Errorf("Serve: %v", err)
+		}
+	})
+	t.Cleanup(r.Stop)
+	testkit.ShowOnFailure(t, "the gateway at "+r.Address, r.Log.String)
+	return r
+}
+
+// Write saves in one step, so that the watcher cannot add a load of the empty file to what a test counts.
+func (r *Rig) Write(name, text string) string {
+	r.T.Helper()
+	path := filepath.Join(r.Dir, name)
+	Must(r.T, os.MkdirAll(filepath.Dir(path), 0o755))
+	Must(r.T, os.WriteFile(path+".tmp", []byte(text), 0o644))
+	Must(r.T, os.Rename(path+".tmp", path))
+	return path
+}
+
+// Path returns the path of one of the gateway's files.
+func (r *Rig) Path(name string) string { return filepath.Join(r.Dir, name) }
+
+// Clock is a time that a test moves.
+type Clock struct{ offset atomic.Int64 }
+
+var epoch = time.Now()
+
+// Now returns the time.
+func (c *Clock) Now() time.Time { return epoch.Add(time.Duration(c.offset.Load())) }
+
+// Advance moves it.
+func (c *Clock) Advance(d time.Duration) { c.offset.Add(int64(d)) }
+
+// StartSamples starts a gateway with the demo's rules and backend.
+func StartSamples(t *testing.T, config string) *Rig {
+	t.Helper()
+	s := Setup{Config: config}
+	for _, name := range []string{"company.json", "dept.json", "person.json"} {
+		text, err := samples.Files.ReadFile(name)
+		Must(t, err)
+		s.Rules = append(s.Rules, string(text))
+	}
+	r := Start(t, s)
+	r.Handles(demo.NewBackend().ServeHTTP)
+	return r
+}

@@ -1,0 +1,24 @@
+package mock_test
+
+import (
+	"testing"
+
+	"github.com/iogate/iogate/gateway"
+	"github.com/iogate/iogate/internal/testkit/rig"
+)
+
+func TestMain(m *testing.M) { rig.Main(m) }
+
+func TestMockModeAnswersUnderTheSameRules(t *testing.T) {
+	r := rig.Start(t, rig.Setup{Options: gateway.Options{Mock: true}, Config: "apps: {1.0: {}}", Rules: []string{rig.Controller("p",
+		`"VALUES": {"id": {"type": "Long", "mockData": "7"}, "on": {"type": "Boolean"}, "pin": {"mockData": 4711}, "rows": {"type": "List"}, "rows.n": {"type": "Long", "mockData": "x"}},`, `
+		"show": {"METHOD": ["GET", "PUT"], "REQUEST": {"permitAll": ["id"]}, "RESPONSE": {"permitAll": ["id", "on", "rows.n", "name"], "ROLE_ADMIN": ["pin"]}},
+		"list": {"METHOD": "GET", "RESPONSE": {"permitAll": ["id"]}},
+		"drop": {"METHOD": "DELETE"}`)}})
+	r.Do("GET /v1.0/p/1", rig.User).Is(t, 200, `{"id":7,"name":"name","on":true,"rows":[{"n":1}]}`)
+	r.Do(`PUT /v1.0/p?fields=pin {"id":1}`, rig.Admin).Is(t, 200, `{"pin":4711}`)
+	r.Do("GET /v1.0/p/list", rig.User).Is(t, 200, `[{"id":7}]`)
+	r.Do("DELETE /v1.0/p/drop", rig.User).Is(t, 204, ``)
+	r.Do("GET /v1.0/p?pin=1", rig.User).Refuses(t, 400, "field_not_allowed")
+	r.Untouched(t)
+}
