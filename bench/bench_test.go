@@ -59,3 +59,15 @@ func TestTheRulesKeepWhatEachPayloadExpects(t *testing.T) {
 		}
 	}
 }
+
+func TestAFailedHTTP2CallFailsTheMeasurement(t *testing.T) {
+	const good = "1 200 1000\n2 200 3000\n"
+	if got, err := newSample(http2Totals(good, time.Second), time.Millisecond); err != nil || got != (sample{cpu: 500, rate: 2, p99: 3}) {
+		t.Errorf("got %+v, %v", got, err)
+	}
+	for _, log := range []string{"", good + "3 401 5\n", good + "3 -1 5\n"} {
+		if _, err := newSample(http2Totals(log, time.Second), time.Millisecond); err == nil {
+			t.Errorf("%q passes", log)
+		}
+	}
+}

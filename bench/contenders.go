@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"path/filepath"
+	"strings"
 )
 
 // contender is one row of the table.
@@ -19,12 +20,15 @@ const (
 	luaName  = "lua"
 )
 
+const http2Name = "iogate-h2"
+
 var contenders = []contender{
 	{bareName, "a fasthttp pass-through: no auth, no filter", false, prepareBare},
 	{"nginx", "plain proxy_pass: no auth, no filter", false, prepareNginx},
 	{luaName, "nginx filtering with Lua and cjson: no auth", true, prepareLua},
 	{"iogate", "bearer token, rules, request check, filter and metrics", true, iogate{}.prepare},
 	{"iogate-log", "iogate with its access log, to a file", true, iogate{accessLog: true}.prepare},
+	{http2Name, "iogate over HTTP/2, on one connection without TLS", true, iogate{http2: true}.prepare},
 	{"iogate-controllers", "iogate with 1,000 controllers", true, iogate{moreControllers: 999}.prepare},
 	{"iogate-roles", "iogate with 64 roles, each with its own list", true, iogate{moreRoles: 62}.prepare},
 	{"iogate-roles-held", "the same, called with a longer token that holds 63 of them", true, iogate{moreRoles: 62, held: true}.prepare},
@@ -39,6 +43,23 @@ const (
 	limited = `"RATELIMIT": {"permitAll": 1000000000},`
 	cached  = `"UPDATECACHE": true,`
 )
+
+// withTwins adds to each of iogate's contenders the same one, run by another build of it.
+func withTwins(chosen []contender, program string) (all []contender) {
+	for _, c := range chosen {
+		all = append(all, c)
+		if variant, ok := strings.CutPrefix(c.name, "iogate"); ok && c.name != http2Name {
+			all = append(all, contender{"beside" + variant, c.about, c.filters, func(ctx context.Context, s *site) (launch, error) {
+				how, err := c.prepare(ctx, s)
+				if err == nil {
+					how.command[0] = program
+				}
+				return how, err
+			}})
+		}
+	}
+	return all
+}
 
 // site is where one server is set up, and what it is to serve.
 type site struct {
@@ -57,6 +78,7 @@ type launch struct {
 	command   []string
 	readyPath string // answers 200 once it serves; if empty, an open port will do
 	token     string // instead of the one that all others get
+	http2     bool   // it is called with prior knowledge of HTTP/2
 }
 
 func prepareBare(_ context.Context, s *site) (launch, error) {

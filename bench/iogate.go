@@ -23,6 +23,7 @@ type iogate struct {
 	moreRules       string // the name of another rule file in conf
 	routedFiles     int    // more files, each with five PATHs
 	redis           bool
+	http2           bool
 	files           bool // the caller may send a file, and sees every reply as it is
 	held            bool // the caller holds every role but ROLE_ADMIN
 }
@@ -74,9 +75,9 @@ func (g iogate) configure(s *site) (launch, error) {
 	}
 	config := s.path("iogate.yaml")
 	err := render("iogate.yaml", config, map[string]any{
-		"Listen": s.listen, "Backend": s.backend, "Secret": s.secret, "Roles": g.roles(), "AccessLog": g.accessLog, "Redis": redis, "Admin": s.admin,
+		"Listen": s.listen, "Backend": s.backend, "Secret": s.secret, "Roles": g.roles(), "AccessLog": g.accessLog, "Redis": redis, "Admin": s.admin, "H2C": g.http2,
 	})
-	return launch{command: []string{s.iogate, "serve", "-c", config}, readyPath: "/-/readyz"}, err
+	return launch{command: []string{s.iogate, "serve", "-c", config}, readyPath: "/-/readyz", http2: g.http2}, err
 }
 
 // token signs for all of g's roles, at a site that is already configured.

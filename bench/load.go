@@ -24,7 +24,11 @@ func (s *server) get(ctx context.Context, path string) ([]byte, error) {
 		return nil, err
 	}
 	request.Header.Set("Authorization", s.authorization())
-	response, err := client.Do(request)
+	caller := client
+	if s.launch.http2 {
+		caller = http2Client
+	}
+	response, err := caller.Do(request)
 	if err != nil {
 		return nil, err
 	}
@@ -64,9 +68,11 @@ func (s *server) measure(ctx context.Context, connections int, duration time.Dur
 	if err != nil {
 		return sample{}, err
 	}
-	printed, err := output(ctx, "taskset", "-c", s.loadCore, "wrk", "--threads", "1", "--timeout", "30s",
-		"--connections", strconv.Itoa(connections), "--duration", strconv.Itoa(int(duration.Seconds())),
-		"--script", s.wrkScript(), "--header", "Authorization: "+s.authorization(), "http://"+s.listen+callPath)
+	load := s.loadHTTP1
+	if s.launch.http2 {
+		load = s.loadHTTP2
+	}
+	printed, err := load(ctx, connections, duration)
 	if err != nil {
 		return sample{}, err
 	}
@@ -75,6 +81,12 @@ func (s *server) measure(ctx context.Context, connections int, duration time.Dur
 		return sample{}, err
 	}
 	return newSample(printed, after-before)
+}
+
+func (s *server) loadHTTP1(ctx context.Context, connections int, duration time.Duration) (string, error) {
+	return output(ctx, "taskset", "-c", s.loadCore, "wrk", "--threads", "1", "--timeout", "30s",
+		"--connections", strconv.Itoa(connections), "--duration", strconv.Itoa(int(duration.Seconds())),
+		"--script", s.wrkScript(), "--header", "Authorization: "+s.authorization(), "http://"+s.listen+callPath)
 }
 
 func newSample(printedByWrk string, cpu time.Duration) (sample, error) {

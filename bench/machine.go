@@ -45,6 +45,9 @@ func inspect(ctx context.Context, chosen []contender) (machine, error) {
 		need(anyFile(m.luaModules[1]), "libnginx-mod-http-lua")
 		need(anyFile("/usr/lib/*/lua/5.1/cjson.so", "/usr/lib*/lua/5.1/cjson.so", "/usr/local/lib/lua/5.1/cjson.so"), "lua-cjson")
 	}
+	if slices.ContainsFunc(chosen, func(c contender) bool { return c.name == http2Name }) {
+		need(findProgram("h2load") != "", "nghttp2-client")
+	}
 	if missing != nil {
 		return m, fmt.Errorf("tools are missing; on Debian or Ubuntu: apt-get install %s", strings.Join(missing, " "))
 	}

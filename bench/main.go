@@ -83,6 +83,7 @@ func parseFlags() (options, error) {
 	flag.IntVar(&opts.connections, "connections", 16, "calls in flight; fewer for very large bodies")
 	trialNames := flag.String("trials", "none", "`names` from the list below, all or none")
 	flag.StringVar(&opts.iogate, "iogate", "", "measure this `program`, and do not build ./cmd/iogate")
+	beside := flag.String("beside", "", "measure this other build of iogate too, in the same rounds; the `program` of a release, say")
 	contenderNames := flag.String("contenders", "bare,nginx,lua,iogate,iogate-log", "`names` from the list below, or all")
 	bodyNames := flag.String("bodies", "S,M,L", "`names` from the list below, all or none")
 	flag.Usage = usage
@@ -99,6 +100,9 @@ func parseFlags() (options, error) {
 		opts.trials = opts.trials[:len(opts.trials)-1]
 	}
 	opts.contenders, contenderErr = choose(*contenderNames, contenders, func(c contender) string { return c.name })
+	if *beside != "" {
+		opts.contenders = withTwins(opts.contenders, *beside)
+	}
 	opts.bodies, bodyErr = choose(*bodyNames, payload.All, func(p payload.Payload) string { return p.Name })
 	return opts, errors.Join(contenderErr, bodyErr, trialErr)
 }

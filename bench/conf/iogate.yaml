@@ -10,3 +10,6 @@ auth:
   jwt: {secret: "{{.Secret}}"}
 log: {access: {{.AccessLog}}}
 {{if .Redis}}redis: {url: "redis://{{.Redis}}", timeout: 1s}{{end}}
+{{- if .H2C}}
+h2c: true
+{{- end}}
