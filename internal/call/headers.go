@@ -2,6 +2,8 @@ package call
 
 import (
 	"bytes"
+	"maps"
+	"net/http"
 	"slices"
 	"strings"
 
@@ -54,6 +56,7 @@ type prefixUse struct {
 type headerTable struct {
 	named    map[string]use
 	prefixed []prefixUse
+	usual    map[string]use // the same answers, for the usual spellings of the usual names
 }
 
 func newHeaderTable(names map[use]string) *headerTable {
@@ -68,6 +71,11 @@ func newHeaderTable(names map[use]string) *headerTable {
 			}
 		}
 	}
+	usual := map[string]use{}
+	for _, name := range slices.AppendSeq(strings.Fields("accept accept-language user-agent referer server vary last-modified"), maps.Keys(t.named)) {
+		usual[http.CanonicalHeaderKey(name)], _ = t.useOf([]byte(name))
+	}
+	t.usual = usual
 	return t
 }
 
@@ -109,6 +117,9 @@ var folded = func() (table [256]byte) {
 
 // useOf returns the use of a header, and whether its name is spelt with dashes alone.
 func (t *headerTable) useOf(name []byte) (u use, plain bool) {
+	if u, ok := t.usual[string(name)]; ok {
+		return u, true
+	}
 	var buffer [64]byte
 	key := buffer[:min(len(name), len(buffer))]
 	plain = true
@@ -117,7 +128,8 @@ func (t *headerTable) useOf(name []byte) (u use, plain bool) {
 		if f == 0 {
 			return drop, false
 		}
-		if plain = plain && f == c|0x20; i < len(key) {
+		plain = plain && f == c|0x20
+		if i < len(key) {
 			key[i] = f
 		}
 	}

@@ -37,11 +37,15 @@ func (d *delivery) deliver(status int, body []byte) {
 
 // copyHead copies the status, and those of the backend's headers that are still true.
 func (d *delivery) copyHead(status int, untouched bool) {
-	in, out := d.sealed.Header(), &d.reply.Header
+	in, out := d.sealed.Fields(), &d.reply.Header
 	d.reply.Status = status
-	hopByHop := appendListed(nil, in.Peek("Connection"))
-	var directives [][]byte
-	for _, f := range d.sealed.Fields() {
+	var hopByHop, directives [][]byte
+	for _, f := range in {
+		if f.Is("Connection") {
+			hopByHop = appendListed(hopByHop, f.Value)
+		}
+	}
+	for _, f := range in {
 		name, value := f.Name, f.Value
 		switch use, _ := replyHeaders.useOf(name); {
 		case use == drop || use == connection || isListed(hopByHop, name):

@@ -125,16 +125,16 @@ func (c *callerConn) linger() {
 }
 
 // framingHeader carries a body's length from hideBody to the handler, with a "?" before it if the caller awaits "100 Continue".
-const framingHeader = "X-Iogate-Framing"
+var framingHeader = []byte("X-Iogate-Framing")
 
 const chunked = -1
 
 func hideBody(header *fasthttp.RequestHeader) fasthttp.RequestConfig {
-	header.Del(framingHeader)
+	header.DelBytes(framingHeader)
 	length := header.ContentLength()
 	var text [24]byte
 	framing := text[:0]
-	if expect := header.Peek("Expect"); expect != nil {
+	if expect := header.PeekCanonical([]byte("Expect")); expect != nil {
 		if header.IsHTTP11() && bytes.EqualFold(expect, []byte("100-continue")) {
 			framing = append(framing, '?')
 		}
@@ -142,14 +142,14 @@ func hideBody(header *fasthttp.RequestHeader) fasthttp.RequestConfig {
 	}
 	if length > 0 || length == chunked {
 		header.SetContentLength(0)
-		header.SetBytesV(framingHeader, strconv.AppendInt(framing, int64(length), 10))
+		header.SetCanonical(framingHeader, strconv.AppendInt(framing, int64(length), 10))
 	}
 	return fasthttp.RequestConfig{}
 }
 
 // hiddenBody returns what hideBody noted.
 func hiddenBody(header *fasthttp.RequestHeader) (length int, awaitsContinue bool) {
-	framing, awaitsContinue := bytes.CutPrefix(header.Peek(framingHeader), []byte("?"))
+	framing, awaitsContinue := bytes.CutPrefix(header.PeekCanonical(framingHeader), []byte("?"))
 	if len(framing) > 0 {
 		length, _ = strconv.Atoi(string(framing))
 	}

@@ -191,3 +191,13 @@ func TestOddFramingReachesTheBackendAsOneCheckedRequestOrNotAtAll(t *testing.T) 
 		})
 	}
 }
+
+func TestACallerCannotReorderWhatAProxyAdds(t *testing.T) {
+	r := rig.Start(t, rig.Setup{Rules: rig.AdmitRules, Config: rig.AdmitGroups + "trustedProxies: [127.0.0.0/8]"})
+	for _, odd := range []string{"Expect: 100-continue", "X-Iogate-Framing: 0", "X-Iogate-Framing:", rig.Chunked} {
+		r.Raw(rig.Head("GET /v1.0/inner", odd, "X-Forwarded-For: 10.0.0.1", "X-Forwarded-For: 192.0.2.1")+"0\r\n\r\n").Refuses(t, 403, "network_not_allowed")
+	}
+	// The gateway's own note of a body's length is not the caller's to write, even after an empty one.
+	r.Raw(rig.Head("GET /v1.0/inner", "X-Iogate-Framing:", "X-Iogate-Framing: 5", "X-Forwarded-For: 10.0.0.1")).Is(t, 200, `{"id":1}`)
+	r.Raw(rig.Head("GET /v1.0/inner", "X-Iogate-Framing:", "X-Iogate-Framing: 5", "X-Forwarded-For: 10.0.0.1", rig.JSON, "Content-Length: 2")+"{}").Is(t, 200, `{"id":1}`)
+}

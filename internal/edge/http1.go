@@ -86,6 +86,7 @@ func (s *Server) serveHTTP1(ctx *fasthttp.RequestCtx, refusal *problem.Problem) 
 func readHead(r *Request, head *fasthttp.RequestHeader, conn *callerConn) {
 	r.Method = intern(head.Method(), "GET", "POST", "PUT", "PATCH", "DELETE", "HEAD")
 	r.Target, r.Host, r.Peer, r.TLS = string(head.RequestURI()), head.Host(), conn.peer, conn.secure
+	// All is quicker, but respells cookies, and lets a caller reorder the lines that a proxy has added.
 	for name, value := range head.AllInOrder() {
 		r.Header.Fields = append(r.Header.Fields, header.Field{Name: name, Value: value})
 	}
@@ -94,6 +95,7 @@ func readHead(r *Request, head *fasthttp.RequestHeader, conn *callerConn) {
 func (h *http1) write(out *fasthttp.Response) {
 	reply := &h.exchange.Reply
 	out.Header.SetNoDefaultContentType(true)
+	out.Header.DisableNormalizing() // the names have their usual spelling
 	out.SetStatusCode(reply.Status)
 	for _, f := range reply.Header.Fields {
 		out.Header.AddBytesKV(f.Name, f.Value)

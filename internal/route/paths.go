@@ -139,7 +139,7 @@ func compareWithPlain(pattern string) int {
 
 // checkSegments refuses a parameter that is only a part of a segment here, and would be a step up as a whole one.
 func (m Match) checkSegments() error {
-	for _, field := range append([]Field{{"id", m.ID}}, m.Fields...) {
+	for _, field := range append(append(make([]Field, 0, 8), Field{"id", m.ID}), m.Fields...) {
 		if field.Value != "" && !IsSegment(field.Value) {
 			return problem.Malformed.New(`the path's %s cannot be "." or ".."`, url.PathEscape(field.Name))
 		}

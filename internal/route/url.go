@@ -66,8 +66,12 @@ func appendSegments(segments []string, path string) ([]string, error) {
 	if path == "/" || !strings.HasPrefix(path, "/") {
 		return nil, ErrNoSuchURL
 	}
-	for raw := range strings.SplitSeq(strings.TrimSuffix(path[1:], "/"), "/") {
-		segment, err := url.PathUnescape(raw)
+	escaped := strings.Contains(path, "%")
+	for segment := range strings.SplitSeq(strings.TrimSuffix(path[1:], "/"), "/") {
+		var err error
+		if escaped {
+			segment, err = url.PathUnescape(segment)
+		}
 		switch {
 		case err != nil:
 			return nil, problem.Malformed.New("the path has a %% that is not an escape; write it as %%25")
@@ -93,14 +97,14 @@ func cutVersion(text string) (string, int) {
 // IsSegment reports whether decoded text is safe as one segment of a path: no
 // backend can take it for a step up, or for none.
 func IsSegment(text string) bool {
-	if !strings.Contains(text, ".") {
-		return text != ""
-	}
-	for part := range strings.FieldsFuncSeq(text, func(r rune) bool { return r == '/' || r == '\\' }) {
+	for i := range len(text) {
+		if text[i] != '.' || i > 0 && text[i-1] != '/' && text[i-1] != '\\' {
+			continue
+		}
 		// Servlet containers drop what follows a semicolon.
-		if part, _, _ = strings.Cut(part, ";"); part == "." || part == ".." {
+		if rest := strings.TrimPrefix(text[i+1:], "."); rest == "" || strings.IndexByte(`/\;`, rest[0]) >= 0 {
 			return false
 		}
 	}
-	return true
+	return text != ""
 }

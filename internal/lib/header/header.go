@@ -17,7 +17,7 @@ type Field struct{ Name, Value []byte }
 
 // Is reports whether the field has that name, in any letter case.
 func (f Field) Is(name string) bool {
-	return len(f.Name) == len(name) && bytes.EqualFold(f.Name, []byte(name))
+	return len(f.Name) == len(name) && (string(f.Name) == name || bytes.EqualFold(f.Name, []byte(name)))
 }
 
 // List is headers in their order. It keeps its memory through Reset, and its zero value is ready.
@@ -29,8 +29,10 @@ type List struct {
 // Reset empties the list.
 func (l *List) Reset() { l.Fields, l.text = l.Fields[:0], l.text[:0] }
 
-// Add adds a field.
-func (l *List) Add(name, value string) { l.AddBytes([]byte(name), []byte(value)) }
+// Add adds a field, under the usual spelling of its name.
+func (l *List) Add(name, value string) {
+	l.AddBytes([]byte(http.CanonicalHeaderKey(name)), []byte(value))
+}
 
 // AddBytes adds a copy of a field.
 func (l *List) AddBytes(name, value []byte) {
@@ -46,7 +48,7 @@ func (l *List) AddAll(header http.Header) bool {
 			if !httpguts.ValidHeaderFieldName(name) || !httpguts.ValidHeaderFieldValue(value) {
 				return false
 			}
-			l.Add(http.CanonicalHeaderKey(name), strings.Trim(value, " \t"))
+			l.Add(name, strings.Trim(value, " \t"))
 		}
 	}
 	return true
