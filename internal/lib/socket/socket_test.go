@@ -54,13 +54,13 @@ func TestEveryByteArrivesThroughAFullSocket(t *testing.T) {
 func TestADeadlineEndsAReadAndAWrite(t *testing.T) {
 	near, _ := pair(t)
 	near.SetDeadline(time.Now().Add(50 * time.Millisecond))
-	room := make([]byte, 32<<10)
+	buffer := make([]byte, 32<<10)
 	var writeErr error
 	for writeErr == nil {
-		_, writeErr = near.Write(room)
+		_, writeErr = near.Write(buffer)
 	}
 	near.SetDeadline(time.Now().Add(10 * time.Millisecond))
-	_, readErr := near.Read(room)
+	_, readErr := near.Read(buffer)
 	for _, err := range []error{writeErr, readErr} {
 		if !errors.Is(err, os.ErrDeadlineExceeded) || !os.IsTimeout(err) {
 			t.Errorf("got %v, want a timeout", err)
