@@ -110,8 +110,8 @@ func (r *Redis) key(parts ...string) string { return r.prefix + strings.Join(par
 
 // Digest names a list of texts in a way that is safe in a key, and that no other list shares.
 func Digest(texts ...string) string {
-	var room [512]byte
-	joined := room[:0]
+	var buffer [512]byte
+	joined := buffer[:0]
 	for _, text := range texts {
 		joined = append(binary.AppendUvarint(joined, uint64(len(text))), text...)
 	}

@@ -110,8 +110,8 @@ const sharedOverhead = 600
 
 func (s *sharedReplies) setMaxSize(bytes int64) { s.maxSize.Store(bytes) }
 
-// room returns the bytes that replies may take. They leave most of a small Redis to what must not be evicted.
-func (s *sharedReplies) room() int64 {
+// capacity returns the bytes that replies may take. They leave most of a small Redis to what must not be evicted.
+func (s *sharedReplies) capacity() int64 {
 	if most := s.maxMemory.Load(); most > 0 {
 		return min(s.maxSize.Load(), most/4)
 	}
@@ -122,10 +122,10 @@ func (s *sharedReplies) put(controller, key, generation, entry string, ttl time.
 	name, size := s.replyKey(controller, key), int64(len(entry)+sharedOverhead)
 	_, _ = forCall(s.Redis, func(ctx context.Context) ([]redis.Cmder, error) { // a lost entry is only a miss
 		reply := []string{"full"}
-		if entry != pass && size <= s.room() {
+		if entry != pass && size <= s.capacity() {
 			var err error
 			keys := []string{s.key("{replies}", "index"), s.key("{replies}", "sizes")}
-			if reply, err = reserveScript.Run(ctx, s.client, keys, name, size, max(ttl.Milliseconds(), 1), s.room()).StringSlice(); err != nil {
+			if reply, err = reserveScript.Run(ctx, s.client, keys, name, size, max(ttl.Milliseconds(), 1), s.capacity()).StringSlice(); err != nil {
 				s.client.Del(ctx, name) // the claim, for which others would wait
 				return nil, err
 			}

@@ -153,7 +153,8 @@ func (r *Response) ReadAll(limit int) (body []byte, err error) {
 			_, err = io.ReadFull(r.reader, body)
 		}
 	}
-	if err = r.ended(err); isTimeout(err) {
+	err = r.ended(err)
+	if isTimeout(err) {
 		return nil, ErrTimeout
 	}
 	return body, err

@@ -73,7 +73,8 @@ func (s *sender) Write(p []byte) (int, error) {
 func (s *sender) setReadDeadline(deadline time.Time) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.settled = true; !s.stopped {
+	s.settled = true
+	if !s.stopped {
 		_ = s.conn.SetReadDeadline(deadline)
 	}
 }
@@ -81,7 +82,8 @@ func (s *sender) setReadDeadline(deadline time.Time) {
 // finish lets a backend that has accepted the request have the rest of it.
 func (s *sender) finish() {
 	s.mu.Lock()
-	if s.timeout = min(s.timeout, patienceAfterReply); !s.stopped {
+	s.timeout = min(s.timeout, patienceAfterReply)
+	if !s.stopped {
 		_ = s.conn.SetWriteDeadline(time.Now().Add(s.timeout))
 	}
 	s.mu.Unlock()

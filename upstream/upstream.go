@@ -126,7 +126,8 @@ func (b *Backend) connect(req *Request, now, deadline time.Time, fresh bool) (*m
 			return m, c, nil
 		}
 		m.setHealth(err)
-		if failures, tried = errors.Join(failures, err), append(tried, m); !time.Now().Before(deadline) {
+		failures, tried = errors.Join(failures, err), append(tried, m)
+		if !time.Now().Before(deadline) {
 			return nil, nil, errors.Join(ErrTimeout, failures)
 		}
 	}

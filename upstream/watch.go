@@ -22,7 +22,8 @@ func (w *watch) begin(ctx context.Context, c *conn, req *Request, now, deadline 
 	*w = watch{ctx: ctx, conn: c, deadline: deadline}
 	early := now.Add(watchAfter)
 	cancellable := ctx != context.Background()
-	if w.waiting = cancellable && !req.isLarge() && early.Before(deadline); w.waiting {
+	w.waiting = cancellable && !req.isLarge() && early.Before(deadline)
+	if w.waiting {
 		_ = c.SetWriteDeadline(deadline)
 		_ = c.SetReadDeadline(early)
 		return

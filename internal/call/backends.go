@@ -62,7 +62,8 @@ func tlsSettings(config configs.UpstreamTLS) (upstream.Settings, error) {
 		TLSID: cache.Digest(string(pems[0]), string(pems[1]), config.ServerName),
 	}
 	if config.CAFile != "" {
-		if settings.TLS.RootCAs = x509.NewCertPool(); !settings.TLS.RootCAs.AppendCertsFromPEM(pems[0]) {
+		settings.TLS.RootCAs = x509.NewCertPool()
+		if !settings.TLS.RootCAs.AppendCertsFromPEM(pems[0]) {
 			return settings, fmt.Errorf("%s holds no PEM certificate", config.CAFile)
 		}
 	}

@@ -190,7 +190,8 @@ func (c *Client) take(f field, viaProxy bool) (passes bool) {
 
 func (c *Client) takeForwarded(f field) {
 	first, _, _ := bytes.Cut(f.Value, []byte(","))
-	switch first = bytes.TrimSpace(first); {
+	first = bytes.TrimSpace(first)
+	switch {
 	case len(first) == 0:
 	case f.use == forwardedFor:
 		c.forwardedFor = append(append(c.forwardedFor, f.Value...), ", "...)
@@ -216,7 +217,8 @@ func forwardedClient(chain []byte, trusted []netip.Prefix, peer netip.Addr) neti
 			withPort, _ := netip.ParseAddrPort(hop)
 			address = withPort.Addr()
 		}
-		if peer = address.Unmap().WithZone(""); !contains(trusted, peer) {
+		peer = address.Unmap().WithZone("")
+		if !contains(trusted, peer) {
 			break
 		}
 	}

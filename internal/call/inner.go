@@ -6,7 +6,9 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
@@ -15,12 +17,17 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
+// quickSeries is how long a series runs before it asks whether its caller is still there, which has a cost.
+const quickSeries = 250 * time.Millisecond
+
 // Series is the inner calls of one request. Their replies share limits.responseBody.
 type Series struct {
 	// Atomic keeps what is needed to undo each write.
 	Atomic bool
 
-	used atomic.Int64
+	used  atomic.Int64
+	begin sync.Once
+	began time.Time
 }
 
 // Result is the outcome of an inner call. It outlives the call's memory.
@@ -74,10 +81,13 @@ func (s *Series) Send(ctx context.Context, checked Checked) (Result, error) {
 }
 
 func (s *Series) mayGoOn(ctx context.Context, a *Admitted) error {
-	select {
-	case <-ctx.Done():
-		return errCallerLeft
-	default:
+	s.begin.Do(func() { s.began = time.Now() })
+	if time.Since(s.began) > quickSeries {
+		select {
+		case <-ctx.Done():
+			return errCallerLeft
+		default:
+		}
 	}
 	// An atomic request is given up early in a shutdown, so that there is time to undo it.
 	if s.Atomic && a.pipeline.Services.Shutdown.Past(ShutdownGrace) {

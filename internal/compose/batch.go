@@ -169,7 +169,8 @@ func (r *run) sendUntilFailure(ctx context.Context) error {
 func (r *run) sendAll(ctx context.Context) Reply {
 	errs := make([]error, len(r.calls))
 	for i, c := range r.calls {
-		if c.counted, errs[i] = c.admitted.Count(); errs[i] == nil {
+		c.counted, errs[i] = c.admitted.Count()
+		if errs[i] == nil {
 			errs[i] = r.checkItem(c, func() (_ int, err error) {
 				c.checked, err = c.counted.Check(&c.input)
 				return c.checked.Size(), err

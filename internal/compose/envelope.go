@@ -68,7 +68,8 @@ func readObject(object rawjson.Value, what string, readers map[string]reader) er
 func flag(into *bool) reader {
 	return func(value rawjson.Value) string {
 		text := strings.ToLower(string(value.Text()))
-		if *into = text == "true"; !*into && text != "false" {
+		*into = text == "true"
+		if !*into && text != "false" {
 			return "true or false"
 		}
 		return ""
@@ -94,7 +95,8 @@ func word(into *string, choices ...string) reader {
 
 func ofKind(into *rawjson.Value, kind rawjson.Kind, name string) reader {
 	return func(value rawjson.Value) string {
-		if *into = value; value.Kind() != kind {
+		*into = value
+		if value.Kind() != kind {
 			return name
 		}
 		return ""
@@ -108,7 +110,8 @@ func list(into *rawjson.Value) reader   { return ofKind(into, rawjson.Array, "a 
 func elements(list rawjson.Value, name string, most int, setting string) ([]rawjson.Value, error) {
 	var all []rawjson.Value
 	for element := range list.Elements() {
-		if all = append(all, element); len(all) > most {
+		all = append(all, element)
+		if len(all) > most {
 			return nil, problem.TooMany.New("%s has more than %d entries%s", name, most, setting)
 		}
 	}

@@ -147,7 +147,8 @@ func readReplacements(given rawjson.Value, step int) (all []replacement, err err
 		if next.step, err = strconv.Atoi(next.from[0].Name); err != nil || next.step < 0 || next.step >= step {
 			return nil, problem.InvalidValue.New(`movePath must start with the index of an earlier step, as in [0, "result", "id"]`).About("movePath")
 		}
-		if all = append(all, next); len(all) > maxReplacements {
+		all = append(all, next)
+		if len(all) > maxReplacements {
 			return nil, problem.TooMany.New("a step has more than %d replacements", maxReplacements)
 		}
 	}
@@ -158,7 +159,8 @@ func path(into *filter.Path) reader {
 	mustBe := fmt.Sprintf("a list of up to %d names and indexes", filter.MaxPathLength)
 	return func(value rawjson.Value) string {
 		for element := range value.Elements() {
-			if *into = append(*into, filter.Step{Name: string(element.Text())}); !element.Kind().Scalar() || len(*into) > filter.MaxPathLength {
+			*into = append(*into, filter.Step{Name: string(element.Text())})
+			if !element.Kind().Scalar() || len(*into) > filter.MaxPathLength {
 				return mustBe
 			}
 		}

@@ -6,6 +6,7 @@ import (
 	"io"
 	"net/http"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -109,4 +110,21 @@ func TestARequestSentDuringASlowReadIsServedAfterIt(t *testing.T) {
 		rig.Equal(t, string(rest), "")
 		rig.Equal(t, r.Only(t).Target, "/q/show/first")
 	}
+}
+
+func TestALongBatchOfQuickReadsEndsWhenItsCallerLeaves(t *testing.T) {
+	rig.OverBoth(t, func(t *testing.T) {
+		r := rig.Start(t, rig.Setup{Rules: rig.ComposeRules})
+		var arrived atomic.Int32
+		r.Handles(func(w http.ResponseWriter, _ *http.Request) {
+			arrived.Add(1)
+			time.Sleep(100 * time.Millisecond)
+			io.WriteString(w, `{"id":1}`)
+		})
+		call := begin(r, "POST /b1.0/p/show", `{"batch":[{}`+strings.Repeat(",{}", 999)+`]}`)
+		rig.Eventually(t, "the batch has begun", func() bool { return arrived.Load() > 0 })
+		call.Leave()
+		r.ComesToLog("code=caller_left")
+		rig.Equal(t, arrived.Load() < 1000, true)
+	})
 }

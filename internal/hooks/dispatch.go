@@ -79,7 +79,8 @@ func (d *dispatcher) occupy(id string, change int) int {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	busy := d.busy[id] + change
-	if d.busy[id] = busy; busy == 0 {
+	d.busy[id] = busy
+	if busy == 0 {
 		delete(d.busy, id)
 	}
 	return busy

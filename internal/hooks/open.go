@@ -34,7 +34,8 @@ func (d *diskStore) open() (*bbolt.DB, error) {
 			db, err = d.openChecked()
 		}
 	}
-	if d.openedAt = time.Now(); err != nil {
+	d.openedAt = time.Now()
+	if err != nil {
 		d.openErr = fmt.Errorf("%s cannot be opened (is another gateway using this stateDir?): %w", d.path, err)
 		return nil, d.openErr
 	}

@@ -112,7 +112,8 @@ func (r *Events) Read(p []byte) (int, error) {
 }
 
 func (r *Events) takeLine(line []byte) (err error) {
-	if r.out = r.out[:0]; rawjson.SkipSpace(line, 0) < len(line) {
+	r.out = r.out[:0]
+	if rawjson.SkipSpace(line, 0) < len(line) {
 		r.out, err = r.policy.Filter(r.out, Document{line})
 	}
 	if err == nil {
@@ -141,7 +142,8 @@ func (r *Events) takeField(line []byte) error {
 }
 
 func (r *Events) endEvent() (err error) {
-	if r.out = r.out[:0]; rawjson.SkipSpace(r.data, 0) < len(r.data) {
+	r.out = r.out[:0]
+	if rawjson.SkipSpace(r.data, 0) < len(r.data) {
 		if r.out, err = r.policy.Filter(r.out, Document{r.data}); err != nil {
 			return err
 		}

@@ -74,7 +74,8 @@ func (p Policy) Expands(relation *rules.Relation, outer Mask) (Mask, bool) {
 // Apply returns what the mask leaves of a filtered reply.
 func (m Mask) Apply(reply rawjson.Value) rawjson.Value {
 	for _, tree := range m.trees {
-		if reply, _ = m.set.filter(nil, reply, tree); reply == nil {
+		reply, _ = m.set.filter(nil, reply, tree)
+		if reply == nil {
 			return jsonedit.Null // a bare scalar, which may hold anything
 		}
 	}

@@ -78,7 +78,8 @@ func (h hiddenNames) copy(dst, text []byte, i int) (_ []byte, end int) {
 		dst = append(dst, '{')
 		end = rawjson.EachMember(text, i, func(name rawjson.Value, start int) (end int) {
 			if sendable, hidden := h[looseName(string(name.Text()))]; hidden {
-				if end = rawjson.Skip(text, start); !sendable || !isMessages(text[start:end]) {
+				end = rawjson.Skip(text, start)
+				if !sendable || !isMessages(text[start:end]) {
 					return end
 				}
 			}

@@ -37,7 +37,8 @@ func Params(text string) iter.Seq[Param] {
 	return func(yield func(Param) bool) {
 		for text != "" {
 			var raw string
-			if raw, text, _ = strings.Cut(text, "&"); raw != "" && !yield(parseParam(raw)) {
+			raw, text, _ = strings.Cut(text, "&")
+			if raw != "" && !yield(parseParam(raw)) {
 				return
 			}
 		}

@@ -84,7 +84,8 @@ func (a *aliases) resolve(name string, within []string) (names []string, err err
 			return nil, err
 		}
 		for _, prefix := range prefixes {
-			if a.work += len(prefix) + len(rest) + 1; a.work <= maxAliasWork {
+			a.work += len(prefix) + len(rest) + 1
+			if a.work <= maxAliasWork {
 				names = append(names, prefix+"."+rest)
 			}
 		}

@@ -69,7 +69,8 @@ func normalize(number string) (sign int, digits string, exponent *big.Int) {
 	exponent = new(big.Int)
 	exponent.SetString(cmp.Or(power, "0"), 10)
 	exponent.Add(exponent, big.NewInt(int64(len(digits)-len(fraction))))
-	switch digits = strings.TrimRight(digits, "0"); {
+	digits = strings.TrimRight(digits, "0")
+	switch {
 	case digits == "":
 		return 0, "", exponent
 	case negative:

@@ -194,7 +194,8 @@ func (x *expander) fetch(ctx context.Context, e *expansion, lookups []lookup) ([
 	results, errs := make([]call.Result, len(calls)), make([]error, len(calls))
 	call.Parallel(len(calls), func(i int) bool {
 		results[i], errs[i] = x.series.Send(ctx, calls[i])
-		if errs[i] = cmp.Or(errs[i], results[i].Failure()); errs[i] != nil && problem.From(errs[i]).Status == http.StatusNotFound {
+		errs[i] = cmp.Or(errs[i], results[i].Failure())
+		if errs[i] != nil && problem.From(errs[i]).Status == http.StatusNotFound {
 			results[i].Body, errs[i] = jsonedit.Null, nil
 		}
 		return errs[i] == nil

@@ -81,7 +81,8 @@ func fileNameParameters(name string) string {
 		}
 		return r
 	}, name))
-	if name = string(letters[:min(len(letters), maxFileName)]); name == "" {
+	name = string(letters[:min(len(letters), maxFileName)])
+	if name == "" {
 		return ""
 	}
 	plain := strings.Map(func(r rune) rune {

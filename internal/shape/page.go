@@ -27,7 +27,8 @@ func (s *shaper) preparePage(paging *iostate.Paging, in *call.Input) error {
 	if s.Size == option.Unset {
 		s.Size = paging.Size
 	}
-	switch s.Size = min(s.Size, paging.Max); {
+	s.Size = min(s.Size, paging.Max)
+	switch {
 	case s.Page < paging.First:
 		return invalid("page", "starts at "+strconv.Itoa(paging.First))
 	case s.Download:
@@ -82,7 +83,8 @@ func (s *shaper) upstreamQuery(paging *iostate.Paging) string {
 	query := fmt.Sprintf("max=%d&offset=%d", s.Size, (s.Page-paging.First)*s.Size)
 	var keys []string
 	for _, key := range s.SortBy {
-		if keys = append(keys, url.QueryEscape(key.Field.String())); key.Descending {
+		keys = append(keys, url.QueryEscape(key.Field.String()))
+		if key.Descending {
 			keys[len(keys)-1] += ":desc"
 		}
 	}

@@ -96,7 +96,8 @@ func (s *shaper) setOption(given map[string]string, name, value string) error {
 		return invalid(name, "is given twice, with different values")
 	}
 	// An empty list is how a caller turns a default off.
-	if given[name] = value; value == "" && (name == "projection" || option.Repeats(name) && !strings.HasPrefix(name, "filter[")) {
+	given[name] = value
+	if value == "" && (name == "projection" || option.Repeats(name) && !strings.HasPrefix(name, "filter[")) {
 		return nil
 	}
 	if err := s.Set(name, value); err != nil {

@@ -79,7 +79,8 @@ func (l *List) Get(name string) []byte {
 func Items(value []byte) iter.Seq[[]byte] {
 	return func(yield func([]byte) bool) {
 		for item := range bytes.SplitSeq(value, []byte(",")) {
-			if item = bytes.TrimSpace(item); len(item) > 0 && !yield(item) {
+			item = bytes.TrimSpace(item)
+			if len(item) > 0 && !yield(item) {
 				return
 			}
 		}
