@@ -48,7 +48,7 @@ func (s *Site) Ask(q Question) (Outcome, error) {
 	x.begin(context.Background(), s, inMemory{bytes.NewReader(q.Body)})
 	defer x.close()
 	x.Client.Caller, x.Client.Address = q.Caller, q.Address
-	refusal := x.serve()
+	refusal := x.serveSafely()
 	return Outcome{Target: x.match.Target, Forwarded: x.Client.Forwarded(), Refusal: refusal}, nil
 }
 
