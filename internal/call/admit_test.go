@@ -18,7 +18,7 @@ func TestRefusalsInOrder(t *testing.T) {
 	rig.OverBoth(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.AdmitRules, Config: rig.AdmitGroups})
 		const foreign = "Origin: https://evilexample.org"
-		for _, target := range []string{"/", "/v1.0", "/x1.0/p", "/v2.0/p", "/v1.0/q", "/v1.0/P", "/v1.0-4/p", "/v1.0-0/p", "/v1.0-/p", "/v1.0/p/nope", "/v1.0-2/p", "/v1.0/p/7/8", "/v1.0/p/show/7/8", "/-/nope"} {
+		for _, target := range []string{"/", "/v1.0", "/x1.0/p", "/c2.0", "/b2.0", "/v2.0/p", "/v1.0/q", "/v1.0/P", "/v1.0-4/p", "/v1.0-0/p", "/v1.0-/p", "/v1.0/p/nope", "/v1.0-2/p", "/v1.0/p/7/8", "/v1.0/p/show/7/8", "/-/nope"} {
 			r.Do("PUT "+target, foreign).Refuses(t, 404, "not_found")
 		}
 		for _, target := range []string{"/v1.0//p", "/v1.0/p//", "/v1.0/p/show/..", "/v1.0/p/show/%2e%2E", "/v1.0/p/show/a%2F..%2Fb", "/v1.0/p/show/..%5Cb", "/v1.0/./p"} {

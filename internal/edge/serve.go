@@ -129,7 +129,7 @@ func (x *Exchange) serveSteps(u route.URL) (err error) {
 	}
 	x.group = x.groupOfOrigin()
 	x.match.App, err = x.site.pipeline.Routes.App(u.Name.App)
-	if err != nil && x.Request.Method == http.MethodPost {
+	if err != nil && !x.isPreflight() {
 		return err
 	}
 	return x.serveComposed(compose.Steps, http.MethodPost)
