@@ -56,17 +56,17 @@ func (r *Request) endsConnection() bool {
 const maxJoinedBody = 16 << 10
 
 // writeGuarded is write for a goroutine of its own, where a panic would end the process.
-func (r *Request) writeGuarded(c *conn, base string, paced io.Writer) (err error) {
+func (r *Request) writeGuarded(c *conn, base string, out io.Writer) (err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = abandoned{fmt.Errorf("panic: %v\n%s", cause, debug.Stack())}
 		}
 	}()
-	return r.write(c, base, paced)
+	return r.write(c, base, out)
 }
 
-// write sends the request. A large one goes through paced.
-func (r *Request) write(c *conn, base string, paced io.Writer) error {
+// write sends the request to c, by way of out.
+func (r *Request) write(c *conn, base string, out io.Writer) error {
 	loan := buffer.Get(len(r.Target) + len(r.Header) + min(len(r.Body), maxJoinedBody) + 512)
 	defer loan.Release()
 	head := append(append(loan.B, r.Method...), ' ')
@@ -76,7 +76,7 @@ func (r *Request) write(c *conn, base string, paced io.Writer) error {
 		head = AddHeader(head, "Connection", "close")
 	}
 	if r.Stream != nil {
-		return r.stream(paced, head)
+		return r.stream(out, head)
 	}
 	if len(r.Body) > 0 || !r.reads() && r.Method != "DELETE" {
 		head = append(strconv.AppendInt(append(head, "Content-Length: "...), int64(len(r.Body)), 10), "\r\n"...)
@@ -84,16 +84,16 @@ func (r *Request) write(c *conn, base string, paced io.Writer) error {
 	head = append(head, "\r\n"...)
 
 	if r.isLarge() {
-		_, err := paced.Write(head)
+		_, err := out.Write(head)
 		for piece := range slices.Chunk(r.Body, maxPiece) {
 			if err == nil {
-				_, err = paced.Write(piece)
+				_, err = out.Write(piece)
 			}
 		}
 		return err
 	}
 	if len(r.Body) <= maxJoinedBody {
-		_, err := c.Write(append(head, r.Body...))
+		_, err := out.Write(append(head, r.Body...))
 		return err
 	}
 	_, err := (&net.Buffers{head, r.Body}).WriteTo(c.Conn)

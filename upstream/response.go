@@ -65,7 +65,7 @@ func (r *Response) exchange(ctx context.Context, c *conn, base string, req *Requ
 	if req.isLarge() {
 		r.sender = startSender(c, base, req)
 	} else {
-		writeErr = req.write(c, base, nil)
+		writeErr = req.write(c, base, &r.watch)
 	}
 	if err := r.readHead(); err != nil {
 		err = cmp.Or(r.cutOff(), errors.Join(writeErr, err))

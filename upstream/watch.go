@@ -3,12 +3,14 @@ package upstream
 import (
 	"context"
 	"time"
+
+	"github.com/iogate/iogate/internal/lib/socket"
 )
 
 // watchAfter is how long a reply may take before the request's context is watched.
 const watchAfter = 250 * time.Millisecond
 
-// watch reads a connection, and closes it if the request's context ends. Watching
+// watch stands for a connection, and closes it if the request's context ends. Watching
 // costs more than a quick call does, so it starts only when an early deadline has passed.
 type watch struct {
 	ctx      context.Context
@@ -22,9 +24,8 @@ func (w *watch) begin(ctx context.Context, c *conn, req *Request, now, deadline 
 	*w = watch{ctx: ctx, conn: c, deadline: deadline}
 	early := now.Add(watchAfter)
 	cancellable := ctx != context.Background()
-	w.waiting = cancellable && !req.isLarge() && early.Before(deadline)
+	w.waiting = cancellable && len(req.Body) == 0 && req.Stream == nil && early.Before(deadline)
 	if w.waiting {
-		_ = c.SetWriteDeadline(deadline)
 		_ = c.SetReadDeadline(early)
 		return
 	}
@@ -35,8 +36,22 @@ func (w *watch) begin(ctx context.Context, c *conn, req *Request, now, deadline 
 }
 
 func (w *watch) start() {
-	socket := w.conn.socket
-	w.stop = context.AfterFunc(w.ctx, func() { _ = socket.Close() })
+	plain := w.conn.socket
+	w.stop = context.AfterFunc(w.ctx, func() { _ = plain.Close() })
+}
+
+// Write writes a whole request. The early deadline bounds what Ask may wait in vain.
+func (w *watch) Write(p []byte) (int, error) {
+	if !w.waiting {
+		return w.conn.Write(p)
+	}
+	asked := socket.Ask(w.conn.Conn, p)
+	if asked == len(p) {
+		return asked, nil
+	}
+	_ = w.conn.SetWriteDeadline(w.deadline)
+	n, err := w.conn.Write(p[asked:])
+	return asked + n, err
 }
 
 func (w *watch) Read(p []byte) (int, error) {

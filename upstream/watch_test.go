@@ -6,6 +6,7 @@ import (
 	"crypto/x509"
 	"errors"
 	"io"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"net/url"
@@ -58,5 +59,19 @@ func TestASlowReplyOutlivesTheStartOfTheWatchButNotItsContext(t *testing.T) {
 		err := backend.SendContext(ctx, &upstream.Request{Method: "GET", Target: []byte("/never"), Timeout: time.Minute}, &response)
 		rig.Equal(t, errors.Is(err, context.Canceled), true)
 		rig.Equal(t, backend.Health()[0].Up, true)
+	}
+}
+
+func TestAReadOnAConnectionThatTheBackendHasHalfClosedIsSentAgain(t *testing.T) {
+	r := rig.Start(t, rig.Setup{Rules: rig.OneController, Config: "limits: {upstreamTimeout: 1h}"})
+	r.Handles(func(w http.ResponseWriter, _ *http.Request) {
+		conn, _, _ := http.NewResponseController(w).Hijack()
+		defer conn.Close()
+		io.WriteString(conn, "HTTP/1.1 200 OK\r\nContent-Length: 8\r\n\r\n"+`{"id":1}`)
+		conn.(*net.TCPConn).CloseWrite()
+		io.Copy(io.Discard, conn)
+	})
+	for range 3 {
+		r.Do("GET /v1.0/p", rig.User).Is(t, 200, `{"id":1}`)
 	}
 }

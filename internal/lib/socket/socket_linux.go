@@ -29,12 +29,16 @@ func Direct(conn net.Conn) net.Conn {
 	c := &direct{TCPConn: tcp}
 	c.in.prepare("recvfrom", syscall.SYS_RECVFROM, 0, raw.Read)
 	c.out.prepare("sendto", syscall.SYS_SENDTO, syscall.MSG_NOSIGNAL, raw.Write)
+	c.ask = c.sendQuestion
 	return c
 }
 
 type direct struct {
 	*net.TCPConn
 	in, out transfer
+
+	ask   func(fd uintptr) (done bool)
+	asked int
 }
 
 func (c *direct) Read(p []byte) (int, error) {
@@ -58,6 +62,31 @@ func (c *direct) Write(p []byte) (written int, err error) {
 		written += n
 	}
 	return written, err
+}
+
+// Ask writes what it can of a question without waiting, and returns how much that was. If it was all, it waits
+// for the answer to begin, or for the read deadline. That spares the read which finds nothing yet. What had
+// come before the question may not end the wait. Nothing else may use the connection meanwhile.
+func Ask(conn net.Conn, question []byte) (written int) {
+	c, ok := conn.(*direct)
+	if !ok || len(question) == 0 || len(question) > maxDirect {
+		return 0
+	}
+	c.out.bytes, c.asked = question, 0
+	_ = c.in.whenReady(c.ask) // the next read or write meets the same error
+	c.out.bytes = nil
+	return c.asked
+}
+
+// sendQuestion runs once the poller is listening, so that it cannot miss the answer, and again when that comes.
+func (c *direct) sendQuestion(fd uintptr) (done bool) {
+	if c.asked > 0 {
+		return true
+	}
+	if c.out.attempt(fd) && c.out.errno == 0 {
+		c.asked = int(c.out.moved)
+	}
+	return c.asked < len(c.out.bytes)
 }
 
 // transfer is one direction. It holds the state of its system call, so that a call allocates nothing.

@@ -87,3 +87,43 @@ func TestClosingEndsARead(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestAQuestionArrivesOnceAndItsAnswerIsLeftToRead(t *testing.T) {
+	for _, answers := range []bool{true, false} {
+		near, far := pair(t)
+		if !answers {
+			near.SetReadDeadline(time.Now().Add(100 * time.Millisecond))
+		}
+		heard := make(chan string)
+		go func() {
+			question := make([]byte, len("ping"))
+			io.ReadFull(far, question)
+			if answers {
+				io.WriteString(far, "pong")
+			}
+			rest, _ := io.ReadAll(far)
+			heard <- string(question) + string(rest)
+		}()
+		io.WriteString(near, "ping"[socket.Ask(near, []byte("ping")):])
+		answer := make([]byte, len("pong"))
+		_, err := io.ReadFull(near, answer)
+		near.Close()
+		if got := <-heard; got != "ping" || answers != (string(answer) == "pong") || answers == errors.Is(err, os.ErrDeadlineExceeded) {
+			t.Errorf("heard %q, and answered %q, %v", got, answer, err)
+		}
+	}
+}
+
+func TestAQuestionThatDoesNotFitIsLeftToAWrite(t *testing.T) {
+	near, far := pair(t)
+	near.(interface{ SetWriteBuffer(int) error }).SetWriteBuffer(4 << 10)
+	question, written := bytes.Repeat([]byte("0123456789"), 6000), 0
+	for n := len(question); n == len(question); written += n {
+		near.SetReadDeadline(time.Now().Add(20 * time.Millisecond))
+		n = socket.Ask(near, question)
+	}
+	near.Close()
+	if got, err := io.ReadAll(far); err != nil || !bytes.Equal(got, bytes.Repeat(question, written/len(question)+1)[:written]) {
+		t.Fatalf("%d bytes were written, and %d arrived: %v", written, len(got), err)
+	}
+}
