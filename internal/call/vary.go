@@ -37,12 +37,18 @@ func (r *Reply) guardCaches() {
 
 // mayBeReused reports whether a cache could answer with the reply without asking (RFC 9111, 4.2).
 func (r *Reply) mayBeReused() bool {
-	lives := len(r.Header.Get("Last-Modified")) > 0 || len(r.Header.Get("Expires")) > 0
-	for directive := range header.Items(r.Header.Get("Cache-Control")) {
-		if bytes.EqualFold(directive, []byte("no-store")) || bytes.EqualFold(directive, []byte("no-cache")) {
-			return false
+	lives := false
+	for _, f := range r.Header.Fields {
+		if !f.Is("Cache-Control") {
+			lives = lives || len(f.Value) > 0 && (f.Is("Last-Modified") || f.Is("Expires"))
+		} else if string(f.Value) != "private" {
+			for directive := range header.Items(f.Value) {
+				if bytes.EqualFold(directive, []byte("no-store")) || bytes.EqualFold(directive, []byte("no-cache")) {
+					return false
+				}
+			}
+			lives = true
 		}
-		lives = lives || !bytes.Equal(directive, []byte("private"))
 	}
 	switch r.Status {
 	case http.StatusMultipleChoices, http.StatusMovedPermanently, http.StatusPermanentRedirect, http.StatusGone:
