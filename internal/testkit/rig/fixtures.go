@@ -6,8 +6,6 @@ import (
 	"io"
 	"net/http"
 	"strings"
-
-	"github.com/iogate/iogate/internal/testkit"
 )
 
 // Controller is a rule file of one version. Keys go beside VERSION.
@@ -45,9 +43,6 @@ var FleetRules = []string{Showing("p", `"a"`), Limited("l", `{"permitAll": 100}`
 
 // Patient keeps a busy test machine from passing for an outage.
 func Patient(where string) string { return AdminOn + "redis: {timeout: 10s, " + where + "}\n" }
-
-// Single returns the keys for one Redis server.
-func Single(redis *testkit.Redis) string { return `url: "redis://` + redis.Address + `/0"` }
 
 // OneController shows p's id.
 var OneController = []string{Showing("p", `"id"`)}
