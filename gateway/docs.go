@@ -8,6 +8,7 @@ import (
 	"github.com/iogate/iogate/internal/edge"
 	"github.com/iogate/iogate/internal/lib/coding"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/internal/tools/console"
 	"github.com/iogate/iogate/internal/tools/openapi"
 	"github.com/iogate/iogate/iostate"
@@ -21,6 +22,9 @@ func (s *state) docsRoutes() map[string]edge.Handler {
 	routes := map[string]edge.Handler{}
 	add := func(path string, handle edge.Handler) {
 		routes["GET "+path] = func(x *edge.Exchange) error {
+			if !s.config.Docs.Enabled {
+				return route.ErrNoSuchURL
+			}
 			x.Reply.Header.Set("Content-Security-Policy", console.Policy)
 			x.Reply.Header.Set("X-Content-Type-Options", "nosniff")
 			return handle(x)

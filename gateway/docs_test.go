@@ -129,3 +129,17 @@ func TestDocsCanBeTurnedOff(t *testing.T) {
 		r.Do("GET "+target, rig.Admin).Refuses(t, 404, "not_found")
 	}
 }
+
+func TestABrokenEscapeIsNotAnAbsentParameter(t *testing.T) {
+	r := rig.Start(t, rig.Setup{Rules: rig.OneController, Config: rig.AdminOn})
+	r.Do("GET /-/openapi.json?app=%z").Refuses(t, 404, "not_found")
+	r.Do("GET /-/openapi.json?version=%z").Refuses(t, 400, "invalid_value", "version")
+	before := r.Revision().Revision
+	rig.Equal(t, r.Admin("PUT /-/rules/q?app=%z "+rig.Showing("q", `"id"`)).Status/100, 4)
+	rig.Equal(t, r.Revision().Revision, before)
+}
+
+func TestDocsThatAreOffStillNameTheirMethod(t *testing.T) {
+	r := rig.Start(t, rig.Setup{Rules: rig.OneController, Config: "docs: {enabled: false}"})
+	r.Do("POST /-/docs").Refuses(t, 405, "method_not_allowed")
+}

@@ -24,9 +24,7 @@ func (s *state) publicRoutes() *edge.Routes {
 		"GET /-/hooks":         s.listHooks,
 		"DELETE /-/hooks/{id}": s.unsubscribe,
 	}
-	if s.config.Docs.Enabled {
-		maps.Copy(routes, s.docsRoutes())
-	}
+	maps.Copy(routes, s.docsRoutes())
 	return edge.NewRoutes(routes)
 }
 

@@ -70,14 +70,11 @@ func (x *Exchange) PathValue(name string) string {
 	return raw
 }
 
-// QueryValue returns the first parameter of that name.
+// QueryValue returns the first parameter of that name. A broken escape stays in it, so that it cannot pass for none.
 func (x *Exchange) QueryValue(name string) string {
-	for param := range route.Params(x.query) {
-		if param.Name == name {
-			return param.Value
-		}
-	}
-	return ""
+	var args fasthttp.Args
+	args.Parse(x.query)
+	return string(args.Peek(name))
 }
 
 // ReadBody reads and decodes the request's body.
