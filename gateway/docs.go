@@ -78,10 +78,7 @@ func (s *state) queriedApp(x *edge.Exchange) (*rules.App, error) {
 	if err != nil {
 		return nil, err
 	}
-	if app := s.pipeline.Rules.App(name); app != nil {
-		return app, nil
-	}
-	return nil, problem.NotFound.New("there is no app %q", problem.Clip(name))
+	return s.pipeline.Routes.App(name)
 }
 
 func (s *state) showOpenAPI(x *edge.Exchange) error {

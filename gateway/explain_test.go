@@ -20,9 +20,7 @@ func TestExplainAgreesWithTheRunningGateway(t *testing.T) {
 	allowed := map[bool]int{}
 	for seed := range uint64(25) {
 		w := rig.NewWorld(seed)
-		for i, text := range w.Rules("") {
-			r.Write(fmt.Sprintf("rules/%d.json", i), text)
-		}
+		r.WriteRules(w.Rules(""))
 		rig.Must(t, r.Gateway.Reload())
 		for range 8 {
 			c := w.Call(fmt.Sprint("c", w.IntN(4), rig.Pick(w, "/show", "/save", "/show/7", "/7")))

@@ -79,9 +79,7 @@ func TestAPlantedSecretLeavesByNoRoute(t *testing.T) {
 			files[2] = strings.Replace(files[2], `"UPDATECACHE": true,`, `"PAGING": {},`, 1)
 			files = append(files, rig.Showing("c4", `"*"`), rig.Controller("c3", `"VALUES": {"ownerId": {"references": "c4"}},`, `"show": {"METHOD": ["GET", "PATCH"],
 			"HOOK": ["permitAll"], "REQUEST": {"permitAll": ["*"]}, "RESPONSE": {"permitAll": ["*", "-pin", "-owner.key"]}}`))
-			for i, text := range files {
-				r.Write(fmt.Sprintf("rules/%d.json", i), text)
-			}
+			r.WriteRules(files)
 			rig.Must(t, r.Gateway.Reload())
 			if seed < 3 {
 				r.Do(`POST /-/hooks {"url":"`+receiver.URL+`","controller":"c0","action":"save"}`, rig.Pick(w, rig.User, rig.Admin))

@@ -60,9 +60,7 @@ type Request struct {
 }
 
 // Writes reports whether the call may change something.
-func (r Request) Writes() bool { return !isRead(r.Method) }
-
-func isRead(method string) bool { return method == "GET" || method == "HEAD" }
+func (r Request) Writes() bool { return !input.IsRead(r.Method) }
 
 // plain reports whether the call is the HTTP request itself, not one of several inside it.
 func (r Request) plain() bool { return r.Kind == rules.Call }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/buffer"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/policy"
@@ -62,7 +63,7 @@ func (o *outgoing) send(ctx context.Context, purpose purpose) (_ *Reply, err err
 	switch {
 	case d.cacheable():
 		err = d.fetchCached()
-	case request.Writes() || !isRead(o.request.Method):
+	case request.Writes() || !input.IsRead(o.request.Method):
 		err = d.fetch(context.Background())
 	default:
 		err = d.fetch(ctx)

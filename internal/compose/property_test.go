@@ -117,9 +117,7 @@ func TestComposedCallsReturnWhatTheyWouldOneByOne(t *testing.T) {
 	r.Handles(rig.ServeDigest)
 	for seed := range uint64(40) {
 		w := rig.NewWorld(seed)
-		for i, text := range w.Rules("") {
-			r.Write(fmt.Sprintf("rules/%d.json", i), text)
-		}
+		r.WriteRules(w.Rules(""))
 		rig.Must(t, r.Gateway.Reload())
 		for range 6 {
 			who := rig.Pick(w, rig.User, rig.Admin, rig.Token("both", rig.WorldRoles...))

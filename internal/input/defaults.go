@@ -48,7 +48,7 @@ func (c *Checked) lacking() []iostate.DefaultField {
 func (c *Checked) given(path iostate.Path) bool {
 	field := fieldOf(path)
 	for i := range c.params {
-		if p := &c.params[i]; inside(p.field, field) && (p.source != fromForm || !isRead(c.rules.BackendMethod)) {
+		if p := &c.params[i]; inside(p.field, field) && (p.source != fromForm || !IsRead(c.rules.BackendMethod)) {
 			return true
 		}
 	}

@@ -56,7 +56,8 @@ type Rules struct {
 	Pending []string
 }
 
-func isRead(method string) bool { return method == "GET" || method == "HEAD" }
+// IsRead reports whether a method changes nothing.
+func IsRead(method string) bool { return method == "GET" || method == "HEAD" }
 
 func takesBody(method string) bool { return method == "POST" || method == "PUT" || method == "PATCH" }
 

@@ -15,7 +15,7 @@ func (c *Checked) checkRequired() {
 
 func (c *Checked) bodyHolds(path iostate.Path) bool {
 	switch {
-	case isRead(c.rules.BackendMethod):
+	case IsRead(c.rules.BackendMethod):
 		return false
 	case c.patch != nil:
 		return c.patchHolds(path)

@@ -35,7 +35,7 @@ func (c *Checked) AppendTarget(dst []byte, action *rules.Action) ([]byte, error)
 	if c.added != "" {
 		dst = append(withAmpersand(dst, start), c.added...)
 	}
-	if isRead(c.rules.Method) && takesBody(c.rules.BackendMethod) && len(c.Body) == 0 && c.Stream == nil {
+	if IsRead(c.rules.Method) && takesBody(c.rules.BackendMethod) && len(c.Body) == 0 && c.Stream == nil {
 		c.nestQuery()
 	}
 	if len(dst) > start {

@@ -116,9 +116,7 @@ func Start(t testing.TB, s Setup) *Rig {
 	}
 	s.h2c = strings.Contains(t.Name()+"/", "/HTTP2/")
 	r := &Rig{Backend: s.Backend, T: t, Dir: s.Dir, Log: &logBuffer{}, HTTP2: s.h2c}
-	for i, text := range s.Rules {
-		r.Write(fmt.Sprintf("rules/%d.json", i), text)
-	}
+	r.WriteRules(s.Rules)
 	if s.Options.ConfigFile == "" {
 		s.Options.ConfigFile = r.Write("iogate.yaml", s.ConfigText())
 	}
@@ -161,6 +159,14 @@ func Start(t testing.TB, s Setup) *Rig {
 	t.Cleanup(r.Stop)
 	testkit.ShowOnFailure(t, "the gateway at "+r.Address, r.Log.String)
 	return r
+}
+
+// WriteRules saves them as rules/0.json, rules/1.json, …
+func (r *Rig) WriteRules(files []string) {
+	r.T.Helper()
+	for i, text := range files {
+		r.Write(fmt.Sprintf("rules/%d.json", i), text)
+	}
 }
 
 // Write saves in one step, so that the watcher cannot add a load of the empty file to what a test counts.
