@@ -99,3 +99,17 @@ func (v Value) Get(name string) Value {
 	}
 	return nil
 }
+
+// Only returns how many members have that name and, if there is just one, its value.
+func (v Value) Only(name string) (only Value, count int) {
+	for key, value := range v.Members() {
+		if string(key.Text()) == name {
+			only = value
+			count++
+		}
+	}
+	if count != 1 {
+		return nil, count
+	}
+	return only, 1
+}

@@ -1,0 +1,119 @@
+// Package condition is the one language in which rules test a record or a caller's claims:
+//
+//	{"ownerId": {"claim": "sub"}, "status": {"IN": ["open", "paid"]}}   all must hold
+//	[{"ownerId": {"claim": "sub"}}, {"public": true}]                   any may hold
+//	true                                                                always
+//
+// What is missing, null or given twice never matches, not even under NE.
+package condition
+
+import (
+	"slices"
+
+	"github.com/iogate/iogate/internal/claims"
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+)
+
+// Condition holds if all the tests of one alternative pass. The zero value never holds.
+type Condition struct{ alternatives [][]test }
+
+// test compares a field with a literal, or else with a claim.
+type test struct {
+	field    filter.Path
+	operator operator
+	literal  rawjson.Value
+	claim    string
+}
+
+type operator string
+
+const (
+	eq operator = "EQ"
+	ne operator = "NE"
+	gt operator = "GT"
+	ge operator = "GE"
+	lt operator = "LT"
+	le operator = "LE"
+	in operator = "IN"
+)
+
+// Holds reports whether a record, which is valid JSON, meets the condition for that caller.
+func (c Condition) Holds(record rawjson.Value, caller claims.Set) bool {
+	return c.holds(func(t *test) bool { return t.passes(record, t.field, t.operand(caller)) })
+}
+
+// HoldsOf reports whether the claims themselves meet it. Its fields are then names of claims.
+func (c Condition) HoldsOf(caller claims.Set) bool {
+	return c.holds(func(t *test) bool { return t.passes(caller.Find(t.field.String()), nil, t.operand(caller)) })
+}
+
+func (c Condition) holds(passes func(*test) bool) bool {
+	return slices.ContainsFunc(c.alternatives, func(tests []test) bool {
+		for i := range tests {
+			if !passes(&tests[i]) {
+				return false
+			}
+		}
+		return true
+	})
+}
+
+func (t *test) operand(caller claims.Set) rawjson.Value {
+	if t.literal != nil {
+		return t.literal
+	}
+	return caller.Find(t.claim)
+}
+
+// passes compares each value at the path with each of the operand's. One match is enough, but NE needs all to differ.
+func (t *test) passes(record rawjson.Value, path filter.Path, operand rawjson.Value) bool {
+	if t.operator != ne {
+		return some(record, path, func(a rawjson.Value) bool {
+			return some(operand, nil, func(b rawjson.Value) bool { return t.operator.matches(a, b) })
+		})
+	}
+	cannotDiffer := func(value rawjson.Value) bool { return !value.Kind().Scalar() }
+	if some(operand, nil, cannotDiffer) {
+		return false
+	}
+	return !some(record, path, func(a rawjson.Value) bool {
+		return cannotDiffer(a) || some(operand, nil, func(b rawjson.Value) bool { return equal(a, b) })
+	})
+}
+
+// some reports whether any value at the path is wanted. Each element of a list is a value,
+// and nil stands wherever the path leads to nothing.
+func some(value rawjson.Value, path filter.Path, wanted func(rawjson.Value) bool) bool {
+	switch {
+	case value.Kind() == rawjson.Array:
+		empty := true
+		for element := range value.Elements() {
+			if some(element, path, wanted) {
+				return true
+			}
+			empty = false
+		}
+		return empty && len(path) > 0 && wanted(nil)
+	case len(path) == 0:
+		return wanted(value)
+	}
+	member, _ := value.Only(path[0].Name)
+	return some(member, path[1:], wanted)
+}
+
+func (o operator) matches(field, operand rawjson.Value) bool {
+	if o == eq || o == in {
+		return equal(field, operand)
+	}
+	sign, ordered := order(field, operand)
+	switch {
+	case !ordered:
+		return false
+	case sign == 0:
+		return o == ge || o == le
+	case sign > 0:
+		return o == gt || o == ge
+	}
+	return o == lt || o == le
+}
