@@ -5,6 +5,8 @@ import (
 	"regexp"
 	"strings"
 	"unicode"
+
+	"github.com/iogate/iogate/internal/claims"
 )
 
 const minSecretBytes = 32
@@ -24,10 +26,16 @@ func (v *validator) checkJWT() {
 	v.checkSecret(at.with("secret"), jwt.Secret)
 	v.require(jwt.RolesClaim != "", at.with("rolesClaim"), "needs the name of a claim")
 	v.require(fitsRoleList(jwt.RolePrefix), at.with("rolePrefix"), "cannot have a comma or a control character")
-	if jwt.JWKSURL != "" {
-		u, err := url.Parse(jwt.JWKSURL)
-		v.require(err == nil && isHTTP(u), at.with("jwksUrl"), "expected an http or https URL with a host")
-	}
+	v.checkOptionalURL(at.with("jwksUrl"), jwt.JWKSURL)
+}
+
+func (v *validator) checkOptionalURL(key keyPath, text string) {
+	v.require(text == "" || isHTTPText(text), key, "expected an http or https URL with a host")
+}
+
+func isHTTPText(text string) bool {
+	u, err := url.Parse(text)
+	return err == nil && isHTTP(u)
 }
 
 func (v *validator) checkAPIKeys() {
@@ -40,6 +48,7 @@ func (v *validator) checkAPIKeys() {
 		seen[digest] = sha256Syntax.MatchString(digest)
 		v.checkSubject(at.with("subject"), apiKey.Subject)
 		v.checkRoles(at.with("roles"), apiKey.Roles)
+		v.checkClaims(at.with("claims"), apiKey.Claims)
 	}
 }
 
@@ -54,6 +63,15 @@ func (v *validator) checkUsers() {
 		v.require(bcryptSyntax.MatchString(user.PasswordHash), at.with("passwordHash"),
 			"must be a bcrypt hash; make one with: htpasswd -nBC 10 NAME")
 		v.checkRoles(at.with("roles"), user.Roles)
+		v.checkClaims(at.with("claims"), user.Claims)
+	}
+}
+
+func (v *validator) checkClaims(key keyPath, given map[string]JSON) {
+	for name, value := range inOrder(given) {
+		v.require(name != "sub", key.with(name), "is always the subject, and cannot be set")
+		_, err := claims.FromValues(map[string]JSON{name: value})
+		v.report(key.with(name), err)
 	}
 }
 

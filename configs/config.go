@@ -79,38 +79,6 @@ type NetworkGroup struct {
 	CIDRs   []netip.Prefix `yaml:"cidrs"`
 }
 
-// Auth is the credentials that the gateway accepts.
-type Auth struct {
-	JWT     JWT      `yaml:"jwt"`
-	APIKeys []APIKey `yaml:"apiKeys"`
-	Users   []User   `yaml:"users"`
-}
-
-// JWT says how bearer tokens are verified.
-type JWT struct {
-	Secret        string `yaml:"secret"`
-	PublicKeyFile Path   `yaml:"publicKeyFile"`
-	JWKSURL       string `yaml:"jwksUrl"`
-	Issuer        string `yaml:"issuer"`
-	Audience      string `yaml:"audience"`
-	RolesClaim    string `yaml:"rolesClaim"`
-	RolePrefix    string `yaml:"rolePrefix"`
-}
-
-// APIKey is a key that a caller sends as X-API-Key.
-type APIKey struct {
-	SHA256  string   `yaml:"sha256"`
-	Subject string   `yaml:"subject"`
-	Roles   []string `yaml:"roles"`
-}
-
-// User signs in with Basic, or at /-/authenticate.
-type User struct {
-	Name         string   `yaml:"name"`
-	PasswordHash string   `yaml:"passwordHash"`
-	Roles        []string `yaml:"roles"`
-}
-
 // Enforce says how strictly requests are checked.
 type Enforce struct {
 	Mode          Mode          `yaml:"mode"`
@@ -182,7 +150,7 @@ func Default() *Config {
 		Listen:              "127.0.0.1:8080",
 		StateDir:            ".iogate",
 		DefaultNetworkGroup: "public",
-		Auth:                Auth{JWT: JWT{RolesClaim: "roles"}},
+		Auth:                Auth{JWT: JWT{RolesClaim: "roles"}, Whoami: Whoami{CacheFor: 30 * time.Second}},
 		Enforce:             Enforce{Mode: Enforcing, UnknownFields: Reject, Types: true},
 		AlwaysAllow:         []string{"max", "offset", "_"},
 		ErrorFields: []string{

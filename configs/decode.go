@@ -21,6 +21,10 @@ var pathType = reflect.TypeFor[Path]()
 
 // decode leaves into as it is, with its default, for a key that has no value.
 func (d *decoder) decode(n *node, into reflect.Value, key keyPath) {
+	if into.Type() == jsonType {
+		into.SetString(string(n.appendJSON(nil)))
+		return
+	}
 	if n.faulty || n.kind == nullKind {
 		return
 	}
@@ -121,7 +125,9 @@ func (d *decoder) section(n *node, into reflect.Value, key keyPath) {
 func taggedFields(section reflect.Value) map[string]reflect.Value {
 	fields := map[string]reflect.Value{}
 	for field, value := range section.Fields() {
-		if name, _, _ := strings.Cut(field.Tag.Get("yaml"), ","); name != "" && name != "-" {
+		if name, option, _ := strings.Cut(field.Tag.Get("yaml"), ","); option == "inline" {
+			maps.Copy(fields, taggedFields(value))
+		} else if name != "" && name != "-" {
 			fields[name] = value
 		}
 	}

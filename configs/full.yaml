@@ -51,7 +51,7 @@ networkGroups:                            # each replaces a built-in group (open
 trustedProxies: []                        # default; only these may set X-Forwarded-For
 
 auth:
-  jwt:                                    # the three sources of keys may be combined
+  jwt:                                    # one issuer, in short; the three sources of keys may be combined
     secret: ${IOGATE_JWT_SECRET}          # HMAC, 32 bytes or more; also signs the gateway's own tokens
     # publicKeyFile: ./issuer.pem         # RSA, ECDSA or Ed25519 public keys or certificates
     # jwksUrl: https://id.example.com/.well-known/jwks.json
@@ -59,14 +59,43 @@ auth:
     audience: api                         # not checked if left out
     rolesClaim: roles                     # default; a name as it stands, else a path such as realm_access.roles
     rolePrefix: ""                        # default; put before each role of a token
+  issuers: []                             # identity providers; a token goes to the one that its iss names
+  # - issuer: https://login.example.com   # the iss of its tokens; its keys come by OpenID discovery
+  #   jwksUrl: https://login.example.com/keys   # instead of discovery
+  #   publicKeyFile: ./login.pem          # instead of discovery
+  #   secret: ${LOGIN_SECRET}             # instead of discovery; HMAC, 32 bytes or more
+  #   audience: [web, ios]                # needed; "*" is any
+  #   audienceClaim: aud                  # default; the claim that names the audience
+  #   subjectClaim: sub                   # default; the claim that names the caller
+  #   rolesClaim: [roles]                 # default; each a list, a string of words or an object's keys
+  #   rolePrefix: ""                      # default; put before each role of rolesClaim
+  #   defaultRoles: [ROLE_USER]           # for every valid token
+  #   roleMap: {ROLE_ADMIN: {groups: admins}}   # a role for each condition on the claims that holds
+  #   leeway: 30s                         # for exp and nbf, up to 1h; if left out, nbf has 60s and exp none
+  #   introspection:                      # for tokens that are no JWT; one issuer at most
+  #     url: https://login.example.com/introspect   # by discovery if left out
+  #     clientId: gate                    # the gateway's own client at the provider
+  #     clientSecret: ${GATE_SECRET}      # its secret
+  tokenFrom: [header]                     # default; also "cookie:NAME" and "query:NAME"; the first that has a token counts
+  whoami:                                 # the backend's own tokens, passwords and sessions; off without url
+    # url: http://127.0.0.1:9000/me       # answers 200 with the caller's claims, or 401
+    # headers: [Authorization]            # default; those that carry the credentials, such as Cookie
+    # subjectClaim: sub                   # default; the member of the answer that names the caller
+    # rolesClaim: [roles]                 # default; the members that hold roles
+    # rolePrefix: ""                      # default; put before each role of rolesClaim
+    # defaultRoles: [ROLE_USER]           # for every caller whom the backend knows
+    # roleMap: {ROLE_ADMIN: {is_admin: true}}   # a role for each condition on the answer that holds
+    cacheFor: 30s                         # default; how long an answer is kept, up to 1h
   apiKeys: []                             # sent as X-API-Key
   # - sha256: ${CI_KEY_SHA256}            # printf %s "$KEY" | sha256sum
   #   subject: ci
   #   roles: [ROLE_ADMIN]
+  #   claims: {tenant: 7}                 # what else is known of the key's holder
   users: []                               # Basic, and POST /-/authenticate
   # - name: ops
   #   passwordHash: ${OPS_PASSWORD_HASH}  # htpasswd -nBC 10 ops, after the colon
   #   roles: [ROLE_ADMIN]
+  #   claims: {team: ops}                 # what else is known of the user
 
 enforce:
   mode: enforce                           # default; audit only counts what field lists would refuse or remove

@@ -13,6 +13,7 @@ type node struct {
 	kind    kind
 	at      source.Position
 	text    string
+	quoted  bool // it is text, whatever it looks like
 	items   []*node
 	entries []entry
 	faulty  bool // an error names it already, and a second would be noise
@@ -45,6 +46,14 @@ func (n *node) locate(key keyPath) (at source.Position, reported bool) {
 		at, n = child.at, child.value
 	}
 	return at, n.faulty
+}
+
+func (n *node) has(key keyPath) bool {
+	if len(key) == 0 {
+		return true
+	}
+	child, ok := n.child(key[0])
+	return ok && child.value.has(key[1:])
 }
 
 func (n *node) child(step any) (entry, bool) {

@@ -40,6 +40,9 @@ type Tracing struct {
 // KeyFiles returns every certificate and key that the configuration names.
 func (c *Config) KeyFiles() []Path {
 	files := []Path{c.Auth.JWT.PublicKeyFile, c.TLS.CertFile, c.TLS.KeyFile}
+	for _, issuer := range c.Auth.Issuers {
+		files = append(files, issuer.PublicKeyFile)
+	}
 	for _, app := range inOrder(c.Apps) {
 		files = append(files, app.TLS.CAFile, app.TLS.CertFile, app.TLS.KeyFile)
 	}

@@ -38,6 +38,9 @@ func orVariable(syntax string) string { return `^(` + syntax + `)$|\$\{` }
 
 // schemaOf follows the decoder. preset holds the default, and path is as in settingComments.
 func schemaOf(preset reflect.Value, path string, comments map[string]string) *schema {
+	if preset.Type() == jsonType {
+		return &schema{}
+	}
 	if scalarSetter(preset) != nil {
 		return scalarSchema(preset)
 	}

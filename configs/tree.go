@@ -94,12 +94,20 @@ func (r *treeReader) read(written ast.Node) *node {
 		if written.Start.Value != string(token.StringTag) {
 			return r.refuse(at, "YAML tags are not supported; put a value that starts with ! in quotes")
 		}
-		return r.read(written.Value)
+		return quoted(*r.read(written.Value))
 	case *ast.LiteralNode:
-		return r.scalar(written.Value.Value, at)
+		return quoted(*r.scalar(written.Value.Value, at))
 	}
 	// The token is what was typed: 1.10, where the parsed number would be 1.1.
-	return r.scalar(written.GetToken().Value, at)
+	typed := written.GetToken()
+	n := r.scalar(typed.Value, at)
+	n.quoted = typed.Type == token.DoubleQuoteType || typed.Type == token.SingleQuoteType
+	return n
+}
+
+func quoted(n node) *node {
+	n.quoted = true
+	return &n
 }
 
 func (r *treeReader) scalar(text string, at source.Position) *node {

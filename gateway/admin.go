@@ -24,12 +24,12 @@ func (s *state) isAdmin(caller *auth.Caller) bool {
 }
 
 func (s *state) requireAdmin(x *edge.Exchange) error {
-	caller, err := x.Client.Identify(s.pipeline.Auth)
+	caller, err := x.Identify()
 	switch {
 	case err != nil || s.isAdmin(caller):
 		return err
 	case caller == auth.Anonymous:
-		return problem.Unauthenticated.New("this route needs credentials")
+		return x.Client.NotPermitted("use this route")
 	}
 	return problem.Forbidden.New("this route needs one of admin.roles")
 }

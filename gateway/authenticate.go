@@ -13,6 +13,22 @@ import (
 	"github.com/iogate/iogate/internal/problem"
 )
 
+// whoami shows callers what their credentials come to. It leaves out their claims, which may be hidden fields.
+func (s *state) whoami(x *edge.Exchange) error {
+	caller, err := x.Identify()
+	if err != nil {
+		return err
+	}
+	if doubt := x.Client.Doubt; caller == auth.Anonymous && doubt != nil && !auth.IsWrong(doubt) {
+		return call.AuthProblem(doubt)
+	}
+	return x.Reply.SendJSON(http.StatusOK, struct {
+		Source  auth.Source `json:"source"`
+		Subject string      `json:"subject"`
+		Roles   []string    `json:"roles"`
+	}{caller.Source, caller.Subject, caller.Roles.Names()})
+}
+
 // authenticate trades a user's password for a token.
 func (s *state) authenticate(x *edge.Exchange) error {
 	field, err := s.signInFields(x)

@@ -62,7 +62,7 @@ func sendAsset(x *edge.Exchange, asset *console.Asset) {
 }
 
 func (s *state) reader(x *edge.Exchange) (openapi.Reader, error) {
-	caller, err := x.Client.Identify(s.pipeline.Auth)
+	caller, err := x.Identify()
 	if err != nil {
 		return openapi.Reader{}, err
 	}

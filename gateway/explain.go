@@ -2,6 +2,7 @@ package gateway
 
 import (
 	"cmp"
+	"errors"
 	"log/slog"
 	"net/http"
 	"net/netip"
@@ -12,6 +13,7 @@ import (
 	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/edge"
 	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/iostate"
@@ -21,7 +23,8 @@ import (
 // Question is a request that somebody might make.
 type Question struct {
 	Method, URL string
-	Roles       []string // none for an anonymous caller
+	Roles       []string                // none for an anonymous caller
+	Claims      map[string]configs.JSON // sub, if it is among them, is the subject
 	Header      http.Header
 	Body        []byte     // JSON, unless Header says otherwise
 	Address     netip.Addr // if zero, one that the network group allows
@@ -44,6 +47,8 @@ type Explanation struct {
 	Upstream string            `json:"upstream,omitempty"`
 	Request  []Grant           `json:"request"`
 	Response []Grant           `json:"response"`
+
+	Credentials string `json:"credentials,omitempty"` // "optional" if the action takes wrong ones for none
 }
 
 // Grant is one entry of a field list that the caller has.
@@ -88,9 +93,9 @@ func (g *Gateway) ask(q Question) (Explanation, error) {
 		header = http.Header{}
 	}
 	header.Set("Content-Type", cmp.Or(header.Get("Content-Type"), input.JSON))
-	caller := auth.Anonymous
-	if len(q.Roles) > 0 && !slices.Equal(q.Roles, []string{rules.Anonymous}) {
-		caller = &auth.Caller{Subject: "explain", Roles: rules.NewRoles(q.Roles...), Source: auth.FromToken}
+	caller, err := q.caller()
+	if err != nil {
+		return Explanation{}, err
 	}
 	outcome, err := g.state.Load().public.Ask(edge.Question{
 		Method: strings.ToUpper(q.Method), Target: strings.ReplaceAll(target, " ", "%20"), Header: header, Body: q.Body, Caller: caller, Address: q.Address,
@@ -99,6 +104,17 @@ func (g *Gateway) ask(q Question) (Explanation, error) {
 		return Explanation{}, err
 	}
 	return explain(outcome, caller), nil
+}
+
+func (q Question) caller() (*auth.Caller, error) {
+	if len(q.Claims) == 0 && rules.NewRoles(q.Roles...) == (rules.Roles{}) {
+		return auth.Anonymous, nil
+	}
+	subject, err := rawjson.Parse([]byte(cmp.Or(q.Claims["sub"], `"explain"`)), 0)
+	if err != nil {
+		return nil, errors.New("the claim sub must be a string or a number")
+	}
+	return auth.NewCaller(auth.FromToken, string(subject.Text()), q.Roles, q.Claims)
 }
 
 func explain(outcome edge.Outcome, caller *auth.Caller) Explanation {
@@ -114,6 +130,9 @@ func explain(outcome edge.Outcome, caller *auth.Caller) Explanation {
 	view, group := action.View(caller.Roles), action.Version.Controller.Group
 	e.Action, e.Version, e.Group, e.Networks = outcome.Target.String(), action.Version.Number, group.Name, group.Networks
 	e.Roles, e.At, e.Upstream = view.Roles, &action.Rule.Name.At, outcome.Forwarded
+	if action.Rule.OptionalCredentials {
+		e.Credentials = "optional"
+	}
 	if callers := action.Rule.Roles.Default; e.Code == problem.VersionDeprecated.Code {
 		e.At = &action.Version.Deprecation.At
 	} else if len(callers) > 0 && (e.Allowed || !view.Permits(rules.Call)) {

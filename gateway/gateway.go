@@ -183,6 +183,7 @@ func (g *Gateway) startUpkeep(ctx context.Context) (stop func()) {
 
 func (g *Gateway) close() {
 	g.services.Close()
+	g.state.Load().pipeline.Auth.Close()
 	if g.redis != nil {
 		_ = g.redis.Close()
 	}

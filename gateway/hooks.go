@@ -27,14 +27,15 @@ func (s *state) hookOwner(x *edge.Exchange) (hooks.Owner, error) {
 	if len(s.config.Hooks.Allow) == 0 {
 		return hooks.Owner{}, problem.NotFound.New("webhooks are off: hooks.allow is empty")
 	}
-	caller, err := x.Client.Identify(s.pipeline.Auth)
+	caller, err := x.Identify()
 	if err != nil {
 		return hooks.Owner{}, err
 	}
 	if caller.Subject == "" {
 		return hooks.Owner{}, problem.Unauthenticated.New("a subscription needs an owner: send credentials that have a subject")
 	}
-	return hooks.Owner{Caller: caller, Admin: s.isAdmin(caller), Contested: s.pipeline.Auth.Configured(caller.Subject)}, nil
+	known := s.pipeline.Auth
+	return hooks.Owner{Caller: caller, Admin: s.isAdmin(caller), Contested: known.Configured(caller.Subject), SoleIssuer: known.SoleIssuer(caller.Source)}, nil
 }
 
 // appOrOnly returns name or, if that is empty and there is one app, that app's.

@@ -16,6 +16,7 @@ import (
 // inputs is what a load read.
 type inputs struct {
 	config       *configs.Config // nil if it has an error
+	configText   string          // empty if it is no file
 	configDigest string          // of its file, and of the key files that it names
 	sources      rules.Sources
 	revision     *cache.Revision // nil on a follower that has none yet
@@ -44,7 +45,7 @@ func (g *Gateway) read(paths []string) (in inputs, found iostate.Diagnostics) {
 	if g.started != nil && (config.TLS.CertFile == "") != (g.started.TLS.CertFile == "") {
 		return in, g.configError(errors.New("turning tls on or off needs a restart"))
 	}
-	in.config = config
+	in.config, in.configText = config, text
 	watched, contents := []string{g.options.ConfigFile, string(config.Rules.Dir)}, []string{text}
 	for _, app := range config.Apps {
 		watched = append(watched, string(app.Rules))
@@ -84,6 +85,9 @@ func (g *Gateway) readConfig() (config *configs.Config, text string, found iosta
 		parse = configs.ParseForMock
 	}
 	config, found = parse(path, data)
+	if config != nil {
+		found = append(found, config.Notes(path, data)...)
+	}
 	return config, string(data), found
 }
 

@@ -2,6 +2,7 @@ package gateway
 
 import (
 	"cmp"
+	"context"
 	"crypto/tls"
 	"errors"
 	"log/slog"
@@ -13,6 +14,7 @@ import (
 	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/edge"
+	"github.com/iogate/iogate/internal/source"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
@@ -83,8 +85,12 @@ func (g *Gateway) install(in inputs, found iostate.Diagnostics) error {
 		}
 		return err
 	}
-	for _, warning := range found {
-		next.log.Warn(warning.Message, "at", warning.Position.String())
+	for _, finding := range found {
+		level := slog.LevelWarn
+		if finding.Severity == source.Note {
+			level = slog.LevelInfo
+		}
+		next.log.Log(context.Background(), level, finding.Message, "at", finding.Position.String())
 	}
 	if previous != nil && previous.inputs.revision != nil && !in.same(previous.inputs) {
 		// These rules may have been served before, and have missed writes since.
@@ -96,6 +102,7 @@ func (g *Gateway) install(in inputs, found iostate.Diagnostics) error {
 	g.state.Store(next)
 	g.lastError.Store(nil)
 	if previous != nil {
+		previous.pipeline.Auth.Close()
 		g.services.Replies.SetMaxSize(int64(next.config.Cache.MaxSize))
 		g.services.Metrics.Reloaded(true)
 		next.log.Info("reloaded", "revision", next.pipeline.Revision)
@@ -137,13 +144,10 @@ func (g *Gateway) build(in inputs, found iostate.Diagnostics) (*state, iostate.D
 	found = append(found, more...)
 
 	log := cmp.Or(g.options.Logger, newLogger(in.config.Log))
-	var previous *auth.Authenticator
-	if current := g.state.Load(); current != nil {
-		previous = current.pipeline.Auth
-	}
-	authenticator, err := auth.New(in.config.Auth, previous, g.options.Now, log)
-	certificate, certErr := loadCertificate(in.config.TLS)
-	if err := errors.Join(err, certErr); err != nil {
+	authenticator, more := g.authenticator(in, log)
+	found = append(found, more...)
+	certificate, err := loadCertificate(in.config.TLS)
+	if err != nil {
 		found = append(found, g.configError(err)...)
 	}
 	found = found.Sorted()
@@ -157,6 +161,20 @@ func (g *Gateway) build(in inputs, found iostate.Diagnostics) (*state, iostate.D
 	s := &state{gateway: g, inputs: in, config: in.config, pipeline: pipeline, loadedAt: g.options.Now().UTC(), certificate: certificate, log: log}
 	s.public, s.admin = edge.NewSite(pipeline, s.publicRoutes()), edge.NewAdminSite(pipeline, s.adminRoutes())
 	return s, found
+}
+
+func (g *Gateway) authenticator(in inputs, log *slog.Logger) (_ *auth.Authenticator, found iostate.Diagnostics) {
+	options := auth.Options{Now: g.options.Now, Log: log, Dial: g.options.Dial, TLS: call.TLSFor(in.config.Apps, in.config.Auth.Whoami.URL)}
+	if current := g.state.Load(); current != nil {
+		options.Previous = current.pipeline.Auth
+	}
+	authenticator, err := auth.New(in.config.Auth, options)
+	if fault, ok := errors.AsType[*auth.SettingError](err); ok && g.options.ConfigFile != "" {
+		found.Errorf(configs.Locate(g.options.ConfigFile, []byte(in.configText), fault.Key...), "%v", err)
+	} else if err != nil {
+		found = g.configError(err)
+	}
+	return authenticator, found
 }
 
 func newLogger(config configs.Log) *slog.Logger {

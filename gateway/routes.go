@@ -20,6 +20,7 @@ func (s *state) publicRoutes() *edge.Routes {
 		"GET /-/healthz":       healthy,
 		"GET /-/readyz":        s.ready,
 		"POST /-/authenticate": s.authenticate,
+		"GET /-/whoami":        s.whoami,
 		"POST /-/hooks":        s.subscribe,
 		"GET /-/hooks":         s.listHooks,
 		"DELETE /-/hooks/{id}": s.unsubscribe,

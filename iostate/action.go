@@ -36,10 +36,19 @@ func (p *parser) action(m member) *Action {
 		"DEFAULTS":    func(n node) { action.Defaults = p.defaults(n) },
 		"PAGING":      func(n node) { action.Paging = p.paging(n) },
 		"UPLOAD":      func(n node) { action.Upload = p.upload(n) },
+		"CREDENTIALS": func(n node) { action.OptionalCredentials = p.credentials(n) },
 	}), "METHOD")
 	p.checkDefaultOptions(action)
 	action.Returns = returnsNote(m.value)
 	return action
+}
+
+func (p *parser) credentials(n node) (optional bool) {
+	optional = strings.EqualFold(p.name(n, "CREDENTIALS").Text, "optional")
+	if !optional {
+		p.Errorf(p.at(n), `CREDENTIALS can only be "optional"; without the key, wrong credentials are refused`)
+	}
+	return optional
 }
 
 func (p *parser) methods(n node) []string {

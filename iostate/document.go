@@ -85,6 +85,8 @@ type Action struct {
 	Paging      *Paging
 	Returns     string // the note "_returns": "array", "object" or empty. It guides mocks and documents, and decides nothing.
 	Upload      int64  // the most bytes of a streamed body; 0 if bodies are not streamed
+
+	OptionalCredentials bool // wrong ones make the caller anonymous, and go on to the backend
 }
 
 // Roles says who may do what. A nil list is absent; an empty one names nobody.

@@ -36,7 +36,7 @@ func checkCommand() *cobra.Command {
 			} else {
 				printDiagnostics(cmd, found)
 			}
-			if found.Err() != nil || strict && len(found) > 0 {
+			if found.Err() != nil || strict && len(found.Only(source.Warning)) > 0 {
 				return errReported
 			}
 			return err
@@ -44,7 +44,7 @@ func checkCommand() *cobra.Command {
 	}
 	configFlag(cmd, &file)
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print the findings as a JSON array")
-	cmd.Flags().BoolVar(&strict, "strict", false, "fail on warnings too")
+	cmd.Flags().BoolVar(&strict, "strict", false, "fail on warnings too, but not on notes")
 	return cmd
 }
 
@@ -52,7 +52,11 @@ func printDiagnostics(cmd *cobra.Command, found iostate.Diagnostics) {
 	for _, d := range found {
 		fmt.Fprintln(cmd.OutOrStdout(), d)
 	}
-	cmd.PrintErrf("%s, %s\n", count(len(found.Only(source.Error)), "error"), count(len(found.Only(source.Warning)), "warning"))
+	summary := count(len(found.Only(source.Error)), "error") + ", " + count(len(found.Only(source.Warning)), "warning")
+	if notes := len(found.Only(source.Note)); notes > 0 {
+		summary += ", " + count(notes, "note")
+	}
+	cmd.PrintErrln(summary)
 }
 
 func count(n int, noun string) string {

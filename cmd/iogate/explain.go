@@ -16,7 +16,7 @@ import (
 func explainCommand() *cobra.Command {
 	var q gateway.Question
 	var data, address string
-	var headers []string
+	var headers, claims []string
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use:     "explain METHOD URL [--role ROLE...] (-c FILE | --rules DIR)",
@@ -29,6 +29,7 @@ func explainCommand() *cobra.Command {
 	cmd.Flags().StringVarP(&data, "data", "d", "", "the request's `body`, JSON unless a header says otherwise")
 	cmd.Flags().StringVar(&address, "address", "", "the caller's `IP` address")
 	headerFlag(cmd, &headers)
+	claimFlag(cmd, &claims)
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 	cmd.RunE = action(func(cmd *cobra.Command, args []string) (err error) {
 		q.Method, q.URL, q.Body, q.Roles = args[0], args[1], []byte(data), append(q.Roles, args[2:]...)
@@ -36,6 +37,9 @@ func explainCommand() *cobra.Command {
 			return usagef("--address: %w", err)
 		}
 		if q.Header, err = parseHeaders(headers); err != nil {
+			return err
+		}
+		if q.Claims, err = parseClaims(claims); err != nil {
 			return err
 		}
 		options, err := source.options()
@@ -93,6 +97,9 @@ func printExplanation(out io.Writer, e gateway.Explanation) error {
 	fmt.Fprintf(table, "Roles\t%s, in the network group %s\n", roles, e.Group)
 	if e.Networks != nil {
 		fmt.Fprintf(table, "From\tonly %v\n", e.Networks)
+	}
+	if e.Credentials != "" {
+		fmt.Fprintf(table, "Credentials\t%s: wrong ones count as none, and go to the backend\n", e.Credentials)
 	}
 	if e.Upstream != "" {
 		fmt.Fprintf(table, "Backend\t%s\n", e.Upstream)

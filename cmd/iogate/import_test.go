@@ -43,7 +43,7 @@ func serveImported(t *testing.T, document, upstream string) func(importedCall) (
 		t.Fatal(err)
 	}
 	config.Auth.JWT.Secret = strings.Repeat("s", 32)
-	token, _ := auth.Sign(config.Auth.JWT, "a", []string{"ROLE_ADMIN"}, time.Now(), time.Hour)
+	token, _ := auth.Sign(config.Auth.JWT, auth.Holder{Subject: "a", Roles: []string{"ROLE_ADMIN"}}, time.Now(), time.Hour)
 	g, err := gateway.New(gateway.Options{Config: config, Mock: upstream == "", Logger: slog.New(slog.DiscardHandler)})
 	if err != nil {
 		t.Fatal(err)

@@ -14,10 +14,10 @@ import (
 
 func tokenCommand() *cobra.Command {
 	var file, subject string
-	var roles []string
+	var roles, claims []string
 	var ttl time.Duration
 	cmd := &cobra.Command{
-		Use:   "token --sub NAME --role ROLE... [-c FILE]",
+		Use:   "token --sub NAME --role ROLE... [--claim NAME=VALUE...] [-c FILE]",
 		Short: "Print a signed token",
 		Long:  "Print a token, signed with the configuration's secret or else with " + secretVariable + ".",
 		RunE: action(func(cmd *cobra.Command, moreRoles []string) error {
@@ -27,11 +27,15 @@ func tokenCommand() *cobra.Command {
 			case ttl <= 0:
 				return usagef("--ttl must be more than zero")
 			}
+			given, err := parseClaims(claims)
+			if err != nil {
+				return err
+			}
 			settings, err := signingSettings(file)
 			if err != nil {
 				return err
 			}
-			token, err := auth.Sign(settings, subject, append(roles, moreRoles...), time.Now(), ttl)
+			token, err := auth.Sign(settings, auth.Holder{Subject: subject, Roles: append(roles, moreRoles...), Claims: given}, time.Now(), ttl)
 			if err == nil {
 				fmt.Fprintln(cmd.OutOrStdout(), token)
 			}
@@ -41,6 +45,7 @@ func tokenCommand() *cobra.Command {
 	configFlag(cmd, &file)
 	cmd.Flags().StringVar(&subject, "sub", "", "the subject's `name`")
 	cmd.Flags().StringSliceVar(&roles, "role", nil, "a `role`; repeat the flag for more")
+	claimFlag(cmd, &claims)
 	cmd.Flags().DurationVar(&ttl, "ttl", time.Hour, "how long the token lasts")
 	return cmd
 }

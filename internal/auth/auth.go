@@ -1,80 +1,68 @@
-// Package auth turns credentials into a subject and roles.
+// Package auth turns credentials into a caller: a source, a subject, roles and claims.
+//
+// Each credential belongs to one source. A JWT goes to the issuer that it names, another
+// token to introspection, and a password to its user. What none of them claims goes to
+// the backend's whoami. A source that refuses a credential has the last word on it.
 package auth
 
 import (
-	"bytes"
+	"cmp"
+	"context"
 	"crypto/sha256"
+	"crypto/tls"
 	"encoding/hex"
-	"fmt"
+	"errors"
 	"log/slog"
-	"net/netip"
+	"net"
+	"slices"
 	"time"
 
 	"github.com/iogate/iogate/configs"
-	"github.com/iogate/iogate/rules"
 )
-
-// Caller is who makes a call. It is shared between calls and never changes.
-type Caller struct {
-	Subject string // empty for Anonymous, and for a token that has no sub
-	Roles   rules.Roles
-	Source  Source // two callers are the same only if this and Subject are
-
-	// KeyHolder is the owner of an API key that came with a token or a password, or nil.
-	KeyHolder *Caller
-}
-
-// Source is who vouches for a subject.
-type Source string
-
-// The sources. The token that a user gets by signing in is still the user's.
-const (
-	FromToken  Source = "jwt"
-	FromAPIKey Source = "apiKey"
-	FromUser   Source = "user"
-)
-
-// Anonymous is the caller who gave no credentials.
-var Anonymous = &Caller{}
-
-// Credentials is what a call says about its caller. An empty header counts as
-// absent. Nothing keeps the slices.
-type Credentials struct {
-	Authorization, APIKey []byte
-	Address               netip.Addr
-}
 
 // Authenticator checks credentials against one configuration. It is safe for
 // concurrent use.
 type Authenticator struct {
 	jwt     configs.JWT
+	places  []configs.TokenPlace
 	now     func() time.Time
 	tokens  *tokenVerifier
 	users   *users
 	apiKeys map[[sha256.Size]byte]*Caller
+	whoami  *whoami
 }
 
-// New reads publicKeyFile but makes no network call. From previous, which may
-// be nil and stays usable, it takes over the JWKS keys and the count of failed
-// passwords.
-func New(cfg configs.Auth, previous *Authenticator, now func() time.Time, log *slog.Logger) (*Authenticator, error) {
-	guard, remote := newPasswordGuard(), (*jwks)(nil)
-	if previous != nil {
-		guard, remote = previous.users.guard, previous.tokens.remote
+// Options is what an Authenticator works with.
+type Options struct {
+	// Previous, which may be nil and stays usable, hands over the keys and the answers that it
+	// has fetched, and its count of failures.
+	Previous *Authenticator
+	Now      func() time.Time
+	Log      *slog.Logger
+
+	// These say how the backend of auth.whoami is reached. Either may be nil.
+	Dial func(ctx context.Context, network, address string) (net.Conn, error)
+	TLS  *tls.Config
+}
+
+// New reads the files of keys but makes no network call. An error is a *SettingError.
+func New(cfg configs.Auth, options Options) (_ *Authenticator, err error) {
+	previous := cmp.Or(options.Previous, &Authenticator{users: &users{guard: newPasswordGuard()}, tokens: &tokenVerifier{}, whoami: &whoami{}})
+	a := &Authenticator{jwt: cfg.JWT, places: cfg.TokenFrom, now: options.Now}
+	if len(a.places) == 0 {
+		a.places = []configs.TokenPlace{configs.InHeader}
 	}
-	tokens, err := newTokenVerifier(cfg.JWT, remote, now, log)
-	if err != nil {
+	if a.apiKeys, err = indexAPIKeys(cfg.APIKeys); err != nil {
 		return nil, err
 	}
-	users, err := newUsers(cfg.Users, guard)
-	if err != nil {
+	if a.users, err = newUsers(cfg.Users, previous.users.guard); err != nil {
 		return nil, err
 	}
-	apiKeys, err := indexAPIKeys(cfg.APIKeys)
-	if err != nil {
+	if a.tokens, err = newTokenVerifier(cfg, a.users, previous.tokens, options); err != nil {
 		return nil, err
 	}
-	return &Authenticator{jwt: cfg.JWT, now: now, tokens: tokens, users: users, apiKeys: apiKeys}, nil
+	a.whoami = newWhoami(cfg.Whoami, previous.whoami, options)
+	return a, nil
 }
 
 func indexAPIKeys(keys []configs.APIKey) (map[[sha256.Size]byte]*Caller, error) {
@@ -82,52 +70,25 @@ func indexAPIKeys(keys []configs.APIKey) (map[[sha256.Size]byte]*Caller, error) 
 	for i, key := range keys {
 		digest, err := hex.DecodeString(key.SHA256)
 		if err != nil || len(digest) != sha256.Size {
-			return nil, fmt.Errorf("auth.apiKeys[%d].sha256: must be 64 hex digits", i)
+			return nil, badSetting(errors.New("must be 64 hex digits"), "apiKeys", i, "sha256")
 		}
-		callers[[sha256.Size]byte(digest)] = &Caller{Subject: key.Subject, Roles: rules.NewRoles(key.Roles...), Source: FromAPIKey}
+		holder, err := NewCaller(FromAPIKey, key.Subject, key.Roles, key.Claims)
+		if err != nil {
+			return nil, badSetting(err, "apiKeys", i, "claims")
+		}
+		callers[[sha256.Size]byte(digest)] = holder
 	}
 	return callers, nil
 }
 
-// Identify returns the caller, or Anonymous if there are no credentials. All
-// that are given must be right. The error may be shown to the caller; it is a
-// *ThrottledError if a password was not tried.
-func (a *Authenticator) Identify(c Credentials) (*Caller, error) {
-	if len(c.APIKey) == 0 {
-		return a.authorization(c)
+// Close closes its idle connections. It stays usable.
+func (a *Authenticator) Close() {
+	if a.whoami.client != nil {
+		a.whoami.client.CloseIdleConnections()
 	}
-	keyHolder := a.apiKeys[sha256.Sum256(c.APIKey)]
-	if keyHolder == nil {
-		return nil, errUnknownAPIKey
+	if a.tokens.opaque != nil {
+		a.tokens.opaque.client.CloseIdleConnections()
 	}
-	if len(c.Authorization) == 0 {
-		return keyHolder, nil
-	}
-	caller, err := a.authorization(c)
-	if err != nil {
-		return nil, err
-	}
-	roles := rules.NewRoles(append(caller.Roles.Names(), keyHolder.Roles.Names()...)...)
-	return &Caller{Subject: caller.Subject, Roles: roles, Source: caller.Source, KeyHolder: keyHolder}, nil
-}
-
-func (a *Authenticator) authorization(c Credentials) (*Caller, error) {
-	if len(c.Authorization) == 0 {
-		return Anonymous, nil
-	}
-	// The usual spelling skips the parsing below.
-	if token, ok := bytes.CutPrefix(c.Authorization, []byte("Bearer ")); ok && len(token) > 0 && token[0] != ' ' {
-		return a.tokens.identify(token)
-	}
-	scheme, value, _ := bytes.Cut(c.Authorization, []byte(" "))
-	value = bytes.TrimLeft(value, " ")
-	switch {
-	case bytes.EqualFold(scheme, []byte("Bearer")):
-		return a.tokens.identify(value)
-	case bytes.EqualFold(scheme, []byte("Basic")):
-		return a.users.identifyBasic(value, c.Address, a.now())
-	}
-	return nil, errUnknownScheme
 }
 
 // Configured reports whether an API key or a user has that subject.
@@ -140,13 +101,29 @@ func (a *Authenticator) Configured(subject string) bool {
 	return a.users.byName[subject] != nil
 }
 
+// SoleIssuer reports whether every token that is accepted comes from that source.
+func (a *Authenticator) SoleIssuer(source Source) bool {
+	return a.tokens.fallback == nil && len(a.tokens.issuers) == 1 && a.tokens.issuers[string(source)] != nil
+}
+
+// Headers returns those that may say who is calling, beside Authorization and X-API-Key.
+func (a *Authenticator) Headers() []string {
+	names := slices.Clone(a.whoami.headers)
+	for _, place := range a.places {
+		if _, ok := place.Cookie(); ok && !slices.Contains(names, cookieHeader) {
+			names = append(names, cookieHeader)
+		}
+	}
+	return slices.DeleteFunc(names, func(name string) bool { return name == authorizationHeader || name == apiKeyHeader })
+}
+
 // Challenge returns the value of WWW-Authenticate.
 func (a *Authenticator) Challenge() string {
 	const bearer, basic = `Bearer realm="iogate"`, `Basic realm="iogate", charset="UTF-8"`
 	switch {
 	case len(a.users.byName) == 0:
 		return bearer
-	case !a.tokens.hasKeys():
+	case !a.tokens.acceptsAny():
 		return basic
 	}
 	return bearer + ", " + basic

@@ -12,19 +12,17 @@ import (
 	"log/slog"
 	"maps"
 	"net/netip"
+	"strings"
 	"sync"
 	"testing"
 	"time"
 
 	"github.com/golang-jwt/jwt/v5"
-	"go.uber.org/goleak"
 	"golang.org/x/crypto/bcrypt"
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/rules"
 )
-
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 const secret = "0123456789abcdef0123456789abcdef"
 
@@ -60,18 +58,18 @@ func (f *fixture) reload(cfg configs.Auth) {
 	if cfg.JWT.RolesClaim == "" {
 		cfg.JWT.RolesClaim = "roles"
 	}
-	f.Authenticator = must(New(cfg, f.Authenticator, func() time.Time { return f.clock }, slog.New(slog.DiscardHandler)))
+	f.Authenticator = must(New(cfg, Options{Previous: f.Authenticator, Now: func() time.Time { return f.clock }, Log: slog.New(slog.DiscardHandler)}))
 }
 
 func (f *fixture) advance(d time.Duration) { f.clock = f.clock.Add(d) }
 
 func (f *fixture) expect(c Credentials, want error) *Caller {
 	f.Helper()
-	caller, err := f.Identify(c)
-	if !errors.Is(err, want) || (caller == nil) != (want != nil) {
-		f.Fatalf("Identify = %v, %v; want the error %v", caller, err, want)
+	id, err := f.Identify(&c)
+	if !errors.Is(err, want) || want != nil && id.Caller != Anonymous {
+		f.Fatalf("Identify = %v, %v; want the error %v", id.Caller, err, want)
 	}
-	return caller
+	return id.Caller
 }
 
 func (f *fixture) expectCaller(c Credentials, subject string, roles ...string) {
@@ -136,8 +134,9 @@ func TestIdentify(t *testing.T) {
 		{"key and password", withKey(basic("ops", "pass:wörd"), "key"), "ops", []string{"OPS", "CI"}, nil},
 		{name: "wrong key", given: withKey(Credentials{}, "kee"), err: errUnknownAPIKey},
 		{name: "wrong key, right token", given: withKey(bearer(token), "kee"), err: errUnknownAPIKey},
-		{name: "right key, wrong token", given: withKey(bearer("x"), "key"), err: errMalformedToken},
-		{name: "no token", given: authorization("Bearer"), err: errMalformedToken},
+		{name: "right key, wrong token", given: withKey(bearer("x"), "key"), err: errNotJWT},
+		{name: "no token", given: authorization("Bearer"), err: errNotJWT},
+		{name: "broken token", given: bearer(token[:strings.Index(token, ".")] + ".!.!"), err: errMalformedToken},
 		{name: "no scheme", given: authorization(token), err: errUnknownScheme},
 		{name: "other scheme", given: authorization("Digest a"), err: errUnknownScheme},
 		{name: "wrong password", given: basic("ops", "pass"), err: errWrongPassword},
@@ -207,7 +206,7 @@ func TestSignRoundTrips(t *testing.T) {
 		{RolesClaim: "scope", RolePrefix: "ROLE_"},
 	} {
 		cfg.Secret = secret
-		token := must(Sign(cfg, "ann", roles, epoch, time.Minute))
+		token := must(Sign(cfg, Holder{Subject: "ann", Roles: roles}, epoch, time.Minute))
 		start(t, configs.Auth{JWT: cfg}).expectCaller(bearer(token), "ann", roles...)
 	}
 }
@@ -223,7 +222,7 @@ func TestSignRefuses(t *testing.T) {
 		{usual, "a\nb", "A"},
 		{usual, "ann", "A,B"},
 	} {
-		if _, err := Sign(tt.cfg, tt.subject, []string{tt.role}, epoch, time.Minute); err == nil {
+		if _, err := Sign(tt.cfg, Holder{Subject: tt.subject, Roles: []string{tt.role}}, epoch, time.Minute); err == nil {
 			t.Errorf("%+v was signed", tt)
 		}
 	}

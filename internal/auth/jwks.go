@@ -1,6 +1,7 @@
 package auth
 
 import (
+	"errors"
 	"log/slog"
 	"slices"
 	"sync"
@@ -30,7 +31,7 @@ func (s *keySet) has(id string) bool {
 // signer tries the keys of that id, or all of them for a token that names none.
 func (s *keySet) signer(id string, token *jwt.Token) (*key, error) {
 	if s == nil {
-		return nil, errKeysUnavailable
+		return nil, errUnknownKey
 	}
 	named := slices.DeleteFunc(slices.Clone(s.keys), func(k *key) bool { return id != "" && k.id != "" && k.id != id })
 	if len(named) == 0 {
@@ -42,17 +43,45 @@ func (s *keySet) signer(id string, token *jwt.Token) (*key, error) {
 // jwks is the keys that one URL publishes. It outlives a reload, so the clock
 // and the log are its caller's.
 type jwks struct {
-	url     string
-	current atomic.Pointer[keySet]
-	staleAt atomic.Int64 // Unix seconds
+	url                 string // if it is empty, discovery has it
+	discovery           *discovery
+	current             atomic.Pointer[keySet]
+	isDiscoveryDocument atomic.Bool  // the last fetch found one at the URL
+	staleAt             atomic.Int64 // Unix seconds
 
 	mu       sync.Mutex
 	fetching chan struct{} // closed when the fetch ends; nil between fetches
 	ration   *rate.Limiter
 }
 
-func newJWKS(url string) *jwks {
-	return &jwks{url: url, ration: rate.NewLimiter(rate.Every(unknownKeyInterval), unknownKeyBurst)}
+func newJWKS(url string, discovery *discovery) *jwks {
+	return &jwks{url: url, discovery: discovery, ration: rate.NewLimiter(rate.Every(unknownKeyInterval), unknownKeyBurst)}
+}
+
+var (
+	errKeysUnavailable = &UnavailableError{Reason: "the identity provider's keys cannot be fetched"}
+	errKeysMisplaced   = &UnavailableError{Reason: "the identity provider's keys cannot be fetched: jwksUrl names its discovery document"}
+)
+
+// signer returns the key that signed a token, and fetches the keys if it may be a new one.
+func (j *jwks) signer(token *jwt.Token, now time.Time, log *slog.Logger) (*key, error) {
+	j.refreshIfStale(now, log)
+	id, _ := token.Header["kid"].(string)
+	held := j.current.Load()
+	signer, err := held.signer(id, token)
+	// With no kid, a signature that fails is the only sign of a new key.
+	if err == nil || id != "" && held.has(id) {
+		return signer, err
+	}
+	switch fetched := j.refreshFor(id, now, log); {
+	case fetched == nil && j.isDiscoveryDocument.Load():
+		return nil, errKeysMisplaced
+	case fetched == nil:
+		return nil, errKeysUnavailable
+	case fetched != held:
+		return fetched.signer(id, token)
+	}
+	return nil, err
 }
 
 // refreshIfStale never waits: the old keys serve until the new ones come.
@@ -98,10 +127,11 @@ func (j *jwks) startFetch(now time.Time, log *slog.Logger) {
 	j.fetching = make(chan struct{})
 	j.staleAt.Store(now.Add(jwksRetryAfter).Unix())
 	go func() {
-		keys, err := fetchKeys(j.url, log)
+		keys, err := j.fetch(now, log)
 		if err != nil {
 			log.Warn("cannot fetch the JWKS; the keys from before stay in use", "error", err)
 		}
+		j.isDiscoveryDocument.Store(errors.Is(err, errDiscoveryDocument))
 		j.mu.Lock()
 		defer j.mu.Unlock()
 		if err == nil {
@@ -111,6 +141,17 @@ func (j *jwks) startFetch(now time.Time, log *slog.Logger) {
 		close(j.fetching)
 		j.fetching = nil
 	}()
+}
+
+func (j *jwks) fetch(now time.Time, log *slog.Logger) ([]*key, error) {
+	if j.url != "" {
+		return fetchKeys(j.url, log)
+	}
+	address, err := j.discovery.keysURL(now)
+	if err != nil {
+		return nil, err
+	}
+	return fetchKeys(address, log)
 }
 
 // replace keeps the identity of each key that stays, and with it the tokens that

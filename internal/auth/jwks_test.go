@@ -21,15 +21,15 @@ import (
 	"github.com/iogate/iogate/configs"
 )
 
-// issuer is a JWKS server on loopback.
-type issuer struct {
+// keyServer is a JWKS server on loopback.
+type keyServer struct {
 	*httptest.Server
 	reply   atomic.Pointer[http.HandlerFunc]
 	fetches atomic.Int32
 }
 
-func startIssuer(t *testing.T, keys ...string) (*issuer, *fixture) {
-	s := &issuer{}
+func startKeyServer(t *testing.T, keys ...string) (*keyServer, *fixture) {
+	s := &keyServer{}
 	s.publish(keys...)
 	s.Server = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		reply := *s.reply.Load()
@@ -40,13 +40,13 @@ func startIssuer(t *testing.T, keys ...string) (*issuer, *fixture) {
 	return s, start(t, s.config())
 }
 
-func (s *issuer) config() configs.Auth { return configs.Auth{JWT: configs.JWT{JWKSURL: s.URL}} }
+func (s *keyServer) config() configs.Auth { return configs.Auth{JWT: configs.JWT{JWKSURL: s.URL}} }
 
-func (s *issuer) answer(reply http.HandlerFunc) { s.reply.Store(&reply) }
+func (s *keyServer) answer(reply http.HandlerFunc) { s.reply.Store(&reply) }
 
-func (s *issuer) publish(keys ...string) { s.answer(sending(http.StatusOK, setOf(keys...))) }
+func (s *keyServer) publish(keys ...string) { s.answer(sending(http.StatusOK, setOf(keys...))) }
 
-func (s *issuer) expectFetches(t *testing.T, want int32) {
+func (s *keyServer) expectFetches(t *testing.T, want int32) {
 	t.Helper()
 	if got := s.fetches.Load(); got != want {
 		t.Fatalf("%d fetches; want %d", got, want)
@@ -69,7 +69,7 @@ func jwk(id string, key crypto.Signer, members ...string) string {
 
 // settle waits for a fetch in the background to end.
 func (f *fixture) settle() {
-	remote := f.tokens.remote
+	remote := f.tokens.fallback.remote
 	remote.mu.Lock()
 	done := remote.fetching
 	remote.mu.Unlock()
@@ -86,7 +86,7 @@ var (
 
 func TestJWKSGainsAKey(t *testing.T) {
 	for _, id := range []string{"new", ""} {
-		s, f := startIssuer(t, jwk("old", oldKey))
+		s, f := startKeyServer(t, jwk("old", oldKey))
 		s.expectFetches(t, 0)
 		f.expect(oldToken, nil)
 		s.publish(jwk("old", oldKey), jwk(id, newKey))
@@ -97,7 +97,7 @@ func TestJWKSGainsAKey(t *testing.T) {
 }
 
 func TestJWKSLosesAKey(t *testing.T) {
-	s, f := startIssuer(t, jwk("old", oldKey), jwk("new", newKey))
+	s, f := startKeyServer(t, jwk("old", oldKey), jwk("new", newKey))
 	f.expect(oldToken, nil)
 	staying := f.expect(newToken, nil)
 	s.publish(jwk("new", newKey))
@@ -120,12 +120,12 @@ func TestJWKSKeysOutliveAnOutage(t *testing.T) {
 		"error":     sending(http.StatusServiceUnavailable, setOf()),
 		"not JSON":  sending(http.StatusOK, "<html>"),
 		"no keys":   sending(http.StatusOK, `{"error":"busy"}`),
-		"too large": sending(http.StatusOK, setOf()+strings.Repeat(" ", jwksMaxBytes)),
+		"too large": sending(http.StatusOK, setOf()+strings.Repeat(" ", maxDocumentBytes)),
 		"hangs up":  func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) },
 		"loops":     func(w http.ResponseWriter, r *http.Request) { http.Redirect(w, r, "/", http.StatusFound) },
 	} {
 		t.Run(name, func(t *testing.T) {
-			s, f := startIssuer(t, jwk("old", oldKey))
+			s, f := startKeyServer(t, jwk("old", oldKey))
 			f.expect(oldToken, nil)
 			s.answer(outage)
 			f.advance(jwksMaxAge)
@@ -142,7 +142,7 @@ func TestJWKSKeysOutliveAnOutage(t *testing.T) {
 }
 
 func TestSlowRefreshHoldsUpNoKnownKey(t *testing.T) {
-	s, f := startIssuer(t, jwk("old", oldKey))
+	s, f := startKeyServer(t, jwk("old", oldKey))
 	f.expect(oldToken, nil)
 	release := make(chan struct{})
 	s.answer(func(http.ResponseWriter, *http.Request) { <-release })
@@ -162,7 +162,7 @@ func TestSlowRefreshHoldsUpNoKnownKey(t *testing.T) {
 }
 
 func TestUnknownKeysAreRationed(t *testing.T) {
-	s, f := startIssuer(t, jwk("old", oldKey))
+	s, f := startKeyServer(t, jwk("old", oldKey))
 	for round := range int32(3) {
 		for i := range 10 {
 			f.expect(bearer(mint("ES256", newKey, strconv.Itoa(i), nil)), errUnknownKey)
@@ -177,11 +177,11 @@ func TestUnknownKeysAreRationed(t *testing.T) {
 }
 
 func TestFirstCallersShareAFetch(t *testing.T) {
-	s, f := startIssuer(t, jwk("old", oldKey))
+	s, f := startKeyServer(t, jwk("old", oldKey))
 	var callers sync.WaitGroup
 	for range 50 {
 		callers.Go(func() {
-			if _, err := f.Identify(oldToken); err != nil {
+			if _, err := f.Identify(&oldToken); err != nil {
 				t.Error(err)
 			}
 		})
@@ -192,7 +192,7 @@ func TestFirstCallersShareAFetch(t *testing.T) {
 
 func TestEachKeyStandsAlone(t *testing.T) {
 	ed := ed25519.NewKeyFromSeed([]byte(secret))
-	_, f := startIssuer(t,
+	_, f := startKeyServer(t,
 		`7`, `{"kty":"RSA","kid":"cut","n":"!"}`, `{"kty":"future"}`,
 		fmt.Sprintf(`{"kty":"oct","kid":"oct","k":%q}`, new(jwt.Token).EncodeSegment([]byte(secret))),
 		jwk("enc", oldKey, `"use":"enc"`), jwk("wrap", oldKey, `"key_ops":["wrapKey"]`), jwk("misfit", oldKey, `"alg":"RS256"`),
@@ -207,7 +207,7 @@ func TestEachKeyStandsAlone(t *testing.T) {
 }
 
 func TestSourcesOfKeysCombine(t *testing.T) {
-	s, f := startIssuer(t, jwk("old", oldKey))
+	s, f := startKeyServer(t, jwk("old", oldKey))
 	cfg := withKeyFile(t, publicPEM(newKey))
 	cfg.JWT.Secret, cfg.JWT.JWKSURL = secret, s.URL
 	f.reload(cfg)

@@ -1,40 +1,17 @@
 package auth
 
 import (
-	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"log/slog"
-	"net/http"
-	"net/url"
 	"slices"
-	"time"
 
 	"github.com/MicahParks/jwkset"
+	"github.com/golang-jwt/jwt/v5"
 )
 
-const (
-	jwksTimeout      = 5 * time.Second
-	jwksMaxBytes     = 1 << 20
-	jwksMaxRedirects = 5
-)
-
-var jwksClient = &http.Client{
-	Timeout: jwksTimeout,
-	// Fetches are minutes apart, and a kept connection would need closing.
-	Transport: &http.Transport{Proxy: http.ProxyFromEnvironment, DisableKeepAlives: true},
-	CheckRedirect: func(next *http.Request, via []*http.Request) error {
-		switch {
-		case len(via) > jwksMaxRedirects:
-			return errors.New("too many redirects")
-		case via[0].URL.Scheme == "https" && next.URL.Scheme != "https":
-			return errors.New("redirected from https to http")
-		}
-		return nil
-	},
-}
+var errDiscoveryDocument = errors.New("jwksUrl names the provider's discovery document, and not its keys; give the jwks_uri that the document has")
 
 // fetchKeys returns the usable keys of a JWKS. One that is not costs only itself.
 func fetchKeys(address string, log *slog.Logger) ([]*key, error) {
@@ -44,8 +21,13 @@ func fetchKeys(address string, log *slog.Logger) ([]*key, error) {
 	}
 	var set struct {
 		Keys []json.RawMessage `json:"keys"`
+		URL  string            `json:"jwks_uri"`
 	}
-	if json.Unmarshal(bytes.TrimPrefix(body, []byte("\ufeff")), &set) != nil || set.Keys == nil {
+	err = json.Unmarshal(body, &set)
+	if set.Keys == nil && set.URL != "" {
+		return nil, errDiscoveryDocument
+	}
+	if err != nil || set.Keys == nil {
 		return nil, errors.New(`the reply is not a JSON object with a list of "keys"`)
 	}
 	var keys []*key
@@ -59,25 +41,6 @@ func fetchKeys(address string, log *slog.Logger) ([]*key, error) {
 		}
 	}
 	return keys, nil
-}
-
-func download(address string) ([]byte, error) {
-	reply, err := jwksClient.Get(address)
-	if err != nil {
-		if withURL, ok := errors.AsType[*url.Error](err); ok {
-			err = withURL.Err // the URL's query may be a secret
-		}
-		return nil, err
-	}
-	defer func() { _ = reply.Body.Close() }()
-	if reply.StatusCode != http.StatusOK {
-		return nil, fmt.Errorf("the server answered %d", reply.StatusCode)
-	}
-	body, err := io.ReadAll(io.LimitReader(reply.Body, jwksMaxBytes+1))
-	if len(body) > jwksMaxBytes {
-		return nil, fmt.Errorf("the reply is larger than %d MiB", jwksMaxBytes>>20)
-	}
-	return body, err
 }
 
 var errNotForSignatures = errors.New("the key is not for signatures")
@@ -104,6 +67,9 @@ func parseJWK(raw json.RawMessage) (*key, error) {
 	}
 	k.id = written.KID
 	if algorithm := string(written.ALG); algorithm != "" {
+		if method := jwt.GetSigningMethod(algorithm); method != nil {
+			algorithm = method.Alg() // it may have two names
+		}
 		if !slices.Contains(k.algorithms, algorithm) {
 			return nil, fmt.Errorf("the algorithm %q does not fit the key", algorithm)
 		}

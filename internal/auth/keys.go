@@ -13,6 +13,8 @@ import (
 	"strings"
 	"sync/atomic"
 
+	"github.com/golang-jwt/jwt/v5"
+
 	"github.com/iogate/iogate/internal/source"
 )
 
@@ -113,4 +115,24 @@ func parsePEM(block *pem.Block) (crypto.PublicKey, *x509.Certificate, error) {
 		return nil, nil, errors.New("found a private key; make its public half with: openssl pkey -pubout -in FILE")
 	}
 	return nil, nil, fmt.Errorf("found %q where a public key or certificate was expected", block.Type)
+}
+
+func signerAmong(keys []*key, token *jwt.Token) (*key, error) {
+	signed := token.Raw[:strings.LastIndexByte(token.Raw, '.')]
+	err := errAlgorithm
+	for _, k := range keys {
+		if !slices.Contains(k.algorithms, token.Method.Alg()) {
+			continue
+		}
+		if token.Method.Verify(signed, token.Signature, k.material) == nil {
+			return k, nil
+		}
+		err = errBadSignature
+	}
+	return nil, err
+}
+
+// RFC 9864 gives EdDSA on that curve the name Ed25519, which the library does not know.
+func init() {
+	jwt.RegisterSigningMethod("Ed25519", func() jwt.SigningMethod { return jwt.SigningMethodEdDSA })
 }

@@ -23,7 +23,7 @@ type attempt struct {
 	isDecoy        bool // it fails whatever the comparison says
 }
 
-// fingerprint stands for a user, a hash and a password together.
+// fingerprint stands for credentials, which need not be kept.
 type fingerprint [sha256.Size]byte
 
 // comparison is one run of bcrypt, shared by the same attempts from one network.
@@ -82,13 +82,14 @@ func (g *passwordGuard) admit(try attempt, key comparisonKey, now time.Time) (*c
 		return shared, nil
 	}
 	// The throttle comes before the proven password, or a guess would be free.
-	if wait := g.failures.wait(key.from, try.user, now); wait > 0 {
+	debtors := g.failures.ofPassword(key.from, try.user)
+	if wait := g.failures.wait(debtors, now); wait > 0 {
 		return nil, throttled(wait)
 	}
 	if !try.isDecoy && g.proven[try.user] == key.attempt {
 		return nil, nil
 	}
-	g.failures.charge(key.from, try.user, now)
+	g.failures.charge(debtors, now)
 	if len(g.running) >= maxComparisons {
 		// The charge stays: the refusal tells that this is not the proven password.
 		return nil, throttled(time.Second)
@@ -109,7 +110,7 @@ func (g *passwordGuard) run(try attempt, key comparisonKey, shared *comparison) 
 	if right {
 		shared.err = nil
 		g.proven[try.user] = key.attempt
-		g.failures.refund(key.from, try.user)
+		g.failures.refund(g.failures.ofPassword(key.from, try.user))
 	}
 	delete(g.running, key)
 	close(shared.done)

@@ -26,7 +26,7 @@ func from(address string, c Credentials) Credentials {
 
 func (f *fixture) expectThrottled(c Credentials, want time.Duration) {
 	f.Helper()
-	_, err := f.Identify(c)
+	_, err := f.Identify(&c)
 	if got, ok := errors.AsType[*ThrottledError](err); !ok || got.RetryAfter != want {
 		f.Fatalf("got %v; want to wait %v", err, want)
 	}
@@ -116,7 +116,7 @@ func TestConcurrentAttempts(t *testing.T) {
 				var callers sync.WaitGroup
 				for i := range attempts {
 					callers.Go(func() {
-						if _, err := f.Identify(tt.attempt(strconv.Itoa(i))); err == nil {
+						if _, err := f.Identify(new(tt.attempt(strconv.Itoa(i)))); err == nil {
 							passed.Add(1)
 						} else if !errors.Is(err, errWrongPassword) {
 							held.Add(1)
@@ -140,14 +140,14 @@ func TestConcurrentAttempts(t *testing.T) {
 func TestThrottleIsBounded(t *testing.T) {
 	failures := newThrottle()
 	for range perUserAndNetwork.burst {
-		failures.charge(home, "ops", epoch)
+		failures.charge(failures.ofPassword(home, "ops"), epoch)
 	}
 	address := netip.MustParseAddr("10.0.0.0")
 	for range 2 * maxDebtors {
 		address = address.Next()
-		failures.charge(address, "ops", epoch)
+		failures.charge(failures.ofPassword(address, "ops"), epoch)
 	}
-	if len(failures.clearAt) > maxDebtors || failures.wait(home, "ops", epoch) == 0 {
-		t.Errorf("%d entries, and a wait of %v", len(failures.clearAt), failures.wait(home, "ops", epoch))
+	if len(failures.clearAt) > maxDebtors || failures.wait(failures.ofPassword(home, "ops"), epoch) == 0 {
+		t.Errorf("%d entries, and a wait of %v", len(failures.clearAt), failures.wait(failures.ofPassword(home, "ops"), epoch))
 	}
 }

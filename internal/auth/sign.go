@@ -1,6 +1,7 @@
 package auth
 
 import (
+	"encoding/json"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -27,17 +28,24 @@ func (a *Authenticator) SignIn(user, password string, from netip.Addr) (token st
 	if err != nil {
 		return "", 0, err
 	}
-	token, err = sign(a.jwt, FromUser, account.Name, account.Roles, a.now(), signInTTL)
+	token, err = sign(a.jwt, FromUser, Holder{Subject: account.Name, Roles: account.Roles}, a.now(), signInTTL)
 	return token, signInTTL, err
 }
 
-// Sign returns an HS256 token in which Identify, under the same configuration,
-// finds that subject and those roles.
-func Sign(cfg configs.JWT, subject string, roles []string, now time.Time, ttl time.Duration) (string, error) {
-	return sign(cfg, FromToken, subject, roles, now, ttl)
+// Holder is whom a token describes.
+type Holder struct {
+	Subject string
+	Roles   []string
+	Claims  map[string]configs.JSON
 }
 
-func sign(cfg configs.JWT, source Source, subject string, roles []string, now time.Time, ttl time.Duration) (string, error) {
+// Sign returns an HS256 token in which Identify, under the same configuration, finds that holder.
+func Sign(cfg configs.JWT, holder Holder, now time.Time, ttl time.Duration) (string, error) {
+	return sign(cfg, FromToken, holder, now, ttl)
+}
+
+func sign(cfg configs.JWT, source Source, holder Holder, now time.Time, ttl time.Duration) (string, error) {
+	subject, roles := holder.Subject, holder.Roles
 	if cfg.Secret == "" {
 		return "", errNoSecret
 	}
@@ -59,6 +67,12 @@ func sign(cfg configs.JWT, source Source, subject string, roles []string, now ti
 	}
 	if err := writeRoles(claims, cfg, roles); err != nil {
 		return "", err
+	}
+	for name, value := range holder.Claims {
+		if claims[name] != nil || name == cfg.RolesClaim || name == sourceClaim || name == exactRolesClaim {
+			return "", fmt.Errorf("the token sets the claim %q itself", name)
+		}
+		claims[name] = json.RawMessage(value)
 	}
 	return jwt.NewWithClaims(jwt.SigningMethodHS256, claims).SignedString([]byte(cfg.Secret))
 }

@@ -38,7 +38,7 @@ type debtor struct {
 	*allowance
 }
 
-// throttle counts failed passwords. No count is of a user alone, so nobody can
+// throttle counts wrong credentials. No count is of a user alone, so nobody can
 // lock another out from elsewhere. It is not safe for concurrent use.
 type throttle struct {
 	seed    maphash.Seed
@@ -49,14 +49,16 @@ func newThrottle() *throttle {
 	return &throttle{seed: maphash.MakeSeed(), clearAt: map[debtor]time.Time{}}
 }
 
-func (t *throttle) debtors(network netip.Addr, user string) [2]debtor {
-	return [2]debtor{{network, 0, &perNetwork}, {network, maphash.String(t.seed, user), &perUserAndNetwork}}
+func ofNetwork(network netip.Addr) []debtor { return []debtor{{network, 0, &perNetwork}} }
+
+func (t *throttle) ofPassword(network netip.Addr, user string) []debtor {
+	return []debtor{{network, 0, &perNetwork}, {network, maphash.String(t.seed, user), &perUserAndNetwork}}
 }
 
 // wait returns how long until another attempt is allowed.
-func (t *throttle) wait(network netip.Addr, user string, now time.Time) time.Duration {
+func (t *throttle) wait(debtors []debtor, now time.Time) time.Duration {
 	var longest time.Duration
-	for _, d := range t.debtors(network, user) {
+	for _, d := range debtors {
 		if clearAt := t.clearAt[d]; clearAt.After(now) {
 			longest = max(longest, clearAt.Sub(now)-time.Duration(d.burst-1)*d.interval)
 		}
@@ -64,8 +66,8 @@ func (t *throttle) wait(network netip.Addr, user string, now time.Time) time.Dur
 	return longest
 }
 
-func (t *throttle) charge(network netip.Addr, user string, now time.Time) {
-	for _, d := range t.debtors(network, user) {
+func (t *throttle) charge(debtors []debtor, now time.Time) {
+	for _, d := range debtors {
 		clearAt, known := t.clearAt[d]
 		if !known && len(t.clearAt) >= maxDebtors {
 			t.evict()
@@ -77,8 +79,8 @@ func (t *throttle) charge(network netip.Addr, user string, now time.Time) {
 	}
 }
 
-func (t *throttle) refund(network netip.Addr, user string) {
-	for _, d := range t.debtors(network, user) {
+func (t *throttle) refund(debtors []debtor) {
+	for _, d := range debtors {
 		if clearAt, ok := t.clearAt[d]; ok {
 			t.clearAt[d] = clearAt.Add(-d.interval)
 		}

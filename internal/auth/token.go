@@ -1,9 +1,11 @@
 package auth
 
 import (
+	"bytes"
+	"encoding/base64"
+	"encoding/json"
 	"errors"
-	"fmt"
-	"log/slog"
+	"net/netip"
 	"slices"
 	"strings"
 	"time"
@@ -11,121 +13,174 @@ import (
 	"github.com/golang-jwt/jwt/v5"
 
 	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/claims"
+	"github.com/iogate/iogate/rules"
 )
 
-// tokenVerifier checks bearer tokens, and remembers those that pass.
+// These two claims count only in a token signed with the secret of auth.jwt, as the gateway's own are.
+const (
+	exactRolesClaim = "iogate_roles"  // the roles that rolePrefix cannot spell
+	sourceClaim     = "iogate_source" // marks the token that a user got by signing in
+)
+
+// tokenVerifier gives each bearer token to its issuer, and remembers the JWTs that pass.
 type tokenVerifier struct {
-	cfg        configs.JWT
+	issuers    map[string]*issuer
+	fallback   *issuer        // auth.jwt, or nil
+	opaque     *introspection // or nil
+	users      *users
 	now        func() time.Time
-	log        *slog.Logger
 	parser     *jwt.Parser
-	local      []*key // the secret, and those of publicKeyFile
-	remote     *jwks  // nil without a jwksUrl
 	remembered *tokenCache
 }
 
-func newTokenVerifier(cfg configs.JWT, previous *jwks, now func() time.Time, log *slog.Logger) (*tokenVerifier, error) {
-	v := &tokenVerifier{cfg: cfg, now: now, log: log, parser: jwt.NewParser(jwt.WithJSONNumber()), remembered: newTokenCache()}
-	if cfg.Secret != "" {
-		v.local = append(v.local, secretKey(cfg.Secret))
+func newTokenVerifier(cfg configs.Auth, users *users, previous *tokenVerifier, options Options) (_ *tokenVerifier, err error) {
+	v := &tokenVerifier{
+		issuers: map[string]*issuer{}, users: users, now: options.Now, parser: jwt.NewParser(jwt.WithJSONNumber()), remembered: newTokenCache(),
 	}
-	if cfg.PublicKeyFile != "" {
-		keys, err := readPublicKeys(string(cfg.PublicKeyFile))
-		if err != nil {
-			return nil, fmt.Errorf("auth.jwt.publicKeyFile: %w", err)
+	if cfg.JWT.HasKeys() {
+		if v.fallback, err = newIssuer(FromToken, longForm(cfg.JWT), previous.fallback, options.Log); err != nil {
+			return nil, badSetting(err, "jwt", "publicKeyFile")
 		}
-		v.local = append(v.local, keys...)
 	}
-	if previous != nil && previous.url == cfg.JWKSURL {
-		v.remote = previous
-	} else if cfg.JWKSURL != "" {
-		v.remote = newJWKS(cfg.JWKSURL)
+	for index, settings := range cfg.Issuers {
+		i, err := newIssuer(Source(settings.Issuer), settings, previous.issuers[settings.Issuer], options.Log)
+		if err != nil {
+			return nil, badSetting(err, "issuers", index, "publicKeyFile")
+		}
+		v.issuers[settings.Issuer] = i
+		if settings.Introspection != nil {
+			v.opaque = newIntrospection(settings, i, previous.opaque, options.Now)
+		}
 	}
 	return v, nil
 }
 
-func (v *tokenVerifier) hasKeys() bool { return len(v.local) > 0 || v.remote != nil }
-
-func (v *tokenVerifier) identify(token []byte) (*Caller, error) {
-	now := v.now()
-	if v.remote != nil {
-		v.remote.refreshIfStale(now, v.log)
+func longForm(short configs.JWT) configs.Issuer {
+	long := configs.Issuer{
+		Issuer: short.Issuer, JWKSURL: short.JWKSURL, PublicKeyFile: short.PublicKeyFile, Secret: short.Secret,
+		ClaimMapping: configs.ClaimMapping{RolesClaim: []string{short.RolesClaim}, RolePrefix: short.RolePrefix},
 	}
+	if short.Audience != "" {
+		long.Audience = []string{short.Audience}
+	}
+	return long
+}
+
+func (v *tokenVerifier) acceptsAny() bool { return v.fallback != nil || len(v.issuers) > 0 }
+
+func (v *tokenVerifier) identify(token []byte, from netip.Addr) (*Caller, error) {
+	if !v.acceptsAny() {
+		return nil, errNoTokens
+	}
+	now := v.now()
 	if known := v.remembered.find(token); known != nil && known.holds(now) {
-		return &known.caller, nil
+		if remote := known.issuer.remote; remote != nil {
+			remote.refreshIfStale(now, known.issuer.log)
+		}
+		return known.caller, nil
+	}
+	if !isJWT(token) {
+		if v.opaque == nil || len(token) == 0 {
+			return nil, errNotJWT
+		}
+		return v.opaque.identify(token, from)
 	}
 	verified, err := v.verify(string(token), now)
 	if err != nil {
 		return nil, err
 	}
 	v.remembered.add(verified, now)
-	return &verified.caller, nil
+	return verified.caller, nil
 }
 
-// verify checks the signature first, so that a forger learns nothing of the
-// claims that are expected.
-func (v *tokenVerifier) verify(text string, now time.Time) (*verifiedToken, error) {
-	if !v.hasKeys() {
-		return nil, errNoTokens
+// isJWT reports whether a token has three parts, of which the first is a JSON object. Other tokens may have dots too.
+func isJWT(token []byte) bool {
+	if bytes.Count(token, []byte(".")) != 2 {
+		return false
 	}
-	claims := jwt.MapClaims{}
-	token, _, err := v.parser.ParseUnverified(text, claims)
+	head, err := base64.RawURLEncoding.AppendDecode(nil, bytes.TrimRight(token[:bytes.IndexByte(token, '.')], "="))
+	return err == nil && bytes.HasPrefix(bytes.TrimSpace(head), []byte("{")) && json.Valid(head)
+}
+
+// verify checks the signature before the claims, so that a forger learns nothing of those that are expected.
+func (v *tokenVerifier) verify(text string, now time.Time) (*verifiedToken, error) {
+	payload := jwt.MapClaims{}
+	token, _, parseErr := v.parser.ParseUnverified(text, payload)
+	name, _ := payload.GetIssuer() // one of the wrong type reads as empty, which names nobody
+	i, err := v.issuerNamed(name)
 	switch {
-	case errors.Is(err, jwt.ErrTokenUnverifiable):
-		return nil, errAlgorithm
 	case err != nil:
+		return nil, err
+	case errors.Is(parseErr, jwt.ErrTokenUnverifiable):
+		return nil, errAlgorithm
+	case parseErr != nil:
 		return nil, errMalformedToken
 	case token.Header["crit"] != nil:
 		return nil, errCriticalHeader
 	}
-	signer, err := v.signer(token, now)
+	signer, err := i.signer(token, now)
+	if IsWrong(err) && i.name != name && name != "" && len(v.issuers) > 0 {
+		return nil, errNobodysToken // more to the point than what the keys of auth.jwt make of it
+	}
 	if err != nil {
 		return nil, err
 	}
-	expires, err := checkLifetime(claims, now)
+	// Written anew, the claims have each name once, with the value that the library read.
+	rewritten, _ := json.Marshal(payload)
+	given, err := claims.Parse(rewritten)
 	if err != nil {
-		return nil, err
+		return nil, errMalformedToken
 	}
-	if err := checkParties(claims, v.cfg); err != nil {
-		return nil, err
+	if typ, _ := token.Header["typ"].(string); isOtherType(typ) || i != v.fallback && claimsOtherType(given) {
+		return nil, errOtherType
 	}
-	caller, err := readCaller(claims, v.cfg, signer.isSecret())
-	if err != nil {
-		return nil, err
-	}
-	return &verifiedToken{text: text, caller: caller, expires: expires, signer: signer}, nil
+	verified := &verifiedToken{text: text, issuer: i, signer: signer}
+	return verified, v.readClaims(verified, given, now)
 }
 
-// signer returns the key that signed a token.
-func (v *tokenVerifier) signer(token *jwt.Token, now time.Time) (*key, error) {
-	signer, err := signerAmong(v.local, token)
-	if err == nil || v.remote == nil || !slices.Contains(publicKeyAlgorithms, token.Method.Alg()) {
-		return signer, err
+// issuerNamed returns the only issuer whose keys may vouch for a token with that iss.
+func (v *tokenVerifier) issuerNamed(name string) (*issuer, error) {
+	switch {
+	case v.issuers[name] != nil:
+		return v.issuers[name], nil
+	case v.fallback != nil && (v.fallback.name == "" || v.fallback.name == name):
+		return v.fallback, nil
+	case v.issuers[name+"/"] != nil || v.issuers[strings.TrimSuffix(name, "/")] != nil:
+		return nil, errIssuerSlash
 	}
-	id, _ := token.Header["kid"].(string)
-	held := v.remote.current.Load()
-	signer, err = held.signer(id, token)
-	// With no kid, a signature that fails is the only sign of a new key.
-	if err == nil || id != "" && held.has(id) {
-		return signer, err
-	}
-	if fetched := v.remote.refreshFor(id, now, v.log); fetched != held {
-		return fetched.signer(id, token)
-	}
-	return nil, err
+	return nil, errWrongIssuer
 }
 
-func signerAmong(keys []*key, token *jwt.Token) (*key, error) {
-	signed := token.Raw[:strings.LastIndexByte(token.Raw, '.')]
-	err := errAlgorithm
-	for _, k := range keys {
-		if !slices.Contains(k.algorithms, token.Method.Alg()) {
-			continue
-		}
-		if token.Method.Verify(signed, token.Signature, k.material) == nil {
-			return k, nil
-		}
-		err = errBadSignature
+// readClaims checks the claims of a token that is signed, and gives it its caller and its end.
+func (v *tokenVerifier) readClaims(token *verifiedToken, given claims.Set, now time.Time) (err error) {
+	i := token.issuer
+	if token.expires, err = i.checkLifetime(given, now); err != nil {
+		return err
 	}
-	return nil, err
+	if token.expires.IsZero() {
+		return errNoExpiry
+	}
+	if err := i.checkAudience(given.Find(i.audienceClaim)); err != nil {
+		return err
+	}
+	if token.caller, err = i.caller(given); err != nil {
+		return err
+	}
+	if i == v.fallback && token.signer.isSecret() {
+		v.readOwnClaims(token.caller)
+	}
+	return nil
+}
+
+func (v *tokenVerifier) readOwnClaims(caller *Caller) {
+	caller.Roles = rules.NewRoles(slices.Concat(caller.Roles.Names(), readRoles(caller.Claims.Find(exactRolesClaim), ""))...)
+	if caller.Claims.Text(sourceClaim) != string(FromUser) {
+		return
+	}
+	caller.Source = FromUser
+	// A user's claims stay in the configuration, where the user cannot read them.
+	if account := v.users.byName[caller.Subject]; account != nil {
+		caller.Claims = account.caller.Claims
+	}
 }

@@ -8,7 +8,6 @@ import (
 	"crypto/x509"
 	"crypto/x509/pkix"
 	"encoding/pem"
-	"log/slog"
 	"os"
 	"path/filepath"
 	"slices"
@@ -31,16 +30,19 @@ func TestClaims(t *testing.T) {
 	}{
 		{"aud", []string{"web", "api"}, nil},
 		{"aud", "web", errWrongAudience},
-		{"aud", nil, errWrongAudience},
+		{"aud", nil, errNoAudience},
 		{"iss", "other", errWrongIssuer},
 		{"iss", 1, errWrongIssuer},
 		{"exp", nil, errNoExpiry},
 		{"exp", epoch.Unix(), errExpired},
 		{"exp", float64(epoch.Unix()) + 1.5, nil},
 		{"exp", 253402300799, nil},
-		{"exp", "tomorrow", errMalformedToken},
+		{"exp", "tomorrow", errBadDate},
 		{"nbf", epoch.Unix(), nil},
-		{"nbf", epoch.Unix() + 1, errNotYetValid},
+		{"nbf", epoch.Unix() + 60, nil},
+		{"nbf", epoch.Unix() + 61, errNotYetValid},
+		{"nbf", 1e300, errNotYetValid},
+		{"exp", 0, errExpired},
 		{"sub", nil, nil},
 		{"sub", "a\r\nb", errBadSubject},
 		{"sub", []string{"a"}, errBadSubject},
@@ -72,7 +74,9 @@ func TestWhereRolesAreFound(t *testing.T) {
 		{"prefix", "roles", "ROLE_", object{"roles": []string{"A", ""}}, []string{"ROLE_A"}},
 		{"odd items", "roles", "", object{"roles": []any{"A", 1, nil, "B,C", "D\n"}}, []string{"A"}},
 		{"absent", "a.b", "", object{"a": "b"}, nil},
-		{"wrong type", "roles", "", object{"roles": object{"A": true}}, nil},
+		{"keys", "roles", "", object{"roles": object{"A": true, "B": object{}, "C": false, "D": nil, "E": 0, "F": "false"}}, both},
+		{"path through a list", "groups.name", "", object{"groups": []object{{"name": "A"}, {}, {"name": "B"}}}, both},
+		{"wrong type", "roles", "", object{"roles": 7}, nil},
 	} {
 		t.Run(tt.name, func(t *testing.T) {
 			f := start(t, configs.Auth{JWT: configs.JWT{Secret: secret, RolesClaim: tt.claim, RolePrefix: tt.prefix}})
@@ -135,7 +139,7 @@ func TestBadKeyFiles(t *testing.T) {
 		"2048 bits or more": publicPEM(must(rsa.GenerateKey(rand.Reader, 1024))),
 		"key.pem: ":         encodePEM("PUBLIC KEY", []byte("cut")),
 	} {
-		if _, err := New(withKeyFile(t, data), nil, time.Now, slog.Default()); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := New(withKeyFile(t, data), Options{}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v; want %q", err, want)
 		}
 	}
@@ -154,7 +158,7 @@ func TestRememberedToken(t *testing.T) {
 	if first := f.expect(given, nil); f.expect(given, nil) != first {
 		t.Error("the token was not remembered")
 	}
-	if n := testing.AllocsPerRun(100, func() { _, _ = f.Identify(given) }); n != 0 {
+	if n := testing.AllocsPerRun(100, func() { _, _ = f.Identify(&given) }); n != 0 {
 		t.Errorf("%v allocations; want none", n)
 	}
 
@@ -174,7 +178,7 @@ func TestRememberedToken(t *testing.T) {
 func TestTokenCacheIsBounded(t *testing.T) {
 	cache, padding := newTokenCache(), strings.Repeat("x", 4096)
 	for i := range 2 * cacheBytes / len(padding) {
-		cache.add(&verifiedToken{text: padding + strconv.Itoa(i), expires: epoch.Add(time.Hour), signer: &key{}}, epoch)
+		cache.add(&verifiedToken{text: padding + strconv.Itoa(i), expires: epoch.Add(time.Hour), signer: &key{}, caller: Anonymous}, epoch)
 	}
 	held := 0
 	for i := range cache.slots {
@@ -192,23 +196,23 @@ func BenchmarkIdentify(b *testing.B) {
 	cfg.JWT.Secret, cfg.JWT.RolesClaim = secret, "roles"
 	claims := jwt.MapClaims{"roles": []string{"ROLE_USER"}, "exp": time.Now().Add(time.Hour).Unix()}
 	for algorithm, key := range map[string]any{"HS256": []byte(secret), "RS256": rsaKey()} {
-		a := must(New(cfg, nil, time.Now, slog.Default()))
+		a := must(New(cfg, Options{Now: time.Now}))
 		token := mint(algorithm, key, "", claims)
 		given := bearer(token)
 		b.Run("remembered/"+algorithm, func(b *testing.B) {
 			b.ReportAllocs()
 			for b.Loop() {
-				must(a.Identify(given))
+				must(a.Identify(&given))
 			}
 		})
 		b.Run("never seen/"+algorithm, func(b *testing.B) {
 			b.ReportAllocs()
 			cache := a.tokens.remembered
-			must(a.Identify(given))
+			must(a.Identify(&given))
 			slot := cache.slotFor(cache.find([]byte(token)), time.Now())
 			for b.Loop() {
 				cache.put(slot, nil)
-				must(a.Identify(given))
+				must(a.Identify(&given))
 			}
 		})
 	}

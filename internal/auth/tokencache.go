@@ -10,9 +10,9 @@ import (
 
 const (
 	cacheSlots = 1 << 14
-	cacheWays  = 8       // the slots that one token may take: a cache line of pointers
-	cacheBytes = 8 << 20 // of token text
-	hashedTail = 32      // bytes of the signature, which is as good as random
+	cacheWays  = 8        // the slots that one token may take: a cache line of pointers
+	cacheBytes = 16 << 20 // of tokens and their claims
+	hashedTail = 32       // bytes of the signature, which is as good as random
 )
 
 // verifiedToken is a token that passed every check.
@@ -20,9 +20,12 @@ type verifiedToken struct {
 	hash    uint64
 	text    string
 	expires time.Time
+	issuer  *issuer
 	signer  *key
-	caller  Caller
+	caller  *Caller
 }
+
+func (t *verifiedToken) size() int { return len(t.text) + t.caller.Claims.Size() }
 
 func (t *verifiedToken) holds(now time.Time) bool {
 	return now.Before(t.expires) && !t.signer.withdrawn.Load()
@@ -36,7 +39,7 @@ type tokenCache struct {
 
 	mu    sync.Mutex
 	bytes int
-	hand  int // the next slot to give way when the text is over its budget
+	hand  int // the next slot to give way when the bytes are over their budget
 }
 
 func newTokenCache() *tokenCache { return &tokenCache{seed: maphash.MakeSeed()} }
@@ -87,9 +90,9 @@ func (c *tokenCache) slotFor(t *verifiedToken, now time.Time) *atomic.Pointer[ve
 
 func (c *tokenCache) put(slot *atomic.Pointer[verifiedToken], t *verifiedToken) {
 	if old := slot.Swap(t); old != nil {
-		c.bytes -= len(old.text)
+		c.bytes -= old.size()
 	}
 	if t != nil {
-		c.bytes += len(t.text)
+		c.bytes += t.size()
 	}
 }

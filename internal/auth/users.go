@@ -2,7 +2,7 @@ package auth
 
 import (
 	"encoding/base64"
-	"fmt"
+	"errors"
 	"net/netip"
 	"strings"
 	"time"
@@ -10,7 +10,6 @@ import (
 	"golang.org/x/crypto/bcrypt"
 
 	"github.com/iogate/iogate/configs"
-	"github.com/iogate/iogate/rules"
 )
 
 // users is the accounts that have a password.
@@ -22,7 +21,7 @@ type users struct {
 
 type account struct {
 	configs.User
-	caller Caller
+	caller *Caller
 }
 
 func newUsers(list []configs.User, guard *passwordGuard) (*users, error) {
@@ -31,27 +30,45 @@ func newUsers(list []configs.User, guard *passwordGuard) (*users, error) {
 	for i, user := range list {
 		cost, err := bcrypt.Cost([]byte(user.PasswordHash))
 		if err != nil {
-			return nil, fmt.Errorf("auth.users[%d].passwordHash: must be a bcrypt hash", i)
+			return nil, badSetting(errors.New("must be a bcrypt hash"), "users", i, "passwordHash")
 		}
 		if cost > highest {
 			highest, u.decoy = cost, user.PasswordHash
 		}
-		u.byName[user.Name] = &account{user, Caller{Subject: user.Name, Roles: rules.NewRoles(user.Roles...), Source: FromUser}}
+		caller, err := NewCaller(FromUser, user.Name, user.Roles, user.Claims)
+		if err != nil {
+			return nil, badSetting(err, "users", i, "claims")
+		}
+		u.byName[user.Name] = &account{user, caller}
 	}
 	return u, nil
 }
 
-func (u *users) identifyBasic(encoded []byte, from netip.Addr, now time.Time) (*Caller, error) {
+func decodeBasic(encoded []byte) (name, password string, ok bool) {
 	decoded, err := base64.StdEncoding.AppendDecode(nil, encoded)
-	name, password, ok := strings.Cut(string(decoded), ":")
-	if err != nil || !ok {
+	name, password, ok = strings.Cut(string(decoded), ":")
+	return name, password, ok && err == nil
+}
+
+// claim reports whether Basic credentials name one of the users.
+func (u *users) claim(encoded []byte) bool {
+	if len(u.byName) == 0 {
+		return false
+	}
+	name, _, _ := decodeBasic(encoded)
+	return u.byName[name] != nil
+}
+
+func (u *users) identifyBasic(encoded []byte, from netip.Addr, now time.Time) (*Caller, error) {
+	name, password, ok := decodeBasic(encoded)
+	if !ok {
 		return nil, errMalformedBasic
 	}
 	account, err := u.check(name, password, from, now)
 	if err != nil {
 		return nil, err
 	}
-	return &account.caller, nil
+	return account.caller, nil
 }
 
 func (u *users) check(name, password string, from netip.Addr, now time.Time) (*account, error) {

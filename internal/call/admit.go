@@ -1,7 +1,6 @@
 package call
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -43,25 +42,23 @@ func (p *Pipeline) Admit(request Request) (Admitted, error) {
 	if err := request.Client.MayReach(action.Version.Controller.Group); err != nil {
 		return Admitted{}, err
 	}
-	caller, err := request.Client.Identify(p.Auth)
+	caller, err := request.Client.identifyFor(action, p.Auth)
 	if err != nil {
 		return Admitted{}, err
 	}
+	if request.Client.ByCookie && request.mayChange() {
+		if err := request.Client.MayWrite(action.Version.Controller.Group); err != nil {
+			return Admitted{}, err
+		}
+	}
 	bound := p.Policies.Bind(action, caller.Roles)
 	if !bound.View().Permits(request.Kind) {
-		return Admitted{}, notPermitted(caller, verbs[request.Kind]+" "+request.Target.String())
+		return Admitted{}, request.Client.NotPermitted(verbs[request.Kind] + " " + request.Target.String())
 	}
 	if p.auditing {
 		bound = bound.Unlisted()
 	}
 	return Admitted{pipeline: p, request: request, policy: bound, audited: p.auditing}, nil
-}
-
-func notPermitted(caller *auth.Caller, deed string) error {
-	if caller == auth.Anonymous {
-		return problem.Unauthenticated.New("you need credentials to %s", deed)
-	}
-	return problem.Forbidden.New("none of your roles may %s", deed)
 }
 
 // AdmitSteps refuses a client who could make no step at all, before the body that names the steps is read.
@@ -82,17 +79,20 @@ func (p *Pipeline) AdmitSteps(client *Client, app *rules.App) error {
 	if reached == nil && unreached != nil {
 		return unreached
 	}
-	caller, err := client.Identify(p.Auth)
-	if err != nil {
+	_, err := client.Identify(p.Auth)
+	if err != nil && !auth.IsWrong(client.refusal) {
 		return err
 	}
+	caller := client.Caller
+	mayChain := func(action *rules.Action) bool {
+		return (err == nil || action.Rule.OptionalCredentials) && action.View(caller.Roles).Permits(rules.Chain)
+	}
 	for _, group := range reached {
-		mayChain := func(action *rules.Action) bool { return action.View(caller.Roles).Permits(rules.Chain) }
 		if slices.ContainsFunc(caller.Roles.Names(), group.HasRole) && slices.ContainsFunc(byGroup[group], mayChain) {
 			return nil
 		}
 	}
-	return notPermitted(caller, "chain any action")
+	return client.NotPermitted("chain any action")
 }
 
 func actionsByGroup(app *rules.App) map[*rules.Group][]*rules.Action {
@@ -112,30 +112,4 @@ func gone(version *rules.Version) error {
 		detail += ": " + message
 	}
 	return problem.VersionDeprecated.New("%s", detail)
-}
-
-// Identify returns who the client is. Its credentials are verified once, however many calls it makes.
-func (c *Client) Identify(authenticator *auth.Authenticator) (*auth.Caller, error) {
-	if c.Caller != nil {
-		return c.Caller, nil
-	}
-	if c.twoCredentials {
-		return nil, problem.Unauthenticated.New("the request has two Authorization or two X-API-Key headers")
-	}
-	caller, err := authenticator.Identify(auth.Credentials{Authorization: c.authorization, APIKey: c.apiKey, Address: c.Address})
-	if err != nil {
-		return nil, AuthProblem(err)
-	}
-	c.Caller = caller
-	return caller, nil
-}
-
-// AuthProblem is the refusal of credentials that the authenticator did not take.
-func AuthProblem(err error) error {
-	if throttled, ok := errors.AsType[*auth.ThrottledError](err); ok {
-		refusal := problem.RateLimited.New("%v", err)
-		refusal.RetryAfter = throttled.RetryAfter
-		return refusal
-	}
-	return problem.Unauthenticated.New("%v", err)
 }

@@ -7,6 +7,7 @@ import (
 	"crypto/x509"
 	"fmt"
 	"maps"
+	"net/url"
 	"slices"
 	"sync"
 	"time"
@@ -43,6 +44,23 @@ func (s *Services) connect(apps map[string]configs.App) (map[string]backends, er
 		byApp[name] = own
 	}
 	return byApp, nil
+}
+
+// TLSFor returns the TLS settings of the first app that has a backend on the host of a URL, or nil.
+func TLSFor(apps map[string]configs.App, address string) *tls.Config {
+	wanted, err := url.Parse(address)
+	if err != nil {
+		return nil
+	}
+	for _, name := range slices.Sorted(maps.Keys(apps)) {
+		app := apps[name]
+		urls := slices.Concat(slices.AppendSeq([]configs.URLs{app.Upstream}, maps.Values(app.Controllers))...)
+		if slices.ContainsFunc(urls, func(u *url.URL) bool { return u.Host == wanted.Host }) {
+			settings, _ := tlsSettings(app.TLS) // New reports a fault in them
+			return settings.TLS
+		}
+	}
+	return nil
 }
 
 func tlsSettings(config configs.UpstreamTLS) (upstream.Settings, error) {

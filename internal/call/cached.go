@@ -76,9 +76,12 @@ func (o *outgoing) cacheKey() string {
 		target.Root(), target.String(), strconv.Itoa(target.Action.Version.Number),
 		o.request.Method, string(o.request.Target), o.fields.ContentType, string(o.request.Body), strconv.FormatBool(o.untouched()))
 	for _, f := range client.fields {
-		if f.use == pass || f.use == authorization || f.use == apiKey || f.use == origin || f.use == acceptEncoding && o.untouched() {
+		if f.use.passes() || f.use == authorization || f.use == apiKey || f.use == origin || f.use == acceptEncoding && o.untouched() {
 			parts = append(parts, string(f.Name), string(f.Value))
 		}
+	}
+	if client.rawQuery != client.credentials.Query {
+		parts = append(parts, client.credentials.Query) // it holds a token
 	}
 	return cache.Digest(parts...)
 }

@@ -10,23 +10,23 @@ import (
 	"strings"
 	"sync/atomic"
 
+	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/lib/escape"
 	"github.com/iogate/iogate/internal/lib/header"
 	"github.com/iogate/iogate/internal/limit"
 	"github.com/iogate/iogate/internal/observe/tracing"
-	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/route"
-	"github.com/iogate/iogate/rules"
 	"github.com/iogate/iogate/upstream"
 )
 
 // Client is the sender of one HTTP request, and what its headers say. All the
 // calls of that request share it. Its slices point into the request.
 type Client struct {
+	auth.Identity // its Caller is nil until Identify
+
 	Address   netip.Addr
-	Caller    *auth.Caller // nil until Identify
-	Path      string       // as it was sent, for links
+	Path      string // as it was sent, for links
 	RequestID []byte
 	Quota     *limit.Quota // the tightest rate limit that its calls have met
 
@@ -39,10 +39,12 @@ type Client struct {
 
 	Origin, ContentType, ContentEncoding, AcceptEncoding []byte
 
-	authorization, apiKey []byte
-	twoCredentials        bool
-	hasCookies            bool
-	scheme, host          []byte
+	credentials    auth.Credentials
+	refusal        error // of the credentials
+	twoCredentials bool
+	hasCookies     bool
+	scheme, host   []byte
+	fetchSite      []byte
 
 	passed       upstream.Header // for every call
 	conditions   []field         // for a plain call only
@@ -50,7 +52,7 @@ type Client struct {
 	forwardedFor []byte
 	ownID        [32]byte
 
-	rawQuery string
+	rawQuery string // without a token
 	query    []route.Param
 	calls    []*outgoing // that have passed the check
 }
@@ -72,9 +74,11 @@ type Head struct {
 var httpScheme, httpsScheme = []byte("http"), []byte("https")
 
 // Read sorts the headers of a request, in one pass.
-func (c *Client) Read(head *Head, trusted []netip.Prefix) {
+func (c *Client) Read(head *Head, config *configs.Config) {
+	trusted, tokenPlaces := config.TrustedProxies, config.Auth.TokenFrom
 	*c = Client{
-		Address: head.Peer, scheme: httpScheme, host: head.Host, Path: head.Path, rawQuery: head.Query,
+		Address: head.Peer, scheme: httpScheme, host: head.Host, Path: head.Path,
+		rawQuery: auth.WithoutTokens(head.Query, tokenPlaces), credentials: auth.Credentials{Header: head.Fields, Query: head.Query},
 		passed: c.passed[:0], conditions: c.conditions[:0], fields: c.fields[:0], forwardedFor: c.forwardedFor[:0], query: c.query[:0], calls: c.calls,
 	}
 	if head.TLS {
@@ -85,6 +89,9 @@ func (c *Client) Read(head *Head, trusted []netip.Prefix) {
 		f := field{given, requestUse(given.Name)}
 		if f.use == connection {
 			hopByHop = appendListed(hopByHop, f.Value)
+		}
+		if f.use == referer && tokenPlaces != nil {
+			f.Value = refererWithoutTokens(f.Value, tokenPlaces)
 		}
 		c.fields = append(c.fields, f)
 	}
@@ -109,6 +116,18 @@ func (c *Client) Read(head *Head, trusted []netip.Prefix) {
 	c.passed = upstream.AddHeader(c.passed, "X-Forwarded-Host", c.host)
 	c.passed = upstream.AddHeader(c.passed, "X-Request-Id", c.RequestID)
 }
+
+// refererWithoutTokens is for the requests of a page that was itself opened with a token in its query.
+func refererWithoutTokens(referer []byte, places []configs.TokenPlace) []byte {
+	page, query, hasQuery := strings.Cut(string(referer), "?")
+	if !hasQuery {
+		return referer
+	}
+	return []byte(strings.TrimSuffix(page+"?"+auth.WithoutTokens(query, places), "?"))
+}
+
+// RawQuery returns the request's query as it was sent, but for a token.
+func (c *Client) RawQuery() string { return c.rawQuery }
 
 // Query returns the parameters of the request's query. They take far more
 // memory than their text, so they are parsed only for a caller who has been admitted.
@@ -142,19 +161,17 @@ func (c *Client) Release() {
 
 func (c *Client) who() []string { return limit.Who(c.Caller, c.Address) }
 
-// unidentified returns the same sender, with credentials that have yet to be verified.
-func (c *Client) unidentified() *Client {
-	return &Client{Address: c.Address, Origin: c.Origin, authorization: c.authorization, apiKey: c.apiKey, scheme: c.scheme, host: c.host}
-}
-
 // take notes what a header says, and reports whether the backend gets it as it is.
 func (c *Client) take(f field, viaProxy bool) (passes bool) {
 	switch f.use {
 	case authorization:
-		c.twoCredentials, c.authorization = c.twoCredentials || c.authorization != nil, f.Value
-		return hasPrefixFold(f.Value, "bearer ")
+		c.twoCredentials = c.twoCredentials || c.credentials.Authorization != nil
+		c.credentials.Authorization = f.Value
 	case apiKey:
-		c.twoCredentials, c.apiKey = c.twoCredentials || c.apiKey != nil, f.Value
+		c.twoCredentials = c.twoCredentials || c.credentials.APIKey != nil
+		c.credentials.APIKey = f.Value
+	case fetchSite:
+		c.fetchSite = f.Value
 	case origin:
 		first := c.Origin == nil
 		if first {
@@ -185,7 +202,7 @@ func (c *Client) take(f field, viaProxy bool) (passes bool) {
 			c.takeForwarded(f)
 		}
 	}
-	return f.use == pass || f.use == perCall
+	return f.use.passes() || f.use == perCall
 }
 
 func (c *Client) takeForwarded(f field) {
@@ -230,21 +247,4 @@ func isPlainID(id []byte) bool {
 	return len(id) > 0 && len(id) <= longest && !slices.ContainsFunc(id, func(c byte) bool {
 		return !escape.Alphanumeric(c) && !strings.ContainsRune("-_.:=+/@", rune(c))
 	})
-}
-
-// MayReach refuses an origin or an address that the group does not allow.
-func (c *Client) MayReach(group *rules.Group) error {
-	if c.Origin != nil && !c.ownOrigin() && !group.AllowsOrigin(string(c.Origin)) {
-		return problem.OriginNotAllowed.New("pages of %q may not call this API", problem.Clip(string(c.Origin)))
-	}
-	if !group.AllowsAddress(c.Address) {
-		return problem.NetworkNotAllowed.New("your address may not call this API")
-	}
-	return nil
-}
-
-// ownOrigin takes https on trust, since TLS often ends in front of the gateway.
-func (c *Client) ownOrigin() bool {
-	scheme, host, _ := bytes.Cut(c.Origin, []byte("://"))
-	return bytes.EqualFold(host, c.host) && (bytes.Equal(scheme, c.scheme) || bytes.Equal(scheme, httpsScheme))
 }

@@ -29,6 +29,8 @@ const (
 	named   // an option or a field
 	perCall // passes, but says nothing of what is asked for
 	origin
+	referer
+	fetchSite
 	acceptEncoding
 	requestID
 	ifMatch
@@ -46,6 +48,9 @@ const (
 	location
 	cacheControl
 )
+
+// passes reports whether a request's header goes to the backend, which may answer by it.
+func (u use) passes() bool { return u == pass || u == referer || u == fetchSite }
 
 type prefixUse struct {
 	prefix string
@@ -72,7 +77,7 @@ func newHeaderTable(names map[use]string) *headerTable {
 		}
 	}
 	usual := map[string]use{}
-	for _, name := range slices.AppendSeq(strings.Fields("accept accept-language user-agent referer server vary last-modified"), maps.Keys(t.named)) {
+	for _, name := range slices.AppendSeq(strings.Fields("accept accept-language user-agent server vary last-modified"), maps.Keys(t.named)) {
 		usual[http.CanonicalHeaderKey(name)], _ = t.useOf([]byte(name))
 	}
 	t.usual = usual
@@ -88,7 +93,7 @@ var requestHeaders = newHeaderTable(map[use]string{
 		" forwarded x-real-ip proxy x-middleware-subrequest",
 	authorization: "authorization", apiKey: "x-api-key", origin: "origin", acceptEncoding: "accept-encoding", requestID: "x-request-id",
 	ifMatch: "if-match", ifNoneMatch: "if-none-match", ifModifiedSince: "if-modified-since", ifUnmodifiedSince: "if-unmodified-since",
-	named: "gm-*", cookie: "cookie", traceParent: "traceparent",
+	referer: "referer", fetchSite: "sec-fetch-site", named: "gm-*", cookie: "cookie", traceParent: "traceparent",
 	perCall:      "tracestate baggage b3 x-b3-* x-amzn-trace-id x-cloud-trace-context sentry-trace x-correlation-id",
 	ranges:       "range if-range request-range if", // WebDAV's If holds tags too
 	forwardedFor: "x-forwarded-for", forwardedProto: "x-forwarded-proto", forwardedHost: "x-forwarded-host",

@@ -92,10 +92,12 @@ func (o *outgoing) buildHeader() {
 	r, a := &o.request, &o.admitted
 	client, target := a.request.Client, a.request.Target
 	h := r.Header[:0]
-	h = append(h, client.passed...)
+	h = client.addCredentials(append(h, client.passed...))
 	if subject := client.Caller.Subject; subject != "" {
-		h = escape.Append(append(h, "X-Iogate-Subject: "...), subject, func(c byte) bool { return escape.Invisible(c) || c == '%' })
-		h = append(h, "\r\n"...)
+		h = addEscaped(h, "X-Iogate-Subject", subject)
+	}
+	if source := client.Caller.Source; source.IsForeign() {
+		h = addEscaped(h, "X-Iogate-Source", string(source))
 	}
 	h = upstream.AddHeader(h, "X-Iogate-Roles", a.policy.View().RoleList)
 	h = upstream.AddHeader(h, "X-Iogate-App-Version", target.App.Name)
@@ -113,6 +115,13 @@ func (o *outgoing) buildHeader() {
 		h = o.addConditions(h)
 	}
 	r.Header = h
+}
+
+// addEscaped adds a header whose value is not the gateway's own text.
+func addEscaped(h upstream.Header, name, value string) upstream.Header {
+	h = append(append(h, name...), ": "...)
+	h = escape.Append(h, value, func(c byte) bool { return escape.Invisible(c) || c == '%' })
+	return append(h, "\r\n"...)
 }
 
 // addConditions passes on the caller's conditional headers, in the backend's own terms.

@@ -62,6 +62,12 @@ type Request struct {
 // Writes reports whether the call may change something.
 func (r Request) Writes() bool { return !input.IsRead(r.Method) }
 
+// mayChange is Writes, but also for a read that the backend is sent as a write.
+func (r Request) mayChange() bool {
+	mapping := r.Target.Action.Rule.Upstream
+	return r.Writes() || mapping != nil && mapping.Method != "" && !input.IsRead(mapping.Method)
+}
+
 // plain reports whether the call is the HTTP request itself, not one of several inside it.
 func (r Request) plain() bool { return r.Kind == rules.Call }
 

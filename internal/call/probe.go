@@ -25,6 +25,7 @@ type Probe struct {
 func NewProbe(config *configs.Config, snapshot *rules.Snapshot, headers []header.Field) (*Probe, error) {
 	alone := *config
 	alone.Hooks.Allow, alone.Limits.Data, alone.Enforce.Mode, alone.Enforce.Types = nil, nil, configs.Enforcing, false
+	alone.Auth, alone.TrustedProxies = configs.Auth{}, nil
 	services := NewServices(nil, time.Now, func() *slog.Logger { return slog.New(slog.DiscardHandler) })
 	pipeline, err := New(services, Load{Config: &alone, Rules: snapshot})
 	if err != nil {
@@ -32,8 +33,9 @@ func NewProbe(config *configs.Config, snapshot *rules.Snapshot, headers []header
 	}
 	services.Counters, services.Replies = cache.NewCounters(nil, time.Now), cache.NewReplies(nil, time.Now)
 	p := &Probe{pipeline: pipeline}
-	p.client.Read(&Head{Host: []byte("iogate"), Fields: headers, Peer: netip.AddrFrom4([4]byte{127, 0, 0, 1})}, nil)
-	p.client.Caller = &auth.Caller{Subject: "iogate-verify"}
+	p.client.Read(&Head{Host: []byte("iogate"), Fields: headers, Peer: netip.AddrFrom4([4]byte{127, 0, 0, 1})}, &alone)
+	// Whatever credentials it is given are the backend's.
+	p.client.Identity = auth.Identity{Caller: &auth.Caller{Subject: "iogate-verify"}, PassesAuthorization: true, PassesAPIKey: true}
 	return p, nil
 }
 

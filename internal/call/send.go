@@ -72,6 +72,9 @@ func (o *outgoing) send(ctx context.Context, purpose purpose) (_ *Reply, err err
 	if controller := action.Version.Controller.Name; request.Writes() && p.cached[controller] {
 		services.Replies.Empty(controller)
 	}
+	if request.Writes() && p.Config.Auth.Whoami.URL != "" {
+		d.noteSignIn()
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -43,7 +43,6 @@ type Exchange struct {
 	started time.Time // zero unless something wants to know
 
 	// From the URL.
-	query  string
 	match  route.Match
 	params *fasthttp.RequestCtx // of one of the gateway's own routes, as the router keeps them
 	group  *rules.Group         // whose CORS policy the reply carries
@@ -64,8 +63,7 @@ func (x *Exchange) begin(ctx context.Context, site *Site, wire wire) {
 	}
 	head := call.Head{Peer: r.Peer, TLS: r.TLS, Host: r.Host, Fields: r.Header.Fields}
 	head.Path, head.Query = route.Split(r.Target)
-	x.query = head.Query
-	x.Client.Read(&head, p.Config.TrustedProxies)
+	x.Client.Read(&head, p.Config)
 	x.Client.Span = p.Services.Tracer.Start(x.Client.TraceParent)
 	x.body = body{wire: wire, encoding: x.Client.ContentEncoding, maxHeld: int64(p.Config.Limits.Buffered)}
 }

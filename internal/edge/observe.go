@@ -3,8 +3,11 @@ package edge
 import (
 	"context"
 	"log/slog"
+	"net/http"
+	"strings"
 	"time"
 
+	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/problem"
 )
@@ -38,7 +41,7 @@ func (x *Exchange) logAccess(status int, code string, took time.Duration) {
 		return
 	}
 	line := slog.NewRecord(x.started.Add(took), slog.LevelInfo, "call", 0) // with no source position, which costs a stack walk
-	attrs := append(make([]slog.Attr, 0, 12),
+	attrs := append(make([]slog.Attr, 0, 13),
 		slog.String("id", string(x.Client.RequestID)), slog.String("address", x.Client.Address.String()),
 		slog.String("method", problem.Clip(x.Request.Method)), slog.Int("status", status), slog.Duration("took", took))
 	if c := x.match; c.Action != nil {
@@ -47,12 +50,25 @@ func (x *Exchange) logAccess(status int, code string, took time.Duration) {
 	if waited := x.Client.UpstreamTime(); waited > 0 {
 		attrs = append(attrs, slog.Duration("upstream", waited))
 	}
-	if caller := x.Client.Caller; caller != nil && caller.Subject != "" {
-		attrs = append(attrs, slog.String("subject", caller.Subject))
+	if caller := x.Client.Caller; caller != nil {
+		attrs = appendCaller(attrs, caller, status)
 	}
 	if code != "" {
 		attrs = append(attrs, slog.String("code", code))
 	}
 	line.AddAttrs(attrs...)
 	_ = handler.Handle(ctx, line) // there is nowhere to report a log that fails
+}
+
+func appendCaller(attrs []slog.Attr, caller *auth.Caller, status int) []slog.Attr {
+	if caller.Subject != "" {
+		attrs = append(attrs, slog.String("subject", caller.Subject))
+	}
+	if caller.Source.IsForeign() {
+		attrs = append(attrs, slog.String("source", string(caller.Source)))
+	}
+	if status == http.StatusForbidden {
+		attrs = append(attrs, slog.String("roles", strings.Join(caller.Roles.Names(), ",")))
+	}
+	return attrs
 }

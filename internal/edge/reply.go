@@ -6,6 +6,7 @@ import (
 	"math"
 	"net/http"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/iogate/iogate/internal/call"
@@ -67,15 +68,18 @@ func (x *Exchange) refuse(p *problem.Problem) {
 
 func seconds(d time.Duration) string { return strconv.Itoa(int(math.Ceil(d.Seconds()))) }
 
-var (
-	requestIDName = []byte("X-Request-Id")
-	vary          = header.Field{Name: []byte("Vary"), Value: []byte("Authorization, X-API-Key, Origin, Accept-Encoding")}
-)
+var requestIDName = []byte("X-Request-Id")
+
+// varyOf names the headers on which any reply may depend.
+func varyOf(p *call.Pipeline) header.Field {
+	names := append([]string{"Authorization", "X-API-Key", "Origin", "Accept-Encoding"}, p.Auth.Headers()...)
+	return header.Field{Name: []byte("Vary"), Value: []byte(strings.Join(names, ", "))}
+}
 
 // finish adds what every reply carries.
 func (x *Exchange) finish() {
 	out := &x.Reply.Header
-	out.Fields = append(out.Fields, header.Field{Name: requestIDName, Value: x.Client.RequestID}, vary)
+	out.Fields = append(out.Fields, header.Field{Name: requestIDName, Value: x.Client.RequestID}, x.site.vary)
 	if x.Client.Origin != nil && x.group != noOrigins {
 		x.addCORS()
 	}

@@ -9,7 +9,9 @@ import (
 	"github.com/fasthttp/router"
 	"github.com/valyala/fasthttp"
 
+	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/rules"
@@ -73,8 +75,21 @@ func (x *Exchange) PathValue(name string) string {
 // QueryValue returns the first parameter of that name. A broken escape stays in it, so that it cannot pass for none.
 func (x *Exchange) QueryValue(name string) string {
 	var args fasthttp.Args
-	args.Parse(x.query)
+	args.Parse(x.Client.RawQuery())
 	return string(args.Peek(name))
+}
+
+// Identify returns the caller of one of the gateway's own routes.
+func (x *Exchange) Identify() (*auth.Caller, error) {
+	p := x.site.pipeline
+	caller, err := x.Client.Identify(p.Auth)
+	switch {
+	case err != nil || input.IsRead(x.Request.Method):
+		return caller, err
+	case x.site.admin:
+		return caller, x.Client.MayWrite()
+	}
+	return caller, x.Client.MayWrite(p.Rules.Groups()...)
 }
 
 // ReadBody reads and decodes the request's body.

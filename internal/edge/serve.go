@@ -9,6 +9,7 @@ import (
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/compose"
 	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/lib/header"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/internal/shape"
@@ -24,16 +25,17 @@ type Site struct {
 	routes   *Routes
 	admin    bool
 	cors     map[*rules.Group]*cors.Cors
+	vary     header.Field
 }
 
 // NewSite returns the site of the main listener: the calls, and those routes under /-/.
 func NewSite(pipeline *call.Pipeline, routes *Routes) *Site {
-	return &Site{pipeline: pipeline, routes: routes, cors: corsPolicies(pipeline.Rules)}
+	return &Site{pipeline: pipeline, routes: routes, cors: corsPolicies(pipeline.Rules), vary: varyOf(pipeline)}
 }
 
 // NewAdminSite returns a site of those routes alone, which no other site's page may call.
 func NewAdminSite(pipeline *call.Pipeline, routes *Routes) *Site {
-	return &Site{pipeline: pipeline, routes: routes, admin: true}
+	return &Site{pipeline: pipeline, routes: routes, admin: true, vary: varyOf(pipeline)}
 }
 
 // serve decides what the URL is for.
@@ -124,7 +126,7 @@ func (x *Exchange) serveCall() error {
 }
 
 func (x *Exchange) serveSteps(u route.URL) (err error) {
-	if u.Name.Version != 0 || x.query != "" {
+	if u.Name.Version != 0 || x.Client.RawQuery() != "" {
 		return problem.Malformed.New(`the URL of steps takes no version and no query; a step names its own, as in "dept-2/show"`)
 	}
 	x.group = x.groupOfOrigin()

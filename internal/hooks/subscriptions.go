@@ -65,8 +65,9 @@ func (s *Status) add(other Status) {
 // Owner is the caller who manages subscriptions. An admin manages everyone's.
 type Owner struct {
 	*auth.Caller
-	Admin     bool
-	Contested bool // an API key or a user has the same subject
+	Admin      bool
+	Contested  bool // an API key or a user has the same subject
+	SoleIssuer bool // the source is an issuer that has taken the place of auth.jwt
 }
 
 func (o Owner) manages(sub *stored) bool {
@@ -75,10 +76,12 @@ func (o Owner) manages(sub *stored) bool {
 		return o.Admin
 	case sub.Source != "":
 		return sub.Source == o.Source
+	case o.Source.IsForeign() && !o.SoleIssuer:
+		return false // no such source could subscribe while sources were not stored
 	}
 	// It was stored without its source. A token cannot take what may be a key's or a user's, unless it has the same roles.
 	lacks := func(role string) bool { return !slices.Contains(o.Roles.Names(), role) }
-	return o.Source != auth.FromToken || !o.Contested || !slices.ContainsFunc(sub.Roles, lacks)
+	return o.Source == auth.FromAPIKey || o.Source == auth.FromUser || !o.Contested || !slices.ContainsFunc(sub.Roles, lacks)
 }
 
 // Created is a new subscription. Its secret is never shown again.
@@ -97,7 +100,7 @@ func (s *Service) Subscribe(sub Subscription) (Created, error) {
 	defer s.changing.Unlock()
 	all, own := s.directory().byID, 0
 	for _, other := range all {
-		if other.Subject == sub.Subject && (other.Source == sub.Source || other.Source == "") {
+		if other.Subject == sub.Subject && (other.Source == sub.Source || other.Source == "" && !sub.Source.IsForeign()) {
 			own++
 		}
 	}

@@ -39,6 +39,8 @@ func name(caller *auth.Caller, address netip.Addr) string {
 	switch {
 	case caller.Subject != "" && caller.Source == auth.FromToken:
 		return "subject " + caller.Subject // the name that stored counters have
+	case caller.Subject != "" && caller.Source.IsForeign():
+		return "of " + string(caller.Source) + "\n" + caller.Subject // neither has a line break
 	case caller.Subject != "":
 		return string(caller.Source) + " " + caller.Subject
 	}

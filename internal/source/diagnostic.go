@@ -24,10 +24,11 @@ func (p Position) String() string { return fmt.Sprintf("%s:%d:%d", p.File, p.Lin
 // Severity says whether a Diagnostic stops a load.
 type Severity string
 
-// An Error stops a load; a Warning does not.
+// An Error stops a load. A Warning does not, and a Note does not even fail a strict check.
 const (
 	Error   Severity = "error"
 	Warning Severity = "warning"
+	Note    Severity = "note"
 )
 
 // Diagnostic is one finding about a file.
@@ -55,6 +56,11 @@ func (ds *Diagnostics) Errorf(at Position, format string, args ...any) {
 // Warnf adds a warning.
 func (ds *Diagnostics) Warnf(at Position, format string, args ...any) {
 	*ds = append(*ds, Diagnostic{at, Warning, oneLine.Replace(fmt.Sprintf(format, args...))})
+}
+
+// Notef adds a note.
+func (ds *Diagnostics) Notef(at Position, format string, args ...any) {
+	*ds = append(*ds, Diagnostic{at, Note, oneLine.Replace(fmt.Sprintf(format, args...))})
 }
 
 // Unreadable returns the error of a file or directory that could not be read.

@@ -2,6 +2,7 @@ package rig
 
 import (
 	"crypto/ecdsa"
+	"crypto/ed25519"
 	"crypto/elliptic"
 	"crypto/rand"
 	"crypto/sha256"
@@ -12,6 +13,9 @@ import (
 	"encoding/pem"
 	"fmt"
 	"net"
+	"net/http"
+	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -19,6 +23,7 @@ import (
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/auth"
+	"github.com/iogate/iogate/rules"
 )
 
 // Secret signs the tokens that a rig accepts.
@@ -32,7 +37,7 @@ var (
 
 // Token returns the Authorization header of a caller.
 func Token(subject string, roles ...string) string {
-	signed, err := auth.Sign(configs.JWT{Secret: Secret, RolesClaim: "roles"}, subject, roles, time.Now(), time.Hour)
+	signed, err := auth.Sign(configs.JWT{Secret: Secret, RolesClaim: "roles"}, auth.Holder{Subject: subject, Roles: roles}, time.Now(), time.Hour)
 	if err != nil {
 		panic(err)
 	}
@@ -83,4 +88,55 @@ func EverySource(t *testing.T) string {
 func (c Certificate) KeyHash() string {
 	sum := sha256.Sum256(c.Pair.Leaf.RawSubjectPublicKeyInfo)
 	return base64.StdEncoding.EncodeToString(sum[:])
+}
+
+// Issuer signs tokens with a key of its own, which it publishes by OpenID discovery.
+type Issuer struct {
+	*Backend
+	key ed25519.PrivateKey
+}
+
+// NewIssuer starts one. Its name is its URL.
+func NewIssuer(t testing.TB) *Issuer {
+	public, key, err := ed25519.GenerateKey(nil)
+	Must(t, err)
+	i := &Issuer{NewBackend(t), key}
+	i.Handles(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/.well-known/openid-configuration" {
+			fmt.Fprintf(w, `{"issuer":%q,"jwks_uri":"%[1]s/keys"}`, i.URL)
+			return
+		}
+		fmt.Fprintf(w, `{"keys":[{"kty":"OKP","crv":"Ed25519","alg":"Ed25519","kid":"1","x":%q}]}`, base64.RawURLEncoding.EncodeToString(public))
+	})
+	return i
+}
+
+// Sign returns a token of its own for the audience api, with those members of JSON, which replace any of the same name.
+func (i *Issuer) Sign(claims string) string { return i.SignAs("at+jwt", claims) }
+
+// SignAs is Sign with another typ.
+func (i *Issuer) SignAs(typ, claims string) string {
+	encode := base64.RawURLEncoding.EncodeToString
+	signed := encode(fmt.Appendf(nil, `{"alg":"Ed25519","kid":"1","typ":%q}`, typ)) + "." +
+		encode(fmt.Appendf(nil, `{"iss":%q,"aud":"api","exp":%d,%s}`, i.URL, time.Now().Add(time.Hour).Unix(), claims))
+	return signed + "." + encode(ed25519.Sign(i.key, []byte(signed)))
+}
+
+// Bearer returns the Authorization header of a token.
+func Bearer(token string) string { return "Authorization: Bearer " + token }
+
+// Basic returns the Authorization header of a password.
+func Basic(user, password string) string {
+	return "Authorization: Basic " + base64.StdEncoding.EncodeToString([]byte(user+":"+password))
+}
+
+// Knows checks what /-/whoami says of some credentials, as "source subject role role".
+func (r *Rig) Knows(want string, headers ...string) {
+	r.T.Helper()
+	got := Decode[struct {
+		Source, Subject string
+		Roles           []string
+	}](r.T, r.Do("GET /-/whoami", headers...))
+	roles := slices.DeleteFunc(got.Roles, func(role string) bool { return role == rules.Anonymous })
+	Equal(r.T, strings.TrimSpace(strings.Join(append([]string{got.Source, got.Subject}, roles...), " ")), want)
 }

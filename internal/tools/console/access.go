@@ -29,6 +29,8 @@ type action struct {
 	Path        string   `json:"path,omitempty"`
 	Description string   `json:"description,omitempty"`
 	Rows        []row    `json:"rows"`
+
+	OptionalCredentials bool `json:"optionalCredentials,omitempty"`
 }
 
 // row is one role's part of an action. In and Out have an entry for each field of the grid.
@@ -94,7 +96,7 @@ func newGrid(version *rules.Version, roles []string, now time.Time) Grid {
 		grid.Ends, grid.Message = end.Date.Format(time.DateOnly), end.Message
 	}
 	for _, rule := range version.Rule.Actions {
-		a := action{Name: rule.Name.Text, Methods: rule.Methods, Description: rule.Description}
+		a := action{Name: rule.Name.Text, Methods: rule.Methods, Description: rule.Description, OptionalCredentials: rule.OptionalCredentials}
 		if rule.Route != nil {
 			a.Path = rule.Route.Path.String()
 		}

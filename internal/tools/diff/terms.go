@@ -30,6 +30,11 @@ func termChanges(was, is *rules.Action) []Change {
 		undoKind = Breaking
 	}
 	compare(undoKind, "sets off another UNDO:", undoText(old.Undo), undoText(next.Undo))
+	credentialsKind := Breaking
+	if next.OptionalCredentials {
+		credentialsKind = Exposure // what the gateway refused now reaches the backend
+	}
+	compare(credentialsKind, "is held to other CREDENTIALS:", credentialsText(old), credentialsText(next))
 	compare(Note, "reaches another UPSTREAM:", upstreamText(old.Upstream), upstreamText(next.Upstream))
 	compare(Note, "gets other DEFAULTS:", defaultsText(old.Defaults), defaultsText(next.Defaults))
 	compare(Note, "has another UPLOAD limit:", uploadText(old.Upload), uploadText(next.Upload))
@@ -114,6 +119,13 @@ func defaultsText(defaults iostate.Defaults) string {
 	fields := listText(defaults.Request, func(f iostate.DefaultField) string { return f.Path.Escaped() + "=" + string(f.Value) })
 	options := listText(defaults.Options, func(o iostate.DefaultOption) string { return "endpoint." + o.Name.Text + "=" + o.Value.Text })
 	return strings.TrimSpace(fields + " " + options)
+}
+
+func credentialsText(rule *iostate.Action) string {
+	if rule.OptionalCredentials {
+		return "optional"
+	}
+	return "checked"
 }
 
 func uploadText(size int64) string {

@@ -52,6 +52,9 @@ func (e endpoint) operation(method string) *operation {
 	if op.Deprecated = e.action.Version.Deprecation != nil; op.Deprecated {
 		more += "\n\n" + describeVersion(e.action.Version)
 	}
+	if rule.OptionalCredentials {
+		more += "\n\nWrong credentials count as none here."
+	}
 	op.Description = strings.TrimSpace(more)
 	return op
 }

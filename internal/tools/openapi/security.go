@@ -1,6 +1,7 @@
 package openapi
 
 import (
+	"fmt"
 	"maps"
 	"slices"
 
@@ -20,11 +21,33 @@ func securitySchemes(auth configs.Auth) map[string]securityScheme {
 			bearer.Description = "POST /-/authenticate trades user and password for a token."
 		}
 	}
-	// With nothing configured, a token is what the gateway's 401 asks for.
-	if jwt := auth.JWT; jwt.Secret != "" || jwt.PublicKeyFile != "" || jwt.JWKSURL != "" || len(schemes) == 0 {
-		schemes["bearer"] = bearer
+	addBackendSchemes(schemes, auth.Whoami)
+	places := auth.TokenFrom
+	switch takesTokens := auth.JWT.HasKeys() || len(auth.Issuers) > 0; {
+	case !takesTokens && len(schemes) > 0:
+		return schemes
+	case len(places) == 0: // with nothing configured too, since a token is what the gateway's 401 asks for
+		places = []configs.TokenPlace{configs.InHeader}
+	}
+	for i, place := range places {
+		if name, ok := place.Cookie(); ok {
+			schemes[fmt.Sprint("token", i)] = securityScheme{Type: "apiKey", In: "cookie", Name: name, Description: "A token."}
+		} else if name, ok := place.Query(); ok {
+			schemes[fmt.Sprint("token", i)] = securityScheme{Type: "apiKey", In: "query", Name: name, Description: "A token."}
+		} else {
+			schemes["bearer"] = bearer
+		}
 	}
 	return schemes
+}
+
+// addBackendSchemes leaves a session out: the gateway does not know its cookie's name, and a browser sends it unasked.
+func addBackendSchemes(schemes map[string]securityScheme, whoami configs.Whoami) {
+	for i, name := range whoami.HeaderNames() {
+		if name != "Cookie" {
+			schemes[fmt.Sprint("backend", i)] = securityScheme{Type: "apiKey", In: "header", Name: name, Description: "The backend's own credentials: the header's whole value."}
+		}
+	}
 }
 
 func (e endpoint) security() []requirement {

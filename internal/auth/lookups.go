@@ -1,0 +1,204 @@
+package auth
+
+import (
+	"crypto/rand"
+	"crypto/sha256"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/maypok86/otter/v2"
+)
+
+const (
+	maxRightBytes   = 16 << 20 // of the answers that name a caller
+	answerOverhead  = 512      // bytes of one, beside its claims
+	maxWrongAnswers = 1 << 14
+	maxWrongAge     = 10 * time.Second
+	maxLookups      = 256 // under way at once
+)
+
+var errTooManyLookups = &UnavailableError{Reason: "too many credentials are waiting to be checked"}
+
+// question is some credentials to ask about.
+type question struct {
+	id   fingerprint
+	from netip.Addr
+
+	// A password can be guessed, so the throttle holds it back even when it is known to be right.
+	isPassword bool
+	user       string
+	// A session that is unknown today may be signed in tomorrow, so asking again is no new guess.
+	isSession bool
+}
+
+// asker asks. Its caller holds until that time at most, unless it is zero.
+type asker func() (*Caller, time.Time, error)
+
+type answer struct {
+	caller  *Caller
+	err     error
+	expires time.Time
+}
+
+// lookup is a question that is being asked.
+type lookup struct {
+	question
+	charged bool // it counts as a failure, unless it turns out well
+	done    chan struct{}
+	answer  *answer
+}
+
+// lookups asks about each credential as seldom as it can, and throttles failures. It keeps
+// no credential. Wrong answers are kept apart, so that a flood of them pushes no caller out.
+type lookups struct {
+	now          func() time.Time
+	maxAge       time.Duration
+	salt         [16]byte
+	right, wrong *otter.Cache[fingerprint, *answer]
+
+	mu       sync.Mutex
+	failures *throttle
+	running  map[fingerprint]*lookup
+}
+
+func newLookups(now func() time.Time, maxAge time.Duration) *lookups {
+	l := &lookups{
+		now: now, maxAge: maxAge, failures: newThrottle(), running: map[fingerprint]*lookup{},
+		wrong: otter.Must(&otter.Options[fingerprint, *answer]{MaximumSize: maxWrongAnswers}),
+		right: otter.Must(&otter.Options[fingerprint, *answer]{
+			MaximumWeight: maxRightBytes,
+			Weigher:       func(_ fingerprint, a *answer) uint32 { return uint32(answerOverhead + a.caller.Claims.Size()) },
+		}),
+	}
+	_, _ = rand.Read(l.salt[:]) // it never fails
+	return l
+}
+
+func (l *lookups) fingerprint(credentials []byte) (id fingerprint) {
+	hash := sha256.New()
+	hash.Write(l.salt[:])
+	hash.Write(credentials)
+	hash.Sum(id[:0])
+	return id
+}
+
+// find returns the last answer, however old it is, or nil.
+func (l *lookups) find(id fingerprint) *answer {
+	known, ok := l.right.GetIfPresent(id)
+	if !ok {
+		known, _ = l.wrong.GetIfPresent(id)
+	}
+	return known
+}
+
+func (a *answer) holds(now time.Time) bool { return a != nil && now.Before(a.expires) }
+
+func (l *lookups) resolve(q question, ask asker) (*Caller, error) {
+	if known := l.find(q.id); !q.isPassword && known.holds(l.now()) {
+		return known.caller, known.err
+	}
+	q.from = network(q.from)
+	for started := time.Now(); time.Since(started) < fetchTimeout; {
+		known, pending, isOwn := l.admit(q)
+		if known != nil {
+			return known.caller, known.err
+		}
+		if isOwn {
+			l.run(pending, ask)
+		}
+		<-pending.done
+		if pending.id == q.id {
+			return pending.answer.caller, pending.answer.err
+		}
+	}
+	return nil, errTooManyLookups
+}
+
+// admit answers at once, or returns a lookup to wait for: the question's, or one that is ahead of it.
+func (l *lookups) admit(q question) (_ *answer, _ *lookup, isOwn bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	now, known, shared := l.now(), l.find(q.id), l.running[q.id]
+	isGuess := q.isPassword || shared == nil && (known == nil || known.err != nil && !q.isSession && !known.holds(now))
+	if wait := l.failures.wait(q.debtors(l.failures), now); isGuess && wait > 0 {
+		// Lookups count as failed until they are done, so those under way may yet make room.
+		for _, ahead := range l.running {
+			if ahead.from == q.from && ahead.charged {
+				return nil, ahead, false
+			}
+		}
+		return &answer{err: throttled(wait)}, nil, false
+	}
+	switch {
+	case known.holds(now):
+		if isGuess && known.err != nil {
+			l.failures.charge(q.debtors(l.failures), now)
+		}
+		return known, nil, false
+	case shared != nil:
+		return nil, shared, false
+	case len(l.running) >= maxLookups:
+		for _, ahead := range l.running {
+			return nil, ahead, false
+		}
+	}
+	if isGuess {
+		l.failures.charge(q.debtors(l.failures), now)
+	}
+	l.running[q.id] = &lookup{question: q, charged: isGuess, done: make(chan struct{})}
+	return nil, l.running[q.id], true
+}
+
+func (q question) debtors(t *throttle) []debtor {
+	if q.isPassword {
+		return t.ofPassword(q.from, q.user)
+	}
+	return ofNetwork(q.from)
+}
+
+func (l *lookups) run(pending *lookup, ask asker) {
+	got := &answer{err: errTooManyLookups} // what those who wait are told after a panic
+	defer l.finish(pending, got)
+	// The age counts from before the question, when the answer was surely true.
+	asked := l.now()
+	caller, until, err := ask()
+	*got = answer{caller, err, asked.Add(l.maxAge)}
+	if err != nil {
+		got.expires = asked.Add(min(l.maxAge, maxWrongAge))
+	} else if !until.IsZero() && until.Before(got.expires) {
+		got.expires = until
+	}
+}
+
+func (l *lookups) finish(pending *lookup, got *answer) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.keep(pending.id, got)
+	if pending.charged && !IsWrong(got.err) {
+		l.failures.refund(pending.debtors(l.failures))
+	}
+	pending.answer = got
+	delete(l.running, pending.id)
+	close(pending.done)
+}
+
+func (l *lookups) keep(id fingerprint, got *answer) {
+	switch {
+	case got.err == nil:
+		l.right.Set(id, got)
+		l.wrong.Invalidate(id)
+	case IsWrong(got.err):
+		l.wrong.Set(id, got)
+		l.right.Invalidate(id)
+	}
+}
+
+// expire ends an answer now.
+func (l *lookups) expire(id fingerprint) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if known := l.find(id); known != nil {
+		l.keep(id, &answer{caller: known.caller, err: known.err})
+	}
+}
