@@ -4,6 +4,7 @@ import (
 	"crypto/ecdsa"
 	"crypto/ed25519"
 	"crypto/elliptic"
+	"crypto/hmac"
 	"crypto/rand"
 	"crypto/sha256"
 	"crypto/tls"
@@ -139,4 +140,13 @@ func (r *Rig) Knows(want string, headers ...string) {
 	}](r.T, r.Do("GET /-/whoami", headers...))
 	roles := slices.DeleteFunc(got.Roles, func(role string) bool { return role == rules.Anonymous })
 	Equal(r.T, strings.TrimSpace(strings.Join(append([]string{got.Source, got.Subject}, roles...), " ")), want)
+}
+
+// SignWith returns an HS256 token of an hour with those members of JSON.
+func SignWith(secret, claims string) string {
+	encode := base64.RawURLEncoding.EncodeToString
+	signed := encode([]byte(`{"alg":"HS256"}`)) + "." + encode(fmt.Appendf(nil, `{"exp":%d,%s}`, time.Now().Add(time.Hour).Unix(), claims))
+	mac := hmac.New(sha256.New, []byte(secret))
+	mac.Write([]byte(signed))
+	return signed + "." + encode(mac.Sum(nil))
 }
