@@ -33,7 +33,10 @@ func openFirstFormat(t *testing.T, state string, s rig.Setup) (*rig.Rig, *rig.Ba
 		r.Write(".iogate/revision.json", string(revision))
 	}
 	receiver.Handles(func(http.ResponseWriter, *http.Request) {})
-	s.Dir, s.Config = r.Dir, s.Config+rig.EverySource(t)+rig.Allowing("", "http://"+firstReceiver+"/")
+	if !strings.Contains(s.Config, "auth:") {
+		s.Config += rig.EverySource(t)
+	}
+	s.Dir, s.Config = r.Dir, s.Config+rig.Allowing("", "http://"+firstReceiver+"/")
 	s.Options = gateway.Options{Dial: func(ctx context.Context, network, address string) (net.Conn, error) {
 		if address == firstReceiver {
 			address = receiver.Listener.Addr().String()
@@ -63,6 +66,21 @@ func checkFirstHooks(t *testing.T, r *rig.Rig, receiver *rig.Backend, events int
 func TestTheFirstFormatOfANodesWebhooksStillOpens(t *testing.T) {
 	r, receiver := openFirstFormat(t, "hooks-1", rig.Setup{Rules: rig.Hooked})
 	checkFirstHooks(t, r, receiver, 1)
+}
+
+func TestAFirstSubscriptionGoesToNoNewSource(t *testing.T) {
+	a, b, who := rig.NewIssuer(t), rig.NewIssuer(t), rig.NewBackend(t)
+	who.Replies(200, `{"sub":"ci","roles":["ROLE_USER"]}`)
+	issuer := func(i *rig.Issuer) string { return "{audience: api, defaultRoles: ROLE_USER, issuer: " + i.URL + "}," }
+	for sources, want := range map[string]int{
+		"issuers: [" + issuer(a) + "]":                                    1, // it has taken the place of auth.jwt
+		"issuers: [" + issuer(a) + issuer(b) + "]":                        0,
+		"issuers: [" + issuer(a) + "], jwt: {secret: " + rig.Secret + "}": 0,
+	} {
+		r, _ := openFirstFormat(t, "hooks-1", rig.Setup{Rules: rig.Hooked, Config: "auth: {whoami: {url: " + who.URL + "}, " + sources + "}\n"})
+		rig.Equal(t, len(r.Subscriptions(rig.Bearer(a.Sign(`"sub":"ci"`)))), want)
+		rig.Equal(t, len(r.Subscriptions("Authorization: token 1")), 0)
+	}
 }
 
 func TestTheFirstFormatOfAFleetStillOpens(t *testing.T) {

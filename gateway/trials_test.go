@@ -43,8 +43,11 @@ func TestAHostileBackendLeaksNothingAndItsMemoryReturns(t *testing.T) {
 
 func TestAPlantedSecretLeavesByNoRoute(t *testing.T) {
 	rig.OverBoth(t, func(t *testing.T) {
-		receiver := rig.NewBackend(t)
-		r := rig.Start(t, rig.Setup{Rules: rig.OneController, Config: rig.AdminOn + rig.Allowing("", receiver.URL) + "log: {level: debug}"})
+		receiver, whoami := rig.NewBackend(t), rig.NewBackend(t)
+		whoami.Replies(200, `{"sub":"w","roles":["ROLE_USER"],"pin":"SECRET"}`, "X-Pin: SECRET")
+		r := rig.Start(t, rig.Setup{Rules: rig.OneController, Config: rig.AdminOn + rig.Allowing("", receiver.URL) +
+			"log: {level: debug}\nauth: {jwt: {secret: " + rig.Secret + "}, whoami: {url: " + whoami.URL + "}}"})
+		const ofBackend = "Authorization: token 1"
 		// The rows differ only in the secret, whose order is the reverse of theirs.
 		r.Handles(func(w http.ResponseWriter, req *http.Request) {
 			const record = `{"id":1,"ownerId":1,"pin":"SECRET"}`
@@ -83,20 +86,20 @@ func TestAPlantedSecretLeavesByNoRoute(t *testing.T) {
 			rig.Must(t, r.Gateway.Reload())
 			if seed < 3 {
 				r.Do(`POST /-/hooks {"url":"`+receiver.URL+`","controller":"c0","action":"save"}`, rig.Pick(w, rig.User, rig.Admin))
-				r.Do(`POST /-/hooks {"url":"`+receiver.URL+`","controller":"c3","action":"show"}`, rig.User)
+				r.Do(`POST /-/hooks {"url":"`+receiver.URL+`","controller":"c3","action":"show"}`, ofBackend)
 			}
 			for range 30 {
 				field := rig.Pick(w, "pin", "o.pin", "o", "a", "b", "id")
 				line := strings.ReplaceAll(rig.Pick(w,
 					"GET /v1.0/c0/show/1", "GET /v1.0/c0/show?a=N", `POST /v1.0/c0/save {"a":N}`, "GET /v1.0/c0/1?expand=F&projection=F", "GET /v1.0/c0/1?expand=F&prettiness=mid",
-					"GET /v1.0/c2?sortby=F", "GET /v1.0/c2?filter[F][GE]=SECRE", `POST /b1.0/c0/save {"onError":"continue","batch":[{"a":N},{}]}`,
+					"GET /-/"+rig.Pick(w, "whoami", "hooks", "docs/session.json"), "GET /v1.0/c2?sortby=F", "GET /v1.0/c2?filter[F][GE]=SECRE", `POST /b1.0/c0/save {"onError":"continue","batch":[{"a":N},{}]}`,
 					`POST /c1.0/c0/1 {"chain":{"key":"F","combine":true,"order":{"c1/save":"return"}}}`,
 					`POST /c1.0 {"steps":[{"call":"c0/save"},{"call":"c1/save","replacements":[{"movePath":[0,"result","F"],"toPath":["a"]}]}]}`,
 					"GET /v1.0/c3/show/"+rig.Pick(w, "error", "lines", "1?expand=owner"), "PATCH /v1.0/c3/show/"+rig.Pick(w, "error", "cut")+" {}",
 					`PATCH /v1.0/c3/show/patch [{"op":`+rig.Pick(w, `"copy","from":"/pin","path":"/id"`, `"test","path":"/pin","value":1`)+`}]`,
 				), "N}", fmt.Sprint(w.IntN(50), "}"))
 				line = strings.NewReplacer("=F", "="+field, `"F"`, `"`+field+`"`, "[F]", "["+field+"]", "=N", fmt.Sprint("=", w.IntN(50))).Replace(line)
-				got := r.Do(line, rig.Pick(w, rig.User, rig.Admin))
+				got := r.Do(line, rig.Pick(w, rig.User, rig.Admin, ofBackend))
 				if statuses[got.Status]++; strings.Contains(fmt.Sprint(got), "SECRET") || strings.Contains(line, "sortby") && strings.Contains(line, "pin") && got.Status == 200 {
 					t.Fatalf("seed %d: %s\n%v", seed, line, got)
 				}

@@ -23,5 +23,7 @@ func TestRateLimits(t *testing.T) {
 		expect(t, inAction(`"RATELIMIT": {"R": ▶`+text+`}`), "error: ")
 	}
 	expect(t, inAction(`"RESPONSE": {"R": [▶"a.*.*.*.*.*"]}`), `error: "a.*.*.*.*.*" is not a field: it has more than 4 *`)
+	expect(t, inAction(`"credentials": " Optional"`))
+	expect(t, inAction(`"CREDENTIALS": ▶"none"`), `error: CREDENTIALS can only be "optional"`)
 	expect(t, inAction(`"UPDATECACHE": ▶"yes"`), "error: UPDATECACHE must be true or false")
 }

@@ -137,6 +137,11 @@ func (c *compiler) checkRoles(action *iostate.Action, group *Group) {
 	for _, limit := range action.RateLimits {
 		roles = append(roles, limit.Role)
 	}
+	isAnonymous := func(role iostate.Name) bool { return role.Text == Anonymous || role.Text == iostate.PermitAll }
+	open := group.HasRole(Anonymous) && (action.Roles.Default == nil || slices.ContainsFunc(action.Roles.Default, isAnonymous))
+	if action.OptionalCredentials && !open {
+		c.Warnf(action.Name.At, "action %q has optional CREDENTIALS, but %s may not call it", action.Name.Text, Anonymous)
+	}
 	for _, role := range roles {
 		if role.Text != iostate.PermitAll && !group.HasRole(role.Text) {
 			c.Warnf(role.At, "network group %q lacks the role %q, so it counts for nothing here%s",

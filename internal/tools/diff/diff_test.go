@@ -112,6 +112,8 @@ func TestFindings(t *testing.T) {
 		"PAGING added":        {action(`«|"PAGING": {}»`), "breaking [A] gets other PAGING: none -> SIZE 10, MAX 100, FIRST 1, BY gateway"},
 		"PAGING spelt out":    {action(`"PAGING": {«|"SIZE": 10»}`), ""},
 		"an UNDO":             {action(`«|"UNDO": {"ACTION": "show"}»`), "exposure [A] sets off another UNDO: none -> show()"},
+		"CREDENTIALS added":   {action(`«|"CREDENTIALS": "optional"»`), "exposure [A] is held to other CREDENTIALS: checked -> optional"},
+		"CREDENTIALS dropped": {action(`«"CREDENTIALS": "optional"|»`), "breaking [A] is held to other CREDENTIALS: optional -> checked"},
 		"a rate limit":        {ofThree(`"RATELIMIT": {"A": «5|6», "B": 7}`), "note [A] has another RATELIMIT: 5 -> 6"},
 		"a relation":          {file(`"VALUES": {"x": {«"references": "c"|»}},`, "", seesX), "breaking [A] can no longer expand c c/show(x)\nbreaking [A] can no longer expand x c/show(x)"},
 		"a relation not seen": {file(`"VALUES": {"y": {«"references": "c"|»}},`, "", seesX), ""},

@@ -202,3 +202,22 @@ func TestRepliesFitHoweverTheyAreTyped(t *testing.T) {
 		}
 	})
 }
+
+func TestEachWayToSendCredentialsIsAScheme(t *testing.T) {
+	config := configs.Default()
+	config.Auth = configs.Auth{
+		Issuers: []configs.Issuer{{Issuer: "id"}}, TokenFrom: []configs.TokenPlace{configs.InHeader, "cookie:c", "query:q"},
+		Whoami: configs.Whoami{URL: "http://backend.test", Headers: []string{"cookie", "private-token"}},
+	}
+	document, err := validate(t, spelt(t, openapi.Export(config, compile(t, samples), 0, openapi.Reader{Roles: rules.NewRoles("ROLE_USER"), Now: today})))
+	if err != nil {
+		t.Fatal(err)
+	}
+	var got []string
+	for _, scheme := range document.Components.SecuritySchemes {
+		got = append(got, scheme.Value.Scheme+scheme.Value.In+" "+scheme.Value.Name)
+	}
+	if slices.Sort(got); strings.Join(got, ",") != "bearer ,cookie c,header Private-Token,query q" {
+		t.Errorf("got %q", got)
+	}
+}
