@@ -136,7 +136,7 @@ func TestIdentify(t *testing.T) {
 		{name: "wrong key, right token", given: withKey(bearer(token), "kee"), err: errUnknownAPIKey},
 		{name: "right key, wrong token", given: withKey(bearer("x"), "key"), err: errNotJWT},
 		{name: "no token", given: authorization("Bearer"), err: errNotJWT},
-		{name: "broken token", given: bearer(token[:strings.Index(token, ".")] + ".!.!"), err: errMalformedToken},
+		{name: "broken token", given: bearer(strings.Split(token, ".")[0] + ".!.!"), err: errMalformedToken},
 		{name: "no scheme", given: authorization(token), err: errUnknownScheme},
 		{name: "other scheme", given: authorization("Digest a"), err: errUnknownScheme},
 		{name: "wrong password", given: basic("ops", "pass"), err: errWrongPassword},

@@ -48,7 +48,7 @@ func (p *provider) start() {
 
 func (p *provider) post(address, form string) (rig.Reply, *url.URL) {
 	p.t.Helper()
-	response, err := p.client.Post(address, "application/x-www-form-urlencoded", strings.NewReader(form))
+	response, err := p.client.Post(address, "application/x-www-form-urlencoded", strings.NewReader(form)) //nolint:bodyclose // ReadReply closes it
 	rig.Must(p.t, err)
 	return rig.ReadReply(p.t, response), response.Request.URL
 }
@@ -74,7 +74,7 @@ func (p *provider) token(resource string) string {
 // signIn goes through the provider's pages as a user would.
 func (p *provider) signIn(user string) grant {
 	p.t.Helper()
-	response, err := p.client.Get(p.URL + "/auth?client_id=web&response_type=code&scope=openid&redirect_uri=http://127.0.0.1/back")
+	response, err := p.client.Get(p.URL + "/auth?client_id=web&response_type=code&scope=openid&redirect_uri=http://127.0.0.1/back") //nolint:bodyclose // ReadReply closes it
 	rig.Must(p.t, err)
 	rig.ReadReply(p.t, response)
 	_, consent := p.post(response.Request.URL.String(), "prompt=login&password=x&login="+user)
