@@ -54,6 +54,11 @@ func NewReplies(r *Redis, now func() time.Time) *Replies {
 // fetch, once for all who ask meanwhile, and returns nothing. fetch returns
 // what may be cached, or nothing.
 func (c *Replies) Fetch(controller, key string, ttl time.Duration, fetch func() string) (cached string) {
+	return c.FetchWithLife(controller, key, func() (string, time.Duration) { return fetch(), ttl })
+}
+
+// FetchWithLife is Fetch for replies that each say how long they may be kept.
+func (c *Replies) FetchWithLife(controller, key string, fetch func() (string, time.Duration)) (cached string) {
 	found, err := c.store.lookup(controller, key)
 	for pause, start := time.Millisecond, time.Now(); err == nil && !found.claimed && found.entry == fetching && time.Since(start) < claimTime; {
 		time.Sleep(pause)
@@ -63,7 +68,7 @@ func (c *Replies) Fetch(controller, key string, ttl time.Duration, fetch func() 
 	if err == nil && found.entry != fetching && found.entry != pass {
 		return found.entry
 	}
-	switch fresh := fetch(); {
+	switch fresh, ttl := fetch(); {
 	case err != nil:
 	case fresh != "" && len(fresh) <= MaxReply:
 		c.store.put(controller, key, found.generation, fresh, ttl)

@@ -40,6 +40,9 @@ func (v *validator) checkApps() {
 			v.require(len(urls) > 0, at.with("controllers", controller), "needs the URL of a backend")
 			v.checkURLs(at.with("controllers", controller), urls)
 		}
+		v.checkOverrides(at, app)
+		v.checkHeaders(at.with("headers"), app.Headers)
+		v.checkOptions(at.with("options"), app.Options)
 	}
 }
 
@@ -82,10 +85,10 @@ func (v *validator) checkNetworks(key keyPath, networks []netip.Prefix) {
 	}
 }
 
-func (v *validator) checkErrorFields() {
-	for i, field := range v.ErrorFields {
+func (v *validator) checkErrorFields(key keyPath, fields []string) {
+	for i, field := range fields {
 		_, err := filter.ParsePath(field)
-		v.require(err == nil, key("errorFields", i), "%q is not a field: %v", field, err)
+		v.require(err == nil, key.with(i), "%q is not a field: %v", field, err)
 	}
 }
 

@@ -106,7 +106,7 @@ func (v *validator) checkWhoami() {
 		return
 	}
 	u, err := url.Parse(whoami.URL)
-	v.require(err == nil && isHTTP(u) && u.User == nil, at.with("url"), "expected an http or https URL with a host, and no credentials")
+	v.require(err == nil && (isHTTP(u) || isUnix(u)) && u.User == nil, at.with("url"), "expected an http, https or unix URL, with no credentials")
 	for i, name := range whoami.Headers {
 		v.require(httpguts.ValidHeaderFieldName(name), at.with("headers", i), "expected the name of a header, as in [Authorization, Cookie]")
 		v.require(!isAmong(name, notCredentials), at.with("headers", i), "%s cannot say who is calling", name)

@@ -4,7 +4,6 @@ package configs
 import (
 	"log/slog"
 	"net/netip"
-	"net/url"
 	"time"
 
 	"github.com/iogate/iogate/rules"
@@ -49,28 +48,6 @@ type Size int64
 type Rules struct {
 	Dir Path `yaml:"dir"`
 }
-
-// App is one version of the backend application.
-type App struct {
-	Upstream    URLs            `yaml:"upstream"`
-	Controllers map[string]URLs `yaml:"controllers"` // those that another backend serves
-	Rules       Path            `yaml:"rules"`       // instead of the shared rules
-	HealthPath  string          `yaml:"healthPath"`  // probed on each host of Upstream
-	TLS         UpstreamTLS     `yaml:"tls"`
-	Nesting     Nesting         `yaml:"nesting"`
-}
-
-// Nesting is how a backend spells a nested field in a query or a form. If it is empty, the caller's spelling stays.
-type Nesting string
-
-// Brackets is address[city]; Dots is address.city.
-const (
-	Brackets Nesting = "brackets"
-	Dots     Nesting = "dots"
-)
-
-// URLs is the http or https addresses of one backend. Each may carry a base path.
-type URLs []*url.URL
 
 // NetworkGroup is the roles, origins and addresses of the controllers that name it.
 type NetworkGroup struct {
@@ -154,7 +131,7 @@ func Default() *Config {
 		Enforce:             Enforce{Mode: Enforcing, UnknownFields: Reject, Types: true},
 		AlwaysAllow:         []string{"max", "offset", "_"},
 		ErrorFields: []string{
-			"type", "title", "status", "detail", "instance", "code", "message", "error", "errors",
+			"type", "title", "status", "detail", "instance", "code", "message", "error", "errors", "error_description", "errorType",
 			"msgCat", "msgName", "msgType", "msgShortText", "msgLongText",
 		},
 		Limits: Limits{

@@ -25,7 +25,17 @@ apps:                                     # the names are text: 1.0 and 1.10 sta
   "1.0":                                  # answers /v1.0/...
     upstream:                             # one URL, or several to share the calls
       - http://127.0.0.1:9000
-      - http://127.0.0.1:9001
+      - http://127.0.0.1:9001             # or unix:///run/app.sock, or unix:///run/app.sock:/base
+    # mount: [/api/v1]                    # also serves the app there, with no /v1.0; "/" is every other path
+    # hosts: [api.example.com]            # the mount holds only for these, so that two apps can share it
+    keepHost: false                       # default; true gives the backend the caller's Host
+    rewriteLinks: false                   # default; true turns the backend's URLs in JSON into the gateway's
+    # headers: {X-User: "{claim:email}"}  # set on every call, in place of the caller's; an empty one is removed
+    # options: {prettiness: mid}          # default reply options; an action's own win
+    # upstreamTimeout: 2m                 # instead of limits.upstreamTimeout
+    # unknownFields: strip                # instead of enforce.unknownFields
+    # errorFields: [message, url]         # instead of the global errorFields
+    # alwaysAllow: [format]               # instead of the global alwaysAllow
     healthPath: /healthz                  # asked of each upstream every second; optional
     # nesting: brackets                   # sends nested fields as a[b], or with dots as a.b; else as the caller did
     # tls:                                # for the app's https backends
@@ -106,7 +116,7 @@ enforce:
 alwaysAllow: [max, offset, _]             # default; query parameters that every action accepts
 
 # What is kept of a backend's 4xx or 5xx; the default.
-errorFields: [type, title, status, detail, instance, code, message, error, errors,
+errorFields: [type, title, status, detail, instance, code, message, error, errors, error_description, errorType,
   msgCat, msgName, msgType, msgShortText, msgLongText]
 
 etagKey: ${IOGATE_ETAG_KEY:-}             # seals ETags, 32 bytes or more; the JWT secret if empty

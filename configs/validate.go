@@ -25,6 +25,7 @@ func (c *Config) faults() []fault {
 	v := &validator{Config: c}
 	v.checkListen(key("listen"), c.Listen)
 	v.checkApps()
+	v.checkMounts()
 	v.checkAppsHaveUpstreams()
 	v.checkAppsHaveRules()
 	v.checkNetworkGroups()
@@ -36,7 +37,7 @@ func (c *Config) faults() []fault {
 	v.checkWhoami()
 	v.checkTokenPlaces()
 	v.checkSecret(key("etagKey"), c.ETagKey)
-	v.checkErrorFields()
+	v.checkErrorFields(key("errorFields"), c.ErrorFields)
 	v.checkLimits()
 	v.checkRedis()
 	v.checkFleet()

@@ -25,7 +25,7 @@ func (s *Size) UnmarshalText(text []byte) error {
 var errNotHTTP = errors.New("expected an http or https URL with a host, as in http://127.0.0.1:9000")
 
 // ParseUpstream reads the address of a backend: http or https, a host, and
-// perhaps a base path.
+// perhaps a base path. That of a Unix socket is as in unix:///run/app.sock:/base.
 func ParseUpstream(text string) (*url.URL, error) {
 	u, err := url.Parse(text)
 	if err != nil {
@@ -39,7 +39,9 @@ func ParseUpstream(text string) (*url.URL, error) {
 
 func checkUpstream(u *url.URL) error {
 	switch {
-	case !isHTTP(u):
+	case u != nil && u.Scheme == "unix" && !isUnix(u):
+		return errors.New("expected the whole path of a socket, as in unix:///run/app.sock, or unix:///run/app.sock:/api with a base path")
+	case !isHTTP(u) && !isUnix(u):
 		return errNotHTTP
 	case u.User != nil:
 		return errors.New("the URL cannot carry credentials")
@@ -51,6 +53,10 @@ func checkUpstream(u *url.URL) error {
 
 func isHTTP(u *url.URL) bool {
 	return u != nil && (u.Scheme == "http" || u.Scheme == "https") && u.Hostname() != "" && (u.Port() == "" || isPort(u.Port()))
+}
+
+func isUnix(u *url.URL) bool {
+	return u != nil && u.Scheme == "unix" && u.Host == "" && len(u.Path) > 1
 }
 
 func isPort(text string) bool {

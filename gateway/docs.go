@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"net/http"
 	"strconv"
+	"strings"
 
 	"github.com/iogate/iogate/internal/edge"
 	"github.com/iogate/iogate/internal/lib/coding"
@@ -50,7 +51,9 @@ func sendAsset(x *edge.Exchange, asset *console.Asset) {
 	out.Header.Set("Content-Type", asset.ContentType)
 	out.Header.Set("Cache-Control", "no-cache")
 	out.Header.Set("ETag", asset.ETag)
-	switch {
+	switch prefix := x.Client.Prefix; {
+	case prefix != "" && strings.HasPrefix(asset.ContentType, "text/html"):
+		out.Body = bytes.ReplaceAll(asset.Body, []byte(`="/-/`), []byte(`="`+prefix+`/-/`))
 	case bytes.Contains(x.Request.Header.Get("If-None-Match"), []byte(asset.ETag)):
 		out.Status = http.StatusNotModified
 	case coding.AcceptsGzip(x.Client.AcceptEncoding):
@@ -67,7 +70,7 @@ func (s *state) reader(x *edge.Exchange) (openapi.Reader, error) {
 		return openapi.Reader{}, err
 	}
 	reaches := func(group *rules.Group) bool { return x.Client.MayReach(group) == nil }
-	return openapi.Reader{Roles: caller.Roles, Reaches: reaches, Now: s.pipeline.Services.Now()}, nil
+	return openapi.Reader{Roles: caller.Roles, Reaches: reaches, Prefix: x.Client.Prefix, Now: s.pipeline.Services.Now()}, nil
 }
 
 func (s *state) queriedApp(x *edge.Exchange) (*rules.App, error) {

@@ -70,7 +70,7 @@ func (d *documents) get(key string, build func() *openapi.Document) (*document, 
 
 // documentKey names all that a document depends on. A version ends with a day, so the time counts by days.
 func documentKey(snapshot *rules.Snapshot, app *rules.App, version int, reader openapi.Reader) string {
-	parts := []string{app.Name, fmt.Sprint(version), reader.Now.UTC().Format(time.DateOnly)}
+	parts := []string{app.Name, reader.Prefix, fmt.Sprint(version), reader.Now.UTC().Format(time.DateOnly)}
 	for _, group := range snapshot.Groups() {
 		if reader.Reaches(group) {
 			counting := slices.DeleteFunc(reader.Roles.Names(), func(role string) bool { return !group.HasRole(role) })

@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"net/http"
 	"net/netip"
+	"net/url"
 	"slices"
 	"strings"
 
@@ -48,13 +49,16 @@ type Explanation struct {
 	Request  []Grant           `json:"request"`
 	Response []Grant           `json:"response"`
 
-	Credentials string `json:"credentials,omitempty"` // "optional" if the action takes wrong ones for none
+	Credentials string   `json:"credentials,omitempty"` // "optional" if the action takes wrong ones for none
+	Ignored     []string `json:"ignored,omitempty"`     // request fields that are dropped if the caller may not send them
+	Timeout     string   `json:"timeout,omitempty"`     // the action's own
 }
 
 // Grant is one entry of a field list that the caller has.
 type Grant struct {
 	Field    string           `json:"field"`
 	Excluded bool             `json:"excluded,omitempty"`
+	Scalars  bool             `json:"scalars,omitempty"` // it grants only a string, number or boolean
 	Role     string           `json:"role"`
 	At       iostate.Position `json:"at"`
 }
@@ -84,6 +88,10 @@ func Explain(options Options, q Question) (Explanation, error) {
 
 func (g *Gateway) ask(q Question) (Explanation, error) {
 	target := strings.Replace("/"+q.URL, "//", "/", 1)
+	host := q.Header.Get("Host")
+	if u, err := url.Parse(q.URL); err == nil && host == "" {
+		host = u.Host
+	}
 	if strings.Contains(q.URL, "://") {
 		path, query := route.Split(q.URL)
 		target = strings.TrimSuffix(path+"?"+query, "?")
@@ -98,7 +106,8 @@ func (g *Gateway) ask(q Question) (Explanation, error) {
 		return Explanation{}, err
 	}
 	outcome, err := g.state.Load().public.Ask(edge.Question{
-		Method: strings.ToUpper(q.Method), Target: strings.ReplaceAll(target, " ", "%20"), Header: header, Body: q.Body, Caller: caller, Address: q.Address,
+		Method: strings.ToUpper(q.Method), Target: strings.ReplaceAll(target, " ", "%20"), Host: host, Header: header, Body: q.Body,
+		Caller: caller, Address: q.Address,
 	})
 	if err != nil {
 		return Explanation{}, err
@@ -133,6 +142,12 @@ func explain(outcome edge.Outcome, caller *auth.Caller) Explanation {
 	if action.Rule.OptionalCredentials {
 		e.Credentials = "optional"
 	}
+	for _, field := range action.Rule.Ignore {
+		e.Ignored = append(e.Ignored, field.Path.Escaped())
+	}
+	if action.Rule.Timeout != 0 {
+		e.Timeout = action.Rule.Timeout.String()
+	}
 	if callers := action.Rule.Roles.Default; e.Code == problem.VersionDeprecated.Code {
 		e.At = &action.Version.Deprecation.At
 	} else if len(callers) > 0 && (e.Allowed || !view.Permits(rules.Call)) {
@@ -150,7 +165,7 @@ func grantsOf(view *rules.View, granted *rules.Fields, lists []iostate.FieldList
 	for _, list := range lists {
 		for _, field := range list.Fields {
 			if view.Holds(list.Role.Text) && field.Excluded == (granted.At(field.Path) == nil) {
-				grants = append(grants, Grant{Field: field.Path.Escaped(), Excluded: field.Excluded, Role: list.Role.Text, At: field.At})
+				grants = append(grants, Grant{Field: field.Path.Escaped(), Excluded: field.Excluded, Scalars: field.Scalars, Role: list.Role.Text, At: field.At})
 			}
 		}
 	}

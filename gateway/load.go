@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"os"
 	"reflect"
+	"slices"
 	"time"
 
 	"github.com/iogate/iogate/configs"
@@ -35,9 +36,17 @@ type state struct {
 // Check loads as New would and returns every error and warning. Rule files or
 // directories given as paths stand in for the shared rules.
 func Check(options Options, paths ...string) iostate.Diagnostics {
+	return slices.DeleteFunc(CheckWithNotes(options, paths...), func(d iostate.Diagnostic) bool { return d.Severity == source.Note })
+}
+
+// CheckWithNotes is Check with advice too, on what loads and may well be right.
+func CheckWithNotes(options Options, paths ...string) iostate.Diagnostics {
 	g := newGateway(options)
-	_, found := g.build(g.read(paths))
-	return found
+	loaded, found := g.build(g.read(paths))
+	if loaded != nil {
+		found = append(found, loaded.pipeline.Rules.Notes()...)
+	}
+	return found.Sorted()
 }
 
 // Compile returns the configuration and the rules as New would load them, for

@@ -4,27 +4,26 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/tailscale/hujson"
 
-	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/source"
 )
-
-const maxListLength = 10_000
 
 var methods = []string{"GET", "POST", "PUT", "PATCH", "DELETE"}
 
 func (p *parser) action(m member) *Action {
 	action := &Action{Name: p.segment(m.key, "action")}
 	roles := &action.Roles
+	var beside Roles // the lists that stand beside ROLES
 	p.object(m.value, fmt.Sprintf("action %q", m.key.Text), withOldKeys(keys{
 		"METHOD":      func(n node) { action.Methods = p.methods(n) },
 		"DESCRIPTION": func(n node) { action.Description = p.name(n, "DESCRIPTION").Text },
 		"ROLES":       func(n node) { p.roles(n, roles) },
-		"BATCH":       p.roleList("BATCH", &roles.Batch),
-		"CHAIN":       p.roleList("CHAIN", &roles.Chain),
-		"HOOK":        p.roleList("HOOK", &roles.Hook),
+		"BATCH":       p.roleList("BATCH", &beside.Batch),
+		"CHAIN":       p.roleList("CHAIN", &beside.Chain),
+		"HOOK":        p.roleList("HOOK", &beside.Hook),
 		"REQUEST":     func(n node) { action.Request = p.fieldLists(n, "REQUEST") },
 		"RESPONSE":    func(n node) { action.Response = p.fieldLists(n, "RESPONSE") },
 		"REQUIRED":    func(n node) { action.Required = p.required(n) },
@@ -37,7 +36,12 @@ func (p *parser) action(m member) *Action {
 		"PAGING":      func(n node) { action.Paging = p.paging(n) },
 		"UPLOAD":      func(n node) { action.Upload = p.upload(n) },
 		"CREDENTIALS": func(n node) { action.OptionalCredentials = p.credentials(n) },
+		"IGNORE":      func(n node) { action.Ignore = p.fields(n, "IGNORE") },
+		"TIMEOUT":     func(n node) { action.Timeout = p.timeout(n) },
 	}), "METHOD")
+	roles.Batch = p.eitherList(m.value, "BATCH", roles.Batch, beside.Batch)
+	roles.Chain = p.eitherList(m.value, "CHAIN", roles.Chain, beside.Chain)
+	roles.Hook = p.eitherList(m.value, "HOOK", roles.Hook, beside.Hook)
 	p.checkDefaultOptions(action)
 	action.Returns = returnsNote(m.value)
 	return action
@@ -49,6 +53,14 @@ func (p *parser) credentials(n node) (optional bool) {
 		p.Errorf(p.at(n), `CREDENTIALS can only be "optional"; without the key, wrong credentials are refused`)
 	}
 	return optional
+}
+
+func (p *parser) timeout(n node) time.Duration {
+	timeout, err := time.ParseDuration(strings.ReplaceAll(p.name(n, "TIMEOUT").Text, " ", ""))
+	if err != nil || timeout < time.Millisecond || timeout > 24*time.Hour {
+		p.Errorf(p.at(n), `TIMEOUT must be from 1ms to 24h, with its unit, as in "90s" or "5m"`)
+	}
+	return timeout
 }
 
 func (p *parser) methods(n node) []string {
@@ -87,14 +99,26 @@ func (p *parser) roles(n node, roles *Roles) {
 
 func (p *parser) roleList(key string, list *[]Name) func(node) {
 	return func(n node) {
-		if *list != nil {
-			p.Errorf(p.at(n), "%s is given twice for this action", key)
-		}
 		*list = p.names(n, key)
 		for i, role := range *list {
 			(*list)[i] = roleName(role)
 		}
 	}
+}
+
+// eitherList returns the list inside ROLES, or else the one of the same name beside it.
+func (p *parser) eitherList(action node, key string, inside, beside []Name) []Name {
+	if inside == nil {
+		return beside
+	}
+	if beside != nil {
+		for _, m := range p.members(action, key) {
+			if strings.EqualFold(m.key.Text, key) {
+				p.Warnf(m.key.At, "%s is also in ROLES, which wins; this one is ignored", key)
+			}
+		}
+	}
+	return inside
 }
 
 func roleName(role Name) Name {
@@ -118,77 +142,6 @@ func (p *parser) byRole(n node, key string) []member {
 		permitAll = &m.key
 	}
 	return members
-}
-
-func (p *parser) fieldLists(n node, key string) []FieldList {
-	if n.Value.Kind() == '[' {
-		p.Errorf(p.at(n), `%s must give lists by role, as in {"permitAll": […]}`, key)
-		return nil
-	}
-	var lists []FieldList
-	for _, m := range p.byRole(n, key) {
-		list := FieldList{Role: m.key, Fields: p.fields(m.value, key)}
-		list.grants(func(field Field) {
-			p.Errorf(field.At, `"-%s" takes nothing away: this list does not grant it`, field.Path)
-		})
-		lists = append(lists, list)
-	}
-	return lists
-}
-
-func (p *parser) fields(n node, key string) []Field {
-	names := p.names(n, key)
-	if len(names) > maxListLength {
-		p.Errorf(p.at(n), "the list has %d entries; the limit is %d", len(names), maxListLength)
-		return nil
-	}
-	var fields []Field
-	for _, name := range names {
-		text, excluded := strings.CutPrefix(name.Text, "-")
-		if excluded && key != "RESPONSE" {
-			p.Errorf(name.At, "%q: only a RESPONSE list can take a field away", name.Text)
-		} else if path, ok := p.path(Name{strings.TrimSpace(text), name.At}); ok {
-			fields = append(fields, Field{Path: path, Excluded: excluded, At: name.At})
-		}
-	}
-	return fields
-}
-
-func (p *parser) required(n node) []Field {
-	fields := p.fields(n, "REQUIRED")
-	for _, field := range fields {
-		if hasWildcard(field.Path) {
-			p.Errorf(field.At, "REQUIRED takes the names of fields, not *")
-		}
-	}
-	return fields
-}
-
-func hasWildcard(path Path) bool { return path.Wildcards() > 0 }
-
-// Grants returns the fields that the list grants.
-func (l FieldList) Grants() *filter.Tree { return l.grants(func(Field) {}) }
-
-func (l FieldList) grants(useless func(Field)) *filter.Tree {
-	var paths []Path
-	for _, field := range l.Fields {
-		if !field.Excluded {
-			paths = append(paths, field.Path)
-		}
-	}
-	granted := filter.Grant(paths...)
-	left := granted
-	for _, field := range l.Fields {
-		if !field.Excluded {
-			continue
-		}
-		// Judged against the grants alone, so that the order of exclusions does not matter.
-		if granted.Without(field.Path) == granted {
-			useless(field)
-		}
-		left = left.Without(field.Path)
-	}
-	return left
 }
 
 // returnsNote reads "_returns". Like any note, it is never at fault.

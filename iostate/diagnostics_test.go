@@ -102,7 +102,6 @@ func TestErrors(t *testing.T) {
 		{inAction(`"ROLES": {▶"zzzzzz": []}`), `unknown key "zzzzzz" in ROLES; expected one of BATCH, CHAIN, DEFAULT, HOOK`},
 		{inAction(`"ROLES": ▶null`), "ROLES must be a list of strings"},
 		{inAction(`"ROLES": ["A", ▶{}]`), "each entry of ROLES must be a string"},
-		{inAction(`"ROLES": {"BATCH": []}, "BATCH": ▶["A"]`), "BATCH is given twice for this action"},
 		{inAction(`"RESPONSE": ▶["id"]`), "RESPONSE must give lists by role"},
 		{inAction(`"RESPONSE": {"permitAll": [], ▶"PERMITALL": []}`), `duplicate key "PERMITALL"`},
 		{inAction(`"RESPONSE": {"R": [▶"a..b"]}`), `"a..b" is not a field: it has an empty name`},

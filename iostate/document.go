@@ -86,7 +86,9 @@ type Action struct {
 	Returns     string // the note "_returns": "array", "object" or empty. It guides mocks and documents, and decides nothing.
 	Upload      int64  // the most bytes of a streamed body; 0 if bodies are not streamed
 
-	OptionalCredentials bool // wrong ones make the caller anonymous, and go on to the backend
+	OptionalCredentials bool          // wrong ones make the caller anonymous, and go on to the backend
+	Ignore              []Field       // request fields that are dropped, not refused
+	Timeout             time.Duration // of the backend; 0 for the app's
 }
 
 // Roles says who may do what. A nil list is absent; an empty one names nobody.
@@ -104,5 +106,6 @@ type FieldList struct {
 type Field struct {
 	Path     Path
 	Excluded bool
+	Scalars  bool // it grants only a string, number or boolean at the path
 	At       Position
 }

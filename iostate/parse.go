@@ -128,6 +128,12 @@ func (p *parser) version(m member) *Version {
 	return version
 }
 
+// With slashes the month is first, and with dots the day, unless the year is.
+var dateLayouts = []string{
+	"1/2/2006", "2.1.2006", "2006-1-2", "2006/1/2", "2006.1.2", time.RFC3339, "2006-01-02T15:04:05",
+	"2 Jan 2006", "2 January 2006", "2-Jan-2006", "Jan 2 2006", "Jan 2, 2006", "January 2 2006", "January 2, 2006",
+}
+
 func (p *parser) deprecation(n node) *Deprecation {
 	var message string
 	if list, ok := n.Value.(*hujson.Array); ok {
@@ -146,7 +152,7 @@ func (p *parser) deprecation(n node) *Deprecation {
 	if text.Text == "" {
 		return nil
 	}
-	for _, layout := range []string{"1/2/2006", "2006-1-2", time.RFC3339, "2006-01-02T15:04:05"} {
+	for _, layout := range dateLayouts {
 		// A time of day would be cut off silently, so only midnight passes.
 		if date, err := time.Parse(layout, text.Text); err == nil && date.Equal(date.Truncate(24*time.Hour)) {
 			return &Deprecation{Date: date.UTC(), Message: message, At: text.At}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/iogate/iogate/internal/filter"
@@ -14,7 +15,9 @@ import (
 func (t Template) String() string {
 	var text strings.Builder
 	for _, piece := range t {
-		if piece.Field != nil {
+		if piece.Rest {
+			piece.Text = "{" + piece.Field.String() + restMark + "}"
+		} else if piece.Field != nil {
 			piece.Text = "{" + piece.Field.String() + "}"
 		}
 		text.WriteString(piece.Text)
@@ -33,6 +36,28 @@ func (t Template) Fields() []Path {
 	return fields
 }
 
+// Pattern spells the template with {} for each field, or {...}, so that two which take the same paths are equal.
+func (t Template) Pattern() string {
+	var pattern strings.Builder
+	for _, piece := range t {
+		switch {
+		case piece.Rest:
+			pattern.WriteString("{" + restMark + "}")
+		case piece.Field != nil:
+			pattern.WriteString("{}")
+		default:
+			pattern.WriteString(Canonical(piece.Text))
+		}
+	}
+	return pattern.String()
+}
+
+// HasRest reports whether a field takes the rest of the path.
+func (t Template) HasRest() bool { return slices.ContainsFunc(t, func(p Piece) bool { return p.Rest }) }
+
+// TakesAll reports whether the template is "/{name...}", which fits every path.
+func (t Template) TakesAll() bool { return len(t) == 2 && t[0].Text == "/" && t[1].Rest }
+
 // Canonical escapes a path the one way that Match compares.
 func Canonical(path string) string {
 	segments := strings.Split(path, "/")
@@ -45,7 +70,7 @@ func Canonical(path string) string {
 }
 
 // Match returns the decoded values, one for each of Fields, that fill the
-// template to give a Canonical path. No value spans a slash.
+// template to give a Canonical path. No value spans a slash, but that of a Rest, which stays escaped and may be empty.
 func (t Template) Match(path string) (values []string, ok bool) {
 	for i, piece := range t {
 		if piece.Field == nil {
@@ -53,6 +78,9 @@ func (t Template) Match(path string) (values []string, ok bool) {
 				return nil, false
 			}
 			continue
+		}
+		if piece.Rest {
+			return append(values, path), true
 		}
 		raw, _, _ := strings.Cut(path, "/")
 		if i+1 < len(t) {
@@ -70,12 +98,19 @@ func (t Template) Match(path string) (values []string, ok bool) {
 }
 
 // Fill returns the path with each field's value escaped in its place, if there is a value for each.
+// That of a Rest must be escaped already.
 func (t Template) Fill(values map[string]string) (string, bool) {
 	var path strings.Builder
 	for _, piece := range t {
 		if piece.Field != nil {
-			if piece.Text = url.PathEscape(values[piece.Field.String()]); piece.Text == "" {
+			value, given := values[piece.Field.String()]
+			switch {
+			case !given || value == "" && !piece.Rest:
 				return "", false
+			case piece.Rest:
+				piece.Text = value
+			default:
+				piece.Text = url.PathEscape(value)
 			}
 		}
 		path.WriteString(piece.Text)
@@ -98,11 +133,15 @@ func parseTemplate(text string) (Template, error) {
 			template = append(template, Piece{Text: escapeLiteral(literal)})
 		}
 		if opened {
-			field, err := filter.ParsePath(strings.TrimSpace(name))
+			bare, isRest := strings.CutSuffix(strings.TrimSpace(name), restMark)
+			field, err := filter.ParsePath(bare)
 			if err != nil || hasWildcard(field) {
 				return nil, fmt.Errorf("{%s} does not name a field", name)
 			}
-			template = append(template, Piece{Field: field})
+			if isRest && (!strings.HasSuffix(literal, "/") || after != "" && after != "/") {
+				return nil, fmt.Errorf("{%s} takes the rest of the path, so it must be the whole of the last segment", name)
+			}
+			template = append(template, Piece{Field: field, Rest: isRest})
 		}
 		text = after
 	}
@@ -121,4 +160,7 @@ type Template []Piece
 type Piece struct {
 	Text  string
 	Field Path
+	Rest  bool // the field takes the rest of a path, slashes included
 }
+
+const restMark = "..."

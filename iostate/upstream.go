@@ -2,6 +2,7 @@ package iostate
 
 import (
 	"cmp"
+	"errors"
 	"strings"
 )
 
@@ -28,6 +29,9 @@ func (p *parser) upstream(n node) *Upstream {
 	var pathErr, queryErr error
 	upstream.Path, pathErr = parseTemplate(path)
 	upstream.Query, queryErr = parseTemplate(query)
+	if upstream.Query.HasRest() {
+		queryErr = errors.New("only the path can end in {name...}")
+	}
 	if err := cmp.Or(pathErr, queryErr); err != nil {
 		p.Errorf(name.At, "UPSTREAM %q: %v", name.Text, err)
 		return nil

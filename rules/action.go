@@ -23,6 +23,7 @@ type Action struct {
 	Version *Version
 	Name    string
 	Rule    *iostate.Action // as the file has it
+	Ignored *Fields         // the fields of IGNORE
 
 	request, response []grant
 	views             sync.Map // of Roles to *View
@@ -35,7 +36,10 @@ type grant struct {
 }
 
 func newAction(version *Version, rule *iostate.Action) *Action {
-	return &Action{Version: version, Name: rule.Name.Text, Rule: rule, request: grants(rule.Request), response: grants(rule.Response)}
+	return &Action{
+		Version: version, Name: rule.Name.Text, Rule: rule, Ignored: iostate.FieldList{Fields: rule.Ignore}.Grants(),
+		request: grants(rule.Request), response: grants(rule.Response),
+	}
 }
 
 func grants(lists []iostate.FieldList) []grant {

@@ -9,17 +9,7 @@ import (
 )
 
 // Pattern returns the action's PATH with each parameter as {}, so that two which take the same URLs are equal.
-func (a *Action) Pattern() string {
-	var pattern strings.Builder
-	for _, piece := range a.Rule.Route.Path {
-		if piece.Field != nil {
-			pattern.WriteString("{}")
-		} else {
-			pattern.WriteString(iostate.Canonical(piece.Text))
-		}
-	}
-	return pattern.String()
-}
+func (a *Action) Pattern() string { return a.Rule.Route.Path.Pattern() }
 
 // Routed returns the actions with a PATH that a URL naming that version (0 for none) can reach.
 func (a *App) Routed(version int) []*Action { return routed(a.controllers, version) }

@@ -14,6 +14,7 @@ import (
 
 	"github.com/valyala/fasthttp"
 
+	"github.com/iogate/iogate/internal/lib/address"
 	"github.com/iogate/iogate/internal/lib/socket"
 )
 
@@ -55,14 +56,6 @@ type conn struct {
 	discard  func()
 }
 
-func address(u *url.URL) string {
-	defaultPort := "80"
-	if u.Scheme == "https" {
-		defaultPort = "443"
-	}
-	return net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), defaultPort))
-}
-
 func (p *Pools) newHost(u *url.URL, settings Settings) *host {
 	dial := p.Dial
 	if dial == nil {
@@ -70,7 +63,8 @@ func (p *Pools) newHost(u *url.URL, settings Settings) *host {
 	}
 	secureConfig := cmp.Or(settings.TLS.Clone(), &tls.Config{MinVersion: tls.VersionTLS12})
 	secureConfig.ServerName = cmp.Or(secureConfig.ServerName, u.Hostname())
-	h := &host{name: u.Host, address: address(u), healthPath: settings.HealthPath, changed: p.HealthChanged}
+	at := address.Of(u)
+	h := &host{name: at.Host, address: at.Dial, healthPath: settings.HealthPath, changed: p.HealthChanged}
 	h.client = &fasthttp.HostClient{
 		Addr:                h.address,
 		MaxConns:            math.MaxInt32,
@@ -79,7 +73,7 @@ func (p *Pools) newHost(u *url.URL, settings Settings) *host {
 		DialTimeout: func(_ string, timeout time.Duration) (net.Conn, error) {
 			ctx, cancel := context.WithTimeout(context.Background(), min(timeout, dialTimeout))
 			defer cancel()
-			dialled, err := dial(ctx, "tcp", h.address)
+			dialled, err := dial(ctx, at.Network, at.Dial)
 			if err != nil {
 				return nil, err
 			}

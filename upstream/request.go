@@ -1,6 +1,7 @@
 package upstream
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"net"
@@ -19,6 +20,7 @@ type Request struct {
 	Header  Header
 	Body    []byte
 	Timeout time.Duration
+	Host    string // in place of the backend's own name, unless it is empty
 
 	// MaxBuffered refuses to hold a large reply while the process would hold more bytes than this; 0 never does.
 	MaxBuffered int64
@@ -71,7 +73,7 @@ func (r *Request) write(c *conn, base string, out io.Writer) error {
 	defer loan.Release()
 	head := append(append(loan.B, r.Method...), ' ')
 	head = append(append(append(head, base...), r.Target...), " HTTP/1.1\r\n"...)
-	head = append(AddHeader(head, "Host", c.host.name), r.Header...)
+	head = append(AddHeader(head, "Host", cmp.Or(r.Host, c.host.name)), r.Header...)
 	if r.endsConnection() {
 		head = AddHeader(head, "Connection", "close")
 	}

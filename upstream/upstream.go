@@ -13,6 +13,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/iogate/iogate/internal/lib/address"
 )
 
 // ErrTimeout is a backend that did not answer in time. It may have acted.
@@ -39,7 +41,7 @@ type Settings struct {
 	HealthPath string // must answer below 400
 }
 
-// Backend returns the backend that those http or https URLs serve.
+// Backend returns the backend that those http, https or unix URLs serve.
 func (p *Pools) Backend(urls []*url.URL, settings Settings) *Backend {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -48,11 +50,12 @@ func (p *Pools) Backend(urls []*url.URL, settings Settings) *Backend {
 	}
 	backend := &Backend{}
 	for _, u := range urls {
-		key := strings.Join([]string{u.Scheme, u.Host, settings.TLSID, settings.HealthPath}, " ")
+		at := address.Of(u)
+		key := strings.Join([]string{u.Scheme, at.Host, at.Dial, settings.TLSID, settings.HealthPath}, " ")
 		if p.hosts[key] == nil {
 			p.hosts[key] = p.newHost(u, settings)
 		}
-		backend.members = append(backend.members, member{p.hosts[key], strings.TrimRight(u.EscapedPath(), "/")})
+		backend.members = append(backend.members, member{p.hosts[key], at.Base})
 	}
 	return backend
 }
@@ -162,7 +165,7 @@ func (b *Backend) Relative(location string) (string, bool) {
 		return "", false
 	}
 	for _, m := range b.members {
-		if u.Host != "" && !strings.EqualFold(address(u), m.address) && !strings.EqualFold(u.Host, m.name) {
+		if u.Host != "" && !strings.EqualFold(address.Of(u).Dial, m.address) && !strings.EqualFold(u.Host, m.name) {
 			continue
 		}
 		path := u.EscapedPath()

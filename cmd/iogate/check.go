@@ -30,7 +30,7 @@ func checkCommand() *cobra.Command {
 					return err
 				}
 			}
-			found := gateway.Check(options, paths...)
+			found := gateway.CheckWithNotes(options, paths...)
 			if asJSON {
 				err = printJSON(cmd.OutOrStdout(), append(iostate.Diagnostics{}, found...))
 			} else {

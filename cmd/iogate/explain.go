@@ -104,6 +104,12 @@ func printExplanation(out io.Writer, e gateway.Explanation) error {
 	if e.Upstream != "" {
 		fmt.Fprintf(table, "Backend\t%s\n", e.Upstream)
 	}
+	if e.Timeout != "" {
+		fmt.Fprintf(table, "Timeout\t%s\n", e.Timeout)
+	}
+	if e.Ignored != nil {
+		fmt.Fprintf(table, "Ignores\t%s, unless granted\n", strings.Join(e.Ignored, ", "))
+	}
 	printGrants(table, "May send", e.Request)
 	printGrants(table, "Sees", e.Response)
 	return table.Flush()
@@ -116,6 +122,9 @@ func printGrants(table io.Writer, title string, grants []gateway.Grant) {
 	for _, grant := range grants {
 		if grant.Excluded {
 			grant.Field = "not " + grant.Field
+		}
+		if grant.Scalars {
+			grant.Field += " (as a scalar)"
 		}
 		fmt.Fprintf(table, "  %s\t%s\t%s\n", grant.Field, grant.Role, grant.At)
 	}

@@ -1,8 +1,11 @@
 package auth
 
 import (
+	"context"
 	"errors"
+	"net"
 	"net/http"
+	"net/url"
 	"reflect"
 	"slices"
 	"strings"
@@ -12,12 +15,14 @@ import (
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/claims"
+	"github.com/iogate/iogate/internal/lib/address"
 )
 
 // whoami asks the backend who holds its own credentials. With no headers, it is off.
 type whoami struct {
 	mapping
 	cfg     configs.Whoami
+	url     string
 	headers []string
 	client  *http.Client
 
@@ -26,17 +31,33 @@ type whoami struct {
 }
 
 func newWhoami(cfg configs.Whoami, previous *whoami, options Options) *whoami {
-	w := &whoami{mapping: newMapping(FromBackend, cfg.ClaimMapping), cfg: cfg, headers: cfg.HeaderNames()}
+	w := &whoami{mapping: newMapping(FromBackend, cfg.ClaimMapping), cfg: cfg, url: cfg.URL, headers: cfg.HeaderNames()}
 	if w.headers == nil {
 		return w
 	}
-	w.client = newLookupClient(&http.Transport{DialContext: options.Dial, TLSClientConfig: options.TLS})
+	transport := &http.Transport{DialContext: options.Dial, TLSClientConfig: options.TLS}
+	if u, err := url.Parse(cfg.URL); err == nil && u.Scheme == "unix" {
+		at := address.Of(u)
+		_, w.url, _ = strings.Cut(u.RequestURI(), ":/")
+		w.url = "http://" + at.Host + "/" + w.url
+		transport.DialContext = dialSocket(at, options.Dial)
+	}
+	w.client = newLookupClient(transport)
 	if reflect.DeepEqual(previous.cfg, cfg) {
 		w.sessions, w.others = previous.sessions, previous.others
 	} else {
 		w.sessions, w.others = newLookups(options.Now, cfg.CacheFor), newLookups(options.Now, cfg.CacheFor)
 	}
 	return w
+}
+
+type dialer = func(ctx context.Context, network, address string) (net.Conn, error)
+
+func dialSocket(at address.Backend, dial dialer) dialer {
+	if dial == nil {
+		dial = new(net.Dialer).DialContext
+	}
+	return func(ctx context.Context, _, _ string) (net.Conn, error) { return dial(ctx, at.Network, at.Dial) }
 }
 
 func (w *whoami) takes(header string) bool { return slices.Contains(w.headers, header) }
@@ -90,7 +111,7 @@ func (w *whoami) identify(c *Credentials, unknownKey bool) (Identity, error) {
 
 func (w *whoami) ask(lines string) (*Caller, error) {
 	unavailable := func(cause error) error { return &UnavailableError{"the backend cannot be asked who is calling", cause} }
-	request, err := http.NewRequest(http.MethodGet, w.cfg.URL, nil)
+	request, err := http.NewRequest(http.MethodGet, w.url, nil)
 	if err != nil {
 		return nil, unavailable(withoutURL(err))
 	}

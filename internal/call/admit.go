@@ -16,6 +16,7 @@ var verbs = [...]string{rules.Call: "call", rules.Batch: "batch", rules.Chain: "
 // Admitted is a call that its caller may make at all.
 type Admitted struct {
 	pipeline *Pipeline
+	app      *App
 	request  Request
 	policy   policy.Policy
 	audited  bool // the policy has no lists, and what they would do is counted
@@ -23,6 +24,9 @@ type Admitted struct {
 
 // Pipeline returns the pipeline that admitted the call.
 func (a Admitted) Pipeline() *Pipeline { return a.pipeline }
+
+// App returns the settings of the call's app.
+func (a Admitted) App() *App { return a.app }
 
 // Request returns what was admitted.
 func (a Admitted) Request() Request { return a.request }
@@ -58,7 +62,7 @@ func (p *Pipeline) Admit(request Request) (Admitted, error) {
 	if p.auditing {
 		bound = bound.Unlisted()
 	}
-	return Admitted{pipeline: p, request: request, policy: bound, audited: p.auditing}, nil
+	return Admitted{pipeline: p, app: p.apps[request.Target.App.Name], request: request, policy: bound, audited: p.auditing}, nil
 }
 
 // AdmitSteps refuses a client who could make no step at all, before the body that names the steps is read.

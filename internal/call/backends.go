@@ -18,32 +18,22 @@ import (
 	"github.com/iogate/iogate/upstream"
 )
 
-// backends is those of one app.
-type backends struct {
-	main         *upstream.Backend
-	byController map[string]*upstream.Backend
-	nesting      configs.Nesting
-}
-
-func (s *Services) connect(apps map[string]configs.App) (map[string]backends, error) {
-	byApp := map[string]backends{}
-	for name, app := range apps {
-		if s.Mock {
-			app = configs.App{Upstream: configs.URLs{{Scheme: "http", Host: "mock"}}, Nesting: app.Nesting}
-		}
-		settings, err := tlsSettings(app.TLS)
-		if err != nil {
-			return nil, fmt.Errorf("apps.%s.tls: %w", name, err)
-		}
-		own := backends{byController: map[string]*upstream.Backend{}, nesting: app.Nesting}
-		for controller, urls := range app.Controllers {
-			own.byController[controller] = s.pools.Backend(urls, settings)
-		}
-		settings.HealthPath = app.HealthPath
-		own.main = s.pools.Backend(app.Upstream, settings)
-		byApp[name] = own
+func (s *Services) connect(app *App) error {
+	settings := app.App
+	if s.Mock {
+		settings = configs.App{Upstream: configs.URLs{{Scheme: "http", Host: "mock"}}}
 	}
-	return byApp, nil
+	reach, err := tlsSettings(settings.TLS)
+	if err != nil {
+		return err
+	}
+	app.byController = map[string]*upstream.Backend{}
+	for controller, urls := range settings.Controllers {
+		app.byController[controller] = s.pools.Backend(urls, reach)
+	}
+	reach.HealthPath = settings.HealthPath
+	app.main = s.pools.Backend(settings.Upstream, reach)
+	return nil
 }
 
 // TLSFor returns the TLS settings of the first app that has a backend on the host of a URL, or nil.
@@ -94,13 +84,11 @@ func tlsSettings(config configs.UpstreamTLS) (upstream.Settings, error) {
 }
 
 func (a *Admitted) backend() *upstream.Backend {
-	target := a.request.Target
-	app := a.pipeline.backends[target.App.Name]
-	return cmp.Or(app.byController[target.Controller().Name], app.main)
+	return cmp.Or(a.app.byController[a.request.Target.Controller().Name], a.app.main)
 }
 
 func (s *Services) allBackends() (all []*upstream.Backend) {
-	for _, app := range s.Current().backends {
+	for _, app := range s.Current().apps {
 		all = slices.AppendSeq(append(all, app.main), maps.Values(app.byController))
 	}
 	return all

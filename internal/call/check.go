@@ -25,6 +25,8 @@ type Input struct {
 
 	// Reshaped says that the caller gets another body than the backend sends, so that even "*" must be JSON.
 	Reshaped bool
+	// ReshapedIfJSON is Reshaped for options that the caller did not ask for. Any other body passes as it would.
+	ReshapedIfJSON bool
 	// Strict says that the gateway chose the fields, so that one which is not granted is refused and never stripped.
 	Strict bool
 }
@@ -120,11 +122,14 @@ func (o *outgoing) rules(strict bool) input.Rules {
 		Defaults:      rule.Defaults.Request,
 		Method:        a.request.Method,
 		BackendMethod: o.request.Method,
-		AlwaysAllow:   config.AlwaysAllow,
-		Nesting:       p.backends[target.App.Name].nesting,
-		Strip:         config.Enforce.UnknownFields == configs.Strip && !strict,
+		AlwaysAllow:   a.app.AlwaysAllow,
+		Nesting:       a.app.Nesting,
+		Strip:         a.app.UnknownFields == configs.Strip && !strict,
 		Depth:         config.Limits.Depth,
 		MaxBody:       int(config.Limits.RequestBody),
+	}
+	if !strict {
+		against.Ignored = target.Action.Ignored
 	}
 	if upload := int(rule.Upload); upload > 0 {
 		against.MaxBody = min(upload, max(against.MaxBody, maxHeldUpload))
@@ -144,7 +149,7 @@ func (o *outgoing) rules(strict bool) input.Rules {
 func (p *Pipeline) namesOf(target route.Target) *input.Names {
 	version := target.Action.Version
 	names := p.versionNames.Get(version, func() *input.NameTree { return input.VersionNames(version) })
-	return input.NewNames(target.Action.Rule, names, p.backends[target.App.Name].nesting)
+	return input.NewNames(target.Action.Rule, names, p.apps[target.App.Name].Nesting)
 }
 
 // withFields returns the request of an inner call, with its fields where its method takes them.

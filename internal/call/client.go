@@ -1,7 +1,6 @@
 package call
 
 import (
-	"bytes"
 	"encoding/binary"
 	"encoding/hex"
 	"math/rand/v2"
@@ -26,7 +25,9 @@ type Client struct {
 	auth.Identity // its Caller is nil until Identify
 
 	Address   netip.Addr
-	Path      string // as it was sent, for links
+	Path      string       // as it was sent, for links
+	Prefix    string       // what a trusted proxy took off that path
+	Mount     *route.Mount // under which the path lies, or nil
 	RequestID []byte
 	Quota     *limit.Quota // the tightest rate limit that its calls have met
 
@@ -50,6 +51,7 @@ type Client struct {
 	conditions   []field         // for a plain call only
 	fields       []field
 	forwardedFor []byte
+	accept       []byte // all its lines
 	ownID        [32]byte
 
 	rawQuery string // without a token
@@ -79,7 +81,8 @@ func (c *Client) Read(head *Head, config *configs.Config) {
 	*c = Client{
 		Address: head.Peer, scheme: httpScheme, host: head.Host, Path: head.Path,
 		rawQuery: auth.WithoutTokens(head.Query, tokenPlaces), credentials: auth.Credentials{Header: head.Fields, Query: head.Query},
-		passed: c.passed[:0], conditions: c.conditions[:0], fields: c.fields[:0], forwardedFor: c.forwardedFor[:0], query: c.query[:0], calls: c.calls,
+		passed: c.passed[:0], conditions: c.conditions[:0], fields: c.fields[:0], forwardedFor: c.forwardedFor[:0],
+		accept: c.accept[:0], query: c.query[:0], calls: c.calls,
 	}
 	if head.TLS {
 		c.scheme = httpsScheme
@@ -114,6 +117,9 @@ func (c *Client) Read(head *Head, config *configs.Config) {
 	c.passed = upstream.AddHeader(c.passed, "X-Forwarded-For", c.forwardedFor)
 	c.passed = upstream.AddHeader(c.passed, "X-Forwarded-Proto", c.scheme)
 	c.passed = upstream.AddHeader(c.passed, "X-Forwarded-Host", c.host)
+	if c.Prefix != "" {
+		c.passed = upstream.AddHeader(c.passed, "X-Forwarded-Prefix", c.Prefix)
+	}
 	c.passed = upstream.AddHeader(c.passed, "X-Request-Id", c.RequestID)
 }
 
@@ -197,49 +203,19 @@ func (c *Client) take(f field, viaProxy bool) (passes bool) {
 		}
 	case ifMatch, ifNoneMatch, ifModifiedSince, ifUnmodifiedSince, ranges:
 		c.conditions = append(c.conditions, f)
-	case forwardedFor, forwardedProto, forwardedHost:
+	case accept:
+		if len(c.accept) > 0 {
+			c.accept = append(c.accept, ", "...)
+		}
+		c.accept = append(c.accept, f.Value...)
+	case forwardedFor, forwardedProto, forwardedHost, forwardedPrefix:
 		if viaProxy {
 			c.takeForwarded(f)
 		}
+	case forwardedOther:
+		return viaProxy
 	}
 	return f.use.passes() || f.use == perCall
-}
-
-func (c *Client) takeForwarded(f field) {
-	first, _, _ := bytes.Cut(f.Value, []byte(","))
-	first = bytes.TrimSpace(first)
-	switch {
-	case len(first) == 0:
-	case f.use == forwardedFor:
-		c.forwardedFor = append(append(c.forwardedFor, f.Value...), ", "...)
-	case f.use == forwardedHost:
-		c.host = first
-	case bytes.EqualFold(first, httpsScheme):
-		c.scheme = httpsScheme
-	}
-}
-
-func contains(networks []netip.Prefix, address netip.Addr) bool {
-	return slices.ContainsFunc(networks, func(n netip.Prefix) bool { return n.Contains(address) })
-}
-
-// forwardedClient walks X-Forwarded-For back to the first address that is not
-// a trusted proxy. What stands before that one is the caller's own word.
-func forwardedClient(chain []byte, trusted []netip.Prefix, peer netip.Addr) netip.Addr {
-	hops := strings.FieldsFunc(string(chain), func(r rune) bool { return r == ',' || r == ' ' })
-	for _, hop := range slices.Backward(hops) {
-		address, err := netip.ParseAddr(hop)
-		if err != nil {
-			// The zero address of an unreadable hop lies in no network.
-			withPort, _ := netip.ParseAddrPort(hop)
-			address = withPort.Addr()
-		}
-		peer = address.Unmap().WithZone("")
-		if !contains(trusted, peer) {
-			break
-		}
-	}
-	return peer
 }
 
 func isPlainID(id []byte) bool {

@@ -31,6 +31,7 @@ const (
 	origin
 	referer
 	fetchSite
+	accept
 	acceptEncoding
 	requestID
 	ifMatch
@@ -41,11 +42,17 @@ const (
 	forwardedFor
 	forwardedProto
 	forwardedHost
+	forwardedPrefix
+	forwardedOther // passes if a trusted proxy sent it
 
 	// Of replies.
-	ofWholeBody // true only of the body as the backend sent it
+	ofWholeBody  // true only of the body as the backend sent it
+	contentRange // passes unless it counts bytes
 	etag
 	location
+	link
+	setCookie
+	exposed
 	cacheControl
 )
 
@@ -77,7 +84,7 @@ func newHeaderTable(names map[use]string) *headerTable {
 		}
 	}
 	usual := map[string]use{}
-	for _, name := range slices.AppendSeq(strings.Fields("accept accept-language user-agent server vary last-modified"), maps.Keys(t.named)) {
+	for _, name := range slices.AppendSeq(strings.Fields("accept-language user-agent server vary last-modified"), maps.Keys(t.named)) {
 		usual[http.CanonicalHeaderKey(name)], _ = t.useOf([]byte(name))
 	}
 	t.usual = usual
@@ -89,7 +96,8 @@ const digests = "digest content-digest repr-digest content-md5"
 var requestHeaders = newHeaderTable(map[use]string{
 	drop: "host expect http2-settings x-iogate-* " + digests +
 		// Overrides of the method or the URL, and claims about the caller that a backend may believe.
-		" x-http-method x-http-method-override x-method-override x-original-* x-rewrite-url x-forwarded x-forwarded-*" +
+		" x-http-method x-http-method-override x-method-override x-original-* x-rewrite-url x-forwarded" +
+		" x-forwarded-uri x-forwarded-url x-forwarded-path x-forwarded-method" +
 		" forwarded x-real-ip proxy x-middleware-subrequest",
 	authorization: "authorization", apiKey: "x-api-key", origin: "origin", acceptEncoding: "accept-encoding", requestID: "x-request-id",
 	ifMatch: "if-match", ifNoneMatch: "if-none-match", ifModifiedSince: "if-modified-since", ifUnmodifiedSince: "if-unmodified-since",
@@ -97,14 +105,16 @@ var requestHeaders = newHeaderTable(map[use]string{
 	perCall:      "tracestate baggage b3 x-b3-* x-amzn-trace-id x-cloud-trace-context sentry-trace x-correlation-id",
 	ranges:       "range if-range request-range if", // WebDAV's If holds tags too
 	forwardedFor: "x-forwarded-for", forwardedProto: "x-forwarded-proto", forwardedHost: "x-forwarded-host",
+	forwardedPrefix: "x-forwarded-prefix", forwardedOther: "x-forwarded-*", accept: "accept",
 })
 
 var replyHeaders = newHeaderTable(map[use]string{
 	drop: "date alt-svc x-request-id access-control-*" +
 		// Orders to a cache or a server in front, which would share or replace the reply.
 		" surrogate-control cdn-cache-control cloudflare-cdn-cache-control edge-control x-accel-expires x-accel-redirect x-sendfile",
-	ofWholeBody: "accept-ranges content-range x-amz-checksum-* x-goog-hash " + digests,
-	etag:        "etag", location: "location content-location", cacheControl: "cache-control",
+	ofWholeBody:  "accept-ranges x-amz-checksum-* x-goog-hash " + digests,
+	contentRange: "content-range", link: "link", setCookie: "set-cookie", exposed: "access-control-expose-headers",
+	etag: "etag", location: "location content-location", cacheControl: "cache-control",
 })
 
 // folded maps a byte of a name to how a backend may read it: CGI and its heirs
@@ -119,6 +129,19 @@ var folded = func() (table [256]byte) {
 	}
 	return table
 }()
+
+// readAlike reports whether a backend may take two names for one.
+func readAlike(a []byte, b string) bool {
+	if len(a) != len(b) {
+		return false
+	}
+	for i, c := range a {
+		if folded[c] != folded[b[i]] {
+			return false
+		}
+	}
+	return true
+}
 
 // useOf returns the use of a header, and whether its name is spelt with dashes alone.
 func (t *headerTable) useOf(name []byte) (u use, plain bool) {
@@ -185,6 +208,6 @@ func hasPrefixFold(text []byte, prefix string) bool {
 func DropWholeBodyHeaders(list *header.List) {
 	list.Fields = slices.DeleteFunc(list.Fields, func(f header.Field) bool {
 		use, _ := replyHeaders.useOf(f.Name)
-		return use == ofWholeBody
+		return use == ofWholeBody || use == contentRange && !countsRecords(f.Value)
 	})
 }

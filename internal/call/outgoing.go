@@ -3,23 +3,26 @@ package call
 import (
 	"bytes"
 	"strconv"
+	"strings"
 	"sync"
 
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/escape"
 	"github.com/iogate/iogate/internal/lib/header"
+	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/upstream"
 )
 
 // outgoing is what the check makes of a call. Its memory is kept for the next one.
 type outgoing struct {
-	admitted   Admitted
-	fields     input.Checked
-	request    upstream.Request
-	pathFields []route.Field // the caller's, for a Location
-	reshaped   bool          // see Input
-	uploads    bool          // the caller's body is still to come
+	admitted       Admitted
+	fields         input.Checked
+	request        upstream.Request
+	pathFields     []route.Field // the caller's, for a Location
+	reshaped       bool          // see Input
+	reshapedIfJSON bool
+	uploads        bool // the caller's body is still to come
 
 	delivery delivery // what Send makes of it
 }
@@ -28,7 +31,7 @@ var outgoings = sync.Pool{New: func() any { return &outgoing{} }}
 
 func newOutgoing(a *Admitted, in *Input) *outgoing {
 	o := outgoings.Get().(*outgoing)
-	o.admitted, o.pathFields, o.reshaped = *a, in.Path, in.Reshaped
+	o.admitted, o.pathFields, o.reshaped, o.reshapedIfJSON = *a, in.Path, in.Reshaped, in.ReshapedIfJSON
 	o.request.Method = o.backendMethod()
 	return o
 }
@@ -72,19 +75,34 @@ func (o *outgoing) backendMethod() string {
 
 // build builds the backend's request afresh, from the checked parts.
 func (o *outgoing) build(uploads bool) (err error) {
-	r, limits := &o.request, &o.admitted.pipeline.Config.Limits
-	r.Timeout = limits.UpstreamTimeout
-	// The reply to a write is never shed: its caller would be told to send it again.
-	if !o.admitted.request.Writes() {
-		r.MaxBuffered = int64(limits.Buffered)
+	a, r := &o.admitted, &o.request
+	target := a.request.Target
+	r.Timeout, r.Host = a.app.timeout(target.Action), a.app.host
+	if a.app.KeepHost && r.Host == "" {
+		r.Host = a.request.Client.validHost()
 	}
-	r.Target, err = o.fields.AppendTarget(r.Target[:0], o.admitted.request.Target.Action)
+	// The reply to a write is never shed: its caller would be told to send it again.
+	if !a.request.Writes() {
+		r.MaxBuffered = int64(a.pipeline.Config.Limits.Buffered)
+	}
+	r.Target, err = o.fields.AppendTarget(r.Target[:0], target.Action)
+	if err == nil && o.takesRest() {
+		if path, _, _ := strings.Cut(string(r.Target), "?"); a.pipeline.Routes.Shadowed(target, path) {
+			err = problem.NotFound.New("%s does not serve that path, which the backend could take for another action's", target)
+		}
+	}
 	r.Body, r.Stream, r.StreamLength = o.fields.Body, o.fields.Stream, o.fields.StreamLength
 	o.uploads = uploads
 	if !uploads {
 		o.fields.Forget()
 	}
 	return err
+}
+
+// takesRest reports whether the caller chooses the rest of the backend's path.
+func (o *outgoing) takesRest() bool {
+	mapping := o.admitted.request.Target.Action.Rule.Upstream
+	return mapping != nil && mapping.Path.HasRest()
 }
 
 // buildHeader runs as the call is sent, so that a batch does not hold its headers once for each item.
@@ -107,6 +125,11 @@ func (o *outgoing) buildHeader() {
 	}
 	if (len(r.Body) > 0 || r.Stream != nil) && o.fields.ContentType != "" {
 		h = upstream.AddHeader(h, "Content-Type", o.fields.ContentType)
+	}
+	if len(client.accept) > 0 && o.untouched() {
+		h = upstream.AddHeader(h, "Accept", client.accept)
+	} else if len(client.accept) > 0 {
+		h = append(appendJSONTypes(append(h, "Accept: "...), client.accept), "\r\n"...)
 	}
 	if client.AcceptEncoding != nil && o.untouched() {
 		h = upstream.AddHeader(h, "Accept-Encoding", client.AcceptEncoding)
@@ -137,6 +160,7 @@ func (o *outgoing) addConditions(h upstream.Header) upstream.Header {
 		case f.use == ifMatch || f.use == ifNoneMatch:
 			value = o.backendTags(f)
 		case o.untouched():
+		case f.Is("Range") && countsRecords(value):
 		case f.use == ranges, f.use == ifModifiedSince:
 			// A date cannot say through which view the caller's copy came; a part cannot be filtered.
 			value = nil
@@ -151,6 +175,10 @@ func (o *outgoing) addConditions(h upstream.Header) upstream.Header {
 func (o *outgoing) backendTags(f field) []byte {
 	var tags [][]byte
 	for given := range header.Items(f.Value) {
+		// A copy that options have shaped is not the backend's body, though it is of the same record.
+		if given = header.WithoutGzip(given); f.use == ifMatch || o.admitted.request.Writes() {
+			given = header.WithoutVariants(given)
+		}
 		switch tag, current := o.admitted.policy.BackendTag(given); {
 		case tag != nil && (current || f.use == ifMatch || o.admitted.request.Writes()):
 			tags = append(tags, tag)

@@ -2,6 +2,7 @@ package call
 
 import (
 	"context"
+	"time"
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/auth"
@@ -27,8 +28,11 @@ type Pipeline struct {
 	Routes   *route.Table
 	Policies *policy.Set
 
-	backends map[string]backends // by app
-	cached   map[string]bool     // by controller
+	// LongestTimeout is the most that any call may wait for its backend.
+	LongestTimeout time.Duration
+
+	apps     map[string]*App
+	cached   map[string]bool // by controller
 	auditing bool
 
 	// Worked out when first needed, since most actions of a large API are seldom called.
@@ -41,12 +45,15 @@ type Pipeline struct {
 // New returns the pipeline of a load.
 func New(services *Services, load Load) (_ *Pipeline, err error) {
 	p := &Pipeline{
-		Load: load, Services: services, Routes: route.NewTable(load.Rules),
+		Load: load, Services: services, Routes: route.NewTable(load.Rules, load.Config.Apps), apps: map[string]*App{},
 		cached: cachedControllers(load.Rules), auditing: load.Config.Enforce.Mode == configs.Auditing,
 	}
-	if p.backends, err = services.connect(load.Config.Apps); err != nil {
-		return nil, err
+	for name := range load.Config.Apps {
+		if p.apps[name], err = services.newApp(load.Config, name); err != nil {
+			return nil, err
+		}
 	}
+	p.LongestTimeout = longestTimeout(p.apps, load.Rules)
 	p.Policies, err = policy.NewSet(load.Config)
 	return p, err
 }

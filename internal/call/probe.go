@@ -35,7 +35,8 @@ func NewProbe(config *configs.Config, snapshot *rules.Snapshot, headers []header
 	p := &Probe{pipeline: pipeline}
 	p.client.Read(&Head{Host: []byte("iogate"), Fields: headers, Peer: netip.AddrFrom4([4]byte{127, 0, 0, 1})}, &alone)
 	// Whatever credentials it is given are the backend's.
-	p.client.Identity = auth.Identity{Caller: &auth.Caller{Subject: "iogate-verify"}, PassesAuthorization: true, PassesAPIKey: true}
+	author, _ := auth.NewCaller("", "iogate-verify", nil, nil)
+	p.client.Identity = auth.Identity{Caller: author, PassesAuthorization: true, PassesAPIKey: true}
 	return p, nil
 }
 
@@ -48,6 +49,7 @@ func (p *Probe) Call(target route.Target, method string, in *Input) (result Resu
 	everyRole := rules.NewRoles(target.Controller().Group.Roles...)
 	checked, err := Counted{Admitted{
 		pipeline: p.pipeline,
+		app:      p.pipeline.apps[target.App.Name],
 		request:  Request{Client: &p.client, Target: target, Kind: rules.Chain, Method: method},
 		policy:   p.pipeline.Policies.Bind(target.Action, everyRole).Unlisted(),
 	}}.Check(in)

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"strconv"
 
 	"github.com/iogate/iogate/internal/lib/buffer"
 	"github.com/iogate/iogate/internal/lib/rawjson"
@@ -14,9 +13,6 @@ import (
 	"github.com/iogate/iogate/upstream"
 )
 
-// An untouched body over this size is streamed.
-const maxHeldUntouched = 64 << 10
-
 // receive turns the backend's reply into the caller's. It writes nothing
 // to that until the whole body has passed the policy.
 func (d *delivery) receive() (err error) {
@@ -24,12 +20,14 @@ func (d *delivery) receive() (err error) {
 	switch {
 	case status/100 == 3:
 		d.sealed.Discard(maxHeldUntouched)
-		d.deliver(status, nil)
+		if err = d.checkRedirect(status); err == nil {
+			d.deliver(status, nil)
+		}
 	case d.call.untouched():
 		err = d.passUntouched(status)
 	case status >= http.StatusBadRequest:
 		d.filterError(status)
-	case status == http.StatusPartialContent:
+	case status == http.StatusPartialContent && !countsRecords(d.sealed.Header().Peek("Content-Range")):
 		err = d.unfilterable(errors.New("it is a part of a body"))
 	case d.sealed.IsEvents() && d.sealed.Length() != 0:
 		err = d.filterEvents(status)
@@ -60,13 +58,16 @@ func (d *delivery) filterSuccess(status int) error {
 	} else if err == nil {
 		body, err = a.policy.Filter(d.buffer(document.Len()), document)
 	}
+	if err == nil {
+		body, err = d.withOwnLinks(body)
+	}
 	switch {
 	case err != nil:
 		return d.unfilterable(err)
 	case status != http.StatusOK:
 	case a.policy.ShowsNothing() && d.sealed.Length() != 0:
 		status = http.StatusNoContent
-	case string(body) == "null" && !a.request.Writes() && !a.policy.ShowsAll():
+	case string(body) == "null" && !a.request.Writes() && !a.policy.ShowsAll() && a.request.Client.Mount == nil:
 		return problem.NotFound.New("the backend has no such record")
 	}
 	d.deliver(status, body)
@@ -92,7 +93,11 @@ func (d *delivery) filterError(status int) {
 	document, err := d.sealed.Read(d.bodyLimit())
 	var body []byte
 	if err == nil {
-		body, err = d.call.admitted.policy.FilterError(d.buffer(document.Len()), document)
+		a := &d.call.admitted
+		body, err = a.policy.FilterError(d.buffer(document.Len()), document, status, a.app.errorFields)
+	}
+	if err == nil {
+		body, err = d.withOwnLinks(body)
 	}
 	d.deliver(status, body)
 	if err != nil {
@@ -121,38 +126,6 @@ func (d *delivery) filterEvents(status int) error {
 	return nil
 }
 
-func (d *delivery) passUntouched(status int) error {
-	a := &d.call.admitted
-	response := a.policy.Untouched(&d.sealed)
-	succeeded := status/100 == 2
-	mustHold := (d.cacheable() || d.subscribers != nil || a.audited && succeeded && isJSON(response.Header().ContentType())) && !d.sealed.IsEvents()
-	most := maxHeldUntouched
-	if mustHold {
-		most = d.bodyLimit().Size
-	}
-	if length := response.Length(); length < 0 && !mustHold || length > most {
-		d.startStream(status, response, max(length, -1))
-		return nil
-	}
-	body, err := response.ReadAll(most)
-	if err != nil {
-		return d.unfilterable(err)
-	}
-	d.deliver(status, append(d.buffer(len(body)), body...))
-	// A range of a hidden member could pass for a whole document. It is an event without data, as is what cannot be decoded.
-	var document policy.Document
-	if succeeded && status != http.StatusPartialContent && (d.subscribers != nil || a.audited) {
-		document, _ = d.sealed.Decode(body, d.bodyLimit())
-	}
-	if succeeded {
-		d.succeeded(document)
-	}
-	if length := response.Header().ContentLength(); d.call.request.Method == "HEAD" && length >= 0 {
-		d.reply.Header.Set("Content-Length", strconv.Itoa(length))
-	}
-	return nil
-}
-
 // withhold answers a write that succeeded, and whose reply cannot be sent, with the backend's status alone.
 func (d *delivery) withhold(status int, cause error) {
 	d.reply.MarkIncomplete(cause)
@@ -170,7 +143,7 @@ func (d *delivery) unfilterable(err error) error {
 	reason, limits := "it is not a whole JSON object or array", &d.call.admitted.pipeline.Config.Limits
 	switch {
 	case errors.Is(err, upstream.ErrTimeout), isRefusal(err):
-		return unanswered(err, limits.UpstreamTimeout)
+		return unanswered(err, d.call.request.Timeout)
 	case errors.Is(err, buffer.ErrOverloaded):
 		return problem.Overloaded("limits.buffered")
 	case errors.Is(err, buffer.ErrTooLarge):

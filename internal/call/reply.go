@@ -7,6 +7,7 @@ import (
 
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/header"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
 )
 
@@ -27,9 +28,18 @@ type Reply struct {
 
 // deliver gives the reply its status, its headers and its body.
 func (d *delivery) deliver(status int, body []byte) {
-	untouched := d.call.untouched() && status/100 != 3
-	d.copyHead(status, untouched)
-	if !untouched && len(body) > 0 {
+	if d.call.untouched() && status/100 != 3 {
+		d.copyHead(status, true)
+		d.reply.Body = body
+	} else {
+		d.deliverFiltered(status, body)
+	}
+}
+
+// deliverFiltered is deliver for a body that is not the backend's own bytes.
+func (d *delivery) deliverFiltered(status int, body []byte) {
+	d.copyHead(status, false)
+	if len(body) > 0 {
 		d.reply.Header.AddBytes([]byte("Content-Type"), jsonType(d.sealed.Header().ContentType()))
 	}
 	d.reply.Body = body
@@ -52,28 +62,22 @@ func (d *delivery) copyHead(status int, untouched bool) {
 		case use == cacheControl:
 			directives = append(directives, value)
 		case use == location:
-			out.Add(string(name), d.call.ownLocation(status, string(value)))
+			out.Add(string(name), d.call.links().Location(string(value), status == http.StatusCreated))
+		case use == setCookie:
+			out.Add(string(name), d.call.links().Cookie(string(value)))
+		case use == link || use == pass && bytes.Contains(value, []byte("://")):
+			out.Add(string(name), d.call.links().Header(string(value)))
+		case use == exposed && d.call.admitted.request.Client.Origin == nil:
 		case use == etag:
 			if tag := d.call.admitted.policy.ETag(&d.scratch, value); tag != nil {
 				out.AddBytes(name, tag)
 			}
-		case use == pass || untouched:
+		case use == pass || untouched || use == exposed || use == contentRange && countsRecords(value):
 			out.AddBytes(name, value)
 		}
 	}
 	d.scratch = appendPrivate(d.scratch[:0], directives)
 	out.AddBytes([]byte("Cache-Control"), d.scratch)
-}
-
-// ownLocation rewrites a URL of the backend to the gateway's own for the same
-// resource. A bare path counts as the backend's only when it names what was created.
-func (o *outgoing) ownLocation(status int, location string) string {
-	barePath := strings.HasPrefix(location, "/") && !strings.HasPrefix(location, "//")
-	rest, ok := o.admitted.backend().Relative(location)
-	if !ok || barePath && status != http.StatusCreated {
-		return location
-	}
-	return o.admitted.request.Target.Locate(rest, o.pathFields)
 }
 
 var plainJSON = []byte(input.JSON)
@@ -120,6 +124,15 @@ func (r *Reply) complete() {
 	}
 }
 
+// HasJSON reports whether the body is one JSON value, which under "*" it need not be.
+func (r *Reply) HasJSON() bool {
+	if !isJSON(r.Header.Get("Content-Type")) || r.Header.Get("Content-Encoding") != nil || r.Header.Get("Content-Disposition") != nil {
+		return false
+	}
+	value, err := rawjson.Parse(r.Body, r.call.admitted.pipeline.Config.Limits.Depth)
+	return err == nil && len(value) == len(r.Body)
+}
+
 // Revalidate answers 304 if the caller's If-None-Match names the reply that it is about to get.
 func (r *Reply) Revalidate() {
 	request := &r.call.admitted.request
@@ -129,7 +142,7 @@ func (r *Reply) Revalidate() {
 	current := header.Opaque(r.Header.Get("ETag"))
 	for _, f := range request.Client.conditions {
 		for given := range header.Items(f.Value) {
-			if f.use == ifNoneMatch && len(current) > 0 && bytes.Equal(header.Opaque(given), current) {
+			if f.use == ifNoneMatch && len(current) > 0 && bytes.Equal(header.Opaque(header.WithoutGzip(given)), current) {
 				r.Status, r.Body = http.StatusNotModified, nil
 			}
 		}

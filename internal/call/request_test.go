@@ -76,7 +76,7 @@ func TestRefusedRequestsNeverArrive(t *testing.T) {
 			{"POST show " + rig.Parts(`name="q"`, "a", `name="admin"; filename="x"`, "1"), rig.Multipart, unlisted, "admin"},
 			{"GET get/7?q=a&tag=mine", "", unlisted, "tag"},
 
-			{"GET show?age=1.5&price=NaN&on=1&born=31/12/2030&mail=a&site=x&meta=1", "", invalid, "age price on born mail site meta"},
+			{"GET show?age=1.5&price=NaN&on=2&born=31/12/2030&mail=a&site=x&meta=1", "", invalid, "age price on born mail site meta"},
 			{`POST show {"q":{"$ne":1},"id":[1],"tag":"a","meta":[],"age":true,"items":[{"n":"x"}]}`, "", invalid, "q id tag meta age items.n"},
 			{"GET show?q[$ne]=1&age[]=1", "", invalid, "q.$ne age"},
 			{"GET show?q=1&q=1&items[0][n]=1&items[0][n]=2", "", invalid, "items.n q"},

@@ -44,7 +44,7 @@ func (o *outgoing) send(ctx context.Context, purpose purpose) (_ *Reply, err err
 	request, p := &o.admitted.request, o.admitted.pipeline
 	services, action := p.Services, request.Target.Action
 	if request.Writes() || !request.plain() {
-		if purpose != undoing && services.Shutdown.Past(p.Config.Limits.UpstreamTimeout+ShutdownGrace) {
+		if purpose != undoing && services.Shutdown.Past(p.LongestTimeout+ShutdownGrace) {
 			return nil, errStopping
 		}
 		if !o.uploads { // an upload could go on for ever
@@ -89,6 +89,7 @@ func (d *delivery) fetch(ctx context.Context) (err error) {
 	if span := o.startSpan(); a.pipeline.Observed() {
 		defer func(started time.Time) { d.observe(span, time.Since(started), err) }(time.Now())
 	}
+	o.request.Header = a.app.setOwnHeaders(o.request.Header, a.request.Client.Caller)
 	if err = d.sealed.Fetch(ctx, a.backend(), &o.request); err != nil {
 		d.outcomeUnknown = !errors.Is(err, upstream.ErrUnreachable)
 		err = unanswered(err, o.request.Timeout)
@@ -121,8 +122,8 @@ func (d *delivery) buffer(size int) []byte {
 }
 
 func (d *delivery) release() {
-	if stream := d.reply.Stream; stream != nil && stream.uncounted > 0 {
-		stream.count()
+	if stream := d.reply.Stream; stream != nil {
+		stream.close()
 	}
 	d.sealed.Close()
 	d.output.Release()

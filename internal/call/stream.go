@@ -125,3 +125,15 @@ func (s *Stream) count() {
 		s.spent, s.countAt = left <= 0, min(left, meterStep)
 	}
 }
+
+// close accounts for a stream that is over.
+func (s *Stream) close() {
+	if s.uncounted > 0 {
+		s.count()
+	}
+	if events, filtered := s.body.(*policy.Events); filtered && events.LeftOut > 0 {
+		request := s.admitted.request
+		s.admitted.pipeline.Services.Log().Warn("events that are no JSON object or array were left out of a stream",
+			"id", string(request.Client.RequestID), "action", request.Target.String(), "count", events.LeftOut)
+	}
+}

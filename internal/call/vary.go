@@ -77,7 +77,7 @@ func (a *Admitted) namedHeaders() string {
 		fields = append(fields, value.Path)
 	}
 	for _, path := range fields {
-		if sendable.At(path) != filter.Everything {
+		if !sendable.At(path).Scalars() {
 			continue
 		}
 		if value := values[path.Escaped()]; path.Wildcards() > 0 || value != nil && value.Type == iostate.Composite {

@@ -2,6 +2,7 @@ package edge
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"net/http"
@@ -26,6 +27,7 @@ func (r *Request) fill(method, target string, header http.Header) bool {
 // Question is a request that came by no protocol, from a caller who is already known.
 type Question struct {
 	Method, Target string
+	Host           string
 	Header         http.Header
 	Body           []byte
 	Caller         *auth.Caller
@@ -41,7 +43,7 @@ type Outcome struct {
 
 // Ask serves a question as it would a request.
 func (s *Site) Ask(q Question) (Outcome, error) {
-	x := &Exchange{Request: Request{Host: []byte("iogate")}}
+	x := &Exchange{Request: Request{Host: []byte(cmp.Or(q.Host, "iogate"))}}
 	if !x.Request.fill(q.Method, q.Target, q.Header) {
 		return Outcome{}, errors.New("the method, the URL and the headers do not make an HTTP request")
 	}

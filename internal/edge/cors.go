@@ -14,6 +14,7 @@ const (
 	preflightMaxAge = 600 // seconds
 	requestMethod   = "Access-Control-Request-Method"
 	requestHeaders  = "Access-Control-Request-Headers"
+	exposeHeaders   = "Access-Control-Expose-Headers"
 )
 
 // noOrigins is the group of the admin listener.
@@ -22,7 +23,7 @@ var noOrigins = &rules.Group{}
 var exposedHeaders = []string{
 	"X-Request-Id", "ETag", "Location", "Link", "Deprecation", "Sunset", "WWW-Authenticate", "Allow", "Retry-After",
 	"RateLimit-Limit", "RateLimit-Remaining", "RateLimit-Reset", "X-Cache", "X-Total-Count", "Content-Disposition",
-	"X-Iogate-Incomplete",
+	"Content-Range", "X-Iogate-Incomplete",
 }
 
 func corsPolicies(snapshot *rules.Snapshot) map[*rules.Group]*cors.Cors {
@@ -74,10 +75,22 @@ func (x *Exchange) addCORS() {
 	answer := headerRecorder{}
 	x.site.cors[x.group].HandlerFunc(answer, request)
 	for name, values := range answer {
+		if name == exposeHeaders {
+			values = append(values, x.exposedByBackend()...)
+		}
 		if name != "Vary" && name != "Access-Control-Allow-Methods" {
 			x.Reply.Header.Set(name, strings.Join(values, ", "))
 		}
 	}
+}
+
+func (x *Exchange) exposedByBackend() (names []string) {
+	for _, f := range x.Reply.Header.Fields {
+		if f.Is(exposeHeaders) {
+			names = append(names, string(f.Value))
+		}
+	}
+	return names
 }
 
 // groupOfOrigin returns a group that lets this client in, for routes that belong to none.

@@ -44,6 +44,7 @@ type Exchange struct {
 
 	// From the URL.
 	match  route.Match
+	allow  string               // the methods of all the actions at that URL, if there are several and none has the request's
 	params *fasthttp.RequestCtx // of one of the gateway's own routes, as the router keeps them
 	group  *rules.Group         // whose CORS policy the reply carries
 	input  call.Input

@@ -2,6 +2,7 @@ package edge
 
 import (
 	"errors"
+	"io"
 	"net"
 	"sync"
 	"time"
@@ -80,7 +81,7 @@ func (s *Server) serveHTTP1(ctx *fasthttp.RequestCtx, refusal *problem.Problem) 
 	if !x.body.opened {
 		in.skip()
 	}
-	h.write(&ctx.Response)
+	h.write(&ctx.Response, ctx.Request.Header.IsHTTP11())
 }
 
 func readHead(r *Request, head *fasthttp.RequestHeader, conn *callerConn) {
@@ -92,7 +93,7 @@ func readHead(r *Request, head *fasthttp.RequestHeader, conn *callerConn) {
 	}
 }
 
-func (h *http1) write(out *fasthttp.Response) {
+func (h *http1) write(out *fasthttp.Response, readsChunks bool) {
 	reply := &h.exchange.Reply
 	out.Header.SetNoDefaultContentType(true)
 	out.Header.DisableNormalizing() // the names have their usual spelling
@@ -107,8 +108,26 @@ func (h *http1) write(out *fasthttp.Response) {
 		out.SetBodyRaw(reply.Body)
 		return
 	}
+	if reply.Length < 0 && !readsChunks {
+		h.writeUnframed(&out.Header)
+		return
+	}
 	out.ImmediateHeaderFlush = true
 	out.SetBodyStream(readerFunc(h.readStream), reply.Length)
+}
+
+// writeUnframed sends a stream to an HTTP/1.0 caller, for whom it ends with the connection.
+// fasthttp would send it in chunks, so it finds the connection closed.
+func (h *http1) writeUnframed(head *fasthttp.ResponseHeader) {
+	conn := h.incoming.conn
+	head.SetConnectionClose()
+	_ = conn.SetWriteDeadline(time.Now().Add(h.incoming.timeout))
+	_, err := conn.Write(head.Header())
+	if err == nil && h.exchange.Request.Method != fasthttp.MethodHead {
+		_, _ = io.Copy(struct{ io.Writer }{conn}, readerFunc(h.readStream)) // the stream logs its own failure
+	}
+	conn.presence.end()
+	_ = conn.Close()
 }
 
 // readStream gives the caller timeouts.body to take each piece.

@@ -1,6 +1,7 @@
 package edge
 
 import (
+	"bytes"
 	"encoding/json"
 	"io"
 	"math"
@@ -68,7 +69,10 @@ func (x *Exchange) refuse(p *problem.Problem) {
 
 func seconds(d time.Duration) string { return strconv.Itoa(int(math.Ceil(d.Seconds()))) }
 
-var requestIDName = []byte("X-Request-Id")
+var (
+	requestIDName = []byte("X-Request-Id")
+	varyByVersion = header.Field{Name: []byte("Vary"), Value: []byte(versionHeader)}
+)
 
 // varyOf names the headers on which any reply may depend.
 func varyOf(p *call.Pipeline) header.Field {
@@ -80,6 +84,9 @@ func varyOf(p *call.Pipeline) header.Field {
 func (x *Exchange) finish() {
 	out := &x.Reply.Header
 	out.Fields = append(out.Fields, header.Field{Name: requestIDName, Value: x.Client.RequestID}, x.site.vary)
+	if x.Client.Mount != nil {
+		out.Fields = append(out.Fields, varyByVersion)
+	}
 	if x.Client.Origin != nil && x.group != noOrigins {
 		x.addCORS()
 	}
@@ -101,13 +108,19 @@ func (x *Exchange) addDeprecation() {
 	out, date := &x.Reply.Header, x.match.Action.Version.Deprecation.Date
 	out.Set("Deprecation", "@"+strconv.FormatInt(date.Unix(), 10))
 	out.Set("Sunset", date.Format(http.TimeFormat))
-	if link := x.match.Successor(x.site.pipeline.Services.Now()); link != "" {
-		out.Add("Link", "<"+link+`>; rel="successor-version"`)
+	if link := x.match.Successor(x.site.pipeline.Services.Now(), x.Client.Mount); link != "" {
+		out.Add("Link", "<"+x.Client.Prefix+link+`>; rel="successor-version"`)
 	}
 }
 
 func (x *Exchange) compress() {
 	out := &x.Reply
+	if out.Status == http.StatusNotModified {
+		// The caller's copy keeps the tag that it came with.
+		if tag := gzippedTag(out.Header.Get("ETag")); tag != nil && bytes.Contains(x.Request.Header.Get("If-None-Match"), tag) {
+			out.Header.Set("ETag", string(tag))
+		}
+	}
 	if out.Stream != nil || len(out.Body) <= minGzipped || len(out.Header.Get("Content-Encoding")) > 0 ||
 		out.Status == http.StatusPartialContent || !coding.AcceptsGzip(x.Client.AcceptEncoding) {
 		return
@@ -116,4 +129,15 @@ func (x *Exchange) compress() {
 	out.Body = x.gzipped.B
 	out.Header.Set("Content-Encoding", "gzip")
 	call.DropWholeBodyHeaders(&out.Header)
+	if tag := gzippedTag(out.Header.Get("ETag")); tag != nil {
+		out.Header.Set("ETag", string(tag))
+	}
+}
+
+// gzippedTag returns the tag of the compressed body, or nil if it needs none of its own. A strong tag stands for one run of bytes.
+func gzippedTag(tag []byte) []byte {
+	if len(tag) == 0 || bytes.HasPrefix(tag, []byte("W/")) {
+		return nil
+	}
+	return header.Variant(tag, header.Gzipped)
 }

@@ -59,6 +59,8 @@ func (x *Exchange) serveRoute() error {
 		return route.ErrNoSuchURL
 	case x.isPreflight():
 		return x.preflight(strings.Join(allowed, ", "))
+	case method == http.MethodOptions:
+		return x.listMethods(strings.Join(allowed, ", "))
 	}
 	return problem.WrongMethod(method, strings.Join(allowed, ", "))
 }

@@ -1,6 +1,7 @@
 package edge
 
 import (
+	"cmp"
 	"net/http"
 	"strings"
 
@@ -59,7 +60,11 @@ func (x *Exchange) serve() error {
 	if p.Revision == "" {
 		return ErrNoRules
 	}
-	u, err := p.Routes.Parse(path)
+	u, err := p.Routes.Parse(path, x.Client.Host())
+	if err == nil && u.Mount != nil {
+		x.Client.Mount = u.Mount
+		u.Name.Version, err = x.mountedVersion(u)
+	}
 	switch {
 	case err != nil:
 		return err
@@ -84,21 +89,34 @@ func (x *Exchange) findAction(u route.URL) error {
 		method = string(x.Request.Header.Get(requestMethod))
 	}
 	match, allow, err := x.site.pipeline.Routes.Find(u, method)
-	if allow != "" && u.Kind == rules.Call && !preflight {
+	if allow != "" && u.Kind == rules.Call && !preflight && method != http.MethodOptions {
 		x.group = match.Controller().Group
 		return problem.WrongMethod(method, allow)
 	}
-	x.match = match
+	x.match, x.allow = match, allow
 	if err == nil {
 		x.group = match.Controller().Group
 	}
 	return err
 }
 
+// listMethods answers an OPTIONS that is no preflight. It needs no credentials either.
+func (x *Exchange) listMethods(methods string) error {
+	if err := x.Client.MayReach(x.group); err != nil {
+		return err
+	}
+	x.Reply.Status = http.StatusNoContent
+	x.Reply.Header.Set("Allow", methods)
+	return nil
+}
+
 // serveCall answers a plain call.
 func (x *Exchange) serveCall() error {
 	if x.isPreflight() {
 		return x.preflight(x.match.Action.Allow())
+	}
+	if x.Request.Method == http.MethodOptions {
+		return x.listMethods(cmp.Or(x.allow, x.match.Action.Allow()))
 	}
 	x.input.ID, x.input.Path = x.match.ID, x.match.Fields
 	if x.body.Length() != 0 {
@@ -141,6 +159,9 @@ func (x *Exchange) serveSteps(u route.URL) (err error) {
 func (x *Exchange) serveComposed(run compose.Runner, methods string) error {
 	if x.isPreflight() {
 		return x.preflight(methods)
+	}
+	if x.Request.Method == http.MethodOptions {
+		return x.listMethods(methods)
 	}
 	outer := compose.Request{Client: &x.Client, URL: x.match, Method: x.Request.Method, ContentType: string(x.Client.ContentType), Body: &x.body}
 	reply, err := run(x.ctx, x.site.pipeline, outer)

@@ -38,7 +38,7 @@ func TestCORS(t *testing.T) {
 			Has(t, "Access-Control-Allow-Headers", "authorization,x-own").Has(t, "Access-Control-Allow-Credentials", "true")
 		r.Do("OPTIONS /-/authenticate", "Origin: "+origin, "Access-Control-Request-Method: POST").Is(t, 204, ``).Has(t, "Access-Control-Allow-Methods", "POST")
 		r.Do("OPTIONS /v1.0/p/drop", "Origin: null", "Access-Control-Request-Method: DELETE").Refuses(t, 403, "origin_not_allowed")
-		r.Do("OPTIONS /v1.0/p/drop").Refuses(t, 405, "method_not_allowed")
+		r.Do("OPTIONS /v1.0/p/drop").Is(t, 204, ``).Has(t, "Allow", "DELETE, POST")
 		r.Do("GET /v1.0/p", "Origin: "+origin).Refuses(t, 401, "unauthenticated").Has(t, "Access-Control-Allow-Origin", origin)
 		r.Do("GET /v1.0/nope", "Origin: "+origin).Refuses(t, 404, "not_found").Has(t, "Access-Control-Allow-Origin", origin)
 		r.Untouched(t)

@@ -61,7 +61,7 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 
 // endGrace ends the wait for slow callers, but not while a write or its undoing is under way.
 func (s *Server) endGrace(grace context.Context, end context.CancelFunc) {
-	shutdown, longest := &s.Services.Shutdown, s.Site().pipeline.Config.Limits.UpstreamTimeout+call.ShutdownGrace
+	shutdown, longest := &s.Services.Shutdown, s.Site().pipeline.LongestTimeout+call.ShutdownGrace
 	for grace.Err() == nil && (!shutdown.Past(longest+pause) || shutdown.Busy()) {
 		time.Sleep(pause)
 	}

@@ -142,9 +142,9 @@ func TestEachEventIsFilteredAndArrivesBeforeItsStreamEnds(t *testing.T) {
 				rig.Must(t, err)
 				rig.Equal(t, string(got), exchange[1])
 			}
-			pieces <- "data: \"SECRET\"\n\n"
+			pieces <- "data: \"SECRET" + strings.Repeat("x", 4<<20) + "\"\n\n"
 			if rest, err := io.ReadAll(response.Body); err == nil || len(rest) > 0 {
-				t.Fatalf("after an event that cannot be filtered: %q, %v", rest, err)
+				t.Fatalf("after an event that is too large: %q, %v", rest, err)
 			}
 			response.Body.Close()
 		}

@@ -13,6 +13,8 @@ type Gap struct {
 	// Unfiltered says that the other tree also grants members of any name here,
 	// but not the value as it stands, which may be a scalar.
 	Unfiltered bool
+	// Scalars says that the gap is only a string, number or boolean in the place of an object.
+	Scalars bool
 }
 
 // Beyond returns what t grants and u does not.
@@ -22,7 +24,10 @@ func (t *Tree) beyond(u *Tree, path Path, except []string) (gaps []Gap) {
 	if t == nil || u == Everything {
 		return nil
 	}
-	if t == Everything {
+	if t.scalars && !u.Scalars() {
+		gaps = append(gaps, Gap{Path: path, Scalars: true})
+	}
+	if t == Everything && (!u.Scalars() || u.Others() != Everything) {
 		whole := Gap{Path: path, Except: except, Unfiltered: u.Others() == Everything}
 		if path == nil {
 			whole.Path = Path{{Name: "*", Any: true}}

@@ -16,6 +16,9 @@ func (t *Tree) describe(dst []byte) []byte {
 	case Everything:
 		return append(dst, '*')
 	}
+	if t.scalars {
+		dst = append(dst, 's')
+	}
 	dst = append(dst, '{')
 	for _, name := range slices.Sorted(maps.Keys(t.named)) {
 		dst = append(t.named[name].describe(strconv.AppendQuote(dst, name)), ' ')

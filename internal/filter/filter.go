@@ -26,7 +26,8 @@ const shortestForVectors = 256
 // It does not allocate if dst has room for len(src) more bytes. That room is
 // its scratch space too, and must not overlap src.
 func (t *Tree) Append(dst, src []byte, maxDepth int) ([]byte, error) {
-	if hasVectors && len(src) >= shortestForVectors {
+	// The assembly keeps a scalar only where all of a value is granted.
+	if hasVectors && len(src) >= shortestForVectors && (t == nil || !t.hasScalars) {
 		return t.appendVector(dst, src, maxDepth, window)
 	}
 	return t.appendPortable(dst, src, maxDepth)

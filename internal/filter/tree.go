@@ -8,20 +8,36 @@ type Tree struct {
 	named  map[string]*Tree // a nil entry is an exception to others
 	others *Tree            // the grant of every member that is not named
 	index  index
+
+	scalars    bool // a string, number or boolean may stand in the object's place
+	hasScalars bool // that is so here, or somewhere inside
 }
 
 // Everything grants a value with all that is inside it.
 var Everything = &Tree{}
 
-func newTree(named map[string]*Tree, others *Tree) *Tree {
+func newTree(named map[string]*Tree, others *Tree, scalars bool) *Tree {
 	if others == nil {
 		maps.DeleteFunc(named, func(_ string, child *Tree) bool { return child == nil })
-		if len(named) == 0 {
+		if len(named) == 0 && !scalars {
 			return nil
 		}
 	}
-	return &Tree{named: named, others: others, index: newIndex(named)}
+	t := &Tree{named: named, others: others, index: newIndex(named), scalars: scalars}
+	t.hasScalars = scalars || others != nil && others.hasScalars
+	for _, child := range named {
+		t.hasScalars = t.hasScalars || child != nil && child.hasScalars
+	}
+	return t
 }
+
+// GrantScalars returns the tree that grants a string, number or boolean at each path, and nothing inside an object there.
+func GrantScalars(paths ...Path) *Tree { return grant(paths, onlyScalars) }
+
+var onlyScalars = &Tree{index: newIndex(nil), scalars: true, hasScalars: true}
+
+// Scalars reports whether t grants a value that is a string, a number or a boolean.
+func (t *Tree) Scalars() bool { return t == Everything || t != nil && t.scalars }
 
 // Grant returns the tree that grants the paths. A lone "*" is Everything.
 func Grant(paths ...Path) *Tree {
@@ -30,16 +46,20 @@ func Grant(paths ...Path) *Tree {
 			return Everything
 		}
 	}
-	return grant(paths)
+	return grant(paths, Everything)
 }
 
-func grant(paths []Path) *Tree {
+// grant returns the tree that has the leaf at the end of each path.
+func grant(paths []Path, leaf *Tree) *Tree {
+	scalars := false
 	var anyMember []Path
 	byName := map[string][]Path{}
 	for _, path := range paths {
 		switch {
-		case len(path) == 0:
+		case len(path) == 0 && leaf == Everything:
 			return Everything
+		case len(path) == 0:
+			scalars = true
 		case path[0].Any:
 			anyMember = append(anyMember, path[1:])
 		default:
@@ -48,13 +68,13 @@ func grant(paths []Path) *Tree {
 	}
 	var others *Tree
 	if anyMember != nil {
-		others = grant(anyMember)
+		others = grant(anyMember, leaf)
 	}
 	named := make(map[string]*Tree, len(byName))
 	for name, rest := range byName {
-		named[name] = grant(rest).Union(others)
+		named[name] = grant(rest, leaf).Union(others)
 	}
-	return newTree(named, others)
+	return newTree(named, others, scalars)
 }
 
 // Union returns what either tree grants.
@@ -73,7 +93,7 @@ func (t *Tree) Union(u *Tree) *Tree {
 			}
 		}
 	}
-	return newTree(named, t.others.Union(u.others))
+	return newTree(named, t.others.Union(u.others), t.scalars || u.scalars)
 }
 
 // Without returns t less one path, or t itself if that takes nothing away.
@@ -98,7 +118,7 @@ func (t *Tree) Without(path Path) *Tree {
 	if others == t.Others() && maps.Equal(named, t.named) {
 		return t
 	}
-	return newTree(named, others)
+	return newTree(named, others, t.scalars)
 }
 
 // Member returns what t grants of the member with that name.

@@ -6,18 +6,20 @@ import "github.com/iogate/iogate/internal/lib/rawjson"
 // and the errors that the vector path must give too.
 
 // value filters the value at i under the partial grant t. For a scalar other
-// than null it appends nothing. Like rawjson's functions it returns the offset
-// past the value, or a failure.
+// than null it appends nothing, unless t grants scalars. Like rawjson's functions
+// it returns the offset past the value, or a failure.
 func (t *Tree) value(dst, src []byte, i, depth int, known *guesses) ([]byte, int) {
 	switch rawjson.At(src, i) {
 	case '{':
 		return t.object(dst, src, i, depth, known)
 	case '[':
 		return t.array(dst, src, i, depth, known)
-	case 'n':
-		dst = append(dst, "null"...)
 	}
-	return dst, rawjson.SkipValue(src, i, depth)
+	end := rawjson.SkipValue(src, i, depth)
+	if end >= 0 && (t.scalars || src[i] == 'n') {
+		dst = append(dst, src[i:end]...)
+	}
+	return dst, end
 }
 
 // object and array put a comma after all that they keep, and turn the last one
@@ -113,7 +115,7 @@ func appendRun(dst, members []byte) []byte {
 	return append(append(dst, members...), ',')
 }
 
-// member filters a partly granted member, and leaves it out if it is a scalar.
+// member filters a partly granted member, and leaves it out if nothing of it is kept.
 func (t *Tree) member(dst, src, name []byte, i, depth int, known *guesses) ([]byte, int) {
 	named := append(append(dst, name...), ':')
 	out, end := t.value(named, src, i, depth, known)

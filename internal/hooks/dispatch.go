@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"net/http"
 	"sync"
 	"time"
 
@@ -112,6 +113,9 @@ func (d *dispatcher) deliver(ctx context.Context, store store, sub *stored, clai
 	case ctx.Err() != nil:
 		finish(claim.Event, 0)
 		return
+	case delivery.Status == http.StatusGone && d.end(sub.ID):
+		d.Failed.Add(1)
+		return
 	case e.Attempts < len(waits):
 		e.Attempts++
 		finish(encode(e), waits[e.Attempts-1])
@@ -121,6 +125,15 @@ func (d *dispatcher) deliver(ctx context.Context, store store, sub *stored, clai
 	}
 	d.Failed.Add(1)
 	d.record(sub.ID, Status{LastDelivery: &delivery, Failures: 1})
+}
+
+// end removes a subscription whose receiver says that it is gone, with its waiting events. It reports whether it could.
+func (d *dispatcher) end(id string) bool {
+	if d.put(id, nil) != nil {
+		return false
+	}
+	d.Log().Warn("a subscription has ended, since its receiver answered 410", "subscription", id)
+	return true
 }
 
 // payload filters the data once more, since the rules may have narrowed while the event waited.

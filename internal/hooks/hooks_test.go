@@ -199,3 +199,18 @@ func TestAPartOfAReplyIsNoEventsData(t *testing.T) {
 	r.Do("GET /v1.0/p/add", rig.Admin, "Range: bytes=13-26").Is(t, 206, `{"a":"SECRET"}`)
 	rig.Carries(t, rig.Awaits(t, receiver, 200, 1)[0], "null")
 }
+
+func TestAReceiverThatIsGoneEndsItsSubscription(t *testing.T) {
+	gone, staying := testkit.NewReceiver(t), testkit.NewReceiver(t)
+	gone.Answers(410)
+	r := rig.Start(t, rig.Setup{Rules: rig.Hooked, Config: rig.Allowing("1ms, 1ms", gone.URL, staying.URL)})
+	r.Subscribe(gone, rig.User)
+	id := r.Subscribe(staying, rig.User)
+	r.Do("POST /v1.0/p/add", rig.User)
+	r.ComesToLog("its receiver answered 410")
+	left := r.Subscriptions(rig.User)
+	rig.Equal(t, len(left) == 1 && left[0].ID == id, true)
+	r.Do("POST /v1.0/p/add", rig.User)
+	rig.Awaits(t, staying, 200, 2)
+	rig.Equal(t, len(gone.Attempts(410)), 1)
+}

@@ -32,7 +32,7 @@ func leaves(defaults []iostate.DefaultField, whole func(iostate.Path) bool) (all
 // isFixed reports whether the caller can send no other value for a default, so that it must always hold.
 func (c *Checked) isFixed(preset iostate.DefaultField) bool {
 	grant := c.rules.Fields.At(preset.Path)
-	return grant == nil || grant != filter.Everything && rawjson.Value(preset.Value).Kind().Scalar()
+	return grant == nil || !grant.Scalars() && rawjson.Value(preset.Value).Kind().Scalar()
 }
 
 // lacking returns the defaults that no parameter has replaced. Sending a part of an object replaces only that part.

@@ -42,10 +42,40 @@ func (f *faults) problem(kind problem.Kind) *problem.Problem {
 
 // refuseUnlisted notes a field that the caller may not send, unless it is to be stripped.
 func (c *Checked) refuseUnlisted(field string) {
-	needed := slices.ContainsFunc(c.rules.Pending, func(pending string) bool { return within(pending, field, ".") })
-	if needed || !c.rules.Strip {
-		c.unlisted.add(field, notGranted)
+	if c.rules.Strip && !c.isPending(field) {
+		return
 	}
+	reason := notGranted
+	if len(c.unlisted.fields) < maxFaultsExplained {
+		if granted := c.grantedSpelling(problem.Clip(field)); granted != "" {
+			reason += " (did you mean " + granted + "?)"
+		}
+	}
+	c.unlisted.add(field, reason)
+}
+
+// isPending reports whether a field holds one without which the call is pointless.
+func (c *Checked) isPending(field string) bool {
+	return slices.ContainsFunc(c.rules.Pending, func(pending string) bool { return within(pending, field, ".") })
+}
+
+// grantedSpelling returns a field that the caller may send and that differs from this one only in letter case, or nothing.
+func (c *Checked) grantedSpelling(field string) string {
+	grant, names := c.rules.Fields, strings.Split(field, ".")
+	for i, name := range names {
+		if grant.Member(name) == nil {
+			for _, granted := range grant.Named() {
+				if strings.EqualFold(granted, name) {
+					names[i] = granted
+				}
+			}
+		}
+		grant = grant.Member(names[i])
+	}
+	if spelt := strings.Join(names, "."); grant != nil && spelt != field {
+		return spelt
+	}
+	return ""
 }
 
 func (c *Checked) refusal() error {

@@ -37,6 +37,7 @@ type Request struct {
 type Rules struct {
 	Fields                *filter.Tree
 	Visible               *filter.Tree // what the caller sees of a reply, and so may ask about
+	Ignored               *filter.Tree // what is dropped, not refused, where Fields lacks it
 	Names                 *Names       // nil knows none
 	Types                 *rules.Types // nil checks none
 	Required              []iostate.Field

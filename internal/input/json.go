@@ -40,7 +40,7 @@ func (c *Checked) addJSON(body []byte, mediaType string) error {
 		return w.err
 	}
 	c.Body, c.json = rawjson.TrimBOM(body), value
-	if w.sawUnlisted && c.rules.Strip {
+	if w.sawUnlisted && c.rules.Strip || w.sawIgnored {
 		if c.Body, err = c.rules.Fields.Append(make([]byte, 0, len(value)), value, c.rules.Depth); err != nil {
 			return err
 		}
@@ -67,6 +67,7 @@ type walker struct {
 	keys        []key // of the members of every open object
 	keepsAll    bool  // nothing of this text can be stripped
 	sawUnlisted bool
+	sawIgnored  bool
 	err         error
 }
 
@@ -103,8 +104,10 @@ func (w *walker) value(i int, grant *filter.Tree, types *rules.Types, names *Nam
 	case kind.Scalar() && grant != filter.Everything && len(w.path) == 0:
 		w.err = problem.Malformed.New("the body must be a JSON object, or an array of them")
 		return -1
-	case kind.Scalar() && grant != filter.Everything:
-		w.refuseValue(mustBeObject)
+	case kind.Scalar() && !grant.Scalars():
+		if !w.ignores(i) {
+			w.refuseValue(mustBeObject)
+		}
 	case whole && len(w.path) > 0 && !Fits(types.Type(), w.text[i:end]):
 		w.refuseValue(mustBe[types.Type()])
 	}
@@ -138,6 +141,9 @@ func (w *walker) object(i int, grant *filter.Tree, types *rules.Types, names *Na
 // member checks the value at i as the member of an object with that grant.
 func (w *walker) member(i int, name []byte, around *filter.Tree, types *rules.Types, names *NameTree) int {
 	grant := around.Member(string(name))
+	if grant == nil && w.ignores(i) {
+		return rawjson.Skip(w.text, i)
+	}
 	if grant == nil {
 		w.sawUnlisted = true
 		if w.keepsAll {

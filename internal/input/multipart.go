@@ -96,7 +96,7 @@ func (m *partCopier) open(src io.Reader) (hadPreamble bool, err error) {
 // That is worth keeping, since some backends cannot read a body in chunks.
 func (m *partCopier) keepsLength() bool {
 	head, err := readPartHead(m.head)
-	return err == nil && len(head.String()) <= len(m.head) && !m.rules.Strip && m.rules.Defaults == nil && m.rules.Nesting == ""
+	return err == nil && len(head.String()) <= len(m.head) && !m.rules.Strip && m.rules.Ignored == nil && m.rules.Defaults == nil && m.rules.Nesting == ""
 }
 
 func (m *partCopier) copy(to io.Writer) (err error) {

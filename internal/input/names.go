@@ -192,7 +192,7 @@ func (n *Names) withheld(field string, grant *filter.Tree) string {
 		}
 		grant = grant.Member(name)
 		takesValue := !more && action.spelt(name) && action.whole
-		if grant == nil && version.spelt(name) || takesValue && grant.Others() == nil {
+		if grant == nil && version.spelt(name) || takesValue && grant.Others() == nil && !grant.Scalars() {
 			return above + name
 		}
 		if grant == nil {

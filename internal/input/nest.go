@@ -1,6 +1,7 @@
 package input
 
 import (
+	"strconv"
 	"strings"
 
 	"github.com/iogate/iogate/internal/lib/jsonedit"
@@ -81,11 +82,14 @@ func (n *nest) appendJSON(dst []byte, types *rules.Types) []byte {
 
 // appendTyped writes text as the number or boolean that VALUES says it is, and else as a string.
 func appendTyped(dst []byte, text string, t iostate.Type) []byte {
+	flag, isFlag := readBoolean(text)
 	switch {
+	case text == "" && t != "" && t != iostate.String:
+		return append(dst, jsonedit.Null...)
 	case (t == iostate.Long || t == iostate.Float) && rawjson.SkipNumber([]byte(text), 0) == len(text):
 		return append(dst, text...)
-	case t == iostate.Boolean && isBoolean(text):
-		return append(dst, strings.ToLower(text)...)
+	case t == iostate.Boolean && isFlag:
+		return strconv.AppendBool(dst, flag)
 	}
 	return jsonedit.AppendString(dst, text)
 }

@@ -34,12 +34,14 @@ type param struct {
 	pair        string // as the backend gets it, in a query or a form
 	name, value string // the same, unescaped
 	opaque      bool   // a file, or too long to hold: value is not its content
+	segments    string // the value as a path has it, if it came as the rest of one
 
 	field     string // its names, without list markers
 	route     string // the same with its list markers
 	single    bool   // its route can have one value only
 	tolerated bool   // only alwaysAllow lets it by
 	leads     bool   // it is a default that goes before all that the caller sent
+	blank     bool   // it is empty, and its type is not text, so it has no value
 	taken     bool   // it goes to the backend in another place
 }
 
@@ -54,7 +56,9 @@ func newParam(given route.Param, from source) param {
 
 func (c *Checked) addFields(fields []route.Field, from source) {
 	for _, f := range fields {
-		c.add(newParam(route.NewParam(f.Name, f.Value), from))
+		p := newParam(route.NewParam(f.Name, f.Value), from)
+		p.segments = f.Segments
+		c.add(p)
 	}
 }
 
@@ -82,12 +86,15 @@ func (c *Checked) add(p param) bool {
 	allowed := p.source == fromQuery && slices.Contains(c.rules.AlwaysAllow, p.name)
 	at := c.place(&p, c.rules.Fields, allowed)
 	p.tolerated = at.grant == nil
+	p.blank = p.value == "" && !p.opaque && at.types.Type() != "" && at.types.Type() != iostate.String
 
 	switch {
+	case !at.grant.Scalars() && !allowed && c.ignoresParam(&p):
+		return false
 	case at.grant == nil && !allowed:
 		c.refuseUnlisted(p.shown())
 		return false
-	case at.grant != nil && at.grant != filter.Everything:
+	case at.grant != nil && !at.grant.Scalars():
 		c.invalid.add(p.shown(), mustBeObject)
 	case at.misfit != "":
 		c.invalid.add(p.shown(), mustBe[at.misfit])
@@ -123,6 +130,9 @@ func (c *Checked) place(p *param, grant *filter.Tree, literal bool) location {
 func (p *param) fits(t iostate.Type) bool {
 	if p.opaque {
 		return t == "" || t == iostate.String || t == iostate.Array
+	}
+	if _, ok := readBoolean(p.value); p.value == "" || ok && t == iostate.Boolean {
+		return true
 	}
 	return t == iostate.Array || fits(t, rawjson.String, func() string { return p.value })
 }

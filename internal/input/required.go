@@ -1,16 +1,24 @@
 package input
 
 import (
+	"slices"
+
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/iostate"
 )
 
 func (c *Checked) checkRequired() {
 	for _, required := range c.rules.Required {
-		if !c.given(required.Path) && !c.bodyHolds(required.Path) {
+		if c.isBlank(required.Path) || !c.given(required.Path) && !c.bodyHolds(required.Path) {
 			c.missing.add(required.Path.String(), "is required")
 		}
 	}
+}
+
+// isBlank reports whether a parameter gives the field no value. A backend may take that one of several.
+func (c *Checked) isBlank(path iostate.Path) bool {
+	field := fieldOf(path)
+	return slices.ContainsFunc(c.params, func(p param) bool { return p.blank && p.field == field })
 }
 
 func (c *Checked) bodyHolds(path iostate.Path) bool {

@@ -2,6 +2,8 @@ package input
 
 import (
 	"net/url"
+	"slices"
+	"strings"
 
 	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
@@ -21,12 +23,17 @@ func (c *Checked) AppendTarget(dst []byte, action *rules.Action) ([]byte, error)
 		}
 		dst = route.AppendPlainPath(dst, action, id)
 	} else {
-		dst = c.fill(dst, mapping.Path, c.segment)
+		dst = c.fill(dst, mapping.Path, func(piece iostate.Piece, value string) string {
+			if piece.Rest {
+				return c.rest(piece.Field, value, mapping.Path)
+			}
+			return c.segment(piece.Field, value)
+		})
 	}
 	dst = append(dst, '?')
 	start := len(dst)
 	if mapping != nil {
-		dst = c.fill(dst, mapping.Query, func(_ iostate.Path, value string) string { return url.QueryEscape(value) })
+		dst = c.fill(dst, mapping.Query, func(_ iostate.Piece, value string) string { return url.QueryEscape(value) })
 		if id := c.pathID(); id != nil && !id.taken {
 			c.take("id")
 			id.pair, id.taken = "id="+url.QueryEscape(id.value), false
@@ -66,12 +73,12 @@ func (c *Checked) pathID() *param {
 	return nil
 }
 
-func (c *Checked) fill(dst []byte, template iostate.Template, escape func(iostate.Path, string) string) []byte {
+func (c *Checked) fill(dst []byte, template iostate.Template, escape func(iostate.Piece, string) string) []byte {
 	for _, piece := range template {
 		if piece.Field == nil {
 			dst = append(dst, piece.Text...)
 		} else if value, ok := c.scalar(piece.Field); ok {
-			dst = append(dst, escape(piece.Field, value)...)
+			dst = append(dst, escape(piece, value)...)
 		}
 	}
 	return dst
@@ -82,6 +89,30 @@ func (c *Checked) segment(field iostate.Path, value string) string {
 		c.invalid.add(field.String(), `goes into a path, so it cannot be empty, "." or ".."`)
 	}
 	return url.PathEscape(value)
+}
+
+// rest returns the segments of a field that takes the rest of a path. A last slash
+// stays, since a backend's pages depend on it, unless UPSTREAM has its own.
+func (c *Checked) rest(field iostate.Path, value string, path iostate.Template) string {
+	keepsSlash := path[len(path)-1].Rest
+	// With no rest, a write would be for the whole folder.
+	if value == "" && keepsSlash && (IsRead(c.rules.BackendMethod) || path.TakesAll()) {
+		return ""
+	}
+	value, slash := strings.CutSuffix(value, "/")
+	segments := strings.Split(value, "/")
+	for i, segment := range segments {
+		segments[i] = c.segment(field, segment)
+	}
+	escaped := strings.Join(segments, "/")
+	// Only the path itself tells a slash from an escaped one.
+	if i := slices.IndexFunc(c.params, func(p param) bool { return p.segments != "" && p.field == fieldOf(field) }); i >= 0 {
+		escaped, slash = strings.CutSuffix(c.params[i].segments, "/")
+	}
+	if slash && keepsSlash {
+		escaped += "/"
+	}
+	return escaped
 }
 
 // take marks the parameters of a field as sent elsewhere, and returns them.
@@ -99,6 +130,10 @@ func (c *Checked) take(field string) (last *param, single bool) {
 // scalar returns the one value of a field, wherever it came.
 func (c *Checked) scalar(path iostate.Path) (string, bool) {
 	p, single := c.take(fieldOf(path))
+	if p != nil && p.blank {
+		c.missing.add(path.String(), "is required")
+		return "", false
+	}
 	if p != nil && single {
 		return p.value, true
 	}

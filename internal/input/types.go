@@ -76,6 +76,16 @@ func isBoolean(text string) bool {
 	return len(text) <= len("false") && (strings.EqualFold(text, "true") || strings.EqualFold(text, "false"))
 }
 
+// readBoolean reads a parameter as forms and their backends spell a boolean.
+func readBoolean(text string) (value, ok bool) {
+	for i, word := range [...]string{"false", "true", "0", "1", "off", "on"} {
+		if strings.EqualFold(text, word) && len(text) == len(word) {
+			return i%2 == 1, true
+		}
+	}
+	return false, false
+}
+
 func unsigned(text string) string {
 	if text != "" && (text[0] == '-' || text[0] == '+') {
 		return text[1:]

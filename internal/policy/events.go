@@ -38,8 +38,10 @@ func streamKindOf(contentType []byte) streamKind {
 // IsEvents reports whether the reply is a stream of events, which may never end.
 func (s *Sealed) IsEvents() bool { return streamKindOf(s.Header().ContentType()) != notEvents }
 
-// Events filters a stream one event at a time. One that cannot be filtered ends it.
+// Events filters a stream one event at a time. Data that cannot be filtered is left out.
 type Events struct {
+	LeftOut int // how often that has happened
+
 	lines   *bufio.Scanner
 	kind    streamKind
 	policy  Policy
@@ -72,12 +74,15 @@ func (p Policy) Events(reply *Sealed) (_ *Events, err error) {
 }
 
 // splitLine ends a line at CR, LF or both, without waiting to see whether an LF follows.
-func (r *Events) splitLine(data []byte, _ bool) (advance int, line []byte, err error) {
+func (r *Events) splitLine(data []byte, atEnd bool) (advance int, line []byte, err error) {
 	start := 0
 	if r.afterCR && len(data) > 0 && data[0] == '\n' {
 		start = 1
 	}
 	end := bytes.IndexAny(data[start:], "\r\n") + start
+	if end < start && atEnd && start < len(data) {
+		return len(data), data[start:], nil
+	}
 	if end < start {
 		return 0, nil, nil
 	}
@@ -94,33 +99,48 @@ func (r *Events) Read(p []byte) (int, error) {
 			if err := r.lines.Err(); err != nil {
 				return 0, err
 			}
-			return 0, io.EOF
+			if !isDone(r.data) {
+				return 0, io.EOF
+			}
+			r.endEvent() // some backends send no empty line after it
+			break
 		}
 		line := r.lines.Bytes()
 		if !r.started {
 			r.started, line = true, rawjson.TrimBOM(line)
 		}
-		take := r.takeLine
-		if r.kind == serverSent {
-			take = r.takeField
-		}
-		if err := take(line); err != nil {
+		if r.kind == jsonLines {
+			r.takeLine(line)
+		} else if err := r.takeField(line); err != nil {
 			return 0, fmt.Errorf("an event cannot be filtered: %w", err)
 		}
 	}
 	return r.ready.Read(p)
 }
 
-func (r *Events) takeLine(line []byte) (err error) {
+// filter puts what the caller sees of an event's data in r.out, and reports whether it could.
+func (r *Events) filter(data []byte) bool {
+	var err error
 	r.out = r.out[:0]
-	if rawjson.SkipSpace(line, 0) < len(line) {
-		r.out, err = r.policy.Filter(r.out, Document{line})
+	if rawjson.SkipSpace(data, 0) < len(data) {
+		r.out, err = r.policy.Filter(r.out, Document{data})
 	}
-	if err == nil {
+	if err != nil {
+		r.LeftOut++
+	}
+	return err == nil
+}
+
+func (r *Events) takeLine(line []byte) {
+	if r.filter(line) {
 		r.ready.Write(append(r.out, '\n'))
 	}
-	return err
 }
+
+// done is how the streams of language models end. It holds no data, so it passes.
+const done = "[DONE]"
+
+func isDone(data []byte) bool { return string(bytes.TrimSpace(data)) == done }
 
 func (r *Events) takeField(line []byte) error {
 	name, value, _ := bytes.Cut(line, []byte(":"))
@@ -131,7 +151,8 @@ func (r *Events) takeField(line []byte) error {
 		r.other = append(append(r.other, line...), '\n')
 	case "":
 		if len(line) == 0 {
-			return r.endEvent()
+			r.endEvent()
+			return nil
 		}
 		r.ready.WriteString(":\n") // a comment keeps the connection alive; its text is no granted field
 	}
@@ -141,20 +162,15 @@ func (r *Events) takeField(line []byte) error {
 	return nil
 }
 
-func (r *Events) endEvent() (err error) {
-	r.out = r.out[:0]
-	if rawjson.SkipSpace(r.data, 0) < len(r.data) {
-		if r.out, err = r.policy.Filter(r.out, Document{r.data}); err != nil {
-			return err
-		}
-	}
+func (r *Events) endEvent() {
 	r.ready.Write(r.other)
-	if len(r.data) > 0 {
+	if isDone(r.data) {
+		r.ready.WriteString("data: " + done + "\n")
+	} else if len(r.data) > 0 && r.filter(r.data) {
 		r.ready.WriteString("data: ")
 		r.ready.Write(bytes.ReplaceAll(r.out, []byte("\n"), []byte("\ndata: ")))
 		r.ready.WriteByte('\n')
 	}
 	r.ready.WriteByte('\n')
 	r.data, r.other = r.data[:0], r.other[:0]
-	return nil
 }

@@ -19,6 +19,14 @@ func (p Policy) Untouched(reply *Sealed) *upstream.Response {
 	return &reply.response
 }
 
+// Unfiltered returns a document as it is, or nil unless the policy ShowsAll.
+func (p Policy) Unfiltered(document Document) []byte {
+	if !p.ShowsAll() {
+		return nil
+	}
+	return document.text
+}
+
 // Filter writes what the caller sees of a document into an empty buffer. It returns nil if that is nothing.
 func (p Policy) Filter(buffer []byte, document Document) ([]byte, error) {
 	return p.set.filter(buffer, document.text, p.view.Response)
@@ -34,19 +42,6 @@ func (s *Set) filter(buffer, text []byte, fields *filter.Tree) ([]byte, error) {
 		return nil, err
 	}
 	return kept, nil
-}
-
-// FilterError is Filter for a backend's error, of which the errorFields are kept. A backend
-// may put a whole record in one of those, at any depth, so hidden fields go by their names.
-func (p Policy) FilterError(buffer []byte, document Document) ([]byte, error) {
-	if p.ShowsAll() {
-		return p.Filter(buffer, document)
-	}
-	body, err := p.set.filter(buffer, document.text, p.set.errorFields)
-	if body == nil {
-		return nil, err
-	}
-	return p.set.hidden.Get(p.Key(), p.hiddenNames).dropFrom(body), nil
 }
 
 // Shared returns what all the policies show of a document, or nil if that is nothing or it is not JSON.

@@ -15,21 +15,14 @@ import (
 
 // Set makes the policies of one configuration.
 type Set struct {
-	depth       int
-	errorFields *filter.Tree
-	etags       *etags
-	hidden      memo.Table[Key, hiddenNames]
+	depth  int
+	etags  *etags
+	hidden memo.Table[Key, hiddenNames]
 }
 
 // NewSet returns the set for a configuration.
 func NewSet(config *configs.Config) (_ *Set, err error) {
-	paths := make([]filter.Path, len(config.ErrorFields))
-	for i, field := range config.ErrorFields {
-		if paths[i], err = filter.ParsePath(field); err != nil {
-			return nil, err
-		}
-	}
-	s := &Set{depth: config.Limits.Depth, errorFields: filter.Grant(paths...)}
+	s := &Set{depth: config.Limits.Depth}
 	s.etags, err = newETags(cmp.Or(config.ETagKey, config.Auth.JWT.Secret))
 	return s, err
 }

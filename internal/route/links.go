@@ -1,10 +1,10 @@
 package route
 
 import (
-	"net/http"
+	"cmp"
 	"net/url"
+	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/iogate/iogate/iostate"
@@ -39,7 +39,8 @@ func PlainPath(action *rules.Action, id string) string {
 }
 
 // Successor returns the same URL in the version to go to, or nothing if there is none.
-func (m Match) Successor(now time.Time) string {
+// The mount, which may be nil, can name only the stable version.
+func (m Match) Successor(now time.Time, mount *Mount) string {
 	version, controller := m.Action.Version, m.Controller()
 	successor := controller.Stable
 	for n := version.Number + 1; successor == version && n <= iostate.MaxVersion; n++ {
@@ -51,53 +52,43 @@ func (m Match) Successor(now time.Time) string {
 		return ""
 	}
 	root := Root(m.App.Name, successor.Number)
-	if action := successor.Action(m.Action.Name); action != nil {
+	if mount != nil && successor == controller.Stable {
+		root = mount.Path
+	}
+	switch action := successor.Action(m.Action.Name); {
+	case action == nil:
+		return root + "/" + url.PathEscape(controller.Name)
+	case mount == nil:
 		return root + PlainPath(action, m.ID)
+	default:
+		path, _ := pathWith(action, []Field{{Name: "id", Value: m.ID}}, m.Fields)
+		return cmp.Or(root+path, "/")
 	}
-	return root + "/" + url.PathEscape(controller.Name)
 }
 
-// Locate returns the gateway's URL for a path and query of the target's backend.
-// The fields of the caller's own path fill what a PATH needs besides.
-func (t Target) Locate(backendURL string, own []Field) string {
-	end := strings.IndexAny(backendURL+"?", "?#")
-	for _, action := range t.Action.Version.Actions() {
-		if fields, ok := fieldsAt(action, iostate.Canonical(backendURL[:end])); ok && action.Answers(http.MethodGet) {
-			if path, ok := pathWith(action, fields, own); ok {
-				return t.Root() + path + backendURL[end:]
-			}
-		}
-	}
-	return t.Root() + backendURL
-}
-
-// fieldsAt returns the fields with which the action would call that path of the backend.
-func fieldsAt(action *rules.Action, backendPath string) (map[string]string, bool) {
-	template := iostate.Template{{Text: PlainPath(action, "") + "/"}, {Field: iostate.Path{{Name: "id"}}}}
-	if mapping := action.Rule.Upstream; mapping != nil {
-		template = mapping.Path
-	}
-	values, ok := template.Match(backendPath)
-	fields := map[string]string{}
-	for i, value := range values {
-		fields[template.Fields()[i].String()] = value
-	}
-	return fields, ok
-}
-
-// pathWith returns the path that calls the action with those fields. It prefers the action's PATH.
-func pathWith(action *rules.Action, fields map[string]string, own []Field) (string, bool) {
-	id, hasID := fields["id"]
-	fitsPlain := len(fields) == 0 || len(fields) == 1 && hasID
+// pathWith returns the path that calls an action, and the fields that are left for the query.
+// It prefers the action's PATH, for which the spare fields may fill in.
+func pathWith(action *rules.Action, fields, spare []Field) (path string, left []Field) {
 	if route := action.Rule.Route; route != nil {
-		for _, field := range own {
-			if fields[field.Name] == "" {
-				fields[field.Name] = field.Value
+		all, values := slices.Concat(fields, spare), map[string]string{}
+		for _, piece := range route.Path {
+			name := piece.Field.String()
+			switch i := slices.IndexFunc(all, named(name)); {
+			case i < 0:
+			case piece.Rest:
+				values[name] = cmp.Or(all[i].Segments, url.PathEscape(all[i].Value))
+			default:
+				values[name] = all[i].Value
 			}
 		}
-		if path, ok := route.Path.Fill(fields); ok {
-			return path, true
+		if path, ok := route.Path.Fill(values); ok {
+			return path, slices.DeleteFunc(slices.Clone(fields), func(f Field) bool { _, used := values[f.Name]; return used })
 		}
 	}
-	return PlainPath(action, id), fitsPlain
+	if i := slices.IndexFunc(fields, named("id")); i >= 0 {
+		return PlainPath(action, fields[i].Value), slices.Delete(slices.Clone(fields), i, i+1)
+	}
+	return PlainPath(action, ""), fields
 }
+
+func named(name string) func(Field) bool { return func(f Field) bool { return f.Name == name } }

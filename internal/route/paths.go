@@ -1,7 +1,6 @@
 package route
 
 import (
-	"cmp"
 	"net/url"
 	"slices"
 	"strings"
@@ -11,55 +10,14 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// node is one segment of the PATHs. It knows only where the parameters are:
-// each template matches their names, and the text beside them, itself.
-type node struct {
-	literal   map[string]*node
-	parameter *node
-	actions   []*rules.Action // whose PATH ends here
-}
-
-func newTree(actions []*rules.Action) *node {
+func newTree(actions []*rules.Action) *node[*rules.Action] {
 	// More literal text is more specific: {name}.json before {name}.
 	slices.SortStableFunc(actions, func(a, b *rules.Action) int { return len(b.Pattern()) - len(a.Pattern()) })
-	root := &node{}
+	root := &node[*rules.Action]{}
 	for _, action := range actions {
-		at := root
-		for segment := range strings.SplitSeq(action.Pattern(), "/") {
-			at = at.add(segment)
-		}
-		at.actions = append(at.actions, action)
+		root.add(action.Pattern(), action)
 	}
 	return root
-}
-
-func (n *node) add(segment string) *node {
-	if strings.Contains(segment, "{") {
-		n.parameter = cmp.Or(n.parameter, &node{})
-		return n.parameter
-	}
-	if n.literal == nil {
-		n.literal = map[string]*node{}
-	}
-	n.literal[segment] = cmp.Or(n.literal[segment], &node{})
-	return n.literal[segment]
-}
-
-// find returns the actions at a path. From the left, a literal segment wins over a parameter.
-func (n *node) find(path string) []*rules.Action {
-	segment, rest, more := strings.Cut(path, "/")
-	for _, next := range [...]*node{n.literal[segment], n.parameter} {
-		switch {
-		case next == nil:
-		case !more && next.actions != nil:
-			return next.actions
-		case more:
-			if actions := next.find(rest); actions != nil {
-				return actions
-			}
-		}
-	}
-	return nil
 }
 
 // Find returns the action of a URL, by its PATH or by its name. Where several
@@ -74,7 +32,8 @@ func (t *Table) Find(u URL, method string) (found Match, allow string, err error
 	if matches == nil {
 		return named, "", namedErr
 	}
-	if namedErr == nil && named.Action.Name == u.Name.Action {
+	// A PATH wins over the default action, unless it takes the rest of any path.
+	if namedErr == nil && (named.Action.Name == u.Name.Action || matches[0].Action.Rule.Route.Path.TakesAll()) {
 		switch order := compareWithPlain(matches[0].Action.Pattern()); {
 		case order < 0:
 			return named, "", nil
@@ -105,22 +64,45 @@ func (t *Table) matchPaths(u URL) (matches []Match) {
 		return nil
 	}
 	path := iostate.Canonical(u.rest)
-	for _, action := range tree.find(path) {
-		values, ok := action.Rule.Route.Path.Match(path)
-		if !ok || matches != nil && action.Pattern() != matches[0].Action.Pattern() {
-			continue
-		}
-		m := Match{Target: Target{App: t.rules.App(u.Name.App), Action: action, Pinned: u.Name.Version != 0}}
-		for i, field := range action.Rule.Route.Path.Fields() {
-			if name := field.String(); name == "id" {
-				m.ID = values[i]
-			} else {
-				m.Fields = append(m.Fields, Field{name, values[i]})
+	tree.find(path, func(actions []*rules.Action) bool {
+		for _, action := range actions {
+			values, ok := match(action.Rule.Route.Path, path, u.slash)
+			if ok && (matches == nil || action.Pattern() == matches[0].Action.Pattern()) {
+				matches = append(matches, t.newMatch(u, action, values))
 			}
 		}
-		matches = append(matches, m)
-	}
+		return matches != nil
+	})
 	return matches
+}
+
+// match matches a path that has lost any last slash. With that slash, the rest of a path may be empty, as for a folder's index.
+func match(template iostate.Template, path string, hadSlash bool) ([]string, bool) {
+	values, ok := template.Match(path)
+	if !ok && template.HasRest() && (hadSlash || path == "") {
+		return template.Match(path + "/")
+	}
+	return values, ok
+}
+
+func (t *Table) newMatch(u URL, action *rules.Action, values []string) Match {
+	m, template := Match{Target: Target{App: t.rules.App(u.Name.App), Action: action, Pinned: u.Name.Version != 0}}, action.Rule.Route.Path
+	for i, field := range template.Fields() {
+		switch name := field.String(); {
+		case i == len(values)-1 && template.HasRest():
+			segments := values[i]
+			if u.slash && segments != "" {
+				segments += "/"
+			}
+			value, _ := url.PathUnescape(segments) // it is canonical
+			m.Fields = append(m.Fields, Field{Name: name, Value: value, Segments: segments})
+		case name == "id":
+			m.ID = values[i]
+		default:
+			m.Fields = append(m.Fields, Field{Name: name, Value: values[i]})
+		}
+	}
+	return m
 }
 
 // compareWithPlain says which route wins: above zero the PATH, and below it the
@@ -128,7 +110,7 @@ func (t *Table) matchPaths(u URL) (matches []Match) {
 func compareWithPlain(pattern string) int {
 	for i, segment := range strings.Split(pattern[1:], "/") {
 		switch isParameter, isID := segment == "{}", i == 2; {
-		case isParameter && !isID:
+		case isParameter && !isID, segment == restSegment:
 			return -1
 		case isID && !isParameter:
 			return 1
@@ -139,7 +121,7 @@ func compareWithPlain(pattern string) int {
 
 // checkSegments refuses a parameter that is only a part of a segment here, and would be a step up as a whole one.
 func (m Match) checkSegments() error {
-	for _, field := range append(append(make([]Field, 0, 8), Field{"id", m.ID}), m.Fields...) {
+	for _, field := range append(append(make([]Field, 0, 8), Field{Name: "id", Value: m.ID}), m.Fields...) {
 		if field.Value != "" && !IsSegment(field.Value) {
 			return problem.Malformed.New(`the path's %s cannot be "." or ".."`, url.PathEscape(field.Name))
 		}

@@ -4,7 +4,10 @@ package route
 
 import (
 	"strings"
+	"sync"
 
+	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/lib/memo"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
@@ -12,8 +15,14 @@ import (
 
 // Table holds the routes of one snapshot of the rules.
 type Table struct {
-	rules *rules.Snapshot
-	paths map[appVersion]*node // only where some action has a PATH
+	rules  *rules.Snapshot
+	apps   map[string]configs.App
+	mounts []*Mount                            // in the order in which they win
+	paths  map[appVersion]*node[*rules.Action] // only where some action has a PATH
+
+	// Worked out when first needed, since most APIs need neither.
+	backends memo.Table[appVersion, []*Backend]
+	shadows  func() map[string]*node[iostate.Template]
 }
 
 type appVersion struct {
@@ -21,9 +30,10 @@ type appVersion struct {
 	version int
 }
 
-// NewTable returns the routes of those rules.
-func NewTable(snapshot *rules.Snapshot) *Table {
-	t := &Table{rules: snapshot, paths: map[appVersion]*node{}}
+// NewTable returns the routes of those rules, for those apps.
+func NewTable(snapshot *rules.Snapshot, apps map[string]configs.App) *Table {
+	t := &Table{rules: snapshot, apps: apps, mounts: newMounts(apps), paths: map[appVersion]*node[*rules.Action]{}}
+	t.shadows = sync.OnceValue(t.newShadows)
 	for _, app := range snapshot.Apps() {
 		for version := range iostate.MaxVersion + 1 {
 			if actions := app.Routed(version); actions != nil {
@@ -78,7 +88,10 @@ type Match struct {
 }
 
 // Field is a field that came by itself.
-type Field struct{ Name, Value string }
+type Field struct {
+	Name, Value string
+	Segments    string // Value as it is escaped, if it is the rest of a path
+}
 
 // App returns the app of that name.
 func (t *Table) App(name string) (*rules.App, error) {

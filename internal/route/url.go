@@ -23,6 +23,8 @@ var letters = [...]byte{rules.Call: 'v', rules.Batch: 'b', rules.Chain: 'c'}
 type URL struct {
 	Kind  rules.Kind
 	Name  Name   // what it would name as a plain URL
+	Mount *Mount // which stands for the first segment, or nil
+	slash bool   // the path ends in one, which rest lacks
 	plain bool   // it has the segments of a plain URL
 	rest  string // what follows the first segment
 }
@@ -39,8 +41,13 @@ func Split(target string) (path, query string) {
 	return path, query
 }
 
-// Parse reads the path of a call.
-func (t *Table) Parse(path string) (URL, error) {
+// Parse reads the path of a call that came for a host. Under a mount, it names no version.
+func (t *Table) Parse(path string, host []byte) (URL, error) {
+	if t.mounts != nil && !t.namesApp(path) {
+		if mount, rest := t.mountOf(path, host); mount != nil {
+			return parseMounted(mount, rest)
+		}
+	}
 	var first [4]string
 	segments, err := appendSegments(first[:0], path)
 	if err != nil {
@@ -52,13 +59,18 @@ func (t *Table) Parse(path string) (URL, error) {
 	}
 	u := URL{Kind: rules.Kind(kind), plain: len(segments) > 1 && len(segments) <= len(first)}
 	if slash := strings.IndexByte(path[1:], '/'); slash >= 0 {
-		u.rest = strings.TrimSuffix(path[1+slash:], "/")
+		u.rest, u.slash = strings.CutSuffix(path[1+slash:], "/")
 	}
-	u.Name = Name{App: first[0][1:], Controller: first[1], Action: first[2], ID: first[3]}
-	if strings.Contains(u.Name.App, "-") && t.rules.App(u.Name.App) == nil {
-		u.Name.App, u.Name.Version = cutVersion(u.Name.App)
-	}
+	u.Name = Name{Controller: first[1], Action: first[2], ID: first[3]}
+	u.Name.App, u.Name.Version = t.appAndVersion(first[0][1:])
 	return u, nil
+}
+
+func (t *Table) appAndVersion(text string) (string, int) {
+	if strings.Contains(text, "-") && t.rules.App(text) == nil {
+		return cutVersion(text)
+	}
+	return text, 0
 }
 
 // appendSegments appends the decoded segments of a path.

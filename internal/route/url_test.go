@@ -17,10 +17,10 @@ func FuzzParseURL(f *testing.F) {
 		f.Add(seed)
 	}
 	snapshot, _ := rules.Compile(rules.Sources{}, rules.Settings{Apps: []string{"1.0", "a-b"}})
-	table := NewTable(snapshot)
+	table := NewTable(snapshot, nil)
 	f.Fuzz(func(t *testing.T, target string) {
 		raw, _ := Split(target)
-		u, err := table.Parse(raw)
+		u, err := table.Parse(raw, nil)
 		if err != nil {
 			return
 		}

@@ -33,6 +33,7 @@ type expansion struct {
 
 // planExpansions admits every relation that the paths name. One whose key the
 // caller cannot see is refused in the words used for one that does not exist.
+// A default that the caller cannot have is left out, since the caller did not ask for it.
 func (s *shaper) planExpansions(from call.Admitted, paths []filter.Path, outer policy.Mask, level int) ([]*expansion, error) {
 	var names []string
 	inside := map[string][]filter.Path{}
@@ -52,11 +53,17 @@ func (s *shaper) planExpansions(from call.Admitted, paths []filter.Path, outer p
 		target := from.Request().Target
 		relation := target.Action.Version.Relation(name)
 		mask, ok := from.Policy().Expands(relation, outer)
+		if !ok && !s.asksToExpand {
+			continue
+		}
 		if !ok {
 			return nil, problem.InvalidValue.New("expand names %q, which is not a relation of %s", problem.Clip(name), target).About("expand")
 		}
 		related := route.Target{App: target.App, Action: relation.Action}
 		admitted, err := s.pipeline.Admit(call.Request{Client: s.request.Client, Target: related, Kind: rules.Chain, Method: http.MethodGet})
+		if err != nil && !s.asksToExpand {
+			continue
+		}
 		if err != nil {
 			return nil, err
 		}

@@ -60,6 +60,13 @@ func notAField(field filter.Path) error {
 // checkVisible refuses a field that the caller cannot see. One that only a "*"
 // may grant passes if the filtered rows have it, which cannot be known when the backend does the paging.
 func (s *shaper) checkVisible(field filter.Path, paging *iostate.Paging) error {
+	// Rows are chosen before they are expanded, and would all lack the field.
+	isAdded := func(e *expansion) bool {
+		return e.Name == field[0].Name && !slices.ContainsFunc(e.Keys(), func(key iostate.Path) bool { return slices.Equal(key, field) })
+	}
+	if slices.ContainsFunc(s.expansions, isAdded) {
+		return invalid(field.String(), "is added by expand, so the list cannot be sorted or filtered by it")
+	}
 	switch sortable, throughWildcard := s.policy.Sortable(field); {
 	case sortable:
 		return nil
@@ -119,6 +126,7 @@ func (s *shaper) page(ctx context.Context, list rawjson.Value) (rawjson.Value, e
 		}
 		total, rows = len(rows), rows[min(len(rows), (s.Page-paging.First)*s.Size):]
 		s.reply.Header.Del("X-Total-Count")
+		s.reply.Header.Del("Content-Range")
 	}
 	rows = rows[:min(len(rows), s.Size)]
 	items := []byte{'['}
@@ -169,7 +177,7 @@ func (s *shaper) appendNavigation(body []byte, first, shown, total int) []byte {
 	link := func(name string, page int, exists bool) {
 		if exists {
 			query := append(slices.Clone(s.otherPairs), fmt.Sprintf("%s=%d&%s=%d", own("page"), page, own("size"), s.Size))
-			body = append(jsonedit.AppendString(fmt.Appendf(body, `%q:{"href":`, name), s.request.Client.Path+"?"+strings.Join(query, "&")), "},"...)
+			body = append(jsonedit.AppendString(fmt.Appendf(body, `%q:{"href":`, name), s.request.Client.Prefix+s.request.Client.Path+"?"+strings.Join(query, "&")), "},"...)
 		}
 	}
 	known := total != option.Unset

@@ -1,6 +1,7 @@
 package shape
 
 import (
+	"maps"
 	"slices"
 	"strings"
 
@@ -16,8 +17,8 @@ const (
 )
 
 // hasOptions reports whether the request uses any reply option. It must stay cheap: every call runs it.
-func hasOptions(request call.Request, query []route.Param) bool {
-	if rule := request.Target.Action.Rule; rule.Paging != nil || rule.Defaults.Options != nil || request.Client.Named != nil {
+func hasOptions(request call.Request, app *call.App, query []route.Param) bool {
+	if rule := request.Target.Action.Rule; rule.Paging != nil || rule.Defaults.Options != nil || app.Options != nil || request.Client.Named != nil {
 		return true
 	}
 	for _, p := range query {
@@ -47,7 +48,7 @@ func (s *shaper) classify(name string) (bare string, isOption bool) {
 		return bare, true
 	}
 	// What alwaysAllow names is the backend's, unless the action pages for it.
-	return name, option.Is(name, paging) && (!option.Is(name, false) || !slices.Contains(s.pipeline.Config.AlwaysAllow, name))
+	return name, option.Is(name, paging) && (!option.Is(name, false) || !slices.Contains(s.app.AlwaysAllow, name))
 }
 
 // readRequest takes the options out of the request, and leaves its fields for the check.
@@ -75,16 +76,35 @@ func (s *shaper) readRequest(in *call.Input) error {
 		}
 		in.Headers = append(in.Headers, route.Field{Name: camelCase(name), Value: header.Value})
 	}
-	for _, preset := range s.action.Rule.Defaults.Options {
-		if _, ok := given[preset.Name.Text]; !ok {
-			if err := s.setOption(given, preset.Name.Text, preset.Value.Text); err != nil {
-				return err
-			}
-		}
+	if err := s.setDefaults(given); err != nil {
+		return err
 	}
 	var err error
 	in.Query, err = resolveAliases(fields)
 	return err
+}
+
+// setDefaults sets the options that the caller left out: the action's own, and then the app's.
+func (s *shaper) setDefaults(given map[string]string) error {
+	_, s.asksToExpand = given["expand"]
+	setDefault := func(name, value string) error {
+		if _, ok := given[name]; ok || !option.Is(name, s.action.Rule.Paging != nil) {
+			return nil
+		}
+		return s.setOption(given, name, value)
+	}
+	for _, preset := range s.action.Rule.Defaults.Options {
+		if err := setDefault(preset.Name.Text, preset.Value.Text); err != nil {
+			return err
+		}
+	}
+	s.needsJSON = s.Reshapes() || s.Download || s.action.Rule.Paging != nil
+	for _, name := range slices.Sorted(maps.Keys(s.app.Options)) {
+		if err := setDefault(name, strings.Join(s.app.Options[name], ",")); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (s *shaper) setOption(given map[string]string, name, value string) error {

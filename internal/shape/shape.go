@@ -6,12 +6,13 @@ package shape
 import (
 	"context"
 	"crypto/sha256"
-	"encoding/base64"
+	"encoding/hex"
 	"net/http"
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/header"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/option"
 	"github.com/iogate/iogate/internal/policy"
@@ -25,15 +26,18 @@ type shaper struct {
 
 	// From the call's admission.
 	pipeline *call.Pipeline
+	app      *call.App
 	request  call.Request
 	action   *rules.Action
 	policy   policy.Policy
 
 	// From its request.
-	reshapes   bool
-	otherPairs []string // the query without page and size, for links
-	expansions []*expansion
-	unproven   []filter.Path // see checkVisible
+	reshapes     bool
+	needsJSON    bool     // it reshapes by more than the app's options, which leave any other body as it is
+	asksToExpand bool     // and not only by default
+	otherPairs   []string // the query without page and size, for links
+	expansions   []*expansion
+	unproven     []filter.Path // see checkVisible
 
 	reply *call.Reply
 }
@@ -41,10 +45,13 @@ type shaper struct {
 // Prepare is the call.Shaper of every plain call. It refuses all that it can before the backend is called.
 func Prepare(admitted call.Admitted, in *call.Input) (finish func(context.Context, *call.Reply) error, err error) {
 	request := admitted.Request()
-	if !hasOptions(request, in.Query) {
+	if !hasOptions(request, admitted.App(), in.Query) {
 		return nil, nil
 	}
-	s := &shaper{Options: option.New(), pipeline: admitted.Pipeline(), request: request, action: request.Target.Action, policy: admitted.Policy()}
+	s := &shaper{
+		Options:  option.New(),
+		pipeline: admitted.Pipeline(), app: admitted.App(), request: request, action: request.Target.Action, policy: admitted.Policy(),
+	}
 	if err := s.readRequest(in); err != nil {
 		return nil, err
 	}
@@ -53,13 +60,13 @@ func Prepare(admitted call.Admitted, in *call.Input) (finish func(context.Contex
 	}
 	paging := s.action.Rule.Paging
 	s.reshapes = s.Reshapes() || paging != nil
-	in.Reshaped = s.reshapes
-	if paging != nil {
-		if err := s.preparePage(paging, in); err != nil {
-			return nil, err
-		}
+	in.Reshaped, in.ReshapedIfJSON = s.needsJSON, s.reshapes
+	if s.expansions, err = s.planExpansions(admitted, s.Expand, policy.Mask{}, 1); err != nil {
+		return nil, err
 	}
-	s.expansions, err = s.planExpansions(admitted, s.Expand, policy.Mask{}, 1)
+	if paging != nil {
+		err = s.preparePage(paging, in)
+	}
 	return s.finish, err
 }
 
@@ -68,7 +75,7 @@ func (s *shaper) finish(ctx context.Context, reply *call.Reply) error {
 		return nil
 	}
 	s.reply = reply
-	if s.reshapes && len(reply.Body) > 0 {
+	if s.reshapes && len(reply.Body) > 0 && (s.needsJSON || !s.policy.ShowsAll() || reply.HasJSON()) {
 		if err := s.reshape(ctx); err != nil && s.request.Writes() {
 			s.salvage(ctx, err)
 			return nil
@@ -119,9 +126,9 @@ func (s *shaper) reshape(ctx context.Context) (err error) {
 
 	// The backend's validators are those of another body.
 	out.Header.Del("Last-Modified")
-	if len(out.Header.Get("ETag")) > 0 && out.Status == http.StatusOK {
+	if tag := out.Header.Get("ETag"); len(tag) > 0 && out.Status == http.StatusOK {
 		sum := sha256.Sum256(body)
-		out.Header.Set("ETag", `"`+base64.RawURLEncoding.EncodeToString(sum[:15])+`"`)
+		out.Header.Set("ETag", string(header.Variant(tag, hex.EncodeToString(sum[:12]))))
 		out.Revalidate()
 	}
 	return nil

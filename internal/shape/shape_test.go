@@ -219,3 +219,21 @@ func TestNoOptionTellsAHiddenFieldFromAnAbsentOne(t *testing.T) {
 		}
 	})
 }
+
+func TestExpandBesideFiltersAndAsADefault(t *testing.T) {
+	r := rig.Start(t, rig.Setup{Rules: rig.Relating(`"*"`)})
+	r.Replies(200, `[{"id":1,"deptId":2}]`)
+	for _, option := range []string{"filter[dept.name]=A", "sortby=dept.id", "filter[dept]=A"} {
+		r.Do("GET /v1.0/person/list?expand=dept&"+option, rig.User).Refuses(t, 400, "invalid_value").Mentions(t, "added by expand")
+	}
+	r.Untouched(t)
+	r.Do("GET /v1.0/person/list?expand=dept&filter[deptId]=2", rig.User).Mentions(t, `"totalElements":1`)
+
+	r = rig.Start(t, rig.Setup{Rules: []string{rig.Showing("dept", `"id"`), rig.Controller("p", `"VALUES": {"deptId": {"references": "dept"}},`,
+		`"show": {"METHOD": "GET", "DEFAULTS": {"OPTIONS": {"expand": "dept"}}, "RESPONSE": {"permitAll": ["id"], "ROLE_ADMIN": ["deptId"]}}`)}})
+	r.Replies(200, `{"id":1,"deptId":2}`)
+	r.Do("GET /v1.0/p", rig.User).Is(t, 200, `{"id":1}`)
+	r.Only(t)
+	r.Do("GET /v1.0/p", rig.Admin).Is(t, 200, `{"id":1,"deptId":2,"dept":{"id":1}}`)
+	r.Do("GET /v1.0/p?expand=dept", rig.User).Refuses(t, 400, "invalid_value")
+}

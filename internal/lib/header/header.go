@@ -86,6 +86,3 @@ func Items(value []byte) iter.Seq[[]byte] {
 		}
 	}
 }
-
-// Opaque returns an ETag without its quotes and its mark of weakness.
-func Opaque(tag []byte) []byte { return bytes.Trim(bytes.TrimPrefix(tag, []byte("W/")), `"`) }

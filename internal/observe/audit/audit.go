@@ -83,7 +83,7 @@ func Hidden(document rawjson.Value, grant *filter.Tree) []string {
 			return
 		}
 		for record := range value.Records() {
-			if path != "" && (grant == nil || record.Kind().Scalar()) {
+			if path != "" && (grant == nil || record.Kind().Scalar() && !grant.Scalars()) {
 				if field := problem.Clip(path[1:]); len(hidden) < maxPerReply && !slices.Contains(hidden, field) {
 					hidden = append(hidden, field)
 				}

@@ -40,9 +40,8 @@ func New(config configs.Tracing, log func() *slog.Logger) (*Tracer, error) {
 	if err != nil {
 		return nil, err
 	}
-	if strings.Trim(endpoint.Path, "/") == "" {
-		endpoint.Path = "/v1/traces"
-	}
+	const traces = "/v1/traces"
+	endpoint.Path = strings.TrimSuffix(strings.TrimSuffix(endpoint.Path, "/"), traces) + traces
 	exporter, err := otlptracehttp.New(context.Background(), otlptracehttp.WithEndpointURL(endpoint.String()))
 	if err != nil {
 		return nil, err

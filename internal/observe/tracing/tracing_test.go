@@ -13,6 +13,17 @@ import (
 
 func TestMain(m *testing.M) { rig.Main(m) }
 
+func TestTheEndpointMayHaveABasePath(t *testing.T) {
+	for _, path := range []string{"/otlp", "/otlp/", "/otlp/v1/traces"} {
+		sink := rig.NewBackend(t)
+		sink.Replies(200, "", "Content-Type: application/x-protobuf")
+		r := rig.Start(t, rig.Setup{Rules: rig.OneController, Config: "tracing: {otlpEndpoint: " + sink.URL + path + "}"})
+		r.Do("GET /v1.0/p", rig.User)
+		r.Stop()
+		rig.Equal(t, sink.Take()[0].Target, "/otlp/v1/traces")
+	}
+}
+
 func TestEachCallIsASpan(t *testing.T) {
 	const trace, parent = "0af7651916cd43dd8448eb211c80319c", "b7ad6b7169203331"
 	const header = "Traceparent: 00-" + trace + "-" + parent + "-01"

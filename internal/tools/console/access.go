@@ -3,6 +3,7 @@ package console
 import (
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/iogate/iogate/internal/filter"
@@ -30,7 +31,7 @@ type action struct {
 	Description string   `json:"description,omitempty"`
 	Rows        []row    `json:"rows"`
 
-	OptionalCredentials bool `json:"optionalCredentials,omitempty"`
+	Terms []string `json:"terms,omitempty"` // what else holds for every role
 }
 
 // row is one role's part of an action. In and Out have an entry for each field of the grid.
@@ -96,7 +97,7 @@ func newGrid(version *rules.Version, roles []string, now time.Time) Grid {
 		grid.Ends, grid.Message = end.Date.Format(time.DateOnly), end.Message
 	}
 	for _, rule := range version.Rule.Actions {
-		a := action{Name: rule.Name.Text, Methods: rule.Methods, Description: rule.Description, OptionalCredentials: rule.OptionalCredentials}
+		a := action{Name: rule.Name.Text, Methods: rule.Methods, Description: rule.Description, Terms: termsOf(rule)}
 		if rule.Route != nil {
 			a.Path = rule.Route.Path.String()
 		}
@@ -115,6 +116,23 @@ func newGrid(version *rules.Version, roles []string, now time.Time) Grid {
 		grid.Actions = append(grid.Actions, a)
 	}
 	return grid
+}
+
+func termsOf(rule *iostate.Action) (terms []string) {
+	if rule.OptionalCredentials {
+		terms = append(terms, "credentials optional")
+	}
+	var ignored []string
+	for _, field := range rule.Ignore {
+		ignored = append(ignored, field.Path.Escaped())
+	}
+	if ignored != nil {
+		terms = append(terms, "ignores "+strings.Join(ignored, ", "))
+	}
+	if rule.Timeout != 0 {
+		terms = append(terms, "timeout "+rule.Timeout.String())
+	}
+	return terms
 }
 
 // pathsOf returns the fields that VALUES or any list names, by their spelling.

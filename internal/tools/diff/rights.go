@@ -81,6 +81,9 @@ func (d direction) fields(message string, gaps []filter.Gap, view *rules.View, l
 		if gap.Unfiltered {
 			change.Message += " the unfiltered value of"
 		}
+		if gap.Scalars {
+			change.Message += " a string, number or boolean in"
+		}
 		if gap.Except != nil {
 			change.Detail = "except " + strings.Join(gap.Except, ", ")
 		}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/iogate/iogate/internal/source"
 	"github.com/iogate/iogate/iostate"
@@ -35,7 +36,17 @@ func termChanges(was, is *rules.Action) []Change {
 		credentialsKind = Exposure // what the gateway refused now reaches the backend
 	}
 	compare(credentialsKind, "is held to other CREDENTIALS:", credentialsText(old), credentialsText(next))
-	compare(Note, "reaches another UPSTREAM:", upstreamText(old.Upstream), upstreamText(next.Upstream))
+	ignoreKind := Note
+	if was.Ignored.Beyond(is.Ignored) != nil {
+		ignoreKind = Breaking // what was dropped may now be refused
+	}
+	compare(ignoreKind, "gets another IGNORE:", fieldsText(old.Ignore), fieldsText(next.Ignore))
+	compare(Note, "has another TIMEOUT:", timeoutText(old.Timeout), timeoutText(next.Timeout))
+	upstreamKind := Note
+	if next.Upstream != nil && next.Upstream.Path.HasRest() {
+		upstreamKind = Exposure // it reaches whatever the backend has there
+	}
+	compare(upstreamKind, "reaches another UPSTREAM:", upstreamText(old.Upstream), upstreamText(next.Upstream))
 	compare(Note, "gets other DEFAULTS:", defaultsText(old.Defaults), defaultsText(next.Defaults))
 	compare(Note, "has another UPLOAD limit:", uploadText(old.Upload), uploadText(next.Upload))
 	compare(Note, "gets another UPDATECACHE:", strconv.FormatBool(old.Cached), strconv.FormatBool(next.Cached))
@@ -126,6 +137,17 @@ func credentialsText(rule *iostate.Action) string {
 		return "optional"
 	}
 	return "checked"
+}
+
+func fieldsText(fields []iostate.Field) string {
+	return listText(fields, func(f iostate.Field) string { return f.Path.Escaped() })
+}
+
+func timeoutText(timeout time.Duration) string {
+	if timeout == 0 {
+		return ""
+	}
+	return timeout.String()
 }
 
 func uploadText(size int64) string {

@@ -1,6 +1,7 @@
 package openapi
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -33,7 +34,7 @@ func (e endpoint) describe() {
 			op.Parameters = append(op.Parameters, e.options()...)
 			op.Responses = e.responses(method, success)
 
-			path := e.root + spelt.String()
+			path := cmp.Or(e.root+strings.Replace(spelt.String(), "...}", "}", 1), "/") // OpenAPI has no word for the rest of a path
 			if e.Paths[path] == nil {
 				e.Paths[path] = pathItem{}
 			}

@@ -3,6 +3,7 @@
 package openapi
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"regexp"
@@ -24,6 +25,7 @@ type Reader struct {
 	Roles   rules.Roles
 	Reaches func(*rules.Group) bool // nil reaches every group
 	Now     time.Time
+	Prefix  string // what a proxy in front puts before the gateway's paths
 }
 
 // view returns the action as the reader has it, or nil if the gateway would not admit the call.
@@ -57,7 +59,8 @@ type exporter struct {
 	Reader
 	*Document
 	config    *configs.Config
-	root      string              // the first segment of every path
+	app       configs.App
+	root      string              // what every path starts with
 	templates map[string]template // the first of each outline
 	taken     map[string]bool     // identifiers
 }
@@ -66,9 +69,14 @@ type exporter struct {
 func Export(config *configs.Config, app *rules.App, version int, reader Reader) *Document {
 	root := route.Root(app.Name, version)
 	name := strings.TrimPrefix(root, "/v")
-	e := &exporter{Reader: reader, config: config, root: iostate.Canonical(root), templates: map[string]template{}, taken: map[string]bool{}}
+	settings := config.App(app.Name)
+	// A mount is where the app's clients call, if it holds for any host. Its URLs name no version.
+	if len(settings.Mount) > 0 && len(settings.Hosts) == 0 && version == 0 {
+		root = route.MountPath(settings.Mount[0])
+	}
+	e := &exporter{Reader: reader, config: config, app: settings, root: iostate.Canonical(root), templates: map[string]template{}, taken: map[string]bool{}}
 	e.Document = &Document{
-		head:    head{OpenAPI: "3.1.0", Info: info{Title: "API v" + name, Version: name, Description: introduction}, Servers: []server{{URL: "/"}}},
+		head:    head{OpenAPI: "3.1.0", Info: info{Title: "API v" + name, Version: name, Description: introduction}, Servers: []server{{URL: cmp.Or(reader.Prefix, "/")}}},
 		Schemas: map[string]json.RawMessage{},
 		Paths:   map[string]pathItem{},
 		Components: components{

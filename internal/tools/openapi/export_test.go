@@ -221,3 +221,22 @@ func TestEachWayToSendCredentialsIsAScheme(t *testing.T) {
 		t.Errorf("got %q", got)
 	}
 }
+
+func TestAMountedAppIsDescribedAtItsMount(t *testing.T) {
+	snapshot, found := rules.Compile(rules.Sources{Shared: []iostate.File{{Path: "f", Data: []byte(`{"NAME": "f", "VERSION": {"1": {"URI": {"put": {
+		"METHOD": "PUT", "PATH": "/files/{name...}", "IGNORE": ["size"], "REQUEST": {"permitAll": ["name", "by.id", {"field": "by", "scalars": true}]}}}}}}`)}}},
+		rules.Settings{Apps: []string{"1.0"}})
+	config := configs.Default()
+	config.Apps = map[string]configs.App{"1.0": {Mount: []string{"/api/"}}}
+	if snapshot == nil {
+		t.Fatal(found)
+	}
+	document, err := validate(t, spelt(t, openapi.Export(config, snapshot.App("1.0"), 0, openapi.Reader{Roles: rules.NewRoles("ROLE_USER"), Prefix: "/gate"})))
+	if err != nil {
+		t.Fatal(err)
+	}
+	body := document.Paths.Value("/api/files/{name}").Put.RequestBody.Value.Content["application/json"].Schema.Value
+	if by := body.Properties["by"].Value; document.Servers[0].URL != "/gate" || body.AdditionalProperties.Has != nil || !by.Type.Includes("string") {
+		t.Errorf("got %s", spelt(t, body))
+	}
+}

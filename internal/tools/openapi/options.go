@@ -55,7 +55,7 @@ func (e endpoint) options() []parameter {
 
 // optionName adds the prefix where the bare name is, or could be taken for, a field.
 func (e endpoint) optionName(name string) string {
-	passedOn := option.Is(name, false) && slices.Contains(e.config.AlwaysAllow, name)
+	passedOn := option.Is(name, false) && slices.Contains(e.app.AlwaysAllow, name)
 	described := e.view.Request.Member(name) != nil && fieldsOf(e.action.Version, e.view.Request, e.required()...).has(name)
 	if passedOn || described || e.action.NamesField(name) {
 		return "endpoint." + name

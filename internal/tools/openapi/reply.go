@@ -69,7 +69,8 @@ func (e endpoint) replyContent() content {
 		reply = media{&schema{AnyOf: []*schema{list, record}}, many}
 	}
 	unfiltered := e.view.Response == filter.Everything
-	projected := slices.ContainsFunc(e.action.Rule.Defaults.Options, func(o iostate.DefaultOption) bool { return o.Name.Text == "projection" })
+	projected := slices.ContainsFunc(e.action.Rule.Defaults.Options, func(o iostate.DefaultOption) bool { return o.Name.Text == "projection" }) ||
+		e.app.Options["projection"] != nil
 	if unfiltered || projected {
 		list.Items.AnyOf, reply.Schema.AnyOf = append(list.Items.AnyOf, &schema{}), append(reply.Schema.AnyOf, &schema{})
 	}
@@ -114,6 +115,10 @@ func replySchema(f *field) *schema {
 	case f.structured():
 		result = replyObject(f)
 		result.Type = replyTypes[iostate.Composite]
+	}
+	if !f.whole() && f.grant.Scalars() {
+		result.Type = append(slices.Clip(result.Type), "number", "boolean")
+		result.Items = nil // its elements may be scalars too
 	}
 	result.Description = f.Description
 	return result

@@ -1,8 +1,10 @@
 package openapi
 
 import (
+	"cmp"
 	"encoding/json"
 	"slices"
+	"strings"
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/filter"
@@ -48,6 +50,9 @@ func (e endpoint) request(method string, route, spelt template) ([]parameter, *r
 	for i, path := range route.Fields() {
 		p := sender{endpoint: e}.parameter(all.at(path), true)
 		p.Name, p.In, p.Style, p.Explode = spelt.Fields()[i].String(), "path", "", false
+		if route.HasRest() && i == len(route.Fields())-1 {
+			p.Description = strings.TrimSpace(p.Description + " The rest of the path, which may hold slashes.")
+		}
 		parameters, rest = append(parameters, p), rest.Without(path)
 	}
 	s := sender{e, slices.DeleteFunc(e.required(), func(path iostate.Path) bool { return rest.At(path) == nil })}
@@ -124,6 +129,10 @@ func (s sender) schema(f *field) *schema {
 	case f.Type != "":
 		result.Type = types{requestTypes[f.Type]}
 	}
+	if !f.whole() && f.grant.Scalars() {
+		object := cmp.Or(result.Items, result)
+		object.Type = append(object.Type, "string", "number", "boolean")
+	}
 	result.Description = f.Description
 	for _, preset := range s.action.Rule.Defaults.Request {
 		if !f.structured() && slices.Equal(preset.Path, f.Path) && fitsSchema(preset.Value, f.Type) {
@@ -145,7 +154,7 @@ func (s sender) object(f *field) *schema {
 	}
 	if f.others != nil {
 		object.Others = s.schema(f.others)
-	} else if f.grant.Others() == nil && s.config.Enforce.UnknownFields == configs.Reject {
+	} else if f.grant.Others() == nil && s.app.UnknownFields == configs.Reject && s.action.Ignored.At(f.Path) == nil {
 		object.Others = nothing
 	}
 	return object

@@ -5,7 +5,7 @@ import { byId, element, notify, offer, request, start } from "./session.js";
 
 /** @typedef {"none" | "part" | "all"} Extent */
 /** @typedef {{role: string, uses: string[], in: Extent[], out: Extent[]}} Row */
-/** @typedef {{name: string, methods: string[], path?: string, description?: string, optionalCredentials?: boolean, rows: Row[]}} Action */
+/** @typedef {{name: string, methods: string[], path?: string, description?: string, terms?: string[], rows: Row[]}} Action */
 /**
  * @typedef {object} Grid
  * @property {string} controller
@@ -54,7 +54,7 @@ function roleRow(row, columns) {
 function actionRows(action, roles, columns) {
   const rows = action.rows.filter((row) => roles.includes(row.role)).map((row) => roleRow(row, columns));
   const heading = element("th", { scope: "rowgroup", rowSpan: rows.length, className: "action" }, action.name, span("methods", action.methods.join(" ")));
-  const note = [action.path, action.optionalCredentials && "credentials optional", action.description].filter(Boolean).join(" · ");
+  const note = [action.path, ...(action.terms ?? []), action.description].filter(Boolean).join(" · ");
   heading.append(element("small", { title: note }, note));
   rows[0].prepend(heading);
   return element("tbody", {}, ...rows);

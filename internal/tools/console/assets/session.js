@@ -11,6 +11,8 @@
  * @property {boolean} passwords whether it trades them for tokens
  */
 
+// What a proxy in front has put before the gateway's own paths.
+const prefix = new URL("../..", import.meta.url).pathname.slice(0, -1);
 const storageKey = "iogate.credentials";
 
 class Refusal extends Error {
@@ -76,7 +78,7 @@ export function credentials() {
  */
 export async function request(url, init = { headers: credentials() }) {
   // Without "omit", a 401 would open the browser's own password dialog.
-  const reply = await fetch(url, { ...init, credentials: "omit" });
+  const reply = await fetch(prefix + url, { ...init, credentials: "omit" });
   if (reply.ok) return reply.text();
   const problem = await reply.json().catch(() => ({}));
   throw new Refusal(reply.status, problem.detail ?? `the gateway answered ${reply.status}`);

@@ -1,0 +1,120 @@
+package policy
+
+import (
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/iostate"
+)
+
+// FilterError is Filter for a backend's error, of which the errorFields are kept, and the messages of a failed
+// validation. A backend may put a whole record in one of those, at any depth, so hidden fields go by their names.
+func (p Policy) FilterError(buffer []byte, document Document, status int, errorFields *filter.Tree) ([]byte, error) {
+	if p.ShowsAll() {
+		return p.Filter(buffer, document)
+	}
+	hidden := p.set.hidden.Get(p.Key(), p.hiddenNames)
+	if status == http.StatusBadRequest || status == http.StatusUnprocessableEntity {
+		errorFields = errorFields.Union(p.messagesIn(document, hidden))
+	}
+	body, err := p.set.filter(buffer, document.text, errorFields)
+	if body == nil {
+		return nil, err
+	}
+	return hidden.dropFrom(body), nil
+}
+
+const (
+	maxMessagePaths = 1000
+	maxMessageDepth = 8
+	maxMessageName  = 256
+
+	// ofWholeObject is where Django REST framework puts the messages that are about no one field.
+	ofWholeObject = "non_field_errors"
+)
+
+// messageFinder finds lists of messages under the names of fields, as in {"email": ["Already in use."]}.
+type messageFinder struct {
+	Policy
+	hidden hiddenNames
+	found  map[string]*messagePath
+}
+
+type messagePath struct {
+	path filter.Path
+	// spoilt says that the path also leads to something else, as it may in another element of a list.
+	spoilt bool
+}
+
+// messagesIn returns the paths at which a document has nothing but messages about what the caller may send.
+func (p Policy) messagesIn(document Document, hidden hiddenNames) *filter.Tree {
+	value, err := rawjson.Parse(document.text, p.set.depth)
+	if err != nil {
+		return nil
+	}
+	f := messageFinder{p, hidden, map[string]*messagePath{}}
+	// The first pass finds the paths, and the second all else that they lead to.
+	f.walk(value, nil, f.add)
+	f.walk(value, nil, f.spoil)
+	var paths []filter.Path
+	for _, found := range f.found {
+		if !found.spoilt {
+			paths = append(paths, found.path)
+		}
+	}
+	return filter.Grant(paths...)
+}
+
+func (f *messageFinder) walk(value rawjson.Value, path filter.Path, visit func(filter.Path, rawjson.Value)) {
+	for record := range value.Records() {
+		for name, member := range record.Members() {
+			step := filter.Step{Name: string(name.Text())}
+			if len(step.Name) > maxMessageName {
+				continue
+			}
+			inner := append(slices.Clip(path), step)
+			if visit(inner, member); len(inner) < maxMessageDepth {
+				f.walk(member, inner, visit)
+			}
+		}
+	}
+}
+
+func (f *messageFinder) add(path filter.Path, value rawjson.Value) {
+	if len(f.found) < maxMessagePaths && isMessages(value) && f.isAboutRequest(path) {
+		f.found[path.Escaped()] = &messagePath{path: path}
+	}
+}
+
+func (f *messageFinder) spoil(path filter.Path, value rawjson.Value) {
+	if len(f.found) == 0 || isMessages(value) {
+		return
+	}
+	if found := f.found[path.Escaped()]; found != nil {
+		found.spoilt = true
+	}
+}
+
+// isAboutRequest reports whether a list of strings at a path can be taken for messages, and not for a hidden value.
+// So the caller's list must name the field, or else the caller must see it anyway.
+func (f *messageFinder) isAboutRequest(path filter.Path) bool {
+	sendable, visible, types := f.view.Request, f.view.Response, f.action.Version.Types
+	named, isHidden := true, false
+	for i, step := range path {
+		isIndex := i > 0 && strings.Trim(step.Name, "0123456789") == "" && types.Type() != iostate.Composite
+		switch {
+		case step.Name == ofWholeObject && i == len(path)-1:
+			return i == 0 || sendable != nil
+		case isIndex && !sendable.Names(step.Name):
+			continue
+		}
+		_, hides := f.hidden[looseName(step.Name)]
+		named, isHidden = named && sendable.Names(step.Name), isHidden || hides
+		sendable, visible, types = sendable.Member(step.Name), visible.Member(step.Name), types.Member(step.Name)
+	}
+	mayBeItsValue := isHidden && types.Type() == iostate.Array
+	return sendable != nil && (visible == filter.Everything || named && !mayBeItsValue)
+}

@@ -1,0 +1,140 @@
+package route
+
+import (
+	"net/url"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/iogate/iogate/internal/lib/address"
+	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
+)
+
+// An UPSTREAM that takes the rest of a path covers paths that other actions serve with fewer
+// fields. The routes keep a caller from those only while the path comes in its usual spelling, and
+// not as a field. So such a call is also judged by where it would arrive.
+
+// Shadowed reports whether a backend could take a path, which the target would send it, for that of a more specific action
+// of any app, or for one under another app's base.
+func (t *Table) Shadowed(target Target, sent string) bool {
+	own := backendPaths(target.Action)[0]
+	for _, at := range t.addresses(target.App, target.Controller()) {
+		tree, pattern := t.shadows()[at.Server()], loosely(at.Base, own).Pattern()
+		for _, reading := range pathReadings(at.Base + sent) {
+			shadowed := false
+			tree.find(reading, func(templates []iostate.Template) (fits bool) {
+				for _, template := range templates {
+					if _, ok := match(template, reading, true); ok {
+						fits, shadowed = true, shadowed || template.Pattern() != pattern
+					}
+				}
+				return fits
+			})
+			if shadowed {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// addresses returns those of a controller's backend. An app that is only mocked has a server of its own.
+func (t *Table) addresses(app *rules.App, controller *rules.Controller) []address.Backend {
+	settings := t.apps[app.Name]
+	if urls, ok := settings.Controllers[controller.Name]; ok {
+		return addressesOf(urls)
+	}
+	if len(settings.Upstream) == 0 {
+		return []address.Backend{{Dial: app.Name}}
+	}
+	return addressesOf(settings.Upstream)
+}
+
+// newShadows returns, for each server, the paths of all the actions and bases on it.
+func (t *Table) newShadows() map[string]*node[iostate.Template] {
+	trees := map[string]*node[iostate.Template]{}
+	add := func(at address.Backend, template iostate.Template) {
+		if trees[at.Server()] == nil {
+			trees[at.Server()] = &node[iostate.Template]{}
+		}
+		template = loosely(at.Base, template)
+		trees[at.Server()].add(template.Pattern(), template)
+	}
+	bases := map[address.Backend]bool{}
+	for _, app := range t.rules.Apps() {
+		for _, controller := range app.Controllers() {
+			for _, at := range t.addresses(app, controller) {
+				bases[at] = true
+				for _, template := range pathsOf(controller) {
+					add(at, template)
+				}
+			}
+		}
+	}
+	for at := range bases {
+		if at.Base != "" {
+			add(at, iostate.Template{{Text: "/"}, {Field: iostate.Path{{Name: "rest"}}, Rest: true}})
+		}
+	}
+	return trees
+}
+
+func pathsOf(controller *rules.Controller) (all []iostate.Template) {
+	for _, version := range controller.Versions() {
+		for _, action := range version.Actions() {
+			all = append(all, backendPaths(action)...)
+		}
+	}
+	return all
+}
+
+// loosely returns a template under a base, in lower case.
+func loosely(base string, template iostate.Template) iostate.Template {
+	template = slices.Clone(template)
+	if len(template) == 0 {
+		template = iostate.Template{{}}
+	}
+	template[0].Text = base + template[0].Text
+	for i := range template {
+		template[i].Text = lowerPath(template[i].Text)
+	}
+	return template
+}
+
+func lowerPath(escaped string) string {
+	segments := strings.Split(escaped, "/")
+	for i, segment := range segments {
+		if plain, err := url.PathUnescape(segment); err == nil {
+			segments[i] = url.PathEscape(strings.ToLower(strings.ToUpper(plain))) // ſ is a small s too
+		}
+	}
+	return strings.Join(segments, "/")
+}
+
+// formatSuffixes are those that Rails and Django REST framework take off a path.
+var formatSuffixes = []string{".json", ".api", ".xml", ".csv"}
+
+// pathReadings returns the paths that backends find in one. Some ignore letter case, decode before they split,
+// take a backslash for a slash, skip empty segments, or drop what follows a semicolon.
+func pathReadings(sent string) (readings []string) {
+	sent = lowerPath(sent)
+	split := strings.NewReplacer("%2F", "/", "%5C", "/").Replace(sent)
+	for _, reading := range []string{sent, split} {
+		segments := strings.Split(reading, "/")
+		for i, segment := range segments {
+			segment, _, _ = strings.Cut(segment, "%3B")
+			plain, _ := url.PathUnescape(segment)
+			segments[i] = url.PathEscape(strings.TrimFunc(plain, func(r rune) bool { return r <= ' ' }))
+		}
+		for _, reading := range []string{reading, path.Clean(strings.Join(segments, "/"))} {
+			reading = strings.TrimSuffix(reading, "/")
+			readings = append(readings, reading)
+			if suffix := path.Ext(reading); slices.Contains(formatSuffixes, suffix) {
+				readings = append(readings, strings.TrimSuffix(strings.TrimSuffix(reading, suffix), "/"))
+			}
+		}
+	}
+	slices.Sort(readings)
+	return slices.Compact(readings)
+}

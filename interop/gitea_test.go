@@ -1,0 +1,150 @@
+package interop_test
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+
+	"code.gitea.io/sdk/gitea"
+
+	"github.com/iogate/iogate/internal/testkit"
+	"github.com/iogate/iogate/internal/testkit/rig"
+)
+
+// outcome is what one call of the SDK gave.
+type outcome struct{ call, text string }
+
+// session records calls of Gitea's own SDK at one URL.
+type session struct {
+	t        *testing.T
+	outcomes []outcome
+}
+
+// record returns what takes the results of a call that should have that status.
+func (s *session) record(call string, status int) func(any, *gitea.Response, error) {
+	return func(value any, response *gitea.Response, err error) {
+		s.t.Helper()
+		if response == nil || response.StatusCode != status {
+			s.t.Fatalf("%s: got %v, %v; want %d", call, response, err, status)
+		}
+		if data, ok := value.([]byte); ok {
+			value = fmt.Sprintf("%d bytes, %x", len(data), sha256.Sum256(data))
+		}
+		text, _ := json.Marshal(value)
+		s.outcomes = append(s.outcomes, outcome{call, fmt.Sprintf("%s\nerror %v, next page %d, last %d, total %q",
+			text, err, response.NextPage, response.LastPage, response.Header.Get("X-Total-Count"))})
+	}
+}
+
+func (s *session) recordEmpty(call string, status int) func(*gitea.Response, error) {
+	return func(response *gitea.Response, err error) { s.record(call, status)(nil, response, err) }
+}
+
+// useGitea makes the same calls wherever it is pointed. Its commits have fixed dates, and so fixed hashes.
+func useGitea(t *testing.T, url string, tokens map[string]string) []outcome {
+	client := func(option gitea.ClientOption) *gitea.Client {
+		c, err := gitea.NewClient(url, option, gitea.SetHTTPClient(&http.Client{Transport: &http.Transport{DisableKeepAlives: true}}))
+		rig.Must(t, err)
+		return c
+	}
+	ann, bob, s := client(gitea.SetToken(tokens["ann"])), client(gitea.SetToken(tokens["bob"])), &session{t: t}
+	page := func(n int) gitea.ListOptions { return gitea.ListOptions{Page: n, PageSize: 2} }
+
+	s.record("ServerVersion", 200)(ann.ServerVersion())
+	s.record("GetMyUserInfo", 200)(ann.GetMyUserInfo())
+	s.record("GetMyUserInfo, by password", 200)(client(gitea.SetBasicAuth("bob", testkit.GiteaPassword)).GetMyUserInfo())
+	s.record("GetUserInfo", 200)(ann.GetUserInfo("bob"))
+	s.record("SearchUsers", 200)(ann.SearchUsers(gitea.SearchUsersOption{KeyWord: "o", ListOptions: page(1)}))
+	s.recordEmpty("Follow", 204)(bob.Follow("ann"))
+	s.record("ListFollowers", 200)(ann.ListFollowers("ann", gitea.ListFollowersOptions{}))
+
+	s.record("CreateRepo", 201)(ann.CreateRepo(gitea.CreateRepoOption{Name: "notes", DefaultBranch: "main"}))
+	s.record("EditRepo", 200)(ann.EditRepo("ann", "notes", gitea.EditRepoOption{Description: new("Größe & <more>")}))
+	s.recordEmpty("SetRepoTopics", 204)(ann.SetRepoTopics("ann", "notes", []string{"go", "api"}))
+	s.record("ListRepoTopics", 200)(ann.ListRepoTopics("ann", "notes", gitea.ListRepoTopicsOptions{}))
+
+	const file, branch = "docs/a b/größe #1.md", "feature/deep/fix"
+	commit := func(branch string, day int) gitea.FileOptions {
+		date := time.Date(2020, 1, day, 0, 0, 0, 0, time.UTC)
+		return gitea.FileOptions{Message: "Write", BranchName: branch, Dates: gitea.CommitDateOptions{Author: date, Committer: date}}
+	}
+	encoded := func(text string) string { return base64.StdEncoding.EncodeToString([]byte(text)) }
+	created, response, err := ann.CreateFile("ann", "notes", file, gitea.CreateFileOptions{FileOptions: commit("main", 1), Content: encoded("one")})
+	s.record("CreateFile", 201)(created, response, err)
+	s.record("CreateBranch", 201)(ann.CreateBranch("ann", "notes", gitea.CreateBranchOption{BranchName: branch, OldBranchName: "main"}))
+	s.record("UpdateFile", 200)(ann.UpdateFile("ann", "notes", file,
+		gitea.UpdateFileOptions{FileOptions: commit(branch, 2), SHA: created.Content.SHA, Content: encoded(strings.Repeat("long ", 100_000))}))
+	s.record("GetContents", 200)(ann.GetContents("ann", "notes", "main", file))
+	s.record("ListContents", 200)(ann.ListContents("ann", "notes", branch, "docs/a b"))
+	s.record("ListContents, of the top", 200)(ann.ListContents("ann", "notes", "main", ""))
+	s.record("GetFile", 200)(ann.GetFile("ann", "notes", branch, file))
+	s.record("GetRepoBranch", 200)(ann.GetRepoBranch("ann", "notes", branch))
+	s.record("ListRepoCommits", 200)(ann.ListRepoCommits("ann", "notes", gitea.ListCommitOptions{SHA: branch}))
+	s.record("GetArchive", 200)(ann.GetArchive("ann", "notes", branch, gitea.TarGZArchive))
+	s.record("DeleteRepoBranch", 204)(ann.DeleteRepoBranch("ann", "notes", branch))
+	s.record("ListRepoBranches", 200)(ann.ListRepoBranches("ann", "notes", gitea.ListRepoBranchesOptions{}))
+
+	s.record("CreateLabel", 201)(ann.CreateLabel("ann", "notes", gitea.CreateLabelOption{Name: "bug", Color: "#aa0000"}))
+	for i := range 5 {
+		s.record("CreateIssue", 201)(ann.CreateIssue("ann", "notes", gitea.CreateIssueOption{Title: fmt.Sprint("Issue ", i), Assignees: []string{"ann"}, Labels: []int64{1}}))
+	}
+	s.record("ListRepoIssues", 200)(bob.ListRepoIssues("ann", "notes", gitea.ListIssueOption{ListOptions: page(2), State: gitea.StateAll}))
+	s.record("EditIssue", 201)(ann.EditIssue("ann", "notes", 1, gitea.EditIssueOption{State: new(gitea.StateClosed)}))
+	s.record("CreateIssueComment", 201)(bob.CreateIssueComment("ann", "notes", 2, gitea.CreateIssueCommentOption{Body: "Same here"}))
+	s.record("ListIssueComments", 200)(ann.ListIssueComments("ann", "notes", 2, gitea.ListIssueCommentOptions{}))
+	s.record("GetIssue", 200)(ann.GetIssue("ann", "notes", 2))
+
+	release, response, err := ann.CreateRelease("ann", "notes", gitea.CreateReleaseOption{TagName: "v1", Target: "main", Title: "One"})
+	s.record("CreateRelease", 201)(release, response, err)
+	s.record("CreateReleaseAttachment", 201)(ann.CreateReleaseAttachment("ann", "notes", release.ID, bytes.NewReader(make([]byte, 12<<20)), "größe.zip"))
+	s.record("ListReleases", 200)(ann.ListReleases("ann", "notes", gitea.ListReleasesOptions{}))
+	s.record("CreateFork", 202)(bob.CreateFork("ann", "notes", gitea.CreateForkOption{}))
+	s.record("GetRepo", 200)(bob.GetRepo("bob", "notes"))
+	s.record("SearchRepos", 200)(bob.SearchRepos(gitea.SearchRepoOptions{Keyword: "notes"}))
+	s.record("ListMyRepos", 200)(bob.ListMyRepos(gitea.ListReposOptions{}))
+
+	s.record("GetRepo, of none", 404)(ann.GetRepo("ann", "none"))
+	s.record("GetUserInfo, of none", 404)(ann.GetUserInfo("none"))
+	s.record("CreateRepo, again", 409)(ann.CreateRepo(gitea.CreateRepoOption{Name: "notes"}))
+	s.record("CreateRepo, misnamed", 422)(ann.CreateRepo(gitea.CreateRepoOption{Name: "a b"}))
+	s.recordEmpty("DeleteRepo, of another", 403)(bob.DeleteRepo("ann", "notes"))
+	s.recordEmpty("DeleteRepo", 204)(bob.DeleteRepo("bob", "notes"))
+	return s.outcomes
+}
+
+// differsByRun is what two Giteas give differently: their addresses, times, random names, and sizes on disk, which are worked out later.
+var differsByRun = regexp.MustCompile(`(127\.0\.0\.1|localhost):\d+|20[2-9][1-9]-\d\d-\d\dT[\d:+Z-]+|[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}|"size":\d+,"html_url"`)
+
+func TestGiteasOwnSDKGetsWhatItGetsDirectlyLessTheHiddenFields(t *testing.T) {
+	alone, behind := testkit.StartGitea(t), testkit.StartGitea(t)
+	r := inFrontOf(t, "gitea", behind.URL)
+	direct, through := useGitea(t, alone.URL, alone.Tokens), useGitea(t, "http://"+r.Address, behind.Tokens)
+	email, calls, hidden := regexp.MustCompile(`"email":"[^"]+"`), map[string]bool{}, 0
+	for i, got := range through {
+		name, _, _ := strings.Cut(got.call, ",")
+		calls[name] = true
+		hidden += len(email.FindAllString(direct[i].text, -1))
+		want := email.ReplaceAllString(direct[i].text, `"email":""`)
+		if a, b := differsByRun.ReplaceAllString(got.text, "~"), differsByRun.ReplaceAllString(want, "~"); a != b {
+			t.Errorf("%s\nthrough the gateway %s\ndirectly %s", got.call, a, b)
+		}
+	}
+	if len(calls) < 30 || hidden < 30 {
+		t.Errorf("only %d different calls, which hid %d addresses", len(calls), hidden)
+	}
+	t.Logf("%d calls of %d kinds; %d addresses hidden", len(through), len(calls), hidden)
+
+	api, ann := "http://"+r.Address+"/api/v1", "Authorization: token "+behind.Tokens["ann"]
+	got := r.Do("GET /api/v1/repos/ann/notes/issues?limit=3", ann).Mentions(t, `"url":"`+api+`/repos/ann/notes/issues/5"`)
+	rig.Equal(t, strings.HasPrefix(got.Header.Get("Link"), "<"+api+"/repos/ann/notes/issues?limit=3&page=2>"), true)
+	r.Do("GET /api/v1/admin/users", ann).Refuses(t, 403, "forbidden")
+	r.Do("GET /api/v1/admin/users", "Authorization: token "+behind.Tokens["root"]).Mentions(t, "ann@secret.example")
+	r.Do("GET /api/v1/user", "Authorization: token "+alone.Tokens["ann"]).Refuses(t, 401, "unauthenticated")
+}

@@ -1,0 +1,55 @@
+package iostate_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/iogate/iogate/iostate"
+)
+
+func parsed(t *testing.T, version string) *iostate.Version {
+	t.Helper()
+	doc, found := iostate.Parse(iostate.File{Path: "f.json", Data: []byte(`{"NAME": "n", "VERSION": {"1": {` + version + `}}}`)})
+	if err := found.Err(); err != nil {
+		t.Fatal(err)
+	}
+	return doc.Versions[0]
+}
+
+func TestDatesAsPeopleWriteThem(t *testing.T) {
+	for _, date := range []string{"2030/12/1", "2030/12/01", "01.12.2030", "1.12.2030", "12/1/2030", "1 Dec 2030", "1 december 2030", "Dec 1, 2030", "1-Dec-2030"} {
+		if got := parsed(t, `"DEPRECATED": "`+date+`"`).Deprecation.Date.Format(time.DateOnly); got != "2030-12-01" {
+			t.Errorf("%s is %s", date, got)
+		}
+	}
+}
+
+func TestAListInsideRolesWins(t *testing.T) {
+	for _, keys := range []string{`"ROLES": {"BATCH": ["A"]}, "BATCH": []`, `"BATCH": ["B"], "ROLES": {"BATCH": ["A"]}`} {
+		if got := parsed(t, `"URI": {"do": {"METHOD": "POST", `+keys+`}}`).Actions[0].Roles.Batch; len(got) != 1 || got[0].Text != "A" {
+			t.Errorf("%s: got %v", keys, got)
+		}
+	}
+	expect(t, inAction(`"ROLES": {"HOOK": []}, ▶"hook": ["A"]`), "warning: HOOK is also in ROLES, which wins")
+}
+
+func TestBadKeysOfAnAction(t *testing.T) {
+	for keys, want := range map[string]string{
+		`"TIMEOUT": ▶300`:             "TIMEOUT must be from 1ms to 24h, with its unit",
+		`"TIMEOUT": ▶"25h"`:           "TIMEOUT must be",
+		`"IGNORE": [▶"-a"]`:           `"-a": only a RESPONSE list can take a field away`,
+		`"IGNORE": ▶{"A": ["a"]}`:     "IGNORE must be a list of strings",
+		`"PATH": ▶"/{a...}/b"`:        `PATH "/{a...}/b": {a...} takes the rest of the path`,
+		`"PATH": ▶"/x{a...}"`:         `PATH "/x{a...}": {a...} takes the rest of the path`,
+		`"UPSTREAM": ▶"/x?q=/{a...}"`: `UPSTREAM "/x?q=/{a...}": only the path can end in {name...}`,
+
+		`"RESPONSE": {"A": [▶7]}`:                                       "each entry of RESPONSE must be a string, or an object",
+		`"RESPONSE": {"A": [▶{"field": "a"}]}`:                          "an entry of RESPONSE has no scalars",
+		`"RESPONSE": {"A": [▶{"scalars": true}]}`:                       "an entry of RESPONSE has no field",
+		`"RESPONSE": {"A": [{"field": "a", "scalars": ▶false}]}`:        "without scalars the entry grants nothing",
+		`"RESPONSE": {"A": [{"field": ▶"-a", "scalars": true}]}`:        `"-a": only a string can take a field away`,
+		`"RESPONSE": {"A": [{"field": "a", "scalars": true}, ▶"-a.b"]}`: `"-a.b" takes nothing away`,
+	} {
+		t.Run(keys, func(t *testing.T) { expect(t, inAction(keys), "error: "+want) })
+	}
+}
