@@ -34,7 +34,7 @@ func plainCaller(t testing.TB, target string) (call func()) {
 	}()
 	r := rig.Start(t, rig.Setup{
 		Rules:  []string{rig.Showing("person", `"id", "username", "firstName", "lastName", "deptId", "active"`)},
-		Config: fmt.Sprintf("log: {access: false}\napps: {1.0: {upstream: \"http://%s\"}}", listener.Addr()),
+		Config: fmt.Sprintf("log: {access: false}\napps: {1.0: {upstream: \"http://%s\", mount: /api, rewriteLinks: true}}", listener.Addr()),
 	})
 	conn := r.Dial()
 	conn.SetDeadline(time.Time{})
@@ -49,7 +49,7 @@ func plainCaller(t testing.TB, target string) (call func()) {
 }
 
 func TestAPlainCallAllocatesAtMostTwice(t *testing.T) {
-	for _, target := range []string{"/v1.0/person/show/7", "/v1.0-1/person?id=7&max=10"} {
+	for _, target := range []string{"/v1.0/person/show/7", "/v1.0-1/person?id=7&max=10", "/api/person/show/7"} {
 		if allocations := testing.AllocsPerRun(2000, plainCaller(t, target)); allocations > 2 {
 			t.Errorf("%s: %v allocations", target, allocations)
 		}

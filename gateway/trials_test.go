@@ -46,7 +46,7 @@ func TestAPlantedSecretLeavesByNoRoute(t *testing.T) {
 		receiver, whoami := rig.NewBackend(t), rig.NewBackend(t)
 		whoami.Replies(200, `{"sub":"w","roles":["ROLE_USER"],"pin":"SECRET"}`, "X-Pin: SECRET")
 		r := rig.Start(t, rig.Setup{Rules: rig.OneController, Config: rig.AdminOn + rig.Allowing("", receiver.URL) +
-			"log: {level: debug}\nauth: {jwt: {secret: " + rig.Secret + "}, whoami: {url: " + whoami.URL + "}}"})
+			"apps: {1.0: {upstream: BACKEND, mount: /m, rewriteLinks: true}}\nlog: {level: debug}\nauth: {jwt: {secret: " + rig.Secret + "}, whoami: {url: " + whoami.URL + "}}"})
 		const ofBackend = "Authorization: token 1"
 		// The rows differ only in the secret, whose order is the reverse of theirs.
 		r.Handles(func(w http.ResponseWriter, req *http.Request) {
@@ -57,6 +57,16 @@ func TestAPlantedSecretLeavesByNoRoute(t *testing.T) {
 			case "/c3/show/error":
 				w.WriteHeader(409)
 				fmt.Fprint(w, `{"errors":[{"was":`+record+`}]}`)
+			case "/c3/show/invalid":
+				w.WriteHeader(400)
+				fmt.Fprint(w, `{"id":["Taken."],"pin":["SECRET"],"owner":{"key":["SECRET"]},"non_field_errors":[`+record+`]}`)
+			case "/c3/show/links":
+				w.Header().Set("Content-Range", "items 0-0/1")
+				w.WriteHeader(206)
+				fmt.Fprintf(w, `{"next":"%s/c3/show/1","pin":"%[1]s/c3/show/SECRET","customer":["a",{"pin":"SECRET"}]}`, r.URL)
+			case "/c3/show/events":
+				w.Header().Set("Content-Type", "text/event-stream")
+				fmt.Fprint(w, "data: SECRET\n\ndata: "+record+"\n\ndata: [DONE]\n\n")
 			case "/c3/show/lines":
 				w.Header().Set("Content-Type", "application/x-ndjson")
 				fmt.Fprintln(w, record)
@@ -81,7 +91,8 @@ func TestAPlantedSecretLeavesByNoRoute(t *testing.T) {
 			files[0] = strings.Replace(files[0], `"VERSION": {"1": {`, `"VALUES": {"b": {"references": "c1"}, "pin": {"references": "c1"}}, "VERSION": {"1": {`, 1)
 			files[2] = strings.Replace(files[2], `"UPDATECACHE": true,`, `"PAGING": {},`, 1)
 			files = append(files, rig.Showing("c4", `"*"`), rig.Controller("c3", `"VALUES": {"ownerId": {"references": "c4"}},`, `"show": {"METHOD": ["GET", "PATCH"],
-			"HOOK": ["permitAll"], "REQUEST": {"permitAll": ["*"]}, "RESPONSE": {"permitAll": ["*", "-pin", "-owner.key"]}}`))
+			"HOOK": ["permitAll"], "REQUEST": {"permitAll": ["*"]}, "RESPONSE": {"permitAll": ["*", "-pin", "-owner.key", "-customer.pin", {"field": "customer", "scalars": true}]}}`),
+				rig.Controller("pages", "", `"show": {"METHOD": "GET", "PATH": "/pages/{rest...}", "UPSTREAM": "/{rest...}", "REQUEST": {"permitAll": ["*"]}, "RESPONSE": {"permitAll": ["*"]}}`))
 			r.WriteRules(files)
 			rig.Must(t, r.Gateway.Reload())
 			if seed < 3 {
@@ -95,10 +106,12 @@ func TestAPlantedSecretLeavesByNoRoute(t *testing.T) {
 					"GET /-/"+rig.Pick(w, "whoami", "hooks", "docs/session.json"), "GET /v1.0/c2?sortby=F", "GET /v1.0/c2?filter[F][GE]=SECRE", `POST /b1.0/c0/save {"onError":"continue","batch":[{"a":N},{}]}`,
 					`POST /c1.0/c0/1 {"chain":{"key":"F","combine":true,"order":{"c1/save":"return"}}}`,
 					`POST /c1.0 {"steps":[{"call":"c0/save"},{"call":"c1/save","replacements":[{"movePath":[0,"result","F"],"toPath":["a"]}]}]}`,
-					"GET /v1.0/c3/show/"+rig.Pick(w, "error", "lines", "1?expand=owner"), "PATCH /v1.0/c3/show/"+rig.Pick(w, "error", "cut")+" {}",
+					"GET /v1.0/c3/show/"+rig.Pick(w, "error", "lines", "1?expand=owner"), "GET /v1.0/c3/show/"+rig.Pick(w, "invalid", "links", "events"),
+					"GET /v1.0/pages"+rig.Pick(w, "/c3/show/1", "/C3/show/1", "/c3%2Fshow/1", "/show?rest=c0/show"), "PATCH /v1.0/c3/show/"+rig.Pick(w, "error", "cut")+" {}",
 					`PATCH /v1.0/c3/show/patch [{"op":`+rig.Pick(w, `"copy","from":"/pin","path":"/id"`, `"test","path":"/pin","value":1`)+`}]`,
 				), "N}", fmt.Sprint(w.IntN(50), "}"))
 				line = strings.NewReplacer("=F", "="+field, `"F"`, `"`+field+`"`, "[F]", "["+field+"]", "=N", fmt.Sprint("=", w.IntN(50))).Replace(line)
+				line = strings.Replace(line, "/v1.0", rig.Pick(w, "/v1.0", "/m"), 1)
 				got := r.Do(line, rig.Pick(w, rig.User, rig.Admin, ofBackend))
 				if statuses[got.Status]++; strings.Contains(fmt.Sprint(got), "SECRET") || strings.Contains(line, "sortby") && strings.Contains(line, "pin") && got.Status == 200 {
 					t.Fatalf("seed %d: %s\n%v", seed, line, got)
@@ -109,7 +122,7 @@ func TestAPlantedSecretLeavesByNoRoute(t *testing.T) {
 		var events []rig.Seen
 		rig.Eventually(t, "webhooks arrive", func() bool { events = append(events, receiver.Take()...); return len(events) > 20 })
 		everything := r.Metrics().Body + r.Log.String() + fmt.Sprint(events, r.Take())
-		if strings.Contains(everything, "SECRET") || statuses[200] < 150 || statuses[422] == 0 || statuses[409] == 0 {
+		if strings.Contains(everything, "SECRET") || statuses[200] < 150 || statuses[422] == 0 || statuses[409] == 0 || statuses[206] == 0 {
 			t.Fatalf("leaked: %v; statuses: %v", strings.Contains(everything, "SECRET"), statuses)
 		}
 	})

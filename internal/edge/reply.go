@@ -6,6 +6,7 @@ import (
 	"io"
 	"math"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -69,24 +70,22 @@ func (x *Exchange) refuse(p *problem.Problem) {
 
 func seconds(d time.Duration) string { return strconv.Itoa(int(math.Ceil(d.Seconds()))) }
 
-var (
-	requestIDName = []byte("X-Request-Id")
-	varyByVersion = header.Field{Name: []byte("Vary"), Value: []byte(versionHeader)}
-)
+var requestIDName = []byte("X-Request-Id")
 
 // varyOf names the headers on which any reply may depend.
-func varyOf(p *call.Pipeline) header.Field {
-	names := append([]string{"Authorization", "X-API-Key", "Origin", "Accept-Encoding"}, p.Auth.Headers()...)
+func varyOf(p *call.Pipeline, more ...string) header.Field {
+	names := slices.Concat([]string{"Authorization", "X-API-Key", "Origin", "Accept-Encoding"}, p.Auth.Headers(), more)
 	return header.Field{Name: []byte("Vary"), Value: []byte(strings.Join(names, ", "))}
 }
 
 // finish adds what every reply carries.
 func (x *Exchange) finish() {
 	out := &x.Reply.Header
-	out.Fields = append(out.Fields, header.Field{Name: requestIDName, Value: x.Client.RequestID}, x.site.vary)
+	vary := x.site.vary
 	if x.Client.Mount != nil {
-		out.Fields = append(out.Fields, varyByVersion)
+		vary = x.site.mountedVary
 	}
+	out.Fields = append(out.Fields, header.Field{Name: requestIDName, Value: x.Client.RequestID}, vary)
 	if x.Client.Origin != nil && x.group != noOrigins {
 		x.addCORS()
 	}

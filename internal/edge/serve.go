@@ -26,12 +26,13 @@ type Site struct {
 	routes   *Routes
 	admin    bool
 	cors     map[*rules.Group]*cors.Cors
-	vary     header.Field
+
+	vary, mountedVary header.Field
 }
 
 // NewSite returns the site of the main listener: the calls, and those routes under /-/.
 func NewSite(pipeline *call.Pipeline, routes *Routes) *Site {
-	return &Site{pipeline: pipeline, routes: routes, cors: corsPolicies(pipeline.Rules), vary: varyOf(pipeline)}
+	return &Site{pipeline: pipeline, routes: routes, cors: corsPolicies(pipeline.Rules), vary: varyOf(pipeline), mountedVary: varyOf(pipeline, versionHeader)}
 }
 
 // NewAdminSite returns a site of those routes alone, which no other site's page may call.

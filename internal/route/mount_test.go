@@ -54,7 +54,7 @@ func TestUnderAMount(t *testing.T) {
 		Config: "apps: {1.0: {upstream: BACKEND, mount: /api}}\nnetworkGroups: {public: {roles: ROLE_USER, origins: https://app.test}}",
 	})
 	for _, target := range []string{"/api/people/7", "/api/people/7/", "/api/p/show/7"} {
-		r.Do("GET "+target, rig.User).Is(t, 200, `{"id":1}`).Has(t, "Vary", "Authorization, X-API-Key, Origin, Accept-Encoding", "Iogate-Version")
+		r.Do("GET "+target, rig.User).Is(t, 200, `{"id":1}`).Has(t, "Vary", "Authorization, X-API-Key, Origin, Accept-Encoding, Iogate-Version")
 		r.Got("GET /users/7/")
 	}
 	r.Do("GET /api/old/7", rig.User).Refuses(t, 404, "not_found")

@@ -115,12 +115,13 @@ func lowerPath(escaped string) string {
 // formatSuffixes are those that Rails and Django REST framework take off a path.
 var formatSuffixes = []string{".json", ".api", ".xml", ".csv"}
 
+var toSlashes = strings.NewReplacer("%2F", "/", "%5C", "/")
+
 // pathReadings returns the paths that backends find in one. Some ignore letter case, decode before they split,
 // take a backslash for a slash, skip empty segments, or drop what follows a semicolon.
 func pathReadings(sent string) (readings []string) {
 	sent = lowerPath(sent)
-	split := strings.NewReplacer("%2F", "/", "%5C", "/").Replace(sent)
-	for _, reading := range []string{sent, split} {
+	for _, reading := range []string{sent, toSlashes.Replace(sent)} {
 		segments := strings.Split(reading, "/")
 		for i, segment := range segments {
 			segment, _, _ = strings.Cut(segment, "%3B")

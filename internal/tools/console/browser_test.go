@@ -4,6 +4,9 @@ import (
 	"crypto/sha256"
 	"flag"
 	"fmt"
+	"net/http"
+	"net/http/httputil"
+	"net/url"
 	"os"
 	"path/filepath"
 	"strings"
@@ -174,4 +177,21 @@ func TestBrowserOfAnotherOriginReachesOnlyItsGroup(t *testing.T) {
 	rig.Equal(t, fetch("other"), "TypeError")
 	r.Untouched(t)
 	rig.Equal(t, fetch("allowed"), `{"id":1}`)
+}
+
+func TestBrowserUsesTheConsoleBehindAPrefix(t *testing.T) {
+	r, proxy := rig.StartSamples(t, "trustedProxies: 127.0.0.1\napps: {1.0: {upstream: BACKEND, mount: /api}}"), rig.NewBackend(t)
+	proxy.Handles(http.StripPrefix("/gate", &httputil.ReverseProxy{Transport: r.Client.Transport, Rewrite: func(request *httputil.ProxyRequest) {
+		request.SetURL(&url.URL{Scheme: "http", Host: r.Address})
+		request.Out.Header.Set("X-Forwarded-Prefix", "/gate")
+	}}).ServeHTTP)
+	b := rig.OpenTab(t, proxy.URL+"/gate/-/docs")
+	shows(b, "#notice", "Give your credentials")
+	give(b, rig.User)
+	const operation = "#operations-person-person_show"
+	click(b, operation+" .opblock-summary-control")
+	shows(b, operation, "missing_field")
+	click(b, operation+" .execute")
+	shows(b, operation+" .live-responses-table .highlight-code", `"alice"`)
+	shows(b, operation+" .request-url", proxy.URL+"/gate/api/person/show/")
 }
