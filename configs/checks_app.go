@@ -100,6 +100,6 @@ func (v *validator) checkMount(key keyPath, mount string) {
 	}
 	first := segments[0]
 	isApp := func(name string) bool { _, ok := v.Apps[name]; return ok }
-	ofApp := strings.Contains("vbc", first[:1]) && isApp(versionSuffix.ReplaceAllString(first[1:], ""))
+	ofApp := strings.ContainsAny(first[:1], "vbc") && isApp(versionSuffix.ReplaceAllString(first[1:], ""))
 	v.require(first != "-" && !ofApp, key, "the URLs under /%s are the gateway's own", first)
 }

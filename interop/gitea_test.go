@@ -50,7 +50,7 @@ func (s *session) recordEmpty(call string, status int) func(*gitea.Response, err
 // useGitea makes the same calls wherever it is pointed. Its commits have fixed dates, and so fixed hashes.
 func useGitea(t *testing.T, url string, tokens map[string]string) []outcome {
 	client := func(option gitea.ClientOption) *gitea.Client {
-		c, err := gitea.NewClient(url, option, gitea.SetHTTPClient(&http.Client{Transport: &http.Transport{DisableKeepAlives: true}}))
+		c, err := gitea.NewClient(url, option, gitea.SetHTTPClient(&http.Client{Timeout: time.Minute, Transport: &http.Transport{DisableKeepAlives: true}}))
 		rig.Must(t, err)
 		return c
 	}
@@ -72,7 +72,7 @@ func useGitea(t *testing.T, url string, tokens map[string]string) []outcome {
 
 	const file, branch = "docs/a b/größe #1.md", "feature/deep/fix"
 	commit := func(branch string, day int) gitea.FileOptions {
-		date := time.Date(2020, 1, day, 0, 0, 0, 0, time.UTC)
+		date := time.Date(1999, 1, day, 0, 0, 0, 0, time.UTC)
 		return gitea.FileOptions{Message: "Write", BranchName: branch, Dates: gitea.CommitDateOptions{Author: date, Committer: date}}
 	}
 	encoded := func(text string) string { return base64.StdEncoding.EncodeToString([]byte(text)) }
@@ -119,8 +119,8 @@ func useGitea(t *testing.T, url string, tokens map[string]string) []outcome {
 	return s.outcomes
 }
 
-// differsByRun is what two Giteas give differently: their addresses, times, random names, and sizes on disk, which are worked out later.
-var differsByRun = regexp.MustCompile(`(127\.0\.0\.1|localhost):\d+|20[2-9][1-9]-\d\d-\d\dT[\d:+Z-]+|[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}|"size":\d+,"html_url"`)
+// differsByRun is what two Giteas give differently: their addresses, times, random names, and repositories' sizes on disk.
+var differsByRun = regexp.MustCompile(`(127\.0\.0\.1|localhost):\d+|2\d{3}-\d\d-\d\dT[\d:+Z-]+|[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}|"size":\d+,"language"`)
 
 func TestGiteasOwnSDKGetsWhatItGetsDirectlyLessTheHiddenFields(t *testing.T) {
 	alone, behind := testkit.StartGitea(t), testkit.StartGitea(t)
