@@ -42,15 +42,16 @@ func (s *Sealed) IsEvents() bool { return streamKindOf(s.Header().ContentType())
 type Events struct {
 	LeftOut int // how often that has happened
 
-	lines   *bufio.Scanner
-	kind    streamKind
-	policy  Policy
-	ready   bytes.Buffer
-	other   []byte // the event's lines that are not data
-	data    []byte
-	started bool
-	afterCR bool
-	out     []byte
+	lines    *bufio.Scanner
+	kind     streamKind
+	policy   Policy
+	ready    bytes.Buffer
+	other    []byte // the event's lines that are not data
+	data     []byte
+	started  bool
+	afterCR  bool
+	searched int // of the line that has yet to end
+	out      []byte
 }
 
 // Events returns what the caller sees of a reply that IsEvents.
@@ -79,11 +80,15 @@ func (r *Events) splitLine(data []byte, atEnd bool) (advance int, line []byte, e
 	if r.afterCR && len(data) > 0 && data[0] == '\n' {
 		start = 1
 	}
-	end := bytes.IndexAny(data[start:], "\r\n") + start
-	if end < start && atEnd && start < len(data) {
+	// A long line comes in many pieces, of which each is searched once.
+	from := max(start, r.searched)
+	end := bytes.IndexAny(data[from:], "\r\n") + from
+	r.searched = 0
+	if end < from && atEnd && start < len(data) {
 		return len(data), data[start:], nil
 	}
-	if end < start {
+	if end < from {
+		r.searched = len(data)
 		return 0, nil, nil
 	}
 	r.afterCR = data[end] == '\r'
