@@ -83,7 +83,7 @@ func (s *state) subscribe(x *edge.Exchange) error {
 	created, err := s.gateway.hooks.Subscribe(hooks.Subscription{
 		URL: wanted.URL, App: name.App, Controller: name.Controller, Action: match.Action.Name, Version: name.Version,
 		Subject: owner.Subject, Source: owner.Source, Roles: admitted.Policy().View().Roles,
-	})
+	}, owner.Claims)
 	if err != nil {
 		return err
 	}

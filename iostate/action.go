@@ -38,11 +38,17 @@ func (p *parser) action(m member) *Action {
 		"CREDENTIALS": func(n node) { action.OptionalCredentials = p.credentials(n) },
 		"IGNORE":      func(n node) { action.Ignore = p.fields(n, "IGNORE") },
 		"TIMEOUT":     func(n node) { action.Timeout = p.timeout(n) },
+		"WHERE":       func(n node) { action.Where = p.where(n) },
+		"RECORDS":     func(n node) { action.Records, _ = p.namedPath(p.name(n, "RECORDS"), "RECORDS") },
+		"LOOKUP":      func(n node) { action.Lookup = p.lookup(n) },
+		"PRESERVE":    func(n node) { action.Preserve = p.flag(n, "PRESERVE") },
+		"BIND":        func(n node) { action.Bind = p.bind(n) },
 	}), "METHOD")
 	roles.Batch = p.eitherList(m.value, "BATCH", roles.Batch, beside.Batch)
 	roles.Chain = p.eitherList(m.value, "CHAIN", roles.Chain, beside.Chain)
 	roles.Hook = p.eitherList(m.value, "HOOK", roles.Hook, beside.Hook)
 	p.checkDefaultOptions(action)
+	p.checkRecordKeys(action)
 	action.Returns = returnsNote(m.value)
 	return action
 }
@@ -155,4 +161,22 @@ func returnsNote(n node) string {
 		}
 	}
 	return ""
+}
+
+// NamedRoles returns every mention of a role in the action, PermitAll included.
+func (a *Action) NamedRoles() []Name {
+	roles := slices.Concat(a.Roles.Default, a.Roles.Batch, a.Roles.Chain, a.Roles.Hook)
+	for _, list := range slices.Concat(a.Request, a.Response) {
+		roles = append(roles, list.Role)
+	}
+	for _, limit := range a.RateLimits {
+		roles = append(roles, limit.Role)
+	}
+	for _, reach := range a.Where {
+		roles = append(roles, reach.Role)
+	}
+	for _, binding := range a.Bind {
+		roles = append(roles, binding.Role)
+	}
+	return roles
 }

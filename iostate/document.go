@@ -5,6 +5,7 @@ package iostate
 import (
 	"time"
 
+	"github.com/iogate/iogate/internal/condition"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/source"
 )
@@ -18,6 +19,10 @@ type (
 	Diagnostics = source.Diagnostics
 	// Path leads to a field.
 	Path = filter.Path
+	// Condition is a test of a record, which may compare its fields with the caller's claims.
+	Condition = condition.Condition
+	// Mask is a way to show a value only in part. The zero value is none.
+	Mask = filter.Mask
 )
 
 // PermitAll stands for every role, in ROLES and as the key of a field list.
@@ -32,12 +37,13 @@ type Name struct {
 	At   Position
 }
 
-// Document is one file: the rules of one controller.
+// Document is one file: the rules of one controller, or only shapes, and then it has no Name.
 type Document struct {
 	Name         Name
 	NetworkGroup Name
 	Stable       int
 	Versions     []*Version
+	Shapes       []*Shape
 }
 
 // Version is one entry of VERSION.
@@ -65,6 +71,9 @@ type Value struct {
 	References  Name
 	Description string
 	MockData    []byte // JSON, or nil
+
+	Accepts     *Accepts // or nil
+	Constraints Position // of that key, if the value has it
 }
 
 // Action is one entry of URI.
@@ -89,6 +98,12 @@ type Action struct {
 	OptionalCredentials bool          // wrong ones make the caller anonymous, and go on to the backend
 	Ignore              []Field       // request fields that are dropped, not refused
 	Timeout             time.Duration // of the backend; 0 for the app's
+
+	Where    []Reach // nil if every caller reaches every record
+	Records  Path    // where they are in a reply, unless at its top
+	Lookup   Name    // an action of the same version, or LookupRequest
+	Preserve bool
+	Bind     []Binding // nil if nothing is bound
 }
 
 // Roles says who may do what. A nil list is absent; an empty one names nobody.
@@ -100,6 +115,20 @@ type Roles struct {
 type FieldList struct {
 	Role   Name
 	Fields []Field
+	Shapes []ShapeUse
+}
+
+// Shape is lists by role that any list of its app can name.
+type Shape struct {
+	Name  Name
+	Lists []FieldList
+}
+
+// ShapeUse is an entry that grants what a shape does.
+type ShapeUse struct {
+	Name  Name
+	Path  Path       // nil for the top
+	Where *Condition // or nil
 }
 
 // Field is one entry of a list.
@@ -108,4 +137,7 @@ type Field struct {
 	Excluded bool
 	Scalars  bool // it grants only a string, number or boolean at the path
 	At       Position
+
+	Mask  Mask       // it grants only such a value, through this
+	Where *Condition // it grants only where the object that its list applies to meets this
 }

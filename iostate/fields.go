@@ -1,6 +1,7 @@
 package iostate
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/tailscale/hujson"
@@ -17,59 +18,61 @@ func (p *parser) fieldLists(n node, key string) []FieldList {
 	}
 	var lists []FieldList
 	for _, m := range p.byRole(n, key) {
-		list := FieldList{Role: m.key, Fields: p.entries(m.value, key)}
-		list.grants(func(field Field) {
-			p.Errorf(field.At, `"-%s" takes nothing away: this list does not grant it`, field.Path)
-		})
+		list := FieldList{Role: m.key}
+		p.entries(&list, m.value, key)
+		p.checkList(list)
 		lists = append(lists, list)
 	}
 	return lists
 }
 
 // entries reads a field list, whose entries are names or objects.
-func (p *parser) entries(n node, key string) (fields []Field) {
-	list, isList := n.Value.(*hujson.Array)
+func (p *parser) entries(list *FieldList, n node, key string) {
+	array, isArray := n.Value.(*hujson.Array)
 	switch {
 	case n.Value.Kind() == '{':
-		return p.entry(n, key)
-	case !isList || len(list.Elements) > maxListLength:
-		return p.fields(n, key)
+		p.entry(list, n, key)
+		return
+	case !isArray || len(array.Elements) > maxListLength:
+		list.Fields = p.fields(n, key)
+		return
 	}
-	for i := range list.Elements {
-		switch element := &list.Elements[i]; element.Value.Kind() {
+	for i := range array.Elements {
+		switch element := &array.Elements[i]; element.Value.Kind() {
 		case '{':
-			fields = append(fields, p.entry(element, key)...)
+			p.entry(list, element, key)
 		case '"':
-			fields = append(fields, p.fields(element, key)...)
+			list.Fields = append(list.Fields, p.fields(element, key)...)
 		default:
-			p.Errorf(p.at(element), `each entry of %s must be a string, or an object such as {"field": "customer", "scalars": true}`, key)
+			p.Errorf(p.at(element), `each entry of %s must be a string, or an object such as {"field": "card", "mask": "last4"}`, key)
 		}
 	}
-	return fields
+	if count := len(list.Fields) + len(list.Shapes); count > maxListLength {
+		p.Errorf(p.at(n), "the list has %d entries; the limit is %d", count, maxListLength)
+		list.Fields, list.Shapes = nil, nil
+	}
 }
 
-// entry reads an entry that is an object. It returns none after an error.
-func (p *parser) entry(n node, key string) []Field {
-	field, named := Field{At: p.at(n)}, false
-	p.object(n, "an entry of "+key, keys{
-		"field": func(n node) {
-			name := p.name(n, "field")
-			if strings.HasPrefix(name.Text, "-") {
-				p.Errorf(name.At, "%q: only a string can take a field away", name.Text)
-			} else {
-				field.Path, named = p.path(name)
-			}
-		},
-		"scalars": func(n node) {
-			if field.Scalars = p.flag(n, "scalars"); strings.EqualFold(literalText(n), "false") {
-				p.Errorf(p.at(n), "without scalars the entry grants nothing; leave it out, or write the field as a string")
-			}
-		},
-	}, "field", "scalars")
-	if !named || !field.Scalars {
-		return nil
+// checkList reports the entries that have no effect. What an exclusion takes from a shape, only package rules can say.
+func (p *parser) checkList(list FieldList) {
+	plain := list.grants(func(field Field) {
+		if !list.MayTakeFrom(field.Path) {
+			p.Errorf(field.At, `"-%s" takes nothing away: this list does not grant it`, field.Path)
+		}
+	})
+	warn := func(path Path, at Position) {
+		if !hasWildcard(path) && path != nil && plain.At(path) == filter.Everything {
+			p.Warnf(at, `this list also grants all of %q, so the entry hides nothing; add "-%s" beside it`, path.String(), path.Escaped())
+		}
 	}
-	return []Field{field}
+	for _, field := range list.Fields {
+		if !field.IsPlain() {
+			warn(field.Path, field.At)
+		}
+	}
+	for _, use := range list.Shapes {
+		warn(use.Path, use.Name.At)
+	}
 }
 
 func (p *parser) fields(n node, key string) []Field {
@@ -81,7 +84,7 @@ func (p *parser) fields(n node, key string) []Field {
 	var fields []Field
 	for _, name := range names {
 		text, excluded := strings.CutPrefix(name.Text, "-")
-		if excluded && key != "RESPONSE" {
+		if excluded && key != "RESPONSE" && key != "SHAPES" {
 			p.Errorf(name.At, "%q: only a RESPONSE list can take a field away", name.Text)
 		} else if path, ok := p.path(Name{strings.TrimSpace(text), name.At}); ok {
 			fields = append(fields, Field{Path: path, Excluded: excluded, At: name.At})
@@ -102,7 +105,21 @@ func (p *parser) required(n node) []Field {
 
 func hasWildcard(path Path) bool { return path.Wildcards() > 0 }
 
-// Grants returns the fields that the list grants.
+// IsPlain reports whether the entry has neither a mask nor a condition.
+func (f Field) IsPlain() bool { return f.Mask == filter.Unmasked && f.Where == nil }
+
+// IsPlain reports whether the list has no mask, condition or shape.
+func (l FieldList) IsPlain() bool {
+	return l.Shapes == nil && !slices.ContainsFunc(l.Fields, func(f Field) bool { return !f.IsPlain() })
+}
+
+// MayTakeFrom reports whether an exclusion reaches into an entry with a mask, a condition or a shape.
+func (l FieldList) MayTakeFrom(exclusion Path) bool {
+	return slices.ContainsFunc(l.Fields, func(f Field) bool { return !f.IsPlain() && exclusion.ReachesInto(f.Path) }) ||
+		slices.ContainsFunc(l.Shapes, func(use ShapeUse) bool { return exclusion.ReachesInto(use.Path) })
+}
+
+// Grants returns the fields that the list grants outright: without a mask, a condition or a shape.
 func (l FieldList) Grants() *filter.Tree { return l.grants(func(Field) {}) }
 
 func (l FieldList) grants(useless func(Field)) *filter.Tree {
@@ -110,6 +127,7 @@ func (l FieldList) grants(useless func(Field)) *filter.Tree {
 	var scalars []Path
 	for _, field := range l.Fields {
 		switch {
+		case !field.IsPlain():
 		case field.Scalars:
 			scalars = append(scalars, field.Path)
 		case !field.Excluded:

@@ -44,9 +44,9 @@ func TestBadKeysOfAnAction(t *testing.T) {
 		`"UPSTREAM": ▶"/x?q=/{a...}"`: `UPSTREAM "/x?q=/{a...}": only the path can end in {name...}`,
 
 		`"RESPONSE": {"A": [▶7]}`:                                       "each entry of RESPONSE must be a string, or an object",
-		`"RESPONSE": {"A": [▶{"field": "a"}]}`:                          "an entry of RESPONSE has no scalars",
-		`"RESPONSE": {"A": [▶{"scalars": true}]}`:                       "an entry of RESPONSE has no field",
-		`"RESPONSE": {"A": [{"field": "a", "scalars": ▶false}]}`:        "without scalars the entry grants nothing",
+		`"RESPONSE": {"A": [▶{"field": "a"}]}`:                          "the entry grants nothing without where, mask, shape or scalars",
+		`"RESPONSE": {"A": [▶{"scalars": true}]}`:                       "the entry has no field",
+		`"RESPONSE": {"A": [▶{"field": "a", "scalars": false}]}`:        "the entry grants nothing without",
 		`"RESPONSE": {"A": [{"field": ▶"-a", "scalars": true}]}`:        `"-a": only a string can take a field away`,
 		`"RESPONSE": {"A": [{"field": "a", "scalars": true}, ▶"-a.b"]}`: `"-a.b" takes nothing away`,
 	} {

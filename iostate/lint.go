@@ -36,15 +36,21 @@ func (p *parser) lintDescribed(action *Action, values map[string]*Value) {
 func (p *parser) lintReply(action *Action) {
 	grantsSome := false
 	for _, list := range action.Response {
-		for _, field := range list.Fields {
-			grantsSome = true
-			if list.Role.Text == PermitAll && !field.Excluded && looksSecret.MatchString(field.Path[len(field.Path)-1].Name) {
-				p.Warnf(field.At, "field %q looks like a secret, and permitAll shows it to every caller", field.Path.String())
-			}
+		grantsSome = grantsSome || len(list.Fields)+len(list.Shapes) > 0
+		if action.Where == nil {
+			p.lintSecrets(list)
 		}
 	}
 	if !grantsSome && slices.Contains(action.Methods, "GET") {
 		p.Warnf(action.Name.At, "action %q is a GET that grants no reply field, so it always answers with no body", action.Name.Text)
+	}
+}
+
+func (p *parser) lintSecrets(list FieldList) {
+	for _, field := range list.Fields {
+		if list.Role.Text == PermitAll && !field.Excluded && field.IsPlain() && looksSecret.MatchString(field.Path[len(field.Path)-1].Name) {
+			p.Warnf(field.At, "field %q looks like a secret, and permitAll shows it to every caller", field.Path.String())
+		}
 	}
 }
 
@@ -70,7 +76,11 @@ func (p *parser) lintSendable(action *Action) {
 	var sendable *filter.Tree
 	for _, list := range action.Request {
 		sendable = sendable.Union(list.Grants())
+		for _, use := range list.Shapes {
+			sendable = sendable.Union(filter.Grant(use.Path)) // another file may say what is in it
+		}
 	}
+	sendable = sendable.Union(filter.Grant(action.BoundFields()...))
 	for _, field := range needed {
 		if sendable.At(field.Path) == nil {
 			p.Warnf(field.At, "action %q needs the field %q, which no REQUEST list grants", action.Name.Text, field.Path.String())

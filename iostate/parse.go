@@ -50,15 +50,23 @@ func (p *parser) document(n node) *Document {
 	doc := &Document{Stable: 1}
 	stableAt := p.at(n)
 	var values map[string]*Value
+	required := []string{"NAME", "VERSION"}
+	if p.hasOnlyShapes(n) {
+		required = nil
+	}
 	p.object(n, "the file", withOldKeys(keys{
 		"NAME":       func(n node) { doc.Name = p.segment(p.name(n, "NAME"), "NAME") },
 		"NETWORKGRP": func(n node) { doc.NetworkGroup = p.name(n, "NETWORKGRP") },
 		"VALUES":     func(n node) { values = p.values(n) },
+		"SHAPES":     func(n node) { doc.Shapes = p.shapes(n) },
 		"VERSION":    func(n node) { doc.Versions = p.versions(n) },
 		"CURRENTSTABLE": func(n node) {
 			doc.Stable, stableAt = p.versionNumber(p.name(n, "CURRENTSTABLE")), p.at(n)
 		},
-	}), "NAME", "VERSION")
+	}), required...)
+	if required == nil {
+		doc.Name = Name{} // it is a title, and no controller's
+	}
 
 	for _, version := range doc.Versions {
 		own := version.Values
@@ -66,6 +74,7 @@ func (p *parser) document(n node) *Document {
 		maps.Copy(version.Values, values)
 		maps.Copy(version.Values, own)
 		p.checkUndos(version)
+		p.checkLookups(version)
 		p.lint(version)
 	}
 	if doc.Stable != 0 && doc.Versions != nil && !slices.ContainsFunc(doc.Versions, func(v *Version) bool { return v.Number == doc.Stable }) {

@@ -189,6 +189,9 @@ func TestSchemaAndLoaderAgree(t *testing.T) {
 			inAction(`"roles": "A", "batch": [], "request": {"PERMITALL": "a", "_": 1}, "required": "a", "_returns": 5`),
 			inAction(`"ROLES": {"default": "A", "_": 1}, "rateLimit": {"A": 5, "B": "5/1m"}, "updateCache": "TRUE", "upload": 1024`),
 			inAction(`"paging": {"size": "5", "MAX": 9, "first": 0, "by": "Upstream"}, "defaults": {"options": {"depth": 1, "filter[a]": 1}}`),
+			`{"shapes": {"_": 1, "U": {"permitAll": ["a", {"Fields": "b", "WHERE": [{"a": {"claim": "sub"}}, true]}, {"field": "c", "mask": "Last4"}, {"shape": "U"}]}}}`,
+			`{"NAME": "shared", "SHAPES": {}}`, `{` + least + `, "VALUES": {"a": {"Accepts": {"ENUM": [1, null], "maxlength": "3", "pattern": "^a"}}}}`,
+			inAction(`"where": {"A": {"n": {"gt": 1}}, "_": 1}, "records": "rows", "bind": {"A": {"_id": "sub"}, "B": {}}`),
 			inAction(`"undo": {"action": "a"}, "upstream": "patch /a", "path": "/a", "_returns": "array"`),
 		},
 		false: {
@@ -199,6 +202,9 @@ func TestSchemaAndLoaderAgree(t *testing.T) {
 			inVersion(`"RELATIONS": {"r": {"CALL": "p/a", "X": 1}}`),
 			inAction(`"RESPONCE": {}`), inAction(`"response": ["a"]`), inAction(`"ROLES": {"X": []}`), inAction(`"ROLES": [1]`),
 			inAction(`"PAGING": {"X": 1}`), inAction(`"PAGING": {"ERROR": 1}`), inAction(`"PAGING": {"FIRST": 2}`), inAction(`"UNDO": {"ACTION": "a", "X": 1}`),
+			`{"SHAPES": {}, "VALUES": {}}`, `{"SHAPES": {"U": ["a"]}}`, `{"SHAPES": {"U": {"A": [{"field": "a", "mask": "x"}]}}}`,
+			inAction(`"WHERE": true`), inAction(`"WHERE": {"A": false}`), inAction(`"WHERE": {"A": {}}`), inAction(`"BIND": {"A": {"a": 1}}`),
+			`{` + least + `, "VALUES": {"a": {"accepts": {"X": 1}}}}`, `{` + least + `, "VALUES": {"a": {"accepts": {"enum": []}}}}`,
 			inAction(`"DEFAULTS": {"X": 1}`), inAction(`"DEFAULTS": {"OPTIONS": {"x": 1}}`), inAction(`"UPSTREAM": "http://host/a"`),
 		},
 	} {

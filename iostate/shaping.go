@@ -77,9 +77,7 @@ func (p *parser) defaults(n node) (d Defaults) {
 	p.object(n, "DEFAULTS", keys{
 		"REQUEST": func(n node) {
 			for _, m := range p.allMembers(n, "REQUEST of DEFAULTS") {
-				if path, ok := p.path(m.key); ok && hasWildcard(path) {
-					p.Errorf(m.key.At, "DEFAULTS takes the names of fields, not *")
-				} else if ok {
+				if path, ok := p.namedPath(m.key, "DEFAULTS"); ok {
 					d.Request = append(d.Request, DefaultField{path, standardJSON(m.value)})
 				}
 			}

@@ -63,7 +63,8 @@ func (p *parser) value(m member, path Path) *Value {
 		"mockData":    func(n node) { value.MockData = standardJSON(n) },
 		"references":  references,
 		"reference":   references,
-		"constraints": ignore,
+		"accepts":     func(n node) { value.Accepts = p.accepts(n) },
+		"constraints": func(n node) { value.Constraints = p.at(n) },
 	})
 	return value
 }
@@ -90,4 +91,14 @@ func (p *parser) path(name Name) (Path, bool) {
 		p.Errorf(name.At, "%q is not a field: %v", name.Text, err)
 	}
 	return path, err == nil
+}
+
+// namedPath is path for a key that takes no wildcard.
+func (p *parser) namedPath(name Name, key string) (Path, bool) {
+	path, ok := p.path(name)
+	if ok && hasWildcard(path) {
+		p.Errorf(name.At, "%s takes the names of fields, not *", key)
+		return nil, false
+	}
+	return path, ok
 }

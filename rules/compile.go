@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/iogate/iogate/internal/lists"
 	"github.com/iogate/iogate/internal/source"
 	"github.com/iogate/iogate/iostate"
 )
@@ -36,13 +37,14 @@ func Compile(sources Sources, settings Settings) (*Snapshot, iostate.Diagnostics
 		c.groups[group.Name] = group
 	}
 	snapshot := &Snapshot{apps: map[string]*App{}, groups: c.groups, DefaultGroup: c.groups[c.defaultGroup()]}
-	shared := c.controllers(sources.Shared)
+	shared := c.app(sources.Shared)
 	for _, name := range settings.Apps {
-		app := &App{Name: name, controllers: shared}
+		app := shared
 		if files, ok := sources.ByApp[name]; ok {
-			app.controllers = c.controllers(files)
+			app = c.app(files)
 		}
-		snapshot.apps[name] = app
+		app.Name = name
+		snapshot.apps[name] = &app
 	}
 	if c.Err() != nil {
 		return nil, c.Sorted()
@@ -54,17 +56,36 @@ type compiler struct {
 	Settings
 	iostate.Diagnostics
 	groups map[string]*Group
+	shapes *lists.Checker // of the app that is being compiled
 }
 
 func (c *compiler) defaultGroup() string { return cmp.Or(c.DefaultGroup, "public") }
 
-func (c *compiler) controllers(files []iostate.File) map[string]*Controller {
-	controllers := map[string]*Controller{}
-	byFoldedName := map[string]*iostate.Document{}
+func (c *compiler) app(files []iostate.File) App {
+	var docs []*iostate.Document
+	var written []*iostate.Shape
 	for _, file := range files {
 		doc, found := iostate.Parse(file)
-		c.Diagnostics = append(c.Diagnostics, found...)
-		if doc == nil || doc.Name.Text == "" {
+		if c.Diagnostics = append(c.Diagnostics, found...); doc != nil {
+			docs, written = append(docs, doc), append(written, doc.Shapes...)
+		}
+	}
+	shapes := lists.NewShapes(written...)
+	for _, shape := range written {
+		if first := shapes.Shape(shape.Name.Text); first != shape {
+			c.Errorf(shape.Name.At, "shape %q is already defined at %s", shape.Name.Text, first.Name.At)
+		}
+	}
+	c.shapes = &lists.Checker{Shapes: shapes, Found: &c.Diagnostics}
+	c.shapes.CheckShapes()
+	return App{Shapes: shapes, controllers: c.controllers(docs)}
+}
+
+func (c *compiler) controllers(docs []*iostate.Document) map[string]*Controller {
+	controllers := map[string]*Controller{}
+	byFoldedName := map[string]*iostate.Document{}
+	for _, doc := range docs {
+		if doc.Name.Text == "" {
 			continue
 		}
 		// References name a controller in any letter case, so case cannot tell two apart.
@@ -119,33 +140,44 @@ func (c *compiler) version(controller *Controller, written *iostate.Version) *Ve
 		Number:      written.Number,
 		Deprecation: written.Deprecation,
 		Types:       newTypes(written.Values),
+		Limits:      newLimits(written.Values),
+		Shapes:      c.shapes.Shapes,
 		actions:     map[string]*Action{},
 	}
 	for _, action := range written.Actions {
 		c.checkRoles(action, controller.Group)
+		c.shapes.CheckAction(action)
 		version.actions[action.Name.Text] = newAction(version, action)
+	}
+	for _, action := range version.actions {
+		c.checkLookup(action)
 	}
 	version.Default = version.actions[written.DefaultAction.Text]
 	return version
 }
 
 func (c *compiler) checkRoles(action *iostate.Action, group *Group) {
-	roles := slices.Concat(action.Roles.Default, action.Roles.Batch, action.Roles.Chain, action.Roles.Hook)
-	for _, list := range slices.Concat(action.Request, action.Response) {
-		roles = append(roles, list.Role)
-	}
-	for _, limit := range action.RateLimits {
-		roles = append(roles, limit.Role)
-	}
 	isAnonymous := func(role iostate.Name) bool { return role.Text == Anonymous || role.Text == iostate.PermitAll }
 	open := group.HasRole(Anonymous) && (action.Roles.Default == nil || slices.ContainsFunc(action.Roles.Default, isAnonymous))
 	if action.OptionalCredentials && !open {
 		c.Warnf(action.Name.At, "action %q has optional CREDENTIALS, but %s may not call it", action.Name.Text, Anonymous)
 	}
-	for _, role := range roles {
+	for _, role := range action.NamedRoles() {
 		if role.Text != iostate.PermitAll && !group.HasRole(role.Text) {
 			c.Warnf(role.At, "network group %q lacks the role %q, so it counts for nothing here%s",
 				group.Name, role.Text, source.Suggest(role.Text, group.Roles))
 		}
+	}
+}
+
+// checkLookup warns of a lookup that cannot tell which record the write is for.
+func (c *compiler) checkLookup(action *Action) {
+	lookup := action.Version.Action(action.Rule.Lookup.Text)
+	if !action.Rule.LooksUp() || lookup == nil {
+		return
+	}
+	takes := func(field iostate.Field) bool { return field.Path[0].Any || action.NamesField(field.Path[0].Name) }
+	if action.NamesField("id") && !slices.ContainsFunc(lookup.RequestFields(), takes) {
+		c.Warnf(action.Rule.Lookup.At, "LOOKUP %q takes no field of action %q, not even its id, so it may read another record than is written", lookup.Name, action.Name)
 	}
 }

@@ -3,6 +3,7 @@ package rules
 import (
 	"slices"
 
+	"github.com/iogate/iogate/internal/lists"
 	"github.com/iogate/iogate/iostate"
 )
 
@@ -11,6 +12,7 @@ func (s *Snapshot) Notes() (notes iostate.Diagnostics) {
 	for _, app := range s.Apps() {
 		for _, controller := range app.Controllers() {
 			for _, version := range controller.Versions() {
+				version.noteConstraints(&notes)
 				for _, action := range version.Actions() {
 					action.noteErasing(&notes)
 				}
@@ -26,15 +28,15 @@ func (a *Action) noteErasing(notes *iostate.Diagnostics) {
 	if mapping := a.Rule.Upstream; mapping != nil && mapping.Method != "" {
 		methods = []string{mapping.Method}
 	}
-	if !slices.Contains(methods, "PUT") {
+	if !slices.Contains(methods, "PUT") || a.Rule.Preserve {
 		return
 	}
 	roles := slices.Clone(a.Version.Controller.Group.Roles)
 	for _, role := range a.Rule.Roles.Default {
 		roles = append(roles, role.Text)
 	}
-	for _, grant := range a.request {
-		roles = append(roles, grant.role)
+	for _, list := range a.Rule.Request {
+		roles = append(roles, list.Role.Text)
 	}
 	for _, role := range roles {
 		view := a.newView(NewRoles(role))
@@ -44,12 +46,27 @@ func (a *Action) noteErasing(notes *iostate.Diagnostics) {
 		if role == "*" {
 			role = "a role with no list"
 		}
-		for _, other := range a.request {
-			if gaps := other.fields.Beyond(view.Request); gaps != nil && a.Version.Controller.Group.HasRole(other.role) {
+		for _, list := range a.Version.Shapes.WrittenOut(a.Rule.Request) {
+			other := list.Role.Text
+			sendable, _ := a.Version.Shapes.Grant(a.Rule.Request, []string{other}, lists.Request) // the load has compiled it
+			if gaps := sendable.Beyond(view.Request); gaps != nil && a.Version.Controller.Group.HasRole(other) {
 				notes.Notef(a.Rule.Name.At, "action %q is a PUT in which %s cannot send %q and %s can, so a backend that replaces "+
-					"the record may erase it; use PATCH, since this release has no PRESERVE to carry it over", a.Name, role, gaps[0].Path.String(), other.role)
+					"the record may erase it; add LOOKUP and PRESERVE to carry it over, or use PATCH", a.Name, role, gaps[0].Path.String(), other)
 				return
 			}
 		}
+	}
+}
+
+// noteConstraints notes the first value whose constraints a reader may take for limits.
+func (v *Version) noteConstraints(notes *iostate.Diagnostics) {
+	var places []iostate.Position
+	for _, value := range v.Rule.Values {
+		if value.Constraints.Line > 0 && value.Accepts == nil {
+			places = append(places, value.Constraints)
+		}
+	}
+	if places != nil {
+		notes.Notef(slices.MinFunc(places, iostate.Position.Compare), `constraints are not enforced, here or below; accepts is, as in "accepts": {"maxLength": 10}`)
 	}
 }

@@ -41,12 +41,20 @@ func (a *Action) Expands(view *View, relation *Relation, outer ...*Fields) (mask
 		return nil, false
 	}
 	for _, key := range relation.Keys() {
-		hides := func(fields *Fields) bool { return fields.At(key) == nil }
+		// A key that is shown on a condition is there to follow wherever it is shown. A masked one never is.
+		hides := func(fields *Fields) bool {
+			shown := fields.MayAt(key)
+			return len(shown) == 0 || shown.Mask() != filter.Unmasked
+		}
 		if hides(view.Response) || slices.ContainsFunc(outer, hides) {
 			return nil, false
 		}
 	}
-	for _, around := range append(slices.Clip(outer), a.unexcluded(view)) {
+	outer = slices.Clip(outer)
+	for _, floor := range view.Floors() {
+		outer = append(outer, a.unexcluded(floor))
+	}
+	for _, around := range outer {
 		for _, name := range relation.names {
 			if mask := around.Member(name); mask != filter.Everything {
 				masks = append(masks, mask)
@@ -59,9 +67,9 @@ func (a *Action) Expands(view *View, relation *Relation, outer ...*Fields) (mask
 // unexcluded returns all but what one of the caller's lists excludes and no other grants.
 func (a *Action) unexcluded(view *View) *Fields {
 	fields := filter.Everything
-	for _, list := range a.Rule.Response {
+	for _, list := range a.Version.Shapes.WrittenOut(a.Rule.Response) {
 		for _, field := range list.Fields {
-			if field.Excluded && view.Holds(list.Role.Text) {
+			if field.Excluded && list.CountsFor(view.Lending) {
 				fields = fields.Without(field.Path)
 			}
 		}

@@ -33,6 +33,7 @@ func (s *Snapshot) Groups() []*Group { return sortedValues(s.groups) }
 // App is one version of the backend application.
 type App struct {
 	Name        string
+	Shapes      *Shapes
 	controllers map[string]*Controller
 }
 
@@ -74,6 +75,8 @@ type Version struct {
 	Default     *Action              // or nil
 	Deprecation *iostate.Deprecation // or nil
 	Types       *Types
+	Limits      *Limits
+	Shapes      *Shapes          // its app's
 	Rule        *iostate.Version // as the file has it
 	relations   map[string]*Relation
 	actions     map[string]*Action

@@ -30,22 +30,30 @@ func typesAt(depth int, values []*iostate.Value) *Types {
 		return nil
 	}
 	t := &Types{named: map[string]*Types{}}
-	var anyMember []*iostate.Value
-	byName := map[string][]*iostate.Value{}
-	for _, value := range values {
-		if len(value.Path) == depth {
-			t.own = cmp.Or(t.own, value.Type)
-		} else if step := value.Path[depth]; step.Any {
-			anyMember = append(anyMember, value)
-		} else {
-			byName[step.Name] = append(byName[step.Name], value)
-		}
+	ending, byName, anyMember := splitValues(depth, values, func(name string) string { return name })
+	for _, value := range ending {
+		t.own = cmp.Or(t.own, value.Type)
 	}
 	for name, own := range byName {
 		t.named[name] = typesAt(depth+1, slices.Concat(own, anyMember))
 	}
 	t.others = typesAt(depth+1, anyMember)
 	return t
+}
+
+// splitValues sorts values by the step that their paths take at a depth, if they go on.
+func splitValues(depth int, values []*iostate.Value, key func(name string) string) (ending []*iostate.Value, byName map[string][]*iostate.Value, anyMember []*iostate.Value) {
+	byName = map[string][]*iostate.Value{}
+	for _, value := range values {
+		if len(value.Path) == depth {
+			ending = append(ending, value)
+		} else if step := value.Path[depth]; step.Any {
+			anyMember = append(anyMember, value)
+		} else {
+			byName[key(step.Name)] = append(byName[key(step.Name)], value)
+		}
+	}
+	return ending, byName, anyMember
 }
 
 // Type returns the type of the field itself.
@@ -65,4 +73,12 @@ func (t *Types) Member(name string) *Types {
 		return member
 	}
 	return t.others
+}
+
+// At returns the types at the end of a path of names.
+func (t *Types) At(path iostate.Path) *Types {
+	for _, step := range path {
+		t = t.Member(step.Name)
+	}
+	return t
 }

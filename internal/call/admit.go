@@ -55,9 +55,12 @@ func (p *Pipeline) Admit(request Request) (Admitted, error) {
 			return Admitted{}, err
 		}
 	}
-	bound := p.Policies.Bind(action, caller.Roles)
+	bound := p.Policies.Bind(action, caller.Roles, &caller.Claims)
 	if !bound.View().Permits(request.Kind) {
 		return Admitted{}, request.Client.NotPermitted(verbs[request.Kind] + " " + request.Target.String())
+	}
+	if fault := bound.View().Fault; fault != nil {
+		return Admitted{}, problem.Internal.New("the rules of %s cannot be compiled for your roles", request.Target).Because(fault)
 	}
 	if p.auditing {
 		bound = bound.Unlisted()

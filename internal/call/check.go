@@ -101,8 +101,17 @@ func (o *outgoing) check(in *Input, pending []string) (err error) {
 		return err
 	}
 	if a.audited {
-		a.auditRequest(given, &against)
+		o.auditRequest(given, &against)
 	}
+	if o.judged != nil {
+		o.judged.given = given
+		return o.checkJudged(pending)
+	}
+	return o.checkAgainst(given, against)
+}
+
+// checkAgainst checks a request, and builds what the backend is sent.
+func (o *outgoing) checkAgainst(given input.Request, against input.Rules) error {
 	if err := o.fields.Check(given, against); err != nil {
 		return err
 	}
@@ -119,6 +128,7 @@ func (o *outgoing) rules(strict bool) input.Rules {
 		Visible:       view.Response,
 		Names:         p.actionNames.Get(target, func() *input.Names { return p.namesOf(target) }),
 		Required:      rule.Required,
+		Limits:        target.Action.Version.Limits,
 		Defaults:      rule.Defaults.Request,
 		Method:        a.request.Method,
 		BackendMethod: o.request.Method,
@@ -137,6 +147,12 @@ func (o *outgoing) rules(strict bool) input.Rules {
 	if config.Enforce.Types {
 		against.Types = target.Action.Version.Types
 	}
+	if j := o.judged; j != nil {
+		against.Watched, against.TakesFiles, against.Bound = against.Names.Watched, rule.Upload > 0, j.bound
+		if j.trial {
+			against.Strip, against.Types, against.Limits, against.Required = true, nil, nil, nil
+		}
+	}
 	if rule.Paging != nil && !a.policy.ShowsAll() {
 		against.Sortable = func(field iostate.Path) bool {
 			sortable, _ := a.policy.Sortable(field)
@@ -149,7 +165,7 @@ func (o *outgoing) rules(strict bool) input.Rules {
 func (p *Pipeline) namesOf(target route.Target) *input.Names {
 	version := target.Action.Version
 	names := p.versionNames.Get(version, func() *input.NameTree { return input.VersionNames(version) })
-	return input.NewNames(target.Action.Rule, names, p.apps[target.App.Name].Nesting)
+	return input.NewNames(target.Action, names, p.apps[target.App.Name].Nesting)
 }
 
 // withFields returns the request of an inner call, with its fields where its method takes them.
@@ -166,11 +182,16 @@ func (o *outgoing) receive(given *input.Request, source Source, against *input.R
 	request := &o.admitted.request
 	limit, upload := against.MaxBody, int(request.Target.Action.Rule.Upload)
 	streams := upload > 0 && request.Writes() && input.Streams(given.ContentType) && !source.Small()
+	// A field that decides may come after the file.
+	streams = streams && (!request.Target.Action.Rule.JudgesRecords() || !input.IsMultipart(given.ContentType))
 	if streams {
 		limit = upload
 	}
 	// What the head decides is answered without waiting for the body. A length past the limit is the Source's to refuse.
 	if length := source.Length(); !source.Arrived() && length <= limit && !o.admitted.audited {
+		if o.judged != nil {
+			*against = o.rulesAhead()
+		}
 		if err := o.fields.CheckHead(*given, *against, length > 0 && given.ContentType != ""); err != nil {
 			return err
 		}

@@ -1,6 +1,7 @@
 package call
 
 import (
+	"bytes"
 	"encoding/binary"
 	"encoding/hex"
 	"math/rand/v2"
@@ -163,6 +164,10 @@ func (c *Client) Release() {
 	}
 	clear(c.calls)
 	c.calls = c.calls[:0]
+}
+
+func (c *Client) sendsIfMatch() bool {
+	return slices.ContainsFunc(c.conditions, func(f field) bool { return f.use == ifMatch && len(bytes.Trim(f.Value, ", \t")) > 0 })
 }
 
 func (c *Client) who() []string { return limit.Who(c.Caller, c.Address) }

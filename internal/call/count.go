@@ -17,7 +17,7 @@ func (a Admitted) Count() (Counted, error) {
 func CountAll(drafts ...Draft) ([]Checked, error) {
 	checked := make([]Checked, len(drafts))
 	for i, d := range drafts {
-		if d.uncounted.admitted != drafts[0].uncounted.admitted {
+		if d.uncounted.admitted.request != drafts[0].uncounted.admitted.request {
 			panic("call: drafts of different admissions are counted together")
 		}
 		checked[i] = Checked{d.uncounted}

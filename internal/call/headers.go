@@ -204,6 +204,10 @@ func hasPrefixFold(text []byte, prefix string) bool {
 	return len(text) >= len(prefix) && strings.EqualFold(string(text[:len(prefix)]), prefix)
 }
 
+func hasSuffixFold(text []byte, suffix string) bool {
+	return hasPrefixFold(text[max(len(text)-len(suffix), 0):], suffix)
+}
+
 // DropWholeBodyHeaders removes the digests and ranges of a body that has been encoded since.
 func DropWholeBodyHeaders(list *header.List) {
 	list.Fields = slices.DeleteFunc(list.Fields, func(f header.Field) bool {

@@ -21,13 +21,27 @@ type Subscriber struct {
 	Data     []byte           // the reply through both; nil if nothing of it can be shown
 }
 
-func notify(hooks Hooks, subscribers []Subscriber, document policy.Document) {
-	filtered := map[[2]policy.Policy][]byte{}
-	for i, s := range subscribers {
-		if _, done := filtered[s.Policies]; !done {
-			filtered[s.Policies] = policy.Shared(document, s.Policies[:]...)
-		}
-		subscribers[i].Data = filtered[s.Policies]
+// notify tells those subscribers of the call who may hear of its record.
+func (d *delivery) notify(document policy.Document) {
+	type notice struct {
+		data  []byte
+		hears bool
 	}
-	hooks.Publish(subscribers)
+	call := policy.Call{Request: &d.call.fields, Reply: document}
+	if j := d.call.judged; j != nil {
+		call.Stored = j.stored
+	}
+	var hearing []Subscriber
+	notices := map[[2]policy.Policy]notice{}
+	for _, s := range d.subscribers {
+		n, done := notices[s.Policies]
+		if !done {
+			n.data, n.hears = policy.Hear(call, s.Policies[:]...)
+			notices[s.Policies] = n
+		}
+		if s.Data = n.data; n.hears {
+			hearing = append(hearing, s)
+		}
+	}
+	d.call.admitted.pipeline.Services.Hooks.Publish(hearing)
 }

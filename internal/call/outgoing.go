@@ -24,6 +24,10 @@ type outgoing struct {
 	reshapedIfJSON bool
 	uploads        bool // the caller's body is still to come
 
+	judged    *judged   // nil unless WHERE, BIND or LOOKUP has a say
+	trial     *outgoing // in audit mode, the same call as those would have it
+	mockReach []byte    // in mock mode, fields that put a record in the caller's reach
+
 	delivery delivery // what Send makes of it
 }
 
@@ -33,13 +37,19 @@ func newOutgoing(a *Admitted, in *Input) *outgoing {
 	o := outgoings.Get().(*outgoing)
 	o.admitted, o.pathFields, o.reshaped, o.reshapedIfJSON = *a, in.Path, in.Reshaped, in.ReshapedIfJSON
 	o.request.Method = o.backendMethod()
+	if a.policy.JudgesRecords() {
+		o.judged = &judged{strict: in.Strict}
+	}
 	return o
 }
 
 func (o *outgoing) release() {
 	o.delivery.release()
 	o.fields.Reset()
-	o.admitted, o.pathFields = Admitted{}, nil
+	if o.trial != nil {
+		o.trial.release()
+	}
+	o.admitted, o.pathFields, o.judged, o.trial, o.mockReach = Admitted{}, nil, nil, nil, nil
 	o.request = upstream.Request{Target: o.request.Target, Header: o.request.Header}
 	outgoings.Put(o)
 }
@@ -93,7 +103,7 @@ func (o *outgoing) build(uploads bool) (err error) {
 	}
 	r.Body, r.Stream, r.StreamLength = o.fields.Body, o.fields.Stream, o.fields.StreamLength
 	o.uploads = uploads
-	if !uploads {
+	if !uploads && o.judged == nil {
 		o.fields.Forget()
 	}
 	return err
@@ -122,6 +132,10 @@ func (o *outgoing) buildHeader() {
 	h = upstream.AddHeader(h, "X-Iogate-State-Version", strconv.Itoa(target.Action.Version.Number))
 	if a.pipeline.Services.Mock {
 		h = upstream.AddHeader(h, "X-Iogate-Action", route.PlainPath(target.Action, "")[1:])
+		if o.mockReach == nil {
+			o.mockReach = a.policy.Example()
+		}
+		h = addEscaped(h, "X-Iogate-Reach", string(o.mockReach))
 	}
 	if (len(r.Body) > 0 || r.Stream != nil) && o.fields.ContentType != "" {
 		h = upstream.AddHeader(h, "Content-Type", o.fields.ContentType)
@@ -136,6 +150,10 @@ func (o *outgoing) buildHeader() {
 	}
 	if a.request.plain() {
 		h = o.addConditions(h)
+	}
+	// The record must still be the one that was judged.
+	if o.judged != nil && o.judged.etag != nil && !(a.request.plain() && client.sendsIfMatch()) {
+		h = upstream.AddHeader(h, "If-Match", o.judged.etag)
 	}
 	r.Header = h
 }
@@ -153,6 +171,8 @@ func (o *outgoing) addConditions(h upstream.Header) upstream.Header {
 	for _, f := range client.conditions {
 		value := f.Value
 		switch {
+		case reads && f.use != ranges && o.admitted.policy.Restricted():
+			value = nil // a 304 or a 412 would tell of a record that is out of reach
 		case f.use == ifNoneMatch && o.reshaped && reads:
 			value = nil
 		case (f.use == ifNoneMatch || f.use == ifModifiedSince) && client.Named != nil && reads:

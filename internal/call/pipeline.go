@@ -6,6 +6,7 @@ import (
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/auth"
+	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/memo"
 	"github.com/iogate/iogate/internal/policy"
@@ -39,6 +40,7 @@ type Pipeline struct {
 	actionsByGroup memo.Table[*rules.App, map[*rules.Group][]*rules.Action]
 	versionNames   memo.Table[*rules.Version, *input.NameTree]
 	actionNames    memo.Table[route.Target, *input.Names]
+	echoes         memo.Table[policy.Key, *filter.Tree]
 	varies         memo.Table[policy.Key, string]
 }
 

@@ -51,7 +51,7 @@ func (p *Probe) Call(target route.Target, method string, in *Input) (result Resu
 		pipeline: p.pipeline,
 		app:      p.pipeline.apps[target.App.Name],
 		request:  Request{Client: &p.client, Target: target, Kind: rules.Chain, Method: method},
-		policy:   p.pipeline.Policies.Bind(target.Action, everyRole).Unlisted(),
+		policy:   p.pipeline.Policies.Bind(target.Action, everyRole, &p.client.Caller.Claims).Unlisted(),
 	}}.Check(in)
 	if err != nil {
 		return Result{}, "", err

@@ -18,6 +18,13 @@ import (
 func (d *delivery) receive() (err error) {
 	status := d.sealed.Header().StatusCode()
 	switch {
+	case d.purpose == lookingUp:
+		err = d.receiveRecord(status)
+	case status == http.StatusNotFound && d.call.hidesAbsence():
+		d.sealed.Discard(maxHeldUntouched)
+		err = noSuchRecord()
+	case status >= http.StatusMultipleChoices && !isAboutRequest(status) && d.call.admitted.policy.Restricted():
+		err = d.receiveUnproven(status)
 	case status/100 == 3:
 		d.sealed.Discard(maxHeldUntouched)
 		if err = d.checkRedirect(status); err == nil {
@@ -53,7 +60,8 @@ func (d *delivery) filterSuccess(status int) error {
 	a := &d.call.admitted
 	document, err := d.sealed.Read(d.bodyLimit())
 	var body []byte
-	if a.policy.ShowsNothing() && !errors.Is(err, upstream.ErrTimeout) && !isRefusal(err) {
+	restricted := a.policy.Restricted()
+	if a.policy.ShowsNothing() && !restricted && !errors.Is(err, upstream.ErrTimeout) && !isRefusal(err) {
 		err = nil // none of it is sent, so it may be anything
 	} else if err == nil {
 		body, err = a.policy.Filter(d.buffer(document.Len()), document)
@@ -64,13 +72,19 @@ func (d *delivery) filterSuccess(status int) error {
 	switch {
 	case err != nil:
 		return d.unfilterable(err)
+	case restricted && document.Len() == 0:
+		d.deliverBare(status)
+		return nil
 	case status != http.StatusOK:
 	case a.policy.ShowsNothing() && d.sealed.Length() != 0:
 		status = http.StatusNoContent
 	case string(body) == "null" && !a.request.Writes() && !a.policy.ShowsAll() && a.request.Client.Mount == nil:
-		return problem.NotFound.New("the backend has no such record")
+		return noSuchRecord()
 	}
 	d.deliver(status, body)
+	if restricted {
+		dropTotals(&d.reply.Header)
+	}
 	d.succeeded(document)
 	return nil
 }
@@ -82,10 +96,10 @@ func (d *delivery) succeeded(document policy.Document) {
 		d.undoFields = a.policy.UndoFields(document)
 	}
 	if a.audited {
-		a.auditReply(document)
+		d.call.auditReply(document)
 	}
 	if d.subscribers != nil {
-		notify(a.pipeline.Services.Hooks, d.subscribers, document)
+		d.notify(document)
 	}
 }
 
@@ -112,6 +126,10 @@ func (d *delivery) filterEvents(status int) error {
 		return problem.UpstreamUnfilterable.New("the backend's reply is a stream of events, which only a plain call without options can have")
 	}
 	if a.policy.ShowsNothing() {
+		if a.policy.Restricted() {
+			d.deliverBare(http.StatusNoContent)
+			return nil
+		}
 		d.deliver(http.StatusNoContent, nil)
 		d.succeeded(policy.Document{})
 		return nil
@@ -121,6 +139,9 @@ func (d *delivery) filterEvents(status int) error {
 		return d.unfilterable(err)
 	}
 	d.startStream(status, events, -1)
+	if a.policy.Restricted() {
+		dropTotals(&d.reply.Header)
+	}
 	mediaType, _, _ := bytes.Cut(d.sealed.Header().ContentType(), []byte(";"))
 	d.reply.Header.Set("Content-Type", string(mediaType))
 	return nil
@@ -142,6 +163,10 @@ func isRefusal(err error) bool {
 func (d *delivery) unfilterable(err error) error {
 	reason, limits := "it is not a whole JSON object or array", &d.call.admitted.pipeline.Config.Limits
 	switch {
+	case errors.Is(err, policy.ErrOutOfReach):
+		return noSuchRecord()
+	case errors.Is(err, policy.ErrNoRecords):
+		reason = err.Error()
 	case errors.Is(err, upstream.ErrTimeout), isRefusal(err):
 		return unanswered(err, d.call.request.Timeout)
 	case errors.Is(err, buffer.ErrOverloaded):

@@ -126,12 +126,18 @@ func (r *Reply) complete() {
 
 // HasJSON reports whether the body is one JSON value, which under "*" it need not be.
 func (r *Reply) HasJSON() bool {
+	if !r.call.admitted.policy.ShowsAll() {
+		return true
+	}
 	if !isJSON(r.Header.Get("Content-Type")) || r.Header.Get("Content-Encoding") != nil || r.Header.Get("Content-Disposition") != nil {
 		return false
 	}
 	value, err := rawjson.Parse(r.Body, r.call.admitted.pipeline.Config.Limits.Depth)
 	return err == nil && len(value) == len(r.Body)
 }
+
+// Thinned reports whether records of the backend's reply may have been left out.
+func (r *Reply) Thinned() bool { return r.call.admitted.policy.Restricted() }
 
 // Revalidate answers 304 if the caller's If-None-Match names the reply that it is about to get.
 func (r *Reply) Revalidate() {

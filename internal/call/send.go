@@ -3,6 +3,7 @@ package call
 import (
 	"context"
 	"errors"
+	"net/http"
 	"time"
 
 	"github.com/iogate/iogate/internal/input"
@@ -25,15 +26,17 @@ type delivery struct {
 
 	outcomeUnknown bool          // it failed, and may have been carried out all the same
 	undoFields     rawjson.Value // of an undoable call that succeeded
+	record         policy.Record // of a lookup
 }
 
-// purpose is a call's part in an atomic request, if it has one.
+// purpose is a call's part in an atomic request or in a write, if it has one.
 type purpose uint8
 
 const (
 	ordinary purpose = iota
 	undoable
 	undoing
+	lookingUp
 )
 
 // Send forwards the call, and returns what the caller may see of the reply.
@@ -54,6 +57,15 @@ func (o *outgoing) send(ctx context.Context, purpose purpose) (_ *Reply, err err
 	}
 	if action.Version.Deprecation != nil {
 		services.Metrics.Deprecated(Labels(request.Target))
+	}
+	// An undo is the rule author's, and needs its record only to preserve it.
+	if o.awaitsLookup() && (purpose != undoing || o.preserves()) {
+		if _, err := o.lookUp(ctx); err != nil {
+			return nil, err
+		}
+	}
+	if o.trial != nil {
+		o.auditLookup(ctx)
 	}
 	d := &o.delivery
 	d.call, d.purpose, d.reply.call = o, purpose, o
@@ -95,7 +107,7 @@ func (d *delivery) fetch(ctx context.Context) (err error) {
 		err = unanswered(err, o.request.Timeout)
 	} else {
 		err = d.receive()
-		d.outcomeUnknown = err != nil
+		d.outcomeUnknown = err != nil && !(o.hidesAbsence() && problem.From(err).Status == http.StatusNotFound)
 	}
 	if err != nil && ctx.Err() != nil {
 		return errCallerLeft
@@ -129,5 +141,5 @@ func (d *delivery) release() {
 	d.output.Release()
 	d.reply.Header.Reset()
 	d.reply = Reply{Header: d.reply.Header}
-	d.call, d.subscribers, d.output, d.outcomeUnknown, d.undoFields = nil, nil, nil, false, nil
+	d.call, d.subscribers, d.output, d.outcomeUnknown, d.undoFields, d.record = nil, nil, nil, false, nil, policy.Record{}
 }

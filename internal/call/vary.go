@@ -67,10 +67,11 @@ func (a *Admitted) namedHeaders() string {
 		names = append(names, "gm-"+name, "gm-endpoint."+name)
 	}
 	var fields []iostate.Path
-	for _, list := range action.Rule.Request {
-		for _, field := range list.Fields {
-			fields = append(fields, field.Path)
-		}
+	for _, field := range action.RequestFields() {
+		fields = append(fields, field.Path)
+	}
+	if slices.ContainsFunc(action.Rule.Request, func(list iostate.FieldList) bool { return list.Shapes != nil }) {
+		return "" // a shape may hold itself
 	}
 	values := action.Version.Rule.Values
 	for _, value := range values {

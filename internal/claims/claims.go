@@ -60,6 +60,14 @@ func (s Set) WithSubject(subject string) Set {
 	return Set{jsonedit.Close(object, '}')}
 }
 
+// JSON returns the claims as one object.
+func (s Set) JSON() []byte {
+	if s.object == nil {
+		return []byte("{}")
+	}
+	return s.object
+}
+
 // Size returns the bytes that the claims hold.
 func (s Set) Size() int { return cap(s.object) }
 

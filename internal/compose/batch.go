@@ -55,7 +55,7 @@ func Batch(ctx context.Context, p *call.Pipeline, outer Request) (Reply, error) 
 	if b.onError == "continue" {
 		return r.sendAll(r.lifetime(ctx)), nil
 	}
-	if err := r.checkBatch(b.atomic); err != nil {
+	if err := r.checkBatch(ctx, b.atomic); err != nil {
 		return Reply{}, err
 	}
 	if err := r.sendUntilFailure(r.lifetime(ctx)); err != nil {
@@ -107,7 +107,7 @@ func (r *run) checkItem(c *inner, check func() (size int, err error)) error {
 	return nil
 }
 
-func (r *run) checkBatch(atomic bool) error {
+func (r *run) checkBatch(ctx context.Context, atomic bool) error {
 	drafts := make([]call.Draft, len(r.calls))
 	for i, c := range r.calls {
 		err := r.checkItem(c, func() (_ int, err error) {
@@ -133,6 +133,9 @@ func (r *run) checkBatch(atomic bool) error {
 	}
 	for i, c := range r.calls {
 		c.checked = checked[i]
+	}
+	if i, err := r.series.LookAhead(ctx, checked); err != nil {
+		return r.failAt(i, err)
 	}
 	return nil
 }

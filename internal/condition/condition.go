@@ -12,11 +12,15 @@ import (
 
 	"github.com/iogate/iogate/internal/claims"
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
 // Condition holds if all the tests of one alternative pass. The zero value never holds.
-type Condition struct{ alternatives [][]test }
+type Condition struct {
+	alternatives [][]test
+	text         string
+}
 
 // test compares a field with a literal, or else with a claim.
 type test struct {
@@ -41,6 +45,50 @@ const (
 // Holds reports whether a record, which is valid JSON, meets the condition for that caller.
 func (c Condition) Holds(record rawjson.Value, caller claims.Set) bool {
 	return c.holds(func(t *test) bool { return t.passes(record, t.field, t.operand(caller)) })
+}
+
+// For returns the condition with the caller's claims in place, so that they are not looked up for each record.
+func (c Condition) For(caller claims.Set) Condition {
+	bound := Condition{alternatives: make([][]test, len(c.alternatives))}
+	for i, tests := range c.alternatives {
+		bound.alternatives[i] = slices.Clone(tests)
+		for j := range tests {
+			if operand := tests[j].operand(caller); operand != nil {
+				bound.alternatives[i][j].literal = operand
+			} else {
+				bound.alternatives[i][j].literal = jsonedit.Null
+			}
+		}
+	}
+	return bound
+}
+
+// HoldsFor is Holds for what For has returned.
+func (c *Condition) HoldsFor(record rawjson.Value) bool {
+	return c.holds(func(t *test) bool { return t.passes(record, t.field, t.literal) })
+}
+
+// Always reports whether the condition is true, whatever the record.
+func (c Condition) Always() bool {
+	return slices.ContainsFunc(c.alternatives, func(tests []test) bool { return len(tests) == 0 })
+}
+
+// Fields returns the fields that the condition reads.
+func (c Condition) Fields() (fields []filter.Path) {
+	for _, t := range slices.Concat(c.alternatives...) {
+		fields = append(fields, t.field)
+	}
+	return fields
+}
+
+// Claims returns the claims that the condition reads.
+func (c Condition) Claims() (names []string) {
+	for _, t := range slices.Concat(c.alternatives...) {
+		if t.literal == nil {
+			names = append(names, t.claim)
+		}
+	}
+	return names
 }
 
 // HoldsOf reports whether the claims themselves meet it. Its fields are then names of claims.
@@ -78,7 +126,7 @@ func (t *test) passes(record rawjson.Value, path filter.Path, operand rawjson.Va
 		return false
 	}
 	return !some(record, path, func(a rawjson.Value) bool {
-		return cannotDiffer(a) || some(operand, nil, func(b rawjson.Value) bool { return equal(a, b) })
+		return cannotDiffer(a) || some(operand, nil, func(b rawjson.Value) bool { return Equal(a, b) })
 	})
 }
 
@@ -104,7 +152,7 @@ func some(value rawjson.Value, path filter.Path, wanted func(rawjson.Value) bool
 
 func (o operator) matches(field, operand rawjson.Value) bool {
 	if o == eq || o == in {
-		return equal(field, operand)
+		return Equal(field, operand)
 	}
 	sign, ordered := order(field, operand)
 	switch {

@@ -38,6 +38,7 @@ func Parse(text []byte) (Condition, []Fault) {
 	if p.faults != nil {
 		return Condition{}, p.faults
 	}
+	c.text = c.describe()
 	return c, nil
 }
 
@@ -56,7 +57,7 @@ func (p *parser) faultf(at place, format string, args ...any) {
 
 func (p *parser) condition(value rawjson.Value) (c Condition) {
 	if value.Kind() != rawjson.Array {
-		return Condition{[][]test{p.alternative(value, nil)}}
+		return Condition{alternatives: [][]test{p.alternative(value, nil)}}
 	}
 	for element := range value.Elements() {
 		c.alternatives = append(c.alternatives, p.alternative(element, place{len(c.alternatives)}))

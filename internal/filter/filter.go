@@ -21,6 +21,7 @@ const shortestForVectors = 256
 
 // Append appends to dst the part of the JSON document src that t grants.
 //
+// It leaves out what is granted only masked, or on a condition.
 // It validates all of src, hidden parts too, and on an error appends nothing.
 // Granted values are copied byte for byte; the space between them is dropped.
 // It does not allocate if dst has room for len(src) more bytes. That room is

@@ -104,10 +104,16 @@ func (t *Tree) appendVector(dst, src []byte, maxDepth, window int) ([]byte, erro
 		return t.appendPortable(dst, src, maxDepth)
 	}
 	var m machine
-	m.dst, m.src, m.whole = dst, slices.Clip(src), none
+	out, end := m.container(cmp.Or(t, noMembers), dst, src, start, maxDepth, window)
+	return finish(dst, out, src, end)
+}
+
+// container filters the object or array at src[i]. It returns the offset past it, or a failure.
+func (m *machine) container(t *Tree, dst, src []byte, i, maxDepth, window int) ([]byte, int) {
+	m.dst, m.src, m.whole, m.guess = dst, slices.Clip(src), none, 0
 	m.everything, m.noMembers = Everything, noMembers
 	m.maxDepth, m.deepest = maxDepth, min(maxDepth, frameCount-1)
-	for m.open(cmp.Or(t, noMembers), start); m.level > 0 && m.at >= 0; {
+	for m.open(t, i); m.level > 0 && m.at >= 0; {
 		if len(src)-m.at > slack {
 			m.runWindow(window)
 		}
@@ -117,7 +123,20 @@ func (t *Tree) appendVector(dst, src []byte, maxDepth, window int) ([]byte, erro
 			m.item()
 		}
 	}
-	return finish(dst, m.dst, src, m.at)
+	return m.dst, m.at
+}
+
+// pass filters one object of a document after another. Like its machine, it must live on the stack.
+type pass struct{ machine }
+
+// objectWindow is small, since each pass needs that much room in its output.
+const objectWindow = 2 << 10
+
+func (p *pass) object(t *Tree, dst, src []byte, i, maxDepth int) ([]byte, int) {
+	if !hasVectors || t.hasScalars || maxDepth <= 0 {
+		return t.object(dst, src, i, maxDepth, nil)
+	}
+	return p.container(t, dst, src, i, maxDepth, objectWindow)
 }
 
 func opens(src []byte, i int) bool { return rawjson.At(src, i) == '{' || rawjson.At(src, i) == '[' }

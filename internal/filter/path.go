@@ -3,6 +3,7 @@ package filter
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -79,3 +80,22 @@ func (p Path) Wildcards() (count int) {
 	}
 	return count
 }
+
+// Overlaps reports whether the two can lead to one field, or one of them to a field inside the other's.
+func (p Path) Overlaps(other Path) bool {
+	for i := range min(len(p), len(other)) {
+		if !p[i].Any && !other[i].Any && p[i].Name != other[i].Name {
+			return false
+		}
+	}
+	return true
+}
+
+// Covers reports whether all that the other leads to is a field that the path leads to, or lies inside one.
+func (p Path) Covers(other Path) bool {
+	return len(p) <= len(other) && slices.EqualFunc(p, other[:len(p)], func(want, step Step) bool { return want.Any || want == step })
+}
+
+// ReachesInto reports whether the path leads to a part, and only a part, of what the other does. An exclusion takes no more
+// than that from an entry with a mask, a condition or a shape: one that covers the entry is there to make room for it.
+func (p Path) ReachesInto(other Path) bool { return p.Overlaps(other) && !p.Covers(other) }

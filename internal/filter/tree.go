@@ -1,9 +1,12 @@
 // Package filter copies the granted fields of a JSON document in one pass.
 package filter
 
-import "maps"
+import (
+	"maps"
+	"slices"
+)
 
-// Tree is an immutable set of fields. The nil Tree grants nothing.
+// Tree is an immutable set of fields. The nil Tree grants nothing. One that a Linker made may have cycles.
 type Tree struct {
 	named  map[string]*Tree // a nil entry is an exception to others
 	others *Tree            // the grant of every member that is not named
@@ -11,24 +14,53 @@ type Tree struct {
 
 	scalars    bool // a string, number or boolean may stand in the object's place
 	hasScalars bool // that is so here, or somewhere inside
+
+	mask   Mask    // such a value is granted masked
+	guards []Guard // more is granted of an object that meets a condition
+	varies bool    // there is a mask or a guard here, or somewhere inside
+
+	linked bool   // it may be met again, by another path or inside itself
+	shape  string // the shape that it is, if it is just one
 }
 
 // Everything grants a value with all that is inside it.
 var Everything = &Tree{}
 
-func newTree(named map[string]*Tree, others *Tree, scalars bool) *Tree {
-	if others == nil {
-		maps.DeleteFunc(named, func(_ string, child *Tree) bool { return child == nil })
-		if len(named) == 0 && !scalars {
-			return nil
-		}
+// finished returns a tree whose members are in place, or nil if it grants nothing.
+func (t *Tree) finished() *Tree {
+	t.indexMembers()
+	if t.others == nil && len(t.named) == 0 && !t.scalars && t.mask == Unmasked && len(t.guards) == 0 {
+		return nil
 	}
-	t := &Tree{named: named, others: others, index: newIndex(named), scalars: scalars}
-	t.hasScalars = scalars || others != nil && others.hasScalars
-	for _, child := range named {
-		t.hasScalars = t.hasScalars || child != nil && child.hasScalars
+	t.hasScalars, t.varies = t.hasScalars || t.scalars, t.varies || t.mask != Unmasked || len(t.guards) > 0
+	for inner := range t.inside {
+		t.hasScalars, t.varies, t.linked = t.hasScalars || inner.hasScalars, t.varies || inner.varies, t.linked || inner.linked
 	}
 	return t
+}
+
+func (t *Tree) indexMembers() {
+	if t.others == nil {
+		maps.DeleteFunc(t.named, func(_ string, child *Tree) bool { return child == nil })
+	}
+	t.index = newIndex(t.named)
+}
+
+// inside yields the trees that t points to.
+func (t *Tree) inside(yield func(*Tree) bool) {
+	for _, child := range t.named {
+		if child != nil && !yield(child) {
+			return
+		}
+	}
+	for _, guard := range t.guards {
+		if guard.Grant != nil && !yield(guard.Grant) {
+			return
+		}
+	}
+	if t.others != nil {
+		yield(t.others)
+	}
 }
 
 // GrantScalars returns the tree that grants a string, number or boolean at each path, and nothing inside an object there.
@@ -74,26 +106,41 @@ func grant(paths []Path, leaf *Tree) *Tree {
 	for name, rest := range byName {
 		named[name] = grant(rest, leaf).Union(others)
 	}
-	return newTree(named, others, scalars)
+	return (&Tree{named: named, others: others, scalars: scalars}).finished()
 }
 
 // Union returns what either tree grants.
-func (t *Tree) Union(u *Tree) *Tree {
+func (t *Tree) Union(u *Tree) *Tree { return t.union(u, nil) }
+
+// union notes in made the pairs of linked trees that it has begun, since it may meet them again.
+func (t *Tree) union(u *Tree, made map[[2]*Tree]*Tree) *Tree {
 	switch {
 	case t == nil || u == Everything:
 		return u
-	case u == nil || t == Everything:
+	case u == nil || t == Everything || t == u:
 		return t
+	case made[[2]*Tree{t, u}] != nil:
+		return made[[2]*Tree{t, u}]
 	}
-	named := make(map[string]*Tree, len(t.named)+len(u.named))
+	both := &Tree{
+		named: make(map[string]*Tree, len(t.named)+len(u.named)), scalars: t.scalars || u.scalars, hasScalars: t.hasScalars || u.hasScalars,
+		mask: max(t.mask, u.mask), guards: slices.Concat(t.guards, u.guards), varies: t.varies || u.varies, linked: t.linked && u.linked,
+	}
+	if both.linked {
+		if made == nil {
+			made = map[[2]*Tree]*Tree{}
+		}
+		made[[2]*Tree{t, u}] = both
+	}
 	for _, side := range []*Tree{t, u} {
 		for name := range side.named {
-			if _, done := named[name]; !done {
-				named[name] = t.Member(name).Union(u.Member(name))
+			if _, done := both.named[name]; !done {
+				both.named[name] = t.Member(name).union(u.Member(name), made)
 			}
 		}
 	}
-	return newTree(named, t.others.Union(u.others), t.scalars || u.scalars)
+	both.others = t.others.union(u.others, made)
+	return both.finished()
 }
 
 // Without returns t less one path, or t itself if that takes nothing away.
@@ -115,13 +162,19 @@ func (t *Tree) Without(path Path) *Tree {
 			named[step.Name] = smaller
 		}
 	}
-	if others == t.Others() && maps.Equal(named, t.named) {
+	var guards []Guard
+	for _, guard := range t.guards {
+		if guard.Grant = guard.Grant.Without(path); guard.Grant != nil {
+			guards = append(guards, guard)
+		}
+	}
+	if others == t.Others() && maps.Equal(named, t.named) && slices.Equal(guards, t.guards) {
 		return t
 	}
-	return newTree(named, others, t.scalars)
+	return (&Tree{named: named, others: others, scalars: t.scalars, mask: t.mask, guards: guards}).finished()
 }
 
-// Member returns what t grants of the member with that name.
+// Member returns what t grants of the member with that name, whatever the object holds.
 func (t *Tree) Member(name string) *Tree {
 	if t != nil {
 		if child, ok := t.named[name]; ok {

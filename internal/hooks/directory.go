@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/iogate/iogate/cache"
-	"github.com/iogate/iogate/rules"
 )
 
 // A subscription never changes, and its ID is never used again. So a node can
@@ -49,11 +48,10 @@ func (s *Service) decodeAll(all []string) map[string]*stored {
 	byID := map[string]*stored{}
 	for _, text := range all {
 		sub := &stored{}
-		if err := json.Unmarshal([]byte(text), sub); err != nil || sub.Format != format {
+		if err := json.Unmarshal([]byte(text), sub); err != nil || sub.open() != nil {
 			s.Log().Error("a subscription is damaged, or from a later release", "subscription", sub.ID, "format", sub.Format)
 			continue
 		}
-		sub.roles = rules.NewRoles(sub.Roles...)
 		byID[sub.ID] = sub
 	}
 	return byID

@@ -99,7 +99,7 @@ func (d *dispatcher) deliver(ctx context.Context, store store, sub *stored, clai
 	body, ok := payload(current, sub, e)
 	if !ok {
 		finish(nil, 0)
-		d.lose(sub.ID, e.ID, errors.New("the rules no longer let its owner subscribe"))
+		d.lose(sub.ID, e.ID, errors.New("the rules no longer let its owner subscribe, or reach its record"))
 		return
 	}
 	delivery := d.receiver.send(ctx, sub, current.Config.Hooks.Allow, e.ID, body)
@@ -144,9 +144,12 @@ func payload(current *call.Pipeline, sub *stored, e event) ([]byte, bool) {
 	}
 	called := chosen
 	if match, err := current.Routes.Resolve(sub.name(e.Version)); e.Version != 0 && err == nil {
-		called = current.Policies.Bind(match.Action, sub.roles)
+		called = current.Policies.Bind(match.Action, sub.roles, &sub.claims)
 	}
-	data := policy.Shared(policy.Stored(e.Data), chosen, called)
+	data, hears := policy.HearAgain(e.Data, e.Mark, chosen, called)
+	if !hears {
+		return nil, false
+	}
 	if data == nil {
 		data = jsonedit.Null
 	}

@@ -21,8 +21,13 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// format is the version of a stored subscription and of a stored event.
-const format = 1
+// The versions of what is stored.
+const (
+	format = 1 // of an event, and of hooks.db
+
+	subscriptionFormat      = 2
+	firstSubscriptionFormat = 1 // which has no claims
+)
 
 const (
 	maxData = 4 << 20
@@ -89,6 +94,7 @@ type event struct {
 	Version  int       `json:"version,omitempty"` // of the rules that were called
 	Data     []byte    `json:"data"`
 	TooLarge bool      `json:"tooLarge,omitempty"`
+	policy.Mark
 }
 
 func encode(value any) []byte {
@@ -102,7 +108,7 @@ func (sub *Subscription) policy(p *call.Pipeline) (_ policy.Policy, mayHear bool
 	if err != nil || match.Action.Name != sub.Action || match.Action.Version.Gone(p.Services.Now()) {
 		return policy.Policy{}, false
 	}
-	bound := p.Policies.Bind(match.Action, sub.roles)
+	bound := p.Policies.Bind(match.Action, sub.roles, &sub.claims)
 	return bound, bound.View().Permits(rules.Hook)
 }
 
@@ -115,7 +121,7 @@ func (s *Service) Subscribers(p *call.Pipeline, target route.Target) []call.Subs
 	var subscribers []call.Subscriber
 	for _, sub := range s.directory().byTopic[topic{target.App.Name, target.Controller().Name, target.Action.Name}] {
 		if chosen, mayHear := sub.policy(p); mayHear {
-			policies := [...]policy.Policy{chosen, p.Policies.Bind(target.Action, sub.roles)}
+			policies := [...]policy.Policy{chosen, p.Policies.Bind(target.Action, sub.roles, &sub.claims)}
 			subscribers = append(subscribers, call.Subscriber{ID: sub.ID, Policies: policies, Version: target.Action.Version.Number})
 		}
 	}
@@ -128,6 +134,7 @@ func (s *Service) Publish(subscribers []call.Subscriber) {
 	call.Parallel(len(subscribers), func(i int) bool {
 		subscriber := subscribers[i]
 		e := event{Format: format, ID: "msg_" + rand.Text(), Time: now, Version: subscriber.Version, Data: subscriber.Data}
+		e.Mark = policy.MarkOf(subscriber.Policies[:]...)
 		if len(e.Data) > maxData {
 			e.Data, e.TooLarge = nil, true
 		}

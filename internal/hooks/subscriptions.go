@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/iogate/iogate/internal/auth"
+	"github.com/iogate/iogate/internal/claims"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/rules"
 )
@@ -17,6 +18,7 @@ import (
 const (
 	maxSubscriptions = 10_000
 	maxPerSubject    = 100
+	maxClaims        = 32 << 10
 )
 
 // Subscription is one owner's wish to hear of one action.
@@ -32,13 +34,28 @@ type Subscription struct {
 	Roles      []string    `json:"roles"` // as they were when it was made
 	Created    time.Time   `json:"created"`
 
-	roles rules.Roles
+	roles  rules.Roles
+	claims claims.Set
 }
 
 type stored struct {
 	Format int `json:"format"`
 	Subscription
-	Secret string `json:"secret"`
+	Secret string          `json:"secret"`
+	Claims json.RawMessage `json:"claims,omitempty"` // as they were when it was made
+}
+
+// open makes a stored subscription ready for use. One of the first format has no claim but its subject.
+func (sub *stored) open() (err error) {
+	switch sub.roles = rules.NewRoles(sub.Roles...); sub.Format {
+	case subscriptionFormat:
+		sub.claims, err = claims.Parse(sub.Claims)
+	case firstSubscriptionFormat:
+		sub.claims = claims.Set{}.WithSubject(sub.Subject)
+	default:
+		err = errLaterFormat
+	}
+	return err
 }
 
 // Status is how a subscription's deliveries have gone.
@@ -90,9 +107,12 @@ type Created struct {
 	Secret string `json:"secret"`
 }
 
-// Subscribe stores a subscription that the rules have admitted.
-func (s *Service) Subscribe(sub Subscription) (Created, error) {
+// Subscribe stores a subscription that the rules have admitted, with the claims of its owner.
+func (s *Service) Subscribe(sub Subscription, known claims.Set) (Created, error) {
 	current := s.Current()
+	if len(known.JSON()) > maxClaims {
+		return Created{}, problem.TooMany.New("a subscription keeps its owner's claims, and yours are over %d KiB", maxClaims>>10)
+	}
 	if err := s.receiver.vet(context.Background(), sub.URL, current.Config.Hooks.Allow); err != nil {
 		return Created{}, problem.InvalidValue.New("url %v", err).About("url")
 	}
@@ -111,8 +131,8 @@ func (s *Service) Subscribe(sub Subscription) (Created, error) {
 	_, _ = rand.Read(key[:]) // it never fails
 	sub.ID, sub.Created = strings.ToLower(rand.Text()), current.Services.Now().UTC().Truncate(time.Millisecond)
 	created := Created{ID: sub.ID, Secret: "whsec_" + base64.StdEncoding.EncodeToString(key[:])}
-	sub.roles = rules.NewRoles(sub.Roles...)
-	return created, unavailable(s.put(sub.ID, &stored{format, sub, created.Secret}))
+	sub.roles, sub.claims = rules.NewRoles(sub.Roles...), known
+	return created, unavailable(s.put(sub.ID, &stored{subscriptionFormat, sub, created.Secret, known.JSON()}))
 }
 
 func unavailable(err error) error {

@@ -34,6 +34,9 @@ func Streams(contentType string) bool {
 	return !IsJSON(mediaType) && mediaType != Form
 }
 
+// IsMultipart reports whether a body of that type has parts.
+func IsMultipart(contentType string) bool { return essence(contentType) == multipart }
+
 func (c *Checked) addBody(in Request) error {
 	c.ContentType, c.Body = in.ContentType, in.Body
 	mediaType, boundary, err := c.readContentType()
@@ -75,7 +78,7 @@ func (c *Checked) readContentType() (mediaType, boundary string, err error) {
 		mediaType, given, err = essence(c.ContentType), nil, nil // or a broken header would let a form pass unread
 	}
 	if err != nil || !IsJSON(mediaType) && mediaType != Form && mediaType != multipart {
-		if c.rules.Fields == filter.Everything {
+		if c.rules.Fields == filter.Everything && (c.rules.Watched == nil || c.rules.TakesFiles) {
 			return "", "", nil
 		}
 		return "", "", problem.UnsupportedMediaType.New("the body's Content-Type is %s; send JSON, a form or multipart/form-data",

@@ -41,7 +41,12 @@ func (c *Checked) lacking() []iostate.DefaultField {
 		grant := c.rules.Fields.At(path)
 		return grant == nil || grant == filter.Everything
 	}
-	return slices.DeleteFunc(leaves(c.rules.Defaults, whole), func(preset iostate.DefaultField) bool { return c.given(preset.Path) })
+	return slices.DeleteFunc(leaves(c.rules.Defaults, whole), func(preset iostate.DefaultField) bool {
+		if c.isBound(preset.Path) {
+			return c.inPlace(preset.Path)
+		}
+		return c.given(preset.Path)
+	})
 }
 
 // given reports whether a parameter is the field, or lies inside it. The body of a GET does not count: backends do not read it.
@@ -63,14 +68,13 @@ func (c *Checked) addDefaults() error {
 		return nil
 	}
 	lacking := c.lacking()
-	noBody := takesBody(c.rules.Method) && len(c.Body) == 0 && c.Stream == nil && c.form == ""
 	switch {
 	case len(lacking) == 0:
 	case !takesBody(c.rules.BackendMethod):
 		c.addPresets(lacking, fromQuery, true)
 	case c.patch != nil:
 		c.addPatchDefaults(lacking)
-	case noBody || c.json.Kind() == rawjson.Null:
+	case c.lacksBody() || c.json.Kind() == rawjson.Null:
 		c.ContentType, c.json = JSON, rawjson.Value("{}")
 		return c.fillJSON(lacking)
 	case c.json != nil:
@@ -83,6 +87,10 @@ func (c *Checked) addDefaults() error {
 	return nil
 }
 
+func (c *Checked) lacksBody() bool {
+	return takesBody(c.rules.Method) && len(c.Body) == 0 && c.Stream == nil && c.form == ""
+}
+
 // addPresets adds defaults as parameters, and returns those. They are the rule author's, so no list applies.
 func (c *Checked) addPresets(defaults []iostate.DefaultField, to source, leading bool) []param {
 	first := len(c.params)
@@ -92,7 +100,7 @@ func (c *Checked) addPresets(defaults []iostate.DefaultField, to source, leading
 		q.add(0)
 		for given := range route.Params(string(q.pairs)) {
 			p := newParam(given, to)
-			p.leads = leading
+			p.preset, p.leads = true, leading
 			c.place(&p, filter.Everything, false)
 			c.params = append(c.params, p)
 		}

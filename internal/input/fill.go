@@ -79,7 +79,7 @@ func (c *Checked) fillJSON(defaults []iostate.DefaultField) error {
 	if err := c.checkSize(measured.size); err != nil || c.refusal() != nil {
 		return err
 	}
-	if measured.size <= 2*len(text)+maxDefaultQuery {
+	if measured.size <= 2*len(text)+maxDefaultQuery || c.rules.Watched != nil {
 		body := bytes.NewBuffer(make([]byte, 0, measured.size))
 		(&filler{text: text, to: body, faults: &faults{}}).run(root, types)
 		c.Body = body.Bytes()

@@ -14,30 +14,9 @@ func (w *walker) ignores(i int) bool {
 	for _, name := range w.path {
 		ignored = ignored.Member(string(name))
 	}
-	drops := skipIgnored(w.text, i, ignored) >= 0 && !w.isPending(w.field())
+	drops := ignored != nil && ignored.GrantsAllOf(w.text[i:rawjson.Skip(w.text, i)]) && !w.isPending(w.field())
 	w.sawIgnored = w.sawIgnored || drops
 	return drops
-}
-
-// skipIgnored returns the offset past the value at i if all that it holds is ignored, and else -1.
-func skipIgnored(text []byte, i int, ignored *filter.Tree) int {
-	switch ignored {
-	case nil:
-		return -1
-	case filter.Everything:
-		return rawjson.Skip(text, i)
-	}
-	return rawjson.EachRecord(text, i, func(start int) int {
-		switch kind := rawjson.KindOf(text[start]); {
-		case kind.Scalar():
-			return -1
-		case kind != rawjson.Object:
-			return rawjson.Skip(text, start)
-		}
-		return rawjson.EachMember(text, start, func(name rawjson.Value, start int) int {
-			return skipIgnored(text, start, ignored.Member(string(name.Text())))
-		})
-	})
 }
 
 // ignoresParam is ignores for a parameter. One of the path is never dropped: the call would be for other records.

@@ -49,6 +49,15 @@ type Rules struct {
 	Depth                 int
 	MaxBody               int // of what is forwarded; 0 for no limit
 
+	Limits *rules.Limits // nil checks none
+
+	// Watched is the fields by whose values the gateway decides. The whole body is then held, and must be
+	// one that it can read, unless the action TakesFiles.
+	Watched    []iostate.Path
+	TakesFiles bool
+	// Bound is fields that BIND sets. Each goes where the backend reads it, wherever else the caller has sent it.
+	Bound []Bound
+
 	// Sortable, if set, says by which fields the caller may have a list sorted or filtered.
 	Sortable func(iostate.Path) bool
 
@@ -83,6 +92,8 @@ type Checked struct {
 	presets *preset       // the defaults of a JSON body
 	patch   []operation   // not nil if the body is a JSON Patch
 
+	alsoPatch []operation // what the body does if a backend takes it for one
+
 	unlisted, invalid, missing faults
 }
 
@@ -114,6 +125,9 @@ func (c *Checked) addHead(in Request, rules Rules) error {
 	c.rules, c.added = rules, in.Added
 	c.rules.Names = cmp.Or(rules.Names, noNames)
 	c.invalid.excused, c.missing.excused = rules.Pending, rules.Pending
+	if rules.Bound != nil {
+		c.bind(&in)
+	}
 	if in.ID != "" {
 		c.add(param{source: fromPath, name: "id", value: in.ID})
 	}
@@ -125,6 +139,8 @@ func (c *Checked) addHead(in Request, rules Rules) error {
 // complete runs the checks that need the whole request, and adds the defaults.
 func (c *Checked) complete() error {
 	c.checkAgreement()
+	c.checkWatched()
+	c.checkBindable()
 	if c.form != multipart || !takesBody(c.rules.BackendMethod) {
 		if err := c.addDefaults(); err != nil {
 			return err
@@ -135,6 +151,7 @@ func (c *Checked) complete() error {
 	}
 	c.checkRequired()
 	c.checkReach()
+	c.checkParamCounts()
 	if c.form == Form {
 		return c.writeForm()
 	}
@@ -162,5 +179,5 @@ func (c *Checked) Forget() {
 		c.params, c.sorted = nil, nil
 	}
 	clear(c.params)
-	c.params, c.sorted, c.patch = c.params[:0], c.sorted[:0], nil
+	c.params, c.sorted, c.patch, c.alsoPatch = c.params[:0], c.sorted[:0], nil, nil
 }

@@ -49,6 +49,7 @@ func (c *Checked) addJSON(body []byte, mediaType string) error {
 	if c.rules.Sortable != nil {
 		c.checkPagingInBody()
 	}
+	c.checkJSONLimits(c.json, "", c.rules.Types, false)
 	return c.checkAsPatch(c.json, mediaType)
 }
 

@@ -26,6 +26,16 @@ func fieldOf(path iostate.Path) string {
 	return field
 }
 
+// pathOf undoes fieldOf. The empty field is the top.
+func pathOf(field string) (path iostate.Path) {
+	for name := range strings.SplitSeq(field, separator) {
+		if field != "" {
+			path = append(path, filter.Step{Name: name})
+		}
+	}
+	return path
+}
+
 func dotted(field string) string { return strings.ReplaceAll(field, separator, ".") }
 
 // within reports whether a field is another, or lies inside it, where joint stands between their names.

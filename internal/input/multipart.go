@@ -192,6 +192,7 @@ func (m *partCopier) finish() error {
 		m.checkAgreement()
 		m.checkRequired()
 		m.checkReach()
+		m.checkParamCounts()
 		if err := m.refusal(); err != nil {
 			return err
 		}

@@ -3,7 +3,6 @@ package input
 import (
 	"slices"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/filter"
@@ -14,6 +13,8 @@ import (
 // Names is the fields that the rules speak of around one action, for whichever
 // role. A name that a backend could take for one of them is not harmless.
 type Names struct {
+	Watched []iostate.Path // see Rules
+
 	version *NameTree
 	action  *NameTree // what its requests can hold
 	guards  []guard
@@ -33,13 +34,13 @@ type guard struct {
 
 // VersionNames returns the fields of a version's VALUES, and of all its actions.
 func VersionNames(version *rules.Version) *NameTree {
-	tree := &NameTree{}
+	tree, b := &NameTree{}, nameBuilder{version.Shapes, map[string]*NameTree{}}
 	for _, value := range version.Rule.Values {
 		tree.add(value.Path)
 	}
 	for _, action := range version.Rule.Actions {
-		tree.addLists(action.Request)
-		tree.addLists(action.Response)
+		b.addLists(tree, action.Request)
+		b.addLists(tree, action.Response)
 		for _, preset := range leaves(action.Defaults.Request, nil) {
 			tree.add(preset.Path)
 		}
@@ -48,9 +49,9 @@ func VersionNames(version *rules.Version) *NameTree {
 }
 
 // NewNames returns the names around an action, given those of its version.
-func NewNames(action *iostate.Action, version *NameTree, nesting configs.Nesting) *Names {
-	n := &Names{version: version, action: &NameTree{}}
-	n.action.addLists(action.Request)
+func NewNames(of *rules.Action, version *NameTree, nesting configs.Nesting) *Names {
+	n, action := &Names{Watched: of.Watched(), version: version, action: &NameTree{}}, of.Rule
+	nameBuilder{of.Version.Shapes, map[string]*NameTree{}}.addLists(n.action, action.Request)
 	keep := func(path iostate.Path, preset *iostate.DefaultField) {
 		field := fieldOf(path)
 		readings := ownReadings(field, spell(field, nesting), nesting)
@@ -60,7 +61,7 @@ func NewNames(action *iostate.Action, version *NameTree, nesting configs.Nesting
 	for _, preset := range leaves(action.Defaults.Request, nil) {
 		keep(preset.Path, &preset)
 	}
-	var needed []iostate.Path
+	needed := slices.Clone(n.Watched)
 	for _, field := range action.Required {
 		needed = append(needed, field.Path)
 	}
@@ -75,108 +76,6 @@ func NewNames(action *iostate.Action, version *NameTree, nesting configs.Nesting
 	}
 	n.hasRivals = n.action.hasRivals()
 	return n
-}
-
-// NameTree is a set of paths, in which names that differ only in letter case share a node.
-type NameTree struct {
-	spellings []string
-	whole     bool // a path ends here
-	members   map[string]*NameTree
-	others    *NameTree
-}
-
-// fold gives the same text for names that Go's JSON decoder, or ASP.NET, takes for the same.
-func fold(name string) string {
-	if utf8.RuneCountInString(name) < len(name) {
-		name = strings.ToUpper(name) // ſ is a small s too
-	}
-	return strings.ToLower(name)
-}
-
-func (t *NameTree) addLists(lists []iostate.FieldList) {
-	for _, list := range lists {
-		for _, field := range list.Fields {
-			t.add(field.Path)
-		}
-	}
-}
-
-func (t *NameTree) add(path iostate.Path) {
-	for i, step := range path {
-		switch {
-		case !step.Any:
-			t = t.addMember(step.Name)
-		case i == len(path)-1:
-			return // it names nothing
-		case t.others == nil:
-			t.others = &NameTree{}
-			fallthrough
-		default:
-			t = t.others
-		}
-	}
-	t.whole = true
-}
-
-func (t *NameTree) addMember(name string) *NameTree {
-	if t.members == nil {
-		t.members = map[string]*NameTree{}
-	}
-	member := t.members[fold(name)]
-	if member == nil {
-		member = &NameTree{}
-		t.members[fold(name)] = member
-	}
-	if !member.spelt(name) {
-		member.spellings = append(member.spellings, name)
-	}
-	return member
-}
-
-func (t *NameTree) member(name string) *NameTree {
-	if t == nil {
-		return nil
-	}
-	if member := t.members[fold(name)]; member != nil {
-		return member
-	}
-	return t.others
-}
-
-func (t *NameTree) spelt(name string) bool { return t != nil && slices.Contains(t.spellings, name) }
-
-// has reports whether the rules name a field, in just that spelling.
-func (t *NameTree) has(field string) bool {
-	var last string
-	for name := range strings.SplitSeq(field, separator) {
-		t, last = t.member(name), name
-	}
-	return t.spelt(last)
-}
-
-func (t *NameTree) hasRivals() bool {
-	if t == nil {
-		return false
-	}
-	for _, member := range t.members {
-		if t.others != nil || len(member.spellings) > 1 || member.hasRivals() {
-			return true
-		}
-	}
-	return t.others.hasRivals()
-}
-
-// rival returns another spelling of this node's name that the grant around it does not wholly cover.
-func (t *NameTree) rival(name string, around *filter.Tree) string {
-	if t == nil {
-		return ""
-	}
-	for _, spelling := range t.spellings {
-		if spelling != name && around.Member(spelling) != filter.Everything {
-			return spelling
-		}
-	}
-	return ""
 }
 
 // withheld returns the field that the rules name, and the grant lacks, which a backend would set for that one.

@@ -1,7 +1,6 @@
 package input
 
 import (
-	"strconv"
 	"strings"
 
 	"github.com/iogate/iogate/internal/lib/jsonedit"
@@ -12,7 +11,7 @@ import (
 
 // nest is a part of the JSON body that a query becomes.
 type nest struct {
-	values []string
+	values []*param
 	list   bool // its children are elements, or it was marked with []
 	order  []string
 	named  map[string]*nest
@@ -30,10 +29,21 @@ func (n *nest) child(name string) *nest {
 
 // nestQuery moves the fields of the query into a JSON body, for a backend that wants a GET as a POST.
 func (c *Checked) nestQuery() {
+	root := c.nestParams(func(p *param) bool {
+		moves := p.inQuery() && !p.taken && !p.tolerated
+		p.taken = p.taken || moves
+		return moves
+	})
+	c.ContentType, c.Body = JSON, root.appendJSON(nil, c.rules.Types, typedText)
+	c.json = c.Body
+}
+
+// nestParams arranges the chosen parameters as their names say.
+func (c *Checked) nestParams(chosen func(*param) bool) *nest {
 	root := &nest{}
 	for i := range c.params {
 		p := &c.params[i]
-		if !p.inQuery() || p.taken || p.tolerated {
+		if !chosen(p) {
 			continue
 		}
 		at := root
@@ -49,47 +59,41 @@ func (c *Checked) nestQuery() {
 		if len(at.order) > 0 {
 			c.invalid.add(p.shown(), "is given both as a value and as an object or a list")
 		}
-		at.values, p.taken = append(at.values, p.value), true
+		// One field may come by two ways, which agree.
+		if len(at.values) == 0 || at.values[0].source == p.source {
+			at.values = append(at.values, p)
+		}
 	}
-	c.ContentType, c.Body = JSON, root.appendJSON(nil, c.rules.Types)
-	c.json = c.Body
+	return root
 }
 
-func (n *nest) appendJSON(dst []byte, types *rules.Types) []byte {
+func (n *nest) appendJSON(dst []byte, types *rules.Types, spell func(string, iostate.Type) rawjson.Value) []byte {
+	value := func(p *param, t iostate.Type) rawjson.Value {
+		if p.opaque {
+			return jsonedit.Null
+		}
+		return spell(p.value, t)
+	}
 	switch {
 	case len(n.values) == 1 && !n.list && types.Type() != iostate.Array:
-		return appendTyped(dst, n.values[0], types.Type())
+		return append(dst, value(n.values[0], types.Type())...)
 	case n.list || n.values != nil:
 		dst = append(dst, '[')
-		for _, value := range n.values {
-			dst = append(appendTyped(dst, value, types.Type()), ',')
+		for _, p := range n.values {
+			dst = append(append(dst, value(p, types.Type())...), ',')
 		}
 		for _, index := range n.order {
 			if element := n.named[index]; len(element.values) == 1 {
-				dst = append(appendTyped(dst, element.values[0], ""), ',')
+				dst = append(append(dst, value(element.values[0], "")...), ',')
 			} else {
-				dst = append(element.appendJSON(dst, types), ',')
+				dst = append(element.appendJSON(dst, types, spell), ',')
 			}
 		}
 		return jsonedit.Close(dst, ']')
 	}
 	dst = append(dst, '{')
 	for _, name := range n.order {
-		dst = append(n.named[name].appendJSON(append(jsonedit.AppendString(dst, name), ':'), types.Member(name)), ',')
+		dst = append(n.named[name].appendJSON(append(jsonedit.AppendString(dst, name), ':'), types.Member(name), spell), ',')
 	}
 	return jsonedit.Close(dst, '}')
-}
-
-// appendTyped writes text as the number or boolean that VALUES says it is, and else as a string.
-func appendTyped(dst []byte, text string, t iostate.Type) []byte {
-	flag, isFlag := readBoolean(text)
-	switch {
-	case text == "" && t != "" && t != iostate.String:
-		return append(dst, jsonedit.Null...)
-	case (t == iostate.Long || t == iostate.Float) && rawjson.SkipNumber([]byte(text), 0) == len(text):
-		return append(dst, text...)
-	case t == iostate.Boolean && isFlag:
-		return strconv.AppendBool(dst, flag)
-	}
-	return jsonedit.AppendString(dst, text)
 }

@@ -40,6 +40,7 @@ type param struct {
 	route     string // the same with its list markers
 	single    bool   // its route can have one value only
 	tolerated bool   // only alwaysAllow lets it by
+	preset    bool   // it is a default, and not the caller's
 	leads     bool   // it is a default that goes before all that the caller sent
 	blank     bool   // it is empty, and its type is not text, so it has no value
 	taken     bool   // it goes to the backend in another place
@@ -102,6 +103,9 @@ func (c *Checked) add(p param) bool {
 		c.invalid.add(p.shown(), mustBe[at.types.Type()])
 	}
 	c.checkReadings(&p)
+	if c.rules.Limits != nil {
+		c.checkParamLimits(&p, at.types)
+	}
 	c.params = append(c.params, p)
 	return true
 }

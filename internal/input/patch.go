@@ -22,6 +22,7 @@ var (
 type operation struct {
 	field, route string
 	value        rawjson.Value // nil unless the patch itself gives it
+	preset       bool          // it is a default, and not the caller's
 }
 
 // patchMember returns which of patchMembers a name is in any letter case, or -1.
@@ -79,15 +80,16 @@ func (c *Checked) addPatch(body rawjson.Value) error {
 }
 
 // checkAsPatch is for a PATCH that has passed as plain JSON. Many backends apply a patch under any content type.
-func (c *Checked) checkAsPatch(body rawjson.Value, mediaType string) error {
+func (c *Checked) checkAsPatch(body rawjson.Value, mediaType string) (err error) {
 	if c.rules.BackendMethod != "PATCH" && mediaType != jsonPatch {
 		return nil
 	}
 	if body.Kind() == rawjson.Object && looksLikeOperation(body) {
-		_, err := c.readOperation(nil, body)
+		c.alsoPatch, err = c.readOperation(nil, body)
 		return err
 	}
-	_, err := c.readOperations(body, looksLikeOperation)
+	operations, err := c.readOperations(body, looksLikeOperation)
+	c.alsoPatch = append(c.alsoPatch, operations...)
 	return err
 }
 
@@ -135,9 +137,9 @@ func (c *Checked) readOperation(all []operation, object rawjson.Value) ([]operat
 		if value == nil {
 			return nil, malformedPatch("needs a value")
 		}
-		return append(all, c.checkWrite(path, value)), nil
+		return append(all, c.checkWrite(verb, path, value)), nil
 	case "remove":
-		return append(all, c.checkWrite(path, nil)), nil
+		return append(all, c.checkWrite(verb, path, nil)), nil
 	case "test":
 		c.checkRead(path)
 		return all, nil
@@ -149,11 +151,11 @@ func (c *Checked) readOperation(all []operation, object rawjson.Value) ([]operat
 		c.checkRead(from)
 		c.checkSameType(from, path)
 		if verb == "move" {
-			all = append(all, c.checkWrite(from, nil))
+			all = append(all, c.checkWrite("remove", from, nil))
 		}
-		return append(all, c.checkWrite(path, nil)), nil
+		return append(all, c.checkWrite(verb, path, nil)), nil
 	}
-	if c.rules.Fields == filter.Everything && c.rules.Visible == filter.Everything {
+	if c.rules.Fields == filter.Everything && c.rules.Visible == filter.Everything && c.rules.Watched == nil && c.rules.Limits == nil {
 		return all, nil // the backend's own extension, which can reach nothing hidden
 	}
 	return nil, malformedPatch("needs an op that is one of " + strings.Join(patchVerbs, ", "))

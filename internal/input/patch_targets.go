@@ -19,7 +19,7 @@ func shownPointer(field string) string {
 
 // checkWrite checks a change to a place. Without a value to check, the caller needs all of that place.
 // Nothing is stripped from a patch, since its other operations count on each.
-func (c *Checked) checkWrite(path []segment, value rawjson.Value) operation {
+func (c *Checked) checkWrite(verb string, path []segment, value rawjson.Value) operation {
 	at := locate(path, c.rules.Fields, c.rules.Types)
 	shown := shownPointer(at.field)
 	withoutIndexes := locate(path, filter.Everything, nil).field
@@ -37,7 +37,8 @@ func (c *Checked) checkWrite(path []segment, value rawjson.Value) operation {
 			c.refuseMisread(shown, withheld)
 		}
 	}
-	return operation{at.field, at.route, value}
+	c.checkPatchLimits(at, value, verb)
+	return operation{field: at.field, route: at.route, value: value}
 }
 
 func (c *Checked) checkPatchValue(value rawjson.Value, at location, whole bool) {
@@ -134,7 +135,7 @@ func (c *Checked) addPatchDefaults(defaults []iostate.DefaultField) {
 		}
 		patched = jsonedit.AppendString(append(patched, `{"op":"add","path":`...), pointer)
 		patched = append(append(append(patched, `,"value":`...), preset.Value...), '}')
-		c.patch, needsComma = append(c.patch, operation{field, field, preset.Value}), true
+		c.patch, needsComma = append(c.patch, operation{field, field, preset.Value, true}), true
 	}
 	patched = append(patched, ']')
 	c.Body = patched

@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"bytes"
 	"net/http"
 	"slices"
 	"strings"
@@ -16,7 +17,7 @@ func (p Policy) FilterError(buffer []byte, document Document, status int, errorF
 	if p.ShowsAll() {
 		return p.Filter(buffer, document)
 	}
-	hidden := p.set.hidden.Get(p.Key(), p.hiddenNames)
+	hidden, known := p.set.hidden.Get(p.Key(), p.hiddenNames), errorFields
 	if status == http.StatusBadRequest || status == http.StatusUnprocessableEntity {
 		errorFields = errorFields.Union(p.messagesIn(document, hidden))
 	}
@@ -24,7 +25,44 @@ func (p Policy) FilterError(buffer []byte, document Document, status int, errorF
 	if body == nil {
 		return nil, err
 	}
-	return hidden.dropFrom(body), nil
+	if p.mayQuoteStrangers() {
+		return p.strictly(body, document, hidden, known), nil
+	}
+	return hidden.dropFrom(body, nil), nil
+}
+
+// mayQuoteStrangers reports whether an error may hold what no name in the rules gives away: another's record, or what PRESERVE has added.
+func (p Policy) mayQuoteStrangers() bool { return p.guarded || p.action.Rule.Preserve }
+
+// partsOfErrors is the names, beside errorFields, that the details of an error commonly have.
+var partsOfErrors = []string{"field", "fields", "loc", "msg", "param", "path", "pointer", "reason", "source", "resource"}
+
+// strictly keeps, at any depth, only members that are named like the parts of an error, and no object that has a field of WHERE.
+func (p Policy) strictly(body []byte, document Document, hidden hiddenNames, errorFields *filter.Tree) []byte {
+	var marks []string
+	for _, reach := range p.action.Rule.Where {
+		for _, field := range reach.Where.Fields() {
+			if errorFields.Member(field[0].Name) == nil {
+				marks = append(marks, field[0].Name)
+			}
+		}
+	}
+	isRecord := func(object rawjson.Value) bool {
+		return slices.ContainsFunc(marks, func(name string) bool { return object.Get(name) != nil && !isMessages(object.Get(name)) })
+	}
+	// errorFields has already taken those fields out of the top.
+	for object := range rawjson.Value(bytes.TrimSpace(document.text)).Records() {
+		if isRecord(object) {
+			return append(body[:0], "{}"...)
+		}
+	}
+	return hidden.dropFrom(body, func(name string, value rawjson.Value) bool {
+		isPart := errorFields.Member(name) != nil || slices.Contains(partsOfErrors, name) || name == ofWholeObject
+		for object := range value.Records() {
+			isPart = isPart && !isRecord(object)
+		}
+		return isPart || isMessages(value) && p.view.Request.Names(name)
+	})
 }
 
 const (
@@ -101,7 +139,7 @@ func (f *messageFinder) spoil(path filter.Path, value rawjson.Value) {
 // isAboutRequest reports whether a list of strings at a path can be taken for messages, and not for a hidden value.
 // So the caller's list must name the field, or else the caller must see it anyway.
 func (f *messageFinder) isAboutRequest(path filter.Path) bool {
-	sendable, visible, types := f.view.Request, f.view.Response, f.action.Version.Types
+	sendable, visible, types := f.view.Request, f.sureToSee(), f.action.Version.Types
 	named, isHidden := true, false
 	for i, step := range path {
 		isIndex := i > 0 && strings.Trim(step.Name, "0123456789") == "" && types.Type() != iostate.Composite

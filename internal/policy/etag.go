@@ -27,13 +27,10 @@ const (
 	fingerprintSize = len(rules.View{}.Fingerprint)
 )
 
-// processSecret serves when nothing is configured. ETags then last until a restart.
+// processSecret serves when nothing is configured. ETags and hashes then last until a restart.
 var processSecret = rand.Text()
 
 func newETags(secret string) (*etags, error) {
-	if secret == "" {
-		secret = processSecret
-	}
 	key, nonceKey := sha256.Sum256([]byte("iogate etag key\x00"+secret)), sha256.Sum256([]byte("iogate etag nonce\x00"+secret))
 	block, err := aes.NewCipher(key[:16])
 	if err != nil {

@@ -123,17 +123,17 @@ func (r *Events) Read(p []byte) (int, error) {
 	return r.ready.Read(p)
 }
 
-// filter puts what the caller sees of an event's data in r.out, and reports whether it could.
+// filter puts what the caller sees of an event's data in r.out, and reports whether there is any.
 func (r *Events) filter(data []byte) bool {
-	var err error
-	r.out = r.out[:0]
-	if rawjson.SkipSpace(data, 0) < len(data) {
-		r.out, err = r.policy.Filter(r.out, Document{data})
+	if r.out = r.out[:0]; rawjson.SkipSpace(data, 0) == len(data) {
+		return true
 	}
-	if err != nil {
+	out, count, err := r.policy.filter(r.out, Document{data})
+	if err != nil && !errors.Is(err, ErrOutOfReach) {
 		r.LeftOut++
 	}
-	return err == nil
+	r.out = out
+	return err == nil && !count.allLeftOut()
 }
 
 func (r *Events) takeLine(line []byte) {
@@ -168,10 +168,16 @@ func (r *Events) takeField(line []byte) error {
 }
 
 func (r *Events) endEvent() {
+	hasData := len(r.data) > 0 && !isDone(r.data) && r.filter(r.data)
+	// Its id and its name may be those of a record that is out of reach.
+	if r.policy.Restricted() && (!hasData || len(r.out) == 0) && !isDone(r.data) {
+		r.data, r.other = r.data[:0], r.other[:0]
+		return
+	}
 	r.ready.Write(r.other)
 	if isDone(r.data) {
 		r.ready.WriteString("data: " + done + "\n")
-	} else if len(r.data) > 0 && r.filter(r.data) {
+	} else if hasData {
 		r.ready.WriteString("data: ")
 		r.ready.Write(bytes.ReplaceAll(r.out, []byte("\n"), []byte("\ndata: ")))
 		r.ready.WriteByte('\n')

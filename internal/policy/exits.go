@@ -1,7 +1,7 @@
 package policy
 
 import (
-	"slices"
+	"errors"
 
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
@@ -28,11 +28,45 @@ func (p Policy) Unfiltered(document Document) []byte {
 }
 
 // Filter writes what the caller sees of a document into an empty buffer. It returns nil if that is nothing.
+// Beside the errors of JSON, it has ErrOutOfReach and ErrNoRecords.
 func (p Policy) Filter(buffer []byte, document Document) ([]byte, error) {
-	return p.set.filter(buffer, document.text, p.view.Response)
+	body, _, err := p.filter(buffer, document)
+	return body, err
 }
 
-// filter is the one place where a filter is applied to a backend's bytes.
+// filter is the one place where a policy is applied to a backend's bytes.
+func (p Policy) filter(buffer []byte, document Document) (body []byte, count tally, err error) {
+	text, fields, scope := document.text, p.view.Response, p.view.Scope
+	switch {
+	case len(text) == 0:
+	case scope != nil && scope.Binds:
+		err = errors.New("BIND has not chosen the caller's roles")
+	case scope != nil && !p.ShowsAll() && (scope.Restricted || len(scope.Lenders) > 1 || p.action.Rule.Records != nil):
+		body, count, err = p.selectRecords(buffer, text)
+	case fields.Varies():
+		body, err = p.filterVarying(buffer, text)
+	default:
+		body, err = p.set.filter(buffer, text, fields)
+	}
+	if err != nil || fields == nil {
+		return nil, count, err
+	}
+	return body, count, nil
+}
+
+func (p Policy) filterVarying(buffer, text []byte) ([]byte, error) {
+	if err := filter.Validate(text, p.set.depth); err != nil {
+		return nil, err
+	}
+	w, start := p.newWalker(text), rawjson.SkipSpace(text, 0)
+	if rawjson.KindOf(text[start]).Scalar() {
+		return nil, filter.ErrScalar
+	}
+	body, _ := w.value(buffer, start, filter.Set{p.view.Response})
+	return body, w.failure()
+}
+
+// filter applies a tree with no regard to its masks and guards, which then grant nothing.
 func (s *Set) filter(buffer, text []byte, fields *filter.Tree) ([]byte, error) {
 	if len(text) == 0 || fields == nil {
 		return nil, nil
@@ -42,16 +76,6 @@ func (s *Set) filter(buffer, text []byte, fields *filter.Tree) ([]byte, error) {
 		return nil, err
 	}
 	return kept, nil
-}
-
-// Shared returns what all the policies show of a document, or nil if that is nothing or it is not JSON.
-func Shared(document Document, policies ...Policy) []byte {
-	var data []byte
-	for _, p := range slices.Compact(slices.Clone(policies)) {
-		data, _ = p.Filter(nil, document)
-		document = Document{data}
-	}
-	return data
 }
 
 // Mask is what the exclusions of the replies around an expansion leave of it. The zero value leaves all.
@@ -95,11 +119,22 @@ func (p Policy) UndoFields(document Document) rawjson.Value {
 	return fields
 }
 
-// Audit returns the names of the fields that Filter would remove, and whether it would fail.
-func (p Policy) Audit(document Document) (removed []string, unfilterable bool) {
+// Audit is what a policy would do to a reply.
+type Audit struct {
+	Removed, Masked []string // fields
+	LeavesOut       bool     // a record
+	Unfilterable    bool
+}
+
+// Audit returns what Filter would do.
+func (p Policy) Audit(document Document) (a Audit) {
 	if document.Len() == 0 || p.ShowsAll() {
-		return nil, false
+		return a
 	}
-	value, err := rawjson.Parse(document.text, p.set.depth)
-	return audit.Hidden(value, p.view.Response), !p.ShowsNothing() && (err != nil || value.Kind().Scalar())
+	_, count, err := p.filter(nil, document)
+	a.LeavesOut, a.Unfilterable = count.leftOut > 0, err != nil && !errors.Is(err, ErrOutOfReach)
+	value, _ := rawjson.Parse(document.text, p.set.depth) // what does not parse has no fields
+	w := p.newWalker(value)
+	a.Removed, a.Masked = audit.Hidden(value, p.view.Response, w.meeting)
+	return a
 }

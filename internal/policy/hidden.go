@@ -6,6 +6,7 @@ import (
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/lists"
 	"github.com/iogate/iogate/iostate"
 )
 
@@ -19,57 +20,94 @@ func looseName(name string) string {
 	return strings.ToLower(wordJoiners.Replace(name[strings.LastIndexByte(name, '.')+1:]))
 }
 
+// sureToSee returns what the caller sees of whichever record an error is about.
+func (p Policy) sureToSee() *filter.Tree {
+	if p.guarded {
+		return nil
+	}
+	return p.view.Sure().Response
+}
+
 func (p Policy) hiddenNames() hiddenNames {
 	version, sendable := p.action.Version, p.view.Request
 	hidden := hiddenNames{}
-	hidden.addLists(p.action.Rule.Response, p.view.Response, sendable)
+	hidden.addFields(version.Shapes.Fields(p.action.Rule.Response), filter.Set{}.With(p.sureToSee()), sendable)
 
 	// What only the rest of the file names is hidden unless some action shows it to the caller.
-	var shown *filter.Tree
+	var shown filter.Set
+	var all []iostate.FieldList
 	for _, action := range version.Actions() {
-		shown = shown.Union(action.View(p.roles).Response)
+		if view := action.View(p.roles); !p.guarded {
+			shown = shown.With(Policy{view: view}.with(view).sureToSee())
+		}
+		all = append(all, action.Rule.Response...)
 	}
-	for _, action := range version.Rule.Actions {
-		hidden.addLists(action.Response, shown, sendable)
-	}
+	hidden.addLists(all, shown, sendable)
 	for _, value := range version.Rule.Values {
 		hidden.add(value.Path, shown, sendable)
+	}
+	for _, shape := range version.Shapes.Reached(all) {
+		var own *filter.Tree
+		if !p.guarded {
+			own, _ = version.Shapes.Grant(lists.Naming(shape.Name.Text), p.view.Lending, lists.Reply) // with an error it is nil, and hides all
+		}
+		hidden.addLists(shape.Lists, filter.Set{}.With(own), sendable)
 	}
 	return hidden
 }
 
-func (h hiddenNames) addLists(lists []iostate.FieldList, visible, sendable *filter.Tree) {
+func (h hiddenNames) addLists(lists []iostate.FieldList, visible filter.Set, sendable *filter.Tree) {
 	for _, list := range lists {
-		for _, field := range list.Fields {
-			h.add(field.Path, visible, sendable)
+		h.addFields(list.Fields, visible, sendable)
+		for _, use := range list.Shapes {
+			h.add(use.Path, visible, sendable)
 		}
+	}
+}
+
+func (h hiddenNames) addFields(fields []iostate.Field, visible filter.Set, sendable *filter.Tree) {
+	for _, field := range fields {
+		h.add(field.Path, visible, sendable)
 	}
 }
 
 // add adds the first name along a path that is not visible. It adds the last
 // too, unless that is also the name of a visible field, as the id of company.id may be.
-func (h hiddenNames) add(path iostate.Path, visible, sendable *filter.Tree) {
+func (h hiddenNames) add(path iostate.Path, visible filter.Set, sendable *filter.Tree) {
+	hides := func(shown filter.Set) bool { return len(shown) == 0 || shown.Mask() != filter.Unmasked }
+	at := visible
 	for i, step := range path {
-		hides := visible.At(path[:i+1]) == nil
-		first := i == 0 || visible.At(path[:i]) != nil
-		last := i == len(path)-1 && visible.Member(step.Name) == nil
-		if name := looseName(step.Name); hides && !step.Any && (first || last) {
+		first := i == 0 || !hides(at)
+		at = at.Member(step.Name)
+		last := i == len(path)-1 && hides(visible.Member(step.Name))
+		if name := looseName(step.Name); hides(at) && !step.Any && (first || last) {
 			h[name] = h[name] || sendable.At(path[:i+1]) != nil
 		}
 	}
 }
 
-// dropFrom returns valid JSON without the hidden members.
-func (h hiddenNames) dropFrom(body []byte) []byte {
-	if len(h) == 0 {
+// dropFrom returns valid JSON without the hidden members, and without those that mayStay refuses, if it is given.
+func (h hiddenNames) dropFrom(body []byte, mayStay func(name string, value rawjson.Value) bool) []byte {
+	if len(h) == 0 && mayStay == nil {
 		return body
 	}
-	kept, _ := h.copy(make([]byte, 0, len(body)), body, 0)
+	stays := func(name string, start int) bool {
+		sendable, hidden := h[looseName(name)]
+		if !hidden && mayStay == nil {
+			return true
+		}
+		value := rawjson.Value(body[start:rawjson.Skip(body, start)])
+		if hidden {
+			return sendable && isMessages(value)
+		}
+		return mayStay(name, value)
+	}
+	kept, _ := copyMembers(make([]byte, 0, len(body)), body, 0, stays)
 	return kept
 }
 
-// copy appends the value at i, and returns the offset past it.
-func (h hiddenNames) copy(dst, text []byte, i int) (_ []byte, end int) {
+// copyMembers appends the value at i with only the members that stay, at any depth, and returns the offset past it.
+func copyMembers(dst, text []byte, i int, stays func(name string, start int) bool) (_ []byte, end int) {
 	return jsonedit.AppendRecords(dst, text, i, func(dst []byte, i int) (_ []byte, end int) {
 		if text[i] != '{' {
 			end = rawjson.Skip(text, i)
@@ -77,13 +115,10 @@ func (h hiddenNames) copy(dst, text []byte, i int) (_ []byte, end int) {
 		}
 		dst = append(dst, '{')
 		end = rawjson.EachMember(text, i, func(name rawjson.Value, start int) (end int) {
-			if sendable, hidden := h[looseName(string(name.Text()))]; hidden {
-				end = rawjson.Skip(text, start)
-				if !sendable || !isMessages(text[start:end]) {
-					return end
-				}
+			if !stays(string(name.Text()), start) {
+				return rawjson.Skip(text, start)
 			}
-			dst, end = h.copy(append(append(dst, name...), ':'), text, start)
+			dst, end = copyMembers(append(append(dst, name...), ':'), text, start, stays)
 			dst = append(dst, ',')
 			return end
 		})

@@ -5,6 +5,8 @@ import (
 	"testing"
 
 	"github.com/iogate/iogate/gateway"
+	"github.com/iogate/iogate/internal/claims"
+	"github.com/iogate/iogate/internal/lib/buffer"
 	"github.com/iogate/iogate/internal/policy"
 	"github.com/iogate/iogate/internal/testkit/rig"
 	"github.com/iogate/iogate/rules"
@@ -17,16 +19,19 @@ func TestOnlyAPolicyThatShowsAllLetsABodyOrATagPassUntouched(t *testing.T) {
 	set, err := policy.NewSet(config)
 	rig.Must(t, err)
 	bind := func(controller string) policy.Policy {
-		return set.Bind(snapshot.App("1.0").Controller(controller).Stable.Default, rules.NewRoles("ROLE_USER"))
+		return set.Bind(snapshot.App("1.0").Controller(controller).Stable.Default, rules.NewRoles("ROLE_USER"), &claims.Set{})
 	}
 	const record = `{"id":1,"name":"a","pin":2}`
-	document, tag := policy.Stored([]byte(record)), []byte(`"v1"`)
+	document, err := new(policy.Sealed).Decode([]byte(record), buffer.Limit{})
+	rig.Must(t, err)
+	tag := []byte(`"v1"`)
 	for controller, want := range map[string]string{"all": record, "most": `{"id":1,"name":"a"}`, "p": `{"id":1}`, "none": ``} {
 		p, all := bind(controller), controller == "all"
 		body, err := p.Filter(nil, document)
 		rig.Must(t, err)
 		rig.Equal(t, string(body), want)
-		rig.Equal(t, string(policy.Shared(document, bind("all"), p)), want)
+		heard, _ := policy.Hear(policy.Call{Reply: document}, bind("all"), p)
+		rig.Equal(t, string(heard), want)
 		rig.Equal(t, p.Untouched(&policy.Sealed{}) != nil, all)
 		rig.Equal(t, p.Covers(bind("all")), all)
 		rig.Equal(t, bytes.Equal(p.Fingerprint(), p.Unlisted().Fingerprint()), false)

@@ -59,9 +59,6 @@ func (s *Sealed) Close() {
 // Document is a whole body, decoded and unfiltered. The zero value is none.
 type Document struct{ text []byte }
 
-// Stored returns the document of a webhook's event, to be filtered again under later rules.
-func Stored(data []byte) Document { return Document{data} }
-
 // Read reads the whole body.
 func (s *Sealed) Read(limit buffer.Limit) (Document, error) {
 	body, err := s.response.ReadAll(limit.Size)

@@ -3,11 +3,10 @@ package shape
 import (
 	"bytes"
 	"cmp"
-	"math/big"
 	"slices"
 	"strconv"
-	"strings"
 
+	"github.com/iogate/iogate/internal/lib/decimal"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/option"
@@ -48,35 +47,9 @@ func (a *term) compare(b *term) int {
 	case bytes.Equal(a.text, b.text):
 		return 0
 	}
-	return compareExactly(string(a.text), string(b.text))
-}
-
-func compareExactly(a, b string) int {
-	aSign, aDigits, aExponent := normalize(a)
-	bSign, bDigits, bExponent := normalize(b)
-	if aSign != bSign || aSign == 0 {
-		return cmp.Compare(aSign, bSign)
-	}
-	return aSign * cmp.Or(aExponent.Cmp(bExponent), strings.Compare(aDigits, bDigits))
-}
-
-// normalize writes a number as sign × 0.digits × 10^exponent, with no zero at either end of digits.
-func normalize(number string) (sign int, digits string, exponent *big.Int) {
-	mantissa, power, _ := strings.Cut(strings.ToLower(number), "e")
-	mantissa, negative := strings.CutPrefix(mantissa, "-")
-	whole, fraction, _ := strings.Cut(mantissa, ".")
-	digits = strings.TrimLeft(whole+fraction, "0")
-	exponent = new(big.Int)
-	exponent.SetString(cmp.Or(power, "0"), 10)
-	exponent.Add(exponent, big.NewInt(int64(len(digits)-len(fraction))))
-	digits = strings.TrimRight(digits, "0")
-	switch {
-	case digits == "":
-		return 0, "", exponent
-	case negative:
-		return -1, digits, exponent
-	}
-	return 1, digits, exponent
+	x, _ := decimal.Parse(a.text) // one that is out of range sorts as zero among its equals
+	y, _ := decimal.Parse(b.text)
+	return x.Compare(y)
 }
 
 // sortRows sorts by keys read once for each row. What has no single value comes last, either way.

@@ -73,15 +73,14 @@ func (s *shaper) checkVisible(field filter.Path, paging *iostate.Paging) error {
 	case throughWildcard && !paging.ByUpstream:
 		s.unproven = append(s.unproven, field)
 		return nil
+	case !paging.ByUpstream && s.policy.MayShowValue(field):
+		return nil // the rows have only what the caller sees of it
 	}
 	return notAField(field)
 }
 
 func (s *shaper) numeric(field filter.Path) bool {
-	types := s.action.Version.Types
-	for _, step := range field {
-		types = types.Member(step.Name)
-	}
+	types := s.action.Version.Types.At(field)
 	visible := s.policy.Shows(field)
 	return visible && (types.Type() == iostate.Long || types.Type() == iostate.Float)
 }
@@ -184,7 +183,8 @@ func (s *shaper) appendNavigation(body []byte, first, shown, total int) []byte {
 	link("self", s.Page, true)
 	link("first", first, true)
 	link("prev", s.Page-1, s.Page > first && (!known || s.Page-1 <= last))
-	link("next", s.Page+1, known && s.Page < last || !known && shown == s.Size)
+	// Whether a page was full before records were left out would tell of those.
+	link("next", s.Page+1, known && s.Page < last || !known && (shown == s.Size || shown > 0 && s.reply.Thinned()))
 	link("last", last, known)
 	body = fmt.Appendf(jsonedit.Close(body, '}'), `,"page":{"size":%d,`, s.Size)
 	if known {

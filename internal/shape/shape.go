@@ -75,7 +75,7 @@ func (s *shaper) finish(ctx context.Context, reply *call.Reply) error {
 		return nil
 	}
 	s.reply = reply
-	if s.reshapes && len(reply.Body) > 0 && (s.needsJSON || !s.policy.ShowsAll() || reply.HasJSON()) {
+	if s.reshapes && len(reply.Body) > 0 && (s.needsJSON || reply.HasJSON()) {
 		if err := s.reshape(ctx); err != nil && s.request.Writes() {
 			s.salvage(ctx, err)
 			return nil

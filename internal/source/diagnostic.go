@@ -95,6 +95,11 @@ func (ds Diagnostics) Error() string {
 // Sorted returns the diagnostics in reading order, each once.
 func (ds Diagnostics) Sorted() Diagnostics {
 	return slices.Compact(slices.SortedFunc(slices.Values(ds), func(a, b Diagnostic) int {
-		return cmp.Or(cmp.Compare(a.File, b.File), a.Line-b.Line, a.Column-b.Column, cmp.Compare(a.Message, b.Message))
+		return cmp.Or(a.Compare(b.Position), cmp.Compare(a.Message, b.Message))
 	}))
+}
+
+// Compare orders two places as they are read.
+func (p Position) Compare(other Position) int {
+	return cmp.Or(cmp.Compare(p.File, other.File), p.Line-other.Line, p.Column-other.Column)
 }

@@ -113,3 +113,12 @@ func (v Value) Only(name string) (only Value, count int) {
 	}
 	return only, 1
 }
+
+// ByName returns the members of an object. Of two with one name, it has the last.
+func (v Value) ByName() map[string]Value {
+	members := map[string]Value{}
+	for name, value := range v.Members() {
+		members[string(name.Text())] = value
+	}
+	return members
+}

@@ -16,9 +16,12 @@ const (
 	maxPerReply = 100
 )
 
-// What can happen to a reply. A request's outcomes are the codes of its refusals.
+// What can happen to a call. A request's other outcomes are the codes of its refusals.
 const (
+	Filled       = "filled"
 	Removed      = "removed"
+	Masked       = "masked"
+	OutOfReach   = "out_of_reach"
 	Unfilterable = "upstream_unfilterable"
 )
 
@@ -74,31 +77,41 @@ func (l *Log) Findings() (findings []Counted, dropped int64) {
 	return findings, dropped
 }
 
-// Hidden returns the fields of a document that a grant leaves out, each once.
-func Hidden(document rawjson.Value, grant *filter.Tree) []string {
-	var hidden []string
-	var walk func(rawjson.Value, *filter.Tree, string)
-	walk = func(value rawjson.Value, grant *filter.Tree, path string) {
-		if grant == filter.Everything {
-			return
+// Hidden returns the fields of a document that a grant leaves out, and those that it masks, each once.
+// meeting adds the grants of the guards that an object meets; with nil, none does.
+func Hidden(document rawjson.Value, grant *filter.Tree, meeting func(filter.Set, rawjson.Value) filter.Set) (hidden, masked []string) {
+	note := func(fields *[]string, path string) {
+		if field := problem.Clip(path[1:]); len(*fields) < maxPerReply && !slices.Contains(*fields, field) {
+			*fields = append(*fields, field)
 		}
+	}
+	var walk func(rawjson.Value, filter.Set, string)
+	walk = func(value rawjson.Value, grants filter.Set, path string) {
 		for record := range value.Records() {
-			if path != "" && (grant == nil || record.Kind().Scalar() && !grant.Scalars()) {
-				if field := problem.Clip(path[1:]); len(hidden) < maxPerReply && !slices.Contains(hidden, field) {
-					hidden = append(hidden, field)
-				}
+			switch kind := record.Kind(); {
+			case grants.Whole():
+				return
+			case path == "":
+			case kind.Scalar() && grants.Mask() != filter.Unmasked:
+				note(&masked, path)
+			case len(grants) == 0, kind.Scalar() && !grants.Scalars(), kind == rawjson.Object && grants.OnlyMasks():
+				note(&hidden, path)
 				continue
+			}
+			own := grants
+			if meeting != nil && record.Kind() == rawjson.Object {
+				own = meeting(slices.Clip(grants), record)
 			}
 			for key, member := range record.Members() {
 				name := string(key.Text())
-				inside := grant.Member(name)
-				if inside != nil && !grant.Names(name) {
+				inside := own.Member(name)
+				if len(inside) > 0 && !slices.ContainsFunc(own, func(t *filter.Tree) bool { return t.Names(name) }) {
 					name = "*" // such a key is the backend's data, not a field's name
 				}
 				walk(member, inside, path+"."+name)
 			}
 		}
 	}
-	walk(document, grant, "")
-	return hidden
+	walk(document, filter.Set{}.With(grant), "")
+	return hidden, masked
 }

@@ -62,7 +62,8 @@ func compare(action *rules.Action, reply rawjson.Value) []Finding {
 		}
 	}
 	if action.Rule.Response != nil {
-		for _, field := range audit.Hidden(reply, filter.Grant(named...)) {
+		unnamed, _ := audit.Hidden(reply, filter.Grant(named...), nil)
+		for _, field := range unnamed {
 			add(Unnamed, field, action.Rule.Name.At, "%q came, and no rule names it", field)
 		}
 	}

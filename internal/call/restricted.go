@@ -1,0 +1,61 @@
+package call
+
+import (
+	"bytes"
+	"cmp"
+	"net/http"
+	"regexp"
+	"slices"
+
+	"github.com/iogate/iogate/internal/lib/header"
+	"github.com/iogate/iogate/internal/problem"
+)
+
+// Under WHERE, only the body of a success says whose record a reply is about. So for a
+// caller who does not reach every record, little else of a read's reply can be passed on.
+
+// hidesAbsence reports whether the backend's 404 must be told in the words used for a record that is out of reach.
+func (o *outgoing) hidesAbsence() bool {
+	return o.judged != nil && o.admitted.request.Target.Action.Rule.Where != nil
+}
+
+// isAboutRequest reports whether an error is the request's own, and none of a record's.
+func isAboutRequest(status int) bool {
+	return slices.Contains([]int{http.StatusBadRequest, http.StatusUnauthorized, http.StatusUnprocessableEntity, http.StatusTooManyRequests}, status)
+}
+
+// receiveUnproven answers for a redirect or an error, which may be of a record that is out of reach.
+func (d *delivery) receiveUnproven(status int) error {
+	d.sealed.Discard(maxHeldUntouched)
+	if status/100 == 3 {
+		return cmp.Or(d.checkRedirect(status), noSuchRecord())
+	}
+	d.deliverBare(status)
+	if wait := d.sealed.Header().Peek("Retry-After"); len(wait) > 0 {
+		d.reply.Header.AddBytes([]byte("Retry-After"), wait)
+	}
+	d.reply.Header.Set("Content-Type", problem.ContentType)
+	d.reply.Body = problem.UpstreamError(status).New("the backend answered %d", status).JSON()
+	return nil
+}
+
+// deliverBare delivers a status with no header of the backend's.
+func (d *delivery) deliverBare(status int) {
+	d.reply.Status = status
+	d.reply.Header.Set("Cache-Control", "private")
+}
+
+var lastLink = regexp.MustCompile(`(?i)<[^>]*>[^<]*;\s*rel="?last"?[^<]*`)
+
+// dropTotals removes the headers that count records which the caller does not reach.
+func dropTotals(list *header.List) {
+	for i, f := range list.Fields {
+		if f.Is("Link") {
+			list.Fields[i].Value = bytes.Trim(lastLink.ReplaceAll(f.Value, nil), ", ")
+		}
+	}
+	list.Fields = slices.DeleteFunc(list.Fields, func(f header.Field) bool {
+		counts := containsFold(f.Name, "total") || hasSuffixFold(f.Name, "count") && !hasSuffixFold(f.Name, "account") || f.Is("Content-Range")
+		return counts || f.Is("Link") && len(f.Value) == 0
+	})
+}

@@ -1,0 +1,161 @@
+package filter
+
+import "slices"
+
+// Mask is a way to show a string, number or boolean only in part. The greater of two is the stricter.
+type Mask uint8
+
+// The masks.
+const (
+	Unmasked Mask = iota
+	MaskEmail
+	MaskLast4
+	MaskHash
+	MaskRedact
+)
+
+// MaskNames are the masks as rule files name them, by their values.
+var MaskNames = []string{Unmasked: "", MaskEmail: "email", MaskLast4: "last4", MaskHash: "hash", MaskRedact: "redact"}
+
+func (m Mask) String() string { return MaskNames[m] }
+
+// Condition is a test of an object. A tree only carries it: package policy applies it.
+type Condition interface {
+	// String spells it, the same way each time.
+	String() string
+	// Implies reports whether the other is sure to hold wherever this one does.
+	Implies(other Condition) bool
+}
+
+// Guard is what is granted of an object only if it meets a condition. Its Grant has no guard of its own at the top.
+type Guard struct {
+	When  Condition
+	Grant *Tree
+}
+
+// Guards returns the guards of the object that t applies to.
+func (t *Tree) Guards() []Guard {
+	if t == nil {
+		return nil
+	}
+	return t.guards
+}
+
+// Varies reports whether t has a mask or a guard, at any depth, so that Append gives less than it grants.
+func (t *Tree) Varies() bool { return t != nil && t.varies }
+
+// Shape returns the name of the shape that t is, if it is one with nothing added or taken away.
+func (t *Tree) Shape() string {
+	if t == nil {
+		return ""
+	}
+	return t.shape
+}
+
+// Linked reports whether t came from a Linker, so that a walk may meet it again.
+func (t *Tree) Linked() bool { return t != nil && t.linked }
+
+// Conditions returns those of all the guards in t, each once.
+func (t *Tree) Conditions() (all []Condition) {
+	seen := map[*Tree]bool{}
+	var visit func(*Tree)
+	visit = func(t *Tree) {
+		if !t.Varies() || seen[t] {
+			return
+		}
+		seen[t] = true
+		for _, guard := range t.guards {
+			all = append(all, guard.When)
+		}
+		for inner := range t.inside {
+			visit(inner)
+		}
+	}
+	visit(t)
+	known := map[Condition]bool{}
+	return slices.DeleteFunc(all, func(c Condition) bool {
+		repeated := known[c]
+		known[c] = true
+		return repeated
+	})
+}
+
+// Set is trees that all apply to one value, which gets what any of them grants. It is how
+// guards add up without a tree for each combination. It never holds nil, or a tree twice.
+type Set []*Tree
+
+// With returns the set with one more tree. It may use the set's spare room.
+func (s Set) With(t *Tree) Set {
+	if t == nil || slices.Contains(s, t) {
+		return s
+	}
+	return append(s, t)
+}
+
+// Meeting returns the set with the grants of the guards that hold.
+func (s Set) Meeting(holds func(Condition) bool) Set {
+	for _, t := range s {
+		for _, guard := range t.guards {
+			if !slices.Contains(s, guard.Grant) && holds(guard.When) {
+				s = append(s, guard.Grant)
+			}
+		}
+	}
+	return s
+}
+
+// Widest returns the set as it is where every guard holds.
+func (s Set) Widest() Set { return slices.Clip(s).Meeting(func(Condition) bool { return true }) }
+
+// AppendMember adds to dst what the set grants of a member.
+func (s Set) AppendMember(dst Set, name []byte) Set {
+	for _, t := range s {
+		if t != Everything {
+			t = t.lookup(name)
+		}
+		dst = dst.With(t)
+	}
+	return dst
+}
+
+// Member returns what the set grants of a member.
+func (s Set) Member(name string) Set { return s.AppendMember(nil, []byte(name)) }
+
+// Others returns what the set grants of the members that none of its trees names.
+func (s Set) Others() (others Set) {
+	for _, t := range s {
+		others = others.With(t.Others())
+	}
+	return others
+}
+
+// Whole reports whether the set grants a value with all that is inside it.
+func (s Set) Whole() bool { return slices.Contains(s, Everything) }
+
+// Scalars reports whether the set grants a string, number or boolean as it is.
+func (s Set) Scalars() bool { return slices.ContainsFunc(s, (*Tree).Scalars) }
+
+// Mask returns the mask through which the set shows such a value. A plain grant beats any.
+func (s Set) Mask() (mask Mask) {
+	for _, t := range s {
+		if t.Scalars() {
+			return Unmasked
+		}
+		mask = max(mask, t.mask)
+	}
+	return mask
+}
+
+// OnlyMasks reports whether the set has nothing for an object, not even its braces.
+func (s Set) OnlyMasks() bool {
+	return !slices.ContainsFunc(s, func(t *Tree) bool { return t.Scalars() || len(t.named) > 0 || t.others != nil || len(t.guards) > 0 })
+}
+
+// MayAt returns what t grants at the end of a path of names, where every guard holds.
+func (t *Tree) MayAt(path Path) Set {
+	s := Set{}.With(t)
+	for _, step := range path {
+		s = s.Widest().Member(step.Name)
+	}
+	return s
+}

@@ -1,0 +1,77 @@
+// Package decimal compares JSON numbers exactly: a float would take two long ids for one.
+package decimal
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"strconv"
+
+	"github.com/iogate/iogate/internal/lib/rawjson"
+)
+
+// Number is a JSON number.
+type Number struct {
+	sign   int
+	digits []byte // from the first that is not zero to the last, perhaps with the point among them
+	scale  int64  // where the first of them stands: 1 for 7, 2 for 70 and 0 for 0.7
+	Plain  bool   // it has no exponent, and no zero or sign to spare
+}
+
+// Parse reads a JSON number. One whose exponent is past two thousand million is none.
+func Parse(text []byte) (d Number, ok bool) {
+	if len(text) == 0 || rawjson.SkipNumber(text, 0) != len(text) {
+		return d, false
+	}
+	mantissa, negative := bytes.CutPrefix(text, []byte("-"))
+	e := bytes.IndexAny(mantissa, "eE")
+	if e >= 0 {
+		exponent, err := strconv.ParseInt(string(mantissa[e+1:]), 10, 32)
+		if err != nil {
+			return d, false
+		}
+		mantissa, d.scale = mantissa[:e], exponent
+	}
+	whole, fraction, _ := bytes.Cut(mantissa, []byte("."))
+	d.Plain = e < 0 && !bytes.HasSuffix(fraction, []byte("0"))
+	d.digits = bytes.Trim(mantissa, "0.")
+	switch {
+	case len(d.digits) == 0:
+		return Number{Plain: d.Plain && !negative}, true
+	case whole[0] == '0':
+		d.scale -= int64(len(fraction) - len(bytes.TrimLeft(fraction, "0")))
+	default:
+		d.scale += int64(len(whole))
+	}
+	d.sign = 1
+	if negative {
+		d.sign = -1
+	}
+	return d, true
+}
+
+// Compare returns -1, 0 or 1 as d is less than, equal to or more than the other.
+func (d Number) Compare(other Number) int {
+	if d.sign != other.sign {
+		return cmp.Compare(d.sign, other.sign)
+	}
+	return d.sign * cmp.Or(cmp.Compare(d.scale, other.scale), compareDigits(d.digits, other.digits))
+}
+
+func compareDigits(a, b []byte) int {
+	for {
+		a, b = bytes.TrimPrefix(a, []byte(".")), bytes.TrimPrefix(b, []byte("."))
+		if len(a) == 0 || len(b) == 0 {
+			return cmp.Compare(len(a), len(b))
+		}
+		if a[0] != b[0] {
+			return cmp.Compare(a[0], b[0])
+		}
+		a, b = a[1:], b[1:]
+	}
+}
+
+// String is the same for equal numbers, and for no others.
+func (d Number) String() string {
+	return fmt.Sprintf("%d×0.%se%d", d.sign, bytes.ReplaceAll(d.digits, []byte("."), nil), d.scale)
+}

@@ -1,0 +1,166 @@
+// Package lists turns field lists, with the shapes that they name, into trees.
+package lists
+
+import (
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/iostate"
+)
+
+// maxLinkers bounds the sets of roles for which an app's shapes are kept compiled.
+const maxLinkers = 256
+
+// Use is what a tree is for.
+type Use uint8
+
+const (
+	// Reply is what a caller sees, with masks and conditions.
+	Reply Use = iota
+	// Request is what a caller may send. An entry of a shape that has a mask or a condition grants nothing there.
+	Request
+	// Widest is Reply where every condition holds.
+	Widest
+	// Echo is what a caller may send back of a reply: Widest, with a string in the place of each mask.
+	Echo
+)
+
+// Shapes is the shapes of one app. It is safe for concurrent use.
+type Shapes struct {
+	byName map[string]*iostate.Shape
+	roles  map[string]bool // that any of them has a list for
+
+	mu      sync.Mutex
+	linkers map[linkerKey]*filter.Linker
+}
+
+type linkerKey struct {
+	roles string
+	use   Use
+}
+
+// NewShapes returns those shapes. Of two with one name, the first counts.
+func NewShapes(all ...*iostate.Shape) *Shapes {
+	s := &Shapes{byName: map[string]*iostate.Shape{}, roles: map[string]bool{}}
+	for _, shape := range slices.Backward(all) {
+		s.byName[shape.Name.Text] = shape
+		for _, list := range shape.Lists {
+			s.roles[list.Role.Text] = true
+		}
+	}
+	return s
+}
+
+// Shape returns the shape of that name, or nil.
+func (s *Shapes) Shape(name string) *iostate.Shape { return s.byName[name] }
+
+// Names returns the names of the shapes, in order.
+func (s *Shapes) Names() []string { return slices.Sorted(maps.Keys(s.byName)) }
+
+// All returns the shapes, in the order of their names.
+func (s *Shapes) All() (all []*iostate.Shape) {
+	for _, name := range s.Names() {
+		all = append(all, s.byName[name])
+	}
+	return all
+}
+
+// Holds reports whether a list counts for those roles.
+func Holds(roles []string, list iostate.FieldList) bool {
+	return list.Role.Text == iostate.PermitAll || slices.Contains(roles, list.Role.Text)
+}
+
+// Grant returns what the lists of those roles, and of permitAll, grant together. Its error is filter.ErrTooManyCombinations.
+func (s *Shapes) Grant(lists []iostate.FieldList, roles []string, use Use) (*filter.Tree, error) {
+	held := slices.DeleteFunc(slices.Clone(lists), func(list iostate.FieldList) bool { return !Holds(roles, list) })
+	if !slices.ContainsFunc(held, func(list iostate.FieldList) bool { return !list.IsPlain() }) {
+		var granted *filter.Tree
+		for _, list := range held {
+			granted = granted.Union(list.Grants())
+		}
+		return granted, nil
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.linker(roles, use).Link(entries(held, roles, use))
+}
+
+// Naming returns the lists that grant just one shape, to everyone.
+func Naming(shape string) []iostate.FieldList {
+	return []iostate.FieldList{{Role: iostate.Name{Text: iostate.PermitAll}, Shapes: []iostate.ShapeUse{{Name: iostate.Name{Text: shape}}}}}
+}
+
+// linker returns the one that all callers share whose roles count alike in the shapes.
+func (s *Shapes) linker(roles []string, use Use) *filter.Linker {
+	roles = slices.DeleteFunc(slices.Sorted(slices.Values(roles)), func(role string) bool { return !s.roles[role] })
+	key := linkerKey{strings.Join(roles, "\x00"), use}
+	if s.linkers[key] != nil {
+		return s.linkers[key]
+	}
+	if s.linkers == nil || len(s.linkers) >= maxLinkers {
+		s.linkers = map[linkerKey]*filter.Linker{}
+	}
+	known := map[string][]*filter.Entry{}
+	s.linkers[key] = &filter.Linker{Shape: func(name string) []*filter.Entry {
+		if shape := s.byName[name]; known[name] == nil && shape != nil {
+			known[name] = entries(shape.Lists, roles, use)
+		}
+		return known[name]
+	}}
+	return s.linkers[key]
+}
+
+func entries(lists []iostate.FieldList, roles []string, use Use) (all []*filter.Entry) {
+	for _, list := range lists {
+		if Holds(roles, list) {
+			all = appendEntries(all, list, use)
+		}
+	}
+	return all
+}
+
+func appendEntries(all []*filter.Entry, list iostate.FieldList, use Use) []*filter.Entry {
+	var exclusions []filter.Path
+	for _, field := range list.Fields {
+		if field.Excluded {
+			exclusions = append(exclusions, field.Path)
+		}
+	}
+	add := func(entry filter.Entry, where *iostate.Condition, spared bool) {
+		if use == Request && (where != nil || entry.Mask != filter.Unmasked) {
+			return
+		}
+		if use == Echo && entry.Mask != filter.Unmasked {
+			entry.Mask, entry.Scalars = filter.Unmasked, true
+		}
+		if where != nil && use == Reply && !where.Always() {
+			entry.When = where
+		}
+		for _, exclusion := range exclusions {
+			if exclusion.Overlaps(entry.Path) && (!spared || !exclusion.Covers(entry.Path)) {
+				entry.Except = append(entry.Except, exclusion)
+			}
+		}
+		all = append(all, &entry)
+	}
+	for _, field := range list.Fields {
+		entry := filter.Entry{Path: field.Path, Scalars: field.Scalars, Mask: field.Mask}
+		if len(field.Path) == 1 && field.Path[0].Any && !field.Scalars && field.Mask == filter.Unmasked {
+			entry.Path = nil // a lone "*" is the value itself
+		}
+		if !field.Excluded {
+			add(entry, field.Where, !field.IsPlain() || field.Scalars && hasShapeAt(list, field.Path))
+		}
+	}
+	for _, shape := range list.Shapes {
+		add(filter.Entry{Path: shape.Path, Shape: shape.Name.Text}, shape.Where, true)
+	}
+	return all
+}
+
+func hasShapeAt(list iostate.FieldList, path filter.Path) bool {
+	return slices.ContainsFunc(list.Shapes, func(use iostate.ShapeUse) bool { return slices.Equal(use.Path, path) })
+}

@@ -1,0 +1,140 @@
+package policy
+
+import (
+	"github.com/iogate/iogate/internal/claims"
+	"github.com/iogate/iogate/internal/condition"
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/buffer"
+	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+)
+
+// walker filters valid JSON under trees that have masks and guards. It hands each part without those to the filter.
+// Its methods append what is granted of the value at i, which may be nothing, and return the offset past that value.
+type walker struct {
+	set    *Set
+	claims claims.Set
+	text   []byte
+
+	conditions map[filter.Condition]*condition.Condition // with the claims in place
+	rooms      []filter.Set                              // one for each open object
+	open       int
+	tooLarge   bool
+}
+
+func (p Policy) newWalker(text []byte) walker {
+	return walker{set: p.set, claims: *p.claims, text: text}
+}
+
+// failure returns why the walk's output is of no use, or nil.
+func (w *walker) failure() error {
+	if w.tooLarge {
+		return buffer.ErrTooLarge
+	}
+	return nil
+}
+
+// meeting returns the trees with those of the guards that an object meets.
+func (w *walker) meeting(trees filter.Set, object rawjson.Value) filter.Set {
+	return trees.Meeting(func(when filter.Condition) bool {
+		if w.conditions[when] == nil {
+			if w.conditions == nil {
+				w.conditions = map[filter.Condition]*condition.Condition{}
+			}
+			bound := when.(*condition.Condition).For(w.claims)
+			w.conditions[when] = &bound
+		}
+		return w.conditions[when].HoldsFor(object)
+	})
+}
+
+func (w *walker) value(dst []byte, i int, trees filter.Set) (_ []byte, end int) {
+	switch {
+	case len(trees) == 0:
+		return dst, rawjson.Skip(w.text, i)
+	case trees.Whole():
+		return filter.Everything.AppendAt(dst, w.text, i, w.set.depth)
+	case len(trees) == 1 && !trees[0].Varies():
+		return trees[0].AppendAt(dst, w.text, i, w.set.depth)
+	case w.text[i] == '[':
+		dst = append(dst, '[')
+		end = rawjson.EachElement(w.text, i, func(start int) (end int) {
+			before := len(dst)
+			if dst, end = w.value(dst, start, trees); len(dst) > before {
+				dst = append(dst, ',')
+			}
+			return end
+		})
+		return jsonedit.Close(dst, ']'), end
+	case w.text[i] == '{' && !trees.OnlyMasks():
+		return w.object(dst, i, trees, nil)
+	}
+	end = rawjson.Skip(w.text, i)
+	switch value := rawjson.Value(w.text[i:end]); {
+	case value.Kind() == rawjson.Null, value.Kind().Scalar() && trees.Scalars():
+		return append(dst, value...), end
+	case value.Kind().Scalar() && trees.Mask() != filter.Unmasked:
+		// A mask can be far longer than its value.
+		if w.tooLarge = w.tooLarge || len(dst) > w.set.maxBody; w.tooLarge {
+			break
+		}
+		return w.set.appendMasked(dst, value, trees.Mask()), end
+	}
+	return dst, end
+}
+
+// memberFunc is walker.value for the value of a member with that name.
+type memberFunc func(dst, name []byte, i int, trees filter.Set) ([]byte, int)
+
+// object gives each member to member, if that is not nil.
+func (w *walker) object(dst []byte, i int, trees filter.Set, member memberFunc) (_ []byte, end int) {
+	if hasGuards(trees) {
+		trees = w.meeting(append(w.takeRoom(), trees...), w.text[i:rawjson.Skip(w.text, i)])
+		defer w.freeRoom()
+	}
+	if trees.Whole() && member == nil {
+		return w.value(dst, i, trees)
+	}
+	room := w.takeRoom()
+	defer w.freeRoom()
+	dst = append(dst, '{')
+	end = rawjson.EachMember(w.text, i, func(quoted rawjson.Value, start int) (end int) {
+		name, before := quoted.Text(), len(dst)
+		inside := trees.AppendMember(room, name)
+		dst = append(append(dst, quoted...), ':')
+		labelled := len(dst)
+		if member == nil {
+			dst, end = w.value(dst, start, inside)
+		} else {
+			dst, end = member(dst, name, start, inside)
+		}
+		if len(dst) == labelled {
+			dst = dst[:before]
+		} else {
+			dst = append(dst, ',')
+		}
+		return end
+	})
+	return jsonedit.Close(dst, '}'), end
+}
+
+func hasGuards(trees filter.Set) bool {
+	for _, tree := range trees {
+		if len(tree.Guards()) > 0 {
+			return true
+		}
+	}
+	return false
+}
+
+// takeRoom returns an empty set, which is used again after freeRoom.
+func (w *walker) takeRoom() filter.Set {
+	const usual = 4
+	if w.open == len(w.rooms) {
+		w.rooms = append(w.rooms, make(filter.Set, 0, usual))
+	}
+	w.open++
+	return w.rooms[w.open-1]
+}
+
+func (w *walker) freeRoom() { w.open-- }

@@ -1,0 +1,259 @@
+package rules
+
+import (
+	"fmt"
+	"slices"
+	"sync"
+
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/memo"
+	"github.com/iogate/iogate/iostate"
+)
+
+// Lender is some of a caller's roles, which have the same entries of WHERE and BIND.
+// Their lists count for a call that satisfies the one, on the records that the other reaches.
+type Lender struct {
+	Roles []string
+	Reach *iostate.Reach   // nil if the action has no WHERE
+	Bind  *iostate.Binding // nil if it has no BIND
+
+	// Leads says that the caller has a record, or a call, through these roles alone. A role that may not call
+	// and has no entry of its own does not lead, or ROLE_ANONYMOUS would give permitAll's reach to everyone.
+	Leads bool
+}
+
+// ReachesAll reports whether its WHERE, if there is one, is true.
+func (l Lender) ReachesAll() bool { return l.Reach == nil || l.Reach.Where.Always() }
+
+// Claims returns those that its entries read.
+func (l Lender) Claims() (names []string) {
+	if l.Reach != nil {
+		names = l.Reach.Where.Claims()
+	}
+	if l.Bind != nil {
+		for _, field := range l.Bind.Fields {
+			names = append(names, field.Claim)
+		}
+	}
+	return names
+}
+
+// follows reports whether l lends wherever the other does.
+func (l Lender) follows(other Lender) bool {
+	return (l.ReachesAll() || other.Reach.Where.Implies(l.Reach.Where)) && (l.Bind == nil || BindsLess(l.Bind, other.Bind))
+}
+
+// BindsLess reports whether each field that one entry binds is bound alike by the other, which may be nil.
+func BindsLess(entry, other *iostate.Binding) bool {
+	return !slices.ContainsFunc(entry.Fields, func(field iostate.BoundField) bool {
+		return other == nil || !slices.ContainsFunc(other.Fields, func(f iostate.BoundField) bool { return f.Claim == field.Claim && slices.Equal(f.Path, field.Path) })
+	})
+}
+
+// LenderSet is some of a scope's lenders, by their indexes. It has room for each role that WHERE and BIND can name.
+type LenderSet [2*iostate.MaxRecordRoles/64 + 1]uint64
+
+// Add puts lender i in the set.
+func (s *LenderSet) Add(i int) { s[i/64] |= 1 << (i % 64) }
+
+// Has reports whether lender i is in the set.
+func (s LenderSet) Has(i int) bool { return s[i/64]&(1<<(i%64)) != 0 }
+
+// And returns the lenders that are in both.
+func (s LenderSet) And(other LenderSet) LenderSet {
+	for i := range s {
+		s[i] &= other[i]
+	}
+	return s
+}
+
+// Scope is what WHERE and BIND say of one caller.
+type Scope struct {
+	Lenders []Lender
+	// Binds says that BIND has yet to choose among the lenders.
+	Binds bool
+	// Restricted says that WHERE may put a record out of the caller's reach.
+	Restricted bool
+	// Reads is the members of a record that the lenders' conditions read.
+	Reads *Fields
+	// HasConditions says that the reply's lists have conditions of their own, for some role.
+	HasConditions bool
+
+	action   *Action
+	view     *View
+	ofAuthor bool // the view's lists stay, whoever lends
+
+	bound, lent memo.Table[LenderSet, *View]
+	floors      func() []*View
+}
+
+// lenders sorts roles by their entries, and leaves out those that lack one. They come in the order of BIND.
+func (a *Action) lenders(roles []string, where []iostate.Reach, bind []iostate.Binding) (all []Lender) {
+	callers := a.Rule.Roles.Default
+	for _, role := range roles {
+		reach, ownReach := entryOf(where, role, func(r iostate.Reach) string { return r.Role.Text })
+		binding, ownBinding := entryOf(bind, role, func(b iostate.Binding) string { return b.Role.Text })
+		if reach == nil && (where != nil || binding == nil) || binding == nil && bind != nil {
+			continue
+		}
+		mayCall := callers == nil || slices.ContainsFunc(callers, func(c iostate.Name) bool { return c.Text == role || c.Text == iostate.PermitAll })
+		next := Lender{Roles: []string{role}, Reach: reach, Bind: binding, Leads: mayCall || ownReach || ownBinding}
+		if i := slices.IndexFunc(all, func(l Lender) bool { return l.Reach == reach && l.Bind == binding && l.Leads == next.Leads }); i >= 0 {
+			all[i].Roles = append(all[i].Roles, role)
+		} else {
+			all = append(all, next)
+		}
+	}
+	if bind != nil {
+		slices.SortStableFunc(all, func(a, b Lender) int { return a.Bind.Role.At.Compare(b.Bind.Role.At) })
+	}
+	return all
+}
+
+// entryOf returns a role's own entry, or else that of PermitAll, or nil.
+func entryOf[T any](entries []T, role string, roleOf func(T) string) (entry *T, own bool) {
+	for i := range entries {
+		switch roleOf(entries[i]) {
+		case role:
+			return &entries[i], true
+		case iostate.PermitAll:
+			entry = &entries[i]
+		}
+	}
+	return entry, false
+}
+
+// addScope gives a view those lenders, and their lists.
+func (a *Action) addScope(view *View, lenders []Lender, binds bool) {
+	var roles []string
+	for _, lender := range lenders {
+		roles = append(roles, lender.Roles...)
+	}
+	a.addLists(view, roles)
+	if a.Rule.Where == nil && !binds {
+		return
+	}
+	s := &Scope{Lenders: lenders, Binds: binds, action: a, view: view}
+	s.Restricted = a.Rule.Where != nil && !slices.ContainsFunc(lenders, func(l Lender) bool { return l.Leads && l.ReachesAll() })
+	s.floors = sync.OnceValue(s.findFloors)
+	view.Scope = s
+	// One role's "*" hides from the union what the others' lists have, so each lender's count too.
+	text := fmt.Sprintln(view.Fingerprint, a.Rule.Records.Escaped())
+	for i, lender := range lenders {
+		var alone LenderSet
+		alone.Add(i)
+		text += fmt.Sprintln(s.Lent(alone).Fingerprint, lender.Leads, lender.Bind)
+		if lender.Reach != nil {
+			text += fmt.Sprintln(lender.Reach.Where)
+			view.addClaims(lender.Reach.Where)
+			for _, field := range lender.Reach.Where.Fields() {
+				s.Reads = s.Reads.Union(filter.Grant(field[:1]))
+			}
+		}
+	}
+	written := slices.Clone(a.Rule.Response)
+	for _, shape := range a.Version.Shapes.Reached(a.Rule.Response) {
+		written = append(written, shape.Lists...)
+	}
+	for _, condition := range conditionsOf(written) {
+		view.addClaims(condition)
+		s.HasConditions = true
+	}
+	view.Fingerprint = fingerprint(text)
+}
+
+func conditionsOf(lists []iostate.FieldList) (all []*iostate.Condition) {
+	for _, list := range lists {
+		for _, field := range list.Fields {
+			all = append(all, field.Where)
+		}
+		for _, use := range list.Shapes {
+			all = append(all, use.Where)
+		}
+	}
+	return slices.DeleteFunc(all, func(c *iostate.Condition) bool { return c == nil })
+}
+
+// Leads reports whether any lender of the set leads.
+func (s *Scope) Leads(set LenderSet) bool {
+	for i := range s.Lenders {
+		if set.Has(i) && s.Lenders[i].Leads {
+			return true
+		}
+	}
+	return false
+}
+
+// Bound returns the view of a call that satisfies the BIND of just those lenders. WHERE has yet to choose among them.
+func (s *Scope) Bound(set LenderSet) *View {
+	return s.bound.Get(set, func() *View {
+		view := *s.view
+		if s.ofAuthor {
+			view.Scope = nil
+			return &view
+		}
+		var lenders []Lender
+		for i, lender := range s.Lenders {
+			if lender.Bind = nil; set.Has(i) {
+				lenders = append(lenders, lender)
+			}
+		}
+		s.action.addScope(&view, lenders, false)
+		return &view
+	})
+}
+
+// Lent returns the view that has the lists of just those lenders, and no scope.
+func (s *Scope) Lent(set LenderSet) *View {
+	return s.lent.Get(set, func() *View {
+		var roles []string
+		for i, lender := range s.Lenders {
+			if set.Has(i) {
+				roles = append(roles, lender.Roles...)
+			}
+		}
+		view := *s.view
+		s.action.addLists(&view, roles)
+		return &view
+	})
+}
+
+// Floors returns views of which every record that the caller reaches gets at least one.
+func (v *View) Floors() []*View {
+	if v.Scope == nil || v.Scope.ofAuthor {
+		return []*View{v}
+	}
+	return v.Scope.floors()
+}
+
+// Sure returns the view of the roles that lend on every record that the caller reaches.
+func (v *View) Sure() *View {
+	if v.Scope == nil || v.Scope.ofAuthor {
+		return v
+	}
+	var set LenderSet
+	for i, lender := range v.Scope.Lenders {
+		if !slices.ContainsFunc(v.Scope.Lenders, func(leader Lender) bool { return leader.Leads && !lender.follows(leader) }) {
+			set.Add(i)
+		}
+	}
+	return v.Scope.Lent(set)
+}
+
+func (s *Scope) findFloors() (floors []*View) {
+	for _, leader := range s.Lenders {
+		var set LenderSet
+		for i, lender := range s.Lenders {
+			if lender.follows(leader) {
+				set.Add(i)
+			}
+		}
+		if leader.Leads {
+			floors = append(floors, s.Lent(set))
+		}
+	}
+	if floors == nil {
+		return []*View{s.Lent(LenderSet{})}
+	}
+	return floors
+}

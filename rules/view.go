@@ -1,0 +1,164 @@
+package rules
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lists"
+	"github.com/iogate/iogate/iostate"
+)
+
+// maxViews bounds the views that one action remembers.
+const maxViews = 1024
+
+// Kind is a way to use an action.
+type Kind uint8
+
+// The kinds, one for each list of ROLES.
+const (
+	Call Kind = iota
+	Batch
+	Chain
+	Hook
+)
+
+// View is an action as one set of roles has it.
+type View struct {
+	Roles    []string // the caller's roles that count in the network group
+	Request  *Fields
+	Response *Fields
+
+	// Scope is nil unless the action has WHERE or BIND. Then the lists above are the
+	// most that the caller has of any record, and it says which count for each.
+	Scope *Scope
+	// Lending is those of Roles whose lists make up Request and Response.
+	Lending []string
+	// Claims is the claims on which it depends what the caller sees.
+	Claims []string
+	// Fault is why the lists could not be compiled for these roles, which then have none.
+	Fault error
+
+	// RateLimits is those of the action's limits that name one of Roles.
+	RateLimits []iostate.RateLimit
+
+	// RoleList is Roles as one line of text: each escaped as in a URL, with commas between.
+	RoleList string
+	// Fingerprint is equal for two views only if they show the same to callers who have the same Claims.
+	Fingerprint [8]byte
+
+	permits [Hook + 1]bool
+}
+
+// Permits reports whether the caller may use the action in that way.
+func (v *View) Permits(kind Kind) bool { return v.permits[kind] }
+
+// Holds reports whether the caller has a role that counts here. Everyone holds PermitAll.
+func (v *View) Holds(role string) bool {
+	return role == iostate.PermitAll || slices.Contains(v.Roles, role)
+}
+
+func (v *View) holdsAny(roles []iostate.Name) bool {
+	return slices.ContainsFunc(roles, func(role iostate.Name) bool { return v.Holds(role.Text) })
+}
+
+// View returns the action as a caller with those roles has it. It is worked out
+// once, so a call costs the same however many roles and lists there are.
+func (a *Action) View(roles Roles) *View {
+	if view, ok := a.views.Load(roles); ok {
+		return view.(*View)
+	}
+	if a.viewCount.Add(1) > maxViews {
+		a.views.Clear()
+		a.viewCount.Store(0)
+	}
+	view := a.newView(roles)
+	a.views.Store(roles, view)
+	return view
+}
+
+// UndoView returns the action that undoes this one, as the rule's author has
+// it: it takes the fields that UNDO fills, and shows nothing.
+func (a *Action) UndoView(caller *View) (*Action, *View) {
+	paths := make([]iostate.Path, len(a.Rule.Undo.Request))
+	for i, mapping := range a.Rule.Undo.Request {
+		paths[i] = mapping.To
+	}
+	undo := a.Version.Action(a.Rule.Undo.Action.Text)
+	return undo, undo.authorView(caller, filter.Grant(paths...))
+}
+
+// LookupView returns the action that LOOKUP names, as the rule's author has it: it takes any field, and shows nothing.
+func (a *Action) LookupView(caller *View) (*Action, *View) {
+	lookup := a.Version.Action(a.Rule.Lookup.Text)
+	return lookup, lookup.authorView(caller, filter.Everything)
+}
+
+// authorView is held to no WHERE. The caller's BIND still holds, since the backend may need its fields.
+func (a *Action) authorView(caller *View, request *Fields) *View {
+	view := &View{Roles: caller.Roles, RoleList: caller.RoleList, Request: request}
+	if lenders := a.lenders(caller.Roles, nil, a.Rule.Bind); slices.ContainsFunc(lenders, func(l Lender) bool { return l.Leads }) {
+		view.Request = request.Union(a.boundFields(caller.Roles))
+		view.Scope = &Scope{Lenders: lenders, Binds: true, action: a, view: view, ofAuthor: true}
+	}
+	return view
+}
+
+func (a *Action) newView(roles Roles) *View {
+	group, who := a.Version.Controller.Group, a.Rule.Roles
+	view := &View{Roles: slices.DeleteFunc(roles.Names(), func(role string) bool { return !group.HasRole(role) })}
+	if len(view.Roles) == 0 || who.Default != nil && !view.holdsAny(who.Default) {
+		return view
+	}
+	view.permits[Call] = true
+	view.permits[Batch] = view.holdsAny(who.Batch)
+	view.permits[Chain] = who.Chain == nil || view.holdsAny(who.Chain)
+	view.permits[Hook] = view.holdsAny(who.Hook)
+	view.RateLimits = slices.DeleteFunc(slices.Clone(a.Rule.RateLimits), func(l iostate.RateLimit) bool { return !view.Holds(l.Role.Text) })
+	escaped := make([]string, len(view.Roles))
+	for i, role := range view.Roles {
+		escaped[i] = url.PathEscape(role)
+	}
+	view.RoleList = strings.Join(escaped, ",")
+	if rule := a.Rule; rule.Where != nil || rule.Bind != nil {
+		a.addScope(view, a.lenders(view.Roles, rule.Where, rule.Bind), rule.Bind != nil)
+	} else {
+		a.addLists(view, view.Roles)
+	}
+	return view
+}
+
+// addLists gives a view the lists of those roles.
+func (a *Action) addLists(view *View, roles []string) {
+	request, requestErr := a.Version.Shapes.Grant(a.Rule.Request, roles, lists.Request)
+	response, responseErr := a.Version.Shapes.Grant(a.Rule.Response, roles, lists.Reply)
+	view.Request, view.Response, view.Fault = request.Union(a.boundFields(roles)), response, cmp.Or(requestErr, responseErr)
+	view.Lending, view.Scope, view.Claims = roles, nil, nil
+	for _, condition := range response.Conditions() {
+		view.addClaims(condition.(*iostate.Condition))
+	}
+	view.Fingerprint = fingerprint(response.String())
+}
+
+// boundFields returns those that BIND names for any of the roles, which need no grant.
+func (a *Action) boundFields(roles []string) *Fields {
+	var paths []iostate.Path
+	for _, lender := range a.lenders(roles, nil, a.Rule.Bind) {
+		for _, field := range lender.Bind.Fields {
+			paths = append(paths, field.Path)
+		}
+	}
+	return filter.GrantScalars(paths...)
+}
+
+func (v *View) addClaims(condition *iostate.Condition) {
+	v.Claims = slices.Compact(slices.Sorted(slices.Values(append(condition.Claims(), v.Claims...))))
+}
+
+func fingerprint(text string) [8]byte {
+	sum := sha256.Sum256([]byte(text))
+	return [8]byte(sum[:])
+}
