@@ -147,6 +147,8 @@ func (f *messageFinder) isAboutRequest(path filter.Path) bool {
 		case step.Name == ofWholeObject && i == len(path)-1:
 			return i == 0 || sendable != nil
 		case isIndex && !sendable.Names(step.Name):
+			// Inside a value that may be anything, it may as well be the name of a member.
+			named = named && (sendable != filter.Everything || types.Type() == iostate.Array)
 			continue
 		}
 		_, hides := f.hidden[looseName(step.Name)]

@@ -19,6 +19,7 @@ func TestValidationMessagesAreKept(t *testing.T) {
 		`{"pay":["SECRET"],"trace":["SECRET"],"codes":["SECRET"]}`:       `{}`,
 		`{"email":"SECRET","password":"SECRET","tags":[{"a":"SECRET"}]}`: `{}`,
 		`{"items":[{"cost":["SECRET"]}],"meta":{"key":["SECRET"]}}`:      `{}`,
+		`{"meta":{"2024":["SECRET"]}}`:                                   `{}`,
 		`[{"password":["Short."]},{"passwor\u0064":"SECRET"}]`:           `[{},{}]`,
 		`{"email":["Taken."],"email":{"pin":"SECRET"}}`:                  `{}`,
 		`{"non_field_errors":[{"pin":"SECRET"}]}`:                        `{}`,
