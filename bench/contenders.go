@@ -32,6 +32,8 @@ var contenders = []contender{
 	{"iogate-controllers", "iogate with 1,000 controllers", true, iogate{moreControllers: 999}.prepare},
 	{"iogate-roles", "iogate with 64 roles, each with its own list", true, iogate{moreRoles: 62}.prepare},
 	{"iogate-roles-held", "the same, called with a longer token that holds 63 of them", true, iogate{moreRoles: 62, held: true}.prepare},
+	{"iogate-where", "iogate under WHERE, on a hidden field and a claim, with every record in reach", true, iogate{actionKeys: where}.prepare},
+	{"iogate-conditional", "iogate with every field granted on that same condition", true, iogate{conditional: true}.prepare},
 	{"iogate-limit", "iogate with a rate limit, counted on the node", true, iogate{actionKeys: limited}.prepare},
 	{"iogate-hit", "iogate answering from its own reply cache", true, iogate{actionKeys: cached}.prepare},
 	{"iogate-redis", "iogate in a fleet, with no limit and no cache", true, iogate{redis: true}.prepare},
@@ -42,6 +44,10 @@ var contenders = []contender{
 const (
 	limited = `"RATELIMIT": {"permitAll": 1000000000},`
 	cached  = `"UPDATECACHE": true,`
+
+	// Every record meets it, so none is cheaper for being left out.
+	condition = `{"email": {"NE": {"claim": "sub"}}}`
+	where     = `"WHERE": {"permitAll": ` + condition + `}, "LOOKUP": "request",`
 )
 
 // withTwins adds to each of iogate's contenders the same one, run by another build of it.

@@ -25,6 +25,7 @@ type iogate struct {
 	redis           bool
 	http2           bool
 	files           bool // the caller may send a file, and sees every reply as it is
+	conditional     bool // the fields are granted on a condition
 	held            bool // the caller holds every role but ROLE_ADMIN
 }
 
@@ -43,6 +44,9 @@ func (g iogate) prepare(ctx context.Context, s *site) (launch, error) {
 	}
 	for _, name := range names {
 		data := map[string]any{"Name": name, "Roles": g.roles(), "Keep": s.keep, "ActionKeys": g.actionKeys, "Files": g.files}
+		if g.conditional {
+			data["Condition"] = condition
+		}
 		if err := render("rules.jsonc", s.path("rules/"+name+".json"), data); err != nil {
 			return launch{}, err
 		}

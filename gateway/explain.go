@@ -13,8 +13,10 @@ import (
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/edge"
+	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/lists"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/iostate"
@@ -29,6 +31,7 @@ type Question struct {
 	Header      http.Header
 	Body        []byte     // JSON, unless Header says otherwise
 	Address     netip.Addr // if zero, one that the network group allows
+	Record      []byte     // the backend's record, as JSON; if nil, one that the caller reaches, should there be any
 }
 
 // Explanation is what the gateway would do with a Question, and on which lines of the rules.
@@ -52,6 +55,12 @@ type Explanation struct {
 	Credentials string   `json:"credentials,omitempty"` // "optional" if the action takes wrong ones for none
 	Ignored     []string `json:"ignored,omitempty"`     // request fields that are dropped if the caller may not send them
 	Timeout     string   `json:"timeout,omitempty"`     // the action's own
+
+	Where    []Reach `json:"where,omitempty"` // the caller's entries; none under WHERE means no record
+	Bind     []Reach `json:"bind,omitempty"`
+	Records  string  `json:"records,omitempty"`
+	Lookup   string  `json:"lookup,omitempty"`
+	Preserve bool    `json:"preserve,omitempty"`
 }
 
 // Grant is one entry of a field list that the caller has.
@@ -59,6 +68,9 @@ type Grant struct {
 	Field    string           `json:"field"`
 	Excluded bool             `json:"excluded,omitempty"`
 	Scalars  bool             `json:"scalars,omitempty"` // it grants only a string, number or boolean
+	Mask     string           `json:"mask,omitempty"`
+	Where    string           `json:"where,omitempty"`
+	Shape    string           `json:"shape,omitempty"` // it grants what that shape does
 	Role     string           `json:"role"`
 	At       iostate.Position `json:"at"`
 }
@@ -70,10 +82,15 @@ func Explain(options Options, q Question) (Explanation, error) {
 	if err != nil {
 		return Explanation{}, err
 	}
+	if q.Record != nil {
+		if q.Record, err = rawjson.Parse(rawjson.TrimBOM(q.Record), config.Limits.Depth); err != nil || q.Record[0] != '{' {
+			return Explanation{}, errors.New("the record must be one JSON object")
+		}
+	}
 	alone := *config
 	alone.Redis, alone.Admin.Listen, alone.Hooks.Allow, alone.Enforce.Mode = configs.Default().Redis, "", nil, configs.Enforcing
 	alone.Tracing.OTLPEndpoint = ""
-	g, err := New(Options{Config: &alone, Mock: true, Now: options.Now, Logger: slog.New(slog.DiscardHandler)})
+	g, err := New(Options{Config: &alone, Mock: true, mockRecord: q.Record, Now: options.Now, Logger: slog.New(slog.DiscardHandler)})
 	if err != nil {
 		return Explanation{}, err
 	}
@@ -112,7 +129,7 @@ func (g *Gateway) ask(q Question) (Explanation, error) {
 	if err != nil {
 		return Explanation{}, err
 	}
-	return explain(outcome, caller), nil
+	return explain(outcome, caller, q.Record), nil
 }
 
 func (q Question) caller() (*auth.Caller, error) {
@@ -126,7 +143,7 @@ func (q Question) caller() (*auth.Caller, error) {
 	return auth.NewCaller(auth.FromToken, string(subject.Text()), q.Roles, q.Claims)
 }
 
-func explain(outcome edge.Outcome, caller *auth.Caller) Explanation {
+func explain(outcome edge.Outcome, caller *auth.Caller, record []byte) Explanation {
 	e := Explanation{Allowed: outcome.Refusal == nil, Roles: []string{}, Request: []Grant{}, Response: []Grant{}}
 	if !e.Allowed {
 		refusal := problem.From(outcome.Refusal)
@@ -154,18 +171,33 @@ func explain(outcome edge.Outcome, caller *auth.Caller) Explanation {
 		e.At = &callers[max(slices.IndexFunc(callers, func(role iostate.Name) bool { return view.Holds(role.Text) }), 0)].At
 	}
 	if view.Permits(rules.Call) {
-		e.Request, e.Response = grantsOf(view, view.Request, action.Rule.Request), grantsOf(view, view.Response, action.Rule.Response)
+		shapes := action.Version.Shapes
+		e.Request, e.Response = grantsOf(view, view.Request, shapes.WrittenOut(action.Rule.Request)), grantsOf(view, view.Response, shapes.WrittenOut(action.Rule.Response))
+		e.addRecords(action, view, caller, record)
 	}
 	return e
 }
 
 // grantsOf leaves out an entry that another of the caller's has overruled.
-func grantsOf(view *rules.View, granted *rules.Fields, lists []iostate.FieldList) []Grant {
+func grantsOf(view *rules.View, granted *rules.Fields, written []lists.Written) []Grant {
 	grants := []Grant{}
-	for _, list := range lists {
+	for _, list := range written {
+		if !list.CountsFor(view.Lending) {
+			continue
+		}
 		for _, field := range list.Fields {
-			if view.Holds(list.Role.Text) && field.Excluded == (granted.At(field.Path) == nil) {
-				grants = append(grants, Grant{Field: field.Path.Escaped(), Excluded: field.Excluded, Scalars: field.Scalars, Role: list.Role.Text, At: field.At})
+			shown := granted.MayAt(field.Path)
+			overruled := !field.IsPlain() && (granted.At(field.Path) == filter.Everything || field.Mask < shown.Mask())
+			if field.Excluded == (len(shown) == 0) && !overruled {
+				grants = append(grants, Grant{
+					Field: field.Path.Escaped(), Excluded: field.Excluded, Scalars: field.Scalars, Mask: field.Mask.String(), Where: conditionText(field.Where),
+					Role: list.Role.Text, At: field.At,
+				})
+			}
+		}
+		for _, use := range list.Uses() {
+			if len(granted.MayAt(use.Path)) > 0 {
+				grants = append(grants, Grant{Field: use.Path.Escaped(), Shape: use.Name.Text, Where: conditionText(use.Where), Role: list.Role.Text, At: use.Name.At})
 			}
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/gateway"
 	"github.com/iogate/iogate/internal/testkit/rig"
 )
@@ -58,5 +59,38 @@ func TestExplainAgreesWithTheRunningGateway(t *testing.T) {
 	}
 	if min(allowed[true], allowed[false]) < 40 {
 		t.Fatalf("too one-sided to show anything: %v", allowed)
+	}
+}
+
+func TestExplainNamesTheConditionThatDecides(t *testing.T) {
+	r := rig.Start(t, rig.Setup{Config: rig.EveryRole, Rules: []string{rig.Controller("p", "", `"show": {"METHOD": ["GET", "PUT"], "LOOKUP": "show", "WHERE": {
+		"OWNER": `+rig.Own+`,
+		"STAFF": {"org": {"claim": "org"}, "rank": {"GT": 2, "LT": 9}}},
+		"REQUEST": {"permitAll": ["id", "ownerId"]}, "RESPONSE": {"permitAll": [{"field": "card", "mask": "last4"}, {"field": "pay", "where": {"open": true}}]}},
+		"list": {"METHOD": "GET", "BIND": {
+		"OWNER": {"ownerId": "sub"}}}`)}})
+	for _, test := range []struct{ roles, line, record, want string }{
+		{"OWNER", "GET /v1.0/p/1", "", "0 line 2: ownerId = claim sub"},
+		{"STAFF", "GET /v1.0/p/1", "", "0 line 3: org = claim org and rank > 2 and rank < 9"},
+		{"OWNER STAFF", "GET /v1.0/p/1", `{"org":1,"rank":3}`, "0 line 3: org = claim org and rank > 2 and rank < 9"},
+		{"OWNER", "GET /v1.0/p/1", `{"ownerId":"v"}`, "404 line 2: ownerId = claim sub"},
+		{"OTHER", "GET /v1.0/p/1", "", "404 line 2: false"},
+		{"OWNER", `PUT /v1.0/p/1 {"ownerId":"u"}`, "", "0 line 2: ownerId = claim sub"},
+		{"OWNER", `PUT /v1.0/p/1 {"ownerId":"v"}`, "", "403 line 2: ownerId = claim sub"},
+		{"OWNER", "GET /v1.0/p/list?ownerId=v", "", "403 line 6: ownerId = claim sub"},
+	} {
+		words := append(strings.Fields(test.line), "")
+		q := gateway.Question{Method: words[0], URL: words[1], Body: []byte(words[2]), Roles: strings.Fields(test.roles), Claims: map[string]configs.JSON{"sub": `"u"`, "org": "1"}}
+		if test.record != "" {
+			q.Record = []byte(test.record)
+		}
+		e, err := gateway.Explain(gateway.Options{ConfigFile: r.Path("iogate.yaml")}, q)
+		rig.Must(t, err)
+		entries := append(e.Where, e.Bind...)
+		deciding := entries[slices.IndexFunc(entries, func(entry gateway.Reach) bool { return entry.At == *e.At })]
+		rig.Equal(t, fmt.Sprintf("%d line %d: %s", e.Status, e.At.Line, deciding.Condition), test.want)
+		if e.Action == "p/show" {
+			rig.Equal(t, e.Response[0].Mask+", "+e.Response[1].Where, "last4, open = true")
+		}
 	}
 }

@@ -31,7 +31,8 @@ type Options struct {
 	Config     *configs.Config // must not be changed afterwards
 
 	// Mock answers every call from the mockData of the rules, and calls no backend.
-	Mock bool
+	Mock       bool
+	mockRecord []byte // of a Question
 	// AdminListener is used in place of listening on admin.listen, which must still be set.
 	AdminListener net.Listener
 	// Logger replaces the one that the configuration describes, which writes to standard error.
@@ -99,7 +100,7 @@ func newGateway(options Options) *Gateway {
 	current := func() *call.Pipeline { return g.state.Load().pipeline }
 	dial := options.Dial
 	if options.Mock {
-		dial = mock.Backend{Current: current}.Dial
+		dial = mock.Backend{Current: current, Record: options.mockRecord}.Dial
 	}
 	g.services = call.NewServices(dial, options.Now, g.log)
 	g.services.Current, g.services.Mock = current, options.Mock

@@ -148,3 +148,31 @@ func TestGiteasOwnSDKGetsWhatItGetsDirectlyLessTheHiddenFields(t *testing.T) {
 	r.Do("GET /api/v1/admin/users", "Authorization: token "+behind.Tokens["root"]).Mentions(t, "ann@secret.example")
 	r.Do("GET /api/v1/user", "Authorization: token "+alone.Tokens["ann"]).Refuses(t, 401, "unauthenticated")
 }
+
+func TestOneLineOfOneShapeHidesOthersAddressesInGitea(t *testing.T) {
+	backend := testkit.StartGitea(t)
+	rules := func(email string) []string {
+		action := func(name, path, list string) string {
+			return fmt.Sprintf(`%q: {"METHOD": ["GET", "POST"], "PATH": %q, "UPSTREAM": %[2]q, "REQUEST": {"permitAll": ["*"]}, "RESPONSE": {"permitAll": [%s]}}`, name, path, list)
+		}
+		return []string{`{"SHAPES": {"User": {"permitAll": ["login", ` + email + `]},
+			"Repo": {"permitAll": ["name", {"field": "owner", "shape": "User"}, {"field": "parent", "shape": "Repo"}]}}}`,
+			rig.Controller("repo", "", action("show", "/user/repos", `{"shape": "Repo"}`)+","+action("forks", "/repos/{owner}/{repo}/forks", `{"shape": "Repo"}`)+","+
+				action("search", "/repos/search", `{"field": "data", "shape": "Repo"}`)+","+action("user", "/users/{name}", `{"shape": "User"}`))}
+	}
+	api := backend.URL + "/api/v1"
+	r := rig.Start(t, rig.Setup{Rules: rules(`"email"`), Config: "apps: {1.0: {upstream: " + api + "}}\nauth: {whoami: {url: " + api + "/user, subjectClaim: login, defaultRoles: ROLE_USER}}"})
+	ann, root := "Authorization: token "+backend.Tokens["ann"], "Authorization: token "+backend.Tokens["root"]
+	rig.Equal(t, r.Do(`POST /v1.0/user/repos {"name":"notes","auto_init":true}`, ann).Status, 201)
+	rig.Equal(t, r.Do(`POST /v1.0/repos/ann/notes/forks {}`, root).Status, 202)
+	paths := []string{"/user/repos", "/repos/ann/notes/forks", "/repos/search", "/users/ann"}
+	for _, path := range paths {
+		r.Do("GET /v1.0"+path, root).Mentions(t, `{"login":"ann","email":"ann@`)
+	}
+	r.WriteRules(rules(`{"fields": ["email"], "where": {"login": {"claim": "sub"}}}`))
+	rig.Must(t, r.Gateway.Reload())
+	for _, path := range paths {
+		rig.Equal(t, strings.Contains(r.Do("GET /v1.0"+path, root).Mentions(t, `{"login":"ann"}`).Body, "ann@"), false)
+	}
+	r.Do("GET /v1.0/user/repos", root).Mentions(t, `{"login":"root","email":"root@`).Mentions(t, `"parent":{"owner":{"login":"ann"},"name":"notes"}`)
+}

@@ -57,14 +57,14 @@ type LenderSet [2*iostate.MaxRecordRoles/64 + 1]uint64
 func (s *LenderSet) Add(i int) { s[i/64] |= 1 << (i % 64) }
 
 // Has reports whether lender i is in the set.
-func (s LenderSet) Has(i int) bool { return s[i/64]&(1<<(i%64)) != 0 }
+func (s *LenderSet) Has(i int) bool { return s[i/64]&(1<<(i%64)) != 0 }
 
 // And returns the lenders that are in both.
-func (s LenderSet) And(other LenderSet) LenderSet {
+func (s *LenderSet) And(other LenderSet) LenderSet {
 	for i := range s {
-		s[i] &= other[i]
+		other[i] &= s[i]
 	}
-	return s
+	return other
 }
 
 // Scope is what WHERE and BIND say of one caller.
@@ -75,9 +75,7 @@ type Scope struct {
 	// Restricted says that WHERE may put a record out of the caller's reach.
 	Restricted bool
 	// Reads is the members of a record that the lenders' conditions read.
-	Reads *Fields
-	// HasConditions says that the reply's lists have conditions of their own, for some role.
-	HasConditions bool
+	Reads []string
 
 	action   *Action
 	view     *View
@@ -85,6 +83,7 @@ type Scope struct {
 
 	bound, lent memo.Table[LenderSet, *View]
 	floors      func() []*View
+	watchers    memo.Table[*Fields, *filter.Watcher]
 }
 
 // lenders sorts roles by their entries, and leaves out those that lack one. They come in the order of BIND.
@@ -146,9 +145,7 @@ func (a *Action) addScope(view *View, lenders []Lender, binds bool) {
 		if lender.Reach != nil {
 			text += fmt.Sprintln(lender.Reach.Where)
 			view.addClaims(lender.Reach.Where)
-			for _, field := range lender.Reach.Where.Fields() {
-				s.Reads = s.Reads.Union(filter.Grant(field[:1]))
-			}
+			s.Reads = slices.Compact(slices.Sorted(slices.Values(append(s.Reads, lender.Reach.Where.Members()...))))
 		}
 	}
 	written := slices.Clone(a.Rule.Response)
@@ -157,7 +154,6 @@ func (a *Action) addScope(view *View, lenders []Lender, binds bool) {
 	}
 	for _, condition := range conditionsOf(written) {
 		view.addClaims(condition)
-		s.HasConditions = true
 	}
 	view.Fingerprint = fingerprint(text)
 }
@@ -182,6 +178,11 @@ func (s *Scope) Leads(set LenderSet) bool {
 		}
 	}
 	return false
+}
+
+// Watcher returns a grant for records, with the members that the conditions read.
+func (s *Scope) Watcher(grant *Fields) *filter.Watcher {
+	return s.watchers.Get(grant, func() *filter.Watcher { return filter.NewWatcher(grant, s.Reads) })
 }
 
 // Bound returns the view of a call that satisfies the BIND of just those lenders. WHERE has yet to choose among them.

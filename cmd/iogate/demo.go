@@ -106,7 +106,7 @@ func printTour(out io.Writer, config *configs.Config, address *net.TCPAddr) (err
 		PersonFile: filepath.Join(string(config.Rules.Dir), "person.json"),
 	}
 	const lifetime = 24 * time.Hour
-	if tour.User, err = auth.Sign(config.Auth.JWT, auth.Holder{Subject: "user", Roles: []string{"ROLE_USER"}}, time.Now(), lifetime); err != nil {
+	if tour.User, err = auth.Sign(config.Auth.JWT, auth.Holder{Subject: "bob", Roles: []string{"ROLE_USER"}}, time.Now(), lifetime); err != nil {
 		return err
 	}
 	if tour.Admin, err = auth.Sign(config.Auth.JWT, auth.Holder{Subject: "admin", Roles: []string{"ROLE_ADMIN"}}, time.Now(), lifetime); err != nil {

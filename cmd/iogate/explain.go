@@ -15,7 +15,7 @@ import (
 
 func explainCommand() *cobra.Command {
 	var q gateway.Question
-	var data, address string
+	var data, address, record string
 	var headers, claims []string
 	var asJSON bool
 	cmd := &cobra.Command{
@@ -28,6 +28,7 @@ func explainCommand() *cobra.Command {
 	cmd.Flags().StringSliceVar(&q.Roles, "role", nil, "a `role` of the caller; with none, the caller is anonymous")
 	cmd.Flags().StringVarP(&data, "data", "d", "", "the request's `body`, JSON unless a header says otherwise")
 	cmd.Flags().StringVar(&address, "address", "", "the caller's `IP` address")
+	cmd.Flags().StringVar(&record, "record", "", "the backend's record, as `JSON`, for WHERE to judge")
 	headerFlag(cmd, &headers)
 	claimFlag(cmd, &claims)
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
@@ -35,6 +36,9 @@ func explainCommand() *cobra.Command {
 		q.Method, q.URL, q.Body, q.Roles = args[0], args[1], []byte(data), append(q.Roles, args[2:]...)
 		if q.Address, err = netip.ParseAddr(address); err != nil && address != "" {
 			return usagef("--address: %w", err)
+		}
+		if record != "" {
+			q.Record = []byte(record)
 		}
 		if q.Header, err = parseHeaders(headers); err != nil {
 			return err
@@ -110,9 +114,37 @@ func printExplanation(out io.Writer, e gateway.Explanation) error {
 	if e.Ignored != nil {
 		fmt.Fprintf(table, "Ignores\t%s, unless granted\n", strings.Join(e.Ignored, ", "))
 	}
+	if e.Lookup != "" {
+		fmt.Fprintf(table, "Lookup\t%s\n", e.Lookup)
+	}
+	if e.Preserve {
+		fmt.Fprintln(table, "Preserves\twhat may not be sent")
+	}
+	if e.Records != "" {
+		fmt.Fprintf(table, "Records\tin %s\n", e.Records)
+	}
+	printReach(table, "Only records where", e.Where)
+	printReach(table, "Binds", e.Bind)
 	printGrants(table, "May send", e.Request)
 	printGrants(table, "Sees", e.Response)
 	return table.Flush()
+}
+
+func printReach(table io.Writer, title string, entries []gateway.Reach) {
+	if len(entries) > 0 {
+		fmt.Fprintf(table, "\n%s\n", title)
+	}
+	for _, entry := range entries {
+		switch {
+		case entry.Holds != nil && *entry.Holds:
+			entry.Condition += " (holds)"
+		case len(entry.Lacking) > 0:
+			entry.Condition += " (the caller has no " + strings.Join(entry.Lacking, ", ") + ")"
+		case entry.Holds != nil:
+			entry.Condition += " (does not hold)"
+		}
+		fmt.Fprintf(table, "  %s\t%s\t%s\n", entry.Condition, entry.Role, entry.At)
+	}
 }
 
 func printGrants(table io.Writer, title string, grants []gateway.Grant) {
@@ -125,6 +157,15 @@ func printGrants(table io.Writer, title string, grants []gateway.Grant) {
 		}
 		if grant.Scalars {
 			grant.Field += " (as a scalar)"
+		}
+		if grant.Shape != "" {
+			grant.Field = strings.TrimSpace(grant.Field + " (the shape " + grant.Shape + ")")
+		}
+		if grant.Mask != "" {
+			grant.Field += " (masked as " + grant.Mask + ")"
+		}
+		if grant.Where != "" {
+			grant.Field += " (where " + grant.Where + ")"
 		}
 		fmt.Fprintf(table, "  %s\t%s\t%s\n", grant.Field, grant.Role, grant.At)
 	}

@@ -89,13 +89,16 @@ func TestTheDemosPrintedLinesWork(t *testing.T) {
 	go io.Copy(io.Discard, stdout)
 
 	wanted := []string{
-		`^\{"id":1,"username":"alice",[^@]*"address":\{"city":"Exampleton"\}\}$`,
-		`"email":"alice@example.com","salary":91000`,
+		`^\{"id":2,"username":"bob",.*"email":"bob@example.com","phone":"202-555-0102","deptId"`,
+		`^\{"id":1,"username":"alice",[^@]*"phone":"\*{4}0101",[^@]*"address":\{"city":"Exampleton"\}\}$`,
+		`"email":"alice@example.com","phone":"202-555-0101","salary":91000`,
+		`^\{"id":2,"username":"bob","firstName":"Robert",`,
+		`"code":"not_found"`,
 		`"code":"field_not_allowed","fields":\["salary"\]`,
 		`^\{"username":"alice","dept":\{"name":"Engineering","company":\{"id":1,"name":"Example Corp"\}\}\}$`,
 		`^\{"_embedded":\{"person":\[\{"id":\d+,"username":"[b-z]\w+"\},\{[^}]+\}\]\},"_links".*"number":1\}\}$`,
 		`^\[\{"id":1,.*"budget".*\},\{"id":2,.*\}\]$`,
-		`^\[\{"id":1,"username":"alice".*"companyId":1.*\},\{"id":1,"name":"[^"]*"\}\]$`,
+		`^\[\{"id":1,"username":"alice","firstName":"Alice".*"companyId":1.*\},\{"id":1,"name":"[^"]*"\}\]$`,
 		`"status":404,.*"index":1,.*"undone":\[0\],"undoFailed":\[\]`,
 	}
 	if len(curls) != len(wanted) {
@@ -109,12 +112,12 @@ func TestTheDemosPrintedLinesWork(t *testing.T) {
 
 	rules, err := os.ReadFile(personFile)
 	if err == nil {
-		err = os.WriteFile(personFile, []byte(strings.Replace(string(rules), `"address.city"]`, `"address.city", "email"]`, 1)), 0o644)
+		err = os.WriteFile(personFile, []byte(strings.Replace(string(rules), `"deptId", "address.city",`, `"deptId", "address.city", "email",`, 1)), 0o644)
 	}
 	if err != nil {
 		t.Fatal(err)
 	}
-	for !strings.Contains(shell(t, curls[0]), "alice@example.com") {
+	for !strings.Contains(shell(t, curls[1]), "alice@example.com") {
 		time.Sleep(20 * time.Millisecond) // ctx ends the demo, and so this loop, if it never comes
 	}
 

@@ -20,10 +20,22 @@ func Equal(a, b rawjson.Value) bool {
 		return a.Kind() == b.Kind() && bytes.Equal(a.Text(), b.Text())
 	case bytes.Equal(a.Text(), b):
 		return true
+	case isWhole(a.Text()) && isWhole(b):
+		return false // ids, mostly
 	}
 	x, xOK := decimal.Parse(a.Text())
 	y, yOK := decimal.Parse(b)
 	return xOK && yOK && (a.Kind() == rawjson.Number || x.Plain) && x.Compare(y) == 0
+}
+
+// isWhole reports whether a text is a whole number in its one plain spelling, and not negative.
+func isWhole(text []byte) bool {
+	for _, c := range text {
+		if c-'0' > 9 {
+			return false
+		}
+	}
+	return len(text) == 1 || len(text) > 1 && text[0] != '0'
 }
 
 // order compares two numbers by value, even in strings, and other strings by their bytes, which suits ISO dates.

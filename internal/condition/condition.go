@@ -12,7 +12,6 @@ import (
 
 	"github.com/iogate/iogate/internal/claims"
 	"github.com/iogate/iogate/internal/filter"
-	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
@@ -30,42 +29,21 @@ type test struct {
 	claim    string
 }
 
-type operator string
+type operator uint8
 
 const (
-	eq operator = "EQ"
-	ne operator = "NE"
-	gt operator = "GT"
-	ge operator = "GE"
-	lt operator = "LT"
-	le operator = "LE"
-	in operator = "IN"
+	eq operator = iota
+	ne
+	gt
+	ge
+	lt
+	le
+	in
 )
 
 // Holds reports whether a record, which is valid JSON, meets the condition for that caller.
 func (c Condition) Holds(record rawjson.Value, caller claims.Set) bool {
 	return c.holds(func(t *test) bool { return t.passes(record, t.field, t.operand(caller)) })
-}
-
-// For returns the condition with the caller's claims in place, so that they are not looked up for each record.
-func (c Condition) For(caller claims.Set) Condition {
-	bound := Condition{alternatives: make([][]test, len(c.alternatives))}
-	for i, tests := range c.alternatives {
-		bound.alternatives[i] = slices.Clone(tests)
-		for j := range tests {
-			if operand := tests[j].operand(caller); operand != nil {
-				bound.alternatives[i][j].literal = operand
-			} else {
-				bound.alternatives[i][j].literal = jsonedit.Null
-			}
-		}
-	}
-	return bound
-}
-
-// HoldsFor is Holds for what For has returned.
-func (c *Condition) HoldsFor(record rawjson.Value) bool {
-	return c.holds(func(t *test) bool { return t.passes(record, t.field, t.literal) })
 }
 
 // Always reports whether the condition is true, whatever the record.
@@ -79,6 +57,16 @@ func (c Condition) Fields() (fields []filter.Path) {
 		fields = append(fields, t.field)
 	}
 	return fields
+}
+
+// Members returns the members of a record that the condition reads, or reads inside, each once.
+func (c Condition) Members() (names []string) {
+	for _, field := range c.Fields() {
+		if !slices.Contains(names, field[0].Name) {
+			names = append(names, field[0].Name)
+		}
+	}
+	return names
 }
 
 // Claims returns the claims that the condition reads.
@@ -155,13 +143,16 @@ func (o operator) matches(field, operand rawjson.Value) bool {
 		return Equal(field, operand)
 	}
 	sign, ordered := order(field, operand)
+	return ordered && o.accepts(sign)
+}
+
+// accepts reports whether the operator holds of a field that is less than its operand, equal to it or more, by the sign.
+func (o operator) accepts(sign int) bool {
 	switch {
-	case !ordered:
-		return false
 	case sign == 0:
-		return o == ge || o == le
+		return o == eq || o == in || o == ge || o == le
 	case sign > 0:
-		return o == gt || o == ge
+		return o == ne || o == gt || o == ge
 	}
-	return o == lt || o == le
+	return o == ne || o == lt || o == le
 }

@@ -16,7 +16,7 @@ const (
 	maxDepth  = 16     // of the text; no sound condition comes near it
 )
 
-var operators = []string{string(eq), string(ne), string(gt), string(ge), string(lt), string(le), string(in)}
+var operators = []string{eq: "EQ", ne: "NE", gt: "GT", ge: "GE", lt: "LT", le: "LE", in: "IN"}
 
 // Fault is what is wrong with a condition.
 type Fault struct {
@@ -112,8 +112,8 @@ func (p *parser) testsOf(field filter.Path, value rawjson.Value, at place) (test
 		return []test{p.test(field, eq, value, at)}
 	}
 	p.eachMember(value, at, `needs a value, a claim or an operator, as in {"GT": 5}`, func(name string, operand rawjson.Value) {
-		if upper := strings.ToUpper(name); slices.Contains(operators, upper) {
-			tests = append(tests, p.test(field, operator(upper), operand, at.with(name)))
+		if i := slices.Index(operators, strings.ToUpper(name)); i >= 0 {
+			tests = append(tests, p.test(field, operator(i), operand, at.with(name)))
 		} else {
 			p.faultf(at.with(name), "unknown operator %q%s; a nested field is written as %q",
 				name, source.Suggest(name, append([]string{"claim"}, operators...)), field.Escaped()+"."+name)
@@ -167,6 +167,6 @@ func (p *parser) checkLiteral(op operator, literal rawjson.Value, at place) {
 	case !kind.Scalar():
 		p.faultf(at, "expected a string, a number or a boolean")
 	case kind == rawjson.Bool && op != eq && op != ne && op != in:
-		p.faultf(at, "%s takes a number or a string, since booleans have no order", op)
+		p.faultf(at, "%s takes a number or a string, since booleans have no order", operators[op])
 	}
 }

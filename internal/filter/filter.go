@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/iogate/iogate/internal/lib/buffer"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
@@ -55,4 +56,24 @@ func finish(dst, out, src []byte, end int) ([]byte, error) {
 		return dst, ErrScalar
 	}
 	return out, nil
+}
+
+// AppendAt is Append for the value that starts at src[i]. It returns the offset past it, or a failure.
+// For a string, number or boolean that is not granted it appends nothing.
+func (t *Tree) AppendAt(dst, src []byte, i, maxDepth int) ([]byte, int) {
+	if t == Everything {
+		end := rawjson.SkipValue(src, i, maxDepth)
+		return append(dst, src[i:max(i, end)]...), end
+	}
+	return t.value(dst, src, i, maxDepth, nil)
+}
+
+// Validate checks that src is one JSON value, as rawjson.Parse does, but with the vector instructions.
+func Validate(src []byte, maxDepth int) error {
+	room := buffer.Get(len(src))
+	defer room.Release()
+	if _, err := noMembers.Append(room.B, src, maxDepth); !errors.Is(err, ErrScalar) {
+		return err
+	}
+	return nil
 }

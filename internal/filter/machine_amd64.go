@@ -33,6 +33,7 @@ type machine struct {
 
 	everything, noMembers *Tree // the globals, within the assembly's reach
 
+	seen    sightings
 	frames  [frameCount]frame // from 1 to level
 	guesses [guessCount]vectorGuess
 }
@@ -129,14 +130,17 @@ func (m *machine) container(t *Tree, dst, src []byte, i, maxDepth, window int) (
 // pass filters one object of a document after another. Like its machine, it must live on the stack.
 type pass struct{ machine }
 
-// objectWindow is small, since each pass needs that much room in its output.
-const objectWindow = 2 << 10
+// objectWindow is small, since the output needs that much room at each object.
+const objectWindow = 4 << 10
 
-func (p *pass) object(t *Tree, dst, src []byte, i, maxDepth int) ([]byte, int) {
-	if !hasVectors || t.hasScalars || maxDepth <= 0 {
-		return t.object(dst, src, i, maxDepth, nil)
+// watch filters the object at src[i] as a watcher says, and notes where its watched members are. It reports false if it cannot.
+func (p *pass) watch(w *Watcher, dst, src []byte, i, maxDepth int) (_ []byte, end int, seen *sightings, ok bool) {
+	if !hasVectors || w.tree == nil || maxDepth <= 0 {
+		return dst, i, nil, false
 	}
-	return p.container(t, dst, src, i, maxDepth, objectWindow)
+	p.seen.count = 0
+	dst, end = p.container(w.tree, dst, src, i, maxDepth, objectWindow)
+	return dst, end, &p.seen, true
 }
 
 func opens(src []byte, i int) bool { return rawjson.At(src, i) == '{' || rawjson.At(src, i) == '[' }
@@ -175,6 +179,10 @@ func (m *machine) item() {
 				text: &src[m.at], tree: f.tree, grant: grant,
 				length: uint16(end - m.at), nameAt: uint16(i - m.at), nameLength: uint16(nameEnd - i),
 			}
+		}
+		if grant != nil && grant.watched != 0 {
+			m.seen.note(grant.watched, end)
+			grant = grant.others
 		}
 		if grant != nil {
 			dst = append(append(dst, src[i:nameEnd]...), ':')

@@ -93,6 +93,10 @@ item:
 	LEAQ      1(OUT)(CX*1), DRAFT
 	MOVB      $':', -1(DRAFT)
 
+granted:
+	CMPB Tree_watched(GRANT), $0
+	JNE  watched
+
 value:
 	CMPQ    IN, LIMIT
 	JCC     stopAtItem
@@ -347,7 +351,21 @@ labelled:
 	COPY
 	MOVB  $':', (DRAFT)
 	INCQ  DRAFT
-	JMP   value
+	JMP   granted
+
+watched:
+	// As sightings.note does, but Go takes over once there is no room.
+	MOVQ machine_seen+sightings_count(M), AX
+	CMPQ AX, $const_maxSightings
+	JCC  stopAtItem
+	INCQ machine_seen+sightings_count(M)
+	MOVQ IN, CX
+	SUBQ machine_src(M), CX
+	SHLQ $8, CX
+	MOVB Tree_watched(GRANT), CX
+	MOVQ CX, machine_seen+sightings_all(M)(AX*8)
+	MOVQ Tree_others(GRANT), GRANT
+	JMP  value
 
 longName:
 	REST_OF_STRING(stopAtItem)

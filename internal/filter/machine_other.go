@@ -8,10 +8,8 @@ func (t *Tree) appendVector(dst, src []byte, maxDepth, _ int) ([]byte, error) {
 	return t.appendPortable(dst, src, maxDepth)
 }
 
-// pass filters one object after another.
-type pass struct{ known guesses }
+type pass struct{}
 
-func (p *pass) object(t *Tree, dst, src []byte, i, maxDepth int) ([]byte, int) {
-	p.known.at = 0
-	return t.object(dst, src, i, maxDepth, &p.known)
+func (*pass) watch(_ *Watcher, dst, _ []byte, i, _ int) (_ []byte, end int, seen *sightings, ok bool) {
+	return dst, i, nil, false
 }

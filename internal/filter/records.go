@@ -1,29 +1,25 @@
 package filter
 
-import (
-	"cmp"
+import "github.com/iogate/iogate/internal/lib/rawjson"
 
-	"github.com/iogate/iogate/internal/lib/buffer"
-	"github.com/iogate/iogate/internal/lib/rawjson"
-)
-
-// Chooser says what is kept of each object of a list.
+// Chooser says what is kept of each object of a list, by the values of some of its members.
 type Chooser interface {
-	// Reads returns the members that Choose needs.
-	Reads() *Tree
-	// Choose is given an object with only those members, and then the whole of it. It returns the
-	// tree to filter it by, which does not vary. Or it returns nil, and has itself appended what is kept, if anything is.
-	Choose(dst []byte, members, object rawjson.Value) ([]byte, *Tree)
+	// Likely returns the watcher of those members, with the grant that the next object is expected to get.
+	Likely() *Watcher
+	// Choose is given their values, as ReadMembers sets them. It returns the watcher of the object's grant, or nil to leave it out.
+	Choose(values []rawjson.Value) *Watcher
+	// AppendChosen appends the valid object at that offset, filtered as Choose has just said.
+	AppendChosen(dst []byte, i int) []byte
 }
 
 // AppendList appends the list that starts at src[i], with each object as the chooser says, through lists
 // of lists. Any other element is left out. It validates the list, and returns the offset past it or a failure.
+//
+// It filters each object by the likely grant as it reads it, and takes that back if the choice is another.
 func AppendList(dst, src []byte, i, maxDepth int, chooser Chooser) ([]byte, int) {
-	// Each keeps what it has learnt of one object for the next.
-	var reader, writer pass
-	room := buffer.Get(0)
-	defer room.Release()
-	members, reads, open := room.B, cmp.Or(chooser.Reads(), noMembers), 0
+	var p pass
+	likely, open := chooser.Likely(), 0
+	values := make([]rawjson.Value, len(likely.names))
 	for {
 		switch rawjson.At(src, i) {
 		case '[':
@@ -35,18 +31,19 @@ func AppendList(dst, src []byte, i, maxDepth int, chooser Chooser) ([]byte, int)
 				continue
 			}
 		case '{':
-			start, kept := i, len(dst)
-			if members, i = reader.object(reads, members[:0], src, i, maxDepth-open); i < 0 {
+			start, before, filtered := i, len(dst), false
+			if dst, i, filtered = p.read(likely, values, dst, src, i, maxDepth-open); i < 0 {
 				return dst, i
 			}
-			var grant *Tree
-			if dst, grant = chooser.Choose(dst, members, src[start:i]); grant == Everything {
-				dst = append(dst, src[start:i]...)
-			} else if grant != nil {
-				dst, _ = writer.object(grant, dst, src, start, maxDepth-open)
-			}
-			if len(dst) > kept {
+			switch chosen := chooser.Choose(values); {
+			case chosen == nil:
+				dst = dst[:before]
+			case chosen == likely && filtered:
 				dst = append(dst, ',')
+			case chosen.Grant == Everything:
+				dst = append(append(dst[:before], src[start:i]...), ',')
+			default:
+				dst, likely = append(chooser.AppendChosen(dst[:before], start), ','), chosen
 			}
 		default:
 			if i = rawjson.SkipValue(src, i, 0); i < 0 {
@@ -66,25 +63,19 @@ func AppendList(dst, src []byte, i, maxDepth int, chooser Chooser) ([]byte, int)
 	}
 }
 
-// AppendAt is Append for the value that starts at src[i]. It returns the offset past it, or a failure.
-// For a string, number or boolean that is not granted it appends nothing.
-func (t *Tree) AppendAt(dst, src []byte, i, maxDepth int) ([]byte, int) {
-	if t == Everything {
-		end := rawjson.SkipValue(src, i, maxDepth)
-		return append(dst, src[i:max(i, end)]...), end
+// read validates the object at src[i] and sets the values of its watched members. It may append the object too, and reports whether that is filtered by the watcher's grant.
+func (p *pass) read(w *Watcher, values []rawjson.Value, dst, src []byte, i, maxDepth int) (_ []byte, end int, filtered bool) {
+	dst, end, seen, watched := p.watch(w, dst, src, i, maxDepth)
+	if !watched {
+		end = rawjson.SkipValue(src, i, maxDepth)
 	}
-	return t.value(dst, src, i, maxDepth, nil)
-}
-
-// Validate checks that src is one JSON value, as rawjson.Parse does, but with the vector instructions.
-func Validate(src []byte, maxDepth int) error {
-	room := buffer.Get(0)
-	defer room.Release()
-	var p pass
-	start := rawjson.SkipSpace(src, 0)
-	if rawjson.At(src, start) != '{' {
-		return rawjson.Finish(src, rawjson.SkipValue(src, start, maxDepth))
+	switch {
+	case end < 0:
+	case watched && seen.count <= maxSightings:
+		clear(values)
+		seen.read(values, src)
+	default:
+		ReadMembers(values, w.names, src[i:end])
 	}
-	_, end := p.object(noMembers, room.B, src, start, maxDepth)
-	return rawjson.Finish(src, end)
+	return dst, end, watched && w.filters
 }

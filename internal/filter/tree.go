@@ -19,6 +19,8 @@ type Tree struct {
 	guards []Guard // more is granted of an object that meets a condition
 	varies bool    // there is a mask or a guard here, or somewhere inside
 
+	watched uint8 // not 0 in the stand-in for a member of a Watcher, whose real grant is others
+
 	linked bool   // it may be met again, by another path or inside itself
 	shape  string // the shape that it is, if it is just one
 }

@@ -1,7 +1,6 @@
 package lists
 
 import (
-	"maps"
 	"slices"
 
 	"github.com/iogate/iogate/internal/filter"
@@ -93,15 +92,6 @@ func (c *Checker) firstExclusion(shape *iostate.Shape) *iostate.Field {
 		}
 	}
 	return nil
-}
-
-func (c *Checker) everyRole(lists ...iostate.FieldList) []string {
-	roles := slices.Collect(maps.Keys(c.roles))
-	for _, list := range lists {
-		roles = append(roles, list.Role.Text)
-	}
-	slices.Sort(roles)
-	return slices.Compact(roles)
 }
 
 // checkSize compiles lists for all roles together, and for each alone, since one role's "*" hides what the others' lists come to.

@@ -88,6 +88,21 @@ func (s *Shapes) Grant(lists []iostate.FieldList, roles []string, use Use) (*fil
 	return s.linker(roles, use).Link(entries(held, roles, use))
 }
 
+// ForAnyRole is Grant for a caller with every role. The load has compiled that, so it cannot fail.
+func (s *Shapes) ForAnyRole(lists []iostate.FieldList, use Use) *filter.Tree {
+	granted, _ := s.Grant(lists, s.everyRole(lists...), use)
+	return granted
+}
+
+func (s *Shapes) everyRole(lists ...iostate.FieldList) []string {
+	roles := slices.Collect(maps.Keys(s.roles))
+	for _, list := range lists {
+		roles = append(roles, list.Role.Text)
+	}
+	slices.Sort(roles)
+	return slices.Compact(roles)
+}
+
 // Naming returns the lists that grant just one shape, to everyone.
 func Naming(shape string) []iostate.FieldList {
 	return []iostate.FieldList{{Role: iostate.Name{Text: iostate.PermitAll}, Shapes: []iostate.ShapeUse{{Name: iostate.Name{Text: shape}}}}}

@@ -16,10 +16,10 @@ type walker struct {
 	claims claims.Set
 	text   []byte
 
-	conditions map[filter.Condition]*condition.Condition // with the claims in place
-	rooms      []filter.Set                              // one for each open object
-	open       int
-	tooLarge   bool
+	guards   map[filter.Condition]*guard
+	rooms    []filter.Set // one for each open object
+	open     int
+	tooLarge bool
 }
 
 func (p Policy) newWalker(text []byte) walker {
@@ -34,17 +34,28 @@ func (w *walker) failure() error {
 	return nil
 }
 
+// guard is a condition with the claims in place, and room for the members that it reads.
+type guard struct {
+	condition.Bound
+	reads  []string
+	values []rawjson.Value
+}
+
 // meeting returns the trees with those of the guards that an object meets.
 func (w *walker) meeting(trees filter.Set, object rawjson.Value) filter.Set {
 	return trees.Meeting(func(when filter.Condition) bool {
-		if w.conditions[when] == nil {
-			if w.conditions == nil {
-				w.conditions = map[filter.Condition]*condition.Condition{}
+		g := w.guards[when]
+		if g == nil {
+			written := when.(*condition.Condition)
+			reads := written.Members()
+			g = &guard{written.For(w.claims, reads), reads, make([]rawjson.Value, len(reads))}
+			if w.guards == nil {
+				w.guards = map[filter.Condition]*guard{}
 			}
-			bound := when.(*condition.Condition).For(w.claims)
-			w.conditions[when] = &bound
+			w.guards[when] = g
 		}
-		return w.conditions[when].HoldsFor(object)
+		filter.ReadMembers(g.values, g.reads, object)
+		return g.Holds(g.values)
 	})
 }
 
@@ -89,7 +100,7 @@ type memberFunc func(dst, name []byte, i int, trees filter.Set) ([]byte, int)
 // object gives each member to member, if that is not nil.
 func (w *walker) object(dst []byte, i int, trees filter.Set, member memberFunc) (_ []byte, end int) {
 	if hasGuards(trees) {
-		trees = w.meeting(append(w.takeRoom(), trees...), w.text[i:rawjson.Skip(w.text, i)])
+		trees = w.meeting(append(w.takeRoom(), trees...), w.text[i:]) // its members end where it does
 		defer w.freeRoom()
 	}
 	if trees.Whole() && member == nil {

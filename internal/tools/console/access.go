@@ -1,6 +1,7 @@
 package console
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"strings"
@@ -40,6 +41,15 @@ type row struct {
 	Uses []string `json:"uses"`
 	In   []extent `json:"in"`
 	Out  []extent `json:"out"`
+
+	Reach   []string        `json:"reach,omitempty"`   // what WHERE and BIND hold it to
+	Details map[int]*detail `json:"details,omitempty"` // of Out, by its index
+}
+
+// detail is how a field is shown, where that is not simply or not at all.
+type detail struct {
+	Mask  string   `json:"mask,omitempty"`
+	Where []string `json:"where,omitempty"` // any of these shows more of it
 }
 
 // extent is how much of a field is granted.
@@ -74,13 +84,15 @@ func rolesOf(app *rules.App) []string {
 		names = append(names, controller.Group.Roles...)
 		for _, version := range controller.Versions() {
 			for _, rule := range version.Rule.Actions {
-				for _, role := range slices.Concat(rule.Roles.Default, rule.Roles.Batch, rule.Roles.Chain, rule.Roles.Hook) {
+				for _, role := range rule.NamedRoles() {
 					names = append(names, role.Text)
 				}
-				for _, list := range slices.Concat(rule.Request, rule.Response) {
-					names = append(names, list.Role.Text)
-				}
 			}
+		}
+	}
+	for _, shape := range app.Shapes.All() {
+		for _, list := range shape.Lists {
+			names = append(names, list.Role.Text)
 		}
 	}
 	return rules.NewRoles(slices.DeleteFunc(names, func(name string) bool { return name == "*" || name == iostate.PermitAll })...).Names()
@@ -102,15 +114,19 @@ func newGrid(version *rules.Version, roles []string, now time.Time) Grid {
 			a.Path = rule.Route.Path.String()
 		}
 		for _, role := range roles {
-			view, r := version.Action(a.Name).View(rules.NewRoles(role)), row{role, []string{}, []extent{}, []extent{}}
+			view, r := version.Action(a.Name).View(rules.NewRoles(role)), row{Role: role, Uses: []string{}, In: []extent{}, Out: []extent{}, Details: map[int]*detail{}}
 			for kind, name := range useNames {
 				if view.Permits(rules.Kind(kind)) {
 					r.Uses = append(r.Uses, name)
 				}
 			}
-			for _, name := range grid.Fields {
+			for i, name := range grid.Fields {
 				r.In, r.Out = append(r.In, extentOf(view.Request, paths[name])), append(r.Out, extentOf(view.Response, paths[name]))
+				if detail := detailOf(view.Response, paths[name]); detail != nil {
+					r.Details[i] = detail
+				}
 			}
+			r.Reach = reachOf(view)
 			a.Rows = append(a.Rows, r)
 		}
 		grid.Actions = append(grid.Actions, a)
@@ -121,6 +137,15 @@ func newGrid(version *rules.Version, roles []string, now time.Time) Grid {
 func termsOf(rule *iostate.Action) (terms []string) {
 	if rule.OptionalCredentials {
 		terms = append(terms, "credentials optional")
+	}
+	if rule.LooksUp() {
+		terms = append(terms, "looks up by "+rule.Lookup.Text)
+	}
+	if rule.Preserve {
+		terms = append(terms, "preserves")
+	}
+	if rule.Records != nil {
+		terms = append(terms, "records in "+rule.Records.Escaped())
 	}
 	var ignored []string
 	for _, field := range rule.Ignore {
@@ -142,29 +167,96 @@ func pathsOf(version *rules.Version) map[string]iostate.Path {
 		paths[key] = value.Path
 	}
 	for _, rule := range version.Rule.Actions {
-		for _, list := range slices.Concat(rule.Request, rule.Response) {
+		for _, list := range version.Shapes.WrittenOut(slices.Concat(rule.Request, rule.Response)) {
+			const deepestInShape = 2 // or a few shapes would make thousands of columns
 			for _, field := range list.Fields {
-				paths[field.Path.Escaped()] = field.Path
+				if list.Shape == "" || len(field.Path) <= deepestInShape {
+					paths[field.Path.Escaped()] = field.Path
+				}
 			}
+			for _, use := range list.Uses() {
+				if use.Path != nil && (list.Shape == "" || len(use.Path) <= deepestInShape) {
+					paths[use.Path.Escaped()] = use.Path
+				}
+			}
+		}
+		for _, path := range rule.BoundFields() {
+			paths[path.Escaped()] = path
 		}
 	}
 	return paths
 }
 
-// extentOf takes a wildcard in the path for the members that no list names.
-func extentOf(grant *filter.Tree, path iostate.Path) extent {
-	for _, step := range path {
-		if step.Any {
-			grant = grant.Others()
-		} else {
-			grant = grant.Member(step.Name)
-		}
+// stepInto takes a wildcard for the members that no list names.
+func stepInto(grants filter.Set, step filter.Step) filter.Set {
+	if step.Any {
+		return grants.Others()
 	}
-	switch grant {
-	case nil:
-		return none
-	case filter.Everything:
+	return grants.Member(step.Name)
+}
+
+// extentOf returns how much of a field is granted whatever the record holds, and not through a mask.
+func extentOf(grant *filter.Tree, path iostate.Path) extent {
+	grants := filter.Set{}.With(grant)
+	for _, step := range path {
+		grants = stepInto(grants, step)
+	}
+	switch {
+	case grants.Whole():
 		return all
+	case grants.OnlyMasks():
+		return none
 	}
 	return part
+}
+
+func detailOf(grant *filter.Tree, path iostate.Path) *detail {
+	if !grant.Varies() {
+		return nil
+	}
+	var d detail
+	grants := filter.Set{grant}
+	for i, step := range path {
+		for _, tree := range grants {
+			for _, guard := range tree.Guards() {
+				if len(guard.Grant.MayAt(path[i:])) > 0 {
+					d.Where = append(d.Where, strings.TrimPrefix(path[:i].Escaped()+": "+guard.When.String(), ": "))
+				}
+			}
+		}
+		grants = stepInto(grants.Widest(), step)
+	}
+	// Beside a condition that shows it whole, the mask is what the others get.
+	d.Mask = cmp.Or(filter.Set{}.With(grant.At(path)).Mask(), grants.Mask()).String()
+	if extentOf(grant, path) == all || d.Mask == "" && d.Where == nil {
+		return nil
+	}
+	return &d
+}
+
+// reachOf returns what a role is held to, with a line for each way that it has.
+func reachOf(view *rules.View) (lines []string) {
+	if view.Scope == nil {
+		return nil
+	}
+	for _, lender := range view.Scope.Lenders {
+		var terms []string
+		if !lender.ReachesAll() {
+			terms = append(terms, lender.Reach.Where.String())
+		}
+		if lender.Bind != nil && len(lender.Bind.Fields) > 0 {
+			terms = append(terms, "bound: "+lender.Bind.String())
+		}
+		switch line := strings.Join(terms, "; "); {
+		case !lender.Leads:
+		case line == "":
+			return nil
+		case !slices.Contains(lines, line):
+			lines = append(lines, line)
+		}
+	}
+	if lines == nil {
+		return []string{"none"}
+	}
+	return lines
 }

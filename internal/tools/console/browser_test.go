@@ -160,6 +160,11 @@ func TestBrowserDrawsTheGrid(t *testing.T) {
 	choose(b, "role", "ROLE_USER")
 	fill(b, "#search", "lastName")
 	rig.Equal(t, b.Eval(`[...document.querySelector("table").rows].map(row => row.lastChild.textContent)`), "lastName,out,inout,out,may not call,inout,may not call")
+	b.Eval(`document.querySelector("#search").value = ""`)
+	fill(b, "#search", "phone")
+	rig.Equal(t, b.Eval(`[...document.querySelector("table").rows].slice(0, 2).map(row => row.lastChild.textContent)`), "phone,last4if 1")
+	shows(b, ".conditions", "username = claim sub")
+	shows(b, ".reach code", "username = claim sub")
 }
 
 func TestBrowserOfAnotherOriginReachesOnlyItsGroup(t *testing.T) {

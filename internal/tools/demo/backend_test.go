@@ -23,9 +23,9 @@ func call(backend http.Handler, line string) *httptest.ResponseRecorder {
 
 func TestCallsInSequence(t *testing.T) {
 	backend := NewBackend()
-	const alice = `{"id":1,"username":"alice","firstName":"Alice","lastName":"Example","email":"alice@example.com","salary":91000,"deptId":1,` +
+	const alice = `{"id":1,"username":"alice","firstName":"Alice","lastName":"Example","email":"alice@example.com","phone":"202-555-0101","salary":91000,"deptId":1,` +
 		`"address":{"street":"1 Sample Street","city":"Exampleton","zip":"00001"},"passwordHash":"not-a-real-hash-alice"}`
-	const zoe = `{"id":13,"username":"zoe","firstName":null,"lastName":null,"email":null,"salary":1.50,"deptId":2,"address":{"city":"<X>"},"passwordHash":null}`
+	const zoe = `{"id":13,"username":"zoe","firstName":null,"lastName":null,"email":null,"phone":null,"salary":1.50,"deptId":2,"address":{"city":"<X>"},"passwordHash":null}`
 	const sales = `{"id":2,"name":"Sales","companyId":1,"managerId":2,"budget":450000}`
 	for _, step := range []struct {
 		call   string

@@ -25,7 +25,7 @@ func seed() map[string]*table {
 func seedPersons() *table {
 	person := &table{
 		name:    "person",
-		columns: []string{"id", "username", "firstName", "lastName", "email", "salary", "deptId", "address", "passwordHash"},
+		columns: []string{"id", "username", "firstName", "lastName", "email", "phone", "salary", "deptId", "address", "passwordHash"},
 		numeric: []string{"salary", "deptId"},
 		unique:  "username",
 	}
@@ -42,7 +42,7 @@ func seedPersons() *table {
 		first, last, _ := strings.Cut(name, " ")
 		username := strings.ToLower(first)
 		home := address{fmt.Sprintf("%d Sample Street", i+1), cities[i%3], fmt.Sprintf("%05d", i+1)}
-		person.add(username, first, last, username+"@example.com", 91_000-3_000*i, i%3+1, home, "not-a-real-hash-"+username)
+		person.add(username, first, last, username+"@example.com", fmt.Sprintf("202-555-%04d", 101+i), 91_000-3_000*i, i%3+1, home, "not-a-real-hash-"+username)
 	}
 	return person
 }

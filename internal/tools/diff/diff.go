@@ -12,7 +12,9 @@ import (
 
 // Compare returns what changes for callers if, at that time, one app's rules replace another's.
 func Compare(before, after *rules.App, now time.Time) Findings {
-	c := &comparison{now: now}
+	c := &comparison{now: now, gained: gains(before, after), lost: losses(before, after)}
+	c.shapes(c.gained, after, before)
+	c.shapes(c.lost, before, after)
 	var names []string
 	for _, controller := range slices.Concat(before.Controllers(), after.Controllers()) {
 		names = append(names, controller.Name)
@@ -30,15 +32,16 @@ func Compare(before, after *rules.App, now time.Time) Findings {
 }
 
 type comparison struct {
-	now   time.Time
-	found Findings
+	now          time.Time
+	gained, lost direction
+	found        Findings
 }
 
 // report drops a change that touches nobody.
 func (c *comparison) report(place Place, roles []RoleSet, changes ...Change) {
 	for _, change := range changes {
 		if len(roles) > 0 {
-			c.found = append(c.found, Finding{place, change, roles})
+			c.found = append(c.found, Finding{Place: place, Change: change, Roles: roles})
 		}
 	}
 }
@@ -138,9 +141,9 @@ func (c *comparison) actions(place Place, was, is *rules.Action) {
 	}
 	alone := map[string][]Change{}
 	for _, roles := range roleSets(was, is, retyped) {
-		changes := slices.Concat(gained.rights(roles, is, was), lost.rights(roles, was, is))
+		changes := slices.Concat(c.gained.rights(roles, is, was), c.lost.rights(roles, was, is))
 		if old, next := roles.view(was), roles.view(is); old.Permits(rules.Call) && next.Permits(rules.Call) {
-			changes = slices.Concat(changes, terms, requirementChanges(was, is, old), rateChanges(roles, was, is))
+			changes = slices.Concat(changes, terms, requirementChanges(was, is, old), rateChanges(roles, was, is), acceptsChanges(was.Version, is.Version, old, next))
 			if retyped {
 				changes = append(changes, typeChanges(was, is, old, next)...)
 			}
@@ -148,7 +151,10 @@ func (c *comparison) actions(place Place, was, is *rules.Action) {
 		if len(roles) == 1 {
 			alone[roles[0]] = changes
 		} else {
-			known := slices.Concat(alone[roles[0]], alone[roles[1]])
+			var known []Change
+			for _, role := range roles {
+				known = append(known, alone[role]...)
+			}
 			changes = slices.DeleteFunc(changes, func(change Change) bool { return slices.ContainsFunc(known, change.sameAs) })
 		}
 		c.report(place, []RoleSet{roles}, changes...)

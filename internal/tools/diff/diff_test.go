@@ -30,8 +30,8 @@ var groups = []*rules.Group{
 	group("lan", "", "10.0.0.0/8"), group("halves", "", "10.0.0.0/9", "10.128.0.0/9"), group("half", "", "10.0.0.0/9"),
 }
 
-// compare takes two files with OLD|NEW choices between « and », and returns a line for each finding.
-func compare(t *testing.T, text string) string {
+// findings compares two files, given as one with OLD|NEW choices between « and ».
+func findings(t *testing.T, text string) diff.Findings {
 	t.Helper()
 	var sides [2]string
 	for piece := range strings.SplitSeq(text, "»") {
@@ -46,8 +46,14 @@ func compare(t *testing.T, text string) string {
 	if snapshot == nil {
 		t.Fatal(found)
 	}
+	return diff.Compare(snapshot.App("old"), snapshot.App("new"), now)
+}
+
+// compare returns a line for each of those.
+func compare(t *testing.T, text string) string {
+	t.Helper()
 	var lines []string
-	for _, f := range diff.Compare(snapshot.App("old"), snapshot.App("new"), now) {
+	for _, f := range findings(t, text) {
 		if f.Line == 0 {
 			t.Errorf("no line in %v", f)
 		}

@@ -21,12 +21,13 @@ const (
 // Kinds is in the order of a report.
 var Kinds = []Kind{Exposure, Breaking, Note}
 
-// Place is a version of a controller, or one of its actions.
+// Place is a version of a controller, one of its actions, or a shape.
 type Place struct {
 	Controller string `json:"controller"`
 	Version    int    `json:"version"`
 	WasStable  int    `json:"wasStable,omitempty"` // if the change is to URLs that name no version, the one they had
 	Action     string `json:"action,omitempty"`
+	Shape      string `json:"shape,omitempty"`
 }
 
 // Change is one difference. Message is fixed text; only Field and Detail quote the rules.
@@ -47,7 +48,8 @@ func (c Change) sameAs(other Change) bool {
 type Finding struct {
 	Place
 	Change
-	Roles []RoleSet `json:"roles"`
+	Roles   []RoleSet `json:"roles"`
+	Actions []string  `json:"actions,omitempty"` // that a shape reaches
 }
 
 // Findings is all that one comparison found.
@@ -69,7 +71,7 @@ func (fs Findings) merged() Findings {
 		i, seen := index[key{f.Place, f.Change}]
 		if !seen {
 			i, index[key{f.Place, f.Change}] = len(merged), len(merged)
-			merged = append(merged, Finding{Place: f.Place, Change: f.Change})
+			merged = append(merged, Finding{Place: f.Place, Change: f.Change, Actions: f.Actions})
 		}
 		merged[i].Roles = append(merged[i].Roles, f.Roles...)
 	}

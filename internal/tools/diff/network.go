@@ -15,8 +15,8 @@ func (c *comparison) networks(place Place, was, is *rules.Version) {
 	for _, action := range is.Actions() {
 		place.Action = action.Name
 		if former := was.Action(action.Name); former != nil {
-			c.report(place, callers(action), gained.sources(action, next, old, fromTo(old.Name, next.Name))...)
-			c.report(place, callers(former), lost.sources(former, old, next, fromTo(old.Name, next.Name))...)
+			c.report(place, callers(action), c.gained.sources(action, next, old, fromTo(old.Name, next.Name))...)
+			c.report(place, callers(former), c.lost.sources(former, old, next, fromTo(old.Name, next.Name))...)
 		}
 	}
 }

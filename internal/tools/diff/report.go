@@ -64,6 +64,13 @@ func groupBy(fs Findings, key func(Finding) string) (groups []Findings) {
 }
 
 func (l layout) placeText(f Finding) string {
+	if f.Shape != "" {
+		var names []string
+		for _, action := range f.Actions {
+			names = append(names, l.quote(action))
+		}
+		return fmt.Sprintf("shape %s, in %s", l.quote(f.Shape), strings.Join(names, ", "))
+	}
 	name := l.quote(strings.TrimSuffix(f.Controller+"/"+f.Action, "/"))
 	if f.WasStable != 0 {
 		return fmt.Sprintf("%s, as the stable version moves from %d to %d", name, f.WasStable, f.Version)

@@ -18,7 +18,7 @@ func required(action *rules.Action) []iostate.Field {
 		}
 	}
 	return slices.DeleteFunc(fields, func(field iostate.Field) bool {
-		return slices.ContainsFunc(rule.Defaults.Request, func(preset iostate.DefaultField) bool { return covers(field.Path, preset.Path) })
+		return slices.ContainsFunc(rule.Defaults.Request, func(preset iostate.DefaultField) bool { return field.Path.Covers(preset.Path) })
 	})
 }
 
@@ -26,7 +26,7 @@ func required(action *rules.Action) []iostate.Field {
 func requiredOnlyBy(action, other *rules.Action) (fields []iostate.Field) {
 	known := required(other)
 	for _, field := range required(action) {
-		if !slices.ContainsFunc(known, func(k iostate.Field) bool { return covers(field.Path, k.Path) }) {
+		if !slices.ContainsFunc(known, func(k iostate.Field) bool { return field.Path.Covers(k.Path) }) {
 			fields, known = append(fields, field), append(known, field)
 		}
 	}

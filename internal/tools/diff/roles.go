@@ -35,15 +35,11 @@ func rolesOf(actions ...*rules.Action) (named, all RoleSet) {
 		if action == nil {
 			continue
 		}
-		rule := action.Rule
-		for _, role := range slices.Concat(rule.Roles.Default, rule.Roles.Batch, rule.Roles.Chain, rule.Roles.Hook) {
+		for _, role := range action.Rule.NamedRoles() {
 			named = append(named, role.Text)
 		}
-		for _, list := range slices.Concat(rule.Request, rule.Response) {
+		for _, list := range listsOf(action) {
 			named = append(named, list.Role.Text)
-		}
-		for _, limit := range rule.RateLimits {
-			named = append(named, limit.Role.Text)
 		}
 		all = append(all, action.Version.Controller.Group.Roles...)
 	}
@@ -57,7 +53,8 @@ func distinct(names []string) []string { return slices.Compact(slices.Sorted(sli
 // roleSets returns each role alone, then the pairs that can show more. That
 // stands for every set: a role never takes anything away, and a right needs at
 // most two, one that may call and one on the right's list. So if a larger set has
-// a right on one side only, so do one or two of its roles.
+// a right on one side only, so do one or two of its roles. Only the way
+// into a shape can take more, so with shapes all the roles together are a set too.
 func roleSets(was, is *rules.Action, retyped bool) (sets []RoleSet) {
 	named, all := rolesOf(was, is)
 	for _, role := range all {
@@ -67,6 +64,9 @@ func roleSets(was, is *rules.Action, retyped bool) (sets []RoleSet) {
 	changed := func(role string) bool { return was == nil || is == nil || before[role] != after[role] }
 	forAll := changed(iostate.PermitAll) || changed(rules.Anonymous) || !sameGroup(was, is) || requirementChanges(was, is, &rules.View{}) != nil
 
+	hasShapes := slices.ContainsFunc([]*rules.Action{was, is}, func(a *rules.Action) bool {
+		return a != nil && slices.ContainsFunc(listsOf(a), func(list iostate.FieldList) bool { return list.Shapes != nil })
+	})
 	// Roles of one standing add nothing to each other, unless a field has moved between them and changed its type.
 	type standing struct{ calledBefore, callsNow, changed bool }
 	standings := make([]standing, len(named))
@@ -78,10 +78,13 @@ func roleSets(was, is *rules.Action, retyped bool) (sets []RoleSet) {
 		for j := i + 1; j < len(standings); j++ {
 			b := standings[j]
 			unequal, anyChanged := a.calledBefore != b.calledBefore || a.callsNow != b.callsNow, a.changed || b.changed
-			if unequal && anyChanged || retyped && (unequal || anyChanged) {
+			if unequal && anyChanged || (retyped || hasShapes) && (unequal || anyChanged) {
 				sets = append(sets, RoleSet{named[i], named[j]})
 			}
 		}
+	}
+	if hasShapes && len(named) > 2 {
+		sets = append(sets, named)
 	}
 	return sets
 }
@@ -106,8 +109,17 @@ func termsByRole(action *rules.Action) map[string]string {
 	}
 	for i, lists := range [][]iostate.FieldList{rule.Request, rule.Response} {
 		for _, list := range lists {
-			terms[list.Role.Text] += fmt.Sprintln("has", i, list.Grants())
+			terms[list.Role.Text] += fmt.Sprintln("has", i, entriesText(list))
 		}
+	}
+	for _, reach := range rule.Where {
+		terms[reach.Role.Text] += fmt.Sprintln("reaches", reach.Where)
+	}
+	for _, binding := range rule.Bind {
+		terms[binding.Role.Text] += fmt.Sprintln("binds", binding)
+	}
+	if rule.Where != nil || rule.Bind != nil {
+		terms[iostate.PermitAll] += fmt.Sprintln("judged", rule.Where != nil, rule.Bind != nil)
 	}
 	for _, limit := range rule.RateLimits {
 		terms[limit.Role.Text] += fmt.Sprintln("limit", limit.Calls, limit.Window)

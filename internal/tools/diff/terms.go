@@ -14,7 +14,7 @@ import (
 // termChanges returns the changes to an action that are the same for all who call it.
 func termChanges(was, is *rules.Action) []Change {
 	old, next := was.Rule, is.Rule
-	changes := pathChanges(was, is)
+	changes := append(pathChanges(was, is), recordTerms(old, next)...)
 	compare := func(kind Kind, message, from, to string) {
 		if from != to {
 			changes = append(changes, Change{Kind: kind, Message: message, Detail: fromTo(from, to), Position: next.Name.At})

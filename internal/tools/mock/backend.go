@@ -12,12 +12,19 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/claims"
 	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/route"
 )
 
 // Backend answers from the rules of the current pipeline.
-type Backend struct{ Current func() *call.Pipeline }
+type Backend struct {
+	Current func() *call.Pipeline
+	// Record, if it is not nil, is the one record that every reply has.
+	Record []byte
+}
 
 // Dial connects to it inside the process, so that a mocked call takes the path of any other.
 func (b Backend) Dial(context.Context, string, string) (net.Conn, error) {
@@ -50,5 +57,11 @@ func (b Backend) serve(ctx *fasthttp.RequestCtx) {
 		ctx.Response.Header.Set("X-Total-Count", "1")
 	}
 	ctx.SetContentType(input.JSON)
-	ctx.SetBody(Reply(c.Action))
+	if b.Record != nil {
+		reply, _ := jsonedit.Set(nil, c.Action.Rule.Records, b.Record)
+		ctx.SetBody(reply)
+		return
+	}
+	reach, _ := rawjson.Parse([]byte(header("Reach")), claims.MaxDepth) // there may be none
+	ctx.SetBody(Reply(c.Action, reach))
 }

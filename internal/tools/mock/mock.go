@@ -2,6 +2,7 @@
 package mock
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"strings"
@@ -37,6 +38,14 @@ func Value(value *iostate.Value) rawjson.Value {
 	if given.Kind() != rawjson.Absent && given.Kind() != rawjson.Null {
 		return given
 	}
+	if accepts := value.Accepts; accepts != nil && value.Type != iostate.Array {
+		if accepts.Enum != nil {
+			return rawjson.Value(accepts.Enum[0])
+		}
+		if bound := cmp.Or(accepts.Minimum, accepts.Maximum); bound != "" {
+			return rawjson.Value(bound)
+		}
+	}
 	if placeholder, ok := placeholders[value.Type]; ok {
 		return rawjson.Value(placeholder)
 	}
@@ -47,11 +56,9 @@ func Value(value *iostate.Value) rawjson.Value {
 // It is unfiltered: show it only through a view.
 func Object(version *rules.Version, lists []iostate.FieldList) rawjson.Value {
 	values := maps.Clone(version.Rule.Values)
-	for _, list := range lists {
-		for _, field := range list.Fields {
-			if key := field.Path.Escaped(); values[key] == nil {
-				values[key] = &iostate.Value{Path: field.Path}
-			}
+	for _, field := range version.Shapes.Fields(lists) {
+		if key := field.Path.Escaped(); values[key] == nil {
+			values[key] = &iostate.Value{Path: field.Path}
 		}
 	}
 	object := rawjson.Value("{}")
@@ -101,11 +108,30 @@ func Lists(action *rules.Action) bool {
 	return action.Answers("GET") && (strings.HasPrefix(name, "list") || strings.HasPrefix(name, "search") || name == "index")
 }
 
-// Reply returns an action's unfiltered reply.
-func Reply(action *rules.Action) rawjson.Value {
+// Reply returns an action's unfiltered reply. Its record has the members of the object reach, which may be nil.
+func Reply(action *rules.Action, reach rawjson.Value) rawjson.Value {
 	object := Object(action.Version, action.Rule.Response)
-	if Lists(action) {
-		return slices.Concat([]byte("["), object, []byte("]"))
+	record := jsonedit.Get(object, action.Rule.Records)
+	if record.Kind() == rawjson.Array {
+		record = jsonedit.First(record)
 	}
-	return object
+	if record.Kind() != rawjson.Object {
+		record = object
+	}
+	if record = merge(record, reach); Lists(action) {
+		record = slices.Concat([]byte("["), record, []byte("]"))
+	}
+	reply, _ := jsonedit.Set(object, action.Rule.Records, record)
+	return reply
+}
+
+func merge(value, over rawjson.Value) rawjson.Value {
+	if over != nil && (over.Kind() != rawjson.Object || value.Kind() != rawjson.Object) {
+		return over
+	}
+	for key, member := range over.Members() {
+		name := string(key.Text())
+		value, _ = jsonedit.Set(value, iostate.Path{{Name: name}}, merge(value.Get(name), member))
+	}
+	return value
 }

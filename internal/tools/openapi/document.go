@@ -126,19 +126,18 @@ type securityScheme struct {
 type requirement map[string][]string
 
 type schema struct {
-	Ref         string             `json:"$ref,omitempty"`
-	Type        types              `json:"type,omitempty"`
-	Format      string             `json:"format,omitempty"`
-	Description string             `json:"description,omitempty"`
-	Enum        []string           `json:"enum,omitempty"`
-	Minimum     *int               `json:"minimum,omitempty"`
-	Default     json.RawMessage    `json:"default,omitempty"`
-	Examples    []json.RawMessage  `json:"examples,omitempty"`
-	Properties  map[string]*schema `json:"properties,omitempty"`
-	Required    []string           `json:"required,omitempty"`
-	Others      *schema            `json:"additionalProperties,omitempty"`
-	Items       *schema            `json:"items,omitempty"`
-	AnyOf       []*schema          `json:"anyOf,omitempty"`
+	Ref         string `json:"$ref,omitempty"`
+	Type        types  `json:"type,omitempty"`
+	Format      string `json:"format,omitempty"`
+	Description string `json:"description,omitempty"`
+	iostate.Accepts
+	Default    json.RawMessage    `json:"default,omitempty"`
+	Examples   []json.RawMessage  `json:"examples,omitempty"`
+	Properties map[string]*schema `json:"properties,omitempty"`
+	Required   []string           `json:"required,omitempty"`
+	Others     *schema            `json:"additionalProperties,omitempty"`
+	Items      *schema            `json:"items,omitempty"`
+	AnyOf      []*schema          `json:"anyOf,omitempty"`
 }
 
 // nothing is the schema that no value fits.

@@ -56,7 +56,7 @@ func (e endpoint) operation(method string) *operation {
 	if rule.OptionalCredentials {
 		more += "\n\nWrong credentials count as none here."
 	}
-	op.Description = strings.TrimSpace(more)
+	op.Description = strings.TrimSpace(more + e.recordNotes())
 	return op
 }
 

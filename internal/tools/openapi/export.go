@@ -63,6 +63,7 @@ type exporter struct {
 	root      string              // what every path starts with
 	templates map[string]template // the first of each outline
 	taken     map[string]bool     // identifiers
+	shapes    map[sharedShape]*schema
 }
 
 // Export describes what the reader can call at the URLs that name that version, or none if it is 0.
@@ -74,7 +75,7 @@ func Export(config *configs.Config, app *rules.App, version int, reader Reader) 
 	if len(settings.Mount) > 0 && len(settings.Hosts) == 0 && version == 0 {
 		root = route.MountPath(settings.Mount[0])
 	}
-	e := &exporter{Reader: reader, config: config, app: settings, root: iostate.Canonical(root), templates: map[string]template{}, taken: map[string]bool{}}
+	e := &exporter{Reader: reader, config: config, app: settings, root: iostate.Canonical(root), templates: map[string]template{}, taken: map[string]bool{}, shapes: map[sharedShape]*schema{}}
 	e.Document = &Document{
 		head:    head{OpenAPI: "3.1.0", Info: info{Title: "API v" + name, Version: name, Description: introduction}, Servers: []server{{URL: cmp.Or(reader.Prefix, "/")}}},
 		Schemas: map[string]json.RawMessage{},
@@ -90,7 +91,7 @@ func Export(config *configs.Config, app *rules.App, version int, reader Reader) 
 			e.Tags = append(e.Tags, tag{controller.Name, describeVersion(actions[0].Version)})
 		}
 		for _, action := range actions {
-			endpoint{e, action, reader.view(action, rules.Call)}.describe()
+			endpoint{e, action, widest(action, reader.view(action, rules.Call))}.describe()
 		}
 	}
 	return e.Document

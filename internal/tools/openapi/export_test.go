@@ -102,7 +102,7 @@ func TestTheValidatorCanFail(t *testing.T) {
 
 func TestAUsersDocumentHoldsNoNameOfAnAdmins(t *testing.T) {
 	for dir, names := range map[string][]string{
-		samples: {"email", "salary", "street", "zip", "budget", "taxId", "create", "delete", "ROLE_ADMIN", "passwordHash", "91000"},
+		samples: {"salary", "street", "zip", "budget", "taxId", "create", "delete", "ROLE_ADMIN", "passwordHash", "91000"},
 		"testdata": {
 			"hiddenPin", "hiddenCost", "hiddenInMock", "hiddenRequired", "hiddenDefault", "hiddenKey", "hiddenSegment", "hiddenBranch",
 			"hiddenAction", "vault", "lockbox", "unchained", "owner",
@@ -238,5 +238,38 @@ func TestAMountedAppIsDescribedAtItsMount(t *testing.T) {
 	body := document.Paths.Value("/api/files/{name}").Put.RequestBody.Value.Content["application/json"].Schema.Value
 	if by := body.Properties["by"].Value; document.Servers[0].URL != "/gate" || body.AdditionalProperties.Has != nil || !by.Type.Includes("string") {
 		t.Errorf("got %s", spelt(t, body))
+	}
+}
+
+func TestShapesRecordsAndLimitsAreDescribed(t *testing.T) {
+	snapshot, found := rules.Compile(rules.Sources{Shared: []iostate.File{{Path: "f", Data: []byte(`{"NAME": "f",
+		"VALUES": {"state": {"type": "String", "accepts": {"enum": ["open"]}}, "tags": {"type": "List", "accepts": {"maxItems": 2, "maxLength": 3}}},
+		"SHAPES": {"Node": {"permitAll": ["id", {"field": "next", "shape": "Node"}, {"field": "card", "mask": "last4"}, {"field": "mail", "where": {"hiddenKey": 1}}], "ROLE_ADMIN": ["hiddenPin"]}},
+		"VERSION": {"1": {"URI": {"put": {"METHOD": "POST", "WHERE": {"permitAll": {"hiddenKey": 1}}, "LOOKUP": "request", "BIND": {"permitAll": {"org": "org"}}, "REQUIRED": ["org"],
+		"REQUEST": {"permitAll": ["state", "tags", {"field": "node", "shape": "Node"}]}, "RESPONSE": {"permitAll": [{"shape": "Node"}]}}}}}}`)}}},
+		rules.Settings{Apps: []string{"1.0"}})
+	if snapshot == nil {
+		t.Fatal(found)
+	}
+	text := export(t, snapshot.App("1.0"), 0, "ROLE_USER")
+	op := valid(t, text).Paths.Value("/v1.0/f/put").Post
+	if strings.Contains(text, "hidden") || op.Responses.Status(404) == nil || !strings.Contains(text, `"mail"`) || !strings.Contains(text, "Masked (last4)") {
+		t.Errorf("got %s", text)
+	}
+	fits := func(schema *openapi3.SchemaRef, text string) bool {
+		var value any
+		json.Unmarshal([]byte(text), &value)
+		return schema.Value.VisitJSON(value) == nil
+	}
+	for body, want := range map[string]bool{
+		`{"state":"open","tags":["abc"],"node":{"next":{"next":{"id":1}}}}`: true, `{"org":7}`: true,
+		`{"state":"shut"}`: false, `{"tags":["a","b","c"]}`: false, `{"tags":["abcd"]}`: false, `{"node":{"next":{"next":{"card":1}}}}`: false,
+	} {
+		if fits(op.RequestBody.Value.Content["application/json"].Schema, body) != want {
+			t.Errorf("%s should fit: %v", body, want)
+		}
+	}
+	if !fits(op.Responses.Status(200).Value.Content["application/json"].Schema, `{"card":"****1234","next":{"mail":"a","next":null}}`) {
+		t.Error("a reply does not fit")
 	}
 }

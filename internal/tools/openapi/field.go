@@ -20,6 +20,9 @@ type field struct {
 	grant   *filter.Tree
 	members []*field
 	others  *field // what a wildcard grants, if more is known of it than that it is granted
+
+	// shared says that it is a shape, which has a schema of its own. Of its members it has only those that hold no more.
+	shared bool
 }
 
 // fieldsOf returns the top of a request or a reply. Under a wildcard, its
@@ -37,7 +40,7 @@ func fieldsOf(version *rules.Version, grant *filter.Tree, also ...iostate.Path) 
 	}
 	// Even the first steps of a hidden path are not the reader's to know.
 	values = slices.DeleteFunc(values, func(value *iostate.Value) bool { return !covers(grant, value.Path) })
-	return newField(nil, grant, values)
+	return newField(nil, grant, values, map[*filter.Tree]bool{})
 }
 
 // covers reports whether a grant has something of any field that the path fits.
@@ -52,7 +55,7 @@ func covers(grant *filter.Tree, path iostate.Path) bool {
 }
 
 // newField builds a field from the values whose paths start with its own. Where several fit, the first wins.
-func newField(path iostate.Path, grant *filter.Tree, values []*iostate.Value) *field {
+func newField(path iostate.Path, grant *filter.Tree, values []*iostate.Value, seen map[*filter.Tree]bool) *field {
 	f := &field{grant: grant}
 	var anyMember []*iostate.Value
 	byName := map[string][]*iostate.Value{}
@@ -62,6 +65,7 @@ func newField(path iostate.Path, grant *filter.Tree, values []*iostate.Value) *f
 	for _, value := range values {
 		if len(value.Path) == len(path) {
 			f.Type, f.Description = cmp.Or(f.Type, value.Type), cmp.Or(f.Description, value.Description)
+			f.Accepts = cmp.Or(f.Accepts, value.Accepts)
 			if f.MockData == nil {
 				f.MockData = value.MockData
 			}
@@ -74,15 +78,26 @@ func newField(path iostate.Path, grant *filter.Tree, values []*iostate.Value) *f
 	if f.Path = path; f.whole() && f.Type != "" && f.Type != iostate.Array && f.Type != iostate.Composite {
 		return f
 	}
+	isDescribed := slices.ContainsFunc(values, func(value *iostate.Value) bool { return len(value.Path) > len(path) })
+	f.shared = path != nil && !isDescribed && holdsMore(grant) && (grant.Shape() != "" || seen[grant])
+	if seen[grant] = grant.Linked(); f.shared {
+		maps.DeleteFunc(byName, func(name string, _ []*iostate.Value) bool { return holdsMore(grant.Member(name)) })
+	}
 	inside := func(step filter.Step) iostate.Path { return append(slices.Clip(path), step) }
 	for _, name := range slices.Sorted(maps.Keys(byName)) {
-		f.members = append(f.members, newField(inside(filter.Step{Name: name}), grant.Member(name), slices.Concat(byName[name], anyMember)))
+		f.members = append(f.members, newField(inside(filter.Step{Name: name}), grant.Member(name), slices.Concat(byName[name], anyMember), seen))
 	}
-	if others := grant.Others(); others != nil && (others != filter.Everything || anyMember != nil) {
-		f.others = newField(inside(filter.Step{Name: "*", Any: true}), others, anyMember)
+	if others := grant.Others(); others != nil && !f.shared && (others != filter.Everything || anyMember != nil) {
+		f.others = newField(inside(filter.Step{Name: "*", Any: true}), others, anyMember, seen)
 	}
 	return f
 }
+
+func holdsMore(grant *filter.Tree) bool {
+	return grant != filter.Everything && (grant.Others() != nil || len(grant.Named()) > 0)
+}
+
+func (f *field) mask() filter.Mask { return filter.Set{}.With(f.grant).Mask() }
 
 func (f *field) name() string { return f.Path[len(f.Path)-1].Name }
 
@@ -90,7 +105,7 @@ func (f *field) whole() bool { return f.grant == filter.Everything }
 
 // structured reports whether the field is known to be an object, or a list of them.
 func (f *field) structured() bool {
-	return f.Path == nil || !f.whole() || f.members != nil || f.others != nil
+	return f.Path == nil || !f.whole() && (f.mask() == filter.Unmasked || holdsMore(f.grant)) || f.members != nil || f.others != nil
 }
 
 func (f *field) has(name string) bool {

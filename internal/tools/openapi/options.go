@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/iogate/iogate/internal/option"
@@ -16,6 +17,7 @@ func queryOption(name, description string, s *schema) parameter {
 }
 
 func replyOptions() []parameter {
+	levels := []json.RawMessage{[]byte(`"none"`), []byte(`"low"`), []byte(`"mid"`), []byte(`"high"`)}
 	text, flag := typed("string"), typed("boolean")
 	return []parameter{
 		queryOption("fields", "Keeps only these dotted paths, with commas between.", text),
@@ -24,7 +26,7 @@ func replyOptions() []parameter {
 		queryOption("depth", "Objects more than this many levels down become null: a number, shallow or reachable.", text),
 		queryOption("write-empty-properties", "false drops members that are null or empty.", flag),
 		queryOption("stabilize-order", "Sorts members by name.", flag),
-		queryOption("prettiness", "How much whitespace the reply gets.", &schema{Type: text.Type, Enum: []string{"none", "low", "mid", "high"}}),
+		queryOption("prettiness", "How much whitespace the reply gets.", &schema{Type: text.Type, Accepts: iostate.Accepts{Enum: levels}}),
 		queryOption("download-resource", "Sends the bytes of the base64 string at projection.", flag),
 		queryOption("save-locally", "Makes the reply an attachment.", flag),
 		queryOption("response-filename", "The file name in Content-Disposition.", text),
@@ -68,7 +70,9 @@ func (e endpoint) pagingOptions() []parameter {
 	if paging == nil {
 		return nil
 	}
-	counting := func(least int) *schema { return &schema{Type: types{"integer"}, Minimum: &least} }
+	counting := func(least int) *schema {
+		return &schema{Type: types{"integer"}, Accepts: iostate.Accepts{Minimum: json.Number(strconv.Itoa(least))}}
+	}
 	operators := strings.Join(option.Operators, ", ")
 	conditions := queryOption(e.optionName("filter"), "filter[field]=value, or filter[field][OP]=value with one of "+operators+".", typed("object"))
 	conditions.Style, conditions.Explode, conditions.Example = "deepObject", true, json.RawMessage("{}")

@@ -10,6 +10,9 @@ func (e endpoint) problems() map[string]response {
 		"403":     e.failure("Forbidden", "Your roles, origin or address may not make this call.", problem.Forbidden),
 		"default": e.failure("Failure", "Another refusal, an error of the backend, or no usable reply from it.", problem.UpstreamTimeout),
 	}
+	if e.action.Rule.Where != nil {
+		all["404"] = e.failure("NotFound", "There is no such record among those that you reach.", problem.NotFound)
+	}
 	if e.action.Version.Deprecation != nil {
 		all["410"] = e.failure("Gone", "The version is past its date.", problem.VersionDeprecated)
 	}

@@ -3,6 +3,7 @@ package openapi
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
@@ -65,10 +66,10 @@ func (e endpoint) replyContent() content {
 
 	// Rules do not say which a reply is, so the guess only comes first.
 	reply := media{&schema{AnyOf: []*schema{record, list}}, one}
-	if mock.Lists(e.action) {
+	if mock.Lists(e.action) && e.action.Rule.Records == nil {
 		reply = media{&schema{AnyOf: []*schema{list, record}}, many}
 	}
-	unfiltered := e.view.Response == filter.Everything
+	unfiltered := e.view.Response == filter.Everything && (e.view.Scope == nil || !e.view.Scope.Restricted)
 	projected := slices.ContainsFunc(e.action.Rule.Defaults.Options, func(o iostate.DefaultOption) bool { return o.Name.Text == "projection" }) ||
 		e.app.Options["projection"] != nil
 	if unfiltered || projected {
@@ -84,7 +85,7 @@ func (e endpoint) replyContent() content {
 }
 
 func (e endpoint) record(top *field) *schema {
-	record := replyObject(top)
+	record := e.replyObject(top)
 	for _, name := range e.relations() {
 		added := &schema{Description: "Added by expand=" + name + "."}
 		if key := record.Properties[name]; key != nil {
@@ -95,28 +96,32 @@ func (e endpoint) record(top *field) *schema {
 	return e.shareSchema(e.identifier(e.controller(), e.action.Name, "reply"), record)
 }
 
-func replyObject(f *field) *schema {
+func (e *exporter) replyObject(f *field) *schema {
 	object := &schema{Type: types{"object", "null"}, Properties: map[string]*schema{}}
 	for _, member := range f.members {
-		object.Properties[member.name()] = replySchema(member)
+		object.Properties[member.name()] = e.replySchema(member)
 	}
 	if f.others != nil {
-		object.Others = replySchema(f.others)
+		object.Others = e.replySchema(f.others)
 	}
 	return object
 }
 
-func replySchema(f *field) *schema {
+func (e *exporter) replySchema(f *field) *schema {
 	result := &schema{Type: replyTypes[f.Type]}
 	switch {
+	case f.shared:
+		return &schema{Description: f.Description, AnyOf: []*schema{e.shareShape(f.grant, "reply", e.replyObject), typed("array", "string", "number", "boolean")}}
+	case !f.structured() && f.mask() != filter.Unmasked:
+		return &schema{Type: types{"string", "array", "null"}, Description: strings.TrimSpace(f.Description + " Masked (" + f.mask().String() + ").")}
 	case f.structured() && f.Type == iostate.Array:
-		result.Items = replyObject(f)
+		result.Items = e.replyObject(f)
 		result.Items.Type = nil
 	case f.structured():
-		result = replyObject(f)
+		result = e.replyObject(f)
 		result.Type = replyTypes[iostate.Composite]
 	}
-	if !f.whole() && f.grant.Scalars() {
+	if !f.whole() && (f.grant.Scalars() || f.mask() != filter.Unmasked) {
 		result.Type = append(slices.Clip(result.Type), "number", "boolean")
 		result.Items = nil // its elements may be scalars too
 	}

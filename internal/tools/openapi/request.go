@@ -37,7 +37,7 @@ func (e endpoint) required() []iostate.Path {
 		paths = slices.Concat(paths, rule.Upstream.Path.Fields(), rule.Upstream.Query.Fields())
 	}
 	return slices.DeleteFunc(paths, func(path iostate.Path) bool {
-		return !e.maySend(path) || slices.ContainsFunc(rule.Defaults.Request, func(preset iostate.DefaultField) bool {
+		return !e.maySend(path) || slices.ContainsFunc(boundFields(e.view), path.Covers) || slices.ContainsFunc(rule.Defaults.Request, func(preset iostate.DefaultField) bool {
 			return startsWith(path, preset.Path) || startsWith(preset.Path, path)
 		})
 	})
@@ -120,6 +120,14 @@ func (s sender) body(top *field) *requestBody {
 func (s sender) schema(f *field) *schema {
 	result := &schema{Format: requestFormats[f.Type]}
 	switch {
+	case f.shared:
+		object := s.shareShape(f.grant, "request", sender{endpoint: s.endpoint}.object)
+		result.AnyOf = []*schema{object, arrayOf(object), typed("null")}
+		if f.grant.Scalars() {
+			result.AnyOf = append(result.AnyOf, typed("string", "number", "boolean"))
+		}
+		result.Description = f.Description
+		return result
 	case f.structured() && f.Type == iostate.Array:
 		result = arrayOf(s.object(f))
 	case f.structured():
@@ -133,6 +141,7 @@ func (s sender) schema(f *field) *schema {
 		object := cmp.Or(result.Items, result)
 		object.Type = append(object.Type, "string", "number", "boolean")
 	}
+	withLimits(result, f.Accepts)
 	result.Description = f.Description
 	for _, preset := range s.action.Rule.Defaults.Request {
 		if !f.structured() && slices.Equal(preset.Path, f.Path) && fitsSchema(preset.Value, f.Type) {

@@ -8,6 +8,7 @@ import (
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/lists"
 	"github.com/iogate/iogate/internal/observe/audit"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
@@ -45,6 +46,18 @@ func compare(action *rules.Action, reply rawjson.Value) []Finding {
 			}
 		}
 	}
+	inShapes := action.Version.Shapes.ForAnyRole(action.Rule.Response, lists.Echo)
+	if records := action.Rule.Records; records != nil && len(valuesAt(reply, records, true)) == 0 {
+		add(NeverCame, records.String(), action.Rule.Name.At, "%s is the path of RECORDS, but did not come", records)
+	}
+	for _, reach := range action.Rule.Where {
+		for _, field := range reach.Where.Fields() {
+			path := slices.Concat(action.Rule.Records, field)
+			if named = append(named, path); action.Answers("GET") && len(valuesAt(reply, path, true)) == 0 {
+				add(NeverCame, path.String(), reach.Role.At, "%s is read by WHERE, but did not come, so it never matches", path)
+			}
+		}
+	}
 	values := action.Version.Rule.Values
 	for _, key := range slices.Sorted(maps.Keys(values)) {
 		value := values[key]
@@ -52,7 +65,7 @@ func compare(action *rules.Action, reply rawjson.Value) []Finding {
 			continue
 		}
 		// A described object whose members the lists name one by one is judged by those.
-		if filter.Grant(named...).At(value.Path) == nil {
+		if filter.Grant(named...).At(value.Path) == nil && inShapes.At(value.Path) == nil {
 			named = append(named, value.Path)
 		}
 		for _, got := range valuesAt(reply, value.Path, false) {
@@ -62,7 +75,7 @@ func compare(action *rules.Action, reply rawjson.Value) []Finding {
 		}
 	}
 	if action.Rule.Response != nil {
-		unnamed, _ := audit.Hidden(reply, filter.Grant(named...), nil)
+		unnamed, _ := audit.Hidden(reply, filter.Grant(named...).Union(inShapes), nil)
 		for _, field := range unnamed {
 			add(Unnamed, field, action.Rule.Name.At, "%q came, and no rule names it", field)
 		}

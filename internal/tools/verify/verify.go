@@ -17,6 +17,7 @@ import (
 	"github.com/iogate/iogate/internal/lib/header"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/lists"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/internal/tools/mock"
@@ -121,10 +122,7 @@ func (v *verifier) try(action *rules.Action, result *Result) {
 func request(action *rules.Action, method string) (id string, fields rawjson.Value) {
 	rule := action.Rule
 	example := mock.Object(action.Version, rule.Request)
-	var sendable *filter.Tree
-	for _, list := range rule.Request {
-		sendable = sendable.Union(list.Grants())
-	}
+	sendable := action.Version.Shapes.ForAnyRole(rule.Request, lists.Request)
 	var needed []iostate.Path
 	for _, field := range rule.Required {
 		needed = append(needed, field.Path)

@@ -4,7 +4,9 @@
 import { byId, element, notify, offer, request, start } from "./session.js";
 
 /** @typedef {"none" | "part" | "all"} Extent */
-/** @typedef {{role: string, uses: string[], in: Extent[], out: Extent[]}} Row */
+/** @typedef {{mask?: string, where?: string[]}} Detail */
+/** @typedef {{role: string, uses: string[], in: Extent[], out: Extent[], reach?: string[], details?: Record<number, Detail>}} Row */
+/** @typedef {{columns: number[], conditions: string[], hasReach: boolean}} Layout */
 /** @typedef {{name: string, methods: string[], path?: string, description?: string, terms?: string[], rows: Row[]}} Action */
 /**
  * @typedef {object} Grid
@@ -40,19 +42,38 @@ function mark(way, extent) {
   return element("b", { className: `mark ${way} ${extent}`, title }, extent === "none" ? "" : way);
 }
 
-/** @param {Row} row @param {number[]} columns */
-function roleRow(row, columns) {
-  const name = element("th", { scope: "row", className: "role" }, row.role);
-  if (row.uses.length === 0) {
-    return element("tr", { className: "refused" }, name, element("td", { className: "uses", colSpan: columns.length + 1 }, "may not call"));
+/** @param {string[]} conditions @param {string} condition */
+const numberOf = (conditions, condition) => conditions.indexOf(condition) + 1;
+
+/** @param {Extent} extent @param {Detail | undefined} detail @param {string[]} conditions */
+function outMarks(extent, detail, conditions) {
+  const marks = extent !== "none" || !detail ? [mark("out", extent)] : [];
+  if (detail?.mask) marks.push(element("b", { className: "mark masked", title: `Sees it through the mask ${detail.mask}` }, detail.mask));
+  if (detail?.where) {
+    const numbers = detail.where.map((condition) => numberOf(conditions, condition));
+    marks.push(element("b", { className: "mark guarded", title: `Sees it where ${detail.where.join(", or ")}` }, `if ${numbers.join(",")}`));
   }
-  const cells = columns.map((i) => element("td", {}, mark("in", row.in[i]), mark("out", row.out[i])));
-  return element("tr", {}, name, element("td", { className: "uses" }, row.uses.join(" ")), ...cells);
+  return marks;
 }
 
-/** @param {Action} action @param {string[]} roles @param {number[]} columns */
-function actionRows(action, roles, columns) {
-  const rows = action.rows.filter((row) => roles.includes(row.role)).map((row) => roleRow(row, columns));
+/** @param {string[] | undefined} reach */
+function reachCell(reach) {
+  return element("td", { className: "reach" }, ...(reach?.map((line) => element("code", { title: line }, line)) ?? ["all"]));
+}
+
+/** @param {Row} row @param {Layout} layout */
+function roleRow(row, { columns, conditions, hasReach }) {
+  const name = element("th", { scope: "row", className: "role" }, row.role);
+  if (row.uses.length === 0) {
+    return element("tr", { className: "refused" }, name, element("td", { className: "uses", colSpan: columns.length + (hasReach ? 2 : 1) }, "may not call"));
+  }
+  const cells = columns.map((i) => element("td", {}, mark("in", row.in[i]), ...outMarks(row.out[i], row.details?.[i], conditions)));
+  return element("tr", {}, name, element("td", { className: "uses" }, row.uses.join(" ")), ...(hasReach ? [reachCell(row.reach)] : []), ...cells);
+}
+
+/** @param {Action} action @param {string[]} roles @param {Layout} layout */
+function actionRows(action, roles, layout) {
+  const rows = action.rows.filter((row) => roles.includes(row.role)).map((row) => roleRow(row, layout));
   const heading = element("th", { scope: "rowgroup", rowSpan: rows.length, className: "action" }, action.name, span("methods", action.methods.join(" ")));
   const note = [action.path, ...(action.terms ?? []), action.description].filter(Boolean).join(" · ");
   heading.append(element("small", { title: note }, note));
@@ -60,16 +81,23 @@ function actionRows(action, roles, columns) {
   return element("tbody", {}, ...rows);
 }
 
-/** @param {Grid} grid @param {string[]} roles @param {number[]} columns */
-function table(grid, roles, columns) {
+/** @param {Grid} grid @param {string[]} roles @param {Layout} layout */
+function table(grid, roles, layout) {
   const rows = rowsOf(grid);
-  const fields = columns.map((i) => {
+  const fields = layout.columns.map((i) => {
     const name = grid.fields[i] === "*" ? "* (any other)" : grid.fields[i];
-    const granted = rows.some((row) => row.in[i] !== "none" || row.out[i] !== "none");
+    const granted = rows.some((row) => row.in[i] !== "none" || row.out[i] !== "none" || row.details?.[i]);
     return element("th", { scope: "col", className: "field" }, granted ? name : element("s", {}, name));
   });
-  const head = element("tr", {}, ...["Action", "Role", "May"].map((text) => element("th", { scope: "col" }, text)), ...fields);
-  return element("table", {}, element("thead", {}, head), ...grid.actions.map((action) => actionRows(action, roles, columns)));
+  const titles = ["Action", "Role", "May", ...(layout.hasReach ? ["Records"] : [])];
+  const head = element("tr", {}, ...titles.map((text) => element("th", { scope: "col" }, text)), ...fields);
+  return element("table", {}, element("thead", {}, head), ...grid.actions.map((action) => actionRows(action, roles, layout)));
+}
+
+/** @param {string[]} conditions */
+function footnotes(conditions) {
+  const notes = conditions.map((text) => element("span", {}, element("b", { className: "mark guarded" }, `if ${numberOf(conditions, text)}`), " ", element("code", {}, text)));
+  return element("p", { className: "legend conditions" }, ...notes);
 }
 
 /** @param {Grid} grid @param {string[]} shutOut */
@@ -89,7 +117,10 @@ function section(grid) {
   const rows = rowsOf(grid).filter((row) => !role.value || row.role === role.value);
   const admitted = rolesOf(rows.filter((row) => row.uses.length > 0));
   const made = element("section", { className: grid.gone ? "gone" : "" }, heading(grid, rolesOf(rows).filter((name) => !admitted.includes(name))));
-  if (admitted.length > 0) made.append(element("div", { className: "scroll" }, table(grid, admitted, columns)));
+  const conditions = [...new Set(rows.flatMap((row) => columns.flatMap((i) => row.details?.[i]?.where ?? [])))];
+  const layout = { columns, conditions, hasReach: rows.some((row) => row.reach) };
+  if (admitted.length > 0) made.append(element("div", { className: "scroll" }, table(grid, admitted, layout)));
+  if (conditions.length > 0) made.append(footnotes(conditions));
   return [made];
 }
 

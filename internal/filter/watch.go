@@ -1,0 +1,84 @@
+package filter
+
+import (
+	"maps"
+	"math"
+
+	"github.com/iogate/iogate/internal/lib/rawjson"
+)
+
+// Watcher is a grant for objects, with some members whose values are wanted whether or not it has them.
+// The vector path notes where those are as it filters, so that a condition on them needs no pass of its own.
+type Watcher struct {
+	Grant *Tree
+	names []string
+
+	tree    *Tree // the grant, or else none, with a stand-in for each of those members; nil if they are too many
+	filters bool  // tree has the grant
+}
+
+// NewWatcher returns the watcher of those members. It filters only by a grant that does not vary.
+func NewWatcher(grant *Tree, names []string) *Watcher {
+	w := &Watcher{Grant: grant, names: names, filters: grant != nil && grant != Everything && !grant.varies && !grant.hasScalars}
+	if len(names) > math.MaxUint8 {
+		return w
+	}
+	w.tree = &Tree{named: map[string]*Tree{}}
+	if w.filters {
+		maps.Copy(w.tree.named, grant.named)
+		w.tree.others = grant.others
+	}
+	for i, name := range names {
+		w.tree.named[name] = &Tree{watched: uint8(i + 1), others: w.tree.Member(name)}
+	}
+	w.tree.index = newIndex(w.tree.named)
+	return w
+}
+
+const maxSightings = 16
+
+// sightings is the watched members of one object. Each is the offset past its colon, above a byte with its number.
+// The assembly adds to it as well.
+type sightings struct {
+	count int // past maxSightings, some are missing
+	all   [maxSightings]int
+}
+
+func (s *sightings) note(watched uint8, at int) {
+	if s.count < maxSightings {
+		s.all[s.count] = at<<8 | int(watched)
+	}
+	s.count++
+}
+
+// twice stands for a member that an object has twice. No condition matches it.
+var twice = rawjson.Value("null")
+
+func setOnce(values []rawjson.Value, i int, value rawjson.Value) {
+	switch {
+	case values[i] == nil:
+		values[i] = value
+	case &values[i][0] != &value[0]: // Go notes again the member that the assembly stopped in
+		values[i] = twice
+	}
+}
+
+func (s *sightings) read(values []rawjson.Value, src []byte) {
+	for _, sighting := range s.all[:s.count] {
+		start := rawjson.SkipSpace(src, sighting>>8)
+		setOnce(values, sighting&math.MaxUint8-1, src[start:rawjson.Skip(src, start)])
+	}
+}
+
+// ReadMembers sets each of values to that member of the valid object that a text starts with: nil if it lacks it, and null if it has it twice.
+func ReadMembers(values []rawjson.Value, names []string, object rawjson.Value) {
+	clear(values)
+	for name, value := range object.Members() {
+		text := name.Text()
+		for i := range names {
+			if names[i] == string(text) {
+				setOnce(values, i, value)
+			}
+		}
+	}
+}

@@ -1,0 +1,206 @@
+package policy
+
+import (
+	"cmp"
+
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
+)
+
+// tally is how many records of a reply were kept, and how many left out.
+type tally struct{ kept, leftOut int }
+
+func (t tally) allLeftOut() bool { return t.kept == 0 && t.leftOut > 0 }
+
+// selector filters a reply record by record, each under the lists of the roles that reach it.
+type selector struct {
+	walker
+	reach
+	tally
+	asked Request
+	path  iostate.Path
+
+	around []rawjson.Value // the objects on the path to the records that are being read
+	views  map[rules.LenderSet]*rules.View
+	holds  []bool // of the record at hand, for each lender
+
+	// What the last record in reach got. The next mostly gets the same.
+	hasLast     bool
+	last        rules.LenderSet
+	lastTrees   filter.Set
+	lastWatcher *filter.Watcher
+}
+
+// finding is what a walk along the path of RECORDS came to.
+type finding uint8
+
+const (
+	lacking finding = iota
+	outOfReach
+	found
+)
+
+func (p Policy) selectRecords(dst, text []byte) ([]byte, tally, error) {
+	s := &selector{walker: p.newWalker(text), reach: p.reach(), asked: p.asked, path: p.action.Rule.Records}
+	s.holds = make([]bool, len(s.conditions))
+	start := rawjson.SkipSpace(text, 0)
+	if s.path == nil && rawjson.At(text, start) == '[' {
+		out, end := filter.AppendList(dst, text, start, p.set.depth, s) // which validates as it goes
+		return out, s.tally, cmp.Or(rawjson.Finish(text, end), s.failure())
+	}
+	if err := filter.Validate(text, p.set.depth); err != nil {
+		return nil, s.tally, err
+	}
+	kind := rawjson.KindOf(text[start])
+	if kind.Scalar() {
+		return nil, s.tally, filter.ErrScalar
+	}
+	out, _, result := s.along(dst, start, filter.Set{}.With(p.view.Response))
+	switch {
+	case kind == rawjson.Null && !s.Restricted:
+		return append(dst, jsonedit.Null...), s.tally, nil
+	case kind == rawjson.Null || result == outOfReach:
+		return nil, s.tally, ErrOutOfReach
+	case result == lacking || kind == rawjson.Array:
+		return nil, s.tally, ErrNoRecords
+	}
+	return out, s.tally, s.failure()
+}
+
+// along is walker.value for a value on the path of RECORDS. What stands beside the path gets the lists of all the caller's roles.
+func (s *selector) along(dst []byte, i int, trees filter.Set) (_ []byte, end int, result finding) {
+	arrived := len(s.around) == len(s.path)
+	switch kind := rawjson.KindOf(s.text[i]); {
+	case kind == rawjson.Array && arrived:
+		dst, end = filter.AppendList(dst, s.text, i, s.set.depth, s)
+		return dst, end, found
+	case kind == rawjson.Array:
+		return s.alongEach(dst, i, trees)
+	case kind == rawjson.Object && arrived:
+		return s.one(dst, i)
+	case kind == rawjson.Object:
+		return s.envelope(dst, i, trees)
+	case kind == rawjson.Null && arrived:
+		return append(dst, jsonedit.Null...), i + len(jsonedit.Null), found // as Go writes an empty list
+	}
+	return dst, rawjson.Skip(s.text, i), lacking
+}
+
+// alongEach leaves out the elements that lead to no record in reach.
+func (s *selector) alongEach(dst []byte, i int, trees filter.Set) (_ []byte, end int, result finding) {
+	dst = append(dst, '[')
+	end = rawjson.EachElement(s.text, i, func(start int) int {
+		out, end, result := s.along(dst, start, trees)
+		if result == found {
+			dst = append(out, ',')
+		}
+		return end
+	})
+	return jsonedit.Close(dst, ']'), end, found
+}
+
+func (s *selector) envelope(dst []byte, i int, trees filter.Set) (_ []byte, end int, result finding) {
+	step := s.path[len(s.around)]
+	s.around, s.hasLast = append(s.around, s.text[i:]), false
+	defer func() { s.around = s.around[:len(s.around)-1] }()
+	dst, end = s.object(dst, i, trees, func(dst, name []byte, start int, inside filter.Set) ([]byte, int) {
+		if string(name) != step.Name {
+			return s.value(dst, start, inside)
+		}
+		out, end, own := s.along(dst, start, inside)
+		if result = max(result, own); own != found || len(inside) == 0 {
+			return dst, end
+		}
+		return out, end
+	})
+	return dst, end, result
+}
+
+func (s *selector) one(dst []byte, i int) (_ []byte, end int, result finding) {
+	end = rawjson.Skip(s.text, i)
+	if s.Choose(s.members(s.text[i:end])) == nil {
+		return dst, end, outOfReach
+	}
+	return s.AppendChosen(dst, i), end, found
+}
+
+// Likely is part of filter.Chooser.
+func (s *selector) Likely() *filter.Watcher {
+	var all rules.LenderSet
+	for i := range s.Lenders {
+		all.Add(i)
+	}
+	return s.Watcher(s.Lent(all).Response.At(s.path))
+}
+
+// Choose is part of filter.Chooser.
+func (s *selector) Choose(values []rawjson.Value) *filter.Watcher {
+	same, reached := s.hasLast, false
+	for i := range s.conditions {
+		s.holds[i] = s.conditions[i].Holds(values)
+		same, reached = same && s.holds[i] == s.last.Has(i), reached || s.holds[i]
+	}
+	if reached && !same {
+		s.change()
+	}
+	if !reached || s.lastWatcher == nil {
+		s.leftOut++
+		return nil
+	}
+	s.kept++
+	return s.lastWatcher
+}
+
+// change works out what a record gets that other lenders reach than the last.
+func (s *selector) change() {
+	s.hasLast, s.last, s.lastWatcher = true, rules.LenderSet{}, nil
+	for i, holds := range s.holds {
+		if holds {
+			s.last.Add(i)
+		}
+	}
+	switch s.lastTrees = s.treesOf(s.last); {
+	case len(s.lastTrees) == 1:
+		s.lastWatcher = s.Watcher(s.lastTrees[0])
+	case s.lastTrees != nil:
+		s.lastWatcher = s.Watcher(nil)
+	}
+}
+
+// AppendChosen is part of filter.Chooser.
+func (s *selector) AppendChosen(dst []byte, i int) []byte {
+	if s.lastTrees.OnlyMasks() {
+		return append(dst, "{}"...)
+	}
+	dst, _ = s.value(dst, i, s.lastTrees)
+	return dst
+}
+
+// treesOf returns what the lists of some lenders grant of a record, or nil if the caller does not get it through those.
+func (s *selector) treesOf(set rules.LenderSet) filter.Set {
+	if !s.Leads(set) {
+		return nil
+	}
+	view, known := s.views[set]
+	if !known {
+		// To be found by a field that only another role may send would give that field away.
+		if view = s.Lent(set); s.asked != nil && !s.asked.Within(view.Request) {
+			view = nil
+		}
+		if s.views == nil {
+			s.views = map[rules.LenderSet]*rules.View{}
+		}
+		s.views[set] = view
+	}
+	if view == nil {
+		return nil
+	}
+	trees := filter.Set{}.With(view.Response)
+	for i, object := range s.around {
+		trees = s.meeting(trees, object).AppendMember(filter.Set{}, []byte(s.path[i].Name))
+	}
+	return trees
+}

@@ -1,0 +1,42 @@
+package policy_test
+
+import (
+	"bytes"
+	"testing"
+
+	"github.com/iogate/iogate/bench/payload"
+	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/claims"
+	"github.com/iogate/iogate/internal/lib/buffer"
+	"github.com/iogate/iogate/internal/policy"
+	"github.com/iogate/iogate/internal/testkit/rig"
+	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
+)
+
+func BenchmarkFilter(b *testing.B) {
+	const fields, always = `["id", "username", "firstName", "lastName", "deptId", "active"]`, `{"email": {"NE": {"claim": "sub"}}}`
+	for _, way := range []struct{ name, keys string }{
+		{"plain", `"RESPONSE": {"permitAll": ` + fields + `}`},
+		{"where", `"WHERE": {"permitAll": ` + always + `}, "RESPONSE": {"permitAll": ` + fields + `}`},
+		{"whereNumber", `"WHERE": {"permitAll": {"deptId": {"GT": 0}}}, "RESPONSE": {"permitAll": ` + fields + `}`},
+		{"conditional", `"RESPONSE": {"permitAll": [{"where": ` + always + `, "fields": ` + fields + `}]}`},
+	} {
+		file := iostate.File{Data: []byte(rig.Controller("p", "", `"show": {"METHOD": "GET", `+way.keys+`}`))}
+		snapshot, _ := rules.Compile(rules.Sources{Shared: []iostate.File{file}}, rules.Settings{Apps: []string{"1"}})
+		set, err := policy.NewSet(configs.Default())
+		rig.Must(b, err)
+		p := set.Bind(snapshot.App("1").Controller("p").Stable.Default, rules.NewRoles("ROLE_USER"), new(claims.Set{}.WithSubject("u")))
+		for _, body := range payload.All[:3] {
+			b.Run(way.name+"/"+body.Name, func(b *testing.B) {
+				document, _ := new(policy.Sealed).Decode(body.Body(), buffer.Limit{})
+				out := make([]byte, 0, document.Len())
+				b.ReportAllocs()
+				for b.Loop() {
+					out, _ = p.Filter(out[:0], document)
+				}
+				rig.Equal(b, bytes.Equal(out, body.Filtered()), true)
+			})
+		}
+	}
+}

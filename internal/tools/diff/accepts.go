@@ -1,0 +1,74 @@
+package diff
+
+import (
+	"cmp"
+	"encoding/json"
+	"maps"
+	"slices"
+
+	"github.com/iogate/iogate/internal/lib/decimal"
+	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
+)
+
+// acceptsChanges returns the fields that a caller can send on both sides, with other limits.
+func acceptsChanges(was, is *rules.Version, old, next *rules.View) (changes []Change) {
+	if was.Limits == nil && is.Limits == nil {
+		return nil
+	}
+	values := maps.Clone(was.Rule.Values)
+	maps.Copy(values, is.Rule.Values)
+	for _, key := range slices.Sorted(maps.Keys(values)) {
+		path, from, to := values[key].Path, acceptsOf(was, key), acceptsOf(is, key)
+		maySend := func(view *rules.View) bool {
+			return view.Request.Without(path) != view.Request || view.Request.At(path) != nil
+		}
+		if acceptsText(from) == acceptsText(to) || !maySend(old) || !maySend(next) {
+			continue
+		}
+		change := Change{Field: key, Detail: fromTo(acceptsText(from), acceptsText(to)), Position: cmp.Or(to.At, from.At)}
+		if !acceptsNoMore(to, from) {
+			change.Kind, change.Message = Exposure, "can now send other values in"
+			changes = append(changes, change)
+		}
+		if !acceptsNoMore(from, to) {
+			change.Kind, change.Message = Breaking, "can no longer send some values in"
+			changes = append(changes, change)
+		}
+	}
+	return changes
+}
+
+func acceptsOf(version *rules.Version, key string) *iostate.Accepts {
+	if value := version.Rule.Values[key]; value != nil && value.Accepts != nil {
+		return value.Accepts
+	}
+	return &iostate.Accepts{}
+}
+
+func acceptsText(a *iostate.Accepts) string {
+	if text, _ := json.Marshal(a); string(text) != "{}" { // it was read from JSON
+		return string(text)
+	}
+	return ""
+}
+
+// acceptsNoMore reports whether each limit of b is sure to hold wherever those of a do.
+func acceptsNoMore(a, b *iostate.Accepts) bool {
+	// side is 1 for a minimum, and -1 for a maximum.
+	count := func(a, b *int, side int) bool { return b == nil || a != nil && cmp.Compare(*a, *b) != -side }
+	number := func(a, b json.Number, side int) bool {
+		x, _ := decimal.Parse([]byte(a))
+		y, _ := decimal.Parse([]byte(b))
+		return b == "" || a != "" && x.Compare(y) != -side
+	}
+	listed := map[string]bool{}
+	for _, value := range b.Enum {
+		listed[string(value)] = true
+	}
+	return (b.Enum == nil || a.Enum != nil && !slices.ContainsFunc(a.Enum, func(value json.RawMessage) bool { return !listed[string(value)] })) &&
+		(b.Pattern == nil || a.Pattern != nil && a.Pattern.String() == b.Pattern.String()) &&
+		count(a.MinLength, b.MinLength, 1) && count(a.MaxLength, b.MaxLength, -1) &&
+		count(a.MinItems, b.MinItems, 1) && count(a.MaxItems, b.MaxItems, -1) &&
+		number(a.Minimum, b.Minimum, 1) && number(a.Maximum, b.Maximum, -1)
+}

@@ -1,0 +1,76 @@
+package openapi
+
+import (
+	"cmp"
+
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lists"
+	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
+)
+
+// widest returns a view as a document describes it: with the fields that a reply has only
+// on a condition, and with a bound field as an ordinary one.
+func widest(action *rules.Action, view *rules.View) *rules.View {
+	own := *view
+	if view.Response.Varies() {
+		own.Response, _ = action.Version.Shapes.Grant(action.Rule.Response, view.Lending, lists.Widest) // with an error it describes none
+	}
+	own.Request = view.Request.Union(filter.Grant(boundFields(view)...))
+	return &own
+}
+
+func boundFields(view *rules.View) (paths []iostate.Path) {
+	if view.Scope == nil {
+		return nil
+	}
+	for _, lender := range view.Scope.Lenders {
+		if lender.Bind != nil {
+			for _, field := range lender.Bind.Fields {
+				paths = append(paths, field.Path)
+			}
+		}
+	}
+	return paths
+}
+
+// recordNotes says that WHERE and BIND apply. It does not say how: a condition may name hidden fields.
+func (e endpoint) recordNotes() (text string) {
+	if scope := e.view.Scope; scope != nil && scope.Restricted {
+		text += "\n\nYou reach only some records. Any other is left out of a list, and is 404 by itself."
+	}
+	if boundFields(e.view) != nil {
+		text += "\n\nSome fields are bound to your credentials. They are filled in if you leave them out, and any other value is 403."
+	}
+	if e.action.Rule.Preserve {
+		text += "\n\nFields that you cannot send keep their values. You may send them back as you read them."
+	}
+	return text
+}
+
+type sharedShape struct {
+	grant *filter.Tree
+	kind  string
+}
+
+// shareShape returns a reference to the one schema of a shape, which may hold itself.
+func (e *exporter) shareShape(grant *filter.Tree, kind string, describe func(*field) *schema) *schema {
+	key := sharedShape{grant, kind}
+	if e.shapes[key] == nil {
+		name := e.identifier(cmp.Or(grant.Shape(), "Part"), kind)
+		e.shapes[key] = &schema{Ref: "#/components/schemas/" + name}
+		e.shareSchema(name, describe(newField(nil, grant, nil, map[*filter.Tree]bool{})))
+	}
+	return &schema{Ref: e.shapes[key].Ref}
+}
+
+// withLimits adds what accepts says of a field. Those on single values are for the items of a list.
+func withLimits(s *schema, accepts *iostate.Accepts) {
+	if accepts == nil {
+		return
+	}
+	values := cmp.Or(s.Items, s)
+	values.Accepts = *accepts
+	values.MinItems, values.MaxItems = nil, nil
+	s.MinItems, s.MaxItems = accepts.MinItems, accepts.MaxItems
+}
