@@ -22,7 +22,7 @@ type Config struct {
 	Enforce             Enforce                 `yaml:"enforce"`
 	AlwaysAllow         []string                `yaml:"alwaysAllow"` // query parameters that every action accepts
 	ErrorFields         []string                `yaml:"errorFields"` // what is kept of a backend's 4xx or 5xx
-	ETagKey             string                  `yaml:"etagKey"`     // seals ETags; the JWT secret if empty
+	ETagKey             string                  `yaml:"etagKey"`     // seals ETags, and keys the mask hash; the JWT secret if empty
 	Limits              Limits                  `yaml:"limits"`
 	Log                 Log                     `yaml:"log"`
 	Redis               Redis                   `yaml:"redis"`

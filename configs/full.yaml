@@ -119,7 +119,7 @@ alwaysAllow: [max, offset, _]             # default; query parameters that every
 errorFields: [type, title, status, detail, instance, code, message, error, errors, error_description, errorType,
   msgCat, msgName, msgType, msgShortText, msgLongText]
 
-etagKey: ${IOGATE_ETAG_KEY:-}             # seals ETags, 32 bytes or more; the JWT secret if empty
+etagKey: ${IOGATE_ETAG_KEY:-}             # seals ETags and keys the mask hash, 32 bytes or more; the JWT secret if empty
 
 limits:                                   # the defaults
   requestBody: 10MiB                      # up to 1GiB

@@ -97,3 +97,16 @@ func TestNoStateIsKeptUnlessSomethingNeedsIt(t *testing.T) {
 		t.Fatal("stateDir was made")
 	}
 }
+
+func TestAFileOfShapesIsPushedUnderItsOwnName(t *testing.T) {
+	r := rig.Start(t, rig.Setup{Rules: rig.OneController, Config: rig.AdminOn})
+	r.Replies(200, rig.FourFields)
+	shapes := func(field string) string { return `{"SHAPES": {"S": {"permitAll": "` + field + `"}}}` }
+	for _, line := range []string{"shapes " + shapes("a"), "p " + rig.Showing("p", `{"shape": "S"}`), "shapes " + shapes("b"), `more {"NAME": "more", "SHAPES": {}}`} {
+		rig.Decode[rig.Revision](t, r.Admin("PUT /-/rules/"+line))
+	}
+	r.Do("GET /v1.0/p", rig.User).Is(t, 200, `{"b":2}`)
+	r.Admin("PUT /-/rules/p "+shapes("c")).Refuses(t, 422, "invalid_rules").Mentions(t, "would replace")
+	r.Admin("DELETE /-/rules/shapes").Refuses(t, 422, "invalid_rules").Mentions(t, "unknown shape")
+	rig.Decode[rig.Revision](t, r.Admin("DELETE /-/rules/more"))
+}

@@ -68,6 +68,34 @@ func TestTheFirstFormatOfANodesWebhooksStillOpens(t *testing.T) {
 	checkFirstHooks(t, r, receiver, 1)
 }
 
+func TestAFirstSubscriptionHasItsSubjectAsItsOneClaim(t *testing.T) {
+	where := `"WHERE": {"permitAll": [{"a": {"claim": "sub"}}, {"a": {"claim": "org"}}]}, "LOOKUP": "request", "REQUEST": {"permitAll": ["*"]}, "HOOK"`
+	r, receiver := openFirstFormat(t, "hooks-1", rig.Setup{Rules: []string{strings.Replace(rig.Hooked[0], `"HOOK"`, where, 1)}})
+	r.Keeps(nil)
+	r.Do(`POST /v1.0/p/add {"a":"u"}`, rig.User).Is(t, 200, `{"a":"u"}`)
+	r.Do(`POST /v1.0/p/add {"a":"ci"}`, rig.Token("ci", "ROLE_USER"))
+	var events []rig.Seen
+	rig.Eventually(t, "the event of its own record is delivered, and the one that waited is lost", func() bool {
+		events = append(events, receiver.Take()...)
+		return len(events) > 0 && r.Subscriptions(rig.KeyOfCI)[0].Lost == 1
+	})
+	rig.Equal(t, len(events), 1)
+	rig.Carries(t, testkit.Attempt{Body: events[0].Body}, `{"a":"ci"}`)
+}
+
+func TestTheSecondFormatOfASubscriptionKeepsItsClaims(t *testing.T) {
+	where := `"WHERE": {"permitAll": {"a": {"claim": "org"}}}, "LOOKUP": "request", "REQUEST": {"permitAll": ["*"]}, "HOOK"`
+	r, receiver := openFirstFormat(t, "hooks-2", rig.Setup{Rules: []string{strings.Replace(rig.Hooked[0], `"HOOK"`, where, 1)}})
+	r.Keeps(nil)
+	for _, org := range []string{"8", "7"} {
+		r.Do(`POST /v1.0/p/add {"a":`+org+`}`, rig.Claiming(`"sub":"v","roles":["ROLE_USER"],"org":`+org))
+	}
+	var events []rig.Seen
+	rig.Eventually(t, "an event is delivered", func() bool { events = append(events, receiver.Take()...); return len(events) > 0 })
+	rig.Carries(t, testkit.Attempt{Body: events[0].Body}, `{"a":7}`)
+	rig.Equal(t, len(events), 1)
+}
+
 func TestAFirstSubscriptionGoesToNoNewSource(t *testing.T) {
 	a, b, who := rig.NewIssuer(t), rig.NewIssuer(t), rig.NewBackend(t)
 	who.Replies(200, `{"sub":"ci","roles":["ROLE_USER"]}`)

@@ -151,6 +151,9 @@ func (g *Gateway) build(in inputs, found iostate.Diagnostics) (*state, iostate.D
 	}
 	snapshot, more := g.compile(in.config, in.sources)
 	found = append(found, more...)
+	if snapshot != nil {
+		found = append(found, checkHashKey(in.config, snapshot)...)
+	}
 
 	log := cmp.Or(g.options.Logger, newLogger(in.config.Log))
 	authenticator, more := g.authenticator(in, log)

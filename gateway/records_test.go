@@ -37,6 +37,7 @@ func serveOwned(secret string) http.HandlerFunc {
 		switch {
 		case id == "list":
 			w.Header().Set("X-Total-Count", fmt.Sprint(strings.Count(rows, "{")))
+			w.Header().Set("ETag", fmt.Sprintf(`"%d"`, len(rows)))
 			fmt.Fprint(w, "["+rows+"]")
 		case id == "wrapped":
 			fmt.Fprint(w, `{"rows":[`+rows+`]}`)

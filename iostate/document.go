@@ -37,13 +37,14 @@ type Name struct {
 	At   Position
 }
 
-// Document is one file: the rules of one controller, or only shapes, and then it has no Name.
+// Document is one file: the rules of one controller, or only shapes.
 type Document struct {
 	Name         Name
 	NetworkGroup Name
 	Stable       int
 	Versions     []*Version
 	Shapes       []*Shape
+	OnlyShapes   bool // it is no controller, and needs no Name
 }
 
 // Version is one entry of VERSION.

@@ -51,7 +51,7 @@ func (p *parser) document(n node) *Document {
 	stableAt := p.at(n)
 	var values map[string]*Value
 	required := []string{"NAME", "VERSION"}
-	if p.hasOnlyShapes(n) {
+	if doc.OnlyShapes = p.hasOnlyShapes(n); doc.OnlyShapes {
 		required = nil
 	}
 	p.object(n, "the file", withOldKeys(keys{
@@ -64,9 +64,6 @@ func (p *parser) document(n node) *Document {
 			doc.Stable, stableAt = p.versionNumber(p.name(n, "CURRENTSTABLE")), p.at(n)
 		},
 	}), required...)
-	if required == nil {
-		doc.Name = Name{} // it is a title, and no controller's
-	}
 
 	for _, version := range doc.Versions {
 		own := version.Values

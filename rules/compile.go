@@ -95,7 +95,9 @@ func (c *compiler) controllers(docs []*iostate.Document) map[string]*Controller 
 			continue
 		}
 		byFoldedName[folded] = doc
-		controllers[doc.Name.Text] = c.controller(doc)
+		if !doc.OnlyShapes {
+			controllers[doc.Name.Text] = c.controller(doc)
+		}
 	}
 	for _, doc := range byFoldedName {
 		c.checkReferences(doc, byFoldedName)

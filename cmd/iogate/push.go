@@ -1,10 +1,13 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
+	"path/filepath"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -43,7 +46,7 @@ func pushCommand() *cobra.Command {
 	return cmd
 }
 
-// readNamed reads rule files, and the NAME of each.
+// readNamed reads rule files, and the NAME of each. A file of shapes that has none goes by its own name.
 func readNamed(paths []string) (files []iostate.File, names []string, found iostate.Diagnostics) {
 	for _, path := range paths {
 		read, more := iostate.Read(path)
@@ -51,7 +54,8 @@ func readNamed(paths []string) (files []iostate.File, names []string, found iost
 		for _, file := range read {
 			doc, more := iostate.Parse(file)
 			if found = append(found, more...); doc != nil {
-				files, names = append(files, file), append(names, doc.Name.Text)
+				stem := strings.TrimSuffix(filepath.Base(file.Path), filepath.Ext(file.Path))
+				files, names = append(files, file), append(names, cmp.Or(doc.Name.Text, stem))
 			}
 		}
 	}

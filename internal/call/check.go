@@ -128,6 +128,7 @@ func (o *outgoing) rules(strict bool) input.Rules {
 		Visible:       view.Response,
 		Names:         p.actionNames.Get(target, func() *input.Names { return p.namesOf(target) }),
 		Required:      rule.Required,
+		TakesFiles:    rule.Upload > 0,
 		Limits:        target.Action.Version.Limits,
 		Defaults:      rule.Defaults.Request,
 		Method:        a.request.Method,
@@ -148,7 +149,7 @@ func (o *outgoing) rules(strict bool) input.Rules {
 		against.Types = target.Action.Version.Types
 	}
 	if j := o.judged; j != nil {
-		against.Watched, against.TakesFiles, against.Bound = against.Names.Watched, rule.Upload > 0, j.bound
+		against.Watched, against.Bound = against.Names.Watched, j.bound
 		if j.trial {
 			against.Strip, against.Types, against.Limits, against.Required = true, nil, nil, nil
 		}

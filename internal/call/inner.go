@@ -13,6 +13,7 @@ import (
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/policy"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/rules"
 )
@@ -108,6 +109,9 @@ func (o *outgoing) dropBuffers() {
 	d := &o.delivery
 	d.output.Release()
 	d.output, d.reply.Body, o.request.Header = nil, nil, nil
+	if o.judged != nil {
+		o.judged.stored, o.request.Body = policy.Record{}, nil
+	}
 }
 
 // Undo takes back a write of an atomic series. That call is checked like any other,

@@ -60,11 +60,12 @@ func (d *delivery) filterSuccess(status int) error {
 	a := &d.call.admitted
 	document, err := d.sealed.Read(d.bodyLimit())
 	var body []byte
+	var thinned bool
 	restricted := a.policy.Restricted()
 	if a.policy.ShowsNothing() && !restricted && !errors.Is(err, upstream.ErrTimeout) && !isRefusal(err) {
 		err = nil // none of it is sent, so it may be anything
 	} else if err == nil {
-		body, err = a.policy.Filter(d.buffer(document.Len()), document)
+		body, thinned, err = a.policy.FilterReply(d.buffer(document.Len()), document)
 	}
 	if err == nil {
 		body, err = d.withOwnLinks(body)
@@ -84,6 +85,9 @@ func (d *delivery) filterSuccess(status int) error {
 	d.deliver(status, body)
 	if restricted {
 		dropTotals(&d.reply.Header)
+	}
+	if thinned {
+		d.retag()
 	}
 	d.succeeded(document)
 	return nil

@@ -6,6 +6,9 @@ import (
 	"net/http"
 	"regexp"
 	"slices"
+	"strconv"
+
+	"github.com/cespare/xxhash/v2"
 
 	"github.com/iogate/iogate/internal/lib/header"
 	"github.com/iogate/iogate/internal/problem"
@@ -43,6 +46,16 @@ func (d *delivery) receiveUnproven(status int) error {
 func (d *delivery) deliverBare(status int) {
 	d.reply.Status = status
 	d.reply.Header.Set("Cache-Control", "private")
+}
+
+// retag gives a list validators of its own, since the backend's change with the records that were left out.
+func (d *delivery) retag() {
+	d.reply.Header.Del("Last-Modified")
+	if d.sealed.Header().Peek("ETag") != nil {
+		var own [24]byte
+		tag := append(strconv.AppendUint(append(own[:0], `W/"`...), xxhash.Sum64(d.reply.Body), 16), '"')
+		d.reply.Header.Set("ETag", string(d.call.admitted.policy.ETag(&d.scratch, tag)))
+	}
 }
 
 var lastLink = regexp.MustCompile(`(?i)<[^>]*>[^<]*;\s*rel="?last"?[^<]*`)

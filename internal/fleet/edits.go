@@ -10,6 +10,7 @@ import (
 	"github.com/iogate/iogate/cache"
 	"github.com/iogate/iogate/internal/lib/escape"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/source"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
@@ -33,7 +34,7 @@ func editFiles(app string, edit func([]iostate.File) ([]iostate.File, error)) Ed
 	}
 }
 
-// find returns the index of the file with that NAME. A file too broken to have one goes by its file name.
+// find returns the index of the file with that NAME. One of shapes that has none, or one too broken to have one, goes by its file name.
 func find(files []iostate.File, name string) int {
 	return slices.IndexFunc(files, func(file iostate.File) bool {
 		if doc, _ := iostate.Parse(file); doc != nil && doc.Name.Text != "" {
@@ -65,9 +66,14 @@ func Put(app, name string, text []byte) Edit {
 		if i < 0 {
 			i, files = len(files), append(files, iostate.File{Path: newFileName(files, name)})
 		}
+		was, _ := iostate.Parse(files[i])
 		files[i].Data = slices.Clone(text)
 		doc, found := iostate.Parse(files[i])
-		if found.Err() == nil && doc.Name.Text != name {
+		switch {
+		case found.Err() != nil || doc.Name.Text == name:
+		case doc.Name.Text == "" && was != nil && was.Name.Text != "":
+			found.Errorf(source.Start(files[i].Path), "the file has no NAME, and would replace the one whose NAME is %q", name)
+		case doc.Name.Text != "":
 			found.Errorf(doc.Name.At, "NAME is %q, but the URL names %q", doc.Name.Text, name)
 		}
 		if found.Err() != nil {

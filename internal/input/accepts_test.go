@@ -12,7 +12,8 @@ func TestAValueOutsideItsLimitsIsRefusedByEveryWayIn(t *testing.T) {
 		"status": {"accepts": {"enum": ["open", 7]}}, "name": {"type": "String", "accepts": {"minLength": 2, "maxLength": 3, "pattern": "^[a-zé]+$"}},
 		"id": {"type": "Long", "accepts": {"minimum": 1, "maximum": 9007199254740993}}, "tags": {"accepts": {"minItems": 2, "maxItems": 3, "maxLength": 1}},
 		"items": {"accepts": {"maxItems": 1}}, "items.n": {"accepts": {"maximum": 5}}},`,
-		`"save": {"METHOD": ["POST", "PATCH", "GET"], `+rig.AnyBatch+`, "UPLOAD": "1MiB", "REQUEST": {"permitAll": ["*"]}, "RESPONSE": {"permitAll": ["*"]}}`)}
+		`"plain": {"METHOD": "POST", "REQUEST": {"permitAll": ["*"]}},
+		"save": {"METHOD": ["POST", "PATCH", "GET"], `+rig.AnyBatch+`, "UPLOAD": "1MiB", "REQUEST": {"permitAll": ["*"]}, "RESPONSE": {"permitAll": ["*"]}}`)}
 	const patch = "Content-Type: application/json-patch+json"
 	for _, config := range []string{"", "enforce: {types: false}"} {
 		r := rig.Start(t, rig.Setup{Rules: rules, Config: config})
@@ -34,6 +35,7 @@ func TestAValueOutsideItsLimitsIsRefusedByEveryWayIn(t *testing.T) {
 			r.Do(way[1], append(way[2:], rig.User)...).Refuses(t, 400, "invalid_value").Mentions(t, way[0]+")")
 			r.Untouched(t)
 		}
+		r.Do(`POST /v1.0/p/plain {"status":"paid"}`, rig.User, "Content-Type: text/plain").Refuses(t, 415, "unsupported_media_type")
 		for _, line := range []string{
 			`POST /v1.0/p/save {"status":"open","name":"\u00e9éé","id":9007199254740993,"tags":["a",1],"items":[{"n":5.0}]}`, `POST /v1.0/p/save {"status":7.0,"name":null,"tags":null}`,
 			`GET /v1.0/p/save/+01?status=7&tags=a&tags=b&items[0].n=1&items[0].m=1`,

@@ -78,7 +78,7 @@ func (c *Checked) readContentType() (mediaType, boundary string, err error) {
 		mediaType, given, err = essence(c.ContentType), nil, nil // or a broken header would let a form pass unread
 	}
 	if err != nil || !IsJSON(mediaType) && mediaType != Form && mediaType != multipart {
-		if c.rules.Fields == filter.Everything && (c.rules.Watched == nil || c.rules.TakesFiles) {
+		if c.rules.Fields == filter.Everything && (c.rules.Watched == nil && c.rules.Limits == nil || c.rules.TakesFiles) {
 			return "", "", nil
 		}
 		return "", "", problem.UnsupportedMediaType.New("the body's Content-Type is %s; send JSON, a form or multipart/form-data",

@@ -51,8 +51,8 @@ type Rules struct {
 
 	Limits *rules.Limits // nil checks none
 
-	// Watched is the fields by whose values the gateway decides. The whole body is then held, and must be
-	// one that it can read, unless the action TakesFiles.
+	// Watched is the fields by whose values the gateway decides. With those or with Limits,
+	// the body must be one that it can read, unless the action TakesFiles.
 	Watched    []iostate.Path
 	TakesFiles bool
 	// Bound is fields that BIND sets. Each goes where the backend reads it, wherever else the caller has sent it.

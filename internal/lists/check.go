@@ -21,7 +21,7 @@ type Checker struct {
 func (c *Checker) CheckShapes() {
 	for _, shape := range c.All() {
 		c.checkLists(shape.Lists)
-		c.checkSize(Naming(shape.Name.Text), shape.Name, Reply)
+		c.checkSize(c.Naming(shape.Name.Text), shape.Name, Reply)
 	}
 }
 

@@ -31,10 +31,12 @@ const (
 // Shapes is the shapes of one app. It is safe for concurrent use.
 type Shapes struct {
 	byName map[string]*iostate.Shape
+	naming map[string][]iostate.FieldList
 	roles  map[string]bool // that any of them has a list for
 
 	mu      sync.Mutex
 	linkers map[linkerKey]*filter.Linker
+	entries map[listKey][]*filter.Entry // a linker knows an entry by its address
 }
 
 type linkerKey struct {
@@ -42,11 +44,19 @@ type linkerKey struct {
 	use   Use
 }
 
+// listKey tells lists apart by where their entries are.
+type listKey struct {
+	fields *iostate.Field
+	shapes *iostate.ShapeUse
+	use    Use
+}
+
 // NewShapes returns those shapes. Of two with one name, the first counts.
 func NewShapes(all ...*iostate.Shape) *Shapes {
-	s := &Shapes{byName: map[string]*iostate.Shape{}, roles: map[string]bool{}}
+	s := &Shapes{byName: map[string]*iostate.Shape{}, naming: map[string][]iostate.FieldList{}, roles: map[string]bool{}, entries: map[listKey][]*filter.Entry{}}
 	for _, shape := range slices.Backward(all) {
 		s.byName[shape.Name.Text] = shape
+		s.naming[shape.Name.Text] = []iostate.FieldList{{Role: iostate.Name{Text: iostate.PermitAll}, Shapes: []iostate.ShapeUse{{Name: shape.Name}}}}
 		for _, list := range shape.Lists {
 			s.roles[list.Role.Text] = true
 		}
@@ -85,7 +95,7 @@ func (s *Shapes) Grant(lists []iostate.FieldList, roles []string, use Use) (*fil
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.linker(roles, use).Link(entries(held, roles, use))
+	return s.linker(roles, use).Link(s.entriesOf(held, roles, use))
 }
 
 // ForAnyRole is Grant for a caller with every role. The load has compiled that, so it cannot fail.
@@ -103,10 +113,8 @@ func (s *Shapes) everyRole(lists ...iostate.FieldList) []string {
 	return slices.Compact(roles)
 }
 
-// Naming returns the lists that grant just one shape, to everyone.
-func Naming(shape string) []iostate.FieldList {
-	return []iostate.FieldList{{Role: iostate.Name{Text: iostate.PermitAll}, Shapes: []iostate.ShapeUse{{Name: iostate.Name{Text: shape}}}}}
-}
+// Naming returns the lists that grant just one of the shapes, to everyone.
+func (s *Shapes) Naming(name string) []iostate.FieldList { return s.naming[name] }
 
 // linker returns the one that all callers share whose roles count alike in the shapes.
 func (s *Shapes) linker(roles []string, use Use) *filter.Linker {
@@ -118,26 +126,37 @@ func (s *Shapes) linker(roles []string, use Use) *filter.Linker {
 	if s.linkers == nil || len(s.linkers) >= maxLinkers {
 		s.linkers = map[linkerKey]*filter.Linker{}
 	}
-	known := map[string][]*filter.Entry{}
 	s.linkers[key] = &filter.Linker{Shape: func(name string) []*filter.Entry {
-		if shape := s.byName[name]; known[name] == nil && shape != nil {
-			known[name] = entries(shape.Lists, roles, use)
+		if shape := s.byName[name]; shape != nil {
+			return s.entriesOf(shape.Lists, roles, use)
 		}
-		return known[name]
+		return nil
 	}}
 	return s.linkers[key]
 }
 
-func entries(lists []iostate.FieldList, roles []string, use Use) (all []*filter.Entry) {
+func (s *Shapes) entriesOf(lists []iostate.FieldList, roles []string, use Use) (all []*filter.Entry) {
 	for _, list := range lists {
-		if Holds(roles, list) {
-			all = appendEntries(all, list, use)
+		if !Holds(roles, list) {
+			continue
 		}
+		key := listKey{first(list.Fields), first(list.Shapes), use}
+		if s.entries[key] == nil {
+			s.entries[key] = entries(list, use)
+		}
+		all = append(all, s.entries[key]...)
 	}
 	return all
 }
 
-func appendEntries(all []*filter.Entry, list iostate.FieldList, use Use) []*filter.Entry {
+func first[T any](items []T) *T {
+	if len(items) == 0 {
+		return nil
+	}
+	return &items[0]
+}
+
+func entries(list iostate.FieldList, use Use) (all []*filter.Entry) {
 	var exclusions []filter.Path
 	for _, field := range list.Fields {
 		if field.Excluded {

@@ -34,6 +34,12 @@ func (p Policy) Filter(buffer []byte, document Document) ([]byte, error) {
 	return body, err
 }
 
+// FilterReply is Filter, and also reports whether the body is a list that may lack some of the backend's records.
+func (p Policy) FilterReply(buffer []byte, document Document) (body []byte, thinned bool, err error) {
+	body, count, err := p.filter(buffer, document)
+	return body, count.inList && p.Restricted(), err
+}
+
 // filter is the one place where a policy is applied to a backend's bytes.
 func (p Policy) filter(buffer []byte, document Document) (body []byte, count tally, err error) {
 	text, fields, scope := document.text, p.view.Response, p.view.Scope

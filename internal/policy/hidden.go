@@ -49,7 +49,7 @@ func (p Policy) hiddenNames() hiddenNames {
 	for _, shape := range version.Shapes.Reached(all) {
 		var own *filter.Tree
 		if !p.guarded {
-			own, _ = version.Shapes.Grant(lists.Naming(shape.Name.Text), p.view.Lending, lists.Reply) // with an error it is nil, and hides all
+			own, _ = version.Shapes.Grant(version.Shapes.Naming(shape.Name.Text), p.view.Lending, lists.Reply) // with an error it is nil, and hides all
 		}
 		hidden.addLists(shape.Lists, filter.Set{}.With(own), sendable)
 	}

@@ -164,6 +164,9 @@ func TestMasks(t *testing.T) {
 	rig.Equal(t, hashes(rig.Start(t, rig.Setup{Rules: rules, Backend: r.Backend}))[0], own[0])
 	rig.Equal(t, hashes(rig.Start(t, rig.Setup{Rules: rules, Backend: r.Backend, Config: "etagKey: " + strings.Repeat("k", 32)}))[0] != own[0], true)
 
+	keyless := rig.Start(t, rig.Setup{Rules: rules, Config: "auth: {whoami: {url: BACKEND}}"})
+	rig.Equal(t, strings.Contains(keyless.Log.String(), "no etagKey") && !strings.Contains(r.Log.String(), "no etagKey"), true)
+
 	r = rig.Start(t, rig.Setup{Rules: rules, Config: "limits: {responseBody: 4KiB}"})
 	r.Replies(200, `{"h":[`+strings.Repeat("1,", 1000)+`1]}`)
 	r.Do("GET /v1.0/p", rig.User).Refuses(t, 502, "upstream_unfilterable").Mentions(t, "limits.responseBody")

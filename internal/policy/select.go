@@ -11,7 +11,10 @@ import (
 )
 
 // tally is how many records of a reply were kept, and how many left out.
-type tally struct{ kept, leftOut int }
+type tally struct {
+	kept, leftOut int
+	inList        bool
+}
 
 func (t tally) allLeftOut() bool { return t.kept == 0 && t.leftOut > 0 }
 
@@ -48,6 +51,7 @@ func (p Policy) selectRecords(dst, text []byte) ([]byte, tally, error) {
 	s.holds = make([]bool, len(s.conditions))
 	start := rawjson.SkipSpace(text, 0)
 	if s.path == nil && rawjson.At(text, start) == '[' {
+		s.inList = true
 		out, end := filter.AppendList(dst, text, start, p.set.depth, s) // which validates as it goes
 		return out, s.tally, cmp.Or(rawjson.Finish(text, end), s.failure())
 	}
@@ -73,6 +77,7 @@ func (p Policy) selectRecords(dst, text []byte) ([]byte, tally, error) {
 // along is walker.value for a value on the path of RECORDS. What stands beside the path gets the lists of all the caller's roles.
 func (s *selector) along(dst []byte, i int, trees filter.Set) (_ []byte, end int, result finding) {
 	arrived := len(s.around) == len(s.path)
+	s.inList = s.inList || s.text[i] == '['
 	switch kind := rawjson.KindOf(s.text[i]); {
 	case kind == rawjson.Array && arrived:
 		dst, end = filter.AppendList(dst, s.text, i, s.set.depth, s)

@@ -82,7 +82,7 @@ func TestBrowserCallsThroughTheConsole(t *testing.T) {
 		return shows(b, operation+" .live-responses-table .highlight-code", text)
 	}
 
-	give(b, rig.User)
+	give(b, rig.Token("alice", "ROLE_USER"))
 	if got := call("#operations-person-person_show", `"alice"`); strings.Contains(got, "salary") || strings.Contains(got, "passwordHash") {
 		t.Errorf("a user sees %s", got)
 	}
@@ -162,7 +162,7 @@ func TestBrowserDrawsTheGrid(t *testing.T) {
 	rig.Equal(t, b.Eval(`[...document.querySelector("table").rows].map(row => row.lastChild.textContent)`), "lastName,out,inout,out,may not call,inout,may not call")
 	b.Eval(`document.querySelector("#search").value = ""`)
 	fill(b, "#search", "phone")
-	rig.Equal(t, b.Eval(`[...document.querySelector("table").rows].slice(0, 2).map(row => row.lastChild.textContent)`), "phone,last4if 1")
+	rig.Equal(t, b.Eval(`[...document.querySelector("table").rows].slice(0, 2).map(row => row.lastChild.textContent)`), "phone,if 1last4")
 	shows(b, ".conditions", "username = claim sub")
 	shows(b, ".reach code", "username = claim sub")
 }

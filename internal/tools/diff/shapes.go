@@ -44,7 +44,7 @@ func (c *comparison) shapes(d direction, app, other *rules.App) {
 			continue
 		}
 		named := RoleSet{}
-		for _, reached := range slices.Concat(app.Shapes.Reached(lists.Naming(name)), other.Shapes.Reached(lists.Naming(name))) {
+		for _, reached := range slices.Concat(app.Shapes.Reached(app.Shapes.Naming(name)), other.Shapes.Reached(other.Shapes.Naming(name))) {
 			for _, list := range reached.Lists {
 				named = append(named, list.Role.Text)
 			}
@@ -61,7 +61,7 @@ func (c *comparison) shapes(d direction, app, other *rules.App) {
 			actions := c.reaching(shape, app, use)
 			var known []Change
 			for _, roles := range sets {
-				gaps := grant(d.held, shape.Lists, roles, use).Beyond(grant(other.Shapes, lists.Naming(name), roles, use))
+				gaps := grant(d.held, shape.Lists, roles, use).Beyond(grant(other.Shapes, other.Shapes.Naming(name), roles, use))
 				for _, change := range d.fields(use, gaps, roles, shape.Lists) {
 					if actions != nil && !slices.ContainsFunc(known, change.sameAs) {
 						c.found = append(c.found, Finding{Place: Place{Shape: name}, Change: change, Roles: []RoleSet{roles}, Actions: actions})

@@ -48,11 +48,11 @@ const numberOf = (conditions, condition) => conditions.indexOf(condition) + 1;
 /** @param {Extent} extent @param {Detail | undefined} detail @param {string[]} conditions */
 function outMarks(extent, detail, conditions) {
   const marks = extent !== "none" || !detail ? [mark("out", extent)] : [];
-  if (detail?.mask) marks.push(element("b", { className: "mark masked", title: `Sees it through the mask ${detail.mask}` }, detail.mask));
   if (detail?.where) {
     const numbers = detail.where.map((condition) => numberOf(conditions, condition));
     marks.push(element("b", { className: "mark guarded", title: `Sees it where ${detail.where.join(", or ")}` }, `if ${numbers.join(",")}`));
   }
+  if (detail?.mask) marks.push(element("b", { className: "mark masked", title: `Sees it through the mask ${detail.mask}` }, detail.mask));
   return marks;
 }
 
@@ -67,7 +67,11 @@ function roleRow(row, { columns, conditions, hasReach }) {
   if (row.uses.length === 0) {
     return element("tr", { className: "refused" }, name, element("td", { className: "uses", colSpan: columns.length + (hasReach ? 2 : 1) }, "may not call"));
   }
-  const cells = columns.map((i) => element("td", {}, mark("in", row.in[i]), ...outMarks(row.out[i], row.details?.[i], conditions)));
+  const cells = columns.map((i) => {
+    const outs = outMarks(row.out[i], row.details?.[i], conditions);
+    // An empty mark keeps the others in line, unless they need its place.
+    return element("td", {}, ...(row.in[i] === "none" && outs.length > 1 ? [] : [mark("in", row.in[i])]), ...outs);
+  });
   return element("tr", {}, name, element("td", { className: "uses" }, row.uses.join(" ")), ...(hasReach ? [reachCell(row.reach)] : []), ...cells);
 }
 
