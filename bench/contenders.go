@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"path/filepath"
+	"slices"
 	"strings"
 )
 
@@ -50,11 +51,14 @@ const (
 	where     = `"WHERE": {"permitAll": ` + condition + `}, "LOOKUP": "request",`
 )
 
+// withoutTwin is the contenders that the first release cannot run.
+var withoutTwin = []string{http2Name, "iogate-where", "iogate-conditional"}
+
 // withTwins adds to each of iogate's contenders the same one, run by another build of it.
 func withTwins(chosen []contender, program string) (all []contender) {
 	for _, c := range chosen {
 		all = append(all, c)
-		if variant, ok := strings.CutPrefix(c.name, "iogate"); ok && c.name != http2Name {
+		if variant, ok := strings.CutPrefix(c.name, "iogate"); ok && !slices.Contains(withoutTwin, c.name) {
 			all = append(all, contender{"beside" + variant, c.about, c.filters, func(ctx context.Context, s *site) (launch, error) {
 				how, err := c.prepare(ctx, s)
 				if err == nil {

@@ -29,6 +29,9 @@ func conditionText(condition *iostate.Condition) string {
 // addRecords adds what WHERE and BIND say of the caller, and makes the entry that decides the explanation's line.
 func (e *Explanation) addRecords(action *rules.Action, view *rules.View, caller *auth.Caller, record []byte) {
 	e.Records, e.Lookup, e.Preserve = action.Rule.Records.Escaped(), action.Rule.Lookup.Text, action.Rule.Preserve
+	if !e.Allowed && action.Rule.LooksUp() {
+		e.Upstream = "" // it was built, and never sent
+	}
 	if view.Scope == nil {
 		return
 	}

@@ -89,6 +89,7 @@ func TestExplainNamesTheConditionThatDecides(t *testing.T) {
 		entries := append(e.Where, e.Bind...)
 		deciding := entries[slices.IndexFunc(entries, func(entry gateway.Reach) bool { return entry.At == *e.At })]
 		rig.Equal(t, fmt.Sprintf("%d line %d: %s", e.Status, e.At.Line, deciding.Condition), test.want)
+		rig.Equal(t, e.Upstream != "", e.Allowed)
 		if e.Action == "p/show" {
 			rig.Equal(t, e.Response[0].Mask+", "+e.Response[1].Where, "last4, open = true")
 		}

@@ -13,7 +13,9 @@ import (
 )
 
 // noSuchRecord is the one answer for a record that is absent and for one that is out of reach.
-func noSuchRecord() error { return problem.NotFound.New("the backend has no such record") }
+func noSuchRecord() error {
+	return problem.NotFound.New("there is no such record among those that you reach")
+}
 
 // asAbsent returns that answer if a record is out of reach, and any other error as it is.
 func asAbsent(err error) error {

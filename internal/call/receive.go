@@ -80,7 +80,10 @@ func (d *delivery) filterSuccess(status int) error {
 	case a.policy.ShowsNothing() && d.sealed.Length() != 0:
 		status = http.StatusNoContent
 	case string(body) == "null" && !a.request.Writes() && !a.policy.ShowsAll() && a.request.Client.Mount == nil:
-		return noSuchRecord()
+		if d.call.hidesAbsence() {
+			return noSuchRecord()
+		}
+		return problem.NotFound.New("the backend has no such record")
 	}
 	d.deliver(status, body)
 	if restricted {

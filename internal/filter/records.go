@@ -72,7 +72,6 @@ func (p *pass) read(w *Watcher, values []rawjson.Value, dst, src []byte, i, maxD
 	switch {
 	case end < 0:
 	case watched && seen.count <= maxSightings:
-		clear(values)
 		seen.read(values, src)
 	default:
 		ReadMembers(values, w.names, src[i:end])

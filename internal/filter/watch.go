@@ -1,6 +1,7 @@
 package filter
 
 import (
+	"bytes"
 	"maps"
 	"math"
 
@@ -63,11 +64,26 @@ func setOnce(values []rawjson.Value, i int, value rawjson.Value) {
 	}
 }
 
+// read is ReadMembers for the valid object that was sighted.
 func (s *sightings) read(values []rawjson.Value, src []byte) {
-	for _, sighting := range s.all[:s.count] {
-		start := rawjson.SkipSpace(src, sighting>>8)
-		setOnce(values, sighting&math.MaxUint8-1, src[start:rawjson.Skip(src, start)])
+	if len(values) == 1 && s.count == 1 {
+		values[0] = valueAfter(src, s.all[0]>>8) // as is usual
+		return
 	}
+	clear(values)
+	for _, sighting := range s.all[:s.count] {
+		setOnce(values, sighting&math.MaxUint8-1, valueAfter(src, sighting>>8))
+	}
+}
+
+func valueAfter(src []byte, colon int) rawjson.Value {
+	text := src[rawjson.SkipSpace(src, colon):]
+	if text[0] == '"' {
+		if last := bytes.IndexByte(text[1:], '"'); text[last] != '\\' {
+			return text[:last+2]
+		}
+	}
+	return text[:rawjson.Skip(text, 0)]
 }
 
 // ReadMembers sets each of values to that member of the valid object that a text starts with: nil if it lacks it, and null if it has it twice.

@@ -126,7 +126,7 @@ func (d direction) gaps(use lists.Use, view *rules.View, known []*rules.View, ac
 
 func (d direction) fields(use lists.Use, gaps []filter.Gap, roles []string, written []iostate.FieldList) (changes []Change) {
 	for _, gap := range gaps {
-		change := Change{Kind: d.kind, Message: d.see, Field: gap.Path.Escaped(), Position: grantAt(gap.Path, roles, written)}
+		change := Change{Kind: d.kind, Message: d.see, Field: gap.Path.Escaped(), Position: grantAt(gap, roles, written)}
 		if use == lists.Request {
 			change.Message = d.can + "send"
 		}
@@ -153,7 +153,8 @@ func (d direction) fields(use lists.Use, gaps []filter.Gap, roles []string, writ
 }
 
 // grantAt returns the entry that gives the roles a field or, failing that, a part of it.
-func grantAt(path iostate.Path, roles []string, written []iostate.FieldList) (at iostate.Position) {
+func grantAt(gap filter.Gap, roles []string, written []iostate.FieldList) (at iostate.Position) {
+	path := gap.Path
 	for _, list := range written {
 		if !lists.Holds(roles, list) {
 			continue
@@ -162,7 +163,7 @@ func grantAt(path iostate.Path, roles []string, written []iostate.FieldList) (at
 		for _, field := range list.Fields {
 			switch {
 			case field.Excluded || excluded && field.IsPlain():
-			case field.Path.Covers(path):
+			case field.Path.Covers(path) && field.Mask == gap.Mask && (field.Where != nil) == (gap.When != nil):
 				return field.At
 			case field.Path[:min(len(field.Path), len(path))].Covers(path):
 				at = field.At

@@ -37,7 +37,7 @@ func typeChanges(was, is *rules.Action, old, next *rules.View) (changes []Change
 	}
 	eachRetyped(nil, typed, typedField{old.Request, was.Version.Types}, typedField{next.Request, is.Version.Types},
 		func(path iostate.Path, from, to iostate.Type) {
-			change := Change{Breaking, "must send another type in", path.Escaped(), fromTo(string(from), string(to)), grantAt(path, next.Lending, is.Rule.Request)}
+			change := Change{Breaking, "must send another type in", path.Escaped(), fromTo(string(from), string(to)), grantAt(filter.Gap{Path: path}, next.Lending, is.Rule.Request)}
 			if to == "" {
 				change.Kind, change.Message = Note, "can send any type in"
 			}
@@ -47,7 +47,7 @@ func typeChanges(was, is *rules.Action, old, next *rules.View) (changes []Change
 		func(path iostate.Path, from, to iostate.Type) {
 			// Replies are not checked, so a type that is only added or dropped changes nothing.
 			if from != "" && to != "" {
-				changes = append(changes, Change{Breaking, "gets another type in", path.Escaped(), fromTo(string(from), string(to)), grantAt(path, next.Lending, is.Rule.Response)})
+				changes = append(changes, Change{Breaking, "gets another type in", path.Escaped(), fromTo(string(from), string(to)), grantAt(filter.Gap{Path: path}, next.Lending, is.Rule.Response)})
 			}
 		})
 	return changes
