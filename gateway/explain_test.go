@@ -86,7 +86,7 @@ func TestExplainNamesTheConditionThatDecides(t *testing.T) {
 		}
 		e, err := gateway.Explain(gateway.Options{ConfigFile: r.Path("iogate.yaml")}, q)
 		rig.Must(t, err)
-		entries := append(e.Where, e.Bind...)
+		entries := slices.Concat(e.Where, e.Bind)
 		deciding := entries[slices.IndexFunc(entries, func(entry gateway.Reach) bool { return entry.At == *e.At })]
 		rig.Equal(t, fmt.Sprintf("%d line %d: %s", e.Status, e.At.Line, deciding.Condition), test.want)
 		rig.Equal(t, e.Upstream != "", e.Allowed)

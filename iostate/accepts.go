@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"regexp"
 	"strconv"
+	"strings"
 
 	"github.com/tailscale/hujson"
 
@@ -81,7 +82,7 @@ func (p *parser) pattern(n node) *regexp.Regexp {
 }
 
 func (p *parser) count(n node, key string) *int {
-	count, err := strconv.Atoi(literalText(n))
+	count, err := strconv.Atoi(strings.TrimSuffix(literalText(n), ".0"))
 	if err != nil || count < 0 {
 		p.Errorf(p.at(n), "%s must be a whole number, 0 or more", key)
 		return nil

@@ -152,7 +152,7 @@ func (o *outgoing) buildHeader() {
 		h = o.addConditions(h)
 	}
 	// The record must still be the one that was judged.
-	if o.judged != nil && o.judged.etag != nil && !(a.request.plain() && client.sendsIfMatch()) {
+	if o.judged != nil && o.judged.etag != nil && (!a.request.plain() || !client.sendsIfMatch()) {
 		h = upstream.AddHeader(h, "If-Match", o.judged.etag)
 	}
 	r.Header = h

@@ -5,6 +5,7 @@ import (
 
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/policy"
+	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
@@ -110,8 +111,21 @@ func (o *outgoing) judgeWrite(unjudged policy.Policy) error {
 	case len(a.policy.View().Lending) < len(unjudged.View().Lending):
 		err = o.checkAgainst(j.given, o.rules(j.strict))
 	}
+	if err == nil && a.request.Target.Action.Rule.LooksUp() {
+		err = o.checkSameRecord()
+	}
 	if err == nil {
 		a.policy, err = write.Finish(&o.fields)
+	}
+	return err
+}
+
+// checkSameRecord refuses a write from which the narrower lists have stripped a field of its lookup. It would be for other records.
+func (o *outgoing) checkSameRecord() error {
+	read, err := o.fields.Lookup(o.admitted.request.Target.Action.LookupKeys())
+	judged := o.judged.read
+	if err == nil && (read.ID != judged.ID || !slices.Equal(read.Path, judged.Path) || !slices.Equal(read.Query, judged.Query)) {
+		return problem.Forbidden.New("the roles that reach this record may not send the fields that say which it is")
 	}
 	return err
 }

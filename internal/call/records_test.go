@@ -1,7 +1,9 @@
 package call_test
 
 import (
+	"bufio"
 	"fmt"
+	"net/http"
 	"slices"
 	"strings"
 	"testing"
@@ -137,6 +139,57 @@ func TestAWriteHasTheListsOfTheRolesThatReachItsRecord(t *testing.T) {
 	noWrite(t, r, "both")
 }
 
+func TestAWriteNeverLosesTheIdThatWasLookedUp(t *testing.T) {
+	r := rig.Start(t, rig.Setup{Config: rig.EveryRole + "enforce: {unknownFields: strip}", Rules: []string{rig.Controller("p", "", showAll+`,
+		"drop": {"METHOD": "DELETE", "LOOKUP": "show", "WHERE": {"OWNER": `+rig.Own+`, "READER": true}, "REQUEST": {"OWNER": ["id"]}}`)}})
+	r.Keeps(documents)
+	r.Do("DELETE /v1.0/p/drop?id=2", rig.Token("u", "OWNER", "READER")).Refuses(t, 403, "forbidden")
+	r.Got("GET /p/show?id=2")
+}
+
+func TestAnUndoKeepsToBindAndPreserve(t *testing.T) {
+	r := rig.Start(t, rig.Setup{Rules: []string{rig.Controller("p", "", showAll+`,
+		"add": {"METHOD": "POST", "REQUEST": {"permitAll": ["id"]}, "UNDO": {"ACTION": "reset", "REQUEST": {"id": "id"}}},
+		"reset": {"METHOD": "PUT", "LOOKUP": "show", "PRESERVE": true, "WHERE": {"ROLE_ADMIN": true}, "BIND": {"permitAll": {"by": "sub"}}}`)}})
+	r.Keeps(documents)
+	r.Do(`POST /c1.0 {"atomic":true,"steps":[{"call":"p/add","data":{"id":1}},{"call":"p/show/9"}]}`, rig.User).Mentions(t, `"undone":[0]`)
+	r.Got(`POST /p/add {"id":1}`, "GET /p/show/9", "GET /p/show/1", `PUT /p/reset {"id":1,"by":"u","ownerId":"u","title":"a"}`)
+}
+
+func TestAStreamEndsWhenItsConditionChanges(t *testing.T) {
+	rules := func(claim string) []string {
+		return []string{rig.Controller("p", "", `"show": {"METHOD": "GET", "WHERE": {"permitAll": {"ownerId": {"claim": "`+claim+`"}}}, "RESPONSE": {"permitAll": ["id"]}}`)}
+	}
+	r := rig.Start(t, rig.Setup{Rules: rules("sub")})
+	next := make(chan struct{}, 3)
+	r.Handles(func(w http.ResponseWriter, request *http.Request) {
+		w.Header().Set("Content-Type", "application/x-ndjson")
+		for {
+			fmt.Fprintln(w, documents["1"])
+			http.NewResponseController(w).Flush()
+			select {
+			case <-next:
+			case <-request.Context().Done():
+				return
+			}
+		}
+	})
+	request, err := http.NewRequest("GET", "http://"+r.Address+"/v1.0/p", nil)
+	rig.Must(t, err)
+	rig.AddHeaders(request.Header, []string{rig.User})
+	response, err := r.Client.Do(request)
+	rig.Must(t, err)
+	defer response.Body.Close()
+	lines := bufio.NewScanner(response.Body)
+	rig.Equal(t, lines.Scan(), true)
+	for _, claim := range []string{"sub", "org"} {
+		r.WriteRules(rules(claim))
+		rig.Must(t, r.Gateway.Reload())
+		next <- struct{}{}
+		rig.Equal(t, lines.Scan(), claim == "sub")
+	}
+}
+
 func TestPreserve(t *testing.T) {
 	r := rig.Start(t, rig.Setup{Rules: []string{rig.Controller("p", `"VALUES": {"card": {"type": "Long"}},`, `
 		"show": {"METHOD": "GET", "REQUEST": {"permitAll": ["id"]},
@@ -223,7 +276,7 @@ func TestAuditModeCountsWhatWhereAndBindWouldDo(t *testing.T) {
 	r.Keeps(documents)
 	r.Do("GET /v1.0/p/2", rig.User).Is(t, 200, documents["2"])
 	for _, line := range []string{`PUT /v1.0/p/save/2 {}`, `PUT /v1.0/p/save/1 {"ownerId":"v"}`, `POST /v1.0/p/add {"ownerId":"v"}`, `POST /v1.0/p/add {}`} {
-		r.Do(line, rig.User).Is(t, 200, line[strings.Index(line, "{"):])
+		r.Do(line, rig.User).Is(t, 200, strings.Fields(line)[2])
 	}
 	var found []string
 	for _, f := range rig.Decode[struct {

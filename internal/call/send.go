@@ -107,7 +107,7 @@ func (d *delivery) fetch(ctx context.Context) (err error) {
 		err = unanswered(err, o.request.Timeout)
 	} else {
 		err = d.receive()
-		d.outcomeUnknown = err != nil && !(o.hidesAbsence() && problem.From(err).Status == http.StatusNotFound)
+		d.outcomeUnknown = err != nil && (!o.hidesAbsence() || problem.From(err).Status != http.StatusNotFound)
 	}
 	if err != nil && ctx.Err() != nil {
 		return errCallerLeft

@@ -21,6 +21,7 @@ func (c Condition) describe() string {
 	}
 	alternatives := make([]string, len(c.alternatives))
 	for i, tests := range c.alternatives {
+		tests = slices.SortedStableFunc(slices.Values(tests), func(a, b test) int { return strings.Compare(a.field.Escaped(), b.field.Escaped()) })
 		texts := make([]string, len(tests))
 		for j, t := range tests {
 			texts[j] = t.String()

@@ -31,7 +31,8 @@ func AppendList(dst, src []byte, i, maxDepth int, chooser Chooser) ([]byte, int)
 				continue
 			}
 		case '{':
-			start, before, filtered := i, len(dst), false
+			var filtered bool
+			start, before := i, len(dst)
 			if dst, i, filtered = p.read(likely, values, dst, src, i, maxDepth-open); i < 0 {
 				return dst, i
 			}

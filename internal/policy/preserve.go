@@ -66,8 +66,9 @@ func dropEchoes(dst []byte, sent, stored rawjson.Value, seen []rawjson.Value, se
 		}
 		grant := sendable.Member(name)
 		isEcho := slices.ContainsFunc(twins, func(twin rawjson.Value) bool { return sameJSON(value, twin) })
+		maySend := grant == filter.Everything || grant.Scalars() && value.Kind().Scalar()
 		switch {
-		case isEcho && (grant != filter.Everything && !(grant.Scalars() && value.Kind().Scalar()) || !sameJSON(value, was[name])):
+		case isEcho && (!maySend || !sameJSON(value, was[name])):
 			continue
 		case grant == nil || was[name] == nil:
 			dst = append(append(append(dst, quoted...), ':'), value...)
@@ -157,8 +158,9 @@ func appendElements(dst []byte, list rawjson.Value, others []rawjson.Value, writ
 				delete(byKey[j], key) // or a repeated id would copy it again
 			}
 		}
-		if out := write(dst, i, element, twins); len(out) > len(dst) {
-			dst = append(out, ',')
+		before := len(dst)
+		if dst = write(dst, i, element, twins); len(dst) > before {
+			dst = append(dst, ',')
 		}
 	}
 	return jsonedit.Close(dst, ']')

@@ -100,7 +100,8 @@ func (s *selector) alongEach(dst []byte, i int, trees filter.Set) (_ []byte, end
 	end = rawjson.EachElement(s.text, i, func(start int) int {
 		out, end, result := s.along(dst, start, trees)
 		if result == found {
-			dst = append(out, ',')
+			dst = out
+			dst = append(dst, ',')
 		}
 		return end
 	})

@@ -22,3 +22,14 @@ func TestMockModeAnswersUnderTheSameRules(t *testing.T) {
 	r.Do("GET /v1.0/p?pin=1", rig.User).Refuses(t, 400, "field_not_allowed")
 	r.Untouched(t)
 }
+
+func TestAMockedRecordIsInItsCallersReach(t *testing.T) {
+	const where = `"WHERE": {"permitAll": {"owner.id": {"claim": "sub"}, "state": {"NE": "shut"}}}`
+	r := rig.Start(t, rig.Setup{Options: gateway.Options{Mock: true}, Rules: []string{rig.Controller("p", `"SHAPES": {"Row": {"permitAll": ["owner.id", {"field": "up", "shape": "Row"}]}},`, `
+		"show": {"METHOD": "GET", `+where+`, "RESPONSE": {"permitAll": [{"shape": "Row"}]}},
+		"list": {"METHOD": "GET", `+where+`, "RECORDS": "rows", "RESPONSE": {"permitAll": [{"field": "rows", "shape": "Row"}]}},
+		"save": {"METHOD": "PUT", `+where+`, "LOOKUP": "show"}`)}})
+	r.Do("GET /v1.0/p", rig.User).Is(t, 200, `{"owner":{"id":"u"}}`)
+	r.Do("GET /v1.0/p/list", rig.User).Is(t, 200, `{"rows":[{"owner":{"id":"u"}}]}`)
+	r.Do("PUT /v1.0/p/save", rig.User).Is(t, 204, ``)
+}
