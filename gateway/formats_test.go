@@ -18,8 +18,8 @@ import (
 
 const firstReceiver = "127.0.0.1:9900"
 
-// openFirstFormat starts a gateway on a copy of such a stateDir, with a receiver of the test's own in place of that one.
-func openFirstFormat(t *testing.T, state string, s rig.Setup) (*rig.Rig, *rig.Backend) {
+// openStored starts a gateway on a copy of a stateDir that was stored in some format, with a receiver of the test's own in place of that one.
+func openStored(t *testing.T, state string, s rig.Setup) (*rig.Rig, *rig.Backend) {
 	r, receiver := &rig.Rig{T: t, Dir: t.TempDir()}, rig.NewBackend(t)
 	packed, err := os.Open("testdata/" + state + "/hooks.db.gz")
 	rig.Must(t, err)
@@ -64,13 +64,13 @@ func checkFirstHooks(t *testing.T, r *rig.Rig, receiver *rig.Backend, events int
 }
 
 func TestTheFirstFormatOfANodesWebhooksStillOpens(t *testing.T) {
-	r, receiver := openFirstFormat(t, "hooks-1", rig.Setup{Rules: rig.Hooked})
+	r, receiver := openStored(t, "hooks-1", rig.Setup{Rules: rig.Hooked})
 	checkFirstHooks(t, r, receiver, 1)
 }
 
 func TestAFirstSubscriptionHasItsSubjectAsItsOneClaim(t *testing.T) {
 	where := `"WHERE": {"permitAll": [{"a": {"claim": "sub"}}, {"a": {"claim": "org"}}]}, "LOOKUP": "request", "REQUEST": {"permitAll": ["*"]}, "HOOK"`
-	r, receiver := openFirstFormat(t, "hooks-1", rig.Setup{Rules: []string{strings.Replace(rig.Hooked[0], `"HOOK"`, where, 1)}})
+	r, receiver := openStored(t, "hooks-1", rig.Setup{Rules: []string{strings.Replace(rig.Hooked[0], `"HOOK"`, where, 1)}})
 	r.Keeps(nil)
 	r.Do(`POST /v1.0/p/add {"a":"u"}`, rig.User).Is(t, 200, `{"a":"u"}`)
 	r.Do(`POST /v1.0/p/add {"a":"ci"}`, rig.Token("ci", "ROLE_USER"))
@@ -85,7 +85,7 @@ func TestAFirstSubscriptionHasItsSubjectAsItsOneClaim(t *testing.T) {
 
 func TestTheSecondFormatOfASubscriptionKeepsItsClaims(t *testing.T) {
 	where := `"WHERE": {"permitAll": {"a": {"claim": "org"}}}, "LOOKUP": "request", "REQUEST": {"permitAll": ["*"]}, "HOOK"`
-	r, receiver := openFirstFormat(t, "hooks-2", rig.Setup{Rules: []string{strings.Replace(rig.Hooked[0], `"HOOK"`, where, 1)}})
+	r, receiver := openStored(t, "hooks-2", rig.Setup{Rules: []string{strings.Replace(rig.Hooked[0], `"HOOK"`, where, 1)}})
 	r.Keeps(nil)
 	for _, org := range []string{"8", "7"} {
 		r.Do(`POST /v1.0/p/add {"a":`+org+`}`, rig.Claiming(`"sub":"v","roles":["ROLE_USER"],"org":`+org))
@@ -105,7 +105,7 @@ func TestAFirstSubscriptionGoesToNoNewSource(t *testing.T) {
 		"issuers: [" + issuer(a) + issuer(b) + "]":                        0,
 		"issuers: [" + issuer(a) + "], jwt: {secret: " + rig.Secret + "}": 0,
 	} {
-		r, _ := openFirstFormat(t, "hooks-1", rig.Setup{Rules: rig.Hooked, Config: "auth: {whoami: {url: " + who.URL + "}, " + sources + "}\n"})
+		r, _ := openStored(t, "hooks-1", rig.Setup{Rules: rig.Hooked, Config: "auth: {whoami: {url: " + who.URL + "}, " + sources + "}\n"})
 		rig.Equal(t, len(r.Subscriptions(rig.Bearer(a.Sign(`"sub":"ci"`)))), want)
 		rig.Equal(t, len(r.Subscriptions("Authorization: token 1")), 0)
 	}
@@ -120,7 +120,7 @@ func TestTheFirstFormatOfAFleetStillOpens(t *testing.T) {
 		rig.Must(t, json.Unmarshal([]byte(line), &args))
 		rig.Equal(t, strings.HasPrefix(redis.Do(args...), "error"), false)
 	}
-	r, receiver := openFirstFormat(t, "fleet-1", rig.Setup{Config: rig.Patient(rig.Single(redis)) + rig.Following})
+	r, receiver := openStored(t, "fleet-1", rig.Setup{Config: rig.Patient(rig.Single(redis)) + rig.Following})
 	r.Do("GET /v1.0/p", rig.User).Is(t, 200, `{"c":3}`).Has(t, "RateLimit-Remaining", "0")
 	checkFirstHooks(t, r, receiver, 3) // one in the stream, one among the retries and one on disk
 	rig.Equal(t, len(r.History()), 2)
@@ -130,7 +130,7 @@ func TestTheFirstFormatOfAFleetStillOpens(t *testing.T) {
 
 func TestTheFirstFormatOfAFollowerRestoresAnEmptyRedis(t *testing.T) {
 	config := rig.Patient(rig.Single(testkit.StartRedis(t))) + rig.Following
-	r, receiver := openFirstFormat(t, "fleet-1", rig.Setup{Config: config})
+	r, receiver := openStored(t, "fleet-1", rig.Setup{Config: config})
 	checkFirstHooks(t, r, receiver, 1)
 	rig.Start(t, rig.Setup{Backend: r.Backend, Config: config}).ComesToServe("/v1.0/p", `{"c":3}`)
 }

@@ -147,6 +147,18 @@ func TestAWriteNeverLosesTheIdThatWasLookedUp(t *testing.T) {
 	r.Got("GET /p/show?id=2")
 }
 
+func TestTheCostOfJudgingAWriteIsBounded(t *testing.T) {
+	r := rig.Start(t, rig.Setup{Config: "limits: {requestBody: 1MiB}", Rules: []string{rig.Controller("p", "", `"show": {"METHOD": "GET", "REQUEST": {"permitAll": ["*"]}},
+		"save": {"METHOD": "PUT", "LOOKUP": "show", "WHERE": {"permitAll": [`+rig.Own+`, {"notes": 1}]}, "REQUEST": {"permitAll": ["*"]}}`)}})
+	r.Keeps(map[string]string{"1": `{"ownerId":"u","notes":"` + strings.Repeat("x", 100<<10) + `"}`})
+	r.Do("PUT /v1.0/p/save/1?lang=en&lang=en [{},{}]", rig.User).Is(t, 204, ``)
+	r.Got("GET /p/show/1?lang=en", "PUT /p/save/1?lang=en&lang=en [{},{}]")
+	r.Do("PUT /v1.0/p/save/1?org=1&org=2 {}", rig.User).Refuses(t, 400, "invalid_value", "org")
+	rig.AllocatesUnder(t, 200<<20, func() {
+		r.Do("PUT /v1.0/p/save/1 ["+strings.Repeat("{},", 50_000)+"{}]", rig.User).Refuses(t, 403, "forbidden")
+	})
+}
+
 func TestAnUndoKeepsToBindAndPreserve(t *testing.T) {
 	r := rig.Start(t, rig.Setup{Rules: []string{rig.Controller("p", "", showAll+`,
 		"add": {"METHOD": "POST", "REQUEST": {"permitAll": ["id"]}, "UNDO": {"ACTION": "reset", "REQUEST": {"id": "id"}}},

@@ -115,8 +115,8 @@ func (p *parser) testsOf(field filter.Path, value rawjson.Value, at place) (test
 		if i := slices.Index(operators, strings.ToUpper(name)); i >= 0 {
 			tests = append(tests, p.test(field, operator(i), operand, at.with(name)))
 		} else {
-			p.faultf(at.with(name), "unknown operator %q%s; a nested field is written as %q",
-				name, source.Suggest(name, append([]string{"claim"}, operators...)), field.Escaped()+"."+name)
+			p.faultf(at.with(name), "unknown operator %q (a nested field is written as %q)%s",
+				name, field.Escaped()+"."+name, source.Suggest(name, append([]string{"claim"}, operators...)))
 		}
 	})
 	return tests

@@ -13,11 +13,6 @@ import (
 // Lookup returns a read with this request's values for those fields and, with everyParam, for all in its path and query.
 // Each may have one value only, or the read could be for one record and the write for another.
 func (c *Checked) Lookup(keys []iostate.Path, everyParam bool) (read Request, err error) {
-	for i := range c.params {
-		if p := &c.params[i]; everyParam && p.source != fromForm && !p.tolerated {
-			keys = append(slices.Clip(keys), pathOf(p.field))
-		}
-	}
 	done := map[string]bool{}
 	for _, path := range keys {
 		field := fieldOf(path)
@@ -33,7 +28,7 @@ func (c *Checked) Lookup(keys []iostate.Path, everyParam bool) (read Request, er
 			return !value.Kind().Scalar() || !bytes.Equal(value.Text(), values[0].Text())
 		}
 		if slices.ContainsFunc(values, differs) {
-			return read, problem.InvalidValue.New("%s says which record is written, so it takes one value", path).About(path.String())
+			return read, takesOneValue(path.String())
 		}
 		given, isQuery := c.keyAsSent(path)
 		switch {
@@ -45,7 +40,31 @@ func (c *Checked) Lookup(keys []iostate.Path, everyParam bool) (read Request, er
 			read.Query = append(read.Query, route.NewParam(given.Name, given.Value))
 		}
 	}
-	return read, nil
+	if everyParam {
+		read.Query, err = c.appendOtherParams(read.Query, done)
+	}
+	return read, err
+}
+
+// appendOtherParams adds those of the path and the query that are not for these fields. The check has held the body to them.
+func (c *Checked) appendOtherParams(query []route.Param, fields map[string]bool) ([]route.Param, error) {
+	values := map[string]string{}
+	for _, p := range c.params {
+		if p.source == fromForm || p.tolerated || fields[p.field] {
+			continue
+		}
+		if first, again := values[p.field]; !again {
+			values[p.field], query = p.value, append(query, route.NewParam(p.name, p.value))
+		} else if first != p.value {
+			return nil, takesOneValue(p.shown())
+		}
+	}
+	return query, nil
+}
+
+func takesOneValue(field string) error {
+	field = problem.Clip(field)
+	return problem.InvalidValue.New("%s says which record is written, so it takes one value", field).About(field)
 }
 
 // keyAsSent returns a field that has one value, in the very spelling that the backend gets.

@@ -13,6 +13,13 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
+// noFields is the record that meets no condition but true.
+var noFields = rawjson.Value("{}")
+
+// maxRecordWork bounds the bytes of all the records that one request makes. Each element of
+// a body, and each operation of a patch, makes one that may be as large as the stored one.
+func (c *Checked) maxRecordWork() int { return 8 * max(c.rules.MaxBody, 1<<20) }
+
 // sentJSON returns the body with its defaults, or nil if it is not plain JSON.
 func (c *Checked) sentJSON() rawjson.Value {
 	if c.json == nil {
@@ -33,7 +40,7 @@ func (c *Checked) Records(stored rawjson.Value) iter.Seq[rawjson.Value] {
 		members, _ := watched.Append(nil, object, c.rules.Depth) // what is no object sets no field
 		return members
 	}
-	base := rawjson.Value("{}")
+	base := noFields
 	if stored != nil {
 		base = cut(stored)
 	}
@@ -47,7 +54,15 @@ func (c *Checked) Records(stored rawjson.Value) iter.Seq[rawjson.Value] {
 	if stored != nil {
 		bases = append(bases, withParams(func(p *param) bool { return p.source == fromPath || p.source == fromForm }))
 	}
-	return func(yield func(rawjson.Value) bool) {
+	return func(emit func(rawjson.Value) bool) {
+		work := 0
+		yield := func(record rawjson.Value) bool {
+			if work += len(record); work > c.maxRecordWork() {
+				emit(noFields)
+				return false
+			}
+			return emit(record)
+		}
 		if !takesBody(c.rules.BackendMethod) && !yield(withParams(func(p *param) bool { return p.source != fromForm })) {
 			return
 		}
@@ -70,6 +85,7 @@ func (c *Checked) Records(stored rawjson.Value) iter.Seq[rawjson.Value] {
 
 // patched applies the operations that touch a watched field. Where the patch alone does not tell the result, that is null.
 func (c *Checked) patched(record rawjson.Value) rawjson.Value {
+	work := 0
 	for _, op := range slices.Concat(c.patch, c.alsoPatch) {
 		for _, path := range c.rules.Watched {
 			rest, above := op.above(path)
@@ -81,8 +97,9 @@ func (c *Checked) patched(record rawjson.Value) rawjson.Value {
 				at = path[:len(path)-len(rest)]
 				value = overlay(nil, scalarOrNil(jsonedit.Get(record, at)), op.value, c.rules.Types.At(at), false)
 			}
-			if record, _ = jsonedit.Set(record, at, value); record.Kind() != rawjson.Object {
-				return rawjson.Value("{}")
+			record, _ = jsonedit.Set(record, at, value)
+			if work += len(record); record.Kind() != rawjson.Object || work > c.maxRecordWork() {
+				return noFields
 			}
 		}
 	}

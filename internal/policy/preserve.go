@@ -41,15 +41,22 @@ func (w Write) Seen() (all []rawjson.Value) {
 // WithoutEchoes returns a JSON body less the members that only send back what the caller has seen, where
 // that is a field it may not send, or a masked one. They are held against what it saw, so a guess tells nothing.
 func (w Write) WithoutEchoes(body rawjson.Value, seen []rawjson.Value) rawjson.Value {
-	return dropEchoes(nil, body, w.stored.record, seen, w.Policy().view.Request)
+	return dropEchoes(nil, body, w.stored.record, seen, w.Policy().view.Request, 0)
 }
 
-func dropEchoes(dst []byte, sent, stored rawjson.Value, seen []rawjson.Value, sendable *filter.Tree) []byte {
+// maxWholeEcho is how deep an object or list that may be sent is compared whole. Below that only its parts are, or each level would read it again.
+const maxWholeEcho = 3
+
+func dropEchoes(dst []byte, sent, stored rawjson.Value, seen []rawjson.Value, sendable *filter.Tree, depth int) []byte {
+	differs := func(twin rawjson.Value) bool { return twin != nil && !bytes.Equal(twin, stored) }
+	if sendable == filter.Everything && !slices.ContainsFunc(seen, differs) {
+		return append(dst, sent...)
+	}
 	switch sent.Kind() {
 	case rawjson.Object:
 	case rawjson.Array:
 		return appendElements(dst, sent, append(seen[:len(seen):len(seen)], stored), func(dst []byte, _ int, element rawjson.Value, twins []rawjson.Value) []byte {
-			return dropEchoes(dst, element, twins[len(seen)], twins[:len(seen)], sendable)
+			return dropEchoes(dst, element, twins[len(seen)], twins[:len(seen)], sendable, depth)
 		})
 	default:
 		return append(dst, sent...)
@@ -65,7 +72,8 @@ func dropEchoes(dst []byte, sent, stored rawjson.Value, seen []rawjson.Value, se
 			twins[i] = saw[i][name]
 		}
 		grant := sendable.Member(name)
-		isEcho := slices.ContainsFunc(twins, func(twin rawjson.Value) bool { return sameJSON(value, twin) })
+		isEcho := (grant == nil || value.Kind().Scalar() || depth < maxWholeEcho) &&
+			slices.ContainsFunc(twins, func(twin rawjson.Value) bool { return sameJSON(value, twin) })
 		maySend := grant == filter.Everything || grant.Scalars() && value.Kind().Scalar()
 		switch {
 		case isEcho && (!maySend || !sameJSON(value, was[name])):
@@ -73,7 +81,7 @@ func dropEchoes(dst []byte, sent, stored rawjson.Value, seen []rawjson.Value, se
 		case grant == nil || was[name] == nil:
 			dst = append(append(append(dst, quoted...), ':'), value...)
 		default:
-			dst = dropEchoes(append(append(dst, quoted...), ':'), value, was[name], twins, grant)
+			dst = dropEchoes(append(append(dst, quoted...), ':'), value, was[name], twins, grant, depth+1)
 		}
 		dst = append(dst, ',')
 	}
@@ -88,6 +96,8 @@ func (w Write) Preserved(checked, sent rawjson.Value) []byte {
 
 func preserve(dst []byte, checked, sent, stored rawjson.Value, sendable *filter.Tree) []byte {
 	switch kind := checked.Kind(); {
+	case sendable == filter.Everything && bytes.Equal(checked, sent):
+		return append(dst, checked...)
 	case kind == rawjson.Array && stored.Kind() == rawjson.Array && sent.Kind() == rawjson.Array:
 		// The check may have dropped an element's id, and keeps its place.
 		elements := slices.Collect(checked.Elements())
