@@ -52,7 +52,7 @@ func fitsResponse(op *openapi3.Operation, got rig.Reply) error {
 }
 
 func TestEveryDocumentedCallWorksAndItsReplyFits(t *testing.T) {
-	for _, who := range []string{rig.User, rig.Admin} {
+	for _, who := range []string{rig.Token("alice", "ROLE_USER"), rig.Admin} {
 		r := rig.StartSamples(t, "")
 		for _, doc := range []*openapi3.T{document(r, "", who), document(r, "?version=1", who)} {
 			for path, item := range doc.Paths.Map() {
