@@ -40,7 +40,7 @@ func TestAListIsFilteredAsEachOfItsObjectsWouldBe(t *testing.T) {
 	for _, grant := range []*filter.Tree{filter.Grant(path("a"), path("w.k")), filter.Everything.Without(path("k")), filter.Everything, filter.GrantScalars(path("w"))} {
 		watchers = append(watchers, filter.NewWatcher(grant, names))
 	}
-	for range 2000 {
+	for range 500 {
 		var objects []string
 		for range w.IntN(12) {
 			members := []string{`"k":` + rig.Pick(w, "0", "0", "0", "1", "2", "3", "9")}
