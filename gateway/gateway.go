@@ -33,6 +33,8 @@ type Options struct {
 	// Mock answers every call from the mockData of the rules, and calls no backend.
 	Mock       bool
 	mockRecord []byte // of a Question
+	// ConsoleAtRoot redirects GET / to the console at /-/docs, even where an app is mounted at /.
+	ConsoleAtRoot bool
 	// AdminListener is used in place of listening on admin.listen, which must still be set.
 	AdminListener net.Listener
 	// Logger replaces the one that the configuration describes, which writes to standard error.

@@ -22,6 +22,8 @@ var ErrNoRules = problem.Unavailable.New("this node has no rules yet; it is wait
 
 // Site is what one load serves on one listener. A request keeps its site to its end.
 type Site struct {
+	Home string // the path to which GET / is redirected, if any
+
 	pipeline *call.Pipeline
 	routes   *Routes
 	admin    bool
@@ -57,6 +59,11 @@ func (x *Exchange) serve() error {
 			x.group = x.groupOfOrigin()
 		}
 		return x.serveRoute()
+	}
+	if x.site.Home != "" && path == "/" && input.IsRead(x.Request.Method) {
+		x.Reply.Status = http.StatusFound
+		x.Reply.Header.Set("Location", x.Client.Prefix+x.site.Home)
+		return nil
 	}
 	if p.Revision == "" {
 		return ErrNoRules
