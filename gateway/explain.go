@@ -87,10 +87,7 @@ func Explain(options Options, q Question) (Explanation, error) {
 			return Explanation{}, errors.New("the record must be one JSON object")
 		}
 	}
-	alone := *config
-	alone.Redis, alone.Admin.Listen, alone.Hooks.Allow, alone.Enforce.Mode = configs.Default().Redis, "", nil, configs.Enforcing
-	alone.Tracing.OTLPEndpoint = ""
-	g, err := New(Options{Config: &alone, Mock: true, mockRecord: q.Record, Now: options.Now, Logger: slog.New(slog.DiscardHandler)})
+	g, err := New(Options{Config: isolated(config), Mock: true, mockRecord: q.Record, Now: options.Now, Logger: slog.New(slog.DiscardHandler)})
 	if err != nil {
 		return Explanation{}, err
 	}
@@ -103,7 +100,28 @@ func Explain(options Options, q Question) (Explanation, error) {
 	return e, err
 }
 
+// isolated returns the configuration with the rules enforced, and without Redis, webhooks, traces and the admin API.
+func isolated(config *configs.Config) *configs.Config {
+	alone := *config
+	alone.Redis, alone.Admin.Listen, alone.Hooks.Allow, alone.Enforce.Mode = configs.Default().Redis, "", nil, configs.Enforcing
+	alone.Tracing.OTLPEndpoint = ""
+	return &alone
+}
+
 func (g *Gateway) ask(q Question) (Explanation, error) {
+	caller, err := q.caller()
+	if err != nil {
+		return Explanation{}, err
+	}
+	outcome, err := g.state.Load().public.Ask(q.from(caller))
+	if err != nil {
+		return Explanation{}, err
+	}
+	return explain(outcome, caller, q.Record), nil
+}
+
+// from returns the request as that caller would send it.
+func (q Question) from(caller *auth.Caller) edge.Question {
 	target := strings.Replace("/"+q.URL, "//", "/", 1)
 	host := q.Header.Get("Host")
 	if u, err := url.Parse(q.URL); err == nil && host == "" {
@@ -118,18 +136,10 @@ func (g *Gateway) ask(q Question) (Explanation, error) {
 		header = http.Header{}
 	}
 	header.Set("Content-Type", cmp.Or(header.Get("Content-Type"), input.JSON))
-	caller, err := q.caller()
-	if err != nil {
-		return Explanation{}, err
-	}
-	outcome, err := g.state.Load().public.Ask(edge.Question{
+	return edge.Question{
 		Method: strings.ToUpper(q.Method), Target: strings.ReplaceAll(target, " ", "%20"), Host: host, Header: header, Body: q.Body,
 		Caller: caller, Address: q.Address,
-	})
-	if err != nil {
-		return Explanation{}, err
 	}
-	return explain(outcome, caller, q.Record), nil
 }
 
 func (q Question) caller() (*auth.Caller, error) {

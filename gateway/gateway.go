@@ -23,6 +23,7 @@ import (
 	"github.com/iogate/iogate/internal/observe/tracing"
 	"github.com/iogate/iogate/internal/reload"
 	"github.com/iogate/iogate/internal/tools/mock"
+	"github.com/iogate/iogate/internal/tools/ruletest"
 )
 
 // Options says where a gateway's configuration comes from. Set ConfigFile or Config.
@@ -31,8 +32,9 @@ type Options struct {
 	Config     *configs.Config // must not be changed afterwards
 
 	// Mock answers every call from the mockData of the rules, and calls no backend.
-	Mock       bool
-	mockRecord []byte // of a Question
+	Mock        bool
+	mockRecord  []byte            // of a Question
+	testBackend *ruletest.Backend // answers before the mock does
 	// ConsoleAtRoot redirects GET / to the console at /-/docs, even where an app is mounted at /.
 	ConsoleAtRoot bool
 	// AdminListener is used in place of listening on admin.listen, which must still be set.
@@ -103,6 +105,9 @@ func newGateway(options Options) *Gateway {
 	dial := options.Dial
 	if options.Mock {
 		dial = mock.Backend{Current: current, Record: options.mockRecord}.Dial
+	}
+	if options.testBackend != nil {
+		dial = options.testBackend.Before(dial)
 	}
 	g.services = call.NewServices(dial, options.Now, g.log)
 	g.services.Current, g.services.Mock = current, options.Mock

@@ -84,6 +84,9 @@ func (g *Gateway) readConfig() (config *configs.Config, text string, found iosta
 	if g.options.Mock {
 		parse = configs.ParseForMock
 	}
+	if g.options.testBackend != nil {
+		data = withStandIns(source.Decode(data))
+	}
 	config, found = parse(path, data)
 	if config != nil {
 		found = append(found, config.Notes(path, data)...)

@@ -59,7 +59,8 @@ func run() int {
 	}
 	root.SetVersionTemplate("iogate {{.Version}}\n")
 	root.AddCommand(demoCommand(), serveCommand(), checkCommand(), tokenCommand(), pushCommand(), rollbackCommand(),
-		initCommand(), importCommand(), openapiCommand(), diffCommand(), explainCommand(), verifyCommand(), healthCommand(), versionCommand())
+		initCommand(), importCommand(), openapiCommand(), diffCommand(), explainCommand(), testCommand(), verifyCommand(),
+		healthCommand(), versionCommand())
 	cmd, err := root.ExecuteContextC(ctx)
 	if err == nil {
 		return 0

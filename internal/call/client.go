@@ -153,6 +153,16 @@ func (c *Client) Forwarded() string {
 	return c.calls[0].line()
 }
 
+// Targets returns the actions of the client's own calls that have passed the check.
+func (c *Client) Targets() (targets []route.Target) {
+	for _, call := range c.calls {
+		if call.delivery.purpose != undoing {
+			targets = append(targets, call.admitted.request.Target)
+		}
+	}
+	return targets
+}
+
 // Release frees the client's calls, with their replies and their connections.
 func (c *Client) Release() {
 	for _, call := range c.calls {

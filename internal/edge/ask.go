@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"io"
 	"net/http"
 	"net/netip"
 	"strings"
@@ -12,6 +13,7 @@ import (
 	"golang.org/x/net/http/httpguts"
 
 	"github.com/iogate/iogate/internal/auth"
+	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/route"
 )
 
@@ -39,6 +41,10 @@ type Outcome struct {
 	Target    route.Target // none if the URL names no action
 	Forwarded string       // the method and the target that the backend was sent
 	Refusal   error
+	Checked   []route.Target // of the calls that passed the check, inner ones too
+
+	Status int
+	Body   []byte // never compressed
 }
 
 // Ask serves a question as it would a request.
@@ -51,7 +57,25 @@ func (s *Site) Ask(q Question) (Outcome, error) {
 	defer x.close()
 	x.Client.Caller, x.Client.Address = q.Caller, q.Address
 	refusal := x.serveSafely()
-	return Outcome{Target: x.match.Target, Forwarded: x.Client.Forwarded(), Refusal: refusal}, nil
+	if refusal != nil {
+		x.refuse(problem.From(refusal))
+	}
+	body, err := x.wholeBody()
+	return Outcome{
+		Target: x.match.Target, Forwarded: x.Client.Forwarded(), Refusal: refusal, Checked: x.Client.Targets(),
+		Status: x.Reply.Status, Body: body,
+	}, err
+}
+
+// wholeBody returns a copy of the body that an adapter would write.
+func (x *Exchange) wholeBody() ([]byte, error) {
+	switch {
+	case x.Request.Method == http.MethodHead:
+		return nil, nil
+	case x.Reply.Stream != nil:
+		return io.ReadAll(x.Reply.Stream)
+	}
+	return bytes.Clone(x.Reply.Body), nil
 }
 
 // inMemory is the wire of a Question.

@@ -1,0 +1,58 @@
+package ruletest
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/iogate/iogate/internal/route"
+	"github.com/iogate/iogate/rules"
+)
+
+// action is what a case can cover: one version of an action, in one app.
+type action struct {
+	app *rules.App
+	*rules.Action
+}
+
+func (a action) name() string { return route.Target{App: a.app, Action: a.Action}.String() }
+
+// label is the name, with as much as tells it from the others.
+func (a action) label(withApp bool) string {
+	label := a.name()
+	if a.Version != a.Version.Controller.Stable {
+		label += fmt.Sprintf(", version %d", a.Version.Number)
+	}
+	if withApp {
+		label += ", app " + a.app.Name
+	}
+	return label
+}
+
+func allActions(snapshot *rules.Snapshot) (all []action) {
+	for _, app := range snapshot.Apps() {
+		for _, controller := range app.Controllers() {
+			for _, version := range controller.Versions() {
+				for _, a := range version.Actions() {
+					all = append(all, action{app, a})
+				}
+			}
+		}
+	}
+	return all
+}
+
+func namesOf(actions []action) (names []string) {
+	for _, a := range actions {
+		names = append(names, a.name())
+	}
+	slices.Sort(names)
+	return slices.Compact(names)
+}
+
+func allRoles(snapshot *rules.Snapshot) (roles []string) {
+	for _, group := range snapshot.Groups() {
+		roles = append(roles, group.Roles...)
+	}
+	slices.Sort(roles)
+	return slices.Compact(roles)
+}

@@ -1,0 +1,196 @@
+package ruletest
+
+import (
+	"cmp"
+	"errors"
+	"net/http"
+	"slices"
+	"strconv"
+
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/source"
+)
+
+// maxErrors is how many errors of one file are reported.
+const maxErrors = 50
+
+// Read returns the cases of the files, in order. Its error is a source.Diagnostics, of all the files.
+func Read(paths ...string) (cases []*Case, err error) {
+	var found source.Diagnostics
+	for _, path := range paths {
+		r := &reader{}
+		cases = append(cases, r.file(path)...)
+		sorted := r.Sorted()
+		found = append(found, sorted[:min(len(sorted), maxErrors)]...)
+	}
+	for i := range found {
+		found[i].File, found[i].Message = printable(found[i].File), printable(found[i].Message)
+	}
+	return cases, found.Err()
+}
+
+// reader makes cases of nodes. It goes on past an error, so that one run finds them all.
+type reader struct{ source.Diagnostics }
+
+func (r *reader) file(path string) (cases []*Case) {
+	data, err := source.ReadFile(path)
+	if err != nil {
+		r.Diagnostics = source.Diagnostics{source.Unreadable(path, err)}
+		return nil
+	}
+	documents, err := parse(path, source.Decode(data))
+	if found, ok := errors.AsType[source.Diagnostics](err); ok {
+		r.Diagnostics = found
+		return nil
+	}
+	for _, document := range documents {
+		for _, written := range oneOrMany(document) {
+			cases = append(cases, r.testCase(written))
+		}
+	}
+	if len(cases) == 0 {
+		r.Errorf(source.Start(path), "the file has no case")
+	}
+	return cases
+}
+
+// oneOrMany returns the items of a list. Any other value stands for a list of itself, and null for an empty one.
+func oneOrMany(n *node) []*node {
+	switch {
+	case n == nil || n.kind == rawjson.Null:
+		return nil
+	case n.kind == rawjson.Array:
+		return n.items
+	}
+	return []*node{n}
+}
+
+// members returns those of a mapping. An absent or null value has none.
+func (r *reader) members(n *node, what string) []member {
+	if n == nil {
+		return nil
+	}
+	if n.kind != rawjson.Object && n.kind != rawjson.Null {
+		r.Errorf(n.at, "%s must be a mapping of keys to values", what)
+	}
+	return n.members
+}
+
+// section returns the values of a mapping that may have only the known keys.
+func (r *reader) section(n *node, what string, known ...string) map[string]*node {
+	values := map[string]*node{}
+	for _, m := range r.members(n, what) {
+		if !slices.Contains(known, m.name) {
+			r.Errorf(m.at, "unknown key %q in %s%s", clip(m.name), what, source.Suggest(m.name, known))
+			continue
+		}
+		// A report points at the key, which is in this case even if the value is an alias.
+		value := *m.value
+		value.at = m.at
+		values[m.name] = &value
+	}
+	return values
+}
+
+// text returns a single value as it is written, or nothing if it is absent.
+func (r *reader) text(n *node, what string) string {
+	if n == nil {
+		return ""
+	}
+	if !n.kind.Scalar() || n.text == "" {
+		r.Errorf(n.at, "%s must be a single value, and not empty", what)
+		return ""
+	}
+	return n.text
+}
+
+func (r *reader) status(n *node) int {
+	status, err := strconv.Atoi(n.text)
+	if err != nil || status < 200 || status > 599 {
+		r.Errorf(n.at, "status must be a number from 200 to 599")
+	}
+	return status
+}
+
+// asJSON returns nil for an absent value.
+func asJSON(n *node) rawjson.Value {
+	if n == nil {
+		return nil
+	}
+	return n.appendJSON(nil)
+}
+
+func (r *reader) testCase(n *node) *Case {
+	c := &Case{at: n.at}
+	before := len(r.Diagnostics)
+	given := r.section(n, "a case", "name", "as", "call", "headers", "address", "body", "backend", "answers", "expect")
+	// A key that is misspelt has been reported, and is not missing as well.
+	if len(r.Diagnostics) == before {
+		if given["call"] == nil {
+			r.Errorf(n.at, "the case has no call, such as %s", exampleCall)
+		}
+		if given["expect"] == nil {
+			r.Errorf(n.at, "the case has no expect, so it could not fail")
+		}
+	}
+	c.request = r.request(given)
+	c.request.Caller, c.roles = r.caller(given["as"])
+	c.name = cmp.Or(r.text(given["name"], "name"), c.request.Method+" "+c.request.URL)
+	c.backend = asJSON(given["backend"])
+	c.answers = r.answers(given["answers"])
+	if given["expect"] != nil {
+		c.expect = r.expectation(given["expect"])
+	}
+	return c
+}
+
+func (r *reader) answers(n *node) map[string]located[answer] {
+	answers := map[string]located[answer]{}
+	for _, m := range r.members(n, "answers") {
+		given := r.section(m.value, "an answer", "status", "body")
+		a := answer{status: http.StatusOK, body: asJSON(given["body"])}
+		if given["status"] != nil {
+			a.status = r.status(given["status"])
+		}
+		answers[m.name] = located[answer]{a, m.at}
+	}
+	return answers
+}
+
+func (r *reader) expectation(n *node) (e expectation) {
+	if len(n.members) == 0 {
+		r.Errorf(n.at, "expect needs status, code, body or hides, as in {status: 200}")
+		return e
+	}
+	given := r.section(n, "expect", "status", "code", "body", "hides")
+	if status := given["status"]; status != nil {
+		e.status = located[int]{r.status(status), status.at}
+	}
+	if code := given["code"]; code != nil {
+		e.code = located[string]{r.text(code, "code"), code.at}
+	}
+	if body := given["body"]; body != nil {
+		e.body = located[rawjson.Value]{asJSON(body), body.at}
+	}
+	if hides := given["hides"]; hides != nil {
+		e.hides = r.paths(hides)
+	}
+	return e
+}
+
+func (r *reader) paths(n *node) (paths []located[filter.Path]) {
+	items := oneOrMany(n)
+	if len(items) == 0 {
+		r.Errorf(n.at, "hides names no path, so it could not fail")
+	}
+	for _, item := range items {
+		text := r.text(item, "a path")
+		path, err := filter.ParsePath(text)
+		if err != nil && text != "" {
+			r.Errorf(item.at, "%q is not a path: %v", clip(text), err)
+		}
+		paths = append(paths, located[filter.Path]{path, item.at})
+	}
+	return paths
+}

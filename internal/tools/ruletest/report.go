@@ -1,0 +1,105 @@
+package ruletest
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/iogate/iogate/internal/source"
+)
+
+const (
+	maxListed = 20  // actions that no case covers
+	maxQuoted = 200 // characters of a file's text
+)
+
+// Report is how a run went.
+type Report struct {
+	results     []*result
+	audits      bool
+	actions     int
+	uncovered   []action
+	severalApps bool
+}
+
+// Failed returns how many cases failed.
+func (r *Report) Failed() (failed int) {
+	for _, result := range r.results {
+		if result.failed() {
+			failed++
+		}
+	}
+	return failed
+}
+
+// Print writes the cases that failed or have a note, then the counts and the actions that no case covers.
+func (r *Report) Print(w io.Writer) error {
+	out := printer{bufio.NewWriter(w)}
+	for _, result := range r.results {
+		out.result(result)
+	}
+	if r.audits {
+		out.line("The configuration is in audit mode, which filters nothing. The cases ran with the rules enforced.")
+	}
+	out.line("%d passed, %d failed", len(r.results)-r.Failed(), r.Failed())
+	if len(r.uncovered) == 0 {
+		out.line("Every action has a case (%d of %[1]d).", r.actions)
+		return out.Flush()
+	}
+	out.line("Actions that no case covers (%d of %d):", len(r.uncovered), r.actions)
+	for _, a := range r.uncovered[:min(len(r.uncovered), maxListed)] {
+		out.line("  %s", a.label(r.severalApps))
+	}
+	if more := len(r.uncovered) - maxListed; more > 0 {
+		out.line("  and %d more", more)
+	}
+	return out.Flush()
+}
+
+type printer struct{ *bufio.Writer }
+
+func (p printer) line(format string, args ...any) {
+	fmt.Fprintln(p, printable(fmt.Sprintf(format, args...)))
+}
+
+func (p printer) result(r *result) {
+	if len(r.Diagnostics) == 0 {
+		return
+	}
+	verdict := "ok  "
+	if r.failed() {
+		verdict = "FAIL"
+	}
+	p.line("%s  %s:%d: %s", verdict, r.at.File, r.at.Line, clip(r.name))
+	for _, finding := range r.Diagnostics {
+		if finding.Severity == source.Note {
+			finding.Message = "note: " + finding.Message
+		}
+		p.line("      %s:%d: %s", finding.File, finding.Line, finding.Message)
+	}
+	p.line("")
+}
+
+// printable spells out each character that a terminal would act on, or that would start a line.
+func printable(text string) string {
+	var out strings.Builder
+	for _, c := range text {
+		if unicode.IsGraphic(c) {
+			out.WriteRune(c)
+		} else {
+			out.WriteString(strings.Trim(strconv.QuoteRuneToASCII(c), "'"))
+		}
+	}
+	return out.String()
+}
+
+func clip(text string) string {
+	if utf8.RuneCountInString(text) <= maxQuoted {
+		return text
+	}
+	return fmt.Sprintf("%.*s…", maxQuoted, text)
+}
