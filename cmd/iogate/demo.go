@@ -99,9 +99,10 @@ func printTour(out io.Writer, config *configs.Config, address *net.TCPAddr) (err
 	if address.IP.IsUnspecified() {
 		address = &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1), Port: address.Port}
 	}
-	tour := struct{ URL, Backend, PersonFile, User, Admin string }{
+	tour := struct{ URL, Backend, Rules, PersonFile, User, Admin string }{
 		URL:        "http://" + address.String(),
 		Backend:    config.Apps[defaultApp].Upstream[0].String(),
+		Rules:      string(config.Rules.Dir),
 		PersonFile: filepath.Join(string(config.Rules.Dir), "person.json"),
 	}
 	const lifetime = 24 * time.Hour

@@ -115,7 +115,7 @@ func TestTheDemoPrintsEachTokenOnceAndOtherwiseFitsAScreen(t *testing.T) {
 		if strings.Contains(line, "eyJ") { // as every JWT starts
 			name, _, _ := strings.Cut(line, "=")
 			tokens = append(tokens, name)
-		} else if len(line) > 80 && !strings.HasSuffix(line, demo.personFile) {
+		} else if len(line) > 80 && !strings.Contains(line, demo.cmd.Dir) {
 			t.Errorf("this line has %d columns: %s", len(line), line)
 		}
 	}
