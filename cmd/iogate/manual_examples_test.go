@@ -52,6 +52,9 @@ var exampleSettings = map[string]func(*terminal){
 		term.ports[backendPort] = portOf(backend.URL)
 		term.save("openapi.yaml", petsDocument)
 	},
+	"salary granted": func(term *terminal) {
+		term.mustRun("granting salary", `sed -i.bak 's/"address.city",$/& "salary",/' iostate-samples/person.json`)
+	},
 	"gitea": func(term *terminal) {
 		gitea := testkit.StartGitea(term.t)
 		term.ports[otherPort] = portOf(gitea.URL)
@@ -97,6 +100,9 @@ type exampleRun struct {
 
 func exampleRuns(page *manualPage) []exampleRun {
 	runs := []exampleRun{{page: page.name, setting: "demo"}}
+	if page.name == "docs/testing.md" {
+		runs[0].setting = "salary granted" // the page asks for that edit in words
+	}
 	for _, block := range page.blocks {
 		marks := codeSpan.ReplaceAllString(block.before, "")
 		if mark := settingMark.FindStringSubmatch(marks); mark != nil {
@@ -192,7 +198,7 @@ func commandsOf(block codeBlock) (commands []shownCommand) {
 // printsAsShown compares two outputs. In the page's, "…" stands for any text within a line or, alone on its line, for any lines.
 func printsAsShown(got, shown string) bool {
 	pattern := regexp.QuoteMeta(strings.TrimSpace(shown))
-	pattern = regexp.MustCompile(`(?m)^…$`).ReplaceAllString(pattern, `(?s:.*)`)
+	pattern = regexp.MustCompile(`(?m)^ *…$`).ReplaceAllString(pattern, `(?s:.*)`)
 	pattern = strings.ReplaceAll(pattern, "…", ".*")
 	return regexp.MustCompile(`^` + pattern + `$`).MatchString(strings.TrimSpace(strings.ReplaceAll(got, "\r\n", "\n")))
 }
