@@ -98,7 +98,7 @@ func (p *parser) documents(text []byte) (documents []*yaml.Node, err error) {
 			return documents, nil
 		}
 		if err != nil {
-			return nil, p.syntaxError(err)
+			return nil, p.syntaxError(err, text)
 		}
 		documents = append(documents, document.Content...)
 	}
@@ -139,13 +139,29 @@ func fromJSON(value rawjson.Value, text []byte, locator *source.Locator) *yaml.N
 	return y
 }
 
-func (p *parser) syntaxError(err error) error {
+func (p *parser) syntaxError(err error, text []byte) error {
 	fault, ok := errors.AsType[*yaml.LoadError](err)
 	if !ok {
 		return errorAt(source.Start(p.file), "invalid YAML: %v", err)
 	}
 	at := source.Position{File: p.file, Line: max(fault.Mark.Line, 1), Column: max(fault.Mark.Column, 1)}
-	return errorAt(at, "invalid YAML: %s", fault.Message)
+	return errorAt(at, "invalid YAML: %s%s", fault.Message, syntaxHint(text, at.Line))
+}
+
+// syntaxHint names what the eye misses on a line, or on the one before it.
+func syntaxHint(text []byte, line int) string {
+	lines := strings.SplitN(string(text), "\n", line+1)
+	line = min(line, len(lines))
+	near := strings.Join(lines[max(line-2, 0):line], "\n")
+	switch {
+	case strings.Contains(near, "\u00a0"):
+		return "; there is a no-break space on this line or the one before, so type an ordinary one"
+	case strings.HasPrefix(strings.TrimLeft(lines[line-1], " "), "\t"):
+		return "; indent with spaces, not tabs"
+	case strings.HasPrefix(lines[line-1], "```"):
+		return "; remove the lines of Markdown's ```"
+	}
+	return ""
 }
 
 func errorAt(at source.Position, format string, args ...any) error {

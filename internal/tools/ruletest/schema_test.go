@@ -1,0 +1,46 @@
+package ruletest
+
+import (
+	"bytes"
+	"os"
+	"testing"
+
+	"github.com/santhosh-tekuri/jsonschema/v6"
+)
+
+func TestTheSchemaAgreesWithTheReader(t *testing.T) {
+	schema, err := jsonschema.NewCompiler().Compile("../../../schemas/test.schema.json")
+	if err != nil {
+		t.Fatal(err)
+	}
+	samples, err := os.ReadFile("../../../iostate-samples/samples.test.yaml")
+	if err != nil {
+		t.Fatal(err)
+	}
+	const everyKey = `{name: a, as: {sub: 7, roles: A, claims: {b: [1]}}, call: GET /a, headers: {B: c}, address: "::1", body: 1, backend: null,
+  answers: {a/b: {status: 404, body: {}}}, expect: {status: 200, code: a, body: [], hides: a}}`
+	for text, valid := range map[string]bool{
+		string(samples):                          true,
+		everyKey:                                 true,
+		`[]`:                                     false,
+		`{call: GET /a}`:                         false,
+		`{call: GET /a, expect: {}}`:             false,
+		`{call: /a, expect: {status: 200}}`:      false,
+		`{call: GET /a, expect: {hides: []}}`:    false,
+		`{call: GET /a, expect: {statuss: 200}}`: false,
+	} {
+		documents, err := parse("t.yaml", []byte(text))
+		if err != nil {
+			t.Fatal(err)
+		}
+		value, err := jsonschema.UnmarshalJSON(bytes.NewReader(asJSON(documents[0])))
+		if err != nil {
+			t.Fatal(err)
+		}
+		bySchema := schema.Validate(value)
+		_, byReader := readText(t, text)
+		if (bySchema == nil) != valid || (byReader == nil) != valid {
+			t.Errorf("%.80s\nthe schema says %v\nthe reader says %v", text, bySchema, byReader)
+		}
+	}
+}
