@@ -138,9 +138,13 @@ func (c *Checked) repeatsFixed(p *param) bool {
 	return slices.ContainsFunc(c.fixed, func(f fixedPair) bool { return anyPair(readings, f.readings, overlap) })
 }
 
+// equalsFixed reports whether a parameter only says again what the gateway sends.
+func (c *Checked) equalsFixed(p *param) bool {
+	return !p.opaque && slices.ContainsFunc(c.fixed, func(f fixedPair) bool { return f.name == p.name && f.value == p.value })
+}
+
 func (c *Checked) checkFormAgainstFixed(p *param) {
-	same := func(f fixedPair) bool { return f.name == p.name && f.value == p.value && !p.opaque }
-	if p.source == fromForm && c.repeatsFixed(p) && !slices.ContainsFunc(c.fixed, same) {
+	if p.source == fromForm && c.repeatsFixed(p) && !c.equalsFixed(p) {
 		c.unlisted.add(p.shown(), notGranted)
 	}
 }

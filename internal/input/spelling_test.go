@@ -95,6 +95,8 @@ func TestWhatUpstreamSetsIsBeyondTheCallersReach(t *testing.T) {
 		sentAs{"POST /v1.0/p " + rig.Parts(`name="a"`, strings.Repeat("x", 100_000), `name="tenant"`, "other"), rig.Multipart, rig.NotAllowed},
 		sentAs{`POST /v1.0/p [{"TENANT":"other"}]`, "", rig.InvalidValue},
 		sentAs{"POST /v1.0/p tenant=acme", rig.Form, "POST" + fixed + " tenant=acme"},
+		sentAs{"GET /v1.0/p?tenant=acme&a=1", "", "GET" + fixed + "&a=1"},
+		sentAs{"GET /v1.0/p?tenant=acme&tenant=other", "", rig.NotAllowed},
 		sentAs{"GET /v1.0/p?filter[name]=a&tenants=1", "", "GET" + fixed + "&filter[name]=a&tenants=1"},
 	)
 }

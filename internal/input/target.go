@@ -51,7 +51,7 @@ func (c *Checked) AppendTarget(dst []byte, action *rules.Action) ([]byte, error)
 	c.eachSent(false, func(p *param) {
 		if !c.repeatsFixed(p) {
 			dst = c.appendPair(dst, start, p)
-		} else if !p.leads {
+		} else if !p.leads && !c.equalsFixed(p) {
 			c.refuseUnlisted(p.shown())
 		}
 	})
