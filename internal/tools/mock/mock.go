@@ -3,7 +3,6 @@ package mock
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 	"strings"
 
@@ -50,52 +49,6 @@ func Value(value *iostate.Value) rawjson.Value {
 		return rawjson.Value(placeholder)
 	}
 	return jsonedit.AppendString(nil, value.Path[len(value.Path)-1].Name)
-}
-
-// Object returns one object with every field of VALUES, and those of the lists that VALUES lacks.
-// It is unfiltered: show it only through a view.
-func Object(version *rules.Version, lists []iostate.FieldList) rawjson.Value {
-	values := maps.Clone(version.Rule.Values)
-	for _, field := range version.Shapes.Fields(lists) {
-		if key := field.Path.Escaped(); values[key] == nil {
-			values[key] = &iostate.Value{Path: field.Path}
-		}
-	}
-	object := rawjson.Value("{}")
-	// Sorted, a field comes before those inside it.
-	for _, key := range slices.Sorted(maps.Keys(values)) {
-		if value := values[key]; !value.Path[len(value.Path)-1].Any {
-			object = fill(object, value.Path, value)
-		}
-	}
-	return object
-}
-
-// fill adds a value where the document lacks it, in every element of a list.
-func fill(at rawjson.Value, path iostate.Path, value *iostate.Value) rawjson.Value {
-	switch {
-	case len(path) == 0 && at != nil:
-		return at
-	case len(path) == 0:
-		return Value(value)
-	case at.Kind() == rawjson.Array:
-		list := []byte{'['}
-		for element := range at.Elements() {
-			list = append(append(list, fill(element, path, value)...), ',')
-		}
-		if len(list) == 1 {
-			list = append(list, fill(nil, path, value)...)
-		}
-		return jsonedit.Close(list, ']')
-	case at.Kind() != rawjson.Object:
-		at = rawjson.Value("{}")
-	}
-	name := path[0].Name
-	if path[0].Any {
-		name = "key"
-	}
-	filled, _ := jsonedit.Set(at, iostate.Path{{Name: name}}, fill(at.Get(name), path[1:], value))
-	return filled
 }
 
 // Lists reports whether an action is taken to return an array. Rules do not

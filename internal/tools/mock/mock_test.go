@@ -1,6 +1,8 @@
 package mock_test
 
 import (
+	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/iogate/iogate/gateway"
@@ -32,4 +34,19 @@ func TestAMockedRecordIsInItsCallersReach(t *testing.T) {
 	r.Do("GET /v1.0/p", rig.User).Is(t, 200, `{"owner":{"id":"u"}}`)
 	r.Do("GET /v1.0/p/list", rig.User).Is(t, 200, `{"rows":[{"owner":{"id":"u"}}]}`)
 	r.Do("PUT /v1.0/p/save", rig.User).Is(t, 204, ``)
+}
+
+func TestAMockReplyIsSmallWhateverTheShapes(t *testing.T) {
+	shapes, values := `"L12": {"permitAll": ["x"]}`, `"z": {"mockData": 7}`
+	for i := range 12 {
+		shapes += fmt.Sprintf(`, "L%d": {"permitAll": ["x", {"field": "a", "shape": "L%[2]d"}, {"field": "b", "shape": "L%[2]d"}, {"field": "c", "shape": "L%[2]d"}]}`, i, i+1)
+	}
+	for i := range 500 {
+		values += fmt.Sprintf(`, "m.f%d": {"mockData": %q}`, i, strings.Repeat("x", 1000))
+	}
+	r := rig.Start(t, rig.Setup{Options: gateway.Options{Mock: true}, Rules: []string{rig.Controller("p", `"SHAPES": {`+shapes+`}, "VALUES": {`+values+`},`,
+		`"show": {"METHOD": "GET", "RESPONSE": {"permitAll": [{"shape": "L0"}, "m", "z"]}}`)}})
+	if got := r.Do("GET /v1.0/p", rig.User).Mentions(t, `"z":7`).Mentions(t, `"m":{"f0":"x`); len(got.Body) > 32<<10 {
+		t.Errorf("the reply has %d bytes", len(got.Body))
+	}
 }
