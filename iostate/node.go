@@ -127,7 +127,7 @@ func (p *parser) names(n node, what string) []Name {
 		case name.Text == "":
 			p.Warnf(name.At, "the empty entry in %s is ignored", what)
 			continue
-		case strings.Contains(name.Text, ","):
+		case strings.Count(name.Text, ",") > strings.Count(name.Text, `\,`):
 			p.Warnf(name.At, "%q in %s is one name; to list several, quote each one", name.Text, what)
 		}
 		names = append(names, name)
