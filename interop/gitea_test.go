@@ -7,6 +7,8 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
+	"os"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -14,8 +16,10 @@ import (
 
 	"code.gitea.io/sdk/gitea"
 
+	"github.com/iogate/iogate/gateway"
 	"github.com/iogate/iogate/internal/testkit"
 	"github.com/iogate/iogate/internal/testkit/rig"
+	"github.com/iogate/iogate/internal/tools/importer"
 )
 
 // outcome is what one call of the SDK gave.
@@ -122,24 +126,64 @@ func useGitea(t *testing.T, url string, tokens map[string]string) []outcome {
 // differsByRun is what two Giteas give differently: their addresses, times, random names, and repositories' sizes on disk.
 var differsByRun = regexp.MustCompile(`(127\.0\.0\.1|localhost):\d+|2\d{3}-\d\d-\d\dT[\d:+Z-]+|[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}|"size":\d+,"language"`)
 
-func TestGiteasOwnSDKGetsWhatItGetsDirectlyLessTheHiddenFields(t *testing.T) {
-	alone, behind := testkit.StartGitea(t), testkit.StartGitea(t)
-	r := inFrontOf(t, "gitea", behind.URL)
-	direct, through := useGitea(t, alone.URL, alone.Tokens), useGitea(t, "http://"+r.Address, behind.Tokens)
-	email, calls, hidden := regexp.MustCompile(`"email":"[^"]+"`), map[string]bool{}, 0
+// compareWithDirect wants the same outcomes through the gateway, less the e-mail addresses if it hides those.
+func compareWithDirect(t *testing.T, direct, through []outcome, hidesEmail bool) {
+	email, calls, addresses := regexp.MustCompile(`"email":"[^"]+"`), map[string]bool{}, 0
 	for i, got := range through {
 		name, _, _ := strings.Cut(got.call, ",")
 		calls[name] = true
-		hidden += len(email.FindAllString(direct[i].text, -1))
-		want := email.ReplaceAllString(direct[i].text, `"email":""`)
+		want := direct[i].text
+		addresses += len(email.FindAllString(want, -1))
+		if hidesEmail {
+			want = email.ReplaceAllString(want, `"email":""`)
+		}
 		if a, b := differsByRun.ReplaceAllString(got.text, "~"), differsByRun.ReplaceAllString(want, "~"); a != b {
 			t.Errorf("%s\nthrough the gateway %s\ndirectly %s", got.call, a, b)
 		}
 	}
-	if len(calls) < 30 || hidden < 30 {
-		t.Errorf("only %d different calls, which hid %d addresses", len(calls), hidden)
+	if len(calls) < 30 || addresses < 30 {
+		t.Errorf("only %d different calls, with %d addresses", len(calls), addresses)
 	}
-	t.Logf("%d calls of %d kinds; %d addresses hidden", len(through), len(calls), hidden)
+	t.Logf("%d calls of %d kinds, with %d addresses", len(through), len(calls), addresses)
+}
+
+func TestGiteasOwnSDKGetsWhatItGetsDirectly(t *testing.T) {
+	alone := testkit.StartGitea(t)
+	direct := useGitea(t, alone.URL, alone.Tokens)
+	t.Run("on imported rules", func(t *testing.T) { checkImportedRules(t, direct) })
+	t.Run("less the hidden fields", func(t *testing.T) { checkWrittenRules(t, direct, alone) })
+}
+
+func checkImportedRules(t *testing.T, direct []outcome) {
+	behind, dir := testkit.StartGitea(t), t.TempDir()
+	result, err := importer.Import(behind.SaveDocument(t), importer.Options{Roles: []string{"ROLE_USER"}})
+	rig.Must(t, err)
+	rig.Must(t, result.Write(filepath.Join(dir, "rules"), false))
+	config, err := os.ReadFile("gitea/iogate.yaml")
+	rig.Must(t, err)
+	// The SDK sends three names that the document lacks: force_push with a file, and page and limit for comments.
+	config = bytes.Replace(config, []byte("rewriteLinks: true"), []byte("rewriteLinks: true\n    unknownFields: strip"), 1)
+	rig.Must(t, os.WriteFile(filepath.Join(dir, "iogate.yaml"), config, 0o644))
+	t.Setenv("GITEA", behind.URL)
+	r := rig.Start(t, rig.Setup{Options: gateway.Options{ConfigFile: filepath.Join(dir, "iogate.yaml")}})
+	compareWithDirect(t, direct, useGitea(t, "http://"+r.Address, behind.Tokens), false)
+
+	ann := "Authorization: token " + behind.Tokens["ann"]
+	r.Do("GET /api/v1/repos/ann/notes/issues", ann).Mentions(t, `"email":"ann@`)
+	shapes, err := os.ReadFile(filepath.Join(dir, "rules/shapes.json"))
+	rig.Must(t, err)
+	address := regexp.MustCompile(`(?s)("User": \{.*?)"email",`)
+	rig.Must(t, os.WriteFile(filepath.Join(dir, "rules/shapes.json"), address.ReplaceAll(shapes, []byte("$1")), 0o644))
+	rig.Must(t, r.Gateway.Reload())
+	for _, path := range []string{"/user", "/repos/ann/notes", "/repos/ann/notes/issues", "/repos/ann/notes/releases"} {
+		rig.Equal(t, strings.Contains(r.Do("GET /api/v1"+path, ann).Mentions(t, `"login":"ann"`).Body, "ann@"), false)
+	}
+}
+
+func checkWrittenRules(t *testing.T, direct []outcome, alone testkit.Gitea) {
+	behind := testkit.StartGitea(t)
+	r := inFrontOf(t, "gitea", behind.URL)
+	compareWithDirect(t, direct, useGitea(t, "http://"+r.Address, behind.Tokens), true)
 
 	api, ann := "http://"+r.Address+"/api/v1", "Authorization: token "+behind.Tokens["ann"]
 	got := r.Do("GET /api/v1/repos/ann/notes/issues?limit=3", ann).Mentions(t, `"url":"`+api+`/repos/ann/notes/issues/5"`)

@@ -15,44 +15,65 @@ import (
 	"github.com/iogate/iogate/internal/tools/importer"
 )
 
+// importChoices is the flags that import and init share.
+type importChoices struct {
+	roles, only []string
+	verbose     bool
+}
+
+func importFlags(cmd *cobra.Command) *importChoices {
+	c := &importChoices{}
+	cmd.Flags().StringSliceVar(&c.roles, "role", []string{"ROLE_ADMIN"}, "a `role` that may call every action; repeat it for more")
+	cmd.Flags().StringArrayVar(&c.only, "only", nil, "import only the operations of this `tag`, or of a path such as '/pets/*'; repeat it for more")
+	cmd.Flags().BoolVar(&c.verbose, "verbose", false, "print every file and every note")
+	return c
+}
+
+// read makes the rule files that are meant for dir.
+func (c *importChoices) read(document, dir string) (result *importer.Result, err error) {
+	if c.roles, err = importRoles(c.roles); err != nil {
+		return nil, err
+	}
+	if slices.ContainsFunc(c.only, func(text string) bool { return strings.TrimSpace(text) == "" }) {
+		return nil, usagef("--only needs a tag or a path")
+	}
+	return importer.Import(document, importer.Options{Roles: c.roles, Only: c.only, Dir: dir})
+}
+
 func importCommand() *cobra.Command {
 	var dir string
-	var roles []string
 	var force, asJSON bool
 	cmd := &cobra.Command{
 		Use:   "import SPEC --out DIR",
-		Short: "Turn an OpenAPI or Swagger document into rule files",
-		Long: "Turn an OpenAPI 3 or Swagger 2.0 document, in JSON or YAML, into rule files: one for each tag,\n" +
+		Short: "Turn an OpenAPI document or a HAR capture into rule files",
+		Long: "Turn an OpenAPI 3 or Swagger 2.0 document, in JSON or YAML, or a HAR capture into rule files: one for each tag,\n" +
 			"with an action for each operation. What cannot be carried over is listed. Nothing remote is fetched.",
 		Args: cobra.ExactArgs(1),
-		RunE: action(func(cmd *cobra.Command, args []string) error {
-			if dir == "" {
-				return usagef("name the directory for the rule files with --out")
-			}
-			roles, err := importRoles(roles)
-			if err != nil {
-				return err
-			}
-			result, err := importer.Import(args[0], roles)
-			if err != nil {
-				return err
-			}
-			if err := result.Write(dir, force); errors.Is(err, importer.ErrExists) {
-				return fmt.Errorf("%w (--force replaces files)", err)
-			} else if err != nil {
-				return err
-			}
-			if asJSON {
-				return printJSON(cmd.OutOrStdout(), result)
-			}
-			printImport(cmd.OutOrStdout(), result, dir, roles)
-			return nil
-		}),
 	}
+	choices := importFlags(cmd)
 	cmd.Flags().StringVar(&dir, "out", "", "the `directory` for the rule files")
-	cmd.Flags().StringSliceVar(&roles, "role", []string{"ROLE_ADMIN"}, "a `role` that may call every action; repeat it for more")
 	cmd.Flags().BoolVar(&force, "force", false, "replace rule files of the same names")
-	cmd.Flags().BoolVar(&asJSON, "json", false, "print the report as JSON")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print the report as JSON, with every note")
+	cmd.RunE = action(func(cmd *cobra.Command, args []string) error {
+		if dir == "" {
+			return usagef("name the directory for the rule files with --out")
+		}
+		result, err := choices.read(args[0], dir)
+		if err != nil {
+			return err
+		}
+		if err := result.Write(dir, force); errors.Is(err, importer.ErrExists) {
+			return fmt.Errorf("%w (--force replaces files)", err)
+		} else if err != nil {
+			return err
+		}
+		if asJSON {
+			return printJSON(cmd.OutOrStdout(), result)
+		}
+		choices.report(cmd.OutOrStdout(), result, dir)
+		printAfterImport(cmd.OutOrStdout(), result, dir)
+		return nil
+	})
 	return cmd
 }
 
@@ -72,16 +93,7 @@ func importRoles(given []string) (roles []string, err error) {
 	return roles, nil
 }
 
-func printImport(w io.Writer, result *importer.Result, dir string, roles []string) {
-	for _, file := range result.Files {
-		fmt.Fprintf(w, "Wrote %s: %s for %s\n", filepath.Join(dir, file.Name), count(file.Actions, "action"), strings.Join(roles, ", "))
-	}
-	if len(result.Notes) > 0 {
-		fmt.Fprintln(w, "\nNot carried over as it was:")
-	}
-	for _, note := range result.Notes {
-		fmt.Fprintln(w, " ", note)
-	}
+func printAfterImport(w io.Writer, result *importer.Result, dir string) {
 	if len(result.Warnings) > 0 {
 		fmt.Fprintln(w, "\nWith the built-in network groups, check warns:")
 	}

@@ -79,16 +79,21 @@ paths:
       parameters:
         - {name: n, in: query, schema: {type: integer}}
         - {name: 'page[size]', in: query, required: true, schema: {type: integer}}
+        - {name: state, in: query, schema: {type: string, enum: [open]}}
         - {name: fields, in: query, schema: {type: string}}
         - {name: range, in: query, style: deepObject, schema: {properties: {from: {type: integer}}}}
         - {name: flat, in: query, schema: {properties: {x: {type: integer}}}}
     put:
       requestBody:
-        content: {application/json: {schema: {properties: {id: {type: integer}, n: {type: array}, -m.x: {}, own: {readOnly: true}}}}}
+        content: {application/json: {schema: {properties: {id: {type: integer}, list: {type: array, maxItems: 2}, n: {type: array}, -m.x: {}, own: {readOnly: true}}}}}
   /a/search/{a.b}/:
     get: {}
   /a/{id}/b/{id}:
     get: {}
+  /raw/{filepath}:
+    get: {}
+  /jobs?op=run:
+    post: {}
   /free/{name}:
     put:
       parameters: [{name: depth, in: query, schema: {type: string}}]
@@ -124,7 +129,13 @@ func TestImportedRulesPassValidCallsOnUnchanged(t *testing.T) {
 		{importedCall{"GET", "/a/1", "", ""}, "missing_field"},
 		{importedCall{"GET", "/a/1?page[size]=two", "", ""}, "invalid_value"},
 		{importedCall{"PUT", "/a/1", input.JSON, `{"id":2,"n":[1],"-m.x":1}`}, ""},
-		{importedCall{"PUT", "/a/1", input.JSON, `{"own":1}`}, "field_not_allowed"},
+		{importedCall{"PUT", "/a/1", input.JSON, `{"other":1}`}, "field_not_allowed"},
+		{importedCall{"PUT", "/a/1", input.JSON, `{"list":[1,2,3]}`}, "invalid_value"},
+		{importedCall{"GET", "/a/1?page[size]=2&state=", "", ""}, ""},
+		{importedCall{"GET", "/a/1?page[size]=2&state=lost", "", ""}, "invalid_value"},
+		{importedCall{"GET", "/raw/a/b%20c.md", "", ""}, ""},
+		{importedCall{"POST", "/jobs?op=run", "", ""}, ""},
+		{importedCall{"POST", "/jobs?op=drop", "", ""}, "field_not_allowed"},
 		{importedCall{"GET", "/a/search/x/", "", ""}, ""},
 		{importedCall{"GET", "/a/1/b/2", "", ""}, ""},
 		{importedCall{"PUT", "/free/x?depth=deep", input.JSON, `{"name":{},"n":"many"}`}, ""},
@@ -141,6 +152,9 @@ func TestImportedRulesPassValidCallsOnUnchanged(t *testing.T) {
 				t.Errorf("the backend got %q, want %q", got, want)
 			}
 		}
+	}
+	if status, body := call(importedCall{"PUT", "/a/1", input.JSON, `{"own":1,"n":[]}`}); status/100 != 2 || <-heard != `PUT /api/a/1 {"n":[]}` {
+		t.Errorf("a readOnly field was not dropped: %d %s", status, body)
 	}
 }
 

@@ -3,57 +3,118 @@ package main
 import (
 	"bytes"
 	"crypto/rand"
-	_ "embed"
+	"embed"
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"io/fs"
+	"io"
 	"os"
 	"path/filepath"
-	"regexp"
-	"slices"
-	"strings"
+	"strconv"
+	"text/template"
 
 	"github.com/spf13/cobra"
+
+	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/source"
+	"github.com/iogate/iogate/internal/tools/importer"
 )
 
-var (
-	//go:embed starter/iogate.yaml
-	starterConfig []byte
-	//go:embed starter/person.jsonc
-	starterRules []byte
-	//go:embed starter/next.txt
-	starterSteps string
-)
+//go:embed starter
+var starterFiles embed.FS
+
+// starter is what init writes, and what its templates are filled from.
+type starter struct {
+	ConfigFile, TestFile, RulesDir string
+	Secret, App, Upstream          string
+	Import                         *imported // nil for the example
+
+	rules []importer.File
+}
 
 func initCommand() *cobra.Command {
-	return &cobra.Command{
-		Use:   "init [DIR]",
-		Short: "Write a configuration, a rule file and a fresh secret, ready to serve",
-		Long:  "Write iogate.yaml, with a fresh secret, and iostate/person.jsonc into DIR or the current directory.\nNothing is overwritten.",
-		Args:  cobra.MaximumNArgs(1),
-		RunE: action(func(cmd *cobra.Command, args []string) error {
-			dir := filepath.Join(args...)
-			configFile, ruleFile := filepath.Join(dir, "iogate.yaml"), filepath.Join(dir, "iostate", "person.jsonc")
-			if err := writeStarter(configFile, ruleFile); err != nil {
-				return fmt.Errorf("%w; nothing was written", err)
+	var document, upstream string
+	cmd := &cobra.Command{
+		Use:   "init [DIR] [--from SPEC --upstream URL]",
+		Short: "Write a configuration, rules, their tests and a fresh secret, ready to serve",
+		Long: "Write iogate.yaml, with a fresh secret, iogate.test.yaml and the rules in iostate into DIR or the current directory.\n" +
+			"The rules are an example, or with --from those of an existing API. Nothing is overwritten.",
+		Args: cobra.MaximumNArgs(1),
+	}
+	cmd.Flags().StringVar(&document, "from", "", "import the rules from this OpenAPI document or HAR `file`")
+	cmd.Flags().StringVar(&upstream, "upstream", "", "the `URL` of that API's backend; without a path, it gets the document's base path")
+	cmd.MarkFlagsRequiredTogether("from", "upstream")
+	choices := importFlags(cmd)
+	cmd.RunE = action(func(cmd *cobra.Command, args []string) error {
+		s, imports := newStarter(filepath.Join(args...)), cmd.Flags().Changed("from")
+		if !imports && (cmd.Flags().Changed("role") || cmd.Flags().Changed("only")) {
+			return usagef("--role and --only need --from")
+		}
+		if err := s.checkRoom(); err != nil {
+			return fmt.Errorf("%w; nothing was written", err)
+		}
+		if imports {
+			if err := s.importFrom(document, upstream, choices); err != nil {
+				return err
 			}
-			_, err := fmt.Fprintf(cmd.OutOrStdout(), starterSteps, shellWord(configFile), shellWord(ruleFile))
-			return err
-		}),
+		}
+		if err := s.write(); err != nil {
+			return fmt.Errorf("%w; nothing was written", err)
+		}
+		if imports {
+			choices.report(cmd.OutOrStdout(), s.Import.Result, s.RulesDir)
+			return s.fill(cmd.OutOrStdout(), "imported.txt")
+		}
+		return s.fill(cmd.OutOrStdout(), "next.txt")
+	})
+	return cmd
+}
+
+func newStarter(dir string) *starter {
+	example, _ := starterFiles.ReadFile("starter/person.jsonc") // it is built in
+	return &starter{
+		ConfigFile: filepath.Join(dir, "iogate.yaml"), TestFile: filepath.Join(dir, "iogate.test.yaml"), RulesDir: filepath.Join(dir, "iostate"),
+		Secret: freshSecret(), App: defaultApp, Upstream: "http://127.0.0.1:9000",
+		rules: []importer.File{{Name: "person.jsonc", Data: example}},
 	}
 }
 
-func writeStarter(configFile, ruleFile string) (err error) {
-	if _, err := os.Lstat(configFile); err == nil {
-		return fmt.Errorf("%s already exists", configFile)
-	}
-	// A gateway may be serving a directory that has files, and would serve the example too.
-	rulesDir := filepath.Dir(ruleFile)
-	if info, err := os.Lstat(rulesDir); err == nil {
-		if entries, _ := os.ReadDir(rulesDir); !info.IsDir() || len(entries) > 0 {
-			return fmt.Errorf("%s already exists", rulesDir)
+func freshSecret() string {
+	secret := make([]byte, 32)
+	_, _ = rand.Read(secret) // it never fails
+	return hex.EncodeToString(secret)
+}
+
+func (s *starter) fill(w io.Writer, name string) error {
+	// Go's quoting is also YAML's.
+	functions := template.FuncMap{"shell": shellArgument, "quote": strconv.Quote}
+	return template.Must(template.New(name).Funcs(functions).ParseFS(starterFiles, "starter/"+name)).Execute(w, s)
+}
+
+func (s *starter) checkRoom() error {
+	for _, file := range []string{s.ConfigFile, s.TestFile} {
+		if _, err := os.Lstat(file); err == nil {
+			return fmt.Errorf("%s already exists", file)
 		}
+	}
+	// A gateway may be serving a directory that has files, and would serve the new ones too.
+	if info, err := os.Lstat(s.RulesDir); err == nil {
+		if entries, _ := os.ReadDir(s.RulesDir); !info.IsDir() || len(entries) > 0 {
+			return fmt.Errorf("%s already exists", s.RulesDir)
+		}
+	}
+	return nil
+}
+
+// write leaves all of the files, or none.
+func (s *starter) write() (err error) {
+	var config, tests bytes.Buffer
+	testTemplate := "person.test.yaml"
+	if s.Import != nil {
+		testTemplate = "imported.test.yaml"
+	}
+	if err := errors.Join(s.fill(&config, "iogate.yaml"), s.fill(&tests, testTemplate)); err != nil {
+		return err
 	}
 	var made creation
 	defer func() {
@@ -61,60 +122,24 @@ func writeStarter(configFile, ruleFile string) (err error) {
 			made.undo()
 		}
 	}()
-	if err := made.dir(rulesDir); err != nil {
+	if err := made.dir(s.RulesDir); err != nil {
 		return err
 	}
-	if err := made.file(ruleFile, starterRules, 0o644); err != nil {
+	for _, file := range s.rules {
+		if err := made.file(filepath.Join(s.RulesDir, file.Name), file.Data, 0o644); err != nil {
+			return err
+		}
+	}
+	if err := made.file(s.TestFile, tests.Bytes(), 0o644); err != nil {
 		return err
 	}
-	return made.file(configFile, bytes.Replace(starterConfig, []byte("FRESH_SECRET"), freshSecret(), 1), 0o600)
-}
-
-func freshSecret() []byte {
-	secret := make([]byte, 32)
-	_, _ = rand.Read(secret) // it never fails
-	return hex.AppendEncode(nil, secret)
-}
-
-// creation is the files and directories made so far.
-type creation []string
-
-func (c *creation) dir(path string) error {
-	if _, err := os.Stat(path); !errors.Is(err, fs.ErrNotExist) || filepath.Dir(path) == path {
+	if err := made.file(s.ConfigFile, config.Bytes(), 0o600); err != nil || s.Import == nil {
 		return err
 	}
-	if err := c.dir(filepath.Dir(path)); err != nil {
-		return err
+	// A document's base path may be one that cannot be a mount.
+	_, found := configs.Parse(s.ConfigFile, config.Bytes())
+	if faults := found.Only(source.Error); len(faults) > 0 {
+		return fmt.Errorf("the configuration would not load: %s", faults[0].Message)
 	}
-	if err := os.Mkdir(path, 0o755); err != nil {
-		return err
-	}
-	*c = append(*c, path)
 	return nil
-}
-
-// file fails on a name that is taken, even by a link that leads nowhere.
-func (c *creation) file(path string, data []byte, mode fs.FileMode) error {
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
-	if err != nil {
-		return err
-	}
-	*c = append(*c, path)
-	_, err = file.Write(data)
-	return errors.Join(err, file.Close())
-}
-
-func (c *creation) undo() {
-	for _, path := range slices.Backward(*c) {
-		_ = os.Remove(path)
-	}
-}
-
-var plainWord = regexp.MustCompile(`^[\w./-]+$`)
-
-func shellWord(text string) string {
-	if plainWord.MatchString(text) {
-		return text
-	}
-	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
 }

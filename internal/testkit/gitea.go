@@ -1,7 +1,10 @@
 package testkit
 
 import (
+	"errors"
+	"io"
 	"net"
+	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -58,4 +61,22 @@ func StartGitea(t testing.TB) Gitea {
 	}
 	StartServer(t, address, command("web"))
 	return g
+}
+
+// SaveDocument returns a file with the Swagger document that Gitea serves.
+func (g Gitea) SaveDocument(t testing.TB) string {
+	t.Helper()
+	request, _ := http.NewRequestWithContext(t.Context(), http.MethodGet, g.URL+"/swagger.v1.json", nil)
+	request.Close = true
+	reply, err := http.DefaultClient.Do(request)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer reply.Body.Close()
+	document, err := io.ReadAll(reply.Body)
+	path := filepath.Join(t.TempDir(), "swagger.v1.json")
+	if err := errors.Join(err, os.WriteFile(path, document, 0o600)); err != nil {
+		t.Fatal(err)
+	}
+	return path
 }

@@ -12,17 +12,37 @@ rules:
   dir: iostate                            # one rule file for each controller
 
 apps:
-  "1.0":                                  # answers /v1.0/...
-    upstream: ${IOGATE_UPSTREAM:-http://127.0.0.1:9000}   # your backend
+  "{{.App}}":                                  # answers /v{{.App}}/...
+    upstream: {{printf "${IOGATE_UPSTREAM:-%s}" .Upstream | quote}}   # your backend
+{{- with .Import}}
+    # Clients keep their paths, and the backend's URLs in a reply become the gateway's.
+    mount: {{quote .Mount}}
+    rewriteLinks: true
+    # A field that the document lacks is refused, by name. This drops it and lets the call pass:
+    # unknownFields: strip
+{{- end}}
 
 auth:
   jwt:
     # Verifies tokens, and signs those of "iogate token". The variable wins if it is set.
     # To make this file safe to commit, put the secret there and leave ${IOGATE_JWT_SECRET}.
-    secret: ${IOGATE_JWT_SECRET:-FRESH_SECRET}
+    secret: ${IOGATE_JWT_SECRET:-{{.Secret}}}
     # jwksUrl: https://id.example.com/.well-known/jwks.json   # for an identity provider's tokens
+{{- if .Import}}
+  # whoami:                               # for the backend's own tokens and passwords
+  #   url: http://127.0.0.1:9000/me       # answers with the caller's record
+  #   subjectClaim: login
+  #   defaultRoles: [ROLE_USER]
+{{- end}}
 
+{{if and .Import .Import.GroupRoles -}}
+networkGroups:                            # the roles that count, and the web pages that may call
+  public:
+    roles: [{{range $i, $role := .Import.GroupRoles}}{{if $i}}, {{end}}{{quote $role}}{{end}}]
+    # origins: [https://app.example.com]
+{{else -}}
 # networkGroups:                          # the roles that count, and the web pages that may call
 #   public:
 #     roles: [ROLE_ADMIN, ROLE_USER]
 #     origins: [https://app.example.com]
+{{end -}}

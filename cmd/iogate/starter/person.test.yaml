@@ -1,6 +1,6 @@
 # Tests for the rules. They need no backend and no token:
 #
-#   iogate test person.test.yaml -c iogate.yaml
+#   iogate test iogate.test.yaml -c iogate.yaml
 
 - name: a user sees only the name
   as: {sub: alice, roles: [ROLE_USER]}

@@ -1,20 +1,29 @@
-// Package importer turns an OpenAPI or Swagger document into IO State files.
+// Package importer turns an OpenAPI document, or a capture of traffic, into IO State files.
+//
+// A file is parsed into nodes, which keep their places. A reader finds operations and schemas in them, whatever
+// is wrong around those. The graph works out what each schema comes to, and each operation becomes an action.
+// Named schemas become shapes. All of it is compiled before anything is written.
 package importer
 
 import (
 	"cmp"
 	"fmt"
-	"maps"
+	"net/url"
+	"path"
 	"path/filepath"
 	"slices"
 	"strings"
-
-	"github.com/getkin/kin-openapi/openapi3"
+	"sync"
 
 	"github.com/iogate/iogate/internal/source"
-	"github.com/iogate/iogate/iostate"
-	"github.com/iogate/iogate/rules"
 )
+
+// Options says what to import, and for whom.
+type Options struct {
+	Roles []string // who may call each action
+	Only  []string // tags and globs of paths; none for every operation
+	Dir   string   // where the files are to go, beside any that are there; may be empty
+}
 
 // Result is what a document becomes. None of it is written yet.
 type Result struct {
@@ -22,145 +31,140 @@ type Result struct {
 	Upstream string             `json:"upstream"` // the first server's URL, which may be relative or empty
 	Notes    []Note             `json:"notes"`
 	Warnings source.Diagnostics `json:"warnings"` // what check will say of the files, each kind once
+
+	Paths  []string `json:"-"` // each PATH
+	Sample *Sample  `json:"-"` // nil if no action has a PATH
 }
 
-// File is the rule file of one controller.
+// File is the rule file of one controller, or a file of shapes.
 type File struct {
 	Name    string `json:"name"`
 	Actions int    `json:"actions"`
+	Shapes  int    `json:"shapes,omitempty"`
 	Data    []byte `json:"-"`
 }
 
-// Note tells of something that was not carried over as the document has it.
-type Note struct {
-	source.Position
-	Operation string `json:"operation,omitempty"`
-	Message   string `json:"message"`
-}
+// BasePath returns the path that the document's own paths are under, without a last slash.
+func (r *Result) BasePath() string { return basePath(r.Upstream) }
 
-func (n Note) String() string {
-	if n.Operation == "" {
-		return fmt.Sprintf("%s: %s", n.Position, n.Message)
+func basePath(server string) string {
+	server = placeholder.ReplaceAllString(server, "x")
+	if host, _, _ := strings.Cut(server, "/"); strings.Contains(host, ".") && strings.Trim(host, ".") != "" {
+		server = "//" + server // a host without a scheme
 	}
-	return fmt.Sprintf("%s: %s: %s", n.Position, n.Operation, n.Message)
+	address, err := url.Parse(server)
+	if err != nil {
+		return ""
+	}
+	return strings.TrimSuffix(path.Clean("/"+address.EscapedPath()), "/")
 }
 
 type importer struct {
-	*document
-	schemas *expander
-	notes   []Note
+	*graph
+	Options
+	names    *namer
+	byPath   map[string]*operation // by method and path
+	unserved []string              // the document's paths that have no action
 }
 
-// Import reads the document at path and makes rule files that open each action
-// to those roles alone. A fault of the document is a source.Diagnostics.
-func Import(path string, roles []string) (*Result, error) {
-	doc, err := load(path)
+// Import reads the document at path and makes rule files that open each action to those roles alone.
+// A flaw in the document is a note. Only a file that is no such document at all is an error, a source.Diagnostics.
+func Import(path string, options Options) (*Result, error) {
+	f, err := openFolder(path)
 	if err != nil {
 		return nil, err
 	}
-	im := &importer{document: doc, schemas: newExpander(doc.Components), notes: []Note{}}
-	im.noteDocument()
-	var actions []*action
-	for _, op := range im.operations() {
-		a, err := im.action(op)
-		if err != nil {
-			return nil, errorAt(op.at, "%s: %v", op, err)
-		}
-		if a != nil {
-			actions = append(actions, a)
-		}
+	defer f.dir.Close()
+	im := &importer{graph: newGraph(&notebook{seen: map[Note]bool{}}), Options: options, byPath: map[string]*operation{}}
+	read := readOpenAPI
+	if isCapture(f.root) {
+		read = readCapture
 	}
-	im.dropClashingPaths(actions)
-	controllers := group(actions)
-	if len(controllers) == 0 {
-		// A directory without a rule file does not load.
-		controllers = []*controller{{name: cmp.Or(identifier(doc.title()), "api")}}
-		im.note(doc.at(), "the document has no operation that a gateway can serve, so nothing was carried over")
+	doc, err := read(f, im.graph)
+	if err != nil {
+		return nil, err
 	}
-	result := &Result{Upstream: serverURL(doc.Servers), Warnings: source.Diagnostics{}}
-	for _, c := range controllers {
-		data := c.render(filepath.Base(path), im.values(c), roles)
-		result.Files = append(result.Files, File{Name: c.name + ".json", Actions: len(c.actions), Data: data})
+	actions, err := im.actions(doc)
+	if err != nil {
+		return nil, err
 	}
-	slices.SortStableFunc(im.notes, func(a, b Note) int { return cmp.Or(a.Line-b.Line, a.Column-b.Column) })
-	result.Notes = im.notes
-	return result, result.compile(doc.at())
+	result, err := im.files(actions, filepath.Base(path), cmp.Or(identifier(doc.title), "api"), f.root.at)
+	if err != nil {
+		return nil, err
+	}
+	result.Upstream, result.Notes = doc.server, im.sorted()
+	return result, nil
 }
 
-func (r *Result) compile(documentAt source.Position) error {
-	var sources rules.Sources
-	for _, file := range r.Files {
-		sources.Shared = append(sources.Shared, iostate.File{Path: file.Name, Data: file.Data})
-	}
-	_, found := rules.Compile(sources, rules.Settings{})
-	if faults := found.Only(source.Error); len(faults) > 0 {
-		return errorAt(documentAt, "the rules made from it would not load: %s: %s", faults[0].File, faults[0].Message)
-	}
-	seen := map[string]bool{}
-	for _, warning := range found {
-		if !seen[warning.Message] {
-			seen[warning.Message] = true
-			r.Warnings = append(r.Warnings, warning)
+// actions returns one for each operation that is picked and can be read.
+func (im *importer) actions(doc *api) ([]*action, error) {
+	var all []*action
+	for _, op := range doc.operations {
+		op.read = sync.OnceValues(op.read)
+		im.byPath[op.method+op.path] = op
+		if a := (&action{operation: op, address: readAddress(op.path)}); a.unreachable == "" {
+			all = append(all, a)
+		} else {
+			im.leaveOut(op, &flaw{op.at, "as a path, " + a.unreachable})
 		}
 	}
-	return nil
+	im.names = nameAll(all)
+	picked, err := im.pick(all, basePath(doc.server))
+	if err != nil {
+		return nil, err
+	}
+	picked = im.without(picked, im.readContents)
+	served := map[string]bool{}
+	for _, a := range picked {
+		served[a.bare] = true
+	}
+	for _, path := range doc.paths {
+		if bare := readAddress(path).bare; !served[bare] {
+			im.unserved = append(im.unserved, strings.TrimSuffix(bare, "/"))
+		}
+	}
+	picked = im.without(im.sharePaths(picked), im.readContents)
+	for _, a := range picked {
+		im.finish(a)
+	}
+	return picked, nil
+}
+
+// without leaves out the actions in which a step finds a flaw.
+func (im *importer) without(actions []*action, step func(*action) *flaw) []*action {
+	return slices.DeleteFunc(actions, func(a *action) bool {
+		fault := step(a)
+		if fault != nil {
+			im.leaveOut(a.operation, fault)
+		}
+		return fault != nil
+	})
+}
+
+// pick returns the actions that --only asks for, and drops the notes on other operations.
+func (im *importer) pick(all []*action, base string) ([]*action, error) {
+	if len(im.Only) == 0 {
+		return all, nil
+	}
+	wanted, asked := map[*action]bool{}, map[string]bool{}
+	for _, text := range im.Only {
+		s, found := newSelector(strings.TrimSpace(text)), false
+		var tags []string
+		for _, a := range all {
+			if tags = append(tags, a.tags...); s.picks(a, base) {
+				wanted[a], asked[a.String()], found = true, true, true
+			}
+		}
+		if !found {
+			return nil, fmt.Errorf("--only %q is no tag, and fits no path%s", text, source.Suggest(text, distinct(tags)))
+		}
+	}
+	im.notes = slices.DeleteFunc(im.notes, func(n Note) bool { return n.Operation != "" && !asked[n.Operation] })
+	return slices.DeleteFunc(slices.Clone(all), func(a *action) bool { return !wanted[a] }), nil
 }
 
 func errorAt(at source.Position, format string, args ...any) error {
 	var found source.Diagnostics
 	found.Errorf(at, format, args...)
 	return found
-}
-
-func (im *importer) note(at source.Position, format string, args ...any) {
-	im.notes = append(im.notes, Note{Position: at, Message: fmt.Sprintf(format, args...)})
-}
-
-func (im *importer) noteOn(op *operation, format string, args ...any) {
-	note := Note{Position: op.at, Operation: op.String(), Message: fmt.Sprintf(format, args...)}
-	if !op.noted[note.Message] {
-		op.noted[note.Message] = true
-		im.notes = append(im.notes, note)
-	}
-}
-
-func (im *importer) noteDocument() {
-	if len(im.Webhooks) > 0 {
-		im.note(im.at("webhooks"), "left out the webhooks %s: the backend sends them", some(sortedKeys(im.Webhooks)))
-	}
-	if im.Components != nil && len(im.Components.SecuritySchemes) > 0 {
-		at := im.at("components", "securitySchemes")
-		if im.root.child("swagger") != nil {
-			at = im.at("securityDefinitions")
-		}
-		im.note(at, "left out the security schemes %s: the gateway goes by its own credentials and ROLES", some(sortedKeys(im.Components.SecuritySchemes)))
-	}
-}
-
-func serverURL(servers openapi3.Servers) string {
-	if len(servers) == 0 || servers[0] == nil {
-		return ""
-	}
-	address := servers[0].URL
-	for _, name := range sortedKeys(servers[0].Variables) {
-		if variable := servers[0].Variables[name]; variable != nil {
-			address = strings.ReplaceAll(address, "{"+name+"}", variable.Default)
-		}
-	}
-	return strings.TrimSuffix(address, "/")
-}
-
-func sortedKeys[V any](m map[string]V) []string { return slices.Sorted(maps.Keys(m)) }
-
-// some quotes the first few names of a list.
-func some(names []string) string {
-	const most = 4
-	var quoted []string
-	for _, name := range names[:min(len(names), most)] {
-		quoted = append(quoted, fmt.Sprintf("%q", name))
-	}
-	if len(names) > most {
-		return fmt.Sprintf("%s and %d more", strings.Join(quoted, ", "), len(names)-most)
-	}
-	return strings.Join(quoted, ", ")
 }

@@ -14,39 +14,56 @@ const (
 	maxSentenceLength = 200
 )
 
+// namer names controllers and actions. It sees every operation of a document, so that a name is the same whichever are imported.
+type namer struct {
+	underPrefix map[string][]*action // by the first two segments of their PATH
+	used        map[[2]string]bool
+}
+
+func nameAll(actions []*action) *namer {
+	n := &namer{underPrefix: map[string][]*action{}, used: map[[2]string]bool{}}
+	byTopic, folded := map[string]string{}, map[string]bool{}
+	for _, a := range actions {
+		topic := a.topic()
+		if byTopic[topic] == "" {
+			byTopic[topic] = unique(cmp.Or(identifier(topic), "root"), func(name string) bool { return folded[strings.ToLower(name)] })
+			folded[strings.ToLower(byTopic[topic])] = true
+		}
+		a.controller = byTopic[topic]
+		if segments := strings.Split(a.pattern, "/"); len(segments) == 3 || len(segments) == 4 {
+			prefix := segments[1] + "/" + segments[2]
+			n.underPrefix[prefix] = append(n.underPrefix[prefix], a)
+		}
+	}
+	for _, a := range actions {
+		n.nameAction(a, cmp.Or(identifier(a.id), identifier(a.method+" "+strings.ReplaceAll(a.path, "{", " by "))))
+	}
+	return n
+}
+
+// nameAction adds a number where a name is taken, or its plain URL would take the place of another's PATH.
+func (n *namer) nameAction(a *action, name string) {
+	a.name = unique(name, func(name string) bool {
+		rivals := n.underPrefix[url.PathEscape(a.controller)+"/"+url.PathEscape(name)]
+		return n.used[[2]string{a.controller, name}] || slices.ContainsFunc(rivals, func(other *action) bool { return other != a })
+	})
+	n.used[[2]string{a.controller, a.name}] = true
+}
+
 type controller struct {
 	name    string
 	actions []*action
 }
 
-// group sorts actions into controllers, and names both.
+// group sorts actions into their controllers.
 func group(actions []*action) (controllers []*controller) {
-	byTopic, folded := map[string]*controller{}, map[string]bool{}
-	underPrefix := map[string][]*action{}
+	byName := map[string]*controller{}
 	for _, a := range actions {
-		topic := a.topic()
-		if byTopic[topic] == nil {
-			name := unique(cmp.Or(identifier(topic), "root"), func(name string) bool { return folded[strings.ToLower(name)] })
-			byTopic[topic], folded[strings.ToLower(name)] = &controller{name: name}, true
-			controllers = append(controllers, byTopic[topic])
+		if byName[a.controller] == nil {
+			byName[a.controller] = &controller{name: a.controller}
+			controllers = append(controllers, byName[a.controller])
 		}
-		byTopic[topic].actions = append(byTopic[topic].actions, a)
-		if segments := strings.Split(a.pattern, "/"); len(segments) == 3 || len(segments) == 4 {
-			prefix := segments[1] + "/" + segments[2]
-			underPrefix[prefix] = append(underPrefix[prefix], a)
-		}
-	}
-	for _, c := range controllers {
-		used := map[string]bool{}
-		for _, a := range c.actions {
-			name := cmp.Or(identifier(a.OperationID), identifier(a.method+" "+strings.ReplaceAll(a.path, "{", " by ")))
-			// An action's plain URL must not take the place of another's PATH.
-			a.name = unique(name, func(name string) bool {
-				rivals := underPrefix[url.PathEscape(c.name)+"/"+url.PathEscape(name)]
-				return used[name] || slices.ContainsFunc(rivals, func(other *action) bool { return other != a })
-			})
-			used[a.name] = true
-		}
+		byName[a.controller].actions = append(byName[a.controller].actions, a)
 	}
 	slices.SortFunc(controllers, func(a, b *controller) int { return cmp.Compare(a.name, b.name) })
 	return controllers
@@ -54,8 +71,8 @@ func group(actions []*action) (controllers []*controller) {
 
 // topic is the first tag, or else the first segment of the path that is not a parameter.
 func (op *operation) topic() string {
-	if len(op.Tags) > 0 && identifier(op.Tags[0]) != "" {
-		return op.Tags[0]
+	if len(op.tags) > 0 && identifier(op.tags[0]) != "" {
+		return op.tags[0]
 	}
 	for segment := range strings.SplitSeq(placeholder.ReplaceAllString(op.path, ""), "/") {
 		if identifier(segment) != "" {

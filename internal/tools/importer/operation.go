@@ -1,113 +1,85 @@
 package importer
 
 import (
-	"cmp"
+	"regexp"
 	"slices"
 	"strings"
-
-	"github.com/getkin/kin-openapi/openapi3"
 
 	"github.com/iogate/iogate/internal/source"
 )
 
 var servedMethods = []string{"GET", "POST", "PUT", "PATCH", "DELETE"}
 
-// operation is one method at one path of the document.
+// api is what a document or a capture says of a backend.
+type api struct {
+	title, server string
+	operations    []*operation
+	paths         []string // all of them, with those of no operation that can be served
+}
+
+// operation is one method at one path.
 type operation struct {
-	*openapi3.Operation
-	item         *openapi3.PathItem
-	method, path string
+	method, path string // as the document has them
+	id           string
+	tags         []string
 	at           source.Position
-	noted        map[string]bool
+
+	// read returns the rest. Only what is imported is read, so nothing else is noted.
+	read func() (*details, *flaw)
 }
 
 func (op *operation) String() string { return sentence(op.method + " " + op.path) }
 
-// parameters returns the path's and the operation's own, which replace those.
-func (op *operation) parameters() (list []*openapi3.Parameter) {
-	for _, ref := range slices.Concat(op.item.Parameters, op.Parameters) {
-		if ref != nil && ref.Value != nil {
-			list = slices.DeleteFunc(list, func(p *openapi3.Parameter) bool { return p.In == ref.Value.In && p.Name == ref.Value.Name })
-			list = append(list, ref.Value)
-		}
-	}
-	return list
+// details is what an operation takes and gives.
+type details struct {
+	description  string
+	parameters   []parameter // of the path and the query
+	bodies       []content
+	bodyRequired bool
+	replies      [][]content // one for each status whose reply the gateway filters
+	statuses     []string    // the same statuses
+	observed     bool        // it is from a capture, so a client may set more fields than these
 }
 
-// action is the rule for one operation.
-type action struct {
-	*operation
-	name            string
-	route, upstream string // route is empty if the gateway cannot serve the operation's own path
-	pattern         string // equal for two routes that take the same URLs
-	request, reply  *field // reply is nil if there is no body
-	opaqueRequest   bool   // the body is one that field lists cannot check
-	upload          bool
-
-	sendable, shown, required []string
+type parameter struct {
+	name     string
+	inPath   bool
+	required bool
+	spreads  bool // it is an object, and each of its members is a parameter
+	slashes  bool // the document says that it spans segments
+	schema   *schema
 }
 
-// operations returns those that a rule can serve, in the document's order.
-func (im *importer) operations() (list []*operation) {
-	items := im.Paths.Map()
-	for _, path := range sortedKeys(items) {
-		if items[path] == nil {
-			continue
-		}
-		byMethod := items[path].Operations()
-		for _, method := range sortedKeys(byMethod) {
-			op := &operation{byMethod[method], items[path], method, path, im.at("paths", path, strings.ToLower(method)), map[string]bool{}}
-			switch {
-			case slices.Contains(servedMethods, method):
-				list = append(list, op)
-			case method == "HEAD" && byMethod["GET"] != nil:
-				im.noteOn(op, "left out: the GET action answers HEAD")
-			default:
-				im.noteOn(op, "left out: a rule cannot name this method")
-			}
-		}
-	}
-	slices.SortStableFunc(list, func(a, b *operation) int { return cmp.Or(a.at.Line-b.at.Line, a.at.Column-b.at.Column) })
-	return list
+// content is a body of one media type.
+type content struct {
+	mediaType string
+	schema    *schema // nil if it is not described
+	example   *node
 }
 
-// action returns nil for an operation that is left out.
-func (im *importer) action(op *operation) (*action, error) {
-	a := &action{operation: op, request: &field{kind: mapType}}
-	if err := im.readRequest(a); err != nil {
-		return nil, err
-	}
-	if err := im.readReply(a); err != nil {
-		return nil, err
-	}
-	if !im.checkRoute(a) {
-		return nil, nil
-	}
-	im.grant(a)
-	im.noteExtras(op)
-	return a, nil
+// selector is one value of --only.
+type selector struct {
+	text string
+	path *regexp.Regexp // nil for a tag
 }
 
-func (im *importer) noteExtras(op *operation) {
-	if len(op.Callbacks) > 0 {
-		im.noteOn(op, "left out the callbacks %s: the backend sends them", some(sortedKeys(op.Callbacks)))
+// newSelector reads a tag, or a path in which * is a part of one segment. At the end, or doubled, it is any text.
+func newSelector(text string) *selector {
+	if !strings.HasPrefix(text, "/") && !strings.HasPrefix(text, "*") {
+		return &selector{text: text}
 	}
-	if op.Deprecated {
-		im.noteOn(op, "only its DESCRIPTION says that it is deprecated: DEPRECATED needs a date and ends a whole version")
+	pattern := regexp.QuoteMeta(strings.ToValidUTF8(strings.TrimSuffix(text, "/"), "?"))
+	if strings.HasSuffix(pattern, `\*`) && !strings.HasSuffix(pattern, `\*\*`) {
+		pattern += `\*`
 	}
-	servers := op.item.Servers
-	if op.Servers != nil && len(*op.Servers) > 0 {
-		servers = *op.Servers
-	}
-	if len(servers) > 0 && serverURL(servers) != serverURL(im.Servers) {
-		im.noteOn(op, "left out its own server %q: an app has one upstream", serverURL(servers))
-	}
+	pattern = strings.NewReplacer(`/\*\*/`, "/(.*/)?", `\*\*`, ".*", `\*`, "[^/]*", `\?`, ".").Replace(pattern)
+	return &selector{text: text, path: regexp.MustCompile("^" + pattern + "/?$")}
 }
 
-func (op *operation) description() string {
-	text := sentence(cmp.Or(op.Summary, op.Description, op.item.Summary))
-	if op.Deprecated {
-		return strings.TrimSpace("Deprecated. " + text)
+// picks takes a path with or without the API's base path, and a controller's name for a tag.
+func (s *selector) picks(a *action, base string) bool {
+	if s.path != nil {
+		return s.path.MatchString(a.bare) || s.path.MatchString(base+a.bare) || s.path.MatchString(a.path)
 	}
-	return text
+	return a.controller == s.text || slices.ContainsFunc(a.tags, func(tag string) bool { return strings.EqualFold(tag, s.text) })
 }

@@ -9,6 +9,7 @@ import (
 const (
 	listWidth   = 72 // a longer list has a line for each entry
 	uploadLimit = "100MiB"
+	textLimit   = "10MiB" // as for any other body
 )
 
 func quote(text string) string { return string(jsonedit.AppendString(nil, text)) }
@@ -40,24 +41,43 @@ func only(key, value string) (m members) {
 }
 
 func list(names []string) string {
-	if len(names) == 0 {
-		return ""
-	}
 	quoted := make([]string, len(names))
 	for i, name := range names {
 		quoted[i] = quote(name)
 	}
-	if line := "[" + strings.Join(quoted, ", ") + "]"; len(line) <= listWidth {
+	return array(quoted)
+}
+
+func array(items []string) string {
+	if len(items) == 0 {
+		return ""
+	}
+	if line := "[" + strings.Join(items, ", ") + "]"; len(line) <= listWidth || len(items) == 1 {
 		return line
 	}
-	return indented("[", quoted, "]")
+	return indented("[", items, "]")
+}
+
+// writer writes plain JSON, with its comment as a note, so that any tool can read it.
+type writer struct {
+	origin string
+	roles  []string
+	shapes *shapeSet
+}
+
+func (w *writer) comment() string {
+	return quote("Imported from " + sentence(w.origin) + ". Delete the fields that a role should not send or see.")
 }
 
 // byRole grants by name rather than to permitAll, so that a role added later starts with no field.
-func byRole(roles, fields []string) string {
+func (w *writer) byRole(entries []entry, d direction) string {
+	written := make([]string, len(entries))
+	for i, e := range entries {
+		written[i] = w.entry(e, d)
+	}
 	var lists members
-	for _, role := range roles {
-		lists.add(role, list(fields))
+	for _, role := range w.roles {
+		lists.add(role, array(written))
 	}
 	switch {
 	case len(lists) == 0:
@@ -68,16 +88,35 @@ func byRole(roles, fields []string) string {
 	return lists.block()
 }
 
-// render writes plain JSON, with its comment as a note, so that any tool can read it.
-func (c *controller) render(origin string, values []*value, roles []string) []byte {
-	var file, described, actions members
-	for _, v := range values {
-		described.add(entry(v.path), v.render())
+func (w *writer) entry(e entry, d direction) string {
+	if e.shape == nil && !e.scalars {
+		return quote(e.path)
 	}
+	m := only("field", quote(e.path))
+	m.add("shape", quote(w.shapes.names[shape{e.shape, d}]))
+	if e.scalars {
+		m.add("scalars", "true")
+	}
+	return m.inline()
+}
+
+func (w *writer) shapeFile(shapes members) []byte {
+	file := only("_comment", w.comment())
+	file.add("SHAPES", shapes.block())
+	return []byte(file.block() + "\n")
+}
+
+func (w *writer) controller(c *controller, values *value) []byte {
+	var described, actions members
+	hasLimits := false
+	values.each(func(v *value) {
+		described.add(spell(v.path), v.render())
+		hasLimits = hasLimits || v.limits != nil && !v.limits.equal(limits{})
+	})
 	for _, a := range c.actions {
-		actions.add(a.name, a.render(roles))
+		actions.add(a.name, w.action(a, hasLimits))
 	}
-	file.add("_comment", quote("Imported from "+sentence(origin)+". Delete the fields that a role should not send or see."))
+	file := only("_comment", w.comment())
 	file.add("NAME", quote(c.name))
 	file.add("VALUES", described.block())
 	file.add("VERSION", only("1", only("URI", actions.block()).block()).block())
@@ -89,26 +128,32 @@ func (v *value) render() string {
 	if v.kind != anyType {
 		m.add("type", quote(string(v.kind)))
 	}
+	if v.limits != nil {
+		m.add("accepts", v.limits.render())
+	}
 	m.add("description", quote(v.description))
-	m.add("mockData", string(v.mockData()))
+	m.add("mockData", v.mockData())
 	return m.inline()
 }
 
-func (a *action) render(roles []string) string {
+func (w *writer) action(a *action, hasLimits bool) string {
 	var m members
 	m.add("METHOD", quote(a.method))
-	m.add("DESCRIPTION", quote(a.description()))
+	m.add("DESCRIPTION", quote(a.details.description))
 	m.add("PATH", quote(a.route))
 	m.add("UPSTREAM", quote(a.upstream))
 	if a.upload {
 		m.add("UPLOAD", quote(uploadLimit))
+	} else if a.opaque && hasLimits {
+		m.add("UPLOAD", quote(textLimit)) // beside accepts, a body passes unread only with this
 	}
-	m.add("ROLES", list(roles))
-	m.add("REQUEST", byRole(roles, a.sendable))
+	m.add("ROLES", list(w.roles))
+	m.add("REQUEST", w.byRole(a.sendable, sent))
 	m.add("REQUIRED", list(a.required))
-	m.add("RESPONSE", byRole(roles, a.shown))
+	m.add("IGNORE", list(a.ignored))
+	m.add("RESPONSE", w.byRole(a.shown, shown))
 	returns := "object"
-	if a.reply != nil && a.reply.kind == listType {
+	if a.returnsList {
 		returns = "array"
 	}
 	m.add("_returns", quote(returns))

@@ -1,66 +1,57 @@
 package importer
 
-import (
-	"cmp"
-	"slices"
-	"strings"
+import "slices"
 
-	"github.com/getkin/kin-openapi/openapi3"
-)
+// noFields becomes a shape that grants nothing.
+var noFields = &schema{name: "NoFields", traits: traits{scalar: true}}
 
-// successes returns the statuses whose replies the gateway filters.
-func successes(responses map[string]*openapi3.ResponseRef) []string {
-	statuses := slices.DeleteFunc(sortedKeys(responses), func(status string) bool { return !strings.HasPrefix(status, "2") })
-	if len(statuses) == 0 {
-		return []string{"default"}
+// jsonReplies returns the described JSON bodies of an operation's successes.
+func (d *details) jsonReplies() (all []content) {
+	if d == nil {
+		return nil
 	}
-	return statuses
+	return slices.DeleteFunc(slices.Concat(d.replies...), func(c content) bool { return !c.isJSONReply() || c.schema == nil })
 }
 
-func (im *importer) readReply(a *action) error {
-	responses := a.Responses.Map()
-	for _, status := range successes(responses) {
-		if ref := responses[status]; ref != nil && ref.Value != nil {
-			if err := im.readResponse(a, ref.Value); err != nil {
-				return err
-			}
-		}
+// readReply grants the fields of every success. Only where the document names none is the reply left unfiltered.
+func (im *importer) readReply(a *action) *flaw {
+	all := slices.Concat(a.details.replies...)
+	a.reply = im.content(a, a.details.jsonReplies())
+	v := &outline{}
+	if a.reply != nil {
+		v = im.view(a.reply)
 	}
+	a.returnsList = v.kind == listType
+	otherTypes := mediaTypesOf(slices.DeleteFunc(slices.Clone(all), content.isJSONReply))
 	switch {
-	case a.reply != nil || responses["204"] != nil:
-	case a.method == "GET":
-		a.reply = &field{open: true}
-	case responses["200"] != nil:
-		im.noteOn(a.operation, "its reply is not described, so callers get no body")
-	}
-	return nil
-}
-
-func (im *importer) readResponse(a *action, response *openapi3.Response) error {
-	var fields *field
-	var unreadable []string
-	for _, mediaType := range sortedKeys(response.Content) {
-		media := cmp.Or(response.Content[mediaType], &openapi3.MediaType{})
-		if !carriesJSON(mediaType, media) && essence(mediaType) != "text/json" {
-			unreadable = append(unreadable, mediaType)
-			continue
+	case v.writeOnly:
+		a.reply = nil
+	case len(v.members) > 0:
+		a.shown = im.listOf(a.reply, shown, a.fullName()+".reply")
+		if otherTypes != nil {
+			im.noteOn(a.operation, otherMedia, `left out replies of %s: they need "*" in RESPONSE`, some(otherTypes))
 		}
-		f, err := im.content(media, shown)
-		if err != nil {
-			return err
+		if v.scalar {
+			im.noteOn(a.operation, narrowed, `left out replies that are a bare value: they need "*" in RESPONSE`)
 		}
-		fields = either(fields, f)
+	case v.flaw != nil:
+		return v.flaw
+	case v.unseen:
+		// Some grant is needed, or an empty list would come without a body.
+		a.shown = []entry{{path: "id", scalars: true}}
+		im.noteOn(a.operation, narrowed, `only "id" is granted: the capture has no reply with a field`)
+	case v.scalar && !v.open, otherTypes != nil && a.reply == nil:
+		a.shown = []entry{everything}
+		im.noteOn(a.operation, unfilteredReply, `RESPONSE is "*": a reply that is not JSON, or holds bare values, cannot be filtered`)
+	case len(all) > 0, a.method == "GET" && !slices.Contains(a.details.statuses, "204"):
+		a.shown = []entry{everything}
+		im.noteOn(a.operation, unfilteredReply, `RESPONSE is "*": the document names none of its fields`)
+	case slices.Contains(a.details.statuses, "200") && !slices.Contains(a.details.statuses, "204"):
+		im.noteOn(a.operation, narrowed, "its reply is not described, so callers get no body")
 	}
-	switch {
-	case unreadable == nil:
-	case fields == nil:
-		fields = &field{kind: stringType, scalar: true}
-	case !fields.scalar && !fields.open:
-		im.noteOn(a.operation, `left out replies of %s: they need "*" in RESPONSE`, some(unreadable))
+	if a.method == "GET" && a.shown == nil {
+		// check warns of a read that grants nothing, and this one is meant to.
+		a.shown = []entry{{shape: noFields}}
 	}
-	if len(response.Links) > 0 {
-		im.noteOn(a.operation, "left out the links %s: RELATIONS can stand in for them", some(sortedKeys(response.Links)))
-	}
-	a.reply = either(a.reply, fields)
 	return nil
 }

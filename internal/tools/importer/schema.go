@@ -2,310 +2,298 @@ package importer
 
 import (
 	"cmp"
-	"fmt"
-	"maps"
+	"path/filepath"
 	"slices"
+	"strings"
 
-	"github.com/getkin/kin-openapi/openapi3"
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/source"
 )
 
 const (
-	maxFieldDepth = 12
-	maxFields     = 2_000 // that one schema may expand to
-
-	// Schemas that only combine others add no field, and can still multiply.
-	maxVisits      = 50 * maxFields
-	maxTotalVisits = 20_000_000
+	// maxProperties leaves a list room for the parameters beside them.
+	maxProperties = 5_000
+	// maxChain bounds a row of schemas that each lead to the next, and so the stack.
+	maxChain = 20_000
 )
 
-// direction says which of readOnly and writeOnly hides a field.
-type direction bool
+// schema is what one place says of a value. Schemas point to each other, in cycles too.
+type schema struct {
+	traits
+	name string // if it is not empty, the schema becomes a shape
+	at   source.Position
 
-const sent, shown direction = true, false
-
-func (d direction) hides(s *openapi3.Schema) bool {
-	return d == sent && s.ReadOnly || d == shown && s.WriteOnly
+	members []member
+	others  []*schema   // what a member that is not named may be
+	items   []*schema   // what an element may be
+	all     []*schema   // each holds too
+	choices [][]*schema // one of each holds
+	extras  []*schema   // each may add fields
 }
 
-type directed struct {
-	*openapi3.Schema
-	direction
+type member struct {
+	step   filter.Step
+	schema *schema
 }
 
-// expander turns the schemas of one document into fields.
-type expander struct {
-	heirs  map[*openapi3.Schema]openapi3.SchemaRefs // those that name it in allOf
-	hiding map[directed]bool
-	visits int
-}
+var anyMember = filter.Step{Any: true}
 
-func newExpander(components *openapi3.Components) *expander {
-	e := &expander{heirs: map[*openapi3.Schema]openapi3.SchemaRefs{}, hiding: map[directed]bool{}}
-	if components == nil {
-		return e
+func named(name string) filter.Step { return filter.Step{Name: name} }
+
+// schema returns the schema at n. For a base with a discriminator, that is any schema that extends it.
+func (r *reader) schema(n *node) *schema {
+	n, fault := r.schemaNode(n)
+	if fault != nil {
+		return r.unreadable(fault)
 	}
-	for _, name := range sortedKeys(components.Schemas) {
-		if heir := components.Schemas[name]; heir != nil && heir.Value != nil {
-			for _, parent := range heir.Value.AllOf {
-				if parent != nil {
-					e.heirs[parent.Value] = append(e.heirs[parent.Value], heir)
+	heirs := r.alternatives(n)
+	if heirs == nil {
+		return r.base(n)
+	}
+	if r.families[n] == nil {
+		family := &schema{name: r.nameOf(n), at: n.at}
+		r.families[n] = family
+		if n.hasAny("properties", "allOf") && family.name != "" {
+			family.name = "Any" + family.name
+		}
+		family.all, family.choices = []*schema{r.base(n)}, [][]*schema{r.each(heirs)}
+	}
+	return r.families[n]
+}
+
+func (r *reader) unreadable(fault *flaw) *schema {
+	r.noteFlaw(fault, "nothing is granted for it")
+	return &schema{traits: traits{flaw: fault}, at: fault.at}
+}
+
+// schemaNode follows the references that have nothing beside them that bears on a rule.
+func (r *reader) schemaNode(n *node) (*node, *flaw) {
+	first := reference(n)
+	for range maxReferences {
+		ref := reference(n)
+		if ref == nil || slices.ContainsFunc(n.children, func(sibling *node) bool { return slices.Contains(keywords, sibling.key) }) {
+			return n, nil
+		}
+		var fault *flaw
+		if n, fault = r.resolveSchema(ref); fault != nil {
+			return nil, fault
+		}
+	}
+	return nil, flawAt(first, "$ref %q leads round in a circle", sentence(first.text))
+}
+
+// resolveSchema remembers what is referred to, since that becomes a shape. A response or a body stands for its schema.
+func (r *reader) resolveSchema(ref *node) (*node, *flaw) {
+	n, fault := r.resolve(ref)
+	if fault != nil {
+		return nil, fault
+	}
+	if !n.hasAny(keywords...) {
+		n = cmp.Or(n.child("schema"), n.child("content", jsonType, "schema"), n)
+	}
+	if !r.referredTo[n] {
+		r.referredTo[n] = true
+		if s := r.schemas[n]; s != nil { // it was first met in its own place
+			s.name = r.nameOf(n)
+		}
+	}
+	return n, nil
+}
+
+// keywords is those of a schema that bear on a rule.
+var keywords = []string{
+	"type", "properties", "items", "allOf", "oneOf", "anyOf", "additionalProperties", "required", "readOnly", "writeOnly", "nullable", "x-nullable",
+	"enum", "const", "minLength", "maxLength", "pattern", "minimum", "maximum", "minItems", "maxItems",
+}
+
+func (r *reader) nameOf(n *node) string {
+	switch {
+	case !r.referredTo[n]:
+		return ""
+	case n.key == "":
+		return strings.TrimSuffix(filepath.Base(n.at.File), filepath.Ext(n.at.File))
+	case n.key == "schema" || n.key == "items" || strings.Trim(n.key, "0123456789") == "":
+		return cmp.Or(identifier(n.child("title").String()), "Part")
+	}
+	return n.key
+}
+
+// findHeirs goes through the named schemas, since nothing else may lead to an heir.
+func (r *reader) findHeirs() {
+	r.heirs, r.referredTo = map[*node][]*node{}, map[*node]bool{}
+	for _, table := range r.tables {
+		for _, heir := range table.all() {
+			r.referredTo[heir] = true
+			for _, given := range heir.child("allOf").all() {
+				if ref := reference(given); ref != nil && strings.HasPrefix(ref.text, "#") {
+					parent, _ := r.target(ref) // noted if the heir is ever read
+					r.heirs[parent] = append(r.heirs[parent], heir)
 				}
 			}
 		}
 	}
-	return e
+	delete(r.heirs, nil)
 }
 
-// expand follows a schema to as many levels as fit in maxFields.
-func (e *expander) expand(schema *openapi3.SchemaRef, d direction) (*field, error) {
-	var deepest *field
-	for levels := 1; levels <= maxFieldDepth; levels++ {
-		x := &expansion{expander: e, direction: d, levels: levels, entered: map[*openapi3.Schema][]int{}}
-		f := x.value(schema, 0)
-		if e.visits += x.visited; e.visits > maxTotalVisits {
-			return nil, fmt.Errorf("the document's schemas expand to more than %d parts in all", maxTotalVisits)
-		}
-		if x.overflows() {
-			break
-		}
-		if deepest = f; !x.goesDeeper {
-			break
-		}
+// alternatives returns what a schema with a discriminator may be: its oneOf, or else all that extend it.
+func (r *reader) alternatives(n *node) (list []*node) {
+	if !n.isObject() || n.child("discriminator") == nil {
+		return nil
 	}
-	if deepest == nil {
-		return nil, fmt.Errorf("a schema has more than %d fields, or %d parts, at its top level", maxFields, maxVisits)
+	if n.hasAny("oneOf", "anyOf") {
+		return slices.Concat(r.list(n.child("oneOf")), r.list(n.child("anyOf")))
 	}
-	return deepest, nil
-}
-
-// reachesHidden reports whether a hidden field lies anywhere inside a schema.
-func (e *expander) reachesHidden(root *openapi3.Schema, d direction) bool {
-	if hides, known := e.hiding[directed{root, d}]; known {
-		return hides
-	}
-	seen, hides := map[*openapi3.Schema]bool{root: true}, false
-	for queue := []*openapi3.Schema{root}; len(queue) > 0 && !hides; queue = queue[1:] {
-		s := queue[0]
-		hides = d.hides(s)
-		e.visits++
-		for _, part := range slices.Concat(s.AllOf, s.AnyOf, e.alternatives(s), elements(s), conditional(s), unnamed(s), slices.Collect(maps.Values(s.Properties))) {
-			if part != nil && part.Value != nil && !seen[part.Value] {
-				seen[part.Value], queue = true, append(queue, part.Value)
+	seen := map[*node]bool{n: true}
+	for queue := []*node{n}; len(queue) > 0; queue = queue[1:] {
+		for _, heir := range r.heirs[queue[0]] {
+			if !seen[heir] {
+				seen[heir], queue, list = true, append(queue, heir), append(list, heir)
 			}
 		}
-	}
-	e.hiding[directed{root, d}] = hides
-	return hides
-}
-
-// alternatives is oneOf or, for a base with a discriminator, the schemas that extend it.
-func (e *expander) alternatives(s *openapi3.Schema) openapi3.SchemaRefs {
-	if s.Discriminator != nil && len(s.OneOf)+len(s.AnyOf) == 0 {
-		return e.heirs[s]
-	}
-	return s.OneOf
-}
-
-func present(schemas ...*openapi3.SchemaRef) openapi3.SchemaRefs {
-	return slices.DeleteFunc(schemas, func(s *openapi3.SchemaRef) bool { return s == nil || s.Value == nil || forbids(s.Value) })
-}
-
-func forbids(s *openapi3.Schema) bool { return s.Always != nil && !*s.Always }
-
-func inOrder(schemas openapi3.Schemas) (list openapi3.SchemaRefs) {
-	for _, name := range sortedKeys(schemas) {
-		list = append(list, schemas[name])
 	}
 	return list
 }
 
-func elements(s *openapi3.Schema) openapi3.SchemaRefs {
-	return present(append(slices.Clone(s.PrefixItems), s.Items)...)
+// parent is schema for an entry of allOf. An heir takes the fields of its base, and not those of the other heirs.
+func (r *reader) parent(given, heir *node) *schema {
+	n, fault := r.schemaNode(given)
+	if fault != nil || n.child("discriminator") == nil {
+		return r.schema(given)
+	}
+	isHeir := func(alternative *node) bool {
+		alternative, _ = r.schemaNode(alternative)
+		return alternative == heir
+	}
+	if slices.ContainsFunc(r.alternatives(n), isHeir) {
+		return r.base(n)
+	}
+	return r.schema(n)
 }
 
-func conditional(s *openapi3.Schema) openapi3.SchemaRefs {
-	return present(append(inOrder(s.DependentSchemas), s.Then, s.Else)...)
+func (r *reader) each(nodes []*node) (list []*schema) {
+	for _, n := range nodes {
+		list = append(list, r.schema(n))
+	}
+	return list
 }
 
-func unnamed(s *openapi3.Schema) openapi3.SchemaRefs {
-	return present(append(inOrder(s.PatternProperties), s.AdditionalProperties.Schema, s.UnevaluatedProperties.Schema)...)
+// base returns the schema at n without its heirs.
+func (r *reader) base(n *node) *schema {
+	if r.schemas[n] != nil {
+		return r.schemas[n]
+	}
+	s := &schema{at: n.at}
+	r.schemas[n] = s
+	switch {
+	case n.isFalse():
+		s.readOnly, s.writeOnly = true, true
+	case n.isTrue(), n.isList() && len(n.children) == 0:
+	case n.isString() && types[strings.ToLower(n.text)] != "":
+		r.noteFlaw(wrongKind(n, "a schema"), "it is read as a type")
+		s.setKind(types[strings.ToLower(n.text)])
+	case !n.isObject():
+		*s = *r.unreadable(wrongKind(n, "a schema"))
+	case r.depth == maxChain:
+		*s = *r.unreadable(flawAt(n, "more than %d schemas lead from one to the next", maxChain))
+	default:
+		r.depth++
+		r.fill(s, n)
+		r.depth--
+	}
+	return s
 }
 
-// expansion is one walk of a schema, to a set number of levels.
-type expansion struct {
-	*expander
-	direction
-	levels          int
-	entered         map[*openapi3.Schema][]int // the depths at which the walk is inside each
-	fields, visited int
-	goesDeeper      bool
-}
-
-func (x *expansion) overflows() bool { return x.fields > maxFields || x.visited > maxVisits }
-
-func (x *expansion) value(schema *openapi3.SchemaRef, depth int) *field {
-	f := cmp.Or(x.part(schema, depth, false), &field{})
-	// A name that is only required is a field too.
-	for _, name := range f.required {
-		if f.members[named(name)] == nil && f.members[anyMember] == nil && !f.cut {
-			f.open = f.freeForm()
-			f.add(named(name), &field{}, nil)
-			x.fields++
+func (r *reader) fill(s *schema, n *node) {
+	isFamily := r.alternatives(n) != nil
+	if !isFamily || n.hasAny("properties", "allOf") {
+		s.name = r.nameOf(n)
+	}
+	s.traits = r.traits(n)
+	if ref := n.child("$ref"); ref != nil {
+		s.all = append(s.all, r.referredSchema(ref))
+	}
+	r.readMembers(s, n)
+	s.items = r.each(slices.Concat(r.subschemas(s, n.child("prefixItems")), r.subschemas(s, n.child("items"))))
+	for _, given := range r.subschemas(s, n.child("allOf")) {
+		s.all = append(s.all, r.parent(given, n))
+	}
+	for _, key := range []string{"oneOf", "anyOf"} {
+		if branches := r.subschemas(s, n.child(key)); len(branches) > 0 && !isFamily {
+			s.choices = append(s.choices, r.each(branches))
 		}
 	}
-	return f
+	s.extras = r.each(slices.Concat(r.subschemas(s, n.child("then")), r.subschemas(s, n.child("else")), r.table(s, n.child("dependentSchemas"))))
+	s.settleKind()
 }
 
-// part returns nil for a schema that adds nothing, as one that the value is already made of.
-func (x *expansion) part(schema *openapi3.SchemaRef, depth int, inherited bool) *field {
-	if x.visited++; schema == nil || schema.Value == nil || x.overflows() || slices.Contains(x.entered[schema.Value], depth) {
+func (r *reader) referredSchema(ref *node) *schema {
+	if !ref.isString() {
+		return r.unreadable(wrongKind(ref, "a string"))
+	}
+	n, fault := r.resolveSchema(ref)
+	if fault != nil {
+		return r.unreadable(fault)
+	}
+	return r.schema(n)
+}
+
+// subschemas takes one schema or a list of them, whichever the keyword should have.
+func (r *reader) subschemas(of *schema, n *node) []*node {
+	switch {
+	case n == nil:
+		return nil
+	case n.isList():
+		return n.children
+	case strings.HasSuffix(n.key, "Of") && !n.isObject():
+		of.flaw = r.unreadable(wrongKind(n, "a list")).flaw
 		return nil
 	}
-	s := schema.Value
-	f := outline(s)
-	// A parameter or a body is sent by definition, even if it borrows the schema of a readOnly field.
-	if f.hidden = x.hides(s) && (depth > 0 || x.direction == shown) || forbids(s); f.hidden {
-		return f
-	}
-	// A cycle that cannot be granted whole is followed once more, so that one level of it works.
-	if rounds := len(x.entered[s]); rounds > 1 || rounds == 1 && !x.reachesHidden(s, x.direction) {
-		return x.cutShort(f, s)
-	}
-	if depth == x.levels && len(s.Properties)+len(unnamed(s)) > 0 {
-		x.goesDeeper = true
-		return x.cutShort(f, s)
-	}
-	x.entered[s] = append(x.entered[s], depth)
-	defer func() { x.entered[s] = x.entered[s][:len(x.entered[s])-1] }()
-
-	x.addMembers(f, s, depth)
-	x.addElements(f, s, depth)
-	for _, parent := range s.AllOf {
-		if more := x.part(parent, depth, true); more != nil {
-			f.and(more)
-		}
-	}
-	for _, branch := range conditional(s) {
-		if more := x.part(branch, depth, true); more != nil {
-			f.absorb(more, func(known, other *field) {
-				if other.described() {
-					known.or(other)
-				}
-			})
-		}
-	}
-	if !inherited || s.Discriminator == nil {
-		x.addChoice(f, x.alternatives(s), depth)
-		x.addChoice(f, s.AnyOf, depth)
-	}
-	if len(s.Examples) > 0 {
-		f.illustrate(s.Examples[0])
-	}
-	f.illustrate(s.Example)
-	return f
+	return []*node{n}
 }
 
-func (x *expansion) cutShort(f *field, s *openapi3.Schema) *field {
-	f.cut, f.open, f.hidden = true, true, x.reachesHidden(s, x.direction)
-	return f
+// table returns schemas by name.
+func (r *reader) table(of *schema, n *node) []*node {
+	n, fault := r.byName(n)
+	if fault == nil && len(n.all()) > maxProperties {
+		fault = flawAt(n, "a schema has more than %d fields", maxProperties)
+	}
+	if fault != nil {
+		of.flaw = r.unreadable(fault).flaw
+		return nil
+	}
+	return n.all()
 }
 
-func (x *expansion) addMembers(f *field, s *openapi3.Schema, depth int) {
-	for _, name := range sortedKeys(s.Properties) {
-		x.fields++
-		f.add(named(name), x.value(s.Properties[name], depth+1), nil)
+func (r *reader) readMembers(s *schema, n *node) {
+	for _, property := range r.table(s, n.child("properties")) {
+		value := r.schema(property)
+		if property.child("required").isTrue() { // as JSON Schema's early drafts had it
+			s.required = append(s.required, property.key)
+		}
+		if property.child("x-go-name") != nil && !slices.Contains(s.required, property.key) {
+			value = &schema{traits: traits{blank: true}, at: property.at, all: []*schema{value}}
+		}
+		s.members = append(s.members, member{named(property.key), value})
 	}
-	var each *field
-	for _, schema := range unnamed(s) {
-		each = either(each, x.value(schema, depth+1))
-	}
-	switch {
-	case each == nil:
-	case each.hidden || each.hides() || len(s.Properties) == 0 && !each.scalar && !each.freeForm():
-		// A wildcard beside names would grant inside those too.
-		each.hidden = each.hidden || len(s.Properties) > 0
-		f.add(anyMember, each, nil)
-	default:
-		f.open = true
+	s.others = r.each(r.table(s, n.child("patternProperties")))
+	for _, key := range []string{"additionalProperties", "unevaluatedProperties"} {
+		switch given := n.child(key); {
+		case given.isFalse():
+			s.closed = true
+		case given != nil:
+			s.others = append(s.others, r.schema(given))
+		}
 	}
 }
 
-func (x *expansion) addElements(f *field, s *openapi3.Schema, depth int) {
-	element := x.choice(elements(s), depth)
-	if element == nil {
-		return
+// settleKind takes the type from the other keywords where it is missing, and drops one that they contradict.
+func (s *schema) settleKind() {
+	switch isObject, isList := len(s.members)+len(s.others) > 0, len(s.items) > 0; {
+	case s.kind == "" && isList:
+		s.setKind(listType)
+	case s.kind == "" && isObject:
+		s.kind = mapType
+	case isList && !s.list, len(s.members) > 0 && s.kind.scalar():
+		s.kind, s.list = anyType, s.list || isList
 	}
-	if element.example != nil {
-		element.example = []any{element.example}
-	}
-	element.nullable = false
-	f.absorb(element, (*field).or)
-}
-
-func (x *expansion) addChoice(f *field, branches openapi3.SchemaRefs, depth int) {
-	if choice := x.choice(branches, depth); choice != nil {
-		// Beside properties, a branch without any only constrains them.
-		choice.open = choice.open && (choice.cut || !f.described())
-		if f.kind == "" && choice.kind == "" {
-			f.kind = anyType
-		}
-		f.and(choice)
-	}
-}
-
-func (x *expansion) choice(branches openapi3.SchemaRefs, depth int) (f *field) {
-	nullable := false
-	for _, branch := range present(slices.Clone(branches)...) {
-		if branch.Value.Type.Is("null") {
-			nullable = true
-		} else {
-			f = either(f, x.part(branch, depth, false))
-		}
-	}
-	if f != nil {
-		f.nullable = f.nullable || nullable
-	}
-	return f
-}
-
-var (
-	types = map[string]valueType{
-		"integer": longType, "number": floatType, "boolean": booleanType, "string": stringType, "file": stringType, "array": listType, "object": mapType,
-	}
-	// The format uri is absent, since the type URL would refuse urn: and mailto:.
-	formats = map[string]valueType{"date": dateType, "date-time": dateType, "email": emailType, "url": urlType}
-)
-
-// outline returns what a schema says without those inside it.
-func outline(s *openapi3.Schema) *field {
-	f := &field{
-		description: cmp.Or(s.Description, s.Title),
-		required:    slices.Clone(s.Required),
-		nullable:    s.Nullable || s.Type.IncludesNull() || s.Extensions["x-nullable"] == true,
-		binary:      s.Format == "binary" || s.Type.Includes("file") || s.ContentMediaType != "" && s.ContentEncoding == "",
-		open:        s.AdditionalProperties.Has != nil && *s.AdditionalProperties.Has,
-	}
-	for _, name := range s.Type.Slice() {
-		kind := types[name]
-		if kind == stringType {
-			kind = cmp.Or(formats[s.Format], kind)
-		}
-		if kind != "" {
-			f.kind = cmp.Or(f.kind, kind).widen(kind)
-			f.scalar, f.list = f.scalar || kind.scalar(), f.list || kind == listType
-		}
-	}
-	switch {
-	case f.kind != "":
-	case len(s.Properties) > 0:
-		f.kind = mapType
-	case len(elements(s)) > 0:
-		f.kind, f.list = listType, true
-	}
-	for _, example := range append([]any{s.Const, s.Default}, s.Enum...) {
-		if f.example == nil {
-			f.example = example
-		}
-	}
-	return f
 }

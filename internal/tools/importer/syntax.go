@@ -5,43 +5,21 @@ import (
 	"encoding/json"
 	"errors"
 	"strconv"
+	"strings"
+	"unicode"
 
 	"github.com/tailscale/hujson"
 	"go.yaml.in/yaml/v4"
 
+	"github.com/iogate/iogate/internal/lib/decimal"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/source"
 )
 
 const (
 	maxNesting = 128
-	maxNodes   = 2_000_000 // of one file, with its YAML aliases written out
+	maxNodes   = 4_000_000 // of one file, with its YAML aliases written out
 )
-
-// node is a value of a JSON or YAML file. It keeps the places that the OpenAPI library forgets.
-type node struct {
-	key, text string
-	literal   string // as JSON, if it is neither a list nor an object
-	list      bool
-	at        source.Position // of its key, if it has one
-	children  []*node
-	byKey     map[string]*node
-}
-
-func (n *node) child(key string) *node {
-	if n == nil {
-		return nil
-	}
-	return n.byKey[key]
-}
-
-func (n *node) adopt(child *node, key string, at source.Position) {
-	if n.byKey == nil {
-		n.byKey = map[string]*node{}
-	}
-	child.key, child.at = key, at
-	n.children, n.byKey[key] = append(n.children, child), child
-}
 
 // parse reads JSON as JSON, since a YAML parser refuses some of its escapes.
 func parse(file string, text []byte) (*node, error) {
@@ -58,11 +36,11 @@ func parse(file string, text []byte) (*node, error) {
 		return nil, tooDeep(source.Start(file))
 	}
 	var parsed yaml.Node
-	if err := yaml.Unmarshal(text, &parsed); err != nil {
+	if err := yaml.Unmarshal(bytes.Map(printable, text), &parsed); err != nil {
 		if syntax, ok := errors.AsType[*rawjson.SyntaxError](jsonErr); ok && bytes.HasPrefix(bytes.TrimSpace(text), []byte("{")) {
 			return nil, errorAt(locator.At(min(syntax.Offset, len(text))), "invalid JSON")
 		}
-		at, message, _ := yamlFault(file, err)
+		at, message := yamlFault(file, err)
 		return nil, errorAt(at, "invalid YAML: %s", message)
 	}
 	if len(parsed.Content) == 0 {
@@ -71,27 +49,39 @@ func parse(file string, text []byte) (*node, error) {
 	return (&yamlReader{file: file}).read(parsed.Content[0], 0)
 }
 
+// printable turns into a space what YAML refuses anywhere, and descriptions pasted from elsewhere hold.
+func printable(r rune) rune {
+	if unicode.IsControl(r) && r != '\n' && r != '\r' && r != '\t' || r == 0xfffe || r == 0xffff {
+		return ' '
+	}
+	return r
+}
+
 func tooDeep(at source.Position) error {
 	return errorAt(at, "values are nested more than %d levels deep", maxNesting)
 }
 
 // yamlFault returns the place and the text of an error that came from the YAML library.
-func yamlFault(file string, err error) (at source.Position, message string, ok bool) {
+func yamlFault(file string, err error) (at source.Position, message string) {
 	fault, ok := errors.AsType[*yaml.LoadError](err)
 	if several, is := errors.AsType[*yaml.LoadErrors](err); is && len(several.Errors) > 0 {
 		fault, ok = several.Errors[0], true
 	}
 	if !ok {
-		return source.Start(file), err.Error(), false
+		return source.Start(file), err.Error()
 	}
-	return source.Position{File: file, Line: max(fault.Mark.Line, 1), Column: max(fault.Mark.Column, 1)}, fault.Message, true
+	return source.Position{File: file, Line: max(fault.Mark.Line, 1), Column: max(fault.Mark.Column, 1)}, fault.Message
 }
 
 func fromJSON(value *hujson.Value, locator *source.Locator) *node {
 	n := &node{}
 	switch v := value.Value.(type) {
 	case hujson.Literal:
-		n.text, n.literal = v.String(), string(v)
+		n.literal = string(v)
+		n.text = strings.Trim(n.literal, `"`) // one copy serves both
+		if strings.Contains(n.literal, `\`) {
+			n.text = v.String()
+		}
 	case *hujson.Object:
 		for i := range v.Members {
 			m := &v.Members[i]
@@ -116,7 +106,9 @@ func (r *yamlReader) at(y *yaml.Node) source.Position {
 }
 
 func (r *yamlReader) read(y *yaml.Node, depth int) (*node, error) {
-	switch r.nodes, r.bytes = r.nodes+1, r.bytes+len(y.Value); {
+	r.nodes++
+	r.bytes += len(y.Value)
+	switch {
 	case depth > maxNesting:
 		return nil, tooDeep(r.at(y))
 	case r.nodes > maxNodes || r.bytes > maxBytes:
@@ -162,8 +154,12 @@ func (r *yamlReader) read(y *yaml.Node, depth int) (*node, error) {
 }
 
 func scalarJSON(y *yaml.Node) string {
+	tag := y.ShortTag()
+	if _, isNumber := decimal.Parse([]byte(y.Value)); isNumber && (tag == "!!int" || tag == "!!float") {
+		return y.Value // decoding would round a long one
+	}
 	var value any
-	if tag := y.ShortTag(); tag != "!!str" && tag != "!!timestamp" && y.Decode(&value) == nil {
+	if tag != "!!str" && tag != "!!timestamp" && y.Decode(&value) == nil {
 		if text, err := json.Marshal(value); err == nil {
 			return string(text)
 		}

@@ -1,11 +1,9 @@
 package importer
 
 import (
-	"bytes"
 	"cmp"
-	"encoding/json"
-	"maps"
 	"slices"
+	"strings"
 
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/rawjson"
@@ -14,98 +12,213 @@ import (
 const (
 	maxExampleBytes = 1024
 	maxExampleDepth = 16
+
+	// The fields below the top that one body adds to VALUES, nearest first. A reply's are only for mock data.
+	maxRequestValues = 2_000
+	maxReplyValues   = 300
+	// maxValueBytes bounds what those add to a rule file.
+	maxValueBytes = 1 << 20
 )
 
-// value is one entry of VALUES.
+// value is one entry of VALUES, with those inside it.
 type value struct {
 	path        filter.Path
 	kind        valueType
 	description string
-	examples    []rawjson.Value
+	examples    []*node
+	limits      *limits // nil until a request has the field
+
+	members []*value
+	byName  map[string][]*value // by their names in lower case, as limits hold
 }
 
-// values describes the fields of a controller. All of its actions share each
-// type, so a type is widened until it refuses nothing that one of them takes.
-func (im *importer) values(c *controller) []*value {
-	byPath := valueSet{}
-	for _, a := range c.actions {
-		byPath.collect(a.request, nil)
-		if a.reply != nil {
-			byPath.collect(a.reply, nil)
-		}
-	}
-	values := slices.SortedFunc(maps.Values(byPath), func(a, b *value) int { return slices.CompareFunc(a.path, b.path, compareSteps) })
-	requests := make([]*field, len(c.actions))
-	for i, a := range c.actions {
-		// A request with no fields is empty, not free-form.
-		requests[i] = &field{members: a.request.members, open: a.request.open, scalar: true}
-	}
-	loosened := make([][]string, len(c.actions))
-	own := make([]valueType, len(c.actions))
-	for _, v := range values {
-		for i, request := range requests {
-			if own[i] = request.typeAt(v.path); own[i] != "" {
-				v.kind = v.kind.widen(own[i])
-			}
-		}
-		for i, kind := range own {
-			if kind != "" && kind != v.kind {
-				loosened[i] = append(loosened[i], v.path.String())
-			}
-		}
-	}
-	for i, names := range loosened {
-		if names != nil {
-			im.noteOn(c.actions[i].operation, "a looser type is checked for %s: %s.json uses the name for other values too", some(names), c.name)
-		}
-	}
-	return values
-}
-
-type valueSet map[string]*value
-
-// collect passes over wildcards, whose types would bind the named fields of other actions.
-func (set valueSet) collect(parent *field, path filter.Path) {
-	for step, f := range parent.members {
-		if step.Any || f.hidden || !spellable(step) {
-			continue
-		}
-		inner, kind := append(slices.Clip(path), step), cmp.Or(f.kind, anyType)
-		v := set[inner.Escaped()]
-		if v == nil {
-			v = &value{path: inner, kind: kind}
-			set[inner.Escaped()] = v
-		}
-		v.kind, v.description = v.kind.widen(kind), cmp.Or(v.description, sentence(f.description))
-		// The example of an object is spread over its members.
-		if example := encodeExample(f.example); example != nil && len(f.members) == 0 {
-			v.examples = append(v.examples, example)
-		}
-		set.collect(f, inner)
-	}
-}
-
-func encodeExample(example any) rawjson.Value {
-	var text bytes.Buffer
-	encoder := json.NewEncoder(&text)
-	encoder.SetEscapeHTML(false)
-	if example == nil || encoder.Encode(example) != nil || text.Len() > maxExampleBytes {
-		return nil
-	}
-	encoded, err := rawjson.Parse(bytes.TrimSpace(text.Bytes()), maxExampleDepth)
-	if err != nil {
-		return nil
-	}
-	return encoded
-}
-
-// mockData returns the first example that has the shape of the value's type.
-func (v *value) mockData() rawjson.Value {
-	for _, example := range v.examples {
-		kind := example.Kind()
-		if v.kind == anyType || v.kind.scalar() && kind.Scalar() || v.kind == listType && kind == rawjson.Array || v.kind == mapType && kind == rawjson.Object {
-			return example
+func (v *value) member(step filter.Step) *value {
+	for _, member := range v.byName[foldCase(step.Name)] {
+		if member.path[len(v.path)] == step {
+			return member
 		}
 	}
 	return nil
+}
+
+func foldCase(name string) string { return strings.ToLower(strings.ToUpper(name)) }
+
+// valueTable is the VALUES of one controller.
+type valueTable struct {
+	*importer
+	top   value
+	bytes int
+}
+
+// values describes the fields of a controller. All of its actions share each type
+// and limit, so these are widened until they refuse nothing that one of them takes.
+func (im *importer) values(c *controller) *value {
+	t := &valueTable{importer: im}
+	for _, a := range c.actions {
+		for _, s := range a.requestSchemas() {
+			if !t.collect(s, a.examples[s], sent, maxRequestValues) {
+				im.noteOn(a.operation, looserCheck, "the types and limits of its deepest fields are not checked: they are too many for VALUES")
+			}
+		}
+	}
+	for _, a := range c.actions {
+		if a.reply != nil {
+			t.collect(a.reply, a.examples[a.reply], shown, maxReplyValues)
+		}
+		// Some names are in a list and in no schema, and check wants them described.
+		for _, e := range slices.Concat(a.sendable, a.shown) {
+			if path, err := filter.ParsePath(e.path); err == nil && !path[0].Any {
+				t.add(&t.top, path[:1])
+			}
+		}
+	}
+	for _, a := range c.actions {
+		t.eachTaken(a, (*value).makeRoomFor)
+	}
+	for _, a := range c.actions {
+		var loosened []string
+		t.eachTaken(a, func(v *value, own *outline, sameCase bool) {
+			losesType := own.kind.scalar() && own.kind != stringType && own.kind != v.kind
+			if sameCase && (losesType || !own.limits.equal(*v.limits)) {
+				loosened = append(loosened, v.path.String())
+			}
+		})
+		if loosened != nil {
+			im.noteOn(a.operation, looserCheck, "a looser type or limit is checked for %s: %s.json uses the name for other values too", some(distinct(loosened)), c.name)
+		}
+	}
+	return &t.top
+}
+
+// requestSchemas returns the parameters as one object, and the body if it has fields.
+func (a *action) requestSchemas() []*schema {
+	if a.paramObject == nil {
+		a.paramObject = &schema{members: a.params, traits: traits{scalar: true}} // with no members it is empty, not free-form
+	}
+	if a.body == nil {
+		return []*schema{a.paramObject}
+	}
+	return []*schema{a.paramObject, a.body}
+}
+
+func (t *valueTable) add(outer *value, path filter.Path) *value {
+	step := path[len(path)-1]
+	v := outer.member(step)
+	if v == nil {
+		v = &value{path: path}
+		if outer.byName == nil {
+			outer.byName = map[string][]*value{}
+		}
+		outer.members, outer.byName[foldCase(step.Name)] = append(outer.members, v), append(outer.byName[foldCase(step.Name)], v)
+	}
+	return v
+}
+
+// collect passes over wildcards, whose types would bind the named fields of other actions. It reports whether all else fitted.
+func (t *valueTable) collect(s *schema, example *node, d direction, budget int) bool {
+	at, fits := map[*place]*value{}, true
+	return t.walk(s, example, budget, func(p *place) bool {
+		own, outer, step := t.view(p.schema), cmp.Or(at[p.outer], &t.top), p.path[len(p.path)-1]
+		if step.Any || d.hides(own) {
+			return false
+		}
+		isNew := outer.member(step) == nil
+		if isNew && len(p.path) > 1 && t.bytes > maxValueBytes {
+			fits = false
+			return false
+		}
+		v := t.add(outer, p.path)
+		at[p] = v
+		if !own.unseen || own.scalar || own.kind != "" {
+			kind := cmp.Or(own.kind, anyType)
+			v.kind = cmp.Or(v.kind, kind).widen(kind)
+		}
+		if len(p.path) == 1 { // deeper ones repeat what a shape's other users say, many times over
+			v.description = cmp.Or(v.description, sentence(own.description))
+		}
+		// The example of an object is spread over its members.
+		if example := cmp.Or(p.example, own.example); example != nil && len(own.members) == 0 && len(v.examples) < 4 {
+			v.examples = append(v.examples, example)
+		}
+		if isNew {
+			t.bytes += len(p.path.Escaped()) + len(v.render()) + len(own.limits.render())
+		}
+		return true
+	}) && fits
+}
+
+// anyValue is what a request with no names may have at a path.
+var anyValue = &outline{traits: traits{kind: anyType}}
+
+// eachTaken visits each value at whose path a valid request of the action may have something, with what that may be.
+func (t *valueTable) eachTaken(a *action, visit func(v *value, own *outline, sameCase bool)) {
+	var inside func(outer *value, of *outline)
+	meet := func(v *value, own *outline, sameCase bool) {
+		if !own.readOnly {
+			visit(v, own, sameCase)
+			inside(v, own)
+		}
+	}
+	inside = func(outer *value, of *outline) {
+		if of.hasNames() {
+			for _, f := range of.members {
+				for _, v := range outer.byName[foldCase(f.step.Name)] {
+					meet(v, t.view(f.schema), v.path[len(outer.path)] == f.step)
+				}
+			}
+			return
+		}
+		for _, v := range outer.members {
+			if len(of.members) > 0 {
+				meet(v, t.view(of.members[0].schema), true)
+			} else if of.isFree() {
+				meet(v, anyValue, true)
+			}
+		}
+	}
+	for _, s := range a.requestSchemas() {
+		inside(&t.top, t.view(s))
+	}
+	for _, v := range t.top.members {
+		if a.takesAny && a.paramIndex(v.path[0].Name) < 0 {
+			meet(v, anyValue, true)
+		}
+	}
+}
+
+// makeRoomFor widens a value for what a request may have. A type holds for one spelling, and a limit for every letter case.
+func (v *value) makeRoomFor(own *outline, sameCase bool) {
+	if kind := cmp.Or(own.kind, anyType); sameCase && (!own.unseen || own.kind != "") {
+		v.kind = cmp.Or(v.kind, kind).widen(kind)
+	}
+	if v.limits == nil {
+		v.limits = &own.limits
+	} else {
+		v.limits = new(v.limits.widen(own.limits))
+	}
+}
+
+// each visits the values inside one, each before its own members.
+func (v *value) each(visit func(*value)) {
+	for _, member := range v.members {
+		visit(member)
+		member.each(visit)
+	}
+}
+
+// mockData returns the first example that has the shape of the value's type.
+func (v *value) mockData() string {
+	for _, example := range v.examples {
+		text := example.appendJSON(nil, maxExampleBytes)
+		if v.kind == listType && !example.list {
+			text = slices.Concat([]byte("["), text, []byte("]"))
+		}
+		if _, err := rawjson.Parse(text, maxExampleDepth); err != nil || len(text) > maxExampleBytes || example.isNull() {
+			continue
+		}
+		if v.kind.scalar() && example.isScalar() || v.kind == mapType && example.isObject() || v.kind == listType || v.kind == anyType {
+			return string(text)
+		}
+	}
+	return ""
 }

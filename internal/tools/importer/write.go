@@ -9,7 +9,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 
 	"github.com/iogate/iogate/iostate"
 )
@@ -63,7 +62,6 @@ func (r *Result) adoptNames(root *os.Root) (existing []string, err error) {
 	if err != nil {
 		return nil, err
 	}
-	stem := func(name string) string { return strings.ToLower(strings.TrimSuffix(name, filepath.Ext(name))) }
 	byName, byStem := map[string]fs.DirEntry{}, map[string]fs.DirEntry{}
 	for _, entry := range entries {
 		if iostate.IsRuleFile(entry.Name()) {

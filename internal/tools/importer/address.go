@@ -1,0 +1,99 @@
+package importer
+
+import (
+	"cmp"
+	"fmt"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/iogate/iogate/internal/source"
+	"github.com/iogate/iogate/iostate"
+)
+
+var (
+	placeholder = regexp.MustCompile(`\{[^{}]*\}`)
+	queryNames  = regexp.MustCompile(`\{[?&]([^{}]*)\}`) // as in a URI template
+)
+
+// address is an operation's path, taken apart. Documents put a query or a fragment there to tell operations apart.
+type address struct {
+	bare      string   // without either
+	query     []string // its pairs, as they are written
+	decorated bool     // it has either
+	pattern   string   // equal for two that take the same URLs; empty if it cannot be a PATH
+
+	unroutable, unreachable string // why it cannot be a PATH, or an UPSTREAM
+}
+
+func readAddress(path string) (a address) {
+	path = strings.TrimSpace(path)
+	for _, names := range queryNames.FindAllStringSubmatch(path, -1) {
+		for name := range strings.SplitSeq(strings.ReplaceAll(names[1], "*", ""), ",") {
+			a.query = append(a.query, name+"={"+name+"}")
+		}
+	}
+	bare, _, _ := strings.Cut(queryNames.ReplaceAllString(path, ""), "#")
+	bare, query, _ := strings.Cut(bare, "?")
+	a.query = append(a.query, strings.FieldsFunc(query, func(r rune) bool { return r == '&' })...)
+	a.bare, a.decorated = "/"+strings.TrimPrefix(bare, "/"), bare != path
+
+	count := 0
+	numbered := placeholder.ReplaceAllStringFunc(a.bare, func(string) string {
+		count++
+		return fmt.Sprintf("{p%d}", count)
+	})
+	if _, a.unreachable = tryKey("UPSTREAM", numbered+a.fixedQuery()); a.unreachable != "" {
+		return a
+	}
+	rule, fault := tryKey("PATH", numbered)
+	if a.unroutable = fault; fault == "" {
+		a.pattern = cmp.Or(rule.Route.Path.Pattern(), "/")
+	}
+	return a
+}
+
+// tryKey asks the parser of rule files what it makes of one key of an action.
+func tryKey(key, value string) (rule *iostate.Action, fault string) {
+	text := fmt.Sprintf(`{"NAME":"c","VERSION":{"1":{"URI":{"a":{"METHOD":"PUT",%q:%s}}}}}`, key, quote(value))
+	doc, found := iostate.Parse(iostate.File{Data: []byte(text)})
+	if faults := found.Only(source.Error); len(faults) > 0 {
+		return nil, sentence(strings.TrimPrefix(strings.TrimPrefix(faults[0].Message, fmt.Sprintf("%s %q", key, value)), ": "))
+	}
+	return doc.Versions[0].Actions[0], ""
+}
+
+func isFixed(pair string) bool { return !strings.ContainsAny(pair, "{}") }
+
+// fixedQuery returns the part of the query that has no parameter, with its "?".
+func (a address) fixedQuery() string {
+	fixed := slices.DeleteFunc(slices.Clone(a.query), func(pair string) bool { return !isFixed(pair) })
+	if len(fixed) == 0 {
+		return ""
+	}
+	return "?" + strings.Join(fixed, "&")
+}
+
+// queryParameters returns those that are declared, and those that the path's own query has besides.
+func (a address) queryParameters(declared []parameter) []parameter {
+	list := slices.DeleteFunc(slices.Clone(declared), func(p parameter) bool { return p.inPath })
+	for _, pair := range a.query {
+		key, value, _ := strings.Cut(pair, "=")
+		name, err := url.QueryUnescape(strings.Trim(key, "{}"))
+		if err != nil {
+			continue
+		}
+		p := parameter{name: name, schema: &schema{traits: asText(traits{})}}
+		if i := slices.IndexFunc(declared, func(p parameter) bool { return "{"+p.name+"}" == value }); i >= 0 {
+			p.schema = declared[i].schema
+		}
+		switch i := slices.IndexFunc(list, func(p parameter) bool { return p.name == name }); {
+		case i < 0:
+			list = append(list, p)
+		case isFixed(pair):
+			list[i] = p // the gateway sets it, whatever else is said of it
+		}
+	}
+	return list
+}

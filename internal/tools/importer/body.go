@@ -1,0 +1,99 @@
+package importer
+
+import (
+	"slices"
+)
+
+// readBody finds the fields of an action's body, or that it has none to check.
+func (im *importer) readBody(a *action) *flaw {
+	var readable, unreadable []content
+	isPatch, takesNothing := false, false
+	for _, c := range a.details.bodies {
+		c.schema = im.flattenParts(a, c)
+		v := &outline{}
+		if c.schema != nil {
+			v = im.view(c.schema)
+		}
+		switch {
+		case v.flaw != nil && len(v.members) == 0:
+			return v.flaw
+		case !c.isJSON() && !isForm(c.mediaType), v.binary && len(v.members) == 0:
+			unreadable = append(unreadable, c)
+		case holdsOperations(a, c, v):
+			isPatch = true
+		case (v.closed || v.unseen) && len(v.members) == 0:
+			takesNothing = true
+		default:
+			readable = append(readable, c)
+			a.upload = a.upload || isForm(c.mediaType) && slices.ContainsFunc(v.members, func(f field) bool { return im.view(f.schema).binary })
+		}
+	}
+	a.body = im.content(a, readable)
+	if isPatch && (a.body == nil || !im.view(a.body).hasNames()) {
+		a.body = im.resource(a)
+	}
+	a.details.bodyRequired = a.details.bodyRequired && !isPatch && !takesNothing
+	switch {
+	case readable == nil && !isPatch && !takesNothing && unreadable != nil:
+		a.opaque = true
+		a.upload = slices.ContainsFunc(unreadable, func(c content) bool { return isBinary(c.mediaType) || c.schema != nil && im.view(c.schema).binary })
+		im.noteOn(a.operation, uncheckedRequest, `REQUEST is "*": a body of %s cannot be checked by field`, some(mediaTypesOf(unreadable)))
+	case readable == nil && !isPatch:
+	case a.body != nil && len(im.view(a.body).members) > 0:
+		if unreadable != nil {
+			im.noteOn(a.operation, otherMedia, `left out bodies of %s: they need "*" in REQUEST`, some(mediaTypesOf(unreadable)))
+		}
+	case a.body != nil && !im.view(a.body).isFree():
+		a.body, a.opaque = nil, true
+		im.noteOn(a.operation, uncheckedRequest, `REQUEST is "*": the body may be a bare value, which has no fields`)
+	default:
+		a.body, a.takesAny, a.opaque = nil, true, unreadable != nil
+	}
+	return nil
+}
+
+// holdsOperations tells a JSON Patch from the ordinary records that .NET describes under the same type.
+func holdsOperations(a *action, c content, v *outline) bool {
+	members, declared := v.byName(), essence(c.mediaType) == jsonPatch
+	if members["op"] != nil && members["path"] != nil {
+		return declared || a.method == "PATCH" && v.list
+	}
+	return declared && len(members) == 0
+}
+
+// resource returns the record that a JSON Patch changes: what a PUT to its path takes, or else what it or a GET returns.
+func (im *importer) resource(a *action) *schema {
+	var put []content
+	if d := im.sibling(a, "PUT"); d != nil {
+		put = slices.DeleteFunc(slices.Clone(d.bodies), func(c content) bool { return !c.isJSON() })
+	}
+	for _, contents := range [][]content{put, a.details.jsonReplies(), im.sibling(a, "GET").jsonReplies()} {
+		s := im.content(a, contents)
+		if s != nil && im.view(s).hasNames() && !holdsOperations(a, content{mediaType: jsonPatch}, im.view(s)) {
+			return s
+		}
+	}
+	return nil
+}
+
+// flattenParts frees each object of a multipart body of its members: it comes as one part, which the gateway does not look into.
+func (im *importer) flattenParts(a *action, c content) *schema {
+	if c.schema == nil || essence(c.mediaType) != multipartForm {
+		return c.schema
+	}
+	v, changed := im.view(c.schema), false
+	form := &schema{traits: v.traits, at: c.schema.at}
+	for _, f := range v.members {
+		if part := im.view(f.schema); !part.scalar && !part.readOnly && part.flaw == nil {
+			if len(part.members) > 0 {
+				im.noteOn(a.operation, looserCheck, "the fields inside the part %q are not checked", sentence(f.step.Name))
+			}
+			f.schema, changed = &schema{at: f.schema.at, traits: traits{kind: anyType, description: part.description, binary: part.binary}}, true
+		}
+		form.members = append(form.members, f.member)
+	}
+	if !changed {
+		return c.schema
+	}
+	return form
+}

@@ -1,0 +1,191 @@
+package importer
+
+import (
+	"encoding/base64"
+	"net/url"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+)
+
+// A capture (HAR) holds people's data and credentials. Nothing here keeps a value, or quotes one in a note.
+
+func isCapture(root *node) bool { return root.child("log", "entries").isList() }
+
+// exchange is one call of a capture.
+type exchange struct {
+	entry    *node
+	method   string
+	origin   string
+	segments []string // of its path, as they were sent
+	query    string
+	status   int
+	reply    *node // nil unless it is JSON
+}
+
+func (e *exchange) succeeded() bool { return e.status/100 == 2 }
+
+func readCapture(f *folder, g *graph) (*api, error) {
+	var calls []*exchange
+	for _, entry := range f.root.child("log", "entries").all() {
+		e, fault := readExchange(entry)
+		if g.noteFlaw(fault, "the entry is left out"); e != nil && e.isCall() {
+			calls = append(calls, e)
+		}
+	}
+	doc := &api{server: mainOrigin(calls)}
+	calls = slices.DeleteFunc(calls, func(e *exchange) bool {
+		if e.origin != doc.server {
+			g.note(leftOut, e.entry.at, "left out a call to another server than most: an app has one upstream")
+		}
+		return e.origin != doc.server
+	})
+	byRoute, keys := map[string][]*exchange{}, recordKeys(calls)
+	for _, e := range calls {
+		path, _ := e.template(keys)
+		if byRoute[e.method+path] == nil {
+			op := &operation{method: e.method, path: path, tags: topicOf(path), at: e.entry.at}
+			op.read = func() (*details, *flaw) { return observe(g, op, byRoute[op.method+path], keys) }
+			doc.operations, doc.paths = append(doc.operations, op), append(doc.paths, path)
+		}
+		byRoute[e.method+path] = append(byRoute[e.method+path], e)
+	}
+	return doc, nil
+}
+
+// readExchange returns nil for what is no HTTP call, as a data: URL.
+func readExchange(entry *node) (*exchange, *flaw) {
+	given := entry.child("request", "url")
+	if !given.isString() {
+		return nil, flawAt(entry, "an entry needs a request with a url")
+	}
+	target, _, _ := strings.Cut(given.text, "#")
+	target, query, _ := strings.Cut(target, "?")
+	address, err := url.Parse(target)
+	if err != nil {
+		return nil, flawAt(given, "the url cannot be read")
+	}
+	if address.Scheme != "http" && address.Scheme != "https" {
+		return nil, nil
+	}
+	e := &exchange{
+		entry: entry, method: strings.ToUpper(entry.child("request", "method").String()), origin: address.Scheme + "://" + address.Host,
+		segments: strings.Split(strings.TrimPrefix(address.EscapedPath(), "/"), "/"), query: query,
+	}
+	e.status, _ = strconv.Atoi(entry.child("response", "status").String()) // a call that got no answer has none
+	e.reply = jsonIn(entry.child("response", "content"))
+	return e, nil
+}
+
+// bodyOf returns the bytes of a request's postData or a response's content.
+func bodyOf(n *node) []byte {
+	text := n.child("text").String()
+	if n.child("encoding").String() != "base64" {
+		return []byte(text)
+	}
+	decoded, _ := base64.StdEncoding.DecodeString(text) // a broken one counts as not captured
+	return decoded
+}
+
+// jsonIn returns a body that is a JSON object or list, under whatever type.
+func jsonIn(n *node) *node {
+	text := rawjson.TrimBOM(bodyOf(n))
+	if value, err := rawjson.Parse(text, maxNesting); err != nil || value.Kind().Scalar() {
+		return nil
+	}
+	parsed, _ := parse("", text) // it is valid
+	return parsed
+}
+
+var pageTypes = regexp.MustCompile(`^(image|font|audio|video)/|html|css|script|font|wasm|manifest|icon`)
+
+// isCall tells a call of an API from a page and what that loads, and from a path that the backend does not have.
+func (e *exchange) isCall() bool {
+	if !slices.Contains(servedMethods, e.method) || e.status == 0 || e.status == 404 || e.status == 405 {
+		return false
+	}
+	mediaType := essence(e.entry.child("response", "content", "mimeType").String())
+	kind := e.entry.child("_resourceType").String()
+	switch {
+	case e.method != "GET":
+		return true
+	case e.reply != nil:
+		return kind != "manifest" && !strings.Contains(mediaType, "manifest")
+	}
+	return input.IsJSON(mediaType) || (kind == "xhr" || kind == "fetch" || kind == "") && !pageTypes.MatchString(mediaType)
+}
+
+// mainOrigin returns the server that answered with JSON most often, since a page also calls trackers and the like.
+func mainOrigin(calls []*exchange) (most string) {
+	scores := map[string]int{}
+	for _, e := range calls {
+		if scores[e.origin]++; e.reply != nil {
+			scores[e.origin] += len(calls)
+		}
+		if scores[e.origin] > scores[most] {
+			most = e.origin
+		}
+	}
+	return most
+}
+
+// observe returns what the calls of one operation have sent and got.
+func observe(g *graph, op *operation, calls []*exchange, keys map[string]bool) (*details, *flaw) {
+	d, o := &details{observed: true}, newObserver(op.at)
+	inPath, query, reply := o.newSchema(), o.newSchema(), o.newSchema()
+	bodies := map[string]*schema{}
+	var otherReplies []content
+	for _, e := range calls {
+		_, parameters := e.template(keys)
+		for _, p := range parameters {
+			o.member(inPath, p.name).setKind(p.schema.kind)
+		}
+		o.addPairs(query, e.query)
+		if given := e.entry.child("request", "postData"); given != nil {
+			mediaType := mediaTypeOf(given)
+			if bodies[mediaType] == nil {
+				bodies[mediaType] = o.newSchema()
+				d.bodies = append(d.bodies, content{mediaType: mediaType, schema: bodies[mediaType]})
+			}
+			o.addBody(bodies[mediaType], given)
+		}
+		switch given := e.entry.child("response", "content"); {
+		case !e.succeeded():
+			continue
+		case e.reply != nil:
+			o.add(reply, e.reply)
+			d.replies = [][]content{{{mediaType: jsonType, schema: reply}}}
+		case len(bodyOf(given)) > 0 && !input.IsJSON(mediaTypeOf(given)):
+			otherReplies = append(otherReplies, content{mediaType: mediaTypeOf(given)})
+		}
+		d.statuses = append(d.statuses, strconv.Itoa(e.status))
+	}
+	d.replies = append(d.replies, otherReplies)
+	if op.method == "GET" && len(slices.Concat(d.replies...)) == 0 && !slices.Contains(d.statuses, "204") {
+		return nil, &flaw{op.at, "the capture has no successful reply to it, with its body"}
+	}
+	o.finish()
+	for _, m := range inPath.members {
+		d.parameters = append(d.parameters, parameter{name: m.step.Name, inPath: true, schema: m.schema})
+	}
+	for _, m := range query.members {
+		d.parameters = append(d.parameters, parameter{name: m.step.Name, schema: m.schema})
+	}
+	if o.dropped {
+		g.noteOn(op, narrowed, "left out names that look like values")
+	}
+	return d, nil
+}
+
+var mediaTypeName = regexp.MustCompile(`^[a-z]+/[a-z0-9.+-]{1,80}$`)
+
+func mediaTypeOf(n *node) string {
+	if mediaType := essence(n.child("mimeType").String()); mediaTypeName.MatchString(mediaType) {
+		return mediaType
+	}
+	return "application/octet-stream"
+}

@@ -1,0 +1,101 @@
+package importer
+
+import (
+	"fmt"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+var (
+	versionSegment = regexp.MustCompile(`^(?i:v\d+([._]\d+)*((alpha|beta)\d*)?|\d{1,2}\.\d{1,2})$`)
+	fileEnding     = regexp.MustCompile(`\.(json|xml|csv|pdf|txt|zip|png|jpg)$`)
+	// keyNames is the fields by whose value a path may name a record.
+	keyNames = regexp.MustCompile(`^(?i:_?id|uuid|key|code|slug|name|login|username|user_name|handle|email)$`)
+)
+
+// recordKeys returns the starts of paths that end in a record's own name, as /users/ann does if its reply has that login.
+func recordKeys(calls []*exchange) map[string]bool {
+	keys := map[string]bool{}
+	for _, e := range calls {
+		names := map[string]bool{}
+		var collect func(n *node, depth int)
+		collect = func(n *node, depth int) {
+			for _, child := range n.all() {
+				if child.isString() && keyNames.MatchString(child.key) {
+					names[child.text] = true
+				} else if child.isObject() && depth > 0 {
+					collect(child, depth-1)
+				}
+			}
+		}
+		if e.reply.isObject() {
+			collect(e.reply, 1)
+		}
+		for i := 1; i < len(e.segments); i++ {
+			if text, _ := url.PathUnescape(e.segments[i]); names[text] {
+				keys[strings.Join(e.segments[:i+1], "/")] = true
+			}
+		}
+	}
+	return keys
+}
+
+// template returns the path with a parameter for each segment that is a value, and those parameters.
+func (e *exchange) template(keys map[string]bool) (path string, parameters []parameter) {
+	segments := slices.Clone(e.segments)
+	var places []int
+	for i, segment := range segments {
+		text, _ := url.PathUnescape(fileEnding.ReplaceAllString(segment, ""))
+		if text != "" && isValue(text) && !versionSegment.MatchString(text) || keys[strings.Join(e.segments[:i+1], "/")] {
+			places = append(places, i)
+		}
+	}
+	for _, i := range places {
+		name := "id"
+		if i != places[len(places)-1] && i > 0 && !slices.Contains(places, i-1) {
+			name = identifier(segments[i-1] + " id")
+		} else if i != places[len(places)-1] {
+			name = fmt.Sprint("id", i+1)
+		}
+		name = unique(name, func(name string) bool {
+			return slices.ContainsFunc(parameters, func(p parameter) bool { return p.name == name })
+		})
+		p, ending := parameter{name: name, inPath: true, schema: &schema{}}, fileEnding.FindString(segments[i])
+		if isDigits(strings.TrimSuffix(segments[i], ending)) {
+			p.schema.setKind(longType)
+		} else {
+			p.schema.setKind(stringType)
+		}
+		segments[i], parameters = "{"+name+"}"+ending, append(parameters, p)
+	}
+	return "/" + strings.Join(segments, "/"), parameters
+}
+
+// topicOf passes over the segments that every path of an API starts with.
+func topicOf(path string) []string {
+	for segment := range strings.SplitSeq(placeholder.ReplaceAllString(path, ""), "/") {
+		if identifier(segment) != "" && segment != "api" && segment != "rest" && !versionSegment.MatchString(segment) {
+			return []string{segment}
+		}
+	}
+	return nil
+}
+
+var (
+	// nameLike is what a programmer calls a field or a path: words, with no more than a few digits together.
+	nameLike   = regexp.MustCompile(`^[$@#_.:-]*(\pL[\pL\pM\d _.:$-]*)?$`)
+	manyDigits = regexp.MustCompile(`\d{4}|\d+\D+\d+\D+\d|[_-]\d{2,}$`)
+	caseChange = regexp.MustCompile(`\p{Ll}\p{Lu}|\d\pL`)
+	longRun    = regexp.MustCompile(`\p{Ll}{24}|[\p{Lu}\d]{16}|^[0-9a-f]{12,}$`)
+)
+
+// isValue reports whether a segment or a key is data: a number, a UUID, an address, a date or a token.
+func isValue(text string) bool {
+	const longestName = 64
+	isRandom := len(text) >= 12 && len(caseChange.FindAllString(text, -1))*4 > len(text)
+	return len(text) > longestName || !nameLike.MatchString(text) || manyDigits.MatchString(text) || longRun.MatchString(text) || isRandom
+}
+
+func isDigits(text string) bool { return text != "" && strings.Trim(text, "0123456789") == "" }

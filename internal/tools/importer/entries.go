@@ -1,0 +1,206 @@
+package importer
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/iogate/iogate/internal/filter"
+)
+
+// Past any of these, a schema with no name becomes a shape, so that no list or path grows without bound.
+const (
+	maxInlineDepth     = 8
+	maxInlineWildcards = 3
+	maxInlineEntries   = 200
+)
+
+// direction says which of readOnly and writeOnly hides a field.
+type direction bool
+
+const sent, shown direction = true, false
+
+func (d direction) hides(o *outline) bool {
+	return d == sent && o.readOnly || d == shown && o.writeOnly
+}
+
+// entry is one entry of a field list. It grants the whole of a value, unless it has a shape or scalars.
+type entry struct {
+	path    string // as a rule file spells it; empty at the top
+	shape   *schema
+	scalars bool
+}
+
+var everything = entry{path: "*"}
+
+// lister writes the entries of one list.
+type lister struct {
+	*graph
+	direction
+	owner   string // lends its name to the shapes that are made on the way
+	entries []entry
+}
+
+// listOf returns the entries that grant a value with members, at the top of an action's list.
+func (g *graph) listOf(s *schema, d direction, owner string) []entry {
+	l := &lister{graph: g, direction: d, owner: owner}
+	l.addObject(s, nil)
+	return distinct(l.entries)
+}
+
+// shapeOf returns the entries of a named schema's own shape.
+func (g *graph) shapeOf(s *schema, d direction) []entry {
+	l := &lister{graph: g, direction: d, owner: s.name}
+	l.addParts(s, nil)
+	return distinct(l.entries)
+}
+
+func (l *lister) addMember(s *schema, path filter.Path) {
+	switch v := l.view(s); {
+	case l.hides(v):
+	case len(v.members) > 0:
+		first := len(l.entries)
+		l.addObject(s, path)
+		if v.scalar {
+			l.addScalars(first, spell(path))
+		}
+	case v.unseen, v.flaw != nil && v.scalar:
+		l.entries = append(l.entries, entry{path: spell(path), scalars: true})
+	case v.flaw == nil:
+		l.entries = append(l.entries, entry{path: spell(path)})
+	}
+}
+
+// addScalars lets a bare value stand for the object whose entries start at first.
+func (l *lister) addScalars(first int, path string) {
+	if first < len(l.entries) && l.entries[first].path == path && l.entries[first].shape != nil {
+		l.entries[first].scalars = true
+	} else {
+		l.entries = slices.Insert(l.entries, first, entry{path: path, scalars: true})
+	}
+}
+
+func (l *lister) addObject(s *schema, path filter.Path) {
+	first := len(l.entries)
+	if s.name == "" && len(path) < maxInlineDepth && path.Wildcards() < maxInlineWildcards {
+		if l.addParts(s, path); len(l.entries)-first <= maxInlineEntries {
+			return
+		}
+		l.entries = l.entries[:first]
+	}
+	if s.name == "" {
+		s.name = strings.TrimSuffix(l.owner+"."+identifier(path.String()), ".")
+	}
+	l.entries = append(l.entries, entry{path: spell(path), shape: s})
+}
+
+// addParts names the shapes that a schema is made of, and lists the members that those do not grant.
+func (l *lister) addParts(s *schema, path filter.Path) {
+	v := l.view(s)
+	if v.open && v.hasNames() && !slices.ContainsFunc(v.uses, func(part *schema) bool { return l.view(part).open && l.view(part).hasNames() }) {
+		l.note(narrowed, s.at, "only the named fields are granted, and the schema allows others")
+	}
+	kept := l.keptParts(v)
+	for _, part := range v.uses {
+		if kept[part] {
+			l.entries = append(l.entries, entry{path: spell(path), shape: part})
+		}
+	}
+	for _, f := range v.members {
+		switch inner := append(slices.Clip(path), f.step); {
+		case !spellable(f.step):
+			l.note(narrowed, s.at, "left out the field %q: a rule cannot spell such a name", sentence(f.step.Name))
+		case !l.isGrantedBy(kept, f):
+			l.addMember(f.schema, inner)
+		}
+	}
+	for _, name := range l.onlyRequired(v) {
+		l.entries = append(l.entries, entry{path: spell(append(slices.Clip(path), named(name)))})
+	}
+}
+
+// onlyRequired returns the names that a request must have, and its schema does not describe.
+func (l *lister) onlyRequired(v *outline) []string {
+	if l.direction == shown || !v.hasNames() || len(v.required) == 0 || v.flaw != nil {
+		return nil
+	}
+	members := v.byName()
+	return slices.DeleteFunc(distinct(v.required), func(name string) bool { return members[name] != nil || !spellable(named(name)) })
+}
+
+func (o *outline) byName() map[string]*schema {
+	members := make(map[string]*schema, len(o.members))
+	for _, f := range o.members {
+		if !f.step.Any {
+			members[f.step.Name] = f.schema
+		}
+	}
+	return members
+}
+
+// keptParts returns the named parts whose shapes grant no more than the whole may. Shapes only add up, and allOf can take away.
+func (l *lister) keptParts(v *outline) map[*schema]bool {
+	kept, members := map[*schema]bool{}, v.byName()
+	isNarrowed := func(name string) bool { return members[name] != nil && !l.isSimple(members[name]) }
+	for _, part := range v.uses {
+		own := l.view(part)
+		kept[part] = len(own.members) > 0 && own.hasNames() == v.hasNames() && !slices.ContainsFunc(l.onlyRequired(own), isNarrowed)
+	}
+	for _, f := range v.members {
+		for _, o := range f.origins {
+			if o.schema == f.schema || l.hides(l.view(o.schema)) {
+				continue
+			}
+			whole, own := l.view(f.schema), l.view(o.schema)
+			if l.hides(whole) || f.joined && !l.isSimple(o.schema) || own.isFree() && len(own.members) == 0 && len(whole.members) > 0 {
+				kept[o.part] = false
+			}
+		}
+	}
+	return kept
+}
+
+// isSimple reports whether a value is granted, and holds nothing but strings, numbers or booleans.
+func (l *lister) isSimple(s *schema) bool {
+	v := l.view(s)
+	return v.scalar && !v.open && len(v.members) == 0 && !l.hides(v) && !v.isUnknown()
+}
+
+func (l *lister) isGrantedBy(kept map[*schema]bool, f field) bool {
+	if l.isSimple(f.schema) {
+		return slices.ContainsFunc(f.origins, func(o origin) bool { return kept[o.part] && l.isSimple(o.schema) })
+	}
+	return !slices.ContainsFunc(f.origins, func(o origin) bool { return !kept[o.part] })
+}
+
+// spellable reports whether a name survives in a rule file, which drops the spaces around it.
+func spellable(step filter.Step) bool {
+	return step.Any || step.Name != "" && step.Name == strings.TrimSpace(step.Name)
+}
+
+func spell(path filter.Path) string {
+	text := strings.ReplaceAll(path.Escaped(), ",", `\,`) // or check takes it for two names
+	if strings.HasPrefix(text, "-") {
+		return `\` + text
+	}
+	return text
+}
+
+// grantsAny reports whether anything inside a value is granted.
+func (g *graph) grantsAny(s *schema, d direction) bool {
+	seen := map[*schema]bool{s: true}
+	for queue := []*schema{s}; len(queue) > 0; queue = queue[1:] {
+		v := g.view(queue[0])
+		if d.hides(v) {
+			continue
+		}
+		if v.scalar || len(v.members) == 0 && v.flaw == nil {
+			return true
+		}
+		for _, f := range v.members {
+			if spellable(f.step) && !seen[f.schema] {
+				seen[f.schema], queue = true, append(queue, f.schema)
+			}
+		}
+	}
+	return false
+}

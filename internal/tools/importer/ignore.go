@@ -1,0 +1,77 @@
+package importer
+
+import (
+	"slices"
+
+	"github.com/iogate/iogate/internal/filter"
+)
+
+// ignore drops what a client sends back of a record that it has read, and may not set.
+// A capture does not say which those are, and a field that is dropped by mistake is a write that is lost.
+func (im *importer) ignore(a *action) {
+	if a.body == nil || a.details.observed {
+		return
+	}
+	// What was read, at each path of the body.
+	read := map[*place]*schema{nil: im.readBack(a)}
+	add := func(path filter.Path) {
+		if len(path) > 1 || !slices.ContainsFunc(a.params, func(p member) bool { return p.step == path[0] }) {
+			a.ignored = append(a.ignored, spell(path))
+		}
+	}
+	addUnsent := func(path filter.Path, body, reply *schema) {
+		if reply == nil || !im.view(body).hasNames() {
+			return
+		}
+		taken := im.view(body).byName()
+		for _, f := range im.view(reply).members {
+			if !f.step.Any && spellable(f.step) && taken[f.step.Name] == nil && !slices.Contains(im.view(body).required, f.step.Name) && !im.view(f.schema).writeOnly {
+				add(append(slices.Clip(path), f.step))
+			}
+		}
+	}
+	addUnsent(nil, a.body, read[nil])
+	im.walk(a.body, nil, maxIgnoreVisits, func(p *place) bool {
+		if im.view(p.schema).readOnly {
+			add(p.path)
+			return false
+		}
+		outer := p.outer
+		if outer.outer == nil {
+			outer = nil
+		}
+		read[p] = im.memberOf(read[outer], p.path[len(p.path)-1])
+		if read[p] != p.schema && len(a.ignored) < maxIgnored {
+			addUnsent(p.path, p.schema, read[p])
+		}
+		return true
+	})
+	if len(a.ignored) > maxIgnored {
+		a.ignored = a.ignored[:maxIgnored]
+		im.noteOn(a.operation, narrowed, "IGNORE has only the nearest %d of the fields that a client may send back", maxIgnored)
+	}
+}
+
+const (
+	maxIgnored      = 500
+	maxIgnoreVisits = 5_000
+)
+
+// readBack returns what a client may have read of the record that it writes.
+func (im *importer) readBack(a *action) *schema {
+	if a.method != "PUT" && a.method != "PATCH" {
+		return a.reply
+	}
+	return im.combine(anyOf, a.reply, im.content(a, im.sibling(a, "GET").jsonReplies()))
+}
+
+func (g *graph) memberOf(s *schema, step filter.Step) *schema {
+	if s == nil {
+		return nil
+	}
+	members := g.view(s).members
+	if i := slices.IndexFunc(members, func(f field) bool { return f.step == step }); i >= 0 {
+		return members[i].schema
+	}
+	return nil
+}

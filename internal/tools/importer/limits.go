@@ -1,0 +1,230 @@
+package importer
+
+import (
+	"cmp"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/iogate/iogate/internal/lib/decimal"
+)
+
+// What accepts takes.
+const (
+	maxEnum    = 10_000
+	maxPattern = 1000
+)
+
+// span is a least and a most, each as a JSON number, or empty for none.
+type span struct{ least, most string }
+
+func compareNumbers(a, b string) int {
+	x, _ := decimal.Parse([]byte(a)) // both were checked when they were read
+	y, _ := decimal.Parse([]byte(b))
+	return x.Compare(y)
+}
+
+// further returns the bound that lies more to one side, of those that are given.
+func further(a, b string, side int) string {
+	if a == "" || b != "" && compareNumbers(b, a) == side {
+		return b
+	}
+	return a
+}
+
+func (s span) crossed() bool {
+	return s.least != "" && s.most != "" && compareNumbers(s.least, s.most) > 0
+}
+
+func (s span) narrow(other span) span {
+	if both := (span{further(s.least, other.least, 1), further(s.most, other.most, -1)}); !both.crossed() {
+		return both
+	}
+	return span{}
+}
+
+func (s span) widen(other span) (either span) {
+	if s.least != "" && other.least != "" {
+		either.least = further(s.least, other.least, -1)
+	}
+	if s.most != "" && other.most != "" {
+		either.most = further(s.most, other.most, 1)
+	}
+	return either
+}
+
+// limits is what becomes accepts. Where it cannot say just what the document does, it takes more.
+type limits struct {
+	enum                  []string // each as JSON
+	pattern               string
+	length, number, count span
+}
+
+// isJavaScriptLiteral finds a pattern that was pasted with its slashes, and would match nothing.
+var isJavaScriptLiteral = regexp.MustCompile(`^/\^.*/[a-z]*$|^/.*\$/[a-z]*$`).MatchString
+
+func (r *reader) limits(n *node, kind valueType) limits {
+	l := limits{
+		enum:   r.enum(n, kind),
+		length: r.span(n.child("minLength"), n.child("maxLength"), true),
+		count:  r.span(n.child("minItems"), n.child("maxItems"), true),
+		number: r.span(bound(n, "minimum", "exclusiveMinimum"), bound(n, "maximum", "exclusiveMaximum"), false),
+	}
+	if given := n.child("pattern"); r.text(given) != "" {
+		pattern := r.text(given)
+		if _, err := regexp.Compile(pattern); err != nil || len(pattern) > maxPattern || isJavaScriptLiteral(pattern) {
+			r.note(looserCheck, given.at, "left out a pattern that is not in RE2's syntax, or is over %d bytes", maxPattern)
+		} else {
+			l.pattern = pattern
+		}
+	}
+	return l
+}
+
+// bound takes an exclusive bound for one that includes its end, since accepts has no other.
+func bound(n *node, inclusive, exclusive string) *node {
+	if given := n.child(exclusive); !given.isTrue() && !given.isFalse() {
+		return cmp.Or(n.child(inclusive), given)
+	}
+	return n.child(inclusive)
+}
+
+func (r *reader) span(least, most *node, isCount bool) span {
+	s := span{r.number(least, isCount), r.number(most, isCount)}
+	if isCount && s.least == "0" {
+		s.least = ""
+	}
+	if s.crossed() {
+		r.noteFlaw(flawAt(least, "%q is over %q", least.key, most.key), "both are ignored")
+		return span{}
+	}
+	return s
+}
+
+func (r *reader) number(n *node, isCount bool) string {
+	if n == nil {
+		return ""
+	}
+	text := strings.TrimSpace(n.String())
+	if _, isNumber := decimal.Parse([]byte(text)); !isNumber || isCount && text[0] == '-' {
+		r.noteFlaw(wrongKind(n, "a number that fits"), "it is ignored")
+		return ""
+	}
+	if !isCount {
+		return text
+	}
+	// A count past any body's size stands for no limit.
+	if count, _ := strconv.ParseFloat(text, 64); count < 1<<31-1 {
+		return strconv.Itoa(int(count))
+	}
+	return ""
+}
+
+func (r *reader) enum(n *node, kind valueType) (values []string) {
+	given := r.list(n.child("enum"))
+	if only := n.child("const"); only != nil {
+		given = []*node{only}
+	}
+	if len(given) == 0 || n.child("enum").isScalar() || n.child("x-ms-enum", "modelAsString").isTrue() {
+		return nil
+	}
+	if preset := n.child("default"); preset.isScalar() {
+		given = append(slices.Clip(given), preset)
+	}
+	for _, value := range given {
+		switch {
+		case value.literal == "":
+			r.note(looserCheck, value.at, "left out an enum that holds %s", value.describe())
+			return nil
+		case kind.textual() && !value.isNull():
+			values = append(values, quote(value.text)) // YAML takes an unquoted 01 for a number
+		default:
+			values = append(values, value.literal)
+		}
+	}
+	return listed(values)
+}
+
+// listed returns each value once, or none if they are too many.
+func listed(values []string) []string {
+	values = distinct(values)
+	if len(values) > maxEnum {
+		return nil
+	}
+	return values
+}
+
+// distinct keeps the first of equal items.
+func distinct[T comparable](items []T) (list []T) {
+	seen := make(map[T]bool, len(items))
+	for _, item := range items {
+		if !seen[item] {
+			seen[item] = true
+			list = append(list, item)
+		}
+	}
+	return list
+}
+
+func (l limits) narrow(other limits) limits {
+	if l.enum == nil || other.enum != nil && len(other.enum) < len(l.enum) {
+		l.enum = other.enum
+	}
+	return limits{l.enum, cmp.Or(l.pattern, other.pattern), l.length.narrow(other.length), l.number.narrow(other.number), l.count.narrow(other.count)}
+}
+
+func (l limits) widen(other limits) limits {
+	either := limits{length: l.length.widen(other.length), number: l.number.widen(other.number), count: l.count.widen(other.count)}
+	if slices.Equal(l.enum, other.enum) {
+		either.enum = l.enum
+	} else if l.enum != nil && other.enum != nil {
+		either.enum = listed(slices.Concat(l.enum, other.enum))
+	}
+	if l.pattern == other.pattern {
+		either.pattern = l.pattern
+	}
+	return either
+}
+
+// taking adds a value to the enum, if there is one.
+func (l limits) taking(value string) limits {
+	if l.enum != nil && !slices.Contains(l.enum, value) {
+		l.enum = listed(append(slices.Clip(l.enum), value))
+	}
+	return l
+}
+
+// forKind keeps what JSON Schema applies to a type. The gateway would hold a number to a length, and a string to a bound.
+func (l limits) forKind(kind valueType) limits {
+	if !kind.textual() {
+		l.length, l.pattern = span{}, ""
+	}
+	if !kind.numeric() {
+		l.number = span{}
+	}
+	l.count = span{}
+	return l
+}
+
+func (l limits) equal(other limits) bool {
+	return len(l.enum) == len(other.enum) && l.pattern == other.pattern && l.length == other.length && l.number == other.number && l.count == other.count
+}
+
+func (l limits) render() string {
+	var m members
+	if l.enum != nil {
+		m.add("enum", "["+strings.Join(l.enum, ", ")+"]")
+	}
+	m.add("minLength", l.length.least)
+	m.add("maxLength", l.length.most)
+	m.add("pattern", quote(l.pattern))
+	m.add("minimum", l.number.least)
+	m.add("maximum", l.number.most)
+	m.add("minItems", l.count.least)
+	m.add("maxItems", l.count.most)
+	if m == nil {
+		return ""
+	}
+	return m.inline()
+}

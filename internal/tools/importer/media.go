@@ -1,0 +1,46 @@
+package importer
+
+import (
+	"strings"
+
+	"github.com/iogate/iogate/internal/input"
+)
+
+const (
+	jsonType      = input.JSON
+	jsonPatch     = "application/json-patch+json"
+	multipartForm = "multipart/form-data"
+)
+
+func essence(mediaType string) string {
+	mediaType, _, _ = strings.Cut(mediaType, ";")
+	return strings.ToLower(strings.TrimSpace(mediaType))
+}
+
+// isJSON takes a wildcard for JSON too if it has a schema: generators write one where the code names no type.
+func (c content) isJSON() bool {
+	mediaType := essence(c.mediaType)
+	return input.IsJSON(mediaType) || (mediaType == "*/*" || mediaType == "application/*") && c.schema != nil
+}
+
+// isJSONReply is more lenient, since the gateway filters JSON under any type.
+func (c content) isJSONReply() bool {
+	mediaType := essence(c.mediaType)
+	return c.isJSON() || strings.HasSuffix(mediaType, "/json") || strings.HasSuffix(mediaType, "/x-json") || strings.Contains(mediaType, "-json-")
+}
+
+func isForm(mediaType string) bool {
+	return essence(mediaType) == input.Form || essence(mediaType) == multipartForm
+}
+
+func isBinary(mediaType string) bool {
+	mediaType = essence(mediaType)
+	return !strings.HasPrefix(mediaType, "text/") && !strings.HasSuffix(mediaType, "xml") && !strings.HasSuffix(mediaType, "yaml")
+}
+
+func mediaTypesOf(contents []content) (types []string) {
+	for _, c := range contents {
+		types = append(types, c.mediaType)
+	}
+	return distinct(types)
+}

@@ -1,0 +1,121 @@
+package importer
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/iogate/iogate/internal/source"
+)
+
+// Kind is what some notes have in common.
+type Kind struct {
+	Name  string // as --json has it
+	Title string
+}
+
+// MarshalText returns the name.
+func (k Kind) MarshalText() ([]byte, error) { return []byte(k.Name), nil }
+
+var (
+	unfilteredReply  = Kind{"unfiltered_reply", "Replies that pass unfiltered"}
+	uncheckedRequest = Kind{"unchecked_request", "Requests that pass with any fields"}
+	sharedPath       = Kind{"shared_path", "Operations that share a path"}
+	leftOut          = Kind{"left_out", "Operations that were left out"}
+	flawed           = Kind{"flaw", "Flaws in the document"}
+	narrowed         = Kind{"narrowed", "Fields or bodies that clients may miss"}
+	otherMedia       = Kind{"other_media", "Media types that are not served beside JSON"}
+	looserCheck      = Kind{"looser_check", "Values that are checked less than the document says"}
+	notCarried       = Kind{"not_carried", "What rules have no place for"}
+	renamed          = Kind{"renamed", "Parameters that became other fields"}
+
+	byRisk = []Kind{unfilteredReply, uncheckedRequest, sharedPath, leftOut, flawed, narrowed, otherMedia, looserCheck, notCarried, renamed}
+)
+
+// Note tells of something that was not carried over as the document has it.
+type Note struct {
+	source.Position
+	Kind      Kind   `json:"kind"`
+	Operation string `json:"operation,omitempty"`
+	Message   string `json:"message"`
+}
+
+func (n Note) String() string {
+	if n.Operation == "" {
+		return fmt.Sprintf("%s: %s", n.Position, n.Message)
+	}
+	return fmt.Sprintf("%s: %s: %s", n.Position, n.Operation, n.Message)
+}
+
+// NotesByKind returns the notes of each kind that has any, the risky kinds first.
+func (r *Result) NotesByKind() (groups [][]Note) {
+	for _, kind := range byRisk {
+		if notes := slices.DeleteFunc(slices.Clone(r.Notes), func(n Note) bool { return n.Kind != kind }); len(notes) > 0 {
+			groups = append(groups, notes)
+		}
+	}
+	return groups
+}
+
+// flaw is a place in the document that cannot be read as it stands.
+type flaw struct {
+	at      source.Position
+	message string
+}
+
+func flawAt(n *node, format string, args ...any) *flaw {
+	return &flaw{n.at, fmt.Sprintf(format, args...)}
+}
+
+// notebook holds each note once.
+type notebook struct {
+	notes []Note
+	seen  map[Note]bool
+}
+
+func (b *notebook) add(n Note) {
+	if !b.seen[n] {
+		b.seen[n] = true
+		b.notes = append(b.notes, n)
+	}
+}
+
+func (b *notebook) note(kind Kind, at source.Position, format string, args ...any) {
+	b.add(Note{Position: at, Kind: kind, Message: fmt.Sprintf(format, args...)})
+}
+
+func (b *notebook) noteOn(op *operation, kind Kind, format string, args ...any) {
+	b.add(Note{Position: op.at, Kind: kind, Operation: op.String(), Message: fmt.Sprintf(format, args...)})
+}
+
+// noteFlaw says what became of a flaw, if there is one.
+func (b *notebook) noteFlaw(f *flaw, outcome string) {
+	if f != nil {
+		b.note(flawed, f.at, "%s; %s", f.message, outcome)
+	}
+}
+
+// leaveOut notes an operation at the place of the flaw that keeps it out.
+func (b *notebook) leaveOut(op *operation, f *flaw) {
+	b.add(Note{Position: f.at, Kind: leftOut, Operation: op.String(), Message: "left out: " + f.message})
+}
+
+func (b *notebook) sorted() []Note {
+	notes := append([]Note{}, b.notes...)
+	slices.SortStableFunc(notes, func(a, b Note) int { return cmp.Or(cmp.Compare(a.File, b.File), a.Line-b.Line, a.Column-b.Column) })
+	return notes
+}
+
+// some quotes the first few names of a list.
+func some(names []string) string {
+	const most = 4
+	var quoted []string
+	for _, name := range names[:min(len(names), most)] {
+		quoted = append(quoted, fmt.Sprintf("%q", sentence(name)))
+	}
+	if len(names) > most {
+		return fmt.Sprintf("%s and %d more", strings.Join(quoted, ", "), len(names)-most)
+	}
+	return strings.Join(quoted, ", ")
+}

@@ -1,0 +1,151 @@
+package importer
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/iogate/iogate/internal/source"
+)
+
+// shape is a named schema, as a request or as a reply has it.
+type shape struct {
+	*schema
+	direction
+}
+
+// shapeSet is the shapes that some actions reach.
+type shapeSet struct {
+	order   []shape // of those that are written, as the document has them
+	entries map[shape][]entry
+	names   map[shape]string
+}
+
+// shapesOf finds the shapes of those actions, and gives each a name that is not taken.
+func (g *graph) shapesOf(actions []*action, taken map[string]bool) *shapeSet {
+	set := &shapeSet{entries: map[shape][]entry{}, names: map[shape]string{}}
+	var found []shape
+	seen := map[shape]bool{}
+	reach := func(entries []entry, d direction) {
+		for _, e := range entries {
+			if s := (shape{e.shape, d}); e.shape != nil && !seen[s] {
+				seen[s], found = true, append(found, s)
+			}
+		}
+	}
+	for _, a := range actions {
+		reach(a.shown, shown)
+		reach(a.sendable, sent)
+	}
+	for i := 0; i < len(found); i++ {
+		s := found[i]
+		set.entries[s] = g.shapeOf(s.schema, s.direction)
+		reach(set.entries[s], s.direction)
+	}
+	slices.SortStableFunc(found, func(a, b shape) int { return a.at.Compare(b.at) })
+	set.name(found, taken)
+	return set
+}
+
+// name gives a request the reply's shape, unless the two differ.
+func (set *shapeSet) name(all []shape, taken map[string]bool) {
+	differs, used := set.differing(all), maps.Clone(taken)
+	give := func(s shape, name string) {
+		set.names[s] = unique(name, func(name string) bool { return used[name] })
+		used[set.names[s]] = true
+	}
+	isSecond := func(s shape) bool {
+		_, inReplies := set.entries[shape{s.schema, shown}]
+		return s.direction == sent && inReplies
+	}
+	for _, s := range all {
+		if !isSecond(s) {
+			// A key that starts with "_" or "$" may be a comment.
+			give(s, cmp.Or(strings.TrimLeft(sentence(s.name), "_$ "), "Shape"))
+		}
+	}
+	for _, s := range all {
+		switch reply := set.names[shape{s.schema, shown}]; {
+		case !isSecond(s):
+		case differs[s.schema]:
+			give(s, reply+"Request")
+		default:
+			set.names[s] = reply
+			continue
+		}
+		set.order = append(set.order, s)
+	}
+}
+
+// differing returns the schemas whose two shapes differ, in their own entries or in those of a shape that they hold.
+func (set *shapeSet) differing(all []shape) map[*schema]bool {
+	differs, holders := map[*schema]bool{}, map[*schema][]*schema{}
+	var queue []*schema
+	for _, s := range all {
+		reply, inReplies := set.entries[shape{s.schema, shown}]
+		if s.direction == shown || !inReplies {
+			continue
+		}
+		if !slices.Equal(set.entries[s], reply) {
+			differs[s.schema], queue = true, append(queue, s.schema)
+		}
+		for _, e := range reply {
+			holders[e.shape] = append(holders[e.shape], s.schema)
+		}
+	}
+	for ; len(queue) > 0; queue = queue[1:] {
+		for _, holder := range holders[queue[0]] {
+			if !differs[holder] {
+				differs[holder], queue = true, append(queue, holder)
+			}
+		}
+	}
+	return differs
+}
+
+// reaching returns the shape of that name, and all that hold it at any depth.
+func (set *shapeSet) reaching(name string) map[shape]bool {
+	found, holders := map[shape]bool{}, map[shape][]shape{}
+	var queue []shape
+	for s, entries := range set.entries {
+		if set.names[s] == name {
+			queue = append(queue, s)
+		}
+		for _, e := range entries {
+			held := shape{e.shape, s.direction}
+			holders[held] = append(holders[held], s)
+		}
+	}
+	for ; len(queue) > 0; queue = queue[1:] {
+		if !found[queue[0]] {
+			found[queue[0]], queue = true, append(queue, holders[queue[0]]...)
+		}
+	}
+	return found
+}
+
+// render returns the files of the shapes: one, unless they are too large for that.
+func (set *shapeSet) render(w *writer) (files []File) {
+	const roomForTheRest = 4096
+	var written members
+	size := 0
+	flush := func() {
+		files = append(files, File{Shapes: len(written), Data: w.shapeFile(written)})
+		written, size = nil, 0
+	}
+	for _, s := range set.order {
+		lists := cmp.Or(w.byRole(set.entries[s], s.direction), "{}")
+		// In the file each line is indented further.
+		length := len(set.names[s]) + len(lists) + 4*strings.Count(lists, "\n") + 16
+		if size+length > source.MaxFileSize-roomForTheRest && written != nil {
+			flush()
+		}
+		written.add(set.names[s], lists)
+		size += length
+	}
+	if written != nil {
+		flush()
+	}
+	return files
+}

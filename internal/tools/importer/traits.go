@@ -1,0 +1,165 @@
+package importer
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+)
+
+// valueType is a type as VALUES spells it. The zero one is not known yet.
+type valueType string
+
+const (
+	longType    valueType = "Long"
+	floatType   valueType = "Double"
+	booleanType valueType = "Boolean"
+	dateType    valueType = "Date"
+	emailType   valueType = "Email"
+	urlType     valueType = "URL"
+	stringType  valueType = "String"
+	listType    valueType = "List"
+	mapType     valueType = "Map"
+	anyType     valueType = "any" // written as no type at all
+)
+
+var (
+	// types has JSON Schema's names, and those that people write for them.
+	types = map[string]valueType{
+		"integer": longType, "int": longType, "long": longType,
+		"number": floatType, "float": floatType, "double": floatType,
+		"boolean": booleanType, "bool": booleanType,
+		"string": stringType, "file": stringType, "array": listType, "object": mapType,
+	}
+	// The format uri is absent, since the type URL would refuse urn: and mailto:.
+	formats = map[string]valueType{"date": dateType, "date-time": dateType, "email": emailType, "url": urlType}
+)
+
+func (t valueType) scalar() bool { return t != "" && t != listType && t != mapType && t != anyType }
+
+func (t valueType) numeric() bool { return t == longType || t == floatType }
+
+func (t valueType) textual() bool { return t.scalar() && !t.numeric() && t != booleanType }
+
+// widen returns the narrowest type that takes the values of both.
+func (t valueType) widen(other valueType) valueType {
+	switch {
+	case t == other:
+		return t
+	case t.numeric() && other.numeric():
+		return floatType
+	case t.scalar() && other.scalar():
+		return stringType
+	}
+	return anyType
+}
+
+// traits is what a schema says of a value apart from its members. As in a rule, a list is taken together with its elements.
+type traits struct {
+	kind        valueType
+	description string
+	example     *node
+	limits      limits
+	required    []string
+
+	scalar bool // it, or an element of it, may be a string, number or boolean
+	list   bool // it may be a list
+	open   bool // it may have members besides those named
+	closed bool // it says that it has no others
+
+	nullable, binary    bool
+	readOnly, writeOnly bool
+
+	onlyNull bool
+	blank    bool  // it is an optional field of a Go struct, which clients send as "" to leave it unset
+	unseen   bool  // a capture shows it only as null or empty
+	flaw     *flaw // that keeps a part of it from being read
+}
+
+func (t *traits) setKind(kind valueType) {
+	t.kind = cmp.Or(t.kind, kind).widen(kind)
+	t.scalar = t.scalar || kind.scalar()
+	t.list = t.list || kind == listType
+}
+
+func (r *reader) traits(n *node) traits {
+	t := traits{
+		description: cmp.Or(r.prose(n.child("description")), r.prose(n.child("title"))),
+		example:     cmp.Or(n.child("example"), n.child("examples", "0"), n.child("const"), n.child("default"), n.child("enum", "0")),
+		nullable:    r.flag(n.child("nullable"), false) || n.child("x-nullable").isTrue(),
+		readOnly:    r.flag(n.child("readOnly"), true),
+		writeOnly:   r.flag(n.child("writeOnly"), true),
+	}
+	if required := n.child("required"); !required.isTrue() && !required.isFalse() {
+		t.required = r.texts(required)
+	}
+	format := r.text(n.child("format"))
+	t.binary = format == "binary" || n.child("contentMediaType") != nil && n.child("contentEncoding") == nil
+	given := n.child("type").all()
+	if one := n.child("type"); one != nil && !one.list {
+		given = []*node{one}
+	}
+	kinds := 0
+	for _, name := range given {
+		word := strings.ToLower(name.text)
+		kind := types[word]
+		if kind == stringType {
+			kind = cmp.Or(formats[format], kind)
+		}
+		switch {
+		case word == "null":
+			t.nullable, t.onlyNull = true, len(given) == 1 && !n.hasAny("properties", "items", "allOf", "oneOf", "anyOf")
+		case kind == "":
+			r.noteFlaw(flawAt(name, "%s is no type", cmp.Or(sentence(name.literal), name.describe())), "it is ignored")
+		default:
+			t.setKind(kind)
+			t.binary = t.binary || word == "file"
+			kinds++
+		}
+	}
+	t.limits = r.limits(n, t.kind)
+	if kinds > 1 || format == "int-or-string" {
+		t.limits = limits{enum: t.limits.enum}
+	}
+	t.scalar = t.scalar || t.kind == "" && t.limits.enum != nil
+	return t
+}
+
+// and adds what another schema says of the same value.
+func (t *traits) and(other traits) {
+	switch {
+	case t.kind == "", t.kind == stringType && other.kind.textual():
+		t.kind = cmp.Or(other.kind, t.kind)
+	case other.kind != "" && other.kind != anyType && t.kind.widen(other.kind) == anyType:
+		t.kind = anyType
+	}
+	t.required = slices.Concat(t.required, other.required)
+	t.limits = t.limits.narrow(other.limits)
+	t.closed = t.closed || other.closed
+	t.absorb(other)
+}
+
+// or makes room for a value of another schema.
+func (t *traits) or(other traits) {
+	t.kind = t.kind.widen(other.kind)
+	t.required = slices.DeleteFunc(slices.Clone(t.required), func(name string) bool { return !slices.Contains(other.required, name) })
+	t.limits = t.limits.widen(other.limits)
+	t.closed = t.closed && other.closed
+	readOnly := t.readOnly && other.readOnly // or IGNORE would drop what one of them takes
+	t.absorb(other)
+	t.readOnly = readOnly
+}
+
+func (t *traits) absorb(other traits) {
+	t.description = cmp.Or(t.description, other.description)
+	t.example = cmp.Or(t.example, other.example)
+	t.flaw = cmp.Or(t.flaw, other.flaw)
+	t.scalar = t.scalar || other.scalar
+	t.list = t.list || other.list
+	t.open = t.open || other.open
+	t.nullable = t.nullable || other.nullable
+	t.binary = t.binary || other.binary
+	t.readOnly = t.readOnly || other.readOnly
+	t.writeOnly = t.writeOnly || other.writeOnly
+	t.blank = t.blank || other.blank
+	t.unseen = t.unseen || other.unseen
+}
