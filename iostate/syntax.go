@@ -21,7 +21,7 @@ func (p *parser) syntax(text []byte) (node, bool) {
 		p.Errorf(p.locator.At(0), "the file is empty")
 		return nil, false
 	}
-	if offset := tooDeepAt(text); offset >= 0 {
+	if offset := source.TooDeepAt(text, maxDepth); offset >= 0 {
 		p.Errorf(p.locator.At(offset), "nested more than %d levels deep", maxDepth)
 		return nil, false
 	}
@@ -53,42 +53,6 @@ func syntaxHint(rest []byte) string {
 		return "; a comment starts with //"
 	}
 	return ""
-}
-
-// tooDeepAt finds the first bracket past maxDepth, before the parser's
-// recursion can meet it. It returns -1 if there is none.
-func tooDeepAt(text []byte) int {
-	depth := 0
-	for i := 0; i < len(text); i++ {
-		switch text[i] {
-		case '{', '[':
-			if depth++; depth > maxDepth {
-				return i
-			}
-		case '}', ']':
-			depth--
-		case '"':
-			for i++; i < len(text) && text[i] != '"'; i++ {
-				if text[i] == '\\' {
-					i++
-				}
-			}
-		case '/':
-			i += commentLength(text[i:]) - 1
-		}
-	}
-	return -1
-}
-
-func commentLength(text []byte) int {
-	end := "\n"
-	if bytes.HasPrefix(text, []byte("/*")) {
-		end = "*/"
-	} else if !bytes.HasPrefix(text, []byte("//")) {
-		return 1
-	}
-	_, after, _ := bytes.Cut(text[2:], []byte(end))
-	return len(text) - len(after)
 }
 
 // duplicateKeys reports a key that any one object has twice, be it ever so deep

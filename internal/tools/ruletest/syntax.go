@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/tailscale/hujson"
 	"go.yaml.in/yaml/v4"
 
 	"github.com/iogate/iogate/internal/lib/jsonedit"
@@ -21,9 +20,6 @@ const (
 	// Of one file, with its aliases written out.
 	maxValues = 1_000_000
 	maxText   = 32 << 20
-
-	// The parser of JSON with comments has no bound on its depth, so it gets no text with more brackets.
-	maxBrackets = 100_000
 )
 
 // node is a value of a file, with its aliases and merges written out.
@@ -86,7 +82,7 @@ func parse(file string, text []byte) ([]*node, error) {
 }
 
 func (p *parser) documents(text []byte) (documents []*yaml.Node, err error) {
-	plain := withoutComments(text)
+	plain := source.WithoutComments(text, maxDepth)
 	if value, err := rawjson.Parse(plain, maxDepth); err == nil {
 		return []*yaml.Node{fromJSON(value, plain, source.NewLocator(p.file, text))}, nil
 	}
@@ -102,18 +98,6 @@ func (p *parser) documents(text []byte) (documents []*yaml.Node, err error) {
 		}
 		documents = append(documents, document.Content...)
 	}
-}
-
-// withoutComments blanks the comments and trailing commas that a rule file may have, if the text is such JSON.
-func withoutComments(text []byte) []byte {
-	if bytes.Count(text, []byte("["))+bytes.Count(text, []byte("{")) > maxBrackets {
-		return text
-	}
-	plain, err := hujson.Standardize(slices.Clone(text))
-	if err != nil {
-		return text
-	}
-	return plain
 }
 
 // fromJSON returns a value of the text as the YAML parser would.
@@ -145,23 +129,7 @@ func (p *parser) syntaxError(err error, text []byte) error {
 		return errorAt(source.Start(p.file), "invalid YAML: %v", err)
 	}
 	at := source.Position{File: p.file, Line: max(fault.Mark.Line, 1), Column: max(fault.Mark.Column, 1)}
-	return errorAt(at, "invalid YAML: %s%s", fault.Message, syntaxHint(text, at.Line))
-}
-
-// syntaxHint names what the eye misses on a line, or on the one before it.
-func syntaxHint(text []byte, line int) string {
-	lines := strings.SplitN(string(text), "\n", line+1)
-	line = min(line, len(lines))
-	near := strings.Join(lines[max(line-2, 0):line], "\n")
-	switch {
-	case strings.Contains(near, "\u00a0"):
-		return "; there is a no-break space on this line or the one before, so type an ordinary one"
-	case strings.HasPrefix(strings.TrimLeft(lines[line-1], " "), "\t"):
-		return "; indent with spaces, not tabs"
-	case strings.HasPrefix(lines[line-1], "```"):
-		return "; remove the lines of Markdown's ```"
-	}
-	return ""
+	return errorAt(at, "invalid YAML: %s%s", fault.Message, source.YAMLHint(text, at.Line))
 }
 
 func errorAt(at source.Position, format string, args ...any) error {

@@ -1,0 +1,73 @@
+package source
+
+import (
+	"bytes"
+	"slices"
+	"strings"
+
+	"github.com/tailscale/hujson"
+)
+
+// WithoutComments blanks the comments and trailing commas that a rule file may have, if the text is such JSON.
+func WithoutComments(text []byte, maxDepth int) []byte {
+	if TooDeepAt(text, maxDepth) >= 0 {
+		return text
+	}
+	plain, err := hujson.Standardize(slices.Clone(text))
+	if err != nil {
+		return text
+	}
+	return plain
+}
+
+// TooDeepAt finds the first bracket past maxDepth, before the parser's
+// recursion can meet it. It returns -1 if there is none.
+func TooDeepAt(text []byte, maxDepth int) int {
+	depth := 0
+	for i := 0; i < len(text); i++ {
+		switch text[i] {
+		case '{', '[':
+			if depth++; depth > maxDepth {
+				return i
+			}
+		case '}', ']':
+			depth--
+		case '"':
+			for i++; i < len(text) && text[i] != '"'; i++ {
+				if text[i] == '\\' {
+					i++
+				}
+			}
+		case '/':
+			i += commentLength(text[i:]) - 1
+		}
+	}
+	return -1
+}
+
+func commentLength(text []byte) int {
+	end := "\n"
+	if bytes.HasPrefix(text, []byte("/*")) {
+		end = "*/"
+	} else if !bytes.HasPrefix(text, []byte("//")) {
+		return 1
+	}
+	_, after, _ := bytes.Cut(text[2:], []byte(end))
+	return len(text) - len(after)
+}
+
+// YAMLHint names what the eye misses on a line, or on the one before it.
+func YAMLHint(text []byte, line int) string {
+	lines := strings.SplitN(string(text), "\n", line+1)
+	line = min(line, len(lines))
+	near := strings.Join(lines[max(line-2, 0):line], "\n")
+	switch {
+	case strings.Contains(near, "\u00a0"):
+		return "; there is a no-break space on this line or the one before, so type an ordinary one"
+	case strings.HasPrefix(strings.TrimLeft(lines[line-1], " "), "\t"):
+		return "; indent with spaces, not tabs"
+	case strings.HasPrefix(lines[line-1], "```"):
+		return "; remove the lines of Markdown's ```"
+	}
+	return ""
+}
