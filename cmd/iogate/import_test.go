@@ -79,13 +79,14 @@ paths:
       parameters:
         - {name: n, in: query, schema: {type: integer}}
         - {name: 'page[size]', in: query, required: true, schema: {type: integer}}
+        - {name: 'tags[]', in: query, schema: {items: {type: string, enum: [a]}}}
         - {name: state, in: query, schema: {type: string, enum: [open]}}
         - {name: fields, in: query, schema: {type: string}}
         - {name: range, in: query, style: deepObject, schema: {properties: {from: {type: integer}}}}
         - {name: flat, in: query, schema: {properties: {x: {type: integer}}}}
     put:
       requestBody:
-        content: {application/json: {schema: {properties: {id: {type: integer}, list: {type: array, maxItems: 2}, n: {type: array}, -m.x: {}, own: {readOnly: true}}}}}
+        content: {application/json: {schema: {properties: {id: {type: integer}, list: {type: array, maxItems: 2}, tags: {items: {type: string, enum: [a]}}, n: {type: array}, -m.x: {}, own: {readOnly: true}}}}}
   /a/search/{a.b}/:
     get: {}
   /a/{id}/b/{id}:
@@ -131,7 +132,7 @@ func TestImportedRulesPassValidCallsOnUnchanged(t *testing.T) {
 		{importedCall{"PUT", "/a/1", input.JSON, `{"id":2,"n":[1],"-m.x":1}`}, ""},
 		{importedCall{"PUT", "/a/1", input.JSON, `{"other":1}`}, "field_not_allowed"},
 		{importedCall{"PUT", "/a/1", input.JSON, `{"list":[1,2,3]}`}, "invalid_value"},
-		{importedCall{"GET", "/a/1?page[size]=2&state=", "", ""}, ""},
+		{importedCall{"GET", "/a/1?page[size]=2&state=&tags[]=a&tags[]=", "", ""}, ""},
 		{importedCall{"GET", "/a/1?page[size]=2&state=lost", "", ""}, "invalid_value"},
 		{importedCall{"GET", "/raw/a/b%20c.md", "", ""}, ""},
 		{importedCall{"POST", "/jobs?op=run", "", ""}, ""},

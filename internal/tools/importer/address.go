@@ -19,10 +19,9 @@ var (
 
 // address is an operation's path, taken apart. Documents put a query or a fragment there to tell operations apart.
 type address struct {
-	bare      string   // without either
-	query     []string // its pairs, as they are written
-	decorated bool     // it has either
-	pattern   string   // equal for two that take the same URLs; empty if it cannot be a PATH
+	bare    string   // without either
+	query   []string // its pairs, as they are written
+	pattern string   // equal for two that take the same URLs; empty if it cannot be a PATH
 
 	unroutable, unreachable string // why it cannot be a PATH, or an UPSTREAM
 }
@@ -37,7 +36,8 @@ func readAddress(path string) (a address) {
 	bare, _, _ := strings.Cut(queryNames.ReplaceAllString(path, ""), "#")
 	bare, query, _ := strings.Cut(bare, "?")
 	a.query = append(a.query, strings.FieldsFunc(query, func(r rune) bool { return r == '&' })...)
-	a.bare, a.decorated = "/"+strings.TrimPrefix(bare, "/"), bare != path
+	// No router could tell where {id}{extension} parts, so it is one parameter.
+	a.bare = "/" + strings.ReplaceAll(strings.TrimPrefix(bare, "/"), "}{", "_")
 
 	count := 0
 	numbered := placeholder.ReplaceAllStringFunc(a.bare, func(string) string {

@@ -10,6 +10,9 @@ func (im *importer) readBody(a *action) *flaw {
 	isPatch, takesNothing := false, false
 	for _, c := range a.details.bodies {
 		c.schema = im.flattenParts(a, c)
+		if c.schema != nil && isForm(c.mediaType) {
+			c.schema = im.nestForm(c.schema)
+		}
 		v := &outline{}
 		if c.schema != nil {
 			v = im.view(c.schema)
@@ -43,6 +46,9 @@ func (im *importer) readBody(a *action) *flaw {
 		if unreadable != nil {
 			im.noteOn(a.operation, otherMedia, `left out bodies of %s: they need "*" in REQUEST`, some(mediaTypesOf(unreadable)))
 		}
+		if im.view(a.body).scalar {
+			im.noteOn(a.operation, narrowed, `left out bodies that are a bare value: they need "*" in REQUEST`)
+		}
 	case a.body != nil && !im.view(a.body).isFree():
 		a.body, a.opaque = nil, true
 		im.noteOn(a.operation, uncheckedRequest, `REQUEST is "*": the body may be a bare value, which has no fields`)
@@ -58,7 +64,7 @@ func holdsOperations(a *action, c content, v *outline) bool {
 	if members["op"] != nil && members["path"] != nil {
 		return declared || a.method == "PATCH" && v.list
 	}
-	return declared && len(members) == 0
+	return declared && len(members) == 0 && !v.scalar
 }
 
 // resource returns the record that a JSON Patch changes: what a PUT to its path takes, or else what it or a GET returns.

@@ -65,7 +65,7 @@ func readExchange(entry *node) (*exchange, *flaw) {
 	}
 	target, _, _ := strings.Cut(given.text, "#")
 	target, query, _ := strings.Cut(target, "?")
-	address, err := url.Parse(target)
+	address, err := url.Parse(strings.TrimSpace(target))
 	if err != nil {
 		return nil, flawAt(given, "the url cannot be read")
 	}
@@ -73,10 +73,20 @@ func readExchange(entry *node) (*exchange, *flaw) {
 		return nil, nil
 	}
 	e := &exchange{
-		entry: entry, method: strings.ToUpper(entry.child("request", "method").String()), origin: address.Scheme + "://" + address.Host,
+		entry: entry, method: strings.ToUpper(strings.TrimSpace(entry.child("request", "method").String())), origin: address.Scheme + "://" + address.Host,
 		segments: strings.Split(strings.TrimPrefix(address.EscapedPath(), "/"), "/"), query: query,
 	}
-	e.status, _ = strconv.Atoi(entry.child("response", "status").String()) // a call that got no answer has none
+	if !slices.Contains(servedMethods, e.method) && !slices.Contains(otherMethods, e.method) {
+		return nil, flawAt(entry, "a rule cannot name the request's method")
+	}
+	// A call that got no answer has no status.
+	if given := entry.child("response", "status"); given != nil {
+		status, err := strconv.ParseFloat(given.String(), 64)
+		if err != nil || !(status >= -1 && status < 1000) {
+			return nil, flawAt(given, "the status is no number of HTTP")
+		}
+		e.status = max(int(status), 0)
+	}
 	e.reply = jsonIn(entry.child("response", "content"))
 	return e, nil
 }

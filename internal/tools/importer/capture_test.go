@@ -65,3 +65,14 @@ func TestACaptureGivesNamesAndTypesAndNoValue(t *testing.T) {
 		})
 	}
 }
+
+func TestAnEntryThatCannotBeReadIsNoted(t *testing.T) {
+	sound := read("/a", `{"a":1}`)
+	entries := []string{strings.Replace(sound, "200", "200.0", 1), strings.Replace(sound, "200", `"n/a"`, 1), strings.Replace(sound, "GET", "BREW", 1), "3"}
+	w := importText(t, `{"log": {"entries": [`+strings.Join(entries, ",\n")+`]}}`)
+	var lines []int
+	for _, note := range w.Notes {
+		lines = append(lines, note.Line)
+	}
+	expect(t, "the actions, and the lines of the notes", fmt.Sprint(w.names(), lines), "a.getA[2 3 4]")
+}

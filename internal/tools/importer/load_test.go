@@ -22,6 +22,7 @@ func TestOnlyAFileThatIsNoDocumentFails(t *testing.T) {
 		{"future version", "\nopenapi: 4.0.0", `api.yaml:2:1: error: OpenAPI "4.0.0" is not supported`},
 		{"old version", "swagger: '1.2'", `Swagger "1.2" is not supported`},
 		{"bad YAML", header + "a: b: c", "api.yaml:3:5: error: invalid YAML"},
+		{"YAML with tabs", header + "a:\n\tb: c", "indent with spaces"},
 		{"bad JSON", "{\n\"openapi\": \"3.0.0\" \"a\": 1}", "api.yaml:2:20: error: invalid JSON"},
 		{"deep", strings.Repeat("[", 500) + strings.Repeat("]", 500), "more than 128 levels"},
 		{"aliases", header + aliases, "counting those of its aliases"},
@@ -86,6 +87,7 @@ func TestDocumentsAreReadHoweverSaved(t *testing.T) {
 	for name, text := range map[string]string{
 		"plain": document, "UTF-16": string(wide), "BOM and CRLF": "\ufeff" + strings.ReplaceAll(document, "\n", "\r\n"),
 		"Swagger as JSON with tabs": "{\n\t\"swagger\": \"2.0\",\n\t\"paths\": {\"/s\": {\"post\": {" + schema + "}}}}",
+		"JSON with comments":        "{\"swagger\": \"2.0\", // by: hand\n\"paths\": {\"/s\": {\"post\": {" + schema + ",}}}}",
 		"Swagger with a merge key":  "swagger: '2.0'\nx-ok: &ok {schema: {$ref: parts/s.yaml}}\npaths: {/s: {post: {responses: {'200': {<<: *ok}}}}}",
 		"Swagger with bare numbers": "swagger: 2.0\ninfo: {version: 1.0}\npaths: {/s: {post: {responses: {200: {schema: {$ref: parts/s.yaml}}}}}}",
 	} {

@@ -87,11 +87,12 @@ func (o *observer) addMembers(s *schema, n *node) {
 	}
 	isMap := values*2 > len(n.children) || len(n.children) > maxProperties
 	for _, child := range n.children {
-		if isMap {
+		switch {
+		case isMap:
 			o.add(o.inner(&s.others), child)
-		} else if isValue(child.key) || len(s.members) >= maxProperties {
+		case isValue(child.key) || len(s.members) >= maxProperties:
 			o.dropped = true
-		} else {
+		default:
 			o.add(o.member(s, child.key), child)
 		}
 	}

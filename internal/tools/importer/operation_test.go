@@ -34,11 +34,12 @@ func TestWhatIsNotCarriedOverIsListed(t *testing.T) {
 		{`paths: {/a: {put: {parameters: [{name: X-A, in: header}]}}}`, `header parameters "X-A"`},
 		{`paths: {/a: {put: {parameters: [{name: s, in: cookie}]}}}`, `cookie parameters "s"`},
 		{`paths: {/a: {put: {servers: [{url: /b}]}}}`, `its own server "/b"`},
-		{`paths: {'/a/{x}': {put: {}}, '/a/{y}': {put: {}}}`, "PUT /a/{x} takes the same URLs"},
-		{`paths: {'/a/{x}{y}': {put: {}}}`, "served only at /controller/action"},
+		{`paths: {'/a/{x}': {put: {}}, '/a/{y}': {put: {}}}`, "PUT /a/{x}: 2 operations take the same URLs"},
 		{`paths: {'/a/{x': {put: {}}}`, "braces do not pair up"},
 		{`paths: {/a: {put: {requestBody: {content: {application/json: {schema: {properties: {a: {}}}}, text/xml: {}}}}}}`, `left out bodies of "text/xml"`},
 		{`paths: {/a: {put: {` + gives("{properties: {a: {}}, additionalProperties: true}") + `}}}`, "only the named fields are granted"},
+		{`paths: {/a: {put: {requestBody: {content: {application/json-patch+json: {schema: {items: {type: string}}}}}, ` + gives("{properties: {a: {}}}") + `}}}`, "may be a bare value"},
+		{`paths: {/a: {put: {` + takes("{anyOf: [{type: string}, {properties: {a: {}}}]}") + `}}}`, "left out bodies that are a bare value"},
 		{`paths: {/a: {put: {` + takes("{type: object}") + `}}}`, `REQUEST is "*"`},
 	} {
 		if notes := fmt.Sprint(importText(t, header+c.document).Notes); !strings.Contains(notes, c.want) {
@@ -59,6 +60,7 @@ func TestPaths(t *testing.T) {
 		{`'/a?op=copy': {put: {}}`, "/a", "/a?op=copy", "op"},
 		{`'/a?to={to}': {put: {}}`, "/a", "/a", "to"},
 		{`'/a{?x,y}': {put: {}}`, "/a", "/a", "x y"},
+		{`'/a/{id}{ending}': {put: {}}`, "/a/{id_ending}", "/a/{id_ending}", "id_ending"},
 		{`'/a#copy': {put: {}}`, "/a", "/a", ""},
 		{`'/a/{id}': {put: {` + takes("{properties: {id: {}}}") + `}}`, "/a/{pathId}", "/a/{pathId}", "pathId id"},
 	} {
@@ -132,4 +134,18 @@ func TestAReadWithNothingToShowGrantsNoField(t *testing.T) {
 		w := importText(t, withSchemas("/a: {get: {"+replies+"}}", ""))
 		expect(t, replies, w.names()+": "+w.spelt(w.actions["a.getA"].Response), "a.getA: ")
 	}
+}
+
+func TestNestedNamesOfAQueryOrAFormBecomePaths(t *testing.T) {
+	var parameters, properties []string
+	for _, name := range []string{"tags[]", "at", "at[before]", "page.size", "page[number]", "odata.top", "rows[0][sku]", "odd[", "a b.c"} {
+		parameters = append(parameters, "{in: query, required: true, schema: {type: string}, name: '"+name+"'}")
+		properties = append(properties, "'"+strings.Replace(name, "page.size", "page[size]", 1)+"': {type: string}")
+	}
+	w := importText(t, withSchemas("/a: {put: {parameters: ["+strings.Join(parameters, ",")+"]}, "+
+		"post: {requestBody: {content: {multipart/form-data: {schema: {properties: {"+strings.Join(properties, ",")+"}}}}}}}", ""))
+	const want = `tags at? at.before page.size page.number odata\.top rows.sku odd[ a b\.c`
+	expect(t, "the query", w.spelt(w.actions["a.putA"].Request), want)
+	expect(t, "the form", w.spelt(w.actions["a.postA"].Request), want)
+	expect(t, "REQUIRED", strings.Join(w.actions["a.putA"].Required, " "), `tags at at.before page.size page.number odata\.top rows odd[ a b\.c`)
 }

@@ -51,6 +51,7 @@ type graph struct {
 	combinations    map[*schema]combination
 	ids             map[*schema]int
 	merged          int
+	dotted          map[string]bool // the names of properties that have a dot
 }
 
 // combination tells of a schema that stands for several.
@@ -67,7 +68,7 @@ const allOf, anyOf joint = true, false
 func newGraph(notes *notebook) *graph {
 	return &graph{
 		notebook: notes, outlines: map[*schema]*outline{}, views: map[*schema]*outline{},
-		combined: map[string]*schema{}, combinations: map[*schema]combination{}, ids: map[*schema]int{},
+		combined: map[string]*schema{}, combinations: map[*schema]combination{}, ids: map[*schema]int{}, dotted: map[string]bool{},
 	}
 }
 
@@ -257,6 +258,9 @@ func asElement(element, list *outline) *outline {
 	list.limits = limits{enum: list.limits.enum, count: list.limits.count}
 	if !element.list {
 		element.limits = element.limits.forKind(element.kind)
+	}
+	if element.scalar && len(element.members) == 0 {
+		element.readOnly = false // a list of other records' ids is the caller's to set
 	}
 	element.open = element.isFree()
 	element.kind, element.list, element.nullable, element.blank = list.kind, true, false, false

@@ -86,8 +86,11 @@ func (r *reader) parameter(n *node) parameter {
 		if n.child("allowEmptyValue").isTrue() && v.kind.scalar() {
 			own.kind, own.limits = stringType, limits{enum: v.limits.enum}.taking(`""`)
 		}
-		if placeOf(n) == "query" && !p.required && v.kind == stringType {
-			own.limits = own.limits.taking(`""`) // clients send "state=" for a filter that is not set
+		// Clients send "state=" for a filter that is not set. Under any type but String, that is null.
+		if isOptional := placeOf(n) == "query" && !p.required; isOptional && own.kind == stringType {
+			own.limits = own.limits.taking(`""`)
+		} else if isOptional {
+			own.limits = own.limits.taking("null")
 		}
 	}
 	return p

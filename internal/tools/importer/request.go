@@ -34,18 +34,20 @@ func (im *importer) addParameter(a *action, name string, s *schema, required boo
 		im.noteOn(a.operation, narrowed, "left out the parameter %q: a rule cannot spell such a name", sentence(name))
 		return
 	}
-	if inBody := im.memberOf(a.body, named(name)); inBody != nil && im.view(inBody).readOnly {
+	top, path := im.nest(name, s)
+	if inBody := im.memberOf(a.body, top.step); inBody != nil && im.view(inBody).readOnly {
 		im.noteOn(a.operation, looserCheck, "%q is readOnly in the body, but the query parameter of that name makes it sendable", sentence(name))
 	} else if inBody != nil {
 		im.noteOn(a.operation, notCarried, "%q is in the query and in the body; a call that sends both must give them one value", sentence(name))
 	}
-	if i := a.paramIndex(name); i >= 0 {
-		a.params[i].schema = im.combine(anyOf, a.params[i].schema, s)
-		return
+	i := a.paramIndex(top.step.Name)
+	if i < 0 {
+		a.params = append(a.params, top)
+	} else {
+		a.params[i].schema = im.combine(anyOf, a.params[i].schema, top.schema)
 	}
-	a.params = append(a.params, member{named(name), s})
 	if required && !im.view(s).readOnly {
-		a.required = append(a.required, spell(filter.Path{named(name)}))
+		a.required = append(a.required, spell(path))
 	}
 }
 

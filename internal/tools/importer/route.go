@@ -96,8 +96,8 @@ func (im *importer) takesRest(a *action, p parameter) bool {
 	return true
 }
 
-// sharePaths leaves a method at a path to one action. The gateway does not route by a query, so operations that differ
-// in nothing else get one more action, for all of them together, and it is returned with the others.
+// sharePaths leaves a method at a path to one action. The gateway does not route by a query or by what a parameter
+// is called, so operations that differ in nothing else get one more action, for all of them together.
 func (im *importer) sharePaths(actions []*action) []*action {
 	byRoute := map[string][]*action{}
 	for _, a := range actions {
@@ -110,16 +110,8 @@ func (im *importer) sharePaths(actions []*action) []*action {
 	var all []*action
 	for _, a := range actions {
 		all = append(all, a)
-		rivals := byRoute[a.method+a.pattern]
-		switch {
-		case len(rivals) < 2 || rivals[0] != a:
-		case slices.ContainsFunc(rivals, func(rival *action) bool { return rival.decorated }):
+		if rivals := byRoute[a.method+a.pattern]; len(rivals) > 1 && rivals[0] == a {
 			all = append(all, im.joinActions(rivals))
-		default:
-			for _, rival := range rivals[1:] {
-				im.noteOn(rival.operation, sharedPath, "served only at /controller/action: %s takes the same URLs", a.operation)
-				rival.pattern = ""
-			}
 		}
 	}
 	return all
@@ -142,6 +134,6 @@ func (im *importer) joinActions(rivals []*action) *action {
 		d.replies, d.statuses = append(d.replies, rival.details.replies...), append(d.statuses, rival.details.statuses...)
 		rival.pattern = ""
 	}
-	im.noteOn(joined.operation, sharedPath, "%d operations differ only in a query or a fragment, so whoever may call the action %q may call them all", len(rivals), joined.name)
+	im.noteOn(joined.operation, sharedPath, "%d operations take the same URLs, so whoever may call the action %q may call them all", len(rivals), joined.name)
 	return joined
 }

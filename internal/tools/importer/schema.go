@@ -267,6 +267,9 @@ func (r *reader) table(of *schema, n *node) []*node {
 func (r *reader) readMembers(s *schema, n *node) {
 	for _, property := range r.table(s, n.child("properties")) {
 		value := r.schema(property)
+		if strings.Contains(property.key, ".") {
+			r.graph.dotted[property.key] = true
+		}
 		if property.child("required").isTrue() { // as JSON Schema's early drafts had it
 			s.required = append(s.required, property.key)
 		}

@@ -11,6 +11,7 @@ func TestSchemasBecomeFieldLists(t *testing.T) {
 		{"nested paths, in the document's order", `S: {properties: {id: {type: integer}, z: {properties: {b: {type: string}}}, l: {type: array, items: {properties: {c: {}}}}}}`, "id z.b l.c", "", "", "id z.b l.c"},
 		{"readOnly and writeOnly", `S: {required: [r, w], properties: {r: {readOnly: true}, w: {writeOnly: true}}}`, "w", "w", "r", "r"},
 		{"readOnly further in", `S: {properties: {l: {items: {$ref: '@A'}}}}, A: {properties: {id: {readOnly: true}, a: {}}}`, "l.a", "", "l.id", "l.id l.a"},
+		{"a list of ids that are readOnly in their own records", `S: {properties: {ids: {items: {$ref: '@Id'}}}}, Id: {type: string, readOnly: true}`, "ids", "", "", "ids"},
 		{"writeOnly beside a reference", `S: {properties: {a: {$ref: '@A', writeOnly: true}, b: {$ref: '@A'}}}, A: {properties: {c: {}}}`, "a.c b.c", "", "", "b.c"},
 		{"writeOnly added by allOf", `S: {allOf: [{$ref: '@A'}, {properties: {pin: {writeOnly: true}}}]}, A: {properties: {a: {}, pin: {type: string}}}`, "a pin", "", "", "a"},
 		{"free-form member", `S: {properties: {a: {type: object}}}`, "a", "", "", "a"},

@@ -24,6 +24,10 @@ const (
 // parse reads JSON as JSON, since a YAML parser refuses some of its escapes.
 func parse(file string, text []byte) (*node, error) {
 	_, jsonErr := rawjson.Parse(text, maxNesting)
+	if jsonErr != nil {
+		text = source.WithoutComments(text, maxNesting)
+		_, jsonErr = rawjson.Parse(text, maxNesting)
+	}
 	locator := source.NewLocator(file, text)
 	if jsonErr == nil {
 		if value, err := hujson.Parse(text); err == nil {
@@ -41,7 +45,7 @@ func parse(file string, text []byte) (*node, error) {
 			return nil, errorAt(locator.At(min(syntax.Offset, len(text))), "invalid JSON")
 		}
 		at, message := yamlFault(file, err)
-		return nil, errorAt(at, "invalid YAML: %s", message)
+		return nil, errorAt(at, "invalid YAML: %s%s", message, source.YAMLHint(text, at.Line))
 	}
 	if len(parsed.Content) == 0 {
 		return nil, errorAt(source.Start(file), "the file is empty")
