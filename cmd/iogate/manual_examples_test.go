@@ -121,9 +121,6 @@ func TestTheManualsExamples(t *testing.T) {
 	testkit.Program(t, "curl")
 	compared := map[string]bool{}
 	for name, page := range readManual(t) {
-		if name == "docs/import.md" {
-			continue // its examples need the documents of testdata/import.txtar, which runs them
-		}
 		for _, run := range exampleRuns(page) {
 			if slices.ContainsFunc(run.blocks, func(block codeBlock) bool { return block.language == "console" }) {
 				compared[name] = true
