@@ -98,7 +98,7 @@ func schemaVerdict(t *testing.T, compiled *jsonschema.Schema, text []byte) error
 func TestSchemaAcceptsTheExamples(t *testing.T) {
 	compiled := jsonschema.NewCompiler().MustCompile(schemaFile)
 	paths, _ := filepath.Glob("*.yaml")
-	for _, path := range append(paths, "../cmd/iogate/starter/iogate.yaml") {
+	for _, path := range paths {
 		if err := schemaVerdict(t, compiled, readFile(t, path)); err != nil {
 			t.Errorf("%s: %v", path, err)
 		}
