@@ -230,6 +230,25 @@ func TestPreserve(t *testing.T) {
 	noWrite(t, r, "refusals")
 }
 
+func TestPreserveKeepsWhatIsMaskedAtAnyDepth(t *testing.T) {
+	for _, c := range []struct{ path, open, close string }{
+		{"a.", `{"a":`, `}`},
+		{"a.a.a.a.a.", strings.Repeat(`{"a":`, 5), strings.Repeat(`}`, 5)},
+		{"a.a.a.a.a.", strings.Repeat(`{"a":[`, 5), strings.Repeat(`]}`, 5)},
+	} {
+		r := rig.Start(t, rig.Setup{Rules: []string{rig.Controller("p", "", `
+			"show": {"METHOD": "GET", "REQUEST": {"permitAll": ["id"]}, "RESPONSE": {"permitAll": ["`+c.path+`n", {"field": "`+c.path+`card", "mask": "last4"}]}},
+			"save": {"METHOD": "PUT", "LOOKUP": "show", "PRESERVE": true, "REQUEST": {"permitAll": ["id", "a"]}}`)}})
+		r.Keeps(map[string]string{"1": c.open + `{"n":1,"card":"123456"}` + c.close})
+		read := r.Do("GET /v1.0/p/1", rig.User).Is(t, 200, c.open+`{"n":1,"card":"****3456"}`+c.close).Body
+		for _, n := range []string{`"n":1`, `"n":2`} {
+			r.Take()
+			r.Do("PUT /v1.0/p/save/1 "+strings.Replace(read, `"n":1`, n, 1), rig.User).Is(t, 204, ``)
+			r.Got("GET /p/show/1", "PUT /p/save/1 "+c.open+`{`+n+`,"card":"123456"}`+c.close)
+		}
+	}
+}
+
 func TestBind(t *testing.T) {
 	const bind = `"BIND": {"ROLE_USER": {"org.id": "orgs", "ownerId": "sub"}, "ROLE_ADMIN": {}}`
 	const own, lists = `"BIND": {"permitAll": {"ownerId": "sub"}}`, `"REQUEST": {"permitAll": ["title"], "ROLE_ADMIN": ["*"]}, "RESPONSE": {"permitAll": ["id"], "ROLE_USER": ["title"]}`

@@ -43,6 +43,30 @@ func TestAnEventHoldsOnlyWhatTheSubscriberSeesInTheCalledVersionToo(t *testing.T
 	rig.Carries(t, rig.Awaits(t, receiver, 200, 2)[1], `{"id":1}`)
 }
 
+func TestAWaitingEventIsFilteredAgainUnderTheConditionsOfBothVersions(t *testing.T) {
+	receiver := testkit.NewReceiver(t)
+	rules := func(called string) string {
+		add := func(fields, owner string) string {
+			return `{"URI": {"add": {"METHOD": "POST", "HOOK": ["permitAll"], "RESPONSE": {"permitAll": ["id", "by", "to",
+				{"fields": [` + fields + `], "where": {"` + owner + `": {"claim": "sub"}}}]}}}}`
+		}
+		return `{"NAME": "p", "CURRENTSTABLE": 1, "VERSION": {"1": ` + add(`"a", "b"`, "by") + `, "2": ` + add(called, "to") + `}}`
+	}
+	r := rig.Start(t, rig.Setup{Rules: []string{rules(`"a", "b", "c"`)}, Config: rig.Allowing(strings.Repeat("10ms,", 500), receiver.URL)})
+	r.Replies(200, `[{"id":1,"by":"u","to":"u","a":1,"b":2,"c":3},{"id":2,"by":"u","to":"v","a":1},{"id":3,"by":"v","to":"u","a":1}]`)
+	r.Subscribe(receiver, rig.User)
+	const others = `{"id":2,"by":"u","to":"v"},{"id":3,"by":"v","to":"u"}]`
+
+	receiver.Answers(500)
+	r.Do("POST /v1.0-2/p/add", rig.Admin)
+	rig.Carries(t, rig.Awaits(t, receiver, 500, 1)[0], `[{"id":1,"by":"u","to":"u","a":1,"b":2},`+others)
+	r.Write("rules/0.json", rules(`"a", "c"`))
+	rig.Must(t, r.Gateway.Reload())
+	rig.Awaits(t, receiver, 500, len(receiver.Attempts(500))+2)
+	receiver.Answers(200)
+	rig.Carries(t, rig.Awaits(t, receiver, 200, 1)[0], `[{"id":1,"by":"u","to":"u","a":1},`+others)
+}
+
 func withBothStores(t *testing.T, check func(t *testing.T, store string)) {
 	t.Run("disk", func(t *testing.T) { t.Parallel(); check(t, "") })
 	t.Run("redis", func(t *testing.T) { t.Parallel(); check(t, rig.Patient(rig.Single(testkit.StartRedis(t)))) })
