@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lists"
 	"github.com/iogate/iogate/iostate"
 )
 
@@ -37,7 +38,7 @@ func (r *Relation) Keys() []iostate.Path {
 // action's replies. It returns what the exclusions of the caller's lists leave of
 // the expansion. Where the replies are themselves expansions, outer is what was returned for those.
 func (a *Action) Expands(view *View, relation *Relation, outer ...*Fields) (masks []*Fields, ok bool) {
-	if relation == nil {
+	if relation == nil || view.unexcluded == nil {
 		return nil, false
 	}
 	for _, key := range relation.Keys() {
@@ -52,7 +53,9 @@ func (a *Action) Expands(view *View, relation *Relation, outer ...*Fields) (mask
 	}
 	outer = slices.Clip(outer)
 	for _, floor := range view.Floors() {
-		outer = append(outer, a.unexcluded(floor))
+		if floor.Response != filter.Everything { // as it is in audit mode, whatever the lists say
+			outer = append(outer, floor.unexcluded())
+		}
 	}
 	for _, around := range outer {
 		for _, name := range relation.names {
@@ -64,17 +67,13 @@ func (a *Action) Expands(view *View, relation *Relation, outer ...*Fields) (mask
 	return masks, !slices.Contains(masks, nil)
 }
 
-// unexcluded returns all but what one of the caller's lists excludes and no other grants.
-func (a *Action) unexcluded(view *View) *Fields {
-	fields := filter.Everything
-	for _, list := range a.Version.Shapes.WrittenOut(a.Rule.Response) {
-		for _, field := range list.Fields {
-			if field.Excluded && list.CountsFor(view.Lending) {
-				fields = fields.Without(field.Path)
-			}
-		}
+// unexcluded returns all but what one of the roles' lists excludes and no other grants.
+func (a *Action) unexcluded(roles []string, granted *Fields) *Fields {
+	excluded, err := a.Version.Shapes.Grant(a.Rule.Response, roles, lists.Excluded)
+	if err != nil {
+		return granted // anything else may be excluded
 	}
-	return fields.Union(view.Response)
+	return excluded.Rest().Union(granted)
 }
 
 // Relation returns the relation of that name, or nil.

@@ -6,6 +6,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lists"
@@ -50,7 +51,8 @@ type View struct {
 	// Fingerprint is equal for two views only if they show the same to callers who have the same Claims.
 	Fingerprint [8]byte
 
-	permits [Hook + 1]bool
+	permits    [Hook + 1]bool
+	unexcluded func() *Fields // worked out at the first expansion; nil in a view with no lists
 }
 
 // Permits reports whether the caller may use the action in that way.
@@ -141,6 +143,7 @@ func (a *Action) addLists(view *View, roles []string) {
 		view.addClaims(condition.(*iostate.Condition))
 	}
 	view.Fingerprint = fingerprint(response.String())
+	view.unexcluded = sync.OnceValue(func() *Fields { return a.unexcluded(roles, response) })
 }
 
 // boundFields returns those that BIND names for any of the roles, which need no grant.

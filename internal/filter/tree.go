@@ -176,6 +176,23 @@ func (t *Tree) Without(path Path) *Tree {
 	return (&Tree{named: named, others: others, scalars: t.scalars, mask: t.mask, guards: guards}).finished()
 }
 
+// Rest returns Everything less each path that t grants, as Without would leave it. t may have cycles, but only whole grants.
+func (t *Tree) Rest() *Tree { return t.rest(map[*Tree]*Tree{nil: Everything, Everything: nil}) }
+
+func (t *Tree) rest(made map[*Tree]*Tree) *Tree {
+	if rest, begun := made[t]; begun {
+		return rest
+	}
+	rest := &Tree{named: make(map[string]*Tree, len(t.named)), linked: t.linked}
+	made[t] = rest
+	for name, child := range t.named {
+		rest.named[name] = child.rest(made)
+	}
+	rest.others = t.others.rest(made)
+	made[t] = rest.finished()
+	return made[t]
+}
+
 // Member returns what t grants of the member with that name, whatever the object holds.
 func (t *Tree) Member(name string) *Tree {
 	if t != nil {

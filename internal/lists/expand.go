@@ -40,8 +40,8 @@ type Written struct {
 	where  *iostate.Condition
 }
 
-// WrittenOut returns the lists, and after them those of their shapes, nearest first. It is for
-// people and examples, and decides nothing: it stops where a shape would repeat, and at a size.
+// WrittenOut returns the lists, and after them those of their shapes, nearest first. Only the top is
+// complete: below it, it stops where a shape would repeat, and at a size. What a caller sees must come from Grant.
 func (s *Shapes) WrittenOut(lists []iostate.FieldList) (all []Written) {
 	for _, list := range lists {
 		all = append(all, Written{FieldList: list, Roles: []string{list.Role.Text}})

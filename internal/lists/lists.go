@@ -26,6 +26,8 @@ const (
 	Widest
 	// Echo is what a caller may send back of a reply: Widest, with a string in the place of each mask.
 	Echo
+	// Excluded is what the lists, and those of their shapes, take out with a minus.
+	Excluded
 )
 
 // Shapes is the shapes of one app. It is safe for concurrent use.
@@ -86,7 +88,7 @@ func Holds(roles []string, list iostate.FieldList) bool {
 // Grant returns what the lists of those roles, and of permitAll, grant together. Its error is filter.ErrTooManyCombinations.
 func (s *Shapes) Grant(lists []iostate.FieldList, roles []string, use Use) (*filter.Tree, error) {
 	held := slices.DeleteFunc(slices.Clone(lists), func(list iostate.FieldList) bool { return !Holds(roles, list) })
-	if !slices.ContainsFunc(held, func(list iostate.FieldList) bool { return !list.IsPlain() }) {
+	if use != Excluded && !slices.ContainsFunc(held, func(list iostate.FieldList) bool { return !list.IsPlain() }) {
 		var granted *filter.Tree
 		for _, list := range held {
 			granted = granted.Union(list.Grants())
@@ -163,6 +165,9 @@ func entries(list iostate.FieldList, use Use) (all []*filter.Entry) {
 			exclusions = append(exclusions, field.Path)
 		}
 	}
+	if use == Excluded {
+		return excludedEntries(exclusions, list.Shapes)
+	}
 	add := func(entry filter.Entry, where *iostate.Condition, spared bool) {
 		if use == Request && (where != nil || entry.Mask != filter.Unmasked) {
 			return
@@ -191,6 +196,17 @@ func entries(list iostate.FieldList, use Use) (all []*filter.Entry) {
 	}
 	for _, shape := range list.Shapes {
 		add(filter.Entry{Path: shape.Path, Shape: shape.Name.Text}, shape.Where, true)
+	}
+	return all
+}
+
+// excludedEntries leaves out the conditions of the shapes, so their exclusions hold for every record.
+func excludedEntries(exclusions []filter.Path, shapes []iostate.ShapeUse) (all []*filter.Entry) {
+	for _, path := range exclusions {
+		all = append(all, &filter.Entry{Path: path})
+	}
+	for _, shape := range shapes {
+		all = append(all, &filter.Entry{Path: shape.Path, Shape: shape.Name.Text})
 	}
 	return all
 }

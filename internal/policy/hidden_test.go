@@ -59,6 +59,43 @@ func TestAnExclusionHoldsInsideAnExpansion(t *testing.T) {
 	})
 }
 
+func TestAuditModeTakesNothingOutOfAnExpansion(t *testing.T) {
+	r := rig.Start(t, rig.Setup{Config: "enforce: {mode: audit}", Rules: rig.Relating(`"*", "-dept.headId"`)})
+	r.Replies(200, `{"deptId":1,"headId":2}`)
+	r.Do("GET /v1.0/person/show/1?expand=dept&projection=dept.headId", rig.User).Is(t, 200, `2`)
+}
+
+func TestAShapesExclusionHoldsInsideAnExpansion(t *testing.T) {
+	var many []string
+	for i := range 1100 {
+		many = append(many, fmt.Sprintf(`"f%d"`, i))
+	}
+	const anyDepth = `"Top": {"permitAll": [{"field": "*", "shape": "Top", "scalars": true}, "-budget"], "ROLE_ADMIN": ["dept.budget"]}`
+	const whole, less = `{"id":1,"budget":2,"at":{"city":"c","budget":3}}`, `{"id":1,"at":{"city":"c","budget":3}}`
+	for _, c := range []struct{ name, shapes, caller, want string }{
+		{"a shape that holds itself", anyDepth, rig.User, `{"id":1,"at":{"city":"c"}}`},
+		{"granted by another list", anyDepth, rig.Admin, `{"id":1,"budget":2,"at":{"city":"c"}}`},
+		{"after a large shape", `"Big": {"permitAll": [` + strings.Join(many, ",") + `]}, "Dept": {"permitAll": ["*", "-budget"]},
+			"Top": {"permitAll": ["deptId", {"field": "big", "shape": "Big"}, {"field": "dept", "shape": "Dept"}]}`, rig.User, less},
+		{"of another role", `"Top": {"permitAll": ["deptId"], "ROLE_ADMIN": ["*", "-dept.budget"]}`, rig.User, whole},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			r := rig.Start(t, rig.Setup{Rules: []string{
+				rig.Controller("p", `"SHAPES": {`+c.shapes+`}, "VALUES": {"deptId": {"references": "dept"}},`, `"show": {"METHOD": "GET", "RESPONSE": {"permitAll": [{"shape": "Top"}]}}`),
+				rig.Controller("dept", "", `"show": {"METHOD": "GET", "REQUEST": {"permitAll": ["id"]}, "RESPONSE": {"permitAll": ["*"]}}`),
+			}})
+			r.Handles(func(w http.ResponseWriter, req *http.Request) {
+				if strings.HasPrefix(req.URL.Path, "/dept") {
+					io.WriteString(w, whole)
+				} else {
+					io.WriteString(w, `{"deptId":1}`)
+				}
+			})
+			r.Do("GET /v1.0/p?expand=dept", c.caller).Is(t, 200, `{"deptId":1,"dept":`+c.want+`}`)
+		})
+	}
+}
+
 func TestAHiddenFieldDoesNotLeaveInsideAnError(t *testing.T) {
 	rig.OverBoth(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: []string{rig.Controller("p", `"VALUES": {"taxId": {}, "title": {}},`, `
