@@ -4,11 +4,8 @@ import (
 	"context"
 	"time"
 
-	"github.com/maypok86/otter/v2"
 	"github.com/redis/go-redis/v9"
 )
-
-const maxLocalCounters = 100_000
 
 // A window that is this close to its end may have ended in Redis.
 const tooLateToRestore = 250 * time.Millisecond
@@ -18,14 +15,7 @@ const tooLateToRestore = 250 * time.Millisecond
 type Counters struct {
 	redis *Redis
 	now   func() time.Time
-	local *otter.Cache[string, window]
-}
-
-type window struct {
-	count       int64
-	left        time.Duration // when it was last written
-	ends        time.Time
-	endsInRedis time.Time // by the real clock
+	local ownCounts
 }
 
 // Count is the state of a counter after a Take.
@@ -37,14 +27,11 @@ type Count struct {
 
 // NewCounters returns counters in Redis, or with nil on this node.
 func NewCounters(r *Redis, now func() time.Time) *Counters {
-	return &Counters{redis: r, now: now, local: otter.Must(&otter.Options[string, window]{
-		MaximumSize:      maxLocalCounters,
-		ExpiryCalculator: otter.ExpiryWritingFunc(func(e otter.Entry[string, window]) time.Duration { return e.Value.left + time.Second }),
-	})}
+	return &Counters{redis: r, now: now, local: newLocalCounts()}
 }
 
 // Close stops the upkeep of the local counters.
-func (c *Counters) Close() { c.local.StopAllGoroutines() }
+func (c *Counters) Close() { c.local.close() }
 
 // The last two arguments are the node's own count and the time that it has left. They restore a counter that Redis has lost.
 const takeSource = `
@@ -87,7 +74,7 @@ func (r *Redis) take(ctx context.Context, key string, args ...any) ([]int64, err
 func (c *Counters) Take(name string, amount, limit int64, length time.Duration) Count {
 	if r := c.redis; r != nil {
 		asked := time.Now()
-		own, _ := c.local.GetIfPresent(name)
+		own := c.local.last(name)
 		left := own.endsInRedis.Sub(asked)
 		if left < tooLateToRestore {
 			own.count = 0
@@ -97,32 +84,9 @@ func (c *Counters) Take(name string, amount, limit int64, length time.Duration) 
 		})
 		if err == nil {
 			count := Count{Taken: reply[0] == 1, Used: reply[1], Reset: time.Duration(reply[2]) * time.Millisecond}
-			c.note(name, window{count.Used, count.Reset, c.now().Add(count.Reset), asked.Add(count.Reset)})
+			c.local.note(name, window{count.Used, count.Reset, c.now().Add(count.Reset), asked.Add(count.Reset)})
 			return count
 		}
 	}
-	var count Count
-	now := c.now()
-	c.local.Compute(name, func(w window, _ bool) (window, otter.ComputeOp) {
-		if !now.Before(w.ends) {
-			w = window{ends: now.Add(length), endsInRedis: time.Now().Add(length)}
-		}
-		if count.Taken = amount <= limit-w.count; count.Taken {
-			w.count += amount
-		}
-		w.left = w.ends.Sub(now)
-		count.Used, count.Reset = w.count, w.left
-		return w, otter.WriteOp
-	})
-	return count
-}
-
-// note keeps Redis's count here too, so that an outage does not hand out a fresh allowance. Replies may come out of order.
-func (c *Counters) note(name string, seen window) {
-	c.local.Compute(name, func(known window, _ bool) (window, otter.ComputeOp) {
-		if known.count > seen.count && time.Until(known.endsInRedis) >= tooLateToRestore {
-			return known, otter.CancelOp
-		}
-		return seen, otter.WriteOp
-	})
+	return c.local.take(name, amount, limit, length, c.now())
 }

@@ -66,7 +66,7 @@ func (r *Redis) Revision(ctx context.Context, id string) (*Revision, error) {
 // Notify calls published for each new revision until ctx ends. It misses those
 // that come while it reconnects, so the caller polls as well.
 func (r *Redis) Notify(ctx context.Context, published func()) {
-	subscription := r.client.Subscribe(ctx, r.rulesKey("changed"))
+	subscription := whole(r.client).Subscribe(ctx, r.rulesKey("changed"))
 	defer context.AfterFunc(ctx, func() { _ = subscription.Close() })()
 	for range subscription.Channel() {
 		published()

@@ -46,7 +46,7 @@ var ErrDown = errors.New("no answer from Redis")
 // Redis is a connection to a fleet's Redis that never holds a call up: after
 // one failure, calls go without it until a probe finds it back.
 type Redis struct {
-	client  redis.UniversalClient
+	client  client
 	name    string
 	prefix  string
 	timeout time.Duration

@@ -12,10 +12,18 @@ const entryOverhead = 256
 
 type localReplies struct {
 	now     func() time.Time
-	entries *otter.Cache[string, localEntry]
+	entries localEntries
 
 	mu          sync.Mutex
 	generations map[string]string
+}
+
+// localEntries hides an otter.Cache, for the same reason as ownCounts.
+type localEntries interface {
+	GetIfPresent(key string) (localEntry, bool)
+	Set(key string, e localEntry) (localEntry, bool)
+	SetMaximum(bytes uint64)
+	StopAllGoroutines() bool
 }
 
 type localEntry struct {

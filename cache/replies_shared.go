@@ -133,7 +133,7 @@ func (s *sharedReplies) put(controller, key, generation, entry string, ttl time.
 		if reply[0] != "room" {
 			entry, ttl = pass, passTime
 		}
-		return s.client.Pipelined(ctx, func(pipe redis.Pipeliner) error {
+		return whole(s.client).Pipelined(ctx, func(pipe redis.Pipeliner) error {
 			for _, evicted := range reply[1:] {
 				pipe.Unlink(ctx, evicted)
 			}
@@ -156,7 +156,7 @@ func (s *sharedReplies) empty(controllers []string) {
 }
 
 func (s *sharedReplies) dropGenerations(ctx context.Context, controllers []string) error {
-	_, err := s.client.Pipelined(ctx, func(pipe redis.Pipeliner) error {
+	_, err := whole(s.client).Pipelined(ctx, func(pipe redis.Pipeliner) error {
 		for _, controller := range controllers {
 			pipe.Del(ctx, s.replyKey(controller, generationKey))
 		}

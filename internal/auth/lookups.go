@@ -41,6 +41,15 @@ type answer struct {
 	expires time.Time
 }
 
+// answers hides an otter.Cache. Every package that can see one compiles it again, which takes seconds.
+type answers interface {
+	GetIfPresent(fingerprint) (*answer, bool)
+	Set(fingerprint, *answer) (*answer, bool)
+	Invalidate(fingerprint) (*answer, bool)
+	CleanUp()
+	EstimatedSize() int
+}
+
 // lookup is a question that is being asked.
 type lookup struct {
 	question
@@ -55,7 +64,7 @@ type lookups struct {
 	now          func() time.Time
 	maxAge       time.Duration
 	salt         [16]byte
-	right, wrong *otter.Cache[fingerprint, *answer]
+	right, wrong answers
 
 	mu       sync.Mutex
 	failures *throttle

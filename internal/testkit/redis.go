@@ -22,7 +22,7 @@ type Redis struct {
 	t       testing.TB
 	args    []string
 	process *exec.Cmd
-	client  *redis.Client
+	do      func(context.Context, ...any) *redis.Cmd // a *redis.Client here would slow every test's compilation
 }
 
 // StartRedis starts a server with those lines of configuration.
@@ -41,10 +41,11 @@ func StartRedis(t testing.TB, config ...string) *Redis {
 	if err := os.WriteFile(file, []byte(text), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	r.client = redis.NewClient(&redis.Options{Addr: r.Address, Protocol: 2})
+	client := redis.NewClient(&redis.Options{Addr: r.Address, Protocol: 2})
+	r.do = client.Do
 	t.Cleanup(func() {
 		r.Kill()
-		_ = r.client.Close()
+		_ = client.Close()
 	})
 	ShowOnFailure(t, "Redis at "+r.Address, func() string {
 		log, _ := os.ReadFile(filepath.Join(dir, "redis.log"))
@@ -84,7 +85,7 @@ func (r *Redis) Resume() { _ = r.process.Process.Signal(syscall.SIGCONT) }
 
 // Do runs a command, and returns its reply or its error as text.
 func (r *Redis) Do(args ...any) string {
-	reply, err := r.client.Do(context.Background(), args...).Result()
+	reply, err := r.do(context.Background(), args...).Result()
 	if err != nil {
 		return "error: " + err.Error()
 	}
