@@ -9,7 +9,7 @@ import (
 const maxLocalCounters = 100_000
 
 // ownCounts is what this node has counted or been told.
-// It is an interface because every package that can see an otter.Cache compiles it again, which takes seconds.
+// It is an interface because every package that can see an otter.Cache compiles its methods again.
 type ownCounts interface {
 	last(name string) window
 	take(name string, amount, limit int64, length time.Duration, now time.Time) Count

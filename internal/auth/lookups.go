@@ -41,13 +41,11 @@ type answer struct {
 	expires time.Time
 }
 
-// answers hides an otter.Cache. Every package that can see one compiles it again, which takes seconds.
+// answers hides an otter.Cache. Every package that can see one compiles its methods again.
 type answers interface {
 	GetIfPresent(fingerprint) (*answer, bool)
 	Set(fingerprint, *answer) (*answer, bool)
 	Invalidate(fingerprint) (*answer, bool)
-	CleanUp()
-	EstimatedSize() int
 }
 
 // lookup is a question that is being asked.

@@ -11,6 +11,8 @@ import (
 
 	"github.com/golang-jwt/jwt/v5"
 
+	"github.com/maypok86/otter/v2"
+
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/lib/header"
 )
@@ -33,9 +35,12 @@ func TestAnswersAreKeptInBoundedMemory(t *testing.T) {
 	for i := range 2 * maxRightBytes / (64 << 10) {
 		ask(1<<20+i, large, nil)
 	}
-	l.right.CleanUp()
-	l.wrong.CleanUp()
-	if right, wrong := l.right.EstimatedSize()*(64<<10), l.wrong.EstimatedSize(); right > maxRightBytes || wrong > maxWrongAnswers || len(l.failures.clearAt) > maxDebtors || len(l.running) > 0 {
+	size := func(kept answers) int {
+		cache := kept.(*otter.Cache[fingerprint, *answer])
+		cache.CleanUp()
+		return cache.EstimatedSize()
+	}
+	if right, wrong := size(l.right)*(64<<10), size(l.wrong); right > maxRightBytes || wrong > maxWrongAnswers || len(l.failures.clearAt) > maxDebtors || len(l.running) > 0 {
 		t.Errorf("holds %d bytes, %d refusals, %d debtors and %d lookups", right, wrong, len(l.failures.clearAt), len(l.running))
 	}
 }
