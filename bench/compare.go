@@ -6,8 +6,6 @@ import (
 	"fmt"
 	"os"
 	"time"
-
-	"github.com/iogate/iogate/bench/payload"
 )
 
 const (
@@ -18,71 +16,86 @@ const (
 	settle = 200 * time.Millisecond
 )
 
-// result is what one contender did with one body.
+// result is what one contender did in one row.
 type result struct {
 	contender string
-	body      string
+	row       row
 	size      int
 	samples   []sample
 	peakMiB   float64
 	startup   time.Duration
 }
 
-// compare measures every contender on one body. Each body gets fresh processes,
-// so that peak memory is that body's own.
-func (l *lab) compare(ctx context.Context, p payload.Payload) ([]*result, error) {
-	body, filtered := p.Body(), p.Filtered()
-	backend, err := l.startBackend(ctx, body)
+// compare measures every contender in one row. Each row gets fresh processes,
+// so that peak memory is that row's own.
+func (l *lab) compare(ctx context.Context, r row) ([]*result, error) {
+	backend, err := l.startBackend(ctx, r)
 	if err != nil {
 		return nil, fmt.Errorf("the backend: %w", err)
 	}
 	defer backend.stop()
 
-	connections := min(l.connections, max(2, maxBytesInFlight/len(body)))
+	size := max(len(r.sent()), len(r.reply().Body()))
+	connections := min(l.connections, max(2, maxBytesInFlight/size))
 	var entrants []*entrant
 	for _, c := range l.contenders {
-		e := &entrant{result: result{contender: c.name, body: p.Name, size: len(body)}, connections: connections, want: body}
-		if c.filters {
-			e.want = filtered
+		if c.name == http2Name && r.tokens > 0 {
+			continue // h2load sends the same headers each time
 		}
-		s, err := l.newSite(backend.listen, p.Keep)
+		e := &entrant{result: result{contender: c.name, row: r, size: size}, connections: connections, want: r.want(c)}
+		s, err := l.newSite(backend.listen, r.reply().Keep)
 		if err == nil {
+			s.row = r
 			e.gateway, err = start(ctx, s, l.gatewayCore, c.prepare)
+		}
+		if err == nil {
+			defer e.gateway.stop()
+			err = e.gateway.prepareLoad()
 		}
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", c.name, err)
 		}
-		defer e.gateway.stop()
 		entrants = append(entrants, e)
 	}
 
-	progress("%s: warming up, with %d connections", p.Name, connections)
-	if err := runRound(ctx, entrants, 0, warmUp); err != nil {
-		return nil, err
+	progress("%s: warming up, with %d connections", r, connections)
+	for _, e := range entrants {
+		for e.gateway.calls <= r.tokens {
+			if err := runRound(ctx, []*entrant{e}, 0, warmUp); err != nil {
+				return nil, err
+			}
+		}
+		e.samples = nil
 	}
 	for round := range l.rounds {
-		progress("%s: round %d of %d", p.Name, round+1, l.rounds)
+		progress("%s: round %d of %d", r, round+1, l.rounds)
 		if err := runRound(ctx, entrants, round, l.duration); err != nil {
 			return nil, err
 		}
 	}
 	results := make([]*result, len(entrants))
 	for i, e := range entrants {
-		e.samples, e.startup = e.samples[1:], e.gateway.startup // the first sample is the warm-up
+		e.startup = e.gateway.startup
 		results[i] = &e.result
 	}
 	return results, nil
 }
 
-func (l *lab) startBackend(ctx context.Context, body []byte) (*server, error) {
+func (l *lab) startBackend(ctx context.Context, r row) (*server, error) {
 	s, err := l.newSite("", nil)
 	if err != nil {
 		return nil, err
 	}
-	if err := os.WriteFile(s.path("body.json"), body, 0o600); err != nil {
+	request, reply := s.path("request.json"), s.path("body.json")
+	if err := errors.Join(os.WriteFile(request, r.sent(), 0o600), os.WriteFile(reply, r.reply().Body(), 0o600)); err != nil {
 		return nil, err
 	}
-	return start(ctx, s, l.loadCore, prepareNginx)
+	if !r.posts {
+		return start(ctx, s, l.loadCore, prepareNginx)
+	}
+	return start(ctx, s, l.loadCore, func(context.Context, *site) (launch, error) {
+		return launch{command: []string{l.writes, s.listen, request, reply}}, nil
+	})
 }
 
 // entrant is a contender that is running.
@@ -105,7 +118,7 @@ func runRound(ctx context.Context, entrants []*entrant, round int, duration time
 }
 
 func (e *entrant) run(ctx context.Context, duration time.Duration) error {
-	if err := e.gateway.checkBody(ctx, e.want); err != nil {
+	if err := e.gateway.checkReply(ctx, e.want); err != nil {
 		return err
 	}
 	measured, loadErr := e.gateway.measure(ctx, e.connections, duration)

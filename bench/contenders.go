@@ -17,24 +17,32 @@ type contender struct {
 
 // The contenders that the others are held against.
 const (
-	bareName = "bare"
-	luaName  = "lua"
+	bareName  = "bare"
+	nginxName = "nginx"
+	luaName   = "lua"
 )
 
-const http2Name = "iogate-h2"
+const (
+	iogateName  = "iogate"
+	http2Name   = "iogate-h2"
+	haproxyName = "haproxy"
+	traefikName = "traefik"
+)
 
 var contenders = []contender{
 	{bareName, "a fasthttp pass-through: no auth, no filter", false, prepareBare},
-	{"nginx", "plain proxy_pass: no auth, no filter", false, prepareNginx},
+	{nginxName, "plain proxy_pass: no auth, no filter", false, prepareNginx},
 	{luaName, "nginx filtering with Lua and cjson: no auth", true, prepareLua},
-	{"iogate", "bearer token, rules, request check, filter and metrics", true, iogate{}.prepare},
+	{haproxyName, "HAProxy: no auth, no filter", false, prepareHAProxy},
+	{traefikName, "Traefik: no auth, no filter", false, prepareTraefik},
+	{iogateName, "bearer token, rules, request check, filter and metrics", true, iogate{}.prepare},
 	{"iogate-log", "iogate with its access log, to a file", true, iogate{accessLog: true}.prepare},
 	{http2Name, "iogate over HTTP/2, on one connection without TLS", true, iogate{http2: true}.prepare},
 	{"iogate-controllers", "iogate with 1,000 controllers", true, iogate{moreControllers: 999}.prepare},
 	{"iogate-roles", "iogate with 64 roles, each with its own list", true, iogate{moreRoles: 62}.prepare},
 	{"iogate-roles-held", "the same, called with a longer token that holds 63 of them", true, iogate{moreRoles: 62, held: true}.prepare},
 	{"iogate-where", "iogate under WHERE, on a hidden field and a claim, with every record in reach", true, iogate{actionKeys: where}.prepare},
-	{"iogate-conditional", "iogate with every field granted on that same condition", true, iogate{conditional: true}.prepare},
+	{"iogate-conditional", "iogate with every field granted on that same condition", true, iogate{entries: onCondition}.prepare},
 	{"iogate-limit", "iogate with a rate limit, counted on the node", true, iogate{actionKeys: limited}.prepare},
 	{"iogate-hit", "iogate answering from its own reply cache", true, iogate{actionKeys: cached}.prepare},
 	{"iogate-redis", "iogate in a fleet, with no limit and no cache", true, iogate{redis: true}.prepare},
@@ -79,6 +87,7 @@ type site struct {
 	backend string // empty for the backend itself
 	dir     string
 	keep    []string
+	row     row // the zero value is a plain GET
 }
 
 func (s *site) path(name string) string { return filepath.Join(s.dir, name) }
@@ -89,23 +98,4 @@ type launch struct {
 	readyPath string // answers 200 once it serves; if empty, an open port will do
 	token     string // instead of the one that all others get
 	http2     bool   // it is called with prior knowledge of HTTP/2
-}
-
-func prepareBare(_ context.Context, s *site) (launch, error) {
-	return launch{command: []string{s.bare, s.listen, s.backend}}, nil
-}
-
-func prepareNginx(_ context.Context, s *site) (launch, error) { return nginx(s, "", nil) }
-
-func prepareLua(_ context.Context, s *site) (launch, error) {
-	if err := render("filter.lua", s.path("filter.lua"), s.keep); err != nil {
-		return launch{}, err
-	}
-	return nginx(s, s.path("filter.lua"), s.luaModules)
-}
-
-func nginx(s *site, lua string, modules []string) (launch, error) {
-	conf := s.path("nginx.conf")
-	err := render("nginx.conf", conf, map[string]any{"Listen": s.listen, "Backend": s.backend, "Lua": lua, "Modules": modules})
-	return launch{command: []string{s.nginx, "-p", s.dir, "-c", conf, "-e", "stderr"}}, err
 }

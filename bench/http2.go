@@ -23,10 +23,12 @@ var http2Client = func() *http.Client {
 func (s *server) loadHTTP2(ctx context.Context, streams int, duration time.Duration) (string, error) {
 	log := s.path("h2load.log")
 	defer os.Remove(log)
-	_, err := output(ctx, "taskset", "-c", s.loadCore, "h2load", "--max-concurrent-streams", strconv.Itoa(streams),
-		"--duration", strconv.Itoa(int(duration.Seconds())), "--log-file", log,
-		"--header", "Authorization: "+s.authorization(), "http://"+s.listen+callPath)
-	if err != nil {
+	args := []string{"-c", s.loadCore, "h2load", "--max-concurrent-streams", strconv.Itoa(streams),
+		"--duration", strconv.Itoa(int(duration.Seconds())), "--log-file", log}
+	if s.row.posts {
+		args = append(args, "--data", s.path("request.json"))
+	}
+	if _, err := output(ctx, "taskset", append(append(args, s.headerFlags()...), s.url())...); err != nil {
 		return "", err
 	}
 	rows, err := os.ReadFile(log)

@@ -1,15 +1,17 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"net"
 	"os"
 	"os/exec"
-	"strings"
 	"time"
 
+	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/auth"
 	samples "github.com/iogate/iogate/iostate-samples"
 )
 
@@ -25,7 +27,7 @@ type iogate struct {
 	redis           bool
 	http2           bool
 	files           bool // the caller may send a file, and sees every reply as it is
-	conditional     bool // the fields are granted on a condition
+	entries         listForm
 	held            bool // the caller holds every role but ROLE_ADMIN
 }
 
@@ -37,17 +39,29 @@ func (g iogate) roles() []string {
 	return roles
 }
 
-func (g iogate) prepare(ctx context.Context, s *site) (launch, error) {
+// ruleSettings is what a controller's rule file is made from.
+type ruleSettings struct {
+	Name, ActionKeys, Condition string
+	Roles, Keep                 []string
+	Files                       bool
+	Form                        listForm
+}
+
+func (g iogate) prepare(_ context.Context, s *site) (launch, error) {
 	names := []string{"person"}
 	for i := range g.moreControllers {
 		names = append(names, fmt.Sprint("other", i+1))
 	}
-	for _, name := range names {
-		data := map[string]any{"Name": name, "Roles": g.roles(), "Keep": s.keep, "ActionKeys": g.actionKeys, "Files": g.files}
-		if g.conditional {
-			data["Condition"] = condition
+	for i, name := range names {
+		template := "rules.jsonc"
+		data := ruleSettings{Name: name, Roles: g.roles(), Keep: s.keep, ActionKeys: g.actionKeys, Files: g.files, Form: g.entries, Condition: condition}
+		if i == 0 {
+			data.ActionKeys, data.Form = g.actionKeys+s.row.actionKeys, cmp.Or(g.entries, s.row.entries)
 		}
-		if err := render("rules.jsonc", s.path("rules/"+name+".json"), data); err != nil {
+		if i == 0 && s.row.posts {
+			template = "posted.jsonc"
+		}
+		if err := render(template, s.path("rules/"+name+".json"), data); err != nil {
 			return launch{}, err
 		}
 	}
@@ -67,7 +81,7 @@ func (g iogate) prepare(ctx context.Context, s *site) (launch, error) {
 	}
 	how, err := g.configure(s)
 	if err == nil && g.held {
-		how.token, err = g.token(ctx, s)
+		how.token, err = s.sign("bench", g.roles()...)
 	}
 	return how, err
 }
@@ -78,20 +92,21 @@ func (g iogate) configure(s *site) (launch, error) {
 		redis = s.redis.listen
 	}
 	config := s.path("iogate.yaml")
-	err := render("iogate.yaml", config, map[string]any{
-		"Listen": s.listen, "Backend": s.backend, "Secret": s.secret, "Roles": g.roles(), "AccessLog": g.accessLog, "Redis": redis, "Admin": s.admin, "H2C": g.http2,
+	err := render("iogate.yaml", config, struct {
+		Listen, Backend, Admin, Secret, Redis, Mount, Origin string
+		Roles                                                []string
+		AccessLog, H2C, Large                                bool
+	}{
+		Listen: s.listen, Backend: s.backend, Admin: s.admin, Secret: s.secret, Redis: redis, Mount: s.row.mount, Origin: pageOrigin,
+		Roles: g.roles(), AccessLog: g.accessLog || s.row.logged, H2C: g.http2, Large: s.row.posts && s.row.body.Name == "XL",
 	})
 	return launch{command: []string{s.iogate, "serve", "-c", config}, readyPath: "/-/readyz", http2: g.http2}, err
 }
 
-// token signs for all of g's roles, at a site that is already configured.
-func (g iogate) token(ctx context.Context, s *site) (string, error) {
-	args := []string{"token", "--sub", "bench", "--ttl", "24h", "-c", s.path("iogate.yaml")}
-	for _, role := range g.roles() {
-		args = append(args, "--role", role)
-	}
-	token, err := output(ctx, s.iogate, args...)
-	return strings.TrimSpace(token), err
+// sign returns a token of those roles.
+func (l *lab) sign(subject string, roles ...string) (string, error) {
+	holder := auth.Holder{Subject: subject, Roles: roles, Claims: map[string]configs.JSON{"departments": configs.JSON(fmt.Sprint(departments))}}
+	return auth.Sign(configs.JWT{Secret: l.secret, RolesClaim: "roles"}, holder, time.Now(), 24*time.Hour)
 }
 
 func prepareSamples(_ context.Context, s *site) (launch, error) {
@@ -99,18 +114,6 @@ func prepareSamples(_ context.Context, s *site) (launch, error) {
 		return launch{}, err
 	}
 	return iogate{}.configure(s)
-}
-
-// commonToken returns the token that every contender is sent.
-func (l *lab) commonToken(ctx context.Context) (string, error) {
-	s, err := l.siteWithNoBackend()
-	if err != nil {
-		return "", err
-	}
-	if _, err := prepareSamples(ctx, s); err != nil {
-		return "", err
-	}
-	return iogate{}.token(ctx, s)
 }
 
 // idle reports what iogate holds once it has settled with the sample rules.

@@ -22,6 +22,7 @@ type lab struct {
 	machine
 	root   string
 	bare   string
+	writes string // the program that is the backend of writes
 	secret string
 	token  string
 	redis  *server // or nil
@@ -36,15 +37,16 @@ func newLab(ctx context.Context, root string, opts options) (*lab, error) {
 	if l.bare, err = l.build(ctx, "bench/bare"); err != nil {
 		return nil, err
 	}
+	if l.writes, err = l.build(ctx, "bench/backend"); err != nil {
+		return nil, err
+	}
 	if l.iogate == "" {
 		if l.iogate, err = l.build(ctx, "cmd/iogate"); err != nil {
 			return nil, err
 		}
 	}
-	if l.token, err = l.commonToken(ctx); err != nil {
-		return nil, err
-	}
-	return l, render("wrk.lua", l.wrkScript(), nil)
+	l.token, err = l.sign("bench", "ROLE_USER")
+	return l, err
 }
 
 func (l *lab) build(ctx context.Context, pkg string) (string, error) {

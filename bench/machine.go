@@ -17,6 +17,7 @@ import (
 // machine is what the benchmark needs of its host.
 type machine struct {
 	nginx       string
+	haproxy     string
 	luaModules  []string
 	gatewayCore string
 	loadCore    string // for wrk and the backend
@@ -34,22 +35,32 @@ func inspect(ctx context.Context, chosen []contender) (machine, error) {
 			missing = append(missing, debianPackage)
 		}
 	}
+	has := func(name string) bool {
+		return slices.ContainsFunc(chosen, func(c contender) bool { return c.name == name })
+	}
 	// An ordinary user's PATH lacks sbin.
 	m.nginx = findProgram("nginx", "/usr/sbin/nginx")
 	need(m.nginx != "", "nginx-light")
 	need(findProgram("wrk") != "", "wrk")
 	need(findProgram("taskset") != "", "util-linux")
-	if slices.ContainsFunc(chosen, func(c contender) bool { return c.name == luaName }) {
+	if has(luaName) {
 		dir := modulesDir(ctx, m.nginx)
 		m.luaModules = []string{filepath.Join(dir, "ndk_http_module.so"), filepath.Join(dir, "ngx_http_lua_module.so")}
 		need(anyFile(m.luaModules[1]), "libnginx-mod-http-lua")
 		need(anyFile("/usr/lib/*/lua/5.1/cjson.so", "/usr/lib*/lua/5.1/cjson.so", "/usr/local/lib/lua/5.1/cjson.so"), "lua-cjson")
 	}
-	if slices.ContainsFunc(chosen, func(c contender) bool { return c.name == http2Name }) {
+	if has(haproxyName) {
+		m.haproxy = findProgram("haproxy", "/usr/sbin/haproxy")
+		need(m.haproxy != "", "haproxy")
+	}
+	if has(http2Name) {
 		need(findProgram("h2load") != "", "nghttp2-client")
 	}
 	if missing != nil {
 		return m, fmt.Errorf("tools are missing; on Debian or Ubuntu: apt-get install %s", strings.Join(missing, " "))
+	}
+	if has(traefikName) && findProgram("traefik") == "" {
+		return m, errors.New("traefik is not on the PATH; conda-forge has it")
 	}
 	allowed, err := procStatus(os.Getpid(), "Cpus_allowed_list")
 	if err == nil {

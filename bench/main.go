@@ -3,6 +3,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"flag"
@@ -22,7 +23,7 @@ type options struct {
 	duration    time.Duration
 	connections int
 	contenders  []contender
-	bodies      []payload.Payload
+	rows        []row
 	trials      []namedTrial
 	iogate      string
 }
@@ -58,10 +59,10 @@ func run(opts options) error {
 		defer l.redis.stop()
 	}
 	var results []*result
-	for _, body := range opts.bodies {
-		measured, err := l.compare(ctx, body)
+	for _, r := range opts.rows {
+		measured, err := l.compare(ctx, r)
 		if err != nil {
-			return fmt.Errorf("body %s: %w", body.Name, errors.Join(context.Cause(ctx), err))
+			return fmt.Errorf("%s: %w", r, errors.Join(context.Cause(ctx), err))
 		}
 		results = append(results, measured...)
 	}
@@ -84,8 +85,9 @@ func parseFlags() (options, error) {
 	trialNames := flag.String("trials", "none", "`names` from the list below, all or none")
 	flag.StringVar(&opts.iogate, "iogate", "", "measure this `program`, and do not build ./cmd/iogate")
 	beside := flag.String("beside", "", "measure this other build of iogate too, in the same rounds; the `program` of a release, say")
-	contenderNames := flag.String("contenders", "bare,nginx,lua,iogate,iogate-log", "`names` from the list below, or all")
-	bodyNames := flag.String("bodies", "S,M,L", "`names` from the list below, all or none")
+	contenderNames := flag.String("contenders", "bare,nginx,lua,iogate", "`names` from the list below, or all")
+	rowNames := flag.String("rows", "", "`names` such as post/M and post/shapes, from the traffic and the bodies below; targets, which is the default; or none")
+	bodyNames := flag.String("bodies", "", "the rows of get with these `names` from the list below, all or none")
 	flag.Usage = usage
 	flag.Parse()
 	if flag.NArg() > 0 {
@@ -103,8 +105,13 @@ func parseFlags() (options, error) {
 	if *beside != "" {
 		opts.contenders = withTwins(opts.contenders, *beside)
 	}
-	opts.bodies, bodyErr = choose(*bodyNames, payload.All, func(p payload.Payload) string { return p.Name })
-	return opts, errors.Join(contenderErr, bodyErr, trialErr)
+	if *bodyNames == "" {
+		*bodyNames, *rowNames = "none", cmp.Or(*rowNames, "targets")
+	}
+	opts.rows, bodyErr = rowsOf("get", *bodyNames)
+	rows, rowErr := chooseRows(cmp.Or(*rowNames, "none"))
+	opts.rows = append(opts.rows, rows...)
+	return opts, errors.Join(contenderErr, bodyErr, rowErr, trialErr)
 }
 
 func choose[T any](names string, all []T, nameOf func(T) string) ([]T, error) {
@@ -135,6 +142,10 @@ func usage() {
 	}
 	fmt.Fprintln(out, "\nTrials:")
 	for _, t := range trials {
+		fmt.Fprintf(out, "  %-19s %s\n", t.name, t.about)
+	}
+	fmt.Fprintln(out, "\nTraffic:")
+	for _, t := range traffics {
 		fmt.Fprintf(out, "  %-19s %s\n", t.name, t.about)
 	}
 	fmt.Fprintln(out, "\nBodies:")

@@ -5,21 +5,75 @@ import (
 	"io"
 	"runtime"
 	"slices"
+	"strings"
 	"text/tabwriter"
 )
 
-// printResults prints one table, in Markdown so that it can be pasted.
+// printResults prints every figure, and then a line for each row. Both are Markdown, so that they can be pasted.
 func printResults(out io.Writer, opts options, results []*result) {
 	fmt.Fprintf(out, "\nMedian of %d × %s on one core; %s, %s.\n\n", opts.rounds, opts.duration, runtime.Version(), runtime.GOARCH)
-	table := tabwriter.NewWriter(out, 0, 0, 1, ' ', 0)
-	fmt.Fprintln(table, "| Body\t| Contender\t| CPU µs/call\t| Min–max\t| × bare\t| × lua\t| Calls/s\t| p99 ms\t| Peak MiB\t| Start ms\t|")
-	fmt.Fprintln(table, "| ---\t| ---\t| ---\t| ---\t| ---\t| ---\t| ---\t| ---\t| ---\t| ---\t|")
+	lines := [][]string{{"Row", "Contender", "CPU µs/call", "Min–max", "× bare", "× nginx", "× lua", "Calls/s", "p99 ms", "Peak MiB", "Start ms"}}
 	for _, r := range results {
 		cpu := r.sorted(cpuOf)
-		fmt.Fprintf(table, "| %s, %.1f KB\t| %s\t| %.1f\t| %.1f–%.1f\t| %s\t| %s\t| %.0f\t| %.1f\t| %.1f\t| %d\t|\n",
-			r.body, float64(r.size)/1000, r.contender, median(cpu), cpu[0], cpu[len(cpu)-1],
-			r.against(bareName, results), r.against(luaName, results),
-			median(r.sorted(rateOf)), median(r.sorted(p99Of)), r.peakMiB, r.startup.Milliseconds())
+		lines = append(lines, []string{
+			fmt.Sprintf("%s, %.1f KB", r.row, float64(r.size)/1000), r.contender,
+			fmt.Sprintf("%.1f", median(cpu)), fmt.Sprintf("%.1f–%.1f", cpu[0], cpu[len(cpu)-1]),
+			r.shownAgainst(bareName, results), r.shownAgainst(nginxName, results), r.shownAgainst(luaName, results),
+			fmt.Sprintf("%.0f", median(r.sorted(rateOf))), fmt.Sprintf("%.1f", median(r.sorted(p99Of))),
+			fmt.Sprintf("%.1f", r.peakMiB), fmt.Sprint(r.startup.Milliseconds()),
+		})
+	}
+	printTable(out, lines)
+	fmt.Fprintln(out)
+	printTable(out, summary(results))
+}
+
+// summary has a line for each row that iogate ran: the CPU time of each contender, and how iogate stands to its target.
+func summary(results []*result) [][]string {
+	var names []string
+	for _, r := range results {
+		if !slices.Contains(names, r.contender) {
+			names = append(names, r.contender)
+		}
+	}
+	lines := [][]string{slices.Concat([]string{"CPU µs/call"}, names, []string{"× bare", "× nginx", "Target", "Met"})}
+	for _, r := range results {
+		if r.contender != iogateName {
+			continue
+		}
+		line := []string{r.row.String()}
+		for _, name := range names {
+			var cpu string
+			if other := r.beside(name, results); other != nil {
+				cpu = fmt.Sprintf("%.0f", median(other.sorted(cpuOf)))
+			}
+			line = append(line, cpu)
+		}
+		wanted, met := r.verdict(results)
+		lines = append(lines, append(line, r.shownAgainst(bareName, results), r.shownAgainst(nginxName, results), wanted, met))
+	}
+	return lines
+}
+
+func (r *result) verdict(results []*result) (wanted, met string) {
+	t, hasTarget := r.row.target()
+	if !hasTarget {
+		return "", ""
+	}
+	wanted = fmt.Sprintf("%v× %s", t.times, t.against)
+	switch other := r.beside(t.against, results); {
+	case other == nil:
+		return wanted, ""
+	case r.against(other) > t.times:
+		return wanted, "**no**"
+	}
+	return wanted, "yes"
+}
+
+func printTable(out io.Writer, lines [][]string) {
+	table := tabwriter.NewWriter(out, 0, 0, 1, ' ', 0)
+	for _, line := range slices.Insert(lines, 1, slices.Repeat([]string{"---"}, len(lines[0]))) {
+		fmt.Fprintf(table, "| %s\t|\n", strings.Join(line, "\t| "))
 	}
 	_ = table.Flush()
 }
@@ -39,15 +93,30 @@ func (r *result) sorted(figure func(sample) float64) []float64 {
 
 func median(sorted []float64) float64 { return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2 }
 
-// against gives r's CPU time as a multiple of another contender's on the same body.
-func (r *result) against(contender string, results []*result) string {
-	i := slices.IndexFunc(results, func(other *result) bool { return other.contender == contender && other.body == r.body })
-	if i < 0 {
+// beside returns another contender's result in the same row, or nil.
+func (r *result) beside(contender string, results []*result) *result {
+	for _, other := range results {
+		if other.contender == contender && other.row.String() == r.row.String() {
+			return other
+		}
+	}
+	return nil
+}
+
+// against returns r's CPU time as a multiple of the other's. It compares round by round, since the machine's speed drifts.
+func (r *result) against(other *result) float64 {
+	ratios := make([]float64, len(r.samples))
+	for i, s := range r.samples {
+		ratios[i] = s.cpu / other.samples[i].cpu
+	}
+	slices.Sort(ratios)
+	return median(ratios)
+}
+
+func (r *result) shownAgainst(contender string, results []*result) string {
+	other := r.beside(contender, results)
+	if other == nil {
 		return ""
 	}
-	ratio := median(r.sorted(cpuOf)) / median(results[i].sorted(cpuOf))
-	if ratio < 0.5 {
-		return fmt.Sprintf("1/%.1f", 1/ratio)
-	}
-	return fmt.Sprintf("%.2f", ratio)
+	return fmt.Sprintf("%.2f", r.against(other))
 }

@@ -29,6 +29,7 @@ type server struct {
 	process *os.Process
 	exited  chan struct{}
 	startup time.Duration // from its start until it was ready
+	calls   int           // that measurements have made
 }
 
 // start sets a server up, runs it on one core and waits until it is ready.

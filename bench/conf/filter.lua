@@ -1,6 +1,19 @@
--- Gathers the reply, decodes it, keeps some members and encodes it again.
 local cjson = require("cjson")
-local keep = { {{range .}}"{{.}}", {{end}}}
+local keep = { {{range .Keep}}"{{.}}", {{end}}}
+local granted = { {{range .Granted}}{{.}} = true, {{end}}}
+
+-- Decodes the request, and refuses a member that is not granted. It checks no type.
+local function check()
+    ngx.req.read_body()
+    local body = cjson.decode(ngx.req.get_body_data())
+    for _, person in ipairs(body[1] and body or { body }) do
+        for name in pairs(person) do
+            if not granted[name] then
+                return ngx.exit(ngx.HTTP_BAD_REQUEST)
+            end
+        end
+    end
+end
 
 local function pick(person)
     local kept = {}
@@ -10,7 +23,8 @@ local function pick(person)
     return kept
 end
 
-return function()
+-- Gathers the reply, decodes it, keeps some members and encodes it again.
+local function filter()
     local ctx = ngx.ctx
     local chunks = ctx.chunks or {}
     chunks[#chunks + 1] = ngx.arg[1]
@@ -28,3 +42,5 @@ return function()
     end
     ngx.arg[1] = cjson.encode(reply)
 end
+
+return { check = check, filter = filter }

@@ -2,13 +2,19 @@ listen: {{.Listen}}
 admin: {listen: "{{.Admin}}"} # which turns the metrics on
 rules: {dir: ./rules}
 apps:
-  "1.0": {upstream: "http://{{.Backend}}"}
+  "1.0": {upstream: "http://{{.Backend}}"{{if .Mount}}, mount: {{.Mount}}{{end}}}
 networkGroups:
   public:
     roles: [{{range .Roles}}{{.}}, {{end}}ROLE_ADMIN]
+    origins: ["{{.Origin}}"]
 auth:
   jwt: {secret: "{{.Secret}}"}
-log: {access: {{.AccessLog}}}
+{{- if not .AccessLog}}
+log: {access: false}
+{{- end}}
+{{- if .Large}}
+limits: {requestBody: 16MiB}
+{{- end}}
 {{if .Redis}}redis: {url: "redis://{{.Redis}}", timeout: 1s}{{end}}
 {{- if .H2C}}
 h2c: true

@@ -18,6 +18,8 @@ type Payload struct {
 	person func(id int) []member
 	count  int // 0 for a lone object, not an array
 	indent bool
+
+	leftOut func(id int) bool // or nil
 }
 
 type member struct{ name, value string }
@@ -43,6 +45,8 @@ var All = []Payload{
 	varied("deep", "M with values 24 levels deep", strings.Repeat(`{"in":[`, 12)+"1"+strings.Repeat("]}", 12)),
 }
 
+func department(id int) int { return id%12 + 1 }
+
 func person(id int) []member {
 	return []member{
 		{"id", fmt.Sprint(id)},
@@ -51,7 +55,7 @@ func person(id int) []member {
 		{"lastName", fmt.Sprintf("%q", []string{"Example", "Sample", "Placeholder", "Mock", "Specimen"}[id%5])},
 		{"email", fmt.Sprintf(`"user%d@example.com"`, id)},
 		{"salary", fmt.Sprintf("%d.5", 40_000+id*137%60_000)},
-		{"deptId", fmt.Sprint(id%12 + 1)},
+		{"deptId", fmt.Sprint(department(id))},
 		{"active", fmt.Sprint(id%3 > 0)},
 		{"address", fmt.Sprintf(`{"street":"%d Sample Street","city":"Exampleton","zip":"%05d"}`, id, id)},
 		{"passwordHash", fmt.Sprintf(`"%060x"`, id*7919)},
@@ -73,6 +77,47 @@ func varied(name, about, value string) Payload {
 	}}
 }
 
+// VariesM reports whether p is M in another shape.
+func (p Payload) VariesM() bool { return p.count == 100 && p.Name != "M" }
+
+// Names returns those of a person's members.
+func (p Payload) Names() (names []string) {
+	for _, m := range p.person(1) {
+		names = append(names, m.name)
+	}
+	return names
+}
+
+// WithWebsite returns p with a URL in place of each username, as a request has it.
+func (p Payload) WithWebsite() Payload {
+	return p.replacing("username", func(id int) member { return member{"website", fmt.Sprintf(`"https://example.com/people/user%d"`, id)} })
+}
+
+// WithMaskedEmail returns p as a caller sees it who also gets each email, masked.
+func (p Payload) WithMaskedEmail() Payload {
+	if slices.Contains(p.Keep, "email") {
+		return p // a grant with no mask beats any
+	}
+	p.Keep = append(slices.Clip(p.Keep), "email")
+	return p.replacing("email", func(int) member { return member{"email", `"u***@example.com"`} })
+}
+
+// InDepartments returns p with only the persons of the first so many departments.
+func (p Payload) InDepartments(last int) Payload {
+	p.leftOut = func(id int) bool { return department(id) > last }
+	return p
+}
+
+func (p Payload) replacing(name string, with func(id int) member) Payload {
+	person := p.person
+	p.person = func(id int) []member {
+		members := person(id)
+		members[slices.IndexFunc(members, func(m member) bool { return m.name == name })] = with(id)
+		return members
+	}
+	return p
+}
+
 // Body returns the reply as the backend sends it.
 func (p Payload) Body() []byte {
 	body := p.encode(func(string) bool { return true })
@@ -90,15 +135,18 @@ func (p Payload) Filtered() []byte {
 }
 
 func (p Payload) encode(keep func(name string) bool) []byte {
-	objects := make([]string, max(p.count, 1))
-	for i := range objects {
+	var objects []string
+	for i := range max(p.count, 1) {
+		if p.leftOut != nil && p.leftOut(i+1) {
+			continue
+		}
 		var members []string
 		for _, m := range p.person(i + 1) {
 			if keep(m.name) {
 				members = append(members, `"`+m.name+`":`+m.value)
 			}
 		}
-		objects[i] = "{" + strings.Join(members, ",") + "}"
+		objects = append(objects, "{"+strings.Join(members, ",")+"}")
 	}
 	if p.count == 0 {
 		return []byte(objects[0])

@@ -36,7 +36,7 @@ func TestImportsKeepToTheLayers(t *testing.T) {
 		module + "internal/edge":   {"gateway"},
 		module + "gateway":         {"cmd/iogate", "internal/testkit/rig"},
 		"github.com/valyala/fasthttp": {
-			"bench/bare", "internal/edge", "internal/lib/coding", "internal/policy", "internal/testkit/rig", "internal/tools/mock", "upstream",
+			"bench/backend", "bench/bare", "internal/edge", "internal/lib/coding", "internal/policy", "internal/testkit/rig", "internal/tools/mock", "upstream",
 		},
 	}
 	output, err := exec.Command(testkit.Program(t, "go"), "list", "-f", `{{.ImportPath}} {{join .Imports " "}}`, module+"...").Output()

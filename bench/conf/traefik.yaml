@@ -1,0 +1,19 @@
+# Both the static configuration and the routes.
+global: {checkNewVersion: false, sendAnonymousUsage: false}
+entryPoints:
+  gateway: {address: "{{.Listen}}"}
+providers:
+  file: {filename: "{{.Dir}}/traefik.yaml", watch: false}
+{{- if .Logged}}
+accessLog: {bufferingSize: 1000}
+{{- end}}
+
+http:
+  routers:
+    all: {rule: "PathPrefix(`/`)", service: backend{{if .Gzip}}, middlewares: [gzip]{{end}}}
+    ready: {rule: "Path(`/ready`)", service: ping@internal}
+  middlewares:
+    gzip: {compress: {encodings: [gzip], minResponseBodyBytes: 1025}}
+  services:
+    backend: {loadBalancer: {servers: [{url: "http://{{.Backend}}"}]}}
+ping: {manualRouting: true}
