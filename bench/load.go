@@ -106,7 +106,7 @@ func (s *server) prepareLoad() error {
 		tokens = append(tokens, token)
 	}
 	return errors.Join(
-		render("wrk.lua", s.path("wrk.lua"), len(tokens) > 1),
+		render("wrk.lua", s.path("wrk.lua"), len(tokens)),
 		os.WriteFile(s.path("tokens"), []byte(strings.Join(tokens, "\n")), 0o600),
 		os.WriteFile(s.path("request.json"), s.row.sent(), 0o600))
 }

@@ -10,9 +10,11 @@ accessLog: {bufferingSize: 1000}
 
 http:
   routers:
-    all: {rule: "PathPrefix(`/`)", service: backend{{if .Gzip}}, middlewares: [gzip]{{end}}}
-    ready: {rule: "Path(`/ready`)", service: ping@internal}
+    all: {rule: "PathPrefix(`/`)", service: backend{{if .Gzip}}, middlewares: [onlyGzip, gzip]{{end}}}
+    ready: {rule: "Path(`/ready`)", service: ping@internal, priority: 100}
   middlewares:
+    # Left to itself it answers a browser with zstd, whatever encodings says.
+    onlyGzip: {headers: {customRequestHeaders: {Accept-Encoding: gzip}}}
     gzip: {compress: {encodings: [gzip], minResponseBodyBytes: 1025}}
   services:
     backend: {loadBalancer: {servers: [{url: "http://{{.Backend}}"}]}}
