@@ -73,3 +73,19 @@ func TestNothingOutsideTheSlicesIsTouched(t *testing.T) {
 		}
 	}
 }
+
+func TestAPatternTouchesNothingPastTheDocument(t *testing.T) {
+	in := fenced(t, 4)
+	for _, n := range []int{0, 7, 30, 31, 32, 56, 63, 95} {
+		for _, second := range tokensOfLength(n) {
+			for cut := range len(second) + 90 {
+				text := second + (second + strings.Repeat(" ", 90))[:cut]
+				src := unsafe.Slice(&in[len(in)-len(text)], len(text)+1)[:len(text)]
+				copy(src, text)
+				if end, ok := patternOf(src[:len(second)]).Match(src, len(second)); ok && end != 2*len(second) {
+					t.Fatalf("%q matches up to %d", text, end)
+				}
+			}
+		}
+	}
+}

@@ -12,3 +12,6 @@ func (t *Tree) AppendVector(dst, src []byte, maxDepth, window int) ([]byte, erro
 	}
 	return t.appendVector(dst, src, maxDepth, window)
 }
+
+// HasVectors reports whether the assembly is in use.
+func HasVectors() bool { return hasVectors }

@@ -1,6 +1,7 @@
 package filter
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"slices"
@@ -56,6 +57,25 @@ func finish(dst, out, src []byte, end int) ([]byte, error) {
 		return dst, ErrScalar
 	}
 	return out, nil
+}
+
+// Varier appends what a tree with masks or guards grants of the valid value src[start:end], which may be nothing.
+type Varier func(dst []byte, start, end int, t *Tree) []byte
+
+// AppendVarying is Append for a tree that Varies. It gives vary the values that it cannot filter itself,
+// which may be the whole document.
+func (t *Tree) AppendVarying(dst, src []byte, maxDepth int, vary Varier) ([]byte, error) {
+	if out, end, ok := t.appendVarying(dst, src, maxDepth, vary); ok {
+		return finish(dst, out, src, end)
+	}
+	if err := Validate(src, maxDepth); err != nil {
+		return dst, err
+	}
+	start := rawjson.SkipSpace(src, 0)
+	if rawjson.KindOf(src[start]).Scalar() {
+		return dst, ErrScalar
+	}
+	return vary(dst, start, len(bytes.TrimRight(src, " \t\r\n")), t), nil
 }
 
 // AppendAt is Append for the value that starts at src[i]. It returns the offset past it, or a failure.

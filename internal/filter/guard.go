@@ -44,6 +44,9 @@ func (t *Tree) Guards() []Guard {
 // Varies reports whether t has a mask or a guard, at any depth, so that Append gives less than it grants.
 func (t *Tree) Varies() bool { return t != nil && t.varies }
 
+// variesItself is Varies for t alone, whatever is inside it.
+func (t *Tree) variesItself() bool { return t.mask != Unmasked || len(t.guards) > 0 }
+
 // Shape returns the name of the shape that t is, if it is one with nothing added or taken away.
 func (t *Tree) Shape() string {
 	if t == nil {

@@ -31,7 +31,8 @@ type machine struct {
 	guess      int // the last one used, as a byte offset into guesses
 	outerGuess int //nolint:unused // the assembly keeps guess here while in an opaque container
 
-	everything, noMembers *Tree // the globals, within the assembly's reach
+	everything, noMembers *Tree  // the globals, within the assembly's reach
+	vary                  Varier // or nil
 
 	seen    sightings
 	frames  [frameCount]frame // from 1 to level
@@ -98,6 +99,17 @@ var escapeClasses = func() (classes [256]byte) {
 //
 //go:noescape
 func run(m *machine, limit int)
+
+// appendVarying reports false if the machine cannot start on src.
+func (t *Tree) appendVarying(dst, src []byte, maxDepth int, vary Varier) (_ []byte, end int, ok bool) {
+	start := rawjson.SkipSpace(src, 0)
+	if !hasVectors || !opens(src, start) || maxDepth <= 0 || t.hasScalars || t.variesItself() {
+		return dst, 0, false
+	}
+	m := machine{vary: vary}
+	dst, end = m.container(t, dst, src, start, maxDepth, window)
+	return dst, end, true
+}
 
 func (t *Tree) appendVector(dst, src []byte, maxDepth, window int) ([]byte, error) {
 	start := rawjson.SkipSpace(src, 0)
@@ -191,16 +203,19 @@ func (m *machine) item() {
 	} else if f.kind&opaque != 0 {
 		grant = nil
 	}
-	if opens(src, i) && m.level < m.deepest {
+	varies := m.vary != nil && grant.Varies()
+	if opens(src, i) && m.level < m.deepest && (!varies || !grant.variesItself()) {
 		m.dst = dst
 		m.open(grant, i)
 		return
 	}
 
 	before, depth := len(dst), m.maxDepth-m.level
-	if grant != nil && grant != Everything {
+	if grant != nil && grant != Everything && !varies {
 		dst, m.at = grant.value(dst, src, i, depth, nil)
-	} else if m.at = rawjson.SkipValue(src, i, depth); grant != nil && m.at >= 0 {
+	} else if m.at = rawjson.SkipValue(src, i, depth); varies && m.at >= 0 {
+		dst = m.vary(dst, i, m.at, grant)
+	} else if grant != nil && m.at >= 0 {
 		dst = append(dst, src[i:m.at]...)
 	}
 	if len(dst) > before {

@@ -96,6 +96,8 @@ item:
 granted:
 	CMPB Tree_watched(GRANT), $0
 	JNE  watched
+	CMPB Tree_varies(GRANT), $0
+	JNE  stopAtItem // masks and guards are Go's
 
 value:
 	CMPQ    IN, LIMIT
@@ -137,49 +139,7 @@ notString:
 	JHI  notNumber
 	CMPB AX, $' '
 	JLS  spaceBeforeValue
-	NON_DIGITS
-	CMPB AX, $'-'
-	JNE  integer
-	INCQ IN
-	SHRL $1, DX
-	MOVB (IN), AX
-
-integer:
-	DIGITS(stopAtItem)
-	CMPB AX, $'0'
-	JNE  fraction
-	CMPL CX, $1
-	JNE  stopAtItem
-
-fraction:
-	MOVBLZX (IN), AX
-	CMPB    AX, $','
-	JEQ     scalar
-	CMPB    AX, $'.'
-	JNE     exponent
-	INCQ    IN
-	SHRL    $1, DX
-	DIGITS(stopAtItem)
-	MOVBLZX (IN), AX
-
-exponent:
-	ORL  $0x20, AX
-	CMPB AX, $'e'
-	JNE  scalar
-	INCQ IN
-	SHRL $1, DX
-	CMPB (IN), $'+'
-	JEQ  sign
-	CMPB (IN), $'-'
-	JNE  power
-
-sign:
-	INCQ IN
-	SHRL $1, DX
-
-power:
-	DIGITS(stopAtItem)
-	JMP scalar
+	NUMBER(scalar, stopAtItem)
 
 spaceBeforeValue:
 	CALL space<>(SB)
@@ -192,18 +152,7 @@ notNumber:
 	JEQ  open
 	CMPB AX, $'['
 	JEQ  open
-	MOVL (IN), CX
-	ADDQ $4, IN
-	CMPL CX, $0x65757274 // true
-	JEQ  scalar
-	CMPL CX, $0x6c6c756e // null
-	JEQ  null
-	CMPL CX, $0x736c6166 // fals
-	JNE  stopAtItem
-	CMPB (IN), $'e'
-	JNE  stopAtItem
-	INCQ IN
-	JMP  scalar
+	KEYWORD(scalar, null, stopAtItem)
 
 null:
 	// A partial grant keeps no other scalar.

@@ -8,8 +8,14 @@ func (t *Tree) appendVector(dst, src []byte, maxDepth, _ int) ([]byte, error) {
 	return t.appendPortable(dst, src, maxDepth)
 }
 
+func (*Tree) appendVarying(dst, _ []byte, _ int, _ Varier) (_ []byte, end int, ok bool) {
+	return dst, 0, false
+}
+
 type pass struct{}
 
 func (*pass) watch(_ *Watcher, dst, _ []byte, i, _ int) (_ []byte, end int, seen *sightings, ok bool) {
 	return dst, i, nil, false
 }
+
+func (*Pattern) matches([]byte, int) bool { return false }

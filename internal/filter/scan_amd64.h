@@ -1,5 +1,5 @@
-// Scanning of space, strings and digits for machine_amd64.s, which names the
-// registers. All of it may overwrite CX, DX, Y0 and Y1.
+// Scanning of space and scalars for the files that include it, which name the
+// registers IN and LIMIT. All of it may overwrite CX, DX, Y0 and Y1.
 
 #define QUOTES      Y7
 #define BACKSLASHES Y8
@@ -75,6 +75,67 @@ GLOBL spaces<>(SB), RODATA|NOPTR, $16
 	JLS    fail;       \
 	SHRXL  CX, DX, DX; \
 	ADDQ   CX, IN
+
+// NUMBER skips the number at IN, whose first byte is in AX too.
+#define NUMBER(done, fail) \
+	NON_DIGITS;         \
+	CMPB    AX, $'-';   \
+	JNE     integer;    \
+	INCQ    IN;         \
+	SHRL    $1, DX;     \
+	MOVB    (IN), AX;   \
+integer:                \
+	DIGITS(fail);       \
+	CMPB    AX, $'0';   \
+	JNE     fraction;   \
+	CMPL    CX, $1;     \
+	JNE     fail;       \
+fraction:               \
+	MOVBLZX (IN), AX;   \
+	CMPB    AX, $',';   \
+	JEQ     done;       \
+	CMPB    AX, $'.';   \
+	JNE     exponent;   \
+	INCQ    IN;         \
+	SHRL    $1, DX;     \
+	DIGITS(fail);       \
+	MOVBLZX (IN), AX;   \
+exponent:               \
+	ORL     $0x20, AX;  \
+	CMPB    AX, $'e';   \
+	JNE     done;       \
+	INCQ    IN;         \
+	SHRL    $1, DX;     \
+	CMPB    (IN), $'+'; \
+	JEQ     sign;       \
+	CMPB    (IN), $'-'; \
+	JNE     power;      \
+sign:                   \
+	INCQ    IN;         \
+	SHRL    $1, DX;     \
+power:                  \
+	DIGITS(fail);       \
+	JMP     done
+
+// Four letters, as one word.
+#define TRUE 0x65757274
+#define NULL 0x6c6c756e
+#define FALS 0x736c6166
+
+// KEYWORD skips the true, false or null at IN.
+#define KEYWORD(boolean, null, fail) \
+	MOVL (IN), CX;   \
+	ADDQ $4, IN;     \
+	CMPL CX, $TRUE;  \
+	JEQ  boolean;    \
+	CMPL CX, $NULL;  \
+	JEQ  null;       \
+	CMPL CX, $FALS;  \
+	JNE  fail;       \
+	CMPB (IN), $'e'; \
+	JNE  fail;       \
+	INCQ IN;         \
+	JMP  boolean
 
 // SPACE skips space, but may give up at the limit.
 #define SPACE \

@@ -73,11 +73,21 @@ func (c *Checked) limitsAt(field string) *rules.Limits {
 }
 
 // limitWalker holds JSON to its limits. It enters only the members that have some.
-type limitWalker struct{ walker }
+type limitWalker struct {
+	*Checked
+	text []byte
+	path [][]byte
+}
+
+func (w *limitWalker) refuseValue(reason string) {
+	if !w.invalid.full() {
+		w.invalid.add(shownPath(w.path), reason)
+	}
+}
 
 func (c *Checked) checkJSONLimits(value rawjson.Value, field string, types *rules.Types, whole bool) {
 	if limits := c.limitsAt(field); limits != nil {
-		w := limitWalker{walker{Checked: c, text: value}}
+		w := limitWalker{Checked: c, text: value}
 		if field != "" {
 			w.path = bytes.Split([]byte(field), []byte(separator))
 		}

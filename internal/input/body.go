@@ -44,9 +44,10 @@ func (c *Checked) addBody(in Request) error {
 	case err != nil:
 		return err
 	case mediaType == "" && in.Stream != nil:
+		stream := in.Stream // or all of in would move to the heap, for every body
 		c.StreamLength = in.StreamLength
 		c.Stream = func(w io.Writer) error {
-			_, err := io.Copy(w, in.Stream)
+			_, err := io.Copy(w, stream)
 			return err
 		}
 	case mediaType == Form:

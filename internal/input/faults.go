@@ -32,6 +32,15 @@ func (f *faults) add(field, reason string) {
 	}
 }
 
+// shownPath copies no more of a path than a problem shows, since it may be asked for at every element.
+func shownPath(path [][]byte) string {
+	var joined []byte
+	for i := 0; i < len(path) && len(joined) <= problem.MaxQuoted+1; i++ {
+		joined = append(append(joined, '.'), path[i][:min(len(path[i]), problem.MaxQuoted+1)]...)
+	}
+	return string(joined[1:])
+}
+
 func (f *faults) problem(kind problem.Kind) *problem.Problem {
 	detail := strings.Join(f.reasons[:min(len(f.reasons), maxFaultsExplained)], "; ")
 	if len(f.reasons) > maxFaultsExplained {

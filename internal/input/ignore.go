@@ -5,16 +5,9 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
-// ignores reports whether IGNORE drops the value at i, which the caller may not send.
-func (w *walker) ignores(i int) bool {
-	ignored := w.rules.Ignored
-	if ignored == nil || w.keepsAll {
-		return false
-	}
-	for _, name := range w.path {
-		ignored = ignored.Member(string(name))
-	}
-	drops := ignored != nil && ignored.GrantsAllOf(w.text[i:rawjson.Skip(w.text, i)]) && !w.isPending(w.field())
+// ignores reports whether IGNORE drops a value, which the caller may not send.
+func (w *walker) ignores(at *place, value rawjson.Value) bool {
+	drops := at.ignored != nil && at.ignored.GrantsAllOf(value) && (w.rules.Pending == nil || !w.isPending(w.field(at)))
 	w.sawIgnored = w.sawIgnored || drops
 	return drops
 }

@@ -138,5 +138,5 @@ func (p *param) fits(t iostate.Type) bool {
 	if _, ok := readBoolean(p.value); p.value == "" || ok && t == iostate.Boolean {
 		return true
 	}
-	return t == iostate.Array || fits(t, rawjson.String, func() string { return p.value })
+	return t == iostate.Array || fits(t, rawjson.String, []byte(p.value))
 }

@@ -31,9 +31,9 @@ func patchMember(name rawjson.Value) int {
 	return slices.IndexFunc(patchMembers, func(known string) bool { return strings.EqualFold(known, text) })
 }
 
-// declaresPatch tells a patch from the ordinary records that clients generated for .NET send under the same type.
-func declaresPatch(mediaType string, body rawjson.Value) bool {
-	if mediaType != jsonPatch || body.Kind() != rawjson.Array {
+// declaresPatch tells a patch from the ordinary records that clients generated for .NET send under its type.
+func declaresPatch(body rawjson.Value) bool {
+	if body.Kind() != rawjson.Array {
 		return false
 	}
 	records := false

@@ -1,6 +1,7 @@
 package input
 
 import (
+	"math"
 	"slices"
 	"strings"
 
@@ -42,14 +43,16 @@ func (c *Checked) checkWrite(verb string, path []segment, value rawjson.Value) o
 }
 
 func (c *Checked) checkPatchValue(value rawjson.Value, at location, whole bool) {
-	w := walker{Checked: c, text: value, keepsAll: true}
+	w := newWalker(c, value)
+	defer w.release()
+	w.keepsAll = true
 	names := c.rules.Names.action
 	if at.field != "" {
 		for name := range strings.SplitSeq(at.field, separator) {
-			w.path, names = append(w.path, []byte(name)), names.member(name)
+			names = names.member(name)
 		}
 	}
-	w.value(0, at.grant, at.types, names, whole)
+	w.value(0, w.top(strings.ReplaceAll(at.field, separator, "."), at.grant, at.types, names), math.MaxInt, whole)
 }
 
 // checkRead refuses to read what the caller cannot wholly see: the outcome of a test would give it away.

@@ -1,6 +1,7 @@
 package input
 
 import (
+	"bytes"
 	"net/mail"
 	"net/url"
 	"strings"
@@ -43,37 +44,32 @@ func KindOf(t iostate.Type) rawjson.Kind {
 
 // Fits reports whether a JSON value fits a type.
 func Fits(t iostate.Type, value rawjson.Value) bool {
-	return fits(t, value.Kind(), func() string { return string(value.Text()) })
+	return t == "" || fits(t, value.Kind(), value.Text())
 }
 
 // fits is the one check of a type, for JSON and for parameters. A scalar is judged by its text alone, so "7" is a whole number.
-func fits(t iostate.Type, kind rawjson.Kind, text func() string) bool {
+func fits(t iostate.Type, kind rawjson.Kind, text []byte) bool {
 	switch {
 	case t == "" || kind == rawjson.Null:
 		return true
-	case !kind.Scalar() || !isScalar(t):
+	case !kind.Scalar():
 		return kind == KindOf(t)
 	}
 	switch t {
 	case iostate.Long:
-		return isDigits(unsigned(text()))
+		return isDigits(unsigned(text))
 	case iostate.Float:
-		return isDecimal(unsigned(text()))
+		return kind == rawjson.Number || isDecimal(unsigned(text))
 	case iostate.Boolean:
-		return isBoolean(text())
+		return len(text) <= len("false") && (bytes.EqualFold(text, []byte("true")) || bytes.EqualFold(text, []byte("false")))
 	case iostate.Date:
-		return isDate(text())
+		return isUsualDate(text) || isDate(text)
 	case iostate.Email:
-		return isEmail(text())
+		return isUsualEmail(text) || isEmail(text)
 	case iostate.URL:
-		u, err := url.Parse(text())
-		return err == nil && u.Scheme != "" && u.Host != ""
+		return isUsualURL(text) || isURL(text)
 	}
-	return true
-}
-
-func isBoolean(text string) bool {
-	return len(text) <= len("false") && (strings.EqualFold(text, "true") || strings.EqualFold(text, "false"))
+	return isScalar(t)
 }
 
 // readBoolean reads a parameter as forms and their backends spell a boolean.
@@ -86,30 +82,31 @@ func readBoolean(text string) (value, ok bool) {
 	return false, false
 }
 
-func unsigned(text string) string {
-	if text != "" && (text[0] == '-' || text[0] == '+') {
+func unsigned[T string | []byte](text T) T {
+	if len(text) > 0 && (text[0] == '-' || text[0] == '+') {
 		return text[1:]
 	}
 	return text
 }
 
-func isDigits(text string) bool {
-	for i := range len(text) {
-		if text[i]-'0' > 9 {
-			return false
-		}
+// digitsAt returns the offset past the digits that start at i.
+func digitsAt[T string | []byte](text T, i int) int {
+	for i < len(text) && text[i]-'0' <= 9 {
+		i++
 	}
-	return text != ""
+	return i
 }
 
-func isDecimal(text string) bool {
-	if at := strings.IndexAny(text, "eE"); at >= 0 {
-		if !isDigits(unsigned(text[at+1:])) {
-			return false
-		}
-		text = text[:at]
+func isDigits[T string | []byte](text T) bool { return len(text) > 0 && digitsAt(text, 0) == len(text) }
+
+func isDecimal[T string | []byte](text T) bool {
+	end := digitsAt(text, 0)
+	digits := end
+	if end < len(text) && text[end] == '.' {
+		end = digitsAt(text, end+1)
+		digits = end - 1
 	}
-	return isDigits(strings.Replace(text, ".", "", 1))
+	return digits > 0 && (end == len(text) || text[end]|0x20 == 'e' && isDigits(unsigned(text[end+1:])))
 }
 
 var dateLayouts = func() []string {
@@ -122,28 +119,34 @@ var dateLayouts = func() []string {
 	return layouts
 }()
 
-func isDate(text string) bool {
-	if isDigits(strings.TrimPrefix(text, "-")) {
+func isDate(text []byte) bool {
+	if isDigits(bytes.TrimPrefix(text, []byte("-"))) {
 		return true
 	}
 	const longest = 64
 	if len(text) > longest {
 		return false
 	}
-	text = strings.ToUpper(text)
+	upper := strings.ToUpper(string(text))
 	for _, layout := range dateLayouts {
-		if _, err := time.Parse(layout, text); err == nil {
+		if _, err := time.Parse(layout, upper); err == nil {
 			return true
 		}
 	}
 	return false
 }
 
-func isEmail(text string) bool {
-	const longest = 320
-	if len(text) > longest {
+const longestEmail = 320
+
+func isEmail(text []byte) bool {
+	if len(text) > longestEmail {
 		return false
 	}
-	address, err := mail.ParseAddress(text)
-	return err == nil && address.Address == text
+	address, err := mail.ParseAddress(string(text))
+	return err == nil && address.Address == string(text)
+}
+
+func isURL(text []byte) bool {
+	u, err := url.Parse(string(text))
+	return err == nil && u.Scheme != "" && u.Host != ""
 }

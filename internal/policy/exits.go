@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"cmp"
 	"errors"
 
 	"github.com/iogate/iogate/internal/filter"
@@ -61,15 +62,9 @@ func (p Policy) filter(buffer []byte, document Document) (body []byte, count tal
 }
 
 func (p Policy) filterVarying(buffer, text []byte) ([]byte, error) {
-	if err := filter.Validate(text, p.set.depth); err != nil {
-		return nil, err
-	}
-	w, start := p.newWalker(text), rawjson.SkipSpace(text, 0)
-	if rawjson.KindOf(text[start]).Scalar() {
-		return nil, filter.ErrScalar
-	}
-	body, _ := w.value(buffer, start, filter.Set{p.view.Response})
-	return body, w.failure()
+	w := p.newWalker(text)
+	body, err := p.view.Response.AppendVarying(buffer, text, p.set.depth, w.vary)
+	return body, cmp.Or(err, w.failure())
 }
 
 // filter applies a tree with no regard to its masks and guards, which then grant nothing.

@@ -16,22 +16,27 @@ import (
 const hashSize = 16
 
 // appendMasked appends a string, number or boolean as a mask shows it, which is always as a string.
-func (s *Set) appendMasked(dst []byte, value rawjson.Value, mask filter.Mask) []byte {
+func (w *walker) appendMasked(dst []byte, value rawjson.Value, mask filter.Mask) []byte {
 	text := value.Text()
+	shown := make([]byte, 0, 64)
 	switch mask {
 	case filter.MaskHash:
-		mac := hmac.New(sha256.New, s.hashKey[:])
-		mac.Write(text)
-		return append(hex.AppendEncode(append(dst, '"'), mac.Sum(nil)[:hashSize]), '"')
+		if w.mac == nil {
+			w.mac = hmac.New(sha256.New, w.set.hashKey[:])
+		}
+		w.mac.Reset()
+		w.mac.Write(text)
+		return append(hex.AppendEncode(append(dst, '"'), w.mac.Sum(w.sum[:0])[:hashSize]), '"')
 	case filter.MaskLast4:
 		if value.Kind() == rawjson.Bool {
 			return append(dst, `"****"`...) // the end of false would tell it from true
 		}
-		return jsonedit.AppendString(dst, "****"+string(lastFour(text)))
+		return jsonedit.AppendString(dst, append(append(shown, "****"...), lastFour(text)...))
 	case filter.MaskEmail:
 		if at := bytes.LastIndexByte(text, '@'); at > 0 && isDomain(text[at+1:]) {
 			_, first := utf8.DecodeRune(text)
-			return jsonedit.AppendString(dst, string(text[:first])+"***"+string(text[at:]))
+			shown = append(append(shown, text[:first]...), "***"...)
+			return jsonedit.AppendString(dst, append(shown, text[at:]...))
 		}
 	}
 	return append(dst, `"***"`...)
@@ -53,7 +58,10 @@ func lastFour(text []byte) []byte {
 // isDomain keeps the mask from showing free text that happens to follow an @.
 func isDomain(text []byte) bool {
 	const longest = 255
-	return len(text) > 0 && len(text) <= longest && !bytes.ContainsFunc(text, func(r rune) bool {
-		return r < utf8.RuneSelf && r != '.' && r != '-' && !escape.Alphanumeric(byte(r))
-	})
+	for _, c := range text {
+		if !escape.Alphanumeric(c) && c != '.' && c != '-' && c < utf8.RuneSelf {
+			return false
+		}
+	}
+	return len(text) > 0 && len(text) <= longest
 }

@@ -20,6 +20,7 @@ func BenchmarkFilter(b *testing.B) {
 		{"plain", `"RESPONSE": {"permitAll": ` + fields + `}`},
 		{"where", `"WHERE": {"permitAll": ` + always + `}, "RESPONSE": {"permitAll": ` + fields + `}`},
 		{"whereNumber", `"WHERE": {"permitAll": {"deptId": {"GT": 0}}}, "RESPONSE": {"permitAll": ` + fields + `}`},
+		{"mask", `"RESPONSE": {"permitAll": [{"field": "email", "mask": "email"}, ` + fields[1:] + `}`},
 		{"conditional", `"RESPONSE": {"permitAll": [{"where": ` + always + `, "fields": ` + fields + `}]}`},
 	} {
 		file := iostate.File{Data: []byte(rig.Controller("p", "", `"show": {"METHOD": "GET", `+way.keys+`}`))}
@@ -34,6 +35,9 @@ func BenchmarkFilter(b *testing.B) {
 				b.ReportAllocs()
 				for b.Loop() {
 					out, _ = p.Filter(out[:0], document)
+				}
+				if way.name == "mask" {
+					body = body.WithMaskedEmail()
 				}
 				rig.Equal(b, bytes.Equal(out, body.Filtered()), true)
 			})

@@ -1,6 +1,9 @@
 package policy
 
 import (
+	"crypto/sha256"
+	"hash"
+
 	"github.com/iogate/iogate/internal/claims"
 	"github.com/iogate/iogate/internal/condition"
 	"github.com/iogate/iogate/internal/filter"
@@ -19,7 +22,11 @@ type walker struct {
 	guards   map[filter.Condition]*guard
 	rooms    []filter.Set // one for each open object
 	open     int
+	lone     [1]*filter.Tree // the set that vary begins with
 	tooLarge bool
+
+	mac hash.Hash // of the mask "hash", once it is needed
+	sum [sha256.Size]byte
 }
 
 func (p Policy) newWalker(text []byte) walker {
@@ -81,17 +88,33 @@ func (w *walker) value(dst []byte, i int, trees filter.Set) (_ []byte, end int) 
 		return w.object(dst, i, trees, nil)
 	}
 	end = rawjson.Skip(w.text, i)
-	switch value := rawjson.Value(w.text[i:end]); {
-	case value.Kind() == rawjson.Null, value.Kind().Scalar() && trees.Scalars():
-		return append(dst, value...), end
-	case value.Kind().Scalar() && trees.Mask() != filter.Unmasked:
+	return w.leaf(dst, w.text[i:end], trees), end
+}
+
+// leaf is value for one that is not entered.
+func (w *walker) leaf(dst []byte, value rawjson.Value, trees filter.Set) []byte {
+	kind, mask := value.Kind(), trees.Mask()
+	switch {
+	case kind.Scalar() && mask != filter.Unmasked:
 		// A mask can be far longer than its value.
-		if w.tooLarge = w.tooLarge || len(dst) > w.set.maxBody; w.tooLarge {
-			break
+		w.tooLarge = w.tooLarge || len(dst) > w.set.maxBody
+		if !w.tooLarge {
+			return w.appendMasked(dst, value, mask)
 		}
-		return w.set.appendMasked(dst, value, trees.Mask()), end
+	case kind == rawjson.Null, kind.Scalar() && trees.Scalars():
+		return append(dst, value...)
 	}
-	return dst, end
+	return dst
+}
+
+// vary is a filter.Varier.
+func (w *walker) vary(dst []byte, start, end int, tree *filter.Tree) []byte {
+	w.lone[0] = tree
+	if rawjson.KindOf(w.text[start]).Scalar() {
+		return w.leaf(dst, w.text[start:end], w.lone[:])
+	}
+	dst, _ = w.value(dst, start, w.lone[:])
+	return dst
 }
 
 // memberFunc is walker.value for the value of a member with that name.

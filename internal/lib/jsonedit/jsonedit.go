@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"strconv"
+	"strings"
 
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/rawjson"
@@ -14,7 +15,16 @@ import (
 var Null = rawjson.Value("null")
 
 // AppendString appends text as a JSON string.
-func AppendString(dst []byte, text string) []byte {
+func AppendString[T string | []byte](dst []byte, text T) []byte {
+	for i := range len(text) {
+		if c := text[i]; c < ' ' || c > '~' || c == '"' || c == '\\' {
+			return appendEscaped(dst, strings.Clone(string(text))) // a copy, so that text stays on its caller's stack
+		}
+	}
+	return append(append(append(dst, '"'), text...), '"')
+}
+
+func appendEscaped(dst []byte, text string) []byte {
 	out := bytes.NewBuffer(dst)
 	encoder := json.NewEncoder(out)
 	encoder.SetEscapeHTML(false)

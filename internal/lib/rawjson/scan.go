@@ -134,6 +134,22 @@ func skipObject(text []byte, i, depth int) int {
 	}
 }
 
+// ScanLabel reads a member's name and its colon, with the space around them.
+// It returns where the name starts and ends, with its quotes, and where the value starts or a failure.
+func ScanLabel(text []byte, i int) (start, nameEnd, end int) {
+	if start = SkipSpace(text, i); At(text, start) != '"' {
+		return 0, 0, Invalid(start)
+	}
+	if nameEnd = SkipString(text, start); nameEnd < 0 {
+		return 0, 0, nameEnd
+	}
+	colon := SkipSpace(text, nameEnd)
+	if At(text, colon) != ':' {
+		return 0, 0, Invalid(colon)
+	}
+	return start, nameEnd, SkipSpace(text, colon+1)
+}
+
 func skipArray(text []byte, i, depth int) int {
 	if depth == 0 {
 		return TooDeep
