@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
+	"os"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -19,6 +20,7 @@ import (
 	"github.com/iogate/iogate/internal/edge"
 	"github.com/iogate/iogate/internal/fleet"
 	"github.com/iogate/iogate/internal/hooks"
+	"github.com/iogate/iogate/internal/observe/logs"
 	"github.com/iogate/iogate/internal/observe/metrics"
 	"github.com/iogate/iogate/internal/observe/tracing"
 	"github.com/iogate/iogate/internal/reload"
@@ -40,6 +42,7 @@ type Options struct {
 	// AdminListener is used in place of listening on admin.listen, which must still be set.
 	AdminListener net.Listener
 	// Logger replaces the one that the configuration describes, which writes to standard error.
+	// A call waits for this one's handler, as it does not for that.
 	Logger *slog.Logger
 	// Now replaces the clock for dates, for the expiry of tokens, and for what the node counts and caches itself.
 	Now func() time.Time
@@ -57,6 +60,7 @@ type Gateway struct {
 	redis    *cache.Redis // or nil
 	node     *fleet.Node
 	hooks    *hooks.Service
+	logQueue *logs.Queue
 
 	loading   sync.Mutex
 	state     atomic.Pointer[state]
@@ -101,6 +105,7 @@ func newGateway(options Options) *Gateway {
 		options.Now = time.Now
 	}
 	g := &Gateway{options: options}
+	g.logQueue = logs.NewQueue(os.Stderr, func(lines int64) { g.log().Error("the log stalled, and lines were dropped", "lines", lines) })
 	current := func() *call.Pipeline { return g.state.Load().pipeline }
 	dial := options.Dial
 	if options.Mock {
@@ -131,6 +136,8 @@ func (g *Gateway) ListenAndServe(ctx context.Context) error {
 // Serve serves calls, and reloads what changes, until ctx ends. It then
 // finishes the calls in flight, closes the listener and returns nil. A gateway serves once.
 func (g *Gateway) Serve(ctx context.Context, listener net.Listener) (err error) {
+	g.logQueue.Start()
+	defer g.logQueue.Stop()
 	defer listener.Close()
 	defer g.close()
 	admin := g.options.AdminListener

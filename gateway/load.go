@@ -6,7 +6,6 @@ import (
 	"crypto/tls"
 	"errors"
 	"log/slog"
-	"os"
 	"reflect"
 	"slices"
 	"time"
@@ -15,6 +14,7 @@ import (
 	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/edge"
+	"github.com/iogate/iogate/internal/observe/logs"
 	"github.com/iogate/iogate/internal/source"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
@@ -155,7 +155,7 @@ func (g *Gateway) build(in inputs, found iostate.Diagnostics) (*state, iostate.D
 		found = append(found, checkHashKey(in.config, snapshot)...)
 	}
 
-	log := cmp.Or(g.options.Logger, newLogger(in.config.Log))
+	log := cmp.Or(g.options.Logger, logs.New(g.logQueue, in.config.Log.Level, in.config.Log.Format == configs.JSONLog))
 	authenticator, more := g.authenticator(in, log)
 	found = append(found, more...)
 	certificate, err := loadCertificate(in.config.TLS)
@@ -190,12 +190,4 @@ func (g *Gateway) authenticator(in inputs, log *slog.Logger) (_ *auth.Authentica
 		found = g.configError(err)
 	}
 	return authenticator, found
-}
-
-func newLogger(config configs.Log) *slog.Logger {
-	options := &slog.HandlerOptions{Level: config.Level}
-	if config.Format == configs.JSONLog {
-		return slog.New(slog.NewJSONHandler(os.Stderr, options))
-	}
-	return slog.New(slog.NewTextHandler(os.Stderr, options))
 }

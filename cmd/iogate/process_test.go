@@ -60,6 +60,13 @@ func (p *process) startAs(cmd *exec.Cmd) {
 	testkit.Eventually(p.t, "the gateway is ready", func() bool { _, err := p.do("GET", "/-/readyz", ""); return err == nil })
 }
 
+func (p *process) restartLoggingTo(log io.Writer) {
+	p.kill()
+	cmd := exec.Command("iogate", "serve", "-c", p.config)
+	cmd.Stderr = log
+	p.startAs(cmd)
+}
+
 func (p *process) kill() {
 	p.cmd.Process.Kill()
 	p.cmd.Wait()
@@ -122,8 +129,10 @@ func TestEveryEventOfAnAnsweredCallSurvivesAKill(t *testing.T) {
 	}
 }
 
-func TestSIGTERMUnderLoadLosesNoAcceptedCall(t *testing.T) {
-	p := newProcess(t, "log: {access: false}\n")
+func TestSIGTERMUnderLoadLosesNoAcceptedCallAndNoLine(t *testing.T) {
+	p := newProcess(t, "")
+	var log strings.Builder
+	p.restartLoggingTo(&log)
 	var answered atomic.Int32
 	var callers sync.WaitGroup
 	for range 8 {
@@ -138,6 +147,41 @@ func TestSIGTERMUnderLoadLosesNoAcceptedCall(t *testing.T) {
 	callers.Wait()
 	if err := p.cmd.Wait(); err != nil || answered.Load() != p.arrived.Load() || answered.Load() <= 100 {
 		t.Fatalf("exit: %v; %d calls reached the backend, and %d were answered", err, p.arrived.Load(), answered.Load())
+	}
+	if lines := strings.Count(log.String(), "status=200"); lines != int(answered.Load()) {
+		t.Fatalf("%d calls were answered, and %d logged", answered.Load(), lines)
+	}
+}
+
+func TestAStalledLogHoldsNoCallUpAndItsLostLinesAreCounted(t *testing.T) {
+	admin := testkit.FreeAddress(t)
+	p := newProcess(t, "admin: {listen: "+admin+"}\n")
+	unread, stalled, err := os.Pipe()
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer unread.Close()
+	p.restartLoggingTo(stalled)
+	stalled.Close()
+	// Each line has the subject, so that few fill the queue.
+	const calls = 600
+	p.bearer = "Bearer " + strings.TrimSpace(shell(t, "iogate token --role ROLE_USER -c '"+p.config+"' --sub "+strings.Repeat("u", 20_000)))
+	for range calls {
+		if _, err := p.do("POST", "/v1.0/p/add/1", ""); err != nil {
+			t.Fatal(err)
+		}
+	}
+	p.url, p.bearer = "http://"+admin, ""
+	metrics, err := p.do("GET", "/metrics", "")
+	_, count, _ := strings.Cut(metrics, "\niogate_log_lines_dropped_total ")
+	var dropped int
+	fmt.Sscan(count, &dropped)
+
+	p.cmd.Process.Signal(syscall.SIGTERM)
+	log, _ := io.ReadAll(unread)
+	written := strings.Count(string(log), "status=200")
+	if err != nil || dropped == 0 || written+dropped != calls || !strings.Contains(string(log), "lines were dropped") {
+		t.Fatalf("%v; of %d lines, %d were written and %d counted as dropped", err, calls, written, dropped)
 	}
 }
 

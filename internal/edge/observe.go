@@ -1,7 +1,6 @@
 package edge
 
 import (
-	"context"
 	"log/slog"
 	"net/http"
 	"strings"
@@ -9,6 +8,7 @@ import (
 
 	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/observe/logs"
 	"github.com/iogate/iogate/internal/problem"
 )
 
@@ -36,39 +36,37 @@ func (x *Exchange) observe(refusal *problem.Problem) {
 func (x *Exchange) log() *slog.Logger { return x.site.pipeline.Services.Log() }
 
 func (x *Exchange) logAccess(status int, code string, took time.Duration) {
-	ctx, handler := context.Background(), x.log().Handler()
-	if !handler.Enabled(ctx, slog.LevelInfo) {
-		return
-	}
-	line := slog.NewRecord(x.started.Add(took), slog.LevelInfo, "call", 0) // with no source position, which costs a stack walk
-	attrs := append(make([]slog.Attr, 0, 13),
-		slog.String("id", string(x.Client.RequestID)), slog.String("address", x.Client.Address.String()),
-		slog.String("method", problem.Clip(x.Request.Method)), slog.Int("status", status), slog.Duration("took", took))
-	if c := x.match; c.Action != nil {
-		attrs = append(attrs, slog.String("app", c.App.Name), slog.String("action", c.String()), slog.Int("version", c.Action.Version.Number))
-	}
-	if waited := x.Client.UpstreamTime(); waited > 0 {
-		attrs = append(attrs, slog.Duration("upstream", waited))
-	}
-	if caller := x.Client.Caller; caller != nil {
-		attrs = appendCaller(attrs, caller, status)
-	}
-	if code != "" {
-		attrs = append(attrs, slog.String("code", code))
-	}
-	line.AddAttrs(attrs...)
-	_ = handler.Handle(ctx, line) // there is nowhere to report a log that fails
+	logs.Info(x.log(), x.started.Add(took), "call", func(line *logs.Line) {
+		line.Text("id", string(x.Client.RequestID))
+		line.Address("address", x.Client.Address)
+		line.Text("method", problem.Clip(x.Request.Method))
+		line.Int("status", status)
+		line.Duration("took", took)
+		if c := &x.match; c.Action != nil {
+			line.Text("app", c.App.Name)
+			line.Text("action", c.String())
+			line.Int("version", c.Action.Version.Number)
+		}
+		if waited := x.Client.UpstreamTime(); waited > 0 {
+			line.Duration("upstream", waited)
+		}
+		if caller := x.Client.Caller; caller != nil {
+			addCaller(line, caller, status)
+		}
+		if code != "" {
+			line.Text("code", code)
+		}
+	})
 }
 
-func appendCaller(attrs []slog.Attr, caller *auth.Caller, status int) []slog.Attr {
+func addCaller(line *logs.Line, caller *auth.Caller, status int) {
 	if caller.Subject != "" {
-		attrs = append(attrs, slog.String("subject", caller.Subject))
+		line.Text("subject", caller.Subject)
 	}
 	if caller.Source.IsForeign() {
-		attrs = append(attrs, slog.String("source", string(caller.Source)))
+		line.Text("source", string(caller.Source))
 	}
 	if status == http.StatusForbidden {
-		attrs = append(attrs, slog.String("roles", strings.Join(caller.Roles.Names(), ",")))
+		line.Text("roles", strings.Join(caller.Roles.Names(), ","))
 	}
-	return attrs
 }

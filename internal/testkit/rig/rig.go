@@ -20,6 +20,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/iogate/iogate/gateway"
+	"github.com/iogate/iogate/internal/observe/logs"
 	"github.com/iogate/iogate/internal/testkit"
 	"github.com/iogate/iogate/internal/tools/demo"
 	samples "github.com/iogate/iogate/iostate-samples"
@@ -124,7 +125,7 @@ func Start(t testing.TB, s Setup) *Rig {
 	if strings.Contains(s.Config, "level: debug") {
 		level = slog.LevelDebug
 	}
-	s.Options.Logger = slog.New(slog.NewTextHandler(r.Log, &slog.HandlerOptions{Level: level}))
+	s.Options.Logger = logs.New(r.Log, level, false)
 	if strings.Contains(s.Config, AdminOn) {
 		s.Options.AdminListener = testkit.Listen(t)
 		r.AdminAt = s.Options.AdminListener.Addr().String()
