@@ -114,9 +114,16 @@ func (h *host) acquire(now, deadline time.Time, fresh, repeatable bool) (*conn, 
 
 func (c *conn) fit(idle time.Duration, repeatable bool) bool {
 	if repeatable {
-		return idle < maxIdleUnchecked || quiet(c.socket)
+		return idle < maxIdleUnchecked || c.quiet()
 	}
-	return idle < maxIdleForWrite && quiet(c.socket)
+	return idle < maxIdleForWrite && c.quiet()
+}
+
+func (c *conn) quiet() bool {
+	if isQuiet, known := socket.Quiet(c.socket); known {
+		return isQuiet
+	}
+	return quiet(c.socket)
 }
 
 func (c *conn) release(reusable bool) {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"io"
-	"net"
 	"runtime/debug"
 	"slices"
 	"strconv"
@@ -54,9 +53,6 @@ func (r *Request) endsConnection() bool {
 	return (len(r.Body) > 0 || r.Stream != nil) && (r.reads() || r.Method == "DELETE")
 }
 
-// A body up to this size is copied behind the head, to go in one write.
-const maxJoinedBody = 16 << 10
-
 // writeGuarded is write for a goroutine of its own, where a panic would end the process.
 func (r *Request) writeGuarded(c *conn, base string, out io.Writer) (err error) {
 	defer func() {
@@ -69,7 +65,11 @@ func (r *Request) writeGuarded(c *conn, base string, out io.Writer) (err error) 
 
 // write sends the request to c, by way of out.
 func (r *Request) write(c *conn, base string, out io.Writer) error {
-	loan := buffer.Get(len(r.Target) + len(r.Header) + min(len(r.Body), maxJoinedBody) + 512)
+	size := len(r.Target) + len(r.Header) + 512
+	if !r.isLarge() {
+		size += len(r.Body)
+	}
+	loan := buffer.Get(size)
 	defer loan.Release()
 	head := append(append(loan.B, r.Method...), ' ')
 	head = append(append(append(head, base...), r.Target...), " HTTP/1.1\r\n"...)
@@ -94,10 +94,6 @@ func (r *Request) write(c *conn, base string, out io.Writer) error {
 		}
 		return err
 	}
-	if len(r.Body) <= maxJoinedBody {
-		_, err := out.Write(append(head, r.Body...))
-		return err
-	}
-	_, err := (&net.Buffers{head, r.Body}).WriteTo(c.Conn)
+	_, err := out.Write(append(head, r.Body...)) // a copy costs less than a second write
 	return err
 }

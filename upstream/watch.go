@@ -23,19 +23,19 @@ type watch struct {
 func (w *watch) begin(ctx context.Context, c *conn, req *Request, now, deadline time.Time) {
 	*w = watch{ctx: ctx, conn: c, deadline: deadline}
 	early := now.Add(watchAfter)
-	cancellable := ctx != context.Background()
-	w.waiting = cancellable && len(req.Body) == 0 && req.Stream == nil && early.Before(deadline)
+	w.waiting = !req.isLarge() && early.Before(deadline)
 	if w.waiting {
 		_ = c.SetReadDeadline(early)
 		return
 	}
 	_ = c.SetDeadline(deadline) // on a closed connection the write fails too
-	if cancellable {
-		w.start()
-	}
+	w.start()
 }
 
 func (w *watch) start() {
+	if w.ctx == context.Background() {
+		return
+	}
 	plain := w.conn.socket
 	w.stop = context.AfterFunc(w.ctx, func() { _ = plain.Close() })
 }

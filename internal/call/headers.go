@@ -84,12 +84,16 @@ func newHeaderTable(names map[use]string) *headerTable {
 		}
 	}
 	usual := map[string]use{}
-	for _, name := range slices.AppendSeq(strings.Fields("accept-language user-agent server vary last-modified"), maps.Keys(t.named)) {
+	for _, name := range slices.AppendSeq(strings.Fields(usualNames), maps.Keys(t.named)) {
 		usual[http.CanonicalHeaderKey(name)], _ = t.useOf([]byte(name))
 	}
 	t.usual = usual
 	return t
 }
+
+// usualNames are those of browsers and of servers that simply pass.
+const usualNames = "accept-language user-agent cache-control pragma priority x-requested-with" +
+	" sec-ch-ua sec-ch-ua-mobile sec-ch-ua-platform sec-fetch-mode sec-fetch-dest server vary last-modified expires"
 
 const digests = "digest content-digest repr-digest content-md5"
 

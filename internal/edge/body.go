@@ -49,7 +49,7 @@ func (b *body) ReadAll(limit int) (_ []byte, err error) {
 	}
 	b.Invite()
 	allowed := buffer.Limit{Size: limit, Held: b.maxHeld}
-	b.held, err = allowed.ReadAll(b.wire)
+	b.held, err = allowed.ReadExpecting(b.wire, b.Length())
 	if sent := b.held; err == nil && codings != "" && len(sent.B) > 0 {
 		defer sent.Release()
 		b.held, err = coding.Decode(sent.B, codings, allowed)

@@ -2,15 +2,18 @@ package edge
 
 import (
 	"bytes"
+	"errors"
 	"io"
 	"net"
 	"net/netip"
+	"os"
 	"strconv"
 	"time"
 
 	"github.com/valyala/fasthttp"
 
 	"github.com/iogate/iogate/internal/lib/buffer"
+	"github.com/iogate/iogate/internal/lib/socket"
 )
 
 // Left to itself, fasthttp waits for the start of a body, and says "100 Continue",
@@ -31,6 +34,9 @@ type callerConn struct {
 	ahead *buffer.Buffer // what came with a head, and has not been read yet; or nil
 	next  int            // the first unread byte of ahead
 	line  lineState
+
+	heard  bool // a first byte has come
+	silent bool // none came in time
 }
 
 // lineState is what the current line of a head has held so far.
@@ -44,6 +50,27 @@ const (
 
 // Read is for fasthttp. It never reads past the end of a head.
 func (c *callerConn) Read(p []byte) (int, error) {
+	if c.silent {
+		return 0, os.ErrDeadlineExceeded
+	}
+	n, err := c.readHead(p)
+	if !c.heard && errors.Is(err, os.ErrDeadlineExceeded) {
+		// fasthttp tells a caller of a timeout only once a request has begun.
+		c.silent = true
+		return copy(p, "G"), nil
+	}
+	c.heard = true
+	return n, err
+}
+
+func (c *callerConn) readHead(p []byte) (int, error) {
+	// fasthttp waits for a request with room for one byte, so that it need hold no buffer.
+	if len(p) == 1 && c.ahead == nil {
+		var err error
+		if c.ahead, err = socket.Await(c.Conn); err != nil {
+			return 0, err
+		}
+	}
 	if c.ahead != nil {
 		rest := c.ahead.B[c.next:]
 		return c.readBody(p[:c.headEnd(rest[:min(len(rest), len(p))])])

@@ -1,12 +1,14 @@
 package edge
 
 import (
+	"maps"
 	"net/http"
 	"slices"
 	"strings"
 
 	"github.com/rs/cors"
 
+	"github.com/iogate/iogate/internal/lib/header"
 	"github.com/iogate/iogate/rules"
 )
 
@@ -26,24 +28,54 @@ var exposedHeaders = []string{
 	"Content-Range", "X-Iogate-Incomplete",
 }
 
-func corsPolicies(snapshot *rules.Snapshot) map[*rules.Group]*cors.Cors {
-	policies := map[*rules.Group]*cors.Cors{}
+// corsPolicy is what rs/cors, which speaks net/http, says for one group.
+type corsPolicy struct {
+	preflights *cors.Cors
+	// What it says to any other request is the same for each origin that is allowed, so it is asked once.
+	allowed []header.Field // a nil value stands for the origin
+}
+
+func corsPolicies(snapshot *rules.Snapshot) map[*rules.Group]corsPolicy {
+	policies := map[*rules.Group]corsPolicy{}
 	for _, group := range snapshot.Groups() {
-		// The library's own list would take an empty one for everyone.
-		options := cors.Options{
-			AllowOriginFunc:  group.AllowsOrigin,
-			AllowCredentials: true,
-			AllowedMethods:   []string{"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"},
-			AllowedHeaders:   []string{"*"},
-			ExposedHeaders:   exposedHeaders,
-			MaxAge:           preflightMaxAge,
+		const anyOrigin = "https://origin.invalid"
+		allowed := askCORS(newCORS(group, func(string) bool { return true }), http.MethodGet, http.Header{"Origin": {anyOrigin}})
+		for i, f := range allowed {
+			if string(f.Value) == anyOrigin {
+				allowed[i].Value = nil
+			}
 		}
-		if slices.Contains(group.Origins, rules.AnyOrigin) {
-			options.AllowOriginFunc, options.AllowedOrigins, options.AllowCredentials = nil, []string{"*"}, false
-		}
-		policies[group] = cors.New(options)
+		policies[group] = corsPolicy{preflights: newCORS(group, group.AllowsOrigin), allowed: allowed}
 	}
 	return policies
+}
+
+func newCORS(group *rules.Group, allows func(origin string) bool) *cors.Cors {
+	// The library's own list would take an empty one for everyone.
+	options := cors.Options{
+		AllowOriginFunc:  allows,
+		AllowCredentials: true,
+		AllowedMethods:   []string{"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"},
+		AllowedHeaders:   []string{"*"},
+		ExposedHeaders:   exposedHeaders,
+		MaxAge:           preflightMaxAge,
+	}
+	if slices.Contains(group.Origins, rules.AnyOrigin) {
+		options.AllowOriginFunc, options.AllowedOrigins, options.AllowCredentials = nil, []string{"*"}, false
+	}
+	return cors.New(options)
+}
+
+// askCORS returns the library's headers, but for those that the gateway knows better.
+func askCORS(library *cors.Cors, method string, given http.Header) (fields []header.Field) {
+	answer := headerRecorder{}
+	library.HandlerFunc(answer, &http.Request{Method: method, Header: given})
+	for _, name := range slices.Sorted(maps.Keys(answer)) {
+		if name != "Vary" && name != "Access-Control-Allow-Methods" {
+			fields = append(fields, header.Field{Name: []byte(name), Value: []byte(strings.Join(answer[name], ", "))})
+		}
+	}
+	return fields
 }
 
 func (x *Exchange) isPreflight() bool {
@@ -61,34 +93,43 @@ func (x *Exchange) preflight(methods string) error {
 	return nil
 }
 
-// addCORS asks rs/cors, which speaks net/http, for the reply's headers.
 func (x *Exchange) addCORS() {
-	request := &http.Request{Method: http.MethodGet, Header: http.Header{"Origin": {string(x.Client.Origin)}}}
+	policy, out := x.site.cors[x.group], &x.Reply.Header
 	if x.isPreflight() {
-		request.Method = http.MethodOptions
+		given := http.Header{"Origin": {string(x.Client.Origin)}}
 		for _, f := range x.Request.Header.Fields {
 			if f.Is(requestMethod) || f.Is(requestHeaders) {
-				request.Header.Add(string(f.Name), string(f.Value))
+				given.Add(string(f.Name), string(f.Value))
 			}
 		}
+		out.Fields = append(out.Fields, askCORS(policy.preflights, http.MethodOptions, given)...)
+		return
 	}
-	answer := headerRecorder{}
-	x.site.cors[x.group].HandlerFunc(answer, request)
-	for name, values := range answer {
-		if name == exposeHeaders {
-			values = append(values, x.exposedByBackend()...)
+	if len(x.Client.Origin) == 0 || !x.group.AllowsOrigin(string(x.Client.Origin)) {
+		return
+	}
+	for _, f := range policy.allowed {
+		switch {
+		case f.Value == nil:
+			f.Value = x.Client.Origin
+		case string(f.Name) == exposeHeaders:
+			f.Value = x.withExposedByBackend(f.Value)
 		}
-		if name != "Vary" && name != "Access-Control-Allow-Methods" {
-			x.Reply.Header.Set(name, strings.Join(values, ", "))
-		}
+		out.Fields = append(out.Fields, f)
 	}
 }
 
-func (x *Exchange) exposedByBackend() (names []string) {
+// withExposedByBackend moves the names that the backend exposes to the end of the gateway's own.
+func (x *Exchange) withExposedByBackend(names []byte) []byte {
+	own := len(names)
+	names = slices.Clip(names)
 	for _, f := range x.Reply.Header.Fields {
 		if f.Is(exposeHeaders) {
-			names = append(names, string(f.Value))
+			names = append(append(names, ", "...), f.Value...)
 		}
+	}
+	if len(names) > own {
+		x.Reply.Header.Del(exposeHeaders)
 	}
 	return names
 }

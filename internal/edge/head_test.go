@@ -166,6 +166,12 @@ func TestACallerWhoStallsIsToldSo(t *testing.T) {
 	})
 }
 
+func TestACallerWhoSendsOneByteOrNoneIsToldSo(t *testing.T) {
+	r := rig.Start(t, rig.Setup{Rules: rig.OneController, Config: "timeouts: {headers: 200ms}"})
+	r.Raw("G").Refuses(t, 408, "malformed_request")
+	r.Raw("").Refuses(t, 408, "malformed_request")
+}
+
 func TestOddFramingReachesTheBackendAsOneCheckedRequestOrNotAtAll(t *testing.T) {
 	r := rig.Start(t, rig.Setup{Rules: rig.RequestRules})
 	head := "POST /v1.0/p HTTP/1.1\r\nHost: x\r\nContent-Type: application/json\r\n" + rig.User + "\r\n"

@@ -13,10 +13,17 @@ import (
 	"github.com/iogate/iogate/internal/problem"
 )
 
+// oneWrite is the size up to which a reply goes out in one system call.
+const oneWrite = 32 << 10
+
 // http1 is the adapter of one HTTP/1.1 request, which fasthttp carries.
 type http1 struct {
 	exchange Exchange
 	incoming incoming
+
+	ctx     *fasthttp.RequestCtx
+	site    *Site
+	refusal *problem.Problem // of a request that could not be read
 }
 
 var http1s = sync.Pool{New: func() any { return &http1{} }}
@@ -29,10 +36,12 @@ func (s *Server) newHTTP1() *fasthttp.Server {
 		ErrorHandler: s.refuseUnreadable,
 		Logger:       connectionLog{s.Services.Log},
 
-		ReadBufferSize: int(s.Config.Limits.Headers),
-		ReadTimeout:    s.Config.Timeouts.Headers,
-		WriteTimeout:   s.Config.Timeouts.Write,
-		IdleTimeout:    s.Config.Timeouts.Idle,
+		ReadBufferSize:    int(s.Config.Limits.Headers),
+		WriteBufferSize:   oneWrite,
+		ReduceMemoryUsage: true, // an idle connection holds neither buffer
+		ReadTimeout:       s.Config.Timeouts.Headers,
+		WriteTimeout:      s.Config.Timeouts.Write,
+		IdleTimeout:       s.Config.Timeouts.Idle,
 
 		// A body is read only once its call is admitted, and under the limit of that moment.
 		HeaderReceived:               hideBody,
@@ -62,7 +71,14 @@ func (s *Server) serveHTTP1(ctx *fasthttp.RequestCtx, refusal *problem.Problem) 
 	h := http1s.Get().(*http1)
 	// fasthttp closes a user value once the reply is written, which is when its buffers are free.
 	ctx.SetUserValue(http1Key{}, h)
-	x, in, conn, site := &h.exchange, &h.incoming, ctx.Conn().(*callerConn), s.Site()
+	h.ctx, h.site, h.refusal = ctx, s.Site(), refusal
+	s.stacks.answer(h)
+	h.ctx, h.site, h.refusal = nil, nil, nil
+}
+
+func (h *http1) answer() {
+	ctx, site, refusal := h.ctx, h.site, h.refusal
+	x, in, conn := &h.exchange, &h.incoming, ctx.Conn().(*callerConn)
 
 	in.conn, in.timeout = conn, site.pipeline.Config.Timeouts.Body
 	in.length, in.awaitsContinue = hiddenBody(&ctx.Request.Header)

@@ -5,8 +5,6 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/rs/cors"
-
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/compose"
 	"github.com/iogate/iogate/internal/input"
@@ -27,7 +25,7 @@ type Site struct {
 	pipeline *call.Pipeline
 	routes   *Routes
 	admin    bool
-	cors     map[*rules.Group]*cors.Cors
+	cors     map[*rules.Group]corsPolicy
 
 	vary, mountedVary header.Field
 }

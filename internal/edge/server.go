@@ -24,12 +24,15 @@ type Server struct {
 	Services    *call.Services
 	Site        func() *Site            // the latest
 	Certificate func() *tls.Certificate // the latest; nil for plain HTTP
+
+	stacks stacks
 }
 
 // Serve serves until ctx ends, then waits for the calls in flight.
 func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	http1, http2, handedOver := s.newHTTP1(), s.newHTTP2(), newHTTP2Listener(listener.Addr())
 	http1.NextProto("h2", handedOver.take)
+	defer s.stacks.close()
 	var running sync.WaitGroup
 	defer running.Wait()
 	defer http2.Close()

@@ -58,3 +58,17 @@ func TestABodyOfAnyLengthComesBackWhole(t *testing.T) {
 		}
 	}
 }
+
+func TestAToldLengthIsNotTakenOnTrust(t *testing.T) {
+	source := make([]byte, 2*pieceSize+1)
+	rand.NewChaCha8([32]byte{}).Read(source)
+	for _, told := range []int{-1, 0, 1, maxExempt, maxExempt + 1, 300_000, pieceSize - 1, pieceSize, len(source)} {
+		for _, sent := range []int{0, 100, maxExempt, max(told, 0), len(source)} {
+			got, err := Limit{Size: len(source)}.ReadExpecting(iotest.HalfReader(bytes.NewReader(source[:sent])), told)
+			if err != nil || !bytes.Equal(got.B, source[:sent]) || cap(got.B) > max(maxExempt, trust*sent) {
+				t.Fatalf("told %d, sent %d: %v, and room for %d", told, sent, err, cap(got.B))
+			}
+			got.Release()
+		}
+	}
+}

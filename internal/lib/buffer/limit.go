@@ -10,6 +10,9 @@ import (
 // pieces. Doubling on would leave several times its size for the collector.
 const pieceSize = 2 << 20
 
+// A sender who has sent this fraction of the length that it told gets room for the rest.
+const trust = 8
+
 var (
 	// ErrTooLarge is a body past its limit.
 	ErrTooLarge = errors.New("the body is over the limit")
@@ -41,12 +44,22 @@ func (l Limit) ReadAll(r io.Reader) (*Buffer, error) {
 	return w.Finish(err)
 }
 
+// ReadExpecting is ReadAll for a sender who has told the length, or else gives a negative one.
+// That spares most of the copying, but only a small buffer is taken on the sender's word.
+func (l Limit) ReadExpecting(r io.Reader, length int) (*Buffer, error) {
+	w := Writer{Limit: l, expected: length, last: Get(min(length, maxExempt))}
+	_, err := w.ReadFrom(r)
+	return w.Finish(err)
+}
+
 // Writer gathers a body within a limit, until Finish. Memory is taken as bytes come, never on a sender's word.
 type Writer struct {
 	Limit
 	full   []*Buffer
 	last   *Buffer
 	length int
+
+	expected int // the length that the sender has told, if it is positive
 }
 
 // own is how much of Held is this body's.
@@ -65,7 +78,11 @@ func (w *Writer) grow() error {
 	if len(w.last.B) < cap(w.last.B) {
 		return nil
 	}
-	next, err := w.more(min(2*w.last.size, pieceSize), w.own())
+	size := 2 * w.last.size
+	if w.expected > w.length && w.expected <= min(trust*w.length, pieceSize) {
+		size = w.expected
+	}
+	next, err := w.more(min(size, pieceSize), w.own())
 	if err != nil {
 		return err
 	}

@@ -15,6 +15,7 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"github.com/iogate/iogate/internal/lib/buffer"
+	"github.com/iogate/iogate/internal/lib/header"
 )
 
 const maxCodings = 2
@@ -86,19 +87,26 @@ func undo(out *buffer.Writer, body []byte, coding string) (err error) {
 }
 
 // AcceptsGzip reads an Accept-Encoding header.
-func AcceptsGzip(header []byte) bool {
+func AcceptsGzip(accepted []byte) bool {
 	accepts := false
-	for item := range strings.SplitSeq(strings.ToLower(string(header)), ",") {
-		name, weight, _ := strings.Cut(item, ";")
-		q, err := strconv.ParseFloat(strings.TrimPrefix(strings.TrimSpace(weight), "q="), 64)
-		switch strings.TrimSpace(name) {
-		case "gzip", "x-gzip":
-			return err != nil || q > 0
-		case "*":
-			accepts = err != nil || q > 0
+	for item := range header.Items(accepted) {
+		name, weight, _ := bytes.Cut(item, []byte(";"))
+		switch name = bytes.TrimSpace(name); {
+		case bytes.EqualFold(name, []byte("gzip")), bytes.EqualFold(name, []byte("x-gzip")):
+			return !isZero(weight)
+		case string(name) == "*":
+			accepts = !isZero(weight)
 		}
 	}
 	return accepts
+}
+
+func isZero(weight []byte) bool {
+	if len(weight) == 0 {
+		return false
+	}
+	q, err := strconv.ParseFloat(strings.TrimPrefix(strings.ToLower(string(bytes.TrimSpace(weight))), "q="), 64)
+	return err == nil && q <= 0
 }
 
 // Not fasthttp's own, which returns an empty body when its workers are busy.

@@ -10,6 +10,8 @@ import (
 	"sync"
 	"syscall"
 	"unsafe"
+
+	"github.com/iogate/iogate/internal/lib/buffer"
 )
 
 // maxDirect bounds how long a system call can keep the scheduler waiting.
@@ -26,19 +28,27 @@ func Direct(conn net.Conn) net.Conn {
 	if err != nil {
 		return conn
 	}
-	c := &direct{TCPConn: tcp}
+	c := &direct{TCPConn: tcp, raw: raw}
 	c.in.prepare("recvfrom", syscall.SYS_RECVFROM, 0, raw.Read)
 	c.out.prepare("sendto", syscall.SYS_SENDTO, syscall.MSG_NOSIGNAL, raw.Write)
-	c.ask = c.sendQuestion
+	c.ask, c.await = c.sendQuestion, c.readIntoLoan
+	c.probe = func(fd uintptr) { c.in.attempt(fd) }
 	return c
 }
 
 type direct struct {
 	*net.TCPConn
+	raw     syscall.RawConn
 	in, out transfer
 
 	ask   func(fd uintptr) (done bool)
 	asked int
+
+	await func(fd uintptr) (done bool)
+	loan  *buffer.Buffer
+
+	probe  func(fd uintptr)
+	probed [1]byte
 }
 
 func (c *direct) Read(p []byte) (int, error) {
@@ -87,6 +97,50 @@ func (c *direct) sendQuestion(fd uintptr) (done bool) {
 		c.asked = int(c.out.moved)
 	}
 	return c.asked < len(c.out.bytes)
+}
+
+// Quiet reports whether an idle connection is open, with nothing to read. It can tell only of one that is Direct, and may lose a byte of it.
+func Quiet(conn net.Conn) (quiet, ok bool) {
+	c, ok := conn.(*direct)
+	if !ok {
+		return false, false
+	}
+	c.in.bytes = c.probed[:]
+	err := c.raw.Control(c.probe)
+	c.in.bytes = nil
+	return err == nil && c.in.errno == syscall.EAGAIN, true
+}
+
+// Await waits for bytes without holding a buffer, and then returns those that have come, in one on loan.
+// On a connection that is not Direct it returns nothing, at once. Nothing else may read the connection meanwhile.
+func Await(conn net.Conn) (*buffer.Buffer, error) {
+	c, ok := conn.(*direct)
+	if !ok {
+		return nil, nil
+	}
+	err := c.in.whenReady(c.await)
+	loan := c.loan
+	c.loan = nil
+	switch {
+	case loan != nil || err != nil:
+		return loan, err
+	case c.in.errno != 0:
+		return nil, os.NewSyscallError(c.in.name, c.in.errno)
+	}
+	return nil, io.EOF
+}
+
+func (c *direct) readIntoLoan(fd uintptr) (done bool) {
+	loan := buffer.Get(maxDirect)
+	c.in.bytes = loan.B[:maxDirect]
+	done = c.in.attempt(fd)
+	c.in.bytes = nil
+	if c.in.errno != 0 || c.in.moved == 0 {
+		loan.Release()
+		return done
+	}
+	loan.B, c.loan = loan.B[:c.in.moved], loan
+	return true
 }
 
 // transfer is one direction. It holds the state of its system call, so that a call allocates nothing.

@@ -127,3 +127,28 @@ func TestAQuestionThatDoesNotFitIsLeftToAWrite(t *testing.T) {
 		t.Fatalf("%d bytes were written, and %d arrived: %v", written, len(got), err)
 	}
 }
+
+func TestAwaitAndQuietTellBytesFromSilenceAndFromTheEnd(t *testing.T) {
+	near, far := pair(t)
+	if quiet, known := socket.Quiet(near); !known {
+		t.Skip("connections are not direct here")
+	} else if !quiet {
+		t.Fatal("a new connection is not quiet")
+	}
+	near.SetReadDeadline(time.Now().Add(10 * time.Millisecond))
+	if _, err := socket.Await(near); !errors.Is(err, os.ErrDeadlineExceeded) {
+		t.Fatal(err)
+	}
+	near.SetReadDeadline(time.Time{})
+	time.AfterFunc(10*time.Millisecond, func() { io.WriteString(far, "hello") })
+	if loan, err := socket.Await(near); err != nil || string(loan.B) != "hello" {
+		t.Fatal(loan, err)
+	}
+	far.Close()
+	if loan, err := socket.Await(near); loan != nil || !errors.Is(err, io.EOF) {
+		t.Fatal(loan, err)
+	}
+	if quiet, _ := socket.Quiet(near); quiet {
+		t.Fatal("a closed connection is quiet")
+	}
+}

@@ -1,0 +1,70 @@
+package edge
+
+import (
+	"iter"
+	"sync"
+)
+
+// maxIdleStacks bounds what is kept after a burst.
+const maxIdleStacks = 256
+
+// stacks lends a request a coroutine to be answered on. A call grows its stack to 16 KiB or more,
+// which the connection's own goroutine would keep for as long as it idles.
+type stacks struct {
+	mu     sync.Mutex
+	idle   []*stack
+	closed bool
+}
+
+type stack struct {
+	request *http1
+	resume  func() (struct{}, bool)
+	stop    func()
+}
+
+// answer returns when the request has been answered.
+func (all *stacks) answer(request *http1) {
+	s := all.take()
+	s.request = request
+	s.resume()
+	s.request = nil
+	if !all.keep(s) {
+		s.stop()
+	}
+}
+
+func (all *stacks) take() *stack {
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	if last := len(all.idle) - 1; last >= 0 {
+		s := all.idle[last]
+		all.idle = all.idle[:last]
+		return s
+	}
+	s := &stack{}
+	s.resume, s.stop = iter.Pull(func(yield func(struct{}) bool) {
+		for more := true; more; more = yield(struct{}{}) {
+			s.request.answer()
+		}
+	})
+	return s
+}
+
+func (all *stacks) keep(s *stack) bool {
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	if all.closed || len(all.idle) == maxIdleStacks {
+		return false
+	}
+	all.idle = append(all.idle, s)
+	return true
+}
+
+func (all *stacks) close() {
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	for _, s := range all.idle {
+		s.stop()
+	}
+	all.idle, all.closed = nil, true
+}
