@@ -60,6 +60,9 @@ func (t Template) TakesAll() bool { return len(t) == 2 && t[0].Text == "/" && t[
 
 // Canonical escapes a path the one way that Match compares.
 func Canonical(path string) string {
+	if needsNoEscape(path) {
+		return path
+	}
 	segments := strings.Split(path, "/")
 	for i, segment := range segments {
 		if decoded, err := url.PathUnescape(segment); err == nil {
@@ -67,6 +70,15 @@ func Canonical(path string) string {
 		}
 	}
 	return strings.Join(segments, "/")
+}
+
+func needsNoEscape(path string) bool {
+	for i := range len(path) {
+		if c := path[i]; !escape.Alphanumeric(c) && c != '/' && c != '-' && c != '_' && c != '.' {
+			return false
+		}
+	}
+	return true
 }
 
 // Match returns the decoded values, one for each of Fields, that fill the
@@ -83,7 +95,7 @@ func (t Template) Match(path string) (values []string, ok bool) {
 			return append(values, path), true
 		}
 		raw, _, _ := strings.Cut(path, "/")
-		if i+1 < len(t) {
+		if i+1 < len(t) && !strings.HasPrefix(t[i+1].Text, "/") {
 			if suffix, _, _ := strings.Cut(Canonical(t[i+1].Text), "/"); suffix != "" {
 				raw = raw[:max(strings.LastIndex(raw, suffix), 0)]
 			}
@@ -92,7 +104,7 @@ func (t Template) Match(path string) (values []string, ok bool) {
 		if raw == "" || err != nil {
 			return nil, false
 		}
-		values, path = append(values, value), path[len(raw):]
+		values, path = append(slices.Grow(values, (len(t)-i+1)/2), value), path[len(raw):]
 	}
 	return values, path == ""
 }

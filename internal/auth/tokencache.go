@@ -9,9 +9,9 @@ import (
 )
 
 const (
-	cacheSlots = 1 << 14
+	cacheSlots = 1 << 17
 	cacheWays  = 8        // the slots that one token may take: a cache line of pointers
-	cacheBytes = 16 << 20 // of tokens and their claims
+	cacheBytes = 64 << 20 // of tokens and their claims
 	hashedTail = 32       // bytes of the signature, which is as good as random
 )
 

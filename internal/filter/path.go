@@ -50,6 +50,9 @@ func ParsePath(text string) (Path, error) {
 
 // String joins the names with dots, as a caller would write them in a query.
 func (p Path) String() string {
+	if len(p) == 1 {
+		return p[0].Name
+	}
 	names := make([]string, len(p))
 	for i, step := range p {
 		names[i] = step.Name

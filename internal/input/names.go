@@ -54,7 +54,7 @@ func NewNames(of *rules.Action, version *NameTree, nesting configs.Nesting) *Nam
 	nameBuilder{of.Version.Shapes, map[string]*NameTree{}}.addLists(n.action, action.Request)
 	keep := func(path iostate.Path, preset *iostate.DefaultField) {
 		field := fieldOf(path)
-		readings := ownReadings(field, spell(field, nesting), nesting)
+		readings := slices.Compact(ownReadings(field, spell(field, nesting), nesting))
 		n.guards = append(n.guards, guard{field, readings, preset})
 		n.action.add(path)
 	}

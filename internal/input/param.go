@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/escape"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/route"
@@ -80,7 +81,7 @@ func (c *Checked) addParams(params iter.Seq[route.Param], from source) error {
 
 // add checks one parameter, and reports whether it is kept.
 func (c *Checked) add(p param) bool {
-	if strings.ContainsAny(p.name, separator+listMark) {
+	if !isWord(p.name) && strings.ContainsAny(p.name, separator+listMark) {
 		c.refuseUnlisted(strconv.Quote(problem.Clip(p.name)))
 		return false
 	}
@@ -110,9 +111,19 @@ func (c *Checked) add(p param) bool {
 	return true
 }
 
+// isWord reports whether a name has only letters, digits and "_". That is far quicker to tell than which signs it has.
+func isWord(name string) bool {
+	for i := range len(name) {
+		if !escape.Alphanumeric(name[i]) && name[i] != '_' {
+			return false
+		}
+	}
+	return true
+}
+
 // place finds the field that a parameter names under a grant, and spells it as the backend nests.
 func (c *Checked) place(p *param, grant *filter.Tree, literal bool) location {
-	if !strings.ContainsAny(p.name, ".[]") || literal || grant.Names(p.name) || grant == filter.Everything && c.rules.Names.version.has(p.name) {
+	if isWord(p.name) || !strings.ContainsAny(p.name, ".[]") || literal || grant.Names(p.name) || grant == filter.Everything && c.rules.Names.version.has(p.name) {
 		types := c.rules.Types.Member(p.name)
 		p.field, p.route, p.single = p.name, p.name, isScalar(types.Type())
 		return location{grant: grant.Member(p.name), types: types}
@@ -135,8 +146,10 @@ func (p *param) fits(t iostate.Type) bool {
 	if p.opaque {
 		return t == "" || t == iostate.String || t == iostate.Array
 	}
-	if _, ok := readBoolean(p.value); p.value == "" || ok && t == iostate.Boolean {
-		return true
+	if t == iostate.Boolean {
+		if _, ok := readBoolean(p.value); ok {
+			return true
+		}
 	}
-	return t == iostate.Array || fits(t, rawjson.String, []byte(p.value))
+	return p.value == "" || t == iostate.Array || fits(t, rawjson.String, []byte(p.value))
 }

@@ -3,6 +3,7 @@ package input
 import (
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/problem"
@@ -69,7 +70,7 @@ func nestedNames(text string) (leading, all string, wellFormed bool) {
 // readings appends a parameter's own field, then the others that a backend may find in its name.
 func (c *Checked) readings(readings []string, p *param) []string {
 	readings = append(readings, p.field)
-	if !strings.ContainsAny(p.name, " .[]") {
+	if isWord(p.name) || !strings.ContainsAny(p.name, " .[]") {
 		return readings
 	}
 	listed := c.rules.Names.action.has(p.field)
@@ -149,6 +150,9 @@ func (c *Checked) refuseMisread(field, other string) {
 }
 
 func (c *Checked) checkGuard(p *param, readings []string, g *guard) {
+	if len(readings) == 1 && len(g.readings) == 1 && startApart(p.field, g.field) {
+		return // as for nearly every pair
+	}
 	fixed := g.preset != nil && c.isFixed(*g.preset)
 	switch {
 	case fixed && related(p.field, g.field):
@@ -161,6 +165,11 @@ func (c *Checked) checkGuard(p *param, readings []string, g *guard) {
 	case anyPair(readings, g.readings, insideFolded) && !c.rules.Names.action.has(p.field):
 		c.refuseMisread(p.shown(), g.field) // unless the rules list both letter cases
 	}
+}
+
+// startApart reports whether two names begin with different ASCII characters, in any letter case.
+func startApart(a, b string) bool {
+	return a != "" && b != "" && a[0]|b[0] < utf8.RuneSelf && a[0]|0x20 != b[0]|0x20
 }
 
 // listsAbove reports whether a route makes a list of something that holds the field.

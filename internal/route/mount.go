@@ -100,7 +100,7 @@ func (m *Mount) serves(host []byte) bool {
 func parseMounted(mount *Mount, rest string) (URL, error) {
 	u := URL{Kind: rules.Call, Mount: mount}
 	// The mount takes the place of the first segment, so that the same limit holds.
-	var first [4]string
+	var first [usualSegments]string
 	segments := first[:1]
 	if rest != "" && rest != "/" {
 		var err error
@@ -109,7 +109,7 @@ func parseMounted(mount *Mount, rest string) (URL, error) {
 		}
 	}
 	u.rest, u.slash = strings.CutSuffix(rest, "/")
-	u.plain = len(segments) > 1 && len(segments) <= len(first)
+	u.plain = len(segments) > 1 && len(segments) <= plainSegments
 	u.Name = Name{App: mount.app, Controller: first[1], Action: first[2], ID: first[3]}
 	return u, nil
 }

@@ -1,6 +1,7 @@
 package route
 
 import (
+	"cmp"
 	"net/url"
 	"slices"
 	"strings"
@@ -10,12 +11,24 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-func newTree(actions []*rules.Action) *node[*rules.Action] {
+// routed is an action with a PATH, and what every call would otherwise work out from that.
+type routed struct {
+	action       *rules.Action
+	pattern      string
+	fields       []string
+	againstPlain int // see compareWithPlain
+}
+
+func newTree(actions []*rules.Action) *node[*routed] {
 	// More literal text is more specific: {name}.json before {name}.
 	slices.SortStableFunc(actions, func(a, b *rules.Action) int { return len(b.Pattern()) - len(a.Pattern()) })
-	root := &node[*rules.Action]{}
+	root := &node[*routed]{}
 	for _, action := range actions {
-		root.add(action.Pattern(), action)
+		r := &routed{action: action, pattern: action.Pattern(), againstPlain: compareWithPlain(action.Pattern())}
+		for _, field := range action.Rule.Route.Path.Fields() {
+			r.fields = append(r.fields, field.String())
+		}
+		root.add(r.pattern, r)
 	}
 	return root
 }
@@ -24,20 +37,20 @@ func newTree(actions []*rules.Action) *node[*rules.Action] {
 // share the URL, it is the one that answers the method. If none does, it is
 // the first, and allow lists the methods of them all.
 func (t *Table) Find(u URL, method string) (found Match, allow string, err error) {
-	named, namedErr := Match{}, error(ErrNoSuchURL)
-	if u.plain {
-		named, namedErr = t.Resolve(u.Name)
-	}
-	matches := t.matchPaths(u)
-	if matches == nil {
-		return named, "", namedErr
-	}
-	// A PATH wins over the default action, unless it takes the rest of any path.
-	if namedErr == nil && (named.Action.Name == u.Name.Action || matches[0].Action.Rule.Route.Path.TakesAll()) {
-		switch order := compareWithPlain(matches[0].Action.Pattern()); {
-		case order < 0:
-			return named, "", nil
-		case order == 0:
+	matches, best := t.matchPaths(make([]Match, 0, 4), u)
+	switch {
+	case best == nil && u.plain:
+		found, err = t.Resolve(u.Name)
+		return found, "", err
+	case best == nil:
+		return Match{}, "", ErrNoSuchURL
+	case u.plain && best.againstPlain <= 0 && matches[0].App.Controller(u.Name.Controller) != nil:
+		// A PATH wins over the default action, unless it takes the rest of any path.
+		named, err := t.Resolve(u.Name)
+		if err == nil && (named.Action.Name == u.Name.Action || best.action.Rule.Route.Path.TakesAll()) {
+			if best.againstPlain < 0 {
+				return named, "", nil
+			}
 			matches = append(matches, named)
 		}
 	}
@@ -57,23 +70,25 @@ func (t *Table) Find(u URL, method string) (found Match, allow string, err error
 	return matches[0], allow, matches[0].checkSegments()
 }
 
-// matchPaths returns the actions whose PATH fits the URL best.
-func (t *Table) matchPaths(u URL) (matches []Match) {
+// matchPaths appends the actions whose PATH fits the URL best, and returns the first of those too.
+func (t *Table) matchPaths(matches []Match, u URL) (_ []Match, best *routed) {
 	tree := t.paths[appVersion{u.Name.App, u.Name.Version}]
 	if tree == nil {
-		return nil
+		return nil, nil
 	}
 	path := iostate.Canonical(u.rest)
-	tree.find(path, func(actions []*rules.Action) bool {
-		for _, action := range actions {
-			values, ok := match(action.Rule.Route.Path, path, u.slash)
-			if ok && (matches == nil || action.Pattern() == matches[0].Action.Pattern()) {
-				matches = append(matches, t.newMatch(u, action, values))
+	tree.find(path, func(candidates []*routed) bool {
+		for _, r := range candidates {
+			if best != nil && r.pattern != best.pattern {
+				continue
+			}
+			if values, ok := match(r.action.Rule.Route.Path, path, u.slash); ok {
+				matches, best = append(matches, t.newMatch(u, r, values)), cmp.Or(best, r)
 			}
 		}
-		return matches != nil
+		return best != nil
 	})
-	return matches
+	return matches, best
 }
 
 // match matches a path that has lost any last slash. With that slash, the rest of a path may be empty, as for a folder's index.
@@ -85,11 +100,11 @@ func match(template iostate.Template, path string, hadSlash bool) ([]string, boo
 	return values, ok
 }
 
-func (t *Table) newMatch(u URL, action *rules.Action, values []string) Match {
-	m, template := Match{Target: Target{App: t.rules.App(u.Name.App), Action: action, Pinned: u.Name.Version != 0}}, action.Rule.Route.Path
-	for i, field := range template.Fields() {
-		switch name := field.String(); {
-		case i == len(values)-1 && template.HasRest():
+func (t *Table) newMatch(u URL, r *routed, values []string) Match {
+	m := Match{Target: Target{App: t.rules.App(u.Name.App), Action: r.action, Pinned: u.Name.Version != 0}}
+	for i, name := range r.fields {
+		switch {
+		case i == len(values)-1 && r.action.Rule.Route.Path.HasRest():
 			segments := values[i]
 			if u.slash && segments != "" {
 				segments += "/"
@@ -108,7 +123,7 @@ func (t *Table) newMatch(u URL, action *rules.Action, values []string) Match {
 // compareWithPlain says which route wins: above zero the PATH, and below it the
 // plain URL /controller/action/{id}. From the left, text wins over a parameter.
 func compareWithPlain(pattern string) int {
-	for i, segment := range strings.Split(pattern[1:], "/") {
+	for i, segment := range strings.Split(strings.TrimPrefix(pattern, "/"), "/") {
 		switch isParameter, isID := segment == "{}", i == 2; {
 		case isParameter && !isID, segment == restSegment:
 			return -1

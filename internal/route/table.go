@@ -17,8 +17,8 @@ import (
 type Table struct {
 	rules  *rules.Snapshot
 	apps   map[string]configs.App
-	mounts []*Mount                            // in the order in which they win
-	paths  map[appVersion]*node[*rules.Action] // only where some action has a PATH
+	mounts []*Mount                      // in the order in which they win
+	paths  map[appVersion]*node[*routed] // only where some action has a PATH
 
 	// Worked out when first needed, since most APIs need neither.
 	backends memo.Table[appVersion, []*Backend]
@@ -32,7 +32,7 @@ type appVersion struct {
 
 // NewTable returns the routes of those rules, for those apps.
 func NewTable(snapshot *rules.Snapshot, apps map[string]configs.App) *Table {
-	t := &Table{rules: snapshot, apps: apps, mounts: newMounts(apps), paths: map[appVersion]*node[*rules.Action]{}}
+	t := &Table{rules: snapshot, apps: apps, mounts: newMounts(apps), paths: map[appVersion]*node[*routed]{}}
 	t.shadows = sync.OnceValue(t.newShadows)
 	for _, app := range snapshot.Apps() {
 		for version := range iostate.MaxVersion + 1 {

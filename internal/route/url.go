@@ -11,7 +11,11 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-const maxSegments = 1 + iostate.MaxSegments
+const (
+	maxSegments   = 1 + iostate.MaxSegments
+	plainSegments = 4 // at most
+	usualSegments = 8 // up to here they need no allocation
+)
 
 // ErrNoSuchURL refuses a path that leads nowhere.
 var ErrNoSuchURL = problem.NotFound.New("there is no such URL; a call looks like /v1.0/controller/action")
@@ -48,7 +52,7 @@ func (t *Table) Parse(path string, host []byte) (URL, error) {
 			return parseMounted(mount, rest)
 		}
 	}
-	var first [4]string
+	var first [usualSegments]string
 	segments, err := appendSegments(first[:0], path)
 	if err != nil {
 		return URL{}, err
@@ -57,7 +61,7 @@ func (t *Table) Parse(path string, host []byte) (URL, error) {
 	if kind < 0 {
 		return URL{}, ErrNoSuchURL
 	}
-	u := URL{Kind: rules.Kind(kind), plain: len(segments) > 1 && len(segments) <= len(first)}
+	u := URL{Kind: rules.Kind(kind), plain: len(segments) > 1 && len(segments) <= plainSegments}
 	if slash := strings.IndexByte(path[1:], '/'); slash >= 0 {
 		u.rest, u.slash = strings.CutSuffix(path[1+slash:], "/")
 	}
