@@ -9,11 +9,11 @@ import (
 )
 
 const (
-	warmUp = time.Second
+	turn = time.Second
 	// Calls that are in flight when a round ends cost CPU and are not counted, so few may be.
 	maxBytesInFlight = 20 << 20
 	// Time for a gateway to drop those calls before the next one takes the core.
-	settle = 200 * time.Millisecond
+	settle = 100 * time.Millisecond
 )
 
 // result is what one contender did in one row.
@@ -61,7 +61,7 @@ func (l *lab) compare(ctx context.Context, r row) ([]*result, error) {
 	progress("%s: warming up, with %d connections", r, connections)
 	for _, e := range entrants {
 		for e.gateway.calls <= r.tokens {
-			if err := runRound(ctx, []*entrant{e}, 0, warmUp); err != nil {
+			if err := runRound(ctx, []*entrant{e}, 0, turn); err != nil {
 				return nil, err
 			}
 		}
@@ -106,24 +106,35 @@ type entrant struct {
 	want        []byte
 }
 
-// runRound starts each round with another contender, so that none always has the same place.
+// runRound lets the contenders take turns of one second, since the machine's speed drifts within a few.
+// Each turn starts with another contender, so that none always has the same place.
 func runRound(ctx context.Context, entrants []*entrant, round int, duration time.Duration) error {
-	for i := range entrants {
-		e := entrants[(round+i)%len(entrants)]
-		if err := e.run(ctx, duration); err != nil {
-			return fmt.Errorf("%s: %w", e.contender, e.gateway.withLog(err))
+	turns := int(duration / turn)
+	for _, e := range entrants {
+		e.samples = append(e.samples, sample{})
+	}
+	for t := range turns {
+		for i := range entrants {
+			e := entrants[(round*turns+t+i)%len(entrants)]
+			if err := e.run(ctx); err != nil {
+				return fmt.Errorf("%s: %w", e.contender, e.gateway.withLog(err))
+			}
 		}
 	}
 	return nil
 }
 
-func (e *entrant) run(ctx context.Context, duration time.Duration) error {
+// run adds one turn to the last sample.
+func (e *entrant) run(ctx context.Context) error {
 	if err := e.gateway.checkReply(ctx, e.want); err != nil {
 		return err
 	}
-	measured, loadErr := e.gateway.measure(ctx, e.connections, duration)
+	measured, err := e.gateway.measure(ctx, e.connections, turn)
+	if err != nil {
+		return err
+	}
+	e.samples[len(e.samples)-1].add(measured)
 	time.Sleep(settle)
-	peak, memoryErr := e.gateway.memory("VmHWM")
-	e.samples, e.peakMiB = append(e.samples, measured), peak
-	return errors.Join(loadErr, memoryErr)
+	e.peakMiB, err = e.gateway.memory("VmHWM")
+	return err
 }

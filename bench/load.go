@@ -95,6 +95,18 @@ type sample struct {
 	p99   float64 // ms
 }
 
+// add makes s the two measurements together, with the worse p99.
+func (s *sample) add(other sample) {
+	if s.calls == 0 {
+		*s = other
+		return
+	}
+	own, more := float64(s.calls), float64(other.calls)
+	s.cpu = (s.cpu*own + other.cpu*more) / (own + more)
+	s.rate = (own + more) / (own/s.rate + more/other.rate)
+	s.calls, s.p99 = s.calls+other.calls, max(s.p99, other.p99)
+}
+
 // prepareLoad writes the files that the callers read.
 func (s *server) prepareLoad() error {
 	tokens := []string{cmp.Or(s.launch.token, s.token)}
