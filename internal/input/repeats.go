@@ -2,6 +2,7 @@ package input
 
 import (
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/iostate"
 )
 
@@ -17,8 +18,9 @@ type repeats struct {
 }
 
 type typedHole struct {
-	number int
-	own    iostate.Type
+	number  int
+	own     iostate.Type
+	isUsual func(rawjson.Value) bool
 }
 
 // element is value for an object or an array in the list whose first element is at that offset.
@@ -53,7 +55,7 @@ func (r *repeats) match(text []byte, i int) (end int, ok bool) {
 		return 0, false
 	}
 	for _, hole := range r.typed {
-		if !Fits(hole.own, r.pattern.Hole(text, hole.number)) {
+		if value := r.pattern.Hole(text, hole.number); !hole.isUsual(value) && !Fits(hole.own, value) {
 			return 0, false
 		}
 	}
@@ -72,7 +74,7 @@ func (r *repeats) addHole(start, end int, own iostate.Type) {
 	if !ok {
 		r.free()
 	} else if own != "" && own != iostate.String {
-		r.typed = append(r.typed, typedHole{hole, own})
+		r.typed = append(r.typed, typedHole{hole, own, usualScalar(own)})
 	}
 }
 

@@ -4,12 +4,33 @@ import (
 	"bytes"
 
 	"github.com/iogate/iogate/internal/lib/escape"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/iostate"
 )
 
 // These functions accept the usual spellings of a type, and allocate nothing.
 // They only ever say yes: the standard library's parsers judge whatever they do not accept.
 
-// The classes of a byte.
+// usualScalar returns the function for a type that reads a JSON scalar as it is spelt, with its quotes and escapes.
+func usualScalar(t iostate.Type) func(rawjson.Value) bool {
+	switch t {
+	case iostate.Long:
+		return func(v rawjson.Value) bool { return digitsAt([]byte(v), 0) == len(v) }
+	case iostate.Float:
+		return func(v rawjson.Value) bool { return v.Kind() == rawjson.Number }
+	case iostate.Boolean:
+		return func(v rawjson.Value) bool { return v.Kind() == rawjson.Bool }
+	case iostate.Date:
+		return func(v rawjson.Value) bool { return v[0] == '"' && isUsualDate(v[1:len(v)-1]) }
+	case iostate.Email:
+		return func(v rawjson.Value) bool { return v[0] == '"' && isUsualEmail(v[1:len(v)-1]) }
+	case iostate.URL:
+		return func(v rawjson.Value) bool { return v[0] == '"' && isUsualURL(v[1:len(v)-1]) }
+	}
+	return func(rawjson.Value) bool { return false }
+}
+
+// The classes of a byte. A backslash has none, so that no text with an escape of JSON is usual.
 const (
 	inHost    = 1 << iota // in one label of a host's name
 	inMailbox             // in one part of what stands before an @
@@ -23,7 +44,7 @@ var byteClasses = func() (classes [256]uint8) {
 			classes[c] = inHost | inMailbox | inURL
 		case c == '_' || c == '+':
 			classes[c] = inMailbox | inURL
-		case c != '%':
+		case c != '%' && c != '\\':
 			classes[c] = inURL
 		}
 	}

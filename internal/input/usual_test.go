@@ -4,6 +4,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+
+	"github.com/iogate/iogate/iostate"
 )
 
 func TestAUsualSpellingIsOneThatTheParserAccepts(t *testing.T) {
@@ -35,6 +37,19 @@ func TestAUsualSpellingIsOneThatTheParserAccepts(t *testing.T) {
 		}
 		if accepted < 1000 {
 			t.Fatalf("only %d of the spellings of %s were accepted", accepted, c.samples[0])
+		}
+	}
+}
+
+func TestAUsualScalarFitsItsType(t *testing.T) {
+	scalars := []string{
+		`7`, `-7`, `7.5`, `7e1`, `true`, `false`, `null`, `""`, `"7"`, `"x"`, `"2024-01-31"`, `"2024-02-31"`, `"a@b"`, `"a\u0040b"`, `"a\nb@c"`,
+		`"https://a/b"`, `"https:\/\/a"`, `"https://a/\n"`, `"https://a/\u0000"`, `"https://a/\u0025"`,
+	}
+	for _, own := range []iostate.Type{iostate.Long, iostate.Float, iostate.Boolean, iostate.Date, iostate.Email, iostate.URL, iostate.Array} {
+		usual := slices.DeleteFunc(slices.Clone(scalars), func(scalar string) bool { return !usualScalar(own)([]byte(scalar)) })
+		if (len(usual) == 0) != (own == iostate.Array) || slices.ContainsFunc(usual, func(scalar string) bool { return !Fits(own, []byte(scalar)) }) {
+			t.Errorf("%s takes these for usual: %s", own, usual)
 		}
 	}
 }
