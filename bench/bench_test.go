@@ -54,7 +54,7 @@ func TestTheTablesHaveMediansRatiosAndTargets(t *testing.T) {
 }
 
 func TestRowsAreChosenByName(t *testing.T) {
-	for names, want := range map[string]int{"targets": len(targets), "none": 0, "post/shapes,get/S": 9, "post": -1, "put/S": -1, "post/XS": -1} {
+	for names, want := range map[string]int{"targets": len(targets), "none": 0, "post/shapes,get/S": 11, "post": -1, "put/S": -1, "post/XS": -1} {
 		if rows, err := chooseRows(names); (err != nil) != (want < 0) || err == nil && len(rows) != want {
 			t.Errorf("%s: got %d rows, %v; want %d", names, len(rows), err, want)
 		}

@@ -36,7 +36,7 @@ var contenders = []contender{
 	{haproxyName, "HAProxy: no auth, no filter", false, prepareHAProxy},
 	{traefikName, "Traefik: no auth, no filter", false, prepareTraefik},
 	{iogateName, "bearer token, rules, request check, filter and metrics", true, iogate{}.prepare},
-	{"iogate-log", "iogate with its access log, to a file", true, iogate{accessLog: true}.prepare},
+	{"iogate-log", "iogate with its access log in every row", true, iogate{accessLog: true}.prepare},
 	{http2Name, "iogate over HTTP/2, on one connection without TLS", true, iogate{http2: true}.prepare},
 	{"iogate-controllers", "iogate with 1,000 controllers", true, iogate{moreControllers: 999}.prepare},
 	{"iogate-roles", "iogate with 64 roles, each with its own list", true, iogate{moreRoles: 62}.prepare},

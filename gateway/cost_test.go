@@ -16,7 +16,7 @@ import (
 )
 
 // plainCaller returns a call through a gateway whose client and backend allocate nothing themselves.
-func plainCaller(t testing.TB, target string) (call func()) {
+func plainCaller(t testing.TB, line, rest string) (call func()) {
 	person := payload.All[0]
 	canned := fmt.Appendf(nil, "HTTP/1.1 200 OK\r\nServer: b\r\nContent-Type: application/json\r\nETag: \"1\"\r\nContent-Length: %d\r\n\r\n%s", len(person.Body()), person.Body())
 	listener := testkit.Listen(t)
@@ -33,12 +33,13 @@ func plainCaller(t testing.TB, target string) (call func()) {
 		}
 	}()
 	r := rig.Start(t, rig.Setup{
-		Rules:  []string{rig.Showing("person", `"id", "username", "firstName", "lastName", "deptId", "active"`)},
-		Config: fmt.Sprintf("log: {access: false}\napps: {1.0: {upstream: \"http://%s\", mount: /api, rewriteLinks: true}}", listener.Addr()),
+		Rules: []string{rig.Showing("person", `"id", "username", "firstName", "lastName", "deptId", "active"`)},
+		Config: fmt.Sprintf("apps: {1.0: {upstream: \"http://%s\", mount: /api, rewriteLinks: true}}\n", listener.Addr()) +
+			"networkGroups: {public: {roles: [ROLE_USER], origins: [https://app.example.com]}}",
 	})
 	conn := r.Dial()
 	conn.SetDeadline(time.Time{})
-	request := []byte("GET " + target + " HTTP/1.1\r\nHost: x\r\nAccept: */*\r\nAccept-Encoding: gzip\r\nUser-Agent: test\r\n" + rig.User + "\r\n\r\n")
+	request := []byte(line + " HTTP/1.1\r\nHost: x\r\nAccept: */*\r\nAccept-Encoding: gzip\r\nUser-Agent: test\r\n" + rig.User + "\r\n" + rest)
 	status, want, buffer := []byte("HTTP/1.1 200 OK\r\n"), person.Filtered(), make([]byte, 4096)
 	return func() {
 		conn.Write(request)
@@ -49,15 +50,22 @@ func plainCaller(t testing.TB, target string) (call func()) {
 }
 
 func TestAPlainCallAllocatesAtMostTwice(t *testing.T) {
-	for _, target := range []string{"/v1.0/person/show/7", "/v1.0-1/person?id=7&max=10", "/api/person/show/7"} {
-		if allocations := testing.AllocsPerRun(2000, plainCaller(t, target)); allocations > 2 {
-			t.Errorf("%s: %v allocations", target, allocations)
+	for _, c := range []struct{ line, rest string }{
+		{"GET /v1.0/person/show/7", "\r\n"},
+		{"GET /v1.0-1/person?id=7&max=10", "\r\n"},
+		{"GET /api/person/show/7", "\r\n"},
+		{"GET /v1.0/person/show/7", "Origin: https://app.example.com\r\nSec-Fetch-Mode: cors\r\nAccept: application/json, */*\r\n\r\n"},
+		{"POST /v1.0/person/show", rig.JSON + "\r\nContent-Length: 8\r\n\r\n" + `{"id":7}`},
+	} {
+		// The runs are so many that the gateway's first look at its files does not count.
+		if allocations := testing.AllocsPerRun(10_000, plainCaller(t, c.line, c.rest)); allocations > 2 {
+			t.Errorf("%q: %v allocations", c, allocations)
 		}
 	}
 }
 
 func BenchmarkPlainCall(b *testing.B) {
-	call := plainCaller(b, "/v1.0/person/show/7")
+	call := plainCaller(b, "GET /v1.0/person/show/7", "\r\n")
 	b.ReportAllocs()
 	for b.Loop() {
 		call()

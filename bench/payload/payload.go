@@ -6,6 +6,8 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
+	"math/rand/v2"
+	"reflect"
 	"slices"
 	"strings"
 )
@@ -43,6 +45,14 @@ var All = []Payload{
 	varied("unicode", "M with text that is not ASCII", `"Größe café 東京都の例 пример 😀"`),
 	varied("long", "M with strings of 1 KB", `"`+strings.Repeat("Lorem ipsum dolor sit amet. ", 36)+`"`),
 	varied("deep", "M with values 24 levels deep", strings.Repeat(`{"in":[`, 12)+"1"+strings.Repeat("]}", 12)),
+	irregular("sparse", "M with a quarter of the optional members missing", func(r *rand.Rand, members []member) []member {
+		needed := []string{"id", "username", "email", "deptId"}
+		return slices.DeleteFunc(members, func(m member) bool { return !slices.Contains(needed, m.name) && r.IntN(4) == 0 })
+	}),
+	irregular("shuffled", "M with each person's members in another order", func(r *rand.Rand, members []member) []member {
+		r.Shuffle(len(members), reflect.Swapper(members))
+		return members
+	}),
 }
 
 func department(id int) int { return id%12 + 1 }
@@ -74,6 +84,17 @@ func varied(name, about, value string) Payload {
 			}
 		}
 		return members
+	}}
+}
+
+// irregular changes each person but the last in a way of its own, which is the same in every run.
+func irregular(name, about string, change func(*rand.Rand, []member) []member) Payload {
+	const count = 100
+	return Payload{Name: name, About: about, Keep: usual, count: count, person: func(id int) []member {
+		if id == count {
+			return person(id)
+		}
+		return change(rand.New(rand.NewPCG(uint64(id), 1)), person(id))
 	}}
 }
 

@@ -3,13 +3,10 @@ package filter_test
 import (
 	"bytes"
 	"encoding/json"
-	"reflect"
-	"slices"
 	"strings"
 	"testing"
 
 	"github.com/iogate/iogate/bench/payload"
-	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
 func TestAppendDoesNotAllocate(t *testing.T) {
@@ -35,39 +32,6 @@ func TestAppendDoesNotAllocate(t *testing.T) {
 	full := []byte("[" + strings.Repeat(`{"a":[]},`, 10_000) + "null]")
 	check("an output as long as the input", "a", full, full)
 	check("everything", "*", escapedName, escapedName)
-}
-
-// BenchmarkIrregular measures arrays whose objects defeat the guessing of names.
-func BenchmarkIrregular(b *testing.B) {
-	g := newGenerator()
-	large := payload.All[slices.IndexFunc(payload.All, func(p payload.Payload) bool { return p.Name == "L" })]
-	run := func(name string, vary func(members []string) []string) {
-		var objects []string
-		for object := range rawjson.Value(large.Body()).Elements() {
-			var members []string
-			for name, value := range object.Members() {
-				members = append(members, string(name)+":"+string(value))
-			}
-			objects = append(objects, "{"+strings.Join(vary(members), ",")+"}")
-		}
-		src := []byte("[" + strings.Join(objects, ",") + "]")
-		fields, dst := tree(b, strings.Join(large.Keep, " ")), make([]byte, 0, len(src))
-		b.Run(name, func(b *testing.B) {
-			b.SetBytes(int64(len(src)))
-			for b.Loop() {
-				if _, err := fields.Append(dst, src, anyDepth); err != nil {
-					b.Fatal(err)
-				}
-			}
-		})
-	}
-	run("shuffled", func(members []string) []string {
-		g.Shuffle(len(members), reflect.Swapper(members))
-		return members
-	})
-	run("sparse", func(members []string) []string {
-		return slices.DeleteFunc(members, func(string) bool { return g.IntN(5) == 0 })
-	})
 }
 
 func BenchmarkAppend(b *testing.B) {

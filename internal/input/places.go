@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/iogate/iogate/internal/filter"
-	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
 
@@ -26,7 +25,7 @@ type place struct {
 	isLearnt     bool // or else it serves one value only
 	isField      bool // as all are but the top of a body
 	refused      bool // a problem names each field once
-	own          iostate.Type
+	check        typeCheck
 
 	parent  *place
 	name    []byte
@@ -43,7 +42,7 @@ func (p *place) holdTo(grant *filter.Tree, types *rules.Types, names *NameTree) 
 	p.grant, p.types, p.names = grant, types, names
 	p.takesScalars = grant.Scalars()
 	if p.isField {
-		p.own = types.Type()
+		p.check = newTypeCheck(types.Type())
 	}
 }
 
@@ -95,6 +94,17 @@ func (all *places) member(parent *place, name []byte, hash uint32) (p *place, is
 	}
 	p.parent, p.name, p.level, p.isField = parent, name, parent.level+1, true
 	return p, true
+}
+
+// guessed returns the member whose label starts a text, if that is p or one of the next few. Optional members may be missing.
+func (p *place) guessed(text []byte) *place {
+	for range 3 {
+		if p == nil || bytes.HasPrefix(text, p.label) {
+			return p
+		}
+		p = p.next
+	}
+	return nil
 }
 
 // appendPath appends the names that lead to p.

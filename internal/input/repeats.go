@@ -2,9 +2,11 @@ package input
 
 import (
 	"github.com/iogate/iogate/internal/filter"
-	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/iostate"
 )
+
+// After so many misses in a row, a pattern is made and tried only now and then.
+const patience, retryEvery = 4, 16
 
 // repeats spares the walker those elements of a list that are an earlier one over again, but for their scalars.
 // Such an element has no fault that the earlier one lacked, unless a scalar is of the wrong type.
@@ -14,33 +16,36 @@ type repeats struct {
 	typed     []typedHole
 	list      int // the offset of that list's first element, or 0
 	recording bool
-	missed    bool // the last element did not match
+	misses    int // in a row
 }
 
 type typedHole struct {
-	number  int
-	own     iostate.Type
-	isUsual func(rawjson.Value) bool
+	number int
+	typeCheck
 }
 
 // element is value for an object or an array in the list whose first element is at that offset.
 func (w *walker) element(i int, at *place, depth, list int) int {
 	r := w.repeats
-	if r.list == list {
-		end, matches := r.match(w.text, i)
-		missedBefore := r.missed
-		r.missed = !matches
-		if matches {
-			return end
+	switch r.list {
+	case 0:
+		r.misses = 0
+	case list:
+		if r.misses < patience || r.misses%retryEvery == 0 {
+			if end, ok := r.match(w.text, i); ok {
+				r.misses = 0
+				return end
+			}
 		}
-		if !missedBefore { // one odd element does not replace the pattern
+		// One odd element does not replace the pattern, but two in a row do.
+		if r.misses++; r.misses != 2 && r.misses%retryEvery != 0 {
 			return w.value(i, at, depth, false)
 		}
-	} else if r.list != 0 {
+	default:
 		return w.value(i, at, depth, false)
 	}
 	r.pattern.Begin(i)
-	r.list, r.typed, r.recording, r.missed = list, r.typed[:0], true, false
+	r.list, r.typed, r.recording = list, r.typed[:0], true
 	end := w.value(i, at, depth, false)
 	if r.list == list && end >= 0 {
 		r.pattern.End(end)
@@ -55,7 +60,7 @@ func (r *repeats) match(text []byte, i int) (end int, ok bool) {
 		return 0, false
 	}
 	for _, hole := range r.typed {
-		if value := r.pattern.Hole(text, hole.number); !hole.isUsual(value) && !Fits(hole.own, value) {
+		if !hole.passes(r.pattern.Hole(text, hole.number)) {
 			return 0, false
 		}
 	}
@@ -63,18 +68,18 @@ func (r *repeats) match(text []byte, i int) (end int, ok bool) {
 }
 
 // note says that any scalar of a type could stand in the place of this one.
-func (r *repeats) note(start, end int, own iostate.Type) {
+func (r *repeats) note(start, end int, check typeCheck) {
 	if r.recording {
-		r.addHole(start, end, own)
+		r.addHole(start, end, check)
 	}
 }
 
-func (r *repeats) addHole(start, end int, own iostate.Type) {
+func (r *repeats) addHole(start, end int, check typeCheck) {
 	hole, ok := r.pattern.AddHole(start, end)
 	if !ok {
 		r.free()
-	} else if own != "" && own != iostate.String {
-		r.typed = append(r.typed, typedHole{hole, own, usualScalar(own)})
+	} else if check.own != "" && check.own != iostate.String {
+		r.typed = append(r.typed, typedHole{hole, check})
 	}
 }
 

@@ -11,6 +11,18 @@ import (
 // These functions accept the usual spellings of a type, and allocate nothing.
 // They only ever say yes: the standard library's parsers judge whatever they do not accept.
 
+// typeCheck is Fits for one type and many values. The zero value passes them all.
+type typeCheck struct {
+	own     iostate.Type
+	isUsual func(rawjson.Value) bool
+}
+
+func newTypeCheck(own iostate.Type) typeCheck { return typeCheck{own, usualScalar(own)} }
+
+func (c typeCheck) passes(value rawjson.Value) bool {
+	return c.own == "" || c.isUsual(value) || Fits(c.own, value)
+}
+
 // usualScalar returns the function for a type that reads a JSON scalar as it is spelt, with its quotes and escapes.
 func usualScalar(t iostate.Type) func(rawjson.Value) bool {
 	switch t {
@@ -20,6 +32,8 @@ func usualScalar(t iostate.Type) func(rawjson.Value) bool {
 		return func(v rawjson.Value) bool { return v.Kind() == rawjson.Number }
 	case iostate.Boolean:
 		return func(v rawjson.Value) bool { return v.Kind() == rawjson.Bool }
+	case iostate.String:
+		return func(v rawjson.Value) bool { return v[0] == '"' }
 	case iostate.Date:
 		return func(v rawjson.Value) bool { return v[0] == '"' && isUsualDate(v[1:len(v)-1]) }
 	case iostate.Email:

@@ -46,7 +46,7 @@ func TestAUsualScalarFitsItsType(t *testing.T) {
 		`7`, `-7`, `7.5`, `7e1`, `true`, `false`, `null`, `""`, `"7"`, `"x"`, `"2024-01-31"`, `"2024-02-31"`, `"a@b"`, `"a\u0040b"`, `"a\nb@c"`,
 		`"https://a/b"`, `"https:\/\/a"`, `"https://a/\n"`, `"https://a/\u0000"`, `"https://a/\u0025"`,
 	}
-	for _, own := range []iostate.Type{iostate.Long, iostate.Float, iostate.Boolean, iostate.Date, iostate.Email, iostate.URL, iostate.Array} {
+	for _, own := range []iostate.Type{iostate.Long, iostate.Float, iostate.Boolean, iostate.Date, iostate.Email, iostate.URL, iostate.String, iostate.Array} {
 		usual := slices.DeleteFunc(slices.Clone(scalars), func(scalar string) bool { return !usualScalar(own)([]byte(scalar)) })
 		if (len(usual) == 0) != (own == iostate.Array) || slices.ContainsFunc(usual, func(scalar string) bool { return !Fits(own, []byte(scalar)) }) {
 			t.Errorf("%s takes these for usual: %s", own, usual)

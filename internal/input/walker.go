@@ -1,7 +1,6 @@
 package input
 
 import (
-	"bytes"
 	"sync"
 
 	"github.com/iogate/iogate/internal/filter"
@@ -52,9 +51,9 @@ func (w *walker) fail(err error) int {
 
 // value checks the value at i. The field's own type holds for the whole of a list, not for each element.
 func (w *walker) value(i int, at *place, depth int, whole bool) (end int) {
-	own := at.own
-	if !whole {
-		own = ""
+	var check typeCheck
+	if whole {
+		check = at.check
 	}
 	switch c := rawjson.At(w.text, i); {
 	case at.grant == nil && at.isField:
@@ -67,13 +66,13 @@ func (w *walker) value(i int, at *place, depth int, whole bool) (end int) {
 		switch end = rawjson.SkipValue(w.text, i, 0); {
 		case end < 0:
 		case at.takesScalars:
-			w.repeats.note(i, end, own)
+			w.repeats.note(i, end, check)
 		case c != 'n':
 			return w.misplacedScalar(at, i, end)
 		}
 	}
-	if end >= 0 && own != "" && !Fits(own, w.text[i:end]) {
-		w.refuseValue(at, mustBe[own])
+	if end >= 0 && check.own != "" && !check.passes(w.text[i:end]) {
+		w.refuseValue(at, mustBe[check.own])
 	}
 	return end
 }
@@ -120,8 +119,9 @@ func (w *walker) object(i int, at *place, depth int) int {
 	at.objects++
 	for guess := &at.first; ; {
 		// A right guess stands for the name, the colon, their space and all that the rules say of the member.
-		member := *guess
-		if i++; member != nil && bytes.HasPrefix(text[i:], member.label) {
+		i++
+		member := (*guess).guessed(text[i:])
+		if member != nil {
 			i = rawjson.SkipSpace(text, i+len(member.label))
 		} else if member, i = w.label(i, at, guess); i < 0 {
 			return i
@@ -219,7 +219,7 @@ func (w *walker) unlistedValue(i int, at *place, depth int) int {
 		return end
 	}
 	if c := w.text[i]; c != '{' && c != '[' && (at.ignored == nil || at.ignored == filter.Everything) {
-		w.repeats.note(i, end, "")
+		w.repeats.note(i, end, typeCheck{})
 	}
 	if at.refused || w.ignores(at, w.text[i:end]) {
 		return end
