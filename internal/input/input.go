@@ -92,6 +92,8 @@ type Checked struct {
 	presets *preset       // the defaults of a JSON body
 	patch   []operation   // not nil if the body is a JSON Patch
 
+	heldByBody uint64 // a bit for each of Required that the walk has found in every record
+
 	alsoPatch []operation // what the body does if a backend takes it for one
 
 	unlisted, invalid, missing faults

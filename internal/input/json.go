@@ -42,12 +42,16 @@ func (c *Checked) addJSON(body []byte, mediaType string) error {
 		}
 	}
 	text := rawjson.TrimBOM(body)
-	value, drops, err := c.walkBody(text)
+	w := newWalker(c, text)
+	defer w.release()
+	value, err := w.body()
 	if err != nil {
 		return err
 	}
 	c.Body, c.json = text, value
-	if drops {
+	if !w.sawUnlisted && !w.sawIgnored {
+		c.heldByBody = w.heldEverywhere(c.rules.Required)
+	} else if c.rules.Strip || w.sawIgnored {
 		if c.Body, err = c.rules.Fields.Append(make([]byte, 0, len(value)), value, c.rules.Depth); err != nil {
 			return err
 		}
@@ -57,27 +61,29 @@ func (c *Checked) addJSON(body []byte, mediaType string) error {
 		c.checkPagingInBody()
 	}
 	c.checkJSONLimits(c.json, "", c.rules.Types, false)
+	if !w.sawOp {
+		return nil
+	}
 	return c.checkAsPatch(c.json, mediaType)
 }
 
-// walkBody validates a body and checks its fields. It reports whether some of them are to be dropped.
-func (c *Checked) walkBody(text []byte) (value rawjson.Value, drops bool, err error) {
-	w := newWalker(c, text)
-	defer w.release()
+// body validates the text as a whole body, and checks its fields.
+func (w *walker) body() (rawjson.Value, error) {
+	c, text := w.Checked, w.text
 	unlisted, invalid := c.unlisted, c.invalid
 	top := w.top("", c.rules.Fields, c.rules.Types, c.rules.Names.action)
 	top.ignored = c.rules.Ignored
 	start := rawjson.SkipSpace(text, 0)
 	end := w.value(start, top, c.rules.Depth, true)
 	if rawjson.Finish(text, end) == nil {
-		return text[start:end], w.sawUnlisted && c.rules.Strip || w.sawIgnored, nil
+		return text[start:end], nil
 	}
 	// A text that is no JSON has that one fault, whatever the walk met before it.
 	if _, err := parseText(text, c.rules.Depth); err != nil {
 		c.unlisted, c.invalid = unlisted, invalid
-		return nil, false, err
+		return nil, err
 	}
-	return nil, false, cmp.Or(w.err, rawjson.Finish(text, end))
+	return nil, cmp.Or(w.err, rawjson.Finish(text, end))
 }
 
 // CheckDistinct refuses valid JSON in which an object has one key twice.

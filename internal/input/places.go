@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
 
@@ -19,11 +20,14 @@ type place struct {
 	label       []byte // from before its name to its value, as it was last spelt
 	first, next *place // the guesses for its own first member, and for the member after it
 	objects     int    // how many have stood here
+	values      int    // how many of the parent's objects have had this member
 	lastIn      int    // which of the parent's objects last had this member
 
 	takesScalars bool // any string, number or boolean, but for its type
 	isLearnt     bool // or else it serves one value only
 	isField      bool // as all are but the top of a body
+	wasNull      bool // as a member's whole value
+	wasNoRecord  bool // a scalar or an empty list has stood here
 	refused      bool // a problem names each field once
 	check        typeCheck
 
@@ -105,6 +109,19 @@ func (p *place) guessed(text []byte) *place {
 		p = p.next
 	}
 	return nil
+}
+
+// isAt reports whether a path of names leads from the top of the text to p.
+func (p *place) isAt(path iostate.Path) bool {
+	if len(path) != p.level {
+		return false
+	}
+	for ; p.level > 0; p = p.parent {
+		if string(p.name) != path[p.level-1].Name {
+			return false
+		}
+	}
+	return true
 }
 
 // appendPath appends the names that lead to p.

@@ -9,7 +9,7 @@ import (
 const patience, retryEvery = 4, 16
 
 // repeats spares the walker those elements of a list that are an earlier one over again, but for their scalars.
-// Such an element has no fault that the earlier one lacked, unless a scalar is of the wrong type.
+// Such an element has no fault that the earlier one lacked, unless a scalar is of the wrong type or a required one is null.
 // It serves one list at a time: the outermost whose elements are not too large.
 type repeats struct {
 	pattern   filter.Pattern
@@ -60,7 +60,7 @@ func (r *repeats) match(text []byte, i int) (end int, ok bool) {
 		return 0, false
 	}
 	for _, hole := range r.typed {
-		if !hole.passes(r.pattern.Hole(text, hole.number)) {
+		if value := r.pattern.Hole(text, hole.number); !hole.passes(value) || hole.required && value[0] == 'n' {
 			return 0, false
 		}
 	}
@@ -78,7 +78,7 @@ func (r *repeats) addHole(start, end int, check typeCheck) {
 	hole, ok := r.pattern.AddHole(start, end)
 	if !ok {
 		r.free()
-	} else if check.own != "" && check.own != iostate.String {
+	} else if check.required || check.own != "" && check.own != iostate.String {
 		r.typed = append(r.typed, typedHole{hole, check})
 	}
 }

@@ -8,8 +8,8 @@ import (
 )
 
 func (c *Checked) checkRequired() {
-	for _, required := range c.rules.Required {
-		if c.isBlank(required.Path) || !c.given(required.Path) && !c.bodyHolds(required.Path) {
+	for i, required := range c.rules.Required {
+		if c.isBlank(required.Path) || !c.given(required.Path) && !c.bodyHolds(required.Path, c.heldByBody>>i&1 == 1) {
 			c.missing.add(required.Path.String(), "is required")
 		}
 	}
@@ -21,14 +21,37 @@ func (c *Checked) isBlank(path iostate.Path) bool {
 	return slices.ContainsFunc(c.params, func(p param) bool { return p.blank && p.field == field })
 }
 
-func (c *Checked) bodyHolds(path iostate.Path) bool {
+func (c *Checked) bodyHolds(path iostate.Path, seenEverywhere bool) bool {
 	switch {
 	case IsRead(c.rules.BackendMethod):
 		return false
 	case c.patch != nil:
 		return c.patchHolds(path)
 	}
-	return holds(c.json, path, c.presets)
+	return seenEverywhere && c.presets == nil || holds(c.json, path, c.presets)
+}
+
+// heldEverywhere has a bit for each field that surely holds, as the counts of the walk show. That spares a walk for each.
+func (all *places) heldEverywhere(required []iostate.Field) (held uint64) {
+	if required == nil {
+		return 0
+	}
+	for n := range all.count {
+		at := &all.learnt[n]
+		if !at.check.required || at.wasNull {
+			continue
+		}
+		everywhere := true
+		for p := at; p.parent != nil; p = p.parent {
+			everywhere = everywhere && p.values == p.parent.objects && !p.parent.wasNoRecord
+		}
+		for i, field := range required {
+			if everywhere && at.isAt(field.Path) {
+				held |= 1 << i
+			}
+		}
+	}
+	return held
 }
 
 // holds reports whether the field is present and not null, in every element of a list, once the defaults are in.

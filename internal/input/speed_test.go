@@ -8,6 +8,7 @@ import (
 	"github.com/iogate/iogate/bench/payload"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/testkit/rig"
+	"github.com/iogate/iogate/iostate"
 )
 
 func TestTheCheckDoesNotAllocate(t *testing.T) {
@@ -21,8 +22,16 @@ func TestTheCheckDoesNotAllocate(t *testing.T) {
 	}
 }
 
-func BenchmarkCheck(b *testing.B) {
+func BenchmarkCheck(b *testing.B) { benchmarkCheck(b, personRules(b)) }
+
+func BenchmarkCheckOfAPatchWithRequiredFields(b *testing.B) {
 	against := personRules(b)
+	against.BackendMethod = "PATCH"
+	against.Required = []iostate.Field{{Path: iostate.Path{{Name: "email"}}}, {Path: iostate.Path{{Name: "deptId"}}}}
+	benchmarkCheck(b, against)
+}
+
+func benchmarkCheck(b *testing.B, against input.Rules) {
 	for _, p := range payload.All {
 		in := input.Request{ContentType: input.JSON, Body: p.WithWebsite().Body()}
 		b.Run(p.Name, func(b *testing.B) {

@@ -13,11 +13,12 @@ import (
 
 // typeCheck is Fits for one type and many values. The zero value passes them all.
 type typeCheck struct {
-	own     iostate.Type
-	isUsual func(rawjson.Value) bool
+	own      iostate.Type
+	isUsual  func(rawjson.Value) bool
+	required bool // null passes, but is news
 }
 
-func newTypeCheck(own iostate.Type) typeCheck { return typeCheck{own, usualScalar(own)} }
+func newTypeCheck(own iostate.Type) typeCheck { return typeCheck{own: own, isUsual: usualScalar(own)} }
 
 func (c typeCheck) passes(value rawjson.Value) bool {
 	return c.own == "" || c.isUsual(value) || Fits(c.own, value)

@@ -1,11 +1,14 @@
 package input
 
 import (
+	"bytes"
+	"slices"
 	"sync"
 
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/iostate"
 )
 
 // walker validates JSON and checks its fields, in one pass. Like rawjson's functions, its methods take
@@ -18,6 +21,7 @@ type walker struct {
 	keepsAll    bool // nothing of this text can be stripped
 	sawUnlisted bool
 	sawIgnored  bool
+	sawOp       bool // a record has the member that every operation of a patch has
 	err         error
 
 	*places
@@ -63,6 +67,7 @@ func (w *walker) value(i int, at *place, depth int, whole bool) (end int) {
 	case c == '[':
 		end = w.array(i, at, depth)
 	default:
+		at.wasNoRecord, at.wasNull = true, at.wasNull || whole && c == 'n'
 		switch end = rawjson.SkipValue(w.text, i, 0); {
 		case end < 0:
 		case at.takesScalars:
@@ -83,6 +88,7 @@ func (w *walker) array(i int, at *place, depth int) int {
 	}
 	text := w.text
 	if i = rawjson.SkipSpace(text, i+1); rawjson.At(text, i) == ']' {
+		at.wasNoRecord = true
 		return i + 1
 	}
 	for list := i; ; {
@@ -113,10 +119,10 @@ func (w *walker) object(i int, at *place, depth int) int {
 		return rawjson.TooDeep
 	}
 	text, firstKey := w.text, len(w.keys)
+	at.objects++
 	if end := rawjson.SkipSpace(text, i+1); rawjson.At(text, end) == '}' {
 		return end + 1
 	}
-	at.objects++
 	for guess := &at.first; ; {
 		// A right guess stands for the name, the colon, their space and all that the rules say of the member.
 		i++
@@ -130,6 +136,7 @@ func (w *walker) object(i int, at *place, depth int) int {
 			return w.twice(at, member.name)
 		}
 		member.lastIn, guess = at.objects, &member.next
+		member.values++
 		if i = w.value(i, member, depth-1, true); i < 0 {
 			return i
 		}
@@ -177,6 +184,8 @@ func (w *walker) askRules(member *place) {
 	}
 	member.holdTo(grant, around.types.Member(string(name)), names)
 	member.ignored = around.ignored.Member(string(name))
+	member.check.required = slices.ContainsFunc(w.rules.Required, func(f iostate.Field) bool { return member.isAt(f.Path) })
+	w.sawOp = w.sawOp || member.level == 1 && bytes.EqualFold(name, []byte("op"))
 }
 
 // checkKeys ends an object that had members with no learnt place.

@@ -2,6 +2,7 @@ package input_test
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"math/rand/v2"
@@ -202,6 +203,60 @@ func TestAListHasTheFaultsOfItsElements(t *testing.T) {
 	}
 	if passed < 300 {
 		t.Fatalf("only %d passed", passed)
+	}
+}
+
+// lacks reads a decoded body as REQUIRED is documented: the field is there and not null, in every element of a list that is not empty.
+func lacks(value any, path []string) bool {
+	if len(path) == 0 {
+		return value == nil
+	}
+	switch value := value.(type) {
+	case []any:
+		return len(value) == 0 || slices.ContainsFunc(value, func(element any) bool { return lacks(element, path) })
+	case map[string]any:
+		return lacks(value[path[0]], path[1:])
+	}
+	return true
+}
+
+func TestARequiredFieldIsMissedInAnyElement(t *testing.T) {
+	r := rand.New(rand.NewPCG(11, 12))
+	members := [][]string{
+		{`"a":1`, `"a":"x"`, `"a":[]`, `"a":[null]`, `"a":null`, `"A":1`},
+		{`"b":{"c":1}`, `"b":[{"c":1},{"c":2},{"c":3}]`, `"b":[[{"c":{}}]]`, `"b":[{"c":1},{"c":2},{"c":null}]`, `"b":[{"c":1},{}]`, `"b":[{"c":1},7]`, `"b":[]`, `"b":{}`, `"b":null`, `"c":1`},
+	}
+	against := input.Rules{Fields: filter.Everything, Depth: 9, BackendMethod: "POST"}
+	against.Required = []iostate.Field{{Path: filter.Path{{Name: "a"}}}, {Path: filter.Path{{Name: "b"}, {Name: "c"}}}}
+	outcomes := map[string]int{}
+	for range 4000 {
+		var elements []string
+		usual := []string{members[0][r.IntN(4)], members[1][r.IntN(3)]}
+		for range r.IntN(7) {
+			element := slices.Clone(usual)
+			if which := r.IntN(8); which < len(members) {
+				element[which] = members[which][r.IntN(len(members[which]))]
+			}
+			elements = append(elements, "{"+strings.Join(element, ",")+"}")
+			if r.IntN(60) == 0 {
+				elements = append(elements, []string{"{}", "[]", "null", "1"}[r.IntN(4)])
+			}
+		}
+		body := "[" + strings.Join(elements, ",") + "]" + strings.Repeat(" ", 100)
+		var decoded any
+		rig.Must(t, json.Unmarshal([]byte(body), &decoded))
+		var want string
+		for _, field := range []string{"a", "b.c"} {
+			if lacks(decoded, strings.Split(field, ".")) {
+				want = cmp.Or(want, "missing_field") + " " + field
+			}
+		}
+		if outcomes[want]++; verdict([]byte(body), against) != want {
+			t.Fatalf("%s: got %q, want %q", body, verdict([]byte(body), against), want)
+		}
+	}
+	if len(outcomes) != 4 || outcomes[""] < 1000 {
+		t.Fatal(outcomes)
 	}
 }
 
