@@ -35,10 +35,15 @@ type traffic struct {
 type listForm string
 
 const (
-	asShape       listForm = "shape"
-	withMask      listForm = "mask"
-	onCondition   listForm = "condition"
-	routedActions          = `"PATH": "/teams/{deptId}/people/{id}", "UPSTREAM": "/api/departments/{deptId}/people/{id}",`
+	asShape     listForm = "shape"
+	withMask    listForm = "mask"
+	onCondition listForm = "condition"
+)
+
+// Keys of the action.
+const (
+	halfInReach   = `"WHERE": {"permitAll": {"deptId": {"LE": {"claim": "departments"}}}}, "LOOKUP": "request",`
+	routedActions = `"PATH": "/teams/{deptId}/people/{id}", "UPSTREAM": "/api/departments/{deptId}/people/{id}",`
 )
 
 var traffics = []traffic{
@@ -50,11 +55,15 @@ var traffics = []traffic{
 	{name: "tokens", about: "get, from 60,000 tokens in turn", tokens: manyTokens},
 	{
 		name: "where", about: "get, under a WHERE that keeps half the records",
-		actionKeys: `"WHERE": {"permitAll": {"deptId": {"LE": {"claim": "departments"}}}}, "LOOKUP": "request",`,
+		actionKeys: halfInReach,
 		sees:       func(p payload.Payload) []byte { return p.InDepartments(departments).Filtered() },
 	},
 	{name: "shape", about: "get, through a shape", entries: asShape},
 	{name: "mask", about: "get, with the email masked", entries: withMask, sees: func(p payload.Payload) []byte { return p.WithMaskedEmail().Filtered() }},
+	{
+		name: "where-mask", about: "where and mask together", actionKeys: halfInReach, entries: withMask,
+		sees: func(p payload.Payload) []byte { return p.InDepartments(departments).WithMaskedEmail().Filtered() },
+	},
 	{name: "conditional", about: "get, with every field granted on a condition", entries: onCondition},
 }
 

@@ -142,6 +142,8 @@ func (m *machine) container(t *Tree, dst, src []byte, i, maxDepth, window int) (
 // pass filters one object of a document after another. Like its machine, it must live on the stack.
 type pass struct{ machine }
 
+func (p *pass) varyWith(vary Varier) { p.vary = vary }
+
 // objectWindow is small, since the output needs that much room at each object.
 const objectWindow = 4 << 10
 

@@ -304,17 +304,19 @@ labelled:
 
 watched:
 	// As sightings.note does, but Go takes over once there is no room.
-	MOVQ machine_seen+sightings_count(M), AX
-	CMPQ AX, $const_maxSightings
-	JCC  stopAtItem
-	INCQ machine_seen+sightings_count(M)
-	MOVQ IN, CX
-	SUBQ machine_src(M), CX
-	SHLQ $8, CX
-	MOVB Tree_watched(GRANT), CX
-	MOVQ CX, machine_seen+sightings_all(M)(AX*8)
-	MOVQ Tree_others(GRANT), GRANT
-	JMP  value
+	MOVQ  machine_seen+sightings_count(M), AX
+	CMPQ  AX, $const_maxSightings
+	JCC   stopAtItem
+	INCQ  machine_seen+sightings_count(M)
+	MOVQ  IN, CX
+	SUBQ  machine_src(M), CX
+	SHLQ  $8, CX
+	MOVB  Tree_watched(GRANT), CX
+	MOVQ  CX, machine_seen+sightings_all(M)(AX*8)
+	MOVQ  Tree_others(GRANT), GRANT
+	TESTQ GRANT, GRANT
+	JEQ   value
+	JMP   granted
 
 longName:
 	REST_OF_STRING(stopAtItem)

@@ -14,6 +14,8 @@ func (*Tree) appendVarying(dst, _ []byte, _ int, _ Varier) (_ []byte, end int, o
 
 type pass struct{}
 
+func (*pass) varyWith(Varier) {}
+
 func (*pass) watch(_ *Watcher, dst, _ []byte, i, _ int) (_ []byte, end int, seen *sightings, ok bool) {
 	return dst, i, nil, false
 }

@@ -10,6 +10,8 @@ type Chooser interface {
 	Choose(values []rawjson.Value) *Watcher
 	// AppendChosen appends the valid object at that offset, filtered as Choose has just said.
 	AppendChosen(dst []byte, i int) []byte
+	// Vary is the Varier of the values inside an object, which may yet be left out.
+	Vary(dst []byte, start, end int, t *Tree) []byte
 }
 
 // AppendList appends the list that starts at src[i], with each object as the chooser says, through lists
@@ -18,6 +20,7 @@ type Chooser interface {
 // It filters each object by the likely grant as it reads it, and takes that back if the choice is another.
 func AppendList(dst, src []byte, i, maxDepth int, chooser Chooser) ([]byte, int) {
 	var p pass
+	p.varyWith(chooser.Vary)
 	likely, open := chooser.Likely(), 0
 	values := make([]rawjson.Value, len(likely.names))
 	for {

@@ -33,6 +33,8 @@ func (c *byKey) AppendChosen(dst []byte, i int) []byte {
 	return dst
 }
 
+func (*byKey) Vary([]byte, int, int, *filter.Tree) []byte { panic("none of the grants varies") }
+
 // The vector path notes the watched members as it filters. It must find what a plain reading does, wherever it stops.
 func TestAListIsFilteredAsEachOfItsObjectsWouldBe(t *testing.T) {
 	names, w := []string{"k", "w"}, rig.NewWorld(7)

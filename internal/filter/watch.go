@@ -18,9 +18,10 @@ type Watcher struct {
 	filters bool  // tree has the grant
 }
 
-// NewWatcher returns the watcher of those members. It filters only by a grant that does not vary.
+// NewWatcher returns the watcher of those members. It does not filter by a grant that has guards on the object itself.
 func NewWatcher(grant *Tree, names []string) *Watcher {
-	w := &Watcher{Grant: grant, names: names, filters: grant != nil && grant != Everything && !grant.varies && !grant.hasScalars}
+	w := &Watcher{Grant: grant, names: names}
+	w.filters = grant != nil && grant != Everything && !grant.variesItself() && !grant.hasScalars
 	if len(names) > math.MaxUint8 {
 		return w
 	}

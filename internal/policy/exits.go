@@ -63,8 +63,8 @@ func (p Policy) filter(buffer []byte, document Document) (body []byte, count tal
 
 func (p Policy) filterVarying(buffer, text []byte) ([]byte, error) {
 	w := p.newWalker(text)
-	body, err := p.view.Response.AppendVarying(buffer, text, p.set.depth, w.vary)
-	return body, cmp.Or(err, w.failure())
+	body, err := p.view.Response.AppendVarying(buffer, text, p.set.depth, w.Vary)
+	return body, cmp.Or(err, w.failure(body))
 }
 
 // filter applies a tree with no regard to its masks and guards, which then grant nothing.

@@ -172,6 +172,25 @@ func TestMasks(t *testing.T) {
 	r.Do("GET /v1.0/p", rig.User).Refuses(t, 502, "upstream_unfilterable").Mentions(t, "limits.responseBody")
 }
 
+func TestMasksInAListUnderWhere(t *testing.T) {
+	const shapes = `{"SHAPES": {"In": {"permitAll": ["id", {"field": "pay", "where": {"id": 1}}]}}}`
+	action := reading(`"WHERE": {"permitAll": {"card": {"NE": "theirs"}}},
+		"RESPONSE": {"permitAll": ["id", {"field": "card", "mask": "last4"}, {"field": "h", "mask": "hash"}, {"field": "in", "shape": "In"}]}`)
+	r := rig.Start(t, rig.Setup{Rules: []string{action, shapes}, Config: "limits: {responseBody: 16KiB}"})
+	// The list is long, so that the vector path meets the masked member that the condition reads.
+	const sent = `{"id":1,"card":"123456","pin":1,"in":{"id":1,"pay":2}},{"id":2,"card":"theirs"},{"card":"654321","in":[{"id":2,"pay":3}]}`
+	const seen = `{"id":1,"card":"****3456","in":{"id":1,"pay":2}},{"card":"****4321","in":[{"id":2}]}`
+	r.Replies(200, "["+strings.Repeat(sent+",", 50)+sent+"]")
+	r.Do("GET /v1.0/p", rig.User).Is(t, 200, "["+strings.Repeat(seen+",", 50)+seen+"]")
+
+	// Only a record in reach can make the reply too large, or a failure would tell of the other.
+	hashed := `"h":[` + strings.Repeat("1,", 2000) + `1]`
+	r.Replies(200, `[{"card":"theirs",`+hashed+`},{"card":"123456"}]`)
+	r.Do("GET /v1.0/p", rig.User).Is(t, 200, `[{"card":"****3456"}]`)
+	r.Replies(200, `[{"card":"123456",`+hashed+`},{"card":"theirs"}]`)
+	r.Do("GET /v1.0/p", rig.User).Refuses(t, 502, "upstream_unfilterable")
+}
+
 func TestShapesAndConditionalFields(t *testing.T) {
 	const shapes = `{"SHAPES": {
 		"User": {"permitAll": ["login", {"fields": ["email"], "where": {"login": {"claim": "sub"}}}], "ROLE_ADMIN": ["email"]},

@@ -53,7 +53,7 @@ func (p Policy) selectRecords(dst, text []byte) ([]byte, tally, error) {
 	if s.path == nil && rawjson.At(text, start) == '[' {
 		s.inList = true
 		out, end := filter.AppendList(dst, text, start, p.set.depth, s) // which validates as it goes
-		return out, s.tally, cmp.Or(rawjson.Finish(text, end), s.failure())
+		return out, s.tally, cmp.Or(rawjson.Finish(text, end), s.failure(out))
 	}
 	if err := filter.Validate(text, p.set.depth); err != nil {
 		return nil, s.tally, err
@@ -71,7 +71,7 @@ func (p Policy) selectRecords(dst, text []byte) ([]byte, tally, error) {
 	case result == lacking || kind == rawjson.Array:
 		return nil, s.tally, ErrNoRecords
 	}
-	return out, s.tally, s.failure()
+	return out, s.tally, s.failure(out)
 }
 
 // along is walker.value for a value on the path of RECORDS. What stands beside the path gets the lists of all the caller's roles.

@@ -2,6 +2,7 @@ package policy_test
 
 import (
 	"bytes"
+	"strings"
 	"testing"
 
 	"github.com/iogate/iogate/bench/payload"
@@ -21,6 +22,8 @@ func BenchmarkFilter(b *testing.B) {
 		{"where", `"WHERE": {"permitAll": ` + always + `}, "RESPONSE": {"permitAll": ` + fields + `}`},
 		{"whereNumber", `"WHERE": {"permitAll": {"deptId": {"GT": 0}}}, "RESPONSE": {"permitAll": ` + fields + `}`},
 		{"mask", `"RESPONSE": {"permitAll": [{"field": "email", "mask": "email"}, ` + fields[1:] + `}`},
+		{"whereMask", `"WHERE": {"permitAll": ` + always + `}, "RESPONSE": {"permitAll": [{"field": "email", "mask": "email"}, ` + fields[1:] + `}`},
+		{"whereNumberMask", `"WHERE": {"permitAll": {"deptId": {"GT": 0}}}, "RESPONSE": {"permitAll": [{"field": "email", "mask": "email"}, ` + fields[1:] + `}`},
 		{"conditional", `"RESPONSE": {"permitAll": [{"where": ` + always + `, "fields": ` + fields + `}]}`},
 	} {
 		file := iostate.File{Data: []byte(rig.Controller("p", "", `"show": {"METHOD": "GET", `+way.keys+`}`))}
@@ -36,7 +39,7 @@ func BenchmarkFilter(b *testing.B) {
 				for b.Loop() {
 					out, _ = p.Filter(out[:0], document)
 				}
-				if way.name == "mask" {
+				if strings.Contains(way.keys, `"mask"`) {
 					body = body.WithMaskedEmail()
 				}
 				rig.Equal(b, bytes.Equal(out, body.Filtered()), true)

@@ -22,8 +22,8 @@ type walker struct {
 	guards   map[filter.Condition]*guard
 	rooms    []filter.Set // one for each open object
 	open     int
-	lone     [1]*filter.Tree // the set that vary begins with
-	tooLarge bool
+	lone     [1]*filter.Tree // the set that Vary begins with
+	cutShort bool            // a mask was not written, for the size of the output
 
 	mac hash.Hash // of the mask "hash", once it is needed
 	sum [sha256.Size]byte
@@ -33,9 +33,9 @@ func (p Policy) newWalker(text []byte) walker {
 	return walker{set: p.set, claims: *p.claims, text: text}
 }
 
-// failure returns why the walk's output is of no use, or nil.
-func (w *walker) failure() error {
-	if w.tooLarge {
+// failure returns why the walk's output is of no use, or nil. A record that was cut short and then left out does no harm.
+func (w *walker) failure(out []byte) error {
+	if w.cutShort && len(out) > w.set.maxBody {
 		return buffer.ErrTooLarge
 	}
 	return nil
@@ -97,18 +97,19 @@ func (w *walker) leaf(dst []byte, value rawjson.Value, trees filter.Set) []byte 
 	switch {
 	case kind.Scalar() && mask != filter.Unmasked:
 		// A mask can be far longer than its value.
-		w.tooLarge = w.tooLarge || len(dst) > w.set.maxBody
-		if !w.tooLarge {
-			return w.appendMasked(dst, value, mask)
+		if len(dst) > w.set.maxBody {
+			w.cutShort = true
+			return append(dst, '0') // never longer than the value
 		}
+		return w.appendMasked(dst, value, mask)
 	case kind == rawjson.Null, kind.Scalar() && trees.Scalars():
 		return append(dst, value...)
 	}
 	return dst
 }
 
-// vary is a filter.Varier.
-func (w *walker) vary(dst []byte, start, end int, tree *filter.Tree) []byte {
+// Vary is a filter.Varier.
+func (w *walker) Vary(dst []byte, start, end int, tree *filter.Tree) []byte {
 	w.lone[0] = tree
 	if rawjson.KindOf(w.text[start]).Scalar() {
 		return w.leaf(dst, w.text[start:end], w.lone[:])
