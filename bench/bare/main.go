@@ -14,9 +14,11 @@ func main() {
 		log.Fatal("usage: bare LISTEN BACKEND")
 	}
 	backend := &fasthttp.HostClient{Addr: os.Args[2]}
-	log.Fatal(fasthttp.ListenAndServe(os.Args[1], func(ctx *fasthttp.RequestCtx) {
+	server := &fasthttp.Server{MaxRequestBodySize: 16 << 20} // room for XL
+	server.Handler = func(ctx *fasthttp.RequestCtx) {
 		if err := backend.Do(&ctx.Request, &ctx.Response); err != nil {
 			ctx.Error(err.Error(), fasthttp.StatusBadGateway)
 		}
-	}))
+	}
+	log.Fatal(server.ListenAndServe(os.Args[1]))
 }
