@@ -99,7 +99,7 @@ func (w *walker) leaf(dst []byte, value rawjson.Value, trees filter.Set) []byte 
 		// A mask can be far longer than its value.
 		if len(dst) > w.set.maxBody {
 			w.cutShort = true
-			return append(dst, '0') // never longer than the value
+			return append(dst, '0') // keeps the member, and so the output over the limit, where failure sees it
 		}
 		return w.appendMasked(dst, value, mask)
 	case kind == rawjson.Null, kind.Scalar() && trees.Scalars():
