@@ -2,6 +2,7 @@ package configs
 
 import (
 	"cmp"
+	"maps"
 	"net/url"
 	"time"
 )
@@ -14,6 +15,7 @@ type App struct {
 	HealthPath  string          `yaml:"healthPath"`  // probed on each host of Upstream
 	TLS         UpstreamTLS     `yaml:"tls"`
 	Nesting     Nesting         `yaml:"nesting"`
+	Dialect     Dialect         `yaml:"dialect"`
 
 	Mount        []string            `yaml:"mount"`        // prefixes under which it is also served, with no /v1.0
 	Hosts        []string            `yaml:"hosts"`        // those for which Mount holds; all if empty
@@ -39,6 +41,11 @@ func (c *Config) App(name string) App {
 	}
 	if app.AlwaysAllow == nil {
 		app.AlwaysAllow = c.AlwaysAllow
+	}
+	if implied := dialects[app.Dialect].options; implied != nil {
+		options := maps.Clone(implied)
+		maps.Copy(options, app.Options)
+		app.Options = options
 	}
 	return app
 }

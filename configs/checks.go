@@ -36,6 +36,9 @@ func (v *validator) checkApps() {
 		if app.Nesting != "" {
 			oneOf(v, at.with("nesting"), app.Nesting, Brackets, Dots)
 		}
+		if app.Dialect != "" {
+			oneOf(v, at.with("dialect"), app.Dialect, BeAPI, Tribefire, JSONOnRelations)
+		}
 		for controller, urls := range inOrder(app.Controllers) {
 			v.require(len(urls) > 0, at.with("controllers", controller), "needs the URL of a backend")
 			v.checkURLs(at.with("controllers", controller), urls)

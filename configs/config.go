@@ -61,6 +61,7 @@ type Enforce struct {
 	Mode          Mode          `yaml:"mode"`
 	UnknownFields UnknownFields `yaml:"unknownFields"`
 	Types         bool          `yaml:"types"`
+	StrictTypes   bool          `yaml:"strictTypes"` // uuid, blob and the other later types are checked too
 	LenientJSON   bool          `yaml:"lenientJSON"` // batches and chains may quote with '
 }
 

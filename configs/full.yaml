@@ -28,6 +28,7 @@ apps:                                     # the names are text: 1.0 and 1.10 sta
       - http://127.0.0.1:9001             # or unix:///run/app.sock, or unix:///run/app.sock:/base
     # mount: [/api/v1]                    # also serves the app there, with no /v1.0; "/" is every other path
     # hosts: [api.example.com]            # the mount holds only for these, so that two apps can share it
+    # dialect: beapi                      # or tribefire or jor: serves that framework's clients
     keepHost: false                       # default; true gives the backend the caller's Host
     rewriteLinks: false                   # default; true turns the backend's URLs in JSON into the gateway's
     # headers: {X-User: "{claim:email}"}  # set on every call, in place of the caller's; an empty one is removed
@@ -111,6 +112,7 @@ enforce:
   mode: enforce                           # default; audit only counts what field lists would refuse or remove
   unknownFields: reject                   # default; strip removes them instead
   types: true                             # default
+  strictTypes: false                      # default; true also checks uuid, blob, int, decimal, bool, datetime, json, jsonarray and enum
   lenientJSON: false                      # default; true lets batches and chains quote with '
 
 alwaysAllow: [max, offset, _]             # default; query parameters that every action accepts

@@ -29,6 +29,7 @@ type schema struct {
 var choices = map[reflect.Type][]string{
 	reflect.TypeFor[Mode]():          {string(Enforcing), string(Auditing)},
 	reflect.TypeFor[UnknownFields](): {string(Reject), string(Strip)},
+	reflect.TypeFor[Dialect]():       {string(BeAPI), string(Tribefire), string(JSONOnRelations)},
 	reflect.TypeFor[Nesting]():       {string(Brackets), string(Dots)},
 	reflect.TypeFor[LogFormat]():     {string(TextLog), string(JSONLog)},
 }

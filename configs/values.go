@@ -66,7 +66,12 @@ func isPort(text string) bool {
 
 // RuleSettings returns what rule files are compiled against.
 func (c *Config) RuleSettings() rules.Settings {
-	settings := rules.Settings{Apps: slices.Sorted(maps.Keys(c.Apps)), DefaultGroup: c.DefaultNetworkGroup}
+	settings := rules.Settings{Apps: slices.Sorted(maps.Keys(c.Apps)), DefaultGroup: c.DefaultNetworkGroup, StrictTypes: c.Enforce.StrictTypes}
+	for name, app := range inOrder(c.Apps) {
+		if dialects[app.Dialect].listsDecide {
+			settings.ListsDecide = append(settings.ListsDecide, name)
+		}
+	}
 	for name, group := range inOrder(c.NetworkGroups) {
 		settings.Groups = append(settings.Groups,
 			&rules.Group{Name: name, Roles: group.Roles, Origins: group.Origins, Networks: group.CIDRs})

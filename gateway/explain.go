@@ -55,6 +55,8 @@ type Explanation struct {
 	Credentials string   `json:"credentials,omitempty"` // "optional" if the action takes wrong ones for none
 	Ignored     []string `json:"ignored,omitempty"`     // request fields that are dropped if the caller may not send them
 	Timeout     string   `json:"timeout,omitempty"`     // the action's own
+	Body        string   `json:"body,omitempty"`        // "object" or "array", if a body must be that
+	Creates     string   `json:"creates,omitempty"`     // the action that a 201's Location leads to
 
 	Where    []Reach `json:"where,omitempty"` // the caller's entries; none under WHERE means no record
 	Bind     []Reach `json:"bind,omitempty"`
@@ -166,6 +168,7 @@ func explain(outcome edge.Outcome, caller *auth.Caller, record []byte) Explanati
 	view, group := action.View(caller.Roles), action.Version.Controller.Group
 	e.Action, e.Version, e.Group, e.Networks = outcome.Target.String(), action.Version.Number, group.Name, group.Networks
 	e.Roles, e.At, e.Upstream = view.Roles, &action.Rule.Name.At, outcome.Forwarded
+	e.Body, e.Creates = action.Rule.Body, action.Rule.Creates.Text
 	if action.Rule.OptionalCredentials {
 		e.Credentials = "optional"
 	}

@@ -172,6 +172,7 @@ func (g *Gateway) build(in inputs, found iostate.Diagnostics) (*state, iostate.D
 	}
 	s := &state{gateway: g, inputs: in, config: in.config, pipeline: pipeline, loadedAt: g.options.Now().UTC(), certificate: certificate, log: log}
 	s.public, s.admin = edge.NewSite(pipeline, s.publicRoutes()), edge.NewAdminSite(pipeline, s.adminRoutes())
+	addDialects(s.public, in.config)
 	if g.options.ConsoleAtRoot && in.config.Docs.Enabled {
 		s.public.Home = "/-/docs"
 	}

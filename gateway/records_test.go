@@ -74,6 +74,11 @@ func TestASecretInAnothersRecordLeavesByNoRoute(t *testing.T) {
 		`POST /c1.0 {"steps":[{"call":"doc/show/1"},{"call":"doc/show","replacements":[{"movePath":[0,"result","nextId"],"toPath":["id"]}]}]}`,
 		`POST /c1.0 {"steps":[{"call":"doc/list"},{"call":"doc/add","data":{"ownerId":"u"},"replacements":[{"movePath":[0,"result",0,"title"],"toPath":["title"]}]}]}`,
 		`PUT /v1.0/doc/save/2 {"title":"SECRET"}`, `PUT /v1.0/doc/save/2 {"ownerId":"u"}`, `PUT /v1.0/doc/save/3 {}`, "DELETE /v1.0/doc/save/2",
+		"GET /v1.0/doc/paged?expand=next&sortby=next.title", "GET /v1.0/doc/paged?expand=next&filter[next.title][CONTAINS]=secre",
+		"GET /v1.0/doc/list?expand=next&entity-recurrence-depth=0&write-absence-information=true&references=links",
+		`POST /vjor/query {"ENTITY_ID":"doc","PROJECTION":["id",{"FIELD_NAME":"title","RELATION_ID":"next"}],"SORT":["title"]}`,
+		`POST /vjor/entity/instance/piece/2 {"ENTITY_ID":"doc"}`, `POST /vjor/entity/instance/piece/1 {"ENTITY_ID":"doc","RELATIONSHIPS":["next"]}`,
+		`POST /vjor/entity/orchestrate [{"action":"save","instance":{"ENTITY_ID":"doc","id":2}}]`, `PUT /vtf/doc/show/2 {"_type":"save"}`,
 		`PUT /b1.0/doc/save {"batch":[{"id":1},{"id":2}]}`, `POST /v1.0/doc/add?clash=1 {"ownerId":"u"}`, `PUT /v1.0/doc/save/1 {"ownerId":"u","title":"new"}`,
 	}
 	rig.OverBoth(t, func(t *testing.T) {
@@ -81,10 +86,10 @@ func TestASecretInAnothersRecordLeavesByNoRoute(t *testing.T) {
 			var answers [2][]string
 			for i, secret := range []string{"SECRET", ""} {
 				receiver := rig.NewBackend(t)
-				r := rig.Start(t, rig.Setup{Rules: ownedRules(fields), Config: rig.AdminOn + rig.Allowing("", receiver.URL) + "apps: {1.0: {upstream: BACKEND, mount: /m}}\nlog: {level: debug}"})
+				r := rig.Start(t, rig.Setup{Rules: ownedRules(fields), Config: rig.AdminOn + rig.Allowing("", receiver.URL) + "apps: {1.0: {upstream: BACKEND, mount: /m}, jor: {upstream: BACKEND, dialect: jor}, tf: {upstream: BACKEND, dialect: tribefire}}\nlog: {level: debug}"})
 				r.Handles(serveOwned(secret))
 				for _, action := range []string{"show", "list", "save"} {
-					rig.Equal(t, r.Do(`POST /-/hooks {"url":"`+receiver.URL+`","controller":"doc","action":"`+action+`"}`, rig.User).Status, 201)
+					rig.Equal(t, r.Do(`POST /-/hooks {"url":"`+receiver.URL+`","app":"1.0","controller":"doc","action":"`+action+`"}`, rig.User).Status, 201)
 				}
 				for _, line := range lines {
 					// Those who reach the record go first, and leave it in the cache and their tags with the user.

@@ -11,15 +11,12 @@ import (
 	"github.com/iogate/iogate/internal/observe/metrics"
 )
 
-// maxOwnBody bounds the small bodies that the gateway's own routes take.
-const maxOwnBody = 8 << 10
-
 // publicRoutes is what the main listener serves under /-/.
 func (s *state) publicRoutes() *edge.Routes {
 	routes := map[string]edge.Handler{
 		"GET /-/healthz":       healthy,
 		"GET /-/readyz":        s.ready,
-		"POST /-/authenticate": s.authenticate,
+		"POST /-/authenticate": authenticate,
 		"GET /-/whoami":        s.whoami,
 		"POST /-/hooks":        s.subscribe,
 		"GET /-/hooks":         s.listHooks,
@@ -40,6 +37,7 @@ func (s *state) adminRoutes() *edge.Routes {
 		"POST /-/rules/rollback": s.forAdmins(s.rollBack),
 		"PUT /-/rules/{name}":    s.forAdmins(s.putRules),
 		"DELETE /-/rules/{name}": s.forAdmins(s.deleteRules),
+		"GET /-/apps/{app}":      s.forAdmins(s.showApp),
 		"GET /-/nodes":           s.forAdmins(s.showNodes),
 		"GET /-/audit":           s.forAdmins(s.showAudit),
 	})
@@ -81,7 +79,7 @@ func (g *Gateway) readings() metrics.Readings {
 
 // receiveObject reads the small JSON body of one of the gateway's own routes. None is {}.
 func receiveObject(x *edge.Exchange, into any) error {
-	body, err := x.ReadBody(maxOwnBody)
+	body, err := x.ReadBody(edge.MaxOwnBody)
 	if err != nil || len(body) == 0 {
 		return err
 	}

@@ -106,7 +106,7 @@ func TestAPlantedSecretLeavesByNoRoute(t *testing.T) {
 					"GET /-/"+rig.Pick(w, "whoami", "hooks", "docs/session.json"), "GET /v1.0/c2?sortby=F", "GET /v1.0/c2?filter[F][GE]=SECRE", `POST /b1.0/c0/save {"onError":"continue","batch":[{"a":N},{}]}`,
 					`POST /c1.0/c0/1 {"chain":{"key":"F","combine":true,"order":{"c1/save":"return"}}}`,
 					`POST /c1.0 {"steps":[{"call":"c0/save"},{"call":"c1/save","replacements":[{"movePath":[0,"result","F"],"toPath":["a"]}]}]}`,
-					"GET /v1.0/c3/show/"+rig.Pick(w, "error", "lines", "1?expand=owner"), "GET /v1.0/c3/show/"+rig.Pick(w, "invalid", "links", "events"),
+					"GET /v1.0/c3/show/"+rig.Pick(w, "error", "lines", "1?expand=owner&write-absence-information=true&references=links&entity-recurrence-depth=0"), "GET /v1.0/c3/show/"+rig.Pick(w, "invalid", "links", "events"),
 					"GET /v1.0/pages"+rig.Pick(w, "/c3/show/1", "/C3/show/1", "/c3%2Fshow/1", "/show?rest=c0/show"), "PATCH /v1.0/c3/show/"+rig.Pick(w, "error", "cut")+" {}",
 					`PATCH /v1.0/c3/show/patch [{"op":`+rig.Pick(w, `"copy","from":"/pin","path":"/id"`, `"test","path":"/pin","value":1`)+`}]`,
 				), "N}", fmt.Sprint(w.IntN(50), "}"))

@@ -43,6 +43,8 @@ func (p *parser) action(m member) *Action {
 		"LOOKUP":      func(n node) { action.Lookup = p.lookup(n) },
 		"PRESERVE":    func(n node) { action.Preserve = p.flag(n, "PRESERVE") },
 		"BIND":        func(n node) { action.Bind = p.bind(n) },
+		"CREATES":     func(n node) { action.Creates = p.segment(p.name(n, "CREATES"), "CREATES") },
+		"BODY":        func(n node) { action.Body = p.body(n) },
 	}), "METHOD")
 	roles.Batch = p.eitherList(m.value, "BATCH", roles.Batch, beside.Batch)
 	roles.Chain = p.eitherList(m.value, "CHAIN", roles.Chain, beside.Chain)
@@ -61,6 +63,14 @@ func (p *parser) credentials(n node) (optional bool) {
 	return optional
 }
 
+func (p *parser) body(n node) string {
+	kind := strings.ToLower(p.name(n, "BODY").Text)
+	if kind != "object" && kind != "array" {
+		p.Errorf(p.at(n), `BODY must be "object" or "array"`)
+	}
+	return kind
+}
+
 func (p *parser) timeout(n node) time.Duration {
 	timeout, err := time.ParseDuration(strings.ReplaceAll(p.name(n, "TIMEOUT").Text, " ", ""))
 	if err != nil || timeout < time.Millisecond || timeout > 24*time.Hour {
@@ -72,8 +82,14 @@ func (p *parser) timeout(n node) time.Duration {
 func (p *parser) methods(n node) []string {
 	var list []string
 	for _, name := range p.names(n, "METHOD") {
-		if method := p.method(name); !slices.Contains(list, method) {
-			list = append(list, method)
+		named := []string{"GET", "POST"}
+		if !strings.EqualFold(name.Text, "GET_POST") {
+			named = []string{p.method(name)}
+		}
+		for _, method := range named {
+			if !slices.Contains(list, method) {
+				list = append(list, method)
+			}
 		}
 	}
 	if list == nil {
@@ -161,6 +177,10 @@ func returnsNote(n node) string {
 		}
 	}
 	return ""
+}
+
+func (a *Action) writes() bool {
+	return slices.ContainsFunc(a.Methods, func(method string) bool { return method != "GET" })
 }
 
 // NamedRoles returns every mention of a role in the action, PermitAll included.

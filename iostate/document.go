@@ -75,6 +75,9 @@ type Value struct {
 
 	Accepts     *Accepts // or nil
 	Constraints Position // of that key, if the value has it
+
+	TypeName   Name // as the file spells it
+	StrictType Type // what Type is under enforce.strictTypes, if the type counts only there
 }
 
 // Action is one entry of URI.
@@ -105,6 +108,9 @@ type Action struct {
 	Lookup   Name    // an action of the same version, or LookupRequest
 	Preserve bool
 	Bind     []Binding // nil if nothing is bound
+
+	Creates Name   // the action of the same version that shows what this one makes
+	Body    string // "object" or "array", if a body must be that
 }
 
 // Roles says who may do what. A nil list is absent; an empty one names nobody.

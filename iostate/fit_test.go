@@ -33,15 +33,26 @@ func TestAListInsideRolesWins(t *testing.T) {
 	expect(t, inAction(`"ROLES": {"HOOK": []}, ▶"hook": ["A"]`), "warning: HOOK is also in ROLES, which wins")
 }
 
+func TestCreatesLeadsFromAWriteToARead(t *testing.T) {
+	file := func(actions string) string { return `{"NAME": "n", "VERSION": {"1": {"URI": {` + actions + `}}}}` }
+	expect(t, file(`"add": {"METHOD": "POST", "CREATES": ▶"add"}`), `error: CREATES "add" is not a GET`)
+	expect(t, file(`"show": {"METHOD": "GET", "RESPONSE": {"A": "*"}, "CREATES": ▶"show"}`), "error: CREATES is for a write")
+}
+
 func TestBadKeysOfAnAction(t *testing.T) {
 	for keys, want := range map[string]string{
-		`"TIMEOUT": ▶300`:             "TIMEOUT must be from 1ms to 24h, with its unit",
-		`"TIMEOUT": ▶"25h"`:           "TIMEOUT must be",
-		`"IGNORE": [▶"-a"]`:           `"-a": only a RESPONSE list can take a field away`,
-		`"IGNORE": ▶{"A": ["a"]}`:     "IGNORE must be a list of strings",
-		`"PATH": ▶"/{a...}/b"`:        `PATH "/{a...}/b": {a...} takes the rest of the path`,
-		`"PATH": ▶"/x{a...}"`:         `PATH "/x{a...}": {a...} takes the rest of the path`,
-		`"UPSTREAM": ▶"/x?q=/{a...}"`: `UPSTREAM "/x?q=/{a...}": only the path can end in {name...}`,
+		`"TIMEOUT": ▶300`:              "TIMEOUT must be from 1ms to 24h, with its unit",
+		`"TIMEOUT": ▶"25h"`:            "TIMEOUT must be",
+		`"BODY": ▶"list"`:              `BODY must be "object" or "array"`,
+		`"CREATES": ▶"nope"`:           `CREATES names the action "nope", which this version lacks`,
+		`"PAGING": {"NAME": ▶""}`:      "NAME of PAGING cannot be empty",
+		`"PAGING": {"SORT": ▶"no"}`:    "SORT must be true or false",
+		`"PAGING": {"TIES": ▶"id:up"}`: "TIES must list up to 8 fields",
+		`"IGNORE": [▶"-a"]`:            `"-a": only a RESPONSE list can take a field away`,
+		`"IGNORE": ▶{"A": ["a"]}`:      "IGNORE must be a list of strings",
+		`"PATH": ▶"/{a...}/b"`:         `PATH "/{a...}/b": {a...} takes the rest of the path`,
+		`"PATH": ▶"/x{a...}"`:          `PATH "/x{a...}": {a...} takes the rest of the path`,
+		`"UPSTREAM": ▶"/x?q=/{a...}"`:  `UPSTREAM "/x?q=/{a...}": only the path can end in {name...}`,
 
 		`"RESPONSE": {"A": [▶7]}`:                                       "each entry of RESPONSE must be a string, or an object",
 		`"RESPONSE": {"A": [▶{"field": "a"}]}`:                          "the entry grants nothing without where, mask, shape or scalars",

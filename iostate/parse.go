@@ -72,6 +72,7 @@ func (p *parser) document(n node) *Document {
 		maps.Copy(version.Values, own)
 		p.checkUndos(version)
 		p.checkLookups(version)
+		p.checkCreates(version)
 		p.lint(version)
 	}
 	if doc.Stable != 0 && doc.Versions != nil && !slices.ContainsFunc(doc.Versions, func(v *Version) bool { return v.Number == doc.Stable }) {

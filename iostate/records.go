@@ -149,7 +149,7 @@ func (p *parser) lookup(n node) Name {
 
 // checkRecordKeys reports those of an action that do not go together.
 func (p *parser) checkRecordKeys(a *Action) {
-	writes := slices.ContainsFunc(a.Methods, func(method string) bool { return method != "GET" })
+	writes := a.writes()
 	// A POST may be a search, but these are not.
 	readChanges := slices.Contains(a.Methods, "GET") && a.Upstream != nil && slices.Contains([]string{"PUT", "PATCH", "DELETE"}, a.Upstream.Method)
 	switch {

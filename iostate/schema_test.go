@@ -133,8 +133,8 @@ func TestSchemaHasTheLoadersKeys(t *testing.T) {
 		}
 	}
 	sameWords(t, "options", slices.Collect(maps.Keys(defined["options"].Properties)), option.Names(true))
-	sameWords(t, "methods", defined["method"].AnyOf[0].Enum, tables["methods"])
-	sameWords(t, "types", defined["value"].Properties["type"].Examples, tables["typeSpellings"])
+	sameWords(t, "methods", defined["method"].AnyOf[0].Enum, append(tables["methods"], "GET_POST"))
+	sameWords(t, "types", defined["value"].Properties["type"].Examples, append(tables["typeSpellings"], tables["strictSpellings"]...))
 	sameWords(t, "kinds of key", defined["value"].Properties["key"].Examples, tables["keySpellings"])
 }
 

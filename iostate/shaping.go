@@ -38,6 +38,10 @@ type DefaultOption struct{ Name, Value Name }
 type Paging struct {
 	Size, Max, First int
 	ByUpstream       bool
+
+	Name     string // the key under _embedded; the controller's if empty
+	Unsorted bool   // a caller may not choose the order
+	Ties     string // the last sort keys, as sortby spells them
 }
 
 // Relation is a call that expand can add to a reply.
@@ -130,6 +134,13 @@ func (p *parser) paging(n node) *Paging {
 				p.Errorf(p.at(n), `BY must be "gateway" or "upstream"`)
 			}
 		},
+		"SORT": func(n node) { paging.Unsorted = !p.flag(n, "SORT") },
+		"TIES": func(n node) { paging.Ties = p.ties(n) },
+		"NAME": func(n node) {
+			if paging.Name = p.name(n, "NAME").Text; paging.Name == "" {
+				p.Errorf(p.at(n), "NAME of PAGING cannot be empty")
+			}
+		},
 	})
 	if paging.Max == 0 {
 		paging.Max = max(100, paging.Size)
@@ -141,6 +152,32 @@ func (p *parser) paging(n node) *Paging {
 		p.Errorf(p.at(n), "SIZE is %d, which is over MAX", paging.Size)
 	}
 	return paging
+}
+
+func (p *parser) ties(n node) string {
+	text := p.name(n, "TIES").Text
+	if _, err := option.SortKeys(text); err != nil {
+		p.Errorf(p.at(n), "TIES %v", err)
+	}
+	return text
+}
+
+func (p *parser) checkCreates(version *Version) {
+	for _, action := range version.Actions {
+		name := action.Creates
+		if name.Text == "" {
+			continue
+		}
+		known := version.actionNames()
+		switch i := slices.Index(known, name.Text); {
+		case i < 0:
+			p.Errorf(name.At, "CREATES names the action %q, which this version lacks%s", name.Text, source.Suggest(name.Text, known))
+		case !slices.Contains(version.Actions[i].Methods, "GET"):
+			p.Errorf(name.At, "CREATES %q is not a GET, so no Location can lead to it", name.Text)
+		case !action.writes() && action.Methods != nil:
+			p.Errorf(name.At, "CREATES is for a write, and action %q only reads", action.Name.Text)
+		}
+	}
 }
 
 func (p *parser) upload(n node) int64 {

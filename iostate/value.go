@@ -24,6 +24,8 @@ const (
 	String    Type = "STRING"
 	Array     Type = "ARRAY"
 	Composite Type = "COMPOSITE"
+	UUID      Type = "UUID"
+	Blob      Type = "BLOB"
 )
 
 var typeSpellings = map[string]Type{
@@ -33,6 +35,12 @@ var typeSpellings = map[string]Type{
 	"STRING": String, "PKEY": String, "FKEY": String, "INDEX": String,
 	"ARRAY": Array, "LIST": Array, "ARRAYLIST": Array, "SET": Array,
 	"COMPOSITE": Composite, "MAP": Composite, "LINKEDHASHMAP": Composite,
+}
+
+// strictSpellings were once unknown, and so unchecked. They stay that way unless the configuration says otherwise.
+var strictSpellings = map[string]Type{
+	"UUID": UUID, "BLOB": Blob, "INT": Long, "DECIMAL": Float, "BOOL": Boolean, "DATETIME": Date,
+	"JSON": Composite, "JSONARRAY": Array, "ENUM": String,
 }
 
 var keySpellings = map[string]string{
@@ -57,8 +65,8 @@ func (p *parser) value(m member, path Path) *Value {
 	value := &Value{Path: path}
 	references := func(n node) { value.References = p.name(n, "references") }
 	p.object(m.value, fmt.Sprintf("value %q", m.key.Text), keys{
-		"type":        func(n node) { value.Type = spelling(p, n, "type", typeSpellings, "so its values are not checked") },
-		"key":         func(n node) { value.Key = spelling(p, n, "key", keySpellings, "so it is ignored") },
+		"type":        func(n node) { p.valueType(value, n) },
+		"key":         func(n node) { value.Key = spelling(p, p.name(n, "key"), "key", keySpellings, "so it is ignored") },
 		"description": func(n node) { value.Description = p.name(n, "description").Text },
 		"mockData":    func(n node) { value.MockData = standardJSON(n) },
 		"references":  references,
@@ -69,9 +77,16 @@ func (p *parser) value(m member, path Path) *Value {
 	return value
 }
 
+func (p *parser) valueType(value *Value, n node) {
+	value.TypeName = p.name(n, "type")
+	value.StrictType = strictSpellings[strings.ToUpper(value.TypeName.Text)]
+	if value.StrictType == "" {
+		value.Type = spelling(p, value.TypeName, "type", typeSpellings, "so its values are not checked")
+	}
+}
+
 // spelling looks a word up in any letter case, without the <…> of a generic type.
-func spelling[T any](p *parser, n node, what string, known map[string]T, consequence string) T {
-	name := p.name(n, what)
+func spelling[T any](p *parser, name Name, what string, known map[string]T, consequence string) T {
 	word, _, _ := strings.Cut(strings.ToUpper(name.Text), "<")
 	meaning, ok := known[strings.TrimSpace(word)]
 	if !ok && name.Text != "" {

@@ -24,6 +24,10 @@ type Settings struct {
 	Groups       []*Group  // each replaces the built-in group of its name
 	DefaultGroup string    // "public" if empty
 	Now          time.Time // for warnings about dates; the present if zero
+
+	StrictTypes bool // each value's StrictType counts
+	// ListsDecide names the apps in which a caller needs a list in REQUEST, and one in RESPONSE, unless that has none at all.
+	ListsDecide []string
 }
 
 // Compile turns rule files into a snapshot. It reports every error and warning
@@ -40,8 +44,11 @@ func Compile(sources Sources, settings Settings) (*Snapshot, iostate.Diagnostics
 	shared := c.app(sources.Shared)
 	for _, name := range settings.Apps {
 		app := shared
+		c.listsDecide = slices.Contains(settings.ListsDecide, name)
 		if files, ok := sources.ByApp[name]; ok {
 			app = c.app(files)
+		} else if c.listsDecide {
+			app = c.app(sources.Shared)
 		}
 		app.Name = name
 		snapshot.apps[name] = &app
@@ -56,7 +63,10 @@ type compiler struct {
 	Settings
 	iostate.Diagnostics
 	groups map[string]*Group
-	shapes *lists.Checker // of the app that is being compiled
+
+	// Of the app that is being compiled.
+	shapes      *lists.Checker
+	listsDecide bool
 }
 
 func (c *compiler) defaultGroup() string { return cmp.Or(c.DefaultGroup, "public") }
@@ -75,6 +85,9 @@ func (c *compiler) app(files []iostate.File) App {
 		if first := shapes.Shape(shape.Name.Text); first != shape {
 			c.Errorf(shape.Name.At, "shape %q is already defined at %s", shape.Name.Text, first.Name.At)
 		}
+	}
+	if c.StrictTypes {
+		c.applyStrictTypes(docs, shapes)
 	}
 	c.shapes = &lists.Checker{Shapes: shapes, Found: &c.Diagnostics}
 	c.shapes.CheckShapes()
@@ -145,6 +158,7 @@ func (c *compiler) version(controller *Controller, written *iostate.Version) *Ve
 		Limits:      newLimits(written.Values),
 		Shapes:      c.shapes.Shapes,
 		actions:     map[string]*Action{},
+		listsDecide: c.listsDecide,
 	}
 	for _, action := range written.Actions {
 		c.checkRoles(action, controller.Group)

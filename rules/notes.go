@@ -13,8 +13,10 @@ func (s *Snapshot) Notes() (notes iostate.Diagnostics) {
 		for _, controller := range app.Controllers() {
 			for _, version := range controller.Versions() {
 				version.noteConstraints(&notes)
+				version.noteStrictTypes(&notes)
 				for _, action := range version.Actions() {
 					action.noteErasing(&notes)
+					action.noteUnlisted(&notes)
 				}
 			}
 		}
@@ -55,6 +57,41 @@ func (a *Action) noteErasing(notes *iostate.Diagnostics) {
 				return
 			}
 		}
+	}
+}
+
+// noteUnlisted notes a role that may call though the lists leave it out, which BeAPI would refuse.
+func (a *Action) noteUnlisted(notes *iostate.Diagnostics) {
+	roles := slices.Clone(a.Version.Controller.Group.Roles)
+	for _, role := range a.Rule.Roles.Default {
+		roles = append(roles, role.Text)
+	}
+	for _, role := range roles {
+		view := a.newView(NewRoles(role))
+		key := a.unlistedIn(view)
+		if !view.Permits(Call) || key == "" {
+			continue
+		}
+		if role == "*" || role == iostate.PermitAll {
+			role = "any role"
+		}
+		notes.Notef(a.Rule.Name.At, "%s may call action %q though %s has no list for it; to refuse the call, "+
+			"name the callers in ROLES, or give the app dialect: beapi", role, a.Name, key)
+		return
+	}
+}
+
+// noteStrictTypes notes the first value whose type is known, and not checked.
+func (v *Version) noteStrictTypes(notes *iostate.Diagnostics) {
+	var names []iostate.Name
+	for _, value := range v.Rule.Values {
+		if value.Type != value.StrictType && value.StrictType != "" {
+			names = append(names, value.TypeName)
+		}
+	}
+	if names != nil {
+		first := slices.MinFunc(names, func(a, b iostate.Name) int { return a.At.Compare(b.At) })
+		notes.Notef(first.At, "the type %q, and any like it below, is checked only under enforce.strictTypes", first.Text)
 	}
 }
 

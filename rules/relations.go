@@ -22,6 +22,18 @@ type Relation struct {
 	names []string // Name, and any other that it answers to
 }
 
+// IsAlias reports whether the relation is only another name for one that the version has too.
+func (r *Relation) IsAlias() bool { return r.Name != r.names[0] }
+
+// Reference is a field that holds the id of a record.
+type Reference struct {
+	Key    iostate.Path
+	Target *Version
+}
+
+// References returns the values that refer to a controller, sorted by their keys.
+func (v *Version) References() []Reference { return v.references }
+
 // Keys returns the fields of the reply that the relation reads.
 func (r *Relation) Keys() []iostate.Path {
 	if r.ID != nil {
@@ -118,11 +130,12 @@ func (v *Version) linkReferences(byFoldedName map[string]*Controller) {
 	for _, key := range slices.Sorted(maps.Keys(v.Rule.Values)) {
 		value := v.Rule.Values[key]
 		target := v.related(value.References.Text, byFoldedName)
-		if target == nil || len(value.Path) != 1 || value.Path[0].Any || key == "id" && target == v {
+		if target == nil || value.Path.Wildcards() > 0 || key == "id" && target == v {
 			continue
 		}
-		action := cmp.Or(target.Action("show"), target.Default)
-		if action == nil || !action.Answers("GET") {
+		v.references = append(v.references, Reference{value.Path, target})
+		action := target.Reader()
+		if action == nil || len(value.Path) != 1 {
 			continue
 		}
 		field := value.Path[0].Name

@@ -63,7 +63,7 @@ func TestShapesCompileToAGraph(t *testing.T) {
 func TestNotesOnPreserveAndConstraints(t *testing.T) {
 	notes := func(value, keys string) string {
 		snapshot, _ := rules.Compile(rules.Sources{Shared: files(`{"NAME": "n", "VALUES": {"a": {` + value + `}}, "VERSION": {"1": {"URI": {"show": {"METHOD": "GET"},
-			"save": {"METHOD": "PUT", ` + keys + `"REQUEST": {"ROLE_ADMIN": ["a"]}}}}}}`)}, rules.Settings{Apps: []string{"1.0"}})
+			"save": {"METHOD": "PUT", ` + keys + `"REQUEST": {"permitAll": [], "ROLE_ADMIN": ["a"]}}}}}}`)}, rules.Settings{Apps: []string{"1.0"}})
 		return snapshot.Notes().Error()
 	}
 	both := notes(`"constraints": {"size": 1}`, "")

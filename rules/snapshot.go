@@ -7,6 +7,7 @@ import (
 	"cmp"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/iogate/iogate/iostate"
@@ -79,7 +80,9 @@ type Version struct {
 	Shapes      *Shapes          // its app's
 	Rule        *iostate.Version // as the file has it
 	relations   map[string]*Relation
+	references  []Reference
 	actions     map[string]*Action
+	listsDecide bool // see Settings
 }
 
 // Action returns the action of that name, or nil.
@@ -87,6 +90,27 @@ func (v *Version) Action(name string) *Action { return v.actions[name] }
 
 // Actions returns the actions, sorted by name.
 func (v *Version) Actions() []*Action { return sortedValues(v.actions) }
+
+// Reader returns the action that reads one record: show, or else the default one. It is nil unless that is a GET.
+func (v *Version) Reader() *Action {
+	if action := cmp.Or(v.Action("show"), v.Default); action != nil && action.Answers("GET") {
+		return action
+	}
+	return nil
+}
+
+// PrimaryKey returns the fields that tell records apart: those that VALUES marks so, or else id.
+func (v *Version) PrimaryKey() (fields []iostate.Path) {
+	for _, value := range sortedValues(v.Rule.Values) {
+		if value.Key == "PRIMARY" || strings.EqualFold(value.TypeName.Text, "PKEY") {
+			fields = append(fields, value.Path)
+		}
+	}
+	if fields == nil {
+		return []iostate.Path{{{Name: "id"}}}
+	}
+	return fields
+}
 
 // Gone reports whether the version is past its date.
 func (v *Version) Gone(now time.Time) bool {

@@ -115,6 +115,9 @@ func (a *Action) newView(roles Roles) *View {
 	if len(view.Roles) == 0 || who.Default != nil && !view.holdsAny(who.Default) {
 		return view
 	}
+	if a.Version.listsDecide && a.unlistedIn(view) != "" {
+		return view
+	}
 	view.permits[Call] = true
 	view.permits[Batch] = view.holdsAny(who.Batch)
 	view.permits[Chain] = who.Chain == nil || view.holdsAny(who.Chain)
@@ -131,6 +134,18 @@ func (a *Action) newView(roles Roles) *View {
 		a.addLists(view, view.Roles)
 	}
 	return view
+}
+
+// unlistedIn returns REQUEST or RESPONSE, if that has lists and the caller holds none of them.
+func (a *Action) unlistedIn(view *View) string {
+	isHeld := func(list iostate.FieldList) bool { return view.Holds(list.Role.Text) }
+	switch {
+	case len(a.Rule.Request) > 0 && !slices.ContainsFunc(a.Rule.Request, isHeld):
+		return "REQUEST"
+	case len(a.Rule.Response) > 0 && !slices.ContainsFunc(a.Rule.Response, isHeld):
+		return "RESPONSE"
+	}
+	return ""
 }
 
 // addLists gives a view the lists of those roles.

@@ -33,10 +33,15 @@ func (b *Backend) Health() []Health {
 }
 
 // Probe tries each host that is left out and, if there is a health path, the others too.
-func (b *Backend) Probe(ctx context.Context) {
+func (b *Backend) Probe(ctx context.Context) { b.probe(ctx, false) }
+
+// ProbeAll tries every host, so that Health is true even of one that has had no call.
+func (b *Backend) ProbeAll(ctx context.Context) { b.probe(ctx, true) }
+
+func (b *Backend) probe(ctx context.Context, all bool) {
 	var probes sync.WaitGroup
 	for _, m := range b.members {
-		if ctx.Err() == nil && (m.down.Load() || m.healthPath != "") {
+		if ctx.Err() == nil && (all || m.down.Load() || m.healthPath != "") {
 			probes.Go(func() { m.setHealth(m.probe()) })
 		}
 	}

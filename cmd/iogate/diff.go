@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/source"
 	"github.com/iogate/iogate/internal/tools/diff"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
@@ -19,7 +20,7 @@ import (
 var diffFormats = map[string]func(diff.Findings) string{"text": diff.Findings.Text, "markdown": diff.Findings.Markdown}
 
 func diffCommand() *cobra.Command {
-	var file, format string
+	var file, app, format string
 	var allowed []string
 	var asJSON bool
 	cmd := &cobra.Command{
@@ -38,7 +39,7 @@ func diffCommand() *cobra.Command {
 			if diffFormats[format] == nil {
 				return usagef("--format takes text or markdown, not %q", format)
 			}
-			found, err := compareRules(file, dirs[0], dirs[1])
+			found, err := compareRules(file, app, dirs[0], dirs[1])
 			if err != nil {
 				return err
 			}
@@ -57,6 +58,7 @@ func diffCommand() *cobra.Command {
 		}),
 	}
 	configFlag(cmd, &file)
+	cmd.Flags().StringVar(&app, "app", "", "the `app` of that configuration whose dialect holds, if its apps differ in that")
 	cmd.Flags().StringSliceVar(&allowed, "allow", nil, "a `kind` that does not fail: breaking or exposure")
 	cmd.Flags().StringVar(&format, "format", "text", "the report's `format`: text or markdown")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print the findings as a JSON array")
@@ -64,7 +66,7 @@ func diffCommand() *cobra.Command {
 	return cmd
 }
 
-func compareRules(configFile, oldDir, newDir string) (diff.Findings, error) {
+func compareRules(configFile, app, oldDir, newDir string) (diff.Findings, error) {
 	for _, dir := range []string{oldDir, newDir} {
 		if _, err := os.Stat(dir); errors.Is(err, fs.ErrNotExist) {
 			return nil, usagef("%s does not exist", dir)
@@ -77,8 +79,10 @@ func compareRules(configFile, oldDir, newDir string) (diff.Findings, error) {
 			return nil, found.Err()
 		}
 	}
-	settings := config.RuleSettings()
-	settings.Apps, settings.Now = []string{"old", "new"}, time.Now()
+	settings, err := settingsForBoth(config.RuleSettings(), app)
+	if err != nil {
+		return nil, err
+	}
 	oldFiles, oldFound := iostate.Read(oldDir)
 	newFiles, newFound := iostate.Read(newDir)
 	snapshot, found := rules.Compile(rules.Sources{ByApp: map[string][]iostate.File{"old": oldFiles, "new": newFiles}}, settings)
@@ -86,4 +90,20 @@ func compareRules(configFile, oldDir, newDir string) (diff.Findings, error) {
 		return nil, err
 	}
 	return diff.Compare(snapshot.App("old"), snapshot.App("new"), settings.Now), nil
+}
+
+// settingsForBoth returns the settings of one app, for two apps that are named old and new.
+func settingsForBoth(settings rules.Settings, app string) (rules.Settings, error) {
+	if app == "" && (settings.ListsDecide == nil || len(settings.ListsDecide) == len(settings.Apps)) {
+		app = slices.Concat(settings.Apps, []string{""})[0]
+	} else if !slices.Contains(settings.Apps, app) {
+		return settings, usagef("--app must name the app whose rules these are%s", source.Suggest(app, settings.Apps))
+	}
+	settings.Apps, settings.Now = []string{"old", "new"}, time.Now()
+	if slices.Contains(settings.ListsDecide, app) {
+		settings.ListsDecide = settings.Apps
+	} else {
+		settings.ListsDecide = nil
+	}
+	return settings, nil
 }

@@ -111,6 +111,12 @@ func printExplanation(out io.Writer, e gateway.Explanation) error {
 	if e.Timeout != "" {
 		fmt.Fprintf(table, "Timeout\t%s\n", e.Timeout)
 	}
+	if e.Body != "" {
+		fmt.Fprintf(table, "Body\tonly an %s\n", e.Body)
+	}
+	if e.Creates != "" {
+		fmt.Fprintf(table, "Creates\t201, with the Location of %s\n", e.Creates)
+	}
 	if e.Ignored != nil {
 		fmt.Fprintf(table, "Ignores\t%s, unless granted\n", strings.Join(e.Ignored, ", "))
 	}

@@ -21,6 +21,7 @@ const (
 // absent. Nothing keeps the slices.
 type Credentials struct {
 	Authorization, APIKey []byte
+	Token                 []byte         // one that the edge has taken out of the request; it comes before all places
 	Header                []header.Field // all of the request's, for cookies and the backend's own credentials
 	Query                 string         // as it was sent
 	Address               netip.Addr
@@ -78,6 +79,9 @@ var errLeftToBackend = errors.New("the credentials are the backend's")
 func (a *Authenticator) byOwnSources(c *Credentials) (Identity, error) {
 	scheme, value := splitAuthorization(c.Authorization)
 	switch {
+	case c.Token != nil:
+		caller, err := a.tokens.identify(c.Token, c.Address)
+		return Identity{Caller: caller}, err
 	case scheme == noScheme, scheme == bearerScheme && slices.Contains(a.places, configs.InHeader):
 		return a.byToken(c, value)
 	case a.whoami.takes(authorizationHeader) && (scheme != basicScheme || !a.users.claim(value)):

@@ -24,6 +24,7 @@ type App struct {
 	main         *upstream.Backend
 	byController map[string]*upstream.Backend
 	errorFields  *filter.Tree
+	checksTypes  bool
 	headers      []ownHeader
 	host         string // that its backends are sent in place of their own, or empty
 }
@@ -35,7 +36,7 @@ type ownHeader struct {
 }
 
 func (s *Services) newApp(config *configs.Config, name string) (*App, error) {
-	app := &App{App: config.App(name)}
+	app := &App{App: config.App(name), checksTypes: config.ChecksTypes(name)}
 	if err := s.connect(app); err != nil {
 		return nil, fmt.Errorf("apps.%s.tls: %w", name, err)
 	}

@@ -28,7 +28,7 @@ func (a *Admitted) countFinding(in, outcome, field string) {
 func (o *outgoing) auditRequest(given input.Request, against *input.Rules) {
 	a := &o.admitted
 	strict, enforced := *against, a.enforced()
-	against.Types, against.Limits, against.Required, against.Names = nil, nil, nil, nil
+	against.Types, against.Limits, against.Required, against.Names, against.Body = nil, nil, nil, nil, ""
 	if against.Pending != nil {
 		return // it is counted when it has its values
 	}
@@ -43,8 +43,8 @@ func (o *outgoing) auditRequest(given input.Request, against *input.Rules) {
 	} else {
 		err = trial.CheckHead(given, strict, true) // an upload can be read only once
 	}
-	if err != nil && problem.From(err).Code == problem.UnsupportedMediaType.Code {
-		a.countFinding("request", problem.UnsupportedMediaType.Code, "")
+	if err != nil && problem.From(err).Code == problem.UnsupportedMediaType.Code || input.IsWrongBody(err) {
+		a.countFinding("request", problem.From(err).Code, "")
 	}
 	for kind, field := range trial.Faults() {
 		a.countFinding("request", kind.Code, field)

@@ -15,6 +15,7 @@ import (
 	"github.com/iogate/iogate/cache"
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/source"
+	"github.com/iogate/iogate/rules"
 	"github.com/iogate/iogate/upstream"
 )
 
@@ -104,6 +105,39 @@ func (s *Services) HostsUp() map[string]bool {
 		}
 	}
 	return up
+}
+
+// HostState is whether one host of one of an app's backends is up.
+type HostState struct {
+	Controller string `json:"controller,omitempty"` // if the backend serves just that one
+	Address    string `json:"address"`
+	Up         bool   `json:"up"`
+}
+
+// ProbeApp tries the hosts of the backends that an app's controllers use. It reports whether each backend has one that is up.
+func (p *Pipeline) ProbeApp(ctx context.Context, app *rules.App) (hosts []HostState, reachable bool) {
+	settings, backends := p.apps[app.Name], map[string]*upstream.Backend{}
+	for _, controller := range app.Controllers() {
+		if own := settings.byController[controller.Name]; own != nil {
+			backends[controller.Name] = own
+		} else {
+			backends[""] = settings.main
+		}
+	}
+	var probes sync.WaitGroup
+	for _, backend := range backends {
+		probes.Go(func() { backend.ProbeAll(ctx) })
+	}
+	probes.Wait()
+	hosts, reachable = []HostState{}, true
+	for _, controller := range slices.Sorted(maps.Keys(backends)) {
+		someUp := false
+		for _, host := range backends[controller].Health() {
+			hosts, someUp = append(hosts, HostState{controller, host.Address, host.Up}), someUp || host.Up
+		}
+		reachable = reachable && someUp
+	}
+	return hosts, reachable
 }
 
 // WatchHosts probes the backends' hosts until ctx ends.

@@ -92,6 +92,9 @@ func (o *outgoing) cacheKey() string {
 	if client.rawQuery != client.credentials.Query {
 		parts = append(parts, client.credentials.Query) // it holds a token
 	}
+	if token := client.credentials.Token; token != nil {
+		parts = append(parts, string(token))
+	}
 	return cache.Digest(parts...)
 }
 

@@ -1,8 +1,6 @@
 package call
 
 import (
-	"io"
-
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/rawjson"
@@ -29,21 +27,6 @@ type Input struct {
 	ReshapedIfJSON bool
 	// Strict says that the gateway chose the fields, so that one which is not granted is refused and never stripped.
 	Strict bool
-}
-
-// Source is the body of an HTTP request, not yet read. Reading fails past limit bytes.
-type Source interface {
-	ReadAll(limit int) ([]byte, error)
-	// Open returns the body as it comes, and its length, which is negative if it is not known.
-	Open(limit int) (io.Reader, int, error)
-	// Interrupt makes that reader fail, from any goroutine.
-	Interrupt()
-	// Length returns the length as it is sent, or a negative number if that is not known.
-	Length() int
-	// Small reports whether the body is known to be so short that streaming it would gain nothing.
-	Small() bool
-	// Arrived reports whether the body can be read without waiting for the caller.
-	Arrived() bool
 }
 
 // Checked is a call that has passed every check, and can be sent. It is valid until its client is released.
@@ -129,6 +112,7 @@ func (o *outgoing) rules(strict bool) input.Rules {
 		Names:         p.actionNames.Get(target, func() *input.Names { return p.namesOf(target) }),
 		Required:      rule.Required,
 		TakesFiles:    rule.Upload > 0,
+		Body:          rule.Body,
 		Limits:        target.Action.Version.Limits,
 		Defaults:      rule.Defaults.Request,
 		Method:        a.request.Method,
@@ -145,13 +129,13 @@ func (o *outgoing) rules(strict bool) input.Rules {
 	if upload := int(rule.Upload); upload > 0 {
 		against.MaxBody = min(upload, max(against.MaxBody, maxHeldUpload))
 	}
-	if config.Enforce.Types {
+	if a.app.checksTypes {
 		against.Types = target.Action.Version.Types
 	}
 	if j := o.judged; j != nil {
 		against.Watched, against.Bound = against.Names.Watched, j.bound
 		if j.trial {
-			against.Strip, against.Types, against.Limits, against.Required = true, nil, nil, nil
+			against.Strip, against.Types, against.Limits, against.Required, against.Body = true, nil, nil, nil, ""
 		}
 	}
 	if rule.Paging != nil && !a.policy.ShowsAll() {

@@ -72,6 +72,7 @@ type Head struct {
 	Host        []byte
 	Path, Query string // as they were sent
 	Fields      []header.Field
+	Token       []byte // see auth.Credentials
 }
 
 var httpScheme, httpsScheme = []byte("http"), []byte("https")
@@ -81,7 +82,7 @@ func (c *Client) Read(head *Head, config *configs.Config) {
 	trusted, tokenPlaces := config.TrustedProxies, config.Auth.TokenFrom
 	*c = Client{
 		Address: head.Peer, scheme: httpScheme, host: head.Host, Path: head.Path,
-		rawQuery: auth.WithoutTokens(head.Query, tokenPlaces), credentials: auth.Credentials{Header: head.Fields, Query: head.Query},
+		rawQuery: auth.WithoutTokens(head.Query, tokenPlaces), credentials: auth.Credentials{Header: head.Fields, Query: head.Query, Token: head.Token},
 		passed: c.passed[:0], conditions: c.conditions[:0], fields: c.fields[:0], forwardedFor: c.forwardedFor[:0],
 		accept: c.accept[:0], query: c.query[:0], calls: c.calls,
 	}

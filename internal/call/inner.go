@@ -48,7 +48,7 @@ func (r Result) Failure() error {
 	if r.Status < http.StatusBadRequest {
 		return nil
 	}
-	failure := problem.UpstreamError(r.Status).New("the backend answered %d", r.Status)
+	failure := problem.OfBackend(r.Status)
 	failure.Backend = []byte(r.Body)
 	return failure
 }

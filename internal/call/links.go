@@ -2,8 +2,11 @@ package call
 
 import (
 	"net/http"
+	"slices"
 
+	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/buffer"
+	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/links"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/route"
@@ -30,6 +33,26 @@ func (d *delivery) withOwnLinks(body []byte) ([]byte, error) {
 		return nil, buffer.ErrTooLarge
 	}
 	return own, nil
+}
+
+// creates reports whether the call is a write with CREATES.
+func (o *outgoing) creates() bool {
+	request := &o.admitted.request
+	return request.Target.Action.Rule.Creates.Text != "" && request.Writes()
+}
+
+// locateCreated adds a Location if the backend sent none. It reads the filtered body, so an id that is hidden or masked gives none.
+func (d *delivery) locateCreated() {
+	a := &d.call.admitted
+	target, client := a.request.Target, a.request.Client
+	field := append(slices.Clip(target.Action.Rule.Records), filter.Step{Name: "id"})
+	if d.reply.Header.Get("Location") != nil || !a.policy.Shows(field) || !d.reply.HasJSON() {
+		return
+	}
+	if id := jsonedit.Get(d.reply.Body, field); id.Kind().Scalar() && route.IsSegment(string(id.Text())) {
+		target.Action = target.Action.Version.Action(target.Action.Rule.Creates.Text)
+		d.reply.Header.Add("Location", client.Prefix+target.URL(client.Mount, string(id.Text()), d.call.pathFields...))
+	}
 }
 
 // checkRedirect fails a redirect that a caller would follow for ever, since the gateway reads a path alike with and without its last slash.

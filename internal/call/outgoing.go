@@ -36,6 +36,7 @@ var outgoings = sync.Pool{New: func() any { return &outgoing{} }}
 func newOutgoing(a *Admitted, in *Input) *outgoing {
 	o := outgoings.Get().(*outgoing)
 	o.admitted, o.pathFields, o.reshaped, o.reshapedIfJSON = *a, in.Path, in.Reshaped, in.ReshapedIfJSON
+	o.reshapedIfJSON = o.reshapedIfJSON || o.creates() // the id is read from the body
 	o.request.Method = o.backendMethod()
 	if a.policy.JudgesRecords() {
 		o.judged = &judged{strict: in.Strict}

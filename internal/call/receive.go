@@ -17,6 +17,9 @@ import (
 // to that until the whole body has passed the policy.
 func (d *delivery) receive() (err error) {
 	status := d.sealed.Header().StatusCode()
+	if status == http.StatusOK && d.call.creates() {
+		status = http.StatusCreated
+	}
 	switch {
 	case d.purpose == lookingUp:
 		err = d.receiveRecord(status)
@@ -45,6 +48,9 @@ func (d *delivery) receive() (err error) {
 	if err != nil && d.call.admitted.request.Writes() && status/100 == 2 && problem.From(err).Status >= http.StatusInternalServerError {
 		d.withhold(status, err)
 		err = nil
+	}
+	if err == nil && status == http.StatusCreated && d.call.creates() {
+		d.locateCreated()
 	}
 	if d.reply.Stream == nil {
 		d.sealed.Close()
@@ -123,7 +129,7 @@ func (d *delivery) filterError(status int) {
 	d.deliver(status, body)
 	if err != nil {
 		d.reply.Header.Set("Content-Type", problem.ContentType)
-		d.reply.Body = problem.UpstreamError(status).New("the backend answered %d", status).JSON()
+		d.reply.Body = problem.OfBackend(status).JSON()
 	}
 }
 

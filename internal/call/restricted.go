@@ -38,7 +38,7 @@ func (d *delivery) receiveUnproven(status int) error {
 		d.reply.Header.AddBytes([]byte("Retry-After"), wait)
 	}
 	d.reply.Header.Set("Content-Type", problem.ContentType)
-	d.reply.Body = problem.UpstreamError(status).New("the backend answered %d", status).JSON()
+	d.reply.Body = problem.OfBackend(status).JSON()
 	return nil
 }
 

@@ -14,7 +14,7 @@ import (
 )
 
 // maxVary keeps a reply's headers within the 4 KiB that a proxy in front may allow.
-const maxVary = 2 << 10
+const maxVary = 2560
 
 // guardCaches keeps a browser's cache from confusing two requests that differ only in gm- headers.
 // A reply to a request with one is not stored. Any other that may be used again names them all in

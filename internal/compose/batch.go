@@ -8,6 +8,7 @@ import (
 	"net/http"
 
 	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/envelope"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/rules"
@@ -69,13 +70,14 @@ func (r *run) readBatch() (b batch, err error) {
 	if len(r.outer.Client.Query()) > maxShared {
 		return b, problem.TooMany.New("the URL of a batch has more than %d parameters", maxShared)
 	}
-	envelope, err := r.readEnvelope(`{"batch": [{…}, {…}]}`)
+	body, err := r.readEnvelope(`{"batch": [{…}, {…}]}`)
 	if err != nil {
 		return b, err
 	}
+	b.combine = r.outer.Combine
 	var items rawjson.Value
-	err = readObject(envelope, "the body", map[string]reader{
-		"batch": list(&items), "combine": flag(&b.combine), "atomic": flag(&b.atomic), "onError": word(&b.onError, "stop", "continue"),
+	err = envelope.ReadObject(body, "the body", envelope.Readers{
+		"batch": envelope.List(&items), "combine": envelope.Flag(&b.combine), "atomic": envelope.Flag(&b.atomic), "onError": envelope.Word(&b.onError, "stop", "continue"),
 	})
 	if err != nil {
 		return b, err
@@ -83,7 +85,7 @@ func (r *run) readBatch() (b batch, err error) {
 	if b.atomic && b.onError == "continue" {
 		return b, problem.InvalidValue.New("an atomic batch cannot continue after an error").About("onError")
 	}
-	b.items, err = elements(items, "batch", r.limits.Batch, " (limits.batch)")
+	b.items, err = envelope.Elements(items, "batch", r.limits.Batch, " (limits.batch)")
 	return b, err
 }
 

@@ -5,6 +5,7 @@ import (
 	"net/http"
 
 	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/envelope"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
@@ -78,15 +79,16 @@ func (c *inner) follow(key rawjson.Value) (err error) {
 }
 
 func (r *run) readChain() (ch chain, err error) {
-	envelope, err := r.readEnvelope(`{"chain": {"key": "deptId", "order": {"dept/show": "return"}}}`)
+	body, err := r.readEnvelope(`{"chain": {"key": "deptId", "order": {"dept/show": "return"}}}`)
 	if err != nil {
 		return ch, err
 	}
+	ch.combine = r.outer.Combine
 	var key string
 	var order rawjson.Value
-	kind := word(&ch.kind, prechain, postchain, blankchain)
-	err = readObject(envelope.Get("chain"), "chain", map[string]reader{
-		"key": word(&key), "initdata": word(&key), "type": kind, "chaintype": kind, "combine": flag(&ch.combine), "order": object(&order),
+	kind := envelope.Word(&ch.kind, prechain, postchain, blankchain)
+	err = envelope.ReadObject(body.Get("chain"), "chain", envelope.Readers{
+		"key": envelope.Word(&key), "initdata": envelope.Word(&key), "type": kind, "chaintype": kind, "combine": envelope.Flag(&ch.combine), "order": envelope.Object(&order),
 	})
 	if err != nil {
 		return ch, err
@@ -98,13 +100,7 @@ func (r *run) readChain() (ch chain, err error) {
 	if err != nil {
 		return ch, err
 	}
-	others := []byte{'{'}
-	for name, value := range envelope.Members() {
-		if string(name.Text()) != "chain" {
-			others = append(append(append(append(others, name...), ':'), value...), ',')
-		}
-	}
-	r.calls[writer].input.Fields = jsonedit.Close(others, '}')
+	r.calls[writer].input.Fields = jsonedit.Without(body, "chain")
 	return ch, nil
 }
 

@@ -26,6 +26,7 @@ type Request struct {
 	Method      string
 	ContentType string
 	Body        call.Source
+	Combine     bool // what a body that leaves combine out means
 }
 
 // Reply is the answer to the whole request.

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/envelope"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
@@ -65,16 +66,16 @@ func Steps(ctx context.Context, p *call.Pipeline, outer Request) (Reply, error) 
 }
 
 func (r *run) readSteps() ([]step, error) {
-	envelope, err := r.readEnvelope(`{"steps": [{"call": "person/show/1"}]}`)
+	body, err := r.readEnvelope(`{"steps": [{"call": "person/show/1"}]}`)
 	if err != nil {
 		return nil, err
 	}
 	var atomic bool
 	var given rawjson.Value
-	if err := readObject(envelope, "the body", map[string]reader{"steps": list(&given), "atomic": flag(&atomic)}); err != nil {
+	if err := envelope.ReadObject(body, "the body", envelope.Readers{"steps": envelope.List(&given), "atomic": envelope.Flag(&atomic)}); err != nil {
 		return nil, err
 	}
-	entries, err := elements(given, "steps", r.limits.Chain, " (limits.chain)")
+	entries, err := envelope.Elements(given, "steps", r.limits.Chain, " (limits.chain)")
 	if err != nil {
 		return nil, err
 	}
@@ -102,9 +103,9 @@ func (r *run) readSteps() ([]step, error) {
 func (r *run) admitStep(i int, entry rawjson.Value) (s step, err error) {
 	var method string
 	var data, replacements rawjson.Value
-	err = readObject(entry, "a step", map[string]reader{
-		"call": word(&s.name), "data": object(&data), "replacements": list(&replacements),
-		"method": word(&method, "GET", "POST", "PUT", "PATCH", "DELETE"),
+	err = envelope.ReadObject(entry, "a step", envelope.Readers{
+		"call": envelope.Word(&s.name), "data": envelope.Object(&data), "replacements": envelope.List(&replacements),
+		"method": envelope.Word(&method, "GET", "POST", "PUT", "PATCH", "DELETE"),
 	})
 	if err != nil {
 		return s, err
@@ -138,7 +139,7 @@ func (r *run) admitStep(i int, entry rawjson.Value) (s step, err error) {
 func readReplacements(given rawjson.Value, step int) (all []replacement, err error) {
 	for entry := range given.Elements() {
 		var next replacement
-		if err := readObject(entry, "a replacement", map[string]reader{"movePath": path(&next.from), "toPath": path(&next.to)}); err != nil {
+		if err := envelope.ReadObject(entry, "a replacement", envelope.Readers{"movePath": path(&next.from), "toPath": path(&next.to)}); err != nil {
 			return nil, err
 		}
 		if next.from == nil || next.to == nil {
@@ -155,7 +156,7 @@ func readReplacements(given rawjson.Value, step int) (all []replacement, err err
 	return all, nil
 }
 
-func path(into *filter.Path) reader {
+func path(into *filter.Path) envelope.Reader {
 	mustBe := fmt.Sprintf("a list of up to %d names and indexes", filter.MaxPathLength)
 	return func(value rawjson.Value) string {
 		for element := range value.Elements() {

@@ -40,7 +40,8 @@ type Exchange struct {
 	site    *Site
 	ctx     context.Context // ends when the caller leaves
 	body    body
-	started time.Time // zero unless something wants to know
+	source  call.Source // the body, as a dialect has left it
+	started time.Time   // zero unless something wants to know
 
 	// From the URL.
 	match  route.Match
@@ -57,16 +58,22 @@ type Exchange struct {
 
 // begin starts the exchange of x.Request.
 func (x *Exchange) begin(ctx context.Context, site *Site, wire wire) {
-	p, r := site.pipeline, &x.Request
+	p := site.pipeline
 	x.site, x.ctx, x.group, x.Reply.Status = site, ctx, p.Rules.DefaultGroup, fasthttp.StatusOK
 	if p.Observed() {
 		x.started = time.Now()
 	}
-	head := call.Head{Peer: r.Peer, TLS: r.TLS, Host: r.Host, Fields: r.Header.Fields}
-	head.Path, head.Query = route.Split(r.Target)
-	x.Client.Read(&head, p.Config)
+	x.readClient(nil)
 	x.Client.Span = p.Services.Tracer.Start(x.Client.TraceParent)
 	x.body = body{wire: wire, encoding: x.Client.ContentEncoding, maxHeld: int64(p.Config.Limits.Buffered)}
+	x.source = &x.body
+}
+
+func (x *Exchange) readClient(token []byte) {
+	r := &x.Request
+	head := call.Head{Peer: r.Peer, TLS: r.TLS, Host: r.Host, Fields: r.Header.Fields, Token: token}
+	head.Path, head.Query = route.Split(r.Target)
+	x.Client.Read(&head, x.site.pipeline.Config)
 }
 
 // answer makes the reply. An adapter that could not take the request gives its reason as refusal.
@@ -107,6 +114,6 @@ func (x *Exchange) close() {
 	x.Request.Header.Reset()
 	x.Reply.reset()
 	x.Routine, x.site, x.ctx, x.body, x.started = false, nil, nil, body{}, time.Time{}
-	x.match, x.params, x.input = route.Match{}, nil, call.Input{}
+	x.match, x.allow, x.params, x.input, x.source = route.Match{}, "", nil, call.Input{}, nil
 	x.inFlight, x.gzipped, x.stream = false, nil, nil
 }

@@ -53,8 +53,8 @@ func (r *Reply) SendJSON(status int, value any) error {
 func (x *Exchange) refuse(p *problem.Problem) {
 	out := &x.Reply
 	out.reset()
-	out.Status, out.Body = p.Status, p.JSON()
-	out.Header.Add("Content-Type", problem.ContentType)
+	out.Status = p.Status
+	x.spell(p)
 	out.Header.Add("Cache-Control", "no-store")
 	out.Header.Add("X-Content-Type-Options", "nosniff")
 	if p.Allow != "" {

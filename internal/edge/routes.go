@@ -57,10 +57,8 @@ func (x *Exchange) serveRoute() error {
 	switch {
 	case len(allowed) == 0:
 		return route.ErrNoSuchURL
-	case x.isPreflight():
-		return x.preflight(strings.Join(allowed, ", "))
 	case method == http.MethodOptions:
-		return x.listMethods(strings.Join(allowed, ", "))
+		return x.offer(strings.Join(allowed, ", "))
 	}
 	return problem.WrongMethod(method, strings.Join(allowed, ", "))
 }
@@ -95,7 +93,7 @@ func (x *Exchange) Identify() (*auth.Caller, error) {
 }
 
 // ReadBody reads and decodes the request's body.
-func (x *Exchange) ReadBody(limit int) ([]byte, error) { return x.body.ReadAll(limit) }
+func (x *Exchange) ReadBody(limit int) ([]byte, error) { return x.source.ReadAll(limit) }
 
 // Admit admits a use of an action by one of the gateway's own routes, which the log and the reply then name.
 func (x *Exchange) Admit(target route.Target, kind rules.Kind) (call.Admitted, error) {

@@ -22,6 +22,11 @@ var ErrNoRules = problem.Unavailable.New("this node has no rules yet; it is wait
 type Site struct {
 	Home string // the path to which GET / is redirected, if any
 
+	// Dialects holds those of the apps that have one, by the app's name.
+	Dialects map[string]Dialect
+	// Unmounted is a dialect whose own routes stand at the root, where no mount has that.
+	Unmounted Dialect
+
 	pipeline *call.Pipeline
 	routes   *Routes
 	admin    bool
@@ -72,9 +77,23 @@ func (x *Exchange) serve() error {
 		u.Name.Version, err = x.mountedVersion(u)
 	}
 	switch {
+	case x.site.Dialects != nil:
+		return x.serveDialects(u, err)
 	case err != nil:
 		return err
-	case u.Kind != rules.Call && u.Name.Controller == "":
+	}
+	return x.Serve(u, Style{})
+}
+
+// Style is what a dialect changes in the way that a URL is served. The zero value changes nothing.
+type Style struct {
+	Shaper  call.Shaper // in place of shape.Prepare
+	Combine bool        // see compose.Request
+}
+
+// Serve answers the call, the batch, the chain or the steps that a URL names.
+func (x *Exchange) Serve(u route.URL, style Style) error {
+	if u.Kind != rules.Call && u.Name.Controller == "" {
 		return x.serveSteps(u)
 	}
 	if err := x.findAction(u); err != nil {
@@ -82,11 +101,11 @@ func (x *Exchange) serve() error {
 	}
 	switch u.Kind {
 	case rules.Batch:
-		return x.serveComposed(compose.Batch, compose.BatchMethods(x.match.Action))
+		return x.serveComposed(compose.Batch, compose.BatchMethods(x.match.Action), style)
 	case rules.Chain:
-		return x.serveComposed(compose.Chain, compose.ChainMethods)
+		return x.serveComposed(compose.Chain, compose.ChainMethods, style)
 	}
-	return x.serveCall()
+	return x.ServeCall(style)
 }
 
 func (x *Exchange) findAction(u route.URL) error {
@@ -106,6 +125,14 @@ func (x *Exchange) findAction(u route.URL) error {
 	return err
 }
 
+// offer answers an OPTIONS for a URL that takes those methods.
+func (x *Exchange) offer(methods string) error {
+	if x.isPreflight() {
+		return x.preflight(methods)
+	}
+	return x.listMethods(methods)
+}
+
 // listMethods answers an OPTIONS that is no preflight. It needs no credentials either.
 func (x *Exchange) listMethods(methods string) error {
 	if err := x.Client.MayReach(x.group); err != nil {
@@ -116,20 +143,23 @@ func (x *Exchange) listMethods(methods string) error {
 	return nil
 }
 
-// serveCall answers a plain call.
-func (x *Exchange) serveCall() error {
+// ServeCall answers a plain call of the action that the URL has named, or Aim.
+func (x *Exchange) ServeCall(style Style) error {
 	if x.isPreflight() {
 		return x.preflight(x.match.Action.Allow())
 	}
 	if x.Request.Method == http.MethodOptions {
 		return x.listMethods(cmp.Or(x.allow, x.match.Action.Allow()))
 	}
+	if style.Shaper == nil {
+		style.Shaper = shape.Prepare
+	}
 	x.input.ID, x.input.Path = x.match.ID, x.match.Fields
-	if x.body.Length() != 0 {
-		x.input.Source, x.input.ContentType = &x.body, intern(x.Client.ContentType, input.JSON)
+	if x.source.Length() != 0 {
+		x.input.Source, x.input.ContentType = x.source, intern(x.Client.ContentType, input.JSON)
 	}
 	request := call.Request{Client: &x.Client, Target: x.match.Target, Kind: rules.Call, Method: x.Request.Method}
-	reply, err := x.site.pipeline.Do(x.ctx, request, &x.input, shape.Prepare)
+	reply, err := x.site.pipeline.Do(x.ctx, request, &x.input, style.Shaper)
 	if err != nil {
 		return err
 	}
@@ -158,18 +188,17 @@ func (x *Exchange) serveSteps(u route.URL) (err error) {
 	if err != nil && !x.isPreflight() {
 		return err
 	}
-	return x.serveComposed(compose.Steps, http.MethodPost)
+	return x.serveComposed(compose.Steps, http.MethodPost, Style{})
 }
 
 // serveComposed answers a batch, a chain or steps, whose URL takes those methods.
-func (x *Exchange) serveComposed(run compose.Runner, methods string) error {
-	if x.isPreflight() {
-		return x.preflight(methods)
-	}
+func (x *Exchange) serveComposed(run compose.Runner, methods string, style Style) error {
 	if x.Request.Method == http.MethodOptions {
-		return x.listMethods(methods)
+		return x.offer(methods)
 	}
-	outer := compose.Request{Client: &x.Client, URL: x.match, Method: x.Request.Method, ContentType: string(x.Client.ContentType), Body: &x.body}
+	outer := compose.Request{
+		Client: &x.Client, URL: x.match, Method: x.Request.Method, ContentType: string(x.Client.ContentType), Body: x.source, Combine: style.Combine,
+	}
 	reply, err := run(x.ctx, x.site.pipeline, outer)
 	if err == nil {
 		x.Reply.Send(reply.Status, input.JSON, reply.Body)

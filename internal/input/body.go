@@ -2,11 +2,13 @@ package input
 
 import (
 	"cmp"
+	"errors"
 	"io"
 	"mime"
 	"strings"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/route"
 )
@@ -34,6 +36,9 @@ func Streams(contentType string) bool {
 	return !IsJSON(mediaType) && mediaType != Form
 }
 
+// SaysJSON reports whether a Content-Type names JSON.
+func SaysJSON(contentType string) bool { return IsJSON(essence(contentType)) }
+
 // IsMultipart reports whether a body of that type has parts.
 func IsMultipart(contentType string) bool { return essence(contentType) == multipart }
 
@@ -43,6 +48,8 @@ func (c *Checked) addBody(in Request) error {
 	switch {
 	case err != nil:
 		return err
+	case c.rules.Body != "" && mediaType != "" && c.rules.Body != bodyKind(mediaType, in.Body):
+		return wrongBody[c.rules.Body]
 	case mediaType == "" && in.Stream != nil:
 		stream := in.Stream // or all of in would move to the heap, for every body
 		c.StreamLength = in.StreamLength
@@ -62,6 +69,28 @@ func (c *Checked) addBody(in Request) error {
 	return nil
 }
 
+var wrongBody = map[string]error{
+	"object": problem.Malformed.New("the body of this action must be one object"),
+	"array":  problem.Malformed.New("the body of this action must be a JSON array"),
+}
+
+// IsWrongBody reports whether a refusal is BODY's.
+func IsWrongBody(err error) bool {
+	return errors.Is(err, wrongBody["object"]) || errors.Is(err, wrongBody["array"])
+}
+
+// bodyKind names a body as BODY does. A form is an object.
+func bodyKind(mediaType string, body []byte) string {
+	text := rawjson.TrimBOM(body)
+	switch first := rawjson.At(text, rawjson.SkipSpace(text, 0)); {
+	case !IsJSON(mediaType) || first == '{':
+		return "object"
+	case first == '[':
+		return "array"
+	}
+	return ""
+}
+
 // essence returns a content type as a lenient parser reads it, whatever follows the media type.
 func essence(contentType string) string {
 	contentType = strings.TrimSpace(contentType)
@@ -79,7 +108,7 @@ func (c *Checked) readContentType() (mediaType, boundary string, err error) {
 		mediaType, given, err = essence(c.ContentType), nil, nil // or a broken header would let a form pass unread
 	}
 	if err != nil || !IsJSON(mediaType) && mediaType != Form && mediaType != multipart {
-		if c.rules.Fields == filter.Everything && (c.rules.Watched == nil && c.rules.Limits == nil || c.rules.TakesFiles) {
+		if c.rules.Fields == filter.Everything && (c.rules.Watched == nil && c.rules.Limits == nil && c.rules.Body == "" || c.rules.TakesFiles) {
 			return "", "", nil
 		}
 		return "", "", problem.UnsupportedMediaType.New("the body's Content-Type is %s; send JSON, a form or multipart/form-data",

@@ -49,6 +49,7 @@ type Rules struct {
 	Depth                 int
 	MaxBody               int // of what is forwarded; 0 for no limit
 
+	Body   string        // "object" or "array", if a body must be that
 	Limits *rules.Limits // nil checks none
 
 	// Watched is the fields by whose values the gateway decides. With those or with Limits,

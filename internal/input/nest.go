@@ -72,6 +72,9 @@ func (n *nest) appendJSON(dst []byte, types *rules.Types, spell func(string, ios
 		if p.opaque {
 			return jsonedit.Null
 		}
+		if p.bare {
+			return rawjson.Value(p.value)
+		}
 		return spell(p.value, t)
 	}
 	switch {

@@ -35,6 +35,7 @@ type param struct {
 	pair        string // as the backend gets it, in a query or a form
 	name, value string // the same, unescaped
 	opaque      bool   // a file, or too long to hold: value is not its content
+	bare        bool   // see route.Param
 	segments    string // the value as a path has it, if it came as the rest of one
 
 	field     string // its names, without list markers
@@ -53,7 +54,7 @@ func (p *param) inQuery() bool { return p.source != fromForm && p.pair != "" }
 func (p *param) shown() string { return dotted(p.field) }
 
 func newParam(given route.Param, from source) param {
-	return param{source: from, pair: given.Raw, name: given.Name, value: given.Value}
+	return param{source: from, pair: given.Raw, name: given.Name, value: given.Value, bare: given.Bare}
 }
 
 func (c *Checked) addFields(fields []route.Field, from source) {
@@ -144,7 +145,7 @@ func (c *Checked) place(p *param, grant *filter.Tree, literal bool) location {
 
 func (p *param) fits(t iostate.Type) bool {
 	if p.opaque {
-		return t == "" || t == iostate.String || t == iostate.Array
+		return t == "" || t == iostate.String || t == iostate.Array || t == iostate.Blob
 	}
 	if t == iostate.Boolean {
 		if _, ok := readBoolean(p.value); ok {

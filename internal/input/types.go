@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/iogate/iogate/internal/lib/escape"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/iostate"
 )
@@ -23,6 +24,8 @@ var mustBe = map[iostate.Type]string{
 	iostate.String:    "must be a single value, not a list or an object",
 	iostate.Array:     "must be a list",
 	iostate.Composite: "must be an object",
+	iostate.UUID:      "must be a UUID",
+	iostate.Blob:      "must be a string in base64",
 }
 
 func isScalar(t iostate.Type) bool { return t != "" && t != iostate.Array && t != iostate.Composite }
@@ -68,6 +71,10 @@ func fits(t iostate.Type, kind rawjson.Kind, text []byte) bool {
 		return isUsualEmail(text) || isEmail(text)
 	case iostate.URL:
 		return isUsualURL(text) || isURL(text)
+	case iostate.UUID:
+		return isUUID(text)
+	case iostate.Blob:
+		return kind == rawjson.String && isBase64(text)
 	}
 	return isScalar(t)
 }
@@ -149,4 +156,34 @@ func isEmail(text []byte) bool {
 func isURL(text []byte) bool {
 	u, err := url.Parse(string(text))
 	return err == nil && u.Scheme != "" && u.Host != ""
+}
+
+func isUUID(text []byte) bool {
+	const layout = "xxxxxxxx-xxxx-xxxx-xxxx-xxxxxxxxxxxx"
+	if len(text) != len(layout) {
+		return false
+	}
+	for i, c := range text {
+		if layout[i] == '-' && c != '-' || layout[i] != '-' && !isHex(c) {
+			return false
+		}
+	}
+	return true
+}
+
+// isBase64 takes either alphabet, with or without padding and line breaks. It decodes nothing, since a blob may be large.
+func isBase64(text []byte) bool {
+	digits, padding := 0, 0
+	for _, c := range text {
+		switch {
+		case c == '\r' || c == '\n':
+		case c == '=':
+			padding++
+		case padding == 0 && (escape.Alphanumeric(c) || c == '+' || c == '/' || c == '-' || c == '_'):
+			digits++
+		default:
+			return false
+		}
+	}
+	return digits%4 != 1 && (padding == 0 || padding == (4-digits%4)%4)
 }

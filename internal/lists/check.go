@@ -55,10 +55,12 @@ func (c *Checker) checkExclusions(list iostate.FieldList) {
 		return
 	}
 	granted, err := c.Grant([]iostate.FieldList{grants}, c.everyRole(list), Widest)
+	judged := map[iostate.Position]bool{} // the siblings of a blob share its place, and nobody wrote them
 	for _, field := range list.Fields {
-		if err == nil && field.Excluded && list.MayTakeFrom(field.Path) && granted.Without(field.Path) == granted {
+		if err == nil && field.Excluded && !judged[field.At] && list.MayTakeFrom(field.Path) && granted.Without(field.Path) == granted {
 			c.Found.Errorf(field.At, `"-%s" takes nothing away: neither this list nor its shapes grant it`, field.Path)
 		}
+		judged[field.At] = true
 	}
 }
 

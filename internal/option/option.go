@@ -14,14 +14,19 @@ import (
 )
 
 const (
-	maxPaths     = 100
 	maxWildcards = 4 // in one option, since overlapping ones multiply the work
-	maxSortKeys  = 8
-	maxFilters   = 32
 	maxNumber    = 1_000_000_000
 
 	// Unset is a number that was not given.
 	Unset = -1
+)
+
+// The most that one request may have of each.
+const (
+	MaxPaths    = 100
+	MaxSortKeys = 8
+	MaxFilters  = 32
+	MaxOperands = 100 // in one filter
 )
 
 // Options is what a caller asked of the reply.
@@ -32,6 +37,12 @@ type Options struct {
 	DropEmpty, SortMembers  bool
 	Prettiness              Prettiness
 
+	Links        bool   // keys become links
+	Recurrence   int    // the levels that a repeated entity shows
+	Types        bool   // entities get a _type
+	Absences     bool   // objects get an _absent
+	ReferencesBy string // the member that each _ref of a request's body names; empty if they stay
+
 	Download, SaveLocally bool
 	FileName, ContentType string
 
@@ -41,7 +52,7 @@ type Options struct {
 }
 
 // New returns the options of a caller who gave none.
-func New() Options { return Options{Depth: Unset, Page: Unset, Size: Unset} }
+func New() Options { return Options{Depth: Unset, Recurrence: Unset, Page: Unset, Size: Unset} }
 
 // Prettiness is how much whitespace a reply gets.
 type Prettiness int
@@ -68,7 +79,10 @@ type Filter struct {
 }
 
 // Operators are those of a Filter.
-var Operators = []string{"EQ", "NE", "GT", "GE", "LT", "LE", "BT"}
+var Operators = []string{"EQ", "NE", "GT", "GE", "LT", "LE", "BT", "IN", "CONTAINS"}
+
+// Like is the operator of a pattern in which % stands for any text. Only a dialect can spell it.
+const Like = "CN"
 
 type setter func(o *Options, value string) error
 
@@ -77,7 +91,7 @@ var replyOptions = map[string]setter{
 	"fields":  func(o *Options, v string) error { return addPaths(&o.Fields, v, maxWildcards) },
 	"exclude": func(o *Options, v string) error { return addPaths(&o.Exclude, v, maxWildcards) },
 	"projection": func(o *Options, v string) (err error) {
-		o.Projection, err = plainPath(v)
+		o.Projection, err = PlainPath(v)
 		return err
 	},
 	"depth": setDepth,
@@ -88,10 +102,28 @@ var replyOptions = map[string]setter{
 	},
 	"stabilize-order": func(o *Options, v string) error { return setFlag(&o.SortMembers, v) },
 	"prettiness": func(o *Options, v string) error {
-		if o.Prettiness = Prettiness(slices.Index([]string{"none", "low", "mid", "high"}, strings.ToLower(v))); o.Prettiness < None {
-			return errors.New("must be none, low, mid or high")
+		level, err := choose(v, "none", "low", "mid", "high")
+		o.Prettiness = Prettiness(level)
+		return err
+	},
+	"references": func(o *Options, v string) error {
+		choice, err := choose(v, "links", "keys")
+		o.Links = choice == 0
+		return err
+	},
+	"entity-recurrence-depth":   func(o *Options, v string) error { return setNumber(&o.Recurrence, v, Unset) },
+	"write-absence-information": func(o *Options, v string) error { return setFlag(&o.Absences, v) },
+	"type-explicitness": func(o *Options, v string) error {
+		choice, err := choose(v, "always", "entities", "auto", "polymorphic")
+		o.Types = choice == 0 || choice == 1
+		return err
+	},
+	"identity-management-mode": func(o *Options, v string) error {
+		choice, err := choose(v, "off", "auto", "_id", "id")
+		if err == nil {
+			o.ReferencesBy = [...]string{"", "_id", "_id", "id"}[choice]
 		}
-		return nil
+		return err
 	},
 	"download-resource": func(o *Options, v string) error { return setFlag(&o.Download, v) },
 	"save-locally":      func(o *Options, v string) error { return setFlag(&o.SaveLocally, v) },
@@ -154,6 +186,15 @@ func MediaType(text string) string {
 	return mime.FormatMediaType(name, parameters)
 }
 
+// choose returns which of some words a value is, in any letter case.
+func choose(value string, words ...string) (int, error) {
+	choice, last := slices.Index(words, strings.ToLower(value)), len(words)-1
+	if choice < 0 {
+		return choice, fmt.Errorf("must be %s or %s", strings.Join(words[:last], ", "), words[last])
+	}
+	return choice, nil
+}
+
 func setFlag(into *bool, value string) error {
 	if *into = strings.EqualFold(value, "true"); !*into && !strings.EqualFold(value, "false") {
 		return errors.New("must be true or false")
@@ -182,7 +223,8 @@ func setDepth(o *Options, value string) error {
 	return nil
 }
 
-func plainPath(text string) (filter.Path, error) {
+// PlainPath reads a dotted path that has no "*".
+func PlainPath(text string) (filter.Path, error) {
 	path, err := filter.ParsePath(strings.TrimSpace(text))
 	if err != nil || path.Wildcards() > 0 {
 		return nil, errors.New("must name a field, such as address.city")
@@ -193,21 +235,28 @@ func plainPath(text string) (filter.Path, error) {
 func addPaths(into *[]filter.Path, list string, mostWildcards int) error {
 	for text := range strings.SplitSeq(list, ",") {
 		path, err := filter.ParsePath(strings.TrimSpace(text))
-		if *into = append(*into, path); err != nil || len(*into) > maxPaths || slices.Concat(*into...).Wildcards() > mostWildcards {
-			return fmt.Errorf("must list up to %d dotted names, with commas between and at most %d *", maxPaths, mostWildcards)
+		if *into = append(*into, path); err != nil || len(*into) > MaxPaths || slices.Concat(*into...).Wildcards() > mostWildcards {
+			return fmt.Errorf("must list up to %d dotted names, with commas between and at most %d *", MaxPaths, mostWildcards)
 		}
 	}
 	return nil
 }
 
+// SortKeys reads a value of sortby.
+func SortKeys(list string) ([]SortKey, error) {
+	var o Options
+	err := addSortKeys(&o, list)
+	return o.SortBy, err
+}
+
 func addSortKeys(o *Options, list string) error {
 	for text := range strings.SplitSeq(list, ",") {
 		name, direction, _ := strings.Cut(text, ":")
-		field, err := plainPath(name)
+		field, err := PlainPath(name)
 		direction = strings.ToLower(strings.TrimSpace(direction))
 		o.SortBy = append(o.SortBy, SortKey{field, direction == "desc"})
-		if err != nil || len(o.SortBy) > maxSortKeys || !slices.Contains([]string{"", "asc", "desc"}, direction) {
-			return fmt.Errorf("must list up to %d fields, as in name,index:desc", maxSortKeys)
+		if err != nil || len(o.SortBy) > MaxSortKeys || !slices.Contains([]string{"", "asc", "desc"}, direction) {
+			return fmt.Errorf("must list up to %d fields, as in name,index:desc", MaxSortKeys)
 		}
 	}
 	return nil
@@ -219,9 +268,9 @@ func (o *Options) addFilter(name, value string) error {
 	if operator = strings.ToUpper(operator); !named {
 		operator = "EQ"
 	}
-	field, err := plainPath(text)
+	field, err := PlainPath(text)
 	operands := []string{value}
-	if operator == "BT" {
+	if operator == "BT" || operator == "IN" || operator == "CONTAINS" {
 		operands = strings.Split(value, ",")
 	}
 	switch o.Filters = append(o.Filters, Filter{field, operator, operands}); {
@@ -229,13 +278,23 @@ func (o *Options) addFilter(name, value string) error {
 		return errors.New("must be filter[field] or filter[field][OP], where OP is one of " + strings.Join(Operators, ", "))
 	case operator == "BT" && len(operands) != 2:
 		return errors.New("must have two values, as in 18,65")
-	case len(o.Filters) > maxFilters:
-		return fmt.Errorf("is past the limit of %d filters", maxFilters)
+	case len(operands) > MaxOperands:
+		return fmt.Errorf("has more than %d values", MaxOperands)
+	case len(o.Filters) > MaxFilters:
+		return fmt.Errorf("is past the limit of %d filters", MaxFilters)
 	}
 	return nil
 }
 
 // Reshapes reports whether the options change a reply's JSON.
 func (o *Options) Reshapes() bool {
-	return o.Expand != nil || o.Fields != nil || o.Exclude != nil || o.Projection != nil || o.Depth != Unset || o.DropEmpty || o.SortMembers || o.Prettiness != None
+	return o.Expand != nil || o.Fields != nil || o.Exclude != nil || o.Projection != nil || o.Prettiness != None || o.Rewrites()
 }
+
+// Rewrites reports whether the options have each object of a reply written anew.
+func (o *Options) Rewrites() bool {
+	return o.Depth != Unset || o.DropEmpty || o.SortMembers || o.Links || o.ConcernsEntities()
+}
+
+// ConcernsEntities reports whether the options need to know which objects are records of a controller.
+func (o *Options) ConcernsEntities() bool { return o.Recurrence != Unset || o.Types || o.Absences }

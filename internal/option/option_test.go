@@ -25,7 +25,7 @@ func TestOptionsAreRead(t *testing.T) {
 func TestABadValueIsRefused(t *testing.T) {
 	for _, pair := range []string{
 		"depth=-2", "depth=x", "size=0", "page=1000000001", "prettiness=very", "stabilize-order=1", "expand=*", "projection=a.*",
-		"fields=" + strings.Repeat("a,", maxPaths) + "a", "exclude=*.*.*.*.*", "sortby=" + strings.Repeat("a,", maxSortKeys) + "a",
+		"fields=" + strings.Repeat("a,", MaxPaths) + "a", "exclude=*.*.*.*.*", "sortby=" + strings.Repeat("a,", MaxSortKeys) + "a",
 		"filter[a][LIKE]=1", "filter[a][BT]=1", "response-content-type=text/csv\r\nX: 1",
 	} {
 		o := New()

@@ -3,6 +3,7 @@ package policy
 import (
 	"cmp"
 	"errors"
+	"slices"
 
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
@@ -89,6 +90,11 @@ type Mask struct {
 func (p Policy) Expands(relation *rules.Relation, outer Mask) (Mask, bool) {
 	trees, ok := p.action.Expands(p.view, relation, outer.trees...)
 	return Mask{p.set, trees}, ok
+}
+
+// Leaves reports whether the mask takes nothing from a field.
+func (m Mask) Leaves(field filter.Path) bool {
+	return !slices.ContainsFunc(m.trees, func(tree *filter.Tree) bool { return tree.At(field) != filter.Everything })
 }
 
 // Apply returns what the mask leaves of a filtered reply.

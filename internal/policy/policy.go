@@ -146,6 +146,11 @@ func (p Policy) Shows(field iostate.Path) bool {
 	return len(shown) > 0 && shown.Mask() == filter.Unmasked
 }
 
+// ShowsEverywhere reports whether the caller sees a field whole on every record that it reaches.
+func (p Policy) ShowsEverywhere(field iostate.Path) bool {
+	return !slices.ContainsFunc(p.view.Floors(), func(floor *rules.View) bool { return floor.Response.At(field) != filter.Everything })
+}
+
 // MayShowValue reports whether a filtered reply may have a field's value, masked or not.
 func (p Policy) MayShowValue(field iostate.Path) bool {
 	shown := p.view.Response.MayAt(field)
@@ -168,9 +173,17 @@ func (p Policy) Covers(other Policy) bool {
 // the way to it leads through a "*". Under a list such as ["*", "-pin"], refusing
 // pin alone would show that it exists, so there only what VALUES describes is known.
 func (p Policy) Sortable(field iostate.Path) (sortable, throughWildcard bool) {
-	sortable = true
+	return p.SortableUnder(Mask{}, field)
+}
+
+// SortableUnder is Sortable for replies that are expansions, of which a mask may hide more.
+func (p Policy) SortableUnder(mask Mask, field iostate.Path) (sortable, throughWildcard bool) {
+	grants := slices.Clone(mask.trees)
 	for _, floor := range p.view.Floors() {
-		grant := floor.Response
+		grants = append(grants, floor.Response)
+	}
+	sortable = true
+	for _, grant := range grants {
 		for _, step := range field {
 			if grant != filter.Everything && grant.Others() != nil && !grant.Names(step.Name) {
 				throughWildcard = true

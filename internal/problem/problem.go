@@ -73,6 +73,11 @@ func WrongMethod(method, allow string) error {
 // UpstreamError is the kind of a backend's own error.
 func UpstreamError(status int) Kind { return Kind{status, "upstream_error"} }
 
+// OfBackend stands for a backend's error of which only the status is told.
+func OfBackend(status int) *Problem {
+	return UpstreamError(status).New("the backend answered %d", status)
+}
+
 // Problem is one refusal or failure. All but Cause is shown to the caller.
 type Problem struct {
 	Status int      `json:"status"`
@@ -120,12 +125,32 @@ func (p *Problem) About(fields ...string) *Problem {
 func (p *Problem) Error() string { return p.Detail }
 
 // JSON returns the body of the reply.
-func (p *Problem) JSON() []byte {
+func (p *Problem) JSON() []byte { return Encode(p) }
+
+// Encode returns a problem in any shape as JSON.
+func Encode(p any) []byte {
 	var body bytes.Buffer
 	encoder := json.NewEncoder(&body)
 	encoder.SetEscapeHTML(false) // results keep the backend's spelling
 	_ = encoder.Encode(p)        // strings, numbers and validated JSON cannot fail
 	return body.Bytes()
+}
+
+// Progress is how far a batch, a chain or steps had come when one of their calls failed.
+type Progress struct {
+	Index      *int              `json:"index"`
+	Completed  []json.RawMessage `json:"completed"`
+	Undone     []int             `json:"undone,omitzero"`
+	UndoFailed []int             `json:"undoFailed,omitzero"`
+	Unknown    []int             `json:"unknown,omitzero"`
+}
+
+// Progress returns nil unless some call has been carried out, or may have been. A refusal in another shape must still tell of those.
+func (p *Problem) Progress() *Progress {
+	if len(p.Completed)+len(p.Unknown) == 0 {
+		return nil
+	}
+	return &Progress{p.Index, p.Completed, p.Undone, p.UndoFailed, p.Unknown}
 }
 
 // From is the one place where an error becomes a status. An error that is not

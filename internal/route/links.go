@@ -38,6 +38,26 @@ func PlainPath(action *rules.Action, id string) string {
 	return string(AppendPlainPath(nil, action, id))
 }
 
+// RootUnder is Root for a caller under a mount, which may be nil, and which can name only the stable version.
+func (t Target) RootUnder(mount *Mount) string {
+	stable := t.Action.Version == t.Controller().Stable
+	if mount != nil && stable {
+		return mount.Path
+	}
+	t.Pinned = t.Pinned || !stable
+	return t.Root()
+}
+
+// URL returns the path and the query that call the target with an id, under a mount unless that is nil.
+// The spare fields may fill in for the target's PATH.
+func (t Target) URL(mount *Mount, id string, spare ...Field) string {
+	path, left := pathWith(t.Action, []Field{{Name: "id", Value: id}}, spare)
+	if len(left) > 0 {
+		path += "?" + NewParam("id", id).Raw
+	}
+	return t.RootUnder(mount) + path
+}
+
 // Successor returns the same URL in the version to go to, or nothing if there is none.
 // The mount, which may be nil, can name only the stable version.
 func (m Match) Successor(now time.Time, mount *Mount) string {

@@ -11,6 +11,7 @@ type Param struct {
 	Raw         string // name=value, as it was sent
 	Name, Value string // unescaped
 	Broken      bool   // Raw has a % that is no escape, so there is no name or value
+	Bare        bool   // Value is a JSON number or boolean, and stays one if the query becomes a body
 }
 
 // NewParam returns the parameter with that name and value.

@@ -33,6 +33,9 @@ type URL struct {
 	rest  string // what follows the first segment
 }
 
+// Path returns what follows the URL's first segment, or its mount, with no slash at its end.
+func (u URL) Path() string { return iostate.Canonical(u.rest) }
+
 // Split splits a request target into its path and its query.
 func Split(target string) (path, query string) {
 	path, query, _ = strings.Cut(target, "?")
@@ -68,6 +71,19 @@ func (t *Table) Parse(path string, host []byte) (URL, error) {
 	u.Name = Name{Controller: first[1], Action: first[2], ID: first[3]}
 	u.Name.App, u.Name.Version = t.appAndVersion(first[0][1:])
 	return u, nil
+}
+
+// AppOf returns the name of the app that a path is for, even if Parse refuses the rest of it. It is empty if there is none.
+func (t *Table) AppOf(path string, host []byte) string {
+	if t.namesApp(path) {
+		first, _, _ := cutSegment(path)
+		name, _ := t.appAndVersion(first[1:])
+		return name
+	}
+	if mount, _ := t.mountOf(path, host); mount != nil {
+		return mount.app
+	}
+	return ""
 }
 
 func (t *Table) appAndVersion(text string) (string, int) {

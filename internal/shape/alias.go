@@ -1,6 +1,7 @@
 package shape
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -15,30 +16,38 @@ const maxAliasWork = 256 << 10
 // aliases resolves director=@d&d.country=Austria to director.country=Austria.
 type aliases struct {
 	standsFor map[string][]string
+	join      Join
 	work      int
 }
 
-// head returns the alias that a name would use.
-func head(name string) (alias, rest string, ok bool) {
+// Join names what alias.rest stands for, where the alias has been given to a field. No name leaves the parameter out.
+type Join func(field, alias, rest string) (name string, err error)
+
+// Dotted is the Join of an alias that stands for an object.
+func Dotted(field, _, rest string) (string, error) { return field + "." + rest, nil }
+
+// CutAlias returns the alias that a name would use.
+func CutAlias(name string) (alias, rest string, ok bool) {
 	return strings.Cut(strings.TrimPrefix(name, "@"), ".")
 }
 
-func resolveAliases(pairs []route.Param) (query []route.Param, err error) {
+// ResolveAliases returns the parameters with their aliases written out.
+func ResolveAliases(pairs []route.Param, join Join) (query []route.Param, err error) {
 	users := map[string]int{}
 	for _, p := range pairs {
-		if alias, _, ok := head(p.Name); ok {
+		if alias, _, ok := CutAlias(p.Name); ok {
 			users[alias]++
 		}
 	}
 	// A value such as @alice is an alias only if another key uses it.
 	defines := func(p route.Param) bool {
 		alias, marked := strings.CutPrefix(p.Value, "@")
-		if own, _, ok := head(p.Name); ok && own == alias {
+		if own, _, ok := CutAlias(p.Name); ok && own == alias {
 			return marked && users[alias] > 1
 		}
 		return marked && users[alias] > 0
 	}
-	a := aliases{standsFor: map[string][]string{}}
+	a := aliases{standsFor: map[string][]string{}, join: join}
 	for _, p := range pairs {
 		if defines(p) {
 			a.standsFor[p.Value[1:]] = append(a.standsFor[p.Value[1:]], p.Name)
@@ -69,7 +78,7 @@ func (a *aliases) checkWork() error {
 }
 
 func (a *aliases) resolve(name string, within []string) (names []string, err error) {
-	alias, rest, ok := head(name)
+	alias, rest, ok := CutAlias(name)
 	switch {
 	case !ok || a.standsFor[alias] == nil:
 		return []string{name}, a.checkWork()
@@ -84,9 +93,13 @@ func (a *aliases) resolve(name string, within []string) (names []string, err err
 			return nil, err
 		}
 		for _, prefix := range prefixes {
-			a.work += len(prefix) + len(rest) + 1
-			if a.work <= maxAliasWork {
-				names = append(names, prefix+"."+rest)
+			joined, err := a.join(prefix, alias, rest)
+			a.work += max(len(joined), len(prefix))
+			if err = cmp.Or(err, a.checkWork()); err != nil {
+				return nil, err
+			}
+			if joined != "" {
+				names = append(names, joined)
 			}
 		}
 	}

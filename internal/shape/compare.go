@@ -9,7 +9,6 @@ import (
 	"github.com/iogate/iogate/internal/lib/decimal"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
-	"github.com/iogate/iogate/internal/option"
 )
 
 // term is a value made ready to compare.
@@ -53,11 +52,11 @@ func (a *term) compare(b *term) int {
 }
 
 // sortRows sorts by keys read once for each row. What has no single value comes last, either way.
-func sortRows(rows []rawjson.Value, keys []option.SortKey, numeric []bool) []rawjson.Value {
+func sortRows(rows []Row, keys []column) []Row {
 	terms, order := make([]term, 0, len(rows)*len(keys)), make([]int32, len(rows))
 	for i, row := range rows {
-		for k, key := range keys {
-			terms = append(terms, newTerm(jsonedit.Get(row, key.Field), numeric[k]))
+		for _, key := range keys {
+			terms = append(terms, newTerm(jsonedit.Get(key.recordOf(row), key.field), key.numeric))
 		}
 		order[i] = int32(i)
 	}
@@ -66,7 +65,7 @@ func sortRows(rows []rawjson.Value, keys []option.SortKey, numeric []bool) []raw
 			a, b := &terms[int(i)*len(keys)+k], &terms[int(j)*len(keys)+k]
 			switch aHas, bHas := a.kind.Scalar(), b.kind.Scalar(); {
 			case aHas && bHas:
-				if order := a.compare(b); order != 0 && key.Descending {
+				if order := a.compare(b); order != 0 && key.descending {
 					return -order
 				} else if order != 0 {
 					return order
@@ -79,7 +78,7 @@ func sortRows(rows []rawjson.Value, keys []option.SortKey, numeric []bool) []raw
 		}
 		return cmp.Compare(i, j)
 	})
-	sorted := make([]rawjson.Value, len(rows))
+	sorted := make([]Row, len(rows))
 	for i, from := range order {
 		sorted[i] = rows[from]
 	}

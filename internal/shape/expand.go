@@ -210,6 +210,9 @@ func (x *expander) fetch(ctx context.Context, e *expansion, lookups []lookup) ([
 	if err := cmp.Or(errs...); err != nil {
 		return nil, err
 	}
+	if x.fetched == nil {
+		x.fetched = map[string]rawjson.Value{}
+	}
 	for i, l := range missing {
 		x.fetched[key(l)] = results[i].Body
 	}

@@ -1,6 +1,7 @@
 package shape
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"net/url"
@@ -9,8 +10,6 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/call"
-	"github.com/iogate/iogate/internal/filter"
-	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/option"
@@ -34,18 +33,8 @@ func (s *shaper) preparePage(paging *iostate.Paging, in *call.Input) error {
 	case s.Download:
 		return invalid("download-resource", "cannot go with a list that has pages")
 	}
-	for _, key := range s.SortBy {
-		if err := s.checkVisible(key.Field, paging); err != nil {
-			return err
-		}
-	}
-	for _, f := range s.Filters {
-		if err := s.checkVisible(f.Field, paging); err != nil {
-			return err
-		}
-		if s.numeric(f.Field) && len(newCondition(f, true).byKind[rawjson.Number]) != len(f.Operands) {
-			return invalid(f.Field.String(), "is a number, so it can only be compared with numbers")
-		}
+	if err := s.prepareChoice(paging); err != nil {
+		return err
 	}
 	if paging.ByUpstream {
 		in.Added = s.upstreamQuery(paging)
@@ -53,44 +42,12 @@ func (s *shaper) preparePage(paging *iostate.Paging, in *call.Input) error {
 	return nil
 }
 
-func notAField(field filter.Path) error {
-	return invalid(field.String(), input.NotSortable)
-}
-
-// checkVisible refuses a field that the caller cannot see. One that only a "*"
-// may grant passes if the filtered rows have it, which cannot be known when the backend does the paging.
-func (s *shaper) checkVisible(field filter.Path, paging *iostate.Paging) error {
-	// Rows are chosen before they are expanded, and would all lack the field.
-	isAdded := func(e *expansion) bool {
-		return e.Name == field[0].Name && !slices.ContainsFunc(e.Keys(), func(key iostate.Path) bool { return slices.Equal(key, field) })
-	}
-	if slices.ContainsFunc(s.expansions, isAdded) {
-		return invalid(field.String(), "is added by expand, so the list cannot be sorted or filtered by it")
-	}
-	switch sortable, throughWildcard := s.policy.Sortable(field); {
-	case sortable:
-		return nil
-	case throughWildcard && !paging.ByUpstream:
-		s.unproven = append(s.unproven, field)
-		return nil
-	case !paging.ByUpstream && s.policy.MayShowValue(field):
-		return nil // the rows have only what the caller sees of it
-	}
-	return notAField(field)
-}
-
-func (s *shaper) numeric(field filter.Path) bool {
-	types := s.action.Version.Types.At(field)
-	visible := s.policy.Shows(field)
-	return visible && (types.Type() == iostate.Long || types.Type() == iostate.Float)
-}
-
 func (s *shaper) upstreamQuery(paging *iostate.Paging) string {
 	query := fmt.Sprintf("max=%d&offset=%d", s.Size, (s.Page-paging.First)*s.Size)
 	var keys []string
-	for _, key := range s.SortBy {
-		keys = append(keys, url.QueryEscape(key.Field.String()))
-		if key.Descending {
+	for _, key := range s.choice.order {
+		keys = append(keys, url.QueryEscape(key.field.String()))
+		if key.descending {
 			keys[len(keys)-1] += ":desc"
 		}
 	}
@@ -107,59 +64,52 @@ func (s *shaper) upstreamQuery(paging *iostate.Paging) string {
 	return query
 }
 
+var errNoList = problem.UpstreamUnfilterable.New("the backend's reply cannot be paged: it is not an array")
+
 // page returns one page of a list, as HAL.
 func (s *shaper) page(ctx context.Context, list rawjson.Value) (rawjson.Value, error) {
 	if list.Kind() != rawjson.Array {
-		return nil, problem.UpstreamUnfilterable.New("the backend's reply cannot be paged: it is not an array")
+		return nil, errNoList
 	}
-	paging, rows := s.action.Rule.Paging, slices.Collect(list.Elements())
-	total := option.Unset
-	if paging.ByUpstream {
-		if count, err := strconv.Atoi(string(s.reply.Header.Get("X-Total-Count"))); err == nil && count >= 0 {
-			total = count
-		}
-	} else {
-		var err error
-		if rows, err = s.choose(rows); err != nil {
-			return nil, err
-		}
-		total, rows = len(rows), rows[min(len(rows), (s.Page-paging.First)*s.Size):]
-		s.reply.Header.Del("X-Total-Count")
-		s.reply.Header.Del("Content-Range")
+	paging := s.action.Rule.Paging
+	rows, total, err := s.fromPage(ctx, list, paging)
+	if err != nil {
+		return nil, err
 	}
 	rows = rows[:min(len(rows), s.Size)]
 	items := []byte{'['}
 	for _, row := range rows {
-		items = append(append(items, row...), ',')
+		items = append(append(items, row.Own...), ',')
 	}
-	items, err := s.apply(ctx, jsonedit.Close(items, ']'))
+	items, err = s.apply(ctx, jsonedit.Close(items, ']'))
 	if err != nil {
 		return nil, err
 	}
 	s.reply.Header.Set("Content-Type", halJSON)
-	body := jsonedit.AppendString([]byte(`{"_embedded":{`), s.action.Version.Controller.Name)
+	body := jsonedit.AppendString([]byte(`{"_embedded":{`), cmp.Or(paging.Name, s.action.Version.Controller.Name))
 	return s.appendNavigation(append(append(append(body, ':'), items...), '}'), paging.First, len(rows), total), nil
 }
 
-// choose filters and sorts.
-func (s *shaper) choose(rows []rawjson.Value) ([]rawjson.Value, error) {
-	for _, field := range s.unproven {
-		if len(rows) > 0 && !slices.ContainsFunc(rows, func(row rawjson.Value) bool { return jsonedit.Get(row, field) != nil }) {
-			return nil, notAField(field)
-		}
+// fromPage returns the rows from the start of the page on, and how many the whole list has.
+func (s *shaper) fromPage(ctx context.Context, list rawjson.Value, paging *iostate.Paging) (rows []Row, total int, err error) {
+	if paging.ByUpstream {
+		return rowsOf(list), s.backendTotal(), nil
 	}
-	for _, f := range s.Filters {
-		c := newCondition(f, s.numeric(f.Field))
-		rows = slices.DeleteFunc(rows, func(row rawjson.Value) bool { return !c.holds(row) })
+	rows, err = s.narrow(ctx, rowsOf(list), s.choice.needs(s.expansions, nil))
+	if err == nil {
+		rows, err = s.choice.finish(rows)
 	}
-	if s.SortBy == nil {
-		return rows, nil
+	s.reply.Header.Del("X-Total-Count")
+	s.reply.Header.Del("Content-Range")
+	return rows[min(len(rows), (s.Page-paging.First)*s.Size):], len(rows), err
+}
+
+// backendTotal returns option.Unset if the backend gives none.
+func (s *shaper) backendTotal() int {
+	if count, err := strconv.Atoi(string(s.reply.Header.Get("X-Total-Count"))); err == nil && count >= 0 {
+		return count
 	}
-	numeric := make([]bool, len(s.SortBy))
-	for i, key := range s.SortBy {
-		numeric[i] = s.numeric(key.Field)
-	}
-	return sortRows(rows, s.SortBy, numeric), nil
+	return option.Unset
 }
 
 // appendNavigation ends the document with _links and page. An unknown total leaves out what needs it.

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/option"
 	"github.com/iogate/iogate/internal/route"
@@ -36,7 +37,7 @@ func (s *shaper) isField(name string) bool {
 }
 
 // classify takes the prefix off a name, and says whether it is an option's.
-func (s *shaper) classify(name string) (bare string, isOption bool) {
+func (s *shaper) classify(name, value string) (bare string, isOption bool) {
 	paging := s.action.Rule.Paging != nil
 	if s.isField(name) {
 		return name, false
@@ -44,11 +45,23 @@ func (s *shaper) classify(name string) (bare string, isOption bool) {
 	if bare, ok := strings.CutPrefix(name, fieldPrefix); ok {
 		return bare, false
 	}
-	if bare, ok := strings.CutPrefix(name, optionPrefix); ok {
-		return bare, true
+	bare, prefixed := strings.CutPrefix(name, optionPrefix)
+	if s.syntax.Option != nil {
+		bare = s.syntax.Option(bare)
 	}
 	// What alwaysAllow names is the backend's, unless the action pages for it.
-	return name, option.Is(name, paging) && (!option.Is(name, false) || !slices.Contains(s.app.AlwaysAllow, name))
+	if prefixed || option.Is(bare, paging) && (!option.Is(bare, false) || !slices.Contains(s.app.AlwaysAllow, name)) {
+		return bare, !s.isBackendsReferences(name, value)
+	}
+	return name, false
+}
+
+// isBackendsReferences reports whether a parameter is a field that "*" or stripping lets by, and only shares its name with the option.
+func (s *shaper) isBackendsReferences(name, value string) bool {
+	if name != "references" || new(option.Options).Set(name, value) == nil {
+		return false
+	}
+	return s.admitted.Policy().View().Request.Member(name) != nil || s.app.UnknownFields == configs.Strip
 }
 
 // readRequest takes the options out of the request, and leaves its fields for the check.
@@ -56,7 +69,7 @@ func (s *shaper) readRequest(in *call.Input) error {
 	given := map[string]string{}
 	var fields []route.Param
 	for _, p := range in.Query {
-		name, isOption := s.classify(p.Name)
+		name, isOption := s.classify(p.Name, p.Value)
 		if !isOption || name != "page" && name != "size" {
 			s.otherPairs = append(s.otherPairs, p.Raw)
 		}
@@ -67,20 +80,27 @@ func (s *shaper) readRequest(in *call.Input) error {
 		}
 	}
 	for _, header := range s.request.Client.Named {
-		name, isOption := s.classify(header.Name)
-		if isOption && (strings.HasPrefix(header.Name, optionPrefix) || !s.isField(camelCase(name))) {
+		name, isOption := s.classify(header.Name, header.Value)
+		if isOption && (strings.HasPrefix(header.Name, optionPrefix) || !s.isField(CamelCase(name))) {
 			if err := s.setOption(given, name, header.Value); err != nil {
 				return err
 			}
 			continue
 		}
-		in.Headers = append(in.Headers, route.Field{Name: camelCase(name), Value: header.Value})
+		in.Headers = append(in.Headers, route.Field{Name: CamelCase(name), Value: header.Value})
 	}
-	if err := s.setDefaults(given); err != nil {
+	if paging := s.action.Rule.Paging; paging != nil && paging.Unsorted && s.SortBy != nil {
+		return errUnsorted
+	}
+	err := s.setDefaults(given)
+	if err != nil {
 		return err
 	}
-	var err error
-	in.Query, err = resolveAliases(fields)
+	if s.syntax.Fields != nil {
+		in.Query, err = s.syntax.Fields(s.admitted, fields)
+	} else {
+		in.Query, err = ResolveAliases(fields, Dotted)
+	}
 	return err
 }
 
@@ -126,8 +146,8 @@ func (s *shaper) setOption(given map[string]string, name, value string) error {
 	return nil
 }
 
-// camelCase turns first-name into firstName.
-func camelCase(name string) string {
+// CamelCase turns first-name into firstName.
+func CamelCase(name string) string {
 	words := strings.Split(name, "-")
 	for i, word := range words[1:] {
 		if word != "" {

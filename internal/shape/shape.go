@@ -12,24 +12,27 @@ import (
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/header"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/option"
 	"github.com/iogate/iogate/internal/policy"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/rules"
 )
 
 // shaper is one plain call whose request or reply needs more than the checked call.
 type shaper struct {
 	option.Options
+	syntax Syntax
 
 	// From the call's admission.
+	admitted call.Admitted
 	pipeline *call.Pipeline
 	app      *call.App
 	request  call.Request
 	action   *rules.Action
-	policy   policy.Policy
 
 	// From its request.
 	reshapes     bool
@@ -37,26 +40,47 @@ type shaper struct {
 	asksToExpand bool     // and not only by default
 	otherPairs   []string // the query without page and size, for links
 	expansions   []*expansion
-	unproven     []filter.Path // see checkVisible
+	choice       choice
 
-	reply *call.Reply
+	reply    *call.Reply
+	expander expander
 }
 
-// Prepare is the call.Shaper of every plain call. It refuses all that it can before the backend is called.
-func Prepare(admitted call.Admitted, in *call.Input) (finish func(context.Context, *call.Reply) error, err error) {
+func newShaper(admitted call.Admitted, options option.Options) *shaper {
 	request := admitted.Request()
-	if !hasOptions(request, admitted.App(), in.Query) {
+	s := &shaper{Options: options, admitted: admitted, pipeline: admitted.Pipeline(), app: admitted.App(), request: request, action: request.Target.Action}
+	s.expander.limit = s.pipeline.Config.Limits.ResponseBody
+	return s
+}
+
+// Syntax is how a dialect's clients spell a request. The zero value is the gateway's own way.
+type Syntax struct {
+	// Option returns the option for which a name stands, or else that name.
+	Option func(name string) string
+	// Fields takes the place of ResolveAliases, for the parameters that are no options.
+	Fields func(call.Admitted, []route.Param) ([]route.Param, error)
+}
+
+// Prepare is the call.Shaper of a plain call. It refuses all that it can before the backend is called.
+func Prepare(admitted call.Admitted, in *call.Input) (finish func(context.Context, *call.Reply) error, err error) {
+	if !hasOptions(admitted.Request(), admitted.App(), in.Query) {
 		return nil, nil
 	}
-	s := &shaper{
-		Options:  option.New(),
-		pipeline: admitted.Pipeline(), app: admitted.App(), request: request, action: request.Target.Action, policy: admitted.Policy(),
-	}
+	return Syntax{}.Prepare(admitted, in)
+}
+
+// Prepare is the call.Shaper of a request in that syntax.
+func (syntax Syntax) Prepare(admitted call.Admitted, in *call.Input) (finish func(context.Context, *call.Reply) error, err error) {
+	s := newShaper(admitted, option.New())
+	s.syntax = syntax
 	if err := s.readRequest(in); err != nil {
 		return nil, err
 	}
 	if s.Download && s.Projection == nil {
 		return nil, invalid("download-resource", "needs a projection that names the field to send")
+	}
+	if s.ReferencesBy != "" && in.Source != nil && input.SaysJSON(in.ContentType) {
+		in.Source = call.Rewritten(in.Source, s.resolveRefs)
 	}
 	paging := s.action.Rule.Paging
 	s.reshapes = s.Reshapes() || paging != nil
@@ -140,21 +164,18 @@ func (s *shaper) apply(ctx context.Context, value rawjson.Value) (rawjson.Value,
 	if err == nil && s.Projection != nil {
 		value, err = project(nil, value, s.Projection)
 	}
-	if err != nil || s.Depth == option.Unset && !s.DropEmpty && !s.SortMembers {
+	if err != nil || !s.Rewrites() {
 		return value, err
 	}
-	return s.tidy(nil, value, 0), nil
+	return s.rewrite(value)
 }
 
 func (s *shaper) selectFields(ctx context.Context, value rawjson.Value) (rawjson.Value, error) {
-	if s.expansions != nil {
-		x := &expander{limit: s.pipeline.Config.Limits.ResponseBody, fetched: map[string]rawjson.Value{}}
-		expanded, err := x.expand(ctx, []rawjson.Value{value}, s.expansions)
-		if err != nil {
-			return nil, err
-		}
-		value = expanded[0]
+	expanded, err := s.expander.expand(ctx, []rawjson.Value{value}, s.expansions)
+	if err != nil {
+		return nil, err
 	}
+	value = expanded[0]
 	if s.Fields != nil {
 		// It fails only on a bare scalar, which has no fields to choose from.
 		if kept, err := filter.Grant(s.Fields...).Append(nil, value, (maxLevels+1)*(s.pipeline.Config.Limits.Depth+1)); err == nil {

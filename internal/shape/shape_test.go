@@ -223,7 +223,7 @@ func TestNoOptionTellsAHiddenFieldFromAnAbsentOne(t *testing.T) {
 func TestExpandBesideFiltersAndAsADefault(t *testing.T) {
 	r := rig.Start(t, rig.Setup{Rules: rig.Relating(`"*"`)})
 	r.Replies(200, `[{"id":1,"deptId":2}]`)
-	for _, option := range []string{"filter[dept.name]=A", "sortby=dept.id", "filter[dept]=A"} {
+	for _, option := range []string{"sortby=dept", "filter[dept]=A"} {
 		r.Do("GET /v1.0/person/list?expand=dept&"+option, rig.User).Refuses(t, 400, "invalid_value").Mentions(t, "added by expand")
 	}
 	r.Untouched(t)

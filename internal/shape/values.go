@@ -1,8 +1,6 @@
 package shape
 
 import (
-	"bytes"
-	"slices"
 	"strings"
 
 	"github.com/iogate/iogate/configs"
@@ -47,36 +45,6 @@ func project(dst []byte, value rawjson.Value, path filter.Path) (_ []byte, err e
 		return dst, end
 	})
 	return dst, err
-}
-
-// tidy applies depth, write-empty-properties and stabilize-order to a value at that level.
-func (s *shaper) tidy(dst []byte, value rawjson.Value, level int) []byte {
-	return jsonedit.AppendObjects(dst, value, func(dst []byte, object rawjson.Value) []byte { return s.tidyObject(dst, object, level) })
-}
-
-func (s *shaper) tidyObject(dst []byte, value rawjson.Value, level int) []byte {
-	if s.Depth != option.Unset && level > s.Depth {
-		return append(dst, jsonedit.Null...)
-	}
-	type member struct{ name, value rawjson.Value }
-	members := make([]member, 0, 16)
-	for name, value := range value.Members() {
-		members = append(members, member{name, value})
-	}
-	if s.SortMembers {
-		slices.SortStableFunc(members, func(a, b member) int { return bytes.Compare(a.name.Text(), b.name.Text()) })
-	}
-	dst = append(dst, '{')
-	for _, m := range members {
-		start := len(dst)
-		dst = s.tidy(append(append(dst, m.name...), ':'), m.value, level+1)
-		if written := string(dst[start+len(m.name)+1:]); s.DropEmpty && (written == "null" || written == "[]" || written == "{}") {
-			dst = dst[:start]
-		} else {
-			dst = append(dst, ',')
-		}
-	}
-	return jsonedit.Close(dst, '}')
 }
 
 // indent lays a value out. Low breaks only the top level into lines.

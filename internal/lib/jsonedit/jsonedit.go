@@ -38,6 +38,32 @@ func Get(value rawjson.Value, path filter.Path) rawjson.Value { return find(valu
 // Find is Get for a path that may also have the indexes of elements.
 func Find(value rawjson.Value, path filter.Path) rawjson.Value { return find(value, path, true) }
 
+// Any reports whether some value at a path, which applies to each element of a list, passes a test.
+func Any(value rawjson.Value, path filter.Path, test func(rawjson.Value) bool) bool {
+	for record := range value.Records() {
+		if len(path) == 0 && test(record) || len(path) > 0 && Any(record.Get(path[0].Name), path[1:], test) {
+			return true
+		}
+	}
+	return false
+}
+
+// Without returns an object less its members of one name.
+func Without(object rawjson.Value, name string) rawjson.Value {
+	rest := append(make([]byte, 0, len(object)), '{')
+	for key, value := range object.Members() {
+		if string(key.Text()) != name {
+			rest = append(AppendMember(rest, key, value), ',')
+		}
+	}
+	return Close(rest, '}')
+}
+
+// AppendMember appends a name, which is a JSON string already, with its value.
+func AppendMember(dst []byte, name, value rawjson.Value) []byte {
+	return append(append(append(dst, name...), ':'), value...)
+}
+
 // First returns the first element of an array, or nil.
 func First(value rawjson.Value) rawjson.Value {
 	for element := range value.Elements() {

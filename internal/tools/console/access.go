@@ -154,6 +154,12 @@ func termsOf(rule *iostate.Action) (terms []string) {
 	if ignored != nil {
 		terms = append(terms, "ignores "+strings.Join(ignored, ", "))
 	}
+	if rule.Body != "" {
+		terms = append(terms, "takes an "+rule.Body)
+	}
+	if rule.Creates.Text != "" {
+		terms = append(terms, "creates for "+rule.Creates.Text)
+	}
 	if rule.Timeout != 0 {
 		terms = append(terms, "timeout "+rule.Timeout.String())
 	}

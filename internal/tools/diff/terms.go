@@ -1,6 +1,7 @@
 package diff
 
 import (
+	"cmp"
 	"fmt"
 	"strconv"
 	"strings"
@@ -20,11 +21,7 @@ func termChanges(was, is *rules.Action) []Change {
 			changes = append(changes, Change{Kind: kind, Message: message, Detail: fromTo(from, to), Position: next.Name.At})
 		}
 	}
-	pagingKind := Breaking
-	if a, b := old.Paging, next.Paging; a != nil && b != nil && a.First == b.First && a.Max <= b.Max {
-		pagingKind = Note
-	}
-	compare(pagingKind, "gets other PAGING:", pagingText(old.Paging), pagingText(next.Paging))
+	compare(pagingKind(was, is), "gets other PAGING:", pagingText(old.Paging), pagingText(next.Paging))
 	// An undo runs whatever the caller's roles are, so it is a way to reach its action.
 	undoKind := Exposure
 	if next.Undo == nil {
@@ -41,6 +38,16 @@ func termChanges(was, is *rules.Action) []Change {
 		ignoreKind = Breaking // what was dropped may now be refused
 	}
 	compare(ignoreKind, "gets another IGNORE:", fieldsText(old.Ignore), fieldsText(next.Ignore))
+	bodyKind := Breaking
+	if next.Body == "" {
+		bodyKind = Exposure // an array makes one call write many records
+	}
+	compare(bodyKind, "is held to another BODY:", old.Body, next.Body)
+	createsKind := Breaking // the status changes
+	if old.Creates.Text != "" && next.Creates.Text != "" {
+		createsKind = Note
+	}
+	compare(createsKind, "gets another CREATES:", old.Creates.Text, next.Creates.Text)
 	compare(Note, "has another TIMEOUT:", timeoutText(old.Timeout), timeoutText(next.Timeout))
 	upstreamKind := Note
 	if next.Upstream != nil && next.Upstream.Path.HasRest() {
@@ -51,6 +58,18 @@ func termChanges(was, is *rules.Action) []Change {
 	compare(Note, "has another UPLOAD limit:", uploadText(old.Upload), uploadText(next.Upload))
 	compare(Note, "gets another UPDATECACHE:", strconv.FormatBool(old.Cached), strconv.FormatBool(next.Cached))
 	return changes
+}
+
+// pagingKind is Note if every request for a page still gets one, of the same form.
+func pagingKind(was, is *rules.Action) Kind {
+	a, b, controller := was.Rule.Paging, is.Rule.Paging, is.Version.Controller.Name
+	if a == nil || b == nil || a.First != b.First || a.Max > b.Max {
+		return Breaking
+	}
+	if cmp.Or(a.Name, controller) != cmp.Or(b.Name, controller) || b.Unsorted && !a.Unsorted {
+		return Breaking
+	}
+	return Note
 }
 
 func pathChanges(was, is *rules.Action) (changes []Change) {
@@ -105,7 +124,17 @@ func pagingText(paging *iostate.Paging) string {
 	if paging.ByUpstream {
 		by = "upstream"
 	}
-	return fmt.Sprintf("SIZE %d, MAX %d, FIRST %d, BY %s", paging.Size, paging.Max, paging.First, by)
+	text := fmt.Sprintf("SIZE %d, MAX %d, FIRST %d, BY %s", paging.Size, paging.Max, paging.First, by)
+	if paging.Name != "" {
+		text += ", NAME " + paging.Name
+	}
+	if paging.Unsorted {
+		text += ", SORT false"
+	}
+	if paging.Ties != "" {
+		text += ", TIES " + paging.Ties
+	}
+	return text
 }
 
 func undoText(undo *iostate.Undo) string {

@@ -16,6 +16,7 @@ import (
 var placeholders = map[iostate.Type]string{
 	iostate.Long: `1`, iostate.Float: `1.5`, iostate.Boolean: `true`, iostate.Date: `"2030-01-31T12:00:00Z"`,
 	iostate.Email: `"someone@example.com"`, iostate.URL: `"https://example.com/"`, iostate.Array: `[]`, iostate.Composite: `{}`,
+	iostate.UUID: `"00000000-0000-4000-8000-000000000001"`, iostate.Blob: `"SGVsbG8K"`,
 }
 
 // Value returns a field's mockData as its type spells it, or else a placeholder

@@ -32,6 +32,9 @@ func (e endpoint) describe() {
 			op := e.operation(method)
 			op.Parameters, op.RequestBody = e.request(method, route, spelt)
 			op.Parameters = append(op.Parameters, e.options()...)
+			if op.RequestBody != nil {
+				op.Parameters = append(op.Parameters, e.bodyOptions()...)
+			}
 			op.Responses = e.responses(method, success)
 
 			path := cmp.Or(e.root+strings.Replace(spelt.String(), "...}", "}", 1), "/") // OpenAPI has no word for the rest of a path

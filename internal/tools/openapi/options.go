@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/option"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
@@ -16,8 +17,15 @@ func queryOption(name, description string, s *schema) parameter {
 	return parameter{Name: name, In: "query", Description: description, Schema: s}
 }
 
+func oneOf(words ...string) *schema {
+	s := typed("string")
+	for _, word := range words {
+		s.Enum = append(s.Enum, jsonedit.AppendString(nil, word))
+	}
+	return s
+}
+
 func replyOptions() []parameter {
-	levels := []json.RawMessage{[]byte(`"none"`), []byte(`"low"`), []byte(`"mid"`), []byte(`"high"`)}
 	text, flag := typed("string"), typed("boolean")
 	return []parameter{
 		queryOption("fields", "Keeps only these dotted paths, with commas between.", text),
@@ -26,12 +34,28 @@ func replyOptions() []parameter {
 		queryOption("depth", "Objects more than this many levels down become null: a number, shallow or reachable.", text),
 		queryOption("write-empty-properties", "false drops members that are null or empty.", flag),
 		queryOption("stabilize-order", "Sorts members by name.", flag),
-		queryOption("prettiness", "How much whitespace the reply gets.", &schema{Type: text.Type, Accepts: iostate.Accepts{Enum: levels}}),
+		queryOption("prettiness", "How much whitespace the reply gets.", oneOf("none", "low", "mid", "high")),
+		queryOption("references", "links turns each key into an object with its id and the URL of its record.", oneOf("links", "keys")),
+		queryOption("entity-recurrence-depth", "How many levels a repeated record shows. 0 makes it a _ref, and -1 leaves it whole.", typed("integer")),
+		queryOption("type-explicitness", "always and entities add _type to each record.", oneOf("always", "entities", "auto", "polymorphic")),
+		queryOption("write-absence-information", "Lists in _absent what depth cut, and what expand could add.", flag),
 		queryOption("download-resource", "Sends the bytes of the base64 string at projection.", flag),
 		queryOption("save-locally", "Makes the reply an attachment.", flag),
 		queryOption("response-filename", "The file name in Content-Disposition.", text),
 		queryOption("response-content-type", "The media type of the reply.", text),
 	}
+}
+
+// bodyOptions returns the parameters that say how a body is read.
+func (e endpoint) bodyOptions() []parameter {
+	return []parameter{e.shareOption(queryOption("identity-management-mode",
+		"Replaces each {\"_ref\": …} of a JSON body by the object with that _id, or id.", oneOf("off", "auto", "_id", "id")))}
+}
+
+func (e endpoint) shareOption(p parameter) parameter {
+	p.Name = e.optionName(p.Name)
+	e.Components.Parameters[p.Name] = p
+	return parameter{Ref: "#/components/parameters/" + p.Name}
 }
 
 // options returns the parameters that shape the action's reply.
@@ -48,9 +72,7 @@ func (e endpoint) options() []parameter {
 		if p.Name == "download-resource" && e.action.Rule.Paging != nil {
 			continue
 		}
-		p.Name = e.optionName(p.Name)
-		e.Components.Parameters[p.Name] = p
-		parameters = append(parameters, parameter{Ref: "#/components/parameters/" + p.Name})
+		parameters = append(parameters, e.shareOption(p))
 	}
 	return parameters
 }
@@ -76,12 +98,14 @@ func (e endpoint) pagingOptions() []parameter {
 	operators := strings.Join(option.Operators, ", ")
 	conditions := queryOption(e.optionName("filter"), "filter[field]=value, or filter[field][OP]=value with one of "+operators+".", typed("object"))
 	conditions.Style, conditions.Explode, conditions.Example = "deepObject", true, json.RawMessage("{}")
-	return []parameter{
+	parameters := []parameter{
 		queryOption(e.optionName("page"), fmt.Sprintf("The page, counted from %d.", paging.First), counting(paging.First)),
 		queryOption(e.optionName("size"), fmt.Sprintf("Items a page: %d unless given, and at most %d.", paging.Size, paging.Max), counting(1)),
-		queryOption(e.optionName("sortby"), "Fields to sort by, with commas between. :desc after one reverses it.", typed("string")),
-		conditions,
 	}
+	if !paging.Unsorted {
+		parameters = append(parameters, queryOption(e.optionName("sortby"), "Fields to sort by, with commas between. :desc after one reverses it.", typed("string")))
+	}
+	return append(parameters, conditions)
 }
 
 // relations returns the names that expand takes from the reader.

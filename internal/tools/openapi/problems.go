@@ -1,6 +1,9 @@
 package openapi
 
-import "github.com/iogate/iogate/internal/problem"
+import (
+	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/problem"
+)
 
 // problems returns the failures of an action, by status.
 func (e endpoint) problems() map[string]response {
@@ -22,7 +25,24 @@ func (e endpoint) problems() map[string]response {
 	return all
 }
 
+// dialectRefusal returns the shape that the app's dialect gives to a refusal, or nil if it is a problem.
+func (e *exporter) dialectRefusal() *schema {
+	text := typed("string")
+	switch e.app.Dialect {
+	case configs.BeAPI:
+		return objectOf(map[string]*schema{"timestamp": typed("string", "number"), "status": typed("integer", "string"), "error": text, "message": text, "path": text})
+	case configs.JSONOnRelations:
+		return arrayOf(objectOf(map[string]*schema{"msgCat": text, "msgName": text, "msgType": text, "msgShortText": text, "msgLongText": text}))
+	}
+	return nil
+}
+
 func (e *exporter) failure(name, description string, example problem.Kind) response {
+	backends := &schema{Description: "The backend's own error."}
+	if refusal := e.dialectRefusal(); refusal != nil {
+		either := &schema{AnyOf: []*schema{e.shareSchema("Refusal", refusal), backends}}
+		return e.shareResponse(name, response{Description: description, Content: content{jsonType: {Schema: either}, anyType: {Schema: backends}}})
+	}
 	// A backend's own problem passes with any of these missing, so none is required.
 	refusal := objectOf(map[string]*schema{
 		"status": typed("integer", "string"),
@@ -34,6 +54,6 @@ func (e *exporter) failure(name, description string, example problem.Kind) respo
 	refusal.Description = "A refusal or failure, as in RFC 9457."
 	return e.shareResponse(name, response{Description: description, Content: content{
 		problem.ContentType: {e.shareSchema("Problem", refusal), example.New("%s", description).JSON()},
-		anyType:             {Schema: &schema{Description: "The backend's own error."}},
+		anyType:             {Schema: backends},
 	}})
 }

@@ -1,7 +1,9 @@
 package openapi
 
 import (
+	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -19,6 +21,8 @@ var replyTypes = map[iostate.Type]types{
 	iostate.Date:      {"string", "number", "null"},
 	iostate.Email:     {"string", "null"},
 	iostate.URL:       {"string", "null"},
+	iostate.UUID:      {"string", "null"},
+	iostate.Blob:      {"string", "null"},
 	iostate.String:    {"string", "number", "boolean", "null"},
 	iostate.Array:     {"array", "object", "string", "null"},
 	iostate.Composite: {"object", "array", "string", "null"},
@@ -26,12 +30,18 @@ var replyTypes = map[iostate.Type]types{
 
 func (e endpoint) responses(method string, success response) map[string]response {
 	all := e.problems()
-	if success.Content == nil {
+	creates := method != "GET" && e.action.Rule.Creates.Text != ""
+	switch {
+	case creates:
+		headers := map[string]header{"Location": {"The URL of what was made.", typed("string")}}
+		maps.Copy(headers, success.Headers)
+		success.Headers = headers
+	case success.Content == nil:
 		all["204"] = success
-	} else {
+	default:
 		all["200"] = success
 	}
-	if method == "POST" {
+	if method == "POST" || creates {
 		all["201"] = success
 	}
 	all["2XX"] = e.shareResponse("OtherSuccess", response{Description: "Another success of the backend, filtered in the same way."})
@@ -136,10 +146,11 @@ func (e endpoint) page(list *schema, items []byte) media {
 	position := objectOf(map[string]*schema{"size": count, "totalElements": count, "totalPages": count, "number": count}, "size", "number")
 
 	paging := e.action.Rule.Paging
+	name := cmp.Or(paging.Name, e.controller())
 	example := fmt.Appendf(nil, `{"_embedded":{%s:%s},"_links":{"self":{"href":"?page=%[3]d"},"first":{"href":"?page=%[3]d"}},`+
-		`"page":{"size":%[4]d,"totalElements":1,"totalPages":1,"number":%[3]d}}`, jsonedit.AppendString(nil, e.controller()), items, paging.First, paging.Size)
+		`"page":{"size":%[4]d,"totalElements":1,"totalPages":1,"number":%[3]d}}`, jsonedit.AppendString(nil, name), items, paging.First, paging.Size)
 	return media{objectOf(map[string]*schema{
-		"_embedded": objectOf(map[string]*schema{e.controller(): list}, e.controller()),
+		"_embedded": objectOf(map[string]*schema{name: list}, name),
 		"_links":    e.shareSchema("PageLinks", links),
 		"page":      e.shareSchema("Page", position),
 	}, "_embedded", "_links", "page"), example}

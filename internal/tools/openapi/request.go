@@ -17,9 +17,9 @@ const jsonType = "application/json"
 var (
 	requestTypes = map[iostate.Type]string{
 		iostate.Long: "integer", iostate.Float: "number", iostate.Boolean: "boolean", iostate.Array: "array", iostate.Composite: "object",
-		iostate.String: "string", iostate.Date: "string", iostate.Email: "string", iostate.URL: "string",
+		iostate.String: "string", iostate.Date: "string", iostate.Email: "string", iostate.URL: "string", iostate.UUID: "string", iostate.Blob: "string",
 	}
-	requestFormats = map[iostate.Type]string{iostate.Long: "int64", iostate.Email: "email", iostate.URL: "uri"}
+	requestFormats = map[iostate.Type]string{iostate.Long: "int64", iostate.Email: "email", iostate.URL: "uri", iostate.UUID: "uuid", iostate.Blob: "byte"}
 )
 
 func startsWith(path, prefix iostate.Path) bool {
@@ -108,7 +108,9 @@ func (s sender) parameter(f *field, required bool) parameter {
 func (s sender) body(top *field) *requestBody {
 	fields := s.schema(top)
 	body := &requestBody{Required: len(s.needed) > 0, Content: content{jsonType: {fields, top.example(nil)}}}
-	if s.action.Rule.Upload > 0 {
+	if s.action.Rule.Body == "array" {
+		body.Content[jsonType] = media{arrayOf(fields), slices.Concat([]byte("["), top.example(nil), []byte("]"))}
+	} else if s.action.Rule.Upload > 0 {
 		body.Content["multipart/form-data"] = media{Schema: fields}
 		if s.view.Request == filter.Everything {
 			body.Content["application/octet-stream"] = media{}

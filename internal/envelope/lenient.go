@@ -1,12 +1,12 @@
-package compose
+package envelope
 
 import (
 	"github.com/iogate/iogate/internal/lib/escape"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
-// requote turns 'text', and a bare word before a colon, into "text".
-func requote(body []byte) []byte {
+// Requote turns 'text', and a bare word before a colon, into "text".
+func Requote(body []byte) []byte {
 	out := make([]byte, 0, len(body))
 	for i := 0; i < len(body); i++ {
 		switch quote := body[i]; {

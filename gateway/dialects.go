@@ -1,0 +1,29 @@
+package gateway
+
+import (
+	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/dialects/beapi"
+	"github.com/iogate/iogate/internal/dialects/jor"
+	"github.com/iogate/iogate/internal/dialects/tribefire"
+	"github.com/iogate/iogate/internal/edge"
+)
+
+func addDialects(site *edge.Site, config *configs.Config) {
+	dialects := map[string]edge.Dialect{}
+	for name, app := range config.Apps {
+		switch app.Dialect {
+		case configs.BeAPI:
+			dialects[name] = beapi.Dialect{}
+			if len(app.Mount) == 0 {
+				site.Unmounted = dialects[name] // its clients sign in at the root, and call /v1.0 from then on
+			}
+		case configs.Tribefire:
+			dialects[name] = &tribefire.Dialect{}
+		case configs.JSONOnRelations:
+			dialects[name] = jor.Dialect{}
+		}
+	}
+	if len(dialects) > 0 {
+		site.Dialects = dialects
+	}
+}

@@ -1,0 +1,53 @@
+package gateway
+
+import (
+	"context"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/iogate/iogate/cache"
+	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/edge"
+)
+
+// appHealth is what GET /-/apps/{app} answers.
+type appHealth struct {
+	App         string           `json:"app"`
+	Status      string           `json:"status"`           // "ok" or "down"
+	Reason      string           `json:"reason,omitempty"` // why it is down
+	Revision    string           `json:"revision"`
+	PublishedAt *time.Time       `json:"publishedAt"` // nil, like the next, while the history cannot be read
+	PublishedBy *string          `json:"publishedBy"`
+	LoadedAt    time.Time        `json:"loadedAt"`
+	Backends    []call.HostState `json:"backends"`
+	Errors      []string         `json:"errors"` // of the last load, which then changed nothing
+}
+
+func (s *state) showApp(ctx context.Context, x *edge.Exchange) error {
+	app, err := s.pipeline.Routes.App(x.PathValue("app"))
+	if err != nil {
+		return err
+	}
+	health := appHealth{App: app.Name, Status: "ok", Revision: s.pipeline.Revision, LoadedAt: s.loadedAt, Errors: []string{}}
+	if text := s.gateway.lastError.Load(); text != nil {
+		health.Errors = strings.Split(*text, "\n")
+	}
+	history, _ := s.gateway.node.History(ctx) // an app serves without Redis
+	if i := slices.IndexFunc(history, func(p cache.Publication) bool { return p.Revision == health.Revision }); i >= 0 {
+		health.PublishedAt, health.PublishedBy = &history[i].Time, &history[i].Author
+	}
+	var reachable bool
+	health.Backends, reachable = s.pipeline.ProbeApp(ctx, app)
+	switch {
+	case health.Revision == "":
+		health.Reason = edge.ErrNoRules.Detail
+	case !reachable:
+		health.Reason = "a backend has no host that is up"
+	default:
+		return x.Reply.SendJSON(http.StatusOK, health)
+	}
+	health.Status = "down"
+	return x.Reply.SendJSON(http.StatusInternalServerError, health)
+}

@@ -1,0 +1,69 @@
+package beapi
+
+import (
+	"encoding/json"
+	"maps"
+	"slices"
+
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
+)
+
+type field struct {
+	Name     string          `json:"name"`
+	Type     string          `json:"type"`
+	Desc     string          `json:"desc"`
+	MockData json.RawMessage `json:"mockData"`
+}
+
+func receives(a *rules.Action, view *rules.View) []field {
+	return fieldsOf(a.Version, a.Rule.Request, view.Lending, view.Request)
+}
+
+func returns(a *rules.Action, view *rules.View) []field {
+	return fieldsOf(a.Version, a.Rule.Response, view.Lending, view.Response)
+}
+
+// fieldsOf returns the entries of the caller's own lists. After one with a "*" come the values that it grants.
+func fieldsOf(version *rules.Version, byRole []iostate.FieldList, roles []string, granted *rules.Fields) []field {
+	fields, listed := []field{}, map[string]bool{}
+	add := func(path iostate.Path) {
+		if name := path.Escaped(); !listed[name] && len(granted.MayAt(path)) > 0 {
+			listed[name] = true
+			fields = append(fields, describe(path, version.Rule.Values[name], granted.At(path)))
+		}
+	}
+	for _, list := range version.Shapes.WrittenOut(byRole) {
+		for _, entry := range list.Fields {
+			if entry.Excluded || !list.CountsFor(roles) {
+				continue
+			}
+			add(entry.Path)
+			if entry.Path.Wildcards() == 0 {
+				continue
+			}
+			for _, name := range slices.Sorted(maps.Keys(version.Rule.Values)) {
+				if path := version.Rule.Values[name].Path; entry.Path.Covers(path) {
+					add(path)
+				}
+			}
+		}
+	}
+	return fields
+}
+
+// describe gives only as much of the example as the caller would get of the field itself.
+func describe(path iostate.Path, value *iostate.Value, granted *rules.Fields) field {
+	f := field{Name: path.String()}
+	if value == nil {
+		return f
+	}
+	f.Type, f.Desc = value.TypeName.Text, value.Description
+	if granted == filter.Everything {
+		f.MockData = value.MockData
+	} else if granted != nil && value.MockData != nil {
+		f.MockData, _ = granted.Append(nil, value.MockData, 2*filter.MaxPathLength) // a scalar has no part to give
+	}
+	return f
+}

@@ -1,0 +1,236 @@
+package jor
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/edge"
+	"github.com/iogate/iogate/internal/envelope"
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/option"
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/route"
+	"github.com/iogate/iogate/internal/shape"
+)
+
+// query is the body of POST query.
+type query struct {
+	leading                  string // the RELATION_ID at the top
+	projection, filter, sort []term
+}
+
+// term is one entry of PROJECTION, FILTER or SORT.
+type term struct {
+	name, relation, alias, operator, order string
+	low, high                              rawjson.Value
+	path                                   filter.Path // in an expanded row
+	related                                bool
+}
+
+func serveQuery(x *edge.Exchange, u route.URL) error {
+	var q query
+	var projection, filters, sort rawjson.Value
+	entity, err := readBody(x, "the query", envelope.Readers{
+		"RELATION_ID": envelope.Word(&q.leading), "PROJECTION": envelope.List(&projection), "FILTER": envelope.List(&filters), "SORT": envelope.List(&sort),
+	})
+	if err != nil {
+		return err
+	}
+	var faults [3]error
+	q.projection, faults[0] = readTerms(projection, "PROJECTION", option.MaxPaths)
+	q.filter, faults[1] = readTerms(filters, "FILTER", option.MaxFilters)
+	q.sort, faults[2] = readTerms(sort, "SORT", option.MaxSortKeys)
+	if err := cmp.Or(faults[:]...); err != nil {
+		return err
+	}
+	match, err := x.Pipeline().Routes.Resolve(route.Name{App: u.Name.App, Version: u.Name.Version, Controller: entity, Action: "list"})
+	if err != nil {
+		return err
+	}
+	return read(x, match, q.options, func(prepared shape.Query, reply *call.Reply) ([]byte, error) {
+		rows, err := prepared.Rows(x.Context(), reply)
+		if err != nil {
+			return nil, err
+		}
+		return q.flatten(rows, x.Pipeline().Config.Limits.ResponseBody)
+	})
+}
+
+func readTerms(list rawjson.Value, key string, most int) (terms []term, err error) {
+	for entry := range list.Elements() {
+		var t term
+		readers := envelope.Readers{"FIELD_NAME": envelope.Word(&t.name), "RELATION_ID": envelope.Word(&t.relation)}
+		switch key {
+		case "PROJECTION":
+			readers["ALIAS"] = envelope.Word(&t.alias)
+		case "SORT":
+			readers["ORDER"] = envelope.Word(&t.order)
+		default:
+			readers["OPERATOR"], readers["LOW"], readers["HIGH"] = envelope.Word(&t.operator), operand(&t.low), operand(&t.high)
+		}
+		if entry.Kind() == rawjson.String && key != "FILTER" {
+			t.name = string(entry.Text())
+		} else if err := envelope.ReadObject(entry, "an entry of "+key, readers); err != nil {
+			return nil, err
+		}
+		if t.name == "" {
+			return nil, problem.MissingField.New("each entry of %s needs FIELD_NAME", key).About("FIELD_NAME")
+		}
+		terms = append(terms, t)
+		if len(terms) > most {
+			return nil, problem.TooMany.New("%s has more than %d entries", key, most)
+		}
+	}
+	return terms, nil
+}
+
+func operand(into *rawjson.Value) envelope.Reader {
+	return func(value rawjson.Value) string {
+		*into = value
+		if jsonedit.Any(value, nil, func(v rawjson.Value) bool { return !v.Kind().Scalar() }) {
+			return "a string, a number or a boolean"
+		}
+		return ""
+	}
+}
+
+func invalid(key, reason string) error {
+	return problem.InvalidValue.New("%s %s", key, reason).About(key)
+}
+
+// options finds the field of each term, and returns what the query asks of the list.
+func (q *query) options(admitted call.Admitted) (option.Options, error) {
+	options := option.New()
+	for _, terms := range [][]term{q.projection, q.filter, q.sort} {
+		for i := range terms {
+			if err := q.locate(&terms[i], admitted, &options); err != nil {
+				return options, err
+			}
+		}
+	}
+	for _, t := range q.filter {
+		f, err := t.asFilter()
+		if err != nil {
+			return options, err
+		}
+		if f.Operands != nil {
+			options.Filters = append(options.Filters, f)
+		}
+	}
+	for _, t := range q.sort {
+		order := strings.ToUpper(t.order)
+		if order != "" && order != "ASC" && order != "DESC" {
+			return options, invalid("ORDER", "must be ASC or DESC")
+		}
+		options.SortBy = append(options.SortBy, option.SortKey{Field: t.path, Descending: order == "DESC"})
+	}
+	return options, q.checkColumns()
+}
+
+// locate takes the query's own RELATION_ID for the list itself, unless the caller has a relation of that name.
+func (q *query) locate(t *term, admitted call.Admitted, options *option.Options) (err error) {
+	if t.path, err = option.PlainPath(t.name); err != nil {
+		return invalid("FIELD_NAME", err.Error())
+	}
+	t.related = t.relation != "" && (t.relation != q.leading || shape.HasRelation(admitted, t.relation))
+	if !t.related {
+		return nil
+	}
+	relation, err := option.PlainPath(t.relation)
+	if err != nil {
+		return invalid("RELATION_ID", "must name a relation, such as dept or dept.company")
+	}
+	options.Expand, t.path = append(options.Expand, relation), slices.Concat(relation, t.path)
+	return nil
+}
+
+// asFilter returns no operands for a blank LOW, which is how a search form leaves a field out.
+func (t term) asFilter() (option.Filter, error) {
+	f := option.Filter{Field: t.path, Operator: strings.ToUpper(cmp.Or(t.operator, "EQ"))}
+	takesSeveral := f.Operator == "IN" || f.Operator == "CONTAINS"
+	switch {
+	case !slices.Contains(option.Operators, f.Operator) && f.Operator != option.Like:
+		return f, invalid("OPERATOR", "must be one of "+strings.Join(option.Operators, ", ")+" or "+option.Like)
+	case t.low == nil:
+		return f, problem.MissingField.New("each entry of FILTER needs LOW").About("LOW")
+	case string(t.low) == `""`:
+	case takesSeveral && t.low.Kind() == rawjson.Array:
+		for value := range t.low.Records() {
+			f.Operands = append(f.Operands, string(value.Text()))
+		}
+	case takesSeveral:
+		f.Operands = strings.Split(string(t.low.Text()), ",")
+	case t.low.Kind() == rawjson.Array:
+		return f, invalid("LOW", "can be a list only for IN and CONTAINS")
+	case f.Operator != "BT":
+		f.Operands = []string{string(t.low.Text())}
+	case !t.high.Kind().Scalar():
+		return f, problem.MissingField.New("BT needs one value in HIGH").About("HIGH")
+	default:
+		f.Operands = []string{string(t.low.Text()), string(t.high.Text())}
+	}
+	if len(f.Operands) > option.MaxOperands || f.Operator == option.Like && bytes.Count(t.low, []byte("%")) > option.MaxOperands {
+		return f, problem.TooMany.New("LOW has more than %d values", option.MaxOperands).About("LOW")
+	}
+	return f, nil
+}
+
+func (t term) column() string { return cmp.Or(t.alias, t.name) }
+
+// checkColumns drops a column that is asked for twice, and refuses two that would share a name.
+func (q *query) checkColumns() error {
+	var columns []term
+	for _, t := range q.projection {
+		i := slices.IndexFunc(columns, func(other term) bool { return other.column() == t.column() })
+		if i < 0 {
+			columns = append(columns, t)
+		} else if !slices.Equal(columns[i].path, t.path) {
+			return invalid("PROJECTION", fmt.Sprintf("has two columns named %q; give one an ALIAS", problem.Clip(t.column())))
+		}
+	}
+	q.projection = columns
+	return nil
+}
+
+// flatten writes the rows. A column that a row lacks is left out, but it is null where the related record is.
+func (q *query) flatten(rows []shape.Row, limit configs.Size) ([]byte, error) {
+	out := []byte{'['}
+	for _, row := range rows {
+		if q.projection == nil {
+			out = append(append(out, row.Own...), ',')
+			continue
+		}
+		out = append(out, '{')
+		for _, t := range q.projection {
+			if value := t.valueIn(row); value != nil && len(out) <= int(limit) {
+				out = append(jsonedit.AppendMember(out, jsonedit.AppendString(nil, t.column()), value), ',')
+			}
+		}
+		out = append(jsonedit.Close(out, '}'), ',')
+	}
+	if len(out) > int(limit) {
+		return nil, problem.TooMany.New("the rows would be over %v (limits.responseBody)", limit)
+	}
+	return jsonedit.Close(out, ']'), nil
+}
+
+func (t term) valueIn(row shape.Row) rawjson.Value {
+	value := row.Own
+	if t.related {
+		value = row.Expanded
+	}
+	for _, step := range t.path {
+		if value.Kind() == rawjson.Null {
+			break
+		}
+		value = value.Get(step.Name)
+	}
+	return value
+}

@@ -1,0 +1,63 @@
+package edge
+
+import (
+	"errors"
+	"mime"
+	"net/url"
+	"slices"
+
+	"github.com/iogate/iogate/internal/auth"
+	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/problem"
+)
+
+// MaxOwnBody bounds the small bodies that the gateway's own routes take.
+const MaxOwnBody = 8 << 10
+
+// Grant is a token, as OAuth 2.0 hands one out.
+type Grant struct {
+	AccessToken string `json:"access_token"`
+	TokenType   string `json:"token_type"`
+	ExpiresIn   int    `json:"expires_in"`
+}
+
+// SignIn trades the password in the request's body for a token. The user's name is in the field that is given.
+func (x *Exchange) SignIn(userField string) (Grant, error) {
+	field, err := x.signInFields(userField)
+	if err != nil {
+		return Grant{}, err
+	}
+	missing := slices.DeleteFunc([]string{userField, "password"}, func(name string) bool { return field(name) != "" })
+	if len(missing) > 0 {
+		return Grant{}, problem.MissingField.New("signing in takes %s and password", userField).About(missing...)
+	}
+	token, ttl, err := x.site.pipeline.Auth.SignIn(field(userField), field("password"), x.Client.Address)
+	if errors.Is(err, auth.ErrCannotSign) {
+		return Grant{}, problem.NotFound.New("this gateway issues no tokens: that takes auth.users and auth.jwt.secret")
+	}
+	if err != nil {
+		return Grant{}, call.AuthProblem(err)
+	}
+	return Grant{token, "Bearer", int(ttl.Seconds())}, nil
+}
+
+func (x *Exchange) signInFields(userField string) (func(name string) string, error) {
+	body, err := x.ReadBody(MaxOwnBody)
+	if err != nil {
+		return nil, err
+	}
+	mediaType, _, _ := mime.ParseMediaType(string(x.Client.ContentType))
+	switch {
+	case mediaType == input.Form || len(body) == 0:
+		form, err := url.ParseQuery(string(body))
+		if err != nil {
+			return nil, problem.Malformed.New("the form is not URL-encoded")
+		}
+		return form.Get, nil
+	case input.IsJSON(mediaType):
+		object, err := input.ParseJSON(body, x.site.pipeline.Config.Limits.Depth)
+		return func(name string) string { return string(object.Get(name).Text()) }, err
+	}
+	return nil, problem.UnsupportedMediaType.New("send %s and password as JSON or as a form", userField)
+}
