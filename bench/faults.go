@@ -104,6 +104,10 @@ func (t trial) refusal(ctx context.Context, c oversize) (int, error) {
 // holdings is what a gateway holds.
 type holdings struct{ residentMiB, goroutines, descriptors float64 }
 
+func (h holdings) String() string {
+	return fmt.Sprintf("%.0f MiB resident, %.0f goroutines and %.0f descriptors", h.residentMiB, h.goroutines, h.descriptors)
+}
+
 var heldSeries = regexp.MustCompile(`(?m)^(?:go_goroutines|process_open_fds) (\d+)$`)
 
 func (t trial) holdings(ctx context.Context) (h holdings, err error) {
@@ -145,7 +149,7 @@ func (l *lab) soak(ctx context.Context) error {
 			}
 		}
 		if last.residentMiB > first.residentMiB*1.25 || last.goroutines > first.goroutines+20 || last.descriptors > first.descriptors+20 {
-			return fmt.Errorf("it grew from %+v to %+v", first, last)
+			return fmt.Errorf("it grew from %v to %v", first, last)
 		}
 		return nil
 	})

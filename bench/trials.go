@@ -21,6 +21,7 @@ type namedTrial struct {
 var trials = []namedTrial{
 	{"idle", "resident memory when idle with the sample rules", (*lab).idle},
 	{"connections", "the memory of each of 5,000 idle connections", (*lab).idleConnections},
+	{"sockets", "the memory of 5,000 idle WebSockets, what they leave, and callers that never read", (*lab).sockets},
 	{"batches", "batches of 100 and 1,000 reads against calls in turn", (*lab).batches},
 	{"sorting", "sorting 2,500 and 25,000 rows", (*lab).sorting},
 	{"streams", "the memory that a 1 GiB upload and a 1 GiB download add", (*lab).streams},

@@ -30,6 +30,7 @@ type Config struct {
 	Cache               Cache                   `yaml:"cache"`
 	Hooks               Hooks                   `yaml:"hooks"`
 	Docs                Docs                    `yaml:"docs"`
+	MCP                 MCP                     `yaml:"mcp"`
 	TLS                 TLS                     `yaml:"tls"`
 	Timeouts            Timeouts                `yaml:"timeouts"`
 	Tracing             Tracing                 `yaml:"tracing"`
@@ -79,6 +80,18 @@ type Docs struct {
 	Enabled bool `yaml:"enabled"`
 }
 
+// MCP is the actions as tools for AI agents, at /-/mcp.
+type MCP struct {
+	Enabled   bool `yaml:"enabled"`
+	MaxResult Size `yaml:"maxResult"` // of one tool call; DefaultMaxResult if zero
+}
+
+// The values of settings that a Config made without Default lacks.
+const (
+	DefaultMaxResult Size = 256 << 10
+	DefaultSockets        = 10_000
+)
+
 // UnknownFields is what happens to a request field that the caller's list lacks.
 type UnknownFields string
 
@@ -103,6 +116,7 @@ type Limits struct {
 	Chain int `yaml:"chain"` // links or steps
 
 	InFlight int  `yaml:"inFlight"` // requests at once
+	Sockets  int  `yaml:"sockets"`  // WebSockets at once; DefaultSockets if zero
 	Buffered Size `yaml:"buffered"` // bytes of large bodies at once
 }
 
@@ -144,6 +158,7 @@ func Default() *Config {
 			RateWindow:      10 * time.Minute,
 			Batch:           1000,
 			InFlight:        10_000,
+			Sockets:         DefaultSockets,
 			Buffered:        256 << 20,
 			Chain:           10,
 		},
@@ -151,6 +166,7 @@ func Default() *Config {
 		Redis:    Redis{Prefix: "iogate", Timeout: 75 * time.Millisecond},
 		Admin:    Admin{Roles: []string{"ROLE_ADMIN"}},
 		Docs:     Docs{Enabled: true},
+		MCP:      MCP{MaxResult: DefaultMaxResult},
 		TLS:      TLS{HTTP2: true},
 		Timeouts: Timeouts{Headers: 15 * time.Second, Body: 30 * time.Second, Write: 2 * time.Minute, Idle: 75 * time.Second},
 		Tracing:  Tracing{ServiceName: "iogate", SamplePercent: 100},

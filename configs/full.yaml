@@ -132,6 +132,7 @@ limits:                                   # the defaults
   batch: 1000                             # items, up to 100000
   chain: 10                               # links or steps, up to 1000
   inFlight: 10000                         # requests at once; past it, 503
+  sockets: 10000                          # open WebSockets, which are not among those; past it, 503
   buffered: 256MiB                        # of large bodies held at once; past it, 503
   rateWindow: 10m                         # of RATELIMIT and of data; 1s to 744h
   # data: {ROLE_USER: 100MiB, ROLE_ADMIN: "*"}   # reply bytes per caller and window; no limit if left out
@@ -160,6 +161,10 @@ hooks:
 
 docs:
   enabled: true                           # default; /-/openapi.json and /-/docs
+
+mcp:
+  enabled: false                          # default; true offers the actions to AI agents as tools, at /-/mcp
+  maxResult: 256KiB                       # default; a tool's result past it is an error
 
 tracing:
   # otlpEndpoint: http://127.0.0.1:4318   # an OTLP/HTTP collector; off without it

@@ -1,6 +1,7 @@
 package configs
 
 import (
+	"cmp"
 	"net/url"
 	"slices"
 	"strings"
@@ -67,6 +68,8 @@ func (v *validator) checkOperations() {
 		within(v, key("timeouts", name), timeout, time.Millisecond, 24*time.Hour)
 	}
 	within(v, key("limits", "inFlight"), v.Limits.InFlight, 1, 1_000_000)
+	within(v, key("limits", "sockets"), cmp.Or(v.Limits.Sockets, DefaultSockets), 1, 1_000_000)
+	within(v, key("mcp", "maxResult"), cmp.Or(v.MCP.MaxResult, DefaultMaxResult), 1, 1<<30)
 	within(v, key("limits", "buffered"), v.Limits.Buffered, 1<<20, 1<<40)
 	within(v, key("tracing", "samplePercent"), v.Tracing.SamplePercent, 0, 100)
 	if endpoint := v.Tracing.OTLPEndpoint; endpoint != "" {

@@ -57,6 +57,8 @@ type Explanation struct {
 	Timeout     string   `json:"timeout,omitempty"`     // the action's own
 	Body        string   `json:"body,omitempty"`        // "object" or "array", if a body must be that
 	Creates     string   `json:"creates,omitempty"`     // the action that a 201's Location leads to
+	Socket      bool     `json:"socket,omitempty"`      // the call may become a WebSocket
+	Tool        bool     `json:"tool,omitempty"`        // the caller has the action as a tool too
 
 	Where    []Reach `json:"where,omitempty"` // the caller's entries; none under WHERE means no record
 	Bind     []Reach `json:"bind,omitempty"`
@@ -119,7 +121,11 @@ func (g *Gateway) ask(q Question) (Explanation, error) {
 	if err != nil {
 		return Explanation{}, err
 	}
-	return explain(outcome, caller, q.Record), nil
+	e := explain(outcome, caller, q.Record)
+	if action := outcome.Target.Action; action != nil && g.Config().MCP.Enabled {
+		e.Tool = action.Version == action.Version.Controller.Stable && action.View(caller.Roles).Permits(rules.Tool)
+	}
+	return e, nil
 }
 
 // from returns the request as that caller would send it.
@@ -168,7 +174,7 @@ func explain(outcome edge.Outcome, caller *auth.Caller, record []byte) Explanati
 	view, group := action.View(caller.Roles), action.Version.Controller.Group
 	e.Action, e.Version, e.Group, e.Networks = outcome.Target.String(), action.Version.Number, group.Name, group.Networks
 	e.Roles, e.At, e.Upstream = view.Roles, &action.Rule.Name.At, outcome.Forwarded
-	e.Body, e.Creates = action.Rule.Body, action.Rule.Creates.Text
+	e.Body, e.Creates, e.Socket = action.Rule.Body, action.Rule.Creates.Text, action.Rule.Socket
 	if action.Rule.OptionalCredentials {
 		e.Credentials = "optional"
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/iogate/iogate/internal/edge"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/buffer"
+	"github.com/iogate/iogate/internal/mcp"
 	"github.com/iogate/iogate/internal/observe/metrics"
 )
 
@@ -23,6 +24,9 @@ func (s *state) publicRoutes() *edge.Routes {
 		"DELETE /-/hooks/{id}": s.unsubscribe,
 	}
 	maps.Copy(routes, s.docsRoutes())
+	if s.config.MCP.Enabled {
+		maps.Copy(routes, mcp.NewServer(s.pipeline, s.queriedApp).Routes())
+	}
 	return edge.NewRoutes(routes)
 }
 
@@ -67,7 +71,7 @@ func (s *state) showMetrics(x *edge.Exchange) error {
 
 func (g *Gateway) readings() metrics.Readings {
 	r := metrics.Readings{
-		InFlight: g.services.InFlight.Load(), Buffered: buffer.Held(), LoadFailing: g.lastError.Load() != nil, Upstreams: g.services.HostsUp(),
+		InFlight: g.services.InFlight.Load(), Sockets: g.services.Sockets.Load(), Buffered: buffer.Held(), LoadFailing: g.lastError.Load() != nil, Upstreams: g.services.HostsUp(),
 		HooksDelivered: g.hooks.Delivered.Load(), HooksFailed: g.hooks.Failed.Load(), HooksLost: g.hooks.Lost.Load(),
 		LogLinesDropped: g.logQueue.Dropped(),
 	}

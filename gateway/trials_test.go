@@ -8,6 +8,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/fasthttp/websocket"
+
 	"github.com/iogate/iogate/internal/lib/buffer"
 	"github.com/iogate/iogate/internal/testkit/rig"
 )
@@ -45,7 +47,7 @@ func TestAPlantedSecretLeavesByNoRoute(t *testing.T) {
 	rig.OverBoth(t, func(t *testing.T) {
 		receiver, whoami := rig.NewBackend(t), rig.NewBackend(t)
 		whoami.Replies(200, `{"sub":"w","roles":["ROLE_USER"],"pin":"SECRET"}`, "X-Pin: SECRET")
-		r := rig.Start(t, rig.Setup{Rules: rig.OneController, Config: rig.AdminOn + rig.Allowing("", receiver.URL) +
+		r := rig.Start(t, rig.Setup{Rules: rig.OneController, Config: rig.AdminOn + rig.MCPOn + rig.Allowing("", receiver.URL) +
 			"apps: {1.0: {upstream: BACKEND, mount: /m, rewriteLinks: true}}\nlog: {level: debug}\nauth: {jwt: {secret: " + rig.Secret + "}, whoami: {url: " + whoami.URL + "}}"})
 		const ofBackend = "Authorization: token 1"
 		// The rows differ only in the secret, whose order is the reverse of theirs.
@@ -76,6 +78,8 @@ func TestAPlantedSecretLeavesByNoRoute(t *testing.T) {
 				if body, _ := io.ReadAll(req.Body); strings.Contains(string(body), "pin") {
 					fmt.Fprint(w, `{"id":"SECRET"}`)
 				}
+			case "/live/show":
+				serveSecretMessages(w, req)
 			case "/c3/show/1":
 				fmt.Fprint(w, record)
 			case "/c4/show/1":
@@ -84,13 +88,14 @@ func TestAPlantedSecretLeavesByNoRoute(t *testing.T) {
 				rig.ServeDigest(w, req)
 			}
 		})
-		statuses := map[int]int{}
+		statuses, heard, toolResults := map[int]int{}, 0, 0
 		for seed := range uint64(30) {
 			w := rig.NewWorld(seed)
-			files := w.Rules(`"UPDATECACHE": true,`)
-			files[0] = strings.Replace(files[0], `"VERSION": {"1": {`, `"VALUES": {"b": {"references": "c1"}, "pin": {"references": "c1"}}, "VERSION": {"1": {`, 1)
+			files := w.Rules(`"UPDATECACHE": true, "MCP": ["permitAll"],`)
+			live := strings.NewReplacer(`"c1"`, `"live"`, `"METHOD": "GET",`, `"METHOD": "GET", "SOCKET": true,`).Replace(files[1])
+			files[0] = strings.Replace(files[0], `"VERSION": {"1": {`, `"VALUES": {"b": {"references": "c1"}, "pin": {"references": "c1", "description": "SECRET", "mockData": "SECRET"}}, "VERSION": {"1": {`, 1)
 			files[2] = strings.Replace(files[2], `"UPDATECACHE": true,`, `"PAGING": {},`, 1)
-			files = append(files, rig.Showing("c4", `"*"`), rig.Controller("c3", `"VALUES": {"ownerId": {"references": "c4"}},`, `"show": {"METHOD": ["GET", "PATCH"],
+			files = append(files, live, rig.Showing("c4", `"*"`), rig.Controller("c3", `"VALUES": {"ownerId": {"references": "c4"}},`, `"show": {"METHOD": ["GET", "PATCH"],
 			"HOOK": ["permitAll"], "REQUEST": {"permitAll": ["*"]}, "RESPONSE": {"permitAll": ["*", "-pin", "-owner.key", "-customer.pin", {"field": "customer", "scalars": true}]}}`),
 				rig.Controller("pages", "", `"show": {"METHOD": "GET", "PATH": "/pages/{rest...}", "UPSTREAM": "/{rest...}", "REQUEST": {"permitAll": ["*"]}, "RESPONSE": {"permitAll": ["*"]}}`))
 			r.WriteRules(files)
@@ -99,7 +104,10 @@ func TestAPlantedSecretLeavesByNoRoute(t *testing.T) {
 				r.Do(`POST /-/hooks {"url":"`+receiver.URL+`","controller":"c0","action":"save"}`, rig.Pick(w, rig.User, rig.Admin))
 				r.Do(`POST /-/hooks {"url":"`+receiver.URL+`","controller":"c3","action":"show"}`, ofBackend)
 			}
-			for range 30 {
+			if socket, _ := r.TryOpen("/v1.0/live/show", rig.Pick(w, rig.User, rig.Admin, ofBackend)); socket.Conn != nil {
+				heard += hearNoSecret(t, socket)
+			}
+			for range 36 {
 				field := rig.Pick(w, "pin", "o.pin", "o", "a", "b", "id")
 				line := strings.ReplaceAll(rig.Pick(w,
 					"GET /v1.0/c0/show/1", "GET /v1.0/c0/show?a=N", `POST /v1.0/c0/save {"a":N}`, "GET /v1.0/c0/1?expand=F&projection=F", "GET /v1.0/c0/1?expand=F&prettiness=mid",
@@ -109,10 +117,13 @@ func TestAPlantedSecretLeavesByNoRoute(t *testing.T) {
 					"GET /v1.0/c3/show/"+rig.Pick(w, "error", "lines", "1?expand=owner&write-absence-information=true&references=links&entity-recurrence-depth=0"), "GET /v1.0/c3/show/"+rig.Pick(w, "invalid", "links", "events"),
 					"GET /v1.0/pages"+rig.Pick(w, "/c3/show/1", "/C3/show/1", "/c3%2Fshow/1", "/show?rest=c0/show"), "PATCH /v1.0/c3/show/"+rig.Pick(w, "error", "cut")+" {}",
 					`PATCH /v1.0/c3/show/patch [{"op":`+rig.Pick(w, `"copy","from":"/pin","path":"/id"`, `"test","path":"/pin","value":1`)+`}]`,
+					rig.RPC("tools/list", "{}"), rig.ToolCall(rig.Pick(w, "c0_show", "c0_save", "c2_show"), rig.Pick(w, `{"a":N}`, `{"fields":"F"}`, `{"F":N}`)),
+					rig.ToolCall("c3_show", `{"id":"`+rig.Pick(w, "1", "error", "invalid", "links", "events", "lines", "cut")+`"}`),
 				), "N}", fmt.Sprint(w.IntN(50), "}"))
 				line = strings.NewReplacer("=F", "="+field, `"F"`, `"`+field+`"`, "[F]", "["+field+"]", "=N", fmt.Sprint("=", w.IntN(50))).Replace(line)
 				line = strings.Replace(line, "/v1.0", rig.Pick(w, "/v1.0", "/m"), 1)
 				got := r.Do(line, rig.Pick(w, rig.User, rig.Admin, ofBackend))
+				toolResults += strings.Count(got.Body, "structuredContent")
 				if statuses[got.Status]++; strings.Contains(fmt.Sprint(got), "SECRET") || strings.Contains(line, "sortby") && strings.Contains(line, "pin") && got.Status == 200 {
 					t.Fatalf("seed %d: %s\n%v", seed, line, got)
 				}
@@ -122,8 +133,37 @@ func TestAPlantedSecretLeavesByNoRoute(t *testing.T) {
 		var events []rig.Seen
 		rig.Eventually(t, "webhooks arrive", func() bool { events = append(events, receiver.Take()...); return len(events) > 20 })
 		everything := r.Metrics().Body + r.Log.String() + fmt.Sprint(events, r.Take())
-		if strings.Contains(everything, "SECRET") || statuses[200] < 150 || statuses[422] == 0 || statuses[409] == 0 || statuses[206] == 0 {
-			t.Fatalf("leaked: %v; statuses: %v", strings.Contains(everything, "SECRET"), statuses)
+		if strings.Contains(everything, "SECRET") || statuses[200] < 150 || statuses[422] == 0 || statuses[409] == 0 || statuses[206] == 0 || heard < 30 || toolResults < 20 {
+			t.Fatalf("leaked: %v; statuses: %v; %d messages, %d tool results", strings.Contains(everything, "SECRET"), statuses, heard, toolResults)
 		}
 	})
+}
+
+// serveSecretMessages puts the secret into each kind of message, and into the reason with which it closes.
+func serveSecretMessages(w http.ResponseWriter, r *http.Request) {
+	conn, err := (&websocket.Upgrader{}).Upgrade(w, r, nil)
+	if err != nil {
+		return
+	}
+	defer conn.Close()
+	const record = `{"id":1,"a":1,"b":1,"pin":"SECRET","o":{"x":1,"pin":"SECRET"}}`
+	for _, message := range []string{record, "[" + record + "]", "[[" + record + "]]", `{"p\u0069n":"SECRET"}`, "SECRET", `"SECRET"`, `["SECRET"]`, record[:40], "{}" + record, "42" + record} {
+		conn.WriteMessage(websocket.TextMessage, []byte(message))
+	}
+	conn.WriteMessage(websocket.BinaryMessage, []byte(record))
+	conn.WriteMessage(websocket.CloseMessage, websocket.FormatCloseMessage(4000, "SECRET"))
+	conn.ReadMessage()
+}
+
+// hearNoSecret reads such a socket to its end, and returns how many messages came.
+func hearNoSecret(t *testing.T, socket rig.Socket) (count int) {
+	for ; ; count++ {
+		switch got := socket.Next(); {
+		case strings.Contains(fmt.Sprint(got, socket.Header), "SECRET"), strings.HasPrefix(got, "error"):
+			t.Fatalf("a socket gave %s", got)
+		case strings.HasPrefix(got, "close"):
+			rig.Equal(t, got, "close 4000 ")
+			return count
+		}
+	}
 }

@@ -24,6 +24,8 @@ func (p *parser) action(m member) *Action {
 		"BATCH":       p.roleList("BATCH", &beside.Batch),
 		"CHAIN":       p.roleList("CHAIN", &beside.Chain),
 		"HOOK":        p.roleList("HOOK", &beside.Hook),
+		"MCP":         p.roleList("MCP", &beside.MCP),
+		"SOCKET":      func(n node) { action.Socket = p.flag(n, "SOCKET") },
 		"REQUEST":     func(n node) { action.Request = p.fieldLists(n, "REQUEST") },
 		"RESPONSE":    func(n node) { action.Response = p.fieldLists(n, "RESPONSE") },
 		"REQUIRED":    func(n node) { action.Required = p.required(n) },
@@ -49,6 +51,8 @@ func (p *parser) action(m member) *Action {
 	roles.Batch = p.eitherList(m.value, "BATCH", roles.Batch, beside.Batch)
 	roles.Chain = p.eitherList(m.value, "CHAIN", roles.Chain, beside.Chain)
 	roles.Hook = p.eitherList(m.value, "HOOK", roles.Hook, beside.Hook)
+	roles.MCP = p.eitherList(m.value, "MCP", roles.MCP, beside.MCP)
+	p.checkSocket(action)
 	p.checkDefaultOptions(action)
 	p.checkRecordKeys(action)
 	action.Returns = returnsNote(m.value)
@@ -61,6 +65,13 @@ func (p *parser) credentials(n node) (optional bool) {
 		p.Errorf(p.at(n), `CREDENTIALS can only be "optional"; without the key, wrong credentials are refused`)
 	}
 	return optional
+}
+
+func (p *parser) checkSocket(a *Action) {
+	asGET := a.Upstream == nil || a.Upstream.Method == "" || a.Upstream.Method == "GET"
+	if a.Socket && a.Methods != nil && (!slices.Contains(a.Methods, "GET") || !asGET) {
+		p.Errorf(a.Name.At, "action %q has SOCKET, so it must be a GET, at the backend too", a.Name.Text)
+	}
 }
 
 func (p *parser) body(n node) string {
@@ -116,6 +127,7 @@ func (p *parser) roles(n node, roles *Roles) {
 		"BATCH":   p.roleList("BATCH", &roles.Batch),
 		"CHAIN":   p.roleList("CHAIN", &roles.Chain),
 		"HOOK":    p.roleList("HOOK", &roles.Hook),
+		"MCP":     p.roleList("MCP", &roles.MCP),
 	})
 }
 
@@ -185,7 +197,7 @@ func (a *Action) writes() bool {
 
 // NamedRoles returns every mention of a role in the action, PermitAll included.
 func (a *Action) NamedRoles() []Name {
-	roles := slices.Concat(a.Roles.Default, a.Roles.Batch, a.Roles.Chain, a.Roles.Hook)
+	roles := slices.Concat(a.Roles.Default, a.Roles.Batch, a.Roles.Chain, a.Roles.Hook, a.Roles.MCP)
 	for _, list := range slices.Concat(a.Request, a.Response) {
 		roles = append(roles, list.Role)
 	}

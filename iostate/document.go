@@ -111,11 +111,13 @@ type Action struct {
 
 	Creates Name   // the action of the same version that shows what this one makes
 	Body    string // "object" or "array", if a body must be that
+	Socket  bool   // a GET may become a WebSocket
 }
 
 // Roles says who may do what. A nil list is absent; an empty one names nobody.
 type Roles struct {
 	Default, Batch, Chain, Hook []Name
+	MCP                         []Name
 }
 
 // FieldList is the fields of one role, or of PermitAll.

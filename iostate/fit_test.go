@@ -44,6 +44,8 @@ func TestBadKeysOfAnAction(t *testing.T) {
 		`"TIMEOUT": ▶300`:              "TIMEOUT must be from 1ms to 24h, with its unit",
 		`"TIMEOUT": ▶"25h"`:            "TIMEOUT must be",
 		`"BODY": ▶"list"`:              `BODY must be "object" or "array"`,
+		`"SOCKET": ▶"yes"`:             "SOCKET must be true or false",
+		`"MCP": ▶{"A": true}`:          "MCP must be a list of strings",
 		`"CREATES": ▶"nope"`:           `CREATES names the action "nope", which this version lacks`,
 		`"PAGING": {"NAME": ▶""}`:      "NAME of PAGING cannot be empty",
 		`"PAGING": {"SORT": ▶"no"}`:    "SORT must be true or false",

@@ -41,7 +41,7 @@ func (p *parser) lintReply(action *Action) {
 			p.lintSecrets(list)
 		}
 	}
-	if !grantsSome && slices.Contains(action.Methods, "GET") {
+	if !grantsSome && !action.Socket && slices.Contains(action.Methods, "GET") {
 		p.Warnf(action.Name.At, "action %q is a GET that grants no reply field, so it always answers with no body", action.Name.Text)
 	}
 }

@@ -64,6 +64,20 @@ func (a *Action) Answers(method string) bool {
 	return slices.Contains(a.Rule.Methods, method)
 }
 
+// ToolMethod returns the method of the action as a tool: GET if it has that, and else its first.
+func (a *Action) ToolMethod() string {
+	if a.Answers("GET") {
+		return "GET"
+	}
+	return a.Rule.Methods[0]
+}
+
+// OnlyReads reports whether the action has a GET that changes nothing. One that the backend gets as a POST may be a search.
+func (a *Action) OnlyReads() bool {
+	mapping := a.Rule.Upstream
+	return a.Answers("GET") && (mapping == nil || !slices.Contains([]string{"PUT", "PATCH", "DELETE"}, mapping.Method))
+}
+
 // Allow lists the methods that the action takes.
 func (a *Action) Allow() string {
 	return strings.Replace(strings.Join(a.Rule.Methods, ", "), "GET", "GET, HEAD", 1)

@@ -25,6 +25,7 @@ const (
 	Batch
 	Chain
 	Hook
+	Tool
 )
 
 // View is an action as one set of roles has it.
@@ -51,7 +52,7 @@ type View struct {
 	// Fingerprint is equal for two views only if they show the same to callers who have the same Claims.
 	Fingerprint [8]byte
 
-	permits    [Hook + 1]bool
+	permits    [Tool + 1]bool
 	unexcluded func() *Fields // worked out at the first expansion; nil in a view with no lists
 }
 
@@ -122,6 +123,7 @@ func (a *Action) newView(roles Roles) *View {
 	view.permits[Batch] = view.holdsAny(who.Batch)
 	view.permits[Chain] = who.Chain == nil || view.holdsAny(who.Chain)
 	view.permits[Hook] = view.holdsAny(who.Hook)
+	view.permits[Tool] = view.holdsAny(who.MCP) || who.MCP == nil && a.OnlyReads() && !a.Rule.Socket
 	view.RateLimits = slices.DeleteFunc(slices.Clone(a.Rule.RateLimits), func(l iostate.RateLimit) bool { return !view.Holds(l.Role.Text) })
 	escaped := make([]string, len(view.Roles))
 	for i, role := range view.Roles {

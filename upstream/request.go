@@ -21,6 +21,9 @@ type Request struct {
 	Timeout time.Duration
 	Host    string // in place of the backend's own name, unless it is empty
 
+	// Upgrade takes a 101 for the reply, after which Response.Detach has the connection.
+	Upgrade bool
+
 	// MaxBuffered refuses to hold a large reply while the process would hold more bytes than this; 0 never does.
 	MaxBuffered int64
 

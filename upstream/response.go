@@ -67,7 +67,7 @@ func (r *Response) exchange(ctx context.Context, c *conn, base string, req *Requ
 	} else {
 		writeErr = req.write(c, base, &r.watch)
 	}
-	if err := r.readHead(); err != nil {
+	if err := r.readHead(req.Upgrade); err != nil {
 		err = cmp.Or(r.cutOff(), errors.Join(writeErr, err))
 		r.Close()
 		return err
@@ -78,7 +78,7 @@ func (r *Response) exchange(ctx context.Context, c *conn, base string, req *Requ
 		r.length = 0
 	}
 	r.finished, r.maxHeld = r.length == 0, req.MaxBuffered
-	r.last = !allWritten || req.endsConnection() || header.ConnectionClose() || r.length < -1
+	r.last = header.StatusCode() == fasthttp.StatusSwitchingProtocols || !allWritten || req.endsConnection() || header.ConnectionClose() || r.length < -1
 	return nil
 }
 
@@ -111,7 +111,7 @@ func (r *Response) ended(err error) error {
 
 func isTimeout(err error) bool { return errors.Is(err, os.ErrDeadlineExceeded) }
 
-func (r *Response) readHead() error {
+func (r *Response) readHead(upgrades bool) error {
 	// fasthttp reports any failure to read the first byte as an end of file.
 	if _, err := r.reader.Peek(1); err != nil {
 		return err
@@ -125,7 +125,7 @@ func (r *Response) readHead() error {
 		case err != nil:
 			// fasthttp's own message quotes the reply, which the log must not hold.
 			return errors.New("the head of the reply is malformed, cut short or over 64 KiB")
-		case header.StatusCode() >= fasthttp.StatusOK:
+		case header.StatusCode() >= fasthttp.StatusOK || upgrades && header.StatusCode() == fasthttp.StatusSwitchingProtocols:
 			header.SetNoDefaultContentType(true)
 			return nil
 		}
@@ -216,6 +216,11 @@ func (r *Response) Close() {
 	}
 	// Bytes beyond the reply's length would be taken for the next caller's reply.
 	r.conn.release(r.watch.end() && r.finished && !r.last && r.reader.Buffered() == 0)
+	r.forget()
+}
+
+// forget frees all but the connection.
+func (r *Response) forget() {
 	r.message.Reset()
 	r.reader.Reset(nil)
 	readers.Put(r.reader)

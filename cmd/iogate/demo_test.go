@@ -4,6 +4,7 @@ package main
 
 import (
 	"bufio"
+	"fmt"
 	"net/http"
 	"os"
 	"os/exec"
@@ -78,6 +79,7 @@ func TestTheDemosPrintedLinesWork(t *testing.T) {
 		`^\[\{"id":1,.*"budget".*\},\{"id":2,.*\}\]$`,
 		`^\[\{"id":1,"username":"alice","firstName":"Alice".*"companyId":1.*\},\{"id":1,"name":"[^"]*"\}\]$`,
 		`"status":404,.*"index":1,.*"undone":\[0\],"undoFailed":\[\]`,
+		`"structuredContent":\{"id":1,"name":"Engineering","companyId":1,"managerId":1\}`,
 	}
 	if len(demo.calls) != len(wanted) {
 		t.Fatalf("the demo printed %d calls, want %d", len(demo.calls), len(wanted))
@@ -140,6 +142,48 @@ func TestOnlyTheDemosRootLeadsToTheConsole(t *testing.T) {
 		response.Body.Close()
 		if got := response.Status + " at " + response.Request.URL.Path; got != tt.want {
 			t.Errorf("%s %s/: got %s, want %s", tt.method, tt.url, got, tt.want)
+		}
+	}
+}
+
+func TestAnAgentGetsOnlyItsCallersPartOfTheDemo(t *testing.T) {
+	testkit.Node(t, "@modelcontextprotocol/sdk")
+	demo := startDemo(t, "127.0.0.1:0")
+	url := regexp.MustCompile(`"url":"([^"]+)"`).FindStringSubmatch(strings.Join(demo.lines, "\n"))[1]
+	const calls = `[{"name":"person_show","arguments":{"id":1,"fields":"username,phone,salary"}},
+		{"name":"person_update","arguments":{"id":1,"firstName":"Al","fields":"firstName"}},
+		{"name":"person_update","arguments":{"id":2,"salary":5,"fields":"salary"}},
+		{"name":"person_update","arguments":{"id":2,"firstName":"Rob","fields":"firstName"}},
+		{"name":"person_create","arguments":{"username":"zoe","fields":"username"}},
+		{"name":"person_inDept","arguments":{"deptId":1,"size":1,"sortby":"id:desc","fields":"id"}},
+		{"name":"company_list"}, {"name":"person_show","arguments":{"id":1}}]`
+	const page = `{"_embedded":{"person":[{"id":10}]},"page":{"size":1,"totalElements":4,"totalPages":4,"number":1}}`
+	const reads = "company_list company_show dept_list dept_show person_"
+	for _, who := range []struct {
+		token, tools string
+		results      []string
+	}{
+		{"USER_TOKEN", reads + "inDept person_list person_show person_update", []string{
+			`{"username":"alice","phone":"****0101"}`, "error: there is no such record among those that you reach (404 not_found)",
+			"error: salary is not a field that you may send (400 field_not_allowed)", `{"firstName":"Rob"}`,
+			"error: none of your roles may make a tool call of person/create (403 forbidden)", page,
+		}},
+		{"ADMIN_TOKEN", reads + "create person_inDept person_list person_show person_update", []string{
+			`{"username":"alice","phone":"202-555-0101","salary":91000}`, `{"firstName":"Al"}`, `{"salary":5}`, `{"firstName":"Rob"}`, `{"username":"zoe"}`, page,
+		}},
+	} {
+		tools, results := testkit.RunAgent(t, url, shell(t, demo.variables+"printf %s $"+who.token), calls)
+		if got := strings.Join(testkit.ToolNames(tools), " "); got != who.tools {
+			t.Errorf("%s has the tools %s", who.token, got)
+		}
+		for i, want := range who.results {
+			if got := results[i].Text(); got != want {
+				t.Errorf("%s, call %d: got %s, want %s", who.token, i, got, want)
+			}
+		}
+		told := fmt.Sprintf("%s %s", tools, results[len(results)-1].Text())
+		if strings.Contains(told, "passwordHash") || strings.Contains(told, "salary") != (who.token == "ADMIN_TOKEN") {
+			t.Errorf("%s is told of other fields than its own: %s", who.token, told)
 		}
 	}
 }

@@ -111,6 +111,12 @@ func printExplanation(out io.Writer, e gateway.Explanation) error {
 	if e.Timeout != "" {
 		fmt.Fprintf(table, "Timeout\t%s\n", e.Timeout)
 	}
+	if e.Socket {
+		fmt.Fprintln(table, "Socket\tthe lists hold for each message too")
+	}
+	if e.Tool {
+		fmt.Fprintln(table, "Tool\tthe caller has it through MCP too")
+	}
 	if e.Body != "" {
 		fmt.Fprintf(table, "Body\tonly an %s\n", e.Body)
 	}

@@ -149,3 +149,14 @@ func TestAProvidersOpaqueTokenIsIntrospected(t *testing.T) {
 	r.Do("GET /v1.0/p", rig.Bearer(ann.Access)).Refuses(t, 503, "unavailable").Has(t, "Retry-After", "5")
 	rig.Equal(t, strings.Contains(r.Log.String()+misset.Log.String(), token), false)
 }
+
+func TestAnAgentFindsTheProviderAndGetsItsOwnToken(t *testing.T) {
+	p, listener := startProvider(t), testkit.Listen(t)
+	endpoint := "http://" + listener.Addr().String() + "/-/mcp"
+	r := rig.Start(t, rig.Setup{Rules: rig.OneController, Listener: listener, Config: rig.MCPOn + fmt.Sprintf("auth: {issuers: [{issuer: %q, audience: %q}]}", p.URL, endpoint)})
+	_, results := testkit.RunAgent(t, endpoint, "web:web", `[{"name":"p_show"}]`)
+	rig.Equal(t, results[0].Text(), `{"id":1}`)
+	got := r.Only(t).Header
+	rig.Equal(t, got.Get("X-Iogate-Subject"), "web")
+	rig.Equal(t, got.Get("Authorization"), "")
+}

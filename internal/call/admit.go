@@ -11,7 +11,7 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-var verbs = [...]string{rules.Call: "call", rules.Batch: "batch", rules.Chain: "chain", rules.Hook: "subscribe to"}
+var verbs = [...]string{rules.Call: "call", rules.Batch: "batch", rules.Chain: "chain", rules.Hook: "subscribe to", rules.Tool: "make a tool call of"}
 
 // Admitted is a call that its caller may make at all.
 type Admitted struct {
@@ -50,7 +50,7 @@ func (p *Pipeline) Admit(request Request) (Admitted, error) {
 	if err != nil {
 		return Admitted{}, err
 	}
-	if request.Client.ByCookie && request.mayChange() {
+	if request.Client.ByCookie && (request.mayChange() || request.Upgrade) {
 		if err := request.Client.MayWrite(action.Version.Controller.Group); err != nil {
 			return Admitted{}, err
 		}
@@ -66,6 +66,16 @@ func (p *Pipeline) Admit(request Request) (Admitted, error) {
 		bound = bound.Unlisted()
 	}
 	return Admitted{pipeline: p, app: p.apps[request.Target.App.Name], request: request, policy: bound, audited: p.auditing}, nil
+}
+
+// admitAgain is Admit for a call that began under these rules or others, and is still going on.
+func (p *Pipeline) admitAgain(request Request) (Admitted, error) {
+	match, err := p.Routes.Resolve(request.Target.Name())
+	if err != nil {
+		return Admitted{}, err
+	}
+	request.Target = match.Target
+	return p.Admit(request)
 }
 
 // AdmitSteps refuses a client who could make no step at all, before the body that names the steps is read.

@@ -86,14 +86,20 @@ func (a *App) setOwnHeaders(h upstream.Header, caller *auth.Caller) upstream.Hea
 	if a.headers == nil {
 		return h
 	}
+	kept := withoutHeaders(h, func(name []byte) bool {
+		return slices.ContainsFunc(a.headers, func(own ownHeader) bool { return readAlike(name, own.name) })
+	})
+	return a.appendOwnHeaders(kept, caller)
+}
+
+func withoutHeaders(h upstream.Header, unwanted func(name []byte) bool) upstream.Header {
 	kept := h[:0]
 	for line := range bytes.Lines(h) {
-		name := line[:bytes.IndexByte(line, ':')]
-		if !slices.ContainsFunc(a.headers, func(own ownHeader) bool { return readAlike(name, own.name) }) {
+		if !unwanted(line[:bytes.IndexByte(line, ':')]) {
 			kept = append(kept, line...)
 		}
 	}
-	return a.appendOwnHeaders(kept, caller)
+	return kept
 }
 
 func (a *App) appendOwnHeaders(h upstream.Header, caller *auth.Caller) upstream.Header {

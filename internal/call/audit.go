@@ -100,6 +100,10 @@ func (o *outgoing) auditReply(document policy.Document) {
 	if enforced.JudgesRecords() && (o.trial == nil || a.request.Writes() && enforced.View().Scope != nil) {
 		return // it would have been refused
 	}
+	a.auditDocument(enforced, document)
+}
+
+func (a *Admitted) auditDocument(enforced policy.Policy, document policy.Document) {
 	would := enforced.Audit(document)
 	if would.Unfilterable {
 		a.countFinding("response", audit.Unfilterable, "")

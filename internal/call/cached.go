@@ -47,7 +47,7 @@ func (p *Pipeline) EmptyCache() {
 // Subscribers need a fresh reply, since a cached one holds only the caller's fields.
 func (d *delivery) cacheable() bool {
 	request := &d.call.admitted.request
-	return request.Target.Action.Rule.Cached && !request.Writes() && !request.Client.hasCookies && d.subscribers == nil && d.call.request.Stream == nil
+	return request.Target.Action.Rule.Cached && !request.Writes() && !request.Client.hasCookies && d.subscribers == nil && d.call.request.Stream == nil && d.call.opening == nil
 }
 
 // fetchCached is not given up when its caller leaves, since others may be waiting for the same reply.

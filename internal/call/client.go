@@ -116,13 +116,18 @@ func (c *Client) Read(head *Head, config *configs.Config) {
 		c.RequestID = hex.AppendEncode(c.ownID[:0], random[:])
 	}
 	c.forwardedFor = head.Peer.AppendTo(c.forwardedFor)
-	c.passed = upstream.AddHeader(c.passed, "X-Forwarded-For", c.forwardedFor)
-	c.passed = upstream.AddHeader(c.passed, "X-Forwarded-Proto", c.scheme)
-	c.passed = upstream.AddHeader(c.passed, "X-Forwarded-Host", c.host)
+	c.passed = c.addOwnHeaders(c.passed)
+}
+
+// addOwnHeaders adds where the request came from, and its id.
+func (c *Client) addOwnHeaders(h upstream.Header) upstream.Header {
+	h = upstream.AddHeader(h, "X-Forwarded-For", c.forwardedFor)
+	h = upstream.AddHeader(h, "X-Forwarded-Proto", c.scheme)
+	h = upstream.AddHeader(h, "X-Forwarded-Host", c.host)
 	if c.Prefix != "" {
-		c.passed = upstream.AddHeader(c.passed, "X-Forwarded-Prefix", c.Prefix)
+		h = upstream.AddHeader(h, "X-Forwarded-Prefix", c.Prefix)
 	}
-	c.passed = upstream.AddHeader(c.passed, "X-Request-Id", c.RequestID)
+	return upstream.AddHeader(h, "X-Request-Id", c.RequestID)
 }
 
 // refererWithoutTokens is for the requests of a page that was itself opened with a token in its query.
@@ -133,6 +138,18 @@ func refererWithoutTokens(referer []byte, places []configs.TokenPlace) []byte {
 	}
 	return []byte(strings.TrimSuffix(page+"?"+auth.WithoutTokens(query, places), "?"))
 }
+
+// KeepToItself makes an identified client one of whom the backend learns only what the gateway says itself:
+// none of its credentials, its headers or its query. Its links lead to that path.
+func (c *Client) KeepToItself(path string) {
+	c.PassesAuthorization, c.PassesAPIKey, c.hasCookies = false, false, false
+	c.fields, c.conditions, c.accept, c.Named, c.AcceptEncoding = c.fields[:0], c.conditions[:0], c.accept[:0], nil, nil
+	c.Path, c.rawQuery, c.query = path, "", c.query[:0]
+	c.passed = c.addOwnHeaders(c.passed[:0])
+}
+
+// BaseURL returns the gateway's address as the caller has it, with no slash at its end.
+func (c *Client) BaseURL() string { return string(c.scheme) + "://" + c.validHost() + c.Prefix }
 
 // RawQuery returns the request's query as it was sent, but for a token.
 func (c *Client) RawQuery() string { return c.rawQuery }

@@ -33,6 +33,10 @@ func (c *Client) MayWrite(groups ...*rules.Group) error {
 	if !c.ByCookie {
 		return nil
 	}
+	return c.mayUseCookies(groups...)
+}
+
+func (c *Client) mayUseCookies(groups ...*rules.Group) error {
 	if c.Origin == nil {
 		if site := string(c.fetchSite); site == "" || site == "same-origin" || site == "none" {
 			return nil

@@ -22,7 +22,8 @@ type outgoing struct {
 	pathFields     []route.Field // the caller's, for a Location
 	reshaped       bool          // see Input
 	reshapedIfJSON bool
-	uploads        bool // the caller's body is still to come
+	opening        *opening // nil unless the call is to become a WebSocket
+	uploads        bool     // the caller's body is still to come
 
 	judged    *judged   // nil unless WHERE, BIND or LOOKUP has a say
 	trial     *outgoing // in audit mode, the same call as those would have it
@@ -38,6 +39,9 @@ func newOutgoing(a *Admitted, in *Input) *outgoing {
 	o.admitted, o.pathFields, o.reshaped, o.reshapedIfJSON = *a, in.Path, in.Reshaped, in.ReshapedIfJSON
 	o.reshapedIfJSON = o.reshapedIfJSON || o.creates() // the id is read from the body
 	o.request.Method = o.backendMethod()
+	if a.request.Upgrade {
+		o.opening, o.request.Upgrade = &opening{given: in.Request}, true
+	}
 	if a.policy.JudgesRecords() {
 		o.judged = &judged{strict: in.Strict}
 	}
@@ -51,6 +55,7 @@ func (o *outgoing) release() {
 		o.trial.release()
 	}
 	o.admitted, o.pathFields, o.judged, o.trial, o.mockReach = Admitted{}, nil, nil, nil, nil
+	o.opening = nil
 	o.request = upstream.Request{Target: o.request.Target, Header: o.request.Header}
 	outgoings.Put(o)
 }

@@ -66,6 +66,8 @@ type Request struct {
 	Target route.Target
 	Kind   rules.Kind
 	Method string
+	// Upgrade says that the call is to become a WebSocket, on which the caller can write whatever the method is.
+	Upgrade bool
 }
 
 // Writes reports whether the call may change something.

@@ -21,6 +21,8 @@ func (d *delivery) receive() (err error) {
 		status = http.StatusCreated
 	}
 	switch {
+	case status == http.StatusSwitchingProtocols:
+		err = d.openSocket()
 	case d.purpose == lookingUp:
 		err = d.receiveRecord(status)
 	case status == http.StatusNotFound && d.call.hidesAbsence():

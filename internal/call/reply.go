@@ -17,6 +17,7 @@ type Reply struct {
 	Header header.List
 	Body   []byte
 	Stream *Stream // in place of Body
+	Socket *Socket // in place of both, with the status 101
 
 	// CacheHit says that the reply came from the cache.
 	CacheHit bool
@@ -112,7 +113,7 @@ func appendPrivate(dst []byte, lines [][]byte) []byte {
 // complete does what a reply needs whether it came from the backend or from the cache.
 func (r *Reply) complete() {
 	a := &r.call.admitted
-	if a.request.plain() && !a.request.Writes() {
+	if a.request.plain() && !a.request.Writes() && r.Socket == nil {
 		// A request with gm- headers may be for another record than the one that the browser has at this URL.
 		if !r.call.reshaped && a.request.Client.Named == nil {
 			r.Revalidate()

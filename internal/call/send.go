@@ -102,6 +102,9 @@ func (d *delivery) fetch(ctx context.Context) (err error) {
 		defer func(started time.Time) { d.observe(span, time.Since(started), err) }(time.Now())
 	}
 	o.request.Header = a.app.setOwnHeaders(o.request.Header, a.request.Client.Caller)
+	if o.opening != nil {
+		o.askToUpgrade()
+	}
 	if err = d.sealed.Fetch(ctx, a.backend(), &o.request); err != nil {
 		d.outcomeUnknown = !errors.Is(err, upstream.ErrUnreachable)
 		err = unanswered(err, o.request.Timeout)
@@ -136,6 +139,9 @@ func (d *delivery) buffer(size int) []byte {
 func (d *delivery) release() {
 	if stream := d.reply.Stream; stream != nil {
 		stream.close()
+	}
+	if socket := d.reply.Socket; socket != nil {
+		socket.backend.Close()
 	}
 	d.sealed.Close()
 	d.output.Release()

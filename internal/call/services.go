@@ -24,6 +24,7 @@ type Services struct {
 	Audit    audit.Log
 	Shutdown Shutdown
 	InFlight atomic.Int64 // requests of the main listener
+	Sockets  atomic.Int64 // its WebSockets, which are no longer among those
 	Mock     bool         // every backend is the mock
 	Now      func() time.Time
 	Log      func() *slog.Logger

@@ -33,7 +33,7 @@ func TestImportsKeepToTheLayers(t *testing.T) {
 	importers := map[string][]string{
 		module + "upstream":        {"internal/call", "internal/policy"},
 		module + "internal/policy": {"internal/call", "internal/hooks", "internal/shape"},
-		module + "internal/edge":   {"gateway", "internal/dialects/beapi", "internal/dialects/jor", "internal/dialects/tribefire"},
+		module + "internal/edge":   {"gateway", "internal/dialects/beapi", "internal/dialects/jor", "internal/dialects/tribefire", "internal/mcp"},
 		module + "gateway":         {"cmd/iogate", "internal/testkit/rig"},
 		"github.com/valyala/fasthttp": {
 			"bench/backend", "bench/bare", "internal/edge", "internal/lib/coding", "internal/policy", "internal/testkit/rig", "internal/tools/mock", "upstream",

@@ -103,12 +103,7 @@ func (s *Stream) decide() {
 	if s.Endless {
 		request.Client = request.Client.unidentified()
 	}
-	var again Admitted
-	match, err := p.Routes.Resolve(request.Target.Name())
-	if err == nil {
-		request.Target = match.Target
-		again, err = p.Admit(request)
-	}
+	again, err := p.admitAgain(request)
 	switch {
 	case err == nil:
 		s.revoked = s.revoked || !again.policy.Covers(s.admitted.policy)

@@ -62,7 +62,7 @@ func (s *Site) Ask(q Question) (Outcome, error) {
 	}
 	body, err := x.wholeBody()
 	return Outcome{
-		Target: x.match.Target, Forwarded: x.Client.Forwarded(), Refusal: refusal, Checked: x.Client.Targets(),
+		Target: x.match.Target, Forwarded: x.Client.Forwarded(), Refusal: cmp.Or(refusal, x.noted()), Checked: x.Client.Targets(),
 		Status: x.Reply.Status, Body: body,
 	}, err
 }

@@ -28,7 +28,7 @@ type Dialect interface {
 // dialect returns that of the request's app, or nil.
 func (x *Exchange) dialect() Dialect {
 	path := x.Client.Path
-	if x.site.Dialects == nil || strings.HasPrefix(path, "/-/") {
+	if x.site.Dialects == nil || x.site.routes.has(path) {
 		return nil
 	}
 	app := x.site.pipeline.Routes.AppOf(path, x.Client.Host())

@@ -4,6 +4,7 @@
 package edge
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"net/netip"
@@ -27,6 +28,7 @@ type Request struct {
 	Header         header.List
 	Peer           netip.Addr // the other end of the connection
 	TLS            bool
+	MayUpgrade     bool // its protocol lets it become a WebSocket
 }
 
 // Exchange is one request and its reply. Its memory is kept for the next one.
@@ -50,8 +52,12 @@ type Exchange struct {
 	group  *rules.Group         // whose CORS policy the reply carries
 	input  call.Input
 
+	failure *problem.Problem // see NoteFailure
+
 	// Held until close.
 	inFlight bool
+	isSocket bool // it counts against limits.sockets
+	socket   *call.Socket
 	gzipped  *buffer.Buffer
 	stream   *stream
 }
@@ -87,7 +93,7 @@ func (x *Exchange) answer(refusal *problem.Problem) {
 		x.refuse(refusal)
 	}
 	x.finish()
-	x.observe(refusal)
+	x.observe(cmp.Or(refusal, x.failure))
 }
 
 // serveSafely makes a panic one failed call.
@@ -105,6 +111,9 @@ func (x *Exchange) close() {
 	if x.inFlight {
 		x.site.pipeline.Services.InFlight.Add(-1)
 	}
+	if x.isSocket {
+		x.site.pipeline.Services.Sockets.Add(-1)
+	}
 	if x.stream != nil {
 		x.stream.endWatch()
 	}
@@ -115,5 +124,5 @@ func (x *Exchange) close() {
 	x.Reply.reset()
 	x.Routine, x.site, x.ctx, x.body, x.started = false, nil, nil, body{}, time.Time{}
 	x.match, x.allow, x.params, x.input, x.source = route.Match{}, "", nil, call.Input{}, nil
-	x.inFlight, x.gzipped, x.stream = false, nil, nil
+	x.inFlight, x.isSocket, x.socket, x.gzipped, x.stream, x.failure = false, false, nil, nil, nil, nil
 }

@@ -46,22 +46,22 @@ func (c *callerConn) ConnectionState() tls.ConnectionState {
 	return tls.ConnectionState{}
 }
 
-// http2Conn is a callerConn as net/http sees it: plain bytes, without the stops at HTTP/1.1's heads.
-type http2Conn struct {
+// plainConn is a callerConn as another protocol sees it: plain bytes, without the stops at HTTP/1.1's heads.
+type plainConn struct {
 	net.Conn
 	caller *callerConn
 	close  func()
 }
 
-func (c http2Conn) Read(p []byte) (int, error) { return c.caller.readBody(p) }
+func (c plainConn) Read(p []byte) (int, error) { return c.caller.readBody(p) }
 
-func (c http2Conn) Close() error {
+func (c plainConn) Close() error {
 	defer c.close()
 	return c.Conn.Close()
 }
 
 func withConn(ctx context.Context, conn net.Conn) context.Context {
-	return context.WithValue(ctx, connKey{}, conn.(*http2Conn).caller)
+	return context.WithValue(ctx, connKey{}, conn.(*plainConn).caller)
 }
 
 // http2Listener is the connections that fasthttp has handed over.
@@ -81,7 +81,7 @@ func newHTTP2Listener(address net.Addr) *http2Listener {
 func (l *http2Listener) take(conn net.Conn) error {
 	caller, closed := conn.(*callerConn), make(chan struct{})
 	select {
-	case l.conns <- &http2Conn{Conn: caller.Conn, caller: caller, close: sync.OnceFunc(func() { close(closed) })}:
+	case l.conns <- &plainConn{Conn: caller.Conn, caller: caller, close: sync.OnceFunc(func() { close(closed) })}:
 		<-closed
 	case <-l.open.Done():
 	}

@@ -73,6 +73,9 @@ func (s *Server) serveHTTP1(ctx *fasthttp.RequestCtx, refusal *problem.Problem) 
 	ctx.SetUserValue(http1Key{}, h)
 	h.ctx, h.site, h.refusal = ctx, s.Site(), refusal
 	s.stacks.answer(h)
+	if h.exchange.socket != nil {
+		h.exchange.relay(h.incoming.conn) // not on the borrowed stack, which it would keep for as long as it is open
+	}
 	h.ctx, h.site, h.refusal = nil, nil, nil
 }
 
@@ -97,12 +100,15 @@ func (h *http1) answer() {
 	if !x.body.opened {
 		in.skip()
 	}
-	h.write(&ctx.Response, ctx.Request.Header.IsHTTP11())
+	if x.socket == nil {
+		h.write(&ctx.Response, ctx.Request.Header.IsHTTP11())
+	}
 }
 
 func readHead(r *Request, head *fasthttp.RequestHeader, conn *callerConn) {
 	r.Method = intern(head.Method(), "GET", "POST", "PUT", "PATCH", "DELETE", "HEAD")
 	r.Target, r.Host, r.Peer, r.TLS = string(head.RequestURI()), head.Host(), conn.peer, conn.secure
+	r.MayUpgrade = head.IsHTTP11()
 	// All is quicker, but respells cookies, and lets a caller reorder the lines that a proxy has added.
 	for name, value := range head.AllInOrder() {
 		r.Header.Fields = append(r.Header.Fields, header.Field{Name: name, Value: value})

@@ -33,6 +33,16 @@ func (x *Exchange) observe(refusal *problem.Problem) {
 	}
 }
 
+// NoteFailure tells the log, the metrics and explain of a failure that the reply reports in its body, and not by its status.
+func (x *Exchange) NoteFailure(failure *problem.Problem) { x.failure = failure }
+
+func (x *Exchange) noted() error {
+	if x.failure == nil {
+		return nil
+	}
+	return x.failure
+}
+
 func (x *Exchange) log() *slog.Logger { return x.site.pipeline.Services.Log() }
 
 func (x *Exchange) logAccess(status int, code string, took time.Duration) {

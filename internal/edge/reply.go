@@ -2,6 +2,7 @@ package edge
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"io"
 	"math"
@@ -61,7 +62,7 @@ func (x *Exchange) refuse(p *problem.Problem) {
 		out.Header.Add("Allow", p.Allow)
 	}
 	if p.Status == http.StatusUnauthorized {
-		out.Header.Add("WWW-Authenticate", x.site.pipeline.Auth.Challenge())
+		out.Header.Add("WWW-Authenticate", cmp.Or(p.Challenge, x.site.pipeline.Auth.Challenge()))
 	}
 	if p.RetryAfter > 0 {
 		out.Header.Add("Retry-After", seconds(p.RetryAfter))

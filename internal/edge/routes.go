@@ -21,18 +21,29 @@ import (
 type Handler func(*Exchange) error
 
 // Routes is the gateway's own routes. It uses only the router's lookup, so none of its redirects or automatic answers.
-type Routes struct{ router *router.Router }
+type Routes struct {
+	router *router.Router
+	others []string // its paths that are not under /-/
+}
 
 type handlerKey struct{}
 
 // NewRoutes returns the routes of those patterns, such as "DELETE /-/hooks/{id}".
 func NewRoutes(handlers map[string]Handler) *Routes {
-	r := &Routes{router.New()}
+	r := &Routes{router: router.New()}
 	for pattern, handler := range handlers {
 		method, path, _ := strings.Cut(pattern, " ")
+		if !strings.HasPrefix(path, "/-/") {
+			r.others = append(r.others, path)
+		}
 		r.router.Handle(method, path, func(params *fasthttp.RequestCtx) { params.SetUserValue(handlerKey{}, handler) })
 	}
 	return r
+}
+
+// has reports whether a path is the gateway's own, and so no app's.
+func (r *Routes) has(path string) bool {
+	return strings.HasPrefix(path, "/-/") || slices.Contains(r.others, path)
 }
 
 func (x *Exchange) serveRoute() error {

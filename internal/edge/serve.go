@@ -3,7 +3,6 @@ package edge
 import (
 	"cmp"
 	"net/http"
-	"strings"
 
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/compose"
@@ -57,7 +56,7 @@ func (x *Exchange) serve() error {
 	if crowded && path != "/-/healthz" && path != "/-/readyz" {
 		return problem.Overloaded("limits.inFlight")
 	}
-	if strings.HasPrefix(path, "/-/") {
+	if x.site.routes.has(path) {
 		if x.Client.Origin != nil {
 			x.group = x.groupOfOrigin()
 		}
@@ -159,12 +158,19 @@ func (x *Exchange) ServeCall(style Style) error {
 		x.input.Source, x.input.ContentType = x.source, intern(x.Client.ContentType, input.JSON)
 	}
 	request := call.Request{Client: &x.Client, Target: x.match.Target, Kind: rules.Call, Method: x.Request.Method}
+	if x.match.Action.Rule.Socket {
+		var err error
+		if request.Upgrade, err = x.asksToUpgrade(); err != nil {
+			return err
+		}
+	}
 	reply, err := x.site.pipeline.Do(x.ctx, request, &x.input, style.Shaper)
 	if err != nil {
 		return err
 	}
 	out := &x.Reply
 	out.Status, out.Body, out.Header.Fields = reply.Status, reply.Body, append(out.Header.Fields, reply.Header.Fields...)
+	x.socket = reply.Socket
 	if reply.Stream != nil {
 		x.startStream(reply.Stream)
 	}

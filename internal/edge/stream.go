@@ -10,11 +10,8 @@ import (
 	"github.com/iogate/iogate/internal/call"
 )
 
-const (
-	// A stream that lasts this long is watched.
-	watchAfter     = 250 * time.Millisecond
-	reviewInterval = 400 * time.Millisecond
-)
+// A stream that lasts this long is watched.
+const watchAfter = 250 * time.Millisecond
 
 // stream is the body of a call's reply, sent as it comes and for as long as the caller keeps reading.
 type stream struct {
@@ -49,7 +46,7 @@ func (s *stream) Read(p []byte) (int, error) {
 
 // watch ends a stream whose caller has left, or may no longer have it, even while the backend is quiet.
 func (s *stream) watch(ended <-chan struct{}) {
-	review := time.NewTicker(reviewInterval)
+	review := time.NewTicker(call.ReviewInterval)
 	defer review.Stop()
 	for {
 		select {

@@ -39,6 +39,7 @@ var (
 	MissingField         = Kind{http.StatusBadRequest, "missing_field"}
 	Malformed            = Kind{http.StatusBadRequest, "malformed_request"}
 	RequestTimeout       = Kind{http.StatusRequestTimeout, "malformed_request"}
+	TooSlow              = Kind{http.StatusRequestTimeout, "too_slow"}
 	TooMany              = Kind{http.StatusBadRequest, "too_large"}
 	BodyTooLarge         = Kind{http.StatusRequestEntityTooLarge, "too_large"}
 	HeadersTooLarge      = Kind{http.StatusRequestHeaderFieldsTooLarge, "too_large"}
@@ -97,6 +98,7 @@ type Problem struct {
 	Unknown    []int             `json:"unknown,omitzero"`
 
 	Allow      string        `json:"-"`
+	Challenge  string        `json:"-"` // in place of the gateway's usual WWW-Authenticate
 	RetryAfter time.Duration `json:"-"`
 	Cause      error         `json:"-"` // for the log
 }

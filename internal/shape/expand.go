@@ -61,6 +61,9 @@ func (s *shaper) planExpansions(from call.Admitted, paths []filter.Path, outer p
 		}
 		related := route.Target{App: target.App, Action: relation.Action}
 		admitted, err := s.pipeline.Admit(call.Request{Client: s.request.Client, Target: related, Kind: rules.Chain, Method: http.MethodGet})
+		if err == nil && s.request.Kind == rules.Tool && !admitted.Policy().View().Permits(rules.Tool) {
+			err = s.request.Client.NotPermitted("make a tool call of " + related.String())
+		}
 		if err != nil && !s.asksToExpand {
 			continue
 		}

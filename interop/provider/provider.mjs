@@ -25,9 +25,9 @@ const provider = new Provider(`http://127.0.0.1:${port}`, {
     introspection: { enabled: true },
     revocation: { enabled: true },
     resourceIndicators: {
-      // A resource is urn:AUDIENCE:FORMAT, as in urn:api:jwt or urn:api:opaque.
+      // A resource is urn:AUDIENCE:FORMAT, as in urn:api:jwt or urn:api:opaque, or a URL, which is its own audience.
       getResourceServerInfo: (context, resource) => {
-        const [, audience, accessTokenFormat] = resource.split(":");
+        const [, audience, accessTokenFormat] = resource.startsWith("urn:") ? resource.split(":") : ["", resource, "jwt"];
         return { scope: "read", audience, accessTokenFormat };
       },
     },

@@ -6,7 +6,7 @@ import (
 
 // Readings is what is read when Prometheus asks, and not counted as it happens.
 type Readings struct {
-	InFlight, Buffered                     int64
+	InFlight, Sockets, Buffered            int64
 	HooksDelivered, HooksFailed, HooksLost int64
 	LogLinesDropped                        int64
 	RedisUp                                *bool // nil without Redis
@@ -28,6 +28,7 @@ func (read readings) Collect(out chan<- prometheus.Metric) {
 	}
 	r := read()
 	send(prometheus.GaugeValue, "in_flight", "Requests being served on the main listener.", r.InFlight, nil)
+	send(prometheus.GaugeValue, "sockets", "Open WebSockets.", r.Sockets, nil)
 	send(prometheus.GaugeValue, "buffered_bytes", "Bytes held for large bodies.", r.Buffered, nil)
 	for result, value := range map[string]int64{"delivered": r.HooksDelivered, "failed": r.HooksFailed, "lost": r.HooksLost} {
 		send(prometheus.CounterValue, "hook_events_total", "Webhook attempts that were delivered or failed, and events given up.", value, prometheus.Labels{"result": result})

@@ -61,16 +61,16 @@ const (
 	all  extent = "all"
 )
 
-var useNames = [...]string{rules.Call: "call", rules.Batch: "batch", rules.Chain: "chain", rules.Hook: "hook"}
+var useNames = [...]string{rules.Call: "call", rules.Batch: "batch", rules.Chain: "chain", rules.Hook: "hook", rules.Tool: "tool"}
 
-// Access returns the grids of an app: by controller, with the stable version first.
-func Access(app *rules.App, now time.Time) []Grid {
+// Access returns the grids of an app: by controller, with the stable version first. Tools count only where they are served.
+func Access(app *rules.App, now time.Time, withTools bool) []Grid {
 	grids, roles := []Grid{}, rolesOf(app)
 	for _, controller := range app.Controllers() {
-		grids = append(grids, newGrid(controller.Stable, roles, now))
+		grids = append(grids, newGrid(controller.Stable, roles, now, withTools))
 		for _, version := range slices.Backward(controller.Versions()) {
 			if version != controller.Stable {
-				grids = append(grids, newGrid(version, roles, now))
+				grids = append(grids, newGrid(version, roles, now, false))
 			}
 		}
 	}
@@ -98,7 +98,7 @@ func rolesOf(app *rules.App) []string {
 	return rules.NewRoles(slices.DeleteFunc(names, func(name string) bool { return name == "*" || name == iostate.PermitAll })...).Names()
 }
 
-func newGrid(version *rules.Version, roles []string, now time.Time) Grid {
+func newGrid(version *rules.Version, roles []string, now time.Time, withTools bool) Grid {
 	controller, paths := version.Controller, pathsOf(version)
 	grid := Grid{
 		Controller: controller.Name, Group: controller.Group.Name, Version: version.Number, Stable: version == controller.Stable,
@@ -116,7 +116,7 @@ func newGrid(version *rules.Version, roles []string, now time.Time) Grid {
 		for _, role := range roles {
 			view, r := version.Action(a.Name).View(rules.NewRoles(role)), row{Role: role, Uses: []string{}, In: []extent{}, Out: []extent{}, Details: map[int]*detail{}}
 			for kind, name := range useNames {
-				if view.Permits(rules.Kind(kind)) {
+				if view.Permits(rules.Kind(kind)) && (withTools || rules.Kind(kind) != rules.Tool) {
 					r.Uses = append(r.Uses, name)
 				}
 			}
@@ -153,6 +153,9 @@ func termsOf(rule *iostate.Action) (terms []string) {
 	}
 	if ignored != nil {
 		terms = append(terms, "ignores "+strings.Join(ignored, ", "))
+	}
+	if rule.Socket {
+		terms = append(terms, "socket")
 	}
 	if rule.Body != "" {
 		terms = append(terms, "takes an "+rule.Body)

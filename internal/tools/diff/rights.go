@@ -27,7 +27,7 @@ func losses(before, after *rules.App) direction {
 	return direction{Breaking, "can no longer ", "no longer sees", "may reach fewer records:", "is held more by BIND:", holding(before.Shapes, after.Shapes)}
 }
 
-var uses = [...]string{rules.Call: "call it with", rules.Batch: "batch it", rules.Chain: "chain it", rules.Hook: "subscribe to it"}
+var uses = [...]string{rules.Call: "call it with", rules.Batch: "batch it", rules.Chain: "chain it", rules.Hook: "subscribe to it", rules.Tool: "use it as a tool"}
 
 // rights returns what the roles have in one action and lack in the other.
 // For several it leaves out what any has alone.
@@ -71,6 +71,10 @@ func (d direction) rights(roles RoleSet, action, other *rules.Action) (changes [
 	// With no CHAIN list, chaining comes with the call.
 	if isNew(rules.Chain) && (rule.Roles.Chain != nil || !isNew(rules.Call)) {
 		add(rules.Chain, "", rule.Roles.Chain)
+	}
+	// So does the tool of a GET, with no MCP list.
+	if isNew(rules.Tool) && (rule.Roles.MCP != nil || !isNew(rules.Call) && (other.Rule.Roles.MCP != nil || other.Answers("GET"))) {
+		add(rules.Tool, "", rule.Roles.MCP)
 	}
 	if isNew(rules.Hook) {
 		add(rules.Hook, "", rule.Roles.Hook)

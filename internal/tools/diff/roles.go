@@ -102,7 +102,7 @@ func termsByRole(action *rules.Action) map[string]string {
 		return nil
 	}
 	rule, terms := action.Rule, map[string]string{}
-	for i, list := range [][]iostate.Name{rule.Roles.Default, rule.Roles.Batch, rule.Roles.Chain, rule.Roles.Hook} {
+	for i, list := range [][]iostate.Name{rule.Roles.Default, rule.Roles.Batch, rule.Roles.Chain, rule.Roles.Hook, rule.Roles.MCP} {
 		for _, role := range list {
 			terms[role.Text] += fmt.Sprintln("may", i)
 		}

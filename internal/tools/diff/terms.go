@@ -43,6 +43,11 @@ func termChanges(was, is *rules.Action) []Change {
 		bodyKind = Exposure // an array makes one call write many records
 	}
 	compare(bodyKind, "is held to another BODY:", old.Body, next.Body)
+	socketKind := Breaking
+	if next.Socket {
+		socketKind = Exposure
+	}
+	compare(socketKind, "gets another SOCKET:", strconv.FormatBool(old.Socket), strconv.FormatBool(next.Socket))
 	createsKind := Breaking // the status changes
 	if old.Creates.Text != "" && next.Creates.Text != "" {
 		createsKind = Note

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/fasthttp/websocket"
 	"github.com/valyala/fasthttp"
 
 	"github.com/iogate/iogate/internal/call"
@@ -56,12 +57,28 @@ func (b Backend) serve(ctx *fasthttp.RequestCtx) {
 	if c.Action.Rule.Paging != nil {
 		ctx.Response.Header.Set("X-Total-Count", "1")
 	}
-	ctx.SetContentType(input.JSON)
+	reach, _ := rawjson.Parse([]byte(header("Reach")), claims.MaxDepth) // there may be none
+	reply := Reply(c.Action, reach)
 	if b.Record != nil {
-		reply, _ := jsonedit.Set(nil, c.Action.Rule.Records, b.Record)
-		ctx.SetBody(reply)
+		reply, _ = jsonedit.Set(nil, c.Action.Rule.Records, b.Record)
+	}
+	if websocket.FastHTTPIsWebSocketUpgrade(ctx) {
+		serveSocket(ctx, reply)
 		return
 	}
-	reach, _ := rawjson.Parse([]byte(header("Reach")), claims.MaxDepth) // there may be none
-	ctx.SetBody(Reply(c.Action, reach))
+	ctx.SetContentType(input.JSON)
+	ctx.SetBody(reply)
+}
+
+// serveSocket sends the reply when the socket opens, and again for each message. It takes the first subprotocol.
+func serveSocket(ctx *fasthttp.RequestCtx, reply []byte) {
+	protocol, _, _ := strings.Cut(string(ctx.Request.Header.Peek("Sec-WebSocket-Protocol")), ",")
+	upgrader := websocket.FastHTTPUpgrader{Subprotocols: []string{protocol}, CheckOrigin: func(*fasthttp.RequestCtx) bool { return true }}
+	_ = upgrader.Upgrade(ctx, func(conn *websocket.Conn) { // it answers a failure itself
+		for conn.WriteMessage(websocket.TextMessage, reply) == nil {
+			if _, _, err := conn.NextReader(); err != nil {
+				return
+			}
+		}
+	})
 }

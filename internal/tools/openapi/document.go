@@ -138,6 +138,8 @@ type schema struct {
 	Others     *schema            `json:"additionalProperties,omitempty"`
 	Items      *schema            `json:"items,omitempty"`
 	AnyOf      []*schema          `json:"anyOf,omitempty"`
+
+	Defs map[string]json.RawMessage `json:"$defs,omitempty"` // of one that stands alone
 }
 
 // nothing is the schema that no value fits.

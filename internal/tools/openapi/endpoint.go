@@ -56,6 +56,9 @@ func (e endpoint) operation(method string) *operation {
 	if op.Deprecated = e.action.Version.Deprecation != nil; op.Deprecated {
 		more += "\n\n" + describeVersion(e.action.Version)
 	}
+	if rule.Socket && method == "GET" {
+		more += "\n\nThis may be opened as a WebSocket. A message may then have the same fields as the query, and one from the server those of the reply."
+	}
 	if rule.OptionalCredentials {
 		more += "\n\nWrong credentials count as none here."
 	}

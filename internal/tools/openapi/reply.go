@@ -44,6 +44,9 @@ func (e endpoint) responses(method string, success response) map[string]response
 	if method == "POST" || creates {
 		all["201"] = success
 	}
+	if method == "GET" && e.action.Rule.Socket {
+		all["101"] = e.shareResponse("Socket", response{Description: "The WebSocket is open."})
+	}
 	all["2XX"] = e.shareResponse("OtherSuccess", response{Description: "Another success of the backend, filtered in the same way."})
 	return all
 }

@@ -58,7 +58,7 @@ func (e *exporter) shareShape(grant *filter.Tree, kind string, describe func(*fi
 	key := sharedShape{grant, kind}
 	if e.shapes[key] == nil {
 		name := e.identifier(cmp.Or(grant.Shape(), "Part"), kind)
-		e.shapes[key] = &schema{Ref: "#/components/schemas/" + name}
+		e.shapes[key] = &schema{Ref: e.schemasAt + name}
 		e.shareSchema(name, describe(newField(nil, grant, nil, map[*filter.Tree]bool{})))
 	}
 	return &schema{Ref: e.shapes[key].Ref}

@@ -1,0 +1,75 @@
+package edge
+
+import (
+	"cmp"
+	"net/http"
+	"slices"
+	"time"
+
+	"golang.org/x/net/http/httpguts"
+
+	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/lib/header"
+	"github.com/iogate/iogate/internal/lib/ws"
+	"github.com/iogate/iogate/internal/problem"
+)
+
+const socketKey = "Sec-WebSocket-Key"
+
+// asksToUpgrade reports whether a request opens a WebSocket. It refuses one that tries and cannot, before the backend is asked.
+func (x *Exchange) asksToUpgrade() (bool, error) {
+	r := &x.Request
+	if !r.MayUpgrade || r.Method != http.MethodGet || !x.lists("Upgrade", "websocket") {
+		return false, nil
+	}
+	if !x.lists("Connection", "Upgrade") || !x.lists("Sec-WebSocket-Version", "13") || !ws.IsKey(string(r.Header.Get(socketKey))) || x.body.Length() != 0 {
+		return false, problem.Malformed.New("a WebSocket opens with Connection: Upgrade, Sec-WebSocket-Version: 13, a %s of 16 bytes and no body", socketKey)
+	}
+	p := x.site.pipeline
+	x.isSocket = true
+	if p.Services.Sockets.Add(1) > int64(cmp.Or(p.Config.Limits.Sockets, configs.DefaultSockets)) {
+		return false, problem.Overloaded("limits.sockets")
+	}
+	return true, nil
+}
+
+// lists reports whether some header of that name has the word among its items.
+func (x *Exchange) lists(name, word string) bool {
+	return slices.ContainsFunc(x.Request.Header.Fields, func(f header.Field) bool {
+		return f.Is(name) && httpguts.HeaderValuesContainsToken([]string{string(f.Value)}, word)
+	})
+}
+
+// relay sends the reply of 101, and carries the socket's messages until it ends. The connection is then closed.
+func (x *Exchange) relay(conn *callerConn) {
+	defer conn.Close()
+	p := x.site.pipeline
+	x.inFlight = false
+	p.Services.InFlight.Add(-1)
+	head := http.Header{}
+	for _, f := range x.Reply.Header.Fields {
+		head.Add(string(f.Name), string(f.Value))
+	}
+	caller, err := ws.Answer(plainConn{Conn: conn.Conn, caller: conn, close: func() {}}, string(x.Request.Header.Get(socketKey)), head, x.socket.Limits)
+	if err != nil {
+		return // the caller has left
+	}
+	opened := time.Now()
+	x.logSocket(x.socket.Relay(caller), time.Since(opened))
+}
+
+func (x *Exchange) logSocket(summary call.Summary, lasted time.Duration) {
+	id := string(x.Client.RequestID)
+	if summary.LeftOut > 0 {
+		x.log().Warn("messages that are no JSON object or array were left out of a socket", "id", id, "action", x.match.String(), "count", summary.LeftOut)
+	}
+	if !x.site.pipeline.Config.Log.Access {
+		return
+	}
+	attributes := []any{"id", id, "action", x.match.String(), "close", summary.Code, "took", lasted, "sent", summary.Sent, "received", summary.Received}
+	if summary.Cause != "" {
+		attributes = append(attributes, "code", summary.Cause)
+	}
+	x.log().Info("socket", attributes...)
+}

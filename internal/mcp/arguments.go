@@ -1,0 +1,97 @@
+package mcp
+
+import (
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/envelope"
+	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/option"
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/route"
+	"github.com/iogate/iogate/internal/tools/mock"
+	"github.com/iogate/iogate/internal/tools/openapi"
+	"github.com/iogate/iogate/rules"
+)
+
+// readArguments puts each argument where a plain call would have it. It returns the reply options apart.
+func readArguments(action *rules.Action, arguments rawjson.Value) (in *call.Input, options []route.Param, err error) {
+	if kind := arguments.Kind(); kind != rawjson.Object && kind != rawjson.Absent && kind != rawjson.Null {
+		return nil, nil, problem.Malformed.New("the arguments must be an object")
+	}
+	in = &call.Input{}
+	optionOf, inPath := openapi.ToolOptions(action), pathFields(action)
+	fields := []byte{'{'}
+	for key, value := range arguments.Members() {
+		name := string(key.Text())
+		switch text := string(value.Text()); {
+		case optionOf[name] != "":
+			if options, err = appendOption(options, optionOf[name], value); err != nil {
+				return nil, nil, err
+			}
+		case !slices.Contains(inPath, name) || !value.Kind().Scalar() || !route.IsSegment(text):
+			fields = append(jsonedit.AppendMember(fields, key, value), ',')
+		case name == "id":
+			in.ID = text
+		default:
+			in.Path = append(in.Path, route.Field{Name: name, Value: text})
+		}
+	}
+	in.Fields = jsonedit.Close(fields, '}')
+	if action.Rule.Body == "array" {
+		in.Fields, err = itemsOf(in.Fields)
+	}
+	return in, options, err
+}
+
+// pathFields returns those that the action's URL holds: the parameters of its PATH, or else the id of one record.
+func pathFields(action *rules.Action) (names []string) {
+	if own := action.Rule.Route; own != nil {
+		for _, field := range own.Path.Fields() {
+			names = append(names, field.String())
+		}
+		return names
+	}
+	if action.ToolMethod() == http.MethodPost || mock.Lists(action) {
+		return nil
+	}
+	return []string{"id"}
+}
+
+func itemsOf(fields rawjson.Value) (items rawjson.Value, err error) {
+	err = envelope.ReadObject(fields, "the tool", envelope.Readers{openapi.ItemsArgument: envelope.List(&items)})
+	if err == nil && items == nil {
+		return nil, problem.MissingField.New("%s is required", openapi.ItemsArgument).About(openapi.ItemsArgument)
+	}
+	return items, err
+}
+
+// appendOption appends an option as a query would spell it. One that is null was not given.
+func appendOption(options []route.Param, name string, value rawjson.Value) (_ []route.Param, err error) {
+	switch {
+	case value.Kind() == rawjson.Null:
+		return options, nil
+	case len(options) > option.MaxFilters+option.MaxSortKeys:
+		return nil, problem.TooMany.New("filter has more than %d conditions", option.MaxFilters).About("filter")
+	case value.Kind() == rawjson.Object && strings.HasPrefix(name, "filter") && strings.Count(name, "[") < 2:
+		for key, inner := range value.Members() {
+			if options, err = appendOption(options, name+"["+string(key.Text())+"]", inner); err != nil {
+				return nil, err
+			}
+		}
+		return options, nil
+	}
+	var items []string
+	for item := range value.Records() {
+		if !item.Kind().Scalar() && string(item) != "[]" {
+			return nil, problem.InvalidValue.New("%s must be a single value, or a list of them", problem.Clip(name)).About(problem.Clip(name))
+		}
+		if item.Kind().Scalar() {
+			items = append(items, string(item.Text()))
+		}
+	}
+	return append(options, route.NewParam("endpoint."+name, strings.Join(items, ","))), nil
+}

@@ -1,0 +1,114 @@
+package mcp
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"time"
+
+	sdk "github.com/modelcontextprotocol/go-sdk/mcp"
+
+	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/route"
+	"github.com/iogate/iogate/internal/shape"
+	"github.com/iogate/iogate/internal/tools/openapi"
+	"github.com/iogate/iogate/rules"
+)
+
+// call makes the one checked call of a tool. A refusal is a result too, so that the agent can read it and mend its call.
+func (r *request) call(t tool, arguments []byte) *sdk.CallToolResult {
+	reply, err := r.send(t.action, arguments)
+	if err == nil && reply.Status >= http.StatusMultipleChoices {
+		err = cmp.Or(call.Result{Status: reply.Status, Body: reply.Body}.Failure(), error(problem.OfBackend(reply.Status)))
+	}
+	if err != nil {
+		return r.failed(err)
+	}
+	body := rawjson.Value(bytes.TrimSpace(reply.Body))
+	if t.action.Rule.Paging != nil && body.Kind() == rawjson.Object && json.Valid(body) {
+		body = jsonedit.Without(body, "_links") // an agent asks for a page by its number, and these lack its other arguments
+	}
+	incomplete := reply.Incomplete
+	if len(body) > int(r.maxResult()) {
+		incomplete, body = tooLarge(t.action, r.maxResult()), nil
+	} else if len(body) > 0 && !json.Valid(body) {
+		incomplete, body = problem.UpstreamUnfilterable.New("the reply is a file, which a tool cannot return"), nil
+	}
+	// A write that happened is never reported as an error, or the agent would make it again.
+	if incomplete != nil && t.action.OnlyReads() {
+		return r.failed(incomplete)
+	}
+	result := &sdk.CallToolResult{StructuredContent: json.RawMessage("{}")}
+	if len(body) == 0 {
+		addText(result, fmt.Sprintf("Done, with the status %d.", reply.Status))
+	} else {
+		addText(result, string(body))
+		result.StructuredContent = structured(body)
+	}
+	if incomplete != nil {
+		addText(result, "The call was carried out, but its result is not whole: "+incomplete.Detail)
+	}
+	return result
+}
+
+func (r *request) send(action *rules.Action, arguments []byte) (*call.Reply, error) {
+	x, target := r.exchange, route.Target{App: r.app, Action: action}
+	x.Aim(route.Match{Target: target})
+	x.Client.KeepToItself(target.Root() + route.PlainPath(action, "")) // the protocol forbids passing a token on
+	prepare := func(admitted call.Admitted, in *call.Input) (func(context.Context, *call.Reply) error, error) {
+		given, options, err := readArguments(action, arguments)
+		if err != nil {
+			return nil, err
+		}
+		*in = *given
+		in.Query = options
+		return shape.Prepare(admitted, in)
+	}
+	return r.pipeline.Do(x.Context(), call.Request{Client: &x.Client, Target: target, Kind: rules.Tool, Method: action.ToolMethod()}, &call.Input{}, prepare)
+}
+
+func (r *request) maxResult() configs.Size {
+	return cmp.Or(r.pipeline.Config.MCP.MaxResult, configs.DefaultMaxResult)
+}
+
+func tooLarge(action *rules.Action, most configs.Size) *problem.Problem {
+	advice := "ask for fewer fields with the argument fields, or narrow the call"
+	if action.Rule.Paging != nil {
+		advice = "ask for fewer fields with the argument fields, or for a smaller page with size"
+	}
+	return problem.TooMany.New("the result is over %v (mcp.maxResult); %s", most, advice)
+}
+
+// structured returns a reply as the object that structured content must be.
+func structured(body rawjson.Value) json.RawMessage {
+	if body.Kind() == rawjson.Object {
+		return json.RawMessage(body)
+	}
+	return fmt.Appendf(nil, `{%q:%s}`, openapi.ResultMember, body)
+}
+
+func addText(result *sdk.CallToolResult, text string) {
+	result.Content = append(result.Content, &sdk.TextContent{Text: text})
+}
+
+func (r *request) failed(err error) *sdk.CallToolResult {
+	failure := problem.From(err)
+	r.exchange.NoteFailure(failure)
+	text := fmt.Sprintf("%s (%d %s)", failure.Detail, failure.Status, failure.Code)
+	if failure.RetryAfter > 0 {
+		text += fmt.Sprintf("; try again in %v", failure.RetryAfter.Round(time.Second))
+	}
+	if len(failure.Backend) > 0 && len(failure.Backend) <= int(r.maxResult()) {
+		text += "\n" + string(bytes.TrimSpace(failure.Backend))
+	}
+	result := &sdk.CallToolResult{IsError: true}
+	addText(result, text)
+	return result
+}
