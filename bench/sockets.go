@@ -93,48 +93,44 @@ func exchangeOne(conn *websocket.Conn) error {
 }
 
 // idleSockets fails if a socket that has carried a message each way holds 64 KiB, or if closed ones leave anything.
-// The later rounds show that the memory of the first is used again: Go gives it back only over minutes.
 func (t trial) idleSockets(ctx context.Context) error {
-	const rounds, rest = 3, 5 * time.Second
+	const rest = 30 * time.Second // long enough for the garbage of their reviews to count
 	before, err := t.holdings(ctx)
 	if err != nil {
 		return err
 	}
 	fmt.Printf("\nBefore any socket: %v.\n", before)
-	for round := 1; round <= rounds; round++ {
-		open, err := t.openSockets(ctx, idleCount, exchangeOne)
-		cpuBefore, _ := t.cpu() // a gateway that has ended fails holdings
-		time.Sleep(rest)
-		cpuAfter, _ := t.cpu()
-		held, heldErr := t.holdings(ctx)
-		hangUp(open)
-		if err := cmp.Or(err, heldErr); err != nil {
-			return err
-		}
-		each := (held.residentMiB - before.residentMiB) * 1024 / idleCount
-		fmt.Printf("Round %d: each of %d idle sockets adds %.1f KiB resident, and all take %.1f%% of a core.\n", round, idleCount, each, 100*(cpuAfter-cpuBefore).Seconds()/rest.Seconds())
-		if each >= maxSocketKiB {
-			return fmt.Errorf("that is not under %d KiB", maxSocketKiB)
-		}
-		if err := t.comesBackTo(ctx, before); err != nil {
-			return err
-		}
+	open, openErr := t.openSockets(ctx, idleCount, exchangeOne)
+	cpuBefore, cpuErr := t.cpu()
+	time.Sleep(rest)
+	cpuAfter, err := t.cpu()
+	peak, peakErr := t.memory("VmHWM")
+	hangUp(open)
+	if err := cmp.Or(openErr, cpuErr, err, peakErr); err != nil {
+		return err
 	}
-	return nil
+	each := (peak - before.residentMiB) * 1024 / idleCount
+	fmt.Printf("Each of %d idle sockets adds %.1f KiB resident at the peak, and all take %.1f%% of a core.\n", idleCount, each, 100*(cpuAfter-cpuBefore).Seconds()/rest.Seconds())
+	if each >= maxSocketKiB {
+		return fmt.Errorf("that is not under %d KiB", maxSocketKiB)
+	}
+	before.residentMiB += (peak - before.residentMiB) / 10 // Go keeps its records of goroutines and descriptors for the next ones
+	return t.comesDownTo(ctx, before)
 }
 
-// comesBackTo waits until the gateway has no more goroutines and descriptors than it had.
-func (t trial) comesBackTo(ctx context.Context, before holdings) error {
-	for end := time.Now().Add(10 * time.Second); ; time.Sleep(200 * time.Millisecond) {
+// comesDownTo waits until the gateway holds no more than that. fasthttp keeps an idle worker for up to 20 seconds.
+// An idle Go program collects every two minutes, and its pools are empty after the second time.
+func (t trial) comesDownTo(ctx context.Context, most holdings) error {
+	for began := time.Now(); ; time.Sleep(2 * time.Second) {
 		now, err := t.holdings(ctx)
 		switch {
 		case err != nil:
 			return err
-		case now.goroutines <= before.goroutines && now.descriptors <= before.descriptors:
-			fmt.Printf("After they closed: %v.\n", now)
+		case now.goroutines <= most.goroutines && now.descriptors <= most.descriptors && now.residentMiB <= most.residentMiB:
+			fmt.Printf("%.0f s after they closed: %v.\n", time.Since(began).Seconds(), now)
 			return nil
-		case time.Now().After(end):
-			return fmt.Errorf("closed sockets left %v, from %v", now, before)
+		case time.Since(began) > 8*time.Minute:
+			return fmt.Errorf("closed sockets left %v, not %v", now, most)
 		}
 	}
 }
@@ -166,5 +162,6 @@ func (t trial) deafSockets(ctx context.Context, waitForAll func()) error {
 	if peak > mostMiB {
 		return fmt.Errorf("that is over %d MiB", mostMiB)
 	}
-	return cmp.Or(err, t.comesBackTo(ctx, before))
+	before.residentMiB = mostMiB
+	return cmp.Or(err, t.comesDownTo(ctx, before))
 }

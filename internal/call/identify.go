@@ -66,8 +66,8 @@ func AuthProblem(err error) error {
 }
 
 // unidentified returns the same sender, with credentials that have yet to be verified.
-func (c *Client) unidentified() *Client {
-	return &Client{Address: c.Address, Origin: c.Origin, credentials: c.credentials, fetchSite: c.fetchSite, scheme: c.scheme, host: c.host}
+func (c *Client) unidentified() Client {
+	return Client{Address: c.Address, Origin: c.Origin, credentials: c.credentials, fetchSite: c.fetchSite, scheme: c.scheme, host: c.host}
 }
 
 // addCredentials adds those that are the backend's to see.

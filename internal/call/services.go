@@ -36,6 +36,7 @@ type Services struct {
 // NewServices returns services whose connections are opened by dial, or with nil by a net.Dialer.
 func NewServices(dial func(ctx context.Context, network, address string) (net.Conn, error), now func() time.Time, log func() *slog.Logger) *Services {
 	s := &Services{Now: now, Log: log}
+	s.Shutdown.running, s.Shutdown.cancel = context.WithCancel(context.Background())
 	s.pools.Dial = dial
 	s.pools.HealthChanged = func(address string, err error) {
 		if err != nil {

@@ -1,6 +1,7 @@
 package call
 
 import (
+	"context"
 	"sync/atomic"
 	"time"
 
@@ -23,10 +24,19 @@ type Shutdown struct {
 	began     atomic.Pointer[time.Time]
 	atBackend atomic.Int64
 	lastEnded atomic.Pointer[time.Time] // since it began
+
+	running context.Context // done once it has begun
+	cancel  context.CancelFunc
 }
 
 // Begin notes that the gateway is stopping.
-func (s *Shutdown) Begin() { s.began.CompareAndSwap(nil, new(time.Now())) }
+func (s *Shutdown) Begin() {
+	s.began.CompareAndSwap(nil, new(time.Now()))
+	s.cancel()
+}
+
+// onBegin has a function run when the gateway begins to stop, unless forget was called before.
+func (s *Shutdown) onBegin(f func()) (forget func() bool) { return context.AfterFunc(s.running, f) }
 
 // Past reports whether the gateway has been stopping for that long.
 func (s *Shutdown) Past(d time.Duration) bool {

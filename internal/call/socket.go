@@ -21,6 +21,8 @@ import (
 const (
 	// ReviewInterval is how often a call that goes on is decided again.
 	ReviewInterval = 400 * time.Millisecond
+	// idleReviewInterval is that for a socket while it carries nothing, since thousands may be idle.
+	idleReviewInterval = 2 * time.Second
 	// closeTimeout is how long both peers have to take a close frame and answer it.
 	closeTimeout = 2 * time.Second
 )
@@ -36,6 +38,8 @@ type Socket struct {
 	target    string        // that the backend was sent
 	terms     atomic.Pointer[terms]
 	reviewing sync.Mutex
+	reviewed  atomic.Pointer[time.Time]
+	spare     *Client // for the next review, so that idle sockets make no garbage
 
 	ending  sync.Once
 	ended   chan struct{} // closed when both peers have been told
@@ -77,9 +81,10 @@ func (s *Socket) Relay(caller *ws.Peer) Summary {
 	s.backend.OnPing(func(data string, isPong bool) { s.delivered(caller.Ping(data, isPong), callerStalled) })
 	var running sync.WaitGroup
 	running.Go(func() { s.pump(s.toCaller, s.backend.Drain, s.backend.Close) })
-	running.Go(s.watch)
+	stopWatching := s.watch()
 	s.pump(s.toBackend, caller.Drain, caller.Close)
 	running.Wait()
+	stopWatching()
 	s.cutOff.Stop()
 	return s.summary
 }
@@ -92,24 +97,6 @@ func (s *Socket) pump(pass func() *closing, drain, hangUp func()) {
 	for !s.hasEnded() {
 		if why := pass(); why != nil {
 			s.end(why)
-		}
-	}
-}
-
-func (s *Socket) watch() {
-	defer s.endOnPanic()
-	tick := time.NewTicker(ReviewInterval)
-	defer tick.Stop()
-	for {
-		select {
-		case <-s.ended:
-			return
-		case <-tick.C:
-		}
-		if s.terms.Load().admitted.pipeline.Services.Shutdown.Past(0) {
-			s.end(closeWith(ws.GoingAway, problem.Unavailable))
-		} else if err := s.review(); err != nil {
-			s.end(refusing(err))
 		}
 	}
 }

@@ -69,3 +69,17 @@ func TestChromiumOpensASocketOnlyFromAnAllowedPage(t *testing.T) {
 	r.ComesToLog("origin_not_allowed")
 	r.Untouched(t)
 }
+
+func TestChromiumOpensASocketBesideItsHTTP2Connection(t *testing.T) {
+	r, certificate := startSecureChat(t, "auth: {jwt: {secret: "+rig.Secret+"}, tokenFrom: [\"query:token\"]}")
+	tab := rig.OpenTab(t, "https://"+r.Address+"/-/healthz", "ignore-certificate-errors-spki-list="+certificate.KeyHash())
+	rig.Equal(t, tab.Eval(`performance.getEntriesByType("navigation")[0].nextHopProtocol`), "h2")
+	accepted, url := r.AcceptsSockets(t), "wss://"+r.Address+room+"?token="+strings.TrimPrefix(rig.User, "Authorization: Bearer ")
+	rig.Equal(t, tab.Eval(`new Promise((done) => {
+		const socket = new WebSocket("`+url+`");
+		window.first = new Promise((heard) => { socket.onmessage = (event) => heard(event.data); });
+		socket.onopen = socket.onerror = (event) => done(event.type);
+	})`), "open")
+	(<-accepted).Says(`{"n":1,"pin":7}`)
+	rig.Equal(t, tab.Eval("first"), `{"n":1}`)
+}

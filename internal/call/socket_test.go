@@ -13,6 +13,7 @@ import (
 	"github.com/fasthttp/websocket"
 
 	"github.com/iogate/iogate/gateway"
+	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/lib/buffer"
 	"github.com/iogate/iogate/internal/lib/ws"
 	"github.com/iogate/iogate/internal/testkit/rig"
@@ -415,9 +416,17 @@ func TestASocketFollowsAReload(t *testing.T) {
 func TestASocketEndsWithItsCredentials(t *testing.T) {
 	var clock rig.Clock
 	r := rig.Start(t, rig.Setup{Rules: chat(chatLists), Options: gateway.Options{Now: clock.Now}})
-	caller, backend := r.Open(room, rig.User)
+	idle, _ := r.Open(room, rig.User)
+	speaker, spokenTo := r.Open(room, rig.User)
+	hearer, backend := r.Open(room, rig.User)
+	speaker.Says(`{"n":1}`)
+	backend.Says(`{"n":1}`)
+	bothHear(`{"n":1}`, spokenTo, hearer)
 	clock.Advance(2 * time.Hour)
-	bothHear("close 1008 unauthenticated", caller, backend)
+	time.Sleep(call.ReviewInterval)
+	speaker.Says(`{"n":2}`)
+	backend.Says(`{"n":2}`)
+	bothHear("close 1008 unauthenticated", speaker, spokenTo, hearer, backend, idle)
 }
 
 func TestAShutdownClosesSockets(t *testing.T) {
@@ -445,11 +454,14 @@ func TestTheMockAnswersOnASocket(t *testing.T) {
 	caller.Hears(`{"n":5}`, `{"n":5}`)
 }
 
+func startSecureChat(t *testing.T, config string) (*rig.Rig, rig.Certificate) {
+	certificate, files := rig.NewCertificate(t, "gate"), &rig.Rig{T: t, Dir: t.TempDir()}
+	config = fmt.Sprintf("tls: {certFile: %s, keyFile: %s}\n", files.Write("cert.pem", certificate.Cert), files.Write("key.pem", certificate.Key)) + config
+	return rig.Start(t, rig.Setup{Rules: chat(chatLists), Dir: files.Dir, Config: config}), certificate
+}
+
 func TestASocketOpensOverTLS(t *testing.T) {
-	certificate, dir := rig.NewCertificate(t, "gate"), t.TempDir()
-	files := &rig.Rig{T: t, Dir: dir}
-	r := rig.Start(t, rig.Setup{Rules: chat(chatLists), Dir: dir,
-		Config: fmt.Sprintf("tls: {certFile: %s, keyFile: %s}", files.Write("cert.pem", certificate.Cert), files.Write("key.pem", certificate.Key))})
+	r, certificate := startSecureChat(t, "")
 	accepted, header := r.AcceptsSockets(t), http.Header{}
 	rig.AddHeaders(header, []string{rig.User})
 	conn, response, err := (&websocket.Dialer{TLSClientConfig: &tls.Config{RootCAs: certificate.Roots}}).Dial("wss://"+r.Address+room, header)

@@ -101,7 +101,7 @@ func (s *Stream) decide() {
 	p, request := s.admitted.pipeline.Services.Current(), s.admitted.request
 	s.admitted.pipeline = p
 	if s.Endless {
-		request.Client = request.Client.unidentified()
+		request.Client = new(request.Client.unidentified())
 	}
 	again, err := p.admitAgain(request)
 	switch {

@@ -2,6 +2,7 @@ package call
 
 import (
 	"net/http"
+	"time"
 
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/buffer"
@@ -48,6 +49,7 @@ func (d *delivery) openSocket() error {
 		given:  o.opening.given, target: string(o.request.Target), ended: make(chan struct{}),
 	}
 	s.terms.Store(o.terms())
+	s.reviewed.Store(new(time.Time)) // the backend may have taken long to answer
 	backend, err := d.sealed.Socket(s.Limits)
 	if err != nil {
 		return unanswered(err, o.request.Timeout)

@@ -210,7 +210,7 @@ func TestAFailureIsAToolErrorInTheProblemsWords(t *testing.T) {
 	mentions(t, r.CallTool("p_show", `{}`, rig.User).Text(), "error: ", "302")
 	r.Replies(200, "data: {\"id\":1}\n\n", "Content-Type: text/event-stream")
 	mentions(t, r.CallTool("p_show", `{}`, rig.User).Text(), "error: ")
-	r.Backend.Close()
+	r.Close()
 	mentions(t, r.CallTool("p_show", `{}`, rig.User).Text(), "502 upstream_unreachable")
 	r.ComesToLog("connection refused")
 	r.ComesToShow(`upstream_unreachable`)
