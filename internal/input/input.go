@@ -172,7 +172,10 @@ func (c *Checked) checkSize(size int) error {
 // Reset lets go of the request.
 func (c *Checked) Reset() {
 	c.Forget()
-	*c = Checked{params: c.params, sorted: c.sorted}
+	// A literal with these fields would be built on the stack, and double that of every idle connection.
+	params, sorted := c.params, c.sorted
+	*c = Checked{}
+	c.params, c.sorted = params, sorted
 }
 
 // Forget lets go of the parameters once the target is built. They take far more room than their text.
