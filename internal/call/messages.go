@@ -33,13 +33,13 @@ func (o *outgoing) terms() *terms {
 
 // check returns what the backend is sent of a caller's message. It is valid until fields is used again.
 func (t *terms) check(fields *input.Checked, message ws.Message) ([]byte, error) {
-	given, against := input.Request{ContentType: input.JSON, Body: message.B}, t.rules
-	text := rawjson.TrimBOM(message.B)
-	first := rawjson.At(text, rawjson.SkipSpace(text, 0))
 	if t.admitted.audited {
 		t.audit(message)
 		return message.B, nil
 	}
+	given, against := input.Request{ContentType: input.JSON, Body: message.B}, t.rules
+	text := rawjson.TrimBOM(message.B)
+	first := rawjson.At(text, rawjson.SkipSpace(text, 0))
 	switch all := against.Fields == filter.Everything; {
 	case message.Binary && !all:
 		return nil, problem.UnsupportedMediaType.New("a binary message cannot be checked, and needs * in REQUEST")

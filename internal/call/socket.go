@@ -2,9 +2,7 @@ package call
 
 import (
 	"errors"
-	"fmt"
 	"net/http"
-	"runtime/debug"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -103,7 +101,7 @@ func (s *Socket) pump(pass func() *closing, drain, hangUp func()) {
 
 func (s *Socket) endOnPanic() {
 	if cause := recover(); cause != nil {
-		s.terms.Load().admitted.pipeline.Services.Log().Error("a socket failed", "error", fmt.Sprintf("panic: %v\n%s", cause, debug.Stack()))
+		s.terms.Load().admitted.pipeline.Services.Log().Error("a socket failed", "error", problem.Panicked(cause))
 		s.end(closeWith(ws.Failed, problem.Internal))
 	}
 }

@@ -6,9 +6,7 @@ package edge
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"net/netip"
-	"runtime/debug"
 	"time"
 
 	"github.com/valyala/fasthttp"
@@ -100,7 +98,7 @@ func (x *Exchange) answer(refusal *problem.Problem) {
 func (x *Exchange) serveSafely() (err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
-			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
+			err = problem.Panicked(cause)
 		}
 	}()
 	return x.serve()

@@ -17,20 +17,19 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// readArguments puts each argument where a plain call would have it. It returns the reply options apart.
-func readArguments(action *rules.Action, arguments rawjson.Value) (in *call.Input, options []route.Param, err error) {
+// readArguments puts each argument where a plain call would have it.
+func readArguments(action *rules.Action, arguments rawjson.Value) (in call.Input, err error) {
 	if kind := arguments.Kind(); kind != rawjson.Object && kind != rawjson.Absent && kind != rawjson.Null {
-		return nil, nil, problem.Malformed.New("the arguments must be an object")
+		return call.Input{}, problem.Malformed.New("the arguments must be an object")
 	}
-	in = &call.Input{}
 	optionOf, inPath := openapi.ToolOptions(action), pathFields(action)
 	fields := []byte{'{'}
 	for key, value := range arguments.Members() {
 		name := string(key.Text())
 		switch text := string(value.Text()); {
 		case optionOf[name] != "":
-			if options, err = appendOption(options, optionOf[name], value); err != nil {
-				return nil, nil, err
+			if in.Query, err = appendOption(in.Query, optionOf[name], value); err != nil {
+				return call.Input{}, err
 			}
 		case !slices.Contains(inPath, name) || !value.Kind().Scalar() || !route.IsSegment(text):
 			fields = append(jsonedit.AppendMember(fields, key, value), ',')
@@ -44,7 +43,7 @@ func readArguments(action *rules.Action, arguments rawjson.Value) (in *call.Inpu
 	if action.Rule.Body == "array" {
 		in.Fields, err = itemsOf(in.Fields)
 	}
-	return in, options, err
+	return in, err
 }
 
 // pathFields returns those that the action's URL holds: the parameters of its PATH, or else the id of one record.

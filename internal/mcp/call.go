@@ -63,12 +63,11 @@ func (r *request) send(action *rules.Action, arguments []byte) (*call.Reply, err
 	x.Aim(route.Match{Target: target})
 	x.Client.KeepToItself(target.Root() + route.PlainPath(action, "")) // the protocol forbids passing a token on
 	prepare := func(admitted call.Admitted, in *call.Input) (func(context.Context, *call.Reply) error, error) {
-		given, options, err := readArguments(action, arguments)
+		given, err := readArguments(action, arguments)
 		if err != nil {
 			return nil, err
 		}
-		*in = *given
-		in.Query = options
+		*in = given
 		return shape.Prepare(admitted, in)
 	}
 	return r.pipeline.Do(x.Context(), call.Request{Client: &x.Client, Target: target, Kind: rules.Tool, Method: action.ToolMethod()}, &call.Input{}, prepare)

@@ -5,9 +5,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
-	"fmt"
 	"net/http"
-	"runtime/debug"
 	"strings"
 	"sync"
 
@@ -79,7 +77,7 @@ func (r *request) handle(server *sdk.Server, method string, given sdk.Request, n
 	}
 	defer func() {
 		if cause := recover(); cause != nil {
-			failure := problem.From(fmt.Errorf("panic: %v\n%s", cause, debug.Stack()))
+			failure := problem.From(problem.Panicked(cause))
 			r.exchange.NoteFailure(failure)
 			err = failure
 		}

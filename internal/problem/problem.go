@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"runtime/debug"
 	"time"
 
 	"github.com/iogate/iogate/internal/source"
@@ -163,6 +164,9 @@ func From(err error) *Problem {
 	}
 	return Internal.New("the gateway failed; its log has the cause").Because(err)
 }
+
+// Panicked returns a recovered panic as an error for the log, with its stack. From hides that from the caller.
+func Panicked(cause any) error { return fmt.Errorf("panic: %v\n%s", cause, debug.Stack()) }
 
 // MaxQuoted is how many bytes of a caller's text a problem shows.
 const MaxQuoted = 200

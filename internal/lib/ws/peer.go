@@ -18,7 +18,6 @@ import (
 const (
 	GoingAway     = websocket.CloseGoingAway
 	ProtocolError = websocket.CloseProtocolError
-	NoCode        = websocket.CloseNoStatusReceived
 	InvalidText   = websocket.CloseInvalidFramePayloadData
 	Refused       = websocket.ClosePolicyViolation
 	TooBig        = websocket.CloseMessageTooBig

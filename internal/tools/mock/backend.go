@@ -57,10 +57,12 @@ func (b Backend) serve(ctx *fasthttp.RequestCtx) {
 	if c.Action.Rule.Paging != nil {
 		ctx.Response.Header.Set("X-Total-Count", "1")
 	}
-	reach, _ := rawjson.Parse([]byte(header("Reach")), claims.MaxDepth) // there may be none
-	reply := Reply(c.Action, reach)
+	var reply []byte
 	if b.Record != nil {
 		reply, _ = jsonedit.Set(nil, c.Action.Rule.Records, b.Record)
+	} else {
+		reach, _ := rawjson.Parse([]byte(header("Reach")), claims.MaxDepth) // there may be none
+		reply = Reply(c.Action, reach)
 	}
 	if websocket.FastHTTPIsWebSocketUpgrade(ctx) {
 		serveSocket(ctx, reply)

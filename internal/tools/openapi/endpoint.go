@@ -62,7 +62,7 @@ func (e endpoint) operation(method string) *operation {
 	if rule.OptionalCredentials {
 		more += "\n\nWrong credentials count as none here."
 	}
-	op.Description = strings.TrimSpace(more + e.recordNotes())
+	op.Description = strings.TrimSpace(more + e.recordNotes("404", "403"))
 	return op
 }
 

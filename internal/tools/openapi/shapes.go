@@ -35,12 +35,13 @@ func boundFields(view *rules.View) (paths []iostate.Path) {
 }
 
 // recordNotes says that WHERE and BIND apply. It does not say how: a condition may name hidden fields.
-func (e endpoint) recordNotes() (text string) {
+// notFound and refused are the reader's words for those outcomes.
+func (e endpoint) recordNotes(notFound, refused string) (text string) {
 	if scope := e.view.Scope; scope != nil && scope.Restricted {
-		text += "\n\nYou reach only some records. Any other is left out of a list, and is 404 by itself."
+		text += "\n\nYou reach only some records. Any other is left out of a list, and is " + notFound + " by itself."
 	}
 	if boundFields(e.view) != nil {
-		text += "\n\nSome fields are bound to your credentials. They are filled in if you leave them out, and any other value is 403."
+		text += "\n\nSome fields are bound to your credentials. They are filled in if you leave them out, and any other value is " + refused + "."
 	}
 	if e.action.Rule.Preserve {
 		text += "\n\nFields that you cannot send keep their values. You may send them back as you read them."

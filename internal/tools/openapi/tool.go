@@ -55,8 +55,8 @@ func DescribeTool(config *configs.Config, app *rules.App, action *rules.Action, 
 	if action.Version.Deprecation != nil {
 		description += "\n\n" + describeVersion(action.Version)
 	}
-	notes := strings.NewReplacer("is 404", "is not found", "is 403", "is refused").Replace(e.recordNotes())
-	tool := Tool{Description: description + notes, Input: e.encoded(e.arguments())}
+	description += e.recordNotes("not found", "refused")
+	tool := Tool{Description: description, Input: e.encoded(e.arguments())}
 	if e.view.Response != nil {
 		tool.Output = e.encoded(e.result())
 	}
