@@ -4,7 +4,6 @@
 package policy
 
 import (
-	"bytes"
 	"cmp"
 	"crypto/sha256"
 	"slices"
@@ -155,18 +154,6 @@ func (p Policy) ShowsEverywhere(field iostate.Path) bool {
 func (p Policy) MayShowValue(field iostate.Path) bool {
 	shown := p.view.Response.MayAt(field)
 	return shown.Whole() || shown.Mask() != filter.Unmasked
-}
-
-// Covers reports whether the policy, as it was admitted, shows all that another does.
-func (p Policy) Covers(other Policy) bool {
-	own, others := p.admitted, other.admitted
-	switch {
-	case p.ShowsAll():
-		return true
-	case own.Scope != nil || own.Claims != nil || others.Claims != nil:
-		return p.ReachKey() == other.ReachKey() && bytes.Equal(p.fingerprint(own), other.fingerprint(others))
-	}
-	return others.Response.Beyond(own.Response) == nil
 }
 
 // Sortable reports whether the caller is known to see a field whole on every record, and whether
