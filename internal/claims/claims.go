@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
@@ -98,6 +99,27 @@ func find(value rawjson.Value, name string) rawjson.Value {
 		if inner, _ := value.Only(name[:dot]); inner != nil {
 			if found := find(inner, name[dot+1:]); found != nil {
 				return found
+			}
+		}
+	}
+	return nil
+}
+
+// PathOf returns the members that lead to the claim which Find returns for a name, or nil if there is no such claim.
+func (s Set) PathOf(name string) filter.Path { return pathOf(s.object, name) }
+
+func pathOf(value rawjson.Value, name string) filter.Path {
+	for object := range value.Records() {
+		if _, count := object.Only(name); count > 0 {
+			return filter.Path{{Name: name}}
+		}
+		for dot := range len(name) {
+			if name[dot] != '.' {
+				continue
+			}
+			inner, _ := object.Only(name[:dot])
+			if rest := pathOf(inner, name[dot+1:]); rest != nil {
+				return append(filter.Path{{Name: name[:dot]}}, rest...)
 			}
 		}
 	}

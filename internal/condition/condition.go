@@ -4,7 +4,8 @@
 //	[{"ownerId": {"claim": "sub"}}, {"public": true}]                   any may hold
 //	true                                                                always
 //
-// What is missing, null or given twice never matches, not even under NE.
+// A field that is missing, null or given twice never matches, not even under NE. Tests of one
+// condition object whose paths pass through the same list must hold for the same element of that list.
 package condition
 
 import (
@@ -18,6 +19,7 @@ import (
 // Condition holds if all the tests of one alternative pass. The zero value never holds.
 type Condition struct {
 	alternatives [][]test
+	groups       [][]*group // for each alternative, its tests by the member of the record that they read
 	text         string
 }
 
@@ -27,6 +29,8 @@ type test struct {
 	operator operator
 	literal  rawjson.Value
 	claim    string
+	index    *ValueSet // of a literal that is a long list
+	number   int       // the position among all the tests of the condition
 }
 
 type operator uint8
@@ -43,7 +47,8 @@ const (
 
 // Holds reports whether a record, which is valid JSON, meets the condition for that caller.
 func (c Condition) Holds(record rawjson.Value, caller claims.Set) bool {
-	return c.holds(func(t *test) bool { return t.passes(record, t.field, t.operand(caller)) })
+	e := evaluator{caller: caller}
+	return slices.ContainsFunc(c.groups, func(groups []*group) bool { return e.allHold(groups, record) })
 }
 
 // Always reports whether the condition is true, whatever the record.
@@ -79,63 +84,41 @@ func (c Condition) Claims() (names []string) {
 	return names
 }
 
-// HoldsOf reports whether the claims themselves meet it. Its fields are then names of claims.
+// HoldsOf evaluates the condition against the caller's claims instead of a record. Its fields are then the names of claims.
 func (c Condition) HoldsOf(caller claims.Set) bool {
-	return c.holds(func(t *test) bool { return t.passes(caller.Find(t.field.String()), nil, t.operand(caller)) })
-}
-
-func (c Condition) holds(passes func(*test) bool) bool {
 	return slices.ContainsFunc(c.alternatives, func(tests []test) bool {
-		for i := range tests {
-			if !passes(&tests[i]) {
+		// The name of a claim may have dots of its own, so only the claims can tell how a field divides into steps.
+		resolved := slices.Clone(tests)
+		for i := range resolved {
+			if resolved[i].field = caller.PathOf(tests[i].field.String()); resolved[i].field == nil {
 				return false
 			}
 		}
-		return true
+		return newCondition(resolved).Holds(caller.JSON(), caller)
 	})
 }
 
+// newCondition numbers the tests and groups them for evaluation. It takes ownership of the slices.
+func newCondition(alternatives ...[]test) Condition {
+	c, count := Condition{alternatives: alternatives}, 0
+	for _, tests := range alternatives {
+		var top group
+		for i := range tests {
+			tests[i].number = count
+			count++
+			top.add(&tests[i])
+		}
+		c.groups = append(c.groups, top.members)
+	}
+	return c
+}
+
+// operand returns the literal, or the caller's claim, that the test compares its field with.
 func (t *test) operand(caller claims.Set) rawjson.Value {
 	if t.literal != nil {
 		return t.literal
 	}
 	return caller.Find(t.claim)
-}
-
-// passes compares each value at the path with each of the operand's. One match is enough, but NE needs all to differ.
-func (t *test) passes(record rawjson.Value, path filter.Path, operand rawjson.Value) bool {
-	if t.operator != ne {
-		return some(record, path, func(a rawjson.Value) bool {
-			return some(operand, nil, func(b rawjson.Value) bool { return t.operator.matches(a, b) })
-		})
-	}
-	cannotDiffer := func(value rawjson.Value) bool { return !value.Kind().Scalar() }
-	if some(operand, nil, cannotDiffer) {
-		return false
-	}
-	return !some(record, path, func(a rawjson.Value) bool {
-		return cannotDiffer(a) || some(operand, nil, func(b rawjson.Value) bool { return Equal(a, b) })
-	})
-}
-
-// some reports whether any value at the path is wanted. Each element of a list is a value,
-// and nil stands wherever the path leads to nothing.
-func some(value rawjson.Value, path filter.Path, wanted func(rawjson.Value) bool) bool {
-	switch {
-	case value.Kind() == rawjson.Array:
-		empty := true
-		for element := range value.Elements() {
-			if some(element, path, wanted) {
-				return true
-			}
-			empty = false
-		}
-		return empty && len(path) > 0 && wanted(nil)
-	case len(path) == 0:
-		return wanted(value)
-	}
-	member, _ := value.Only(path[0].Name)
-	return some(member, path[1:], wanted)
 }
 
 func (o operator) matches(field, operand rawjson.Value) bool {

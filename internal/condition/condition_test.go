@@ -8,6 +8,8 @@ import (
 	"testing"
 
 	"github.com/iogate/iogate/internal/claims"
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
 func parse(t *testing.T, text string) Condition {
@@ -26,6 +28,14 @@ func claimsOf(t *testing.T, text string) claims.Set {
 		t.Fatal(err)
 	}
 	return set
+}
+
+func boundTo(c Condition, caller claims.Set) *Bound { return new(c.For(caller, c.Members())) }
+
+func membersOf(c Condition, record string) []rawjson.Value {
+	values := make([]rawjson.Value, len(c.Members()))
+	filter.ReadMembers(values, c.Members(), []byte(record))
+	return values
 }
 
 func TestHolds(t *testing.T) {
@@ -58,11 +68,20 @@ func TestHolds(t *testing.T) {
 		{`[{"a":{"claim":"null"}},{"a":{"NE":{"claim":"null"}}}]`, ``, `{"a":null} {"a":1} {"a":[]} {}`},
 		{`[{"a":{"claim":"absent"}},{"a":{"NE":{"claim":"absent"}}},{"a":{"GE":{"claim":"absent"}}}]`, ``, `{"a":""} {"a":[]} {}`},
 		{`{"a":{"claim":"org"}}`, ``, `{"a":{"id":3}}`},
+
+		// Tests whose paths pass through one list must hold for one element.
+		{`{"t.k":1,"t.v":2}`, `{"t":[{"k":0},{"k":1,"v":2}]} {"t":{"k":1,"v":2}} {"t":[[{"k":[0,1],"v":2}]]}`,
+			`{"t":[{"k":1,"v":3},{"k":0,"v":2}]} {"t":[{"k":1},{"v":2}]} {"t":[[{"k":1},{"v":2}]]}`},
+		{`{"a.n":0,"a.t.k":1,"a.t.v":2}`, `{"a":[{"n":0,"t":[{"k":1,"v":2}]}]}`,
+			`{"a":{"n":0,"t":[{"k":1},{"v":2}]}} {"a":[{"n":0},{"t":[{"k":1,"v":2}]}]}`},
+		{`{"t.k":1,"u.v":2}`, `{"t":[{},{"k":1}],"u":[{"v":2},{}]}`, `{"t":[{"k":1,"v":2}]}`},
+		{`{"a":{"GT":5,"LT":9}}`, `{"a":[1,7]}`, `{"a":[1,10]}`},
+		{`{"t.k":1,"t.v":{"NE":2}}`, `{"t":[{"k":1,"v":3},{"k":0,"v":4}]}`, `{"t":[{"k":1,"v":2},{"k":0,"v":3}]} {"t":[{"k":1,"v":3},{"k":0,"v":2}]}`},
 	} {
 		c := parse(t, tt.condition)
 		for want, records := range map[bool]string{true: tt.holds, false: tt.fails} {
 			for record := range strings.FieldsSeq(records) {
-				if c.Holds([]byte(record), caller) != want {
+				if c.Holds([]byte(record), caller) != want || boundTo(c, caller).Holds(membersOf(c, record)) != want {
 					t.Errorf("%s of %s: want %v", tt.condition, record, want)
 				}
 			}
@@ -71,14 +90,16 @@ func TestHolds(t *testing.T) {
 }
 
 func TestHoldsOfClaims(t *testing.T) {
-	caller := claimsOf(t, `{"https://example.com/groups":["a"],"groups":[{"name":"x"},{"name":"y"}],"sub":"u","owner":"u"}`)
+	caller := claimsOf(t, `{"https://example.com/groups":["a"],"groups":[{"name":"x","role":"admin"},{"name":"y","role":"guest"}],"sub":"u","owner":"u"}`)
 	for text, want := range map[string]bool{
-		`{"https://example.com/groups":"a"}`:   true,
-		`{"https://example\\.com/groups":"a"}`: true,
-		`{"groups.name":"y"}`:                  true,
-		`{"groups.name":{"NE":"y"}}`:           false,
-		`{"owner":{"claim":"sub"}}`:            true,
-		`{"banned":{"NE":true}}`:               false,
+		`{"https://example.com/groups":"a"}`:        true,
+		`{"https://example\\.com/groups":"a"}`:      true,
+		`{"groups.name":"y"}`:                       true,
+		`{"groups.name":{"NE":"y"}}`:                false,
+		`{"groups.name":"x","groups.role":"admin"}`: true,
+		`{"groups.name":"y","groups.role":"admin"}`: false,
+		`{"owner":{"claim":"sub"}}`:                 true,
+		`{"banned":{"NE":true}}`:                    false,
 	} {
 		if parse(t, text).HoldsOf(caller) != want {
 			t.Errorf("%s: want %v", text, want)
@@ -138,5 +159,47 @@ func TestARecordIsTestedInPlace(t *testing.T) {
 	record := []byte(`{"status":"open","n":2,"owner":[{"id":7}]}`)
 	if n := testing.AllocsPerRun(100, func() { c.Holds(record, caller) }); n != 0 || !c.Holds(record, caller) {
 		t.Errorf("%v allocations; want none", n)
+	}
+}
+
+func TestOnlyAFieldThatIsPresentContradicts(t *testing.T) {
+	c := parse(t, `[{"owner.id":7,"status":{"NE":"closed"}},{"public":true}]`)
+	for record, want := range map[string]bool{
+		`{}`: false, `{"owner":{"id":7}}`: false, `{"owner":{}}`: false, `{"owner":{"id":8},"public":true}`: false,
+		`{"owner":{"id":8}}`: true, `{"owner":null}`: true, `{"owner":8}`: true, `{"status":"closed"}`: true, `{"owner":{"id":7},"owner":{}}`: true,
+	} {
+		if got := boundTo(c, claims.Set{}).Contradicted(membersOf(c, record)); got != want {
+			t.Errorf("%s: got %v, want %v", record, got, want)
+		}
+	}
+}
+
+// Condition.Holds searches a claim value by value, and Bound.Holds uses an index when the claim is long.
+func TestAnIndexedClaimDecidesLikeASearchedOne(t *testing.T) {
+	random := rand.New(rand.NewPCG(3, 4))
+	values := strings.Fields(`7 "7" 7.0 "7.0" "07" 0.7e1 -1 "-1" 0 -0 "" "a" "\u0061" "b" "2030-01-01" true "true" false 1e99999999999 12.50 "12.5"`)
+	draw := func(count int) string {
+		drawn := make([]string, count)
+		for i := range drawn {
+			drawn[i] = values[random.IntN(len(values))]
+		}
+		return strings.Join(drawn, ",")
+	}
+	held := 0
+	const rounds = 5000
+	for range rounds {
+		claim := "[" + draw(1+random.IntN(4)) + []string{"", "", ",null", ",[]"}[random.IntN(4)] + strings.Repeat(" ", 100) + "]"
+		text, record := `{"a":{"`+operators[random.IntN(len(operators))]+`":{"claim":"c"}}}`, `{"a":[`+draw(random.IntN(3))+`]}`
+		c, caller := parse(t, text), claimsOf(t, `{"c":`+claim+`}`)
+		got, want := boundTo(c, caller).Holds(membersOf(c, record)), c.Holds([]byte(record), caller)
+		if got != want {
+			t.Fatalf("%s of %s with the claim %s: got %v, want %v", text, record, claim, got, want)
+		}
+		if got {
+			held++
+		}
+	}
+	if held < rounds/10 || held > rounds*9/10 {
+		t.Errorf("%d of %d conditions held; the test needs both outcomes", held, rounds)
 	}
 }

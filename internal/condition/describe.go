@@ -96,5 +96,5 @@ func among(few, many rawjson.Value) bool {
 	for value := range many.Records() {
 		known[string(value)] = true
 	}
-	return !some(few, nil, func(value rawjson.Value) bool { return !known[string(value)] })
+	return !some(few, func(value rawjson.Value) bool { return !known[string(value)] })
 }

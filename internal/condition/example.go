@@ -14,7 +14,7 @@ func (c Condition) Example(caller claims.Set) rawjson.Value {
 	for _, tests := range c.alternatives {
 		record := rawjson.Value("{}")
 		for _, t := range tests {
-			ofField := Condition{alternatives: [][]test{slices.DeleteFunc(slices.Clone(tests), func(other test) bool { return !slices.Equal(other.field, t.field) })}}
+			ofField := newCondition(slices.DeleteFunc(slices.Clone(tests), func(other test) bool { return !slices.Equal(other.field, t.field) }))
 			for _, value := range candidates(t.operand(caller)) {
 				if with, ok := jsonedit.Set(record, t.field, value); ok && ofField.Holds(with, caller) {
 					record = with

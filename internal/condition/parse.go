@@ -55,17 +55,18 @@ func (p *parser) faultf(at place, format string, args ...any) {
 	p.faults = append(p.faults, Fault{at, fmt.Sprintf(format, args...)})
 }
 
-func (p *parser) condition(value rawjson.Value) (c Condition) {
+func (p *parser) condition(value rawjson.Value) Condition {
 	if value.Kind() != rawjson.Array {
-		return Condition{alternatives: [][]test{p.alternative(value, nil)}}
+		return newCondition(p.alternative(value, nil))
 	}
+	var alternatives [][]test
 	for element := range value.Elements() {
-		c.alternatives = append(c.alternatives, p.alternative(element, place{len(c.alternatives)}))
+		alternatives = append(alternatives, p.alternative(element, place{len(alternatives)}))
 	}
-	if c.alternatives == nil {
+	if alternatives == nil {
 		p.faultf(nil, "an empty list never holds; give it a condition, or leave the entry out")
 	}
-	return c
+	return newCondition(alternatives...)
 }
 
 func (p *parser) alternative(value rawjson.Value, at place) (tests []test) {
@@ -130,6 +131,7 @@ func (p *parser) test(field filter.Path, op operator, operand rawjson.Value, at 
 		t.literal, t.claim = nil, p.claim(operand, at)
 	case kind == rawjson.Array && (op == in || op == ne):
 		p.checkList(op, operand, at)
+		t.index = indexOfLongList(operand)
 	case kind == rawjson.Array:
 		p.faultf(at, `only IN and NE take a list, as in {"IN": ["open", "paid"]}`)
 	default:

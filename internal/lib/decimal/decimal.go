@@ -4,7 +4,6 @@ package decimal
 import (
 	"bytes"
 	"cmp"
-	"fmt"
 	"strconv"
 
 	"github.com/iogate/iogate/internal/lib/rawjson"
@@ -71,7 +70,12 @@ func compareDigits(a, b []byte) int {
 	}
 }
 
-// String is the same for equal numbers, and for no others.
-func (d Number) String() string {
-	return fmt.Sprintf("%d×0.%se%d", d.sign, bytes.ReplaceAll(d.digits, []byte("."), nil), d.scale)
+// AppendKey appends a text that is the same for equal numbers, and for no others.
+func (d Number) AppendKey(dst []byte) []byte {
+	whole, fraction, _ := bytes.Cut(d.digits, []byte("."))
+	dst = append(strconv.AppendInt(dst, int64(d.sign), 10), "×0."...)
+	return strconv.AppendInt(append(append(append(dst, whole...), fraction...), 'e'), d.scale, 10)
 }
+
+// String returns the text that AppendKey appends.
+func (d Number) String() string { return string(d.AppendKey(nil)) }

@@ -1,0 +1,121 @@
+package condition
+
+import (
+	"bytes"
+	"slices"
+
+	"github.com/iogate/iogate/internal/lib/decimal"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+)
+
+// operand is the literal or the claim that a test compares its field with.
+type operand struct {
+	value rawjson.Value
+	index *ValueSet // nil unless the value is a long list
+}
+
+// matches reports whether the operator holds between a field's value and at least one value of the operand.
+func (o operand) matches(op operator, field rawjson.Value) bool {
+	switch {
+	case !field.Kind().Scalar():
+		return false
+	case o.index != nil && (op == eq || op == in):
+		return o.index.Has(field, Equal)
+	case o.index != nil:
+		return slices.ContainsFunc(o.index.extremes[:], func(value rawjson.Value) bool { return op.matches(field, value) })
+	}
+	return some(o.value, func(value rawjson.Value) bool { return op.matches(field, value) })
+}
+
+// hasOnlyScalars reports whether the operand is present and has no null or object, so that a field can differ from it.
+func (o operand) hasOnlyScalars() bool {
+	if o.index != nil {
+		return !o.index.hasNonScalar
+	}
+	return !some(o.value, func(value rawjson.Value) bool { return !value.Kind().Scalar() })
+}
+
+// some reports whether a value, or one of its elements if it is a list, is wanted.
+func some(value rawjson.Value, wanted func(rawjson.Value) bool) bool {
+	if value.Kind() != rawjson.Array {
+		return wanted(value)
+	}
+	for element := range value.Elements() {
+		if some(element, wanted) {
+			return true
+		}
+	}
+	return false
+}
+
+// indexOfLongList returns nil for a value that is so short that searching it is quicker than indexing it.
+func indexOfLongList(list rawjson.Value) *ValueSet {
+	const shortList = 64 // bytes
+	if list.Kind() != rawjson.Array || len(list) <= shortList {
+		return nil
+	}
+	set := NewValueSet()
+	some(list, func(value rawjson.Value) bool {
+		set.add(value)
+		return false
+	})
+	return set
+}
+
+// ValueSet is an index of JSON scalars. A search takes constant time, so comparing
+// two lists costs the sum of their sizes and not the product.
+type ValueSet struct {
+	// byKey groups the spellings that Equal could take for the same value, such as 7, 7.0 and "7".
+	byKey map[string][]rawjson.Value
+	// extremes holds the least and the greatest number, then the least and the greatest other string.
+	// They decide GT, GE, LT and LE for the whole set.
+	extremes     [4]rawjson.Value
+	hasNonScalar bool
+}
+
+// NewValueSet indexes the values, which must not change while the set is in use.
+func NewValueSet(values ...rawjson.Value) *ValueSet {
+	s := &ValueSet{byKey: make(map[string][]rawjson.Value, len(values))}
+	for _, value := range values {
+		s.add(value)
+	}
+	return s
+}
+
+func (s *ValueSet) add(value rawjson.Value) {
+	if !value.Kind().Scalar() {
+		s.hasNonScalar = true
+		return
+	}
+	key, isNumber := keyOf(nil, value)
+	if spellings := s.byKey[string(key)]; !slices.ContainsFunc(spellings, func(known rawjson.Value) bool { return bytes.Equal(known, value) }) {
+		s.byKey[string(key)] = append(spellings, value)
+	}
+	extremes := s.extremes[:2]
+	if !isNumber {
+		if extremes = s.extremes[2:]; value.Kind() != rawjson.String {
+			return
+		}
+	}
+	for i, op := range [...]operator{lt, gt} {
+		if extremes[i] == nil || op.matches(value, extremes[i]) {
+			extremes[i] = value
+		}
+	}
+}
+
+// Has reports whether the set has a member that equals the value. The function equal must be Equal, or stricter than Equal.
+func (s *ValueSet) Has(value rawjson.Value, equal func(value, member rawjson.Value) bool) bool {
+	var room [48]byte
+	key, _ := keyOf(room[:0], value)
+	return slices.ContainsFunc(s.byKey[string(key)], func(member rawjson.Value) bool { return equal(value, member) })
+}
+
+// keyOf returns a text that is the same for any two scalars that are Equal. It may build the text in room.
+func keyOf(room []byte, value rawjson.Value) (key []byte, isNumber bool) {
+	text := value.Text()
+	if number, ok := decimal.Parse(text); ok {
+		return number.AppendKey(room), true
+	}
+	return text, false
+}
