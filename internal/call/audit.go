@@ -29,6 +29,10 @@ func (o *outgoing) auditRequest(given input.Request, against *input.Rules) {
 	a := &o.admitted
 	strict, enforced := *against, a.enforced()
 	against.Types, against.Limits, against.Required, against.Names, against.Body = nil, nil, nil, nil, ""
+	// An override of the method would reach another action, which audit mode does not allow either.
+	if enforced.View().Request.Member(input.MethodField) != nil && a.request.Target.Action.NamesField(input.MethodField) {
+		against.Methods = nil
+	}
 	if against.Pending != nil {
 		return // it is counted when it has its values
 	}
@@ -76,8 +80,7 @@ func (o *outgoing) auditRecords(given input.Request, enforced policy.Policy, str
 
 func (o *outgoing) auditLookup(ctx context.Context) {
 	if o.trial.awaitsLookup() {
-		_, err := o.trial.lookUp(ctx)
-		o.countRefusal(err)
+		o.countRefusal(o.trial.lookUp(ctx))
 	}
 }
 

@@ -109,7 +109,9 @@ func (o *outgoing) rules(strict bool) input.Rules {
 	against := input.Rules{
 		Fields:        view.Request,
 		Visible:       view.Response,
-		Names:         p.actionNames.Get(target, func() *input.Names { return p.namesOf(target) }),
+		Names:         o.names(),
+		Declared:      target.Action.Version.Types,
+		Methods:       rule.Methods,
 		Required:      rule.Required,
 		TakesFiles:    rule.Upload > 0,
 		Body:          rule.Body,
@@ -133,7 +135,7 @@ func (o *outgoing) rules(strict bool) input.Rules {
 		against.Types = target.Action.Version.Types
 	}
 	if j := o.judged; j != nil {
-		against.Watched, against.Bound = against.Names.Watched, j.bound
+		against.Watched, against.Bound, against.HoldsBody = against.Names.Watched, j.bound, true
 		if j.trial {
 			against.Strip, against.Types, against.Limits, against.Required, against.Body = true, nil, nil, nil, ""
 		}
@@ -145,6 +147,11 @@ func (o *outgoing) rules(strict bool) input.Rules {
 		}
 	}
 	return against
+}
+
+func (o *outgoing) names() *input.Names {
+	p, target := o.admitted.pipeline, o.admitted.request.Target
+	return p.actionNames.Get(target, func() *input.Names { return p.namesOf(target) })
 }
 
 func (p *Pipeline) namesOf(target route.Target) *input.Names {

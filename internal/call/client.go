@@ -1,7 +1,6 @@
 package call
 
 import (
-	"bytes"
 	"encoding/binary"
 	"encoding/hex"
 	"math/rand/v2"
@@ -41,12 +40,13 @@ type Client struct {
 
 	Origin, ContentType, ContentEncoding, AcceptEncoding []byte
 
-	credentials    auth.Credentials
-	refusal        error // of the credentials
-	twoCredentials bool
-	hasCookies     bool
-	scheme, host   []byte
-	fetchSite      []byte
+	credentials     auth.Credentials
+	refusal         error // of the credentials
+	twoCredentials  bool
+	hasCookies      bool
+	overridesMethod bool // a header asks for another method
+	scheme, host    []byte
+	fetchSite       []byte
 
 	passed       upstream.Header // for every call
 	conditions   []field         // for a plain call only
@@ -194,10 +194,6 @@ func (c *Client) Release() {
 	c.calls = c.calls[:0]
 }
 
-func (c *Client) sendsIfMatch() bool {
-	return slices.ContainsFunc(c.conditions, func(f field) bool { return f.use == ifMatch && len(bytes.Trim(f.Value, ", \t")) > 0 })
-}
-
 func (c *Client) who() []string { return limit.Who(c.Caller, c.Address) }
 
 // take notes what a header says, and reports whether the backend gets it as it is.
@@ -221,6 +217,8 @@ func (c *Client) take(f field, viaProxy bool) (passes bool) {
 		c.Named = append(c.Named, route.Field{Name: strings.ToLower(string(f.Name[len("gm-"):])), Value: string(f.Value)})
 	case traceParent:
 		c.TraceParent = f.Value
+	case methodOverride:
+		c.overridesMethod = true
 	case cookie:
 		c.hasCookies = true
 		return true

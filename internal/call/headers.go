@@ -26,6 +26,7 @@ const (
 	apiKey
 	cookie
 	traceParent
+	methodOverride
 	named   // an option or a field
 	perCall // passes, but says nothing of what is asked for
 	origin
@@ -99,11 +100,12 @@ const digests = "digest content-digest repr-digest content-md5"
 
 var requestHeaders = newHeaderTable(map[use]string{
 	drop: "host expect http2-settings x-iogate-* " + digests +
-		// Overrides of the method or the URL, and claims about the caller that a backend may believe.
-		" x-http-method x-http-method-override x-method-override x-original-* x-rewrite-url x-forwarded" +
+		// Overrides of the URL, and claims about the caller that a backend may believe.
+		" x-original-* x-rewrite-url x-forwarded" +
 		" x-forwarded-uri x-forwarded-url x-forwarded-path x-forwarded-method" +
 		" forwarded x-real-ip proxy x-middleware-subrequest",
-	authorization: "authorization", apiKey: "x-api-key", origin: "origin", acceptEncoding: "accept-encoding", requestID: "x-request-id",
+	methodOverride: "x-http-method x-http-method-override x-method-override",
+	authorization:  "authorization", apiKey: "x-api-key", origin: "origin", acceptEncoding: "accept-encoding", requestID: "x-request-id",
 	ifMatch: "if-match", ifNoneMatch: "if-none-match", ifModifiedSince: "if-modified-since", ifUnmodifiedSince: "if-unmodified-since",
 	referer: "referer", fetchSite: "sec-fetch-site", named: "gm-*", cookie: "cookie", traceParent: "traceparent",
 	perCall:      "tracestate baggage b3 x-b3-* x-amzn-trace-id x-cloud-trace-context sentry-trace x-correlation-id",
@@ -180,7 +182,7 @@ func (t *headerTable) useOf(name []byte) (u use, plain bool) {
 // X_Forwarded_For: no proxy in front has checked it, and a backend may heed it.
 func requestUse(name []byte) use {
 	u, plain := requestHeaders.useOf(name)
-	if u != pass && u != perCall && u != named && !plain {
+	if u != pass && u != perCall && u != named && u != methodOverride && !plain {
 		return drop
 	}
 	return u

@@ -32,8 +32,8 @@ func (o *outgoing) awaitsLookup() bool {
 }
 
 // lookUp reads the record of a write, and judges the write by it. The read is checked like any other call, but under
-// the rule author's policy. It counts against no limit, goes past the cache and tells no subscriber. It returns what it asked for.
-func (o *outgoing) lookUp(ctx context.Context) (asked string, err error) {
+// the rule author's policy. It counts against no limit, goes past the cache and tells no subscriber.
+func (o *outgoing) lookUp(ctx context.Context) error {
 	j, a := o.judged, o.admitted
 	a.request.Target.Action, a.policy = j.unjudged.Lookup()
 	a.request.Kind, a.request.Method = rules.Chain, http.MethodGet
@@ -41,7 +41,7 @@ func (o *outgoing) lookUp(ctx context.Context) (asked string, err error) {
 	read := newOutgoing(&a, in)
 	defer read.release()
 	if err := read.check(in, nil); err != nil {
-		return "", err
+		return err
 	}
 	if a.pipeline.Services.Mock {
 		read.mockReach = j.unjudged.Example()
@@ -49,10 +49,10 @@ func (o *outgoing) lookUp(ctx context.Context) (asked string, err error) {
 	d := &read.delivery
 	d.call, d.purpose = read, lookingUp
 	if err := d.fetch(ctx); err != nil {
-		return "", err
+		return err
 	}
 	j.stored, j.etag, j.lookedUp = d.record, slices.Clone(d.reply.Header.Get("ETag")), true
-	return read.line(), o.judgeWrite(j.unjudged)
+	return o.judgeWrite(j.unjudged)
 }
 
 // receiveRecord is receive for a lookup. Nothing of the reply goes to the caller, who may not reach the record.
@@ -79,9 +79,10 @@ func (d *delivery) receiveRecord(status int) error {
 }
 
 // LookAhead makes the lookups of calls that stand or fall together, so that none is sent if one would be refused.
-// It returns the index of that one. A record that an earlier call writes is looked up again in its turn.
+// It returns the index of that one. A record that an earlier call may write is looked up and judged again in its turn.
 func (s *Series) LookAhead(ctx context.Context, calls []Checked) (refused int, err error) {
-	seen := map[string]bool{}
+	const unknown = ""
+	written := map[string]bool{} // the identities of the records that the earlier calls write
 	for i, checked := range calls {
 		o := checked.call
 		if !o.awaitsLookup() {
@@ -90,12 +91,13 @@ func (s *Series) LookAhead(ctx context.Context, calls []Checked) (refused int, e
 		if err := s.mayGoOn(ctx, &o.admitted); err != nil {
 			return i, err
 		}
-		asked, err := o.lookUp(ctx)
-		if err != nil {
+		if err := o.lookUp(ctx); err != nil {
 			return i, err
 		}
 		s.used.Add(int64(o.judged.stored.Len()))
-		o.judged.lookedUp, seen[asked] = !seen[asked], true
+		identity := o.admitted.policy.Identity(o.judged.stored)
+		mayBeWritten := written[identity] || written[unknown] || identity == unknown && len(written) > 0
+		o.judged.lookedUp, written[identity] = !mayBeWritten, true
 	}
 	return 0, nil
 }

@@ -27,7 +27,7 @@ func (o *outgoing) terms() *terms {
 	// A message is checked as a body by itself. It names no record that WHERE could judge, so it has the lists that hold for all.
 	r := &t.rules
 	r.Fields, r.Method, r.BackendMethod, r.MaxBody = t.admitted.policy.View().Sure().Request, http.MethodPost, http.MethodPost, 0
-	r.Required, r.Defaults, r.Bound, r.Sortable, r.TakesFiles = nil, nil, nil, nil, false
+	r.Required, r.Defaults, r.Bound, r.Sortable, r.Methods, r.TakesFiles = nil, nil, nil, nil, nil, false
 	return t
 }
 

@@ -1,14 +1,12 @@
 package call
 
 import (
-	"bytes"
 	"strconv"
 	"strings"
 	"sync"
 
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/escape"
-	"github.com/iogate/iogate/internal/lib/header"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/upstream"
@@ -154,11 +152,11 @@ func (o *outgoing) buildHeader() {
 	if client.AcceptEncoding != nil && o.untouched() {
 		h = upstream.AddHeader(h, "Accept-Encoding", client.AcceptEncoding)
 	}
+	pinsRecord := o.pinsRecord()
 	if a.request.plain() {
-		h = o.addConditions(h)
+		h = o.addConditions(h, pinsRecord)
 	}
-	// The record must still be the one that was judged.
-	if o.judged != nil && o.judged.etag != nil && (!a.request.plain() || !client.sendsIfMatch()) {
+	if pinsRecord {
 		h = upstream.AddHeader(h, "If-Match", o.judged.etag)
 	}
 	r.Header = h
@@ -169,48 +167,4 @@ func addEscaped(h upstream.Header, name, value string) upstream.Header {
 	h = append(append(h, name...), ": "...)
 	h = escape.Append(h, value, func(c byte) bool { return escape.Invisible(c) || c == '%' })
 	return append(h, "\r\n"...)
-}
-
-// addConditions passes on the caller's conditional headers, in the backend's own terms.
-func (o *outgoing) addConditions(h upstream.Header) upstream.Header {
-	client, reads := o.admitted.request.Client, !o.admitted.request.Writes()
-	for _, f := range client.conditions {
-		value := f.Value
-		switch {
-		case reads && f.use != ranges && o.admitted.policy.Restricted():
-			value = nil // a 304 or a 412 would tell of a record that is out of reach
-		case f.use == ifNoneMatch && o.reshaped && reads:
-			value = nil
-		case (f.use == ifNoneMatch || f.use == ifModifiedSince) && client.Named != nil && reads:
-			value = nil // a browser sends those of the same URL, which may be another record
-		case f.use == ifMatch || f.use == ifNoneMatch:
-			value = o.backendTags(f)
-		case o.untouched():
-		case f.Is("Range") && countsRecords(value):
-		case f.use == ranges, f.use == ifModifiedSince:
-			// A date cannot say through which view the caller's copy came; a part cannot be filtered.
-			value = nil
-		}
-		if len(value) > 0 {
-			h = upstream.AddHeader(h, f.Name, value)
-		}
-	}
-	return h
-}
-
-func (o *outgoing) backendTags(f field) []byte {
-	var tags [][]byte
-	for given := range header.Items(f.Value) {
-		// A copy that options have shaped is not the backend's body, though it is of the same record.
-		if given = header.WithoutGzip(given); f.use == ifMatch || o.admitted.request.Writes() {
-			given = header.WithoutVariants(given)
-		}
-		switch tag, current := o.admitted.policy.BackendTag(given); {
-		case tag != nil && (current || f.use == ifMatch || o.admitted.request.Writes()):
-			tags = append(tags, tag)
-		case f.use == ifMatch:
-			tags = append(tags, []byte(`"unknown"`)) // it must fail, whatever the guess
-		}
-	}
-	return bytes.Join(tags, []byte(", "))
 }

@@ -95,6 +95,9 @@ func (p *Pipeline) Do(ctx context.Context, request Request, in *Input, shape Sha
 	if err != nil {
 		return nil, err
 	}
+	if err := request.Client.checkMethodOverride(request.Target.Action.Answers); err != nil {
+		return nil, err
+	}
 	in.Query = request.Client.Query()
 	finish, err := shape(admitted, in)
 	if err != nil {

@@ -68,17 +68,23 @@ func (d *delivery) filterSuccess(status int) error {
 	a := &d.call.admitted
 	document, err := d.sealed.Read(d.bodyLimit())
 	var body []byte
-	var thinned bool
+	var thinning policy.Thinning
 	restricted := a.policy.Restricted()
 	if a.policy.ShowsNothing() && !restricted && !errors.Is(err, upstream.ErrTimeout) && !isRefusal(err) {
 		err = nil // none of it is sent, so it may be anything
 	} else if err == nil {
-		body, thinned, err = a.policy.FilterReply(d.buffer(document.Len()), document)
+		body, thinning, err = a.policy.FilterReply(d.buffer(document.Len()), document)
 	}
 	if err == nil {
 		body, err = d.withOwnLinks(body)
 	}
 	switch {
+	case errors.Is(err, policy.ErrOutOfReach) && a.request.Writes():
+		// The write has happened, so it keeps its status. The backend's headers may be those of the other record.
+		d.deliverBare(status)
+		d.reply.MarkIncomplete(noSuchRecord())
+		d.succeeded(document)
+		return nil
 	case err != nil:
 		return d.unfilterable(err)
 	case restricted && document.Len() == 0:
@@ -93,13 +99,7 @@ func (d *delivery) filterSuccess(status int) error {
 		}
 		return problem.NotFound.New("the backend has no such record")
 	}
-	d.deliver(status, body)
-	if restricted {
-		dropTotals(&d.reply.Header)
-	}
-	if thinned {
-		d.retag()
-	}
+	d.deliverSelected(status, body, thinning)
 	d.succeeded(document)
 	return nil
 }
@@ -154,9 +154,6 @@ func (d *delivery) filterEvents(status int) error {
 		return d.unfilterable(err)
 	}
 	d.startStream(status, events, -1)
-	if a.policy.Restricted() {
-		dropTotals(&d.reply.Header)
-	}
 	mediaType, _, _ := bytes.Cut(d.sealed.Header().ContentType(), []byte(";"))
 	d.reply.Header.Set("Content-Type", string(mediaType))
 	return nil

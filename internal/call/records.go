@@ -22,6 +22,7 @@ type judged struct {
 	unjudged policy.Policy
 	read     input.Request
 	lookedUp bool
+	narrowed bool // the request was last checked under the lists of fewer roles, for an earlier state of the record
 	stored   policy.Record
 	etag     []byte
 }
@@ -50,10 +51,11 @@ func (o *outgoing) checkJudged(pending []string) (err error) {
 	switch {
 	case !a.request.Writes():
 		a.policy = a.policy.Asking(&o.fields)
+		o.request.Method = o.backendMethod()
 	case action.Rule.LooksUp():
 		j.unjudged = a.policy
 		if j.read, err = o.fields.Lookup(action.LookupKeys()); err == nil && o.preserves() {
-			err = o.checkPreservable()
+			err = o.preparePreserving()
 		}
 	default:
 		err = o.judgeWrite(a.policy)
@@ -108,7 +110,8 @@ func (o *outgoing) judgeWrite(unjudged policy.Policy) error {
 	switch {
 	case o.preserves():
 		err = o.checkPreserving(write)
-	case len(a.policy.View().Lending) < len(unjudged.View().Lending):
+	case j.narrowed || len(a.policy.View().Lending) < len(unjudged.View().Lending):
+		j.narrowed = true
 		err = o.checkAgainst(j.given, o.rules(j.strict))
 	}
 	if err == nil && a.request.Target.Action.Rule.LooksUp() {

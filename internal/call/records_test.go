@@ -45,7 +45,7 @@ func TestAWriteLooksItsRecordUp(t *testing.T) {
 		rig.Equal(t, seen[0].Line()+", "+seen[1].Line()+", "+seen[1].Header.Get("If-Match"), `GET /p/show/1, PUT /p/save/1 {"title":"x"}, "tag-1"`)
 	}
 	r.Do(`PUT /v1.0/p/save {"id":1}`, rig.User, "If-Match: *")
-	rig.Equal(t, fmt.Sprint(r.Take()[1].Header.Values("If-Match")), "[*]")
+	rig.Equal(t, fmt.Sprint(r.Take()[1].Header.Values("If-Match")), `["tag-1"]`)
 	r.Do(`DELETE /v1.0/p/save?id=1`, rig.User).Is(t, 204, ``)
 	r.Got("GET /p/show?id=1", "DELETE /p/save?id=1")
 	r.Do(`PUT /v1.0/p/save/2 {"ownerId":"u"}`, rig.Admin).Is(t, 200, `{}`)

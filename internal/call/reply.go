@@ -77,6 +77,9 @@ func (d *delivery) copyHead(status int, untouched bool) {
 			out.AddBytes(name, value)
 		}
 	}
+	if d.call.admitted.policy.Restricted() {
+		dropTotals(out)
+	}
 	d.scratch = appendPrivate(d.scratch[:0], directives)
 	out.AddBytes([]byte("Cache-Control"), d.scratch)
 }

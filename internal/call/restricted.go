@@ -1,16 +1,14 @@
 package call
 
 import (
-	"bytes"
 	"cmp"
 	"net/http"
-	"regexp"
 	"slices"
 	"strconv"
 
 	"github.com/cespare/xxhash/v2"
 
-	"github.com/iogate/iogate/internal/lib/header"
+	"github.com/iogate/iogate/internal/policy"
 	"github.com/iogate/iogate/internal/problem"
 )
 
@@ -58,17 +56,22 @@ func (d *delivery) retag() {
 	}
 }
 
-var lastLink = regexp.MustCompile(`(?i)<[^>]*>[^<]*;\s*rel="?last"?[^<]*`)
-
-// dropTotals removes the headers that count records which the caller does not reach.
-func dropTotals(list *header.List) {
-	for i, f := range list.Fields {
-		if f.Is("Link") {
-			list.Fields[i].Value = bytes.Trim(lastLink.ReplaceAll(f.Value, nil), ", ")
+// deliverSelected delivers the filtered body of a success, without the headers that could tell of records which were left out.
+func (d *delivery) deliverSelected(status int, body []byte, thinning policy.Thinning) {
+	switch thinning {
+	case policy.NotThinned:
+		d.deliver(status, body)
+	case policy.Thinned:
+		d.deliver(status, body)
+		dropTotals(&d.reply.Header)
+		d.retag()
+	case policy.FoundNothing:
+		if status == http.StatusPartialContent {
+			status = http.StatusOK // the backend chose that status by the number of matches
+		}
+		if d.deliverBare(status); len(body) > 0 {
+			d.reply.Header.AddBytes([]byte("Content-Type"), jsonType(d.sealed.Header().ContentType()))
+			d.reply.Body = body
 		}
 	}
-	list.Fields = slices.DeleteFunc(list.Fields, func(f header.Field) bool {
-		counts := containsFold(f.Name, "total") || hasSuffixFold(f.Name, "count") && !hasSuffixFold(f.Name, "account") || f.Is("Content-Range")
-		return counts || f.Is("Link") && len(f.Value) == 0
-	})
 }

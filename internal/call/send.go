@@ -60,7 +60,7 @@ func (o *outgoing) send(ctx context.Context, purpose purpose) (_ *Reply, err err
 	}
 	// An undo is the rule author's, and needs its record only to preserve it.
 	if o.awaitsLookup() && (purpose != undoing || o.preserves()) {
-		if _, err := o.lookUp(ctx); err != nil {
+		if err := o.lookUp(ctx); err != nil {
 			return nil, err
 		}
 	}

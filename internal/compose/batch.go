@@ -53,6 +53,9 @@ func Batch(ctx context.Context, p *call.Pipeline, outer Request) (Reply, error) 
 	for _, item := range b.items {
 		r.calls = append(r.calls, &inner{admitted: admitted, input: call.Input{Request: r.urlFields(), Fields: item}})
 	}
+	if err := r.checkHeaders(); err != nil {
+		return Reply{}, err
+	}
 	if b.onError == "continue" {
 		return r.sendAll(r.lifetime(ctx)), nil
 	}

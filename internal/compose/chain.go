@@ -38,6 +38,9 @@ func Chain(ctx context.Context, p *call.Pipeline, outer Request) (Reply, error) 
 	}
 	r.calls = []*inner{{admitted: first, input: call.Input{Request: r.urlFields()}}}
 	ch, err := r.readChain()
+	if err == nil {
+		err = r.checkHeaders()
+	}
 	if err != nil {
 		return Reply{}, err
 	}

@@ -88,6 +88,15 @@ func (r *run) admitChained(target route.Target, method string) (call.Admitted, e
 	return r.pipeline.Admit(call.Request{Client: r.outer.Client, Target: target, Kind: rules.Chain, Method: cmp.Or(method, target.Action.Rule.Methods[0])})
 }
 
+// checkHeaders refuses a header that the caller may rely on, and that the inner calls would be sent without.
+func (r *run) checkHeaders() error {
+	calls := make([]call.Admitted, len(r.calls))
+	for i, c := range r.calls {
+		calls[i] = c.admitted
+	}
+	return r.outer.Client.CheckHeadersOfSeries(calls)
+}
+
 // checkAhead checks call i before any is sent. Its input has stand-ins for what is pending.
 func (r *run) checkAhead(i int, in *call.Input) (err error) {
 	c := r.calls[i]

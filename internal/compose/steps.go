@@ -45,6 +45,9 @@ func Steps(ctx context.Context, p *call.Pipeline, outer Request) (Reply, error) 
 	r := newRun(p, outer)
 	steps, err := r.readSteps()
 	if err == nil {
+		err = r.checkHeaders()
+	}
+	if err == nil {
 		err = r.countEach()
 	}
 	if err != nil {

@@ -207,6 +207,12 @@ func (c *Checked) checkParamCounts() {
 func (c *Checked) checkPatchLimits(at location, value rawjson.Value, verb string) {
 	limits, shown := c.limitsAt(at.field), shownPointer(at.field)
 	isElement := strings.LastIndex(at.route, listMark) > strings.LastIndex(at.route, separator)
+	// A pointer that goes on past a field makes an object of that field.
+	for around, path := c.rules.Limits, pathOf(at.field); len(path) > 1; path = path[1:] {
+		if around = around.Member(path[0].Name); slices.ContainsFunc(around.Own(), limitsValues) {
+			c.invalid.add(shown, "lies inside a field that must be a single value, since it has limits (accepts)")
+		}
+	}
 	switch {
 	case limits == nil:
 	case value == nil && verb != "remove":

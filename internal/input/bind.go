@@ -25,13 +25,23 @@ func (c *Checked) bind(in *Request) {
 	})
 	for _, b := range c.rules.Bound {
 		t, name, first := c.rules.Types.At(b.Path).Type(), b.Path.String(), string(b.Values[0].Text())
+		if c.rules.Declared.At(b.Path).Type() == iostate.Array {
+			t = iostate.Array
+		}
 		// Several in a query are a choice that any backend may make. In a record they are not.
 		takesSeveral := !b.InTarget && (t == iostate.Array || IsRead(c.rules.Method))
 		switch {
-		case len(b.Values) > 1 && !takesSeveral:
+		case len(b.Values) > 1 && !takesSeveral && b.Filled:
 			c.missing.add(name, "is required, with one of your values for it")
 		case !b.InTarget:
-			c.rules.Defaults = append(c.rules.Defaults, iostate.DefaultField{Path: b.Path, Value: b.json(t)})
+			if !takesSeveral {
+				b.Values = b.Values[:1]
+			}
+			value := b.json(t)
+			if b.Filled {
+				c.checkJSONLimits(value, fieldOf(b.Path), c.rules.Types.At(b.Path), true)
+			}
+			c.rules.Defaults = append(c.rules.Defaults, iostate.DefaultField{Path: b.Path, Value: value})
 		case name == "id" && in.ID == "":
 			in.ID = first
 		case name != "id" && !slices.ContainsFunc(in.Path, func(f route.Field) bool { return f.Name == name }):
@@ -61,11 +71,17 @@ func (c *Checked) isBound(path iostate.Path) bool {
 	return slices.ContainsFunc(c.rules.Bound, func(b Bound) bool { return slices.Equal(b.Path, path) })
 }
 
-// inPlace reports whether a parameter gives a field where addDefaults would put it.
+// inPlace reports whether a parameter gives a field where addDefaults would put it, and nested in the same way.
+// That is the only place and spelling that the backend is known to read.
 func (c *Checked) inPlace(path iostate.Path) bool {
 	inBody := takesBody(c.rules.BackendMethod) && (c.json != nil || c.patch != nil || c.form != "" || c.lacksBody())
 	field := fieldOf(path)
-	return slices.ContainsFunc(c.params, func(p param) bool { return p.field == field && (p.source == fromForm) == inBody })
+	return slices.ContainsFunc(c.params, func(p param) bool {
+		if p.field != field || (p.source == fromForm) != inBody {
+			return false
+		}
+		return (c.rules.Nesting != "" || !p.nestsByBrackets()) && (inBody || elementAbove(p.route, field) == "")
+	})
 }
 
 // checkBindable refuses a JSON body with no object to put a bound field in.

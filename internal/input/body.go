@@ -23,13 +23,6 @@ const (
 // IsJSON reports whether a media type, in lower case and without parameters, is JSON.
 func IsJSON(mediaType string) bool { return mediaType == JSON || strings.HasSuffix(mediaType, "+json") }
 
-// In any other charset the backend could read names that the check never saw.
-var asciiSupersets = map[string]bool{"": true, "utf-8": true, "utf8": true, "us-ascii": true, "iso-8859-1": true, "windows-1252": true}
-
-func uncheckableCharset(name string) error {
-	return problem.UnsupportedMediaType.New("the charset %q cannot be checked; send UTF-8", problem.Clip(name))
-}
-
 // Streams reports whether a body of that type can be checked as it passes. JSON and forms must be held whole.
 func Streams(contentType string) bool {
 	mediaType := essence(contentType)
@@ -117,6 +110,7 @@ func (c *Checked) readContentType() (mediaType, boundary string, err error) {
 	if !asciiSupersets[strings.ToLower(given["charset"])] {
 		return "", "", uncheckableCharset(given["charset"])
 	}
+	c.singleByte = isSingleByte(given["charset"])
 	kept := map[string]string{}
 	for name, value := range given {
 		if name == "charset" || name == "boundary" && mediaType == multipart || (name == "version" || name == "v") && isDecimal(value) {

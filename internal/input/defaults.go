@@ -1,13 +1,16 @@
 package input
 
 import (
+	"fmt"
 	"slices"
 
+	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
 )
 
 const maxDefaultQuery = 64 << 10
@@ -96,14 +99,55 @@ func (c *Checked) addPresets(defaults []iostate.DefaultField, to source, leading
 	first := len(c.params)
 	for _, preset := range defaults {
 		nested, _ := jsonedit.Set(nil, preset.Path, preset.Value)
-		q := queryBuilder{text: nested, limit: maxDefaultQuery}
-		q.add(0)
+		// Without a nesting, the backend may take a name as it stands, so no index is put into the name.
+		if takesBody(c.rules.BackendMethod) && c.rules.Nesting != "" {
+			nested = withDeclaredLists(nested, c.rules.Declared)
+		}
+		q := queryBuilder{text: nested, limit: maxDefaultQuery, marksLists: c.rules.Nesting == configs.Brackets}
+		if q.add(0) < 0 {
+			c.invalid.add(preset.Path.String(), fmt.Sprintf("is set by the gateway, and its values come to over %v", configs.Size(maxDefaultQuery)))
+		}
+		// The caller may replace such a default anyway, so it is safe to follow the caller's spelling. For the others, see checkNesting.
+		followsCaller := c.rules.Nesting == "" && !c.isFixed(preset) && !c.isBound(preset.Path) && c.hasBracketSibling(fieldOf(preset.Path))
 		for given := range route.Params(string(q.pairs)) {
 			p := newParam(given, to)
 			p.preset, p.leads = true, leading
-			c.place(&p, filter.Everything, false)
+			if c.place(&p, filter.Everything, false); followsCaller {
+				p.rename(spell(p.route, configs.Brackets))
+			}
 			c.params = append(c.params, p)
 		}
 	}
 	return c.params[first:]
+}
+
+// withDeclaredLists returns a default in which each object that VALUES calls a list has become a list of that one object.
+func withDeclaredLists(value rawjson.Value, types *rules.Types) rawjson.Value {
+	if value.Kind() != rawjson.Object || types == nil {
+		return value
+	}
+	object := []byte{'{'}
+	for name, member := range value.Members() {
+		object = append(jsonedit.AppendMember(object, name, withDeclaredLists(member, types.Member(string(name.Text())))), ',')
+	}
+	if object = jsonedit.Close(object, '}'); types.Type() == iostate.Array {
+		return slices.Concat([]byte("["), object, []byte("]"))
+	}
+	return object
+}
+
+// Imposed returns the fields that the gateway sets whatever the caller sends: the bound ones, and the defaults that the caller may not replace.
+func Imposed(against Rules) (fields []iostate.Path) {
+	c := Checked{rules: against}
+	for _, preset := range leaves(against.Defaults, nil) {
+		if c.isFixed(preset) {
+			fields = append(fields, preset.Path)
+		}
+	}
+	for _, b := range against.Bound {
+		if !b.InTarget {
+			fields = append(fields, b.Path)
+		}
+	}
+	return fields
 }

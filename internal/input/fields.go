@@ -52,6 +52,8 @@ type queryBuilder struct {
 	pairs []byte
 	name  []byte // of the value being added
 	limit int
+	// marksLists spells a list of scalars as a[]=1&a[]=2, which is how PHP and Rails read a list.
+	marksLists bool
 
 	// nullIsAbsent lets a null be left out, if what holds it has something else to send.
 	nullIsAbsent bool
@@ -122,6 +124,8 @@ func (q *queryBuilder) addElements(i int) int {
 	return rawjson.EachElement(q.text, i, func(start int) int {
 		if q.name = q.name[:own]; q.text[start] == '{' || q.text[start] == '[' {
 			q.name = append(strconv.AppendInt(append(q.name, "%5B"...), index, 10), "%5D"...)
+		} else if q.marksLists {
+			q.name = append(q.name, "%5B%5D"...)
 		}
 		index++
 		return q.add(start)

@@ -66,7 +66,16 @@ func (c *Checked) newPresets(defaults []iostate.DefaultField) *preset {
 			at.fixed = d.Path.String()
 		}
 	}
+	root.declareLists(c.rules.Declared)
 	return root
+}
+
+// declareLists applies withDeclaredLists to the values of the members, at every depth.
+func (p *preset) declareLists(types *rules.Types) {
+	for _, member := range p.members {
+		member.declareLists(types.Member(member.name))
+		member.value = withDeclaredLists(member.value, types.Member(member.name))
+	}
 }
 
 // fillJSON puts the defaults in each object that lacks them. They can multiply
@@ -79,7 +88,7 @@ func (c *Checked) fillJSON(defaults []iostate.DefaultField) error {
 	if err := c.checkSize(measured.size); err != nil || c.refusal() != nil {
 		return err
 	}
-	if measured.size <= 2*len(text)+maxDefaultQuery || c.rules.Watched != nil {
+	if measured.size <= 2*len(text)+maxDefaultQuery || c.rules.HoldsBody {
 		body := bytes.NewBuffer(make([]byte, 0, measured.size))
 		(&filler{text: text, to: body, faults: &faults{}}).run(root, types)
 		c.Body = body.Bytes()

@@ -40,6 +40,7 @@ type Rules struct {
 	Ignored               *filter.Tree // what is dropped, not refused, where Fields lacks it
 	Names                 *Names       // nil knows none
 	Types                 *rules.Types // nil checks none
+	Declared              *rules.Types // what VALUES says, even if Types is nil; it tells lists from single values
 	Required              []iostate.Field
 	Defaults              []iostate.DefaultField
 	Method, BackendMethod string
@@ -56,6 +57,11 @@ type Rules struct {
 	// the body must be one that it can read, unless the action TakesFiles.
 	Watched    []iostate.Path
 	TakesFiles bool
+	// HoldsBody says that a JSON body will be read again after the check, so its defaults must not be streamed into it.
+	HoldsBody bool
+
+	// Methods holds the methods that the field _method may name, unless REQUEST lists that field. With nil it may name any.
+	Methods []string
 	// Bound is fields that BIND sets. Each goes where the backend reads it, wherever else the caller has sent it.
 	Bound []Bound
 
@@ -92,6 +98,10 @@ type Checked struct {
 	json    rawjson.Value // the body, before defaults; nil if it is a patch
 	presets *preset       // the defaults of a JSON body
 	patch   []operation   // not nil if the body is a JSON Patch
+
+	singleByte bool            // the body has text in another charset than UTF-8
+	inTemplate []string        // the fields that UPSTREAM has taken from the JSON body
+	onlyInBody map[string]bool // see isOnlyInBody
 
 	heldByBody uint64 // a bit for each of Required that the walk has found in every record
 
@@ -152,14 +162,38 @@ func (c *Checked) complete() error {
 	if c.form == multipart && c.Stream != nil {
 		return nil // the rest is checked before the last boundary is sent
 	}
-	c.checkRequired()
-	c.checkReach()
-	c.checkParamCounts()
+	c.checkWithDefaults()
+	if err := c.checkCharset(); err != nil {
+		return err
+	}
 	if c.form == Form {
 		return c.writeForm()
 	}
 	return c.checkSize(len(c.Body))
 }
+
+// checkWithDefaults runs the checks that need every parameter, the gateway's own included.
+func (c *Checked) checkWithDefaults() {
+	c.checkRequired()
+	c.checkReach()
+	c.checkParamCounts()
+	c.checkNesting()
+	c.checkBoundElements()
+}
+
+// Object returns the body if it is one JSON object, and else nil.
+func (c *Checked) Object() rawjson.Value {
+	if body := c.sentJSON(); body.Kind() == rawjson.Object {
+		return body
+	}
+	return nil
+}
+
+// ReplaceObject makes another JSON object the body that is sent and judged. The caller's Footprint stays as it was.
+func (c *Checked) ReplaceObject(body rawjson.Value) { c.Body = body }
+
+// IsPatch reports whether the body is a JSON Patch.
+func (c *Checked) IsPatch() bool { return c.patch != nil }
 
 // checkSize holds what is forwarded to the limit of what is accepted.
 func (c *Checked) checkSize(size int) error {

@@ -61,6 +61,9 @@ func (c *Checked) addJSON(body []byte, mediaType string) error {
 		c.checkPagingInBody()
 	}
 	c.checkJSONLimits(c.json, "", c.rules.Types, false)
+	if w.sawMethod {
+		c.checkMethodInBody()
+	}
 	if !w.sawOp {
 		return nil
 	}

@@ -3,7 +3,9 @@ package input
 import (
 	"bytes"
 	"slices"
+	"strings"
 
+	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/route"
@@ -11,9 +13,11 @@ import (
 )
 
 // Lookup returns a read with this request's values for those fields and, with everyParam, for all in its path and query.
-// Each may have one value only, or the read could be for one record and the write for another.
+// Each field may have one value only, and must be where the backend reads it. Otherwise the read could be for one record
+// and the write for another, or for all of them.
 func (c *Checked) Lookup(keys []iostate.Path, everyParam bool) (read Request, err error) {
 	done := map[string]bool{}
+	var unread iostate.Path
 	for _, path := range keys {
 		field := fieldOf(path)
 		if done[field] {
@@ -30,9 +34,13 @@ func (c *Checked) Lookup(keys []iostate.Path, everyParam bool) (read Request, er
 		if slices.ContainsFunc(values, differs) {
 			return read, takesOneValue(path.String())
 		}
-		given, isQuery := c.keyAsSent(path)
+		given, place := c.keyAsSent(path)
 		switch {
-		case field == "id" && !isQuery && route.IsSegment(given.Value):
+		case place == misplacedKey:
+			return read, keyOutOfPlace(path)
+		case place == notAKey:
+			unread = path
+		case field == "id" && place != keyInQuery && route.IsSegment(given.Value):
 			read.ID = given.Value
 		case given.Segments != "":
 			read.Path = append(read.Path, given)
@@ -42,6 +50,9 @@ func (c *Checked) Lookup(keys []iostate.Path, everyParam bool) (read Request, er
 	}
 	if everyParam {
 		read.Query, err = c.appendOtherParams(read.Query, done)
+	}
+	if unread != nil && err == nil && read.ID == "" && read.Path == nil && read.Query == nil {
+		err = keyOutOfPlace(unread)
 	}
 	return read, err
 }
@@ -64,23 +75,82 @@ func (c *Checked) appendOtherParams(query []route.Param, fields map[string]bool)
 
 func takesOneValue(field string) error {
 	field = problem.Clip(field)
-	return problem.InvalidValue.New("%s says which record is written, so it takes one value", field).About(field)
+	return problem.InvalidValue.New("%s says which record is written, so it takes one value, of at most %v", field, configs.Size(maxValueSize)).About(field)
 }
 
-// keyAsSent returns a field that has one value, in the very spelling that the backend gets.
-func (c *Checked) keyAsSent(path iostate.Path) (_ route.Field, inQuery bool) {
-	field := fieldOf(path)
-	if i := slices.IndexFunc(c.params, func(p param) bool { return p.field == field }); i >= 0 {
-		p := c.params[i]
-		return route.Field{Name: path.String(), Value: p.value, Segments: p.segments}, p.source == fromQuery
+func keyOutOfPlace(path iostate.Path) error {
+	field := problem.Clip(path.String())
+	return problem.InvalidValue.New("%s says which record is written, and the backend may not read it where it was sent; "+
+		"send it as a single value in the path or the query", field).About(field)
+}
+
+// keyPlace is where a request has a key of its lookup.
+type keyPlace uint8
+
+const (
+	keyInPathOrBody keyPlace = iota
+	keyInQuery
+	// misplacedKey is a value that some backends take for the key and others ignore, as in the body of a DELETE.
+	misplacedKey
+	// notAKey is a value that says what the field becomes and not which record is written, as in a JSON Patch.
+	notAKey
+)
+
+// keyAsSent returns a field that has one value, in the spelling that the backend gets.
+func (c *Checked) keyAsSent(path iostate.Path) (route.Field, keyPlace) {
+	given, place := c.keyAt(path)
+	if l := c.rules.Names.layout; place == notAKey && l.listsWrapper {
+		if given, place = c.keyAt(slices.Concat(l.wrapper, path)); place == keyInQuery {
+			place = misplacedKey // the lookup would get it outside the wrapper
+		}
+		given.Name = path.String()
 	}
-	var text string
-	visit := func(value rawjson.Value) { text = string(value.Text()) }
-	c.eachInBody(path, visit)
-	for _, op := range c.patch {
-		if rest, above := op.above(path); above {
-			eachValue(op.value, 0, rest, visit)
+	return given, place
+}
+
+func (c *Checked) keyAt(path iostate.Path) (route.Field, keyPlace) {
+	field, readsBody := fieldOf(path), takesBody(c.rules.BackendMethod)
+	if i := slices.IndexFunc(c.params, func(p param) bool { return p.field == field }); i >= 0 {
+		p := &c.params[i]
+		given := route.Field{Name: path.String(), Value: p.value, Segments: p.segments}
+		switch {
+		case p.inTarget():
+		case strings.Contains(p.route, listMark), p.source == fromForm && !readsBody:
+			return given, misplacedKey
+		case p.source == fromQuery:
+			given.Name = p.name // a backend that ignores this spelling in the write must ignore it in the lookup too
+		}
+		if p.source == fromQuery {
+			return given, keyInQuery
+		}
+		return given, keyInPathOrBody
+	}
+	body := c.sentJSON()
+	if body == nil {
+		return route.Field{}, notAKey
+	}
+	var key rawjson.Value
+	eachValueIn(body, 0, path, func(value rawjson.Value) {
+		if value != nil {
+			key = value
+		}
+	})
+	given := route.Field{Name: path.String(), Value: string(key.Text())}
+	switch {
+	case key == nil:
+		return given, notAKey
+	case slices.Contains(c.inTemplate, field), readsBody && hasSingleKey(body, path):
+		return given, keyInPathOrBody
+	}
+	return given, misplacedKey
+}
+
+// hasSingleKey reports whether every record of a body has a scalar at the path.
+func hasSingleKey(body rawjson.Value, path iostate.Path) bool {
+	for record := range body.Records() {
+		if len(path) == 1 && !record.Get(path[0].Name).Kind().Scalar() || len(path) > 1 && !hasSingleKey(record.Get(path[0].Name), path[1:]) {
+			return false
 		}
 	}
-	return route.Field{Name: path.String(), Value: text}, false
+	return body != nil
 }

@@ -1,6 +1,7 @@
 package input
 
 import (
+	"regexp"
 	"strings"
 
 	"github.com/iogate/iogate/configs"
@@ -65,6 +66,16 @@ func (s segment) marksList(grant *filter.Tree, t iostate.Type) bool {
 	}
 	return grant.Member(s.name) == nil
 }
+
+var oddIndex = regexp.MustCompile(`^\s*[+-]?\s*((\p{Nd}[\p{Nd}_]*\.?\d*|\.\d+)([eE][+-]?\d+)?|0[xXoObB][[:xdigit:]]+)\s*$`)
+
+// isOddIndex reports whether a step is not plain digits, but is a number to some parser, as -1, +0 and 1e0 are.
+func isOddIndex(name string) bool {
+	return !isLetter(name) && !isDigits(name) && oddIndex.MatchString(name)
+}
+
+// startsLikeNumber reports whether a parser that stops at the first letter would read a number from a step.
+func startsLikeNumber(name string) bool { return digitsAt(unsigned(strings.TrimSpace(name)), 0) > 0 }
 
 // split splits a name at dots and brackets. A name that backends could split
 // in different ways stays whole, and then only "*" grants it.

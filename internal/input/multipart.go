@@ -129,6 +129,7 @@ func (m *partCopier) copyPart() (held int, err error) {
 		return 0, err
 	}
 	p := param{source: fromForm, name: head.name, opaque: head.isFile}
+	m.singleByte = m.singleByte || head.singleByte && m.rules.Watched != nil
 	var start []byte
 	if !head.isFile {
 		value := bytes.NewBuffer(m.value[:0])
@@ -190,9 +191,7 @@ func (m *partCopier) finish() error {
 	end := m.delimiter + "--" + crlf
 	if m.streams {
 		m.checkAgreement()
-		m.checkRequired()
-		m.checkReach()
-		m.checkParamCounts()
+		m.checkWithDefaults()
 		if err := m.refusal(); err != nil {
 			return err
 		}

@@ -18,18 +18,24 @@ type Names struct {
 	version *NameTree
 	action  *NameTree // what its requests can hold
 	guards  []guard
+	layout  *layout
+	watched *watchedName // Watched, with the fields that the layout derives from them
 
 	// hasRivals says that a granted name may differ from one of action only in letter case.
 	hasRivals bool
 }
 
-var noNames = &Names{}
+var noNames = &Names{layout: &layout{}}
 
 // guard is a field that the gateway sets or relies on, so that it must have no second spelling.
 type guard struct {
 	field    string
 	readings []string
 	preset   *iostate.DefaultField // or nil
+
+	isWatched bool // WHERE, BIND or LOOKUP decides by its value
+	// allowsAliases says that a parameter which is itself watched may be read as this field, since the gateway judges it as one.
+	allowsAliases bool
 }
 
 // VersionNames returns the fields of a version's VALUES, and of all its actions.
@@ -50,18 +56,29 @@ func VersionNames(version *rules.Version) *NameTree {
 
 // NewNames returns the names around an action, given those of its version.
 func NewNames(of *rules.Action, version *NameTree, nesting configs.Nesting) *Names {
-	n, action := &Names{Watched: of.Watched(), version: version, action: &NameTree{}}, of.Rule
+	n, action := &Names{Watched: of.Watched(), version: version, action: &NameTree{}, layout: newLayout(of)}, of.Rule
+	n.watched = newWatchedNames(n.Watched, n.layout.derived)
 	nameBuilder{of.Version.Shapes, map[string]*NameTree{}}.addLists(n.action, action.Request)
-	keep := func(path iostate.Path, preset *iostate.DefaultField) {
-		field := fieldOf(path)
-		readings := slices.Compact(ownReadings(field, spell(field, nesting), nesting))
-		n.guards = append(n.guards, guard{field, readings, preset})
+	addGuard := func(path iostate.Path, g guard) {
+		g.field = fieldOf(path)
+		g.readings = slices.Compact(ownReadings(g.field, spell(g.field, nesting), nesting))
+		n.guards = append(n.guards, g)
+	}
+	keep := func(path iostate.Path, g guard) {
+		addGuard(path, g)
 		n.action.add(path)
 	}
 	for _, preset := range leaves(action.Defaults.Request, nil) {
-		keep(preset.Path, &preset)
+		keep(preset.Path, guard{preset: &preset})
 	}
-	needed := slices.Clone(n.Watched)
+	keys, _ := of.LookupKeys()
+	for _, path := range n.Watched {
+		keep(path, guard{isWatched: true, allowsAliases: !containsPath(keys, path) && !containsPath(action.BoundFields(), path)})
+	}
+	for _, path := range n.layout.derived {
+		addGuard(path, guard{isWatched: true, allowsAliases: true})
+	}
+	var needed []iostate.Path
 	for _, field := range action.Required {
 		needed = append(needed, field.Path)
 	}
@@ -72,7 +89,7 @@ func NewNames(of *rules.Action, version *NameTree, nesting configs.Nesting) *Nam
 		needed = slices.Concat(needed, action.Upstream.Path.Fields(), action.Upstream.Query.Fields())
 	}
 	for _, path := range needed {
-		keep(path, nil)
+		keep(path, guard{})
 	}
 	n.hasRivals = n.action.hasRivals()
 	return n

@@ -28,7 +28,14 @@ func (c *Checked) checkReach() {
 	}
 	for _, g := range c.rules.Names.guards {
 		first := slices.IndexFunc(c.params, func(p param) bool { return inside(p.field, g.field) })
-		if first >= 0 && !c.params[first].leads && ahead+first >= parserReach {
+		if first < 0 {
+			continue
+		}
+		position := ahead + first
+		if c.params[first].leads {
+			position = first - slices.IndexFunc(c.params, func(p param) bool { return p.leads }) + upstreamPairs
+		}
+		if position >= parserReach {
 			c.invalid.add(dotted(g.field), "would come after so many parameters that a backend may not read it; send it first")
 		}
 	}

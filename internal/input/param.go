@@ -2,7 +2,6 @@ package input
 
 import (
 	"iter"
-	"net/url"
 	"slices"
 	"strconv"
 	"strings"
@@ -46,10 +45,15 @@ type param struct {
 	leads     bool   // it is a default that goes before all that the caller sent
 	blank     bool   // it is empty, and its type is not text, so it has no value
 	taken     bool   // it goes to the backend in another place
+
+	inTemplate bool // that place is the path or the query of UPSTREAM
 }
 
 // inQuery reports whether the backend gets it in the query, unless it is taken.
 func (p *param) inQuery() bool { return p.source != fromForm && p.pair != "" }
+
+// inTarget reports whether the backend gets the parameter in its path, or in the query of UPSTREAM. It is known once the target is built.
+func (p *param) inTarget() bool { return p.inTemplate || p.source == fromPath && p.pair == "" }
 
 func (p *param) shown() string { return dotted(p.field) }
 
@@ -104,6 +108,12 @@ func (c *Checked) add(p param) bool {
 	case !p.fits(at.types.Type()):
 		c.invalid.add(p.shown(), mustBe[at.types.Type()])
 	}
+	if c.rules.Bound != nil {
+		c.spellBound(&p)
+	}
+	if !allowed {
+		c.checkMethodParam(&p)
+	}
 	c.checkReadings(&p)
 	if c.rules.Limits != nil {
 		c.checkParamLimits(&p, at.types)
@@ -132,13 +142,8 @@ func (c *Checked) place(p *param, grant *filter.Tree, literal bool) location {
 	var buffer [4]segment
 	at := locate(split(buffer[:0], p.name), grant, c.rules.Types)
 	p.field, p.route, p.single = at.field, at.route, at.single
-	if c.rules.Nesting == "" {
-		return at
-	}
-	if name := spell(p.route, c.rules.Nesting); name != p.name {
-		if p.name = name; p.pair != "" {
-			p.pair = url.QueryEscape(name) + p.pair[strings.IndexByte(p.pair+"=", '='):]
-		}
+	if c.rules.Nesting != "" {
+		p.rename(spell(p.route, c.rules.Nesting))
 	}
 	return at
 }

@@ -19,6 +19,7 @@ var (
 type partHead struct {
 	name, fileName, contentType string
 	isFile                      bool
+	singleByte                  bool // it is text in another charset than UTF-8
 
 	// A word that came without quotes goes on without them, so that an upload does not grow.
 	bareName, bareFileName bool
@@ -53,6 +54,7 @@ func readPartHead(lines string) (head partHead, err error) {
 	case !head.isFile && !asciiSupersets[strings.ToLower(given["charset"])]:
 		return head, uncheckableCharset(given["charset"])
 	}
+	head.singleByte = !head.isFile && isSingleByte(given["charset"])
 	return head, nil
 }
 

@@ -7,6 +7,7 @@ import (
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/iostate"
 )
 
 // A JSON Patch (RFC 6902) names its fields in its values, so it is checked by its targets.
@@ -22,6 +23,7 @@ var (
 type operation struct {
 	field, route string
 	value        rawjson.Value // nil unless the patch itself gives it
+	inserts      bool          // it adds an element to a list, and replaces nothing
 	preset       bool          // it is a default, and not the caller's
 }
 
@@ -132,6 +134,7 @@ func (c *Checked) readOperation(all []operation, object rawjson.Value) ([]operat
 	if !ok {
 		return nil, malformedPatch(`needs a path such as "/name", of at most 64 steps`)
 	}
+	c.checkIndexes(path)
 	switch verb {
 	case "add", "replace":
 		if value == nil {
@@ -148,6 +151,7 @@ func (c *Checked) readOperation(all []operation, object rawjson.Value) ([]operat
 		if !ok {
 			return nil, malformedPatch(`needs a from such as "/name", of at most 64 steps`)
 		}
+		c.checkIndexes(from)
 		c.checkRead(from)
 		c.checkSameType(from, path)
 		if verb == "move" {
@@ -155,10 +159,51 @@ func (c *Checked) readOperation(all []operation, object rawjson.Value) ([]operat
 		}
 		return append(all, c.checkWrite(verb, path, nil)), nil
 	}
-	if c.rules.Fields == filter.Everything && c.rules.Visible == filter.Everything && c.rules.Watched == nil && c.rules.Limits == nil {
+	if c.restrictsNothing() {
 		return all, nil // the backend's own extension, which can reach nothing hidden
 	}
 	return nil, malformedPatch("needs an op that is one of " + strings.Join(patchVerbs, ", "))
+}
+
+// restrictsNothing reports whether the caller may send and see every field, with any value.
+func (c *Checked) restrictsNothing() bool {
+	return c.rules.Fields == filter.Everything && c.rules.Visible == filter.Everything && c.rules.Watched == nil && c.rules.Limits == nil
+}
+
+// checkIndexes refuses a step of a pointer that the check would take for the name of a member, and a backend for an index.
+func (c *Checked) checkIndexes(path []segment) {
+	types, names := c.rules.Declared, c.rules.Names.version
+	for i, s := range path {
+		if s.name == "" || isDigits(s.name) && types.Type() != iostate.Composite {
+			continue
+		}
+		follows := i > 0 && (path[i-1].name == "" || isDigits(path[i-1].name))
+		inList := types.Type() == iostate.Array && !follows
+		mayBeIndex := isOddIndex(s.name) && types.Type() != iostate.Composite && !names.member(s.name).spelt(s.name)
+		if (inList && startsLikeNumber(s.name) || mayBeIndex) && (types != nil || !c.restrictsNothing()) {
+			c.invalid.add(shownPointer(locate(path[:i+1], filter.Everything, nil).field), "is not an index of a list, which has only digits or is -")
+			return
+		}
+		types, names = types.Member(s.name), names.member(s.name)
+	}
+}
+
+// Replacement is a value that an operation of a JSON Patch writes.
+type Replacement struct {
+	Field iostate.Path // without the indexes of lists
+	Value rawjson.Value
+	// Inserts says that the value becomes a new element of a list, and replaces nothing.
+	Inserts bool
+}
+
+// Replacements returns the values that the caller's JSON Patch gives.
+func (c *Checked) Replacements() (all []Replacement) {
+	for _, op := range c.patch {
+		if op.value != nil && !op.preset {
+			all = append(all, Replacement{pathOf(op.field), op.value, op.inserts})
+		}
+	}
+	return all
 }
 
 var (

@@ -39,7 +39,7 @@ func (c *Checked) checkWrite(verb string, path []segment, value rawjson.Value) o
 		}
 	}
 	c.checkPatchLimits(at, value, verb)
-	return operation{field: at.field, route: at.route, value: value}
+	return operation{field: at.field, route: at.route, value: value, inserts: verb == "add" && strings.LastIndex(at.route, listMark) > strings.LastIndex(at.route, separator)}
 }
 
 func (c *Checked) checkPatchValue(value rawjson.Value, at location, whole bool) {
@@ -68,7 +68,8 @@ func (c *Checked) checkRead(path []segment) {
 			}
 		}
 		for _, grant := range grants {
-			if isIndex {
+			// JavaScript and Ruby read the index 0 from "0abc".
+			if isIndex || startsLikeNumber(s.name) && types.Type() != iostate.Composite {
 				reach(grant)
 			}
 			if !isIndex || grant.Others() != nil && types.Type() != iostate.Array {
@@ -126,7 +127,10 @@ func (c *Checked) addPatchDefaults(defaults []iostate.DefaultField) {
 		if !fixed && slices.ContainsFunc(c.patch, func(op operation) bool { return op.field == "" || related(op.field, field) || makesList(op) }) {
 			continue
 		}
-		if slices.ContainsFunc(c.patch, makesList) {
+		if !fixed && !c.isBound(preset.Path) && c.isInDeclaredList(preset.Path) {
+			continue // the patch leaves the list as it is
+		}
+		if slices.ContainsFunc(c.patch, makesList) || c.isInDeclaredList(preset.Path) {
 			c.invalid.add(preset.Path.String(), needsParentObject)
 		}
 		var pointer string
@@ -138,8 +142,18 @@ func (c *Checked) addPatchDefaults(defaults []iostate.DefaultField) {
 		}
 		patched = jsonedit.AppendString(append(patched, `{"op":"add","path":`...), pointer)
 		patched = append(append(append(patched, `,"value":`...), preset.Value...), '}')
-		c.patch, needsComma = append(c.patch, operation{field, field, preset.Value, true}), true
+		c.patch, needsComma = append(c.patch, operation{field: field, route: field, value: preset.Value, preset: true}), true
 	}
 	patched = append(patched, ']')
 	c.Body = patched
+}
+
+// isInDeclaredList reports whether VALUES says that the field lies inside a list, so that no single pointer leads to it.
+func (c *Checked) isInDeclaredList(path iostate.Path) bool {
+	for i := 1; i < len(path); i++ {
+		if c.rules.Declared.At(path[:i]).Type() == iostate.Array {
+			return true
+		}
+	}
+	return false
 }

@@ -56,7 +56,7 @@ func nestedNames(text string) (leading, all string, wellFormed bool) {
 		if leadingEnd < 0 && (before != "" || !closed || inner >= 0) {
 			leadingEnd = names.Len()
 		}
-		if name = name[inner+1:]; closed && strings.TrimSpace(name) != "" && !isDigits(name) {
+		if name = name[inner+1:]; closed && strings.TrimSpace(name) != "" && !isDigits(name) && !isOddIndex(name) {
 			names.WriteString(separator + name)
 		}
 		text = rest
@@ -159,7 +159,7 @@ func (c *Checked) checkGuard(p *param, readings []string, g *guard) {
 		c.unlisted.add(p.shown(), notGranted)
 	case fixed && listsAbove(p.route, g.field):
 		c.invalid.add(p.shown(), "cannot be part of a list, since "+dotted(g.field)+" has a default")
-	case related(p.field, g.field):
+	case related(p.field, g.field), g.allowsAliases && c.rules.Names.watched.has(p.field):
 	case fixed && anyPair(readings, g.readings, overlap), anyPair(readings, g.readings, inside):
 		c.refuseMisread(p.shown(), g.field)
 	case anyPair(readings, g.readings, insideFolded) && !c.rules.Names.action.has(p.field):

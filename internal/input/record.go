@@ -6,21 +6,15 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/iostate"
-	"github.com/iogate/iogate/rules"
 )
 
 // noFields is the record that meets no condition but true.
 var noFields = rawjson.Value("{}")
 
-// maxRecordWork bounds the bytes of all the records that one request makes. Each element of
-// a body, and each operation of a patch, makes one that may be as large as the stored one.
-func (c *Checked) maxRecordWork() int { return 8 * max(c.rules.MaxBody, 1<<20) }
-
-// sentJSON returns the body with its defaults, or nil if it is not plain JSON.
+// sentJSON returns the body as the backend gets it, or nil if it is not plain JSON.
 func (c *Checked) sentJSON() rawjson.Value {
 	if c.json == nil {
 		return nil
@@ -28,149 +22,290 @@ func (c *Checked) sentJSON() rawjson.Value {
 	return bytes.TrimSpace(c.Body)
 }
 
-// Records yields what the request may make of a stored record, which is nil if it makes a new one: one
-// result for each element of its body, and for each way that a backend may read it. They have only the Watched members.
+// Records yields every record that could result from the request, given the stored record, which is nil for a new one.
+// Backends differ in whether they read the query, the body, a wrapper or an alias, so there is one
+// result for each of those readings and for each element of the body. The results have only the fields that WHERE needs.
 func (c *Checked) Records(stored rawjson.Value) iter.Seq[rawjson.Value] {
-	var tops []iostate.Path
-	for _, path := range c.rules.Watched {
-		tops = append(tops, path[:1])
-	}
-	watched := filter.Grant(tops...)
-	cut := func(object rawjson.Value) rawjson.Value {
-		members, _ := watched.Append(nil, object, c.rules.Depth) // what is no object sets no field
-		return members
-	}
-	base := noFields
-	if stored != nil {
-		base = cut(stored)
-	}
-	withParams := func(counts func(*param) bool) rawjson.Value {
-		fields := c.nestParams(func(p *param) bool { return watched.Names(strings.Split(p.field, separator)[0]) && counts(p) })
-		return overlay(nil, base, fields.appendJSON(nil, c.rules.Types, paramValue), c.rules.Types, true)
-	}
-	all, body := withParams(func(*param) bool { return true }), c.sentJSON()
-	bases := []rawjson.Value{all}
-	// A backend may read the query and not the body, or the other way round.
-	if stored != nil {
-		bases = append(bases, withParams(func(p *param) bool { return p.source == fromPath || p.source == fromForm }))
-	}
 	return func(emit func(rawjson.Value) bool) {
-		work := 0
-		yield := func(record rawjson.Value) bool {
-			if work += len(record); work > c.maxRecordWork() {
-				emit(noFields)
-				return false
-			}
-			return emit(record)
-		}
-		if !takesBody(c.rules.BackendMethod) && !yield(withParams(func(p *param) bool { return p.source != fromForm })) {
+		o := outcomes{Checked: c, layout: c.rules.Names.layout, emit: emit, creates: stored == nil, stored: noFields}
+		if o.tested == nil {
+			emit(noFields)
 			return
 		}
-		for _, base := range bases {
-			if (body == nil || c.alsoPatch != nil) && !yield(c.patched(base)) {
-				return
-			}
-			for element := range body.Records() {
-				record := base
-				if element.Kind() == rawjson.Object {
-					record = overlay(nil, base, cut(element), c.rules.Types, false)
-				}
-				if !yield(record) {
-					return
-				}
-			}
+		if stored != nil {
+			o.stored = o.cut(stored)
+		}
+		o.run()
+	}
+}
+
+// outcomes works out the records that Checked.Records yields.
+type outcomes struct {
+	*Checked
+	*layout
+	creates bool
+	stored  rawjson.Value
+	base    rawjson.Value // the stored record with the fields of the backend's path, which every backend reads
+
+	emit    func(rawjson.Value) bool
+	work    int // the bytes of the records so far
+	stopped bool
+}
+
+// change is the part of a request that sets fields of one record.
+type change struct {
+	fields   rawjson.Value
+	wrapped  bool
+	ofParams bool
+
+	// isWhole says that a backend may create a record from this change alone.
+	isWhole bool
+}
+
+// maxRecordWork bounds the bytes of all the records that one request makes. Each element of
+// a body, and each operation of a patch, makes one that may be as large as the stored one.
+func (c *Checked) maxRecordWork() int { return 8 * max(c.rules.MaxBody, 1<<20) }
+
+func (o *outcomes) run() {
+	o.base = o.apply(o.stored, o.paramChanges((*param).inTarget)...)
+	query := o.paramChanges(func(p *param) bool { return p.source != fromForm && !p.inTarget() })
+	body := o.sentJSON()
+	// A new record must be complete in the place where the backend looks first, which is the body if there is one.
+	readsBody := takesBody(o.rules.BackendMethod) && (body != nil || o.patch != nil || o.form != "")
+	if !o.creates || !readsBody {
+		o.yieldEach(query, nil)
+	}
+	if o.patch != nil || o.alsoPatch != nil {
+		o.yieldPatched(query)
+	}
+	judgeBody := func(changes []change) {
+		if o.creates && !readsBody {
+			o.yieldEach(query, changes)
+		} else {
+			o.yieldEach(changes, query)
+		}
+	}
+	if o.form != "" {
+		judgeBody(o.paramChanges(func(p *param) bool { return p.source == fromForm }))
+	}
+	var last rawjson.Value
+	lastWork := 0
+	for element := range body.Records() {
+		if before := o.work; bytes.Equal(element, last) {
+			o.spend(lastWork) // the records are those of the element before
+		} else {
+			judgeBody(o.changesIn(element, false))
+			last, lastWork = element, o.work-before
+		}
+		if o.stopped {
+			return
 		}
 	}
 }
 
-// patched applies the operations that touch a watched field. Where the patch alone does not tell the result, that is null.
-func (c *Checked) patched(record rawjson.Value) rawjson.Value {
-	work := 0
-	for _, op := range slices.Concat(c.patch, c.alsoPatch) {
-		for _, path := range c.rules.Watched {
+// yieldEach yields the record that each change makes by itself, and the record that results if the backend merges the request's other parts into it.
+func (o *outcomes) yieldEach(changes, merged []change) {
+	merged = slices.DeleteFunc(slices.Clone(merged), change.isEmpty)
+	for _, own := range changes {
+		if o.creates && !own.isWhole {
+			continue
+		}
+		record := o.apply(o.base, own)
+		o.yieldWithAliases(record)
+		if len(merged) > 0 {
+			o.yieldWithAliases(o.apply(record, merged...))
+		}
+	}
+	if len(changes) > 1 && !o.creates {
+		o.yieldWithAliases(o.apply(o.base, slices.Concat(changes, merged)...))
+	}
+}
+
+func (c change) isEmpty() bool { return bytes.Equal(c.fields, noFields) }
+
+// yieldWithAliases yields a record as it is when the backend ignores its aliases, and as it is when the backend heeds them.
+func (o *outcomes) yieldWithAliases(record rawjson.Value) {
+	var used []alias
+	for _, a := range o.aliases {
+		if path := a.path(); record.Get(path[0].Name) != nil && !bytes.Equal(textsAt(record, path), textsAt(o.stored, path)) {
+			used = append(used, a)
+		}
+	}
+	if !o.creates || used == nil {
+		o.yield(record)
+	}
+	if used == nil {
+		return
+	}
+	for _, a := range used {
+		if a.isConventional {
+			record = a.apply(record, 0, o.placeOfRecord(change{}))
+		}
+	}
+	if o.creates {
+		o.yield(record)
+	}
+	for _, a := range used {
+		o.yield(a.apply(record, 0, o.placeOfRecord(change{})))
+	}
+}
+
+// textsAt joins the texts of a field's values, so that 7 and "7" compare as unchanged.
+func textsAt(record rawjson.Value, path iostate.Path) (texts []byte) {
+	eachValueIn(record, 0, path, func(value rawjson.Value) {
+		if value != nil {
+			texts = append(append(texts, value.Text()...), 0)
+		}
+	})
+	return texts
+}
+
+func (o *outcomes) yield(record rawjson.Value) {
+	if o.spend(len(record)); !o.stopped {
+		o.stopped = !o.emit(record)
+	}
+}
+
+// spend counts the bytes of a record. Past the limit, the request is given a record that no condition reaches.
+func (o *outcomes) spend(size int) {
+	if o.work += size; o.work > o.maxRecordWork() && !o.stopped {
+		o.emit(noFields)
+		o.stopped = true
+	}
+}
+
+// cut returns the fields of an object that WHERE needs. A value that is not an object sets no field.
+func (o *outcomes) cut(object rawjson.Value) rawjson.Value {
+	if object.Kind() != rawjson.Object {
+		return noFields
+	}
+	fields, err := o.needed.Append(nil, object, o.rules.Depth+maxSegments)
+	if err != nil {
+		return noFields
+	}
+	return fields
+}
+
+// changesIn returns the change that an object's own members make, followed by the change of each record in its wrapper.
+func (o *outcomes) changesIn(object rawjson.Value, ofParams bool) []change {
+	changes := []change{{fields: o.cut(object), ofParams: ofParams, isWhole: true}}
+	if o.wrapper == nil {
+		return changes
+	}
+	content := jsonedit.Get(object, o.wrapper)
+	if kind := content.Kind(); kind != rawjson.Object && kind != rawjson.Array {
+		return changes
+	}
+	for record := range content.Records() {
+		inner := change{fields: o.cut(record), wrapped: true, ofParams: ofParams}
+		// A record may have a field of its own that is named like the wrapper. REQUEST then lists the tested fields beside it.
+		inner.isWhole = !inner.isEmpty() || !o.listsTested
+		if last := changes[len(changes)-1]; !last.wrapped || !bytes.Equal(last.fields, inner.fields) {
+			changes = append(changes, inner)
+		}
+		if len(changes) > maxDistinctValues {
+			o.spend(o.maxRecordWork() + 1)
+			break
+		}
+	}
+	changes[0].isWhole = !hasOnly(object, o.wrapper[0].Name) || !slices.ContainsFunc(changes[1:], func(c change) bool { return c.isWhole })
+	return changes
+}
+
+func hasOnly(object rawjson.Value, name string) bool {
+	for member := range object.Members() {
+		if string(member.Text()) != name {
+			return false
+		}
+	}
+	return true
+}
+
+// paramChanges is changesIn for the object that the chosen parameters spell.
+func (o *outcomes) paramChanges(chosen func(*param) bool) []change {
+	hasOthers := false
+	fields := o.nestParams(func(p *param) bool {
+		isWatched := o.rules.Names.watched.leadsTo(p.field)
+		hasOthers = hasOthers || chosen(p) && !p.tolerated && o.wrapper != nil && !inside(p.field, o.wrapper[0].Name)
+		return isWatched && chosen(p)
+	})
+	object := rawjson.Value(fields.appendJSON(nil, o.rules.Types, paramValue))
+	// A parameter that sets no watched field still shows that the wrapper is in use.
+	usesWrapper := func(p param) bool { return chosen(&p) && strings.HasPrefix(p.field, fieldOf(o.wrapper)+separator) }
+	if o.wrapper != nil && jsonedit.Get(object, o.wrapper) == nil && slices.ContainsFunc(o.params, usesWrapper) {
+		object, _ = jsonedit.Set(object, o.wrapper, noFields)
+	}
+	changes := o.changesIn(object, true)
+	changes[0].isWhole = changes[0].isWhole || hasOthers
+	return changes
+}
+
+// apply returns a record with the changes laid over it, in order.
+func (o *outcomes) apply(record rawjson.Value, changes ...change) rawjson.Value {
+	for _, c := range changes {
+		if !c.isEmpty() {
+			record = overlay(make([]byte, 0, len(record)+len(c.fields)), record, c.fields, o.placeOfRecord(c))
+		}
+	}
+	return record
+}
+
+// yieldPatched yields the results of a JSON Patch, whose paths may or may not start with the wrapper.
+func (o *outcomes) yieldPatched(query []change) {
+	operations := slices.Concat(o.patch, o.alsoPatch)
+	readings := [][]operation{operations}
+	if inner := unwrapped(operations, o.wrapper); inner != nil {
+		readings = append(readings, inner)
+	}
+	for _, reading := range readings {
+		o.yieldWithAliases(o.patched(o.base, reading))
+		o.yieldWithAliases(o.patched(o.apply(o.base, query...), reading))
+	}
+}
+
+// unwrapped returns the operations that reach into the wrapper, with paths relative to it.
+func unwrapped(operations []operation, wrapper iostate.Path) (inner []operation) {
+	if wrapper == nil {
+		return nil
+	}
+	prefix := fieldOf(wrapper) + separator
+	for _, op := range operations {
+		if rest, above := op.above(wrapper); above {
+			inner = append(inner, operation{value: jsonedit.Get(op.value, rest), route: strings.TrimPrefix(op.route, op.field)})
+		} else if field, ok := strings.CutPrefix(op.field, prefix); ok {
+			inner = append(inner, operation{field: field, route: strings.TrimPrefix(op.route, prefix), value: op.value})
+		}
+	}
+	return inner
+}
+
+// patched applies the operations that touch a needed field. Where the patch alone does not tell the result, the field becomes null.
+func (o *outcomes) patched(record rawjson.Value, operations []operation) rawjson.Value {
+	paths, work := o.recordPaths(), 0
+	for _, op := range operations {
+		for _, path := range paths {
 			rest, above := op.above(path)
 			if !above && !inside(op.field, fieldOf(path)) {
 				continue
 			}
-			at, value := path[:1], jsonedit.Null
-			if above && op.value != nil && op.route == op.field {
-				at = path[:len(path)-len(rest)]
-				value = overlay(nil, scalarOrNil(jsonedit.Get(record, at)), op.value, c.rules.Types.At(at), false)
+			at := path[:len(path)-len(rest)]
+			switch place := o.placeOfRecord(change{}).at(at); {
+			case !above || op.value == nil || op.route != op.field:
+				record, _ = jsonedit.Set(record, path[:1], jsonedit.Null)
+			case len(rest) == 0 && containsPath(o.parentIDs, path):
+				fields, _ := jsonedit.Set(nil, path, op.value)
+				record = o.apply(record, change{fields: o.cut(fields)})
+			case len(at) == 0:
+				record = overlay(nil, record, o.cut(op.value), place.replacing())
+			default:
+				value, _ := jsonedit.Set(nil, at, op.value)
+				value = overlay(nil, jsonedit.Get(record, at), jsonedit.Get(o.cut(value), at), place.replacing())
+				record, _ = jsonedit.Set(record, at, value)
 			}
-			record, _ = jsonedit.Set(record, at, value)
-			if work += len(record); record.Kind() != rawjson.Object || work > c.maxRecordWork() {
+			if work += len(record) + len(op.value); record.Kind() != rawjson.Object || work > o.maxRecordWork() {
 				return noFields
 			}
 		}
 	}
 	return record
 }
-
-func scalarOrNil(value rawjson.Value) rawjson.Value {
-	if value.Kind().Scalar() {
-		return value
-	}
-	return nil
-}
-
-// overlay appends a stored value with a sent one laid over it. Objects are merged, and all else is replaced.
-// Of a list where one value belongs, a backend may take any, so that becomes null.
-func overlay(dst []byte, stored, sent rawjson.Value, types *rules.Types, ofParams bool) []byte {
-	switch sent.Kind() {
-	case rawjson.Object:
-	case rawjson.Array:
-		knownList := types.Type() == iostate.Array || stored.Kind() == rawjson.Array
-		if !knownList && (ofParams || stored.Kind().Scalar()) {
-			return append(dst, jsonedit.Null...)
-		}
-		return append(dst, sent...)
-	default:
-		t := types.Type()
-		if stored.Kind() == rawjson.Bool && t == "" {
-			t = iostate.Boolean
-		}
-		return append(dst, AsTyped(sent, t)...)
-	}
-	dst = append(dst, '{')
-	was, replaced := stored.ByName(), sent.ByName()
-	for name, value := range stored.Members() {
-		if replaced[string(name.Text())] == nil {
-			dst = append(append(append(append(dst, name...), ':'), value...), ',')
-		}
-	}
-	for name, value := range sent.Members() {
-		text := string(name.Text())
-		dst = append(overlay(append(append(dst, name...), ':'), was[text], value, types.Member(text), ofParams), ',')
-	}
-	return jsonedit.Close(dst, '}')
-}
-
-// Within reports whether a narrower list grants all that the caller has sent.
-func (c *Checked) Within(fields *filter.Tree) bool {
-	for i := range c.params {
-		if p := &c.params[i]; !p.preset && !p.tolerated && !fields.At(pathOf(p.field)).Scalars() {
-			return false
-		}
-	}
-	for _, op := range slices.Concat(c.patch, c.alsoPatch) {
-		if !op.preset && !fields.At(pathOf(op.field)).GrantsAllOf(op.value) {
-			return false
-		}
-	}
-	if c.json == nil {
-		isUnread := c.patch == nil && c.form == "" && (len(c.Body) > 0 || c.Stream != nil)
-		return !isUnread || fields == filter.Everything
-	}
-	return fields.Union(filter.GrantScalars(nil)).GrantsAllOf(c.json)
-}
-
-// Object returns the body if it is one JSON object, and else nil.
-func (c *Checked) Object() rawjson.Value {
-	if body := c.sentJSON(); body.Kind() == rawjson.Object {
-		return body
-	}
-	return nil
-}
-
-// IsPatch reports whether the body is a JSON Patch.
-func (c *Checked) IsPatch() bool { return c.patch != nil }

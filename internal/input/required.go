@@ -54,6 +54,9 @@ func (all *places) heldEverywhere(required []iostate.Field) (held uint64) {
 	return held
 }
 
+// Holds reports whether a JSON value has the field, and not as null, in every element of its lists.
+func Holds(value rawjson.Value, path iostate.Path) bool { return holds(value, path, nil) }
+
 // holds reports whether the field is present and not null, in every element of a list, once the defaults are in.
 func holds(value rawjson.Value, path iostate.Path, defaults *preset) bool {
 	return value != nil && holdsAt(value, 0, path, defaults) >= 0

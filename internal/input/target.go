@@ -20,6 +20,7 @@ func (c *Checked) AppendTarget(dst []byte, action *rules.Action) ([]byte, error)
 		var id string
 		if given := c.pathID(); given != nil {
 			id = given.value
+			c.checkSegment(iostate.Path{idStep}, id) // it may be a claim, which the URL's own check has not seen
 		}
 		dst = route.AppendPlainPath(dst, action, id)
 	} else {
@@ -48,8 +49,12 @@ func (c *Checked) AppendTarget(dst []byte, action *rules.Action) ([]byte, error)
 	if len(dst) > start {
 		c.fix(string(dst[start:]))
 	}
+	for _, f := range c.fixed {
+		c.checkReplacesBody(f.name)
+	}
 	c.eachSent(false, func(p *param) {
 		if !c.repeatsFixed(p) {
+			c.checkReplacesBody(p.name)
 			dst = c.appendPair(dst, start, p)
 		} else if !p.leads && !c.equalsFixed(p) {
 			c.refuseUnlisted(p.shown())
@@ -85,10 +90,14 @@ func (c *Checked) fill(dst []byte, template iostate.Template, escape func(iostat
 }
 
 func (c *Checked) segment(field iostate.Path, value string) string {
+	c.checkSegment(field, value)
+	return url.PathEscape(value)
+}
+
+func (c *Checked) checkSegment(field iostate.Path, value string) {
 	if !route.IsSegment(value) {
 		c.invalid.add(field.String(), `goes into a path, so it cannot be empty, "." or ".."`)
 	}
-	return url.PathEscape(value)
 }
 
 // rest returns the segments of a field that takes the rest of a path. A last slash
@@ -129,7 +138,11 @@ func (c *Checked) take(field string) (last *param, single bool) {
 
 // scalar returns the one value of a field, wherever it came.
 func (c *Checked) scalar(path iostate.Path) (string, bool) {
-	p, single := c.take(fieldOf(path))
+	field := fieldOf(path)
+	p, single := c.take(field)
+	for i := range c.params {
+		c.params[i].inTemplate = c.params[i].inTemplate || c.params[i].field == field
+	}
 	if p != nil && p.blank {
 		c.missing.add(path.String(), "is required")
 		return "", false
@@ -143,6 +156,7 @@ func (c *Checked) scalar(path iostate.Path) (string, bool) {
 	}
 	switch {
 	case p == nil && value.Kind().Scalar():
+		c.inTemplate = append(c.inTemplate, field)
 		return string(value.Text()), true
 	case p == nil && !holds(value, nil, nil):
 		c.missing.add(path.String(), "is required")

@@ -22,6 +22,7 @@ type walker struct {
 	sawUnlisted bool
 	sawIgnored  bool
 	sawOp       bool // a record has the member that every operation of a patch has
+	sawMethod   bool // a record has the member that overrides the method
 	err         error
 
 	*places
@@ -186,6 +187,7 @@ func (w *walker) askRules(member *place) {
 	member.ignored = around.ignored.Member(string(name))
 	member.check.required = slices.ContainsFunc(w.rules.Required, func(f iostate.Field) bool { return member.isAt(f.Path) })
 	w.sawOp = w.sawOp || member.level == 1 && bytes.EqualFold(name, []byte("op"))
+	w.sawMethod = w.sawMethod || member.level == 1 && bytes.EqualFold(name, []byte(MethodField))
 }
 
 // checkKeys ends an object that had members with no learnt place.

@@ -52,6 +52,8 @@ type Events struct {
 	afterCR  bool
 	searched int // of the line that has yet to end
 	out      []byte
+
+	outOfReach bool // the last data that was filtered had no record in the caller's reach
 }
 
 // Events returns what the caller sees of a reply that IsEvents.
@@ -132,8 +134,8 @@ func (r *Events) filter(data []byte) bool {
 	if err != nil && !errors.Is(err, ErrOutOfReach) {
 		r.LeftOut++
 	}
-	r.out = out
-	return err == nil && !count.allLeftOut()
+	r.out, r.outOfReach = out, r.policy.leavesOutEvent(count, err)
+	return err == nil && !r.outOfReach
 }
 
 func (r *Events) takeLine(line []byte) {
@@ -168,9 +170,10 @@ func (r *Events) takeField(line []byte) error {
 }
 
 func (r *Events) endEvent() {
+	r.outOfReach = false
 	hasData := len(r.data) > 0 && !isDone(r.data) && r.filter(r.data)
 	// Its id and its name may be those of a record that is out of reach.
-	if r.policy.Restricted() && (!hasData || len(r.out) == 0) && !isDone(r.data) {
+	if r.outOfReach || r.policy.Restricted() && (!hasData || len(r.out) == 0) && !isDone(r.data) {
 		r.data, r.other = r.data[:0], r.other[:0]
 		return
 	}

@@ -36,10 +36,30 @@ func (p Policy) Filter(buffer []byte, document Document) ([]byte, error) {
 	return body, err
 }
 
+// Thinning says what the caller of a list could learn from the reply's headers about records that were left out.
+type Thinning uint8
+
+// The kinds of Thinning.
+const (
+	// NotThinned is a reply that is not a list, or that has all of the backend's records.
+	NotThinned Thinning = iota
+	// Thinned is a list that may lack some of the backend's records. Its totals and validators cover those too.
+	Thinned
+	// FoundNothing is the empty list of a partial search. Any header could show that another record matched.
+	FoundNothing
+)
+
 // FilterReply is Filter, and also reports whether the body is a list that may lack some of the backend's records.
-func (p Policy) FilterReply(buffer []byte, document Document) (body []byte, thinned bool, err error) {
+func (p Policy) FilterReply(buffer []byte, document Document) (body []byte, thinning Thinning, err error) {
 	body, count, err := p.filter(buffer, document)
-	return body, count.inList && p.Restricted(), err
+	switch {
+	case !count.inList:
+	case p.asked != nil && count.kept == 0:
+		thinning = FoundNothing
+	case p.Restricted() || p.written != nil && p.guarded:
+		thinning = Thinned
+	}
+	return body, thinning, err
 }
 
 // filter is the one place where a policy is applied to a backend's bytes.
@@ -49,12 +69,12 @@ func (p Policy) filter(buffer []byte, document Document) (body []byte, count tal
 	case len(text) == 0:
 	case scope != nil && scope.Binds:
 		err = errors.New("BIND has not chosen the caller's roles")
+	case p.written != nil && !p.ShowsAll():
+		body, count, err = p.selectWritten(buffer, text)
 	case scope != nil && !p.ShowsAll() && (scope.Restricted || len(scope.Lenders) > 1 || p.action.Rule.Records != nil):
-		body, count, err = p.selectRecords(buffer, text)
-	case fields.Varies():
-		body, err = p.filterVarying(buffer, text)
+		body, count, err = p.newSelector(text, scope).run(buffer, fields)
 	default:
-		body, err = p.set.filter(buffer, text, fields)
+		body, err = p.filterWhole(buffer, text)
 	}
 	if err != nil || fields == nil {
 		return nil, count, err
@@ -62,10 +82,20 @@ func (p Policy) filter(buffer []byte, document Document) (body []byte, count tal
 	return body, count, nil
 }
 
-func (p Policy) filterVarying(buffer, text []byte) ([]byte, error) {
+// filterWhole applies the policy's lists to a text without regard to its records.
+func (p Policy) filterWhole(buffer, text []byte) ([]byte, error) {
+	fields := p.view.Response
+	if !fields.Varies() {
+		return p.set.filter(buffer, text, fields)
+	}
 	w := p.newWalker(text)
-	body, err := p.view.Response.AppendVarying(buffer, text, p.set.depth, w.Vary)
+	body, err := fields.AppendVarying(buffer, text, p.set.depth, w.Vary)
 	return body, cmp.Or(err, w.failure(body))
+}
+
+// leavesOutEvent reports whether an event or a socket's message is withheld because it has no record in the caller's reach.
+func (p Policy) leavesOutEvent(count tally, err error) bool {
+	return errors.Is(err, ErrOutOfReach) || err == nil && count.kept == 0 && (p.Restricted() || count.leftOut > 0)
 }
 
 // filter applies a tree with no regard to its masks and guards, which then grant nothing.

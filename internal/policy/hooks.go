@@ -1,22 +1,23 @@
 package policy
 
 import (
-	"bytes"
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
 	"fmt"
 	"slices"
 
+	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
 )
 
 // Call is a successful call that subscribers may hear of.
 type Call struct {
-	Request Request
-	Stored  Record // what its lookup found
+	Request *input.Checked // nil for an event that was stored
+	Stored  Record         // what its lookup found
 	Reply   Document
 }
 
@@ -52,11 +53,15 @@ func (p Policy) readsRecords() bool { return p.view.Scope != nil || p.view.Respo
 
 func (p Policy) hear(call Call) (data []byte, hears bool) {
 	if p.Binds() {
+		reply, _ := rawjson.Parse(call.Reply.text, p.set.depth) // what does not parse has no records
+		if data, count := p.hearEach(call, reply); count.inList && count.kept+count.leftOut > 0 {
+			return data, count.kept > 0
+		}
 		record := call.Stored.record
-		if reply, err := rawjson.Parse(call.Reply.text, p.set.depth); record == nil && err == nil {
+		if record == nil {
 			record = recordIn(reply, p.action.Rule.Records)
 		}
-		if p = p.ofRecord(call.Request, record); p.Binds() {
+		if p = p.boundBy(valuesOfCall(call.Request, record)); p.Binds() {
 			return nil, false
 		}
 	}
@@ -68,45 +73,53 @@ func (p Policy) hear(call Call) (data []byte, hears bool) {
 	return nil, call.Stored.record != nil && p.view.Scope.Leads(p.reach().of(call.Stored.record))
 }
 
-// ofRecord narrows the policy by BIND, to the entries that a request, which may be nil, and its record both agree with.
-// Nothing is filled in. If none is satisfied, the policy still Binds.
-func (p Policy) ofRecord(request Request, record rawjson.Value) Policy {
-	if !p.Binds() {
-		return p
+// hearEach holds each record of a reply to BIND and WHERE by itself. A record that lacks a bound field takes the call's value for it.
+func (p Policy) hearEach(call Call, reply rawjson.Value) (data []byte, count tally) {
+	if reply == nil {
+		return nil, count
 	}
-	set := p.newBinder(func(field iostate.Path) (values []rawjson.Value) {
-		if request != nil {
-			values = request.Values(field)
-		}
-		return slices.AppendSeq(values, recordIn(record, field).Records())
-	}).satisfied()
-	if !p.view.Scope.Leads(set) {
-		return p
+	s, claimed := p.newSelector(reply, p.view.Scope), p.newClaimedValues()
+	ofCall := p.newBinder(claimed, valuesOfCall(call.Request, call.Stored.record))
+	if reply.Kind() == rawjson.Array {
+		s.path = nil
 	}
-	return p.with(p.view.Scope.Bound(set))
+	s.viewOfRecord = func(record rawjson.Value) *rules.View {
+		bound := p.newBinder(claimed, func(field iostate.Path) []rawjson.Value {
+			if own := valuesIn(record)(field); own != nil {
+				return own
+			}
+			return ofCall.valuesOf(field)
+		}).satisfied()
+		return s.viewOf(bound.And(s.of(record)))
+	}
+	data, count, err := s.run(nil, p.view.Response)
+	if err != nil || p.view.Response == nil {
+		data = nil
+	}
+	return data, count
 }
 
-// appendCommon appends what two filtered copies of one value both have, which may be nothing.
-func appendCommon(dst []byte, a, b rawjson.Value) []byte {
-	switch kind := a.Kind(); {
-	case bytes.Equal(a, b):
-		return append(dst, a...)
-	case kind != b.Kind():
-	case kind == rawjson.Object:
-		others := b.ByName()
-		dst = append(dst, '{')
-		for name, value := range a.Members() {
-			if common := appendCommon(nil, value, others[string(name.Text())]); common != nil {
-				dst = append(append(append(append(dst, name...), ':'), common...), ',')
-			}
-		}
-		return jsonedit.Close(dst, '}')
-	case kind == rawjson.Array:
-		return appendElements(dst, a, []rawjson.Value{b}, func(dst []byte, _ int, element rawjson.Value, twins []rawjson.Value) []byte {
-			return appendCommon(dst, element, twins[0])
+// valuesIn gives the values that a record has for a field, in every element of the lists on the field's path.
+func valuesIn(record rawjson.Value) fieldValues {
+	return func(field iostate.Path) (values []rawjson.Value) {
+		jsonedit.Any(record, field, func(value rawjson.Value) bool {
+			values = append(values, value)
+			return false
 		})
+		return values
 	}
-	return dst
+}
+
+// valuesOfCall gives the values that a request, which may be nil, and its one record have for a field. They must all be the
+// subscriber's. The request's values alone show whose the call is only if the request has them for each of its records.
+func valuesOfCall(request *input.Checked, record rawjson.Value) fieldValues {
+	return func(field iostate.Path) []rawjson.Value {
+		values := slices.Collect(recordIn(record, field).Records())
+		if request == nil || values == nil && !request.GivesEveryRecord(field) {
+			return values
+		}
+		return append(values, request.Values(field)...)
+	}
 }
 
 // Mark says under which rules data was filtered for a subscriber. The zero value is none that are known.

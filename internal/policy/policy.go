@@ -12,6 +12,7 @@ import (
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/claims"
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/memo"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
@@ -43,9 +44,10 @@ type Policy struct {
 	claims *claims.Set
 	view   *rules.View
 
-	admitted *rules.View // the view before any narrowing
-	asked    Request     // of a read whose roles may send different fields; else nil
-	guarded  bool        // some records are out of the caller's reach, even if the one that it writes is not
+	admitted *rules.View      // the view before any narrowing
+	asked    *input.Footprint // of a partial search; else nil
+	written  *written         // of a write whose reply is filtered by record; else nil
+	guarded  bool             // some records are out of the caller's reach, even if the one that it writes is not
 	unlisted bool
 }
 
@@ -93,7 +95,10 @@ func (p Policy) View() *rules.View { return p.view }
 func (p Policy) JudgesRecords() bool { return p.action.Rule.JudgesRecords() && !p.unlisted }
 
 // Restricted reports whether the policy may leave records of a reply out.
-func (p Policy) Restricted() bool { return p.view.Scope != nil && p.view.Scope.Restricted }
+// That is so if WHERE does not reach every record, or if the request is a partial search.
+func (p Policy) Restricted() bool {
+	return p.view.Scope != nil && (p.view.Scope.Restricted || p.asked != nil)
+}
 
 // Key is equal for the policies of one action whose callers' roles count alike.
 type Key struct {
@@ -129,7 +134,7 @@ func (p Policy) fingerprint(view *rules.View) []byte {
 
 // ShowsAll reports whether a body may pass untouched. Nothing else decides that.
 func (p Policy) ShowsAll() bool {
-	if p.view.Response != filter.Everything || p.guarded {
+	if p.view.Response != filter.Everything || p.guarded || p.written != nil && !p.written.showsAll() {
 		return false
 	}
 	hidesSome := func(floor *rules.View) bool { return floor.Response != filter.Everything }

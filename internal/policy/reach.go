@@ -23,10 +23,19 @@ type reach struct {
 	conditions []condition.Bound
 }
 
-func (p Policy) reach() reach {
-	r := reach{Scope: p.view.Scope, conditions: make([]condition.Bound, len(p.view.Scope.Lenders))}
+func (p Policy) reach() reach { return p.reachIn(p.view.Scope) }
+
+// everyRecord is the condition of a lender that has only an entry of BIND.
+var everyRecord, _ = condition.Parse([]byte("true"))
+
+func (p Policy) reachIn(scope *rules.Scope) reach {
+	r := reach{Scope: scope, conditions: make([]condition.Bound, len(scope.Lenders))}
 	for i, lender := range r.Lenders {
-		r.conditions[i] = lender.Reach.Where.For(*p.claims, r.Reads)
+		where := &everyRecord
+		if lender.Reach != nil {
+			where = lender.Reach.Where
+		}
+		r.conditions[i] = where.For(*p.claims, r.Reads)
 	}
 	return r
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/iostate"
@@ -16,15 +17,18 @@ type tally struct {
 	inList        bool
 }
 
-func (t tally) allLeftOut() bool { return t.kept == 0 && t.leftOut > 0 }
-
 // selector filters a reply record by record, each under the lists of the roles that reach it.
 type selector struct {
 	walker
 	reach
 	tally
-	asked Request
+	asked *input.Footprint
 	path  iostate.Path
+
+	// viewOfRecord, if it is set, replaces the usual choice by WHERE. It returns nil for a record that is to be left out.
+	viewOfRecord func(record rawjson.Value) *rules.View
+	// keepsOtherValues lets a value stay that is not a record and does not lead to one, except in the lists of strictLists.
+	keepsOtherValues, strictLists bool
 
 	around []rawjson.Value // the objects on the path to the records that are being read
 	views  map[rules.LenderSet]*rules.View
@@ -46,40 +50,57 @@ const (
 	found
 )
 
-func (p Policy) selectRecords(dst, text []byte) ([]byte, tally, error) {
-	s := &selector{walker: p.newWalker(text), reach: p.reach(), asked: p.asked, path: p.action.Rule.Records}
+func (p Policy) newSelector(text []byte, scope *rules.Scope) *selector {
+	s := &selector{walker: p.newWalker(text), reach: p.reachIn(scope), asked: p.asked, path: p.action.Rule.Records}
 	s.holds = make([]bool, len(s.conditions))
+	return s
+}
+
+// run filters the whole text, which must have its records at the selector's path.
+func (s *selector) run(dst []byte, lists *filter.Tree) ([]byte, tally, error) {
+	text := s.text
 	start := rawjson.SkipSpace(text, 0)
-	if s.path == nil && rawjson.At(text, start) == '[' {
+	if s.path == nil && s.viewOfRecord == nil && rawjson.At(text, start) == '[' {
 		s.inList = true
-		out, end := filter.AppendList(dst, text, start, p.set.depth, s) // which validates as it goes
+		out, end := filter.AppendList(dst, text, start, s.set.depth, s) // which validates as it goes
 		return out, s.tally, cmp.Or(rawjson.Finish(text, end), s.failure(out))
 	}
-	if err := filter.Validate(text, p.set.depth); err != nil {
+	if err := filter.Validate(text, s.set.depth); err != nil {
 		return nil, s.tally, err
 	}
 	kind := rawjson.KindOf(text[start])
 	if kind.Scalar() {
 		return nil, s.tally, filter.ErrScalar
 	}
-	out, _, result := s.along(dst, start, filter.Set{}.With(p.view.Response))
+	out, _, result := s.along(dst, start, filter.Set{}.With(lists))
 	switch {
-	case kind == rawjson.Null && !s.Restricted:
+	case kind == rawjson.Null && !s.Restricted && s.asked == nil:
 		return append(dst, jsonedit.Null...), s.tally, nil
 	case kind == rawjson.Null || result == outOfReach:
 		return nil, s.tally, ErrOutOfReach
-	case result == lacking || kind == rawjson.Array:
+	case result == lacking || kind == rawjson.Array && s.path != nil:
 		return nil, s.tally, ErrNoRecords
 	}
-	return out, s.tally, s.failure(out)
+	return s.finish(out)
 }
+
+func (s *selector) finish(out []byte) ([]byte, tally, error) {
+	err := s.failure(out)
+	if err == nil && s.asked != nil && s.inList && s.path != nil {
+		out = appendWithoutCounts(nil, out, s.path, s.kept > 0)
+	}
+	return out, s.tally, err
+}
+
+// mustProveReach reports whether the value at hand is in a list from which everything but the records in reach is left out.
+func (s *selector) mustProveReach() bool { return !s.keepsOtherValues || s.strictLists && s.inList }
 
 // along is walker.value for a value on the path of RECORDS. What stands beside the path gets the lists of all the caller's roles.
 func (s *selector) along(dst []byte, i int, trees filter.Set) (_ []byte, end int, result finding) {
 	arrived := len(s.around) == len(s.path)
 	s.inList = s.inList || s.text[i] == '['
 	switch kind := rawjson.KindOf(s.text[i]); {
-	case kind == rawjson.Array && arrived:
+	case kind == rawjson.Array && arrived && s.viewOfRecord == nil:
 		dst, end = filter.AppendList(dst, s.text, i, s.set.depth, s)
 		return dst, end, found
 	case kind == rawjson.Array:
@@ -87,9 +108,19 @@ func (s *selector) along(dst []byte, i int, trees filter.Set) (_ []byte, end int
 	case kind == rawjson.Object && arrived:
 		return s.one(dst, i)
 	case kind == rawjson.Object:
-		return s.envelope(dst, i, trees)
-	case kind == rawjson.Null && arrived:
+		if dst, end, result = s.envelope(dst, i, trees); result == lacking && !s.mustProveReach() {
+			result = found
+		}
+		return dst, end, result
+	case kind == rawjson.Null && arrived && s.asked != nil && !s.inList:
+		s.inList = true // no match must look the same as matches that were all left out
+		return append(dst, "[]"...), i + len(jsonedit.Null), found
+	case kind == rawjson.Null && arrived && (s.viewOfRecord == nil || !s.inList):
 		return append(dst, jsonedit.Null...), i + len(jsonedit.Null), found // as Go writes an empty list
+	case !s.mustProveReach():
+		if out, end := s.value(dst, i, trees); len(out) > len(dst) {
+			return out, end, found
+		}
 	}
 	return dst, rawjson.Skip(s.text, i), lacking
 }
@@ -127,9 +158,19 @@ func (s *selector) envelope(dst []byte, i int, trees filter.Set) (_ []byte, end 
 
 func (s *selector) one(dst []byte, i int) (_ []byte, end int, result finding) {
 	end = rawjson.Skip(s.text, i)
-	if s.Choose(s.members(s.text[i:end])) == nil {
+	if s.viewOfRecord == nil {
+		if s.Choose(s.members(s.text[i:end])) == nil {
+			return dst, end, outOfReach
+		}
+		return s.AppendChosen(dst, i), end, found
+	}
+	view := s.viewOfRecord(s.text[i:end])
+	if view == nil {
+		s.leftOut++
 		return dst, end, outOfReach
 	}
+	s.kept++
+	s.lastTrees = s.treesOf(view)
 	return s.AppendChosen(dst, i), end, found
 }
 
@@ -168,7 +209,7 @@ func (s *selector) change() {
 			s.last.Add(i)
 		}
 	}
-	switch s.lastTrees = s.treesOf(s.last); {
+	switch s.lastTrees = s.treesOf(s.viewOf(s.last)); {
 	case len(s.lastTrees) == 1:
 		s.lastWatcher = s.Watcher(s.lastTrees[0])
 	case s.lastTrees != nil:
@@ -185,15 +226,18 @@ func (s *selector) AppendChosen(dst []byte, i int) []byte {
 	return dst
 }
 
-// treesOf returns what the lists of some lenders grant of a record, or nil if the caller does not get it through those.
-func (s *selector) treesOf(set rules.LenderSet) filter.Set {
+// viewOf returns the lists of the lenders that reach a record, or nil if the caller does not get the record through those.
+func (s *selector) viewOf(set rules.LenderSet) *rules.View {
 	if !s.Leads(set) {
 		return nil
+	}
+	if s.asked == nil {
+		return s.Lent(set)
 	}
 	view, known := s.views[set]
 	if !known {
 		// To be found by a field that only another role may send would give that field away.
-		if view = s.Lent(set); s.asked != nil && !s.asked.Within(view.Request) {
+		if view = s.Lent(set); !s.asked.Within(view.Request) {
 			view = nil
 		}
 		if s.views == nil {
@@ -201,6 +245,11 @@ func (s *selector) treesOf(set rules.LenderSet) filter.Set {
 		}
 		s.views[set] = view
 	}
+	return view
+}
+
+// treesOf returns what a view grants of the record at hand. It is nil only if the view is.
+func (s *selector) treesOf(view *rules.View) filter.Set {
 	if view == nil {
 		return nil
 	}

@@ -2,14 +2,11 @@ package policy
 
 import (
 	"errors"
-	"slices"
 	"time"
 	"unicode/utf8"
 
-	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/lib/ws"
-	"github.com/iogate/iogate/internal/problem"
 )
 
 // Socket is a backend's end of a WebSocket. Its messages come Sealed too: only a Policy opens one.
@@ -87,30 +84,10 @@ func (p Policy) Open(buffer []byte, message Message) (data []byte, send bool, er
 	}
 	data, count, err := p.filter(buffer, message.Document())
 	switch {
-	case errors.Is(err, ErrOutOfReach):
+	case p.leavesOutEvent(count, err):
 		return nil, false, nil
 	case err != nil || !utf8.Valid(data):
 		return nil, false, ErrUnfilterable
 	}
-	return data, len(data) > 0 && !count.allLeftOut(), nil
-}
-
-// BoundAgain holds a message to the values that BIND set when its socket was opened, and returns the fields that it must have.
-// Another of the caller's values will not do: the roles that lend their lists were chosen by these.
-func BoundAgain(opened []input.Bound, message Request) (all []input.Bound, _ error) {
-	for _, bound := range opened {
-		sent := message.Values(bound.Path)
-		for _, value := range sent {
-			if !slices.ContainsFunc(bound.Values, func(own rawjson.Value) bool { return isSame(value, own) }) {
-				return nil, problem.Forbidden.New("%s is bound, and can have only the value that the socket was opened with", bound.Path).About(bound.Path.String())
-			}
-		}
-		if sent != nil {
-			bound.Values = sent[:1]
-		}
-		if !bound.InTarget {
-			all = append(all, bound)
-		}
-	}
-	return all, nil
+	return data, len(data) > 0, nil
 }

@@ -1,29 +1,18 @@
 package policy
 
 import (
-	"iter"
+	"cmp"
+	"strconv"
+	"strings"
 
-	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/lib/decimal"
+	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
-
-// Request is what a policy asks of a request that has passed its check. input.Checked says what each method does.
-type Request interface {
-	Values(field iostate.Path) []rawjson.Value
-	Records(stored rawjson.Value) iter.Seq[rawjson.Value]
-	Within(fields *filter.Tree) bool
-}
-
-// Asking returns the policy for the reply to a read, which must stay as it is until the reply is filtered.
-func (p Policy) Asking(request Request) Policy {
-	if scope := p.view.Scope; scope != nil && len(scope.Lenders) > 1 {
-		p.asked = request
-	}
-	return p
-}
 
 // Record is what a lookup found, unfiltered. The zero value is none.
 type Record struct{ document, record rawjson.Value }
@@ -50,6 +39,29 @@ func (p Policy) Record(document Document) (Record, error) {
 	return r, nil
 }
 
+// Identity returns a text that is equal for two lookups that found the same record, or nothing if the record has no key.
+// It comes from the record and not from the request, since a backend can answer to many spellings of one key.
+// The key may be a hidden field, so the text must not be shown.
+func (p Policy) Identity(r Record) string {
+	return cmp.Or(identityOf(r.record, p.action.Version.PrimaryKey()), identityOf(r.record, []iostate.Path{{{Name: "_id"}}}))
+}
+
+// identityOf returns a text that is the same for all spellings of a record's key, or nothing if the record has no key.
+func identityOf(record rawjson.Value, key []iostate.Path) (identity string) {
+	for _, field := range key {
+		value := jsonedit.Get(record, field)
+		if !value.Kind().Scalar() {
+			return ""
+		}
+		text := strings.ToLower(strings.TrimSpace(string(value.Text())))
+		if number, isNumber := decimal.Parse(input.AsTyped(jsonedit.AppendString(nil, text), iostate.Float)); isNumber {
+			text = number.String()
+		}
+		identity += strconv.Quote(text)
+	}
+	return identity
+}
+
 func recordIn(value rawjson.Value, path iostate.Path) rawjson.Value {
 	for _, step := range path {
 		value, _ = value.Only(step.Name)
@@ -66,7 +78,7 @@ type Write struct {
 
 // Write begins a write to a stored record or, if that is the zero one, of the records that the request is.
 // Its error is ErrOutOfReach for the one, and a refusal for the other.
-func (p Policy) Write(stored Record, request Request) (Write, error) {
+func (p Policy) Write(stored Record, request *input.Checked) (Write, error) {
 	w := Write{policy: p, stored: stored}
 	if p.view.Scope == nil {
 		return w, nil
@@ -94,16 +106,23 @@ func (w Write) lent(set rules.LenderSet) Policy {
 
 // Finish refuses a write that takes the record out of the caller's reach, or out of that of a role whose list it needs.
 // It returns the policy for the reply.
-func (w Write) Finish(request Request) (Policy, error) {
+func (w Write) Finish(request *input.Checked) (Policy, error) {
 	if w.policy.view.Scope == nil {
 		return w.policy, nil
 	}
 	after, reached := w.policy.reach().ofAll(request.Records(w.stored.record))
 	both := w.before.And(after)
-	if !reached || both != w.before && !request.Within(w.lent(both).view.Request) {
+	if !reached || both != w.before && !request.Footprint().Within(w.lent(both).view.Request) {
 		return w.policy, w.policy.outOfReach()
 	}
-	return w.lent(both), nil
+	reply := w.lent(both)
+	if passed := (&written{w.policy.view, both}); passed.mayHideRecords() {
+		if reply.written = passed; w.stored.record == nil { // a POST may be a search
+			reply.asked = partialSearch(w.policy.view, request)
+			reply.guarded = reply.guarded || reply.asked != nil
+		}
+	}
+	return reply, nil
 }
 
 func (p Policy) outOfReach() error {

@@ -1,0 +1,138 @@
+package input
+
+import (
+	"github.com/iogate/iogate/internal/condition"
+	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
+)
+
+// recordPlace is a field of a record, with what is known about how a backend reads a value that is sent for it.
+type recordPlace struct {
+	name string // empty for the record itself
+
+	// VALUES may describe a field by its path in the record, or by its path in a wrapped request.
+	types, wrappedTypes *rules.Types
+	convertsTypes       bool // the request has passed the type check, so "07" can be taken for the number 7
+
+	ofParams bool // the value comes from a query or a form
+	replaces bool // a sent object replaces the stored one, and is not merged into it
+}
+
+func (o *outcomes) placeOfRecord(c change) recordPlace {
+	place := recordPlace{types: o.rules.Declared, convertsTypes: o.rules.Types != nil, ofParams: c.ofParams}
+	if c.wrapped {
+		place.wrappedTypes = o.rules.Declared.At(o.wrapper)
+	}
+	return place
+}
+
+func (p recordPlace) member(name string) recordPlace {
+	p.name, p.types, p.wrappedTypes = name, p.types.Member(name), p.wrappedTypes.Member(name)
+	return p
+}
+
+func (p recordPlace) at(path iostate.Path) recordPlace {
+	for _, step := range path {
+		p = p.member(step.Name)
+	}
+	return p
+}
+
+func (p recordPlace) replacing() recordPlace {
+	p.replaces = true
+	return p
+}
+
+func (p recordPlace) declaredType() iostate.Type {
+	if t := p.wrappedTypes.Type(); t != "" {
+		return t
+	}
+	return p.types.Type()
+}
+
+// takesList reports whether a backend stores a list that is sent for the field as a list. If it does not, it may take any one element.
+func (p recordPlace) takesList(stored rawjson.Value) bool {
+	switch t, kind := p.declaredType(), stored.Kind(); {
+	case t == iostate.Array || kind == rawjson.Array:
+		return true
+	case t != "" || kind.Scalar() || kind == rawjson.Object:
+		return false
+	}
+	return keyListName.MatchString(p.name) || !p.ofParams && !IsNamedLikeKey(p.name)
+}
+
+// overlay appends a stored value with a sent one laid over it. Objects are merged, and all other values are replaced.
+// A list in the place of a single value becomes null, which meets no condition. Both values have only a few members.
+func overlay(dst []byte, stored, sent rawjson.Value, place recordPlace) []byte {
+	switch sent.Kind() {
+	case rawjson.Object:
+		return overlayObject(dst, stored, sent, place)
+	case rawjson.Array:
+		if !place.takesList(stored) {
+			return append(dst, jsonedit.Null...)
+		}
+		// A stored element shows which of the fields inside the elements are single values.
+		example := jsonedit.First(stored)
+		return jsonedit.AppendObjects(dst, sent, func(dst []byte, element rawjson.Value) []byte {
+			return overlayObject(dst, example, element, place.replacing())
+		})
+	}
+	var t iostate.Type
+	if place.convertsTypes {
+		t = place.declaredType()
+	}
+	if stored.Kind() == rawjson.Bool && t == "" {
+		t = iostate.Boolean
+	}
+	return append(dst, AsTyped(sent, t)...)
+}
+
+func overlayObject(dst []byte, stored, sent rawjson.Value, place recordPlace) []byte {
+	dst = append(dst, '{')
+	// With another id the field refers to another object, of which the stored members say nothing.
+	id := sent.Get(idStep.Name)
+	isAnother := place.name != "" && id != nil && !condition.Equal(id, stored.Get(idStep.Name))
+	for name, value := range stored.Members() {
+		if !place.replaces && !isAnother && sent.Get(string(name.Text())) == nil {
+			dst = append(jsonedit.AppendMember(dst, name, value), ',')
+		}
+	}
+	for quoted, value := range sent.Members() {
+		name := string(quoted.Text())
+		dst = append(overlay(jsonedit.AppendMember(dst, quoted, nil), stored.Get(name), value, place.member(name)), ',')
+	}
+	return jsonedit.Close(dst, '}')
+}
+
+// apply returns a value in which the alias has set its field. The value lies depth steps along the path to the alias's holder.
+func (a alias) apply(value rawjson.Value, depth int, place recordPlace) rawjson.Value {
+	return jsonedit.AppendObjects(make([]byte, 0, len(value)), value, func(dst []byte, object rawjson.Value) []byte {
+		if depth == len(a.holder) {
+			return overlayObject(dst, object, a.changeOf(jsonedit.Get(object, a.sent)), place)
+		}
+		step := a.holder[depth]
+		if inner := object.Get(step.Name); inner != nil {
+			object, _ = jsonedit.Set(object, iostate.Path{step}, a.apply(inner, depth+1, place.member(step.Name)))
+		}
+		return append(dst, object...)
+	})
+}
+
+// changeOf returns the members that a value of the alias sets in its holder.
+func (a alias) changeOf(sent rawjson.Value) rawjson.Value {
+	if sent == nil {
+		return noFields
+	}
+	at := a.sets
+	if a.isList && sent.Kind() == rawjson.Array {
+		list := []byte{'['}
+		for id := range sent.Elements() {
+			list = append(append(append(list, `{"id":`...), id...), "},"...)
+		}
+		at, sent = at[:1], jsonedit.Close(list, ']')
+	}
+	fields, _ := jsonedit.Set(nil, at, sent) // a path into a new object cannot fail
+	return fields
+}

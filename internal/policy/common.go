@@ -1,0 +1,59 @@
+package policy
+
+import (
+	"bytes"
+	"slices"
+	"strconv"
+
+	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+)
+
+// appendCommon appends what two filtered copies of one value both have, which may be nothing.
+func appendCommon(dst []byte, a, b rawjson.Value) []byte {
+	switch kind := a.Kind(); {
+	case bytes.Equal(a, b):
+		return append(dst, a...)
+	case kind != b.Kind():
+	case kind == rawjson.Object:
+		others := rawjson.NewIndex(b)
+		dst = append(dst, '{')
+		for name, value := range a.Members() {
+			if common := appendCommon(nil, value, others.Get(name.Text())); common != nil {
+				dst = append(jsonedit.AppendMember(dst, name, common), ',')
+			}
+		}
+		return jsonedit.Close(dst, '}')
+	case kind == rawjson.Array:
+		return appendCommonElements(dst, slices.Collect(a.Elements()), slices.Collect(b.Elements()))
+	}
+	return dst
+}
+
+// appendCommonElements compares the elements that have the same id or, if no element has one, the same position.
+func appendCommonElements(dst []byte, a, b []rawjson.Value) []byte {
+	byID := slices.ContainsFunc(a, func(element rawjson.Value) bool { return element.Get("id").Kind().Scalar() })
+	keyOf := func(i int, element rawjson.Value) (key string, has bool) {
+		if id := element.Get("id"); byID {
+			return string(id.Text()), id.Kind().Scalar()
+		}
+		return strconv.Itoa(i), true
+	}
+	others := map[string]rawjson.Value{}
+	for i, element := range b {
+		if key, has := keyOf(i, element); has {
+			others[key] = element
+		}
+	}
+	dst = append(dst, '[')
+	for i, element := range a {
+		if key, has := keyOf(i, element); has {
+			before := len(dst)
+			if dst = appendCommon(dst, element, others[key]); len(dst) > before {
+				dst = append(dst, ',')
+			}
+			delete(others, key)
+		}
+	}
+	return jsonedit.Close(dst, ']')
+}

@@ -1,0 +1,97 @@
+package preserve
+
+import (
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+)
+
+// Complete returns the body that the backend is sent. It takes what the request check has made of the
+// result of Edits, and the body as the caller sent it. The result holds hidden fields, so it may only go to the backend.
+func (r *Record) Complete(checked, sent rawjson.Value) (rawjson.Value, error) {
+	m, was, at := r.begin()
+	body := m.complete(make([]byte, 0, max(len(checked), len(sent))+len(r.Stored)), checked, sent, &was, at)
+	return body, m.refusal
+}
+
+// complete appends the final value of a field. If the caller left the field out, sent is nil, and so is checked unless the field has a default.
+func (m *merger) complete(dst []byte, checked, sent rawjson.Value, was *original, at place) []byte {
+	switch kind, storedKind := checked.Kind(), was.stored.Kind(); {
+	case kind == rawjson.Object && storedKind == kind:
+		return m.completeObject(dst, checked, sent, was, at)
+	case kind == rawjson.Array && storedKind == kind && sent.Kind() == kind:
+		return m.completeList(dst, checked, sent, was, at)
+	case at.imposed == filter.Everything, kind.Scalar(), checked != nil && !holdsUnsendable(was.stored, at):
+		return append(dst, checked...)
+	case storedKind == rawjson.Object:
+		// Leaving the object out, or sending null or a list for it, must not erase the parts that have to be kept.
+		return m.completeObject(dst, nil, nil, was, at)
+	}
+	return append(dst, was.stored...)
+}
+
+func (m *merger) completeObject(dst []byte, checked, sent rawjson.Value, was *original, at place) []byte {
+	originals, sentMembers, checkedMembers := was.members(), rawjson.NewIndex(sent), rawjson.NewIndex(checked)
+	// A caller cannot have meant to remove a member that they have not seen. One who sees nothing of the object has not read it at all.
+	view := was.firstView()
+	isKeptWhole := func(member *original, inner place) bool {
+		return member.stored != nil && (inner.sendable == nil || inner.tested == filter.Everything || view >= 0 && member.seen[view] == nil)
+	}
+
+	dst = append(dst, '{')
+	for quoted, value := range checked.Members() {
+		name := quoted.Text()
+		member, inner, given := originals.get(name), at.member(name), sentMembers.Get(name)
+		dst = jsonedit.AppendMember(dst, quoted, nil)
+		// In these two cases the value is a default, which filled the gap that the stored value is to fill.
+		if inner.imposed == nil && (given == nil && isKeptWhole(&member, inner) || isEcho(given, &member, inner)) {
+			dst = append(dst, member.stored...)
+		} else {
+			m.enter(name)
+			dst = m.complete(dst, value, given, &member, inner)
+			m.leave()
+		}
+		dst = append(dst, ',')
+	}
+
+	for quoted, value := range was.stored.Members() {
+		name := quoted.Text()
+		if checkedMembers.Get(name) != nil || len(at.toRecord) > 0 && string(name) != at.toRecord[0].Name {
+			continue
+		}
+		switch member, inner := originals.get(name), at.member(name); {
+		case &member.stored[0] != &value[0]:
+			// The record has the name twice, and the first one has been dealt with.
+		case len(inner.toRecord) > 0:
+			dst = append(m.completeObject(jsonedit.AppendMember(dst, quoted, nil), nil, sentMembers.Get(name), &member, inner), ',')
+		case sentMembers.Get(name) != nil || isKeptWhole(&member, inner):
+			dst = append(jsonedit.AppendMember(dst, quoted, value), ',')
+		case inner.tested != nil || holdsUnsendable(value, inner):
+			dst = append(m.complete(jsonedit.AppendMember(dst, quoted, nil), nil, nil, &member, inner), ',')
+		}
+	}
+	return jsonedit.Close(dst, '}')
+}
+
+func (m *merger) completeList(dst []byte, checked, sent rawjson.Value, was *original, at place) []byte {
+	if !needsMatching(was, at) {
+		return append(dst, checked...)
+	}
+	originals, sentElements := m.match(sent, was), newCursor(sent)
+	dst = append(dst, '[')
+	for element := range checked.Elements() {
+		switch given, twin := sentElements.next(), originals.next(); {
+		case twin.stored == nil:
+			dst = append(dst, element...)
+		case at.imposed == nil && isEcho(given, &twin, at):
+			dst = append(dst, twin.stored...)
+		default:
+			dst = m.complete(dst, element, given, &twin, at)
+		}
+		dst = append(dst, ',')
+	}
+	if sentElements.next() != nil {
+		m.refuse("has an element that you may not send, so its other elements cannot be matched with the stored ones")
+	}
+	return jsonedit.Close(dst, ']')
+}
