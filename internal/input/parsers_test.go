@@ -1,23 +1,15 @@
 package input_test
 
 import (
-	"bytes"
 	"encoding/json"
-	"errors"
 	"fmt"
-	"io"
 	"maps"
-	mimeparts "mime/multipart"
-	"net/http"
-	"net/http/httptest"
 	"net/url"
-	"reflect"
 	"slices"
 	"strconv"
 	"strings"
 	"testing"
 
-	"github.com/iogate/iogate/internal/testkit"
 	"github.com/iogate/iogate/internal/testkit/rig"
 )
 
@@ -223,66 +215,20 @@ func readFields(t *testing.T, body string) fieldsRead {
 	return read
 }
 
-// goFields answers as the other parsers do. Like many a Go backend, it decodes JSON whatever the content type says.
-func goFields(w http.ResponseWriter, r *http.Request) {
-	body, _ := io.ReadAll(r.Body)
-	r.Body = io.NopCloser(bytes.NewReader(body))
-	if err := r.ParseMultipartForm(1 << 20); errors.Is(err, mimeparts.ErrMessageTooLarge) {
-		w.WriteHeader(422)
-	}
-	record := reflect.New(recordType(slices.DeleteFunc(slices.Clone(parserFields), func(field string) bool { return field == "Role" })))
-	var read any = r.PostForm
-	if json.NewDecoder(bytes.NewReader(body)).Decode(record.Interface()) == nil {
-		read = record.Interface()
-	} else if json.Valid(body) {
-		w.WriteHeader(422)
-	}
-	json.NewEncoder(w).Encode(map[string]any{"query": r.URL.Query(), "body": read})
-}
-
-func recordType(fields []string) reflect.Type {
-	inside := map[string][]string{}
-	for _, field := range fields {
-		name, rest, nested := strings.Cut(field, ".")
-		below := inside[name]
-		if nested {
-			below = append(below, rest)
-		}
-		inside[name] = below
-	}
-	var members []reflect.StructField
-	for i, name := range slices.Sorted(maps.Keys(inside)) {
-		kind := reflect.TypeFor[string]()
-		if inside[name] != nil {
-			kind = recordType(inside[name])
-		}
-		members = append(members, reflect.StructField{Name: fmt.Sprint("F", i), Type: reflect.PointerTo(kind), Tag: reflect.StructTag(`json:"` + name + `"`)})
-	}
-	return reflect.StructOf(members)
-}
-
 func TestRealParsersReadOnlyWhatWasChecked(t *testing.T) {
-	for name, startParser := range map[string]func(*testing.T) string{
-		"Express 4": func(t *testing.T) string { return testkit.StartExpress(t, "express4") },
-		"Express 5": func(t *testing.T) string { return testkit.StartExpress(t, "express5") },
-		"PHP":       func(t *testing.T) string { return testkit.StartPHP(t) },
-		"Go": func(t *testing.T) string {
-			server := httptest.NewServer(http.HandlerFunc(goFields))
-			t.Cleanup(server.Close)
-			return server.URL
-		},
-	} {
-		t.Run(name, func(t *testing.T) {
+	t.Parallel()
+	for _, parser := range realParsers {
+		t.Run(parser.name, func(t *testing.T) {
 			t.Parallel()
-			address := startParser(t)
-			for i, unknown := range []string{"reject", "strip"} {
-				checkParser(t, address, unknown, uint64(i))
+			address := parser.start(t)
+			for seed := range *parserSeeds {
+				checkParser(t, address, seed)
 			}
 		})
 	}
 }
 
-func checkParser(t *testing.T, address, unknownFields string, seed uint64) {
+func checkParser(t *testing.T, address string, seed uint64) {
 	const actions, requests = 30, 50
 	w := rig.NewWorld(seed)
 	var all []parserRules
@@ -291,11 +237,10 @@ func checkParser(t *testing.T, address, unknownFields string, seed uint64) {
 		all = append(all, newParserRules(w))
 		files = append(files, all[i].file(fmt.Sprint("p", i)))
 	}
-	r := rig.Start(t, rig.Setup{Rules: files, Config: fmt.Sprintf(`log: {access: false}
-enforce: {unknownFields: %s}
-apps: {asis: {upstream: %[2]q}, brackets: {upstream: %[2]q, nesting: brackets}}`, unknownFields, address)})
+	r := rig.Start(t, rig.Setup{Rules: files, Config: parserConfig(seed, address)})
 
 	var passed, refused, held int
+	baselines := map[string]fieldsRead{}
 	for i, rules := range all {
 		for range requests {
 			odd, plain, header := rules.oddRequest(w, fmt.Sprintf("/v%s/p%d", rig.Pick(w, "asis", "brackets"), i))
@@ -308,12 +253,19 @@ apps: {asis: {upstream: %[2]q}, brackets: {upstream: %[2]q, nesting: brackets}}`
 			}
 			passed++
 			plainHeader, _, _ := strings.Cut(header, ",")
-			baseline := r.Do(plain, rig.User, strings.TrimSuffix(plainHeader, "; ="))
-			rig.Equal(t, baseline.Status, 200)
-			fault, checked := rules.judge(odd, readFields(t, got.Body), readFields(t, baseline.Body))
+			if baselines[plain] == nil {
+				baseline := r.Do(plain, rig.User, strings.TrimSuffix(plainHeader, "; ="))
+				rig.Equal(t, baseline.Status, 200)
+				baselines[plain] = readFields(t, baseline.Body)
+			}
+			fault, checked := rules.judge(odd, readFields(t, got.Body), baselines[plain])
 			if held += checked; fault != "" {
+				// A second gateway, in front of the recording backend, shows what the parser was sent.
+				recorder := rig.Start(t, rig.Setup{Rules: files, Config: parserConfig(seed, "BACKEND")})
+				recorder.Do(odd, rig.User, header)
 				shorten := strings.NewReplacer("xxxxxxxx", "", "_&", "", "file[]=&", "", "[a][a]", "")
-				t.Fatalf("%s\nrules %+v\nsent %.1500q\n%s\nread %.1500s", fault, rules, shorten.Replace(odd), header, shorten.Replace(got.Body))
+				t.Fatalf("seed %d: %s\nrules %+v\nsent %.1500q\n%s\nforwarded %.1500q\nread %.1500s",
+					seed, fault, rules, shorten.Replace(odd), header, shorten.Replace(recorder.Only(t).Line()), shorten.Replace(got.Body))
 			}
 		}
 	}

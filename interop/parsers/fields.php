@@ -7,6 +7,10 @@ function contents(array|string $paths): array|string
 }
 
 $isJSON = str_contains($_SERVER['CONTENT_TYPE'] ?? '', 'json');
+// PHP parses a form only for a POST. For other methods, frameworks such as Symfony call parse_str.
+if ($_SERVER['REQUEST_METHOD'] !== 'POST' && str_contains($_SERVER['CONTENT_TYPE'] ?? '', 'urlencoded')) {
+    parse_str(file_get_contents('php://input'), $_POST);
+}
 header('Content-Type: application/json');
 echo json_encode([
     'query' => $_GET,
