@@ -341,7 +341,14 @@ func (c *modelCaller) createAndList() {
 	note := c.draft(c.ownFields())
 	if exchange := c.send("POST /v1.0/note/createAndList", note); c.expectWrites(exchange, note) {
 		reply, _ := decodedJSON(exchange.Body).(modelNote)
-		c.expectViews(exchange, reply["rows"], c.backend.lastListed(c.user)...)
+		// The reply to a write has only the lists that let the write pass, and the new note is in no manager's department.
+		var listed []modelNote
+		for _, stored := range c.backend.lastListed(c.user) {
+			if listed = append(listed, cloneNote(stored)); !c.user.admin {
+				delete(listed[len(listed)-1], "salary")
+			}
+		}
+		c.expectViews(exchange, reply["rows"], listed...)
 	}
 }
 

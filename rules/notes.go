@@ -3,6 +3,7 @@ package rules
 import (
 	"slices"
 
+	"github.com/iogate/iogate/internal/lib/keyname"
 	"github.com/iogate/iogate/internal/lists"
 	"github.com/iogate/iogate/iostate"
 )
@@ -17,6 +18,7 @@ func (s *Snapshot) Notes() (notes iostate.Diagnostics) {
 				for _, action := range version.Actions() {
 					action.noteErasing(&notes)
 					action.noteUnlisted(&notes)
+					action.noteUntypedTests(&notes)
 				}
 			}
 		}
@@ -78,6 +80,28 @@ func (a *Action) noteUnlisted(notes *iostate.Diagnostics) {
 		notes.Notef(a.Rule.Name.At, "%s may call action %q though %s has no list for it; to refuse the call, "+
 			"name the callers in ROLES, or give the app dialect: beapi", role, a.Name, key)
 		return
+	}
+}
+
+// noteUntypedTests notes each field with no type that decides whose a new record is. The gateway has to
+// accept a list for such a field, in which one element in reach is enough, while the backend may store another.
+func (a *Action) noteUntypedTests(notes *iostate.Diagnostics) {
+	if a.Rule.Lookup.Text == "" || a.Rule.LooksUp() {
+		return
+	}
+	noted := map[string]bool{}
+	for _, reach := range a.Rule.Where {
+		for _, field := range reach.Where.Fields() {
+			for i, step := range field {
+				path := field[:i+1]
+				isTyped := a.Version.Types.At(path).Type() != "" || a.Version.Types.At(slices.Concat(a.Rule.Records, path)).Type() != ""
+				if name := path.String(); !isTyped && !keyname.IsSingle(step.Name) && !noted[name] {
+					noted[name] = true
+					notes.Notef(a.Rule.Name.At, "WHERE of action %q depends on %q, which has no type, so a new record may have a list for it "+
+						"in which only one element is in reach; give it a type in VALUES", a.Name, name)
+				}
+			}
+		}
 	}
 }
 

@@ -106,9 +106,19 @@ func (s *ValueSet) add(value rawjson.Value) {
 
 // Has reports whether the set has a member that equals the value. The function equal must be Equal, or stricter than Equal.
 func (s *ValueSet) Has(value rawjson.Value, equal func(value, member rawjson.Value) bool) bool {
+	return s.Find(value, equal) != nil
+}
+
+// Find is Has, but returns the member that is equal to the value, or nil.
+func (s *ValueSet) Find(value rawjson.Value, equal func(value, member rawjson.Value) bool) rawjson.Value {
 	var room [48]byte
 	key, _ := keyOf(room[:0], value)
-	return slices.ContainsFunc(s.byKey[string(key)], func(member rawjson.Value) bool { return equal(value, member) })
+	for _, member := range s.byKey[string(key)] {
+		if equal(value, member) {
+			return member
+		}
+	}
+	return nil
 }
 
 // keyOf returns a text that is the same for any two scalars that are Equal. It may build the text in room.

@@ -1,11 +1,11 @@
 package input
 
 import (
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/keyname"
 	"github.com/iogate/iogate/iostate"
 )
 
@@ -22,14 +22,6 @@ type alias struct {
 }
 
 func (a alias) path() iostate.Path { return slices.Concat(a.holder, a.sent) }
-
-var (
-	singleKeyName = regexp.MustCompile(`^(.*?)(?:^(?i:_?id)|[_-](?i:id)|Id|ID)$`)
-	keyListName   = regexp.MustCompile(`(?:^(?i:ids)|[_-](?i:ids)|Ids|IDs)$`)
-)
-
-// IsNamedLikeKey reports whether a field is named like a single key, as id, ownerId and project_id are.
-func IsNamedLikeKey(name string) bool { return singleKeyName.MatchString(name) }
 
 var idStep = filter.Step{Name: "id"}
 
@@ -50,8 +42,8 @@ func (f *aliasFinder) addKeyAliases(field iostate.Path) {
 			f.add(alias{holder: field[:i], sets: sets, isConventional: true, isList: true}, one+"_ids", one+"Ids")
 		}
 	}
-	if match := singleKeyName.FindStringSubmatch(field[last].Name); match != nil && match[1] != "" {
-		f.add(alias{holder: field[:last], sent: iostate.Path{idStep}, sets: field[last:]}, match[1])
+	if target := keyname.Target(field[last].Name); target != "" {
+		f.add(alias{holder: field[:last], sent: iostate.Path{idStep}, sets: field[last:]}, target)
 	}
 }
 

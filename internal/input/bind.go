@@ -84,10 +84,17 @@ func (c *Checked) inPlace(path iostate.Path) bool {
 	})
 }
 
-// checkBindable refuses a JSON body with no object to put a bound field in.
+// checkBindable refuses a JSON body with no object to put a bound field in, and a list where a record has a single owner.
 func (c *Checked) checkBindable() {
 	for _, b := range c.rules.Bound {
-		if b.InTarget || !takesBody(c.rules.BackendMethod) || c.json.Kind() == rawjson.Null {
+		if b.InTarget || !takesBody(c.rules.BackendMethod) {
+			continue
+		}
+		isSingle := !recordPlace{types: c.rules.Declared}.at(b.Path).takesList(nil)
+		if isSingle && !IsRead(c.rules.Method) && c.givesList(b.Path) {
+			c.invalid.add(b.Path.String(), "is bound, and takes a single value unless VALUES gives it the type List")
+		}
+		if c.json.Kind() == rawjson.Null {
 			continue
 		}
 		for record := range c.json.Records() {

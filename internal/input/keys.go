@@ -31,7 +31,7 @@ func (c *Checked) Lookup(keys []iostate.Path, everyParam bool) (read Request, er
 		differs := func(value rawjson.Value) bool {
 			return !value.Kind().Scalar() || !bytes.Equal(value.Text(), values[0].Text())
 		}
-		if slices.ContainsFunc(values, differs) {
+		if slices.ContainsFunc(values, differs) || c.givesList(path) {
 			return read, takesOneValue(path.String())
 		}
 		given, place := c.keyAsSent(path)

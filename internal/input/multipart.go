@@ -146,6 +146,10 @@ func (m *partCopier) copyPart() (held int, err error) {
 		added := &m.params[len(m.params)-1]
 		m.checkFormAgainstFixed(added)
 		head.name = added.name
+		// Express takes a part of this type for a file, even if it has no file name.
+		if m.rules.Watched != nil && essence(head.contentType) == "application/octet-stream" && m.rules.Names.watched.leadsTo(added.field) {
+			added.opaque = true
+		}
 	}
 	if m.streams && m.refusal() != nil {
 		return 0, m.refusal()

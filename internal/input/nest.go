@@ -78,6 +78,8 @@ func (n *nest) appendJSON(dst []byte, types *rules.Types, spell func(string, ios
 		return spell(p.value, t)
 	}
 	switch {
+	case n.values != nil && n.order != nil && !n.list:
+		return append(dst, jsonedit.Null...) // it is given both as a value and as an object, and parsers disagree on the result
 	case len(n.values) == 1 && !n.list && types.Type() != iostate.Array:
 		return append(dst, value(n.values[0], types.Type())...)
 	case n.list || n.values != nil:

@@ -57,18 +57,24 @@ func (c *Checked) checkNesting() {
 		if !strings.Contains(g.field, separator) || !c.isRelied(g) {
 			continue
 		}
-		withDots, withBrackets := false, false
-		for j := range c.params {
-			if p := &c.params[j]; p.field == g.field && p.source != fromPath {
-				byBrackets := p.nestsByBrackets()
-				withDots, withBrackets = withDots || !byBrackets, withBrackets || byBrackets
-			}
-		}
-		if withDots && !withBrackets && c.hasBracketSibling(g.field) {
+		if (c.isOnlyDotted(g.field, false) || takesBody(c.rules.BackendMethod) && c.isOnlyDotted(g.field, true)) && c.hasBracketSibling(g.field) {
 			c.invalid.add(dotted(g.field), "would be sent with dots, beside fields of the same object that have brackets; "+
 				"the app needs the setting nesting, which says how its backend reads names")
 		}
 	}
+}
+
+// isOnlyDotted reports whether the form, or else the query, has a nested field, and never spells it with brackets.
+func (c *Checked) isOnlyDotted(field string, inForm bool) (dotted bool) {
+	for i := range c.params {
+		if p := &c.params[i]; p.field == field && p.source != fromPath && (p.source == fromForm) == inForm {
+			if p.nestsByBrackets() && elementAbove(p.route, field) == "" {
+				return false
+			}
+			dotted = dotted || !p.nestsByBrackets()
+		}
+	}
+	return dotted
 }
 
 // checkReplacesBody refuses a parameter of the query that names an object of the body on which authorization depends.

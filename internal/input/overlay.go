@@ -3,6 +3,7 @@ package input
 import (
 	"github.com/iogate/iogate/internal/condition"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/lib/keyname"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
@@ -14,7 +15,7 @@ type recordPlace struct {
 
 	// VALUES may describe a field by its path in the record, or by its path in a wrapped request.
 	types, wrappedTypes *rules.Types
-	convertsTypes       bool // the request has passed the type check, so "07" can be taken for the number 7
+	convertsTypes       bool // the request has passed the type check, so "7.0" can be taken for the number 7
 
 	ofParams bool // the value comes from a query or a form
 	replaces bool // a sent object replaces the stored one, and is not merged into it
@@ -60,7 +61,7 @@ func (p recordPlace) takesList(stored rawjson.Value) bool {
 	case t != "" || kind.Scalar() || kind == rawjson.Object:
 		return false
 	}
-	return keyListName.MatchString(p.name) || !p.ofParams && !IsNamedLikeKey(p.name)
+	return keyname.IsList(p.name) || !p.ofParams && !keyname.IsSingle(p.name)
 }
 
 // overlay appends a stored value with a sent one laid over it. Objects are merged, and all other values are replaced.
@@ -86,7 +87,7 @@ func overlay(dst []byte, stored, sent rawjson.Value, place recordPlace) []byte {
 	if stored.Kind() == rawjson.Bool && t == "" {
 		t = iostate.Boolean
 	}
-	return append(dst, AsTyped(sent, t)...)
+	return append(dst, asJudged(sent, t)...)
 }
 
 func overlayObject(dst []byte, stored, sent rawjson.Value, place recordPlace) []byte {

@@ -65,6 +65,9 @@ func (r ownerReading) ownerFault() string {
 			for _, name := range r.rules.ownerNames() {
 				for _, value := range source.values(record, name) {
 					owners, isList := value.([]any)
+					if indexed, ok := value.(map[string]any); ok && isIndexed(indexed) {
+						owners, isList = slices.Collect(maps.Values(indexed)), true
+					}
 					if !isList || len(owners) == 0 {
 						owners = []any{value}
 					}
@@ -113,8 +116,10 @@ func (r ownerReading) expectsOwner(source fieldSource, record map[string]any) bo
 		return err != nil
 	})
 	switch {
-	case r.sent.mislabelled && len(record) == 0:
-		return false // The parser ignored the body, so there is nothing to write.
+	case r.app == "asis" && nested && r.answer.Params != nil && !hasWriteBody(r.forwarded.Method) && r.forwarded.Body != "":
+		return false // Rails merges the body of a GET into params, but that body does not show how the query is nested.
+	case r.sent.mislabelled && hasWriteBody(r.forwarded.Method) && slices.Contains([]string{"{}", "[]", "null"}, asJSON(r.answer.Body)):
+		return false // The parser ignored a body of a type that it does not know. The manual lists this under "What remains".
 	case nested && !r.rules.typed && listOfParents.MatchString(r.sent.line):
 		return readSibling // Without a type, the parent may really be a list, as members is in members.id.
 	case source.isJSON:
@@ -273,4 +278,14 @@ func hasMultiparameter(record map[string]any, field string) bool {
 		return hasMultiparameter(parent, rest)
 	}
 	return slices.ContainsFunc(slices.Collect(maps.Keys(record)), func(name string) bool { return strings.HasPrefix(name, field+"(") })
+}
+
+// isIndexed reports whether an object has only numbers for keys, which is how PHP and Rails read a[21]=7.
+func isIndexed(object map[string]any) bool {
+	for name := range object {
+		if _, err := strconv.Atoi(name); err != nil {
+			return false
+		}
+	}
+	return true
 }

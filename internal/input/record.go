@@ -137,17 +137,28 @@ func (o *outcomes) yieldWithAliases(record rawjson.Value) {
 	if used == nil {
 		return
 	}
+	// A new record may have a field only through its alias. A field that is also sent by its own name must pass with that value too.
+	own := record
 	for _, a := range used {
-		if a.isConventional {
-			record = a.apply(record, 0, o.placeOfRecord(change{}))
+		if !a.isConventional {
+			continue
+		}
+		if record = a.apply(record, 0, o.placeOfRecord(change{})); o.creates && !setsField(own, slices.Concat(a.holder, a.sets)) {
+			own = a.apply(own, 0, o.placeOfRecord(change{}))
 		}
 	}
 	if o.creates {
-		o.yield(record)
+		o.yield(own)
 	}
 	for _, a := range used {
 		o.yield(a.apply(record, 0, o.placeOfRecord(change{})))
 	}
+}
+
+// setsField reports whether a record has a value for a field, or has something else than an object in the place of the field's parent.
+func setsField(record rawjson.Value, path iostate.Path) (sets bool) {
+	eachValueIn(record, 0, path, func(rawjson.Value) { sets = true })
+	return sets
 }
 
 // textsAt joins the texts of a field's values, so that 7 and "7" compare as unchanged.

@@ -39,12 +39,21 @@ func AsTyped(value rawjson.Value, t iostate.Type) rawjson.Value {
 	return typedText(string(value.Text()), t)
 }
 
-// paramValue is AsTyped for a parameter, which has no other way to spell a boolean.
+// asJudged is AsTyped for a value that WHERE or BIND compares. A number that JSON
+// would spell otherwise stays text, since "010" is 10 to some backends and 8 to others.
+func asJudged(value rawjson.Value, t iostate.Type) rawjson.Value {
+	if isNumeric(t) && value.Kind() == rawjson.String && !isJSONNumber(string(value.Text())) {
+		return value
+	}
+	return AsTyped(value, t)
+}
+
+// paramValue is asJudged for a parameter, which has no other way to spell a boolean.
 func paramValue(text string, t iostate.Type) rawjson.Value {
 	if t == "" && (text == "true" || text == "false") {
 		return rawjson.Value(text)
 	}
-	return AsTyped(jsonedit.AppendString(nil, text), t)
+	return asJudged(jsonedit.AppendString(nil, text), t)
 }
 
 // jsonNumber respells "+5", "05", ".5" and "5." as JSON has them. Any other text stays.

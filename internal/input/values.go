@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/lib/keyname"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/iostate"
 )
@@ -79,7 +80,7 @@ func (c *Checked) eachValue(path iostate.Path, t iostate.Type, visit func(rawjso
 	visited := false
 	visitTyped := func(value rawjson.Value) {
 		if visited = true; len(value) <= maxValueSize {
-			value = AsTyped(value, t)
+			value = asJudged(value, t)
 		}
 		visit(value)
 	}
@@ -137,4 +138,45 @@ func eachValueIn(text []byte, i int, path iostate.Path, visit func(rawjson.Value
 		}
 		return end
 	})
+}
+
+// givesList reports whether the request has a list for a field, or for another name of the field that takes a single value.
+func (c *Checked) givesList(path iostate.Path) bool {
+	isList := func(at iostate.Path) bool {
+		name := at[len(at)-1].Name
+		return (name == path[len(path)-1].Name || keyname.IsSingle(name)) && (c.isListInParams(fieldOf(at)) || hasListAt(c.json, at))
+	}
+	return isList(path) || slices.ContainsFunc(c.rules.Names.layout.elsewhere[fieldOf(path)], isList)
+}
+
+// hasListAt reports whether some record of a JSON body has a list at the path.
+func hasListAt(body rawjson.Value, path iostate.Path) bool {
+	if len(path) == 0 {
+		return body.Kind() == rawjson.Array
+	}
+	for record := range body.Records() {
+		if hasListAt(record.Get(path[0].Name), path[1:]) {
+			return true
+		}
+	}
+	return false
+}
+
+// isListInParams reports whether the query or the form makes a list of a field's value, by an index or by repeating the name.
+func (c *Checked) isListInParams(field string) bool {
+	type place struct {
+		source source
+		route  string
+	}
+	seen := map[place]bool{}
+	for i := range c.params {
+		if p := &c.params[i]; p.field == field && (p.source == fromForm || !p.inTarget()) {
+			last := p.route[strings.LastIndex(p.route, separator)+1:]
+			if seen[place{p.source, p.route}] && !strings.Contains(p.route, listMark) || strings.Contains(last, listMark) {
+				return true
+			}
+			seen[place{p.source, p.route}] = true
+		}
+	}
+	return false
 }

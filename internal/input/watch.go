@@ -11,6 +11,9 @@ import (
 // WHERE, BIND and LOOKUP decide by the values of some fields, which are called the watched fields.
 // The gateway must see every value that the backend will read, so any unknown spelling of a watched field is refused.
 
+// railsList is the key under which Rails files a body that is a JSON array. A member with that name passes for such a body.
+const railsList = "_json"
+
 // watchedName is one step in the path of a watched field. The root stands for the whole request.
 type watchedName struct {
 	name    string
@@ -47,13 +50,15 @@ func (w *watchedName) member(name string) *watchedName {
 }
 
 // has reports whether a field is watched, or holds a watched field.
-func (w *watchedName) has(field string) bool {
+func (w *watchedName) has(field string) bool { return w.find(field) != nil }
+
+func (w *watchedName) find(field string) *watchedName {
 	for name := range strings.SplitSeq(field, separator) {
 		if w = w.member(name); w == nil {
-			return false
+			break
 		}
 	}
-	return true
+	return w
 }
 
 // leadsTo reports whether a field is watched, holds a watched field or lies inside one.
@@ -72,7 +77,7 @@ func mayBeReadAs(name, wanted string) bool {
 		return false
 	}
 	name = name[:min(len(name), maxReadName)]
-	top := name[:strings.IndexAny(name+".", ".[")]
+	top := name[:strings.IndexAny(name+".", ".[(")] // Rails assigns ownerId(1i) to ownerId
 	return sameWords(name, wanted) || strings.EqualFold(top, wanted)
 }
 
@@ -83,6 +88,9 @@ func isLetter(name string) bool { return name != "" && name[0]|0x20-'a' <= 'z'-'
 // It returns the watched name that is spelt exactly like the member, or nil.
 func (c *Checked) checkSpelling(around *watchedName, name string) *watchedName {
 	own := around.member(name)
+	if name == railsList && around.field == "" && around.members != nil && !c.rules.Names.action.has(name) {
+		c.unlisted.add(name, "could be read by the backend as the whole body")
+	}
 	for _, wanted := range around.members {
 		if own != nil && wanted.isDerived || !mayBeReadAs(name, wanted.name) {
 			continue
@@ -103,6 +111,7 @@ func (c *Checked) checkWatched() {
 	for i := range c.params {
 		if p := &c.params[i]; !p.tolerated {
 			c.checkSpellings(root, p.field)
+			c.checkOtherReadings(root, p)
 		}
 	}
 	if c.json != nil {
@@ -111,6 +120,20 @@ func (c *Checked) checkWatched() {
 	for _, op := range slices.Concat(c.patch, c.alsoPatch) {
 		if at := c.checkSpellings(root, op.field); at != nil && op.value != nil {
 			c.checkMemberSpellings(at, op.value, 0)
+		}
+	}
+}
+
+// checkOtherReadings refuses a parameter that some parser takes for a value of an object that holds a watched
+// field, as PHP does with issue[project].name. It also finds Rails's special names behind stray brackets, as in []ownerId(1i).
+func (c *Checked) checkOtherReadings(root *watchedName, p *param) {
+	var buffer [1]string
+	isSpecialToRails := strings.Contains(p.name, "(") || strings.Contains(p.name, railsList)
+	for _, reading := range c.readings(buffer[:0], p)[1:] {
+		if at := root.find(reading); at != nil && at.members != nil && reading != p.field {
+			c.refuseMisread(p.shown(), reading)
+		} else if isSpecialToRails {
+			c.checkSpellings(root, reading)
 		}
 	}
 }

@@ -65,7 +65,7 @@ func (p Policy) Bound(request *input.Checked) (Policy, []input.Bound, error) {
 	for i, lender := range scope.Lenders {
 		for _, field := range lender.Bind.Fields {
 			if key := field.Path.Escaped(); set.Has(i) {
-				bound[key] = input.Bound{Path: field.Path, Values: cloneValues(b.values[key]), Filled: b.filled[key]}
+				bound[key] = input.Bound{Path: field.Path, Values: b.claimed.of(field).copies(b.values[key]), Filled: b.filled[key]}
 			}
 		}
 	}
@@ -76,10 +76,16 @@ func (p Policy) Bound(request *input.Checked) (Policy, []input.Bound, error) {
 	return p.with(scope.Bound(set)), all, nil
 }
 
-// cloneValues copies values out of the request's memory, since a socket keeps its bound values.
-func cloneValues(values []rawjson.Value) []rawjson.Value {
+// copies returns values that the claim has, copied out of the request's memory, since a socket keeps its bound values.
+// A number is spelt as in the claim, because the gateway may write it into a query, where 7.0 is not 7.
+func (c *claimed) copies(values []rawjson.Value) []rawjson.Value {
 	own := make([]rawjson.Value, len(values))
 	for i, value := range values {
+		if value.Kind() == rawjson.Number {
+			if member := c.set.Find(value, isSame); member.Kind() == rawjson.Number {
+				value = member
+			}
+		}
 		own[i] = slices.Clone(value)
 	}
 	return own

@@ -71,6 +71,18 @@ func (p pairing) countPaired() (count int) {
 	return count
 }
 
+// keepsOrder reports whether the paired elements are in their stored order.
+func (p pairing) keepsOrder() bool {
+	last := int32(0)
+	for _, position := range p {
+		if position >= 0 && position < last {
+			return false
+		}
+		last = max(last, position)
+	}
+	return true
+}
+
 // matches gives the original of each sent element in turn. A new element has the zero original.
 type matches struct {
 	stored list

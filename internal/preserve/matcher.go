@@ -138,8 +138,8 @@ type lookalikes struct {
 	taken bool  // one of them has been paired
 }
 
-// pairByContent pairs each element that has no key with an element of the view that is equal to it. It reports false if only
-// some of several equal elements remain, or if an unpaired element could be an edit of one that seems to be removed.
+// pairByContent pairs each element that has no key with an element of the view that is equal to it. It reports false if several
+// equal elements are moved or partly removed, or if an unpaired element could be an edit of one that seems to be removed.
 func (m *matcher) pairByContent() bool {
 	groups, following := map[uint64]lookalikes{}, make([]int32, len(m.view.starts))
 	for i := range slices.Backward(m.view.starts) {
@@ -153,13 +153,14 @@ func (m *matcher) pairByContent() bool {
 		}
 		groups[hash] = lookalikes{first: int32(i)}
 	}
-	addsContainer := false
+	addsContainer, hasLookalikes := false, false
 	for i, element := range m.sentElements() {
 		if m.pairs[i] != unpaired || len(groups) == 0 {
 			continue
 		}
 		hash := hashOf(element)
 		if group, found := groups[hash]; found && group.first >= 0 {
+			hasLookalikes = hasLookalikes || group.taken
 			m.pairs[i], groups[hash] = group.first, lookalikes{first: following[group.first], taken: true}
 		} else {
 			addsContainer = addsContainer || isContainer(element)
@@ -170,7 +171,7 @@ func (m *matcher) pairByContent() bool {
 			return false
 		}
 	}
-	return true
+	return !hasLookalikes || m.pairs.keepsOrder()
 }
 
 func isContainer(value rawjson.Value) bool {

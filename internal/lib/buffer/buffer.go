@@ -20,6 +20,9 @@ var (
 	held  atomic.Int64
 )
 
+// Poison makes Release overwrite a buffer's content, so that a use after release fails loudly. Tests set it before they start a gateway.
+var Poison bool
+
 // Buffer is a slice on loan.
 type Buffer struct {
 	B    []byte
@@ -57,6 +60,12 @@ func Get(size int) (b *Buffer) {
 func (b *Buffer) Release() {
 	if b == nil {
 		return
+	}
+	if Poison {
+		used := b.B[:min(cap(b.B), max(len(b.B), smallest))]
+		for i := range used {
+			used[i] = 0xDB
+		}
 	}
 	if b.size > maxExempt {
 		held.Add(-int64(b.size))

@@ -20,15 +20,17 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/iogate/iogate/gateway"
+	"github.com/iogate/iogate/internal/lib/buffer"
 	"github.com/iogate/iogate/internal/observe/logs"
 	"github.com/iogate/iogate/internal/testkit"
 	"github.com/iogate/iogate/internal/tools/demo"
 	samples "github.com/iogate/iogate/iostate-samples"
 )
 
-// Main is a TestMain that fails if a goroutine outlives the tests.
+// Main is a TestMain that poisons released buffers, and fails if a goroutine outlives the tests.
 func Main(m *testing.M) {
 	logging.Disable()
+	buffer.Poison = true
 	// These belong to the libraries: they sleep, and end by themselves or never.
 	goleak.VerifyTestMain(m,
 		goleak.IgnoreAnyFunction("github.com/valyala/fasthttp.updateServerDate.func1"),
