@@ -20,6 +20,8 @@ func ownedRules(fields string) []string {
 		"paged": {"METHOD": "GET", "UPSTREAM": "/doc/list", "PAGING": {"SIZE": 1}, `+all+`},
 		"theirs": {"METHOD": "GET", "UPSTREAM": "/doc/list", "PAGING": {"BY": "upstream"}, `+all+`},
 		"wrapped": {"METHOD": "GET", "RECORDS": "rows", `+all+`},
+		"find": {"METHOD": "POST", "UPSTREAM": "/doc/list", "LOOKUP": "request", `+all+`},
+		"findWrapped": {"METHOD": "POST", "UPSTREAM": "/doc/wrapped", "RECORDS": "rows", "LOOKUP": "request", `+all+`},
 		"save": {"METHOD": ["PUT", "DELETE"], "LOOKUP": "show", "PRESERVE": true, `+all+`}, "add": {"METHOD": "POST", "LOOKUP": "request", `+all+`}`)}
 }
 
@@ -79,6 +81,8 @@ func TestASecretInAnothersRecordLeavesByNoRoute(t *testing.T) {
 		`POST /vjor/query {"ENTITY_ID":"doc","PROJECTION":["id",{"FIELD_NAME":"title","RELATION_ID":"next"}],"SORT":["title"]}`,
 		`POST /vjor/entity/instance/piece/2 {"ENTITY_ID":"doc"}`, `POST /vjor/entity/instance/piece/1 {"ENTITY_ID":"doc","RELATIONSHIPS":["next"]}`,
 		`POST /vjor/entity/orchestrate [{"action":"save","instance":{"ENTITY_ID":"doc","id":2}}]`, `PUT /vtf/doc/show/2 {"_type":"save"}`,
+		`POST /v1.0/doc/find {"ownerId":"u"}`, `POST /v1.0/doc/findWrapped {"ownerId":"u"}`, `POST /v1.0/doc/find?expand=next {"ownerId":"u"}`,
+		`POST /b1.0/doc/findWrapped {"combine":true,"batch":[{"ownerId":"u"}]}`, `POST /c1.0 {"steps":[{"call":"doc/find","data":{"ownerId":"u"}}]}`,
 		`PUT /b1.0/doc/save {"batch":[{"id":1},{"id":2}]}`, `POST /v1.0/doc/add?clash=1 {"ownerId":"u"}`, `PUT /v1.0/doc/save/1 {"ownerId":"u","title":"new"}`,
 	}
 	rig.OverBoth(t, func(t *testing.T) {
@@ -88,7 +92,7 @@ func TestASecretInAnothersRecordLeavesByNoRoute(t *testing.T) {
 				receiver := rig.NewBackend(t)
 				r := rig.Start(t, rig.Setup{Rules: ownedRules(fields), Config: rig.AdminOn + rig.Allowing("", receiver.URL) + "apps: {1.0: {upstream: BACKEND, mount: /m}, jor: {upstream: BACKEND, dialect: jor}, tf: {upstream: BACKEND, dialect: tribefire}}\nlog: {level: debug}"})
 				r.Handles(serveOwned(secret))
-				for _, action := range []string{"show", "list", "save"} {
+				for _, action := range []string{"show", "list", "save", "find", "findWrapped"} {
 					rig.Equal(t, r.Do(`POST /-/hooks {"url":"`+receiver.URL+`","app":"1.0","controller":"doc","action":"`+action+`"}`, rig.User).Status, 201)
 				}
 				for _, line := range lines {

@@ -70,3 +70,14 @@ func TestNotesOnPreserveAndConstraints(t *testing.T) {
 	rig.Equal(t, strings.Contains(both, "constraints are not enforced, here or below; accepts is") && strings.Contains(both, "add LOOKUP and PRESERVE"), true)
 	rig.Equal(t, notes(`"constraints": {}, "accepts": {}`, `"LOOKUP": "show", "PRESERVE": true,`), "")
 }
+
+func TestANoteOnATestedFieldThatHasNoType(t *testing.T) {
+	notes := func(values, field string) string {
+		snapshot, _ := rules.Compile(rules.Sources{Shared: files(`{"NAME": "n", "VALUES": {` + values + `}, "VERSION": {"1": {"URI": {
+			"add": {"METHOD": "POST", "LOOKUP": "request", "WHERE": {"permitAll": {"` + field + `": {"claim": "sub"}}}}}}}}`)}, rules.Settings{Apps: []string{"1.0"}})
+		return snapshot.Notes().Error()
+	}
+	rig.Equal(t, strings.Contains(notes("", "members"), `"members", which has no type`), true)
+	rig.Equal(t, strings.Contains(notes("", "project.id"), `"project", which has no type`), true)
+	rig.Equal(t, notes("", "ownerId")+notes(`"members": {"type": "List"}`, "members"), "")
+}

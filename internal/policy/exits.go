@@ -45,7 +45,7 @@ const (
 	NotThinned Thinning = iota
 	// Thinned is a list that may lack some of the backend's records. Its totals and validators cover those too.
 	Thinned
-	// FoundNothing is the empty list of a partial search. Any header could show that another record matched.
+	// FoundNothing is the empty list of a partial search, or an envelope whose one record was left out. Any header could tell of another's record.
 	FoundNothing
 )
 
@@ -53,6 +53,8 @@ const (
 func (p Policy) FilterReply(buffer []byte, document Document) (body []byte, thinning Thinning, err error) {
 	body, count, err := p.filter(buffer, document)
 	switch {
+	case !count.inList && count.leftOut > 0:
+		thinning = FoundNothing
 	case !count.inList:
 	case p.asked != nil && count.kept == 0:
 		thinning = FoundNothing
