@@ -102,15 +102,44 @@ func (m model) holds(condition any, record object) bool {
 	case []any:
 		return slices.ContainsFunc(condition, func(c any) bool { return m.holds(c, record) })
 	case object:
-		for field, tests := range condition {
-			for operator, operand := range tests.(object) {
-				if !m.passes(flatten(record, strings.Split(field, ".")), operator, operand) {
-					return false
-				}
+		for field := range condition {
+			name, _, _ := strings.Cut(field, ".")
+			passesAll := func(element any) bool { return m.holdsFor(condition, record, name, element) }
+			if !slices.ContainsFunc(append(elementsOf(record[name]), nil), passesAll) {
+				return false
 			}
 		}
 	}
 	return condition != nil
+}
+
+// holdsFor applies the tests that go through one member of a record to one element of that member. NE takes the whole member.
+func (m model) holdsFor(condition, record object, name string, element any) bool {
+	for field, tests := range condition {
+		path := strings.Split(field, ".")
+		for operator, operand := range tests.(object) {
+			values := flatten(element, path[1:])
+			if operator == "NE" {
+				values = flatten(record, path)
+			}
+			if path[0] == name && !m.passes(values, operator, operand) {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+// elementsOf returns the elements of a list, through nested lists, or else the value itself.
+func elementsOf(value any) (elements []any) {
+	list, isList := value.([]any)
+	if !isList {
+		return []any{value}
+	}
+	for _, element := range list {
+		elements = append(elements, elementsOf(element)...)
+	}
+	return elements
 }
 
 // reply returns the caller's status and body.

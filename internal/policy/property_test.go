@@ -81,6 +81,11 @@ func (w world) tests() object {
 		}
 		tests[w.field(false)] = object{operator: operand}
 	}
+	if w.IntN(5) == 0 {
+		// Two tests through one member, which a list must pass with a single element.
+		name, atLeastOne := rig.Pick(w.World, fieldNames[:3]...), object{"GE": 1.0}
+		return object{name + "." + fieldNames[0]: atLeastOne, name + "." + fieldNames[1]: atLeastOne}
+	}
 	return tests
 }
 
