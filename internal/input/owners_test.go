@@ -116,7 +116,7 @@ func replayTo(t *testing.T, client *http.Client, address string, seen rig.Seen) 
 	request, err := http.NewRequest(seen.Method, address, strings.NewReader(seen.Body))
 	rig.Must(t, err)
 	request.URL.Opaque, request.Header = seen.Target, seen.Header
-	response, err := client.Do(request)
+	response, err := client.Do(request) //nolint:bodyclose // ReadReply closes it
 	rig.Must(t, err)
 	return rig.ReadReply(t, response)
 }
