@@ -122,6 +122,13 @@ func (a *Action) LookupKeys() (keys []iostate.Path, takesAny bool) {
 	return keys, takesAny
 }
 
+// IsLookup reports whether a write has this action for its LOOKUP, which shows that the action reads one record.
+func (a *Action) IsLookup() bool {
+	return slices.ContainsFunc(a.Version.Actions(), func(write *Action) bool {
+		return write.Rule.LooksUp() && a.Version.Action(write.Rule.Lookup.Text) == a
+	})
+}
+
 // Watched returns the request fields by whose values BIND, WHERE and LOOKUP decide, each once.
 func (a *Action) Watched() []iostate.Path {
 	paths, _ := a.LookupKeys()

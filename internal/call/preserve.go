@@ -51,7 +51,7 @@ func (o *outgoing) preparePreserving() (err error) {
 func (o *outgoing) checkPreserving(write policy.Write) error {
 	given, against := o.judged.given, o.rules(o.judged.strict)
 	if o.fields.IsPatch() {
-		if err := o.checkAgainst(given, against); err != nil {
+		if err := o.checkAgain(given, against); err != nil {
 			return err
 		}
 		return o.checkPreservingPatch(write)
@@ -63,7 +63,8 @@ func (o *outgoing) checkPreserving(write policy.Write) error {
 	if err != nil {
 		return err
 	}
-	record := o.preserver(write, write.IsWrapped(sent))
+	record := o.preserver(write, write.IsWrapped(sent) || o.needsWrapper(sent, against))
+	record.Query = o.fields.QueryObject()
 	if record.Wrapper != nil && jsonedit.Get(sent, record.Wrapper).Kind() == rawjson.Array {
 		return notPreservable()
 	}
@@ -74,7 +75,7 @@ func (o *outgoing) checkPreserving(write policy.Write) error {
 	against.Required = slices.DeleteFunc(slices.Clone(against.Required), func(field iostate.Field) bool {
 		return against.Fields.At(field.Path) == nil || input.Holds(sent, field.Path) && !input.Holds(given.Body, field.Path)
 	})
-	if err := o.checkAgainst(given, against); err != nil {
+	if err := o.checkAgain(given, against); err != nil {
 		return err
 	}
 	body, err := record.Complete(o.fields.Object(), sent)
@@ -82,6 +83,14 @@ func (o *outgoing) checkPreserving(write policy.Write) error {
 		return err
 	}
 	return o.replaceBody(body, against.MaxBody)
+}
+
+// needsWrapper reports whether the record goes into the wrapper although the caller has not sent one. That is
+// so if REQUEST names the wrapper and the body is empty, or if the gateway sets a field inside the wrapper.
+func (o *outgoing) needsWrapper(sent rawjson.Value, against input.Rules) bool {
+	wrapper, listed := o.names().Wrapper()
+	isEmpty := sent[rawjson.SkipSpace(sent, 1)] == '}'
+	return wrapper != nil && jsonedit.Get(sent, wrapper) == nil && (listed && isEmpty || slices.ContainsFunc(input.Imposed(against), wrapper.Covers))
 }
 
 // replaceBody makes the completed body the one that is judged and sent.

@@ -149,3 +149,65 @@ func TestPreserveRefusesWhatWouldEraseHiddenParts(t *testing.T) {
 		write{"PATCH /v1.0/p/save/1 " + inside, patch, "PATCH /p/save/1 " + inside},
 	)
 }
+
+// startPreserving gives show and save rules of their own.
+func startPreserving(t *testing.T, values, show, save, stored string) *rig.Rig {
+	t.Helper()
+	r := startActions(t, "", values, `"show": {"METHOD": "GET", "REQUEST": {"permitAll": ["id"]}, `+show+`},
+		"save": {"METHOD": ["PUT", "PATCH"], "LOOKUP": "show", "PRESERVE": true, `+save+`}`)
+	r.Keeps(map[string]string{"1": stored})
+	return r
+}
+
+func TestANewElementInheritsNothingFromARemovedOne(t *testing.T) {
+	r := roundTrip{visible: `"id", "items.id", "items.n"`, sendable: `"items.id", "items.n"`, stored: `{"id":1,"items":[{"id":5,"n":"a","approved":true}]}`}.start(t)
+	checkWrites(t, r, user7, write{`PUT /v1.0/p/save/1 {"items":[{"id":null,"n":"new"}]}`, "", `PUT /p/save/1 {"items":[{"id":null,"n":"new"}]}`})
+}
+
+func TestAnotherObjectInheritsNothingFromTheOldOne(t *testing.T) {
+	r := roundTrip{visible: `"id", "assignee.id"`, sendable: `"assignee.id"`, stored: `{"id":1,"assignee":{"id":5,"email":"five@a.example"}}`}.start(t)
+	checkWrites(t, r, user7, write{`PUT /v1.0/p/save/1 {"assignee":{"id":6}}`, "", `PUT /p/save/1 {"assignee":{"id":6}}`})
+}
+
+func TestALeftOutFieldThatTheCallerCannotSeeIsKept(t *testing.T) {
+	const stored = `{"id":1,"title":"a","smtp":{"host":"h","password":"p"}}`
+	t.Run("its parent is left out", func(t *testing.T) {
+		r := roundTrip{visible: `"id", "title", "smtp.host"`, sendable: `"title", "smtp"`, stored: stored}.start(t)
+		checkWrites(t, r, user7, write{`PUT /v1.0/p/save/1 {"title":"b"}`, "", `PUT /p/save/1 {"title":"b","smtp":{"password":"p"}}`})
+	})
+	t.Run("its parent is hidden too", func(t *testing.T) {
+		r := roundTrip{visible: `"id", "title"`, sendable: `"title", "smtp"`, stored: stored}.start(t)
+		checkWrites(t, r, user7, write{`PUT /v1.0/p/save/1 {"smtp":{"host":"i"}}`, "", `PUT /p/save/1 {"smtp":{"host":"i","password":"p"}}`})
+	})
+}
+
+func TestAPatchCannotReplaceHiddenPartsByCopyOrAdd(t *testing.T) {
+	const visible = `"RESPONSE": {"permitAll": ["id", "home.city", "work", "by.*.a"]}`
+	r := startPreserving(t, "", visible, visible+`, "REQUEST": {"permitAll": ["id", "home", "work", "by"]}`,
+		`{"id":1,"home":{"city":"a","code":"p"},"work":{"city":"b"},"by":{"2024":{"a":1,"hidden":1}}}`)
+	checkWrites(t, r, user7,
+		write{`PATCH /v1.0/p/save/1 [{"op":"copy","from":"/work","path":"/home"}]`, patch, invalid},
+		write{`PATCH /v1.0/p/save/1 [{"op":"move","from":"/work","path":"/home"}]`, patch, invalid},
+		write{`PATCH /v1.0/p/save/1 [{"op":"add","path":"/by/2024","value":{"a":2}}]`, patch, invalid},
+	)
+}
+
+func TestPreserveHeedsFieldsInTheQuery(t *testing.T) {
+	r := roundTrip{visible: `"id", {"field": "phone", "mask": "last4"}`, sendable: `"phone", "password"`, stored: `{"id":1,"phone":"555-0101","password":"old"}`}.start(t)
+	checkWrites(t, r, user7,
+		write{`PUT /v1.0/p/save/1?password=new {}`, "", `PUT /p/save/1?password=new {}`},
+		write{`PUT /v1.0/p/save/1?phone=****0101 {}`, "", invalid},
+	)
+}
+
+func TestStoredFieldsGoIntoAWrapperThatBindMakes(t *testing.T) {
+	r := startPreserving(t, "", `"RECORDS": "issue", "RESPONSE": {"permitAll": ["issue.title"]}`,
+		`"BIND": {"ROLE_USER": {"issue.ownerId": "sub"}}, "REQUEST": {"permitAll": ["id", "issue.title"]}`, `{"issue":{"ownerId":7,"title":"a","hidden":1}}`)
+	checkWrites(t, r, user7, write{`PUT /v1.0/p/save/1 {}`, "", `PUT /p/save/1 {"issue":{"ownerId":"7","hidden":1}}`})
+}
+
+func TestAReadOnlyListCanBeSentBackBesideAFixedDefault(t *testing.T) {
+	const stored = `{"items":[{"n":1,"v":1}]}`
+	r := startPreserving(t, `"items": {"type": "List"}`, `"RESPONSE": {"permitAll": ["items"]}`, `"DEFAULTS": {"REQUEST": {"items.v": 1}}, "REQUEST": {"permitAll": ["id"]}`, stored)
+	checkWrites(t, r, user7, write{"PUT /v1.0/p/save/1 " + stored, "", "PUT /p/save/1 " + stored})
+}

@@ -2,6 +2,7 @@ package call_test
 
 import (
 	"fmt"
+	"io"
 	"net/http"
 	"strings"
 	"testing"
@@ -162,5 +163,53 @@ func TestALinkToTheLastPageIsRemovedHoweverItIsWritten(t *testing.T) {
 	} {
 		r.Replies(200, `[{"ownerId":7}]`, "Link: "+link)
 		r.Do("GET /v1.0/p/list", user7).Has(t, "Link", want...)
+	}
+}
+
+func TestAWebhookUnderBindJudgesASingleRecordByItsOwnValues(t *testing.T) {
+	for _, c := range []struct{ name, bound, more, request, reply string }{
+		{"the write hands the record on", "ownerId", `"LOOKUP": "show", "PRESERVE": true,`, `{"to":8}`, `{"id":1,"ownerId":8,"note":"secret"}`},
+		{"the bound field is in a list", "members.id", "", `{"members":[{"id":7}]}`, `{"id":1,"members":[{"id":8}],"note":"secret"}`},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			receiver := testkit.NewReceiver(t)
+			r := startActions(t, rig.Allowing("", receiver.URL), "", showAll+`, "add": {"METHOD": "PUT", "HOOK": ["permitAll"], `+c.more+`
+				"BIND": {"ROLE_USER": {"`+c.bound+`": "sub"}, "ROLE_ADMIN": {}}, `+anyField+`}`)
+			r.Subscribe(receiver, user7)
+			const own = `{"id":1,"ownerId":7,"members":[{"id":7}]}`
+			r.Handles(func(w http.ResponseWriter, request *http.Request) {
+				w.Header().Set("Content-Type", "application/json")
+				if request.Method == http.MethodGet {
+					io.WriteString(w, own)
+				} else {
+					io.WriteString(w, c.reply)
+				}
+			})
+			r.Do("PUT /v1.0/p/add/1 "+c.request, rig.Admin).Is(t, 200, c.reply)
+			r.Replies(200, own)
+			r.Do("PUT /v1.0/p/add/1 "+own, rig.Admin)
+			rig.Eventually(t, "the event of the subscriber's own record", func() bool {
+				return strings.Contains(fmt.Sprint(receiver.Attempts(200)), own)
+			})
+			if heard := fmt.Sprint(receiver.Attempts(200)); strings.Contains(heard, "secret") {
+				t.Errorf("user 7 heard %s", heard)
+			}
+		})
+	}
+}
+
+func TestAnAbsentRecordInAnEnvelopeLooksLikeAnothers(t *testing.T) {
+	r := startSaving(t, "", `"RECORDS": "data", `+ownOnly, "")
+	r.Keeps(map[string]string{"1": `{"data":{"ownerId":8}}`, "2": `{"data":null}`})
+	r.Do("GET /v1.0/p/show/2", user7).Is(t, 404, r.Do("GET /v1.0/p/show/1", user7).Body)
+}
+
+func TestTheHeadersOfAStreamDoNotCountRecords(t *testing.T) {
+	r := startActions(t, rig.EveryRole, "", `"search": {"METHOD": "GET", `+staff+`, "RESPONSE": {"permitAll": ["*"]}}, "own": {"METHOD": "GET", `+ownOnly+`, `+anyField+`}`)
+	const lines = "application/x-ndjson"
+	for _, reply := range []string{`{"name":"b","deptId":"legal"}` + "\n", ""} {
+		r.Replies(200, reply, "Content-Type: "+lines, fmt.Sprint("X-Hits: ", len(reply)), fmt.Sprint("X-Total-Count: ", len(reply)))
+		r.Do("GET /v1.0/p/search?salary=91000", manager).Is(t, 200, "").Has(t, "Content-Type", lines).Has(t, "X-Hits")
+		r.Do("GET /v1.0/p/own", user7).Is(t, 200, "").Has(t, "X-Total-Count")
 	}
 }

@@ -41,7 +41,7 @@ func (d *delivery) receive() (err error) {
 		d.filterError(status)
 	case status == http.StatusPartialContent && !countsRecords(d.sealed.Header().Peek("Content-Range")):
 		err = d.unfilterable(errors.New("it is a part of a body"))
-	case d.sealed.IsEvents() && d.sealed.Length() != 0:
+	case d.sealed.IsEvents() && (d.sealed.Length() != 0 || d.call.admitted.policy.IsPartialSearch()):
 		err = d.filterEvents(status)
 	default:
 		err = d.filterSuccess(status)
@@ -154,6 +154,13 @@ func (d *delivery) filterEvents(status int) error {
 		return d.unfilterable(err)
 	}
 	d.startStream(status, events, -1)
+	// The headers go out before it is known whether any event is in reach.
+	if a.policy.IsPartialSearch() {
+		d.reply.Header.Fields = nil
+		d.deliverBare(status)
+	} else if a.policy.Restricted() {
+		dropTotals(&d.reply.Header)
+	}
 	mediaType, _, _ := bytes.Cut(d.sealed.Header().ContentType(), []byte(";"))
 	d.reply.Header.Set("Content-Type", string(mediaType))
 	return nil

@@ -112,10 +112,7 @@ func (o *outgoing) judgeWrite(unjudged policy.Policy) error {
 		err = o.checkPreserving(write)
 	case j.narrowed || len(a.policy.View().Lending) < len(unjudged.View().Lending):
 		j.narrowed = true
-		err = o.checkAgainst(j.given, o.rules(j.strict))
-	}
-	if err == nil && a.request.Target.Action.Rule.LooksUp() {
-		err = o.checkSameRecord()
+		err = o.checkAgain(j.given, o.rules(j.strict))
 	}
 	if err == nil {
 		a.policy, err = write.Finish(&o.fields)
@@ -123,8 +120,12 @@ func (o *outgoing) judgeWrite(unjudged policy.Policy) error {
 	return err
 }
 
-// checkSameRecord refuses a write from which the narrower lists have stripped a field of its lookup. It would be for other records.
-func (o *outgoing) checkSameRecord() error {
+// checkAgain checks a write under the lists of the roles that reach its record. It refuses
+// a write from which those lists strip a field of its lookup, since that would be for other records.
+func (o *outgoing) checkAgain(given input.Request, against input.Rules) error {
+	if err := o.checkAgainst(given, against); err != nil || !o.admitted.request.Target.Action.Rule.LooksUp() {
+		return err
+	}
 	read, err := o.fields.Lookup(o.admitted.request.Target.Action.LookupKeys())
 	judged := o.judged.read
 	if err == nil && (read.ID != judged.ID || !slices.Equal(read.Path, judged.Path) || !slices.Equal(read.Query, judged.Query)) {

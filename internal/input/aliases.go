@@ -19,11 +19,16 @@ type alias struct {
 	// isConventional says that backends commonly read the alias, so it can stand in for the field when a record is created.
 	// Any other alias can only cause a refusal.
 	isConventional bool
+	// onlyNumbers says that any other value is something else than a key, as the name in {"owner": "Ada"} is.
+	onlyNumbers bool
 }
 
 func (a alias) path() iostate.Path { return slices.Concat(a.holder, a.sent) }
 
 var idStep = filter.Step{Name: "id"}
+
+// keySteps are the usual names of a related object's own key.
+var keySteps = []filter.Step{idStep, {Name: "_id"}, {Name: "ID"}, {Name: "Id"}}
 
 // aliasFinder finds the aliases of the fields that an action's rules depend on.
 type aliasFinder struct {
@@ -43,16 +48,21 @@ func (f *aliasFinder) addKeyAliases(field iostate.Path) {
 		}
 	}
 	if target := keyname.Target(field[last].Name); target != "" {
-		f.add(alias{holder: field[:last], sent: iostate.Path{idStep}, sets: field[last:]}, target)
+		for _, key := range keySteps {
+			f.add(alias{holder: field[:last], sent: iostate.Path{key}, sets: field[last:]}, target)
+		}
 	}
 }
 
-// addSpellings adds owner_login for owner.login, and any spelling of the field's own name that REQUEST lists, such as owner_id for ownerId.
+// addSpellings adds owner_login for owner.login, owner for ownerId, and any spelling of the field's own name that REQUEST lists, such as owner_id for ownerId.
 func (f *aliasFinder) addSpellings(field iostate.Path) {
 	last := len(field) - 1
 	if last > 0 && field[last] != idStep {
 		parent, name := field[last-1].Name, field[last].Name
 		f.add(alias{holder: field[:last-1], sets: field[last-1:]}, parent+"_"+name, parent+strings.ToUpper(name[:1])+name[1:])
+	}
+	if target := keyname.Target(field[last].Name); target != "" {
+		f.add(alias{holder: field[:last], sets: field[last:], onlyNumbers: true}, target)
 	}
 	for _, name := range f.listedLike(field[:last], field[last].Name) {
 		if !strings.EqualFold(name, field[last].Name) {

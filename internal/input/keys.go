@@ -6,6 +6,8 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/condition"
+	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/route"
@@ -24,7 +26,10 @@ func (c *Checked) Lookup(keys []iostate.Path, everyParam bool) (read Request, er
 			continue
 		}
 		done[field] = true
-		values := c.Values(path)
+		values := c.valuesAt(path, nil)
+		if len(values) == 0 {
+			values = c.Values(path) // otherwise CheckWrappedKeys looks into the wrapper
+		}
 		if len(values) == 0 {
 			continue
 		}
@@ -55,6 +60,24 @@ func (c *Checked) Lookup(keys []iostate.Path, everyParam bool) (read Request, er
 		err = keyOutOfPlace(unread)
 	}
 	return read, err
+}
+
+// CheckWrappedKeys refuses a key inside the wrapper that names another record than the stored one. That key may differ
+// from the one that was looked up, as when a URL has a record's slug and the body has the record's id.
+func (c *Checked) CheckWrappedKeys(keys []iostate.Path, stored rawjson.Value) error {
+	if c.rules.Names.layout.wrapper == nil {
+		return nil
+	}
+	for _, path := range keys {
+		values, own := c.Values(path), jsonedit.Get(stored, path)
+		namesAnother := func(value rawjson.Value) bool {
+			return !bytes.Equal(value.Text(), values[0].Text()) && !bytes.Equal(value, own) && !condition.Equal(value, own)
+		}
+		if slices.ContainsFunc(values, namesAnother) {
+			return takesOneValue(path.String())
+		}
+	}
+	return nil
 }
 
 // appendOtherParams adds those of the path and the query that are not for these fields. The check has held the body to them.

@@ -85,7 +85,9 @@ func (l *layout) addTested(listed []iostate.Path) {
 		finder.addKeyAliases(field)
 		finder.addSpellings(field)
 		for i := 1; i < len(field); i++ {
-			l.parentIDs = append(l.parentIDs, append(slices.Clip(field[:i]), idStep))
+			for _, key := range keySteps {
+				l.parentIDs = append(l.parentIDs, append(slices.Clip(field[:i]), key))
+			}
 		}
 	}
 	// A field that WHERE tests by itself is a field of its own, whatever it is named like.

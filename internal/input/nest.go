@@ -1,8 +1,10 @@
 package input
 
 import (
+	"strconv"
 	"strings"
 
+	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/iostate"
@@ -15,6 +17,19 @@ type nest struct {
 	list   bool // its children are elements, or it was marked with []
 	order  []string
 	named  map[string]*nest
+
+	isAmbiguous bool            // parsers disagree on the value
+	inLast      map[string]bool // the routes that the last element of a list without indexes has
+}
+
+// elementFor names the element of a[][b] that a parameter belongs to. As in Rails, a field that comes again starts a new element.
+func (n *nest) elementFor(route string) string {
+	if n.inLast == nil || n.inLast[route] && !strings.HasSuffix(route, listMark) {
+		n.inLast = map[string]bool{route: true}
+		return listMark + strconv.Itoa(len(n.order))
+	}
+	n.inLast[route] = true
+	return n.order[len(n.order)-1]
 }
 
 func (n *nest) child(name string) *nest {
@@ -33,13 +48,20 @@ func (c *Checked) nestQuery() {
 		moves := p.inQuery() && !p.taken && !p.tolerated
 		p.taken = p.taken || moves
 		return moves
-	})
+	}, false)
 	c.ContentType, c.Body = JSON, root.appendJSON(nil, c.rules.Types, typedText)
 	c.json = c.Body
 }
 
-// nestParams arranges the chosen parameters as their names say.
-func (c *Checked) nestParams(chosen func(*param) bool) *nest {
+// QueryObject returns the fields that the caller has sent in the query, as a JSON object.
+func (c *Checked) QueryObject() rawjson.Value {
+	isOwn := func(p *param) bool { return p.inQuery() && p.source != fromPath && !p.preset && !p.tolerated }
+	return c.nestParams(isOwn, true).appendJSON(nil, nil, paramValue)
+}
+
+// nestParams arranges the chosen parameters as their names say. With byBackend, it predicts
+// what the backend's parser will make of them, since the backend gets the parameters and not the result.
+func (c *Checked) nestParams(chosen func(*param) bool, byBackend bool) *nest {
 	root := &nest{}
 	for i := range c.params {
 		p := &c.params[i]
@@ -47,8 +69,13 @@ func (c *Checked) nestParams(chosen func(*param) bool) *nest {
 			continue
 		}
 		at := root
-		for step := range strings.SplitSeq(strings.ReplaceAll(p.route, listMark, separator+listMark), separator) {
+		steps := strings.Split(strings.ReplaceAll(p.route, listMark, separator+listMark), separator)
+		for depth, step := range steps {
 			index, isIndex := strings.CutPrefix(step, listMark)
+			if byBackend && step == listMark && depth < len(steps)-1 {
+				index = at.elementFor(p.route)
+			}
+			at.isAmbiguous = at.isAmbiguous || byBackend && (len(at.values) > 0 && index != "" || len(at.order) > 0 && at.list != isIndex)
 			if len(at.values) > 0 && index != "" || len(at.order) > 0 && at.list != isIndex {
 				c.invalid.add(p.shown(), "is given both as a value and as an object or a list")
 			}
@@ -59,8 +86,12 @@ func (c *Checked) nestParams(chosen func(*param) bool) *nest {
 		if len(at.order) > 0 {
 			c.invalid.add(p.shown(), "is given both as a value and as an object or a list")
 		}
+		// Rails and PHP keep only the last value of a name that comes again, unless the name ends in [].
+		keepsLast := !strings.HasSuffix(p.route, listMark) && (c.rules.Nesting == configs.Brackets || strings.Contains(p.route, listMark))
+		isRepeated := len(at.values) > 0 && at.values[0].source == p.source
+		at.isAmbiguous = at.isAmbiguous || byBackend && (len(at.order) > 0 || isRepeated && keepsLast)
 		// One field may come by two ways, which agree.
-		if len(at.values) == 0 || at.values[0].source == p.source {
+		if len(at.values) == 0 || isRepeated {
 			at.values = append(at.values, p)
 		}
 	}
@@ -78,8 +109,8 @@ func (n *nest) appendJSON(dst []byte, types *rules.Types, spell func(string, ios
 		return spell(p.value, t)
 	}
 	switch {
-	case n.values != nil && n.order != nil && !n.list:
-		return append(dst, jsonedit.Null...) // it is given both as a value and as an object, and parsers disagree on the result
+	case n.isAmbiguous:
+		return append(dst, jsonedit.Null...)
 	case len(n.values) == 1 && !n.list && types.Type() != iostate.Array:
 		return append(dst, value(n.values[0], types.Type())...)
 	case n.list || n.values != nil:

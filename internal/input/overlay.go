@@ -1,7 +1,11 @@
 package input
 
 import (
+	"bytes"
+	"slices"
+
 	"github.com/iogate/iogate/internal/condition"
+	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/keyname"
 	"github.com/iogate/iogate/internal/lib/rawjson"
@@ -19,10 +23,13 @@ type recordPlace struct {
 
 	ofParams bool // the value comes from a query or a form
 	replaces bool // a sent object replaces the stored one, and is not merged into it
+
+	updates   bool // there is a stored record
+	isElement bool // the value is an element of a list, so the stored value is only an example
 }
 
 func (o *outcomes) placeOfRecord(c change) recordPlace {
-	place := recordPlace{types: o.rules.Declared, convertsTypes: o.rules.Types != nil, ofParams: c.ofParams}
+	place := recordPlace{types: o.rules.Declared, convertsTypes: o.rules.Types != nil, ofParams: c.ofParams, updates: !o.creates}
 	if c.wrapped {
 		place.wrappedTypes = o.rules.Declared.At(o.wrapper)
 	}
@@ -31,6 +38,7 @@ func (o *outcomes) placeOfRecord(c change) recordPlace {
 
 func (p recordPlace) member(name string) recordPlace {
 	p.name, p.types, p.wrappedTypes = name, p.types.Member(name), p.wrappedTypes.Member(name)
+	p.updates, p.isElement = p.updates && !p.isElement, false
 	return p
 }
 
@@ -76,6 +84,7 @@ func overlay(dst []byte, stored, sent rawjson.Value, place recordPlace) []byte {
 		}
 		// A stored element shows which of the fields inside the elements are single values.
 		example := jsonedit.First(stored)
+		place.isElement = true
 		return jsonedit.AppendObjects(dst, sent, func(dst []byte, element rawjson.Value) []byte {
 			return overlayObject(dst, example, element, place.replacing())
 		})
@@ -92,9 +101,13 @@ func overlay(dst []byte, stored, sent rawjson.Value, place recordPlace) []byte {
 
 func overlayObject(dst []byte, stored, sent rawjson.Value, place recordPlace) []byte {
 	dst = append(dst, '{')
-	// With another id the field refers to another object, of which the stored members say nothing.
-	id := sent.Get(idStep.Name)
-	isAnother := place.name != "" && id != nil && !condition.Equal(id, stored.Get(idStep.Name))
+	// With another key the field refers to another object. The stored members say nothing of that
+	// object, and neither does the caller's word, since a backend usually takes only the key.
+	isAnother := place.name != "" && slices.ContainsFunc(keySteps, func(key filter.Step) bool {
+		id := sent.Get(key.Name)
+		return id != nil && !bytes.Equal(id, stored.Get(key.Name)) && !condition.Equal(id, stored.Get(key.Name))
+	})
+	takesOnlyKey := isAnother && place.updates && !place.isElement
 	for name, value := range stored.Members() {
 		if !place.replaces && !isAnother && sent.Get(string(name.Text())) == nil {
 			dst = append(jsonedit.AppendMember(dst, name, value), ',')
@@ -102,6 +115,9 @@ func overlayObject(dst []byte, stored, sent rawjson.Value, place recordPlace) []
 	}
 	for quoted, value := range sent.Members() {
 		name := string(quoted.Text())
+		if takesOnlyKey && !slices.Contains(keySteps, filter.Step{Name: name}) {
+			continue
+		}
 		dst = append(overlay(jsonedit.AppendMember(dst, quoted, nil), stored.Get(name), value, place.member(name)), ',')
 	}
 	return jsonedit.Close(dst, '}')
@@ -123,7 +139,8 @@ func (a alias) apply(value rawjson.Value, depth int, place recordPlace) rawjson.
 
 // changeOf returns the members that a value of the alias sets in its holder.
 func (a alias) changeOf(sent rawjson.Value) rawjson.Value {
-	if sent == nil {
+	isZero := string(sent) == "0" || string(sent) == `""` // Go writes an association that was not loaded like that
+	if sent == nil || isZero && len(a.sent) > 1 || a.onlyNumbers && !isDigits(string(sent.Text())) {
 		return noFields
 	}
 	at := a.sets

@@ -24,7 +24,8 @@ type operation struct {
 	field, route string
 	value        rawjson.Value // nil unless the patch itself gives it
 	inserts      bool          // it adds an element to a list, and replaces nothing
-	preset       bool          // it is a default, and not the caller's
+	removes      bool
+	preset       bool // it is a default, and not the caller's
 }
 
 // patchMember returns which of patchMembers a name is in any letter case, or -1.
@@ -190,16 +191,16 @@ func (c *Checked) checkIndexes(path []segment) {
 
 // Replacement is a value that an operation of a JSON Patch writes.
 type Replacement struct {
-	Field iostate.Path // without the indexes of lists
-	Value rawjson.Value
-	// Inserts says that the value becomes a new element of a list, and replaces nothing.
+	Field iostate.Path  // without the indexes of lists
+	Value rawjson.Value // nil for a copy or a move
+	// Inserts says that the last step is a number or "-". In a list, the value then becomes a new element and replaces nothing.
 	Inserts bool
 }
 
 // Replacements returns the values that the caller's JSON Patch gives.
 func (c *Checked) Replacements() (all []Replacement) {
 	for _, op := range c.patch {
-		if op.value != nil && !op.preset {
+		if !op.removes && !op.preset {
 			all = append(all, Replacement{pathOf(op.field), op.value, op.inserts})
 		}
 	}

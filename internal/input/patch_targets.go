@@ -39,7 +39,8 @@ func (c *Checked) checkWrite(verb string, path []segment, value rawjson.Value) o
 		}
 	}
 	c.checkPatchLimits(at, value, verb)
-	return operation{field: at.field, route: at.route, value: value, inserts: verb == "add" && strings.LastIndex(at.route, listMark) > strings.LastIndex(at.route, separator)}
+	inserts := verb != "replace" && strings.LastIndex(at.route, listMark) > strings.LastIndex(at.route, separator)
+	return operation{field: at.field, route: at.route, value: value, inserts: inserts, removes: verb == "remove"}
 }
 
 func (c *Checked) checkPatchValue(value rawjson.Value, at location, whole bool) {

@@ -94,7 +94,7 @@ func (o *outcomes) run() {
 		if before := o.work; bytes.Equal(element, last) {
 			o.spend(lastWork) // the records are those of the element before
 		} else {
-			judgeBody(o.changesIn(element, false))
+			judgeBody(o.changesIn(element, false, false))
 			last, lastWork = element, o.work-before
 		}
 		if o.stopped {
@@ -198,7 +198,8 @@ func (o *outcomes) cut(object rawjson.Value) rawjson.Value {
 }
 
 // changesIn returns the change that an object's own members make, followed by the change of each record in its wrapper.
-func (o *outcomes) changesIn(object rawjson.Value, ofParams bool) []change {
+// With hasOthers, the request has more members than the object does.
+func (o *outcomes) changesIn(object rawjson.Value, ofParams, hasOthers bool) []change {
 	changes := []change{{fields: o.cut(object), ofParams: ofParams, isWhole: true}}
 	if o.wrapper == nil {
 		return changes
@@ -219,7 +220,9 @@ func (o *outcomes) changesIn(object rawjson.Value, ofParams bool) []change {
 			break
 		}
 	}
-	changes[0].isWhole = !hasOnly(object, o.wrapper[0].Name) || !slices.ContainsFunc(changes[1:], func(c change) bool { return c.isWhole })
+	// Other members beside the wrapper could be the record, unless REQUEST shows that the record goes into the wrapper.
+	isAlone := hasOnly(object, o.wrapper[0].Name) && !hasOthers || o.listsWrapper && !o.listsTested && changes[0].isEmpty()
+	changes[0].isWhole = !isAlone || !slices.ContainsFunc(changes[1:], func(c change) bool { return c.isWhole })
 	return changes
 }
 
@@ -236,19 +239,12 @@ func hasOnly(object rawjson.Value, name string) bool {
 func (o *outcomes) paramChanges(chosen func(*param) bool) []change {
 	hasOthers := false
 	fields := o.nestParams(func(p *param) bool {
-		isWatched := o.rules.Names.watched.leadsTo(p.field)
-		hasOthers = hasOthers || chosen(p) && !p.tolerated && o.wrapper != nil && !inside(p.field, o.wrapper[0].Name)
-		return isWatched && chosen(p)
-	})
-	object := rawjson.Value(fields.appendJSON(nil, o.rules.Types, paramValue))
-	// A parameter that sets no watched field still shows that the wrapper is in use.
-	usesWrapper := func(p param) bool { return chosen(&p) && strings.HasPrefix(p.field, fieldOf(o.wrapper)+separator) }
-	if o.wrapper != nil && jsonedit.Get(object, o.wrapper) == nil && slices.ContainsFunc(o.params, usesWrapper) {
-		object, _ = jsonedit.Set(object, o.wrapper, noFields)
-	}
-	changes := o.changesIn(object, true)
-	changes[0].isWhole = changes[0].isWhole || hasOthers
-	return changes
+		// A parameter beside a watched field counts too: it may replace the list that holds the field, or show that the wrapper is in use.
+		isNear := o.rules.Names.watched.member(topOf(p.field)) != nil
+		hasOthers = hasOthers || chosen(p) && !p.tolerated && !isNear
+		return isNear && chosen(p)
+	}, true)
+	return o.changesIn(fields.appendJSON(nil, o.rules.Types, paramValue), true, hasOthers)
 }
 
 // apply returns a record with the changes laid over it, in order.
@@ -292,7 +288,7 @@ func unwrapped(operations []operation, wrapper iostate.Path) (inner []operation)
 
 // patched applies the operations that touch a needed field. Where the patch alone does not tell the result, the field becomes null.
 func (o *outcomes) patched(record rawjson.Value, operations []operation) rawjson.Value {
-	paths, work := o.recordPaths(), 0
+	paths, work, before := o.recordPaths(), 0, record
 	for _, op := range operations {
 		for _, path := range paths {
 			rest, above := op.above(path)
@@ -318,5 +314,6 @@ func (o *outcomes) patched(record rawjson.Value, operations []operation) rawjson
 			}
 		}
 	}
-	return record
+	// One operation may point the record at another parent, and a later one may then describe that parent.
+	return overlay(nil, before, record, o.placeOfRecord(change{}).replacing())
 }

@@ -40,6 +40,10 @@ func (l *valueList) add(value rawjson.Value) {
 // Values returns the distinct values that the request gives a field, in any place and under any alias. Null stands
 // for whatever is not a single value: an object, an empty list, a file, a removal, or a value past the limits.
 func (c *Checked) Values(path iostate.Path) []rawjson.Value {
+	return c.valuesAt(path, c.rules.Names.layout.elsewhere[fieldOf(path)])
+}
+
+func (c *Checked) valuesAt(path iostate.Path, aliases []iostate.Path) []rawjson.Value {
 	var list valueList
 	t := c.rules.Types.At(path).Type()
 	c.eachValue(path, t, func(value rawjson.Value) {
@@ -48,7 +52,7 @@ func (c *Checked) Values(path iostate.Path) []rawjson.Value {
 		}
 		list.add(value)
 	})
-	for _, other := range c.rules.Names.layout.elsewhere[fieldOf(path)] {
+	for _, other := range aliases {
 		c.eachValue(other, t, func(value rawjson.Value) {
 			if value != nil {
 				list.add(value)

@@ -54,14 +54,14 @@ func (p Policy) readsRecords() bool { return p.view.Scope != nil || p.view.Respo
 func (p Policy) hear(call Call) (data []byte, hears bool) {
 	if p.Binds() {
 		reply, _ := rawjson.Parse(call.Reply.text, p.set.depth) // what does not parse has no records
-		if data, count := p.hearEach(call, reply); count.inList && count.kept+count.leftOut > 0 {
-			return data, count.kept > 0
+		data, count := p.hearEach(call, reply)
+		if count.kept > 0 {
+			return data, true
 		}
-		record := call.Stored.record
-		if record == nil {
-			record = recordIn(reply, p.action.Rule.Records)
+		if count.leftOut > 0 {
+			return nil, !count.inList && p.boundBy(valuesIn(call.Stored.record)).reaches(call.Stored)
 		}
-		if p = p.boundBy(valuesOfCall(call.Request, record)); p.Binds() {
+		if p = p.boundBy(valuesOfCall(call.Request, call.Stored.record)); p.Binds() {
 			return nil, false
 		}
 	}
@@ -70,7 +70,11 @@ func (p Policy) hear(call Call) (data []byte, hears bool) {
 		return data, !errors.Is(err, ErrOutOfReach)
 	}
 	// The reply to a DELETE may not say whose record it was.
-	return nil, call.Stored.record != nil && p.view.Scope.Leads(p.reach().of(call.Stored.record))
+	return nil, p.reaches(call.Stored)
+}
+
+func (p Policy) reaches(stored Record) bool {
+	return stored.record != nil && !p.Binds() && (p.view.Scope == nil || p.view.Scope.Leads(p.reach().of(stored.record)))
 }
 
 // hearEach holds each record of a reply to BIND and WHERE by itself. A record that lacks a bound field takes the call's value for it.
@@ -80,12 +84,14 @@ func (p Policy) hearEach(call Call, reply rawjson.Value) (data []byte, count tal
 	}
 	s, claimed := p.newSelector(reply, p.view.Scope), p.newClaimedValues()
 	ofCall := p.newBinder(claimed, valuesOfCall(call.Request, call.Stored.record))
-	if reply.Kind() == rawjson.Array {
-		s.path = nil
-	}
+	s.path = p.recordsOfWrite(reply)
 	s.viewOfRecord = func(record rawjson.Value) *rules.View {
 		bound := p.newBinder(claimed, func(field iostate.Path) []rawjson.Value {
-			if own := valuesIn(record)(field); own != nil {
+			own := valuesIn(record)(field)
+			if own == nil && len(field) > len(s.path) && s.path.Covers(field) {
+				own = valuesIn(record)(field[len(s.path):]) // BIND names the field as a wrapped request has it
+			}
+			if own != nil {
 				return own
 			}
 			return ofCall.valuesOf(field)
@@ -114,7 +120,7 @@ func valuesIn(record rawjson.Value) fieldValues {
 // subscriber's. The request's values alone show whose the call is only if the request has them for each of its records.
 func valuesOfCall(request *input.Checked, record rawjson.Value) fieldValues {
 	return func(field iostate.Path) []rawjson.Value {
-		values := slices.Collect(recordIn(record, field).Records())
+		values := valuesIn(record)(field)
 		if request == nil || values == nil && !request.GivesEveryRecord(field) {
 			return values
 		}

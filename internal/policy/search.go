@@ -19,6 +19,9 @@ func (p Policy) Asking(request *input.Checked) Policy {
 	return p.with(p.view)
 }
 
+// IsPartialSearch reports whether the policy is for the reply to a partial search.
+func (p Policy) IsPartialSearch() bool { return p.asked != nil }
+
 // partialSearch returns a copy of the request's fields, or nil if the caller may send those to every record that it reaches.
 func partialSearch(view *rules.View, request *input.Checked) *input.Footprint {
 	if view.Scope == nil || len(view.Scope.Lenders) <= 1 {

@@ -25,6 +25,8 @@ type selector struct {
 	asked *input.Footprint
 	path  iostate.Path
 
+	action *rules.Action
+
 	// viewOfRecord, if it is set, replaces the usual choice by WHERE. It returns nil for a record that is to be left out.
 	viewOfRecord func(record rawjson.Value) *rules.View
 	// keepsOtherValues lets a value stay that is not a record and does not lead to one, except in the lists of strictLists.
@@ -51,7 +53,7 @@ const (
 )
 
 func (p Policy) newSelector(text []byte, scope *rules.Scope) *selector {
-	s := &selector{walker: p.newWalker(text), reach: p.reachIn(scope), asked: p.asked, path: p.action.Rule.Records}
+	s := &selector{walker: p.newWalker(text), reach: p.reachIn(scope), asked: p.asked, action: p.action, path: p.action.Rule.Records}
 	s.holds = make([]bool, len(s.conditions))
 	return s
 }
@@ -112,6 +114,8 @@ func (s *selector) along(dst []byte, i int, trees filter.Set) (_ []byte, end int
 			result = found
 		}
 		return dst, end, result
+	case kind == rawjson.Null && arrived && !s.inList && s.viewOfRecord == nil && (s.Restricted || s.asked != nil) && s.action.IsLookup():
+		return dst, i + len(jsonedit.Null), outOfReach // the action reads one record, and an absent one must look like another's
 	case kind == rawjson.Null && arrived && s.asked != nil && !s.inList:
 		s.inList = true // no match must look the same as matches that were all left out
 		return append(dst, "[]"...), i + len(jsonedit.Null), found

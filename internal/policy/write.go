@@ -110,6 +110,10 @@ func (w Write) Finish(request *input.Checked) (Policy, error) {
 	if w.policy.view.Scope == nil {
 		return w.policy, nil
 	}
+	keys, _ := w.policy.action.LookupKeys()
+	if err := request.CheckWrappedKeys(keys, w.stored.record); err != nil {
+		return w.policy, err
+	}
 	after, reached := w.policy.reach().ofAll(request.Records(w.stored.record))
 	both := w.before.And(after)
 	if !reached || both != w.before && !request.Footprint().Within(w.lent(both).view.Request) {

@@ -1,6 +1,8 @@
 package preserve
 
 import (
+	"slices"
+
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
@@ -32,10 +34,11 @@ func (m *merger) complete(dst []byte, checked, sent rawjson.Value, was *original
 
 func (m *merger) completeObject(dst []byte, checked, sent rawjson.Value, was *original, at place) []byte {
 	originals, sentMembers, checkedMembers := was.members(), rawjson.NewIndex(sent), rawjson.NewIndex(checked)
-	// A caller cannot have meant to remove a member that they have not seen. One who sees nothing of the object has not read it at all.
+	// A caller cannot have meant to remove a member that they have not seen. One who has no view of the record has not read it at all.
 	view := was.firstView()
 	isKeptWhole := func(member *original, inner place) bool {
-		return member.stored != nil && (inner.sendable == nil || inner.tested == filter.Everything || view >= 0 && member.seen[view] == nil)
+		isUnseen := len(m.Views) > 0 && (view < 0 || member.seen[view] == nil)
+		return member.stored != nil && (inner.sendable == nil || inner.tested == filter.Everything || isUnseen)
 	}
 
 	dst = append(dst, '{')
@@ -44,7 +47,8 @@ func (m *merger) completeObject(dst []byte, checked, sent rawjson.Value, was *or
 		member, inner, given := originals.get(name), at.member(name), sentMembers.Get(name)
 		dst = jsonedit.AppendMember(dst, quoted, nil)
 		// In these two cases the value is a default, which filled the gap that the stored value is to fill.
-		if inner.imposed == nil && (given == nil && isKeptWhole(&member, inner) || isEcho(given, &member, inner)) {
+		isReadOnlyList := inner.sendable == nil && member.stored.Kind() == rawjson.Array
+		if (inner.imposed == nil || isReadOnlyList) && (given == nil && isKeptWhole(&member, inner) || isEcho(given, &member, inner)) {
 			dst = append(dst, member.stored...)
 		} else {
 			m.enter(name)
@@ -54,9 +58,16 @@ func (m *merger) completeObject(dst []byte, checked, sent rawjson.Value, was *or
 		dst = append(dst, ',')
 	}
 
+	if len(m.path) > len(m.Wrapper) && refersToAnother(checked, was) {
+		return jsonedit.Close(dst, '}')
+	}
+	var inQuery rawjson.Index
+	if len(m.path) == 0 && m.Wrapper == nil {
+		inQuery = rawjson.NewIndex(m.Query)
+	}
 	for quoted, value := range was.stored.Members() {
 		name := quoted.Text()
-		if checkedMembers.Get(name) != nil || len(at.toRecord) > 0 && string(name) != at.toRecord[0].Name {
+		if checkedMembers.Get(name) != nil || inQuery.Get(name).Kind().Scalar() || len(at.toRecord) > 0 && string(name) != at.toRecord[0].Name {
 			continue
 		}
 		switch member, inner := originals.get(name), at.member(name); {
@@ -68,9 +79,23 @@ func (m *merger) completeObject(dst []byte, checked, sent rawjson.Value, was *or
 			dst = append(jsonedit.AppendMember(dst, quoted, value), ',')
 		case inner.tested != nil || holdsUnsendable(value, inner):
 			dst = append(m.complete(jsonedit.AppendMember(dst, quoted, nil), nil, nil, &member, inner), ',')
+		case value.Kind() == rawjson.Object && member.isAltered():
+			if unseen := m.completeObject(nil, nil, nil, &member, inner); len(unseen) > len("{}") {
+				dst = append(jsonedit.AppendMember(dst, quoted, unseen), ',')
+			}
 		}
 	}
 	return jsonedit.Close(dst, '}')
+}
+
+// refersToAnother reports whether the caller has changed the key of a nested object, as when an issue
+// gets another assignee. The stored members then belong to the old object, and must not be copied to the new one.
+func refersToAnother(checked rawjson.Value, was *original) bool {
+	return slices.ContainsFunc(usualKeys, func(key []string) bool {
+		sent, isSent := hashOfKey(checked, key)
+		stored, isStored := hashOfKey(was.stored, key)
+		return isSent && isStored && sent != stored
+	})
 }
 
 func (m *merger) completeList(dst []byte, checked, sent rawjson.Value, was *original, at place) []byte {

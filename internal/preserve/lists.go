@@ -133,10 +133,12 @@ func (m *merger) match(sent rawjson.Value, was *original) *matches {
 	return result
 }
 
+var usualKeys = [][]string{{"id"}, {"_id"}}
+
 // keysHere returns the candidates for the key of the list at hand, best first. Each is the names of one or more members.
 func (m *merger) keysHere() [][]string {
 	var own, ofRecord []string
-	for _, key := range m.keys {
+	for _, key := range m.Keys {
 		holder, name := key[:len(key)-1], key[len(key)-1].Name
 		switch {
 		case len(holder) == 0:
@@ -145,7 +147,7 @@ func (m *merger) keysHere() [][]string {
 			own = append(own, name)
 		}
 	}
-	return slices.DeleteFunc([][]string{own, {"id"}, {"_id"}, ofRecord}, func(names []string) bool { return names == nil })
+	return slices.DeleteFunc(slices.Concat([][]string{own}, usualKeys, [][]string{ofRecord}), func(names []string) bool { return names == nil })
 }
 
 func isStep(step filter.Step, name []byte) bool { return step.Any || step.Name == string(name) }

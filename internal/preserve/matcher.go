@@ -78,17 +78,17 @@ func (m *matcher) pairByKey(key []string) bool {
 	if len(positions) == 0 {
 		return false
 	}
-	keyed, isUsed := make([]bool, len(m.view.starts)), false
+	keyed, allKeyed, isUsed := make([]bool, len(m.view.starts)), len(positions) == len(m.view.starts), false
 	for _, position := range positions {
 		keyed[position] = true
 	}
 	for i, element := range m.sentElements() {
 		hash, has := hashOfKey(element, key)
-		if !has {
+		if !has && (!allKeyed || element.Get(key[0]).Kind() != rawjson.Null) {
 			continue
 		}
-		isUsed, m.pairs[i] = true, isNew
-		if position, found := positions[hash]; found {
+		isUsed, m.pairs[i] = true, isNew // a key that is null says that the element is new
+		if position, found := positions[hash]; found && has {
 			m.pairs[i] = position
 			delete(positions, hash) // a second element with the same key gets no copy of the hidden fields
 		}

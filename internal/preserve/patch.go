@@ -10,7 +10,7 @@ import (
 // the caller cannot see or send everything. Nothing can be added to a patch, so those parts would be lost.
 func (r *Record) CheckPatch(replacements []input.Replacement) error {
 	m, was, top := r.begin()
-	type losses struct{ unsendable, unseen bool }
+	type losses struct{ unsendable, unseen, isObject bool }
 	byField := map[string]losses{} // the record is read once for each field, however many operations there are
 	for _, op := range replacements {
 		at := top
@@ -19,7 +19,7 @@ func (r *Record) CheckPatch(replacements []input.Replacement) error {
 			at = at.member([]byte(step.Name))
 			m.enter([]byte(step.Name))
 		}
-		if m.refuseMasks(op.Value, at); op.Inserts || op.Value.Kind().Scalar() {
+		if m.refuseMasks(op.Value, at); op.Value.Kind().Scalar() {
 			continue
 		}
 		lost, known := byField[op.Field.Escaped()]
@@ -29,15 +29,20 @@ func (r *Record) CheckPatch(replacements []input.Replacement) error {
 				break
 			}
 			stored := hashOfAll(was.stored, op.Field, func(value rawjson.Value) {
+				lost.isObject = lost.isObject || value.Kind() == rawjson.Object
 				lost.unsendable = lost.unsendable || isContainer(value) && holdsUnsendable(value, at)
 			})
 			if view := was.firstView(); view >= 0 {
-				seen := hashOfAll(was.seen[view], op.Field, func(rawjson.Value) {})
-				lost.unseen = seen != 0 && seen != stored
+				sawContainer := false
+				seen := hashOfAll(was.seen[view], op.Field, func(value rawjson.Value) { sawContainer = sawContainer || isContainer(value) })
+				lost.unseen = sawContainer && seen != stored
 			}
 			byField[op.Field.Escaped()] = lost
 		}
-		if lost.unsendable || lost.unseen && isContainer(op.Value) {
+		if op.Inserts && !lost.isObject {
+			continue
+		}
+		if lost.unsendable || lost.unseen && op.Value.Kind() != rawjson.Null {
 			m.refuse("has parts that you cannot see or send, which replacing it would erase; patch the fields inside it")
 		}
 	}

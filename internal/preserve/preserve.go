@@ -35,6 +35,9 @@ type Record struct {
 	Tested   *filter.Tree // the fields that WHERE depends on, which are kept when they are left out
 	Imposed  *filter.Tree // the fields that BIND or a fixed default sets, whatever is stored
 
+	// Query is the fields that the caller has sent in the query, as an object. Their stored values are not copied.
+	Query rawjson.Value
+
 	// Keys holds the fields that VALUES marks as primary keys.
 	Keys []filter.Path
 }
@@ -101,7 +104,7 @@ func (m *members) get(name []byte) original {
 
 // merger is the state of one pass.
 type merger struct {
-	keys    []filter.Path
+	*Record
 	path    [][]byte // the names that lead to the value at hand
 	refusal error    // the first one
 }
@@ -111,7 +114,7 @@ func (r *Record) begin() (*merger, original, place) {
 	views := slices.CompactFunc(slices.Clone(r.Views), func(a, b rawjson.Value) bool { return bytes.Equal(a, b) })
 	copy(was.seen[:], views)
 	at := place{sendable: r.Sendable, tested: r.Tested, imposed: r.Imposed, masked: withMasks(slices.Clone(r.Shown)), toRecord: r.Wrapper}
-	return &merger{keys: r.Keys}, was, at
+	return &merger{Record: r}, was, at
 }
 
 func (m *merger) enter(name []byte) { m.path = append(m.path, name) }
@@ -137,7 +140,7 @@ func (m *merger) refuse(reason string) {
 // what the caller saw, and the caller either may not send it or saw it altered.
 func isEcho(sent rawjson.Value, was *original, at place) bool {
 	isScalar := sent.Kind().Scalar()
-	if at.imposed != nil && at.imposed != filter.Everything && !isScalar {
+	if at.imposed != nil && at.imposed != filter.Everything && at.sendable != nil && !isScalar {
 		return false // the request check must be able to set a field inside the value
 	}
 	if !slices.ContainsFunc(was.seen[:], func(view rawjson.Value) bool { return sameJSON(sent, view) }) {
@@ -154,6 +157,7 @@ func holdsUnsendable(stored rawjson.Value, at place) bool {
 // Edits returns a JSON object without its echoes. The result is for the request check, and is not sent.
 func (r *Record) Edits(sent rawjson.Value) (rawjson.Value, error) {
 	m, was, at := r.begin()
+	m.refuseMasks(r.Query, at)
 	edits := m.edits(make([]byte, 0, len(sent)), sent, &was, at)
 	return edits, m.refusal
 }
