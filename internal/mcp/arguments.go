@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/envelope"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
@@ -17,26 +18,33 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
+// maxOptions limits the JSON of all the reply options of one tool call, such as fields and filter.
+// The code that parses options is written for a URL, whose size is limited too.
+const maxOptions configs.Size = 64 << 10
+
 // readArguments puts each argument where a plain call would have it.
 func readArguments(action *rules.Action, arguments rawjson.Value) (in call.Input, err error) {
 	if kind := arguments.Kind(); kind != rawjson.Object && kind != rawjson.Absent && kind != rawjson.Null {
 		return call.Input{}, problem.Malformed.New("the arguments must be an object")
 	}
 	optionOf, inPath := openapi.ToolOptions(action), pathFields(action)
-	fields := []byte{'{'}
+	fields, optionsSize := append(make([]byte, 0, len(arguments)), '{'), 0
 	for key, value := range arguments.Members() {
 		name := string(key.Text())
-		switch text := string(value.Text()); {
+		switch {
 		case optionOf[name] != "":
+			if optionsSize += len(value); optionsSize > int(maxOptions) {
+				return call.Input{}, problem.TooMany.New("%s takes the options of the call over %v", name, maxOptions).About(name)
+			}
 			if in.Query, err = appendOption(in.Query, optionOf[name], value); err != nil {
 				return call.Input{}, err
 			}
-		case !slices.Contains(inPath, name) || !value.Kind().Scalar() || !route.IsSegment(text):
+		case !slices.Contains(inPath, name) || !value.Kind().Scalar() || !route.IsSegment(string(value.Text())):
 			fields = append(jsonedit.AppendMember(fields, key, value), ',')
 		case name == "id":
-			in.ID = text
+			in.ID = string(value.Text())
 		default:
-			in.Path = append(in.Path, route.Field{Name: name, Value: text})
+			in.Path = append(in.Path, route.Field{Name: name, Value: string(value.Text())})
 		}
 	}
 	in.Fields = jsonedit.Close(fields, '}')

@@ -9,8 +9,6 @@ import (
 	"net/http"
 	"time"
 
-	sdk "github.com/modelcontextprotocol/go-sdk/mcp"
-
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
@@ -18,12 +16,11 @@ import (
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/internal/shape"
-	"github.com/iogate/iogate/internal/tools/openapi"
 	"github.com/iogate/iogate/rules"
 )
 
 // call makes the one checked call of a tool. A refusal is a result too, so that the agent can read it and mend its call.
-func (r *request) call(t tool, arguments []byte) *sdk.CallToolResult {
+func (r *request) call(t tool, arguments rawjson.Value) *toolResult {
 	reply, err := r.send(t.action, arguments)
 	if err == nil && reply.Status >= http.StatusMultipleChoices {
 		err = cmp.Or(call.Result{Status: reply.Status, Body: reply.Body}.Failure(), error(problem.OfBackend(reply.Status)))
@@ -45,20 +42,17 @@ func (r *request) call(t tool, arguments []byte) *sdk.CallToolResult {
 	if incomplete != nil && t.action.OnlyReads() {
 		return r.failed(incomplete)
 	}
-	result := &sdk.CallToolResult{StructuredContent: json.RawMessage("{}")}
+	result := &toolResult{texts: [][]byte{body}, structured: body}
 	if len(body) == 0 {
-		addText(result, fmt.Sprintf("Done, with the status %d.", reply.Status))
-	} else {
-		addText(result, string(body))
-		result.StructuredContent = structured(body)
+		result = &toolResult{texts: [][]byte{fmt.Appendf(nil, "Done, with the status %d.", reply.Status)}, structured: rawjson.Value("{}")}
 	}
 	if incomplete != nil {
-		addText(result, "The call was carried out, but its result is not whole: "+incomplete.Detail)
+		result.texts = append(result.texts, []byte("The call was carried out, but its result is not whole: "+incomplete.Detail))
 	}
 	return result
 }
 
-func (r *request) send(action *rules.Action, arguments []byte) (*call.Reply, error) {
+func (r *request) send(action *rules.Action, arguments rawjson.Value) (*call.Reply, error) {
 	x, target := r.exchange, route.Target{App: r.app, Action: action}
 	x.Aim(route.Match{Target: target})
 	x.Client.KeepToItself(target.Root() + route.PlainPath(action, "")) // the protocol forbids passing a token on
@@ -85,19 +79,7 @@ func tooLarge(action *rules.Action, most configs.Size) *problem.Problem {
 	return problem.TooMany.New("the result is over %v (mcp.maxResult); %s", most, advice)
 }
 
-// structured returns a reply as the object that structured content must be.
-func structured(body rawjson.Value) json.RawMessage {
-	if body.Kind() == rawjson.Object {
-		return json.RawMessage(body)
-	}
-	return fmt.Appendf(nil, `{%q:%s}`, openapi.ResultMember, body)
-}
-
-func addText(result *sdk.CallToolResult, text string) {
-	result.Content = append(result.Content, &sdk.TextContent{Text: text})
-}
-
-func (r *request) failed(err error) *sdk.CallToolResult {
+func (r *request) failed(err error) *toolResult {
 	failure := problem.From(err)
 	r.exchange.NoteFailure(failure)
 	text := fmt.Sprintf("%s (%d %s)", failure.Detail, failure.Status, failure.Code)
@@ -107,7 +89,5 @@ func (r *request) failed(err error) *sdk.CallToolResult {
 	if len(failure.Backend) > 0 && len(failure.Backend) <= int(r.maxResult()) {
 		text += "\n" + string(bytes.TrimSpace(failure.Backend))
 	}
-	result := &sdk.CallToolResult{IsError: true}
-	addText(result, text)
-	return result
+	return &toolResult{texts: [][]byte{[]byte(text)}, isError: true}
 }

@@ -27,14 +27,16 @@ type request struct {
 	pipeline *call.Pipeline
 	app      *rules.App
 	tools    []tool // everyone's
+	message  message
+	result   *toolResult // It is nil unless a tool has been called.
 
 	// The SDK works on goroutines of its own, and none may use the exchange once it has been answered.
 	mu       sync.Mutex
 	answered bool
 }
 
-// answer has the SDK answer a message. Its server is made for this one request, so it never holds another caller's tools.
-func (r *request) answer(message []byte) error {
+// answer has the SDK answer the message. Its server is made for this one request, so it never holds another caller's tools.
+func (r *request) answer() error {
 	x := r.exchange
 	server := sdk.NewServer(&sdk.Implementation{Name: "iogate", Version: r.app.Name}, &sdk.ServerOptions{
 		Instructions: instructions, Capabilities: &sdk.ServerCapabilities{Tools: &sdk.ToolCapabilities{}},
@@ -47,7 +49,7 @@ func (r *request) answer(message []byte) error {
 	handler := sdk.NewStreamableHTTPHandler(func(*http.Request) *sdk.Server { return server },
 		&sdk.StreamableHTTPOptions{Stateless: true, JSONResponse: true, MaxRequestBodyBytes: -1}) // the body has been read, under the gateway's limit
 
-	asked, err := http.NewRequest(http.MethodPost, endpointPath, bytes.NewReader(message))
+	asked, err := http.NewRequest(http.MethodPost, endpointPath, bytes.NewReader(r.message.trimmed))
 	if err != nil {
 		return err
 	}
@@ -63,7 +65,11 @@ func (r *request) answer(message []byte) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.answered = true
-	x.Reply.Send(reply.status, cmp.Or(reply.header.Get("Content-Type"), input.JSON), reply.body.Bytes())
+	body := reply.body.Bytes()
+	if r.result != nil && reply.status == http.StatusOK {
+		body = r.result.insertInto(body)
+	}
+	x.Reply.Send(reply.status, cmp.Or(reply.header.Get("Content-Type"), input.JSON), body)
 	x.Reply.Header.Set("X-Content-Type-Options", "nosniff")
 	return nil
 }
@@ -89,7 +95,8 @@ func (r *request) handle(server *sdk.Server, method string, given sdk.Request, n
 		if i, found := r.find(given.Params.Name); found {
 			server.AddTool(&sdk.Tool{Name: given.Params.Name, InputSchema: json.RawMessage(`{"type":"object"}`)},
 				func(context.Context, *sdk.CallToolRequest) (*sdk.CallToolResult, error) {
-					return r.call(r.tools[i], given.Params.Arguments), nil
+					r.result = r.call(r.tools[i], r.message.arguments)
+					return &sdk.CallToolResult{Content: []sdk.Content{}, IsError: r.result.isError}, nil
 				})
 		}
 	}

@@ -13,7 +13,6 @@ import (
 	"github.com/iogate/iogate/internal/edge"
 	"github.com/iogate/iogate/internal/envelope"
 	"github.com/iogate/iogate/internal/lib/memo"
-	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/rules"
 )
@@ -79,14 +78,14 @@ func (s *Server) serve(x *edge.Exchange) error {
 	if err != nil {
 		return err
 	}
-	message, err := envelope.Parse(body, limits.Depth+envelope.Wrapping)
+	parsed, err := envelope.Parse(body, limits.Depth+envelope.Wrapping)
 	if err != nil {
 		return err
 	}
-	if message.Kind() != rawjson.Object {
-		return problem.Malformed.New("the body must be one JSON-RPC message")
+	if r.message, err = splitMessage(parsed); err != nil {
+		return err
 	}
-	return r.answer(message)
+	return r.answer()
 }
 
 // admit refuses wrong credentials, and none where that leaves no tool, so that an agent learns to sign in.
