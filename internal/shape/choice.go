@@ -18,7 +18,7 @@ var errUnsorted = invalid("sortby", "is not offered for this list, which has an 
 
 // choice is the filters and the order of a list, as the caller may have them.
 type choice struct {
-	conditions []*condition
+	conditions []*condition // One for each field that has filters.
 	order      []column
 	unproven   []column // only a "*" may grant them, so some row must have them
 }
@@ -66,13 +66,26 @@ func (s *shaper) prepareChoice(paging *iostate.Paging) error {
 		if err != nil {
 			return err
 		}
-		condition := newCondition(f, c)
-		if c.numeric && condition.patterns == nil && len(condition.byKind[rawjson.Number]) != len(f.Operands) {
+		if c.numeric && !searchesText(f) && len(operandsAs(rawjson.Number, f)) != len(f.Operands) {
 			return invalid(f.Field.String(), "is a number, so it can only be compared with numbers")
 		}
-		s.choice.conditions = append(s.choice.conditions, condition)
+		s.choice.addFilter(f, c)
+	}
+	for _, condition := range s.choice.conditions {
+		condition.compile()
 	}
 	return nil
+}
+
+// addFilter adds a filter to the condition on its field, or starts a new condition.
+func (c *choice) addFilter(f option.Filter, on column) {
+	for _, condition := range c.conditions {
+		if slices.Equal(condition.field, on.field) && len(condition.filters) < filterSetSize {
+			condition.filters = append(condition.filters, f)
+			return
+		}
+	}
+	c.conditions = append(c.conditions, &condition{column: on, filters: []option.Filter{f}})
 }
 
 // addTies leaves out a field that is hidden, by which the backend must not be asked to sort.

@@ -3,93 +3,94 @@ package shape
 import (
 	"bytes"
 	"slices"
-	"strings"
 
 	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/option"
 )
 
-// condition is a filter with its operands read as every kind that a value may have.
+// filterSet is a set of a condition's filters. Bit i stands for the filter at index i.
+type filterSet uint32
+
+// filterSetSize is the number of filters that a filterSet can hold.
+const filterSetSize = 32
+
+// condition holds the filters on one field. It reads each value of the field once and tests it
+// against all the filters together, so the cost does not grow with the number of their operands.
 type condition struct {
 	column
-	operator string
-	operands int
-	byKind   [rawjson.Object + 1][]term
-	patterns [][][]byte // in place of those, for a search in text: each is its pieces, with any text between them
+	filters []option.Filter
+
+	// The remaining fields are set by compile.
+	all, negated filterSet                      // The negated filters are those with NE.
+	comparisons  [rawjson.Object + 1]rangeTable // The filters that compare, by the kind of the value.
+	substrings   *substringSearch               // The filters with CONTAINS, or nil if there is none.
+	patterns     []likePattern                  // The filters with option.Like.
 }
 
-func newCondition(f option.Filter, of column) *condition {
-	c := &condition{column: of, operator: f.Operator, operands: len(f.Operands)}
-	for _, operand := range f.Operands {
+// searchesText reports whether a filter searches the text of a value instead of comparing the value.
+func searchesText(f option.Filter) bool { return f.Operator == "CONTAINS" || f.Operator == option.Like }
+
+// compile prepares the condition for holds, once it has all its filters.
+func (c *condition) compile() {
+	var substrings []substring
+	for i, f := range c.filters {
+		own := filterSet(1) << i
+		c.all |= own
 		switch f.Operator {
-		case "CONTAINS":
-			// An empty one would match everything, so it counts only alone.
-			if operand != "" || !slices.ContainsFunc(f.Operands, func(other string) bool { return other != "" }) {
-				c.patterns = append(c.patterns, [][]byte{nil, fold([]byte(operand)), nil})
-			}
+		case "NE":
+			c.negated |= own
 		case option.Like:
-			c.patterns = append(c.patterns, bytes.Split(fold([]byte(operand)), []byte("%")))
-		default:
-			c.addOperand(operand)
+			c.patterns = append(c.patterns, newLikePattern(fold([]byte(f.Operands[0])), own))
+		case "CONTAINS":
+			// An empty operand would match everything, so it counts only if all the operands are empty.
+			hasText := slices.ContainsFunc(f.Operands, func(operand string) bool { return operand != "" })
+			for _, operand := range f.Operands {
+				if operand != "" || !hasText {
+					substrings = append(substrings, substring{fold([]byte(operand)), own})
+				}
+			}
 		}
 	}
-	return c
-}
-
-func (c *condition) addOperand(operand string) {
-	c.byKind[rawjson.String] = append(c.byKind[rawjson.String], term{kind: rawjson.String, text: []byte(operand)})
-	if lower := strings.ToLower(operand); lower == "true" || lower == "false" {
-		c.byKind[rawjson.Bool] = append(c.byKind[rawjson.Bool], newTerm(rawjson.Value(lower), false))
-	} else if number := rawjson.Value(strings.TrimSpace(operand)); spellsNumber(number) {
-		c.byKind[rawjson.Number] = append(c.byKind[rawjson.Number], newTerm(number, false))
+	if substrings != nil {
+		c.substrings = newSubstringSearch(substrings)
+	}
+	for _, kind := range []rawjson.Kind{rawjson.Bool, rawjson.Number, rawjson.String} {
+		c.comparisons[kind] = newRangeTable(kind, c.filters)
 	}
 }
 
 // fold goes through upper case, since some letters have two small forms.
 func fold(text []byte) []byte { return bytes.ToLower(bytes.ToUpper(text)) }
 
-// holds reports whether a row passes. NE holds wherever EQ does not.
+// holds reports whether a row passes every filter. In a list, each filter may match a different element. NE holds wherever EQ does not.
 func (c *condition) holds(row Row) bool {
-	return jsonedit.Any(c.recordOf(row), c.field, c.matches) != (c.operator == "NE")
+	var matched filterSet
+	jsonedit.Any(c.recordOf(row), c.field, func(value rawjson.Value) bool {
+		matched |= c.match(value)
+		return matched == c.all
+	})
+	return matched == c.all&^c.negated
 }
 
-func (c *condition) matches(value rawjson.Value) bool {
+// match returns the filters that one value matches, with NE read as EQ.
+func (c *condition) match(value rawjson.Value) filterSet {
 	t := newTerm(value, c.numeric)
-	operands := c.byKind[t.kind]
-	switch {
-	case c.patterns != nil:
-		text := fold(t.text)
-		return t.kind.Scalar() && slices.ContainsFunc(c.patterns, func(pieces [][]byte) bool { return isLike(text, pieces) })
-	case c.operator == "IN":
-		return slices.ContainsFunc(operands, func(operand term) bool { return t.compare(&operand) == 0 })
-	case len(operands) != c.operands:
-		return false
+	if !t.kind.Scalar() {
+		return 0
 	}
-	switch order := t.compare(&operands[0]); c.operator {
-	case "GT":
-		return order > 0
-	case "GE":
-		return order >= 0
-	case "LT":
-		return order < 0
-	case "LE":
-		return order <= 0
-	case "BT":
-		return order >= 0 && t.compare(&operands[1]) <= 0
-	default:
-		return order == 0
+	matched := c.comparisons[t.kind].match(t)
+	if c.substrings == nil && c.patterns == nil {
+		return matched
 	}
-}
-
-// isLike reports whether a text starts with the first piece, ends with the last, and has the others between them in order.
-func isLike(text []byte, pieces [][]byte) bool {
-	text, ok := bytes.CutPrefix(text, pieces[0])
-	if len(pieces) == 1 {
-		return ok && len(text) == 0
+	text := fold(t.text)
+	if c.substrings != nil {
+		matched |= c.substrings.match(text)
 	}
-	for i := 1; ok && i < len(pieces)-1; i++ {
-		_, text, ok = bytes.Cut(text, pieces[i])
+	for i := range c.patterns {
+		if pattern := &c.patterns[i]; pattern.matches(text) {
+			matched |= pattern.filter
+		}
 	}
-	return ok && bytes.HasSuffix(text, pieces[len(pieces)-1])
+	return matched
 }

@@ -39,13 +39,37 @@ func Get(value rawjson.Value, path filter.Path) rawjson.Value { return find(valu
 func Find(value rawjson.Value, path filter.Path) rawjson.Value { return find(value, path, true) }
 
 // Any reports whether some value at a path, which applies to each element of a list, passes a test.
+// It reads the value once, however long the path is.
 func Any(value rawjson.Value, path filter.Path, test func(rawjson.Value) bool) bool {
-	for record := range value.Records() {
-		if len(path) == 0 && test(record) || len(path) > 0 && Any(record.Get(path[0].Name), path[1:], test) {
-			return true
+	// Until the path enters a list, nothing that follows the wanted member needs to be read.
+	i := 0
+	for ; len(path) > 0 && rawjson.At(value, i) == '{'; path = path[1:] {
+		if i = memberAt(value, i, path[0].Name); i < 0 {
+			return false
 		}
 	}
-	return false
+	return len(value) > 0 && skipUnlessAny(value, i, path, test) < 0
+}
+
+// skipUnlessAny returns -1 if Any holds for the value at i, and otherwise the offset past that value.
+func skipUnlessAny(text []byte, i int, path filter.Path, test func(rawjson.Value) bool) int {
+	return rawjson.EachRecord(text, i, func(start int) int {
+		if len(path) == 0 || text[start] != '{' {
+			end := rawjson.Skip(text, start)
+			if len(path) == 0 && test(text[start:end]) {
+				return -1
+			}
+			return end
+		}
+		found := false // Of two members with one name, the first counts.
+		return rawjson.EachMember(text, start, func(name rawjson.Value, at int) int {
+			if found || string(name.Text()) != path[0].Name {
+				return rawjson.Skip(text, at)
+			}
+			found = true
+			return skipUnlessAny(text, at, path[1:], test)
+		})
+	})
 }
 
 // Without returns an object less its members of one name.

@@ -1,0 +1,39 @@
+package shape
+
+import (
+	"bytes"
+	"slices"
+)
+
+// likePattern is the operand of a filter in which % stands for any text.
+type likePattern struct {
+	filter    filterSet
+	pieces    [][]byte // The texts around the wildcards. Only the first and the last can be empty.
+	minLength int      // The length of the shortest text that can match.
+}
+
+func newLikePattern(pattern []byte, filter filterSet) likePattern {
+	pieces := bytes.Split(pattern, []byte("%"))
+	p := likePattern{filter: filter, pieces: pieces, minLength: len(pattern) - (len(pieces) - 1)}
+	if last := len(pieces) - 1; last > 1 {
+		middle := slices.DeleteFunc(pieces[1:last], func(piece []byte) bool { return len(piece) == 0 })
+		p.pieces = slices.Concat(pieces[:1], middle, pieces[last:])
+	}
+	return p
+}
+
+// matches reports whether a text starts with the first piece, ends with the last, and has the others between them in order.
+func (p *likePattern) matches(text []byte) bool {
+	if len(text) < p.minLength {
+		return false
+	}
+	text, ok := bytes.CutPrefix(text, p.pieces[0])
+	last := len(p.pieces) - 1
+	if last == 0 {
+		return ok && len(text) == 0
+	}
+	for i := 1; ok && i < last; i++ {
+		_, text, ok = bytes.Cut(text, p.pieces[i])
+	}
+	return ok && bytes.HasSuffix(text, p.pieces[last])
+}

@@ -1,0 +1,84 @@
+package shape
+
+import (
+	"bytes"
+	"slices"
+)
+
+// substring is one operand of a CONTAINS filter.
+type substring struct {
+	text   []byte
+	filter filterSet
+}
+
+// substringSearch finds any number of substrings in one pass over a text. It is an Aho-Corasick
+// automaton: a trie of the substrings, in which each state stands for a prefix of one of them.
+type substringSearch struct {
+	states []searchState // In breadth-first order, so a state's children are adjacent. State 0 is the empty prefix.
+	labels []byte        // The last byte of each state's prefix.
+}
+
+type searchState struct {
+	firstChild, endChild int32
+	fallback             int32     // The state of the longest proper suffix of this state's prefix.
+	found                filterSet // The filters that have a substring with which this state's prefix ends.
+}
+
+// newSubstringSearch builds the automaton, which has at most one state for each byte of the substrings. It sorts its argument.
+func newSubstringSearch(substrings []substring) *substringSearch {
+	slices.SortFunc(substrings, func(a, b substring) int { return bytes.Compare(a.text, b.text) })
+	// pending is a state whose children have not been added yet.
+	type pending struct {
+		depth  int
+		shared []substring // The substrings that start with the state's prefix.
+	}
+	s := &substringSearch{states: []searchState{{}}, labels: []byte{0}}
+	queue := []pending{{0, substrings}}
+	for state := 0; len(queue) > 0; state, queue = state+1, queue[1:] {
+		depth, rest := queue[0].depth, queue[0].shared
+		for ; len(rest) > 0 && len(rest[0].text) == depth; rest = rest[1:] {
+			s.states[state].found |= rest[0].filter
+		}
+		fallback := s.states[state].fallback
+		s.states[state].found |= s.states[fallback].found
+		s.states[state].firstChild = int32(len(s.states))
+		for len(rest) > 0 {
+			label, count := rest[0].text[depth], 1
+			for count < len(rest) && rest[count].text[depth] == label {
+				count++
+			}
+			var child searchState
+			if state != 0 {
+				child.fallback = s.next(fallback, label)
+			}
+			s.states, s.labels = append(s.states, child), append(s.labels, label)
+			queue, rest = append(queue, pending{depth + 1, rest[:count]}), rest[count:]
+		}
+		s.states[state].endChild = int32(len(s.states))
+	}
+	return s
+}
+
+// next returns the state that follows a state when the next byte of the text is c.
+func (s *substringSearch) next(state int32, c byte) int32 {
+	for {
+		at := &s.states[state]
+		if i := bytes.IndexByte(s.labels[at.firstChild:at.endChild], c); i >= 0 {
+			return at.firstChild + int32(i)
+		}
+		if state == 0 {
+			return 0
+		}
+		state = at.fallback
+	}
+}
+
+// match returns the filters that have a substring in the text.
+func (s *substringSearch) match(text []byte) filterSet {
+	found, state := s.states[0].found, int32(0)
+	for _, c := range text {
+		state = s.next(state, c)
+		found |= s.states[state].found
+	}
+	return found
+}
