@@ -132,7 +132,13 @@ func (o *operations) callOf(entity, action string) (string, error) {
 
 // appendReplacement takes "instance" out of movePath, since a step's result is the instance itself.
 func appendReplacement(dst []byte, replacement rawjson.Value) ([]byte, error) {
-	from := slices.Collect(replacement.Get("movePath").Elements())
+	// The steps engine refuses a path of more than MaxPathLength names, so the rest of such a path is not collected.
+	var from []rawjson.Value
+	for step := range replacement.Get("movePath").Elements() {
+		if from = append(from, step); len(from) > filter.MaxPathLength+1 {
+			break
+		}
+	}
 	if len(from) < 3 || string(from[1].Text()) != "result" || string(from[2].Text()) != "instance" {
 		return nil, invalid("movePath", `must start with the index of an earlier operation, as in [0, "result", "instance", "id"]`)
 	}

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/edge"
 	"github.com/iogate/iogate/internal/envelope"
@@ -59,7 +58,7 @@ func serveQuery(x *edge.Exchange, u route.URL) error {
 		if err != nil {
 			return nil, err
 		}
-		return q.flatten(rows, x.Pipeline().Config.Limits.ResponseBody)
+		return newProjection(q.projection).flatten(rows, x.Pipeline().Config.Limits.ResponseBody)
 	})
 }
 
@@ -197,40 +196,4 @@ func (q *query) checkColumns() error {
 	}
 	q.projection = columns
 	return nil
-}
-
-// flatten writes the rows. A column that a row lacks is left out, but it is null where the related record is.
-func (q *query) flatten(rows []shape.Row, limit configs.Size) ([]byte, error) {
-	out := []byte{'['}
-	for _, row := range rows {
-		if q.projection == nil {
-			out = append(append(out, row.Own...), ',')
-			continue
-		}
-		out = append(out, '{')
-		for _, t := range q.projection {
-			if value := t.valueIn(row); value != nil && len(out) <= int(limit) {
-				out = append(jsonedit.AppendMember(out, jsonedit.AppendString(nil, t.column()), value), ',')
-			}
-		}
-		out = append(jsonedit.Close(out, '}'), ',')
-	}
-	if len(out) > int(limit) {
-		return nil, problem.TooMany.New("the rows would be over %v (limits.responseBody)", limit)
-	}
-	return jsonedit.Close(out, ']'), nil
-}
-
-func (t term) valueIn(row shape.Row) rawjson.Value {
-	value := row.Own
-	if t.related {
-		value = row.Expanded
-	}
-	for _, step := range t.path {
-		if value.Kind() == rawjson.Null {
-			break
-		}
-		value = value.Get(step.Name)
-	}
-	return value
 }
