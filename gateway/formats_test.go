@@ -4,6 +4,7 @@ import (
 	"compress/gzip"
 	"context"
 	"encoding/json"
+	"fmt"
 	"io"
 	"net"
 	"net/http"
@@ -29,9 +30,7 @@ func openStored(t *testing.T, state string, s rig.Setup) (*rig.Rig, *rig.Backend
 	db, err := io.ReadAll(unpacked)
 	rig.Must(t, err)
 	r.Write(".iogate/hooks.db", string(db))
-	if revision, err := os.ReadFile("testdata/" + state + "/revision.json"); err == nil {
-		r.Write(".iogate/revision.json", string(revision))
-	}
+	rig.Must(t, os.CopyFS(r.Path(".iogate"), os.DirFS("testdata/"+state)))
 	receiver.Handles(func(http.ResponseWriter, *http.Request) {})
 	if !strings.Contains(s.Config, "auth:") {
 		s.Config += rig.EverySource(t)
@@ -111,15 +110,27 @@ func TestAFirstSubscriptionGoesToNoNewSource(t *testing.T) {
 	}
 }
 
-func TestTheFirstFormatOfAFleetStillOpens(t *testing.T) {
+// restoreRedis starts a Redis and gives it the stored keys, which are written as one command on each line.
+func restoreRedis(t *testing.T, state string) *testkit.Redis {
 	redis := testkit.StartRedis(t)
-	commands, err := os.ReadFile("testdata/fleet-1/redis.jsonl")
-	rig.Must(t, err)
-	for line := range strings.Lines(string(commands)) {
+	for line := range strings.Lines(readTestdata(t, state+"/redis.jsonl")) {
 		var args []any
 		rig.Must(t, json.Unmarshal([]byte(line), &args))
-		rig.Equal(t, strings.HasPrefix(redis.Do(args...), "error"), false)
+		if reply := redis.Do(args...); strings.HasPrefix(reply, "error") {
+			t.Fatalf("%s: got %s, want no error", rig.Clip(line), reply)
+		}
 	}
+	return redis
+}
+
+func readTestdata(t *testing.T, name string) string {
+	data, err := os.ReadFile("testdata/" + name)
+	rig.Must(t, err)
+	return string(data)
+}
+
+func TestTheFirstFormatOfAFleetStillOpens(t *testing.T) {
+	redis := restoreRedis(t, "fleet-1")
 	r, receiver := openStored(t, "fleet-1", rig.Setup{Config: rig.Patient(rig.Single(redis)) + rig.Following})
 	r.Do("GET /v1.0/p", rig.User).Is(t, 200, `{"c":3}`).Has(t, "RateLimit-Remaining", "0")
 	checkFirstHooks(t, r, receiver, 3) // one in the stream, one among the retries and one on disk
@@ -132,5 +143,113 @@ func TestTheFirstFormatOfAFollowerRestoresAnEmptyRedis(t *testing.T) {
 	config := rig.Patient(rig.Single(testkit.StartRedis(t))) + rig.Following
 	r, receiver := openStored(t, "fleet-1", rig.Setup{Config: config})
 	checkFirstHooks(t, r, receiver, 1)
+	rig.Start(t, rig.Setup{Backend: r.Backend, Config: config}).ComesToServe("/v1.0/p", `{"c":3}`)
+}
+
+// The remaining tests open what a build of commit 65701be, the second release, accepted and stored.
+
+// memberOf7 is the caller who made the second release's subscription.
+var memberOf7 = rig.Claiming(`"sub":"u","roles":["ROLE_USER"],"org":7`)
+
+// readerToken is the token of the second release's cached reply, which only the same credentials can find. It is signed with rig.Secret.
+const readerToken = "eyJhbGciOiJIUzI1NiIsInR5cCI6IkpXVCJ9.eyJzdWIiOiAicmVhZGVyIiwgInJvbGVzIjogWyJST0xFX1VTRVIiXSwgImV4cCI6IDQxMDI0NDQ4MDB9." +
+	"ax4WghyMKiOTm8U9A3Igy4ZEQp86RU_8-teV3276whg"
+
+func secondReleaseRules(t *testing.T) []string {
+	return []string{readTestdata(t, "65701be/rules/note.json"), readTestdata(t, "65701be/rules/shapes.json")}
+}
+
+func TestTheSecondReleasesRuleFilesKeepTheirMeaning(t *testing.T) {
+	r := rig.Start(t, rig.Setup{Rules: secondReleaseRules(t), Config: "mcp: {enabled: true}"})
+	const own = `{"id":1,"org":7,"author":"u","text":"a","card":"12345678","draft":true,"pin":1,"parent":{"id":2,"author":"v","draft":true}}`
+	r.Keeps(map[string]string{
+		"1": own, "2": `{"id":2,"org":8}`, "3": `{"id":3,"org":8,"state":"pinned","parent":2}`,
+		"all-notes": `[{"id":5,"text":"b"},{"id":4,"text":"a"}]`, "search": `{"results":[{"id":1,"org":7},{"id":2,"org":8}]}`, "latest": own,
+	})
+	r.Do("GET /v1.0/note/1", memberOf7).Is(t, 200, `{"id":1,"text":"a","card":"****5678","draft":true,"parent":{"id":2}}`)
+	r.Do("GET /v1.0/note/1", rig.Admin).Is(t, 200, strings.Replace(own, `"pin":1,`, "", 1))
+	r.Do("GET /v1.0/note/2", memberOf7).Refuses(t, 404, "not_found")
+	r.Do("GET /v1.0/note/3", memberOf7).Is(t, 200, `{"id":3,"parent":2}`)
+	r.Do("GET /v1.0/note/search", memberOf7).Is(t, 200, `{"results":[{"id":1}]}`)
+	r.Do("GET /v1.0/note/latest", rig.Bearer("wrong")).Is(t, 200, `{"id":1}`).Has(t, "RateLimit-Remaining", "2")
+	rig.Equal(t, r.Do("GET /v1.0-1/note/show", memberOf7).Status, 410)
+	rig.Equal(t, r.CallTool("note_show", `{"id":3}`, memberOf7).Text(), `{"id":3,"parent":2}`)
+	r.Take()
+
+	r.Do("GET /v1.0/notes", memberOf7).Mentions(t, `{"_embedded":{"notes":[{"id":4}]}`)
+	r.Got("GET /all-notes?state=open&org=7")
+	r.Do(`POST /v1.0/note/add {"id":6,"org":7,"text":"a","url":"x"}`, memberOf7).Is(t, 201, `{"id":6,"org":7,"text":"a"}`)
+	r.Got(`POST /note/add {"id":6,"org":7,"text":"a"}`)
+	r.Do(`POST /v1.0/note/add {"org":8,"text":"a"}`, memberOf7).Refuses(t, 403, "forbidden")
+	r.Do(`POST /v1.0/note/add {"org":7,"text":"A"}`, memberOf7).Refuses(t, 400, "invalid_value", "text")
+	r.Do(`POST /v1.0/note/add {"org":7}`, memberOf7).Refuses(t, 400, "missing_field", "text")
+	r.Untouched(t)
+	r.Do(`PUT /v1.0/note/edit/1 {"text":"b"}`, memberOf7).Is(t, 200, `{"text":"b"}`)
+	r.Got("GET /note/show/1", `PUT /note/edit/1 {"text":"b","org":7,"author":"u","card":"12345678","draft":true,"pin":1,"parent":{"id":2,"author":"v","draft":true}}`)
+
+	caller, backend := r.Open("/v1.0/note/watch", memberOf7)
+	backend.Says(own)
+	caller.Hears(`{"id":1}`)
+}
+
+// checkSecondReleaseHooks checks that the events of the waiting notes arrive, and that the subscription still has its owner's claims.
+func checkSecondReleaseHooks(t *testing.T, r *rig.Rig, receiver *rig.Backend, waiting ...int) {
+	t.Helper()
+	r.Keeps(nil)
+	rig.Equal(t, r.Do(`POST /v1.0/note/add {"id":10,"org":8,"text":"a"}`, rig.Claiming(`"sub":"v","roles":["ROLE_USER"],"org":8`)).Status, 201)
+	rig.Equal(t, r.Do(`POST /v1.0/note/add {"id":11,"org":7,"text":"a"}`, memberOf7).Status, 201)
+	missing, wanted := map[string]bool{}, map[string]bool{}
+	for _, id := range append(waiting, 11) {
+		data := fmt.Sprintf(`{"id":%d,"org":7,"text":"a"}`, id)
+		missing[data], wanted[data] = true, true
+	}
+	rig.Eventually(t, "the waiting events and the new one are delivered", func() bool {
+		for _, attempt := range receiver.Take() {
+			var event struct{ Data json.RawMessage }
+			rig.Must(t, json.Unmarshal([]byte(attempt.Body), &event))
+			if !wanted[string(event.Data)] {
+				t.Errorf("got the event %s, want one of %v", attempt.Body, wanted)
+			}
+			delete(missing, string(event.Data))
+		}
+		return len(missing) == 0
+	})
+	rig.Equal(t, len(r.Subscriptions(memberOf7)), 1) // The release also stored the removal of another.
+	rig.Equal(t, r.Subscriptions(memberOf7)[0].Lost, 0)
+	rig.Equal(t, strings.Contains(r.Log.String(), "damaged"), false)
+}
+
+// checkSecondReleaseRollback rolls back to the release's first push of the controller p, which granted the field d.
+func checkSecondReleaseRollback(t *testing.T, r *rig.Rig, stored []rig.Revision) {
+	t.Helper()
+	rig.Equal(t, stored[1].Author, "ops")
+	rig.Decode[rig.Revision](t, r.Admin(`POST /-/rules/rollback {"revision":"`+stored[1].Revision+`"}`))
+	r.Replies(200, rig.FourFields)
+	r.Do("GET /v1.0/p", rig.User).Is(t, 200, `{"d":4}`)
+}
+
+func TestTheSecondReleasesNodeStillOpens(t *testing.T) {
+	r, receiver := openStored(t, "65701be/node", rig.Setup{Rules: secondReleaseRules(t), Config: rig.AdminOn})
+	checkSecondReleaseHooks(t, r, receiver, 1, 2) // The first had failed once, and the second was being sent.
+	history := r.History()
+	rig.Equal(t, len(history), 4) // This start has added its own files to the three stored revisions.
+	checkSecondReleaseRollback(t, r, history[1:])
+}
+
+func TestTheSecondReleasesFleetStillOpens(t *testing.T) {
+	r, receiver := openStored(t, "65701be/fleet", rig.Setup{Config: rig.Patient(rig.Single(restoreRedis(t, "65701be/fleet"))) + rig.Following})
+	r.Raw("GET /v1.0/p HTTP/1.1\r\nHost: gateway.test\r\n"+rig.Bearer(readerToken)+"\r\n\r\n").Is(t, 200, `{"c":3}`).Has(t, "X-Cache", "HIT")
+	r.Do("GET /v1.0/note/latest", memberOf7).Has(t, "RateLimit-Remaining", "0")
+	checkSecondReleaseHooks(t, r, receiver, 1, 2, 3) // These were among the retries, claimed by the dead node, and on disk.
+	history := r.History()
+	rig.Equal(t, len(history), 4)
+	checkSecondReleaseRollback(t, r, history)
+}
+
+func TestTheSecondReleasesFollowerRestoresAnEmptyRedis(t *testing.T) {
+	config := rig.Patient(rig.Single(testkit.StartRedis(t))) + rig.Following
+	r, receiver := openStored(t, "65701be/fleet", rig.Setup{Config: config})
+	checkSecondReleaseHooks(t, r, receiver, 1, 2, 3) // The first two come from the node's copies.
+	r.Replies(200, rig.FourFields)
 	rig.Start(t, rig.Setup{Backend: r.Backend, Config: config}).ComesToServe("/v1.0/p", `{"c":3}`)
 }
