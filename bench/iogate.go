@@ -22,7 +22,7 @@ type iogate struct {
 	moreControllers int
 	moreRoles       int
 	actionKeys      string // more keys of the action, each with its comma
-	moreRules       string // the name of another rule file in conf
+	growth          bool   // with the rules of the growth trial, MCP, and an app for each dialect
 	routedFiles     int    // more files, each with five PATHs
 	redis           bool
 	http2           bool
@@ -65,8 +65,8 @@ func (g iogate) prepare(_ context.Context, s *site) (launch, error) {
 			return launch{}, err
 		}
 	}
-	if g.moreRules != "" {
-		if err := render(g.moreRules, s.path("rules/"+g.moreRules), nil); err != nil {
+	if g.growth {
+		if err := renderGrowthRules(s); err != nil {
 			return launch{}, err
 		}
 	}
@@ -95,17 +95,21 @@ func (g iogate) configure(s *site) (launch, error) {
 	err := render("iogate.yaml", config, struct {
 		Listen, Backend, Admin, Secret, Redis, Mount, Origin string
 		Roles                                                []string
-		AccessLog, H2C, Large                                bool
+		AccessLog, H2C, Large, Growth                        bool
 	}{
 		Listen: s.listen, Backend: s.backend, Admin: s.admin, Secret: s.secret, Redis: redis, Mount: s.row.mount, Origin: pageOrigin,
 		Roles: g.roles(), AccessLog: g.accessLog || s.row.logged, H2C: g.http2, Large: s.row.posts && s.row.body.Name == "XL",
+		Growth: g.growth,
 	})
 	return launch{command: []string{s.iogate, "serve", "-c", config}, readyPath: "/-/readyz", http2: g.http2}, err
 }
 
 // sign returns a token of those roles.
 func (l *lab) sign(subject string, roles ...string) (string, error) {
-	holder := auth.Holder{Subject: subject, Roles: roles, Claims: map[string]configs.JSON{"departments": configs.JSON(fmt.Sprint(departments))}}
+	return l.signHolder(auth.Holder{Subject: subject, Roles: roles, Claims: map[string]configs.JSON{"departments": configs.JSON(fmt.Sprint(departments))}})
+}
+
+func (l *lab) signHolder(holder auth.Holder) (string, error) {
 	return auth.Sign(configs.JWT{Secret: l.secret, RolesClaim: "roles"}, holder, time.Now(), 24*time.Hour)
 }
 

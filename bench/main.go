@@ -25,6 +25,7 @@ type options struct {
 	contenders  []contender
 	rows        []row
 	trials      []namedTrial
+	growthCases []growthCase
 	iogate      string
 }
 
@@ -85,6 +86,7 @@ func parseFlags() (options, error) {
 	flag.DurationVar(&opts.duration, "duration", 3*time.Second, "length of one measurement, in whole seconds")
 	flag.IntVar(&opts.connections, "connections", 16, "calls in flight; fewer for very large bodies")
 	trialNames := flag.String("trials", "none", "`names` from the list below, all or none")
+	caseNames := flag.String("cases", "", "run only the cases of the growth trial whose names start with one of these `prefixes`, such as PRESERVE,MCP")
 	flag.StringVar(&opts.iogate, "iogate", "", "measure this `program`, and do not build ./cmd/iogate")
 	beside := flag.String("beside", "", "measure this other build of iogate too, in the same rounds; the `program` of a release, say")
 	contenderNames := flag.String("contenders", "bare,nginx,lua,iogate", "`names` from the list below, or all")
@@ -98,7 +100,8 @@ func parseFlags() (options, error) {
 	if opts.rounds < 1 || opts.connections < 1 || opts.duration < time.Second || opts.duration%time.Second != 0 {
 		return opts, errors.New("-rounds and -connections must be 1 or more, and -duration whole seconds")
 	}
-	var contenderErr, bodyErr, trialErr error
+	var contenderErr, bodyErr, trialErr, caseErr error
+	opts.growthCases, caseErr = chooseGrowthCases(*caseNames)
 	opts.trials, trialErr = choose(*trialNames, trials, func(t namedTrial) string { return t.name })
 	if *trialNames == "all" {
 		opts.trials = opts.trials[:len(opts.trials)-1]
@@ -113,7 +116,7 @@ func parseFlags() (options, error) {
 	opts.rows, bodyErr = rowsOf("get", *bodyNames)
 	rows, rowErr := chooseRows(cmp.Or(*rowNames, "none"))
 	opts.rows = append(opts.rows, rows...)
-	return opts, errors.Join(contenderErr, bodyErr, rowErr, trialErr)
+	return opts, errors.Join(contenderErr, bodyErr, rowErr, trialErr, caseErr)
 }
 
 func choose[T any](names string, all []T, nameOf func(T) string) ([]T, error) {

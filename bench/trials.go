@@ -26,7 +26,7 @@ var trials = []namedTrial{
 	{"sorting", "sorting 2,500 and 25,000 rows", (*lab).sorting},
 	{"streams", "the memory that a 1 GiB upload and a 1 GiB download add", (*lab).streams},
 	{"limits", "how fast, and in how much memory, what is past a limit is refused", (*lab).limits},
-	{"growth", "time and memory of each way in, at 1 MB and at 10 MB", (*lab).growth},
+	{"growth", "time and memory of large requests, replies and messages, at one size and at ten times that", (*lab).growth},
 	{"large", "a start, the OpenAPI document and a diff of large rules", (*lab).large},
 	{"soak", "ten minutes of mixed calls and reloads; not part of all", (*lab).soak},
 }

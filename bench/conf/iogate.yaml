@@ -3,6 +3,12 @@ admin: {listen: "{{.Admin}}"} # which turns the metrics on
 rules: {dir: ./rules}
 apps:
   "1.0": {upstream: "http://{{.Backend}}"{{if .Mount}}, mount: {{.Mount}}{{end}}}
+{{- if .Growth}}
+  beapi: {upstream: "http://{{.Backend}}", dialect: beapi, mount: /beapi}
+  jor: {upstream: "http://{{.Backend}}", dialect: jor, mount: /jor}
+  tribefire: {upstream: "http://{{.Backend}}", dialect: tribefire, mount: /tribefire}
+mcp: {enabled: true, maxResult: 16MiB}
+{{- end}}
 networkGroups:
   public:
     roles: [{{range .Roles}}{{.}}, {{end}}ROLE_ADMIN]
