@@ -45,19 +45,30 @@ func serveOperations(x *edge.Exchange, u route.URL) error {
 	if err != nil {
 		return err
 	}
-	out := []byte{'['}
-	for i, step := range slices.Collect(rawjson.Value(steps.Body).Elements()) {
-		answered, _ := jsonedit.Set(jsonedit.Without(o.given[i], "result"), resultPath, step.Get("result"))
-		out = append(append(out, answered...), ',')
-	}
-	x.Reply.Send(steps.Status, input.JSON, jsonedit.Close(out, ']'))
+	x.Reply.Send(steps.Status, input.JSON, o.withResults(steps.Body))
 	return nil
 }
 
-var (
-	resultPath = filter.Path{{Name: "result"}, {Name: "instance"}}
-	errNoList  = problem.Malformed.New(`the body must be a list of operations, as in [{"action": "create", "instance": {"ENTITY_ID": "person"}}]`)
-)
+var errNoList = problem.Malformed.New(`the body must be a list of operations, as in [{"action": "create", "instance": {"ENTITY_ID": "person"}}]`)
+
+// withResults returns the operations as they were given, each with the result of its step.
+func (o *operations) withResults(steps rawjson.Value) []byte {
+	size := len(steps) // A step's own members take more room than the wrapper around its result does here.
+	for _, operation := range o.given {
+		size += len(operation)
+	}
+	out := append(make([]byte, 0, size), '[')
+	for i, step := range slices.Collect(steps.Elements()) {
+		result := step.Get("result")
+		if result == nil {
+			result = rawjson.Value("{}")
+		}
+		out = jsonedit.AppendWithout(out, o.given[i], "result")
+		out = append(out[:len(out)-1], `,"result":{"instance":`...) // This reopens the operation, which always has other members.
+		out = append(append(out, result...), "}},"...)
+	}
+	return jsonedit.Close(out, ']')
+}
 
 // asSteps translates the body into that of steps.
 func (o *operations) asSteps(body []byte, _ int) ([]byte, error) {
@@ -72,7 +83,9 @@ func (o *operations) asSteps(body []byte, _ int) ([]byte, error) {
 	if o.given, err = envelope.Elements(list, "the list of operations", limits.Chain, " (limits.chain)"); err != nil {
 		return nil, err
 	}
-	steps, atomic := []byte{'['}, false
+	// The steps are about as long as the operations, so a large body is copied only once.
+	const roomPerStep = 256
+	steps, atomic := append(make([]byte, 0, len(body)+roomPerStep*len(o.given)), `{"steps":[`...), false
 	for i, operation := range o.given {
 		var noCommit bool
 		if steps, noCommit, err = o.appendStep(steps, operation); err != nil {
@@ -82,7 +95,7 @@ func (o *operations) asSteps(body []byte, _ int) ([]byte, error) {
 		}
 		atomic = atomic || noCommit
 	}
-	return fmt.Appendf(nil, `{"atomic":%t,"steps":%s}`, atomic, jsonedit.Close(steps, ']')), nil
+	return fmt.Appendf(jsonedit.Close(steps, ']'), `,"atomic":%t}`, atomic), nil
 }
 
 func (o *operations) appendStep(dst []byte, operation rawjson.Value) (_ []byte, noCommit bool, err error) {
@@ -103,7 +116,8 @@ func (o *operations) appendStep(dst []byte, operation rawjson.Value) (_ []byte, 
 	if err != nil {
 		return nil, false, err
 	}
-	dst = fmt.Appendf(dst, `{"call":%s,"data":%s,"replacements":[`, jsonedit.AppendString(nil, name), jsonedit.Without(instance, "ENTITY_ID"))
+	dst = fmt.Appendf(dst, `{"call":%s,"data":`, jsonedit.AppendString(nil, name))
+	dst = append(jsonedit.AppendWithout(dst, instance, "ENTITY_ID"), `,"replacements":[`...)
 	for replacement := range replacements.Elements() {
 		if dst, err = appendReplacement(dst, replacement); err != nil {
 			return nil, false, err

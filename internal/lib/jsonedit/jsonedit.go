@@ -74,13 +74,18 @@ func skipUnlessAny(text []byte, i int, path filter.Path, test func(rawjson.Value
 
 // Without returns an object less its members of one name.
 func Without(object rawjson.Value, name string) rawjson.Value {
-	rest := append(make([]byte, 0, len(object)), '{')
+	return AppendWithout(make([]byte, 0, len(object)), object, name)
+}
+
+// AppendWithout appends what Without returns.
+func AppendWithout(dst []byte, object rawjson.Value, name string) []byte {
+	dst = append(dst, '{')
 	for key, value := range object.Members() {
 		if string(key.Text()) != name {
-			rest = append(AppendMember(rest, key, value), ',')
+			dst = append(AppendMember(dst, key, value), ',')
 		}
 	}
-	return Close(rest, '}')
+	return Close(dst, '}')
 }
 
 // AppendMember appends a name, which is a JSON string already, with its value.
