@@ -47,14 +47,6 @@ func chooseGrowthCases(prefixes string) (chosen []growthCase, _ error) {
 	return chosen, nil
 }
 
-func renderGrowthRules(s *site) error {
-	inLists := map[int]string{}
-	for _, size := range []int{largeSize / 10, largeSize} {
-		inLists[inListLength(size)] = numbers(inListLength(size))
-	}
-	return errors.Join(render("growth.jsonc", s.path("rules/wide.jsonc"), nil), render("growth_records.jsonc", s.path("rules/owned.jsonc"), inLists))
-}
-
 // sized is a case at one size, and what each round measured of it.
 type sized struct {
 	exchange
@@ -102,7 +94,7 @@ func (l *lab) growth(ctx context.Context) error {
 		for range l.rounds {
 			for _, s := range []*sized{small, large} {
 				backend := &growthBackend{}
-				if err := l.withTrial(ctx, iogate{growth: true}, backend.ServeHTTP, func(t trial) error { return s.measure(ctx, t, backend) }); err != nil {
+				if err := l.withTrial(ctx, iogate{growth: &s.exchange}, backend.ServeHTTP, func(t trial) error { return s.measure(ctx, t, backend) }); err != nil {
 					return fmt.Errorf("%s: %w", c.name, err)
 				}
 			}

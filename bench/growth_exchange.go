@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
+	"strings"
 )
 
 // shortReply is what the backend answers, unless an exchange gives it something else.
@@ -20,6 +21,9 @@ type exchange struct {
 	socket             bool // The body is a message on a WebSocket at the path.
 	teams              int  // The number of values in the caller's claim "teams".
 
+	inList  int    // The number of values in the IN list of the actions listIn and createIn, which exist only if it is not zero.
+	dialect string // The app's dialect, if it has one.
+
 	// stored is the backend's answer to a GET or to a socket message. It is shortReply if empty.
 	stored string
 
@@ -31,6 +35,20 @@ type exchange struct {
 
 // bodySize is the size that memory is compared with: that of the decoded request or of the backend's answer, whichever is larger.
 func (e *exchange) bodySize() int { return max(len(e.body), len(e.stored)) }
+
+// renderRules writes only the rules that the exchange needs. Loading more would leave
+// free memory in the gateway, which the exchange could then use without being measured.
+func (e *exchange) renderRules(s *site) error {
+	err := render("growth.jsonc", s.path("rules/wide.jsonc"), nil)
+	if err != nil || !strings.HasPrefix(e.path, ownedPath) {
+		return err
+	}
+	var inList string
+	if e.inList > 0 {
+		inList = numbers(e.inList)
+	}
+	return render("growth_records.jsonc", s.path("rules/owned.jsonc"), inList)
+}
 
 // outcome is what the caller and the backend got in an exchange.
 type outcome struct {

@@ -10,8 +10,10 @@ import (
 // rowTags is the member of each of the rows that the actions list and talk hide.
 const rowTags = `,"tags":[1,2]`
 
+const mcpPath = "/-/mcp"
+
 func rpc(method, params string) exchange {
-	return exchange{path: "/-/mcp?app=1.0", body: `{"jsonrpc":"2.0","id":1,"method":"` + method + `","params":` + params + `}`}
+	return exchange{path: mcpPath, body: `{"jsonrpc":"2.0","id":1,"method":"` + method + `","params":` + params + `}`}
 }
 
 // toolReply is the response to a tool call whose result is that text and that structured content.
@@ -53,17 +55,17 @@ var mcpCases = []growthCase{
 var dialectCases = []growthCase{
 	{name: "dialect: BeAPI's single quotes", build: func(size int) exchange {
 		strict := wideObject(size)
-		return exchange{path: "/beapi/wide/save", body: strings.ReplaceAll(strict, `"`, "'"), wantWrites: []string{strict}}
+		return exchange{dialect: "beapi", path: savePath, body: strings.ReplaceAll(strict, `"`, "'"), wantWrites: []string{strict}}
 	}},
 	{name: "dialect: Tribefire's _type", build: func(size int) exchange {
 		data := wideObject(size)
-		return exchange{path: "/tribefire/wide?prettiness=none", body: withMember(data, `"_type":"save"`), wantWrites: []string{data}}
+		return exchange{dialect: "tribefire", path: "/v1.0/wide?prettiness=none", body: withMember(data, `"_type":"save"`), wantWrites: []string{data}}
 	}},
 	{name: "dialect: JSON-On-Relations operations", build: func(size int) exchange {
 		data := wideObject(size)
 		operation := `{"action":"save","instance":` + withMember(data, `"ENTITY_ID":"wide"`) + `}`
 		return exchange{
-			path: "/jor/entity/orchestrate", body: "[" + operation + "]",
+			dialect: "jor", path: "/v1.0/entity/orchestrate", body: "[" + operation + "]",
 			wantReply: "[" + withMember(operation, `"result":{"instance":`+shortReply+`}`) + "]", wantWrites: []string{data},
 		}
 	}},
@@ -87,7 +89,7 @@ func containsQuery(size int) exchange {
 		return `"name":"` + strings.Repeat("a", 1000) + `Noodle"`
 	})
 	body := `{"ENTITY_ID":"wide","PROJECTION":["id"],"FILTER":[` + strings.Join(filters, ",") + `]}`
-	return exchange{path: "/jor/query", body: body, stored: stored, wantReply: matching}
+	return exchange{dialect: "jor", path: "/v1.0/query", body: body, stored: stored, wantReply: matching}
 }
 
 // largeMessage is the larger size of the socket cases, because a message may have at most 4 MiB.

@@ -83,13 +83,13 @@ var recordCases = []growthCase{
 	}},
 	{name: "WHERE, reply: records against a long IN", build: func(size int) exchange {
 		stored, reached := halfInTeams(size, inListLength(size))
-		return exchange{method: http.MethodGet, path: fmt.Sprint(ownedPath, "listIn", inListLength(size)), stored: stored, wantReply: reached}
+		return exchange{method: http.MethodGet, path: ownedPath + "listIn", inList: inListLength(size), stored: stored, wantReply: reached}
 	}},
 	{name: "WHERE, reply: one list against a long claim", build: func(size int) exchange {
 		return exchange{method: http.MethodGet, path: ownedPath + "listInTeams", teams: claimLength(size), stored: lastTeamMatches(size)}
 	}},
 	{name: "WHERE, reply: one list against a long IN", build: func(size int) exchange {
-		return exchange{method: http.MethodGet, path: fmt.Sprint(ownedPath, "listIn", inListLength(size)), stored: lastTeamMatches(size)}
+		return exchange{method: http.MethodGet, path: ownedPath + "listIn", inList: inListLength(size), stored: lastTeamMatches(size)}
 	}},
 
 	{name: "WHERE, write: many records", build: func(size int) exchange {
@@ -102,13 +102,13 @@ var recordCases = []growthCase{
 		return unchanged(exchange{path: ownedPath + "createInTeams", teams: claimLength(size), body: teamRecords(size, claimLength(size))})
 	}},
 	{name: "WHERE, write: records against a long IN", build: func(size int) exchange {
-		return unchanged(exchange{path: fmt.Sprint(ownedPath, "createIn", inListLength(size)), body: teamRecords(size, inListLength(size))})
+		return unchanged(exchange{path: ownedPath + "createIn", inList: inListLength(size), body: teamRecords(size, inListLength(size))})
 	}},
 	{name: "WHERE, write: one list against a long claim (403)", build: func(size int) exchange {
 		return forbidden(exchange{path: ownedPath + "createInTeams", teams: claimLength(size), body: `{"team":[` + otherTeams(size) + `]}`})
 	}},
 	{name: "WHERE, write: one list against a long IN (403)", build: func(size int) exchange {
-		return forbidden(exchange{path: fmt.Sprint(ownedPath, "createIn", inListLength(size)), body: `{"team":[` + otherTeams(size) + `]}`})
+		return forbidden(exchange{path: ownedPath + "createIn", inList: inListLength(size), body: `{"team":[` + otherTeams(size) + `]}`})
 	}},
 }
 

@@ -12,10 +12,6 @@ func TestEachGrowthCaseHasItsOutcomeAtTheSmallerSize(t *testing.T) {
 	backend := &growthBackend{}
 	behind := httptest.NewServer(backend)
 	t.Cleanup(behind.Close)
-	s := &site{lab: &lab{secret: rig.Secret}, dir: t.TempDir(), listen: "127.0.0.1:0", admin: "127.0.0.1:0", backend: behind.Listener.Addr().String()}
-	_, err := iogate{growth: true}.prepare(t.Context(), s)
-	rig.Must(t, err)
-	s.listen = rig.Start(t, rig.Setup{Options: gateway.Options{ConfigFile: s.path("iogate.yaml")}}).Address
 	for _, c := range growthCases {
 		t.Run(c.name, func(t *testing.T) {
 			size, _ := c.sizes()
@@ -23,6 +19,10 @@ func TestEachGrowthCaseHasItsOutcomeAtTheSmallerSize(t *testing.T) {
 			if got := e.bodySize(); got < size/2 {
 				t.Errorf("got a body of %d bytes, want about %d", got, size)
 			}
+			s := &site{lab: &lab{secret: rig.Secret}, dir: t.TempDir(), listen: "127.0.0.1:0", admin: "127.0.0.1:0", backend: behind.Listener.Addr().String()}
+			_, err := iogate{growth: &e}.prepare(t.Context(), s)
+			rig.Must(t, err)
+			s.listen = rig.Start(t, rig.Setup{Options: gateway.Options{ConfigFile: s.path("iogate.yaml")}}).Address
 			caller, err := newGrowthCaller(t.Context(), s, backend, &e)
 			rig.Must(t, err)
 			defer caller.close()

@@ -21,9 +21,9 @@ type iogate struct {
 	accessLog       bool
 	moreControllers int
 	moreRoles       int
-	actionKeys      string // more keys of the action, each with its comma
-	growth          bool   // with the rules of the growth trial, MCP, and an app for each dialect
-	routedFiles     int    // more files, each with five PATHs
+	actionKeys      string    // more keys of the action, each with its comma
+	growth          *exchange // the exchange of the growth trial that the gateway is set up for, or nil
+	routedFiles     int       // more files, each with five PATHs
 	redis           bool
 	http2           bool
 	files           bool // the caller may send a file, and sees every reply as it is
@@ -65,8 +65,8 @@ func (g iogate) prepare(_ context.Context, s *site) (launch, error) {
 			return launch{}, err
 		}
 	}
-	if g.growth {
-		if err := renderGrowthRules(s); err != nil {
+	if g.growth != nil {
+		if err := g.growth.renderRules(s); err != nil {
 			return launch{}, err
 		}
 	}
@@ -91,15 +91,16 @@ func (g iogate) configure(s *site) (launch, error) {
 	if g.redis {
 		redis = s.redis.listen
 	}
-	config := s.path("iogate.yaml")
+	config, growth := s.path("iogate.yaml"), cmp.Or(g.growth, &exchange{})
 	err := render("iogate.yaml", config, struct {
 		Listen, Backend, Admin, Secret, Redis, Mount, Origin string
 		Roles                                                []string
-		AccessLog, H2C, Large, Growth                        bool
+		AccessLog, H2C, Large, MCP                           bool
+		Dialect                                              string
 	}{
 		Listen: s.listen, Backend: s.backend, Admin: s.admin, Secret: s.secret, Redis: redis, Mount: s.row.mount, Origin: pageOrigin,
 		Roles: g.roles(), AccessLog: g.accessLog || s.row.logged, H2C: g.http2, Large: s.row.posts && s.row.body.Name == "XL",
-		Growth: g.growth,
+		MCP: growth.path == mcpPath, Dialect: growth.dialect,
 	})
 	return launch{command: []string{s.iogate, "serve", "-c", config}, readyPath: "/-/readyz", http2: g.http2}, err
 }

@@ -2,11 +2,8 @@ listen: {{.Listen}}
 admin: {listen: "{{.Admin}}"} # which turns the metrics on
 rules: {dir: ./rules}
 apps:
-  "1.0": {upstream: "http://{{.Backend}}"{{if .Mount}}, mount: {{.Mount}}{{end}}}
-{{- if .Growth}}
-  beapi: {upstream: "http://{{.Backend}}", dialect: beapi, mount: /beapi}
-  jor: {upstream: "http://{{.Backend}}", dialect: jor, mount: /jor}
-  tribefire: {upstream: "http://{{.Backend}}", dialect: tribefire, mount: /tribefire}
+  "1.0": {upstream: "http://{{.Backend}}"{{if .Mount}}, mount: {{.Mount}}{{end}}{{if .Dialect}}, dialect: {{.Dialect}}{{end}}}
+{{- if .MCP}}
 mcp: {enabled: true, maxResult: 16MiB}
 {{- end}}
 networkGroups:
