@@ -6,8 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"regexp"
 	"slices"
-	"strings"
 )
 
 const (
@@ -31,18 +31,15 @@ func (c growthCase) sizes() (small, large int) {
 
 var growthCases = slices.Concat(requestCases, recordCases, mcpCases, dialectCases, socketCases)
 
-// chooseGrowthCases returns the cases whose names start with one of the prefixes, which are separated by commas.
-func chooseGrowthCases(prefixes string) (chosen []growthCase, _ error) {
-	for prefix := range strings.SplitSeq(prefixes, ",") {
-		before := len(chosen)
-		for _, c := range growthCases {
-			if strings.HasPrefix(c.name, prefix) {
-				chosen = append(chosen, c)
-			}
-		}
-		if len(chosen) == before {
-			return nil, fmt.Errorf("no case of the growth trial starts with %q", prefix)
-		}
+// chooseGrowthCases returns the cases whose names match a regular expression.
+func chooseGrowthCases(pattern string) ([]growthCase, error) {
+	wanted, err := regexp.Compile(pattern)
+	if err != nil {
+		return nil, fmt.Errorf("-cases: %w", err)
+	}
+	chosen := slices.DeleteFunc(slices.Clone(growthCases), func(c growthCase) bool { return !wanted.MatchString(c.name) })
+	if len(chosen) == 0 {
+		return nil, fmt.Errorf("no case of the growth trial matches %q", pattern)
 	}
 	return chosen, nil
 }

@@ -86,7 +86,7 @@ func parseFlags() (options, error) {
 	flag.DurationVar(&opts.duration, "duration", 3*time.Second, "length of one measurement, in whole seconds")
 	flag.IntVar(&opts.connections, "connections", 16, "calls in flight; fewer for very large bodies")
 	trialNames := flag.String("trials", "none", "`names` from the list below, all or none")
-	caseNames := flag.String("cases", "", "run only the cases of the growth trial whose names start with one of these `prefixes`, such as PRESERVE,MCP")
+	casePattern := flag.String("cases", "", "run only the cases of the growth trial whose names match this `regexp`, such as PRESERVE|MCP")
 	flag.StringVar(&opts.iogate, "iogate", "", "measure this `program`, and do not build ./cmd/iogate")
 	beside := flag.String("beside", "", "measure this other build of iogate too, in the same rounds; the `program` of a release, say")
 	contenderNames := flag.String("contenders", "bare,nginx,lua,iogate", "`names` from the list below, or all")
@@ -101,7 +101,7 @@ func parseFlags() (options, error) {
 		return opts, errors.New("-rounds and -connections must be 1 or more, and -duration whole seconds")
 	}
 	var contenderErr, bodyErr, trialErr, caseErr error
-	opts.growthCases, caseErr = chooseGrowthCases(*caseNames)
+	opts.growthCases, caseErr = chooseGrowthCases(*casePattern)
 	opts.trials, trialErr = choose(*trialNames, trials, func(t namedTrial) string { return t.name })
 	if *trialNames == "all" {
 		opts.trials = opts.trials[:len(opts.trials)-1]
