@@ -79,6 +79,13 @@ func TestTheOptionsOfAToolCallAreLimited(t *testing.T) {
 	mentions(t, r.CallTool("p_list", `{`+filter+`}`, rig.User).Text(), `"totalElements":1`)
 }
 
+func TestTheArgumentsOfAReadAreLimitedAsAQueryIs(t *testing.T) {
+	r := start(t, "")
+	ids := "[" + strings.Repeat("1,", 100_000) + "1]"
+	mentions(t, r.CallTool("p_show", `{"id":`+ids+`}`, rig.User).Text(), "error: ", "limits.headers", "400 too_large")
+	r.Untouched(t)
+}
+
 func TestAResultIsTheSameAsTextAndAsStructuredContent(t *testing.T) {
 	r := start(t, "mcp: {enabled: true, maxResult: 1MiB}", rig.Showing("all", `"*"`))
 	for _, c := range []struct{ name, reply, text, structured string }{
