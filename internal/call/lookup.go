@@ -34,6 +34,13 @@ func (o *outgoing) awaitsLookup() bool {
 // lookUp reads the record of a write, and judges the write by it. The read is checked like any other call, but under
 // the rule author's policy. It counts against no limit, goes past the cache and tells no subscriber.
 func (o *outgoing) lookUp(ctx context.Context) error {
+	if err := o.readRecord(ctx); err != nil {
+		return err
+	}
+	return o.judgeWrite(o.judged.unjudged)
+}
+
+func (o *outgoing) readRecord(ctx context.Context) error {
 	j, a := o.judged, o.admitted
 	a.request.Target.Action, a.policy = j.unjudged.Lookup()
 	a.request.Kind, a.request.Method = rules.Chain, http.MethodGet
@@ -52,7 +59,7 @@ func (o *outgoing) lookUp(ctx context.Context) error {
 		return err
 	}
 	j.stored, j.etag, j.lookedUp = d.record, slices.Clone(d.reply.Header.Get("ETag")), true
-	return o.judgeWrite(j.unjudged)
+	return nil
 }
 
 // receiveRecord is receive for a lookup. Nothing of the reply goes to the caller, who may not reach the record.

@@ -64,6 +64,7 @@ func (o *outgoing) checkPreserving(write policy.Write) error {
 		return err
 	}
 	record := o.preserver(write, write.IsWrapped(sent) || o.needsWrapper(sent, against))
+	defer record.Release()
 	record.Query = o.fields.QueryObject()
 	if record.Wrapper != nil && jsonedit.Get(sent, record.Wrapper).Kind() == rawjson.Array {
 		return notPreservable()
@@ -116,7 +117,9 @@ func (o *outgoing) checkPreservingPatch(write policy.Write) error {
 	}
 	for _, wrapped := range []bool{false, true} {
 		if operations := byWrapping[wrapped]; operations != nil {
-			if err := o.preserver(write, wrapped).CheckPatch(operations); err != nil {
+			record := o.preserver(write, wrapped)
+			err := record.CheckPatch(operations)
+			if record.Release(); err != nil {
 				return err
 			}
 		}

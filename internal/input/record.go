@@ -190,7 +190,7 @@ func (o *outcomes) cut(object rawjson.Value) rawjson.Value {
 	if object.Kind() != rawjson.Object {
 		return noFields
 	}
-	fields, err := o.needed.Append(nil, object, o.rules.Depth+maxSegments)
+	fields, err := o.needed.Append(make([]byte, 0, len(object)), object, o.rules.Depth+maxSegments)
 	if err != nil {
 		return noFields
 	}

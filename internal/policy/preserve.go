@@ -49,7 +49,7 @@ func (w Write) IsWrapped(body rawjson.Value) bool {
 }
 
 // Preserver returns the stored record with the caller's views of it, for a request that is wrapped or not.
-// The record is unfiltered, so the result may only be used to build the backend's request.
+// The record is unfiltered, so the result may only be used to build the backend's request. It must be released.
 func (w Write) Preserver(wrapped bool) *preserve.Record {
 	own, lookup := w.Policy(), w.lookupAction()
 	record := &preserve.Record{Stored: w.stored.record, Sendable: own.view.Request, Keys: lookup.Version.PrimaryKey()}
@@ -66,7 +66,7 @@ func (w Write) Preserver(wrapped bool) *preserve.Record {
 		if !p.view.Permits(rules.Call) || !slices.Equal(p.action.Rule.Records, lookup.Rule.Records) {
 			continue
 		}
-		seen, _ := p.Filter(make([]byte, 0, len(w.stored.document)), Document{w.stored.document}) // what it refuses, the caller has not seen
+		seen, _ := p.Filter(record.Borrow(len(w.stored.document)), Document{w.stored.document}) // what it refuses, the caller has not seen
 		if view := recordIn(seen, start); len(view) > 0 {
 			record.Views = append(record.Views, view)
 		}

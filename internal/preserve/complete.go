@@ -12,12 +12,12 @@ import (
 // result of Edits, and the body as the caller sent it. The result holds hidden fields, so it may only go to the backend.
 func (r *Record) Complete(checked, sent rawjson.Value) (rawjson.Value, error) {
 	m, was, at := r.begin()
-	body := m.complete(make([]byte, 0, max(len(checked), len(sent))+len(r.Stored)), checked, sent, &was, at)
+	body := m.complete(make([]byte, 0, max(len(checked), len(sent))+len(r.Stored)), checked, sent, was, at)
 	return body, m.refusal
 }
 
 // complete appends the final value of a field. If the caller left the field out, sent is nil, and so is checked unless the field has a default.
-func (m *merger) complete(dst []byte, checked, sent rawjson.Value, was *original, at place) []byte {
+func (m *merger) complete(dst []byte, checked, sent rawjson.Value, was original, at place) []byte {
 	switch kind, storedKind := checked.Kind(), was.stored.Kind(); {
 	case kind == rawjson.Object && storedKind == kind:
 		return m.completeObject(dst, checked, sent, was, at)
@@ -32,11 +32,11 @@ func (m *merger) complete(dst []byte, checked, sent rawjson.Value, was *original
 	return append(dst, was.stored...)
 }
 
-func (m *merger) completeObject(dst []byte, checked, sent rawjson.Value, was *original, at place) []byte {
-	originals, sentMembers, checkedMembers := was.members(), rawjson.NewIndex(sent), rawjson.NewIndex(checked)
+func (m *merger) completeObject(dst []byte, checked, sent rawjson.Value, was original, at place) []byte {
+	originals, sentMembers, checkedMembers := was.members(), finder{object: sent}, finder{object: checked}
 	// A caller cannot have meant to remove a member that they have not seen. One who has no view of the record has not read it at all.
 	view := was.firstView()
-	isKeptWhole := func(member *original, inner place) bool {
+	isKeptWhole := func(member original, inner place) bool {
 		isUnseen := len(m.Views) > 0 && (view < 0 || member.seen[view] == nil)
 		return member.stored != nil && (inner.sendable == nil || inner.tested == filter.Everything || isUnseen)
 	}
@@ -44,15 +44,15 @@ func (m *merger) completeObject(dst []byte, checked, sent rawjson.Value, was *or
 	dst = append(dst, '{')
 	for quoted, value := range checked.Members() {
 		name := quoted.Text()
-		member, inner, given := originals.get(name), at.member(name), sentMembers.Get(name)
+		member, inner, given := originals.get(name), at.member(name), sentMembers.get(name)
 		dst = jsonedit.AppendMember(dst, quoted, nil)
 		// In these two cases the value is a default, which filled the gap that the stored value is to fill.
 		isReadOnlyList := inner.sendable == nil && member.stored.Kind() == rawjson.Array
-		if (inner.imposed == nil || isReadOnlyList) && (given == nil && isKeptWhole(&member, inner) || isEcho(given, &member, inner)) {
+		if (inner.imposed == nil || isReadOnlyList) && (given == nil && isKeptWhole(member, inner) || isEcho(given, member, inner)) {
 			dst = append(dst, member.stored...)
 		} else {
 			m.enter(name)
-			dst = m.complete(dst, value, given, &member, inner)
+			dst = m.complete(dst, value, given, member, inner)
 			m.leave()
 		}
 		dst = append(dst, ',')
@@ -67,20 +67,22 @@ func (m *merger) completeObject(dst []byte, checked, sent rawjson.Value, was *or
 	}
 	for quoted, value := range was.stored.Members() {
 		name := quoted.Text()
-		if checkedMembers.Get(name) != nil || inQuery.Get(name).Kind().Scalar() || len(at.toRecord) > 0 && string(name) != at.toRecord[0].Name {
+		if checkedMembers.get(name) != nil || inQuery.Get(name).Kind().Scalar() || len(at.toRecord) > 0 && string(name) != at.toRecord[0].Name {
 			continue
 		}
-		switch member, inner := originals.get(name), at.member(name); {
-		case &member.stored[0] != &value[0]:
-			// The record has the name twice, and the first one has been dealt with.
+		member, inner := original{stored: value}, at.member(name)
+		if inner.sendable != nil || len(inner.toRecord) > 0 {
+			member = originals.withViews(name, value) // any other member is kept whole
+		}
+		switch {
 		case len(inner.toRecord) > 0:
-			dst = append(m.completeObject(jsonedit.AppendMember(dst, quoted, nil), nil, sentMembers.Get(name), &member, inner), ',')
-		case sentMembers.Get(name) != nil || isKeptWhole(&member, inner):
+			dst = append(m.completeObject(jsonedit.AppendMember(dst, quoted, nil), nil, sentMembers.get(name), member, inner), ',')
+		case isKeptWhole(member, inner) || sentMembers.get(name) != nil:
 			dst = append(jsonedit.AppendMember(dst, quoted, value), ',')
 		case inner.tested != nil || holdsUnsendable(value, inner):
-			dst = append(m.complete(jsonedit.AppendMember(dst, quoted, nil), nil, nil, &member, inner), ',')
+			dst = append(m.complete(jsonedit.AppendMember(dst, quoted, nil), nil, nil, member, inner), ',')
 		case value.Kind() == rawjson.Object && member.isAltered():
-			if unseen := m.completeObject(nil, nil, nil, &member, inner); len(unseen) > len("{}") {
+			if unseen := m.completeObject(nil, nil, nil, member, inner); len(unseen) > len("{}") {
 				dst = append(jsonedit.AppendMember(dst, quoted, unseen), ',')
 			}
 		}
@@ -90,7 +92,7 @@ func (m *merger) completeObject(dst []byte, checked, sent rawjson.Value, was *or
 
 // refersToAnother reports whether the caller has changed the key of a nested object, as when an issue
 // gets another assignee. The stored members then belong to the old object, and must not be copied to the new one.
-func refersToAnother(checked rawjson.Value, was *original) bool {
+func refersToAnother(checked rawjson.Value, was original) bool {
 	return slices.ContainsFunc(usualKeys, func(key []string) bool {
 		sent, isSent := hashOfKey(checked, key)
 		stored, isStored := hashOfKey(was.stored, key)
@@ -98,7 +100,7 @@ func refersToAnother(checked rawjson.Value, was *original) bool {
 	})
 }
 
-func (m *merger) completeList(dst []byte, checked, sent rawjson.Value, was *original, at place) []byte {
+func (m *merger) completeList(dst []byte, checked, sent rawjson.Value, was original, at place) []byte {
 	if !needsMatching(was, at) {
 		return append(dst, checked...)
 	}
@@ -108,10 +110,10 @@ func (m *merger) completeList(dst []byte, checked, sent rawjson.Value, was *orig
 		switch given, twin := sentElements.next(), originals.next(); {
 		case twin.stored == nil:
 			dst = append(dst, element...)
-		case at.imposed == nil && isEcho(given, &twin, at):
+		case at.imposed == nil && isEcho(given, twin, at):
 			dst = append(dst, twin.stored...)
 		default:
-			dst = m.complete(dst, element, given, &twin, at)
+			dst = m.complete(dst, element, given, twin, at)
 		}
 		dst = append(dst, ',')
 	}

@@ -8,7 +8,7 @@ import (
 )
 
 // needsMatching reports whether the elements of a stored list have parts that the caller cannot send back by themselves.
-func needsMatching(was *original, at place) bool {
+func needsMatching(was original, at place) bool {
 	return holdsUnsendable(was.stored, at) || was.isAltered()
 }
 
@@ -107,10 +107,17 @@ func (m *matches) next() (o original) {
 	return o
 }
 
+// longList is the size in bytes from which the matches of a list are kept for the second pass.
+const longList = 4 << 10
+
 // match decides which stored element each sent one stands for, or refuses the write if that cannot be told.
 // It tries each view that the caller may have read, and takes the one that accounts for the most elements.
-func (m *merger) match(sent rawjson.Value, was *original) *matches {
-	result := &matches{stored: newList(was.stored)}
+func (m *merger) match(sent rawjson.Value, was original) matches {
+	result, known := m.matched[&sent[0]]
+	if known {
+		return result
+	}
+	result = matches{stored: newList(was.stored)}
 	keys, count := m.keysHere(), countElements(sent)
 	if was.firstView() < 0 {
 		result.pairs = (&matcher{sent: sent, view: result.stored, pairs: newPairing(count)}).matchUnseen(keys)
@@ -129,6 +136,8 @@ func (m *merger) match(sent rawjson.Value, was *original) *matches {
 	if result.pairs == nil && count > 0 {
 		m.refuse("has parts that you cannot see or send, and its elements have no key to tell which stored element each one is; " +
 			"either edit elements in their places, or add, remove and move them, but not both in one write")
+	} else if len(sent) >= longList {
+		m.matched[&sent[0]] = result
 	}
 	return result
 }

@@ -66,53 +66,51 @@ func (m *matcher) pairByPosition() pairing {
 // pairByKey pairs the elements that have the key. It changes nothing and reports false
 // if the key does not tell the view's elements apart, or if no sent element has it.
 func (m *matcher) pairByKey(key []string) bool {
-	positions := map[uint64]int32{}
+	count := 0
 	for i := range m.view.starts {
-		if hash, has := hashOfKey(m.view.at(i), key); has {
-			if _, repeated := positions[hash]; repeated {
-				return false
-			}
-			positions[hash] = int32(i)
+		if _, has := hashOfKey(m.view.at(i), key); has {
+			count++
 		}
 	}
-	if len(positions) == 0 {
+	if count == 0 {
 		return false
 	}
-	keyed, allKeyed, isUsed := make([]bool, len(m.view.starts)), len(positions) == len(m.view.starts), false
-	for _, position := range positions {
-		keyed[position] = true
+	positions, keyed := newTable(len(m.view.starts)), make([]bool, len(m.view.starts))
+	for i := range keyed {
+		var hash uint64
+		if hash, keyed[i] = hashOfKey(m.view.at(i), key); keyed[i] && positions.put(i, hash) >= 0 {
+			return false
+		}
 	}
+	taken := make([]bool, len(keyed))
 	for i, element := range m.sentElements() {
 		hash, has := hashOfKey(element, key)
-		if !has && (!allKeyed || element.Get(key[0]).Kind() != rawjson.Null) {
+		if !has && (count < len(keyed) || element.Get(key[0]).Kind() != rawjson.Null) {
 			continue
 		}
-		isUsed, m.pairs[i] = true, isNew // a key that is null says that the element is new
-		if position, found := positions[hash]; found && has {
-			m.pairs[i] = position
-			delete(positions, hash) // a second element with the same key gets no copy of the hidden fields
+		// A key that is null says that the element is new. A second element with the same key gets no copy of the hidden fields.
+		m.keyed, m.pairs[i] = keyed, isNew
+		if position := positions.find(hash); has && position >= 0 && !taken[position] {
+			m.pairs[i], taken[position] = position, true
 		}
 	}
-	if isUsed {
-		m.keyed = keyed
-	}
-	return isUsed
+	return m.keyed != nil
 }
 
 // hasMoved reports whether an element of a list of unchanged length is now where another one was.
 func (m *matcher) hasMoved() bool {
-	var changed []int32
-	replaced := map[uint64]bool{}
+	var replaced table
 	for i, element := range m.sentElements() {
 		if was := m.view.at(i); !sameJSON(element, was) {
-			changed, replaced[hashOf(was)] = append(changed, int32(i)), true
+			if replaced.slots == nil {
+				replaced = newTable(len(m.pairs))
+			}
+			replaced.put(i, hashOf(was))
 		}
 	}
 	for i, element := range m.sentElements() {
-		if len(changed) > 0 && int(changed[0]) == i {
-			if changed = changed[1:]; replaced[hashOf(element)] {
-				return true
-			}
+		if replaced.slots != nil && !sameJSON(element, m.view.at(i)) && replaced.find(hashOf(element)) >= 0 {
+			return true
 		}
 	}
 	return false
@@ -132,42 +130,40 @@ func (m *matcher) sendsHiddenKey(keys [][]string, stored list) bool {
 	return false
 }
 
-// lookalikes is the elements of the view that look the same to the caller, and that have not been paired yet.
-type lookalikes struct {
-	first int32 // the rest follow in a chain; negative if there is none left
-	taken bool  // one of them has been paired
-}
-
 // pairByContent pairs each element that has no key with an element of the view that is equal to it. It reports false if several
 // equal elements are moved or partly removed, or if an unpaired element could be an edit of one that seems to be removed.
 func (m *matcher) pairByContent() bool {
-	groups, following := map[uint64]lookalikes{}, make([]int32, len(m.view.starts))
+	if !slices.Contains(m.pairs, unpaired) {
+		return true
+	}
+	// Equal elements of the view form a chain. The table finds the first, which then points to the next one that is still free.
+	size := len(m.view.starts)
+	first, following, taken := newTable(size), make([]int32, size), make([]bool, size)
+	isKeyed := func(i int) bool { return m.keyed != nil && m.keyed[i] }
 	for i := range slices.Backward(m.view.starts) {
-		if m.keyed != nil && m.keyed[i] {
-			continue
+		if !isKeyed(i) {
+			following[i] = first.put(i, hashOf(m.view.at(i)))
 		}
-		hash := hashOf(m.view.at(i))
-		following[i] = unpaired
-		if group, found := groups[hash]; found {
-			following[i] = group.first
-		}
-		groups[hash] = lookalikes{first: int32(i)}
 	}
 	addsContainer, hasLookalikes := false, false
 	for i, element := range m.sentElements() {
-		if m.pairs[i] != unpaired || len(groups) == 0 {
+		if m.pairs[i] != unpaired {
 			continue
 		}
-		hash := hashOf(element)
-		if group, found := groups[hash]; found && group.first >= 0 {
-			hasLookalikes = hasLookalikes || group.taken
-			m.pairs[i], groups[hash] = group.first, lookalikes{first: following[group.first], taken: true}
+		position := first.find(hashOf(element))
+		if head := position; head >= 0 && taken[head] {
+			if position = following[head]; position >= 0 {
+				following[head], hasLookalikes = following[position], true
+			}
+		}
+		if position >= 0 {
+			m.pairs[i], taken[position] = position, true
 		} else {
 			addsContainer = addsContainer || isContainer(element)
 		}
 	}
-	for _, group := range groups {
-		if group.first >= 0 && (group.taken || addsContainer && isContainer(m.view.at(int(group.first)))) {
+	for i := range m.view.starts {
+		if !isKeyed(i) && !taken[i] && (taken[first.find(first.hashes[i])] || addsContainer && isContainer(m.view.at(i))) {
 			return false
 		}
 	}

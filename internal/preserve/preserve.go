@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/buffer"
 	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
@@ -40,6 +41,23 @@ type Record struct {
 
 	// Keys holds the fields that VALUES marks as primary keys.
 	Keys []filter.Path
+
+	matched map[*byte]matches // by the start of the list in the caller's body
+	buffers []*buffer.Buffer
+}
+
+// Borrow returns an empty buffer for a view. The buffer is valid until Release.
+func (r *Record) Borrow(size int) []byte {
+	r.buffers = append(r.buffers, buffer.Get(size))
+	return r.buffers[len(r.buffers)-1].B
+}
+
+// Release frees the views. The results of Edits and Complete stay valid.
+func (r *Record) Release() {
+	for _, b := range r.buffers {
+		b.Release()
+	}
+	*r = Record{}
 }
 
 // place is the rules for one field.
@@ -71,33 +89,54 @@ type original struct {
 }
 
 // firstView returns the position of the first view that shows the value, or -1.
-func (o *original) firstView() int {
+func (o original) firstView() int {
 	return slices.IndexFunc(o.seen[:], func(view rawjson.Value) bool { return view != nil })
 }
 
 // isAltered reports whether a view shows the value other than it is stored.
-func (o *original) isAltered() bool {
+func (o original) isAltered() bool {
 	return slices.ContainsFunc(o.seen[:], func(view rawjson.Value) bool { return view != nil && !sameJSON(view, o.stored) })
+}
+
+// finder finds the members of an object. It scans for the first few, and then builds an index.
+type finder struct {
+	object rawjson.Value
+	index  rawjson.Index
+	uses   int
+}
+
+func (f *finder) get(name []byte) rawjson.Value {
+	const maxScans = 4
+	if f.uses++; f.uses <= maxScans {
+		return f.object.Get(string(name))
+	}
+	if f.uses == maxScans+1 {
+		f.index = rawjson.NewIndex(f.object)
+	}
+	return f.index.Get(name)
 }
 
 // members finds the members of an original that is an object.
 type members struct {
-	stored rawjson.Index
-	seen   [maxViews]rawjson.Index
+	stored finder
+	seen   [maxViews]finder
 }
 
-func (o *original) members() members {
-	m := members{stored: rawjson.NewIndex(o.stored)}
+func (o original) members() members {
+	m := members{stored: finder{object: o.stored}}
 	for i, view := range o.seen {
-		m.seen[i] = rawjson.NewIndex(view)
+		m.seen[i].object = view
 	}
 	return m
 }
 
-func (m *members) get(name []byte) original {
-	o := original{stored: m.stored.Get(name)}
+func (m *members) get(name []byte) original { return m.withViews(name, m.stored.get(name)) }
+
+// withViews returns the original of a member whose stored value is at hand.
+func (m *members) withViews(name []byte, stored rawjson.Value) original {
+	o := original{stored: stored}
 	for i := range m.seen {
-		o.seen[i] = m.seen[i].Get(name)
+		o.seen[i] = m.seen[i].get(name)
 	}
 	return o
 }
@@ -110,6 +149,9 @@ type merger struct {
 }
 
 func (r *Record) begin() (*merger, original, place) {
+	if r.matched == nil {
+		r.matched = map[*byte]matches{}
+	}
 	was := original{stored: r.Stored}
 	views := slices.CompactFunc(slices.Clone(r.Views), func(a, b rawjson.Value) bool { return bytes.Equal(a, b) })
 	copy(was.seen[:], views)
@@ -138,7 +180,7 @@ func (m *merger) refuse(reason string) {
 
 // isEcho reports whether a sent value is to be replaced by the stored one. That is so if it repeats
 // what the caller saw, and the caller either may not send it or saw it altered.
-func isEcho(sent rawjson.Value, was *original, at place) bool {
+func isEcho(sent rawjson.Value, was original, at place) bool {
 	isScalar := sent.Kind().Scalar()
 	if at.imposed != nil && at.imposed != filter.Everything && at.sendable != nil && !isScalar {
 		return false // the request check must be able to set a field inside the value
@@ -158,11 +200,11 @@ func holdsUnsendable(stored rawjson.Value, at place) bool {
 func (r *Record) Edits(sent rawjson.Value) (rawjson.Value, error) {
 	m, was, at := r.begin()
 	m.refuseMasks(r.Query, at)
-	edits := m.edits(make([]byte, 0, len(sent)), sent, &was, at)
+	edits := m.edits(make([]byte, 0, len(sent)), sent, was, at)
 	return edits, m.refusal
 }
 
-func (m *merger) edits(dst []byte, sent rawjson.Value, was *original, at place) []byte {
+func (m *merger) edits(dst []byte, sent rawjson.Value, was original, at place) []byte {
 	switch kind := sent.Kind(); {
 	case at.sendable == nil && len(m.path) > 0:
 		// The request check refuses the value, or strips it.
@@ -176,14 +218,14 @@ func (m *merger) edits(dst []byte, sent rawjson.Value, was *original, at place) 
 	return append(dst, sent...)
 }
 
-func (m *merger) editsOfObject(dst []byte, sent rawjson.Value, was *original, at place) []byte {
+func (m *merger) editsOfObject(dst []byte, sent rawjson.Value, was original, at place) []byte {
 	originals := was.members()
 	dst = append(dst, '{')
 	for quoted, value := range sent.Members() {
 		name := quoted.Text()
-		if member, inner := originals.get(name), at.member(name); !isEcho(value, &member, inner) {
+		if member, inner := originals.get(name), at.member(name); !isEcho(value, member, inner) {
 			m.enter(name)
-			dst = append(m.edits(jsonedit.AppendMember(dst, quoted, nil), value, &member, inner), ',')
+			dst = append(m.edits(jsonedit.AppendMember(dst, quoted, nil), value, member, inner), ',')
 			m.leave()
 		}
 	}
@@ -191,13 +233,13 @@ func (m *merger) editsOfObject(dst []byte, sent rawjson.Value, was *original, at
 }
 
 // editsOfList keeps a placeholder for each echo, so that the check counts the elements rightly, and Complete finds them in their places.
-func (m *merger) editsOfList(dst []byte, sent rawjson.Value, was *original, at place) []byte {
+func (m *merger) editsOfList(dst []byte, sent rawjson.Value, was original, at place) []byte {
 	originals := m.match(sent, was)
 	dst = append(dst, '[')
 	for element := range sent.Elements() {
 		switch twin := originals.next(); {
-		case element.Kind() == rawjson.Array || !isEcho(element, &twin, at):
-			dst = m.edits(dst, element, &twin, at)
+		case element.Kind() == rawjson.Array || !isEcho(element, twin, at):
+			dst = m.edits(dst, element, twin, at)
 		case element.Kind() == rawjson.Object:
 			dst = append(dst, "{}"...)
 		case at.sendable.Scalars():
