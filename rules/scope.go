@@ -3,10 +3,12 @@ package rules
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/memo"
+	"github.com/iogate/iogate/internal/lists"
 	"github.com/iogate/iogate/iostate"
 )
 
@@ -38,9 +40,10 @@ func (l Lender) Claims() (names []string) {
 	return names
 }
 
-// follows reports whether l lends wherever the other does.
-func (l Lender) follows(other Lender) bool {
-	return (l.ReachesAll() || other.Reach.Where.Implies(l.Reach.Where)) && (l.Bind == nil || BindsLess(l.Bind, other.Bind))
+// Follows reports whether l is sure to lend wherever the other does. The two may be of different actions.
+func (l Lender) Follows(other Lender) bool {
+	reaches := l.ReachesAll() || other.Reach != nil && other.Reach.Where.Implies(l.Reach.Where)
+	return reaches && (l.Bind == nil || BindsLess(l.Bind, other.Bind))
 }
 
 // BindsLess reports whether each field that one entry binds is bound alike by the other, which may be nil.
@@ -142,24 +145,52 @@ func (a *Action) addScope(view *View, lenders []Lender, binds bool) {
 		var alone LenderSet
 		alone.Add(i)
 		text += fmt.Sprintln(s.Lent(alone).Fingerprint, lender.Leads, lender.Bind)
+		// A search finds only the records of the lenders that may send its fields.
+		if own := s.Lent(alone).Request; !view.Request.Within(own) {
+			text += fmt.Sprintln("sends", own)
+		}
 		if lender.Reach != nil {
 			text += fmt.Sprintln(lender.Reach.Where)
 			view.addClaims(lender.Reach.Where)
 			s.Reads = slices.Compact(slices.Sorted(slices.Values(append(s.Reads, lender.Reach.Where.Members()...))))
 		}
 	}
-	written := slices.Clone(a.Rule.Response)
-	for _, shape := range a.Version.Shapes.Reached(a.Rule.Response) {
-		written = append(written, shape.Lists...)
-	}
-	for _, condition := range conditionsOf(written) {
+	for _, condition := range conditionsOf(a.Version.Shapes.WithReached(a.Rule.Response)) {
 		view.addClaims(condition)
 	}
-	view.Fingerprint = fingerprint(text)
+	view.Fingerprint = fingerprint(text + a.jointGrants(lenders))
 }
 
-func conditionsOf(lists []iostate.FieldList) (all []*iostate.Condition) {
-	for _, list := range lists {
+// jointGrants spells the lists through which some of the lenders may together have a field that none has alone:
+// one lender's list names a shape in which another has the field. The union of all does not show that if a third has "*".
+func (a *Action) jointGrants(lenders []Lender) string {
+	shapes := a.Version.Shapes
+	if len(lenders) <= 2 {
+		return ""
+	}
+	var text strings.Builder
+	spell := func(owner string, written []iostate.FieldList) {
+		for _, list := range written {
+			lender := slices.IndexFunc(lenders, func(l Lender) bool { return slices.Contains(l.Roles, list.Role.Text) })
+			if lender >= 0 || list.Role.Text == iostate.PermitAll {
+				fmt.Fprintf(&text, "%q %d %q\n", owner, lender, lists.Spell(list))
+			}
+		}
+	}
+	for _, written := range [][]iostate.FieldList{a.Rule.Request, a.Rule.Response} {
+		if reached := shapes.Reached(written); reached != nil {
+			spell("", written)
+			for _, shape := range reached {
+				spell(shape.Name.Text, shape.Lists)
+			}
+		}
+		text.WriteByte('\n')
+	}
+	return strings.TrimRight(text.String(), "\n")
+}
+
+func conditionsOf(written []iostate.FieldList) (all []*iostate.Condition) {
+	for _, list := range written {
 		for _, field := range list.Fields {
 			all = append(all, field.Where)
 		}
@@ -234,7 +265,7 @@ func (v *View) Sure() *View {
 	}
 	var set LenderSet
 	for i, lender := range v.Scope.Lenders {
-		if !slices.ContainsFunc(v.Scope.Lenders, func(leader Lender) bool { return leader.Leads && !lender.follows(leader) }) {
+		if !slices.ContainsFunc(v.Scope.Lenders, func(leader Lender) bool { return leader.Leads && !lender.Follows(leader) }) {
 			set.Add(i)
 		}
 	}
@@ -245,7 +276,7 @@ func (s *Scope) findFloors() (floors []*View) {
 	for _, leader := range s.Lenders {
 		var set LenderSet
 		for i, lender := range s.Lenders {
-			if lender.follows(leader) {
+			if lender.Follows(leader) {
 				set.Add(i)
 			}
 		}

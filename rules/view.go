@@ -110,7 +110,36 @@ func (a *Action) authorView(caller *View, request *Fields) *View {
 	return view
 }
 
-func (a *Action) newView(roles Roles) *View {
+// Rights is the part of a View that needs no field list compiled. It is for tools that look at very many sets of roles.
+type Rights struct {
+	Roles      []string // the caller's roles that count in the network group
+	RateLimits []iostate.RateLimit
+	// Lenders groups Roles by their entries of WHERE and BIND, and leaves out those that lack one.
+	// With neither key, there is one lender with all the roles. A caller who may not call has none.
+	Lenders []Lender
+
+	permits [Tool + 1]bool
+}
+
+// Permits reports whether the caller may use the action in that way.
+func (r Rights) Permits(kind Kind) bool { return r.permits[kind] }
+
+// Rights returns what a caller with those roles may do with the action. Unlike View, it keeps nothing in memory.
+func (a *Action) Rights(roles Roles) Rights {
+	view := a.viewWithoutLists(roles)
+	rights := Rights{Roles: view.Roles, RateLimits: view.RateLimits, permits: view.permits}
+	switch rule := a.Rule; {
+	case !view.Permits(Call):
+	case rule.Where != nil || rule.Bind != nil:
+		rights.Lenders = a.lenders(view.Roles, rule.Where, rule.Bind)
+	default:
+		rights.Lenders = []Lender{{Roles: view.Roles, Leads: true}}
+	}
+	return rights
+}
+
+// viewWithoutLists returns a view with only its roles, its permissions and its rate limits.
+func (a *Action) viewWithoutLists(roles Roles) *View {
 	group, who := a.Version.Controller.Group, a.Rule.Roles
 	view := &View{Roles: slices.DeleteFunc(roles.Names(), func(role string) bool { return !group.HasRole(role) })}
 	if len(view.Roles) == 0 || who.Default != nil && !view.holdsAny(who.Default) {
@@ -125,6 +154,14 @@ func (a *Action) newView(roles Roles) *View {
 	view.permits[Hook] = view.holdsAny(who.Hook)
 	view.permits[Tool] = view.holdsAny(who.MCP) || who.MCP == nil && a.OnlyReads() && !a.Rule.Socket
 	view.RateLimits = slices.DeleteFunc(slices.Clone(a.Rule.RateLimits), func(l iostate.RateLimit) bool { return !view.Holds(l.Role.Text) })
+	return view
+}
+
+func (a *Action) newView(roles Roles) *View {
+	view := a.viewWithoutLists(roles)
+	if !view.Permits(Call) {
+		return view
+	}
 	escaped := make([]string, len(view.Roles))
 	for i, role := range view.Roles {
 		escaped[i] = url.PathEscape(role)

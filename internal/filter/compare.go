@@ -1,136 +1,257 @@
 package filter
 
 import (
-	"fmt"
-	"maps"
+	"encoding/binary"
 	"slices"
-
-	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
-// Gap is a part of one tree that another lacks. In its Path, "*" is the members
-// that neither tree names.
-type Gap struct {
-	Path   Path
-	Except []string // members that a last "*" leaves out
-	// Unfiltered says that the other tree also grants members of any name here,
-	// but not the value as it stands, which may be a scalar.
-	Unfiltered bool
-	// Scalars says that the gap is only a string, number or boolean in the place of an object.
-	Scalars bool
-	// Mask says that the gap is such a value through this mask.
-	Mask Mask
-	// When is the conditions under which the tree has the gap, if it has it only under some.
-	When []Condition
-}
+const (
+	// maxCompareWork bounds the time and the memory of one comparison. Reading a member's name,
+	// testing a guard, or keeping a tree or a step counts as one unit.
+	maxCompareWork = 4_000_000
+	// keepWork is the work that is counted for each position and each gap, so that a comparison keeps at most 100,000.
+	keepWork = 40
+)
 
-// Beyond returns what t grants and none of the others does. A condition or a mask
-// covers another only where that is sure. A gap in a shape is given once, at the first path to it.
+// Beyond returns what t shows and the others, taken together, do not. A condition or a mask covers another only
+// where that is sure. A gap in a shape is given once, at the shortest path to it.
+// If the trees take more than maxCompareWork to compare, one of the gaps is Undecided.
 func (t *Tree) Beyond(others ...*Tree) []Gap {
-	var u Set
-	for _, other := range others {
-		u = u.With(other)
-	}
 	var c comparison
-	c.compare(t, u, Gap{})
+	c.run(t, others)
+	sortGaps(c.gaps)
 	return c.gaps
 }
 
+// Within reports whether Beyond would find no gap. It stops at the first one.
+func (t *Tree) Within(other *Tree) bool {
+	c := comparison{stopAtFirst: true}
+	c.run(t, []*Tree{other})
+	return c.gaps == nil
+}
+
+// comparison is a breadth-first search of two graphs of trees, which may have cycles.
+//
+// Grants add up, so a field is covered if the other side grants it under the very conditions that lead to it.
+// Masks do not add up: the strictest wins, and a condition that holds on the other side can make that side show less.
+// So wherever a mask lies ahead, the search also assumes each guard of the other side that leads to a mask.
 type comparison struct {
-	gaps []Gap
-	seen map[string]bool
+	stopAtFirst bool
+
+	queue []position
+	seen  map[string]bool // the keys of the positions that can be reached twice
+	ids   map[*Tree]uint32
+	work  int
+	gaps  []Gap
 }
 
-// isNew reports whether a linked tree meets that set for the first time.
-func (c *comparison) isNew(t *Tree, u Set) bool {
-	key := fmt.Sprintf("%p", t)
-	for _, other := range u {
-		key += fmt.Sprintf("%p", other)
-	}
-	if c.seen == nil {
-		c.seen = map[string]bool{}
-	}
-	seen := c.seen[key]
-	c.seen[key] = true
-	return !seen
+// position is one value of a document, with the trees that are sure to apply to it under the conditions of the trail.
+type position struct {
+	tree  *Tree // whose grants are being looked for on the other side
+	own   Set   // tree and the other trees of its side, which may override its masks; nil if tree has none
+	other Set
+	// rival is the tree of other that an assumed guard of that side led to. If it is set, the search is
+	// only for a mask of the rival's that is stricter than the tree's.
+	rival *Tree
+	// guardsDone says that the tree's guards are compared from another position.
+	guardsDone bool
+	trail      *trail
 }
 
-// compare adds the gaps of t, which stands at that place.
-func (c *comparison) compare(t *Tree, u Set, at Gap) {
-	if t == nil || u.Whole() || slices.Contains(u, t) || t.linked && !c.isNew(t, u) {
+func (c *comparison) run(t *Tree, others []*Tree) {
+	start := position{tree: t, own: Set{}.With(t)}
+	for _, other := range others {
+		start.other = start.other.With(other)
+	}
+	c.add(start)
+	for len(c.queue) > 0 && !c.stopped() {
+		p := c.queue[0]
+		c.queue = c.queue[1:]
+		if c.compareValue(p) {
+			c.addMembers(p)
+			c.addGuards(p)
+			c.addRivals(p)
+		}
+	}
+	if c.work > maxCompareWork {
+		c.gaps = append(c.gaps, Gap{Undecided: true})
+	}
+}
+
+func (c *comparison) stopped() bool { return c.work > maxCompareWork || c.stopAtFirst && c.gaps != nil }
+
+// add queues a position, unless it can have no gap or has been queued before.
+func (c *comparison) add(p position) {
+	if p.tree == nil || p.other.Whole() {
 		return
 	}
-	switch {
-	case u.Scalars():
-	case t.scalars:
-		c.gaps = append(c.gaps, Gap{Path: at.Path, Scalars: true, When: at.When})
-	case t.mask != Unmasked && !u.showsAsMuchAs(t.mask):
-		c.gaps = append(c.gaps, Gap{Path: at.Path, Mask: t.mask, When: at.When})
-	}
-	if t == Everything && (!u.Scalars() || !u.Others().Whole()) {
-		whole := at
-		if whole.Unfiltered = u.Others().Whole(); at.Path == nil {
-			whole.Path = Path{{Name: "*", Any: true}}
-		}
-		if c.gaps = append(c.gaps, whole); !whole.Unfiltered {
+	if !p.tree.hasMasks {
+		if p.own = nil; p.rival != nil || slices.Contains(p.other, p.tree) {
 			return
 		}
 	}
-	inside := func(step Step, except []string) Gap {
-		return Gap{Path: append(slices.Clip(at.Path), step), Except: except, When: at.When}
+	if p.mayRecur() && !c.isNew(p) {
+		return
+	}
+	c.work += keepWork + len(p.own) + len(p.other)
+	c.queue = append(c.queue, p)
+}
+
+// mayRecur reports whether the search could come to the position again from inside it.
+// Everything holds itself, so it follows any cycle of the other side.
+func (p position) mayRecur() bool {
+	if p.tree == Everything {
+		return p.other.Others().Whole() && slices.ContainsFunc(p.other, (*Tree).Linked)
+	}
+	return p.tree.linked && (len(p.tree.named) > 0 || p.tree.others != nil || len(p.tree.guards) > 0)
+}
+
+// isNew records a position, and reports whether it is the first with those trees.
+func (c *comparison) isNew(p position) bool {
+	if c.seen == nil {
+		c.seen, c.ids = map[string]bool{}, map[*Tree]uint32{}
+	}
+	key := []byte{0}
+	if p.guardsDone {
+		key[0] = 1
+	}
+	for _, set := range []Set{{p.tree}, {p.rival}, p.own, p.other} {
+		ids := make([]uint32, len(set), len(set)+1)
+		for i, t := range set {
+			if c.ids[t] == 0 {
+				c.ids[t] = uint32(len(c.ids) + 1)
+			}
+			ids[i] = c.ids[t]
+		}
+		slices.Sort(ids)
+		for _, id := range append(ids, 0) {
+			key = binary.LittleEndian.AppendUint32(key, id)
+		}
+	}
+	if c.seen[string(key)] {
+		return false
+	}
+	c.seen[string(key)] = true
+	return true
+}
+
+func (c *comparison) report(p position, gap Gap) {
+	gap = p.trail.locate(gap)
+	c.work += keepWork + 4*(len(gap.Path)+len(gap.When))
+	c.gaps = append(c.gaps, gap)
+}
+
+// compareValue reports the gaps in the value itself, and returns whether its members remain to be compared.
+func (c *comparison) compareValue(p position) bool {
+	t, other := p.tree, p.other
+	switch {
+	case other.Scalars():
+	case t.scalars && p.rival == nil:
+		c.report(p, Gap{Scalars: true})
+	case p.maskShowsMore():
+		c.report(p, Gap{Mask: t.mask, OtherMask: other.Mask()})
+	}
+	if t != Everything {
+		return true
+	}
+	anyName := other.Others().Whole()
+	if !anyName || !other.Scalars() {
+		c.report(p, Gap{Unfiltered: anyName})
+	}
+	return anyName
+}
+
+// maskShowsMore reports whether the tree's mask is the one in force, and may tell something that the other side hides.
+// Only redact tells nothing that another mask hides.
+func (p position) maskShowsMore() bool {
+	mask, otherMask := p.tree.mask, p.other.Mask()
+	switch {
+	case mask == Unmasked || mask != p.own.Mask():
+		return false
+	case p.rival != nil:
+		return p.rival.mask == otherMask && otherMask > mask
+	}
+	return otherMask == Unmasked || mask != otherMask && mask != MaskRedact
+}
+
+func (c *comparison) addMembers(p position) {
+	naming := Set{p.tree}
+	if p.tree.Others() != nil {
+		naming = slices.Concat(naming, p.own, p.other)
+	}
+	enter := func(member func(*Tree) *Tree, step Step, except []string) {
+		c.work += 1 + len(p.own) + len(p.other)
+		inner := position{tree: member(p.tree), rival: member(p.rival), other: p.other.each(member)}
+		if inner.tree != nil && !inner.other.Whole() && (p.rival == nil || inner.rival.HasMasks()) {
+			inner.own, inner.trail = p.own.each(member), &trail{previous: p.trail, step: step, except: except}
+			c.add(inner)
+		}
 	}
 	var excluded []string
-	for _, name := range MemberNames(append(Set{t}, u...)...) {
-		if t.Member(name) == nil {
+	for _, name := range MemberNames(naming...) {
+		if c.stopped() {
+			return
+		}
+		if p.tree.Member(name) == nil {
 			excluded = append(excluded, name)
 		}
-		c.compare(t.Member(name), u.Member(name), inside(Step{Name: name}, nil))
+		enter(func(t *Tree) *Tree { return t.Member(name) }, Step{Name: name}, nil)
 	}
-	c.compare(t.Others(), u.Others(), inside(Step{Name: "*", Any: true}, excluded))
-	for _, guard := range t.guards {
-		c.compare(guard.Grant, slices.Clip(u).Meeting(guard.When.Implies), Gap{Path: at.Path, When: append(slices.Clip(at.When), guard.When)})
+	enter((*Tree).Others, wildcard, excluded)
+}
+
+func (c *comparison) addGuards(p position) {
+	for _, guard := range p.tree.guards {
+		if p.guardsDone || c.stopped() {
+			return
+		}
+		guarded := c.assume(p, guard.When)
+		guarded.tree = guard.Grant
+		c.add(guarded)
 	}
 }
 
-// showsAsMuchAs reports whether a mask is sure to tell no more than the set's. Only redact tells nothing that another hides.
-func (s Set) showsAsMuchAs(mask Mask) bool {
-	return slices.ContainsFunc(s, func(t *Tree) bool { return t.mask == mask || t.mask != Unmasked && mask == MaskRedact })
-}
-
-// MemberNames returns, in order, the members that any of the trees grants or excludes by name.
-func MemberNames(trees ...*Tree) []string {
-	var names []string
-	for _, t := range trees {
-		if t != nil {
-			names = slices.AppendSeq(names, maps.Keys(t.named))
+// addRivals assumes each guard of the other side that may put a stricter mask on a member that the tree masks.
+func (c *comparison) addRivals(p position) {
+	if !p.tree.hasMasks {
+		return
+	}
+	holders := p.other
+	if p.rival != nil {
+		holders = Set{p.rival}
+	}
+	for _, holder := range holders {
+		for _, guard := range holder.guards {
+			if c.stopped() {
+				return
+			}
+			alreadyHolds := p.rival == nil && slices.Contains(p.other, guard.Grant)
+			if c.work += 1 + len(guard.Grant.named); !alreadyHolds && p.tree.masksSameMember(guard.Grant) {
+				contested := c.assume(p, guard.When)
+				contested.rival, contested.guardsDone = guard.Grant, true
+				c.add(contested)
+			}
 		}
 	}
-	slices.Sort(names)
-	return slices.Compact(names)
 }
 
-// GrantsAllOf reports whether t grants all that a valid value holds. One that is not known, which is nil, needs Everything.
-func (t *Tree) GrantsAllOf(value rawjson.Value) bool {
-	return t == Everything || value != nil && t.skipGranted(value, 0) >= 0
-}
-
-// skipGranted returns the offset past the value at i if all that it holds is granted, and else -1.
-func (t *Tree) skipGranted(text []byte, i int) int {
-	switch t {
-	case nil:
-		return -1
-	case Everything:
-		return rawjson.Skip(text, i)
-	}
-	return rawjson.EachRecord(text, i, func(start int) int {
-		switch kind := rawjson.KindOf(text[start]); {
-		case kind.Scalar() && !t.scalars:
-			return -1
-		case kind != rawjson.Object:
-			return rawjson.Skip(text, start)
+// masksSameMember reports whether some member may have a mask, at any depth, in both trees.
+func (t *Tree) masksSameMember(other *Tree) bool {
+	for name, member := range other.named {
+		if member.HasMasks() && t.Member(name).HasMasks() {
+			return true
 		}
-		return rawjson.EachMember(text, start, func(name rawjson.Value, start int) int {
-			return t.lookup(name.Text()).skipGranted(text, start)
-		})
-	})
+	}
+	return other.others.HasMasks()
+}
+
+// assume returns the position as it is for an object that meets a condition.
+func (c *comparison) assume(p position, when Condition) position {
+	follows := func(other Condition) bool {
+		c.work++
+		return when.String() == other.String() || when.Implies(other)
+	}
+	p.own, p.other = slices.Clip(p.own).Meeting(follows), slices.Clip(p.other).Meeting(follows)
+	p.trail = &trail{previous: p.trail, when: when}
+	return p
 }

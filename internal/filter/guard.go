@@ -44,6 +44,9 @@ func (t *Tree) Guards() []Guard {
 // Varies reports whether t has a mask or a guard, at any depth, so that Append gives less than it grants.
 func (t *Tree) Varies() bool { return t != nil && t.varies }
 
+// HasMasks reports whether t has a mask at any depth.
+func (t *Tree) HasMasks() bool { return t != nil && t.hasMasks }
+
 // variesItself is Varies for t alone, whatever is inside it.
 func (t *Tree) variesItself() bool { return t.mask != Unmasked || len(t.guards) > 0 }
 
@@ -125,11 +128,14 @@ func (s Set) AppendMember(dst Set, name []byte) Set {
 func (s Set) Member(name string) Set { return s.AppendMember(nil, []byte(name)) }
 
 // Others returns what the set grants of the members that none of its trees names.
-func (s Set) Others() (others Set) {
+func (s Set) Others() Set { return s.each((*Tree).Others) }
+
+// each returns the set of what a function gives for each tree.
+func (s Set) each(inner func(*Tree) *Tree) (all Set) {
 	for _, t := range s {
-		others = others.With(t.Others())
+		all = all.With(inner(t))
 	}
-	return others
+	return all
 }
 
 // Whole reports whether the set grants a value with all that is inside it.

@@ -92,6 +92,9 @@ func (l *Linker) Link(entries []*Entry) (*Tree, error) {
 	return top, nil
 }
 
+// Work returns how many entries the last Link went through, which is a measure of the memory that it added.
+func (l *Linker) Work() int { return l.work }
+
 // partKey is equal for parts that grant alike from here on.
 func (l *Linker) partKey(p part) string {
 	var key string

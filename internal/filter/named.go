@@ -12,3 +12,15 @@ func (t *Tree) Named() []string {
 	}
 	return slices.DeleteFunc(slices.Sorted(maps.Keys(t.named)), func(name string) bool { return !t.Names(name) })
 }
+
+// MemberNames returns, in order, the members that any of the trees grants or excludes by name.
+func MemberNames(trees ...*Tree) []string {
+	var names []string
+	for _, t := range trees {
+		if t != nil {
+			names = slices.AppendSeq(names, maps.Keys(t.named))
+		}
+	}
+	slices.Sort(names)
+	return slices.Compact(names)
+}

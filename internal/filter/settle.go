@@ -44,8 +44,9 @@ func settle(fresh map[string]*Tree) (empty map[*Tree]bool) {
 	}
 	scalars := spread(func(t *Tree) bool { return t.scalars || t.hasScalars })
 	varying := spread(func(t *Tree) bool { return t.mask != Unmasked || len(t.guards) > 0 || t.varies })
+	masked := spread(func(t *Tree) bool { return t.mask != Unmasked || t.hasMasks })
 	for _, t := range fresh {
-		t.hasScalars, t.varies = scalars[t], varying[t]
+		t.hasScalars, t.varies, t.hasMasks = scalars[t], varying[t], masked[t]
 	}
 	return empty
 }

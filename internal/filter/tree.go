@@ -15,9 +15,10 @@ type Tree struct {
 	scalars    bool // a string, number or boolean may stand in the object's place
 	hasScalars bool // that is so here, or somewhere inside
 
-	mask   Mask    // such a value is granted masked
-	guards []Guard // more is granted of an object that meets a condition
-	varies bool    // there is a mask or a guard here, or somewhere inside
+	mask     Mask    // such a value is granted masked
+	guards   []Guard // more is granted of an object that meets a condition
+	varies   bool    // there is a mask or a guard here, or somewhere inside
+	hasMasks bool    // there is a mask here, or somewhere inside
 
 	watched uint8 // not 0 in the stand-in for a member of a Watcher, whose real grant is others
 
@@ -35,7 +36,9 @@ func (t *Tree) finished() *Tree {
 		return nil
 	}
 	t.hasScalars, t.varies = t.hasScalars || t.scalars, t.varies || t.mask != Unmasked || len(t.guards) > 0
+	t.hasMasks = t.hasMasks || t.mask != Unmasked
 	for inner := range t.inside {
+		t.hasMasks = t.hasMasks || inner.hasMasks
 		t.hasScalars, t.varies, t.linked = t.hasScalars || inner.hasScalars, t.varies || inner.varies, t.linked || inner.linked
 	}
 	return t
@@ -127,6 +130,7 @@ func (t *Tree) union(u *Tree, made map[[2]*Tree]*Tree) *Tree {
 	both := &Tree{
 		named: make(map[string]*Tree, len(t.named)+len(u.named)), scalars: t.scalars || u.scalars, hasScalars: t.hasScalars || u.hasScalars,
 		mask: max(t.mask, u.mask), guards: slices.Concat(t.guards, u.guards), varies: t.varies || u.varies, linked: t.linked && u.linked,
+		hasMasks: t.hasMasks || u.hasMasks,
 	}
 	if both.linked {
 		if made == nil {

@@ -29,6 +29,15 @@ func (s *Shapes) Reached(lists []iostate.FieldList) (reached []*iostate.Shape) {
 	}
 }
 
+// WithReached returns the lists, followed by those of the shapes that they reach.
+func (s *Shapes) WithReached(lists []iostate.FieldList) []iostate.FieldList {
+	all := slices.Clone(lists)
+	for _, shape := range s.Reached(lists) {
+		all = append(all, shape.Lists...)
+	}
+	return all
+}
+
 // Written is a list with the paths of its entries as they are where a shape has put it.
 type Written struct {
 	iostate.FieldList

@@ -14,6 +14,9 @@ import (
 // maxLinkers bounds the sets of roles for which an app's shapes are kept compiled.
 const maxLinkers = 256
 
+// maxScratchEntries bounds the compiled entries that the result of NewScratchShapes keeps.
+const maxScratchEntries = 50_000
+
 // Use is what a tree is for.
 type Use uint8
 
@@ -39,6 +42,9 @@ type Shapes struct {
 	mu      sync.Mutex
 	linkers map[linkerKey]*filter.Linker
 	entries map[listKey][]*filter.Entry // a linker knows an entry by its address
+
+	maxCached int // the most entries that the linkers may hold together, or 0 if only their number is limited
+	cached    int
 }
 
 type linkerKey struct {
@@ -63,6 +69,14 @@ func NewShapes(all ...*iostate.Shape) *Shapes {
 			s.roles[list.Role.Text] = true
 		}
 	}
+	return s
+}
+
+// NewScratchShapes is NewShapes for a tool that compiles the lists for very many sets of roles.
+// It drops what it has compiled whenever that comes to more than maxScratchEntries.
+func NewScratchShapes(all ...*iostate.Shape) *Shapes {
+	s := NewShapes(all...)
+	s.maxCached = maxScratchEntries
 	return s
 }
 
@@ -97,7 +111,12 @@ func (s *Shapes) Grant(lists []iostate.FieldList, roles []string, use Use) (*fil
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.linker(roles, use).Link(s.entriesOf(held, roles, use))
+	linker := s.linker(roles, use)
+	granted, err := linker.Link(s.entriesOf(held, roles, use))
+	if s.cached += linker.Work(); s.maxCached > 0 && s.cached > s.maxCached {
+		s.linkers, s.cached = nil, 0
+	}
+	return granted, err
 }
 
 // ForAnyRole is Grant for a caller with every role. The load has compiled that, so it cannot fail.
