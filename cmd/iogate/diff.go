@@ -79,7 +79,7 @@ func compareRules(configFile, app, oldDir, newDir string) (diff.Findings, error)
 			return nil, found.Err()
 		}
 	}
-	settings, err := settingsForBoth(config.RuleSettings(), app)
+	app, settings, err := settingsForBoth(config.RuleSettings(), app)
 	if err != nil {
 		return nil, err
 	}
@@ -89,15 +89,16 @@ func compareRules(configFile, app, oldDir, newDir string) (diff.Findings, error)
 	if err := slices.Concat(oldFound, newFound, found).Sorted().Err(); err != nil {
 		return nil, err
 	}
-	return diff.Compare(snapshot.App("old"), snapshot.App("new"), settings.Now), nil
+	backends := config.Apps[app]
+	return diff.Compare(diff.RulesOf(snapshot, "old", backends), diff.RulesOf(snapshot, "new", backends), settings.Now), nil
 }
 
-// settingsForBoth returns the settings of one app, for two apps that are named old and new.
-func settingsForBoth(settings rules.Settings, app string) (rules.Settings, error) {
+// settingsForBoth chooses an app, and returns its name and its settings for two apps that are named old and new.
+func settingsForBoth(settings rules.Settings, app string) (string, rules.Settings, error) {
 	if app == "" && (settings.ListsDecide == nil || len(settings.ListsDecide) == len(settings.Apps)) {
 		app = slices.Concat(settings.Apps, []string{""})[0]
 	} else if !slices.Contains(settings.Apps, app) {
-		return settings, usagef("--app must name the app whose rules these are%s", source.Suggest(app, settings.Apps))
+		return "", settings, usagef("--app must name the app whose rules these are%s", source.Suggest(app, settings.Apps))
 	}
 	settings.Apps, settings.Now = []string{"old", "new"}, time.Now()
 	if slices.Contains(settings.ListsDecide, app) {
@@ -105,5 +106,5 @@ func settingsForBoth(settings rules.Settings, app string) (rules.Settings, error
 	} else {
 		settings.ListsDecide = nil
 	}
-	return settings, nil
+	return app, settings, nil
 }

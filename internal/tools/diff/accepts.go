@@ -5,25 +5,45 @@ import (
 	"encoding/json"
 	"maps"
 	"slices"
+	"strings"
 
+	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/decimal"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
 
-// acceptsChanges returns the fields that a caller can send on both sides, with other limits.
-func acceptsChanges(was, is *rules.Version, old, next *rules.View) (changes []Change) {
-	if was.Limits == nil && is.Limits == nil {
-		return nil
-	}
-	values := maps.Clone(was.Rule.Values)
-	maps.Copy(values, is.Rule.Values)
-	for _, key := range slices.Sorted(maps.Keys(values)) {
-		path, from, to := values[key].Path, acceptsOf(was, key), acceptsOf(is, key)
-		maySend := func(view *rules.View) bool {
-			return view.Request.Without(path) != view.Request || view.Request.At(path) != nil
+// valueKeys returns the keys that VALUES has in either version, in order.
+func valueKeys(was, is *rules.Version) []string {
+	return distinct(slices.AppendSeq(slices.Collect(maps.Keys(was.Rule.Values)), maps.Keys(is.Rule.Values)))
+}
+
+func sameAccepts(was, is *rules.Version) bool {
+	return !slices.ContainsFunc(valueKeys(was, is), func(key string) bool {
+		return acceptsText(acceptsOf(was, key)) != acceptsText(acceptsOf(is, key))
+	})
+}
+
+// maySend reports whether a request list grants some of a field in any letter case, as accepts holds in all of them.
+func maySend(fields *rules.Fields, path iostate.Path) bool {
+	granted := filter.Set{}.With(fields)
+	for _, step := range path {
+		inside := granted.Others()
+		for _, name := range filter.MemberNames(granted...) {
+			if step.Any || strings.EqualFold(name, step.Name) {
+				inside = granted.AppendMember(inside, []byte(name))
+			}
 		}
-		if acceptsText(from) == acceptsText(to) || !maySend(old) || !maySend(next) {
+		granted = inside
+	}
+	return len(granted) > 0
+}
+
+// acceptsChanges returns the fields that a caller can send on both sides, with other limits.
+func acceptsChanges(was, is *rules.Version, old, next *rules.Fields) (changes []Change) {
+	for _, key := range valueKeys(was, is) {
+		path, from, to := cmp.Or(is.Rule.Values[key], was.Rule.Values[key]).Path, acceptsOf(was, key), acceptsOf(is, key)
+		if acceptsText(from) == acceptsText(to) || !maySend(old, path) || !maySend(next, path) {
 			continue
 		}
 		change := Change{Field: key, Detail: fromTo(acceptsText(from), acceptsText(to)), Position: cmp.Or(to.At, from.At)}

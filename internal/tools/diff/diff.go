@@ -11,10 +11,11 @@ import (
 )
 
 // Compare returns what changes for callers if, at that time, one app's rules replace another's.
-func Compare(before, after *rules.App, now time.Time) Findings {
-	c := &comparison{now: now, gained: gains(before, after), lost: losses(before, after)}
-	c.shapes(c.gained, after, before)
-	c.shapes(c.lost, before, after)
+func Compare(old, next Rules, now time.Time) Findings {
+	before, after := old.app, next.app
+	c := &comparison{now: now, before: newSide(old), after: newSide(next), shapeLinks: shapeLinks(before.Shapes, after.Shapes)}
+	c.gained, c.lost = gains(c.before, c.after), losses(c.before, c.after)
+	c.shapes()
 	var names []string
 	for _, controller := range slices.Concat(before.Controllers(), after.Controllers()) {
 		names = append(names, controller.Name)
@@ -28,13 +29,17 @@ func Compare(before, after *rules.App, now time.Time) Findings {
 			c.versions(Place{Controller: name, Version: is.Stable.Number, WasStable: was.Stable.Number}, was.Stable, is.Stable)
 		}
 	}
+	c.reroutedURLs()
+	c.unshadowedPaths()
 	return c.found.merged()
 }
 
 type comparison struct {
-	now          time.Time
-	gained, lost direction
-	found        Findings
+	now           time.Time
+	before, after *side
+	gained, lost  *direction
+	shapeLinks    map[string][]link
+	found         Findings
 }
 
 // report drops a change that touches nobody.
@@ -135,28 +140,26 @@ func (c *comparison) defaultActions(place Place, was, is *rules.Version) {
 func (c *comparison) actions(place Place, was, is *rules.Action) {
 	place.Action = cmp.Or(is, was).Name
 	var terms []Change
-	retyped := false
 	if was != nil && is != nil {
-		terms, retyped = termChanges(was, is), !sameTypes(was.Version, is.Version)
+		terms = termChanges(was, is)
 	}
-	alone := map[string][]Change{}
-	for _, roles := range roleSets(was, is, retyped) {
-		changes := slices.Concat(c.gained.rights(roles, is, was), c.lost.rights(roles, was, is))
-		if old, next := roles.view(was), roles.view(is); old.Permits(rules.Call) && next.Permits(rules.Call) {
-			changes = slices.Concat(changes, terms, requirementChanges(was, is, old), rateChanges(roles, was, is), acceptsChanges(was.Version, is.Version, old, next))
-			if retyped {
-				changes = append(changes, typeChanges(was, is, old, next)...)
+	p, known := c.newPlan(was, is), reported{}
+	for _, roles := range p.sets.sorted() {
+		old, next := c.before.access(was, roles), c.after.access(is, roles)
+		changes := slices.Concat(c.gained.rights(p, roles, next, old), c.lost.rights(p, roles, old, next))
+		if old.mayCall() && next.mayCall() {
+			changes = slices.Concat(changes, terms, rateChanges(roles, old, next))
+			if p.checksChanged {
+				changes = append(changes, checkChanges(old, next)...)
 			}
 		}
-		if len(roles) == 1 {
-			alone[roles[0]] = changes
-		} else {
-			var known []Change
-			for _, role := range roles {
-				known = append(known, alone[role]...)
-			}
-			changes = slices.DeleteFunc(changes, func(change Change) bool { return slices.ContainsFunc(known, change.sameAs) })
-		}
-		c.report(place, []RoleSet{roles}, changes...)
+		c.report(place, []RoleSet{roles}, known.onlyNew(changes, roles)...)
+	}
+	if p.checksChanged {
+		c.deepCheckChanges(place, was, is, known)
+	}
+	if p.sets.incomplete && was != nil && is != nil {
+		c.report(place, callers(is), c.gained.undecided(is.Rule.Name.At))
+		c.report(place, callers(was), c.lost.undecided(was.Rule.Name.At))
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/tools/diff"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
@@ -46,7 +47,7 @@ func findings(t *testing.T, text string) diff.Findings {
 	if snapshot == nil {
 		t.Fatal(found)
 	}
-	return diff.Compare(snapshot.App("old"), snapshot.App("new"), now)
+	return diff.Compare(diff.RulesOf(snapshot, "old", configs.App{}), diff.RulesOf(snapshot, "new", configs.App{}), now)
 }
 
 // compare returns a line for each of those.
@@ -104,13 +105,13 @@ func TestFindings(t *testing.T) {
 
 		"newly required":         {action(sendsX + `«|"REQUIRED": "x"»`), "breaking [A] must now send x"},
 		"required, with default": {action(sendsX + `"DEFAULTS": {"REQUEST": {"x": 1}}, «|"REQUIRED": "x"»`), ""},
-		"no longer required":     {action(sendsX + `«"REQUIRED": "x"|»`), "note [A] need no longer send x"},
+		"no longer required":     {action(sendsX + `«"REQUIRED": "x"|»`), "exposure [A] need no longer send x"},
 		"no longer kept out":     {action(`«"REQUIRED": "x"|»`), "exposure [A] is no longer kept out by a required field that it cannot send: x"},
 		"needed by UPSTREAM":     {action(sendsX + `«|"UPSTREAM": "/u/{x}"»`), "breaking [A] must now send x\nnote [A] reaches another UPSTREAM: none -> /u/{x}"},
 
 		"a type respelt":       {file(`"VALUES": {"x": {"type": "«Long|integer»"}},`, "", sendsX), ""},
 		"a type of no field":   {file(`"VALUES": {"y": {"type": "«Long|Date»"}},`, "", sendsX), ""},
-		"a type dropped":       {file(`"VALUES": {"x": {"type": "«Long|»"}},`, "", sendsX+seesX), "note [A] can send any type in x LONG -> none"},
+		"a type dropped":       {file(`"VALUES": {"x": {"type": "«Long|»"}},`, "", sendsX+seesX), "exposure [A] can send any type in x LONG -> none"},
 		"a type in a reply":    {file(`"VALUES": {"x": {"type": "«Long|Date»"}},`, "", seesX), "breaking [A] gets another type in x LONG -> DATE"},
 		"a type by wildcard":   {file(`"VALUES": {«|"x.*.n": {"type": "Long"}»},`, "", `"REQUEST": {"A": ["x.me"]}`), "breaking [A] must send another type in x.me.n none -> LONG"},
 		"a PATH moved":         {action(`"PATH": "/«a|b»"`), "breaking [A] no longer reaches it at /a\nnote [A] now reaches it at /b"},

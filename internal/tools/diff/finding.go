@@ -39,9 +39,29 @@ type Change struct {
 	iostate.Position
 }
 
-func (c Change) sameAs(other Change) bool {
-	c.Position = other.Position
-	return c == other
+func (c Change) withoutPosition() Change {
+	c.Position = iostate.Position{}
+	return c
+}
+
+func (c Change) sameAs(other Change) bool { return c.withoutPosition() == other.withoutPosition() }
+
+// reported holds, for each change without its position, the sets of roles for which it has been reported.
+type reported map[Change][]RoleSet
+
+func (r reported) has(change Change) bool { return r[change.withoutPosition()] != nil }
+
+// onlyNew drops the changes that have been reported for the roles or for some of them, and records the rest.
+// The sets must come in order of size.
+func (r reported) onlyNew(changes []Change, roles RoleSet) []Change {
+	return slices.DeleteFunc(changes, func(change Change) bool {
+		change = change.withoutPosition()
+		if holdsAny(r[change], roles) {
+			return true
+		}
+		r[change] = append(r[change], roles)
+		return false
+	})
 }
 
 // Finding is a change, and the callers whom it touches.

@@ -22,7 +22,7 @@ func (c *comparison) networks(place Place, was, is *rules.Version) {
 }
 
 // sources returns the origins and addresses that one group admits and the other does not.
-func (d direction) sources(action *rules.Action, group, other *rules.Group, move string) (changes []Change) {
+func (d *direction) sources(action *rules.Action, group, other *rules.Group, move string) (changes []Change) {
 	add := func(message, detail string) {
 		changes = append(changes, Change{Kind: d.kind, Message: d.can + message, Detail: detail, Position: action.Rule.Name.At})
 	}

@@ -10,8 +10,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/gateway"
 	"github.com/iogate/iogate/internal/testkit/rig"
+	"github.com/iogate/iogate/internal/testkit/rulegen"
 	"github.com/iogate/iogate/internal/tools/diff"
 	"github.com/iogate/iogate/rules"
 )
@@ -33,40 +35,30 @@ var (
 	probeRoleSets = []string{"", "A", "B", "C", "A B", "A C", "B C", "A B C"}
 )
 
-// ruleDraft is a rule file as the seeds of its parts, so that one part can change alone.
-type ruleDraft struct {
-	rig.World
-	seeds map[string]uint64
-}
-
-func (d ruleDraft) part(name string) rig.World {
-	if _, ok := d.seeds[name]; !ok {
-		d.seeds[name] = d.Uint64()
-	}
-	return rig.NewWorld(d.seeds[name])
-}
+// ruleDraft is a file of versions, roles and plain lists.
+type ruleDraft struct{ *rulegen.Draft }
 
 func (d ruleDraft) String() string {
 	versions := []string{d.version("1")}
 	stable := 1
-	if d.part("second version").IntN(3) > 0 {
-		versions, stable = append(versions, d.version("2")), 1+d.part("stable").IntN(2)
+	if d.Part("second version").IntN(3) > 0 {
+		versions, stable = append(versions, d.version("2")), 1+d.Part("stable").IntN(2)
 	}
 	return fmt.Sprintf(`{"NAME": "c", "NETWORKGRP": %q, "CURRENTSTABLE": %d, "VERSION": {%s}}`,
-		rig.Pick(d.part("group"), "all", "three", "three", "two", "guests"), stable, strings.Join(versions, ",\n"))
+		rig.Pick(d.Part("group"), "all", "three", "three", "two", "guests"), stable, strings.Join(versions, ",\n"))
 }
 
 func (d ruleDraft) version(number string) string {
-	name := rig.Pick(d.part(number+" name"), "act", "act", "act", "other")
+	name := rig.Pick(d.Part(number+" name"), "act", "act", "act", "other")
 	var roles, request, response []string
 	for _, list := range []string{"DEFAULT", "BATCH", "CHAIN"} {
-		if w := d.part(number + list); w.IntN(5) > 0 {
+		if w := d.Part(number + list); w.IntN(5) > 0 {
 			roles = append(roles, fmt.Sprintf("%q: %s", list, w.Some(4, "A", "B", "C", rig.Pick(w, "A", "permitAll", rules.Anonymous))))
 		}
 	}
 	for _, role := range []string{"permitAll", "A", "B", "C", rules.Anonymous} {
-		request = append(request, fmt.Sprintf("%q: %s", role, d.part(number+role+" in").Some(1, "a", "a.x", "o", "o.x", "*.x", "*")))
-		w := d.part(number + role + " out")
+		request = append(request, fmt.Sprintf("%q: %s", role, d.Part(number+role+" in").Some(1, "a", "a.x", "o", "o.x", "*.x", "*")))
+		w := d.Part(number + role + " out")
 		list := w.Some(2, "a", "a.x", "o", "o.x", "o.*", "*.x")
 		if w.IntN(6) == 0 {
 			list = rig.Pick(w, `["*"]`, `["*", "-a"]`, `["*", "-o.x"]`, `["*", "-*.x"]`, `["o", "-o.x"]`)
@@ -74,7 +66,7 @@ func (d ruleDraft) version(number string) string {
 		response = append(response, fmt.Sprintf("%q: %s", role, list))
 	}
 	return fmt.Sprintf(`%q: {"DEPRECATED": %q, "URI": {%q: {"METHOD": %s, "ROLES": {%s}, "REQUEST": {%s}, "RESPONSE": {%s}}}}`,
-		number, rig.Pick(d.part(number+" date"), "", "", "", "", "2001-01-01"), name, rig.Pick(d.part(number+" method"), `"POST"`, `"PUT"`, `["PUT", "POST"]`),
+		number, rig.Pick(d.Part(number+" date"), "", "", "", "", "2001-01-01"), name, rig.Pick(d.Part(number+" method"), `"POST"`, `"PUT"`, `["PUT", "POST"]`),
 		strings.Join(roles, ", "), strings.Join(request, ", "), strings.Join(response, ", "))
 }
 
@@ -130,7 +122,7 @@ func abilitiesAt(r *rig.Rig, roles string) (can []string) {
 // probedRules is rules as diff reads them, and as a gateway was seen to apply them.
 type probedRules struct {
 	text string
-	app  *rules.App
+	app  diff.Rules
 	can  map[string][]string // by role set
 }
 
@@ -139,7 +131,7 @@ func probeRules(r *rig.Rig, text string) probedRules {
 	rig.Must(r.T, r.Gateway.Reload())
 	_, snapshot, err := gateway.Compile(gateway.Options{ConfigFile: r.Dir + "/iogate.yaml"})
 	rig.Must(r.T, err)
-	probed := probedRules{text, snapshot.App("1.0"), map[string][]string{}}
+	probed := probedRules{text, diff.RulesOf(snapshot, "1.0", configs.App{}), map[string][]string{}}
 	for _, roles := range probeRoleSets {
 		probed.can[roles] = abilitiesAt(r, roles)
 	}
@@ -180,11 +172,11 @@ func TestDiffReportsJustWhatGatewaysShow(t *testing.T) {
 	}
 	cases := map[string]int{}
 	for seed := range uint64(15) {
-		draft := ruleDraft{rig.NewWorld(seed), map[string]uint64{}}
+		draft := ruleDraft{rulegen.NewDraft(seed)}
 		before := probeRules(rigs[0], draft.String())
 		for step := 1; step <= 15; step++ {
 			for draft.String() == before.text {
-				delete(draft.seeds, rig.Pick(draft.World, slices.Sorted(maps.Keys(draft.seeds))...))
+				draft.Change()
 			}
 			after := probeRules(rigs[step%2], draft.String())
 			found := diff.Compare(before.app, after.app, time.Now())

@@ -9,29 +9,17 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// lenderOf returns what WHERE and BIND say of one of a view's roles, and false if they leave it nothing.
-func lenderOf(view *rules.View, role string) (rules.Lender, bool) {
-	if view.Scope == nil {
-		return rules.Lender{Leads: true}, slices.Contains(view.Roles, role)
-	}
-	i := slices.IndexFunc(view.Scope.Lenders, func(l rules.Lender) bool { return slices.Contains(l.Roles, role) })
-	if i < 0 {
-		return rules.Lender{}, false
-	}
-	return view.Scope.Lenders[i], true
-}
-
 // reachChanges returns how each role reaches further in one action than in the other. That is assumed unless it is sure not to.
-func (d direction) reachChanges(roles RoleSet, action, other *rules.Action) (changes []Change) {
-	view, otherView := roles.view(action), roles.view(other)
-	if view.Scope == nil && otherView.Scope == nil {
+func (d *direction) reachChanges(caller, other access) (changes []Change) {
+	if !caller.scoped() && !other.scoped() {
 		return nil
 	}
-	for _, role := range view.Roles {
-		own, has := lenderOf(view, role)
-		others, had := lenderOf(otherView, role)
+	action := caller.action
+	for _, role := range caller.Roles {
+		own, has := caller.lenderOf(role)
+		others, had := other.lenderOf(role)
 		// ROLE_ANONYMOUS comes with every caller, and counts for nothing unless it leads or has a list.
-		if !has || role == rules.Anonymous && len(view.Roles) > 1 && (view.Scope == nil || !own.Leads) && !hasList(action, role) {
+		if !has || role == rules.Anonymous && len(caller.Roles) > 1 && (!caller.scoped() || !own.Leads) && !hasList(action, role) {
 			continue
 		}
 		add := func(message, ownText, otherText string, at iostate.Position) {
@@ -75,22 +63,21 @@ func bindText(l rules.Lender) string {
 	return l.Bind.String()
 }
 
-// recordTerms returns the changes to how a record is found. Under WHERE, each may let another be judged than is read or written.
-func recordTerms(old, next *iostate.Action) (changes []Change) {
-	compare := func(kind Kind, message, from, to string) {
+// recordTerms returns the changes to how a record is found. Each may let another record be judged than is read or written.
+func recordTerms(was, is *rules.Action) (changes []Change) {
+	old, next := was.Rule, is.Rule
+	compare := func(exposes bool, message, from, to string) {
 		if from != to {
-			changes = append(changes, Change{Kind: kind, Message: message, Detail: fromTo(from, to), Position: next.Name.At})
+			changes = append(changes, Change{Kind: exposureIf(exposes), Message: message, Detail: fromTo(from, to), Position: next.Name.At})
 		}
 	}
-	kind := Note
-	if old.Where != nil && next.Where != nil {
-		kind = Exposure
+	compare(old.JudgesRecords() && next.JudgesRecords(), "has its records found by other RECORDS:", old.Records.Escaped(), next.Records.Escaped())
+	// Even without WHERE, a write passes only if its lookup, under the caller's BIND, finds the record.
+	compare(old.LooksUp() || old.Where != nil && next.Where != nil, "has its record found by another LOOKUP:", old.Lookup.Text, next.Lookup.Text)
+	// Without PRESERVE, a caller can erase what it may not send.
+	compare(old.Preserve, "gets another PRESERVE:", strconv.FormatBool(old.Preserve), strconv.FormatBool(next.Preserve))
+	if old.LooksUp() && old.Lookup.Text == next.Lookup.Text {
+		changes = append(changes, lookupChanges(was, is)...)
 	}
-	compare(kind, "has its records found by other RECORDS:", old.Records.Escaped(), next.Records.Escaped())
-	compare(kind, "has its record found by another LOOKUP:", old.Lookup.Text, next.Lookup.Text)
-	if kind = Note; old.Preserve {
-		kind = Exposure // it can now erase what it may not send
-	}
-	compare(kind, "gets another PRESERVE:", strconv.FormatBool(old.Preserve), strconv.FormatBool(next.Preserve))
 	return changes
 }

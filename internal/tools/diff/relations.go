@@ -1,6 +1,9 @@
 package diff
 
 import (
+	"slices"
+
+	"github.com/iogate/iogate/internal/lists"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
@@ -22,9 +25,41 @@ func (c *comparison) relations(place Place, kind Kind, message string, version, 
 }
 
 func expands(roles RoleSet, action *rules.Action, relation *rules.Relation) bool {
-	view := roles.view(action)
-	_, has := action.Expands(view, relation)
-	return view.Permits(rules.Call) && has && roles.view(relation.Action).Permits(rules.Chain)
+	_, has := action.Expands(action.View(rules.NewRoles(roles...)), relation)
+	return has && roles.mayCall(action) && roles.rights(relation.Action).Permits(rules.Chain)
+}
+
+// expansionChanges returns the fields of relations that an exclusion hides in other and not in own. An exclusion
+// holds inside an expansion too, so dropping one can show a field there although the list itself grants no more.
+func (d *direction) expansionChanges(own, other access, kind lending) (changes []Change) {
+	relations := own.action.Version.Relations()
+	if len(relations) == 0 {
+		return nil
+	}
+	// With an error a tree is nil. The comparison of the fields themselves reports that.
+	excludedBefore, _ := other.shapes.Grant(other.action.Rule.Response, kind.other, lists.Excluded)
+	for _, relation := range relations {
+		name := relation.Name
+		if excludedBefore.Member(name) == nil || !mayShowKeys(own.action, relation) {
+			continue
+		}
+		excluded, _ := own.shapes.Grant(own.action.Rule.Response, kind.own, lists.Excluded)
+		has, _ := own.grant(kind.own, lists.Reply)
+		had, _ := other.grant(kind.other, lists.Reply)
+		for _, gap := range excluded.Member(name).Rest().Beyond(excludedBefore.Member(name).Rest(), had.Member(name), has.Member(name)) {
+			if !gap.Unfiltered {
+				field := append(iostate.Path{{Name: name}}, gap.Path...)
+				changes = append(changes, Change{Kind: d.kind, Message: d.see + ", through expand,", Field: field.Escaped()})
+			}
+		}
+	}
+	return changes
+}
+
+// mayShowKeys reports whether a caller with every role sees the fields that a relation reads.
+func mayShowKeys(action *rules.Action, relation *rules.Relation) bool {
+	shown := action.Version.Shapes.ForAnyRole(action.Rule.Response, lists.Reply)
+	return !slices.ContainsFunc(relation.Keys(), func(key iostate.Path) bool { return len(shown.MayAt(key)) == 0 })
 }
 
 func relationText(relation *rules.Relation) string {

@@ -33,14 +33,16 @@ func requiredOnlyBy(action, other *rules.Action) (fields []iostate.Field) {
 	return fields
 }
 
-func requirementChanges(was, is *rules.Action, old *rules.View) (changes []Change) {
+// requirementChanges is for a caller who could send those fields before. A field that is no longer
+// required lets calls pass that were refused, such as a search without the filter that narrowed it.
+func requirementChanges(was, is *rules.Action, sendable *rules.Fields) (changes []Change) {
 	for _, field := range requiredOnlyBy(is, was) {
 		changes = append(changes, Change{Kind: Breaking, Message: "must now send", Field: field.Path.Escaped(), Position: field.At})
 	}
 	for _, field := range requiredOnlyBy(was, is) {
-		change := Change{Kind: Note, Message: "need no longer send", Field: field.Path.Escaped(), Position: field.At}
-		if old.Request.At(field.Path) == nil {
-			change.Kind, change.Message = Exposure, "is no longer kept out by a required field that it cannot send:"
+		change := Change{Kind: Exposure, Message: "need no longer send", Field: field.Path.Escaped(), Position: field.At}
+		if sendable.At(field.Path) == nil {
+			change.Message = "is no longer kept out by a required field that it cannot send:"
 		}
 		changes = append(changes, change)
 	}

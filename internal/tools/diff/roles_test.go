@@ -33,7 +33,7 @@ func TestOnlyARoleThatChangedIsComparedInPairs(t *testing.T) {
 	const alone = 200 + 1 // with the anonymous caller
 	was := withRoles(t, "x")
 	for field, want := range map[string]int{"x": alone, "y": alone + 100} {
-		if got := len(roleSets(was, withRoles(t, field), false)); got != want {
+		if got := len(new(comparison).newPlan(was, withRoles(t, field)).sets.all); got != want {
 			t.Errorf("with the field %s: %d sets of roles, want %d", field, got, want)
 		}
 	}

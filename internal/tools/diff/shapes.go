@@ -1,6 +1,7 @@
 package diff
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -13,63 +14,72 @@ import (
 // A change to a shape is reported once, at the shape. So every list, be it an action's or a shape's,
 // is compared with the shapes that it names as the other side has them.
 
-// holding returns the shapes of the other side, and those that only this side has.
-func holding(own, other *rules.Shapes) *rules.Shapes {
-	return lists.NewShapes(slices.Concat(other.All(), own.All())...)
+// shapeGap is a masked field that has been reported at a shape.
+type shapeGap struct {
+	filter.Gap
+	roles RoleSet
 }
 
-// listsOf returns an action's lists, and those of the shapes that they reach.
-func listsOf(action *rules.Action) []iostate.FieldList {
-	all := slices.Concat(action.Rule.Request, action.Rule.Response)
-	for _, shape := range action.Version.Shapes.Reached(all) {
-		all = append(all, shape.Lists...)
-	}
-	return all
+// reportedAtShape reports whether a masked field of an action repeats what has been reported at a shape, for some of the roles.
+func (d *direction) reportedAtShape(gap filter.Gap, roles RoleSet) bool {
+	return slices.ContainsFunc(d.maskedAtShapes, func(known shapeGap) bool {
+		inside := gap.Path[max(len(gap.Path)-len(known.Path), 0):]
+		return known.Mask == gap.Mask && slices.Equal(inside, known.Path) && roles.holds(known.roles)
+	})
 }
 
-// grant returns what lists give some roles. If they are too much to compile, that is taken to be everything.
-func grant(shapes *rules.Shapes, written []iostate.FieldList, roles []string, use lists.Use) *rules.Fields {
-	fields, err := shapes.Grant(written, roles, use)
-	if err != nil {
-		return filter.Everything
-	}
-	return fields
-}
-
-// shapes reports what each shape grants in one app and not in the other.
-func (c *comparison) shapes(d direction, app, other *rules.App) {
-	for _, shape := range app.Shapes.All() {
-		name, twin := shape.Name.Text, other.Shapes.Shape(shape.Name.Text)
-		if twin == nil || listsText(shape.Lists) == listsText(twin.Lists) {
-			continue
-		}
-		named := RoleSet{}
-		for _, reached := range slices.Concat(app.Shapes.Reached(app.Shapes.Naming(name)), other.Shapes.Reached(other.Shapes.Naming(name))) {
-			for _, list := range reached.Lists {
-				named = append(named, list.Role.Text)
+// shapes compares the shapes that both sides have. A shape that only one has is compared as part of the lists that name it.
+func (c *comparison) shapes() {
+	for _, d := range []*direction{c.gained, c.lost} {
+		for _, name := range d.own.shapes.Names() {
+			was, is := c.before.shapes.Shape(name), c.after.shapes.Shape(name)
+			if was == nil || is == nil || !slices.ContainsFunc(c.shapeLinks[name], func(l link) bool { return l.changed }) {
+				continue
+			}
+			var sets roleSets
+			graph, noRole := c.newListGraph(was.Lists, is.Lists), func(string) bool { return false }
+			sets.add(nil)
+			graph.addChangedChains(&sets, noRole)
+			graph.addCompetingMasks(&sets, noRole)
+			for _, use := range uses {
+				c.shape(d, name, use, &sets)
 			}
 		}
-		named = slices.DeleteFunc(distinct(named), func(role string) bool { return role == iostate.PermitAll })
-		sets := []RoleSet{{iostate.PermitAll}}
-		for _, role := range named {
-			sets = append(sets, RoleSet{role})
+	}
+}
+
+// shape reports what a shape grants on one side and not on the other, in requests or in replies.
+func (c *comparison) shape(d *direction, name string, use lists.Use, sets *roleSets) {
+	shape := d.own.shapes.Shape(name)
+	actions := c.reaching(shape, d.own.app, use)
+	if actions == nil {
+		return
+	}
+	known := reported{}
+	report := func(roles RoleSet, gaps []filter.Gap) {
+		for _, change := range known.onlyNew(d.describe(use, gaps, roles, shape.Lists), roles) {
+			finding := Finding{Place: Place{Shape: name}, Change: change, Roles: []RoleSet{roles}, Actions: actions}
+			if finding.Position = cmp.Or(change.Position, shape.Name.At); len(roles) == 0 {
+				finding.Roles = []RoleSet{{iostate.PermitAll}}
+			}
+			c.found = append(c.found, finding)
 		}
-		if len(named) > 1 {
-			sets = append(sets, named) // one role's list may name a shape in which only another has one
+	}
+	if sets.incomplete {
+		report(nil, undecidedGaps)
+	}
+	for _, roles := range sets.sorted() {
+		has, err := d.held.Grant(shape.Lists, roles, use)
+		had, otherErr := d.other.shapes.Grant(d.other.shapes.Naming(name), roles, use)
+		gaps := undecidedGaps
+		if cmp.Or(err, otherErr) == nil {
+			gaps = has.Beyond(had)
 		}
-		for _, use := range []lists.Use{lists.Request, lists.Reply} {
-			actions := c.reaching(shape, app, use)
-			var known []Change
-			for _, roles := range sets {
-				gaps := grant(d.held, shape.Lists, roles, use).Beyond(grant(other.Shapes, other.Shapes.Naming(name), roles, use))
-				for _, change := range d.fields(use, gaps, roles, shape.Lists) {
-					if actions != nil && !slices.ContainsFunc(known, change.sameAs) {
-						c.found = append(c.found, Finding{Place: Place{Shape: name}, Change: change, Roles: []RoleSet{roles}, Actions: actions})
-					}
-					if len(roles) == 1 && roles[0] == iostate.PermitAll {
-						known = append(known, change)
-					}
-				}
+		before := len(c.found)
+		report(roles, gaps)
+		for _, gap := range gaps {
+			if gap.Mask != filter.Unmasked && len(c.found) > before {
+				d.maskedAtShapes = append(d.maskedAtShapes, shapeGap{gap, roles})
 			}
 		}
 	}
@@ -91,20 +101,4 @@ func (c *comparison) reaching(shape *iostate.Shape, app *rules.App, use lists.Us
 		}
 	}
 	return names
-}
-
-func listsText(all []iostate.FieldList) string {
-	return listText(all, func(list iostate.FieldList) string { return fmt.Sprintf("%q %s", list.Role.Text, entriesText(list)) })
-}
-
-// entriesText spells what a list grants, whatever the order of its entries.
-func entriesText(list iostate.FieldList) string {
-	if list.IsPlain() {
-		return list.Grants().String()
-	}
-	return listText(list.Fields, func(f iostate.Field) string {
-		return fmt.Sprintf("%q %t %t %s %v;", f.Path.Escaped(), f.Excluded, f.Scalars, f.Mask, f.Where)
-	}) + listText(list.Shapes, func(use iostate.ShapeUse) string {
-		return fmt.Sprintf("%q %q %v;", use.Path.Escaped(), use.Name.Text, use.Where)
-	})
 }

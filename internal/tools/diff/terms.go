@@ -3,6 +3,7 @@ package diff
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -15,7 +16,7 @@ import (
 // termChanges returns the changes to an action that are the same for all who call it.
 func termChanges(was, is *rules.Action) []Change {
 	old, next := was.Rule, is.Rule
-	changes := append(pathChanges(was, is), recordTerms(old, next)...)
+	changes := slices.Concat(pathChanges(was, is), recordTerms(was, is), undoChanges(was, is))
 	compare := func(kind Kind, message, from, to string) {
 		if from != to {
 			changes = append(changes, Change{Kind: kind, Message: message, Detail: fromTo(from, to), Position: next.Name.At})
@@ -54,15 +55,35 @@ func termChanges(was, is *rules.Action) []Change {
 	}
 	compare(createsKind, "gets another CREATES:", old.Creates.Text, next.Creates.Text)
 	compare(Note, "has another TIMEOUT:", timeoutText(old.Timeout), timeoutText(next.Timeout))
-	upstreamKind := Note
-	if next.Upstream != nil && next.Upstream.Path.HasRest() {
-		upstreamKind = Exposure // it reaches whatever the backend has there
-	}
-	compare(upstreamKind, "reaches another UPSTREAM:", upstreamText(old.Upstream), upstreamText(next.Upstream))
+	compare(upstreamKind(old, next), "reaches another UPSTREAM:", upstreamText(old.Upstream), upstreamText(next.Upstream))
 	compare(Note, "gets other DEFAULTS:", defaultsText(old.Defaults), defaultsText(next.Defaults))
 	compare(Note, "has another UPLOAD limit:", uploadText(old.Upload), uploadText(next.Upload))
 	compare(Note, "gets another UPDATECACHE:", strconv.FormatBool(old.Cached), strconv.FormatBool(next.Cached))
 	return changes
+}
+
+func exposureIf(exposes bool) Kind {
+	if exposes {
+		return Exposure
+	}
+	return Note
+}
+
+// upstreamKind is Note only if nothing but the path changes, and no decision depends on that path.
+func upstreamKind(old, next *iostate.Action) Kind {
+	from, to := cmp.Or(old.Upstream, &iostate.Upstream{}), cmp.Or(next.Upstream, &iostate.Upstream{})
+	sent := func(rule *iostate.Action, mapping *iostate.Upstream) []string {
+		if mapping.Method == "" {
+			return rule.Methods
+		}
+		return []string{mapping.Method}
+	}
+	pairs := func(mapping *iostate.Upstream) []string { return distinct(strings.Split(mapping.Query.String(), "&")) }
+	methodsBefore := sent(old, from)
+	return exposureIf(to.Path.HasRest() || // it reaches whatever the backend has there
+		from.Method != to.Method && slices.ContainsFunc(sent(next, to), func(method string) bool { return !slices.Contains(methodsBefore, method) }) ||
+		!slices.Equal(pairs(from), pairs(to)) || // the caller cannot replace these, so they work as fixed defaults do
+		next.LooksUp() || next.Bind != nil) // the backend may now act on another record than the one that was judged
 }
 
 // pagingKind is Note if every request for a page still gets one, of the same form.
@@ -94,23 +115,23 @@ func pathChanges(was, is *rules.Action) (changes []Change) {
 	return changes
 }
 
-// rateChanges leaves a pair out if one of its roles shows the change alone.
-func rateChanges(roles RoleSet, was, is *rules.Action) []Change {
-	changed := func(roles RoleSet) bool {
-		old, next := roles.view(was), roles.view(is)
-		return old.Permits(rules.Call) && next.Permits(rules.Call) && ratesText(old) != ratesText(next)
+// rateChanges leaves a set out if one of its roles shows a change alone.
+func rateChanges(roles RoleSet, old, next access) []Change {
+	changedAlone := func(role string) bool {
+		from, to := RoleSet{role}.rights(old.action), RoleSet{role}.rights(next.action)
+		return from.Permits(rules.Call) && to.Permits(rules.Call) && ratesText(from) != ratesText(to)
 	}
-	if !changed(roles) || len(roles) > 1 && (changed(roles[:1]) || changed(roles[1:])) {
+	from, to := ratesText(old.Rights), ratesText(next.Rights)
+	if from == to || len(roles) > 1 && slices.ContainsFunc(roles, changedAlone) {
 		return nil
 	}
-	detail := fromTo(ratesText(roles.view(was)), ratesText(roles.view(is)))
-	return []Change{{Kind: Note, Message: "has another RATELIMIT:", Detail: detail, Position: is.Rule.Name.At}}
+	return []Change{{Kind: Note, Message: "has another RATELIMIT:", Detail: fromTo(from, to), Position: next.action.Rule.Name.At}}
 }
 
 // Each of these spells a setting in one way, however the file has it, and an absent one as "".
 
-func ratesText(view *rules.View) string {
-	return listText(view.RateLimits, func(limit iostate.RateLimit) string {
+func ratesText(rights rules.Rights) string {
+	return listText(rights.RateLimits, func(limit iostate.RateLimit) string {
 		switch {
 		case limit.Calls == iostate.Unlimited:
 			return "*"

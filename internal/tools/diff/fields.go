@@ -1,0 +1,143 @@
+package diff
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lists"
+	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
+)
+
+var undecidedGaps = []filter.Gap{{Undecided: true}}
+
+// undecided is the change that stands for all that a comparison may have missed when it stopped at a limit.
+func (d *direction) undecided(at iostate.Position) Change {
+	return Change{Kind: d.kind, Message: d.maybe + " fields that are not listed, since the rules are too complex to compare in full", Position: at}
+}
+
+// fieldChanges returns the fields that a caller may send or see in own and not in other.
+func (d *direction) fieldChanges(p *plan, roles RoleSet, own, other access) (changes []Change) {
+	for _, use := range uses {
+		add := func(gaps []filter.Gap, lending RoleSet) {
+			changes = append(changes, d.describe(use, gaps, lending, listsFor(own.action, use))...)
+		}
+		if !other.mayCall() {
+			add(d.newCallerGaps(roles, own, use), own.lending())
+			continue
+		}
+		graph, masksCompete := p.graphs[use], p.masksCompete && use == lists.Reply
+		kinds, complete := lendings(own, other, masksCompete)
+		if !complete {
+			add(undecidedGaps, nil)
+		}
+		for _, kind := range kinds {
+			sameBinding := use == lists.Reply || slices.EqualFunc(own.bound(kind.own), other.bound(kind.other), slices.Equal)
+			changedHere := !sameBinding || !slices.Equal(kind.own, kind.other) || hasChange(graph.top, kind.own)
+			if changedHere || masksCompete {
+				add(d.gaps(own, other, kind, use), kind.own)
+			}
+			if use == lists.Reply && (changedHere || hasChange(graph.inner, kind.own)) {
+				changes = append(changes, d.expansionChanges(own, other, kind)...)
+			}
+		}
+	}
+	for i := range changes {
+		changes[i].Position = cmp.Or(changes[i].Position, own.action.Rule.Name.At) // a bound field has no entry
+	}
+	return changes
+}
+
+// newCallerGaps returns the fields of a caller who could not call before. For several roles it leaves out what any has alone.
+func (d *direction) newCallerGaps(roles RoleSet, own access, use lists.Use) []filter.Gap {
+	var alone []*rules.Fields
+	for _, role := range roles {
+		if len(roles) > 1 {
+			alone = append(alone, d.own.access(own.action, RoleSet{role}).fields(use))
+		}
+	}
+	return own.fields(use).Beyond(alone...)
+}
+
+// gaps returns what one kind of record has in own beyond other, without what is reported at a shape.
+func (d *direction) gaps(own, other access, kind lending, use lists.Use) []filter.Gap {
+	has, err := own.grant(kind.own, use)
+	had, otherErr := other.grant(kind.other, use)
+	if cmp.Or(err, otherErr) != nil {
+		return undecidedGaps
+	}
+	actual := has.Beyond(had)
+	if actual == nil || own.shapes.Reached(listsFor(own.action, use)) == nil {
+		return actual
+	}
+	own.shapes = d.held
+	if has, err = own.grant(kind.own, use); err != nil {
+		return undecidedGaps
+	}
+	// A shape that drops a mask only loses something when it is seen alone. Here it may uncover a weaker mask.
+	uncovered := slices.DeleteFunc(actual, func(gap filter.Gap) bool {
+		return !gap.Undecided && (gap.OtherMask == filter.Unmasked || d.reportedAtShape(gap, kind.own))
+	})
+	return append(has.Beyond(had), uncovered...)
+}
+
+// describe words the gaps in what some roles have through the written lists.
+func (d *direction) describe(use lists.Use, gaps []filter.Gap, roles []string, written []iostate.FieldList) (changes []Change) {
+	for _, gap := range gaps {
+		if gap.Undecided {
+			changes = append(changes, d.undecided(iostate.Position{}))
+			continue
+		}
+		change := Change{Kind: d.kind, Message: d.see, Field: gap.Path.Escaped(), Position: grantAt(gap, roles, written)}
+		if use == lists.Request {
+			change.Message = d.can + "send"
+		}
+		if gap.Unfiltered {
+			change.Message += " the unfiltered value of"
+		}
+		if gap.Scalars {
+			change.Message += " a string, number or boolean in"
+		}
+		var details []string
+		if gap.Except != nil {
+			details = append(details, "except "+strings.Join(gap.Except, ", "))
+		}
+		if gap.Mask != filter.Unmasked {
+			details = append(details, "masked as "+gap.Mask.String())
+		}
+		for _, condition := range gap.When {
+			details = append(details, "where "+condition.String())
+		}
+		change.Detail = strings.Join(details, ", ")
+		changes = append(changes, change)
+	}
+	return changes
+}
+
+// grantAt returns the entry that gives the roles a field or, failing that, a part of it.
+func grantAt(gap filter.Gap, roles []string, written []iostate.FieldList) (at iostate.Position) {
+	path := gap.Path
+	for _, list := range written {
+		if !lists.Holds(roles, list) {
+			continue
+		}
+		excluded := slices.ContainsFunc(list.Fields, func(field iostate.Field) bool { return field.Excluded && field.Path.Covers(path) })
+		for _, field := range list.Fields {
+			switch {
+			case field.Excluded || excluded && field.IsPlain():
+			case field.Path.Covers(path) && field.Mask == gap.Mask && (field.Where != nil) == (gap.When != nil):
+				return field.At
+			case field.Path[:min(len(field.Path), len(path))].Covers(path):
+				at = field.At
+			}
+		}
+		for _, use := range list.Shapes {
+			if use.Path.Overlaps(path) {
+				at = use.Name.At
+			}
+		}
+	}
+	return at
+}
