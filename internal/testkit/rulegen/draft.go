@@ -35,7 +35,11 @@ func (d *Draft) Change() {
 // Next changes the draft until render gives another text, which is valid, and returns that text.
 // Now and then it changes two parts, so that a grant can move from one list to another.
 func (d *Draft) Next(render func(*Draft) string) string {
-	for before := render(d); ; {
+	before := render(d)
+	for ; !isValid(before); before = render(d) {
+		clear(d.seeds)
+	}
+	for {
 		start := maps.Clone(d.seeds)
 		for range rig.Pick(d.world, 1, 1, 2) {
 			for text := render(d); render(d) == text; {
@@ -45,9 +49,7 @@ func (d *Draft) Next(render func(*Draft) string) string {
 		if text := render(d); text != before && isValid(text) {
 			return text
 		}
-		if isValid(before) {
-			d.seeds = start
-		}
+		d.seeds = start
 	}
 }
 

@@ -26,7 +26,7 @@ var Mixes = []Mix{
 var conditions = []string{`{"k": 1}`, `{"j": 1}`, `{"k": 1, "j": 1}`, `[{"k": 1}, {"j": 1}]`, `{"owner": {"claim": "sub"}}`}
 
 // entry returns some entries of a list, or none. Only a reply's may have exclusions.
-func (m Mix) entry(w rig.World, exclusions bool) string {
+func (m Mix) entry(w rig.World, reply bool) string {
 	var where string
 	if w.IntN(10) < m.ConditionsInTen {
 		where = `, "where": ` + rig.Pick(w, conditions...)
@@ -38,9 +38,16 @@ func (m Mix) entry(w rig.World, exclusions bool) string {
 	}
 	switch {
 	case is(m.Plain):
-		return fmt.Sprintf(`{"field": %q%s}`, rig.Pick(w, "x", "x", "y", "y", "o.x", "*.y", "p"), where)
+		field := rig.Pick(w, `"x"`, `"x"`, `"y"`, `"y"`, `"o.x"`, `"p"`, `"o.y"`)
+		if reply && field == `"o.y"` {
+			field = `"*.y"` // in a request it would have every other scalar refused
+		}
+		if where == "" {
+			return field
+		}
+		return `{"field": ` + field + where + "}"
 	case is(m.Star):
-		if !exclusions {
+		if !reply {
 			return `"*"`
 		}
 		return rig.Pick(w, `"*"`, `"*"`, `"*", "-x"`, `"*", "-x", "-o", {"field": "o", "shape": "`+shape+`"}`, `{"field": "*", "shape": "`+shape+`", "scalars": true}, "-y"`)
@@ -56,11 +63,11 @@ func (m Mix) entry(w rig.World, exclusions bool) string {
 }
 
 // lists returns a list of up to two parts for each role. The list of permitAll starts with always.
-func (m Mix) lists(d *Draft, name, always string, exclusions bool) string {
+func (m Mix) lists(d *Draft, name, always string, reply bool) string {
 	var all []string
 	for _, role := range append([]string{"permitAll", rules.Anonymous}, Roles...) {
 		var entries []string
-		for _, entry := range []string{always, m.entry(d.Part(name+role+"1"), exclusions), m.entry(d.Part(name+role+"2"), exclusions)} {
+		for _, entry := range []string{always, m.entry(d.Part(name+role+"1"), reply), m.entry(d.Part(name+role+"2"), reply)} {
 			if entry != "" {
 				entries = append(entries, entry)
 			}
@@ -84,9 +91,9 @@ func byRole(d *Draft, key string, chance int, values ...string) string {
 	return fmt.Sprintf("%q: {%s},", key, strings.Join(entries, ", "))
 }
 
-func (m Mix) file(d *Draft, values, actions string, exclusions bool) string {
+func (m Mix) file(d *Draft, values, actions string, reply bool) string {
 	return fmt.Sprintf("{\"NAME\": \"c\", \"NETWORKGRP\": %q, \"VALUES\": {%s}, \"SHAPES\": {\n\"S\": %s,\n\"T\": %s},\n\"VERSION\": {\"1\": {\"URI\": {%s}}}}",
-		rig.Pick(d.Part("group"), "all", "all", "named", "fewer"), values, m.lists(d, "S", "", exclusions), m.lists(d, "T", "", exclusions), actions)
+		rig.Pick(d.Part("group"), "all", "all", "named", "fewer"), values, m.lists(d, "S", "", reply), m.lists(d, "T", "", reply), actions)
 }
 
 func whoMayCall(d *Draft) string {
@@ -114,7 +121,8 @@ func (m Mix) reading(d *Draft, keys string) string {
 
 // Writing returns rules whose action c/save takes one of Records, through recursive shapes and WHERE.
 // The field o.y may have a type and limits, y may be required, and d may have a default.
-func (m Mix) Writing(d *Draft) string {
+func Writing(d *Draft) string {
+	m := Mix{Empty: 10, Plain: 4, Star: 1, ShapeUse: 4} // a request list has no masks or conditions
 	value := rig.Pick(d.Part("type"), ``, `"type": "Long",`, `"type": "Double",`, `"type": "String",`) +
 		rig.Pick(d.Part("accepts"), ``, `"accepts": {"maxLength": 1}`, `"accepts": {"maxLength": 3}`, `"accepts": {"enum": [1, "a"]}`)
 	keys := whoMayCall(d) + where(d) +

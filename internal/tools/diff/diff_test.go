@@ -32,7 +32,7 @@ var groups = []*rules.Group{
 }
 
 // findings compares two files, given as one with OLD|NEW choices between « and ».
-func findings(t *testing.T, text string) diff.Findings {
+func findings(t testing.TB, text string) diff.Findings {
 	t.Helper()
 	var sides [2]string
 	for piece := range strings.SplitSeq(text, "»") {

@@ -149,7 +149,7 @@ func TestWhateverAGatewayAcceptsMoreIsAnExposure(t *testing.T) {
 		opaque = "not JSON"
 	)
 	bodies := []string{
-		`{"x":1,"y":1,"d":1,"o":{` + inner + `},"p":{` + inner + `}}`, `{"y":1,"d":2,"o":{"y":1.5}}`, `{"y":1,"o":{"y":"a"}}`, `{}`, opaque,
+		`{"x":1,"y":1,"d":1,"o":{` + inner + `},"p":{` + inner + `}}`, `{"y":1,"d":2}`, `{"y":1,"o":{"y":1.5}}`, `{"y":1,"o":{"y":"a"}}`, `{}`, opaque,
 	}
 	records := rulegen.Records()
 	r := startForDrafts(t)
@@ -158,8 +158,7 @@ func TestWhateverAGatewayAcceptsMoreIsAnExposure(t *testing.T) {
 		w.Header().Set("Content-Type", "application/json")
 		io.WriteString(w, records[n])
 	})
-	mix := rulegen.Mix{Empty: 10, Plain: 4, Star: 1, ShapeUse: 4}
-	checkExposures(t, r, 6, mix.Writing, func(credentials string) accepted {
+	checkExposures(t, r, 4, rulegen.Writing, func(credentials string) accepted {
 		got := accepted{}
 		for _, n := range []int{1, 6} {
 			record := fmt.Sprint("record ", n, ": ")

@@ -32,33 +32,59 @@ func (c *comparison) newPlan(was, is *rules.Action) *plan {
 		p.graphs[use] = c.newListGraph(listsFor(was, use), listsFor(is, use))
 	}
 	// A seed is the roles through which a change touches a caller. They need not be enough to call the action.
-	var seeds, details roleSets
-	callersBefore, callersNow := callers(present(was)...), callers(present(is)...)
+	var rightSeeds, fieldSeeds, shortChains roleSets
+	rightSeeds.add(nil)
 	if was != nil && is != nil {
-		p.addSeeds(&seeds, named)
-		p.checksChanged = checksChanged(was, is)
-	}
-	if p.checksChanged || !slices.EqualFunc(callersBefore, callersNow, slices.Equal) {
-		for _, use := range uses {
-			p.graphs[use].addShortChains(&details)
+		p.addSeeds(&rightSeeds, &fieldSeeds, named)
+		if p.checksChanged = checksChanged(was, is); p.checksChanged {
+			fieldSeeds.add(nil)
 		}
 	}
-	complete := func(seeds []RoleSet) {
-		p.addCallersWith(seeds, was, callersBefore, named)
-		p.addCallersWith(seeds, is, callersNow, named)
+	before, after := newEntrances(was, named), newEntrances(is, named)
+	for _, ways := range []entrances{before, after} {
+		p.addCallersWith(rightSeeds.all, ways, nil)
+		p.addCallersWith(fieldSeeds.all, ways, ways.leaders)
+		if p.masksCompete && !sameReach(was, is) {
+			// A role's stricter mask no longer holds on the records that it has lost, which another role must then open.
+			for _, seed := range fieldSeeds.all {
+				p.addWithEachCaller(seed, ways.callers, ways.leaders)
+			}
+		}
 	}
-	complete(append(seeds.all, nil))
-	incomplete := p.sets.incomplete || seeds.incomplete
-	complete(details.all)
-	p.sets.incomplete = incomplete || p.sets.incomplete && p.checksChanged
+	incomplete := p.sets.incomplete || rightSeeds.incomplete || fieldSeeds.incomplete
+	// These only add detail to a report: the fields that come with a new right to call, and who has a field whose check has changed.
+	if p.checksChanged || !slices.EqualFunc(before.callers, after.callers, slices.Equal) {
+		for _, use := range uses {
+			p.graphs[use].addShortChains(&shortChains)
+		}
+		p.addCallersWith(shortChains.all, before, nil)
+		p.addCallersWith(shortChains.all, after, nil)
+	}
+	p.sets.incomplete = incomplete
 	return p
 }
 
-func present(action *rules.Action) []*rules.Action {
+// entrances is the roles that get a caller into one side of an action.
+type entrances struct {
+	action  *rules.Action
+	callers []RoleSet
+	// leaders may not call, but open records to one who may, since they have an entry of their own in WHERE or BIND.
+	leaders RoleSet
+}
+
+func newEntrances(action *rules.Action, named RoleSet) entrances {
 	if action == nil {
-		return nil
+		return entrances{}
 	}
-	return []*rules.Action{action}
+	e := entrances{action: action, callers: callers(action)}
+	for _, role := range named {
+		if alone := (RoleSet{role}); len(e.callers) > 0 && !alone.mayCall(action) {
+			if lender, _ := (access{Rights: e.callers[0].with(role).rights(action)}).lenderOf(role); lender.Leads {
+				e.leaders = append(e.leaders, role)
+			}
+		}
+	}
+	return e
 }
 
 // addCaller adds a set, spelled in one way: every caller holds ROLE_ANONYMOUS, so it is named only if it is alone.
@@ -71,7 +97,7 @@ func (p *plan) addCaller(set RoleSet) {
 }
 
 // addSeeds adds each role whose rights have changed, and the roles of each chain of lists that has.
-func (p *plan) addSeeds(seeds *roleSets, named RoleSet) {
+func (p *plan) addSeeds(rightSeeds, fieldSeeds *roleSets, named RoleSet) {
 	before, after := termsByRole(p.was), termsByRole(p.is)
 	oneSided := func(role string) bool {
 		return role != iostate.PermitAll && p.was.Version.Controller.Group.HasRole(role) != p.is.Version.Controller.Group.HasRole(role)
@@ -80,51 +106,56 @@ func (p *plan) addSeeds(seeds *roleSets, named RoleSet) {
 	changed := func(role string) bool { return forAll || before[role] != after[role] || oneSided(role) }
 	for _, role := range named {
 		if changed(role) {
-			seeds.add(RoleSet{role})
+			rightSeeds.add(RoleSet{role})
 		}
 	}
 	for _, use := range uses {
-		p.graphs[use].addChangedChains(seeds, oneSided)
+		p.graphs[use].addChangedChains(fieldSeeds, oneSided)
 	}
-	p.masksCompete = p.graphs[lists.Reply].addCompetingMasks(seeds, changed)
+	p.masksCompete = p.graphs[lists.Reply].addCompetingMasks(fieldSeeds, changed)
 }
 
-// addCallersWith adds each seed, with the fewest other roles that let it call the action and reach a record.
-func (p *plan) addCallersWith(seeds []RoleSet, action *rules.Action, callers []RoleSet, named RoleSet) {
-	if len(callers) == 0 {
-		return
-	}
-	// A role that may not call still opens records, if it has an entry of its own in WHERE or BIND.
-	var leaders RoleSet
-	for _, role := range named {
-		if alone := (RoleSet{role}); !alone.mayCall(action) {
-			if lender, _ := (access{Rights: callers[0].with(role).rights(action)}).lenderOf(role); lender.Leads {
-				leaders = append(leaders, role)
-			}
-		}
-	}
+// addCallersWith adds each seed that can call the action and reach a record by itself. It adds any other with each caller.
+func (p *plan) addCallersWith(seeds []RoleSet, ways entrances, leaders RoleSet) {
 	for _, seed := range seeds {
-		own, extras := seed.rights(action), callers
-		if leads(own.Lenders) {
-			p.addCaller(seed)
-			continue
-		}
+		own := seed.rights(ways.action)
 		if own.Permits(rules.Call) {
-			extras = append([]RoleSet{nil}, callers...)
+			p.addCaller(seed)
 		}
-		for _, extra := range extras {
-			if p.sets.incomplete {
-				return
-			}
-			set := seed.with(extra...)
-			if p.addCaller(set); leads(set.rights(action).Lenders) {
-				continue
-			}
-			for _, leader := range leaders {
-				p.addCaller(set.with(leader))
-			}
+		switch {
+		case leads(own.Lenders):
+		case slices.ContainsFunc(seed, func(role string) bool { return slices.Contains(leaders, role) }):
+			p.addWithEachCaller(seed, ways.callers, nil)
+		default:
+			p.addWithEachCaller(seed, ways.callers, leaders)
 		}
 	}
+}
+
+// addWithEachCaller adds a seed with each set that may call, and each of those with each leader.
+// On a record that only a leader opens, the calling role's lists do not count, and so hide no gain.
+func (p *plan) addWithEachCaller(seed RoleSet, callers []RoleSet, leaders RoleSet) {
+	for _, caller := range callers {
+		if p.sets.incomplete {
+			return
+		}
+		set := seed.with(caller...)
+		p.addCaller(set)
+		for _, leader := range leaders {
+			p.addCaller(set.with(leader))
+		}
+	}
+}
+
+// sameReach reports whether the same roles lend their lists on the same records in both actions.
+func sameReach(was, is *rules.Action) bool {
+	spell := func(action *rules.Action) string {
+		rule := action.Rule
+		return listText(rule.Where, func(r iostate.Reach) string { return fmt.Sprintf("%q %q", r.Role.Text, r.Where) }) + "\n" +
+			listText(rule.Bind, func(b iostate.Binding) string { return fmt.Sprintf("%q %q", b.Role.Text, b) }) + "\n" +
+			fmt.Sprintf("%q", action.Version.Controller.Group.Roles)
+	}
+	return spell(was) == spell(is)
 }
 
 // termsByRole spells all that an action says of each role, apart from the entries of its field lists.

@@ -123,7 +123,7 @@ func callers(actions ...*rules.Action) (sets []RoleSet) {
 				others = append(others, role)
 			}
 		}
-		if others.mayCall(action) {
+		if len(others) > 1 && others.mayCall(action) {
 			sets = append(sets, jointCallers(action, others)...)
 		}
 	}

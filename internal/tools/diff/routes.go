@@ -45,12 +45,12 @@ func gatewayEndpoints(app *rules.App, number int) (all []endpoint) {
 			continue
 		}
 		for _, action := range version.Actions() {
+			if action.Rule.Route != nil {
+				all = append(all, endpoint{action, newPattern(action.Pattern())})
+			}
 			all = append(all, withID(action, route.PlainPath(action, ""))...)
 			if action == version.Default {
 				all = append(all, withID(action, iostate.Canonical("/"+controller.Name))...)
-			}
-			if action.Rule.Route != nil {
-				all = append(all, endpoint{action, newPattern(action.Pattern())})
 			}
 		}
 	}
@@ -102,9 +102,16 @@ func placeOf(action *rules.Action) Place {
 	return Place{Controller: action.Version.Controller.Name, Version: action.Version.Number, Action: action.Name}
 }
 
-// reroutedURLs reports each URL at which one action refused a caller, and another now serves it.
+// rerouting is one action that takes over URLs from another, for one method.
+type rerouting struct {
+	from, to *rules.Action
+	method   string
+}
+
+// reroutedURLs reports the URLs at which one action refused a caller, and another now serves it: one for each rerouting.
 // It leaves out new actions, which are exposures already.
 func (c *comparison) reroutedURLs() {
+	known := map[rerouting]bool{}
 	for number := range iostate.MaxVersion + 1 {
 		before, after := gatewayEndpoints(c.before.app, number), gatewayEndpoints(c.after.app, number)
 		lost := onlyIn(before, after)
@@ -113,7 +120,7 @@ func (c *comparison) reroutedURLs() {
 			for _, old := range pairing[0] {
 				for _, next := range pairing[1] {
 					for _, path := range sharedPaths(old.path, next.path) {
-						c.reroutedURL(number, path, next.action)
+						c.reroutedURL(number, path, next.action, known)
 					}
 				}
 			}
@@ -121,12 +128,14 @@ func (c *comparison) reroutedURLs() {
 	}
 }
 
-func (c *comparison) reroutedURL(number int, path string, action *rules.Action) {
+func (c *comparison) reroutedURL(number int, path string, action *rules.Action, known map[rerouting]bool) {
 	for _, method := range action.Rule.Methods {
 		former := c.before.find(number, method, path)
-		if former == nil || former == c.before.twin(action, number) || c.after.find(number, method, path) != action {
+		move := rerouting{former, action, method}
+		if former == nil || former == c.before.twin(action, number) || known[move] || c.after.find(number, method, path) != action {
 			continue
 		}
+		known[move] = true
 		refused := slices.DeleteFunc(callers(action), func(roles RoleSet) bool {
 			return former.Answers(method) && c.serves(former.Version) && roles.mayCall(former)
 		})
