@@ -143,7 +143,7 @@ func (c *comparison) actions(place Place, was, is *rules.Action) {
 	if was != nil && is != nil {
 		terms = termChanges(was, is)
 	}
-	p, known := c.newPlan(was, is), reported{}
+	p := c.newPlan(was, is)
 	for _, roles := range p.sets.sorted() {
 		old, next := c.before.access(was, roles), c.after.access(is, roles)
 		changes := slices.Concat(c.gained.rights(p, roles, next, old), c.lost.rights(p, roles, old, next))
@@ -153,10 +153,13 @@ func (c *comparison) actions(place Place, was, is *rules.Action) {
 				changes = append(changes, checkChanges(old, next)...)
 			}
 		}
-		c.report(place, []RoleSet{roles}, known.onlyNew(changes, roles)...)
+		c.report(place, []RoleSet{roles}, p.reported.onlyNew(changes, roles)...)
 	}
 	if p.checksChanged {
-		c.deepCheckChanges(place, was, is, known)
+		c.deepCheckChanges(place, was, is, p.reported)
+	}
+	if len(p.unlisted) > 0 {
+		c.report(place, p.unlisted, c.gained.undecided(is.Rule.Name.At))
 	}
 	if p.sets.incomplete && was != nil && is != nil {
 		c.report(place, callers(is), c.gained.undecided(is.Rule.Name.At))

@@ -28,19 +28,17 @@ func (d *direction) fieldChanges(p *plan, roles RoleSet, own, other access) (cha
 			add(d.newCallerGaps(roles, own, use), own.lending())
 			continue
 		}
-		graph, masksCompete := p.graphs[use], p.masksCompete && use == lists.Reply
-		kinds, complete := lendings(own, other, masksCompete)
+		kinds, complete := lendings(own, other, p.masksCompete && use == lists.Reply)
 		if !complete {
 			add(undecidedGaps, nil)
 		}
+		isKnown := func(change Change) bool {
+			return holdsAny(p.reported[change.withoutPosition()], roles) || slices.ContainsFunc(changes, change.sameAs)
+		}
+		slices.SortStableFunc(kinds, func(a, b lending) int { return len(a.own) - len(b.own) })
 		for _, kind := range kinds {
-			sameBinding := use == lists.Reply || slices.EqualFunc(own.bound(kind.own), other.bound(kind.other), slices.Equal)
-			changedHere := !sameBinding || !slices.Equal(kind.own, kind.other) || hasChange(graph.top, kind.own)
-			if changedHere || masksCompete {
-				add(d.gaps(own, other, kind, use), kind.own)
-			}
-			if use == lists.Reply && (changedHere || hasChange(graph.inner, kind.own)) {
-				changes = append(changes, d.expansionChanges(own, other, kind)...)
+			if !d.addsNothing(p, own, other, kind, use, isKnown) {
+				changes = append(changes, d.lendingChanges(p, own, other, kind, use)...)
 			}
 		}
 	}
@@ -48,6 +46,57 @@ func (d *direction) fieldChanges(p *plan, roles RoleSet, own, other access) (cha
 		changes[i].Position = cmp.Or(changes[i].Position, own.action.Rule.Name.At) // a bound field has no entry
 	}
 	return changes
+}
+
+// lendingKey names the result of lendingChanges for one action.
+type lendingKey struct {
+	kind       Kind
+	use        lists.Use
+	own, other string
+}
+
+// sameLists reports whether the same lists and bound fields count for a kind of record on both sides.
+func sameLists(own, other access, kind lending, use lists.Use) bool {
+	return slices.Equal(kind.own, kind.other) && (use == lists.Reply || slices.EqualFunc(own.bound(kind.own), other.bound(kind.other), slices.Equal))
+}
+
+// lendingChanges returns what one kind of record has in own and not in other. Many callers share a kind, so it is worked out once.
+func (d *direction) lendingChanges(p *plan, own, other access, kind lending, use lists.Use) (changes []Change) {
+	graph := p.graphs[use]
+	changedHere := !sameLists(own, other, kind, use) || hasChange(graph.top, kind.own)
+	if !changedHere && (use != lists.Reply || !p.masksCompete && !hasChange(graph.inner, kind.own)) {
+		return nil
+	}
+	key := lendingKey{d.kind, use, kind.own.key(), kind.other.key()}
+	if known, ok := p.compared[key]; ok {
+		return known
+	}
+	if changedHere || p.masksCompete {
+		changes = d.describe(use, d.gaps(own, other, kind, use), kind.own, listsFor(own.action, use))
+	}
+	if use == lists.Reply {
+		changes = append(changes, d.expansionChanges(own, other, kind)...)
+	}
+	p.compared[key] = changes
+	return changes
+}
+
+// addsNothing reports whether a kind of record with several roles need not be compiled. Unless masks compete,
+// it gains at most what the changed chains among its roles do, and all of that may be known already.
+func (d *direction) addsNothing(p *plan, own, other access, kind lending, use lists.Use, isKnown func(Change) bool) bool {
+	roles := kind.own
+	if len(roles) < 2 || len(roles) > maxLenders || p.masksCompete || p.fieldSeeds.seen[roles.key()] || !sameLists(own, other, kind, use) {
+		return false
+	}
+	for seed := range subsets(roles) {
+		if p.fieldSeeds.seen[RoleSet(seed).key()] {
+			isNew := func(change Change) bool { return !isKnown(change) }
+			if slices.ContainsFunc(d.lendingChanges(p, own, other, lending{seed, seed}, use), isNew) {
+				return false
+			}
+		}
+	}
+	return true
 }
 
 // newCallerGaps returns the fields of a caller who could not call before. For several roles it leaves out what any has alone.

@@ -1,6 +1,7 @@
 package diff
 
 import (
+	"iter"
 	"slices"
 
 	"github.com/iogate/iogate/rules"
@@ -32,12 +33,9 @@ func lendings(own, other access, masksCompete bool) (all []lending, complete boo
 	if len(candidates) > maxLenders {
 		return all, false
 	}
-	for chosen := 1; chosen < 1<<len(candidates); chosen++ {
-		var assumed []rules.Lender
-		for i, lender := range candidates {
-			if chosen&(1<<i) != 0 {
-				assumed = append(assumed, lender)
-			}
+	for assumed := range subsets(candidates) {
+		if assumed == nil {
+			continue
 		}
 		ownLenders := following(own.Lenders, assumed)
 		next := lending{rolesOfLenders(ownLenders), rolesOfLenders(following(other.Lenders, assumed))}
@@ -60,4 +58,21 @@ func following(lenders, assumed []rules.Lender) []rules.Lender {
 		// A lender's condition holds where it holds, even if Implies cannot tell.
 		return !slices.ContainsFunc(assumed, func(a rules.Lender) bool { return a.Reach == l.Reach && a.Bind == l.Bind || l.Follows(a) })
 	})
+}
+
+// subsets yields every selection of a few items, in their order. The first is nil.
+func subsets[T any](items []T) iter.Seq[[]T] {
+	return func(yield func([]T) bool) {
+		for chosen := range 1 << len(items) {
+			var subset []T
+			for i, item := range items {
+				if chosen&(1<<i) != 0 {
+					subset = append(subset, item)
+				}
+			}
+			if !yield(subset) {
+				return
+			}
+		}
+	}
 }

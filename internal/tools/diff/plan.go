@@ -15,15 +15,26 @@ type plan struct {
 	was, is *rules.Action // either may be nil
 	sets    roleSets
 
+	// fieldSeeds is the roles of the chains of lists that have changed.
+	fieldSeeds roleSets
+	// unlisted is the callers who are new to the action, if there are too many sets of roles to list all their fields.
+	unlisted []RoleSet
+
 	graphs map[lists.Use]listGraph
 	// masksCompete says that a change may decide which of two masks a field gets.
 	masksCompete bool
 	// checksChanged says that requests are checked or completed differently, whatever the field lists say.
 	checksChanged bool
+
+	reported reported
+	compared map[lendingKey][]Change // what each kind of record has been found to gain or lose
 }
 
+// maxDetailSets bounds the sets of roles that only add detail to the report on one action.
+const maxDetailSets = 500
+
 func (c *comparison) newPlan(was, is *rules.Action) *plan {
-	p := &plan{was: was, is: is, graphs: map[lists.Use]listGraph{}}
+	p := &plan{was: was, is: is, graphs: map[lists.Use]listGraph{}, reported: reported{}, compared: map[lendingKey][]Change{}}
 	named, all := rolesOf(was, is)
 	for _, role := range all {
 		p.addCaller(RoleSet{role})
@@ -32,10 +43,10 @@ func (c *comparison) newPlan(was, is *rules.Action) *plan {
 		p.graphs[use] = c.newListGraph(listsFor(was, use), listsFor(is, use))
 	}
 	// A seed is the roles through which a change touches a caller. They need not be enough to call the action.
-	var rightSeeds, fieldSeeds, shortChains roleSets
+	rightSeeds, fieldSeeds := &roleSets{}, &p.fieldSeeds
 	rightSeeds.add(nil)
 	if was != nil && is != nil {
-		p.addSeeds(&rightSeeds, &fieldSeeds, named)
+		p.addSeeds(rightSeeds, fieldSeeds, named)
 		if p.checksChanged = checksChanged(was, is); p.checksChanged {
 			fieldSeeds.add(nil)
 		}
@@ -51,17 +62,31 @@ func (c *comparison) newPlan(was, is *rules.Action) *plan {
 			}
 		}
 	}
-	incomplete := p.sets.incomplete || rightSeeds.incomplete || fieldSeeds.incomplete
-	// These only add detail to a report: the fields that come with a new right to call, and who has a field whose check has changed.
+	p.sets.incomplete = p.sets.incomplete || rightSeeds.incomplete || fieldSeeds.incomplete
 	if p.checksChanged || !slices.EqualFunc(before.callers, after.callers, slices.Equal) {
-		for _, use := range uses {
-			p.graphs[use].addShortChains(&shortChains)
-		}
-		p.addCallersWith(shortChains.all, before, nil)
-		p.addCallersWith(shortChains.all, after, nil)
+		p.addDetails(before, after)
 	}
-	p.sets.incomplete = incomplete
 	return p
+}
+
+// addDetails adds the sets that show which fields come with a new right to call, and who has a field whose check has changed.
+// That such a change exists is found without them.
+func (p *plan) addDetails(before, after entrances) {
+	var chains roleSets
+	for _, use := range uses {
+		p.graphs[use].addShortChains(&chains)
+	}
+	var details plan
+	details.addCallersWith(chains.all, before, nil)
+	details.addCallersWith(chains.all, after, nil)
+	sets := slices.DeleteFunc(details.sets.all, func(set RoleSet) bool { return p.sets.seen[set.key()] })
+	if len(sets) > maxDetailSets {
+		p.unlisted = slices.DeleteFunc(slices.Clone(after.callers), func(set RoleSet) bool { return set.mayCall(before.action) })
+		return
+	}
+	for _, set := range sets {
+		p.sets.add(set)
+	}
 }
 
 // entrances is the roles that get a caller into one side of an action.
