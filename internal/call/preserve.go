@@ -79,6 +79,7 @@ func (o *outgoing) checkPreserving(write policy.Write) error {
 	if err := o.checkAgain(given, against); err != nil {
 		return err
 	}
+	record.Query = o.fields.QueryObject() // the check may have stripped some of it
 	body, err := record.Complete(o.fields.Object(), sent)
 	if err != nil {
 		return err

@@ -2,6 +2,7 @@ package call_test
 
 import (
 	"encoding/json"
+	"fmt"
 	"reflect"
 	"strings"
 	"testing"
@@ -210,4 +211,43 @@ func TestAReadOnlyListCanBeSentBackBesideAFixedDefault(t *testing.T) {
 	const stored = `{"items":[{"n":1,"v":1}]}`
 	r := startPreserving(t, `"items": {"type": "List"}`, `"RESPONSE": {"permitAll": ["items"]}`, `"DEFAULTS": {"REQUEST": {"items.v": 1}}, "REQUEST": {"permitAll": ["id"]}`, stored)
 	checkWrites(t, r, user7, write{"PUT /v1.0/p/save/1 " + stored, "", "PUT /p/save/1 " + stored})
+}
+
+func TestAStrippedParameterErasesNothing(t *testing.T) {
+	const reach = `"WHERE": {"ROLE_USER": true, "ROLE_MANAGER": {"deptId": {"claim": "dept"}}}, "RESPONSE": {"permitAll": ["id", "name"], "ROLE_MANAGER": ["salary"]}`
+	r := startActions(t, rig.EveryRole+"enforce: {unknownFields: strip}", "", `"show": {"METHOD": "GET", `+reach+`, "REQUEST": {"permitAll": ["id"]}},
+		"save": {"METHOD": "PUT", "LOOKUP": "show", "PRESERVE": true, `+reach+`, "REQUEST": {"permitAll": ["id", "name"], "ROLE_MANAGER": ["salary"]}}`)
+	r.Keeps(map[string]string{"1": `{"id":1,"deptId":2,"name":"a","salary":9}`})
+	ofAnotherDept := rig.Claiming(`"sub":"7","roles":["ROLE_USER","ROLE_MANAGER"],"dept":1`)
+	checkWrites(t, r, ofAnotherDept, write{`PUT /v1.0/p/save/1?salary=1 {"name":"b"}`, "", `PUT /p/save/1 {"name":"b","deptId":2,"salary":9}`})
+}
+
+func TestTheOwnerStaysInTheBodyWhenTheQueryRepeatsIt(t *testing.T) {
+	r := roundTrip{rules: ownOnly + ",", visible: `"*"`, sendable: `"ownerId", "title"`, stored: `{"id":1,"ownerId":7,"title":"a"}`}.start(t)
+	checkWrites(t, r, user7, write{`PUT /v1.0/p/save/1?ownerId=7 {"title":"b"}`, "", `PUT /p/save/1?ownerId=7 {"title":"b","ownerId":7}`})
+}
+
+func TestPreserveAloneRefusesAnotherIdInTheWrapper(t *testing.T) {
+	r := roundTrip{rules: `"RECORDS": "p",`, visible: `"p.id", "p.title"`, sendable: `"p.id", "p.title"`, stored: `{"p":{"id":1,"title":"a","secret":"s"}}`}.start(t)
+	checkWrites(t, r, user7, write{`PUT /v1.0/p/save/1 {"p":{"id":2,"title":"b"}}`, "", invalid})
+}
+
+func TestARelatedObjectIsRemovedOrKeepsItsKey(t *testing.T) {
+	r := roundTrip{visible: `"id", "assignee.id", "assignee.name"`, sendable: `"assignee.id"`, stored: `{"id":1,"assignee":{"id":4,"name":"A","pin":1}}`}.start(t)
+	checkWrites(t, r, user7,
+		write{`PUT /v1.0/p/save/1 {"assignee":null}`, "", `PUT /p/save/1 {"assignee":null}`},
+		write{`PUT /v1.0/p/save/1 {}`, "", `PUT /p/save/1 {"assignee":{"id":4,"name":"A","pin":1}}`},
+	)
+}
+
+func TestALongListIsMatchedLikeAShortOne(t *testing.T) {
+	var items []string
+	for i := range 1000 {
+		items = append(items, fmt.Sprintf(`{"id":%d,"n":"n%d","cost":%d}`, i, i, i))
+	}
+	record := func(items []string) string { return `{"id":1,"items":[` + strings.Join(items, ",") + `]}` }
+	roundTrip{
+		visible: `"id", "items.id", "items.n"`, sendable: `"items.n"`, stored: record(items),
+		edit: []string{`{"id":0,"n":"n0"},`, "", `"n500"`, `"edited"`}, want: strings.Replace(record(items[1:]), "n500", "edited", 1),
+	}.run(t)
 }

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/iogate/iogate/gateway"
 	"github.com/iogate/iogate/internal/testkit"
 	"github.com/iogate/iogate/internal/testkit/rig"
 )
@@ -211,5 +212,17 @@ func TestTheHeadersOfAStreamDoNotCountRecords(t *testing.T) {
 		r.Replies(200, reply, "Content-Type: "+lines, fmt.Sprint("X-Hits: ", len(reply)), fmt.Sprint("X-Total-Count: ", len(reply)))
 		r.Do("GET /v1.0/p/search?salary=91000", manager).Is(t, 200, "").Has(t, "Content-Type", lines).Has(t, "X-Hits")
 		r.Do("GET /v1.0/p/own", user7).Is(t, 200, "").Has(t, "X-Total-Count")
+	}
+}
+
+func TestTheMockAnswersAWriteWithARecordInReach(t *testing.T) {
+	const keys = ownOnly + `, "REQUEST": {"permitAll": ["id", "ownerId"]}, "RESPONSE": {"permitAll": ["id", "ownerId"]}`
+	r := rig.Start(t, rig.Setup{Options: gateway.Options{Mock: true}, Rules: []string{rig.Controller("p",
+		`"VALUES": {"id": {"type": "Long", "mockData": 1}, "ownerId": {"type": "Long", "mockData": 3}},`,
+		`"show": {"METHOD": "GET", `+keys+`}, "save": {"METHOD": "PUT", "LOOKUP": "show", `+keys+`}, "add": {"METHOD": "POST", "LOOKUP": "request", `+keys+`}`)}})
+	for _, line := range []string{"GET /v1.0/p/show/1", `PUT /v1.0/p/save/1 {}`, `POST /v1.0/p/add {"ownerId":7}`} {
+		if got := r.Do(line, user7); !strings.Contains(got.Body, `"id":1`) {
+			t.Errorf("%s: got %d %q, with X-Iogate-Incomplete %q", line, got.Status, got.Body, got.Header.Get("X-Iogate-Incomplete"))
+		}
 	}
 }

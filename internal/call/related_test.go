@@ -101,3 +101,51 @@ func TestAWrappedRecordMayHaveOtherMembersBesideIt(t *testing.T) {
 		write{"POST /v1.0/p/add commit=Save", rig.Form, forbidden},
 	)
 }
+
+func TestAPatchCannotSetTheOwnerThroughTheRelatedObject(t *testing.T) {
+	checkWrites(t, startSaving(t, "", ownOnly, `{"id":1,"ownerId":7,"owner":{"id":7},"n":8}`), user7,
+		write{`PATCH /v1.0/p/save/1 [{"op":"replace","path":"/owner/id","value":8}]`, patch, forbidden},
+		write{`PATCH /v1.0/p/save/1 [{"op":"copy","from":"/n","path":"/owner"}]`, patch, forbidden},
+	)
+}
+
+func TestAnAssociationSetsItsKeyInAnySpelling(t *testing.T) {
+	checkWrites(t, startSaving(t, "", ownOnly, `{"id":1,"ownerId":7}`), user7,
+		write{`PUT /v1.0/p/save/1 {"owner":8.0}`, "", forbidden},
+		write{`PUT /v1.0/p/save/1 {"owner":"+8"}`, "", forbidden},
+		write{`PUT /v1.0/p/save/1 {"owner":[8]}`, "", forbidden},
+		write{`PUT /v1.0/p/save/1 owner=%208`, rig.Form, forbidden},
+	)
+	const own, other = "65a1f0c2e4b0a1b2c3d4e5f6", "65a1f0c2e4b0a1b2c3d4e5f7"
+	checkWrites(t, startSaving(t, "", ownOnly, `{"id":1,"ownerId":"`+own+`"}`), rig.Token(own, "ROLE_USER"),
+		write{`PUT /v1.0/p/save/1 {"owner":"` + other + `"}`, "", forbidden})
+}
+
+// PHP reads this form as {"members":[{"id":"8"}]}.
+func TestAnIndexMayOverwriteAnAppendedElement(t *testing.T) {
+	checkWrites(t, startSaving(t, brackets, ofMembers, `{"id":1,"members":[{"id":7}]}`), user7,
+		write{"PUT /v1.0/p/save/1 members[][id]=7&members[0][id]=8", rig.Form, forbidden})
+}
+
+func TestARailsDateInsideTheWrapperPasses(t *testing.T) {
+	const form = "issue[title]=x&issue[due(1i)]=2020&issue[due(2i)]=5"
+	checkWrites(t, startSaving(t, brackets, `"RECORDS": "issue", `+ownOnly, `{"issue":{"id":1,"ownerId":7}}`), user7,
+		write{"PUT /v1.0/p/save/1 " + form, rig.Form, "PUT /p/save/1 " + form})
+}
+
+func TestAnUnchangedParentPassesByItsForeignKey(t *testing.T) {
+	for _, c := range []struct{ tested, stored, body string }{
+		{"project.ownerId", `{"project":{"_id":"a1","ownerId":7}}`, `{"projectId":"a1"}`},
+		{"owner._id", `{"owner":{"_id":7}}`, `{"ownerId":7}`},
+		{"projects.ownerId", `{"projects":[{"id":1,"ownerId":7}]}`, `{"project_ids":[1]}`},
+	} {
+		r := startSaving(t, "", `"WHERE": {"ROLE_USER": {"`+c.tested+`": {"claim": "sub"}}}`, c.stored)
+		checkWrites(t, r, user7, write{"PUT /v1.0/p/save/1 " + c.body, "", "PUT /p/save/1 " + c.body})
+	}
+}
+
+func TestAnotherRolesTestDoesNotTurnAnAliasOff(t *testing.T) {
+	const where = `"WHERE": {"ROLE_USER": ` + rig.Own + `, "ROLE_ADMIN": {"owner.id": 1}}`
+	checkWrites(t, startSaving(t, "", where, `{"id":1,"ownerId":7,"owner":{"id":7}}`), user7,
+		write{`PUT /v1.0/p/save/1 {"owner":{"id":8}}`, "", forbidden})
+}

@@ -19,11 +19,12 @@ type alias struct {
 	// isConventional says that backends commonly read the alias, so it can stand in for the field when a record is created.
 	// Any other alias can only cause a refusal.
 	isConventional bool
-	// onlyNumbers says that any other value is something else than a key, as the name in {"owner": "Ada"} is.
-	onlyNumbers bool
+	// isBare says that the alias is the related object's own name, as owner is for ownerId. Not every value of it is a key; see mayBeKey.
+	isBare bool
 }
 
-func (a alias) path() iostate.Path { return slices.Concat(a.holder, a.sent) }
+func (a alias) path() iostate.Path   { return slices.Concat(a.holder, a.sent) }
+func (a alias) target() iostate.Path { return slices.Concat(a.holder, a.sets) }
 
 var idStep = filter.Step{Name: "id"}
 
@@ -42,6 +43,9 @@ func (f *aliasFinder) addKeyAliases(field iostate.Path) {
 	// Pointing the record at another project changes every field of the project, not only project.id.
 	for i, parent := range field[:last] {
 		sets := iostate.Path{parent, idStep}
+		if slices.Contains(keySteps, field[i+1]) {
+			sets[1] = field[i+1]
+		}
 		f.add(alias{holder: field[:i], sets: sets, isConventional: true}, parent.Name+"_id", parent.Name+"Id")
 		if one, isPlural := singular(parent.Name); isPlural {
 			f.add(alias{holder: field[:i], sets: sets, isConventional: true, isList: true}, one+"_ids", one+"Ids")
@@ -57,12 +61,12 @@ func (f *aliasFinder) addKeyAliases(field iostate.Path) {
 // addSpellings adds owner_login for owner.login, owner for ownerId, and any spelling of the field's own name that REQUEST lists, such as owner_id for ownerId.
 func (f *aliasFinder) addSpellings(field iostate.Path) {
 	last := len(field) - 1
-	if last > 0 && field[last] != idStep {
+	if last > 0 && !slices.Contains(keySteps, field[last]) {
 		parent, name := field[last-1].Name, field[last].Name
 		f.add(alias{holder: field[:last-1], sets: field[last-1:]}, parent+"_"+name, parent+strings.ToUpper(name[:1])+name[1:])
 	}
 	if target := keyname.Target(field[last].Name); target != "" {
-		f.add(alias{holder: field[:last], sets: field[last:], onlyNumbers: true}, target)
+		f.add(alias{holder: field[:last], sets: field[last:], isBare: true}, target)
 	}
 	for _, name := range f.listedLike(field[:last], field[last].Name) {
 		if !strings.EqualFold(name, field[last].Name) {

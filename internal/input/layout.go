@@ -44,13 +44,13 @@ func newLayout(action *rules.Action) *layout {
 		l.tested = distinctPaths(l.tested)
 	}
 	listed := l.readLists(action)
-	l.addTested(listed)
+	l.addTested(listed, rule)
 	for _, field := range distinctPaths(rule.BoundFields()) {
 		finder := aliasFinder{listed: listed}
 		finder.addKeyAliases(field)
 		others := l.wrapped(field)
 		for _, a := range finder.found {
-			if slices.Equal(slices.Concat(a.holder, a.sets), field) {
+			if slices.Equal(a.target(), field) {
 				others = append(append(others, a.path()), l.wrapped(a.path())...)
 			}
 		}
@@ -79,7 +79,7 @@ func (l *layout) readLists(action *rules.Action) (listed []iostate.Path) {
 	return listed
 }
 
-func (l *layout) addTested(listed []iostate.Path) {
+func (l *layout) addTested(listed []iostate.Path, rule *iostate.Action) {
 	finder := aliasFinder{listed: listed}
 	for _, field := range l.tested {
 		finder.addKeyAliases(field)
@@ -90,8 +90,15 @@ func (l *layout) addTested(listed []iostate.Path) {
 			}
 		}
 	}
-	// A field that WHERE tests by itself is a field of its own, whatever it is named like.
-	l.aliases = slices.DeleteFunc(finder.found, func(a alias) bool { return containsPath(l.tested, a.path()) })
+	// A field that WHERE tests by itself is a field of its own, whatever it is named like, unless some role relies on the alias's target alone.
+	l.aliases = slices.DeleteFunc(finder.found, func(a alias) bool {
+		for _, reach := range rule.Where {
+			if fields := reach.Where.Fields(); slices.ContainsFunc(fields, a.target()[:len(a.holder)+1].Overlaps) && !containsPath(fields, a.path()) {
+				return false
+			}
+		}
+		return true
+	})
 	l.parentIDs = distinctPaths(l.parentIDs)
 	var prefixes []iostate.Path
 	for _, path := range l.recordPaths() {

@@ -74,6 +74,8 @@ func (c *Checked) nestParams(chosen func(*param) bool, byBackend bool) *nest {
 			index, isIndex := strings.CutPrefix(step, listMark)
 			if byBackend && step == listMark && depth < len(steps)-1 {
 				index = at.elementFor(p.route)
+			} else if isIndex && at.inLast != nil {
+				at.isAmbiguous = true // in PHP, an index overwrites an element that [] has added
 			}
 			at.isAmbiguous = at.isAmbiguous || byBackend && (len(at.values) > 0 && index != "" || len(at.order) > 0 && at.list != isIndex)
 			if len(at.values) > 0 && index != "" || len(at.order) > 0 && at.list != isIndex {

@@ -127,7 +127,7 @@ func overlayObject(dst []byte, stored, sent rawjson.Value, place recordPlace) []
 func (a alias) apply(value rawjson.Value, depth int, place recordPlace) rawjson.Value {
 	return jsonedit.AppendObjects(make([]byte, 0, len(value)), value, func(dst []byte, object rawjson.Value) []byte {
 		if depth == len(a.holder) {
-			return overlayObject(dst, object, a.changeOf(jsonedit.Get(object, a.sent)), place)
+			return overlayObject(dst, object, a.changeIn(object), place)
 		}
 		step := a.holder[depth]
 		if inner := object.Get(step.Name); inner != nil {
@@ -137,20 +137,64 @@ func (a alias) apply(value rawjson.Value, depth int, place recordPlace) rawjson.
 	})
 }
 
-// changeOf returns the members that a value of the alias sets in its holder.
-func (a alias) changeOf(sent rawjson.Value) rawjson.Value {
+// changeIn returns the members that the alias sets in its holder.
+func (a alias) changeIn(holder rawjson.Value) rawjson.Value {
+	sent := jsonedit.Get(holder, a.sent)
 	isZero := string(sent) == "0" || string(sent) == `""` // Go writes an association that was not loaded like that
-	if sent == nil || isZero && len(a.sent) > 1 || a.onlyNumbers && !isDigits(string(sent.Text())) {
+	if sent == nil || isZero && len(a.sent) > 1 || a.isBare && !mayBeKey(sent) {
 		return noFields
 	}
 	at := a.sets
-	if a.isList && sent.Kind() == rawjson.Array {
-		list := []byte{'['}
-		for id := range sent.Elements() {
-			list = append(append(append(list, `{"id":`...), id...), "},"...)
+	if a.isConventional {
+		related := holder.Get(at[0].Name)
+		at = iostate.Path{at[0], keyOf(related, at[1])}
+		if a.isList && sent.Kind() == rawjson.Array {
+			at, sent = at[:1], elementsByKey(related, at[1].Name, sent)
 		}
-		at, sent = at[:1], jsonedit.Close(list, ']')
 	}
 	fields, _ := jsonedit.Set(nil, at, sent) // a path into a new object cannot fail
 	return fields
+}
+
+// mayBeKey tells a key from what else a field such as owner may hold: the related object, nothing, or a name for display.
+func mayBeKey(value rawjson.Value) bool {
+	switch text := bytes.TrimSpace(value.Text()); value.Kind() {
+	case rawjson.Number, rawjson.Array:
+		return true
+	case rawjson.String:
+		return bytes.ContainsAny(text, "0123456789") && !bytes.ContainsAny(text, " @")
+	}
+	return false
+}
+
+// keyOf returns the key that a related object has, or the first of a list of them. It prefers the usual one.
+func keyOf(related rawjson.Value, usual filter.Step) filter.Step {
+	for object := range related.Records() {
+		hasKey := func(key filter.Step) bool { return object.Get(key.Name) != nil }
+		if i := slices.IndexFunc(keySteps, hasKey); i >= 0 && !hasKey(usual) {
+			return keySteps[i]
+		}
+		break
+	}
+	return usual
+}
+
+// elementsByKey returns a list with an object for each id. That is the known element with the id, or else an object with only the id.
+func elementsByKey(known rawjson.Value, key string, ids rawjson.Value) rawjson.Value {
+	byID := map[string]rawjson.Value{}
+	for element := range known.Elements() {
+		if id := element.Get(key); id.Kind().Scalar() && len(byID) < maxDistinctValues {
+			byID[string(id.Text())] = element
+		}
+	}
+	list := []byte{'['}
+	for id := range ids.Elements() {
+		if element := byID[string(id.Text())]; element != nil {
+			list = append(append(list, element...), ',')
+			delete(byID, string(id.Text())) // so that a repeated id cannot multiply the element
+		} else {
+			list = append(append(append(jsonedit.AppendString(append(list, '{'), key), ':'), id...), "},"...)
+		}
+	}
+	return jsonedit.Close(list, ']')
 }

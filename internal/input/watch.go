@@ -132,7 +132,7 @@ func (c *Checked) checkOtherReadings(root *watchedName, p *param) {
 	for _, reading := range c.readings(buffer[:0], p)[1:] {
 		if at := root.find(reading); at != nil && at.members != nil && reading != p.field {
 			c.refuseMisread(p.shown(), reading)
-		} else if isSpecialToRails {
+		} else if isSpecialToRails && reading != p.name {
 			c.checkSpellings(root, reading)
 		}
 	}

@@ -74,10 +74,14 @@ func (r reach) ofAll(records iter.Seq[rawjson.Value]) (set rules.LenderSet, reac
 
 // Example returns fields that put a record in the caller's reach, for a mock to answer with. It is nil if there are none.
 func (p Policy) Example() []byte {
-	if p.view.Scope == nil {
+	scope := p.view.Scope
+	if p.written != nil {
+		scope = p.written.view.Scope
+	}
+	if scope == nil {
 		return nil
 	}
-	for _, lender := range p.view.Scope.Lenders {
+	for _, lender := range scope.Lenders {
 		if lender.Leads && lender.Reach != nil {
 			if record := lender.Reach.Where.Example(*p.claims); record != nil {
 				return record

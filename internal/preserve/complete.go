@@ -25,6 +25,8 @@ func (m *merger) complete(dst []byte, checked, sent rawjson.Value, was original,
 		return m.completeList(dst, checked, sent, was, at)
 	case at.imposed == filter.Everything, kind.Scalar(), checked != nil && !holdsUnsendable(was.stored, at):
 		return append(dst, checked...)
+	case kind == rawjson.Null && m.isNested() && maySendKey(was.stored, at):
+		return append(dst, checked...) // the caller could point the field at another object, so it may point it at none
 	case storedKind == rawjson.Object:
 		// Leaving the object out, or sending null or a list for it, must not erase the parts that have to be kept.
 		return m.completeObject(dst, nil, nil, was, at)
@@ -32,23 +34,31 @@ func (m *merger) complete(dst []byte, checked, sent rawjson.Value, was original,
 	return append(dst, was.stored...)
 }
 
-func (m *merger) completeObject(dst []byte, checked, sent rawjson.Value, was original, at place) []byte {
-	originals, sentMembers, checkedMembers := was.members(), finder{object: sent}, finder{object: checked}
-	// A caller cannot have meant to remove a member that they have not seen. One who has no view of the record has not read it at all.
-	view := was.firstView()
-	isKeptWhole := func(member original, inner place) bool {
-		isUnseen := len(m.Views) > 0 && (view < 0 || member.seen[view] == nil)
-		return member.stored != nil && (inner.sendable == nil || inner.tested == filter.Everything || isUnseen)
-	}
+// object is the stored, the sent and the checked form of one object.
+type object struct {
+	original
+	originals     members
+	sent, checked finder
+	wasRead       bool // the caller has a view of the record, though perhaps not of this object
+}
 
+// keepsWhole reports whether a member gets its stored value when it is left out. A caller cannot have meant to remove a member that they have not seen.
+func (o *object) keepsWhole(member original, at place) bool {
+	view := o.firstView()
+	isUnseen := o.wasRead && (view < 0 || member.seen[view] == nil)
+	return member.stored != nil && (at.sendable == nil || at.tested == filter.Everything || isUnseen)
+}
+
+func (m *merger) completeObject(dst []byte, checked, sent rawjson.Value, was original, at place) []byte {
+	o := object{original: was, originals: was.members(), sent: finder{object: sent}, checked: finder{object: checked}, wasRead: len(m.Views) > 0}
 	dst = append(dst, '{')
 	for quoted, value := range checked.Members() {
 		name := quoted.Text()
-		member, inner, given := originals.get(name), at.member(name), sentMembers.get(name)
+		member, inner, given := o.originals.get(name), at.member(name), o.sent.get(name)
 		dst = jsonedit.AppendMember(dst, quoted, nil)
 		// In these two cases the value is a default, which filled the gap that the stored value is to fill.
 		isReadOnlyList := inner.sendable == nil && member.stored.Kind() == rawjson.Array
-		if (inner.imposed == nil || isReadOnlyList) && (given == nil && isKeptWhole(member, inner) || isEcho(given, member, inner)) {
+		if (inner.imposed == nil || isReadOnlyList) && (given == nil && o.keepsWhole(member, inner) || isEcho(given, member, inner)) {
 			dst = append(dst, member.stored...)
 		} else {
 			m.enter(name)
@@ -58,26 +68,38 @@ func (m *merger) completeObject(dst []byte, checked, sent rawjson.Value, was ori
 		dst = append(dst, ',')
 	}
 
-	if len(m.path) > len(m.Wrapper) && refersToAnother(checked, was) {
-		return jsonedit.Close(dst, '}')
+	if !m.isNested() || !refersToAnother(checked, was) {
+		dst = m.appendLeftOut(dst, &o, at)
 	}
+	return jsonedit.Close(dst, '}')
+}
+
+// isNested reports whether the value at hand lies inside the record, and is not the record or its wrapper.
+func (m *merger) isNested() bool { return len(m.path) > len(m.Wrapper) }
+
+// appendLeftOut appends what must be kept of the stored members that the checked object lacks, each with a comma.
+func (m *merger) appendLeftOut(dst []byte, o *object, at place) []byte {
+	isNested := m.isNested()
 	var inQuery rawjson.Index
 	if len(m.path) == 0 && m.Wrapper == nil {
 		inQuery = rawjson.NewIndex(m.Query)
 	}
-	for quoted, value := range was.stored.Members() {
+	for quoted, value := range o.stored.Members() {
 		name := quoted.Text()
-		if checkedMembers.get(name) != nil || inQuery.Get(name).Kind().Scalar() || len(at.toRecord) > 0 && string(name) != at.toRecord[0].Name {
+		isSentInQuery := inQuery.Get(name).Kind().Scalar() && at.tested.Member(string(name)) == nil
+		isBesideWrapper := len(at.toRecord) > 0 && string(name) != at.toRecord[0].Name
+		if o.checked.get(name) != nil || isSentInQuery || isBesideWrapper {
 			continue
 		}
 		member, inner := original{stored: value}, at.member(name)
 		if inner.sendable != nil || len(inner.toRecord) > 0 {
-			member = originals.withViews(name, value) // any other member is kept whole
+			member = o.originals.withViews(name, value) // any other member is kept whole
 		}
+		m.enter(name)
 		switch {
 		case len(inner.toRecord) > 0:
-			dst = append(m.completeObject(jsonedit.AppendMember(dst, quoted, nil), nil, sentMembers.get(name), member, inner), ',')
-		case isKeptWhole(member, inner) || sentMembers.get(name) != nil:
+			dst = append(m.completeObject(jsonedit.AppendMember(dst, quoted, nil), nil, o.sent.get(name), member, inner), ',')
+		case o.keepsWhole(member, inner) || isNested && isUsualKey(name) || o.sent.get(name) != nil:
 			dst = append(jsonedit.AppendMember(dst, quoted, value), ',')
 		case inner.tested != nil || holdsUnsendable(value, inner):
 			dst = append(m.complete(jsonedit.AppendMember(dst, quoted, nil), nil, nil, member, inner), ',')
@@ -86,8 +108,17 @@ func (m *merger) completeObject(dst []byte, checked, sent rawjson.Value, was ori
 				dst = append(jsonedit.AppendMember(dst, quoted, unseen), ',')
 			}
 		}
+		m.leave()
 	}
-	return jsonedit.Close(dst, '}')
+	return dst
+}
+
+func isUsualKey(name []byte) bool {
+	return slices.ContainsFunc(usualKeys, func(key []string) bool { return key[0] == string(name) })
+}
+
+func maySendKey(stored rawjson.Value, at place) bool {
+	return slices.ContainsFunc(usualKeys, func(key []string) bool { return stored.Get(key[0]) != nil && at.sendable.Member(key[0]) != nil })
 }
 
 // refersToAnother reports whether the caller has changed the key of a nested object, as when an issue

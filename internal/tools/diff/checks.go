@@ -4,14 +4,16 @@ import (
 	"slices"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lists"
+	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
 
 // checksChanged reports whether checkChanges can find anything, for any caller.
 func checksChanged(was, is *rules.Action) bool {
 	return !sameTypes(was.Version, is.Version) || !sameAccepts(was.Version, is.Version) || requirementChanges(was, is, nil) != nil ||
-		changedDefaults(was, is) != nil || refusesOpaqueBodies(was) && !refusesOpaqueBodies(is) || dropsPaging(was, is)
+		changedDefaults(was, is) != nil || refusesOpaqueBodies(was) && !refusesOpaqueBodies(is) || dropsPaging(was, is) || opensMethodField(was, is)
 }
 
 // checkChanges returns the changes to how a request is checked and completed.
@@ -29,6 +31,9 @@ func checkChanges(old, next access) []Change {
 	if sends == filter.Everything && refusesOpaqueBodies(was) && !refusesOpaqueBodies(is) {
 		expose("can now send a body that the gateway does not read, and so cannot check")
 	}
+	if opensMethodField(was, is) && sent.Member(input.MethodField) != nil && sends.Member(input.MethodField) != nil {
+		expose("can now have the backend run another method, by " + input.MethodField)
+	}
 	if dropsPaging(was, is) && (sends.Member("sortby") != nil || sends.Member("filter") != nil) && next.fields(lists.Reply) != filter.Everything {
 		expose("can now have the backend sort or filter by fields that it cannot see")
 	}
@@ -40,6 +45,12 @@ func checkChanges(old, next access) []Change {
 func refusesOpaqueBodies(action *rules.Action) bool {
 	mustRead := action.Watched() != nil || action.Version.Limits != nil || action.Rule.Body != ""
 	return mustRead && action.Rule.Upload == 0
+}
+
+// opensMethodField reports whether REQUEST now lists _method by name, which lifts the check of its value for every role.
+func opensMethodField(was, is *rules.Action) bool {
+	isMethodField := func(field iostate.Field) bool { return len(field.Path) > 0 && field.Path[0].Name == input.MethodField }
+	return slices.ContainsFunc(is.RequestFields(), isMethodField) && !slices.ContainsFunc(was.RequestFields(), isMethodField)
 }
 
 // dropsPaging reports whether the action loses PAGING, and with it the check of sortby and filter when they are sent as fields.
