@@ -23,6 +23,14 @@ type alias struct {
 	isBare bool
 }
 
+// top returns the member of the record in which the alias lies.
+func (a alias) top() string {
+	if len(a.holder) > 0 {
+		return a.holder[0].Name
+	}
+	return a.sent[0].Name
+}
+
 func (a alias) path() iostate.Path   { return slices.Concat(a.holder, a.sent) }
 func (a alias) target() iostate.Path { return slices.Concat(a.holder, a.sets) }
 

@@ -23,7 +23,7 @@ func (c *Checked) sentJSON() rawjson.Value {
 
 // Records yields every record that could result from the request, given the stored record, which is nil for a new one.
 // Backends differ in whether they read the query, the body, a wrapper or an alias, so there is one
-// result for each of those readings and for each element of the body. The results have only the fields that WHERE needs.
+// result for each of those readings and for each element of the body. A result has only the fields that WHERE needs, and is valid until the next one.
 func (c *Checked) Records(stored rawjson.Value) iter.Seq[rawjson.Value] {
 	return func(emit func(rawjson.Value) bool) {
 		o := outcomes{Checked: c, layout: c.rules.Names.layout, emit: emit, creates: stored == nil, stored: noFields}
@@ -49,6 +49,19 @@ type outcomes struct {
 	emit    func(rawjson.Value) bool
 	work    int // the bytes of the records so far
 	stopped bool
+
+	// Each element of a list reuses this memory, so that a long list leaves no garbage.
+	room           []byte
+	roomForChanges []change
+}
+
+// buffer returns an empty slice with that capacity, which is valid until the next element of the body.
+func (o *outcomes) buffer(size int) (b []byte) {
+	if size > len(o.room) {
+		return make([]byte, 0, size)
+	}
+	b, o.room = o.room[:0:size], o.room[size:]
+	return b
 }
 
 // change is the part of a request that sets fields of one record.
@@ -88,11 +101,16 @@ func (o *outcomes) run() {
 		judgeBody(o.paramChanges(func(p *param) bool { return p.source == fromForm }))
 	}
 	var last rawjson.Value
+	var room []byte
+	if body.Kind() == rawjson.Array {
+		room, o.roomForChanges = make([]byte, 4<<10), make([]change, 0, 2)
+	}
 	lastWork := 0
 	for element := range body.Records() {
 		if before := o.work; bytes.Equal(element, last) {
 			o.spend(lastWork) // the records are those of the element before
 		} else {
+			o.room = room
 			judgeBody(o.changesIn(element, false, false))
 			last, lastWork = element, o.work-before
 		}
@@ -104,14 +122,14 @@ func (o *outcomes) run() {
 
 // yieldEach yields the record that each change makes by itself, and the record that results if the backend merges the request's other parts into it.
 func (o *outcomes) yieldEach(changes, merged []change) {
-	merged = slices.DeleteFunc(slices.Clone(merged), change.isEmpty)
+	merges := slices.ContainsFunc(merged, func(c change) bool { return !c.isEmpty() })
 	for _, own := range changes {
 		if o.creates && !own.isWhole {
 			continue
 		}
 		record := o.apply(o.base, own)
 		o.yieldWithAliases(record)
-		if len(merged) > 0 {
+		if merges {
 			o.yieldWithAliases(o.apply(record, merged...))
 		}
 	}
@@ -126,7 +144,7 @@ func (c change) isEmpty() bool { return bytes.Equal(c.fields, noFields) }
 func (o *outcomes) yieldWithAliases(record rawjson.Value) {
 	var used []alias
 	for _, a := range o.aliases {
-		if path := a.path(); record.Get(path[0].Name) != nil && !bytes.Equal(textsAt(record, path), textsAt(o.stored, path)) {
+		if record.Get(a.top()) != nil && !bytes.Equal(textsAt(record, a.path()), textsAt(o.stored, a.path())) {
 			used = append(used, a)
 		}
 	}
@@ -189,7 +207,7 @@ func (o *outcomes) cut(object rawjson.Value) rawjson.Value {
 	if object.Kind() != rawjson.Object {
 		return noFields
 	}
-	fields, err := o.needed.Append(make([]byte, 0, len(object)), object, o.rules.Depth+maxSegments)
+	fields, err := o.needed.Append(o.buffer(len(object)), object, o.rules.Depth+maxSegments)
 	if err != nil {
 		return noFields
 	}
@@ -199,7 +217,7 @@ func (o *outcomes) cut(object rawjson.Value) rawjson.Value {
 // changesIn returns the change that an object's own members make, followed by the change of each record in its wrapper.
 // With hasOthers, the request has more members than the object does.
 func (o *outcomes) changesIn(object rawjson.Value, ofParams, hasOthers bool) []change {
-	changes := []change{{fields: o.cut(object), ofParams: ofParams, isWhole: true}}
+	changes := append(o.roomForChanges[:0], change{fields: o.cut(object), ofParams: ofParams, isWhole: true})
 	if o.wrapper == nil {
 		return changes
 	}
@@ -250,7 +268,7 @@ func (o *outcomes) paramChanges(chosen func(*param) bool) []change {
 func (o *outcomes) apply(record rawjson.Value, changes ...change) rawjson.Value {
 	for _, c := range changes {
 		if !c.isEmpty() {
-			record = overlay(make([]byte, 0, len(record)+len(c.fields)), record, c.fields, o.placeOfRecord(c))
+			record = overlay(o.buffer(len(record)+len(c.fields)), record, c.fields, o.placeOfRecord(c))
 		}
 	}
 	return record
