@@ -217,7 +217,8 @@ func (o *outcomes) cut(object rawjson.Value) rawjson.Value {
 // changesIn returns the change that an object's own members make, followed by the change of each record in its wrapper.
 // With hasOthers, the request has more members than the object does.
 func (o *outcomes) changesIn(object rawjson.Value, ofParams, hasOthers bool) []change {
-	changes := append(o.roomForChanges[:0], change{fields: o.cut(object), ofParams: ofParams, isWhole: true})
+	changes := o.roomForChanges[:0]
+	changes = append(changes, change{fields: o.cut(object), ofParams: ofParams, isWhole: true})
 	if o.wrapper == nil {
 		return changes
 	}
