@@ -64,11 +64,12 @@ func (c *Checked) Lookup(keys []iostate.Path, everyParam bool) (read Request, er
 
 // CheckWrappedKeys refuses a key inside the wrapper that names another record than the stored one. That key may differ
 // from the one that was looked up, as when a URL has a record's slug and the body has the record's id.
-func (c *Checked) CheckWrappedKeys(keys []iostate.Path, stored rawjson.Value) error {
-	if c.rules.Names.layout.wrapper == nil {
+func (c *Checked) CheckWrappedKeys(stored rawjson.Value) error {
+	l := c.rules.Names.layout
+	if l.wrapper == nil {
 		return nil
 	}
-	for _, path := range keys {
+	for _, path := range l.lookupKeys {
 		values, own := c.Values(path), jsonedit.Get(stored, path)
 		namesAnother := func(value rawjson.Value) bool {
 			return !bytes.Equal(value.Text(), values[0].Text()) && !bytes.Equal(value, own) && !condition.Equal(value, own)

@@ -23,6 +23,8 @@ type layout struct {
 	parentIDs []iostate.Path // project.id, if project.ownerId is tested
 	needed    *filter.Tree   // all of the above, and nothing inside them
 
+	lookupKeys []iostate.Path // the request fields that the lookup is made with
+
 	// elsewhere gives the other request fields that count as a bound field or as a key of the lookup.
 	elsewhere map[string][]iostate.Path
 	// derived holds every request field that is watched only because it is an alias, or lies in the wrapper.
@@ -56,8 +58,8 @@ func newLayout(action *rules.Action) *layout {
 		}
 		l.addElsewhere(field, others)
 	}
-	keys, _ := action.LookupKeys()
-	for _, key := range keys {
+	l.lookupKeys, _ = action.LookupKeys()
+	for _, key := range l.lookupKeys {
 		l.addElsewhere(key, l.wrapped(key))
 	}
 	watched := action.Watched()

@@ -77,8 +77,8 @@ func (c *Checked) nestParams(chosen func(*param) bool, byBackend bool) *nest {
 			} else if isIndex && at.inLast != nil {
 				at.isAmbiguous = true // in PHP, an index overwrites an element that [] has added
 			}
-			at.isAmbiguous = at.isAmbiguous || byBackend && (len(at.values) > 0 && index != "" || len(at.order) > 0 && at.list != isIndex)
 			if len(at.values) > 0 && index != "" || len(at.order) > 0 && at.list != isIndex {
+				at.isAmbiguous = at.isAmbiguous || byBackend
 				c.invalid.add(p.shown(), "is given both as a value and as an object or a list")
 			}
 			if at.list = isIndex; !isIndex || index != "" || !strings.HasSuffix(p.route, listMark) {

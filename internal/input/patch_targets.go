@@ -103,11 +103,9 @@ func (c *Checked) checkSameType(from, to []segment) {
 func (c *Checked) patchHolds(path iostate.Path) (found bool) {
 	field := fieldOf(path)
 	for _, op := range c.patch {
-		switch {
-		case op.field == "":
-			found = holds(op.value, path, nil)
-		case inside(field, op.field):
-			found = holds(op.value, path[strings.Count(op.field, separator)+1:], nil)
+		switch rest, above := op.above(path); {
+		case above:
+			found = holds(op.value, rest, nil)
 		case inside(op.field, field):
 			found = found || op.value != nil
 		}

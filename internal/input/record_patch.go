@@ -41,10 +41,14 @@ func unwrapped(operations []operation, wrapper iostate.Path) (inner []operation)
 // patched applies the operations that touch a needed field. Where the patch alone does not tell the result, the field becomes null.
 func (o *outcomes) patched(record rawjson.Value, operations []operation) rawjson.Value {
 	paths, work, before := o.recordPaths(), 0, record
+	aliasOf := make([]int, len(paths)) // for each path, its position in o.aliases, or -1
+	for n, path := range paths {
+		aliasOf[n] = slices.IndexFunc(o.aliases, func(a alias) bool { return slices.Equal(a.path(), path) })
+	}
 	for _, op := range operations {
-		for _, path := range paths {
+		for n, path := range paths {
 			rest, above := op.above(path)
-			i := slices.IndexFunc(o.aliases, func(a alias) bool { return slices.Equal(a.path(), path) })
+			i := aliasOf[n]
 			if !above && (!inside(op.field, fieldOf(path)) || i >= 0 && o.aliases[i].isBare) {
 				continue
 			}

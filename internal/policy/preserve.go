@@ -15,7 +15,7 @@ import (
 // the write itself. It has them both with and without the lookup's wrapper, since a request may use either form.
 func (p Policy) MayEcho() *filter.Tree {
 	version, rule := p.action.Version, p.action.Rule
-	lookup := version.Action(rule.Lookup.Text).Rule
+	lookup := p.lookupAction().Rule
 	read, _ := version.Shapes.Grant(lookup.Response, p.view.Roles, lists.Echo) // with an error it is nil, and none is accepted
 	written, _ := version.Shapes.Grant(rule.Response, p.view.Roles, lists.Echo)
 	if slices.Equal(lookup.Records, rule.Records) {
@@ -24,13 +24,14 @@ func (p Policy) MayEcho() *filter.Tree {
 	return read.Union(read.At(lookup.Records)).Union(written.At(rule.Records))
 }
 
-func (w Write) lookupAction() *rules.Action {
-	return w.policy.action.Version.Action(w.policy.action.Rule.Lookup.Text)
+// lookupAction returns the action that the write's LOOKUP names.
+func (p Policy) lookupAction() *rules.Action {
+	return p.action.Version.Action(p.action.Rule.Lookup.Text)
 }
 
 // IsWrapped reports whether a JSON object holds the record in the lookup's wrapper, and not at its top.
 func (w Write) IsWrapped(body rawjson.Value) bool {
-	wrapper := w.lookupAction().Rule.Records
+	wrapper := w.policy.lookupAction().Rule.Records
 	if wrapper == nil {
 		return false
 	}
@@ -51,7 +52,7 @@ func (w Write) IsWrapped(body rawjson.Value) bool {
 // Preserver returns the stored record with the caller's views of it, for a request that is wrapped or not.
 // The record is unfiltered, so the result may only be used to build the backend's request. It must be released.
 func (w Write) Preserver(wrapped bool) *preserve.Record {
-	own, lookup := w.Policy(), w.lookupAction()
+	own, lookup := w.Policy(), w.policy.lookupAction()
 	record := &preserve.Record{Stored: w.stored.record, Sendable: own.view.Request, Keys: lookup.Version.PrimaryKey()}
 	start := lookup.Rule.Records
 	if wrapped {

@@ -107,8 +107,7 @@ func (w Write) lent(set rules.LenderSet) Policy {
 // Finish refuses a write that takes the record out of the caller's reach, or out of that of a role whose list it needs.
 // It returns the policy for the reply.
 func (w Write) Finish(request *input.Checked) (Policy, error) {
-	keys, _ := w.policy.action.LookupKeys()
-	if err := request.CheckWrappedKeys(keys, w.stored.record); err != nil || w.policy.view.Scope == nil {
+	if err := request.CheckWrappedKeys(w.stored.record); err != nil || w.policy.view.Scope == nil {
 		return w.policy, err
 	}
 	after, reached := w.policy.reach().ofAll(request.Records(w.stored.record))

@@ -74,7 +74,7 @@ func (p Policy) selectWritten(dst, text []byte) ([]byte, tally, error) {
 func (p Policy) recordsOfWrite(reply rawjson.Value) iostate.Path {
 	candidates := []iostate.Path{p.action.Rule.Records}
 	if p.action.Rule.LooksUp() {
-		candidates = append(candidates, p.action.Version.Action(p.action.Rule.Lookup.Text).Rule.Records)
+		candidates = append(candidates, p.lookupAction().Rule.Records)
 	}
 	for _, path := range candidates {
 		if path != nil && jsonedit.Get(reply, path[:1]) != nil {
