@@ -4,7 +4,7 @@ import (
 	"reflect"
 	"strings"
 
-	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/iogate/iogate/configs"
-	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/policy"
 	"github.com/iogate/iogate/internal/problem"

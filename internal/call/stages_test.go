@@ -32,7 +32,7 @@ func TestImportsKeepToTheLayers(t *testing.T) {
 	const module = "github.com/iogate/iogate/"
 	importers := map[string][]string{
 		module + "upstream":        {"internal/call", "internal/policy"},
-		module + "internal/policy": {"internal/call", "internal/hooks", "internal/shape"},
+		module + "internal/policy": {"internal/call", "internal/hooks", "internal/replyoptions"},
 		module + "internal/edge":   {"gateway", "internal/dialects/beapi", "internal/dialects/jor", "internal/dialects/tribefire", "internal/mcp"},
 		module + "gateway":         {"cmd/iogate", "internal/testkit/rig"},
 		"github.com/valyala/fasthttp": {

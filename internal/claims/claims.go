@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/iogate/iogate/internal/filter"
-	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 

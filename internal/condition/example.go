@@ -5,7 +5,7 @@ import (
 	"strconv"
 
 	"github.com/iogate/iogate/internal/claims"
-	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 

@@ -9,8 +9,8 @@ import (
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/header"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/replyoptions"
 	"github.com/iogate/iogate/internal/route"
-	"github.com/iogate/iogate/internal/shape"
 	"github.com/iogate/iogate/rules"
 )
 
@@ -86,7 +86,7 @@ func (x *Exchange) serve() error {
 
 // Style is what a dialect changes in the way that a URL is served. The zero value changes nothing.
 type Style struct {
-	Shaper  call.Shaper // in place of shape.Prepare
+	Shaper  call.Shaper // in place of replyoptions.Prepare
 	Combine bool        // see compose.Request
 }
 
@@ -151,7 +151,7 @@ func (x *Exchange) ServeCall(style Style) error {
 		return x.listMethods(cmp.Or(x.allow, x.match.Action.Allow()))
 	}
 	if style.Shaper == nil {
-		style.Shaper = shape.Prepare
+		style.Shaper = replyoptions.Prepare
 	}
 	x.input.ID, x.input.Path = x.match.ID, x.match.Fields
 	if x.source.Length() != 0 {

@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 
 	"github.com/iogate/iogate/cache"
-	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/iostate"
 )
 

@@ -3,7 +3,7 @@ package input
 import (
 	"slices"
 
-	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/iostate"

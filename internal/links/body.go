@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"strings"
 
-	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 

@@ -11,11 +11,11 @@ import (
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/call"
-	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/replyoptions"
 	"github.com/iogate/iogate/internal/route"
-	"github.com/iogate/iogate/internal/shape"
 	"github.com/iogate/iogate/rules"
 )
 
@@ -62,7 +62,7 @@ func (r *request) send(action *rules.Action, arguments rawjson.Value) (*call.Rep
 			return nil, err
 		}
 		*in = given
-		return shape.Prepare(admitted, in)
+		return replyoptions.Prepare(admitted, in)
 	}
 	return r.pipeline.Do(x.Context(), call.Request{Client: &x.Client, Target: target, Kind: rules.Tool, Method: action.ToolMethod()}, &call.Input{}, prepare)
 }

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/iogate/iogate/internal/filter"
-	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/observe/audit"
 	"github.com/iogate/iogate/rules"
@@ -112,27 +112,27 @@ func (s *Set) filter(buffer, text []byte, fields *filter.Tree) ([]byte, error) {
 	return kept, nil
 }
 
-// Mask is what the exclusions of the replies around an expansion leave of it. The zero value leaves all.
-type Mask struct {
+// Exclusions is what the exclusions of the replies around an expansion leave of it. The zero value leaves all.
+type Exclusions struct {
 	set   *Set
 	trees []*filter.Tree
 }
 
 // Expands reports whether the caller has a relation, which may be nil, in replies that lie under the outer mask.
-func (p Policy) Expands(relation *rules.Relation, outer Mask) (Mask, bool) {
+func (p Policy) Expands(relation *rules.Relation, outer Exclusions) (Exclusions, bool) {
 	trees, ok := p.action.Expands(p.view, relation, outer.trees...)
-	return Mask{p.set, trees}, ok
+	return Exclusions{p.set, trees}, ok
 }
 
 // Leaves reports whether the mask takes nothing from a field.
-func (m Mask) Leaves(field filter.Path) bool {
-	return !slices.ContainsFunc(m.trees, func(tree *filter.Tree) bool { return tree.At(field) != filter.Everything })
+func (e Exclusions) Leaves(field filter.Path) bool {
+	return !slices.ContainsFunc(e.trees, func(tree *filter.Tree) bool { return tree.At(field) != filter.Everything })
 }
 
 // Apply returns what the mask leaves of a filtered reply.
-func (m Mask) Apply(reply rawjson.Value) rawjson.Value {
-	for _, tree := range m.trees {
-		reply, _ = m.set.filter(nil, reply, tree)
+func (e Exclusions) Apply(reply rawjson.Value) rawjson.Value {
+	for _, tree := range e.trees {
+		reply, _ = e.set.filter(nil, reply, tree)
 		if reply == nil {
 			return jsonedit.Null // a bare scalar, which may hold anything
 		}

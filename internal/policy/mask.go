@@ -8,8 +8,8 @@ import (
 	"unicode/utf8"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/escape"
-	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 

@@ -165,11 +165,11 @@ func (p Policy) MayShowValue(field iostate.Path) bool {
 // the way to it leads through a "*". Under a list such as ["*", "-pin"], refusing
 // pin alone would show that it exists, so there only what VALUES describes is known.
 func (p Policy) Sortable(field iostate.Path) (sortable, throughWildcard bool) {
-	return p.SortableUnder(Mask{}, field)
+	return p.SortableUnder(Exclusions{}, field)
 }
 
 // SortableUnder is Sortable for replies that are expansions, of which a mask may hide more.
-func (p Policy) SortableUnder(mask Mask, field iostate.Path) (sortable, throughWildcard bool) {
+func (p Policy) SortableUnder(mask Exclusions, field iostate.Path) (sortable, throughWildcard bool) {
 	grants := slices.Clone(mask.trees)
 	for _, floor := range p.view.Floors() {
 		grants = append(grants, floor.Response)

@@ -7,8 +7,8 @@ import (
 	"github.com/iogate/iogate/internal/claims"
 	"github.com/iogate/iogate/internal/condition"
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/buffer"
-	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 

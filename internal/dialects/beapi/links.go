@@ -9,10 +9,10 @@ import (
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/edge"
 	"github.com/iogate/iogate/internal/input"
-	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/replyoptions"
 	"github.com/iogate/iogate/internal/route"
-	"github.com/iogate/iogate/internal/shape"
 	"github.com/iogate/iogate/rules"
 )
 
@@ -37,7 +37,7 @@ func takeLinksHeader(x *edge.Exchange) bool {
 
 // withLinkRelations is the call.Shaper that puts a reply in a list, with the calls that its keys lead to after it.
 func withLinkRelations(admitted call.Admitted, in *call.Input) (func(context.Context, *call.Reply) error, error) {
-	finish, err := shape.Prepare(admitted, in)
+	finish, err := replyoptions.Prepare(admitted, in)
 	in.ReshapedIfJSON = true
 	return func(ctx context.Context, reply *call.Reply) (err error) {
 		var links []linkRelation

@@ -16,8 +16,8 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/option"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/replyoptions"
 	"github.com/iogate/iogate/internal/route"
-	"github.com/iogate/iogate/internal/shape"
 	"github.com/iogate/iogate/rules"
 )
 
@@ -94,17 +94,17 @@ func readBody(x *edge.Exchange, what string, readers envelope.Readers) (entity s
 }
 
 // read makes one plain call, and answers with what finish makes of its reply. The options may depend on who is admitted.
-func read(x *edge.Exchange, match route.Match, options func(call.Admitted) (option.Options, error), finish func(shape.Query, *call.Reply) ([]byte, error)) error {
+func read(x *edge.Exchange, match route.Match, options func(call.Admitted) (option.Options, error), finish func(replyoptions.Query, *call.Reply) ([]byte, error)) error {
 	x.Aim(match)
 	method := http.MethodGet
 	if !match.Action.Answers(method) {
 		method = http.MethodPost // as a search may be
 	}
-	var query shape.Query
+	var query replyoptions.Query
 	prepare := func(admitted call.Admitted, in *call.Input) (func(context.Context, *call.Reply) error, error) {
 		wanted, err := options(admitted)
 		if err == nil {
-			query, err = shape.NewQuery(admitted, in, wanted)
+			query, err = replyoptions.NewQuery(admitted, in, wanted)
 		}
 		return nil, err
 	}

@@ -9,12 +9,12 @@ import (
 	"github.com/iogate/iogate/internal/edge"
 	"github.com/iogate/iogate/internal/envelope"
 	"github.com/iogate/iogate/internal/filter"
-	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/option"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/replyoptions"
 	"github.com/iogate/iogate/internal/route"
-	"github.com/iogate/iogate/internal/shape"
 )
 
 // piece is the part of an instance that a caller asks for.
@@ -58,7 +58,7 @@ func servePiece(x *edge.Exchange, u route.URL) error {
 		return err
 	}
 	fixed := func(call.Admitted) (option.Options, error) { return options, nil }
-	return read(x, match, fixed, func(prepared shape.Query, reply *call.Reply) ([]byte, error) {
+	return read(x, match, fixed, func(prepared replyoptions.Query, reply *call.Reply) ([]byte, error) {
 		record, err := prepared.Record(x.Context(), reply)
 		if err != nil {
 			return nil, err

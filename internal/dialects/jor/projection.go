@@ -2,10 +2,10 @@ package jor
 
 import (
 	"github.com/iogate/iogate/configs"
-	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
-	"github.com/iogate/iogate/internal/shape"
+	"github.com/iogate/iogate/internal/replyoptions"
 )
 
 // projection writes the columns of a query's PROJECTION. It finds all the columns in one pass
@@ -55,7 +55,7 @@ func (n *pathNode) child(name string) *pathNode {
 }
 
 // flatten returns the rows as a JSON array, and refuses one that is over the limit. With no columns, the rows are whole.
-func (p *projection) flatten(rows []shape.Row, limit configs.Size) ([]byte, error) {
+func (p *projection) flatten(rows []replyoptions.Row, limit configs.Size) ([]byte, error) {
 	out := []byte{'['}
 	for _, row := range rows {
 		if len(p.names) == 0 {
@@ -71,7 +71,7 @@ func (p *projection) flatten(rows []shape.Row, limit configs.Size) ([]byte, erro
 }
 
 // appendRow appends an object with the columns that the row has. It stops adding columns once dst is over the limit.
-func (p *projection) appendRow(dst []byte, row shape.Row, limit int) []byte {
+func (p *projection) appendRow(dst []byte, row replyoptions.Row, limit int) []byte {
 	p.row++
 	clear(p.values)
 	if p.own.members != nil {

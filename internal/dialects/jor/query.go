@@ -11,12 +11,12 @@ import (
 	"github.com/iogate/iogate/internal/edge"
 	"github.com/iogate/iogate/internal/envelope"
 	"github.com/iogate/iogate/internal/filter"
-	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/option"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/replyoptions"
 	"github.com/iogate/iogate/internal/route"
-	"github.com/iogate/iogate/internal/shape"
 )
 
 // query is the body of POST query.
@@ -53,7 +53,7 @@ func serveQuery(x *edge.Exchange, u route.URL) error {
 	if err != nil {
 		return err
 	}
-	return read(x, match, q.options, func(prepared shape.Query, reply *call.Reply) ([]byte, error) {
+	return read(x, match, q.options, func(prepared replyoptions.Query, reply *call.Reply) ([]byte, error) {
 		rows, err := prepared.Rows(x.Context(), reply)
 		if err != nil {
 			return nil, err
@@ -138,7 +138,7 @@ func (q *query) locate(t *term, admitted call.Admitted, options *option.Options)
 	if t.path, err = option.PlainPath(t.name); err != nil {
 		return invalid("FIELD_NAME", err.Error())
 	}
-	t.related = t.relation != "" && (t.relation != q.leading || shape.HasRelation(admitted, t.relation))
+	t.related = t.relation != "" && (t.relation != q.leading || replyoptions.HasRelation(admitted, t.relation))
 	if !t.related {
 		return nil
 	}

@@ -10,8 +10,8 @@ import (
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/replyoptions"
 	"github.com/iogate/iogate/internal/route"
-	"github.com/iogate/iogate/internal/shape"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
@@ -44,7 +44,7 @@ func readFields(admitted call.Admitted, given []route.Param) ([]route.Param, err
 		}
 		q.noteUse(given[i])
 	}
-	fields, err := shape.ResolveAliases(given, q.join)
+	fields, err := replyoptions.ResolveAliases(given, q.join)
 	for i, p := range fields {
 		if q.typeOf(p.Name) == "" && q.entries[p.Name] == "" && !p.Broken {
 			fields[i] = literal(p)
@@ -54,7 +54,7 @@ func readFields(admitted call.Admitted, given []route.Param) ([]route.Param, err
 }
 
 func (q *query) noteUse(p route.Param) {
-	alias, rest, ok := shape.CutAlias(p.Name)
+	alias, rest, ok := replyoptions.CutAlias(p.Name)
 	if !ok {
 		return
 	}
@@ -84,7 +84,7 @@ func (q *query) typeOf(name string) iostate.Type {
 	return q.types.At(path).Type()
 }
 
-// join is a shape.Join for which an alias may also be an entry of a map, or an element of a list.
+// join is a replyoptions.Join for which an alias may also be an entry of a map, or an element of a list.
 func (q *query) join(field, alias, rest string) (string, error) {
 	switch t := q.typeOf(field); {
 	case t == iostate.Composite && !q.uses[alias].hasOther:
@@ -97,7 +97,7 @@ func (q *query) join(field, alias, rest string) (string, error) {
 		}
 		return fmt.Sprintf("%s[%d].%s", field, i, rest), nil
 	}
-	return shape.Dotted(field, alias, rest)
+	return replyoptions.Dotted(field, alias, rest)
 }
 
 func (q *query) entry(field, alias, rest string) (string, error) {

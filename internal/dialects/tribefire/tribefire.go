@@ -11,13 +11,13 @@ import (
 
 	"github.com/iogate/iogate/internal/edge"
 	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/header"
-	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/memo"
 	"github.com/iogate/iogate/internal/option"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/replyoptions"
 	"github.com/iogate/iogate/internal/route"
-	"github.com/iogate/iogate/internal/shape"
 	"github.com/iogate/iogate/rules"
 )
 
@@ -68,7 +68,7 @@ func addVary(reply *header.List) {
 	reply.Add("Vary", strings.Join(sessionHeaders, ", "))
 }
 
-var syntax = shape.Syntax{
+var syntax = replyoptions.Syntax{
 	Option: func(name string) string { return cmp.Or(camelOptions[name], name) },
 	Fields: readFields,
 }
@@ -78,7 +78,7 @@ var camelOptions, camelHeaders = func() (map[string]string, string) {
 	options := map[string]string{}
 	var headers []string
 	for _, name := range option.Names(true) {
-		if camel := shape.CamelCase(name); camel != name {
+		if camel := replyoptions.CamelCase(name); camel != name {
 			lower := strings.ToLower(camel)
 			options[camel], options[lower] = name, name
 			headers = append(headers, "gm-"+lower, "gm-endpoint."+lower)

@@ -3,7 +3,7 @@ package importer
 import (
 	"strings"
 
-	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/jsonedit"
 )
 
 const (

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/filter"
-	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/tools/mock"
 	"github.com/iogate/iogate/iostate"
 )

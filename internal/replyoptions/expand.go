@@ -1,4 +1,4 @@
-package shape
+package replyoptions
 
 import (
 	"cmp"
@@ -10,7 +10,7 @@ import (
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/input"
-	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/policy"
 	"github.com/iogate/iogate/internal/problem"
@@ -27,14 +27,14 @@ const (
 type expansion struct {
 	*rules.Relation
 	admitted call.Admitted
-	mask     policy.Mask
+	mask     policy.Exclusions
 	inside   []*expansion
 }
 
 // planExpansions admits every relation that the paths name. One whose key the
 // caller cannot see is refused in the words used for one that does not exist.
 // A default that the caller cannot have is left out, since the caller did not ask for it.
-func (s *shaper) planExpansions(from call.Admitted, paths []filter.Path, outer policy.Mask, level int) ([]*expansion, error) {
+func (s *shaper) planExpansions(from call.Admitted, paths []filter.Path, outer policy.Exclusions, level int) ([]*expansion, error) {
 	var names []string
 	inside := map[string][]filter.Path{}
 	for _, path := range paths {

@@ -1,4 +1,4 @@
-package shape
+package replyoptions
 
 import (
 	"cmp"
@@ -8,8 +8,8 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/escape"
-	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/option"
 	"github.com/iogate/iogate/internal/problem"

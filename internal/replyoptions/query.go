@@ -1,4 +1,4 @@
-package shape
+package replyoptions
 
 import (
 	"cmp"
@@ -7,7 +7,7 @@ import (
 
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/filter"
-	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/option"
 	"github.com/iogate/iogate/internal/policy"
@@ -22,7 +22,7 @@ type Query struct{ s *shaper }
 func NewQuery(admitted call.Admitted, in *call.Input, options option.Options) (_ Query, err error) {
 	s := newShaper(admitted, options)
 	s.asksToExpand, in.Reshaped = true, true
-	if s.expansions, err = s.planExpansions(admitted, s.Expand, policy.Mask{}, 1); err != nil {
+	if s.expansions, err = s.planExpansions(admitted, s.Expand, policy.Exclusions{}, 1); err != nil {
 		return Query{}, err
 	}
 	paging := cmp.Or(s.action.Rule.Paging, &iostate.Paging{})
@@ -35,7 +35,7 @@ func NewQuery(admitted call.Admitted, in *call.Input, options option.Options) (_
 
 // HasRelation reports whether the caller could name a relation in the call's expand.
 func HasRelation(admitted call.Admitted, name string) bool {
-	_, has := admitted.Policy().Expands(admitted.Request().Target.Action.Version.Relation(name), policy.Mask{})
+	_, has := admitted.Policy().Expands(admitted.Request().Target.Action.Version.Relation(name), policy.Exclusions{})
 	return has
 }
 

@@ -1,4 +1,4 @@
-package shape_test
+package replyoptions_test
 
 import (
 	"encoding/json"

@@ -1,4 +1,4 @@
-package shape
+package replyoptions
 
 import (
 	"cmp"
@@ -7,7 +7,7 @@ import (
 
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/filter"
-	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/policy"
 	"github.com/iogate/iogate/internal/route"
@@ -50,7 +50,7 @@ func (o *outline) reach(path filter.Path) *outline {
 }
 
 // outlineOf returns the outline of a call's reply, which lies that many expansions down, with the expansions of the plan.
-func (s *shaper) outlineOf(from call.Admitted, plan []*expansion, outer policy.Mask, level int) *outline {
+func (s *shaper) outlineOf(from call.Admitted, plan []*expansion, outer policy.Exclusions, level int) *outline {
 	top, target := &outline{}, from.Request().Target
 	if s.ConcernsEntities() {
 		records := target.Action.Rule.Records
@@ -84,7 +84,7 @@ func (s *shaper) mayRead(target route.Target, kind rules.Kind, fields ...iostate
 }
 
 // unexpanded returns the relations that the caller could have added to the plan, each under its own name.
-func (s *shaper) unexpanded(from call.Admitted, plan []*expansion, outer policy.Mask) (relations []*rules.Relation) {
+func (s *shaper) unexpanded(from call.Admitted, plan []*expansion, outer policy.Exclusions) (relations []*rules.Relation) {
 	target := from.Request().Target
 	for _, relation := range target.Action.Version.Relations() {
 		isPlanned := func(e *expansion) bool {

@@ -1,4 +1,4 @@
-package shape
+package replyoptions
 
 import (
 	"bytes"
@@ -7,7 +7,7 @@ import (
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/envelope"
 	"github.com/iogate/iogate/internal/filter"
-	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
 )

@@ -1,4 +1,4 @@
-package shape
+package replyoptions
 
 import (
 	"math/rand/v2"

@@ -1,7 +1,7 @@
-// Package shape gives a reply the form that its caller asks for: options,
+// Package replyoptions gives a reply the form that its caller asks for: options,
 // pages and expansions. It runs after the filter, so a hidden field is to it an
 // absent one, and it moves values without respelling them.
-package shape
+package replyoptions
 
 import (
 	"context"
@@ -85,7 +85,7 @@ func (syntax Syntax) Prepare(admitted call.Admitted, in *call.Input) (finish fun
 	paging := s.action.Rule.Paging
 	s.reshapes = s.Reshapes() || paging != nil
 	in.Reshaped, in.ReshapedIfJSON = s.needsJSON, s.reshapes
-	if s.expansions, err = s.planExpansions(admitted, s.Expand, policy.Mask{}, 1); err != nil {
+	if s.expansions, err = s.planExpansions(admitted, s.Expand, policy.Exclusions{}, 1); err != nil {
 		return nil, err
 	}
 	if paging != nil {

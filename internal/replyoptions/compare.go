@@ -1,4 +1,4 @@
-package shape
+package replyoptions
 
 import (
 	"bytes"
@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/decimal"
-	"github.com/iogate/iogate/internal/lib/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 

@@ -1,4 +1,4 @@
-package shape
+package replyoptions
 
 import (
 	"bytes"
@@ -7,7 +7,7 @@ import (
 	"strconv"
 
 	"github.com/iogate/iogate/internal/call"
-	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/option"
 	"github.com/iogate/iogate/internal/policy"
@@ -42,7 +42,7 @@ func (s *shaper) rewrite(value rawjson.Value) (rawjson.Value, error) {
 	w := &rewriter{Options: &s.Options, client: s.request.Client, limit: int(limit), seen: map[string]rawjson.Value{}, ids: map[string]bool{}}
 	at := place{left: option.Unset}
 	if s.Links || s.ConcernsEntities() {
-		at.outline = s.outlineOf(s.admitted, s.expansions, policy.Mask{}, 0)
+		at.outline = s.outlineOf(s.admitted, s.expansions, policy.Exclusions{}, 0)
 		for _, step := range s.Projection {
 			at.outline = at.outline.member(step.Name)
 		}

@@ -1,4 +1,4 @@
-package shape
+package replyoptions
 
 import (
 	"context"
@@ -7,7 +7,7 @@ import (
 	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/input"
-	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/option"
 	"github.com/iogate/iogate/internal/policy"
@@ -105,7 +105,7 @@ func (s *shaper) addTies(paging *iostate.Paging) {
 // columnOf follows a field through the expansions, and judges it by the call that it comes from. One that only
 // a "*" may grant passes if the filtered rows have it, which cannot be known when the backend does the paging.
 func (s *shaper) columnOf(field filter.Path, paging *iostate.Paging) (column, error) {
-	c, from, plan, mask := column{field: field}, s.admitted, s.expansions, policy.Mask{}
+	c, from, plan, mask := column{field: field}, s.admitted, s.expansions, policy.Exclusions{}
 	for e := adding(plan, field); e != nil; e = adding(plan, field[c.relations:]) {
 		c.relations++
 		from, plan, mask = e.admitted, e.inside, e.mask

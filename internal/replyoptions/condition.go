@@ -1,10 +1,10 @@
-package shape
+package replyoptions
 
 import (
 	"bytes"
 	"slices"
 
-	"github.com/iogate/iogate/internal/lib/jsonedit"
+	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/option"
 )
