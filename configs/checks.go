@@ -53,6 +53,7 @@ func (v *validator) checkURLs(key keyPath, urls URLs) {
 	for i, u := range urls {
 		v.report(key.with(i), checkUpstream(u))
 	}
+	v.require(len(urls) == 1 || !urls.IsHandler(), key, "%q must be the only entry", Handler)
 }
 
 func (v *validator) checkAppsHaveUpstreams() {

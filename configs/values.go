@@ -39,6 +39,7 @@ func ParseUpstream(text string) (*url.URL, error) {
 
 func checkUpstream(u *url.URL) error {
 	switch {
+	case isHandler(u):
 	case u != nil && u.Scheme == "unix" && !isUnix(u):
 		return errors.New("expected the whole path of a socket, as in unix:///run/app.sock, or unix:///run/app.sock:/api with a base path")
 	case !isHTTP(u) && !isUnix(u):

@@ -29,7 +29,7 @@ func (s *state) requireAdmin(x *edge.Exchange) error {
 	case err != nil || s.isAdmin(caller):
 		return err
 	case caller == auth.Anonymous:
-		return x.Client.NotPermitted("use this route")
+		return x.Inbound.NotPermitted("use this route")
 	}
 	return problem.Forbidden.New("this route needs one of admin.roles")
 }
@@ -114,7 +114,7 @@ func (s *state) rollBack(ctx context.Context, x *edge.Exchange) error {
 }
 
 func (s *state) change(ctx context.Context, x *edge.Exchange, edit fleet.Edit) error {
-	change := fleet.Change{Author: cmp.Or(x.Client.Caller.Subject, x.Client.Address.String()), Edit: edit}
+	change := fleet.Change{Author: cmp.Or(x.Inbound.Caller.Subject, x.Inbound.Address.String()), Edit: edit}
 	if tag := strings.Trim(string(x.Request.Header.Get("If-Match")), `" `); tag != "*" {
 		change.IfMatch = tag
 	}

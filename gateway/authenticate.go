@@ -4,8 +4,8 @@ import (
 	"net/http"
 
 	"github.com/iogate/iogate/internal/auth"
-	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/edge"
+	"github.com/iogate/iogate/internal/inbound"
 )
 
 // whoami shows callers what their credentials come to. It leaves out their claims, which may be hidden fields.
@@ -14,8 +14,8 @@ func (s *state) whoami(x *edge.Exchange) error {
 	if err != nil {
 		return err
 	}
-	if doubt := x.Client.Doubt; caller == auth.Anonymous && doubt != nil && !auth.IsWrong(doubt) {
-		return call.AuthProblem(doubt)
+	if doubt := x.Inbound.Doubt; caller == auth.Anonymous && doubt != nil && !auth.IsWrong(doubt) {
+		return inbound.AuthProblem(doubt)
 	}
 	return x.Reply.SendJSON(http.StatusOK, struct {
 		Source  auth.Source `json:"source"`

@@ -51,12 +51,12 @@ func sendAsset(x *edge.Exchange, asset *console.Asset) {
 	out.Header.Set("Content-Type", asset.ContentType)
 	out.Header.Set("Cache-Control", "no-cache")
 	out.Header.Set("ETag", asset.ETag)
-	switch prefix := x.Client.Prefix; {
+	switch prefix := x.Inbound.Prefix; {
 	case prefix != "" && strings.HasPrefix(asset.ContentType, "text/html"):
 		out.Body = bytes.ReplaceAll(asset.Body, []byte(`="/-/`), []byte(`="`+prefix+`/-/`))
 	case bytes.Contains(x.Request.Header.Get("If-None-Match"), []byte(asset.ETag)):
 		out.Status = http.StatusNotModified
-	case coding.AcceptsGzip(x.Client.AcceptEncoding):
+	case coding.AcceptsGzip(x.Inbound.AcceptEncoding):
 		out.Header.Set("Content-Encoding", "gzip")
 		out.Body = asset.Gzipped
 	default:
@@ -69,8 +69,8 @@ func (s *state) reader(x *edge.Exchange) (openapi.Reader, error) {
 	if err != nil {
 		return openapi.Reader{}, err
 	}
-	reaches := func(group *rules.Group) bool { return x.Client.MayReach(group) == nil }
-	return openapi.Reader{Roles: caller.Roles, Reaches: reaches, Prefix: x.Client.Prefix, Now: s.pipeline.Services.Now()}, nil
+	reaches := func(group *rules.Group) bool { return x.Inbound.MayReach(group) == nil }
+	return openapi.Reader{Roles: caller.Roles, Reaches: reaches, Prefix: x.Inbound.Prefix, Now: s.pipeline.Services.Now()}, nil
 }
 
 func (s *state) queriedApp(x *edge.Exchange) (*rules.App, error) {
@@ -119,7 +119,7 @@ func (s *state) showSession(x *edge.Exchange) error {
 	for _, app := range s.pipeline.Rules.Apps() {
 		apps = append(apps, choice{app.Name, reader.Versions(app)})
 	}
-	caller, auth := x.Client.Caller, s.config.Auth
+	caller, auth := x.Inbound.Caller, s.config.Auth
 	return x.Reply.SendJSON(http.StatusOK, struct {
 		Subject   string   `json:"subject"`
 		Roles     []string `json:"roles"`

@@ -82,7 +82,7 @@ func documentKey(snapshot *rules.Snapshot, app *rules.App, version int, reader o
 
 func (d *document) send(x *edge.Exchange) error {
 	x.Reply.Send(http.StatusOK, input.JSON, d.gzipped)
-	if coding.AcceptsGzip(x.Client.AcceptEncoding) {
+	if coding.AcceptsGzip(x.Inbound.AcceptEncoding) {
 		x.Reply.Header.Set("Content-Encoding", "gzip")
 		return nil
 	}

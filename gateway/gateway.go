@@ -1,13 +1,15 @@
 // Package gateway is iogate as a library. It loads the configuration and the
 // rules, wires the parts together, and serves the routes under /-/.
+//
+// A Gateway can listen by itself, with Serve, or run inside another program's
+// net/http server, as a handler or as Middleware. In that case, call Run too.
 package gateway
 
 import (
 	"context"
-	"crypto/tls"
-	"errors"
 	"log/slog"
 	"net"
+	"net/http"
 	"net/netip"
 	"os"
 	"sync"
@@ -16,16 +18,16 @@ import (
 
 	"github.com/iogate/iogate/cache"
 	"github.com/iogate/iogate/configs"
-	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/edge"
+	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/fleet"
 	"github.com/iogate/iogate/internal/hooks"
 	"github.com/iogate/iogate/internal/observe/logs"
 	"github.com/iogate/iogate/internal/observe/metrics"
 	"github.com/iogate/iogate/internal/observe/tracing"
-	"github.com/iogate/iogate/internal/reload"
+	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/internal/tools/mock"
-	"github.com/iogate/iogate/internal/tools/ruletest"
+	"github.com/iogate/iogate/internal/transport"
 )
 
 // Options says where a gateway's configuration comes from. Set ConfigFile or Config.
@@ -34,9 +36,9 @@ type Options struct {
 	Config     *configs.Config // must not be changed afterwards
 
 	// Mock answers every call from the mockData of the rules, and calls no backend.
-	Mock        bool
-	mockRecord  []byte            // of a Question
-	testBackend *ruletest.Backend // answers before the mock does
+	Mock    bool
+	answer  func(engine.Permit) mock.Response // replaces mock.Answer, for Explain and Test
+	testing bool                              // Test is reading the configuration, so secrets need not be set
 	// ConsoleAtRoot redirects GET / to the console at /-/docs, even where an app is mounted at /.
 	ConsoleAtRoot bool
 	// AdminListener is used in place of listening on admin.listen, which must still be set.
@@ -56,11 +58,16 @@ type Options struct {
 type Gateway struct {
 	options  Options
 	started  *configs.Config // what cannot change without a restart is taken from this
-	services *call.Services
+	services *proxy.Services
 	redis    *cache.Redis // or nil
 	node     *fleet.Node
 	hooks    *hooks.Service
 	logQueue *logs.Queue
+	embedded *edge.Server // serves the requests of ServeHTTP and Middleware
+
+	handler    atomic.Pointer[http.Handler] // the first that was passed to Middleware
+	hasHandler chan struct{}                // closed when handler is set
+	running    atomic.Bool                  // Serve or Run has started
 
 	loading   sync.Mutex
 	state     atomic.Pointer[state]
@@ -97,6 +104,7 @@ func New(options Options) (*Gateway, error) {
 		Current: g.services.Current,
 	})
 	g.services.Hooks = g.hooks
+	g.embedded = g.server(false, g.publicSite)
 	return g, nil
 }
 
@@ -104,18 +112,16 @@ func newGateway(options Options) *Gateway {
 	if options.Now == nil {
 		options.Now = time.Now
 	}
-	g := &Gateway{options: options}
+	g := &Gateway{options: options, hasHandler: make(chan struct{})}
 	g.logQueue = logs.NewQueue(os.Stderr, func(lines int64) { g.log().Error("the log stalled, and lines were dropped", "lines", lines) })
-	current := func() *call.Pipeline { return g.state.Load().pipeline }
-	dial := options.Dial
-	if options.Mock {
-		dial = mock.Backend{Current: current, Record: options.mockRecord}.Dial
+	transports := proxy.Transports{Dial: options.Dial, Handler: transport.InProcess{Name: configs.Handler, Handler: g.handlerFor}}
+	if options.answer != nil {
+		transports.Override = mock.Transport(options.answer)
+	} else if options.Mock {
+		transports.Override = mock.Transport(mock.Answer)
 	}
-	if options.testBackend != nil {
-		dial = options.testBackend.Before(dial)
-	}
-	g.services = call.NewServices(dial, options.Now, g.log)
-	g.services.Current, g.services.Mock = current, options.Mock
+	g.services = proxy.NewServices(transports, options.Now, g.log)
+	g.services.Current = func() *proxy.Pipeline { return g.state.Load().pipeline }
 	return g
 }
 
@@ -123,83 +129,3 @@ func newGateway(options Options) *Gateway {
 func (g *Gateway) Config() *configs.Config { return g.state.Load().config }
 
 func (g *Gateway) log() *slog.Logger { return g.state.Load().log }
-
-// ListenAndServe is Serve on the configured address.
-func (g *Gateway) ListenAndServe(ctx context.Context) error {
-	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", g.started.Listen)
-	if err != nil {
-		return err
-	}
-	return g.Serve(ctx, listener)
-}
-
-// Serve serves calls, and reloads what changes, until ctx ends. It then
-// finishes the calls in flight, closes the listener and returns nil. A gateway serves once.
-func (g *Gateway) Serve(ctx context.Context, listener net.Listener) (err error) {
-	g.logQueue.Start()
-	defer g.logQueue.Stop()
-	defer listener.Close()
-	defer g.close()
-	admin := g.options.AdminListener
-	if address := g.started.Admin.Listen; address == "" {
-		admin = nil
-	} else if admin == nil {
-		if admin, err = new(net.ListenConfig).Listen(ctx, "tcp", address); err != nil {
-			return err
-		}
-	}
-	defer g.startUpkeep(ctx)()
-
-	ctx, stop := context.WithCancel(ctx)
-	var adminErr error
-	var adminDone sync.WaitGroup
-	if admin != nil {
-		g.log().Info("admin API listening", "address", admin.Addr().String())
-		adminDone.Go(func() {
-			defer stop()
-			adminErr = g.server(g.started.Admin.TLS, func() *edge.Site { return g.state.Load().admin }).Serve(ctx, admin)
-		})
-	}
-	g.log().Info("listening", "address", listener.Addr().String())
-	err = g.server(g.started.TLS.CertFile != "", func() *edge.Site { return g.state.Load().public }).Serve(ctx, listener)
-	stop()
-	adminDone.Wait()
-	return errors.Join(err, adminErr)
-}
-
-func (g *Gateway) server(secure bool, site func() *edge.Site) *edge.Server {
-	server := &edge.Server{Config: g.started, Services: g.services, Site: site}
-	if secure {
-		server.Certificate = func() *tls.Certificate { return g.state.Load().certificate }
-	}
-	return server
-}
-
-// startUpkeep starts the work that no call waits for. It goes on past the end
-// of ctx, for the sake of the calls in flight, until stop is called.
-func (g *Gateway) startUpkeep(ctx context.Context) (stop func()) {
-	ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
-	var running sync.WaitGroup
-	if g.redis != nil {
-		running.Go(func() { g.redis.Monitor(ctx) })
-	}
-	g.node.Start(ctx)
-	running.Go(func() { g.node.Run(ctx) })
-	running.Go(func() { g.hooks.Run(ctx) })
-	running.Go(func() { g.services.WatchHosts(ctx) })
-	running.Go(func() {
-		reload.Watch(ctx, func() []string { return *g.watched.Load() }, func() { _ = g.load(false) })
-	})
-	return func() {
-		cancel()
-		running.Wait()
-	}
-}
-
-func (g *Gateway) close() {
-	g.services.Close()
-	g.state.Load().pipeline.Auth.Close()
-	if g.redis != nil {
-		_ = g.redis.Close()
-	}
-}

@@ -8,21 +8,21 @@ import (
 	"time"
 
 	"github.com/iogate/iogate/cache"
-	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/edge"
+	"github.com/iogate/iogate/internal/proxy"
 )
 
 // appHealth is what GET /-/apps/{app} answers.
 type appHealth struct {
-	App         string           `json:"app"`
-	Status      string           `json:"status"`           // "ok" or "down"
-	Reason      string           `json:"reason,omitempty"` // why it is down
-	Revision    string           `json:"revision"`
-	PublishedAt *time.Time       `json:"publishedAt"` // nil, like the next, while the history cannot be read
-	PublishedBy *string          `json:"publishedBy"`
-	LoadedAt    time.Time        `json:"loadedAt"`
-	Backends    []call.HostState `json:"backends"`
-	Errors      []string         `json:"errors"` // of the last load, which then changed nothing
+	App         string            `json:"app"`
+	Status      string            `json:"status"`           // "ok" or "down"
+	Reason      string            `json:"reason,omitempty"` // why it is down
+	Revision    string            `json:"revision"`
+	PublishedAt *time.Time        `json:"publishedAt"` // nil, like the next, while the history cannot be read
+	PublishedBy *string           `json:"publishedBy"`
+	LoadedAt    time.Time         `json:"loadedAt"`
+	Backends    []proxy.HostState `json:"backends"`
+	Errors      []string          `json:"errors"` // of the last load, which then changed nothing
 }
 
 func (s *state) showApp(ctx context.Context, x *edge.Exchange) error {

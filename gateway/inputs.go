@@ -84,7 +84,7 @@ func (g *Gateway) readConfig() (config *configs.Config, text string, found iosta
 	if g.options.Mock {
 		parse = configs.ParseForMock
 	}
-	if g.options.testBackend != nil {
+	if g.options.testing {
 		data = withStandIns(source.Decode(data))
 	}
 	config, found = parse(path, data)

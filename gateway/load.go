@@ -12,10 +12,11 @@ import (
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/auth"
-	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/edge"
 	"github.com/iogate/iogate/internal/observe/logs"
+	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/internal/source"
+	"github.com/iogate/iogate/internal/transport"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
@@ -25,7 +26,7 @@ type state struct {
 	gateway       *Gateway
 	inputs        inputs
 	config        *configs.Config
-	pipeline      *call.Pipeline
+	pipeline      *proxy.Pipeline
 	public, admin *edge.Site
 	loadedAt      time.Time
 	documents     documents
@@ -162,11 +163,14 @@ func (g *Gateway) build(in inputs, found iostate.Diagnostics) (*state, iostate.D
 	if err != nil {
 		found = append(found, g.configError(err)...)
 	}
+	if err := g.checkHandler(in.config); err != nil && g.running.Load() {
+		found = append(found, g.configError(err)...)
+	}
 	found = found.Sorted()
 	if found.Err() != nil {
 		return nil, found
 	}
-	pipeline, err := call.New(g.services, call.Load{Revision: in.revisionID(), Config: in.config, Rules: snapshot, Auth: authenticator})
+	pipeline, err := proxy.New(g.services, proxy.Load{Revision: in.revisionID(), Config: in.config, Rules: snapshot, Auth: authenticator})
 	if err != nil {
 		return nil, append(found, g.configError(err)...)
 	}
@@ -180,7 +184,7 @@ func (g *Gateway) build(in inputs, found iostate.Diagnostics) (*state, iostate.D
 }
 
 func (g *Gateway) authenticator(in inputs, log *slog.Logger) (_ *auth.Authenticator, found iostate.Diagnostics) {
-	options := auth.Options{Now: g.options.Now, Log: log, Dial: g.options.Dial, TLS: call.TLSFor(in.config.Apps, in.config.Auth.Whoami.URL)}
+	options := auth.Options{Now: g.options.Now, Log: log, Dial: g.options.Dial, TLS: transport.TLSFor(in.config.Apps, in.config.Auth.Whoami.URL)}
 	if current := g.state.Load(); current != nil {
 		options.Previous = current.pipeline.Auth
 	}

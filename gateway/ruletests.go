@@ -8,9 +8,9 @@ import (
 
 	"github.com/iogate/iogate/cache"
 	"github.com/iogate/iogate/configs"
-	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/edge"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/internal/tools/ruletest"
 )
 
@@ -28,7 +28,7 @@ func Test(options Options, out io.Writer, files ...string) (passed bool, err err
 		return false, err
 	}
 	backend := &ruletest.Backend{}
-	options.Mock, options.testBackend = true, backend
+	options.Mock, options.answer, options.testing = true, backend.Answer, true
 	config, _, found := newGateway(options).readConfig()
 	if config == nil {
 		return false, found.Err()
@@ -39,7 +39,7 @@ func Test(options Options, out io.Writer, files ...string) (passed bool, err err
 	alone := isolated(config)
 	alone.Auth, alone.TLS, alone.ETagKey = configs.Default().Auth, configs.Default().TLS, testHashKey
 	alone.Admin.TLS = false
-	g, err := New(Options{Config: alone, Mock: true, testBackend: backend, Now: options.Now, Logger: slog.New(slog.DiscardHandler)})
+	g, err := New(Options{Config: alone, Mock: true, answer: backend.Answer, Now: options.Now, Logger: slog.New(slog.DiscardHandler)})
 	if err != nil {
 		return false, err
 	}
@@ -74,7 +74,7 @@ func (s *state) auditingSite() (*edge.Site, error) {
 	config, load := *s.config, s.pipeline.Load
 	config.Enforce.Mode = configs.Auditing
 	load.Config = &config
-	pipeline, err := call.New(s.pipeline.Services, load)
+	pipeline, err := proxy.New(s.pipeline.Services, load)
 	if err != nil {
 		return nil, err
 	}
@@ -86,7 +86,7 @@ func (s *state) askCase(site *edge.Site, r ruletest.Request) (ruletest.Reply, er
 	q := Question{Method: r.Method, URL: r.URL, Header: r.Header, Body: r.Body, Address: r.Address}.from(r.Caller)
 	reply, err := s.askAfresh(site, q)
 	for _, group := range s.pipeline.Rules.Groups() {
-		shutOut := reply.Refusal != nil && reply.Refusal.Code == problem.NetworkNotAllowed.Code
+		shutOut := err == nil && reply.Refusal != nil && reply.Refusal.Code == problem.NetworkNotAllowed.Code
 		if shutOut && !r.Address.IsValid() && len(group.Networks) > 0 {
 			q.Address = group.Networks[0].Addr()
 			reply, err = s.askAfresh(site, q)
@@ -103,12 +103,5 @@ func (s *state) askAfresh(site *edge.Site, q edge.Question) (ruletest.Reply, err
 	services.Counters, services.Replies = cache.NewCounters(nil, services.Now), cache.NewReplies(nil, services.Now)
 
 	outcome, err := site.Ask(q)
-	reply := ruletest.Reply{Status: outcome.Status, Body: outcome.Body, Targets: outcome.Checked}
-	if outcome.Target.Action != nil {
-		reply.Targets = append(reply.Targets, outcome.Target)
-	}
-	if outcome.Refusal != nil {
-		reply.Refusal = problem.From(outcome.Refusal)
-	}
-	return reply, err
+	return ruletest.Reply{Status: outcome.Status, Body: outcome.Body, Decision: outcome.Decision, Calls: outcome.Calls}, err
 }

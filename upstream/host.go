@@ -15,7 +15,7 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"github.com/iogate/iogate/internal/lib/address"
-	"github.com/iogate/iogate/internal/lib/socket"
+	"github.com/iogate/iogate/internal/lib/rawconn"
 )
 
 const (
@@ -77,7 +77,7 @@ func (p *Pools) newHost(u *url.URL, settings Settings) *host {
 			if err != nil {
 				return nil, err
 			}
-			plain := socket.Direct(dialled)
+			plain := rawconn.Direct(dialled)
 			if u.Scheme != "https" {
 				return &conn{Conn: plain, socket: plain, host: h}, nil
 			}
@@ -120,7 +120,7 @@ func (c *conn) fit(idle time.Duration, repeatable bool) bool {
 }
 
 func (c *conn) quiet() bool {
-	if isQuiet, known := socket.Quiet(c.socket); known {
+	if isQuiet, known := rawconn.Quiet(c.socket); known {
 		return isQuiet
 	}
 	return quiet(c.socket)

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/iogate/iogate/internal/lib/buffer"
+	"github.com/iogate/iogate/internal/lib/header"
 )
 
 // Request is what a backend is sent: this and no more, but for Host and the framing.
@@ -35,6 +36,8 @@ type Request struct {
 	// Interrupt, if set, makes a Stream that is waiting for its own source return. It is called, from another
 	// goroutine, when the backend has answered without the rest. Stream runs until the Response is closed.
 	Interrupt func()
+
+	unbuffered bool // the connection has no buffer, so even a small request is written while the reply is read
 }
 
 // Header is header lines as they go on the wire.
@@ -42,8 +45,7 @@ type Header []byte
 
 // AddHeader appends one line. Neither name nor value may hold a line break.
 func AddHeader[N, V ~string | ~[]byte](h Header, name N, value V) Header {
-	h = append(append(h, name...), ':', ' ')
-	return append(append(h, value...), '\r', '\n')
+	return header.AppendLine(h, name, value)
 }
 
 func (r *Request) repeatable() bool { return r.reads() && r.Stream == nil }

@@ -30,7 +30,9 @@ type sender struct {
 	stopped bool
 }
 
-func (r *Request) isLarge() bool { return r.Stream != nil || len(r.Body) > maxBufferedBody }
+func (r *Request) isLarge() bool {
+	return r.Stream != nil || len(r.Body) > maxBufferedBody || r.unbuffered
+}
 
 func startSender(c *conn, base string, req *Request) *sender {
 	s := &sender{conn: c, interrupt: req.Interrupt, done: make(chan struct{}), timeout: req.Timeout}

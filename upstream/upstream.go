@@ -105,17 +105,33 @@ func (b *Backend) SendContext(ctx context.Context, req *Request, resp *Response)
 		if m.noteCall(err); err == nil {
 			return nil
 		}
-		if own, ok := errors.AsType[abandoned](err); ok {
-			return own.error
-		}
-		if errors.Is(err, os.ErrDeadlineExceeded) {
-			return ErrTimeout
-		}
-		if fresh || !req.repeatable() {
-			return err
+		if isFinal, failure := classify(err); isFinal || fresh || !req.repeatable() {
+			return failure
 		}
 		fresh = true
 	}
+}
+
+// SendOn is SendContext for a connection that the caller has opened, such as one end of a net.Pipe.
+// The request is never sent again, and the connection is closed with the Response.
+func SendOn(ctx context.Context, connection net.Conn, req *Request, resp *Response) error {
+	hangUp := func() { _ = connection.Close() }
+	c := &conn{Conn: connection, socket: connection, host: &host{name: "localhost"}, keep: hangUp, discard: hangUp}
+	now, unbuffered := time.Now(), *req
+	unbuffered.unbuffered = true
+	_, failure := classify(resp.exchange(ctx, c, "", &unbuffered, now, now.Add(req.Timeout)))
+	return failure
+}
+
+// classify returns the error to report for a failed exchange, and whether that error rules out sending the request again.
+func classify(err error) (isFinal bool, failure error) {
+	if own, ok := errors.AsType[abandoned](err); ok {
+		return true, own.error
+	}
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		return true, ErrTimeout
+	}
+	return false, err
 }
 
 // connect tries each host once: the healthy ones first, and the others rather than none.

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/iogate/iogate/internal/lib/socket"
+	"github.com/iogate/iogate/internal/lib/rawconn"
 )
 
 // watchAfter is how long a reply may take before the request's context is watched.
@@ -45,7 +45,7 @@ func (w *watch) Write(p []byte) (int, error) {
 	if !w.waiting {
 		return w.conn.Write(p)
 	}
-	asked := socket.Ask(w.conn.Conn, p)
+	asked := rawconn.Ask(w.conn.Conn, p)
 	if asked == len(p) {
 		return asked, nil
 	}

@@ -7,10 +7,11 @@ import (
 	"fmt"
 	"net/http"
 
-	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/envelope"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/rules"
 )
 
@@ -29,7 +30,7 @@ type batch struct {
 }
 
 // Batch calls the action of the request's URL once for each item of its body.
-func Batch(ctx context.Context, p *call.Pipeline, outer Request) (Reply, error) {
+func Batch(ctx context.Context, p *proxy.Pipeline, outer Request) (Reply, error) {
 	action, method := outer.URL.Action, outer.Method
 	switch {
 	case method == http.MethodHead:
@@ -41,7 +42,7 @@ func Batch(ctx context.Context, p *call.Pipeline, outer Request) (Reply, error) 
 		return Reply{}, problem.WrongMethod(method, BatchMethods(action))
 	}
 	// Every item has the same caller, action and method, so one admission holds for all.
-	admitted, err := p.Admit(call.Request{Client: outer.Client, Target: outer.URL.Target, Kind: rules.Batch, Method: method})
+	admitted, err := p.Admit(outer.Inbound, engine.Request{Target: outer.URL.Target, Kind: rules.Batch, Method: method})
 	if err != nil {
 		return Reply{}, err
 	}
@@ -51,7 +52,7 @@ func Batch(ctx context.Context, p *call.Pipeline, outer Request) (Reply, error) 
 		return Reply{}, err
 	}
 	for _, item := range b.items {
-		r.calls = append(r.calls, &inner{admitted: admitted, input: call.Input{Request: r.urlFields(), Fields: item}})
+		r.calls = append(r.calls, &inner{admitted: admitted, input: engine.Input{Request: r.urlFields(), Fields: item}})
 	}
 	if err := r.checkHeaders(); err != nil {
 		return Reply{}, err
@@ -70,7 +71,7 @@ func Batch(ctx context.Context, p *call.Pipeline, outer Request) (Reply, error) 
 
 func (r *run) readBatch() (b batch, err error) {
 	const maxShared = 32 // since each is checked again with every item
-	if len(r.outer.Client.Query()) > maxShared {
+	if len(r.outer.Inbound.Query()) > maxShared {
 		return b, problem.TooMany.New("the URL of a batch has more than %d parameters", maxShared)
 	}
 	body, err := r.readEnvelope(`{"batch": [{…}, {…}]}`)
@@ -113,7 +114,7 @@ func (r *run) checkItem(c *inner, check func() (size int, err error)) error {
 }
 
 func (r *run) checkBatch(ctx context.Context, atomic bool) error {
-	drafts := make([]call.Draft, len(r.calls))
+	drafts := make([]proxy.Draft, len(r.calls))
 	for i, c := range r.calls {
 		err := r.checkItem(c, func() (_ int, err error) {
 			drafts[i], err = c.admitted.Draft(&c.input)
@@ -128,10 +129,10 @@ func (r *run) checkBatch(ctx context.Context, atomic bool) error {
 			return err
 		}
 	}
-	checked, err := call.CountAll(drafts...)
+	checked, err := proxy.CountAll(drafts...)
 	if err != nil {
 		first := 0
-		if quota := r.outer.Client.Quota; quota != nil {
+		if quota := r.outer.Inbound.Quota; quota != nil {
 			first = int(quota.Remaining)
 		}
 		return r.failAt(first, err)
@@ -139,7 +140,7 @@ func (r *run) checkBatch(ctx context.Context, atomic bool) error {
 	for i, c := range r.calls {
 		c.checked = checked[i]
 	}
-	if i, err := r.series.LookAhead(ctx, checked); err != nil {
+	if i, err := r.series.AuthorizeAll(ctx, checked); err != nil {
 		return r.failAt(i, err)
 	}
 	return nil
@@ -148,7 +149,7 @@ func (r *run) checkBatch(ctx context.Context, atomic bool) error {
 // each calls do for every item until it returns false: for writes in order, for reads in parallel.
 func (r *run) each(do func(i int) bool) {
 	if !r.calls[0].writes() {
-		call.Parallel(len(r.calls), do)
+		proxy.Parallel(len(r.calls), do)
 		return
 	}
 	for i := range r.calls {
@@ -196,7 +197,7 @@ func (r *run) sendAll(ctx context.Context) Reply {
 			if result.OutcomeUnknown {
 				failure.Unknown = []int{i}
 			}
-			result = call.Result{Status: failure.Status, Body: failure.JSON()}
+			result = proxy.Result{Status: failure.Status, Body: failure.JSON()}
 		}
 		r.completed[i] = fmt.Appendf(nil, `{"status":%d,"body":%s}`, result.Status, bytes.TrimSpace(result.Body))
 		return true

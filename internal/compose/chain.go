@@ -4,13 +4,14 @@ import (
 	"context"
 	"net/http"
 
-	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/envelope"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/proxy"
 )
 
 // ChainMethods lists the methods that a chain's URL may take.
@@ -30,13 +31,13 @@ type chain struct {
 }
 
 // Chain calls the action of the request's URL, then each link with a field of the reply before it as its id.
-func Chain(ctx context.Context, p *call.Pipeline, outer Request) (Reply, error) {
+func Chain(ctx context.Context, p *proxy.Pipeline, outer Request) (Reply, error) {
 	r := newRun(p, outer)
 	first, err := r.admitChained(outer.URL.Target, "")
 	if err != nil {
 		return Reply{}, r.failAt(0, err)
 	}
-	r.calls = []*inner{{admitted: first, input: call.Input{Request: r.urlFields()}}}
+	r.calls = []*inner{{admitted: first, input: engine.Input{Request: r.urlFields()}}}
 	ch, err := r.readChain()
 	if err == nil {
 		err = r.checkHeaders()
@@ -145,7 +146,7 @@ func (r *run) addLink(name string) error {
 		return problem.InvalidValue.New("a link takes its id from the reply before it, so it cannot name one").About("order")
 	}
 	admitted, err := r.admitChained(match.Target, "")
-	r.calls = append(r.calls, &inner{admitted: admitted, input: call.Input{Request: input.Request{ID: standIn}}, pending: []string{"id"}})
+	r.calls = append(r.calls, &inner{admitted: admitted, input: engine.Input{Request: input.Request{ID: standIn}}, pending: []string{"id"}})
 	return err
 }
 

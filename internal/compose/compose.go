@@ -11,21 +11,23 @@ import (
 	"slices"
 
 	"github.com/iogate/iogate/configs"
-	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/engine"
+	"github.com/iogate/iogate/internal/inbound"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/rules"
 )
 
 // Request is an HTTP request with calls inside it. It is never sent itself.
 type Request struct {
-	Client      *call.Client
+	Inbound     *proxy.Inbound
 	URL         route.Match // for steps, only its App is set
 	Method      string
 	ContentType string
-	Body        call.Source
+	Body        inbound.Body
 	Combine     bool // what a body that leaves combine out means
 }
 
@@ -36,42 +38,42 @@ type Reply struct {
 }
 
 // Runner is Batch, Chain or Steps.
-type Runner func(context.Context, *call.Pipeline, Request) (Reply, error)
+type Runner func(context.Context, *proxy.Pipeline, Request) (Reply, error)
 
 // run is one request on its way.
 type run struct {
-	pipeline  *call.Pipeline
+	pipeline  *proxy.Pipeline
 	limits    *configs.Limits
 	outer     Request
 	calls     []*inner
-	series    call.Series
+	series    proxy.Series
 	forwarded int // bytes of the items of a batch
 	completed []json.RawMessage
 }
 
 // inner is one call of a run, with what each of its stages has produced so far.
 type inner struct {
-	admitted call.Admitted
-	input    call.Input
+	admitted proxy.Admitted
+	input    engine.Input
 	pending  []string // the fields that wait for an earlier reply
 
-	draft   call.Draft   // if none does
-	counted call.Counted // if some do
-	checked call.Checked
-	result  call.Result
+	draft   proxy.Draft   // if none does
+	counted proxy.Counted // if some do
+	checked proxy.Pending
+	result  proxy.Result
 }
 
 func (c *inner) writes() bool { return c.admitted.Request().Writes() }
 
 func (c *inner) target() route.Target { return c.admitted.Request().Target }
 
-func newRun(p *call.Pipeline, outer Request) *run {
+func newRun(p *proxy.Pipeline, outer Request) *run {
 	return &run{pipeline: p, limits: &p.Config.Limits, outer: outer, completed: []json.RawMessage{}}
 }
 
 // urlFields returns the fields that the request's URL holds.
 func (r *run) urlFields() input.Request {
-	return input.Request{ID: r.outer.URL.ID, Path: r.outer.URL.Fields, Query: r.outer.Client.Query()}
+	return input.Request{ID: r.outer.URL.ID, Path: r.outer.URL.Fields, Query: r.outer.Inbound.Query()}
 }
 
 // resolve returns the action that a link or a step names.
@@ -84,21 +86,22 @@ func (r *run) resolve(name string) (route.Match, error) {
 }
 
 // admitChained admits a link or a step. Without a method, it has its action's first.
-func (r *run) admitChained(target route.Target, method string) (call.Admitted, error) {
-	return r.pipeline.Admit(call.Request{Client: r.outer.Client, Target: target, Kind: rules.Chain, Method: cmp.Or(method, target.Action.Rule.Methods[0])})
+func (r *run) admitChained(target route.Target, method string) (proxy.Admitted, error) {
+	return r.pipeline.Admit(r.outer.Inbound, engine.Request{Target: target, Kind: rules.Chain, Method: cmp.Or(method, target.Action.Rule.Methods[0])})
 }
 
 // checkHeaders refuses a header that the caller may rely on, and that the inner calls would be sent without.
 func (r *run) checkHeaders() error {
-	calls := make([]call.Admitted, len(r.calls))
-	for i, c := range r.calls {
-		calls[i] = c.admitted
+	if err := r.outer.Inbound.CheckForInnerCalls(slices.ContainsFunc(r.calls, (*inner).writes)); err != nil {
+		return err
 	}
-	return r.outer.Client.CheckHeadersOfSeries(calls)
+	return r.outer.Inbound.CheckMethodOverride(func(method string) bool {
+		return slices.ContainsFunc(r.calls, func(c *inner) bool { return c.target().Action.Answers(method) })
+	})
 }
 
 // checkAhead checks call i before any is sent. Its input has stand-ins for what is pending.
-func (r *run) checkAhead(i int, in *call.Input) (err error) {
+func (r *run) checkAhead(i int, in *engine.Input) (err error) {
 	c := r.calls[i]
 	if c.pending != nil {
 		return c.admitted.Rehearse(in, c.pending)
@@ -122,7 +125,7 @@ func (c *inner) count() (err error) {
 		c.counted, err = c.admitted.Count()
 		return err
 	}
-	checked, err := call.CountAll(c.draft)
+	checked, err := proxy.CountAll(c.draft)
 	if err == nil {
 		c.checked = checked[0]
 	}
@@ -158,7 +161,7 @@ func (r *run) requireUndo() error {
 // lifetime returns the context for the run's calls. One that writes goes on to its end, even if its caller has left.
 func (r *run) lifetime(ctx context.Context) context.Context {
 	if slices.ContainsFunc(r.calls, (*inner).writes) {
-		return context.Background()
+		return r.outer.Inbound.Detached()
 	}
 	return ctx
 }

@@ -7,13 +7,14 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/envelope"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/rules"
 )
 
@@ -35,11 +36,11 @@ type replacement struct {
 }
 
 // Steps makes the calls that the request's body lists, in order.
-func Steps(ctx context.Context, p *call.Pipeline, outer Request) (Reply, error) {
+func Steps(ctx context.Context, p *proxy.Pipeline, outer Request) (Reply, error) {
 	if outer.Method != http.MethodPost {
 		return Reply{}, problem.WrongMethod(outer.Method, http.MethodPost)
 	}
-	if err := p.AdmitSteps(outer.Client, outer.URL.App); err != nil {
+	if err := p.AdmitSteps(outer.Inbound, outer.URL.App); err != nil {
 		return Reply{}, err
 	}
 	r := newRun(p, outer)
@@ -123,7 +124,7 @@ func (r *run) admitStep(i int, entry rawjson.Value) (s step, err error) {
 	if err != nil {
 		return s, err
 	}
-	c := &inner{input: call.Input{Request: input.Request{ID: match.ID}, Fields: data}}
+	c := &inner{input: engine.Input{Request: input.Request{ID: match.ID}, Fields: data}}
 	if c.admitted, err = r.admitChained(match.Target, method); err != nil {
 		return s, err
 	}
@@ -190,7 +191,7 @@ func (r *run) completeStep(c *inner, s step) error {
 }
 
 // replaced returns a step's input with its replacements made.
-func (r *run) replaced(c *inner, s step, valueOf func(replacement) rawjson.Value) (*call.Input, error) {
+func (r *run) replaced(c *inner, s step, valueOf func(replacement) rawjson.Value) (*engine.Input, error) {
 	in := c.input
 	if s.replacements == nil {
 		return &in, nil

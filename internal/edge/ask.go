@@ -13,8 +13,8 @@ import (
 	"golang.org/x/net/http/httpguts"
 
 	"github.com/iogate/iogate/internal/auth"
+	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/problem"
-	"github.com/iogate/iogate/internal/route"
 )
 
 // fill sets the request's line and headers, if HTTP/1.1 could carry them to a backend.
@@ -36,35 +36,60 @@ type Question struct {
 	Address        netip.Addr
 }
 
-// Outcome is what became of a Question.
+// Outcome is the gateway's answer to a Question.
 type Outcome struct {
-	Target    route.Target // none if the URL names no action
-	Forwarded string       // the method and the target that the backend was sent
-	Refusal   error
-	Checked   []route.Target // of the calls that passed the check, inner ones too
+	// Decision is about the action that the URL names, and its Refusal is that of the whole request.
+	// For a URL that names no action, its Target is empty and it has no Reasons.
+	Decision *engine.Decision
+	// Calls holds the decision of each call that the request made or tried to make, inner calls included.
+	Calls []*engine.Decision
 
 	Status int
 	Body   []byte // never compressed
 }
 
-// Ask serves a question as it would a request.
-func (s *Site) Ask(q Question) (Outcome, error) {
+// Decided collects the decisions of the question's calls.
+func (o *Outcome) Decided(d *engine.Decision) { o.Calls = append(o.Calls, d) }
+
+// Ask serves a question exactly as it would serve a request, and returns the engine's decisions with the response.
+func (s *Site) Ask(q Question) (outcome Outcome, err error) {
 	x := &Exchange{Request: Request{Host: []byte(cmp.Or(q.Host, "iogate"))}}
 	if !x.Request.fill(q.Method, q.Target, q.Header) {
-		return Outcome{}, errors.New("the method, the URL and the headers do not make an HTTP request")
+		return outcome, errors.New("the method, the URL and the headers do not make an HTTP request")
 	}
 	x.begin(context.Background(), s, inMemory{bytes.NewReader(q.Body)})
 	defer x.close()
-	x.Client.Caller, x.Client.Address = q.Caller, q.Address
-	refusal := x.serveSafely()
-	if refusal != nil {
-		x.refuse(problem.From(refusal))
+	x.Inbound.Caller, x.Inbound.Address = q.Caller, q.Address
+	x.Inbound.Journal.Open(&outcome)
+	var refusal *problem.Problem
+	if err := x.serveSafely(); err != nil {
+		refusal = problem.From(err)
+		x.refuse(refusal)
 	}
-	body, err := x.wholeBody()
-	return Outcome{
-		Target: x.match.Target, Forwarded: x.Client.Forwarded(), Refusal: cmp.Or(refusal, x.noted()), Checked: x.Client.Targets(),
-		Status: x.Reply.Status, Body: body,
-	}, err
+	refusal = cmp.Or(refusal, x.failure)
+	x.Inbound.Journal.Close(refusal)
+
+	decision := *x.decisionOfURL(outcome.Calls)
+	decision.Refusal = refusal
+	outcome.Decision, outcome.Status = &decision, x.Reply.Status
+	outcome.Body, err = x.wholeBody()
+	return outcome, err
+}
+
+// decisionOfURL returns the decision about the action that the URL names. It prefers a call that passed the check, since a dialect may admit an action just to try it.
+func (x *Exchange) decisionOfURL(calls []*engine.Decision) (found *engine.Decision) {
+	if x.match.Action == nil {
+		return &engine.Decision{}
+	}
+	for _, d := range calls {
+		if d.Target == x.match.Target && (found == nil || found.BackendRequest == "" && d.BackendRequest != "") {
+			found = d
+		}
+	}
+	if found == nil { // the request ended before admission, as OPTIONS does
+		return x.site.pipeline.Describe(engine.Request{Target: x.match.Target, Method: x.Request.Method}, x.Inbound.Caller)
+	}
+	return found
 }
 
 // wholeBody returns a copy of the body that an adapter would write.

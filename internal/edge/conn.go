@@ -13,7 +13,7 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"github.com/iogate/iogate/internal/lib/buffer"
-	"github.com/iogate/iogate/internal/lib/socket"
+	"github.com/iogate/iogate/internal/lib/rawconn"
 )
 
 // Left to itself, fasthttp waits for the start of a body, and says "100 Continue",
@@ -67,7 +67,7 @@ func (c *callerConn) readHead(p []byte) (int, error) {
 	// fasthttp waits for a request with room for one byte, so that it need hold no buffer.
 	if len(p) == 1 && c.ahead == nil {
 		var err error
-		if c.ahead, err = socket.Await(c.Conn); err != nil {
+		if c.ahead, err = rawconn.Await(c.Conn); err != nil {
 			return 0, err
 		}
 	}

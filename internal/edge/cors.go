@@ -79,12 +79,12 @@ func askCORS(library *cors.Cors, method string, given http.Header) (fields []hea
 }
 
 func (x *Exchange) isPreflight() bool {
-	return x.Client.Origin != nil && x.Request.Method == http.MethodOptions && len(x.Request.Header.Get(requestMethod)) > 0
+	return x.Inbound.Origin != nil && x.Request.Method == http.MethodOptions && len(x.Request.Header.Get(requestMethod)) > 0
 }
 
 // preflight answers for a URL that takes those methods. It needs no credentials.
 func (x *Exchange) preflight(methods string) error {
-	if err := x.Client.MayReach(x.group); err != nil {
+	if err := x.Inbound.MayReach(x.group); err != nil {
 		return err
 	}
 	x.Reply.Status = http.StatusNoContent
@@ -96,7 +96,7 @@ func (x *Exchange) preflight(methods string) error {
 func (x *Exchange) addCORS() {
 	policy, out := x.site.cors[x.group], &x.Reply.Header
 	if x.isPreflight() {
-		given := http.Header{"Origin": {string(x.Client.Origin)}}
+		given := http.Header{"Origin": {string(x.Inbound.Origin)}}
 		for _, f := range x.Request.Header.Fields {
 			if f.Is(requestMethod) || f.Is(requestHeaders) {
 				given.Add(string(f.Name), string(f.Value))
@@ -105,13 +105,13 @@ func (x *Exchange) addCORS() {
 		out.Fields = append(out.Fields, askCORS(policy.preflights, http.MethodOptions, given)...)
 		return
 	}
-	if len(x.Client.Origin) == 0 || !x.group.AllowsOrigin(string(x.Client.Origin)) {
+	if len(x.Inbound.Origin) == 0 || !x.group.AllowsOrigin(string(x.Inbound.Origin)) {
 		return
 	}
 	for _, f := range policy.allowed {
 		switch {
 		case f.Value == nil:
-			f.Value = x.Client.Origin
+			f.Value = x.Inbound.Origin
 		case string(f.Name) == exposeHeaders:
 			f.Value = x.withExposedByBackend(f.Value)
 		}
@@ -137,7 +137,7 @@ func (x *Exchange) withExposedByBackend(names []byte) []byte {
 // groupOfOrigin returns a group that lets this client in, for routes that belong to none.
 func (x *Exchange) groupOfOrigin() *rules.Group {
 	for _, group := range x.site.pipeline.Rules.Groups() {
-		if x.Client.MayReach(group) == nil {
+		if x.Inbound.MayReach(group) == nil {
 			return group
 		}
 	}

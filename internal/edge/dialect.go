@@ -8,9 +8,10 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/inbound"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/rules"
 )
@@ -27,11 +28,11 @@ type Dialect interface {
 
 // dialect returns that of the request's app, or nil.
 func (x *Exchange) dialect() Dialect {
-	path := x.Client.Path
+	path := x.Inbound.Path
 	if x.site.Dialects == nil || x.site.routes.has(path) {
 		return nil
 	}
-	app := x.site.pipeline.Routes.AppOf(path, x.Client.Host())
+	app := x.site.pipeline.Routes.AppOf(path, x.Inbound.Host)
 	if root := x.site.Unmounted; app == "" && root != nil && root.Route(strings.TrimSuffix(path, "/")) != nil {
 		return root
 	}
@@ -44,8 +45,8 @@ func (x *Exchange) serveDialects(u route.URL, err error) error {
 	switch {
 	case dialect == nil && err == nil:
 		return x.Serve(u, Style{})
-	case dialect != nil && errors.Is(err, route.ErrNoSuchURL) && x.site.pipeline.Routes.AppOf(x.Client.Path, x.Client.Host()) == "":
-		return x.serveOwn(dialect.Route(strings.TrimSuffix(x.Client.Path, "/")), u)
+	case dialect != nil && errors.Is(err, route.ErrNoSuchURL) && x.site.pipeline.Routes.AppOf(x.Inbound.Path, x.Inbound.Host) == "":
+		return x.serveOwn(dialect.Route(strings.TrimSuffix(x.Inbound.Path, "/")), u)
 	case err != nil:
 		return err
 	}
@@ -73,7 +74,7 @@ func (x *Exchange) serveOwn(handle func(*Exchange, route.URL) error, u route.URL
 	case method != http.MethodPost:
 		return problem.WrongMethod(method, http.MethodPost)
 	}
-	if err := x.Client.MayReach(x.group); err != nil {
+	if err := x.Inbound.MayReach(x.group); err != nil {
 		return err
 	}
 	return handle(x, u)
@@ -101,23 +102,23 @@ func (x *Exchange) respell() {
 }
 
 // Pipeline returns the one that serves the request.
-func (x *Exchange) Pipeline() *call.Pipeline { return x.site.pipeline }
+func (x *Exchange) Pipeline() *proxy.Pipeline { return x.site.pipeline }
 
 // Context returns one that ends when the caller leaves.
 func (x *Exchange) Context() context.Context { return x.ctx }
 
 // Body returns the request's body, unread.
-func (x *Exchange) Body() call.Source { return x.source }
+func (x *Exchange) Body() inbound.Body { return x.source }
 
 // SetBody puts another body in its place.
-func (x *Exchange) SetBody(body call.Source) { x.source = body }
+func (x *Exchange) SetBody(body inbound.Body) { x.source = body }
 
 // Reread reads x.Request again, after a dialect has taken its own parts out of it. One of those may be a token.
 func (x *Exchange) Reread(token []byte) {
-	c := &x.Client
-	caller, address, mount, span := c.Caller, c.Address, c.Mount, c.Span
-	x.readClient(token)
-	c.Caller, c.Address, c.Mount, c.Span = caller, address, mount, span // a Question comes with the first two
+	in := &x.Inbound
+	caller, address, mount := in.Caller, in.Address, in.Mount
+	x.readHead(token)
+	in.Caller, in.Address, in.Mount = caller, address, mount // Ask sets the caller and the address itself
 }
 
 // Aim makes an action the request's own, which the log, the reply and its CORS headers then go by.

@@ -11,10 +11,12 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/engine"
+	"github.com/iogate/iogate/internal/inbound"
 	"github.com/iogate/iogate/internal/lib/buffer"
 	"github.com/iogate/iogate/internal/lib/header"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/rules"
 )
@@ -26,13 +28,14 @@ type Request struct {
 	Header         header.List
 	Peer           netip.Addr // the other end of the connection
 	TLS            bool
-	MayUpgrade     bool // its protocol lets it become a WebSocket
+	Prefix         string // what an embedding server has stripped from the path
+	MayUpgrade     bool   // its protocol lets it become a WebSocket
 }
 
 // Exchange is one request and its reply. Its memory is kept for the next one.
 type Exchange struct {
 	Request Request
-	Client  call.Client // the request's sender
+	Inbound proxy.Inbound // the parsed request, with its caller and its calls
 	Reply   Reply
 	Routine bool // a probe or a scrape, which is not worth a line in the log
 
@@ -40,22 +43,22 @@ type Exchange struct {
 	site    *Site
 	ctx     context.Context // ends when the caller leaves
 	body    body
-	source  call.Source // the body, as a dialect has left it
-	started time.Time   // zero unless something wants to know
+	source  inbound.Body // the body, as a dialect has left it
+	started time.Time    // zero unless something wants to know
 
 	// From the URL.
 	match  route.Match
 	allow  string               // the methods of all the actions at that URL, if there are several and none has the request's
 	params *fasthttp.RequestCtx // of one of the gateway's own routes, as the router keeps them
 	group  *rules.Group         // whose CORS policy the reply carries
-	input  call.Input
+	input  engine.Input
 
 	failure *problem.Problem // see NoteFailure
 
 	// Held until close.
 	inFlight bool
 	isSocket bool // it counts against limits.sockets
-	socket   *call.Socket
+	socket   *proxy.Upgrade
 	gzipped  *buffer.Buffer
 	stream   *stream
 }
@@ -67,17 +70,18 @@ func (x *Exchange) begin(ctx context.Context, site *Site, wire wire) {
 	if p.Observed() {
 		x.started = time.Now()
 	}
-	x.readClient(nil)
-	x.Client.Span = p.Services.Tracer.Start(x.Client.TraceParent)
-	x.body = body{wire: wire, encoding: x.Client.ContentEncoding, maxHeld: int64(p.Config.Limits.Buffered)}
+	x.readHead(nil)
+	x.Inbound.Journal.Open(p.Observer)
+	x.Inbound.Span = p.Services.Tracer.Start(x.Inbound.TraceParent)
+	x.body = body{wire: wire, encoding: x.Inbound.ContentEncoding, maxHeld: int64(p.Config.Limits.Buffered)}
 	x.source = &x.body
 }
 
-func (x *Exchange) readClient(token []byte) {
+func (x *Exchange) readHead(token []byte) {
 	r := &x.Request
-	head := call.Head{Peer: r.Peer, TLS: r.TLS, Host: r.Host, Fields: r.Header.Fields, Token: token}
+	head := inbound.Raw{Peer: r.Peer, TLS: r.TLS, Host: r.Host, Prefix: r.Prefix, Fields: r.Header.Fields, Token: token}
 	head.Path, head.Query = route.Split(r.Target)
-	x.Client.Read(&head, x.site.pipeline.Config)
+	x.Inbound.Read(&head, x.site.pipeline.Config, &x.Inbound.Sender)
 }
 
 // answer makes the reply. An adapter that could not take the request gives its reason as refusal.
@@ -91,6 +95,7 @@ func (x *Exchange) answer(refusal *problem.Problem) {
 		x.refuse(refusal)
 	}
 	x.finish()
+	x.Inbound.Journal.Close(cmp.Or(refusal, x.failure))
 	x.observe(cmp.Or(refusal, x.failure))
 }
 
@@ -115,12 +120,12 @@ func (x *Exchange) close() {
 	if x.stream != nil {
 		x.stream.endWatch()
 	}
-	x.Client.Release()
+	x.Inbound.Release()
 	x.body.held.Release()
 	x.gzipped.Release()
 	x.Request.Header.Reset()
 	x.Reply.reset()
 	x.Routine, x.site, x.ctx, x.body, x.started = false, nil, nil, body{}, time.Time{}
-	x.match, x.allow, x.params, x.input, x.source = route.Match{}, "", nil, call.Input{}, nil
+	x.match, x.allow, x.params, x.input, x.source = route.Match{}, "", nil, engine.Input{}, nil
 	x.inFlight, x.isSocket, x.socket, x.gzipped, x.stream, x.failure = false, false, nil, nil, nil, nil
 }

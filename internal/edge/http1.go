@@ -74,7 +74,8 @@ func (s *Server) serveHTTP1(ctx *fasthttp.RequestCtx, refusal *problem.Problem) 
 	h.ctx, h.site, h.refusal = ctx, s.Site(), refusal
 	s.stacks.answer(h)
 	if h.exchange.socket != nil {
-		h.exchange.relay(h.incoming.conn) // not on the borrowed stack, which it would keep for as long as it is open
+		conn := h.incoming.conn
+		h.exchange.relay(plainConn{Conn: conn.Conn, caller: conn, close: func() {}}) // not on the borrowed stack, which it would keep for as long as it is open
 	}
 	h.ctx, h.site, h.refusal = nil, nil, nil
 }

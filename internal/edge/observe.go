@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/iogate/iogate/internal/auth"
-	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/observe/logs"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/proxy"
 )
 
 // observe tells the log, the metrics and the trace of an exchange. None of them
@@ -19,15 +19,15 @@ func (x *Exchange) observe(refusal *problem.Problem) {
 	if refusal != nil {
 		code = refusal.Code
 		if refusal.Cause != nil {
-			x.log().Error(refusal.Detail, "id", string(x.Client.RequestID), "action", x.match.String(), "error", refusal.Cause)
+			x.log().Error(refusal.Detail, "id", string(x.Inbound.RequestID), "action", x.match.String(), "error", refusal.Cause)
 		}
 	}
 	if x.Routine && refusal == nil || x.started.IsZero() {
 		return
 	}
-	route, status, took := call.Labels(x.match.Target), x.Reply.Status, time.Since(x.started)
+	route, status, took := proxy.Labels(x.match.Target), x.Reply.Status, time.Since(x.started)
 	x.site.pipeline.Services.Metrics.Answered(route, status, code, took)
-	x.Client.Span.End(route, status, code, x.Client.RequestID)
+	x.Inbound.Span.End(route, status, code, x.Inbound.RequestID)
 	if x.site.pipeline.Config.Log.Access {
 		x.logAccess(status, code, took)
 	}
@@ -36,19 +36,12 @@ func (x *Exchange) observe(refusal *problem.Problem) {
 // NoteFailure tells the log, the metrics and explain of a failure that the reply reports in its body, and not by its status.
 func (x *Exchange) NoteFailure(failure *problem.Problem) { x.failure = failure }
 
-func (x *Exchange) noted() error {
-	if x.failure == nil {
-		return nil
-	}
-	return x.failure
-}
-
 func (x *Exchange) log() *slog.Logger { return x.site.pipeline.Services.Log() }
 
 func (x *Exchange) logAccess(status int, code string, took time.Duration) {
 	logs.Info(x.log(), x.started.Add(took), "call", func(line *logs.Line) {
-		line.Text("id", string(x.Client.RequestID))
-		line.Address("address", x.Client.Address)
+		line.Text("id", string(x.Inbound.RequestID))
+		line.Address("address", x.Inbound.Address)
 		line.Text("method", problem.Clip(x.Request.Method))
 		line.Int("status", status)
 		line.Duration("took", took)
@@ -57,10 +50,10 @@ func (x *Exchange) logAccess(status int, code string, took time.Duration) {
 			line.Text("action", c.String())
 			line.Int("version", c.Action.Version.Number)
 		}
-		if waited := x.Client.UpstreamTime(); waited > 0 {
+		if waited := x.Inbound.UpstreamTime(); waited > 0 {
 			line.Duration("upstream", waited)
 		}
-		if caller := x.Client.Caller; caller != nil {
+		if caller := x.Inbound.Caller; caller != nil {
 			addCaller(line, caller, status)
 		}
 		if code != "" {

@@ -12,11 +12,12 @@ import (
 	"strings"
 	"time"
 
-	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/coding"
 	"github.com/iogate/iogate/internal/lib/header"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/proxy"
 )
 
 const minGzipped = 1 << 10
@@ -74,7 +75,7 @@ func seconds(d time.Duration) string { return strconv.Itoa(int(math.Ceil(d.Secon
 var requestIDName = []byte("X-Request-Id")
 
 // varyOf names the headers on which any reply may depend.
-func varyOf(p *call.Pipeline, more ...string) header.Field {
+func varyOf(p *proxy.Pipeline, more ...string) header.Field {
 	names := slices.Concat([]string{"Authorization", "X-API-Key", "Origin", "Accept-Encoding"}, p.Auth.Headers(), more)
 	return header.Field{Name: []byte("Vary"), Value: []byte(strings.Join(names, ", "))}
 }
@@ -83,14 +84,14 @@ func varyOf(p *call.Pipeline, more ...string) header.Field {
 func (x *Exchange) finish() {
 	out := &x.Reply.Header
 	vary := x.site.vary
-	if x.Client.Mount != nil {
+	if x.Inbound.Mount != nil {
 		vary = x.site.mountedVary
 	}
-	out.Fields = append(out.Fields, header.Field{Name: requestIDName, Value: x.Client.RequestID}, vary)
-	if x.Client.Origin != nil && x.group != noOrigins {
+	out.Fields = append(out.Fields, header.Field{Name: requestIDName, Value: x.Inbound.RequestID}, vary)
+	if x.Inbound.Origin != nil && x.group != noOrigins {
 		x.addCORS()
 	}
-	if quota := x.Client.Quota; quota != nil {
+	if quota := x.Inbound.Quota; quota != nil {
 		out.Set("RateLimit-Limit", strconv.FormatInt(quota.Limit, 10))
 		out.Set("RateLimit-Remaining", strconv.FormatInt(quota.Remaining, 10))
 		out.Set("RateLimit-Reset", seconds(quota.Reset))
@@ -98,7 +99,7 @@ func (x *Exchange) finish() {
 	if x.match.Action != nil && x.match.Action.Version.Deprecation != nil {
 		x.addDeprecation()
 	}
-	if x.Client.AcceptEncoding != nil {
+	if x.Inbound.AcceptEncoding != nil {
 		x.compress()
 	}
 }
@@ -108,8 +109,8 @@ func (x *Exchange) addDeprecation() {
 	out, date := &x.Reply.Header, x.match.Action.Version.Deprecation.Date
 	out.Set("Deprecation", "@"+strconv.FormatInt(date.Unix(), 10))
 	out.Set("Sunset", date.Format(http.TimeFormat))
-	if link := x.match.Successor(x.site.pipeline.Services.Now(), x.Client.Mount); link != "" {
-		out.Add("Link", "<"+x.Client.Prefix+link+`>; rel="successor-version"`)
+	if link := x.match.Successor(x.site.pipeline.Services.Now(), x.Inbound.Mount); link != "" {
+		out.Add("Link", "<"+x.Inbound.Prefix+link+`>; rel="successor-version"`)
 	}
 }
 
@@ -122,13 +123,13 @@ func (x *Exchange) compress() {
 		}
 	}
 	if out.Stream != nil || len(out.Body) <= minGzipped || len(out.Header.Get("Content-Encoding")) > 0 ||
-		out.Status == http.StatusPartialContent || !coding.AcceptsGzip(x.Client.AcceptEncoding) {
+		out.Status == http.StatusPartialContent || !coding.AcceptsGzip(x.Inbound.AcceptEncoding) {
 		return
 	}
 	x.gzipped = coding.Gzip(out.Body)
 	out.Body = x.gzipped.B
 	out.Header.Set("Content-Encoding", "gzip")
-	call.DropWholeBodyHeaders(&out.Header)
+	engine.DropChecksums(&out.Header)
 	if tag := gzippedTag(out.Header.Get("ETag")); tag != nil {
 		out.Header.Set("ETag", string(tag))
 	}

@@ -10,9 +10,10 @@ import (
 	"github.com/valyala/fasthttp"
 
 	"github.com/iogate/iogate/internal/auth"
-	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/rules"
 )
@@ -47,14 +48,14 @@ func (r *Routes) has(path string) bool {
 }
 
 func (x *Exchange) serveRoute() error {
-	routes, path, method := x.site.routes.router, strings.TrimSuffix(x.Client.Path, "/"), x.Request.Method
+	routes, path, method := x.site.routes.router, strings.TrimSuffix(x.Inbound.Path, "/"), x.Request.Method
 	if method == http.MethodHead {
 		method = http.MethodGet
 	}
 	x.params = &fasthttp.RequestCtx{}
 	if found, _ := routes.Lookup(method, path, x.params); found != nil {
-		if x.Client.Origin != nil {
-			if err := x.Client.MayReach(x.group); err != nil {
+		if x.Inbound.Origin != nil {
+			if err := x.Inbound.MayReach(x.group); err != nil {
 				return err
 			}
 		}
@@ -86,28 +87,28 @@ func (x *Exchange) PathValue(name string) string {
 // QueryValue returns the first parameter of that name. A broken escape stays in it, so that it cannot pass for none.
 func (x *Exchange) QueryValue(name string) string {
 	var args fasthttp.Args
-	args.Parse(x.Client.RawQuery())
+	args.Parse(x.Inbound.RawQuery)
 	return string(args.Peek(name))
 }
 
 // Identify returns the caller of one of the gateway's own routes.
 func (x *Exchange) Identify() (*auth.Caller, error) {
 	p := x.site.pipeline
-	caller, err := x.Client.Identify(p.Auth)
+	caller, err := x.Inbound.Identify(p.Auth)
 	switch {
 	case err != nil || input.IsRead(x.Request.Method):
 		return caller, err
 	case x.site.admin:
-		return caller, x.Client.MayWrite()
+		return caller, x.Inbound.MayWrite()
 	}
-	return caller, x.Client.MayWrite(p.Rules.Groups()...)
+	return caller, x.Inbound.MayWrite(p.Rules.Groups()...)
 }
 
 // ReadBody reads and decodes the request's body.
 func (x *Exchange) ReadBody(limit int) ([]byte, error) { return x.source.ReadAll(limit) }
 
 // Admit admits a use of an action by one of the gateway's own routes, which the log and the reply then name.
-func (x *Exchange) Admit(target route.Target, kind rules.Kind) (call.Admitted, error) {
+func (x *Exchange) Admit(target route.Target, kind rules.Kind) (proxy.Admitted, error) {
 	x.match.Target = target
-	return x.site.pipeline.Admit(call.Request{Client: &x.Client, Target: target, Kind: kind, Method: target.Action.Rule.Methods[0]})
+	return x.site.pipeline.Admit(&x.Inbound, engine.Request{Target: target, Kind: kind, Method: target.Action.Rule.Methods[0]})
 }

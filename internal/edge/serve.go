@@ -4,11 +4,12 @@ import (
 	"cmp"
 	"net/http"
 
-	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/compose"
+	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/header"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/internal/replyoptions"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/rules"
@@ -26,7 +27,7 @@ type Site struct {
 	// Unmounted is a dialect whose own routes stand at the root, where no mount has that.
 	Unmounted Dialect
 
-	pipeline *call.Pipeline
+	pipeline *proxy.Pipeline
 	routes   *Routes
 	admin    bool
 	cors     map[*rules.Group]corsPolicy
@@ -35,12 +36,12 @@ type Site struct {
 }
 
 // NewSite returns the site of the main listener: the calls, and those routes under /-/.
-func NewSite(pipeline *call.Pipeline, routes *Routes) *Site {
+func NewSite(pipeline *proxy.Pipeline, routes *Routes) *Site {
 	return &Site{pipeline: pipeline, routes: routes, cors: corsPolicies(pipeline.Rules), vary: varyOf(pipeline), mountedVary: varyOf(pipeline, versionHeader)}
 }
 
 // NewAdminSite returns a site of those routes alone, which no other site's page may call.
-func NewAdminSite(pipeline *call.Pipeline, routes *Routes) *Site {
+func NewAdminSite(pipeline *proxy.Pipeline, routes *Routes) *Site {
 	return &Site{pipeline: pipeline, routes: routes, admin: true, vary: varyOf(pipeline)}
 }
 
@@ -50,29 +51,29 @@ func (x *Exchange) serve() error {
 		x.group = noOrigins
 		return x.serveRoute()
 	}
-	p, path := x.site.pipeline, x.Client.Path
+	p, path := x.site.pipeline, x.Inbound.Path
 	x.inFlight = true
 	crowded := p.Services.InFlight.Add(1) > int64(p.Config.Limits.InFlight)
 	if crowded && path != "/-/healthz" && path != "/-/readyz" {
 		return problem.Overloaded("limits.inFlight")
 	}
 	if x.site.routes.has(path) {
-		if x.Client.Origin != nil {
+		if x.Inbound.Origin != nil {
 			x.group = x.groupOfOrigin()
 		}
 		return x.serveRoute()
 	}
 	if x.site.Home != "" && path == "/" && input.IsRead(x.Request.Method) {
 		x.Reply.Status = http.StatusFound
-		x.Reply.Header.Set("Location", x.Client.Prefix+x.site.Home)
+		x.Reply.Header.Set("Location", x.Inbound.Prefix+x.site.Home)
 		return nil
 	}
 	if p.Revision == "" {
 		return ErrNoRules
 	}
-	u, err := p.Routes.Parse(path, x.Client.Host())
+	u, err := p.Routes.Parse(path, x.Inbound.Host)
 	if err == nil && u.Mount != nil {
-		x.Client.Mount = u.Mount
+		x.Inbound.Mount = u.Mount
 		u.Name.Version, err = x.mountedVersion(u)
 	}
 	switch {
@@ -86,8 +87,8 @@ func (x *Exchange) serve() error {
 
 // Style is what a dialect changes in the way that a URL is served. The zero value changes nothing.
 type Style struct {
-	Shaper  call.Shaper // in place of replyoptions.Prepare
-	Combine bool        // see compose.Request
+	Transformer proxy.Transformer // in place of replyoptions.Prepare
+	Combine     bool              // see compose.Request
 }
 
 // Serve answers the call, the batch, the chain or the steps that a URL names.
@@ -134,7 +135,7 @@ func (x *Exchange) offer(methods string) error {
 
 // listMethods answers an OPTIONS that is no preflight. It needs no credentials either.
 func (x *Exchange) listMethods(methods string) error {
-	if err := x.Client.MayReach(x.group); err != nil {
+	if err := x.Inbound.MayReach(x.group); err != nil {
 		return err
 	}
 	x.Reply.Status = http.StatusNoContent
@@ -150,27 +151,27 @@ func (x *Exchange) ServeCall(style Style) error {
 	if x.Request.Method == http.MethodOptions {
 		return x.listMethods(cmp.Or(x.allow, x.match.Action.Allow()))
 	}
-	if style.Shaper == nil {
-		style.Shaper = replyoptions.Prepare
+	if style.Transformer == nil {
+		style.Transformer = replyoptions.Prepare
 	}
 	x.input.ID, x.input.Path = x.match.ID, x.match.Fields
 	if x.source.Length() != 0 {
-		x.input.Source, x.input.ContentType = x.source, intern(x.Client.ContentType, input.JSON)
+		x.input.Source, x.input.ContentType = x.source, intern(x.Inbound.ContentType, input.JSON)
 	}
-	request := call.Request{Client: &x.Client, Target: x.match.Target, Kind: rules.Call, Method: x.Request.Method}
+	request := engine.Request{Target: x.match.Target, Kind: rules.Call, Method: x.Request.Method}
 	if x.match.Action.Rule.Socket {
 		var err error
 		if request.Upgrade, err = x.asksToUpgrade(); err != nil {
 			return err
 		}
 	}
-	reply, err := x.site.pipeline.Do(x.ctx, request, &x.input, style.Shaper)
+	reply, err := x.site.pipeline.Do(x.ctx, &x.Inbound, request, &x.input, style.Transformer)
 	if err != nil {
 		return err
 	}
 	out := &x.Reply
 	out.Status, out.Body, out.Header.Fields = reply.Status, reply.Body, append(out.Header.Fields, reply.Header.Fields...)
-	x.socket = reply.Socket
+	x.socket = reply.Upgrade
 	if reply.Stream != nil {
 		x.startStream(reply.Stream)
 	}
@@ -186,7 +187,7 @@ func (x *Exchange) ServeCall(style Style) error {
 }
 
 func (x *Exchange) serveSteps(u route.URL) (err error) {
-	if u.Name.Version != 0 || x.Client.RawQuery() != "" {
+	if u.Name.Version != 0 || x.Inbound.RawQuery != "" {
 		return problem.Malformed.New(`the URL of steps takes no version and no query; a step names its own, as in "dept-2/show"`)
 	}
 	x.group = x.groupOfOrigin()
@@ -203,7 +204,7 @@ func (x *Exchange) serveComposed(run compose.Runner, methods string, style Style
 		return x.offer(methods)
 	}
 	outer := compose.Request{
-		Client: &x.Client, URL: x.match, Method: x.Request.Method, ContentType: string(x.Client.ContentType), Body: x.source, Combine: style.Combine,
+		Inbound: &x.Inbound, URL: x.match, Method: x.Request.Method, ContentType: string(x.Inbound.ContentType), Body: x.source, Combine: style.Combine,
 	}
 	reply, err := run(x.ctx, x.site.pipeline, outer)
 	if err == nil {

@@ -8,24 +8,26 @@ import (
 	"log/slog"
 	"net"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/iogate/iogate/configs"
-	"github.com/iogate/iogate/internal/call"
-	"github.com/iogate/iogate/internal/lib/socket"
+	"github.com/iogate/iogate/internal/lib/rawconn"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/proxy"
 )
 
 const pause = 50 * time.Millisecond // before something is tried again
 
-// Server serves one listener.
+// Server serves one listener, or the requests that an embedding program passes to ServeHTTP.
 type Server struct {
 	Config      *configs.Config // as it was at the start
-	Services    *call.Services
+	Services    *proxy.Services
 	Site        func() *Site            // the latest
 	Certificate func() *tls.Certificate // the latest; nil for plain HTTP
 
-	stacks stacks
+	stacks  stacks
+	stopped atomic.Bool // Drain has finished
 }
 
 // Serve serves until ctx ends, then waits for the calls in flight.
@@ -51,7 +53,10 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	err := <-served
 	grace, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	defer cancel()
-	running.Go(func() { s.endGrace(grace, cancel) })
+	running.Go(func() {
+		defer cancel()
+		s.awaitGrace(func() bool { return grace.Err() == nil })
+	})
 	running.Go(func() { _ = http2.Shutdown(grace) }) // fasthttp counts those connections too
 	if errors.Is(http1.ShutdownWithContext(grace), context.Canceled) {
 		s.Services.Log().Warn("stopping with calls still in flight")
@@ -62,13 +67,19 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	return err
 }
 
-// endGrace ends the wait for slow callers, but not while a write or its undoing is under way.
-func (s *Server) endGrace(grace context.Context, end context.CancelFunc) {
-	shutdown, longest := &s.Services.Shutdown, s.Site().pipeline.LongestTimeout+call.ShutdownGrace
-	for grace.Err() == nil && (!shutdown.Past(longest+pause) || shutdown.Busy()) {
+// Drain begins the shutdown, and waits for the requests and WebSockets that ServeHTTP is serving. ServeHTTP then answers 503.
+func (s *Server) Drain() {
+	s.Services.Shutdown.Begin()
+	s.awaitGrace(func() bool { return s.Services.InFlight.Load() > 0 || s.Services.Sockets.Load() > 0 })
+	s.stopped.Store(true)
+}
+
+// awaitGrace waits while open reports true. It stops waiting for slow callers after the grace period, but never while a write or an undo is in progress.
+func (s *Server) awaitGrace(open func() bool) {
+	shutdown, longest := &s.Services.Shutdown, s.Site().pipeline.LongestTimeout+proxy.ShutdownGrace
+	for open() && (!shutdown.Past(longest+pause) || shutdown.Busy()) {
 		time.Sleep(pause)
 	}
-	end()
 }
 
 func (s *Server) tlsConfig() *tls.Config {
@@ -102,7 +113,7 @@ func (l *callerListener) Accept() (net.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &callerConn{Conn: socket.Direct(conn), secure: l.tls != nil, h2c: l.server.Config.H2C}
+	c := &callerConn{Conn: rawconn.Direct(conn), secure: l.tls != nil, h2c: l.server.Config.H2C}
 	if c.secure {
 		c.Conn = tls.Server(c.Conn, l.tls)
 	}

@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/iogate/iogate/internal/auth"
-	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/inbound"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/problem"
 )
@@ -32,12 +32,12 @@ func (x *Exchange) SignIn(userField string) (Grant, error) {
 	if len(missing) > 0 {
 		return Grant{}, problem.MissingField.New("signing in takes %s and password", userField).About(missing...)
 	}
-	token, ttl, err := x.site.pipeline.Auth.SignIn(field(userField), field("password"), x.Client.Address)
+	token, ttl, err := x.site.pipeline.Auth.SignIn(field(userField), field("password"), x.Inbound.Address)
 	if errors.Is(err, auth.ErrCannotSign) {
 		return Grant{}, problem.NotFound.New("this gateway issues no tokens: that takes auth.users and auth.jwt.secret")
 	}
 	if err != nil {
-		return Grant{}, call.AuthProblem(err)
+		return Grant{}, inbound.AuthProblem(err)
 	}
 	return Grant{token, "Bearer", int(ttl.Seconds())}, nil
 }
@@ -47,7 +47,7 @@ func (x *Exchange) signInFields(userField string) (func(name string) string, err
 	if err != nil {
 		return nil, err
 	}
-	mediaType, _, _ := mime.ParseMediaType(string(x.Client.ContentType))
+	mediaType, _, _ := mime.ParseMediaType(string(x.Inbound.ContentType))
 	switch {
 	case mediaType == input.Form || len(body) == 0:
 		form, err := url.ParseQuery(string(body))

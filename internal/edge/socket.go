@@ -2,6 +2,7 @@ package edge
 
 import (
 	"cmp"
+	"net"
 	"net/http"
 	"slices"
 	"time"
@@ -9,10 +10,10 @@ import (
 	"golang.org/x/net/http/httpguts"
 
 	"github.com/iogate/iogate/configs"
-	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/lib/header"
 	"github.com/iogate/iogate/internal/lib/ws"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/socket"
 )
 
 const socketKey = "Sec-WebSocket-Key"
@@ -23,7 +24,7 @@ func (x *Exchange) asksToUpgrade() (bool, error) {
 	if !r.MayUpgrade || r.Method != http.MethodGet || !x.lists("Upgrade", "websocket") {
 		return false, nil
 	}
-	if !x.lists("Connection", "Upgrade") || !x.lists("Sec-WebSocket-Version", "13") || !ws.IsKey(string(r.Header.Get(socketKey))) || x.body.Length() != 0 {
+	if !x.lists("Connection", "Upgrade") || !x.lists("Sec-WebSocket-Version", "13") || !header.IsSocketKey(string(r.Header.Get(socketKey))) || x.body.Length() != 0 {
 		return false, problem.Malformed.New("a WebSocket opens with Connection: Upgrade, Sec-WebSocket-Version: 13, a %s of 16 bytes and no body", socketKey)
 	}
 	p := x.site.pipeline
@@ -42,7 +43,7 @@ func (x *Exchange) lists(name, word string) bool {
 }
 
 // relay sends the reply of 101, and carries the socket's messages until it ends. The connection is then closed.
-func (x *Exchange) relay(conn *callerConn) {
+func (x *Exchange) relay(conn net.Conn) {
 	defer conn.Close()
 	p := x.site.pipeline
 	x.inFlight = false
@@ -51,16 +52,16 @@ func (x *Exchange) relay(conn *callerConn) {
 	for _, f := range x.Reply.Header.Fields {
 		head.Add(string(f.Name), string(f.Value))
 	}
-	caller, err := ws.Answer(plainConn{Conn: conn.Conn, caller: conn, close: func() {}}, string(x.Request.Header.Get(socketKey)), head, x.socket.Limits)
+	caller, err := ws.Answer(conn, string(x.Request.Header.Get(socketKey)), head, x.socket.Limits)
 	if err != nil {
 		return // the caller has left
 	}
 	opened := time.Now()
-	x.logSocket(x.socket.Relay(caller), time.Since(opened))
+	x.logSocket(socket.Relay(x.socket, caller), time.Since(opened))
 }
 
-func (x *Exchange) logSocket(summary call.Summary, lasted time.Duration) {
-	id := string(x.Client.RequestID)
+func (x *Exchange) logSocket(summary socket.Summary, lasted time.Duration) {
+	id := string(x.Inbound.RequestID)
 	if summary.LeftOut > 0 {
 		x.log().Warn("messages that are no JSON object or array were left out of a socket", "id", id, "action", x.match.String(), "count", summary.LeftOut)
 	}

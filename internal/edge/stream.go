@@ -7,7 +7,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/proxy"
 )
 
 // A stream that lasts this long is watched.
@@ -16,11 +16,11 @@ const watchAfter = 250 * time.Millisecond
 // stream is the body of a call's reply, sent as it comes and for as long as the caller keeps reading.
 type stream struct {
 	exchange *Exchange
-	body     *call.Stream
+	body     *proxy.Stream
 	endWatch func()
 }
 
-func (x *Exchange) startStream(body *call.Stream) {
+func (x *Exchange) startStream(body *proxy.Stream) {
 	s := &stream{exchange: x, body: body}
 	ended, watched := make(chan struct{}), make(chan struct{})
 	timer := time.AfterFunc(watchAfter, func() {
@@ -39,14 +39,14 @@ func (x *Exchange) startStream(body *call.Stream) {
 func (s *stream) Read(p []byte) (int, error) {
 	n, err := s.body.Read(p)
 	if x := s.exchange; err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, os.ErrDeadlineExceeded) && x.ctx.Err() == nil {
-		x.log().Warn("a stream ended early", "id", string(x.Client.RequestID), "action", x.match.String(), "error", err)
+		x.log().Warn("a stream ended early", "id", string(x.Inbound.RequestID), "action", x.match.String(), "error", err)
 	}
 	return n, err
 }
 
 // watch ends a stream whose caller has left, or may no longer have it, even while the backend is quiet.
 func (s *stream) watch(ended <-chan struct{}) {
-	review := time.NewTicker(call.ReviewInterval)
+	review := time.NewTicker(proxy.ReviewInterval)
 	defer review.Stop()
 	for {
 		select {

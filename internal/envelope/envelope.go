@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/inbound"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
@@ -18,7 +18,7 @@ import (
 const Wrapping = 3
 
 // Read returns a body that is sent as JSON, unparsed.
-func Read(body call.Source, contentType string, limit int) ([]byte, error) {
+func Read(body inbound.Body, contentType string, limit int) ([]byte, error) {
 	length := body.Length()
 	if mediaType, _, _ := mime.ParseMediaType(contentType); length != 0 && length <= limit && !input.IsJSON(mediaType) {
 		return nil, problem.UnsupportedMediaType.New("the body must be sent as application/json")

@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"github.com/iogate/iogate/cache"
-	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/policy"
+	"github.com/iogate/iogate/internal/proxy"
 )
 
 const (
@@ -137,7 +137,7 @@ func (d *dispatcher) end(id string) bool {
 }
 
 // payload filters the data once more, since the rules may have narrowed while the event waited.
-func payload(current *call.Pipeline, sub *stored, e event) ([]byte, bool) {
+func payload(current *proxy.Pipeline, sub *stored, e event) ([]byte, bool) {
 	chosen, mayHear := sub.policy(current)
 	if !mayHear {
 		return nil, false

@@ -15,8 +15,9 @@ import (
 	"time"
 
 	"github.com/iogate/iogate/cache"
-	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/policy"
+	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/rules"
 )
@@ -40,7 +41,7 @@ type Options struct {
 	Redis    *cache.Redis // or nil
 	StateDir string
 	Node     string
-	Current  func() *call.Pipeline
+	Current  func() *proxy.Pipeline
 	Log      func() *slog.Logger
 	Dial     func(ctx context.Context, network, address string) (net.Conn, error)
 	Resolve  func(ctx context.Context, network, host string) ([]netip.Addr, error)
@@ -103,7 +104,7 @@ func encode(value any) []byte {
 }
 
 // policy returns the subscriber's policy under those rules, and whether it may hear of the action.
-func (sub *Subscription) policy(p *call.Pipeline) (_ policy.Policy, mayHear bool) {
+func (sub *Subscription) policy(p *proxy.Pipeline) (_ policy.Policy, mayHear bool) {
 	match, err := p.Routes.Resolve(sub.name(sub.Version))
 	if err != nil || match.Action.Name != sub.Action || match.Action.Version.Gone(p.Services.Now()) {
 		return policy.Policy{}, false
@@ -117,21 +118,21 @@ func (sub *Subscription) name(version int) route.Name {
 }
 
 // Subscribers returns those who may hear of a call to the target, in whichever version it was called.
-func (s *Service) Subscribers(p *call.Pipeline, target route.Target) []call.Subscriber {
-	var subscribers []call.Subscriber
+func (s *Service) Subscribers(p *proxy.Pipeline, target route.Target) []engine.Subscriber {
+	var subscribers []engine.Subscriber
 	for _, sub := range s.directory().byTopic[topic{target.App.Name, target.Controller().Name, target.Action.Name}] {
 		if chosen, mayHear := sub.policy(p); mayHear {
 			policies := [...]policy.Policy{chosen, p.Policies.Bind(target.Action, sub.roles, &sub.claims)}
-			subscribers = append(subscribers, call.Subscriber{ID: sub.ID, Policies: policies, Version: target.Action.Version.Number})
+			subscribers = append(subscribers, engine.Subscriber{ID: sub.ID, Policies: policies, Version: target.Action.Version.Number})
 		}
 	}
 	return subscribers
 }
 
 // Publish stores an event for each subscriber. The call succeeds whatever comes of that.
-func (s *Service) Publish(subscribers []call.Subscriber) {
+func (s *Service) Publish(subscribers []engine.Subscriber) {
 	now := s.Current().Services.Now().UTC()
-	call.Parallel(len(subscribers), func(i int) bool {
+	proxy.Parallel(len(subscribers), func(i int) bool {
 		subscriber := subscribers[i]
 		e := event{Format: format, ID: "msg_" + rand.Text(), Time: now, Version: subscriber.Version, Data: subscriber.Data}
 		e.Mark = policy.MarkOf(subscriber.Policies[:]...)

@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/configs"
-	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/envelope"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
@@ -23,9 +23,9 @@ import (
 const maxOptions configs.Size = 64 << 10
 
 // readArguments puts each argument where a plain call would have it.
-func readArguments(action *rules.Action, arguments rawjson.Value) (in call.Input, err error) {
+func readArguments(action *rules.Action, arguments rawjson.Value) (in engine.Input, err error) {
 	if kind := arguments.Kind(); kind != rawjson.Object && kind != rawjson.Absent && kind != rawjson.Null {
-		return call.Input{}, problem.Malformed.New("the arguments must be an object")
+		return engine.Input{}, problem.Malformed.New("the arguments must be an object")
 	}
 	optionOf, inPath := openapi.ToolOptions(action), pathFields(action)
 	fields, optionsSize := append(make([]byte, 0, len(arguments)), '{'), 0
@@ -34,10 +34,10 @@ func readArguments(action *rules.Action, arguments rawjson.Value) (in call.Input
 		switch {
 		case optionOf[name] != "":
 			if optionsSize += len(value); optionsSize > int(maxOptions) {
-				return call.Input{}, problem.TooMany.New("%s takes the options of the call over %v", name, maxOptions).About(name)
+				return engine.Input{}, problem.TooMany.New("%s takes the options of the call over %v", name, maxOptions).About(name)
 			}
 			if in.Query, err = appendOption(in.Query, optionOf[name], value); err != nil {
-				return call.Input{}, err
+				return engine.Input{}, err
 			}
 		case !slices.Contains(inPath, name) || !value.Kind().Scalar() || !route.IsSegment(string(value.Text())):
 			fields = append(jsonedit.AppendMember(fields, key, value), ',')

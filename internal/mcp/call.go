@@ -10,10 +10,11 @@ import (
 	"time"
 
 	"github.com/iogate/iogate/configs"
-	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/internal/replyoptions"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/rules"
@@ -23,7 +24,7 @@ import (
 func (r *request) call(t tool, arguments rawjson.Value) *toolResult {
 	reply, err := r.send(t.action, arguments)
 	if err == nil && reply.Status >= http.StatusMultipleChoices {
-		err = cmp.Or(call.Result{Status: reply.Status, Body: reply.Body}.Failure(), error(problem.OfBackend(reply.Status)))
+		err = cmp.Or(proxy.Result{Status: reply.Status, Body: reply.Body}.Failure(), error(problem.OfBackend(reply.Status)))
 	}
 	if err != nil {
 		return r.failed(err)
@@ -52,11 +53,11 @@ func (r *request) call(t tool, arguments rawjson.Value) *toolResult {
 	return result
 }
 
-func (r *request) send(action *rules.Action, arguments rawjson.Value) (*call.Reply, error) {
+func (r *request) send(action *rules.Action, arguments rawjson.Value) (*proxy.Reply, error) {
 	x, target := r.exchange, route.Target{App: r.app, Action: action}
 	x.Aim(route.Match{Target: target})
-	x.Client.KeepToItself(target.Root() + route.PlainPath(action, "")) // the protocol forbids passing a token on
-	prepare := func(admitted call.Admitted, in *call.Input) (func(context.Context, *call.Reply) error, error) {
+	x.Inbound.HideFromBackend(target.Root() + route.PlainPath(action, "")) // the protocol forbids passing a token on
+	prepare := func(admitted proxy.Admitted, in *engine.Input) (func(context.Context, *proxy.Reply) error, error) {
 		given, err := readArguments(action, arguments)
 		if err != nil {
 			return nil, err
@@ -64,7 +65,7 @@ func (r *request) send(action *rules.Action, arguments rawjson.Value) (*call.Rep
 		*in = given
 		return replyoptions.Prepare(admitted, in)
 	}
-	return r.pipeline.Do(x.Context(), call.Request{Client: &x.Client, Target: target, Kind: rules.Tool, Method: action.ToolMethod()}, &call.Input{}, prepare)
+	return r.pipeline.Do(x.Context(), &x.Inbound, engine.Request{Target: target, Kind: rules.Tool, Method: action.ToolMethod()}, &engine.Input{}, prepare)
 }
 
 func (r *request) maxResult() configs.Size {

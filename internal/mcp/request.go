@@ -12,10 +12,10 @@ import (
 	"github.com/modelcontextprotocol/go-sdk/jsonrpc"
 	sdk "github.com/modelcontextprotocol/go-sdk/mcp"
 
-	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/edge"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/rules"
 )
 
@@ -24,7 +24,7 @@ const instructions = "Each tool is one action of an API. You have only the tools
 // request is one message of an identified caller's.
 type request struct {
 	exchange *edge.Exchange
-	pipeline *call.Pipeline
+	pipeline *proxy.Pipeline
 	app      *rules.App
 	tools    []tool // everyone's
 	message  message

@@ -9,11 +9,11 @@ import (
 	"slices"
 
 	"github.com/iogate/iogate/internal/auth"
-	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/edge"
 	"github.com/iogate/iogate/internal/envelope"
 	"github.com/iogate/iogate/internal/lib/memo"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/rules"
 )
 
@@ -24,13 +24,13 @@ const (
 
 // Server serves the tools of one load of the rules.
 type Server struct {
-	pipeline *call.Pipeline
+	pipeline *proxy.Pipeline
 	appOf    func(*edge.Exchange) (*rules.App, error)
 	tools    memo.Table[*rules.App, []tool]
 }
 
 // NewServer returns a server that finds each request's app with appOf.
-func NewServer(pipeline *call.Pipeline, appOf func(*edge.Exchange) (*rules.App, error)) *Server {
+func NewServer(pipeline *proxy.Pipeline, appOf func(*edge.Exchange) (*rules.App, error)) *Server {
 	return &Server{pipeline: pipeline, appOf: appOf}
 }
 
@@ -48,7 +48,7 @@ func withApp(x *edge.Exchange, path string) string {
 	if app := x.QueryValue("app"); app != "" {
 		path += "?app=" + url.QueryEscape(app)
 	}
-	return x.Client.BaseURL() + path
+	return x.Inbound.BaseURL() + path
 }
 
 // showMetadata says where an agent gets its token (RFC 9728).
@@ -74,7 +74,7 @@ func (s *Server) serve(x *edge.Exchange) error {
 		return &refusal
 	}
 	limits := &s.pipeline.Config.Limits
-	body, err := envelope.Read(x.Body(), string(x.Client.ContentType), int(limits.RequestBody))
+	body, err := envelope.Read(x.Body(), string(x.Inbound.ContentType), int(limits.RequestBody))
 	if err != nil {
 		return err
 	}
@@ -100,7 +100,7 @@ func (s *Server) admit(x *edge.Exchange) (*request, error) {
 	}
 	r := &request{exchange: x, pipeline: s.pipeline, app: app, tools: s.tools.Get(app, func() []tool { return toolsOf(app) })}
 	if caller == auth.Anonymous && !slices.ContainsFunc(r.tools, r.has) {
-		return nil, x.Client.NotPermitted("use any tool")
+		return nil, x.Inbound.NotPermitted("use any tool")
 	}
 	return r, nil
 }

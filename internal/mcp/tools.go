@@ -50,7 +50,7 @@ func (r *request) find(name string) (index int, found bool) {
 
 // has reports whether the caller may use a tool.
 func (r *request) has(t tool) bool {
-	client, version := &r.exchange.Client, t.action.Version
+	client, version := &r.exchange.Inbound, t.action.Version
 	return t.action.View(client.Caller.Roles).Permits(rules.Tool) && !version.Gone(r.pipeline.Services.Now()) && client.MayReach(version.Controller.Group) == nil
 }
 
@@ -85,7 +85,7 @@ func (r *request) list(given *sdk.ListToolsRequest, empty func() (sdk.Result, er
 }
 
 func (r *request) describe(t tool) (*sdk.Tool, error) {
-	own, err := openapi.DescribeTool(r.pipeline.Config, r.app, t.action, t.action.View(r.exchange.Client.Caller.Roles))
+	own, err := openapi.DescribeTool(r.pipeline.Config, r.app, t.action, t.action.View(r.exchange.Inbound.Caller.Roles))
 	described := &sdk.Tool{Name: t.name, Description: own.Description, InputSchema: own.Input, Annotations: &sdk.ToolAnnotations{}}
 	if own.Output != nil {
 		described.OutputSchema = own.Output

@@ -10,7 +10,6 @@ import (
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/claims"
-	"github.com/iogate/iogate/internal/lib/buffer"
 	"github.com/iogate/iogate/internal/policy"
 	"github.com/iogate/iogate/internal/testkit/rig"
 	"github.com/iogate/iogate/internal/testkit/rulegen"
@@ -119,8 +118,7 @@ func TestAPolicyNeverCoversOneThatShowsWhatItHides(t *testing.T) {
 	const seeds, steps = 15, 10
 	set, err := policy.NewSet(configs.Default())
 	rig.Must(t, err)
-	document, err := new(policy.Sealed).Decode([]byte(rulegen.List()), buffer.Limit{})
-	rig.Must(t, err)
+	document := policy.NewDocument([]byte(rulegen.List()))
 	type probed struct {
 		text   string
 		policy policy.Policy

@@ -35,8 +35,8 @@ func streamKindOf(contentType []byte) streamKind {
 	return notEvents
 }
 
-// IsEvents reports whether the reply is a stream of events, which may never end.
-func (s *Sealed) IsEvents() bool { return streamKindOf(s.Header().ContentType()) != notEvents }
+// IsEventStream reports whether a Content-Type is that of server-sent events or JSON lines. Such a body may never end.
+func IsEventStream(contentType []byte) bool { return streamKindOf(contentType) != notEvents }
 
 // Events filters a stream one event at a time. Data that cannot be filtered is left out.
 type Events struct {
@@ -56,10 +56,10 @@ type Events struct {
 	outOfReach bool // the last data that was filtered had no record in the caller's reach
 }
 
-// Events returns what the caller sees of a reply that IsEvents.
-func (p Policy) Events(reply *Sealed) (_ *Events, err error) {
-	src, kind := io.Reader(&reply.response), streamKindOf(reply.Header().ContentType())
-	switch string(bytes.ToLower(reply.Header().ContentEncoding())) {
+// Events returns a reader of the filtered events of a backend's stream, given its Content-Type and Content-Encoding.
+func (p Policy) Events(src io.Reader, contentType, encoding []byte) (_ *Events, err error) {
+	kind := streamKindOf(contentType)
+	switch string(bytes.ToLower(encoding)) {
 	case "", "identity":
 	case "gzip":
 		if src, err = gzip.NewReader(src); err != nil {

@@ -10,16 +10,7 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/observe/audit"
 	"github.com/iogate/iogate/rules"
-	"github.com/iogate/iogate/upstream"
 )
-
-// Untouched returns a reply with its body as the backend sends it, or nil unless the policy ShowsAll.
-func (p Policy) Untouched(reply *Sealed) *upstream.Response {
-	if !p.ShowsAll() {
-		return nil
-	}
-	return &reply.response
-}
 
 // Unfiltered returns a document as it is, or nil unless the policy ShowsAll.
 func (p Policy) Unfiltered(document Document) []byte {
@@ -93,6 +84,15 @@ func (p Policy) filterWhole(buffer, text []byte) ([]byte, error) {
 	w := p.newWalker(text)
 	body, err := fields.AppendVarying(buffer, text, p.set.depth, w.Vary)
 	return body, cmp.Or(err, w.failure(body))
+}
+
+// FilterMessage is Filter for a WebSocket message. It returns no data and no error if the message has no record that the caller may access.
+func (p Policy) FilterMessage(buffer []byte, message Document) ([]byte, error) {
+	data, count, err := p.filter(buffer, message)
+	if p.leavesOutEvent(count, err) {
+		return nil, nil
+	}
+	return data, err
 }
 
 // leavesOutEvent reports whether an event or a socket's message is withheld because it has no record in the caller's reach.

@@ -6,7 +6,6 @@ import (
 
 	"github.com/iogate/iogate/gateway"
 	"github.com/iogate/iogate/internal/claims"
-	"github.com/iogate/iogate/internal/lib/buffer"
 	"github.com/iogate/iogate/internal/policy"
 	"github.com/iogate/iogate/internal/testkit/rig"
 	"github.com/iogate/iogate/rules"
@@ -22,8 +21,7 @@ func TestOnlyAPolicyThatShowsAllLetsABodyOrATagPassUntouched(t *testing.T) {
 		return set.Bind(snapshot.App("1.0").Controller(controller).Stable.Default, rules.NewRoles("ROLE_USER"), &claims.Set{})
 	}
 	const record = `{"id":1,"name":"a","pin":2}`
-	document, err := new(policy.Sealed).Decode([]byte(record), buffer.Limit{})
-	rig.Must(t, err)
+	document := policy.NewDocument([]byte(record))
 	tag := []byte(`"v1"`)
 	for controller, want := range map[string]string{"all": record, "most": `{"id":1,"name":"a"}`, "p": `{"id":1}`, "none": ``} {
 		p, all := bind(controller), controller == "all"
@@ -32,7 +30,7 @@ func TestOnlyAPolicyThatShowsAllLetsABodyOrATagPassUntouched(t *testing.T) {
 		rig.Equal(t, string(body), want)
 		heard, _ := policy.Hear(policy.Call{Reply: document}, bind("all"), p)
 		rig.Equal(t, string(heard), want)
-		rig.Equal(t, p.Untouched(&policy.Sealed{}) != nil, all)
+		rig.Equal(t, p.Unfiltered(document) != nil, all)
 		rig.Equal(t, p.Covers(bind("all")), all)
 		rig.Equal(t, bytes.Equal(p.Fingerprint(), p.Unlisted().Fingerprint()), false)
 

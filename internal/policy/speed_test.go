@@ -8,7 +8,6 @@ import (
 	"github.com/iogate/iogate/bench/payload"
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/claims"
-	"github.com/iogate/iogate/internal/lib/buffer"
 	"github.com/iogate/iogate/internal/policy"
 	"github.com/iogate/iogate/internal/testkit/rig"
 	"github.com/iogate/iogate/iostate"
@@ -33,7 +32,7 @@ func BenchmarkFilter(b *testing.B) {
 		p := set.Bind(snapshot.App("1").Controller("p").Stable.Default, rules.NewRoles("ROLE_USER"), new(claims.Set{}.WithSubject("u")))
 		for _, body := range payload.All[:3] {
 			b.Run(way.name+"/"+body.Name, func(b *testing.B) {
-				document, _ := new(policy.Sealed).Decode(body.Body(), buffer.Limit{})
+				document := policy.NewDocument(body.Body())
 				out := make([]byte, 0, document.Len())
 				b.ReportAllocs()
 				for b.Loop() {

@@ -4,13 +4,13 @@ import (
 	"context"
 	"slices"
 
-	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/option"
 	"github.com/iogate/iogate/internal/policy"
+	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/iostate"
 )
 
@@ -140,7 +140,7 @@ func adding(plan []*expansion, field filter.Path) *expansion {
 	return nil
 }
 
-func isNumeric(from call.Admitted, field filter.Path) bool {
+func isNumeric(from proxy.Admitted, field filter.Path) bool {
 	kind := from.Request().Target.Action.Version.Types.At(field).Type()
 	return from.Policy().Shows(field) && (kind == iostate.Long || kind == iostate.Float)
 }

@@ -7,13 +7,14 @@ import (
 	"slices"
 
 	"github.com/iogate/iogate/configs"
-	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/policy"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/rules"
 )
@@ -26,7 +27,7 @@ const (
 // expansion is one relation to follow, and those to follow from its replies.
 type expansion struct {
 	*rules.Relation
-	admitted call.Admitted
+	admitted proxy.Admitted
 	mask     policy.Exclusions
 	inside   []*expansion
 }
@@ -34,7 +35,7 @@ type expansion struct {
 // planExpansions admits every relation that the paths name. One whose key the
 // caller cannot see is refused in the words used for one that does not exist.
 // A default that the caller cannot have is left out, since the caller did not ask for it.
-func (s *shaper) planExpansions(from call.Admitted, paths []filter.Path, outer policy.Exclusions, level int) ([]*expansion, error) {
+func (s *shaper) planExpansions(from proxy.Admitted, paths []filter.Path, outer policy.Exclusions, level int) ([]*expansion, error) {
 	var names []string
 	inside := map[string][]filter.Path{}
 	for _, path := range paths {
@@ -60,9 +61,9 @@ func (s *shaper) planExpansions(from call.Admitted, paths []filter.Path, outer p
 			return nil, problem.InvalidValue.New("expand names %q, which is not a relation of %s", problem.Clip(name), target).About("expand")
 		}
 		related := route.Target{App: target.App, Action: relation.Action}
-		admitted, err := s.pipeline.Admit(call.Request{Client: s.request.Client, Target: related, Kind: rules.Chain, Method: http.MethodGet})
+		admitted, err := s.pipeline.Admit(s.admitted.Inbound(), engine.Request{Target: related, Kind: rules.Chain, Method: http.MethodGet})
 		if err == nil && s.request.Kind == rules.Tool && !admitted.Policy().View().Permits(rules.Tool) {
-			err = s.request.Client.NotPermitted("make a tool call of " + related.String())
+			err = s.admitted.Inbound().NotPermitted("make a tool call of " + related.String())
 		}
 		if err != nil && !s.asksToExpand {
 			continue
@@ -82,7 +83,7 @@ func (s *shaper) planExpansions(from call.Admitted, paths []filter.Path, outer p
 type expander struct {
 	limit   configs.Size             // of the expanded reply
 	fetched map[string]rawjson.Value // by action and request
-	series  call.Series
+	series  proxy.Series
 }
 
 // lookup is the request of one expansion: a path's id, or a JSON object of fields.
@@ -190,19 +191,19 @@ func (x *expander) fetch(ctx context.Context, e *expansion, lookups []lookup) ([
 	if len(x.fetched)+len(missing) > maxCalls {
 		return nil, problem.TooMany.New("expand would take more than %d calls; ask for fewer rows", maxCalls).About("expand")
 	}
-	drafts := make([]call.Draft, len(missing))
+	drafts := make([]proxy.Draft, len(missing))
 	for i, l := range missing {
 		var err error
-		if drafts[i], err = e.admitted.Draft(&call.Input{Request: input.Request{ID: l.id}, Fields: rawjson.Value(l.fields), Strict: true}); err != nil {
+		if drafts[i], err = e.admitted.Draft(&engine.Input{Request: input.Request{ID: l.id}, Fields: rawjson.Value(l.fields), Strict: true}); err != nil {
 			return nil, err
 		}
 	}
-	calls, err := call.CountAll(drafts...)
+	calls, err := proxy.CountAll(drafts...)
 	if err != nil {
 		return nil, err
 	}
-	results, errs := make([]call.Result, len(calls)), make([]error, len(calls))
-	call.Parallel(len(calls), func(i int) bool {
+	results, errs := make([]proxy.Result, len(calls)), make([]error, len(calls))
+	proxy.Parallel(len(calls), func(i int) bool {
 		results[i], errs[i] = x.series.Send(ctx, calls[i])
 		errs[i] = cmp.Or(errs[i], results[i].Failure())
 		if errs[i] != nil && problem.From(errs[i]).Status == http.StatusNotFound {

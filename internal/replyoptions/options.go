@@ -10,14 +10,16 @@ import (
 	"net/http"
 
 	"github.com/iogate/iogate/configs"
-	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/inbound"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/header"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/option"
 	"github.com/iogate/iogate/internal/policy"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/rules"
 )
@@ -28,10 +30,10 @@ type shaper struct {
 	syntax Syntax
 
 	// From the call's admission.
-	admitted call.Admitted
-	pipeline *call.Pipeline
-	app      *call.App
-	request  call.Request
+	admitted proxy.Admitted
+	pipeline *proxy.Pipeline
+	app      *engine.App
+	request  engine.Request
 	action   *rules.Action
 
 	// From its request.
@@ -42,11 +44,11 @@ type shaper struct {
 	expansions   []*expansion
 	choice       choice
 
-	reply    *call.Reply
+	reply    *proxy.Reply
 	expander expander
 }
 
-func newShaper(admitted call.Admitted, options option.Options) *shaper {
+func newTransformer(admitted proxy.Admitted, options option.Options) *shaper {
 	request := admitted.Request()
 	s := &shaper{Options: options, admitted: admitted, pipeline: admitted.Pipeline(), app: admitted.App(), request: request, action: request.Target.Action}
 	s.expander.limit = s.pipeline.Config.Limits.ResponseBody
@@ -58,20 +60,20 @@ type Syntax struct {
 	// Option returns the option for which a name stands, or else that name.
 	Option func(name string) string
 	// Fields takes the place of ResolveAliases, for the parameters that are no options.
-	Fields func(call.Admitted, []route.Param) ([]route.Param, error)
+	Fields func(proxy.Admitted, []route.Param) ([]route.Param, error)
 }
 
-// Prepare is the call.Shaper of a plain call. It refuses all that it can before the backend is called.
-func Prepare(admitted call.Admitted, in *call.Input) (finish func(context.Context, *call.Reply) error, err error) {
-	if !hasOptions(admitted.Request(), admitted.App(), in.Query) {
+// Prepare is the proxy.Transformer of a plain call. It refuses all that it can before the backend is called.
+func Prepare(admitted proxy.Admitted, in *engine.Input) (finish func(context.Context, *proxy.Reply) error, err error) {
+	if !hasOptions(&admitted, in.Query) {
 		return nil, nil
 	}
 	return Syntax{}.Prepare(admitted, in)
 }
 
-// Prepare is the call.Shaper of a request in that syntax.
-func (syntax Syntax) Prepare(admitted call.Admitted, in *call.Input) (finish func(context.Context, *call.Reply) error, err error) {
-	s := newShaper(admitted, option.New())
+// Prepare is the proxy.Transformer of a request in that syntax.
+func (syntax Syntax) Prepare(admitted proxy.Admitted, in *engine.Input) (finish func(context.Context, *proxy.Reply) error, err error) {
+	s := newTransformer(admitted, option.New())
 	s.syntax = syntax
 	if err := s.readRequest(in); err != nil {
 		return nil, err
@@ -80,11 +82,11 @@ func (syntax Syntax) Prepare(admitted call.Admitted, in *call.Input) (finish fun
 		return nil, invalid("download-resource", "needs a projection that names the field to send")
 	}
 	if s.ReferencesBy != "" && in.Source != nil && input.SaysJSON(in.ContentType) {
-		in.Source = call.Rewritten(in.Source, s.resolveRefs)
+		in.Source = inbound.Rewritten(in.Source, s.resolveRefs)
 	}
 	paging := s.action.Rule.Paging
 	s.reshapes = s.Reshapes() || paging != nil
-	in.Reshaped, in.ReshapedIfJSON = s.needsJSON, s.reshapes
+	in.Transformed, in.TransformedIfJSON = s.needsJSON, s.reshapes
 	if s.expansions, err = s.planExpansions(admitted, s.Expand, policy.Exclusions{}, 1); err != nil {
 		return nil, err
 	}
@@ -94,7 +96,7 @@ func (syntax Syntax) Prepare(admitted call.Admitted, in *call.Input) (finish fun
 	return s.finish, err
 }
 
-func (s *shaper) finish(ctx context.Context, reply *call.Reply) error {
+func (s *shaper) finish(ctx context.Context, reply *proxy.Reply) error {
 	if reply.Status/100 != 2 {
 		return nil
 	}

@@ -5,11 +5,12 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/policy"
+	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
@@ -50,7 +51,7 @@ func (o *outline) reach(path filter.Path) *outline {
 }
 
 // outlineOf returns the outline of a call's reply, which lies that many expansions down, with the expansions of the plan.
-func (s *shaper) outlineOf(from call.Admitted, plan []*expansion, outer policy.Exclusions, level int) *outline {
+func (s *shaper) outlineOf(from proxy.Admitted, plan []*expansion, outer policy.Exclusions, level int) *outline {
 	top, target := &outline{}, from.Request().Target
 	if s.ConcernsEntities() {
 		records := target.Action.Rule.Records
@@ -79,12 +80,12 @@ var idField = iostate.Path{{Name: "id"}}
 
 // mayRead reports whether the caller may send those fields to a GET.
 func (s *shaper) mayRead(target route.Target, kind rules.Kind, fields ...iostate.Path) bool {
-	admitted, err := s.pipeline.Admit(call.Request{Client: s.request.Client, Target: target, Kind: kind, Method: http.MethodGet})
+	admitted, err := s.pipeline.Admit(s.admitted.Inbound(), engine.Request{Target: target, Kind: kind, Method: http.MethodGet})
 	return err == nil && !slices.ContainsFunc(fields, func(field iostate.Path) bool { return admitted.Policy().View().Request.At(field) == nil })
 }
 
 // unexpanded returns the relations that the caller could have added to the plan, each under its own name.
-func (s *shaper) unexpanded(from call.Admitted, plan []*expansion, outer policy.Exclusions) (relations []*rules.Relation) {
+func (s *shaper) unexpanded(from proxy.Admitted, plan []*expansion, outer policy.Exclusions) (relations []*rules.Relation) {
 	target := from.Request().Target
 	for _, relation := range target.Action.Version.Relations() {
 		isPlanned := func(e *expansion) bool {

@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/option"
@@ -19,7 +19,7 @@ import (
 
 const halJSON = "application/hal+json"
 
-func (s *shaper) preparePage(paging *iostate.Paging, in *call.Input) error {
+func (s *shaper) preparePage(paging *iostate.Paging, in *engine.Input) error {
 	if s.Page == option.Unset {
 		s.Page = paging.First
 	}
@@ -126,7 +126,7 @@ func (s *shaper) appendNavigation(body []byte, first, shown, total int) []byte {
 	link := func(name string, page int, exists bool) {
 		if exists {
 			query := append(slices.Clone(s.otherPairs), fmt.Sprintf("%s=%d&%s=%d", own("page"), page, own("size"), s.Size))
-			body = append(jsonedit.AppendString(fmt.Appendf(body, `%q:{"href":`, name), s.request.Client.Prefix+s.request.Client.Path+"?"+strings.Join(query, "&")), "},"...)
+			body = append(jsonedit.AppendString(fmt.Appendf(body, `%q:{"href":`, name), s.admitted.Inbound().Prefix+s.admitted.Inbound().Path+"?"+strings.Join(query, "&")), "},"...)
 		}
 	}
 	known := total != option.Unset
@@ -134,7 +134,7 @@ func (s *shaper) appendNavigation(body []byte, first, shown, total int) []byte {
 	link("first", first, true)
 	link("prev", s.Page-1, s.Page > first && (!known || s.Page-1 <= last))
 	// Whether a page was full before records were left out would tell of those.
-	link("next", s.Page+1, known && s.Page < last || !known && (shown == s.Size || shown > 0 && s.reply.Thinned()))
+	link("next", s.Page+1, known && s.Page < last || !known && (shown == s.Size || shown > 0 && s.reply.MayLackRecords()))
 	link("last", last, known)
 	body = fmt.Appendf(jsonedit.Close(body, '}'), `,"page":{"size":%d,`, s.Size)
 	if known {

@@ -5,13 +5,14 @@ import (
 	"context"
 	"slices"
 
-	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/option"
 	"github.com/iogate/iogate/internal/policy"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/iostate"
 )
 
@@ -19,9 +20,9 @@ import (
 type Query struct{ s *shaper }
 
 // NewQuery refuses what it can of the expansions, the filters and the order, before the backend is called.
-func NewQuery(admitted call.Admitted, in *call.Input, options option.Options) (_ Query, err error) {
-	s := newShaper(admitted, options)
-	s.asksToExpand, in.Reshaped = true, true
+func NewQuery(admitted proxy.Admitted, in *engine.Input, options option.Options) (_ Query, err error) {
+	s := newTransformer(admitted, options)
+	s.asksToExpand, in.Transformed = true, true
 	if s.expansions, err = s.planExpansions(admitted, s.Expand, policy.Exclusions{}, 1); err != nil {
 		return Query{}, err
 	}
@@ -34,19 +35,19 @@ func NewQuery(admitted call.Admitted, in *call.Input, options option.Options) (_
 }
 
 // HasRelation reports whether the caller could name a relation in the call's expand.
-func HasRelation(admitted call.Admitted, name string) bool {
+func HasRelation(admitted proxy.Admitted, name string) bool {
 	_, has := admitted.Policy().Expands(admitted.Request().Target.Action.Version.Relation(name), policy.Exclusions{})
 	return has
 }
 
 // Record returns a successful reply with its expansions.
-func (q Query) Record(ctx context.Context, reply *call.Reply) (rawjson.Value, error) {
+func (q Query) Record(ctx context.Context, reply *proxy.Reply) (rawjson.Value, error) {
 	return q.s.selectFields(ctx, reply.Body)
 }
 
 // Rows returns those of a successful reply, filtered and in order. As in a left join, a
 // row stands once for each record of a relation that is a list, and once if there is none.
-func (q Query) Rows(ctx context.Context, reply *call.Reply) ([]Row, error) {
+func (q Query) Rows(ctx context.Context, reply *proxy.Reply) ([]Row, error) {
 	s, list := q.s, rawjson.Value(reply.Body)
 	if list.Kind() != rawjson.Array {
 		return nil, errNoList

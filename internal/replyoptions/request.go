@@ -6,8 +6,9 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/configs"
-	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/option"
+	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/internal/source"
 )
@@ -18,8 +19,9 @@ const (
 )
 
 // hasOptions reports whether the request uses any reply option. It must stay cheap: every call runs it.
-func hasOptions(request call.Request, app *call.App, query []route.Param) bool {
-	if rule := request.Target.Action.Rule; rule.Paging != nil || rule.Defaults.Options != nil || app.Options != nil || request.Client.Named != nil {
+func hasOptions(admitted *proxy.Admitted, query []route.Param) bool {
+	request, app := admitted.Request(), admitted.App()
+	if rule := request.Target.Action.Rule; rule.Paging != nil || rule.Defaults.Options != nil || app.Options != nil || admitted.Inbound().Named != nil {
 		return true
 	}
 	for _, p := range query {
@@ -65,7 +67,7 @@ func (s *shaper) isBackendsReferences(name, value string) bool {
 }
 
 // readRequest takes the options out of the request, and leaves its fields for the check.
-func (s *shaper) readRequest(in *call.Input) error {
+func (s *shaper) readRequest(in *engine.Input) error {
 	given := map[string]string{}
 	var fields []route.Param
 	for _, p := range in.Query {
@@ -79,7 +81,7 @@ func (s *shaper) readRequest(in *call.Input) error {
 			return err
 		}
 	}
-	for _, header := range s.request.Client.Named {
+	for _, header := range s.admitted.Inbound().Named {
 		name, isOption := s.classify(header.Name, header.Value)
 		if isOption && (strings.HasPrefix(header.Name, optionPrefix) || !s.isField(CamelCase(name))) {
 			if err := s.setOption(given, name, header.Value); err != nil {

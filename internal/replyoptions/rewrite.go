@@ -6,18 +6,18 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/option"
 	"github.com/iogate/iogate/internal/policy"
+	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/internal/route"
 )
 
 // rewriter writes each object of a reply anew, for the options that cut, sort or add members.
 type rewriter struct {
 	*option.Options
-	client *call.Client
+	client *proxy.Inbound
 	limit  int
 
 	seen   map[string]rawjson.Value // each entity so far, with the _id by which a repeat can name it
@@ -39,7 +39,7 @@ type member struct {
 
 func (s *shaper) rewrite(value rawjson.Value) (rawjson.Value, error) {
 	limit := s.pipeline.Config.Limits.ResponseBody
-	w := &rewriter{Options: &s.Options, client: s.request.Client, limit: int(limit), seen: map[string]rawjson.Value{}, ids: map[string]bool{}}
+	w := &rewriter{Options: &s.Options, client: s.admitted.Inbound(), limit: int(limit), seen: map[string]rawjson.Value{}, ids: map[string]bool{}}
 	at := place{left: option.Unset}
 	if s.Links || s.ConcernsEntities() {
 		at.outline = s.outlineOf(s.admitted, s.expansions, policy.Exclusions{}, 0)

@@ -5,10 +5,11 @@ import (
 	"iter"
 	"net/http"
 
-	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/edge"
+	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/rules"
 )
@@ -38,7 +39,7 @@ func serveAPIDoc(x *edge.Exchange, u route.URL) error {
 	for _, controller := range app.Controllers() {
 		for _, version := range controller.Versions() {
 			actions := map[string]action{}
-			for a, view := range callable(p, &x.Client, version) {
+			for a, view := range callable(p, &x.Inbound, version) {
 				actions[a.Name] = action{a.Rule.Methods[0], a.Name, view.Permits(rules.Batch), view.Permits(rules.Hook), receives(a, view), returns(a, view)}
 			}
 			if len(actions) == 0 {
@@ -74,9 +75,9 @@ func admitToAPIDoc(x *edge.Exchange, u route.URL) error {
 		return problem.WrongMethod(method, methods)
 	case match.Action == nil:
 		_, err := x.Identify()
-		return cmp.Or(x.Client.MayReach(group), err)
+		return cmp.Or(x.Inbound.MayReach(group), err)
 	}
-	admitted, err := p.Admit(call.Request{Client: &x.Client, Target: match.Target, Kind: rules.Call, Method: method})
+	admitted, err := p.Admit(&x.Inbound, engine.Request{Target: match.Target, Kind: rules.Call, Method: method})
 	if err == nil {
 		_, err = admitted.Count()
 	}
@@ -84,7 +85,7 @@ func admitToAPIDoc(x *edge.Exchange, u route.URL) error {
 }
 
 // callable yields the actions that an identified client may call, each as it has them.
-func callable(p *call.Pipeline, client *call.Client, version *rules.Version) iter.Seq2[*rules.Action, *rules.View] {
+func callable(p *proxy.Pipeline, client *proxy.Inbound, version *rules.Version) iter.Seq2[*rules.Action, *rules.View] {
 	return func(yield func(*rules.Action, *rules.View) bool) {
 		if version.Gone(p.Services.Now()) || client.MayReach(version.Controller.Group) != nil {
 			return

@@ -7,9 +7,9 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/edge"
 	"github.com/iogate/iogate/internal/envelope"
+	"github.com/iogate/iogate/internal/inbound"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
@@ -47,7 +47,7 @@ func (Dialect) Serve(x *edge.Exchange, u route.URL) error {
 	}
 	style := edge.Style{Combine: true}
 	if takeLinksHeader(x) {
-		style.Shaper = withLinkRelations
+		style.Transformer = withLinkRelations
 	}
 	readLeniently(x)
 	err := x.Serve(u, style)
@@ -58,16 +58,16 @@ func (Dialect) Serve(x *edge.Exchange, u route.URL) error {
 // readLeniently makes strict JSON of a body in single quotes, or sent as text/json.
 func readLeniently(x *edge.Exchange) {
 	const textJSON = "text/json"
-	contentType := strings.ToLower(string(x.Client.ContentType))
+	contentType := strings.ToLower(string(x.Inbound.ContentType))
 	if parameters, ok := strings.CutPrefix(contentType, textJSON); ok {
 		contentType = input.JSON + parameters
-		x.Client.ContentType = []byte(contentType)
+		x.Inbound.ContentType = []byte(contentType)
 	}
 	if !input.SaysJSON(contentType) {
 		return
 	}
 	depth := x.Pipeline().Config.Limits.Depth + envelope.Wrapping
-	x.SetBody(call.Rewritten(x.Body(), func(body []byte, _ int) ([]byte, error) {
+	x.SetBody(inbound.Rewritten(x.Body(), func(body []byte, _ int) ([]byte, error) {
 		if _, err := input.ParseJSON(body, depth); err == nil {
 			return body, nil
 		}
@@ -93,5 +93,5 @@ func (Dialect) Refusal(x *edge.Exchange, p *problem.Problem) []byte {
 		Message   string `json:"message"`
 		Path      string `json:"path"`
 		*problem.Progress
-	}{x.Pipeline().Services.Now().UTC().Format("2006-01-02T15:04:05.000-07:00"), p.Status, p.Title, message, x.Client.Prefix + x.Client.Path, p.Progress()})
+	}{x.Pipeline().Services.Now().UTC().Format("2006-01-02T15:04:05.000-07:00"), p.Status, p.Title, message, x.Inbound.Prefix + x.Inbound.Path, p.Progress()})
 }

@@ -6,11 +6,12 @@ import (
 	"encoding/json"
 	"slices"
 
-	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/edge"
+	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/internal/replyoptions"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/rules"
@@ -35,11 +36,11 @@ func takeLinksHeader(x *edge.Exchange) bool {
 	return bytes.EqualFold(given, []byte("true"))
 }
 
-// withLinkRelations is the call.Shaper that puts a reply in a list, with the calls that its keys lead to after it.
-func withLinkRelations(admitted call.Admitted, in *call.Input) (func(context.Context, *call.Reply) error, error) {
+// withLinkRelations is the proxy.Transformer that puts a reply in a list, with the calls that its keys lead to after it.
+func withLinkRelations(admitted proxy.Admitted, in *engine.Input) (func(context.Context, *proxy.Reply) error, error) {
 	finish, err := replyoptions.Prepare(admitted, in)
-	in.ReshapedIfJSON = true
-	return func(ctx context.Context, reply *call.Reply) (err error) {
+	in.TransformedIfJSON = true
+	return func(ctx context.Context, reply *proxy.Reply) (err error) {
 		var links []linkRelation
 		isJSON := func() bool {
 			return reply.Status/100 == 2 && len(reply.Body) > 0 && input.SaysJSON(string(reply.Header.Get("Content-Type")))
@@ -69,7 +70,7 @@ func withLinkRelations(admitted call.Admitted, in *call.Input) (func(context.Con
 }
 
 // linksOf goes by the keys that the filtered body has, so a hidden key leads nowhere, just as an absent one.
-func linksOf(admitted call.Admitted, body rawjson.Value) (links []linkRelation) {
+func linksOf(admitted proxy.Admitted, body rawjson.Value) (links []linkRelation) {
 	request := admitted.Request()
 	var done []*rules.Version
 	for _, reference := range request.Target.Action.Version.References() {
@@ -78,9 +79,9 @@ func linksOf(admitted call.Admitted, body rawjson.Value) (links []linkRelation) 
 			continue
 		}
 		done = append(done, reference.Target)
-		for a, view := range callable(admitted.Pipeline(), request.Client, reference.Target) {
-			root := route.Target{App: request.Target.App, Action: a}.RootUnder(request.Client.Mount)
-			links = append(links, linkRelation{request.Client.Prefix + root + route.PlainPath(a, ""), names(receives(a, view)), names(returns(a, view))})
+		for a, view := range callable(admitted.Pipeline(), admitted.Inbound(), reference.Target) {
+			root := route.Target{App: request.Target.App, Action: a}.RootUnder(admitted.Inbound().Mount)
+			links = append(links, linkRelation{admitted.Inbound().Prefix + root + route.PlainPath(a, ""), names(receives(a, view)), names(returns(a, view))})
 		}
 	}
 	return links

@@ -9,13 +9,14 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/edge"
+	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/envelope"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/option"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/internal/replyoptions"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/rules"
@@ -75,7 +76,7 @@ func (Dialect) Refusal(_ *edge.Exchange, p *problem.Problem) []byte {
 
 // readBody hands the members of a query or a piece to their readers, and returns its ENTITY_ID.
 func readBody(x *edge.Exchange, what string, readers envelope.Readers) (entity string, err error) {
-	body, err := envelope.Read(x.Body(), string(x.Client.ContentType), maxQuery)
+	body, err := envelope.Read(x.Body(), string(x.Inbound.ContentType), maxQuery)
 	if err != nil {
 		return "", err
 	}
@@ -94,27 +95,27 @@ func readBody(x *edge.Exchange, what string, readers envelope.Readers) (entity s
 }
 
 // read makes one plain call, and answers with what finish makes of its reply. The options may depend on who is admitted.
-func read(x *edge.Exchange, match route.Match, options func(call.Admitted) (option.Options, error), finish func(replyoptions.Query, *call.Reply) ([]byte, error)) error {
+func read(x *edge.Exchange, match route.Match, options func(proxy.Admitted) (option.Options, error), finish func(replyoptions.Query, *proxy.Reply) ([]byte, error)) error {
 	x.Aim(match)
 	method := http.MethodGet
 	if !match.Action.Answers(method) {
 		method = http.MethodPost // as a search may be
 	}
 	var query replyoptions.Query
-	prepare := func(admitted call.Admitted, in *call.Input) (func(context.Context, *call.Reply) error, error) {
+	prepare := func(admitted proxy.Admitted, in *engine.Input) (func(context.Context, *proxy.Reply) error, error) {
 		wanted, err := options(admitted)
 		if err == nil {
 			query, err = replyoptions.NewQuery(admitted, in, wanted)
 		}
 		return nil, err
 	}
-	request := call.Request{Client: &x.Client, Target: match.Target, Kind: rules.Call, Method: method}
-	reply, err := x.Pipeline().Do(x.Context(), request, &call.Input{Request: input.Request{ID: match.ID}}, prepare)
+	request := engine.Request{Target: match.Target, Kind: rules.Call, Method: method}
+	reply, err := x.Pipeline().Do(x.Context(), &x.Inbound, request, &engine.Input{Request: input.Request{ID: match.ID}}, prepare)
 	switch {
 	case err != nil:
 		return err
 	case reply.Status >= http.StatusBadRequest:
-		return call.Result{Status: reply.Status, Body: reply.Body}.Failure()
+		return proxy.Result{Status: reply.Status, Body: reply.Body}.Failure()
 	case reply.Status >= http.StatusMultipleChoices:
 		return problem.UpstreamError(http.StatusBadGateway).New("the backend answered %d, which has no records", reply.Status)
 	case len(reply.Body) == 0:

@@ -5,15 +5,16 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/compose"
 	"github.com/iogate/iogate/internal/edge"
 	"github.com/iogate/iogate/internal/envelope"
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/inbound"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/rules"
 )
@@ -26,7 +27,7 @@ var usualActions = map[string]string{
 
 // operations is the body of POST entity/orchestrate.
 type operations struct {
-	pipeline *call.Pipeline
+	pipeline *proxy.Pipeline
 	app      *rules.App
 	version  int
 	given    []rawjson.Value
@@ -36,8 +37,8 @@ func serveOperations(x *edge.Exchange, u route.URL) error {
 	p := x.Pipeline()
 	o := &operations{pipeline: p, app: p.Rules.App(u.Name.App), version: u.Name.Version}
 	steps, err := compose.Steps(x.Context(), p, compose.Request{
-		Client: &x.Client, URL: route.Match{Target: route.Target{App: o.app}}, Method: http.MethodPost,
-		ContentType: string(x.Client.ContentType), Body: call.Rewritten(x.Body(), o.asSteps),
+		Inbound: &x.Inbound, URL: route.Match{Target: route.Target{App: o.app}}, Method: http.MethodPost,
+		ContentType: string(x.Inbound.ContentType), Body: inbound.Rewritten(x.Body(), o.asSteps),
 	})
 	if x.Body().Length() == 0 && err != nil && problem.From(err).Code == problem.Malformed.Code {
 		return errNoList

@@ -5,7 +5,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/edge"
 	"github.com/iogate/iogate/internal/envelope"
 	"github.com/iogate/iogate/internal/filter"
@@ -13,6 +12,7 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/option"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/internal/replyoptions"
 	"github.com/iogate/iogate/internal/route"
 )
@@ -57,8 +57,8 @@ func servePiece(x *edge.Exchange, u route.URL) error {
 	if err != nil {
 		return err
 	}
-	fixed := func(call.Admitted) (option.Options, error) { return options, nil }
-	return read(x, match, fixed, func(prepared replyoptions.Query, reply *call.Reply) ([]byte, error) {
+	fixed := func(proxy.Admitted) (option.Options, error) { return options, nil }
+	return read(x, match, fixed, func(prepared replyoptions.Query, reply *proxy.Reply) ([]byte, error) {
 		record, err := prepared.Record(x.Context(), reply)
 		if err != nil {
 			return nil, err

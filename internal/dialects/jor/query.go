@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/edge"
 	"github.com/iogate/iogate/internal/envelope"
 	"github.com/iogate/iogate/internal/filter"
@@ -15,6 +14,7 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/option"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/internal/replyoptions"
 	"github.com/iogate/iogate/internal/route"
 )
@@ -53,7 +53,7 @@ func serveQuery(x *edge.Exchange, u route.URL) error {
 	if err != nil {
 		return err
 	}
-	return read(x, match, q.options, func(prepared replyoptions.Query, reply *call.Reply) ([]byte, error) {
+	return read(x, match, q.options, func(prepared replyoptions.Query, reply *proxy.Reply) ([]byte, error) {
 		rows, err := prepared.Rows(x.Context(), reply)
 		if err != nil {
 			return nil, err
@@ -105,7 +105,7 @@ func invalid(key, reason string) error {
 }
 
 // options finds the field of each term, and returns what the query asks of the list.
-func (q *query) options(admitted call.Admitted) (option.Options, error) {
+func (q *query) options(admitted proxy.Admitted) (option.Options, error) {
 	options := option.New()
 	for _, terms := range [][]term{q.projection, q.filter, q.sort} {
 		for i := range terms {
@@ -134,7 +134,7 @@ func (q *query) options(admitted call.Admitted) (option.Options, error) {
 }
 
 // locate takes the query's own RELATION_ID for the list itself, unless the caller has a relation of that name.
-func (q *query) locate(t *term, admitted call.Admitted, options *option.Options) (err error) {
+func (q *query) locate(t *term, admitted proxy.Admitted, options *option.Options) (err error) {
 	if t.path, err = option.PlainPath(t.name); err != nil {
 		return invalid("FIELD_NAME", err.Error())
 	}

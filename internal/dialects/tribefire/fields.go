@@ -7,9 +7,9 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/internal/replyoptions"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/iostate"
@@ -33,7 +33,7 @@ type aliasUse struct {
 	hasValue, hasOther bool
 }
 
-func readFields(admitted call.Admitted, given []route.Param) ([]route.Param, error) {
+func readFields(admitted proxy.Admitted, given []route.Param) ([]route.Param, error) {
 	q := query{
 		granted: admitted.Policy().View().Request, types: admitted.Request().Target.Action.Version.Types,
 		uses: map[string]*aliasUse{}, indexes: map[[2]string]int{}, lengths: map[string]int{}, entries: map[string]string{},

@@ -8,13 +8,15 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/iogate/iogate/internal/call"
 	"github.com/iogate/iogate/internal/edge"
+	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/inbound"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/rules"
 )
@@ -44,7 +46,7 @@ func (d *Dialect) actionOf(version *rules.Version, signature string) *rules.Acti
 
 func (d *Dialect) serveCall(x *edge.Exchange, u route.URL) error {
 	routes, method := x.Pipeline().Routes, x.Request.Method
-	style := edge.Style{Shaper: syntax.Prepare}
+	style := edge.Style{Transformer: syntax.Prepare}
 	app, version := x.Pipeline().Rules.App(u.Name.App), (*rules.Version)(nil)
 	if domain := app.Controller(u.Name.Controller); domain != nil {
 		version = domain.Version(u.Name.Version)
@@ -71,7 +73,7 @@ func (d *Dialect) serveCall(x *edge.Exchange, u route.URL) error {
 	case named != nil:
 		match.Action = named
 		x.Aim(match)
-		return x.ServeCall(edge.Style{Shaper: withOwnType})
+		return x.ServeCall(edge.Style{Transformer: withOwnType})
 	case match.Action == nil && u.Name.Action == "":
 		return problem.MissingField.New("the request names no type, in its URL or as %s in a JSON body", typeField).About(typeField)
 	}
@@ -81,7 +83,7 @@ func (d *Dialect) serveCall(x *edge.Exchange, u route.URL) error {
 // readType returns the action that the body's _type names, or nil if it has none. The URL's own action may be nil.
 func (d *Dialect) readType(x *edge.Exchange, url route.Match, version *rules.Version) (*rules.Action, error) {
 	x.Within(version.Controller.Group)
-	if x.Body().Length() == 0 || !input.SaysJSON(string(x.Client.ContentType)) {
+	if x.Body().Length() == 0 || !input.SaysJSON(string(x.Inbound.ContentType)) {
 		return nil, nil
 	}
 	if url.Action != nil {
@@ -95,7 +97,7 @@ func (d *Dialect) readType(x *edge.Exchange, url route.Match, version *rules.Ver
 	if err != nil {
 		return nil, err
 	}
-	x.SetBody(call.Held(body))
+	x.SetBody(inbound.Held(body))
 	object, err := input.ParseJSON(body, limits.Depth)
 	if err != nil && len(body) > 0 {
 		return nil, err
@@ -125,7 +127,7 @@ func admitSome(x *edge.Exchange, url route.Match, version *rules.Version) (answe
 			return false
 		}
 		url.Action = action
-		_, err := x.Pipeline().Admit(call.Request{Client: &x.Client, Target: url.Target, Kind: rules.Call, Method: x.Request.Method})
+		_, err := x.Pipeline().Admit(&x.Inbound, engine.Request{Target: url.Target, Kind: rules.Call, Method: x.Request.Method})
 		answers, refusal = true, cmp.Or(refusal, err)
 		return err == nil
 	}
@@ -134,16 +136,16 @@ func admitSome(x *edge.Exchange, url route.Match, version *rules.Version) (answe
 		return true, nil
 	}
 	// Such a refusal names an action, which this caller has not.
-	if !hasOwn && answers && x.Client.Caller != nil {
-		return true, x.Client.NotPermitted("call any action of " + version.Controller.Name)
+	if !hasOwn && answers && x.Inbound.Caller != nil {
+		return true, x.Inbound.NotPermitted("call any action of " + version.Controller.Name)
 	}
 	return answers, refusal
 }
 
-// withOwnType is the call.Shaper of a body with a _type. The backend gets the name of the action that was
+// withOwnType is the proxy.Transformer of a body with a _type. The backend gets the name of the action that was
 // checked, since it may go by that and not by its URL. Where _type is not granted, it gets none.
-func withOwnType(admitted call.Admitted, in *call.Input) (func(context.Context, *call.Reply) error, error) {
-	in.Source = call.Rewritten(in.Source, func(body []byte, _ int) ([]byte, error) {
+func withOwnType(admitted proxy.Admitted, in *engine.Input) (func(context.Context, *proxy.Reply) error, error) {
+	in.Source = inbound.Rewritten(in.Source, func(body []byte, _ int) ([]byte, error) {
 		object := rawjson.Value(bytes.TrimSpace(rawjson.TrimBOM(body))) // readType has parsed it
 		action := admitted.Request().Target.Action
 		if admitted.Policy().View().Request.Member(typeField) == nil || string(object.Get(typeField).Text()) == action.Version.Controller.Name {

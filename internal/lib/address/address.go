@@ -16,8 +16,11 @@ type Backend struct {
 	Base          string // the path, escaped, with no slash at its end
 }
 
-// Of reads an http or https URL, or one such as unix:///run/app.sock:/api.
+// Of reads an http or https URL, or one such as unix:///run/app.sock:/api. A URL with no scheme is the name of an in-process backend.
 func Of(u *url.URL) Backend {
+	if u.Scheme == "" {
+		return Backend{Dial: u.Path}
+	}
 	if u.Scheme != "unix" {
 		return Backend{"tcp", net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), DefaultPort(u.Scheme))), u.Host, strings.TrimRight(u.EscapedPath(), "/")}
 	}

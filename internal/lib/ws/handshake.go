@@ -3,9 +3,6 @@ package ws
 import (
 	"bufio"
 	"bytes"
-	"crypto/rand"
-	"crypto/sha1"
-	"encoding/base64"
 	"errors"
 	"net"
 	"net/http"
@@ -13,6 +10,8 @@ import (
 	"time"
 
 	"github.com/fasthttp/websocket"
+
+	"github.com/iogate/iogate/internal/lib/header"
 )
 
 // The library speaks the protocol only on a connection whose handshake it has seen. The gateway makes both handshakes
@@ -25,27 +24,8 @@ const writeBuffer = 64 << 10
 
 var writeBuffers sync.Pool
 
-// NewKey returns a Sec-WebSocket-Key.
-func NewKey() string {
-	var key [16]byte
-	_, _ = rand.Read(key[:]) // it cannot fail
-	return base64.StdEncoding.EncodeToString(key[:])
-}
-
-// IsKey reports whether a text is a Sec-WebSocket-Key.
-func IsKey(text string) bool {
-	key, err := base64.StdEncoding.DecodeString(text)
-	return err == nil && len(key) == 16
-}
-
-// Accept returns the Sec-WebSocket-Accept that answers a key (RFC 6455, 4.2.2).
-func Accept(key string) string {
-	sum := sha1.Sum([]byte(key + "258EAFA5-E914-47DA-95CA-C5AB0DC85B11"))
-	return base64.StdEncoding.EncodeToString(sum[:])
-}
-
 // Answer sends a client who has asked with that key its 101, with those further headers, and returns it as a peer.
-func Answer(conn net.Conn, key string, header http.Header, limits Limits) (*Peer, error) {
+func Answer(conn net.Conn, key string, extra http.Header, limits Limits) (*Peer, error) {
 	upgrader := websocket.Upgrader{
 		HandshakeTimeout: limits.Stall, ReadBufferSize: readBuffer, WriteBufferSize: writeBuffer, WriteBufferPool: &writeBuffers,
 		CheckOrigin: func(*http.Request) bool { return true },
@@ -54,7 +34,7 @@ func Answer(conn net.Conn, key string, header http.Header, limits Limits) (*Peer
 		"Connection": {"Upgrade"}, "Upgrade": {"websocket"}, "Sec-Websocket-Version": {"13"}, "Sec-Websocket-Key": {key},
 	}}
 	_ = conn.SetDeadline(time.Time{})
-	framed, err := upgrader.Upgrade(hijacked{conn: conn}, asked, header)
+	framed, err := upgrader.Upgrade(hijacked{conn: conn}, asked, extra)
 	if err != nil {
 		return nil, err
 	}
@@ -111,6 +91,6 @@ func (c *answered) Read(p []byte) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	accept := Accept(request.Header.Get("Sec-WebSocket-Key"))
+	accept := header.SocketAccept(request.Header.Get("Sec-WebSocket-Key"))
 	return copy(p, "HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: websocket\r\nSec-WebSocket-Accept: "+accept+"\r\n\r\n"), nil
 }

@@ -72,7 +72,8 @@ func (l *Log) Findings() (findings []Counted, dropped int64) {
 	}
 	l.mu.Unlock()
 	slices.SortFunc(findings, func(a, b Counted) int {
-		return cmp.Or(cmp.Compare(b.Count, a.Count), cmp.Compare(a.Action, b.Action), cmp.Compare(a.In, b.In), cmp.Compare(a.Field, b.Field), cmp.Compare(a.Roles, b.Roles))
+		return cmp.Or(cmp.Compare(b.Count, a.Count), cmp.Compare(a.Action, b.Action), cmp.Compare(a.In, b.In), cmp.Compare(a.Field, b.Field), cmp.Compare(a.Roles, b.Roles),
+			cmp.Compare(a.Outcome, b.Outcome), cmp.Compare(a.App, b.App), cmp.Compare(a.Version, b.Version))
 	})
 	return findings, dropped
 }

@@ -3,84 +3,76 @@ package mock
 import (
 	"context"
 	"io"
-	"log"
-	"net"
-	"net/url"
+	"net/http"
 	"strconv"
 	"strings"
 
 	"github.com/fasthttp/websocket"
-	"github.com/valyala/fasthttp"
 
-	"github.com/iogate/iogate/internal/call"
-	"github.com/iogate/iogate/internal/claims"
+	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/jsonedit"
-	"github.com/iogate/iogate/internal/lib/rawjson"
-	"github.com/iogate/iogate/internal/route"
+	"github.com/iogate/iogate/internal/transport"
 )
 
-// Backend answers from the rules of the current pipeline.
-type Backend struct {
-	Current func() *call.Pipeline
-	// Record, if it is not nil, is the one record that every reply has.
-	Record []byte
+// Response is the mock backend's answer to one call.
+type Response struct {
+	Status int
+	Body   []byte // JSON
+	Paged  bool   // the response has an X-Total-Count of 1
 }
 
-// Dial connects to it inside the process, so that a mocked call takes the path of any other.
-func (b Backend) Dial(context.Context, string, string) (net.Conn, error) {
-	ours, theirs := net.Pipe()
-	server := &fasthttp.Server{
-		Handler: b.serve, Logger: log.New(io.Discard, "", 0), ReadBufferSize: 2 * int(b.Current().Config.Limits.Headers),
-		StreamRequestBody: true, DisablePreParseMultipartForm: true, NoDefaultServerHeader: true,
-	}
-	go func() { _ = server.ServeConn(theirs) }() // it ends when the pool closes its end
-	return ours, nil
+// Answer returns a response built from the mockData of the permit's action, with field values that the caller's WHERE condition accepts.
+func Answer(permit engine.Permit) Response {
+	action := permit.Request().Target.Action
+	return Response{http.StatusOK, Reply(action, permit.AccessibleExample()), action.Rule.Paging != nil}
 }
 
-func (b Backend) serve(ctx *fasthttp.RequestCtx) {
-	if body := ctx.RequestBodyStream(); body != nil {
-		_, _ = io.Copy(io.Discard, body)
+// AnswerWith is like Answer, but every response holds the given JSON record.
+func AnswerWith(record []byte) func(engine.Permit) Response {
+	return func(permit engine.Permit) Response {
+		rule := permit.Request().Target.Action.Rule
+		body, _ := jsonedit.Set(nil, rule.Records, record)
+		return Response{http.StatusOK, body, rule.Paging != nil}
 	}
-	header := func(name string) string {
-		value, _ := url.PathUnescape(string(ctx.Request.Header.Peek("X-Iogate-" + name)))
-		return value
+}
+
+// Transport returns a transport that answers every call with the result of answer, and opens no socket.
+func Transport(answer func(engine.Permit) Response) transport.Transport {
+	return transport.InProcess{
+		Name:    "mock:80",
+		Handler: func(_ context.Context, permit engine.Permit) (http.Handler, error) { return answer(permit), nil },
 	}
-	name := route.Name{App: header("App-Version")}
-	name.Controller, name.Action, _ = strings.Cut(header("Action"), "/")
-	name.Version, _ = strconv.Atoi(header("State-Version"))
-	c, err := b.Current().Routes.Resolve(name)
+}
+
+// ServeHTTP reads the whole request, so that an upload is checked to its end, and then sends the response.
+func (m Response) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	_, _ = io.Copy(io.Discard, r.Body) // the gateway reports a failed upload itself
+	if m.Paged {
+		w.Header().Set("X-Total-Count", "1")
+	}
+	if websocket.IsWebSocketUpgrade(r) {
+		m.serveSocket(w, r)
+		return
+	}
+	w.Header().Set("Content-Type", input.JSON)
+	w.Header().Set("Content-Length", strconv.Itoa(len(m.Body)))
+	w.WriteHeader(m.Status)
+	_, _ = w.Write(m.Body)
+}
+
+// serveSocket sends the body when the socket opens, and again after each message. It accepts the first subprotocol that is offered.
+func (m Response) serveSocket(w http.ResponseWriter, r *http.Request) {
+	protocol, _, _ := strings.Cut(r.Header.Get("Sec-WebSocket-Protocol"), ",")
+	upgrader := websocket.Upgrader{Subprotocols: []string{protocol}, CheckOrigin: func(*http.Request) bool { return true }}
+	conn, err := upgrader.Upgrade(w, r, w.Header())
 	if err != nil {
-		ctx.SetStatusCode(fasthttp.StatusNotFound) // a reload has taken it away
-		return
+		return // the upgrader has sent an error response
 	}
-	if c.Action.Rule.Paging != nil {
-		ctx.Response.Header.Set("X-Total-Count", "1")
-	}
-	var reply []byte
-	if b.Record != nil {
-		reply, _ = jsonedit.Set(nil, c.Action.Rule.Records, b.Record)
-	} else {
-		reach, _ := rawjson.Parse([]byte(header("Reach")), claims.MaxDepth) // there may be none
-		reply = Reply(c.Action, reach)
-	}
-	if websocket.FastHTTPIsWebSocketUpgrade(ctx) {
-		serveSocket(ctx, reply)
-		return
-	}
-	ctx.SetContentType(input.JSON)
-	ctx.SetBody(reply)
-}
-
-// serveSocket sends the reply when the socket opens, and again for each message. It takes the first subprotocol.
-func serveSocket(ctx *fasthttp.RequestCtx, reply []byte) {
-	protocol, _, _ := strings.Cut(string(ctx.Request.Header.Peek("Sec-WebSocket-Protocol")), ",")
-	upgrader := websocket.FastHTTPUpgrader{Subprotocols: []string{protocol}, CheckOrigin: func(*fasthttp.RequestCtx) bool { return true }}
-	_ = upgrader.Upgrade(ctx, func(conn *websocket.Conn) { // it answers a failure itself
-		for conn.WriteMessage(websocket.TextMessage, reply) == nil {
-			if _, _, err := conn.NextReader(); err != nil {
-				return
-			}
+	defer conn.Close()
+	for conn.WriteMessage(websocket.TextMessage, m.Body) == nil {
+		if _, _, err := conn.NextReader(); err != nil {
+			return
 		}
-	})
+	}
 }

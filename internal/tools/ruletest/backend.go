@@ -1,116 +1,49 @@
 package ruletest
 
 import (
-	"bufio"
-	"bytes"
-	"context"
-	"io"
-	"net"
 	"net/http"
-	"net/url"
 	"sync"
 
-	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/tools/mock"
 )
 
-// Dial opens a connection to a backend.
-type Dial = func(ctx context.Context, network, address string) (net.Conn, error)
-
-// Backend answers a gateway in mock mode as the running case says, inside the process. The zero value is ready for Before.
+// Backend answers the gateway's calls as the running test case says. The zero value is ready to use.
 type Backend struct {
-	mock http.Transport
-
 	mu      sync.Mutex
 	running *Case
-	sent    []rawjson.Value // the bodies of its answers
+	sent    []rawjson.Value // the bodies of the responses since begin
 }
 
-// Before puts the backend in front of the mock, which still answers what a case leaves open.
-func (b *Backend) Before(mock Dial) Dial {
-	b.mock.DialContext, b.mock.DisableKeepAlives = mock, true
-	return func(context.Context, string, string) (net.Conn, error) {
-		ours, theirs := net.Pipe()
-		go b.serve(theirs)
-		return ours, nil
-	}
-}
-
-// begin makes it answer for a case.
+// begin switches to another case.
 func (b *Backend) begin(c *Case) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.running, b.sent = c, nil
 }
 
-// bodies returns what it has answered since begin.
+// bodies returns the bodies of the responses since begin.
 func (b *Backend) bodies() []rawjson.Value {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	return b.sent
 }
 
-// serve answers until the gateway closes its end. Any failure shows there, as a backend that broke off.
-func (b *Backend) serve(conn net.Conn) {
-	defer conn.Close()
-	for requests := bufio.NewReader(conn); ; {
-		request, err := http.ReadRequest(requests)
-		if err != nil {
-			return
-		}
-		if _, err := io.Copy(io.Discard, request.Body); err != nil {
-			return
-		}
-		if err := b.reply(conn, request); err != nil {
-			return
-		}
-	}
-}
-
-func (b *Backend) reply(conn net.Conn, request *http.Request) (err error) {
-	header := http.Header{"Content-Type": {input.JSON}}
-	a, given := b.answerTo(request)
-	if !given {
-		if a, header, err = b.askMock(request); err != nil {
-			return err
-		}
-	}
-	if a.status == http.StatusNoContent || a.status == http.StatusNotModified {
-		a.body = nil
-	}
-	b.mu.Lock()
-	b.sent = append(b.sent, a.body)
-	b.mu.Unlock()
-
-	response := http.Response{
-		StatusCode: a.status, ProtoMajor: 1, ProtoMinor: 1, Header: header, Request: request,
-		Body: io.NopCloser(bytes.NewReader(a.body)), ContentLength: int64(len(a.body)),
-	}
-	out := bufio.NewWriter(conn)
-	if err := response.Write(out); err != nil {
-		return err
-	}
-	return out.Flush()
-}
-
-// answerTo returns the running case's own answer, if it has one.
-func (b *Backend) answerTo(request *http.Request) (_ answer, given bool) {
+// Answer returns the running case's response to a call, or the mock's if the case has none. It is meant for mock.Transport.
+func (b *Backend) Answer(permit engine.Permit) (response mock.Response) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	action, _ := url.PathUnescape(request.Header.Get("X-Iogate-Action")) // the gateway escaped it
-	if a, ok := b.running.answers[action]; ok {
-		return a.value, true
+	if given, ok := b.running.answers[permit.Request().Target.String()]; ok {
+		response = mock.Response{Status: given.value.status, Body: given.value.body}
+	} else if b.running.backend != nil {
+		response = mock.Response{Status: http.StatusOK, Body: b.running.backend}
+	} else {
+		response = mock.Answer(permit)
 	}
-	return answer{http.StatusOK, b.running.backend}, b.running.backend != nil
-}
-
-// askMock passes on only the headers, which are all that the mock reads.
-func (b *Backend) askMock(request *http.Request) (answer, http.Header, error) {
-	response, err := b.mock.RoundTrip(&http.Request{Method: http.MethodGet, URL: &url.URL{Scheme: "http", Host: "mock"}, Header: request.Header})
-	if err != nil {
-		return answer{}, nil, err
+	if response.Status == http.StatusNoContent || response.Status == http.StatusNotModified {
+		response.Body = nil
 	}
-	defer response.Body.Close()
-	body, err := io.ReadAll(response.Body)
-	return answer{response.StatusCode, body}, response.Header, err
+	b.sent = append(b.sent, response.Body)
+	return response
 }

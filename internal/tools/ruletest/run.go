@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"slices"
 
+	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/route"
@@ -30,10 +31,24 @@ type Gateway struct {
 
 // Reply is what a caller gets.
 type Reply struct {
-	Status  int
-	Body    []byte
-	Refusal *problem.Problem // nil if the reply is the backend's
-	Targets []route.Target   // the action of the URL, and those that were called inside the request
+	Status int
+	Body   []byte
+
+	*engine.Decision                    // about the action that the URL names; its Refusal is nil if the reply is the backend's
+	Calls            []*engine.Decision // about each call inside the request
+}
+
+// targets returns the action that the URL names, and the actions of the inner calls that passed the check.
+func (r Reply) targets() (targets []route.Target) {
+	for _, d := range r.Calls {
+		if d.BackendRequest != "" {
+			targets = append(targets, d.Target)
+		}
+	}
+	if r.Target.Action != nil {
+		targets = append(targets, r.Target)
+	}
+	return targets
 }
 
 // json returns the body, or nil if there is none.
@@ -99,7 +114,7 @@ func (r *runner) run(c *Case) *result {
 		out.Errorf(c.at, "%v", err)
 		return out
 	}
-	for _, target := range reply.Targets {
+	for _, target := range reply.targets() {
 		r.covered[action{target.App, target.Action}] = true
 	}
 	out.checkStatus(reply)
@@ -151,7 +166,7 @@ func (r *result) checkBody(reply Reply) {
 
 // checkReached tells the 404 of a mistyped URL from that of a record which is out of reach.
 func (r *result) checkReached(reply Reply) {
-	if len(reply.Targets) > 0 || reply.code() != problem.NotFound.Code || r.failed() {
+	if len(reply.targets()) > 0 || reply.code() != problem.NotFound.Code || r.failed() {
 		return
 	}
 	if r.backend != nil || len(r.answers) > 0 {

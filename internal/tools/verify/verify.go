@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/iogate/iogate/configs"
-	"github.com/iogate/iogate/internal/call"
+	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/jsonedit"
@@ -19,6 +19,7 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/lists"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/internal/tools/mock"
 	"github.com/iogate/iogate/iostate"
@@ -42,7 +43,7 @@ type Result struct {
 }
 
 type verifier struct {
-	probe   *call.Probe
+	probe   *proxy.Probe
 	app     *rules.App
 	created map[*rules.Controller]string // the id of what this run has made
 }
@@ -54,7 +55,7 @@ func App(config *configs.Config, snapshot *rules.Snapshot, app *rules.App, optio
 	if !headers.AddAll(options.Header) {
 		return nil, errors.New("the headers are not valid HTTP")
 	}
-	probe, err := call.NewProbe(config, snapshot, headers.Fields)
+	probe, err := proxy.NewProbe(config, snapshot, headers.Fields)
 	if err != nil {
 		return nil, err
 	}
@@ -98,7 +99,7 @@ func (v *verifier) try(action *rules.Action, result *Result) {
 	if id != "" && method != http.MethodGet {
 		id = cmp.Or(v.created[controller], id)
 	}
-	reply, sent, err := v.probe.Call(route.Target{App: v.app, Action: action}, method, &call.Input{Request: input.Request{ID: id}, Fields: fields})
+	reply, sent, err := v.probe.Call(route.Target{App: v.app, Action: action}, method, &engine.Input{Request: input.Request{ID: id}, Fields: fields})
 	result.Call, result.Status = sent, reply.Status
 	if err = cmp.Or(err, reply.Failure()); err != nil {
 		failure := problem.From(err)

@@ -1,0 +1,179 @@
+package engine
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/auth"
+	"github.com/iogate/iogate/internal/inbound"
+	"github.com/iogate/iogate/internal/policy"
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/rules"
+)
+
+var verbs = [...]string{rules.Call: "call", rules.Batch: "batch", rules.Chain: "chain", rules.Hook: "subscribe to", rules.Tool: "make a tool call of"}
+
+// Admitted is a caller's right to use an action. The fields of the request and its record have not been checked yet.
+// One Admitted may be checked many times, as it is for the items of a batch.
+type Admitted struct {
+	engine   *Engine
+	app      *App
+	head     *inbound.Head
+	sender   *inbound.Sender
+	request  Request
+	policy   policy.Policy
+	audited  bool      // audit mode is on, so policy allows every field and record
+	decision *Decision // nil unless the request has a Journal
+}
+
+// App returns the settings of the call's app.
+func (a *Admitted) App() *App { return a.app }
+
+// Request returns the call that was admitted.
+func (a *Admitted) Request() Request { return a.request }
+
+// Caller returns the authenticated caller, or auth.Anonymous.
+func (a *Admitted) Caller() *auth.Caller { return a.sender.Caller }
+
+// Policy returns the most that the caller may send and see. BIND and WHERE may narrow that for a particular call.
+func (a *Admitted) Policy() policy.Policy { return a.policy }
+
+// Admit checks the method, the version's end date, the origin, the IP address, the credentials and the roles, in that order.
+// The journal may be nil.
+func (e *Engine) Admit(head *inbound.Head, sender *inbound.Sender, request Request, journal *Journal) (Admitted, error) {
+	a := Admitted{engine: e, app: e.apps[request.Target.App.Name], head: head, sender: sender, request: request}
+	err := a.admit()
+	if journal.isOpen() {
+		a.decision = journal.add(e.Describe(request, sender.Caller))
+	}
+	if err != nil {
+		return Admitted{}, a.decision.refuse(err)
+	}
+	return a, nil
+}
+
+func (a *Admitted) admit() error {
+	options, request, action := &a.engine.options, &a.request, a.request.Target.Action
+	group := action.Version.Controller.Group
+	if !action.Answers(request.Method) {
+		return problem.WrongMethod(request.Method, action.Allow())
+	}
+	if version := action.Version; version.Deprecation != nil && version.Gone(options.Now()) {
+		return versionEnded(version)
+	}
+	if err := a.head.MayReach(group); err != nil {
+		return err
+	}
+	caller, err := a.sender.Identify(options.Verifier)
+	if err != nil {
+		if !action.Rule.OptionalCredentials || !a.sender.HasWrongCredentials() {
+			return err
+		}
+		caller = auth.Anonymous
+	}
+	if a.sender.ByCookie && (request.mayChangeData() || request.Upgrade) {
+		if err := a.head.MayUseCookies(group); err != nil {
+			return err
+		}
+	}
+	a.policy = options.Policies.Bind(action, caller.Roles, &caller.Claims)
+	if !a.policy.View().Permits(request.Kind) {
+		return a.sender.NotPermitted(verbs[request.Kind] + " " + request.Target.String())
+	}
+	if fault := a.policy.View().Fault; fault != nil {
+		return problem.Internal.New("the rules of %s cannot be compiled for your roles", request.Target).Because(fault)
+	}
+	if a.audited = options.Config.Enforce.Mode == configs.Auditing; a.audited {
+		a.policy = a.policy.Unlisted()
+	}
+	return nil
+}
+
+// Readmit repeats the admission of a stream or a WebSocket that is still open, and that another engine may have admitted.
+// If sender is not nil, the credentials are copied into it and verified again. Otherwise the caller stays the same.
+func (e *Engine) Readmit(earlier *Admitted, sender *inbound.Sender) (Admitted, error) {
+	request := earlier.request
+	match, err := e.options.Routes.Resolve(request.Target.Name())
+	if err != nil {
+		return Admitted{}, err
+	}
+	request.Target = match.Target
+	if sender == nil {
+		sender = earlier.sender
+	} else {
+		*sender = earlier.sender.Unverified()
+	}
+	return e.Admit(earlier.head, sender, request, nil)
+}
+
+// AdmitAuthor admits a call for the author of the rules, who has every role and may send and see every field.
+// Only iogate verify uses it, on an engine that serves no requests.
+func (e *Engine) AdmitAuthor(head *inbound.Head, sender *inbound.Sender, request Request) Admitted {
+	everyRole := rules.NewRoles(request.Target.Controller().Group.Roles...)
+	return Admitted{
+		engine: e, app: e.apps[request.Target.App.Name], head: head, sender: sender, request: request,
+		policy: e.options.Policies.Bind(request.Target.Action, everyRole, &sender.Caller.Claims).Unlisted(),
+	}
+}
+
+// forAuthor returns the admission of a lookup or an undo. The rules call for those, so they run under the rule author's policy and not the caller's.
+func (a *Admitted) forAuthor(action *rules.Action, author policy.Policy, method string) Admitted {
+	request := Request{Target: a.request.Target, Kind: rules.Chain, Method: method}
+	request.Target.Action = action
+	return Admitted{engine: a.engine, app: a.app, head: a.head, sender: a.sender, request: request, policy: author}
+}
+
+// AdmitSteps refuses a sender who may not chain any action of the app. It runs before the body that names the steps is read.
+func (e *Engine) AdmitSteps(head *inbound.Head, sender *inbound.Sender, app *rules.App) error {
+	byGroup := e.actionsByGroup.Get(app, func() map[*rules.Group][]*rules.Action { return actionsByGroup(app) })
+	var reached []*rules.Group
+	var unreached error
+	for _, group := range e.options.Rules.Groups() {
+		if byGroup[group] == nil {
+			continue
+		}
+		if err := head.MayReach(group); err != nil {
+			unreached = err
+		} else {
+			reached = append(reached, group)
+		}
+	}
+	if reached == nil && unreached != nil {
+		return unreached
+	}
+	_, err := sender.Identify(e.options.Verifier)
+	if err != nil && !sender.HasWrongCredentials() {
+		return err
+	}
+	caller := sender.Caller
+	mayChain := func(action *rules.Action) bool {
+		return (err == nil || action.Rule.OptionalCredentials) && action.View(caller.Roles).Permits(rules.Chain)
+	}
+	for _, group := range reached {
+		if slices.ContainsFunc(caller.Roles.Names(), group.HasRole) && slices.ContainsFunc(byGroup[group], mayChain) {
+			return nil
+		}
+	}
+	return sender.NotPermitted("chain any action")
+}
+
+func actionsByGroup(app *rules.App) map[*rules.Group][]*rules.Action {
+	byGroup := map[*rules.Group][]*rules.Action{}
+	for _, controller := range app.Controllers() {
+		for _, version := range controller.Versions() {
+			byGroup[controller.Group] = append(byGroup[controller.Group], version.Actions()...)
+		}
+	}
+	return byGroup
+}
+
+func versionEnded(version *rules.Version) error {
+	detail := fmt.Sprintf("version %d of %s ended on %s; the stable version is %d",
+		version.Number, version.Controller.Name, version.Deprecation.Date.Format(time.DateOnly), version.Controller.Stable.Number)
+	if message := version.Deprecation.Message; message != "" {
+		detail += ": " + message
+	}
+	return problem.VersionDeprecated.New("%s", detail)
+}

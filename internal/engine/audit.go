@@ -1,0 +1,110 @@
+package engine
+
+import (
+	"strings"
+
+	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/observe/audit"
+	"github.com/iogate/iogate/internal/policy"
+	"github.com/iogate/iogate/internal/problem"
+)
+
+// In audit mode a call runs under a policy that allows every field and record. The engine also evaluates
+// the real rules, and records in the Decision's Findings what they would have refused, filled in or removed.
+
+// enforced returns the admission that the call would have had if audit mode were off.
+func (a *Admitted) enforced() Admitted {
+	enforced, caller := *a, a.Caller()
+	enforced.policy, enforced.audited = a.engine.options.Policies.Bind(a.request.Target.Action, caller.Roles, &caller.Claims), false
+	return enforced
+}
+
+// auditRequest records what the real rules would refuse in a request, and relaxes against so that the request passes.
+func (c *call) auditRequest(given input.Request, against *input.Rules) {
+	strict, enforced := *against, c.admitted.enforced()
+	view := enforced.policy.View()
+	against.Types, against.Limits, against.Required, against.Names, against.Body = nil, nil, nil, nil, ""
+	// A _method field could reach another action, so audit mode allows it only where the rules grant it by name.
+	if view.Request.Member(input.MethodField) != nil && enforced.request.Target.Action.NamesField(input.MethodField) {
+		against.Methods = nil
+	}
+	if against.Pending != nil {
+		return // a rehearsed step is audited later, when its values are known
+	}
+	strict.Fields, strict.Visible, strict.Strip = view.Request, view.Response, false
+	if enforced.policy.JudgesRecords() {
+		c.auditRecordRules(given, &enforced, &strict)
+	}
+	var fields input.Checked
+	var err error
+	if given.Stream == nil {
+		err = fields.Check(given, strict)
+	} else {
+		err = fields.CheckHead(given, strict, true) // an upload can be read only once
+	}
+	if err != nil && problem.From(err).Code == problem.UnsupportedMediaType.Code || input.IsWrongBody(err) {
+		c.decision.addFinding("request", problem.From(err).Code, "")
+	}
+	for kind, field := range fields.Faults() {
+		c.decision.addFinding("request", kind.Code, field)
+	}
+}
+
+// auditRecordRules records what BIND and WHERE would do to a request. If they would let it pass, the
+// dry run is kept, so that Resolve can continue it with the lookup and Filter can use its narrowed policy.
+func (c *call) auditRecordRules(given input.Request, enforced *Admitted, strict *input.Rules) {
+	dryRun := newCall(enforced, &Input{})
+	dryRun.records.given, dryRun.records.ignoresFieldRules = given, true
+	err := dryRun.checkUnderRecordRules(nil)
+	if dryRun.preserves() {
+		strict.Ignored = strict.Ignored.Union(enforced.engine.echoableFields(enforced.policy))
+	}
+	if strict.Bound = dryRun.records.bound; err != nil {
+		c.auditRefusal(err)
+		dryRun.release()
+		return
+	}
+	for _, bound := range dryRun.records.bound {
+		if bound.Filled {
+			c.decision.addFinding("request", audit.Filled, bound.Path.String())
+		}
+	}
+	c.dryRun = dryRun
+}
+
+// auditRefusal records a refusal by WHERE or BIND. It ignores other errors, since auditRequest records those field by field.
+func (c *call) auditRefusal(err error) {
+	if err == nil {
+		return
+	}
+	if refusal := problem.From(err); refusal.Code == problem.Forbidden.Code || refusal.Code == problem.NotFound.Code {
+		c.decision.addFinding("request", refusal.Code, strings.Join(refusal.Fields, ","))
+	}
+}
+
+// auditResponse records what the real rules would remove from a response, unless they would have refused the request.
+func (c *call) auditResponse(response policy.Document) {
+	enforced := c.admitted.enforced().policy
+	if c.dryRun != nil {
+		enforced = c.dryRun.policy
+	}
+	refused := enforced.JudgesRecords() && (c.dryRun == nil || c.admitted.request.Writes() && enforced.View().Scope != nil)
+	if !refused {
+		c.decision.addRemovals(enforced.Audit(response))
+	}
+}
+
+func (d *Decision) addRemovals(would policy.Audit) {
+	if would.Unfilterable {
+		d.addFinding("response", audit.Unfilterable, "")
+	}
+	if would.LeavesOut {
+		d.addFinding("response", audit.OutOfReach, "")
+	}
+	for _, field := range would.Removed {
+		d.addFinding("response", audit.Removed, field)
+	}
+	for _, field := range would.Masked {
+		d.addFinding("response", audit.Masked, field)
+	}
+}

@@ -1,0 +1,206 @@
+package engine
+
+import (
+	"strings"
+
+	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/inbound"
+	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/iostate"
+)
+
+// maxBufferedUpload caps a body that UPLOAD allows, but that cannot be checked as a stream.
+const maxBufferedUpload = 256 << 20
+
+// Input is the data that a call carries.
+type Input struct {
+	input.Request
+
+	// Source is the unread body of a plain call, or nil.
+	Source inbound.Body
+	// Fields is a JSON object with the fields of an inner call, in addition to those in Request.
+	Fields rawjson.Value
+
+	// Transformed says that reply options will change the response's body, so the body must be JSON even if the rules grant "*".
+	Transformed bool
+	// TransformedIfJSON says that the app's default options will change a JSON body. Any other body passes as it would without them.
+	TransformedIfJSON bool
+	// Strict says that the gateway chose the fields, so a field that is not granted is refused and never stripped.
+	Strict bool
+}
+
+// Pending is a call whose fields have passed the check, but whose record may not be authorized yet.
+// It cannot be sent until Resolve turns it into a Permit. It must be released.
+type Pending struct{ pending handle }
+
+// Check validates the request's fields against the caller's lists, and builds the backend's request from the fields that passed.
+func (a *Admitted) Check(in *Input) (Pending, error) {
+	c := newCall(a, in)
+	c.decision = a.decision.forCall()
+	if err := c.check(in, nil); err != nil {
+		defer c.release()
+		return Pending{}, c.decision.refuse(err)
+	}
+	c.decision.setBackendRequest(c)
+	return Pending{c.handle()}, nil
+}
+
+// Rehearse checks a step whose unknown fields hold placeholders, because their values will come from an earlier step's response.
+// It returns the refusals that Check is certain to return, whatever those values are.
+func (a *Admitted) Rehearse(in *Input, unknown []string) error {
+	c := newCall(a, in)
+	defer c.release()
+	return c.check(in, unknown)
+}
+
+// Size returns the number of bytes in the path, the query and the body of the backend's request.
+func (p Pending) Size() int {
+	c := p.pending.get()
+	if c.fields.Stream != nil {
+		return len(c.target) + c.fields.StreamLength
+	}
+	return len(c.target) + len(c.fields.Body)
+}
+
+// IsUpload reports whether the caller's body will be streamed to the backend as it arrives.
+func (p Pending) IsUpload() bool { return p.pending.get().isUpload }
+
+// Release frees the call's memory. Any later use of the Pending or its Permit panics.
+func (p Pending) Release() { p.pending.get().release() }
+
+func (c *call) check(in *Input, unknown []string) (err error) {
+	given, against := in.Request, c.rules(in.Strict)
+	against.Pending = unknown
+	if !c.admitted.request.IsPlain() {
+		given, err = c.innerRequest(in)
+	} else if in.Source != nil {
+		err = c.readBody(&given, in.Source, &against)
+	}
+	if err != nil {
+		return err
+	}
+	if c.admitted.audited {
+		c.auditRequest(given, &against)
+	}
+	if c.records != nil {
+		c.records.given = given
+		return c.checkUnderRecordRules(unknown)
+	}
+	return c.checkAndBuild(given, against)
+}
+
+// checkAndBuild checks the request's fields, and builds the backend's path, query and body from the fields that passed.
+func (c *call) checkAndBuild(given input.Request, against input.Rules) (err error) {
+	if err := c.fields.Check(given, against); err != nil {
+		return err
+	}
+	target := c.admitted.request.Target
+	c.target, err = c.fields.AppendTarget(c.target[:0], target.Action)
+	if mapping := target.Action.Rule.Upstream; err == nil && mapping != nil && mapping.Path.HasRest() {
+		if path, _, _ := strings.Cut(string(c.target), "?"); c.admitted.engine.options.Routes.Shadowed(target, path) {
+			err = problem.NotFound.New("%s does not serve that path, which the backend could take for another action's", target)
+		}
+	}
+	if c.isUpload = given.Stream != nil; !c.isUpload && c.records == nil {
+		c.fields.Forget()
+	}
+	return err
+}
+
+// rules returns the rules for the request's fields under the call's current policy.
+func (c *call) rules(strict bool) input.Rules {
+	a := &c.admitted
+	action, view, config := a.request.Target.Action, c.policy.View(), a.engine.options.Config
+	rule := action.Rule
+	against := input.Rules{
+		Fields:        view.Request,
+		Visible:       view.Response,
+		Names:         c.names(),
+		Declared:      action.Version.Types,
+		Methods:       rule.Methods,
+		Required:      rule.Required,
+		TakesFiles:    rule.Upload > 0,
+		Body:          rule.Body,
+		Limits:        action.Version.Limits,
+		Defaults:      rule.Defaults.Request,
+		Method:        a.request.Method,
+		BackendMethod: c.method,
+		AlwaysAllow:   a.app.AlwaysAllow,
+		Nesting:       a.app.Nesting,
+		Strip:         a.app.UnknownFields == configs.Strip && !strict,
+		Depth:         config.Limits.Depth,
+		MaxBody:       int(config.Limits.RequestBody),
+	}
+	if !strict {
+		against.Ignored = action.Ignored
+	}
+	if upload := int(rule.Upload); upload > 0 {
+		against.MaxBody = min(upload, max(against.MaxBody, maxBufferedUpload))
+	}
+	if a.app.checksTypes {
+		against.Types = action.Version.Types
+	}
+	if r := c.records; r != nil {
+		against.Watched, against.Bound, against.HoldsBody = against.Names.Watched, r.bound, true
+		if r.ignoresFieldRules {
+			against.Strip, against.Types, against.Limits, against.Required, against.Body = true, nil, nil, nil, ""
+		}
+	}
+	if rule.Paging != nil && !c.policy.ShowsAll() {
+		against.Sortable = func(field iostate.Path) bool {
+			sortable, _ := c.policy.Sortable(field)
+			return sortable
+		}
+	}
+	return against
+}
+
+func (c *call) names() *input.Names {
+	e, target := c.admitted.engine, c.admitted.request.Target
+	return e.actionNames.Get(target, func() *input.Names {
+		version := target.Action.Version
+		names := e.versionNames.Get(version, func() *input.NameTree { return input.VersionNames(version) })
+		return input.NewNames(target.Action, names, c.admitted.app.Nesting)
+	})
+}
+
+func (c *call) limits() *configs.Limits { return &c.admitted.engine.options.Config.Limits }
+
+// innerRequest returns the request of an inner call, with its fields in the query or in the body, as its method requires.
+func (c *call) innerRequest(in *Input) (input.Request, error) {
+	limits := c.limits()
+	if len(in.Fields) > int(limits.RequestBody) {
+		return input.Request{}, problem.BodyTooLarge.New("the fields are over the limit of %v", limits.RequestBody)
+	}
+	return in.WithFields(c.admitted.request.Method, in.Fields, int(limits.Headers))
+}
+
+// readBody puts the caller's body into the request: as a stream if UPLOAD allows that, and otherwise read whole.
+func (c *call) readBody(given *input.Request, body inbound.Body, against *input.Rules) (err error) {
+	request := &c.admitted.request
+	limit, upload := against.MaxBody, int(request.Target.Action.Rule.Upload)
+	streams := upload > 0 && request.Writes() && input.Streams(given.ContentType) && !body.Small()
+	// In a multipart body, a field that WHERE or BIND tests may come after the file.
+	streams = streams && (!request.Target.Action.Rule.JudgesRecords() || !input.IsMultipart(given.ContentType))
+	if streams {
+		limit = upload
+	}
+	// A fault in the URL or the headers is refused without waiting for the body. The Body itself refuses a length over the limit.
+	if length := body.Length(); !body.Arrived() && length <= limit && !c.admitted.audited {
+		if c.records != nil {
+			*against = c.rulesBeforeLookup()
+		}
+		if err := c.fields.CheckHead(*given, *against, length > 0 && given.ContentType != ""); err != nil {
+			return err
+		}
+	}
+	if streams {
+		c.interrupt = body.Interrupt
+		given.Stream, given.StreamLength, err = body.Open(limit)
+		return err
+	}
+	given.Body, err = body.ReadAll(limit)
+	return err
+}

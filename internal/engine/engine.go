@@ -1,0 +1,86 @@
+// Package engine makes every authorization decision of the gateway. It opens no connection and reads no store:
+// credentials, request bodies, stored records and backend responses all reach it through interfaces.
+//
+// A call passes through stages. Each stage returns a type that no other code can construct, so no other order compiles:
+//
+//	Request ─Admit→ Admitted ─Check→ Pending ─Resolve→ Permit ─Filter→ Reply
+//
+// Admit decides whether the caller may use the action at all. Check validates the request's fields, and builds the backend's
+// request from the fields that passed. Resolve reads the stored record of a write, if the rules need it, and authorizes the
+// write against that record. The resulting Permit is the only thing that a transport sends, and the only thing that can
+// open the backend's response. With a Journal, the stages also record a Decision.
+package engine
+
+import (
+	"time"
+
+	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/inbound"
+	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/lib/memo"
+	"github.com/iogate/iogate/internal/policy"
+	"github.com/iogate/iogate/internal/route"
+	"github.com/iogate/iogate/rules"
+)
+
+// Options is what an Engine decides by. Each reload of the configuration or the rules produces new Options.
+type Options struct {
+	Config   *configs.Config
+	Rules    *rules.Snapshot
+	Routes   *route.Table
+	Policies *policy.Set
+	Verifier inbound.Verifier
+	Now      func() time.Time
+
+	// Observer receives the decisions about WebSocket messages, which belong to no request's Journal. It may be nil.
+	Observer Observer
+}
+
+// Engine decides calls under one configuration and one set of rules. It is immutable, and safe for concurrent use.
+type Engine struct {
+	options Options
+	apps    map[string]*App
+
+	// These are computed on first use, since most actions of a large API are seldom called.
+	actionsByGroup memo.Table[*rules.App, map[*rules.Group][]*rules.Action]
+	versionNames   memo.Table[*rules.Version, *input.NameTree]
+	actionNames    memo.Table[route.Target, *input.Names]
+	echoable       memo.Table[policy.Key, *filter.Tree]
+}
+
+// New returns an engine for a configuration that has been validated.
+func New(options Options) *Engine {
+	e := &Engine{options: options, apps: map[string]*App{}}
+	for name := range options.Config.Apps {
+		e.apps[name] = newApp(options.Config, name)
+	}
+	return e
+}
+
+// App returns the settings of the app with that name.
+func (e *Engine) App(name string) *App { return e.apps[name] }
+
+// Request names one use of one action.
+type Request struct {
+	Target route.Target
+	Kind   rules.Kind
+	Method string
+	// Upgrade says that the call opens a WebSocket, on which the caller can write even though the method is GET.
+	Upgrade bool
+}
+
+// Writes reports whether the caller's method is one that may change data.
+func (r Request) Writes() bool { return !input.IsRead(r.Method) }
+
+// IsPlain reports whether the call is the HTTP request itself, as opposed to a batch item, a step or another inner call.
+func (r Request) IsPlain() bool { return r.Kind == rules.Call }
+
+// Creates reports whether the call is a write to an action with CREATES.
+func (r Request) Creates() bool { return r.Target.Action.Rule.Creates.Text != "" && r.Writes() }
+
+// mayChangeData is like Writes, but is also true for a read that UPSTREAM maps to a writing method.
+func (r Request) mayChangeData() bool {
+	mapping := r.Target.Action.Rule.Upstream
+	return r.Writes() || mapping != nil && mapping.Method != "" && !input.IsRead(mapping.Method)
+}

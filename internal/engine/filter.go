@@ -1,0 +1,271 @@
+package engine
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+
+	"github.com/iogate/iogate/internal/lib/buffer"
+	"github.com/iogate/iogate/internal/lib/header"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/links"
+	"github.com/iogate/iogate/internal/policy"
+	"github.com/iogate/iogate/internal/problem"
+)
+
+// Reply is the part of a backend's response that the caller may see. Its memory can be reused after Reset.
+type Reply struct {
+	Status int
+	Header header.List
+	Body   []byte
+	// Incomplete says why the reply to a successful write lacks its body. The write has happened, so this is not an error.
+	Incomplete *problem.Problem
+
+	output  *buffer.Buffer // holds Body
+	scratch []byte
+}
+
+// Buffer returns an empty slice for the reply's body, which is valid until Reset.
+func (r *Reply) Buffer(size int) []byte {
+	r.output = buffer.Get(size)
+	return r.output.B
+}
+
+// Reset empties the reply and frees its body.
+func (r *Reply) Reset() {
+	r.output.Release()
+	r.Header.Reset()
+	r.Status, r.Body, r.Incomplete, r.output = 0, nil, nil, nil
+}
+
+// Needs says what else the response is needed for, besides the reply to the caller.
+type Needs struct {
+	WholeBody   bool // the reply will be cached, so it should not be streamed
+	Undo        bool // the write is part of an atomic request
+	Subscribers []Subscriber
+}
+
+// Extras holds what Filter produces besides the Reply.
+type Extras struct {
+	// Stream is the reply's body if that is not buffered, and otherwise nil. The response must stay open while Stream is read.
+	Stream *Stream
+	// Undo is set if Needs.Undo was, and the response has the fields that the action's UNDO takes.
+	Undo *Undo
+	// Notify lists the subscribers who may hear of the call, each with its own filtered data.
+	Notify []Subscriber
+}
+
+// Stream is a reply's body that is read from the backend as it arrives. An event stream is a *policy.Events.
+type Stream struct {
+	io.Reader
+	Length   int  // negative if it is not known
+	IsEvents bool // the body is a stream of events, which may never end, and not a download
+}
+
+// filtering is the state of one run of Filter.
+type filtering struct {
+	*call
+	response *Sealed
+	reply    *Reply
+	needs    Needs
+	extras   Extras
+}
+
+// Filter fills the reply with the part of the response that the caller may see. A buffered body is filtered
+// completely before any of it is in the reply. After an error, the reply must not be sent.
+func (p Permit) Filter(response *Sealed, reply *Reply, needs Needs) (_ Extras, err error) {
+	f := filtering{call: p.permitted.get(), response: response, reply: reply, needs: needs}
+	status, request := response.Status, &f.admitted.request
+	if status == http.StatusOK && request.Creates() {
+		status = http.StatusCreated
+	}
+	switch {
+	case status == http.StatusSwitchingProtocols:
+		err = f.acceptHandshake()
+	case status == http.StatusNotFound && f.hidesExistence():
+		response.Discard()
+		err = noSuchRecord()
+	case status >= http.StatusMultipleChoices && !isAboutRequest(status) && f.policy.Restricted():
+		err = f.hideFailure(status)
+	case status/100 == 3:
+		response.Discard()
+		f.setFiltered(status, nil)
+	case f.passesThrough():
+		err = f.passThrough(status)
+	case status >= http.StatusBadRequest:
+		f.filterError(status)
+	case status == http.StatusPartialContent && !isRecordRange(response.Header.Get("Content-Range")):
+		err = f.unfilterable(errors.New("it is a part of a body"))
+	case response.isEventStream() && (response.body.Length() != 0 || f.policy.IsPartialSearch()):
+		err = f.filterEvents(status)
+	default:
+		err = f.filterSuccess(status)
+	}
+	// A write that has happened keeps its status even if its body cannot be sent.
+	// An error under 500 is different: it is the refusal of an upload, which the backend did not get whole.
+	if err != nil && request.Writes() && status/100 == 2 && problem.From(err).Status >= http.StatusInternalServerError {
+		reply.Incomplete, err = problem.From(err), nil
+		f.copyHead(status, false)
+		f.succeeded(policy.Document{})
+	}
+	return f.extras, f.decision.conclude(err)
+}
+
+// bodyLimit returns the memory limits for the response. A write's response is never refused
+// because the process is short of memory, since its caller would be told to send the write again.
+func (c *call) bodyLimit() buffer.Limit {
+	limit := buffer.Limit{Size: int(c.limits().ResponseBody)}
+	if !c.admitted.request.Writes() {
+		limit.Held = int64(c.limits().Buffered)
+	}
+	return limit
+}
+
+func (f *filtering) filterSuccess(status int) error {
+	request := &f.admitted.request
+	document, err := f.response.read(f.bodyLimit())
+	var body []byte
+	var thinning policy.Thinning
+	restricted := f.policy.Restricted()
+	if f.policy.ShowsNothing() && !restricted && !isProblem(err) {
+		err = nil // the caller gets no body, so the backend's body need not be readable
+	} else if err == nil {
+		body, thinning, err = f.policy.FilterReply(f.reply.Buffer(document.Len()), document)
+	}
+	if err == nil {
+		body, err = f.rewriteLinks(body)
+	}
+	switch {
+	case errors.Is(err, policy.ErrOutOfReach) && request.Writes():
+		// The write has happened, so it keeps its status. The backend's headers may describe the inaccessible record.
+		f.setStatusOnly(status)
+		f.reply.Incomplete = problem.From(noSuchRecord())
+		f.succeeded(document)
+		return nil
+	case err != nil:
+		return f.unfilterable(err)
+	case restricted && document.Len() == 0:
+		f.setStatusOnly(status)
+		return nil
+	case status != http.StatusOK:
+	case f.policy.ShowsNothing() && f.response.body.Length() != 0:
+		status = http.StatusNoContent
+	case string(body) == "null" && !request.Writes() && !f.policy.ShowsAll() && f.admitted.head.Mount == nil:
+		if f.hidesExistence() {
+			return noSuchRecord()
+		}
+		return problem.NotFound.New("the backend has no such record")
+	}
+	f.setSelected(status, body, thinning)
+	f.succeeded(document)
+	return nil
+}
+
+// succeeded passes the body of a successful call to UNDO, audit mode and the webhook subscribers. The document is empty if the body was not read.
+func (f *filtering) succeeded(document policy.Document) {
+	if f.needs.Undo {
+		f.extras.Undo = f.prepareUndo(document)
+	}
+	if f.admitted.audited {
+		f.auditResponse(document)
+	}
+	if f.needs.Subscribers != nil {
+		f.extras.Notify = f.selectSubscribers(f.needs.Subscribers, document)
+	}
+}
+
+// filterError filters a 4xx or 5xx response. If its body cannot be filtered, the caller gets a generic problem with the same status.
+func (f *filtering) filterError(status int) {
+	document, err := f.response.read(f.bodyLimit())
+	var body []byte
+	if err == nil {
+		body, err = f.policy.FilterError(f.reply.Buffer(document.Len()), document, status, f.admitted.app.errorFields)
+	}
+	if err == nil {
+		body, err = f.rewriteLinks(body)
+	}
+	f.setFiltered(status, body)
+	if err != nil {
+		f.setGenericError(status)
+	}
+}
+
+func (f *filtering) setGenericError(status int) {
+	f.reply.Header.Set("Content-Type", problem.ContentType)
+	f.reply.Body = problem.OfBackend(status).JSON()
+}
+
+func (f *filtering) filterEvents(status int) error {
+	switch {
+	case !f.admitted.request.IsPlain() || f.transformed:
+		return problem.UpstreamUnfilterable.New("the backend's reply is a stream of events, which only a plain call without options can have")
+	case f.policy.ShowsNothing() && f.policy.Restricted():
+		f.setStatusOnly(http.StatusNoContent)
+		return nil
+	case f.policy.ShowsNothing():
+		f.setFiltered(http.StatusNoContent, nil)
+		f.succeeded(policy.Document{})
+		return nil
+	}
+	events, err := f.policy.Events(f.response.body, f.response.contentType(), f.response.Header.Get("Content-Encoding"))
+	if err != nil {
+		return f.unfilterable(err)
+	}
+	// The headers go out before it is known whether the caller may access any event.
+	if f.policy.IsPartialSearch() {
+		f.setStatusOnly(status)
+	} else {
+		f.setFiltered(status, nil)
+	}
+	mediaType, _, _ := bytes.Cut(f.response.contentType(), []byte(";"))
+	f.reply.Header.Set("Content-Type", string(mediaType))
+	f.setStream(events, -1)
+	return nil
+}
+
+func (f *filtering) setStream(body io.Reader, length int) {
+	f.extras.Stream = &Stream{Reader: body, Length: length, IsEvents: f.response.isEventStream()}
+	if f.reply.Status/100 == 2 {
+		f.succeeded(policy.Document{})
+	}
+}
+
+// rewriteLinks replaces the backend's URLs in filtered JSON with the gateway's, if the app has rewriteLinks.
+func (c *call) rewriteLinks(body []byte) ([]byte, error) {
+	if !c.admitted.app.RewriteLinks || !links.MayHaveURL(body) {
+		return body, nil
+	}
+	rewritten, fits := c.links().Body(body, c.bodyLimit().Size)
+	if !fits {
+		return nil, buffer.ErrTooLarge
+	}
+	return rewritten, nil
+}
+
+// isProblem reports whether reading the body failed through a timeout or a refused upload, which a transport reports as problems.
+func isProblem(err error) bool {
+	_, is := errors.AsType[*problem.Problem](err)
+	return is
+}
+
+// unfilterable converts a failure to read or filter the response into the problem that the caller gets.
+func (c *call) unfilterable(err error) error {
+	reason, limits := "it is not a whole JSON object or array", c.limits()
+	switch {
+	case errors.Is(err, policy.ErrOutOfReach):
+		return noSuchRecord()
+	case errors.Is(err, policy.ErrNoRecords):
+		reason = err.Error()
+	case isProblem(err):
+		return problem.From(err)
+	case errors.Is(err, buffer.ErrOverloaded):
+		return problem.Overloaded("limits.buffered")
+	case errors.Is(err, buffer.ErrTooLarge):
+		reason = fmt.Sprintf("it is over %v (limits.responseBody)", limits.ResponseBody)
+	case errors.Is(err, rawjson.ErrTooDeep):
+		reason = fmt.Sprintf("it is nested more than %d levels deep (limits.depth)", limits.Depth)
+	}
+	return problem.UpstreamUnfilterable.New("the backend's reply cannot be filtered: %s", reason).Because(err)
+}

@@ -1,0 +1,155 @@
+package engine
+
+import (
+	"errors"
+	"net/http"
+	"unicode/utf8"
+
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/policy"
+	"github.com/iogate/iogate/internal/problem"
+)
+
+// MessageRules checks and filters the messages of one WebSocket. It is immutable, and holds no part of a pooled call.
+type MessageRules struct {
+	admitted Admitted
+	policy   policy.Policy // narrowed by BIND at the handshake
+	rules    input.Rules
+	bound    []input.Bound
+
+	handshake input.Request // as the caller sent it
+	target    string        // the path and query of the backend's handshake
+}
+
+// MessageRules returns the rules for the messages of the WebSocket that the permit opens.
+func (p Permit) MessageRules() *MessageRules { return p.permitted.get().messageRules() }
+
+func (c *call) messageRules() *MessageRules {
+	m := &MessageRules{admitted: c.admitted, policy: c.policy, rules: c.rules(false), handshake: c.upgrade.request, target: string(c.target)}
+	if c.records != nil {
+		m.bound = c.records.bound
+	}
+	// Each message is checked like the body of a POST. It names no record for WHERE to test, so only the lists that apply to all of the caller's records count.
+	r := &m.rules
+	r.Fields, r.Method, r.BackendMethod, r.MaxBody = c.policy.View().Sure().Request, http.MethodPost, http.MethodPost, 0
+	r.Required, r.Defaults, r.Bound, r.Sortable, r.Methods, r.TakesFiles = nil, nil, nil, nil, nil, false
+	return m
+}
+
+// Renew returns the rules for the same socket under a new admission, which are m itself if nothing has changed.
+// It fails if the handshake would now be refused or go to another URL, or if the caller would see less than before.
+func (m *MessageRules) Renew(again *Admitted) (*MessageRules, error) {
+	switch {
+	case again.engine == m.admitted.engine && again.policy == m.policy:
+		return m, nil
+	case !again.request.Target.Action.Rule.Socket || !again.policy.Covers(m.policy):
+		return nil, problem.Forbidden.New("the rules, or your roles, have changed")
+	}
+	in := &Input{Request: m.handshake}
+	c := newCall(again, in)
+	defer c.release()
+	if err := c.check(in, nil); err != nil {
+		return nil, err
+	}
+	if string(c.target) != m.target {
+		return nil, problem.Forbidden.New("the backend would now be asked for another socket")
+	}
+	return c.messageRules(), nil
+}
+
+// AllowsAnyText reports whether the caller may send text that no field list describes, such as the reason in a close frame.
+func (m *MessageRules) AllowsAnyText() bool { return m.rules.Fields == filter.Everything }
+
+// Check returns the bytes that the backend gets for one of the caller's messages, or the reason to close the socket.
+func (m *MessageRules) Check(message []byte, binary bool) ([]byte, error) {
+	var fields input.Checked
+	if !m.admitted.audited {
+		err := m.check(&fields, m.rules, message, binary)
+		return fields.Body, err
+	}
+	m.audit(func(d *Decision, enforced policy.Policy) {
+		strict := m.rules
+		strict.Fields, strict.Strip = enforced.View().Request, false
+		err := m.check(&fields, strict, message, binary)
+		for kind, field := range fields.Faults() {
+			d.addFinding("request", kind.Code, field)
+		}
+		if err != nil && d.Findings == nil {
+			d.addFinding("request", problem.From(err).Code, "")
+		}
+	})
+	return message, nil
+}
+
+func (m *MessageRules) check(fields *input.Checked, against input.Rules, message []byte, binary bool) error {
+	given := input.Request{ContentType: input.JSON, Body: message}
+	text := rawjson.TrimBOM(message)
+	first := rawjson.At(text, rawjson.SkipSpace(text, 0))
+	switch all := against.Fields == filter.Everything; {
+	case binary && !all:
+		return problem.UnsupportedMediaType.New("a binary message cannot be checked, and needs * in REQUEST")
+	case binary || all && first != '{' && first != '[':
+		given.ContentType = "application/octet-stream"
+	}
+	err := fields.Check(given, against)
+	if err == nil && m.bound != nil {
+		if against.Bound, err = policy.BoundAgain(m.bound, fields); err == nil {
+			err = fields.Check(given, against)
+		}
+	}
+	return err
+}
+
+// audit gives the engine's observer a Decision about one message, with the findings that find adds.
+func (m *MessageRules) audit(find func(d *Decision, enforced policy.Policy)) {
+	a := &m.admitted
+	if observer := a.engine.options.Observer; observer != nil {
+		d := a.engine.Describe(a.request, a.Caller())
+		find(d, a.enforced().policy)
+		observer.Decided(d)
+	}
+}
+
+// SealedMessage is a WebSocket message from a backend, or the reason in its close frame. Only MessageRules can open it.
+type SealedMessage struct {
+	Binary bool
+	data   []byte
+}
+
+// SealMessage wraps a backend's message, without copying it.
+func SealMessage(data []byte, binary bool) SealedMessage { return SealedMessage{binary, data} }
+
+// Len returns the message's size in bytes.
+func (s SealedMessage) Len() int { return len(s.data) }
+
+// ErrUnfilterableMessage is returned for a backend's message that is not a JSON object or array.
+var ErrUnfilterableMessage = errors.New("the message cannot be filtered")
+
+// Filter returns the part of a backend's message that the caller may see, and whether there is anything to send.
+// The result is written to the empty buffer, unless the caller may see the whole message.
+func (m *MessageRules) Filter(buffer []byte, message SealedMessage) (data []byte, send bool, err error) {
+	document := policy.NewDocument(message.data)
+	if m.admitted.audited {
+		m.audit(func(d *Decision, enforced policy.Policy) { d.addRemovals(enforced.Audit(document)) })
+	}
+	switch {
+	case m.policy.ShowsAll():
+		return message.data, true, nil
+	case message.Binary:
+		return nil, false, ErrUnfilterableMessage
+	}
+	if data, err = m.policy.FilterMessage(buffer, document); err != nil || !utf8.Valid(data) {
+		return nil, false, ErrUnfilterableMessage
+	}
+	return data, len(data) > 0, nil
+}
+
+// CloseReason returns the reason in the backend's close frame. That may be any text, so only a caller who is granted "*" gets it.
+func (m *MessageRules) CloseReason(reason SealedMessage) string {
+	if !m.policy.ShowsAll() {
+		return ""
+	}
+	return string(reason.data)
+}

@@ -1,0 +1,117 @@
+package engine
+
+import (
+	"io"
+	"strconv"
+	"time"
+
+	"github.com/iogate/iogate/internal/auth"
+	"github.com/iogate/iogate/internal/links"
+	"github.com/iogate/iogate/internal/policy"
+	"github.com/iogate/iogate/internal/route"
+)
+
+// Permit is a fully authorized call. It is the only thing that a transport sends, and the only thing that opens the response.
+// Only the engine can make one, and it has no method that changes it. It is valid until its Pending is released.
+type Permit struct{ permitted handle }
+
+// Request returns the call as the caller made it.
+func (p Permit) Request() Request { return p.permitted.get().admitted.request }
+
+// Caller returns the authenticated caller, or auth.Anonymous.
+func (p Permit) Caller() *auth.Caller { return p.permitted.get().admitted.Caller() }
+
+// Policy returns the caller's policy, narrowed to the roles that BIND and WHERE have let through.
+func (p Permit) Policy() policy.Policy { return p.permitted.get().policy }
+
+// Method returns the method of the backend's request.
+func (p Permit) Method() string { return p.permitted.get().method }
+
+// AppendTarget appends the percent-encoded path and query of the backend's request, without the backend's base path.
+func (p Permit) AppendTarget(dst []byte) []byte { return append(dst, p.permitted.get().target...) }
+
+// String returns the method, the path and the query of the backend's request.
+func (p Permit) String() string { return p.permitted.get().requestLine() }
+
+// Host returns the Host header of the backend's request, or "" if the backend gets its own name.
+func (p Permit) Host() string { return p.permitted.get().host() }
+
+func (c *call) host() string {
+	a := &c.admitted
+	if a.app.host == "" && a.app.KeepsHost(a.request.Target.Controller()) {
+		return a.head.ValidHost()
+	}
+	return a.app.host
+}
+
+// Timeout returns how long the backend may take to answer.
+func (p Permit) Timeout() time.Duration {
+	a := &p.permitted.get().admitted
+	return a.app.Timeout(a.request.Target.Action)
+}
+
+// MaxBuffered returns the process-wide memory limit above which a large response is refused, or 0 for no limit.
+func (p Permit) MaxBuffered() int64 { return p.permitted.get().bodyLimit().Held }
+
+// Body is the body of the backend's request. At most one of Bytes and Stream is set.
+type Body struct {
+	// Bytes is shared with the permit, because a copy would double the memory of a large request. It must only be read.
+	Bytes []byte
+	// Stream writes the body, and may check an upload as it passes. If Stream fails, the request must be cut off.
+	Stream func(io.Writer) error
+	// StreamLength is the number of bytes that Stream writes, or negative if that is not known.
+	StreamLength int
+	// Interrupt makes a Stream return that is waiting for the caller's upload. It may be nil.
+	Interrupt func()
+}
+
+// Body returns the body of the backend's request.
+func (p Permit) Body() Body {
+	c := p.permitted.get()
+	return Body{c.fields.Body, c.fields.Stream, c.fields.StreamLength, c.interrupt}
+}
+
+// IsTransformed reports whether the caller's reply options will change the body of the response.
+func (p Permit) IsTransformed() bool { return p.permitted.get().transformed }
+
+// AccessibleExample returns a JSON object with field values that satisfy the caller's WHERE condition, or nil if there are none.
+// The mock uses it to answer with a record that the caller may access.
+func (p Permit) AccessibleExample() []byte {
+	c := p.permitted.get()
+	if c.lookupFor != nil {
+		if example := c.lookupFor.Example(); example != nil {
+			return example
+		}
+	}
+	return c.policy.Example()
+}
+
+// Links returns a rewriter that turns the backend's URLs in the response into the gateway's.
+func (p Permit) Links() *links.Rewriter { return p.permitted.get().links() }
+
+func (c *call) links() *links.Rewriter {
+	head, target := c.admitted.head, c.admitted.request.Target
+	return &links.Rewriter{
+		Backends: c.admitted.engine.options.Routes.Backends(target), Call: route.Match{Target: target, Fields: c.pathFields},
+		Sent: string(c.target), SentHost: c.host(),
+		Scheme: string(head.Scheme), Host: head.ValidHost(), Prefix: head.Prefix, Mount: head.Mount,
+	}
+}
+
+// AppendCacheKey appends everything about the call that the filtered response may depend on: what the backend is
+// sent and how its response is filtered. It leaves out values that differ with every call, such as the request's id.
+// The order of the parts is a stored format, since nodes of different releases share the cache.
+func (p Permit) AppendCacheKey(parts []string, revision string) []string {
+	c := p.permitted.get()
+	a := &c.admitted
+	head, target, mount := a.head, a.request.Target, ""
+	if head.Mount != nil {
+		mount = head.Mount.Path + "/"
+	}
+	parts = append(parts,
+		c.policy.View().RoleList, string(c.policy.Fingerprint()), revision,
+		target.Root(), target.String(), strconv.Itoa(target.Action.Version.Number),
+		c.method, string(c.target), c.fields.ContentType, string(c.fields.Body), strconv.FormatBool(c.passesThrough()),
+		string(head.Scheme), head.Prefix, mount, string(a.app.appendHeaders(nil, a.Caller())), strconv.FormatBool(c.transformedIfJSON))
+	return a.sender.AppendTokens(head.AppendCacheKey(parts, c.passesThrough()), head.RawQuery)
+}

@@ -1,0 +1,152 @@
+package engine
+
+import (
+	"slices"
+
+	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/policy"
+	"github.com/iogate/iogate/internal/preserve"
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/iostate"
+)
+
+// preserves reports whether PRESERVE applies to the call: the action has that key, and the call is a write whose backend method takes a body.
+func (c *call) preserves() bool {
+	request := &c.admitted.request
+	return request.Target.Action.Rule.Preserve && request.Writes() && !input.InQuery(c.method)
+}
+
+// echoableFields returns the fields that a caller may send back unchanged under PRESERVE, although REQUEST does not grant them.
+func (e *Engine) echoableFields(p policy.Policy) *filter.Tree {
+	return e.echoable.Get(p.Key(), p.MayEcho)
+}
+
+func notPreservable() error {
+	return problem.UnsupportedMediaType.New("this action keeps the fields that you cannot send, so its body must be one JSON object")
+}
+
+// prepareForPreserve refuses a body that the stored fields cannot be merged into, since sending it would erase those fields.
+// A request with no body gets an empty object. A JSON body is converted to UTF-8, which is the encoding of the stored fields.
+func (c *call) prepareForPreserve() (err error) {
+	given := &c.records.given
+	switch {
+	case len(given.Body) == 0 && given.Stream == nil:
+		body := rawjson.Value("{}")
+		if wrapper, listed := c.names().Wrapper(); listed {
+			body, _ = jsonedit.Set(nil, wrapper, body)
+		}
+		given.ContentType, given.Body = input.JSON, body
+	case c.fields.Object() != nil:
+		*given, err = given.InUTF8()
+	case !c.fields.IsPatch() || c.method != "PATCH":
+		err = notPreservable()
+	}
+	return err
+}
+
+// checkAndPreserve checks the changes that the body makes to the stored record, and then adds the stored fields that must not be lost.
+func (c *call) checkAndPreserve(write policy.Write) error {
+	given, against := c.records.given, c.rules(c.records.strict)
+	if c.fields.IsPatch() {
+		if err := c.checkAgain(given, against); err != nil {
+			return err
+		}
+		return c.checkPatchUnderPreserve(write)
+	}
+	sent, err := input.ParseJSON(given.Body, against.Depth)
+	if err == nil {
+		err = input.CheckDistinct(sent)
+	}
+	if err != nil {
+		return err
+	}
+	record := c.preserver(write, write.IsWrapped(sent) || c.needsWrapper(sent, against))
+	defer record.Release()
+	record.Query = c.fields.QueryObject()
+	if record.Wrapper != nil && jsonedit.Get(sent, record.Wrapper).Kind() == rawjson.Array {
+		return notPreservable()
+	}
+	if given.Body, err = record.Edits(sent); err != nil {
+		return err
+	}
+	// A field that repeats its stored value has been removed from the body, but still satisfies REQUIRED.
+	against.Required = slices.DeleteFunc(slices.Clone(against.Required), func(field iostate.Field) bool {
+		return against.Fields.At(field.Path) == nil || input.Holds(sent, field.Path) && !input.Holds(given.Body, field.Path)
+	})
+	if err := c.checkAgain(given, against); err != nil {
+		return err
+	}
+	record.Query = c.fields.QueryObject() // the check may have stripped some parameters
+	body, err := record.Complete(c.fields.Object(), sent)
+	if err != nil {
+		return err
+	}
+	return c.replaceBody(body, against.MaxBody)
+}
+
+// needsWrapper reports whether the stored fields belong inside a wrapper object, such as {"issue": {…}}, although the caller has not sent one.
+// That is so if REQUEST names the wrapper and the body is empty, or if the gateway sets a field inside the wrapper.
+func (c *call) needsWrapper(sent rawjson.Value, against input.Rules) bool {
+	wrapper, listed := c.names().Wrapper()
+	isEmpty := sent[rawjson.SkipSpace(sent, 1)] == '}'
+	return wrapper != nil && jsonedit.Get(sent, wrapper) == nil && (listed && isEmpty || slices.ContainsFunc(input.Imposed(against), wrapper.Covers))
+}
+
+// replaceBody makes the merged body the one that WHERE tests and that the backend gets.
+func (c *call) replaceBody(body rawjson.Value, limit int) error {
+	if len(body) > limit {
+		return problem.BodyTooLarge.New("with the fields that are preserved, the body would be over the limit of %v", configs.Size(limit))
+	}
+	if name := problem.Clip(c.fields.ReplacedByQuery(body)); name != "" {
+		return problem.InvalidValue.New("%s is in the query, where a backend may let it replace the fields that are preserved; send it in the body", name).About(name)
+	}
+	c.fields.ReplaceObject(body)
+	return nil
+}
+
+// checkPatchUnderPreserve checks the operations of a JSON Patch against the stored record. Paths inside the wrapper object and outside it are checked separately.
+func (c *call) checkPatchUnderPreserve(write policy.Write) error {
+	wrapper, _ := c.names().Wrapper()
+	byWrapping := map[bool][]input.Replacement{}
+	for _, op := range c.fields.Replacements() {
+		wrapped := wrapper != nil && op.Field.Overlaps(wrapper)
+		byWrapping[wrapped] = append(byWrapping[wrapped], op)
+	}
+	for _, wrapped := range []bool{false, true} {
+		if operations := byWrapping[wrapped]; operations != nil {
+			record := c.preserver(write, wrapped)
+			err := record.CheckPatch(operations)
+			if record.Release(); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// preserver returns the stored record with all that package preserve needs to know about this call: the fields that
+// the rules test or set, and the record with its links rewritten, since that is how the caller has seen it.
+func (c *call) preserver(write policy.Write, wrapped bool) *preserve.Record {
+	record := write.Preserver(wrapped)
+	var tested []iostate.Path
+	for _, field := range c.names().TestedFields() {
+		tested = append(tested, slices.Concat(record.Wrapper, field))
+	}
+	record.Tested, record.Imposed = filter.Grant(tested...), filter.Grant(input.Imposed(c.rules(c.records.strict))...)
+	if !c.admitted.app.RewriteLinks {
+		return record
+	}
+	var views []rawjson.Value
+	for _, view := range record.Views {
+		if own, fits := c.links().Body(view, int(c.limits().ResponseBody)); fits {
+			views = append(views, own)
+		}
+		views = append(views, view)
+	}
+	record.Views = views
+	return record
+}

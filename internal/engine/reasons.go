@@ -1,0 +1,131 @@
+package engine
+
+import (
+	"slices"
+
+	"github.com/iogate/iogate/internal/auth"
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
+)
+
+// Key names the part of a rule file that a Reason comes from.
+type Key string
+
+// The keys of reasons.
+const (
+	ByAction     Key = "URI"
+	ByDeprecated Key = "DEPRECATED"
+	ByRoles      Key = "ROLES"
+	ByBind       Key = "BIND"
+	ByWhere      Key = "WHERE"
+)
+
+// Reason is one rule that applies to a call, with its position in the rule file.
+type Reason struct {
+	Key  Key
+	At   iostate.Position
+	Role string // the role that the entry of ROLES, BIND or WHERE is written for
+
+	// Holds says whether the rule lets the call pass. It is nil if that depends on the request's fields or on a record.
+	Holds *bool
+	// Condition is the text of an entry of BIND or WHERE.
+	Condition string
+	// MissingClaims lists the claims that the condition reads, and that the caller lacks.
+	MissingClaims []string
+
+	where *iostate.Condition
+}
+
+func (r Reason) holds() bool { return r.Holds != nil && *r.Holds }
+
+// Describe returns a new Decision with the rules that apply to a caller, who may be nil if not identified yet.
+// Admit starts each Decision this way. Explain also uses it for a request that is never admitted, such as OPTIONS.
+func (e *Engine) Describe(request Request, caller *auth.Caller) *Decision {
+	action := request.Target.Action
+	d := &Decision{Request: request, Caller: caller, Reasons: []Reason{{Key: ByAction, At: action.Rule.Name.At}}}
+	if version := action.Version; version.Deprecation != nil {
+		d.Reasons = append(d.Reasons, Reason{Key: ByDeprecated, At: version.Deprecation.At, Holds: new(!version.Gone(e.options.Now()))})
+	}
+	if caller == nil {
+		return d
+	}
+	d.View = action.View(caller.Roles)
+	mayCall := d.View.Permits(rules.Call)
+	if roles := action.Rule.Roles.Default; len(roles) > 0 {
+		role := roles[max(slices.IndexFunc(roles, func(role iostate.Name) bool { return d.View.Holds(role.Text) }), 0)]
+		d.Reasons = append(d.Reasons, Reason{Key: ByRoles, At: role.At, Role: role.Text, Holds: &mayCall})
+	}
+	if mayCall && d.View.Scope != nil {
+		d.addRecordReasons()
+	}
+	return d
+}
+
+// addRecordReasons adds the entries of BIND and WHERE through which the caller can get access to a record.
+func (d *Decision) addRecordReasons() {
+	add := func(r Reason, role iostate.Name, claims []string) {
+		r.Role, r.At = role.Text, role.At
+		r.MissingClaims = slices.DeleteFunc(claims, func(name string) bool {
+			value := d.Caller.Claims.Find(name)
+			return value != nil && string(value) != "null"
+		})
+		if !slices.ContainsFunc(d.Reasons, func(other Reason) bool { return other.Key == r.Key && other.At == r.At }) {
+			d.Reasons = append(d.Reasons, r)
+		}
+	}
+	lenders := d.View.Scope.Lenders
+	for _, lender := range lenders {
+		if binding := lender.Bind; binding != nil && lender.Leads {
+			add(Reason{Key: ByBind, Condition: binding.String()}, binding.Role, rules.Lender{Bind: binding}.Claims())
+		}
+	}
+	for _, lender := range lenders {
+		if reach := lender.Reach; reach != nil && lender.Leads {
+			add(Reason{Key: ByWhere, Condition: reach.Where.String(), where: reach.Where}, reach.Role, reach.Where.Claims())
+		}
+	}
+	if entries := d.Target.Action.Rule.Where; entries != nil && d.first(ByWhere) == nil {
+		d.Reasons = append(d.Reasons, Reason{Key: ByWhere, At: entries[0].Role.At, Role: "no entry", Condition: "false"})
+	}
+}
+
+// ApplyTo evaluates each WHERE entry against a JSON record, and stores the results in the Reasons.
+func (d *Decision) ApplyTo(record []byte) {
+	d.Reasons = slices.Clone(d.Reasons) // the items of a batch share one slice
+	for i, r := range d.Reasons {
+		if r.where != nil {
+			d.Reasons[i].Holds = new(r.where.Holds(record, d.Caller.Claims))
+		}
+	}
+}
+
+// DecidingReason returns the rule that refused the call or, for an allowed call, the most specific rule that allowed it.
+// For a refusal that has no rule of its own, such as a wrong method or an unknown field, that is the action.
+func (d *Decision) DecidingReason() Reason {
+	refusedAs := func(kind problem.Kind) bool { return d.Refusal != nil && d.Refusal.Code == kind.Code }
+	allowed := d.Refusal == nil
+	deprecated, roles, bind, where := d.first(ByDeprecated), d.first(ByRoles), d.first(ByBind), d.first(ByWhere)
+	switch {
+	case deprecated != nil && refusedAs(problem.VersionDeprecated):
+		return *deprecated
+	case bind != nil && (allowed && where == nil || refusedAs(problem.Forbidden) && d.Refusal.Fields != nil):
+		return *bind
+	case where != nil && (allowed || refusedAs(problem.Forbidden) || refusedAs(problem.NotFound)):
+		grants := func(r Reason) bool { return r.Key == ByWhere && (r.Condition == "true" || r.holds()) }
+		if i := slices.IndexFunc(d.Reasons, grants); i >= 0 {
+			return d.Reasons[i]
+		}
+		return *where
+	case roles != nil && (allowed || !roles.holds()):
+		return *roles
+	}
+	return *d.first(ByAction)
+}
+
+func (d *Decision) first(key Key) *Reason {
+	if i := slices.IndexFunc(d.Reasons, func(r Reason) bool { return r.Key == key }); i >= 0 {
+		return &d.Reasons[i]
+	}
+	return nil
+}

@@ -1,0 +1,144 @@
+package engine
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/policy"
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
+)
+
+// recordCheck is the extra state of a call to an action with WHERE, BIND or LOOKUP. Those rules may leave only
+// some of the caller's roles in effect, and the request is then checked again against the field lists of those roles.
+type recordCheck struct {
+	given             input.Request // as the caller sent it
+	strict            bool          // copied from Input
+	ignoresFieldRules bool          // set on audit mode's dry run, which reports only the refusals of WHERE and BIND
+	bound             []input.Bound
+
+	// These are set for a write with a LOOKUP.
+	beforeWhere policy.Policy // the policy after BIND
+	lookup      input.Request
+	stored      Record
+	authorized  bool // the write has been authorized against stored, and stored is still current
+	narrowed    bool // the last check used fewer roles' lists, so the request must be checked again even if no role drops out now
+}
+
+// noSuchRecord is the refusal both for a record that does not exist and for one that the caller may not access, so that the two cannot be told apart.
+func noSuchRecord() error {
+	return problem.NotFound.New("there is no such record among those that you reach")
+}
+
+// checkUnderRecordRules checks a call to an action with WHERE, BIND or LOOKUP, as far as that is possible without the stored record.
+func (c *call) checkUnderRecordRules(unknown []string) (err error) {
+	r, request := c.records, &c.admitted.request
+	action := request.Target.Action
+	if unknown != nil {
+		// Placeholders do not say who owns the record, so only the field names can be checked.
+		against := c.rulesBeforeLookup()
+		against.Pending = slices.Clone(unknown)
+		for _, field := range action.Rule.BoundFields() {
+			against.Pending = append(against.Pending, field.String())
+		}
+		return c.checkAndBuild(r.given, against)
+	}
+	if c.policy.Binds() {
+		if err := c.bind(); err != nil {
+			return err
+		}
+	}
+	if err := c.checkAndBuild(r.given, c.rulesBeforeLookup()); err != nil {
+		return err
+	}
+	switch {
+	case !request.Writes():
+		c.policy = c.policy.Asking(&c.fields)
+		c.method = c.backendMethod()
+	case action.Rule.LooksUp():
+		r.beforeWhere = c.policy
+		if r.lookup, err = c.fields.Lookup(action.LookupKeys()); err == nil && c.preserves() {
+			err = c.prepareForPreserve()
+		}
+	default:
+		err = c.authorizeWrite(c.policy)
+	}
+	return err
+}
+
+// rulesBeforeLookup returns the rules for a request whose stored record has not been read yet. Under PRESERVE they tolerate
+// every field that the caller can see, since such a field may turn out to be an unchanged copy of the stored value.
+func (c *call) rulesBeforeLookup() input.Rules {
+	against := c.rules(c.records.strict)
+	if c.preserves() {
+		against.Ignored = against.Ignored.Union(c.admitted.engine.echoableFields(c.policy))
+		against.Types, against.Limits, against.Required = nil, nil, nil
+	}
+	return against
+}
+
+// bind narrows the policy to the roles whose BIND entry the request satisfies, and notes the fields that BIND sets.
+func (c *call) bind() (err error) {
+	r := c.records
+	against := c.rulesBeforeLookup()
+	against.Required, against.Defaults = nil, nil
+	if err := c.fields.Check(r.given, against); err != nil {
+		return err
+	}
+	if c.policy, r.bound, err = c.policy.Bound(&c.fields); err != nil {
+		return err
+	}
+	for i := range r.bound {
+		r.bound[i].InTarget = isInBackendURL(c.admitted.request.Target.Action, r.bound[i].Path)
+	}
+	c.method = c.backendMethod()
+	return nil
+}
+
+func isInBackendURL(action *rules.Action, field iostate.Path) bool {
+	mapping := action.Rule.Upstream
+	if mapping == nil {
+		return field.Escaped() == "id"
+	}
+	return slices.ContainsFunc(slices.Concat(mapping.Path, mapping.Query).Fields(), func(path iostate.Path) bool { return slices.Equal(path, field) })
+}
+
+// authorizeWrite applies WHERE to the record both before and after the write. The request must also pass the field lists of the roles that have access to the record.
+func (c *call) authorizeWrite(beforeWhere policy.Policy) error {
+	r := c.records
+	write, err := beforeWhere.Write(r.stored.record, &c.fields)
+	if errors.Is(err, policy.ErrOutOfReach) {
+		return noSuchRecord()
+	} else if err != nil {
+		return err
+	}
+	c.policy = write.Policy()
+	switch {
+	case c.preserves():
+		err = c.checkAndPreserve(write)
+	case r.narrowed || len(c.policy.View().Lending) < len(beforeWhere.View().Lending):
+		r.narrowed = true
+		err = c.checkAgain(r.given, c.rules(r.strict))
+	}
+	if err == nil {
+		c.policy, err = write.Finish(&c.fields)
+	}
+	return err
+}
+
+// checkAgain checks a write against the lists of the roles that have access to its record. If those lists strip a field
+// that the lookup used, the write is refused, since it would then apply to other records than the one that was authorized.
+func (c *call) checkAgain(given input.Request, against input.Rules) error {
+	action := c.admitted.request.Target.Action
+	if err := c.checkAndBuild(given, against); err != nil || !action.Rule.LooksUp() {
+		return err
+	}
+	now, err := c.fields.Lookup(action.LookupKeys())
+	before := c.records.lookup
+	if err == nil && (now.ID != before.ID || !slices.Equal(now.Path, before.Path) || !slices.Equal(now.Query, before.Query)) {
+		return problem.Forbidden.New("the roles that reach this record may not send the fields that say which it is")
+	}
+	return err
+}

@@ -1,0 +1,77 @@
+package engine
+
+import (
+	"bytes"
+	"strconv"
+
+	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/lib/escape"
+	"github.com/iogate/iogate/internal/lib/header"
+)
+
+// AppendHeader appends the header lines of the backend's request, except Host and the framing headers. traceParent may be nil.
+// The lines are built on demand, so that a batch does not keep one copy of the caller's headers for each item.
+func (p Permit) AppendHeader(lines, traceParent []byte) []byte {
+	c := p.permitted.get()
+	a := &c.admitted
+	head, caller, target := a.head, a.Caller(), a.request.Target
+	lines = a.sender.AppendCredentials(head.AppendForwarded(lines))
+	if caller.Subject != "" {
+		lines = appendEscaped(lines, "X-Iogate-Subject", caller.Subject)
+	}
+	if caller.Source.IsForeign() {
+		lines = appendEscaped(lines, "X-Iogate-Source", string(caller.Source))
+	}
+	lines = header.AppendLine(lines, "X-Iogate-Roles", c.policy.View().RoleList)
+	lines = header.AppendLine(lines, "X-Iogate-App-Version", target.App.Name)
+	lines = header.AppendLine(lines, "X-Iogate-State-Version", strconv.Itoa(target.Action.Version.Number))
+	if (len(c.fields.Body) > 0 || c.fields.Stream != nil) && c.fields.ContentType != "" {
+		lines = header.AppendLine(lines, "Content-Type", c.fields.ContentType)
+	}
+	if len(head.Accept) > 0 && c.passesThrough() {
+		lines = header.AppendLine(lines, "Accept", head.Accept)
+	} else if len(head.Accept) > 0 {
+		lines = append(appendFilterableTypes(append(lines, "Accept: "...), head.Accept), "\r\n"...)
+	}
+	if head.AcceptEncoding != nil && c.passesThrough() {
+		lines = header.AppendLine(lines, "Accept-Encoding", head.AcceptEncoding)
+	}
+	lines = c.appendConditions(lines)
+	if traceParent != nil {
+		lines = header.AppendLine(lines, "Traceparent", traceParent)
+	}
+	lines = a.app.overrideHeaders(lines, caller)
+	if c.upgrade != nil {
+		lines = c.appendHandshake(lines)
+	}
+	return lines
+}
+
+// appendEscaped appends a header whose value comes from a token, with control characters and "%" percent-encoded.
+func appendEscaped(lines []byte, name, value string) []byte {
+	lines = append(append(lines, name...), ": "...)
+	lines = escape.Append(lines, value, func(c byte) bool { return escape.Invisible(c) || c == '%' })
+	return append(lines, "\r\n"...)
+}
+
+// appendFilterableTypes appends the caller's Accept header, reduced to the media types that the gateway can filter.
+// The caller's choice among JSON types is kept, since many backends take an API version from it.
+func appendFilterableTypes(dst, accept []byte) []byte {
+	if string(accept) == "*/*" || string(accept) == input.JSON {
+		return append(dst, accept...)
+	}
+	start, namesJSON := len(dst), false
+	for item := range header.Items(accept) {
+		name, _, _ := bytes.Cut(item, []byte(";"))
+		name = bytes.TrimSpace(name)
+		filterable := header.Contains(name, "json") || header.Contains(name, "text/event-stream")
+		if filterable || string(name) == "*/*" {
+			dst = append(append(dst, item...), ", "...)
+		}
+		namesJSON = namesJSON || filterable
+	}
+	if !namesJSON {
+		return append(dst[:start], input.JSON...)
+	}
+	return dst[:len(dst)-len(", ")]
+}

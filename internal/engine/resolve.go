@@ -1,0 +1,134 @@
+package engine
+
+import (
+	"bytes"
+	"context"
+	"net/http"
+	"slices"
+
+	"github.com/iogate/iogate/internal/policy"
+	"github.com/iogate/iogate/internal/problem"
+)
+
+// Records reads the stored records that a decision depends on.
+type Records interface {
+	// Get sends each lookup, and returns what Permit.ReadRecord makes of each response, in the same order.
+	// It must not use a cache. The permits are valid only until Get returns.
+	Get(ctx context.Context, lookups []Permit) ([]Record, error)
+}
+
+// Record is the result of a lookup. Its content is unfiltered, so no code outside the engine can read it.
+type Record struct {
+	record policy.Record
+	etag   []byte // nil unless the backend sent a strong ETag
+}
+
+// Resolve completes the authorization of a call. For a write with a LOOKUP, it reads the stored record, applies WHERE
+// and PRESERVE, and builds the final request. Calling Resolve again returns the same result, and changes nothing.
+func (p Pending) Resolve(ctx context.Context, records Records) (Permit, error) {
+	c := p.pending.get()
+	if !c.resolved {
+		c.refusal, c.resolved = c.resolve(ctx, records), true
+	}
+	if c.refusal != nil {
+		return Permit{}, c.decision.refuse(c.refusal)
+	}
+	return Permit{p.pending}, nil
+}
+
+func (c *call) resolve(ctx context.Context, records Records) error {
+	if c.dryRun != nil && c.dryRun.needsLookup() {
+		c.auditRefusal(c.dryRun.lookUp(ctx, records))
+	}
+	// WHERE does not apply to an undo, so an undo needs its record only for PRESERVE.
+	if !c.needsLookup() || c.isUndo && !c.preserves() {
+		return nil
+	}
+	if err := c.lookUp(ctx, records); err != nil {
+		return err
+	}
+	c.decision.setBackendRequest(c)
+	return nil
+}
+
+// Batch authorizes the writes of a batch before any of them is sent. The zero value is ready to use.
+type Batch struct {
+	written map[string]bool // the identities of the records that the earlier writes change
+}
+
+// NeedsLookup reports whether Resolve or Batch.Authorize has a stored record to read.
+func (p Pending) NeedsLookup() bool {
+	c := p.pending.get()
+	return !c.resolved && c.needsLookup()
+}
+
+// Authorize looks up the record of the next write, and returns the refusal that Resolve would return, and the record's size.
+// If an earlier write of the batch may change that record, Resolve will look the record up again.
+func (b *Batch) Authorize(ctx context.Context, p Pending, records Records) (size int, err error) {
+	if !p.NeedsLookup() {
+		return 0, nil
+	}
+	c := p.pending.get()
+	if err := c.lookUp(ctx, records); err != nil {
+		c.refusal, c.resolved = err, true
+		return 0, c.decision.refuse(err)
+	}
+	const unknown = ""
+	stored := c.records.stored.record
+	identity := c.policy.Identity(stored)
+	mayChange := b.written[identity] || b.written[unknown] || identity == unknown && len(b.written) > 0
+	if b.written == nil {
+		b.written = map[string]bool{}
+	}
+	c.records.authorized, b.written[identity] = !mayChange, true
+	return stored.Len(), nil
+}
+
+func (c *call) needsLookup() bool {
+	request := &c.admitted.request
+	return c.records != nil && !c.records.authorized && request.Writes() && request.Target.Action.Rule.LooksUp()
+}
+
+// lookUp reads the stored record of a write, and authorizes the write against it.
+// The read is checked like any other call, but under the rule author's policy.
+func (c *call) lookUp(ctx context.Context, records Records) error {
+	r := c.records
+	action, author := r.beforeWhere.Lookup()
+	admitted, in := c.admitted.forAuthor(action, author, http.MethodGet), &Input{Request: r.lookup, Strict: true}
+	read := newCall(&admitted, in)
+	defer read.release()
+	read.lookupFor = &r.beforeWhere
+	if err := read.check(in, nil); err != nil {
+		return err
+	}
+	found, err := records.Get(ctx, []Permit{{read.handle()}})
+	if err != nil {
+		return err
+	}
+	r.stored, r.authorized = found[0], true
+	return c.authorizeWrite(r.beforeWhere)
+}
+
+// ReadRecord reads the response to a lookup. No part of that response goes to the caller, who may have no access to the record.
+func (p Permit) ReadRecord(response *Sealed) (r Record, err error) {
+	c := p.permitted.get()
+	switch status := response.Status; {
+	case status == http.StatusUnauthorized || status == http.StatusTooManyRequests || status >= http.StatusInternalServerError:
+		response.Discard()
+		return r, problem.UpstreamError(status).New("the backend answered %d when the record was looked up, so nothing was written", status)
+	case status != http.StatusOK && status != http.StatusNonAuthoritativeInfo || response.isEventStream():
+		response.Discard()
+		return r, noSuchRecord()
+	}
+	document, err := response.read(c.bodyLimit())
+	if err == nil {
+		r.record, err = c.policy.Record(document)
+	}
+	if err != nil {
+		return r, c.unfilterable(err)
+	}
+	if tag := response.Header.Get("ETag"); bytes.HasPrefix(tag, []byte(`"`)) {
+		r.etag = slices.Clone(tag)
+	}
+	return r, nil
+}

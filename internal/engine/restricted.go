@@ -1,0 +1,68 @@
+package engine
+
+import (
+	"net/http"
+	"slices"
+	"strconv"
+
+	"github.com/cespare/xxhash/v2"
+
+	"github.com/iogate/iogate/internal/policy"
+)
+
+// WHERE can be evaluated only on the body of a successful response. An error, a redirect or a header may describe a
+// record that the caller has no access to, so a caller who cannot access every record gets very little of those.
+
+// hidesExistence reports whether the backend's 404 must be replaced by the problem that an inaccessible record gets.
+func (c *call) hidesExistence() bool {
+	return c.records != nil && c.admitted.request.Target.Action.Rule.Where != nil
+}
+
+// isAboutRequest reports whether an error status describes the request itself, and so reveals nothing about a record.
+func isAboutRequest(status int) bool {
+	return slices.Contains([]int{http.StatusBadRequest, http.StatusUnauthorized, http.StatusUnprocessableEntity, http.StatusTooManyRequests}, status)
+}
+
+// hideFailure replaces a redirect with a 404, and an error with a generic problem that keeps only the status and Retry-After.
+func (f *filtering) hideFailure(status int) error {
+	f.response.Discard()
+	if status/100 == 3 {
+		return noSuchRecord()
+	}
+	f.setStatusOnly(status)
+	if wait := f.response.Header.Get("Retry-After"); len(wait) > 0 {
+		f.reply.Header.AddBytes([]byte("Retry-After"), wait)
+	}
+	f.setGenericError(status)
+	return nil
+}
+
+// setSelected completes the reply to a successful call, without the headers that could reveal records which WHERE has removed.
+func (f *filtering) setSelected(status int, body []byte, thinning policy.Thinning) {
+	switch thinning {
+	case policy.NotThinned:
+		f.setFiltered(status, body)
+	case policy.Thinned:
+		f.setFiltered(status, body)
+		dropTotals(&f.reply.Header)
+		f.replaceValidators()
+	case policy.FoundNothing:
+		if status == http.StatusPartialContent {
+			status = http.StatusOK // the backend chose 206 by the number of matches
+		}
+		f.setStatusOnly(status)
+		if len(body) > 0 {
+			f.setJSON(body)
+		}
+	}
+}
+
+// replaceValidators derives a list's ETag from the filtered body. The backend's ETag and Last-Modified also change when a removed record does.
+func (f *filtering) replaceValidators() {
+	f.reply.Header.Del("Last-Modified")
+	if f.response.Header.Get("ETag") != nil {
+		var own [24]byte
+		tag := append(strconv.AppendUint(append(own[:0], `W/"`...), xxhash.Sum64(f.reply.Body), 16), '"')
+		f.reply.Header.Set("ETag", string(f.policy.ETag(&f.reply.scratch, tag)))
+	}
+}

@@ -1,0 +1,69 @@
+package engine
+
+import (
+	"io"
+	"strings"
+
+	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/lib/buffer"
+	"github.com/iogate/iogate/internal/lib/header"
+	"github.com/iogate/iogate/internal/policy"
+)
+
+// smallBody is the largest body that is buffered when it could be streamed, or read when it could be abandoned.
+const smallBody = 64 << 10
+
+// ResponseBody is the unread body of a backend's response, as a transport provides it.
+// A timeout, and the refusal of an upload that is still being sent, come as a *problem.Problem.
+type ResponseBody interface {
+	io.Reader
+	// Length returns the length of the body, or a negative number if it is not known in advance.
+	Length() int
+	// ReadAll reads the whole body, which is valid until the response is closed.
+	ReadAll(limit int) ([]byte, error)
+	// Decompress undoes a Content-Encoding. The result is valid until the response is closed.
+	Decompress(body []byte, encoding string, limit buffer.Limit) ([]byte, error)
+}
+
+// Sealed is a backend's response. Any code can read its status and headers, but only a Permit can open its body.
+type Sealed struct {
+	Status int
+	Header header.List
+	body   ResponseBody
+}
+
+// Seal sets the body of the response.
+func (s *Sealed) Seal(body ResponseBody) { s.body = body }
+
+// Discard skips a small body, so that the connection can be reused.
+func (s *Sealed) Discard() { _, _ = s.body.ReadAll(min(max(s.body.Length(), 0), smallBody)) }
+
+func (s *Sealed) contentType() []byte { return s.Header.Get("Content-Type") }
+
+func (s *Sealed) isJSON() bool { return IsJSON(s.contentType()) }
+
+func (s *Sealed) isEventStream() bool { return policy.IsEventStream(s.contentType()) }
+
+// read reads and decompresses the whole body.
+func (s *Sealed) read(limit buffer.Limit) (policy.Document, error) {
+	body, err := s.body.ReadAll(limit.Size)
+	if err != nil {
+		return policy.Document{}, err
+	}
+	return s.decompress(body, limit)
+}
+
+func (s *Sealed) decompress(body []byte, limit buffer.Limit) (_ policy.Document, err error) {
+	if encoding := s.Header.Get("Content-Encoding"); len(encoding) > 0 && len(body) > 0 {
+		if body, err = s.body.Decompress(body, string(encoding), limit); err != nil {
+			return policy.Document{}, err
+		}
+	}
+	return policy.NewDocument(body), nil
+}
+
+// IsJSON reports whether a response's Content-Type is a JSON media type.
+func IsJSON(contentType []byte) bool {
+	mediaType, _, _ := strings.Cut(strings.ToLower(string(contentType)), ";")
+	return input.IsJSON(strings.TrimSpace(mediaType))
+}

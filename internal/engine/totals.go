@@ -1,0 +1,64 @@
+package engine
+
+import (
+	"bytes"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/iogate/iogate/internal/lib/header"
+)
+
+// dropTotals removes the headers that reveal the total number of records, since that number includes records which the caller may not access.
+func dropTotals(list *header.List) {
+	for i, f := range list.Fields {
+		if f.Is("Link") && header.Contains(bytes.ReplaceAll(f.Value, []byte(`\`), nil), "last") {
+			list.Fields[i].Value = []byte(withoutLastPage(string(f.Value)))
+		}
+	}
+	list.Fields = slices.DeleteFunc(list.Fields, func(f header.Field) bool {
+		counts := header.Contains(f.Name, "total") || header.HasSuffix(f.Name, "count") && !header.HasSuffix(f.Name, "account") || f.Is("Content-Range")
+		return counts || f.Is("Link") && len(f.Value) == 0
+	})
+}
+
+// The syntax of a Link header is in RFC 8288, section 3.
+var (
+	// linkValue matches one link: its target, and its parameters up to the next comma or target that is not in quotes.
+	linkValue = regexp.MustCompile(`<[^>]*>(?:"(?:[^"\\]|\\.)*"?|[^,"<])*`)
+	// linkParameter matches the target, or a parameter with its name and its value.
+	linkParameter = regexp.MustCompile(`^<[^>]*>|;\s*([^\s=;]+)\s*(?:=\s*("(?:[^"\\]|\\.)*"?|[^;]*))?`)
+)
+
+// withoutLastPage removes the relation "last" from a Link header, and any link that has no other relation.
+func withoutLastPage(value string) string {
+	var kept []string
+	for _, link := range linkValue.FindAllString(value, -1) {
+		wasLast, hasOthers := false, false
+		link = linkParameter.ReplaceAllStringFunc(link, func(parameter string) string {
+			parts := linkParameter.FindStringSubmatch(parameter)
+			if !strings.EqualFold(parts[1], "rel") {
+				return parameter
+			}
+			all := strings.FieldsFunc(strings.ReplaceAll(parts[2], `\`, ""), func(r rune) bool { return strings.ContainsRune(" \t\"',", r) })
+			others := slices.DeleteFunc(slices.Clone(all), isLastRelation)
+			wasLast, hasOthers = wasLast || len(others) < len(all), hasOthers || len(others) > 0
+			switch len(others) {
+			case len(all):
+				return parameter
+			case 0:
+				return ""
+			}
+			return `; rel="` + strings.Join(others, " ") + `"`
+		})
+		if hasOthers || !wasLast {
+			kept = append(kept, strings.TrimSpace(link))
+		}
+	}
+	return strings.Join(kept, ", ")
+}
+
+// isLastRelation reports whether a link relation is "last". It also accepts the relation's URI, such as http://www.iana.org/assignments/relation/last.
+func isLastRelation(relation string) bool {
+	return strings.EqualFold(relation[strings.LastIndexAny(relation, "/#:")+1:], "last")
+}

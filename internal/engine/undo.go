@@ -1,0 +1,33 @@
+package engine
+
+import (
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/policy"
+)
+
+// Undo is the call that reverses a successful write. Its fields come from the unfiltered response,
+// so no code outside the engine can read them. It stays valid after the write's Pending is released.
+type Undo struct {
+	admitted Admitted
+	fields   rawjson.Value
+}
+
+// prepareUndo returns nil if the response lacks a field that the action's UNDO needs.
+func (c *call) prepareUndo(response policy.Document) *Undo {
+	fields := c.policy.UndoFields(response)
+	if fields == nil {
+		return nil
+	}
+	action, author := c.policy.Undo()
+	return &Undo{c.admitted.forAuthor(action, author, action.Rule.Methods[0]), fields}
+}
+
+// Check checks the undo like any other call, but under the rule author's policy.
+// Its error may quote the unfiltered response, so only the problem's code may be shown or logged.
+func (u *Undo) Check() (Admitted, Pending, error) {
+	pending, err := u.admitted.Check(&Input{Fields: u.fields, Strict: true})
+	if err == nil {
+		pending.pending.get().isUndo = true
+	}
+	return u.admitted, pending, err
+}

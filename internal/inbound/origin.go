@@ -1,0 +1,46 @@
+package inbound
+
+import (
+	"bytes"
+	"slices"
+
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/rules"
+)
+
+// MayReach refuses a request whose Origin or IP address the network group does not allow.
+func (h *Head) MayReach(group *rules.Group) error {
+	if h.Origin != nil && !h.isSameOrigin() && !group.AllowsOrigin(string(h.Origin)) {
+		return problem.OriginNotAllowed.New("pages of %q may not call this API", problem.Clip(string(h.Origin)))
+	}
+	if !group.AllowsAddress(h.Address) {
+		return problem.NetworkNotAllowed.New("your address may not call this API")
+	}
+	return nil
+}
+
+// isSameOrigin reports whether the request comes from a page on the gateway's own origin. An https origin matches an http
+// request, since a proxy in front often terminates TLS. Sec-Fetch-Site counts too, since that proxy may have rewritten Host.
+func (h *Head) isSameOrigin() bool {
+	scheme, host, _ := bytes.Cut(h.Origin, []byte("://"))
+	return bytes.EqualFold(host, h.Host) && (bytes.Equal(scheme, h.Scheme) || bytes.Equal(scheme, httpsScheme)) ||
+		string(h.fetchSite) == "same-origin"
+}
+
+// MayUseCookies guards against cross-site request forgery. It refuses a request from another site's page unless one of the
+// groups names that origin. The origin "*" lets every page call, but does not let a page act with its visitor's cookies.
+func (h *Head) MayUseCookies(groups ...*rules.Group) error {
+	if h.Origin == nil {
+		if site := string(h.fetchSite); site == "" || site == "same-origin" || site == "none" {
+			return nil
+		}
+		return problem.OriginNotAllowed.New("a page of another site may not write with your cookies")
+	}
+	names := func(pattern rules.Origin) bool {
+		return pattern != rules.AnyOrigin && pattern.Matches(string(h.Origin))
+	}
+	if h.isSameOrigin() || slices.ContainsFunc(groups, func(g *rules.Group) bool { return slices.ContainsFunc(g.Origins, names) }) {
+		return nil
+	}
+	return problem.OriginNotAllowed.New("pages of %q may not write with your cookies", problem.Clip(string(h.Origin)))
+}

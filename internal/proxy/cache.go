@@ -1,0 +1,140 @@
+package proxy
+
+import (
+	"bytes"
+	"math"
+	"net"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/iogate/iogate/cache"
+	"github.com/iogate/iogate/internal/engine"
+	"github.com/iogate/iogate/internal/lib/header"
+	"github.com/iogate/iogate/rules"
+)
+
+// cachedControllers returns the names of the controllers that have a cached action, in any app or version. Only a write to one of those invalidates the cache.
+func cachedControllers(snapshot *rules.Snapshot) map[string]bool {
+	names := map[string]bool{}
+	for _, app := range snapshot.Apps() {
+		for _, controller := range app.Controllers() {
+			for _, version := range controller.Versions() {
+				if slices.ContainsFunc(version.Actions(), func(a *rules.Action) bool { return a.Rule.Cached && a.Answers("GET") }) {
+					names[controller.Name] = true
+				}
+			}
+		}
+	}
+	return names
+}
+
+// EmptyCache invalidates every reply that these rules could have cached.
+func (p *Pipeline) EmptyCache() {
+	var names []string
+	for name := range p.cached {
+		names = append(names, name)
+	}
+	if names != nil {
+		p.Services.Replies.Empty(names...)
+	}
+}
+
+// isCacheable reports whether the call may use the cache. A call with cookies may not, since they can identify the caller to the
+// backend without the gateway knowing. A call with subscribers may not either, since a cached reply holds only this caller's fields.
+func (c *call) isCacheable(request *engine.Request) bool {
+	return request.Target.Action.Rule.Cached && !request.Writes() && !request.Upgrade &&
+		!c.admitted.inbound.HasCookies && c.needs.Subscribers == nil && c.permit.Body().Stream == nil
+}
+
+// fetchCached fills the reply from the cache, or else from the backend. The backend call goes on even if the caller disconnects, since other callers may be waiting for its result.
+func (c *call) fetchCached() (err error) {
+	p, controller := c.admitted.pipeline, c.permit.Request().Target.Controller()
+	cached := p.Services.Replies.FetchWithLife(controller.Name, c.cacheKey(), func() (string, time.Duration) {
+		if err = c.fetch(c.admitted.inbound.Detached()); err != nil || !c.isStorable() {
+			return "", 0
+		}
+		now := p.Services.Now()
+		life := min(p.Config.Cache.TTL, freshFor(&c.reply.Header, now))
+		if life <= 0 {
+			return "", 0
+		}
+		return c.reply.encode(now), life
+	})
+	p.Services.Metrics.LookedUp(cached != "")
+	if cached != "" {
+		c.reply.decode(cached, p.Services.Now())
+	}
+	return err
+}
+
+func (c *call) cacheKey() string {
+	a := &c.admitted
+	// The nodes of a fleet may listen on different ports, so the port counts only if it can appear in the reply.
+	host, _, err := net.SplitHostPort(string(a.inbound.Host))
+	if err != nil || a.inbound.Mount != nil || a.App().RewriteLinks || a.App().KeepsHost(a.Request().Target.Controller()) {
+		host = string(a.inbound.Host)
+	}
+	return cache.Digest(c.permit.AppendCacheKey(append(make([]string, 0, 32), host, a.who()[0]), a.pipeline.Revision)...)
+}
+
+func (c *call) isStorable() bool {
+	r := &c.reply
+	return r.Status == http.StatusOK && r.Stream == nil && c.permit.Method() != "HEAD" &&
+		r.Header.Get("Set-Cookie") == nil && !slices.ContainsFunc(r.Header.Fields, variesByAll)
+}
+
+func variesByAll(f header.Field) bool { return f.Is("Vary") && bytes.Contains(f.Value, []byte("*")) }
+
+// freshFor returns how long the backend allows a cache to reuse a response (RFC 9111, section 4.2).
+func freshFor(h *header.List, now time.Time) time.Duration {
+	life, given := time.Duration(math.MaxInt64), false
+	for directive := range header.Items(bytes.ToLower(h.Get("Cache-Control"))) {
+		switch name, value, _ := strings.Cut(string(directive), "="); name {
+		case "no-store", "no-cache":
+			return 0
+		case "max-age":
+			life, given = min(life, readSeconds(strings.Trim(value, `"`))-readSeconds(string(h.Get("Age")))), true
+		}
+	}
+	if expires := h.Get("Expires"); !given && expires != nil {
+		end, _ := http.ParseTime(string(expires)) // an invalid date counts as expired
+		return end.Sub(now)
+	}
+	return life
+}
+
+func readSeconds(text string) time.Duration {
+	seconds, _ := strconv.ParseUint(text, 10, 31) // an overflow gives the largest value
+	return time.Duration(seconds) * time.Second
+}
+
+// madeHeader holds the time at which the backend produced a cached reply, in Unix milliseconds. It exists only inside the cache, and becomes the Age header.
+const madeHeader = "X-Iogate-Made"
+
+// encode writes the filtered reply as header lines, an empty line and the body.
+func (r *Reply) encode(now time.Time) string {
+	made := now.Add(-readSeconds(string(r.Header.Get("Age"))))
+	var lines []byte
+	for _, f := range r.Header.Fields {
+		lines = header.AppendLine(lines, f.Name, f.Value)
+	}
+	lines = header.AppendLine(lines, madeHeader, strconv.FormatInt(made.UnixMilli(), 10))
+	return string(lines) + "\r\n" + string(r.Body)
+}
+
+func (r *Reply) decode(stored string, now time.Time) {
+	lines, body, _ := strings.Cut(stored, "\r\n\r\n")
+	for line := range strings.SplitSeq(lines, "\r\n") {
+		name, value, _ := strings.Cut(line, ": ")
+		if name != madeHeader {
+			r.Header.Add(name, value)
+			continue
+		}
+		made, _ := strconv.ParseInt(value, 10, 64)
+		r.Header.Set("Age", strconv.FormatInt(max(now.UnixMilli()-made, 0)/1000, 10))
+	}
+	r.Status, r.Body, r.CacheHit = http.StatusOK, append(r.Buffer(len(body)), body...), true
+}

@@ -1,0 +1,68 @@
+package proxy
+
+import (
+	"context"
+	"sync/atomic"
+	"time"
+
+	"github.com/iogate/iogate/internal/engine"
+	"github.com/iogate/iogate/internal/inbound"
+	"github.com/iogate/iogate/internal/limit"
+	"github.com/iogate/iogate/internal/observe/tracing"
+	"github.com/iogate/iogate/rules"
+)
+
+// Inbound is one HTTP request that the gateway is serving. All calls inside the request share it. It can be reused after Release.
+type Inbound struct {
+	inbound.Head
+	inbound.Sender
+	Work
+}
+
+// Work is the state that the calls of one request build up.
+type Work struct {
+	Quota   *limit.Quota  // the tightest rate limit that any of the calls has met, or nil
+	Span    *tracing.Span // nil without tracing
+	Journal engine.Journal
+
+	// Values is a context that is never cancelled, and that has the values which an in-process backend gets. It may be nil.
+	Values context.Context
+
+	upstreamTime atomic.Int64
+	calls        []*call
+}
+
+// Detached returns the context for calls that must go on even if the caller disconnects.
+func (w *Work) Detached() context.Context {
+	if w.Values == nil {
+		return context.Background()
+	}
+	return w.Values
+}
+
+// UpstreamTime returns the total time that the request's calls have spent waiting for backends.
+func (w *Work) UpstreamTime() time.Duration { return time.Duration(w.upstreamTime.Load()) }
+
+// Release frees the request's calls, with their replies and their connections.
+func (in *Inbound) Release() {
+	for _, c := range in.calls {
+		c.release()
+	}
+	clear(in.calls)
+	in.Work = Work{calls: in.calls[:0]}
+	in.DropLargeQuery()
+}
+
+// MayWrite refuses a write that another site's page makes with its visitor's cookies, unless one of the groups names that site. The sender must be identified.
+func (in *Inbound) MayWrite(groups ...*rules.Group) error {
+	if !in.ByCookie {
+		return nil
+	}
+	return in.MayUseCookies(groups...)
+}
+
+// HideFromBackend keeps the identified caller's credentials, headers and query from the backend. Links in the response are then relative to path.
+func (in *Inbound) HideFromBackend(path string) {
+	in.PassesAuthorization, in.PassesAPIKey = false, false
+	in.Strip(path)
+}

@@ -1,0 +1,61 @@
+package proxy
+
+import (
+	"time"
+
+	"github.com/iogate/iogate/internal/engine"
+	"github.com/iogate/iogate/internal/observe/audit"
+	"github.com/iogate/iogate/internal/observe/metrics"
+	"github.com/iogate/iogate/internal/observe/tracing"
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/route"
+)
+
+// Observed reports whether metrics, tracing or the access log need to know how long calls take.
+func (p *Pipeline) Observed() bool {
+	return p.Services.Metrics != nil || p.Services.Tracer != nil || p.Config.Log.Access
+}
+
+// Labels returns the labels that identify an action in metrics and traces.
+func Labels(t route.Target) metrics.Route {
+	if t.Action == nil {
+		return metrics.Route{}
+	}
+	return metrics.Route{App: t.App.Name, Controller: t.Controller().Name, Action: t.Action.Name, Version: t.Action.Version.Number}
+}
+
+// startSpan starts the span of a backend call, and makes it the backend's parent span. Without tracing, the backend gets the caller's own traceparent.
+func (c *call) startSpan() *tracing.Span {
+	from := c.admitted.inbound
+	if from.Span == nil {
+		c.trip.TraceParent = from.TraceParent
+		return nil
+	}
+	span, parent := from.Span.Child()
+	c.trip.TraceParent = []byte(parent)
+	return span
+}
+
+func (c *call) observe(span *tracing.Span, took time.Duration, err error) {
+	from, labels := c.admitted.inbound, Labels(c.permit.Request().Target)
+	from.upstreamTime.Add(int64(took))
+	c.admitted.pipeline.Services.Metrics.Fetched(labels, took)
+	status, code := c.reply.Status, ""
+	if err != nil {
+		failure := problem.From(err)
+		status, code = failure.Status, failure.Code
+	}
+	span.End(labels, status, code, from.RequestID)
+}
+
+// auditCounter is audit mode's observer. It counts the findings of each decision for GET /-/audit.
+type auditCounter struct{ log *audit.Log }
+
+func (a auditCounter) Decided(d *engine.Decision) {
+	for _, f := range d.Findings {
+		a.log.Count(audit.Finding{
+			App: d.Target.App.Name, Action: d.Target.String(), Version: d.Target.Action.Version.Number, Roles: d.View.RoleList,
+			In: f.In, Outcome: f.Outcome, Field: f.Field,
+		})
+	}
+}

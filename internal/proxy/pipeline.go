@@ -1,0 +1,118 @@
+// Package proxy does the I/O around the engine's decisions: rate limits, lookups, the cache, sending, streams and webhooks.
+// It holds the only references to the transports, so every call to a backend passes through it.
+//
+// Its stages wrap the engine's, and add the counting of rate limits. No other order compiles:
+//
+//	Inbound ─Admit→ Admitted ─Count→ Counted ─Check→ Pending ─Send→ Reply
+//
+// Send resolves the call into an engine.Permit, sends that, and filters the response. Pipeline.Do runs all four stages for a plain call.
+// Calls that succeed or fail together, such as the items of a batch, are all checked before any of them is counted:
+//
+//	Admitted ─Draft→ Draft ─CountAll→ Pending
+package proxy
+
+import (
+	"context"
+	"time"
+
+	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/auth"
+	"github.com/iogate/iogate/internal/engine"
+	"github.com/iogate/iogate/internal/lib/memo"
+	"github.com/iogate/iogate/internal/policy"
+	"github.com/iogate/iogate/internal/route"
+	"github.com/iogate/iogate/rules"
+)
+
+// Load is the result of loading the configuration and the rules once.
+type Load struct {
+	Revision string
+	Config   *configs.Config
+	Rules    *rules.Snapshot
+	Auth     *auth.Authenticator
+}
+
+// Pipeline runs calls under one Load. It is immutable, and a reload replaces it.
+type Pipeline struct {
+	Load
+	Services *Services
+	Routes   *route.Table
+	Policies *policy.Set
+
+	// LongestTimeout is the longest that any call may wait for its backend.
+	LongestTimeout time.Duration
+	// Observer receives the decisions of every request. It is nil unless audit mode is on.
+	Observer engine.Observer
+
+	engine   *engine.Engine
+	backends map[string]backends // by app
+	cached   map[string]bool     // the names of the controllers that have a cached action
+	varies   memo.Table[policy.Key, string]
+}
+
+// New returns the pipeline of a load.
+func New(services *Services, load Load) (_ *Pipeline, err error) {
+	p := &Pipeline{Load: load, Services: services, Routes: route.NewTable(load.Rules, load.Config.Apps), cached: cachedControllers(load.Rules)}
+	if p.Policies, err = policy.NewSet(load.Config); err != nil {
+		return nil, err
+	}
+	if load.Config.Enforce.Mode == configs.Auditing {
+		p.Observer = auditCounter{&services.Audit}
+	}
+	p.engine = engine.New(engine.Options{
+		Config: load.Config, Rules: load.Rules, Routes: p.Routes, Policies: p.Policies, Verifier: load.Auth, Now: services.Now, Observer: p.Observer,
+	})
+	p.LongestTimeout = p.longestTimeout()
+	return p, p.connect()
+}
+
+func (p *Pipeline) longestTimeout() (longest time.Duration) {
+	for _, app := range p.Rules.Apps() {
+		longest = max(longest, p.engine.App(app.Name).UpstreamTimeout)
+		for _, controller := range app.Controllers() {
+			for _, version := range controller.Versions() {
+				for _, action := range version.Rule.Actions {
+					longest = max(longest, action.Timeout)
+				}
+			}
+		}
+	}
+	return longest
+}
+
+// Describe returns the rules that apply to a caller, for a request that was never admitted. See engine.Engine.Describe.
+func (p *Pipeline) Describe(request engine.Request, caller *auth.Caller) *engine.Decision {
+	return p.engine.Describe(request, caller)
+}
+
+// Transformer removes the reply options from a plain call's input. It returns a function that applies those options to the filtered reply, or nil.
+type Transformer func(Admitted, *engine.Input) (finish func(context.Context, *Reply) error, err error)
+
+// Do runs one plain call through every stage, and returns only what the caller may see.
+func (p *Pipeline) Do(ctx context.Context, from *Inbound, request engine.Request, in *engine.Input, transform Transformer) (*Reply, error) {
+	admitted, err := p.Admit(from, request)
+	if err != nil {
+		return nil, err
+	}
+	counted, err := admitted.Count()
+	if err != nil {
+		return nil, err
+	}
+	if err := from.CheckMethodOverride(request.Target.Action.Answers); err != nil {
+		return nil, err
+	}
+	in.Query = from.Query()
+	finish, err := transform(admitted, in)
+	if err != nil {
+		return nil, err
+	}
+	pending, err := counted.Check(in)
+	if err != nil {
+		return nil, err
+	}
+	reply, err := pending.Send(ctx)
+	if err != nil || finish == nil {
+		return reply, err
+	}
+	return reply, finish(ctx, reply)
+}

@@ -1,0 +1,198 @@
+package proxy
+
+import (
+	"context"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/iogate/iogate/internal/auth"
+	"github.com/iogate/iogate/internal/engine"
+	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/transport"
+)
+
+// call is one call on its way to a backend and back. Its memory is pooled.
+type call struct {
+	admitted Admitted
+	pending  engine.Pending // the zero value on a lookup, and after finish
+	permit   engine.Permit
+	needs    engine.Needs
+	trip     transport.Trip
+	reply    Reply
+
+	isUndo         bool
+	undo           *engine.Undo // set after a successful write of an atomic request
+	outcomeUnknown bool         // the call failed, but the backend may have carried it out
+}
+
+var calls = sync.Pool{New: func() any { return &call{} }}
+
+func newCall(a *Admitted, pending engine.Pending) *call {
+	c := calls.Get().(*call)
+	c.admitted, c.pending, c.reply.call = *a, pending, c
+	return c
+}
+
+// finish frees the call's connection and buffers. An inner call does that as soon as its result has been copied, since a batch may have a thousand.
+func (c *call) finish() {
+	r := &c.reply
+	if r.Stream != nil {
+		r.Stream.close()
+	}
+	if r.Upgrade != nil {
+		r.Upgrade.Backend.Close()
+	}
+	c.trip.Close()
+	r.Reset()
+	r.Stream, r.Upgrade, r.CacheHit = nil, nil, false
+	if c.pending != (engine.Pending{}) {
+		c.pending.Release()
+	}
+	c.pending, c.permit = engine.Pending{}, engine.Permit{}
+}
+
+func (c *call) release() {
+	c.finish()
+	c.admitted, c.needs, c.isUndo, c.undo, c.outcomeUnknown = Admitted{}, engine.Needs{}, false, nil, false
+	calls.Put(c)
+}
+
+func (c *call) size() int {
+	if c == nil {
+		return 0
+	}
+	return c.pending.Size()
+}
+
+var errCallerLeft = problem.CallerLeft.New("the caller left before the backend had answered")
+
+// Send authorizes the call's record, sends the call, and returns the part of the response that the caller may see.
+// A read is abandoned when ctx ends. A write that has been sent always runs to its end.
+func (p Pending) Send(ctx context.Context) (*Reply, error) { return p.call.send(ctx) }
+
+func (c *call) send(ctx context.Context) (_ *Reply, err error) {
+	a := &c.admitted
+	p, request := a.pipeline, a.admission.Request()
+	services, action := p.Services, request.Target.Action
+	if request.Writes() || !request.IsPlain() {
+		if !c.isUndo && services.Shutdown.Past(p.LongestTimeout+ShutdownGrace) {
+			return nil, ErrStopping
+		}
+		if !c.pending.IsUpload() { // a shutdown does not wait for an upload, which could go on forever
+			services.Shutdown.enter()
+			defer services.Shutdown.leave()
+		}
+	}
+	if action.Version.Deprecation != nil {
+		services.Metrics.Deprecated(Labels(request.Target))
+	}
+	if c.permit, err = c.pending.Resolve(ctx, (*recordReader)(a)); err != nil {
+		return nil, err
+	}
+	if len(p.Config.Hooks.Allow) > 0 && action.Hooked() {
+		c.needs.Subscribers = services.Hooks.Subscribers(p, request.Target)
+	}
+	switch c.needs.WholeBody = c.isCacheable(&request); {
+	case c.needs.WholeBody:
+		err = c.fetchCached()
+	case request.Writes() || !input.IsRead(c.permit.Method()):
+		err = c.fetch(a.inbound.Detached())
+	default:
+		err = c.fetch(ctx)
+	}
+	if request.Writes() {
+		c.invalidateAfterWrite()
+	}
+	if err != nil {
+		return nil, err
+	}
+	c.reply.complete(&request)
+	return &c.reply, nil
+}
+
+// invalidateAfterWrite drops the cached replies and the cached whoami session that a write may have outdated. Even a failed write may have changed something.
+func (c *call) invalidateAfterWrite() {
+	p, from, action := c.admitted.pipeline, c.admitted.inbound, c.admitted.admission.Request().Target.Action
+	if controller := action.Version.Controller.Name; p.cached[controller] {
+		p.Services.Replies.Empty(controller)
+	}
+	if p.Config.Auth.Whoami.URL != "" && (from.Caller == auth.Anonymous || action.Rule.OptionalCredentials || c.reply.Header.Get("Set-Cookie") != nil) {
+		from.ForgetSession(p.Auth) // the write may have been a sign-in or a sign-out
+	}
+}
+
+// fetch sends the permit to its backend, and fills the reply.
+func (c *call) fetch(ctx context.Context) error { return c.roundTrip(ctx, c.filter) }
+
+// roundTrip is the only place where a backend is called. It passes the sealed response to open.
+func (c *call) roundTrip(ctx context.Context, open func(*engine.Sealed) error) (err error) {
+	p := c.admitted.pipeline
+	if span := c.startSpan(); p.Observed() {
+		defer func(started time.Time) { c.observe(span, time.Since(started), err) }(time.Now())
+	}
+	response, err := p.transportOf(c.permit.Request().Target).RoundTrip(ctx, c.permit, &c.trip)
+	if err != nil {
+		c.outcomeUnknown = !c.trip.NeverSent
+	} else {
+		err = open(response)
+		c.outcomeUnknown = err != nil && problem.From(err).Status != http.StatusNotFound
+	}
+	if c.reply.Stream == nil {
+		c.trip.Close()
+	}
+	if err != nil && ctx.Err() != nil {
+		return errCallerLeft
+	}
+	return err
+}
+
+// filter has the permit filter the response, and then acts on the result: it opens a stream or a socket, and publishes webhook events.
+func (c *call) filter(response *engine.Sealed) error {
+	if err := c.checkRedirect(response); err != nil {
+		response.Discard()
+		return err
+	}
+	extras, err := c.permit.Filter(response, &c.reply.Reply, c.needs)
+	if err == nil && c.reply.Status == http.StatusSwitchingProtocols {
+		err = c.openSocket()
+	}
+	if err != nil {
+		return err
+	}
+	if c.undo = extras.Undo; extras.Stream != nil {
+		c.startStream(extras.Stream)
+	}
+	if c.reply.Incomplete != nil {
+		c.reply.MarkIncomplete(c.reply.Incomplete)
+	}
+	if extras.Notify != nil {
+		c.admitted.pipeline.Services.Hooks.Publish(extras.Notify)
+	}
+	if c.reply.Status == http.StatusCreated && c.permit.Request().Creates() {
+		c.addLocation()
+	}
+	return nil
+}
+
+// recordReader reads stored records for the engine, on behalf of an admitted call.
+// A lookup counts against no limit, bypasses the cache and triggers no webhook.
+type recordReader Admitted
+
+func (r *recordReader) Get(ctx context.Context, lookups []engine.Permit) ([]engine.Record, error) {
+	records := make([]engine.Record, len(lookups))
+	c := newCall((*Admitted)(r), engine.Pending{})
+	defer c.release()
+	for i, permit := range lookups {
+		c.permit = permit
+		err := c.roundTrip(ctx, func(response *engine.Sealed) (err error) {
+			records[i], err = permit.ReadRecord(response)
+			return err
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	return records, nil
+}

@@ -1,0 +1,143 @@
+package proxy
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/engine"
+	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/problem"
+)
+
+// watchCallerAfter is how long a series runs before it starts to check whether its caller has disconnected. That check costs a goroutine and a read.
+const watchCallerAfter = 250 * time.Millisecond
+
+// Series sends the inner calls of one request, such as the items of a batch or the expansions of a reply. Their replies share limits.responseBody.
+type Series struct {
+	// Atomic makes each Result keep what its Undo needs.
+	Atomic bool
+
+	used  atomic.Int64 // bytes of replies and looked-up records
+	begin sync.Once
+	began time.Time
+}
+
+// Result is the outcome of an inner call. It holds no pooled memory.
+type Result struct {
+	Status int
+	Body   rawjson.Value // filtered; JSON null if there is none
+
+	// OutcomeUnknown says that a write failed, but that the backend may have carried it out.
+	OutcomeUnknown bool
+
+	incomplete *problem.Problem
+	admitted   *Admitted
+	undo       *engine.Undo
+}
+
+// Failure returns a problem if the backend answered with an error status, and otherwise nil.
+func (r Result) Failure() error {
+	if r.Status < http.StatusBadRequest {
+		return nil
+	}
+	failure := problem.OfBackend(r.Status)
+	failure.Backend = []byte(r.Body)
+	return failure
+}
+
+// Send is like Pending.Send, for an inner call. It may be called from several goroutines at once.
+func (s *Series) Send(ctx context.Context, pending Pending) (Result, error) {
+	c, a := pending.call, &pending.call.admitted
+	if err := s.mayContinue(ctx, a); err != nil {
+		return Result{}, err
+	}
+	request := a.Request()
+	c.needs.Undo = s.Atomic && request.Writes() && request.Target.Action.Rule.Undo != nil
+	defer c.finish()
+	reply, err := c.send(ctx)
+	if err != nil {
+		return Result{OutcomeUnknown: request.Writes() && c.outcomeUnknown}, err
+	}
+	result := Result{Status: reply.Status, Body: jsonedit.Null, admitted: a, undo: c.undo}
+	limit := a.pipeline.Config.Limits.ResponseBody
+	switch fits := s.used.Add(int64(len(reply.Body))) <= int64(limit); {
+	case !fits && request.Writes():
+		reply.MarkIncomplete(tooLargeTogether(limit))
+	case !fits:
+		return Result{}, tooLargeTogether(limit)
+	case len(reply.Body) > 0:
+		result.Body = slices.Clone(reply.Body)
+	}
+	result.incomplete = reply.Incomplete
+	return result, nil
+}
+
+// AuthorizeAll looks up and authorizes the records of a batch before any item is sent. If an item is refused, it returns that item's index.
+func (s *Series) AuthorizeAll(ctx context.Context, items []Pending) (refused int, err error) {
+	var batch engine.Batch
+	for i, item := range items {
+		c := item.call
+		if !c.pending.NeedsLookup() {
+			continue
+		}
+		if err := s.mayContinue(ctx, &c.admitted); err != nil {
+			return i, err
+		}
+		size, err := batch.Authorize(ctx, c.pending, (*recordReader)(&c.admitted))
+		if err != nil {
+			return i, err
+		}
+		s.used.Add(int64(size))
+	}
+	return 0, nil
+}
+
+func (s *Series) mayContinue(ctx context.Context, a *Admitted) error {
+	s.begin.Do(func() { s.began = time.Now() })
+	if time.Since(s.began) > watchCallerAfter {
+		select {
+		case <-ctx.Done():
+			return errCallerLeft
+		default:
+		}
+	}
+	// An atomic request stops early in a shutdown, so that there is time left to undo its writes.
+	if s.Atomic && a.pipeline.Services.Shutdown.Past(ShutdownGrace) {
+		return ErrStopping
+	}
+	if limit := a.pipeline.Config.Limits.ResponseBody; s.used.Load() > int64(limit) {
+		return tooLargeTogether(limit)
+	}
+	return a.checkData()
+}
+
+func tooLargeTogether(limit configs.Size) error {
+	return problem.UpstreamUnfilterable.New("the replies together are over %v (limits.responseBody)", limit)
+}
+
+// Undo reverses a write of an atomic series. The undo counts against no rate limit. Its error is meant for the log, and not for the caller.
+func (r Result) Undo() error {
+	if r.undo == nil {
+		return errors.New("the action has no UNDO, or its reply lacks a field that UNDO needs")
+	}
+	admission, pending, err := r.undo.Check()
+	if err != nil {
+		return fmt.Errorf("the fields of the reply do not make a call that passes (%s)", problem.From(err).Code)
+	}
+	c := newCall(&Admitted{r.admitted.pipeline, r.admitted.inbound, admission}, pending)
+	defer c.release()
+	c.isUndo = true
+	reply, err := c.send(r.admitted.inbound.Detached())
+	if err != nil {
+		return err
+	}
+	return Result{Status: reply.Status}.Failure()
+}

@@ -1,0 +1,70 @@
+package proxy
+
+import (
+	"context"
+	"log/slog"
+	"net"
+	"sync/atomic"
+	"time"
+
+	"github.com/iogate/iogate/cache"
+	"github.com/iogate/iogate/internal/engine"
+	"github.com/iogate/iogate/internal/observe/audit"
+	"github.com/iogate/iogate/internal/observe/metrics"
+	"github.com/iogate/iogate/internal/observe/tracing"
+	"github.com/iogate/iogate/internal/route"
+	"github.com/iogate/iogate/internal/transport"
+)
+
+// Services holds the state that outlives a reload.
+type Services struct {
+	Counters *cache.Counters
+	Replies  *cache.Replies
+	Hooks    Hooks
+	Metrics  *metrics.Metrics
+	Tracer   *tracing.Tracer
+	Audit    audit.Log
+	Shutdown Shutdown
+	InFlight atomic.Int64 // the requests being served, without those to the admin listener and without open WebSockets
+	Sockets  atomic.Int64 // the open WebSockets
+	Now      func() time.Time
+	Log      func() *slog.Logger
+	Current  func() *Pipeline // returns the pipeline that a new request would get
+
+	// These are unexported so that no other package can call a backend.
+	transports Transports
+	network    *transport.Network
+}
+
+// Transports says how backends are reached. Every field may be nil.
+type Transports struct {
+	// Dial opens connections to remote backends, in place of a net.Dialer.
+	Dial func(ctx context.Context, network, address string) (net.Conn, error)
+	// Handler serves the backends that are configured as "handler".
+	Handler transport.Transport
+	// Override serves every backend, as the mock does.
+	Override transport.Transport
+}
+
+// Hooks delivers webhook events for successful calls.
+type Hooks interface {
+	// Subscribers returns the subscriptions to an action, or nil.
+	Subscribers(*Pipeline, route.Target) []engine.Subscriber
+	// Publish stores one event for each subscriber. It runs before the caller is answered.
+	Publish([]engine.Subscriber)
+}
+
+// NewServices returns services with no counters, cache, hooks, metrics or tracer yet.
+func NewServices(transports Transports, now func() time.Time, log func() *slog.Logger) *Services {
+	s := &Services{Now: now, Log: log, transports: transports, network: transport.NewNetwork(transports.Dial, log)}
+	s.Shutdown.running, s.Shutdown.cancel = context.WithCancel(context.Background())
+	return s
+}
+
+// Close stops the background work of the services, and closes idle connections.
+func (s *Services) Close() {
+	s.Tracer.Close()
+	s.network.CloseIdle()
+	s.Counters.Close()
+	s.Replies.Close()
+}

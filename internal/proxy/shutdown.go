@@ -1,0 +1,63 @@
+package proxy
+
+import (
+	"context"
+	"sync/atomic"
+	"time"
+
+	"github.com/iogate/iogate/internal/problem"
+)
+
+const (
+	// ShutdownGrace is added to the longest backend timeout to give the time for which a stopping gateway still starts backend calls.
+	ShutdownGrace = 5 * time.Second
+
+	// settleTime is how long a shutdown waits after a backend call ends, so that its request can start the next call or write its response.
+	settleTime = time.Second
+)
+
+// ErrStopping refuses a call that a stopping gateway might not be able to finish.
+var ErrStopping = problem.Unavailable.New("the gateway is stopping, and did not send this call")
+
+// Shutdown lets a gateway stop without leaving a write unanswered, or an atomic request half done.
+type Shutdown struct {
+	began     atomic.Pointer[time.Time]
+	atBackend atomic.Int64
+	lastEnded atomic.Pointer[time.Time] // when the latest backend call ended, if that was after Begin
+
+	running context.Context // cancelled by Begin
+	cancel  context.CancelFunc
+}
+
+// Begin notes that the gateway is stopping.
+func (s *Shutdown) Begin() {
+	s.began.CompareAndSwap(nil, new(time.Now()))
+	s.cancel()
+}
+
+// OnBegin arranges for f to run when the gateway begins to stop. Calling forget cancels that.
+func (s *Shutdown) OnBegin(f func()) (forget func() bool) { return context.AfterFunc(s.running, f) }
+
+// Past reports whether the gateway has been stopping for at least d.
+func (s *Shutdown) Past(d time.Duration) bool {
+	began := s.began.Load()
+	return began != nil && time.Since(*began) >= d
+}
+
+// Busy reports whether a request that may have changed data is still waiting for its response.
+func (s *Shutdown) Busy() bool {
+	if s.atBackend.Load() > 0 {
+		return true
+	}
+	ended := s.lastEnded.Load()
+	return ended != nil && time.Since(*ended) < settleTime
+}
+
+func (s *Shutdown) enter() { s.atBackend.Add(1) }
+
+func (s *Shutdown) leave() {
+	if s.began.Load() != nil {
+		s.lastEnded.Store(new(time.Now()))
+	}
+	s.atBackend.Add(-1)
+}

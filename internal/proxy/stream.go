@@ -1,0 +1,135 @@
+package proxy
+
+import (
+	"errors"
+	"io"
+	"sync"
+	"time"
+
+	"github.com/iogate/iogate/internal/engine"
+	"github.com/iogate/iogate/internal/inbound"
+	"github.com/iogate/iogate/internal/policy"
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/transport"
+)
+
+const (
+	// ReviewInterval is how often an open stream or an active WebSocket is admitted again.
+	ReviewInterval = 400 * time.Millisecond
+
+	// meterStep is how many streamed bytes may pass before they are counted against limits.data.
+	meterStep = 1 << 20
+)
+
+var (
+	errRevoked = errors.New("the rules or the caller's credentials no longer allow it")
+	errSpent   = errors.New("the caller has reached limits.data")
+)
+
+// Stream is the body of a reply that is sent as it arrives. A stream can outlast the rules
+// and the credentials that allowed it, so its call is admitted again while it runs.
+type Stream struct {
+	Length int // negative if it is not known
+
+	body     *engine.Stream
+	trip     *transport.Trip
+	policy   policy.Policy // the policy that filters the body
+	admitted Admitted      // the original admission, but with the pipeline of the latest review
+
+	mu        sync.Mutex
+	revoked   bool
+	spent     bool  // the caller has used up limits.data
+	uncounted int64 // bytes that have not been counted against limits.data yet
+	countAt   int64 // the value of uncounted at which they will be
+}
+
+func (c *call) startStream(body *engine.Stream) {
+	c.trip.LiftTimeout()
+	c.reply.Stream = &Stream{Length: body.Length, body: body, trip: &c.trip, policy: c.permit.Policy(), admitted: c.admitted}
+}
+
+// Read reads the body. If a filtered event stream is revoked, it ends cleanly between two events where possible.
+func (s *Stream) Read(p []byte) (int, error) {
+	events, filtered := s.body.Reader.(*policy.Events)
+	betweenEvents := filtered && events.Between()
+	n, err := s.body.Read(p)
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.admitted.IsCurrent() {
+		s.readmit()
+	}
+	switch {
+	case (s.revoked || s.spent) && betweenEvents:
+		return 0, io.EOF
+	case s.revoked:
+		return 0, errRevoked
+	case s.spent && !filtered:
+		return 0, errSpent
+	}
+	s.uncounted += int64(n)
+	if s.uncounted >= s.countAt || err != nil {
+		s.count()
+	}
+	if s.spent {
+		s.Abort() // so that the next read does not wait for another event
+	}
+	return n, err
+}
+
+// Review aborts the stream if its caller could no longer start it. It also aborts an event stream
+// when the gateway is stopping. It may be called from any goroutine.
+func (s *Stream) Review() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.body.IsEvents || !s.admitted.IsCurrent() {
+		s.readmit()
+	}
+	if s.body.IsEvents {
+		s.count()
+	}
+	if s.revoked || s.spent || s.body.IsEvents && s.admitted.pipeline.Services.Shutdown.Past(0) {
+		s.Abort()
+	}
+}
+
+// Abort ends the stream. It may be called from any goroutine.
+func (s *Stream) Abort() { s.trip.Abort() }
+
+// readmit revokes the stream if its call would now be refused, or would see less. The credentials are
+// verified again only for an event stream: a download ends by itself, so it may outlive an expiring token.
+func (s *Stream) readmit() {
+	var sender *inbound.Sender
+	if s.body.IsEvents {
+		sender = &inbound.Sender{}
+	}
+	s.admitted.pipeline = s.admitted.pipeline.Services.Current()
+	again, err := s.admitted.Readmit(sender)
+	switch {
+	case err == nil:
+		s.revoked = s.revoked || !again.Policy().Covers(s.policy)
+	case problem.From(err).Code != problem.RateLimited.Code: // throttling after other people's wrong passwords says nothing about this caller's
+		s.revoked = true
+	}
+}
+
+// count adds the bytes that have been read to the caller's limits.data. Only an event stream is cut off at that limit; a download is sent whole.
+func (s *Stream) count() {
+	left, limited := s.admitted.CountData(s.uncounted)
+	s.uncounted, s.countAt = 0, meterStep
+	if limited && s.body.IsEvents {
+		s.spent, s.countAt = left <= 0, min(left, meterStep)
+	}
+}
+
+// close counts the last bytes of a finished stream, and logs any events that could not be filtered.
+func (s *Stream) close() {
+	if s.uncounted > 0 {
+		s.count()
+	}
+	if events, filtered := s.body.Reader.(*policy.Events); filtered && events.LeftOut > 0 {
+		a := &s.admitted
+		a.pipeline.Services.Log().Warn("events that are no JSON object or array were left out of a stream",
+			"id", string(a.inbound.RequestID), "action", a.Request().Target.String(), "count", events.LeftOut)
+	}
+}

@@ -1,0 +1,81 @@
+package socket
+
+import (
+	"time"
+
+	"github.com/iogate/iogate/internal/inbound"
+	"github.com/iogate/iogate/internal/lib/ws"
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/proxy"
+)
+
+// idleReviewInterval is how often a socket without traffic is reviewed. It is longer than proxy.ReviewInterval, since thousands of sockets may be idle.
+const idleReviewInterval = 2 * time.Second
+
+// watch ends the socket at a shutdown, or when its caller loses access, even while the socket is idle. Call stop once the socket has ended.
+// It uses a timer, since a goroutine's stack would add a fifth to a socket's memory.
+func (s *relay) watch() (stop func()) {
+	forget := s.services.Shutdown.OnBegin(func() { s.end(closeWith(ws.GoingAway, problem.Unavailable)) })
+	s.reviewing.Lock()
+	defer s.reviewing.Unlock()
+	var timer *time.Timer
+	timer = time.AfterFunc(idleReviewInterval, func() {
+		defer s.endOnPanic()
+		if err := s.review(); err != nil {
+			s.end(refusing(err))
+		} else {
+			timer.Reset(idleReviewInterval)
+		}
+	})
+	return func() {
+		forget()
+		s.reviewing.Lock() // wait for a running review, since it reads the handshake request, whose memory is about to be reused
+		defer s.reviewing.Unlock()
+		timer.Stop()
+	}
+}
+
+// current returns the grant for the next message. It reviews the socket first if the rules were reloaded, or if the last review is too old.
+func (s *relay) current() (*grant, error) {
+	if !s.grant.Load().admitted.IsCurrent() || time.Since(*s.reviewed.Load()) > proxy.ReviewInterval {
+		if err := s.review(); err != nil {
+			return nil, err
+		}
+	}
+	return s.grant.Load(), nil
+}
+
+// review returns an error if the socket must end.
+func (s *relay) review() error {
+	s.reviewing.Lock()
+	defer s.reviewing.Unlock()
+	if s.hasEnded() {
+		return problem.Unavailable.New("the socket has ended")
+	}
+	err := s.renewGrant()
+	if err == nil {
+		s.reviewed.Store(new(time.Now()))
+	}
+	return err
+}
+
+// renewGrant verifies the caller's credentials again, and repeats the admission and the check of the handshake under the current rules.
+func (s *relay) renewGrant() error {
+	was := s.grant.Load()
+	if s.spare == nil {
+		s.spare = &inbound.Sender{}
+	}
+	again, err := was.admitted.Readmit(s.spare)
+	if err != nil {
+		if problem.From(err).Code == problem.RateLimited.Code && was.admitted.IsCurrent() {
+			return nil // throttling after other people's wrong passwords says nothing about this caller's
+		}
+		return err
+	}
+	rules, err := again.Renew(was.rules)
+	if err == nil && rules != was.rules {
+		s.grant.Store(&grant{again, rules})
+		s.spare = nil // the new grant refers to it
+	}
+	return err
+}

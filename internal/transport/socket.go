@@ -1,0 +1,46 @@
+package transport
+
+import (
+	"errors"
+
+	"github.com/iogate/iogate/internal/engine"
+	"github.com/iogate/iogate/internal/lib/buffer"
+	"github.com/iogate/iogate/internal/lib/ws"
+)
+
+// Socket is a WebSocket to a backend. It has the methods of ws.Peer, except that Read returns sealed messages.
+type Socket struct{ *peer }
+
+// peer gives the embedded field an unexported name, so that no other package can reach the peer's own Read.
+type peer = ws.Peer
+
+// Socket takes over the connection of a 101 response, and closes the trip's response.
+func (t *Trip) Socket(limits ws.Limits) (Socket, error) {
+	backend, err := ws.Resume(t.response.Detach(), limits)
+	if err != nil {
+		return Socket{}, t.problemOf(err)
+	}
+	return Socket{backend}, nil
+}
+
+// Message is one message from the backend. It must be released.
+type Message struct {
+	Sealed engine.SealedMessage
+	held   *buffer.Buffer
+}
+
+// Release frees the message's memory.
+func (m Message) Release() { m.held.Release() }
+
+// Read reads the next message. For a close frame it returns a *ws.Closed without a reason, and the reason as the message.
+func (s Socket) Read() (Message, error) {
+	given, err := s.peer.Read()
+	if closed, ok := errors.AsType[*ws.Closed](err); ok {
+		reason := engine.SealMessage([]byte(closed.Reason), false)
+		closed.Reason = ""
+		return Message{reason, given.Buffer}, err
+	} else if err != nil {
+		return Message{held: given.Buffer}, err
+	}
+	return Message{engine.SealMessage(given.B, given.Binary), given.Buffer}, nil
+}
