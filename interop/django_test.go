@@ -3,6 +3,7 @@ package interop_test
 import (
 	"encoding/json"
 	"fmt"
+	"os/exec"
 	"strings"
 	"testing"
 
@@ -21,8 +22,23 @@ func inFrontOf(t *testing.T, folder, backend string) *rig.Rig {
 	return rig.Start(t, rig.Setup{Options: gateway.Options{ConfigFile: folder + "/iogate.yaml"}})
 }
 
+// startDjango starts the Django REST framework site of interop/django, and returns its URL.
+func startDjango(t testing.TB) string {
+	t.Helper()
+	// Debian's packages belong to the system's Python, which may not be the first on the path.
+	for _, python := range []string{"python3", "/usr/bin/python3"} {
+		if exec.Command(python, "-c", "import rest_framework").Run() == nil {
+			address := testkit.FreeAddress(t)
+			testkit.StartServer(t, address, exec.Command(python, "-B", testkit.Interop(t, "django", "staff.py"), address, t.TempDir()))
+			return "http://" + address
+		}
+	}
+	testkit.Missing(t, "python3-djangorestframework")
+	return ""
+}
+
 func TestAClientOfDjangoRESTFramework(t *testing.T) {
-	backend := testkit.StartDjango(t)
+	backend := startDjango(t)
 	r, ann := inFrontOf(t, "django", backend), rig.Basic("ann", "correct-horse")
 	origin := "http://" + r.Address
 	do := func(method, url, body string, headers ...string) rig.Reply {
@@ -64,9 +80,9 @@ func TestAClientOfDjangoRESTFramework(t *testing.T) {
 }
 
 func TestInABrowserABackendsOwnPageSignsInAndCallsItsAPI(t *testing.T) {
-	r := inFrontOf(t, "django", testkit.StartDjango(t))
+	r := inFrontOf(t, "django", startDjango(t))
 	origin := "http://" + r.Address
-	tab := rig.OpenTab(t, origin+"/staff")
+	tab := openTab(t, origin+"/staff")
 	rig.Equal(t, tab.Eval("location.href"), origin+"/accounts/login/?next=/staff/")
 	rig.Equal(t, tab.Eval("[...document.styleSheets].every((sheet) => sheet.cssRules.length > 0) && document.styleSheets.length > 1"), "true")
 	rig.Equal(t, tab.Eval(`fetch("/api/people/").then((reply) => reply.status)`), "401")

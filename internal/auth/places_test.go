@@ -2,12 +2,8 @@ package auth_test
 
 import (
 	"fmt"
-	"io"
-	"net/http"
 	"strings"
 	"testing"
-
-	"github.com/chromedp/chromedp"
 
 	"github.com/iogate/iogate/internal/testkit/rig"
 )
@@ -107,35 +103,4 @@ func TestAForeignPageCannotWriteWithACookie(t *testing.T) {
 		admin := "Cookie: access_token=" + strings.TrimPrefix(rig.Admin, "Authorization: Bearer ")
 		r.DoAt(r.AdminAt, "POST /-/rules/rollback", admin, "Sec-Fetch-Site: same-site").Refuses(t, 403, "origin_not_allowed")
 	})
-}
-
-func TestInABrowserACookieLetsEventsInAndNoForeignForm(t *testing.T) {
-	foreign := rig.NewBackend(t)
-	r := rig.Start(t, rig.Setup{
-		// With "*", only the check of cookies stands in the form's way.
-		Config: everywhere(t) + `networkGroups: {public: {roles: ROLE_USER, origins: "*"}}`,
-		Rules:  []string{rig.Showing("p", `"id"`)},
-	})
-	r.Handles(func(w http.ResponseWriter, _ *http.Request) {
-		w.Header().Set("Content-Type", "text/event-stream")
-		io.WriteString(w, "data: {\"id\":1,\"pin\":\"SECRET\"}\n\n")
-	})
-	const listen = `new Promise((done) => {
-		const events = new EventSource("/v1.0/p");
-		events.onmessage = events.onerror = (event) => { events.close(); done(event.data ?? "refused"); };
-	})`
-	tab := rig.OpenTab(t, "http://"+r.Address+"/-/healthz")
-	rig.Equal(t, tab.Eval(listen), "refused")
-	tab.Eval(`document.cookie = "access_token=` + userToken + `; path=/"`)
-	rig.Equal(t, tab.Eval(listen), `{"id":1}`)
-	rig.Equal(t, tab.Eval(`fetch("/v1.0/p", {method: "POST"}).then((reply) => reply.status)`), "200")
-	r.Take()
-
-	// Another port is another origin of the same site, so even a SameSite cookie is sent.
-	for _, head := range []string{"", `<meta name="referrer" content="no-referrer">`} {
-		foreign.Replies(200, head+`<form method="post" action="http://`+r.Address+`/v1.0/p"><input name="id" value="1"><button>Win</button></form>`, "Content-Type: text/html")
-		tab.Do(chromedp.Navigate(foreign.URL), chromedp.Click("button"), chromedp.WaitReady("pre"))
-		rig.Equal(t, strings.Contains(tab.Eval("document.body.innerText"), "may not write with your cookies"), true)
-	}
-	r.Untouched(t)
 }

@@ -80,25 +80,6 @@ func TestCurlGetsFilteredRepliesOverH2(t *testing.T) {
 	rig.Equal(t, plain.Only(t).Header.Get("X-Forwarded-Proto"), "http")
 }
 
-func TestChromiumGetsFilteredRepliesOverH2(t *testing.T) {
-	r, certificate := startTLS(t, "", "")
-	tab := rig.OpenTab(t, "https://"+r.Address+"/-/healthz", "ignore-certificate-errors-spki-list="+certificate.KeyHash())
-	fetch := fmt.Sprintf(`fetch("/v1.0/p", {headers: {Authorization: %q}})`, strings.TrimPrefix(rig.User, "Authorization: "))
-	rig.Equal(t, tab.Eval(fetch+`.then(reply => reply.text())`), `{"id":1}`)
-	rig.Eventually(t, "the browser says that it used h2", func() bool {
-		return tab.Eval(`performance.getEntriesByName(location.origin + "/v1.0/p").map(entry => entry.nextHopProtocol)`) == "h2"
-	})
-
-	pieces, left := feed(r.Backend, "application/x-ndjson")
-	pieces <- withPin + "\n"
-	rig.Equal(t, tab.Eval(fetch+`.then(async reply => {
-		const reader = reply.body.getReader(), first = await reader.read();
-		await reader.cancel();
-		return new TextDecoder().decode(first.value);
-	})`), `{"id":1}`+"\n")
-	<-left
-}
-
 // framer is a client that sends what it is told to, and opens no window by itself.
 type framer struct {
 	*http2.Framer

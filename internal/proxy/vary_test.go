@@ -36,18 +36,3 @@ func TestRepliesTellCachesOfTheNamedHeaders(t *testing.T) {
 		r.Do("GET /v1.0/p/any").Has(t, "Cache-Control", "private, no-cache")
 	})
 }
-
-func TestABrowserDoesNotConfuseRequestsThatDifferInANamedHeader(t *testing.T) {
-	r := startNamedHeaders(t)
-	b := rig.OpenTab(t, "http://"+r.Address+"/-/healthz")
-	for _, action := range []string{"show", "any"} {
-		get := func(headers string) string {
-			return b.Eval(fmt.Sprintf(`fetch("/v1.0/p/%s", {headers: {%s}}).then(r => r.text())`, action, headers))
-		}
-		rig.Equal(t, get(``), `{"id":"","n":0}`)
-		rig.Equal(t, get(`"gm-id": "1"`), `{"id":"1","n":0}`)
-		rig.Equal(t, get(`"gm-id": "2"`), `{"id":"2","n":0}`)
-		rig.Equal(t, get(``), `{"id":"","n":0}`)
-		rig.Equal(t, get(`"gm-fields": "n"`), `{"n":0}`)
-	}
-}

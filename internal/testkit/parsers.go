@@ -29,7 +29,7 @@ func StartRails(t testing.TB) string {
 	t.Helper()
 	ruby := Program(t, "ruby")
 	if exec.Command(ruby, "-e", `gem "rails"; gem "webrick"`).Run() != nil {
-		missing(t, "ruby-rails or ruby-webrick")
+		Missing(t, "ruby-rails or ruby-webrick")
 	}
 	address := FreeAddress(t)
 	_, port, _ := net.SplitHostPort(address)

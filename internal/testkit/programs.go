@@ -19,11 +19,12 @@ func Program(t testing.TB, names ...string) string {
 			return path
 		}
 	}
-	missing(t, names[0])
+	Missing(t, names[0])
 	return ""
 }
 
-func missing(t testing.TB, what string) {
+// Missing skips the test because something that it needs is not installed. Under CI it fails the test instead.
+func Missing(t testing.TB, what string) {
 	t.Helper()
 	if os.Getenv("CI") != "" {
 		t.Fatalf("%s is not installed", what)

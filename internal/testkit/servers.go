@@ -20,7 +20,7 @@ func Node(t testing.TB, npmPackage string) string {
 	t.Helper()
 	node := Program(t, "node")
 	if _, err := os.Stat(Interop(t, "node_modules", npmPackage)); err != nil {
-		missing(t, npmPackage+" (npm ci --prefix interop)")
+		Missing(t, npmPackage+" (npm ci --prefix interop)")
 	}
 	return node
 }

@@ -1,4 +1,4 @@
-package rig
+package interop_test
 
 import (
 	"context"
@@ -10,16 +10,19 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"github.com/iogate/iogate/internal/testkit"
+	"github.com/iogate/iogate/internal/testkit/rig"
 )
 
-// Tab is a page in a browser of its own. A script error or a breach of the page's policy fails the test.
-type Tab struct {
+// browserTab is a page in its own Chromium process. A script error or a violation of the
+// page's Content Security Policy fails the test.
+type browserTab struct {
 	T   *testing.T
 	Ctx context.Context
 }
 
-// OpenTab opens a URL in Chromium, with those further flags.
-func OpenTab(t *testing.T, url string, flags ...string) Tab {
+// openTab opens a URL in a new Chromium process, which ends with the test. Each flag is an
+// extra command-line flag, written as name=value.
+func openTab(t *testing.T, url string, flags ...string) browserTab {
 	t.Helper()
 	options := append(chromedp.DefaultExecAllocatorOptions[:],
 		chromedp.ExecPath(testkit.Program(t, "chromium", "chromium-browser", "google-chrome")), chromedp.DisableGPU,
@@ -47,21 +50,21 @@ func OpenTab(t *testing.T, url string, flags ...string) Tab {
 		cancel()
 		<-done
 	})
-	b := Tab{t, ctx}
+	b := browserTab{t, ctx}
 	b.Do(chromedp.EmulateViewport(1280, 680), chromedp.Navigate(url))
 	return b
 }
 
 // Do runs steps in the page.
-func (b Tab) Do(steps ...chromedp.Action[chromedp.Void]) {
+func (b browserTab) Do(steps ...chromedp.Action[chromedp.Void]) {
 	b.T.Helper()
-	Must(b.T, chromedp.Do(b.Ctx, steps...))
+	rig.Must(b.T, chromedp.Do(b.Ctx, steps...))
 }
 
-// Eval returns what an expression, or its promise, comes to.
-func (b Tab) Eval(expression string) string {
+// Eval evaluates a JavaScript expression, awaits it if it is a promise, and returns the result as a string.
+func (b browserTab) Eval(expression string) string {
 	b.T.Helper()
 	value, err := chromedp.Run(b.Ctx, chromedp.Evaluate[string]("Promise.resolve("+expression+").then(String)", chromedp.EvalAwaitPromise))
-	Must(b.T, err)
+	rig.Must(b.T, err)
 	return value
 }

@@ -1,4 +1,4 @@
-package socket_test
+package interop_test
 
 import (
 	"strings"
@@ -9,7 +9,15 @@ import (
 	"github.com/iogate/iogate/internal/testkit/rig"
 )
 
-// chatPage has connect, which comes to how the handshake went, and next, which comes to the socket's next message or its end.
+const room = "/v1.0/chat/room"
+
+var chatRules = []string{rig.Controller("chat", `"VALUES": {"n": {"type": "Long"}},`, `
+	"room": {"METHOD": "GET", "SOCKET": true,
+		"REQUEST":  {"permitAll": ["text", "n", "op"], "ROLE_ADMIN": ["pin"]},
+		"RESPONSE": {"permitAll": ["text", "n"], "ROLE_ADMIN": ["pin"]}}`)}
+
+// chatPage defines two functions. connect resolves to the outcome of the handshake, and next
+// resolves to the socket's next message or its close event.
 const chatPage = `<!doctype html><script>
 let socket, waiting;
 const heard = [];
@@ -31,9 +39,10 @@ func TestChromiumOpensASocketOnlyFromAnAllowedPage(t *testing.T) {
 	own, foreign := rig.NewBackend(t), rig.NewBackend(t)
 	own.Replies(200, chatPage, "Content-Type: text/html")
 	foreign.Replies(200, chatPage, "Content-Type: text/html")
-	tab := rig.OpenTab(t, own.URL)
-	r := startChat(t, "networkGroups: {public: {roles: [ROLE_USER], origins: ["+own.URL+"]}}\n"+
-		"auth: {jwt: {secret: "+rig.Secret+"}, tokenFrom: [\"cookie:token\", \"query:token\"]}")
+	tab := openTab(t, own.URL)
+	config := "networkGroups: {public: {roles: [ROLE_USER], origins: [" + own.URL + "]}}\n" +
+		"auth: {jwt: {secret: " + rig.Secret + "}, tokenFrom: [\"cookie:token\", \"query:token\"]}"
+	r := rig.Start(t, rig.Setup{Rules: chatRules, Config: config})
 	accepted, token := r.AcceptsSockets(t, "Sec-WebSocket-Protocol: chat.v2"), strings.TrimPrefix(rig.User, "Authorization: Bearer ")
 	connect := func(query string) string {
 		return tab.Eval(`connect("ws://` + r.Address + room + query + `", "chat.v1", "chat.v2")`)
@@ -71,8 +80,7 @@ func TestChromiumOpensASocketOnlyFromAnAllowedPage(t *testing.T) {
 }
 
 func TestChromiumOpensASocketBesideItsHTTP2Connection(t *testing.T) {
-	r, certificate := startSecureChat(t, "auth: {jwt: {secret: "+rig.Secret+"}, tokenFrom: [\"query:token\"]}")
-	tab := rig.OpenTab(t, "https://"+r.Address+"/-/healthz", "ignore-certificate-errors-spki-list="+certificate.KeyHash())
+	r, tab := openOverTLS(t, chatRules, "auth: {jwt: {secret: "+rig.Secret+"}, tokenFrom: [\"query:token\"]}")
 	rig.Equal(t, tab.Eval(`performance.getEntriesByType("navigation")[0].nextHopProtocol`), "h2")
 	accepted, url := r.AcceptsSockets(t), "wss://"+r.Address+room+"?token="+strings.TrimPrefix(rig.User, "Authorization: Bearer ")
 	rig.Equal(t, tab.Eval(`new Promise((done) => {

@@ -1,4 +1,4 @@
-package console_test
+package interop_test
 
 import (
 	"crypto/sha256"
@@ -18,30 +18,28 @@ import (
 	"github.com/iogate/iogate/internal/testkit/rig"
 )
 
-func TestMain(m *testing.M) { rig.Main(m) }
-
 var screenshots = flag.String("screenshots", "", "a `directory` for pictures of the pages")
 
 // click goes by the element, not by its place, which moves while Swagger UI draws.
-func click(b rig.Tab, selector string) {
+func click(b browserTab, selector string) {
 	b.T.Helper()
 	b.Do(chromedp.WaitVisible(chromedp.CSS(selector)))
 	b.Eval(fmt.Sprintf("document.querySelector(%q).click()", selector))
 }
 
-func fill(b rig.Tab, selector, text string) {
+func fill(b browserTab, selector, text string) {
 	b.T.Helper()
 	b.Do(chromedp.SendKeys(chromedp.CSS(selector), text))
 }
 
-func give(b rig.Tab, credentials string) {
+func give(b browserTab, credentials string) {
 	b.T.Helper()
 	fill(b, "#token", strings.TrimPrefix(credentials, "Authorization: Bearer "))
 	click(b, "#use-token")
 }
 
 // shows waits for a text in an element, and returns all the element's text.
-func shows(b rig.Tab, selector, text string) (all string) {
+func shows(b browserTab, selector, text string) (all string) {
 	b.T.Helper()
 	rig.Eventually(b.T, selector+" shows "+text, func() bool {
 		all = b.Eval(fmt.Sprintf("document.querySelector(%q)?.textContent", selector))
@@ -50,12 +48,12 @@ func shows(b rig.Tab, selector, text string) (all string) {
 	return all
 }
 
-func choose(b rig.Tab, id, value string) {
+func choose(b browserTab, id, value string) {
 	b.T.Helper()
 	b.Eval(fmt.Sprintf(`Object.assign(document.getElementById(%q), {value: %q}).dispatchEvent(new Event("change"))`, id, value))
 }
 
-func picture(b rig.Tab, name string) {
+func picture(b browserTab, name string) {
 	b.T.Helper()
 	if *screenshots != "" {
 		png, err := chromedp.Run(b.Ctx, chromedp.FullScreenshot(100))
@@ -71,7 +69,7 @@ func TestBrowserCallsThroughTheConsole(t *testing.T) {
   jwt: {secret: %s}
   apiKeys: [{sha256: "%x", subject: ci, roles: [ROLE_ADMIN]}]
   users: [{name: ops, passwordHash: "%s", roles: [ROLE_USER]}]`, rig.Secret, sha256.Sum256([]byte("key")), hash))
-	b := rig.OpenTab(t, "http://"+r.Address+"/-/docs")
+	b := openTab(t, "http://"+r.Address+"/-/docs")
 	shows(b, "#notice", "Give your credentials")
 	picture(b, "anonymous")
 	call := func(operation, text string) string {
@@ -118,7 +116,7 @@ func TestBrowserShowsRulesAsTextAndFollowsAReload(t *testing.T) {
 	r := rig.Start(t, rig.Setup{Rules: []string{strings.ReplaceAll(`{"NAME": "p", "VALUES": {"id": {"description": "field: TEXT"}},
 		"VERSION": {"1": {"DEPRECATED": ["2099-01-01", "end: TEXT"], "URI": {"show": {"METHOD": "GET", "DESCRIPTION": "first: TEXT\nsecond: TEXT",
 		"REQUEST": {"permitAll": ["id"]}, "RESPONSE": {"permitAll": ["id", "<img src=x>"]}}}}}}`, "TEXT", markup)}})
-	b := rig.OpenTab(t, "http://"+r.Address+"/-/docs")
+	b := openTab(t, "http://"+r.Address+"/-/docs")
 	showsOnlyText := func(labels ...string) {
 		t.Helper()
 		for _, label := range labels {
@@ -142,7 +140,7 @@ func TestBrowserShowsRulesAsTextAndFollowsAReload(t *testing.T) {
 
 func TestBrowserDrawsTheGrid(t *testing.T) {
 	r := rig.StartSamples(t, "")
-	b := rig.OpenTab(t, "http://"+r.Address+"/-/docs/access")
+	b := openTab(t, "http://"+r.Address+"/-/docs/access")
 	give(b, rig.User)
 	shows(b, "#subject", "u")
 	shows(b, "#notice", "for administrators")
@@ -174,7 +172,7 @@ func TestBrowserOfAnotherOriginReachesOnlyItsGroup(t *testing.T) {
 		Config: fmt.Sprintf("networkGroups: {partners: {roles: [ROLE_USER], origins: [%q]}}", site.URL),
 		Rules:  []string{rig.InGroup("allowed", "partners"), rig.InGroup("other", "public")},
 	})
-	b := rig.OpenTab(t, site.URL)
+	b := openTab(t, site.URL)
 	fetch := func(name string) string {
 		return b.Eval(fmt.Sprintf(`fetch("http://%s/v1.0/%s/show", {headers: {Authorization: %q}}).then(reply => reply.text(), error => error.name)`,
 			r.Address, name, strings.TrimPrefix(rig.User, "Authorization: ")))
@@ -190,7 +188,7 @@ func TestBrowserUsesTheConsoleBehindAPrefix(t *testing.T) {
 		request.SetURL(&url.URL{Scheme: "http", Host: r.Address})
 		request.Out.Header.Set("X-Forwarded-Prefix", "/gate")
 	}}).ServeHTTP)
-	b := rig.OpenTab(t, proxy.URL+"/gate/-/docs")
+	b := openTab(t, proxy.URL+"/gate/-/docs")
 	shows(b, "#notice", "Give your credentials")
 	give(b, rig.User)
 	const operation = "#operations-person-person_show"
