@@ -14,7 +14,7 @@ import (
 func TestMain(m *testing.M) { rig.Main(m) }
 
 func TestTheReplyCacheOnOneNode(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		var clock rig.Clock
 		r := rig.Start(t, rig.Setup{Rules: []string{rig.CachedRules}, Options: gateway.Options{Now: clock.Now}})
 		rig.CheckReplyCache(t, r, r)

@@ -85,34 +85,36 @@ func hidingLines() (lines []string) {
 
 // The user must get the very same answers whether the hidden fields exist, in the rules and in the backend, or not.
 func TestAHiddenFieldIsAbsentInEveryDialectAndOption(t *testing.T) {
-	const apps = "apps: {0: {upstream: BACKEND}, be: {upstream: BACKEND, dialect: beapi}, tf: {upstream: BACKEND, dialect: tribefire}, jor: {upstream: BACKEND, dialect: jor}}\n"
-	lines, timestamp := hidingLines(), regexp.MustCompile(`"timestamp":"[^"]*"`)
-	for _, wildcard := range []bool{false, true} {
-		var answers [2][]string
-		for i, secrets := range []bool{true, false} {
-			r := rig.Start(t, rig.Setup{Rules: hidingRules(wildcard, secrets), Config: apps + rig.AdminOn + "log: {level: debug}"})
-			r.Handles(serveHiding(secrets))
-			succeeded := 0
-			for _, line := range lines {
-				got := r.Do(line, rig.User, "X-Request-Id: 1", "X-Link-Relations: true")
-				got.Header.Del("Date")
-				answers[i] = append(answers[i], fmt.Sprint(got.Status, got.Header, timestamp.ReplaceAllString(got.Body, "")))
-				if got.Status/100 == 2 {
-					succeeded++
+	rig.AlsoEmbedded(t, func(t *testing.T) {
+		const apps = "apps: {0: {upstream: BACKEND}, be: {upstream: BACKEND, dialect: beapi}, tf: {upstream: BACKEND, dialect: tribefire}, jor: {upstream: BACKEND, dialect: jor}}\n"
+		lines, timestamp := hidingLines(), regexp.MustCompile(`"timestamp":"[^"]*"`)
+		for _, wildcard := range []bool{false, true} {
+			var answers [2][]string
+			for i, secrets := range []bool{true, false} {
+				r := rig.Start(t, rig.Setup{Rules: hidingRules(wildcard, secrets), Config: apps + rig.AdminOn + "log: {level: debug}"})
+				r.Handles(serveHiding(secrets))
+				succeeded := 0
+				for _, line := range lines {
+					got := r.Do(line, rig.User, "X-Request-Id: 1", "X-Link-Relations: true")
+					got.Header.Del("Date")
+					answers[i] = append(answers[i], fmt.Sprint(got.Status, got.Header, timestamp.ReplaceAllString(got.Body, "")))
+					if got.Status/100 == 2 {
+						succeeded++
+					}
+				}
+				failures := fmt.Sprint(r.Do(`POST /vjor/entity/instance/piece/9 {"ENTITY_ID":"p"}`, rig.User), r.Do(`POST /bbe/p/show {"batch":[{}]}`, rig.User), r.Do("GET /vbe/p/9", rig.User),
+					r.Do(`POST /cbe/p/9 {"chain":{"key":"id","order":{"p/show":"return"}}}`, rig.User))
+				everything := fmt.Sprint(answers[i], failures, r.Log.String(), r.Metrics().Body, r.Admin("GET /-/apps/0").Body, r.Take())
+				if strings.Contains(everything, "SECRET") || succeeded < 60 {
+					t.Fatalf("%d calls succeeded; a secret: %s", succeeded, regexp.MustCompile(`.{0,200}SECRET`).FindString(everything))
+				}
+				rig.Equal(t, strings.Contains(r.Do("GET /v0/p/1?references=links", rig.Admin).Body, "/v0/vault/show/SECRET"), secrets)
+			}
+			for i, line := range lines {
+				if answers[0][i] != answers[1][i] {
+					t.Errorf("%s\nhidden: %s\nabsent: %s", line, answers[0][i], answers[1][i])
 				}
 			}
-			failures := fmt.Sprint(r.Do(`POST /vjor/entity/instance/piece/9 {"ENTITY_ID":"p"}`, rig.User), r.Do(`POST /bbe/p/show {"batch":[{}]}`, rig.User), r.Do("GET /vbe/p/9", rig.User),
-				r.Do(`POST /cbe/p/9 {"chain":{"key":"id","order":{"p/show":"return"}}}`, rig.User))
-			everything := fmt.Sprint(answers[i], failures, r.Log.String(), r.Metrics().Body, r.Admin("GET /-/apps/0").Body, r.Take())
-			if strings.Contains(everything, "SECRET") || succeeded < 60 {
-				t.Fatalf("%d calls succeeded; a secret: %s", succeeded, regexp.MustCompile(`.{0,200}SECRET`).FindString(everything))
-			}
-			rig.Equal(t, strings.Contains(r.Do("GET /v0/p/1?references=links", rig.Admin).Body, "/v0/vault/show/SECRET"), secrets)
 		}
-		for i, line := range lines {
-			if answers[0][i] != answers[1][i] {
-				t.Errorf("%s\nhidden: %s\nabsent: %s", line, answers[0][i], answers[1][i])
-			}
-		}
-	}
+	})
 }

@@ -39,7 +39,11 @@ const (
 func TestCallersKeepToTheirOwnRecords(t *testing.T) {
 	for seed := range *modelSeeds {
 		scenario := newModelScenario(seed)
-		t.Run(scenario.String(), func(t *testing.T) {
+		name := scenario.String()
+		if seed%3 == 2 {
+			name += "/Middleware" // see rig.OverEach
+		}
+		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			runModel(t, scenario)
 		})

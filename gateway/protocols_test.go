@@ -24,29 +24,31 @@ func hidingToolLines() []string {
 
 // An agent must get the very same tools, schemas, results and errors whether the hidden fields exist or not.
 func TestAHiddenFieldIsAbsentFromEveryTool(t *testing.T) {
-	lines := hidingToolLines()
-	for _, wildcard := range []bool{false, true} {
-		var answers [2][]string
-		for i, secrets := range []bool{true, false} {
-			files := hidingRules(wildcard, secrets)
-			files[0] = strings.Replace(files[0], `"CREATES"`, `"MCP": ["permitAll"], "CREATES"`, 1)
-			r := rig.Start(t, rig.Setup{Rules: files, Config: rig.MCPOn + rig.AdminOn + "log: {level: debug}"})
-			r.Handles(serveHiding(secrets))
-			for _, line := range lines {
-				answers[i] = append(answers[i], r.Do(line, rig.User).Mentions(t, `"result"`).Body)
+	rig.AlsoEmbedded(t, func(t *testing.T) {
+		lines := hidingToolLines()
+		for _, wildcard := range []bool{false, true} {
+			var answers [2][]string
+			for i, secrets := range []bool{true, false} {
+				files := hidingRules(wildcard, secrets)
+				files[0] = strings.Replace(files[0], `"CREATES"`, `"MCP": ["permitAll"], "CREATES"`, 1)
+				r := rig.Start(t, rig.Setup{Rules: files, Config: rig.MCPOn + rig.AdminOn + "log: {level: debug}"})
+				r.Handles(serveHiding(secrets))
+				for _, line := range lines {
+					answers[i] = append(answers[i], r.Do(line, rig.User).Mentions(t, `"result"`).Body)
+				}
+				failure := r.Do(rig.ToolCall("p_show", `{"id":9}`), rig.User).Mentions(t, "Taken.")
+				everything := fmt.Sprint(answers[i], failure, r.Log.String(), r.Metrics().Body, r.Take())
+				if results := strings.Count(everything, "structuredContent"); strings.Contains(everything, "SECRET") || results < 10 {
+					t.Fatalf("%d results; a secret: %s", results, regexp.MustCompile(`.{0,200}SECRET`).FindString(everything))
+				}
+				rig.Equal(t, strings.Contains(r.Do(lines[0], rig.Admin).Body, `"vaultId"`), secrets)
+				rig.Equal(t, strings.Contains(r.Do(lines[2], rig.Admin).Body, "SECRET"), secrets)
 			}
-			failure := r.Do(rig.ToolCall("p_show", `{"id":9}`), rig.User).Mentions(t, "Taken.")
-			everything := fmt.Sprint(answers[i], failure, r.Log.String(), r.Metrics().Body, r.Take())
-			if results := strings.Count(everything, "structuredContent"); strings.Contains(everything, "SECRET") || results < 10 {
-				t.Fatalf("%d results; a secret: %s", results, regexp.MustCompile(`.{0,200}SECRET`).FindString(everything))
+			for i, line := range lines {
+				if answers[0][i] != answers[1][i] {
+					t.Errorf("%s\nhidden: %s\nabsent: %s", line, answers[0][i], answers[1][i])
+				}
 			}
-			rig.Equal(t, strings.Contains(r.Do(lines[0], rig.Admin).Body, `"vaultId"`), secrets)
-			rig.Equal(t, strings.Contains(r.Do(lines[2], rig.Admin).Body, "SECRET"), secrets)
 		}
-		for i, line := range lines {
-			if answers[0][i] != answers[1][i] {
-				t.Errorf("%s\nhidden: %s\nabsent: %s", line, answers[0][i], answers[1][i])
-			}
-		}
-	}
+	})
 }

@@ -85,7 +85,7 @@ func TestASecretInAnothersRecordLeavesByNoRoute(t *testing.T) {
 		`POST /b1.0/doc/findWrapped {"combine":true,"batch":[{"ownerId":"u"}]}`, `POST /c1.0 {"steps":[{"call":"doc/find","data":{"ownerId":"u"}}]}`,
 		`PUT /b1.0/doc/save {"batch":[{"id":1},{"id":2}]}`, `POST /v1.0/doc/add?clash=1 {"ownerId":"u"}`, `PUT /v1.0/doc/save/1 {"ownerId":"u","title":"new"}`,
 	}
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		for _, fields := range []string{`"*"`, `"id", "title", "nextId", "rows"`} {
 			var answers [2][]string
 			for i, secret := range []string{"SECRET", ""} {

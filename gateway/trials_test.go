@@ -15,25 +15,30 @@ import (
 )
 
 func TestAHostileBackendLeaksNothingAndItsMemoryReturns(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.OneController, Config: "limits: {responseBody: 1MiB, upstreamTimeout: 1s}"})
 		start := `{"pin":"SECRET` + strings.Repeat("x", 300<<10)
-		for name, fault := range map[string]func(*net.TCPConn){
-			"stalls": func(c *net.TCPConn) { fmt.Fprint(c, "Content-Length: 999999\r\n\r\n"+start); io.Copy(io.Discard, c) },
-			"resets": func(c *net.TCPConn) { fmt.Fprint(c, "\r\n"+start); c.SetLinger(0) },
-			"lies":   func(c *net.TCPConn) { fmt.Fprint(c, "Content-Length: 200000\r\n\r\n"+start+`"}`) },
-			"boasts": func(c *net.TCPConn) { fmt.Fprint(c, "Content-Length: 99999999999\r\n\r\n"+start) },
-			"floods": func(c *net.TCPConn) { fmt.Fprint(c, "\r\n"+strings.Repeat(start, 10)) },
-			"bombs": func(c *net.TCPConn) {
+		for name, fault := range map[string]func(net.Conn){
+			"stalls": func(c net.Conn) { fmt.Fprint(c, "Content-Length: 999999\r\n\r\n"+start); io.Copy(io.Discard, c) },
+			"resets": func(c net.Conn) {
+				fmt.Fprint(c, "\r\n"+start)
+				if tcp, ok := c.(*net.TCPConn); ok {
+					tcp.SetLinger(0)
+				}
+			},
+			"lies":   func(c net.Conn) { fmt.Fprint(c, "Content-Length: 200000\r\n\r\n"+start+`"}`) },
+			"boasts": func(c net.Conn) { fmt.Fprint(c, "Content-Length: 99999999999\r\n\r\n"+start) },
+			"floods": func(c net.Conn) { fmt.Fprint(c, "\r\n"+strings.Repeat(start, 10)) },
+			"bombs": func(c net.Conn) {
 				fmt.Fprint(c, "Content-Encoding: gzip, gzip\r\n\r\n"+rig.Gzipped(rig.Gzipped(strings.Repeat(start, 30))))
 			},
-			"babbles": func(c *net.TCPConn) { fmt.Fprint(c, "X-Pin: "+start+"\r\n\r\n") },
+			"babbles": func(c net.Conn) { fmt.Fprint(c, "X-Pin: "+start+"\r\n\r\n") },
 		} {
 			r.Handles(func(w http.ResponseWriter, _ *http.Request) {
 				conn, _, _ := http.NewResponseController(w).Hijack()
 				defer conn.Close()
 				fmt.Fprint(conn, "HTTP/1.1 200 OK\r\n")
-				fault(conn.(*net.TCPConn))
+				fault(conn)
 			})
 			if got := r.Do("GET /v1.0/p", rig.User); got.Status != 502 && got.Status != 504 || strings.Contains(fmt.Sprint(got)+r.Log.String(), "SECRET") {
 				t.Errorf("a backend that %s: %d %s", name, got.Status, rig.Clip(got.Body))
@@ -44,7 +49,7 @@ func TestAHostileBackendLeaksNothingAndItsMemoryReturns(t *testing.T) {
 }
 
 func TestAPlantedSecretLeavesByNoRoute(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		receiver, whoami := rig.NewBackend(t), rig.NewBackend(t)
 		whoami.Replies(200, `{"sub":"w","roles":["ROLE_USER"],"pin":"SECRET"}`, "X-Pin: SECRET")
 		r := rig.Start(t, rig.Setup{Rules: rig.OneController, Config: rig.AdminOn + rig.MCPOn + rig.Allowing("", receiver.URL) +

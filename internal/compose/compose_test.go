@@ -22,7 +22,7 @@ func startComposing(t *testing.T, config string) *rig.Rig {
 }
 
 func TestBatches(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := startComposing(t, "")
 		r.Do(`POST /b1.0/p/add {"combine":"true","batch":[{"id":1},{"id":"none"},{ "id" : 2 }]}`, rig.Admin).Is(t, 200, `[{"id":"1","next":"1+"},null,{"id":"2","next":"2+"}]`)
 		r.Got(`POST /p/add {"id":1}`, `POST /p/add {"id":"none"}`, `POST /p/add { "id" : 2 }`)
@@ -43,7 +43,7 @@ func TestBatches(t *testing.T) {
 }
 
 func TestWhatCanBeRefusedAheadNeverReachesTheBackend(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := startComposing(t, "limits: {batch: 3, chain: 2}")
 		chain := func(order string) string { return `{"chain":{"key":"next","order":{` + order + `}}}` }
 		for _, c := range []struct {
@@ -98,7 +98,7 @@ func TestWhatCanBeRefusedAheadNeverReachesTheBackend(t *testing.T) {
 }
 
 func TestChains(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := startComposing(t, "enforce: {lenientJSON: true}")
 		r.Do(`POST /c1.0/p/show/1 {"n":5,"chain":{"key":"next","combine":true,"type":"blankchain","order":{"q/show":"next","p-2/show":"return"}}}`, rig.User).
 			Is(t, 200, `[{"id":"1","next":"1+","box":{"list":[1.50]}},{"id":"1+","next":"1++"},{"next":"1+++"}]`)
@@ -119,7 +119,7 @@ func TestChains(t *testing.T) {
 }
 
 func TestSteps(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := startComposing(t, "limits: {upstreamTimeout: 1s}")
 		r.Do(`POST /c1.0 {"steps":[{"call":"p/show/1"},{"call":"p/add","data":{"at":{"a":1}},"replacements":[
 		{"movePath":[0,"result","box","list",0],"toPath":["at","b","c"]},{"movePath":[0,"result","next"],"toPath":["id"]}]}]}`, rig.User).
@@ -143,7 +143,7 @@ func TestSteps(t *testing.T) {
 }
 
 func TestAnUndoRunsAfterTheCallerHasGone(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := startComposing(t, "")
 		body := `{"atomic":true,"batch":[{"id":1},{"id":"fail"}]}`
 		batch := r.Begin("POST /b1.0/p/add", rig.Admin, rig.JSON, fmt.Sprint("Content-Length: ", len(body)))
@@ -160,7 +160,7 @@ func TestAnUndoRunsAfterTheCallerHasGone(t *testing.T) {
 }
 
 func TestLimitsCountEveryInnerCall(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := startComposing(t, "limits: {responseBody: 1KiB}")
 		r.Do(`POST /b1.0/p/few {"batch":[{},{}]}`, rig.User).Has(t, "RateLimit-Remaining", "3")
 		r.Do(`POST /c1.0/q/1 {"chain":{"key":"id","order":{"p/few":"return"}}}`, rig.User).Has(t, "RateLimit-Remaining", "2")
@@ -174,7 +174,7 @@ func TestLimitsCountEveryInnerCall(t *testing.T) {
 }
 
 func TestReadsRunSixteenAtATimeAndKeepTheirOrder(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := startComposing(t, "")
 		var running atomic.Int32
 		full := make(chan struct{})
@@ -198,7 +198,7 @@ func TestReadsRunSixteenAtATimeAndKeepTheirOrder(t *testing.T) {
 }
 
 func TestABatchReportsEveryWriteThatItMade(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := startComposing(t, "limits: {responseBody: 100B, upstreamTimeout: 300ms}")
 		r.Do(`POST /b1.0/p/add {"batch":[{}`+strings.Repeat(",{}", 9)+`]}`, rig.Admin).Refuses(t, 502, "upstream_unfilterable").Mentions(t, `"index":6`).Mentions(t, `},null]`)
 		rig.Equal(t, len(r.Take()), 6)
@@ -207,7 +207,7 @@ func TestABatchReportsEveryWriteThatItMade(t *testing.T) {
 }
 
 func TestStoppingLeavesNoHalfOfABatchUnreported(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		for name, c := range map[string]struct {
 			pause  time.Duration
 			atomic bool

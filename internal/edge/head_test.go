@@ -15,7 +15,7 @@ import (
 )
 
 func TestWhatTheHeadDecidesIsAnsweredWithoutTheBody(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.ComposeRules, Config: "timeouts: {headers: 1h, body: 1h}"})
 		const huge, small, chunks = "Content-Length: 1073741824", "Content-Length: 10", rig.Chunked
 		for _, c := range []struct {
@@ -58,7 +58,7 @@ func TestACallerWhoPassesIsToldToContinue(t *testing.T) {
 }
 
 func TestABodyThatNeverBeginsIsRefused(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.ComposeRules, Config: "timeouts: {headers: 1h, body: 100ms}"})
 		r.Begin("POST /v1.0/p/add", rig.User, rig.JSON, "Content-Length: 7").Reply().Refuses(t, 408, "malformed_request").Mentions(t, "timeouts.body")
 	})
@@ -109,7 +109,7 @@ func upload(r *rig.Rig, target, contentType, body string) rig.Reply {
 }
 
 func TestABackendsEarlyRefusalArrivesAtOnce(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		over := make(chan struct{})
 		r := uploading(t, func(w http.ResponseWriter, _ *http.Request) {
 			conn, _, _ := http.NewResponseController(w).Hijack()
@@ -130,7 +130,7 @@ func TestABackendsEarlyRefusalArrivesAtOnce(t *testing.T) {
 }
 
 func TestABackendMayReplyAsItReads(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		received := make(chan int64, 1)
 		r := uploading(t, func(w http.ResponseWriter, req *http.Request) {
 			controller := http.NewResponseController(w)
@@ -156,9 +156,11 @@ func TestABackendMayReplyAsItReads(t *testing.T) {
 }
 
 func TestACallerWhoStallsIsToldSo(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.OneController, Config: "timeouts: {headers: 300ms, body: 300ms}"})
-		r.Raw("GET /v1.0/p HTTP/1.1\r\nHost:").Refuses(t, 408, "malformed_request")
+		if !r.Embedded { // there, net/http reads the head
+			r.Raw("GET /v1.0/p HTTP/1.1\r\nHost:").Refuses(t, 408, "malformed_request")
+		}
 		stalled := r.Begin("POST /v1.0/p", rig.User, rig.Chunked)
 		io.WriteString(stalled, "{")
 		stalled.Reply().Refuses(t, 408, "malformed_request")

@@ -203,7 +203,7 @@ func TestAnIdleHTTP2ConnectionIsToldToGoAway(t *testing.T) {
 
 func TestBothProtocolsSendTheSameHeaders(t *testing.T) {
 	answers := map[string][]string{}
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.ReplyRules})
 		for _, status := range []int{200, 204, 304, 302, 404} {
 			for _, line := range []string{"GET /v1.0/p", "HEAD /v1.0/p", "GET /v1.0/all", "HEAD /v1.0/all", "POST /v1.0/none", "HEAD /v1.0/nope", "GET /-/openapi.json"} {

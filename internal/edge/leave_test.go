@@ -35,7 +35,7 @@ func begin(r *rig.Rig, line, body string) rig.Pending {
 }
 
 func TestACallerWhoLeavesCancelsItsRead(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.ComposeRules, Config: rig.AdminOn + "limits: {upstreamTimeout: 1h}"})
 		calls := 0
 		for _, backend := range []func(http.ResponseWriter){
@@ -65,7 +65,7 @@ func TestACallerWhoLeavesCancelsItsRead(t *testing.T) {
 }
 
 func TestAWriteIsSeenToItsEndThoughItsCallerLeaves(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.ComposeRules})
 		arrived, ended := make(chan struct{}), make(chan error, 1)
 		r.Handles(func(w http.ResponseWriter, req *http.Request) {
@@ -113,7 +113,7 @@ func TestARequestSentDuringASlowReadIsServedAfterIt(t *testing.T) {
 }
 
 func TestALongBatchOfQuickReadsEndsWhenItsCallerLeaves(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.ComposeRules})
 		var arrived atomic.Int32
 		r.Handles(func(w http.ResponseWriter, _ *http.Request) {

@@ -25,7 +25,7 @@ func TestTheBrowsersWordOnTheOriginCounts(t *testing.T) {
 }
 
 func TestOptionsListsTheMethods(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: []string{rig.Controller("p", "", `"show": {"METHOD": "GET", "PATH": "/x"}, "drop": {"METHOD": "DELETE", "PATH": "/x"}`)}})
 		for target, allow := range map[string]string{
 			"/v1.0/p": "GET, HEAD", "/v1.0/x": "DELETE, GET, HEAD", "/b1.0/p": "GET, HEAD, POST", "/c1.0": "POST", "/-/hooks": "GET, POST",
@@ -38,7 +38,7 @@ func TestOptionsListsTheMethods(t *testing.T) {
 }
 
 func TestDataThatIsNotJSONDoesNotEndAStream(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.OneController})
 		for _, end := range []string{"\n\n", "\n", ""} {
 			r.Replies(200, "id: 1\ndata: SECRET\n\ndata: \"SECRET\"\n\ndata: [DONE] SECRET\n\ndata: {\"id\":1,\"pin\":2}\n\ndata: [DONE]"+end, "Content-Type: text/event-stream")

@@ -15,7 +15,7 @@ import (
 )
 
 func TestADeprecatedVersionAnnouncesItsEnd(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		var now atomic.Int64
 		now.Store(time.Now().Unix())
 		r := rig.Start(t, rig.Setup{Rules: rig.AdmitRules, Config: rig.AdmitGroups, Options: gateway.Options{Now: func() time.Time { return time.Unix(now.Load(), 0) }}})
@@ -30,7 +30,7 @@ func TestADeprecatedVersionAnnouncesItsEnd(t *testing.T) {
 }
 
 func TestCORS(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.AdmitRules, Config: rig.AdmitGroups + `  open: {roles: ["*"], origins: ["*"]}`})
 		const origin = "https://a.b.example.org"
 		r.Do("OPTIONS /v1.0/p/drop", "Origin: "+origin, "Access-Control-Request-Method: DELETE", "Access-Control-Request-Headers: authorization,x-own").
@@ -51,7 +51,7 @@ func TestCORS(t *testing.T) {
 }
 
 func TestOverloadIsShedAndProbesStillAnswer(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.ReplyRules, Config: rig.AdminOn + "limits: {inFlight: 2, buffered: 1MiB}"})
 		r.Metrics().Mentions(t, "iogate_in_flight 0")
 		hog := r.Begin("POST /v1.0/p", rig.User, "Content-Length: 9000000")
@@ -101,7 +101,7 @@ func TestAPanicIsOneFailedCall(t *testing.T) {
 }
 
 func TestLargeRepliesAreGzippedForThoseWhoAsk(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.ReplyRules})
 		body := `{"id":"` + strings.Repeat("x", 200<<10) + `"}`
 		r.Replies(200, body)

@@ -66,7 +66,7 @@ func TestAThousandSlowSendersAndReadersDelayNobodyElse(t *testing.T) {
 }
 
 func TestStoppingFinishesTheCallsInFlight(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.OneController})
 		arrived, release := make(chan struct{}), make(chan struct{})
 		r.Handles(func(w http.ResponseWriter, _ *http.Request) {

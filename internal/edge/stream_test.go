@@ -35,7 +35,7 @@ func readsLine(t *testing.T, from *bufio.Reader, want string) {
 }
 
 func TestAStreamEndsWhenTheRulesTakeSomethingFromIt(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		const event = `{"id":1,"salary":2}`
 		for name, c := range map[string]struct{ before, after string }{
 			"a field":    {`"id", "salary"`, rig.Showing("p", `"id"`)},
@@ -69,7 +69,7 @@ func TestAStreamEndsWhenTheRulesTakeSomethingFromIt(t *testing.T) {
 }
 
 func TestAStreamEndsWithItsCredentialsAndAtItsDataLimit(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		var clock rig.Clock
 		r := rig.Start(t, rig.Setup{Options: gateway.Options{Now: clock.Now}, Rules: rig.ReplyRules, Config: "limits: {data: {ROLE_USER: 30B}}"})
 		pieces, lines := openLines(t, r, "/v1.0/p")
@@ -122,7 +122,7 @@ func feed(b *rig.Backend, contentType string) (pieces chan string, left chan str
 }
 
 func TestEachEventIsFilteredAndArrivesBeforeItsStreamEnds(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.ReplyRules})
 		for contentType, exchanges := range map[string][][2]string{
 			"text/event-stream; charset=utf-8": {
@@ -152,7 +152,7 @@ func TestEachEventIsFilteredAndArrivesBeforeItsStreamEnds(t *testing.T) {
 }
 
 func TestAStreamOutlivesTheTimeoutButNotItsCaller(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.ReplyRules, Config: "limits: {upstreamTimeout: 400ms}"})
 		for _, target := range []string{"/v1.0/p", "/v1.0/all"} {
 			pieces, left := feed(r.Backend, "application/x-ndjson")
@@ -176,7 +176,7 @@ func TestAStreamOutlivesTheTimeoutButNotItsCaller(t *testing.T) {
 }
 
 func TestALargeDownloadKeepsItsRanges(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.ReplyRules, Config: "limits: {responseBody: 1KiB}"})
 		file := strings.Repeat("0123456789", 100_000)
 		r.Handles(func(w http.ResponseWriter, req *http.Request) {
@@ -188,7 +188,7 @@ func TestALargeDownloadKeepsItsRanges(t *testing.T) {
 }
 
 func TestUploadsAreCheckedAsTheyPass(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		rules := []string{rig.Controller("p", "", `"show": {"METHOD": "POST", "UPLOAD": "2MiB", "REQUIRED": ["q"],
 		"REQUEST": {"permitAll": ["q", "file"], "ROLE_ADMIN": ["*"]}, "RESPONSE": {"permitAll": ["id"]}}`)}
 		r := rig.Start(t, rig.Setup{Rules: rules, Config: "limits: {requestBody: 1KiB}"})
@@ -265,7 +265,7 @@ func TestTheCallAfterALongStreamIsServed(t *testing.T) {
 }
 
 func TestMultipartGetsADefaultOnlyWhereItLeftTheFieldOut(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: []string{rig.Controller("p", "", `"show": {"METHOD": "POST", "UPLOAD": "1GiB",
 		"REQUEST": {"permitAll": ["status", "file"]}, "DEFAULTS": {"REQUEST": {"status": "draft", "owner": "us"}}, "RESPONSE": {"permitAll": ["id"]}}`)}})
 		part := func(name, value string) string {
@@ -285,7 +285,7 @@ func TestMultipartGetsADefaultOnlyWhereItLeftTheFieldOut(t *testing.T) {
 }
 
 func TestASlowUploadOutlivesTheBackendsIdleTimeout(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		b := &rig.Backend{Server: httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			io.Copy(io.Discard, r.Body)
 			io.WriteString(w, `{"id":1}`)

@@ -13,7 +13,7 @@ import (
 func TestMain(m *testing.M) { rig.Main(m) }
 
 func TestAnIdentityIsItsSourceAndItsSubject(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		receiver := testkit.NewReceiver(t)
 		r := rig.Start(t, rig.Setup{Rules: append([]string{rig.Limited("l", `{"permitAll": 2}`)}, rig.Hooked...), Config: rig.EverySource(t) + rig.Allowing("", receiver.URL)})
 		signedIn := "Authorization: Bearer " + rig.Decode[struct {
@@ -37,7 +37,7 @@ func TestAnIdentityIsItsSourceAndItsSubject(t *testing.T) {
 }
 
 func TestASecondCredentialDoesNotEscapeADataLimit(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.ReplyRules, Config: rig.EverySource(t) + "limits: {data: {ROLE_USER: 8B}}"})
 		r.Do("GET /v1.0/p", rig.KeyOfCI, rig.Token("one")).Is(t, 200, `{"id":1}`)
 		r.Do("GET /v1.0/p", rig.KeyOfCI, rig.Token("another")).Refuses(t, 429, "rate_limited")
@@ -45,7 +45,7 @@ func TestASecondCredentialDoesNotEscapeADataLimit(t *testing.T) {
 }
 
 func TestRateLimits(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		var clock rig.Clock
 		r := rig.Start(t, rig.Setup{Options: gateway.Options{Now: clock.Now}, Rules: []string{
 			rig.Limited("p", `{"ROLE_USER": "2", "ROLE_ADMIN": "*", "ROLE_ANONYMOUS": 1}`), rig.Limited("q", `{"ROLE_USER": "1/1m"}`),
@@ -72,7 +72,7 @@ func TestRateLimits(t *testing.T) {
 }
 
 func TestDataLimits(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		var clock rig.Clock
 		r := rig.Start(t, rig.Setup{Options: gateway.Options{Now: clock.Now}, Rules: rig.ReplyRules, Config: `limits: {rateWindow: 1m, data: {ROLE_USER: 16B, ROLE_ADMIN: "*"}}`})
 		r.Replies(200, `{"id":1,"hidden":"is not counted"}`)
@@ -89,7 +89,7 @@ func TestDataLimits(t *testing.T) {
 }
 
 func TestTheLimitIsExactOnOneNode(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: []string{rig.Limited("p", `{"permitAll": 100}`)}})
 		rig.Equal(t, rig.Passing(t, 300, "/v1.0/p/show", rig.User, r), 100)
 		rig.Equal(t, len(r.Take()), 100)

@@ -71,7 +71,7 @@ func TestItIsOffUnlessEnabled(t *testing.T) {
 }
 
 func TestEachCallerHasItsOwnTools(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := start(t, "")
 		user, admin := r.Tools(rig.User), r.Tools(rig.Admin)
 		rig.Equal(t, names(user), "p_both p_edit p_list p_show")

@@ -23,7 +23,7 @@ var recursiveRepo = rig.Controller("p", `"SHAPES": {"Repo": {"permitAll": ["*", 
 var showingAll = rig.Controller("p", "", `"show": {"METHOD": "GET", "SOCKET": true, "RESPONSE": {"permitAll": ["*"]}}`)
 
 func TestAStreamEndsWhenAReloadBringsARecursiveShape(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		const event = `{"id":1,"parent":{"token":"secret"}}` + "\n"
 		r := rig.Start(t, rig.Setup{Rules: []string{showingAll}})
 		reloaded := make(chan struct{})

@@ -13,7 +13,7 @@ import (
 func TestMain(m *testing.M) { rig.Main(m) }
 
 func TestAGuessedTagGetsTheSameAnswerRightOrWrong(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.ReplyRules})
 		r.Handles(func(w http.ResponseWriter, req *http.Request) {
 			w.Header().Set("ETag", `"right"`)
@@ -35,7 +35,7 @@ func TestAGuessedTagGetsTheSameAnswerRightOrWrong(t *testing.T) {
 }
 
 func TestAnExclusionHoldsInsideAnExpansion(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		for exclusion, cases := range map[string]map[string]string{
 			`"-dept.headId"`:      {"dept&projection=dept": `{"id":1}`, "dept.head": ""},
 			`"-dept.head.salary"`: {"dept.head&projection=dept.head": `{"id":1,"deptId":1,"headId":1,"bossId":1,"siteIds":[1]}`},
@@ -97,7 +97,7 @@ func TestAShapesExclusionHoldsInsideAnExpansion(t *testing.T) {
 }
 
 func TestAHiddenFieldDoesNotLeaveInsideAnError(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: []string{rig.Controller("p", `"VALUES": {"taxId": {}, "title": {}},`, `
 		"show": {"METHOD": "POST", `+rig.AnyBatch+`, "REQUEST": {"permitAll": ["password"]}, "RESPONSE": {"permitAll": ["*", "-password", "-card.pin", "-taxId"]}},
 		"few": {"METHOD": "POST", "RESPONSE": {"permitAll": ["id"], "ROLE_ADMIN": ["salary", "company.id", "status"]}}`)}})

@@ -15,7 +15,7 @@ import (
 )
 
 func TestRefusalsInOrder(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.AdmitRules, Config: rig.AdmitGroups})
 		const foreign = "Origin: https://evilexample.org"
 		for _, target := range []string{"/", "/v1.0", "/x1.0/p", "/c2.0", "/b2.0", "/v2.0/p", "/v1.0/q", "/v1.0/P", "/v1.0-4/p", "/v1.0-0/p", "/v1.0-/p", "/v1.0/p/nope", "/v1.0-2/p", "/v1.0/p/7/8", "/v1.0/p/show/7/8", "/-/nope"} {
@@ -24,7 +24,9 @@ func TestRefusalsInOrder(t *testing.T) {
 		for _, target := range []string{"/v1.0//p", "/v1.0/p//", "/v1.0/p/show/..", "/v1.0/p/show/%2e%2E", "/v1.0/p/show/a%2F..%2Fb", "/v1.0/p/show/..%5Cb", "/v1.0/./p"} {
 			r.Do("GET "+target, rig.User).Refuses(t, 400, "malformed_request")
 		}
-		r.Raw(rig.Head("GET /v1.0/p/show/%z", rig.User)).Refuses(t, 400, "malformed_request") // HTTP/2 resets the stream; see package edge
+		if !r.Embedded { // there, net/http refuses it first
+			r.Raw(rig.Head("GET /v1.0/p/show/%z", rig.User)).Refuses(t, 400, "malformed_request") // HTTP/2 resets the stream; see package edge
+		}
 		r.Do("PUT /v1.0-1/p/show?x=1", foreign).Refuses(t, 405, "method_not_allowed").Has(t, "Allow", "GET, HEAD")
 		r.Do("GET /v1.0-1/p/show?x=1", foreign).Refuses(t, 410, "version_deprecated").Mentions(t, "stable version is 3: use 3")
 		r.Do("GET /v1.0/p?x=1", foreign).Refuses(t, 403, "origin_not_allowed").Has(t, "Access-Control-Allow-Origin")
@@ -50,7 +52,7 @@ func TestRefusalsInOrder(t *testing.T) {
 }
 
 func TestOnlyATrustedProxyNamesTheCaller(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.AdmitRules, Config: rig.AdmitGroups + "trustedProxies: [127.0.0.1, 192.168.0.0/16]"})
 		r.Do("GET /v1.0/inner", "X-Forwarded-For: 10.0.0.1, 192.168.0.9", "X-Forwarded-Proto: https", "X-Forwarded-Host: api.example.com").Is(t, 200, `{"id":1}`)
 		rig.Reply{Header: r.Only(t).Header}.Has(t, "X-Forwarded-For", "10.0.0.1, 192.168.0.9, 127.0.0.1").
@@ -61,7 +63,7 @@ func TestOnlyATrustedProxyNamesTheCaller(t *testing.T) {
 }
 
 func TestKeysAndPasswords(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		hash, err := bcrypt.GenerateFromPassword([]byte("pässword"), bcrypt.MinCost)
 		rig.Must(t, err)
 		r := rig.Start(t, rig.Setup{Rules: rig.AdmitRules, Config: rig.AdmitGroups + fmt.Sprintf(`auth:
@@ -100,7 +102,7 @@ func TestKeysAndPasswords(t *testing.T) {
 }
 
 func TestAppsHaveTheirOwnBackendsAndRules(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := &rig.Rig{T: t, Dir: t.TempDir()}
 		r.Write("old/p.json", rig.Showing("p", `"pin"`))
 		r = rig.Start(t, rig.Setup{Dir: r.Dir, Rules: []string{rig.Showing("p", `"id"`), rig.Showing("bill", `"id"`)}, Config: `apps:
@@ -120,7 +122,7 @@ func TestAppsHaveTheirOwnBackendsAndRules(t *testing.T) {
 }
 
 func TestBeAPIsOwnFilesServeCalls(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Config: fmt.Sprintf("rules: {dir: %q}", testkit.Corpus(t, "beapi"))})
 		r.Replies(200, `{"id":1,"version":0,"username":"a","password":"p","email":"a@example.com","enabled":true,"extra":1}`)
 		const public = `{"id":1,"version":0,"username":"a","email":"a@example.com","enabled":true}`

@@ -15,7 +15,7 @@ import (
 )
 
 func TestAnAppsHeadersReplaceTheCallers(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		t.Setenv("TOKEN", "s3cret\n")
 		r := rig.Start(t, rig.Setup{Rules: []string{rig.ComposeRules[0], rig.CachedRules}, Config: `apps: {1.0: {upstream: BACKEND, headers: {
   Authorization: "token ${TOKEN}", X-User: "{claim:email}", X-Who: "{claim:sub} of {claim:org.teams} {}", Cookie: "", X-Iogate-Roles: }}}`})

@@ -50,7 +50,7 @@ func TestOnAFilteredViewTheBackendIsAskedForJSON(t *testing.T) {
 }
 
 func TestEachBodyHasItsTagAndEachTagMatchesItsRecord(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: []string{rig.Controller("p", "", `"show": {"METHOD": ["GET", "PUT"], "RESPONSE": {"permitAll": ["id", "text"], "ROLE_ADMIN": ["*"]}}`)}})
 		current := `"v1"`
 		r.Handles(func(w http.ResponseWriter, request *http.Request) {

@@ -15,7 +15,7 @@ import (
 )
 
 func TestRepliesAreFiltered(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.ReplyRules})
 		for _, c := range []struct {
 			name, controller string
@@ -56,7 +56,7 @@ func TestRepliesAreFiltered(t *testing.T) {
 }
 
 func TestAReplyThatCannotBeFilteredIsNotSent(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.ReplyRules, Config: "limits: {responseBody: 100KiB, depth: 8}"})
 		check := func(t *testing.T) {
 			t.Helper()
@@ -87,7 +87,7 @@ func TestAReplyThatCannotBeFilteredIsNotSent(t *testing.T) {
 }
 
 func TestCompressedRepliesAreFiltered(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.ReplyRules})
 		body := []byte(`{"id":1,"pin":2}`)
 		var bare bytes.Buffer
@@ -106,7 +106,7 @@ func TestCompressedRepliesAreFiltered(t *testing.T) {
 }
 
 func TestOtherStatuses(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.ReplyRules, Config: `apps: {"1.0": {upstream: "BACKEND/api/"}}`})
 		r.Replies(200, `null`)
 		r.Do("GET /v1.0/p", rig.User).Refuses(t, 404, "not_found")
@@ -129,13 +129,17 @@ func TestOtherStatuses(t *testing.T) {
 }
 
 func TestALocationLeadsToTheActionThatServesIt(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: []string{rig.Controller("user", "", `
 		"create": {"METHOD": "POST", "UPSTREAM": "/users"},
 		"drop": {"METHOD": "DELETE", "UPSTREAM": "/users/{id}"},
 		"show": {"METHOD": "GET", "UPSTREAM": "/users/{id}"}`)}})
+		origin := r.URL
+		if r.Embedded {
+			origin = "http://" + r.Address // a handler gets the caller's Host
+		}
 		for location, want := range map[string]string{
-			r.URL + "/users/a%2Fb": "/v1.0/user/show/a%2Fb", "/users/7?x=1": "/v1.0/user/show/7?x=1",
+			origin + "/users/a%2Fb": "/v1.0/user/show/a%2Fb", "/users/7?x=1": "/v1.0/user/show/7?x=1",
 			"/user/list": "/v1.0/user/list", "//elsewhere.example/users/7": "//elsewhere.example/users/7",
 		} {
 			r.Replies(201, ``, "Location: "+location)
@@ -145,7 +149,7 @@ func TestALocationLeadsToTheActionThatServesIt(t *testing.T) {
 }
 
 func TestReplyHeaders(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.ReplyRules})
 		r.Replies(200, `{"id":1,"pin":2}`, "Content-Type: text/html", "Set-Cookie: a=1; Path=/x", "Set-Cookie: a=2; Path=/y", "X-Own: 1", "X-Own: 2",
 			"Content-Digest: sha-256=:x:", "Content-MD5: x", "Cache-Control: public, max-age=60, s-maxage=600", "Surrogate-Control: max-age=9",
@@ -163,7 +167,7 @@ func TestReplyHeaders(t *testing.T) {
 }
 
 func TestETagsDifferByViewAndStillRevalidate(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.ReplyRules})
 		r.Handles(func(w http.ResponseWriter, req *http.Request) {
 			w.Header().Set("ETag", `"hash-of-all"`)

@@ -14,7 +14,7 @@ import (
 func TestMain(m *testing.M) { rig.Main(m) }
 
 func TestGrantedRequestsArriveUnchanged(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.RequestRules})
 		upload := rig.Parts(`name="q"`, "a", `name="file"; filename="é.bin"`, strings.Repeat("\r\n--Xb\x00\xff-", 40_000), `name=age`, "7")
 		for _, c := range []struct{ line, header string }{
@@ -41,7 +41,7 @@ func TestGrantedRequestsArriveUnchanged(t *testing.T) {
 }
 
 func TestRequestsAreRebuilt(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.RequestRules})
 		for _, c := range []struct{ line, header, want string }{
 			{"GET /v1.0/p/7/", "", "GET /p/show/7"},
@@ -63,7 +63,7 @@ func TestRequestsAreRebuilt(t *testing.T) {
 }
 
 func TestRefusedRequestsNeverArrive(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.RequestRules, Config: "limits: {requestBody: 200KiB, depth: 8}"})
 		const unlisted, invalid, missing, malformed = "field_not_allowed", "invalid_value", "missing_field", "malformed_request"
 		for _, c := range []struct{ line, header, code, fields string }{
@@ -102,7 +102,7 @@ func TestRefusedRequestsNeverArrive(t *testing.T) {
 
 			{`POST show {"meta":[[[[[[[[1]]]]]]]]}`, "", "too_large", ""}, {"POST show " + strings.Repeat("tag=1&", 10_001), rig.Form, "too_large", ""},
 		} {
-			if r.HTTP2 && c.fields == "x y z" {
+			if (r.HTTP2 || r.Embedded) && c.fields == "x y z" {
 				c.fields = "x" // there a body never comes with its head, which is refused at once
 			}
 			t.Run(rig.Clip(c.line), func(t *testing.T) {
@@ -119,7 +119,9 @@ func TestRefusedRequestsNeverArrive(t *testing.T) {
 		go io.WriteString(unsized, large)
 		unsized.Reply().Refuses(t, 413, "too_large")
 		r.Do("GET /v1.0/p", rig.User, "Cookie: "+strings.Repeat("x", 40<<10)).Refuses(t, 431, "too_large")
-		r.Raw("nonsense\r\n\r\n").Refuses(t, 400, malformed)
+		if !r.Embedded { // there, net/http refuses it first
+			r.Raw("nonsense\r\n\r\n").Refuses(t, 400, malformed)
+		}
 		for _, header := range []string{"Content-Type: text/plain", "Content-Type: ", "Content-Type: application/json; charset=utf-7", "Content-Encoding: lzma"} {
 			r.Do(`POST /v1.0/p {"q":1}`, rig.User, header).Refuses(t, 415, "unsupported_media_type")
 		}
@@ -128,7 +130,7 @@ func TestRefusedRequestsNeverArrive(t *testing.T) {
 }
 
 func TestStripRemovesWhatIsNotListed(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.RequestRules, Config: "enforce: {unknownFields: strip, types: false}"})
 		for _, c := range []struct{ line, header, want string }{
 			{`POST /v1.0/p?a=1&q=2&b=3 {"user":{"name":"a","admin":true},"x":1,"age":"old"}`, "", `POST /p/show?q=2 {"user":{"name":"a"},"age":"old"}`},
@@ -152,7 +154,7 @@ func foreignToken(t *testing.T, subject string, roles ...string) string {
 }
 
 func TestHeadersThatTheBackendGets(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.RequestRules})
 		cookie := "a=" + strings.Repeat("x", 6<<10) + `;b="c d"; e`
 		odd := foreignToken(t, "zoë 100%", "ROLE_USER", "ROLE_ELSEWHERE")
@@ -187,7 +189,7 @@ func TestHeadersThatTheBackendGets(t *testing.T) {
 }
 
 func TestABodyOnAReadDoesNotTakeADefaultOutOfTheQuery(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: []string{rig.Controller("p", "", `"show": {"METHOD": ["GET", "DELETE"], "REQUEST": {"permitAll": ["max"]},
 		"DEFAULTS": {"REQUEST": {"status": "published"}}, "RESPONSE": {"permitAll": ["id"]}}`)}})
 		for _, sent := range [][2]string{{"GET /v1.0/p/show", ""}, {"GET /v1.0/p/show {}", ""}, {"GET /v1.0/p/show []", ""}, {"DELETE /v1.0/p/show {}", ""},
@@ -201,7 +203,7 @@ func TestABodyOnAReadDoesNotTakeADefaultOutOfTheQuery(t *testing.T) {
 }
 
 func TestABodyOnAReadDoesNotStandInForARequiredField(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: []string{rig.Controller("p", "", `"show": {"METHOD": "GET", "REQUEST": {"permitAll": ["owner"]}, "REQUIRED": ["owner"], "RESPONSE": {"permitAll": ["id"]}}`)}})
 		r.Do(`GET /v1.0/p/show {"owner":1}`, rig.User).Refuses(t, 400, "missing_field", "owner")
 		r.Untouched(t)

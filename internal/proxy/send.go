@@ -2,6 +2,7 @@ package proxy
 
 import (
 	"context"
+	"errors"
 	"net/http"
 	"sync"
 	"time"
@@ -66,7 +67,13 @@ func (c *call) size() int {
 	return c.pending.Size()
 }
 
-var errCallerLeft = problem.CallerLeft.New("the caller left before the backend had answered")
+// abandoned returns the problem for a call whose context has ended. Only an embedding program gives that context a deadline.
+func abandoned(ctx context.Context) error {
+	if errors.Is(ctx.Err(), context.DeadlineExceeded) {
+		return problem.UpstreamTimeout.New("the backend did not answer before the request's deadline")
+	}
+	return problem.CallerLeft.New("the caller left before the backend had answered")
+}
 
 // Send authorizes the call's record, sends the call, and returns the part of the response that the caller may see.
 // A read is abandoned when ctx ends. A write that has been sent always runs to its end.
@@ -143,7 +150,7 @@ func (c *call) roundTrip(ctx context.Context, open func(*engine.Sealed) error) (
 		c.trip.Close()
 	}
 	if err != nil && ctx.Err() != nil {
-		return errCallerLeft
+		return abandoned(ctx)
 	}
 	return err
 }

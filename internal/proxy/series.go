@@ -105,7 +105,7 @@ func (s *Series) mayContinue(ctx context.Context, a *Admitted) error {
 	if time.Since(s.began) > watchCallerAfter {
 		select {
 		case <-ctx.Done():
-			return errCallerLeft
+			return abandoned(ctx)
 		default:
 		}
 	}

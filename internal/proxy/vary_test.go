@@ -25,7 +25,7 @@ func startNamedHeaders(t *testing.T) *rig.Rig {
 }
 
 func TestRepliesTellCachesOfTheNamedHeaders(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := startNamedHeaders(t)
 		plain := r.Do("GET /v1.0/p").Has(t, "Cache-Control", "private, max-age=60")
 		vary := strings.Join(plain.Header.Values("Vary"), ", ") + ","

@@ -12,7 +12,7 @@ import (
 const incomplete = "X-Iogate-Incomplete"
 
 func TestAWriteWhoseReplyCannotBeSentKeepsItsStatus(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		receiver := testkit.NewReceiver(t)
 		r := rig.Start(t, rig.Setup{Rules: rig.Hooked, Config: rig.Allowing("", receiver.URL) + "limits: {responseBody: 1KiB}"})
 		r.Subscribe(receiver, rig.User)
@@ -39,7 +39,7 @@ func TestAWriteWhoseReplyCannotBeSentKeepsItsStatus(t *testing.T) {
 }
 
 func TestAWriteIsReportedWhateverItsOptionsMeet(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: []string{
 			rig.Controller("p", `"VALUES": {"deptId": {"references": "dept"}},`, `"add": {"METHOD": "POST", "RESPONSE": {"permitAll": ["id", "deptId", "tags"]}}`),
 			rig.Controller("dept", "", `"show": {"METHOD": "GET", "RATELIMIT": {"permitAll": 1}, `+rig.IDOnly+`}`),

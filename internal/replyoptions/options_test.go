@@ -15,7 +15,7 @@ import (
 func TestMain(m *testing.M) { rig.Main(m) }
 
 func TestReplyOptions(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: append([]string{
 			rig.Controller("brief", "", `"show": {"METHOD": "GET", "DEFAULTS": {"OPTIONS": {"fields": ["z", "at"], "depth": 0}}, "RESPONSE": {"permitAll": ["*"]}}`),
 		}, rig.ReplyRules...)})
@@ -62,7 +62,7 @@ func TestReplyOptions(t *testing.T) {
 }
 
 func TestDownloads(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.ReplyRules})
 		r.Replies(200, `{"doc":{"f":"PGI+aGk/","f_fname__":"a.html","f_mtype__":"text/html"},"png":"AQ","png_mtype__":"image/png","pin":"AQ==","n":1}`)
 		get := func(query string) rig.Reply { return r.Do("GET /v1.0/most?"+query, rig.User) }
@@ -84,7 +84,7 @@ func TestDownloads(t *testing.T) {
 }
 
 func TestExpansion(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: rig.Relating(`"*", "-pin"`)})
 		var people string
 		r.Handles(func(w http.ResponseWriter, req *http.Request) {
@@ -131,7 +131,7 @@ func TestExpansion(t *testing.T) {
 }
 
 func TestPaging(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		const lists = `"REQUEST": {"permitAll": ["q"]}, "RESPONSE": {"permitAll": ["id", "n", "s", "tags"]}`
 		r := rig.Start(t, rig.Setup{Rules: []string{rig.Controller("p", `"VALUES": {"id": {"type": "Long"}},`, `
 		"show": {"METHOD": "GET", "PAGING": {"SIZE": 2, "MAX": 9}, `+lists+`},
@@ -171,7 +171,7 @@ func TestPaging(t *testing.T) {
 // Two things must look the same: naming a hidden field and naming one that
 // does not exist, and a backend with hidden values and one without them.
 func TestNoOptionTellsAHiddenFieldFromAnAbsentOne(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		queries := []string{
 			"fields=id,F", "exclude=F", "projection=F", "projection=F&download-resource=true", "sortby=F", "sortby=id,F:desc", "filter[F]=1", "filter[F][NE]=1", "filter[F][GT]=x",
 			"expand=F", "expand=dept.F", "expand=dept&fields=dept.F", "write-empty-properties=false&exclude=F", "depth=0&stabilize-order=true&fields=F.a",

@@ -17,7 +17,7 @@ func mapped(name, method, path, upstream, lists string) string {
 }
 
 func TestWhichMountServesAPath(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{
 			Rules: []string{rig.Controller("p", "", mapped("show", "GET", "/{rest...}", "/{rest...}", everything))},
 			Config: `trustedProxies: 127.0.0.1

@@ -46,46 +46,52 @@ func bothHear(want string, ends ...rig.Socket) {
 }
 
 func TestASocketsMessagesAreFilteredForItsCaller(t *testing.T) {
-	r := startChat(t, "")
-	for who, want := range map[string]string{rig.User: `{"text":"hi"}`, rig.Admin: `{"text":"hi","pin":7}`} {
-		caller, backend := r.Open(room+"?n=1", who)
-		r.Got("GET /chat/room?n=1")
-		backend.Says(`{"text":"hi","pin":7,"hash":"x"}`, `[{"n":1,"hash":"x"}]`, "\ufeff"+`{"n":2}`)
-		caller.Hears(want, `[{"n":1}]`, `{"n":2}`)
-		caller.Says(`{"text":"yo","n":2}`, `[{"n":3}]`, `{"op":"remove"}`)
-		backend.Hears(`{"text":"yo","n":2}`, `[{"n":3}]`, `{"op":"remove"}`)
-	}
+	rig.AlsoEmbedded(t, func(t *testing.T) {
+		r := startChat(t, "")
+		for who, want := range map[string]string{rig.User: `{"text":"hi"}`, rig.Admin: `{"text":"hi","pin":7}`} {
+			caller, backend := r.Open(room+"?n=1", who)
+			r.Got("GET /chat/room?n=1")
+			backend.Says(`{"text":"hi","pin":7,"hash":"x"}`, `[{"n":1,"hash":"x"}]`, "\ufeff"+`{"n":2}`)
+			caller.Hears(want, `[{"n":1}]`, `{"n":2}`)
+			caller.Says(`{"text":"yo","n":2}`, `[{"n":3}]`, `{"op":"remove"}`)
+			backend.Hears(`{"text":"yo","n":2}`, `[{"n":3}]`, `{"op":"remove"}`)
+		}
+	})
 }
 
 func TestAMessageThatCannotBeFilteredIsLeftOut(t *testing.T) {
-	r := startChat(t, "")
-	caller, backend := r.Open(room, rig.User)
-	backend.Says("SECRET", `"SECRET"`, `{"text":"a","pin":"SECRET"`, `{"text":1} {"pin":"SECRET"}`, `42["SECRET"]`, "", "{\"text\":\"\xff\"}")
-	rig.Must(t, backend.WriteMessage(websocket.BinaryMessage, []byte(`{"text":"SECRET"}`)))
-	backend.Says(`{"n":1}`)
-	caller.Hears(`{"n":1}`)
-	caller.Closes(1000, "")
-	r.ComesToLog("were left out of a socket")
-	r.ComesToLog("sent=0 received=1")
+	rig.AlsoEmbedded(t, func(t *testing.T) {
+		r := startChat(t, "")
+		caller, backend := r.Open(room, rig.User)
+		backend.Says("SECRET", `"SECRET"`, `{"text":"a","pin":"SECRET"`, `{"text":1} {"pin":"SECRET"}`, `42["SECRET"]`, "", "{\"text\":\"\xff\"}")
+		rig.Must(t, backend.WriteMessage(websocket.BinaryMessage, []byte(`{"text":"SECRET"}`)))
+		backend.Says(`{"n":1}`)
+		caller.Hears(`{"n":1}`)
+		caller.Closes(1000, "")
+		r.ComesToLog("were left out of a socket")
+		r.ComesToLog("sent=0 received=1")
+	})
 }
 
 func TestARefusedMessageNeverArrives(t *testing.T) {
-	r := startChat(t, "")
-	for message, code := range map[string]string{
-		`{"text":"a","pin":1}`: rig.NotAllowed, `[{"n":1},{"pin":1}]`: rig.NotAllowed, `{"p\u0069n":1}`: rig.NotAllowed,
-		`[{"op":"copy","from":"/pin","path":"/text"}]`: rig.NotAllowed, `{"n":"many"}`: rig.InvalidValue,
-		`{"n":1,"n":2}`: "malformed_request", `{"n":1}{"pin":1}`: "malformed_request", `pin=1`: "malformed_request", `"pin"`: "malformed_request", ` `: "malformed_request",
-		strings.Repeat("[", 100_000): "too_large",
-	} {
-		t.Run(rig.Clip(message), func(t *testing.T) {
-			caller, backend := r.Open(room, rig.User)
-			caller.T, backend.T = t, t
-			caller.Says(`{"n":1}`, message, `{"n":2}`)
-			backend.Hears(`{"n":1}`)
-			bothHear("close 1008 "+code, caller, backend)
-		})
-	}
-	r.ComesToLog("code=" + rig.NotAllowed)
+	rig.AlsoEmbedded(t, func(t *testing.T) {
+		r := startChat(t, "")
+		for message, code := range map[string]string{
+			`{"text":"a","pin":1}`: rig.NotAllowed, `[{"n":1},{"pin":1}]`: rig.NotAllowed, `{"p\u0069n":1}`: rig.NotAllowed,
+			`[{"op":"copy","from":"/pin","path":"/text"}]`: rig.NotAllowed, `{"n":"many"}`: rig.InvalidValue,
+			`{"n":1,"n":2}`: "malformed_request", `{"n":1}{"pin":1}`: "malformed_request", `pin=1`: "malformed_request", `"pin"`: "malformed_request", ` `: "malformed_request",
+			strings.Repeat("[", 100_000): "too_large",
+		} {
+			t.Run(rig.Clip(message), func(t *testing.T) {
+				caller, backend := r.Open(room, rig.User)
+				caller.T, backend.T = t, t
+				caller.Says(`{"n":1}`, message, `{"n":2}`)
+				backend.Hears(`{"n":1}`)
+				bothHear("close 1008 "+code, caller, backend)
+			})
+		}
+		r.ComesToLog("code=" + rig.NotAllowed)
+	})
 }
 
 func TestAnAppThatStripsFieldsStripsMessages(t *testing.T) {
@@ -95,46 +101,50 @@ func TestAnAppThatStripsFieldsStripsMessages(t *testing.T) {
 }
 
 func TestBinaryMessagesAndFreeTextNeedAStar(t *testing.T) {
-	r := startChat(t, "")
-	caller, backend := r.Open(anything, rig.User)
-	for _, ends := range [][2]rig.Socket{{caller, backend}, {backend, caller}} {
-		rig.Must(t, ends[0].WriteMessage(websocket.BinaryMessage, []byte("\x00\xff")))
-		ends[0].Says("2probe", "", `{"pin":1}`)
-		ends[1].Hears("binary \x00\xff", "2probe", "", `{"pin":1}`)
-	}
-	caller, backend = r.Open(room, rig.User)
-	rig.Must(t, caller.WriteMessage(websocket.BinaryMessage, []byte(`{"n":1}`)))
-	bothHear("close 1008 unsupported_media_type", caller, backend)
+	rig.AlsoEmbedded(t, func(t *testing.T) {
+		r := startChat(t, "")
+		caller, backend := r.Open(anything, rig.User)
+		for _, ends := range [][2]rig.Socket{{caller, backend}, {backend, caller}} {
+			rig.Must(t, ends[0].WriteMessage(websocket.BinaryMessage, []byte("\x00\xff")))
+			ends[0].Says("2probe", "", `{"pin":1}`)
+			ends[1].Hears("binary \x00\xff", "2probe", "", `{"pin":1}`)
+		}
+		caller, backend = r.Open(room, rig.User)
+		rig.Must(t, caller.WriteMessage(websocket.BinaryMessage, []byte(`{"n":1}`)))
+		bothHear("close 1008 unsupported_media_type", caller, backend)
 
-	r = rig.Start(t, rig.Setup{Rules: chat(`"RESPONSE": {"permitAll": ["*", "-pin"]}`)})
-	caller, backend = r.Open(room, rig.User)
-	rig.Must(t, backend.WriteMessage(websocket.BinaryMessage, []byte(`{"pin":1}`)))
-	backend.Says("pin=1", `{"pin":1,"a":2}`)
-	caller.Hears(`{"a":2}`)
+		r = rig.Start(t, rig.Setup{Rules: chat(`"RESPONSE": {"permitAll": ["*", "-pin"]}`)})
+		caller, backend = r.Open(room, rig.User)
+		rig.Must(t, backend.WriteMessage(websocket.BinaryMessage, []byte(`{"pin":1}`)))
+		backend.Says("pin=1", `{"pin":1,"a":2}`)
+		caller.Hears(`{"a":2}`)
+	})
 }
 
 func TestAnUpgradeIsAdmittedLikeAnyCall(t *testing.T) {
-	r := rig.Start(t, rig.Setup{Rules: chat(`"ROLES": ["ROLE_USER"], "REQUIRED": ["n"], ` + chatLists), Config: rig.AdmitGroups})
-	r.AcceptsSockets(t)
-	refused := func(target string, headers ...string) rig.Reply {
-		_, reply := r.TryOpen(target, headers...)
-		return reply
-	}
-	refused(room+"?n=1").Refuses(t, 401, "unauthenticated")
-	refused(room+"?n=1", rig.Admin).Refuses(t, 403, "forbidden")
-	refused(room+"?n=1&pin=1", rig.User).Refuses(t, 400, rig.NotAllowed, "pin")
-	refused(room, rig.User).Refuses(t, 400, "missing_field", "n")
-	refused(room+"?n=1", rig.User, "Origin: https://other.example").Refuses(t, 403, "origin_not_allowed")
-	const version, key = "Sec-WebSocket-Version: 13", "Sec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA=="
-	for _, rest := range [][]string{{version}, {key}, {key, "Sec-WebSocket-Version: 8"}, {version, "Sec-WebSocket-Key: short"}} {
-		r.Raw(rig.Head("GET "+room+"?n=1", append(rest, rig.User, "Connection: Upgrade", "Upgrade: websocket")...)).Refuses(t, 400, "malformed_request")
-	}
-	r.Untouched(t)
+	rig.AlsoEmbedded(t, func(t *testing.T) {
+		r := rig.Start(t, rig.Setup{Rules: chat(`"ROLES": ["ROLE_USER"], "REQUIRED": ["n"], ` + chatLists), Config: rig.AdmitGroups})
+		r.AcceptsSockets(t)
+		refused := func(target string, headers ...string) rig.Reply {
+			_, reply := r.TryOpen(target, headers...)
+			return reply
+		}
+		refused(room+"?n=1").Refuses(t, 401, "unauthenticated")
+		refused(room+"?n=1", rig.Admin).Refuses(t, 403, "forbidden")
+		refused(room+"?n=1&pin=1", rig.User).Refuses(t, 400, rig.NotAllowed, "pin")
+		refused(room, rig.User).Refuses(t, 400, "missing_field", "n")
+		refused(room+"?n=1", rig.User, "Origin: https://other.example").Refuses(t, 403, "origin_not_allowed")
+		const version, key = "Sec-WebSocket-Version: 13", "Sec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA=="
+		for _, rest := range [][]string{{version}, {key}, {key, "Sec-WebSocket-Version: 8"}, {version, "Sec-WebSocket-Key: short"}} {
+			r.Raw(rig.Head("GET "+room+"?n=1", append(rest, rig.User, "Connection: Upgrade", "Upgrade: websocket")...)).Refuses(t, 400, "malformed_request")
+		}
+		r.Untouched(t)
 
-	caller, backend := r.Open(room+"?n=1", rig.User, "Origin: https://app.example.com")
-	rig.Equal(t, backend.Header.Get("X-Iogate-Subject"), "u")
-	caller.Says(`{"text":"REQUIRED is for the handshake"}`)
-	backend.Hears(`{"text":"REQUIRED is for the handshake"}`)
+		caller, backend := r.Open(room+"?n=1", rig.User, "Origin: https://app.example.com")
+		rig.Equal(t, backend.Header.Get("X-Iogate-Subject"), "u")
+		caller.Says(`{"text":"REQUIRED is for the handshake"}`)
+		backend.Hears(`{"text":"REQUIRED is for the handshake"}`)
+	})
 }
 
 func TestOnlyASocketActionUpgrades(t *testing.T) {
@@ -155,14 +165,16 @@ func TestOnlyASocketActionUpgrades(t *testing.T) {
 }
 
 func TestABackendThatDeclinesIsFilteredAsEver(t *testing.T) {
-	r := startChat(t, rig.AdminOn)
-	r.Replies(403, `{"message":"full","pin":7}`)
-	_, reply := r.TryOpen(room, rig.User)
-	reply.Is(t, 403, `{"message":"full"}`)
-	r.Replies(200, `{"n":1,"pin":7}`)
-	_, reply = r.TryOpen(room, rig.User)
-	reply.Is(t, 200, `{"n":1}`)
-	r.ComesToShow("iogate_sockets 0")
+	rig.AlsoEmbedded(t, func(t *testing.T) {
+		r := startChat(t, rig.AdminOn)
+		r.Replies(403, `{"message":"full","pin":7}`)
+		_, reply := r.TryOpen(room, rig.User)
+		reply.Is(t, 403, `{"message":"full"}`)
+		r.Replies(200, `{"n":1,"pin":7}`)
+		_, reply = r.TryOpen(room, rig.User)
+		reply.Is(t, 200, `{"n":1}`)
+		r.ComesToShow("iogate_sockets 0")
+	})
 }
 
 func TestAForeignPageCannotOpenASocketWithItsUsersCookie(t *testing.T) {
@@ -182,86 +194,92 @@ func TestAForeignPageCannotOpenASocketWithItsUsersCookie(t *testing.T) {
 }
 
 func TestSubprotocolsPingsAndCloseCodesPass(t *testing.T) {
-	r := startChat(t, "")
-	accepted := r.AcceptsSockets(t, "Sec-WebSocket-Protocol: v2")
-	caller, _ := r.TryOpen(room, rig.User, "Sec-WebSocket-Protocol: v1, v2")
-	backend := <-accepted
-	rig.Equal(t, backend.Header.Get("Sec-WebSocket-Protocol"), "v1, v2")
-	rig.Equal(t, caller.Subprotocol(), "v2")
-	rig.Equal(t, backend.Header.Get("Sec-WebSocket-Extensions")+caller.Header.Get("Sec-WebSocket-Extensions"), "")
+	rig.AlsoEmbedded(t, func(t *testing.T) {
+		r := startChat(t, "")
+		accepted := r.AcceptsSockets(t, "Sec-WebSocket-Protocol: v2")
+		caller, _ := r.TryOpen(room, rig.User, "Sec-WebSocket-Protocol: v1, v2")
+		backend := <-accepted
+		rig.Equal(t, backend.Header.Get("Sec-WebSocket-Protocol"), "v1, v2")
+		rig.Equal(t, caller.Subprotocol(), "v2")
+		rig.Equal(t, backend.Header.Get("Sec-WebSocket-Extensions")+caller.Header.Get("Sec-WebSocket-Extensions"), "")
 
-	for _, ends := range [][2]rig.Socket{{caller, backend}, {backend, caller}} {
-		from, to, pong := ends[0], ends[1], ""
-		from.SetPongHandler(func(data string) error { pong = data; return nil })
-		rig.Must(t, from.WriteMessage(websocket.PingMessage, []byte("beat")))
-		from.Says(`{"n":1}`)
-		to.Hears(`{"n":1}`)
-		to.Says(`{"n":2}`)
-		from.Hears(`{"n":2}`)
-		rig.Equal(t, pong, "beat")
-	}
+		for _, ends := range [][2]rig.Socket{{caller, backend}, {backend, caller}} {
+			from, to, pong := ends[0], ends[1], ""
+			from.SetPongHandler(func(data string) error { pong = data; return nil })
+			rig.Must(t, from.WriteMessage(websocket.PingMessage, []byte("beat")))
+			from.Says(`{"n":1}`)
+			to.Hears(`{"n":1}`)
+			to.Says(`{"n":2}`)
+			from.Hears(`{"n":2}`)
+			rig.Equal(t, pong, "beat")
+		}
 
-	// A reason is text that no list grants.
-	for target, want := range map[string]string{room: "close 4001 ", anything: "close 4001 pin is 7"} {
-		caller, backend = r.Open(target, rig.User)
-		backend.Says(`{"n":1}`)
-		backend.Closes(4001, "pin is 7")
-		caller.Hears(`{"n":1}`, want)
-		caller, backend = r.Open(target, rig.User)
-		caller.Says(`{"n":1}`)
-		caller.Closes(4001, "pin is 7")
-		backend.Hears(`{"n":1}`, want)
-	}
-	caller, backend = r.Open(room, rig.User)
-	caller.Closes(websocket.CloseNoStatusReceived, "")
-	bothHear("close 1005 ", caller, backend)
+		// A reason is text that no list grants.
+		for target, want := range map[string]string{room: "close 4001 ", anything: "close 4001 pin is 7"} {
+			caller, backend = r.Open(target, rig.User)
+			backend.Says(`{"n":1}`)
+			backend.Closes(4001, "pin is 7")
+			caller.Hears(`{"n":1}`, want)
+			caller, backend = r.Open(target, rig.User)
+			caller.Says(`{"n":1}`)
+			caller.Closes(4001, "pin is 7")
+			backend.Hears(`{"n":1}`, want)
+		}
+		caller, backend = r.Open(room, rig.User)
+		caller.Closes(websocket.CloseNoStatusReceived, "")
+		bothHear("close 1005 ", caller, backend)
+	})
 }
 
 func TestAPeerThatVanishesEndsTheSocket(t *testing.T) {
-	r := startChat(t, "")
-	caller, backend := r.Open(room, rig.User)
-	backend.Close()
-	caller.Hears("close 1011 upstream_unreachable")
-	caller, backend = r.Open(room, rig.User)
-	caller.Close()
-	backend.Hears("close 1001 caller_left")
+	rig.AlsoEmbedded(t, func(t *testing.T) {
+		r := startChat(t, "")
+		caller, backend := r.Open(room, rig.User)
+		backend.Close()
+		caller.Hears("close 1011 upstream_unreachable")
+		caller, backend = r.Open(room, rig.User)
+		caller.Close()
+		backend.Hears("close 1001 caller_left")
+	})
 }
 
 func TestFramesThatComeWithAHandshakeAreChecked(t *testing.T) {
-	r := startChat(t, "")
-	got := make(chan string, 1)
-	r.Handles(func(w http.ResponseWriter, req *http.Request) {
-		conn, _, _ := http.NewResponseController(w).Hijack()
-		defer conn.Close()
-		fmt.Fprintf(conn, "HTTP/1.1 101 OK\r\nUpgrade: websocket\r\nConnection: Upgrade\r\nSec-WebSocket-Accept: %s\r\n\r\n\x81\x0f"+`{"n":1,"pin":7}`,
-			header.SocketAccept(req.Header.Get("Sec-WebSocket-Key")))
-		first := make([]byte, 1)
-		io.ReadFull(conn, first)
-		got <- string(first)
-	})
-	head := rig.Head("GET "+room, rig.User, "Connection: keep-alive, Upgrade", "Upgrade: WebSocket", "Sec-WebSocket-Version: 13", "Sec-WebSocket-Key: dGhlIHNhbXBsZSBub25jZQ==")
-	conn := r.Dial()
-	fmt.Fprint(conn, head)
-	from := bufio.NewReader(conn)
-	response, err := http.ReadResponse(from, nil)
-	rig.Must(t, err)
-	defer response.Body.Close()
-	rig.Equal(t, response.Header.Get("Sec-WebSocket-Accept"), "s3pPLMBiTxaQ9kYGzzhZRbK+xOo=") // RFC 6455's example
-	frame := make([]byte, 9)
-	io.ReadFull(from, frame)
-	rig.Equal(t, string(frame), "\x81\x07"+`{"n":1}`)
-	conn.Close()
-	<-got
-
-	for _, early := range []string{"\x81\x89\x00\x00\x00\x00" + `{"pin":7}`, rig.Head("GET /v1.0/chat/plain", rig.User)} {
-		conn = r.Dial()
-		fmt.Fprint(conn, head+early)
-		if first := <-got; first != "\x88" && first != "\x00" {
-			t.Errorf("the backend got a frame %q, and not a close", first)
-		}
+	rig.AlsoEmbedded(t, func(t *testing.T) {
+		r := startChat(t, "")
+		got := make(chan string, 1)
+		r.Handles(func(w http.ResponseWriter, req *http.Request) {
+			conn, _, _ := http.NewResponseController(w).Hijack()
+			defer conn.Close()
+			fmt.Fprintf(conn, "HTTP/1.1 101 OK\r\nUpgrade: websocket\r\nConnection: Upgrade\r\nSec-WebSocket-Accept: %s\r\n\r\n\x81\x0f"+`{"n":1,"pin":7}`,
+				header.SocketAccept(req.Header.Get("Sec-WebSocket-Key")))
+			first := make([]byte, 1)
+			io.ReadFull(conn, first)
+			got <- string(first)
+		})
+		head := rig.Head("GET "+room, rig.User, "Connection: keep-alive, Upgrade", "Upgrade: WebSocket", "Sec-WebSocket-Version: 13", "Sec-WebSocket-Key: dGhlIHNhbXBsZSBub25jZQ==")
+		conn := r.Dial()
+		fmt.Fprint(conn, head)
+		from := bufio.NewReader(conn)
+		response, err := http.ReadResponse(from, nil)
+		rig.Must(t, err)
+		defer response.Body.Close()
+		rig.Equal(t, response.Header.Get("Sec-WebSocket-Accept"), "s3pPLMBiTxaQ9kYGzzhZRbK+xOo=") // RFC 6455's example
+		frame := make([]byte, 9)
+		io.ReadFull(from, frame)
+		rig.Equal(t, string(frame), "\x81\x07"+`{"n":1}`)
 		conn.Close()
-	}
-	r.Got("GET /chat/room", "GET /chat/room", "GET /chat/room")
+		<-got
+
+		for _, early := range []string{"\x81\x89\x00\x00\x00\x00" + `{"pin":7}`, rig.Head("GET /v1.0/chat/plain", rig.User)} {
+			conn = r.Dial()
+			fmt.Fprint(conn, head+early)
+			if first := <-got; first != "\x88" && first != "\x00" {
+				t.Errorf("the backend got a frame %q, and not a close", first)
+			}
+			conn.Close()
+		}
+		r.Got("GET /chat/room", "GET /chat/room", "GET /chat/room")
+	})
 }
 
 func TestAnOversizeOrMalformedMessageIsCutOff(t *testing.T) {
@@ -350,67 +368,75 @@ func TestMessagesCountAgainstTheLimits(t *testing.T) {
 }
 
 func TestSocketsHaveALimitOfTheirOwn(t *testing.T) {
-	r := startChat(t, rig.AdminOn+"limits: {sockets: 2, inFlight: 1}")
-	r.Open(room, rig.User)
-	caller, backend := r.Open(room, rig.User)
-	_, reply := r.TryOpen(room, rig.User)
-	reply.Refuses(t, 503, "overloaded").Mentions(t, "limits.sockets")
-	r.ComesToShow("iogate_sockets 2")
-	caller.Closes(1000, "")
-	bothHear("close 1000 ", caller, backend)
-	r.ComesToShow("iogate_sockets 1")
-	r.Open(room, rig.User)
+	rig.AlsoEmbedded(t, func(t *testing.T) {
+		r := startChat(t, rig.AdminOn+"limits: {sockets: 2, inFlight: 1}")
+		r.Open(room, rig.User)
+		caller, backend := r.Open(room, rig.User)
+		_, reply := r.TryOpen(room, rig.User)
+		reply.Refuses(t, 503, "overloaded").Mentions(t, "limits.sockets")
+		r.ComesToShow("iogate_sockets 2")
+		caller.Closes(1000, "")
+		bothHear("close 1000 ", caller, backend)
+		r.ComesToShow("iogate_sockets 1")
+		r.Open(room, rig.User)
+	})
 }
 
 func TestWhereHoldsForEachMessage(t *testing.T) {
-	r := rig.Start(t, rig.Setup{Rules: chat(`"WHERE": {"ROLE_USER": ` + rig.Own + `, "ROLE_ADMIN": {"open": true}}, ` + chatLists)})
-	messages := []string{`{"n":1,"ownerId":"x"}`, `{"n":2,"ownerId":"u","pin":7}`, `[{"n":3,"ownerId":"x"}]`, `{"n":4}`,
-		`[{"n":5,"ownerId":"x","open":true,"pin":7},{"n":6,"ownerId":"u","pin":7}]`}
-	caller, backend := r.Open(room, rig.User)
-	backend.Says(messages...)
-	caller.Hears(`{"n":2}`, `[{"n":6}]`)
+	rig.AlsoEmbedded(t, func(t *testing.T) {
+		r := rig.Start(t, rig.Setup{Rules: chat(`"WHERE": {"ROLE_USER": ` + rig.Own + `, "ROLE_ADMIN": {"open": true}}, ` + chatLists)})
+		messages := []string{`{"n":1,"ownerId":"x"}`, `{"n":2,"ownerId":"u","pin":7}`, `[{"n":3,"ownerId":"x"}]`, `{"n":4}`,
+			`[{"n":5,"ownerId":"x","open":true,"pin":7},{"n":6,"ownerId":"u","pin":7}]`}
+		caller, backend := r.Open(room, rig.User)
+		backend.Says(messages...)
+		caller.Hears(`{"n":2}`, `[{"n":6}]`)
 
-	caller, backend = r.Open(room, rig.Token("u", "ROLE_USER", "ROLE_ADMIN"))
-	backend.Says(messages...)
-	caller.Hears(`{"n":2}`, `[{"n":5,"pin":7},{"n":6}]`)
-	caller.Says(`{"pin":1}`) // an admin's only on some records, and a message names none
-	bothHear("close 1008 "+rig.NotAllowed, caller, backend)
+		caller, backend = r.Open(room, rig.Token("u", "ROLE_USER", "ROLE_ADMIN"))
+		backend.Says(messages...)
+		caller.Hears(`{"n":2}`, `[{"n":5,"pin":7},{"n":6}]`)
+		caller.Says(`{"pin":1}`) // an admin's only on some records, and a message names none
+		bothHear("close 1008 "+rig.NotAllowed, caller, backend)
+	})
 }
 
 func TestBindHoldsForEachMessage(t *testing.T) {
-	r := rig.Start(t, rig.Setup{Rules: chat(`"BIND": {"ROLE_USER": {"team": "teams"}}, "REQUEST": {"permitAll": ["*"]}, "RESPONSE": {"permitAll": ["n"]}`)})
-	member := rig.Claiming(`"sub":"u","roles":["ROLE_USER"],"teams":["a","b"]`)
-	for _, message := range []string{`{"team":"b"}`, `{"team":"c"}`, `{"Team":"c"}`, `[{"team":"a"},{"team":"c"}]`, `team=c`} {
-		caller, backend := r.Open(room+"?team=a", member)
-		caller.Says(`{"n":1}`, `{"team":"a"}`, message)
-		backend.Hears(`{"n":1,"team":"a"}`, `{"team":"a"}`)
-		if got := backend.Next(); !strings.HasPrefix(got, "close 1008") {
-			t.Errorf("%s: the backend heard %s", message, got)
+	rig.AlsoEmbedded(t, func(t *testing.T) {
+		r := rig.Start(t, rig.Setup{Rules: chat(`"BIND": {"ROLE_USER": {"team": "teams"}}, "REQUEST": {"permitAll": ["*"]}, "RESPONSE": {"permitAll": ["n"]}`)})
+		member := rig.Claiming(`"sub":"u","roles":["ROLE_USER"],"teams":["a","b"]`)
+		for _, message := range []string{`{"team":"b"}`, `{"team":"c"}`, `{"Team":"c"}`, `[{"team":"a"},{"team":"c"}]`, `team=c`} {
+			caller, backend := r.Open(room+"?team=a", member)
+			caller.Says(`{"n":1}`, `{"team":"a"}`, message)
+			backend.Hears(`{"n":1,"team":"a"}`, `{"team":"a"}`)
+			if got := backend.Next(); !strings.HasPrefix(got, "close 1008") {
+				t.Errorf("%s: the backend heard %s", message, got)
+			}
 		}
-	}
+	})
 }
 
 func TestASocketFollowsAReload(t *testing.T) {
-	r := startChat(t, "")
-	reload := func(keys string) {
-		r.WriteRules(chat(keys))
-		rig.Must(t, r.Gateway.Reload())
-	}
-	caller, backend := r.Open(room, rig.User)
-	reload(`"REQUEST": {"permitAll": ["n"]}, "RESPONSE": {"permitAll": ["text", "n", "new"]}`)
-	backend.Says(`{"n":1,"new":2,"pin":7}`)
-	caller.Hears(`{"n":1,"new":2}`)
-	caller.Says(`{"text":"a"}`)
-	bothHear("close 1008 "+rig.NotAllowed, caller, backend)
+	rig.AlsoEmbedded(t, func(t *testing.T) {
+		r := startChat(t, "")
+		reload := func(keys string) {
+			r.WriteRules(chat(keys))
+			rig.Must(t, r.Gateway.Reload())
+		}
+		caller, backend := r.Open(room, rig.User)
+		reload(`"REQUEST": {"permitAll": ["n"]}, "RESPONSE": {"permitAll": ["text", "n", "new"]}`)
+		backend.Says(`{"n":1,"new":2,"pin":7}`)
+		caller.Hears(`{"n":1,"new":2}`)
+		caller.Says(`{"text":"a"}`)
+		bothHear("close 1008 "+rig.NotAllowed, caller, backend)
 
-	for _, keys := range []string{`"RESPONSE": {"permitAll": ["n"]}`, `"ROLES": ["ROLE_ADMIN"], ` + chatLists, rig.OwnOrAdmin + ", " + chatLists} {
-		reload(chatLists)
-		caller, backend = r.Open(room, rig.User)
-		idle, _ := r.Open(room, rig.User)
-		reload(keys)
-		backend.Says(`{"text":"now hidden"}`)
-		bothHear("close 1008 forbidden", caller, backend, idle)
-	}
+		for _, keys := range []string{`"RESPONSE": {"permitAll": ["n"]}`, `"ROLES": ["ROLE_ADMIN"], ` + chatLists, rig.OwnOrAdmin + ", " + chatLists} {
+			reload(chatLists)
+			caller, backend = r.Open(room, rig.User)
+			idle, _ := r.Open(room, rig.User)
+			reload(keys)
+			backend.Says(`{"text":"now hidden"}`)
+			bothHear("close 1008 forbidden", caller, backend, idle)
+		}
+	})
 }
 
 func TestASocketEndsWithItsCredentials(t *testing.T) {
@@ -430,10 +456,12 @@ func TestASocketEndsWithItsCredentials(t *testing.T) {
 }
 
 func TestAShutdownClosesSockets(t *testing.T) {
-	r := startChat(t, "")
-	caller, backend := r.Open(room, rig.User)
-	r.Stop()
-	bothHear("close 1001 unavailable", caller, backend)
+	rig.AlsoEmbedded(t, func(t *testing.T) {
+		r := startChat(t, "")
+		caller, backend := r.Open(room, rig.User)
+		r.Stop()
+		bothHear("close 1001 unavailable", caller, backend)
+	})
 }
 
 func TestAuditModeCountsMessages(t *testing.T) {

@@ -31,7 +31,7 @@ var (
 	}()
 )
 
-// RoundTrip runs the handler on a goroutine of its own. The handler's request has a context that is derived from ctx.
+// RoundTrip runs the handler on a goroutine of its own. The handler's context is derived from ctx, and is also cancelled when the trip is closed.
 func (t InProcess) RoundTrip(ctx context.Context, permit engine.Permit, trip *Trip) (*engine.Sealed, error) {
 	handler, err := t.Handler(ctx, permit)
 	if err != nil {
@@ -39,12 +39,29 @@ func (t InProcess) RoundTrip(ctx context.Context, permit engine.Permit, trip *Tr
 		return nil, err
 	}
 	near, far := net.Pipe()
+	lifetime, cancel := context.WithCancel(ctx)
 	server := &http.Server{
-		Handler: handler, BaseContext: func(net.Listener) context.Context { return ctx }, Protocols: &onlyHTTP1, ErrorLog: discardLog,
+		Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if handler.ServeHTTP(w, r); ctx.Err() != nil {
+				panic(http.ErrAbortHandler) // a handler that returns because it was cancelled has not finished its response
+			}
+		}),
+		BaseContext: func(net.Listener) context.Context { return lifetime }, Protocols: &onlyHTTP1, ErrorLog: discardLog,
 		MaxHeaderBytes: math.MaxInt32 / 2, // limits.headers has been applied already
 	}
 	_ = server.Serve(&singleListener{conn: far}) // returns at once, and the connection is served until near is closed
-	return trip.seal(upstream.SendOn(ctx, near, trip.prepare(permit), &trip.response))
+	return trip.seal(upstream.SendOn(ctx, cancelOnClose{near, cancel}, trip.prepare(permit), &trip.response))
+}
+
+// cancelOnClose cancels the handler's context with the connection. net/http would do that only once the handler has read the request's body.
+type cancelOnClose struct {
+	net.Conn
+	cancel context.CancelFunc
+}
+
+func (c cancelOnClose) Close() error {
+	defer c.cancel()
+	return c.Conn.Close()
 }
 
 // Probe does nothing, since a handler is always reachable.

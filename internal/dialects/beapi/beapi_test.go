@@ -100,7 +100,7 @@ func TestTheListsDecideOnlyUnderTheDialect(t *testing.T) {
 }
 
 func TestBatchesAndChainsCombine(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := onCorpus(t, beapi)
 		const person, role, hook = `{"id":7,"version":1,"username":"ann"}`, `{"roleId":2}`, `{"id":3,"version":1,"user":7}`
 		r.Do(`POST /b1.0/test/create {'batch':[{'name':'a'},{'name':'it\'s "b"'}]}`, rig.Admin).Is(t, 200, `[{"id":5,"version":1,"name":"t"},{"id":5,"version":1,"name":"t"}]`)

@@ -74,7 +74,7 @@ func query(r *rig.Rig, members string) rig.Reply {
 }
 
 func TestQueries(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := start(t)
 		for members, want := range map[string]string{
 			`"FILTER":[{"FIELD_NAME":"id","LOW":2}]`:                                      `[{"id":2,"name":"Bob","age":9,"deptId":1,"tagIds":[]}]`,

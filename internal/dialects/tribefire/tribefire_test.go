@@ -32,7 +32,7 @@ func start(t *testing.T) *rig.Rig {
 }
 
 func TestSessions(t *testing.T) {
-	rig.OverBoth(t, func(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
 		r := start(t)
 		r.Do(`POST /api/v1/authenticate {"user":"ops","password":"no"}`).Refuses(t, 401, "unauthenticated")
 		rig.Decode[string](t, r.Do("POST /api/v1/authenticate user=ops&password=pw", rig.Form))

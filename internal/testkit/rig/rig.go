@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -71,7 +72,7 @@ type Setup struct {
 	Options  gateway.Options
 	Listener net.Listener
 
-	h2c bool
+	h2c, embedded bool
 }
 
 // Rig is a running gateway in front of a backend.
@@ -85,8 +86,14 @@ type Rig struct {
 	Log     *logBuffer
 	Client  *http.Client
 	Stop    func()
-	HTTP2   bool // the client speaks it; see OverBoth
+
+	// These say which run of OverEach the rig belongs to.
+	HTTP2    bool // the client speaks HTTP/2
+	Embedded bool // the gateway is the Middleware of a net/http server
 }
+
+// onlyBackend matches an upstream that is the rig's backend alone, with no base path.
+var onlyBackend = regexp.MustCompile(`upstream: "?BACKEND"?([,}\s])`)
 
 // ConfigText returns the configuration file.
 func (s Setup) ConfigText() string {
@@ -99,13 +106,48 @@ func (s Setup) ConfigText() string {
 			text += line + "\n"
 		}
 	}
+	if s.embedded {
+		text = onlyBackend.ReplaceAllString(text, "upstream: handler$1")
+	}
 	return strings.ReplaceAll(text, "BACKEND", s.Backend.URL)
 }
 
-// OverBoth runs a test twice. In the second run, the rigs that it starts are called over HTTP/2.
+// OverEach runs a test three times: over HTTP/1.1, over HTTP/2, and through Middleware.
+func OverEach(t *testing.T, test func(*testing.T)) {
+	OverBoth(t, test)
+	t.Run("Middleware", test)
+}
+
+// OverBoth runs a test over HTTP/1.1 and over HTTP/2. It is for the tests of the gateway's own listeners.
 func OverBoth(t *testing.T, test func(*testing.T)) {
 	t.Run("HTTP1", test)
 	t.Run("HTTP2", test)
+}
+
+// AlsoEmbedded runs a test over HTTP/1.1 and through Middleware. In the second run, each rig is a net/http
+// server whose handler is the gateway's Middleware around the backend's handler.
+func AlsoEmbedded(t *testing.T, test func(*testing.T)) {
+	t.Run("HTTP1", test)
+	t.Run("Middleware", test)
+}
+
+// serveEmbedded is Gateway.Serve for a rig in the Middleware run.
+func (r *Rig) serveEmbedded(ctx context.Context, listener net.Listener) error {
+	server := &http.Server{Handler: r.Gateway.Middleware(r.Backend.Config.Handler), ErrorLog: QuietLog, ReadHeaderTimeout: time.Minute}
+	grace, endGrace := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	running.Go(func() { server.Serve(listener) })
+	running.Go(func() {
+		<-ctx.Done()
+		server.Shutdown(grace)
+		server.Close()
+	})
+	err := r.Gateway.Run(ctx)
+	// Shutdown would wait five seconds for a connection that a test has opened and not used.
+	defer time.AfterFunc(200*time.Millisecond, endGrace).Stop()
+	defer endGrace()
+	running.Wait()
+	return err
 }
 
 // Start starts a gateway, and stops it when the test ends.
@@ -117,8 +159,8 @@ func Start(t testing.TB, s Setup) *Rig {
 	if s.Dir == "" {
 		s.Dir = t.TempDir()
 	}
-	s.h2c = strings.Contains(t.Name()+"/", "/HTTP2/")
-	r := &Rig{Backend: s.Backend, T: t, Dir: s.Dir, Log: &logBuffer{}, HTTP2: s.h2c}
+	s.h2c, s.embedded = strings.Contains(t.Name()+"/", "/HTTP2/"), strings.Contains(t.Name()+"/", "/Middleware/")
+	r := &Rig{Backend: s.Backend, T: t, Dir: s.Dir, Log: &logBuffer{}, HTTP2: s.h2c, Embedded: s.embedded}
 	r.WriteRules(s.Rules)
 	if s.Options.ConfigFile == "" {
 		s.Options.ConfigFile = r.Write("iogate.yaml", s.ConfigText())
@@ -151,7 +193,11 @@ func Start(t testing.TB, s Setup) *Rig {
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	served := make(chan error, 1)
-	go func() { served <- r.Gateway.Serve(ctx, listener) }()
+	serve := r.Gateway.Serve
+	if r.Embedded {
+		serve = r.serveEmbedded
+	}
+	go func() { served <- serve(ctx, listener) }()
 	r.Stop = sync.OnceFunc(func() {
 		r.Client.CloseIdleConnections()
 		cancel()

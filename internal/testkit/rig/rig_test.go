@@ -2,6 +2,7 @@ package rig_test
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/iogate/iogate/internal/testkit/rig"
@@ -9,13 +10,13 @@ import (
 
 func TestMain(m *testing.M) { rig.Main(m) }
 
-func TestOverBothUsesEachProtocolOnce(t *testing.T) {
-	var usedHTTP2 []bool
-	rig.OverBoth(t, func(t *testing.T) {
+func TestOverEachUsesEachProtocolOnce(t *testing.T) {
+	var runs []string
+	rig.OverEach(t, func(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: []string{rig.Showing("p", `"id"`)}})
 		r.Replies(200, `{"id":1,"pin":2}`)
 		r.Do("GET /v1.0/p", rig.User).Is(t, 200, `{"id":1}`)
-		usedHTTP2 = append(usedHTTP2, r.HTTP2)
+		runs = append(runs, fmt.Sprint(r.HTTP2, r.Gateway.Config().Apps["1.0"].Upstream.IsHandler()))
 	})
-	rig.Equal(t, fmt.Sprint(usedHTTP2), "[false true]")
+	rig.Equal(t, strings.Join(runs, ", "), "false false, true false, false true")
 }
