@@ -2,9 +2,9 @@ package rules
 
 import (
 	"slices"
-	"strings"
 
-	"github.com/iogate/iogate/internal/lib/decimal"
+	"github.com/iogate/iogate/internal/lib/casefold"
+	"github.com/iogate/iogate/internal/lib/jsonequal"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/iostate"
 )
@@ -27,7 +27,7 @@ func limitsAt(depth int, values []*iostate.Value) *Limits {
 		return nil
 	}
 	l := &Limits{named: map[string]*Limits{}}
-	ending, byName, anyMember := splitValues(depth, values, foldCase)
+	ending, byName, anyMember := splitValues(depth, values, casefold.String)
 	for _, value := range ending {
 		l.own = append(l.own, newLimit(value.Accepts))
 	}
@@ -37,8 +37,6 @@ func limitsAt(depth int, values []*iostate.Value) *Limits {
 	l.others = limitsAt(depth+1, anyMember)
 	return l
 }
-
-func foldCase(name string) string { return strings.ToLower(strings.ToUpper(name)) }
 
 // Own returns the limits of the field itself.
 func (l *Limits) Own() []Limit {
@@ -56,7 +54,7 @@ func (l *Limits) Member(name string) *Limits {
 	if member := l.named[name]; member != nil {
 		return member
 	}
-	if member := l.named[foldCase(name)]; member != nil {
+	if member := l.named[casefold.String(name)]; member != nil {
 		return member
 	}
 	return l.others
@@ -79,13 +77,13 @@ func newLimit(accepts *iostate.Accepts) Limit {
 // Lists reports whether enum has a JSON value. The number 7 is also 7.0 and "7".
 func (l Limit) Lists(value []byte) bool { return l.enum[enumKey(value)] }
 
+// enumKey returns a map key that is the same for all the JSON values that match one entry of an enum.
 func enumKey(value rawjson.Value) string {
-	text := value.Text()
-	if number, ok := decimal.Parse(text); ok && (number.Plain || value.Kind() == rawjson.Number) {
+	if number, ok := jsonequal.Number(value); ok {
 		return "number " + number.String()
 	}
 	if value.Kind().Scalar() {
-		return "text " + string(text)
+		return "text " + string(value.Text())
 	}
 	return string(value)
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/iogate/iogate/internal/claims"
+	"github.com/iogate/iogate/internal/lib/jsonequal"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
@@ -119,7 +120,7 @@ func (t *simpleTest) passes(value rawjson.Value) bool {
 	case t.ofWhole && isWhole(value):
 		return t.operator.accepts(cmp.Or(len(value)-len(t.digits), bytes.Compare(value, t.digits)))
 	case t.operator == ne:
-		return !Equal(value, t.operand)
+		return !jsonequal.Loose(value, t.operand)
 	}
 	return t.operator.matches(value, t.operand)
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/iogate/iogate/internal/claims"
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/jsonequal"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
@@ -123,7 +124,7 @@ func (t *test) operand(caller claims.Set) rawjson.Value {
 
 func (o operator) matches(field, operand rawjson.Value) bool {
 	if o == eq || o == in {
-		return Equal(field, operand)
+		return jsonequal.Loose(field, operand)
 	}
 	sign, ordered := order(field, operand)
 	return ordered && o.accepts(sign)

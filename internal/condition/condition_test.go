@@ -9,6 +9,7 @@ import (
 
 	"github.com/iogate/iogate/internal/claims"
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/jsonequal"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
@@ -118,7 +119,7 @@ func TestNumbersCompareAsFractionsDo(t *testing.T) {
 		a, b := number(), number()
 		x, _ := new(big.Rat).SetString(a)
 		y, _ := new(big.Rat).SetString(b)
-		if sign, ordered := order([]byte(a), []byte(b)); !ordered || sign != x.Cmp(y) || Equal([]byte(a), []byte(b)) != (sign == 0) {
+		if sign, ordered := order([]byte(a), []byte(b)); !ordered || sign != x.Cmp(y) || jsonequal.Loose([]byte(a), []byte(b)) != (sign == 0) {
 			t.Fatalf("%s against %s: got %d, want %d", a, b, sign, x.Cmp(y))
 		}
 	}

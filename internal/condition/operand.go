@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/iogate/iogate/internal/lib/decimal"
+	"github.com/iogate/iogate/internal/lib/jsonequal"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
@@ -20,7 +21,7 @@ func (o operand) matches(op operator, field rawjson.Value) bool {
 	case !field.Kind().Scalar():
 		return false
 	case o.index != nil && (op == eq || op == in):
-		return o.index.Has(field, Equal)
+		return o.index.Has(field, jsonequal.Loose)
 	case o.index != nil:
 		return slices.ContainsFunc(o.index.extremes[:], func(value rawjson.Value) bool { return op.matches(field, value) })
 	}
@@ -65,7 +66,7 @@ func indexOfLongList(list rawjson.Value) *ValueSet {
 // ValueSet is an index of JSON scalars. A search takes constant time, so comparing
 // two lists costs the sum of their sizes and not the product.
 type ValueSet struct {
-	// byKey groups the spellings that Equal could take for the same value, such as 7, 7.0 and "7".
+	// byKey groups the spellings that jsonequal.Loose could take for the same value, such as 7, 7.0 and "7".
 	byKey map[string][]rawjson.Value
 	// extremes holds the least and the greatest number, then the least and the greatest other string.
 	// They decide GT, GE, LT and LE for the whole set.
@@ -104,7 +105,7 @@ func (s *ValueSet) add(value rawjson.Value) {
 	}
 }
 
-// Has reports whether the set has a member that equals the value. The function equal must be Equal, or stricter than Equal.
+// Has reports whether the set has a member that equals the value. The function equal must be jsonequal.Loose, or stricter than that.
 func (s *ValueSet) Has(value rawjson.Value, equal func(value, member rawjson.Value) bool) bool {
 	return s.Find(value, equal) != nil
 }
@@ -121,7 +122,7 @@ func (s *ValueSet) Find(value rawjson.Value, equal func(value, member rawjson.Va
 	return nil
 }
 
-// keyOf returns a text that is the same for any two scalars that are Equal. It may build the text in room.
+// keyOf returns a text that is the same for any two scalars that jsonequal.Loose considers equal. It may build the text in room.
 func keyOf(room []byte, value rawjson.Value) (key []byte, isNumber bool) {
 	text := value.Text()
 	if number, ok := decimal.Parse(text); ok {

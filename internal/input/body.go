@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/decimal"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/route"
@@ -113,7 +114,7 @@ func (c *Checked) readContentType() (mediaType, boundary string, err error) {
 	c.singleByte = isSingleByte(given["charset"])
 	kept := map[string]string{}
 	for name, value := range given {
-		if name == "charset" || name == "boundary" && mediaType == multipart || (name == "version" || name == "v") && isDecimal(value) {
+		if name == "charset" || name == "boundary" && mediaType == multipart || (name == "version" || name == "v") && decimal.IsUnsigned(value) {
 			kept[name] = value
 		}
 	}

@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/configs"
-	"github.com/iogate/iogate/internal/condition"
 	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/internal/lib/jsonequal"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/route"
@@ -72,7 +72,7 @@ func (c *Checked) CheckWrappedKeys(stored rawjson.Value) error {
 	for _, path := range l.lookupKeys {
 		values, own := c.Values(path), jsonedit.Get(stored, path)
 		namesAnother := func(value rawjson.Value) bool {
-			return !bytes.Equal(value.Text(), values[0].Text()) && !bytes.Equal(value, own) && !condition.Equal(value, own)
+			return !bytes.Equal(value.Text(), values[0].Text()) && !bytes.Equal(value, own) && !jsonequal.Loose(value, own)
 		}
 		if slices.ContainsFunc(values, namesAnother) {
 			return takesOneValue(path.String())

@@ -6,6 +6,7 @@ import (
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/decimal"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
@@ -59,7 +60,7 @@ type segment struct {
 // marksList tells tags[] and items[0] from byId[7], where the rules expect a name.
 func (s segment) marksList(grant *filter.Tree, t iostate.Type) bool {
 	switch {
-	case !s.bracketed || !isDigits(s.name):
+	case !s.bracketed || !decimal.IsDigits(s.name):
 		return s.bracketed && s.name == ""
 	case grant == filter.Everything:
 		return t != iostate.Composite
@@ -71,11 +72,13 @@ var oddIndex = regexp.MustCompile(`^\s*[+-]?\s*((\p{Nd}[\p{Nd}_]*\.?\d*|\.\d+)([
 
 // isOddIndex reports whether a step is not plain digits, but is a number to some parser, as -1, +0 and 1e0 are.
 func isOddIndex(name string) bool {
-	return !isLetter(name) && !isDigits(name) && oddIndex.MatchString(name)
+	return !isLetter(name) && !decimal.IsDigits(name) && oddIndex.MatchString(name)
 }
 
 // startsLikeNumber reports whether a parser that stops at the first letter would read a number from a step.
-func startsLikeNumber(name string) bool { return digitsAt(unsigned(strings.TrimSpace(name)), 0) > 0 }
+func startsLikeNumber(name string) bool {
+	return decimal.SkipDigits(decimal.Unsigned(strings.TrimSpace(name)), 0) > 0
+}
 
 // split splits a name at dots and brackets. A name that backends could split
 // in different ways stays whole, and then only "*" grants it.

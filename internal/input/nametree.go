@@ -3,9 +3,9 @@ package input
 import (
 	"slices"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/casefold"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
@@ -17,14 +17,6 @@ type NameTree struct {
 	members   map[string]*NameTree
 	others    *NameTree
 	shapes    []*NameTree // whose members are its own too
-}
-
-// fold gives the same text for names that Go's JSON decoder, or ASP.NET, takes for the same.
-func fold(name string) string {
-	if utf8.RuneCountInString(name) < len(name) {
-		name = strings.ToUpper(name) // ſ is a small s too
-	}
-	return strings.ToLower(name)
 }
 
 // nameBuilder makes one tree for each shape, to which all who name the shape point.
@@ -79,10 +71,10 @@ func (t *NameTree) addMember(name string) *NameTree {
 	if t.members == nil {
 		t.members = map[string]*NameTree{}
 	}
-	member := t.members[fold(name)]
+	member := t.members[casefold.String(name)]
 	if member == nil {
 		member = &NameTree{}
-		t.members[fold(name)] = member
+		t.members[casefold.String(name)] = member
 	}
 	if !member.spelt(name) {
 		member.spellings = append(member.spellings, name)
@@ -124,7 +116,7 @@ func (t *NameTree) withShapes() []*NameTree {
 }
 
 func (t *NameTree) ownMember(name string) *NameTree {
-	if member := t.members[fold(name)]; member != nil {
+	if member := t.members[casefold.String(name)]; member != nil {
 		return member
 	}
 	return t.others

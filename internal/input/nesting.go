@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/lib/decimal"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/iostate"
 )
@@ -17,7 +18,7 @@ import (
 func (p *param) nestsByBrackets() bool {
 	var buffer [4]segment
 	return strings.Contains(p.field, separator) &&
-		slices.ContainsFunc(split(buffer[:0], p.name), func(s segment) bool { return s.bracketed && s.name != "" && !isDigits(s.name) })
+		slices.ContainsFunc(split(buffer[:0], p.name), func(s segment) bool { return s.bracketed && s.name != "" && !decimal.IsDigits(s.name) })
 }
 
 // rename gives the parameter another name, and keeps its value as it was spelt.

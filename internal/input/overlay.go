@@ -4,9 +4,9 @@ import (
 	"bytes"
 	"slices"
 
-	"github.com/iogate/iogate/internal/condition"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/internal/lib/jsonequal"
 	"github.com/iogate/iogate/internal/lib/keyname"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/iostate"
@@ -105,7 +105,7 @@ func overlayObject(dst []byte, stored, sent rawjson.Value, place recordPlace) []
 	// object, and neither does the caller's word, since a backend usually takes only the key.
 	isAnother := place.name != "" && slices.ContainsFunc(keySteps, func(key filter.Step) bool {
 		id := sent.Get(key.Name)
-		return id != nil && !bytes.Equal(id, stored.Get(key.Name)) && !condition.Equal(id, stored.Get(key.Name))
+		return id != nil && !bytes.Equal(id, stored.Get(key.Name)) && !jsonequal.Loose(id, stored.Get(key.Name))
 	})
 	takesOnlyKey := isAnother && place.updates && !place.isElement
 	for name, value := range stored.Members() {

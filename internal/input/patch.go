@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/decimal"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/iostate"
@@ -175,10 +176,10 @@ func (c *Checked) restrictsNothing() bool {
 func (c *Checked) checkIndexes(path []segment) {
 	types, names := c.rules.Declared, c.rules.Names.version
 	for i, s := range path {
-		if s.name == "" || isDigits(s.name) && types.Type() != iostate.Composite {
+		if s.name == "" || decimal.IsDigits(s.name) && types.Type() != iostate.Composite {
 			continue
 		}
-		follows := i > 0 && (path[i-1].name == "" || isDigits(path[i-1].name))
+		follows := i > 0 && (path[i-1].name == "" || decimal.IsDigits(path[i-1].name))
 		inList := types.Type() == iostate.Array && !follows
 		mayBeIndex := isOddIndex(s.name) && types.Type() != iostate.Composite && !names.member(s.name).spelt(s.name)
 		if (inList && startsLikeNumber(s.name) || mayBeIndex) && (types != nil || !c.restrictsNothing()) {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/internal/lib/decimal"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/iostate"
 )
@@ -61,7 +62,7 @@ func (c *Checked) checkRead(path []segment) {
 	// Every grant that the path may lead to, since a number may be a name too, and a backend may ignore letter case.
 	grants, types := []*filter.Tree{c.rules.Visible}, c.rules.Types
 	for _, s := range path {
-		isIndex := (s.name == "" || isDigits(s.name)) && types.Type() != iostate.Composite
+		isIndex := (s.name == "" || decimal.IsDigits(s.name)) && types.Type() != iostate.Composite
 		var next []*filter.Tree
 		reach := func(grant *filter.Tree) {
 			if !slices.Contains(next, grant) {

@@ -6,6 +6,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/lib/decimal"
 	"github.com/iogate/iogate/internal/problem"
 )
 
@@ -56,7 +57,7 @@ func nestedNames(text string) (leading, all string, wellFormed bool) {
 		if leadingEnd < 0 && (before != "" || !closed || inner >= 0) {
 			leadingEnd = names.Len()
 		}
-		if name = name[inner+1:]; closed && strings.TrimSpace(name) != "" && !isDigits(name) && !isOddIndex(name) {
+		if name = name[inner+1:]; closed && strings.TrimSpace(name) != "" && !decimal.IsDigits(name) && !isOddIndex(name) {
 			names.WriteString(separator + name)
 		}
 		text = rest

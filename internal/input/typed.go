@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/internal/lib/decimal"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/iostate"
 )
@@ -58,10 +59,10 @@ func paramValue(text string, t iostate.Type) rawjson.Value {
 
 // jsonNumber respells "+5", "05", ".5" and "5." as JSON has them. Any other text stays.
 func jsonNumber(text string) string {
-	if isJSONNumber(text) || !isDecimal(unsigned(text)) {
+	if isJSONNumber(text) || !decimal.IsUnsigned(decimal.Unsigned(text)) {
 		return text
 	}
-	mantissa, exponent, _ := strings.Cut(strings.ToLower(unsigned(text)), "e")
+	mantissa, exponent, _ := strings.Cut(strings.ToLower(decimal.Unsigned(text)), "e")
 	whole, fraction, _ := strings.Cut(mantissa, ".")
 	number := cmp.Or(strings.TrimLeft(whole, "0"), "0")
 	if fraction != "" {

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/iogate/iogate/internal/lib/decimal"
 	"github.com/iogate/iogate/internal/lib/escape"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/iostate"
@@ -60,9 +61,9 @@ func fits(t iostate.Type, kind rawjson.Kind, text []byte) bool {
 	}
 	switch t {
 	case iostate.Long:
-		return isDigits(unsigned(text))
+		return decimal.IsDigits(decimal.Unsigned(text))
 	case iostate.Float:
-		return kind == rawjson.Number || isDecimal(unsigned(text))
+		return kind == rawjson.Number || decimal.IsUnsigned(decimal.Unsigned(text))
 	case iostate.Boolean:
 		return len(text) <= len("false") && (bytes.EqualFold(text, []byte("true")) || bytes.EqualFold(text, []byte("false")))
 	case iostate.Date:
@@ -89,33 +90,6 @@ func readBoolean(text string) (value, ok bool) {
 	return false, false
 }
 
-func unsigned[T string | []byte](text T) T {
-	if len(text) > 0 && (text[0] == '-' || text[0] == '+') {
-		return text[1:]
-	}
-	return text
-}
-
-// digitsAt returns the offset past the digits that start at i.
-func digitsAt[T string | []byte](text T, i int) int {
-	for i < len(text) && text[i]-'0' <= 9 {
-		i++
-	}
-	return i
-}
-
-func isDigits[T string | []byte](text T) bool { return len(text) > 0 && digitsAt(text, 0) == len(text) }
-
-func isDecimal[T string | []byte](text T) bool {
-	end := digitsAt(text, 0)
-	digits := end
-	if end < len(text) && text[end] == '.' {
-		end = digitsAt(text, end+1)
-		digits = end - 1
-	}
-	return digits > 0 && (end == len(text) || text[end]|0x20 == 'e' && isDigits(unsigned(text[end+1:])))
-}
-
 var dateLayouts = func() []string {
 	layouts := []string{time.DateOnly, "1/2/2006", "2006-01"}
 	for _, moment := range []string{"2006-01-02T15:04:05", "2006-01-02 15:04:05", "2006-01-02T15:04", "20060102T150405"} {
@@ -127,7 +101,7 @@ var dateLayouts = func() []string {
 }()
 
 func isDate(text []byte) bool {
-	if isDigits(bytes.TrimPrefix(text, []byte("-"))) {
+	if decimal.IsDigits(bytes.TrimPrefix(text, []byte("-"))) {
 		return true
 	}
 	const longest = 64

@@ -3,6 +3,7 @@ package input
 import (
 	"bytes"
 
+	"github.com/iogate/iogate/internal/lib/decimal"
 	"github.com/iogate/iogate/internal/lib/escape"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/iostate"
@@ -28,7 +29,7 @@ func (c typeCheck) passes(value rawjson.Value) bool {
 func usualScalar(t iostate.Type) func(rawjson.Value) bool {
 	switch t {
 	case iostate.Long:
-		return func(v rawjson.Value) bool { return digitsAt([]byte(v), 0) == len(v) }
+		return func(v rawjson.Value) bool { return decimal.SkipDigits([]byte(v), 0) == len(v) }
 	case iostate.Float:
 		return func(v rawjson.Value) bool { return v.Kind() == rawjson.Number }
 	case iostate.Boolean:
@@ -103,7 +104,7 @@ func isUsualURL(text []byte) bool {
 		return false
 	}
 	if i < len(rest) && rest[i] == ':' {
-		i = digitsAt(rest, i+1)
+		i = decimal.SkipDigits(rest, i+1)
 	}
 	if i < len(rest) && rest[i] != '/' && rest[i] != '?' {
 		return false
@@ -139,7 +140,7 @@ func isUsualDate(text []byte) bool {
 	}
 	zone := text[timeEnd:]
 	if len(zone) > 0 && zone[0] == '.' {
-		end := digitsAt(zone, 1)
+		end := decimal.SkipDigits(zone, 1)
 		if end == 1 || end > len(".999999999") {
 			return false
 		}

@@ -2,10 +2,7 @@
 package jsonedit
 
 import (
-	"bytes"
-	"encoding/json"
 	"strconv"
-	"strings"
 
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/rawjson"
@@ -13,24 +10,6 @@ import (
 
 // Null is the JSON value null.
 var Null = rawjson.Value("null")
-
-// AppendString appends text as a JSON string.
-func AppendString[T string | []byte](dst []byte, text T) []byte {
-	for i := range len(text) {
-		if c := text[i]; c < ' ' || c > '~' || c == '"' || c == '\\' {
-			return appendEscaped(dst, strings.Clone(string(text))) // a copy, so that text stays on its caller's stack
-		}
-	}
-	return append(append(append(dst, '"'), text...), '"')
-}
-
-func appendEscaped(dst []byte, text string) []byte {
-	out := bytes.NewBuffer(dst)
-	encoder := json.NewEncoder(out)
-	encoder.SetEscapeHTML(false)
-	_ = encoder.Encode(text) // a string cannot fail
-	return out.Bytes()[:out.Len()-1]
-}
 
 // Get returns the value at a path of names, or nil. It does not enter arrays.
 func Get(value rawjson.Value, path filter.Path) rawjson.Value { return find(value, path, false) }
@@ -70,27 +49,6 @@ func skipUnlessAny(text []byte, i int, path filter.Path, test func(rawjson.Value
 			return skipUnlessAny(text, at, path[1:], test)
 		})
 	})
-}
-
-// Without returns an object less its members of one name.
-func Without(object rawjson.Value, name string) rawjson.Value {
-	return AppendWithout(make([]byte, 0, len(object)), object, name)
-}
-
-// AppendWithout appends what Without returns.
-func AppendWithout(dst []byte, object rawjson.Value, name string) []byte {
-	dst = append(dst, '{')
-	for key, value := range object.Members() {
-		if string(key.Text()) != name {
-			dst = append(AppendMember(dst, key, value), ',')
-		}
-	}
-	return Close(dst, '}')
-}
-
-// AppendMember appends a name, which is a JSON string already, with its value.
-func AppendMember(dst []byte, name, value rawjson.Value) []byte {
-	return append(append(append(dst, name...), ':'), value...)
 }
 
 // First returns the first element of an array, or nil.
@@ -154,43 +112,4 @@ func indexOf(name string) int {
 		return index
 	}
 	return -1
-}
-
-// AppendRecords appends the value at i with each of its records, as rawjson.EachRecord
-// finds them, written anew. Like write, it returns the offset past what it read.
-func AppendRecords(dst, text []byte, i int, write func(dst []byte, start int) ([]byte, int)) (_ []byte, end int) {
-	copied := i
-	copyPunctuation := func(upTo int) {
-		for ; copied < upTo; copied = rawjson.SkipSpace(text, copied+1) {
-			dst = append(dst, text[copied])
-		}
-	}
-	end = rawjson.EachRecord(text, i, func(start int) (end int) {
-		copyPunctuation(start)
-		dst, end = write(dst, start)
-		copied = rawjson.SkipSpace(text, end)
-		return end
-	})
-	copyPunctuation(end)
-	return dst, end
-}
-
-// AppendObjects appends a value with each of its records that is an object written anew.
-func AppendObjects(dst []byte, value rawjson.Value, write func(dst []byte, object rawjson.Value) []byte) []byte {
-	dst, _ = AppendRecords(dst, value, 0, func(dst []byte, start int) ([]byte, int) {
-		end := start + len(value.From(start))
-		switch value[start] {
-		case '{':
-			return write(dst, value[start:end]), end
-		case '[':
-			return append(dst, "[]"...), end
-		}
-		return append(dst, value[start:end]...), end
-	})
-	return dst
-}
-
-// Close ends an array or object in which a comma follows every entry.
-func Close(dst []byte, bracket byte) []byte {
-	return append(bytes.TrimSuffix(dst, []byte(",")), bracket)
 }

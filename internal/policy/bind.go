@@ -8,6 +8,7 @@ import (
 	"github.com/iogate/iogate/internal/condition"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/decimal"
+	"github.com/iogate/iogate/internal/lib/jsonequal"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/iostate"
@@ -82,7 +83,7 @@ func (c *claimed) copies(values []rawjson.Value) []rawjson.Value {
 	own := make([]rawjson.Value, len(values))
 	for i, value := range values {
 		if value.Kind() == rawjson.Number {
-			if member := c.set.Find(value, isSame); member.Kind() == rawjson.Number {
+			if member := c.set.Find(value, equalsClaim); member.Kind() == rawjson.Number {
 				value = member
 			}
 		}
@@ -109,7 +110,7 @@ func BoundAgain(opened []input.Bound, message *input.Checked) (all []input.Bound
 }
 
 func allAmong(values []rawjson.Value, allowed *condition.ValueSet) bool {
-	return !slices.ContainsFunc(values, func(value rawjson.Value) bool { return !allowed.Has(value, isSame) })
+	return !slices.ContainsFunc(values, func(value rawjson.Value) bool { return !allowed.Has(value, equalsClaim) })
 }
 
 func (b *binder) valuesOf(field iostate.Path) []rawjson.Value {
@@ -149,7 +150,7 @@ func (c *claimedValues) of(field iostate.BoundField) *claimed {
 		var values []rawjson.Value
 		for value := range c.claims.Find(field.Claim).Records() {
 			t := key.fieldType
-			fits := t == iostate.Array || input.Fits(t, value) && isSame(input.AsTyped(value, t), value)
+			fits := t == iostate.Array || input.Fits(t, value) && equalsClaim(input.AsTyped(value, t), value)
 			if value.Kind().Scalar() && len(value.Text()) > 0 && fits {
 				values = append(values, value)
 			}
@@ -159,10 +160,10 @@ func (c *claimedValues) of(field iostate.BoundField) *claimed {
 	return c.known[key]
 }
 
-// isSame is a condition's equality, but a caller who is named "7.0" cannot send that as a number, which a backend reads as 7.
-func isSame(value, claim rawjson.Value) bool {
-	number, _ := decimal.Parse(value)
-	return condition.Equal(value, claim) && (value.Kind() != rawjson.Number || claim.Kind() == rawjson.Number || number.Plain)
+// equalsClaim is jsonequal.Loose with one more restriction: a number matches a string claim only in its plainest
+// notation. Otherwise a caller who is named "7.0" could send the number 7.0, which a backend reads as 7.
+func equalsClaim(value, claim rawjson.Value) bool {
+	return jsonequal.Loose(value, claim) && (value.Kind() != rawjson.Number || claim.Kind() == rawjson.Number || decimal.IsPlain(value))
 }
 
 // obstacle returns why a request cannot satisfy an entry, whatever is filled in, or nil.

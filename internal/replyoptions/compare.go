@@ -24,14 +24,12 @@ func newTerm(value rawjson.Value, numeric bool) term {
 	if t.kind.Scalar() {
 		t.text = value.Text()
 	}
-	if t.kind == rawjson.Number || t.kind == rawjson.String && numeric && spellsNumber(t.text) {
+	if t.kind == rawjson.Number || t.kind == rawjson.String && numeric && rawjson.IsNumber(t.text) {
 		t.kind = rawjson.Number
 		t.approx, _ = strconv.ParseFloat(string(t.text), 64) // out of range it is infinite, which still orders rightly
 	}
 	return t
 }
-
-func spellsNumber(text []byte) bool { return rawjson.SkipNumber(text, 0) == len(text) }
 
 // compare orders two scalars: booleans, then numbers, then strings by code point.
 func (a *term) compare(b *term) int {
@@ -46,9 +44,7 @@ func (a *term) compare(b *term) int {
 	case bytes.Equal(a.text, b.text):
 		return 0
 	}
-	x, _ := decimal.Parse(a.text) // one that is out of range sorts as zero among its equals
-	y, _ := decimal.Parse(b.text)
-	return x.Compare(y)
+	return decimal.Compare(a.text, b.text)
 }
 
 // sortRows sorts by keys read once for each row. What has no single value comes last, either way.

@@ -1,10 +1,10 @@
 package replyoptions
 
 import (
-	"bytes"
 	"slices"
 
 	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/internal/lib/casefold"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/option"
 )
@@ -41,13 +41,13 @@ func (c *condition) compile() {
 		case "NE":
 			c.negated |= own
 		case option.Like:
-			c.patterns = append(c.patterns, newLikePattern(fold([]byte(f.Operands[0])), own))
+			c.patterns = append(c.patterns, newLikePattern(casefold.Bytes([]byte(f.Operands[0])), own))
 		case "CONTAINS":
 			// An empty operand would match everything, so it counts only if all the operands are empty.
 			hasText := slices.ContainsFunc(f.Operands, func(operand string) bool { return operand != "" })
 			for _, operand := range f.Operands {
 				if operand != "" || !hasText {
-					substrings = append(substrings, substring{fold([]byte(operand)), own})
+					substrings = append(substrings, substring{casefold.Bytes([]byte(operand)), own})
 				}
 			}
 		}
@@ -59,9 +59,6 @@ func (c *condition) compile() {
 		c.comparisons[kind] = newRangeTable(kind, c.filters)
 	}
 }
-
-// fold goes through upper case, since some letters have two small forms.
-func fold(text []byte) []byte { return bytes.ToLower(bytes.ToUpper(text)) }
 
 // holds reports whether a row passes every filter. In a list, each filter may match a different element. NE holds wherever EQ does not.
 func (c *condition) holds(row Row) bool {
@@ -83,7 +80,7 @@ func (c *condition) match(value rawjson.Value) filterSet {
 	if c.substrings == nil && c.patterns == nil {
 		return matched
 	}
-	text := fold(t.text)
+	text := casefold.Bytes(t.text)
 	if c.substrings != nil {
 		matched |= c.substrings.match(text)
 	}

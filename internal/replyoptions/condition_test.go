@@ -73,7 +73,7 @@ func randomFilter(r *rand.Rand) option.Filter {
 
 func randomValue(r *rand.Rand) string {
 	text := randomText(r)
-	switch isLiteral := text == "true" || text == "false" || spellsNumber([]byte(text)); {
+	switch isLiteral := text == "true" || text == "false" || rawjson.IsNumber([]byte(text)); {
 	case r.IntN(10) == 0:
 		return []string{"null", "{}", "[]"}[r.IntN(3)]
 	case isLiteral && r.IntN(3) > 0:

@@ -55,7 +55,7 @@ func operandsAs(kind rawjson.Kind, f option.Filter) (operands []parsedTerm) {
 				operands = append(operands, parseTerm(newTerm(rawjson.Value(lower), false)))
 			}
 		case rawjson.Number:
-			if number := rawjson.Value(strings.TrimSpace(operand)); spellsNumber(number) {
+			if number := rawjson.Value(strings.TrimSpace(operand)); rawjson.IsNumber(number) {
 				operands = append(operands, parseTerm(newTerm(number, false)))
 			}
 		}

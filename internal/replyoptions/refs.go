@@ -156,16 +156,12 @@ func (r *refs) write(dst []byte, i int, grant *filter.Tree, level int) ([]byte, 
 			dst, _ = r.write(dst, r.targets[r.uses[k].name].start, grant, level)
 			return dst, r.uses[k].end
 		}
-		dst = append(dst, '{')
-		end := rawjson.EachMember(r.text, start, func(key rawjson.Value, at int) (end int) {
-			name := string(key.Text())
+		return jsonedit.AppendObjectAt(dst, r.text, start, func(dst, key []byte, at int) ([]byte, int) {
+			name := string(key)
 			if name == "_id" && r.by == name && grant.Member(name) == nil {
-				return rawjson.Skip(r.text, at)
+				return dst, rawjson.Skip(r.text, at)
 			}
-			dst, end = r.write(append(append(dst, key...), ':'), at, grant.Member(name), level+1)
-			dst = append(dst, ',')
-			return end
+			return r.write(dst, at, grant.Member(name), level+1)
 		})
-		return jsonedit.Close(dst, '}'), end
 	})
 }

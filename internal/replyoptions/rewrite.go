@@ -211,13 +211,13 @@ func (w *rewriter) members(dst []byte, members []member, at place) []byte {
 		if at.outline != nil && !m.added {
 			inside.outline = at.outline.member(string(m.name.Text()))
 		}
-		start := len(dst)
-		dst = w.value(append(append(dst, m.name...), ':'), m.value, inside)
-		if written := string(dst[start+len(m.name)+1:]); w.DropEmpty && (written == "null" || written == "[]" || written == "{}") {
-			dst = dst[:start]
-		} else {
-			dst = append(dst, ',')
-		}
+		dst = jsonedit.AppendMemberFunc(dst, m.name, func(dst []byte) []byte {
+			out := w.value(dst, m.value, inside)
+			if written := string(out[len(dst):]); w.DropEmpty && (written == "null" || written == "[]" || written == "{}") {
+				return out[:len(dst)]
+			}
+			return out
+		})
 	}
 	return jsonedit.Close(dst, '}')
 }

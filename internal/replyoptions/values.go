@@ -15,13 +15,12 @@ func exclude(dst []byte, value rawjson.Value, unwanted *filter.Tree) []byte {
 		return append(dst, value...)
 	}
 	return jsonedit.AppendObjects(dst, value, func(dst []byte, object rawjson.Value) []byte {
-		dst = append(dst, '{')
-		for name, member := range object.Members() {
-			if inside := unwanted.Member(string(name.Text())); inside != filter.Everything {
-				dst = append(exclude(append(append(dst, name...), ':'), member, inside), ',')
+		return jsonedit.AppendObject(dst, object, func(dst, name []byte, member rawjson.Value) []byte {
+			if inside := unwanted.Member(string(name)); inside != filter.Everything {
+				return exclude(dst, member, inside)
 			}
-		}
-		return jsonedit.Close(dst, '}')
+			return dst
+		})
 	})
 }
 

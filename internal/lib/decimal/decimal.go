@@ -19,7 +19,7 @@ type Number struct {
 
 // Parse reads a JSON number. One whose exponent is past two thousand million is none.
 func Parse(text []byte) (d Number, ok bool) {
-	if len(text) == 0 || rawjson.SkipNumber(text, 0) != len(text) {
+	if !rawjson.IsNumber(text) {
 		return d, false
 	}
 	mantissa, negative := bytes.CutPrefix(text, []byte("-"))
@@ -47,6 +47,19 @@ func Parse(text []byte) (d Number, ok bool) {
 		d.sign = -1
 	}
 	return d, true
+}
+
+// IsPlain reports whether text is a JSON number in its plainest notation; see Number.Plain.
+func IsPlain(text []byte) bool {
+	number, _ := Parse(text)
+	return number.Plain
+}
+
+// Compare compares two JSON numbers as Number.Compare does. A text that Parse rejects counts as zero.
+func Compare(a, b []byte) int {
+	x, _ := Parse(a)
+	y, _ := Parse(b)
+	return x.Compare(y)
 }
 
 // Compare returns -1, 0 or 1 as d is less than, equal to or more than the other.
@@ -79,3 +92,35 @@ func (d Number) AppendKey(dst []byte) []byte {
 
 // String returns the text that AppendKey appends.
 func (d Number) String() string { return string(d.AppendKey(nil)) }
+
+// Unsigned returns text without its leading plus or minus sign, if it has one.
+func Unsigned[T string | []byte](text T) T {
+	if len(text) > 0 && (text[0] == '-' || text[0] == '+') {
+		return text[1:]
+	}
+	return text
+}
+
+// SkipDigits returns the offset past the ASCII digits that start at offset i.
+func SkipDigits[T string | []byte](text T, i int) int {
+	for i < len(text) && text[i]-'0' <= 9 {
+		i++
+	}
+	return i
+}
+
+// IsDigits reports whether text consists of one or more ASCII digits.
+func IsDigits[T string | []byte](text T) bool {
+	return len(text) > 0 && SkipDigits(text, 0) == len(text)
+}
+
+// IsUnsigned reports whether text is a decimal number without a sign. Unlike JSON, it allows forms such as 05, .5 and 5.e1.
+func IsUnsigned[T string | []byte](text T) bool {
+	end := SkipDigits(text, 0)
+	digits := end
+	if end < len(text) && text[end] == '.' {
+		end = SkipDigits(text, end+1)
+		digits = end - 1
+	}
+	return digits > 0 && (end == len(text) || text[end]|0x20 == 'e' && IsDigits(Unsigned(text[end+1:])))
+}

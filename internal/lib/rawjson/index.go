@@ -3,6 +3,8 @@ package rawjson
 import (
 	"bytes"
 	"hash/maphash"
+
+	"github.com/iogate/iogate/internal/lib/hashslots"
 )
 
 var indexSeed = maphash.MakeSeed()
@@ -11,7 +13,7 @@ var indexSeed = maphash.MakeSeed()
 // for each member, where a map would take ten times that. The zero value has no members.
 type Index struct {
 	object Value
-	slots  []uint32 // open addressing; the offset of a member's name, or 0
+	slots  hashslots.Table // Each entry is the offset of a member's name.
 }
 
 // NewIndex indexes an object of under 4 GiB. Any other value has no members.
@@ -23,7 +25,7 @@ func NewIndex(object Value) Index {
 	if count == 0 {
 		return Index{}
 	}
-	x := Index{object, make([]uint32, count+count/2+1)}
+	x := Index{object, hashslots.New(count)}
 	for name := range object.Members() {
 		if slot := x.slotOf(name.Text()); *slot == 0 {
 			*slot = uint32(Offset(object, name))
@@ -34,12 +36,9 @@ func NewIndex(object Value) Index {
 
 // slotOf returns the slot of the member with that name, or else the free slot where it belongs.
 func (x Index) slotOf(name []byte) *uint32 {
-	for i := maphash.Bytes(indexSeed, name) % uint64(len(x.slots)); ; i = (i + 1) % uint64(len(x.slots)) {
-		start := int(x.slots[i])
-		if start == 0 || bytes.Equal(x.object[start:SkipString(x.object, start)].Text(), name) {
-			return &x.slots[i]
-		}
-	}
+	return x.slots.Slot(maphash.Bytes(indexSeed, name), func(start uint32) bool {
+		return bytes.Equal(x.object[start:SkipString(x.object, int(start))].Text(), name)
+	})
 }
 
 // Get returns the first member with that unescaped name, or nil.

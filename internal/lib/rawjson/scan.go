@@ -196,6 +196,9 @@ func SkipNumber(text []byte, i int) int {
 	return i
 }
 
+// IsNumber reports whether the whole of text is a JSON number.
+func IsNumber(text []byte) bool { return SkipNumber(text, 0) == len(text) }
+
 // skipDigits skips one digit or more.
 func skipDigits(text []byte, start int) int {
 	i := start
