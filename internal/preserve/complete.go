@@ -8,148 +8,144 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
-// Complete returns the body that the backend is sent. It takes what the request check has made of the
-// result of Edits, and the body as the caller sent it. The result holds hidden fields, so it may only go to the backend.
+// Complete returns the body to send to the backend. The argument checked is the result of Edits after it has passed the request
+// check, and sent is the body as the caller sent it. The result contains hidden fields, so it must never reach the caller.
 func (r *Record) Complete(checked, sent rawjson.Value) (rawjson.Value, error) {
-	m, was, at := r.begin()
-	body := m.complete(make([]byte, 0, max(len(checked), len(sent))+len(r.Stored)), checked, sent, was, at)
-	return body, m.refusal
+	p, old, rules := r.begin()
+	body := p.complete(make([]byte, 0, max(len(checked), len(sent))+len(r.Stored)), checked, sent, old, rules)
+	return body, p.refusal
 }
 
 // complete appends the final value of a field. If the caller left the field out, sent is nil, and so is checked unless the field has a default.
-func (m *merger) complete(dst []byte, checked, sent rawjson.Value, was original, at place) []byte {
-	switch kind, storedKind := checked.Kind(), was.stored.Kind(); {
+func (p *pass) complete(dst []byte, checked, sent rawjson.Value, old original, rules fieldRules) []byte {
+	switch kind, storedKind := checked.Kind(), old.stored.Kind(); {
 	case kind == rawjson.Object && storedKind == kind:
-		return m.completeObject(dst, checked, sent, was, at)
+		return p.completeObject(dst, checked, sent, old, rules)
 	case kind == rawjson.Array && storedKind == kind && sent.Kind() == kind:
-		return m.completeList(dst, checked, sent, was, at)
-	case at.imposed == filter.Everything, kind.Scalar(), checked != nil && !holdsUnsendable(was.stored, at):
+		return p.completeList(dst, checked, sent, old, rules)
+	case rules.imposed == filter.Everything, kind.Scalar(), checked != nil && !hasUnsendable(old.stored, rules):
 		return append(dst, checked...)
-	case kind == rawjson.Null && m.isNested() && maySendKey(was.stored, at):
-		return append(dst, checked...) // the caller could point the field at another object, so it may point it at none
+	case kind == rawjson.Null && p.isNested() && maySendID(old.stored, rules):
+		return append(dst, checked...) // A caller who may point the field at another object may also set it to null.
 	case storedKind == rawjson.Object:
-		// Leaving the object out, or sending null or a list for it, must not erase the parts that have to be kept.
-		return m.completeObject(dst, nil, nil, was, at)
+		// Leaving the object out, or sending null or a list for it, must not erase the members that have to be kept.
+		return p.completeObject(dst, nil, nil, old, rules)
 	}
-	return append(dst, was.stored...)
+	return append(dst, old.stored...)
 }
 
-// object is the stored, the sent and the checked form of one object.
-type object struct {
+// objectForms holds one object in all its forms: stored, seen by the caller, sent by the caller, and checked.
+type objectForms struct {
 	original
-	originals     members
+	originals     originalMembers
 	sent, checked finder
-	wasRead       bool // the caller has a view of the record, though perhaps not of this object
+	wasRead       bool // The caller has a view of the record, although that view may hide this object.
 }
 
-// keepsWhole reports whether a member gets its stored value when it is left out. A caller cannot have meant to remove a member that they have not seen.
-func (o *object) keepsWhole(member original, at place) bool {
+// keepsStored reports whether a member keeps its whole stored value when the caller leaves it out. It does if the caller
+// may not send the member, if WHERE tests it, or if the caller has not seen it and so cannot have meant to remove it.
+func (o *objectForms) keepsStored(member original, rules fieldRules) bool {
 	view := o.firstView()
 	isUnseen := o.wasRead && (view < 0 || member.seen[view] == nil)
-	return member.stored != nil && (at.sendable == nil || at.tested == filter.Everything || isUnseen)
+	return member.stored != nil && (rules.sendable == nil || rules.tested == filter.Everything || isUnseen)
 }
 
-func (m *merger) completeObject(dst []byte, checked, sent rawjson.Value, was original, at place) []byte {
-	o := object{original: was, originals: was.members(), sent: finder{object: sent}, checked: finder{object: checked}, wasRead: len(m.Views) > 0}
-	dst = append(dst, '{')
-	for quoted, value := range checked.Members() {
-		name := quoted.Text()
-		member, inner, given := o.originals.get(name), at.member(name), o.sent.get(name)
-		dst = jsonedit.AppendMember(dst, quoted, nil)
-		// In these two cases the value is a default, which filled the gap that the stored value is to fill.
+func (p *pass) completeObject(dst []byte, checked, sent rawjson.Value, old original, rules fieldRules) []byte {
+	o := objectForms{original: old, originals: old.members(), sent: finder{object: sent}, checked: finder{object: checked}, wasRead: len(p.Views) > 0}
+	dst = jsonedit.AppendMembers(append(dst, '{'), checked, func(dst, name []byte, value rawjson.Value) []byte {
+		member, inner, given := o.originals.get(name), rules.member(name), o.sent.get(name)
+		// If the caller left the member out or only echoed it, the checked value is a default, and the stored value takes precedence.
 		isReadOnlyList := inner.sendable == nil && member.stored.Kind() == rawjson.Array
-		if (inner.imposed == nil || isReadOnlyList) && (given == nil && o.keepsWhole(member, inner) || isEcho(given, member, inner)) {
-			dst = append(dst, member.stored...)
-		} else {
-			m.enter(name)
-			dst = m.complete(dst, value, given, member, inner)
-			m.leave()
+		if (inner.imposed == nil || isReadOnlyList) && (given == nil && o.keepsStored(member, inner) || isEcho(given, member, inner)) {
+			return append(dst, member.stored...)
 		}
-		dst = append(dst, ',')
-	}
-
-	if !m.isNested() || !refersToAnother(checked, was) {
-		dst = m.appendLeftOut(dst, &o, at)
+		p.enter(name)
+		defer p.leave()
+		return p.complete(dst, value, given, member, inner)
+	})
+	if !p.isNested() || !refersToAnother(checked, old) {
+		dst = p.appendLeftOut(dst, &o, rules)
 	}
 	return jsonedit.Close(dst, '}')
 }
 
-// isNested reports whether the value at hand lies inside the record, and is not the record or its wrapper.
-func (m *merger) isNested() bool { return len(m.path) > len(m.Wrapper) }
+// isNested reports whether the current value lies inside the record, as opposed to being the record or its wrapper.
+func (p *pass) isNested() bool { return len(p.path) > len(p.Wrapper) }
 
-// appendLeftOut appends what must be kept of the stored members that the checked object lacks, each with a comma.
-func (m *merger) appendLeftOut(dst []byte, o *object, at place) []byte {
-	isNested := m.isNested()
+// appendLeftOut appends the stored members that the checked object lacks and that must be kept, in whole or in part.
+func (p *pass) appendLeftOut(dst []byte, o *objectForms, rules fieldRules) []byte {
+	isNested := p.isNested()
 	var inQuery rawjson.Index
-	if len(m.path) == 0 && m.Wrapper == nil {
-		inQuery = rawjson.NewIndex(m.Query)
+	if len(p.path) == 0 && p.Wrapper == nil {
+		inQuery = rawjson.NewIndex(p.Query)
 	}
-	for quoted, value := range o.stored.Members() {
-		name := quoted.Text()
-		isSentInQuery := inQuery.Get(name).Kind().Scalar() && at.tested.Member(string(name)) == nil
-		isBesideWrapper := len(at.toRecord) > 0 && string(name) != at.toRecord[0].Name
+	return jsonedit.AppendMembers(dst, o.stored, func(dst, name []byte, value rawjson.Value) []byte {
+		isSentInQuery := inQuery.Get(name).Kind().Scalar() && rules.tested.Member(string(name)) == nil
+		isBesideWrapper := len(rules.toRecord) > 0 && string(name) != rules.toRecord[0].Name
 		if o.checked.get(name) != nil || isSentInQuery || isBesideWrapper {
-			continue
+			return dst
 		}
-		member, inner := original{stored: value}, at.member(name)
+		member, inner := original{stored: value}, rules.member(name)
 		if inner.sendable != nil || len(inner.toRecord) > 0 {
-			member = o.originals.withViews(name, value) // any other member is kept whole
+			member = o.originals.withViews(name, value) // Any other member is kept whole, so its views are not needed.
 		}
-		m.enter(name)
+		p.enter(name)
+		defer p.leave()
 		switch {
 		case len(inner.toRecord) > 0:
-			dst = append(m.completeObject(jsonedit.AppendMember(dst, quoted, nil), nil, o.sent.get(name), member, inner), ',')
-		case o.keepsWhole(member, inner) || isNested && isUsualKey(name) || o.sent.get(name) != nil:
-			dst = append(jsonedit.AppendMember(dst, quoted, value), ',')
-		case inner.tested != nil || holdsUnsendable(value, inner):
-			dst = append(m.complete(jsonedit.AppendMember(dst, quoted, nil), nil, nil, member, inner), ',')
+			return p.completeObject(dst, nil, o.sent.get(name), member, inner)
+		case o.keepsStored(member, inner) || isNested && isIDName(name) || o.sent.get(name) != nil:
+			return append(dst, value...)
+		case inner.tested != nil || hasUnsendable(value, inner):
+			return p.complete(dst, nil, nil, member, inner)
 		case value.Kind() == rawjson.Object && member.isAltered():
-			if unseen := m.completeObject(nil, nil, nil, member, inner); len(unseen) > len("{}") {
-				dst = append(jsonedit.AppendMember(dst, quoted, unseen), ',')
+			if unseen := p.completeObject(nil, nil, nil, member, inner); len(unseen) > len("{}") {
+				return append(dst, unseen...)
 			}
 		}
-		m.leave()
-	}
-	return dst
+		return dst
+	})
 }
 
-func isUsualKey(name []byte) bool {
-	return slices.ContainsFunc(usualKeys, func(key []string) bool { return key[0] == string(name) })
+func isIDName(name []byte) bool {
+	return slices.ContainsFunc(idKeys, func(key []string) bool { return key[0] == string(name) })
 }
 
-func maySendKey(stored rawjson.Value, at place) bool {
-	return slices.ContainsFunc(usualKeys, func(key []string) bool { return stored.Get(key[0]) != nil && at.sendable.Member(key[0]) != nil })
+// maySendID reports whether a stored object has an ID member that the caller may send.
+func maySendID(stored rawjson.Value, rules fieldRules) bool {
+	return slices.ContainsFunc(idKeys, func(key []string) bool { return stored.Get(key[0]) != nil && rules.sendable.Member(key[0]) != nil })
 }
 
-// refersToAnother reports whether the caller has changed the key of a nested object, as when an issue
+// refersToAnother reports whether the caller has changed the ID of a nested object, as when an issue
 // gets another assignee. The stored members then belong to the old object, and must not be copied to the new one.
-func refersToAnother(checked rawjson.Value, was original) bool {
-	return slices.ContainsFunc(usualKeys, func(key []string) bool {
+func refersToAnother(checked rawjson.Value, old original) bool {
+	return slices.ContainsFunc(idKeys, func(key []string) bool {
 		sent, isSent := hashOfKey(checked, key)
-		stored, isStored := hashOfKey(was.stored, key)
+		stored, isStored := hashOfKey(old.stored, key)
 		return isSent && isStored && sent != stored
 	})
 }
 
-func (m *merger) completeList(dst []byte, checked, sent rawjson.Value, was original, at place) []byte {
-	if !needsMatching(was, at) {
+// completeList completes each element of a checked list from the stored element that it corresponds to.
+func (p *pass) completeList(dst []byte, checked, sent rawjson.Value, old original, rules fieldRules) []byte {
+	if !needsMatching(old, rules) {
 		return append(dst, checked...)
 	}
-	originals, sentElements := m.match(sent, was), newCursor(sent)
+	originals, sentElements := p.match(sent, old), newCursor(sent)
 	dst = append(dst, '[')
 	for element := range checked.Elements() {
-		switch given, twin := sentElements.next(), originals.next(); {
-		case twin.stored == nil:
+		switch given, match := sentElements.next(), originals.next(); {
+		case match.stored == nil:
 			dst = append(dst, element...)
-		case at.imposed == nil && isEcho(given, twin, at):
-			dst = append(dst, twin.stored...)
+		case rules.imposed == nil && isEcho(given, match, rules):
+			dst = append(dst, match.stored...)
 		default:
-			dst = m.complete(dst, element, given, twin, at)
+			dst = p.complete(dst, element, given, match, rules)
 		}
 		dst = append(dst, ',')
 	}
 	if sentElements.next() != nil {
-		m.refuse("has an element that you may not send, so its other elements cannot be matched with the stored ones")
+		p.refuse("has an element that you may not send, so its other elements cannot be matched with the stored ones")
 	}
 	return jsonedit.Close(dst, ']')
 }

@@ -4,15 +4,17 @@ import (
 	"slices"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/jsonequal"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
-// needsMatching reports whether the elements of a stored list have parts that the caller cannot send back by themselves.
-func needsMatching(was original, at place) bool {
-	return holdsUnsendable(was.stored, at) || was.isAltered()
+// needsMatching reports whether the sent elements of a list must be matched with the stored ones. They must if the stored
+// elements have fields that the caller may not send, or that the caller did not see as they are stored.
+func needsMatching(old original, rules fieldRules) bool {
+	return hasUnsendable(old.stored, rules) || old.isAltered()
 }
 
-// list gives the elements of a JSON array by position.
+// list gives random access to the elements of a JSON array.
 type list struct {
 	text   rawjson.Value
 	starts []uint32
@@ -35,7 +37,7 @@ func countElements(text rawjson.Value) (count int) {
 
 func (l list) at(i int) rawjson.Value { return l.text.From(int(l.starts[i])) }
 
-// cursor gives the elements of a JSON array in turn, and then nil.
+// cursor iterates over a JSON array. Its method next returns nil after the last element.
 type cursor struct {
 	text   rawjson.Value
 	offset int
@@ -52,12 +54,12 @@ func (c *cursor) next() rawjson.Value {
 	return element
 }
 
-// pairing has, for each sent element, the position of its stored element, or one of these.
+// pairing holds, for each sent element, the index of the corresponding stored element, or else unpaired or isNew.
 type pairing []int32
 
 const (
-	unpaired = -1 // not decided yet; at the end it is the same as isNew
-	isNew    = -2
+	unpaired = -1 // No stored element has been found yet. If none is found, the element counts as new.
+	isNew    = -2 // The element's key shows that it corresponds to no stored element.
 )
 
 func newPairing(size int) pairing { return slices.Repeat(pairing{unpaired}, size) }
@@ -83,7 +85,7 @@ func (p pairing) keepsOrder() bool {
 	return true
 }
 
-// matches gives the original of each sent element in turn. A new element has the zero original.
+// matches iterates over the sent elements of a list. Its method next returns each element's original, which is zero for a new element.
 type matches struct {
 	stored list
 	seen   [maxViews]list
@@ -107,23 +109,23 @@ func (m *matches) next() (o original) {
 	return o
 }
 
-// longList is the size in bytes from which the matches of a list are kept for the second pass.
+// longList is the size in bytes from which Edits caches the matches of a list, so that Complete need not compute them again.
 const longList = 4 << 10
 
-// match decides which stored element each sent one stands for, or refuses the write if that cannot be told.
-// It tries each view that the caller may have read, and takes the one that accounts for the most elements.
-func (m *merger) match(sent rawjson.Value, was original) matches {
-	result, known := m.matched[&sent[0]]
+// match decides which stored element each sent element corresponds to, and refuses the write if that is ambiguous.
+// It tries each view that the caller may have read, and uses the view that pairs the most elements.
+func (p *pass) match(sent rawjson.Value, old original) matches {
+	result, known := p.matched[&sent[0]]
 	if known {
 		return result
 	}
-	result = matches{stored: newList(was.stored)}
-	keys, count := m.keysHere(), countElements(sent)
-	if was.firstView() < 0 {
+	result = matches{stored: newList(old.stored)}
+	keys, count := p.candidateKeys(), countElements(sent)
+	if old.firstView() < 0 {
 		result.pairs = (&matcher{sent: sent, view: result.stored, pairs: newPairing(count)}).matchUnseen(keys)
 	}
-	for i, text := range was.seen {
-		// A view that lacks some elements cannot say where the caller wants those.
+	for i, text := range old.seen {
+		// A view that hides some elements is unusable, because the request does not say where those elements should go.
 		if text == nil || countElements(text) != len(result.stored.starts) {
 			continue
 		}
@@ -134,29 +136,47 @@ func (m *merger) match(sent rawjson.Value, was original) matches {
 		}
 	}
 	if result.pairs == nil && count > 0 {
-		m.refuse("has parts that you cannot see or send, and its elements have no key to tell which stored element each one is; " +
+		p.refuse("has parts that you cannot see or send, and its elements have no key to tell which stored element each one is; " +
 			"either edit elements in their places, or add, remove and move them, but not both in one write")
 	} else if len(sent) >= longList {
-		m.matched[&sent[0]] = result
+		p.matched[&sent[0]] = result
 	}
 	return result
 }
 
-var usualKeys = [][]string{{"id"}, {"_id"}}
+// idKeys holds the conventional primary keys. A key is a list of member names, because a declared key can have several members.
+var idKeys = [][]string{{"id"}, {"_id"}}
 
-// keysHere returns the candidates for the key of the list at hand, best first. Each is the names of one or more members.
-func (m *merger) keysHere() [][]string {
+// keysHere returns the keys that may identify the elements of the current list, best first: the key that
+// VALUES declares for this list, then the conventional keys, then the key that VALUES declares for the record.
+func (p *pass) candidateKeys() [][]string {
 	var own, ofRecord []string
-	for _, key := range m.Keys {
-		holder, name := key[:len(key)-1], key[len(key)-1].Name
+	for _, key := range p.Keys {
+		parent, name := key[:len(key)-1], key[len(key)-1].Name
 		switch {
-		case len(holder) == 0:
+		case len(parent) == 0:
 			ofRecord = append(ofRecord, name)
-		case len(holder) <= len(m.path) && slices.EqualFunc(holder, m.path[len(m.path)-len(holder):], isStep):
+		case len(parent) <= len(p.path) && slices.EqualFunc(parent, p.path[len(p.path)-len(parent):], isStep):
 			own = append(own, name)
 		}
 	}
-	return slices.DeleteFunc(slices.Concat([][]string{own}, usualKeys, [][]string{ofRecord}), func(names []string) bool { return names == nil })
+	return slices.DeleteFunc(slices.Concat([][]string{own}, idKeys, [][]string{ofRecord}), func(names []string) bool { return names == nil })
 }
 
 func isStep(step filter.Step, name []byte) bool { return step.Any || step.Name == string(name) }
+
+// hashOfKey returns the hash of an element's key, and whether the element has all the members of the key.
+// A client may send the ID 7 back as "7", so those two have the same hash.
+func hashOfKey(element rawjson.Value, key []string) (hash uint64, has bool) {
+	for _, name := range key {
+		switch value := element.Get(name); {
+		case value.Kind().Scalar():
+			hash = jsonequal.Combine(hash, jsonequal.HashScalar(value))
+		case value.Kind() == rawjson.Object:
+			hash = jsonequal.Combine(hash, jsonequal.Hash(value)) // MongoDB writes an ID as {"$oid": "…"}.
+		default:
+			return 0, false
+		}
+	}
+	return hash, true
+}

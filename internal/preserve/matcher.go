@@ -4,6 +4,8 @@ import (
 	"iter"
 	"slices"
 
+	"github.com/iogate/iogate/internal/lib/hashslots"
+	"github.com/iogate/iogate/internal/lib/jsonequal"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
@@ -12,11 +14,11 @@ type matcher struct {
 	sent  rawjson.Value
 	view  list
 	pairs pairing
-	keyed []bool // for each element of the view, whether it has the key; nil if no key is in use
+	keyed []bool // Whether each element of the view has the key. It is nil unless pairByKey has succeeded.
 }
 
 // matchSeen pairs the elements by a key if there is one. Without a key it pairs them by position if the list has its
-// old length and order, and otherwise by content. It returns nil if some element could be either of two stored ones.
+// old length and order, and otherwise by content. It returns nil if a sent element could correspond to several stored elements.
 func (m *matcher) matchSeen(keys [][]string, stored list) pairing {
 	switch {
 	case slices.ContainsFunc(keys, m.pairByKey):
@@ -32,8 +34,8 @@ func (m *matcher) matchSeen(keys [][]string, stored list) pairing {
 	return m.pairs
 }
 
-// matchUnseen is matchSeen for a list that is hidden from the caller. The view is then
-// the stored list itself, and contents are not compared, since the outcome would confirm a guess.
+// matchUnseen is matchSeen for a list that is hidden from the caller. The view is then the stored list
+// itself. Elements are never paired by content, because the outcome would tell the caller whether they guessed the content.
 func (m *matcher) matchUnseen(keys [][]string) pairing {
 	switch {
 	case slices.ContainsFunc(keys, m.pairByKey), len(m.view.starts) == 0:
@@ -64,7 +66,7 @@ func (m *matcher) pairByPosition() pairing {
 }
 
 // pairByKey pairs the elements that have the key. It changes nothing and reports false
-// if the key does not tell the view's elements apart, or if no sent element has it.
+// if two of the view's elements have the same value for the key, or if no sent element has it.
 func (m *matcher) pairByKey(key []string) bool {
 	count := 0
 	for i := range m.view.starts {
@@ -75,7 +77,7 @@ func (m *matcher) pairByKey(key []string) bool {
 	if count == 0 {
 		return false
 	}
-	positions, keyed := newTable(len(m.view.starts)), make([]bool, len(m.view.starts))
+	positions, keyed := newHashIndex(len(m.view.starts)), make([]bool, len(m.view.starts))
 	for i := range keyed {
 		var hash uint64
 		if hash, keyed[i] = hashOfKey(m.view.at(i), key); keyed[i] && positions.put(i, hash) >= 0 {
@@ -88,7 +90,7 @@ func (m *matcher) pairByKey(key []string) bool {
 		if !has && (count < len(keyed) || element.Get(key[0]).Kind() != rawjson.Null) {
 			continue
 		}
-		// A key that is null says that the element is new. A second element with the same key gets no copy of the hidden fields.
+		// An element with a null key is new. So is a second element with the same key, which must not get a copy of the hidden fields.
 		m.keyed, m.pairs[i] = keyed, isNew
 		if position := positions.find(hash); has && position >= 0 && !taken[position] {
 			m.pairs[i], taken[position] = position, true
@@ -97,26 +99,27 @@ func (m *matcher) pairByKey(key []string) bool {
 	return m.keyed != nil
 }
 
-// hasMoved reports whether an element of a list of unchanged length is now where another one was.
+// hasMoved reports whether a sent element equals an element of the view that was at another position. Both lists must have the same length.
 func (m *matcher) hasMoved() bool {
-	var replaced table
+	var replaced hashIndex
 	for i, element := range m.sentElements() {
-		if was := m.view.at(i); !sameJSON(element, was) {
+		if old := m.view.at(i); !jsonequal.Strict(element, old) {
 			if replaced.slots == nil {
-				replaced = newTable(len(m.pairs))
+				replaced = newHashIndex(len(m.pairs))
 			}
-			replaced.put(i, hashOf(was))
+			replaced.put(i, jsonequal.Hash(old))
 		}
 	}
 	for i, element := range m.sentElements() {
-		if replaced.slots != nil && !sameJSON(element, m.view.at(i)) && replaced.find(hashOf(element)) >= 0 {
+		if replaced.slots != nil && !jsonequal.Strict(element, m.view.at(i)) && replaced.find(jsonequal.Hash(element)) >= 0 {
 			return true
 		}
 	}
 	return false
 }
 
-// sendsHiddenKey reports whether the caller names an element by a key that the view hides. The position may then be the wrong element.
+// sendsHiddenKey reports whether a sent element has a key that the stored element has but the view hides.
+// The caller may then mean another element than the one at that position.
 func (m *matcher) sendsHiddenKey(keys [][]string, stored list) bool {
 	has := func(element rawjson.Value, key []string) bool {
 		_, found := hashOfKey(element, key)
@@ -136,24 +139,25 @@ func (m *matcher) pairByContent() bool {
 	if !slices.Contains(m.pairs, unpaired) {
 		return true
 	}
-	// Equal elements of the view form a chain. The table finds the first, which then points to the next one that is still free.
+	// Equal elements of the view form a linked list. The index first finds the head of that list,
+	// and following[head] is the next equal element that has not been paired yet.
 	size := len(m.view.starts)
-	first, following, taken := newTable(size), make([]int32, size), make([]bool, size)
+	first, following, taken := newHashIndex(size), make([]int32, size), make([]bool, size)
 	isKeyed := func(i int) bool { return m.keyed != nil && m.keyed[i] }
 	for i := range slices.Backward(m.view.starts) {
 		if !isKeyed(i) {
-			following[i] = first.put(i, hashOf(m.view.at(i)))
+			following[i] = first.put(i, jsonequal.Hash(m.view.at(i)))
 		}
 	}
-	addsContainer, hasLookalikes := false, false
+	addsContainer, hasDuplicates := false, false
 	for i, element := range m.sentElements() {
 		if m.pairs[i] != unpaired {
 			continue
 		}
-		position := first.find(hashOf(element))
+		position := first.find(jsonequal.Hash(element))
 		if head := position; head >= 0 && taken[head] {
 			if position = following[head]; position >= 0 {
-				following[head], hasLookalikes = following[position], true
+				following[head], hasDuplicates = following[position], true
 			}
 		}
 		if position >= 0 {
@@ -167,9 +171,33 @@ func (m *matcher) pairByContent() bool {
 			return false
 		}
 	}
-	return !hasLookalikes || m.pairs.keepsOrder()
+	return !hasDuplicates || m.pairs.keepsOrder()
 }
 
 func isContainer(value rawjson.Value) bool {
 	return value.Kind() == rawjson.Object || value.Kind() == rawjson.Array
 }
+
+// hashIndex finds the elements of a list by their hashes. It takes 14 bytes per element, and a map would take several times that.
+type hashIndex struct {
+	hashes []uint64        // The hash of each element, by position.
+	slots  hashslots.Table // Each entry is an element's position plus one.
+}
+
+func newHashIndex(elements int) hashIndex {
+	return hashIndex{make([]uint64, elements), hashslots.New(elements)}
+}
+
+func (x hashIndex) slotOf(hash uint64) *uint32 {
+	return x.slots.Slot(hash, func(entry uint32) bool { return x.hashes[entry-1] == hash })
+}
+
+// put stores a position under a hash. It returns the position that was stored under that hash before, or -1.
+func (x hashIndex) put(position int, hash uint64) (previous int32) {
+	slot := x.slotOf(hash)
+	previous, *slot, x.hashes[position] = int32(*slot)-1, uint32(position)+1, hash
+	return previous
+}
+
+// find returns the position that was last stored under a hash, or -1.
+func (x hashIndex) find(hash uint64) int32 { return int32(*x.slotOf(hash)) - 1 }

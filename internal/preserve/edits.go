@@ -1,0 +1,113 @@
+package preserve
+
+import (
+	"regexp"
+	"slices"
+
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/internal/lib/jsonequal"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+)
+
+// Edits returns the caller's JSON object without its echoes. The result is for the request check, and is not sent to the backend.
+func (r *Record) Edits(sent rawjson.Value) (rawjson.Value, error) {
+	p, old, rules := r.begin()
+	p.refuseMasks(r.Query, rules)
+	edits := p.edits(make([]byte, 0, len(sent)), sent, old, rules)
+	return edits, p.refusal
+}
+
+// isEcho reports whether a sent value must be replaced by the stored value. That is the case if it repeats what
+// the caller saw, and the caller either may not send the field or saw a value that differs from the stored one.
+func isEcho(sent rawjson.Value, old original, rules fieldRules) bool {
+	isScalar := sent.Kind().Scalar()
+	if rules.imposed != nil && rules.imposed != filter.Everything && rules.sendable != nil && !isScalar {
+		return false // The value must reach the request check, which sets an imposed field inside it.
+	}
+	maySend := rules.sendable == filter.Everything || isScalar && rules.sendable.Scalars()
+	return old.wasSeenAs(sent) && (!maySend || !jsonequal.Strict(sent, old.stored))
+}
+
+// hasUnsendable reports whether a stored value is or contains a field that the caller may not send.
+func hasUnsendable(stored rawjson.Value, rules fieldRules) bool {
+	return stored != nil && !rules.sendable.GrantsAllOf(stored)
+}
+
+// edits appends a sent value without the echoes inside it.
+func (p *pass) edits(dst []byte, sent rawjson.Value, old original, rules fieldRules) []byte {
+	switch kind := sent.Kind(); {
+	case rules.sendable == nil && len(p.path) > 0:
+		// The caller may not send this field, so the request check will refuse it or strip it.
+	case kind == rawjson.Object && old.stored.Kind() == kind:
+		return p.editsOfObject(dst, sent, old, rules)
+	case kind == rawjson.Array && old.stored.Kind() == kind && needsMatching(old, rules):
+		return p.editsOfList(dst, sent, old, rules)
+	case !old.wasSeenAs(sent):
+		p.refuseMasks(sent, rules)
+	}
+	return append(dst, sent...)
+}
+
+func (p *pass) editsOfObject(dst []byte, sent rawjson.Value, old original, rules fieldRules) []byte {
+	originals := old.members()
+	return jsonedit.AppendObject(dst, sent, func(dst, name []byte, value rawjson.Value) []byte {
+		if member, inner := originals.get(name), rules.member(name); !isEcho(value, member, inner) {
+			p.enter(name)
+			dst = p.edits(dst, value, member, inner)
+			p.leave()
+		}
+		return dst
+	})
+}
+
+// editsOfList replaces each element that is an echo with a placeholder instead of removing it. The request check
+// then counts the right number of elements, and Complete finds each element at its original position.
+func (p *pass) editsOfList(dst []byte, sent rawjson.Value, old original, rules fieldRules) []byte {
+	originals := p.match(sent, old)
+	dst = append(dst, '[')
+	for element := range sent.Elements() {
+		switch match := originals.next(); {
+		case element.Kind() == rawjson.Array || !isEcho(element, match, rules):
+			dst = p.edits(dst, element, match, rules)
+		case element.Kind() == rawjson.Object:
+			dst = append(dst, "{}"...)
+		case rules.sendable.Scalars():
+			dst = append(dst, match.stored...)
+		default:
+			dst = append(dst, jsonedit.Null...)
+		}
+		dst = append(dst, ',')
+	}
+	return jsonedit.Close(dst, ']')
+}
+
+// maskedForms holds, for each kind of mask, a pattern that matches the mask's output.
+var maskedForms = map[filter.Mask]*regexp.Regexp{
+	filter.MaskRedact: regexp.MustCompile(`^\*\*\*$`),
+	filter.MaskLast4:  regexp.MustCompile(`(?s)^\*\*\*\*(.{4})?$`),
+	filter.MaskEmail:  regexp.MustCompile(`(?s)^(\*\*\*$|.\*\*\*@)`),
+	filter.MaskHash:   regexp.MustCompile(`^[0-9a-f]{32}$`),
+}
+
+// refuseMasks refuses a new value that is or contains masked text, such as "***". The caller has read that text from an
+// older state of the record or copied it from another element, and the backend would store it as the real value.
+func (p *pass) refuseMasks(value rawjson.Value, rules fieldRules) {
+	if len(rules.masked) == 0 {
+		return
+	}
+	for item := range value.Records() {
+		looksMasked := func(list *filter.Tree) bool {
+			form := maskedForms[filter.Set{list}.Mask()]
+			return form != nil && form.Match(item.Text())
+		}
+		if item.Kind() == rawjson.String && slices.ContainsFunc(rules.masked, looksMasked) {
+			p.refuse("has a masked value that does not match the stored record; read the record again, or send the real value")
+		}
+		for quoted, member := range item.Members() {
+			p.enter(quoted.Text())
+			p.refuseMasks(member, rules.member(quoted.Text()))
+			p.leave()
+		}
+	}
+}
