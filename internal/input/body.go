@@ -1,64 +1,55 @@
 package input
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"io"
+	"maps"
 	"mime"
+	"slices"
 	"strings"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/input/fieldrules"
+	"github.com/iogate/iogate/internal/input/jsoncheck"
+	"github.com/iogate/iogate/internal/input/jsonpatch"
+	"github.com/iogate/iogate/internal/input/mediatype"
+	"github.com/iogate/iogate/internal/input/multipart"
 	"github.com/iogate/iogate/internal/lib/decimal"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/route"
+	"github.com/iogate/iogate/iostate"
 )
 
-// The media types that the check can read.
-const (
-	JSON      = "application/json"
-	Form      = "application/x-www-form-urlencoded"
-	multipart = "multipart/form-data"
-)
+// bodyChecker chooses how to decode the body, and checks it if it is plain JSON.
+type bodyChecker stage
 
-// IsJSON reports whether a media type, in lower case and without parameters, is JSON.
-func IsJSON(mediaType string) bool { return mediaType == JSON || strings.HasSuffix(mediaType, "+json") }
-
-// Streams reports whether a body of that type can be checked as it passes. JSON and forms must be held whole.
-func Streams(contentType string) bool {
-	mediaType := essence(contentType)
-	return !IsJSON(mediaType) && mediaType != Form
-}
-
-// SaysJSON reports whether a Content-Type names JSON.
-func SaysJSON(contentType string) bool { return IsJSON(essence(contentType)) }
-
-// IsMultipart reports whether a body of that type has parts.
-func IsMultipart(contentType string) bool { return essence(contentType) == multipart }
-
-func (c *Checked) addBody(in Request) error {
-	c.ContentType, c.Body = in.ContentType, in.Body
-	mediaType, boundary, err := c.readContentType()
+// add decodes and checks the body according to its Content-Type.
+func (c bodyChecker) add(in *Request) error {
+	c.Body = in.Body
+	mediaType, boundary, err := c.setContentType(in.ContentType)
 	switch {
 	case err != nil:
 		return err
 	case c.rules.Body != "" && mediaType != "" && c.rules.Body != bodyKind(mediaType, in.Body):
 		return wrongBody[c.rules.Body]
 	case mediaType == "" && in.Stream != nil:
-		stream := in.Stream // or all of in would move to the heap, for every body
+		stream := in.Stream // Capturing in itself would move the whole Request to the heap, for every body.
 		c.StreamLength = in.StreamLength
 		c.Stream = func(w io.Writer) error {
 			_, err := io.Copy(w, stream)
 			return err
 		}
 	case mediaType == Form:
-		c.form = Form
-		return c.addParams(route.Params(string(in.Body)), fromForm)
-	case mediaType == multipart:
-		c.form = multipart
-		return c.addParts(in, boundary)
+		c.form = mediaType
+		return paramChecker(c).addAll(route.Params(string(in.Body)), fromForm)
+	case mediaType == mediatype.Multipart:
+		c.form = mediaType
+		return (&partCopier{stage: stage(c)}).start(in, boundary)
 	case mediaType != "":
-		return c.addJSON(in.Body, mediaType)
+		return c.addJSON(rawjson.TrimBOM(in.Body), mediaType)
 	}
 	return nil
 }
@@ -68,12 +59,12 @@ var wrongBody = map[string]error{
 	"array":  problem.Malformed.New("the body of this action must be a JSON array"),
 }
 
-// IsWrongBody reports whether a refusal is BODY's.
+// IsWrongBody reports whether an error says that the body is not of the kind that the action's BODY setting requires.
 func IsWrongBody(err error) bool {
 	return errors.Is(err, wrongBody["object"]) || errors.Is(err, wrongBody["array"])
 }
 
-// bodyKind names a body as BODY does. A form is an object.
+// bodyKind returns "object" or "array", as in the BODY setting, or "" for any other JSON. A form counts as an object.
 func bodyKind(mediaType string, body []byte) string {
 	text := rawjson.TrimBOM(body)
 	switch first := rawjson.At(text, rawjson.SkipSpace(text, 0)); {
@@ -85,42 +76,210 @@ func bodyKind(mediaType string, body []byte) string {
 	return ""
 }
 
-// essence returns a content type as a lenient parser reads it, whatever follows the media type.
-func essence(contentType string) string {
-	contentType = strings.TrimSpace(contentType)
-	return strings.ToLower(contentType[:strings.IndexAny(contentType+";", ";, \t")])
-}
-
-// readContentType writes the type afresh, so that the backend cannot read it
-// as another. It returns no media type for a body that passes unread.
-func (c *Checked) readContentType() (mediaType, boundary string, err error) {
-	if c.ContentType == JSON {
+// setContentType parses the caller's Content-Type, and forwards it in a normal form so that the backend
+// cannot read it as another type. It returns an empty media type for a body that is forwarded without being decoded.
+func (c bodyChecker) setContentType(contentType string) (mediaType, boundary string, err error) {
+	if c.ContentType = contentType; contentType == JSON {
 		return JSON, "", nil
 	}
-	mediaType, given, err := mime.ParseMediaType(c.ContentType)
+	mediaType, parameters, err := mime.ParseMediaType(contentType)
 	if err != nil && c.rules.Fields == filter.Everything {
-		mediaType, given, err = essence(c.ContentType), nil, nil // or a broken header would let a form pass unread
+		mediaType, parameters, err = mediatype.Of(contentType), nil, nil // Otherwise a malformed header would let a form pass unchecked.
 	}
-	if err != nil || !IsJSON(mediaType) && mediaType != Form && mediaType != multipart {
+	if err != nil || !IsJSON(mediaType) && mediaType != Form && mediaType != mediatype.Multipart {
 		if c.rules.Fields == filter.Everything && (c.rules.Watched == nil && c.rules.Limits == nil && c.rules.Body == "" || c.rules.TakesFiles) {
 			return "", "", nil
 		}
 		return "", "", problem.UnsupportedMediaType.New("the body's Content-Type is %s; send JSON, a form or multipart/form-data",
-			cmp.Or(problem.Clip(c.ContentType), "missing"))
+			cmp.Or(problem.Clip(contentType), "missing"))
 	}
-	if !asciiSupersets[strings.ToLower(given["charset"])] {
-		return "", "", uncheckableCharset(given["charset"])
+	if c.singleByte, err = mediatype.CheckCharset(parameters["charset"]); err != nil {
+		return "", "", err
 	}
-	c.singleByte = isSingleByte(given["charset"])
-	kept := map[string]string{}
-	for name, value := range given {
-		if name == "charset" || name == "boundary" && mediaType == multipart || (name == "version" || name == "v") && decimal.IsUnsigned(value) {
-			kept[name] = value
+	maps.DeleteFunc(parameters, func(name, value string) bool {
+		isVersion := (name == "version" || name == "v") && decimal.IsUnsigned(value)
+		return name != "charset" && (name != "boundary" || mediaType != mediatype.Multipart) && !isVersion
+	})
+	c.ContentType = mime.FormatMediaType(mediaType, parameters)
+	if mediaType == mediatype.Multipart {
+		err = multipart.CheckBoundary(parameters["boundary"])
+	}
+	return mediaType, parameters["boundary"], err
+}
+
+// addJSON checks a body with a JSON media type, and strips the fields that are dropped instead of refused.
+func (c bodyChecker) addJSON(text []byte, mediaType string) error {
+	r := &c.rules
+	if mediaType == jsonpatch.MediaType {
+		value, err := jsoncheck.Parse(text, r.Depth)
+		if err != nil {
+			return err
+		}
+		if jsonpatch.IsPatch(value) {
+			c.Body = value
+			return patchChecker(c).addPatch(value)
 		}
 	}
-	c.ContentType = mime.FormatMediaType(mediaType, kept)
-	if mediaType == multipart {
-		err = checkBoundary(kept["boundary"])
+	root := fieldrules.Node{Grant: r.Fields, Ignored: r.Ignored, Types: r.Types, Names: r.Names.variants}
+	value, found, err := jsoncheck.Body(text, root, r.Required, r.Depth, c.faults)
+	if err != nil {
+		return err
 	}
-	return mediaType, kept["boundary"], err
+	c.Body, c.json, c.present = text, value, found.Present
+	if found.HasUnlisted && r.Strip || found.HasIgnored {
+		if c.Body, err = r.Fields.Append(make([]byte, 0, len(value)), value, r.Depth); err != nil {
+			return err
+		}
+		c.json = c.Body
+	}
+	// In a body, sortby and filter would escape paramChecker.checkPaging, so they are refused unless the rules list them as fields.
+	for _, name := range [...]string{"sortby", "filter"} {
+		if r.Sortable != nil && !r.Names.action.Has(name) {
+			eachValueFold(c.json, 0, name, func(rawjson.Value) { c.faults.Invalid.Add(name, "is an option, and belongs in the query") })
+		}
+	}
+	jsoncheck.Limits(c.json, "", r.valueRules(), false, &c.faults.Invalid)
+	if found.HasMethod {
+		eachValueFold(c.json, 0, MethodField, func(value rawjson.Value) {
+			for item := range value.Records() {
+				r.checkMethodOverride(string(item.Text()), c.faults)
+			}
+		})
+	}
+	// Many backends apply a patch whatever its Content-Type is.
+	if found.HasOp && (r.BackendMethod == "PATCH" || mediaType == jsonpatch.MediaType) {
+		return patchChecker(c).addPossiblePatch(c.json)
+	}
+	return nil
+}
+
+// valueRules returns the types and the limits of the whole request.
+func (r *Rules) valueRules() fieldrules.Node {
+	return fieldrules.Node{Types: r.Types, Limits: r.Limits}
+}
+
+const (
+	maxPartValue  = 64 << 10 // A part with a longer value is treated like a file.
+	maxHeldValues = 8 << 20  // The most bytes of values that are kept in memory while a multipart body is streamed.
+)
+
+// partCopier checks the parts of a multipart body, and writes a new body from those that pass. Only the parts' contents are copied from the caller's bytes.
+type partCopier struct {
+	stage
+	from    *multipart.Reader
+	to      multipart.Writer
+	streams bool         // The body is checked while it is forwarded, after Check has returned.
+	value   bytes.Buffer // The start of the current part's content. It is reused for each part.
+}
+
+// start copies a body that is in memory. For a streamed body it only reads up to the first part, and sets Stream to copy the rest.
+func (c *partCopier) start(in *Request, boundary string) (err error) {
+	src, hadPreamble := in.Stream, false
+	if c.streams = src != nil; !c.streams {
+		src = bytes.NewReader(in.Body)
+	}
+	if c.from, hadPreamble, err = multipart.NewReader(src, boundary); err != nil {
+		return err
+	}
+	c.to = multipart.Writer{Delimiter: "--" + boundary, Length: -1}
+	if defaults := defaulter(c.stage); takesBody(c.rules.BackendMethod) {
+		// The fixed defaults go first. Whether the other defaults are needed is known only after the last part.
+		fixed := slices.DeleteFunc(defaults.missing(), func(d iostate.DefaultField) bool { return !c.rules.isFixed(d) })
+		defaults.addAsParams(fixed, fromForm, true)
+	}
+	if !c.streams {
+		body := bytes.NewBuffer(make([]byte, 0, len(in.Body)+multipart.MaxHeaderSize))
+		err := c.copy(body)
+		c.Body = body.Bytes()
+		return err
+	}
+	// Some backends cannot read a chunked body, so keep the Content-Length unless fields may be added, removed or renamed.
+	if r := &c.rules; !hadPreamble && c.from.HeaderFits() && !r.Strip && r.Ignored == nil && r.Defaults == nil && r.Nesting == "" {
+		c.to.Length = in.StreamLength
+	}
+	c.Stream, c.StreamLength = c.copy, c.to.Length
+	return nil
+}
+
+// copy writes the whole body: the fixed defaults, the caller's parts, and then the other defaults that are still needed.
+func (c *partCopier) copy(to io.Writer) error {
+	c.to.To = to
+	if err := c.writeDefaults(slices.DeleteFunc(slices.Clone(c.params), func(p param) bool { return !p.leads || p.source != fromForm })); err != nil {
+		return err
+	}
+	for count, held := 0, 0; !c.from.Done; count++ {
+		if count == maxParams || len(c.params) >= maxParams {
+			return errTooManyParams
+		}
+		size, err := c.copyPart()
+		if err != nil {
+			return err
+		}
+		if held += size; c.streams && held > maxHeldValues {
+			return problem.TooMany.New("the upload has over 8 MiB of fields")
+		}
+		if err := c.from.Next(); err != nil {
+			return err
+		}
+	}
+	if defaults := defaulter(c.stage); takesBody(c.rules.BackendMethod) {
+		if err := c.writeDefaults(defaults.addAsParams(defaults.missing(), fromForm, false)); err != nil {
+			return err
+		}
+	}
+	if c.streams {
+		agreementChecker(c.stage).check()
+		finalChecker(c.stage).check()
+		if err := c.faults.Err(); err != nil {
+			return err
+		}
+	}
+	return c.to.Close()
+}
+
+// copyPart checks the current part, and writes it unless it is stripped. It returns how many bytes of the part stay in memory.
+func (c *partCopier) copyPart() (held int, err error) {
+	header, err := c.from.Header()
+	if err != nil {
+		return 0, err
+	}
+	p := param{source: fromForm, Param: route.Param{Name: header.Name}, opaque: header.IsFile}
+	c.singleByte = c.singleByte || header.SingleByte && c.rules.Watched != nil
+	if c.value.Reset(); !header.IsFile {
+		if _, err := c.value.ReadFrom(io.LimitReader(c.from, maxPartValue+1)); err != nil {
+			return 0, err
+		}
+		if p.opaque = c.value.Len() > maxPartValue; !p.opaque {
+			p.Value = c.value.String()
+		}
+	}
+	kept := paramChecker(c.stage).add(p)
+	if kept {
+		added := &c.params[len(c.params)-1]
+		agreementChecker(c.stage).checkFormParam(added)
+		header.Name = added.Name
+		// Express treats a part of this type as a file, even if it has no file name.
+		if c.rules.Watched != nil && mediatype.Of(header.ContentType) == "application/octet-stream" && c.rules.Names.watched.overlaps(added.field) {
+			added.opaque = true
+		}
+	}
+	switch {
+	case c.streams && c.faults.Err() != nil:
+		return 0, c.faults.Err()
+	case !kept:
+		return 0, nil
+	}
+	return len(p.Value), c.to.WritePart(header, io.MultiReader(&c.value, c.from))
+}
+
+func (c *partCopier) writeDefaults(defaults []param) error {
+	for _, p := range defaults {
+		if strings.Contains(p.Value, c.to.Delimiter) {
+			return multipart.Malformed("has a boundary that a default holds")
+		}
+		if err := c.to.WritePart(multipart.Header{Name: p.Name}, strings.NewReader(p.Value)); err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -1,147 +1,46 @@
 package input
 
 import (
+	"bufio"
+	"bytes"
 	"fmt"
+	"io"
 	"slices"
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/input/fault"
+	"github.com/iogate/iogate/internal/input/fieldname"
+	"github.com/iogate/iogate/internal/input/jsoncheck"
+	"github.com/iogate/iogate/internal/input/jsondefault"
+	"github.com/iogate/iogate/internal/input/jsonpatch"
+	"github.com/iogate/iogate/internal/input/record"
+	"github.com/iogate/iogate/internal/input/urlform"
+	"github.com/iogate/iogate/internal/input/valuetype"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/iostate"
-	"github.com/iogate/iogate/rules"
 )
 
+// maxDefaultQuery limits the size of one default when it is encoded as parameters.
 const maxDefaultQuery = 64 << 10
 
-// leaves splits a default that is an object into one for each member, unless whole holds for its path.
-func leaves(defaults []iostate.DefaultField, whole func(iostate.Path) bool) (all []iostate.DefaultField) {
-	for _, preset := range defaults {
-		var members []iostate.DefaultField
-		for name, value := range rawjson.Value(preset.Value).Members() {
-			path := append(slices.Clip(preset.Path), filter.Step{Name: string(name.Text())})
-			members = append(members, iostate.DefaultField{Path: path, Value: value})
-		}
-		if members == nil || whole != nil && whole(preset.Path) {
-			all = append(all, preset)
-		} else {
-			all = append(all, leaves(members, whole)...)
-		}
-	}
-	return all
+// isFixed reports whether a default is fixed, which means that the caller may not send any other value for the field.
+func (r *Rules) isFixed(d iostate.DefaultField) bool {
+	grant := r.Fields.At(d.Path)
+	return grant == nil || !grant.Scalars() && rawjson.Value(d.Value).Kind().Scalar()
 }
 
-// isFixed reports whether the caller can send no other value for a default, so that it must always hold.
-func (c *Checked) isFixed(preset iostate.DefaultField) bool {
-	grant := c.rules.Fields.At(preset.Path)
-	return grant == nil || !grant.Scalars() && rawjson.Value(preset.Value).Kind().Scalar()
+func (r *Rules) isBound(path iostate.Path) bool {
+	return slices.ContainsFunc(r.Bound, func(b Bound) bool { return slices.Equal(b.Path, path) })
 }
 
-// lacking returns the defaults that no parameter has replaced. Sending a part of an object replaces only that part.
-func (c *Checked) lacking() []iostate.DefaultField {
-	whole := func(path iostate.Path) bool {
-		grant := c.rules.Fields.At(path)
-		return grant == nil || grant == filter.Everything
-	}
-	return slices.DeleteFunc(leaves(c.rules.Defaults, whole), func(preset iostate.DefaultField) bool {
-		if c.isBound(preset.Path) {
-			return c.inPlace(preset.Path)
-		}
-		return c.given(preset.Path)
-	})
-}
-
-// given reports whether a parameter is the field, or lies inside it. The body of a GET does not count: backends do not read it.
-func (c *Checked) given(path iostate.Path) bool {
-	field := fieldOf(path)
-	for i := range c.params {
-		if p := &c.params[i]; inside(p.field, field) && (p.source != fromForm || !IsRead(c.rules.BackendMethod)) {
-			return true
-		}
-	}
-	return false
-}
-
-// addDefaults fills in what the caller left out, where the backend will look:
-// in the body if its method has one, else in the query. So a caller cannot shed
-// a default by the kind of body that it sends.
-func (c *Checked) addDefaults() error {
-	if c.rules.Defaults == nil {
-		return nil
-	}
-	lacking := c.lacking()
-	switch {
-	case len(lacking) == 0:
-	case !takesBody(c.rules.BackendMethod):
-		c.addPresets(lacking, fromQuery, true)
-	case c.patch != nil:
-		c.addPatchDefaults(lacking)
-	case c.lacksBody() || c.json.Kind() == rawjson.Null:
-		c.ContentType, c.json = JSON, rawjson.Value("{}")
-		return c.fillJSON(lacking)
-	case c.json != nil:
-		return c.fillJSON(lacking)
-	case c.form != "":
-		c.addPresets(lacking, fromForm, true)
-	default:
-		c.addPresets(lacking, fromQuery, true)
-	}
-	return nil
-}
-
-func (c *Checked) lacksBody() bool {
-	return takesBody(c.rules.Method) && len(c.Body) == 0 && c.Stream == nil && c.form == ""
-}
-
-// addPresets adds defaults as parameters, and returns those. They are the rule author's, so no list applies.
-func (c *Checked) addPresets(defaults []iostate.DefaultField, to source, leading bool) []param {
-	first := len(c.params)
-	for _, preset := range defaults {
-		nested, _ := jsonedit.Set(nil, preset.Path, preset.Value)
-		// Without a nesting, the backend may take a name as it stands, so no index is put into the name.
-		if takesBody(c.rules.BackendMethod) && c.rules.Nesting != "" {
-			nested = withDeclaredLists(nested, c.rules.Declared)
-		}
-		q := queryBuilder{text: nested, limit: maxDefaultQuery, marksLists: c.rules.Nesting == configs.Brackets}
-		if q.add(0) < 0 {
-			c.invalid.add(preset.Path.String(), fmt.Sprintf("is set by the gateway, and its values come to over %v", configs.Size(maxDefaultQuery)))
-		}
-		// The caller may replace such a default anyway, so it is safe to follow the caller's spelling. For the others, see checkNesting.
-		followsCaller := c.rules.Nesting == "" && !c.isFixed(preset) && !c.isBound(preset.Path) && c.hasBracketSibling(fieldOf(preset.Path))
-		for given := range route.Params(string(q.pairs)) {
-			p := newParam(given, to)
-			p.preset, p.leads = true, leading
-			if c.place(&p, filter.Everything, false); followsCaller {
-				p.rename(spell(p.route, configs.Brackets))
-			}
-			c.params = append(c.params, p)
-		}
-	}
-	return c.params[first:]
-}
-
-// withDeclaredLists returns a default in which each object that VALUES calls a list has become a list of that one object.
-func withDeclaredLists(value rawjson.Value, types *rules.Types) rawjson.Value {
-	if value.Kind() != rawjson.Object || types == nil {
-		return value
-	}
-	object := []byte{'{'}
-	for name, member := range value.Members() {
-		object = append(jsonedit.AppendMember(object, name, withDeclaredLists(member, types.Member(string(name.Text())))), ',')
-	}
-	if object = jsonedit.Close(object, '}'); types.Type() == iostate.Array {
-		return slices.Concat([]byte("["), object, []byte("]"))
-	}
-	return object
-}
-
-// Imposed returns the fields that the gateway sets whatever the caller sends: the bound ones, and the defaults that the caller may not replace.
+// Imposed returns the fields that the gateway sets whatever the caller sends: the fixed defaults, and the bound fields outside the backend's URL template.
 func Imposed(against Rules) (fields []iostate.Path) {
-	c := Checked{rules: against}
-	for _, preset := range leaves(against.Defaults, nil) {
-		if c.isFixed(preset) {
-			fields = append(fields, preset.Path)
+	for _, d := range jsondefault.Leaves(against.Defaults, nil) {
+		if against.isFixed(d) {
+			fields = append(fields, d.Path)
 		}
 	}
 	for _, b := range against.Bound {
@@ -150,4 +49,199 @@ func Imposed(against Rules) (fields []iostate.Path) {
 		}
 	}
 	return fields
+}
+
+// defaulter adds the fields that the gateway sets: the action's defaults, and the values that BIND takes from the caller's claims.
+type defaulter stage
+
+// bind adds each bound field to the path parameters if the backend reads it from the URL template, and otherwise to the defaults.
+// A bound field takes precedence over any default that overlaps it.
+func (c defaulter) bind(in *Request) {
+	c.rules.Defaults = slices.DeleteFunc(jsondefault.Leaves(c.rules.Defaults, nil), func(d iostate.DefaultField) bool {
+		return slices.ContainsFunc(c.rules.Bound, func(b Bound) bool { return b.Path.Overlaps(d.Path) })
+	})
+	for _, b := range c.rules.Bound {
+		at := c.rules.valueRules().At(b.Path)
+		t, name, first := at.Type(), b.Path.String(), string(b.Values[0].Text())
+		if c.rules.Declared.At(b.Path).Type() == iostate.Array {
+			t = iostate.Array
+		}
+		// In a read, the backend may safely choose any of several values. A write needs exactly one, unless the field is a list.
+		takesSeveral := !b.InTarget && (t == iostate.Array || IsRead(c.rules.Method))
+		switch {
+		case len(b.Values) > 1 && !takesSeveral && b.Filled:
+			c.faults.Missing.Add(name, "is required, with one of your values for it")
+		case !b.InTarget:
+			if !takesSeveral {
+				b.Values = b.Values[:1]
+			}
+			value := b.json(t)
+			if b.Filled {
+				jsoncheck.Limits(value, fieldname.Of(b.Path), at, true, &c.faults.Invalid)
+			}
+			c.rules.Defaults = append(c.rules.Defaults, iostate.DefaultField{Path: b.Path, Value: value})
+		case name == "id" && in.ID == "":
+			in.ID = first
+		case name != "id" && !slices.ContainsFunc(in.Path, func(f route.Field) bool { return f.Name == name }):
+			in.Path = append(slices.Clip(in.Path), route.Field{Name: name, Value: first})
+		}
+	}
+}
+
+// json returns the bound values as one JSON value of the type t. It is a list if there are several values, or if t is the list type.
+func (b Bound) json(t iostate.Type) []byte {
+	convert := func(value rawjson.Value) rawjson.Value {
+		if t == iostate.String {
+			return jsonedit.AppendString(nil, value.Text())
+		}
+		return valuetype.Convert(value, t)
+	}
+	if len(b.Values) == 1 && t != iostate.Array {
+		return convert(b.Values[0])
+	}
+	list := []byte{'['}
+	for _, value := range b.Values {
+		list = append(append(list, convert(value)...), ',')
+	}
+	return jsonedit.Close(list, ']')
+}
+
+// checkBindable refuses a JSON body that has no object to put a bound field in, and a write that sends a list for a single-valued bound field.
+func (c defaulter) checkBindable() {
+	for _, b := range c.rules.Bound {
+		if b.InTarget || !takesBody(c.rules.BackendMethod) {
+			continue
+		}
+		if !record.TakesList(c.rules.Declared, b.Path) && !IsRead(c.rules.Method) && c.hasList(b.Path) {
+			c.faults.Invalid.Add(b.Path.String(), "is bound, and takes a single value unless VALUES gives it the type List")
+		}
+		for element := range c.json.Records() {
+			if element.Kind() != rawjson.Object && c.json.Kind() != rawjson.Null {
+				c.faults.Invalid.Add(b.Path.String(), "is bound, so the body must be an object, or a list of them")
+			}
+		}
+	}
+}
+
+// missing returns the defaults that no parameter has replaced. A parameter for one member of an object replaces only that member's default.
+func (c defaulter) missing() []iostate.DefaultField {
+	keepWhole := func(path iostate.Path) bool {
+		grant := c.rules.Fields.At(path)
+		return grant == nil || grant == filter.Everything
+	}
+	return slices.DeleteFunc(jsondefault.Leaves(c.rules.Defaults, keepWhole), func(d iostate.DefaultField) bool {
+		if c.rules.isBound(d.Path) {
+			return c.isSentAsDefault(d.Path)
+		}
+		return c.hasParam(d.Path)
+	})
+}
+
+// isSentAsDefault reports whether a parameter gives a field in the same part of the request, and with the same nesting, as addDefaults would.
+// That is the only form in which the backend is known to read the field.
+func (c defaulter) isSentAsDefault(path iostate.Path) bool {
+	inBody, field := takesBody(c.rules.BackendMethod) && (c.hasDecodedBody() || c.lacksBody()), fieldname.Of(path)
+	return slices.ContainsFunc(c.params, func(p param) bool {
+		return p.field == field && (p.source == fromForm) == inBody &&
+			(c.rules.Nesting != "" || !p.nestsByBrackets()) && (inBody || fieldname.ElementAbove(p.indexed, field) == "")
+	})
+}
+
+// addDefaults adds the missing defaults where the backend will look for them: in the body if the backend's method
+// takes one, and otherwise in the query. It handles every body format, so a caller cannot avoid a default by choosing one.
+func (c defaulter) addDefaults() error {
+	if c.rules.Defaults == nil {
+		return nil
+	}
+	switch missing := c.missing(); {
+	case len(missing) == 0:
+	case !takesBody(c.rules.BackendMethod) || !c.hasDecodedBody() && !c.lacksBody():
+		c.addAsParams(missing, fromQuery, true)
+	case c.patch != nil:
+		c.addToPatch(missing)
+	case c.form != "":
+		c.addAsParams(missing, fromForm, true)
+	default:
+		return c.addToJSON(missing)
+	}
+	return nil
+}
+
+// addAsParams adds defaults as parameters, and returns those parameters. They come from the rules, so no allowlist applies to them.
+func (c defaulter) addAsParams(defaults []iostate.DefaultField, to source, leading bool) []param {
+	first := len(c.params)
+	for _, d := range defaults {
+		object, _ := jsonedit.Set(nil, d.Path, d.Value)
+		// Without the nesting setting, the backend may take names literally, so no list index is added to a name.
+		if takesBody(c.rules.BackendMethod) && c.rules.Nesting != "" {
+			object = jsondefault.WithDeclaredLists(object, c.rules.Declared)
+		}
+		query := urlform.Encoder{Limit: maxDefaultQuery, MarksLists: c.rules.Nesting == configs.Brackets}
+		if !query.Encode(object) {
+			c.faults.Invalid.Add(d.Path.String(), fmt.Sprintf("is set by the gateway, and its values come to over %v", configs.Size(maxDefaultQuery)))
+		}
+		// A default that the caller may replace anyway can safely follow the caller's nesting style. For the others, see finalChecker.checkNesting.
+		usesBrackets := c.rules.Nesting == "" && !c.rules.isFixed(d) && !c.rules.isBound(d.Path) && c.hasBracketSibling(fieldname.Of(d.Path))
+		for pair := range route.Params(string(query.Pairs)) {
+			p := param{Param: pair, source: to, isDefault: true, leads: leading}
+			if c.rules.locate(&p, filter.Everything, false); usesBrackets {
+				p.rename(fieldname.Format(p.indexed, configs.Brackets))
+			}
+			c.params = append(c.params, p)
+		}
+	}
+	return c.params[first:]
+}
+
+// addToJSON adds the defaults to each object of a JSON body that lacks them. An absent or null body becomes an object.
+// Defaults can multiply the size of a list of small objects, so it measures the result first, and streams a body that has grown a lot.
+func (c defaulter) addToJSON(defaults []iostate.DefaultField) error {
+	if c.json == nil || c.json.Kind() == rawjson.Null {
+		c.ContentType, c.json = JSON, rawjson.Value("{}")
+	}
+	c.defaults = jsondefault.New(defaults, c.rules.isFixed, c.rules.Declared)
+	tree, text, types := c.defaults, c.json, c.rules.Types
+	size := tree.Fill(io.Discard, text, types, &c.faults.Invalid)
+	if err := c.rules.checkSize(size); err != nil || c.faults.Err() != nil {
+		return err
+	}
+	if size <= 2*len(text)+maxDefaultQuery || c.rules.HoldsBody {
+		body := bytes.NewBuffer(make([]byte, 0, size))
+		tree.Fill(body, text, types, &fault.List{})
+		c.Body = body.Bytes()
+		return nil
+	}
+	c.Body, c.StreamLength = nil, size
+	c.Stream = func(w io.Writer) error {
+		buffered := bufio.NewWriterSize(w, 64<<10)
+		tree.Fill(buffered, text, types, &fault.List{})
+		return buffered.Flush()
+	}
+	return nil
+}
+
+// addToPatch adds an operation for each default at the end of a JSON Patch, where none of the caller's operations can undo it.
+func (c defaulter) addToPatch(defaults []iostate.DefaultField) {
+	first := len(c.patch)
+	for _, d := range defaults {
+		field, fixed, inList := fieldname.Of(d.Path), c.rules.isFixed(d), false
+		// If the field lies inside a list, no single pointer leads to it.
+		for i := 1; i < len(d.Path); i++ {
+			inList = inList || c.rules.Declared.At(d.Path[:i]).Type() == iostate.Array
+		}
+		makesList := slices.ContainsFunc(c.patch, func(change jsonpatch.Change) bool {
+			return fieldname.HasListAbove(change.Indexed, field) || fieldname.Inside(field, change.Field) && change.Value.Kind() == rawjson.Array
+		})
+		replaces := func(change jsonpatch.Change) bool {
+			return change.Field == "" || fieldname.Overlap(change.Field, field)
+		}
+		if !fixed && (makesList || slices.ContainsFunc(c.patch, replaces) || inList && !c.rules.isBound(d.Path)) {
+			continue
+		}
+		if makesList || inList {
+			c.faults.Invalid.Add(d.Path.String(), fault.NeedsParentObject)
+		}
+		c.patch = append(c.patch, jsonpatch.Change{Field: field, Indexed: field, Value: d.Value, IsDefault: true})
+	}
+	c.Body = jsonpatch.WithAdds(c.Body, c.patch[first:])
 }

@@ -1,15 +1,32 @@
-// Package input checks a request's fields against the caller's list, by every
-// way in, and keeps only what passed. It is not enough that the backend gets the
-// bytes that were checked: its parser must find the same fields in them.
+// Package input checks the fields of a request against the caller's allowlist, and rebuilds the backend's request from the fields that passed.
+// It covers the path, the query and every body format. Forwarding the checked bytes is not enough: the backend's parser
+// must also find the same fields in them. A request that two parsers could read differently is therefore rewritten or refused.
+//
+// The work is divided as follows:
+//
+//   - Packages mediatype, fieldname, urlform, multipart and jsonpatch decode and encode formats.
+//   - Packages fieldrules, valuetype and jsoncheck apply the rules to fields and values, and package fault collects the failures.
+//   - Package jsondefault adds defaults to a JSON body, and package record predicts what a write will store.
+//   - This package runs the stages of the check, which are listed at the type stage, and holds the result in Checked.
 package input
 
 import (
-	"cmp"
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
 	"io"
 	"slices"
+	"strings"
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/input/fieldname"
+	"github.com/iogate/iogate/internal/input/jsoncheck"
+	"github.com/iogate/iogate/internal/input/jsondefault"
+	"github.com/iogate/iogate/internal/input/mediatype"
+	"github.com/iogate/iogate/internal/input/urlform"
+	"github.com/iogate/iogate/internal/input/valuetype"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/route"
@@ -17,207 +34,175 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// Request is what a caller sent.
+// The media types of the bodies that the gateway itself writes.
+const (
+	JSON = mediatype.JSON
+	Form = mediatype.Form
+)
+
+// MethodField is the field by which Rails, Laravel, WordPress and others let a request choose another HTTP method.
+const MethodField = fieldname.MethodOverride
+
+// Request is a request as the caller sent it.
 type Request struct {
-	ID          string        // the path's id, decoded; empty if there is none
-	Path        []route.Field // the other parameters of a PATH
-	Headers     []route.Field
+	ID          string        // The decoded id from the path, or "" if there is none.
+	Path        []route.Field // The other parameters of the action's PATH.
+	Headers     []route.Field // The fields whose values come from request headers.
 	Query       []route.Param
 	ContentType string
 	Body        []byte
 
-	Stream       io.Reader // in place of Body, for an upload
-	StreamLength int       // negative if it is not known
+	Stream       io.Reader // It replaces Body for an upload that is not held in memory.
+	StreamLength int       // The length of Stream, or a negative number if that is unknown.
 
-	// Added is query pairs of the gateway's own, which the caller cannot repeat.
+	// Added holds encoded query pairs that the gateway adds. The caller cannot override them.
 	Added string
 }
 
-// Rules is what a request is held to.
+// Rules is what a request is checked against.
 type Rules struct {
-	Fields                *filter.Tree
-	Visible               *filter.Tree // what the caller sees of a reply, and so may ask about
-	Ignored               *filter.Tree // what is dropped, not refused, where Fields lacks it
-	Names                 *Names       // nil knows none
-	Types                 *rules.Types // nil checks none
-	Declared              *rules.Types // what VALUES says, even if Types is nil; it tells lists from single values
+	Fields                *filter.Tree // The request allowlist: the fields that the caller may send.
+	Visible               *filter.Tree // The response allowlist. A JSON Patch may test, copy or move only these fields.
+	Ignored               *filter.Tree // The fields that are dropped instead of refused when Fields does not grant them.
+	Names                 *Names       // If it is nil, no name is refused for resembling another field.
+	Types                 *rules.Types // The types to check values against. If it is nil, types are not checked.
+	Declared              *rules.Types // The types in VALUES, even if they are not checked. They tell lists from single values.
 	Required              []iostate.Field
 	Defaults              []iostate.DefaultField
 	Method, BackendMethod string
-	AlwaysAllow           []string
+	AlwaysAllow           []string // The query parameters that pass without a grant.
 	Nesting               configs.Nesting
-	Strip                 bool
-	Depth                 int
-	MaxBody               int // of what is forwarded; 0 for no limit
+	Strip                 bool // Fields outside the allowlist are removed instead of refused.
+	Depth                 int  // The deepest nesting that a JSON body may have.
+	MaxBody               int  // The size limit of the body that is forwarded, or 0 for no limit.
 
-	Body   string        // "object" or "array", if a body must be that
-	Limits *rules.Limits // nil checks none
+	Body   string        // "object" or "array" if the body must be of that kind, and otherwise "".
+	Limits *rules.Limits // The limits that VALUES declares under accepts. If it is nil, limits are not checked.
 
-	// Watched is the fields by whose values the gateway decides. With those or with Limits,
-	// the body must be one that it can read, unless the action TakesFiles.
-	Watched    []iostate.Path
+	// Watched holds the fields whose values decide authorization, through WHERE, BIND or LOOKUP.
+	Watched []iostate.Path
+	// TakesFiles allows a body in a format that the gateway cannot decode, even if Watched, Limits or Body is set.
 	TakesFiles bool
-	// HoldsBody says that a JSON body will be read again after the check, so its defaults must not be streamed into it.
+	// HoldsBody says that a JSON body will be read again after the check, so it must stay in memory when defaults are added.
 	HoldsBody bool
 
-	// Methods holds the methods that the field _method may name, unless REQUEST lists that field. With nil it may name any.
+	// Methods holds the HTTP methods that the field _method may name, unless REQUEST lists that field. If it is nil, any method may be named.
 	Methods []string
-	// Bound is fields that BIND sets. Each goes where the backend reads it, wherever else the caller has sent it.
+	// Bound holds the fields that BIND sets. Each is put where the backend reads it, even if the caller has also sent it elsewhere.
 	Bound []Bound
 
-	// Sortable, if set, says by which fields the caller may have a list sorted or filtered.
+	// Sortable reports whether the caller may sort or filter a list by a field. If it is nil, sortby and filter are not checked.
 	Sortable func(iostate.Path) bool
 
-	// Pending names fields whose values are stand-ins, so that only their names can be at fault.
-	// They are refused rather than stripped, since the call is pointless without them.
+	// Pending holds the fields whose values are placeholders, because an earlier call has yet to supply them. Only their
+	// names are checked. They are refused instead of stripped, because the call is pointless without them.
 	Pending []string
 }
 
-// IsRead reports whether a method changes nothing.
+// Bound is a field that BIND sets from the caller's claims.
+type Bound struct {
+	Path     iostate.Path
+	Values   []rawjson.Value // One or more strings, numbers or booleans.
+	Filled   bool            // The caller left the field out, so the gateway supplies the values.
+	InTarget bool            // The backend reads the field from its path, or from the query of UPSTREAM.
+}
+
+// IsRead reports whether an HTTP method only reads.
 func IsRead(method string) bool { return method == "GET" || method == "HEAD" }
 
 func takesBody(method string) bool { return method == "POST" || method == "PUT" || method == "PATCH" }
 
-// Checked is a request that passed. Check fills it, and it can be used again.
-type Checked struct {
-	ContentType string
-	Body        []byte
+// InQuery reports whether a call that the gateway builds with this method carries its fields in the query.
+func InQuery(method string) bool { return method == "GET" || method == "DELETE" }
 
-	// Stream, in place of Body, writes the body. It may check an upload as it
-	// goes. If it fails, the backend's request must be cut off.
-	Stream func(io.Writer) error
-	// StreamLength is how much Stream writes, or negative if that is not known.
-	StreamLength int
+// IsJSON reports whether a media type, in lower case and without parameters, is JSON.
+func IsJSON(mediaType string) bool { return mediatype.IsJSON(mediaType) }
 
-	rules   Rules
-	form    string // the body's media type, if it has parameters
-	added   string
-	fixed   []fixedPair
-	params  []param
-	sorted  []*param
-	json    rawjson.Value // the body, before defaults; nil if it is a patch
-	presets *preset       // the defaults of a JSON body
-	patch   []operation   // not nil if the body is a JSON Patch
+// SaysJSON reports whether a Content-Type header names JSON.
+func SaysJSON(contentType string) bool { return IsJSON(mediatype.Of(contentType)) }
 
-	singleByte bool            // the body has text in another charset than UTF-8
-	inTemplate []string        // the fields that UPSTREAM has taken from the JSON body
-	onlyInBody map[string]bool // see isOnlyInBody
+// IsMultipart reports whether a Content-Type header names multipart/form-data.
+func IsMultipart(contentType string) bool { return mediatype.Of(contentType) == mediatype.Multipart }
 
-	heldByBody uint64 // a bit for each of Required that the walk has found in every record
-
-	alsoPatch []operation // what the body does if a backend takes it for one
-
-	unlisted, invalid, missing faults
+// Streams reports whether a body with this Content-Type can be checked while it is forwarded. JSON and forms must be read completely first.
+func Streams(contentType string) bool {
+	return !SaysJSON(contentType) && mediatype.Of(contentType) != Form
 }
 
-// Check checks a request. On success c holds all that the backend may be sent.
-func (c *Checked) Check(in Request, rules Rules) error {
-	err := c.addHead(in, rules)
-	if err == nil && (len(in.Body) > 0 || in.Stream != nil) {
-		err = c.addBody(in)
-	}
-	if err == nil {
-		err = c.complete()
-	}
-	return cmp.Or(c.refusal(), err)
+// Fits reports whether a JSON value fits a type that VALUES declares.
+func Fits(t iostate.Type, value rawjson.Value) bool { return valuetype.Fits(t, value) }
+
+// KindOf returns the kind of JSON value that normally represents a type.
+func KindOf(t iostate.Type) rawjson.Kind { return valuetype.KindOf(t) }
+
+// AsTyped returns a JSON value as a backend that knows the field's type reads it. For a numeric type, the string "+07" becomes 7.
+func AsTyped(value rawjson.Value, t iostate.Type) rawjson.Value { return valuetype.Convert(value, t) }
+
+// Holds reports whether a JSON value has a non-null field at a path. If the path leads through a list, every element must have the field.
+func Holds(value rawjson.Value, path iostate.Path) bool {
+	return jsondefault.HasField(value, path, nil)
 }
 
-// CheckHead refuses what Check would refuse whatever the body is. With withType, that includes the body's type.
-func (c *Checked) CheckHead(in Request, rules Rules, withType bool) error {
-	err := c.addHead(in, rules)
-	if err == nil && withType {
-		c.ContentType = in.ContentType
-		_, _, err = c.readContentType()
-	}
-	c.checkAgreement()
-	return cmp.Or(c.refusal(), err)
+// CheckDistinct refuses valid JSON in which an object has the same key twice.
+func CheckDistinct(value rawjson.Value) error { return jsoncheck.Distinct(value) }
+
+// ParseJSON validates the syntax of a JSON body, which may start with a byte-order mark. Its errors are meant for the caller.
+func ParseJSON(body []byte, depth int) (rawjson.Value, error) {
+	return jsoncheck.Parse(rawjson.TrimBOM(body), depth)
 }
 
-func (c *Checked) addHead(in Request, rules Rules) error {
-	c.Reset()
-	c.rules, c.added = rules, in.Added
-	c.rules.Names = cmp.Or(rules.Names, noNames)
-	c.invalid.excused, c.missing.excused = rules.Pending, rules.Pending
-	if rules.Bound != nil {
-		c.bind(&in)
+// Decode decodes the body of a request to one of the gateway's own routes into a struct. It refuses a key that the struct lacks.
+func Decode(body []byte, into any) error {
+	decoder := json.NewDecoder(bytes.NewReader(rawjson.TrimBOM(body)))
+	decoder.DisallowUnknownFields()
+	err := decoder.Decode(into)
+	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
+		return problem.InvalidValue.New("%s cannot be a JSON %s", wrong.Field, wrong.Value).About(wrong.Field)
 	}
-	if in.ID != "" {
-		c.add(param{source: fromPath, name: "id", value: in.ID})
+	if name, ok := strings.CutPrefix(fmt.Sprint(err), "json: unknown field "); ok {
+		name = problem.Clip(strings.Trim(name, `"`))
+		return problem.FieldNotAllowed.New("%s is not a field of this route", name).About(name)
 	}
-	c.addFields(in.Path, fromPath)
-	c.addFields(in.Headers, fromHeader)
-	return c.addParams(slices.Values(in.Query), fromQuery)
+	if err != nil || decoder.More() {
+		return problem.Malformed.New("the body must be one JSON object")
+	}
+	return nil
 }
 
-// complete runs the checks that need the whole request, and adds the defaults.
-func (c *Checked) complete() error {
-	c.checkAgreement()
-	c.checkWatched()
-	c.checkBindable()
-	if c.form != multipart || !takesBody(c.rules.BackendMethod) {
-		if err := c.addDefaults(); err != nil {
-			return err
+// InUTF8 returns the request with its JSON body converted to UTF-8, so that the gateway can add UTF-8 text to that body.
+func (r Request) InUTF8() (_ Request, err error) {
+	r.ContentType, r.Body, err = mediatype.ToUTF8(r.ContentType, r.Body)
+	return r, err
+}
+
+// WithFields returns the request with the members of a JSON object as its fields: in the query for GET and DELETE, and otherwise
+// as the body. It refuses a value that a query cannot carry, because a call that has lost its IDs may apply to every record.
+func (r Request) WithFields(method string, fields rawjson.Value, maxQuery int) (Request, error) {
+	if !InQuery(method) {
+		if r.ContentType, r.Body = JSON, fields; fields == nil {
+			r.Body = []byte("{}")
 		}
+		return r, nil
 	}
-	if c.form == multipart && c.Stream != nil {
-		return nil // the rest is checked before the last boundary is sent
+	if len(fields) == 0 {
+		return r, nil
 	}
-	c.checkWithDefaults()
-	if err := c.checkCharset(); err != nil {
-		return err
+	query := urlform.Encoder{Limit: maxQuery, OmitsNulls: method == "GET"}
+	for _, given := range r.Query {
+		query.Limit -= len(given.Raw) + len("&")
 	}
-	if c.form == Form {
-		return c.writeForm()
+	if !query.Encode(fields) {
+		return r, problem.TooMany.New("the fields make a query of over %d bytes (limits.headers)", maxQuery)
 	}
-	return c.checkSize(len(c.Body))
+	if query.Lost != nil {
+		return r, Unspellable(*query.Lost)
+	}
+	r.Query = slices.AppendSeq(slices.Clip(r.Query), route.Params(string(query.Pairs)))
+	return r, nil
 }
 
-// checkWithDefaults runs the checks that need every parameter, the gateway's own included.
-func (c *Checked) checkWithDefaults() {
-	c.checkRequired()
-	c.checkReach()
-	c.checkParamCounts()
-	c.checkNesting()
-	c.checkBoundElements()
-}
-
-// Object returns the body if it is one JSON object, and else nil.
-func (c *Checked) Object() rawjson.Value {
-	if body := c.sentJSON(); body.Kind() == rawjson.Object {
-		return body
-	}
-	return nil
-}
-
-// ReplaceObject makes another JSON object the body that is sent and judged. The caller's Footprint stays as it was.
-func (c *Checked) ReplaceObject(body rawjson.Value) { c.Body = body }
-
-// IsPatch reports whether the body is a JSON Patch.
-func (c *Checked) IsPatch() bool { return c.patch != nil }
-
-// checkSize holds what is forwarded to the limit of what is accepted.
-func (c *Checked) checkSize(size int) error {
-	if limit := c.rules.MaxBody; limit > 0 && size > limit {
-		return problem.BodyTooLarge.New("with its defaults and escapes, the body would be over the limit of %v", configs.Size(limit))
-	}
-	return nil
-}
-
-// Reset lets go of the request.
-func (c *Checked) Reset() {
-	c.Forget()
-	// A literal with these fields would be built on the stack, and double that of every idle connection.
-	params, sorted := c.params, c.sorted
-	*c = Checked{}
-	c.params, c.sorted = params, sorted
-}
-
-// Forget lets go of the parameters once the target is built. They take far more room than their text.
-func (c *Checked) Forget() {
-	const maxKept = 16
-	if cap(c.params) > maxKept {
-		c.params, c.sorted = nil, nil
-	}
-	clear(c.params)
-	c.params, c.sorted, c.patch, c.alsoPatch = c.params[:0], c.sorted[:0], nil, nil
+// Unspellable returns the error for a field whose value a query cannot carry, such as null or an empty list.
+func Unspellable(field string) error {
+	field = problem.Clip(field)
+	return problem.InvalidValue.New("%s is null or empty, which a query cannot carry; the call would be sent without it", field).About(field)
 }

@@ -5,77 +5,81 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/configs"
-	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/input/fieldname"
+	"github.com/iogate/iogate/internal/input/fieldrules"
+	"github.com/iogate/iogate/internal/input/jsondefault"
+	"github.com/iogate/iogate/internal/input/record"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
 
-// Names is the fields that the rules speak of around one action, for whichever
-// role. A name that a backend could take for one of them is not harmless.
+// NameTree is the set of fields that the rules mention.
+type NameTree = fieldrules.NameTree
+
+// Names holds the fields that the rules mention for one action, for any role. It is computed once per action. The request
+// check uses it to refuse a name that looks harmless to the gateway, but that a backend could read as one of these fields.
 type Names struct {
-	Watched []iostate.Path // see Rules
+	Watched []iostate.Path // See Rules.Watched.
 
-	version *NameTree
-	action  *NameTree // what its requests can hold
-	guards  []guard
-	layout  *layout
-	watched *watchedName // Watched, with the fields that the layout derives from them
-
-	// hasRivals says that a granted name may differ from one of action only in letter case.
-	hasRivals bool
+	version  *NameTree // The fields of every action in the API version.
+	action   *NameTree // The fields that this action's requests can have.
+	variants *NameTree // It is the same as action if some of those fields may differ only in letter case, and otherwise nil.
+	guards   []guard
+	layout   *record.Layout
+	watched  *watchedName // The fields in Watched, with their aliases and their paths inside the wrapper.
 }
 
-var noNames = &Names{layout: &layout{}}
+var noNames = &Names{layout: &record.Layout{}}
 
-// guard is a field that the gateway sets or relies on, so that it must have no second spelling.
+// guard protects a field that the gateway sets or relies on from being sent under a second spelling.
 type guard struct {
-	field    string
-	readings []string
-	preset   *iostate.DefaultField // or nil
+	field        string
+	readings     []string              // The fields that backends may find in the name that the gateway writes for this field.
+	defaultField *iostate.DefaultField // The field's default, or nil.
 
-	isWatched bool // WHERE, BIND or LOOKUP decides by its value
-	// allowsAliases says that a parameter which is itself watched may be read as this field, since the gateway judges it as one.
+	isWatched bool // WHERE, BIND or LOOKUP depends on the field's value.
+	// allowsAliases says that a parameter which a backend may read as this field is allowed if it is watched too, because its value is then checked.
 	allowsAliases bool
 }
 
-// VersionNames returns the fields of a version's VALUES, and of all its actions.
+// VersionNames returns the fields that an API version mentions in its VALUES and in all its actions.
 func VersionNames(version *rules.Version) *NameTree {
-	tree, b := &NameTree{}, nameBuilder{version.Shapes, map[string]*NameTree{}}
+	tree, b := &NameTree{}, fieldrules.NameBuilder{Shapes: version.Shapes, Built: map[string]*NameTree{}}
 	for _, value := range version.Rule.Values {
-		tree.add(value.Path)
+		tree.Add(value.Path)
 	}
 	for _, action := range version.Rule.Actions {
-		b.addLists(tree, action.Request)
-		b.addLists(tree, action.Response)
-		for _, preset := range leaves(action.Defaults.Request, nil) {
-			tree.add(preset.Path)
+		b.AddLists(tree, action.Request)
+		b.AddLists(tree, action.Response)
+		for _, d := range jsondefault.Leaves(action.Defaults.Request, nil) {
+			tree.Add(d.Path)
 		}
 	}
 	return tree
 }
 
-// NewNames returns the names around an action, given those of its version.
+// NewNames returns the names for an action. The argument version is the result of VersionNames for the action's API version.
 func NewNames(of *rules.Action, version *NameTree, nesting configs.Nesting) *Names {
-	n, action := &Names{Watched: of.Watched(), version: version, action: &NameTree{}, layout: newLayout(of)}, of.Rule
-	n.watched = newWatchedNames(n.Watched, n.layout.derived)
-	nameBuilder{of.Version.Shapes, map[string]*NameTree{}}.addLists(n.action, action.Request)
+	n, action := &Names{Watched: of.Watched(), version: version, action: &NameTree{}, layout: record.NewLayout(of)}, of.Rule
+	n.watched = newWatchedNames(n.Watched, n.layout.Derived)
+	fieldrules.NameBuilder{Shapes: of.Version.Shapes, Built: map[string]*NameTree{}}.AddLists(n.action, action.Request)
 	addGuard := func(path iostate.Path, g guard) {
-		g.field = fieldOf(path)
-		g.readings = slices.Compact(ownReadings(g.field, spell(g.field, nesting), nesting))
+		g.field = fieldname.Of(path)
+		g.readings = slices.Compact(ownReadings(g.field, fieldname.Format(g.field, nesting), nesting))
 		n.guards = append(n.guards, g)
 	}
-	keep := func(path iostate.Path, g guard) {
+	addField := func(path iostate.Path, g guard) {
 		addGuard(path, g)
-		n.action.add(path)
+		n.action.Add(path)
 	}
-	for _, preset := range leaves(action.Defaults.Request, nil) {
-		keep(preset.Path, guard{preset: &preset})
+	for _, d := range jsondefault.Leaves(action.Defaults.Request, nil) {
+		addField(d.Path, guard{defaultField: &d})
 	}
-	keys, _ := of.LookupKeys()
 	for _, path := range n.Watched {
-		keep(path, guard{isWatched: true, allowsAliases: !containsPath(keys, path) && !containsPath(action.BoundFields(), path)})
+		addField(path, guard{isWatched: true, allowsAliases: !record.ContainsPath(slices.Concat(n.layout.LookupKeys, action.BoundFields()), path)})
 	}
-	for _, path := range n.layout.derived {
+	for _, path := range n.layout.Derived {
 		addGuard(path, guard{isWatched: true, allowsAliases: true})
 	}
 	var needed []iostate.Path
@@ -89,31 +93,164 @@ func NewNames(of *rules.Action, version *NameTree, nesting configs.Nesting) *Nam
 		needed = slices.Concat(needed, action.Upstream.Path.Fields(), action.Upstream.Query.Fields())
 	}
 	for _, path := range needed {
-		keep(path, guard{})
+		addField(path, guard{})
 	}
-	n.hasRivals = n.action.hasRivals()
+	if n.action.HasCaseVariants() {
+		n.variants = n.action
+	}
 	return n
 }
 
-// withheld returns the field that the rules name, and the grant lacks, which a backend would set for that one.
-func (n *Names) withheld(field string, grant *filter.Tree) string {
-	version, action := n.version, n.action
-	for rest, more := field, true; more && grant != filter.Everything; {
-		above := field[:len(field)-len(rest)]
-		var name string
-		name, rest, more = strings.Cut(rest, separator)
-		version, action = version.member(name), action.member(name)
-		if rival := action.rival(name, grant); rival != "" {
-			return above + rival
+// Wrapper returns the member in which the action's requests may hold their record, and whether REQUEST mentions that member.
+func (n *Names) Wrapper() (wrapper iostate.Path, listed bool) {
+	return n.layout.Wrapper, n.layout.ListsWrapper
+}
+
+// TestedFields returns the fields of a record on which the WHERE of a write can depend.
+func (n *Names) TestedFields() []iostate.Path { return n.layout.RecordPaths() }
+
+// ownReadings returns the fields that backends may find in a name that the gateway itself sends, with the intended field first.
+func ownReadings(field, name string, nesting configs.Nesting) []string {
+	if nesting == configs.Dots {
+		return []string{field}
+	}
+	return fieldname.AppendReadings([]string{field}, name)
+}
+
+// reliesOn reports whether authorization depends on a guarded field, because it is watched or has a default that the caller may not replace.
+func (r *Rules) reliesOn(g *guard) bool {
+	return g.isWatched && r.Watched != nil || g.defaultField != nil && r.isFixed(*g.defaultField)
+}
+
+// watchedName is a node in the tree of the watched fields. The root stands for the whole request.
+type watchedName struct {
+	name      string
+	field     string // The path from the root to this node.
+	members   []*watchedName
+	isDerived bool // The rules do not mention this node. It leads only to an alias, or into the wrapper.
+}
+
+func newWatchedNames(named, derived []iostate.Path) *watchedName {
+	root := &watchedName{}
+	for i, path := range slices.Concat(named, derived) {
+		at := root
+		for depth, step := range path {
+			if at.member(step.Name) == nil {
+				at.members = append(at.members, &watchedName{name: step.Name, field: fieldname.Of(path[:depth+1]), isDerived: i >= len(named)})
+			}
+			at = at.member(step.Name)
 		}
-		grant = grant.Member(name)
-		takesValue := !more && action.spelt(name) && action.whole
-		if grant == nil && version.spelt(name) || takesValue && grant.Others() == nil && !grant.Scalars() {
-			return above + name
+	}
+	return root
+}
+
+func (w *watchedName) member(name string) *watchedName {
+	for _, member := range w.members {
+		if member.name == name {
+			return member
 		}
-		if grant == nil {
+	}
+	return nil
+}
+
+// find returns the node for a field that is watched or contains a watched field, and otherwise nil.
+func (w *watchedName) find(field string) *watchedName {
+	for name := range strings.SplitSeq(field, fieldname.Separator) {
+		if w = w.member(name); w == nil {
 			break
 		}
 	}
-	return ""
+	return w
+}
+
+// overlaps reports whether a field is watched, contains a watched field or lies inside one.
+func (w *watchedName) overlaps(field string) bool {
+	for name := range strings.SplitSeq(field, fieldname.Separator) {
+		if w = w.member(name); w == nil || w.members == nil {
+			break
+		}
+	}
+	return w != nil
+}
+
+// railsList is the key under which Rails stores a body that is a JSON array. A member with this name can pass for such a body.
+const railsList = "_json"
+
+// spellingChecker refuses unknown spellings of the watched fields, such as owner_id for ownerId.
+// The gateway authorizes by the values of those fields, so it must see every value that the backend will read for them.
+type spellingChecker stage
+
+func (c spellingChecker) check() {
+	root := c.rules.Names.watched
+	if c.rules.Watched == nil || root == nil {
+		return
+	}
+	for i := range c.params {
+		if p := &c.params[i]; !p.alwaysAllowed {
+			c.checkField(root, p.field)
+			c.checkOtherReadings(root, p)
+		}
+	}
+	if c.json != nil {
+		c.checkJSON(root, c.json, 0)
+	}
+	for _, change := range c.changes() {
+		if at := c.checkField(root, change.Field); at != nil && change.Value != nil {
+			c.checkJSON(at, change.Value, 0)
+		}
+	}
+}
+
+// checkName refuses a member name that a backend may read as a watched member of parent, unless the rules list the name as a separate field.
+// It returns the watched member that has exactly this name, or nil.
+func (c spellingChecker) checkName(parent *watchedName, name string) *watchedName {
+	exact := parent.member(name)
+	if name == railsList && parent.field == "" && parent.members != nil && !c.rules.Names.action.Has(name) {
+		c.faults.Unlisted.Add(name, "could be read by the backend as the whole body")
+	}
+	for _, wanted := range parent.members {
+		if exact != nil && wanted.isDerived || !fieldname.MayBeReadAs(name, wanted.name) {
+			continue
+		}
+		field := strings.TrimSuffix(wanted.field, wanted.name) + name
+		if strings.EqualFold(name, wanted.name) || !c.rules.Names.action.Has(field) {
+			c.faults.AddMisread(fieldname.Dotted(field), fieldname.Dotted(wanted.field))
+		}
+	}
+	return exact
+}
+
+// checkOtherReadings refuses a parameter that some parser reads as overwriting an object that contains a watched field, as PHP
+// reads issue[project].name. It also finds the names that are special to Rails behind unbalanced brackets, as in []ownerId(1i).
+func (c spellingChecker) checkOtherReadings(root *watchedName, p *param) {
+	var buffer [1]string
+	isSpecialToRails := strings.Contains(p.Name, "(") || strings.Contains(p.Name, railsList)
+	for _, reading := range c.rules.appendReadings(buffer[:0], p)[1:] {
+		if at := root.find(reading); at != nil && at.members != nil && reading != p.field {
+			c.faults.AddMisread(p.dotted(), fieldname.Dotted(reading))
+		} else if isSpecialToRails && reading != p.Name {
+			c.checkField(root, reading)
+		}
+	}
+}
+
+// checkField checks each name of a field for as long as the names follow a watched path. It returns the field's node, or nil if the field leaves the tree.
+func (c spellingChecker) checkField(at *watchedName, field string) *watchedName {
+	for name := range strings.SplitSeq(field, fieldname.Separator) {
+		if field == "" || at == nil {
+			break
+		}
+		at = c.checkName(at, name)
+	}
+	return at
+}
+
+// checkJSON checks the member names in the JSON value at offset i, and returns the offset past that value.
+func (c spellingChecker) checkJSON(at *watchedName, text []byte, i int) int {
+	if at == nil || at.members == nil {
+		return rawjson.Skip(text, i)
+	}
+	return rawjson.EachField(text, i, func(name rawjson.Value, start int) int {
+		return c.checkJSON(c.checkName(at, string(name.Text())), text, start)
+	})
 }

@@ -1,104 +1,57 @@
 package input
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
 	"github.com/iogate/iogate/internal/filter"
-	"github.com/iogate/iogate/internal/lib/decimal"
+	"github.com/iogate/iogate/internal/input/fault"
+	"github.com/iogate/iogate/internal/input/fieldname"
+	"github.com/iogate/iogate/internal/input/fieldrules"
+	"github.com/iogate/iogate/internal/input/jsoncheck"
+	"github.com/iogate/iogate/internal/input/jsonpatch"
+	"github.com/iogate/iogate/internal/input/valuetype"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
 )
 
-// A JSON Patch (RFC 6902) names its fields in its values, so it is checked by its targets.
+// patchChecker checks a JSON Patch by the fields that its operations read and write.
+// Nothing is ever stripped from a patch, because later operations may depend on earlier ones.
+type patchChecker stage
 
-const jsonPatch = "application/json-patch+json"
-
-var (
-	patchMembers = []string{"op", "path", "from", "value"}
-	patchVerbs   = []string{"add", "replace", "remove", "move", "copy", "test"}
-)
-
-// operation is one change that a patch makes.
-type operation struct {
-	field, route string
-	value        rawjson.Value // nil unless the patch itself gives it
-	inserts      bool          // it adds an element to a list, and replaces nothing
-	removes      bool
-	preset       bool // it is a default, and not the caller's
-}
-
-// patchMember returns which of patchMembers a name is in any letter case, or -1.
-func patchMember(name rawjson.Value) int {
-	text := string(name.Text())
-	return slices.IndexFunc(patchMembers, func(known string) bool { return strings.EqualFold(known, text) })
-}
-
-// declaresPatch tells a patch from the ordinary records that clients generated for .NET send under its type.
-func declaresPatch(body rawjson.Value) bool {
-	if body.Kind() != rawjson.Array {
-		return false
-	}
-	records := false
-	for element := range body.Elements() {
-		for name := range element.Members() {
-			if which := patchMember(name); which == 0 || which == 1 {
-				return true
-			}
-		}
-		records = true
-	}
-	return !records
-}
-
-func looksLikeOperation(object rawjson.Value) bool {
-	var hasVerb, hasPath bool
-	for name, value := range object.Members() {
-		switch patchMember(name) {
-		case 0:
-			hasVerb = hasVerb || len(value) < 100 && slices.Contains(patchVerbs, strings.ToLower(string(value.Text())))
-		case 1:
-			hasPath = true
-		}
-	}
-	return hasVerb && hasPath
-}
-
-// addPatch checks a body that says it is a patch.
-func (c *Checked) addPatch(body rawjson.Value) error {
+// addPatch checks a body that was sent as a JSON Patch.
+func (c patchChecker) addPatch(body rawjson.Value) (err error) {
 	if err := CheckDistinct(body); err != nil {
 		return err
 	}
 	if c.rules.BackendMethod != "PATCH" {
-		// The backend may well take the operations for records.
-		for _, name := range patchMembers {
-			if c.rules.Names.action.has(name) && c.rules.Fields.Member(name) != filter.Everything {
-				c.unlisted.add(name, notGranted)
+		// Under another method the backend may treat the operations as records, with fields named op, path, from and value.
+		for _, name := range jsonpatch.Members {
+			if c.rules.Names.action.Has(name) && c.rules.Fields.Member(name) != filter.Everything {
+				c.faults.Unlisted.Add(name, fault.NotGranted)
 			}
 		}
 	}
-	var err error
-	c.patch, err = c.readOperations(body, func(rawjson.Value) bool { return true })
+	c.patch, err = c.checkOperations([]jsonpatch.Change{}, body, func(rawjson.Value) bool { return true })
 	return err
 }
 
-// checkAsPatch is for a PATCH that has passed as plain JSON. Many backends apply a patch under any content type.
-func (c *Checked) checkAsPatch(body rawjson.Value, mediaType string) (err error) {
-	if c.rules.BackendMethod != "PATCH" && mediaType != jsonPatch {
-		return nil
+// addPossiblePatch checks the objects that look like patch operations in a body that has already been checked as plain JSON.
+func (c patchChecker) addPossiblePatch(body rawjson.Value) (err error) {
+	if jsonpatch.LooksLikeOperation(body) {
+		c.alsoPatch, err = c.checkOperation(nil, body)
+	} else {
+		c.alsoPatch, err = c.checkOperations(nil, body, jsonpatch.LooksLikeOperation)
 	}
-	if body.Kind() == rawjson.Object && looksLikeOperation(body) {
-		c.alsoPatch, err = c.readOperation(nil, body)
-		return err
-	}
-	operations, err := c.readOperations(body, looksLikeOperation)
-	c.alsoPatch = append(c.alsoPatch, operations...)
 	return err
 }
 
-func (c *Checked) readOperations(list rawjson.Value, chosen func(rawjson.Value) bool) (all []operation, err error) {
-	all, count := []operation{}, 0
+// checkOperations checks the chosen elements of a list as operations, and appends the changes that they make.
+func (c patchChecker) checkOperations(changes []jsonpatch.Change, list rawjson.Value, chosen func(rawjson.Value) bool) (_ []jsonpatch.Change, err error) {
+	count := 0
 	for element := range list.Elements() {
 		if !chosen(element) {
 			continue
@@ -106,129 +59,164 @@ func (c *Checked) readOperations(list rawjson.Value, chosen func(rawjson.Value) 
 		if count++; count > maxParams {
 			return nil, problem.TooMany.New("the JSON Patch has more than %d operations", maxParams)
 		}
-		if all, err = c.readOperation(all, element); err != nil {
+		if changes, err = c.checkOperation(changes, element); err != nil {
 			return nil, err
 		}
 	}
-	return all, nil
+	return changes, nil
 }
 
-func malformedPatch(reason string) error {
-	return problem.Malformed.New("an operation of the JSON Patch %s", reason)
-}
-
-// readOperation checks one operation, and appends what it changes.
-func (c *Checked) readOperation(all []operation, object rawjson.Value) ([]operation, error) {
-	var given [4]rawjson.Value
-	for key, value := range object.Members() {
-		name, which := string(key.Text()), patchMember(key)
-		switch {
-		case which >= 0 && given[which] != nil:
-			return nil, malformedPatch("has " + patchMembers[which] + " in two spellings")
-		case which >= 0:
-			given[which] = value
-		case c.rules.Fields.Member(name) != filter.Everything:
-			c.unlisted.add(name, "is no member of a JSON Patch")
+// checkOperation checks one operation, and appends the changes that it makes.
+func (c patchChecker) checkOperation(changes []jsonpatch.Change, object rawjson.Value) ([]jsonpatch.Change, error) {
+	op, err := jsonpatch.Decode(object, func(name string) {
+		if c.rules.Fields.Member(name) != filter.Everything {
+			c.faults.Unlisted.Add(name, "is no member of a JSON Patch")
 		}
+	})
+	if err != nil {
+		return nil, err
 	}
-	verb, value := strings.ToLower(problem.Clip(string(given[0].Text()))), given[3]
-	path, ok := readPointer(given[1])
-	if !ok {
-		return nil, malformedPatch(`needs a path such as "/name", of at most 64 steps`)
-	}
-	c.checkIndexes(path)
-	switch verb {
+	c.checkIndexes(op.Path)
+	switch op.Verb {
 	case "add", "replace":
-		if value == nil {
-			return nil, malformedPatch("needs a value")
+		if op.Value == nil {
+			return nil, jsonpatch.Malformed("needs a value")
 		}
-		return append(all, c.checkWrite(verb, path, value)), nil
+		return append(changes, c.checkWrite(op.Verb, op.Path, op.Value)), nil
 	case "remove":
-		return append(all, c.checkWrite(verb, path, nil)), nil
+		return append(changes, c.checkWrite(op.Verb, op.Path, nil)), nil
 	case "test":
-		c.checkRead(path)
-		return all, nil
+		c.checkRead(op.Path)
+		return changes, nil
 	case "copy", "move":
-		from, ok := readPointer(given[2])
-		if !ok {
-			return nil, malformedPatch(`needs a from such as "/name", of at most 64 steps`)
+		from, err := jsonpatch.ParsePointer("from", op.From)
+		if err != nil {
+			return nil, err
 		}
 		c.checkIndexes(from)
 		c.checkRead(from)
-		c.checkSameType(from, path)
-		if verb == "move" {
-			all = append(all, c.checkWrite("remove", from, nil))
+		c.checkSameType(from, op.Path)
+		if op.Verb == "move" {
+			changes = append(changes, c.checkWrite("remove", from, nil))
 		}
-		return append(all, c.checkWrite(verb, path, nil)), nil
+		return append(changes, c.checkWrite(op.Verb, op.Path, nil)), nil
 	}
 	if c.restrictsNothing() {
-		return all, nil // the backend's own extension, which can reach nothing hidden
+		return changes, nil // The verb may be an extension of the backend's, and there is nothing to protect from it.
 	}
-	return nil, malformedPatch("needs an op that is one of " + strings.Join(patchVerbs, ", "))
+	return nil, jsonpatch.Malformed("needs an op that is one of " + strings.Join(jsonpatch.Verbs, ", "))
 }
 
 // restrictsNothing reports whether the caller may send and see every field, with any value.
-func (c *Checked) restrictsNothing() bool {
+func (c patchChecker) restrictsNothing() bool {
 	return c.rules.Fields == filter.Everything && c.rules.Visible == filter.Everything && c.rules.Watched == nil && c.rules.Limits == nil
 }
 
-// checkIndexes refuses a step of a pointer that the check would take for the name of a member, and a backend for an index.
-func (c *Checked) checkIndexes(path []segment) {
+// dottedTarget returns the target of an operation as error messages show it. The whole document is shown as "*".
+func dottedTarget(field string) string { return cmp.Or(fieldname.Dotted(field), "*") }
+
+// checkIndexes refuses a step of a pointer, such as -1, that the gateway would treat as a member name but a backend may treat as a list index.
+func (c patchChecker) checkIndexes(path []fieldname.Segment) {
 	types, names := c.rules.Declared, c.rules.Names.version
 	for i, s := range path {
-		if s.name == "" || decimal.IsDigits(s.name) && types.Type() != iostate.Composite {
+		if s.Name == "" || s.LooksLikeIndex() && types.Type() != iostate.Composite {
 			continue
 		}
-		follows := i > 0 && (path[i-1].name == "" || decimal.IsDigits(path[i-1].name))
-		inList := types.Type() == iostate.Array && !follows
-		mayBeIndex := isOddIndex(s.name) && types.Type() != iostate.Composite && !names.member(s.name).spelt(s.name)
-		if (inList && startsLikeNumber(s.name) || mayBeIndex) && (types != nil || !c.restrictsNothing()) {
-			c.invalid.add(shownPointer(locate(path[:i+1], filter.Everything, nil).field), "is not an index of a list, which has only digits or is -")
+		needsIndex := types.Type() == iostate.Array && (i == 0 || !path[i-1].LooksLikeIndex())
+		mayBeIndex := fieldname.IsUnusualIndex(s.Name) && types.Type() != iostate.Composite && !names.Member(s.Name).HasSpelling(s.Name)
+		if (needsIndex && fieldname.StartsWithNumber(s.Name) || mayBeIndex) && (types != nil || !c.restrictsNothing()) {
+			c.faults.Invalid.Add(dottedTarget(fieldrules.FieldOf(path[:i+1])), "is not an index of a list, which has only digits or is -")
 			return
 		}
-		types, names = types.Member(s.name), names.member(s.name)
+		types, names = types.Member(s.Name), names.Member(s.Name)
 	}
 }
 
-// Replacement is a value that an operation of a JSON Patch writes.
-type Replacement struct {
-	Field iostate.Path  // without the indexes of lists
-	Value rawjson.Value // nil for a copy or a move
-	// Inserts says that the last step is a number or "-". In a list, the value then becomes a new element and replaces nothing.
-	Inserts bool
+// checkWrite checks one change to a target. If the operation gives no value that could be checked, the caller must be allowed to send the whole target.
+func (c patchChecker) checkWrite(verb string, path []fieldname.Segment, value rawjson.Value) jsonpatch.Change {
+	r := &c.rules
+	at := fieldrules.Node{Grant: r.Fields, Types: r.Types, Limits: r.Limits, Names: r.Names.variants}.Locate(path)
+	target := dottedTarget(at.Field)
+	switch {
+	case at.Grant == nil, at.Grant != filter.Everything && (value == nil || at.Field == ""):
+		c.faults.Unlisted.Add(target, fault.NotGranted)
+	case at.ScalarParent != "":
+		c.faults.Invalid.Add(target, valuetype.MustBe[at.ScalarParent])
+	case value != nil:
+		jsoncheck.PatchValue(value, at, c.faults)
+	}
+	if withoutIndexes := fieldrules.FieldOf(path); withoutIndexes != at.Field || at.Grant == filter.Everything {
+		if withheld := fieldrules.Withheld(withoutIndexes, r.Fields, r.Names.version, r.Names.action); withheld != "" {
+			c.faults.AddMisread(target, fieldname.Dotted(withheld))
+		}
+	}
+	c.checkLimits(verb, at, value)
+	inserts := verb != "replace" && fieldname.EndsInIndex(at.Indexed)
+	return jsonpatch.Change{Field: at.Field, Indexed: at.Indexed, Value: value, Inserts: inserts, Removes: verb == "remove"}
 }
 
-// Replacements returns the values that the caller's JSON Patch gives.
-func (c *Checked) Replacements() (all []Replacement) {
-	for _, op := range c.patch {
-		if !op.removes && !op.preset {
-			all = append(all, Replacement{pathOf(op.field), op.value, op.inserts})
+// checkLimits refuses a change that violates a limit, or whose result cannot be checked against a limit without the stored record.
+func (c patchChecker) checkLimits(verb string, at fieldrules.Location, value rawjson.Value) {
+	target, isElement := dottedTarget(at.Field), fieldname.EndsInIndex(at.Indexed)
+	// A pointer that continues past a field makes that field an object.
+	for parent, path := c.rules.Limits, fieldname.Path(at.Field); len(path) > 1; path = path[1:] {
+		if parent = parent.Member(path[0].Name); slices.ContainsFunc(parent.Own(), fieldrules.LimitsValues) {
+			c.faults.Invalid.Add(target, "lies inside a field that must be a single value, since it has limits (accepts)")
 		}
 	}
-	return all
+	limitsCount := func(l rules.Limit) bool {
+		return verb == "add" && l.MaxItems != nil || verb == "remove" && l.MinItems != nil
+	}
+	switch {
+	case at.Limits == nil:
+	case value == nil && verb != "remove":
+		c.faults.Invalid.Add(target, "has limits (accepts), so a patch must give its value")
+	case isElement && slices.ContainsFunc(at.Limits.Own(), limitsCount):
+		c.faults.Invalid.Add(target, "has a limit on its items (minItems, maxItems), so a patch must replace the whole list")
+	case value != nil:
+		jsoncheck.Limits(value, at.Field, at.Node, !isElement, &c.faults.Invalid)
+	}
 }
 
-var (
-	escapePointer   = strings.NewReplacer("~", "~0", "/", "~1")
-	unescapePointer = strings.NewReplacer("~1", "/", "~0", "~")
-)
+// checkRead refuses a test, a copy or a move of a value that the caller may not see in full, because the outcome would reveal the value.
+func (c patchChecker) checkRead(path []fieldname.Segment) {
+	// The pointer may lead to several grants, because a number may be an index or a name, and a backend may ignore letter case.
+	grants, types := []*filter.Tree{c.rules.Visible}, c.rules.Types
+	for _, s := range path {
+		isIndex := s.LooksLikeIndex() && types.Type() != iostate.Composite
+		var next []*filter.Tree
+		reach := func(grant *filter.Tree) {
+			if !slices.Contains(next, grant) {
+				next = append(next, grant)
+			}
+		}
+		for _, grant := range grants {
+			if isIndex || fieldname.StartsWithNumber(s.Name) && types.Type() != iostate.Composite {
+				reach(grant)
+			}
+			if !isIndex || grant.Others() != nil && types.Type() != iostate.Array {
+				reach(grant.Member(s.Name))
+			}
+			for _, name := range filter.MemberNames(grant) {
+				if strings.EqualFold(name, s.Name) {
+					reach(grant.Member(name))
+				}
+			}
+		}
+		if grants = next; !isIndex {
+			types = types.Member(s.Name)
+		}
+	}
+	if slices.ContainsFunc(grants, func(grant *filter.Tree) bool { return grant != filter.Everything }) {
+		c.faults.Unlisted.Add(dottedTarget(fieldrules.FieldOf(path)), "is not a field that you may read")
+	}
+}
 
-// readPointer reads a JSON Pointer (RFC 6901). A number may be an index, and "-" is the end of a list.
-func readPointer(value rawjson.Value) (segments []segment, ok bool) {
-	if value.Kind() != rawjson.String || len(value) > maxReadName {
-		return nil, false
+// checkSameType refuses a copy or a move into a scalar field from a field of another type. A String field accepts any scalar type.
+func (c patchChecker) checkSameType(from, to []fieldname.Segment) {
+	root := fieldrules.Node{Grant: filter.Everything, Types: c.rules.Types}
+	have, target := root.Locate(from).Type(), root.Locate(to)
+	if want := target.Type(); valuetype.IsScalar(want) && want != have && (want != iostate.String || !valuetype.IsScalar(have)) {
+		c.faults.Invalid.Add(dottedTarget(target.Field), valuetype.MustBe[want])
 	}
-	steps := strings.Split(string(value.Text()), "/")
-	for _, step := range steps[1:] {
-		name := unescapePointer.Replace(step)
-		// Some libraries skip an empty step, or undo the escapes of a URL.
-		if name == "" || strings.ContainsAny(name, "%"+separator+listMark) {
-			return nil, false
-		}
-		if name == "-" {
-			name = ""
-		}
-		segments = append(segments, segment{name: name, bracketed: true})
-	}
-	return segments, steps[0] == "" && len(segments) <= maxSegments
 }

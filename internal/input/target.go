@@ -5,6 +5,10 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/iogate/iogate/internal/input/fieldname"
+	"github.com/iogate/iogate/internal/input/record"
+	"github.com/iogate/iogate/internal/input/urlform"
+	"github.com/iogate/iogate/internal/input/valuetype"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/route"
@@ -12,111 +16,115 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// AppendTarget appends the path and the query that the backend is sent. Where
-// a GET becomes a POST, the query's fields become a JSON body.
+// AppendTarget appends the path and the query of the backend's request. Call it once, after Check has succeeded.
+// If the action sends a GET to the backend as a POST, the fields of the query become a JSON body.
 func (c *Checked) AppendTarget(dst []byte, action *rules.Action) ([]byte, error) {
-	mapping := action.Rule.Upstream
-	if mapping == nil {
-		var id string
-		if given := c.pathID(); given != nil {
-			id = given.value
-			c.checkSegment(iostate.Path{idStep}, id) // it may be a claim, which the URL's own check has not seen
-		}
-		dst = route.AppendPlainPath(dst, action, id)
-	} else {
-		dst = c.fill(dst, mapping.Path, func(piece iostate.Piece, value string) string {
+	b := targetBuilder{stage: c.stage()}
+	dst = append(b.appendPath(dst, action), '?')
+	start := len(dst)
+	if dst = b.appendQuery(dst, action); len(dst) == start {
+		dst = dst[:start-1]
+	}
+	return dst, c.faults.Err()
+}
+
+// targetBuilder writes the backend's path and query from the action's UPSTREAM template and the checked fields.
+type targetBuilder struct {
+	stage
+	onlyInBody map[string]bool // The cached results of isOnlyInBody. A query can have thousands of parameters, and each result costs a scan of the body.
+}
+
+func (b *targetBuilder) appendPath(dst []byte, action *rules.Action) []byte {
+	if upstream := action.Rule.Upstream; upstream != nil {
+		return b.expand(dst, upstream.Path, func(piece iostate.Piece, value string) string {
 			if piece.Rest {
-				return c.rest(piece.Field, value, mapping.Path)
+				return b.escapeRest(piece.Field, value, upstream.Path)
 			}
-			return c.segment(piece.Field, value)
+			return b.escapeSegment(piece.Field, value)
 		})
 	}
-	dst = append(dst, '?')
+	var id string
+	if given := b.pathID(); given != nil {
+		id = given.Value
+		b.checkSegment(iostate.Path{{Name: "id"}}, id) // The id may come from a claim, which the router has not validated.
+	}
+	return route.AppendPlainPath(dst, action, id)
+}
+
+// appendQuery appends the gateway's own parameters, followed by the defaults and the caller's parameters.
+func (b *targetBuilder) appendQuery(dst []byte, action *rules.Action) []byte {
 	start := len(dst)
-	if mapping != nil {
-		dst = c.fill(dst, mapping.Query, func(_ iostate.Piece, value string) string { return url.QueryEscape(value) })
-		if id := c.pathID(); id != nil && !id.taken {
-			c.take("id")
-			id.pair, id.taken = "id="+url.QueryEscape(id.value), false
+	if upstream := action.Rule.Upstream; upstream != nil {
+		dst = b.expand(dst, upstream.Query, func(_ iostate.Piece, value string) string { return url.QueryEscape(value) })
+		// If the template does not use the path's id, the id is forwarded in the query, in place of any other parameter for that field.
+		if id := b.pathID(); id != nil && !id.moved {
+			b.move("id")
+			id.Raw, id.moved = "id="+url.QueryEscape(id.Value), false
 		}
 	}
-	if c.added != "" {
-		dst = append(withAmpersand(dst, start), c.added...)
+	if b.addedQuery != "" {
+		dst = append(urlform.AppendAmpersand(dst, start), b.addedQuery...)
 	}
-	if IsRead(c.rules.Method) && takesBody(c.rules.BackendMethod) && len(c.Body) == 0 && c.Stream == nil {
-		c.nestQuery()
+	if IsRead(b.rules.Method) && takesBody(b.rules.BackendMethod) && len(b.Body) == 0 && b.Stream == nil {
+		b.moveQueryToBody()
 	}
 	if len(dst) > start {
-		c.fix(string(dst[start:]))
+		agreementChecker(b.stage).checkFixed(string(dst[start:]))
 	}
-	for _, f := range c.fixed {
-		c.checkReplacesBody(f.name)
+	for _, f := range b.fixed {
+		b.checkReplacesBody(f.name)
 	}
-	c.eachSent(false, func(p *param) {
-		if !c.repeatsFixed(p) {
-			c.checkReplacesBody(p.name)
-			dst = c.appendPair(dst, start, p)
-		} else if !p.leads && !c.equalsFixed(p) {
-			c.refuseUnlisted(p.shown())
+	b.eachForwarded(false, func(p *param) {
+		if !b.overlapsFixed(p) {
+			b.checkReplacesBody(p.Name)
+			dst = urlform.Escaper{}.Append(urlform.AppendAmpersand(dst, start), p.Raw)
+		} else if !p.leads && !b.duplicatesFixed(p) {
+			b.faults.AddUnlisted(p.dotted())
 		}
 	})
-	return trimQuery(dst, start), c.refusal()
+	return dst
 }
 
-// trimQuery drops the "?" if nothing follows it.
-func trimQuery(target []byte, start int) []byte {
-	if len(target) == start {
-		return target[:start-1]
-	}
-	return target
-}
-
-func (c *Checked) pathID() *param {
-	if len(c.params) > 0 && c.params[0].source == fromPath && c.params[0].name == "id" {
-		return &c.params[0]
-	}
-	return nil
-}
-
-func (c *Checked) fill(dst []byte, template iostate.Template, escape func(iostate.Piece, string) string) []byte {
+// expand appends a template, with each field replaced by its escaped value.
+func (b *targetBuilder) expand(dst []byte, template iostate.Template, escape func(iostate.Piece, string) string) []byte {
 	for _, piece := range template {
 		if piece.Field == nil {
 			dst = append(dst, piece.Text...)
-		} else if value, ok := c.scalar(piece.Field); ok {
+		} else if value, ok := b.templateValue(piece.Field); ok {
 			dst = append(dst, escape(piece, value)...)
 		}
 	}
 	return dst
 }
 
-func (c *Checked) segment(field iostate.Path, value string) string {
-	c.checkSegment(field, value)
+func (b *targetBuilder) escapeSegment(field iostate.Path, value string) string {
+	b.checkSegment(field, value)
 	return url.PathEscape(value)
 }
 
-func (c *Checked) checkSegment(field iostate.Path, value string) {
+func (b *targetBuilder) checkSegment(field iostate.Path, value string) {
 	if !route.IsSegment(value) {
-		c.invalid.add(field.String(), `goes into a path, so it cannot be empty, "." or ".."`)
+		b.faults.Invalid.Add(field.String(), `goes into a path, so it cannot be empty, "." or ".."`)
 	}
 }
 
-// rest returns the segments of a field that takes the rest of a path. A last slash
-// stays, since a backend's pages depend on it, unless UPSTREAM has its own.
-func (c *Checked) rest(field iostate.Path, value string, path iostate.Template) string {
+// escapeRest escapes the value of a field that stands for several path segments. If the field ends
+// the template, a trailing slash is kept, because the relative links in a backend's pages depend on it.
+func (b *targetBuilder) escapeRest(field iostate.Path, value string, path iostate.Template) string {
 	keepsSlash := path[len(path)-1].Rest
-	// With no rest, a write would be for the whole folder.
-	if value == "" && keepsSlash && (IsRead(c.rules.BackendMethod) || path.TakesAll()) {
+	// A write with an empty value would apply to the whole folder, so it is allowed only if the template forwards every path.
+	if value == "" && keepsSlash && (IsRead(b.rules.BackendMethod) || path.TakesAll()) {
 		return ""
 	}
 	value, slash := strings.CutSuffix(value, "/")
 	segments := strings.Split(value, "/")
 	for i, segment := range segments {
-		segments[i] = c.segment(field, segment)
+		segments[i] = b.escapeSegment(field, segment)
 	}
 	escaped := strings.Join(segments, "/")
-	// Only the path itself tells a slash from an escaped one.
-	if i := slices.IndexFunc(c.params, func(p param) bool { return p.segments != "" && p.field == fieldOf(field) }); i >= 0 {
-		escaped, slash = strings.CutSuffix(c.params[i].segments, "/")
+	// Prefer the text from the caller's path, because only that still distinguishes "/" from "%2F".
+	if i := slices.IndexFunc(b.params, func(p param) bool { return p.segments != "" && p.field == fieldname.Of(field) }); i >= 0 {
+		escaped, slash = strings.CutSuffix(b.params[i].segments, "/")
 	}
 	if slash && keepsSlash {
 		escaped += "/"
@@ -124,44 +132,88 @@ func (c *Checked) rest(field iostate.Path, value string, path iostate.Template) 
 	return escaped
 }
 
-// take marks the parameters of a field as sent elsewhere, and returns them.
-func (c *Checked) take(field string) (last *param, single bool) {
+// move marks all the parameters of a field as moved. It returns the last of them, or nil, and whether they all have the same known value.
+func (b *targetBuilder) move(field string) (last *param, single bool) {
 	single = true
-	for i := range c.params {
-		if p := &c.params[i]; p.field == field {
-			single = single && !p.opaque && (last == nil || last.value == p.value)
-			p.taken, last = true, p
+	for i := range b.params {
+		if p := &b.params[i]; p.field == field {
+			single = single && !p.opaque && (last == nil || last.Value == p.Value)
+			p.moved, last = true, p
 		}
 	}
 	return last, single
 }
 
-// scalar returns the one value of a field, wherever it came.
-func (c *Checked) scalar(path iostate.Path) (string, bool) {
-	field := fieldOf(path)
-	p, single := c.take(field)
-	for i := range c.params {
-		c.params[i].inTemplate = c.params[i].inTemplate || c.params[i].field == field
+// templateValue returns the value of a field that the template uses, from the parameters, the JSON body or the defaults.
+// If the field does not have exactly one scalar value, it records a fault and reports false.
+func (b *targetBuilder) templateValue(path iostate.Path) (string, bool) {
+	field := fieldname.Of(path)
+	p, single := b.move(field)
+	for i := range b.params {
+		b.params[i].inTemplate = b.params[i].inTemplate || b.params[i].field == field
 	}
-	if p != nil && p.blank {
-		c.missing.add(path.String(), "is required")
-		return "", false
+	if p != nil && single && !p.blank {
+		return p.Value, true
 	}
-	if p != nil && single {
-		return p.value, true
-	}
-	value := jsonedit.Get(c.json, path)
-	if value == nil && c.presets != nil && c.json.Kind() == rawjson.Object {
-		value = jsonedit.Get(c.presets.value, path)
+	value := jsonedit.Get(b.json, path)
+	if value == nil && b.defaults != nil && b.json.Kind() == rawjson.Object {
+		value = jsonedit.Get(b.defaults.Value, path)
 	}
 	switch {
 	case p == nil && value.Kind().Scalar():
-		c.inTemplate = append(c.inTemplate, field)
+		b.inTemplate = append(b.inTemplate, field)
 		return string(value.Text()), true
-	case p == nil && !holds(value, nil, nil):
-		c.missing.add(path.String(), "is required")
+	case p == nil && !Holds(value, nil), p != nil && p.blank:
+		b.faults.Missing.Add(path.String(), "is required")
 	default:
-		c.invalid.add(path.String(), mustBe[iostate.String])
+		b.faults.Invalid.Add(path.String(), valuetype.MustBe[iostate.String])
 	}
 	return "", false
+}
+
+// moveQueryToBody turns the fields of the query into a JSON body, for an action that sends a GET to the backend as a POST.
+func (b *targetBuilder) moveQueryToBody() {
+	var tree urlform.Tree
+	for i := range b.params {
+		if p := &b.params[i]; p.inQuery() && !p.moved && !p.alwaysAllowed {
+			if p.moved = true; !tree.Add(p.indexed, p.treeValue()) {
+				b.faults.Invalid.Add(p.dotted(), "is given both as a value and as an object or a list")
+			}
+		}
+	}
+	b.ContentType, b.Body = JSON, tree.AppendJSON(nil, b.rules.Types, valuetype.FromText)
+	b.json = b.Body
+}
+
+// checkReplacesBody refuses a query parameter that names an object of the body, if authorization relies on a field inside that object.
+// Rails does not merge the two objects: the one in the query replaces the one in the body.
+func (b *targetBuilder) checkReplacesBody(name string) {
+	if !takesBody(b.rules.BackendMethod) {
+		return
+	}
+	top := fieldname.RailsTop(name)
+	for i := range b.rules.Names.guards {
+		if g := &b.rules.Names.guards[i]; strings.HasPrefix(g.field, top+fieldname.Separator) && b.rules.reliesOn(g) && b.isOnlyInBody(g.field) {
+			b.faults.Invalid.Add(name, "is in the query, where a backend may let it replace the body's "+top+", and with it "+fieldname.Dotted(g.field)+"; send it in the body")
+		}
+	}
+}
+
+// isOnlyInBody reports whether the body gives a nested field a value, and the query does not repeat the field with brackets.
+func (b *targetBuilder) isOnlyInBody(field string) bool {
+	only, known := b.onlyInBody[field]
+	if known {
+		return only
+	}
+	if b.json != nil {
+		only = b.defaults != nil && Holds(b.defaults.Value, fieldname.Path(field))
+		record.EachValue(b.json, 0, fieldname.Path(field), func(value rawjson.Value) { only = only || value != nil })
+	}
+	only = only || slices.ContainsFunc(b.params, func(p param) bool { return p.field == field && p.source == fromForm })
+	only = only && !slices.ContainsFunc(b.params, func(p param) bool { return p.field == field && p.inQuery() && !p.moved && p.nestsByBrackets() })
+	if b.onlyInBody == nil {
+		b.onlyInBody = map[string]bool{}
+	}
+	b.onlyInBody[field] = only
+	return only
 }

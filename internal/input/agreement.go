@@ -1,0 +1,190 @@
+package input
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/iogate/iogate/internal/input/fault"
+	"github.com/iogate/iogate/internal/input/fieldname"
+	"github.com/iogate/iogate/internal/input/fieldrules"
+	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/route"
+)
+
+// agreementChecker refuses a request that gives one field different values in two places, because a backend may use either value.
+type agreementChecker stage
+
+// check compares the parameters with each other and with the body.
+func (c agreementChecker) check() {
+	hasJSON := c.json != nil || c.patch != nil
+	if len(c.params) == 0 || len(c.params) == 1 && !hasJSON {
+		return
+	}
+	c.sorted = c.sorted[:0]
+	for i := range c.params {
+		c.sorted = append(c.sorted, &c.params[i])
+	}
+	slices.SortStableFunc(c.sorted, func(a, b *param) int { return cmp.Or(cmp.Compare(a.field, b.field), cmp.Compare(a.source, b.source)) })
+
+	var index *paramIndex
+	var previous []*param
+	for rest := c.sorted; len(rest) > 0; {
+		n := 1
+		for n < len(rest) && rest[n].field == rest[0].field && rest[n].source == rest[0].source {
+			n++
+		}
+		group := rest[:n] // These are all the values that one source gives one field.
+		c.checkSingle(group)
+		if previous != nil && previous[0].field == group[0].field {
+			if !slices.EqualFunc(previous, group, func(a, b *param) bool { return a.Value == b.Value && !a.opaque && !b.opaque }) {
+				c.refuse(group[0])
+			}
+			for _, p := range previous {
+				p.moved = p.moved || p.inQuery() && group[0].inQuery() // The backend's query needs the values only once.
+			}
+		}
+		if hasJSON {
+			index = index.with(strings.Split(group[0].field, fieldname.Separator), group)
+		}
+		if p := group[0]; p.source == fromPath && c.rules.Fields.Others() != nil {
+			c.checkBodyAgrees(p) // The wildcard "*" also lets the body have this field in another letter case.
+		}
+		previous, rest = group, rest[n:]
+	}
+	if c.json != nil {
+		c.compare(index, c.json, 0)
+	}
+	for _, change := range c.patch {
+		at := index
+		for name := range strings.SplitSeq(change.Field, fieldname.Separator) {
+			if at != nil && change.Field != "" {
+				at = at.members[name]
+			}
+		}
+		if change.Value == nil {
+			change.Value = jsonedit.Null
+		}
+		c.compare(at, change.Value, 0)
+	}
+}
+
+func (c agreementChecker) refuse(p *param) {
+	c.faults.Invalid.Add(p.dotted(), "has different values in two places")
+}
+
+// checkSingle refuses a field with a scalar type that one source gives more than once.
+func (c agreementChecker) checkSingle(group []*param) {
+	if len(group) == 1 {
+		return
+	}
+	seen := map[string]bool{}
+	for _, p := range group {
+		if p.single && seen[p.indexed] {
+			c.faults.Invalid.Add(p.dotted(), "takes one value, and is given more than once")
+		}
+		seen[p.indexed] = true
+	}
+}
+
+// paramIndex is a tree of parameters by their fields, so that one walk of the body can compare all of them.
+type paramIndex struct {
+	values  []*param
+	members map[string]*paramIndex
+}
+
+// with sets the parameters at a path and returns the tree. The receiver may be nil.
+func (x *paramIndex) with(path []string, values []*param) *paramIndex {
+	if x == nil {
+		x = &paramIndex{}
+	}
+	if len(path) == 0 {
+		x.values = values
+		return x
+	}
+	if x.members == nil {
+		x.members = map[string]*paramIndex{}
+	}
+	x.members[path[0]] = x.members[path[0]].with(path[1:], values)
+	return x
+}
+
+// compare compares the JSON value at offset i with the parameters in the tree, and returns the offset past the value.
+func (c agreementChecker) compare(x *paramIndex, text []byte, i int) (end int) {
+	if x == nil || x.members == nil {
+		end = rawjson.Skip(text, i)
+	} else {
+		end = rawjson.EachField(text, i, func(name rawjson.Value, start int) int { return c.compare(x.members[string(name.Text())], text, start) })
+	}
+	if x != nil && x.values != nil && !equalsParams(text[i:end], x.values) {
+		c.refuse(x.values[0])
+	}
+	return end
+}
+
+// equalsParams reports whether a JSON scalar, or a list of scalars, has exactly the same texts as the parameters, in the same order.
+func equalsParams(value rawjson.Value, params []*param) bool {
+	if value.Kind() != rawjson.Array {
+		return len(params) == 1 && value.Kind().Scalar() && string(value.Text()) == params[0].Value
+	}
+	for element := range value.Elements() {
+		if len(params) == 0 || !element.Kind().Scalar() || !equalsParams(element, params[:1]) {
+			return false
+		}
+		params = params[1:]
+	}
+	return len(params) == 0
+}
+
+// checkBodyAgrees refuses a JSON body that gives the parameter's field, in any letter case, a different value.
+func (c agreementChecker) checkBodyAgrees(p *param) {
+	eachValueFold(c.json, 0, p.field, func(value rawjson.Value) {
+		if !equalsParams(value, []*param{p}) {
+			c.refuse(p)
+		}
+	})
+}
+
+// fixedPair is a parameter that the gateway itself puts into the backend's query, for UPSTREAM or for pagination.
+type fixedPair struct {
+	name, value string
+	readings    []string // The fields that backends may find in the name, with the intended field first.
+}
+
+// checkFixed records the gateway's own query parameters, and refuses a body that contradicts them. Many backends merge the query and the body.
+func (c agreementChecker) checkFixed(query string) {
+	for p := range route.Params(query) { // The escapes of the UPSTREAM template were validated when the rules were loaded.
+		field := fieldrules.FieldOf(fieldname.Split(nil, p.Name))
+		c.fixed = append(c.fixed, fixedPair{p.Name, p.Value, ownReadings(field, p.Name, c.rules.Nesting)})
+	}
+	for i := range c.params {
+		c.checkFormParam(&c.params[i])
+	}
+	for _, f := range c.fixed {
+		if field := f.readings[0]; !c.rules.Names.action.Has(field) {
+			c.checkBodyAgrees(&param{field: field, Param: route.Param{Value: f.value}})
+		}
+	}
+}
+
+// checkFormParam refuses a form parameter that could override one of the gateway's own query parameters.
+func (c agreementChecker) checkFormParam(p *param) {
+	if p.source == fromForm && c.overlapsFixed(p) && !c.duplicatesFixed(p) {
+		c.faults.Unlisted.Add(p.dotted(), fault.NotGranted)
+	}
+}
+
+// overlapsFixed reports whether a backend could mistake a parameter for one of the gateway's own, or let it replace one.
+func (r *request) overlapsFixed(p *param) bool {
+	if r.fixed == nil {
+		return false
+	}
+	readings := r.rules.appendReadings(nil, p)
+	return slices.ContainsFunc(r.fixed, func(f fixedPair) bool { return fieldname.AnyPair(readings, f.readings, fieldname.OverlapFold) })
+}
+
+// duplicatesFixed reports whether a parameter has exactly the name and the value of one of the gateway's own.
+func (r *request) duplicatesFixed(p *param) bool {
+	return !p.opaque && slices.ContainsFunc(r.fixed, func(f fixedPair) bool { return f.name == p.Name && f.value == p.Value })
+}

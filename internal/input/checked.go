@@ -1,0 +1,251 @@
+package input
+
+import (
+	"cmp"
+	"iter"
+	"slices"
+
+	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/input/fault"
+	"github.com/iogate/iogate/internal/input/fieldname"
+	"github.com/iogate/iogate/internal/input/jsonpatch"
+	"github.com/iogate/iogate/internal/input/mediatype"
+	"github.com/iogate/iogate/internal/input/record"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/route"
+	"github.com/iogate/iogate/iostate"
+)
+
+// Checked is the result of the request check: the Payload for the backend, and the fields that the request sets.
+// Check fills it, and one Checked can be reused for many requests.
+type Checked struct {
+	request
+	faults fault.Report
+}
+
+// stage is what each stage of the check works on: the request so far, and the report to which it adds faults.
+// Each stage is a type of its own, so that it can call only its own methods and those of request. In order, the stages are:
+//
+//   - paramChecker, bodyChecker, patchChecker and partCopier, which decode the request and check each field;
+//   - agreementChecker and spellingChecker, which compare the fields with each other and with the watched fields;
+//   - defaulter, which adds the defaults and the bound fields;
+//   - finalChecker, which checks the request with its defaults;
+//   - targetBuilder, which writes the backend's path and query.
+type stage struct {
+	*request
+	faults *fault.Report
+}
+
+func (c *Checked) stage() stage { return stage{&c.request, &c.faults} }
+
+// Check checks a request. If it succeeds, c holds everything that may be sent to the backend.
+func (c *Checked) Check(in Request, rules Rules) error {
+	err := c.addHead(&in, &rules)
+	if err == nil && (len(in.Body) > 0 || in.Stream != nil) {
+		err = bodyChecker(c.stage()).add(&in)
+	}
+	if err == nil {
+		err = c.complete()
+	}
+	return cmp.Or(c.faults.Err(), err)
+}
+
+// CheckHead checks a request before its body has been read, and refuses only what Check would refuse for any body.
+// If withType is true, it also checks the Content-Type.
+func (c *Checked) CheckHead(in Request, rules Rules, withType bool) error {
+	err := c.addHead(&in, &rules)
+	if err == nil && withType {
+		_, _, err = bodyChecker(c.stage()).setContentType(in.ContentType)
+	}
+	agreementChecker(c.stage()).check()
+	return cmp.Or(c.faults.Err(), err)
+}
+
+// addHead starts a new check, and checks the fields in the path, the headers and the query.
+func (c *Checked) addHead(in *Request, rules *Rules) error {
+	c.Reset()
+	c.rules, c.addedQuery = *rules, in.Added
+	c.rules.Names = cmp.Or(rules.Names, noNames)
+	c.faults.Init(rules.Fields, rules.Strip, rules.Pending)
+	if rules.Bound != nil {
+		defaulter(c.stage()).bind(in)
+	}
+	params := paramChecker(c.stage())
+	if in.ID != "" {
+		params.add(param{source: fromPath, Param: route.Param{Name: "id", Value: in.ID}})
+	}
+	params.addFields(in.Path, fromPath)
+	params.addFields(in.Headers, fromHeader)
+	return params.addAll(slices.Values(in.Query), fromQuery)
+}
+
+// complete runs the stages that need the whole request, and writes the body if it is a form.
+func (c *Checked) complete() error {
+	s, isMultipart := c.stage(), c.form == mediatype.Multipart
+	agreementChecker(s).check()
+	spellingChecker(s).check()
+	defaulter(s).checkBindable()
+	if !isMultipart || !takesBody(c.rules.BackendMethod) {
+		if err := defaulter(s).addDefaults(); err != nil {
+			return err
+		}
+	}
+	if isMultipart && c.Stream != nil {
+		return nil // partCopier runs the remaining checks just before it writes the closing boundary.
+	}
+	finalChecker(s).check()
+	if err := c.checkCharset(); err != nil {
+		return err
+	}
+	if c.form == Form {
+		return c.writeForm()
+	}
+	return c.rules.checkSize(len(c.Body))
+}
+
+// checkSize refuses a forwarded body that defaults or escapes have made larger than the limit.
+func (r *Rules) checkSize(size int) error {
+	if r.MaxBody > 0 && size > r.MaxBody {
+		return problem.BodyTooLarge.New("with its defaults and escapes, the body would be over the limit of %v", configs.Size(r.MaxBody))
+	}
+	return nil
+}
+
+// Faults yields every field that failed the last check, with the kind of its fault.
+func (c *Checked) Faults() iter.Seq2[problem.Kind, string] { return c.faults.All }
+
+// Reset drops all references to the request.
+func (c *Checked) Reset() {
+	c.Forget()
+	// A composite literal with these two fields would be built on the stack, which would double the stack of every idle connection.
+	params, sorted := c.params, c.sorted
+	*c = Checked{}
+	c.params, c.sorted = params, sorted
+}
+
+// Forget drops the decoded parameters and patch operations, which take far more memory than their text. Call it only after AppendTarget.
+func (c *Checked) Forget() {
+	const maxKept = 16
+	if cap(c.params) > maxKept {
+		c.params, c.sorted = nil, nil
+	}
+	clear(c.params)
+	c.params, c.sorted, c.patch, c.alsoPatch = c.params[:0], c.sorted[:0], nil, nil
+}
+
+// Object returns the forwarded body if it is a JSON object, and otherwise nil.
+func (c *Checked) Object() rawjson.Value {
+	if body := c.forwardedJSON(); body.Kind() == rawjson.Object {
+		return body
+	}
+	return nil
+}
+
+// ReplaceObject replaces the JSON object that is forwarded, and that Records and Values read. It does not change the Footprint.
+func (c *Checked) ReplaceObject(body rawjson.Value) { c.Body = body }
+
+// IsPatch reports whether the body is a JSON Patch.
+func (c *Checked) IsPatch() bool { return c.patch != nil }
+
+// Replacement is a value that an operation of a JSON Patch writes.
+type Replacement struct {
+	Field iostate.Path  // The target, without list indexes.
+	Value rawjson.Value // It is nil for a copy or a move.
+	// Inserts says that the target ends in a number or "-". In a list, the value then becomes a new element and overwrites nothing.
+	Inserts bool
+}
+
+// Replacements returns the values that the caller's JSON Patch writes.
+func (c *Checked) Replacements() (all []Replacement) {
+	for _, change := range c.patch {
+		if !change.Removes && !change.IsDefault {
+			all = append(all, Replacement{fieldname.Path(change.Field), change.Value, change.Inserts})
+		}
+	}
+	return all
+}
+
+// GivesEveryRecord reports whether a parameter gives a field a value, or else the patch or every record in the body does.
+func (c *Checked) GivesEveryRecord(path iostate.Path) bool {
+	return c.hasParam(path) || c.patchSets(path) || Holds(c.forwardedJSON(), path)
+}
+
+// QueryObject returns the fields that the caller has sent in the query, as a JSON object.
+func (c *Checked) QueryObject() rawjson.Value {
+	return c.predictNesting(nil, func(p *param) bool { return p.inQuery() && p.source != fromPath && !p.isDefault && !p.alwaysAllowed })
+}
+
+// Records yields every record that the backend could store as a result of the request; see package record. The stored record is nil
+// if the request creates one. Each result has only the fields that WHERE needs, and is valid only until the next is yielded.
+func (c *Checked) Records(stored rawjson.Value) iter.Seq[rawjson.Value] {
+	return func(yield func(rawjson.Value) bool) {
+		c.rules.Names.layout.Predict(record.Request{
+			Params: c.watchedParams, JSON: c.forwardedJSON(), Patch: c.changes(),
+			IsPatch: c.patch != nil || c.alsoPatch != nil, HasForm: c.form != "", ReadsBody: takesBody(c.rules.BackendMethod) && c.hasDecodedBody(),
+			Declared: c.rules.Declared, ChecksTypes: c.rules.Types != nil, Depth: c.rules.Depth, MaxBody: c.rules.MaxBody,
+		}, stored, yield)
+	}
+}
+
+// ReplacedByQuery returns the name of a query parameter, such as issue[subject], that Rails would let
+// replace a whole member of the given body. It returns "" if there is no such parameter.
+func (c *Checked) ReplacedByQuery(body rawjson.Value) string {
+	nested := map[string]string{}
+	c.eachForwarded(false, func(p *param) {
+		if top := fieldname.RailsTop(p.Name); top != p.Name {
+			nested[top] = p.Name
+		}
+	})
+	if len(nested) > 0 {
+		for member := range body.Members() {
+			if name := nested[string(member.Text())]; name != "" {
+				return name
+			}
+		}
+	}
+	return ""
+}
+
+// Footprint holds the fields that a caller has sent, without those that the gateway has added.
+type Footprint struct {
+	params   []iostate.Path
+	changes  []jsonpatch.Change
+	json     rawjson.Value
+	isOpaque bool // The body is in a format that the gateway does not decode, so it could have any field.
+}
+
+// Footprint returns the fields that the caller has sent. The result points into the request's body; see Footprint.Clone.
+func (c *Checked) Footprint() Footprint {
+	f := Footprint{json: c.json, isOpaque: !c.hasDecodedBody() && (len(c.Body) > 0 || c.Stream != nil)}
+	for i := range c.params {
+		if p := &c.params[i]; !p.isDefault && !p.alwaysAllowed {
+			f.params = append(f.params, fieldname.Path(p.field))
+		}
+	}
+	f.changes = slices.DeleteFunc(c.changes(), func(change jsonpatch.Change) bool { return change.IsDefault })
+	return f
+}
+
+// Clone returns a footprint that owns its memory, so that a socket or a stream can keep it after the request is released.
+func (f Footprint) Clone() *Footprint {
+	f.json, f.changes = slices.Clone(f.json), slices.Clone(f.changes)
+	for i := range f.changes {
+		f.changes[i].Value = slices.Clone(f.changes[i].Value)
+	}
+	return &f
+}
+
+// Within reports whether an allowlist grants everything that the caller has sent.
+func (f Footprint) Within(fields *filter.Tree) bool {
+	deniesParam := func(path iostate.Path) bool { return !fields.At(path).Scalars() }
+	deniesChange := func(c jsonpatch.Change) bool { return !fields.At(fieldname.Path(c.Field)).GrantsAllOf(c.Value) }
+	switch {
+	case slices.ContainsFunc(f.params, deniesParam) || slices.ContainsFunc(f.changes, deniesChange):
+		return false
+	case f.json == nil:
+		return !f.isOpaque || fields == filter.Everything
+	}
+	return fields.Union(filter.GrantScalars(nil)).GrantsAllOf(f.json)
+}

@@ -1,0 +1,170 @@
+package input
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/iogate/iogate/internal/input/fieldname"
+	"github.com/iogate/iogate/internal/input/fieldrules"
+	"github.com/iogate/iogate/internal/input/jsondefault"
+	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
+)
+
+// finalChecker runs the checks that need all of the request's fields, including the defaults and the bound fields.
+type finalChecker stage
+
+func (c finalChecker) check() {
+	c.checkRequired()
+	c.checkParamPositions()
+	c.checkItemCounts()
+	c.checkNesting()
+	c.checkBoundElements()
+}
+
+// checkRequired refuses a request that lacks a required field. One blank value among several also counts, because a backend may use that value.
+func (c finalChecker) checkRequired() {
+	for i, required := range c.rules.Required {
+		field := fieldname.Of(required.Path)
+		isBlank := slices.ContainsFunc(c.params, func(p param) bool { return p.blank && p.field == field })
+		if isBlank || !c.hasParam(required.Path) && !c.bodyHas(required.Path, c.present>>i&1 == 1) {
+			c.faults.Missing.Add(required.Path.String(), "is required")
+		}
+	}
+}
+
+// bodyHas reports whether the backend will find a field in every record of the body. The argument seenEverywhere is the field's bit of request.present.
+func (c finalChecker) bodyHas(path iostate.Path, seenEverywhere bool) bool {
+	switch {
+	case IsRead(c.rules.BackendMethod):
+		return false
+	case c.patch != nil:
+		return c.patchSets(path)
+	}
+	return seenEverywhere && c.defaults == nil || jsondefault.HasField(c.json, path, c.defaults)
+}
+
+// maxParsedParams is how many parameters Express and PHP read. They silently drop the rest.
+const maxParsedParams = 1000
+
+// checkParamPositions refuses a request in which a guarded field comes after so many parameters that a backend may drop it.
+func (c finalChecker) checkParamPositions() {
+	if len(c.params) < maxParsedParams/2 {
+		return
+	}
+	// The gateway's own parameters are forwarded first. Those of UPSTREAM are not known yet, so a fixed number is reserved for them.
+	const upstreamPairs = 32
+	ahead := upstreamPairs + strings.Count(c.addedQuery, "&")
+	for i := range c.params {
+		if c.params[i].leads {
+			ahead++
+		}
+	}
+	for _, g := range c.rules.Names.guards {
+		first := slices.IndexFunc(c.params, func(p param) bool { return fieldname.Inside(p.field, g.field) })
+		position := ahead + first
+		if first >= 0 && c.params[first].leads {
+			position = first - slices.IndexFunc(c.params, func(p param) bool { return p.leads }) + upstreamPairs
+		}
+		if first >= 0 && position >= maxParsedParams {
+			c.faults.Invalid.Add(fieldname.Dotted(g.field), "would come after so many parameters that a backend may not read it; send it first")
+		}
+	}
+}
+
+// checkItemCounts checks the lists that the caller's parameters form against minItems and maxItems.
+func (c finalChecker) checkItemCounts() {
+	if c.rules.Limits == nil {
+		return
+	}
+	// list identifies one list. Its limits stand for its name, so that all letter cases of the name count as one list.
+	type list struct {
+		limits *rules.Limits
+		parent string
+		source source
+	}
+	limitsCount := func(l rules.Limit) bool { return l.MinItems != nil || l.MaxItems != nil }
+	items, names := map[list]map[string]bool{}, map[list]string{}
+	for i := range c.params {
+		p, limits := &c.params[i], c.rules.Limits
+		steps := strings.Split(p.indexed, fieldname.Separator)
+		for depth := 0; depth < len(steps) && limits != nil && !p.isDefault; depth++ {
+			name, index, _ := strings.Cut(steps[depth], fieldname.ListMark)
+			if limits = limits.Member(name); !slices.ContainsFunc(limits.Own(), limitsCount) {
+				continue
+			}
+			key := list{limits, strings.Join(steps[:depth], fieldname.Separator), p.source}
+			if items[key] == nil {
+				items[key], names[key] = map[string]bool{}, strings.Join(strings.Split(p.field, fieldname.Separator)[:depth+1], ".")
+			}
+			if isLast := depth == len(steps)-1; isLast || strings.HasSuffix(steps[depth], fieldname.ListMark) {
+				index = fmt.Sprint(fieldname.Separator, i) // This parameter is an item by itself, so it gets a unique index.
+			}
+			items[key][index] = true
+		}
+	}
+	for key, found := range items {
+		for _, l := range key.limits.Own() {
+			if reason := fieldrules.CountViolation(l, len(found)); reason != "" {
+				c.faults.Invalid.Add(names[key], reason)
+			}
+		}
+	}
+}
+
+// checkNesting applies to an app without the nesting setting. It refuses a request in which a field that authorization relies on
+// is nested by dots while its siblings are nested by brackets. The brackets suggest a backend that would not find the dotted field.
+// The gateway cannot simply follow the caller's style, because the caller could then choose a style that the backend ignores.
+func (c finalChecker) checkNesting() {
+	if c.rules.Nesting != "" {
+		return
+	}
+	for i := range c.rules.Names.guards {
+		g := &c.rules.Names.guards[i]
+		if !strings.Contains(g.field, fieldname.Separator) || !c.rules.reliesOn(g) {
+			continue
+		}
+		if (c.isOnlyDotted(g.field, false) || takesBody(c.rules.BackendMethod) && c.isOnlyDotted(g.field, true)) && c.hasBracketSibling(g.field) {
+			c.faults.Invalid.Add(fieldname.Dotted(g.field), "would be sent with dots, beside fields of the same object that have brackets; "+
+				"the app needs the setting nesting, which says how its backend reads names")
+		}
+	}
+}
+
+// isOnlyDotted reports whether a nested field is sent with dots and never with brackets. It looks in the form if inForm is true, and otherwise in the query.
+func (c finalChecker) isOnlyDotted(field string, inForm bool) (dotted bool) {
+	for i := range c.params {
+		if p := &c.params[i]; p.field == field && p.source != fromPath && (p.source == fromForm) == inForm {
+			if p.nestsByBrackets() && fieldname.ElementAbove(p.indexed, field) == "" {
+				return false
+			}
+			dotted = dotted || !p.nestsByBrackets()
+		}
+	}
+	return dotted
+}
+
+// checkBoundElements refuses parameters that turn an object containing a bound field into a list, unless every element has the bound field.
+func (c finalChecker) checkBoundElements() {
+	for _, b := range c.rules.Bound {
+		if b.InTarget || len(b.Path) == 1 {
+			continue
+		}
+		field, has := fieldname.Of(b.Path), map[string]bool{}
+		for i := range c.params {
+			p := &c.params[i]
+			if element := fieldname.ElementAbove(p.indexed, field); element != "" {
+				// Parsers disagree on whether a[][b]=1&a[][c]=2 is one element or two, so count each unbound field as a separate element.
+				if strings.HasSuffix(element, fieldname.ListMark) && !c.rules.isBound(fieldname.Path(p.field)) {
+					element += p.field
+				}
+				has[element] = has[element] || p.field == field
+			}
+		}
+		if slices.Contains(slices.Collect(maps.Values(has)), false) {
+			c.faults.Invalid.Add(b.Path.String(), "is bound, so each element of the list that holds it must have it")
+		}
+	}
+}

@@ -1,0 +1,148 @@
+// Package jsoncheck validates a JSON request body and checks its fields against the rules, in one pass and without decoding it.
+package jsoncheck
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"math"
+
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/input/fault"
+	"github.com/iogate/iogate/internal/input/fieldname"
+	"github.com/iogate/iogate/internal/input/fieldrules"
+	"github.com/iogate/iogate/internal/input/valuetype"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/iostate"
+)
+
+// Parse validates the syntax of a JSON body that may be nested at most depth levels deep. Its errors are meant for the caller.
+func Parse(text []byte, depth int) (rawjson.Value, error) {
+	value, err := rawjson.Parse(text, depth)
+	if errors.Is(err, rawjson.ErrTooDeep) {
+		return nil, problem.TooMany.New("the body is nested more than %d levels deep (limits.depth)", depth)
+	}
+	if err != nil {
+		return nil, problem.Malformed.New("the body has %v", err)
+	}
+	return value, nil
+}
+
+// Summary is what Body has found in a body, apart from its faults. It lets the request check skip further passes over the body.
+type Summary struct {
+	HasUnlisted bool // The body has a field outside the allowlist.
+	HasIgnored  bool // The body has a field that IGNORE drops.
+	HasOp       bool // A top-level object has a member named op, so a backend might treat the body as a JSON Patch.
+	HasMethod   bool // A top-level object has the member fieldname.MethodOverride.
+	// Present has bit i set if required field i is certainly present, and not null, in every record of the body.
+	Present uint64
+}
+
+// Body validates a whole body and adds the faults of its fields to the report. It returns the body without surrounding
+// whitespace. It returns an error for a body that is not valid JSON, is a scalar, or has the same key twice in one object.
+func Body(text []byte, root fieldrules.Node, required []iostate.Field, depth int, faults *fault.Report) (rawjson.Value, Summary, error) {
+	w := newWalker(text, faults)
+	defer w.release()
+	w.required = required
+	unlisted, invalid := faults.Unlisted, faults.Invalid
+	start := rawjson.SkipSpace(text, 0)
+	end := w.value(start, w.root("", root), depth, true)
+	if rawjson.Finish(text, end) == nil {
+		if required != nil && !w.HasUnlisted && !w.HasIgnored {
+			w.Present = w.presentEverywhere(required)
+		}
+		return text[start:end], w.Summary, nil
+	}
+	// A syntax error is reported alone, so discard any faults that the walk found before it.
+	if _, err := Parse(text, depth); err != nil {
+		faults.Unlisted, faults.Invalid = unlisted, invalid
+		return nil, Summary{}, err
+	}
+	return nil, Summary{}, cmp.Or(w.err, rawjson.Finish(text, end))
+}
+
+// PatchValue checks the valid JSON that a patch writes to a location. Fields outside the allowlist are always faults, even if the app strips unknown fields.
+func PatchValue(value rawjson.Value, at fieldrules.Location, faults *fault.Report) {
+	w := newWalker(value, faults)
+	defer w.release()
+	w.neverStrips, at.Limits = true, nil
+	w.value(0, w.root(fieldname.Dotted(at.Field), at.Node), math.MaxInt, !fieldname.EndsInIndex(at.Indexed))
+}
+
+// Distinct refuses valid JSON in which an object has the same key twice.
+func Distinct(value rawjson.Value) error {
+	w := newWalker(value, nil) // No field can be at fault, because everything is granted.
+	defer w.release()
+	w.value(0, w.root("", fieldrules.Node{Grant: filter.Everything}), math.MaxInt, true)
+	return w.err
+}
+
+// Limits checks the valid JSON value of a field against the limits in that field's rules. The field is empty for a whole body.
+// The argument whole is false if the value is only one element of the field's list, in which case minItems and maxItems do not apply to it.
+func Limits(value rawjson.Value, field string, node fieldrules.Node, whole bool, invalid *fault.List) {
+	if node.Limits != nil {
+		w := limitWalker{text: value, invalid: invalid}
+		if field != "" {
+			w.path = bytes.Split([]byte(field), []byte(fieldname.Separator))
+		}
+		w.field(0, fieldrules.Node{Types: node.Types, Limits: node.Limits}, whole)
+	}
+}
+
+// limitWalker implements Limits. It enters only the members that have limits. Its methods return the offset past the value that they have checked.
+type limitWalker struct {
+	text    []byte
+	path    [][]byte
+	invalid *fault.List
+}
+
+// refuse records a fault of the current field, unless the reason is empty.
+func (w *limitWalker) refuse(reason string) {
+	if reason != "" && !w.invalid.IsFull() {
+		w.invalid.Add(fault.JoinPath(w.path), reason)
+	}
+}
+
+// field checks the value at offset i, and the number of its items.
+func (w *limitWalker) field(i int, node fieldrules.Node, whole bool) int {
+	count := 0
+	end := w.items(i, node, &count)
+	if whole && w.text[i] != 'n' {
+		for _, l := range node.Limits.Own() {
+			w.refuse(fieldrules.CountViolation(l, count))
+		}
+	}
+	return end
+}
+
+// items checks the value at offset i, or each element if it is a list, and adds the number of items to count.
+// The elements of nested lists count too, because a backend may flatten those lists.
+func (w *limitWalker) items(i int, node fieldrules.Node, count *int) (end int) {
+	switch w.text[i] {
+	case '[':
+		return rawjson.EachElement(w.text, i, func(start int) int {
+			before := *count
+			end := w.items(start, node, count)
+			*count = max(*count, before+1)
+			return end
+		})
+	case '{':
+		end = rawjson.EachMember(w.text, i, func(name rawjson.Value, start int) int {
+			member := node.Member(string(name.Text()))
+			if member.Limits == nil {
+				return rawjson.Skip(w.text, start)
+			}
+			w.path = append(w.path, name.Text())
+			defer func() { w.path = w.path[:len(w.path)-1] }()
+			return w.field(start, member, true)
+		})
+	default:
+		end = rawjson.Skip(w.text, i)
+	}
+	*count++
+	for _, l := range node.Limits.Own() {
+		w.refuse(fieldrules.ValueViolation(l, valuetype.Convert(w.text[i:end], node.Type())))
+	}
+	return end
+}

@@ -1,0 +1,90 @@
+package jsoncheck
+
+import (
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/iostate"
+)
+
+// After maxMisses consecutive elements have failed to match, a pattern is recorded and tried only once in every retryEvery elements.
+const maxMisses, retryEvery = 4, 16
+
+// repeats lets the walker skip a list element that has the same structure as an earlier one and differs only in its scalar values.
+// The earlier element is recorded as a pattern, with a hole for each scalar. An element that matches the pattern can have
+// no new fault, unless a scalar has the wrong type or a required one is null. Only one list has a pattern at any time:
+// the outermost list whose elements are small enough.
+type repeats struct {
+	pattern   filter.Pattern
+	typed     []typedHole
+	list      int // The offset of the first element of the list that has the pattern, or 0 for none.
+	recording bool
+	misses    int // The number of consecutive elements that have not matched the pattern.
+}
+
+// typedHole is a hole of the pattern whose scalar must be checked in each element.
+type typedHole struct {
+	number int
+	valueCheck
+}
+
+// element checks the list element at offset i, which is an object or an array, and uses the pattern if it can.
+// The argument list is the offset of the list's first element.
+func (w *walker) element(i int, at *field, depth, list int) int {
+	r := w.repeats
+	switch r.list {
+	case 0:
+		r.misses = 0
+	case list:
+		if r.misses < maxMisses || r.misses%retryEvery == 0 {
+			if end, ok := r.match(w.text, i); ok {
+				r.misses = 0
+				return end
+			}
+		}
+		// Keep the pattern after one element that differs, but record a new pattern after two in a row.
+		if r.misses++; r.misses != 2 && r.misses%retryEvery != 0 {
+			return w.value(i, at, depth, false)
+		}
+	default:
+		return w.value(i, at, depth, false)
+	}
+	r.pattern.Begin(i)
+	r.list, r.typed, r.recording = list, r.typed[:0], true
+	end := w.value(i, at, depth, false)
+	if r.list == list && end >= 0 {
+		r.pattern.End(end)
+		r.recording = false
+	}
+	return end
+}
+
+// match reports whether the element at offset i matches the pattern and has scalars that pass their checks.
+func (r *repeats) match(text []byte, i int) (end int, ok bool) {
+	if end, ok = r.pattern.Match(text, i); !ok {
+		return 0, false
+	}
+	for _, hole := range r.typed {
+		if value := r.pattern.Hole(text, hole.number); !hole.Accepts(value) || hole.required && value[0] == 'n' {
+			return 0, false
+		}
+	}
+	return end, true
+}
+
+// note turns the scalar between two offsets into a hole, if a pattern is being recorded. It is separate from addHole so that it can be inlined.
+func (r *repeats) note(start, end int, check valueCheck) {
+	if r.recording {
+		r.addHole(start, end, check)
+	}
+}
+
+func (r *repeats) addHole(start, end int, check valueCheck) {
+	hole, ok := r.pattern.AddHole(start, end)
+	if !ok {
+		r.free()
+	} else if check.required || check.Type != "" && check.Type != iostate.String {
+		r.typed = append(r.typed, typedHole{hole, check})
+	}
+}
+
+// free discards the pattern, so that another list can have one.
+func (r *repeats) free() { r.list, r.recording = 0, false }

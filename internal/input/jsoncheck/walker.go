@@ -1,0 +1,252 @@
+package jsoncheck
+
+import (
+	"bytes"
+	"slices"
+	"sync"
+
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/input/fault"
+	"github.com/iogate/iogate/internal/input/fieldname"
+	"github.com/iogate/iogate/internal/input/valuetype"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/iostate"
+)
+
+// walker validates JSON and checks its fields in one pass. Like the scanners of package rawjson, its methods take an offset
+// and the remaining nesting depth. They return the offset past what they have read, or a negative number on failure.
+type walker struct {
+	text        []byte
+	faults      *fault.Report
+	required    []iostate.Field
+	neverStrips bool
+	keys        []key    // The keys of the uncached members of all the objects that are still open.
+	path        [][]byte // A scratch buffer for pathOf.
+	err         error    // The reason for a failure that is not a syntax error.
+	Summary
+
+	*fieldCache
+	repeats *repeats
+}
+
+var walkers = sync.Pool{New: func() any { return &walker{fieldCache: &fieldCache{}, repeats: &repeats{}} }}
+
+func newWalker(text []byte, faults *fault.Report) *walker {
+	w := walkers.Get().(*walker)
+	w.text, w.faults = text, faults
+	return w
+}
+
+func (w *walker) release() {
+	w.reset()
+	w.repeats.free()
+	*w = walker{fieldCache: w.fieldCache, repeats: w.repeats}
+	walkers.Put(w)
+}
+
+// pathOf returns the dotted path of a field, for an error message.
+func (w *walker) pathOf(f *field) string {
+	w.path = f.appendPath(w.path[:0])
+	return fault.JoinPath(w.path)
+}
+
+func (w *walker) fail(err error) int {
+	w.err = err
+	return -1
+}
+
+// value checks the value at offset i. The argument whole is false for an element of a list,
+// because a field's declared type describes the list as a whole and not its elements.
+func (w *walker) value(i int, at *field, depth int, whole bool) (end int) {
+	var check valueCheck
+	if whole {
+		check = at.check
+	}
+	switch c := rawjson.At(w.text, i); {
+	case at.rules.Grant == nil && at.isNamed:
+		return w.unlistedValue(i, at, depth)
+	case c == '{':
+		end = w.object(i, at, depth)
+	case c == '[':
+		end = w.array(i, at, depth)
+	default:
+		at.wasNotObject, at.wasNull = true, at.wasNull || whole && c == 'n'
+		switch end = rawjson.SkipValue(w.text, i, 0); {
+		case end < 0:
+		case at.takesScalars:
+			w.repeats.note(i, end, check)
+		case c != 'n':
+			return w.misplacedScalar(at, i, end)
+		}
+	}
+	if end >= 0 && check.Type != "" && !check.Accepts(w.text[i:end]) {
+		w.refuseValue(at, valuetype.MustBe[check.Type])
+	}
+	return end
+}
+
+func (w *walker) array(i int, at *field, depth int) int {
+	if depth == 0 {
+		return rawjson.TooDeep
+	}
+	text := w.text
+	if i = rawjson.SkipSpace(text, i+1); rawjson.At(text, i) == ']' {
+		at.wasNotObject = true
+		return i + 1
+	}
+	for list := i; ; {
+		if c := rawjson.At(text, i); c == '{' || c == '[' {
+			i = w.element(i, at, depth-1, list)
+		} else {
+			i = w.value(i, at, depth-1, false)
+		}
+		if i < 0 {
+			return i
+		}
+		switch i = rawjson.SkipSpace(text, i); rawjson.At(text, i) {
+		case ',':
+			i = rawjson.SkipSpace(text, i+1)
+		case ']':
+			if w.repeats.list == list {
+				w.repeats.free()
+			}
+			return i + 1
+		default:
+			return rawjson.Invalid(i)
+		}
+	}
+}
+
+func (w *walker) object(i int, at *field, depth int) int {
+	if depth == 0 {
+		return rawjson.TooDeep
+	}
+	text, firstKey := w.text, len(w.keys)
+	at.objects++
+	if end := rawjson.SkipSpace(text, i+1); rawjson.At(text, end) == '}' {
+		return end + 1
+	}
+	for prediction := &at.first; ; {
+		// If the member is the predicted one, a single comparison replaces parsing its name and looking up its rules.
+		i++
+		member := (*prediction).predict(text[i:])
+		if member != nil {
+			i = rawjson.SkipSpace(text, i+len(member.label))
+		} else if member, i = w.label(i, at, prediction); i < 0 {
+			return i
+		}
+		if member.lastIn == at.objects {
+			return w.refuseDuplicate(at, member.name)
+		}
+		member.lastIn, prediction = at.objects, &member.next
+		member.values++
+		if i = w.value(i, member, depth-1, true); i < 0 {
+			return i
+		}
+		switch i = rawjson.SkipSpace(text, i); rawjson.At(text, i) {
+		case ',':
+		case '}':
+			if len(w.keys) > firstKey {
+				return w.checkKeys(at, firstKey, i+1)
+			}
+			return i + 1
+		default:
+			return rawjson.Invalid(i)
+		}
+	}
+}
+
+// label parses the member name and the colon at offset i after a wrong prediction, and corrects that prediction.
+// It returns the member's field and the offset of its value.
+func (w *walker) label(i int, parent *field, prediction **field) (_ *field, end int) {
+	start, nameEnd, end := rawjson.ScanLabel(w.text, i)
+	if end < 0 {
+		return nil, end
+	}
+	name := rawjson.Unquote(nil, w.text[start:nameEnd])
+	key := newKey(name, start)
+	member, isNew := w.member(parent, name, key.hash())
+	if isNew {
+		w.lookUpRules(member)
+	}
+	if member.isCached {
+		member.label, *prediction = w.text[i:end], member
+	} else {
+		w.keys = appendKey(w.keys, key, w.text[end:])
+	}
+	return member, end
+}
+
+// lookUpRules sets the rules of a member that the walker meets for the first time, and checks the member's name.
+func (w *walker) lookUpRules(member *field) {
+	parent, name := member.parent, member.name
+	member.setRules(parent.rules.Member(string(name)))
+	if variant := member.rules.Names.ForbiddenVariant(string(name), parent.rules.Grant); variant != "" {
+		w.faults.AddMisread(w.pathOf(member), fieldname.Dotted(variant))
+	}
+	member.check.required = slices.ContainsFunc(w.required, func(f iostate.Field) bool { return member.isAt(f.Path) })
+	w.HasOp = w.HasOp || member.level == 1 && bytes.EqualFold(name, []byte("op"))
+	w.HasMethod = w.HasMethod || member.level == 1 && bytes.EqualFold(name, []byte(fieldname.MethodOverride))
+}
+
+// checkKeys looks for duplicates among the uncached members of an object that has just ended. Their keys start at w.keys[first].
+func (w *walker) checkKeys(at *field, first, end int) int {
+	if name, found := findDuplicate(w.keys[first:], w.text, topHashByte); found {
+		return w.refuseDuplicate(at, name)
+	}
+	w.keys = w.keys[:first]
+	return end
+}
+
+// refuseDuplicate fails the walk for a key that appears twice in one object, because a backend may use either value.
+func (w *walker) refuseDuplicate(parent *field, name []byte) int {
+	path := problem.Clip(fault.JoinPath(append(parent.appendPath(nil), name)))
+	return w.fail(problem.Malformed.New("the body has the key %s twice", path).About(path))
+}
+
+// misplacedScalar handles a string, a number or a boolean in a field of which the allowlist grants only some members.
+func (w *walker) misplacedScalar(at *field, start, end int) int {
+	if !at.isNamed {
+		return w.fail(problem.Malformed.New("the body must be a JSON object, or an array of them"))
+	}
+	if !w.ignores(at, w.text[start:end]) {
+		w.refuseValue(at, fault.MustBeObject)
+	}
+	return end
+}
+
+func (w *walker) refuseValue(at *field, reason string) {
+	if !at.refused && !w.faults.Invalid.IsFull() {
+		w.faults.Invalid.Add(w.pathOf(at), reason)
+	}
+	at.refused = true
+}
+
+// unlistedValue skips the value of a member that is outside the allowlist. It records a fault unless the member is ignored or stripped.
+func (w *walker) unlistedValue(i int, at *field, depth int) int {
+	end := rawjson.SkipValue(w.text, i, depth)
+	if end < 0 {
+		return end
+	}
+	if c := w.text[i]; c != '{' && c != '[' && (at.rules.Ignored == nil || at.rules.Ignored == filter.Everything) {
+		w.repeats.note(i, end, valueCheck{})
+	}
+	if at.refused || w.ignores(at, w.text[i:end]) {
+		return end
+	}
+	w.HasUnlisted, at.refused = true, true
+	if w.neverStrips {
+		w.faults.Unlisted.Add(w.pathOf(at), fault.NotGranted)
+	} else if w.faults.WantsUnlisted() {
+		w.faults.AddUnlisted(w.pathOf(at))
+	}
+	return end
+}
+
+// ignores reports whether IGNORE drops a value that the caller may not send. A pending field is never dropped.
+func (w *walker) ignores(at *field, value rawjson.Value) bool {
+	drops := at.rules.Ignored != nil && at.rules.Ignored.GrantsAllOf(value) && (!w.faults.HasPending() || !w.faults.IsPending(w.pathOf(at)))
+	w.HasIgnored = w.HasIgnored || drops
+	return drops
+}

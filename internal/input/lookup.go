@@ -1,0 +1,187 @@
+package input
+
+import (
+	"bytes"
+	"slices"
+	"strings"
+
+	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/input/fieldname"
+	"github.com/iogate/iogate/internal/input/record"
+	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/internal/lib/jsonequal"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/route"
+	"github.com/iogate/iogate/iostate"
+)
+
+// Lookup returns the request that reads the record which this write will change. That request has the write's values for the
+// given keys and, if everyParam is true, for all other parameters in the path and the query. Each key must have a single value, in a
+// part of the write where the backend reads it. Otherwise the lookup could read one record while the write changes another, or all of them.
+func (c *Checked) Lookup(keys []iostate.Path, everyParam bool) (read Request, err error) {
+	finder, done := keyFinder{&c.request}, map[string]bool{}
+	var unread iostate.Path
+	for _, path := range keys {
+		field := fieldname.Of(path)
+		if done[field] {
+			continue
+		}
+		done[field] = true
+		values := c.valuesAt(path, nil)
+		if len(values) == 0 {
+			values = c.Values(path) // Use the wrapper's value only if there is no other. CheckWrappedKeys covers the case with both.
+		}
+		if len(values) == 0 {
+			continue
+		}
+		differs := func(value rawjson.Value) bool {
+			return !value.Kind().Scalar() || !bytes.Equal(value.Text(), values[0].Text())
+		}
+		if slices.ContainsFunc(values, differs) || c.hasList(path) {
+			return read, takesOneValue(path.String())
+		}
+		given, place := finder.keyAsSent(path)
+		switch {
+		case place == misplacedKey:
+			return read, keyOutOfPlace(path)
+		case place == notAKey:
+			unread = path
+		case field == "id" && place != keyInQuery && route.IsSegment(given.Value):
+			read.ID = given.Value
+		case given.Segments != "":
+			read.Path = append(read.Path, given)
+		default:
+			read.Query = append(read.Query, route.NewParam(given.Name, given.Value))
+		}
+	}
+	if everyParam {
+		read.Query, err = finder.appendOtherParams(read.Query, done)
+	}
+	if unread != nil && err == nil && read.ID == "" && read.Path == nil && read.Query == nil {
+		err = keyOutOfPlace(unread)
+	}
+	return read, err
+}
+
+// CheckWrappedKeys refuses a key inside the wrapper that identifies a different record from the stored one. The key may differ from
+// the value that was looked up if it equals the stored record's key, as when the URL has a record's slug and the body has its numeric ID.
+func (c *Checked) CheckWrappedKeys(stored rawjson.Value) error {
+	l := c.rules.Names.layout
+	if l.Wrapper == nil {
+		return nil
+	}
+	for _, path := range l.LookupKeys {
+		values, own := c.Values(path), jsonedit.Get(stored, path)
+		namesAnother := func(value rawjson.Value) bool {
+			return !bytes.Equal(value.Text(), values[0].Text()) && !bytes.Equal(value, own) && !jsonequal.Loose(value, own)
+		}
+		if slices.ContainsFunc(values, namesAnother) {
+			return takesOneValue(path.String())
+		}
+	}
+	return nil
+}
+
+// keyFinder finds the values in a checked write that identify the record which it changes.
+type keyFinder struct{ *request }
+
+// appendOtherParams appends the parameters of the path and the query, except those for the given fields.
+// It can ignore the body, because agreementChecker has made sure that the body does not contradict these parameters.
+func (c keyFinder) appendOtherParams(query []route.Param, fields map[string]bool) ([]route.Param, error) {
+	values := map[string]string{}
+	for _, p := range c.params {
+		if p.source == fromForm || p.alwaysAllowed || fields[p.field] {
+			continue
+		}
+		if first, again := values[p.field]; !again {
+			values[p.field], query = p.Value, append(query, route.NewParam(p.Name, p.Value))
+		} else if first != p.Value {
+			return nil, takesOneValue(p.dotted())
+		}
+	}
+	return query, nil
+}
+
+func takesOneValue(field string) error {
+	field = problem.Clip(field)
+	return problem.InvalidValue.New("%s says which record is written, so it takes one value, of at most %v", field, configs.Size(maxValueSize)).About(field)
+}
+
+func keyOutOfPlace(path iostate.Path) error {
+	field := problem.Clip(path.String())
+	return problem.InvalidValue.New("%s says which record is written, and the backend may not read it where it was sent; "+
+		"send it as a single value in the path or the query", field).About(field)
+}
+
+// keyPlace says where a write carries one of the keys of its lookup.
+type keyPlace uint8
+
+const (
+	keyInPathOrBody keyPlace = iota
+	keyInQuery
+	// misplacedKey is a value that some backends use as the key and others ignore, such as one in the body of a DELETE.
+	misplacedKey
+	// notAKey is a new value for the field that does not choose the record, such as one in a JSON Patch.
+	notAKey
+)
+
+// keyAsSent returns the name and the value of a single-valued key as the backend gets them, and where the write carries the key.
+func (c keyFinder) keyAsSent(path iostate.Path) (route.Field, keyPlace) {
+	given, place := c.keyAt(path)
+	if l := c.rules.Names.layout; place == notAKey && l.ListsWrapper {
+		if given, place = c.keyAt(slices.Concat(l.Wrapper, path)); place == keyInQuery {
+			place = misplacedKey // The lookup would get this parameter without the wrapper, which is a different field.
+		}
+		given.Name = path.String()
+	}
+	return given, place
+}
+
+// keyAt is keyAsSent for exactly one path, without looking inside the wrapper.
+func (c keyFinder) keyAt(path iostate.Path) (route.Field, keyPlace) {
+	field, readsBody := fieldname.Of(path), takesBody(c.rules.BackendMethod)
+	if i := slices.IndexFunc(c.params, func(p param) bool { return p.field == field }); i >= 0 {
+		p := &c.params[i]
+		given := route.Field{Name: path.String(), Value: p.Value, Segments: p.segments}
+		switch {
+		case p.inTarget():
+		case strings.Contains(p.indexed, fieldname.ListMark), p.source == fromForm && !readsBody:
+			return given, misplacedKey
+		case p.source == fromQuery:
+			given.Name = p.Name // If the backend ignores this spelling in the write, it must also ignore it in the lookup.
+		}
+		if p.source == fromQuery {
+			return given, keyInQuery
+		}
+		return given, keyInPathOrBody
+	}
+	body := c.forwardedJSON()
+	if body == nil {
+		return route.Field{}, notAKey
+	}
+	var key rawjson.Value
+	record.EachValue(body, 0, path, func(value rawjson.Value) {
+		if value != nil {
+			key = value
+		}
+	})
+	given := route.Field{Name: path.String(), Value: string(key.Text())}
+	switch {
+	case key == nil:
+		return given, notAKey
+	case slices.Contains(c.inTemplate, field), readsBody && hasSingleKey(body, path):
+		return given, keyInPathOrBody
+	}
+	return given, misplacedKey
+}
+
+// hasSingleKey reports whether every record of a body has a scalar at the path.
+func hasSingleKey(body rawjson.Value, path iostate.Path) bool {
+	for object := range body.Records() {
+		if len(path) == 1 && !object.Get(path[0].Name).Kind().Scalar() || len(path) > 1 && !hasSingleKey(object.Get(path[0].Name), path[1:]) {
+			return false
+		}
+	}
+	return body != nil
+}

@@ -1,0 +1,277 @@
+package record
+
+import (
+	"bytes"
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/input/fieldname"
+	"github.com/iogate/iogate/internal/input/jsonpatch"
+	"github.com/iogate/iogate/internal/input/valuetype"
+	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/internal/lib/jsonequal"
+	"github.com/iogate/iogate/internal/lib/keyname"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
+)
+
+// recordPlace describes how a backend stores a value that is sent for one field of a record.
+type field struct {
+	name string // It is empty for the record itself.
+
+	// VALUES may declare a field's type by its path in the record, or by its path in a wrapped request.
+	types, wrappedTypes *rules.Types
+	convertsTypes       bool // The request has passed the type check, so a string such as "7.0" can be read as its declared type.
+
+	fromParams bool // The value comes from a query or a form.
+	replaces   bool // A sent object replaces the stored one instead of being merged into it.
+
+	updates   bool // The write changes a stored record, as opposed to creating one.
+	isElement bool // The value is an element of a list, so the stored value is only an example of such an element.
+}
+
+// rootField returns the description of the whole record, for applying a change to it.
+func (p *predictor) rootField(c change) field {
+	root := field{types: p.Declared, convertsTypes: p.ChecksTypes, fromParams: c.fromParams, updates: !p.creates}
+	if c.wrapped {
+		root.wrappedTypes = p.Declared.At(p.Wrapper)
+	}
+	return root
+}
+
+// TakesList reports whether a backend would store a list that is sent for a field, judging by the field's declared type and name.
+func TakesList(declared *rules.Types, path iostate.Path) bool {
+	return field{types: declared}.at(path).takesList(nil)
+}
+
+func (f field) member(name string) field {
+	f.name, f.types, f.wrappedTypes = name, f.types.Member(name), f.wrappedTypes.Member(name)
+	f.updates, f.isElement = f.updates && !f.isElement, false
+	return f
+}
+
+func (f field) at(path iostate.Path) field {
+	for _, step := range path {
+		f = f.member(step.Name)
+	}
+	return f
+}
+
+func (f field) replacing() field {
+	f.replaces = true
+	return f
+}
+
+func (f field) declaredType() iostate.Type { return cmp.Or(f.wrappedTypes.Type(), f.types.Type()) }
+
+// takesList reports whether a backend stores a list that is sent for the field as a list. If not, the backend may store any one of the elements.
+func (f field) takesList(stored rawjson.Value) bool {
+	switch t, kind := f.declaredType(), stored.Kind(); {
+	case t == iostate.Array || kind == rawjson.Array:
+		return true
+	case t != "" || kind.Scalar() || kind == rawjson.Object:
+		return false
+	}
+	return keyname.IsList(f.name) || !f.fromParams && !keyname.IsSingle(f.name)
+}
+
+// overlay appends the result of writing a sent value over a stored one. Objects are merged, and all other values are replaced.
+// A list that is sent for a single-valued field becomes null, which meets no condition.
+// Both values hold only the few fields that WHERE needs, so linear searches are fast enough.
+func overlay(dst []byte, stored, sent rawjson.Value, f field) []byte {
+	switch sent.Kind() {
+	case rawjson.Object:
+		return overlayObject(dst, stored, sent, f)
+	case rawjson.Array:
+		if !f.takesList(stored) {
+			return append(dst, jsonedit.Null...)
+		}
+		// A stored element shows which of the fields inside the elements are single values.
+		example := jsonedit.First(stored)
+		f.isElement = true
+		return jsonedit.AppendObjects(dst, sent, func(dst []byte, element rawjson.Value) []byte {
+			return overlayObject(dst, example, element, f.replacing())
+		})
+	}
+	var t iostate.Type
+	if f.convertsTypes {
+		t = f.declaredType()
+	}
+	if stored.Kind() == rawjson.Bool && t == "" {
+		t = iostate.Boolean
+	}
+	return append(dst, valuetype.ConvertStrictly(sent, t)...)
+}
+
+func overlayObject(dst []byte, stored, sent rawjson.Value, f field) []byte {
+	// A different key makes the field refer to another object. The stored members do not describe that object,
+	// and the members that the caller sent cannot be trusted either, because a backend usually reads only the key.
+	isAnother := f.name != "" && slices.ContainsFunc(keySteps, func(key filter.Step) bool {
+		id := sent.Get(key.Name)
+		return id != nil && !bytes.Equal(id, stored.Get(key.Name)) && !jsonequal.Loose(id, stored.Get(key.Name))
+	})
+	takesOnlyKey := isAnother && f.updates && !f.isElement
+	dst = jsonedit.AppendMembers(append(dst, '{'), stored, func(dst, name []byte, value rawjson.Value) []byte {
+		if f.replaces || isAnother || sent.Get(string(name)) != nil {
+			return dst
+		}
+		return append(dst, value...)
+	})
+	dst = jsonedit.AppendMembers(dst, sent, func(dst, key []byte, value rawjson.Value) []byte {
+		name := string(key)
+		if takesOnlyKey && !slices.Contains(keySteps, filter.Step{Name: name}) {
+			return dst
+		}
+		return overlay(dst, stored.Get(name), value, f.member(name))
+	})
+	return jsonedit.Close(dst, '}')
+}
+
+// apply returns a copy of a value in which the alias has set its target field. The value is the one at a.parent[:depth] in the record.
+func (a alias) apply(value rawjson.Value, depth int, f field) rawjson.Value {
+	return jsonedit.AppendObjects(make([]byte, 0, len(value)), value, func(dst []byte, object rawjson.Value) []byte {
+		if depth == len(a.parent) {
+			return overlayObject(dst, object, a.changeIn(object), f)
+		}
+		step := a.parent[depth]
+		if inner := object.Get(step.Name); inner != nil {
+			object, _ = jsonedit.Set(object, iostate.Path{step}, a.apply(inner, depth+1, f.member(step.Name)))
+		}
+		return append(dst, object...)
+	})
+}
+
+// changeIn returns an object with the members that the alias sets in the given parent object.
+func (a alias) changeIn(parent rawjson.Value) rawjson.Value {
+	sent := jsonedit.Get(parent, a.sent)
+	isZero := string(sent) == "0" || string(sent) == `""` // Go clients send a zero key for a related object that they have not loaded.
+	if sent == nil || isZero && len(a.sent) > 1 || a.isBare && !mayBeKey(sent) {
+		return noFields
+	}
+	at := a.sets
+	if a.isConventional {
+		related := parent.Get(at[0].Name)
+		at = iostate.Path{at[0], keyOf(related, at[1])}
+		if a.isList && sent.Kind() == rawjson.Array {
+			at, sent = at[:1], elementsByKey(related, at[1].Name, sent)
+		}
+	}
+	fields, _ := jsonedit.Set(nil, at, sent) // Setting a path in a new object cannot fail.
+	return fields
+}
+
+// mayBeKey reports whether the value of a field such as owner may be a key, as opposed to the related object, null or a display name.
+func mayBeKey(value rawjson.Value) bool {
+	switch text := bytes.TrimSpace(value.Text()); value.Kind() {
+	case rawjson.Number, rawjson.Array:
+		return true
+	case rawjson.String:
+		return bytes.ContainsAny(text, "0123456789") && !bytes.ContainsAny(text, " @")
+	}
+	return false
+}
+
+// keyOf returns the name of the key that a related object has, or that the first object in a list has.
+// It returns preferred if the object has that key or has none.
+func keyOf(related rawjson.Value, preferred filter.Step) filter.Step {
+	for object := range related.Records() {
+		hasKey := func(key filter.Step) bool { return object.Get(key.Name) != nil }
+		if i := slices.IndexFunc(keySteps, hasKey); i >= 0 && !hasKey(preferred) {
+			return keySteps[i]
+		}
+		break
+	}
+	return preferred
+}
+
+// elementsByKey returns a list with an object for each id. That object is the element of known that has the id, or else a new object with only the id.
+func elementsByKey(known rawjson.Value, key string, ids rawjson.Value) rawjson.Value {
+	byID := map[string]rawjson.Value{}
+	for element := range known.Elements() {
+		if id := element.Get(key); id.Kind().Scalar() && len(byID) < MaxValues {
+			byID[string(id.Text())] = element
+		}
+	}
+	list := []byte{'['}
+	for id := range ids.Elements() {
+		if element := byID[string(id.Text())]; element != nil {
+			list = append(append(list, element...), ',')
+			delete(byID, string(id.Text())) // Otherwise a repeated id could copy a large element many times.
+		} else {
+			list = append(append(append(jsonedit.AppendString(append(list, '{'), key), ':'), id...), "},"...)
+		}
+	}
+	return jsonedit.Close(list, ']')
+}
+
+// yieldPatched yields the records that a JSON Patch could produce. A backend may resolve the patch's paths against the record or against the wrapper around it.
+func (p *predictor) yieldPatched(query []change) {
+	readings := [][]jsonpatch.Change{p.Patch}
+	if inner := unwrapped(p.Patch, p.Wrapper); inner != nil {
+		readings = append(readings, inner)
+	}
+	for _, reading := range readings {
+		p.yieldWithAliases(p.patched(p.base, reading))
+		p.yieldWithAliases(p.patched(p.apply(p.base, query...), reading))
+	}
+}
+
+// unwrapped returns the operations that reach into the wrapper, with paths relative to it.
+func unwrapped(operations []jsonpatch.Change, wrapper iostate.Path) (inner []jsonpatch.Change) {
+	if wrapper == nil {
+		return nil
+	}
+	prefix := fieldname.Of(wrapper) + fieldname.Separator
+	for _, op := range operations {
+		if rest, covers := op.Covers(wrapper); covers {
+			inner = append(inner, jsonpatch.Change{Value: jsonedit.Get(op.Value, rest), Indexed: strings.TrimPrefix(op.Indexed, op.Field)})
+		} else if field, ok := strings.CutPrefix(op.Field, prefix); ok {
+			inner = append(inner, jsonpatch.Change{Field: field, Indexed: strings.TrimPrefix(op.Indexed, prefix), Value: op.Value})
+		}
+	}
+	return inner
+}
+
+// patched applies the operations that affect a field that WHERE needs. If the patch does not give the whole new value of such a field, the field becomes null.
+func (p *predictor) patched(record rawjson.Value, operations []jsonpatch.Change) rawjson.Value {
+	paths, work, before := p.RecordPaths(), 0, record
+	aliasOf := make([]int, len(paths)) // For each path, this holds its index in p.aliases, or -1.
+	for n, path := range paths {
+		aliasOf[n] = slices.IndexFunc(p.aliases, func(a alias) bool { return slices.Equal(a.path(), path) })
+	}
+	for _, op := range operations {
+		for n, path := range paths {
+			rest, covers := op.Covers(path)
+			i := aliasOf[n]
+			if !covers && (!fieldname.Inside(op.Field, fieldname.Of(path)) || i >= 0 && p.aliases[i].isBare) {
+				continue
+			}
+			at := path[:len(path)-len(rest)]
+			switch f := p.rootField(change{}).at(at); {
+			case !covers || op.Value == nil || op.Indexed != op.Field:
+				record, _ = jsonedit.Set(record, path[:1], jsonedit.Null)
+				if i >= 0 {
+					record, _ = jsonedit.Set(record, p.aliases[i].target()[:1], jsonedit.Null)
+				}
+			case len(rest) == 0 && ContainsPath(p.parentIDs, path):
+				fields, _ := jsonedit.Set(nil, path, op.Value)
+				record = p.apply(record, change{fields: p.neededFields(fields)})
+			case len(at) == 0:
+				record = overlay(nil, record, p.neededFields(op.Value), f.replacing())
+			default:
+				value, _ := jsonedit.Set(nil, at, op.Value)
+				value = overlay(nil, jsonedit.Get(record, at), jsonedit.Get(p.neededFields(value), at), f.replacing())
+				record, _ = jsonedit.Set(record, at, value)
+			}
+			if work += len(record) + len(op.Value); record.Kind() != rawjson.Object || work > p.maxWork {
+				return noFields
+			}
+		}
+	}
+	// One operation may point the record at another related object, and a later one may then set that object's fields.
+	// Overlaying the result on the original record discards those fields, which the caller cannot vouch for.
+	return overlay(nil, before, record, p.rootField(change{}).replacing())
+}

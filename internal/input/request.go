@@ -1,0 +1,315 @@
+package input
+
+import (
+	"bytes"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/input/fieldname"
+	"github.com/iogate/iogate/internal/input/jsondefault"
+	"github.com/iogate/iogate/internal/input/jsonpatch"
+	"github.com/iogate/iogate/internal/input/mediatype"
+	"github.com/iogate/iogate/internal/input/record"
+	"github.com/iogate/iogate/internal/input/urlform"
+	"github.com/iogate/iogate/internal/input/valuetype"
+	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/internal/lib/keyname"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
+)
+
+// Payload is the body that is forwarded to the backend.
+type Payload struct {
+	ContentType string
+	Body        []byte
+
+	// Stream, if it is not nil, writes the body in place of Body. It may check an upload while it
+	// writes. If it returns an error, the request to the backend must be aborted.
+	Stream func(io.Writer) error
+	// StreamLength is the number of bytes that Stream writes, or a negative number if that is unknown.
+	StreamLength int
+}
+
+// request is the decoded form of a request, which the stages of the check build up. Its own methods never record a fault.
+type request struct {
+	Payload
+	rules Rules
+
+	params []param  // The parameters from the path, the headers, the query and any form, in that order. Defaults are added among them.
+	sorted []*param // A scratch buffer for agreementChecker.
+
+	form       string             // The body's media type if the body consists of parameters, and otherwise "".
+	json       rawjson.Value      // A plain JSON body, without stripped fields and before defaults are added.
+	defaults   *jsondefault.Tree  // The defaults that were added to that body, or nil.
+	patch      []jsonpatch.Change // It is not nil if, and only if, the body is a JSON Patch.
+	alsoPatch  []jsonpatch.Change // What a plain JSON body would change if a backend treated it as a patch.
+	singleByte bool               // The body has text in a charset other than UTF-8.
+	present    uint64             // See jsoncheck.Summary.Present.
+
+	addedQuery string      // See Request.Added.
+	fixed      []fixedPair // The query parameters that the gateway itself sends. AppendTarget sets this field and the next.
+	inTemplate []string    // The fields of the JSON body whose values the UPSTREAM template uses.
+}
+
+// hasDecodedBody reports whether the request has a body in a format that the gateway decodes.
+func (r *request) hasDecodedBody() bool { return r.json != nil || r.patch != nil || r.form != "" }
+
+// lacksBody reports whether the caller used a method that takes a body, but sent none.
+func (r *request) lacksBody() bool {
+	return takesBody(r.rules.Method) && len(r.Body) == 0 && r.Stream == nil && r.form == ""
+}
+
+// forwardedJSON returns the body as the backend gets it, or nil if it is not plain JSON.
+func (r *request) forwardedJSON() rawjson.Value {
+	if r.json == nil {
+		return nil
+	}
+	return bytes.TrimSpace(r.Body)
+}
+
+// changes returns a new slice with every change that the body makes if the backend applies it as a JSON Patch.
+func (r *request) changes() []jsonpatch.Change { return slices.Concat(r.patch, r.alsoPatch) }
+
+// pathID returns the parameter for the id in the path, or nil.
+func (r *request) pathID() *param {
+	if len(r.params) > 0 && r.params[0].source == fromPath && r.params[0].Name == "id" {
+		return &r.params[0]
+	}
+	return nil
+}
+
+// hasParam reports whether some parameter sets a field or a field inside it. A form in the body of a GET does not count, because backends ignore it.
+func (r *request) hasParam(path iostate.Path) bool {
+	field := fieldname.Of(path)
+	for i := range r.params {
+		if p := &r.params[i]; fieldname.Inside(p.field, field) && (p.source != fromForm || !IsRead(r.rules.BackendMethod)) {
+			return true
+		}
+	}
+	return false
+}
+
+// hasBracketSibling reports whether the caller has sent a parameter that is in the same top-level object as a field, and is nested by brackets.
+func (r *request) hasBracketSibling(field string) bool {
+	top := fieldname.Top(field)
+	return slices.ContainsFunc(r.params, func(p param) bool { return !p.isDefault && fieldname.Top(p.field) == top && p.nestsByBrackets() })
+}
+
+// patchSets reports whether a field has a value from the JSON Patch after all the operations have been applied.
+func (r *request) patchSets(path iostate.Path) (isSet bool) {
+	for _, change := range r.patch {
+		if rest, covers := change.Covers(path); covers {
+			isSet = Holds(change.Value, rest)
+		} else if fieldname.Inside(change.Field, fieldname.Of(path)) {
+			isSet = isSet || change.Value != nil
+		}
+	}
+	return isSet
+}
+
+// eachForwarded visits the parameters that the backend gets in the form if inForm is true, and otherwise those in the query.
+// The leading defaults come first.
+func (r *request) eachForwarded(inForm bool, visit func(*param)) {
+	for _, leading := range [...]bool{true, false} {
+		for i := range r.params {
+			if p := &r.params[i]; p.leads == leading && p.Raw != "" && p.inQuery() != inForm && !p.moved {
+				visit(p)
+			}
+		}
+	}
+}
+
+// writeForm encodes the form body from its parameters. It computes the size first, so that a form over the limit takes no memory.
+func (r *request) writeForm() error {
+	escaper, size := urlform.Escaper{InForm: true, Braces: r.rules.Fields != filter.Everything}, -1
+	r.eachForwarded(true, func(p *param) { size += len("&") + escaper.Len(p.Raw) })
+	if err := r.rules.checkSize(size); err != nil {
+		return err
+	}
+	r.Body = make([]byte, 0, max(size, 0))
+	r.eachForwarded(true, func(p *param) { r.Body = escaper.Append(urlform.AppendAmpersand(r.Body, 0), p.Raw) })
+	return nil
+}
+
+// predictNesting returns the JSON object that the backend's parser will build from the chosen parameters.
+func (r *request) predictNesting(types *rules.Types, chosen func(*param) bool) rawjson.Value {
+	var tree urlform.Tree
+	for i := range r.params {
+		if p := &r.params[i]; chosen(p) {
+			tree.Predict(p.indexed, p.treeValue(), r.rules.Nesting == configs.Brackets)
+		}
+	}
+	return tree.AppendJSON(nil, types, valuetype.FromParam)
+}
+
+// watchedParams implements record.Request.Params.
+func (r *request) watchedParams(part record.Part) (object rawjson.Value, hasOthers bool) {
+	object = r.predictNesting(r.rules.Types, func(p *param) bool {
+		inPart := [...]bool{record.InTarget: p.inTarget(), record.InQuery: p.source != fromForm && !p.inTarget(), record.InForm: p.source == fromForm}[part]
+		// A sibling of a watched field matters too: it may replace the list that contains the field, or show that the wrapper is in use.
+		isRelevant := r.rules.Names.watched.member(fieldname.Top(p.field)) != nil
+		hasOthers = hasOthers || inPart && !p.alwaysAllowed && !isRelevant
+		return inPart && isRelevant
+	})
+	return object, hasOthers
+}
+
+// checkCharset refuses a body in a single-byte charset if a value that the gateway adds or authorizes by is not ASCII.
+// The gateway reads and writes those values as UTF-8, so the backend would get different text from what was authorized.
+func (r *request) checkCharset() error {
+	if !r.singleByte {
+		return nil
+	}
+	needsUTF8 := func(value rawjson.Value) bool { return !mediatype.IsASCII(value) }
+	inField := func(path iostate.Path) bool { return slices.ContainsFunc(r.Values(path), needsUTF8) }
+	inDefault := func(d iostate.DefaultField) bool { return needsUTF8(d.Value) }
+	if slices.ContainsFunc(r.rules.Watched, inField) || slices.ContainsFunc(r.rules.Names.layout.Derived, inField) || slices.ContainsFunc(r.rules.Defaults, inDefault) {
+		return problem.UnsupportedMediaType.New("a field that the gateway sets or checks has text that is not ASCII; send the body as UTF-8")
+	}
+	return nil
+}
+
+// maxValueSize limits the size of each value of a field that BIND or LOOKUP reads.
+const maxValueSize = 16 << 10
+
+// valueList collects distinct values. A value that is too large, or one too many, is replaced by null, which matches no claim and is no key.
+type valueList struct {
+	values []rawjson.Value
+	seen   map[string]bool // It is allocated for the second value, because most fields have only one.
+}
+
+func (l *valueList) add(value rawjson.Value) {
+	if len(l.values) == 1 && l.seen == nil {
+		l.seen = map[string]bool{string(l.values[0]): true}
+	}
+	if value == nil || len(value) > maxValueSize || len(l.values) >= record.MaxValues && !l.seen[string(value)] {
+		value = jsonedit.Null
+	}
+	if l.seen[string(value)] {
+		return
+	}
+	if l.values = append(l.values, value); l.seen != nil {
+		l.seen[string(value)] = true
+	}
+}
+
+// Values returns the distinct values that the request gives a field, in any part of the request and under any alias. Null stands
+// for anything that is not a usable scalar: an object, an empty list, a file, a removal, or a value beyond the limits on size and number.
+func (r *request) Values(path iostate.Path) []rawjson.Value {
+	return r.valuesAt(path, r.rules.Names.layout.OtherPaths(path))
+}
+
+// valuesAt is Values with an explicit list of aliases.
+func (r *request) valuesAt(path iostate.Path, aliases []iostate.Path) []rawjson.Value {
+	var list valueList
+	t := r.rules.Types.At(path).Type()
+	r.eachValue(path, t, list.add)
+	for _, alias := range aliases {
+		r.eachValue(alias, t, func(value rawjson.Value) {
+			if value != nil {
+				list.add(value)
+			}
+		})
+	}
+	return list.values
+}
+
+// eachValue visits the values at exactly one path, converted to the type t. It visits nil
+// where the request replaces or removes an object that would contain the field.
+func (r *request) eachValue(path iostate.Path, t iostate.Type, visit func(rawjson.Value)) {
+	field := fieldname.Of(path)
+	for i := range r.params {
+		switch p := &r.params[i]; {
+		case p.field == field && !p.opaque:
+			visit(valuetype.FromParam(p.Value, t))
+		case fieldname.Inside(p.field, field):
+			visit(jsonedit.Null)
+		case fieldname.Inside(field, p.field):
+			visit(nil)
+		}
+	}
+	visited := false
+	visitTyped := func(value rawjson.Value) {
+		if visited = true; len(value) <= maxValueSize {
+			value = valuetype.ConvertStrictly(value, t)
+		}
+		visit(value)
+	}
+	for object := range r.forwardedJSON().Records() {
+		if object.Kind() == rawjson.Object {
+			record.EachValue(object, 0, path, visitTyped)
+		}
+	}
+	for _, change := range r.changes() {
+		rest, covers := change.Covers(path)
+		if visited = false; covers && change.Value != nil {
+			record.EachValue(change.Value, 0, rest, visitTyped)
+		}
+		switch {
+		case visited:
+		case fieldname.Inside(change.Field, field):
+			visit(jsonedit.Null)
+		case covers:
+			visit(nil)
+		}
+	}
+}
+
+// hasList reports whether the request has a list for a field, or for an alias of the field that is named like a single key.
+func (r *request) hasList(path iostate.Path) bool {
+	isList := func(at iostate.Path) bool {
+		name := at[len(at)-1].Name
+		return (name == path[len(path)-1].Name || keyname.IsSingle(name)) && (r.isListInParams(fieldname.Of(at)) || hasListAt(r.json, at))
+	}
+	return isList(path) || slices.ContainsFunc(r.rules.Names.layout.OtherPaths(path), isList)
+}
+
+// hasListAt reports whether some record in a JSON body has a list at a path.
+func hasListAt(body rawjson.Value, path iostate.Path) bool {
+	if len(path) == 0 {
+		return body.Kind() == rawjson.Array
+	}
+	for object := range body.Records() {
+		if hasListAt(object.Get(path[0].Name), path[1:]) {
+			return true
+		}
+	}
+	return false
+}
+
+// isListInParams reports whether the query or the form makes a field a list, by giving it an index or by repeating its name.
+func (r *request) isListInParams(field string) bool {
+	var seen [fromForm + 1]bool // Whether each source has had the field without any index.
+	for i := range r.params {
+		if p := &r.params[i]; p.field == field && (p.source == fromForm || !p.inTarget()) {
+			isPlain := !strings.Contains(p.indexed, fieldname.ListMark)
+			if isPlain && seen[p.source] || fieldname.EndsInIndex(p.indexed) {
+				return true
+			}
+			seen[p.source] = seen[p.source] || isPlain
+		}
+	}
+	return false
+}
+
+// eachValueFold visits the values that the JSON value at offset i has for a field, matching names in
+// any letter case and entering every element of a list. It returns the offset past that value.
+func eachValueFold(text []byte, i int, field string, visit func(rawjson.Value)) int {
+	wanted, rest, deeper := strings.Cut(field, fieldname.Separator)
+	return rawjson.EachField(text, i, func(name rawjson.Value, start int) int {
+		matches := strings.EqualFold(string(name.Text()), wanted)
+		if matches && deeper {
+			return eachValueFold(text, start, rest, visit)
+		}
+		end := rawjson.Skip(text, start)
+		if matches {
+			visit(text[start:end])
+		}
+		return end
+	})
+}

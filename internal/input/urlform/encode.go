@@ -1,0 +1,157 @@
+// Package urlform converts between JSON and the name=value pairs of a query string or a URL-encoded form.
+package urlform
+
+import (
+	"net/url"
+	"strconv"
+	"strings"
+
+	"github.com/iogate/iogate/internal/lib/escape"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+)
+
+// AppendAmpersand appends "&", unless the pairs that begin at offset start are still empty.
+func AppendAmpersand(pairs []byte, start int) []byte {
+	if len(pairs) == start {
+		return pairs
+	}
+	return append(pairs, '&')
+}
+
+// Escaper forwards a name=value pair as the caller encoded it, but escapes each byte that some backend would treat as a delimiter.
+type Escaper struct {
+	InForm bool // The pair goes into a form body, and not into a query string.
+	// Braces also escapes "{" in the names of a form. A backend that ignores the Content-Type could otherwise parse the form as JSON.
+	Braces bool
+}
+
+// Append appends the escaped pair.
+func (e Escaper) Append(dst []byte, pair string) []byte {
+	name, _, _ := strings.Cut(pair, "=")
+	copied := 0
+	for i := range len(pair) {
+		if e.mustEscape(pair, i, len(name)) {
+			dst, copied = escape.Append(append(dst, pair[copied:i]...), pair[i:i+1], func(byte) bool { return true }), i+1
+		}
+	}
+	return append(dst, pair[copied:]...)
+}
+
+// Len returns the number of bytes that Append appends.
+func (e Escaper) Len(pair string) int {
+	name, _, _ := strings.Cut(pair, "=")
+	size := len(pair)
+	for i := range len(pair) {
+		if e.mustEscape(pair, i, len(name)) {
+			size += len("%00") - 1
+		}
+	}
+	return size
+}
+
+func (e Escaper) mustEscape(pair string, i, nameEnd int) bool {
+	switch b := pair[i]; {
+	case b == ';':
+		return true
+	case b == '=' && i > nameEnd:
+		// Express ends the name at the first "]=", even if that is inside the value.
+		return pair[i-1] == ']' || i >= 3 && strings.EqualFold(pair[i-3:i], "%5D")
+	case e.InForm:
+		return b == '{' && i < nameEnd && e.Braces
+	default:
+		return escape.Invisible(b) || b == '#'
+	}
+}
+
+// Encoder encodes one JSON object as pairs, in the forms a=1, a=1&a=2, a.b=1 and a[0].b=1.
+type Encoder struct {
+	Limit int // The most bytes that the pairs may take.
+	// MarksLists writes a list of scalars as a[]=1&a[]=2, which is the form in which PHP and Rails read a list.
+	MarksLists bool
+	// OmitsNulls leaves a null out without counting it as lost, provided that the object or list around it produces some pair.
+	OmitsNulls bool
+
+	Pairs []byte  // The result.
+	Lost  *string // The name of the first value that pairs cannot express, such as null or an empty list, or nil.
+
+	text      []byte
+	name      []byte // The escaped name of the current value.
+	firstNull []byte // The escaped name of the first null that was omitted.
+}
+
+// Encode sets Pairs and Lost. It reports false if the pairs would exceed the limit.
+func (e *Encoder) Encode(object rawjson.Value) bool {
+	e.text = object
+	return e.add(0) >= 0
+}
+
+func (e *Encoder) lose(name []byte) {
+	if e.Lost == nil {
+		field, _ := url.QueryUnescape(string(name))
+		e.Lost = &field
+	}
+}
+
+// add encodes the value at offset i. It returns the offset past the value, or -1 if the limit is exceeded.
+func (e *Encoder) add(i int) (end int) {
+	before := len(e.Pairs)
+	switch kind := rawjson.KindOf(e.text[i]); kind {
+	case rawjson.Object:
+		end = e.addMembers(i)
+	case rawjson.Array:
+		end = e.addElements(i)
+	case rawjson.Null:
+		if !e.OmitsNulls {
+			e.lose(e.name)
+		} else if len(e.firstNull) == 0 {
+			e.firstNull = append(e.firstNull, e.name...)
+		}
+		return i + len("null")
+	default:
+		end = rawjson.Skip(e.text, i)
+		value := rawjson.Value(e.text[i:end]).Text()
+		if len(e.Pairs)+len(value) > e.Limit {
+			return -1
+		}
+		e.Pairs = append(append(append(AppendAmpersand(e.Pairs, 0), e.name...), '='), url.QueryEscape(string(value))...)
+	}
+	switch {
+	case len(e.Pairs) > max(e.Limit, 0):
+		return -1
+	case len(e.Pairs) > before:
+	case i > 0:
+		e.lose(e.name)
+	case e.firstNull != nil:
+		e.lose(e.firstNull)
+	}
+	return end
+}
+
+func (e *Encoder) addMembers(i int) int {
+	prefix := len(e.name)
+	defer func() { e.name = e.name[:prefix] }()
+	return rawjson.EachMember(e.text, i, func(key rawjson.Value, start int) int {
+		if e.name = e.name[:prefix]; prefix+len(key) > e.Limit {
+			return -1
+		}
+		if prefix > 0 {
+			e.name = append(e.name, '.')
+		}
+		e.name = append(e.name, url.QueryEscape(string(key.Text()))...)
+		return e.add(start)
+	})
+}
+
+func (e *Encoder) addElements(i int) int {
+	prefix, index := len(e.name), int64(0)
+	defer func() { e.name = e.name[:prefix] }()
+	return rawjson.EachElement(e.text, i, func(start int) int {
+		if e.name = e.name[:prefix]; e.text[start] == '{' || e.text[start] == '[' {
+			e.name = append(strconv.AppendInt(append(e.name, "%5B"...), index, 10), "%5D"...)
+		} else if e.MarksLists {
+			e.name = append(e.name, "%5B%5D"...)
+		}
+		index++
+		return e.add(start)
+	})
+}

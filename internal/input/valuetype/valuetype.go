@@ -1,0 +1,243 @@
+// Package valuetype checks JSON values and parameters against the types that VALUES declares, and converts text to those types.
+package valuetype
+
+import (
+	"bytes"
+	"cmp"
+	"net/mail"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/internal/lib/decimal"
+	"github.com/iogate/iogate/internal/lib/escape"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/iostate"
+)
+
+// MustBe holds, for each type, the reason to give for a value that does not fit it.
+var MustBe = map[iostate.Type]string{
+	iostate.Long:      "must be a whole number",
+	iostate.Float:     "must be a number",
+	iostate.Boolean:   "must be true or false",
+	iostate.Date:      "must be a date: ISO 8601, MM/DD/YYYY or milliseconds since the epoch",
+	iostate.Email:     "must be an email address",
+	iostate.URL:       "must be a URL",
+	iostate.String:    "must be a single value, not a list or an object",
+	iostate.Array:     "must be a list",
+	iostate.Composite: "must be an object",
+	iostate.UUID:      "must be a UUID",
+	iostate.Blob:      "must be a string in base64",
+}
+
+// IsScalar reports whether a type is declared, and is neither a list nor an object.
+func IsScalar(t iostate.Type) bool { return t != "" && t != iostate.Array && t != iostate.Composite }
+
+// KindOf returns the kind of JSON value that normally represents a type.
+func KindOf(t iostate.Type) rawjson.Kind {
+	switch t {
+	case iostate.Long, iostate.Float:
+		return rawjson.Number
+	case iostate.Boolean:
+		return rawjson.Bool
+	case iostate.Array:
+		return rawjson.Array
+	case iostate.Composite:
+		return rawjson.Object
+	}
+	return rawjson.String
+}
+
+// Fits reports whether a JSON value fits a type. Null fits every type, and every value fits the empty type.
+func Fits(t iostate.Type, value rawjson.Value) bool {
+	return t == "" || fits(t, value.Kind(), value.Text())
+}
+
+// FitsText reports whether the text of a parameter fits a type. Empty text fits every type, and any text can be an element of a list.
+func FitsText(t iostate.Type, text string) bool {
+	if t == iostate.Boolean {
+		if _, ok := parseBoolean(text); ok {
+			return true
+		}
+	}
+	return text == "" || t == iostate.Array || fits(t, rawjson.String, []byte(text))
+}
+
+// fits implements Fits and FitsText. Only the text of a scalar matters, so the string "7" is a whole number.
+func fits(t iostate.Type, kind rawjson.Kind, text []byte) bool {
+	switch {
+	case t == "" || kind == rawjson.Null:
+		return true
+	case !kind.Scalar():
+		return kind == KindOf(t)
+	}
+	switch t {
+	case iostate.Long:
+		return decimal.IsDigits(decimal.Unsigned(text))
+	case iostate.Float:
+		return kind == rawjson.Number || decimal.IsUnsigned(decimal.Unsigned(text))
+	case iostate.Boolean:
+		return len(text) <= len("false") && (bytes.EqualFold(text, []byte("true")) || bytes.EqualFold(text, []byte("false")))
+	case iostate.Date:
+		return isCommonDate(text) || isDate(text)
+	case iostate.Email:
+		return isCommonEmail(text) || isEmail(text)
+	case iostate.URL:
+		return isCommonURL(text) || isURL(text)
+	case iostate.UUID:
+		return isUUID(text)
+	case iostate.Blob:
+		return kind == rawjson.String && isBase64(text)
+	}
+	return IsScalar(t)
+}
+
+// parseBoolean parses the words that HTML forms and their backends use for a boolean.
+func parseBoolean(text string) (value, ok bool) {
+	for i, word := range [...]string{"false", "true", "0", "1", "off", "on"} {
+		if strings.EqualFold(text, word) && len(text) == len(word) {
+			return i%2 == 1, true
+		}
+	}
+	return false, false
+}
+
+var dateLayouts = func() []string {
+	layouts := []string{time.DateOnly, "1/2/2006", "2006-01"}
+	for _, moment := range []string{"2006-01-02T15:04:05", "2006-01-02 15:04:05", "2006-01-02T15:04", "20060102T150405"} {
+		for _, zone := range []string{"Z07:00", "", "Z0700", "Z07"} {
+			layouts = append(layouts, moment+zone)
+		}
+	}
+	return layouts
+}()
+
+func isDate(text []byte) bool {
+	if decimal.IsDigits(bytes.TrimPrefix(text, []byte("-"))) {
+		return true
+	}
+	const longest = 64
+	if len(text) > longest {
+		return false
+	}
+	upper := strings.ToUpper(string(text))
+	for _, layout := range dateLayouts {
+		if _, err := time.Parse(layout, upper); err == nil {
+			return true
+		}
+	}
+	return false
+}
+
+const longestEmail = 320
+
+func isEmail(text []byte) bool {
+	if len(text) > longestEmail {
+		return false
+	}
+	address, err := mail.ParseAddress(string(text))
+	return err == nil && address.Address == string(text)
+}
+
+func isURL(text []byte) bool {
+	u, err := url.Parse(string(text))
+	return err == nil && u.Scheme != "" && u.Host != ""
+}
+
+func isUUID(text []byte) bool {
+	const layout = "xxxxxxxx-xxxx-xxxx-xxxx-xxxxxxxxxxxx"
+	if len(text) != len(layout) {
+		return false
+	}
+	for i, c := range text {
+		if layout[i] == '-' && c != '-' || layout[i] != '-' && !isHex(c) {
+			return false
+		}
+	}
+	return true
+}
+
+// isBase64 accepts the standard and the URL-safe alphabet, with or without padding and line breaks. It does not decode the text, which may be large.
+func isBase64(text []byte) bool {
+	digits, padding := 0, 0
+	for _, c := range text {
+		switch {
+		case c == '\r' || c == '\n':
+		case c == '=':
+			padding++
+		case padding == 0 && (escape.Alphanumeric(c) || c == '+' || c == '/' || c == '-' || c == '_'):
+			digits++
+		default:
+			return false
+		}
+	}
+	return digits%4 != 1 && (padding == 0 || padding == (4-digits%4)%4)
+}
+
+func isNumeric(t iostate.Type) bool { return t == iostate.Long || t == iostate.Float }
+
+// FromText returns text as a JSON number or boolean if the type calls for one and the text is one, and otherwise as a JSON string.
+// Empty text becomes null, unless the type is String or is not declared.
+func FromText(text string, t iostate.Type) rawjson.Value {
+	flag, isFlag := parseBoolean(text)
+	switch {
+	case text == "" && t != "" && t != iostate.String:
+		return jsonedit.Null
+	case isNumeric(t) && rawjson.IsNumber([]byte(text)):
+		return rawjson.Value(text)
+	case t == iostate.Boolean && isFlag:
+		return strconv.AppendBool(nil, flag)
+	}
+	return jsonedit.AppendString(nil, text)
+}
+
+// Convert returns a JSON value as a backend that knows the field's type reads it. For a numeric type, the string "+07" becomes 7.
+func Convert(value rawjson.Value, t iostate.Type) rawjson.Value {
+	switch {
+	case value.Kind() != rawjson.String || t == "" || t == iostate.String:
+		return value
+	case isNumeric(t):
+		return FromText(NormalizeNumber(string(value.Text())), t)
+	}
+	return FromText(string(value.Text()), t)
+}
+
+// ConvertStrictly is like Convert, but leaves a string as it is unless it holds a number in JSON's notation.
+// WHERE and BIND compare values in this form, because "010" is 10 to some backends and 8 to others.
+func ConvertStrictly(value rawjson.Value, t iostate.Type) rawjson.Value {
+	if isNumeric(t) && value.Kind() == rawjson.String && !rawjson.IsNumber(value.Text()) {
+		return value
+	}
+	return Convert(value, t)
+}
+
+// FromParam is ConvertStrictly for the text of a parameter. If no type is declared, "true" and "false"
+// become booleans, because a parameter has no other way to express one.
+func FromParam(text string, t iostate.Type) rawjson.Value {
+	if t == "" && (text == "true" || text == "false") {
+		return rawjson.Value(text)
+	}
+	return ConvertStrictly(jsonedit.AppendString(nil, text), t)
+}
+
+// NormalizeNumber rewrites numbers such as "+5", "05", ".5" and "5." in JSON's notation. It returns any other text unchanged.
+func NormalizeNumber(text string) string {
+	if rawjson.IsNumber([]byte(text)) || !decimal.IsUnsigned(decimal.Unsigned(text)) {
+		return text
+	}
+	mantissa, exponent, _ := strings.Cut(strings.ToLower(decimal.Unsigned(text)), "e")
+	whole, fraction, _ := strings.Cut(mantissa, ".")
+	number := cmp.Or(strings.TrimLeft(whole, "0"), "0")
+	if fraction != "" {
+		number += "." + fraction
+	}
+	if exponent != "" {
+		number += "e" + exponent
+	}
+	if text[0] == '-' {
+		return "-" + number
+	}
+	return number
+}
