@@ -139,7 +139,7 @@ func equalsParams(value rawjson.Value, params []*param) bool {
 
 // checkBodyAgrees refuses a JSON body that gives the parameter's field, in any letter case, a different value.
 func (c agreementChecker) checkBodyAgrees(p *param) {
-	eachValueFold(c.json, 0, p.field, func(value rawjson.Value) {
+	eachValueAt(c.json, 0, p.field, true, func(value rawjson.Value) {
 		if !equalsParams(value, []*param{p}) {
 			c.refuse(p)
 		}

@@ -135,12 +135,12 @@ func (c bodyChecker) addJSON(text []byte, mediaType string) error {
 	// In a body, sortby and filter would escape paramChecker.checkPaging, so they are refused unless the rules list them as fields.
 	for _, name := range [...]string{"sortby", "filter"} {
 		if r.Sortable != nil && !r.Names.action.Has(name) {
-			eachValueFold(c.json, 0, name, func(rawjson.Value) { c.faults.Invalid.Add(name, "is an option, and belongs in the query") })
+			eachValueAt(c.json, 0, name, true, func(rawjson.Value) { c.faults.Invalid.Add(name, "is an option, and belongs in the query") })
 		}
 	}
 	jsoncheck.Limits(c.json, "", r.valueRules(), false, &c.faults.Invalid)
 	if found.HasMethod {
-		eachValueFold(c.json, 0, MethodField, func(value rawjson.Value) {
+		eachValueAt(c.json, 0, MethodField, true, func(value rawjson.Value) {
 			for item := range value.Records() {
 				r.checkMethodOverride(string(item.Text()), c.faults)
 			}

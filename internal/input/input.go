@@ -21,6 +21,7 @@ import (
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/input/fault"
 	"github.com/iogate/iogate/internal/input/fieldname"
 	"github.com/iogate/iogate/internal/input/jsoncheck"
 	"github.com/iogate/iogate/internal/input/jsondefault"
@@ -203,6 +204,5 @@ func (r Request) WithFields(method string, fields rawjson.Value, maxQuery int) (
 
 // Unspellable returns the error for a field whose value a query cannot carry, such as null or an empty list.
 func Unspellable(field string) error {
-	field = problem.Clip(field)
-	return problem.InvalidValue.New("%s is null or empty, which a query cannot carry; the call would be sent without it", field).About(field)
+	return fault.Invalid(field, "is null or empty, which a query cannot carry; the call would be sent without it")
 }

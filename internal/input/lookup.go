@@ -2,16 +2,17 @@ package input
 
 import (
 	"bytes"
+	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/input/fault"
 	"github.com/iogate/iogate/internal/input/fieldname"
 	"github.com/iogate/iogate/internal/input/record"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/jsonequal"
 	"github.com/iogate/iogate/internal/lib/rawjson"
-	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/iostate"
 )
@@ -104,14 +105,11 @@ func (c keyFinder) appendOtherParams(query []route.Param, fields map[string]bool
 }
 
 func takesOneValue(field string) error {
-	field = problem.Clip(field)
-	return problem.InvalidValue.New("%s says which record is written, so it takes one value, of at most %v", field, configs.Size(maxValueSize)).About(field)
+	return fault.Invalid(field, fmt.Sprintf("says which record is written, so it takes one value, of at most %v", configs.Size(maxValueSize)))
 }
 
 func keyOutOfPlace(path iostate.Path) error {
-	field := problem.Clip(path.String())
-	return problem.InvalidValue.New("%s says which record is written, and the backend may not read it where it was sent; "+
-		"send it as a single value in the path or the query", field).About(field)
+	return fault.Invalid(path.String(), "says which record is written, and the backend may not read it where it was sent; send it as a single value in the path or the query")
 }
 
 // keyPlace says where a write carries one of the keys of its lookup.
@@ -167,21 +165,12 @@ func (c keyFinder) keyAt(path iostate.Path) (route.Field, keyPlace) {
 		}
 	})
 	given := route.Field{Name: path.String(), Value: string(key.Text())}
+	// A body identifies its records only if every one of them has a scalar for the key.
 	switch {
 	case key == nil:
 		return given, notAKey
-	case slices.Contains(c.inTemplate, field), readsBody && hasSingleKey(body, path):
+	case slices.Contains(c.inTemplate, field), readsBody && Holds(body, path) && !hasKindAt(body, field, rawjson.Array, rawjson.Object):
 		return given, keyInPathOrBody
 	}
 	return given, misplacedKey
-}
-
-// hasSingleKey reports whether every record of a body has a scalar at the path.
-func hasSingleKey(body rawjson.Value, path iostate.Path) bool {
-	for object := range body.Records() {
-		if len(path) == 1 && !object.Get(path[0].Name).Kind().Scalar() || len(path) > 1 && !hasSingleKey(object.Get(path[0].Name), path[1:]) {
-			return false
-		}
-	}
-	return body != nil
 }

@@ -263,23 +263,10 @@ func (r *request) eachValue(path iostate.Path, t iostate.Type, visit func(rawjso
 // hasList reports whether the request has a list for a field, or for an alias of the field that is named like a single key.
 func (r *request) hasList(path iostate.Path) bool {
 	isList := func(at iostate.Path) bool {
-		name := at[len(at)-1].Name
-		return (name == path[len(path)-1].Name || keyname.IsSingle(name)) && (r.isListInParams(fieldname.Of(at)) || hasListAt(r.json, at))
+		name, field := at[len(at)-1].Name, fieldname.Of(at)
+		return (name == path[len(path)-1].Name || keyname.IsSingle(name)) && (r.isListInParams(field) || hasKindAt(r.json, field, rawjson.Array))
 	}
 	return isList(path) || slices.ContainsFunc(r.rules.Names.layout.OtherPaths(path), isList)
-}
-
-// hasListAt reports whether some record in a JSON body has a list at a path.
-func hasListAt(body rawjson.Value, path iostate.Path) bool {
-	if len(path) == 0 {
-		return body.Kind() == rawjson.Array
-	}
-	for object := range body.Records() {
-		if hasListAt(object.Get(path[0].Name), path[1:]) {
-			return true
-		}
-	}
-	return false
 }
 
 // isListInParams reports whether the query or the form makes a field a list, by giving it an index or by repeating its name.
@@ -297,14 +284,15 @@ func (r *request) isListInParams(field string) bool {
 	return false
 }
 
-// eachValueFold visits the values that the JSON value at offset i has for a field, matching names in
-// any letter case and entering every element of a list. It returns the offset past that value.
-func eachValueFold(text []byte, i int, field string, visit func(rawjson.Value)) int {
+// eachValueAt visits the values that the JSON value at offset i has for a field, in every element of any list above the field.
+// If ignoreCase is true, it matches names in any letter case. It returns the offset past the value at offset i.
+func eachValueAt(text []byte, i int, field string, ignoreCase bool, visit func(rawjson.Value)) int {
 	wanted, rest, deeper := strings.Cut(field, fieldname.Separator)
-	return rawjson.EachField(text, i, func(name rawjson.Value, start int) int {
-		matches := strings.EqualFold(string(name.Text()), wanted)
+	return rawjson.EachField(text, i, func(key rawjson.Value, start int) int {
+		name := string(key.Text())
+		matches := name == wanted || ignoreCase && strings.EqualFold(name, wanted)
 		if matches && deeper {
-			return eachValueFold(text, start, rest, visit)
+			return eachValueAt(text, start, rest, ignoreCase, visit)
 		}
 		end := rawjson.Skip(text, start)
 		if matches {
@@ -312,4 +300,10 @@ func eachValueFold(text []byte, i int, field string, visit func(rawjson.Value)) 
 		}
 		return end
 	})
+}
+
+// hasKindAt reports whether some record in a JSON body has a value of one of the given kinds for a field.
+func hasKindAt(body rawjson.Value, field string, kinds ...rawjson.Kind) (found bool) {
+	eachValueAt(body, 0, field, false, func(value rawjson.Value) { found = found || slices.Contains(kinds, value.Kind()) })
+	return found
 }

@@ -126,7 +126,12 @@ func AppendString[T string | []byte](dst []byte, text T) []byte {
 	for i := 0; i < len(text); {
 		escape, size := escapes[text[i]], 1
 		if text[i] >= utf8.RuneSelf {
-			escape, size = escapeRune(string(text[i:min(i+utf8.UTFMax, len(text))]))
+			var r rune
+			if r, size = utf8.DecodeRuneInString(string(text[i:min(i+utf8.UTFMax, len(text))])); size == 1 {
+				escape = `\ufffd` // The byte is not valid UTF-8.
+			} else if r == '\u2028' || r == '\u2029' {
+				escape = [...]string{`\u2028`, `\u2029`}[r-'\u2028']
+			}
 		}
 		if escape != "" {
 			dst, copied = append(append(dst, text[copied:i]...), escape...), i+size
@@ -134,18 +139,4 @@ func AppendString[T string | []byte](dst []byte, text T) []byte {
 		i += size
 	}
 	return append(append(dst, text[copied:]...), '"')
-}
-
-// escapeRune returns the escape sequence of the first character of text, or "" if it needs none, and the character's size in bytes.
-func escapeRune(text string) (escape string, size int) {
-	switch r, size := utf8.DecodeRuneInString(text); {
-	case r == utf8.RuneError && size == 1:
-		return `\ufffd`, size
-	case r == '\u2028':
-		return `\u2028`, size
-	case r == '\u2029':
-		return `\u2029`, size
-	default:
-		return "", size
-	}
 }

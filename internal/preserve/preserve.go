@@ -20,7 +20,6 @@ import (
 	"github.com/iogate/iogate/internal/lib/buffer"
 	"github.com/iogate/iogate/internal/lib/jsonequal"
 	"github.com/iogate/iogate/internal/lib/rawjson"
-	"github.com/iogate/iogate/internal/problem"
 )
 
 // maxViews is the most views that a record can have: one for the lookup action and one for the write action,
@@ -178,12 +177,9 @@ func (p *pass) leave()            { p.path = p.path[:len(p.path)-1] }
 
 // refuse records why the current field cannot be written without losing data. Only the first refusal is kept.
 func (p *pass) refuse(reason string) {
-	if p.refusal != nil {
-		return
+	if p.refusal == nil && len(p.path) == 0 {
+		p.refusal = fault.Invalid("*", reason)
+	} else if p.refusal == nil {
+		p.refusal = fault.Invalid(fault.JoinPath(p.path), reason)
 	}
-	field := "*"
-	if len(p.path) > 0 {
-		field = problem.Clip(fault.JoinPath(p.path))
-	}
-	p.refusal = problem.InvalidValue.New("%s %s", field, reason).About(field)
 }

@@ -190,12 +190,7 @@ func (w *rewriter) withAbsences(members []member, object rawjson.Value, e *entit
 }
 
 func holdsObject(value rawjson.Value) bool {
-	for record := range value.Records() {
-		if record.Kind() == rawjson.Object {
-			return true
-		}
-	}
-	return false
+	return jsonedit.Any(value, nil, func(record rawjson.Value) bool { return record.Kind() == rawjson.Object })
 }
 
 func (w *rewriter) members(dst []byte, members []member, at place) []byte {

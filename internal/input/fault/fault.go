@@ -51,6 +51,11 @@ func (l *List) problem(kind problem.Kind) *problem.Problem {
 	return kind.New("%s", detail).About(l.fields...)
 }
 
+// Invalid returns the error for one field with a wrong value. The reason completes a sentence that starts with the field's name.
+func Invalid(field, reason string) error {
+	return problem.InvalidValue.New("%s %s", problem.Clip(field), reason).About(problem.Clip(field))
+}
+
 // isWithin reports whether one dotted path equals another or lies inside it.
 func isWithin(field, outer string) bool {
 	rest, ok := strings.CutPrefix(field, outer)

@@ -1,6 +1,7 @@
 package fieldrules
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -58,32 +59,21 @@ func (t *NameTree) Add(path iostate.Path) {
 // grow returns the node at the end of a path, and creates any nodes that are missing.
 func (t *NameTree) grow(path iostate.Path) *NameTree {
 	for _, step := range path {
-		switch {
-		case !step.Any:
-			t = t.addMember(step.Name)
-		case t.others == nil:
-			t.others = &NameTree{}
-			fallthrough
-		default:
+		if step.Any {
+			t.others = cmp.Or(t.others, &NameTree{})
 			t = t.others
+			continue
+		}
+		if t.members == nil {
+			t.members = map[string]*NameTree{}
+		}
+		key := casefold.String(step.Name)
+		t.members[key] = cmp.Or(t.members[key], &NameTree{})
+		if t = t.members[key]; !t.HasSpelling(step.Name) {
+			t.spellings = append(t.spellings, step.Name)
 		}
 	}
 	return t
-}
-
-func (t *NameTree) addMember(name string) *NameTree {
-	if t.members == nil {
-		t.members = map[string]*NameTree{}
-	}
-	member := t.members[casefold.String(name)]
-	if member == nil {
-		member = &NameTree{}
-		t.members[casefold.String(name)] = member
-	}
-	if !member.HasSpelling(name) {
-		member.spellings = append(member.spellings, name)
-	}
-	return member
 }
 
 // Member returns the node for a member in any letter case, or nil. Where shapes apply, it merges their nodes into a new one.
@@ -120,11 +110,9 @@ func (t *NameTree) withShapes() []*NameTree {
 	return all
 }
 
+// ownMember is Member without the members of shapes.
 func (t *NameTree) ownMember(name string) *NameTree {
-	if member := t.members[casefold.String(name)]; member != nil {
-		return member
-	}
-	return t.others
+	return cmp.Or(t.members[casefold.String(name)], t.others)
 }
 
 // HasSpelling reports whether the rules use exactly this name for the node.

@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"net/mail"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -57,12 +58,7 @@ func Fits(t iostate.Type, value rawjson.Value) bool {
 
 // FitsText reports whether the text of a parameter fits a type. Empty text fits every type, and any text can be an element of a list.
 func FitsText(t iostate.Type, text string) bool {
-	if t == iostate.Boolean {
-		if _, ok := parseBoolean(text); ok {
-			return true
-		}
-	}
-	return text == "" || t == iostate.Array || fits(t, rawjson.String, []byte(text))
+	return text == "" || t == iostate.Array || t == iostate.Boolean && booleanIndex(text) >= 0 || fits(t, rawjson.String, []byte(text))
 }
 
 // fits implements Fits and FitsText. Only the text of a scalar matters, so the string "7" is a whole number.
@@ -94,14 +90,12 @@ func fits(t iostate.Type, kind rawjson.Kind, text []byte) bool {
 	return IsScalar(t)
 }
 
-// parseBoolean parses the words that HTML forms and their backends use for a boolean.
-func parseBoolean(text string) (value, ok bool) {
-	for i, word := range [...]string{"false", "true", "0", "1", "off", "on"} {
-		if strings.EqualFold(text, word) && len(text) == len(word) {
-			return i%2 == 1, true
-		}
-	}
-	return false, false
+// booleanWords holds the words that HTML forms and their backends use for a boolean. The words at odd indexes mean true.
+var booleanWords = []string{"false", "true", "0", "1", "off", "on"}
+
+// booleanIndex returns the index of text in booleanWords, ignoring ASCII letter case, or -1.
+func booleanIndex(text string) int {
+	return slices.IndexFunc(booleanWords, func(word string) bool { return len(text) == len(word) && strings.EqualFold(text, word) })
 }
 
 var dateLayouts = func() []string {
@@ -181,14 +175,13 @@ func isNumeric(t iostate.Type) bool { return t == iostate.Long || t == iostate.F
 // FromText returns text as a JSON number or boolean if the type calls for one and the text is one, and otherwise as a JSON string.
 // Empty text becomes null, unless the type is String or is not declared.
 func FromText(text string, t iostate.Type) rawjson.Value {
-	flag, isFlag := parseBoolean(text)
 	switch {
 	case text == "" && t != "" && t != iostate.String:
 		return jsonedit.Null
 	case isNumeric(t) && rawjson.IsNumber([]byte(text)):
 		return rawjson.Value(text)
-	case t == iostate.Boolean && isFlag:
-		return strconv.AppendBool(nil, flag)
+	case t == iostate.Boolean && booleanIndex(text) >= 0:
+		return strconv.AppendBool(nil, booleanIndex(text)%2 == 1)
 	}
 	return jsonedit.AppendString(nil, text)
 }
