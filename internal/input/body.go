@@ -36,7 +36,7 @@ func (c bodyChecker) add(in *Request) error {
 	case c.rules.Body != "" && mediaType != "" && c.rules.Body != bodyKind(mediaType, in.Body):
 		return wrongBody[c.rules.Body]
 	case mediaType == "" && in.Stream != nil:
-		stream := in.Stream // Capturing in itself would move the whole Request to the heap, for every body.
+		stream := in.Stream // If the closure captured the pointer, the whole Request would move to the heap for every body.
 		c.StreamLength = in.StreamLength
 		c.Stream = func(w io.Writer) error {
 			_, err := io.Copy(w, stream)

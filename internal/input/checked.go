@@ -152,7 +152,7 @@ func (c *Checked) IsPatch() bool { return c.patch != nil }
 // Replacement is a value that an operation of a JSON Patch writes.
 type Replacement struct {
 	Field iostate.Path  // The target, without list indexes.
-	Value rawjson.Value // It is nil for a copy or a move.
+	Value rawjson.Value // The new value, or nil for a copy or a move.
 	// Inserts says that the target ends in a number or "-". In a list, the value then becomes a new element and overwrites nothing.
 	Inserts bool
 }

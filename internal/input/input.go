@@ -53,7 +53,7 @@ type Request struct {
 	ContentType string
 	Body        []byte
 
-	Stream       io.Reader // It replaces Body for an upload that is not held in memory.
+	Stream       io.Reader // The body of an upload that is not held in memory. Body is then empty.
 	StreamLength int       // The length of Stream, or a negative number if that is unknown.
 
 	// Added holds encoded query pairs that the gateway adds. The caller cannot override them.
@@ -65,7 +65,7 @@ type Rules struct {
 	Fields                *filter.Tree // The request allowlist: the fields that the caller may send.
 	Visible               *filter.Tree // The response allowlist. A JSON Patch may test, copy or move only these fields.
 	Ignored               *filter.Tree // The fields that are dropped instead of refused when Fields does not grant them.
-	Names                 *Names       // If it is nil, no name is refused for resembling another field.
+	Names                 *Names       // The fields that the action's rules mention. If it is nil, look-alike names are not refused.
 	Types                 *rules.Types // The types to check values against. If it is nil, types are not checked.
 	Declared              *rules.Types // The types in VALUES, even if they are not checked. They tell lists from single values.
 	Required              []iostate.Field

@@ -20,11 +20,11 @@ type NameTree = fieldrules.NameTree
 // Names holds the fields that the rules mention for one action, for any role. It is computed once per action. The request
 // check uses it to refuse a name that looks harmless to the gateway, but that a backend could read as one of these fields.
 type Names struct {
-	Watched []iostate.Path // See Rules.Watched.
+	Watched []iostate.Path // The fields whose values decide authorization, through WHERE, BIND or LOOKUP.
 
 	version  *NameTree // The fields of every action in the API version.
 	action   *NameTree // The fields that this action's requests can have.
-	variants *NameTree // It is the same as action if some of those fields may differ only in letter case, and otherwise nil.
+	variants *NameTree // The same tree as action if two of its names may differ only in letter case, and otherwise nil.
 	guards   []guard
 	layout   *record.Layout
 	watched  *watchedName // The fields in Watched, with their aliases and their paths inside the wrapper.
@@ -39,7 +39,8 @@ type guard struct {
 	defaultField *iostate.DefaultField // The field's default, or nil.
 
 	isWatched bool // WHERE, BIND or LOOKUP depends on the field's value.
-	// allowsAliases says that a parameter which a backend may read as this field is allowed if it is watched too, because its value is then checked.
+	// allowsAliases permits a parameter that a backend may read as this field, provided that the
+	// parameter is a watched field too. The gateway then checks its value as an alias of this field.
 	allowsAliases bool
 }
 

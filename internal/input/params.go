@@ -45,7 +45,7 @@ type param struct {
 	segments    string // The value as it was escaped in the path, if the parameter captured the rest of the path.
 
 	field, indexed string // The field without and with its list indexes; see package fieldname.
-	single         bool   // See fieldrules.Location.Single.
+	single         bool   // The field has a scalar type, so this name may be given only once.
 	blank          bool   // The value is empty and its type is not String, so it counts as no value.
 	alwaysAllowed  bool   // The allowlist does not grant the field, and only the alwaysAllow setting lets it pass.
 	isDefault      bool   // The gateway added the parameter.

@@ -46,12 +46,12 @@ type request struct {
 	form       string             // The body's media type if the body consists of parameters, and otherwise "".
 	json       rawjson.Value      // A plain JSON body, without stripped fields and before defaults are added.
 	defaults   *jsondefault.Tree  // The defaults that were added to that body, or nil.
-	patch      []jsonpatch.Change // It is not nil if, and only if, the body is a JSON Patch.
+	patch      []jsonpatch.Change // The changes that a JSON Patch makes, or nil if the body is not a JSON Patch.
 	alsoPatch  []jsonpatch.Change // What a plain JSON body would change if a backend treated it as a patch.
 	singleByte bool               // The body has text in a charset other than UTF-8.
-	present    uint64             // See jsoncheck.Summary.Present.
+	present    uint64             // Bit i is set if required field i is known to be in every record of the JSON body.
 
-	addedQuery string      // See Request.Added.
+	addedQuery string      // The encoded query pairs that the gateway adds, from Request.Added.
 	fixed      []fixedPair // The query parameters that the gateway itself sends. AppendTarget sets this field and the next.
 	inTemplate []string    // The fields of the JSON body whose values the UPSTREAM template uses.
 }
@@ -147,7 +147,8 @@ func (r *request) predictNesting(types *rules.Types, chosen func(*param) bool) r
 	return tree.AppendJSON(nil, types, valuetype.FromParam)
 }
 
-// watchedParams implements record.Request.Params.
+// watchedParams nests the parameters in one part of the request into a JSON object, for record.Request.Params.
+// It leaves out the parameters that are unrelated to the watched fields, and reports whether there were any.
 func (r *request) watchedParams(part record.Part) (object rawjson.Value, hasOthers bool) {
 	object = r.predictNesting(r.rules.Types, func(p *param) bool {
 		inPart := [...]bool{record.InTarget: p.inTarget(), record.InQuery: p.source != fromForm && !p.inTarget(), record.InForm: p.source == fromForm}[part]
@@ -159,7 +160,7 @@ func (r *request) watchedParams(part record.Part) (object rawjson.Value, hasOthe
 	return object, hasOthers
 }
 
-// checkCharset refuses a body in a single-byte charset if a value that the gateway adds or authorizes by is not ASCII.
+// checkCharset refuses a body in a single-byte charset if a default or the value of a watched field is not ASCII.
 // The gateway reads and writes those values as UTF-8, so the backend would get different text from what was authorized.
 func (r *request) checkCharset() error {
 	if !r.singleByte {
@@ -180,7 +181,7 @@ const maxValueSize = 16 << 10
 // valueList collects distinct values. A value that is too large, or one too many, is replaced by null, which matches no claim and is no key.
 type valueList struct {
 	values []rawjson.Value
-	seen   map[string]bool // It is allocated for the second value, because most fields have only one.
+	seen   map[string]bool // This map is allocated only for a second value, because most fields have just one.
 }
 
 func (l *valueList) add(value rawjson.Value) {

@@ -147,7 +147,7 @@ func (p *pass) match(sent rawjson.Value, old original) matches {
 // idKeys holds the conventional primary keys. A key is a list of member names, because a declared key can have several members.
 var idKeys = [][]string{{"id"}, {"_id"}}
 
-// keysHere returns the keys that may identify the elements of the current list, best first: the key that
+// candidateKeys returns the keys that may identify the elements of the current list, best first: the key that
 // VALUES declares for this list, then the conventional keys, then the key that VALUES declares for the record.
 func (p *pass) candidateKeys() [][]string {
 	var own, ofRecord []string

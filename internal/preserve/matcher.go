@@ -34,8 +34,8 @@ func (m *matcher) matchSeen(keys [][]string, stored list) pairing {
 	return m.pairs
 }
 
-// matchUnseen is matchSeen for a list that is hidden from the caller. The view is then the stored list
-// itself. Elements are never paired by content, because the outcome would tell the caller whether they guessed the content.
+// matchUnseen pairs the elements of a list that is hidden from the caller, by key or by position. The view is then
+// the stored list itself. Elements are never paired by content, because the outcome would tell the caller whether they guessed the content.
 func (m *matcher) matchUnseen(keys [][]string) pairing {
 	switch {
 	case slices.ContainsFunc(keys, m.pairByKey), len(m.view.starts) == 0:

@@ -24,11 +24,11 @@ type field struct {
 	lastIn      int    // The value of parent.objects when this member was last seen. It reveals a duplicate key.
 
 	takesScalars bool // The allowlist grants a string, a number or a boolean here.
-	isCached     bool // If it is false, this struct serves a single value and is then reused.
-	isNamed      bool // It is false only for the top level of a body.
+	isCached     bool // The field is in the cache. Otherwise this struct serves a single value and is then reused.
+	isNamed      bool // The field has a name, as every field does except the top level of a body.
 	wasNull      bool // The whole value of the member has been null at least once.
 	wasNotObject bool // A scalar or an empty list has been a value of this field at least once.
-	refused      bool // A fault of this field has been recorded, and one is enough.
+	refused      bool // A fault of this field has been recorded, so further faults of it are skipped.
 	check        valueCheck
 
 	parent  *field

@@ -72,7 +72,7 @@ func PatchValue(value rawjson.Value, at fieldrules.Location, faults *fault.Repor
 
 // Distinct refuses valid JSON in which an object has the same key twice.
 func Distinct(value rawjson.Value) error {
-	w := newWalker(value, nil) // No field can be at fault, because everything is granted.
+	w := newWalker(value, nil) // The walk needs no fault report, because every field is granted.
 	defer w.release()
 	w.value(0, w.root("", fieldrules.Node{Grant: filter.Everything}), math.MaxInt, true)
 	return w.err

@@ -135,7 +135,7 @@ var comma = []byte(",")
 
 func (f *filler) write(text []byte) {
 	f.size += len(text)
-	_, _ = f.to.Write(text) // See Fill.
+	_, _ = f.to.Write(text) // Fill documents why write errors can be ignored.
 }
 
 func (f *filler) copyTo(i int) {
@@ -209,7 +209,7 @@ func skipIfHas(text []byte, i int, path iostate.Path, defaults *Tree) int {
 	return rawjson.EachRecord(text, i, func(start int) int { return skipRecordIfHas(text, start, path, defaults) })
 }
 
-// skipRecordIfHas is skipIfHas for a value that is not a list with elements.
+// skipRecordIfHas does the work of skipIfHas for a single record, which must be an object in order to have the field.
 func skipRecordIfHas(text []byte, i int, path iostate.Path, defaults *Tree) int {
 	if text[i] != '{' {
 		return -1

@@ -61,9 +61,9 @@ func Malformed(reason string) error {
 
 // Operation is one decoded operation of a patch.
 type Operation struct {
-	Verb        string // In lower case. It may be none of Verbs.
+	Verb        string // The value of the member op, in lower case. It is not necessarily one of Verbs.
 	Path        []fieldname.Segment
-	From, Value rawjson.Value // Each is nil if the operation lacks that member.
+	From, Value rawjson.Value // The raw members from and value. An absent member is nil.
 }
 
 // Decode decodes an operation. It calls unknown with the name of each member that is not in Members.

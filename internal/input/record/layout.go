@@ -30,7 +30,7 @@ type Layout struct {
 	parentIDs []iostate.Path // The keys of the objects that contain tested fields, such as project.id for project.ownerId.
 	needed    *filter.Tree   // A filter that keeps all of those fields, but nothing inside them.
 
-	otherPaths map[string][]iostate.Path // See OtherPaths.
+	otherPaths map[string][]iostate.Path // The results of OtherPaths, by field.
 }
 
 // NewLayout computes the layout of an action.

@@ -18,9 +18,9 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// recordPlace describes how a backend stores a value that is sent for one field of a record.
+// field describes how a backend stores a value that is sent for one field of a record.
 type field struct {
-	name string // It is empty for the record itself.
+	name string // The field's name, or "" for the record itself.
 
 	// VALUES may declare a field's type by its path in the record, or by its path in a wrapped request.
 	types, wrappedTypes *rules.Types

@@ -28,10 +28,11 @@ type Request struct {
 	// It may leave out those that are unrelated to the tested fields, and reports whether it did.
 	Params func(Part) (object rawjson.Value, hasOthers bool)
 
-	JSON             rawjson.Value      // The body if it is plain JSON, or else nil.
-	Patch            []jsonpatch.Change // What the body does if it is a JSON Patch, or if a backend may treat it as one.
-	IsPatch, HasForm bool               // IsPatch is true even for a patch that changes nothing.
-	ReadsBody        bool               // The request has a body, and its method is one for which backends read the body.
+	JSON      rawjson.Value      // The body if it is plain JSON, or else nil.
+	Patch     []jsonpatch.Change // What the body does if it is a JSON Patch, or if a backend may treat it as one.
+	IsPatch   bool               // The body is or may be a JSON Patch, even one that changes nothing.
+	HasForm   bool               // The body is a URL-encoded form or multipart.
+	ReadsBody bool               // The request has a body, and its method is one for which backends read the body.
 
 	Declared       *rules.Types // The types that VALUES declares.
 	ChecksTypes    bool         // The request has been checked against those types.
@@ -272,7 +273,7 @@ func hasOnly(object rawjson.Value, name string) bool {
 	return true
 }
 
-// paramChanges is changesIn for the parameters in one part of the request.
+// paramChanges returns the changes that the parameters in one part of the request make.
 func (p *predictor) paramChanges(part Part) []change {
 	object, hasOthers := p.Params(part)
 	return p.changesIn(object, true, hasOthers)

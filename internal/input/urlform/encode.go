@@ -71,7 +71,7 @@ type Encoder struct {
 	// OmitsNulls leaves a null out without counting it as lost, provided that the object or list around it produces some pair.
 	OmitsNulls bool
 
-	Pairs []byte  // The result.
+	Pairs []byte  // The encoded pairs, joined by "&".
 	Lost  *string // The name of the first value that pairs cannot express, such as null or an empty list, or nil.
 
 	text      []byte

@@ -1,4 +1,4 @@
-// Package decimal compares JSON numbers exactly: a float would take two long ids for one.
+// Package decimal compares JSON numbers exactly, because floating point would treat two long IDs as equal. It also recognises numbers in text.
 package decimal
 
 import (
@@ -12,12 +12,12 @@ import (
 // Number is a JSON number.
 type Number struct {
 	sign   int
-	digits []byte // from the first that is not zero to the last, perhaps with the point among them
-	scale  int64  // where the first of them stands: 1 for 7, 2 for 70 and 0 for 0.7
-	Plain  bool   // it has no exponent, and no zero or sign to spare
+	digits []byte // The significant digits, without leading or trailing zeros. They may include the decimal point.
+	scale  int64  // The position of the first significant digit: 1 for 7, 2 for 70 and 0 for 0.7.
+	Plain  bool   // The text has the plainest notation: no exponent, no trailing zero after the point, and not -0.
 }
 
-// Parse reads a JSON number. One whose exponent is past two thousand million is none.
+// Parse parses a JSON number. It rejects a number whose exponent does not fit in 32 bits.
 func Parse(text []byte) (d Number, ok bool) {
 	if !rawjson.IsNumber(text) {
 		return d, false
