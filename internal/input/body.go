@@ -173,15 +173,16 @@ type partCopier struct {
 }
 
 // start copies a body that is in memory. For a streamed body it only reads up to the first part, and sets Stream to copy the rest.
-func (c *partCopier) start(in *Request, boundary string) (err error) {
-	src, hadPreamble := in.Stream, false
+func (c *partCopier) start(in *Request, boundary string) error {
+	src := in.Stream
 	if c.streams = src != nil; !c.streams {
 		src = bytes.NewReader(in.Body)
 	}
-	if c.from, hadPreamble, err = multipart.NewReader(src, boundary); err != nil {
+	from, hadPreamble, err := multipart.NewReader(src, boundary)
+	if err != nil {
 		return err
 	}
-	c.to = multipart.Writer{Delimiter: "--" + boundary, Length: -1}
+	c.from, c.to = from, multipart.Writer{Delimiter: "--" + boundary, Length: -1}
 	if defaults := defaulter(c.stage); takesBody(c.rules.BackendMethod) {
 		// The fixed defaults go first. Whether the other defaults are needed is known only after the last part.
 		fixed := slices.DeleteFunc(defaults.missing(), func(d iostate.DefaultField) bool { return !c.rules.isFixed(d) })
