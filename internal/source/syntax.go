@@ -3,7 +3,6 @@ package source
 import (
 	"bytes"
 	"slices"
-	"strings"
 
 	"github.com/tailscale/hujson"
 )
@@ -54,20 +53,4 @@ func commentLength(text []byte) int {
 	}
 	_, after, _ := bytes.Cut(text[2:], []byte(end))
 	return len(text) - len(after)
-}
-
-// YAMLHint names what the eye misses on a line, or on the one before it.
-func YAMLHint(text []byte, line int) string {
-	lines := strings.SplitN(string(text), "\n", line+1)
-	line = min(line, len(lines))
-	near := strings.Join(lines[max(line-2, 0):line], "\n")
-	switch {
-	case strings.Contains(near, "\u00a0"):
-		return "; there is a no-break space on this line or the one before, so type an ordinary one"
-	case strings.HasPrefix(strings.TrimLeft(lines[line-1], " "), "\t"):
-		return "; indent with spaces, not tabs"
-	case strings.HasPrefix(lines[line-1], "```"):
-		return "; remove the lines of Markdown's ```"
-	}
-	return ""
 }

@@ -1,6 +1,10 @@
 package importer
 
-import "cmp"
+import (
+	"cmp"
+
+	"github.com/iogate/iogate/internal/document"
+)
 
 // action is the rule for one operation.
 type action struct {
@@ -13,7 +17,7 @@ type action struct {
 	params          []member // the fields of the path and the query
 	paramObject     *schema  // the same, as the members of one
 	body, reply     *schema  // nil where there are no fields to go by
-	examples        map[*schema]*node
+	examples        map[*schema]*document.Node
 	takesAny        bool // the request may have fields that the document does not name
 	opaque          bool // the body is one that field lists cannot check
 	upload          bool
@@ -30,7 +34,7 @@ func (im *importer) readContents(a *action) (fault *flaw) {
 	if a.examples != nil {
 		return nil
 	}
-	a.examples = map[*schema]*node{}
+	a.examples = map[*schema]*document.Node{}
 	if a.details == nil {
 		a.details, fault = a.read()
 	}
@@ -51,7 +55,7 @@ func (im *importer) finish(a *action) {
 // content returns the one schema of some bodies, and keeps their first example.
 func (im *importer) content(a *action, contents []content) *schema {
 	var schemas []*schema
-	var example *node
+	var example *document.Node
 	for _, c := range contents {
 		schemas, example = append(schemas, c.schema), cmp.Or(example, c.example)
 	}

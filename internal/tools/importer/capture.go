@@ -1,6 +1,7 @@
 package importer
 
 import (
+	"bytes"
 	"encoding/base64"
 	"net/url"
 	"regexp"
@@ -8,30 +9,31 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/iogate/iogate/internal/document"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
 // A capture (HAR) holds people's data and credentials. Nothing here keeps a value, or quotes one in a note.
 
-func isCapture(root *node) bool { return root.child("log", "entries").isList() }
+func isCapture(root *document.Node) bool { return root.Child("log", "entries").IsList() }
 
 // exchange is one call of a capture.
 type exchange struct {
-	entry    *node
+	entry    *document.Node
 	method   string
 	origin   string
 	segments []string // of its path, as they were sent
 	query    string
 	status   int
-	reply    *node // nil unless it is JSON
+	reply    *document.Node // nil unless it is JSON
 }
 
 func (e *exchange) succeeded() bool { return e.status/100 == 2 }
 
 func readCapture(f *folder, g *graph) (*api, error) {
 	var calls []*exchange
-	for _, entry := range f.root.child("log", "entries").all() {
+	for _, entry := range f.root.Child("log", "entries").Children() {
 		e, fault := readExchange(entry)
 		if g.noteFlaw(fault, "the entry is left out"); e != nil && e.isCall() {
 			calls = append(calls, e)
@@ -40,7 +42,7 @@ func readCapture(f *folder, g *graph) (*api, error) {
 	doc := &api{server: mainOrigin(calls)}
 	calls = slices.DeleteFunc(calls, func(e *exchange) bool {
 		if e.origin != doc.server {
-			g.note(leftOut, e.entry.at, "left out a call to another server than most: an app has one upstream")
+			g.note(leftOut, e.entry.At, "left out a call to another server than most: an app has one upstream")
 		}
 		return e.origin != doc.server
 	})
@@ -48,7 +50,7 @@ func readCapture(f *folder, g *graph) (*api, error) {
 	for _, e := range calls {
 		path, _ := e.template(keys)
 		if byRoute[e.method+path] == nil {
-			op := &operation{method: e.method, path: path, tags: topicOf(path), at: e.entry.at}
+			op := &operation{method: e.method, path: path, tags: topicOf(path), at: e.entry.At}
 			op.read = func() (*details, *flaw) { return observe(g, op, byRoute[op.method+path], keys) }
 			doc.operations, doc.paths = append(doc.operations, op), append(doc.paths, path)
 		}
@@ -58,12 +60,12 @@ func readCapture(f *folder, g *graph) (*api, error) {
 }
 
 // readExchange returns nil for what is no HTTP call, as a data: URL.
-func readExchange(entry *node) (*exchange, *flaw) {
-	given := entry.child("request", "url")
-	if !given.isString() {
+func readExchange(entry *document.Node) (*exchange, *flaw) {
+	given := entry.Child("request", "url")
+	if !given.IsString() {
 		return nil, flawAt(entry, "an entry needs a request with a url")
 	}
-	target, _, _ := strings.Cut(given.text, "#")
+	target, _, _ := strings.Cut(given.Text, "#")
 	target, query, _ := strings.Cut(target, "?")
 	address, err := url.Parse(strings.TrimSpace(target))
 	if err != nil {
@@ -73,28 +75,28 @@ func readExchange(entry *node) (*exchange, *flaw) {
 		return nil, nil
 	}
 	e := &exchange{
-		entry: entry, method: strings.ToUpper(strings.TrimSpace(entry.child("request", "method").String())), origin: address.Scheme + "://" + address.Host,
+		entry: entry, method: strings.ToUpper(strings.TrimSpace(entry.Child("request", "method").String())), origin: address.Scheme + "://" + address.Host,
 		segments: strings.Split(strings.TrimPrefix(address.EscapedPath(), "/"), "/"), query: query,
 	}
 	if !slices.Contains(servedMethods, e.method) && !slices.Contains(otherMethods, e.method) {
 		return nil, flawAt(entry, "a rule cannot name the request's method")
 	}
 	// A call that got no answer has no status.
-	if given := entry.child("response", "status"); given != nil {
+	if given := entry.Child("response", "status"); given != nil {
 		status, err := strconv.ParseFloat(given.String(), 64)
 		if err != nil || !(status >= -1 && status < 1000) {
 			return nil, flawAt(given, "the status is no number of HTTP")
 		}
 		e.status = max(int(status), 0)
 	}
-	e.reply = jsonIn(entry.child("response", "content"))
+	e.reply = jsonIn(entry.Child("response", "content"))
 	return e, nil
 }
 
 // bodyOf returns the bytes of a request's postData or a response's content.
-func bodyOf(n *node) []byte {
-	text := n.child("text").String()
-	if n.child("encoding").String() != "base64" {
+func bodyOf(n *document.Node) []byte {
+	text := n.Child("text").String()
+	if n.Child("encoding").String() != "base64" {
 		return []byte(text)
 	}
 	decoded, _ := base64.StdEncoding.DecodeString(text) // a broken one counts as not captured
@@ -102,12 +104,13 @@ func bodyOf(n *node) []byte {
 }
 
 // jsonIn returns a body that is a JSON object or list, under whatever type.
-func jsonIn(n *node) *node {
+func jsonIn(n *document.Node) *document.Node {
 	text := rawjson.TrimBOM(bodyOf(n))
-	if value, err := rawjson.Parse(text, maxNesting); err != nil || value.Kind().Scalar() {
+	if value, err := rawjson.Parse(text, document.MaxDepth); err != nil || value.Kind().Scalar() {
 		return nil
 	}
-	parsed, _ := parse("", text) // it is valid
+	// Converting to runes replaces the bytes of a binary body that are not UTF-8.
+	parsed, _ := parse("", []byte(string(bytes.Runes(text)))) // the JSON is valid, so this cannot fail
 	return parsed
 }
 
@@ -118,8 +121,8 @@ func (e *exchange) isCall() bool {
 	if !slices.Contains(servedMethods, e.method) || e.status == 0 || e.status == 404 || e.status == 405 {
 		return false
 	}
-	mediaType := essence(e.entry.child("response", "content", "mimeType").String())
-	kind := e.entry.child("_resourceType").String()
+	mediaType := essence(e.entry.Child("response", "content", "mimeType").String())
+	kind := e.entry.Child("_resourceType").String()
 	switch {
 	case e.method != "GET":
 		return true
@@ -155,7 +158,7 @@ func observe(g *graph, op *operation, calls []*exchange, keys map[string]bool) (
 			o.member(inPath, p.name).setKind(p.schema.kind)
 		}
 		o.addPairs(query, e.query)
-		if given := e.entry.child("request", "postData"); given != nil {
+		if given := e.entry.Child("request", "postData"); given != nil {
 			mediaType := mediaTypeOf(given)
 			if bodies[mediaType] == nil {
 				bodies[mediaType] = o.newSchema()
@@ -163,7 +166,7 @@ func observe(g *graph, op *operation, calls []*exchange, keys map[string]bool) (
 			}
 			o.addBody(bodies[mediaType], given)
 		}
-		switch given := e.entry.child("response", "content"); {
+		switch given := e.entry.Child("response", "content"); {
 		case !e.succeeded():
 			continue
 		case e.reply != nil:
@@ -193,8 +196,8 @@ func observe(g *graph, op *operation, calls []*exchange, keys map[string]bool) (
 
 var mediaTypeName = regexp.MustCompile(`^[a-z]+/[a-z0-9.+-]{1,80}$`)
 
-func mediaTypeOf(n *node) string {
-	if mediaType := essence(n.child("mimeType").String()); mediaTypeName.MatchString(mediaType) {
+func mediaTypeOf(n *document.Node) string {
+	if mediaType := essence(n.Child("mimeType").String()); mediaTypeName.MatchString(mediaType) {
 		return mediaType
 	}
 	return "application/octet-stream"

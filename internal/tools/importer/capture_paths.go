@@ -6,6 +6,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/iogate/iogate/internal/document"
 )
 
 var (
@@ -20,17 +22,17 @@ func recordKeys(calls []*exchange) map[string]bool {
 	keys := map[string]bool{}
 	for _, e := range calls {
 		names := map[string]bool{}
-		var collect func(n *node, depth int)
-		collect = func(n *node, depth int) {
-			for _, child := range n.all() {
-				if child.isString() && keyNames.MatchString(child.key) {
-					names[child.text] = true
-				} else if child.isObject() && depth > 0 {
+		var collect func(n *document.Node, depth int)
+		collect = func(n *document.Node, depth int) {
+			for _, child := range n.Children() {
+				if child.IsString() && keyNames.MatchString(child.Key) {
+					names[child.Text] = true
+				} else if child.IsObject() && depth > 0 {
 					collect(child, depth-1)
 				}
 			}
 		}
-		if e.reply.isObject() {
+		if e.reply.IsObject() {
 			collect(e.reply, 1)
 		}
 		for i := 1; i < len(e.segments); i++ {

@@ -88,7 +88,7 @@ func Import(path string, options Options) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	result, err := im.files(actions, filepath.Base(path), cmp.Or(identifier(doc.title), "api"), f.root.at)
+	result, err := im.files(actions, filepath.Base(path), cmp.Or(identifier(doc.title), "api"), f.root.At)
 	if err != nil {
 		return nil, err
 	}

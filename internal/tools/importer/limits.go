@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/iogate/iogate/internal/document"
 	"github.com/iogate/iogate/internal/lib/decimal"
 )
 
@@ -64,17 +65,17 @@ type limits struct {
 // isJavaScriptLiteral finds a pattern that was pasted with its slashes, and would match nothing.
 var isJavaScriptLiteral = regexp.MustCompile(`^/\^.*/[a-z]*$|^/.*\$/[a-z]*$`).MatchString
 
-func (r *reader) limits(n *node, kind valueType) limits {
+func (r *reader) limits(n *document.Node, kind valueType) limits {
 	l := limits{
 		enum:   r.enum(n, kind),
-		length: r.span(n.child("minLength"), n.child("maxLength"), true),
-		count:  r.span(n.child("minItems"), n.child("maxItems"), true),
+		length: r.span(n.Child("minLength"), n.Child("maxLength"), true),
+		count:  r.span(n.Child("minItems"), n.Child("maxItems"), true),
 		number: r.span(bound(n, "minimum", "exclusiveMinimum"), bound(n, "maximum", "exclusiveMaximum"), false),
 	}
-	if given := n.child("pattern"); r.text(given) != "" {
+	if given := n.Child("pattern"); r.text(given) != "" {
 		pattern := r.text(given)
 		if _, err := regexp.Compile(pattern); err != nil || len(pattern) > maxPattern || isJavaScriptLiteral(pattern) {
-			r.note(looserCheck, given.at, "left out a pattern that is not in RE2's syntax, or is over %d bytes", maxPattern)
+			r.note(looserCheck, given.At, "left out a pattern that is not in RE2's syntax, or is over %d bytes", maxPattern)
 		} else {
 			l.pattern = pattern
 		}
@@ -83,26 +84,26 @@ func (r *reader) limits(n *node, kind valueType) limits {
 }
 
 // bound takes an exclusive bound for one that includes its end, since accepts has no other.
-func bound(n *node, inclusive, exclusive string) *node {
-	if given := n.child(exclusive); !given.isTrue() && !given.isFalse() {
-		return cmp.Or(n.child(inclusive), given)
+func bound(n *document.Node, inclusive, exclusive string) *document.Node {
+	if given := n.Child(exclusive); !given.IsTrue() && !given.IsFalse() {
+		return cmp.Or(n.Child(inclusive), given)
 	}
-	return n.child(inclusive)
+	return n.Child(inclusive)
 }
 
-func (r *reader) span(least, most *node, isCount bool) span {
+func (r *reader) span(least, most *document.Node, isCount bool) span {
 	s := span{r.number(least, isCount), r.number(most, isCount)}
 	if isCount && s.least == "0" {
 		s.least = ""
 	}
 	if s.crossed() {
-		r.noteFlaw(flawAt(least, "%q is over %q", least.key, most.key), "both are ignored")
+		r.noteFlaw(flawAt(least, "%q is over %q", least.Key, most.Key), "both are ignored")
 		return span{}
 	}
 	return s
 }
 
-func (r *reader) number(n *node, isCount bool) string {
+func (r *reader) number(n *document.Node, isCount bool) string {
 	if n == nil {
 		return ""
 	}
@@ -121,26 +122,26 @@ func (r *reader) number(n *node, isCount bool) string {
 	return ""
 }
 
-func (r *reader) enum(n *node, kind valueType) (values []string) {
-	given := r.list(n.child("enum"))
-	if only := n.child("const"); only != nil {
-		given = []*node{only}
+func (r *reader) enum(n *document.Node, kind valueType) (values []string) {
+	given := r.list(n.Child("enum"))
+	if only := n.Child("const"); only != nil {
+		given = []*document.Node{only}
 	}
-	if len(given) == 0 || n.child("enum").isScalar() || n.child("x-ms-enum", "modelAsString").isTrue() {
+	if len(given) == 0 || n.Child("enum").IsScalar() || n.Child("x-ms-enum", "modelAsString").IsTrue() {
 		return nil
 	}
-	if preset := n.child("default"); preset.isScalar() {
+	if preset := n.Child("default"); preset.IsScalar() {
 		given = append(slices.Clip(given), preset)
 	}
 	for _, value := range given {
 		switch {
-		case value.literal == "":
-			r.note(looserCheck, value.at, "left out an enum that holds %s", value.describe())
+		case value.IsCollection():
+			r.note(looserCheck, value.At, "left out an enum that holds %s", describeValue(value))
 			return nil
-		case kind.textual() && !value.isNull():
-			values = append(values, quote(value.text)) // YAML takes an unquoted 01 for a number
+		case kind.textual() && !value.IsNull():
+			values = append(values, quote(value.Text)) // YAML takes an unquoted 01 for a number
 		default:
-			values = append(values, value.literal)
+			values = append(values, value.JSON())
 		}
 	}
 	return listed(values)

@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/iogate/iogate/internal/document"
 	"github.com/iogate/iogate/internal/source"
 )
 
@@ -25,14 +26,14 @@ var (
 // folder is the document's directory, and all that its references can reach.
 type folder struct {
 	dir   *os.Root
-	root  *node                 // of the document itself
+	root  *document.Node        // of the document itself
 	files map[string]parsedFile // by their names in dir
 	names map[string]string     // the same names, by the file of a position
 	bytes int
 }
 
 type parsedFile struct {
-	root *node
+	root *document.Node
 	err  error
 }
 
@@ -56,7 +57,7 @@ func openFolder(file string) (*folder, error) {
 	return f, nil
 }
 
-func (f *folder) read(name string, stat func(string) (fs.FileInfo, error), open func(string) (*os.File, error), from string) (*node, error) {
+func (f *folder) read(name string, stat func(string) (fs.FileInfo, error), open func(string) (*os.File, error), from string) (*document.Node, error) {
 	if info, err := stat(from); err == nil && !info.Mode().IsRegular() {
 		return nil, errors.New("it is not a regular file")
 	}
@@ -79,7 +80,7 @@ func (f *folder) read(name string, stat func(string) (fs.FileInfo, error), open 
 }
 
 // referred returns the file at a location, which is relative to the file that names it.
-func (f *folder) referred(from source.Position, location string) (*node, error) {
+func (f *folder) referred(from source.Position, location string) (*document.Node, error) {
 	address, err := url.Parse(strings.ReplaceAll(location, `\`, "/"))
 	if err != nil {
 		return nil, errors.New("it is not a URL")
@@ -108,39 +109,40 @@ func (f *folder) referred(from source.Position, location string) (*node, error) 
 var pointerEscapes = strings.NewReplacer("~1", "/", "~0", "~")
 
 // target returns what the value of a $ref names.
-func (f *folder) target(ref *node) (*node, error) {
+func (f *folder) target(ref *document.Node) (*document.Node, error) {
 	hops := 0
 	return f.targetWithin(ref, &hops)
 }
 
 // targetWithin follows the references on the way too, as where a whole table stands in another file.
-func (f *folder) targetWithin(ref *node, hops *int) (*node, error) {
+func (f *folder) targetWithin(ref *document.Node, hops *int) (*document.Node, error) {
 	if *hops++; *hops > maxReferences {
 		return nil, errors.New("it leads round in a circle")
 	}
-	location, pointer, _ := strings.Cut(strings.TrimSpace(ref.text), "#")
-	n, err := f.referred(ref.at, location)
+	location, pointer, _ := strings.Cut(strings.TrimSpace(ref.Text), "#")
+	n, err := f.referred(ref.At, location)
 	if err != nil || strings.Trim(pointer, "/") == "" {
 		return n, err
 	}
 	for key := range strings.SplitSeq(strings.Trim(pointer, "/"), "/") {
-		for n.step(key) == nil && reference(n) != nil {
+		for pointerChild(n, key) == nil && reference(n) != nil {
 			if n, err = f.targetWithin(reference(n), hops); err != nil {
 				return nil, err
 			}
 		}
-		if n = n.step(key); n == nil {
+		if n = pointerChild(n, key); n == nil {
 			return nil, fmt.Errorf("there is no %q", sentence(key))
 		}
 	}
 	return n, nil
 }
 
-// step returns the child that one key of a pointer names. Many leave a "%" unescaped.
-func (n *node) step(key string) *node {
-	inner := n.child(pointerEscapes.Replace(key))
+// pointerChild returns the child that one key of a JSON pointer names. The key is
+// tried without percent-decoding first, because many documents leave "%" unescaped.
+func pointerChild(n *document.Node, key string) *document.Node {
+	inner := n.Child(pointerEscapes.Replace(key))
 	if decoded, err := url.PathUnescape(key); inner == nil && err == nil {
-		return n.child(pointerEscapes.Replace(decoded))
+		return n.Child(pointerEscapes.Replace(decoded))
 	}
 	return inner
 }

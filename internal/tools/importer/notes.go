@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/iogate/iogate/internal/document"
 	"github.com/iogate/iogate/internal/source"
 )
 
@@ -64,8 +65,8 @@ type flaw struct {
 	message string
 }
 
-func flawAt(n *node, format string, args ...any) *flaw {
-	return &flaw{n.at, fmt.Sprintf(format, args...)}
+func flawAt(n *document.Node, format string, args ...any) *flaw {
+	return &flaw{n.At, fmt.Sprintf(format, args...)}
 }
 
 // notebook holds each note once.

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/iogate/iogate/internal/document"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/source"
 )
@@ -54,23 +55,23 @@ func (o *observer) inner(schemas *[]*schema) *schema {
 var idName = regexp.MustCompile(`^_?id$|(_id|Id|ID)$`)
 
 // add widens a schema to take a JSON value.
-func (o *observer) add(s *schema, n *node) {
+func (o *observer) add(s *schema, n *document.Node) {
 	switch {
-	case n == nil || n.isNull():
-	case n.list:
+	case n == nil || n.IsNull():
+	case n.IsList():
 		s.setKind(listType)
 		element := o.inner(&s.items)
-		for _, child := range n.children {
+		for _, child := range n.Children() {
 			o.add(element, child)
 		}
-	case n.isObject():
+	case n.IsObject():
 		s.setKind(mapType)
 		o.addMembers(s, n)
-	case n.isString():
+	case n.IsString():
 		s.setKind(stringType)
-	case n.isTrue() || n.isFalse():
+	case n.IsTrue() || n.IsFalse():
 		s.setKind(booleanType)
-	case idName.MatchString(n.key) && isDigits(n.literal):
+	case idName.MatchString(n.Key) && isDigits(n.JSON()):
 		s.setKind(longType)
 	default:
 		s.setKind(floatType) // a price of 10 may be 10.5 next time
@@ -78,22 +79,22 @@ func (o *observer) add(s *schema, n *node) {
 }
 
 // addMembers takes an object for a map if its keys are data, and then keeps none of them.
-func (o *observer) addMembers(s *schema, n *node) {
+func (o *observer) addMembers(s *schema, n *document.Node) {
 	values := 0
-	for _, child := range n.children {
-		if isValue(child.key) {
+	for _, child := range n.Children() {
+		if isValue(child.Key) {
 			values++
 		}
 	}
-	isMap := values*2 > len(n.children) || len(n.children) > maxProperties
-	for _, child := range n.children {
+	isMap := values*2 > len(n.Children()) || len(n.Children()) > maxProperties
+	for _, child := range n.Children() {
 		switch {
 		case isMap:
 			o.add(o.inner(&s.others), child)
-		case isValue(child.key) || len(s.members) >= maxProperties:
+		case isValue(child.Key) || len(s.members) >= maxProperties:
 			o.dropped = true
 		default:
-			o.add(o.member(s, child.key), child)
+			o.add(o.member(s, child.Key), child)
 		}
 	}
 }
@@ -144,21 +145,21 @@ func (o *observer) finish() {
 }
 
 // addBody adds a request's body. A form is there as its text, as a list of parameters, or as both.
-func (o *observer) addBody(s *schema, given *node) {
+func (o *observer) addBody(s *schema, given *document.Node) {
 	text := bodyOf(given)
 	switch mediaType := mediaTypeOf(given); {
 	case input.IsJSON(mediaType):
 		o.add(s, jsonIn(given))
 	case mediaType == input.Form && len(text) > 0:
 		o.addPairs(s, string(text))
-	case mediaType == multipartForm && o.addParts(s, given.child("mimeType").String(), text):
+	case mediaType == multipartForm && o.addParts(s, given.Child("mimeType").String(), text):
 	case isForm(mediaType):
-		for _, p := range given.child("params").all() {
-			name := p.child("name").String()
+		for _, p := range given.Child("params").Children() {
+			name := p.Child("name").String()
 			if decoded, err := url.QueryUnescape(name); err == nil && mediaType == input.Form {
 				name = decoded
 			}
-			o.addText(s, name, p.child("fileName") != nil)
+			o.addText(s, name, p.Child("fileName") != nil)
 		}
 	}
 }

@@ -5,6 +5,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/iogate/iogate/internal/document"
 )
 
 // One reader takes OpenAPI 3 and Swagger 2.0, by the keys that it finds, since real documents mix them.
@@ -15,21 +17,21 @@ var (
 )
 
 // versionFlaw says why a file is of no version that is read.
-func versionFlaw(root *node) *flaw {
-	switch openapi, swagger := root.child("openapi"), root.child("swagger"); {
+func versionFlaw(root *document.Node) *flaw {
+	switch openapi, swagger := root.Child("openapi"), root.Child("swagger"); {
 	case version3.MatchString(openapi.String()) || swagger.String() == "2.0" || swagger.String() == "2":
 		return nil
 	case openapi != nil:
-		return flawAt(openapi, "OpenAPI %q is not supported", sentence(openapi.text))
+		return flawAt(openapi, "OpenAPI %q is not supported", sentence(openapi.Text))
 	case swagger != nil:
-		return flawAt(swagger, "Swagger %q is not supported", sentence(swagger.text))
+		return flawAt(swagger, "Swagger %q is not supported", sentence(swagger.Text))
 	}
 	return flawAt(root, `the file has neither "openapi" nor "swagger" at its top`)
 }
 
 func readOpenAPI(f *folder, g *graph) (*api, error) {
-	r := &reader{folder: f, notebook: g.notebook, graph: g, schemas: map[*node]*schema{}, families: map[*node]*schema{}}
-	if fault := versionFlaw(f.root); fault != nil && !f.root.child("paths").isObject() {
+	r := &reader{folder: f, notebook: g.notebook, graph: g, schemas: map[*document.Node]*schema{}, families: map[*document.Node]*schema{}}
+	if fault := versionFlaw(f.root); fault != nil && !f.root.Child("paths").IsObject() {
 		return nil, errorAt(fault.at, "%s; import reads OpenAPI 3, Swagger 2.0 and HAR", fault.message)
 	} else if fault != nil {
 		r.noteFlaw(fault, "its paths are read all the same")
@@ -37,11 +39,11 @@ func readOpenAPI(f *folder, g *graph) (*api, error) {
 	r.findTables()
 	r.findHeirs()
 	r.noteDocument()
-	doc := &api{title: r.text(r.optional(r.root.child("info")).child("title")), server: r.server()}
+	doc := &api{title: r.text(r.optional(r.root.Child("info")).Child("title")), server: r.server()}
 	// Azure keeps the paths that have a query apart.
-	for _, item := range slices.Concat(r.optional(r.root.child("paths")).all(), r.root.child("x-ms-paths").all()) {
-		if !strings.HasPrefix(item.key, "x-") {
-			doc.paths = append(doc.paths, item.key)
+	for _, item := range slices.Concat(r.optional(r.root.Child("paths")).Children(), r.root.Child("x-ms-paths").Children()) {
+		if !strings.HasPrefix(item.Key, "x-") {
+			doc.paths = append(doc.paths, item.Key)
 			doc.operations = append(doc.operations, r.operationsAt(item, doc.server)...)
 		}
 	}
@@ -49,80 +51,80 @@ func readOpenAPI(f *folder, g *graph) (*api, error) {
 }
 
 func (r *reader) noteDocument() {
-	if hooks := r.root.child("webhooks"); len(hooks.all()) > 0 {
-		r.note(notCarried, hooks.at, "left out the webhooks %s: the backend sends them", some(keysOf(hooks)))
+	if hooks := r.root.Child("webhooks"); len(hooks.Children()) > 0 {
+		r.note(notCarried, hooks.At, "left out the webhooks %s: the backend sends them", some(keysOf(hooks)))
 	}
-	if schemes := cmp.Or(r.root.child("components", "securitySchemes"), r.root.child("securityDefinitions")); len(schemes.all()) > 0 {
-		r.note(notCarried, schemes.at, "left out the security schemes %s: the gateway goes by its own credentials and ROLES", some(keysOf(schemes)))
+	if schemes := cmp.Or(r.root.Child("components", "securitySchemes"), r.root.Child("securityDefinitions")); len(schemes.Children()) > 0 {
+		r.note(notCarried, schemes.At, "left out the security schemes %s: the gateway goes by its own credentials and ROLES", some(keysOf(schemes)))
 	}
 }
 
 // server returns the first server's URL, which may be relative or empty.
 func (r *reader) server() string {
-	if !r.root.hasAny("host", "basePath") {
+	if !r.root.HasAny("host", "basePath") {
 		return r.firstServer(r.root)
 	}
-	base := strings.TrimSuffix("/"+strings.Trim(r.text(r.root.child("basePath")), "/"), "/")
-	host := strings.TrimSuffix(r.text(r.root.child("host")), "/")
+	base := strings.TrimSuffix("/"+strings.Trim(r.text(r.root.Child("basePath")), "/"), "/")
+	host := strings.TrimSuffix(r.text(r.root.Child("host")), "/")
 	if host == "" || strings.Contains(host, "://") {
 		return host + base
 	}
-	return append(r.texts(r.root.child("schemes")), "https")[0] + "://" + host + base
+	return append(r.texts(r.root.Child("schemes")), "https")[0] + "://" + host + base
 }
 
-func (r *reader) firstServer(of *node) string {
-	servers := r.list(of.child("servers"))
+func (r *reader) firstServer(of *document.Node) string {
+	servers := r.list(of.Child("servers"))
 	if len(servers) == 0 {
 		return ""
 	}
 	server := r.optional(servers[0])
-	address := r.text(server.child("url"))
-	for _, variable := range r.optional(server.child("variables")).all() {
-		address = strings.ReplaceAll(address, "{"+variable.key+"}", r.text(r.optional(variable).child("default")))
+	address := r.text(server.Child("url"))
+	for _, variable := range r.optional(server.Child("variables")).Children() {
+		address = strings.ReplaceAll(address, "{"+variable.Key+"}", r.text(r.optional(variable).Child("default")))
 	}
 	return strings.TrimSuffix(strings.TrimSpace(address), "/")
 }
 
 // operationsAt returns those of one path that a rule can serve, in the document's order.
-func (r *reader) operationsAt(given *node, server string) (list []*operation) {
+func (r *reader) operationsAt(given *document.Node, server string) (list []*operation) {
 	item, fault := r.object(given)
 	if fault != nil {
-		r.note(leftOut, fault.at, "left out all of %s: %s", sentence(given.key), fault.message)
+		r.note(leftOut, fault.at, "left out all of %s: %s", sentence(given.Key), fault.message)
 	}
-	for _, n := range item.all() {
-		op := &operation{method: strings.ToUpper(n.key), path: given.key, at: n.at}
+	for _, n := range item.Children() {
+		op := &operation{method: strings.ToUpper(n.Key), path: given.Key, at: n.At}
 		switch {
-		case op.method == "HEAD" && item.child("get") != nil:
+		case op.method == "HEAD" && item.Child("get") != nil:
 			r.noteOn(op, notCarried, "left out: the GET action answers HEAD")
 		case slices.Contains(otherMethods, op.method):
 			r.noteOn(op, notCarried, "left out: a rule cannot name this method")
 		case slices.Contains(servedMethods, op.method):
 			r.describe(op, n, item, server)
 			list = append(list, op)
-		case n.hasAny("responses", "operationId") && !strings.HasPrefix(n.key, "x-"):
-			r.leaveOut(op, flawAt(n, "%q is no method", sentence(n.key)))
+		case n.HasAny("responses", "operationId") && !strings.HasPrefix(n.Key, "x-"):
+			r.leaveOut(op, flawAt(n, "%q is no method", sentence(n.Key)))
 		}
 	}
 	return list
 }
 
-func (r *reader) describe(op *operation, given, item *node, server string) {
+func (r *reader) describe(op *operation, given, item *document.Node, server string) {
 	n, fault := r.object(given)
-	op.id, op.tags = r.text(n.child("operationId")), r.texts(n.child("tags"))
+	op.id, op.tags = r.text(n.Child("operationId")), r.texts(n.Child("tags"))
 	op.read = func() (*details, *flaw) {
 		if fault != nil {
 			return nil, fault
 		}
-		d := &details{description: sentence(cmp.Or(r.prose(n.child("summary")), r.prose(n.child("description")), r.prose(item.child("summary"))))}
+		d := &details{description: sentence(cmp.Or(r.prose(n.Child("summary")), r.prose(n.Child("description")), r.prose(item.Child("summary"))))}
 		r.readParameters(op, d, n, item)
 		if fault := cmp.Or(r.readBodies(d, n, item), r.readReplies(op, d, n)); fault != nil {
 			return nil, fault
 		}
-		if r.flag(n.child("deprecated"), false) {
+		if r.flag(n.Child("deprecated"), false) {
 			d.description = strings.TrimSpace("Deprecated. " + d.description)
 			r.noteOn(op, notCarried, "only its DESCRIPTION says that it is deprecated: DEPRECATED needs a date and ends a whole version")
 		}
-		if callbacks := n.child("callbacks"); len(callbacks.all()) > 0 {
+		if callbacks := n.Child("callbacks"); len(callbacks.Children()) > 0 {
 			r.noteOn(op, notCarried, "left out the callbacks %s: the backend sends them", some(keysOf(callbacks)))
 		}
 		if own := cmp.Or(r.firstServer(n), r.firstServer(item)); own != "" && own != server {
@@ -132,10 +134,10 @@ func (r *reader) describe(op *operation, given, item *node, server string) {
 	}
 }
 
-func (r *reader) readBodies(d *details, n, item *node) *flaw {
+func (r *reader) readBodies(d *details, n, item *document.Node) *flaw {
 	consumes := r.mediaTypes(n, "consumes")
-	form := &schema{traits: traits{kind: mapType}, at: n.at}
-	body := n.child("requestBody")
+	form := &schema{traits: traits{kind: mapType}, at: n.At}
+	body := n.Child("requestBody")
 	for _, p := range r.parameterNodes(n, item) {
 		switch placeOf(p) {
 		case "body":
@@ -161,7 +163,7 @@ func (r *reader) readBodies(d *details, n, item *node) *flaw {
 		d.bodyRequired = true
 		return nil
 	}
-	if body.isNull() {
+	if body.IsNull() {
 		r.noteFlaw(wrongKind(body, "an object"), "it is ignored")
 		return nil
 	}
@@ -169,7 +171,7 @@ func (r *reader) readBodies(d *details, n, item *node) *flaw {
 		return nil
 	}
 	described, _ := r.object(body)                                                                            // contents gives the flaw
-	if required := described.child("required"); !required.isList() || described.hasAny("content", "schema") { // else it is a schema's own
+	if required := described.Child("required"); !required.IsList() || described.HasAny("content", "schema") { // else it is a schema's own
 		d.bodyRequired = r.flag(required, false)
 	}
 	var fault *flaw
@@ -177,43 +179,43 @@ func (r *reader) readBodies(d *details, n, item *node) *flaw {
 	return fault
 }
 
-func (r *reader) readReplies(op *operation, d *details, n *node) *flaw {
-	responses, fault := r.object(n.child("responses"))
+func (r *reader) readReplies(op *operation, d *details, n *document.Node) *flaw {
+	responses, fault := r.object(n.Child("responses"))
 	if fault != nil {
 		return fault
 	}
-	if n.child("responses").isList() {
-		r.noteFlaw(wrongKind(n.child("responses"), "an object"), "it is ignored")
+	if n.Child("responses").IsList() {
+		r.noteFlaw(wrongKind(n.Child("responses"), "an object"), "it is ignored")
 	}
-	successes := slices.DeleteFunc(slices.Clone(responses.all()), func(response *node) bool { return !strings.HasPrefix(response.key, "2") })
-	if other := responses.child("default"); len(successes) == 0 && other != nil {
-		successes = []*node{other}
+	successes := slices.DeleteFunc(slices.Clone(responses.Children()), func(response *document.Node) bool { return !strings.HasPrefix(response.Key, "2") })
+	if other := responses.Child("default"); len(successes) == 0 && other != nil {
+		successes = []*document.Node{other}
 	}
 	for _, given := range successes {
 		contents, fault := r.contents(given, r.mediaTypes(n, "produces"))
-		if given.key == "204" {
+		if given.Key == "204" {
 			r.noteFlaw(fault, "it has no body anyway")
 			contents = nil
 		} else if fault != nil {
 			return fault
 		}
 		response, _ := r.object(given)
-		if links := response.child("links"); len(links.all()) > 0 {
+		if links := response.Child("links"); len(links.Children()) > 0 {
 			r.noteOn(op, notCarried, "left out the links %s: RELATIONS can stand in for them", some(keysOf(links)))
 		}
-		d.replies, d.statuses = append(d.replies, contents), append(d.statuses, given.key)
+		d.replies, d.statuses = append(d.replies, contents), append(d.statuses, given.Key)
 	}
 	return nil
 }
 
 // mediaTypes returns what a Swagger operation consumes or produces. What is no media type must not pass for one that cannot be filtered.
-func (r *reader) mediaTypes(n *node, key string) []string {
+func (r *reader) mediaTypes(n *document.Node, key string) []string {
 	var types []string
-	for _, element := range r.list(cmp.Or(n.child(key), r.root.child(key))) {
+	for _, element := range r.list(cmp.Or(n.Child(key), r.root.Child(key))) {
 		if text := r.text(element); strings.Contains(text, "/") {
 			types = append(types, text)
-		} else if element.literal != "" {
-			r.noteFlaw(flawAt(element, "%s is no media type", sentence(element.literal)), "it is read as JSON")
+		} else if !element.IsCollection() {
+			r.noteFlaw(flawAt(element, "%s is no media type", sentence(element.JSON())), "it is read as JSON")
 			types = append(types, jsonType)
 		} else {
 			types = append(types, jsonType)
@@ -226,16 +228,16 @@ func (r *reader) mediaTypes(n *node, key string) []string {
 }
 
 // contents returns the bodies of a request or a response. Without "content" it has one schema, for those types.
-func (r *reader) contents(given *node, types []string) (all []content, _ *flaw) {
+func (r *reader) contents(given *document.Node, types []string) (all []content, _ *flaw) {
 	n, fault := r.object(given)
 	if fault != nil {
 		return nil, fault
 	}
-	byType, fault := r.object(n.child("content"))
+	byType, fault := r.object(n.Child("content"))
 	if fault != nil {
 		return nil, fault
 	}
-	if byType == nil || byType.hasAny("schema") {
+	if byType == nil || byType.HasAny("schema") {
 		one, fault := r.media(cmp.Or(byType, given))
 		if one.schema == nil {
 			return nil, fault
@@ -245,14 +247,14 @@ func (r *reader) contents(given *node, types []string) (all []content, _ *flaw) 
 		}
 		return all, nil
 	}
-	for _, media := range byType.all() {
+	for _, media := range byType.Children() {
 		one, fault := r.media(media)
 		if fault != nil {
 			return nil, fault
 		}
-		one.mediaType = media.key
-		if !strings.Contains(media.key, "/") {
-			r.noteFlaw(flawAt(media, "%q is no media type", sentence(media.key)), "it is read as JSON")
+		one.mediaType = media.Key
+		if !strings.Contains(media.Key, "/") {
+			r.noteFlaw(flawAt(media, "%q is no media type", sentence(media.Key)), "it is read as JSON")
 			one.mediaType = jsonType
 		}
 		all = append(all, one)
@@ -261,16 +263,16 @@ func (r *reader) contents(given *node, types []string) (all []content, _ *flaw) 
 }
 
 // media reads what should have a schema, and may be one itself.
-func (r *reader) media(given *node) (c content, _ *flaw) {
+func (r *reader) media(given *document.Node) (c content, _ *flaw) {
 	n, fault := r.object(given)
 	switch {
 	case fault != nil:
 		return c, fault
-	case n.child("schema") != nil:
-		c.schema, c.example = r.schema(n.child("schema")), r.example(n)
-	case n.hasAny("type", "properties", "items", "allOf", "oneOf", "anyOf", "additionalProperties"):
-		if n.child("in") == nil {
-			r.note(flawed, given.at, `a schema stands where an object with "schema" should; it is read as that`)
+	case n.Child("schema") != nil:
+		c.schema, c.example = r.schema(n.Child("schema")), r.example(n)
+	case n.HasAny("type", "properties", "items", "allOf", "oneOf", "anyOf", "additionalProperties"):
+		if n.Child("in") == nil {
+			r.note(flawed, given.At, `a schema stands where an object with "schema" should; it is read as that`)
 		}
 		c.schema = r.schema(n)
 	}
@@ -278,16 +280,16 @@ func (r *reader) media(given *node) (c content, _ *flaw) {
 }
 
 // example returns the first that a parameter or a media type gives.
-func (r *reader) example(n *node) *node {
-	if example := n.child("example"); example != nil {
+func (r *reader) example(n *document.Node) *document.Node {
+	if example := n.Child("example"); example != nil {
 		return example
 	}
-	for _, given := range n.child("examples").all() {
-		if strings.Contains(given.key, "/") { // Swagger has them by media type
+	for _, given := range n.Child("examples").Children() {
+		if strings.Contains(given.Key, "/") { // Swagger has them by media type
 			return given
 		}
-		if example, _ := r.follow(given); example.child("value") != nil { // a missing example changes no rule
-			return example.child("value")
+		if example, _ := r.follow(given); example.Child("value") != nil { // a missing example changes no rule
+			return example.Child("value")
 		}
 	}
 	return nil

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/iogate/iogate/internal/document"
 	"github.com/iogate/iogate/internal/source"
 )
 
@@ -54,7 +55,7 @@ type parameter struct {
 type content struct {
 	mediaType string
 	schema    *schema // nil if it is not described
-	example   *node
+	example   *document.Node
 }
 
 // selector is one value of --only.

@@ -5,24 +5,26 @@ import (
 	"maps"
 	"slices"
 	"strings"
+
+	"github.com/iogate/iogate/internal/document"
 )
 
-func placeOf(parameter *node) string { return strings.ToLower(parameter.child("in").String()) }
+func placeOf(parameter *document.Node) string { return strings.ToLower(parameter.Child("in").String()) }
 
 // parameterNodes returns the path's parameters and the operation's own, which replace those.
-func (r *reader) parameterNodes(n, item *node) (list []*node) {
+func (r *reader) parameterNodes(n, item *document.Node) (list []*document.Node) {
 	index := map[[2]string]int{}
-	for _, given := range slices.Concat(r.list(item.child("parameters")), r.list(n.child("parameters"))) {
+	for _, given := range slices.Concat(r.list(item.Child("parameters")), r.list(n.Child("parameters"))) {
 		p, fault := r.object(given)
-		key := [2]string{placeOf(p), p.child("name").String()}
+		key := [2]string{placeOf(p), p.Child("name").String()}
 		switch {
 		case fault != nil:
 		case key[0] == "body":
-			r.text(p.child("name")) // only for the note: a body's name is never sent
+			r.text(p.Child("name")) // only for the note: a body's name is never sent
 		case key[1] == "":
-			fault = flawAt(cmp.Or(p.child("name"), p), "a parameter needs a name")
+			fault = flawAt(cmp.Or(p.Child("name"), p), "a parameter needs a name")
 		case !slices.Contains([]string{"path", "query", "header", "cookie", "formdata"}, key[0]):
-			fault = flawAt(cmp.Or(p.child("in"), p), `"in" must say where the parameter %q is`, sentence(key[1]))
+			fault = flawAt(cmp.Or(p.Child("in"), p), `"in" must say where the parameter %q is`, sentence(key[1]))
 		}
 		if i, known := index[key]; fault != nil {
 			r.noteFlaw(fault, "the parameter is left out")
@@ -36,14 +38,14 @@ func (r *reader) parameterNodes(n, item *node) (list []*node) {
 	return list
 }
 
-func (r *reader) readParameters(op *operation, d *details, n, item *node) {
+func (r *reader) readParameters(op *operation, d *details, n, item *document.Node) {
 	unchecked := map[string][]string{}
 	for _, p := range r.parameterNodes(n, item) {
 		switch place := placeOf(p); place {
 		case "path", "query":
 			d.parameters = append(d.parameters, r.parameter(p))
 		case "header", "cookie":
-			unchecked[place] = append(unchecked[place], p.child("name").text)
+			unchecked[place] = append(unchecked[place], p.Child("name").Text)
 		}
 	}
 	for _, place := range slices.Sorted(maps.Keys(unchecked)) {
@@ -52,23 +54,23 @@ func (r *reader) readParameters(op *operation, d *details, n, item *node) {
 }
 
 // parameter gives a parameter the schema of its text, as the gateway reads that.
-func (r *reader) parameter(n *node) parameter {
+func (r *reader) parameter(n *document.Node) parameter {
 	p := parameter{
-		name: n.child("name").text, inPath: placeOf(n) == "path", required: r.flag(n.child("required"), false),
-		slashes: n.child("allowReserved").isTrue() || n.child("x-multi-segment").isTrue() || n.child("x-ms-skip-url-encoding").isTrue(),
+		name: n.Child("name").Text, inPath: placeOf(n) == "path", required: r.flag(n.Child("required"), false),
+		slashes: n.Child("allowReserved").IsTrue() || n.Child("x-multi-segment").IsTrue() || n.Child("x-ms-skip-url-encoding").IsTrue(),
 	}
 	// In Swagger the parameter is its own schema, and a list has commas unless it says otherwise.
-	described, repeats := n, n.child("collectionFormat").String() == "multi"
-	style := r.text(n.child("style"))
-	if given := n.child("schema"); given != nil {
-		described, repeats = given, !n.child("explode").isFalse() && (style == "" || style == "form" || n.child("explode").isTrue())
+	described, repeats := n, n.Child("collectionFormat").String() == "multi"
+	style := r.text(n.Child("style"))
+	if given := n.Child("schema"); given != nil {
+		described, repeats = given, !n.Child("explode").IsFalse() && (style == "" || style == "form" || n.Child("explode").IsTrue())
 	}
 	s := r.schema(described)
 	v := r.graph.view(s)
-	own := &schema{at: n.at, traits: traits{description: cmp.Or(r.prose(n.child("description")), v.description), example: cmp.Or(r.example(n), v.example)}}
+	own := &schema{at: n.At, traits: traits{description: cmp.Or(r.prose(n.Child("description")), v.description), example: cmp.Or(r.example(n), v.example)}}
 	p.schema = own
 	switch isObject := v.kind == mapType; {
-	case v.flaw != nil && len(v.members) == 0, n.child("content") != nil, style == "label", style == "matrix", p.inPath && !v.kind.scalar():
+	case v.flaw != nil && len(v.members) == 0, n.Child("content") != nil, style == "label", style == "matrix", p.inPath && !v.kind.scalar():
 		own.traits = asText(own.traits)
 	case isObject && style == "deepObject":
 		own.all = []*schema{s}
@@ -83,7 +85,7 @@ func (r *reader) parameter(n *node) parameter {
 	default:
 		own.kind, own.limits, own.binary = v.kind, v.limits, v.binary
 		own.list, own.scalar, own.open = v.list, v.scalar, v.open
-		if n.child("allowEmptyValue").isTrue() && v.kind.scalar() {
+		if n.Child("allowEmptyValue").IsTrue() && v.kind.scalar() {
 			own.kind, own.limits = stringType, limits{enum: v.limits.enum}.taking(`""`)
 		}
 		// Clients send "state=" for a filter that is not set. Under any type but String, that is null.

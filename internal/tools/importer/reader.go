@@ -2,6 +2,9 @@ package importer
 
 import (
 	"strings"
+
+	"github.com/iogate/iogate/internal/document"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
 // maxReferences bounds a row of references that name each other.
@@ -14,24 +17,24 @@ type reader struct {
 	*notebook
 	graph *graph
 
-	tables     []*node // of named schemas
-	schemas    map[*node]*schema
-	families   map[*node]*schema
-	heirs      map[*node][]*node // the named schemas that have it in allOf
-	referredTo map[*node]bool
+	tables     []*document.Node // of named schemas
+	schemas    map[*document.Node]*schema
+	families   map[*document.Node]*schema
+	heirs      map[*document.Node][]*document.Node // the named schemas that have it in allOf
+	referredTo map[*document.Node]bool
 	depth      int // of the schema that is being read
 }
 
 // reference returns the $ref of an object, if that is one. A property of that name is an object.
-func reference(n *node) *node {
-	if ref := n.child("$ref"); n.isObject() && ref.isString() {
+func reference(n *document.Node) *document.Node {
+	if ref := n.Child("$ref"); n.IsObject() && ref.IsString() {
 		return ref
 	}
 	return nil
 }
 
 // follow returns the value that stands for n, which is n unless it is a reference.
-func (r *reader) follow(n *node) (*node, *flaw) {
+func (r *reader) follow(n *document.Node) (*document.Node, *flaw) {
 	first := reference(n)
 	for range maxReferences {
 		ref := reference(n)
@@ -43,99 +46,99 @@ func (r *reader) follow(n *node) (*node, *flaw) {
 			return nil, fault
 		}
 	}
-	return nil, flawAt(first, "$ref %q leads round in a circle", sentence(first.text))
+	return nil, flawAt(first, "$ref %q leads round in a circle", sentence(first.Text))
 }
 
 // resolve takes one step. A schema that is looked for under the other version's table is found too.
-func (r *reader) resolve(ref *node) (*node, *flaw) {
+func (r *reader) resolve(ref *document.Node) (*document.Node, *flaw) {
 	n, err := r.target(ref)
 	if err == nil {
 		return n, nil
 	}
-	name := ref.text
+	name := ref.Text
 	for _, table := range []string{"#/components/schemas/", "#/definitions/"} {
 		name = strings.TrimPrefix(name, table)
 	}
 	for _, table := range r.tables {
-		if n := table.child(name); n != nil {
-			r.note(flawed, ref.at, "$ref %q names nothing; it is read as the schema %q", sentence(ref.text), sentence(name))
+		if n := table.Child(name); n != nil {
+			r.note(flawed, ref.At, "$ref %q names nothing; it is read as the schema %q", sentence(ref.Text), sentence(name))
 			return n, nil
 		}
 	}
-	return nil, flawAt(ref, "$ref %q: %s", sentence(ref.text), sentence(err.Error()))
+	return nil, flawAt(ref, "$ref %q: %s", sentence(ref.Text), sentence(err.Error()))
 }
 
 // findTables finds the named schemas, in the place of either version. It notes a flaw in any table of parts.
 func (r *reader) findTables() {
-	components := r.optional(r.root.child("components"))
+	components := r.optional(r.root.Child("components"))
 	for _, key := range []string{"parameters", "requestBodies", "responses"} {
-		r.optional(components.child(key))
-		r.optional(r.root.child(key))
+		r.optional(components.Child(key))
+		r.optional(r.root.Child(key))
 	}
-	r.tables = []*node{r.optional(components.child("schemas")), r.optional(r.root.child("definitions"))}
+	r.tables = []*document.Node{r.optional(components.Child("schemas")), r.optional(r.root.Child("definitions"))}
 }
 
-func wrongKind(n *node, want string) *flaw {
+func wrongKind(n *document.Node, want string) *flaw {
 	name := "this entry"
-	if n.key != "" && strings.Trim(n.key, "0123456789") != "" {
-		name = quote(sentence(n.key))
+	if n.Key != "" && strings.Trim(n.Key, "0123456789") != "" {
+		name = quote(sentence(n.Key))
 	}
-	return flawAt(n, "%s must be %s, not %s", name, want, n.describe())
+	return flawAt(n, "%s must be %s, not %s", name, want, describeValue(n))
 }
 
 // object returns nil for an absent value, and with a flaw.
-func (r *reader) object(n *node) (*node, *flaw) {
+func (r *reader) object(n *document.Node) (*document.Node, *flaw) {
 	n, fault := r.byName(n)
-	if ref := n.child("$ref"); ref != nil {
+	if ref := n.Child("$ref"); ref != nil {
 		return nil, wrongKind(ref, "a string")
 	}
 	return n, fault
 }
 
 // byName is object where the keys are the author's own, so that one may be "$ref". YAML has [] for {} where PHP wrote it.
-func (r *reader) byName(n *node) (*node, *flaw) {
+func (r *reader) byName(n *document.Node) (*document.Node, *flaw) {
 	n, fault := r.follow(n)
 	switch {
 	case n == nil:
 		return nil, fault
-	case n.isList() && len(n.children) == 0:
-		return &node{key: n.key, at: n.at}, nil
-	case !n.isObject():
+	case n.IsList() && len(n.Children()) == 0:
+		return &document.Node{Kind: rawjson.Object, Key: n.Key, At: n.At}, nil
+	case !n.IsObject():
 		return nil, wrongKind(n, "an object")
 	}
-	if ref := n.child("$ref"); ref != nil && !ref.isObject() {
+	if ref := n.Child("$ref"); ref != nil && !ref.IsObject() {
 		return nil, wrongKind(ref, "a string")
 	}
 	return n, nil
 }
 
 // optional is object for a part that rules can do without.
-func (r *reader) optional(n *node) *node {
+func (r *reader) optional(n *document.Node) *document.Node {
 	n, fault := r.object(n)
 	r.noteFlaw(fault, "it is ignored")
 	return n
 }
 
 // list takes a lone value for a list of one.
-func (r *reader) list(n *node) []*node {
+func (r *reader) list(n *document.Node) []*document.Node {
 	n, fault := r.follow(n)
 	r.noteFlaw(fault, "it is ignored")
 	switch {
 	case n == nil:
 		return nil
-	case n.isNull():
+	case n.IsNull():
 		r.noteFlaw(wrongKind(n, "a list"), "it is ignored")
 		return nil
-	case !n.list:
+	case !n.IsList():
 		r.noteFlaw(wrongKind(n, "a list"), "it is read as a list of one")
-		return []*node{n}
+		return []*document.Node{n}
 	}
-	return n.children
+	return n.Children()
 }
 
-func (r *reader) text(n *node) string {
+func (r *reader) text(n *document.Node) string {
 	n, fault := r.follow(n)
-	if n != nil && n.literal == "" {
+	if n.IsCollection() {
 		fault = wrongKind(n, "a string")
 	}
 	r.noteFlaw(fault, "it is ignored")
@@ -143,14 +146,14 @@ func (r *reader) text(n *node) string {
 }
 
 // prose is text for a description. A $ref there mostly names a page of Markdown, which is not read.
-func (r *reader) prose(n *node) string {
-	if ref := reference(n); ref != nil && !strings.HasPrefix(ref.text, "#") {
+func (r *reader) prose(n *document.Node) string {
+	if ref := reference(n); ref != nil && !strings.HasPrefix(ref.Text, "#") {
 		return ""
 	}
 	return r.text(n)
 }
 
-func (r *reader) texts(n *node) (texts []string) {
+func (r *reader) texts(n *document.Node) (texts []string) {
 	for _, element := range r.list(n) {
 		if text := r.text(element); text != "" {
 			texts = append(texts, text)
@@ -160,9 +163,9 @@ func (r *reader) texts(n *node) (texts []string) {
 }
 
 // flag returns the safe value for what is neither true nor false.
-func (r *reader) flag(n *node, safe bool) bool {
-	if n == nil || n.isTrue() || n.isFalse() {
-		return n.isTrue()
+func (r *reader) flag(n *document.Node, safe bool) bool {
+	if n == nil || n.IsTrue() || n.IsFalse() {
+		return n.IsTrue()
 	}
 	if safe {
 		r.noteFlaw(wrongKind(n, "true or false"), "it is read as true")
@@ -172,9 +175,9 @@ func (r *reader) flag(n *node, safe bool) bool {
 	return safe
 }
 
-func keysOf(n *node) (keys []string) {
-	for _, child := range n.all() {
-		keys = append(keys, child.key)
+func keysOf(n *document.Node) (keys []string) {
+	for _, child := range n.Children() {
+		keys = append(keys, child.Key)
 	}
 	return keys
 }

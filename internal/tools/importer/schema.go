@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/iogate/iogate/internal/document"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/source"
 )
@@ -41,7 +42,7 @@ var anyMember = filter.Step{Any: true}
 func named(name string) filter.Step { return filter.Step{Name: name} }
 
 // schema returns the schema at n. For a base with a discriminator, that is any schema that extends it.
-func (r *reader) schema(n *node) *schema {
+func (r *reader) schema(n *document.Node) *schema {
 	n, fault := r.schemaNode(n)
 	if fault != nil {
 		return r.unreadable(fault)
@@ -51,9 +52,9 @@ func (r *reader) schema(n *node) *schema {
 		return r.base(n)
 	}
 	if r.families[n] == nil {
-		family := &schema{name: r.nameOf(n), at: n.at}
+		family := &schema{name: r.nameOf(n), at: n.At}
 		r.families[n] = family
-		if n.hasAny("properties", "allOf") && family.name != "" {
+		if n.HasAny("properties", "allOf") && family.name != "" {
 			family.name = "Any" + family.name
 		}
 		family.all, family.choices = []*schema{r.base(n)}, [][]*schema{r.each(heirs)}
@@ -67,11 +68,11 @@ func (r *reader) unreadable(fault *flaw) *schema {
 }
 
 // schemaNode follows the references that have nothing beside them that bears on a rule.
-func (r *reader) schemaNode(n *node) (*node, *flaw) {
+func (r *reader) schemaNode(n *document.Node) (*document.Node, *flaw) {
 	first := reference(n)
 	for range maxReferences {
 		ref := reference(n)
-		if ref == nil || slices.ContainsFunc(n.children, func(sibling *node) bool { return slices.Contains(keywords, sibling.key) }) {
+		if ref == nil || slices.ContainsFunc(n.Children(), func(sibling *document.Node) bool { return slices.Contains(keywords, sibling.Key) }) {
 			return n, nil
 		}
 		var fault *flaw
@@ -79,17 +80,17 @@ func (r *reader) schemaNode(n *node) (*node, *flaw) {
 			return nil, fault
 		}
 	}
-	return nil, flawAt(first, "$ref %q leads round in a circle", sentence(first.text))
+	return nil, flawAt(first, "$ref %q leads round in a circle", sentence(first.Text))
 }
 
 // resolveSchema remembers what is referred to, since that becomes a shape. A response or a body stands for its schema.
-func (r *reader) resolveSchema(ref *node) (*node, *flaw) {
+func (r *reader) resolveSchema(ref *document.Node) (*document.Node, *flaw) {
 	n, fault := r.resolve(ref)
 	if fault != nil {
 		return nil, fault
 	}
-	if !n.hasAny(keywords...) {
-		n = cmp.Or(n.child("schema"), n.child("content", jsonType, "schema"), n)
+	if !n.HasAny(keywords...) {
+		n = cmp.Or(n.Child("schema"), n.Child("content", jsonType, "schema"), n)
 	}
 	if !r.referredTo[n] {
 		r.referredTo[n] = true
@@ -106,26 +107,26 @@ var keywords = []string{
 	"enum", "const", "minLength", "maxLength", "pattern", "minimum", "maximum", "minItems", "maxItems",
 }
 
-func (r *reader) nameOf(n *node) string {
+func (r *reader) nameOf(n *document.Node) string {
 	switch {
 	case !r.referredTo[n]:
 		return ""
-	case n.key == "":
-		return strings.TrimSuffix(filepath.Base(n.at.File), filepath.Ext(n.at.File))
-	case n.key == "schema" || n.key == "items" || strings.Trim(n.key, "0123456789") == "":
-		return cmp.Or(identifier(n.child("title").String()), "Part")
+	case n.Key == "":
+		return strings.TrimSuffix(filepath.Base(n.At.File), filepath.Ext(n.At.File))
+	case n.Key == "schema" || n.Key == "items" || strings.Trim(n.Key, "0123456789") == "":
+		return cmp.Or(identifier(n.Child("title").String()), "Part")
 	}
-	return n.key
+	return n.Key
 }
 
 // findHeirs goes through the named schemas, since nothing else may lead to an heir.
 func (r *reader) findHeirs() {
-	r.heirs, r.referredTo = map[*node][]*node{}, map[*node]bool{}
+	r.heirs, r.referredTo = map[*document.Node][]*document.Node{}, map[*document.Node]bool{}
 	for _, table := range r.tables {
-		for _, heir := range table.all() {
+		for _, heir := range table.Children() {
 			r.referredTo[heir] = true
-			for _, given := range heir.child("allOf").all() {
-				if ref := reference(given); ref != nil && strings.HasPrefix(ref.text, "#") {
+			for _, given := range heir.Child("allOf").Children() {
+				if ref := reference(given); ref != nil && strings.HasPrefix(ref.Text, "#") {
 					parent, _ := r.target(ref) // noted if the heir is ever read
 					r.heirs[parent] = append(r.heirs[parent], heir)
 				}
@@ -136,15 +137,15 @@ func (r *reader) findHeirs() {
 }
 
 // alternatives returns what a schema with a discriminator may be: its oneOf, or else all that extend it.
-func (r *reader) alternatives(n *node) (list []*node) {
-	if !n.isObject() || n.child("discriminator") == nil {
+func (r *reader) alternatives(n *document.Node) (list []*document.Node) {
+	if !n.IsObject() || n.Child("discriminator") == nil {
 		return nil
 	}
-	if n.hasAny("oneOf", "anyOf") {
-		return slices.Concat(r.list(n.child("oneOf")), r.list(n.child("anyOf")))
+	if n.HasAny("oneOf", "anyOf") {
+		return slices.Concat(r.list(n.Child("oneOf")), r.list(n.Child("anyOf")))
 	}
-	seen := map[*node]bool{n: true}
-	for queue := []*node{n}; len(queue) > 0; queue = queue[1:] {
+	seen := map[*document.Node]bool{n: true}
+	for queue := []*document.Node{n}; len(queue) > 0; queue = queue[1:] {
 		for _, heir := range r.heirs[queue[0]] {
 			if !seen[heir] {
 				seen[heir], queue, list = true, append(queue, heir), append(list, heir)
@@ -155,12 +156,12 @@ func (r *reader) alternatives(n *node) (list []*node) {
 }
 
 // parent is schema for an entry of allOf. An heir takes the fields of its base, and not those of the other heirs.
-func (r *reader) parent(given, heir *node) *schema {
+func (r *reader) parent(given, heir *document.Node) *schema {
 	n, fault := r.schemaNode(given)
-	if fault != nil || n.child("discriminator") == nil {
+	if fault != nil || n.Child("discriminator") == nil {
 		return r.schema(given)
 	}
-	isHeir := func(alternative *node) bool {
+	isHeir := func(alternative *document.Node) bool {
 		alternative, _ = r.schemaNode(alternative)
 		return alternative == heir
 	}
@@ -170,7 +171,7 @@ func (r *reader) parent(given, heir *node) *schema {
 	return r.schema(n)
 }
 
-func (r *reader) each(nodes []*node) (list []*schema) {
+func (r *reader) each(nodes []*document.Node) (list []*schema) {
 	for _, n := range nodes {
 		list = append(list, r.schema(n))
 	}
@@ -178,20 +179,20 @@ func (r *reader) each(nodes []*node) (list []*schema) {
 }
 
 // base returns the schema at n without its heirs.
-func (r *reader) base(n *node) *schema {
+func (r *reader) base(n *document.Node) *schema {
 	if r.schemas[n] != nil {
 		return r.schemas[n]
 	}
-	s := &schema{at: n.at}
+	s := &schema{at: n.At}
 	r.schemas[n] = s
 	switch {
-	case n.isFalse():
+	case n.IsFalse():
 		s.readOnly, s.writeOnly = true, true
-	case n.isTrue(), n.isList() && len(n.children) == 0:
-	case n.isString() && types[strings.ToLower(n.text)] != "":
+	case n.IsTrue(), n.IsList() && len(n.Children()) == 0:
+	case n.IsString() && types[strings.ToLower(n.Text)] != "":
 		r.noteFlaw(wrongKind(n, "a schema"), "it is read as a type")
-		s.setKind(types[strings.ToLower(n.text)])
-	case !n.isObject():
+		s.setKind(types[strings.ToLower(n.Text)])
+	case !n.IsObject():
 		*s = *r.unreadable(wrongKind(n, "a schema"))
 	case r.depth == maxChain:
 		*s = *r.unreadable(flawAt(n, "more than %d schemas lead from one to the next", maxChain))
@@ -203,31 +204,31 @@ func (r *reader) base(n *node) *schema {
 	return s
 }
 
-func (r *reader) fill(s *schema, n *node) {
+func (r *reader) fill(s *schema, n *document.Node) {
 	isFamily := r.alternatives(n) != nil
-	if !isFamily || n.hasAny("properties", "allOf") {
+	if !isFamily || n.HasAny("properties", "allOf") {
 		s.name = r.nameOf(n)
 	}
 	s.traits = r.traits(n)
-	if ref := n.child("$ref"); ref != nil {
+	if ref := n.Child("$ref"); ref != nil {
 		s.all = append(s.all, r.referredSchema(ref))
 	}
 	r.readMembers(s, n)
-	s.items = r.each(slices.Concat(r.subschemas(s, n.child("prefixItems")), r.subschemas(s, n.child("items"))))
-	for _, given := range r.subschemas(s, n.child("allOf")) {
+	s.items = r.each(slices.Concat(r.subschemas(s, n.Child("prefixItems")), r.subschemas(s, n.Child("items"))))
+	for _, given := range r.subschemas(s, n.Child("allOf")) {
 		s.all = append(s.all, r.parent(given, n))
 	}
 	for _, key := range []string{"oneOf", "anyOf"} {
-		if branches := r.subschemas(s, n.child(key)); len(branches) > 0 && !isFamily {
+		if branches := r.subschemas(s, n.Child(key)); len(branches) > 0 && !isFamily {
 			s.choices = append(s.choices, r.each(branches))
 		}
 	}
-	s.extras = r.each(slices.Concat(r.subschemas(s, n.child("then")), r.subschemas(s, n.child("else")), r.table(s, n.child("dependentSchemas"))))
+	s.extras = r.each(slices.Concat(r.subschemas(s, n.Child("then")), r.subschemas(s, n.Child("else")), r.table(s, n.Child("dependentSchemas"))))
 	s.settleKind()
 }
 
-func (r *reader) referredSchema(ref *node) *schema {
-	if !ref.isString() {
+func (r *reader) referredSchema(ref *document.Node) *schema {
+	if !ref.IsString() {
 		return r.unreadable(wrongKind(ref, "a string"))
 	}
 	n, fault := r.resolveSchema(ref)
@@ -238,50 +239,50 @@ func (r *reader) referredSchema(ref *node) *schema {
 }
 
 // subschemas takes one schema or a list of them, whichever the keyword should have.
-func (r *reader) subschemas(of *schema, n *node) []*node {
+func (r *reader) subschemas(of *schema, n *document.Node) []*document.Node {
 	switch {
 	case n == nil:
 		return nil
-	case n.isList():
-		return n.children
-	case strings.HasSuffix(n.key, "Of") && !n.isObject():
+	case n.IsList():
+		return n.Children()
+	case strings.HasSuffix(n.Key, "Of") && !n.IsObject():
 		of.flaw = r.unreadable(wrongKind(n, "a list")).flaw
 		return nil
 	}
-	return []*node{n}
+	return []*document.Node{n}
 }
 
 // table returns schemas by name.
-func (r *reader) table(of *schema, n *node) []*node {
+func (r *reader) table(of *schema, n *document.Node) []*document.Node {
 	n, fault := r.byName(n)
-	if fault == nil && len(n.all()) > maxProperties {
+	if fault == nil && len(n.Children()) > maxProperties {
 		fault = flawAt(n, "a schema has more than %d fields", maxProperties)
 	}
 	if fault != nil {
 		of.flaw = r.unreadable(fault).flaw
 		return nil
 	}
-	return n.all()
+	return n.Children()
 }
 
-func (r *reader) readMembers(s *schema, n *node) {
-	for _, property := range r.table(s, n.child("properties")) {
+func (r *reader) readMembers(s *schema, n *document.Node) {
+	for _, property := range r.table(s, n.Child("properties")) {
 		value := r.schema(property)
-		if strings.Contains(property.key, ".") {
-			r.graph.dotted[property.key] = true
+		if strings.Contains(property.Key, ".") {
+			r.graph.dotted[property.Key] = true
 		}
-		if property.child("required").isTrue() { // as JSON Schema's early drafts had it
-			s.required = append(s.required, property.key)
+		if property.Child("required").IsTrue() { // as JSON Schema's early drafts had it
+			s.required = append(s.required, property.Key)
 		}
-		if property.child("x-go-name") != nil && !slices.Contains(s.required, property.key) {
-			value = &schema{traits: traits{blank: true}, at: property.at, all: []*schema{value}}
+		if property.Child("x-go-name") != nil && !slices.Contains(s.required, property.Key) {
+			value = &schema{traits: traits{blank: true}, at: property.At, all: []*schema{value}}
 		}
-		s.members = append(s.members, member{named(property.key), value})
+		s.members = append(s.members, member{named(property.Key), value})
 	}
-	s.others = r.each(r.table(s, n.child("patternProperties")))
+	s.others = r.each(r.table(s, n.Child("patternProperties")))
 	for _, key := range []string{"additionalProperties", "unevaluatedProperties"} {
-		switch given := n.child(key); {
-		case given.isFalse():
+		switch given := n.Child(key); {
+		case given.IsFalse():
 			s.closed = true
 		case given != nil:
 			s.others = append(s.others, r.schema(given))

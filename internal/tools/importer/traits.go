@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+
+	"github.com/iogate/iogate/internal/document"
 )
 
 // valueType is a type as VALUES spells it. The zero one is not known yet.
@@ -57,7 +59,7 @@ func (t valueType) widen(other valueType) valueType {
 type traits struct {
 	kind        valueType
 	description string
-	example     *node
+	example     *document.Node
 	limits      limits
 	required    []string
 
@@ -81,35 +83,39 @@ func (t *traits) setKind(kind valueType) {
 	t.list = t.list || kind == listType
 }
 
-func (r *reader) traits(n *node) traits {
+func (r *reader) traits(n *document.Node) traits {
 	t := traits{
-		description: cmp.Or(r.prose(n.child("description")), r.prose(n.child("title"))),
-		example:     cmp.Or(n.child("example"), n.child("examples", "0"), n.child("const"), n.child("default"), n.child("enum", "0")),
-		nullable:    r.flag(n.child("nullable"), false) || n.child("x-nullable").isTrue(),
-		readOnly:    r.flag(n.child("readOnly"), true),
-		writeOnly:   r.flag(n.child("writeOnly"), true),
+		description: cmp.Or(r.prose(n.Child("description")), r.prose(n.Child("title"))),
+		example:     cmp.Or(n.Child("example"), n.Child("examples", "0"), n.Child("const"), n.Child("default"), n.Child("enum", "0")),
+		nullable:    r.flag(n.Child("nullable"), false) || n.Child("x-nullable").IsTrue(),
+		readOnly:    r.flag(n.Child("readOnly"), true),
+		writeOnly:   r.flag(n.Child("writeOnly"), true),
 	}
-	if required := n.child("required"); !required.isTrue() && !required.isFalse() {
+	if required := n.Child("required"); !required.IsTrue() && !required.IsFalse() {
 		t.required = r.texts(required)
 	}
-	format := r.text(n.child("format"))
-	t.binary = format == "binary" || n.child("contentMediaType") != nil && n.child("contentEncoding") == nil
-	given := n.child("type").all()
-	if one := n.child("type"); one != nil && !one.list {
-		given = []*node{one}
+	format := r.text(n.Child("format"))
+	t.binary = format == "binary" || n.Child("contentMediaType") != nil && n.Child("contentEncoding") == nil
+	given := n.Child("type").Children()
+	if one := n.Child("type"); one != nil && !one.IsList() {
+		given = []*document.Node{one}
 	}
 	kinds := 0
 	for _, name := range given {
-		word := strings.ToLower(name.text)
+		word := strings.ToLower(name.Text)
 		kind := types[word]
 		if kind == stringType {
 			kind = cmp.Or(formats[format], kind)
 		}
 		switch {
 		case word == "null":
-			t.nullable, t.onlyNull = true, len(given) == 1 && !n.hasAny("properties", "items", "allOf", "oneOf", "anyOf")
+			t.nullable, t.onlyNull = true, len(given) == 1 && !n.HasAny("properties", "items", "allOf", "oneOf", "anyOf")
 		case kind == "":
-			r.noteFlaw(flawAt(name, "%s is no type", cmp.Or(sentence(name.literal), name.describe())), "it is ignored")
+			shown := describeValue(name)
+			if name.IsString() {
+				shown = sentence(name.JSON())
+			}
+			r.noteFlaw(flawAt(name, "%s is no type", shown), "it is ignored")
 		default:
 			t.setKind(kind)
 			t.binary = t.binary || word == "file"

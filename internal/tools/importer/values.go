@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/iogate/iogate/internal/document"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
@@ -25,7 +26,7 @@ type value struct {
 	path        filter.Path
 	kind        valueType
 	description string
-	examples    []*node
+	examples    []*document.Node
 	limits      *limits // nil until a request has the field
 
 	members []*value
@@ -115,7 +116,7 @@ func (t *valueTable) add(outer *value, path filter.Path) *value {
 }
 
 // collect passes over wildcards, whose types would bind the named fields of other actions. It reports whether all else fitted.
-func (t *valueTable) collect(s *schema, example *node, d direction, budget int) bool {
+func (t *valueTable) collect(s *schema, example *document.Node, d direction, budget int) bool {
 	at, fits := map[*place]*value{}, true
 	return t.walk(s, example, budget, func(p *place) bool {
 		own, outer, step := t.view(p.schema), cmp.Or(at[p.outer], &t.top), p.path[len(p.path)-1]
@@ -209,14 +210,14 @@ func (v *value) each(visit func(*value)) {
 // mockData returns the first example that has the shape of the value's type.
 func (v *value) mockData() string {
 	for _, example := range v.examples {
-		text := example.appendJSON(nil, maxExampleBytes)
-		if v.kind == listType && !example.list {
+		text := example.AppendJSON(nil, maxExampleBytes)
+		if v.kind == listType && !example.IsList() {
 			text = slices.Concat([]byte("["), text, []byte("]"))
 		}
-		if _, err := rawjson.Parse(text, maxExampleDepth); err != nil || len(text) > maxExampleBytes || example.isNull() {
+		if _, err := rawjson.Parse(text, maxExampleDepth); err != nil || len(text) > maxExampleBytes || example.IsNull() {
 			continue
 		}
-		if v.kind.scalar() && example.isScalar() || v.kind == mapType && example.isObject() || v.kind == listType || v.kind == anyType {
+		if v.kind.scalar() && example.IsScalar() || v.kind == mapType && example.IsObject() || v.kind == listType || v.kind == anyType {
 			return string(text)
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/iogate/iogate/internal/document"
 	"github.com/iogate/iogate/internal/filter"
 )
 
@@ -14,7 +15,7 @@ const maxPathDepth = 12
 type place struct {
 	path    filter.Path
 	schema  *schema
-	example *node // the part of an outer example that stands here
+	example *document.Node // the part of an outer example that stands here
 	outer   *place
 }
 
@@ -30,7 +31,7 @@ func (p *place) repeats() bool {
 
 // walk visits the members of a value, nearest first, and goes into those for which visit says so. It stops where
 // a cycle closes. Below the top it visits no more than the budget, and reports whether that was enough.
-func (g *graph) walk(s *schema, example *node, budget int, visit func(*place) (goesIn bool)) (whole bool) {
+func (g *graph) walk(s *schema, example *document.Node, budget int, visit func(*place) (goesIn bool)) (whole bool) {
 	for queue := []*place{{schema: s, example: example}}; len(queue) > 0; queue = queue[1:] {
 		outer := queue[0]
 		v := g.view(outer.schema)
@@ -40,11 +41,11 @@ func (g *graph) walk(s *schema, example *node, budget int, visit func(*place) (g
 			}
 		}
 		record := cmp.Or(outer.example, v.example)
-		for record.isList() {
-			record = record.child("0")
+		for record.IsList() {
+			record = record.Child("0")
 		}
 		for _, f := range v.members {
-			p := &place{append(slices.Clip(outer.path), f.step), f.schema, record.child(f.step.Name), outer}
+			p := &place{append(slices.Clip(outer.path), f.step), f.schema, record.Child(f.step.Name), outer}
 			if spellable(f.step) && p.path.Wildcards() <= maxInlineWildcards && visit(p) && len(p.path) < maxPathDepth && !p.repeats() {
 				queue = append(queue, p)
 			}

@@ -2,11 +2,11 @@ package ruletest
 
 import (
 	"cmp"
-	"errors"
 	"net/http"
 	"slices"
 	"strconv"
 
+	"github.com/iogate/iogate/internal/document"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/source"
@@ -39,13 +39,13 @@ func (r *reader) file(path string) (cases []*Case) {
 		r.Diagnostics = source.Diagnostics{source.Unreadable(path, err)}
 		return nil
 	}
-	documents, err := parse(path, source.Decode(data))
-	if found, ok := errors.AsType[source.Diagnostics](err); ok {
-		r.Diagnostics = found
+	roots, found := document.Parse(path, source.Decode(data), parseOptions)
+	if len(found) > 0 {
+		r.Diagnostics = found[:1]
 		return nil
 	}
-	for _, document := range documents {
-		for _, written := range oneOrMany(document) {
+	for _, root := range roots {
+		for _, written := range oneOrMany(root) {
 			cases = append(cases, r.testCase(written))
 		}
 	}
@@ -56,82 +56,82 @@ func (r *reader) file(path string) (cases []*Case) {
 }
 
 // oneOrMany returns the items of a list. Any other value stands for a list of itself, and null for an empty one.
-func oneOrMany(n *node) []*node {
+func oneOrMany(n *document.Node) []*document.Node {
 	switch {
-	case n == nil || n.kind == rawjson.Null:
+	case n == nil || n.IsNull():
 		return nil
-	case n.kind == rawjson.Array:
-		return n.items
+	case n.IsList():
+		return n.Children()
 	}
-	return []*node{n}
+	return []*document.Node{n}
 }
 
 // members returns those of a mapping. An absent or null value has none.
-func (r *reader) members(n *node, what string) []member {
+func (r *reader) members(n *document.Node, what string) []*document.Node {
 	if n == nil {
 		return nil
 	}
-	if n.kind != rawjson.Object && n.kind != rawjson.Null {
-		r.Errorf(n.at, "%s must be a mapping of keys to values", what)
+	if !n.IsObject() && !n.IsNull() {
+		r.Errorf(n.ValueAt, "%s must be a mapping of keys to values", what)
+		return nil
 	}
-	return n.members
+	return n.Children()
 }
 
 // section returns the values of a mapping that may have only the known keys.
-func (r *reader) section(n *node, what string, known ...string) map[string]*node {
-	values := map[string]*node{}
+func (r *reader) section(n *document.Node, what string, known ...string) map[string]*document.Node {
+	values := map[string]*document.Node{}
 	for _, m := range r.members(n, what) {
-		if !slices.Contains(known, m.name) {
-			r.Errorf(m.at, "unknown key %q in %s%s", clip(m.name), what, source.Suggest(m.name, known))
+		if !slices.Contains(known, m.Key) {
+			r.Errorf(m.At, "unknown key %q in %s%s", clip(m.Key), what, source.Suggest(m.Key, known))
 			continue
 		}
 		// A report points at the key, which is in this case even if the value is an alias.
-		value := *m.value
-		value.at = m.at
-		values[m.name] = &value
+		m.ValueAt = m.At
+		values[m.Key] = m
 	}
 	return values
 }
 
 // text returns a single value as it is written, or nothing if it is absent.
-func (r *reader) text(n *node, what string) string {
+func (r *reader) text(n *document.Node, what string) string {
 	if n == nil {
 		return ""
 	}
-	if !n.kind.Scalar() || n.text == "" {
-		r.Errorf(n.at, "%s must be a single value, and not empty", what)
+	if n.String() == "" {
+		r.Errorf(n.ValueAt, "%s must be a single value, and not empty", what)
 		return ""
 	}
-	return n.text
+	return n.Text
 }
 
-func (r *reader) status(n *node) int {
-	status, err := strconv.Atoi(n.text)
+func (r *reader) status(n *document.Node) int {
+	status, err := strconv.Atoi(n.Text)
 	if err != nil || status < 200 || status > 599 {
-		r.Errorf(n.at, "status must be a number from 200 to 599")
+		r.Errorf(n.ValueAt, "status must be a number from 200 to 599")
 	}
 	return status
 }
 
 // asJSON returns nil for an absent value.
-func asJSON(n *node) rawjson.Value {
+func asJSON(n *document.Node) rawjson.Value {
 	if n == nil {
 		return nil
 	}
-	return n.appendJSON(nil)
+	return rawjson.Value(n.JSON())
 }
 
-func (r *reader) testCase(n *node) *Case {
-	c := &Case{at: n.at}
+func (r *reader) testCase(n *document.Node) *Case {
+	c := &Case{at: n.ValueAt}
 	before := len(r.Diagnostics)
 	given := r.section(n, "a case", "name", "as", "call", "headers", "address", "body", "backend", "answers", "expect")
 	// A key that is misspelt has been reported, and is not missing as well.
 	if len(r.Diagnostics) == before {
 		if given["call"] == nil {
-			r.Errorf(n.at, "the case has no call, such as %s", exampleCall)
+			r.Errorf(n.ValueAt, "the case has no call, such as %s", exampleCall)
 		}
 		if given["expect"] == nil {
-			r.Errorf(n.at, "the case has no expect, so it could not fail")
+			r.Errorf(n.ValueAt, "the case has no expect, so it could not fail")
 		}
 	}
 	c.request = r.request(given)
@@ -145,33 +145,33 @@ func (r *reader) testCase(n *node) *Case {
 	return c
 }
 
-func (r *reader) answers(n *node) map[string]located[answer] {
+func (r *reader) answers(n *document.Node) map[string]located[answer] {
 	answers := map[string]located[answer]{}
 	for _, m := range r.members(n, "answers") {
-		given := r.section(m.value, "an answer", "status", "body")
+		given := r.section(m, "an answer", "status", "body")
 		a := answer{status: http.StatusOK, body: asJSON(given["body"])}
 		if given["status"] != nil {
 			a.status = r.status(given["status"])
 		}
-		answers[m.name] = located[answer]{a, m.at}
+		answers[m.Key] = located[answer]{a, m.At}
 	}
 	return answers
 }
 
-func (r *reader) expectation(n *node) (e expectation) {
-	if len(n.members) == 0 {
-		r.Errorf(n.at, "expect needs status, code, body or hides, as in {status: 200}")
+func (r *reader) expectation(n *document.Node) (e expectation) {
+	if !n.IsObject() || len(n.Children()) == 0 {
+		r.Errorf(n.ValueAt, "expect needs status, code, body or hides, as in {status: 200}")
 		return e
 	}
 	given := r.section(n, "expect", "status", "code", "body", "hides")
 	if status := given["status"]; status != nil {
-		e.status = located[int]{r.status(status), status.at}
+		e.status = located[int]{r.status(status), status.ValueAt}
 	}
 	if code := given["code"]; code != nil {
-		e.code = located[string]{r.text(code, "code"), code.at}
+		e.code = located[string]{r.text(code, "code"), code.ValueAt}
 	}
 	if body := given["body"]; body != nil {
-		e.body = located[rawjson.Value]{asJSON(body), body.at}
+		e.body = located[rawjson.Value]{asJSON(body), body.ValueAt}
 	}
 	if hides := given["hides"]; hides != nil {
 		e.hides = r.paths(hides)
@@ -179,18 +179,18 @@ func (r *reader) expectation(n *node) (e expectation) {
 	return e
 }
 
-func (r *reader) paths(n *node) (paths []located[filter.Path]) {
+func (r *reader) paths(n *document.Node) (paths []located[filter.Path]) {
 	items := oneOrMany(n)
 	if len(items) == 0 {
-		r.Errorf(n.at, "hides names no path, so it could not fail")
+		r.Errorf(n.ValueAt, "hides names no path, so it could not fail")
 	}
 	for _, item := range items {
 		text := r.text(item, "a path")
 		path, err := filter.ParsePath(text)
 		if err != nil && text != "" {
-			r.Errorf(item.at, "%q is not a path: %v", clip(text), err)
+			r.Errorf(item.ValueAt, "%q is not a path: %v", clip(text), err)
 		}
-		paths = append(paths, located[filter.Path]{path, item.at})
+		paths = append(paths, located[filter.Path]{path, item.ValueAt})
 	}
 	return paths
 }

@@ -12,8 +12,8 @@ import (
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/auth"
+	"github.com/iogate/iogate/internal/document"
 	"github.com/iogate/iogate/internal/input"
-	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/internal/source"
 )
@@ -23,38 +23,38 @@ const exampleCall = "GET /v1.0/person/show/1"
 var methods = []string{"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"}
 
 // request reads all of a case's request but its caller.
-func (r *reader) request(given map[string]*node) (request Request) {
+func (r *reader) request(given map[string]*document.Node) (request Request) {
 	request.Method, request.URL = r.call(given["call"])
 	request.Header = r.headers(given["headers"])
 	request.Body = requestBody(given["body"], request.Header.Get("Content-Type"))
 	if text := r.text(given["address"], "address"); text != "" {
 		address, err := netip.ParseAddr(text)
 		if err != nil {
-			r.Errorf(given["address"].at, "%q is not an IP address", clip(text))
+			r.Errorf(given["address"].ValueAt, "%q is not an IP address", clip(text))
 		}
 		request.Address = address.Unmap()
 	}
 	return request
 }
 
-func (r *reader) call(n *node) (method, target string) {
+func (r *reader) call(n *document.Node) (method, target string) {
 	text := r.text(n, "call")
 	if text == "" {
 		return "", ""
 	}
 	words := strings.Fields(text)
 	if len(words) != 2 || strings.ContainsFunc(words[1], unicode.IsControl) {
-		r.Errorf(n.at, "call must be a method and a URL, such as %s; write a space in the URL as %%20", exampleCall)
+		r.Errorf(n.ValueAt, "call must be a method and a URL, such as %s; write a space in the URL as %%20", exampleCall)
 		return "", ""
 	}
 	method, target = strings.ToUpper(words[0]), words[1]
 	if !slices.Contains(methods, method) {
-		r.Errorf(n.at, "unknown method %q%s", clip(words[0]), source.Suggest(method, methods))
+		r.Errorf(n.ValueAt, "unknown method %q%s", clip(words[0]), source.Suggest(method, methods))
 	}
 	if !strings.HasPrefix(target, "/") && !isWebURL(target) {
-		r.Errorf(n.at, "the URL must start with /, or with http:// or https:// and a host")
+		r.Errorf(n.ValueAt, "the URL must start with /, or with http:// or https:// and a host")
 	} else if path, _ := route.Split(target); strings.HasPrefix(path, "/-/") {
-		r.Errorf(n.at, "the routes under /-/ are the gateway's own, and a case cannot call them")
+		r.Errorf(n.ValueAt, "the routes under /-/ are the gateway's own, and a case cannot call them")
 	}
 	return method, target
 }
@@ -64,31 +64,31 @@ func isWebURL(text string) bool {
 	return err == nil && u.Host != "" && (u.Scheme == "http" || u.Scheme == "https")
 }
 
-func (r *reader) headers(n *node) http.Header {
+func (r *reader) headers(n *document.Node) http.Header {
 	header := http.Header{}
 	for _, m := range r.members(n, "headers") {
-		value := r.text(m.value, "a header")
+		value := r.text(m, "a header")
 		switch {
-		case !httpguts.ValidHeaderFieldName(m.name) || !httpguts.ValidHeaderFieldValue(value):
-			r.Errorf(m.at, "HTTP cannot carry the header %q with that value", clip(m.name))
-		case strings.EqualFold(m.name, "Authorization") || strings.EqualFold(m.name, "X-API-Key"):
-			r.Errorf(m.at, "a case's credentials are not verified; say who calls with as")
+		case !httpguts.ValidHeaderFieldName(m.Key) || !httpguts.ValidHeaderFieldValue(value):
+			r.Errorf(m.At, "HTTP cannot carry the header %q with that value", clip(m.Key))
+		case strings.EqualFold(m.Key, "Authorization") || strings.EqualFold(m.Key, "X-API-Key"):
+			r.Errorf(m.At, "a case's credentials are not verified; say who calls with as")
 		}
-		header.Add(m.name, value)
+		header.Add(m.Key, value)
 	}
 	return header
 }
 
 // requestBody returns a value as JSON, but text as it is if the case gives it another type, as for a form.
-func requestBody(n *node, contentType string) []byte {
+func requestBody(n *document.Node, contentType string) []byte {
 	mediaType, _, _ := strings.Cut(strings.ToLower(contentType), ";")
-	if n != nil && n.kind == rawjson.String && mediaType != "" && !input.IsJSON(strings.TrimSpace(mediaType)) {
-		return []byte(n.text)
+	if n.IsString() && mediaType != "" && !input.IsJSON(strings.TrimSpace(mediaType)) {
+		return []byte(n.Text)
 	}
 	return asJSON(n)
 }
 
-func (r *reader) caller(n *node) (_ *auth.Caller, roles []located[string]) {
+func (r *reader) caller(n *document.Node) (_ *auth.Caller, roles []located[string]) {
 	given := r.section(n, "as", "sub", "roles", "claims")
 	if len(given) == 0 {
 		return auth.Anonymous, nil
@@ -97,21 +97,21 @@ func (r *reader) caller(n *node) (_ *auth.Caller, roles []located[string]) {
 	for _, item := range oneOrMany(given["roles"]) {
 		name := r.text(item, "a role")
 		if strings.Contains(name, ",") {
-			r.Errorf(item.at, "%q is not a role; write several as [ROLE_ADMIN, ROLE_USER]", clip(name))
+			r.Errorf(item.ValueAt, "%q is not a role; write several as [ROLE_ADMIN, ROLE_USER]", clip(name))
 		}
 		names = append(names, name)
-		roles = append(roles, located[string]{name, item.at})
+		roles = append(roles, located[string]{name, item.ValueAt})
 	}
 	claims := map[string]configs.JSON{}
 	for _, m := range r.members(given["claims"], "claims") {
-		if m.name == "sub" {
-			r.Errorf(m.at, "the claim sub is the subject; give it beside roles")
+		if m.Key == "sub" {
+			r.Errorf(m.At, "the claim sub is the subject; give it beside roles")
 		}
-		claims[m.name] = configs.JSON(asJSON(m.value))
+		claims[m.Key] = configs.JSON(asJSON(m))
 	}
 	caller, err := auth.NewCaller(auth.FromToken, r.text(given["sub"], "sub"), names, claims)
 	if err != nil {
-		r.Errorf(n.at, "claims: %v", err)
+		r.Errorf(n.ValueAt, "claims: %v", err)
 	}
 	return caller, roles
 }

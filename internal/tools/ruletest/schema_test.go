@@ -6,6 +6,8 @@ import (
 	"testing"
 
 	"github.com/santhosh-tekuri/jsonschema/v6"
+
+	"github.com/iogate/iogate/internal/document"
 )
 
 func TestTheSchemaAgreesWithTheReader(t *testing.T) {
@@ -29,11 +31,11 @@ func TestTheSchemaAgreesWithTheReader(t *testing.T) {
 		`{call: GET /a, expect: {hides: []}}`:    false,
 		`{call: GET /a, expect: {statuss: 200}}`: false,
 	} {
-		documents, err := parse("t.yaml", []byte(text))
-		if err != nil {
-			t.Fatal(err)
+		roots, found := document.Parse("t.yaml", []byte(text), parseOptions)
+		if len(found) > 0 {
+			t.Fatal(found)
 		}
-		value, err := jsonschema.UnmarshalJSON(bytes.NewReader(asJSON(documents[0])))
+		value, err := jsonschema.UnmarshalJSON(bytes.NewReader(asJSON(roots[0])))
 		if err != nil {
 			t.Fatal(err)
 		}

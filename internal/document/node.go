@@ -1,0 +1,151 @@
+package document
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/source"
+)
+
+// maxUnindexed is the largest object whose members are found by linear search.
+// Most objects are this small, and so need no map.
+const maxUnindexed = 8
+
+// Node is one value of a document. A nil *Node stands for an absent value, and
+// every method except the JSON encoders accepts it.
+type Node struct {
+	Kind rawjson.Kind
+
+	// Invalid is set once an error has been reported for this value, so that
+	// later checks can avoid reporting a second one.
+	Invalid bool
+
+	// Key is the value's name in its parent object, or its index in its parent list.
+	Key string
+
+	// Text is a scalar as it was typed, without its quotes and escapes. The
+	// number 1.10 has the text "1.10".
+	Text string
+
+	// At is where the entry starts: at its key in an object, and at the item
+	// itself in a list.
+	At source.Position
+
+	// ValueAt is where the value is written. For an alias, that is at its anchor.
+	ValueAt source.Position
+
+	literal  string // the scalar as JSON; empty for a string that is encoded from Text
+	children []*Node
+	byKey    map[string]int // indexes into children; nil up to maxUnindexed members
+}
+
+func (n *Node) is(kind rawjson.Kind) bool { return n != nil && n.Kind == kind }
+
+// IsObject reports whether n is a JSON object or a YAML mapping.
+func (n *Node) IsObject() bool { return n.is(rawjson.Object) }
+
+// IsList reports whether n is a JSON array or a YAML sequence.
+func (n *Node) IsList() bool { return n.is(rawjson.Array) }
+
+// IsNull reports whether n is present and null.
+func (n *Node) IsNull() bool { return n.is(rawjson.Null) }
+
+// IsString reports whether n is a string.
+func (n *Node) IsString() bool { return n.is(rawjson.String) }
+
+// IsScalar reports whether n is a string, a number or a boolean.
+func (n *Node) IsScalar() bool { return n != nil && n.Kind.Scalar() }
+
+// IsCollection reports whether n is an object or a list.
+func (n *Node) IsCollection() bool { return n.IsObject() || n.IsList() }
+
+// IsTrue reports whether n is the word true in any letter case, quoted or not.
+func (n *Node) IsTrue() bool { return strings.EqualFold(n.String(), "true") }
+
+// IsFalse reports whether n is the word false in any letter case, quoted or not.
+func (n *Node) IsFalse() bool { return strings.EqualFold(n.String(), "false") }
+
+// String returns the text of a string, a number or a boolean, and "" for any other value.
+func (n *Node) String() string {
+	if !n.IsScalar() {
+		return ""
+	}
+	return n.Text
+}
+
+// Children returns the members of an object or the items of a list, in the
+// order of the file. Members that a merge key brings in come last.
+func (n *Node) Children() []*Node {
+	if n == nil {
+		return nil
+	}
+	return n.children
+}
+
+// Child follows a path of keys, and returns nil if there is no value at that
+// path. In a list, a key is a decimal index.
+func (n *Node) Child(keys ...string) *Node {
+	for _, key := range keys {
+		i := n.index(key)
+		if i < 0 {
+			return nil
+		}
+		n = n.children[i]
+	}
+	return n
+}
+
+// HasAny reports whether n has a child under at least one of the keys.
+func (n *Node) HasAny(keys ...string) bool {
+	return slices.ContainsFunc(keys, func(key string) bool { return n.index(key) >= 0 })
+}
+
+// index returns the index of the child with the given key, or -1.
+func (n *Node) index(key string) int {
+	switch {
+	case n == nil:
+	case n.IsList():
+		if i, err := strconv.Atoi(key); err == nil && i >= 0 && i < len(n.children) {
+			return i
+		}
+	case n.byKey == nil:
+		return slices.IndexFunc(n.children, func(child *Node) bool { return child.Key == key })
+	default:
+		if i, found := n.byKey[key]; found {
+			return i
+		}
+	}
+	return -1
+}
+
+// add appends a child. In an object, the child's Key must be set and not yet in use.
+func (n *Node) add(child *Node) {
+	n.children = append(n.children, child)
+	if n.IsList() {
+		child.Key = strconv.Itoa(len(n.children) - 1)
+	} else if len(n.children) > maxUnindexed {
+		if n.byKey == nil {
+			n.byKey = map[string]int{}
+		}
+		for i := len(n.byKey); i < len(n.children); i++ {
+			n.byKey[n.children[i].Key] = i
+		}
+	}
+}
+
+// SetPlain makes n the value of an unquoted scalar. The value is a number if
+// the text is a JSON number, a boolean if it is true or false in any letter
+// case, and otherwise a string. So 007 and 2030-01-31 are strings.
+func (n *Node) SetPlain(text string) {
+	n.Text = text
+	switch lower := strings.ToLower(text); {
+	case lower == "true" || lower == "false":
+		n.Kind, n.literal = rawjson.Bool, lower
+	case rawjson.SkipNumber([]byte(text), 0) == len(text):
+		n.Kind, n.literal = rawjson.Number, text
+	default:
+		n.Kind, n.literal = rawjson.String, ""
+	}
+}

@@ -1,0 +1,92 @@
+// Package document parses YAML and JSON files into one kind of tree, in which
+// every value knows its file, line and column. Aliases and merge keys are
+// resolved during parsing, so a tree never shares a node and has no cycles.
+//
+// The configuration, rule test files and OpenAPI documents are all read through
+// this package. Its input is text that source.Decode has returned.
+package document
+
+import (
+	"bytes"
+	"errors"
+
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/source"
+)
+
+// MaxDepth is how deeply the values of any document may be nested.
+const MaxDepth = 128
+
+// Options says how a file is parsed.
+type Options struct {
+	Limits
+
+	// Lenient is for files that other tools wrote. It reads them as most YAML
+	// parsers do: the last of two equal keys wins, any tag is allowed, scalars
+	// get their YAML types (0x1F is the number 31), and only the first document
+	// is read. Control characters are read as spaces.
+	//
+	// Without Lenient, duplicate keys and tags other than !!str are errors, and
+	// unquoted scalars are typed as Node.SetPlain describes.
+	Lenient bool
+
+	// Refine, if set, is called for each YAML key and value once the node has its
+	// kind, text and position, and before it has children. It may change the
+	// node. Each error that it returns is reported at the node's ValueAt.
+	Refine func(*Node, Style) []error
+}
+
+// Limits bounds the tree of a YAML file, which aliases can make far larger than
+// the text. A JSON file is bounded by its length and by MaxDepth alone.
+type Limits struct {
+	// Values and Bytes bound the number of values and the total length of keys and
+	// scalars. Each use of an alias counts all that the alias stands for.
+	Values int
+	Bytes  int
+
+	// AliasValues, if not zero, is a separate limit for the values that aliases
+	// add. Those then do not count against Values.
+	AliasValues int
+
+	// FlowDepth, if not zero, bounds the nesting of [] and {}.
+	FlowDepth int
+}
+
+// Style describes how a YAML node was written.
+type Style struct {
+	Plain    bool // the node is a scalar with no quotes, no block indicator and no tag
+	Anchored bool
+	Key      bool // the node is the key of a mapping entry
+}
+
+// Parse parses a JSON or YAML file, and returns the root of each document in
+// it. JSON may have comments and trailing commas. If there are diagnostics, the
+// roots are missing or incomplete.
+func Parse(file string, text []byte, options Options) ([]*Node, source.Diagnostics) {
+	// JSON is tried first, because YAML parsers reject some JSON escapes.
+	plain := text
+	_, jsonErr := rawjson.Parse(plain, MaxDepth)
+	if jsonErr != nil {
+		plain = source.WithoutComments(text, MaxDepth)
+		_, jsonErr = rawjson.Parse(plain, MaxDepth)
+	}
+	b := newBuilder(file, options)
+	switch {
+	case jsonErr == nil:
+		return b.jsonDocument(plain, source.NewLocator(file, text)), b.found
+	case options.Lenient && errors.Is(jsonErr, rawjson.ErrTooDeep):
+		b.tooDeep(source.Start(file))
+		return nil, b.found
+	}
+	roots, found, err := ParseYAML(file, text, options)
+	if err == nil {
+		return roots, found
+	}
+	// Other tools write JSON, but hardly ever YAML that starts with a brace.
+	if syntax, ok := errors.AsType[*rawjson.SyntaxError](jsonErr); ok && options.Lenient && bytes.HasPrefix(bytes.TrimSpace(text), []byte("{")) {
+		found.Errorf(source.NewLocator(file, text).At(syntax.Offset), "invalid JSON")
+	} else {
+		found.Errorf(err.At, "invalid YAML: %s%s", err.Message, err.Hint)
+	}
+	return nil, found
+}

@@ -1,0 +1,127 @@
+package document
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"unicode"
+
+	"go.yaml.in/yaml/v4"
+	"go.yaml.in/yaml/v4/plugin/loaderlimits"
+
+	"github.com/iogate/iogate/internal/source"
+)
+
+// SyntaxError says why a text is not YAML.
+type SyntaxError struct {
+	At      source.Position // where the parser gave up
+	Start   source.Position // where the unfinished construct starts; At if there is none
+	Message string          // the YAML library's message, which may quote the file
+	Hint    string          // advice to append to a message, starting with "; ", or empty
+}
+
+// ParseYAML parses a YAML file, and returns the root of each document in it. A
+// root's At is the start of its document.
+//
+// After an error in one value, such as a duplicate key, parsing goes on and the
+// roots are returned with the diagnostics. There are no roots if a limit is
+// exceeded or if there is a SyntaxError.
+func ParseYAML(file string, text []byte, options Options) (roots []*Node, _ source.Diagnostics, _ *SyntaxError) {
+	b := newBuilder(file, options)
+	documents, err := b.load(text)
+	if err != nil {
+		return nil, nil, b.syntaxError(err, text)
+	}
+	for _, document := range documents {
+		root := b.value(document.Content[0], 0)
+		if len(roots) > 0 {
+			root.At = b.position(document.Line, document.Column)
+		}
+		roots = append(roots, root)
+	}
+	if b.stopped {
+		return nil, b.found, nil
+	}
+	return roots, b.found, nil
+}
+
+// load runs the YAML library, and returns its node for each document.
+func (b *builder) load(text []byte) (documents []*yaml.Node, err error) {
+	// A gateway reloads its configuration while it serves, so a parser bug that a
+	// half-written file triggers must not end the process.
+	defer func() {
+		if recover() != nil {
+			documents, err = nil, errors.New("the parser failed")
+		}
+	}()
+	if b.Lenient {
+		text = bytes.Map(controlToSpace, text)
+	}
+	loader, err := yaml.NewLoader(bytes.NewReader(text),
+		yaml.WithSingleDocument(b.Lenient), yaml.WithPlugin(loaderlimits.New(loaderlimits.DepthFunc(b.checkDepth))))
+	for err == nil {
+		document := new(yaml.Node)
+		if err = loader.Load(document); err == nil {
+			documents = append(documents, document)
+		}
+	}
+	if errors.Is(err, io.EOF) {
+		return documents, nil
+	}
+	return nil, err
+}
+
+// checkDepth applies FlowDepth, and bounds the library's recursion. MaxDepth is
+// applied later, to the tree, where it also covers aliases.
+func (b *builder) checkDepth(depth int, context *yaml.DepthContext) error {
+	limit := 10_000
+	if context.Kind == yaml.DepthKindFlow {
+		limit = cmp.Or(b.FlowDepth, limit)
+	}
+	if depth > limit {
+		return fmt.Errorf("values are nested more than %d deep", limit)
+	}
+	return nil
+}
+
+// controlToSpace replaces the characters that YAML allows nowhere. Descriptions
+// that were pasted into a document often contain them.
+func controlToSpace(r rune) rune {
+	if unicode.IsControl(r) && r != '\n' && r != '\t' || r == 0xfffe || r == 0xffff {
+		return ' '
+	}
+	return r
+}
+
+func (b *builder) position(line, column int) source.Position {
+	return source.Position{File: b.file, Line: max(line, 1), Column: max(column, 1)}
+}
+
+func (b *builder) syntaxError(err error, text []byte) *SyntaxError {
+	cause, ok := errors.AsType[*yaml.LoadError](err)
+	if !ok {
+		cause = &yaml.LoadError{Message: err.Error()}
+	}
+	at, start := cause.Mark, cmp.Or(cause.ContextMark, cause.Mark)
+	return &SyntaxError{b.position(at.Line, at.Column), b.position(start.Line, start.Column), cause.Message, hint(text, max(at.Line, 1))}
+}
+
+// hint names a cause of syntax errors that is hard to see, if it finds one on
+// the given line or the line before.
+func hint(text []byte, line int) string {
+	lines := strings.SplitN(string(text), "\n", line+1)
+	line = min(line, len(lines))
+	near := strings.Join(lines[max(line-2, 0):line], "\n")
+	switch {
+	case strings.Contains(near, "\u00a0"):
+		return "; there is a no-break space on this line or the one before, so type an ordinary one"
+	case strings.HasPrefix(strings.TrimLeft(lines[line-1], " "), "\t"):
+		return "; indent with spaces, not tabs"
+	case strings.HasPrefix(lines[line-1], "```"):
+		return "; remove the lines of Markdown's ```"
+	}
+	return ""
+}
