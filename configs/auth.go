@@ -31,6 +31,9 @@ type JWT struct {
 // HasKeys reports whether a source of keys is given.
 func (j JWT) HasKeys() bool { return j.Secret != "" || j.PublicKeyFile != "" || j.JWKSURL != "" }
 
+// JSON is a value of any shape, held as JSON text. In a configuration file it is written as YAML.
+type JSON string
+
 // APIKey is a key that a caller sends as X-API-Key.
 type APIKey struct {
 	SHA256  string          `yaml:"sha256"`

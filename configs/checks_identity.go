@@ -87,7 +87,7 @@ func (v *validator) checkMapping(at keyPath, mapping ClaimMapping) {
 		v.require(role != "" && fitsRoleList(role), at, "%q is not a role; give each role an entry of its own", role)
 		_, faults := condition.Parse([]byte(text))
 		for _, fault := range faults {
-			v.found = append(v.found, newFault(at.with(fault.At...), "%s", fault.Message))
+			v.found = append(v.found, newSettingError(at.with(fault.At...), "%s", fault.Message))
 		}
 	}
 }

@@ -7,30 +7,55 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/iogate/iogate/internal/document"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/source"
 )
 
-// decoder fills a value from nodes, led by its type and its yaml tags. It goes
-// on past an error, so that one run finds them all.
+// decoder fills a Go value from a document tree, guided by the value's type and
+// its yaml struct tags. It continues after an error, so that one run finds them all.
 type decoder struct {
 	source.Diagnostics
-	dir string // of the file
+	dir      string                   // the directory of the configuration file
+	rejected map[source.Position]bool // the values that reject has reported
 }
 
-var pathType = reflect.TypeFor[Path]()
+var (
+	pathType = reflect.TypeFor[Path]()
+	jsonType = reflect.TypeFor[JSON]()
+)
 
-// decode leaves into as it is, with its default, for a key that has no value.
-func (d *decoder) decode(n *node, into reflect.Value, key keyPath) {
+// form is the structure of a YAML value, in the words that error messages use.
+type form string
+
+const (
+	scalarForm  form = "a single value"
+	listForm    form = "a list"
+	mappingForm form = "keys and values"
+)
+
+func formOf(n *document.Node) form {
+	switch {
+	case n.IsList():
+		return listForm
+	case n.IsObject():
+		return mappingForm
+	}
+	return scalarForm
+}
+
+// decode stores n in into. A null or invalid n leaves into at its default.
+func (d *decoder) decode(n *document.Node, into reflect.Value, key keyPath) {
 	if into.Type() == jsonType {
-		into.SetString(string(n.appendJSON(nil)))
+		into.SetString(n.JSON())
 		return
 	}
-	if n.faulty || n.kind == nullKind {
+	if n.Invalid || n.IsNull() {
 		return
 	}
 	if set := scalarSetter(into); set != nil {
 		d.scalar(n, set, key)
-		d.rebase(into)
+		d.resolvePath(into)
 		return
 	}
 	switch into.Kind() {
@@ -50,78 +75,89 @@ func (d *decoder) decode(n *node, into reflect.Value, key keyPath) {
 	}
 }
 
-func (d *decoder) refuse(n *node, key keyPath, format string, args ...any) {
-	d.Errorf(n.at, "%v", newFault(key, format, args...))
-	n.faulty = true
-}
-
-func (d *decoder) expect(n *node, want kind, key keyPath) bool {
-	if n.kind != want {
-		d.refuse(n, key, "expected %s, found %s", want, n.kind)
+// reject reports an error at a value, and marks the value so that validation
+// does not report it again. A value that aliases repeat is reported only once.
+func (d *decoder) reject(n *document.Node, key keyPath, format string, args ...any) {
+	if !d.rejected[n.ValueAt] {
+		d.Errorf(n.ValueAt, "%v", newSettingError(key, format, args...))
 	}
-	return n.kind == want
+	n.Invalid, d.rejected[n.ValueAt] = true, true
 }
 
-func (d *decoder) scalar(n *node, set func(string) error, key keyPath) {
-	if !d.expect(n, scalarKind, key) {
+// expect reports whether n has the wanted form, and rejects n if it does not.
+func (d *decoder) expect(n *document.Node, want form, key keyPath) bool {
+	if formOf(n) != want {
+		d.reject(n, key, "expected %s, found %s", want, formOf(n))
+	}
+	return formOf(n) == want
+}
+
+func (d *decoder) scalar(n *document.Node, set func(string) error, key keyPath) {
+	if !d.expect(n, scalarForm, key) {
 		return
 	}
-	if err := set(n.text); err != nil {
-		d.refuse(n, key, "%v", err)
+	if err := set(n.Text); err != nil {
+		d.reject(n, key, "%v", err)
 	}
 }
 
-func (d *decoder) list(n *node, into reflect.Value, key keyPath) {
-	items := n.items
-	if n.kind == scalarKind {
-		items = []*node{n}
-	} else if !d.expect(n, listKind, key) {
+// list decodes into a slice. A single value is read as a list of one item.
+func (d *decoder) list(n *document.Node, into reflect.Value, key keyPath) {
+	items := n.Children()
+	if n.IsScalar() {
+		items = []*document.Node{n}
+	} else if !d.expect(n, listForm, key) {
 		return
 	}
 	into.Set(reflect.MakeSlice(into.Type(), len(items), len(items)))
 	for i, item := range items {
-		if item.kind == nullKind && !item.faulty {
-			d.refuse(item, key.with(i), "this item is empty")
+		if item.IsNull() && !item.Invalid {
+			d.reject(item, key.with(i), "this item is empty")
 		}
 		d.decode(item, into.Index(i), key.with(i))
 	}
 }
 
-func (d *decoder) mapping(n *node, into reflect.Value, key keyPath) {
-	if !d.expect(n, mapKind, key) {
+// mapping decodes into a Go map.
+func (d *decoder) mapping(n *document.Node, into reflect.Value, key keyPath) {
+	if !d.expect(n, mappingForm, key) {
 		return
 	}
 	into.Set(reflect.MakeMap(into.Type()))
-	for _, e := range n.entries {
+	for _, member := range n.Children() {
 		name, value := reflect.New(into.Type().Key()).Elem(), reflect.New(into.Type().Elem()).Elem()
-		d.decode(&node{kind: scalarKind, at: e.at, text: e.name}, name, key)
-		d.decode(e.value, value, key.with(e.name))
+		d.decode(&document.Node{Kind: rawjson.String, Text: member.Key, ValueAt: member.At}, name, key)
+		d.decode(member, value, key.with(member.Key))
 		into.SetMapIndex(name, value)
 	}
 }
 
-func (d *decoder) section(n *node, into reflect.Value, key keyPath) {
-	if !d.expect(n, mapKind, key) {
+// section decodes into a struct, and reports each key that the struct lacks.
+func (d *decoder) section(n *document.Node, into reflect.Value, key keyPath) {
+	if !d.expect(n, mappingForm, key) {
 		return
 	}
-	fields := taggedFields(into)
-	for i, e := range n.entries {
-		field, known := fields[e.name]
-		// The middle cases are a value that YAML took for a key. It may be a
-		// secret, so it is not shown.
-		switch cut := strings.IndexAny(e.name, ":= "); {
+	fields, members := taggedFields(into), n.Children()
+	for i, member := range members {
+		name := member.Key
+		field, known := fields[name]
+		// In the two middle cases, YAML has read a value as a key. The value may be
+		// a secret, so those messages do not quote it.
+		switch cut := strings.IndexAny(name, ":= "); {
 		case known:
-			d.decode(e.value, field, key.with(e.name))
-		case cut >= 0 && fields[e.name[:cut]].IsValid():
-			d.Errorf(e.at, "key %q in %s needs a colon and a space before its value", e.name[:cut], key)
-		case e.value.kind == nullKind && i > 0 && n.entries[i-1].at.Line == e.at.Line:
-			d.Errorf(e.at, "unknown key with no value in %s; put a value that has a comma in quotes", key)
+			d.decode(member, field, key.with(name))
+		case cut >= 0 && fields[name[:cut]].IsValid():
+			d.Errorf(member.At, "key %q in %s needs a colon and a space before its value", name[:cut], key)
+		case member.IsNull() && i > 0 && members[i-1].At.Line == member.At.Line:
+			d.Errorf(member.At, "unknown key with no value in %s; put a value that has a comma in quotes", key)
 		default:
-			d.Errorf(e.at, "unknown key %q in %s%s", e.name, key, source.Suggest(e.name, slices.Collect(maps.Keys(fields))))
+			d.Errorf(member.At, "unknown key %q in %s%s", name, key, source.Suggest(name, slices.Collect(maps.Keys(fields))))
 		}
 	}
 }
 
+// taggedFields returns the fields of a struct by their YAML keys, including the
+// fields of inlined structs.
 func taggedFields(section reflect.Value) map[string]reflect.Value {
 	fields := map[string]reflect.Value{}
 	for field, value := range section.Fields() {
@@ -134,18 +170,20 @@ func taggedFields(section reflect.Value) map[string]reflect.Value {
 	return fields
 }
 
-// rebase makes a Path relative to the file.
-func (d *decoder) rebase(v reflect.Value) {
+// resolvePath joins a relative Path to the directory of the configuration file.
+// It leaves a value of any other type unchanged.
+func (d *decoder) resolvePath(v reflect.Value) {
 	if v.Type() == pathType && v.String() != "" && !filepath.IsAbs(v.String()) {
 		v.SetString(filepath.Join(d.dir, v.String()))
 	}
 }
 
-func (d *decoder) rebaseDefaults(v reflect.Value) {
-	d.rebase(v)
+// resolveDefaultPaths applies resolvePath to every field of a struct, recursively.
+func (d *decoder) resolveDefaultPaths(v reflect.Value) {
+	d.resolvePath(v)
 	if v.Kind() == reflect.Struct {
 		for _, field := range taggedFields(v) {
-			d.rebaseDefaults(field)
+			d.resolveDefaultPaths(field)
 		}
 	}
 }

@@ -39,10 +39,22 @@ func TestOneError(t *testing.T) {
 		{"alwaysAllow: [a, ~]", "1:18 alwaysAllow[1]: this item is empty"},
 		{"log: {<<: a}", "1:7 << merges only"},
 		{"log: *nothing", "1:6 names no anchor"},
-		{"log: &a {level: *a}", "1:17 names no anchor"},
+		{"log: &a {level: *a}", "1:17 inside its own anchor"},
 		{"listen: !env X", "1:9 tags are not supported"},
 		{"listen: 'open", "1:9 invalid YAML"},
-		{"log:\n\tlevel: info", "2:1 invalid YAML"},
+		{"log:\n\tlevel: info", "2:1 indent with spaces"},
+		{"log:\n  level: info\n\taccess: true", "3:1 indent with spaces"},
+		{"log:\n    level: info\n  access: true", "3:3 check the indentation"},
+		{"log:\n level:\nwarn", "3:1 needs a colon"},
+		{"log: {level: [warn}", "1:19 expected ',' or ']'"},
+		{"log:\n  level: info\n   access: true", "3:10 check the indentation"},
+		{"log: {: a}", "1:7 no key before this colon"},
+		{"etagKey: @a", "1:10 starts with @ in quotes"},
+		{"etagKey: &a", "1:10 starts with & in quotes"},
+		{"etagKey: ! a", "1:10 tags are not supported"},
+		{"limits: {depth: &a x}", "1:20 not a whole number"},
+		{`auth: {jwt:{issuer: "\ud83d\ude00", x: 1}}`, `1:37 unknown key "x"`},
+		{"networkGroups: {a: &a {cidrs: x}, b: *a}", "1:31 neither an address nor a network"},
 
 		{"listen: ${NO_SUCH}", "1:9 NO_SUCH is not set"},
 		{"listen: ${1}", "1:9 malformed variable"},
@@ -113,9 +125,9 @@ func TestErrorsOfWholeFiles(t *testing.T) {
 	expectErrors(t, "[a]", "1:1 expected keys and values")
 	expectErrors(t, valid+"---\nlisten: :80", "4:1 a second YAML document")
 	expectErrors(t, strings.Repeat("[", 10_000), "1:65 nested more than 64 deep")
-	expectErrors(t, strings.Repeat("- ", 10_000), "1:129 nested more than 64 deep")
+	expectErrors(t, strings.Repeat("- ", 10_000), "1:259 nested more than 128 levels deep")
 	expectErrors(t, strings.Repeat("#", maxBytes+1), "1:1 larger than 1MiB")
-	expectErrors(t, strings.Repeat("- a\n", maxTokens), "1:1 more than 100000 YAML tokens")
+	expectErrors(t, strings.Repeat("- a\n", limits.Values), "100000:3 more than 100000 values")
 	expectErrors(t, "lisen: a\nlisten: b\netagKey: ${NO_SUCH}\nlimits: {depth: x, headers: 1}\nlog: {}\nlog: {}"+valid,
 		"1:1 unknown key", "2:1 host:port", "3:10 not set", "4:17 whole number", "4:20 must be from", "6:1 duplicate")
 
@@ -123,7 +135,7 @@ func TestErrorsOfWholeFiles(t *testing.T) {
 	for i := range 70 {
 		laughs += fmt.Sprintf("a%d: &a%[1]d [*a%d, *a%[2]d]\n", i+1, i)
 	}
-	expectErrors(t, laughs, "15:12 aliases expand to more than")
+	expectErrors(t, laughs, "15:18 aliases expand to more than")
 }
 
 func TestMessagesShowNoSecret(t *testing.T) {

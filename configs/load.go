@@ -36,11 +36,11 @@ func parseInto(config *Config, path string, data []byte) (*Config, iostate.Diagn
 	if root == nil {
 		return nil, found.Sorted()
 	}
-	d := &decoder{Diagnostics: found, dir: filepath.Dir(path)}
-	d.rebaseDefaults(reflect.ValueOf(config).Elem())
+	d := &decoder{Diagnostics: found, dir: filepath.Dir(path), rejected: map[source.Position]bool{}}
+	d.resolveDefaultPaths(reflect.ValueOf(config).Elem())
 	d.decode(root, reflect.ValueOf(config).Elem(), nil)
 	for _, fault := range config.faults() {
-		if at, reported := root.locate(fault.key); !reported {
+		if at, nearest := fault.key.locate(root); !nearest.Invalid {
 			d.Errorf(at, "%v", fault)
 		}
 	}

@@ -14,6 +14,8 @@ import (
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
+
+	"github.com/iogate/iogate/internal/source"
 )
 
 const (
@@ -175,7 +177,7 @@ func TestDecoderFollowsTags(t *testing.T) {
 	}
 	root, _ := readTree("c.yaml", "{ratio: 0.5, quotas: {a: 1KB}, peer: 10.0.0.1, inner: {port: 80}, port: 70000}")
 	var got section
-	d := &decoder{}
+	d := &decoder{rejected: map[source.Position]bool{}}
 	d.decode(root, reflect.ValueOf(&got).Elem(), nil)
 	equal(t, got, section{0.5, 0, map[string]Size{"a": 1000}, netip.MustParseAddr("10.0.0.1"), &section{Port: 80}})
 	equal(t, d.Error(), "c.yaml:1:73: error: port: 70000 is out of range")

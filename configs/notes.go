@@ -14,12 +14,12 @@ func (c *Config) Notes(path string, data []byte) (notes iostate.Diagnostics) {
 		return nil
 	}
 	note := func(applies bool, key keyPath, message string) {
-		if at, _ := root.locate(key); applies {
+		if at, _ := key.locate(root); applies {
 			notes.Notef(at, "%v: %s", key, message)
 		}
 	}
 	at, jwt := key("auth", "jwt"), c.Auth.JWT
-	note(root.has(at) && !jwt.HasKeys(), at,
+	note(root.Child("auth", "jwt") != nil && !jwt.HasKeys(), at,
 		"has no secret, publicKeyFile or jwksUrl, so it accepts no token; for keys by discovery, use auth.issuers")
 	note(jwt.JWKSURL != "" && jwt.Audience == "", at.with("jwksUrl"),
 		"with no audience, a token that the provider made for another service passes too")
@@ -35,6 +35,6 @@ func Locate(path string, data []byte, steps ...any) iostate.Position {
 	if root == nil {
 		return source.Start(path)
 	}
-	at, _ := root.locate(steps)
+	at, _ := keyPath(steps).locate(root)
 	return at
 }

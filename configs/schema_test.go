@@ -10,8 +10,9 @@ import (
 	"regexp"
 	"testing"
 
-	"github.com/goccy/go-yaml"
 	"github.com/santhosh-tekuri/jsonschema/v6"
+
+	"github.com/iogate/iogate/internal/document"
 )
 
 const schemaFile = "../schemas/config.schema.json"
@@ -84,11 +85,12 @@ func TestSchemaIsDerivedFromTheLoader(t *testing.T) {
 
 func schemaVerdict(t *testing.T, compiled *jsonschema.Schema, text []byte) error {
 	t.Helper()
-	asJSON, err := yaml.YAMLToJSON(text)
-	if err != nil {
-		t.Fatal(err)
+	// Lenient gives scalars their YAML types, as an editor that applies the schema does.
+	roots, found := document.Parse("c.yaml", text, document.Options{Lenient: true, Limits: limits})
+	if len(found) > 0 {
+		t.Fatal(found)
 	}
-	value, err := jsonschema.UnmarshalJSON(bytes.NewReader(asJSON))
+	value, err := jsonschema.UnmarshalJSON(bytes.NewReader([]byte(roots[0].JSON())))
 	if err != nil {
 		t.Fatal(err)
 	}

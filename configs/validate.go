@@ -55,7 +55,7 @@ type fault struct {
 	message string
 }
 
-func newFault(key keyPath, format string, args ...any) fault {
+func newSettingError(key keyPath, format string, args ...any) fault {
 	return fault{key, fmt.Sprintf(format, args...)}
 }
 
@@ -68,7 +68,7 @@ type validator struct {
 
 func (v *validator) require(ok bool, key keyPath, format string, args ...any) {
 	if !ok {
-		v.found = append(v.found, newFault(key, format, args...))
+		v.found = append(v.found, newSettingError(key, format, args...))
 	}
 }
 

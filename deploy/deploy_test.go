@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/goccy/go-yaml"
+	"go.yaml.in/yaml/v4"
 
 	"github.com/iogate/iogate/gateway"
 	samples "github.com/iogate/iogate/iostate-samples"

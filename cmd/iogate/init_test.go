@@ -2,13 +2,14 @@ package main
 
 import (
 	"bytes"
+	"encoding/json"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"testing"
 
-	"github.com/goccy/go-yaml"
 	"github.com/santhosh-tekuri/jsonschema/v6"
+	"go.yaml.in/yaml/v4"
 
 	"github.com/iogate/iogate/internal/testkit/rig"
 )
@@ -21,7 +22,9 @@ func TestTheSchemaAcceptsTheConfigurationsThatInitWrites(t *testing.T) {
 		rig.Must(t, exec.Command("iogate", append([]string{"init", dir}, flags...)...).Run())
 		text, err := os.ReadFile(filepath.Join(dir, "iogate.yaml"))
 		rig.Must(t, err)
-		asJSON, err := yaml.YAMLToJSON(text)
+		var parsed any
+		rig.Must(t, yaml.Unmarshal(text, &parsed))
+		asJSON, err := json.Marshal(parsed)
 		rig.Must(t, err)
 		value, err := jsonschema.UnmarshalJSON(bytes.NewReader(asJSON))
 		rig.Must(t, err)

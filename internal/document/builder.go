@@ -68,5 +68,5 @@ func (b *builder) addMember(object, value *Node, key string, keyAt source.Positi
 }
 
 func (b *builder) duplicateKey(second, first *Node) {
-	b.invalid(second.At, "duplicate key %.100q; it is first given on line %d", second.Key, first.At.Line)
+	b.invalid(second.At, "duplicate key %.200q; it is first given on line %d", second.Key, first.At.Line)
 }

@@ -54,7 +54,8 @@ type Limits struct {
 
 // Style describes how a YAML node was written.
 type Style struct {
-	Plain    bool // the node is a scalar with no quotes, no block indicator and no tag
+	Plain    bool // the node is a scalar with no quotes and no block indicator
+	Tagged   bool
 	Anchored bool
 	Key      bool // the node is the key of a mapping entry
 }

@@ -31,11 +31,16 @@ func (b *builder) convert(y *yaml.Node, depth int, isKey bool) *Node {
 	}
 	n := &Node{Kind: rawjson.String, Text: y.Value, At: at, ValueAt: at}
 	b.bytes += len(y.Value)
-	plain := y.Kind == yaml.ScalarNode && y.Style == 0
+	style := Style{
+		Plain:    y.Kind == yaml.ScalarNode && y.Style&^yaml.TaggedStyle == 0,
+		Tagged:   y.Style&yaml.TaggedStyle != 0,
+		Anchored: y.Anchor != "",
+		Key:      isKey,
+	}
 	switch {
 	case !b.withinLimits(at, depth):
 		return n
-	case !b.Lenient && y.Style&yaml.TaggedStyle != 0 && y.Tag != "!!str":
+	case !b.Lenient && style.Tagged && y.Tag != "!!str":
 		n = b.invalid(at, "YAML tags are not supported; put a value that starts with ! in quotes")
 	case y.Kind == yaml.MappingNode:
 		n.Kind = rawjson.Object
@@ -43,13 +48,14 @@ func (b *builder) convert(y *yaml.Node, depth int, isKey bool) *Node {
 		n.Kind = rawjson.Array
 	case b.Lenient:
 		setYAMLType(n, y)
-	case plain && (y.Value == "" || y.Value == "~" || strings.EqualFold(y.Value, "null")):
+	case !style.Plain || style.Tagged: // a string
+	case y.Value == "" || y.Value == "~" || strings.EqualFold(y.Value, "null"):
 		n.Kind = rawjson.Null
-	case plain:
+	default:
 		n.SetPlain(y.Value)
 	}
 	if b.Refine != nil && !n.Invalid {
-		for _, err := range b.Refine(n, Style{Plain: plain, Anchored: y.Anchor != "", Key: isKey}) {
+		for _, err := range b.Refine(n, style) {
 			b.invalid(n.ValueAt, "%v", err)
 			n.Invalid = true
 		}
@@ -61,7 +67,7 @@ func (b *builder) convert(y *yaml.Node, depth int, isKey bool) *Node {
 			n.add(b.value(item, depth+1))
 		}
 	}
-	if y.Anchor != "" {
+	if style.Anchored {
 		b.anchors[y], b.anchorsByName[y.Anchor] = n, n
 	}
 	return n
