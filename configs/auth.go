@@ -7,17 +7,18 @@ import (
 	"time"
 )
 
-// Auth is the credentials that the gateway accepts.
+// Auth configures the credentials that the gateway accepts.
 type Auth struct {
 	JWT       JWT          `yaml:"jwt"`
 	APIKeys   []APIKey     `yaml:"apiKeys"`
 	Users     []User       `yaml:"users"`
 	Issuers   []Issuer     `yaml:"issuers"`
 	Whoami    Whoami       `yaml:"whoami"`
-	TokenFrom []TokenPlace `yaml:"tokenFrom"` // the first that has a token counts; InHeader if empty
+	TokenFrom []TokenPlace `yaml:"tokenFrom"` // where to look for a token, in order; InHeader if empty
 }
 
-// JWT is the short form for one issuer. It takes the tokens that name none of Issuers.
+// JWT is the short way to configure a single token issuer. It verifies every JWT whose iss
+// claim matches no entry of Auth.Issuers.
 type JWT struct {
 	Secret        string `yaml:"secret"`
 	PublicKeyFile Path   `yaml:"publicKeyFile"`
@@ -28,13 +29,14 @@ type JWT struct {
 	RolePrefix    string `yaml:"rolePrefix"`
 }
 
-// HasKeys reports whether a source of keys is given.
+// HasKeys reports whether a secret, a public key file or a JWKS URL is configured.
 func (j JWT) HasKeys() bool { return j.Secret != "" || j.PublicKeyFile != "" || j.JWKSURL != "" }
 
 // JSON is a value of any shape, held as JSON text. In a configuration file it is written as YAML.
 type JSON string
 
-// APIKey is a key that a caller sends as X-API-Key.
+// APIKey is a key that a caller sends in the X-API-Key header. Only its SHA-256 digest is
+// stored.
 type APIKey struct {
 	SHA256  string          `yaml:"sha256"`
 	Subject string          `yaml:"subject"`
@@ -42,7 +44,7 @@ type APIKey struct {
 	Claims  map[string]JSON `yaml:"claims"`
 }
 
-// User signs in with Basic, or at /-/authenticate.
+// User is an account that signs in with HTTP Basic authentication or at /-/authenticate.
 type User struct {
 	Name         string          `yaml:"name"`
 	PasswordHash string          `yaml:"passwordHash"`
@@ -50,42 +52,46 @@ type User struct {
 	Claims       map[string]JSON `yaml:"claims"`
 }
 
-// Issuer is an identity provider. Its keys come by OpenID discovery, unless a source of them is given.
+// Issuer is an identity provider. Its signing keys are found by OpenID discovery, unless
+// JWKSURL, PublicKeyFile or Secret is set.
 type Issuer struct {
-	Issuer        string   `yaml:"issuer"` // the iss of its tokens
+	Issuer        string   `yaml:"issuer"` // the iss claim of the provider's tokens
 	JWKSURL       string   `yaml:"jwksUrl"`
 	PublicKeyFile Path     `yaml:"publicKeyFile"`
 	Secret        string   `yaml:"secret"`
-	Audience      []string `yaml:"audience"`      // "*" is any
-	AudienceClaim string   `yaml:"audienceClaim"` // aud if empty
+	Audience      []string `yaml:"audience"`      // the accepted audiences; "*" accepts any
+	AudienceClaim string   `yaml:"audienceClaim"` // the claim that holds the audience; aud if empty
 
-	// Leeway is how far exp and nbf may be off. If it is nil, nbf has a minute and exp nothing.
+	// Leeway is the clock skew allowed for the exp and nbf claims. If it is nil, nbf gets one
+	// minute and exp gets none.
 	Leeway        *time.Duration `yaml:"leeway"`
 	Introspection *Introspection `yaml:"introspection"`
 
 	ClaimMapping `yaml:",inline"`
 }
 
-// HasKeys reports whether a source of keys is given.
+// HasKeys reports whether a secret, a public key file or a JWKS URL is configured.
 func (i Issuer) HasKeys() bool { return i.Secret != "" || i.PublicKeyFile != "" || i.JWKSURL != "" }
 
-// Introspection is how an issuer is asked about a token that is no JWT (RFC 7662).
+// Introspection configures OAuth token introspection (RFC 7662), which verifies opaque tokens.
 type Introspection struct {
-	URL          string `yaml:"url"` // found by discovery if empty
+	URL          string `yaml:"url"` // found by OpenID discovery if empty
 	ClientID     string `yaml:"clientId"`
 	ClientSecret string `yaml:"clientSecret"`
 }
 
-// Whoami is where a backend says who holds its own tokens, passwords and sessions. It is off while URL is empty.
+// Whoami configures a backend endpoint that identifies a caller from the backend's own tokens,
+// passwords or sessions. It is disabled if URL is empty.
 type Whoami struct {
 	URL      string        `yaml:"url"`
-	Headers  []string      `yaml:"headers"` // Authorization if empty
+	Headers  []string      `yaml:"headers"` // the headers that carry the credentials; Authorization if empty
 	CacheFor time.Duration `yaml:"cacheFor"`
 
 	ClaimMapping `yaml:",inline"`
 }
 
-// HeaderNames returns the headers that carry the backend's credentials, in their usual spelling. It is nil while Whoami is off.
+// HeaderNames returns the canonical names of the headers that carry the backend's credentials,
+// sorted and without duplicates. It returns nil if Whoami is disabled.
 func (w Whoami) HeaderNames() (names []string) {
 	if w.URL == "" {
 		return nil
@@ -100,23 +106,24 @@ func (w Whoami) HeaderNames() (names []string) {
 	return slices.Compact(names)
 }
 
-// ClaimMapping says how claims give a subject and roles.
+// ClaimMapping says how a caller's subject and roles are derived from claims.
 type ClaimMapping struct {
-	SubjectClaim string          `yaml:"subjectClaim"` // sub if empty
-	RolesClaim   []string        `yaml:"rolesClaim"`   // roles if nil
-	RolePrefix   string          `yaml:"rolePrefix"`   // for the roles of RolesClaim
+	SubjectClaim string          `yaml:"subjectClaim"` // the claim that identifies the caller; sub if empty
+	RolesClaim   []string        `yaml:"rolesClaim"`   // the claims that list roles; roles if nil
+	RolePrefix   string          `yaml:"rolePrefix"`   // prepended to each role from RolesClaim
 	DefaultRoles []string        `yaml:"defaultRoles"`
-	RoleMap      map[string]JSON `yaml:"roleMap"` // a condition on the claims for each role
+	RoleMap      map[string]JSON `yaml:"roleMap"` // grants each role whose condition the claims satisfy
 }
 
 // TokenPlace is where a request may carry a token: "header", "cookie:NAME" or "query:NAME".
 type TokenPlace string
 
-// InHeader is Authorization: Bearer.
+// InHeader is the Authorization header with the Bearer scheme.
 const InHeader TokenPlace = "header"
 
-// Cookie returns the name of the cookie, if the place is one.
+// Cookie returns the cookie's name, and reports whether the place is a cookie.
 func (p TokenPlace) Cookie() (string, bool) { return strings.CutPrefix(string(p), "cookie:") }
 
-// Query returns the name of the query's parameter, if the place is one.
+// Query returns the query parameter's name, and reports whether the place is a query
+// parameter.
 func (p TokenPlace) Query() (string, bool) { return strings.CutPrefix(string(p), "query:") }

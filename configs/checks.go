@@ -19,7 +19,7 @@ var (
 	versionSuffix = regexp.MustCompile(`-\d+$`)
 )
 
-func (v *validator) checkListen(key keyPath, address string) {
+func (v *validator) checkHostPort(key keyPath, address string) {
 	host, port, err := net.SplitHostPort(address)
 	v.require(err == nil && isPort(port) && !strings.ContainsAny(host, "/ "), key,
 		"%q is not host:port; write it as 127.0.0.1:8080, or :8080 for every interface", address)
@@ -27,19 +27,19 @@ func (v *validator) checkListen(key keyPath, address string) {
 
 func (v *validator) checkApps() {
 	v.require(len(v.Apps) > 0, key("apps"), `needs at least one app, as in apps: {"1.0": {upstream: http://127.0.0.1:9000}}`)
-	for name, app := range inOrder(v.Apps) {
+	for name, app := range sortedByKey(v.Apps) {
 		at := key("apps", name)
 		v.require(segmentSyntax.MatchString(name), at, "the name is part of a URL, so it takes only letters, digits and . _ ~ -")
 		v.require(!versionSuffix.MatchString(name), at,
 			"the name cannot end in %q, which in a URL picks a version of the rules", versionSuffix.FindString(name))
 		v.checkURLs(at.with("upstream"), app.Upstream)
 		if app.Nesting != "" {
-			oneOf(v, at.with("nesting"), app.Nesting, Brackets, Dots)
+			checkOneOf(v, at.with("nesting"), app.Nesting, Brackets, Dots)
 		}
 		if app.Dialect != "" {
-			oneOf(v, at.with("dialect"), app.Dialect, BeAPI, Tribefire, JSONOnRelations)
+			checkOneOf(v, at.with("dialect"), app.Dialect, BeAPI, Tribefire, JSONOnRelations)
 		}
-		for controller, urls := range inOrder(app.Controllers) {
+		for controller, urls := range sortedByKey(app.Controllers) {
 			v.require(len(urls) > 0, at.with("controllers", controller), "needs the URL of a backend")
 			v.checkURLs(at.with("controllers", controller), urls)
 		}
@@ -57,13 +57,13 @@ func (v *validator) checkURLs(key keyPath, urls URLs) {
 }
 
 func (v *validator) checkAppsHaveUpstreams() {
-	for name, app := range inOrder(v.Apps) {
+	for name, app := range sortedByKey(v.Apps) {
 		v.require(len(app.Upstream) > 0 || v.mocked, key("apps", name, "upstream"), "needs the URL of a backend")
 	}
 }
 
 func (v *validator) checkAppsHaveRules() {
-	for name, app := range inOrder(v.Apps) {
+	for name, app := range sortedByKey(v.Apps) {
 		v.require(app.Rules != "" || v.Rules.Dir != "" || v.Follows(), key("apps", name, "rules"), "needs a directory, unless rules.dir is set")
 	}
 }
@@ -77,7 +77,7 @@ func (v *validator) checkNetworkGroups() {
 	}
 	v.require(slices.Contains(names, v.DefaultNetworkGroup), key("defaultNetworkGroup"),
 		"unknown network group %q%s", v.DefaultNetworkGroup, source.Suggest(v.DefaultNetworkGroup, names))
-	for name, group := range inOrder(v.NetworkGroups) {
+	for name, group := range sortedByKey(v.NetworkGroups) {
 		v.checkRoles(key("networkGroups", name, "roles"), group.Roles)
 		v.checkNetworks(key("networkGroups", name, "cidrs"), group.CIDRs)
 	}
@@ -97,13 +97,13 @@ func (v *validator) checkErrorFields(key keyPath, fields []string) {
 }
 
 func (v *validator) checkLimits() {
-	// A body is held in memory while it is checked or filtered.
+	// The cap exists because a body is held in memory while it is checked or filtered.
 	const maxBody = 1 << 30
-	within(v, key("limits", "requestBody"), v.Limits.RequestBody, 1, maxBody)
-	within(v, key("limits", "responseBody"), v.Limits.ResponseBody, 1, maxBody)
-	within(v, key("limits", "headers"), v.Limits.Headers, 4<<10, 1<<20)
-	within(v, key("limits", "depth"), v.Limits.Depth, 1, 10_000)
-	within(v, key("limits", "batch"), v.Limits.Batch, 1, 100_000)
-	within(v, key("limits", "chain"), v.Limits.Chain, 1, 1000)
-	within(v, key("limits", "upstreamTimeout"), v.Limits.UpstreamTimeout, time.Millisecond, 24*time.Hour)
+	checkRange(v, key("limits", "requestBody"), v.Limits.RequestBody, 1, maxBody)
+	checkRange(v, key("limits", "responseBody"), v.Limits.ResponseBody, 1, maxBody)
+	checkRange(v, key("limits", "headers"), v.Limits.Headers, 4<<10, 1<<20)
+	checkRange(v, key("limits", "depth"), v.Limits.Depth, 1, 10_000)
+	checkRange(v, key("limits", "batch"), v.Limits.Batch, 1, 100_000)
+	checkRange(v, key("limits", "chain"), v.Limits.Chain, 1, 1000)
+	checkRange(v, key("limits", "upstreamTimeout"), v.Limits.UpstreamTimeout, time.Millisecond, 24*time.Hour)
 }

@@ -16,31 +16,34 @@ import (
 	"github.com/iogate/iogate/iostate"
 )
 
+// checkOverrides checks the settings with which an app overrides global ones.
 func (v *validator) checkOverrides(at keyPath, app App) {
 	if app.UpstreamTimeout != 0 {
-		within(v, at.with("upstreamTimeout"), app.UpstreamTimeout, time.Millisecond, 24*time.Hour)
+		checkRange(v, at.with("upstreamTimeout"), app.UpstreamTimeout, time.Millisecond, 24*time.Hour)
 	}
 	if app.UnknownFields != "" {
-		oneOf(v, at.with("unknownFields"), app.UnknownFields, Reject, Strip)
+		checkOneOf(v, at.with("unknownFields"), app.UnknownFields, Reject, Strip)
 	}
 	v.checkErrorFields(at.with("errorFields"), app.ErrorFields)
 }
 
-// framingHeaders say how a request is to be read, which must stay as the gateway checked it.
+// framingHeaders determine how a backend parses a request. They cannot be configured, because
+// the backend must parse a request as the gateway did when it checked it.
 var framingHeaders = []string{
 	"connection", "content-encoding", "content-length", "content-type", "expect", "keep-alive", "te", "trailer", "transfer-encoding", "upgrade",
 }
 
-// checkHeaders quotes no value, which may be a secret.
+// checkHeaders checks the headers that an app sets on backend requests. Its messages do not
+// quote a header's value, which may be a secret.
 func (v *validator) checkHeaders(key keyPath, headers map[string]string) {
 	var seen []string
-	for name, value := range inOrder(headers) {
+	for name, value := range sortedByKey(headers) {
 		at := key.with(name)
 		_, err := claims.ParseTemplate(value)
 		v.report(at, err)
 		v.require(httpguts.ValidHeaderFieldName(name), at, "is not the name of a header")
 		v.require(httpguts.ValidHeaderFieldValue(strings.TrimSpace(value)), at, "the value has a line break or a control character")
-		v.require(!isAmong(name, framingHeaders), at, "says how a request is read, so only the gateway sets it")
+		v.require(!matchesHeader(name, framingHeaders), at, "says how a request is read, so only the gateway sets it")
 		v.require(!slices.Contains(seen, strings.ToLower(name)), at, "is given twice, in different letter case")
 		v.require(!strings.EqualFold(name, "Host") || hostSyntax.MatchString(value), at, "expected a name and perhaps a port, as in app.internal:8000")
 		seen = append(seen, strings.ToLower(name))
@@ -49,7 +52,7 @@ func (v *validator) checkHeaders(key keyPath, headers map[string]string) {
 
 func (v *validator) checkOptions(key keyPath, given map[string][]string) {
 	options := option.New()
-	for name, values := range inOrder(given) {
+	for name, values := range sortedByKey(given) {
 		if option.Is(name, true) {
 			v.report(key.with(name), options.Set(name, strings.Join(values, ",")))
 		} else {
@@ -60,10 +63,12 @@ func (v *validator) checkOptions(key keyPath, given map[string][]string) {
 
 var hostSyntax = regexp.MustCompile(`^([A-Za-z0-9._-]+|\[[0-9A-Fa-f:.]+\])(:\d{1,5})?$`)
 
+// checkMounts checks each app's mounts and hosts, and that no two apps share a mount on the
+// same host.
 func (v *validator) checkMounts() {
-	type place struct{ path, name, port string }
-	takenBy := map[place]string{}
-	for name, app := range inOrder(v.Apps) {
+	type mountPoint struct{ path, name, port string }
+	takenBy := map[mountPoint]string{}
+	for name, app := range sortedByKey(v.Apps) {
 		at := key("apps", name)
 		v.require(app.Hosts == nil || app.Mount != nil, at.with("hosts"), "says where the mount holds, so it needs mount beside it")
 		hosts := app.Hosts
@@ -77,7 +82,7 @@ func (v *validator) checkMounts() {
 			path := iostate.Canonical(strings.TrimSuffix(mount, "/"))
 			v.checkMount(at.with("mount", i), mount)
 			for _, host := range hosts {
-				p := place{path: path}
+				p := mountPoint{path: path}
 				p.name, p.port = address.Split(host)
 				other, taken := takenBy[p]
 				v.require(!taken || other == name, at.with("mount", i), "%q is also the mount of the app %q; two apps can share one only with different hosts", mount, other)
@@ -87,6 +92,8 @@ func (v *validator) checkMounts() {
 	}
 }
 
+// checkMount requires a plain path that does not shadow the gateway's own routes. Those are
+// /-/ and, for each app, the prefixes such as /v1.0, /b1.0 and /c1.0.
 func (v *validator) checkMount(key keyPath, mount string) {
 	path, err := url.PathUnescape(strings.TrimSuffix(mount, "/"))
 	segments := strings.Split(path, "/")[1:]
@@ -100,6 +107,6 @@ func (v *validator) checkMount(key keyPath, mount string) {
 	}
 	first := segments[0]
 	isApp := func(name string) bool { _, ok := v.Apps[name]; return ok }
-	ofApp := strings.ContainsAny(first[:1], "vbc") && isApp(versionSuffix.ReplaceAllString(first[1:], ""))
-	v.require(first != "-" && !ofApp, key, "the URLs under /%s are the gateway's own", first)
+	isAppRoute := strings.ContainsAny(first[:1], "vbc") && isApp(versionSuffix.ReplaceAllString(first[1:], ""))
+	v.require(first != "-" && !isAppRoute, key, "the URLs under /%s are the gateway's own", first)
 }

@@ -30,10 +30,10 @@ func (v *validator) checkJWT() {
 }
 
 func (v *validator) checkOptionalURL(key keyPath, text string) {
-	v.require(text == "" || isHTTPText(text), key, "expected an http or https URL with a host")
+	v.require(text == "" || isHTTPURL(text), key, "expected an http or https URL with a host")
 }
 
-func isHTTPText(text string) bool {
+func isHTTPURL(text string) bool {
 	u, err := url.Parse(text)
 	return err == nil && isHTTP(u)
 }
@@ -68,15 +68,14 @@ func (v *validator) checkUsers() {
 }
 
 func (v *validator) checkClaims(key keyPath, given map[string]JSON) {
-	for name, value := range inOrder(given) {
+	for name, value := range sortedByKey(given) {
 		v.require(name != "sub", key.with(name), "is always the subject, and cannot be set")
 		_, err := claims.FromValues(map[string]JSON{name: value})
 		v.report(key.with(name), err)
 	}
 }
 
-// Subjects and roles reach the backend in headers, the roles as one list.
-
+// checkSubject requires a subject that can be sent to the backend in a header.
 func (v *validator) checkSubject(key keyPath, subject string) {
 	v.require(subject != "", key, "cannot be empty")
 	v.require(!strings.ContainsFunc(subject, unicode.IsControl), key, "cannot have a control character")
@@ -88,6 +87,8 @@ func (v *validator) checkRoles(key keyPath, roles []string) {
 	}
 }
 
+// fitsRoleList reports whether text can be part of the comma-separated list of roles that the
+// backend gets in a header.
 func fitsRoleList(text string) bool {
 	return !strings.ContainsFunc(text, func(r rune) bool { return r == ',' || unicode.IsControl(r) })
 }

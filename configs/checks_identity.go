@@ -14,12 +14,14 @@ import (
 
 const maxIssuers = 1000
 
-// otherSources is the names by which callers who have no issuer are told apart.
-var otherSources = []string{"jwt", "apiKey", "user", "whoami"}
+// reservedIssuerNames identify the authentication methods that have no issuer. An issuer with
+// one of these names could not be told apart from that method.
+var reservedIssuerNames = []string{"jwt", "apiKey", "user", "whoami"}
 
-const isDiscoveryDocument = "this is the provider's discovery document, and not its keys; give the jwks_uri that the document names"
+const discoveryURLMessage = "this is the provider's discovery document, and not its keys; give the jwks_uri that the document names"
 
-func namesDiscoveryDocument(address string) bool {
+// isDiscoveryURL reports whether a URL is that of an OpenID or OAuth discovery document.
+func isDiscoveryURL(address string) bool {
 	path, _, _ := strings.Cut(address, "?")
 	path = strings.TrimSuffix(path, "/")
 	return strings.HasSuffix(path, "/.well-known/openid-configuration") || strings.HasSuffix(path, "/.well-known/oauth-authorization-server")
@@ -36,12 +38,12 @@ func (v *validator) checkIssuers() {
 
 		v.checkSecret(at.with("secret"), issuer.Secret)
 		v.checkOptionalURL(at.with("jwksUrl"), issuer.JWKSURL)
-		v.require(!namesDiscoveryDocument(issuer.JWKSURL), at.with("jwksUrl"), "%s, or leave jwksUrl out", isDiscoveryDocument)
+		v.require(!isDiscoveryURL(issuer.JWKSURL), at.with("jwksUrl"), "%s, or leave jwksUrl out", discoveryURLMessage)
 		v.require(len(issuer.Audience) > 0, at.with("audience"),
 			`is needed, or a token that the provider made for another service would pass; write "*" if any will do`)
-		v.checkNames(at.with("audience"), issuer.Audience)
+		v.checkNoneEmpty(at.with("audience"), issuer.Audience)
 		if issuer.Leeway != nil {
-			within(v, at.with("leeway"), *issuer.Leeway, 0, time.Hour)
+			checkRange(v, at.with("leeway"), *issuer.Leeway, 0, time.Hour)
 		}
 		if issuer.Introspection != nil {
 			v.require(!introspecting, at.with("introspection"),
@@ -49,20 +51,20 @@ func (v *validator) checkIssuers() {
 			v.checkIntrospection(at.with("introspection"), *issuer.Introspection)
 			introspecting = true
 		}
-		v.checkMapping(at, issuer.ClaimMapping)
+		v.checkClaimMapping(at, issuer.ClaimMapping)
 	}
 }
 
 func (v *validator) checkIssuerName(key keyPath, issuer Issuer) {
 	name := issuer.Issuer
 	v.checkSubject(key, name)
-	v.require(!slices.Contains(otherSources, name), key, "%q is the name of another source of callers", name)
+	v.require(!slices.Contains(reservedIssuerNames, name), key, "%q is the name of another source of callers", name)
 	v.require(!strings.Contains(name, "/.well-known/"), key, "must be the iss of the tokens, which ends before /.well-known/")
 	discovers := !issuer.HasKeys()
 	if issuer.Introspection != nil {
 		discovers = issuer.Introspection.URL == ""
 	}
-	v.require(!discovers || name == "" || isHTTPText(name) && !strings.ContainsAny(name, "?#"), key,
+	v.require(!discovers || name == "" || isHTTPURL(name) && !strings.ContainsAny(name, "?#"), key,
 		"discovery needs an http or https URL with no query; else give jwksUrl, publicKeyFile or secret, and the url of any introspection")
 }
 
@@ -72,17 +74,17 @@ func (v *validator) checkIntrospection(at keyPath, introspection Introspection) 
 	v.require(introspection.ClientSecret != "", at.with("clientSecret"), "is needed: the gateway signs in to the provider as a client")
 }
 
-func (v *validator) checkNames(key keyPath, names []string) {
+func (v *validator) checkNoneEmpty(key keyPath, names []string) {
 	for i, name := range names {
 		v.require(name != "", key.with(i), "cannot be empty")
 	}
 }
 
-func (v *validator) checkMapping(at keyPath, mapping ClaimMapping) {
-	v.checkNames(at.with("rolesClaim"), mapping.RolesClaim)
+func (v *validator) checkClaimMapping(at keyPath, mapping ClaimMapping) {
+	v.checkNoneEmpty(at.with("rolesClaim"), mapping.RolesClaim)
 	v.require(fitsRoleList(mapping.RolePrefix), at.with("rolePrefix"), "cannot have a comma or a control character")
 	v.checkRoles(at.with("defaultRoles"), mapping.DefaultRoles)
-	for role, text := range inOrder(mapping.RoleMap) {
+	for role, text := range sortedByKey(mapping.RoleMap) {
 		at := at.with("roleMap", role)
 		v.require(role != "" && fitsRoleList(role), at, "%q is not a role; give each role an entry of its own", role)
 		_, faults := condition.Parse([]byte(text))
@@ -92,8 +94,9 @@ func (v *validator) checkMapping(at keyPath, mapping ClaimMapping) {
 	}
 }
 
-// notCredentials is the headers that frame a request, that every client sends, or that the gateway writes itself.
-var notCredentials = []string{
+// nonCredentialHeaders cannot identify a caller: they frame a request, are sent by every
+// client, or are set by the gateway itself.
+var nonCredentialHeaders = []string{
 	"accept", "accept-", "connection", "content-", "expect", "forwarded", "gm-", "host", "if-", "keep-alive", "origin", "proxy-", "range", "referer",
 	"te", "trailer", "transfer-encoding", "upgrade", "user-agent", "x-forwarded-", "x-iogate-", "x-original-", "x-real-ip", "x-request-id",
 }
@@ -109,14 +112,15 @@ func (v *validator) checkWhoami() {
 	v.require(err == nil && (isHTTP(u) || isUnix(u)) && u.User == nil, at.with("url"), "expected an http, https or unix URL, with no credentials")
 	for i, name := range whoami.Headers {
 		v.require(httpguts.ValidHeaderFieldName(name), at.with("headers", i), "expected the name of a header, as in [Authorization, Cookie]")
-		v.require(!isAmong(name, notCredentials), at.with("headers", i), "%s cannot say who is calling", name)
+		v.require(!matchesHeader(name, nonCredentialHeaders), at.with("headers", i), "%s cannot say who is calling", name)
 	}
-	within(v, at.with("cacheFor"), whoami.CacheFor, 0, time.Hour)
-	v.checkMapping(at, whoami.ClaimMapping)
+	checkRange(v, at.with("cacheFor"), whoami.CacheFor, 0, time.Hour)
+	v.checkClaimMapping(at, whoami.ClaimMapping)
 }
 
-// isAmong reports whether a header is one of those, of which any that ends in a dash is a prefix.
-func isAmong(header string, names []string) bool {
+// matchesHeader reports whether a header is in a list of lowercase names. A name that ends in
+// a dash matches as a prefix, and an underscore in the header counts as a dash.
+func matchesHeader(header string, names []string) bool {
 	header = strings.ToLower(strings.ReplaceAll(header, "_", "-"))
 	return slices.ContainsFunc(names, func(name string) bool {
 		return header == name || strings.HasSuffix(name, "-") && strings.HasPrefix(header, name)

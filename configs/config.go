@@ -1,4 +1,7 @@
-// Package configs loads the gateway's configuration.
+// Package configs defines the gateway's configuration, loads it from a YAML file and validates
+// it. Loading parses the file and expands its environment variables (tree.go), decodes the
+// tree into a Config (decode.go), and then runs the same checks as Config.Validate
+// (validate.go).
 package configs
 
 import (
@@ -9,7 +12,7 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// Config is the configuration of a gateway. Start from Default.
+// Config is the configuration of a gateway. To build one in Go, start from Default.
 type Config struct {
 	Listen              string                  `yaml:"listen"`
 	Rules               Rules                   `yaml:"rules"`
@@ -21,8 +24,8 @@ type Config struct {
 	Auth                Auth                    `yaml:"auth"`
 	Enforce             Enforce                 `yaml:"enforce"`
 	AlwaysAllow         []string                `yaml:"alwaysAllow"` // query parameters that every action accepts
-	ErrorFields         []string                `yaml:"errorFields"` // what is kept of a backend's 4xx or 5xx
-	ETagKey             string                  `yaml:"etagKey"`     // seals ETags, and keys the mask hash; the JWT secret if empty
+	ErrorFields         []string                `yaml:"errorFields"` // the fields that are kept in a backend's 4xx or 5xx response
+	ETagKey             string                  `yaml:"etagKey"`     // the key that seals ETags and hashes masked values; the JWT secret if empty
 	Limits              Limits                  `yaml:"limits"`
 	Log                 Log                     `yaml:"log"`
 	Redis               Redis                   `yaml:"redis"`
@@ -34,12 +37,13 @@ type Config struct {
 	TLS                 TLS                     `yaml:"tls"`
 	Timeouts            Timeouts                `yaml:"timeouts"`
 	Tracing             Tracing                 `yaml:"tracing"`
-	H2C                 bool                    `yaml:"h2c"` // take HTTP/2 with prior knowledge on a plain listener
+	H2C                 bool                    `yaml:"h2c"` // accepts HTTP/2 with prior knowledge on a listener without TLS
 
-	mocked bool // no app needs an upstream
+	mocked bool // set by ParseForMock; apps then need no upstream
 }
 
-// Path is a file or directory. In a file it is relative to that file.
+// Path is the path of a file or directory. A relative path in a configuration file is resolved
+// against that file's directory.
 type Path string
 
 // Size is a number of bytes, written as 10MiB, 500KB or 1024.
@@ -50,7 +54,8 @@ type Rules struct {
 	Dir Path `yaml:"dir"`
 }
 
-// NetworkGroup is the roles, origins and addresses of the controllers that name it.
+// NetworkGroup restricts the controllers that belong to it to certain roles, browser origins
+// and client addresses.
 type NetworkGroup struct {
 	Roles   []string       `yaml:"roles"`
 	Origins []rules.Origin `yaml:"origins"`
@@ -62,46 +67,49 @@ type Enforce struct {
 	Mode          Mode          `yaml:"mode"`
 	UnknownFields UnknownFields `yaml:"unknownFields"`
 	Types         bool          `yaml:"types"`
-	StrictTypes   bool          `yaml:"strictTypes"` // uuid, blob and the other later types are checked too
-	LenientJSON   bool          `yaml:"lenientJSON"` // batches and chains may quote with '
+	StrictTypes   bool          `yaml:"strictTypes"` // also checks uuid, blob and the other types that Types alone does not
+	LenientJSON   bool          `yaml:"lenientJSON"` // allows single-quoted strings in batches and chains
 }
 
-// Mode says whether field lists are applied.
+// Mode says whether the field allowlists of the rules are enforced or only audited.
 type Mode string
 
-// Enforcing applies field lists. Auditing only counts what they would refuse or remove.
+// Enforcing applies the field allowlists. Auditing only counts the fields that they would
+// reject or remove.
 const (
 	Enforcing Mode = "enforce"
 	Auditing  Mode = "audit"
 )
 
-// Docs is /-/openapi.json and the pages under /-/docs.
+// Docs configures /-/openapi.json and the documentation pages under /-/docs.
 type Docs struct {
 	Enabled bool `yaml:"enabled"`
 }
 
-// MCP is the actions as tools for AI agents, at /-/mcp.
+// MCP configures the Model Context Protocol endpoint /-/mcp, which offers the actions to AI
+// agents as tools.
 type MCP struct {
 	Enabled   bool `yaml:"enabled"`
-	MaxResult Size `yaml:"maxResult"` // of one tool call; DefaultMaxResult if zero
+	MaxResult Size `yaml:"maxResult"` // the largest result of one tool call; DefaultMaxResult if zero
 }
 
-// The values of settings that a Config made without Default lacks.
+// These defaults apply if MCP.MaxResult or Limits.Sockets is zero, as in a Config that was not
+// built from Default.
 const (
 	DefaultMaxResult Size = 256 << 10
 	DefaultSockets        = 10_000
 )
 
-// UnknownFields is what happens to a request field that the caller's list lacks.
+// UnknownFields says what happens to a request field that is not in the caller's allowlist.
 type UnknownFields string
 
-// Reject refuses the call; Strip removes the field.
+// Reject rejects the request. Strip removes the field and forwards the rest.
 const (
 	Reject UnknownFields = "reject"
 	Strip  UnknownFields = "strip"
 )
 
-// Limits bounds what one call may cost.
+// Limits bounds the resources that requests may use.
 type Limits struct {
 	RequestBody     Size          `yaml:"requestBody"`
 	ResponseBody    Size          `yaml:"responseBody"`
@@ -110,14 +118,14 @@ type Limits struct {
 	UpstreamTimeout time.Duration `yaml:"upstreamTimeout"`
 
 	RateWindow time.Duration        `yaml:"rateWindow"`
-	Data       map[string]DataLimit `yaml:"data"` // reply bytes per subject and window, by role
+	Data       map[string]DataLimit `yaml:"data"` // response bytes allowed per subject in each RateWindow, by role
 
-	Batch int `yaml:"batch"` // items
-	Chain int `yaml:"chain"` // links or steps
+	Batch int `yaml:"batch"` // the most items in one batch
+	Chain int `yaml:"chain"` // the most links or steps in one chain
 
-	InFlight int  `yaml:"inFlight"` // requests at once
-	Sockets  int  `yaml:"sockets"`  // WebSockets at once; DefaultSockets if zero
-	Buffered Size `yaml:"buffered"` // bytes of large bodies at once
+	InFlight int  `yaml:"inFlight"` // the most concurrent requests
+	Sockets  int  `yaml:"sockets"`  // the most open WebSockets; DefaultSockets if zero
+	Buffered Size `yaml:"buffered"` // the most memory held for large bodies at one time
 }
 
 // Log says what is logged, and how.
@@ -127,16 +135,17 @@ type Log struct {
 	Access bool       `yaml:"access"`
 }
 
-// LogFormat is the form of a log line.
+// LogFormat is the format of log lines.
 type LogFormat string
 
-// The log formats.
+// TextLog writes key=value lines, and JSONLog writes one JSON object per line.
 const (
 	TextLog LogFormat = "text"
 	JSONLog LogFormat = "json"
 )
 
-// Default returns the configuration that an empty file would give.
+// Default returns a configuration with every setting at its default. It has no apps, so it is
+// not yet valid.
 func Default() *Config {
 	return &Config{
 		Listen:              "127.0.0.1:8080",

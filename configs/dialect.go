@@ -1,26 +1,29 @@
 package configs
 
-// Dialect is the framework whose clients an app serves. If it is empty, there is none.
+// Dialect names an API framework whose request conventions an app accepts, so that the
+// framework's existing clients keep working. The empty Dialect means none.
 type Dialect string
 
-// The dialects.
+// These are the supported dialects.
 const (
 	BeAPI           Dialect = "beapi"
 	Tribefire       Dialect = "tribefire"
 	JSONOnRelations Dialect = "jor"
 )
 
-// dialects holds the general settings that each dialect stands for. The rest of a dialect is at the edge.
+// dialects holds the general settings that each dialect implies. The translation of a
+// dialect's requests and responses is not part of this package.
 var dialects = map[Dialect]struct {
-	listsDecide   bool
-	typesDocument bool
-	options       map[string][]string
+	fieldListsGrantAccess bool
+	skipsTypeChecks       bool
+	options               map[string][]string
 }{
-	BeAPI:     {listsDecide: true, typesDocument: true},
+	BeAPI:     {fieldListsGrantAccess: true, skipsTypeChecks: true},
 	Tribefire: {options: map[string][]string{"depth": {"3"}, "prettiness": {"mid"}, "write-empty-properties": {"false"}}},
 }
 
-// ChecksTypes reports whether the values of an app's requests must fit their types.
+// ChecksTypes reports whether the values in an app's requests are checked against their
+// declared types.
 func (c *Config) ChecksTypes(app string) bool {
-	return c.Enforce.Types && !dialects[c.Apps[app].Dialect].typesDocument
+	return c.Enforce.Types && !dialects[c.Apps[app].Dialect].skipsTypeChecks
 }

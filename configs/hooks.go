@@ -9,13 +9,14 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// Hooks says where webhooks may go. They are off while Allow is empty.
+// Hooks configures webhook delivery. Webhooks are disabled if Allow is empty.
 type Hooks struct {
 	Allow []URLPattern    `yaml:"allow"`
-	Retry []time.Duration `yaml:"retry"` // the wait after each failed delivery
+	Retry []time.Duration `yaml:"retry"` // the delay before each retry of a failed delivery
 }
 
-// URLPattern is an origin, perhaps with "*." for its subdomains, and a path that a URL must lie under.
+// URLPattern is an entry in the allowlist of webhook URLs. It has an origin, whose host may
+// start with "*." to match subdomains, and a path prefix.
 type URLPattern struct {
 	origin   rules.Origin
 	path     string
@@ -32,19 +33,13 @@ func (p *URLPattern) UnmarshalText(text []byte) error {
 	return p.origin.UnmarshalText([]byte(u.Scheme + "://" + u.Host))
 }
 
-// Wildcard reports whether the pattern leaves the host's name to the subscriber.
+// Wildcard reports whether the pattern's host has a wildcard, which lets a subscriber choose
+// the host name.
 func (p URLPattern) Wildcard() bool { return p.wildcard }
 
-// Matches reports whether the pattern covers a URL.
+// Matches reports whether a URL has the pattern's origin and is at or below the pattern's
+// path.
 func (p URLPattern) Matches(u *url.URL) bool {
 	host := strings.TrimSuffix(u.Host, map[string]string{"http": ":80", "https": ":443"}[u.Scheme])
 	return p.origin.Matches(u.Scheme+"://"+host) && strings.HasPrefix(u.EscapedPath()+"/", p.path+"/")
-}
-
-func (v *validator) checkHooks() {
-	const mostRetries = 1000
-	v.require(len(v.Hooks.Retry) <= mostRetries, key("hooks", "retry"), "takes at most %d waits", mostRetries)
-	for i, wait := range v.Hooks.Retry {
-		within(v, key("hooks", "retry", i), wait, time.Millisecond, 31*24*time.Hour)
-	}
 }

@@ -8,8 +8,8 @@ import (
 	"github.com/iogate/iogate/iostate"
 )
 
-// Load reads a configuration file. It reports every error that it finds, and
-// returns no Config if there is one.
+// Load reads and validates a configuration file. It reports every error that it finds, and
+// returns a nil Config if there is any.
 func Load(path string) (*Config, iostate.Diagnostics) {
 	data, err := source.ReadFile(path)
 	if err != nil {
@@ -18,19 +18,21 @@ func Load(path string) (*Config, iostate.Diagnostics) {
 	return Parse(path, data)
 }
 
-// Parse is Load for a file that has been read. Messages name path, and the
-// paths in the file are relative to it.
+// Parse is like Load, but takes the file's content. The path is used in diagnostics, and to
+// resolve the relative paths in the file.
 func Parse(path string, data []byte) (*Config, iostate.Diagnostics) {
 	return parseInto(Default(), path, data)
 }
 
-// ParseForMock is Parse for a gateway that calls no backend, so that an app needs no upstream.
+// ParseForMock is like Parse, but for a gateway in mock mode. Such a gateway calls no backend,
+// so its apps need no upstream.
 func ParseForMock(path string, data []byte) (*Config, iostate.Diagnostics) {
 	config := Default()
 	config.mocked = true
 	return parseInto(config, path, data)
 }
 
+// parseInto decodes a file over the defaults in config, and validates the result.
 func parseInto(config *Config, path string, data []byte) (*Config, iostate.Diagnostics) {
 	root, found := readTree(path, string(source.Decode(data)))
 	if root == nil {
@@ -39,9 +41,9 @@ func parseInto(config *Config, path string, data []byte) (*Config, iostate.Diagn
 	d := &decoder{Diagnostics: found, dir: filepath.Dir(path), rejected: map[source.Position]bool{}}
 	d.resolveDefaultPaths(reflect.ValueOf(config).Elem())
 	d.decode(root, reflect.ValueOf(config).Elem(), nil)
-	for _, fault := range config.faults() {
-		if at, nearest := fault.key.locate(root); !nearest.Invalid {
-			d.Errorf(at, "%v", fault)
+	for _, err := range config.settingErrors() {
+		if at, nearest := err.key.locate(root); !nearest.Invalid {
+			d.Errorf(at, "%v", err)
 		}
 	}
 	if d.Err() != nil {

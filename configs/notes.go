@@ -7,7 +7,8 @@ import (
 	"github.com/iogate/iogate/iostate"
 )
 
-// Notes returns advice on a configuration that loads, given the file that it was parsed from.
+// Notes returns advice about settings that are valid but probably not intended. The path and
+// data are those that c was parsed from.
 func (c *Config) Notes(path string, data []byte) (notes iostate.Diagnostics) {
 	root, _ := readTree(path, string(source.Decode(data)))
 	if root == nil {
@@ -23,13 +24,15 @@ func (c *Config) Notes(path string, data []byte) (notes iostate.Diagnostics) {
 		"has no secret, publicKeyFile or jwksUrl, so it accepts no token; for keys by discovery, use auth.issuers")
 	note(jwt.JWKSURL != "" && jwt.Audience == "", at.with("jwksUrl"),
 		"with no audience, a token that the provider made for another service passes too")
-	note(namesDiscoveryDocument(jwt.JWKSURL), at.with("jwksUrl"), isDiscoveryDocument+", or use auth.issuers")
+	note(isDiscoveryURL(jwt.JWKSURL), at.with("jwksUrl"), discoveryURLMessage+", or use auth.issuers")
 	note(jwt.HasKeys() && slices.ContainsFunc(c.Auth.Issuers, func(i Issuer) bool { return i.Issuer == jwt.Issuer }), at.with("issuer"),
 		"is in auth.issuers too, which takes all its tokens; the keys here verify none")
 	return notes
 }
 
-// Locate returns where a key stands in a file, or else the nearest one around it. Each step is a name or an index.
+// Locate returns the position of a setting in a configuration file. If the file lacks the
+// setting, it returns the position of the nearest enclosing one. Each step is a string for a
+// key or an int for a list index.
 func Locate(path string, data []byte, steps ...any) iostate.Position {
 	root, _ := readTree(path, string(source.Decode(data)))
 	if root == nil {

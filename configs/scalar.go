@@ -13,8 +13,8 @@ import (
 	"time"
 )
 
-// scalarSetter returns what reads text into v, or nil if v is not written as
-// a single value.
+// scalarSetter returns a function that parses text and stores the result in v. It returns nil
+// if v's type is not written as a YAML scalar.
 func scalarSetter(v reflect.Value) func(text string) error {
 	switch target := v.Addr().Interface().(type) {
 	case **url.URL:
@@ -88,8 +88,8 @@ func parseDuration(text string) (time.Duration, error) {
 	return d, nil
 }
 
-// parseNetwork gives IPv4 in its own form, since a mapped prefix contains no
-// IPv4 address.
+// parseNetwork parses a CIDR prefix or a single address. It converts an IPv4-mapped IPv6
+// prefix to IPv4, because the mapped form would match no IPv4 client.
 func parseNetwork(text string) (netip.Prefix, error) {
 	network, err := netip.ParsePrefix(text)
 	if address, bareErr := netip.ParseAddr(text); bareErr == nil {

@@ -11,19 +11,20 @@ import (
 	"github.com/iogate/iogate/internal/source"
 )
 
-// Validate checks a Config that was built in Go, as Parse checks a file. The
-// error has a line for each fault, which starts with the key.
+// Validate checks a Config that was built in Go, with the checks that Parse applies to a file.
+// The error has one line per problem, which starts with the setting's key.
 func (c *Config) Validate() error {
 	var errs []error
-	for _, f := range c.faults() {
-		errs = append(errs, f)
+	for _, err := range c.settingErrors() {
+		errs = append(errs, err)
 	}
 	return errors.Join(errs...)
 }
 
-func (c *Config) faults() []fault {
+// settingErrors runs every check, and returns all the problems that they find.
+func (c *Config) settingErrors() []settingError {
 	v := &validator{Config: c}
-	v.checkListen(key("listen"), c.Listen)
+	v.checkHostPort(key("listen"), c.Listen)
 	v.checkApps()
 	v.checkMounts()
 	v.checkAppsHaveUpstreams()
@@ -43,42 +44,47 @@ func (c *Config) faults() []fault {
 	v.checkFleet()
 	v.checkHooks()
 	v.checkOperations()
-	oneOf(v, key("enforce", "unknownFields"), c.Enforce.UnknownFields, Reject, Strip)
-	oneOf(v, key("enforce", "mode"), c.Enforce.Mode, Enforcing, Auditing)
-	oneOf(v, key("log", "format"), c.Log.Format, TextLog, JSONLog)
+	checkOneOf(v, key("enforce", "unknownFields"), c.Enforce.UnknownFields, Reject, Strip)
+	checkOneOf(v, key("enforce", "mode"), c.Enforce.Mode, Enforcing, Auditing)
+	checkOneOf(v, key("log", "format"), c.Log.Format, TextLog, JSONLog)
 	return v.found
 }
 
-// fault is what is wrong with one key. Parse looks up where that key stands.
-type fault struct {
+// settingError is a problem with one setting. It has no position: Parse finds that from the
+// key.
+type settingError struct {
 	key     keyPath
 	message string
 }
 
-func newSettingError(key keyPath, format string, args ...any) fault {
-	return fault{key, fmt.Sprintf(format, args...)}
+func newSettingError(key keyPath, format string, args ...any) settingError {
+	return settingError{key, fmt.Sprintf(format, args...)}
 }
 
-func (f fault) Error() string { return f.key.String() + ": " + f.message }
+func (e settingError) Error() string { return e.key.String() + ": " + e.message }
 
+// validator collects the problems of a Config. Its check methods are in the checks*.go files.
 type validator struct {
 	*Config
-	found []fault
+	found []settingError
 }
 
+// require records a problem with a setting unless ok is true.
 func (v *validator) require(ok bool, key keyPath, format string, args ...any) {
 	if !ok {
 		v.found = append(v.found, newSettingError(key, format, args...))
 	}
 }
 
+// report records err as a problem with a setting, unless err is nil.
 func (v *validator) report(key keyPath, err error) { v.require(err == nil, key, "%v", err) }
 
-func within[T cmp.Ordered](v *validator, key keyPath, value, least, most T) {
-	v.require(least <= value && value <= most, key, "must be from %v to %v, not %v", least, most, value)
+// checkRange requires a value between lowest and highest, inclusive.
+func checkRange[T cmp.Ordered](v *validator, key keyPath, value, lowest, highest T) {
+	v.require(lowest <= value && value <= highest, key, "must be from %v to %v, not %v", lowest, highest, value)
 }
 
-func oneOf[T ~string](v *validator, key keyPath, value T, choices ...T) {
+func checkOneOf[T ~string](v *validator, key keyPath, value T, choices ...T) {
 	if slices.Contains(choices, value) {
 		return
 	}
@@ -93,8 +99,8 @@ func notOneOf(value string, choices []string) error {
 	return fmt.Errorf("unknown value %q%s", value, source.Suggest(value, choices))
 }
 
-// inOrder ranges over a map by name, so that what comes of it is repeatable.
-func inOrder[V any](m map[string]V) iter.Seq2[string, V] {
+// sortedByKey iterates over a map in key order, so that results are deterministic.
+func sortedByKey[V any](m map[string]V) iter.Seq2[string, V] {
 	return func(yield func(string, V) bool) {
 		for _, name := range slices.Sorted(maps.Keys(m)) {
 			if !yield(name, m[name]) {

@@ -11,21 +11,22 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// String gives a form such as 10MiB.
+// String formats the size in the largest unit that holds it exactly, as in 10MiB.
 func (s Size) String() string { return source.FormatSize(int64(s)) }
 
-// UnmarshalText reads a form such as 10MiB, 500KB or 1024.
+// UnmarshalText parses a size such as 10MiB, 500KB or 1024.
 func (s *Size) UnmarshalText(text []byte) error {
 	bytes, err := source.ParseSize(string(text))
 	*s = Size(bytes)
 	return err
 }
 
-// No message quotes a URL, which may hold a password.
+// errNotHTTP does not quote the URL, because a URL may hold a password. The same goes for
+// every other error about a URL.
 var errNotHTTP = errors.New("expected an http or https URL with a host, as in http://127.0.0.1:9000")
 
-// ParseUpstream reads the address of a backend: http or https, a host, and
-// perhaps a base path. That of a Unix socket is as in unix:///run/app.sock:/base.
+// ParseUpstream parses the address of a backend. That is an http or https URL with a host and
+// an optional base path, or a Unix socket as in unix:///run/app.sock:/base.
 func ParseUpstream(text string) (*url.URL, error) {
 	u, err := url.Parse(text)
 	if err != nil {
@@ -65,15 +66,15 @@ func isPort(text string) bool {
 	return err == nil
 }
 
-// RuleSettings returns what rule files are compiled against.
+// RuleSettings returns the part of the configuration that is needed to compile rule files.
 func (c *Config) RuleSettings() rules.Settings {
 	settings := rules.Settings{Apps: slices.Sorted(maps.Keys(c.Apps)), DefaultGroup: c.DefaultNetworkGroup, StrictTypes: c.Enforce.StrictTypes}
-	for name, app := range inOrder(c.Apps) {
-		if dialects[app.Dialect].listsDecide {
+	for name, app := range sortedByKey(c.Apps) {
+		if dialects[app.Dialect].fieldListsGrantAccess {
 			settings.ListsDecide = append(settings.ListsDecide, name)
 		}
 	}
-	for name, group := range inOrder(c.NetworkGroups) {
+	for name, group := range sortedByKey(c.NetworkGroups) {
 		settings.Groups = append(settings.Groups,
 			&rules.Group{Name: name, Roles: group.Roles, Origins: group.Origins, Networks: group.CIDRs})
 	}

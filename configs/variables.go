@@ -9,8 +9,9 @@ import (
 	"unicode/utf8"
 )
 
-// A placeholder is a mark, a character that numbers it, and padding. The mark
-// and the padding are noncharacters, which Unicode sets aside for such use.
+// A placeholder stands in for a variable reference while the YAML is parsed. It consists of a
+// marker, one character that encodes the reference's index, and padding. The marker and the
+// padding are Unicode noncharacters, which are reserved for such internal use.
 const (
 	placeholderMark    = "\ufdd0"
 	placeholderPadding = "\ufdd1"
@@ -22,11 +23,12 @@ var (
 	placeholderSyntax = regexp.MustCompile(placeholderMark + "." + placeholderPadding + "*")
 )
 
-// references is each ${…} of a file, as it was written.
+// references holds each ${…} of a file, in order and as it was written.
 type references []string
 
-// hideReferences swaps each reference for a placeholder of the same width. The
-// YAML parser then sees neither its braces nor its value, and columns stay true.
+// hideReferences replaces each variable reference with a placeholder of the same width. The
+// YAML parser then sees neither the braces nor the variable's value, so a value cannot inject
+// YAML, and columns do not shift.
 func hideReferences(text string) (string, references) {
 	var hidden references
 	text = referenceSyntax.ReplaceAllStringFunc(text, func(written string) string {
@@ -37,7 +39,8 @@ func hideReferences(text string) (string, references) {
 	return text, hidden
 }
 
-// expand replaces the placeholders of a scalar with their values.
+// expand replaces the placeholders in a parsed scalar with the values of their variables. It
+// returns an error for each reference that cannot be resolved.
 func (r references) expand(scalar string) (string, []error) {
 	var errs []error
 	scalar = placeholderSyntax.ReplaceAllStringFunc(scalar, func(placeholder string) string {
@@ -54,6 +57,8 @@ func (r references) expand(scalar string) (string, []error) {
 	return scalar, errs
 }
 
+// resolveReference returns the value of ${NAME} or ${NAME:-default}. A reference that starts
+// with $$ is an escape, and stands for itself without the first $.
 func resolveReference(written string) (string, error) {
 	if strings.HasPrefix(written, "$$") {
 		return written[1:], nil

@@ -7,7 +7,8 @@ import (
 	"github.com/tailscale/hujson"
 )
 
-// WithoutComments blanks the comments and trailing commas that a rule file may have, if the text is such JSON.
+// WithoutComments replaces the comments and trailing commas in a JSON text with spaces, so
+// that offsets do not change. It returns any other text unchanged.
 func WithoutComments(text []byte, maxDepth int) []byte {
 	if TooDeepAt(text, maxDepth) >= 0 {
 		return text
@@ -19,8 +20,8 @@ func WithoutComments(text []byte, maxDepth int) []byte {
 	return plain
 }
 
-// TooDeepAt finds the first bracket past maxDepth, before the parser's
-// recursion can meet it. It returns -1 if there is none.
+// TooDeepAt returns the offset of the first bracket that is nested more than maxDepth deep, or
+// -1 if there is none. Call it before a recursive parser reads the text.
 func TooDeepAt(text []byte, maxDepth int) int {
 	depth := 0
 	for i := 0; i < len(text); i++ {

@@ -15,7 +15,7 @@ import (
 	"github.com/iogate/iogate/internal/source"
 )
 
-// maxBytes bounds a document together with the files that it refers to.
+// maxBytes bounds the total size of a document and the files that it refers to.
 const maxBytes = 64 << 20
 
 var (
@@ -23,12 +23,13 @@ var (
 	errOutside = errors.New("no file outside the document's directory is read")
 )
 
-// folder is the document's directory, and all that its references can reach.
+// folder holds a document and the files that its $refs name. Only files in the document's
+// directory, or below it, can be read.
 type folder struct {
 	dir   *os.Root
-	root  *document.Node        // of the document itself
-	files map[string]parsedFile // by their names in dir
-	names map[string]string     // the same names, by the file of a position
+	root  *document.Node        // the root of the main document
+	files map[string]parsedFile // the files read so far, by their path within dir
+	names map[string]string     // the path within dir for each source.Position.File
 	bytes int
 }
 
@@ -37,14 +38,15 @@ type parsedFile struct {
 	err  error
 }
 
-// openFolder reads the document. The caller closes dir.
+// openFolder reads the main document. The caller must close the folder's dir.
 func openFolder(file string) (*folder, error) {
 	dir, err := os.OpenRoot(filepath.Dir(file))
 	if err != nil {
 		return nil, source.Diagnostics{source.Unreadable(file, err)}
 	}
 	f, name := &folder{dir: dir, files: map[string]parsedFile{}, names: map[string]string{}}, filepath.Base(file)
-	// The user named this file, so it alone may be a link that leads elsewhere.
+	// The user named this file, so it is the only one that may be a symbolic link out of the
+	// directory.
 	f.root, err = f.read(name, os.Stat, os.Open, file)
 	if _, located := errors.AsType[source.Diagnostics](err); err != nil && !located {
 		err = source.Diagnostics{source.Unreadable(file, err)}
@@ -79,7 +81,8 @@ func (f *folder) read(name string, stat func(string) (fs.FileInfo, error), open 
 	return parse(shown, source.Decode(data))
 }
 
-// referred returns the file at a location, which is relative to the file that names it.
+// referred returns the root of the file that a $ref names. The location is relative to the
+// file that contains the $ref.
 func (f *folder) referred(from source.Position, location string) (*document.Node, error) {
 	address, err := url.Parse(strings.ReplaceAll(location, `\`, "/"))
 	if err != nil {
@@ -108,13 +111,15 @@ func (f *folder) referred(from source.Position, location string) (*document.Node
 
 var pointerEscapes = strings.NewReplacer("~1", "/", "~0", "~")
 
-// target returns what the value of a $ref names.
+// target returns the value that a $ref points to.
 func (f *folder) target(ref *document.Node) (*document.Node, error) {
 	hops := 0
 	return f.targetWithin(ref, &hops)
 }
 
-// targetWithin follows the references on the way too, as where a whole table stands in another file.
+// targetWithin is target with a shared count of the references followed so far. It also
+// follows each $ref that it meets along the JSON pointer, as when components.schemas is in
+// another file.
 func (f *folder) targetWithin(ref *document.Node, hops *int) (*document.Node, error) {
 	if *hops++; *hops > maxReferences {
 		return nil, errors.New("it leads round in a circle")

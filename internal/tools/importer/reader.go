@@ -7,25 +7,27 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
-// maxReferences bounds a row of references that name each other.
+// maxReferences bounds the length of a chain of $refs.
 const maxReferences = 32
 
-// reader takes values out of a document that may be wrong anywhere. Any value may be a $ref, and
-// any may be of the wrong kind. What it cannot read grants nothing, and is noted where it stands.
+// reader reads values from an OpenAPI document that may have errors anywhere. Any value may be
+// a $ref or have the wrong type. A value that cannot be read grants no access, and gets a note
+// at its position.
 type reader struct {
 	*folder
 	*notebook
 	graph *graph
 
-	tables     []*document.Node // of named schemas
+	tables     []*document.Node // components.schemas and definitions
 	schemas    map[*document.Node]*schema
 	families   map[*document.Node]*schema
-	heirs      map[*document.Node][]*document.Node // the named schemas that have it in allOf
+	heirs      map[*document.Node][]*document.Node // for each schema, the named schemas that include it in allOf
 	referredTo map[*document.Node]bool
-	depth      int // of the schema that is being read
+	depth      int // the nesting depth of the schema that is being read
 }
 
-// reference returns the $ref of an object, if that is one. A property of that name is an object.
+// reference returns the $ref member of a reference object, or nil if n is not one. A schema
+// property named $ref does not count, since its value is an object.
 func reference(n *document.Node) *document.Node {
 	if ref := n.Child("$ref"); n.IsObject() && ref.IsString() {
 		return ref
@@ -33,7 +35,8 @@ func reference(n *document.Node) *document.Node {
 	return nil
 }
 
-// follow returns the value that stands for n, which is n unless it is a reference.
+// follow follows a chain of $refs from n, and returns the value at its end. It returns n
+// itself if n is not a reference.
 func (r *reader) follow(n *document.Node) (*document.Node, *flaw) {
 	first := reference(n)
 	for range maxReferences {
@@ -49,7 +52,8 @@ func (r *reader) follow(n *document.Node) (*document.Node, *flaw) {
 	return nil, flawAt(first, "$ref %q leads round in a circle", sentence(first.Text))
 }
 
-// resolve takes one step. A schema that is looked for under the other version's table is found too.
+// resolve follows one $ref. It also finds a schema whose $ref says definitions instead of
+// components/schemas, or the reverse.
 func (r *reader) resolve(ref *document.Node) (*document.Node, *flaw) {
 	n, err := r.target(ref)
 	if err == nil {
@@ -68,7 +72,8 @@ func (r *reader) resolve(ref *document.Node) (*document.Node, *flaw) {
 	return nil, flawAt(ref, "$ref %q: %s", sentence(ref.Text), sentence(err.Error()))
 }
 
-// findTables finds the named schemas, in the place of either version. It notes a flaw in any table of parts.
+// findTables finds the named schemas of both OpenAPI 3 and Swagger 2. It adds a note for each
+// table of reusable components that is malformed.
 func (r *reader) findTables() {
 	components := r.optional(r.root.Child("components"))
 	for _, key := range []string{"parameters", "requestBodies", "responses"} {
@@ -86,7 +91,8 @@ func wrongKind(n *document.Node, want string) *flaw {
 	return flawAt(n, "%s must be %s, not %s", name, want, describeValue(n))
 }
 
-// object returns nil for an absent value, and with a flaw.
+// object returns the object that n is or refers to. It returns nil if n is absent, and nil
+// with a flaw if n is malformed.
 func (r *reader) object(n *document.Node) (*document.Node, *flaw) {
 	n, fault := r.byName(n)
 	if ref := n.Child("$ref"); ref != nil {
@@ -95,7 +101,8 @@ func (r *reader) object(n *document.Node) (*document.Node, *flaw) {
 	return n, fault
 }
 
-// byName is object where the keys are the author's own, so that one may be "$ref". YAML has [] for {} where PHP wrote it.
+// byName is like object, but for a map with keys that the author chose, one of which may be
+// "$ref". It reads an empty list as an empty object, since PHP writes [] for both.
 func (r *reader) byName(n *document.Node) (*document.Node, *flaw) {
 	n, fault := r.follow(n)
 	switch {
@@ -112,14 +119,16 @@ func (r *reader) byName(n *document.Node) (*document.Node, *flaw) {
 	return n, nil
 }
 
-// optional is object for a part that rules can do without.
+// optional is like object, but for a part that is not needed to generate rules. A flaw becomes
+// a note.
 func (r *reader) optional(n *document.Node) *document.Node {
 	n, fault := r.object(n)
 	r.noteFlaw(fault, "it is ignored")
 	return n
 }
 
-// list takes a lone value for a list of one.
+// list returns the items of a list. It reads any other value except null as a list of one
+// item, with a note.
 func (r *reader) list(n *document.Node) []*document.Node {
 	n, fault := r.follow(n)
 	r.noteFlaw(fault, "it is ignored")
@@ -145,7 +154,8 @@ func (r *reader) text(n *document.Node) string {
 	return n.String()
 }
 
-// prose is text for a description. A $ref there mostly names a page of Markdown, which is not read.
+// prose returns the text of a description. It ignores a $ref to another file, which is usually
+// Markdown.
 func (r *reader) prose(n *document.Node) string {
 	if ref := reference(n); ref != nil && !strings.HasPrefix(ref.Text, "#") {
 		return ""
@@ -162,7 +172,8 @@ func (r *reader) texts(n *document.Node) (texts []string) {
 	return texts
 }
 
-// flag returns the safe value for what is neither true nor false.
+// flag returns the value of a boolean, or false if it is absent. For any other value it adds a
+// note and returns safe.
 func (r *reader) flag(n *document.Node, safe bool) bool {
 	if n == nil || n.IsTrue() || n.IsFalse() {
 		return n.IsTrue()

@@ -12,10 +12,11 @@ import (
 	"github.com/iogate/iogate/internal/source"
 )
 
-// maxErrors is how many errors of one file are reported.
+// maxErrors is the most errors that are reported for one file.
 const maxErrors = 50
 
-// Read returns the cases of the files, in order. Its error is a source.Diagnostics, of all the files.
+// Read returns the test cases in the files, in order. Its error is a source.Diagnostics with
+// the errors of all the files.
 func Read(paths ...string) (cases []*Case, err error) {
 	var found source.Diagnostics
 	for _, path := range paths {
@@ -30,7 +31,8 @@ func Read(paths ...string) (cases []*Case, err error) {
 	return cases, found.Err()
 }
 
-// reader makes cases of nodes. It goes on past an error, so that one run finds them all.
+// reader converts document trees into test cases. It continues after an error, so that one run
+// finds them all.
 type reader struct{ source.Diagnostics }
 
 func (r *reader) file(path string) (cases []*Case) {
@@ -55,7 +57,8 @@ func (r *reader) file(path string) (cases []*Case) {
 	return cases
 }
 
-// oneOrMany returns the items of a list. Any other value stands for a list of itself, and null for an empty one.
+// oneOrMany returns the items of a list. It treats null as an empty list, and any other value
+// as a list of one item.
 func oneOrMany(n *document.Node) []*document.Node {
 	switch {
 	case n == nil || n.IsNull():
@@ -66,7 +69,8 @@ func oneOrMany(n *document.Node) []*document.Node {
 	return []*document.Node{n}
 }
 
-// members returns those of a mapping. An absent or null value has none.
+// members returns the members of a mapping, and reports an error for another kind of value. An
+// absent or null value has no members.
 func (r *reader) members(n *document.Node, what string) []*document.Node {
 	if n == nil {
 		return nil
@@ -78,7 +82,7 @@ func (r *reader) members(n *document.Node, what string) []*document.Node {
 	return n.Children()
 }
 
-// section returns the values of a mapping that may have only the known keys.
+// section returns the members of a mapping by key, and reports each key that is not known.
 func (r *reader) section(n *document.Node, what string, known ...string) map[string]*document.Node {
 	values := map[string]*document.Node{}
 	for _, m := range r.members(n, what) {
@@ -86,14 +90,16 @@ func (r *reader) section(n *document.Node, what string, known ...string) map[str
 			r.Errorf(m.At, "unknown key %q in %s%s", clip(m.Key), what, source.Suggest(m.Key, known))
 			continue
 		}
-		// A report points at the key, which is in this case even if the value is an alias.
+		// Errors about the value should point at its key. The value itself may be an alias, whose
+		// anchor is in another test case.
 		m.ValueAt = m.At
 		values[m.Key] = m
 	}
 	return values
 }
 
-// text returns a single value as it is written, or nothing if it is absent.
+// text returns the text of a scalar, or "" if the value is absent. It reports an error for an
+// empty string and for any other kind of value.
 func (r *reader) text(n *document.Node, what string) string {
 	if n == nil {
 		return ""
@@ -113,7 +119,7 @@ func (r *reader) status(n *document.Node) int {
 	return status
 }
 
-// asJSON returns nil for an absent value.
+// asJSON returns a value as JSON, or nil if the value is absent.
 func asJSON(n *document.Node) rawjson.Value {
 	if n == nil {
 		return nil
@@ -125,7 +131,7 @@ func (r *reader) testCase(n *document.Node) *Case {
 	c := &Case{at: n.ValueAt}
 	before := len(r.Diagnostics)
 	given := r.section(n, "a case", "name", "as", "call", "headers", "address", "body", "backend", "answers", "expect")
-	// A key that is misspelt has been reported, and is not missing as well.
+	// A misspelt key has been reported as unknown, so do not also report it as missing.
 	if len(r.Diagnostics) == before {
 		if given["call"] == nil {
 			r.Errorf(n.ValueAt, "the case has no call, such as %s", exampleCall)

@@ -22,7 +22,7 @@ const exampleCall = "GET /v1.0/person/show/1"
 
 var methods = []string{"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"}
 
-// request reads all of a case's request but its caller.
+// request reads the request of a test case, except for its caller.
 func (r *reader) request(given map[string]*document.Node) (request Request) {
 	request.Method, request.URL = r.call(given["call"])
 	request.Header = r.headers(given["headers"])
@@ -79,7 +79,8 @@ func (r *reader) headers(n *document.Node) http.Header {
 	return header
 }
 
-// requestBody returns a value as JSON, but text as it is if the case gives it another type, as for a form.
+// requestBody returns the body of a test case's request. The value is encoded as JSON, unless
+// it is a string and the Content-Type is not JSON, as for a form.
 func requestBody(n *document.Node, contentType string) []byte {
 	mediaType, _, _ := strings.Cut(strings.ToLower(contentType), ";")
 	if n.IsString() && mediaType != "" && !input.IsJSON(strings.TrimSpace(mediaType)) {
