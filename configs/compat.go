@@ -19,7 +19,7 @@ import (
 // into standard YAML with the same meaning. TestReleasedSyntax lists them.
 
 // maxReparsed bounds the bytes that are parsed again after rewrites.
-const maxReparsed = 16 << 20
+const maxReparsed = 64 << 20
 
 var (
 	valueEndingInColon = regexp.MustCompile(`([^"']):([,\]])`)
@@ -51,7 +51,7 @@ func (t *yamlText) maskAmbiguous(text string) string {
 // scalarText returns the text of a parsed scalar as released versions read it.
 func (t *yamlText) scalarText(n *document.Node, style document.Style) string {
 	text := n.Text
-	if first := t.char(n.ValueAt); style.Plain {
+	if first := t.char(n.ValueAt()); style.Plain {
 		text = strings.ReplaceAll(text, "\t", "")
 	} else if first == '|' || first == '>' {
 		text = strings.TrimRight(text, " ")

@@ -78,10 +78,10 @@ func (d *decoder) decode(n *document.Node, into reflect.Value, key keyPath) {
 // reject reports an error at a value, and marks the value so that validation
 // does not report it again. A value that aliases repeat is reported only once.
 func (d *decoder) reject(n *document.Node, key keyPath, format string, args ...any) {
-	if !d.rejected[n.ValueAt] {
-		d.Errorf(n.ValueAt, "%v", newSettingError(key, format, args...))
+	if !d.rejected[n.ValueAt()] {
+		d.Errorf(n.ValueAt(), "%v", newSettingError(key, format, args...))
 	}
-	n.Invalid, d.rejected[n.ValueAt] = true, true
+	n.Invalid, d.rejected[n.ValueAt()] = true, true
 }
 
 // expect reports whether n has the wanted form, and rejects n if it does not.
@@ -126,7 +126,7 @@ func (d *decoder) mapping(n *document.Node, into reflect.Value, key keyPath) {
 	into.Set(reflect.MakeMap(into.Type()))
 	for _, member := range n.Children() {
 		name, value := reflect.New(into.Type().Key()).Elem(), reflect.New(into.Type().Elem()).Elem()
-		d.decode(&document.Node{Kind: rawjson.String, Text: member.Key, ValueAt: member.At}, name, key)
+		d.decode(document.New(rawjson.String, member.Key, member.At), name, key)
 		d.decode(member, value, key.with(member.Key))
 		into.SetMapIndex(name, value)
 	}

@@ -48,7 +48,7 @@ func (k keyPath) locate(root *document.Node) (at source.Position, nearest *docum
 		}
 		at, nearest = child.At, child
 		if isIndex {
-			at = child.ValueAt
+			at = child.ValueAt()
 		}
 	}
 	return at, nearest

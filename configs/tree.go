@@ -49,7 +49,7 @@ func readTree(file, text string) (_ *document.Node, found source.Diagnostics) {
 	}
 	roots = slices.DeleteFunc(roots, func(root *document.Node) bool { return root.IsNull() && root.Text == "" })
 	if len(roots) == 0 {
-		return &document.Node{Kind: rawjson.Null, At: source.Start(file)}, found
+		return document.New(rawjson.Null, "", source.Start(file)), found
 	}
 	if len(roots) > 1 {
 		found.Errorf(roots[1].At, "a second YAML document starts here; the configuration is one document")
@@ -72,13 +72,13 @@ func (r treeReader) refine(n *document.Node, style document.Style) (errs []error
 	case isNull:
 		n.Kind = rawjson.Null
 	default:
-		n.ValueAt = r.text.skipProperties(n.At)
+		n.SetValueAt(r.text.skipProperties(n.At))
 		n.Text, errs = r.references.expand(r.text.scalarText(n, style))
 		if style.Plain && !style.Tagged {
 			n.SetPlain(n.Text)
 		}
 	}
-	n.ValueAt = r.text.inFile(n.ValueAt)
+	n.SetValueAt(r.text.inFile(n.ValueAt()))
 	return errs
 }
 

@@ -30,7 +30,9 @@ func (b *builder) invalid(at source.Position, format string, args ...any) *Node 
 	if !b.stopped {
 		b.found.Errorf(at, format, args...)
 	}
-	return &Node{Kind: rawjson.Null, Invalid: true, At: at, ValueAt: at}
+	n := New(rawjson.Null, "", at)
+	n.Invalid = true
+	return n
 }
 
 func (b *builder) tooDeep(at source.Position) {

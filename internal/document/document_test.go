@@ -88,7 +88,7 @@ func TestPositions(t *testing.T) {
 				t.Fatal(found)
 			}
 			n := roots[0].Child("b", "0", "c")
-			if got := fmt.Sprint(n.At, n.ValueAt); got != tt.want {
+			if got := fmt.Sprint(n.At, n.ValueAt()); got != tt.want {
 				t.Errorf("got %s, want %s", got, tt.want)
 			}
 		})

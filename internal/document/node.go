@@ -14,7 +14,7 @@ import (
 const maxUnindexed = 8
 
 // Node is one value of a document. A nil *Node stands for an absent value, and
-// every method except the JSON encoders accepts it.
+// the methods that test its kind, read its text or find its children accept nil.
 type Node struct {
 	Kind rawjson.Kind
 
@@ -33,12 +33,29 @@ type Node struct {
 	// itself in a list.
 	At source.Position
 
-	// ValueAt is where the value is written. For an alias, that is at its anchor.
-	ValueAt source.Position
+	// A second source.Position would make every node of a large document a quarter larger.
+	valueLine, valueColumn int32
 
 	literal  string // the scalar as JSON; empty for a string that is encoded from Text
 	children []*Node
 	byKey    map[string]int // indexes into children; nil up to maxUnindexed members
+}
+
+// New returns a node with no children, whose entry and value are at one position.
+func New(kind rawjson.Kind, text string, at source.Position) *Node {
+	n := &Node{Kind: kind, Text: text, At: at}
+	n.SetValueAt(at)
+	return n
+}
+
+// ValueAt returns where the value is written. For an alias, that is at its anchor.
+func (n *Node) ValueAt() source.Position {
+	return source.Position{File: n.At.File, Line: int(n.valueLine), Column: int(n.valueColumn)}
+}
+
+// SetValueAt changes the line and the column that ValueAt returns.
+func (n *Node) SetValueAt(at source.Position) {
+	n.valueLine, n.valueColumn = int32(at.Line), int32(at.Column)
 }
 
 func (n *Node) is(kind rawjson.Kind) bool { return n != nil && n.Kind == kind }

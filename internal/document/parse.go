@@ -79,15 +79,19 @@ func Parse(file string, text []byte, options Options) ([]*Node, source.Diagnosti
 		b.tooDeep(source.Start(file))
 		return nil, b.found
 	}
-	roots, found, err := ParseYAML(file, text, options)
-	if err == nil {
-		return roots, found
-	}
-	// Other tools write JSON, but hardly ever YAML that starts with a brace.
+	// Other tools hardly ever write YAML that starts with a brace, so if such a file
+	// is not YAML either, the JSON error is the useful one. It is located now, so
+	// that a large text can be freed while its tree is built.
+	var asJSON source.Diagnostics
 	if syntax, ok := errors.AsType[*rawjson.SyntaxError](jsonErr); ok && options.Lenient && bytes.HasPrefix(bytes.TrimSpace(text), []byte("{")) {
-		found.Errorf(source.NewLocator(file, text).At(syntax.Offset), "invalid JSON")
-	} else {
+		asJSON.Errorf(source.NewLocator(file, text).At(syntax.Offset), "invalid JSON")
+	}
+	roots, found, err := ParseYAML(file, text, options)
+	if err != nil && asJSON != nil {
+		return nil, asJSON
+	}
+	if err != nil {
 		found.Errorf(err.At, "invalid YAML: %s%s", err.Message, err.Hint)
 	}
-	return nil, found
+	return roots, found
 }

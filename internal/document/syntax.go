@@ -23,8 +23,8 @@ type SyntaxError struct {
 	Hint    string          // advice to append to a message, starting with "; ", or empty
 }
 
-// ParseYAML parses a YAML file, and returns the root of each document in it. A
-// root's At is the start of its document.
+// ParseYAML parses a YAML file, and returns the root of each document in it. In
+// every document after the first, the root's At is the position of the --- marker.
 //
 // After an error in one value, such as a duplicate key, parsing goes on and the
 // roots are returned with the diagnostics. There are no roots if a limit is

@@ -29,7 +29,7 @@ func (b *builder) convert(y *yaml.Node, depth int, isKey bool) *Node {
 	if y.Kind == yaml.AliasNode {
 		return b.alias(y, at, depth)
 	}
-	n := &Node{Kind: rawjson.String, Text: y.Value, At: at, ValueAt: at}
+	n := New(rawjson.String, y.Value, at)
 	b.bytes += len(y.Value)
 	style := Style{
 		Plain:    y.Kind == yaml.ScalarNode && y.Style&^yaml.TaggedStyle == 0,
@@ -56,7 +56,7 @@ func (b *builder) convert(y *yaml.Node, depth int, isKey bool) *Node {
 	}
 	if b.Refine != nil && !n.Invalid {
 		for _, err := range b.Refine(n, style) {
-			b.invalid(n.ValueAt, "%v", err)
+			b.invalid(n.ValueAt(), "%v", err)
 			n.Invalid = true
 		}
 	}
@@ -136,15 +136,15 @@ func (b *builder) addMembers(object *Node, y *yaml.Node, depth int) {
 		switch {
 		case key.Invalid:
 		case key.IsCollection() && !b.Lenient:
-			b.invalid(key.ValueAt, "a key must be a single value")
+			b.invalid(key.ValueAt(), "a key must be a single value")
 		case pair[0].Value == mergeKey && (pair[0].Style == 0 || b.Lenient):
-			value.Key, value.At = mergeKey, key.ValueAt
+			value.Key, value.At = mergeKey, key.ValueAt()
 			if len(merges) > 0 && !b.Lenient {
 				b.duplicateKey(value, merges[0])
 			}
 			merges = append(merges, value)
 		default:
-			b.addMember(object, value, key.Text, key.ValueAt)
+			b.addMember(object, value, key.Text, key.ValueAt())
 		}
 	}
 	for _, value := range merges {

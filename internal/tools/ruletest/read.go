@@ -76,7 +76,7 @@ func (r *reader) members(n *document.Node, what string) []*document.Node {
 		return nil
 	}
 	if !n.IsObject() && !n.IsNull() {
-		r.Errorf(n.ValueAt, "%s must be a mapping of keys to values", what)
+		r.Errorf(n.ValueAt(), "%s must be a mapping of keys to values", what)
 		return nil
 	}
 	return n.Children()
@@ -92,7 +92,7 @@ func (r *reader) section(n *document.Node, what string, known ...string) map[str
 		}
 		// Errors about the value should point at its key. The value itself may be an alias, whose
 		// anchor is in another test case.
-		m.ValueAt = m.At
+		m.SetValueAt(m.At)
 		values[m.Key] = m
 	}
 	return values
@@ -105,7 +105,7 @@ func (r *reader) text(n *document.Node, what string) string {
 		return ""
 	}
 	if n.String() == "" {
-		r.Errorf(n.ValueAt, "%s must be a single value, and not empty", what)
+		r.Errorf(n.ValueAt(), "%s must be a single value, and not empty", what)
 		return ""
 	}
 	return n.Text
@@ -114,7 +114,7 @@ func (r *reader) text(n *document.Node, what string) string {
 func (r *reader) status(n *document.Node) int {
 	status, err := strconv.Atoi(n.Text)
 	if err != nil || status < 200 || status > 599 {
-		r.Errorf(n.ValueAt, "status must be a number from 200 to 599")
+		r.Errorf(n.ValueAt(), "status must be a number from 200 to 599")
 	}
 	return status
 }
@@ -128,16 +128,16 @@ func asJSON(n *document.Node) rawjson.Value {
 }
 
 func (r *reader) testCase(n *document.Node) *Case {
-	c := &Case{at: n.ValueAt}
+	c := &Case{at: n.ValueAt()}
 	before := len(r.Diagnostics)
 	given := r.section(n, "a case", "name", "as", "call", "headers", "address", "body", "backend", "answers", "expect")
 	// A misspelt key has been reported as unknown, so do not also report it as missing.
 	if len(r.Diagnostics) == before {
 		if given["call"] == nil {
-			r.Errorf(n.ValueAt, "the case has no call, such as %s", exampleCall)
+			r.Errorf(n.ValueAt(), "the case has no call, such as %s", exampleCall)
 		}
 		if given["expect"] == nil {
-			r.Errorf(n.ValueAt, "the case has no expect, so it could not fail")
+			r.Errorf(n.ValueAt(), "the case has no expect, so it could not fail")
 		}
 	}
 	c.request = r.request(given)
@@ -166,18 +166,18 @@ func (r *reader) answers(n *document.Node) map[string]located[answer] {
 
 func (r *reader) expectation(n *document.Node) (e expectation) {
 	if !n.IsObject() || len(n.Children()) == 0 {
-		r.Errorf(n.ValueAt, "expect needs status, code, body or hides, as in {status: 200}")
+		r.Errorf(n.ValueAt(), "expect needs status, code, body or hides, as in {status: 200}")
 		return e
 	}
 	given := r.section(n, "expect", "status", "code", "body", "hides")
 	if status := given["status"]; status != nil {
-		e.status = located[int]{r.status(status), status.ValueAt}
+		e.status = located[int]{r.status(status), status.ValueAt()}
 	}
 	if code := given["code"]; code != nil {
-		e.code = located[string]{r.text(code, "code"), code.ValueAt}
+		e.code = located[string]{r.text(code, "code"), code.ValueAt()}
 	}
 	if body := given["body"]; body != nil {
-		e.body = located[rawjson.Value]{asJSON(body), body.ValueAt}
+		e.body = located[rawjson.Value]{asJSON(body), body.ValueAt()}
 	}
 	if hides := given["hides"]; hides != nil {
 		e.hides = r.paths(hides)
@@ -188,15 +188,15 @@ func (r *reader) expectation(n *document.Node) (e expectation) {
 func (r *reader) paths(n *document.Node) (paths []located[filter.Path]) {
 	items := oneOrMany(n)
 	if len(items) == 0 {
-		r.Errorf(n.ValueAt, "hides names no path, so it could not fail")
+		r.Errorf(n.ValueAt(), "hides names no path, so it could not fail")
 	}
 	for _, item := range items {
 		text := r.text(item, "a path")
 		path, err := filter.ParsePath(text)
 		if err != nil && text != "" {
-			r.Errorf(item.ValueAt, "%q is not a path: %v", clip(text), err)
+			r.Errorf(item.ValueAt(), "%q is not a path: %v", clip(text), err)
 		}
-		paths = append(paths, located[filter.Path]{path, item.ValueAt})
+		paths = append(paths, located[filter.Path]{path, item.ValueAt()})
 	}
 	return paths
 }

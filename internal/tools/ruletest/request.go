@@ -30,7 +30,7 @@ func (r *reader) request(given map[string]*document.Node) (request Request) {
 	if text := r.text(given["address"], "address"); text != "" {
 		address, err := netip.ParseAddr(text)
 		if err != nil {
-			r.Errorf(given["address"].ValueAt, "%q is not an IP address", clip(text))
+			r.Errorf(given["address"].ValueAt(), "%q is not an IP address", clip(text))
 		}
 		request.Address = address.Unmap()
 	}
@@ -44,17 +44,17 @@ func (r *reader) call(n *document.Node) (method, target string) {
 	}
 	words := strings.Fields(text)
 	if len(words) != 2 || strings.ContainsFunc(words[1], unicode.IsControl) {
-		r.Errorf(n.ValueAt, "call must be a method and a URL, such as %s; write a space in the URL as %%20", exampleCall)
+		r.Errorf(n.ValueAt(), "call must be a method and a URL, such as %s; write a space in the URL as %%20", exampleCall)
 		return "", ""
 	}
 	method, target = strings.ToUpper(words[0]), words[1]
 	if !slices.Contains(methods, method) {
-		r.Errorf(n.ValueAt, "unknown method %q%s", clip(words[0]), source.Suggest(method, methods))
+		r.Errorf(n.ValueAt(), "unknown method %q%s", clip(words[0]), source.Suggest(method, methods))
 	}
 	if !strings.HasPrefix(target, "/") && !isWebURL(target) {
-		r.Errorf(n.ValueAt, "the URL must start with /, or with http:// or https:// and a host")
+		r.Errorf(n.ValueAt(), "the URL must start with /, or with http:// or https:// and a host")
 	} else if path, _ := route.Split(target); strings.HasPrefix(path, "/-/") {
-		r.Errorf(n.ValueAt, "the routes under /-/ are the gateway's own, and a case cannot call them")
+		r.Errorf(n.ValueAt(), "the routes under /-/ are the gateway's own, and a case cannot call them")
 	}
 	return method, target
 }
@@ -98,10 +98,10 @@ func (r *reader) caller(n *document.Node) (_ *auth.Caller, roles []located[strin
 	for _, item := range oneOrMany(given["roles"]) {
 		name := r.text(item, "a role")
 		if strings.Contains(name, ",") {
-			r.Errorf(item.ValueAt, "%q is not a role; write several as [ROLE_ADMIN, ROLE_USER]", clip(name))
+			r.Errorf(item.ValueAt(), "%q is not a role; write several as [ROLE_ADMIN, ROLE_USER]", clip(name))
 		}
 		names = append(names, name)
-		roles = append(roles, located[string]{name, item.ValueAt})
+		roles = append(roles, located[string]{name, item.ValueAt()})
 	}
 	claims := map[string]configs.JSON{}
 	for _, m := range r.members(given["claims"], "claims") {
@@ -112,7 +112,7 @@ func (r *reader) caller(n *document.Node) (_ *auth.Caller, roles []located[strin
 	}
 	caller, err := auth.NewCaller(auth.FromToken, r.text(given["sub"], "sub"), names, claims)
 	if err != nil {
-		r.Errorf(n.ValueAt, "claims: %v", err)
+		r.Errorf(n.ValueAt(), "claims: %v", err)
 	}
 	return caller, roles
 }
