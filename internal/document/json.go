@@ -10,13 +10,14 @@ import (
 // jsonReader builds a tree from valid JSON in a single pass.
 type jsonReader struct {
 	*builder
-	text    []byte
-	locator *source.Locator
+	text     []byte
+	locator  *source.Locator
+	interned map[string]string
 }
 
 // jsonDocument returns the one root of a text that is known to be valid JSON.
 func (b *builder) jsonDocument(text []byte, locator *source.Locator) []*Node {
-	r := jsonReader{b, text, locator}
+	r := jsonReader{b, text, locator, map[string]string{}}
 	root, _ := r.value(rawjson.SkipSpace(text, 0))
 	root.At = source.Start(b.file)
 	return []*Node{root}
@@ -30,7 +31,7 @@ func (r *jsonReader) value(start int) (n *Node, end int) {
 		return n, rawjson.EachMember(r.text, start, func(name rawjson.Value, start int) int {
 			keyAt := r.locator.At(rawjson.Offset(r.text, name))
 			member, end := r.value(start)
-			r.addMember(n, member, string(name.Text()), keyAt)
+			r.addMember(n, member, r.intern(name.Text()), keyAt)
 			return end
 		})
 	case rawjson.Array:
@@ -41,14 +42,25 @@ func (r *jsonReader) value(start int) (n *Node, end int) {
 		})
 	}
 	end = rawjson.Skip(r.text, start)
-	literal := string(r.text[start:end])
+	literal := r.intern(r.text[start:end])
 	n.Text = strings.Trim(literal, `"`) // shares the literal's memory
 	if strings.Contains(literal, `\`) {
-		n.Text = string(rawjson.Unquote(nil, r.text[start:end]))
+		n.Text = r.intern(rawjson.Unquote(nil, r.text[start:end]))
 	}
 	// A string from another tool's file keeps the escapes that the tool chose.
 	if r.Lenient || !n.IsString() {
 		n.literal = literal
 	}
 	return n, end
+}
+
+// intern returns text as a string that is shared by all its occurrences.
+// Generated documents repeat the same keys and descriptions thousands of times.
+func (r *jsonReader) intern(text []byte) string {
+	shared, ok := r.interned[string(text)]
+	if !ok {
+		shared = string(text)
+		r.interned[shared] = shared
+	}
+	return shared
 }
