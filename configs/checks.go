@@ -32,6 +32,8 @@ func (v *validator) checkApps() {
 		v.require(segmentSyntax.MatchString(name), at, "the name is part of a URL, so it takes only letters, digits and . _ ~ -")
 		v.require(!versionSuffix.MatchString(name), at,
 			"the name cannot end in %q, which in a URL picks a version of the rules", versionSuffix.FindString(name))
+		v.require(len(app.Upstream) > 0 || v.mocked, at.with("upstream"), "needs the URL of a backend")
+		v.require(app.Rules != "" || v.Rules.Dir != "" || v.Follows(), at.with("rules"), "needs a directory, unless rules.dir is set")
 		v.checkURLs(at.with("upstream"), app.Upstream)
 		if app.Nesting != "" {
 			checkOneOf(v, at.with("nesting"), app.Nesting, Brackets, Dots)
@@ -54,18 +56,6 @@ func (v *validator) checkURLs(key keyPath, urls URLs) {
 		v.report(key.with(i), checkUpstream(u))
 	}
 	v.require(len(urls) == 1 || !urls.IsHandler(), key, "%q must be the only entry", Handler)
-}
-
-func (v *validator) checkAppsHaveUpstreams() {
-	for name, app := range sortedByKey(v.Apps) {
-		v.require(len(app.Upstream) > 0 || v.mocked, key("apps", name, "upstream"), "needs the URL of a backend")
-	}
-}
-
-func (v *validator) checkAppsHaveRules() {
-	for name, app := range sortedByKey(v.Apps) {
-		v.require(app.Rules != "" || v.Rules.Dir != "" || v.Follows(), key("apps", name, "rules"), "needs a directory, unless rules.dir is set")
-	}
 }
 
 func (v *validator) checkNetworkGroups() {

@@ -29,10 +29,8 @@ func (v *validator) checkOperations() {
 	checkRange(v, key("mcp", "maxResult"), cmp.Or(v.MCP.MaxResult, DefaultMaxResult), 1, 1<<30)
 	checkRange(v, key("limits", "buffered"), v.Limits.Buffered, 1<<20, 1<<40)
 	checkRange(v, key("tracing", "samplePercent"), v.Tracing.SamplePercent, 0, 100)
-	if endpoint := v.Tracing.OTLPEndpoint; endpoint != "" {
-		u, err := url.Parse(endpoint)
-		v.require(err == nil && isHTTP(u), key("tracing", "otlpEndpoint"), "expected the URL of an OTLP/HTTP collector, such as http://127.0.0.1:4318")
-	}
+	v.require(v.Tracing.OTLPEndpoint == "" || isHTTPURL(v.Tracing.OTLPEndpoint), key("tracing", "otlpEndpoint"),
+		"expected the URL of an OTLP/HTTP collector, such as http://127.0.0.1:4318")
 }
 
 func (v *validator) checkHooks() {

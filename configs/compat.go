@@ -5,12 +5,11 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 	"unicode"
-	"unicode/utf16"
 
 	"github.com/iogate/iogate/internal/document"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/source"
 )
 
@@ -28,8 +27,8 @@ var (
 	// A line that ends with a key or a dash. The group is the text before that key or dash.
 	awaitsValue = regexp.MustCompile(`^([ -]*)(?:[^\s#-][^#]*:|-)\s*(?:\s#.*)?\n`)
 
-	blankLine     = regexp.MustCompile(`^\s*(#.*)?\n`)
-	surrogatePair = regexp.MustCompile(`(?i)^u(d[89ab][0-9a-f]{2})\\u(d[c-f][0-9a-f]{2})`)
+	blankLine  = regexp.MustCompile(`^\s*(#.*)?\n`)
+	surrogates = regexp.MustCompile(`^\\u([dD][89abAB]..\\u)?[dD][c-fC-F][[:xdigit:]]{2}`)
 )
 
 // maskAmbiguous masks the characters that are ordinary text in a configuration,
@@ -112,8 +111,11 @@ func (t *yamlText) rewrite(err *document.SyntaxError) bool {
 		t.maskAt(at) // secret: %abc
 	case says("alphabetic or numeric") && c > unicode.MaxASCII:
 		t.replace(at, 1, fmt.Sprintf("\\%x", c)) // &café
-	case says("invalid Unicode character escape"):
-		return t.joinSurrogates(shift(at, -1))
+	case says("invalid Unicode character escape") && before == 'u':
+		// JSON writes a character outside the first plane as two escapes: \ud83d\ude00.
+		escape := surrogates.FindString(string(t.lines[at.Line-1][at.Column-3:]))
+		t.replace(shift(at, -2), len(escape), string(rawjson.Unquote(nil, []byte(`"`+escape+`"`))))
+		return escape != ""
 	default:
 		return false
 	}
@@ -142,17 +144,4 @@ func (t *yamlText) closer(at source.Position) string {
 	}
 	_, quoted, _ := strings.Cut(err.Message, "expected ',' or ")
 	return strings.Trim(quoted, "'")
-}
-
-// joinSurrogates rewrites a JSON escape such as \ud83d\ude00 as \U0001f600. The
-// position is that of the first u.
-func (t *yamlText) joinSurrogates(at source.Position) bool {
-	pair := surrogatePair.FindStringSubmatch(string(t.lines[at.Line-1][at.Column-1:]))
-	if pair == nil {
-		return false
-	}
-	high, _ := strconv.ParseUint(pair[1], 16, 16)
-	low, _ := strconv.ParseUint(pair[2], 16, 16)
-	t.replace(at, len(pair[0]), fmt.Sprintf("U%08x", utf16.DecodeRune(rune(high), rune(low))))
-	return true
 }

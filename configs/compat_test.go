@@ -31,6 +31,7 @@ func TestReleasedSyntax(t *testing.T) {
 		{"comment with no space before it", "x: ['a'#b\n]#c", `["a"]`},
 
 		{"surrogate pair", `x: ["\ud83d\ude00", '\ud83d\ude00']`, `["😀","\\ud83d\\ude00"]`},
+		{"lone surrogate", `x: "\ude00"`, "\"\ufffd\""},
 		{"control characters", "x: a\x01b\u2028c # \x1b", `"a\u0001b\u2028c"`},
 		{"tab in a plain value", "x: a\tb", `"ab"`},
 		{"tabs between brackets", "x: [\n\ta,\n\tb\n\t]", `["a","b"]`},

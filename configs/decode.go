@@ -1,6 +1,7 @@
 package configs
 
 import (
+	"cmp"
 	"maps"
 	"path/filepath"
 	"reflect"
@@ -25,23 +26,9 @@ var (
 	jsonType = reflect.TypeFor[JSON]()
 )
 
-// form is the structure of a YAML value, in the words that error messages use.
-type form string
-
-const (
-	scalarForm  form = "a single value"
-	listForm    form = "a list"
-	mappingForm form = "keys and values"
-)
-
-func formOf(n *document.Node) form {
-	switch {
-	case n.IsList():
-		return listForm
-	case n.IsObject():
-		return mappingForm
-	}
-	return scalarForm
+// formOf returns the words that error messages use for a kind of value. All scalars have the same form.
+func formOf(kind rawjson.Kind) string {
+	return cmp.Or(map[rawjson.Kind]string{rawjson.Array: "a list", rawjson.Object: "keys and values"}[kind], "a single value")
 }
 
 // decode stores n in into. A null or invalid n leaves into at its default.
@@ -85,15 +72,15 @@ func (d *decoder) reject(n *document.Node, key keyPath, format string, args ...a
 }
 
 // expect reports whether n has the wanted form, and rejects n if it does not.
-func (d *decoder) expect(n *document.Node, want form, key keyPath) bool {
-	if formOf(n) != want {
-		d.reject(n, key, "expected %s, found %s", want, formOf(n))
+func (d *decoder) expect(n *document.Node, want rawjson.Kind, key keyPath) bool {
+	if formOf(n.Kind) != formOf(want) {
+		d.reject(n, key, "expected %s, found %s", formOf(want), formOf(n.Kind))
 	}
-	return formOf(n) == want
+	return !n.Invalid
 }
 
 func (d *decoder) scalar(n *document.Node, set func(string) error, key keyPath) {
-	if !d.expect(n, scalarForm, key) {
+	if !d.expect(n, rawjson.String, key) {
 		return
 	}
 	if err := set(n.Text); err != nil {
@@ -106,7 +93,7 @@ func (d *decoder) list(n *document.Node, into reflect.Value, key keyPath) {
 	items := n.Children()
 	if n.IsScalar() {
 		items = []*document.Node{n}
-	} else if !d.expect(n, listForm, key) {
+	} else if !d.expect(n, rawjson.Array, key) {
 		return
 	}
 	into.Set(reflect.MakeSlice(into.Type(), len(items), len(items)))
@@ -120,7 +107,7 @@ func (d *decoder) list(n *document.Node, into reflect.Value, key keyPath) {
 
 // mapping decodes into a Go map.
 func (d *decoder) mapping(n *document.Node, into reflect.Value, key keyPath) {
-	if !d.expect(n, mappingForm, key) {
+	if !d.expect(n, rawjson.Object, key) {
 		return
 	}
 	into.Set(reflect.MakeMap(into.Type()))
@@ -134,7 +121,7 @@ func (d *decoder) mapping(n *document.Node, into reflect.Value, key keyPath) {
 
 // section decodes into a struct, and reports each key that the struct lacks.
 func (d *decoder) section(n *document.Node, into reflect.Value, key keyPath) {
-	if !d.expect(n, mappingForm, key) {
+	if !d.expect(n, rawjson.Object, key) {
 		return
 	}
 	fields, members := taggedFields(into), n.Children()

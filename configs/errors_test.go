@@ -48,6 +48,7 @@ func TestOneError(t *testing.T) {
 		{"log:\n level:\nwarn", "3:1 needs a colon"},
 		{"log: {level: [warn}", "1:19 expected ',' or ']'"},
 		{"log:\n  level: info\n   access: true", "3:10 check the indentation"},
+		{`etagKey: "\ud83d"`, "1:13 invalid Unicode character escape"},
 		{"log: {: a}", "1:7 no key before this colon"},
 		{"etagKey: @a", "1:10 starts with @ in quotes"},
 		{"etagKey: &a", "1:10 starts with & in quotes"},

@@ -4,7 +4,6 @@ import (
 	"encoding"
 	"fmt"
 	"log/slog"
-	"math"
 	"net/netip"
 	"net/url"
 	"reflect"
@@ -33,10 +32,8 @@ func scalarSetter(v reflect.Value) func(text string) error {
 		return func(text string) error { v.SetString(text); return nil }
 	case v.Kind() == reflect.Bool:
 		return func(text string) error { return setBool(v, text) }
-	case v.CanInt(), v.CanUint():
+	case v.CanInt():
 		return func(text string) error { return setInteger(v, text) }
-	case v.CanFloat():
-		return func(text string) error { return setFloat(v, text) }
 	}
 	return nil
 }
@@ -57,26 +54,11 @@ func setBool(v reflect.Value, text string) error {
 }
 
 func setInteger(v reflect.Value, text string) error {
-	n, err := strconv.ParseInt(text, 10, 64)
-	switch {
-	case err != nil:
+	n, err := strconv.ParseInt(text, 10, v.Type().Bits())
+	if err != nil {
 		return fmt.Errorf("%q is not a whole number", text)
-	case v.CanInt() && !v.OverflowInt(n):
-		v.SetInt(n)
-	case v.CanUint() && n >= 0 && !v.OverflowUint(uint64(n)):
-		v.SetUint(uint64(n))
-	default:
-		return fmt.Errorf("%d is out of range", n)
 	}
-	return nil
-}
-
-func setFloat(v reflect.Value, text string) error {
-	f, err := strconv.ParseFloat(text, v.Type().Bits())
-	if err != nil || math.IsNaN(f) || math.IsInf(f, 0) {
-		return fmt.Errorf("%q is not a number", text)
-	}
-	v.SetFloat(f)
+	v.SetInt(n)
 	return nil
 }
 

@@ -12,7 +12,7 @@ import (
 // column, so that it can be inspected and edited where the parser points.
 type yamlText struct {
 	lines  [][]rune       // each with its line break
-	masked map[rune]rune  // the original character of each mask
+	masked map[rune]rune  // maskOffset for each mask in use, and so 0 for any other character
 	edits  map[int][]edit // by line, in the order in which they were made
 }
 
@@ -76,7 +76,7 @@ func (t *yamlText) inFile(at source.Position) source.Position {
 
 // mask returns a stand-in for a character, which the parser reads as a letter.
 func (t *yamlText) mask(c rune) rune {
-	t.masked[c+maskOffset] = c
+	t.masked[c+maskOffset] = maskOffset
 	return c + maskOffset
 }
 
@@ -85,12 +85,7 @@ func (t *yamlText) maskAt(at source.Position) { t.replace(at, 1, string(t.mask(t
 
 // restore replaces the masks in a parsed scalar with the original characters.
 func (t *yamlText) restore(scalar string) string {
-	return strings.Map(func(c rune) rune {
-		if original, ok := t.masked[c]; ok {
-			return original
-		}
-		return c
-	}, scalar)
+	return strings.Map(func(c rune) rune { return c - t.masked[c] }, scalar)
 }
 
 // skipProperties returns the position of a value itself, given the position of

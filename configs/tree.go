@@ -15,13 +15,8 @@ import (
 // maxBytes is the size of the largest configuration file.
 const maxBytes = 1 << 20
 
+// limits bounds the document tree of a configuration file.
 var limits = document.Limits{Values: 100_000, AliasValues: 100_000, Bytes: 256 << 20, FlowDepth: 64}
-
-var (
-	errEmptyAnchor = errors.New("this anchor has no value; put a value that starts with & in quotes")
-	errNoKey       = errors.New("invalid YAML: there is no key before this colon")
-	errTag         = errors.New("YAML tags are not supported; put a value that starts with ! in quotes")
-)
 
 // treeReader parses the text of a configuration file into a document tree, and
 // expands the environment variables in it.
@@ -60,15 +55,16 @@ func readTree(file, text string) (_ *document.Node, found source.Diagnostics) {
 // refine applies the configuration's own rules to a key or a value, and expands
 // its variables.
 func (r treeReader) refine(n *document.Node, style document.Style) (errs []error) {
+	n.Text = style.Text
 	isNull := style.Plain && slices.Contains([]string{"", "~", "null", "Null", "NULL"}, n.Text)
 	// The first two cases catch an unquoted secret that starts with ! or &.
 	switch {
 	case !style.Tagged && r.text.char(n.At) == '!' && r.text.char(shift(n.At, 1)) != '!':
-		errs = []error{errTag}
+		errs = []error{errors.New("YAML tags are not supported; put a value that starts with ! in quotes")}
 	case isNull && style.Anchored:
-		errs = []error{errEmptyAnchor}
+		errs = []error{errors.New("this anchor has no value; put a value that starts with & in quotes")}
 	case isNull && style.Key && n.Text == "":
-		errs = []error{errNoKey}
+		errs = []error{errors.New("invalid YAML: there is no key before this colon")}
 	case isNull:
 		n.Kind = rawjson.Null
 	default:

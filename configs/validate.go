@@ -27,8 +27,6 @@ func (c *Config) settingErrors() []settingError {
 	v.checkHostPort(key("listen"), c.Listen)
 	v.checkApps()
 	v.checkMounts()
-	v.checkAppsHaveUpstreams()
-	v.checkAppsHaveRules()
 	v.checkNetworkGroups()
 	v.checkNetworks(key("trustedProxies"), c.TrustedProxies)
 	v.checkJWT()

@@ -15,14 +15,6 @@ type jsonReader struct {
 	interned map[string]string
 }
 
-// jsonDocument returns the one root of a text that is known to be valid JSON.
-func (b *builder) jsonDocument(text []byte, locator *source.Locator) []*Node {
-	r := jsonReader{b, text, locator, map[string]string{}}
-	root, _ := r.value(rawjson.SkipSpace(text, 0))
-	root.At = source.Start(b.file)
-	return []*Node{root}
-}
-
 // value reads the value at an offset, and returns it with the offset of its end.
 func (r *jsonReader) value(start int) (n *Node, end int) {
 	n = New(rawjson.KindOf(r.text[start]), "", r.locator.At(start))

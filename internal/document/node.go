@@ -26,7 +26,8 @@ type Node struct {
 	Key string
 
 	// Text is a scalar as it was typed, without its quotes and escapes. The
-	// number 1.10 has the text "1.10".
+	// number 1.10 has the text "1.10". Without Options.Lenient, booleans and null
+	// have their JSON spelling.
 	Text string
 
 	// At is where the entry starts: at its key in an object, and at the item

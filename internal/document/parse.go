@@ -54,7 +54,8 @@ type Limits struct {
 
 // Style describes how a YAML node was written.
 type Style struct {
-	Plain    bool // the node is a scalar with no quotes and no block indicator
+	Text     string // a scalar exactly as it was typed, without its quotes and escapes
+	Plain    bool   // the node is a scalar with no quotes and no block indicator
 	Tagged   bool
 	Anchored bool
 	Key      bool // the node is the key of a mapping entry
@@ -74,7 +75,10 @@ func Parse(file string, text []byte, options Options) ([]*Node, source.Diagnosti
 	b := newBuilder(file, options)
 	switch {
 	case jsonErr == nil:
-		return b.jsonDocument(plain, source.NewLocator(file, text)), b.found
+		r := jsonReader{b, plain, source.NewLocator(file, text), map[string]string{}}
+		root, _ := r.value(rawjson.SkipSpace(plain, 0))
+		root.At = source.Start(file)
+		return []*Node{root}, b.found
 	case options.Lenient && errors.Is(jsonErr, rawjson.ErrTooDeep):
 		b.tooDeep(source.Start(file))
 		return nil, b.found
@@ -88,9 +92,8 @@ func Parse(file string, text []byte, options Options) ([]*Node, source.Diagnosti
 	}
 	roots, found, err := ParseYAML(file, text, options)
 	if err != nil && asJSON != nil {
-		return nil, asJSON
-	}
-	if err != nil {
+		found = asJSON
+	} else if err != nil {
 		found.Errorf(err.At, "invalid YAML: %s%s", err.Message, err.Hint)
 	}
 	return roots, found

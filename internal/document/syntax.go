@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"strings"
 	"unicode"
 
@@ -49,7 +48,7 @@ func ParseYAML(file string, text []byte, options Options) (roots []*Node, _ sour
 }
 
 // load runs the YAML library, and returns its node for each document.
-func (b *builder) load(text []byte) (documents []*yaml.Node, err error) {
+func (b *builder) load(text []byte) (documents []yaml.Node, err error) {
 	// A gateway reloads its configuration while it serves, so a parser bug that a
 	// half-written file triggers must not end the process.
 	defer func() {
@@ -60,18 +59,9 @@ func (b *builder) load(text []byte) (documents []*yaml.Node, err error) {
 	if b.Lenient {
 		text = bytes.Map(controlToSpace, text)
 	}
-	loader, err := yaml.NewLoader(bytes.NewReader(text),
-		yaml.WithSingleDocument(b.Lenient), yaml.WithPlugin(loaderlimits.New(loaderlimits.DepthFunc(b.checkDepth))))
-	for err == nil {
-		document := new(yaml.Node)
-		if err = loader.Load(document); err == nil {
-			documents = append(documents, document)
-		}
-	}
-	if errors.Is(err, io.EOF) {
-		return documents, nil
-	}
-	return nil, err
+	depthLimit := yaml.WithPlugin(loaderlimits.New(loaderlimits.DepthFunc(b.checkDepth)))
+	err = yaml.Load(text, &documents, yaml.WithAllDocuments(), yaml.WithSingleDocument(b.Lenient), depthLimit)
+	return documents, err
 }
 
 // checkDepth applies FlowDepth, and bounds the library's recursion. MaxDepth is

@@ -32,6 +32,7 @@ func (b *builder) convert(y *yaml.Node, depth int, isKey bool) *Node {
 	n := New(rawjson.String, y.Value, at)
 	b.bytes += len(y.Value)
 	style := Style{
+		Text:     y.Value,
 		Plain:    y.Kind == yaml.ScalarNode && y.Style&^yaml.TaggedStyle == 0,
 		Tagged:   y.Style&yaml.TaggedStyle != 0,
 		Anchored: y.Anchor != "",
@@ -50,9 +51,10 @@ func (b *builder) convert(y *yaml.Node, depth int, isKey bool) *Node {
 		setYAMLType(n, y)
 	case !style.Plain || style.Tagged: // a string
 	case y.Value == "" || y.Value == "~" || strings.EqualFold(y.Value, "null"):
-		n.Kind = rawjson.Null
+		n.Kind, n.Text = rawjson.Null, "null"
 	default:
 		n.SetPlain(y.Value)
+		n.Text = cmp.Or(n.literal, n.Text) // True becomes true
 	}
 	if b.Refine != nil && !n.Invalid {
 		for _, err := range b.Refine(n, style) {

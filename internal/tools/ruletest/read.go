@@ -15,6 +15,8 @@ import (
 // maxErrors is the most errors that are reported for one file.
 const maxErrors = 50
 
+var parseOptions = document.Options{Limits: document.Limits{Values: 1_000_000, Bytes: 32 << 20}}
+
 // Read returns the test cases in the files, in order. Its error is a source.Diagnostics with
 // the errors of all the files.
 func Read(paths ...string) (cases []*Case, err error) {
