@@ -17,13 +17,9 @@ func appendCommon(dst []byte, a, b rawjson.Value) []byte {
 	case kind != b.Kind():
 	case kind == rawjson.Object:
 		others := rawjson.NewIndex(b)
-		dst = append(dst, '{')
-		for name, value := range a.Members() {
-			if common := appendCommon(nil, value, others.Get(name.Text())); common != nil {
-				dst = append(jsonedit.AppendMember(dst, name, common), ',')
-			}
-		}
-		return jsonedit.Close(dst, '}')
+		return jsonedit.AppendObject(dst, a, func(dst, name []byte, value rawjson.Value) []byte {
+			return appendCommon(dst, value, others.Get(name))
+		})
 	case kind == rawjson.Array:
 		return appendCommonElements(dst, slices.Collect(a.Elements()), slices.Collect(b.Elements()))
 	}

@@ -113,16 +113,12 @@ func copyMembers(dst, text []byte, i int, stays func(name string, start int) boo
 			end = rawjson.Skip(text, i)
 			return append(dst, text[i:end]...), end
 		}
-		dst = append(dst, '{')
-		end = rawjson.EachMember(text, i, func(name rawjson.Value, start int) (end int) {
-			if !stays(string(name.Text()), start) {
-				return rawjson.Skip(text, start)
+		return jsonedit.AppendObjectAt(dst, text, i, func(dst, name []byte, start int) ([]byte, int) {
+			if !stays(string(name), start) {
+				return dst, rawjson.Skip(text, start)
 			}
-			dst, end = copyMembers(append(append(dst, name...), ':'), text, start, stays)
-			dst = append(dst, ',')
-			return end
+			return copyMembers(dst, text, start, stays)
 		})
-		return jsonedit.Close(dst, '}'), end
 	})
 }
 

@@ -41,17 +41,14 @@ func appendWithoutCounts(dst []byte, value rawjson.Value, toRecords iostate.Path
 		return append(dst, value...)
 	}
 	return jsonedit.AppendObjects(dst, value, func(dst []byte, envelope rawjson.Value) []byte {
-		dst = append(dst, '{')
-		for name, member := range envelope.Members() {
+		return jsonedit.AppendObject(dst, envelope, func(dst, name []byte, member rawjson.Value) []byte {
 			switch {
-			case string(name.Text()) == toRecords[0].Name:
-				dst = append(appendWithoutCounts(jsonedit.AppendMember(dst, name, nil), member, toRecords[1:], foundSome), ',')
+			case string(name) == toRecords[0].Name:
+				dst = appendWithoutCounts(dst, member, toRecords[1:], foundSome)
 			case foundSome && member.Kind() != rawjson.Number:
-				isNoNumber := func(_ string, start int) bool { return rawjson.KindOf(member[start]) != rawjson.Number }
-				dst, _ = copyMembers(jsonedit.AppendMember(dst, name, nil), member, 0, isNoNumber)
-				dst = append(dst, ',')
+				dst, _ = copyMembers(dst, member, 0, func(_ string, start int) bool { return rawjson.KindOf(member[start]) != rawjson.Number })
 			}
-		}
-		return jsonedit.Close(dst, '}')
+			return dst
+		})
 	})
 }

@@ -132,25 +132,13 @@ func (w *walker) object(dst []byte, i int, trees filter.Set, member memberFunc) 
 	}
 	room := w.takeRoom()
 	defer w.freeRoom()
-	dst = append(dst, '{')
-	end = rawjson.EachMember(w.text, i, func(quoted rawjson.Value, start int) (end int) {
-		name, before := quoted.Text(), len(dst)
+	return jsonedit.AppendObjectAt(dst, w.text, i, func(dst, name []byte, start int) ([]byte, int) {
 		inside := trees.AppendMember(room, name)
-		dst = append(append(dst, quoted...), ':')
-		labelled := len(dst)
 		if member == nil {
-			dst, end = w.value(dst, start, inside)
-		} else {
-			dst, end = member(dst, name, start, inside)
+			return w.value(dst, start, inside)
 		}
-		if len(dst) == labelled {
-			dst = dst[:before]
-		} else {
-			dst = append(dst, ',')
-		}
-		return end
+		return member(dst, name, start, inside)
 	})
-	return jsonedit.Close(dst, '}'), end
 }
 
 func hasGuards(trees filter.Set) bool {

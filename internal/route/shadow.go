@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/lib/address"
+	"github.com/iogate/iogate/internal/lib/casefold"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
@@ -106,7 +107,7 @@ func lowerPath(escaped string) string {
 	segments := strings.Split(escaped, "/")
 	for i, segment := range segments {
 		if plain, err := url.PathUnescape(segment); err == nil {
-			segments[i] = url.PathEscape(strings.ToLower(strings.ToUpper(plain))) // ſ is a small s too
+			segments[i] = url.PathEscape(casefold.String(plain))
 		}
 	}
 	return strings.Join(segments, "/")

@@ -78,9 +78,7 @@ func acceptsNoMore(a, b *iostate.Accepts) bool {
 	// side is 1 for a minimum, and -1 for a maximum.
 	count := func(a, b *int, side int) bool { return b == nil || a != nil && cmp.Compare(*a, *b) != -side }
 	number := func(a, b json.Number, side int) bool {
-		x, _ := decimal.Parse([]byte(a))
-		y, _ := decimal.Parse([]byte(b))
-		return b == "" || a != "" && x.Compare(y) != -side
+		return b == "" || a != "" && decimal.Compare([]byte(a), []byte(b)) != -side
 	}
 	listed := map[string]bool{}
 	for _, value := range b.Enum {

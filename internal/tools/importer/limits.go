@@ -20,11 +20,7 @@ const (
 // span is a least and a most, each as a JSON number, or empty for none.
 type span struct{ least, most string }
 
-func compareNumbers(a, b string) int {
-	x, _ := decimal.Parse([]byte(a)) // both were checked when they were read
-	y, _ := decimal.Parse([]byte(b))
-	return x.Compare(y)
-}
+func compareNumbers(a, b string) int { return decimal.Compare([]byte(a), []byte(b)) }
 
 // further returns the bound that lies more to one side, of those that are given.
 func further(a, b string, side int) string {

@@ -3,10 +3,10 @@ package importer
 import (
 	"cmp"
 	"slices"
-	"strings"
 
 	"github.com/iogate/iogate/internal/document"
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/casefold"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
@@ -34,15 +34,13 @@ type value struct {
 }
 
 func (v *value) member(step filter.Step) *value {
-	for _, member := range v.byName[foldCase(step.Name)] {
+	for _, member := range v.byName[casefold.String(step.Name)] {
 		if member.path[len(v.path)] == step {
 			return member
 		}
 	}
 	return nil
 }
-
-func foldCase(name string) string { return strings.ToLower(strings.ToUpper(name)) }
 
 // valueTable is the VALUES of one controller.
 type valueTable struct {
@@ -110,7 +108,7 @@ func (t *valueTable) add(outer *value, path filter.Path) *value {
 		if outer.byName == nil {
 			outer.byName = map[string][]*value{}
 		}
-		outer.members, outer.byName[foldCase(step.Name)] = append(outer.members, v), append(outer.byName[foldCase(step.Name)], v)
+		outer.members, outer.byName[casefold.String(step.Name)] = append(outer.members, v), append(outer.byName[casefold.String(step.Name)], v)
 	}
 	return v
 }
@@ -163,7 +161,7 @@ func (t *valueTable) eachTaken(a *action, visit func(v *value, own *outline, sam
 	inside = func(outer *value, of *outline) {
 		if of.hasNames() {
 			for _, f := range of.members {
-				for _, v := range outer.byName[foldCase(f.step.Name)] {
+				for _, v := range outer.byName[casefold.String(f.step.Name)] {
 					meet(v, t.view(f.schema), v.path[len(outer.path)] == f.step)
 				}
 			}

@@ -1,12 +1,11 @@
 package ruletest
 
 import (
-	"bytes"
 	"fmt"
 	"slices"
 
 	"github.com/iogate/iogate/internal/filter"
-	"github.com/iogate/iogate/internal/lib/decimal"
+	"github.com/iogate/iogate/internal/lib/jsonequal"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
@@ -66,7 +65,7 @@ func (c *comparison) compare(at place, want, got rawjson.Value) {
 		c.objects(at, want, got)
 	case want.Kind() == rawjson.Array && got.Kind() == rawjson.Array:
 		c.arrays(at, slices.Collect(want.Elements()), slices.Collect(got.Elements()))
-	case !sameScalar(want, got):
+	case !jsonequal.Strict(want, got):
 		c.add("%s is different: expected %s, got %s", at, clip(string(want)), clip(string(got)))
 	}
 }
@@ -95,18 +94,4 @@ func elementAt(list []rawjson.Value, i int) rawjson.Value {
 		return list[i]
 	}
 	return nil
-}
-
-func sameScalar(a, b rawjson.Value) bool {
-	if a.Kind() != b.Kind() {
-		return false
-	}
-	if a.Kind() == rawjson.Number {
-		x, xFits := decimal.Parse(a)
-		y, yFits := decimal.Parse(b)
-		if xFits && yFits {
-			return x.Compare(y) == 0
-		}
-	}
-	return bytes.Equal(a.Text(), b.Text())
 }
