@@ -459,7 +459,7 @@ func TestAShutdownClosesSockets(t *testing.T) {
 	rig.AlsoEmbedded(t, func(t *testing.T) {
 		r := startChat(t, "")
 		caller, backend := r.Open(room, rig.User)
-		r.Stop()
+		go r.Stop() // it waits for both peers to read their close frames
 		bothHear("close 1001 unavailable", caller, backend)
 	})
 }
