@@ -23,7 +23,7 @@ rules:
 
 apps:                                     # the names are text: 1.0 and 1.10 stay as typed
   "1.0":                                  # answers /v1.0/...
-    upstream:                             # one URL, or several to share the calls
+    upstream:                             # one URL, several to share the calls, or handler in a Go program that embeds the gateway
       - http://127.0.0.1:9000
       - http://127.0.0.1:9001             # or unix:///run/app.sock, or unix:///run/app.sock:/base
     # mount: [/api/v1]                    # also serves the app there, with no /v1.0; "/" is every other path

@@ -504,3 +504,11 @@ func TestASocketOpensOverTLS(t *testing.T) {
 }
 
 func TestMain(m *testing.M) { rig.Main(m) }
+
+func TestAuditModeCountsAHandshakeOnce(t *testing.T) {
+	r := startChat(t, rig.AdminOn+"enforce: {mode: audit}")
+	caller, backend := r.Open(room+"?unlisted=1", rig.User)
+	caller.Says(`{"n":1}`) // the first message always triggers a review
+	backend.Hears(`{"n":1}`)
+	r.Admin("GET /-/audit").Mentions(t, `"field":"unlisted","count":1}`)
+}
