@@ -61,6 +61,7 @@ func (s *Series) Send(ctx context.Context, pending Pending) (Result, error) {
 	}
 	request := a.Request()
 	c.needs.Undo = s.Atomic && request.Writes() && request.Target.Action.Rule.Undo != nil
+	defer c.trip.DropHeader()
 	defer c.finish()
 	reply, err := c.send(ctx)
 	if err != nil {

@@ -93,6 +93,9 @@ func (t *Trip) Close() {
 	t.TraceParent, t.decompressed, r.Body, r.Stream, r.Interrupt = nil, nil, nil, nil, nil
 }
 
+// DropHeader frees the request's header lines, which Close keeps for reuse. The closed trips of a batch would otherwise each hold a copy of the caller's headers.
+func (t *Trip) DropHeader() { t.request.Header = nil }
+
 // body is a Trip as an engine.ResponseBody. It is a separate type so that a Trip's owner cannot read the response.
 type body Trip
 
