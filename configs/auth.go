@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/iogate/iogate/internal/lib/collect"
 )
 
 // Auth configures the credentials that the gateway accepts.
@@ -99,9 +101,7 @@ func (w Whoami) HeaderNames() (names []string) {
 	if len(w.Headers) == 0 {
 		return []string{"Authorization"}
 	}
-	for _, name := range w.Headers {
-		names = append(names, http.CanonicalHeaderKey(name))
-	}
+	names = collect.Map(w.Headers, http.CanonicalHeaderKey)
 	slices.Sort(names)
 	return slices.Compact(names)
 }

@@ -8,6 +8,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/source"
 )
 
@@ -83,14 +84,10 @@ func checkRange[T cmp.Ordered](v *validator, key keyPath, value, lowest, highest
 }
 
 func checkOneOf[T ~string](v *validator, key keyPath, value T, choices ...T) {
-	if slices.Contains(choices, value) {
-		return
+	if !slices.Contains(choices, value) {
+		names := collect.Map(choices, func(choice T) string { return string(choice) })
+		v.report(key, notOneOf(string(value), names))
 	}
-	names := make([]string, len(choices))
-	for i, choice := range choices {
-		names[i] = string(choice)
-	}
-	v.report(key, notOneOf(string(value), names))
 }
 
 func notOneOf(value string, choices []string) error {

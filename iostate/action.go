@@ -8,6 +8,7 @@ import (
 
 	"github.com/tailscale/hujson"
 
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/source"
 )
 
@@ -93,20 +94,16 @@ func (p *parser) timeout(n node) time.Duration {
 func (p *parser) methods(n node) []string {
 	var list []string
 	for _, name := range p.names(n, "METHOD") {
-		named := []string{"GET", "POST"}
-		if !strings.EqualFold(name.Text, "GET_POST") {
-			named = []string{p.method(name)}
-		}
-		for _, method := range named {
-			if !slices.Contains(list, method) {
-				list = append(list, method)
-			}
+		if strings.EqualFold(name.Text, "GET_POST") {
+			list = append(list, "GET", "POST")
+		} else {
+			list = append(list, p.method(name))
 		}
 	}
 	if list == nil {
 		p.Errorf(p.at(n), "METHOD names no method")
 	}
-	return list
+	return collect.Distinct(list)
 }
 
 func (p *parser) method(name Name) string {

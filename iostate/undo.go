@@ -3,6 +3,7 @@ package iostate
 import (
 	"slices"
 
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/source"
 )
 
@@ -39,11 +40,7 @@ func (p *parser) mappings(n node) []Mapping {
 }
 
 func (v *Version) actionNames() []string {
-	names := make([]string, len(v.Actions))
-	for i, action := range v.Actions {
-		names[i] = action.Name.Text
-	}
-	return names
+	return collect.Map(v.Actions, func(action *Action) string { return action.Name.Text })
 }
 
 func (p *parser) checkUndos(version *Version) {

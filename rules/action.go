@@ -113,13 +113,7 @@ func (a *Action) LookupKeys() (keys []iostate.Path, takesAny bool) {
 	if takesAny {
 		keys = append(keys, iostate.Path{{Name: "id"}})
 	}
-	if route := lookup.Rule.Route; route != nil {
-		keys = append(keys, route.Path.Fields()...)
-	}
-	if upstream := lookup.Rule.Upstream; upstream != nil {
-		keys = slices.Concat(keys, upstream.Path.Fields(), upstream.Query.Fields())
-	}
-	return keys, takesAny
+	return append(keys, lists.URLFields(lookup.Rule)...), takesAny
 }
 
 // IsLookup reports whether a write has this action for its LOOKUP, which shows that the action reads one record.

@@ -3,6 +3,7 @@ package rules
 import (
 	"slices"
 
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/lib/keyname"
 	"github.com/iogate/iogate/internal/lists"
 	"github.com/iogate/iogate/iostate"
@@ -35,10 +36,7 @@ func (a *Action) noteErasing(notes *iostate.Diagnostics) {
 	if !slices.Contains(methods, "PUT") || a.Rule.Preserve {
 		return
 	}
-	roles := slices.Clone(a.Version.Controller.Group.Roles)
-	for _, role := range a.Rule.Roles.Default {
-		roles = append(roles, role.Text)
-	}
+	roles := a.candidateRoles()
 	for _, list := range a.Rule.Request {
 		roles = append(roles, list.Role.Text)
 	}
@@ -64,11 +62,7 @@ func (a *Action) noteErasing(notes *iostate.Diagnostics) {
 
 // noteUnlisted notes a role that may call though the lists leave it out, which BeAPI would refuse.
 func (a *Action) noteUnlisted(notes *iostate.Diagnostics) {
-	roles := slices.Clone(a.Version.Controller.Group.Roles)
-	for _, role := range a.Rule.Roles.Default {
-		roles = append(roles, role.Text)
-	}
-	for _, role := range roles {
+	for _, role := range a.candidateRoles() {
 		view := a.newView(NewRoles(role))
 		key := a.unlistedIn(view)
 		if !view.Permits(Call) || key == "" {
@@ -130,4 +124,10 @@ func (v *Version) noteConstraints(notes *iostate.Diagnostics) {
 	if places != nil {
 		notes.Notef(slices.MinFunc(places, iostate.Position.Compare), `constraints are not enforced, here or below; accepts is, as in "accepts": {"maxLength": 10}`)
 	}
+}
+
+// candidateRoles returns the roles of the action's network group, followed by the callers that ROLES names.
+func (a *Action) candidateRoles() []string {
+	callers := collect.Map(a.Rule.Roles.Default, func(role iostate.Name) string { return role.Text })
+	return slices.Concat(a.Version.Controller.Group.Roles, callers)
 }

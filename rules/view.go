@@ -9,6 +9,7 @@ import (
 	"sync"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/lists"
 	"github.com/iogate/iogate/iostate"
 )
@@ -86,10 +87,7 @@ func (a *Action) View(roles Roles) *View {
 // UndoView returns the action that undoes this one, as the rule's author has
 // it: it takes the fields that UNDO fills, and shows nothing.
 func (a *Action) UndoView(caller *View) (*Action, *View) {
-	paths := make([]iostate.Path, len(a.Rule.Undo.Request))
-	for i, mapping := range a.Rule.Undo.Request {
-		paths[i] = mapping.To
-	}
+	paths := collect.Map(a.Rule.Undo.Request, func(mapping iostate.Mapping) iostate.Path { return mapping.To })
 	undo := a.Version.Action(a.Rule.Undo.Action.Text)
 	return undo, undo.authorView(caller, filter.Grant(paths...))
 }
@@ -162,11 +160,7 @@ func (a *Action) newView(roles Roles) *View {
 	if !view.Permits(Call) {
 		return view
 	}
-	escaped := make([]string, len(view.Roles))
-	for i, role := range view.Roles {
-		escaped[i] = url.PathEscape(role)
-	}
-	view.RoleList = strings.Join(escaped, ",")
+	view.RoleList = strings.Join(collect.Map(view.Roles, url.PathEscape), ",")
 	if rule := a.Rule; rule.Where != nil || rule.Bind != nil {
 		a.addScope(view, a.lenders(view.Roles, rule.Where, rule.Bind), rule.Bind != nil)
 	} else {

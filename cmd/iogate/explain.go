@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"net/http"
@@ -94,47 +95,36 @@ func printExplanation(out io.Writer, e gateway.Explanation) error {
 	}
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	fmt.Fprintf(table, "\nAction\t%s, version %d (%s)\n", e.Action, e.Version, e.At)
-	roles := strings.Join(e.Roles, ", ")
-	if roles == "" {
-		roles = "none"
+	// row prints a line of the table, unless its value is empty.
+	row := func(format, value string) {
+		if value != "" {
+			fmt.Fprintf(table, format, value)
+		}
 	}
+	roles := cmp.Or(strings.Join(e.Roles, ", "), "none")
 	fmt.Fprintf(table, "Roles\t%s, in the network group %s\n", roles, e.Group)
 	if e.Networks != nil {
 		fmt.Fprintf(table, "From\tonly %v\n", e.Networks)
 	}
-	if e.Credentials != "" {
-		fmt.Fprintf(table, "Credentials\t%s: wrong ones count as none, and go to the backend\n", e.Credentials)
-	}
-	if e.Upstream != "" {
-		fmt.Fprintf(table, "Backend\t%s\n", e.Upstream)
-	}
-	if e.Timeout != "" {
-		fmt.Fprintf(table, "Timeout\t%s\n", e.Timeout)
-	}
+	row("Credentials\t%s: wrong ones count as none, and go to the backend\n", e.Credentials)
+	row("Backend\t%s\n", e.Upstream)
+	row("Timeout\t%s\n", e.Timeout)
 	if e.Socket {
 		fmt.Fprintln(table, "Socket\tthe lists hold for each message too")
 	}
 	if e.Tool {
 		fmt.Fprintln(table, "Tool\tthe caller has it through MCP too")
 	}
-	if e.Body != "" {
-		fmt.Fprintf(table, "Body\tonly an %s\n", e.Body)
-	}
-	if e.Creates != "" {
-		fmt.Fprintf(table, "Creates\t201, with the Location of %s\n", e.Creates)
-	}
+	row("Body\tonly an %s\n", e.Body)
+	row("Creates\t201, with the Location of %s\n", e.Creates)
 	if e.Ignored != nil {
 		fmt.Fprintf(table, "Ignores\t%s, unless granted\n", strings.Join(e.Ignored, ", "))
 	}
-	if e.Lookup != "" {
-		fmt.Fprintf(table, "Lookup\t%s\n", e.Lookup)
-	}
+	row("Lookup\t%s\n", e.Lookup)
 	if e.Preserve {
 		fmt.Fprintln(table, "Preserves\twhat may not be sent")
 	}
-	if e.Records != "" {
-		fmt.Fprintf(table, "Records\tin %s\n", e.Records)
-	}
+	row("Records\tin %s\n", e.Records)
 	printReach(table, "Only records where", e.Where)
 	printReach(table, "Binds", e.Bind)
 	printGrants(table, "May send", e.Request)

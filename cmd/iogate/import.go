@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/tools/importer"
 )
 
@@ -83,14 +84,12 @@ func importRoles(given []string) (roles []string, err error) {
 		if role = strings.TrimSpace(role); role == "" || role[0] == '_' || role == "$schema" {
 			return nil, usagef("--role %q cannot be a role in a rule file", role)
 		}
-		if !slices.Contains(roles, role) {
-			roles = append(roles, role)
-		}
+		roles = append(roles, role)
 	}
 	if roles == nil {
 		return nil, usagef("--role needs a role")
 	}
-	return roles, nil
+	return collect.Distinct(roles), nil
 }
 
 func printAfterImport(w io.Writer, result *importer.Result, dir string) {

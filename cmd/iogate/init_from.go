@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/tools/importer"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
@@ -71,12 +72,8 @@ func freeAppName(base string, paths []string) string {
 
 func (i *imported) setRoles(roles []string) {
 	builtIn := []string{"ROLE_ADMIN", "ROLE_USER"}
-	group := slices.Clone(builtIn)
-	for _, role := range roles {
-		if !slices.Contains(group, role) && role != iostate.PermitAll {
-			group = append(group, role)
-		}
-	}
+	group := collect.Distinct(slices.Concat(builtIn, roles))
+	group = slices.DeleteFunc(group, func(role string) bool { return role == iostate.PermitAll })
 	if len(group) > len(builtIn) {
 		i.GroupRoles = group
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/gateway"
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/source"
 	"github.com/iogate/iogate/rules"
 )
@@ -43,10 +44,7 @@ func (s *ruleSource) load() (*configs.Config, *rules.Snapshot, error) {
 
 // chooseApp returns the app that --app names or, without that flag, the only one.
 func chooseApp(snapshot *rules.Snapshot, name string) (*rules.App, error) {
-	var names []string
-	for _, app := range snapshot.Apps() {
-		names = append(names, app.Name)
-	}
+	names := collect.Map(snapshot.Apps(), func(app *rules.App) string { return app.Name })
 	if name == "" && len(names) == 1 {
 		name = names[0]
 	}

@@ -37,25 +37,20 @@ func FromValues[JSON ~string](values map[string]JSON) (Set, error) {
 		if err != nil {
 			return Set{}, err
 		}
-		object = appendMember(object, jsonedit.AppendString(nil, name), value)
+		object = append(jsonedit.AppendMember(object, jsonedit.AppendString(nil, name), value), ',')
 	}
 	return Set{jsonedit.Close(object, '}')}, nil
-}
-
-func appendMember(object, quotedName, value []byte) []byte {
-	object = append(append(object, quotedName...), ':')
-	return append(append(object, value...), ',')
 }
 
 // WithSubject returns the claims with sub set to the subject. With no subject they have no sub.
 func (s Set) WithSubject(subject string) Set {
 	object := append(make([]byte, 0, len(s.object)+len(subject)+len(`{"sub":"",`)), '{')
 	if subject != "" {
-		object = appendMember(object, []byte(`"sub"`), jsonedit.AppendString(nil, subject))
+		object = append(jsonedit.AppendMember(object, []byte(`"sub"`), jsonedit.AppendString(nil, subject)), ',')
 	}
 	for name, value := range s.object.Members() {
 		if string(name.Text()) != "sub" {
-			object = appendMember(object, name, value)
+			object = append(jsonedit.AppendMember(object, name, value), ',')
 		}
 	}
 	return Set{jsonedit.Close(object, '}')}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
@@ -22,10 +23,7 @@ func (c Condition) describe() string {
 	alternatives := make([]string, len(c.alternatives))
 	for i, tests := range c.alternatives {
 		tests = slices.SortedStableFunc(slices.Values(tests), func(a, b test) int { return strings.Compare(a.field.Escaped(), b.field.Escaped()) })
-		texts := make([]string, len(tests))
-		for j, t := range tests {
-			texts[j] = t.String()
-		}
+		texts := collect.Map(tests, test.String)
 		if alternatives[i] = strings.Join(texts, " and "); len(tests) > 1 && len(c.alternatives) > 1 {
 			alternatives[i] = "(" + alternatives[i] + ")"
 		}

@@ -10,6 +10,7 @@ import (
 	"github.com/iogate/iogate/internal/input/jsondefault"
 	"github.com/iogate/iogate/internal/input/record"
 	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/lists"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
@@ -83,17 +84,7 @@ func NewNames(of *rules.Action, version *NameTree, nesting configs.Nesting) *Nam
 	for _, path := range n.layout.Derived {
 		addGuard(path, guard{isWatched: true, allowsAliases: true})
 	}
-	var needed []iostate.Path
-	for _, field := range action.Required {
-		needed = append(needed, field.Path)
-	}
-	if action.Route != nil {
-		needed = append(needed, action.Route.Path.Fields()...)
-	}
-	if action.Upstream != nil {
-		needed = slices.Concat(needed, action.Upstream.Path.Fields(), action.Upstream.Query.Fields())
-	}
-	for _, path := range needed {
+	for _, path := range append(lists.Paths(action.Required), lists.URLFields(action)...) {
 		addField(path, guard{})
 	}
 	if n.action.HasCaseVariants() {

@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/iostate"
 )
 
@@ -87,12 +88,7 @@ func (s *Shapes) Shape(name string) *iostate.Shape { return s.byName[name] }
 func (s *Shapes) Names() []string { return slices.Sorted(maps.Keys(s.byName)) }
 
 // All returns the shapes, in the order of their names.
-func (s *Shapes) All() (all []*iostate.Shape) {
-	for _, name := range s.Names() {
-		all = append(all, s.byName[name])
-	}
-	return all
-}
+func (s *Shapes) All() []*iostate.Shape { return collect.Map(s.Names(), s.Shape) }
 
 // Holds reports whether a list counts for those roles.
 func Holds(roles []string, list iostate.FieldList) bool {

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/iostate"
 )
 
@@ -22,10 +23,7 @@ type SpelledEntry struct {
 // SpellEntries returns the entries of a list that grant something.
 func SpellEntries(list iostate.FieldList) (all []SpelledEntry) {
 	for _, entry := range entries(list, Reply) {
-		except := make([]string, len(entry.Except))
-		for i, path := range entry.Except {
-			except[i] = path.Escaped()
-		}
+		except := collect.Map(entry.Except, filter.Path.Escaped)
 		slices.Sort(except)
 		text := fmt.Sprintf("%q %t %q %q %q %v", entry.Path.Escaped(), entry.Scalars, entry.Mask, entry.Shape, except, entry.When)
 		all = append(all, SpelledEntry{Text: text, Path: entry.Path, Mask: entry.Mask, Shape: entry.Shape})
@@ -35,10 +33,7 @@ func SpellEntries(list iostate.FieldList) (all []SpelledEntry) {
 
 // Spell returns a text that is equal for two lists only if they grant the same, whatever the order of their entries.
 func Spell(list iostate.FieldList) string {
-	var texts []string
-	for _, entry := range SpellEntries(list) {
-		texts = append(texts, entry.Text)
-	}
+	texts := collect.Map(SpellEntries(list), func(entry SpelledEntry) string { return entry.Text })
 	slices.Sort(texts)
 	return strings.Join(slices.Compact(texts), "\n")
 }

@@ -9,12 +9,14 @@ import (
 	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/envelope"
 	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/option"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/internal/tools/mock"
 	"github.com/iogate/iogate/internal/tools/openapi"
+	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
 
@@ -55,12 +57,9 @@ func readArguments(action *rules.Action, arguments rawjson.Value) (in engine.Inp
 }
 
 // pathFields returns those that the action's URL holds: the parameters of its PATH, or else the id of one record.
-func pathFields(action *rules.Action) (names []string) {
+func pathFields(action *rules.Action) []string {
 	if own := action.Rule.Route; own != nil {
-		for _, field := range own.Path.Fields() {
-			names = append(names, field.String())
-		}
-		return names
+		return collect.Map(own.Path.Fields(), iostate.Path.String)
 	}
 	if action.ToolMethod() == http.MethodPost || mock.Lists(action) {
 		return nil

@@ -9,6 +9,7 @@ import (
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/lib/address"
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
@@ -44,12 +45,7 @@ func backendPaths(action *rules.Action) []iostate.Template {
 	return []iostate.Template{path}
 }
 
-func addressesOf(urls configs.URLs) (all []address.Backend) {
-	for _, u := range urls {
-		all = append(all, address.Of(u))
-	}
-	return all
-}
+func addressesOf(urls configs.URLs) []address.Backend { return collect.Map(urls, address.Of) }
 
 // Backends returns those of the target's app, with the target's own first.
 func (t *Table) Backends(target Target) []*Backend {

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
@@ -25,9 +26,7 @@ func newTree(actions []*rules.Action) *node[*routed] {
 	root := &node[*routed]{}
 	for _, action := range actions {
 		r := &routed{action: action, pattern: action.Pattern(), againstPlain: compareWithPlain(action.Pattern())}
-		for _, field := range action.Rule.Route.Path.Fields() {
-			r.fields = append(r.fields, field.String())
-		}
+		r.fields = collect.Map(action.Rule.Route.Path.Fields(), iostate.Path.String)
 		root.add(r.pattern, r)
 	}
 	return root
@@ -58,12 +57,7 @@ func (t *Table) Find(u URL, method string) (found Match, allow string, err error
 	if i >= 0 {
 		return matches[i], "", matches[i].checkSegments()
 	}
-	var allowed []string
-	for _, m := range matches {
-		if !slices.Contains(allowed, m.Action.Allow()) {
-			allowed = append(allowed, m.Action.Allow())
-		}
-	}
+	allowed := collect.Distinct(collect.Map(matches, func(m Match) string { return m.Action.Allow() }))
 	if len(allowed) > 1 {
 		allow = strings.Join(allowed, ", ")
 	}

@@ -43,13 +43,10 @@ func (t *Table) Shadowed(target Target, sent string) bool {
 // addresses returns those of a controller's backend. An app that is only mocked has a server of its own.
 func (t *Table) addresses(app *rules.App, controller *rules.Controller) []address.Backend {
 	settings := t.apps[app.Name]
-	if urls, ok := settings.Controllers[controller.Name]; ok {
+	if urls := settings.Backend(controller.Name); len(urls) > 0 {
 		return addressesOf(urls)
 	}
-	if len(settings.Upstream) == 0 {
-		return []address.Backend{{Dial: app.Name}}
-	}
-	return addressesOf(settings.Upstream)
+	return []address.Backend{{Dial: app.Name}}
 }
 
 // newShadows returns, for each server, the paths of all the actions and bases on it.

@@ -7,6 +7,8 @@ import (
 	"io/fs"
 	"slices"
 	"strings"
+
+	"github.com/iogate/iogate/internal/lib/collect"
 )
 
 // Position is a place in a file. Lines and columns count characters from 1.
@@ -85,11 +87,7 @@ func (ds Diagnostics) Err() error {
 }
 
 func (ds Diagnostics) Error() string {
-	lines := make([]string, len(ds))
-	for i, d := range ds {
-		lines[i] = d.String()
-	}
-	return strings.Join(lines, "\n")
+	return strings.Join(collect.Map(ds, Diagnostic.String), "\n")
 }
 
 // Sorted returns the diagnostics in reading order, each once.

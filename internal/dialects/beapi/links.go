@@ -10,6 +10,7 @@ import (
 	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/internal/replyoptions"
@@ -88,9 +89,5 @@ func linksOf(admitted proxy.Admitted, body rawjson.Value) (links []linkRelation)
 }
 
 func names(fields []field) []string {
-	all := make([]string, len(fields))
-	for i, f := range fields {
-		all[i] = f.Name
-	}
-	return all
+	return collect.Map(fields, func(f field) string { return f.Name })
 }

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/collect"
+	"github.com/iogate/iogate/internal/lists"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
@@ -147,11 +149,7 @@ func termsOf(rule *iostate.Action) (terms []string) {
 	if rule.Records != nil {
 		terms = append(terms, "records in "+rule.Records.Escaped())
 	}
-	var ignored []string
-	for _, field := range rule.Ignore {
-		ignored = append(ignored, field.Path.Escaped())
-	}
-	if ignored != nil {
+	if ignored := collect.Map(lists.Paths(rule.Ignore), iostate.Path.Escaped); len(ignored) > 0 {
 		terms = append(terms, "ignores "+strings.Join(ignored, ", "))
 	}
 	if rule.Socket {

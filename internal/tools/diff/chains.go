@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/lists"
 	"github.com/iogate/iogate/iostate"
 )
@@ -46,14 +47,12 @@ func linksOf(before, after []iostate.FieldList) (links []link) {
 		}
 	}
 	const bothSides = 1<<0 | 1<<1
-	seen := map[link]bool{}
 	for _, key := range keys {
 		l := byKey[key]
-		if l.changed = sides[key] != bothSides; !seen[l] {
-			seen[l], links = true, append(links, l)
-		}
+		l.changed = sides[key] != bothSides
+		links = append(links, l)
 	}
-	return links
+	return collect.Distinct(links)
 }
 
 // shapeLinks returns the links of every shape that either side has, by its name.

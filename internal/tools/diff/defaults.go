@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/input/jsondefault"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/lists"
 	"github.com/iogate/iogate/iostate"
@@ -23,16 +24,16 @@ type changedDefault struct {
 func changedDefaults(was, is *rules.Action) (changed []changedDefault) {
 	byField := map[string]changedDefault{}
 	for side, action := range []*rules.Action{was, is} {
-		for _, preset := range action.Rule.Defaults.Request {
-			eachLeaf(preset.Path, preset.Value, func(path iostate.Path, value string) {
-				entry := byField[path.Escaped()]
-				if entry.path = path; side == 0 {
-					entry.from = value
-				} else {
-					entry.to = value
-				}
-				byField[path.Escaped()] = entry
-			})
+		for _, leaf := range jsondefault.Leaves(action.Rule.Defaults.Request, nil) {
+			var value bytes.Buffer
+			_ = json.Compact(&value, leaf.Value) // This cannot fail, because the value was parsed from JSON.
+			entry := byField[leaf.Path.Escaped()]
+			if entry.path = leaf.Path; side == 0 {
+				entry.from = value.String()
+			} else {
+				entry.to = value.String()
+			}
+			byField[leaf.Path.Escaped()] = entry
 		}
 	}
 	for _, field := range slices.Sorted(maps.Keys(byField)) {
@@ -41,20 +42,6 @@ func changedDefaults(was, is *rules.Action) (changed []changedDefault) {
 		}
 	}
 	return changed
-}
-
-// eachLeaf visits the values inside a default that are not objects with members. The nesting of a rule file bounds its depth.
-func eachLeaf(path iostate.Path, value rawjson.Value, visit func(path iostate.Path, value string)) {
-	isLeaf := true
-	for name, member := range value.Members() {
-		isLeaf = false
-		eachLeaf(append(slices.Clip(path), filter.Step{Name: string(name.Text())}), member, visit)
-	}
-	if isLeaf {
-		var compact bytes.Buffer
-		_ = json.Compact(&compact, value) // it was read from JSON
-		visit(path, compact.String())
-	}
 }
 
 // defaultChanges returns the changes to defaults that the caller cannot replace. Any of them

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
@@ -16,10 +17,7 @@ func Compare(old, next Rules, now time.Time) Findings {
 	c := &comparison{now: now, before: newSide(old), after: newSide(next), shapeLinks: shapeLinks(before.Shapes, after.Shapes)}
 	c.gained, c.lost = gains(c.before, c.after), losses(c.before, c.after)
 	c.shapes()
-	var names []string
-	for _, controller := range slices.Concat(before.Controllers(), after.Controllers()) {
-		names = append(names, controller.Name)
-	}
+	names := collect.Map(slices.Concat(before.Controllers(), after.Controllers()), func(c *rules.Controller) string { return c.Name })
 	for _, name := range distinct(names) {
 		was, is := before.Controller(name), after.Controller(name)
 		for number := 1; number <= iostate.MaxVersion; number++ {

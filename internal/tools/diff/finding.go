@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/iostate"
 )
 
@@ -86,17 +87,13 @@ func (fs Findings) merged() Findings {
 		Place
 		Change
 	}
-	merged, index := Findings{}, map[key]int{}
-	for _, f := range fs {
-		i, seen := index[key{f.Place, f.Change}]
-		if !seen {
-			i, index[key{f.Place, f.Change}] = len(merged), len(merged)
-			merged = append(merged, Finding{Place: f.Place, Change: f.Change, Actions: f.Actions})
+	merged := Findings{}
+	for _, same := range collect.GroupBy(fs, func(f Finding) key { return key{f.Place, f.Change} }) {
+		var roles []RoleSet
+		for _, f := range same {
+			roles = append(roles, f.Roles...)
 		}
-		merged[i].Roles = append(merged[i].Roles, f.Roles...)
-	}
-	for i := range merged {
-		merged[i].Roles = smallest(merged[i].Roles)
+		merged = append(merged, Finding{Place: same[0].Place, Change: same[0].Change, Roles: smallest(roles), Actions: same[0].Actions})
 	}
 	slices.SortStableFunc(merged, func(a, b Finding) int {
 		return cmp.Or(slices.Index(Kinds, a.Kind)-slices.Index(Kinds, b.Kind), cmp.Compare(a.Controller, b.Controller),

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+
+	"github.com/iogate/iogate/internal/lib/collect"
 )
 
 var titles = map[Kind]string{Exposure: "Exposures", Breaking: "Breaking changes", Note: "Notes"}
@@ -36,9 +38,9 @@ func (fs Findings) render(l layout) string {
 			continue
 		}
 		text := fmt.Appendf(nil, l.kind, titles[kind], len(found))
-		for _, atPlace := range groupBy(found, l.placeText) {
+		for _, atPlace := range collect.GroupBy(found, l.placeText) {
 			text = fmt.Appendf(text, l.place, l.placeText(atPlace[0]))
-			for _, ofRoles := range groupBy(atPlace, l.rolesText) {
+			for _, ofRoles := range collect.GroupBy(atPlace, l.rolesText) {
 				text = fmt.Appendf(text, l.roles, l.rolesText(ofRoles[0]))
 				for _, f := range ofRoles {
 					text = fmt.Appendf(text, l.change, l.changeText(f), l.quote(fmt.Sprint(f.File, ":", f.Line)))
@@ -50,26 +52,9 @@ func (fs Findings) render(l layout) string {
 	return strings.Join(sections, "\n")
 }
 
-func groupBy(fs Findings, key func(Finding) string) (groups []Findings) {
-	index := map[string]int{}
-	for _, f := range fs {
-		i, seen := index[key(f)]
-		if !seen {
-			i, index[key(f)] = len(groups), len(groups)
-			groups = append(groups, nil)
-		}
-		groups[i] = append(groups[i], f)
-	}
-	return groups
-}
-
 func (l layout) placeText(f Finding) string {
 	if f.Shape != "" {
-		var names []string
-		for _, action := range f.Actions {
-			names = append(names, l.quote(action))
-		}
-		return fmt.Sprintf("shape %s, in %s", l.quote(f.Shape), strings.Join(names, ", "))
+		return fmt.Sprintf("shape %s, in %s", l.quote(f.Shape), strings.Join(collect.Map(f.Actions, l.quote), ", "))
 	}
 	name := l.quote(strings.TrimSuffix(f.Controller+"/"+f.Action, "/"))
 	if f.WasStable != 0 {
@@ -79,10 +64,7 @@ func (l layout) placeText(f Finding) string {
 }
 
 func (l layout) rolesText(f Finding) string {
-	texts := make([]string, len(f.Roles))
-	for i, roles := range f.Roles {
-		texts[i] = l.quote(roles.String())
-	}
+	texts := collect.Map(f.Roles, func(roles RoleSet) string { return l.quote(roles.String()) })
 	return strings.Join(texts, ", ")
 }
 

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/source"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
@@ -24,31 +25,17 @@ func termChanges(was, is *rules.Action) []Change {
 	}
 	compare(pagingKind(was, is), "gets other PAGING:", pagingText(old.Paging), pagingText(next.Paging))
 	// An undo runs whatever the caller's roles are, so it is a way to reach its action.
-	undoKind := Exposure
-	if next.Undo == nil {
-		undoKind = Breaking
-	}
-	compare(undoKind, "sets off another UNDO:", undoText(old.Undo), undoText(next.Undo))
-	credentialsKind := Breaking
-	if next.OptionalCredentials {
-		credentialsKind = Exposure // what the gateway refused now reaches the backend
-	}
-	compare(credentialsKind, "is held to other CREDENTIALS:", credentialsText(old), credentialsText(next))
+	compare(exposureOrBreaking(next.Undo != nil), "sets off another UNDO:", undoText(old.Undo), undoText(next.Undo))
+	// With optional credentials, requests that the gateway used to refuse reach the backend.
+	compare(exposureOrBreaking(next.OptionalCredentials), "is held to other CREDENTIALS:", credentialsText(old), credentialsText(next))
 	ignoreKind := Note
 	if was.Ignored.Beyond(is.Ignored) != nil {
 		ignoreKind = Breaking // what was dropped may now be refused
 	}
 	compare(ignoreKind, "gets another IGNORE:", fieldsText(old.Ignore), fieldsText(next.Ignore))
-	bodyKind := Breaking
-	if next.Body == "" {
-		bodyKind = Exposure // an array makes one call write many records
-	}
-	compare(bodyKind, "is held to another BODY:", old.Body, next.Body)
-	socketKind := Breaking
-	if next.Socket {
-		socketKind = Exposure
-	}
-	compare(socketKind, "gets another SOCKET:", strconv.FormatBool(old.Socket), strconv.FormatBool(next.Socket))
+	// Without BODY, the body may be an array, so one call can write many records.
+	compare(exposureOrBreaking(next.Body == ""), "is held to another BODY:", old.Body, next.Body)
+	compare(exposureOrBreaking(next.Socket), "gets another SOCKET:", strconv.FormatBool(old.Socket), strconv.FormatBool(next.Socket))
 	createsKind := Breaking // the status changes
 	if old.Creates.Text != "" && next.Creates.Text != "" {
 		createsKind = Note
@@ -60,6 +47,14 @@ func termChanges(was, is *rules.Action) []Change {
 	compare(Note, "has another UPLOAD limit:", uploadText(old.Upload), uploadText(next.Upload))
 	compare(Note, "gets another UPDATECACHE:", strconv.FormatBool(old.Cached), strconv.FormatBool(next.Cached))
 	return changes
+}
+
+// exposureOrBreaking classifies a change that either loosens a rule, which is an exposure, or tightens it.
+func exposureOrBreaking(loosens bool) Kind {
+	if loosens {
+		return Exposure
+	}
+	return Breaking
 }
 
 func exposureIf(exposes bool) Kind {
@@ -213,9 +208,5 @@ func uploadText(size int64) string {
 }
 
 func listText[T any](items []T, spell func(T) string) string {
-	texts := make([]string, len(items))
-	for i, item := range items {
-		texts[i] = spell(item)
-	}
-	return strings.Join(distinct(texts), " ")
+	return strings.Join(distinct(collect.Map(items, spell)), " ")
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/document"
+	"github.com/iogate/iogate/internal/lib/decimal"
 )
 
 var (
@@ -65,7 +66,7 @@ func (e *exchange) template(keys map[string]bool) (path string, parameters []par
 			return slices.ContainsFunc(parameters, func(p parameter) bool { return p.name == name })
 		})
 		p, ending := parameter{name: name, inPath: true, schema: &schema{}}, fileEnding.FindString(segments[i])
-		if isDigits(strings.TrimSuffix(segments[i], ending)) {
+		if decimal.IsDigits(strings.TrimSuffix(segments[i], ending)) {
 			p.schema.setKind(longType)
 		} else {
 			p.schema.setKind(stringType)
@@ -99,5 +100,3 @@ func isValue(text string) bool {
 	isRandom := len(text) >= 12 && len(caseChange.FindAllString(text, -1))*4 > len(text)
 	return len(text) > longestName || !nameLike.MatchString(text) || manyDigits.MatchString(text) || longRun.MatchString(text) || isRandom
 }
-
-func isDigits(text string) bool { return text != "" && strings.Trim(text, "0123456789") == "" }

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/collect"
 )
 
 // Past any of these, a schema with no name becomes a shape, so that no list or path grows without bound.
@@ -44,14 +45,14 @@ type lister struct {
 func (g *graph) listOf(s *schema, d direction, owner string) []entry {
 	l := &lister{graph: g, direction: d, owner: owner}
 	l.addObject(s, nil)
-	return distinct(l.entries)
+	return collect.Distinct(l.entries)
 }
 
 // shapeOf returns the entries of a named schema's own shape.
 func (g *graph) shapeOf(s *schema, d direction) []entry {
 	l := &lister{graph: g, direction: d, owner: s.name}
 	l.addParts(s, nil)
-	return distinct(l.entries)
+	return collect.Distinct(l.entries)
 }
 
 func (l *lister) addMember(s *schema, path filter.Path) {
@@ -124,7 +125,7 @@ func (l *lister) onlyRequired(v *outline) []string {
 		return nil
 	}
 	members := v.byName()
-	return slices.DeleteFunc(distinct(v.required), func(name string) bool { return members[name] != nil || !spellable(named(name)) })
+	return slices.DeleteFunc(collect.Distinct(v.required), func(name string) bool { return members[name] != nil || !spellable(named(name)) })
 }
 
 func (o *outline) byName() map[string]*schema {

@@ -15,6 +15,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/source"
 )
 
@@ -156,7 +157,7 @@ func (im *importer) pick(all []*action, base string) ([]*action, error) {
 			}
 		}
 		if !found {
-			return nil, fmt.Errorf("--only %q is no tag, and fits no path%s", text, source.Suggest(text, distinct(tags)))
+			return nil, fmt.Errorf("--only %q is no tag, and fits no path%s", text, source.Suggest(text, collect.Distinct(tags)))
 		}
 	}
 	im.notes = slices.DeleteFunc(im.notes, func(n Note) bool { return n.Operation != "" && !asked[n.Operation] })

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/document"
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/lib/decimal"
 )
 
@@ -145,23 +146,11 @@ func (r *reader) enum(n *document.Node, kind valueType) (values []string) {
 
 // listed returns each value once, or none if they are too many.
 func listed(values []string) []string {
-	values = distinct(values)
+	values = collect.Distinct(values)
 	if len(values) > maxEnum {
 		return nil
 	}
 	return values
-}
-
-// distinct keeps the first of equal items.
-func distinct[T comparable](items []T) (list []T) {
-	seen := make(map[T]bool, len(items))
-	for _, item := range items {
-		if !seen[item] {
-			seen[item] = true
-			list = append(list, item)
-		}
-	}
-	return list
 }
 
 func (l limits) narrow(other limits) limits {

@@ -4,6 +4,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/lib/collect"
 )
 
 const (
@@ -38,9 +39,7 @@ func isBinary(mediaType string) bool {
 	return !strings.HasPrefix(mediaType, "text/") && !strings.HasSuffix(mediaType, "xml") && !strings.HasSuffix(mediaType, "yaml")
 }
 
-func mediaTypesOf(contents []content) (types []string) {
-	for _, c := range contents {
-		types = append(types, c.mediaType)
-	}
-	return distinct(types)
+// mediaTypesOf returns the distinct media types of the bodies, or nil if there are no bodies.
+func mediaTypesOf(contents []content) []string {
+	return collect.Distinct(collect.Map(contents, func(c content) string { return c.mediaType }))
 }

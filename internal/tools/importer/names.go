@@ -7,6 +7,8 @@ import (
 	"strconv"
 	"strings"
 	"unicode"
+
+	"github.com/iogate/iogate/internal/lib/collect"
 )
 
 const (
@@ -55,15 +57,10 @@ type controller struct {
 	actions []*action
 }
 
-// group sorts actions into their controllers.
+// group divides actions by controller, and sorts the controllers by name.
 func group(actions []*action) (controllers []*controller) {
-	byName := map[string]*controller{}
-	for _, a := range actions {
-		if byName[a.controller] == nil {
-			byName[a.controller] = &controller{name: a.controller}
-			controllers = append(controllers, byName[a.controller])
-		}
-		byName[a.controller].actions = append(byName[a.controller].actions, a)
+	for _, own := range collect.GroupBy(actions, func(a *action) string { return a.controller }) {
+		controllers = append(controllers, &controller{name: own[0].controller, actions: own})
 	}
 	slices.SortFunc(controllers, func(a, b *controller) int { return cmp.Compare(a.name, b.name) })
 	return controllers

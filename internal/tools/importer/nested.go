@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/decimal"
 )
 
 // A document names a parameter as it is sent: tags[], page[size], filter.name. The gateway reads those as the fields
@@ -28,7 +29,7 @@ func (g *graph) nest(name string, s *schema) (top member, required filter.Path) 
 		inner, v := step[1]+step[2], g.view(s)
 		outer := &schema{at: s.at, traits: traits{binary: v.binary}}
 		switch {
-		case step[2] != "" || step[1] != "" && !isDigits(step[1]):
+		case step[2] != "" || step[1] != "" && !decimal.IsDigits(step[1]):
 			outer.kind, outer.members = mapType, []member{{named(inner), s}}
 			s, required = outer, slices.Insert(required, 0, named(inner))
 		case v.list:

@@ -1,12 +1,13 @@
 package importer
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/iogate/iogate/internal/document"
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/source"
 )
 
@@ -104,17 +105,14 @@ func (b *notebook) leaveOut(op *operation, f *flaw) {
 
 func (b *notebook) sorted() []Note {
 	notes := append([]Note{}, b.notes...)
-	slices.SortStableFunc(notes, func(a, b Note) int { return cmp.Or(cmp.Compare(a.File, b.File), a.Line-b.Line, a.Column-b.Column) })
+	slices.SortStableFunc(notes, func(a, b Note) int { return a.Compare(b.Position) })
 	return notes
 }
 
 // some quotes the first few names of a list.
 func some(names []string) string {
 	const most = 4
-	var quoted []string
-	for _, name := range names[:min(len(names), most)] {
-		quoted = append(quoted, fmt.Sprintf("%q", sentence(name)))
-	}
+	quoted := collect.Map(names[:min(len(names), most)], func(name string) string { return strconv.Quote(sentence(name)) })
 	if len(names) > most {
 		return fmt.Sprintf("%s and %d more", strings.Join(quoted, ", "), len(names)-most)
 	}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/iogate/iogate/internal/document"
 	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/lib/decimal"
 	"github.com/iogate/iogate/internal/source"
 )
 
@@ -71,7 +72,7 @@ func (o *observer) add(s *schema, n *document.Node) {
 		s.setKind(stringType)
 	case n.IsTrue() || n.IsFalse():
 		s.setKind(booleanType)
-	case idName.MatchString(n.Key) && isDigits(n.JSON()):
+	case idName.MatchString(n.Key) && decimal.IsDigits(n.JSON()):
 		s.setKind(longType)
 	default:
 		s.setKind(floatType) // a price of 10 may be 10.5 next time
@@ -118,7 +119,7 @@ func (o *observer) addPairs(s *schema, pairs string) {
 // addText adds a parameter, whose name may be nested with brackets, and returns its schema. What it spells says nothing of its type.
 func (o *observer) addText(s *schema, name string, isFile bool) *schema {
 	steps := strings.Split(strings.ReplaceAll(name, "]", ""), "[")
-	isIndex := func(step string) bool { return step == "" || isDigits(step) }
+	isIndex := func(step string) bool { return step == "" || decimal.IsDigits(step) }
 	if isIndex(steps[0]) || len(steps) > maxPathDepth || slices.ContainsFunc(steps, func(step string) bool { return !isIndex(step) && isValue(step) }) {
 		o.dropped = true
 		return nil

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/collect"
 )
 
 const (
@@ -82,7 +83,7 @@ func (g *graph) combine(how joint, schemas ...*schema) *schema {
 			c.parts, c.height = append(c.parts, s), max(c.height, inner.height+1)
 		}
 	}
-	c.parts = distinct(c.parts)
+	c.parts = collect.Distinct(c.parts)
 	if len(c.parts) < 2 {
 		return append(c.parts, nil)[0]
 	}
@@ -341,9 +342,9 @@ func (w *flattening) merge(how joint, parts []*outline) *outline {
 	}
 	for i := range o.members {
 		if len(given[i]) > 1 {
-			o.members[i].schema, o.members[i].origins = w.combine(how, given[i]...), distinct(o.members[i].origins)
+			o.members[i].schema, o.members[i].origins = w.combine(how, given[i]...), collect.Distinct(o.members[i].origins)
 		}
 	}
-	o.uses, o.required, o.onlyNull = distinct(o.uses), distinct(o.required), false
+	o.uses, o.required, o.onlyNull = collect.Distinct(o.uses), collect.Distinct(o.required), false
 	return o
 }

@@ -4,6 +4,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/document"
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
@@ -186,9 +187,7 @@ func (r *reader) flag(n *document.Node, safe bool) bool {
 	return safe
 }
 
-func keysOf(n *document.Node) (keys []string) {
-	for _, child := range n.Children() {
-		keys = append(keys, child.Key)
-	}
-	return keys
+// keysOf returns the member names of an object.
+func keysOf(n *document.Node) []string {
+	return collect.Map(n.Children(), func(child *document.Node) string { return child.Key })
 }

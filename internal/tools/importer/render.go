@@ -4,6 +4,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/internal/lib/collect"
 )
 
 const (
@@ -40,13 +41,8 @@ func only(key, value string) (m members) {
 	return m
 }
 
-func list(names []string) string {
-	quoted := make([]string, len(names))
-	for i, name := range names {
-		quoted[i] = quote(name)
-	}
-	return array(quoted)
-}
+// list returns the names as a JSON array of strings, or "" if there are none.
+func list(names []string) string { return array(collect.Map(names, quote)) }
 
 func array(items []string) string {
 	if len(items) == 0 {
@@ -71,10 +67,7 @@ func (w *writer) comment() string {
 
 // byRole grants by name rather than to permitAll, so that a role added later starts with no field.
 func (w *writer) byRole(entries []entry, d direction) string {
-	written := make([]string, len(entries))
-	for i, e := range entries {
-		written[i] = w.entry(e, d)
-	}
+	written := collect.Map(entries, func(e entry) string { return w.entry(e, d) })
 	var lists members
 	for _, role := range w.roles {
 		lists.add(role, array(written))

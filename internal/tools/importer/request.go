@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/collect"
 )
 
 // maxRequiredVisits bounds the search for required fields inside required ones.
@@ -82,7 +83,7 @@ func (im *importer) grantRequest(a *action) {
 		l.addObject(a.body, nil)
 		im.requireBody(a)
 	}
-	a.sendable, a.required = distinct(l.entries), distinct(a.required)
+	a.sendable, a.required = collect.Distinct(l.entries), collect.Distinct(a.required)
 }
 
 // requireBody adds the fields that every valid body has. REQUIRED would refuse null, an absent body and an empty list.

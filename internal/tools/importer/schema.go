@@ -8,6 +8,7 @@ import (
 
 	"github.com/iogate/iogate/internal/document"
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/source"
 )
 
@@ -48,7 +49,7 @@ func (r *reader) schema(n *document.Node) *schema {
 		return r.unreadable(fault)
 	}
 	heirs := r.alternatives(n)
-	if heirs == nil {
+	if len(heirs) == 0 {
 		return r.base(n)
 	}
 	if r.families[n] == nil {
@@ -57,7 +58,7 @@ func (r *reader) schema(n *document.Node) *schema {
 		if n.HasAny("properties", "allOf") && family.name != "" {
 			family.name = "Any" + family.name
 		}
-		family.all, family.choices = []*schema{r.base(n)}, [][]*schema{r.each(heirs)}
+		family.all, family.choices = []*schema{r.base(n)}, [][]*schema{collect.Map(heirs, r.schema)}
 	}
 	return r.families[n]
 }
@@ -137,22 +138,15 @@ func (r *reader) findHeirs() {
 }
 
 // alternatives returns what a schema with a discriminator may be: its oneOf, or else all that extend it.
-func (r *reader) alternatives(n *document.Node) (list []*document.Node) {
+func (r *reader) alternatives(n *document.Node) []*document.Node {
 	if !n.IsObject() || n.Child("discriminator") == nil {
 		return nil
 	}
 	if n.HasAny("oneOf", "anyOf") {
 		return slices.Concat(r.list(n.Child("oneOf")), r.list(n.Child("anyOf")))
 	}
-	seen := map[*document.Node]bool{n: true}
-	for queue := []*document.Node{n}; len(queue) > 0; queue = queue[1:] {
-		for _, heir := range r.heirs[queue[0]] {
-			if !seen[heir] {
-				seen[heir], queue, list = true, append(queue, heir), append(list, heir)
-			}
-		}
-	}
-	return list
+	family, _ := collect.Reachable([]*document.Node{n}, func(base *document.Node) []*document.Node { return r.heirs[base] })
+	return family[1:]
 }
 
 // parent is schema for an entry of allOf. An heir takes the fields of its base, and not those of the other heirs.
@@ -169,13 +163,6 @@ func (r *reader) parent(given, heir *document.Node) *schema {
 		return r.base(n)
 	}
 	return r.schema(n)
-}
-
-func (r *reader) each(nodes []*document.Node) (list []*schema) {
-	for _, n := range nodes {
-		list = append(list, r.schema(n))
-	}
-	return list
 }
 
 // base returns the schema at n without its heirs.
@@ -205,7 +192,7 @@ func (r *reader) base(n *document.Node) *schema {
 }
 
 func (r *reader) fill(s *schema, n *document.Node) {
-	isFamily := r.alternatives(n) != nil
+	isFamily := len(r.alternatives(n)) > 0
 	if !isFamily || n.HasAny("properties", "allOf") {
 		s.name = r.nameOf(n)
 	}
@@ -214,16 +201,16 @@ func (r *reader) fill(s *schema, n *document.Node) {
 		s.all = append(s.all, r.referredSchema(ref))
 	}
 	r.readMembers(s, n)
-	s.items = r.each(slices.Concat(r.subschemas(s, n.Child("prefixItems")), r.subschemas(s, n.Child("items"))))
+	s.items = collect.Map(slices.Concat(r.subschemas(s, n.Child("prefixItems")), r.subschemas(s, n.Child("items"))), r.schema)
 	for _, given := range r.subschemas(s, n.Child("allOf")) {
 		s.all = append(s.all, r.parent(given, n))
 	}
 	for _, key := range []string{"oneOf", "anyOf"} {
 		if branches := r.subschemas(s, n.Child(key)); len(branches) > 0 && !isFamily {
-			s.choices = append(s.choices, r.each(branches))
+			s.choices = append(s.choices, collect.Map(branches, r.schema))
 		}
 	}
-	s.extras = r.each(slices.Concat(r.subschemas(s, n.Child("then")), r.subschemas(s, n.Child("else")), r.table(s, n.Child("dependentSchemas"))))
+	s.extras = collect.Map(slices.Concat(r.subschemas(s, n.Child("then")), r.subschemas(s, n.Child("else")), r.table(s, n.Child("dependentSchemas"))), r.schema)
 	s.settleKind()
 }
 
@@ -279,7 +266,7 @@ func (r *reader) readMembers(s *schema, n *document.Node) {
 		}
 		s.members = append(s.members, member{named(property.Key), value})
 	}
-	s.others = r.each(r.table(s, n.Child("patternProperties")))
+	s.others = collect.Map(r.table(s, n.Child("patternProperties")), r.schema)
 	for _, key := range []string{"additionalProperties", "unevaluatedProperties"} {
 		switch given := n.Child(key); {
 		case given.IsFalse():

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/source"
 )
 
@@ -22,30 +23,32 @@ type shapeSet struct {
 	names   map[shape]string
 }
 
-// shapesOf finds the shapes of those actions, and gives each a name that is not taken.
+// shapesOf finds every shape that the actions use, directly or through other shapes, and gives
+// each shape a name that is not in taken.
 func (g *graph) shapesOf(actions []*action, taken map[string]bool) *shapeSet {
 	set := &shapeSet{entries: map[shape][]entry{}, names: map[shape]string{}}
-	var found []shape
-	seen := map[shape]bool{}
-	reach := func(entries []entry, d direction) {
-		for _, e := range entries {
-			if s := (shape{e.shape, d}); e.shape != nil && !seen[s] {
-				seen[s], found = true, append(found, s)
-			}
-		}
-	}
+	var direct []shape
 	for _, a := range actions {
-		reach(a.shown, shown)
-		reach(a.sendable, sent)
+		direct = append(direct, shapesIn(a.shown, shown)...)
+		direct = append(direct, shapesIn(a.sendable, sent)...)
 	}
-	for i := 0; i < len(found); i++ {
-		s := found[i]
+	found, _ := collect.Reachable(direct, func(s shape) []shape {
 		set.entries[s] = g.shapeOf(s.schema, s.direction)
-		reach(set.entries[s], s.direction)
-	}
+		return shapesIn(set.entries[s], s.direction)
+	})
 	slices.SortStableFunc(found, func(a, b shape) int { return a.at.Compare(b.at) })
 	set.name(found, taken)
 	return set
+}
+
+// shapesIn returns the shapes that the entries of a field list refer to.
+func shapesIn(entries []entry, d direction) (shapes []shape) {
+	for _, e := range entries {
+		if e.shape != nil {
+			shapes = append(shapes, shape{e.shape, d})
+		}
+	}
+	return shapes
 }
 
 // name gives a request the reply's shape, unless the two differ.
@@ -80,48 +83,37 @@ func (set *shapeSet) name(all []shape, taken map[string]bool) {
 
 // differing returns the schemas whose two shapes differ, in their own entries or in those of a shape that they hold.
 func (set *shapeSet) differing(all []shape) map[*schema]bool {
-	differs, holders := map[*schema]bool{}, map[*schema][]*schema{}
-	var queue []*schema
+	holders := map[*schema][]*schema{}
+	var direct []*schema
 	for _, s := range all {
 		reply, inReplies := set.entries[shape{s.schema, shown}]
 		if s.direction == shown || !inReplies {
 			continue
 		}
 		if !slices.Equal(set.entries[s], reply) {
-			differs[s.schema], queue = true, append(queue, s.schema)
+			direct = append(direct, s.schema)
 		}
 		for _, e := range reply {
 			holders[e.shape] = append(holders[e.shape], s.schema)
 		}
 	}
-	for ; len(queue) > 0; queue = queue[1:] {
-		for _, holder := range holders[queue[0]] {
-			if !differs[holder] {
-				differs[holder], queue = true, append(queue, holder)
-			}
-		}
-	}
+	_, differs := collect.Reachable(direct, func(s *schema) []*schema { return holders[s] })
 	return differs
 }
 
-// reaching returns the shape of that name, and all that hold it at any depth.
+// reaching returns the shapes with the given name, and every shape that refers to them at any depth.
 func (set *shapeSet) reaching(name string) map[shape]bool {
-	found, holders := map[shape]bool{}, map[shape][]shape{}
-	var queue []shape
+	holders := map[shape][]shape{}
+	var withName []shape
 	for s, entries := range set.entries {
 		if set.names[s] == name {
-			queue = append(queue, s)
+			withName = append(withName, s)
 		}
-		for _, e := range entries {
-			held := shape{e.shape, s.direction}
+		for _, held := range shapesIn(entries, s.direction) {
 			holders[held] = append(holders[held], s)
 		}
 	}
-	for ; len(queue) > 0; queue = queue[1:] {
-		if !found[queue[0]] {
-			found[queue[0]], queue = true, append(queue, holders[queue[0]]...)
-		}
-	}
+	_, found := collect.Reachable(withName, func(s shape) []shape { return holders[s] })
 	return found
 }
 

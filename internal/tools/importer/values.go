@@ -7,6 +7,7 @@ import (
 	"github.com/iogate/iogate/internal/document"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/casefold"
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
@@ -83,7 +84,7 @@ func (im *importer) values(c *controller) *value {
 			}
 		})
 		if loosened != nil {
-			im.noteOn(a.operation, looserCheck, "a looser type or limit is checked for %s: %s.json uses the name for other values too", some(distinct(loosened)), c.name)
+			im.noteOn(a.operation, looserCheck, "a looser type or limit is checked for %s: %s.json uses the name for other values too", some(collect.Distinct(loosened)), c.name)
 		}
 	}
 	return &t.top

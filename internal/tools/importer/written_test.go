@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/iogate/iogate/internal/lib/collect"
 )
 
 const (
@@ -121,7 +123,7 @@ func (w written) paths(l writtenLists) (paths []string) {
 		}
 	}
 	add(l, "", nil)
-	return distinct(paths)
+	return collect.Distinct(paths)
 }
 
 func (w written) spelt(l writtenLists) string { return strings.Join(w.paths(l), " ") }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lists"
 	"github.com/iogate/iogate/iostate"
 )
 
@@ -28,11 +29,8 @@ func startsWith(path, prefix iostate.Path) bool {
 
 // required returns the fields that the reader both must and may send.
 func (e endpoint) required() []iostate.Path {
-	var paths []iostate.Path
 	rule := e.action.Rule
-	for _, field := range rule.Required {
-		paths = append(paths, field.Path)
-	}
+	paths := lists.Paths(rule.Required)
 	if rule.Upstream != nil {
 		paths = slices.Concat(paths, rule.Upstream.Path.Fields(), rule.Upstream.Query.Fields())
 	}

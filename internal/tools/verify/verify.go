@@ -66,14 +66,14 @@ func App(config *configs.Config, snapshot *rules.Snapshot, app *rules.App, optio
 		for _, version := range controller.Versions() {
 			// What is created comes before what changes it, and deleting comes last.
 			rank := func(a *rules.Action) int {
-				return slices.Index([]string{"GET", "POST", "PUT", "PATCH", "DELETE"}, methodOf(a))
+				return slices.Index([]string{"GET", "POST", "PUT", "PATCH", "DELETE"}, a.ToolMethod())
 			}
 			for _, action := range slices.SortedStableFunc(slices.Values(version.Actions()), func(a, b *rules.Action) int { return rank(a) - rank(b) }) {
 				result := Result{Action: controller.Name + "/" + action.Name, Version: version.Number, Findings: []Finding{}}
 				switch {
 				case version.Gone(time.Now()):
 					result.Skipped = "its version is past its date"
-				case methodOf(action) != http.MethodGet && !options.Writes:
+				case action.ToolMethod() != http.MethodGet && !options.Writes:
 					result.Skipped = "it writes"
 				default:
 					v.try(action, &result)
@@ -85,16 +85,9 @@ func App(config *configs.Config, snapshot *rules.Snapshot, app *rules.App, optio
 	return results, nil
 }
 
-func methodOf(action *rules.Action) string {
-	if action.Answers(http.MethodGet) {
-		return http.MethodGet
-	}
-	return action.Rule.Methods[0]
-}
-
 // try makes one checked call, as a caller who has every role of the group and sees everything.
 func (v *verifier) try(action *rules.Action, result *Result) {
-	controller, method := action.Version.Controller, methodOf(action)
+	controller, method := action.Version.Controller, action.ToolMethod()
 	id, fields := request(action, method)
 	if id != "" && method != http.MethodGet {
 		id = cmp.Or(v.created[controller], id)
@@ -124,16 +117,7 @@ func request(action *rules.Action, method string) (id string, fields rawjson.Val
 	rule := action.Rule
 	example := mock.Object(action.Version, rule.Request)
 	sendable := action.Version.Shapes.ForAnyRole(rule.Request, lists.Request)
-	var needed []iostate.Path
-	for _, field := range rule.Required {
-		needed = append(needed, field.Path)
-	}
-	if rule.Route != nil {
-		needed = append(needed, rule.Route.Path.Fields()...)
-	}
-	if rule.Upstream != nil {
-		needed = append(needed, slices.Concat(rule.Upstream.Path, rule.Upstream.Query).Fields()...)
-	}
+	needed := append(lists.Paths(rule.Required), lists.URLFields(rule)...)
 	wanted := filter.Grant(needed...)
 	if method != http.MethodGet && method != http.MethodDelete {
 		wanted = wanted.Union(sendable)
