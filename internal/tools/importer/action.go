@@ -6,20 +6,20 @@ import (
 	"github.com/iogate/iogate/internal/document"
 )
 
-// action is the rule for one operation.
+// action holds everything that is needed to write the rule for one operation.
 type action struct {
 	*operation
 	address
 	controller, name string
 	details          *details
 
-	route, upstream string   // route is empty if the gateway cannot serve the operation's own path
-	params          []member // the fields of the path and the query
-	paramObject     *schema  // the same, as the members of one
-	body, reply     *schema  // nil where there are no fields to go by
+	route, upstream string   // the action's PATH and UPSTREAM; route is empty if the operation's path cannot be a PATH
+	params          []member // the path and query parameters, as request fields
+	paramObject     *schema  // params as the properties of one object schema
+	body, reply     *schema  // the request and response body schemas, or nil if no fields are described
 	examples        map[*schema]*document.Node
 	takesAny        bool // the request may have fields that the document does not name
-	opaque          bool // the body is one that field lists cannot check
+	opaque          bool // field lists cannot check the request body
 	upload          bool
 	returnsList     bool
 
@@ -29,7 +29,8 @@ type action struct {
 
 func (a *action) fullName() string { return a.controller + "." + a.name }
 
-// readContents reads an action's bodies and replies, once. A flaw there keeps the operation out.
+// readContents reads an action's request and response bodies. Later calls do nothing. If it returns a
+// flaw, the operation must be left out of the import.
 func (im *importer) readContents(a *action) (fault *flaw) {
 	if a.examples != nil {
 		return nil
@@ -44,7 +45,8 @@ func (im *importer) readContents(a *action) (fault *flaw) {
 	return cmp.Or(im.readReply(a), im.readBody(a))
 }
 
-// finish makes the rest of the rule, which depends on what else is imported.
+// finish fills in the action's path, parameters, REQUEST list and IGNORE list. It runs after the set
+// of imported operations is final, because the path depends on which other paths have no action.
 func (im *importer) finish(a *action) {
 	im.addQuery(a)
 	im.addPath(a)
@@ -52,7 +54,8 @@ func (im *importer) finish(a *action) {
 	im.ignore(a)
 }
 
-// content returns the one schema of some bodies, and keeps their first example.
+// content combines the schemas of alternative bodies into one schema, and records the first example
+// among the bodies in a.examples. It returns nil if no body has a schema.
 func (im *importer) content(a *action, contents []content) *schema {
 	var schemas []*schema
 	var example *document.Node
@@ -64,10 +67,11 @@ func (im *importer) content(a *action, contents []content) *schema {
 	return s
 }
 
-// sibling returns what the operation with another method at the same path takes and gives, if there is one.
+// sibling returns the details of the operation that has the given method and the same path as the
+// action. It returns nil if that operation does not exist or cannot be read.
 func (im *importer) sibling(a *action, method string) *details {
 	if other := im.byPath[method+a.path]; other != nil {
-		d, _ := other.read() // its own action notes a flaw
+		d, _ := other.read() // A flaw is reported if the other operation is imported itself.
 		return d
 	}
 	return nil

@@ -14,16 +14,17 @@ import (
 
 var (
 	placeholder = regexp.MustCompile(`\{[^{}]*\}`)
-	queryNames  = regexp.MustCompile(`\{[?&]([^{}]*)\}`) // as in a URI template
+	queryNames  = regexp.MustCompile(`\{[?&]([^{}]*)\}`) // matches {?a,b} in an RFC 6570 URI template
 )
 
-// address is an operation's path, taken apart. Documents put a query or a fragment there to tell operations apart.
+// address is the parsed path of an operation. Some documents add a query or a fragment to a path, so
+// that several operations can share a method and a path.
 type address struct {
-	bare    string   // without either
-	query   []string // its pairs, as they are written
-	pattern string   // equal for two that take the same URLs; empty if it cannot be a PATH
+	bare    string   // the path without its query and fragment
+	query   []string // the name=value pairs of the query, as the document spells them
+	pattern string   // equal for paths that match the same URLs; empty if the path cannot be a PATH
 
-	unroutable, unreachable string // why it cannot be a PATH, or an UPSTREAM
+	unroutable, unreachable string // why the path is not a valid PATH, and why it is not a valid UPSTREAM
 }
 
 func readAddress(path string) (a address) {
@@ -36,7 +37,7 @@ func readAddress(path string) (a address) {
 	bare, _, _ := strings.Cut(queryNames.ReplaceAllString(path, ""), "#")
 	bare, query, _ := strings.Cut(bare, "?")
 	a.query = append(a.query, strings.FieldsFunc(query, func(r rune) bool { return r == '&' })...)
-	// No router could tell where {id}{extension} parts, so it is one parameter.
+	// A router cannot tell where to split {id}{extension}, so adjacent parameters are merged.
 	a.bare = "/" + strings.ReplaceAll(strings.TrimPrefix(bare, "/"), "}{", "_")
 
 	count := 0
@@ -54,7 +55,8 @@ func readAddress(path string) (a address) {
 	return a
 }
 
-// tryKey asks the parser of rule files what it makes of one key of an action.
+// tryKey parses a minimal rule file whose only action has the given key and value. It returns the
+// parsed action, or the parser's first error message if the value is invalid.
 func tryKey(key, value string) (rule *iostate.Action, fault string) {
 	text := fmt.Sprintf(`{"NAME":"c","VERSION":{"1":{"URI":{"a":{"METHOD":"PUT",%q:%s}}}}}`, key, quote(value))
 	doc, found := iostate.Parse(iostate.File{Data: []byte(text)})
@@ -66,7 +68,7 @@ func tryKey(key, value string) (rule *iostate.Action, fault string) {
 
 func isFixed(pair string) bool { return !strings.ContainsAny(pair, "{}") }
 
-// fixedQuery returns the part of the query that has no parameter, with its "?".
+// fixedQuery returns "?" and the query pairs that contain no placeholder, or "" if there are none.
 func (a address) fixedQuery() string {
 	fixed := slices.DeleteFunc(slices.Clone(a.query), func(pair string) bool { return !isFixed(pair) })
 	if len(fixed) == 0 {
@@ -75,7 +77,8 @@ func (a address) fixedQuery() string {
 	return "?" + strings.Join(fixed, "&")
 }
 
-// queryParameters returns those that are declared, and those that the path's own query has besides.
+// queryParameters returns the declared query parameters, and any others that appear in the query of
+// the operation's path.
 func (a address) queryParameters(declared []parameter) []parameter {
 	list := slices.DeleteFunc(slices.Clone(declared), func(p parameter) bool { return p.inPath })
 	for _, pair := range a.query {
@@ -92,7 +95,7 @@ func (a address) queryParameters(declared []parameter) []parameter {
 		case i < 0:
 			list = append(list, p)
 		case isFixed(pair):
-			list[i] = p // the gateway sets it, whatever else is said of it
+			list[i] = p // The gateway sends this fixed value, so the declaration is ignored.
 		}
 	}
 	return list

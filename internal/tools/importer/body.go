@@ -4,7 +4,8 @@ import (
 	"slices"
 )
 
-// readBody finds the fields of an action's body, or that it has none to check.
+// readBody sets a.body to the schema of the action's request body. If field lists cannot check the
+// body, or the schema names no fields, it sets a.opaque or a.takesAny instead.
 func (im *importer) readBody(a *action) *flaw {
 	var readable, unreadable []content
 	isPatch, takesNothing := false, false
@@ -58,7 +59,8 @@ func (im *importer) readBody(a *action) *flaw {
 	return nil
 }
 
-// holdsOperations tells a JSON Patch from the ordinary records that .NET describes under the same type.
+// holdsOperations reports whether a request body is a list of JSON Patch operations. The media type is
+// not enough, because .NET also describes ordinary records as application/json-patch+json.
 func holdsOperations(a *action, c content, v *outline) bool {
 	members, declared := v.byName(), essence(c.mediaType) == jsonPatch
 	if members["op"] != nil && members["path"] != nil {
@@ -67,7 +69,9 @@ func holdsOperations(a *action, c content, v *outline) bool {
 	return declared && len(members) == 0 && !v.scalar
 }
 
-// resource returns the record that a JSON Patch changes: what a PUT to its path takes, or else what it or a GET returns.
+// resource returns the schema of the record that a JSON Patch changes, or nil if none is described. It
+// tries the request body of the PUT at the same path, the action's own response, and the GET's
+// response.
 func (im *importer) resource(a *action) *schema {
 	var put []content
 	if d := im.sibling(a, "PUT"); d != nil {
@@ -82,7 +86,9 @@ func (im *importer) resource(a *action) *schema {
 	return nil
 }
 
-// flattenParts frees each object of a multipart body of its members: it comes as one part, which the gateway does not look into.
+// flattenParts returns the schema of a request body. In a multipart body, it replaces the schema of
+// each object property with one that allows any value, because an object is sent as a single part and
+// the gateway does not parse the content of a part.
 func (im *importer) flattenParts(a *action, c content) *schema {
 	if c.schema == nil || essence(c.mediaType) != multipartForm {
 		return c.schema

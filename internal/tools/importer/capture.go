@@ -14,19 +14,20 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
-// A capture (HAR) holds people's data and credentials. Nothing here keeps a value, or quotes one in a note.
+// A HAR capture contains personal data and credentials. The code that reads one must never copy a
+// captured value into a rule file or a note.
 
 func isCapture(root *document.Node) bool { return root.Child("log", "entries").IsList() }
 
-// exchange is one call of a capture.
+// exchange is one HTTP request and its response in a HAR capture.
 type exchange struct {
 	entry    *document.Node
 	method   string
 	origin   string
-	segments []string // of its path, as they were sent
+	segments []string // the segments of the URL's path, still percent-encoded
 	query    string
 	status   int
-	reply    *document.Node // nil unless it is JSON
+	reply    *document.Node // the response body, or nil if the body is not JSON
 }
 
 func (e *exchange) succeeded() bool { return e.status/100 == 2 }
@@ -59,7 +60,8 @@ func readCapture(f *folder, g *graph) (*api, error) {
 	return doc, nil
 }
 
-// readExchange returns nil for what is no HTTP call, as a data: URL.
+// readExchange parses one entry of a HAR capture. It returns neither an exchange nor a flaw for a URL
+// that is not HTTP or HTTPS, such as a data: URL.
 func readExchange(entry *document.Node) (*exchange, *flaw) {
 	given := entry.Child("request", "url")
 	if !given.IsString() {
@@ -81,7 +83,7 @@ func readExchange(entry *document.Node) (*exchange, *flaw) {
 	if !slices.Contains(servedMethods, e.method) && !slices.Contains(otherMethods, e.method) {
 		return nil, flawAt(entry, "a rule cannot name the request's method")
 	}
-	// A call that got no answer has no status.
+	// A request that got no response may have no status.
 	if given := entry.Child("response", "status"); given != nil {
 		status, err := strconv.ParseFloat(given.String(), 64)
 		if err != nil || !(status >= -1 && status < 1000) {
@@ -93,17 +95,18 @@ func readExchange(entry *document.Node) (*exchange, *flaw) {
 	return e, nil
 }
 
-// bodyOf returns the bytes of a request's postData or a response's content.
+// bodyOf returns the body bytes of a HAR postData or content object.
 func bodyOf(n *document.Node) []byte {
 	text := n.Child("text").String()
 	if n.Child("encoding").String() != "base64" {
 		return []byte(text)
 	}
-	decoded, _ := base64.StdEncoding.DecodeString(text) // a broken one counts as not captured
+	decoded, _ := base64.StdEncoding.DecodeString(text) // Invalid base64 leaves only the bytes before the error.
 	return decoded
 }
 
-// jsonIn returns a body that is a JSON object or list, under whatever type.
+// jsonIn parses the body of a HAR postData or content object, whatever its media type. It returns nil
+// if the body is invalid JSON, or is only a string, a number or a boolean.
 func jsonIn(n *document.Node) *document.Node {
 	text := rawjson.TrimBOM(bodyOf(n))
 	if value, err := rawjson.Parse(text, document.MaxDepth); err != nil || value.Kind().Scalar() {
@@ -116,7 +119,8 @@ func jsonIn(n *document.Node) *document.Node {
 
 var pageTypes = regexp.MustCompile(`^(image|font|audio|video)/|html|css|script|font|wasm|manifest|icon`)
 
-// isCall tells a call of an API from a page and what that loads, and from a path that the backend does not have.
+// isCall reports whether the exchange is an API call. It is false for web pages and their assets, for
+// requests that got no response, and for the statuses 404 and 405.
 func (e *exchange) isCall() bool {
 	if !slices.Contains(servedMethods, e.method) || e.status == 0 || e.status == 404 || e.status == 405 {
 		return false
@@ -132,7 +136,8 @@ func (e *exchange) isCall() bool {
 	return input.IsJSON(mediaType) || (kind == "xhr" || kind == "fetch" || kind == "") && !pageTypes.MatchString(mediaType)
 }
 
-// mainOrigin returns the server that answered with JSON most often, since a page also calls trackers and the like.
+// mainOrigin returns the origin that sent the most JSON responses, with the number of requests as the
+// tie-breaker. A HAR capture also has requests to other servers, such as analytics services.
 func mainOrigin(calls []*exchange) (most string) {
 	scores := map[string]int{}
 	for _, e := range calls {
@@ -146,7 +151,8 @@ func mainOrigin(calls []*exchange) (most string) {
 	return most
 }
 
-// observe returns what the calls of one operation have sent and got.
+// observe infers an operation's parameters and body schemas from its captured exchanges. It returns a
+// flaw for a GET that has neither a successful response body nor a 204 in the capture.
 func observe(g *graph, op *operation, calls []*exchange, keys map[string]bool) (*details, *flaw) {
 	d, o := &details{observed: true}, newObserver(op.at)
 	inPath, query, reply := o.newSchema(), o.newSchema(), o.newSchema()

@@ -14,11 +14,12 @@ import (
 var (
 	versionSegment = regexp.MustCompile(`^(?i:v\d+([._]\d+)*((alpha|beta)\d*)?|\d{1,2}\.\d{1,2})$`)
 	fileEnding     = regexp.MustCompile(`\.(json|xml|csv|pdf|txt|zip|png|jpg)$`)
-	// keyNames is the fields by whose value a path may name a record.
+	// keyNames matches the names of fields whose value may identify a record in a path.
 	keyNames = regexp.MustCompile(`^(?i:_?id|uuid|key|code|slug|name|login|username|user_name|handle|email)$`)
 )
 
-// recordKeys returns the starts of paths that end in a record's own name, as /users/ann does if its reply has that login.
+// recordKeys returns the path prefixes whose last segment identifies a record. For example, /users/ann
+// is included if its response has the field "login": "ann".
 func recordKeys(calls []*exchange) map[string]bool {
 	keys := map[string]bool{}
 	for _, e := range calls {
@@ -45,7 +46,8 @@ func recordKeys(calls []*exchange) map[string]bool {
 	return keys
 }
 
-// template returns the path with a parameter for each segment that is a value, and those parameters.
+// template returns the exchange's path with a parameter in place of each segment that holds data, such
+// as an ID. It also returns those parameters.
 func (e *exchange) template(keys map[string]bool) (path string, parameters []parameter) {
 	segments := slices.Clone(e.segments)
 	var places []int
@@ -76,7 +78,8 @@ func (e *exchange) template(keys map[string]bool) (path string, parameters []par
 	return "/" + strings.Join(segments, "/"), parameters
 }
 
-// topicOf passes over the segments that every path of an API starts with.
+// topicOf returns the tag for a captured operation: the first path segment that is not a parameter,
+// "api", "rest" or a version. It returns nil if there is no such segment.
 func topicOf(path string) []string {
 	for segment := range strings.SplitSeq(placeholder.ReplaceAllString(path, ""), "/") {
 		if identifier(segment) != "" && segment != "api" && segment != "rest" && !versionSegment.MatchString(segment) {
@@ -87,14 +90,16 @@ func topicOf(path string) []string {
 }
 
 var (
-	// nameLike is what a programmer calls a field or a path: words, with no more than a few digits together.
+	// nameLike matches text that could be a field name or a literal path segment: optional
+	// punctuation, then a letter, then letters, digits and separators.
 	nameLike   = regexp.MustCompile(`^[$@#_.:-]*(\pL[\pL\pM\d _.:$-]*)?$`)
 	manyDigits = regexp.MustCompile(`\d{4}|\d+\D+\d+\D+\d|[_-]\d{2,}$`)
 	caseChange = regexp.MustCompile(`\p{Ll}\p{Lu}|\d\pL`)
 	longRun    = regexp.MustCompile(`\p{Ll}{24}|[\p{Lu}\d]{16}|^[0-9a-f]{12,}$`)
 )
 
-// isValue reports whether a segment or a key is data: a number, a UUID, an address, a date or a token.
+// isValue reports whether a path segment or an object key looks like data rather than a name. Examples
+// are a number, a UUID, an email address, a date and a token.
 func isValue(text string) bool {
 	const longestName = 64
 	isRandom := len(text) >= 12 && len(caseChange.FindAllString(text, -1))*4 > len(text)

@@ -8,14 +8,16 @@ import (
 	"github.com/iogate/iogate/internal/lib/collect"
 )
 
-// Past any of these, a schema with no name becomes a shape, so that no list or path grows without bound.
+// An unnamed schema that exceeds any of these limits becomes a shape instead of being listed inline.
+// This bounds the length of every field list and field path.
 const (
 	maxInlineDepth     = 8
 	maxInlineWildcards = 3
 	maxInlineEntries   = 200
 )
 
-// direction says which of readOnly and writeOnly hides a field.
+// direction says whether a field list is for a request (sent) or a response (shown). Requests omit
+// readOnly fields, and responses omit writeOnly fields.
 type direction bool
 
 const sent, shown direction = true, false
@@ -24,31 +26,32 @@ func (d direction) hides(o *outline) bool {
 	return d == sent && o.readOnly || d == shown && o.writeOnly
 }
 
-// entry is one entry of a field list. It grants the whole of a value, unless it has a shape or scalars.
+// entry is one entry of a field list. It grants the whole value at its path, unless shape or scalars
+// is set to limit the grant.
 type entry struct {
-	path    string // as a rule file spells it; empty at the top
+	path    string // in rule file syntax; empty for the body itself
 	shape   *schema
 	scalars bool
 }
 
 var everything = entry{path: "*"}
 
-// lister writes the entries of one list.
+// lister builds the entries of one field list.
 type lister struct {
 	*graph
 	direction
-	owner   string // lends its name to the shapes that are made on the way
+	owner   string // the name prefix for any shapes that are made from unnamed schemas
 	entries []entry
 }
 
-// listOf returns the entries that grant a value with members, at the top of an action's list.
+// listOf returns the entries of an action's field list for a body whose schema is an object.
 func (g *graph) listOf(s *schema, d direction, owner string) []entry {
 	l := &lister{graph: g, direction: d, owner: owner}
 	l.addObject(s, nil)
 	return collect.Distinct(l.entries)
 }
 
-// shapeOf returns the entries of a named schema's own shape.
+// shapeOf returns the entries that define the shape of a named schema.
 func (g *graph) shapeOf(s *schema, d direction) []entry {
 	l := &lister{graph: g, direction: d, owner: s.name}
 	l.addParts(s, nil)
@@ -71,7 +74,8 @@ func (l *lister) addMember(s *schema, path filter.Path) {
 	}
 }
 
-// addScalars lets a bare value stand for the object whose entries start at first.
+// addScalars also grants a string, number or boolean at the path of an object. The object's entries
+// start at index first.
 func (l *lister) addScalars(first int, path string) {
 	if first < len(l.entries) && l.entries[first].path == path && l.entries[first].shape != nil {
 		l.entries[first].scalars = true
@@ -94,7 +98,8 @@ func (l *lister) addObject(s *schema, path filter.Path) {
 	l.entries = append(l.entries, entry{path: spell(path), shape: s})
 }
 
-// addParts names the shapes that a schema is made of, and lists the members that those do not grant.
+// addParts adds a shape entry for each named schema that s is composed of, and then entries for the
+// properties that those shapes do not grant.
 func (l *lister) addParts(s *schema, path filter.Path) {
 	v := l.view(s)
 	if v.open && v.hasNames() && !slices.ContainsFunc(v.uses, func(part *schema) bool { return l.view(part).open && l.view(part).hasNames() }) {
@@ -119,7 +124,8 @@ func (l *lister) addParts(s *schema, path filter.Path) {
 	}
 }
 
-// onlyRequired returns the names that a request must have, and its schema does not describe.
+// onlyRequired returns the names that a request schema lists as required but does not define as
+// properties.
 func (l *lister) onlyRequired(v *outline) []string {
 	if l.direction == shown || !v.hasNames() || len(v.required) == 0 || v.flaw != nil {
 		return nil
@@ -138,7 +144,9 @@ func (o *outline) byName() map[string]*schema {
 	return members
 }
 
-// keptParts returns the named parts whose shapes grant no more than the whole may. Shapes only add up, and allOf can take away.
+// keptParts reports, for each named schema that v is composed of, whether the field list may refer to
+// that schema's shape. It may not if the shape grants more than v allows: shapes can only add fields,
+// whereas allOf can also restrict them.
 func (l *lister) keptParts(v *outline) map[*schema]bool {
 	kept, members := map[*schema]bool{}, v.byName()
 	isNarrowed := func(name string) bool { return members[name] != nil && !l.isSimple(members[name]) }
@@ -160,7 +168,8 @@ func (l *lister) keptParts(v *outline) map[*schema]bool {
 	return kept
 }
 
-// isSimple reports whether a value is granted, and holds nothing but strings, numbers or booleans.
+// isSimple reports whether a schema is visible in the lister's direction and allows only strings,
+// numbers or booleans, alone or in a list.
 func (l *lister) isSimple(s *schema) bool {
 	v := l.view(s)
 	return v.scalar && !v.open && len(v.members) == 0 && !l.hides(v) && !v.isUnknown()
@@ -173,20 +182,22 @@ func (l *lister) isGrantedBy(kept map[*schema]bool, f field) bool {
 	return !slices.ContainsFunc(f.origins, func(o origin) bool { return !kept[o.part] })
 }
 
-// spellable reports whether a name survives in a rule file, which drops the spaces around it.
+// spellable reports whether a rule file can express a field name. It cannot express an empty name, or
+// a name with leading or trailing spaces, which the parser trims.
 func spellable(step filter.Step) bool {
 	return step.Any || step.Name != "" && step.Name == strings.TrimSpace(step.Name)
 }
 
 func spell(path filter.Path) string {
-	text := strings.ReplaceAll(path.Escaped(), ",", `\,`) // or check takes it for two names
+	text := strings.ReplaceAll(path.Escaped(), ",", `\,`) // Otherwise "iogate check" warns that this looks like two names.
 	if strings.HasPrefix(text, "-") {
 		return `\` + text
 	}
 	return text
 }
 
-// grantsAny reports whether anything inside a value is granted.
+// grantsAny reports whether a field list in the given direction would grant any part of the schema's
+// value.
 func (g *graph) grantsAny(s *schema, d direction) bool {
 	seen := map[*schema]bool{s: true}
 	for queue := []*schema{s}; len(queue) > 0; queue = queue[1:] {

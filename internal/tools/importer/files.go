@@ -10,10 +10,11 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// maxAttempts bounds how often the rules are made again, without the operations that keep them from loading.
+// maxAttempts limits how many times the rules are generated. Each retry leaves out the operations that
+// made the previous attempt fail to compile.
 const maxAttempts = 10
 
-// files writes the rules of some actions in memory, and compiles them.
+// files generates the rule files for the actions in memory, and checks that the files compile.
 func (im *importer) files(actions []*action, origin, title string, documentAt source.Position) (*Result, error) {
 	for attempt := 1; ; attempt++ {
 		w, result := im.render(actions, origin, title, documentAt)
@@ -33,7 +34,7 @@ func (im *importer) render(actions []*action, origin, title string, documentAt s
 	w := &writer{origin: origin, roles: im.Roles, shapes: im.shapesOf(actions, beside.shapes)}
 	controllers := group(actions)
 	if len(controllers) == 0 {
-		// A directory without a rule file does not load.
+		// The gateway refuses a directory with no rule file, so write an empty controller.
 		controllers = []*controller{{name: title}}
 		im.note(leftOut, documentAt, "the document has no operation that a gateway can serve, so nothing was carried over")
 	}
@@ -48,7 +49,8 @@ func (im *importer) render(actions []*action, origin, title string, documentAt s
 	return w, result
 }
 
-// controllerFile leaves out the last actions of a controller that is too large for a file.
+// controllerFile renders a controller's rule file. If the file would exceed source.MaxFileSize, it
+// removes actions from the end of the controller until the file fits.
 func (im *importer) controllerFile(w *writer, c *controller) File {
 	for {
 		data := w.controller(c, im.values(c))
@@ -63,7 +65,8 @@ func (im *importer) controllerFile(w *writer, c *controller) File {
 	}
 }
 
-// compile returns the first error, if there is one.
+// compile compiles the generated files and returns the first error. If there is no error, it stores
+// each distinct warning in r.Warnings and returns nil.
 func (r *Result) compile() *source.Diagnostic {
 	var sources rules.Sources
 	for _, file := range r.Files {
@@ -83,8 +86,9 @@ func (r *Result) compile() *source.Diagnostic {
 	return nil
 }
 
-// withoutFaulty leaves out the action that an error stands at, or the actions that reach the shape that it stands at.
-// Only the compiler can tell which shapes overlap in too many ways.
+// withoutFaulty removes the actions that caused a compile error: the action at the error's position
+// or, if the error is in a shape, every action that uses the shape. The importer cannot predict these
+// errors, because only the compiler finds shapes that overlap in too many ways.
 func (im *importer) withoutFaulty(actions []*action, shapes *shapeSet, r *Result, fault *source.Diagnostic) []*action {
 	name := r.keyAt(fault.Position)
 	var holders map[shape]bool
@@ -102,11 +106,13 @@ func (im *importer) withoutFaulty(actions []*action, shapes *shapeSet, r *Result
 	})
 }
 
-// keyAt returns the key that starts a line of a file.
+// keyAt returns the JSON key at the start of the given line of a generated file, or "" if there is
+// none.
 func (r *Result) keyAt(at source.Position) (key string) {
 	for _, file := range r.Files {
 		if lines := bytes.Split(file.Data, []byte("\n")); file.Name == at.File && 0 < at.Line && at.Line <= len(lines) {
-			_ = json.NewDecoder(bytes.NewReader(lines[at.Line-1])).Decode(&key) // without a key, nothing is left out
+			// On failure the key is empty, and matches no action or shape.
+			_ = json.NewDecoder(bytes.NewReader(lines[at.Line-1])).Decode(&key)
 		}
 	}
 	return key

@@ -6,13 +6,15 @@ import (
 	"github.com/iogate/iogate/internal/filter"
 )
 
-// ignore drops what a client sends back of a record that it has read, and may not set.
-// A capture does not say which those are, and a field that is dropped by mistake is a write that is lost.
+// ignore builds the action's IGNORE list: the fields that a client may read in a record and send back,
+// but may not set. Actions from a HAR capture get no list, because a capture does not show which
+// fields are read-only, and ignoring a writable field would silently lose a write.
 func (im *importer) ignore(a *action) {
 	if a.body == nil || a.details.observed {
 		return
 	}
-	// What was read, at each path of the body.
+	// read maps each place in the request body to the response schema at the same path. The top is
+	// nil.
 	read := map[*place]*schema{nil: im.readBack(a)}
 	add := func(path filter.Path) {
 		if len(path) > 1 || !slices.ContainsFunc(a.params, func(p member) bool { return p.step == path[0] }) {
@@ -57,7 +59,8 @@ const (
 	maxIgnoreVisits = 5_000
 )
 
-// readBack returns what a client may have read of the record that it writes.
+// readBack returns the schema of the record as a client may have read it before a write. That is the
+// action's own response and, for a PUT or PATCH, also the response of the GET at the same path.
 func (im *importer) readBack(a *action) *schema {
 	if a.method != "PUT" && a.method != "PATCH" {
 		return a.reply

@@ -1,8 +1,9 @@
-// Package importer turns an OpenAPI document, or a capture of traffic, into IO State files.
+// Package importer converts an OpenAPI document or a HAR capture into IO State rule files.
 //
-// A file is parsed into nodes, which keep their places. A reader finds operations and schemas in them, whatever
-// is wrong around those. The graph works out what each schema comes to, and each operation becomes an action.
-// Named schemas become shapes. All of it is compiled before anything is written.
+// The input is first parsed into document nodes that keep their source positions. A reader extracts
+// operations and schemas from the nodes, and reports errors as notes instead of stopping. The graph
+// flattens each schema into an outline. Each operation then becomes an action, and each named schema
+// becomes a shape. The generated files are compiled before any of them is written.
 package importer
 
 import (
@@ -19,21 +20,21 @@ import (
 	"github.com/iogate/iogate/internal/source"
 )
 
-// Options says what to import, and for whom.
+// Options selects the operations to import and the roles that may call them.
 type Options struct {
-	Roles []string // who may call each action
-	Only  []string // tags and globs of paths; none for every operation
-	Dir   string   // where the files are to go, beside any that are there; may be empty
+	Roles []string // the roles that may call every action
+	Only  []string // the tags and path globs to import; empty imports every operation
+	Dir   string   // the output directory, which is read to avoid clashes with its files; may be empty
 }
 
-// Result is what a document becomes. None of it is written yet.
+// Result holds the generated rule files and the report of an import. Write saves the files.
 type Result struct {
 	Files    []File             `json:"files"`
 	Upstream string             `json:"upstream"` // the first server's URL, which may be relative or empty
 	Notes    []Note             `json:"notes"`
-	Warnings source.Diagnostics `json:"warnings"` // what check will say of the files, each kind once
+	Warnings source.Diagnostics `json:"warnings"` // the warnings that "iogate check" will print, without repeats
 
-	Paths  []string `json:"-"` // each PATH
+	Paths  []string `json:"-"` // the PATH of every action that has one
 	Sample *Sample  `json:"-"` // nil if no action has a PATH
 }
 
@@ -45,13 +46,14 @@ type File struct {
 	Data    []byte `json:"-"`
 }
 
-// BasePath returns the path that the document's own paths are under, without a last slash.
+// BasePath returns the path of the server URL, without a trailing slash. The document's paths are
+// relative to it.
 func (r *Result) BasePath() string { return basePath(r.Upstream) }
 
 func basePath(server string) string {
 	server = placeholder.ReplaceAllString(server, "x")
 	if host, _, _ := strings.Cut(server, "/"); strings.Contains(host, ".") && strings.Trim(host, ".") != "" {
-		server = "//" + server // a host without a scheme
+		server = "//" + server // The URL starts with a host but has no scheme.
 	}
 	address, err := url.Parse(server)
 	if err != nil {
@@ -64,12 +66,13 @@ type importer struct {
 	*graph
 	Options
 	names    *namer
-	byPath   map[string]*operation // by method and path
+	byPath   map[string]*operation // keyed by the method followed by the path
 	unserved []string              // the document's paths that have no action
 }
 
-// Import reads the document at path and makes rule files that open each action to those roles alone.
-// A flaw in the document is a note. Only a file that is no such document at all is an error, a source.Diagnostics.
+// Import reads the OpenAPI document or HAR capture at path, and generates rule files whose actions
+// only options.Roles may call. Errors inside the document become notes in the result. A file that
+// cannot be read as either format gives an error of type source.Diagnostics.
 func Import(path string, options Options) (*Result, error) {
 	f, err := openFolder(path)
 	if err != nil {
@@ -97,7 +100,7 @@ func Import(path string, options Options) (*Result, error) {
 	return result, nil
 }
 
-// actions returns one for each operation that is picked and can be read.
+// actions returns an action for each operation that Options.Only selects and that can be read.
 func (im *importer) actions(doc *api) ([]*action, error) {
 	var all []*action
 	for _, op := range doc.operations {
@@ -131,7 +134,8 @@ func (im *importer) actions(doc *api) ([]*action, error) {
 	return picked, nil
 }
 
-// without leaves out the actions in which a step finds a flaw.
+// without runs step on each action, and removes the actions for which it returns a flaw. It adds a
+// note for each removed action.
 func (im *importer) without(actions []*action, step func(*action) *flaw) []*action {
 	return slices.DeleteFunc(actions, func(a *action) bool {
 		fault := step(a)
@@ -142,7 +146,7 @@ func (im *importer) without(actions []*action, step func(*action) *flaw) []*acti
 	})
 }
 
-// pick returns the actions that --only asks for, and drops the notes on other operations.
+// pick returns the actions that --only selects, and discards the notes about all other operations.
 func (im *importer) pick(all []*action, base string) ([]*action, error) {
 	if len(im.Only) == 0 {
 		return all, nil

@@ -12,18 +12,19 @@ import (
 	"github.com/iogate/iogate/internal/lib/decimal"
 )
 
-// What accepts takes.
+// These are the largest enum and the longest pattern that the accepts key of a rule file allows.
 const (
 	maxEnum    = 10_000
 	maxPattern = 1000
 )
 
-// span is a least and a most, each as a JSON number, or empty for none.
+// span is an inclusive range. Each bound is a JSON number, or empty if there is no bound.
 type span struct{ least, most string }
 
 func compareNumbers(a, b string) int { return decimal.Compare([]byte(a), []byte(b)) }
 
-// further returns the bound that lies more to one side, of those that are given.
+// further returns the greater of two bounds if side is 1, and the lesser if side is -1. If one bound
+// is empty, it returns the other.
 func further(a, b string, side int) string {
 	if a == "" || b != "" && compareNumbers(b, a) == side {
 		return b
@@ -52,14 +53,16 @@ func (s span) widen(other span) (either span) {
 	return either
 }
 
-// limits is what becomes accepts. Where it cannot say just what the document does, it takes more.
+// limits holds the schema constraints that are written to the accepts key. A constraint that accepts
+// cannot express exactly is loosened, so that no valid value is refused.
 type limits struct {
-	enum                  []string // each as JSON
+	enum                  []string // the allowed values, each encoded as JSON
 	pattern               string
 	length, number, count span
 }
 
-// isJavaScriptLiteral finds a pattern that was pasted with its slashes, and would match nothing.
+// isJavaScriptLiteral reports whether a pattern still has the slashes of a JavaScript regular
+// expression literal, as in /^a$/. Such a pattern would match nothing.
 var isJavaScriptLiteral = regexp.MustCompile(`^/\^.*/[a-z]*$|^/.*\$/[a-z]*$`).MatchString
 
 func (r *reader) limits(n *document.Node, kind valueType) limits {
@@ -80,7 +83,8 @@ func (r *reader) limits(n *document.Node, kind valueType) limits {
 	return l
 }
 
-// bound takes an exclusive bound for one that includes its end, since accepts has no other.
+// bound returns the value of a schema's inclusive bound, or else of its exclusive bound. An exclusive
+// bound is treated as inclusive, because accepts has only inclusive bounds.
 func bound(n *document.Node, inclusive, exclusive string) *document.Node {
 	if given := n.Child(exclusive); !given.IsTrue() && !given.IsFalse() {
 		return cmp.Or(n.Child(inclusive), given)
@@ -112,7 +116,7 @@ func (r *reader) number(n *document.Node, isCount bool) string {
 	if !isCount {
 		return text
 	}
-	// A count past any body's size stands for no limit.
+	// A count that is larger than any body could reach means that there is no limit.
 	if count, _ := strconv.ParseFloat(text, 64); count < 1<<31-1 {
 		return strconv.Itoa(int(count))
 	}
@@ -136,7 +140,7 @@ func (r *reader) enum(n *document.Node, kind valueType) (values []string) {
 			r.note(looserCheck, value.At, "left out an enum that holds %s", describeValue(value))
 			return nil
 		case kind.textual() && !value.IsNull():
-			values = append(values, quote(value.Text)) // YAML takes an unquoted 01 for a number
+			values = append(values, quote(value.Text)) // YAML parses an unquoted 01 as a number.
 		default:
 			values = append(values, value.JSON())
 		}
@@ -144,7 +148,7 @@ func (r *reader) enum(n *document.Node, kind valueType) (values []string) {
 	return listed(values)
 }
 
-// listed returns each value once, or none if they are too many.
+// listed returns the enum values without duplicates, or nil if there are more than maxEnum.
 func listed(values []string) []string {
 	values = collect.Distinct(values)
 	if len(values) > maxEnum {
@@ -173,7 +177,7 @@ func (l limits) widen(other limits) limits {
 	return either
 }
 
-// taking adds a value to the enum, if there is one.
+// taking returns the limits with a value added to the enum. Limits without an enum are unchanged.
 func (l limits) taking(value string) limits {
 	if l.enum != nil && !slices.Contains(l.enum, value) {
 		l.enum = listed(append(slices.Clip(l.enum), value))
@@ -181,7 +185,9 @@ func (l limits) taking(value string) limits {
 	return l
 }
 
-// forKind keeps what JSON Schema applies to a type. The gateway would hold a number to a length, and a string to a bound.
+// forKind keeps only the constraints that JSON Schema applies to a scalar of the given type. The
+// gateway applies every constraint to every scalar, so it would check a number's length or a string's
+// minimum.
 func (l limits) forKind(kind valueType) limits {
 	if !kind.textual() {
 		l.length, l.pattern = span{}, ""

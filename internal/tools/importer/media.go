@@ -18,13 +18,15 @@ func essence(mediaType string) string {
 	return strings.ToLower(strings.TrimSpace(mediaType))
 }
 
-// isJSON takes a wildcard for JSON too if it has a schema: generators write one where the code names no type.
+// isJSON reports whether the body is JSON. A wildcard media type with a schema counts as JSON, because
+// document generators write a wildcard when the source code names no media type.
 func (c content) isJSON() bool {
 	mediaType := essence(c.mediaType)
 	return input.IsJSON(mediaType) || (mediaType == "*/*" || mediaType == "application/*") && c.schema != nil
 }
 
-// isJSONReply is more lenient, since the gateway filters JSON under any type.
+// isJSONReply is like isJSON, but also accepts nonstandard JSON media types such as text/json. The
+// gateway filters a JSON response whatever its Content-Type is.
 func (c content) isJSONReply() bool {
 	mediaType := essence(c.mediaType)
 	return c.isJSON() || strings.HasSuffix(mediaType, "/json") || strings.HasSuffix(mediaType, "/x-json") || strings.Contains(mediaType, "-json-")

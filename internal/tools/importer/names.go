@@ -12,13 +12,14 @@ import (
 )
 
 const (
-	maxNameLength     = 56 // at four bytes a letter, still a file's name
+	maxNameLength     = 56 // short enough for a file name, even at four bytes per character
 	maxSentenceLength = 200
 )
 
-// namer names controllers and actions. It sees every operation of a document, so that a name is the same whichever are imported.
+// namer assigns names to controllers and actions. It is given every operation in the document, so the
+// names do not depend on which operations are selected for import.
 type namer struct {
-	underPrefix map[string][]*action // by the first two segments of their PATH
+	underPrefix map[string][]*action // the actions whose PATH has two or three segments, keyed by the first two
 	used        map[[2]string]bool
 }
 
@@ -43,7 +44,8 @@ func nameAll(actions []*action) *namer {
 	return n
 }
 
-// nameAction adds a number where a name is taken, or its plain URL would take the place of another's PATH.
+// nameAction sets the action's name. It appends a number if the controller already has that name, or
+// if the URL /controller/name would collide with the PATH of another action.
 func (n *namer) nameAction(a *action, name string) {
 	a.name = unique(name, func(name string) bool {
 		rivals := n.underPrefix[url.PathEscape(a.controller)+"/"+url.PathEscape(name)]
@@ -66,7 +68,8 @@ func group(actions []*action) (controllers []*controller) {
 	return controllers
 }
 
-// topic is the first tag, or else the first segment of the path that is not a parameter.
+// topic returns the text that the operation's controller is named after: the first tag, or else the
+// first path segment that is not a parameter.
 func (op *operation) topic() string {
 	if len(op.tags) > 0 && identifier(op.tags[0]) != "" {
 		return op.tags[0]
@@ -79,7 +82,8 @@ func (op *operation) topic() string {
 	return ""
 }
 
-// identifier joins the letters and digits of a text in camel case, which is safe in a URL and as a file's name.
+// identifier converts text to a camelCase name of letters and digits, which is safe in a URL and as a
+// file name.
 func identifier(text string) string {
 	var name []rune
 	for word := range strings.FieldsFuncSeq(text, func(r rune) bool { return !unicode.In(r, unicode.Letter, unicode.Digit, unicode.Mark) }) {
@@ -105,7 +109,8 @@ func unique(name string, taken func(string) bool) string {
 	return candidate
 }
 
-// sentence makes one short, printable line of a text's first paragraph.
+// sentence returns the first paragraph of text as one printable line, cut to about maxSentenceLength
+// characters.
 func sentence(text string) string {
 	text, _, _ = strings.Cut(strings.TrimSpace(text), "\n\n")
 	line := []rune(strings.Join(strings.FieldsFunc(text, func(r rune) bool { return unicode.IsSpace(r) || unicode.IsControl(r) }), " "))

@@ -11,20 +11,23 @@ import (
 	"github.com/iogate/iogate/iostate"
 )
 
-// An app's files share their shapes. An import into a directory that has other controllers must not change what those grant.
+// All of an app's rule files share one namespace of shapes. An import into a directory that already
+// has controllers must therefore not replace or redefine the shapes that those controllers use.
 
 var shapeFileName = regexp.MustCompile(`^shapes(-\d+)?$`)
 
-// stem is equal for two names of which a directory should have only one.
+// stem returns a file's base name in lower case, without its extension. Two rule files with the same
+// stem are treated as the same file.
 func stem(name string) string {
 	return strings.ToLower(strings.TrimSuffix(filepath.Base(name), filepath.Ext(name)))
 }
 
-// neighbours is what the directory holds besides the files that an import replaces.
+// neighbours describes the files and shapes in the output directory whose names an import must not
+// reuse.
 type neighbours struct {
-	files  map[string]bool // by stem
+	files  map[string]bool // the stems of the controller files being written, and of the files that are kept
 	shapes map[string]bool
-	spare  []string // the stems of files of shapes that nothing else needs
+	spare  []string // the stems of existing shape files that no remaining controller uses
 }
 
 func readNeighbours(dir string, controllers []*controller) *neighbours {
@@ -34,7 +37,7 @@ func readNeighbours(dir string, controllers []*controller) *neighbours {
 	}
 	var files []iostate.File
 	if dir != "" {
-		files, _ = iostate.Read(dir) // there may be none yet
+		files, _ = iostate.Read(dir) // The directory may be empty or may not exist yet.
 	}
 	docs := map[string]*iostate.Document{}
 	var all []*iostate.Shape
@@ -43,7 +46,7 @@ func readNeighbours(dir string, controllers []*controller) *neighbours {
 		if n.files[stem(file.Path)] {
 			continue
 		}
-		doc, _ := iostate.Parse(file) // a broken file is for check to report
+		doc, _ := iostate.Parse(file) // Reporting a broken file is left to "iogate check".
 		if doc == nil {
 			doc = &iostate.Document{}
 		}
@@ -71,7 +74,8 @@ func readNeighbours(dir string, controllers []*controller) *neighbours {
 	return n
 }
 
-// place names the files of shapes. A spare one that they do not replace is emptied, or a shape would be defined twice.
+// place gives the generated shape files names that are free. It also adds an empty replacement for
+// each spare shape file that they do not overwrite, because a shape could otherwise be defined twice.
 func (n *neighbours) place(files []File, empty []byte) []File {
 	spare, number := slices.Sorted(slices.Values(n.spare)), 0
 	for i := range files {

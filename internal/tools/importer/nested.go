@@ -8,18 +8,23 @@ import (
 	"github.com/iogate/iogate/internal/lib/decimal"
 )
 
-// A document names a parameter as it is sent: tags[], page[size], filter.name. The gateway reads those as the fields
-// tags, page.size and filter.name, and would refuse the name as a whole wherever the rules speak of such a field too.
+// A document names a parameter as clients send it, such as tags[], page[size] or filter.name. The
+// gateway reads these names as the fields tags, page.size and filter.name, and would refuse a rule's
+// literal name if the rules also mentioned the nested field. Such parameters are therefore imported as
+// nested fields.
 
 var (
 	nestedName = regexp.MustCompile(`^[^][. ]+(\[[^][. ]*\]|\.[^][. ]+)+$`)
 	nameStep   = regexp.MustCompile(`\[([^]]*)\]|([^][.]+)`)
 )
 
-// isNested is false for a name that some body has too, dot and all: the two would be taken for each other.
+// isNested reports whether a parameter name denotes a nested field. A dotted name is not nested if
+// some schema has a property with exactly that name, because the two fields would be confused.
 func (g *graph) isNested(name string) bool { return nestedName.MatchString(name) && !g.dotted[name] }
 
-// nest returns the top field of a name in a query or a form, and the path that REQUIRED can have for it.
+// nest converts a query or form parameter into a top-level field, whose schema has the nesting that
+// the parameter's name implies. It also returns the path to list in REQUIRED if the parameter is
+// required.
 func (g *graph) nest(name string, s *schema) (top member, required filter.Path) {
 	steps := nameStep.FindAllStringSubmatch(name, -1)
 	if !g.isNested(name) || len(steps) > maxInlineDepth || g.view(s).flaw != nil {
@@ -36,14 +41,15 @@ func (g *graph) nest(name string, s *schema) (top member, required filter.Path) 
 			required = nil
 		default:
 			outer.kind, outer.list, outer.items = listType, true, []*schema{s}
-			s, required = outer, nil // REQUIRED would hold for each element
+			s, required = outer, nil // A path into a list would be required of every element.
 		}
 	}
 	top = member{named(steps[0][0]), s}
 	return top, slices.Insert(required, 0, top.step)
 }
 
-// nestForm returns the schema of a form with its names nested.
+// nestForm returns the schema of a form body, with names such as user[name] converted to nested
+// properties.
 func (g *graph) nestForm(s *schema) *schema {
 	v := g.view(s)
 	if !slices.ContainsFunc(v.members, func(f field) bool { return g.isNested(f.step.Name) }) {

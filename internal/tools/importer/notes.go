@@ -11,9 +11,9 @@ import (
 	"github.com/iogate/iogate/internal/source"
 )
 
-// Kind is what some notes have in common.
+// Kind is a category of notes. The report groups notes by kind.
 type Kind struct {
-	Name  string // as --json has it
+	Name  string // the identifier in the --json output
 	Title string
 }
 
@@ -35,7 +35,7 @@ var (
 	byRisk = []Kind{unfilteredReply, uncheckedRequest, sharedPath, leftOut, flawed, narrowed, otherMedia, looserCheck, notCarried, renamed}
 )
 
-// Note tells of something that was not carried over as the document has it.
+// Note reports a part of the document that the rules do not reproduce exactly.
 type Note struct {
 	source.Position
 	Kind      Kind   `json:"kind"`
@@ -50,7 +50,7 @@ func (n Note) String() string {
 	return fmt.Sprintf("%s: %s: %s", n.Position, n.Operation, n.Message)
 }
 
-// NotesByKind returns the notes of each kind that has any, the risky kinds first.
+// NotesByKind groups the notes by kind, with the riskiest kind first. Kinds without notes are omitted.
 func (r *Result) NotesByKind() (groups [][]Note) {
 	for _, kind := range byRisk {
 		if notes := slices.DeleteFunc(slices.Clone(r.Notes), func(n Note) bool { return n.Kind != kind }); len(notes) > 0 {
@@ -60,7 +60,7 @@ func (r *Result) NotesByKind() (groups [][]Note) {
 	return groups
 }
 
-// flaw is a place in the document that cannot be read as it stands.
+// flaw is an error at a position in the imported document.
 type flaw struct {
 	at      source.Position
 	message string
@@ -70,7 +70,7 @@ func flawAt(n *document.Node, format string, args ...any) *flaw {
 	return &flaw{n.At, fmt.Sprintf(format, args...)}
 }
 
-// notebook holds each note once.
+// notebook collects notes, and discards duplicates.
 type notebook struct {
 	notes []Note
 	seen  map[Note]bool
@@ -91,14 +91,15 @@ func (b *notebook) noteOn(op *operation, kind Kind, format string, args ...any) 
 	b.add(Note{Position: op.at, Kind: kind, Operation: op.String(), Message: fmt.Sprintf(format, args...)})
 }
 
-// noteFlaw says what became of a flaw, if there is one.
+// noteFlaw adds a note with the flaw's message and the outcome, which says how the flaw was handled.
+// It does nothing if f is nil.
 func (b *notebook) noteFlaw(f *flaw, outcome string) {
 	if f != nil {
 		b.note(flawed, f.at, "%s; %s", f.message, outcome)
 	}
 }
 
-// leaveOut notes an operation at the place of the flaw that keeps it out.
+// leaveOut adds a note, at the flaw's position, that the operation was left out because of the flaw.
 func (b *notebook) leaveOut(op *operation, f *flaw) {
 	b.add(Note{Position: f.at, Kind: leftOut, Operation: op.String(), Message: "left out: " + f.message})
 }
@@ -109,7 +110,7 @@ func (b *notebook) sorted() []Note {
 	return notes
 }
 
-// some quotes the first few names of a list.
+// some formats names for a note. It quotes the first four, and says how many more there are.
 func some(names []string) string {
 	const most = 4
 	quoted := collect.Map(names[:min(len(names), most)], func(name string) string { return strconv.Quote(sentence(name)) })

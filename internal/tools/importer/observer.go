@@ -17,11 +17,12 @@ import (
 	"github.com/iogate/iogate/internal/source"
 )
 
-// observer makes schemas from the values that a capture holds. It keeps their names and types only.
+// observer infers schemas from the values in a HAR capture. It keeps only field names and types, never
+// values.
 type observer struct {
 	at      source.Position
-	members map[*schema]map[string]*schema // of each schema that it has made
-	dropped bool                           // a parameter's name looked like a value
+	members map[*schema]map[string]*schema // every schema that the observer has made, with its properties by name
+	dropped bool                           // a name was left out, usually because it looked like data
 }
 
 func newObserver(at source.Position) *observer {
@@ -45,7 +46,7 @@ func (o *observer) member(s *schema, name string) *schema {
 	return o.members[s][name]
 }
 
-// inner returns the one schema of a list's elements, or of a map's members.
+// inner returns the single schema in a schema's items or others, and creates it on first use.
 func (o *observer) inner(schemas *[]*schema) *schema {
 	if *schemas == nil {
 		*schemas = []*schema{o.newSchema()}
@@ -55,7 +56,7 @@ func (o *observer) inner(schemas *[]*schema) *schema {
 
 var idName = regexp.MustCompile(`^_?id$|(_id|Id|ID)$`)
 
-// add widens a schema to take a JSON value.
+// add widens a schema so that it also allows the JSON value n.
 func (o *observer) add(s *schema, n *document.Node) {
 	switch {
 	case n == nil || n.IsNull():
@@ -75,11 +76,12 @@ func (o *observer) add(s *schema, n *document.Node) {
 	case idName.MatchString(n.Key) && decimal.IsDigits(n.JSON()):
 		s.setKind(longType)
 	default:
-		s.setKind(floatType) // a price of 10 may be 10.5 next time
+		s.setKind(floatType) // A price of 10 in the capture may be 10.5 in another request.
 	}
 }
 
-// addMembers takes an object for a map if its keys are data, and then keeps none of them.
+// addMembers adds an object's members to its schema. If most keys look like data, or there are too
+// many, the object is treated as a map and none of its keys is kept.
 func (o *observer) addMembers(s *schema, n *document.Node) {
 	values := 0
 	for _, child := range n.Children() {
@@ -100,7 +102,7 @@ func (o *observer) addMembers(s *schema, n *document.Node) {
 	}
 }
 
-// addPairs adds a query or a form.
+// addPairs adds the parameters of a query string or a URL-encoded form to an object schema.
 func (o *observer) addPairs(s *schema, pairs string) {
 	seen := map[string]bool{}
 	for pair := range strings.SplitSeq(pairs, "&") {
@@ -116,7 +118,9 @@ func (o *observer) addPairs(s *schema, pairs string) {
 	}
 }
 
-// addText adds a parameter, whose name may be nested with brackets, and returns its schema. What it spells says nothing of its type.
+// addText adds a query or form parameter to an object schema, and returns the parameter's schema, or
+// nil if the name is dropped. Brackets in the name denote nesting. The type is always a string, since
+// a text value does not reveal its type.
 func (o *observer) addText(s *schema, name string, isFile bool) *schema {
 	steps := strings.Split(strings.ReplaceAll(name, "]", ""), "[")
 	isIndex := func(step string) bool { return step == "" || decimal.IsDigits(step) }
@@ -138,14 +142,16 @@ func (o *observer) addText(s *schema, name string, isFile bool) *schema {
 	return s
 }
 
-// finish marks what the capture has shown nothing of, so that it is not granted whole.
+// finish marks as unseen each schema whose captured values were all null or empty objects. The rules
+// then do not grant whatever such a field may contain.
 func (o *observer) finish() {
 	for s := range o.members {
 		s.unseen = !s.scalar && len(s.members)+len(s.others)+len(s.items) == 0
 	}
 }
 
-// addBody adds a request's body. A form is there as its text, as a list of parameters, or as both.
+// addBody adds a HAR postData object to a request body schema. A capture may record a form as raw
+// text, as a list of parameters, or as both.
 func (o *observer) addBody(s *schema, given *document.Node) {
 	text := bodyOf(given)
 	switch mediaType := mediaTypeOf(given); {
@@ -165,9 +171,10 @@ func (o *observer) addBody(s *schema, given *document.Node) {
 	}
 }
 
-// addParts reports whether the text could be read to its end.
+// addParts adds the parts of a multipart body to an object schema. It reports whether the body was
+// parsed to its end and the schema now has properties.
 func (o *observer) addParts(s *schema, contentType string, text []byte) bool {
-	_, settings, _ := mime.ParseMediaType(contentType) // without a boundary there is no part
+	_, settings, _ := mime.ParseMediaType(contentType) // Without a boundary, reading the first part fails.
 	parts := multipart.NewReader(bytes.NewReader(text), settings["boundary"])
 	for {
 		part, err := parts.NextRawPart()

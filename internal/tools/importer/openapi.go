@@ -9,14 +9,15 @@ import (
 	"github.com/iogate/iogate/internal/document"
 )
 
-// One reader takes OpenAPI 3 and Swagger 2.0, by the keys that it finds, since real documents mix them.
+// One reader handles both OpenAPI 3 and Swagger 2.0. It goes by the keys that are present and not by
+// the declared version, because real documents mix the two formats.
 
 var (
 	version3     = regexp.MustCompile(`^3(\.\d+)*(-|$)`)
 	otherMethods = []string{"HEAD", "OPTIONS", "TRACE", "CONNECT", "QUERY"}
 )
 
-// versionFlaw says why a file is of no version that is read.
+// versionFlaw returns a flaw unless the document declares OpenAPI 3 or Swagger 2.0.
 func versionFlaw(root *document.Node) *flaw {
 	switch openapi, swagger := root.Child("openapi"), root.Child("swagger"); {
 	case version3.MatchString(openapi.String()) || swagger.String() == "2.0" || swagger.String() == "2":
@@ -40,7 +41,7 @@ func readOpenAPI(f *folder, g *graph) (*api, error) {
 	r.findHeirs()
 	r.noteDocument()
 	doc := &api{title: r.text(r.optional(r.root.Child("info")).Child("title")), server: r.server()}
-	// Azure keeps the paths that have a query apart.
+	// Azure documents list the paths that contain a query under x-ms-paths.
 	for _, item := range slices.Concat(r.optional(r.root.Child("paths")).Children(), r.root.Child("x-ms-paths").Children()) {
 		if !strings.HasPrefix(item.Key, "x-") {
 			doc.paths = append(doc.paths, item.Key)
@@ -85,7 +86,8 @@ func (r *reader) firstServer(of *document.Node) string {
 	return strings.TrimSuffix(strings.TrimSpace(address), "/")
 }
 
-// operationsAt returns those of one path that a rule can serve, in the document's order.
+// operationsAt returns the operations of a path item whose methods a rule can name, in document order.
+// It adds a note for each other operation.
 func (r *reader) operationsAt(given *document.Node, server string) (list []*operation) {
 	item, fault := r.object(given)
 	if fault != nil {
@@ -151,7 +153,7 @@ func (r *reader) readBodies(d *details, n, item *document.Node) *flaw {
 		}
 	}
 	if form.members != nil && body == nil {
-		// Fields of a form say what the body is, whatever the document as a whole consumes.
+		// Parameters in formData imply a form body, even if consumes lists no form media type.
 		if !slices.ContainsFunc(consumes, isForm) {
 			consumes = []string{multipartForm}
 		}
@@ -170,8 +172,10 @@ func (r *reader) readBodies(d *details, n, item *document.Node) *flaw {
 	if body == nil {
 		return nil
 	}
-	described, _ := r.object(body)                                                                            // contents gives the flaw
-	if required := described.Child("required"); !required.IsList() || described.HasAny("content", "schema") { // else it is a schema's own
+	// The call to contents below returns the same flaw.
+	described, _ := r.object(body)
+	// If the body is a bare schema, a list under required names its properties, and is not a flag.
+	if required := described.Child("required"); !required.IsList() || described.HasAny("content", "schema") {
 		d.bodyRequired = r.flag(required, false)
 	}
 	var fault *flaw
@@ -208,7 +212,9 @@ func (r *reader) readReplies(op *operation, d *details, n *document.Node) *flaw 
 	return nil
 }
 
-// mediaTypes returns what a Swagger operation consumes or produces. What is no media type must not pass for one that cannot be filtered.
+// mediaTypes returns a Swagger operation's consumes or produces list, which defaults to the document's
+// list and then to JSON. An invalid entry is read as JSON, because a body of an unknown type would
+// pass unfiltered.
 func (r *reader) mediaTypes(n *document.Node, key string) []string {
 	var types []string
 	for _, element := range r.list(cmp.Or(n.Child(key), r.root.Child(key))) {
@@ -227,7 +233,9 @@ func (r *reader) mediaTypes(n *document.Node, key string) []string {
 	return types
 }
 
-// contents returns the bodies of a request or a response. Without "content" it has one schema, for those types.
+// contents returns the bodies that a request body object or a response object describes. If the object
+// has a single schema instead of a map by media type, as in Swagger 2.0, that schema is used for each
+// of types.
 func (r *reader) contents(given *document.Node, types []string) (all []content, _ *flaw) {
 	n, fault := r.object(given)
 	if fault != nil {
@@ -262,7 +270,8 @@ func (r *reader) contents(given *document.Node, types []string) (all []content, 
 	return all, nil
 }
 
-// media reads what should have a schema, and may be one itself.
+// media reads the schema and the example of a media type object. It also accepts a bare schema in
+// place of that object.
 func (r *reader) media(given *document.Node) (c content, _ *flaw) {
 	n, fault := r.object(given)
 	switch {
@@ -279,16 +288,16 @@ func (r *reader) media(given *document.Node) (c content, _ *flaw) {
 	return c, nil
 }
 
-// example returns the first that a parameter or a media type gives.
+// example returns the first example of a parameter or a media type object, or nil if there is none.
 func (r *reader) example(n *document.Node) *document.Node {
 	if example := n.Child("example"); example != nil {
 		return example
 	}
 	for _, given := range n.Child("examples").Children() {
-		if strings.Contains(given.Key, "/") { // Swagger has them by media type
+		if strings.Contains(given.Key, "/") { // Swagger 2.0 keys its examples by media type.
 			return given
 		}
-		if example, _ := r.follow(given); example.Child("value") != nil { // a missing example changes no rule
+		if example, _ := r.follow(given); example.Child("value") != nil { // A broken $ref is ignored, since examples do not affect access.
 			return example.Child("value")
 		}
 	}

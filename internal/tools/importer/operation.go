@@ -11,50 +11,51 @@ import (
 
 var servedMethods = []string{"GET", "POST", "PUT", "PATCH", "DELETE"}
 
-// api is what a document or a capture says of a backend.
+// api is the description of a backend that an OpenAPI document or a HAR capture gives.
 type api struct {
 	title, server string
 	operations    []*operation
-	paths         []string // all of them, with those of no operation that can be served
+	paths         []string // every path, including those that have no importable operation
 }
 
 // operation is one method at one path.
 type operation struct {
-	method, path string // as the document has them
+	method, path string // as the document spells them, but with the method in upper case
 	id           string
 	tags         []string
 	at           source.Position
 
-	// read returns the rest. Only what is imported is read, so nothing else is noted.
+	// read returns the operation's parameters and bodies. Reading is deferred so that operations that
+	// are not imported produce no notes.
 	read func() (*details, *flaw)
 }
 
 func (op *operation) String() string { return sentence(op.method + " " + op.path) }
 
-// details is what an operation takes and gives.
+// details holds an operation's parameters, request bodies and successful responses.
 type details struct {
 	description  string
-	parameters   []parameter // of the path and the query
+	parameters   []parameter // the path and query parameters
 	bodies       []content
 	bodyRequired bool
-	replies      [][]content // one for each status whose reply the gateway filters
-	statuses     []string    // the same statuses
-	observed     bool        // it is from a capture, so a client may set more fields than these
+	replies      [][]content // the response bodies, grouped by successful status
+	statuses     []string    // the status codes of the successful responses
+	observed     bool        // inferred from a HAR capture, so clients may also send other fields
 }
 
 type parameter struct {
 	name     string
 	inPath   bool
 	required bool
-	spreads  bool // it is an object, and each of its members is a parameter
-	slashes  bool // the document says that it spans segments
+	spreads  bool // the schema is an object whose properties are sent as separate parameters
+	slashes  bool // the document allows slashes in the value, so it may span path segments
 	schema   *schema
 }
 
-// content is a body of one media type.
+// content is a request or response body of one media type.
 type content struct {
 	mediaType string
-	schema    *schema // nil if it is not described
+	schema    *schema // nil if the document gives no schema
 	example   *document.Node
 }
 
@@ -64,7 +65,8 @@ type selector struct {
 	path *regexp.Regexp // nil for a tag
 }
 
-// newSelector reads a tag, or a path in which * is a part of one segment. At the end, or doubled, it is any text.
+// newSelector parses a value of --only, which is a path glob if it starts with / or *, and otherwise a
+// tag. In a glob, * matches within one segment, while ** or a final * matches any text.
 func newSelector(text string) *selector {
 	if !strings.HasPrefix(text, "/") && !strings.HasPrefix(text, "*") {
 		return &selector{text: text}
@@ -77,7 +79,8 @@ func newSelector(text string) *selector {
 	return &selector{text: text, path: regexp.MustCompile("^" + pattern + "/?$")}
 }
 
-// picks takes a path with or without the API's base path, and a controller's name for a tag.
+// picks reports whether the selector matches an action. A glob may include or omit the API's base
+// path, and a tag may also be the name of a controller.
 func (s *selector) picks(a *action, base string) bool {
 	if s.path != nil {
 		return s.path.MatchString(a.bare) || s.path.MatchString(base+a.bare) || s.path.MatchString(a.path)

@@ -10,28 +10,31 @@ import (
 )
 
 const (
-	// maxMerged bounds the members of all outlines together. Schemas that combine each other can multiply them.
+	// maxMerged limits the total number of properties that are merged for one document. Schemas that
+	// combine each other can make that number grow very quickly.
 	maxMerged = 5_000_000
-	// maxCombined bounds how often a combination of schemas is combined again.
+	// maxCombined limits how deeply combinations of schemas may be nested.
 	maxCombined = 16
 )
 
-// outline is a schema with allOf, oneOf and items worked out, one level deep.
+// outline is a schema whose allOf, anyOf, oneOf and items are merged into one list of properties. The
+// schemas of those properties are not flattened.
 type outline struct {
 	traits
 	members []field
-	uses    []*schema // the nearest named schemas that it is made of
-	cut     bool      // a part of it leads back to itself
+	uses    []*schema // the outermost named schemas that were merged into this outline
+	cut     bool      // merging stopped at a cycle, where a schema includes itself
 }
 
-// field is a member as all the parts of an outline have it.
+// field is a property of an outline, merged from every subschema that defines the property.
 type field struct {
 	member
 	origins []origin
-	joined  bool // allOf gave it twice, so that a part alone may grant too much
+	joined  bool // several allOf subschemas define the property, so one alone may grant too much
 }
 
-// origin is a member as one part has it. The part is nil if it has no name.
+// origin is one definition of a property: its schema, and the named schema (part) that contains the
+// definition. The part is nil if the containing schema has no name.
 type origin struct{ part, schema *schema }
 
 // isFree reports whether the value may be an object with any members.
@@ -39,12 +42,13 @@ func (o *outline) isFree() bool {
 	return o.open || len(o.members) == 0 && !o.scalar && !o.cut && !o.isUnknown()
 }
 
-// isUnknown reports whether the value may be more than is said of it, so that it must not be granted whole.
+// isUnknown reports whether the schema is incomplete, because it has a flaw or a HAR capture showed no
+// content for it. Such a value must not be granted as a whole.
 func (o *outline) isUnknown() bool { return o.flaw != nil || o.unseen }
 
 func (o *outline) hasNames() bool { return len(o.members) > 0 && !o.members[0].step.Any }
 
-// graph works out the outlines of one document's schemas.
+// graph computes and caches the outlines of one document's schemas.
 type graph struct {
 	*notebook
 	outlines, views map[*schema]*outline
@@ -52,10 +56,10 @@ type graph struct {
 	combinations    map[*schema]combination
 	ids             map[*schema]int
 	merged          int
-	dotted          map[string]bool // the names of properties that have a dot
+	dotted          map[string]bool // the property names that contain a dot
 }
 
-// combination tells of a schema that stands for several.
+// combination records how combine built a schema from other schemas.
 type combination struct {
 	how    joint
 	parts  []*schema
@@ -73,7 +77,8 @@ func newGraph(notes *notebook) *graph {
 	}
 }
 
-// combine returns one schema for several. It is the same one each time, so that cycles close.
+// combine returns the allOf or anyOf of the non-nil schemas, or nil if there are none. The same set of
+// schemas always gives the same pointer, so that cycles through combined schemas can be detected.
 func (g *graph) combine(how joint, schemas ...*schema) *schema {
 	c := combination{how: how, height: 1}
 	for _, s := range schemas {
@@ -124,7 +129,8 @@ func (g *graph) outline(s *schema) *outline {
 	return g.outlines[s]
 }
 
-// view is the outline as a rule can have it: with named members, or with one wildcard, or with none.
+// view returns a schema's outline, reduced to what a field list can express: named properties, a
+// single wildcard, or no properties.
 func (g *graph) view(s *schema) *outline {
 	if g.views[s] != nil {
 		return g.views[s]
@@ -134,7 +140,8 @@ func (g *graph) view(s *schema) *outline {
 	switch i := slices.IndexFunc(v.members, func(f field) bool { return f.step.Any }); {
 	case i < 0:
 	case len(v.members) > 1:
-		// A wildcard beside names would keep granting one that is deleted.
+		// Drop the wildcard. It would keep granting a named field after a user deleted the field's
+		// entry.
 		v.members, v.open = slices.Delete(slices.Clone(v.members), i, i+1), true
 	default:
 		if inner := g.bottomOfMap(&v); inner != nil {
@@ -157,7 +164,8 @@ func (g *graph) view(s *schema) *outline {
 	return &v
 }
 
-// bottomOfMap returns what a map, or a map of maps, ends in. It is nil if that has names to grant or to hide.
+// bottomOfMap returns the outline of the innermost values of a map, or of nested maps. It returns nil
+// if some level has named properties or is readOnly or writeOnly.
 func (g *graph) bottomOfMap(o *outline) *outline {
 	for seen := map[*outline]bool{}; len(o.members) > 0 && !seen[o]; {
 		if len(o.members) > 1 || !o.members[0].step.Any {
@@ -171,10 +179,11 @@ func (g *graph) bottomOfMap(o *outline) *outline {
 	return o
 }
 
-// flattening works out one outline. A schema may be a part of itself, and adds nothing the second time.
+// flattening holds the state for computing one outline. A schema may include itself, directly or
+// indirectly, and the repeated occurrence adds nothing.
 type flattening struct {
 	*graph
-	met    map[*schema]*outline // nil while it is being worked out
+	met    map[*schema]*outline // the schemas visited so far; the outline is nil while it is being computed
 	cycles int
 	depth  int
 }
@@ -198,13 +207,14 @@ func (w *flattening) outline(s *schema) *outline {
 	w.depth++
 	w.met[s] = w.build(s)
 	w.depth--
-	if w.cycles == before { // else it lacks what lies further round the cycle
+	if w.cycles == before { // An outline that was cut at a cycle is incomplete, so it is not cached.
 		w.outlines[s] = w.met[s]
 	}
 	return w.met[s]
 }
 
-// part is the outline of a schema that another is made of.
+// part returns a copy of a subschema's outline, ready to be merged. If the subschema has a name, the
+// copy records it as the origin of every property.
 func (w *flattening) part(s *schema) *outline {
 	o := *w.outline(s)
 	if s.name == "" {
@@ -235,7 +245,8 @@ func (w *flattening) build(s *schema) *outline {
 	}
 	for _, branches := range s.choices {
 		if choice := w.choice(branches); choice != nil {
-			// Beside a type or properties, a branch that has neither only constrains them.
+			// If the schema has its own scalar type or properties, a branch without either only adds
+			// constraints, and does not allow arbitrary properties.
 			choice.open = choice.open && !s.scalar && len(s.members) == 0
 			parts = append(parts, choice)
 		}
@@ -251,17 +262,18 @@ func (w *flattening) build(s *schema) *outline {
 	return o
 }
 
-// asElement makes what an element may be a part of its list.
+// asElement adapts the outline of a list's elements so that it can be merged into the outline of the
+// list. It modifies both outlines.
 func asElement(element, list *outline) *outline {
 	if element.list {
-		list.limits.count = span{} // the gateway counts the elements of inner lists
+		list.limits.count = span{} // The gateway would count the elements of the inner lists too.
 	}
 	list.limits = limits{enum: list.limits.enum, count: list.limits.count}
 	if !element.list {
 		element.limits = element.limits.forKind(element.kind)
 	}
 	if element.scalar && len(element.members) == 0 {
-		element.readOnly = false // a list of other records' ids is the caller's to set
+		element.readOnly = false // A caller may send a list of IDs, even if the ID schema is readOnly.
 	}
 	element.open = element.isFree()
 	element.kind, element.list, element.nullable, element.blank = list.kind, true, false, false
@@ -282,7 +294,8 @@ func (o *outline) settleLimits() {
 	}
 }
 
-// choice returns nil if no branch can be a value.
+// choice merges the outlines of alternative schemas. It returns nil if there are no branches, or if
+// null is the only value that they allow.
 func (w *flattening) choice(branches []*schema) *outline {
 	var parts []*outline
 	nullable := false
@@ -317,7 +330,7 @@ func (w *flattening) merge(how joint, parts []*outline) *outline {
 	for i, part := range parts {
 		t := part.traits
 		if how == allOf && isList && !t.list {
-			t.limits = limits{enum: t.limits.enum, count: t.limits.count} // or a length would hold for each element
+			t.limits = limits{enum: t.limits.enum, count: t.limits.count} // Otherwise a length limit would apply to each element.
 		}
 		switch {
 		case i == 0:

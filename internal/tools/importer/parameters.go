@@ -11,7 +11,8 @@ import (
 
 func placeOf(parameter *document.Node) string { return strings.ToLower(parameter.Child("in").String()) }
 
-// parameterNodes returns the path's parameters and the operation's own, which replace those.
+// parameterNodes returns the parameters of a path item and of its operation n. An operation's
+// parameter replaces the path item's parameter with the same name and location.
 func (r *reader) parameterNodes(n, item *document.Node) (list []*document.Node) {
 	index := map[[2]string]int{}
 	for _, given := range slices.Concat(r.list(item.Child("parameters")), r.list(n.Child("parameters"))) {
@@ -20,7 +21,7 @@ func (r *reader) parameterNodes(n, item *document.Node) (list []*document.Node) 
 		switch {
 		case fault != nil:
 		case key[0] == "body":
-			r.text(p.Child("name")) // only for the note: a body's name is never sent
+			r.text(p.Child("name")) // This only reports a malformed name. A body parameter's name is never sent.
 		case key[1] == "":
 			fault = flawAt(cmp.Or(p.Child("name"), p), "a parameter needs a name")
 		case !slices.Contains([]string{"path", "query", "header", "cookie", "formdata"}, key[0]):
@@ -53,13 +54,15 @@ func (r *reader) readParameters(op *operation, d *details, n, item *document.Nod
 	}
 }
 
-// parameter gives a parameter the schema of its text, as the gateway reads that.
+// parameter reads a parameter object. The resulting schema describes the serialized value as the
+// gateway parses it, which depends on the parameter's style.
 func (r *reader) parameter(n *document.Node) parameter {
 	p := parameter{
 		name: n.Child("name").Text, inPath: placeOf(n) == "path", required: r.flag(n.Child("required"), false),
 		slashes: n.Child("allowReserved").IsTrue() || n.Child("x-multi-segment").IsTrue() || n.Child("x-ms-skip-url-encoding").IsTrue(),
 	}
-	// In Swagger the parameter is its own schema, and a list has commas unless it says otherwise.
+	// In Swagger 2.0, the parameter object is also the schema, and a list is sent as one delimited
+	// value unless collectionFormat is multi.
 	described, repeats := n, n.Child("collectionFormat").String() == "multi"
 	style := r.text(n.Child("style"))
 	if given := n.Child("schema"); given != nil {
@@ -88,7 +91,8 @@ func (r *reader) parameter(n *document.Node) parameter {
 		if n.Child("allowEmptyValue").IsTrue() && v.kind.scalar() {
 			own.kind, own.limits = stringType, limits{enum: v.limits.enum}.taking(`""`)
 		}
-		// Clients send "state=" for a filter that is not set. Under any type but String, that is null.
+		// Clients send "state=" for a filter that is not set, so an enum must allow the empty value.
+		// The gateway reads that value as null for every type except String.
 		if isOptional := placeOf(n) == "query" && !p.required; isOptional && own.kind == stringType {
 			own.limits = own.limits.taking(`""`)
 		} else if isOptional {
@@ -98,7 +102,7 @@ func (r *reader) parameter(n *document.Node) parameter {
 	return p
 }
 
-// asText is a value that comes as one piece of text, whatever that spells.
+// asText returns the traits of an unconstrained string, keeping only the description of t.
 func asText(t traits) traits {
 	return traits{kind: stringType, scalar: true, description: t.description}
 }

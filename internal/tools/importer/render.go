@@ -8,17 +8,18 @@ import (
 )
 
 const (
-	listWidth   = 72 // a longer list has a line for each entry
+	listWidth   = 72 // A longer list is written with one entry per line.
 	uploadLimit = "100MiB"
-	textLimit   = "10MiB" // as for any other body
+	textLimit   = "10MiB" // the same as the default of limits.requestBody
 )
 
 func quote(text string) string { return string(jsonedit.AppendString(nil, text)) }
 
-// members is the members of a JSON object, each already written.
+// members holds the members of a JSON object, each already encoded as "key": value.
 type members []string
 
-// add leaves out a member that has no value.
+// add appends a member whose value is already JSON. It skips a value that is empty or the empty
+// string.
 func (m *members) add(key, value string) {
 	if value != "" && value != `""` {
 		*m = append(*m, quote(key)+": "+value)
@@ -54,7 +55,8 @@ func array(items []string) string {
 	return indented("[", items, "]")
 }
 
-// writer writes plain JSON, with its comment as a note, so that any tool can read it.
+// writer renders rule files as standard JSON, so that any tool can read them. A file's comment is
+// therefore written as a "_comment" member.
 type writer struct {
 	origin string
 	roles  []string
@@ -65,7 +67,8 @@ func (w *writer) comment() string {
 	return quote("Imported from " + sentence(w.origin) + ". Delete the fields that a role should not send or see.")
 }
 
-// byRole grants by name rather than to permitAll, so that a role added later starts with no field.
+// byRole renders a field list once for each role. It does not use permitAll, so that a role that is
+// added later starts with no fields.
 func (w *writer) byRole(entries []entry, d direction) string {
 	written := collect.Map(entries, func(e entry) string { return w.entry(e, d) })
 	var lists members
@@ -138,7 +141,7 @@ func (w *writer) action(a *action, hasLimits bool) string {
 	if a.upload {
 		m.add("UPLOAD", quote(uploadLimit))
 	} else if a.opaque && hasLimits {
-		m.add("UPLOAD", quote(textLimit)) // beside accepts, a body passes unread only with this
+		m.add("UPLOAD", quote(textLimit)) // With accepts in VALUES, an unparsed body needs UPLOAD to pass.
 	}
 	m.add("ROLES", list(w.roles))
 	m.add("REQUEST", w.byRole(a.sendable, sent))

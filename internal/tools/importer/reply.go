@@ -2,10 +2,10 @@ package importer
 
 import "slices"
 
-// noFields becomes a shape that grants nothing.
+// noFields is the schema of a shape that grants nothing.
 var noFields = &schema{name: "NoFields", traits: traits{scalar: true}}
 
-// jsonReplies returns the described JSON bodies of an operation's successes.
+// jsonReplies returns the JSON bodies of the operation's successful responses that have a schema.
 func (d *details) jsonReplies() (all []content) {
 	if d == nil {
 		return nil
@@ -13,7 +13,8 @@ func (d *details) jsonReplies() (all []content) {
 	return slices.DeleteFunc(slices.Concat(d.replies...), func(c content) bool { return !c.isJSONReply() || c.schema == nil })
 }
 
-// readReply grants the fields of every success. Only where the document names none is the reply left unfiltered.
+// readReply builds the action's RESPONSE list from the fields of all its successful responses. The
+// response is left unfiltered only if the document names no fields for it.
 func (im *importer) readReply(a *action) *flaw {
 	all := slices.Concat(a.details.replies...)
 	a.reply = im.content(a, a.details.jsonReplies())
@@ -37,7 +38,7 @@ func (im *importer) readReply(a *action) *flaw {
 	case v.flaw != nil:
 		return v.flaw
 	case v.unseen:
-		// Some grant is needed, or an empty list would come without a body.
+		// The list must grant something, or the gateway would send no body instead of an empty list.
 		a.shown = []entry{{path: "id", scalars: true}}
 		im.noteOn(a.operation, narrowed, `only "id" is granted: the capture has no reply with a field`)
 	case v.scalar && !v.open, otherTypes != nil && a.reply == nil:
@@ -50,7 +51,8 @@ func (im *importer) readReply(a *action) *flaw {
 		im.noteOn(a.operation, narrowed, "its reply is not described, so callers get no body")
 	}
 	if a.method == "GET" && a.shown == nil {
-		// check warns of a read that grants nothing, and this one is meant to.
+		// "iogate check" warns about a GET that grants no fields. The empty shape shows that this is
+		// intended.
 		a.shown = []entry{{shape: noFields}}
 	}
 	return nil

@@ -8,10 +8,10 @@ import (
 	"github.com/iogate/iogate/internal/lib/collect"
 )
 
-// maxRequiredVisits bounds the search for required fields inside required ones.
+// maxRequiredVisits limits how many nested fields are visited in the search for required fields.
 const maxRequiredVisits = 500
 
-// addQuery makes a field of each parameter of the query.
+// addQuery adds a request field to the action for each query parameter.
 func (im *importer) addQuery(a *action) {
 	for _, p := range a.queryParameters(a.details.parameters) {
 		v := im.view(p.schema)
@@ -56,13 +56,15 @@ func (a *action) paramIndex(name string) int {
 	return slices.IndexFunc(a.params, func(p member) bool { return p.step == named(name) })
 }
 
-// grantRequest lists the parameters, and then the fields of the body.
+// grantRequest builds the action's REQUEST list: first the parameters, then the fields of the request
+// body.
 func (im *importer) grantRequest(a *action) {
 	l := &lister{graph: im.graph, direction: sent, owner: a.fullName() + ".request"}
 	grantsAll := a.takesAny || a.opaque
 	if grantsAll {
 		l.entries = []entry{everything}
-		// Under "*" the gateway splits a parameter's name at these, and would never find it.
+		// Under "*", the gateway splits a parameter name at dots and brackets, so it would never find
+		// a required field whose name contains them.
 		a.required = slices.DeleteFunc(a.required, func(path string) bool { return strings.ContainsAny(path, `\[`) })
 	}
 	if a.takesAny {
@@ -71,7 +73,7 @@ func (im *importer) grantRequest(a *action) {
 	for _, p := range a.params {
 		path := filter.Path{p.step}
 		switch inBody := im.memberOf(a.body, p.step); {
-		case grantsAll: // the name stays beside "*", so that it is not taken for a reply option
+		case grantsAll: // Listing the name beside "*" keeps the gateway from reading it as a reply option.
 			l.entries = append(l.entries, entry{path: spell(path)})
 		case inBody != nil && len(im.view(inBody).members) > 0 && len(im.view(p.schema).members) == 0:
 			l.entries = append(l.entries, entry{path: spell(path), scalars: true})
@@ -86,7 +88,9 @@ func (im *importer) grantRequest(a *action) {
 	a.sendable, a.required = collect.Distinct(l.entries), collect.Distinct(a.required)
 }
 
-// requireBody adds the fields that every valid body has. REQUIRED would refuse null, an absent body and an empty list.
+// requireBody adds to REQUIRED the fields that every valid request body has. It skips fields that may
+// be null, and fields inside an optional body or a list, because REQUIRED would refuse those valid
+// requests.
 func (im *importer) requireBody(a *action) {
 	isAlwaysObject := func(v *outline) bool { return !v.list && !v.nullable && !v.scalar }
 	if !a.details.bodyRequired || !isAlwaysObject(im.view(a.body)) {

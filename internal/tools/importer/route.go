@@ -12,14 +12,17 @@ import (
 
 var (
 	plainName = regexp.MustCompile(`^\w[\w-]*$`)
-	// restSyntax is how routers spell a parameter with slashes: {+name}, {name+}, {*name}, {name:.*}, {name=**}.
+	// restSyntax matches the ways in which routers write a parameter that may contain slashes:
+	// {+name}, {name+}, {*name}, {name:.*} and {name=**}.
 	restSyntax = regexp.MustCompile(`^[+*]+(.+)$|^([^:=]+)(?:[+*]|\.\.\.|[:=].*(?:\.[*+]|\*\*|path))$`)
-	// restName is a name whose last word mostly stands for a value with slashes.
+	// restName matches parameter names whose values usually contain slashes, such as filePath or
+	// branch.
 	restName = regexp.MustCompile(`(?i:path)$|(^|[_.-])(?i:ref|branch|archive|basehead)$|[a-z](Ref|Branch)$`)
 )
 
-// addPath makes a field of each parameter in the path. One that shares its name with another field
-// gets a new one, or the gateway would hold the two to one value. The backend never sees these names.
+// addPath adds a request field for each path parameter, and sets the action's PATH and UPSTREAM. A
+// parameter that has the same name as another field is renamed, because the gateway would require both
+// to have the same value. The backend never sees the names of path parameters.
 func (im *importer) addPath(a *action) {
 	query := a.params
 	a.params = nil
@@ -37,7 +40,8 @@ func (im *importer) addPath(a *action) {
 			im.noteOn(a.operation, renamed, "the path parameter %q is the field %q, to keep it apart from others", sentence(p.name), name)
 		}
 		a.params = append(a.params, member{named(name), p.schema})
-		// UPSTREAM needs the rest of a path anyway, but lets a read leave it empty.
+		// A parameter that takes the rest of the path is not listed in REQUIRED. UPSTREAM already
+		// requires it, except that a read may leave it empty.
 		if at[1] == len(a.bare) && a.bare[at[0]-1] == '/' && im.takesRest(a, p) {
 			name += "..."
 		} else {
@@ -54,7 +58,8 @@ func (im *importer) addPath(a *action) {
 	a.upstream += a.fixedQuery()
 }
 
-// pathParameter returns the one that a path names between braces, declared or not.
+// pathParameter returns the parameter for a placeholder in the path, given the text between the
+// braces. A parameter that the document does not declare is a string.
 func (a *action) pathParameter(braced string) parameter {
 	name := strings.TrimSpace(braced)
 	rest := restSyntax.FindStringSubmatch(name)
@@ -69,7 +74,8 @@ func (a *action) pathParameter(braced string) parameter {
 	return p
 }
 
-// isReadBackAsObject reports whether a client that puts back what it read sends an object under that name.
+// isReadBackAsObject reports whether the action is a PUT or PATCH of a record that has a non-scalar
+// field with the given name. A client that sends back the record it has read would include that field.
 func (im *importer) isReadBackAsObject(a *action, name string) bool {
 	if a.body == nil || a.method != "PUT" && a.method != "PATCH" {
 		return false
@@ -78,7 +84,8 @@ func (im *importer) isReadBackAsObject(a *action, name string) bool {
 	return read != nil && !im.view(read).kind.scalar()
 }
 
-// takesRest reports whether a path's last parameter takes slashes. It must not become a way to a path that was not imported.
+// takesRest reports whether the last parameter of a path may contain slashes. It is false if slashes
+// would let a caller reach a longer path in the document that was not imported.
 func (im *importer) takesRest(a *action, p parameter) bool {
 	v := im.view(p.schema)
 	if !p.slashes && !restName.MatchString(p.name) || v.kind.numeric() || v.limits.enum != nil {
@@ -96,8 +103,9 @@ func (im *importer) takesRest(a *action, p parameter) bool {
 	return true
 }
 
-// sharePaths leaves a method at a path to one action. The gateway does not route by a query or by what a parameter
-// is called, so operations that differ in nothing else get one more action, for all of them together.
+// sharePaths ensures that only one action serves each method and PATH. The gateway does not route by
+// query or by parameter name, so operations that differ only in those lose their PATH to one added
+// action that covers them all.
 func (im *importer) sharePaths(actions []*action) []*action {
 	byRoute := map[string][]*action{}
 	for _, a := range actions {

@@ -5,13 +5,14 @@ import (
 	"strings"
 )
 
-// Sample is a call to try the rules with.
+// Sample is an example request with which a user can try the imported rules.
 type Sample struct {
 	Method, Path string
-	Valid        bool // it is a read that needs nothing more, so that a mock answers it
+	Valid        bool // the request is a GET that passes the rules as it is, so mock mode answers it
 }
 
-// routes returns the PATH of each action, and the simplest call among them.
+// routes returns the PATH of every action that has one, and a sample request. For the sample, it
+// prefers a valid request, then a filtered response, then a path without parameters.
 func (im *importer) routes(actions []*action) (paths []string, best *Sample) {
 	bestRank := 0
 	for _, a := range actions {
@@ -33,7 +34,8 @@ func (im *importer) routes(actions []*action) (paths []string, best *Sample) {
 	return paths, best
 }
 
-// takesOnes reports whether a read passes with 1 for each parameter of its path, and no other.
+// takesOnes reports whether the action is a GET with a response body that accepts a request in which
+// every path parameter is 1 and there are no other parameters.
 func (im *importer) takesOnes(a *action) bool {
 	isInQuery := func(name string) bool { return !strings.Contains(a.route, "{"+name+"}") }
 	isParticular := func(p member) bool {

@@ -13,24 +13,26 @@ import (
 )
 
 const (
-	// maxProperties leaves a list room for the parameters beside them.
+	// maxProperties limits the properties of one schema. It is half the limit of a field list, which
+	// leaves room for the operation's parameters.
 	maxProperties = 5_000
-	// maxChain bounds a row of schemas that each lead to the next, and so the stack.
+	// maxChain limits the length of a chain of schemas that refer to each other, and so the recursion
+	// depth.
 	maxChain = 20_000
 )
 
-// schema is what one place says of a value. Schemas point to each other, in cycles too.
+// schema is one parsed schema object. Schemas refer to each other by pointer, and may form cycles.
 type schema struct {
 	traits
-	name string // if it is not empty, the schema becomes a shape
+	name string // A schema with a name becomes a shape.
 	at   source.Position
 
 	members []member
-	others  []*schema   // what a member that is not named may be
-	items   []*schema   // what an element may be
-	all     []*schema   // each holds too
-	choices [][]*schema // one of each holds
-	extras  []*schema   // each may add fields
+	others  []*schema   // the schemas of additionalProperties, unevaluatedProperties and patternProperties
+	items   []*schema   // the schemas of items and prefixItems
+	all     []*schema   // the schemas of allOf and $ref, which all apply
+	choices [][]*schema // the branches of each oneOf and anyOf
+	extras  []*schema   // the schemas of then, else and dependentSchemas, which may add properties
 }
 
 type member struct {
@@ -42,7 +44,8 @@ var anyMember = filter.Step{Any: true}
 
 func named(name string) filter.Step { return filter.Step{Name: name} }
 
-// schema returns the schema at n. For a base with a discriminator, that is any schema that extends it.
+// schema returns the schema at n. For a base schema with a discriminator, the result also allows each
+// of the base's subtypes.
 func (r *reader) schema(n *document.Node) *schema {
 	n, fault := r.schemaNode(n)
 	if fault != nil {
@@ -68,7 +71,8 @@ func (r *reader) unreadable(fault *flaw) *schema {
 	return &schema{traits: traits{flaw: fault}, at: fault.at}
 }
 
-// schemaNode follows the references that have nothing beside them that bears on a rule.
+// schemaNode follows a chain of $refs from n. It stops at a node that has one of the keywords beside
+// its $ref, because that node is a schema of its own.
 func (r *reader) schemaNode(n *document.Node) (*document.Node, *flaw) {
 	first := reference(n)
 	for range maxReferences {
@@ -84,7 +88,8 @@ func (r *reader) schemaNode(n *document.Node) (*document.Node, *flaw) {
 	return nil, flawAt(first, "$ref %q leads round in a circle", sentence(first.Text))
 }
 
-// resolveSchema remembers what is referred to, since that becomes a shape. A response or a body stands for its schema.
+// resolveSchema follows one $ref to a schema, and marks the target as referred to, so that it becomes
+// a shape. A $ref to a response or a request body resolves to that object's schema.
 func (r *reader) resolveSchema(ref *document.Node) (*document.Node, *flaw) {
 	n, fault := r.resolve(ref)
 	if fault != nil {
@@ -95,14 +100,14 @@ func (r *reader) resolveSchema(ref *document.Node) (*document.Node, *flaw) {
 	}
 	if !r.referredTo[n] {
 		r.referredTo[n] = true
-		if s := r.schemas[n]; s != nil { // it was first met in its own place
+		if s := r.schemas[n]; s != nil { // The schema was read before any $ref to it, so it has no name yet.
 			s.name = r.nameOf(n)
 		}
 	}
 	return n, nil
 }
 
-// keywords is those of a schema that bear on a rule.
+// keywords lists the schema keywords that affect the generated rules.
 var keywords = []string{
 	"type", "properties", "items", "allOf", "oneOf", "anyOf", "additionalProperties", "required", "readOnly", "writeOnly", "nullable", "x-nullable",
 	"enum", "const", "minLength", "maxLength", "pattern", "minimum", "maximum", "minItems", "maxItems",
@@ -120,7 +125,8 @@ func (r *reader) nameOf(n *document.Node) string {
 	return n.Key
 }
 
-// findHeirs goes through the named schemas, since nothing else may lead to an heir.
+// findHeirs records, for each schema, its subtypes: the named schemas that include it in allOf. It
+// scans all named schemas, because a subtype may not be the target of any $ref.
 func (r *reader) findHeirs() {
 	r.heirs, r.referredTo = map[*document.Node][]*document.Node{}, map[*document.Node]bool{}
 	for _, table := range r.tables {
@@ -128,7 +134,7 @@ func (r *reader) findHeirs() {
 			r.referredTo[heir] = true
 			for _, given := range heir.Child("allOf").Children() {
 				if ref := reference(given); ref != nil && strings.HasPrefix(ref.Text, "#") {
-					parent, _ := r.target(ref) // noted if the heir is ever read
+					parent, _ := r.target(ref) // A broken $ref is reported if the subtype is ever read.
 					r.heirs[parent] = append(r.heirs[parent], heir)
 				}
 			}
@@ -137,7 +143,8 @@ func (r *reader) findHeirs() {
 	delete(r.heirs, nil)
 }
 
-// alternatives returns what a schema with a discriminator may be: its oneOf, or else all that extend it.
+// alternatives returns the subtypes of a schema with a discriminator: the branches of its oneOf and
+// anyOf, or else every schema that extends it, directly or indirectly. Other schemas have none.
 func (r *reader) alternatives(n *document.Node) []*document.Node {
 	if !n.IsObject() || n.Child("discriminator") == nil {
 		return nil
@@ -149,7 +156,8 @@ func (r *reader) alternatives(n *document.Node) []*document.Node {
 	return family[1:]
 }
 
-// parent is schema for an entry of allOf. An heir takes the fields of its base, and not those of the other heirs.
+// parent returns the schema for an entry in the allOf of heir. If heir is a subtype of that entry, the
+// result is the base schema alone, so that heir does not get the properties of the other subtypes.
 func (r *reader) parent(given, heir *document.Node) *schema {
 	n, fault := r.schemaNode(given)
 	if fault != nil || n.Child("discriminator") == nil {
@@ -165,7 +173,7 @@ func (r *reader) parent(given, heir *document.Node) *schema {
 	return r.schema(n)
 }
 
-// base returns the schema at n without its heirs.
+// base returns the schema at n, without the subtypes that a discriminator would add.
 func (r *reader) base(n *document.Node) *schema {
 	if r.schemas[n] != nil {
 		return r.schemas[n]
@@ -225,7 +233,8 @@ func (r *reader) referredSchema(ref *document.Node) *schema {
 	return r.schema(n)
 }
 
-// subschemas takes one schema or a list of them, whichever the keyword should have.
+// subschemas returns the schemas under a keyword. It accepts either one schema or a list, whichever of
+// the two the specification asks for.
 func (r *reader) subschemas(of *schema, n *document.Node) []*document.Node {
 	switch {
 	case n == nil:
@@ -239,7 +248,8 @@ func (r *reader) subschemas(of *schema, n *document.Node) []*document.Node {
 	return []*document.Node{n}
 }
 
-// table returns schemas by name.
+// table returns the schemas in a map such as properties. If the map is malformed or too large, it
+// records a flaw in the containing schema and returns nil.
 func (r *reader) table(of *schema, n *document.Node) []*document.Node {
 	n, fault := r.byName(n)
 	if fault == nil && len(n.Children()) > maxProperties {
@@ -258,7 +268,7 @@ func (r *reader) readMembers(s *schema, n *document.Node) {
 		if strings.Contains(property.Key, ".") {
 			r.graph.dotted[property.Key] = true
 		}
-		if property.Child("required").IsTrue() { // as JSON Schema's early drafts had it
+		if property.Child("required").IsTrue() { // Early drafts of JSON Schema put required on the property.
 			s.required = append(s.required, property.Key)
 		}
 		if property.Child("x-go-name") != nil && !slices.Contains(s.required, property.Key) {
@@ -277,7 +287,8 @@ func (r *reader) readMembers(s *schema, n *document.Node) {
 	}
 }
 
-// settleKind takes the type from the other keywords where it is missing, and drops one that they contradict.
+// settleKind infers a missing type from the schema's items or properties. If those contradict the
+// declared type, it allows any type.
 func (s *schema) settleKind() {
 	switch isObject, isList := len(s.members)+len(s.others) > 0, len(s.items) > 0; {
 	case s.kind == "" && isList:

@@ -10,15 +10,15 @@ import (
 	"github.com/iogate/iogate/internal/source"
 )
 
-// shape is a named schema, as a request or as a reply has it.
+// shape is a named schema as it appears in one direction, either in requests or in responses.
 type shape struct {
 	*schema
 	direction
 }
 
-// shapeSet is the shapes that some actions reach.
+// shapeSet holds the shapes that a set of actions use, directly or indirectly.
 type shapeSet struct {
-	order   []shape // of those that are written, as the document has them
+	order   []shape // the shapes to write, in document order
 	entries map[shape][]entry
 	names   map[shape]string
 }
@@ -51,7 +51,8 @@ func shapesIn(entries []entry, d direction) (shapes []shape) {
 	return shapes
 }
 
-// name gives a request the reply's shape, unless the two differ.
+// name assigns a unique name to each shape. A schema that is used in both directions gets one shape,
+// unless its request and response entries differ. The request shape then has the suffix "Request".
 func (set *shapeSet) name(all []shape, taken map[string]bool) {
 	differs, used := set.differing(all), maps.Clone(taken)
 	give := func(s shape, name string) {
@@ -64,7 +65,7 @@ func (set *shapeSet) name(all []shape, taken map[string]bool) {
 	}
 	for _, s := range all {
 		if !isSecond(s) {
-			// A key that starts with "_" or "$" may be a comment.
+			// The rule file parser treats "$schema" and keys that start with "_" as comments.
 			give(s, cmp.Or(strings.TrimLeft(sentence(s.name), "_$ "), "Shape"))
 		}
 	}
@@ -81,7 +82,8 @@ func (set *shapeSet) name(all []shape, taken map[string]bool) {
 	}
 }
 
-// differing returns the schemas whose two shapes differ, in their own entries or in those of a shape that they hold.
+// differing returns the schemas whose request and response shapes differ, either in their own entries
+// or in the entries of a shape that they refer to.
 func (set *shapeSet) differing(all []shape) map[*schema]bool {
 	holders := map[*schema][]*schema{}
 	var direct []*schema
@@ -117,7 +119,7 @@ func (set *shapeSet) reaching(name string) map[shape]bool {
 	return found
 }
 
-// render returns the files of the shapes: one, unless they are too large for that.
+// render returns the shape files, without names. It uses several files only if one would be too large.
 func (set *shapeSet) render(w *writer) (files []File) {
 	const roomForTheRest = 4096
 	var written members
@@ -128,7 +130,7 @@ func (set *shapeSet) render(w *writer) (files []File) {
 	}
 	for _, s := range set.order {
 		lists := cmp.Or(w.byRole(set.entries[s], s.direction), "{}")
-		// In the file each line is indented further.
+		// The estimate allows for the extra indentation that each line gets in the file.
 		length := len(set.names[s]) + len(lists) + 4*strings.Count(lists, "\n") + 16
 		if size+length > source.MaxFileSize-roomForTheRest && written != nil {
 			flush()

@@ -8,7 +8,7 @@ import (
 	"github.com/iogate/iogate/internal/document"
 )
 
-// valueType is a type as VALUES spells it. The zero one is not known yet.
+// valueType is a type name as VALUES spells it. The empty value means that the type is not known yet.
 type valueType string
 
 const (
@@ -21,18 +21,18 @@ const (
 	stringType  valueType = "String"
 	listType    valueType = "List"
 	mapType     valueType = "Map"
-	anyType     valueType = "any" // written as no type at all
+	anyType     valueType = "any" // written to VALUES without a type
 )
 
 var (
-	// types has JSON Schema's names, and those that people write for them.
+	// types maps the type names of JSON Schema, and common nonstandard names, to the types of VALUES.
 	types = map[string]valueType{
 		"integer": longType, "int": longType, "long": longType,
 		"number": floatType, "float": floatType, "double": floatType,
 		"boolean": booleanType, "bool": booleanType,
 		"string": stringType, "file": stringType, "array": listType, "object": mapType,
 	}
-	// The format uri is absent, since the type URL would refuse urn: and mailto:.
+	// The format uri is not mapped, because the type URL would refuse urn: and mailto: values.
 	formats = map[string]valueType{"date": dateType, "date-time": dateType, "email": emailType, "url": urlType}
 )
 
@@ -42,7 +42,7 @@ func (t valueType) numeric() bool { return t == longType || t == floatType }
 
 func (t valueType) textual() bool { return t.scalar() && !t.numeric() && t != booleanType }
 
-// widen returns the narrowest type that takes the values of both.
+// widen returns the narrowest type that accepts the values of both types.
 func (t valueType) widen(other valueType) valueType {
 	switch {
 	case t == other:
@@ -55,7 +55,8 @@ func (t valueType) widen(other valueType) valueType {
 	return anyType
 }
 
-// traits is what a schema says of a value apart from its members. As in a rule, a list is taken together with its elements.
+// traits holds everything that a schema says about a value, except for its properties. As in a rule
+// file, the traits of a list also describe its elements.
 type traits struct {
 	kind        valueType
 	description string
@@ -63,18 +64,18 @@ type traits struct {
 	limits      limits
 	required    []string
 
-	scalar bool // it, or an element of it, may be a string, number or boolean
-	list   bool // it may be a list
-	open   bool // it may have members besides those named
-	closed bool // it says that it has no others
+	scalar bool // the value, or an element of it, may be a string, number or boolean
+	list   bool // the value may be a list
+	open   bool // the value may have properties other than the named ones
+	closed bool // the schema forbids additional properties
 
 	nullable, binary    bool
 	readOnly, writeOnly bool
 
 	onlyNull bool
-	blank    bool  // it is an optional field of a Go struct, which clients send as "" to leave it unset
-	unseen   bool  // a capture shows it only as null or empty
-	flaw     *flaw // that keeps a part of it from being read
+	blank    bool  // the value is an optional field of a Go struct, which clients send as "" to leave it unset
+	unseen   bool  // a HAR capture shows the value only as null or empty
+	flaw     *flaw // the error that kept part of the schema from being read, or nil
 }
 
 func (t *traits) setKind(kind valueType) {
@@ -130,7 +131,7 @@ func (r *reader) traits(n *document.Node) traits {
 	return t
 }
 
-// and adds what another schema says of the same value.
+// and merges in the traits of another schema that the same value must also satisfy, as in allOf.
 func (t *traits) and(other traits) {
 	switch {
 	case t.kind == "", t.kind == stringType && other.kind.textual():
@@ -144,13 +145,13 @@ func (t *traits) and(other traits) {
 	t.absorb(other)
 }
 
-// or makes room for a value of another schema.
+// or widens the traits to also allow the values of another schema, as in anyOf.
 func (t *traits) or(other traits) {
 	t.kind = t.kind.widen(other.kind)
 	t.required = slices.DeleteFunc(slices.Clone(t.required), func(name string) bool { return !slices.Contains(other.required, name) })
 	t.limits = t.limits.widen(other.limits)
 	t.closed = t.closed && other.closed
-	readOnly := t.readOnly && other.readOnly // or IGNORE would drop what one of them takes
+	readOnly := t.readOnly && other.readOnly // Otherwise IGNORE would drop a field that one branch accepts.
 	t.absorb(other)
 	t.readOnly = readOnly
 }

@@ -15,14 +15,16 @@ const (
 	maxExampleBytes = 1024
 	maxExampleDepth = 16
 
-	// The fields below the top that one body adds to VALUES, nearest first. A reply's are only for mock data.
+	// These limit how many nested fields one body adds to VALUES, shallowest first. Response fields
+	// are needed only for mock data, so their limit is lower.
 	maxRequestValues = 2_000
 	maxReplyValues   = 300
-	// maxValueBytes bounds what those add to a rule file.
+	// maxValueBytes limits the size of VALUES in one rule file. Past it, no more nested fields are
+	// added.
 	maxValueBytes = 1 << 20
 )
 
-// value is one entry of VALUES, with those inside it.
+// value is one entry of VALUES, together with the entries for its nested fields.
 type value struct {
 	path        filter.Path
 	kind        valueType
@@ -31,7 +33,7 @@ type value struct {
 	limits      *limits // nil until a request has the field
 
 	members []*value
-	byName  map[string][]*value // by their names in lower case, as limits hold
+	byName  map[string][]*value // the members by case-folded name, because accepts applies in every letter case
 }
 
 func (v *value) member(step filter.Step) *value {
@@ -43,15 +45,16 @@ func (v *value) member(step filter.Step) *value {
 	return nil
 }
 
-// valueTable is the VALUES of one controller.
+// valueTable builds the VALUES of one controller.
 type valueTable struct {
 	*importer
 	top   value
 	bytes int
 }
 
-// values describes the fields of a controller. All of its actions share each type
-// and limit, so these are widened until they refuse nothing that one of them takes.
+// values builds the VALUES of a controller. All of the controller's actions share one type and one set
+// of constraints per field, so these are widened until they accept every value that any of the actions
+// accepts.
 func (im *importer) values(c *controller) *value {
 	t := &valueTable{importer: im}
 	for _, a := range c.actions {
@@ -65,7 +68,8 @@ func (im *importer) values(c *controller) *value {
 		if a.reply != nil {
 			t.collect(a.reply, a.examples[a.reply], shown, maxReplyValues)
 		}
-		// Some names are in a list and in no schema, and check wants them described.
+		// A field list may name a field that no schema defines, and "iogate check" warns unless VALUES
+		// has it.
 		for _, e := range slices.Concat(a.sendable, a.shown) {
 			if path, err := filter.ParsePath(e.path); err == nil && !path[0].Any {
 				t.add(&t.top, path[:1])
@@ -90,10 +94,12 @@ func (im *importer) values(c *controller) *value {
 	return &t.top
 }
 
-// requestSchemas returns the parameters as one object, and the body if it has fields.
+// requestSchemas returns an object schema of the action's parameters, and the request body's schema if
+// there is one.
 func (a *action) requestSchemas() []*schema {
 	if a.paramObject == nil {
-		a.paramObject = &schema{members: a.params, traits: traits{scalar: true}} // with no members it is empty, not free-form
+		// scalar keeps an empty object from counting as free-form.
+		a.paramObject = &schema{members: a.params, traits: traits{scalar: true}}
 	}
 	if a.body == nil {
 		return []*schema{a.paramObject}
@@ -114,7 +120,9 @@ func (t *valueTable) add(outer *value, path filter.Path) *value {
 	return v
 }
 
-// collect passes over wildcards, whose types would bind the named fields of other actions. It reports whether all else fitted.
+// collect adds the fields of a schema to the table, and reports whether they all fitted within the
+// limits. It skips wildcards, because a wildcard's type would also apply to the named fields of other
+// actions.
 func (t *valueTable) collect(s *schema, example *document.Node, d direction, budget int) bool {
 	at, fits := map[*place]*value{}, true
 	return t.walk(s, example, budget, func(p *place) bool {
@@ -133,10 +141,10 @@ func (t *valueTable) collect(s *schema, example *document.Node, d direction, bud
 			kind := cmp.Or(own.kind, anyType)
 			v.kind = cmp.Or(v.kind, kind).widen(kind)
 		}
-		if len(p.path) == 1 { // deeper ones repeat what a shape's other users say, many times over
+		if len(p.path) == 1 { // Descriptions of nested fields would be repeated for every use of a shape.
 			v.description = cmp.Or(v.description, sentence(own.description))
 		}
-		// The example of an object is spread over its members.
+		// An object's example is not stored here, because its properties get their parts of it.
 		if example := cmp.Or(p.example, own.example); example != nil && len(own.members) == 0 && len(v.examples) < 4 {
 			v.examples = append(v.examples, example)
 		}
@@ -147,10 +155,11 @@ func (t *valueTable) collect(s *schema, example *document.Node, d direction, bud
 	}) && fits
 }
 
-// anyValue is what a request with no names may have at a path.
+// anyValue is the outline of a field in a request that allows arbitrary fields.
 var anyValue = &outline{traits: traits{kind: anyType}}
 
-// eachTaken visits each value at whose path a valid request of the action may have something, with what that may be.
+// eachTaken visits each entry of VALUES that applies to a field that a valid request of the action may
+// have. It passes the outline of that field, and whether the two names also match in letter case.
 func (t *valueTable) eachTaken(a *action, visit func(v *value, own *outline, sameCase bool)) {
 	var inside func(outer *value, of *outline)
 	meet := func(v *value, own *outline, sameCase bool) {
@@ -186,7 +195,8 @@ func (t *valueTable) eachTaken(a *action, visit func(v *value, own *outline, sam
 	}
 }
 
-// makeRoomFor widens a value for what a request may have. A type holds for one spelling, and a limit for every letter case.
+// makeRoomFor widens an entry's type and constraints to accept the values of a request field. A type
+// applies only to the exact name, whereas constraints apply to the name in any letter case.
 func (v *value) makeRoomFor(own *outline, sameCase bool) {
 	if kind := cmp.Or(own.kind, anyType); sameCase && (!own.unseen || own.kind != "") {
 		v.kind = cmp.Or(v.kind, kind).widen(kind)
@@ -198,7 +208,7 @@ func (v *value) makeRoomFor(own *outline, sameCase bool) {
 	}
 }
 
-// each visits the values inside one, each before its own members.
+// each visits the entries nested in v, each parent before its children.
 func (v *value) each(visit func(*value)) {
 	for _, member := range v.members {
 		visit(member)
@@ -206,7 +216,8 @@ func (v *value) each(visit func(*value)) {
 	}
 }
 
-// mockData returns the first example that has the shape of the value's type.
+// mockData returns, as JSON, the first example that is small enough and whose JSON kind suits the
+// entry's type. It returns "" if there is none.
 func (v *value) mockData() string {
 	for _, example := range v.examples {
 		text := example.AppendJSON(nil, maxExampleBytes)

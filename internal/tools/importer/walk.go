@@ -8,18 +8,20 @@ import (
 	"github.com/iogate/iogate/internal/filter"
 )
 
-// VALUES, IGNORE and REQUIRED go by paths and not by shapes, so they are written out, to this depth.
+// maxPathDepth limits the length of the paths in VALUES, IGNORE and REQUIRED. Those keys cannot refer
+// to shapes, so every nested field has to be written out.
 const maxPathDepth = 12
 
-// place is a schema at a path.
+// place is a field that walk visits: its path in the body, its schema, and its parent.
 type place struct {
 	path    filter.Path
 	schema  *schema
-	example *document.Node // the part of an outer example that stands here
+	example *document.Node // this field's value in the example of an enclosing schema, or nil
 	outer   *place
 }
 
-// repeats reports whether the way here has come through the same place of the document before.
+// repeats reports whether an enclosing field has the same schema, which means that the schema is
+// recursive.
 func (p *place) repeats() bool {
 	for outer := p.outer; outer.outer != nil; outer = outer.outer {
 		if outer.schema == p.schema {
@@ -29,8 +31,9 @@ func (p *place) repeats() bool {
 	return false
 }
 
-// walk visits the members of a value, nearest first, and goes into those for which visit says so. It stops where
-// a cycle closes. Below the top it visits no more than the budget, and reports whether that was enough.
+// walk visits the fields of a schema breadth-first, and descends into each field for which visit
+// returns true. It does not descend where a schema recurs. It visits at most budget nested fields, and
+// reports whether that was enough.
 func (g *graph) walk(s *schema, example *document.Node, budget int, visit func(*place) (goesIn bool)) (whole bool) {
 	for queue := []*place{{schema: s, example: example}}; len(queue) > 0; queue = queue[1:] {
 		outer := queue[0]

@@ -13,11 +13,12 @@ import (
 	"github.com/iogate/iogate/iostate"
 )
 
-// ErrExists refuses to replace files without being told to.
+// ErrExists is wrapped in the error that Write returns if a file already exists and replace is false.
 var ErrExists = errors.New("nothing was written")
 
-// Write puts all of the files into dir, or none. It follows no link inside dir.
-// A file that replaces one spelt otherwise, as Pets.jsonc, takes that name.
+// Write writes all of the files to dir, or none of them if it fails. It does not write through
+// symbolic links in dir. A file that replaces an existing file with the same stem, such as Pets.jsonc,
+// takes the existing file's name.
 func (r *Result) Write(dir string, replace bool) error {
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return err
@@ -35,12 +36,13 @@ func (r *Result) Write(dir string, replace bool) error {
 		return fmt.Errorf("%s already has %s; %w", dir, some(existing), ErrExists)
 	}
 
-	// A gateway that watches dir skips subdirectories, so it never reads half a file.
+	// Stage the files in a subdirectory. A gateway that watches dir skips subdirectories, so it never
+	// reads a partly written file.
 	stage := ".import-" + rand.Text()
 	if err := root.Mkdir(stage, 0o700); err != nil {
 		return err
 	}
-	defer func() { _ = root.RemoveAll(stage) }() // what stays is hidden and harmless
+	defer func() { _ = root.RemoveAll(stage) }() // A leftover directory is hidden and harmless.
 	for _, file := range r.Files {
 		if err := root.WriteFile(filepath.Join(stage, file.Name), file.Data, 0o644); err != nil {
 			return err
@@ -56,7 +58,8 @@ func (r *Result) Write(dir string, replace bool) error {
 	return moveAll(root, moves)
 }
 
-// adoptNames returns the entries that the files would replace, and gives the files those names.
+// adoptNames returns the names of the existing files that the generated files would replace, and
+// renames each generated file to match the file that it replaces.
 func (r *Result) adoptNames(root *os.Root) (existing []string, err error) {
 	entries, err := fs.ReadDir(root.FS(), ".")
 	if err != nil {
@@ -83,7 +86,7 @@ func (r *Result) adoptNames(root *os.Root) (existing []string, err error) {
 
 type move struct{ from, to string }
 
-// moveAll takes back what it has moved if one move fails.
+// moveAll renames the files in order. If a rename fails, it undoes the earlier renames.
 func moveAll(root *os.Root, moves []move) error {
 	for i, m := range moves {
 		if err := root.Rename(m.from, m.to); err != nil {
