@@ -15,26 +15,30 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// Binds reports whether BIND has yet to choose among the caller's roles.
+// Binds reports whether the action's BIND still has to be applied to this policy, which Bound does. Until then, the policy
+// refuses to filter a response.
 func (p Policy) Binds() bool { return p.view.Scope != nil && p.view.Scope.Binds }
 
-// fieldValues gives the values that a request or a record has for a field.
+// fieldValues returns all the values that a request or a record has for a field.
 type fieldValues func(iostate.Path) []rawjson.Value
 
-// binder holds the values of a request, or of a record, against the caller's entries of BIND.
+// binder compares the field values of a request or a record with the claims that the caller's BIND entries require.
 type binder struct {
 	Policy
 	claimed *claimedValues
 	sent    fieldValues
-	values  map[string][]rawjson.Value // by field: as they were sent, or filled in
-	filled  map[string]bool
+	// values caches each field's values by escaped path. They are the values that were sent, or the claim's values if
+	// filled is true for that path.
+	values map[string][]rawjson.Value
+	filled map[string]bool
 }
 
 func (p Policy) newBinder(claimed *claimedValues, sent fieldValues) *binder {
 	return &binder{Policy: p, claimed: claimed, sent: sent, values: map[string][]rawjson.Value{}, filled: map[string]bool{}}
 }
 
-// boundBy narrows the policy to the entries of BIND that some values satisfy as they are. If they satisfy none, the policy still Binds.
+// boundBy narrows the policy to the roles whose BIND entry the given values satisfy, without filling in missing fields. If
+// no satisfied entry grants access, the policy is returned unchanged, and Binds remains true.
 func (p Policy) boundBy(values fieldValues) Policy {
 	if !p.Binds() {
 		return p
@@ -46,14 +50,16 @@ func (p Policy) boundBy(values fieldValues) Policy {
 	return p.with(p.view.Scope.Bound(set))
 }
 
-// Bound narrows the policy to the roles whose entry of BIND a request satisfies, and returns the fields that must be set for that.
-// If the request satisfies one entry as it stands, nothing is filled in for another.
+// Bound applies BIND to a request. It returns the policy narrowed to the roles whose BIND entry the request satisfies, and
+// the values that the bound fields must have. Missing fields are filled in from the caller's claims, but only if the
+// request does not already satisfy an entry that grants access. If no such entry can be satisfied, the error is a 403
+// problem.
 func (p Policy) Bound(request *input.Checked) (Policy, []input.Bound, error) {
 	b, scope := p.newBinder(p.newClaimedValues(), request.Values), p.view.Scope
 	set := b.satisfied()
 	if !scope.Leads(set) {
 		for _, lender := range scope.Lenders {
-			if lender.Leads && b.obstacle(lender.Bind) == nil {
+			if lender.Leads && b.violation(lender.Bind) == nil {
 				b.fill(lender.Bind)
 			}
 		}
@@ -77,8 +83,9 @@ func (p Policy) Bound(request *input.Checked) (Policy, []input.Bound, error) {
 	return p.with(scope.Bound(set)), all, nil
 }
 
-// copies returns values that the claim has, copied out of the request's memory, since a socket keeps its bound values.
-// A number is spelt as in the claim, because the gateway may write it into a query, where 7.0 is not 7.
+// copies clones the values of a bound field, because a WebSocket keeps them after the request's memory is released. A
+// number is replaced by the claim's own notation, because the gateway may write it into a query string, where 7.0 and 7
+// differ.
 func (c *claimed) copies(values []rawjson.Value) []rawjson.Value {
 	own := make([]rawjson.Value, len(values))
 	for i, value := range values {
@@ -92,12 +99,13 @@ func (c *claimed) copies(values []rawjson.Value) []rawjson.Value {
 	return own
 }
 
-// BoundAgain holds a message to the values that BIND set when its socket was opened, and returns the fields that it must have.
-// Another of the caller's values will not do: the roles that lend their lists were chosen by these.
+// BoundAgain checks a WebSocket message against the values that BIND set when the socket was opened, and returns the bound
+// fields that the forwarded message must carry. Any other value is refused, even if the caller's claim contains it,
+// because the opening values determined which roles apply to the socket.
 func BoundAgain(opened []input.Bound, message *input.Checked) (all []input.Bound, _ error) {
 	for _, bound := range opened {
 		if sent := message.Values(bound.Path); sent != nil {
-			if !allAmong(sent, condition.NewValueSet(bound.Values...)) {
+			if !allAllowed(sent, condition.NewValueSet(bound.Values...)) {
 				return nil, problem.Forbidden.New("%s is bound, and can have only the value that the socket was opened with", bound.Path).About(bound.Path.String())
 			}
 			bound.Values, bound.Filled = sent, false
@@ -109,7 +117,7 @@ func BoundAgain(opened []input.Bound, message *input.Checked) (all []input.Bound
 	return all, nil
 }
 
-func allAmong(values []rawjson.Value, allowed *condition.ValueSet) bool {
+func allAllowed(values []rawjson.Value, allowed *condition.ValueSet) bool {
 	return !slices.ContainsFunc(values, func(value rawjson.Value) bool { return !allowed.Has(value, equalsClaim) })
 }
 
@@ -121,7 +129,7 @@ func (b *binder) valuesOf(field iostate.Path) []rawjson.Value {
 	return b.values[key]
 }
 
-// claimedValues remembers, for one caller, the values that each bound field may have.
+// claimedValues caches, for one caller, the claim values that each bound field may have.
 type claimedValues struct {
 	claims *claims.Set
 	types  *rules.Types
@@ -133,7 +141,7 @@ type claimOfType struct {
 	fieldType iostate.Type
 }
 
-// claimed is the values of a claim that can stand in a field.
+// claimed holds those values of one claim that are valid for a bound field, both as a list and as a set.
 type claimed struct {
 	values []rawjson.Value
 	set    *condition.ValueSet
@@ -143,7 +151,8 @@ func (p Policy) newClaimedValues() *claimedValues {
 	return &claimedValues{claims: p.claims, types: p.action.Version.Types, known: map[claimOfType]*claimed{}}
 }
 
-// of leaves out a value that is blank or does not fit the field's type, since a backend may ignore such a value.
+// of returns the values that the caller's claim allows for a bound field. It omits values that are empty or do not fit the
+// field's type, because a backend might ignore such a value instead of filtering by it.
 func (c *claimedValues) of(field iostate.BoundField) *claimed {
 	key := claimOfType{field.Claim, c.types.At(field.Path).Type()}
 	if c.known[key] == nil {
@@ -160,20 +169,22 @@ func (c *claimedValues) of(field iostate.BoundField) *claimed {
 	return c.known[key]
 }
 
-// equalsClaim is jsonequal.Loose with one more restriction: a number matches a string claim only in its plainest
-// notation. Otherwise a caller who is named "7.0" could send the number 7.0, which a backend reads as 7.
+// equalsClaim reports whether a field's value equals a claim's value. It is like jsonequal.Loose, except that a number
+// matches a string claim only in plain notation. Otherwise a caller named "7.0" could send the number 7.0, which a backend
+// reads as 7.
 func equalsClaim(value, claim rawjson.Value) bool {
 	return jsonequal.Loose(value, claim) && (value.Kind() != rawjson.Number || claim.Kind() == rawjson.Number || decimal.IsPlain(value))
 }
 
-// obstacle returns why a request cannot satisfy an entry, whatever is filled in, or nil.
-func (b *binder) obstacle(entry *iostate.Binding) error {
+// violation returns a 403 problem if a BIND entry cannot be satisfied even by filling in missing fields: either the caller
+// lacks a usable claim, or a field has a value that the claim does not allow. Otherwise it returns nil.
+func (b *binder) violation(entry *iostate.Binding) error {
 	for _, field := range entry.Fields {
 		claimed := b.claimed.of(field)
 		if claimed.values == nil {
 			return problem.Forbidden.New("%s is bound to your claim %s, which your credentials lack, or have no fitting value for", field.Path, field.Claim).About(field.Path.String())
 		}
-		if !allAmong(b.valuesOf(field.Path), claimed.set) {
+		if !allAllowed(b.valuesOf(field.Path), claimed.set) {
 			return problem.Forbidden.New("%s is bound to your claim %s, and can have no other value", field.Path, field.Claim).About(field.Path.String())
 		}
 	}
@@ -188,11 +199,12 @@ func (b *binder) fill(entry *iostate.Binding) {
 	}
 }
 
-// satisfied returns the lenders all of whose fields have the caller's values.
+// satisfied returns the groups of the caller's roles whose BIND entry is satisfied, which means that every bound field is
+// present and has only values from the caller's claim.
 func (b *binder) satisfied() (set rules.LenderSet) {
 	for i, lender := range b.view.Scope.Lenders {
 		leftOut := func(field iostate.BoundField) bool { return len(b.valuesOf(field.Path)) == 0 }
-		if !slices.ContainsFunc(lender.Bind.Fields, leftOut) && b.obstacle(lender.Bind) == nil {
+		if !slices.ContainsFunc(lender.Bind.Fields, leftOut) && b.violation(lender.Bind) == nil {
 			set.Add(i)
 		}
 	}
@@ -202,7 +214,7 @@ func (b *binder) satisfied() (set rules.LenderSet) {
 func (b *binder) refusal() error {
 	for _, lender := range b.view.Scope.Lenders {
 		if lender.Leads {
-			return b.obstacle(lender.Bind)
+			return b.violation(lender.Bind)
 		}
 	}
 	if b.action.Rule.Where != nil {

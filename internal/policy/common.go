@@ -9,7 +9,8 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
-// appendCommon appends what two filtered copies of one value both have, which may be nothing.
+// appendCommon appends the intersection of a and b, which are two differently filtered copies of the same JSON value. It
+// appends nothing if they are different scalars or values of different kinds.
 func appendCommon(dst []byte, a, b rawjson.Value) []byte {
 	switch kind := a.Kind(); {
 	case bytes.Equal(a, b):
@@ -26,7 +27,8 @@ func appendCommon(dst []byte, a, b rawjson.Value) []byte {
 	return dst
 }
 
-// appendCommonElements compares the elements that have the same id or, if no element has one, the same position.
+// appendCommonElements appends the intersection of two JSON arrays. It pairs the elements by their "id" member, or by
+// position if no element of a has an id.
 func appendCommonElements(dst []byte, a, b []rawjson.Value) []byte {
 	byID := slices.ContainsFunc(a, func(element rawjson.Value) bool { return element.Get("id").Kind().Scalar() })
 	keyOf := func(i int, element rawjson.Value) (key string, has bool) {

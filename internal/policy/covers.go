@@ -2,19 +2,21 @@ package policy
 
 import "bytes"
 
-// Covers reports whether the policy, as it was admitted, is sure to show all that another does.
-// It may say no where the truth is yes, which only makes a client connect again.
+// Covers reports whether p is certain to show everything that other shows, comparing the policies as they were before BIND
+// or WHERE narrowed them. It decides whether an open stream or WebSocket may continue when its caller is authorized again.
+// The check is conservative: a false negative only makes the client reconnect.
 func (p Policy) Covers(other Policy) bool {
 	own, others := p.admitted, other.admitted
 	switch {
 	case p.ShowsAll():
 		return true
-	case p.ReachKey() == other.ReachKey() && bytes.Equal(p.fingerprint(own), other.fingerprint(others)):
+	case p.accessKey() == other.accessKey() && bytes.Equal(p.fingerprint(own), other.fingerprint(others)):
 		return true
 	case own.Scope != nil || own.Claims != nil || others.Claims != nil:
 		return false
 	case others.Scope != nil && len(others.Scope.Lenders) > 1 && others.Response.HasMasks():
-		// Response has the strictest mask of all the lenders. A record that only some of them reach may get a weaker one.
+		// others.Response has the strictest mask among all the roles. A record that only some of the roles may
+		// access can get a weaker mask, so comparing the two allowlists would prove nothing.
 		return false
 	}
 	return others.Response.Within(own.Response)

@@ -2,6 +2,7 @@ package policy
 
 import (
 	"bytes"
+	"maps"
 	"net/http"
 	"slices"
 	"strings"
@@ -11,8 +12,9 @@ import (
 	"github.com/iogate/iogate/iostate"
 )
 
-// FilterError is Filter for a backend's error, of which the errorFields are kept, and the messages of a failed
-// validation. A backend may put a whole record in one of those, at any depth, so hidden fields go by their names.
+// FilterError filters the body of a backend's error response. It keeps the members that errorFields allows and, for status
+// 400 and 422, the validation messages about fields that the caller may send. A backend may embed a whole record in those
+// members, so hidden fields are then removed by name at any depth.
 func (p Policy) FilterError(buffer []byte, document Document, status int, errorFields *filter.Tree) ([]byte, error) {
 	if p.ShowsAll() {
 		return p.Filter(buffer, document)
@@ -25,39 +27,42 @@ func (p Policy) FilterError(buffer []byte, document Document, status int, errorF
 	if body == nil {
 		return nil, err
 	}
-	if p.mayQuoteStrangers() {
-		return p.strictly(body, document, hidden, known), nil
+	if p.errorMayLeakRecord() {
+		return p.keepErrorMembers(body, document, hidden, known), nil
 	}
 	return hidden.dropFrom(body, nil), nil
 }
 
-// mayQuoteStrangers reports whether an error may hold what no name in the rules gives away: another's record, or what PRESERVE has added.
-func (p Policy) mayQuoteStrangers() bool { return p.guarded || p.action.Rule.Preserve }
+// errorMayLeakRecord reports whether a backend's error might contain data that removing hidden field names would not
+// catch: a record that the caller may not access, or stored values that PRESERVE added to the request.
+func (p Policy) errorMayLeakRecord() bool { return p.hidesRecords || p.action.Rule.Preserve }
 
-// partsOfErrors is the names, beside errorFields, that the details of an error commonly have.
-var partsOfErrors = []string{"field", "fields", "loc", "msg", "param", "path", "pointer", "reason", "source", "resource"}
+// errorDetailNames lists the member names that are common inside the details of an error. keepErrorMembers allows these
+// names in addition to the configured error fields.
+var errorDetailNames = []string{"field", "fields", "loc", "msg", "param", "path", "pointer", "reason", "source", "resource"}
 
-// strictly keeps, at any depth, only members that are named like the parts of an error, and no object that has a field of WHERE.
-func (p Policy) strictly(body []byte, document Document, hidden hiddenNames, errorFields *filter.Tree) []byte {
-	var marks []string
-	for _, reach := range p.action.Rule.Where {
-		for _, field := range reach.Where.Fields() {
+// keepErrorMembers reduces an error body to the members, at any depth, that have the usual names of error details or that
+// hold validation messages. An object with a field that WHERE tests is assumed to be a record, and is removed.
+func (p Policy) keepErrorMembers(body []byte, document Document, hidden hiddenNames, errorFields *filter.Tree) []byte {
+	var whereFields []string
+	for _, entry := range p.action.Rule.Where {
+		for _, field := range entry.Where.Fields() {
 			if errorFields.Member(field[0].Name) == nil {
-				marks = append(marks, field[0].Name)
+				whereFields = append(whereFields, field[0].Name)
 			}
 		}
 	}
 	isRecord := func(object rawjson.Value) bool {
-		return slices.ContainsFunc(marks, func(name string) bool { return object.Get(name) != nil && !isMessages(object.Get(name)) })
+		return slices.ContainsFunc(whereFields, func(name string) bool { return object.Get(name) != nil && !isMessages(object.Get(name)) })
 	}
-	// errorFields has already taken those fields out of the top.
+	// Check the original document, because the fields that identify a record are already gone from the top level of body.
 	for object := range rawjson.Value(bytes.TrimSpace(document.text)).Records() {
 		if isRecord(object) {
 			return append(body[:0], "{}"...)
 		}
 	}
 	return hidden.dropFrom(body, func(name string, value rawjson.Value) bool {
-		isPart := errorFields.Member(name) != nil || slices.Contains(partsOfErrors, name) || name == ofWholeObject
+		isPart := errorFields.Member(name) != nil || slices.Contains(errorDetailNames, name) || name == nonFieldErrors
 		for object := range value.Records() {
 			isPart = isPart && !isRecord(object)
 		}
@@ -70,40 +75,31 @@ const (
 	maxMessageDepth = 8
 	maxMessageName  = 256
 
-	// ofWholeObject is where Django REST framework puts the messages that are about no one field.
-	ofWholeObject = "non_field_errors"
+	// nonFieldErrors is the member in which Django REST framework puts validation messages that concern no single field.
+	nonFieldErrors = "non_field_errors"
 )
 
-// messageFinder finds lists of messages under the names of fields, as in {"email": ["Already in use."]}.
+// messageFinder finds the validation messages in an error body. They are lists of strings under a field's name, as in
+// {"email": ["Already in use."]}.
 type messageFinder struct {
 	Policy
 	hidden hiddenNames
-	found  map[string]*messagePath
+	found  map[string]filter.Path
 }
 
-type messagePath struct {
-	path filter.Path
-	// spoilt says that the path also leads to something else, as it may in another element of a list.
-	spoilt bool
-}
-
-// messagesIn returns the paths at which a document has nothing but messages about what the caller may send.
+// messagesIn returns an allowlist of the paths at which an error body holds only validation messages about fields that the
+// caller may send.
 func (p Policy) messagesIn(document Document, hidden hiddenNames) *filter.Tree {
 	value, err := rawjson.Parse(document.text, p.set.depth)
 	if err != nil {
 		return nil
 	}
-	f := messageFinder{p, hidden, map[string]*messagePath{}}
-	// The first pass finds the paths, and the second all else that they lead to.
+	f := messageFinder{p, hidden, map[string]filter.Path{}}
+	// The first pass collects candidate paths. The second drops each path that also leads to a value other than messages,
+	// as it can in another element of an array.
 	f.walk(value, nil, f.add)
-	f.walk(value, nil, f.spoil)
-	var paths []filter.Path
-	for _, found := range f.found {
-		if !found.spoilt {
-			paths = append(paths, found.path)
-		}
-	}
-	return filter.Grant(paths...)
+	f.walk(value, nil, f.dropIfMixed)
+	return filter.Grant(slices.Collect(maps.Values(f.found))...)
 }
 
 func (f *messageFinder) walk(value rawjson.Value, path filter.Path, visit func(filter.Path, rawjson.Value)) {
@@ -123,35 +119,33 @@ func (f *messageFinder) walk(value rawjson.Value, path filter.Path, visit func(f
 
 func (f *messageFinder) add(path filter.Path, value rawjson.Value) {
 	if len(f.found) < maxMessagePaths && isMessages(value) && f.isAboutRequest(path) {
-		f.found[path.Escaped()] = &messagePath{path: path}
+		f.found[path.Escaped()] = path
 	}
 }
 
-func (f *messageFinder) spoil(path filter.Path, value rawjson.Value) {
-	if len(f.found) == 0 || isMessages(value) {
-		return
-	}
-	if found := f.found[path.Escaped()]; found != nil {
-		found.spoilt = true
+func (f *messageFinder) dropIfMixed(path filter.Path, value rawjson.Value) {
+	if len(f.found) > 0 && !isMessages(value) {
+		delete(f.found, path.Escaped())
 	}
 }
 
-// isAboutRequest reports whether a list of strings at a path can be taken for messages, and not for a hidden value.
-// So the caller's list must name the field, or else the caller must see it anyway.
+// isAboutRequest reports whether a list of strings at the path can safely be treated as validation messages, as opposed to
+// the value of a hidden field. The caller must be allowed to send the field, and the field must either be named in the
+// request allowlist or be visible to the caller anyway.
 func (f *messageFinder) isAboutRequest(path filter.Path) bool {
-	sendable, visible, types := f.view.Request, f.sureToSee(), f.action.Version.Types
+	sendable, visible, types := f.view.Request, f.alwaysVisible(), f.action.Version.Types
 	named, isHidden := true, false
 	for i, step := range path {
 		isIndex := i > 0 && strings.Trim(step.Name, "0123456789") == "" && types.Type() != iostate.Composite
 		switch {
-		case step.Name == ofWholeObject && i == len(path)-1:
+		case step.Name == nonFieldErrors && i == len(path)-1:
 			return i == 0 || sendable != nil
 		case isIndex && !sendable.Names(step.Name):
-			// Inside a value that may be anything, it may as well be the name of a member.
+			// Under a field that accepts any content, a numeric name could be an object's key instead of an array index.
 			named = named && (sendable != filter.Everything || types.Type() == iostate.Array)
 			continue
 		}
-		_, hides := f.hidden[looseName(step.Name)]
+		_, hides := f.hidden[normalizeName(step.Name)]
 		named, isHidden = named && sendable.Names(step.Name), isHidden || hides
 		sendable, visible, types = sendable.Member(step.Name), visible.Member(step.Name), types.Member(step.Name)
 	}

@@ -12,10 +12,9 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// etags seals a backend's ETag together with the view it was seen through. The
-// backend's own is often a hash of the whole body, against which a caller
-// could test guesses at a hidden field. Sealed, not hashed, it can be opened
-// again for If-Match and If-None-Match.
+// etags encrypts a backend's ETag together with the fingerprint of the caller's policy. A backend's ETag is often a hash
+// of the unfiltered body, so a caller who saw it could test guesses at a hidden field. Encryption is used instead of
+// hashing so that the backend's ETag can be recovered from If-Match and If-None-Match.
 type etags struct {
 	cipher   cipher.AEAD
 	nonceKey [24]byte
@@ -27,7 +26,7 @@ const (
 	fingerprintSize = len(rules.View{}.Fingerprint)
 )
 
-// processSecret serves when nothing is configured. ETags and hashes then last until a restart.
+// processSecret is the fallback secret when none is configured. ETags and hash masks then change at every restart.
 var processSecret = rand.Text()
 
 func newETags(secret string) (*etags, error) {
@@ -40,7 +39,8 @@ func newETags(secret string) (*etags, error) {
 	return &etags{cipher: aead, nonceKey: [24]byte(nonceKey[:])}, err
 }
 
-// ETag returns the tag that the caller gets for the backend's, or nil. It may be built in scratch.
+// ETag converts a backend's ETag into the ETag that is sent to the caller, which is encrypted unless the caller sees the
+// whole body. It returns nil if the backend's ETag is too long to encrypt. The result may point into scratch.
 func (p Policy) ETag(scratch *[]byte, tag []byte) []byte {
 	if p.ShowsAll() {
 		return tag
@@ -48,7 +48,8 @@ func (p Policy) ETag(scratch *[]byte, tag []byte) []byte {
 	if len(tag) > maxETag {
 		return nil
 	}
-	// The nonce is a keyed hash of the content, so that equal tags seal alike.
+	// The nonce is a keyed hash of the plaintext, so the same backend ETag and fingerprint always encrypt to the same
+	// ETag.
 	e := p.set.etags
 	b := append(append(append((*scratch)[:0], e.nonceKey[:]...), p.Fingerprint()...), tag...)
 	sum, start := sha256.Sum256(b), len(b)
@@ -63,8 +64,8 @@ func (p Policy) ETag(scratch *[]byte, tag []byte) []byte {
 	return b[end:]
 }
 
-// BackendTag returns the backend's tag for one that the caller sent, or nil if the backend may not
-// be asked about it. Current says that the caller's copy came through a policy like this one.
+// BackendTag converts an ETag from the caller's conditional request back into the backend's ETag. It returns nil if the
+// ETag must not be forwarded. current reports whether the ETag was issued under a policy with the same fingerprint as p.
 func (p Policy) BackendTag(given []byte) (tag []byte, current bool) {
 	if plain := p.set.etags.open(given); plain != nil {
 		return plain[fingerprintSize:], bytes.HasPrefix(plain, p.Fingerprint())
@@ -75,7 +76,8 @@ func (p Policy) BackendTag(given []byte) (tag []byte, current bool) {
 	return nil, false
 }
 
-// open returns the fingerprint and the backend's tag, or nil if the gateway did not seal this one.
+// open decrypts an ETag, and returns the policy fingerprint followed by the backend's ETag. It returns nil if the ETag was
+// not encrypted with this gateway's key.
 func (e *etags) open(sealed []byte) []byte {
 	raw, err := base64.RawURLEncoding.AppendDecode(nil, header.Opaque(sealed))
 	if err != nil || len(raw) < nonceSize {

@@ -35,28 +35,32 @@ func streamKindOf(contentType []byte) streamKind {
 	return notEvents
 }
 
-// IsEventStream reports whether a Content-Type is that of server-sent events or JSON lines. Such a body may never end.
+// IsEventStream reports whether a Content-Type denotes server-sent events or JSON lines. A body of either type may never
+// end, so it cannot be buffered.
 func IsEventStream(contentType []byte) bool { return streamKindOf(contentType) != notEvents }
 
-// Events filters a stream one event at a time. Data that cannot be filtered is left out.
+// Events is an io.Reader that filters a stream of server-sent events or JSON lines, one event at a time. It drops data
+// that cannot be filtered.
 type Events struct {
-	LeftOut int // how often that has happened
+	LeftOut int // the number of events whose data was dropped because it could not be filtered
 
 	lines    *bufio.Scanner
 	kind     streamKind
 	policy   Policy
-	ready    bytes.Buffer
-	other    []byte // the event's lines that are not data
-	data     []byte
+	ready    bytes.Buffer // filtered output that has not been read yet
+	other    []byte       // the current event's "event", "id" and "retry" lines
+	data     []byte       // the current event's data, unfiltered
 	started  bool
 	afterCR  bool
-	searched int // of the line that has yet to end
+	searched int // how many bytes of the incomplete line have been searched for a line ending
 	out      []byte
 
-	outOfReach bool // the last data that was filtered had no record in the caller's reach
+	// inaccessible is true if the most recently filtered data contained no record that the caller may access.
+	inaccessible bool
 }
 
-// Events returns a reader of the filtered events of a backend's stream, given its Content-Type and Content-Encoding.
+// Events returns a reader that filters a backend's event stream. contentType and encoding are the response's Content-Type
+// and Content-Encoding headers. Any compression other than gzip is an error.
 func (p Policy) Events(src io.Reader, contentType, encoding []byte) (_ *Events, err error) {
 	kind := streamKindOf(contentType)
 	switch string(bytes.ToLower(encoding)) {
@@ -76,13 +80,14 @@ func (p Policy) Events(src io.Reader, contentType, encoding []byte) (_ *Events, 
 	return r, nil
 }
 
-// splitLine ends a line at CR, LF or both, without waiting to see whether an LF follows.
+// splitLine is a bufio.SplitFunc for server-sent events, whose lines end in CR, LF or CRLF. It returns a line as soon as
+// it sees a CR, and skips a following LF on the next call.
 func (r *Events) splitLine(data []byte, atEnd bool) (advance int, line []byte, err error) {
 	start := 0
 	if r.afterCR && len(data) > 0 && data[0] == '\n' {
 		start = 1
 	}
-	// A long line comes in many pieces, of which each is searched once.
+	// A long line arrives in many reads. Resume the search where the last call stopped, so that no byte is searched twice.
 	from := max(start, r.searched)
 	end := bytes.IndexAny(data[from:], "\r\n") + from
 	r.searched = 0
@@ -97,7 +102,7 @@ func (r *Events) splitLine(data []byte, atEnd bool) (advance int, line []byte, e
 	return end + 1, data[start:end], nil
 }
 
-// Between reports whether all that has been read is whole events.
+// Between reports whether the reader is at an event boundary, which means that no event has been only partly read.
 func (r *Events) Between() bool { return r.ready.Len() == 0 }
 
 func (r *Events) Read(p []byte) (int, error) {
@@ -109,7 +114,7 @@ func (r *Events) Read(p []byte) (int, error) {
 			if !isDone(r.data) {
 				return 0, io.EOF
 			}
-			r.endEvent() // some backends send no empty line after it
+			r.endEvent() // some backends omit the empty line after the final [DONE] event
 			break
 		}
 		line := r.lines.Bytes()
@@ -125,7 +130,7 @@ func (r *Events) Read(p []byte) (int, error) {
 	return r.ready.Read(p)
 }
 
-// filter puts what the caller sees of an event's data in r.out, and reports whether there is any.
+// filter stores the filtered form of an event's data in r.out, and reports whether that data may be sent to the caller.
 func (r *Events) filter(data []byte) bool {
 	if r.out = r.out[:0]; rawjson.SkipSpace(data, 0) == len(data) {
 		return true
@@ -134,8 +139,8 @@ func (r *Events) filter(data []byte) bool {
 	if err != nil && !errors.Is(err, ErrOutOfReach) {
 		r.LeftOut++
 	}
-	r.out, r.outOfReach = out, r.policy.leavesOutEvent(count, err)
-	return err == nil && !r.outOfReach
+	r.out, r.inaccessible = out, r.policy.leavesOutEvent(count, err)
+	return err == nil && !r.inaccessible
 }
 
 func (r *Events) takeLine(line []byte) {
@@ -144,7 +149,8 @@ func (r *Events) takeLine(line []byte) {
 	}
 }
 
-// done is how the streams of language models end. It holds no data, so it passes.
+// done is the marker that ends the event streams of language model APIs. It is not JSON, but it reveals nothing, so it is
+// forwarded.
 const done = "[DONE]"
 
 func isDone(data []byte) bool { return string(bytes.TrimSpace(data)) == done }
@@ -161,7 +167,8 @@ func (r *Events) takeField(line []byte) error {
 			r.endEvent()
 			return nil
 		}
-		r.ready.WriteString(":\n") // a comment keeps the connection alive; its text is no granted field
+		// Forward an SSE comment, since it keeps the connection alive, but drop its text, which no allowlist covers.
+		r.ready.WriteString(":\n")
 	}
 	if len(r.data)+len(r.other) > maxEvent {
 		return bufio.ErrTooLong
@@ -170,10 +177,11 @@ func (r *Events) takeField(line []byte) error {
 }
 
 func (r *Events) endEvent() {
-	r.outOfReach = false
+	r.inaccessible = false
 	hasData := len(r.data) > 0 && !isDone(r.data) && r.filter(r.data)
-	// Its id and its name may be those of a record that is out of reach.
-	if r.outOfReach || r.policy.Restricted() && (!hasData || len(r.out) == 0) && !isDone(r.data) {
+	// Drop the whole event if it has no accessible data, since its id and name could identify a record that the caller may
+	// not access.
+	if r.inaccessible || r.policy.Restricted() && (!hasData || len(r.out) == 0) && !isDone(r.data) {
 		r.data, r.other = r.data[:0], r.other[:0]
 		return
 	}

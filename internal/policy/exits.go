@@ -12,7 +12,7 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// Unfiltered returns a document as it is, or nil unless the policy ShowsAll.
+// Unfiltered returns the document's original bytes if ShowsAll is true, and nil otherwise.
 func (p Policy) Unfiltered(document Document) []byte {
 	if !p.ShowsAll() {
 		return nil
@@ -20,43 +20,47 @@ func (p Policy) Unfiltered(document Document) []byte {
 	return document.text
 }
 
-// Filter writes what the caller sees of a document into an empty buffer. It returns nil if that is nothing.
-// Beside the errors of JSON, it has ErrOutOfReach and ErrNoRecords.
+// Filter appends the parts of a document that the caller may see to buffer, which must be empty. It returns nil if the
+// caller may see nothing. Besides errors for invalid JSON, it can return ErrOutOfReach and ErrNoRecords.
 func (p Policy) Filter(buffer []byte, document Document) ([]byte, error) {
 	body, _, err := p.filter(buffer, document)
 	return body, err
 }
 
-// Thinning says what the caller of a list could learn from the reply's headers about records that were left out.
+// Thinning says whether filtering may have removed records from a response. The engine uses it to drop the response
+// headers, such as totals and ETags, that would reveal the removed records.
 type Thinning uint8
 
-// The kinds of Thinning.
+// These are the values of Thinning.
 const (
-	// NotThinned is a reply that is not a list, or that has all of the backend's records.
+	// NotThinned means that no record can have been removed, so the response's headers may be forwarded.
 	NotThinned Thinning = iota
-	// Thinned is a list that may lack some of the backend's records. Its totals and validators cover those too.
+	// Thinned means that records may have been removed from a list. The backend's totals, ETag and Last-Modified still
+	// reflect the removed records.
 	Thinned
-	// FoundNothing is the empty list of a partial search, or an envelope whose one record was left out. Any header could tell of another's record.
+	// FoundNothing means that a partial search kept no record, or that the only record in an envelope was removed. Any
+	// header from the backend could then reveal a record that the caller may not access.
 	FoundNothing
 )
 
-// FilterReply is Filter, and also reports whether the body is a list that may lack some of the backend's records.
+// FilterReply is like Filter, and also reports whether records may have been removed from the response.
 func (p Policy) FilterReply(buffer []byte, document Document) (body []byte, thinning Thinning, err error) {
 	body, count, err := p.filter(buffer, document)
 	switch {
 	case !count.inList && count.leftOut > 0:
 		thinning = FoundNothing
 	case !count.inList:
-	case p.asked != nil && count.kept == 0:
+	case p.searchFields != nil && count.kept == 0:
 		thinning = FoundNothing
-	case p.Restricted() || p.written != nil && p.guarded:
+	case p.Restricted() || p.written != nil && p.hidesRecords:
 		thinning = Thinned
 	}
 	return body, thinning, err
 }
 
-// filter is the one place where a policy is applied to a backend's bytes.
-func (p Policy) filter(buffer []byte, document Document) (body []byte, count tally, err error) {
+// filter implements Filter, and also counts the records that were kept and removed. Responses, events, WebSocket messages
+// and webhook payloads are all filtered here.
+func (p Policy) filter(buffer []byte, document Document) (body []byte, count recordCounts, err error) {
 	text, fields, scope := document.text, p.view.Response, p.view.Scope
 	switch {
 	case len(text) == 0:
@@ -75,7 +79,8 @@ func (p Policy) filter(buffer []byte, document Document) (body []byte, count tal
 	return body, count, nil
 }
 
-// filterWhole applies the policy's lists to a text without regard to its records.
+// filterWhole applies the response allowlist, with its masks and conditional fields, to a whole JSON text. It does not
+// check access to individual records.
 func (p Policy) filterWhole(buffer, text []byte) ([]byte, error) {
 	fields := p.view.Response
 	if !fields.Varies() {
@@ -86,7 +91,8 @@ func (p Policy) filterWhole(buffer, text []byte) ([]byte, error) {
 	return body, cmp.Or(err, w.failure(body))
 }
 
-// FilterMessage is Filter for a WebSocket message. It returns no data and no error if the message has no record that the caller may access.
+// FilterMessage is like Filter, for a WebSocket message. It returns no data and no error if the message contains no record
+// that the caller may access.
 func (p Policy) FilterMessage(buffer []byte, message Document) ([]byte, error) {
 	data, count, err := p.filter(buffer, message)
 	if p.leavesOutEvent(count, err) {
@@ -95,12 +101,14 @@ func (p Policy) FilterMessage(buffer []byte, message Document) ([]byte, error) {
 	return data, err
 }
 
-// leavesOutEvent reports whether an event or a socket's message is withheld because it has no record in the caller's reach.
-func (p Policy) leavesOutEvent(count tally, err error) bool {
+// leavesOutEvent reports, given the result of filtering an event or a WebSocket message, whether it must be withheld
+// because it contains no record that the caller may access.
+func (p Policy) leavesOutEvent(count recordCounts, err error) bool {
 	return errors.Is(err, ErrOutOfReach) || err == nil && count.kept == 0 && (p.Restricted() || count.leftOut > 0)
 }
 
-// filter applies a tree with no regard to its masks and guards, which then grant nothing.
+// filter applies an allowlist to a JSON text without evaluating masks or conditions, so masked and conditional fields are
+// removed. It returns nil if the text is empty or the allowlist is nil.
 func (s *Set) filter(buffer, text []byte, fields *filter.Tree) ([]byte, error) {
 	if len(text) == 0 || fields == nil {
 		return nil, nil
@@ -112,38 +120,42 @@ func (s *Set) filter(buffer, text []byte, fields *filter.Tree) ([]byte, error) {
 	return kept, nil
 }
 
-// Exclusions is what the exclusions of the replies around an expansion leave of it. The zero value leaves all.
+// Exclusions holds the fields that must be removed from an expanded relation because the allowlists of the enclosing
+// responses exclude them. The zero value removes nothing.
 type Exclusions struct {
 	set   *Set
 	trees []*filter.Tree
 }
 
-// Expands reports whether the caller has a relation, which may be nil, in replies that lie under the outer mask.
+// Expands reports whether the caller may expand a relation in this action's responses, and returns the exclusions that
+// apply to the expanded records. The relation may be nil. If this action's response is itself an expansion, outer holds
+// its exclusions.
 func (p Policy) Expands(relation *rules.Relation, outer Exclusions) (Exclusions, bool) {
 	trees, ok := p.action.Expands(p.view, relation, outer.trees...)
 	return Exclusions{p.set, trees}, ok
 }
 
-// Leaves reports whether the mask takes nothing from a field.
+// Leaves reports whether the exclusions leave the field completely intact.
 func (e Exclusions) Leaves(field filter.Path) bool {
 	return !slices.ContainsFunc(e.trees, func(tree *filter.Tree) bool { return tree.At(field) != filter.Everything })
 }
 
-// Apply returns what the mask leaves of a filtered reply.
+// Apply returns an already filtered response with the excluded fields removed.
 func (e Exclusions) Apply(reply rawjson.Value) rawjson.Value {
 	for _, tree := range e.trees {
 		reply, _ = e.set.filter(nil, reply, tree)
 		if reply == nil {
-			return jsonedit.Null // a bare scalar, which may hold anything
+			return jsonedit.Null // a bare scalar has no fields to filter, and could be an excluded value
 		}
 	}
 	return reply
 }
 
-// UndoFields returns the fields that the action's UNDO takes from a reply, or nil if one is missing.
-// The caller need not be able to see them, so they may only be sent back to the backend.
+// UndoFields builds the request fields of the action's UNDO call from a backend's response. It returns nil if a needed
+// value is missing or null. The result may contain fields that are hidden from the caller, so it must be sent only to the
+// backend.
 func (p Policy) UndoFields(document Document) rawjson.Value {
-	reply, _ := rawjson.Parse(document.text, p.set.depth) // what does not parse has no fields
+	reply, _ := rawjson.Parse(document.text, p.set.depth) // invalid JSON is treated as having no fields
 	fields := rawjson.Value("{}")
 	var ok bool
 	for _, mapping := range p.action.Rule.Undo.Request {
@@ -158,22 +170,22 @@ func (p Policy) UndoFields(document Document) rawjson.Value {
 	return fields
 }
 
-// Audit is what a policy would do to a reply.
+// Audit describes what a policy would do to a response if the policy were enforced.
 type Audit struct {
-	Removed, Masked []string // fields
-	LeavesOut       bool     // a record
-	Unfilterable    bool
+	Removed, Masked []string // the paths of the fields that would be removed or masked
+	LeavesOut       bool     // at least one record would be removed
+	Unfilterable    bool     // filtering would fail, for example on invalid JSON
 }
 
-// Audit returns what Filter would do.
+// Audit reports which fields and records Filter would remove or mask in the document. It is used in audit mode.
 func (p Policy) Audit(document Document) (a Audit) {
 	if document.Len() == 0 || p.ShowsAll() {
 		return a
 	}
 	_, count, err := p.filter(nil, document)
 	a.LeavesOut, a.Unfilterable = count.leftOut > 0, err != nil && !errors.Is(err, ErrOutOfReach)
-	value, _ := rawjson.Parse(document.text, p.set.depth) // what does not parse has no fields
+	value, _ := rawjson.Parse(document.text, p.set.depth) // invalid JSON is treated as having no fields
 	w := p.newWalker(value)
-	a.Removed, a.Masked = audit.Hidden(value, p.view.Response, w.meeting)
+	a.Removed, a.Masked = audit.Hidden(value, p.view.Response, w.applyGuards)
 	return a
 }

@@ -10,19 +10,22 @@ import (
 	"github.com/iogate/iogate/iostate"
 )
 
-// hiddenNames holds the names of the fields that the rules hide from a caller, and for each whether the caller may send it.
+// hiddenNames is the set of normalized field names that the rules hide from a caller. The map's value is true if the
+// caller may still send the field in a request.
 type hiddenNames map[string]bool
 
 var wordJoiners = strings.NewReplacer("_", "", "-", "")
 
-// looseName is the same for passwordHash, password_hash and user.PasswordHash.
-func looseName(name string) string {
+// normalizeName drops a field name's dotted prefix, underscores, dashes and letter case, so that passwordHash,
+// password_hash and user.PasswordHash all give the same result.
+func normalizeName(name string) string {
 	return strings.ToLower(wordJoiners.Replace(name[strings.LastIndexByte(name, '.')+1:]))
 }
 
-// sureToSee returns what the caller sees of whichever record an error is about.
-func (p Policy) sureToSee() *filter.Tree {
-	if p.guarded {
+// alwaysVisible returns the fields that the caller may see on every record. It returns nil if the caller lacks access to
+// some records, because a backend's error could be about one of those records.
+func (p Policy) alwaysVisible() *filter.Tree {
+	if p.hidesRecords {
 		return nil
 	}
 	return p.view.Sure().Response
@@ -31,14 +34,14 @@ func (p Policy) sureToSee() *filter.Tree {
 func (p Policy) hiddenNames() hiddenNames {
 	version, sendable := p.action.Version, p.view.Request
 	hidden := hiddenNames{}
-	hidden.addFields(version.Shapes.Fields(p.action.Rule.Response), filter.Set{}.With(p.sureToSee()), sendable)
+	hidden.addFields(version.Shapes.Fields(p.action.Rule.Response), filter.Set{}.With(p.alwaysVisible()), sendable)
 
-	// What only the rest of the file names is hidden unless some action shows it to the caller.
+	// A field that is named elsewhere in the rule file also counts as hidden, unless some action shows it to the caller.
 	var shown filter.Set
 	var all []iostate.FieldList
 	for _, action := range version.Actions() {
-		if view := action.View(p.roles); !p.guarded {
-			shown = shown.With(Policy{view: view}.with(view).sureToSee())
+		if view := action.View(p.roles); !p.hidesRecords {
+			shown = shown.With(Policy{}.with(view).alwaysVisible())
 		}
 		all = append(all, action.Rule.Response...)
 	}
@@ -48,8 +51,8 @@ func (p Policy) hiddenNames() hiddenNames {
 	}
 	for _, shape := range version.Shapes.Reached(all) {
 		var own *filter.Tree
-		if !p.guarded {
-			own, _ = version.Shapes.Grant(version.Shapes.Naming(shape.Name.Text), p.view.Lending, lists.Reply) // with an error it is nil, and hides all
+		if !p.hidesRecords {
+			own, _ = version.Shapes.Grant(version.Shapes.Naming(shape.Name.Text), p.view.Lending, lists.Reply) // on an error the allowlist is nil, which hides every field
 		}
 		hidden.addLists(shape.Lists, filter.Set{}.With(own), sendable)
 	}
@@ -71,8 +74,8 @@ func (h hiddenNames) addFields(fields []iostate.Field, visible filter.Set, senda
 	}
 }
 
-// add adds the first name along a path that is not visible. It adds the last
-// too, unless that is also the name of a visible field, as the id of company.id may be.
+// add records the hidden names in a field's path. It adds the first name that is not visible. It also adds the path's last
+// name, unless a visible top-level field has the same name: hiding company.id must not hide id.
 func (h hiddenNames) add(path iostate.Path, visible filter.Set, sendable *filter.Tree) {
 	hides := func(shown filter.Set) bool { return len(shown) == 0 || shown.Mask() != filter.Unmasked }
 	at := visible
@@ -80,49 +83,53 @@ func (h hiddenNames) add(path iostate.Path, visible filter.Set, sendable *filter
 		first := i == 0 || !hides(at)
 		at = at.Member(step.Name)
 		last := i == len(path)-1 && hides(visible.Member(step.Name))
-		if name := looseName(step.Name); hides(at) && !step.Any && (first || last) {
+		if name := normalizeName(step.Name); hides(at) && !step.Any && (first || last) {
 			h[name] = h[name] || sendable.At(path[:i+1]) != nil
 		}
 	}
 }
 
-// dropFrom returns valid JSON without the hidden members, and without those that mayStay refuses, if it is given.
-func (h hiddenNames) dropFrom(body []byte, mayStay func(name string, value rawjson.Value) bool) []byte {
-	if len(h) == 0 && mayStay == nil {
+// dropFrom removes the members with hidden names from valid JSON, at any depth. It keeps a hidden member that only holds
+// validation messages about a field that the caller may send. If allow is not nil, every other member is kept only if
+// allow returns true.
+func (h hiddenNames) dropFrom(body []byte, allow func(name string, value rawjson.Value) bool) []byte {
+	if len(h) == 0 && allow == nil {
 		return body
 	}
-	stays := func(name string, start int) bool {
-		sendable, hidden := h[looseName(name)]
-		if !hidden && mayStay == nil {
+	keep := func(name string, start int) bool {
+		sendable, hidden := h[normalizeName(name)]
+		if !hidden && allow == nil {
 			return true
 		}
 		value := rawjson.Value(body[start:rawjson.Skip(body, start)])
 		if hidden {
 			return sendable && isMessages(value)
 		}
-		return mayStay(name, value)
+		return allow(name, value)
 	}
-	kept, _ := copyMembers(make([]byte, 0, len(body)), body, 0, stays)
+	kept, _ := copyMembers(make([]byte, 0, len(body)), body, 0, keep)
 	return kept
 }
 
-// copyMembers appends the value at i with only the members that stay, at any depth, and returns the offset past it.
-func copyMembers(dst, text []byte, i int, stays func(name string, start int) bool) (_ []byte, end int) {
+// copyMembers appends the JSON value at offset i of text, without the members, at any depth, for which keep returns false.
+// It also returns the offset past the value.
+func copyMembers(dst, text []byte, i int, keep func(name string, start int) bool) (_ []byte, end int) {
 	return jsonedit.AppendRecords(dst, text, i, func(dst []byte, i int) (_ []byte, end int) {
 		if text[i] != '{' {
 			end = rawjson.Skip(text, i)
 			return append(dst, text[i:end]...), end
 		}
 		return jsonedit.AppendObjectAt(dst, text, i, func(dst, name []byte, start int) ([]byte, int) {
-			if !stays(string(name), start) {
+			if !keep(string(name), start) {
 				return dst, rawjson.Skip(text, start)
 			}
-			return copyMembers(dst, text, start, stays)
+			return copyMembers(dst, text, start, keep)
 		})
 	})
 }
 
-// isMessages reports whether a value is a list of strings, as in {"password": ["Too short."]}.
+// isMessages reports whether a value is an array of strings, which is the form of validation messages such as {"password":
+// ["Too short."]}.
 func isMessages(value rawjson.Value) bool {
 	for element := range value.Elements() {
 		if element.Kind() != rawjson.String {

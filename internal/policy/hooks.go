@@ -14,20 +14,22 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// Call is a successful call that subscribers may hear of.
+// Call is a successful call that may be delivered to webhook subscribers.
 type Call struct {
-	Request *input.Checked // nil for an event that was stored
-	Stored  Record         // what its lookup found
+	Request *input.Checked // the checked request, or nil when a stored event is filtered again
+	Stored  Record         // the record that the call's LOOKUP found, if any
 	Reply   Document
 }
 
-// Hear returns what all of a subscriber's policies show of a call's reply, which is nil if that is nothing or it is not JSON.
-// The subscriber does not hear of a call for records that are not its own.
-func Hear(call Call, policies ...Policy) (data []byte, hears bool) {
+// Hear filters a call's response for one webhook subscriber. data has only what all of the subscriber's policies allow,
+// and is nil if they allow nothing or the response is not JSON. deliver is false if the subscriber has no access to the
+// call's records, and must not be notified.
+func Hear(call Call, policies ...Policy) (data []byte, deliver bool) {
 	policies = slices.Compact(slices.Clone(policies))
 	for i, p := range policies {
 		if p.readsRecords() {
-			policies[0], policies[i] = p, policies[0] // it needs the fields that another would take away
+			// A policy that tests field values goes first, since another policy might remove the fields that it tests.
+			policies[0], policies[i] = p, policies[0]
 		}
 	}
 	for i, p := range policies {
@@ -35,9 +37,9 @@ func Hear(call Call, policies ...Policy) (data []byte, hears bool) {
 			data, _ = p.Filter(nil, Document{data})
 			continue
 		}
-		shown, hears := p.hear(call)
+		shown, deliver := p.filterForSubscriber(call)
 		switch {
-		case !hears:
+		case !deliver:
 			return nil, false
 		case i == 0:
 			data = shown
@@ -48,18 +50,18 @@ func Hear(call Call, policies ...Policy) (data []byte, hears bool) {
 	return data, true
 }
 
-// readsRecords reports whether what the policy shows depends on values.
+// readsRecords reports whether the policy's filtering depends on field values, through WHERE, BIND or conditional fields.
 func (p Policy) readsRecords() bool { return p.view.Scope != nil || p.view.Response.Varies() }
 
-func (p Policy) hear(call Call) (data []byte, hears bool) {
+func (p Policy) filterForSubscriber(call Call) (data []byte, deliver bool) {
 	if p.Binds() {
-		reply, _ := rawjson.Parse(call.Reply.text, p.set.depth) // what does not parse has no records
-		data, count := p.hearEach(call, reply)
+		reply, _ := rawjson.Parse(call.Reply.text, p.set.depth) // invalid JSON is treated as having no records
+		data, count := p.filterBoundRecords(call, reply)
 		if count.kept > 0 {
 			return data, true
 		}
 		if count.leftOut > 0 {
-			return nil, !count.inList && p.boundBy(valuesIn(call.Stored.record)).reaches(call.Stored)
+			return nil, !count.inList && p.boundBy(valuesIn(call.Stored.record)).canAccess(call.Stored)
 		}
 		if p = p.boundBy(valuesOfCall(call.Request, call.Stored.record)); p.Binds() {
 			return nil, false
@@ -69,16 +71,18 @@ func (p Policy) hear(call Call) (data []byte, hears bool) {
 	if !p.Restricted() || err == nil && count.kept > 0 {
 		return data, !errors.Is(err, ErrOutOfReach)
 	}
-	// The reply to a DELETE may not say whose record it was.
-	return nil, p.reaches(call.Stored)
+	// The response has no accessible record. It may simply be empty, as after a DELETE, so the stored record decides
+	// whether to notify the subscriber.
+	return nil, p.canAccess(call.Stored)
 }
 
-func (p Policy) reaches(stored Record) bool {
-	return stored.record != nil && !p.Binds() && (p.view.Scope == nil || p.view.Scope.Leads(p.reach().of(stored.record)))
+func (p Policy) canAccess(stored Record) bool {
+	return stored.record != nil && !p.Binds() && (p.view.Scope == nil || p.view.Scope.Leads(p.newWhereCheck(p.view.Scope).matchRecord(stored.record)))
 }
 
-// hearEach holds each record of a reply to BIND and WHERE by itself. A record that lacks a bound field takes the call's value for it.
-func (p Policy) hearEach(call Call, reply rawjson.Value) (data []byte, count tally) {
+// filterBoundRecords filters a response for a webhook subscriber, checking each record separately against BIND and WHERE.
+// If a record lacks a bound field, the value from the call's request or stored record is checked instead.
+func (p Policy) filterBoundRecords(call Call, reply rawjson.Value) (data []byte, count recordCounts) {
 	if reply == nil {
 		return nil, count
 	}
@@ -89,14 +93,14 @@ func (p Policy) hearEach(call Call, reply rawjson.Value) (data []byte, count tal
 		bound := p.newBinder(claimed, func(field iostate.Path) []rawjson.Value {
 			own := valuesIn(record)(field)
 			if own == nil && len(field) > len(s.path) && s.path.Covers(field) {
-				own = valuesIn(record)(field[len(s.path):]) // BIND names the field as a wrapped request has it
+				own = valuesIn(record)(field[len(s.path):]) // the BIND path includes the envelope, so look it up without that prefix
 			}
 			if own != nil {
 				return own
 			}
 			return ofCall.valuesOf(field)
 		}).satisfied()
-		return s.viewOf(bound.And(s.of(record)))
+		return s.viewOf(bound.And(s.matchRecord(record)))
 	}
 	data, count, err := s.run(nil, p.view.Response)
 	if err != nil || p.view.Response == nil {
@@ -105,7 +109,8 @@ func (p Policy) hearEach(call Call, reply rawjson.Value) (data []byte, count tal
 	return data, count
 }
 
-// valuesIn gives the values that a record has for a field, in every element of the lists on the field's path.
+// valuesIn returns a function that collects a record's values for a field. Where the field's path crosses an array, it
+// collects from every element.
 func valuesIn(record rawjson.Value) fieldValues {
 	return func(field iostate.Path) (values []rawjson.Value) {
 		jsonedit.Any(record, field, func(value rawjson.Value) bool {
@@ -116,8 +121,9 @@ func valuesIn(record rawjson.Value) fieldValues {
 	}
 }
 
-// valuesOfCall gives the values that a request, which may be nil, and its one record have for a field. They must all be the
-// subscriber's. The request's values alone show whose the call is only if the request has them for each of its records.
+// valuesOfCall returns a function that collects a field's values from both a call's stored record and its request, which
+// may be nil. If the stored record lacks the field, the request's values count only if the request sets the field for
+// every record that it carries, since otherwise they do not prove who owns those records.
 func valuesOfCall(request *input.Checked, record rawjson.Value) fieldValues {
 	return func(field iostate.Path) []rawjson.Value {
 		values := valuesIn(record)(field)
@@ -128,24 +134,26 @@ func valuesOfCall(request *input.Checked, record rawjson.Value) fieldValues {
 	}
 }
 
-// Mark says under which rules data was filtered for a subscriber. The zero value is none that are known.
+// Mark identifies the rules under which a stored webhook payload was filtered, so that HearAgain can detect a change. The
+// zero value means that the rules are unknown.
 type Mark struct {
-	Reach string `json:"reach,omitempty"` // of WHERE and BIND
-	Lists string `json:"lists,omitempty"`
+	Reach string `json:"reach,omitempty"` // a hash of the WHERE and BIND entries and the claims that they read
+	Lists string `json:"lists,omitempty"` // the policies' fingerprints, which cover the field allowlists
 }
 
-// MarkOf returns the mark of a subscriber's policies.
+// MarkOf returns the Mark that identifies a webhook subscriber's policies.
 func MarkOf(policies ...Policy) (m Mark) {
 	for _, p := range policies {
-		m.Reach += p.ReachKey()
+		m.Reach += p.accessKey()
 		m.Lists += hex.EncodeToString(p.Fingerprint())
 	}
 	return m
 }
 
-// ReachKey is equal for two policies only if WHERE and BIND say the same of their callers, as they were admitted.
-// It is empty if neither says anything.
-func (p Policy) ReachKey() string {
+// accessKey returns a hash of the caller's WHERE and BIND entries and of the claims that those entries read, before any
+// narrowing. Two policies with equal keys give access to the same records. The key is empty if the action has neither
+// WHERE nor BIND.
+func (p Policy) accessKey() string {
 	scope := p.admitted.Scope
 	if scope == nil {
 		return ""
@@ -164,9 +172,10 @@ func (p Policy) ReachKey() string {
 	return hex.EncodeToString(sum[:fingerprintSize])
 }
 
-// HearAgain is Hear for data that was filtered under rules that may have narrowed since.
-// The fields that a condition reads may be gone from it, and then that grants nothing.
-func HearAgain(data []byte, then Mark, policies ...Policy) (_ []byte, hears bool) {
+// HearAgain is like Hear, for a stored webhook payload that was already filtered under the rules that the Mark identifies.
+// If the rules have changed since, it filters the payload again. The first filtering may have removed fields that a
+// condition tests, and the condition then grants nothing.
+func HearAgain(data []byte, then Mark, policies ...Policy) (_ []byte, deliver bool) {
 	now := MarkOf(policies...)
 	if now == then {
 		return data, true

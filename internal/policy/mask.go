@@ -15,7 +15,7 @@ import (
 
 const hashSize = 16
 
-// appendMasked appends a string, number or boolean as a mask shows it, which is always as a string.
+// appendMasked appends the masked form of a string, number or boolean. The result is always a JSON string.
 func (w *walker) appendMasked(dst []byte, value rawjson.Value, mask filter.Mask) []byte {
 	text := value.Text()
 	shown := make([]byte, 0, 64)
@@ -29,7 +29,7 @@ func (w *walker) appendMasked(dst []byte, value rawjson.Value, mask filter.Mask)
 		return append(hex.AppendEncode(append(dst, '"'), w.mac.Sum(w.sum[:0])[:hashSize]), '"')
 	case filter.MaskLast4:
 		if value.Kind() == rawjson.Bool {
-			return append(dst, `"****"`...) // the end of false would tell it from true
+			return append(dst, `"****"`...) // the last four characters would distinguish false from true
 		}
 		return jsonedit.AppendString(dst, append(append(shown, "****"...), lastFour(text)...))
 	case filter.MaskEmail:
@@ -42,7 +42,8 @@ func (w *walker) appendMasked(dst []byte, value rawjson.Value, mask filter.Mask)
 	return append(dst, `"***"`...)
 }
 
-// lastFour returns nothing if there are no more characters than that.
+// lastFour returns the last four characters of text. It returns nil if text has four or fewer, so that a mask never shows
+// a whole value.
 func lastFour(text []byte) []byte {
 	start := len(text)
 	for range 4 {
@@ -55,7 +56,8 @@ func lastFour(text []byte) []byte {
 	return text[start:]
 }
 
-// isDomain keeps the mask from showing free text that happens to follow an @.
+// isDomain reports whether text looks like a domain name. The email mask checks this so that it does not reveal free text
+// that happens to follow an @.
 func isDomain(text []byte) bool {
 	const longest = 255
 	for _, c := range text {

@@ -1,6 +1,11 @@
-// Package policy binds an action's view to a caller. It is the one exit for a
-// backend's bytes: a reply comes in Sealed, and only a Policy gets anything out
-// of it, be that a body, an error, an event or a webhook's data.
+// Package policy applies an action's access rules to one caller. A backend's response body enters as a Document, and only
+// a Policy can read that Document, whether to produce a response, an error, a streamed event or a webhook payload.
+//
+// Two rule keys provide row-level security. WHERE gives each role a condition that a record must satisfy, and BIND
+// requires request fields to equal the caller's claims. A "role group" (rules.Lender) is those of the caller's roles that
+// share the same WHERE and BIND entries. A group's field allowlists apply only to the calls and records that satisfy its
+// entries. A group whose Leads flag is set grants access by itself, while any other group only adds fields. A rules.Scope
+// holds all the role groups of one caller for one action.
 package policy
 
 import (
@@ -18,16 +23,17 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// Set makes the policies of one configuration.
+// Set creates policies, and holds the limits, keys and cache that all the policies of one configuration share.
 type Set struct {
 	depth   int
 	maxBody int
 	etags   *etags
-	hashKey [sha256.Size]byte // of the mask
+	hashKey [sha256.Size]byte // the HMAC key of the "hash" mask
 	hidden  memo.Table[Key, hiddenNames]
 }
 
-// NewSet returns the set for a configuration.
+// NewSet returns the Set for a configuration. The keys for ETags and hash masks are derived from the configured ETag key,
+// or else from the JWT secret, or else from a random secret that lasts until the process exits.
 func NewSet(config *configs.Config) (_ *Set, err error) {
 	secret := cmp.Or(config.ETagKey, config.Auth.JWT.Secret, processSecret)
 	s := &Set{depth: config.Limits.Depth, maxBody: int(config.Limits.ResponseBody), hashKey: sha256.Sum256([]byte("iogate mask key\x00" + secret))}
@@ -35,8 +41,9 @@ func NewSet(config *configs.Config) (_ *Set, err error) {
 	return s, err
 }
 
-// Policy is what one caller may send to one action, and see of it. Equal values decide alike.
-// BIND and the WHERE of a write each narrow a policy to the roles that let the call pass.
+// Policy describes what one caller may send to one action, and what that caller may see of the response. Policies are
+// comparable, and equal policies make the same decisions. Applying BIND, or applying WHERE to a write, returns a narrower
+// policy that has only the roles which authorized the call.
 type Policy struct {
 	set    *Set
 	action *rules.Action
@@ -44,80 +51,92 @@ type Policy struct {
 	claims *claims.Set
 	view   *rules.View
 
-	admitted *rules.View      // the view before any narrowing
-	asked    *input.Footprint // of a partial search; else nil
-	written  *written         // of a write whose reply is filtered by record; else nil
-	guarded  bool             // some records are out of the caller's reach, even if the one that it writes is not
+	// admitted is the caller's view before BIND or WHERE narrowed it.
+	admitted *rules.View
+	// searchFields holds the request's fields if IsPartialSearch is true, and is nil otherwise.
+	searchFields *input.Footprint
+	// written is set after a write was authorized, if the write's response must be filtered record by record.
+	written *written
+	// hidesRecords is true if the caller lacks access to some records. It stays true after the policy has been narrowed to
+	// the one record that a write changes.
+	hidesRecords bool
+	// unlisted is true if Unlisted has turned off the field allowlists, WHERE and BIND.
 	unlisted bool
 }
 
 var noClaims = &claims.Set{}
 
-// Bind returns the policy of a caller with those roles and claims.
+// Bind returns the policy that applies when a caller with the given roles and claims uses the action.
 func (s *Set) Bind(action *rules.Action, roles rules.Roles, known *claims.Set) Policy {
 	view := action.View(roles)
 	if view.Claims == nil && !action.Rule.JudgesRecords() && action.Rule.Undo == nil {
-		known = noClaims // so that callers who differ in nothing that counts have equal policies
+		// The rules read no claims here, so dropping the claims gives callers with the same roles equal policies.
+		known = noClaims
 	}
 	return Policy{set: s, action: action, roles: roles, claims: known, admitted: view}.with(view)
 }
 
 func (p Policy) with(view *rules.View) Policy {
 	p.view = view
-	p.guarded = p.guarded || p.Restricted()
+	p.hidesRecords = p.hidesRecords || p.Restricted()
 	return p
 }
 
-// Unlisted returns the policy without its field lists, WHERE and BIND, for audit mode and for verifying a backend.
-// It has no fingerprint, so that nothing cached or tagged through it can be served where the lists apply.
+// Unlisted returns a copy of the policy that enforces no field allowlists, no WHERE and no BIND. It is used in audit mode
+// and to verify a backend. The copy has a zero fingerprint, so its cached responses and ETags never match those of an
+// enforcing policy.
 func (p Policy) Unlisted() Policy {
 	view := *p.view
 	view.Request, view.Response, view.Fingerprint = filter.Everything, filter.Everything, [fingerprintSize]byte{}
 	view.Scope, view.Claims = nil, nil
-	p.view, p.admitted, p.guarded, p.unlisted = &view, &view, false, true
+	p.view, p.admitted, p.hidesRecords, p.unlisted = &view, &view, false, true
 	return p
 }
 
-// Undo returns the action that undoes this one, and the rule author's policy for it.
-func (p Policy) Undo() (*rules.Action, Policy) { return p.ofAuthor(p.action.UndoView(p.view)) }
+// Undo returns the action that this action's UNDO names, and the policy for calling it. That policy accepts the fields
+// that UNDO fills in, regardless of the caller's allowlists, and shows nothing of the response.
+func (p Policy) Undo() (*rules.Action, Policy) { return p.authorPolicy(p.action.UndoView(p.view)) }
 
-// Lookup returns the action that LOOKUP names, and the rule author's policy for it.
-func (p Policy) Lookup() (*rules.Action, Policy) { return p.ofAuthor(p.action.LookupView(p.view)) }
+// Lookup returns the action that this action's LOOKUP names, and the policy for calling it. That policy accepts any
+// request field, regardless of the caller's allowlists, and shows nothing of the response.
+func (p Policy) Lookup() (*rules.Action, Policy) { return p.authorPolicy(p.action.LookupView(p.view)) }
 
-func (p Policy) ofAuthor(action *rules.Action, view *rules.View) (*rules.Action, Policy) {
+func (p Policy) authorPolicy(action *rules.Action, view *rules.View) (*rules.Action, Policy) {
 	return action, Policy{set: p.set, action: action, roles: p.roles, claims: p.claims, view: view, admitted: view}
 }
 
-// View returns the caller's roles, rights, limits and lists.
+// View returns the caller's roles, permissions, rate limits and field allowlists for the action.
 func (p Policy) View() *rules.View { return p.view }
 
-// JudgesRecords reports whether WHERE, BIND or LOOKUP has a say in the call.
+// JudgesRecords reports whether the call is subject to record-level checks, that is, to WHERE, BIND or LOOKUP.
 func (p Policy) JudgesRecords() bool { return p.action.Rule.JudgesRecords() && !p.unlisted }
 
-// Restricted reports whether the policy may leave records of a reply out.
-// That is so if WHERE does not reach every record, or if the request is a partial search.
+// Restricted reports whether the policy may remove records from a response. That is the case if WHERE denies the caller
+// some records, or if the request is a partial search (see IsPartialSearch).
 func (p Policy) Restricted() bool {
-	return p.view.Scope != nil && (p.view.Scope.Restricted || p.asked != nil)
+	return p.view.Scope != nil && (p.view.Scope.Restricted || p.searchFields != nil)
 }
 
-// Key is equal for the policies of one action whose callers' roles count alike.
+// Key is a comparable cache key for a policy. It covers the action and the caller's effective roles, but not the caller's
+// claims.
 type Key struct {
-	action  *rules.Action
-	roles   string
-	lending string
-	guarded bool
+	action       *rules.Action
+	roles        string
+	lending      string
+	hidesRecords bool
 }
 
-// Key returns the key under which to remember what depends on the policy's lists.
+// Key returns the key under which to cache values that are computed from the policy's field allowlists.
 func (p Policy) Key() Key {
-	key := Key{action: p.action, roles: p.view.RoleList, guarded: p.guarded}
+	key := Key{action: p.action, roles: p.view.RoleList, hidesRecords: p.hidesRecords}
 	if p.view != p.admitted {
 		key.lending = "\x00" + strings.Join(p.view.Lending, "\x00")
 	}
 	return key
 }
 
-// Fingerprint is equal for two policies only if they show the same. ETags and cached replies are bound to it.
+// Fingerprint returns a short hash that is equal for two policies only if they filter responses identically. ETags and
+// cache keys include the fingerprint, so that a response filtered under one policy is not reused under another.
 func (p Policy) Fingerprint() []byte { return p.fingerprint(p.view) }
 
 func (p Policy) fingerprint(view *rules.View) []byte {
@@ -126,49 +145,53 @@ func (p Policy) fingerprint(view *rules.View) []byte {
 	}
 	text := slices.Clone(view.Fingerprint[:])
 	for _, name := range view.Claims {
-		text = append(append(text, p.claims.Find(name)...), 0) // JSON has no such byte
+		text = append(append(text, p.claims.Find(name)...), 0) // a zero byte is a safe separator, since valid JSON never contains one
 	}
 	sum := sha256.Sum256(text)
 	return sum[:fingerprintSize]
 }
 
-// ShowsAll reports whether a body may pass untouched. Nothing else decides that.
+// ShowsAll reports whether the caller may receive a response body without any filtering. Code that skips the filter must
+// ask this method first.
 func (p Policy) ShowsAll() bool {
-	if p.view.Response != filter.Everything || p.guarded || p.written != nil && !p.written.showsAll() {
+	if p.view.Response != filter.Everything || p.hidesRecords || p.written != nil && !p.written.showsAll() {
 		return false
 	}
 	hidesSome := func(floor *rules.View) bool { return floor.Response != filter.Everything }
 	return p.view.Scope == nil || !p.view.Scope.Binds && !slices.ContainsFunc(p.view.Floors(), hidesSome)
 }
 
-// ShowsNothing reports whether the caller gets no body at all.
+// ShowsNothing reports whether the caller has no response allowlist, and therefore receives no response body.
 func (p Policy) ShowsNothing() bool { return p.view.Response == nil }
 
-// Shows reports whether the caller may see a field as it is, or a part of it, on some records at least.
+// Shows reports whether the caller may see a field, or a part of the field, unmasked on at least some records.
 func (p Policy) Shows(field iostate.Path) bool {
 	shown := p.view.Response.MayAt(field)
 	return len(shown) > 0 && shown.Mask() == filter.Unmasked
 }
 
-// ShowsEverywhere reports whether the caller sees a field whole on every record that it reaches.
+// ShowsEverywhere reports whether the caller sees the whole field, unmasked, on every record that the caller may access.
 func (p Policy) ShowsEverywhere(field iostate.Path) bool {
 	return !slices.ContainsFunc(p.view.Floors(), func(floor *rules.View) bool { return floor.Response.At(field) != filter.Everything })
 }
 
-// MayShowValue reports whether a filtered reply may have a field's value, masked or not.
+// MayShowValue reports whether a filtered response may contain the field's value, either masked or unmasked.
 func (p Policy) MayShowValue(field iostate.Path) bool {
 	shown := p.view.Response.MayAt(field)
 	return shown.Whole() || shown.Mask() != filter.Unmasked
 }
 
-// Sortable reports whether the caller is known to see a field whole on every record, and whether
-// the way to it leads through a "*". Under a list such as ["*", "-pin"], refusing
-// pin alone would show that it exists, so there only what VALUES describes is known.
+// Sortable reports whether the caller may sort by a field, which requires that the whole field is visible on every
+// accessible record. throughWildcard reports whether the allowlist matches the field through a "*".
+//
+// A field that is matched through a "*" is sortable only if VALUES declares it. Otherwise, under an allowlist such as
+// ["*", "-pin"], refusing only pin would reveal that pin exists.
 func (p Policy) Sortable(field iostate.Path) (sortable, throughWildcard bool) {
 	return p.SortableUnder(Exclusions{}, field)
 }
 
-// SortableUnder is Sortable for replies that are expansions, of which a mask may hide more.
+// SortableUnder is like Sortable, for a response that is expanded into another response whose exclusions may hide more
+// fields.
 func (p Policy) SortableUnder(mask Exclusions, field iostate.Path) (sortable, throughWildcard bool) {
 	grants := slices.Clone(mask.trees)
 	for _, floor := range p.view.Floors() {

@@ -11,60 +11,61 @@ import (
 )
 
 var (
-	// ErrOutOfReach is a reply that is one record, which the caller does not reach.
+	// ErrOutOfReach means that the caller has no access to the single record that a response or a lookup contains.
 	ErrOutOfReach = errors.New("the record is out of the caller's reach")
-	// ErrNoRecords is a reply that lacks the path of RECORDS.
+	// ErrNoRecords means that a response has no array or object at the path that the action's RECORDS names.
 	ErrNoRecords = errors.New("it has no list or object at the path of RECORDS")
 )
 
-// reach is a caller's entries of WHERE, with its claims in place.
-type reach struct {
+// whereCheck evaluates a caller's WHERE conditions against records. It has one condition, with the caller's claims
+// substituted, for each group of roles in Scope.Lenders.
+type whereCheck struct {
 	*rules.Scope
 	conditions []condition.Bound
 }
 
-func (p Policy) reach() reach { return p.reachIn(p.view.Scope) }
-
-// everyRecord is the condition of a lender that has only an entry of BIND.
+// everyRecord is a condition that is always true. It is used for roles that have a BIND entry but no WHERE entry.
 var everyRecord, _ = condition.Parse([]byte("true"))
 
-func (p Policy) reachIn(scope *rules.Scope) reach {
-	r := reach{Scope: scope, conditions: make([]condition.Bound, len(scope.Lenders))}
-	for i, lender := range r.Lenders {
+func (p Policy) newWhereCheck(scope *rules.Scope) whereCheck {
+	w := whereCheck{Scope: scope, conditions: make([]condition.Bound, len(scope.Lenders))}
+	for i, lender := range w.Lenders {
 		where := &everyRecord
 		if lender.Reach != nil {
 			where = lender.Reach.Where
 		}
-		r.conditions[i] = where.For(*p.claims, r.Reads)
+		w.conditions[i] = where.For(*p.claims, w.Reads)
 	}
-	return r
+	return w
 }
 
-// of returns the lenders that reach a record.
-func (r reach) of(record rawjson.Value) (set rules.LenderSet) {
-	values := r.members(record)
-	for i := range r.conditions {
-		if r.conditions[i].Holds(values) {
+// matchRecord returns the groups of the caller's roles whose WHERE condition the record satisfies.
+func (w whereCheck) matchRecord(record rawjson.Value) (set rules.LenderSet) {
+	values := w.members(record)
+	for i := range w.conditions {
+		if w.conditions[i].Holds(values) {
 			set.Add(i)
 		}
 	}
 	return set
 }
 
-func (r reach) members(record rawjson.Value) []rawjson.Value {
-	values := make([]rawjson.Value, len(r.Reads))
-	filter.ReadMembers(values, r.Reads, record)
+// members reads from a record the values of the members that the WHERE conditions test.
+func (w whereCheck) members(record rawjson.Value) []rawjson.Value {
+	values := make([]rawjson.Value, len(w.Reads))
+	filter.ReadMembers(values, w.Reads, record)
 	return values
 }
 
-// ofAll returns the lenders that reach every one of some records, and whether the caller reaches each.
-func (r reach) ofAll(records iter.Seq[rawjson.Value]) (set rules.LenderSet, reached bool) {
-	for i := range r.Lenders {
+// matchAll returns the groups of the caller's roles whose WHERE condition all the records satisfy. accessible reports
+// whether the caller has access to every record, possibly through a different group for each.
+func (w whereCheck) matchAll(records iter.Seq[rawjson.Value]) (set rules.LenderSet, accessible bool) {
+	for i := range w.Lenders {
 		set.Add(i)
 	}
 	for record := range records {
-		own := r.of(record)
-		if !r.Leads(own) {
+		own := w.matchRecord(record)
+		if !w.Leads(own) {
 			return set, false
 		}
 		set = set.And(own)
@@ -72,7 +73,8 @@ func (r reach) ofAll(records iter.Seq[rawjson.Value]) (set rules.LenderSet, reac
 	return set, true
 }
 
-// Example returns fields that put a record in the caller's reach, for a mock to answer with. It is nil if there are none.
+// Example returns a JSON object with field values that satisfy one of the caller's WHERE conditions, or nil if there are
+// none. The mock backend uses it to answer with a record that the caller may access.
 func (p Policy) Example() []byte {
 	scope := p.view.Scope
 	if p.written != nil {

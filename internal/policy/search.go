@@ -10,19 +10,20 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// A request may have a field that the caller may send only to some records, as when a manager searches by salary.
-// That is a partial search. It must find no other record, and the reply must not show whether another record matched.
-
-// Asking returns the policy for the reply to a read. The result does not refer to the request.
+// Asking returns the policy for filtering the response to a read request. It records whether the request is a partial
+// search (see IsPartialSearch). The result keeps no reference to the request.
 func (p Policy) Asking(request *input.Checked) Policy {
-	p.asked = partialSearch(p.view, request)
+	p.searchFields = partialSearch(p.view, request)
 	return p.with(p.view)
 }
 
-// IsPartialSearch reports whether the policy is for the reply to a partial search.
-func (p Policy) IsPartialSearch() bool { return p.asked != nil }
+// IsPartialSearch reports whether the request uses a field that the caller may send for only some of the accessible
+// records, as when managers may search by salary only within their own team. The response to such a "partial search" must
+// contain only those records, and must not reveal whether any other record matched.
+func (p Policy) IsPartialSearch() bool { return p.searchFields != nil }
 
-// partialSearch returns a copy of the request's fields, or nil if the caller may send those to every record that it reaches.
+// partialSearch returns a copy of the set of fields in the request if the caller may send those fields for only some of
+// the accessible records. It returns nil if the caller may send them for every accessible record.
 func partialSearch(view *rules.View, request *input.Checked) *input.Footprint {
 	if view.Scope == nil || len(view.Scope.Lenders) <= 1 {
 		return nil
@@ -34,8 +35,9 @@ func partialSearch(view *rules.View, request *input.Checked) *input.Footprint {
 	return sent.Clone()
 }
 
-// appendWithoutCounts appends the filtered reply to a partial search without the parts of its envelope that could tell how
-// many records matched. Numbers always go. Other members, such as a cursor, stay only if the caller has found a record.
+// appendWithoutCounts appends the filtered response to a partial search, without the envelope members that could reveal
+// how many records matched. Numbers are always removed. Other members, such as a pagination cursor, are kept only if
+// foundSome says that the response still has a record.
 func appendWithoutCounts(dst []byte, value rawjson.Value, toRecords iostate.Path, foundSome bool) []byte {
 	if len(toRecords) == 0 {
 		return append(dst, value...)

@@ -11,129 +11,142 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// tally is how many records of a reply were kept, and how many left out.
-type tally struct {
+// recordCounts counts the records of a response that filtering kept and removed.
+type recordCounts struct {
 	kept, leftOut int
-	inList        bool
+	inList        bool // the records were inside a JSON array
 }
 
-// selector filters a reply record by record, each under the lists of the roles that reach it.
+// selector filters a response record by record. It removes the records that the caller may not access, and filters each
+// remaining record with the allowlists of the roles whose WHERE condition that record satisfies.
 type selector struct {
 	walker
-	reach
-	tally
-	asked *input.Footprint
-	path  iostate.Path
+	whereCheck
+	recordCounts
+	searchFields *input.Footprint // the request's fields if it is a partial search, and otherwise nil
+	path         iostate.Path     // where the records are in the response, or nil for the top level
 
 	action *rules.Action
 
-	// viewOfRecord, if it is set, replaces the usual choice by WHERE. It returns nil for a record that is to be left out.
+	// viewOfRecord, if set, chooses each record's allowlists in place of the usual WHERE check. It returns nil to remove
+	// the record.
 	viewOfRecord func(record rawjson.Value) *rules.View
-	// keepsOtherValues lets a value stay that is not a record and does not lead to one, except in the lists of strictLists.
+	// keepsOtherValues keeps the values on the records' path that are not records and contain none. strictLists overrides
+	// that inside arrays, where only accessible records are then kept.
 	keepsOtherValues, strictLists bool
 
-	around []rawjson.Value // the objects on the path to the records that are being read
-	views  map[rules.LenderSet]*rules.View
-	holds  []bool // of the record at hand, for each lender
+	// envelopes holds the JSON objects that enclose the current records, outermost first.
+	envelopes []rawjson.Value
+	// views caches the results of viewOf during a partial search.
+	views map[rules.LenderSet]*rules.View
+	// holds says, for each WHERE condition, whether the current record satisfies it.
+	holds []bool
 
-	// What the last record in reach got. The next mostly gets the same.
+	// These fields cache the roles whose WHERE matched the previous accessible record, and the resulting allowlists,
+	// because consecutive records usually match the same roles. They are valid only if hasLast is true.
 	hasLast     bool
 	last        rules.LenderSet
 	lastTrees   filter.Set
 	lastWatcher *filter.Watcher
 }
 
-// finding is what a walk along the path of RECORDS came to.
-type finding uint8
+// pathResult says what followPath found at the path where a response should have its records.
+type pathResult uint8
 
 const (
-	lacking finding = iota
-	outOfReach
+	noRecords pathResult = iota
+	inaccessible
 	found
 )
 
 func (p Policy) newSelector(text []byte, scope *rules.Scope) *selector {
-	s := &selector{walker: p.newWalker(text), reach: p.reachIn(scope), asked: p.asked, action: p.action, path: p.action.Rule.Records}
+	s := &selector{walker: p.newWalker(text), whereCheck: p.newWhereCheck(scope), searchFields: p.searchFields, action: p.action, path: p.action.Rule.Records}
 	s.holds = make([]bool, len(s.conditions))
 	return s
 }
 
-// run filters the whole text, which must have its records at the selector's path.
-func (s *selector) run(dst []byte, lists *filter.Tree) ([]byte, tally, error) {
+// run filters the whole response and appends the result to dst. It returns ErrNoRecords if the response has no records at
+// the selector's path, and ErrOutOfReach if the response is a single record that the caller may not access.
+func (s *selector) run(dst []byte, lists *filter.Tree) ([]byte, recordCounts, error) {
 	text := s.text
 	start := rawjson.SkipSpace(text, 0)
 	if s.path == nil && s.viewOfRecord == nil && rawjson.At(text, start) == '[' {
 		s.inList = true
-		out, end := filter.AppendList(dst, text, start, s.set.depth, s) // which validates as it goes
-		return out, s.tally, cmp.Or(rawjson.Finish(text, end), s.failure(out))
+		out, end := filter.AppendList(dst, text, start, s.set.depth, s) // AppendList validates the JSON as it filters
+		return out, s.recordCounts, cmp.Or(rawjson.Finish(text, end), s.failure(out))
 	}
 	if err := filter.Validate(text, s.set.depth); err != nil {
-		return nil, s.tally, err
+		return nil, s.recordCounts, err
 	}
 	kind := rawjson.KindOf(text[start])
 	if kind.Scalar() {
-		return nil, s.tally, filter.ErrScalar
+		return nil, s.recordCounts, filter.ErrScalar
 	}
-	out, _, result := s.along(dst, start, filter.Set{}.With(lists))
+	out, _, result := s.followPath(dst, start, filter.Set{}.With(lists))
 	switch {
-	case kind == rawjson.Null && !s.Restricted && s.asked == nil:
-		return append(dst, jsonedit.Null...), s.tally, nil
-	case kind == rawjson.Null || result == outOfReach:
-		return nil, s.tally, ErrOutOfReach
-	case result == lacking || kind == rawjson.Array && s.path != nil:
-		return nil, s.tally, ErrNoRecords
+	case kind == rawjson.Null && !s.Restricted && s.searchFields == nil:
+		return append(dst, jsonedit.Null...), s.recordCounts, nil
+	case kind == rawjson.Null || result == inaccessible:
+		return nil, s.recordCounts, ErrOutOfReach
+	case result == noRecords || kind == rawjson.Array && s.path != nil:
+		return nil, s.recordCounts, ErrNoRecords
 	}
 	return s.finish(out)
 }
 
-func (s *selector) finish(out []byte) ([]byte, tally, error) {
+func (s *selector) finish(out []byte) ([]byte, recordCounts, error) {
 	err := s.failure(out)
-	if err == nil && s.asked != nil && s.inList && s.path != nil {
+	if err == nil && s.searchFields != nil && s.inList && s.path != nil {
 		out = appendWithoutCounts(nil, out, s.path, s.kept > 0)
 	}
-	return out, s.tally, err
+	return out, s.recordCounts, err
 }
 
-// mustProveReach reports whether the value at hand is in a list from which everything but the records in reach is left out.
-func (s *selector) mustProveReach() bool { return !s.keepsOtherValues || s.strictLists && s.inList }
+// mustProveAccess reports whether the current value must be removed unless it is a record that satisfies the caller's
+// WHERE condition, or contains such a record.
+func (s *selector) mustProveAccess() bool { return !s.keepsOtherValues || s.strictLists && s.inList }
 
-// along is walker.value for a value on the path of RECORDS. What stands beside the path gets the lists of all the caller's roles.
-func (s *selector) along(dst []byte, i int, trees filter.Set) (_ []byte, end int, result finding) {
-	arrived := len(s.around) == len(s.path)
+// followPath filters the JSON value at offset i, which lies on the path to the response's records, and returns the offset
+// past the value. Envelope members beside that path are filtered with the combined allowlists of all the caller's roles.
+func (s *selector) followPath(dst []byte, i int, trees filter.Set) (_ []byte, end int, result pathResult) {
+	arrived := len(s.envelopes) == len(s.path)
 	s.inList = s.inList || s.text[i] == '['
 	switch kind := rawjson.KindOf(s.text[i]); {
 	case kind == rawjson.Array && arrived && s.viewOfRecord == nil:
 		dst, end = filter.AppendList(dst, s.text, i, s.set.depth, s)
 		return dst, end, found
 	case kind == rawjson.Array:
-		return s.alongEach(dst, i, trees)
+		return s.followPathInList(dst, i, trees)
 	case kind == rawjson.Object && arrived:
-		return s.one(dst, i)
+		return s.appendRecord(dst, i)
 	case kind == rawjson.Object:
-		if dst, end, result = s.envelope(dst, i, trees); result == lacking && !s.mustProveReach() {
+		if dst, end, result = s.envelope(dst, i, trees); result == noRecords && !s.mustProveAccess() {
 			result = found
 		}
 		return dst, end, result
-	case kind == rawjson.Null && arrived && !s.inList && s.viewOfRecord == nil && (s.Restricted || s.asked != nil) && s.action.IsLookup():
-		return dst, i + len(jsonedit.Null), outOfReach // the action reads one record, and an absent one must look like another's
-	case kind == rawjson.Null && arrived && s.asked != nil && !s.inList:
-		s.inList = true // no match must look the same as matches that were all left out
+	case kind == rawjson.Null && arrived && !s.inList && s.viewOfRecord == nil && (s.Restricted || s.searchFields != nil) && s.action.IsLookup():
+		// The action reads a single record, and a missing record must be indistinguishable from an inaccessible one.
+		return dst, i + len(jsonedit.Null), inaccessible
+	case kind == rawjson.Null && arrived && s.searchFields != nil && !s.inList:
+		// A search without matches must be indistinguishable from a search whose matches were all removed.
+		s.inList = true
 		return append(dst, "[]"...), i + len(jsonedit.Null), found
 	case kind == rawjson.Null && arrived && (s.viewOfRecord == nil || !s.inList):
-		return append(dst, jsonedit.Null...), i + len(jsonedit.Null), found // as Go writes an empty list
-	case !s.mustProveReach():
+		return append(dst, jsonedit.Null...), i + len(jsonedit.Null), found // Go backends encode an empty list as null
+	case !s.mustProveAccess():
 		if out, end := s.value(dst, i, trees); len(out) > len(dst) {
 			return out, end, found
 		}
 	}
-	return dst, rawjson.Skip(s.text, i), lacking
+	return dst, rawjson.Skip(s.text, i), noRecords
 }
 
-// alongEach leaves out the elements that lead to no record in reach.
-func (s *selector) alongEach(dst []byte, i int, trees filter.Set) (_ []byte, end int, result finding) {
+// followPathInList calls followPath for each element of the array at offset i, and removes the elements for which no
+// accessible record is found.
+func (s *selector) followPathInList(dst []byte, i int, trees filter.Set) (_ []byte, end int, result pathResult) {
 	dst = append(dst, '[')
 	end = rawjson.EachElement(s.text, i, func(start int) int {
-		out, end, result := s.along(dst, start, trees)
+		out, end, result := s.followPath(dst, start, trees)
 		if result == found {
 			dst = out
 			dst = append(dst, ',')
@@ -143,15 +156,15 @@ func (s *selector) alongEach(dst []byte, i int, trees filter.Set) (_ []byte, end
 	return jsonedit.Close(dst, ']'), end, found
 }
 
-func (s *selector) envelope(dst []byte, i int, trees filter.Set) (_ []byte, end int, result finding) {
-	step := s.path[len(s.around)]
-	s.around, s.hasLast = append(s.around, s.text[i:]), false
-	defer func() { s.around = s.around[:len(s.around)-1] }()
+func (s *selector) envelope(dst []byte, i int, trees filter.Set) (_ []byte, end int, result pathResult) {
+	step := s.path[len(s.envelopes)]
+	s.envelopes, s.hasLast = append(s.envelopes, s.text[i:]), false
+	defer func() { s.envelopes = s.envelopes[:len(s.envelopes)-1] }()
 	dst, end = s.object(dst, i, trees, func(dst, name []byte, start int, inside filter.Set) ([]byte, int) {
 		if string(name) != step.Name {
 			return s.value(dst, start, inside)
 		}
-		out, end, own := s.along(dst, start, inside)
+		out, end, own := s.followPath(dst, start, inside)
 		if result = max(result, own); own != found || len(inside) == 0 {
 			return dst, end
 		}
@@ -160,25 +173,26 @@ func (s *selector) envelope(dst []byte, i int, trees filter.Set) (_ []byte, end 
 	return dst, end, result
 }
 
-func (s *selector) one(dst []byte, i int) (_ []byte, end int, result finding) {
+func (s *selector) appendRecord(dst []byte, i int) (_ []byte, end int, result pathResult) {
 	end = rawjson.Skip(s.text, i)
 	if s.viewOfRecord == nil {
 		if s.Choose(s.members(s.text[i:end])) == nil {
-			return dst, end, outOfReach
+			return dst, end, inaccessible
 		}
 		return s.AppendChosen(dst, i), end, found
 	}
 	view := s.viewOfRecord(s.text[i:end])
 	if view == nil {
 		s.leftOut++
-		return dst, end, outOfReach
+		return dst, end, inaccessible
 	}
 	s.kept++
 	s.lastTrees = s.treesOf(view)
 	return s.AppendChosen(dst, i), end, found
 }
 
-// Likely is part of filter.Chooser.
+// Likely implements filter.Chooser. It predicts that the next record satisfies the WHERE conditions of all the caller's
+// roles.
 func (s *selector) Likely() *filter.Watcher {
 	var all rules.LenderSet
 	for i := range s.Lenders {
@@ -187,17 +201,18 @@ func (s *selector) Likely() *filter.Watcher {
 	return s.Watcher(s.Lent(all).Response.At(s.path))
 }
 
-// Choose is part of filter.Chooser.
+// Choose implements filter.Chooser. It evaluates WHERE on one record's values, and returns the watcher for that record's
+// allowlist, or nil if the record must be removed.
 func (s *selector) Choose(values []rawjson.Value) *filter.Watcher {
-	same, reached := s.hasLast, false
+	same, matched := s.hasLast, false
 	for i := range s.conditions {
 		s.holds[i] = s.conditions[i].Holds(values)
-		same, reached = same && s.holds[i] == s.last.Has(i), reached || s.holds[i]
+		same, matched = same && s.holds[i] == s.last.Has(i), matched || s.holds[i]
 	}
-	if reached && !same {
-		s.change()
+	if matched && !same {
+		s.cacheGrant()
 	}
-	if !reached || s.lastWatcher == nil {
+	if !matched || s.lastWatcher == nil {
 		s.leftOut++
 		return nil
 	}
@@ -205,8 +220,9 @@ func (s *selector) Choose(values []rawjson.Value) *filter.Watcher {
 	return s.lastWatcher
 }
 
-// change works out what a record gets that other lenders reach than the last.
-func (s *selector) change() {
+// cacheGrant computes and caches the allowlists and the watcher for records that satisfy the WHERE conditions that
+// s.holds marks, and no others.
+func (s *selector) cacheGrant() {
 	s.hasLast, s.last, s.lastWatcher = true, rules.LenderSet{}, nil
 	for i, holds := range s.holds {
 		if holds {
@@ -221,7 +237,8 @@ func (s *selector) change() {
 	}
 }
 
-// AppendChosen is part of filter.Chooser.
+// AppendChosen implements filter.Chooser. It appends the record at offset i, filtered with the allowlists that were last
+// chosen.
 func (s *selector) AppendChosen(dst []byte, i int) []byte {
 	if s.lastTrees.OnlyMasks() {
 		return append(dst, "{}"...)
@@ -230,18 +247,20 @@ func (s *selector) AppendChosen(dst []byte, i int) []byte {
 	return dst
 }
 
-// viewOf returns the lists of the lenders that reach a record, or nil if the caller does not get the record through those.
+// viewOf returns the combined allowlists of the roles whose WHERE a record satisfies. It returns nil if those roles do not
+// give the caller access to the record.
 func (s *selector) viewOf(set rules.LenderSet) *rules.View {
 	if !s.Leads(set) {
 		return nil
 	}
-	if s.asked == nil {
+	if s.searchFields == nil {
 		return s.Lent(set)
 	}
 	view, known := s.views[set]
 	if !known {
-		// To be found by a field that only another role may send would give that field away.
-		if view = s.Lent(set); !s.asked.Within(view.Request) {
+		// Remove the record if its roles may not send the search fields, since a match would reveal the values of those
+		// fields.
+		if view = s.Lent(set); !s.searchFields.Within(view.Request) {
 			view = nil
 		}
 		if s.views == nil {
@@ -252,14 +271,15 @@ func (s *selector) viewOf(set rules.LenderSet) *rules.View {
 	return view
 }
 
-// treesOf returns what a view grants of the record at hand. It is nil only if the view is.
+// treesOf returns the allowlists that a view applies to the current record, after evaluating any conditions on the
+// enclosing envelopes. It returns nil only for a nil view.
 func (s *selector) treesOf(view *rules.View) filter.Set {
 	if view == nil {
 		return nil
 	}
 	trees := filter.Set{}.With(view.Response)
-	for i, object := range s.around {
-		trees = s.meeting(trees, object).AppendMember(filter.Set{}, []byte(s.path[i].Name))
+	for i, object := range s.envelopes {
+		trees = s.applyGuards(trees, object).AppendMember(filter.Set{}, []byte(s.path[i].Name))
 	}
 	return trees
 }

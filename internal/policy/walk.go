@@ -3,6 +3,7 @@ package policy
 import (
 	"crypto/sha256"
 	"hash"
+	"slices"
 
 	"github.com/iogate/iogate/internal/claims"
 	"github.com/iogate/iogate/internal/condition"
@@ -12,20 +13,25 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
-// walker filters valid JSON under trees that have masks and guards. It hands each part without those to the filter.
-// Its methods append what is granted of the value at i, which may be nothing, and return the offset past that value.
+// walker filters valid JSON with allowlists that contain masks or conditional fields (guards). It delegates the parts that
+// have neither to the faster package filter. Methods that take an offset i append the allowed part of the value at i,
+// which may be nothing, and return the offset past that value.
 type walker struct {
 	set    *Set
 	claims claims.Set
 	text   []byte
 
-	guards   map[filter.Condition]*guard
-	rooms    []filter.Set // one for each open object
-	open     int
-	lone     [1]*filter.Tree // the set that Vary begins with
-	cutShort bool            // a mask was not written, for the size of the output
+	// guards caches each condition with the caller's claims substituted.
+	guards map[filter.Condition]*guard
+	// scratchSets is a stack of reusable sets, of which the first setsInUse belong to the objects being filtered.
+	scratchSets []filter.Set
+	setsInUse   int
+	// singleTree backs the one-element set that Vary starts with, which saves an allocation.
+	singleTree [1]*filter.Tree
+	// truncated is true if a mask was skipped because the output had exceeded the response size limit.
+	truncated bool
 
-	mac hash.Hash // of the mask "hash", once it is needed
+	mac hash.Hash // the HMAC for the "hash" mask, created on first use
 	sum [sha256.Size]byte
 }
 
@@ -33,23 +39,25 @@ func (p Policy) newWalker(text []byte) walker {
 	return walker{set: p.set, claims: *p.claims, text: text}
 }
 
-// failure returns why the walk's output is of no use, or nil. A record that was cut short and then left out does no harm.
+// failure returns buffer.ErrTooLarge if a mask was skipped and the final output exceeds the size limit. If the output is
+// back within the limit, the record with the skipped mask was removed afterwards, and the output is valid.
 func (w *walker) failure(out []byte) error {
-	if w.cutShort && len(out) > w.set.maxBody {
+	if w.truncated && len(out) > w.set.maxBody {
 		return buffer.ErrTooLarge
 	}
 	return nil
 }
 
-// guard is a condition with the claims in place, and room for the members that it reads.
+// guard is the condition of a conditional field, with the caller's claims substituted. reads names the members that the
+// condition tests, and values is reusable space for their values.
 type guard struct {
 	condition.Bound
 	reads  []string
 	values []rawjson.Value
 }
 
-// meeting returns the trees with those of the guards that an object meets.
-func (w *walker) meeting(trees filter.Set, object rawjson.Value) filter.Set {
+// applyGuards returns the allowlists extended with the conditional fields whose conditions the JSON object satisfies.
+func (w *walker) applyGuards(trees filter.Set, object rawjson.Value) filter.Set {
 	return trees.Meeting(func(when filter.Condition) bool {
 		g := w.guards[when]
 		if g == nil {
@@ -91,15 +99,16 @@ func (w *walker) value(dst []byte, i int, trees filter.Set) (_ []byte, end int) 
 	return w.leaf(dst, w.text[i:end], trees), end
 }
 
-// leaf is value for one that is not entered.
+// leaf appends a value that the walker does not descend into. A scalar is masked or copied if the allowlists permit that,
+// null is always copied, and anything else is dropped.
 func (w *walker) leaf(dst []byte, value rawjson.Value, trees filter.Set) []byte {
 	kind, mask := value.Kind(), trees.Mask()
 	switch {
 	case kind.Scalar() && mask != filter.Unmasked:
-		// A mask can be far longer than its value.
+		// A masked value can be much longer than the original, so stop masking once the output exceeds the size limit.
 		if len(dst) > w.set.maxBody {
-			w.cutShort = true
-			return append(dst, '0') // keeps the member, and so the output over the limit, where failure sees it
+			w.truncated = true
+			return append(dst, '0') // the placeholder keeps the output over the limit, so that failure reports the error
 		}
 		return w.appendMasked(dst, value, mask)
 	case kind == rawjson.Null, kind.Scalar() && trees.Scalars():
@@ -108,32 +117,34 @@ func (w *walker) leaf(dst []byte, value rawjson.Value, trees filter.Set) []byte 
 	return dst
 }
 
-// Vary is a filter.Varier.
+// Vary implements filter.Varier. Package filter calls it for each value whose allowlist has masks or conditions.
 func (w *walker) Vary(dst []byte, start, end int, tree *filter.Tree) []byte {
-	w.lone[0] = tree
+	w.singleTree[0] = tree
 	if rawjson.KindOf(w.text[start]).Scalar() {
-		return w.leaf(dst, w.text[start:end], w.lone[:])
+		return w.leaf(dst, w.text[start:end], w.singleTree[:])
 	}
-	dst, _ = w.value(dst, start, w.lone[:])
+	dst, _ = w.value(dst, start, w.singleTree[:])
 	return dst
 }
 
-// memberFunc is walker.value for the value of a member with that name.
+// memberFunc filters the value of the named object member, which starts at offset i. Its results are those of
+// walker.value.
 type memberFunc func(dst, name []byte, i int, trees filter.Set) ([]byte, int)
 
-// object gives each member to member, if that is not nil.
+// object filters the JSON object at offset i. If member is not nil, it filters each member's value in place of
+// walker.value.
 func (w *walker) object(dst []byte, i int, trees filter.Set, member memberFunc) (_ []byte, end int) {
-	if hasGuards(trees) {
-		trees = w.meeting(append(w.takeRoom(), trees...), w.text[i:]) // its members end where it does
-		defer w.freeRoom()
+	if slices.ContainsFunc(trees, hasGuards) {
+		trees = w.applyGuards(append(w.takeSet(), trees...), w.text[i:]) // the slice may run past the object, since reading stops at the closing brace
+		defer w.releaseSet()
 	}
 	if trees.Whole() && member == nil {
 		return w.value(dst, i, trees)
 	}
-	room := w.takeRoom()
-	defer w.freeRoom()
+	scratch := w.takeSet()
+	defer w.releaseSet()
 	return jsonedit.AppendObjectAt(dst, w.text, i, func(dst, name []byte, start int) ([]byte, int) {
-		inside := trees.AppendMember(room, name)
+		inside := trees.AppendMember(scratch, name)
 		if member == nil {
 			return w.value(dst, start, inside)
 		}
@@ -141,23 +152,16 @@ func (w *walker) object(dst []byte, i int, trees filter.Set, member memberFunc) 
 	})
 }
 
-func hasGuards(trees filter.Set) bool {
-	for _, tree := range trees {
-		if len(tree.Guards()) > 0 {
-			return true
-		}
-	}
-	return false
-}
+func hasGuards(tree *filter.Tree) bool { return len(tree.Guards()) > 0 }
 
-// takeRoom returns an empty set, which is used again after freeRoom.
-func (w *walker) takeRoom() filter.Set {
+// takeSet returns an empty scratch set. Each call must be paired with releaseSet, which makes the set available for reuse.
+func (w *walker) takeSet() filter.Set {
 	const usual = 4
-	if w.open == len(w.rooms) {
-		w.rooms = append(w.rooms, make(filter.Set, 0, usual))
+	if w.setsInUse == len(w.scratchSets) {
+		w.scratchSets = append(w.scratchSets, make(filter.Set, 0, usual))
 	}
-	w.open++
-	return w.rooms[w.open-1]
+	w.setsInUse++
+	return w.scratchSets[w.setsInUse-1]
 }
 
-func (w *walker) freeRoom() { w.open-- }
+func (w *walker) releaseSet() { w.setsInUse-- }

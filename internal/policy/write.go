@@ -14,13 +14,14 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// Record is what a lookup found, unfiltered. The zero value is none.
+// Record is the unfiltered stored record that a LOOKUP found. The zero value means that there is no record.
 type Record struct{ document, record rawjson.Value }
 
-// Len returns the size of the lookup's reply.
+// Len returns the size in bytes of the lookup's response.
 func (r Record) Len() int { return len(r.document) }
 
-// Record returns a copy of the one record in the reply to a lookup, or ErrOutOfReach if it has none, or a list.
+// Record returns a copy of the single record in a lookup's response. It returns ErrNoRecords if the response is an object
+// that lacks the RECORDS path, and ErrOutOfReach if the response is empty or has something other than one object there.
 func (p Policy) Record(document Document) (Record, error) {
 	if document.Len() == 0 {
 		return Record{}, ErrOutOfReach
@@ -39,14 +40,15 @@ func (p Policy) Record(document Document) (Record, error) {
 	return r, nil
 }
 
-// Identity returns a text that is equal for two lookups that found the same record, or nothing if the record has no key.
-// It comes from the record and not from the request, since a backend can answer to many spellings of one key.
-// The key may be a hidden field, so the text must not be shown.
+// Identity returns a string that is equal for two lookups that found the same record, or "" if the record has no primary
+// key. The string is derived from the stored record instead of the request, because a backend may accept several notations
+// of one key. The key may be a hidden field, so the string must not be shown to the caller.
 func (p Policy) Identity(r Record) string {
 	return cmp.Or(identityOf(r.record, p.action.Version.PrimaryKey()), identityOf(r.record, []iostate.Path{{{Name: "_id"}}}))
 }
 
-// identityOf returns a text that is the same for all spellings of a record's key, or nothing if the record has no key.
+// identityOf returns a record's key fields as one string, with letter case, surrounding spaces and number notation
+// normalized. It returns "" if a key field is missing or is not a scalar.
 func identityOf(record rawjson.Value, key []iostate.Path) (identity string) {
 	for _, field := range key {
 		value := jsonedit.Get(record, field)
@@ -69,62 +71,67 @@ func recordIn(value rawjson.Value, path iostate.Path) rawjson.Value {
 	return value
 }
 
-// Write is a write on its way through WHERE.
+// Write is a write request that is being authorized against WHERE. Policy.Write checks the record before the change, and
+// Finish checks the record after the change.
 type Write struct {
 	policy Policy
 	stored Record
-	before rules.LenderSet
+	before rules.LenderSet // the caller's roles whose WHERE condition the record satisfies before the change
 }
 
-// Write begins a write to a stored record or, if that is the zero one, of the records that the request is.
-// Its error is ErrOutOfReach for the one, and a refusal for the other.
+// Write starts authorizing a write against WHERE. If there is a stored record, the caller must have access to it, or the
+// error is ErrOutOfReach. If stored is the zero Record, the caller must have access to every record in the request, or the
+// error is a 403 problem.
 func (p Policy) Write(stored Record, request *input.Checked) (Write, error) {
 	w := Write{policy: p, stored: stored}
 	if p.view.Scope == nil {
 		return w, nil
 	}
-	var reached bool
+	var accessible bool
+	where := p.newWhereCheck(p.view.Scope)
 	if stored.record == nil {
-		if w.before, reached = p.reach().ofAll(request.Records(nil)); !reached {
-			return w, p.outOfReach()
+		if w.before, accessible = where.matchAll(request.Records(nil)); !accessible {
+			return w, errWriteOutsideWhere()
 		}
-	} else if w.before = p.reach().of(stored.record); !p.view.Scope.Leads(w.before) {
+	} else if w.before = where.matchRecord(stored.record); !p.view.Scope.Leads(w.before) {
 		return w, ErrOutOfReach
 	}
 	return w, nil
 }
 
-// Policy returns the lists of the roles that reach the record as it is. The request must pass these before Finish.
-func (w Write) Policy() Policy { return w.lent(w.before) }
+// Policy returns the policy narrowed to the roles that have access to the record before the change. The request must be
+// checked against this policy's allowlists before Finish is called.
+func (w Write) Policy() Policy { return w.narrowedTo(w.before) }
 
-func (w Write) lent(set rules.LenderSet) Policy {
+func (w Write) narrowedTo(set rules.LenderSet) Policy {
 	if scope := w.policy.view.Scope; scope != nil {
 		return w.policy.with(scope.Lent(set))
 	}
 	return w.policy
 }
 
-// Finish refuses a write that takes the record out of the caller's reach, or out of that of a role whose list it needs.
-// It returns the policy for the reply.
+// Finish checks the record as it would be after the write, and returns the policy for filtering the response. It refuses
+// the write if the caller would lose access to the record, or if the request sends a field that is allowed only by a role
+// which would lose access.
 func (w Write) Finish(request *input.Checked) (Policy, error) {
 	if err := request.CheckWrappedKeys(w.stored.record); err != nil || w.policy.view.Scope == nil {
 		return w.policy, err
 	}
-	after, reached := w.policy.reach().ofAll(request.Records(w.stored.record))
+	after, accessible := w.policy.newWhereCheck(w.policy.view.Scope).matchAll(request.Records(w.stored.record))
 	both := w.before.And(after)
-	if !reached || both != w.before && !request.Footprint().Within(w.lent(both).view.Request) {
-		return w.policy, w.policy.outOfReach()
+	if !accessible || both != w.before && !request.Footprint().Within(w.narrowedTo(both).view.Request) {
+		return w.policy, errWriteOutsideWhere()
 	}
-	reply := w.lent(both)
+	reply := w.narrowedTo(both)
 	if passed := (&written{w.policy.view, both}); passed.mayHideRecords() {
-		if reply.written = passed; w.stored.record == nil { // a POST may be a search
-			reply.asked = partialSearch(w.policy.view, request)
-			reply.guarded = reply.guarded || reply.asked != nil
+		if reply.written = passed; w.stored.record == nil { // a POST without a stored record may be a search
+			reply.searchFields = partialSearch(w.policy.view, request)
+			reply.hidesRecords = reply.hidesRecords || reply.searchFields != nil
 		}
 	}
 	return reply, nil
 }
 
-func (p Policy) outOfReach() error {
+func errWriteOutsideWhere() error {
 	return problem.Forbidden.New("the record, as this request would have it, is not among those that you reach")
 }

@@ -10,67 +10,69 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// written is what a policy remembers of a write that WHERE has let pass, so that the reply can be filtered by record.
+// written records how WHERE authorized a write, so that the write's response can be filtered record by record.
 type written struct {
-	view    *rules.View     // the caller's view before WHERE narrowed it
-	lenders rules.LenderSet // those that let the write pass
+	view          *rules.View     // the caller's view before WHERE narrowed it
+	grantingRoles rules.LenderSet // the caller's roles whose WHERE condition the record satisfies both before and after the write
 }
 
-// mayHideRecords reports whether some record could get less than the lists that let the write pass.
-func (w *written) mayHideRecords() bool {
-	scope := w.view.Scope
-	for i, lender := range scope.Lenders {
-		if w.lenders.Has(i) && !lender.ReachesAll() {
-			return true
-		}
-	}
-	return !scope.Leads(w.lenders)
-}
-
-// showsAll reports whether every record, whoever owns it, is shown whole.
-func (w *written) showsAll() bool {
-	var everywhere rules.LenderSet
+// unconditional returns the caller's roles that authorized the write and that have access to every record.
+func (w *written) unconditional() (set rules.LenderSet) {
 	for i, lender := range w.view.Scope.Lenders {
-		if w.lenders.Has(i) && lender.ReachesAll() {
-			everywhere.Add(i)
+		if w.grantingRoles.Has(i) && lender.ReachesAll() {
+			set.Add(i)
 		}
 	}
-	return !w.view.Scope.Restricted && w.view.Scope.Lent(everywhere).Response == filter.Everything
+	return set
 }
 
-// selectWritten filters the reply to a write. Such a reply is often only a part of the record, such as its id, so a
-// record is left out only if it has a tested field that fails. In a list at the path of RECORDS, each record must be in reach.
-func (p Policy) selectWritten(dst, text []byte) ([]byte, tally, error) {
+// mayHideRecords reports whether the write's response must be filtered record by record. That is unnecessary only if the
+// roles that authorized the write all have access to every record.
+func (w *written) mayHideRecords() bool {
+	return w.unconditional() != w.grantingRoles || !w.view.Scope.Leads(w.grantingRoles)
+}
+
+// showsAll reports whether the caller may see every field of every record in the write's response, whoever owns the
+// record.
+func (w *written) showsAll() bool {
+	return !w.view.Scope.Restricted && w.view.Scope.Lent(w.unconditional()).Response == filter.Everything
+}
+
+// selectWritten filters the response to a write. Such a response often has only a part of the record, such as its id, so a
+// record is removed only if a field that is present contradicts WHERE. Records in an array at the action's RECORDS path
+// are treated more strictly: each must satisfy WHERE.
+func (p Policy) selectWritten(dst, text []byte) ([]byte, recordCounts, error) {
 	reply, err := rawjson.Parse(text, p.set.depth)
 	if kind := reply.Kind(); err != nil || kind != rawjson.Object && kind != rawjson.Array {
 		body, err := p.filterWhole(dst, text)
-		return body, tally{}, err
+		return body, recordCounts{}, err
 	}
 	s := p.newSelector(reply, p.written.view.Scope)
 	s.path, s.keepsOtherValues = p.recordsOfWrite(reply), true
 	s.strictLists = s.path != nil && slices.Equal(s.path, p.action.Rule.Records)
 	s.viewOfRecord = func(record rawjson.Value) *rules.View {
 		values := s.members(record)
-		var reaching rules.LenderSet
+		var granting rules.LenderSet
 		for i := range s.conditions {
 			condition := &s.conditions[i]
-			if condition.Holds(values) || !s.mustProveReach() && p.written.lenders.Has(i) && !condition.Contradicted(values) {
-				reaching.Add(i)
+			if condition.Holds(values) || !s.mustProveAccess() && p.written.grantingRoles.Has(i) && !condition.Contradicted(values) {
+				granting.Add(i)
 			}
 		}
-		if s.viewOf(reaching) == nil {
+		if s.viewOf(granting) == nil {
 			return nil
 		}
-		return s.Lent(reaching.And(p.written.lenders))
+		return s.Lent(granting.And(p.written.grantingRoles))
 	}
-	out, _, result := s.along(dst, 0, filter.Set{}.With(p.view.Response))
-	if result == outOfReach && s.path == nil {
-		return nil, s.tally, ErrOutOfReach
+	out, _, result := s.followPath(dst, 0, filter.Set{}.With(p.view.Response))
+	if result == inaccessible && s.path == nil {
+		return nil, s.recordCounts, ErrOutOfReach
 	}
 	return s.finish(out)
 }
 
-// recordsOfWrite returns where the reply to a write has its records: at the action's RECORDS, at its lookup's, or else at the top.
+// recordsOfWrite returns the path of the records in a write's response. That is the action's RECORDS path or else the
+// lookup's, whichever the response contains, or nil for the top level.
 func (p Policy) recordsOfWrite(reply rawjson.Value) iostate.Path {
 	candidates := []iostate.Path{p.action.Rule.Records}
 	if p.action.Rule.LooksUp() {
