@@ -14,10 +14,10 @@ import (
 
 	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/engine"
-	"github.com/iogate/iogate/internal/problem"
 )
 
-// fill sets the request's line and headers, if HTTP/1.1 could carry them to a backend.
+// fill sets the request's method, target and headers. It returns false if any of them is not valid in HTTP/1.1, and so
+// could not be forwarded to a backend.
 func (r *Request) fill(method, target string, header http.Header) bool {
 	if !httpguts.ValidHeaderFieldName(method) || strings.ContainsFunc(target, func(c rune) bool { return c <= ' ' || c == 0x7f }) {
 		return false
@@ -26,7 +26,7 @@ func (r *Request) fill(method, target string, header http.Header) bool {
 	return r.Header.AddAll(header)
 }
 
-// Question is a request that came by no protocol, from a caller who is already known.
+// Question is an in-memory request for Site.Ask. It names its caller directly instead of carrying credentials.
 type Question struct {
 	Method, Target string
 	Host           string
@@ -36,22 +36,23 @@ type Question struct {
 	Address        netip.Addr
 }
 
-// Outcome is the gateway's answer to a Question.
+// Outcome holds the response to a Question, and the authorization decisions that led to that response.
 type Outcome struct {
-	// Decision is about the action that the URL names, and its Refusal is that of the whole request.
-	// For a URL that names no action, its Target is empty and it has no Reasons.
+	// Decision is the decision about the action that the URL names, except that its Refusal is the refusal of the whole
+	// request. If the URL names no action, its Target and Reasons are empty.
 	Decision *engine.Decision
-	// Calls holds the decision of each call that the request made or tried to make, inner calls included.
+	// Calls holds a decision for each call that the request made or attempted, including inner calls such as batch items.
 	Calls []*engine.Decision
 
 	Status int
-	Body   []byte // never compressed
+	Body   []byte // the response body, which is never compressed
 }
 
-// Decided collects the decisions of the question's calls.
+// Decided implements engine.Observer by appending the decision to o.Calls.
 func (o *Outcome) Decided(d *engine.Decision) { o.Calls = append(o.Calls, d) }
 
-// Ask serves a question exactly as it would serve a request, and returns the engine's decisions with the response.
+// Ask serves an in-memory request with the same routing and authorization as a network request, and returns the response
+// together with the engine's decisions.
 func (s *Site) Ask(q Question) (outcome Outcome, err error) {
 	x := &Exchange{Request: Request{Host: []byte(cmp.Or(q.Host, "iogate"))}}
 	if !x.Request.fill(q.Method, q.Target, q.Header) {
@@ -61,12 +62,7 @@ func (s *Site) Ask(q Question) (outcome Outcome, err error) {
 	defer x.close()
 	x.Inbound.Caller, x.Inbound.Address = q.Caller, q.Address
 	x.Inbound.Journal.Open(&outcome)
-	var refusal *problem.Problem
-	if err := x.serveSafely(); err != nil {
-		refusal = problem.From(err)
-		x.refuse(refusal)
-	}
-	refusal = cmp.Or(refusal, x.failure)
+	refusal := x.serveOrRefuse(nil)
 	x.Inbound.Journal.Close(refusal)
 
 	decision := *x.decisionOfURL(outcome.Calls)
@@ -76,7 +72,8 @@ func (s *Site) Ask(q Question) (outcome Outcome, err error) {
 	return outcome, err
 }
 
-// decisionOfURL returns the decision about the action that the URL names. It prefers a call that passed the check, since a dialect may admit an action just to try it.
+// decisionOfURL returns the decision about the action that the URL names. If there are several, it prefers one that
+// produced a backend request, because a dialect may admit an action only to test whether the caller may use it.
 func (x *Exchange) decisionOfURL(calls []*engine.Decision) (found *engine.Decision) {
 	if x.match.Action == nil {
 		return &engine.Decision{}
@@ -86,13 +83,13 @@ func (x *Exchange) decisionOfURL(calls []*engine.Decision) (found *engine.Decisi
 			found = d
 		}
 	}
-	if found == nil { // the request ended before admission, as OPTIONS does
+	if found == nil { // the request ended before authorization began, as an OPTIONS request does
 		return x.site.pipeline.Describe(engine.Request{Target: x.match.Target, Method: x.Request.Method}, x.Inbound.Caller)
 	}
 	return found
 }
 
-// wholeBody returns a copy of the body that an adapter would write.
+// wholeBody returns a copy of the response body, reading a streamed body to its end. It returns nil for a HEAD request.
 func (x *Exchange) wholeBody() ([]byte, error) {
 	switch {
 	case x.Request.Method == http.MethodHead:
@@ -103,7 +100,7 @@ func (x *Exchange) wholeBody() ([]byte, error) {
 	return bytes.Clone(x.Reply.Body), nil
 }
 
-// inMemory is the wire of a Question.
+// inMemory implements rawBody for the body of a Question, which is already in memory.
 type inMemory struct{ *bytes.Reader }
 
 func (m inMemory) Length() int { return int(m.Size()) }

@@ -13,26 +13,27 @@ import (
 	"github.com/iogate/iogate/internal/problem"
 )
 
-// wire is the body of a request as its protocol frames it. A Read that waits for timeouts.body fails with os.ErrDeadlineExceeded.
-type wire interface {
+// rawBody is a request body as the protocol adapter delivers it, before decompression and size limits. If the caller sends
+// nothing for timeouts.body, Read fails with os.ErrDeadlineExceeded.
+type rawBody interface {
 	io.Reader
-	// Invite tells a caller who awaits "100 Continue" that the head has passed.
+	// Invite sends "100 Continue" if the caller is waiting for that before it sends the body.
 	Invite()
 
-	// These are call.Source's.
+	// Length, Arrived and Interrupt behave like the methods of inbound.Body with the same names.
 	Length() int
 	Arrived() bool
 	Interrupt()
 }
 
-// body is the request's body as a call.Source.
+// body implements inbound.Body by adding decompression and size limits to a rawBody.
 type body struct {
-	wire
+	rawBody
 	encoding []byte
 	maxHeld  int64
 
-	held   *buffer.Buffer // what ReadAll returned
-	opened bool           // an upload reads it, on a goroutine of its own
+	held   *buffer.Buffer // the buffer behind ReadAll's result, which is released when the exchange closes
+	opened bool           // Open was called, so another goroutine may be reading the body
 }
 
 func (b *body) Small() bool { return b.Length() >= 0 && b.Length() <= 64<<10 && b.encoding == nil }
@@ -49,7 +50,7 @@ func (b *body) ReadAll(limit int) (_ []byte, err error) {
 	}
 	b.Invite()
 	allowed := buffer.Limit{Size: limit, Held: b.maxHeld}
-	b.held, err = allowed.ReadExpecting(b.wire, b.Length())
+	b.held, err = allowed.ReadExpecting(b.rawBody, b.Length())
 	if sent := b.held; err == nil && codings != "" && len(sent.B) > 0 {
 		defer sent.Release()
 		b.held, err = coding.Decode(sent.B, codings, allowed)
@@ -71,9 +72,9 @@ func (b *body) Open(limit int) (io.Reader, int, error) {
 	b.Invite()
 	b.opened = true
 	if encoding != "gzip" {
-		return &upload{from: b.wire, limit: limit}, b.Length(), nil
+		return &upload{from: b.rawBody, limit: limit}, b.Length(), nil
 	}
-	decoded, err := gzip.NewReader(b.wire)
+	decoded, err := gzip.NewReader(b.rawBody)
 	if err != nil {
 		return nil, 0, bodyProblem(err, limit)
 	}
@@ -94,7 +95,8 @@ func bodyProblem(err error, limit int) error {
 	return problem.Malformed.New("the body is cut short, or is not encoded as its headers say")
 }
 
-// upload is a streamed body, whose failures are problems.
+// upload reads a streamed request body. It enforces the size limit, and converts read errors into problems that can be
+// sent to the caller.
 type upload struct {
 	from        io.Reader
 	read, limit int

@@ -16,30 +16,32 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawconn"
 )
 
-// Left to itself, fasthttp waits for the start of a body, and says "100 Continue",
-// before the handler can refuse the head. So it is given only heads: callerConn
-// ends each of its reads at an empty line, and hideBody tells it that no body follows.
-// The handler then reads the body from the connection, if and when it wants it.
-
+// lingerTimeout limits how long linger waits for a caller to stop sending before the connection is closed.
 const lingerTimeout = 2 * time.Second
 
-// callerConn is a caller's connection, above any TLS.
+// callerConn wraps an accepted connection, after TLS decryption, so that fasthttp sees only request heads (the request
+// line and headers).
+//
+// By default, fasthttp sends "100 Continue" and waits for the start of the body before the handler can reject the request.
+// To prevent that, callerConn ends each Read at the empty line after the headers, and hideBody tells fasthttp that there
+// is no body. The handler then reads the body directly from the connection, if and when it needs the body.
 type callerConn struct {
 	net.Conn
-	peer     netip.Addr
-	secure   bool
-	h2c      bool // it may begin with HTTP/2's preface
-	presence presence
+	peer    netip.Addr
+	secure  bool
+	h2c     bool // the connection may start with the preface of unencrypted HTTP/2
+	watcher disconnectWatcher
 
-	ahead *buffer.Buffer // what came with a head, and has not been read yet; or nil
-	next  int            // the first unread byte of ahead
-	line  lineState
+	pending *buffer.Buffer // bytes that were received but not consumed yet, or nil
+	next    int            // the offset of the first unread byte in pending
+	line    lineState
 
-	heard  bool // a first byte has come
-	silent bool // none came in time
+	started  bool // the first Read has finished without a timeout
+	timedOut bool // the first Read timed out before the caller sent anything
 }
 
-// lineState is what the current line of a head has held so far.
+// lineState tracks the position within a header line across reads, so that headEnd can find the empty line that ends the
+// headers.
 type lineState uint8
 
 const (
@@ -48,43 +50,46 @@ const (
 	afterReturn
 )
 
-// Read is for fasthttp. It never reads past the end of a head.
+// Read supplies fasthttp with the request line and headers. It never reads past the empty line that ends the headers.
 func (c *callerConn) Read(p []byte) (int, error) {
-	if c.silent {
+	if c.timedOut {
 		return 0, os.ErrDeadlineExceeded
 	}
 	n, err := c.readHead(p)
-	if !c.heard && errors.Is(err, os.ErrDeadlineExceeded) {
-		// fasthttp tells a caller of a timeout only once a request has begun.
-		c.silent = true
+	if !c.started && errors.Is(err, os.ErrDeadlineExceeded) {
+		// fasthttp reports a timeout only after a request has begun. Fake a first byte, so that the caller gets a 408
+		// response.
+		c.timedOut = true
 		return copy(p, "G"), nil
 	}
-	c.heard = true
+	c.started = true
 	return n, err
 }
 
 func (c *callerConn) readHead(p []byte) (int, error) {
-	// fasthttp waits for a request with room for one byte, so that it need hold no buffer.
-	if len(p) == 1 && c.ahead == nil {
+	// fasthttp waits on an idle connection with a one-byte read, so that it holds no buffer. Await borrows a buffer only
+	// when data arrives, and reads the available bytes in one system call.
+	if len(p) == 1 && c.pending == nil {
 		var err error
-		if c.ahead, err = rawconn.Await(c.Conn); err != nil {
+		if c.pending, err = rawconn.Await(c.Conn); err != nil {
 			return 0, err
 		}
 	}
-	if c.ahead != nil {
-		rest := c.ahead.B[c.next:]
+	if c.pending != nil {
+		rest := c.pending.B[c.next:]
 		return c.readBody(p[:c.headEnd(rest[:min(len(rest), len(p))])])
 	}
 	n, err := c.Conn.Read(p)
 	end := c.headEnd(p[:n])
 	if end < n {
 		c.unread(p[end:n], nil)
-		err = nil // a later read meets it again
+		err = nil // a later read gets the same error, after the pending bytes have been consumed
 	}
 	return end, err
 }
 
-// headEnd returns the offset past the first empty line, or else the length.
+// headEnd returns the offset just past the empty line that ends the headers, or len(text) if text has no such line. It
+// carries its state over to the next call in c.line.
 func (c *callerConn) headEnd(text []byte) int {
 	for i := 0; i < len(text); i++ {
 		switch {
@@ -105,45 +110,47 @@ func (c *callerConn) headEnd(text []byte) int {
 	return len(text)
 }
 
-// readBody reads whatever comes next.
+// readBody reads the pending bytes, or from the connection if there are none. Unlike Read, it does not stop at an empty
+// line.
 func (c *callerConn) readBody(p []byte) (int, error) {
-	if c.ahead == nil {
+	if c.pending == nil {
 		return c.Conn.Read(p)
 	}
-	n := copy(p, c.ahead.B[c.next:])
+	n := copy(p, c.pending.B[c.next:])
 	c.next += n
-	if c.next == len(c.ahead.B) {
-		c.ahead.Release()
-		c.ahead, c.next = nil, 0
+	if c.next == len(c.pending.B) {
+		c.pending.Release()
+		c.pending, c.next = nil, 0
 	}
 	return n, nil
 }
 
-// unread puts bytes back, before and after what is still to be read.
+// unread returns bytes to the connection for later reads. They are read in this order: before, the bytes that are already
+// pending, and after.
 func (c *callerConn) unread(before, after []byte) {
 	if len(before)+len(after) == 0 {
 		return
 	}
-	joined := buffer.Get(len(before) + c.waiting() + len(after))
+	joined := buffer.Get(len(before) + c.buffered() + len(after))
 	joined.B = append(joined.B, before...)
-	if c.ahead != nil {
-		joined.B = append(joined.B, c.ahead.B[c.next:]...)
-		c.ahead.Release()
+	if c.pending != nil {
+		joined.B = append(joined.B, c.pending.B[c.next:]...)
+		c.pending.Release()
 	}
 	joined.B = append(joined.B, after...)
-	c.ahead, c.next = joined, 0
+	c.pending, c.next = joined, 0
 }
 
-// waiting returns how many bytes can be read without waiting for the caller.
-func (c *callerConn) waiting() int {
-	if c.ahead == nil {
+// buffered returns the number of pending bytes, which can be read without blocking.
+func (c *callerConn) buffered() int {
+	if c.pending == nil {
 		return 0
 	}
-	return len(c.ahead.B) - c.next
+	return len(c.pending.B) - c.next
 }
 
-// linger lets the caller read its refusal. Closing with bytes unread would
-// reset the connection, and could take the reply with it.
+// linger closes the write side of the connection, and discards incoming data for up to lingerTimeout. Closing a connection
+// with unread data would send a TCP reset, which could destroy the response before the caller has read it.
 func (c *callerConn) linger() {
 	if half, ok := c.Conn.(interface{ CloseWrite() error }); ok && half.CloseWrite() == nil {
 		_ = c.SetReadDeadline(time.Now().Add(lingerTimeout))
@@ -151,11 +158,14 @@ func (c *callerConn) linger() {
 	}
 }
 
-// framingHeader carries a body's length from hideBody to the handler, with a "?" before it if the caller awaits "100 Continue".
+// framingHeader is an internal request header that carries the body's length from hideBody to the handler. The length has
+// a "?" prefix if the caller is waiting for "100 Continue".
 var framingHeader = []byte("X-Iogate-Framing")
 
 const chunked = -1
 
+// hideBody is fasthttp's HeaderReceived hook. It moves the body's length and the Expect header into framingHeader, so that
+// fasthttp treats the request as having no body.
 func hideBody(header *fasthttp.RequestHeader) fasthttp.RequestConfig {
 	header.DelBytes(framingHeader)
 	length := header.ContentLength()
@@ -174,7 +184,8 @@ func hideBody(header *fasthttp.RequestHeader) fasthttp.RequestConfig {
 	return fasthttp.RequestConfig{}
 }
 
-// hiddenBody returns what hideBody noted.
+// hiddenBody returns what hideBody stored in framingHeader: the body's length, which is -1 for a chunked body, and whether
+// the caller is waiting for "100 Continue".
 func hiddenBody(header *fasthttp.RequestHeader) (length int, awaitsContinue bool) {
 	framing, awaitsContinue := bytes.CutPrefix(header.PeekCanonical(framingHeader), []byte("?"))
 	if len(framing) > 0 {

@@ -13,13 +13,13 @@ import (
 )
 
 const (
-	preflightMaxAge = 600 // seconds
+	preflightMaxAge = 600 // in seconds
 	requestMethod   = "Access-Control-Request-Method"
 	requestHeaders  = "Access-Control-Request-Headers"
 	exposeHeaders   = "Access-Control-Expose-Headers"
 )
 
-// noOrigins is the group of the admin listener.
+// noOrigins is the network group of requests to the admin listener. It allows no cross-origin requests.
 var noOrigins = &rules.Group{}
 
 var exposedHeaders = []string{
@@ -28,11 +28,12 @@ var exposedHeaders = []string{
 	"Content-Range", "X-Iogate-Incomplete",
 }
 
-// corsPolicy is what rs/cors, which speaks net/http, says for one group.
+// corsPolicy produces the CORS response headers for one network group, using the rs/cors library.
 type corsPolicy struct {
 	preflights *cors.Cors
-	// What it says to any other request is the same for each origin that is allowed, so it is asked once.
-	allowed []header.Field // a nil value stands for the origin
+	// allowed holds the headers for a non-preflight request from an allowed origin. They are computed once, because they
+	// differ only in the origin itself. A nil Value is a placeholder for the request's Origin.
+	allowed []header.Field
 }
 
 func corsPolicies(snapshot *rules.Snapshot) map[*rules.Group]corsPolicy {
@@ -51,7 +52,8 @@ func corsPolicies(snapshot *rules.Snapshot) map[*rules.Group]corsPolicy {
 }
 
 func newCORS(group *rules.Group, allows func(origin string) bool) *cors.Cors {
-	// The library's own list would take an empty one for everyone.
+	// Use AllowOriginFunc instead of AllowedOrigins, because rs/cors treats an empty AllowedOrigins as allowing every
+	// origin.
 	options := cors.Options{
 		AllowOriginFunc:  allows,
 		AllowCredentials: true,
@@ -66,7 +68,8 @@ func newCORS(group *rules.Group, allows func(origin string) bool) *cors.Cors {
 	return cors.New(options)
 }
 
-// askCORS returns the library's headers, but for those that the gateway knows better.
+// askCORS runs rs/cors on a synthetic request, and returns the response headers that the library sets. It omits Vary and
+// Access-Control-Allow-Methods, which the gateway sets itself.
 func askCORS(library *cors.Cors, method string, given http.Header) (fields []header.Field) {
 	answer := headerRecorder{}
 	library.HandlerFunc(answer, &http.Request{Method: method, Header: given})
@@ -80,17 +83,6 @@ func askCORS(library *cors.Cors, method string, given http.Header) (fields []hea
 
 func (x *Exchange) isPreflight() bool {
 	return x.Inbound.Origin != nil && x.Request.Method == http.MethodOptions && len(x.Request.Header.Get(requestMethod)) > 0
-}
-
-// preflight answers for a URL that takes those methods. It needs no credentials.
-func (x *Exchange) preflight(methods string) error {
-	if err := x.Inbound.MayReach(x.group); err != nil {
-		return err
-	}
-	x.Reply.Status = http.StatusNoContent
-	x.Reply.Header.Set("Access-Control-Allow-Methods", methods)
-	x.Reply.Header.Add("Vary", requestMethod+", "+requestHeaders)
-	return nil
 }
 
 func (x *Exchange) addCORS() {
@@ -119,7 +111,8 @@ func (x *Exchange) addCORS() {
 	}
 }
 
-// withExposedByBackend moves the names that the backend exposes to the end of the gateway's own.
+// withExposedByBackend returns the gateway's Access-Control-Expose-Headers value with the backend's values appended. It
+// removes the backend's header from the response, so that only the merged header is sent.
 func (x *Exchange) withExposedByBackend(names []byte) []byte {
 	own := len(names)
 	names = slices.Clip(names)
@@ -134,7 +127,8 @@ func (x *Exchange) withExposedByBackend(names []byte) []byte {
 	return names
 }
 
-// groupOfOrigin returns a group that lets this client in, for routes that belong to none.
+// groupOfOrigin chooses a network group for a route that belongs to no controller. It returns the first group that allows
+// the request's Origin and IP address, or else the default group.
 func (x *Exchange) groupOfOrigin() *rules.Group {
 	for _, group := range x.site.pipeline.Rules.Groups() {
 		if x.Inbound.MayReach(group) == nil {

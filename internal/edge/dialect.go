@@ -16,17 +16,20 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// Dialect translates between the clients of another framework and the gateway's own calls.
+// Dialect makes the gateway compatible with the clients of another API framework, by translating their requests into
+// gateway calls.
 type Dialect interface {
-	// Route returns the handler of a POST to one of the dialect's own paths, or nil. The path is what follows the mount.
+	// Route returns the handler for a POST to one of the dialect's own endpoints, or nil if the path is not such an
+	// endpoint. The path is relative to the app's mount point.
 	Route(path string) func(*Exchange, route.URL) error
-	// Serve answers any other request for the app.
+	// Serve answers the app's requests for which Route has no handler.
 	Serve(*Exchange, route.URL) error
-	// Refusal returns a problem as the JSON that those clients expect, or nil if they take it as it is.
+	// Refusal formats a problem as the JSON error body that the dialect's clients expect. It returns nil to use the
+	// gateway's standard format.
 	Refusal(*Exchange, *problem.Problem) []byte
 }
 
-// dialect returns that of the request's app, or nil.
+// dialect returns the dialect of the app that the request is addressed to, or nil if there is none.
 func (x *Exchange) dialect() Dialect {
 	path := x.Inbound.Path
 	if x.site.Dialects == nil || x.site.routes.has(path) {
@@ -39,38 +42,40 @@ func (x *Exchange) dialect() Dialect {
 	return x.site.Dialects[app]
 }
 
-// serveDialects is the rest of serve, on a site where some app has a dialect. It is given what came of parsing the URL.
-func (x *Exchange) serveDialects(u route.URL, err error) error {
+// serveURL serves a request for an app, through the app's dialect if it has one. u and err are the results of parsing the
+// URL. The error is passed in because a dialect's endpoint at the server's root does not parse as an app's URL.
+func (x *Exchange) serveURL(u route.URL, err error) error {
 	dialect := x.dialect()
 	switch {
 	case dialect == nil && err == nil:
 		return x.Serve(u, Style{})
 	case dialect != nil && errors.Is(err, route.ErrNoSuchURL) && x.site.pipeline.Routes.AppOf(x.Inbound.Path, x.Inbound.Host) == "":
-		return x.serveOwn(dialect.Route(strings.TrimSuffix(x.Inbound.Path, "/")), u)
+		return x.serveDialectRoute(dialect.Route(strings.TrimSuffix(x.Inbound.Path, "/")), u)
 	case err != nil:
 		return err
 	}
-	if handle := dialect.Route(u.Path()); handle != nil && u.Kind == rules.Call && !x.isTaken(u) {
-		return x.serveOwn(handle, u)
+	if handle := dialect.Route(u.Path()); handle != nil && u.Kind == rules.Call && !x.isActionPath(u) {
+		return x.serveDialectRoute(handle, u)
 	}
 	if err := dialect.Serve(x, u); err != nil {
 		return err
 	}
-	x.respell()
+	x.translateBackendError()
 	return nil
 }
 
-// isTaken reports whether an action has just that PATH, so that the backend can serve a dialect's route itself.
-func (x *Exchange) isTaken(u route.URL) bool {
+// isActionPath reports whether a POST action has exactly this URL as its PATH. Such an action takes precedence over a
+// dialect's endpoint, so that the backend can implement the endpoint itself.
+func (x *Exchange) isActionPath(u route.URL) bool {
 	match, _, err := x.site.pipeline.Routes.Find(u, http.MethodPost)
 	return err == nil && match.Action.Rule.Route != nil && match.Action.Pattern() == u.Path() && match.Action.Answers(http.MethodPost)
 }
 
-func (x *Exchange) serveOwn(handle func(*Exchange, route.URL) error, u route.URL) error {
+func (x *Exchange) serveDialectRoute(handle func(*Exchange, route.URL) error, u route.URL) error {
 	x.group = x.groupOfOrigin()
 	switch method := x.Request.Method; {
 	case method == http.MethodOptions:
-		return x.offer(http.MethodPost)
+		return x.answerOptions(http.MethodPost)
 	case method != http.MethodPost:
 		return problem.WrongMethod(method, http.MethodPost)
 	}
@@ -80,8 +85,9 @@ func (x *Exchange) serveOwn(handle func(*Exchange, route.URL) error, u route.URL
 	return handle(x, u)
 }
 
-// spell makes a problem the reply's body.
-func (x *Exchange) spell(p *problem.Problem) {
+// setProblemBody sets the response's body and Content-Type to describe a problem, in the dialect's error format if the app
+// has one.
+func (x *Exchange) setProblemBody(p *problem.Problem) {
 	out := &x.Reply
 	if dialect := x.dialect(); dialect != nil {
 		if body := dialect.Refusal(x, p); body != nil {
@@ -94,45 +100,49 @@ func (x *Exchange) spell(p *problem.Problem) {
 	out.Header.Set("Content-Type", problem.ContentType)
 }
 
-// respell spells the problem that stands for a backend's error, which is a reply and no refusal.
-func (x *Exchange) respell() {
+// translateBackendError converts the generic problem that replaces a backend's error body into the dialect's error format.
+// That problem arrives as an ordinary response instead of a Go error, so it does not pass through refuse.
+func (x *Exchange) translateBackendError() {
 	if p := problem.OfBackend(x.Reply.Status); x.Reply.Status >= http.StatusBadRequest && bytes.Equal(x.Reply.Body, p.JSON()) {
-		x.spell(p)
+		x.setProblemBody(p)
 	}
 }
 
-// Pipeline returns the one that serves the request.
+// Pipeline returns the proxy pipeline that serves this request.
 func (x *Exchange) Pipeline() *proxy.Pipeline { return x.site.pipeline }
 
-// Context returns one that ends when the caller leaves.
+// Context returns a context that is canceled when the caller disconnects.
 func (x *Exchange) Context() context.Context { return x.ctx }
 
-// Body returns the request's body, unread.
+// Body returns the request's body without reading it.
 func (x *Exchange) Body() inbound.Body { return x.source }
 
-// SetBody puts another body in its place.
+// SetBody replaces the request's body for all later processing.
 func (x *Exchange) SetBody(body inbound.Body) { x.source = body }
 
-// Reread reads x.Request again, after a dialect has taken its own parts out of it. One of those may be a token.
+// Reread parses x.Request again, after a dialect has removed its own parameters or headers. If the dialect found the
+// caller's access token among them, it passes that as token, and otherwise nil.
 func (x *Exchange) Reread(token []byte) {
 	in := &x.Inbound
 	caller, address, mount := in.Caller, in.Address, in.Mount
 	x.readHead(token)
-	in.Caller, in.Address, in.Mount = caller, address, mount // Ask sets the caller and the address itself
+	in.Caller, in.Address, in.Mount = caller, address, mount // restore these, since Ask and routing set them outside readHead
 }
 
-// Aim makes an action the request's own, which the log, the reply and its CORS headers then go by.
+// Aim sets the action that the request is attributed to. The access log, the response's headers and the CORS policy then
+// use that action.
 func (x *Exchange) Aim(match route.Match) {
 	x.match, x.group = match, match.Controller().Group
 }
 
-// Offer answers an OPTIONS for a URL of that group, or with nil of any, that takes those methods.
+// Offer answers an OPTIONS request for a URL that accepts the given methods. The network group is chosen as in Within.
 func (x *Exchange) Offer(group *rules.Group, methods string) error {
 	x.Within(group)
-	return x.offer(methods)
+	return x.answerOptions(methods)
 }
 
-// Within gives the reply the CORS headers of a group or, with nil, of any that lets the client in. It returns that group.
+// Within sets the network group whose CORS policy applies to the response, and returns that group. If group is nil, it
+// chooses a group that allows the request's Origin and IP address, or else the default group.
 func (x *Exchange) Within(group *rules.Group) *rules.Group {
 	x.group = cmp.Or(group, x.groupOfOrigin())
 	return x.group

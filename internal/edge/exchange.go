@@ -1,6 +1,6 @@
-// Package edge is where HTTP ends. An adapter, one for HTTP/1.1 and one for HTTP/2,
-// makes a Request of what arrives and writes the Reply. All between the two is
-// the same for both: URLs, CORS, bodies, problems, compression and the access log.
+// Package edge is the gateway's HTTP server. A protocol adapter converts each incoming request into a Request and writes
+// the Reply: one adapter uses fasthttp for HTTP/1.1, and one uses net/http for HTTP/2 and for embedding programs.
+// Everything in between is shared: routing, CORS, reading the body, error responses, compression and the access log.
 package edge
 
 import (
@@ -21,50 +21,51 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// Request is the head of an HTTP request, whichever protocol brought it.
+// Request holds the request line, headers and connection details of an HTTP request, independent of the protocol version.
 type Request struct {
 	Method, Target string
 	Host           []byte
 	Header         header.List
-	Peer           netip.Addr // the other end of the connection
+	Peer           netip.Addr // the remote address of the connection, which may be a proxy's
 	TLS            bool
-	Prefix         string // what an embedding server has stripped from the path
-	MayUpgrade     bool   // its protocol lets it become a WebSocket
+	Prefix         string // the path prefix that an embedding server has stripped
+	MayUpgrade     bool   // the connection can be upgraded to a WebSocket
 }
 
-// Exchange is one request and its reply. Its memory is kept for the next one.
+// Exchange holds the state of one HTTP request and its response. Exchanges are pooled, so no code may keep a reference to
+// one after the response has been written.
 type Exchange struct {
 	Request Request
-	Inbound proxy.Inbound // the parsed request, with its caller and its calls
+	Inbound proxy.Inbound // the parsed request, including the caller's identity
 	Reply   Reply
-	Routine bool // a probe or a scrape, which is not worth a line in the log
+	Routine bool // marks a health check or a metrics scrape, which is logged and counted only if it fails
 
-	// From the adapter.
+	// The protocol adapter sets these fields through begin.
 	site    *Site
-	ctx     context.Context // ends when the caller leaves
+	ctx     context.Context // is canceled when the caller disconnects
 	body    body
-	source  inbound.Body // the body, as a dialect has left it
-	started time.Time    // zero unless something wants to know
+	source  inbound.Body // the body that handlers read: &body, unless a dialect has called SetBody
+	started time.Time    // is zero unless an access log, metrics or tracing needs the duration
 
-	// From the URL.
+	// Routing sets these fields.
 	match  route.Match
-	allow  string               // the methods of all the actions at that URL, if there are several and none has the request's
-	params *fasthttp.RequestCtx // of one of the gateway's own routes, as the router keeps them
-	group  *rules.Group         // whose CORS policy the reply carries
+	allow  string               // the URL's methods, if several actions share it and none accepts the request's method
+	params *fasthttp.RequestCtx // the path parameters of a built-in route, in the form that the router stores them
+	group  *rules.Group         // the network group whose CORS policy applies to the response
 	input  engine.Input
 
-	failure *problem.Problem // see NoteFailure
+	failure *problem.Problem // the failure that NoteFailure recorded, or nil
 
-	// Held until close.
+	// These fields track the counters and resources that close releases.
 	inFlight bool
-	isSocket bool // it counts against limits.sockets
+	isSocket bool // the request is counted against limits.sockets
 	socket   *proxy.Upgrade
 	gzipped  *buffer.Buffer
 	stream   *stream
 }
 
-// begin starts the exchange of x.Request.
-func (x *Exchange) begin(ctx context.Context, site *Site, wire wire) {
+// begin prepares the exchange for serving. The adapter must have filled in x.Request, and must call close afterwards.
+func (x *Exchange) begin(ctx context.Context, site *Site, raw rawBody) {
 	p := site.pipeline
 	x.site, x.ctx, x.group, x.Reply.Status = site, ctx, p.Rules.DefaultGroup, fasthttp.StatusOK
 	if p.Observed() {
@@ -73,7 +74,7 @@ func (x *Exchange) begin(ctx context.Context, site *Site, wire wire) {
 	x.readHead(nil)
 	x.Inbound.Journal.Open(p.Observer)
 	x.Inbound.Span = p.Services.Tracer.Start(x.Inbound.TraceParent)
-	x.body = body{wire: wire, encoding: x.Inbound.ContentEncoding, maxHeld: int64(p.Config.Limits.Buffered)}
+	x.body = body{rawBody: raw, encoding: x.Inbound.ContentEncoding, maxHeld: int64(p.Config.Limits.Buffered)}
 	x.source = &x.body
 }
 
@@ -84,8 +85,18 @@ func (x *Exchange) readHead(token []byte) {
 	x.Inbound.Read(&head, x.site.pipeline.Config, &x.Inbound.Sender)
 }
 
-// answer makes the reply. An adapter that could not take the request gives its reason as refusal.
+// answer builds the complete response in x.Reply, and records it in the log, metrics and trace. If the adapter has already
+// rejected the request, it passes the reason as refusal, which is then sent as the response.
 func (x *Exchange) answer(refusal *problem.Problem) {
+	failure := x.serveOrRefuse(refusal)
+	x.finish()
+	x.Inbound.Journal.Close(failure)
+	x.observe(failure)
+}
+
+// serveOrRefuse serves the request, unless refusal is already set, and turns any error into an error response. It returns
+// the problem that the request ended with, or nil on success.
+func (x *Exchange) serveOrRefuse(refusal *problem.Problem) *problem.Problem {
 	if refusal == nil {
 		if err := x.serveSafely(); err != nil {
 			refusal = problem.From(err)
@@ -94,12 +105,10 @@ func (x *Exchange) answer(refusal *problem.Problem) {
 	if refusal != nil {
 		x.refuse(refusal)
 	}
-	x.finish()
-	x.Inbound.Journal.Close(cmp.Or(refusal, x.failure))
-	x.observe(cmp.Or(refusal, x.failure))
+	return cmp.Or(refusal, x.failure)
 }
 
-// serveSafely makes a panic one failed call.
+// serveSafely calls serve and converts a panic into an error, so that a bug fails only the current request.
 func (x *Exchange) serveSafely() (err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
@@ -109,7 +118,7 @@ func (x *Exchange) serveSafely() (err error) {
 	return x.serve()
 }
 
-// close ends the exchange, after the reply has been written.
+// close releases the exchange's resources and resets it for reuse. It must be called after the response has been written.
 func (x *Exchange) close() {
 	if x.inFlight {
 		x.site.pipeline.Services.InFlight.Add(-1)

@@ -9,12 +9,12 @@ import (
 	"sync"
 )
 
-// fasthttp accepts every connection. It calls Handshake and ConnectionState, and
-// hands one that speaks HTTP/2 to an http2Listener, from which net/http takes it.
-
+// preface is the start of the bytes with which a client opens an HTTP/2 connection.
 const preface = "PRI * HTTP/2.0"
 
-// Handshake finds out what the connection speaks, from TLS or else from its first bytes.
+// Handshake determines whether the connection uses HTTP/2, from the TLS handshake or, without TLS, from its first bytes.
+// fasthttp calls Handshake and then ConnectionState on each new connection, and passes HTTP/2 connections to
+// http2Listener.take.
 func (c *callerConn) Handshake() error {
 	if secure, ok := c.Conn.(*tls.Conn); ok {
 		return secure.Handshake()
@@ -35,7 +35,8 @@ func (c *callerConn) Handshake() error {
 	return nil
 }
 
-// ConnectionState says what Handshake found.
+// ConnectionState tells fasthttp which protocol Handshake detected. Unencrypted HTTP/2 is reported as if TLS had
+// negotiated "h2".
 func (c *callerConn) ConnectionState() tls.ConnectionState {
 	if secure, ok := c.Conn.(*tls.Conn); ok {
 		return secure.ConnectionState()
@@ -46,7 +47,8 @@ func (c *callerConn) ConnectionState() tls.ConnectionState {
 	return tls.ConnectionState{}
 }
 
-// plainConn is a callerConn as another protocol sees it: plain bytes, without the stops at HTTP/1.1's heads.
+// plainConn exposes a callerConn as an ordinary byte stream, for HTTP/2 and WebSockets. Its Read does not stop at the end
+// of HTTP/1.1 headers.
 type plainConn struct {
 	net.Conn
 	caller *callerConn
@@ -64,7 +66,7 @@ func withConn(ctx context.Context, conn net.Conn) context.Context {
 	return context.WithValue(ctx, connKey{}, conn.(*plainConn).caller)
 }
 
-// http2Listener is the connections that fasthttp has handed over.
+// http2Listener is a net.Listener through which net/http receives the HTTP/2 connections that fasthttp has accepted.
 type http2Listener struct {
 	address net.Addr
 	conns   chan net.Conn
@@ -77,7 +79,8 @@ func newHTTP2Listener(address net.Addr) *http2Listener {
 	return &http2Listener{address: address, conns: make(chan net.Conn), open: open, close: cancel}
 }
 
-// take returns when the connection has ended, so that fasthttp counts it until then.
+// take passes a connection to net/http. It blocks until the connection is closed, so that fasthttp keeps counting the
+// connection as open.
 func (l *http2Listener) take(conn net.Conn) error {
 	caller, closed := conn.(*callerConn), make(chan struct{})
 	select {

@@ -13,17 +13,17 @@ import (
 	"github.com/iogate/iogate/internal/problem"
 )
 
-// oneWrite is the size up to which a reply goes out in one system call.
-const oneWrite = 32 << 10
+// writeBufferSize is the size of the HTTP/1.1 write buffer. A response up to this size is sent in one system call.
+const writeBufferSize = 32 << 10
 
-// http1 is the adapter of one HTTP/1.1 request, which fasthttp carries.
+// http1 is the protocol adapter for one HTTP/1.1 request that fasthttp has received.
 type http1 struct {
 	exchange Exchange
-	incoming incoming
+	body     http1Body
 
 	ctx     *fasthttp.RequestCtx
 	site    *Site
-	refusal *problem.Problem // of a request that could not be read
+	refusal *problem.Problem // is set if fasthttp could not read the request
 }
 
 var http1s = sync.Pool{New: func() any { return &http1{} }}
@@ -37,13 +37,14 @@ func (s *Server) newHTTP1() *fasthttp.Server {
 		Logger:       connectionLog{s.Services.Log},
 
 		ReadBufferSize:    int(s.Config.Limits.Headers),
-		WriteBufferSize:   oneWrite,
-		ReduceMemoryUsage: true, // an idle connection holds neither buffer
+		WriteBufferSize:   writeBufferSize,
+		ReduceMemoryUsage: true, // idle connections release their read and write buffers
 		ReadTimeout:       s.Config.Timeouts.Headers,
 		WriteTimeout:      s.Config.Timeouts.Write,
 		IdleTimeout:       s.Config.Timeouts.Idle,
 
-		// A body is read only once its call is admitted, and under the limit of that moment.
+		// The gateway reads a body itself, after the caller has been authorized and under the size limit that is current
+		// then.
 		HeaderReceived:               hideBody,
 		DisablePreParseMultipartForm: true,
 
@@ -55,7 +56,8 @@ func (s *Server) newHTTP1() *fasthttp.Server {
 	}
 }
 
-// refuseUnreadable answers what fasthttp could not read as a request.
+// refuseUnreadable is fasthttp's error handler. It responds to a request that is malformed, has oversized headers or did
+// not arrive in time.
 func (s *Server) refuseUnreadable(ctx *fasthttp.RequestCtx, err error) {
 	refusal := problem.Malformed.New("the request is not valid HTTP/1.1")
 	if _, ok := errors.AsType[*fasthttp.ErrSmallBuffer](err); ok {
@@ -69,34 +71,36 @@ func (s *Server) refuseUnreadable(ctx *fasthttp.RequestCtx, err error) {
 
 func (s *Server) serveHTTP1(ctx *fasthttp.RequestCtx, refusal *problem.Problem) {
 	h := http1s.Get().(*http1)
-	// fasthttp closes a user value once the reply is written, which is when its buffers are free.
+	// fasthttp calls Close on a user value after writing the response, which is when the exchange's buffers can be
+	// released.
 	ctx.SetUserValue(http1Key{}, h)
 	h.ctx, h.site, h.refusal = ctx, s.Site(), refusal
 	s.stacks.answer(h)
 	if h.exchange.socket != nil {
-		conn := h.incoming.conn
-		h.exchange.relay(plainConn{Conn: conn.Conn, caller: conn, close: func() {}}) // not on the borrowed stack, which it would keep for as long as it is open
+		conn := h.body.conn
+		// Relay on the connection's own goroutine, so that a long-lived WebSocket does not occupy a pooled coroutine.
+		h.exchange.relay(plainConn{Conn: conn.Conn, caller: conn, close: func() {}})
 	}
 	h.ctx, h.site, h.refusal = nil, nil, nil
 }
 
 func (h *http1) answer() {
 	ctx, site, refusal := h.ctx, h.site, h.refusal
-	x, in, conn := &h.exchange, &h.incoming, ctx.Conn().(*callerConn)
+	x, in, conn := &h.exchange, &h.body, ctx.Conn().(*callerConn)
 
 	in.conn, in.timeout = conn, site.pipeline.Config.Timeouts.Body
 	in.length, in.awaitsContinue = hiddenBody(&ctx.Request.Header)
 	if refusal != nil && refusal.Status != fasthttp.StatusRequestTimeout {
-		in.length = chunked // nobody knows where this request ends
+		in.length = chunked // the request's length is unknown, so treat it as unread and close the connection
 	}
 	in.unread.Store(in.length != 0)
 	readHead(&x.Request, &ctx.Request.Header, conn)
 
-	conn.presence.begin(in)
-	x.begin(&conn.presence, site, in)
+	conn.watcher.begin(in)
+	x.begin(&conn.watcher, site, in)
 	x.answer(refusal)
 	if x.Reply.Stream == nil {
-		conn.presence.end()
+		conn.watcher.end()
 	}
 	if !x.body.opened {
 		in.skip()
@@ -110,7 +114,8 @@ func readHead(r *Request, head *fasthttp.RequestHeader, conn *callerConn) {
 	r.Method = intern(head.Method(), "GET", "POST", "PUT", "PATCH", "DELETE", "HEAD")
 	r.Target, r.Host, r.Peer, r.TLS = string(head.RequestURI()), head.Host(), conn.peer, conn.secure
 	r.MayUpgrade = head.IsHTTP11()
-	// All is quicker, but respells cookies, and lets a caller reorder the lines that a proxy has added.
+	// All is faster than AllInOrder, but it rewrites cookies, and would let a caller reorder the headers that a proxy has
+	// added.
 	for name, value := range head.AllInOrder() {
 		r.Header.Fields = append(r.Header.Fields, header.Field{Name: name, Value: value})
 	}
@@ -119,13 +124,13 @@ func readHead(r *Request, head *fasthttp.RequestHeader, conn *callerConn) {
 func (h *http1) write(out *fasthttp.Response, readsChunks bool) {
 	reply := &h.exchange.Reply
 	out.Header.SetNoDefaultContentType(true)
-	out.Header.DisableNormalizing() // the names have their usual spelling
+	out.Header.DisableNormalizing() // the header names already have their conventional capitalization
 	out.SetStatusCode(reply.Status)
 	for _, f := range reply.Header.Fields {
 		out.Header.AddBytesKV(f.Name, f.Value)
 	}
-	if h.incoming.unread.Load() {
-		out.SetConnectionClose() // rather than wait for a body that is not wanted
+	if h.body.unread.Load() {
+		out.SetConnectionClose() // closing is cheaper than waiting for a request body that is not needed
 	}
 	if reply.Stream == nil {
 		out.SetBodyRaw(reply.Body)
@@ -139,43 +144,46 @@ func (h *http1) write(out *fasthttp.Response, readsChunks bool) {
 	out.SetBodyStream(readerFunc(h.readStream), reply.Length)
 }
 
-// writeUnframed sends a stream to an HTTP/1.0 caller, for whom it ends with the connection.
-// fasthttp would send it in chunks, so it finds the connection closed.
+// writeUnframed streams a response of unknown length to an HTTP/1.0 caller, and marks the end by closing the connection.
+// It writes to the connection directly, because fasthttp would use chunked encoding, which HTTP/1.0 lacks.
 func (h *http1) writeUnframed(head *fasthttp.ResponseHeader) {
-	conn := h.incoming.conn
+	conn := h.body.conn
 	head.SetConnectionClose()
-	_ = conn.SetWriteDeadline(time.Now().Add(h.incoming.timeout))
+	_ = conn.SetWriteDeadline(time.Now().Add(h.body.timeout))
 	_, err := conn.Write(head.Header())
 	if err == nil && h.exchange.Request.Method != fasthttp.MethodHead {
-		_, _ = io.Copy(struct{ io.Writer }{conn}, readerFunc(h.readStream)) // the stream logs its own failure
+		_, _ = io.Copy(struct{ io.Writer }{conn}, readerFunc(h.readStream)) // stream.Read logs a failure of the backend's stream
 	}
-	conn.presence.end()
+	conn.watcher.end()
 	_ = conn.Close()
 }
 
-// readStream gives the caller timeouts.body to take each piece.
+// readStream reads the next piece of a streamed response, and extends the write deadline so that the caller has
+// timeouts.body to receive that piece.
 func (h *http1) readStream(p []byte) (int, error) {
 	n, err := h.exchange.Reply.Stream.Read(p)
-	conn := h.incoming.conn
+	conn := h.body.conn
 	if err != nil {
-		conn.presence.end() // before the last bytes go out, and the caller's next request comes in
+		// Stop reading the connection before the last bytes are sent, since the caller may then send its next request.
+		conn.watcher.end()
 	}
-	_ = conn.SetWriteDeadline(time.Now().Add(h.incoming.timeout))
+	_ = conn.SetWriteDeadline(time.Now().Add(h.body.timeout))
 	return n, err
 }
 
-// Close ends the request, after its reply has been written.
+// Close releases the request's resources and returns h to its pool. fasthttp calls Close after it has written the
+// response.
 func (h *http1) Close() error {
-	conn := h.incoming.conn
-	conn.presence.end()
+	conn := h.body.conn
+	conn.watcher.end()
 	h.exchange.close()
-	if h.incoming.unread.Load() {
+	if h.body.unread.Load() {
 		conn.linger()
 	}
-	if conn.presence.lost > 0 {
-		_ = conn.Close() // those were further requests, which the caller must send again
+	if conn.watcher.lost > 0 {
+		_ = conn.Close() // pipelined requests were discarded, and closing makes the caller send them again
 	}
-	h.incoming = incoming{}
+	h.body = http1Body{}
 	http1s.Put(h)
 	return nil
 }

@@ -6,14 +6,15 @@ import (
 )
 
 const (
-	maxStreams       = 128 // open at once on one connection
+	maxStreams       = 128 // the maximum number of concurrent streams on one connection
 	streamWindow     = 512 << 10
 	connectionWindow = 2 << 20
 )
 
 type connKey struct{}
 
-// newHTTP2 returns the server of an http2Listener, whose connections have had their TLS taken off.
+// newHTTP2 returns the net/http server for the connections of an http2Listener. TLS has already been terminated on those
+// connections, so the server is configured for unencrypted HTTP/2.
 func (s *Server) newHTTP2() *http.Server {
 	server := &http.Server{
 		Handler:     http.HandlerFunc(s.serveHTTP2),
@@ -21,7 +22,8 @@ func (s *Server) newHTTP2() *http.Server {
 		ErrorLog:    log.New(connectionLog{s.Services.Log}, "", 0),
 		Protocols:   &http.Protocols{},
 
-		// Beyond the gateway's own limit, so that a head which is a little too large gets the usual problem.
+		// This exceeds limits.headers, so that slightly oversized headers reach the gateway's own check and get its usual
+		// error response.
 		MaxHeaderBytes:    4 * int(s.Config.Limits.Headers),
 		ReadHeaderTimeout: s.Config.Timeouts.Headers,
 		IdleTimeout:       s.Config.Timeouts.Idle,
@@ -38,7 +40,7 @@ func (s *Server) newHTTP2() *http.Server {
 	return server
 }
 
-// serveHTTP2 is the adapter for an HTTP/2 request to one of the gateway's own listeners.
+// serveHTTP2 is the protocol adapter for an HTTP/2 request that arrived on one of the gateway's own listeners.
 func (s *Server) serveHTTP2(w http.ResponseWriter, r *http.Request) {
 	conn := r.Context().Value(connKey{}).(*callerConn)
 	s.serveNetHTTP(w, r, Request{Target: r.RequestURI, Peer: conn.peer, TLS: conn.secure}, nil)

@@ -1,16 +1,16 @@
 package edge
 
 import (
-	"bytes"
 	"strconv"
-	"strings"
 
+	"github.com/iogate/iogate/internal/lib/header"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/iostate"
 )
 
-// versionHeader picks a version of the rules under a mount, whose URLs have no place for one.
+// versionHeader is the request header that selects a version of the rules for a mounted app, whose URLs contain no
+// version.
 const versionHeader = "Iogate-Version"
 
 func (x *Exchange) mountedVersion(u route.URL) (int, error) {
@@ -28,9 +28,11 @@ func (x *Exchange) mountedVersion(u route.URL) (int, error) {
 	return version, nil
 }
 
-// versionToPreflight returns a version that has the call, since a preflight names the header but not its value.
+// versionToPreflight returns the rules version to use for a CORS preflight. A preflight announces the version header but
+// not its value, so the result is the first version in which the URL accepts the requested method. The result 0 means the
+// stable version.
 func (x *Exchange) versionToPreflight(u route.URL) int {
-	if !bytes.Contains(bytes.ToLower(x.Request.Header.Get(requestHeaders)), []byte(strings.ToLower(versionHeader))) {
+	if !header.Contains(x.Request.Header.Get(requestHeaders), versionHeader) {
 		return 0
 	}
 	method := string(x.Request.Header.Get(requestMethod))

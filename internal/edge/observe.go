@@ -12,8 +12,8 @@ import (
 	"github.com/iogate/iogate/internal/proxy"
 )
 
-// observe tells the log, the metrics and the trace of an exchange. None of them
-// gets the URL, since its id and its query are the caller's data.
+// observe records a finished exchange in the log, the metrics and the trace. The URL is never recorded, because its path
+// parameters and query may contain the caller's data.
 func (x *Exchange) observe(refusal *problem.Problem) {
 	var code string
 	if refusal != nil {
@@ -33,7 +33,8 @@ func (x *Exchange) observe(refusal *problem.Problem) {
 	}
 }
 
-// NoteFailure tells the log, the metrics and explain of a failure that the reply reports in its body, and not by its status.
+// NoteFailure records a failure that the response reports in its body instead of its status code, so that the log, the
+// metrics and the explain command still see the failure.
 func (x *Exchange) NoteFailure(failure *problem.Problem) { x.failure = failure }
 
 func (x *Exchange) log() *slog.Logger { return x.site.pipeline.Services.Log() }

@@ -22,14 +22,14 @@ import (
 
 const minGzipped = 1 << 10
 
-// Reply is what an adapter writes.
+// Reply is the HTTP response that a protocol adapter writes to the caller.
 type Reply struct {
 	Status int
 	Header header.List
 	Body   []byte
 
-	Stream io.Reader // in place of Body
-	Length int       // of Stream; negative if it is not known
+	Stream io.Reader // if not nil, it is sent instead of Body
+	Length int       // the length of Stream in bytes, or negative if unknown
 }
 
 func (r *Reply) reset() {
@@ -37,26 +37,26 @@ func (r *Reply) reset() {
 	*r = Reply{Header: r.Header}
 }
 
-// Send replies with a body that the gateway made itself.
+// Send sets the response to a body that the gateway generated itself, and marks the response as not cacheable.
 func (r *Reply) Send(status int, contentType string, body []byte) {
 	r.Status, r.Body = status, body
 	r.Header.Set("Content-Type", contentType)
 	r.Header.Set("Cache-Control", "private, no-store")
 }
 
-// SendJSON is Send for a value.
+// SendJSON is like Send, with the JSON encoding of value as the body.
 func (r *Reply) SendJSON(status int, value any) error {
 	body, err := json.Marshal(value)
 	r.Send(status, input.JSON, append(body, '\n'))
 	return err
 }
 
-// refuse replaces whatever the reply holds with a problem.
+// refuse discards the response that has been built so far, and replaces it with the error response for a problem.
 func (x *Exchange) refuse(p *problem.Problem) {
 	out := &x.Reply
 	out.reset()
 	out.Status = p.Status
-	x.spell(p)
+	x.setProblemBody(p)
 	out.Header.Add("Cache-Control", "no-store")
 	out.Header.Add("X-Content-Type-Options", "nosniff")
 	if p.Allow != "" {
@@ -74,13 +74,15 @@ func seconds(d time.Duration) string { return strconv.Itoa(int(math.Ceil(d.Secon
 
 var requestIDName = []byte("X-Request-Id")
 
-// varyOf names the headers on which any reply may depend.
+// varyOf builds the Vary header that every response carries. The header lists the credential headers, Origin,
+// Accept-Encoding and any names in more.
 func varyOf(p *proxy.Pipeline, more ...string) header.Field {
 	names := slices.Concat([]string{"Authorization", "X-API-Key", "Origin", "Accept-Encoding"}, p.Auth.Headers(), more)
 	return header.Field{Name: []byte("Vary"), Value: []byte(strings.Join(names, ", "))}
 }
 
-// finish adds what every reply carries.
+// finish adds the headers that are common to all responses, such as the request ID, CORS and rate limit headers, and
+// compresses the body if the caller accepts gzip.
 func (x *Exchange) finish() {
 	out := &x.Reply.Header
 	vary := x.site.vary
@@ -104,7 +106,8 @@ func (x *Exchange) finish() {
 	}
 }
 
-// addDeprecation announces the end of the version, and where to go instead.
+// addDeprecation adds the Deprecation and Sunset headers of a deprecated rules version, and a Link to the successor
+// version if there is one.
 func (x *Exchange) addDeprecation() {
 	out, date := &x.Reply.Header, x.match.Action.Version.Deprecation.Date
 	out.Set("Deprecation", "@"+strconv.FormatInt(date.Unix(), 10))
@@ -117,7 +120,7 @@ func (x *Exchange) addDeprecation() {
 func (x *Exchange) compress() {
 	out := &x.Reply
 	if out.Status == http.StatusNotModified {
-		// The caller's copy keeps the tag that it came with.
+		// If the caller has cached the gzipped body, the 304 response must repeat the ETag of that gzipped body.
 		if tag := gzippedTag(out.Header.Get("ETag")); tag != nil && bytes.Contains(x.Request.Header.Get("If-None-Match"), tag) {
 			out.Header.Set("ETag", string(tag))
 		}
@@ -135,7 +138,8 @@ func (x *Exchange) compress() {
 	}
 }
 
-// gzippedTag returns the tag of the compressed body, or nil if it needs none of its own. A strong tag stands for one run of bytes.
+// gzippedTag returns the ETag for the gzipped form of a body, since a strong ETag must identify one exact sequence of
+// bytes. It returns nil for a missing or weak ETag, which needs no change.
 func gzippedTag(tag []byte) []byte {
 	if len(tag) == 0 || bytes.HasPrefix(tag, []byte("W/")) {
 		return nil

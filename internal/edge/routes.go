@@ -18,18 +18,20 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// Handler answers a request for one of the gateway's own routes, or refuses it with an error.
+// Handler serves a request for one of the gateway's built-in routes. A returned error is sent to the caller as an error
+// response.
 type Handler func(*Exchange) error
 
-// Routes is the gateway's own routes. It uses only the router's lookup, so none of its redirects or automatic answers.
+// Routes is the table of the gateway's built-in routes, such as /-/healthz. It uses the router only to look up paths, so
+// the router's automatic redirects and responses never apply.
 type Routes struct {
 	router *router.Router
-	others []string // its paths that are not under /-/
+	others []string // the built-in paths that do not start with /-/
 }
 
 type handlerKey struct{}
 
-// NewRoutes returns the routes of those patterns, such as "DELETE /-/hooks/{id}".
+// NewRoutes builds a route table from handlers that are keyed by method and path pattern, such as "DELETE /-/hooks/{id}".
 func NewRoutes(handlers map[string]Handler) *Routes {
 	r := &Routes{router: router.New()}
 	for pattern, handler := range handlers {
@@ -42,7 +44,7 @@ func NewRoutes(handlers map[string]Handler) *Routes {
 	return r
 }
 
-// has reports whether a path is the gateway's own, and so no app's.
+// has reports whether a path is reserved for the gateway's built-in routes, and so is never passed to an app.
 func (r *Routes) has(path string) bool {
 	return strings.HasPrefix(path, "/-/") || slices.Contains(r.others, path)
 }
@@ -70,12 +72,12 @@ func (x *Exchange) serveRoute() error {
 	case len(allowed) == 0:
 		return route.ErrNoSuchURL
 	case method == http.MethodOptions:
-		return x.offer(strings.Join(allowed, ", "))
+		return x.answerOptions(strings.Join(allowed, ", "))
 	}
 	return problem.WrongMethod(method, strings.Join(allowed, ", "))
 }
 
-// PathValue returns a parameter of the route, decoded.
+// PathValue returns the percent-decoded value of a built-in route's path parameter.
 func (x *Exchange) PathValue(name string) string {
 	raw, _ := x.params.UserValue(name).(string)
 	if value, err := url.PathUnescape(raw); err == nil {
@@ -84,14 +86,16 @@ func (x *Exchange) PathValue(name string) string {
 	return raw
 }
 
-// QueryValue returns the first parameter of that name. A broken escape stays in it, so that it cannot pass for none.
+// QueryValue returns the first query parameter with the given name, or "". An invalid percent-escape is kept as it is, so
+// that a malformed value is not mistaken for a missing one.
 func (x *Exchange) QueryValue(name string) string {
 	var args fasthttp.Args
 	args.Parse(x.Inbound.RawQuery)
 	return string(args.Peek(name))
 }
 
-// Identify returns the caller of one of the gateway's own routes.
+// Identify authenticates the caller of a built-in route. For a write that is authenticated by a cookie, it also guards
+// against cross-site request forgery.
 func (x *Exchange) Identify() (*auth.Caller, error) {
 	p := x.site.pipeline
 	caller, err := x.Inbound.Identify(p.Auth)
@@ -104,10 +108,11 @@ func (x *Exchange) Identify() (*auth.Caller, error) {
 	return caller, x.Inbound.MayWrite(p.Rules.Groups()...)
 }
 
-// ReadBody reads and decodes the request's body.
+// ReadBody reads and decompresses the request body. It fails with a problem if the body exceeds limit bytes.
 func (x *Exchange) ReadBody(limit int) ([]byte, error) { return x.source.ReadAll(limit) }
 
-// Admit admits a use of an action by one of the gateway's own routes, which the log and the reply then name.
+// Admit checks, on behalf of a built-in route, that the caller may use an action in the given way. The access log and the
+// response are then attributed to that action.
 func (x *Exchange) Admit(target route.Target, kind rules.Kind) (proxy.Admitted, error) {
 	x.match.Target = target
 	return x.site.pipeline.Admit(&x.Inbound, engine.Request{Target: target, Kind: kind, Method: target.Action.Rule.Methods[0]})

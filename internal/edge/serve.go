@@ -15,16 +15,18 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// ErrNoRules refuses a request to a follower that has no revision yet.
+// ErrNoRules is the error for requests to a follower node that has not yet received any revision of the rules from Redis.
 var ErrNoRules = problem.Unavailable.New("this node has no rules yet; it is waiting for a revision in Redis")
 
-// Site is what one load serves on one listener. A request keeps its site to its end.
+// Site holds everything that one listener serves under one version of the configuration and rules. A reload creates a new
+// Site, while requests in flight finish with the old Site.
 type Site struct {
-	Home string // the path to which GET / is redirected, if any
+	Home string // the path that GET / redirects to, or "" for no redirect
 
-	// Dialects holds those of the apps that have one, by the app's name.
+	// Dialects maps an app's name to its dialect. Apps without a dialect have no entry.
 	Dialects map[string]Dialect
-	// Unmounted is a dialect whose own routes stand at the root, where no mount has that.
+	// Unmounted is the dialect, if any, whose endpoints are also served at the server's root, on paths that belong to no
+	// app.
 	Unmounted Dialect
 
 	pipeline *proxy.Pipeline
@@ -35,17 +37,18 @@ type Site struct {
 	vary, mountedVary header.Field
 }
 
-// NewSite returns the site of the main listener: the calls, and those routes under /-/.
+// NewSite returns the Site for the main listener, which serves the apps' actions and the given built-in routes.
 func NewSite(pipeline *proxy.Pipeline, routes *Routes) *Site {
 	return &Site{pipeline: pipeline, routes: routes, cors: corsPolicies(pipeline.Rules), vary: varyOf(pipeline), mountedVary: varyOf(pipeline, versionHeader)}
 }
 
-// NewAdminSite returns a site of those routes alone, which no other site's page may call.
+// NewAdminSite returns the Site for the admin listener, which serves only the given built-in routes and refuses
+// cross-origin requests.
 func NewAdminSite(pipeline *proxy.Pipeline, routes *Routes) *Site {
 	return &Site{pipeline: pipeline, routes: routes, admin: true, vary: varyOf(pipeline)}
 }
 
-// serve decides what the URL is for.
+// serve enforces limits.inFlight, and dispatches the request to a built-in route, the home redirect or an app.
 func (x *Exchange) serve() error {
 	if x.site.admin {
 		x.group = noOrigins
@@ -53,8 +56,8 @@ func (x *Exchange) serve() error {
 	}
 	p, path := x.site.pipeline, x.Inbound.Path
 	x.inFlight = true
-	crowded := p.Services.InFlight.Add(1) > int64(p.Config.Limits.InFlight)
-	if crowded && path != "/-/healthz" && path != "/-/readyz" {
+	overloaded := p.Services.InFlight.Add(1) > int64(p.Config.Limits.InFlight)
+	if overloaded && path != "/-/healthz" && path != "/-/readyz" {
 		return problem.Overloaded("limits.inFlight")
 	}
 	if x.site.routes.has(path) {
@@ -76,22 +79,18 @@ func (x *Exchange) serve() error {
 		x.Inbound.Mount = u.Mount
 		u.Name.Version, err = x.mountedVersion(u)
 	}
-	switch {
-	case x.site.Dialects != nil:
-		return x.serveDialects(u, err)
-	case err != nil:
-		return err
-	}
-	return x.Serve(u, Style{})
+	return x.serveURL(u, err)
 }
 
-// Style is what a dialect changes in the way that a URL is served. The zero value changes nothing.
+// Style holds the options with which a dialect customizes how a URL is served. The zero value selects the default
+// behavior.
 type Style struct {
-	Transformer proxy.Transformer // in place of replyoptions.Prepare
-	Combine     bool              // see compose.Request
+	Transformer proxy.Transformer // if not nil, transforms the response instead of replyoptions.Prepare
+	Combine     bool              // the default for a batch or a chain whose body omits "combine"
 }
 
-// Serve answers the call, the batch, the chain or the steps that a URL names.
+// Serve answers a request for an app's URL, which names either a single call or a composed request (a batch, a chain or
+// steps).
 func (x *Exchange) Serve(u route.URL, style Style) error {
 	if u.Kind != rules.Call && u.Name.Controller == "" {
 		return x.serveSteps(u)
@@ -125,31 +124,29 @@ func (x *Exchange) findAction(u route.URL) error {
 	return err
 }
 
-// offer answers an OPTIONS for a URL that takes those methods.
-func (x *Exchange) offer(methods string) error {
-	if x.isPreflight() {
-		return x.preflight(methods)
-	}
-	return x.listMethods(methods)
-}
-
-// listMethods answers an OPTIONS that is no preflight. It needs no credentials either.
-func (x *Exchange) listMethods(methods string) error {
+// answerOptions answers an OPTIONS request, including a CORS preflight, for a URL that accepts the given methods. It
+// checks the request's Origin and IP address, but requires no credentials.
+func (x *Exchange) answerOptions(methods string) error {
 	if err := x.Inbound.MayReach(x.group); err != nil {
 		return err
 	}
 	x.Reply.Status = http.StatusNoContent
-	x.Reply.Header.Set("Allow", methods)
+	if x.isPreflight() {
+		x.Reply.Header.Set("Access-Control-Allow-Methods", methods)
+		x.Reply.Header.Add("Vary", requestMethod+", "+requestHeaders)
+	} else {
+		x.Reply.Header.Set("Allow", methods)
+	}
 	return nil
 }
 
-// ServeCall answers a plain call of the action that the URL has named, or Aim.
+// ServeCall serves the request as a single call to the action that routing has matched, or that Aim has set.
 func (x *Exchange) ServeCall(style Style) error {
 	if x.isPreflight() {
-		return x.preflight(x.match.Action.Allow())
+		return x.answerOptions(x.match.Action.Allow())
 	}
 	if x.Request.Method == http.MethodOptions {
-		return x.listMethods(cmp.Or(x.allow, x.match.Action.Allow()))
+		return x.answerOptions(cmp.Or(x.allow, x.match.Action.Allow()))
 	}
 	if style.Transformer == nil {
 		style.Transformer = replyoptions.Prepare
@@ -198,10 +195,11 @@ func (x *Exchange) serveSteps(u route.URL) (err error) {
 	return x.serveComposed(compose.Steps, http.MethodPost, Style{})
 }
 
-// serveComposed answers a batch, a chain or steps, whose URL takes those methods.
+// serveComposed serves a composed request (a batch, a chain or steps) by calling run. methods lists the HTTP methods that
+// the URL accepts, for answering OPTIONS.
 func (x *Exchange) serveComposed(run compose.Runner, methods string, style Style) error {
 	if x.Request.Method == http.MethodOptions {
-		return x.offer(methods)
+		return x.answerOptions(methods)
 	}
 	outer := compose.Request{
 		Inbound: &x.Inbound, URL: x.match, Method: x.Request.Method, ContentType: string(x.Inbound.ContentType), Body: x.source, Combine: style.Combine,
@@ -213,7 +211,7 @@ func (x *Exchange) serveComposed(run compose.Runner, methods string, style Style
 	return err
 }
 
-// intern returns text as a string, and spares the usual values an allocation.
+// intern converts text to a string. It avoids the allocation if text equals one of the usual values.
 func intern(text []byte, usual ...string) string {
 	for _, value := range usual {
 		if string(text) == value {

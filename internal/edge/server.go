@@ -17,20 +17,22 @@ import (
 	"github.com/iogate/iogate/internal/proxy"
 )
 
-const pause = 50 * time.Millisecond // before something is tried again
+// pollInterval is the delay between attempts to accept a connection after an error, and between checks during shutdown.
+const pollInterval = 50 * time.Millisecond
 
-// Server serves one listener, or the requests that an embedding program passes to ServeHTTP.
+// Server serves HTTP on one listener, or serves the requests that an embedding program passes to ServeHTTP.
 type Server struct {
-	Config      *configs.Config // as it was at the start
+	Config      *configs.Config // the configuration at startup, which reloads do not change
 	Services    *proxy.Services
-	Site        func() *Site            // the latest
-	Certificate func() *tls.Certificate // the latest; nil for plain HTTP
+	Site        func() *Site            // returns the Site of the most recent reload
+	Certificate func() *tls.Certificate // returns the current TLS certificate; the field is nil for plain HTTP
 
 	stacks  stacks
-	stopped atomic.Bool // Drain has finished
+	stopped atomic.Bool // is set once Drain has finished
 }
 
-// Serve serves until ctx ends, then waits for the calls in flight.
+// Serve accepts connections until ctx is canceled. It then shuts down gracefully, waiting for the requests in flight until
+// the grace period ends.
 func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	http1, http2, handedOver := s.newHTTP1(), s.newHTTP2(), newHTTP2Listener(listener.Addr())
 	http1.NextProto("h2", handedOver.take)
@@ -38,7 +40,7 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	var running sync.WaitGroup
 	defer running.Wait()
 	defer http2.Close()
-	running.Go(func() { _ = http2.Serve(handedOver) }) // it ends only when it is told to
+	running.Go(func() { _ = http2.Serve(handedOver) }) // this returns only after Shutdown or Close
 
 	served := make(chan error, 1)
 	go func() { served <- http1.Serve(&callerListener{Listener: listener, server: s, tls: s.tlsConfig()}) }()
@@ -48,7 +50,7 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	case <-ctx.Done():
 	}
 	s.Services.Shutdown.Begin()
-	// Closed here too, since Shutdown misses a listener that Serve has yet to register.
+	// Close the listener here, because fasthttp's Shutdown misses a listener that its Serve has not registered yet.
 	_ = listener.Close()
 	err := <-served
 	grace, cancel := context.WithCancel(context.WithoutCancel(ctx))
@@ -57,7 +59,7 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 		defer cancel()
 		s.awaitGrace(func() bool { return grace.Err() == nil })
 	})
-	running.Go(func() { _ = http2.Shutdown(grace) }) // fasthttp counts those connections too
+	running.Go(func() { _ = http2.Shutdown(grace) }) // fasthttp's shutdown below also waits for the HTTP/2 connections
 	if errors.Is(http1.ShutdownWithContext(grace), context.Canceled) {
 		s.Services.Log().Warn("stopping with calls still in flight")
 	}
@@ -67,18 +69,20 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	return err
 }
 
-// Drain begins the shutdown, and waits for the requests and WebSockets that ServeHTTP is serving. ServeHTTP then answers 503.
+// Drain begins a graceful shutdown, and waits for the requests and WebSockets that ServeHTTP is serving. After Drain
+// returns, ServeHTTP responds with 503.
 func (s *Server) Drain() {
 	s.Services.Shutdown.Begin()
 	s.awaitGrace(func() bool { return s.Services.InFlight.Load() > 0 || s.Services.Sockets.Load() > 0 })
 	s.stopped.Store(true)
 }
 
-// awaitGrace waits while open reports true. It stops waiting for slow callers after the grace period, but never while a write or an undo is in progress.
+// awaitGrace blocks until open returns false or the shutdown's grace period has passed. It keeps waiting beyond the grace
+// period while a write or an undo is in progress at a backend.
 func (s *Server) awaitGrace(open func() bool) {
 	shutdown, longest := &s.Services.Shutdown, s.Site().pipeline.LongestTimeout+proxy.ShutdownGrace
-	for open() && (!shutdown.Past(longest+pause) || shutdown.Busy()) {
-		time.Sleep(pause)
+	for open() && (!shutdown.Past(longest+pollInterval) || shutdown.Busy()) {
+		time.Sleep(pollInterval)
 	}
 }
 
@@ -101,11 +105,11 @@ func (s *Server) headTooLarge() *problem.Problem {
 	return problem.HeadersTooLarge.New("the URL and the headers are over %v (limits.headers)", s.Config.Limits.Headers)
 }
 
-// callerListener hands fasthttp callerConns.
+// callerListener wraps each accepted connection in a callerConn for fasthttp, adding TLS if it is configured.
 type callerListener struct {
 	net.Listener
 	server *Server
-	tls    *tls.Config // or nil
+	tls    *tls.Config // is nil for plain HTTP
 }
 
 func (l *callerListener) Accept() (net.Conn, error) {
@@ -120,11 +124,12 @@ func (l *callerListener) Accept() (net.Conn, error) {
 	if address, ok := conn.RemoteAddr().(*net.TCPAddr); ok {
 		c.peer = address.AddrPort().Addr().Unmap().WithZone("")
 	}
-	c.presence.Context, c.presence.leave = context.WithCancel(context.Background())
+	c.watcher.Context, c.watcher.cancel = context.WithCancel(context.Background())
 	return c, nil
 }
 
-// acceptWithRetry outlasts a failure to accept, such as running out of descriptors.
+// acceptWithRetry accepts a connection. It retries after every error, such as running out of file descriptors, until the
+// listener is closed, and logs only the first error.
 func (l *callerListener) acceptWithRetry() (net.Conn, error) {
 	for logged := false; ; logged = true {
 		conn, err := l.Listener.Accept()
@@ -134,11 +139,12 @@ func (l *callerListener) acceptWithRetry() (net.Conn, error) {
 		if !logged {
 			l.server.Services.Log().Error("cannot accept connections; still trying", "error", err)
 		}
-		time.Sleep(pause)
+		time.Sleep(pollInterval)
 	}
 }
 
-// connectionLog takes the complaints of fasthttp and net/http, which are about callers' connections.
+// connectionLog adapts the gateway's logger for fasthttp and net/http. Their messages concern individual client
+// connections, so they are logged at debug level.
 type connectionLog struct{ log func() *slog.Logger }
 
 func (l connectionLog) Printf(format string, args ...any) {

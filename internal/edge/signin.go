@@ -12,17 +12,18 @@ import (
 	"github.com/iogate/iogate/internal/problem"
 )
 
-// MaxOwnBody bounds the small bodies that the gateway's own routes take.
+// MaxOwnBody is the size limit, in bytes, for the small request bodies of the gateway's built-in routes, such as sign-in.
 const MaxOwnBody = 8 << 10
 
-// Grant is a token, as OAuth 2.0 hands one out.
+// Grant is the response to a successful sign-in, in the format of an OAuth 2.0 access token response.
 type Grant struct {
 	AccessToken string `json:"access_token"`
 	TokenType   string `json:"token_type"`
 	ExpiresIn   int    `json:"expires_in"`
 }
 
-// SignIn trades the password in the request's body for a token. The user's name is in the field that is given.
+// SignIn verifies the user name and password in the request body, which is JSON or a form, and issues an access token.
+// userField is the name of the body field that holds the user name.
 func (x *Exchange) SignIn(userField string) (Grant, error) {
 	field, err := x.signInFields(userField)
 	if err != nil {

@@ -18,13 +18,14 @@ import (
 
 const socketKey = "Sec-WebSocket-Key"
 
-// asksToUpgrade reports whether a request opens a WebSocket. It refuses one that tries and cannot, before the backend is asked.
+// asksToUpgrade reports whether the request is a WebSocket handshake and, if so, counts it against limits.sockets. It
+// returns an error for an invalid handshake or an exceeded limit, so that the backend is not contacted in those cases.
 func (x *Exchange) asksToUpgrade() (bool, error) {
 	r := &x.Request
-	if !r.MayUpgrade || r.Method != http.MethodGet || !x.lists("Upgrade", "websocket") {
+	if !r.MayUpgrade || r.Method != http.MethodGet || !x.hasToken("Upgrade", "websocket") {
 		return false, nil
 	}
-	if !x.lists("Connection", "Upgrade") || !x.lists("Sec-WebSocket-Version", "13") || !header.IsSocketKey(string(r.Header.Get(socketKey))) || x.body.Length() != 0 {
+	if !x.hasToken("Connection", "Upgrade") || !x.hasToken("Sec-WebSocket-Version", "13") || !header.IsSocketKey(string(r.Header.Get(socketKey))) || x.body.Length() != 0 {
 		return false, problem.Malformed.New("a WebSocket opens with Connection: Upgrade, Sec-WebSocket-Version: 13, a %s of 16 bytes and no body", socketKey)
 	}
 	p := x.site.pipeline
@@ -35,14 +36,16 @@ func (x *Exchange) asksToUpgrade() (bool, error) {
 	return true, nil
 }
 
-// lists reports whether some header of that name has the word among its items.
-func (x *Exchange) lists(name, word string) bool {
+// hasToken reports whether any request header with the given name contains word in its comma-separated list, ignoring
+// case.
+func (x *Exchange) hasToken(name, word string) bool {
 	return slices.ContainsFunc(x.Request.Header.Fields, func(f header.Field) bool {
 		return f.Is(name) && httpguts.HeaderValuesContainsToken([]string{string(f.Value)}, word)
 	})
 }
 
-// relay sends the reply of 101, and carries the socket's messages until it ends. The connection is then closed.
+// relay sends the 101 Switching Protocols response, and relays WebSocket messages between the caller and the backend until
+// the socket ends. It then closes the connection.
 func (x *Exchange) relay(conn net.Conn) {
 	defer conn.Close()
 	p := x.site.pipeline
@@ -54,7 +57,7 @@ func (x *Exchange) relay(conn net.Conn) {
 	}
 	caller, err := ws.Answer(conn, string(x.Request.Header.Get(socketKey)), head, x.socket.Limits)
 	if err != nil {
-		return // the caller has left
+		return // the caller has disconnected
 	}
 	opened := time.Now()
 	x.logSocket(socket.Relay(x.socket, caller), time.Since(opened))

@@ -5,11 +5,11 @@ import (
 	"sync"
 )
 
-// maxIdleStacks bounds what is kept after a burst.
+// maxIdleStacks limits how many idle coroutines are kept for reuse after a burst of requests.
 const maxIdleStacks = 256
 
-// stacks lends a request a coroutine to be answered on. A call grows its stack to 16 KiB or more,
-// which the connection's own goroutine would keep for as long as it idles.
+// stacks is a pool of coroutines on which HTTP/1.1 requests are served. Serving a request grows a stack to 16 KiB or more.
+// If the request ran on the connection's own goroutine, every idle connection would keep that memory.
 type stacks struct {
 	mu     sync.Mutex
 	idle   []*stack
@@ -22,7 +22,7 @@ type stack struct {
 	stop    func()
 }
 
-// answer returns when the request has been answered.
+// answer serves the request on a pooled coroutine, and returns when the response has been built.
 func (all *stacks) answer(request *http1) {
 	s := all.take()
 	s.request = request

@@ -10,10 +10,11 @@ import (
 	"github.com/iogate/iogate/internal/proxy"
 )
 
-// A stream that lasts this long is watched.
+// watchAfter is how long a streamed response runs before watch starts to monitor it. Shorter streams avoid the cost of
+// that goroutine.
 const watchAfter = 250 * time.Millisecond
 
-// stream is the body of a call's reply, sent as it comes and for as long as the caller keeps reading.
+// stream is a response body that is forwarded to the caller as it arrives from the backend, instead of being buffered.
 type stream struct {
 	exchange *Exchange
 	body     *proxy.Stream
@@ -44,7 +45,8 @@ func (s *stream) Read(p []byte) (int, error) {
 	return n, err
 }
 
-// watch ends a stream whose caller has left, or may no longer have it, even while the backend is quiet.
+// watch aborts the stream if the caller disconnects, and periodically checks that the caller is still authorized. It runs
+// on its own goroutine until ended is closed, so it works even while the backend sends nothing.
 func (s *stream) watch(ended <-chan struct{}) {
 	review := time.NewTicker(proxy.ReviewInterval)
 	defer review.Stop()
