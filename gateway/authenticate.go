@@ -8,7 +8,8 @@ import (
 	"github.com/iogate/iogate/internal/inbound"
 )
 
-// whoami shows callers what their credentials come to. It leaves out their claims, which may be hidden fields.
+// whoami responds with the source, the subject and the roles of the authenticated caller. It leaves out the claims,
+// which may hold values that the rules hide from the caller.
 func (s *state) whoami(x *edge.Exchange) error {
 	caller, err := x.Identify()
 	if err != nil {
@@ -24,7 +25,7 @@ func (s *state) whoami(x *edge.Exchange) error {
 	}{caller.Source, caller.Subject, caller.Roles.Names()})
 }
 
-// authenticate trades a user's password for a token.
+// authenticate exchanges a user's name and password for a token.
 func authenticate(x *edge.Exchange) error {
 	grant, err := x.SignIn("user")
 	if err != nil {

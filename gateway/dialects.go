@@ -15,7 +15,9 @@ func addDialects(site *edge.Site, config *configs.Config) {
 		case configs.BeAPI:
 			dialects[name] = beapi.Dialect{}
 			if len(app.Mount) == 0 {
-				site.Unmounted = dialects[name] // its clients sign in at the root, and call /v1.0 from then on
+				// BeAPI clients sign in at the root, and then call URLs under /v1.0, so this dialect also serves the
+				// URLs outside any mount.
+				site.Unmounted = dialects[name]
 			}
 		case configs.Tribefire:
 			dialects[name] = &tribefire.Dialect{}

@@ -16,7 +16,8 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// assets outlives a reload, since it compresses each when it is first asked for.
+// assets holds the console's static files. Each file is compressed on first use, so the variable is global to keep that
+// work across reloads.
 var assets = console.Assets()
 
 func (s *state) docsRoutes() map[string]edge.Handler {
@@ -105,7 +106,8 @@ func (s *state) showOpenAPI(x *edge.Exchange) error {
 	return document.send(x)
 }
 
-// showSession tells the pages who their visitor is, and what there is to choose.
+// showSession gives the console the caller's identity, the apps and versions to choose from, and the available ways to
+// sign in.
 func (s *state) showSession(x *edge.Exchange) error {
 	reader, err := s.reader(x)
 	if err != nil {

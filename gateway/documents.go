@@ -17,12 +17,13 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// maxDocumentBytes bounds the compressed documents that one state keeps.
+// maxDocumentBytes limits the total size of the compressed OpenAPI documents that are cached.
 const maxDocumentBytes = 32 << 20
 
-// documents holds the OpenAPI documents of one state. Anyone may ask for one, and that of a large API takes seconds to build.
+// documents caches the OpenAPI documents of one load of the rules. Any caller may request a document, and building the
+// document of a large API takes seconds.
 type documents struct {
-	building sync.Mutex // one at a time, for the sake of memory
+	building sync.Mutex // building allows only one build at a time, to limit memory use.
 
 	mu    sync.Mutex
 	built map[string]*document
@@ -55,7 +56,7 @@ func (d *documents) get(key string, build func() *openapi.Document) (*document, 
 	if err != nil {
 		return nil, err
 	}
-	_ = packer.Close() // a buffer cannot fail
+	_ = packer.Close() // Writing to a bytes.Buffer cannot fail.
 	fresh := &document{bytes.Clone(packed.Bytes()), int(size)}
 
 	d.mu.Lock()
@@ -68,7 +69,8 @@ func (d *documents) get(key string, build func() *openapi.Document) (*document, 
 	return fresh, nil
 }
 
-// documentKey names all that a document depends on. A version ends with a day, so the time counts by days.
+// documentKey returns a cache key that covers every input of an OpenAPI document. The key includes the date but not the
+// time, because API versions expire at the end of a day.
 func documentKey(snapshot *rules.Snapshot, app *rules.App, version int, reader openapi.Reader) string {
 	parts := []string{app.Name, reader.Prefix, fmt.Sprint(version), reader.Now.UTC().Format(time.DateOnly)}
 	for _, group := range snapshot.Groups() {

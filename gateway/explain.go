@@ -20,19 +20,23 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// Question is a request that somebody might make.
+// Question describes a hypothetical request for Explain.
 type Question struct {
 	Method, URL string
-	Roles       []string                // none for an anonymous caller
-	Claims      map[string]configs.JSON // sub, if it is among them, is the subject
+	Roles       []string                // Roles and Claims are both empty for an anonymous caller.
+	Claims      map[string]configs.JSON // The claim "sub", if present, is the caller's subject.
 	Header      http.Header
-	Body        []byte     // JSON, unless Header says otherwise
-	Address     netip.Addr // if zero, one that the network group allows
-	Record      []byte     // the backend's record, as JSON; if nil, one that the caller reaches, should there be any
+	Body        []byte // Body is JSON, unless Header has another Content-Type.
+	// Address is the client's IP address. If it is zero, Explain uses an address that the action's network group
+	// allows.
+	Address netip.Addr
+	// Record is the JSON object that the mock backend returns. If it is nil, the mock generates a record that the
+	// caller may access, where the rules allow any.
+	Record []byte
 }
 
-// Explain puts the request to a gateway of its own, with a mock for a backend,
-// so its answer is the running gateway's. It opens no socket and writes no file.
+// Explain reports what the gateway would do with a request. It runs the request through a temporary gateway with a mock
+// backend, so the decision comes from the same code as in a running gateway. It opens no socket and writes no file.
 func Explain(options Options, q Question) (Explanation, error) {
 	config, _, err := Compile(options)
 	if err != nil {
@@ -58,12 +62,13 @@ func Explain(options Options, q Question) (Explanation, error) {
 	return e, err
 }
 
-// isolated returns the configuration with the rules enforced, and without Redis, webhooks, traces and the admin API.
+// isolated returns a copy of the configuration that enforces the rules, with Redis, webhooks, tracing and the admin API
+// turned off.
 func isolated(config *configs.Config) *configs.Config {
-	alone := *config
-	alone.Redis, alone.Admin.Listen, alone.Hooks.Allow, alone.Enforce.Mode = configs.Default().Redis, "", nil, configs.Enforcing
-	alone.Tracing.OTLPEndpoint = ""
-	return &alone
+	standalone := *config
+	standalone.Redis, standalone.Admin.Listen, standalone.Hooks.Allow, standalone.Enforce.Mode = configs.Default().Redis, "", nil, configs.Enforcing
+	standalone.Tracing.OTLPEndpoint = ""
+	return &standalone
 }
 
 func (g *Gateway) ask(q Question) (Explanation, error) {
@@ -86,7 +91,7 @@ func (g *Gateway) ask(q Question) (Explanation, error) {
 	return e, nil
 }
 
-// from returns the request as that caller would send it.
+// from converts the question to an HTTP request from the given caller.
 func (q Question) from(caller *auth.Caller) edge.Question {
 	target := strings.Replace("/"+q.URL, "//", "/", 1)
 	host := q.Header.Get("Host")

@@ -10,10 +10,10 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// Explanation is what the gateway would do with a Question, and on which lines of the rules.
+// Explanation describes what the gateway would do with a Question, and which lines of the rule files decide that.
 type Explanation struct {
 	Allowed bool     `json:"allowed"`
-	Status  int      `json:"status,omitempty"` // of a refusal, like the next three
+	Status  int      `json:"status,omitempty"` // Status, Code, Detail and Fields are set only if the request is refused.
 	Code    string   `json:"code,omitempty"`
 	Detail  string   `json:"detail,omitempty"`
 	Fields  []string `json:"fields,omitempty"`
@@ -22,46 +22,50 @@ type Explanation struct {
 	Version  int               `json:"version,omitempty"`
 	Group    string            `json:"networkGroup,omitempty"`
 	Networks []netip.Prefix    `json:"cidrs,omitempty"`
-	Roles    []string          `json:"roles"`        // those that count in the group
-	At       *iostate.Position `json:"at,omitempty"` // the line that decides
+	Roles    []string          `json:"roles"`        // Roles holds the caller's roles that the network group recognizes.
+	At       *iostate.Position `json:"at,omitempty"` // At is the position of the rule that decided the outcome.
 	Upstream string            `json:"upstream,omitempty"`
 	Request  []Grant           `json:"request"`
 	Response []Grant           `json:"response"`
 
-	Credentials string   `json:"credentials,omitempty"` // "optional" if the action takes wrong ones for none
-	Ignored     []string `json:"ignored,omitempty"`     // request fields that are dropped if the caller may not send them
-	Timeout     string   `json:"timeout,omitempty"`     // the action's own
-	Body        string   `json:"body,omitempty"`        // "object" or "array", if a body must be that
-	Creates     string   `json:"creates,omitempty"`     // the action that a 201's Location leads to
-	Socket      bool     `json:"socket,omitempty"`      // the call may become a WebSocket
-	Tool        bool     `json:"tool,omitempty"`        // the caller has the action as a tool too
+	Credentials string   `json:"credentials,omitempty"` // Credentials is "optional" if invalid credentials make the caller anonymous.
+	Ignored     []string `json:"ignored,omitempty"`     // Ignored lists the request fields that are dropped, and not refused, if the caller may not send them.
+	Timeout     string   `json:"timeout,omitempty"`     // Timeout is set if the action has its own timeout.
+	Body        string   `json:"body,omitempty"`        // Body is "object" or "array" if the action requires that kind of request body.
+	Creates     string   `json:"creates,omitempty"`     // Creates names the action that the Location of a 201 response points to.
+	Socket      bool     `json:"socket,omitempty"`      // Socket is true if the call may be upgraded to a WebSocket.
+	Tool        bool     `json:"tool,omitempty"`        // Tool is true if the caller may also use the action as an MCP tool.
 
-	Where    []Reach `json:"where,omitempty"` // the caller's entries; none under WHERE means no record
+	// Where and Bind hold the WHERE and BIND entries that apply to the caller. If the action has WHERE and no entry
+	// applies, the caller may access no record.
+	Where    []Reach `json:"where,omitempty"`
 	Bind     []Reach `json:"bind,omitempty"`
 	Records  string  `json:"records,omitempty"`
 	Lookup   string  `json:"lookup,omitempty"`
 	Preserve bool    `json:"preserve,omitempty"`
 }
 
-// Grant is one entry of a field list that the caller has.
+// Grant is an entry of a REQUEST or RESPONSE field list that applies to the caller.
 type Grant struct {
 	Field    string           `json:"field"`
 	Excluded bool             `json:"excluded,omitempty"`
-	Scalars  bool             `json:"scalars,omitempty"` // it grants only a string, number or boolean
+	Scalars  bool             `json:"scalars,omitempty"` // Scalars is true if the entry allows only a string, a number or a boolean.
 	Mask     string           `json:"mask,omitempty"`
 	Where    string           `json:"where,omitempty"`
-	Shape    string           `json:"shape,omitempty"` // it grants what that shape does
+	Shape    string           `json:"shape,omitempty"` // Shape names the entry of SHAPES whose fields are granted.
 	Role     string           `json:"role"`
 	At       iostate.Position `json:"at"`
 }
 
-// Reach is an entry of WHERE or BIND that a caller has.
+// Reach is a WHERE or BIND entry that applies to the caller. Such entries restrict which records the caller may access.
 type Reach struct {
 	Condition string           `json:"condition"`
 	Role      string           `json:"role"`
 	At        iostate.Position `json:"at"`
-	Holds     *bool            `json:"holds,omitempty"`   // of the Question's Record, if it has one
-	Lacking   []string         `json:"lacking,omitempty"` // the claims that it reads, and the caller lacks
+	// Holds says whether Question.Record satisfies a WHERE condition. It is nil for BIND, and if the Question has no
+	// Record.
+	Holds   *bool    `json:"holds,omitempty"`
+	Lacking []string `json:"lacking,omitempty"` // Lacking lists the claims that the condition needs and the caller does not have.
 }
 
 func conditionText(condition *iostate.Condition) string {
@@ -71,7 +75,7 @@ func conditionText(condition *iostate.Condition) string {
 	return condition.String()
 }
 
-// explanationOf presents the engine's decision, together with the settings of its action.
+// explanationOf builds an Explanation from the engine's decision and from the settings of the decision's action.
 func explanationOf(d *engine.Decision) Explanation {
 	e := Explanation{Allowed: d.Refusal == nil, Roles: []string{}, Request: []Grant{}, Response: []Grant{}}
 	if refusal := d.Refusal; refusal != nil {
@@ -84,7 +88,8 @@ func explanationOf(d *engine.Decision) Explanation {
 	rule, view, group := action.Rule, d.View, action.Version.Controller.Group
 	e.Action, e.Version, e.Group, e.Networks = d.Target.String(), action.Version.Number, group.Name, group.Networks
 	e.Roles, e.At = view.Roles, new(d.DecidingReason().At)
-	// A write that its lookup refused was built, but never sent.
+	// If a write is refused after its record has been looked up, its backend request has been built but is never sent,
+	// so do not show that request.
 	if d.IsPlain() && (e.Allowed || !rule.LooksUp()) {
 		e.Upstream = d.BackendRequest
 	}
@@ -115,7 +120,8 @@ func explanationOf(d *engine.Decision) Explanation {
 	return e
 }
 
-// grantsOf leaves out an entry that another of the caller's has overruled.
+// grantsOf returns the entries of the field lists that apply to the caller. It leaves out an entry that has no effect
+// because another entry overrides it, such as a mask on a field that another role grants in full.
 func grantsOf(view *rules.View, granted *rules.Fields, written []lists.Written) []Grant {
 	grants := []Grant{}
 	for _, list := range written {

@@ -30,44 +30,45 @@ import (
 	"github.com/iogate/iogate/internal/transport"
 )
 
-// Options says where a gateway's configuration comes from. Set ConfigFile or Config.
+// Options configures a Gateway. Set either ConfigFile or Config.
 type Options struct {
-	ConfigFile string          // read again whenever it changes
-	Config     *configs.Config // must not be changed afterwards
+	ConfigFile string          // ConfigFile is the path of the configuration file, which is reloaded whenever it changes.
+	Config     *configs.Config // Config must not be modified after it has been passed to the gateway.
 
 	// Mock answers every call from the mockData of the rules, and calls no backend.
 	Mock    bool
-	answer  func(engine.Permit) mock.Response // replaces mock.Answer, for Explain and Test
-	testing bool                              // Test is reading the configuration, so secrets need not be set
+	answer  func(engine.Permit) mock.Response // answer replaces mock.Answer in Explain and Test.
+	testing bool                              // testing is set by Test, so that unset secrets get placeholder values.
 	// ConsoleAtRoot redirects GET / to the console at /-/docs, even where an app is mounted at /.
 	ConsoleAtRoot bool
 	// AdminListener is used in place of listening on admin.listen, which must still be set.
 	AdminListener net.Listener
-	// Logger replaces the one that the configuration describes, which writes to standard error.
-	// A call waits for this one's handler, as it does not for that.
+	// Logger replaces the logger from the configuration, which writes to standard error in the background. This
+	// Logger's handler is called synchronously, so a slow handler delays requests.
 	Logger *slog.Logger
-	// Now replaces the clock for dates, for the expiry of tokens, and for what the node counts and caches itself.
+	// Now replaces the clock that is used for dates in the rules, for token expiry, and for this node's in-memory rate
+	// limits and cache.
 	Now func() time.Time
-	// Dial replaces the way that connections to backends and to webhooks' receivers are opened.
+	// Dial replaces the default dialer for connections to backends and to webhook receivers.
 	Dial func(ctx context.Context, network, address string) (net.Conn, error)
-	// Resolve replaces the lookup of receivers that a wildcard of hooks.allow lets in.
+	// Resolve replaces the DNS lookup for webhook receivers whose host matches a wildcard in hooks.allow.
 	Resolve func(ctx context.Context, network, host string) ([]netip.Addr, error)
 }
 
 // Gateway enforces rules on the calls that it serves.
 type Gateway struct {
 	options  Options
-	started  *configs.Config // what cannot change without a restart is taken from this
+	started  *configs.Config // started is the configuration at startup, which supplies the settings that cannot be reloaded.
 	services *proxy.Services
-	redis    *cache.Redis // or nil
+	redis    *cache.Redis // redis is nil unless Redis is configured.
 	node     *fleet.Node
 	hooks    *hooks.Service
 	logQueue *logs.Queue
-	embedded *edge.Server // serves the requests of ServeHTTP and Middleware
+	embedded *edge.Server // embedded serves the requests that arrive through ServeHTTP and Middleware.
 
-	handler    atomic.Pointer[http.Handler] // the first that was passed to Middleware
-	hasHandler chan struct{}                // closed when handler is set
-	running    atomic.Bool                  // Serve or Run has started
+	handler    atomic.Pointer[http.Handler] // handler is the first handler that was passed to Middleware.
+	hasHandler chan struct{}                // hasHandler is closed once handler is set.
+	running    atomic.Bool                  // running is true once Serve or Run has been called.
 
 	loading   sync.Mutex
 	state     atomic.Pointer[state]
@@ -75,7 +76,8 @@ type Gateway struct {
 	lastError atomic.Pointer[string]
 }
 
-// New loads the configuration and the rules. An error in them is an iostate.Diagnostics.
+// New loads the configuration and the rules, and returns a gateway that enforces them. If the configuration or the
+// rules are invalid, the error is an iostate.Diagnostics.
 func New(options Options) (*Gateway, error) {
 	g := newGateway(options)
 	if err := g.install(g.read(nil)); err != nil {
@@ -125,7 +127,7 @@ func newGateway(options Options) *Gateway {
 	return g
 }
 
-// Config returns the configuration in force, which must not be changed.
+// Config returns the current configuration. The caller must not modify it.
 func (g *Gateway) Config() *configs.Config { return g.state.Load().config }
 
 func (g *Gateway) log() *slog.Logger { return g.state.Load().log }

@@ -12,17 +12,17 @@ import (
 	"github.com/iogate/iogate/internal/proxy"
 )
 
-// appHealth is what GET /-/apps/{app} answers.
+// appHealth is the response body of GET /-/apps/{app}.
 type appHealth struct {
 	App         string            `json:"app"`
-	Status      string            `json:"status"`           // "ok" or "down"
-	Reason      string            `json:"reason,omitempty"` // why it is down
+	Status      string            `json:"status"`           // Status is "ok" or "down".
+	Reason      string            `json:"reason,omitempty"` // Reason says why the app is down.
 	Revision    string            `json:"revision"`
-	PublishedAt *time.Time        `json:"publishedAt"` // nil, like the next, while the history cannot be read
+	PublishedAt *time.Time        `json:"publishedAt"` // PublishedAt and PublishedBy are nil if the revision history is unavailable.
 	PublishedBy *string           `json:"publishedBy"`
 	LoadedAt    time.Time         `json:"loadedAt"`
 	Backends    []proxy.HostState `json:"backends"`
-	Errors      []string          `json:"errors"` // of the last load, which then changed nothing
+	Errors      []string          `json:"errors"` // Errors holds the errors of the last reload, if that reload failed.
 }
 
 func (s *state) showApp(ctx context.Context, x *edge.Exchange) error {
@@ -34,7 +34,7 @@ func (s *state) showApp(ctx context.Context, x *edge.Exchange) error {
 	if text := s.gateway.lastError.Load(); text != nil {
 		health.Errors = strings.Split(*text, "\n")
 	}
-	history, _ := s.gateway.node.History(ctx) // an app serves without Redis
+	history, _ := s.gateway.node.History(ctx) // The error is ignored, because an app can be healthy while Redis is down.
 	if i := slices.IndexFunc(history, func(p cache.Publication) bool { return p.Revision == health.Revision }); i >= 0 {
 		health.PublishedAt, health.PublishedBy = &history[i].Time, &history[i].Author
 	}

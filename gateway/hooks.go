@@ -12,7 +12,8 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// scalarText is a JSON string, or a number as it is spelt.
+// scalarText decodes a JSON string to its text, and a JSON number to its literal digits, so that a field accepts both 1
+// and "1".
 type scalarText string
 
 func (t *scalarText) UnmarshalJSON(data []byte) error {
@@ -22,23 +23,27 @@ func (t *scalarText) UnmarshalJSON(data []byte) error {
 	return nil
 }
 
-// hookOwner returns the caller of a route of /-/hooks.
-func (s *state) hookOwner(x *edge.Exchange) (hooks.Owner, error) {
-	if len(s.config.Hooks.Allow) == 0 {
-		return hooks.Owner{}, problem.NotFound.New("webhooks are off: hooks.allow is empty")
+// forHookOwners wraps a handler of /-/hooks. It refuses the request unless webhooks are enabled and the caller
+// has a subject, and passes the caller to the handler as the owner of subscriptions.
+func (s *state) forHookOwners(handle func(*edge.Exchange, hooks.Owner) error) edge.Handler {
+	return func(x *edge.Exchange) error {
+		if len(s.config.Hooks.Allow) == 0 {
+			return problem.NotFound.New("webhooks are off: hooks.allow is empty")
+		}
+		caller, err := x.Identify()
+		if err != nil {
+			return err
+		}
+		if caller.Subject == "" {
+			return problem.Unauthenticated.New("a subscription needs an owner: send credentials that have a subject")
+		}
+		known := s.pipeline.Auth
+		return handle(x, hooks.Owner{Caller: caller, Admin: s.isAdmin(caller), Contested: known.Configured(caller.Subject), SoleIssuer: known.SoleIssuer(caller.Source)})
 	}
-	caller, err := x.Identify()
-	if err != nil {
-		return hooks.Owner{}, err
-	}
-	if caller.Subject == "" {
-		return hooks.Owner{}, problem.Unauthenticated.New("a subscription needs an owner: send credentials that have a subject")
-	}
-	known := s.pipeline.Auth
-	return hooks.Owner{Caller: caller, Admin: s.isAdmin(caller), Contested: known.Configured(caller.Subject), SoleIssuer: known.SoleIssuer(caller.Source)}, nil
 }
 
-// appOrOnly returns name or, if that is empty and there is one app, that app's.
+// appOrOnly returns name if it is not empty, and otherwise the name of the only app. An empty name is an error if there
+// are several apps.
 func (s *state) appOrOnly(name string) (string, error) {
 	apps := s.pipeline.Rules.Apps()
 	switch {
@@ -50,16 +55,13 @@ func (s *state) appOrOnly(name string) (string, error) {
 	return apps[0].Name, nil
 }
 
-func (s *state) subscribe(x *edge.Exchange) error {
-	owner, err := s.hookOwner(x)
-	if err != nil {
-		return err
-	}
+func (s *state) subscribe(x *edge.Exchange, owner hooks.Owner) error {
 	var wanted struct {
 		URL, Controller, Action string
 		App, Version            scalarText
 	}
-	if err := receiveObject(x, &wanted); err != nil {
+	err := receiveObject(x, &wanted)
+	if err != nil {
 		return err
 	}
 	if wanted.URL == "" || wanted.Controller == "" || wanted.Action == "" {
@@ -90,19 +92,11 @@ func (s *state) subscribe(x *edge.Exchange) error {
 	return x.Reply.SendJSON(http.StatusCreated, created)
 }
 
-func (s *state) listHooks(x *edge.Exchange) error {
-	owner, err := s.hookOwner(x)
-	if err != nil {
-		return err
-	}
+func (s *state) listHooks(x *edge.Exchange, owner hooks.Owner) error {
 	return x.Reply.SendJSON(http.StatusOK, s.gateway.hooks.List(owner))
 }
 
-func (s *state) unsubscribe(x *edge.Exchange) error {
-	owner, err := s.hookOwner(x)
-	if err != nil {
-		return err
-	}
+func (s *state) unsubscribe(x *edge.Exchange, owner hooks.Owner) error {
 	x.Reply.Status = http.StatusNoContent
 	return s.gateway.hooks.Unsubscribe(owner, x.PathValue("id"))
 }

@@ -9,7 +9,7 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// host is the gateway as package fleet sees it.
+// host adapts a Gateway to the interface through which package fleet checks and installs rules.
 type host struct{ g *Gateway }
 
 func (h host) Log() *slog.Logger { return h.g.log() }

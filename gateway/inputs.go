@@ -13,13 +13,13 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// inputs is what a load read.
+// inputs holds the configuration and the rule files that one load has read.
 type inputs struct {
-	config       *configs.Config // nil if it has an error
-	configText   string          // empty if it is no file
-	configDigest string          // of its file, and of the key files that it names
+	config       *configs.Config // config is nil if the configuration is invalid.
+	configText   string          // configText is empty unless the configuration came from a file.
+	configDigest string          // configDigest is a hash of the configuration file and of the key files that it names.
 	sources      rules.Sources
-	revision     *cache.Revision // nil on a follower that has none yet
+	revision     *cache.Revision // revision is nil on a node that follows Redis and has not received any rules yet.
 }
 
 func (in inputs) revisionID() string {
@@ -33,7 +33,8 @@ func (in inputs) same(other inputs) bool {
 	return in.configDigest == other.configDigest && in.revisionID() == other.revisionID()
 }
 
-// read reads every file of a load, and notes them for the watcher. A follower keeps the rules that it has.
+// read reads the configuration and the rule files, and records their paths for the file watcher. A node that gets its
+// rules from Redis keeps its current rules.
 func (g *Gateway) read(paths []string) (in inputs, found iostate.Diagnostics) {
 	config, text, found := g.readConfig()
 	if config == nil {
@@ -51,7 +52,9 @@ func (g *Gateway) read(paths []string) (in inputs, found iostate.Diagnostics) {
 		watched = append(watched, string(app.Rules))
 	}
 	for _, file := range config.KeyFiles() {
-		data, _ := source.ReadFile(string(file)) // whoever uses it reads it again, and says what is wrong
+		// Only the digest needs the contents here. The code that uses the key reads the file again, and reports any
+		// error.
+		data, _ := source.ReadFile(string(file))
 		watched, contents = append(watched, string(file)), append(contents, string(data))
 	}
 	watched = slices.DeleteFunc(watched, func(path string) bool { return path == "" })
@@ -85,7 +88,7 @@ func (g *Gateway) readConfig() (config *configs.Config, text string, found iosta
 		parse = configs.ParseForMock
 	}
 	if g.options.testing {
-		data = withStandIns(source.Decode(data))
+		data = withPlaceholders(source.Decode(data))
 	}
 	config, found = parse(path, data)
 	if config != nil {

@@ -21,7 +21,8 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// state is all that one load produced. Its methods are the gateway's own routes.
+// state holds everything that one successful load of the configuration and the rules produced. A reload replaces the
+// whole state. The handlers of the gateway's own routes under /-/ are its methods.
 type state struct {
 	gateway       *Gateway
 	inputs        inputs
@@ -30,17 +31,18 @@ type state struct {
 	public, admin *edge.Site
 	loadedAt      time.Time
 	documents     documents
-	certificate   *tls.Certificate // or nil
+	certificate   *tls.Certificate // certificate is nil unless TLS is configured.
 	log           *slog.Logger
 }
 
-// Check loads as New would and returns every error and warning. Rule files or
-// directories given as paths stand in for the shared rules.
+// Check loads the configuration and the rules as New would, and returns every error and warning. If paths names any
+// rule files or directories, they are checked in place of the configuration's shared rules.
 func Check(options Options, paths ...string) iostate.Diagnostics {
 	return slices.DeleteFunc(CheckWithNotes(options, paths...), func(d iostate.Diagnostic) bool { return d.Severity == source.Note })
 }
 
-// CheckWithNotes is Check with advice too, on what loads and may well be right.
+// CheckWithNotes is like Check, but also returns notes. A note is advice about something that is valid and may be
+// intended.
 func CheckWithNotes(options Options, paths ...string) iostate.Diagnostics {
 	g := newGateway(options)
 	loaded, found := g.build(g.read(paths))
@@ -50,8 +52,8 @@ func CheckWithNotes(options Options, paths ...string) iostate.Diagnostics {
 	return found.Sorted()
 }
 
-// Compile returns the configuration and the rules as New would load them, for
-// a tool that serves nothing. An error in them is an iostate.Diagnostics.
+// Compile returns the configuration and the rules as New would load them, for tools that do not serve requests. If the
+// configuration or the rules are invalid, the error is an iostate.Diagnostics.
 func Compile(options Options) (*configs.Config, *rules.Snapshot, error) {
 	g := newGateway(options)
 	loaded, found := g.build(g.read(nil))
@@ -61,7 +63,8 @@ func Compile(options Options) (*configs.Config, *rules.Snapshot, error) {
 	return loaded.config, loaded.pipeline.Rules, nil
 }
 
-// Reload loads the configuration and the rules now. If that fails, nothing changes.
+// Reload loads the configuration and the rules again. If that fails, the gateway keeps its current configuration and
+// rules.
 func (g *Gateway) Reload() error { return g.load(true) }
 
 func (g *Gateway) load(evenIfUnchanged bool) error {
@@ -83,7 +86,8 @@ func (g *Gateway) loadLocked(evenIfUnchanged bool, author string) error {
 	return err
 }
 
-// install serves the inputs, or logs once why it cannot.
+// install builds a state from the inputs and makes it the current state. On failure it keeps the current state, and
+// logs the error unless the previous reload failed with the same error.
 func (g *Gateway) install(in inputs, found iostate.Diagnostics) error {
 	previous := g.state.Load()
 	next, found := g.build(in, found)
@@ -103,7 +107,8 @@ func (g *Gateway) install(in inputs, found iostate.Diagnostics) error {
 		next.log.Log(context.Background(), level, finding.Message, "at", finding.Position.String())
 	}
 	if previous != nil && previous.inputs.revision != nil && !in.same(previous.inputs) {
-		// These rules may have been served before, and have missed writes since.
+		// The same revision may have been in force earlier, and later writes have not invalidated the responses that
+		// were cached under it.
 		next.pipeline.EmptyCache()
 	}
 	if next.config.Enforce.Mode == configs.Auditing {
@@ -145,7 +150,8 @@ func (g *Gateway) compile(config *configs.Config, sources rules.Sources) (*rules
 	return rules.Compile(sources, settings)
 }
 
-// build turns inputs into a state, or into none if there is an error. It adds to what reading them found.
+// build compiles the inputs into a state, which is nil if there is any error. found holds the diagnostics from reading
+// the inputs, and build returns them together with its own.
 func (g *Gateway) build(in inputs, found iostate.Diagnostics) (*state, iostate.Diagnostics) {
 	if in.config == nil {
 		return nil, found

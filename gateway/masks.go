@@ -9,7 +9,9 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// checkHashKey warns of the mask hash where the gateway has callers, and no secret that outlasts the process.
+// checkHashKey warns if the rules use the "hash" mask, but the configuration has neither etagKey nor a JWT secret. The
+// hash key is then random, so hashes differ between nodes and after a restart. There is no warning if no authentication
+// is configured.
 func checkHashKey(config *configs.Config, snapshot *rules.Snapshot) (found iostate.Diagnostics) {
 	auth := config.Auth
 	hasCallers := auth.JWT.HasKeys() || len(auth.Issuers)+len(auth.APIKeys)+len(auth.Users) > 0 || auth.Whoami.URL != ""
@@ -17,7 +19,7 @@ func checkHashKey(config *configs.Config, snapshot *rules.Snapshot) (found iosta
 		return nil
 	}
 	for _, app := range snapshot.Apps() {
-		for _, list := range replyLists(app) {
+		for _, list := range responseLists(app) {
 			if i := slices.IndexFunc(list.Fields, func(field iostate.Field) bool { return field.Mask == filter.MaskHash }); i >= 0 {
 				found.Warnf(list.Fields[i].At, "with no etagKey in the configuration, hashes differ between nodes and change at each start")
 				return found
@@ -27,7 +29,7 @@ func checkHashKey(config *configs.Config, snapshot *rules.Snapshot) (found iosta
 	return nil
 }
 
-func replyLists(app *rules.App) (all []iostate.FieldList) {
+func responseLists(app *rules.App) (all []iostate.FieldList) {
 	for _, shape := range app.Shapes.All() {
 		all = append(all, shape.Lists...)
 	}

@@ -12,16 +12,16 @@ import (
 	"github.com/iogate/iogate/internal/observe/metrics"
 )
 
-// publicRoutes is what the main listener serves under /-/.
+// publicRoutes returns the routes that the main listener serves under /-/.
 func (s *state) publicRoutes() *edge.Routes {
 	routes := map[string]edge.Handler{
 		"GET /-/healthz":       healthy,
 		"GET /-/readyz":        s.ready,
 		"POST /-/authenticate": authenticate,
 		"GET /-/whoami":        s.whoami,
-		"POST /-/hooks":        s.subscribe,
-		"GET /-/hooks":         s.listHooks,
-		"DELETE /-/hooks/{id}": s.unsubscribe,
+		"POST /-/hooks":        s.forHookOwners(s.subscribe),
+		"GET /-/hooks":         s.forHookOwners(s.listHooks),
+		"DELETE /-/hooks/{id}": s.forHookOwners(s.unsubscribe),
 	}
 	maps.Copy(routes, s.docsRoutes())
 	if s.config.MCP.Enabled {
@@ -30,7 +30,7 @@ func (s *state) publicRoutes() *edge.Routes {
 	return edge.NewRoutes(routes)
 }
 
-// adminRoutes is what the admin listener serves.
+// adminRoutes returns the routes of the admin listener.
 func (s *state) adminRoutes() *edge.Routes {
 	return edge.NewRoutes(map[string]edge.Handler{
 		"GET /-/healthz":         healthy,
@@ -81,7 +81,7 @@ func (g *Gateway) readings() metrics.Readings {
 	return r
 }
 
-// receiveObject reads the small JSON body of one of the gateway's own routes. None is {}.
+// receiveObject decodes the JSON body of a request to one of the gateway's own routes. An empty body is treated as {}.
 func receiveObject(x *edge.Exchange, into any) error {
 	body, err := x.ReadBody(edge.MaxOwnBody)
 	if err != nil || len(body) == 0 {

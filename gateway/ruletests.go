@@ -14,11 +14,12 @@ import (
 	"github.com/iogate/iogate/internal/tools/ruletest"
 )
 
-// testHashKey keys the mask hash, so that a case gives the same value on every machine.
+// testHashKey is the fixed key for the "hash" mask in rule tests, so that a masked value is the same on every run.
 const testHashKey = "the key of iogate test, which is no secret"
 
-// Test runs the cases of test files against a gateway of its own, and writes the report to out. It enforces
-// the rules even in audit mode, opens no socket and writes no file. An error in any file is an iostate.Diagnostics.
+// Test runs the test cases in the files against a temporary gateway, and writes the report to out. It enforces the
+// rules even if the configuration enables audit mode. It opens no socket and writes no file. If any file is invalid,
+// the error is an iostate.Diagnostics.
 func Test(options Options, out io.Writer, files ...string) (passed bool, err error) {
 	if len(files) == 0 {
 		return false, errors.New("there is no test file to run")
@@ -36,10 +37,10 @@ func Test(options Options, out io.Writer, files ...string) (passed bool, err err
 	if config.Follows() {
 		return false, errors.New("this configuration takes its rules from Redis; test them with the publisher's, or from their directory")
 	}
-	alone := isolated(config)
-	alone.Auth, alone.TLS, alone.ETagKey = configs.Default().Auth, configs.Default().TLS, testHashKey
-	alone.Admin.TLS = false
-	g, err := New(Options{Config: alone, Mock: true, answer: backend.Answer, Now: options.Now, Logger: slog.New(slog.DiscardHandler)})
+	standalone := isolated(config)
+	standalone.Auth, standalone.TLS, standalone.ETagKey = configs.Default().Auth, configs.Default().TLS, testHashKey
+	standalone.Admin.TLS = false
+	g, err := New(Options{Config: standalone, Mock: true, answer: backend.Answer, Now: options.Now, Logger: slog.New(slog.DiscardHandler)})
 	if err != nil {
 		return false, err
 	}
@@ -60,16 +61,18 @@ func Test(options Options, out io.Writer, files ...string) (passed bool, err err
 	return report.Failed() == 0, report.Print(out)
 }
 
-// unusedVariable matches a variable with no default, as the value of a key that no case depends on.
+// unusedVariable matches an environment variable without a default, such as ${SECRET}, in a configuration setting that
+// rule tests do not depend on.
 var unusedVariable = regexp.MustCompile(
 	`(\b(?:secret|clientId|clientSecret|etagKey|password|sentinelPassword|issuer|audience|jwksUrl|upstream)["']?\s*:\s*["']?\$\{\w+)\}`)
 
-// withStandIns gives each of those a default that will do for a secret and for a URL, so that tests run where none is set.
-func withStandIns(configText []byte) []byte {
+// withPlaceholders adds a default to each variable that unusedVariable matches, so that rule tests can run without
+// those environment variables. The default is valid both as a secret and as a URL.
+func withPlaceholders(configText []byte) []byte {
 	return unusedVariable.ReplaceAll(configText, []byte("$1:-http://no-test-needs-this-value.invalid}"))
 }
 
-// auditingSite returns the main listener's site as it would be in audit mode.
+// auditingSite returns a copy of the main listener's site that runs in audit mode, and so does not filter responses.
 func (s *state) auditingSite() (*edge.Site, error) {
 	config, load := *s.config, s.pipeline.Load
 	config.Enforce.Mode = configs.Auditing
@@ -81,22 +84,24 @@ func (s *state) auditingSite() (*edge.Site, error) {
 	return edge.NewSite(pipeline, s.publicRoutes()), nil
 }
 
-// askCase serves the request of a case. If that names no address, it comes from one that its network group allows.
+// askCase serves the request of a test case. If the case gives no client address and the request is refused for its
+// network, askCase retries with an address from each network group until the address is accepted.
 func (s *state) askCase(site *edge.Site, r ruletest.Request) (ruletest.Reply, error) {
 	q := Question{Method: r.Method, URL: r.URL, Header: r.Header, Body: r.Body, Address: r.Address}.from(r.Caller)
-	reply, err := s.askAfresh(site, q)
+	reply, err := s.askWithEmptyCache(site, q)
 	for _, group := range s.pipeline.Rules.Groups() {
-		shutOut := err == nil && reply.Refusal != nil && reply.Refusal.Code == problem.NetworkNotAllowed.Code
-		if shutOut && !r.Address.IsValid() && len(group.Networks) > 0 {
+		networkRefused := err == nil && reply.Refusal != nil && reply.Refusal.Code == problem.NetworkNotAllowed.Code
+		if networkRefused && !r.Address.IsValid() && len(group.Networks) > 0 {
 			q.Address = group.Networks[0].Addr()
-			reply, err = s.askAfresh(site, q)
+			reply, err = s.askWithEmptyCache(site, q)
 		}
 	}
 	return reply, err
 }
 
-// askAfresh first forgets what earlier requests have cached and counted.
-func (s *state) askAfresh(site *edge.Site, q edge.Question) (ruletest.Reply, error) {
+// askWithEmptyCache serves a request after resetting the response cache and the rate limit counters, so that earlier
+// requests cannot affect the result.
+func (s *state) askWithEmptyCache(site *edge.Site, q edge.Question) (ruletest.Reply, error) {
 	services := s.pipeline.Services
 	services.Counters.Close()
 	services.Replies.Close()

@@ -9,7 +9,8 @@ import (
 	"github.com/iogate/iogate/internal/source"
 )
 
-// loadCertificate returns nil if there is none. A half-renewed pair is an error, so the last good one stays.
+// loadCertificate returns the configured TLS certificate, or nil if TLS is off. A certificate that does not match its
+// key, as in the middle of a renewal, is an error, so a reload keeps the previous certificate.
 func loadCertificate(config configs.TLS) (*tls.Certificate, error) {
 	if config.CertFile == "" {
 		return nil, nil

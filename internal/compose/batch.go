@@ -15,7 +15,7 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// BatchMethods lists the methods of an action's batch URL.
+// BatchMethods returns the Allow header for an action's batch URL: the action's own methods, and POST.
 func BatchMethods(action *rules.Action) string {
 	if action.Answers(http.MethodPost) {
 		return action.Allow()
@@ -41,7 +41,7 @@ func Batch(ctx context.Context, p *proxy.Pipeline, outer Request) (Reply, error)
 	default:
 		return Reply{}, problem.WrongMethod(method, BatchMethods(action))
 	}
-	// Every item has the same caller, action and method, so one admission holds for all.
+	// Every item has the same caller, action and method, so the action is authorized once for all items.
 	admitted, err := p.Admit(outer.Inbound, engine.Request{Target: outer.URL.Target, Kind: rules.Batch, Method: method})
 	if err != nil {
 		return Reply{}, err
@@ -52,25 +52,26 @@ func Batch(ctx context.Context, p *proxy.Pipeline, outer Request) (Reply, error)
 		return Reply{}, err
 	}
 	for _, item := range b.items {
-		r.calls = append(r.calls, &inner{admitted: admitted, input: engine.Input{Request: r.urlFields(), Fields: item}})
+		r.calls = append(r.calls, &innerCall{admitted: admitted, input: engine.Input{Request: r.urlFields(), Fields: item}})
 	}
 	if err := r.checkHeaders(); err != nil {
 		return Reply{}, err
 	}
 	if b.onError == "continue" {
-		return r.sendAll(r.lifetime(ctx)), nil
+		return r.sendAll(r.callContext(ctx)), nil
 	}
 	if err := r.checkBatch(ctx, b.atomic); err != nil {
 		return Reply{}, err
 	}
-	if err := r.sendUntilFailure(r.lifetime(ctx)); err != nil {
+	if err := r.sendUntilFailure(r.callContext(ctx)); err != nil {
 		return Reply{}, err
 	}
 	return r.reply(b.combine), nil
 }
 
 func (r *run) readBatch() (b batch, err error) {
-	const maxShared = 32 // since each is checked again with every item
+	// The number of query parameters is limited, because each parameter is checked again for every item.
+	const maxShared = 32
 	if len(r.outer.Inbound.Query()) > maxShared {
 		return b, problem.TooMany.New("the URL of a batch has more than %d parameters", maxShared)
 	}
@@ -93,26 +94,30 @@ func (r *run) readBatch() (b batch, err error) {
 	return b, err
 }
 
-// checkItem runs an item's check, which returns the size of what it would forward.
-func (r *run) checkItem(c *inner, check func() (size int, err error)) error {
+// checkItem validates one batch item by calling check, which returns the size of the item's backend request. It fails
+// once the items together exceed limits.requestBody.
+func (r *run) checkItem(c *innerCall, check func() (size int, err error)) error {
 	if c.input.Fields.Kind() != rawjson.Object {
 		return problem.Malformed.New("each item of a batch must be an object")
 	}
-	if r.forwarded <= int(r.limits.RequestBody) {
+	if r.forwardedBytes <= int(r.limits.RequestBody) {
 		size, err := check()
 		if err != nil {
 			return err
 		}
-		// The URL and the defaults go to every item, which could multiply a small request.
+		// The URL's fields and the defaults are copied into every item, so a small batch could become very large. The
+		// first urlAllowance bytes of each item do not count.
 		const urlAllowance = 1 << 10
-		r.forwarded += max(size-urlAllowance, 0)
+		r.forwardedBytes += max(size-urlAllowance, 0)
 	}
-	if r.forwarded > int(r.limits.RequestBody) {
+	if r.forwardedBytes > int(r.limits.RequestBody) {
 		return problem.BodyTooLarge.New("with the URL and the defaults in each, the items would be over the limit of %v", r.limits.RequestBody)
 	}
 	return nil
 }
 
+// checkBatch validates every item, counts the items against the rate limits and authorizes their records, all before
+// the first item is sent.
 func (r *run) checkBatch(ctx context.Context, atomic bool) error {
 	drafts := make([]proxy.Draft, len(r.calls))
 	for i, c := range r.calls {
@@ -129,7 +134,7 @@ func (r *run) checkBatch(ctx context.Context, atomic bool) error {
 			return err
 		}
 	}
-	checked, err := proxy.CountAll(drafts...)
+	pending, err := proxy.CountAll(drafts...)
 	if err != nil {
 		first := 0
 		if quota := r.outer.Inbound.Quota; quota != nil {
@@ -138,16 +143,17 @@ func (r *run) checkBatch(ctx context.Context, atomic bool) error {
 		return r.failAt(first, err)
 	}
 	for i, c := range r.calls {
-		c.checked = checked[i]
+		c.pending = pending[i]
 	}
-	if i, err := r.series.AuthorizeAll(ctx, checked); err != nil {
+	if i, err := r.series.AuthorizeAll(ctx, pending); err != nil {
 		return r.failAt(i, err)
 	}
 	return nil
 }
 
-// each calls do for every item until it returns false: for writes in order, for reads in parallel.
-func (r *run) each(do func(i int) bool) {
+// eachItem calls do for each item, and stops when do returns false. Writes run one after another, and reads run in
+// parallel.
+func (r *run) eachItem(do func(i int) bool) {
 	if !r.calls[0].writes() {
 		proxy.Parallel(len(r.calls), do)
 		return
@@ -161,12 +167,12 @@ func (r *run) each(do func(i int) bool) {
 
 func (r *run) sendUntilFailure(ctx context.Context) error {
 	errs := make([]error, len(r.calls))
-	r.each(func(i int) bool {
+	r.eachItem(func(i int) bool {
 		errs[i] = r.send(ctx, i)
 		return errs[i] == nil && r.calls[i].result.Failure() == nil
 	})
 	for i, c := range r.calls {
-		if err := r.judge(i, errs[i]); err != nil {
+		if err := r.checkResult(i, errs[i]); err != nil {
 			return err
 		}
 		r.completed = append(r.completed, []byte(c.result.Body))
@@ -174,20 +180,21 @@ func (r *run) sendUntilFailure(ctx context.Context) error {
 	return nil
 }
 
-// sendAll gives each item the answer that it would have had alone.
+// sendAll runs a batch with "onError": "continue". It checks and sends each item independently, and returns a 207
+// response with the status and the body of every item.
 func (r *run) sendAll(ctx context.Context) Reply {
 	errs := make([]error, len(r.calls))
 	for i, c := range r.calls {
 		c.counted, errs[i] = c.admitted.Count()
 		if errs[i] == nil {
 			errs[i] = r.checkItem(c, func() (_ int, err error) {
-				c.checked, err = c.counted.Check(&c.input)
-				return c.checked.Size(), err
+				c.pending, err = c.counted.Check(&c.input)
+				return c.pending.Size(), err
 			})
 		}
 	}
 	r.completed = make([]json.RawMessage, len(r.calls))
-	r.each(func(i int) bool {
+	r.eachItem(func(i int) bool {
 		if errs[i] == nil {
 			errs[i] = r.send(ctx, i)
 		}

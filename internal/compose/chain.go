@@ -14,7 +14,7 @@ import (
 	"github.com/iogate/iogate/internal/proxy"
 )
 
-// ChainMethods lists the methods that a chain's URL may take.
+// ChainMethods is the Allow header for the URL of a chain.
 const ChainMethods = "GET, POST, PUT, PATCH, DELETE"
 
 const (
@@ -27,17 +27,18 @@ const (
 type chain struct {
 	combine bool
 	kind    string
-	keys    []filter.Path // for each call but the first, its id in the reply before it
+	keys    []filter.Path // keys[i] is the path, in the response to call i, of the id for call i+1.
 }
 
-// Chain calls the action of the request's URL, then each link with a field of the reply before it as its id.
+// Chain calls the action in the request's URL, and then each further action (a link) that the body lists. Each link
+// takes its id from a field of the previous response.
 func Chain(ctx context.Context, p *proxy.Pipeline, outer Request) (Reply, error) {
 	r := newRun(p, outer)
 	first, err := r.admitChained(outer.URL.Target, "")
 	if err != nil {
 		return Reply{}, r.failAt(0, err)
 	}
-	r.calls = []*inner{{admitted: first, input: engine.Input{Request: r.urlFields()}}}
+	r.calls = []*innerCall{{admitted: first, input: engine.Input{Request: r.urlFields()}}}
 	ch, err := r.readChain()
 	if err == nil {
 		err = r.checkHeaders()
@@ -46,21 +47,21 @@ func Chain(ctx context.Context, p *proxy.Pipeline, outer Request) (Reply, error)
 		return Reply{}, err
 	}
 	for i, c := range r.calls {
-		if err := r.checkAhead(i, &c.input); err != nil {
+		if err := r.precheck(i, &c.input); err != nil {
 			return Reply{}, r.refuseAt(i, err)
 		}
 	}
 	if err := r.countEach(); err != nil {
 		return Reply{}, err
 	}
-	ctx = r.lifetime(ctx)
+	ctx = r.callContext(ctx)
 	for i, c := range r.calls {
 		if i > 0 {
-			if err := c.follow(jsonedit.Get(r.calls[i-1].result.Body, ch.keys[i-1])); err != nil {
+			if err := c.completeLink(jsonedit.Get(r.calls[i-1].result.Body, ch.keys[i-1])); err != nil {
 				return Reply{}, r.failAt(i, err)
 			}
 		}
-		if err := r.judge(i, r.send(ctx, i)); err != nil {
+		if err := r.checkResult(i, r.send(ctx, i)); err != nil {
 			return Reply{}, err
 		}
 		r.completed = append(r.completed, []byte(c.result.Body))
@@ -68,9 +69,9 @@ func Chain(ctx context.Context, p *proxy.Pipeline, outer Request) (Reply, error)
 	return r.reply(ch.combine), nil
 }
 
-// follow gives a link its id. The rules could say ahead that a key is hidden,
-// but then the answer would tell it from an absent one.
-func (c *inner) follow(key rawjson.Value) (err error) {
+// completeLink sets a link's id to a value from the previous response, and validates the link's request. A hidden key
+// is deliberately not refused any earlier, so that the caller cannot tell a hidden field from an absent field.
+func (c *innerCall) completeLink(key rawjson.Value) (err error) {
 	if !key.Kind().Scalar() || len(key.Text()) == 0 {
 		return problem.ChainKeyMissing.New("the reply before this link has no single value to use as its id")
 	}
@@ -78,7 +79,7 @@ func (c *inner) follow(key rawjson.Value) (err error) {
 	if err := checkID(c.input.ID); err != nil {
 		return err
 	}
-	c.checked, err = c.counted.Check(&c.input)
+	c.pending, err = c.counted.Check(&c.input)
 	return err
 }
 
@@ -108,7 +109,8 @@ func (r *run) readChain() (ch chain, err error) {
 	return ch, nil
 }
 
-// readLinks admits each link, and returns their keys.
+// readLinks authorizes each link in the chain's "order" object, and adds it to the run. For each link, it returns the
+// path of the link's id in the previous response.
 func (r *run) readLinks(key string, order rawjson.Value) (keys []filter.Path, _ error) {
 	if key == "" {
 		return nil, problem.MissingField.New("chain needs key, the field of the first reply that is the next id").About("key")
@@ -146,11 +148,13 @@ func (r *run) addLink(name string) error {
 		return problem.InvalidValue.New("a link takes its id from the reply before it, so it cannot name one").About("order")
 	}
 	admitted, err := r.admitChained(match.Target, "")
-	r.calls = append(r.calls, &inner{admitted: admitted, input: engine.Input{Request: input.Request{ID: standIn}}, pending: []string{"id"}})
+	r.calls = append(r.calls, &innerCall{admitted: admitted, input: engine.Input{Request: input.Request{ID: placeholder}}, unknownFields: []string{"id"}})
 	return err
 }
 
-// findWriter returns the link that takes the body's fields, and gives it the request's method if that is its own.
+// findWriter returns the index of the call that receives the body's fields: the chain's only write, or the first call
+// if nothing writes. Only the first or the last call may write. If the writing action accepts the outer request's
+// method, the write uses that method.
 func (r *run) findWriter(declared string) (int, error) {
 	writer, kind := 0, blankchain
 	for i, c := range r.calls {

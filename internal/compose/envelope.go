@@ -8,7 +8,7 @@ import (
 	"github.com/iogate/iogate/internal/route"
 )
 
-// readEnvelope returns the request's body, a JSON object.
+// readEnvelope reads the request body, which must be a JSON object. The error for any other body quotes example.
 func (r *run) readEnvelope(example string) (rawjson.Value, error) {
 	body, err := envelope.Read(r.outer.Body, r.outer.ContentType, int(r.limits.RequestBody))
 	if err != nil {
@@ -31,7 +31,8 @@ func (r *run) readEnvelope(example string) (rawjson.Value, error) {
 	return object, input.CheckDistinct(object)
 }
 
-// checkID holds an id that did not come in the URL to the URL's rule.
+// checkID refuses an id that cannot be a URL path segment, such as "..". It is for ids that come from a body or from an
+// earlier response, which the router has not validated.
 func checkID(id string) error {
 	if id != "" && !route.IsSegment(id) {
 		return problem.InvalidValue.New(`id goes into a path, so it cannot be "." or ".."`).About("id")

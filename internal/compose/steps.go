@@ -21,8 +21,9 @@ import (
 const (
 	maxReplacements = 32
 
-	// standIn takes the place of a value that only an earlier call can give, for the check ahead.
-	standIn = "0"
+	// placeholder replaces a value that will come from an earlier response, so that a call can be validated before any
+	// call is sent.
+	placeholder = "0"
 )
 
 type step struct {
@@ -30,12 +31,14 @@ type step struct {
 	replacements []replacement
 }
 
+// replacement copies a value from the result of an earlier step into a request field of a later step.
 type replacement struct {
 	step     int
 	from, to filter.Path
 }
 
-// Steps makes the calls that the request's body lists, in order.
+// Steps runs the calls that the request body lists, in order. A step may take field values from the results of earlier
+// steps.
 func Steps(ctx context.Context, p *proxy.Pipeline, outer Request) (Reply, error) {
 	if outer.Method != http.MethodPost {
 		return Reply{}, problem.WrongMethod(outer.Method, http.MethodPost)
@@ -54,13 +57,13 @@ func Steps(ctx context.Context, p *proxy.Pipeline, outer Request) (Reply, error)
 	if err != nil {
 		return Reply{}, err
 	}
-	ctx = r.lifetime(ctx)
+	ctx = r.callContext(ctx)
 	for i, s := range steps {
 		c := r.calls[i]
 		if err := r.completeStep(c, s); err != nil {
-			return Reply{}, r.abandon(i, err)
+			return Reply{}, r.abort(i, err)
 		}
-		if err := r.judge(i, r.send(ctx, i)); err != nil {
+		if err := r.checkResult(i, r.send(ctx, i)); err != nil {
 			return Reply{}, err
 		}
 		entry := fmt.Appendf(nil, `{"call":%s,"status":%d,"result":%s}`, jsonedit.AppendString(nil, s.name), c.result.Status, c.result.Body)
@@ -90,9 +93,9 @@ func (r *run) readSteps() ([]step, error) {
 		}
 	}
 	for i, s := range steps {
-		in, err := r.replaced(r.calls[i], s, func(replacement) rawjson.Value { return rawjson.Value(standIn) })
+		in, err := r.applyReplacements(r.calls[i], s, func(replacement) rawjson.Value { return rawjson.Value(placeholder) })
 		if err == nil {
-			err = r.checkAhead(i, in)
+			err = r.precheck(i, in)
 		}
 		if err != nil {
 			return nil, r.refuseAt(i, err)
@@ -124,7 +127,7 @@ func (r *run) admitStep(i int, entry rawjson.Value) (s step, err error) {
 	if err != nil {
 		return s, err
 	}
-	c := &inner{input: engine.Input{Request: input.Request{ID: match.ID}, Fields: data}}
+	c := &innerCall{input: engine.Input{Request: input.Request{ID: match.ID}, Fields: data}}
 	if c.admitted, err = r.admitChained(match.Target, method); err != nil {
 		return s, err
 	}
@@ -134,7 +137,7 @@ func (r *run) admitStep(i int, entry rawjson.Value) (s step, err error) {
 		}
 	}
 	for _, replace := range s.replacements {
-		c.pending = append(c.pending, fieldName(replace.to))
+		c.unknownFields = append(c.unknownFields, fieldName(replace.to))
 	}
 	r.calls = append(r.calls, c)
 	return s, nil
@@ -160,6 +163,7 @@ func readReplacements(given rawjson.Value, step int) (all []replacement, err err
 	return all, nil
 }
 
+// path returns a reader that parses a JSON array of names and indexes, such as [0, "result", "id"], into a path.
 func path(into *filter.Path) envelope.Reader {
 	mustBe := fmt.Sprintf("a list of up to %d names and indexes", filter.MaxPathLength)
 	return func(value rawjson.Value) string {
@@ -176,22 +180,24 @@ func path(into *filter.Path) envelope.Reader {
 	}
 }
 
-// completeStep checks a step that has waited for the results of earlier ones.
-func (r *run) completeStep(c *inner, s step) error {
-	if c.pending == nil {
+// completeStep fills in the fields that a step takes from earlier results, and validates the completed request. It does
+// nothing for a step without replacements.
+func (r *run) completeStep(c *innerCall, s step) error {
+	if c.unknownFields == nil {
 		return nil
 	}
-	in, err := r.replaced(c, s, func(replace replacement) rawjson.Value {
+	in, err := r.applyReplacements(c, s, func(replace replacement) rawjson.Value {
 		return jsonedit.Find(rawjson.Value(r.completed[replace.step]), replace.from[1:])
 	})
 	if err == nil {
-		c.checked, err = c.counted.Check(in)
+		c.pending, err = c.counted.Check(in)
 	}
 	return err
 }
 
-// replaced returns a step's input with its replacements made.
-func (r *run) replaced(c *inner, s step, valueOf func(replacement) rawjson.Value) (*engine.Input, error) {
+// applyReplacements returns a copy of a step's input in which the target field of each replacement is set to the result
+// of valueOf.
+func (r *run) applyReplacements(c *innerCall, s step, valueOf func(replacement) rawjson.Value) (*engine.Input, error) {
 	in := c.input
 	if s.replacements == nil {
 		return &in, nil
@@ -208,7 +214,8 @@ func (r *run) replaced(c *inner, s step, valueOf func(replacement) rawjson.Value
 		}
 		edits, size = append(edits, jsonedit.Edit{Path: replace.to, Value: value}), size+len(value)
 	}
-	// The check has the exact limit. This one only keeps the copies from taking the memory first.
+	// The request check enforces the exact size limit later. This looser limit only stops the replacements from
+	// allocating too much memory before then.
 	if size > 2*int(r.limits.RequestBody) {
 		return nil, problem.BodyTooLarge.New("the fields are over the limit of %v", r.limits.RequestBody)
 	}
@@ -219,7 +226,8 @@ func (r *run) replaced(c *inner, s step, valueOf func(replacement) rawjson.Value
 	return &in, nil
 }
 
-// fieldName names a path as the request check does, as far as its first index.
+// fieldName returns the dotted name by which the request check knows a path. The name ends before the path's first
+// array index.
 func fieldName(path filter.Path) string {
 	var names []string
 	for _, step := range path {

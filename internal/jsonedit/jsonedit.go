@@ -1,4 +1,5 @@
-// Package jsonedit reads and writes at a path of valid JSON, and leaves every other byte as it is.
+// Package jsonedit reads and edits JSON text without decoding it. Its input must be valid JSON, and the values that an
+// edit does not touch are copied byte for byte.
 package jsonedit
 
 import (
@@ -11,16 +12,17 @@ import (
 // Null is the JSON value null.
 var Null = rawjson.Value("null")
 
-// Get returns the value at a path of names, or nil. It does not enter arrays.
+// Get returns the value at a path of member names, or nil if there is no such value. It does not look inside arrays.
 func Get(value rawjson.Value, path filter.Path) rawjson.Value { return find(value, path, false) }
 
-// Find is Get for a path that may also have the indexes of elements.
+// Find is like Get, but a step of the path may also be an array index.
 func Find(value rawjson.Value, path filter.Path) rawjson.Value { return find(value, path, true) }
 
-// Any reports whether some value at a path, which applies to each element of a list, passes a test.
-// It reads the value once, however long the path is.
+// Any reports whether test returns true for any value at a path. At an array, the rest of the path is applied to each
+// element. Any reads the JSON text only once, however long the path is.
 func Any(value rawjson.Value, path filter.Path, test func(rawjson.Value) bool) bool {
-	// Until the path enters a list, nothing that follows the wanted member needs to be read.
+	// Until the path reaches an array, there is only one candidate, so the text after the matching member need not be
+	// read.
 	i := 0
 	for ; len(path) > 0 && rawjson.At(value, i) == '{'; path = path[1:] {
 		if i = memberAt(value, i, path[0].Name); i < 0 {
@@ -30,7 +32,8 @@ func Any(value rawjson.Value, path filter.Path, test func(rawjson.Value) bool) b
 	return len(value) > 0 && skipUnlessAny(value, i, path, test) < 0
 }
 
-// skipUnlessAny returns -1 if Any holds for the value at i, and otherwise the offset past that value.
+// skipUnlessAny is Any for the value at offset i. It returns -1 if there is a match, and otherwise the offset past that
+// value.
 func skipUnlessAny(text []byte, i int, path filter.Path, test func(rawjson.Value) bool) int {
 	return rawjson.EachRecord(text, i, func(start int) int {
 		if len(path) == 0 || text[start] != '{' {
@@ -40,7 +43,7 @@ func skipUnlessAny(text []byte, i int, path filter.Path, test func(rawjson.Value
 			}
 			return end
 		}
-		found := false // Of two members with one name, the first counts.
+		found := false // If a name occurs twice in the object, only the first member counts.
 		return rawjson.EachMember(text, start, func(name rawjson.Value, at int) int {
 			if found || string(name.Text()) != path[0].Name {
 				return rawjson.Skip(text, at)
@@ -80,7 +83,8 @@ func find(value rawjson.Value, path filter.Path, indexes bool) rawjson.Value {
 	return value[i:rawjson.Skip(value, i)]
 }
 
-// memberAt returns where the first member of that name starts in the object at i, or -1.
+// memberAt returns the offset of the value of the first member with the given name, in the object at offset i. It
+// returns -1 if there is no such member.
 func memberAt(text []byte, i int, name string) int {
 	found := -1
 	rawjson.EachMember(text, i, func(key rawjson.Value, start int) int {
@@ -106,7 +110,7 @@ func elementAt(text []byte, i int, name string) int {
 	return found
 }
 
-// indexOf returns a negative number for a name that is no index.
+// indexOf parses a path step as an array index. It returns a negative number if the step is not an index.
 func indexOf(name string) int {
 	if index, err := strconv.Atoi(name); err == nil {
 		return index

@@ -13,13 +13,13 @@ type Edit struct {
 	Value rawjson.Value
 }
 
-// Set returns a copy of value with another value at a path. It makes the
-// objects that are missing, and fails at a scalar or past the end of an array.
+// Set returns a copy of value in which the value at path is replaced by to. It creates any missing objects along the
+// path. It returns false if the path leads through a scalar, or to an array element that does not exist.
 func Set(value rawjson.Value, path filter.Path, to rawjson.Value) (rawjson.Value, bool) {
 	return SetAll(value, Edit{path, to})
 }
 
-// SetAll is Set for each edit in turn, in one pass over the value.
+// SetAll is like calling Set for each edit in order, but reads the value only once.
 func SetAll(value rawjson.Value, edits ...Edit) (rawjson.Value, bool) {
 	root, size := &change{}, len(value)
 	for _, edit := range edits {
@@ -38,7 +38,8 @@ func SetAll(value rawjson.Value, edits ...Edit) (rawjson.Value, bool) {
 	return e.out, true
 }
 
-// change is all that the edits do at one place: a new value, then changes inside it.
+// change is a node in the tree of edits, and stands for one member or element. If value is set, it replaces the old
+// value first. The changes in inside are then applied to the result.
 type change struct {
 	name   string
 	index  int
@@ -56,7 +57,8 @@ func (c *change) child(name string) *change {
 	return child
 }
 
-// editor's methods append the value at i, changed. They return the offset past it, or -1.
+// editor builds the edited JSON in out. Each of its methods appends the value at offset i of text with a change
+// applied, and returns the offset past the original value, or -1 if the change is impossible.
 type editor struct{ out []byte }
 
 func (e *editor) apply(c *change, text []byte, i int) int {

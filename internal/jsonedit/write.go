@@ -10,7 +10,8 @@ import (
 
 // The functions in this file write a comma after every member or element. Close then replaces the last comma with the bracket.
 
-// Close ends an array or an object in which a comma follows every entry.
+// Close ends an array or an object whose entries were each written with a trailing comma. It removes the last comma, if
+// there is one, and appends the closing bracket.
 func Close(dst []byte, bracket byte) []byte {
 	return append(bytes.TrimSuffix(dst, []byte(",")), bracket)
 }
@@ -47,8 +48,9 @@ func AppendMembers(dst []byte, object rawjson.Value, write MemberWriter) []byte 
 	return dst
 }
 
-// AppendObjectAt is AppendObject for the object at offset i of text. Both it and write return the offset past the
-// value that they have read, so a recursive rewrite reads the text only once, however deeply it is nested.
+// AppendObjectAt is like AppendObject, for the object at offset i of text. AppendObjectAt and write each return the
+// offset past the value that they have read, so a recursive rewrite reads the text only once, however deeply it is
+// nested.
 func AppendObjectAt(dst, text []byte, i int, write func(dst, name []byte, start int) ([]byte, int)) (_ []byte, end int) {
 	dst = append(dst, '{')
 	end = rawjson.EachMember(text, i, func(name rawjson.Value, start int) (end int) {
@@ -66,7 +68,7 @@ func Without(object rawjson.Value, name string) rawjson.Value {
 	return AppendWithout(make([]byte, 0, len(object)), object, name)
 }
 
-// AppendWithout appends what Without returns.
+// AppendWithout is like Without, but appends the copy to dst.
 func AppendWithout(dst []byte, object rawjson.Value, name string) []byte {
 	return AppendObject(dst, object, func(dst, key []byte, value rawjson.Value) []byte {
 		if string(key) == name {
@@ -76,8 +78,9 @@ func AppendWithout(dst []byte, object rawjson.Value, name string) []byte {
 	})
 }
 
-// AppendRecords appends the value at i with each of its records, as rawjson.EachRecord
-// finds them, written anew. Like write, it returns the offset past what it read.
+// AppendRecords appends a copy of the value at offset i in which write has replaced each record. The records are the
+// elements of an array, including those of nested arrays, or else the value itself. An empty array counts as a record.
+// AppendRecords and write each return the offset past the value that they have read.
 func AppendRecords(dst, text []byte, i int, write func(dst []byte, start int) ([]byte, int)) (_ []byte, end int) {
 	copied := i
 	copyPunctuation := func(upTo int) {
@@ -95,19 +98,27 @@ func AppendRecords(dst, text []byte, i int, write func(dst []byte, start int) ([
 	return dst, end
 }
 
-// AppendObjects appends a value with each of its records that is an object written anew.
-func AppendObjects(dst []byte, value rawjson.Value, write func(dst []byte, object rawjson.Value) []byte) []byte {
+// AppendEach appends a copy of value in which write has replaced each record. The records are the elements of an array,
+// including those of nested arrays, or else the value itself. An empty array is copied without a call to write.
+func AppendEach(dst []byte, value rawjson.Value, write func(dst []byte, record rawjson.Value) []byte) []byte {
 	dst, _ = AppendRecords(dst, value, 0, func(dst []byte, start int) ([]byte, int) {
-		end := start + len(value.From(start))
-		switch value[start] {
-		case '{':
-			return write(dst, value[start:end]), end
-		case '[':
-			return append(dst, "[]"...), end
+		record := value.From(start)
+		if record.Kind() == rawjson.Array {
+			return append(dst, "[]"...), start + len(record)
 		}
-		return append(dst, value[start:end]...), end
+		return write(dst, record), start + len(record)
 	})
 	return dst
+}
+
+// AppendObjects is like AppendEach, but calls write only for objects, and copies the other records unchanged.
+func AppendObjects(dst []byte, value rawjson.Value, write func(dst []byte, object rawjson.Value) []byte) []byte {
+	return AppendEach(dst, value, func(dst []byte, record rawjson.Value) []byte {
+		if record.Kind() != rawjson.Object {
+			return append(dst, record...)
+		}
+		return write(dst, record)
+	})
 }
 
 // escapes holds the escape sequence of each ASCII character that cannot appear as itself in a JSON string.

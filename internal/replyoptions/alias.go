@@ -10,28 +10,32 @@ import (
 	"github.com/iogate/iogate/internal/route"
 )
 
-// maxAliasWork bounds the bytes of names that the aliases of one query stand for, since they can multiply.
-const maxAliasWork = 256 << 10
+// maxAliasBytes limits the text that the aliases of one query may expand to. Nested aliases could otherwise make a
+// short query grow exponentially.
+const maxAliasBytes = 256 << 10
 
-// aliases resolves director=@d&d.country=Austria to director.country=Austria.
+// aliases expands the aliases in a query. For example, director=@d&d.country=Austria becomes director.country=Austria.
 type aliases struct {
 	standsFor map[string][]string
 	join      Join
-	work      int
+	size      int
 }
 
-// Join names what alias.rest stands for, where the alias has been given to a field. No name leaves the parameter out.
+// Join returns the full name of the parameter "alias.rest", given the field that the alias stands for. If Join returns
+// an empty name, the parameter is dropped.
 type Join func(field, alias, rest string) (name string, err error)
 
-// Dotted is the Join of an alias that stands for an object.
+// Dotted is a Join that returns "field.rest", so that an alias stands for a nested object.
 func Dotted(field, _, rest string) (string, error) { return field + "." + rest, nil }
 
-// CutAlias returns the alias that a name would use.
+// CutAlias splits a parameter name such as "d.country" or "@d.country" into the possible alias "d" and the rest. If the
+// name has no dot, ok is false.
 func CutAlias(name string) (alias, rest string, ok bool) {
 	return strings.Cut(strings.TrimPrefix(name, "@"), ".")
 }
 
-// ResolveAliases returns the parameters with their aliases written out.
+// ResolveAliases returns the parameters with each alias replaced by the field that it stands for. It drops the
+// parameters that define aliases.
 func ResolveAliases(pairs []route.Param, join Join) (query []route.Param, err error) {
 	users := map[string]int{}
 	for _, p := range pairs {
@@ -39,7 +43,7 @@ func ResolveAliases(pairs []route.Param, join Join) (query []route.Param, err er
 			users[alias]++
 		}
 	}
-	// A value such as @alice is an alias only if another key uses it.
+	// A value such as @alice defines an alias only if the name of another parameter starts with that alias.
 	defines := func(p route.Param) bool {
 		alias, marked := strings.CutPrefix(p.Value, "@")
 		if own, _, ok := CutAlias(p.Name); ok && own == alias {
@@ -60,28 +64,30 @@ func ResolveAliases(pairs []route.Param, join Join) (query []route.Param, err er
 		}
 		for _, name := range names {
 			if len(names) > 1 {
-				a.work += len(p.Raw) - len(p.RawName())
+				a.size += len(p.Raw) - len(p.RawName())
 			}
 			if !defines(p) {
 				query = append(query, p.Renamed(name))
 			}
 		}
 	}
-	return query, a.checkWork()
+	return query, a.checkSize()
 }
 
-func (a *aliases) checkWork() error {
-	if a.work > maxAliasWork {
+func (a *aliases) checkSize() error {
+	if a.size > maxAliasBytes {
 		return problem.TooMany.New("the aliases stand for a query of over 256 KiB")
 	}
 	return nil
 }
 
+// resolve returns the full names that a parameter name stands for. To detect cycles, within lists the aliases that are
+// already being resolved.
 func (a *aliases) resolve(name string, within []string) (names []string, err error) {
 	alias, rest, ok := CutAlias(name)
 	switch {
 	case !ok || a.standsFor[alias] == nil:
-		return []string{name}, a.checkWork()
+		return []string{name}, a.checkSize()
 	case slices.Contains(within, alias):
 		return nil, invalid("@"+alias, "is an alias that leads back to itself")
 	case len(within) == filter.MaxPathLength:
@@ -94,8 +100,8 @@ func (a *aliases) resolve(name string, within []string) (names []string, err err
 		}
 		for _, prefix := range prefixes {
 			joined, err := a.join(prefix, alias, rest)
-			a.work += max(len(joined), len(prefix))
-			if err = cmp.Or(err, a.checkWork()); err != nil {
+			a.size += max(len(joined), len(prefix))
+			if err = cmp.Or(err, a.checkSize()); err != nil {
 				return nil, err
 			}
 			if joined != "" {
@@ -103,5 +109,5 @@ func (a *aliases) resolve(name string, within []string) (names []string, err err
 			}
 		}
 	}
-	return names, a.checkWork()
+	return names, a.checkSize()
 }

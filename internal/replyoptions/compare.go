@@ -11,14 +11,15 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
-// term is a value made ready to compare.
+// term is a JSON value that has been decoded for comparison. For a number, approx is the nearest float64.
 type term struct {
 	kind   rawjson.Kind
 	text   []byte
 	approx float64
 }
 
-// newTerm reads a string that spells a number as that number, if the field is numeric.
+// newTerm decodes a value for comparison. If numeric is true, a string that holds a number, such as "7", is treated as
+// that number.
 func newTerm(value rawjson.Value, numeric bool) term {
 	t := term{kind: value.Kind()}
 	if t.kind.Scalar() {
@@ -26,7 +27,8 @@ func newTerm(value rawjson.Value, numeric bool) term {
 	}
 	if t.kind == rawjson.Number || t.kind == rawjson.String && numeric && rawjson.IsNumber(t.text) {
 		t.kind = rawjson.Number
-		t.approx, _ = strconv.ParseFloat(string(t.text), 64) // out of range it is infinite, which still orders rightly
+		// A number outside the range of float64 becomes an infinity, which still sorts correctly.
+		t.approx, _ = strconv.ParseFloat(string(t.text), 64)
 	}
 	return t
 }
@@ -39,7 +41,7 @@ func (a *term) compare(b *term) int {
 	case a.kind != rawjson.Number:
 		return bytes.Compare(a.text, b.text)
 	case a.approx != b.approx:
-		// Rounding never swaps two numbers; it can only make them equal.
+		// Rounding to float64 can make two numbers equal, but cannot reverse their order.
 		return cmp.Compare(a.approx, b.approx)
 	case bytes.Equal(a.text, b.text):
 		return 0
@@ -47,7 +49,8 @@ func (a *term) compare(b *term) int {
 	return decimal.Compare(a.text, b.text)
 }
 
-// sortRows sorts by keys read once for each row. What has no single value comes last, either way.
+// sortRows returns the rows in a stable sort by the given keys, which it reads only once for each row. A row whose key
+// is missing or is not a scalar comes last, in both ascending and descending order.
 func sortRows(rows []Row, keys []column) []Row {
 	terms, order := make([]term, 0, len(rows)*len(keys)), make([]int32, len(rows))
 	for i, row := range rows {

@@ -22,16 +22,16 @@ type condition struct {
 	filters []option.Filter
 
 	// The remaining fields are set by compile.
-	all, negated filterSet                      // The negated filters are those with NE.
-	comparisons  [rawjson.Object + 1]rangeTable // The filters that compare, by the kind of the value.
-	substrings   *substringSearch               // The filters with CONTAINS, or nil if there is none.
-	patterns     []likePattern                  // The filters with option.Like.
+	all, negated filterSet                      // all holds every filter, and negated holds the NE filters.
+	comparisons  [rawjson.Object + 1]rangeTable // comparisons holds the comparison filters, indexed by the JSON kind of the value.
+	substrings   *substringSearch               // substrings evaluates the CONTAINS filters, and is nil if there are none.
+	patterns     []likePattern                  // patterns holds the option.Like filters.
 }
 
 // searchesText reports whether a filter searches the text of a value instead of comparing the value.
 func searchesText(f option.Filter) bool { return f.Operator == "CONTAINS" || f.Operator == option.Like }
 
-// compile prepares the condition for holds, once it has all its filters.
+// compile builds the search structures that the holds method uses. Call it after the last filter has been added.
 func (c *condition) compile() {
 	var substrings []substring
 	for i, f := range c.filters {
@@ -60,7 +60,8 @@ func (c *condition) compile() {
 	}
 }
 
-// holds reports whether a row passes every filter. In a list, each filter may match a different element. NE holds wherever EQ does not.
+// holds reports whether a row passes every filter. If the field has several values, as in an array, each filter may
+// match a different value. An NE filter passes only if no value equals its operand.
 func (c *condition) holds(row Row) bool {
 	var matched filterSet
 	jsonedit.Any(c.recordOf(row), c.field, func(value rawjson.Value) bool {
@@ -70,7 +71,8 @@ func (c *condition) holds(row Row) bool {
 	return matched == c.all&^c.negated
 }
 
-// match returns the filters that one value matches, with NE read as EQ.
+// match returns the filters that one value matches. It evaluates an NE filter as EQ, and leaves the negation to the
+// caller.
 func (c *condition) match(value rawjson.Value) filterSet {
 	t := newTerm(value, c.numeric)
 	if !t.kind.Scalar() {

@@ -20,22 +20,24 @@ import (
 )
 
 const (
+	// maxLevels is how deeply expansions may be nested.
 	maxLevels = 3
-	maxCalls  = 200
+	// maxCalls is how many backend calls the expansions of one request may make.
+	maxCalls = 200
 )
 
-// expansion is one relation to follow, and those to follow from its replies.
+// expansion is one relation to fetch and embed in a response, together with the expansions that are nested inside it.
 type expansion struct {
 	*rules.Relation
-	admitted proxy.Admitted
-	mask     policy.Exclusions
-	inside   []*expansion
+	admitted   proxy.Admitted
+	exclusions policy.Exclusions
+	inside     []*expansion
 }
 
-// planExpansions admits every relation that the paths name. One whose key the
-// caller cannot see is refused in the words used for one that does not exist.
-// A default that the caller cannot have is left out, since the caller did not ask for it.
-func (s *shaper) planExpansions(from proxy.Admitted, paths []filter.Path, outer policy.Exclusions, level int) ([]*expansion, error) {
+// planExpansions authorizes every relation that the expand paths name, and returns the relations as a tree. If the
+// paths come from a default and not from the caller, a relation that the caller may not use is skipped instead of
+// refused.
+func (t *transformer) planExpansions(from proxy.Admitted, paths []filter.Path, outer policy.Exclusions, level int) ([]*expansion, error) {
 	var names []string
 	inside := map[string][]filter.Path{}
 	for _, path := range paths {
@@ -51,28 +53,14 @@ func (s *shaper) planExpansions(from proxy.Admitted, paths []filter.Path, outer 
 	}
 	var plan []*expansion
 	for _, name := range names {
-		target := from.Request().Target
-		relation := target.Action.Version.Relation(name)
-		mask, ok := from.Policy().Expands(relation, outer)
-		if !ok && !s.asksToExpand {
-			continue
-		}
-		if !ok {
-			return nil, problem.InvalidValue.New("expand names %q, which is not a relation of %s", problem.Clip(name), target).About("expand")
-		}
-		related := route.Target{App: target.App, Action: relation.Action}
-		admitted, err := s.pipeline.Admit(s.admitted.Inbound(), engine.Request{Target: related, Kind: rules.Chain, Method: http.MethodGet})
-		if err == nil && s.request.Kind == rules.Tool && !admitted.Policy().View().Permits(rules.Tool) {
-			err = s.admitted.Inbound().NotPermitted("make a tool call of " + related.String())
-		}
-		if err != nil && !s.asksToExpand {
+		next, err := t.admitRelation(from, name, outer)
+		if err != nil && !t.asksToExpand {
 			continue
 		}
 		if err != nil {
 			return nil, err
 		}
-		next := &expansion{Relation: relation, admitted: admitted, mask: mask}
-		if next.inside, err = s.planExpansions(admitted, inside[name], mask, level+1); err != nil {
+		if next.inside, err = t.planExpansions(next.admitted, inside[name], next.exclusions, level+1); err != nil {
 			return nil, err
 		}
 		plan = append(plan, next)
@@ -80,16 +68,37 @@ func (s *shaper) planExpansions(from proxy.Admitted, paths []filter.Path, outer 
 	return plan, nil
 }
 
+// admitRelation authorizes the call that fetches the named relation. If the caller cannot see the relation's key,
+// the error is the same as for a relation that does not exist, so that it does not reveal the relation.
+func (t *transformer) admitRelation(from proxy.Admitted, name string, outer policy.Exclusions) (*expansion, error) {
+	target := from.Request().Target
+	relation := target.Action.Version.Relation(name)
+	exclusions, ok := from.Policy().Expands(relation, outer)
+	if !ok {
+		return nil, problem.InvalidValue.New("expand names %q, which is not a relation of %s", problem.Clip(name), target).About("expand")
+	}
+	related := route.Target{App: target.App, Action: relation.Action}
+	admitted, err := t.pipeline.Admit(t.admitted.Inbound(), engine.Request{Target: related, Kind: rules.Chain, Method: http.MethodGet})
+	if err == nil && t.request.Kind == rules.Tool && !admitted.Policy().View().Permits(rules.Tool) {
+		err = t.admitted.Inbound().NotPermitted("make a tool call of " + related.String())
+	}
+	return &expansion{Relation: relation, admitted: admitted, exclusions: exclusions}, err
+}
+
+// expander fetches related records and embeds them in a response. It makes each distinct backend call only once for a
+// request.
 type expander struct {
-	limit   configs.Size             // of the expanded reply
-	fetched map[string]rawjson.Value // by action and request
+	limit   configs.Size             // limit caps the total size of the records that one call to expand embeds.
+	fetched map[string]rawjson.Value // fetched holds the response bodies so far, keyed by action and lookup.
 	series  proxy.Series
 }
 
-// lookup is the request of one expansion: a path's id, or a JSON object of fields.
+// lookup is the input of one call that fetches related records: either an id for the URL path, or a JSON object of
+// request fields.
 type lookup struct{ id, fields string }
 
-// lookups returns those that an object needs, and whether they make a list. A missing key makes none.
+// lookups returns the calls that fetch the relation for one object, and reports whether their results form an array. An
+// object without the relation's key needs no call.
 func (e *expansion) lookups(object rawjson.Value) (all []lookup, list bool) {
 	if object.Kind() != rawjson.Object {
 		return nil, false
@@ -98,7 +107,8 @@ func (e *expansion) lookups(object rawjson.Value) (all []lookup, list bool) {
 		fields := rawjson.Value("{}")
 		for _, mapping := range e.Request {
 			value := jsonedit.Get(object, mapping.From)
-			// A key that a query cannot spell would ask for every row.
+			// A null, an object or an empty array cannot be sent as a query parameter, and without the parameter the
+			// backend would return every row.
 			if first := jsonedit.First(value); !value.Kind().Scalar() && (value.Kind() != rawjson.Array || !first.Kind().Scalar()) {
 				return nil, false
 			}
@@ -115,7 +125,8 @@ func (e *expansion) lookups(object rawjson.Value) (all []lookup, list bool) {
 	return all, key.Kind() == rawjson.Array
 }
 
-// expand returns the values with the relations added. All keys are read before any member is added.
+// expand returns copies of the values with the plan's relations embedded. It reads keys from the original objects, so a
+// relation that replaces a key field does not affect the other relations.
 func (x *expander) expand(ctx context.Context, values []rawjson.Value, plan []*expansion) ([]rawjson.Value, error) {
 	if plan == nil {
 		return values, nil
@@ -157,7 +168,8 @@ func (x *expander) expand(ctx context.Context, values []rawjson.Value, plan []*e
 	return expanded, nil
 }
 
-// follow returns the reply to each lookup that the values need, itself expanded.
+// follow fetches one relation for all the values, and returns the response to each distinct lookup. The responses have
+// their exclusions applied and their nested relations embedded.
 func (x *expander) follow(ctx context.Context, e *expansion, values []rawjson.Value) (map[lookup]rawjson.Value, error) {
 	var distinct []lookup
 	found := map[lookup]rawjson.Value{}
@@ -173,7 +185,7 @@ func (x *expander) follow(ctx context.Context, e *expansion, values []rawjson.Va
 	}
 	replies, err := x.fetch(ctx, e, distinct)
 	for i := range replies {
-		replies[i] = e.mask.Apply(replies[i])
+		replies[i] = e.exclusions.Apply(replies[i])
 	}
 	if err == nil {
 		replies, err = x.expand(ctx, replies, e.inside)
@@ -184,7 +196,8 @@ func (x *expander) follow(ctx context.Context, e *expansion, values []rawjson.Va
 	return found, err
 }
 
-// fetch makes the calls that this request has not made yet.
+// fetch returns the response body for each lookup, with null for a 404. It calls the backend in parallel, and only for
+// the lookups that this request has not fetched yet.
 func (x *expander) fetch(ctx context.Context, e *expansion, lookups []lookup) ([]rawjson.Value, error) {
 	key := func(l lookup) string { return e.Action.Rule.Name.At.String() + "\x00" + l.fields + "\x00" + l.id }
 	missing := slices.DeleteFunc(slices.Clone(lookups), func(l lookup) bool { return x.fetched[key(l)] != nil })

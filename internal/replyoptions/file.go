@@ -15,18 +15,20 @@ import (
 	"github.com/iogate/iogate/internal/problem"
 )
 
-const maxFileName = 200 // characters
+// maxFileName is the number of characters to which the file name of a download is truncated.
+const maxFileName = 200
 
 var toStandardBase64 = strings.NewReplacer("-", "+", "_", "/", "=", "")
 
-// download returns the bytes of the base64 string at the projection.
-func (s *shaper) download(ctx context.Context, value rawjson.Value) ([]byte, error) {
-	value, err := s.selectFields(ctx, value)
+// download decodes the base64 string that the projection option points to. Unless the caller has set them, it takes the
+// file name and the content type from the sibling fields that end in _fname__ and _mtype__.
+func (t *transformer) download(ctx context.Context, value rawjson.Value) ([]byte, error) {
+	value, err := t.selectFields(ctx, value)
 	if err != nil {
 		return nil, err
 	}
-	last := len(s.Projection) - 1
-	parent, name := jsonedit.Get(value, s.Projection[:last]), s.Projection[last].Name
+	last := len(t.Projection) - 1
+	parent, name := jsonedit.Get(value, t.Projection[:last]), t.Projection[last].Name
 	encoded := parent.Get(name)
 	if encoded.Kind() == rawjson.Absent || encoded.Kind() == rawjson.Null {
 		return nil, problem.NotFound.New("the reply has no resource at the projection")
@@ -41,30 +43,31 @@ func (s *shaper) download(ctx context.Context, value rawjson.Value) ([]byte, err
 		}
 		return ""
 	}
-	s.FileName = cmp.Or(s.FileName, sibling("_fname__"))
-	s.ContentType = cmp.Or(s.ContentType, option.MediaType(sibling("_mtype__")), "application/octet-stream")
+	t.FileName = cmp.Or(t.FileName, sibling("_fname__"))
+	t.ContentType = cmp.Or(t.ContentType, option.MediaType(sibling("_mtype__")), "application/octet-stream")
 	return data, nil
 }
 
-// offerAsFile sets the type and the disposition that the options ask for.
-func (s *shaper) offerAsFile() {
-	if s.ContentType == "" && s.FileName == "" && !s.SaveLocally {
+// setFileHeaders sets Content-Type and Content-Disposition as the file options ask. A type that is not safe to display
+// in a browser is always sent as an attachment.
+func (t *transformer) setFileHeaders() {
+	if t.ContentType == "" && t.FileName == "" && !t.SaveLocally {
 		return
 	}
-	headers := &s.reply.Header
-	if s.ContentType != "" {
-		headers.Set("Content-Type", s.ContentType)
+	headers := &t.reply.Header
+	if t.ContentType != "" {
+		headers.Set("Content-Type", t.ContentType)
 	}
 	disposition := "inline"
-	if s.SaveLocally || !isInert(string(headers.Get("Content-Type"))) {
+	if t.SaveLocally || !isSafeInline(string(headers.Get("Content-Type"))) {
 		disposition = "attachment"
 	}
-	headers.Set("Content-Disposition", disposition+fileNameParameters(s.FileName))
+	headers.Set("Content-Disposition", disposition+fileNameParameters(t.FileName))
 	headers.Set("X-Content-Type-Options", "nosniff")
 }
 
-// isInert lists the types that a browser shows without running anything as this origin.
-func isInert(contentType string) bool {
+// isSafeInline reports whether a browser can display the content type without running scripts in the gateway's origin.
+func isSafeInline(contentType string) bool {
 	name, _, _ := strings.Cut(option.MediaType(contentType), ";")
 	kind, subtype, _ := strings.Cut(name, "/")
 	if kind == "image" || kind == "audio" || kind == "video" {
@@ -73,7 +76,8 @@ func isInert(contentType string) bool {
 	return slices.Contains([]string{"application/json", halJSON, "application/pdf", "text/plain", "text/csv"}, name)
 }
 
-// fileNameParameters spells a name as RFC 6266 does: in ASCII, and again in full if that lost something.
+// fileNameParameters returns the Content-Disposition parameters for a file name (RFC 6266). The filename parameter has
+// only safe ASCII characters. If other characters had to be replaced, filename* carries the name in UTF-8.
 func fileNameParameters(name string) string {
 	letters := []rune(strings.Map(func(r rune) rune {
 		if r == '/' || r == '\\' || unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) {

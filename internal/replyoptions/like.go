@@ -8,8 +8,8 @@ import (
 // likePattern is the operand of a filter in which % stands for any text.
 type likePattern struct {
 	filter    filterSet
-	pieces    [][]byte // The texts around the wildcards. Only the first and the last can be empty.
-	minLength int      // The length of the shortest text that can match.
+	pieces    [][]byte // pieces holds the texts around the wildcards. Only the first and the last piece can be empty.
+	minLength int      // minLength is the length of the shortest text that can match.
 }
 
 func newLikePattern(pattern []byte, filter filterSet) likePattern {

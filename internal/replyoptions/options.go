@@ -1,6 +1,6 @@
-// Package replyoptions gives a reply the form that its caller asks for: options,
-// pages and expansions. It runs after the filter, so a hidden field is to it an
-// absent one, and it moves values without respelling them.
+// Package replyoptions applies the options with which a caller changes a response, such as field selection, pagination,
+// sorting and the expansion of related records. It runs after the response has been filtered, so it cannot tell a
+// hidden field from an absent field. It copies JSON values byte for byte, without re-encoding them.
 package replyoptions
 
 import (
@@ -21,49 +21,61 @@ import (
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/internal/route"
+	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
 
-// shaper is one plain call whose request or reply needs more than the checked call.
-type shaper struct {
+// transformer holds the reply options of one call. It reads and validates the options before the backend is called, and
+// applies them to the filtered response afterwards.
+type transformer struct {
 	option.Options
 	syntax Syntax
 
-	// From the call's admission.
+	// admitted is the authorized call. The fields below it are shortcuts to the call's settings.
 	admitted proxy.Admitted
 	pipeline *proxy.Pipeline
 	app      *engine.App
 	request  engine.Request
 	action   *rules.Action
+	paging   *iostate.Paging // paging is nil if the response is not paginated.
 
-	// From its request.
-	reshapes     bool
-	needsJSON    bool     // it reshapes by more than the app's options, which leave any other body as it is
-	asksToExpand bool     // and not only by default
-	otherPairs   []string // the query without page and size, for links
-	expansions   []*expansion
-	choice       choice
+	// transforms is true if any option, including a default, changes a JSON body.
+	transforms bool
+	// needsJSON is true if the caller or the action has set an option that needs a JSON body. The app's default options
+	// do not count, because they leave a body that is not JSON unchanged.
+	needsJSON bool
+	// asksToExpand is true if the expand option came from the caller, and not from a default.
+	asksToExpand bool
+	// linkParams holds the raw query parameters other than page and size. Pagination links repeat them.
+	linkParams []string
+	expansions []*expansion
+	selection  selection
 
 	reply    *proxy.Reply
 	expander expander
 }
 
-func newTransformer(admitted proxy.Admitted, options option.Options) *shaper {
+func newTransformer(admitted proxy.Admitted, options option.Options) *transformer {
 	request := admitted.Request()
-	s := &shaper{Options: options, admitted: admitted, pipeline: admitted.Pipeline(), app: admitted.App(), request: request, action: request.Target.Action}
-	s.expander.limit = s.pipeline.Config.Limits.ResponseBody
-	return s
+	t := &transformer{Options: options, admitted: admitted, pipeline: admitted.Pipeline(), app: admitted.App(), request: request, action: request.Target.Action}
+	t.paging = t.action.Rule.Paging
+	t.expander.limit = t.pipeline.Config.Limits.ResponseBody
+	return t
 }
 
-// Syntax is how a dialect's clients spell a request. The zero value is the gateway's own way.
+// Syntax describes how the clients of a dialect write options and fields in a request. The zero value is the gateway's
+// native syntax.
 type Syntax struct {
-	// Option returns the option for which a name stands, or else that name.
+	// Option translates a dialect's name for an option to the gateway's name, and returns any other name unchanged. It
+	// may be nil.
 	Option func(name string) string
-	// Fields takes the place of ResolveAliases, for the parameters that are no options.
+	// Fields, if set, is called instead of ResolveAliases to rewrite the query parameters that are not options.
 	Fields func(proxy.Admitted, []route.Param) ([]route.Param, error)
 }
 
-// Prepare is the proxy.Transformer of a plain call. It refuses all that it can before the backend is called.
+// Prepare is the proxy.Transformer for the gateway's native syntax. It removes the reply options from the request and
+// validates them before the backend is called. It returns a function that applies the options to the response, or nil
+// if the call has no options.
 func Prepare(admitted proxy.Admitted, in *engine.Input) (finish func(context.Context, *proxy.Reply) error, err error) {
 	if !hasOptions(&admitted, in.Query) {
 		return nil, nil
@@ -71,54 +83,56 @@ func Prepare(admitted proxy.Admitted, in *engine.Input) (finish func(context.Con
 	return Syntax{}.Prepare(admitted, in)
 }
 
-// Prepare is the proxy.Transformer of a request in that syntax.
+// Prepare is like the package's Prepare function, for a request that is written in this syntax.
 func (syntax Syntax) Prepare(admitted proxy.Admitted, in *engine.Input) (finish func(context.Context, *proxy.Reply) error, err error) {
-	s := newTransformer(admitted, option.New())
-	s.syntax = syntax
-	if err := s.readRequest(in); err != nil {
+	t := newTransformer(admitted, option.New())
+	t.syntax = syntax
+	if err := t.readRequest(in); err != nil {
 		return nil, err
 	}
-	if s.Download && s.Projection == nil {
+	if t.Download && t.Projection == nil {
 		return nil, invalid("download-resource", "needs a projection that names the field to send")
 	}
-	if s.ReferencesBy != "" && in.Source != nil && input.SaysJSON(in.ContentType) {
-		in.Source = inbound.Rewritten(in.Source, s.resolveRefs)
+	if t.ReferencesBy != "" && in.Source != nil && input.SaysJSON(in.ContentType) {
+		in.Source = inbound.Rewritten(in.Source, t.resolveRefs)
 	}
-	paging := s.action.Rule.Paging
-	s.reshapes = s.Reshapes() || paging != nil
-	in.Transformed, in.TransformedIfJSON = s.needsJSON, s.reshapes
-	if s.expansions, err = s.planExpansions(admitted, s.Expand, policy.Exclusions{}, 1); err != nil {
+	t.transforms = t.Reshapes() || t.paging != nil
+	in.Transformed, in.TransformedIfJSON = t.needsJSON, t.transforms
+	if t.expansions, err = t.planExpansions(admitted, t.Expand, policy.Exclusions{}, 1); err != nil {
 		return nil, err
 	}
-	if paging != nil {
-		err = s.preparePage(paging, in)
+	if t.paging != nil {
+		err = t.preparePage(in)
 	}
-	return s.finish, err
+	return t.finish, err
 }
 
-func (s *shaper) finish(ctx context.Context, reply *proxy.Reply) error {
+// finish applies the options to a successful response. It leaves a response with any status other than 2xx unchanged.
+func (t *transformer) finish(ctx context.Context, reply *proxy.Reply) error {
 	if reply.Status/100 != 2 {
 		return nil
 	}
-	s.reply = reply
-	if s.reshapes && len(reply.Body) > 0 && (s.needsJSON || reply.HasJSON()) {
-		if err := s.reshape(ctx); err != nil && s.request.Writes() {
-			s.salvage(ctx, err)
+	t.reply = reply
+	if t.transforms && len(reply.Body) > 0 && (t.needsJSON || reply.HasJSON()) {
+		if err := t.transform(ctx); err != nil && t.request.Writes() {
+			t.fallBack(ctx, err)
 			return nil
 		} else if err != nil {
 			return err
 		}
 	}
-	s.offerAsFile()
+	t.setFileHeaders()
 	return nil
 }
 
-// salvage answers a write that has happened though its options failed: without the expansions, or else without any option.
-func (s *shaper) salvage(ctx context.Context, cause error) {
-	s.reply.MarkIncomplete(cause)
-	if s.expansions != nil {
-		s.expansions = nil
-		_ = s.reshape(ctx) // a failure leaves the filtered reply as it is
+// fallBack handles a write that succeeded, but whose options could not be applied. Such a write must not be reported as
+// failed, so fallBack marks the response as incomplete and tries again without the expansions. If that is not enough,
+// the caller gets the filtered response with no options applied.
+func (t *transformer) fallBack(ctx context.Context, cause error) {
+	t.reply.MarkIncomplete(cause)
+	if t.expansions != nil {
+		t.expansions = nil
+		_ = t.transform(ctx) // On failure, the filtered response stays unchanged.
 	}
 }
 
@@ -131,26 +145,28 @@ func tooLarge(limit configs.Size) error {
 	return problem.TooMany.New("with these options the reply would be over %v (limits.responseBody)", limit)
 }
 
-func (s *shaper) reshape(ctx context.Context) (err error) {
-	out := s.reply
+// transform replaces the response's body with the result of the options, and updates the ETag to match. On an error it
+// leaves the body unchanged.
+func (t *transformer) transform(ctx context.Context) (err error) {
+	out := t.reply
 	body := rawjson.Value(out.Body)
 	switch {
-	case s.action.Rule.Paging != nil:
-		body, err = s.page(ctx, body)
-	case s.Download:
-		body, err = s.download(ctx, body)
+	case t.paging != nil:
+		body, err = t.page(ctx, body)
+	case t.Download:
+		body, err = t.download(ctx, body)
 	default:
-		body, err = s.apply(ctx, body)
+		body, err = t.apply(ctx, body)
 	}
-	if err == nil && s.Prettiness != option.None && !s.Download {
-		body, err = indent(body, s.Prettiness, s.pipeline.Config.Limits.ResponseBody)
+	if err == nil && t.Prettiness != option.None && !t.Download {
+		body, err = indent(body, t.Prettiness, t.pipeline.Config.Limits.ResponseBody)
 	}
 	if err != nil {
 		return err
 	}
 	out.Body = body
 
-	// The backend's validators are those of another body.
+	// The backend's Last-Modified and ETag describe the body as it was before the transformation.
 	out.Header.Del("Last-Modified")
 	if tag := out.Header.Get("ETag"); len(tag) > 0 && out.Status == http.StatusOK {
 		sum := sha256.Sum256(body)
@@ -160,32 +176,34 @@ func (s *shaper) reshape(ctx context.Context) (err error) {
 	return nil
 }
 
-// apply runs the options that work on values, in their fixed order.
-func (s *shaper) apply(ctx context.Context, value rawjson.Value) (rawjson.Value, error) {
-	value, err := s.selectFields(ctx, value)
-	if err == nil && s.Projection != nil {
-		value, err = project(nil, value, s.Projection)
+// apply applies the options that change a JSON value, always in this order: expand, fields, exclude, projection, and
+// then the options that rewrite every object.
+func (t *transformer) apply(ctx context.Context, value rawjson.Value) (rawjson.Value, error) {
+	value, err := t.selectFields(ctx, value)
+	if err == nil && t.Projection != nil {
+		value, err = project(nil, value, t.Projection)
 	}
-	if err != nil || !s.Rewrites() {
+	if err != nil || !t.Rewrites() {
 		return value, err
 	}
-	return s.rewrite(value)
+	return t.rewrite(value)
 }
 
-func (s *shaper) selectFields(ctx context.Context, value rawjson.Value) (rawjson.Value, error) {
-	expanded, err := s.expander.expand(ctx, []rawjson.Value{value}, s.expansions)
+// selectFields applies the expand, fields and exclude options to a value.
+func (t *transformer) selectFields(ctx context.Context, value rawjson.Value) (rawjson.Value, error) {
+	expanded, err := t.expander.expand(ctx, []rawjson.Value{value}, t.expansions)
 	if err != nil {
 		return nil, err
 	}
 	value = expanded[0]
-	if s.Fields != nil {
-		// It fails only on a bare scalar, which has no fields to choose from.
-		if kept, err := filter.Grant(s.Fields...).Append(nil, value, (maxLevels+1)*(s.pipeline.Config.Limits.Depth+1)); err == nil {
+	if t.Fields != nil {
+		// Append fails only if the value is a scalar. A scalar has no fields to select, so it is kept unchanged.
+		if kept, err := filter.Grant(t.Fields...).Append(nil, value, (maxLevels+1)*(t.pipeline.Config.Limits.Depth+1)); err == nil {
 			value = kept
 		}
 	}
-	if s.Exclude != nil {
-		value = exclude(nil, value, filter.Grant(s.Exclude...))
+	if t.Exclude != nil {
+		value = exclude(nil, value, filter.Grant(t.Exclude...))
 	}
 	return value, nil
 }

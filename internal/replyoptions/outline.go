@@ -16,19 +16,19 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// outline says what stands where in a reply, for the options that treat records and keys in their own way.
-// The nil outline knows of neither, here or further in.
+// outline is a tree that marks where a response holds entities and foreign keys, for the options that treat them
+// specially. A nil outline means that a value contains neither, at any depth.
 type outline struct {
 	members map[string]*outline
-	entity  *entity       // each object here is one
-	link    *route.Target // reads the record that each scalar here is the key of
+	entity  *entity       // entity is set if the objects at this position are entities.
+	link    *route.Target // link is set if the scalars at this position are foreign keys. It is the action that reads their records.
 }
 
-// entity is the records of one controller, as one place in a reply has them.
+// entity describes the records of one controller at one position in a response.
 type entity struct {
 	controller string
-	key        []iostate.Path    // nil unless the caller sees all of it
-	unexpanded []*rules.Relation // that the caller could expand
+	key        []iostate.Path    // key is the primary key, or nil if any part of it is hidden from the caller.
+	unexpanded []*rules.Relation // unexpanded holds the relations that the caller may expand, but has not.
 }
 
 func (o *outline) member(name string) *outline {
@@ -38,8 +38,8 @@ func (o *outline) member(name string) *outline {
 	return o.members[name]
 }
 
-// reach returns the outline at a path, and makes what is missing of it.
-func (o *outline) reach(path filter.Path) *outline {
+// ensure returns the outline at a path, and creates any nodes that are missing on the way.
+func (o *outline) ensure(path filter.Path) *outline {
 	for _, step := range path {
 		if o.members == nil {
 			o.members = map[string]*outline{}
@@ -50,42 +50,44 @@ func (o *outline) reach(path filter.Path) *outline {
 	return o
 }
 
-// outlineOf returns the outline of a call's reply, which lies that many expansions down, with the expansions of the plan.
-func (s *shaper) outlineOf(from proxy.Admitted, plan []*expansion, outer policy.Exclusions, level int) *outline {
+// outlineOf returns the outline of a call's response, including the expansions in the plan. The level is the number of
+// expansions that enclose that response.
+func (t *transformer) outlineOf(from proxy.Admitted, plan []*expansion, outer policy.Exclusions, level int) *outline {
 	top, target := &outline{}, from.Request().Target
-	if s.ConcernsEntities() {
+	if t.ConcernsEntities() {
 		records := target.Action.Rule.Records
 		e := &entity{controller: target.Controller().Name, key: target.Action.Version.PrimaryKey()}
 		if slices.ContainsFunc(e.key, func(field iostate.Path) bool { return !from.Policy().Shows(slices.Concat(records, field)) }) {
 			e.key = nil
 		}
-		if s.Absences && records == nil && level < maxLevels {
-			e.unexpanded = s.unexpanded(from, plan, outer)
+		if t.Absences && records == nil && level < maxLevels {
+			e.unexpanded = t.unexpanded(from, plan, outer)
 		}
-		top.reach(records).entity = e
+		top.ensure(records).entity = e
 	}
 	for _, reference := range target.Action.Version.References() {
 		reader := route.Target{App: target.App, Action: reference.Target.Reader()}
-		if s.Links && reader.Action != nil && from.Policy().Shows(reference.Key) && s.mayRead(reader, rules.Call, idField) {
-			top.reach(reference.Key).link = &reader
+		if t.Links && reader.Action != nil && from.Policy().Shows(reference.Key) && t.mayRead(reader, rules.Call, idField) {
+			top.ensure(reference.Key).link = &reader
 		}
 	}
 	for _, e := range plan {
-		*top.reach(filter.Path{{Name: e.Name}}) = *s.outlineOf(e.admitted, e.inside, e.mask, level+1)
+		*top.ensure(filter.Path{{Name: e.Name}}) = *t.outlineOf(e.admitted, e.inside, e.exclusions, level+1)
 	}
 	return top
 }
 
 var idField = iostate.Path{{Name: "id"}}
 
-// mayRead reports whether the caller may send those fields to a GET.
-func (s *shaper) mayRead(target route.Target, kind rules.Kind, fields ...iostate.Path) bool {
-	admitted, err := s.pipeline.Admit(s.admitted.Inbound(), engine.Request{Target: target, Kind: kind, Method: http.MethodGet})
+// mayRead reports whether the caller may call the target with GET and send all of the given request fields.
+func (t *transformer) mayRead(target route.Target, kind rules.Kind, fields ...iostate.Path) bool {
+	admitted, err := t.pipeline.Admit(t.admitted.Inbound(), engine.Request{Target: target, Kind: kind, Method: http.MethodGet})
 	return err == nil && !slices.ContainsFunc(fields, func(field iostate.Path) bool { return admitted.Policy().View().Request.At(field) == nil })
 }
 
-// unexpanded returns the relations that the caller could have added to the plan, each under its own name.
-func (s *shaper) unexpanded(from proxy.Admitted, plan []*expansion, outer policy.Exclusions) (relations []*rules.Relation) {
+// unexpanded returns the relations that the caller may expand, but that are not in the plan. It leaves out aliases, so
+// each relation is listed once.
+func (t *transformer) unexpanded(from proxy.Admitted, plan []*expansion, outer policy.Exclusions) (relations []*rules.Relation) {
 	target := from.Request().Target
 	for _, relation := range target.Action.Version.Relations() {
 		isPlanned := func(e *expansion) bool {
@@ -101,14 +103,15 @@ func (s *shaper) unexpanded(from proxy.Admitted, plan []*expansion, outer policy
 		for _, mapping := range relation.Request {
 			sent = append(sent, mapping.To)
 		}
-		if s.mayRead(route.Target{App: target.App, Action: relation.Action}, rules.Chain, sent...) {
+		if t.mayRead(route.Target{App: target.App, Action: relation.Action}, rules.Chain, sent...) {
 			relations = append(relations, relation)
 		}
 	}
 	return relations
 }
 
-// identify returns a text that two records share only if they are the same entity. It is empty for a record without its key.
+// identify returns a string that is equal for two records only if they have the same controller and primary key. It
+// returns "" if the primary key is hidden or is missing from the record.
 func (e *entity) identify(record rawjson.Value) string {
 	if e.key == nil {
 		return ""

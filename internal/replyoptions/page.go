@@ -14,38 +14,39 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/option"
 	"github.com/iogate/iogate/internal/problem"
-	"github.com/iogate/iogate/iostate"
 )
 
 const halJSON = "application/hal+json"
 
-func (s *shaper) preparePage(paging *iostate.Paging, in *engine.Input) error {
-	if s.Page == option.Unset {
-		s.Page = paging.First
+// preparePage fills in the default page and size, and validates the pagination, sort and filter options. If the backend
+// does the pagination, preparePage adds the query parameters that the backend needs.
+func (t *transformer) preparePage(in *engine.Input) error {
+	if t.Page == option.Unset {
+		t.Page = t.paging.First
 	}
-	if s.Size == option.Unset {
-		s.Size = paging.Size
+	if t.Size == option.Unset {
+		t.Size = t.paging.Size
 	}
-	s.Size = min(s.Size, paging.Max)
+	t.Size = min(t.Size, t.paging.Max)
 	switch {
-	case s.Page < paging.First:
-		return invalid("page", "starts at "+strconv.Itoa(paging.First))
-	case s.Download:
+	case t.Page < t.paging.First:
+		return invalid("page", "starts at "+strconv.Itoa(t.paging.First))
+	case t.Download:
 		return invalid("download-resource", "cannot go with a list that has pages")
 	}
-	if err := s.prepareChoice(paging); err != nil {
+	if err := t.prepareSelection(); err != nil {
 		return err
 	}
-	if paging.ByUpstream {
-		in.Added = s.upstreamQuery(paging)
+	if t.paging.ByUpstream {
+		in.Added = t.upstreamQuery()
 	}
 	return nil
 }
 
-func (s *shaper) upstreamQuery(paging *iostate.Paging) string {
-	query := fmt.Sprintf("max=%d&offset=%d", s.Size, (s.Page-paging.First)*s.Size)
+func (t *transformer) upstreamQuery() string {
+	query := fmt.Sprintf("max=%d&offset=%d", t.Size, (t.Page-t.paging.First)*t.Size)
 	var keys []string
-	for _, key := range s.choice.order {
+	for _, key := range t.selection.order {
 		keys = append(keys, url.QueryEscape(key.field.String()))
 		if key.descending {
 			keys[len(keys)-1] += ":desc"
@@ -54,7 +55,7 @@ func (s *shaper) upstreamQuery(paging *iostate.Paging) string {
 	if keys != nil {
 		query += "&sortby=" + strings.Join(keys, ",")
 	}
-	for _, f := range s.Filters {
+	for _, f := range t.Filters {
 		name := "filter[" + f.Field.String() + "]"
 		if f.Operator != "EQ" {
 			name += "[" + f.Operator + "]"
@@ -66,79 +67,83 @@ func (s *shaper) upstreamQuery(paging *iostate.Paging) string {
 
 var errNoList = problem.UpstreamUnfilterable.New("the backend's reply cannot be paged: it is not an array")
 
-// page returns one page of a list, as HAL.
-func (s *shaper) page(ctx context.Context, list rawjson.Value) (rawjson.Value, error) {
+// page returns the requested page of a list as a HAL document, with the items under _embedded and the pagination links
+// under _links.
+func (t *transformer) page(ctx context.Context, list rawjson.Value) (rawjson.Value, error) {
 	if list.Kind() != rawjson.Array {
 		return nil, errNoList
 	}
-	paging := s.action.Rule.Paging
-	rows, total, err := s.fromPage(ctx, list, paging)
+	rows, total, err := t.rowsFromPage(ctx, list)
 	if err != nil {
 		return nil, err
 	}
-	rows = rows[:min(len(rows), s.Size)]
+	rows = rows[:min(len(rows), t.Size)]
 	items := []byte{'['}
 	for _, row := range rows {
 		items = append(append(items, row.Own...), ',')
 	}
-	items, err = s.apply(ctx, jsonedit.Close(items, ']'))
+	items, err = t.apply(ctx, jsonedit.Close(items, ']'))
 	if err != nil {
 		return nil, err
 	}
-	s.reply.Header.Set("Content-Type", halJSON)
-	body := jsonedit.AppendString([]byte(`{"_embedded":{`), cmp.Or(paging.Name, s.action.Version.Controller.Name))
-	return s.appendNavigation(append(append(append(body, ':'), items...), '}'), paging.First, len(rows), total), nil
+	t.reply.Header.Set("Content-Type", halJSON)
+	body := jsonedit.AppendString([]byte(`{"_embedded":{`), cmp.Or(t.paging.Name, t.action.Version.Controller.Name))
+	return t.appendNavigation(append(append(append(body, ':'), items...), '}'), len(rows), total), nil
 }
 
-// fromPage returns the rows from the start of the page on, and how many the whole list has.
-func (s *shaper) fromPage(ctx context.Context, list rawjson.Value, paging *iostate.Paging) (rows []Row, total int, err error) {
-	if paging.ByUpstream {
-		return rowsOf(list), s.backendTotal(), nil
+// rowsFromPage returns the rows from the start of the requested page to the end of the list, and the total number of
+// rows. The total is option.Unset if the backend does the pagination and reports no total.
+func (t *transformer) rowsFromPage(ctx context.Context, list rawjson.Value) (rows []Row, total int, err error) {
+	if t.paging.ByUpstream {
+		return rowsOf(list), t.backendTotal(), nil
 	}
-	rows, err = s.narrow(ctx, rowsOf(list), s.choice.needs(s.expansions, nil))
+	rows, err = t.filterAndExpand(ctx, rowsOf(list), t.selection.neededExpansions(t.expansions, nil))
 	if err == nil {
-		rows, err = s.choice.finish(rows)
+		rows, err = t.selection.filterAndSort(rows)
 	}
-	s.reply.Header.Del("X-Total-Count")
-	s.reply.Header.Del("Content-Range")
-	return rows[min(len(rows), (s.Page-paging.First)*s.Size):], len(rows), err
+	t.reply.Header.Del("X-Total-Count")
+	t.reply.Header.Del("Content-Range")
+	return rows[min(len(rows), (t.Page-t.paging.First)*t.Size):], len(rows), err
 }
 
-// backendTotal returns option.Unset if the backend gives none.
-func (s *shaper) backendTotal() int {
-	if count, err := strconv.Atoi(string(s.reply.Header.Get("X-Total-Count"))); err == nil && count >= 0 {
+// backendTotal returns the backend's X-Total-Count header, or option.Unset if that header is missing or invalid.
+func (t *transformer) backendTotal() int {
+	if count, err := strconv.Atoi(string(t.reply.Header.Get("X-Total-Count"))); err == nil && count >= 0 {
 		return count
 	}
 	return option.Unset
 }
 
-// appendNavigation ends the document with _links and page. An unknown total leaves out what needs it.
-func (s *shaper) appendNavigation(body []byte, first, shown, total int) []byte {
+// appendNavigation appends the _links and page members, and closes the HAL document. If total is option.Unset, it
+// leaves out the last link, totalElements and totalPages.
+func (t *transformer) appendNavigation(body []byte, shown, total int) []byte {
 	own := func(name string) string {
-		if s.isField(name) {
+		if t.isField(name) {
 			return optionPrefix + name
 		}
 		return name
 	}
-	pages := (total + s.Size - 1) / s.Size
+	first := t.paging.First
+	pages := (total + t.Size - 1) / t.Size
 	last := first + max(pages-1, 0)
 	body = append(body, `,"_links":{`...)
 	link := func(name string, page int, exists bool) {
 		if exists {
-			query := append(slices.Clone(s.otherPairs), fmt.Sprintf("%s=%d&%s=%d", own("page"), page, own("size"), s.Size))
-			body = append(jsonedit.AppendString(fmt.Appendf(body, `%q:{"href":`, name), s.admitted.Inbound().Prefix+s.admitted.Inbound().Path+"?"+strings.Join(query, "&")), "},"...)
+			query := append(slices.Clone(t.linkParams), fmt.Sprintf("%s=%d&%s=%d", own("page"), page, own("size"), t.Size))
+			body = append(jsonedit.AppendString(fmt.Appendf(body, `%q:{"href":`, name), t.admitted.Inbound().Prefix+t.admitted.Inbound().Path+"?"+strings.Join(query, "&")), "},"...)
 		}
 	}
 	known := total != option.Unset
-	link("self", s.Page, true)
+	link("self", t.Page, true)
 	link("first", first, true)
-	link("prev", s.Page-1, s.Page > first && (!known || s.Page-1 <= last))
-	// Whether a page was full before records were left out would tell of those.
-	link("next", s.Page+1, known && s.Page < last || !known && (shown == s.Size || shown > 0 && s.reply.MayLackRecords()))
+	link("prev", t.Page-1, t.Page > first && (!known || t.Page-1 <= last))
+	// If WHERE may have removed records, every page that is not empty gets a next link. Basing the link on whether the
+	// backend's page was full would reveal that hidden records exist.
+	link("next", t.Page+1, known && t.Page < last || !known && (shown == t.Size || shown > 0 && t.reply.MayLackRecords()))
 	link("last", last, known)
-	body = fmt.Appendf(jsonedit.Close(body, '}'), `,"page":{"size":%d,`, s.Size)
+	body = fmt.Appendf(jsonedit.Close(body, '}'), `,"page":{"size":%d,`, t.Size)
 	if known {
 		body = fmt.Appendf(body, `"totalElements":%d,"totalPages":%d,`, total, pages)
 	}
-	return fmt.Appendf(body, `"number":%d}}`, s.Page)
+	return fmt.Appendf(body, `"number":%d}}`, t.Page)
 }

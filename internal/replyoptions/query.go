@@ -16,92 +16,99 @@ import (
 	"github.com/iogate/iogate/iostate"
 )
 
-// Query is a read whose options came in a body, as a dialect's do. It has no defaults and no pages.
-type Query struct{ s *shaper }
+// Query is a read whose options a dialect has parsed from the request body. Default options do not apply to a Query,
+// and its result is not split into pages.
+type Query struct{ t *transformer }
 
-// NewQuery refuses what it can of the expansions, the filters and the order, before the backend is called.
+// NewQuery validates the expansions, the filters and the sort order before the backend is called. If the backend does
+// the pagination, NewQuery adds the parameters for the largest allowed page to the input.
 func NewQuery(admitted proxy.Admitted, in *engine.Input, options option.Options) (_ Query, err error) {
-	s := newTransformer(admitted, options)
-	s.asksToExpand, in.Transformed = true, true
-	if s.expansions, err = s.planExpansions(admitted, s.Expand, policy.Exclusions{}, 1); err != nil {
+	t := newTransformer(admitted, options)
+	t.asksToExpand, in.Transformed = true, true
+	if t.expansions, err = t.planExpansions(admitted, t.Expand, policy.Exclusions{}, 1); err != nil {
 		return Query{}, err
 	}
-	paging := cmp.Or(s.action.Rule.Paging, &iostate.Paging{})
-	if paging.Unsorted && s.SortBy != nil {
+	t.paging = cmp.Or(t.paging, &iostate.Paging{})
+	if t.paging.Unsorted && t.SortBy != nil {
 		return Query{}, errUnsorted
 	}
-	s.Size = paging.Max
-	return Query{s}, s.preparePage(paging, in)
+	t.Size = t.paging.Max
+	return Query{t}, t.preparePage(in)
 }
 
-// HasRelation reports whether the caller could name a relation in the call's expand.
+// HasRelation reports whether the named relation exists and is visible to the caller, so that the expand option may
+// name it.
 func HasRelation(admitted proxy.Admitted, name string) bool {
 	_, has := admitted.Policy().Expands(admitted.Request().Target.Action.Version.Relation(name), policy.Exclusions{})
 	return has
 }
 
-// Record returns a successful reply with its expansions.
+// Record returns the body of a successful response, with the expand, fields and exclude options applied.
 func (q Query) Record(ctx context.Context, reply *proxy.Reply) (rawjson.Value, error) {
-	return q.s.selectFields(ctx, reply.Body)
+	return q.t.selectFields(ctx, reply.Body)
 }
 
-// Rows returns those of a successful reply, filtered and in order. As in a left join, a
-// row stands once for each record of a relation that is a list, and once if there is none.
+// Rows returns the rows of a successful list response, expanded, filtered and sorted. Relations are joined as in an SQL
+// left join: a row appears once for each record of a to-many relation, and once with null if the relation is empty.
 func (q Query) Rows(ctx context.Context, reply *proxy.Reply) ([]Row, error) {
-	s, list := q.s, rawjson.Value(reply.Body)
+	t, list := q.t, rawjson.Value(reply.Body)
 	if list.Kind() != rawjson.Array {
 		return nil, errNoList
 	}
-	s.reply = reply
+	t.reply = reply
 	rows := rowsOf(list)
-	if paging := s.action.Rule.Paging; paging != nil && paging.ByUpstream {
-		if total := s.backendTotal(); total > len(rows) || total == option.Unset && len(rows) >= paging.Max {
-			return nil, problem.TooMany.New("more rows may match than the %d that the backend gives at once; narrow the filter", paging.Max)
+	if t.paging.ByUpstream {
+		if total := t.backendTotal(); total > len(rows) || total == option.Unset && len(rows) >= t.paging.Max {
+			return nil, problem.TooMany.New("more rows may match than the %d that the backend gives at once; narrow the filter", t.paging.Max)
 		}
-		s.choice = choice{} // the backend has applied it
+		t.selection = selection{} // The backend has already filtered and sorted the rows.
 	}
-	rows, err := s.narrow(ctx, rows, s.expansions)
+	rows, err := t.filterAndExpand(ctx, rows, t.expansions)
 	if err == nil {
-		rows, err = s.join(rows, s.expansions, nil)
+		rows, err = t.join(rows, t.expansions, nil)
 	}
 	if err != nil {
 		return nil, err
 	}
-	return s.choice.finish(rows)
+	return t.selection.filterAndSort(rows)
 }
 
-func (s *shaper) join(rows []Row, plan []*expansion, at filter.Path) (_ []Row, err error) {
+// join calls joinAt for every expansion in the plan, including the nested expansions.
+func (t *transformer) join(rows []Row, plan []*expansion, at filter.Path) (_ []Row, err error) {
 	for _, e := range plan {
 		path := append(slices.Clip(at), filter.Step{Name: e.Name})
-		if rows, err = s.joinAt(rows, path); err != nil {
+		if rows, err = t.joinAt(rows, path); err != nil {
 			return nil, err
 		}
-		if rows, err = s.join(rows, e.inside, path); err != nil {
+		if rows, err = t.join(rows, e.inside, path); err != nil {
 			return nil, err
 		}
 	}
 	return rows, nil
 }
 
-func (s *shaper) joinAt(rows []Row, path filter.Path) (joined []Row, err error) {
-	limit, size := s.pipeline.Config.Limits.ResponseBody, 0
+// joinAt replaces each row that has an array at the path with one row for each element of that array. An empty array
+// gives one row, with null at the path.
+func (t *transformer) joinAt(rows []Row, path filter.Path) (joined []Row, err error) {
+	limit, size := t.pipeline.Config.Limits.ResponseBody, 0
 	for _, row := range rows {
-		partners := jsonedit.Get(row.Expanded, path)
-		if partners.Kind() != rawjson.Array {
+		related := jsonedit.Get(row.Expanded, path)
+		if related.Kind() != rawjson.Array {
 			joined = append(joined, row)
 			continue
 		}
-		alone, _ := jsonedit.Set(row.Expanded, path, jsonedit.Null) // so that the list is not read again for each partner
-		if jsonedit.First(partners) == nil {
-			joined = append(joined, Row{row.Own, alone})
+		// Remove the array first, so that it is not scanned again for each of its elements.
+		bare, _ := jsonedit.Set(row.Expanded, path, jsonedit.Null)
+		if jsonedit.First(related) == nil {
+			joined = append(joined, Row{row.Own, bare})
 		}
-		for partner := range partners.Elements() {
-			size += len(alone) + len(partner)
+		for record := range related.Elements() {
+			size += len(bare) + len(record)
 			if size > int(limit) {
 				return nil, tooLarge(limit)
 			}
-			withPartner, _ := jsonedit.Set(alone, path, partner)
-			joined = append(joined, Row{row.Own, withPartner})
+			withRecord, _ := jsonedit.Set(bare, path, record)
+			joined = append(joined, Row{row.Own, withRecord})
 		}
 	}
 	return joined, nil

@@ -10,10 +10,10 @@ import (
 	"github.com/iogate/iogate/internal/option"
 )
 
-// rangeTable answers all the comparing filters on a field with one binary search, for values of one kind.
-// The sorted operands divide the values into ranges, and all the values in a range match the same filters.
+// rangeTable evaluates all the comparison filters on a field with one binary search, for values of one JSON kind. The
+// sorted operands divide the values into ranges, and all the values in a range match the same filters.
 type rangeTable struct {
-	operands []parsedTerm // Sorted, and without duplicates.
+	operands []parsedTerm // operands is sorted and has no duplicates.
 	// matched holds the filters of each range. Range 2i+1 is the value of operand i, and
 	// range 2i is the values between that operand and the one before. The last range is above all the operands.
 	matched []filterSet
@@ -41,7 +41,8 @@ func (a *parsedTerm) compare(b *parsedTerm) int {
 	return a.term.compare(&b.term)
 }
 
-// operandsAs returns the operands of a comparing filter that can be read as values of the given kind.
+// operandsAs returns the operands of a filter that can be parsed as values of the given JSON kind. It returns nil for a
+// text search, such as CONTAINS.
 func operandsAs(kind rawjson.Kind, f option.Filter) (operands []parsedTerm) {
 	if searchesText(f) {
 		return nil
@@ -102,7 +103,7 @@ func (t *rangeTable) add(filter filterSet, operator string, operands []parsedTer
 		case "BT":
 			mark(at, t.rangeOf(&operands[1])+1)
 			return
-		default: // EQ, NE and IN.
+		default: // The operator is EQ, NE or IN.
 			mark(at, at+1)
 		}
 	}

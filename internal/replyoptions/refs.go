@@ -12,16 +12,16 @@ import (
 	"github.com/iogate/iogate/internal/problem"
 )
 
-// refs replaces each {"_ref": …} of a request's body by the object that it names.
+// refs replaces each {"_ref": …} in a request body with a copy of the object that it refers to.
 type refs struct {
 	text    rawjson.Value
-	by      string // the member that names an object
-	uses    []ref  // in the order of the text
+	idField string // idField is the member that identifies an object: "_id" or "id".
+	uses    []ref  // uses holds every _ref, in the order of the text.
 	targets map[string]*target
 	err     error
 
 	limit, depth int
-	measured     int // the bytes of the targets that have been looked into
+	measured     int // measured is the total size of the targets that measure has visited, which bounds its work.
 }
 
 type ref struct {
@@ -29,26 +29,27 @@ type ref struct {
 	name       string
 }
 
-// target is an object that a ref can name.
+// target is an object in the body that has an id, so that a _ref can refer to it.
 type target struct {
 	start, end int
-	ambiguous  bool // another object has the same name, and other members
-	open       bool // it is being measured
-	size       int  // with its own refs replaced; 0 until it is measured
+	ambiguous  bool // ambiguous is true if a different object has the same id.
+	measuring  bool // measuring is true while measure is inside this object, which detects cycles.
+	size       int  // size is the object's length after its refs are replaced, or 0 until it is measured.
 }
 
 func badRef(name, reason string) error {
 	return problem.InvalidValue.New("the _ref %q %s", problem.Clip(name), reason).About("_ref")
 }
 
-// resolveRefs works out the size first, so that a body which would multiply costs no more than its own text.
-func (s *shaper) resolveRefs(body []byte, limit int) ([]byte, error) {
-	depth := s.pipeline.Config.Limits.Depth
+// resolveRefs returns a request body with every _ref replaced. It computes the size of the result first, so a body that
+// would grow past the limit is refused before any memory is allocated for the result.
+func (t *transformer) resolveRefs(body []byte, limit int) ([]byte, error) {
+	depth := t.pipeline.Config.Limits.Depth
 	text, err := envelope.Parse(body, depth)
 	if err != nil {
 		return nil, err
 	}
-	r := &refs{text: text, by: s.ReferencesBy, targets: map[string]*target{}, limit: limit, depth: depth}
+	r := &refs{text: text, idField: t.ReferencesBy, targets: map[string]*target{}, limit: limit, depth: depth}
 	if r.index(0); r.err != nil {
 		return nil, r.err
 	}
@@ -56,11 +57,11 @@ func (s *shaper) resolveRefs(body []byte, limit int) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	out, _ := r.write(make([]byte, 0, size), 0, s.admitted.Policy().View().Request, 0)
+	out, _ := r.write(make([]byte, 0, size), 0, t.admitted.Policy().View().Request, 0)
 	return out, r.err
 }
 
-// index notes the refs and the targets in the value at i.
+// index records the refs and the targets inside the value at offset i, and returns the offset past that value.
 func (r *refs) index(i int) int {
 	return rawjson.EachRecord(r.text, i, func(start int) int {
 		if r.text[start] != '{' {
@@ -71,7 +72,7 @@ func (r *refs) index(i int) int {
 		end := rawjson.EachMember(r.text, start, func(key rawjson.Value, at int) int {
 			end := r.index(at)
 			switch count++; string(key.Text()) {
-			case r.by:
+			case r.idField:
 				name = r.text[at:end]
 			case "_ref":
 				named = r.text[at:end]
@@ -98,13 +99,14 @@ func (r *refs) addTarget(name string, start, end int) {
 	}
 }
 
-// useFrom returns the index of the first ref at or after an offset.
-func (r *refs) useFrom(offset int) int {
+// firstUseFrom returns the index in r.uses of the first ref that starts at or after an offset.
+func (r *refs) firstUseFrom(offset int) int {
 	i, _ := slices.BinarySearchFunc(r.uses, offset, func(use ref, offset int) int { return use.start - offset })
 	return i
 }
 
-// measure returns the size of a target that is reached through that many refs.
+// measure returns the size that a target will have after its refs are replaced. It fails for a ref that is unknown,
+// ambiguous or cyclic, and if a limit is exceeded. hops is the number of refs that were followed to reach the target.
 func (r *refs) measure(t *target, hops int) (int, error) {
 	if t.size > 0 {
 		return t.size, nil
@@ -114,15 +116,15 @@ func (r *refs) measure(t *target, hops int) (int, error) {
 	if hops > r.depth {
 		return 0, r.tooDeep()
 	}
-	t.open = true
-	for _, use := range r.uses[r.useFrom(t.start):r.useFrom(t.end)] {
+	t.measuring = true
+	for _, use := range r.uses[r.firstUseFrom(t.start):r.firstUseFrom(t.end)] {
 		named := r.targets[use.name]
 		switch {
 		case named == nil:
-			return 0, badRef(use.name, "names no object of the body by its "+r.by)
+			return 0, badRef(use.name, "names no object of the body by its "+r.idField)
 		case named.ambiguous:
-			return 0, badRef(use.name, "could be any of several objects that have that "+r.by)
-		case named.open:
+			return 0, badRef(use.name, "could be any of several objects that have that "+r.idField)
+		case named.measuring:
 			return 0, badRef(use.name, "leads back to itself")
 		}
 		inner, err := r.measure(named, hops+1)
@@ -134,7 +136,7 @@ func (r *refs) measure(t *target, hops int) (int, error) {
 			return 0, problem.BodyTooLarge.New("with each _ref replaced, the body would be over the limit of %v", configs.Size(r.limit))
 		}
 	}
-	t.open, t.size = false, size
+	t.measuring, t.size = false, size
 	return size, nil
 }
 
@@ -142,7 +144,9 @@ func (r *refs) tooDeep() error {
 	return problem.TooMany.New("with each _ref replaced, the body would be nested more than %d levels deep (limits.depth)", r.depth)
 }
 
-// write appends the value at i, which lies inside that many objects. An _id has done its work, and stays only if it is granted.
+// write appends the value at offset i with its refs replaced, and returns the offset past that value. level is the
+// number of enclosing objects. If refs refer to _id members, write drops each _id that the caller is not allowed to
+// send as a field.
 func (r *refs) write(dst []byte, i int, grant *filter.Tree, level int) ([]byte, int) {
 	return jsonedit.AppendRecords(dst, r.text, i, func(dst []byte, start int) ([]byte, int) {
 		if r.text[start] != '{' || r.err != nil {
@@ -152,13 +156,13 @@ func (r *refs) write(dst []byte, i int, grant *filter.Tree, level int) ([]byte, 
 		if level >= r.depth {
 			r.err = r.tooDeep()
 		}
-		if k := r.useFrom(start); k < len(r.uses) && r.uses[k].start == start {
+		if k := r.firstUseFrom(start); k < len(r.uses) && r.uses[k].start == start {
 			dst, _ = r.write(dst, r.targets[r.uses[k].name].start, grant, level)
 			return dst, r.uses[k].end
 		}
 		return jsonedit.AppendObjectAt(dst, r.text, start, func(dst, key []byte, at int) ([]byte, int) {
 			name := string(key)
-			if name == "_id" && r.by == name && grant.Member(name) == nil {
+			if name == "_id" && r.idField == name && grant.Member(name) == nil {
 				return dst, rawjson.Skip(r.text, at)
 			}
 			return r.write(dst, at, grant.Member(name), level+1)

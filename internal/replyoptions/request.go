@@ -18,7 +18,8 @@ const (
 	fieldPrefix  = "service."
 )
 
-// hasOptions reports whether the request uses any reply option. It must stay cheap: every call runs it.
+// hasOptions reports whether the call may need reply options, pagination or alias resolution. It runs for every call,
+// so it must stay cheap.
 func hasOptions(admitted *proxy.Admitted, query []route.Param) bool {
 	request, app := admitted.Request(), admitted.App()
 	if rule := request.Target.Action.Rule; rule.Paging != nil || rule.Defaults.Options != nil || app.Options != nil || admitted.Inbound().Named != nil {
@@ -32,117 +33,123 @@ func hasOptions(admitted *proxy.Admitted, query []route.Param) bool {
 	return false
 }
 
-// isField reports whether the action has a request field that a name starts with.
-func (s *shaper) isField(name string) bool {
+// isField reports whether the action declares a request field for a parameter name, either under the whole name or
+// under the part before the first "." or "[".
+func (t *transformer) isField(name string) bool {
 	top := name[:strings.IndexAny(name+".", ".[")]
-	return s.action.NamesField(top) || s.action.NamesField(name)
+	return t.action.NamesField(top) || t.action.NamesField(name)
 }
 
-// classify takes the prefix off a name, and says whether it is an option's.
-func (s *shaper) classify(name, value string) (bare string, isOption bool) {
-	paging := s.action.Rule.Paging != nil
-	if s.isField(name) {
+// classify reports whether a parameter is a reply option or a request field. It returns the name without its
+// "endpoint." or "service." prefix. A name that the action declares as a field is always a field.
+func (t *transformer) classify(name, value string) (bare string, isOption bool) {
+	if t.isField(name) {
 		return name, false
 	}
 	if bare, ok := strings.CutPrefix(name, fieldPrefix); ok {
 		return bare, false
 	}
 	bare, prefixed := strings.CutPrefix(name, optionPrefix)
-	if s.syntax.Option != nil {
-		bare = s.syntax.Option(bare)
+	if t.syntax.Option != nil {
+		bare = t.syntax.Option(bare)
 	}
-	// What alwaysAllow names is the backend's, unless the action pages for it.
-	if prefixed || option.Is(bare, paging) && (!option.Is(bare, false) || !slices.Contains(s.app.AlwaysAllow, name)) {
-		return bare, !s.isBackendsReferences(name, value)
+	// A name that alwaysAllow lists goes to the backend, unless it has the option prefix or is a pagination option of
+	// an action with PAGING.
+	if prefixed || option.Is(bare, t.paging != nil) && (!option.Is(bare, false) || !slices.Contains(t.app.AlwaysAllow, name)) {
+		return bare, !t.isReferencesField(name, value)
 	}
 	return name, false
 }
 
-// isBackendsReferences reports whether a parameter is a field that "*" or stripping lets by, and only shares its name with the option.
-func (s *shaper) isBackendsReferences(name, value string) bool {
+// isReferencesField reports whether a parameter named "references" is a request field and not the option of that name.
+// That is so if the value is invalid for the option, and the request check would either accept the field through "*" or
+// strip it as unknown.
+func (t *transformer) isReferencesField(name, value string) bool {
 	if name != "references" || new(option.Options).Set(name, value) == nil {
 		return false
 	}
-	return s.admitted.Policy().View().Request.Member(name) != nil || s.app.UnknownFields == configs.Strip
+	return t.admitted.Policy().View().Request.Member(name) != nil || t.app.UnknownFields == configs.Strip
 }
 
-// readRequest takes the options out of the request, and leaves its fields for the check.
-func (s *shaper) readRequest(in *engine.Input) error {
+// readRequest reads the reply options from the query and the gm- headers, and adds the default options. It leaves only
+// the request fields in the input, for the request check.
+func (t *transformer) readRequest(in *engine.Input) error {
 	given := map[string]string{}
 	var fields []route.Param
 	for _, p := range in.Query {
-		name, isOption := s.classify(p.Name, p.Value)
+		name, isOption := t.classify(p.Name, p.Value)
 		if !isOption || name != "page" && name != "size" {
-			s.otherPairs = append(s.otherPairs, p.Raw)
+			t.linkParams = append(t.linkParams, p.Raw)
 		}
 		if !isOption {
 			fields = append(fields, p.Renamed(name))
-		} else if err := s.setOption(given, name, p.Value); err != nil {
+		} else if err := t.setOption(given, name, p.Value); err != nil {
 			return err
 		}
 	}
-	for _, header := range s.admitted.Inbound().Named {
-		name, isOption := s.classify(header.Name, header.Value)
-		if isOption && (strings.HasPrefix(header.Name, optionPrefix) || !s.isField(CamelCase(name))) {
-			if err := s.setOption(given, name, header.Value); err != nil {
+	for _, header := range t.admitted.Inbound().Named {
+		name, isOption := t.classify(header.Name, header.Value)
+		if isOption && (strings.HasPrefix(header.Name, optionPrefix) || !t.isField(CamelCase(name))) {
+			if err := t.setOption(given, name, header.Value); err != nil {
 				return err
 			}
 			continue
 		}
 		in.Headers = append(in.Headers, route.Field{Name: CamelCase(name), Value: header.Value})
 	}
-	if paging := s.action.Rule.Paging; paging != nil && paging.Unsorted && s.SortBy != nil {
+	if t.paging != nil && t.paging.Unsorted && t.SortBy != nil {
 		return errUnsorted
 	}
-	err := s.setDefaults(given)
+	err := t.setDefaults(given)
 	if err != nil {
 		return err
 	}
-	if s.syntax.Fields != nil {
-		in.Query, err = s.syntax.Fields(s.admitted, fields)
+	if t.syntax.Fields != nil {
+		in.Query, err = t.syntax.Fields(t.admitted, fields)
 	} else {
 		in.Query, err = ResolveAliases(fields, Dotted)
 	}
 	return err
 }
 
-// setDefaults sets the options that the caller left out: the action's own, and then the app's.
-func (s *shaper) setDefaults(given map[string]string) error {
-	_, s.asksToExpand = given["expand"]
+// setDefaults sets the options that the caller has not given. The action's defaults take precedence over the app's.
+func (t *transformer) setDefaults(given map[string]string) error {
+	_, t.asksToExpand = given["expand"]
 	setDefault := func(name, value string) error {
-		if _, ok := given[name]; ok || !option.Is(name, s.action.Rule.Paging != nil) {
+		if _, ok := given[name]; ok || !option.Is(name, t.paging != nil) {
 			return nil
 		}
-		return s.setOption(given, name, value)
+		return t.setOption(given, name, value)
 	}
-	for _, preset := range s.action.Rule.Defaults.Options {
+	for _, preset := range t.action.Rule.Defaults.Options {
 		if err := setDefault(preset.Name.Text, preset.Value.Text); err != nil {
 			return err
 		}
 	}
-	s.needsJSON = s.Reshapes() || s.Download || s.action.Rule.Paging != nil
-	for _, name := range slices.Sorted(maps.Keys(s.app.Options)) {
-		if err := setDefault(name, strings.Join(s.app.Options[name], ",")); err != nil {
+	t.needsJSON = t.Reshapes() || t.Download || t.paging != nil
+	for _, name := range slices.Sorted(maps.Keys(t.app.Options)) {
+		if err := setDefault(name, strings.Join(t.app.Options[name], ",")); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (s *shaper) setOption(given map[string]string, name, value string) error {
-	paging := s.action.Rule.Paging != nil
+// setOption validates and sets one option, and records its value in given.
+func (t *transformer) setOption(given map[string]string, name, value string) error {
+	paging := t.paging != nil
 	if !option.Is(name, paging) {
 		return invalid(name, "is not an option"+source.Suggest(name[:min(len(name), 50)], option.Names(paging)))
 	}
 	if earlier, ok := given[name]; ok && earlier != value && !option.Repeats(name) {
 		return invalid(name, "is given twice, with different values")
 	}
-	// An empty list is how a caller turns a default off.
+	// A caller turns off a default by sending the option with an empty value, so an empty value also counts as given.
 	given[name] = value
 	if value == "" && (name == "projection" || option.Repeats(name) && !strings.HasPrefix(name, "filter[")) {
 		return nil
 	}
-	if err := s.Set(name, value); err != nil {
+	if err := t.Set(name, value); err != nil {
 		return invalid(name, err.Error())
 	}
 	return nil

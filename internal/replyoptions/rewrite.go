@@ -14,41 +14,48 @@ import (
 	"github.com/iogate/iogate/internal/route"
 )
 
-// rewriter writes each object of a reply anew, for the options that cut, sort or add members.
+// rewriter rebuilds every object of a response, for the options that remove, sort or add members, such as depth,
+// stabilize-order and type-explicitness.
 type rewriter struct {
 	*option.Options
 	client *proxy.Inbound
 	limit  int
 
-	seen   map[string]rawjson.Value // each entity so far, with the _id by which a repeat can name it
-	ids    map[string]bool          // the backend's own values of _id; true once an entity has one
+	// seen maps the identity of each entity written so far to the _id by which a later occurrence can refer to it, or
+	// to nil if there is no such _id.
+	seen map[string]rawjson.Value
+	// ids holds the _id values in the backend's response, so that generated ids avoid them. An entry becomes true once
+	// an entity has claimed that _id.
+	ids    map[string]bool
 	nextID int
 }
 
-// place is where a value stands.
-type place struct {
+// position describes where in the response a value is.
+type position struct {
 	outline *outline
-	level   int // of objects around it
-	left    int // the levels that a repeat still shows; option.Unset outside one
+	level   int // level is the number of objects that enclose the value.
+	// levelsLeft is the number of object levels that may still be written inside a repeated entity. It is option.Unset
+	// outside a repeated entity.
+	levelsLeft int
 }
 
 type member struct {
 	name, value rawjson.Value
-	added       bool // it is the gateway's, and is written as it is
+	added       bool // added is true for a member that the gateway generated, such as _type.
 }
 
-func (s *shaper) rewrite(value rawjson.Value) (rawjson.Value, error) {
-	limit := s.pipeline.Config.Limits.ResponseBody
-	w := &rewriter{Options: &s.Options, client: s.admitted.Inbound(), limit: int(limit), seen: map[string]rawjson.Value{}, ids: map[string]bool{}}
-	at := place{left: option.Unset}
-	if s.Links || s.ConcernsEntities() {
-		at.outline = s.outlineOf(s.admitted, s.expansions, policy.Exclusions{}, 0)
-		for _, step := range s.Projection {
+func (t *transformer) rewrite(value rawjson.Value) (rawjson.Value, error) {
+	limit := t.pipeline.Config.Limits.ResponseBody
+	w := &rewriter{Options: &t.Options, client: t.admitted.Inbound(), limit: int(limit), seen: map[string]rawjson.Value{}, ids: map[string]bool{}}
+	at := position{levelsLeft: option.Unset}
+	if t.Links || t.ConcernsEntities() {
+		at.outline = t.outlineOf(t.admitted, t.expansions, policy.Exclusions{}, 0)
+		for _, step := range t.Projection {
 			at.outline = at.outline.member(step.Name)
 		}
 	}
-	if s.Recurrence == 0 {
-		w.noteIDs(value, 0)
+	if t.Recurrence == 0 {
+		w.collectIDs(value, 0)
 	}
 	out := w.value(nil, value, at)
 	if len(out) > max(w.limit, len(value)) {
@@ -57,9 +64,10 @@ func (s *shaper) rewrite(value rawjson.Value) (rawjson.Value, error) {
 	return out, nil
 }
 
-func (w *rewriter) noteIDs(text []byte, i int) int {
+// collectIDs records every _id inside the value at offset i, and returns the offset past that value.
+func (w *rewriter) collectIDs(text []byte, i int) int {
 	return rawjson.EachField(text, i, func(name rawjson.Value, start int) int {
-		end := w.noteIDs(text, start)
+		end := w.collectIDs(text, start)
 		if string(name.Text()) == "_id" {
 			w.ids[string(rawjson.Value(text[start:end]).Text())] = false
 		}
@@ -67,26 +75,22 @@ func (w *rewriter) noteIDs(text []byte, i int) int {
 	})
 }
 
-func (w *rewriter) value(dst []byte, value rawjson.Value, at place) []byte {
-	dst, _ = jsonedit.AppendRecords(dst, value, 0, func(dst []byte, start int) ([]byte, int) {
-		record := value.From(start)
-		switch kind := record.Kind(); {
-		case kind == rawjson.Array:
-			dst = append(dst, "[]"...)
+func (w *rewriter) value(dst []byte, value rawjson.Value, at position) []byte {
+	return jsonedit.AppendEach(dst, value, func(dst []byte, record rawjson.Value) []byte {
+		switch {
 		case at.outline != nil && len(dst) > w.limit:
-			dst = append(dst, record...) // the reply is refused, and must not grow further
-		case kind == rawjson.Object:
-			dst = w.object(dst, record, at)
+			// The response is already too large and will be refused, so stop adding members and links.
+		case record.Kind() == rawjson.Object:
+			return w.object(dst, record, at)
 		case at.outline != nil && at.outline.link != nil:
-			dst = w.link(dst, record, at.outline.link)
-		default:
-			dst = append(dst, record...)
+			return w.link(dst, record, at.outline.link)
 		}
-		return dst, start + len(record)
+		return append(dst, record...)
 	})
-	return dst
 }
 
+// link appends a foreign key as an object with the id and the URL of the record that it refers to. A key that cannot be
+// a URL path segment is appended unchanged.
 func (w *rewriter) link(dst []byte, key rawjson.Value, reader *route.Target) []byte {
 	id := string(key.Text())
 	if !key.Kind().Scalar() || !route.IsSegment(id) {
@@ -99,7 +103,7 @@ func (w *rewriter) link(dst []byte, key rawjson.Value, reader *route.Target) []b
 	return fmt.Appendf(dst, `{"resourceUri":%s,"id":%s}`, uri, key)
 }
 
-func (w *rewriter) object(dst []byte, object rawjson.Value, at place) []byte {
+func (w *rewriter) object(dst []byte, object rawjson.Value, at position) []byte {
 	if w.Depth != option.Unset && at.level > w.Depth {
 		return append(dst, jsonedit.Null...)
 	}
@@ -114,10 +118,10 @@ func (w *rewriter) object(dst []byte, object rawjson.Value, at place) []byte {
 		switch id, repeats := w.seen[identity]; {
 		case repeats && id != nil:
 			return fmt.Appendf(dst, `{"_ref":%s}`, id)
-		case repeats && w.Recurrence > 0 && at.left == option.Unset:
-			at.left = w.Recurrence
-		case !repeats && w.Recurrence != option.Unset && at.left == option.Unset:
-			members = w.meet(identity, object, members)
+		case repeats && w.Recurrence > 0 && at.levelsLeft == option.Unset:
+			at.levelsLeft = w.Recurrence
+		case !repeats && w.Recurrence != option.Unset && at.levelsLeft == option.Unset:
+			members = w.registerEntity(identity, object, members)
 		}
 		if w.Types {
 			members = slices.Insert(without(members, "_type"), 0, added("_type", jsonedit.AppendString(nil, e.controller)))
@@ -137,8 +141,9 @@ func without(members []member, name string) []member {
 	return slices.DeleteFunc(members, func(m member) bool { return string(m.name.Text()) == name })
 }
 
-// meet notes an entity where it first stands, and gives it an _id if repeats are to name it. An _id of its own stays.
-func (w *rewriter) meet(identity string, object rawjson.Value, members []member) []member {
+// registerEntity records the first occurrence of an entity, and returns the entity's members. If later occurrences are
+// to be written as _ref, it adds a generated _id, unless the entity already has an _id.
+func (w *rewriter) registerEntity(identity string, object rawjson.Value, members []member) []member {
 	var id rawjson.Value
 	switch own := object.Get("_id"); {
 	case w.Recurrence > 0:
@@ -164,11 +169,12 @@ func (w *rewriter) newID() rawjson.Value {
 	}
 }
 
-// withAbsences adds _absent. It names only what the filtered object has, or has the key of.
-func (w *rewriter) withAbsences(members []member, object rawjson.Value, e *entity, at place) []member {
+// withAbsences adds the _absent member, which lists the members cut off by a depth limit and the relations that were
+// not expanded. It lists only members and relation keys that are in the filtered object, so it reveals no hidden field.
+func (w *rewriter) withAbsences(members []member, object rawjson.Value, e *entity, at position) []member {
 	var names []string
 	for _, m := range members {
-		if (at.level == w.Depth || at.left == 1) && holdsObject(m.value) {
+		if (at.level == w.Depth || at.levelsLeft == 1) && holdsObject(m.value) {
 			names = append(names, string(m.name.Text()))
 		}
 	}
@@ -193,16 +199,16 @@ func holdsObject(value rawjson.Value) bool {
 	return jsonedit.Any(value, nil, func(record rawjson.Value) bool { return record.Kind() == rawjson.Object })
 }
 
-func (w *rewriter) members(dst []byte, members []member, at place) []byte {
+func (w *rewriter) members(dst []byte, members []member, at position) []byte {
 	if w.SortMembers {
 		slices.SortStableFunc(members, func(a, b member) int { return bytes.Compare(a.name.Text(), b.name.Text()) })
 	}
 	dst = append(dst, '{')
 	for _, m := range members {
-		if at.left == 1 && holdsObject(m.value) {
+		if at.levelsLeft == 1 && holdsObject(m.value) {
 			continue
 		}
-		inside := place{level: at.level + 1, left: max(at.left-1, option.Unset)}
+		inside := position{level: at.level + 1, levelsLeft: max(at.levelsLeft-1, option.Unset)}
 		if at.outline != nil && !m.added {
 			inside.outline = at.outline.member(string(m.name.Text()))
 		}

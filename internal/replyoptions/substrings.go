@@ -14,14 +14,18 @@ type substring struct {
 // substringSearch finds any number of substrings in one pass over a text. It is an Aho-Corasick
 // automaton: a trie of the substrings, in which each state stands for a prefix of one of them.
 type substringSearch struct {
-	states []searchState // In breadth-first order, so a state's children are adjacent. State 0 is the empty prefix.
-	labels []byte        // The last byte of each state's prefix.
+	// states is in breadth-first order, so the children of a state are adjacent. State 0 is the empty prefix.
+	states []searchState
+	// labels[i] is the last byte of the prefix of state i.
+	labels []byte
 }
 
 type searchState struct {
 	firstChild, endChild int32
-	fallback             int32     // The state of the longest proper suffix of this state's prefix.
-	found                filterSet // The filters that have a substring with which this state's prefix ends.
+	// fallback is the state for the longest proper suffix of this state's prefix that is also in the trie.
+	fallback int32
+	// found holds the filters that have an operand which is a suffix of this state's prefix.
+	found filterSet
 }
 
 // newSubstringSearch builds the automaton, which has at most one state for each byte of the substrings. It sorts its argument.
@@ -30,7 +34,7 @@ func newSubstringSearch(substrings []substring) *substringSearch {
 	// pending is a state whose children have not been added yet.
 	type pending struct {
 		depth  int
-		shared []substring // The substrings that start with the state's prefix.
+		shared []substring // shared holds the substrings that start with the state's prefix.
 	}
 	s := &substringSearch{states: []searchState{{}}, labels: []byte{0}}
 	queue := []pending{{0, substrings}}
@@ -73,7 +77,7 @@ func (s *substringSearch) next(state int32, c byte) int32 {
 	}
 }
 
-// match returns the filters that have a substring in the text.
+// match returns the filters for which at least one operand occurs in the text.
 func (s *substringSearch) match(text []byte) filterSet {
 	found, state := s.states[0].found, int32(0)
 	for _, c := range text {

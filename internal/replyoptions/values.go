@@ -10,6 +10,7 @@ import (
 	"github.com/iogate/iogate/internal/option"
 )
 
+// exclude appends a copy of value without the fields in unwanted.
 func exclude(dst []byte, value rawjson.Value, unwanted *filter.Tree) []byte {
 	if unwanted == nil {
 		return append(dst, value...)
@@ -24,7 +25,8 @@ func exclude(dst []byte, value rawjson.Value, unwanted *filter.Tree) []byte {
 	})
 }
 
-// project appends the value at a path.
+// project appends the value at a path, or null if there is no such value. At an array, the rest of the path is applied
+// to each element.
 func project(dst []byte, value rawjson.Value, path filter.Path) (_ []byte, err error) {
 	switch {
 	case value == nil:
@@ -34,26 +36,25 @@ func project(dst []byte, value rawjson.Value, path filter.Path) (_ []byte, err e
 	case value.Kind() == rawjson.Array && strings.Trim(path[0].Name, "0123456789") == "":
 		return nil, invalid("projection", "cannot index an array")
 	}
-	dst, _ = jsonedit.AppendRecords(dst, value, 0, func(dst []byte, start int) ([]byte, int) {
-		end := start + len(value.From(start))
-		if value[start] == '[' {
-			dst = append(dst, "[]"...)
-		} else if err == nil {
-			dst, err = project(dst, value[start:end].Get(path[0].Name), path[1:])
+	dst = jsonedit.AppendEach(dst, value, func(dst []byte, record rawjson.Value) []byte {
+		if err == nil {
+			dst, err = project(dst, record.Get(path[0].Name), path[1:])
 		}
-		return dst, end
+		return dst
 	})
 	return dst, err
 }
 
-// indent lays a value out. Low breaks only the top level into lines.
+// indent pretty-prints a JSON value, and fails if the result exceeds limit. With option.Low, only the top-level object
+// or array is broken into lines.
 func indent(value rawjson.Value, prettiness option.Prettiness, limit configs.Size) ([]byte, error) {
 	unit, level := "  ", 0
 	if prettiness == option.High {
 		unit = "    "
 	}
 	out := make([]byte, 0, 2*len(value))
-	// gap follows a bracket or a comma of a container that is that deep.
+	// gap appends the whitespace next to a bracket or a comma of a container at depth deep. That is a line break with
+	// the given indentation or, if the container stays on one line, the text inline.
 	gap := func(deep, indented int, inline string) {
 		if prettiness == option.Low && deep > 1 {
 			out = append(out, inline...)

@@ -1,4 +1,5 @@
-// Package header is the headers of a request or a reply, whichever protocol carries them.
+// Package header stores, parses and classifies the headers of HTTP requests and responses, independently of the HTTP
+// version and of the server library.
 package header
 
 import (
@@ -20,28 +21,29 @@ func (f Field) Is(name string) bool {
 	return len(f.Name) == len(name) && (string(f.Name) == name || bytes.EqualFold(f.Name, []byte(name)))
 }
 
-// List is headers in their order. It keeps its memory through Reset, and its zero value is ready.
+// List is an ordered list of headers. The zero value is ready to use, and Reset keeps the allocated memory for reuse.
 type List struct {
 	Fields []Field
-	text   []byte // of the fields that were copied
+	text   []byte // text stores the names and values that AddBytes has copied.
 }
 
 // Reset empties the list.
 func (l *List) Reset() { l.Fields, l.text = l.Fields[:0], l.text[:0] }
 
-// Add adds a field, under the usual spelling of its name.
+// Add appends a field, with its name in canonical form, such as Content-Type.
 func (l *List) Add(name, value string) {
 	l.AddBytes([]byte(http.CanonicalHeaderKey(name)), []byte(value))
 }
 
-// AddBytes adds a copy of a field.
+// AddBytes appends a field with copies of name and value. It does not change the letter case of the name.
 func (l *List) AddBytes(name, value []byte) {
 	start := len(l.text)
 	l.text = append(append(l.text, name...), value...)
 	l.Fields = append(l.Fields, Field{l.text[start : start+len(name)], l.text[start+len(name):]})
 }
 
-// AddAll adds net/http's headers, by the order of their names. It reports whether each was valid HTTP.
+// AddAll appends the fields of an http.Header, sorted by name. It stops and returns false at the first name or value
+// that is not valid HTTP.
 func (l *List) AddAll(header http.Header) bool {
 	for _, name := range slices.Sorted(maps.Keys(header)) {
 		for _, value := range header[name] {
@@ -54,18 +56,19 @@ func (l *List) AddAll(header http.Header) bool {
 	return true
 }
 
-// Set replaces the fields of that name with one.
+// Set replaces all fields that have the given name with a single field.
 func (l *List) Set(name, value string) {
 	l.Del(name)
 	l.Add(name, value)
 }
 
-// Del removes the fields of that name.
+// Del removes all fields that have the given name, in any letter case.
 func (l *List) Del(name string) {
 	l.Fields = slices.DeleteFunc(l.Fields, func(f Field) bool { return f.Is(name) })
 }
 
-// Get returns the first value of that name, or nil.
+// Get returns the value of the first field that has the given name, in any letter case, or nil if there is no such
+// field.
 func (l *List) Get(name string) []byte {
 	for _, f := range l.Fields {
 		if f.Is(name) {
@@ -75,7 +78,8 @@ func (l *List) Get(name string) []byte {
 	return nil
 }
 
-// Items yields the entries of a value that has commas between them.
+// Items yields the items of a comma-separated header value. It trims the whitespace around each item, and skips empty
+// items.
 func Items(value []byte) iter.Seq[[]byte] {
 	return func(yield func([]byte) bool) {
 		for item := range bytes.SplitSeq(value, []byte(",")) {

@@ -26,7 +26,7 @@ const frequentNames = "accept-language user-agent cache-control pragma priority 
 type Table[Class ~uint8] struct {
 	exact     map[string]Class
 	prefixes  []prefixClass[Class]
-	canonical map[string]Class // a cache for the canonical spelling of known names
+	canonical map[string]Class // canonical caches the classes of common names, keyed by their canonical spelling.
 	invalid   Class
 }
 
@@ -99,7 +99,8 @@ var normalized = func() (table [256]byte) {
 	return table
 }()
 
-// Confusable reports whether a backend may treat two header names as the same.
+// Confusable reports whether two header names differ only in letter case or punctuation, like X-User and x_user. Some
+// backends treat such names as the same header.
 func Confusable(a []byte, b string) bool {
 	if len(a) != len(b) {
 		return false
@@ -112,16 +113,18 @@ func Confusable(a []byte, b string) bool {
 	return true
 }
 
-// HopByHop holds the header names that a message's Connection headers list. A proxy must not forward those headers.
+// HopByHop is the set of header names that a message's Connection headers list. A proxy must not forward the headers in
+// this set.
 type HopByHop [][]byte
 
-// With returns the set with the names in one Connection header added.
+// With returns the set extended by the names in the value of one Connection header.
 func (h HopByHop) With(connection []byte) HopByHop {
 	if len(connection) == 0 || bytes.EqualFold(connection, []byte("keep-alive")) {
 		return h
 	}
 	for name := range bytes.SplitSeq(connection, []byte(",")) {
-		const maxNames = 32 // each name is compared with every header
+		// The size of the set is limited, because each name in it is compared with every header of the message.
+		const maxNames = 32
 		if len(h) < maxNames {
 			h = append(h, bytes.TrimSpace(name))
 		}

@@ -9,7 +9,7 @@ import (
 // NewSocketKey returns a random Sec-WebSocket-Key.
 func NewSocketKey() string {
 	var key [16]byte
-	_, _ = rand.Read(key[:]) // it cannot fail
+	_, _ = rand.Read(key[:]) // rand.Read never returns an error.
 	return base64.StdEncoding.EncodeToString(key[:])
 }
 

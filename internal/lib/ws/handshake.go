@@ -14,17 +14,19 @@ import (
 	"github.com/iogate/iogate/internal/lib/header"
 )
 
-// The library speaks the protocol only on a connection whose handshake it has seen. The gateway makes both handshakes
-// as it makes any call, so that they are admitted, filtered and logged alike. These adapters then show them to the library.
+// The WebSocket library works only on a connection whose handshake it has performed itself. The gateway, however,
+// handles the handshakes with the client and the backend as ordinary calls, so that they are authorized, filtered and
+// logged. The adapters in this file replay those handshakes for the library.
 
-// readBuffer is all that an idle connection holds. A large message is read past it.
+// readBuffer is the size of the only buffer that an idle connection keeps. Reads of a large message bypass this buffer.
 const readBuffer = 1 << 10
 
 const writeBuffer = 64 << 10
 
 var writeBuffers sync.Pool
 
-// Answer sends a client who has asked with that key its 101, with those further headers, and returns it as a peer.
+// Answer completes a client's handshake by sending the 101 response for its Sec-WebSocket-Key, with the extra headers.
+// It returns the connection as a Peer.
 func Answer(conn net.Conn, key string, extra http.Header, limits Limits) (*Peer, error) {
 	upgrader := websocket.Upgrader{
 		HandshakeTimeout: limits.Stall, ReadBufferSize: readBuffer, WriteBufferSize: writeBuffer, WriteBufferPool: &writeBuffers,
@@ -41,7 +43,7 @@ func Answer(conn net.Conn, key string, extra http.Header, limits Limits) (*Peer,
 	return newPeer(framed, conn, limits), nil
 }
 
-// hijacked is the http.ResponseWriter of a connection that is the handler's already.
+// hijacked is a minimal http.ResponseWriter that hands an already hijacked connection to the library's Upgrader.
 type hijacked struct{ conn net.Conn }
 
 func (hijacked) Header() http.Header         { return http.Header{} }
@@ -52,9 +54,9 @@ func (h hijacked) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 	return h.conn, bufio.NewReadWriter(bufio.NewReaderSize(h.conn, 0), bufio.NewWriterSize(h.conn, 1)), nil
 }
 
-// Resume returns a server that has answered 101 on the connection as a peer.
+// Resume returns a Peer for a connection on which a backend has already answered the handshake with 101.
 func Resume(conn net.Conn, limits Limits) (*Peer, error) {
-	c := &answered{Conn: conn}
+	c := &handshakeStub{Conn: conn}
 	dialer := websocket.Dialer{
 		ReadBufferSize: readBuffer, WriteBufferSize: writeBuffer, WriteBufferPool: &writeBuffers,
 		NetDial: func(string, string) (net.Conn, error) { return c, nil },
@@ -68,14 +70,15 @@ func Resume(conn net.Conn, limits Limits) (*Peer, error) {
 	return newPeer(framed, conn, limits), nil
 }
 
-// answered keeps the library's own handshake off a connection that has had one, and answers it.
-type answered struct {
+// handshakeStub wraps a connection whose handshake is already complete. Until open is set, it captures the library's
+// handshake request and answers with a simulated 101 response, without using the network.
+type handshakeStub struct {
 	net.Conn
 	request []byte
 	open    bool
 }
 
-func (c *answered) Write(p []byte) (int, error) {
+func (c *handshakeStub) Write(p []byte) (int, error) {
 	if c.open {
 		return c.Conn.Write(p)
 	}
@@ -83,7 +86,7 @@ func (c *answered) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-func (c *answered) Read(p []byte) (int, error) {
+func (c *handshakeStub) Read(p []byte) (int, error) {
 	if c.open {
 		return c.Conn.Read(p)
 	}

@@ -1,4 +1,5 @@
-// Package ws is one end of a WebSocket, with a bound on the size of each message and on every wait but that for the next.
+// Package ws reads and writes the messages of a WebSocket connection. It limits the size of each message, and applies a
+// timeout to every write and to a message that has begun to arrive. Waiting for the next message has no timeout.
 package ws
 
 import (
@@ -14,7 +15,7 @@ import (
 	"github.com/iogate/iogate/internal/lib/buffer"
 )
 
-// The close codes that the gateway gives itself (RFC 6455, 7.4).
+// These are the close codes that the gateway itself sends (RFC 6455, section 7.4).
 const (
 	GoingAway     = websocket.CloseGoingAway
 	ProtocolError = websocket.CloseProtocolError
@@ -25,14 +26,16 @@ const (
 	TryAgain      = websocket.CloseTryAgainLater
 )
 
-// The ways in which reading or writing fails, beside *Closed, buffer.ErrTooLarge and buffer.ErrOverloaded. None quotes the peer.
+// Reads and writes fail with one of these errors, or with *Closed, buffer.ErrTooLarge or buffer.ErrOverloaded. No error
+// message contains data from the peer, so the messages are safe to log.
 var (
 	ErrStalled   = errors.New("the peer has stalled")
 	ErrGone      = errors.New("the peer has gone without closing")
 	ErrMalformed = errors.New("the peer has sent a malformed frame")
 )
 
-// Closed is a close frame.
+// Closed holds the code and the reason of a close frame. Read returns it as an error when the peer closes the
+// WebSocket.
 type Closed struct {
 	Code   int
 	Reason string
@@ -40,19 +43,22 @@ type Closed struct {
 
 func (c *Closed) Error() string { return "closed with " + strconv.Itoa(c.Code) }
 
-// Limits is what a peer is held to.
+// Limits holds the size limit and the timeout that apply to a peer.
 type Limits struct {
 	Message buffer.Limit
-	Stall   time.Duration // to take a message, or between two pieces of its own
+	// Stall is how long a write to the peer may take, and how long the peer may pause in the middle of a message that
+	// it sends.
+	Stall time.Duration
 }
 
-// Message is a whole message. Its Buffer must be released.
+// Message is a complete WebSocket message. The receiver must release its Buffer.
 type Message struct {
 	*buffer.Buffer
 	Binary bool
 }
 
-// Peer is the other end of a WebSocket. One goroutine may read, and one may write messages; any may do the rest.
+// Peer is a WebSocket connection to a client or a backend. At most one goroutine may read and one may call Write at a
+// time. Ping, SendClose and Close may be called from any goroutine.
 type Peer struct {
 	framed *websocket.Conn
 	conn   net.Conn
@@ -61,10 +67,11 @@ type Peer struct {
 
 func newPeer(framed *websocket.Conn, conn net.Conn, limits Limits) *Peer {
 	framed.SetReadLimit(int64(limits.Message.Size))
-	framed.SetCloseHandler(func(int, string) error { return nil }) // Read's caller answers it
+	framed.SetCloseHandler(func(int, string) error { return nil }) // The caller of Read answers the close frame.
 	return &Peer{framed, conn, limits}
 }
 
+// classify converts an error of the WebSocket library or of the network to one of this package's errors.
 func classify(err error) error {
 	closed, isClose := errors.AsType[*websocket.CloseError](err)
 	network, ofNetwork := errors.AsType[net.Error](err)
@@ -78,29 +85,31 @@ func classify(err error) error {
 	case ofNetwork && network.Timeout():
 		return ErrStalled
 	case !isClose && !errors.Is(err, websocket.ErrCloseSent) && strings.HasPrefix(err.Error(), "websocket: "):
-		return ErrMalformed // the library gives these no type
+		return ErrMalformed // The library has no error type for protocol violations.
 	}
 	return ErrGone
 }
 
-// Read waits for a message. Memory is taken only as its bytes come.
+// Read waits for the next message and returns all of it. Memory is allocated as the bytes arrive, and not according to
+// the length that a frame declares.
 func (p *Peer) Read() (Message, error) {
 	kind, reader, err := p.framed.NextReader()
 	if err != nil {
 		return Message{}, classify(err)
 	}
-	data, err := p.limits.Message.ReadAll(steady{reader, p})
+	data, err := p.limits.Message.ReadAll(deadlineReader{reader, p})
 	_ = p.conn.SetReadDeadline(time.Time{})
 	return Message{data, kind == websocket.BinaryMessage}, classify(err)
 }
 
-// steady reads a message that has begun, and so must go on.
-type steady struct {
+// deadlineReader reads the body of a message, and renews the read deadline before each read. A peer that stalls in the
+// middle of a message therefore times out.
+type deadlineReader struct {
 	io.Reader
 	peer *Peer
 }
 
-func (s steady) Read(p []byte) (int, error) {
+func (s deadlineReader) Read(p []byte) (int, error) {
 	_ = s.peer.conn.SetReadDeadline(time.Now().Add(s.peer.limits.Stall))
 	return s.Reader.Read(p)
 }
@@ -115,10 +124,10 @@ func (p *Peer) Write(data []byte, binary bool) error {
 	return classify(p.framed.WriteMessage(kind, data))
 }
 
-// OnPing has Read give each ping and pong to a function, and answer none itself.
-func (p *Peer) OnPing(take func(data string, isPong bool)) {
-	p.framed.SetPingHandler(func(data string) error { take(data, false); return nil })
-	p.framed.SetPongHandler(func(data string) error { take(data, true); return nil })
+// OnPing makes Read pass each ping and pong frame to handle. Pings are then no longer answered automatically.
+func (p *Peer) OnPing(handle func(data string, isPong bool)) {
+	p.framed.SetPingHandler(func(data string) error { handle(data, false); return nil })
+	p.framed.SetPongHandler(func(data string) error { handle(data, true); return nil })
 }
 
 // Ping sends a ping or a pong.
@@ -130,15 +139,16 @@ func (p *Peer) Ping(data string, isPong bool) error {
 	return classify(p.framed.WriteControl(kind, []byte(data), time.Now().Add(p.limits.Stall)))
 }
 
-// SendClose sends a close frame, if the peer takes it by then. Nothing can be sent after it.
-func (p *Peer) SendClose(closed Closed, by time.Time) {
+// SendClose sends a close frame, and gives up silently at the deadline. It truncates a reason that does not fit in the
+// frame. Nothing can be sent after a close frame.
+func (p *Peer) SendClose(closed Closed, deadline time.Time) {
 	const longest = 123
 	reason := strings.ToValidUTF8(closed.Reason[:min(len(closed.Reason), longest)], "")
-	_ = p.framed.WriteControl(websocket.CloseMessage, websocket.FormatCloseMessage(closed.Code, reason), by)
+	_ = p.framed.WriteControl(websocket.CloseMessage, websocket.FormatCloseMessage(closed.Code, reason), deadline)
 }
 
-// Drain drops what the peer sends, until it closes or the connection is closed. Closing with bytes unread would
-// reset the connection, and could take the close frame with it.
+// Drain discards incoming data until the peer sends a close frame or the connection ends. Closing a TCP connection with
+// unread data resets it, and the peer could then lose the gateway's close frame.
 func (p *Peer) Drain() {
 	for {
 		_, _, err := p.framed.NextReader()
@@ -146,7 +156,7 @@ func (p *Peer) Drain() {
 			return
 		}
 		if err != nil {
-			_, _ = io.Copy(io.Discard, p.conn) // its frames can no longer be told apart
+			_, _ = io.Copy(io.Discard, p.conn) // After an error, frames can no longer be parsed, so discard the raw bytes.
 			return
 		}
 	}

@@ -18,8 +18,8 @@ import (
 // Response is the mock backend's answer to one call.
 type Response struct {
 	Status int
-	Body   []byte // JSON
-	Paged  bool   // the response has an X-Total-Count of 1
+	Body   []byte // Body is a JSON value.
+	Paged  bool   // Paged adds the header X-Total-Count: 1.
 }
 
 // Answer returns a response built from the mockData of the permit's action, with field values that the caller's WHERE condition accepts.
@@ -47,7 +47,7 @@ func Transport(answer func(engine.Permit) Response) transport.Transport {
 
 // ServeHTTP reads the whole request, so that an upload is checked to its end, and then sends the response.
 func (m Response) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	_, _ = io.Copy(io.Discard, r.Body) // the gateway reports a failed upload itself
+	_, _ = io.Copy(io.Discard, r.Body) // The gateway itself reports a failed upload.
 	if m.Paged {
 		w.Header().Set("X-Total-Count", "1")
 	}
@@ -67,7 +67,7 @@ func (m Response) serveSocket(w http.ResponseWriter, r *http.Request) {
 	upgrader := websocket.Upgrader{Subprotocols: []string{protocol}, CheckOrigin: func(*http.Request) bool { return true }}
 	conn, err := upgrader.Upgrade(w, r, w.Header())
 	if err != nil {
-		return // the upgrader has sent an error response
+		return // The upgrader has already sent an error response.
 	}
 	defer conn.Close()
 	for conn.WriteMessage(websocket.TextMessage, m.Body) == nil {

@@ -1,4 +1,5 @@
-// Package mock makes example values out of VALUES.
+// Package mock builds example values and responses from the VALUES section of the rules, and serves them in place of a
+// backend.
 package mock
 
 import (
@@ -19,20 +20,21 @@ var placeholders = map[iostate.Type]string{
 	iostate.UUID: `"00000000-0000-4000-8000-000000000001"`, iostate.Blob: `"SGVsbG8K"`,
 }
 
-// Value returns a field's mockData as its type spells it, or else a placeholder
-// of that type. BeAPI's files give every example as a string: "1" for a number.
+// Value returns a field's mockData as JSON of the field's type. BeAPI's files write every example as a string, so "1"
+// becomes 1 for a numeric field. Without usable mockData, Value returns a value from the field's constraints, or a
+// placeholder for its type.
 func Value(value *iostate.Value) rawjson.Value {
 	given := rawjson.Value(value.MockData)
 	if given.Kind() == rawjson.String && value.Type != "" && value.Type != iostate.String {
 		text := strings.TrimSpace(string(given.Text()))
-		spelt, _ := rawjson.Parse([]byte(text), filter.MaxPathLength)
+		parsed, _ := rawjson.Parse([]byte(text), filter.MaxPathLength)
 		switch kinds := map[iostate.Type]rawjson.Kind{
 			iostate.Long: rawjson.Number, iostate.Float: rawjson.Number, iostate.Boolean: rawjson.Bool, iostate.Array: rawjson.Array, iostate.Composite: rawjson.Object,
 		}; {
-		case text == "" || kinds[value.Type] != rawjson.Absent && spelt.Kind() != kinds[value.Type]:
+		case text == "" || kinds[value.Type] != rawjson.Absent && parsed.Kind() != kinds[value.Type]:
 			given = nil
 		case kinds[value.Type] != rawjson.Absent:
-			given = spelt
+			given = parsed
 		}
 	}
 	if given.Kind() != rawjson.Absent && given.Kind() != rawjson.Null {
@@ -52,8 +54,8 @@ func Value(value *iostate.Value) rawjson.Value {
 	return jsonedit.AppendString(nil, value.Path[len(value.Path)-1].Name)
 }
 
-// Lists reports whether an action is taken to return an array. Rules do not
-// say, so it goes by PAGING, by the note "_returns" and by the action's name.
+// Lists guesses whether an action returns an array, which the rules do not declare. It uses PAGING and the "_returns"
+// note if the action has either, and otherwise the action's name.
 func Lists(action *rules.Action) bool {
 	if rule := action.Rule; rule.Paging != nil || rule.Returns != "" {
 		return rule.Paging != nil || rule.Returns == "array"
@@ -62,8 +64,9 @@ func Lists(action *rules.Action) bool {
 	return action.Answers("GET") && (strings.HasPrefix(name, "list") || strings.HasPrefix(name, "search") || name == "index")
 }
 
-// Reply returns an action's unfiltered reply. Its record has the members of the object reach, which may be nil.
-func Reply(action *rules.Action, reach rawjson.Value) rawjson.Value {
+// Reply returns an unfiltered example response for an action. The members of the JSON object overrides, which may be
+// nil, replace the example values in the response's record.
+func Reply(action *rules.Action, overrides rawjson.Value) rawjson.Value {
 	object := Object(action.Version, action.Rule.Response)
 	record := jsonedit.Get(object, action.Rule.Records)
 	if record.Kind() == rawjson.Array {
@@ -72,18 +75,20 @@ func Reply(action *rules.Action, reach rawjson.Value) rawjson.Value {
 	if record.Kind() != rawjson.Object {
 		record = object
 	}
-	if record = merge(record, reach); Lists(action) {
+	if record = merge(record, overrides); Lists(action) {
 		record = slices.Concat([]byte("["), record, []byte("]"))
 	}
 	reply, _ := jsonedit.Set(object, action.Rule.Records, record)
 	return reply
 }
 
-func merge(value, over rawjson.Value) rawjson.Value {
-	if over != nil && (over.Kind() != rawjson.Object || value.Kind() != rawjson.Object) {
-		return over
+// merge returns value with overrides merged into it. Two objects are merged member by member, and any other override
+// replaces the value.
+func merge(value, overrides rawjson.Value) rawjson.Value {
+	if overrides != nil && (overrides.Kind() != rawjson.Object || value.Kind() != rawjson.Object) {
+		return overrides
 	}
-	for key, member := range over.Members() {
+	for key, member := range overrides.Members() {
 		name := string(key.Text())
 		value, _ = jsonedit.Set(value, iostate.Path{{Name: name}}, merge(value.Get(name), member))
 	}

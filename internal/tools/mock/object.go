@@ -11,14 +11,16 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// An object has the top fields of its lists. Of the fields inside those it has this much, and as much of the other VALUES.
+// These limits cap the nested fields of an example object. They apply once to the fields that the field lists cover,
+// and once to the other fields in VALUES. Top-level fields that a list names are always included.
 const (
 	maxFields = 200
 	maxBytes  = 16 << 10
 )
 
-// Object returns one object with the fields of the lists and of VALUES, the nearest first if they are many.
-// It is unfiltered: show it only through a view.
+// Object returns an example object with the fields of the given lists and of the version's VALUES. If there are too
+// many fields, the least deeply nested are kept. The object is not filtered, so it must pass through a caller's view
+// before it is shown.
 func Object(version *rules.Version, lists []iostate.FieldList) rawjson.Value {
 	values, listed := maps.Clone(version.Rule.Values), map[string]bool{}
 	for _, field := range version.Shapes.Fields(lists) {
@@ -29,21 +31,21 @@ func Object(version *rules.Version, lists []iostate.FieldList) rawjson.Value {
 	}
 	keys := slices.Sorted(maps.Keys(values))
 	slices.SortStableFunc(keys, func(a, b string) int { return cmp.Compare(len(values[a].Path), len(values[b].Path)) })
-	top := &place{}
+	top := &node{}
 	var inLists, others budget
 	for _, key := range keys {
 		value := values[key]
-		switch isListed := startsWithOneOf(value.Path, listed); {
+		switch isListed := hasPrefixIn(value.Path, listed); {
 		case value.Path[len(value.Path)-1].Any:
-		case listed[key] && len(value.Path) == 1, isListed && inLists.takes(value), !isListed && others.takes(value):
+		case listed[key] && len(value.Path) == 1, isListed && inLists.spend(value), !isListed && others.spend(value):
 			top.add(value.Path, values)
 		}
 	}
 	return top.appendTo(nil, rawjson.Value("{}"))
 }
 
-// startsWithOneOf reports whether a path, or one that holds it, is among those.
-func startsWithOneOf(path iostate.Path, paths map[string]bool) bool {
+// hasPrefixIn reports whether paths contains the path itself or one of its ancestors.
+func hasPrefixIn(path iostate.Path, paths map[string]bool) bool {
 	for end := range path {
 		if paths[path[:end+1].Escaped()] {
 			return true
@@ -54,7 +56,8 @@ func startsWithOneOf(path iostate.Path, paths map[string]bool) bool {
 
 type budget struct{ fields, bytes int }
 
-func (b *budget) takes(value *iostate.Value) bool {
+// spend counts a field against the budget. It returns false if the budget was already used up.
+func (b *budget) spend(value *iostate.Value) bool {
 	if b.fields >= maxFields || b.bytes >= maxBytes {
 		return false
 	}
@@ -63,62 +66,59 @@ func (b *budget) takes(value *iostate.Value) bool {
 	return true
 }
 
-// place is a field of the object, with those inside it.
-type place struct {
-	value   *iostate.Value // nil if it is only on the way to others
-	members map[string]*place
+// node is one field of the example object, together with its nested fields.
+type node struct {
+	value   *iostate.Value // value is nil if the field has no declaration, and only contains other fields.
+	members map[string]*node
 }
 
-func (p *place) add(path iostate.Path, values map[string]*iostate.Value) {
+func (n *node) add(path iostate.Path, values map[string]*iostate.Value) {
 	for i, step := range path {
 		name := step.Name
 		if step.Any {
 			name = "key"
 		}
-		if p.members == nil {
-			p.members = map[string]*place{}
+		if n.members == nil {
+			n.members = map[string]*node{}
 		}
-		if p.members[name] == nil {
-			p.members[name] = &place{}
+		if n.members[name] == nil {
+			n.members[name] = &node{}
 		}
-		if p = p.members[name]; p.value == nil && !step.Any {
-			p.value = values[path[:i+1].Escaped()]
+		if n = n.members[name]; n.value == nil && !step.Any {
+			n.value = values[path[:i+1].Escaped()]
 		}
 	}
 }
 
-// appendTo appends what an outer example gives here, or else the place's own. Members that it lacks are added, in each element of a list.
-func (p *place) appendTo(dst []byte, given rawjson.Value) []byte {
-	if given == nil && p.value != nil {
-		given = Value(p.value)
+// appendTo appends the field's example value. It prefers given, which comes from the mockData of an enclosing field, to
+// the field's own example. Nested fields that the example lacks are added to it, or to each element if the example is
+// an array.
+func (n *node) appendTo(dst []byte, given rawjson.Value) []byte {
+	if given == nil && n.value != nil {
+		given = Value(n.value)
 	}
 	switch {
-	case p.members == nil:
+	case n.members == nil:
 		return append(dst, given...)
 	case given.Kind() == rawjson.Array:
 		dst = append(dst, '[')
 		for element := range given.Elements() {
-			dst = append(p.appendTo(dst, element), ',')
+			dst = append(n.appendTo(dst, element), ',')
 		}
 		if jsonedit.First(given) == nil {
-			dst = p.appendObject(dst, nil)
+			dst = n.appendObject(dst, nil)
 		}
 		return jsonedit.Close(dst, ']')
-	case given.Kind() == rawjson.Object:
-		return p.appendObject(dst, given)
 	}
-	return p.appendObject(dst, nil)
+	return n.appendObject(dst, given)
 }
 
-func (p *place) appendObject(dst []byte, given rawjson.Value) []byte {
-	dst = append(dst, '{')
-	missing := maps.Clone(p.members)
-	for key, member := range given.Members() {
-		name := string(key.Text())
-		dst = append(append(dst, key...), ':')
-		dst = append(cmp.Or(p.members[name], &place{}).appendTo(dst, member), ',')
-		delete(missing, name)
-	}
+func (n *node) appendObject(dst []byte, given rawjson.Value) []byte {
+	missing := maps.Clone(n.members)
+	dst = jsonedit.AppendMembers(append(dst, '{'), given, func(dst, name []byte, member rawjson.Value) []byte {
+		delete(missing, string(name))
+		return cmp.Or(n.members[string(name)], &node{}).appendTo(dst, member)
+	})
 	for _, name := range slices.Sorted(maps.Keys(missing)) {
 		dst = append(jsonedit.AppendString(dst, name), ':')
 		dst = append(missing[name].appendTo(dst, nil), ',')

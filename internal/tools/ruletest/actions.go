@@ -8,7 +8,7 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// action is what a case can cover: one version of an action, in one app.
+// action is the unit of test coverage: one version of an action in one app.
 type action struct {
 	app *rules.App
 	*rules.Action
@@ -16,7 +16,8 @@ type action struct {
 
 func (a action) name() string { return route.Target{App: a.app, Action: a.Action}.String() }
 
-// label is the name, with as much as tells it from the others.
+// label returns the action's name for the report. It adds the version unless that is the stable version, and adds the
+// app if withApp is true.
 func (a action) label(withApp bool) string {
 	label := a.name()
 	if a.Version != a.Version.Controller.Stable {

@@ -9,28 +9,30 @@ import (
 	"github.com/iogate/iogate/internal/tools/mock"
 )
 
-// Backend answers the gateway's calls as the running test case says. The zero value is ready to use.
+// Backend is a fake backend that answers the gateway's calls with the responses of the running test case. The zero
+// value is ready to use.
 type Backend struct {
 	mu      sync.Mutex
 	running *Case
-	sent    []rawjson.Value // the bodies of the responses since begin
+	sent    []rawjson.Value // sent holds the response bodies since the last call to begin.
 }
 
-// begin switches to another case.
+// begin makes c the running test case, and clears the recorded response bodies.
 func (b *Backend) begin(c *Case) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.running, b.sent = c, nil
 }
 
-// bodies returns the bodies of the responses since begin.
+// bodies returns the response bodies that the backend has sent since the last call to begin.
 func (b *Backend) bodies() []rawjson.Value {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	return b.sent
 }
 
-// Answer returns the running case's response to a call, or the mock's if the case has none. It is meant for mock.Transport.
+// Answer returns the response that the running test case defines for a call, or mock data if the case defines no
+// response. Pass Answer to mock.Transport.
 func (b *Backend) Answer(permit engine.Permit) (response mock.Response) {
 	b.mu.Lock()
 	defer b.mu.Unlock()

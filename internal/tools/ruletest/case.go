@@ -11,33 +11,33 @@ import (
 	"github.com/iogate/iogate/internal/source"
 )
 
-// Case is one request, what the backend answers, and what the caller must get.
+// Case is one test case: a request, the backend's responses, and the response that the caller is expected to get.
 type Case struct {
 	at      source.Position
 	name    string
 	request Request
 	roles   []located[string]
-	backend rawjson.Value              // nil for mock data
-	answers map[string]located[answer] // by controller/action; these come before backend
+	backend rawjson.Value              // backend is the body of the backend's responses, or nil to use mock data.
+	answers map[string]located[answer] // answers is keyed by "controller/action", and takes precedence over backend.
 	expect  expectation
 }
 
-// Request is an HTTP request from a caller who is already known.
+// Request is the HTTP request of a test case. Its caller is given directly, so no credentials are verified.
 type Request struct {
 	Method, URL string
 	Header      http.Header
 	Body        []byte
 	Caller      *auth.Caller
-	Address     netip.Addr // zero if the case names none
+	Address     netip.Addr // Address is the client's IP address, or zero if the case does not set it.
 }
 
-// answer is a reply of the backend.
+// answer is the response that the fake backend gives for one action.
 type answer struct {
 	status int
-	body   rawjson.Value // or nil
+	body   rawjson.Value // body is nil for a response without a body.
 }
 
-// expectation is the checks of a case. One that the case does not make has a zero value.
+// expectation holds the assertions of a test case. A field is zero if the case does not assert it.
 type expectation struct {
 	status located[int]
 	code   located[string]
@@ -45,7 +45,7 @@ type expectation struct {
 	hides  []located[filter.Path]
 }
 
-// located is a value, and where its file has it.
+// located is a value together with its position in the test file.
 type located[T any] struct {
 	value T
 	at    source.Position

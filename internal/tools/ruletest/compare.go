@@ -9,30 +9,33 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
-// maxDifferences is how many of one body are spelt out.
+// maxDifferences is the most differences that are listed for one body. Any further differences are only counted.
 const maxDifferences = 20
 
-// place is where a value is in a body, such as results[2].title. That of the whole body is empty.
-type place string
+// location is the path of a value within a body, such as results[2].title. The empty location is the whole body.
+type location string
 
-func (p place) member(name string) place {
-	escaped := place(filter.Path{{Name: clip(name)}}.Escaped())
+func (p location) member(name string) location {
+	escaped := location(filter.Path{{Name: clip(name)}}.Escaped())
 	if p == "" {
 		return escaped
 	}
 	return p + "." + escaped
 }
 
-func (p place) element(index int) place { return place(fmt.Sprintf("%s[%d]", string(p), index)) }
+func (p location) element(index int) location {
+	return location(fmt.Sprintf("%s[%d]", string(p), index))
+}
 
-func (p place) String() string {
+func (p location) String() string {
 	if p == "" {
 		return "the whole"
 	}
 	return string(p)
 }
 
-// differences says where two values differ as JSON: members may be in any order, and numbers go by their exact value.
+// differences returns a message for each difference between two JSON values. The order of object members does not
+// matter, and numbers are compared by value, so 7 equals 7.0.
 func differences(want, got rawjson.Value) []string {
 	var c comparison
 	c.compare("", want, got)
@@ -55,7 +58,7 @@ func (c *comparison) add(format string, args ...any) {
 	c.found = append(c.found, fmt.Sprintf(format, args...))
 }
 
-func (c *comparison) compare(at place, want, got rawjson.Value) {
+func (c *comparison) compare(at location, want, got rawjson.Value) {
 	switch {
 	case want == nil:
 		c.add("%s is unexpected: got %s", at, clip(string(got)))
@@ -70,7 +73,7 @@ func (c *comparison) compare(at place, want, got rawjson.Value) {
 	}
 }
 
-func (c *comparison) objects(at place, want, got rawjson.Value) {
+func (c *comparison) objects(at location, want, got rawjson.Value) {
 	wanted, present := want.ByName(), got.ByName()
 	for key, value := range got.Members() {
 		name := string(key.Text())
@@ -83,7 +86,7 @@ func (c *comparison) objects(at place, want, got rawjson.Value) {
 	}
 }
 
-func (c *comparison) arrays(at place, want, got []rawjson.Value) {
+func (c *comparison) arrays(at location, want, got []rawjson.Value) {
 	for i := range max(len(want), len(got)) {
 		c.compare(at.element(i), elementAt(want, i), elementAt(got, i))
 	}

@@ -28,9 +28,9 @@ func TestDifferences(t *testing.T) {
 
 func TestAPathAppliesToEachElement(t *testing.T) {
 	const body = `[{"a":1},{"a":[[{"b":null}]],"c.d":2}]`
-	for text, want := range map[string]place{"a.b": "[1].a[0][0].b", "*.b": "[1].a[0][0].b", `c\.d`: `[1].c\.d`, "c.d": "", "b": ""} {
+	for text, want := range map[string]location{"a.b": "[1].a[0][0].b", "*.b": "[1].a[0][0].b", `c\.d`: `[1].c\.d`, "c.d": "", "b": ""} {
 		path, _ := filter.ParsePath(text)
-		var got place
+		var got location
 		if found := find([]byte(body), path, ""); found != nil {
 			got = found.at
 		}

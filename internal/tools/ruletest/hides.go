@@ -8,7 +8,8 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
-// checkHides fails a path that the reply has, and one that it would not have without the rules either.
+// checkHides checks the paths under expect.hides. A path fails if it is in the response. It also fails if it is missing
+// from the unfiltered response, because the assertion would then prove nothing.
 func (r *runner) checkHides(out *result, reply Reply) {
 	if len(out.expect.hides) == 0 {
 		return
@@ -25,13 +26,14 @@ func (r *runner) checkHides(out *result, reply Reply) {
 		case shown != nil:
 			out.Errorf(path.at, "hides: %s is shown: got %s", shown.at, clip(string(shown.value)))
 		case !slices.ContainsFunc(unfiltered, holds):
-			out.Errorf(path.at, "hides: %s", whyIdle(path.value, unfiltered, reply))
+			out.Errorf(path.at, "hides: %s", whyVacuous(path.value, unfiltered, reply))
 		}
 	}
 }
 
-// unfiltered returns what the caller would get if nothing were hidden. The backend's own bodies
-// will not do, since a page, an expansion or steps put their fields at other paths.
+// unfiltered repeats the case's request in audit mode, and returns the body that the caller would get if nothing were
+// hidden. The backend's own bodies are only a fallback, because pagination, expansions and steps move their fields to
+// other paths.
 func (r *runner) unfiltered(c *Case) ([]rawjson.Value, error) {
 	sent := r.Backend.bodies()
 	if len(sent) == 0 {
@@ -40,13 +42,15 @@ func (r *runner) unfiltered(c *Case) ([]rawjson.Value, error) {
 	r.Backend.begin(c)
 	reply, err := r.AskUnfiltered(c.request)
 	if len(r.Backend.bodies()) == 0 {
-		return sent, err // the call cannot be made without what BIND fills in
+		// The request did not reach the backend, for example because it needs a value that BIND supplies.
+		return sent, err
 	}
 	return []rawjson.Value{reply.json()}, err
 }
 
-// whyIdle explains a path that checks nothing.
-func whyIdle(path filter.Path, unfiltered []rawjson.Value, reply Reply) string {
+// whyVacuous returns the error message for a hides path that is missing even from the unfiltered response. It suggests
+// a longer path if the field exists at a deeper level.
+func whyVacuous(path filter.Path, unfiltered []rawjson.Value, reply Reply) string {
 	name := clip(path.Escaped())
 	for _, body := range unfiltered {
 		if longer := pathEndingIn(path, body); longer != nil {
@@ -60,14 +64,14 @@ func whyIdle(path filter.Path, unfiltered []rawjson.Value, reply Reply) string {
 	return why
 }
 
-// field is a value, and its place in a body.
+// field is a value together with its location in a body.
 type field struct {
-	at    place
+	at    location
 	value rawjson.Value
 }
 
 // find returns the first field that a path leads to, or nil. As in a rule file, a path applies to each element of an array.
-func find(value rawjson.Value, path filter.Path, at place) *field {
+func find(value rawjson.Value, path filter.Path, at location) *field {
 	if len(path) == 0 {
 		return &field{at, value}
 	}
@@ -88,7 +92,8 @@ func find(value rawjson.Value, path filter.Path, at place) *field {
 	return nil
 }
 
-// pathEndingIn returns the path of a field that has more names before those of end, or nil.
+// pathEndingIn searches value for a field whose path is longer than end and has end as its suffix. It returns the full
+// path of that field, or nil.
 func pathEndingIn(end filter.Path, value rawjson.Value) filter.Path {
 	for record := range value.Records() {
 		for key, inner := range record.Members() {

@@ -33,8 +33,8 @@ func Read(paths ...string) (cases []*Case, err error) {
 	return cases, found.Err()
 }
 
-// reader converts document trees into test cases. It continues after an error, so that one run
-// finds them all.
+// reader converts parsed documents into test cases. It continues after an error, so that one run reports all the
+// errors.
 type reader struct{ source.Diagnostics }
 
 func (r *reader) file(path string) (cases []*Case) {
@@ -133,7 +133,7 @@ func (r *reader) testCase(n *document.Node) *Case {
 	c := &Case{at: n.ValueAt()}
 	before := len(r.Diagnostics)
 	given := r.section(n, "a case", "name", "as", "call", "headers", "address", "body", "backend", "answers", "expect")
-	// A misspelt key has been reported as unknown, so do not also report it as missing.
+	// A misspelt key has already been reported as unknown, so do not also report the intended key as missing.
 	if len(r.Diagnostics) == before {
 		if given["call"] == nil {
 			r.Errorf(n.ValueAt(), "the case has no call, such as %s", exampleCall)

@@ -13,11 +13,11 @@ import (
 )
 
 const (
-	maxListed = 20  // actions that no case covers
-	maxQuoted = 200 // characters of a file's text
+	maxListed = 20  // maxListed is the most uncovered actions that the report lists.
+	maxQuoted = 200 // maxQuoted is the most characters of a name or a value that a message quotes.
 )
 
-// Report is how a run went.
+// Report holds the results of a test run, and the actions that no test case covered.
 type Report struct {
 	results     []*result
 	audits      bool
@@ -36,7 +36,8 @@ func (r *Report) Failed() (failed int) {
 	return failed
 }
 
-// Print writes the cases that failed or have a note, then the counts and the actions that no case covers.
+// Print writes the test cases that failed or have a note, then the numbers of passed and failed cases, and then the
+// actions that no case covers.
 func (r *Report) Print(w io.Writer) error {
 	out := printer{bufio.NewWriter(w)}
 	for _, result := range r.results {
@@ -84,7 +85,8 @@ func (p printer) result(r *result) {
 	p.line("")
 }
 
-// printable spells out each character that a terminal would act on, or that would start a line.
+// printable escapes control characters and other non-graphic characters, so that text from a test file cannot break a
+// line or send commands to the terminal.
 func printable(text string) string {
 	var out strings.Builder
 	for _, c := range text {

@@ -14,31 +14,35 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// maxReplyDepth is above any limits.depth, with what a batch or a page wraps around it.
+// maxReplyDepth is the nesting limit for parsing a response. It exceeds the largest allowed limits.depth plus the
+// levels that a batch or a page adds.
 const maxReplyDepth = 20_000
 
-// Gateway is what cases run against.
+// Gateway is the gateway under test, together with its rules and its fake backend.
 type Gateway struct {
 	Rules   *rules.Snapshot
 	Backend *Backend
-	// Ask serves a request with an empty cache, and with nothing counted against any limit.
+	// Ask serves a request, starting with an empty cache and with all rate limits reset.
 	Ask func(Request) (Reply, error)
-	// AskUnfiltered is Ask in audit mode, where no field list, WHERE or BIND applies.
+	// AskUnfiltered is like Ask, but runs in audit mode, where field lists, WHERE and BIND are not enforced.
 	AskUnfiltered func(Request) (Reply, error)
-	// Audits says that the configuration asks for audit mode, which Ask does not heed.
+	// Audits is true if the configuration enables audit mode. Ask enforces the rules regardless.
 	Audits bool
 }
 
-// Reply is what a caller gets.
+// Reply is the response that the caller gets, together with the engine's decisions about the request.
 type Reply struct {
 	Status int
 	Body   []byte
 
-	*engine.Decision                    // about the action that the URL names; its Refusal is nil if the reply is the backend's
-	Calls            []*engine.Decision // about each call inside the request
+	// Decision is about the action in the request's URL. Its Refusal is nil if the response came from the backend.
+	*engine.Decision
+	// Calls holds a decision for each inner call, such as a batch item or a step.
+	Calls []*engine.Decision
 }
 
-// targets returns the action that the URL names, and the actions of the inner calls that passed the check.
+// targets returns the actions that the request covers: the action in its URL, and the action of each inner call whose
+// fields passed the request check.
 func (r Reply) targets() (targets []route.Target) {
 	for _, d := range r.Calls {
 		if d.BackendRequest != "" {
@@ -51,13 +55,14 @@ func (r Reply) targets() (targets []route.Target) {
 	return targets
 }
 
-// json returns the body, or nil if there is none.
+// json returns the body as a JSON value, or nil if the body is empty or is not valid JSON.
 func (r Reply) json() rawjson.Value {
 	value, _ := rawjson.Parse(r.Body, maxReplyDepth)
 	return value
 }
 
-// code returns the code of a refusal, or of a backend's error as the caller sees it.
+// code returns the problem code if the gateway refused the request, or the "code" member of a backend's error response.
+// It returns "" for a successful response.
 func (r Reply) code() string {
 	if r.Refusal != nil {
 		return r.Refusal.Code
@@ -68,7 +73,8 @@ func (r Reply) code() string {
 	return ""
 }
 
-// summary returns the status and, if there are any, the code and the reason.
+// summary describes the response for a failure message: its status, followed by its error code and detail if it has
+// them.
 func (r Reply) summary() string {
 	switch {
 	case r.Refusal != nil:
@@ -79,7 +85,7 @@ func (r Reply) summary() string {
 	return fmt.Sprint(r.Status)
 }
 
-// result is how one case went. Its errors are the checks that failed.
+// result is the outcome of one test case. Each failed assertion is an error in its Diagnostics.
 type result struct {
 	*Case
 	source.Diagnostics
@@ -89,7 +95,7 @@ func (r *result) failed() bool { return r.Err() != nil }
 
 type runner struct {
 	Gateway
-	actions, roles []string // the names that the rules know
+	actions, roles []string // These are the names of all the actions and roles in the rules.
 	covered        map[action]bool
 }
 
@@ -120,11 +126,12 @@ func (r *runner) run(c *Case) *result {
 	out.checkStatus(reply)
 	out.checkBody(reply)
 	r.checkHides(out, reply)
-	out.checkReached(reply)
+	out.checkRouted(reply)
 	return out
 }
 
-// checkNames finds the slips that would let a case pass for the wrong reason.
+// checkNames reports the actions and roles that a case names but the rules do not define. Such a typo could let the
+// case pass for the wrong reason.
 func (r *runner) checkNames(out *result) {
 	for _, name := range slices.Sorted(maps.Keys(out.answers)) {
 		if !slices.Contains(r.actions, name) {
@@ -155,7 +162,7 @@ func (r *result) checkBody(reply Reply) {
 	case got == nil:
 		r.Errorf(want.at, "body: the reply has none; it is %s", reply.summary())
 	case reply.Refusal != nil && want.value.Get("code") == nil:
-		// The members of a problem would only bury the reason.
+		// A member-by-member comparison with the problem document would only obscure why the call was refused.
 		r.Errorf(want.at, "body: the call was refused with %s", reply.summary())
 	default:
 		for _, difference := range differences(want.value, got) {
@@ -164,8 +171,9 @@ func (r *result) checkBody(reply Reply) {
 	}
 }
 
-// checkReached tells the 404 of a mistyped URL from that of a record which is out of reach.
-func (r *result) checkReached(reply Reply) {
+// checkRouted reports a case that passed with a 404 because its URL matches no action. A mistyped URL could otherwise
+// be mistaken for a record to which the caller has no access.
+func (r *result) checkRouted(reply Reply) {
 	if len(reply.targets()) > 0 || reply.code() != problem.NotFound.Code || r.failed() {
 		return
 	}
