@@ -17,7 +17,7 @@ func addDialects(site *edge.Site, config *configs.Config) {
 			if len(app.Mount) == 0 {
 				// BeAPI clients sign in at the root, and then call URLs under /v1.0, so this dialect also serves the
 				// URLs outside any mount.
-				site.Unmounted = dialects[name]
+				site.RootDialect = dialects[name]
 			}
 		case configs.Tribefire:
 			dialects[name] = &tribefire.Dialect{}

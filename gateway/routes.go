@@ -83,7 +83,7 @@ func (g *Gateway) readings() metrics.Readings {
 
 // receiveObject decodes the JSON body of a request to one of the gateway's own routes. An empty body is treated as {}.
 func receiveObject(x *edge.Exchange, into any) error {
-	body, err := x.ReadBody(edge.MaxOwnBody)
+	body, err := x.ReadBody(edge.MaxBuiltinBody)
 	if err != nil || len(body) == 0 {
 		return err
 	}

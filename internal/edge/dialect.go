@@ -36,7 +36,7 @@ func (x *Exchange) dialect() Dialect {
 		return nil
 	}
 	app := x.site.pipeline.Routes.AppOf(path, x.Inbound.Host)
-	if root := x.site.Unmounted; app == "" && root != nil && root.Route(strings.TrimSuffix(path, "/")) != nil {
+	if root := x.site.RootDialect; app == "" && root != nil && root.Route(strings.TrimSuffix(path, "/")) != nil {
 		return root
 	}
 	return x.site.Dialects[app]
@@ -120,23 +120,23 @@ func (x *Exchange) Body() inbound.Body { return x.source }
 // SetBody replaces the request's body for all later processing.
 func (x *Exchange) SetBody(body inbound.Body) { x.source = body }
 
-// Reread parses x.Request again, after a dialect has removed its own parameters or headers. If the dialect found the
+// Reparse parses x.Request again, after a dialect has removed its own parameters or headers. If the dialect found the
 // caller's access token among them, it passes that as token, and otherwise nil.
-func (x *Exchange) Reread(token []byte) {
+func (x *Exchange) Reparse(token []byte) {
 	in := &x.Inbound
 	caller, address, mount := in.Caller, in.Address, in.Mount
 	x.readHead(token)
 	in.Caller, in.Address, in.Mount = caller, address, mount // restore these, since Ask and routing set them outside readHead
 }
 
-// Aim sets the action that the request is attributed to. The access log, the response's headers and the CORS policy then
+// SetAction sets the action that the request is attributed to. The access log, the response's headers and the CORS policy then
 // use that action.
-func (x *Exchange) Aim(match route.Match) {
+func (x *Exchange) SetAction(match route.Match) {
 	x.match, x.group = match, match.Controller().Group
 }
 
-// Offer answers an OPTIONS request for a URL that accepts the given methods. The network group is chosen as in Within.
-func (x *Exchange) Offer(group *rules.Group, methods string) error {
+// AnswerOptions answers an OPTIONS request for a URL that accepts the given methods. The network group is chosen as in Within.
+func (x *Exchange) AnswerOptions(group *rules.Group, methods string) error {
 	x.Within(group)
 	return x.answerOptions(methods)
 }

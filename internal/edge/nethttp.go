@@ -52,8 +52,8 @@ func (s *Server) serveNetHTTP(w http.ResponseWriter, r *http.Request, head Reque
 		refusal = proxy.ErrStopping
 	}
 	timeout := site.pipeline.Config.Timeouts.Body
-	wire := &netHTTPBody{request: r, writer: w, timeout: timeout}
-	x.begin(r.Context(), site, wire)
+	given := &netHTTPBody{request: r, writer: w, timeout: timeout}
+	x.begin(r.Context(), site, given)
 	defer x.close()
 	x.Inbound.Values = values
 	x.answer(refusal)
@@ -64,7 +64,7 @@ func (s *Server) serveNetHTTP(w http.ResponseWriter, r *http.Request, head Reque
 		}
 		panic(http.ErrAbortHandler)
 	}
-	if r.ProtoMajor == 1 && r.ContentLength != 0 && !wire.ended.Load() {
+	if r.ProtoMajor == 1 && r.ContentLength != 0 && !given.ended.Load() {
 		w.Header().Set("Connection", "close") // or net/http would wait for the rest of the body before it sends the response
 	}
 	body := writeHead(w, &x.Reply, r.Method)
@@ -161,7 +161,7 @@ func writeBody(w http.ResponseWriter, body io.Reader, streams bool, timeout time
 	}
 }
 
-// netHTTPBody is the wire of a request that net/http carries.
+// netHTTPBody implements rawBody for a request that net/http carries.
 type netHTTPBody struct {
 	request *http.Request
 	writer  http.ResponseWriter

@@ -25,9 +25,9 @@ type Site struct {
 
 	// Dialects maps an app's name to its dialect. Apps without a dialect have no entry.
 	Dialects map[string]Dialect
-	// Unmounted is the dialect, if any, whose endpoints are also served at the server's root, on paths that belong to no
+	// RootDialect is the dialect, if any, whose endpoints are also served at the server's root, on paths that belong to no
 	// app.
-	Unmounted Dialect
+	RootDialect Dialect
 
 	pipeline *proxy.Pipeline
 	routes   *Routes
@@ -140,7 +140,7 @@ func (x *Exchange) answerOptions(methods string) error {
 	return nil
 }
 
-// ServeCall serves the request as a single call to the action that routing has matched, or that Aim has set.
+// ServeCall serves the request as a single call to the action that routing has matched, or that SetAction has set.
 func (x *Exchange) ServeCall(style Style) error {
 	if x.isPreflight() {
 		return x.answerOptions(x.match.Action.Allow())

@@ -12,8 +12,8 @@ import (
 	"github.com/iogate/iogate/internal/problem"
 )
 
-// MaxOwnBody is the size limit, in bytes, for the small request bodies of the gateway's built-in routes, such as sign-in.
-const MaxOwnBody = 8 << 10
+// MaxBuiltinBody is the size limit, in bytes, for the small request bodies of the gateway's built-in routes, such as sign-in.
+const MaxBuiltinBody = 8 << 10
 
 // Grant is the response to a successful sign-in, in the format of an OAuth 2.0 access token response.
 type Grant struct {
@@ -44,7 +44,7 @@ func (x *Exchange) SignIn(userField string) (Grant, error) {
 }
 
 func (x *Exchange) signInFields(userField string) (func(name string) string, error) {
-	body, err := x.ReadBody(MaxOwnBody)
+	body, err := x.ReadBody(MaxBuiltinBody)
 	if err != nil {
 		return nil, err
 	}

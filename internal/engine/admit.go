@@ -86,7 +86,7 @@ func (a *Admitted) admit() error {
 		return problem.Internal.New("the rules of %s cannot be compiled for your roles", request.Target).Because(fault)
 	}
 	if a.audited = options.Config.Enforce.Mode == configs.Auditing; a.audited {
-		a.policy = a.policy.Unlisted()
+		a.policy = a.policy.Unenforced()
 	}
 	return nil
 }
@@ -114,7 +114,7 @@ func (e *Engine) AdmitAuthor(head *inbound.Head, sender *inbound.Sender, request
 	everyRole := rules.NewRoles(request.Target.Controller().Group.Roles...)
 	return Admitted{
 		engine: e, app: e.apps[request.Target.App.Name], head: head, sender: sender, request: request,
-		policy: e.options.Policies.Bind(request.Target.Action, everyRole, &sender.Caller.Claims).Unlisted(),
+		policy: e.options.Policies.Bind(request.Target.Action, everyRole, &sender.Caller.Claims).Unenforced(),
 	}
 }
 

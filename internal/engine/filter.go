@@ -127,18 +127,18 @@ func (f *filtering) filterSuccess(status int) error {
 	request := &f.admitted.request
 	document, err := f.response.read(f.bodyLimit())
 	var body []byte
-	var thinning policy.Thinning
+	var removal policy.Removal
 	restricted := f.policy.Restricted()
 	if f.policy.ShowsNothing() && !restricted && !isProblem(err) {
 		err = nil // the caller gets no body, so the backend's body need not be readable
 	} else if err == nil {
-		body, thinning, err = f.policy.FilterReply(f.reply.Buffer(document.Len()), document)
+		body, removal, err = f.policy.FilterReply(f.reply.Buffer(document.Len()), document)
 	}
 	if err == nil {
 		body, err = f.rewriteLinks(body)
 	}
 	switch {
-	case errors.Is(err, policy.ErrOutOfReach) && request.Writes():
+	case errors.Is(err, policy.ErrNoAccess) && request.Writes():
 		// The write has happened, so it keeps its status. The backend's headers may describe the inaccessible record.
 		f.setStatusOnly(status)
 		f.reply.Incomplete = problem.From(noSuchRecord())
@@ -158,7 +158,7 @@ func (f *filtering) filterSuccess(status int) error {
 		}
 		return problem.NotFound.New("the backend has no such record")
 	}
-	f.setSelected(status, body, thinning)
+	f.setSelected(status, body, removal)
 	f.succeeded(document)
 	return nil
 }
@@ -254,7 +254,7 @@ func isProblem(err error) bool {
 func (c *call) unfilterable(err error) error {
 	reason, limits := "it is not a whole JSON object or array", c.limits()
 	switch {
-	case errors.Is(err, policy.ErrOutOfReach):
+	case errors.Is(err, policy.ErrNoAccess):
 		return noSuchRecord()
 	case errors.Is(err, policy.ErrNoRecords):
 		reason = err.Error()

@@ -95,7 +95,7 @@ func (m *MessageRules) check(fields *input.Checked, against input.Rules, message
 	}
 	err := fields.Check(given, against)
 	if err == nil && m.bound != nil {
-		if against.Bound, err = policy.BoundAgain(m.bound, fields); err == nil {
+		if against.Bound, err = policy.BindMessage(m.bound, fields); err == nil {
 			err = fields.Check(given, against)
 		}
 	}

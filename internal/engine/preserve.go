@@ -22,7 +22,7 @@ func (c *call) preserves() bool {
 
 // echoableFields returns the fields that a caller may send back unchanged under PRESERVE, although REQUEST does not grant them.
 func (e *Engine) echoableFields(p policy.Policy) *filter.Tree {
-	return e.echoable.Get(p.Key(), p.MayEcho)
+	return e.echoable.Get(p.Key(), p.EchoableFields)
 }
 
 func notPreservable() error {

@@ -55,7 +55,7 @@ func (c *call) checkUnderRecordRules(unknown []string) (err error) {
 	}
 	switch {
 	case !request.Writes():
-		c.policy = c.policy.Asking(&c.fields)
+		c.policy = c.policy.ForRead(&c.fields)
 		c.method = c.backendMethod()
 	case action.Rule.LooksUp():
 		r.beforeWhere = c.policy
@@ -109,7 +109,7 @@ func isInBackendURL(action *rules.Action, field iostate.Path) bool {
 func (c *call) authorizeWrite(beforeWhere policy.Policy) error {
 	r := c.records
 	write, err := beforeWhere.Write(r.stored.record, &c.fields)
-	if errors.Is(err, policy.ErrOutOfReach) {
+	if errors.Is(err, policy.ErrNoAccess) {
 		return noSuchRecord()
 	} else if err != nil {
 		return err

@@ -38,11 +38,11 @@ func (f *filtering) hideFailure(status int) error {
 }
 
 // setSelected completes the reply to a successful call, without the headers that could reveal records which WHERE has removed.
-func (f *filtering) setSelected(status int, body []byte, thinning policy.Thinning) {
-	switch thinning {
-	case policy.NotThinned:
+func (f *filtering) setSelected(status int, body []byte, removal policy.Removal) {
+	switch removal {
+	case policy.NoRecordsRemoved:
 		f.setFiltered(status, body)
-	case policy.Thinned:
+	case policy.RecordsRemoved:
 		f.setFiltered(status, body)
 		dropTotals(&f.reply.Header)
 		f.replaceValidators()

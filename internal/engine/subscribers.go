@@ -24,7 +24,7 @@ func (c *call) selectSubscribers(subscribers []Subscriber, response policy.Docum
 	for _, s := range subscribers {
 		e, done := events[s.Policies]
 		if !done {
-			e.data, e.allowed = policy.Hear(completed, s.Policies[:]...)
+			e.data, e.allowed = policy.FilterWebhook(completed, s.Policies[:]...)
 			events[s.Policies] = e
 		}
 		if s.Data = e.data; e.allowed {

@@ -146,7 +146,7 @@ func payload(current *proxy.Pipeline, sub *stored, e event) ([]byte, bool) {
 	if match, err := current.Routes.Resolve(sub.name(e.Version)); e.Version != 0 && err == nil {
 		called = current.Policies.Bind(match.Action, sub.roles, &sub.claims)
 	}
-	data, hears := policy.HearAgain(e.Data, e.Mark, chosen, called)
+	data, hears := policy.RefilterWebhook(e.Data, e.Mark, chosen, called)
 	if !hears {
 		return nil, false
 	}

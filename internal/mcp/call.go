@@ -55,7 +55,7 @@ func (r *request) call(t tool, arguments rawjson.Value) *toolResult {
 
 func (r *request) send(action *rules.Action, arguments rawjson.Value) (*proxy.Reply, error) {
 	x, target := r.exchange, route.Target{App: r.app, Action: action}
-	x.Aim(route.Match{Target: target})
+	x.SetAction(route.Match{Target: target})
 	x.Inbound.HideFromBackend(target.Root() + route.PlainPath(action, "")) // the protocol forbids passing a token on
 	prepare := func(admitted proxy.Admitted, in *engine.Input) (func(context.Context, *proxy.Reply) error, error) {
 		given, err := readArguments(action, arguments)

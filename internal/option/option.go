@@ -1,4 +1,4 @@
-// Package option reads the options that shape a reply, as a query, a header or DEFAULTS spells them.
+// Package option reads the options that transform a reply, as a query, a header or DEFAULTS spells them.
 package option
 
 import (
@@ -286,8 +286,8 @@ func (o *Options) addFilter(name, value string) error {
 	return nil
 }
 
-// Reshapes reports whether the options change a reply's JSON.
-func (o *Options) Reshapes() bool {
+// Transforms reports whether the options change a reply's JSON.
+func (o *Options) Transforms() bool {
 	return o.Expand != nil || o.Fields != nil || o.Exclude != nil || o.Projection != nil || o.Prettiness != None || o.Rewrites()
 }
 

@@ -99,10 +99,10 @@ func (c *claimed) copies(values []rawjson.Value) []rawjson.Value {
 	return own
 }
 
-// BoundAgain checks a WebSocket message against the values that BIND set when the socket was opened, and returns the bound
+// BindMessage checks a WebSocket message against the values that BIND set when the socket was opened, and returns the bound
 // fields that the forwarded message must carry. Any other value is refused, even if the caller's claim contains it,
 // because the opening values determined which roles apply to the socket.
-func BoundAgain(opened []input.Bound, message *input.Checked) (all []input.Bound, _ error) {
+func BindMessage(opened []input.Bound, message *input.Checked) (all []input.Bound, _ error) {
 	for _, bound := range opened {
 		if sent := message.Values(bound.Path); sent != nil {
 			if !allAllowed(sent, condition.NewValueSet(bound.Values...)) {

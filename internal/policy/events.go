@@ -136,7 +136,7 @@ func (r *Events) filter(data []byte) bool {
 		return true
 	}
 	out, count, err := r.policy.filter(r.out, Document{data})
-	if err != nil && !errors.Is(err, ErrOutOfReach) {
+	if err != nil && !errors.Is(err, ErrNoAccess) {
 		r.LeftOut++
 	}
 	r.out, r.inaccessible = out, r.policy.leavesOutEvent(count, err)

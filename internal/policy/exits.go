@@ -21,41 +21,41 @@ func (p Policy) Unfiltered(document Document) []byte {
 }
 
 // Filter appends the parts of a document that the caller may see to buffer, which must be empty. It returns nil if the
-// caller may see nothing. Besides errors for invalid JSON, it can return ErrOutOfReach and ErrNoRecords.
+// caller may see nothing. Besides errors for invalid JSON, it can return ErrNoAccess and ErrNoRecords.
 func (p Policy) Filter(buffer []byte, document Document) ([]byte, error) {
 	body, _, err := p.filter(buffer, document)
 	return body, err
 }
 
-// Thinning says whether filtering may have removed records from a response. The engine uses it to drop the response
+// Removal says whether filtering may have removed records from a response. The engine uses it to drop the response
 // headers, such as totals and ETags, that would reveal the removed records.
-type Thinning uint8
+type Removal uint8
 
-// These are the values of Thinning.
+// These are the values of Removal.
 const (
-	// NotThinned means that no record can have been removed, so the response's headers may be forwarded.
-	NotThinned Thinning = iota
-	// Thinned means that records may have been removed from a list. The backend's totals, ETag and Last-Modified still
+	// NoRecordsRemoved means that no record can have been removed, so the response's headers may be forwarded.
+	NoRecordsRemoved Removal = iota
+	// RecordsRemoved means that records may have been removed from a list. The backend's totals, ETag and Last-Modified still
 	// reflect the removed records.
-	Thinned
+	RecordsRemoved
 	// FoundNothing means that a partial search kept no record, or that the only record in an envelope was removed. Any
 	// header from the backend could then reveal a record that the caller may not access.
 	FoundNothing
 )
 
 // FilterReply is like Filter, and also reports whether records may have been removed from the response.
-func (p Policy) FilterReply(buffer []byte, document Document) (body []byte, thinning Thinning, err error) {
+func (p Policy) FilterReply(buffer []byte, document Document) (body []byte, removal Removal, err error) {
 	body, count, err := p.filter(buffer, document)
 	switch {
 	case !count.inList && count.leftOut > 0:
-		thinning = FoundNothing
+		removal = FoundNothing
 	case !count.inList:
 	case p.searchFields != nil && count.kept == 0:
-		thinning = FoundNothing
+		removal = FoundNothing
 	case p.Restricted() || p.written != nil && p.hidesRecords:
-		thinning = Thinned
+		removal = RecordsRemoved
 	}
-	return body, thinning, err
+	return body, removal, err
 }
 
 // filter implements Filter, and also counts the records that were kept and removed. Responses, events, WebSocket messages
@@ -104,7 +104,7 @@ func (p Policy) FilterMessage(buffer []byte, message Document) ([]byte, error) {
 // leavesOutEvent reports, given the result of filtering an event or a WebSocket message, whether it must be withheld
 // because it contains no record that the caller may access.
 func (p Policy) leavesOutEvent(count recordCounts, err error) bool {
-	return errors.Is(err, ErrOutOfReach) || err == nil && count.kept == 0 && (p.Restricted() || count.leftOut > 0)
+	return errors.Is(err, ErrNoAccess) || err == nil && count.kept == 0 && (p.Restricted() || count.leftOut > 0)
 }
 
 // filter applies an allowlist to a JSON text without evaluating masks or conditions, so masked and conditional fields are
@@ -183,7 +183,7 @@ func (p Policy) Audit(document Document) (a Audit) {
 		return a
 	}
 	_, count, err := p.filter(nil, document)
-	a.LeavesOut, a.Unfilterable = count.leftOut > 0, err != nil && !errors.Is(err, ErrOutOfReach)
+	a.LeavesOut, a.Unfilterable = count.leftOut > 0, err != nil && !errors.Is(err, ErrNoAccess)
 	value, _ := rawjson.Parse(document.text, p.set.depth) // invalid JSON is treated as having no fields
 	w := p.newWalker(value)
 	a.Removed, a.Masked = audit.Hidden(value, p.view.Response, w.applyGuards)

@@ -21,10 +21,10 @@ type Call struct {
 	Reply   Document
 }
 
-// Hear filters a call's response for one webhook subscriber. data has only what all of the subscriber's policies allow,
+// FilterWebhook filters a call's response for one webhook subscriber. data has only what all of the subscriber's policies allow,
 // and is nil if they allow nothing or the response is not JSON. deliver is false if the subscriber has no access to the
 // call's records, and must not be notified.
-func Hear(call Call, policies ...Policy) (data []byte, deliver bool) {
+func FilterWebhook(call Call, policies ...Policy) (data []byte, deliver bool) {
 	policies = slices.Compact(slices.Clone(policies))
 	for i, p := range policies {
 		if p.readsRecords() {
@@ -69,7 +69,7 @@ func (p Policy) filterForSubscriber(call Call) (data []byte, deliver bool) {
 	}
 	data, count, err := p.filter(nil, call.Reply)
 	if !p.Restricted() || err == nil && count.kept > 0 {
-		return data, !errors.Is(err, ErrOutOfReach)
+		return data, !errors.Is(err, ErrNoAccess)
 	}
 	// The response has no accessible record. It may simply be empty, as after a DELETE, so the stored record decides
 	// whether to notify the subscriber.
@@ -134,7 +134,7 @@ func valuesOfCall(request *input.Checked, record rawjson.Value) fieldValues {
 	}
 }
 
-// Mark identifies the rules under which a stored webhook payload was filtered, so that HearAgain can detect a change. The
+// Mark identifies the rules under which a stored webhook payload was filtered, so that RefilterWebhook can detect a change. The
 // zero value means that the rules are unknown.
 type Mark struct {
 	Reach string `json:"reach,omitempty"` // a hash of the WHERE and BIND entries and the claims that they read
@@ -172,10 +172,10 @@ func (p Policy) accessKey() string {
 	return hex.EncodeToString(sum[:fingerprintSize])
 }
 
-// HearAgain is like Hear, for a stored webhook payload that was already filtered under the rules that the Mark identifies.
+// RefilterWebhook is like FilterWebhook, for a stored webhook payload that was already filtered under the rules that the Mark identifies.
 // If the rules have changed since, it filters the payload again. The first filtering may have removed fields that a
 // condition tests, and the condition then grants nothing.
-func HearAgain(data []byte, then Mark, policies ...Policy) (_ []byte, deliver bool) {
+func RefilterWebhook(data []byte, then Mark, policies ...Policy) (_ []byte, deliver bool) {
 	now := MarkOf(policies...)
 	if now == then {
 		return data, true
@@ -186,5 +186,5 @@ func HearAgain(data []byte, then Mark, policies ...Policy) (_ []byte, deliver bo
 			policies[i] = p.with(p.view.Sure())
 		}
 	}
-	return Hear(Call{Reply: Document{data}}, policies...)
+	return FilterWebhook(Call{Reply: Document{data}}, policies...)
 }

@@ -60,7 +60,7 @@ type Policy struct {
 	// hidesRecords is true if the caller lacks access to some records. It stays true after the policy has been narrowed to
 	// the one record that a write changes.
 	hidesRecords bool
-	// unlisted is true if Unlisted has turned off the field allowlists, WHERE and BIND.
+	// unlisted is true if Unenforced has turned off the field allowlists, WHERE and BIND.
 	unlisted bool
 }
 
@@ -82,10 +82,10 @@ func (p Policy) with(view *rules.View) Policy {
 	return p
 }
 
-// Unlisted returns a copy of the policy that enforces no field allowlists, no WHERE and no BIND. It is used in audit mode
+// Unenforced returns a copy of the policy that enforces no field allowlists, no WHERE and no BIND. It is used in audit mode
 // and to verify a backend. The copy has a zero fingerprint, so its cached responses and ETags never match those of an
 // enforcing policy.
-func (p Policy) Unlisted() Policy {
+func (p Policy) Unenforced() Policy {
 	view := *p.view
 	view.Request, view.Response, view.Fingerprint = filter.Everything, filter.Everything, [fingerprintSize]byte{}
 	view.Scope, view.Claims = nil, nil

@@ -28,11 +28,11 @@ func TestOnlyAPolicyThatShowsAllLetsABodyOrATagPassUntouched(t *testing.T) {
 		body, err := p.Filter(nil, document)
 		rig.Must(t, err)
 		rig.Equal(t, string(body), want)
-		heard, _ := policy.Hear(policy.Call{Reply: document}, bind("all"), p)
+		heard, _ := policy.FilterWebhook(policy.Call{Reply: document}, bind("all"), p)
 		rig.Equal(t, string(heard), want)
 		rig.Equal(t, p.Unfiltered(document) != nil, all)
 		rig.Equal(t, p.Covers(bind("all")), all)
-		rig.Equal(t, bytes.Equal(p.Fingerprint(), p.Unlisted().Fingerprint()), false)
+		rig.Equal(t, bytes.Equal(p.Fingerprint(), p.Unenforced().Fingerprint()), false)
 
 		given := p.ETag(new([]byte), tag)
 		rig.Equal(t, bytes.Equal(given, tag), all)

@@ -11,10 +11,10 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// MayEcho returns the fields that the caller may have read from the write's LOOKUP action or from the write's own
+// EchoableFields returns the fields that the caller may have read from the write's LOOKUP action or from the write's own
 // response, and may therefore send back under PRESERVE. Each field is included both with and without the lookup's
 // envelope, since a request may use either form.
-func (p Policy) MayEcho() *filter.Tree {
+func (p Policy) EchoableFields() *filter.Tree {
 	version, rule := p.action.Version, p.action.Rule
 	lookup := p.lookupAction().Rule
 	read, _ := version.Shapes.Grant(lookup.Response, p.view.Roles, lists.Echo) // on an error the allowlist is nil, which allows no field

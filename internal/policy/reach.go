@@ -11,8 +11,8 @@ import (
 )
 
 var (
-	// ErrOutOfReach means that the caller has no access to the single record that a response or a lookup contains.
-	ErrOutOfReach = errors.New("the record is out of the caller's reach")
+	// ErrNoAccess means that the caller has no access to the single record that a response or a lookup contains.
+	ErrNoAccess = errors.New("the record is out of the caller's reach")
 	// ErrNoRecords means that a response has no array or object at the path that the action's RECORDS names.
 	ErrNoRecords = errors.New("it has no list or object at the path of RECORDS")
 )

@@ -10,9 +10,9 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// Asking returns the policy for filtering the response to a read request. It records whether the request is a partial
+// ForRead returns the policy for filtering the response to a read request. It records whether the request is a partial
 // search (see IsPartialSearch). The result keeps no reference to the request.
-func (p Policy) Asking(request *input.Checked) Policy {
+func (p Policy) ForRead(request *input.Checked) Policy {
 	p.searchFields = partialSearch(p.view, request)
 	return p.with(p.view)
 }

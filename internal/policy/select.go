@@ -66,7 +66,7 @@ func (p Policy) newSelector(text []byte, scope *rules.Scope) *selector {
 }
 
 // run filters the whole response and appends the result to dst. It returns ErrNoRecords if the response has no records at
-// the selector's path, and ErrOutOfReach if the response is a single record that the caller may not access.
+// the selector's path, and ErrNoAccess if the response is a single record that the caller may not access.
 func (s *selector) run(dst []byte, lists *filter.Tree) ([]byte, recordCounts, error) {
 	text := s.text
 	start := rawjson.SkipSpace(text, 0)
@@ -87,7 +87,7 @@ func (s *selector) run(dst []byte, lists *filter.Tree) ([]byte, recordCounts, er
 	case kind == rawjson.Null && !s.Restricted && s.searchFields == nil:
 		return append(dst, jsonedit.Null...), s.recordCounts, nil
 	case kind == rawjson.Null || result == inaccessible:
-		return nil, s.recordCounts, ErrOutOfReach
+		return nil, s.recordCounts, ErrNoAccess
 	case result == noRecords || kind == rawjson.Array && s.path != nil:
 		return nil, s.recordCounts, ErrNoRecords
 	}

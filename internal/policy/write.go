@@ -21,10 +21,10 @@ type Record struct{ document, record rawjson.Value }
 func (r Record) Len() int { return len(r.document) }
 
 // Record returns a copy of the single record in a lookup's response. It returns ErrNoRecords if the response is an object
-// that lacks the RECORDS path, and ErrOutOfReach if the response is empty or has something other than one object there.
+// that lacks the RECORDS path, and ErrNoAccess if the response is empty or has something other than one object there.
 func (p Policy) Record(document Document) (Record, error) {
 	if document.Len() == 0 {
-		return Record{}, ErrOutOfReach
+		return Record{}, ErrNoAccess
 	}
 	value, err := rawjson.Parse(append([]byte(nil), document.text...), p.set.depth)
 	if err != nil {
@@ -35,7 +35,7 @@ func (p Policy) Record(document Document) (Record, error) {
 	case r.record == nil && value.Kind() == rawjson.Object:
 		return Record{}, ErrNoRecords
 	case r.record.Kind() != rawjson.Object:
-		return Record{}, ErrOutOfReach
+		return Record{}, ErrNoAccess
 	}
 	return r, nil
 }
@@ -80,7 +80,7 @@ type Write struct {
 }
 
 // Write starts authorizing a write against WHERE. If there is a stored record, the caller must have access to it, or the
-// error is ErrOutOfReach. If stored is the zero Record, the caller must have access to every record in the request, or the
+// error is ErrNoAccess. If stored is the zero Record, the caller must have access to every record in the request, or the
 // error is a 403 problem.
 func (p Policy) Write(stored Record, request *input.Checked) (Write, error) {
 	w := Write{policy: p, stored: stored}
@@ -94,7 +94,7 @@ func (p Policy) Write(stored Record, request *input.Checked) (Write, error) {
 			return w, errWriteOutsideWhere()
 		}
 	} else if w.before = where.matchRecord(stored.record); !p.view.Scope.Leads(w.before) {
-		return w, ErrOutOfReach
+		return w, ErrNoAccess
 	}
 	return w, nil
 }

@@ -66,7 +66,7 @@ func (p Policy) selectWritten(dst, text []byte) ([]byte, recordCounts, error) {
 	}
 	out, _, result := s.followPath(dst, 0, filter.Set{}.With(p.view.Response))
 	if result == inaccessible && s.path == nil {
-		return nil, s.recordCounts, ErrOutOfReach
+		return nil, s.recordCounts, ErrNoAccess
 	}
 	return s.finish(out)
 }

@@ -96,7 +96,7 @@ func (syntax Syntax) Prepare(admitted proxy.Admitted, in *engine.Input) (finish 
 	if t.ReferencesBy != "" && in.Source != nil && input.SaysJSON(in.ContentType) {
 		in.Source = inbound.Rewritten(in.Source, t.resolveRefs)
 	}
-	t.transforms = t.Reshapes() || t.paging != nil
+	t.transforms = t.Transforms() || t.paging != nil
 	in.Transformed, in.TransformedIfJSON = t.needsJSON, t.transforms
 	if t.expansions, err = t.planExpansions(admitted, t.Expand, policy.Exclusions{}, 1); err != nil {
 		return nil, err

@@ -126,7 +126,7 @@ func (t *transformer) setDefaults(given map[string]string) error {
 			return err
 		}
 	}
-	t.needsJSON = t.Reshapes() || t.Download || t.paging != nil
+	t.needsJSON = t.Transforms() || t.Download || t.paging != nil
 	for _, name := range slices.Sorted(maps.Keys(t.app.Options)) {
 		if err := setDefault(name, strings.Join(t.app.Options[name], ",")); err != nil {
 			return err

@@ -65,12 +65,12 @@ func admitToAPIDoc(x *edge.Exchange, u route.URL) error {
 	}
 	group := x.Within(nil)
 	if match.Action != nil {
-		x.Aim(match)
+		x.SetAction(match)
 		group = match.Controller().Group
 	}
 	switch {
 	case method == http.MethodOptions:
-		return x.Offer(group, methods)
+		return x.AnswerOptions(group, methods)
 	case !input.IsRead(method):
 		return problem.WrongMethod(method, methods)
 	case match.Action == nil:

@@ -33,7 +33,7 @@ func takeLinksHeader(x *edge.Exchange) bool {
 		return false
 	}
 	x.Request.Header.Del(linksHeader)
-	x.Reread(nil)
+	x.Reparse(nil)
 	return bytes.EqualFold(given, []byte("true"))
 }
 

@@ -96,7 +96,7 @@ func readBody(x *edge.Exchange, what string, readers envelope.Readers) (entity s
 
 // read makes one plain call, and answers with what finish makes of its reply. The options may depend on who is admitted.
 func read(x *edge.Exchange, match route.Match, options func(proxy.Admitted) (option.Options, error), finish func(replyoptions.Query, *proxy.Reply) ([]byte, error)) error {
-	x.Aim(match)
+	x.SetAction(match)
 	method := http.MethodGet
 	if !match.Action.Answers(method) {
 		method = http.MethodPost // as a search may be

@@ -37,9 +37,9 @@ func takeSession(x *edge.Exchange) error {
 	tokens = slices.Compact(slices.DeleteFunc(tokens, func(token string) bool { return token == "" }))
 	switch len(tokens) {
 	case 0:
-		x.Reread(nil)
+		x.Reparse(nil)
 	case 1:
-		x.Reread([]byte(tokens[0]))
+		x.Reparse([]byte(tokens[0]))
 	default:
 		x.Within(nil)
 		return problem.Unauthenticated.New("the request has two different sessions")

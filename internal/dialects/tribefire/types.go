@@ -63,7 +63,7 @@ func (d *Dialect) serveCall(x *edge.Exchange, u route.URL) error {
 		return x.Serve(u, style)
 	}
 	if method == http.MethodOptions && match.Action == nil {
-		return x.Offer(version.Controller.Group, "POST, PUT, PATCH")
+		return x.AnswerOptions(version.Controller.Group, "POST, PUT, PATCH")
 	}
 	match.App, match.Pinned = app, u.Name.Version != 0
 	named, err := d.readType(x, match, version)
@@ -72,7 +72,7 @@ func (d *Dialect) serveCall(x *edge.Exchange, u route.URL) error {
 		return err
 	case named != nil:
 		match.Action = named
-		x.Aim(match)
+		x.SetAction(match)
 		return x.ServeCall(edge.Style{Transformer: withOwnType})
 	case match.Action == nil && u.Name.Action == "":
 		return problem.MissingField.New("the request names no type, in its URL or as %s in a JSON body", typeField).About(typeField)
@@ -87,7 +87,7 @@ func (d *Dialect) readType(x *edge.Exchange, url route.Match, version *rules.Ver
 		return nil, nil
 	}
 	if url.Action != nil {
-		x.Aim(url)
+		x.SetAction(url)
 	}
 	if answers, err := admitSome(x, url, version); !answers || err != nil {
 		return nil, err
