@@ -2,15 +2,19 @@ package gateway
 
 import (
 	"context"
+	"crypto/rand"
 	"crypto/tls"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
 	"net/http"
+	"reflect"
 	"runtime"
 	"runtime/debug"
 	"slices"
+	"strings"
+	"sync"
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/auth"
@@ -20,10 +24,11 @@ import (
 
 // ServeHTTP serves a request just as the gateway's own listener would, including the routes under /-/.
 // It works without Run, but then nothing is reloaded and no webhook is delivered.
-func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) { g.serveFor(nil, w, r) }
+func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) { g.serveFor(nil, "", w, r) }
 
 // Middleware returns a handler that enforces the rules in front of next. An app or a controller with "upstream: handler"
-// is served by next, in this process. Lookups and the calls inside a batch go to next too, so next should be the whole router.
+// is served by next, in this process. Lookups and the calls inside a batch go to next too, so next must be the whole router:
+// a handler for one route and method would also get the GET of a lookup, before the write has been authorized.
 // A path that no action serves gets a 404, and never reaches next.
 //
 // next gets a new request that holds only what the rules allow. Its context has the values of the original
@@ -35,10 +40,13 @@ func (g *Gateway) Middleware(next http.Handler) http.Handler {
 	if next == nil {
 		panic("gateway: Middleware needs a handler")
 	}
+	var cacheScope string
 	if g.handler.CompareAndSwap(nil, &next) {
 		close(g.hasHandler)
+	} else {
+		cacheScope = rand.Text() // another handler may answer the same request differently
 	}
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { g.serveFor(next, w, r) })
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { g.serveFor(next, cacheScope, w, r) })
 }
 
 // outerRequest is what the handler's request inherits from the request that the embedding server received.
@@ -51,9 +59,12 @@ type outerRequest struct {
 // outerKey is the context key of an outerRequest. It includes the gateway, since one gateway's handler may be another gateway.
 type outerKey struct{ gateway *Gateway }
 
-func (g *Gateway) serveFor(next http.Handler, w http.ResponseWriter, r *http.Request) {
+func (g *Gateway) serveFor(next http.Handler, cacheScope string, w http.ResponseWriter, r *http.Request) {
+	if r.TLS != nil && len(r.TLS.PeerCertificates) > 0 {
+		cacheScope += string(r.TLS.PeerCertificates[0].Raw) // the handler may identify the caller by its client certificate
+	}
 	ctx := context.WithValue(r.Context(), outerKey{g}, outerRequest{next, r.RemoteAddr, r.TLS})
-	g.embedded.ServeHTTP(w, r.WithContext(ctx))
+	g.embedded.ServeEmbedded(w, r.WithContext(ctx), cacheScope)
 }
 
 // checkHandler fails if the configuration has "upstream: handler" and Middleware has not been called.
@@ -82,10 +93,33 @@ func (g *Gateway) handlerFor(ctx context.Context, permit engine.Permit) (http.Ha
 	caller, action := knownCaller{permit.Caller(), permit.Policy().View().Roles}, permit.Request().Target.String()
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		defer g.logPanic(action, r.Header.Get("X-Request-Id"))
-		r = r.WithContext(context.WithValue(r.Context(), callerKey{}, caller))
+		r = r.WithContext(context.WithValue(&unroutedContext{Context: r.Context()}, callerKey{}, caller))
 		r.RemoteAddr, r.TLS = outer.remoteAddr, outer.tls
+		defer func() {
+			if r.MultipartForm != nil {
+				_ = r.MultipartForm.RemoveAll() // net/http removes these temporary files only for its own copy of the request
+			}
+		}()
 		outer.next.ServeHTTP(w, r)
 	}), nil
+}
+
+// unroutedContext replaces the routing state that the router chi keeps in a request's context with an empty one.
+// chi routes by the method and the path in that state, and not by the request's. So an inner chi router would give a
+// lookup to the handler of the caller's write, and a handler that outlives its call would read another request's parameters.
+type unroutedContext struct {
+	context.Context
+	once  sync.Once
+	empty any
+}
+
+func (c *unroutedContext) Value(key any) any {
+	value := c.Context.Value(key)
+	if t := reflect.TypeOf(value); t != nil && t.Kind() == reflect.Pointer && t.Elem().Name() == "Context" && strings.HasPrefix(t.Elem().PkgPath(), "github.com/go-chi/chi") {
+		c.once.Do(func() { c.empty = reflect.New(t.Elem()).Interface() })
+		return c.empty
+	}
+	return value
 }
 
 // logPanic logs a handler's panic, and makes net/http break off the response. It must be deferred.

@@ -2,6 +2,8 @@ package gateway_test
 
 import (
 	"context"
+	"crypto/tls"
+	"crypto/x509"
 	"fmt"
 	"io"
 	"log/slog"
@@ -27,6 +29,8 @@ var noteRules = []string{rig.Controller("note", "", `
 	"raw": {"METHOD": "GET", "RESPONSE": {"permitAll": ["*"]}},
 	"slow": {"METHOD": ["GET", "POST"], "TIMEOUT": "50ms", "REQUEST": {"permitAll": ["text"]}, "RESPONSE": {"permitAll": ["id"]}},
 	"add": {"METHOD": "POST", `+rig.AnyBatch+`, "REQUEST": {"permitAll": ["text"]}, "RESPONSE": {"permitAll": ["id"]}, "UNDO": {"ACTION": "drop", "REQUEST": {"id": "id"}}},
+	"file": {"METHOD": "POST", "UPLOAD": "1MiB", "REQUEST": {"permitAll": ["*"]}, "RESPONSE": {"permitAll": ["*"]}},
+	"kept": {"METHOD": "GET", "UPDATECACHE": true, "RESPONSE": {"permitAll": ["id"]}},
 	"drop": {"METHOD": "DELETE", "ROLES": []},
 	"edit": {"METHOD": "PUT", "LOOKUP": "show", `+rig.OwnOrAdmin+`, "REQUEST": {"permitAll": ["id", "text"]}, "RESPONSE": {"permitAll": ["id"]}}`),
 	rig.InGroup("free", "open"),
@@ -220,15 +224,115 @@ func TestEachMiddlewareHasItsOwnNext(t *testing.T) {
 	record(t.Context(), t, second, "GET /v1.0/note/1", rig.User).Is(t, 200, `{"id":2}`)
 	record(t.Context(), t, first, "GET /v1.0/note/1", rig.User).Is(t, 200, `{"id":1}`)
 	record(t.Context(), t, g, "GET /v1.0/note/1", rig.User).Is(t, 200, `{"id":1}`)
+	for _, cache := range []string{"MISS", "HIT"} {
+		record(t.Context(), t, first, "GET /v1.0/note/kept", rig.User).Is(t, 200, `{"id":1}`).Has(t, "X-Cache", cache)
+		record(t.Context(), t, second, "GET /v1.0/note/kept", rig.User).Is(t, 200, `{"id":2}`).Has(t, "X-Cache", cache)
+	}
+}
+
+// behind returns a handler that changes each request before next gets it.
+func behind(change func(*http.Request), next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		change(r)
+		next.ServeHTTP(w, r)
+	})
+}
+
+func TestClientCertificatesDoNotShareACachedReply(t *testing.T) {
+	g, _ := embed(t, handlerApp)
+	handler := g.Middleware(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		fmt.Fprintf(w, `{"id":%q}`, r.TLS.PeerCertificates[0].Raw)
+	}))
+	runUntilCleanup(t, g)
+	for _, name := range []string{"a", "b"} {
+		present := func(r *http.Request) {
+			r.TLS = &tls.ConnectionState{PeerCertificates: []*x509.Certificate{{Raw: []byte(name)}}}
+		}
+		record(t.Context(), t, behind(present, handler), "GET /v1.0/note/kept", rig.User).Is(t, 200, `{"id":"`+name+`"}`)
+	}
+}
+
+func TestABodyThatAnOuterHandlerHasChangedArrivesWholeOrNotAtAll(t *testing.T) {
+	const declared = 100_000
+	smuggling := strings.Repeat("x", declared) + "POST /admin HTTP/1.1\r\nHost: x\r\nContent-Length: 0\r\n\r\n\r\n"
+	for _, upstream := range []string{"handler", "BACKEND/base"} {
+		t.Run(upstream+"/Middleware", func(t *testing.T) {
+			r := rig.Start(t, rig.Setup{Rules: noteRules, Config: "apps: {1.0: {upstream: " + upstream + "}}"})
+			send := func(action, contentType, body string, length int64) rig.Reply {
+				replace := func(r *http.Request) {
+					r.Body, r.ContentLength = io.NopCloser(strings.NewReader(body)), length
+					r.Header.Set("Content-Type", contentType)
+				}
+				return record(t.Context(), t, behind(replace, r.Gateway), "POST /v1.0/note/"+action, rig.User)
+			}
+			for _, body := range []string{smuggling, smuggling[:declared-1], ""} {
+				send("file", "image/png", body, declared).Refuses(t, 400, "malformed_request")
+			}
+			send("add", "application/x-www-form-urlencoded", "", 6).Refuses(t, 400, "malformed_request")
+			r.Untouched(t)
+			send("file", "image/png", smuggling, -1).Is(t, 200, `{"id":1}`)
+			rig.Equal(t, len(r.Only(t).Body), len(smuggling))
+			record(t.Context(), t, http.MaxBytesHandler(r.Gateway, 4), `POST /v1.0/note/add {"text":"a"}`, rig.User).Refuses(t, 413, "too_large")
+
+			// http.NewRequest leaves the length of such a reader at 0.
+			request, err := http.NewRequest(http.MethodPost, "/v1.0/note/add", io.MultiReader(strings.NewReader(`{"text":"a"}`)))
+			rig.Must(t, err)
+			rig.AddHeaders(request.Header, []string{rig.User, rig.JSON})
+			r.Gateway.ServeHTTP(httptest.NewRecorder(), request)
+			rig.Equal(t, r.Only(t).Body, `{"text":"a"}`)
+		})
+	}
+}
+
+func TestNextMayWorkOnAfterItsResponseAndLeavesNoTemporaryFile(t *testing.T) {
+	g, _ := embed(t, handlerApp)
+	temporary := t.TempDir()
+	t.Setenv("TMPDIR", temporary)
+	files := func() int {
+		entries, _ := os.ReadDir(temporary)
+		return len(entries)
+	}
+	answered, state := make(chan struct{}), make(chan string)
+	handler := g.Middleware(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		r.ParseMultipartForm(1)
+		w.WriteHeader(http.StatusNoContent)
+		w.(http.Flusher).Flush()
+		<-answered
+		state <- fmt.Sprint(files(), r.Context().Err())
+	}))
+	runUntilCleanup(t, g)
+	asMultipart := func(r *http.Request) { r.Header.Set("Content-Type", "multipart/form-data; boundary=XbX") }
+	record(t.Context(), t, behind(asMultipart, handler), "POST /v1.0/note/file "+rig.Parts(`name="f"; filename="a"`, "content"), rig.User).Is(t, 204, ``)
+	close(answered)
+	rig.Equal(t, <-state, "1 <nil>")
+	rig.Eventually(t, "the temporary file is removed", func() bool { return files() == 0 })
+}
+
+func TestAStoppingGatewayFinishesItsCallsAndTakesNoNewOnes(t *testing.T) {
+	g, _ := embed(t, handlerApp)
+	arrived, release := make(chan struct{}), make(chan struct{})
+	handler := g.Middleware(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		close(arrived)
+		<-release
+		io.WriteString(w, `{"id":1}`)
+	}))
+	stop, answered := runUntilCleanup(t, g), make(chan rig.Reply)
+	go func() { answered <- record(t.Context(), t, handler, "POST /v1.0/note/add {}", rig.User) }()
+	<-arrived
+	go stop()
+	rig.Eventually(t, "the gateway is not ready", func() bool { return record(t.Context(), t, handler, "GET /-/readyz").Status == 503 })
+	record(t.Context(), t, handler, "POST /v1.0/note/add {}", rig.User).Refuses(t, 503, "unavailable")
+	close(release)
+	(<-answered).Is(t, 200, `{"id":1}`)
 }
 
 func TestLinksKeepThePrefixThatAnOuterHandlerStrips(t *testing.T) {
 	g, _ := embed(t, handlerApp)
-	handler := http.StripPrefix("/api", g.Middleware(http.RedirectHandler("/note/show/2", http.StatusSeeOther)))
-	stop := runUntilCleanup(t, g)
-	record(t.Context(), t, handler, "POST /api/v1.0/note/add {}", rig.User).Has(t, "Location", "/api/v1.0/note/show/2")
-	stop()
-	record(t.Context(), t, handler, "POST /api/v1.0/note/add {}", rig.User).Refuses(t, 503, "unavailable")
+	handler := g.Middleware(http.RedirectHandler("/note/show/2", http.StatusSeeOther))
+	runUntilCleanup(t, g)
+	for _, prefix := range []string{"/api", "/api/"} {
+		record(t.Context(), t, http.StripPrefix(prefix, handler), "POST /api/v1.0/note/add {}", rig.User).Has(t, "Location", "/api/v1.0/note/show/2")
+	}
 }
 
 func TestServeHTTPProxiesToARemoteBackendBesideTheHandler(t *testing.T) {
@@ -254,6 +358,7 @@ func TestAHandlerAppWithoutMiddlewareIsAnError(t *testing.T) {
 		if err := start(g); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %s", name, err, want)
 		}
+		record(t.Context(), t, g, "GET /-/readyz").Refuses(t, 503, "unavailable")
 	}
 
 	r := rig.Start(t, rig.Setup{Rules: noteRules})

@@ -32,8 +32,8 @@ func (g *Gateway) Serve(ctx context.Context, listener net.Listener) error {
 }
 
 // Run does the background work of a gateway that serves only through ServeHTTP or Middleware: it reloads files that
-// change, follows the fleet, delivers webhooks, probes backends and serves admin.listen. When ctx ends, Run closes
-// event streams and WebSockets, waits for the calls in flight and returns nil. The gateway answers 503 from then on.
+// change, follows the fleet, delivers webhooks, probes backends and serves admin.listen. When ctx ends, new requests
+// get a 503. Run closes event streams and WebSockets, waits for the calls in flight and returns nil.
 //
 // Run fails if an app has "upstream: handler" and Middleware has not been called. So that "go g.Run(ctx)"
 // may stand just before that call, Run waits one second for it.
@@ -58,6 +58,7 @@ func (g *Gateway) run(ctx context.Context, serve func(context.Context) error) (e
 	g.logQueue.Start()
 	defer g.logQueue.Stop()
 	defer g.close()
+	defer g.services.Shutdown.Begin() // so that a gateway which fails to start answers 503
 	if err := g.checkHandler(g.Config()); err != nil {
 		return err
 	}

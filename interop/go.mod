@@ -7,6 +7,7 @@ replace github.com/iogate/iogate => ../
 require (
 	code.gitea.io/sdk/gitea v0.25.1
 	github.com/chromedp/chromedp v0.24.8
+	github.com/go-chi/chi/v5 v5.5.0
 	github.com/iogate/iogate v0.0.0
 	golang.org/x/crypto v0.61.0
 )

@@ -55,6 +55,9 @@ func (r *Response) Header() *fasthttp.ResponseHeader { return &r.message.Header 
 // Length returns the length of the body, or a negative number if only its end will tell.
 func (r *Response) Length() int { return r.length }
 
+// Finished reports whether the body has been read to its end.
+func (r *Response) Finished() bool { return r.finished }
+
 func (r *Response) exchange(ctx context.Context, c *conn, base string, req *Request, now, deadline time.Time) error {
 	r.conn, r.reader = c, readers.Get().(*bufio.Reader)
 	r.watch.begin(ctx, c, req, now, deadline)

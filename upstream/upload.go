@@ -3,6 +3,7 @@ package upstream
 import (
 	"bufio"
 	"cmp"
+	"errors"
 	"io"
 	"net/http/httputil"
 	"strconv"
@@ -29,11 +30,17 @@ func (w *watchedWriter) Write(p []byte) (n int, _ error) {
 type heldBack struct {
 	to   io.Writer
 	last []byte
+	left int // how many more bytes the Content-Length allows
 }
+
+var errStreamLength = errors.New("the body is not as long as StreamLength")
 
 func (h *heldBack) Write(p []byte) (int, error) {
 	if len(p) == 0 {
 		return 0, nil
+	}
+	if h.left -= len(p); h.left < 0 {
+		return 0, errStreamLength // the backend would read the excess as another request
 	}
 	_, err := h.to.Write(h.last)
 	if err == nil {
@@ -57,7 +64,7 @@ func (f flushing) Write(p []byte) (int, error) {
 func (r *Request) stream(to io.Writer, head []byte) error {
 	watched := &watchedWriter{to: to}
 	wire := bufio.NewWriterSize(watched, 64<<10) // which keeps the first error for Flush
-	held := &heldBack{to: wire}
+	held := &heldBack{to: wire, left: r.StreamLength}
 	body := io.Writer(held)
 	if r.StreamLength >= 0 {
 		head = AddHeader(head, "Content-Length", strconv.Itoa(r.StreamLength))
@@ -68,6 +75,9 @@ func (r *Request) stream(to io.Writer, head []byte) error {
 	err := wire.Flush()
 	if err == nil {
 		err = r.Stream(flushing{body, wire})
+	}
+	if err == nil && r.StreamLength >= 0 && held.left != 0 {
+		err = errStreamLength
 	}
 	if err != nil && watched.err == nil {
 		return abandoned{err}

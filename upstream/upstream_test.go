@@ -6,13 +6,16 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"net/url"
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/iogate/iogate/gateway"
 	"github.com/iogate/iogate/internal/testkit"
 	"github.com/iogate/iogate/internal/testkit/rig"
+	"github.com/iogate/iogate/upstream"
 )
 
 func TestBackendFailuresShowNoAddress(t *testing.T) {
@@ -97,4 +100,22 @@ func TestAHostThatTakesNoConnectionIsPassedOver(t *testing.T) {
 		r.Do("POST /v1.0/p", rig.User).Is(t, 200, `{"id":1}`)
 		r.Only(t)
 	}
+}
+
+func TestAStreamOfTheWrongLengthNeverCompletesARequest(t *testing.T) {
+	backend := rig.NewBackend(t)
+	address, err := url.Parse(backend.URL)
+	rig.Must(t, err)
+	var pools upstream.Pools
+	defer pools.CloseIdle()
+	for body, wantErr := range map[string]bool{"abc": true, "abcd": false, "abcdGET /smuggled HTTP/1.1\r\nHost: x\r\n\r\n\r\n": true} {
+		var response upstream.Response
+		err := pools.Backend([]*url.URL{address}, upstream.Settings{}).Send(&upstream.Request{
+			Method: "POST", Target: []byte("/"), Timeout: time.Minute, StreamLength: 4,
+			Stream: func(w io.Writer) error { _, err := io.WriteString(w, body); return err },
+		}, &response)
+		response.Close()
+		rig.Equal(t, err != nil, wantErr)
+	}
+	rig.Equal(t, backend.Only(t).Line(), "POST / abcd")
 }

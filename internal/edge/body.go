@@ -5,6 +5,7 @@ import (
 	"compress/gzip"
 	"errors"
 	"io"
+	"net/http"
 	"os"
 
 	"github.com/iogate/iogate/configs"
@@ -72,17 +73,26 @@ func (b *body) Open(limit int) (io.Reader, int, error) {
 	b.Invite()
 	b.opened = true
 	if encoding != "gzip" {
-		return &upload{from: b.rawBody, limit: limit}, b.Length(), nil
+		return &upload{from: b.rawBody, limit: limit, length: b.Length()}, b.Length(), nil
 	}
 	decoded, err := gzip.NewReader(b.rawBody)
 	if err != nil {
 		return nil, 0, bodyProblem(err, limit)
 	}
-	return &upload{from: decoded, limit: limit}, -1, nil
+	return &upload{from: decoded, limit: limit, length: -1}, -1, nil
 }
 
+// errWrongLength refuses a body that an embedding program's outer handler has read or replaced without correcting Request.ContentLength.
+var errWrongLength = problem.Malformed.New("the body is not as long as its Content-Length").
+	Because(errors.New("a handler in front of the gateway that reads or replaces the body must set Request.ContentLength to match, or to -1"))
+
 func bodyProblem(err error, limit int) error {
+	if outer, ok := errors.AsType[*http.MaxBytesError](err); ok {
+		err, limit = buffer.ErrTooLarge, int(outer.Limit)
+	}
 	switch {
+	case errors.Is(err, errWrongLength):
+		return err
 	case errors.Is(err, buffer.ErrTooLarge):
 		return problem.BodyTooLarge.New("the body is over the limit of %v", configs.Size(limit))
 	case errors.Is(err, buffer.ErrOverloaded):
@@ -100,6 +110,7 @@ func bodyProblem(err error, limit int) error {
 type upload struct {
 	from        io.Reader
 	read, limit int
+	length      int // the declared length, or negative if there is none
 }
 
 func (u *upload) Read(p []byte) (int, error) {
@@ -108,6 +119,8 @@ func (u *upload) Read(p []byte) (int, error) {
 	switch {
 	case u.read > u.limit:
 		return 0, bodyProblem(buffer.ErrTooLarge, u.limit)
+	case u.length >= 0 && (u.read > u.length || u.read < u.length && errors.Is(err, io.EOF)):
+		return 0, errWrongLength
 	case err != nil && !errors.Is(err, io.EOF):
 		return 0, bodyProblem(err, u.limit)
 	}

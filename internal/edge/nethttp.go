@@ -25,18 +25,24 @@ var (
 	pieces    = sync.Pool{New: func() any { return new([64 << 10]byte) }}
 )
 
-// ServeHTTP is the adapter for a request that an embedding program's server has received.
-func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+// ServeEmbedded is the adapter for a request that an embedding program's server has received.
+// Two requests share a cached reply only if they have the same cacheScope.
+func (s *Server) ServeEmbedded(w http.ResponseWriter, r *http.Request, cacheScope string) {
+	s.embeddedRequests.Add(1)
+	defer s.embeddedRequests.Add(-1)
 	// The URL is used instead of RequestURI, since an outer handler such as http.StripPrefix may have changed it.
-	head := Request{Target: r.URL.RequestURI(), Peer: inbound.ParseAddress(r.RemoteAddr), TLS: r.TLS != nil, MayUpgrade: r.ProtoMajor == 1 && r.ProtoMinor == 1 && canHijack(w)}
+	head := Request{
+		Target: "/" + strings.TrimPrefix(r.URL.RequestURI(), "/"), Peer: inbound.ParseAddress(r.RemoteAddr), TLS: r.TLS != nil,
+		MayUpgrade: r.ProtoMajor == 1 && r.ProtoMinor == 1 && canHijack(w),
+	}
 	if prefix, isStripped := strings.CutSuffix(r.RequestURI, head.Target); isStripped {
 		head.Prefix = prefix
 	}
-	s.serveNetHTTP(w, r, head, context.WithoutCancel(r.Context()))
+	s.serveNetHTTP(w, r, head, &proxy.Embedding{Values: context.WithoutCancel(r.Context()), CacheScope: cacheScope})
 }
 
-// serveNetHTTP serves a request that net/http carries. head has the parts that differ between the adapters. values becomes proxy.Work.Values.
-func (s *Server) serveNetHTTP(w http.ResponseWriter, r *http.Request, head Request, values context.Context) { //nolint:revive // values is stored, and is not this call's context
+// serveNetHTTP serves a request that net/http carries. head has the parts that differ between the adapters. embedding is nil on the gateway's own listeners.
+func (s *Server) serveNetHTTP(w http.ResponseWriter, r *http.Request, head Request, embedding *proxy.Embedding) {
 	x, site := exchanges.Get().(*Exchange), s.Site()
 	defer exchanges.Put(x)
 	head.Host, head.Header = []byte(r.Host), x.Request.Header
@@ -48,14 +54,14 @@ func (s *Server) serveNetHTTP(w http.ResponseWriter, r *http.Request, head Reque
 		refusal = s.headTooLarge()
 	case !x.Request.fill(r.Method, head.Target, r.Header):
 		refusal = problem.Malformed.New("the request is not valid HTTP/%d", r.ProtoMajor)
-	case s.stopped.Load():
+	case embedding != nil && s.Services.Shutdown.Past(0): // the gateway cannot close the embedder's listener
 		refusal = proxy.ErrStopping
 	}
 	timeout := site.pipeline.Config.Timeouts.Body
 	given := &netHTTPBody{request: r, writer: w, timeout: timeout}
 	x.begin(r.Context(), site, given)
 	defer x.close()
-	x.Inbound.Values = values
+	x.Inbound.Embedding = embedding
 	x.answer(refusal)
 	if x.socket != nil {
 		if conn, buffered, err := http.NewResponseController(w).Hijack(); err == nil {
@@ -64,7 +70,7 @@ func (s *Server) serveNetHTTP(w http.ResponseWriter, r *http.Request, head Reque
 		}
 		panic(http.ErrAbortHandler)
 	}
-	if r.ProtoMajor == 1 && r.ContentLength != 0 && !given.ended.Load() {
+	if r.ProtoMajor == 1 && given.Length() != 0 && !given.ended.Load() {
 		w.Header().Set("Connection", "close") // or net/http would wait for the rest of the body before it sends the response
 	}
 	body := writeHead(w, &x.Reply, r.Method)
@@ -72,7 +78,10 @@ func (s *Server) serveNetHTTP(w http.ResponseWriter, r *http.Request, head Reque
 		timeout = s.Config.Timeouts.Write
 	}
 	if body != nil && writeBody(w, body, x.Reply.Stream != nil, timeout) != nil && r.Context().Value(http.ServerContextKey) != nil {
-		panic(http.ErrAbortHandler) // breaks the connection or the stream, so that the caller cannot mistake a part of the body for all of it
+		// Break the connection or the stream, so that the caller cannot mistake a part of the body for all of it.
+		// The expired deadline does that even if an outer handler recovers from the panic.
+		_ = http.NewResponseController(w).SetWriteDeadline(time.Unix(1, 0))
+		panic(http.ErrAbortHandler)
 	}
 }
 
@@ -166,6 +175,7 @@ type netHTTPBody struct {
 	request *http.Request
 	writer  http.ResponseWriter
 	timeout time.Duration
+	started bool        // some of the body has been read
 	ended   atomic.Bool // the body has been read to its end
 }
 
@@ -176,8 +186,10 @@ func (b *netHTTPBody) Read(p []byte) (int, error) {
 	if !stalled.Stop() {
 		return n, os.ErrDeadlineExceeded
 	}
-	if errors.Is(err, io.EOF) {
-		b.ended.Store(true)
+	if b.started = b.started || n > 0; errors.Is(err, io.EOF) {
+		if b.ended.Store(true); !b.started && b.Length() > 0 {
+			return 0, errWrongLength // an outer handler has consumed the body
+		}
 	}
 	return n, err
 }
@@ -191,6 +203,13 @@ func (b *netHTTPBody) Interrupt() {
 	}
 }
 
+// Length treats a ContentLength of 0 as unknown if the request has a body and comes from http.NewRequest instead of a server, as net/http does.
+func (b *netHTTPBody) Length() int {
+	if r := b.request; r.ContentLength == 0 && r.RequestURI == "" && r.Body != nil && r.Body != http.NoBody {
+		return -1
+	}
+	return int(b.request.ContentLength)
+}
+
 func (b *netHTTPBody) Invite()       {} // net/http sends "100 Continue" at the first read
-func (b *netHTTPBody) Length() int   { return int(b.request.ContentLength) }
-func (b *netHTTPBody) Arrived() bool { return b.request.ContentLength == 0 }
+func (b *netHTTPBody) Arrived() bool { return b.Length() == 0 }

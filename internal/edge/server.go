@@ -20,15 +20,15 @@ import (
 // pollInterval is the delay between attempts to accept a connection after an error, and between checks during shutdown.
 const pollInterval = 50 * time.Millisecond
 
-// Server serves HTTP on one listener, or serves the requests that an embedding program passes to ServeHTTP.
+// Server serves HTTP on one listener, or serves the requests that an embedding program passes to ServeEmbedded.
 type Server struct {
 	Config      *configs.Config // the configuration at startup, which reloads do not change
 	Services    *proxy.Services
 	Site        func() *Site            // returns the Site of the most recent reload
 	Certificate func() *tls.Certificate // returns the current TLS certificate; the field is nil for plain HTTP
 
-	stacks  stacks
-	stopped atomic.Bool // is set once Drain has finished
+	stacks           stacks
+	embeddedRequests atomic.Int64 // how many calls of ServeEmbedded are running
 }
 
 // Serve accepts connections until ctx is canceled. It then shuts down gracefully, waiting for the requests in flight until
@@ -69,12 +69,10 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	return err
 }
 
-// Drain begins a graceful shutdown, and waits for the requests and WebSockets that ServeHTTP is serving. After Drain
-// returns, ServeHTTP responds with 503.
+// Drain begins the shutdown, which makes ServeEmbedded answer new requests with 503. It then waits for the requests and WebSockets that ServeEmbedded is still serving.
 func (s *Server) Drain() {
 	s.Services.Shutdown.Begin()
-	s.awaitGrace(func() bool { return s.Services.InFlight.Load() > 0 || s.Services.Sockets.Load() > 0 })
-	s.stopped.Store(true)
+	s.awaitGrace(func() bool { return s.embeddedRequests.Load() > 0 })
 }
 
 // awaitGrace blocks until open returns false or the shutdown's grace period has passed. It keeps waiting beyond the grace

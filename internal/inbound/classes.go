@@ -29,9 +29,11 @@ const (
 	forwardedHost
 	forwardedPrefix
 	forwardedOther // forwarded only if a trusted proxy sent it
+)
 
-	// The classes of Head.Conditions.
-	IfMatch
+// These are the classes of the headers in Head.Conditions.
+const (
+	IfMatch Class = forwardedOther + 1 + iota
 	IfNoneMatch
 	IfModifiedSince
 	IfUnmodifiedSince

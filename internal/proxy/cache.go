@@ -77,7 +77,11 @@ func (c *call) cacheKey() string {
 	if err != nil || a.inbound.Mount != nil || a.App().RewriteLinks || a.App().KeepsHost(a.Request().Target.Controller()) {
 		host = string(a.inbound.Host)
 	}
-	return cache.Digest(c.permit.AppendCacheKey(append(make([]string, 0, 32), host, a.who()[0]), a.pipeline.Revision)...)
+	parts := c.permit.AppendCacheKey(append(make([]string, 0, 32), host, a.who()[0]), a.pipeline.Revision)
+	if outer := a.inbound.Embedding; outer != nil && outer.CacheScope != "" {
+		parts = append(parts, outer.CacheScope)
+	}
+	return cache.Digest(parts...)
 }
 
 func (c *call) isStorable() bool {

@@ -25,19 +25,26 @@ type Work struct {
 	Span    *tracing.Span // nil without tracing
 	Journal engine.Journal
 
-	// Values is a context that is never cancelled, and that has the values which an in-process backend gets. It may be nil.
-	Values context.Context
+	Embedding *Embedding // nil unless an embedding program's server has received the request
 
 	upstreamTime atomic.Int64
 	calls        []*call
 }
 
+// Embedding is what a request inherits from the embedding program's server.
+type Embedding struct {
+	// Values is the request's context, without its cancellation and its deadline.
+	Values context.Context
+	// CacheScope is part of the cache key. It tells apart requests that an in-process handler may answer differently.
+	CacheScope string
+}
+
 // Detached returns the context for calls that must go on even if the caller disconnects.
 func (w *Work) Detached() context.Context {
-	if w.Values == nil {
+	if w.Embedding == nil {
 		return context.Background()
 	}
-	return w.Values
+	return w.Embedding.Values
 }
 
 // UpstreamTime returns the total time that the request's calls have spent waiting for backends.

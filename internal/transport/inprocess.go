@@ -31,37 +31,28 @@ var (
 	}()
 )
 
-// RoundTrip runs the handler on a goroutine of its own. The handler's context is derived from ctx, and is also cancelled when the trip is closed.
+// RoundTrip runs the handler on a goroutine of its own. The handler's context is derived from ctx, and is also cancelled if the trip is closed before the response has ended.
 func (t InProcess) RoundTrip(ctx context.Context, permit engine.Permit, trip *Trip) (*engine.Sealed, error) {
 	handler, err := t.Handler(ctx, permit)
 	if err != nil {
 		trip.NeverSent = true
 		return nil, err
 	}
-	near, far := net.Pipe()
 	lifetime, cancel := context.WithCancel(ctx)
-	server := &http.Server{
-		Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			if handler.ServeHTTP(w, r); ctx.Err() != nil {
-				panic(http.ErrAbortHandler) // a handler that returns because it was cancelled has not finished its response
-			}
-		}),
-		BaseContext: func(net.Listener) context.Context { return lifetime }, Protocols: &onlyHTTP1, ErrorLog: discardLog,
-		MaxHeaderBytes: math.MaxInt32 / 2, // limits.headers has been applied already
+	server := &http.Server{Protocols: &onlyHTTP1, ErrorLog: discardLog, MaxHeaderBytes: math.MaxInt32 / 2} // limits.headers has been applied already
+	if ctx.Value(http.ServerContextKey) == nil {
+		lifetime = context.WithValue(lifetime, http.ServerContextKey, server) // tells a handler that it may panic with http.ErrAbortHandler
 	}
-	_ = server.Serve(&singleListener{conn: far}) // returns at once, and the connection is served until near is closed
-	return trip.seal(upstream.SendOn(ctx, cancelOnClose{near, cancel}, trip.prepare(permit), &trip.response))
-}
-
-// cancelOnClose cancels the handler's context with the connection. net/http would do that only once the handler has read the request's body.
-type cancelOnClose struct {
-	net.Conn
-	cancel context.CancelFunc
-}
-
-func (c cancelOnClose) Close() error {
-	defer c.cancel()
-	return c.Conn.Close()
+	server.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		defer cancel()
+		if handler.ServeHTTP(w, r.WithContext(lifetime)); lifetime.Err() != nil {
+			panic(http.ErrAbortHandler) // a handler that returns because it was cancelled has not finished its response
+		}
+	})
+	near, far := net.Pipe()
+	_ = server.Serve(&singleListener{conn: far}) // returns at once, while another goroutine serves the connection
+	trip.cancelHandler = cancel
+	return trip.seal(upstream.SendOn(ctx, near, trip.prepare(permit), &trip.response))
 }
 
 // Probe does nothing, since a handler is always reachable.

@@ -16,6 +16,7 @@ type peer = ws.Peer
 
 // Socket takes over the connection of a 101 response, and closes the trip's response.
 func (t *Trip) Socket(limits ws.Limits) (Socket, error) {
+	t.cancelHandler = nil // the handler learns from its connection that the socket has ended
 	backend, err := ws.Resume(t.response.Detach(), limits)
 	if err != nil {
 		return Socket{}, t.problemOf(err)

@@ -38,6 +38,8 @@ type Trip struct {
 	response     upstream.Response
 	decompressed *buffer.Buffer
 	sealed       engine.Sealed
+
+	cancelHandler context.CancelFunc // nil unless an in-process handler produces the response
 }
 
 // prepare copies the permit's request into the trip.
@@ -86,6 +88,10 @@ func (t *Trip) Abort() { t.response.Abort() }
 
 // Close frees the connection and the response. It may be called more than once.
 func (t *Trip) Close() {
+	if t.cancelHandler != nil && !t.response.Finished() {
+		defer t.cancelHandler()
+	}
+	t.cancelHandler = nil
 	t.response.Close()
 	t.decompressed.Release()
 	t.sealed.Seal(nil)

@@ -132,8 +132,8 @@ func AlsoEmbedded(t *testing.T, test func(*testing.T)) {
 }
 
 // serveEmbedded is Gateway.Serve for a rig in the Middleware run.
-func (r *Rig) serveEmbedded(ctx context.Context, listener net.Listener) error {
-	server := &http.Server{Handler: r.Gateway.Middleware(r.Backend.Config.Handler), ErrorLog: QuietLog, ReadHeaderTimeout: time.Minute}
+func (r *Rig) serveEmbedded(ctx context.Context, listener net.Listener, handler http.Handler) error {
+	server := &http.Server{Handler: handler, ErrorLog: QuietLog, ReadHeaderTimeout: time.Minute}
 	grace, endGrace := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	running.Go(func() { server.Serve(listener) })
@@ -195,7 +195,8 @@ func Start(t testing.TB, s Setup) *Rig {
 	served := make(chan error, 1)
 	serve := r.Gateway.Serve
 	if r.Embedded {
-		serve = r.serveEmbedded
+		handler := r.Gateway.Middleware(r.Config.Handler)
+		serve = func(ctx context.Context, listener net.Listener) error { return r.serveEmbedded(ctx, listener, handler) }
 	}
 	go func() { served <- serve(ctx, listener) }()
 	r.Stop = sync.OnceFunc(func() {
