@@ -9,12 +9,10 @@ import (
 	"fmt"
 	"maps"
 	"net/http"
-	"reflect"
+	"net/netip"
 	"runtime"
 	"runtime/debug"
 	"slices"
-	"strings"
-	"sync"
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/auth"
@@ -32,8 +30,8 @@ func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) { g.serveFor
 // A path that no action serves gets a 404, and never reaches next.
 //
 // next gets a new request that holds only what the rules allow. Its context has the values of the original
-// request's context, and the caller for CallerFrom. That context is cancelled when the action's timeout passes and,
-// for a read, when the caller disconnects. next runs on another goroutine, and a panic in it becomes a 502.
+// request's context, and the caller for CallerFrom. That context is cancelled when the gateway gives the call up, as it
+// does at the action's timeout or when the caller of a read disconnects. next runs on another goroutine, and a panic in it becomes a 502.
 //
 // Middleware may be called more than once. Each returned handler uses its own next, and ServeHTTP and Serve use the first.
 func (g *Gateway) Middleware(next http.Handler) http.Handler {
@@ -52,6 +50,7 @@ func (g *Gateway) Middleware(next http.Handler) http.Handler {
 // outerRequest is what the handler's request inherits from the request that the embedding server received.
 type outerRequest struct {
 	next       http.Handler // nil for ServeHTTP
+	routing    routing
 	remoteAddr string
 	tls        *tls.ConnectionState
 }
@@ -63,7 +62,7 @@ func (g *Gateway) serveFor(next http.Handler, cacheScope string, w http.Response
 	if r.TLS != nil && len(r.TLS.PeerCertificates) > 0 {
 		cacheScope += string(r.TLS.PeerCertificates[0].Raw) // the handler may identify the caller by its client certificate
 	}
-	ctx := context.WithValue(r.Context(), outerKey{g}, outerRequest{next, r.RemoteAddr, r.TLS})
+	ctx := context.WithValue(r.Context(), outerKey{g}, outerRequest{next, routingOf(r, next != nil), r.RemoteAddr, r.TLS})
 	g.embedded.ServeEmbedded(w, r.WithContext(ctx), cacheScope)
 }
 
@@ -90,10 +89,16 @@ func (g *Gateway) handlerFor(ctx context.Context, permit engine.Permit) (http.Ha
 		}
 		outer.next = *first
 	}
+	if err := outer.routing.check(permit.Method()); err != nil {
+		return nil, problem.Internal.New("the gateway is not set up to make this call").Because(err)
+	}
+	if outer.remoteAddr == "" { // the gateway's own listener has received the request
+		outer.remoteAddr = netip.AddrPortFrom(permit.CallerAddress(), 0).String()
+	}
 	caller, action := knownCaller{permit.Caller(), permit.Policy().View().Roles}, permit.Request().Target.String()
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		defer g.logPanic(action, r.Header.Get("X-Request-Id"))
-		r = r.WithContext(context.WithValue(&unroutedContext{Context: r.Context()}, callerKey{}, caller))
+		r = r.WithContext(context.WithValue(outer.routing.reset(r.Context()), callerKey{}, caller))
 		r.RemoteAddr, r.TLS = outer.remoteAddr, outer.tls
 		defer func() {
 			if r.MultipartForm != nil {
@@ -102,24 +107,6 @@ func (g *Gateway) handlerFor(ctx context.Context, permit engine.Permit) (http.Ha
 		}()
 		outer.next.ServeHTTP(w, r)
 	}), nil
-}
-
-// unroutedContext replaces the routing state that the router chi keeps in a request's context with an empty one.
-// chi routes by the method and the path in that state, and not by the request's. So an inner chi router would give a
-// lookup to the handler of the caller's write, and a handler that outlives its call would read another request's parameters.
-type unroutedContext struct {
-	context.Context
-	once  sync.Once
-	empty any
-}
-
-func (c *unroutedContext) Value(key any) any {
-	value := c.Context.Value(key)
-	if t := reflect.TypeOf(value); t != nil && t.Kind() == reflect.Pointer && t.Elem().Name() == "Context" && strings.HasPrefix(t.Elem().PkgPath(), "github.com/go-chi/chi") {
-		c.once.Do(func() { c.empty = reflect.New(t.Elem()).Interface() })
-		return c.empty
-	}
-	return value
 }
 
 // logPanic logs a handler's panic, and makes net/http break off the response. It must be deferred.

@@ -269,6 +269,13 @@ func TestABodyThatAnOuterHandlerHasChangedArrivesWholeOrNotAtAll(t *testing.T) {
 				send("file", "image/png", body, declared).Refuses(t, 400, "malformed_request")
 			}
 			send("add", "application/x-www-form-urlencoded", "", 6).Refuses(t, 400, "malformed_request")
+			send("add", "application/x-www-form-urlencoded", "text=b", 13).Refuses(t, 400, "malformed_request")
+			parseForm := func(r *http.Request) {
+				r.ContentLength = -1
+				r.Header.Set("Content-Type", "application/x-www-form-urlencoded")
+				r.ParseForm()
+			}
+			record(t.Context(), t, behind(parseForm, r.Gateway), "POST /v1.0/note/add text=a", rig.User).Refuses(t, 400, "malformed_request")
 			r.Untouched(t)
 			send("file", "image/png", smuggling, -1).Is(t, 200, `{"id":1}`)
 			rig.Equal(t, len(r.Only(t).Body), len(smuggling))
@@ -388,4 +395,23 @@ func TestRunReloadsTheRules(t *testing.T) {
 	runUntilCleanup(t, g)
 	rig.Must(t, os.WriteFile(filepath.Join(filepath.Dir(configFile), "new.json"), []byte(rig.Showing("added", `"pin"`)), 0o600))
 	rig.Eventually(t, "the new file is served", func() bool { return record(t.Context(), t, handler, "GET /v1.0/added", rig.User).Body == `{"pin":2}` })
+}
+
+func TestWorkAfterTheResponseEndsAtTheTimeout(t *testing.T) {
+	g, _ := embed(t, handlerApp)
+	remoteAddr := make(chan string, 1)
+	g.Middleware(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.WriteHeader(http.StatusNoContent)
+		w.(http.Flusher).Flush()
+		<-r.Context().Done()
+		remoteAddr <- r.RemoteAddr
+	}))
+	ctx, stop := context.WithCancel(t.Context())
+	listener, served := testkit.Listen(t), make(chan error)
+	go func() { served <- g.Serve(ctx, listener) }()
+	client := &rig.Rig{T: t, Address: listener.Addr().String(), Client: &http.Client{Transport: &http.Transport{DisableKeepAlives: true}}}
+	client.Do("POST /v1.0/note/slow {}", rig.User)
+	rig.Equal(t, <-remoteAddr, "127.0.0.1:0")
+	stop()
+	rig.Must(t, <-served)
 }

@@ -7,7 +7,6 @@ replace github.com/iogate/iogate => ../
 require (
 	code.gitea.io/sdk/gitea v0.25.1
 	github.com/chromedp/chromedp v0.24.8
-	github.com/go-chi/chi/v5 v5.5.0
 	github.com/iogate/iogate v0.0.0
 	golang.org/x/crypto v0.61.0
 )
@@ -24,6 +23,7 @@ require (
 	github.com/fasthttp/router v1.5.4 // indirect
 	github.com/fasthttp/websocket v1.5.12 // indirect
 	github.com/fsnotify/fsnotify v1.10.1 // indirect
+	github.com/go-chi/chi/v5 v5.5.0 // indirect
 	github.com/go-fed/httpsig v1.1.0 // indirect
 	github.com/go-json-experiment/json v0.0.0-20260213210345-44df1a37e875 // indirect
 	github.com/go-logr/logr v1.4.4 // indirect

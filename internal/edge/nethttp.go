@@ -175,7 +175,7 @@ type netHTTPBody struct {
 	request *http.Request
 	writer  http.ResponseWriter
 	timeout time.Duration
-	started bool        // some of the body has been read
+	read    int         // how many bytes have been read
 	ended   atomic.Bool // the body has been read to its end
 }
 
@@ -186,9 +186,11 @@ func (b *netHTTPBody) Read(p []byte) (int, error) {
 	if !stalled.Stop() {
 		return n, os.ErrDeadlineExceeded
 	}
-	if b.started = b.started || n > 0; errors.Is(err, io.EOF) {
-		if b.ended.Store(true); !b.started && b.Length() > 0 {
-			return 0, errWrongLength // an outer handler has consumed the body
+	if b.read += n; errors.Is(err, io.EOF) {
+		b.ended.Store(true)
+		parsedBefore := b.read == 0 && (len(b.request.PostForm) > 0 || b.request.MultipartForm != nil)
+		if b.read < b.Length() || parsedBefore {
+			return 0, errWrongLength // an outer handler has consumed some of the body
 		}
 	}
 	return n, err

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"io"
+	"net/netip"
 	"strconv"
 	"time"
 
@@ -20,6 +21,9 @@ func (p Permit) Request() Request { return p.permitted.get().admitted.request }
 
 // Caller returns the authenticated caller, or auth.Anonymous.
 func (p Permit) Caller() *auth.Caller { return p.permitted.get().admitted.Caller() }
+
+// CallerAddress returns the caller's IP address.
+func (p Permit) CallerAddress() netip.Addr { return p.permitted.get().admitted.head.Address }
 
 // Policy returns the caller's policy, narrowed to the roles that BIND and WHERE have let through.
 func (p Permit) Policy() policy.Policy { return p.permitted.get().policy }

@@ -7,6 +7,7 @@ import (
 	"math"
 	"net"
 	"net/http"
+	"time"
 
 	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/upstream"
@@ -31,7 +32,8 @@ var (
 	}()
 )
 
-// RoundTrip runs the handler on a goroutine of its own. The handler's context is derived from ctx, and is also cancelled if the trip is closed before the response has ended.
+// RoundTrip runs the handler on a goroutine of its own. The handler's context is derived from ctx, and is also cancelled
+// if the trip is closed before the response has ended. A handler that goes on working after its response gets one more timeout for that.
 func (t InProcess) RoundTrip(ctx context.Context, permit engine.Permit, trip *Trip) (*engine.Sealed, error) {
 	handler, err := t.Handler(ctx, permit)
 	if err != nil {
@@ -51,7 +53,14 @@ func (t InProcess) RoundTrip(ctx context.Context, permit engine.Permit, trip *Tr
 	})
 	near, far := net.Pipe()
 	_ = server.Serve(&singleListener{conn: far}) // returns at once, while another goroutine serves the connection
-	trip.cancelHandler = cancel
+	trip.cancelHandler = func(after time.Duration) {
+		if after == 0 {
+			cancel()
+		} else if lifetime.Err() == nil {
+			timer := time.AfterFunc(after, cancel)
+			context.AfterFunc(lifetime, func() { timer.Stop() })
+		}
+	}
 	return trip.seal(upstream.SendOn(ctx, near, trip.prepare(permit), &trip.response))
 }
 

@@ -2,6 +2,7 @@ package transport
 
 import (
 	"errors"
+	"time"
 
 	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/lib/buffer"
@@ -9,19 +10,30 @@ import (
 )
 
 // Socket is a WebSocket to a backend. It has the methods of ws.Peer, except that Read returns sealed messages.
-type Socket struct{ *peer }
+type Socket struct {
+	*peer
+	cancelHandler func(after time.Duration) // taken over from the Trip
+}
 
 // peer gives the embedded field an unexported name, so that no other package can reach the peer's own Read.
 type peer = ws.Peer
 
 // Socket takes over the connection of a 101 response, and closes the trip's response.
 func (t *Trip) Socket(limits ws.Limits) (Socket, error) {
-	t.cancelHandler = nil // the handler learns from its connection that the socket has ended
 	backend, err := ws.Resume(t.response.Detach(), limits)
 	if err != nil {
 		return Socket{}, t.problemOf(err)
 	}
-	return Socket{backend}, nil
+	socket := Socket{backend, t.cancelHandler}
+	t.cancelHandler = nil
+	return socket, nil
+}
+
+// Close closes the connection, and cancels the context of an in-process handler.
+func (s Socket) Close() {
+	if s.peer.Close(); s.cancelHandler != nil {
+		s.cancelHandler(0)
+	}
 }
 
 // Message is one message from the backend. It must be released.

@@ -5,6 +5,7 @@ package transport
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/valyala/fasthttp"
 
@@ -39,7 +40,7 @@ type Trip struct {
 	decompressed *buffer.Buffer
 	sealed       engine.Sealed
 
-	cancelHandler context.CancelFunc // nil unless an in-process handler produces the response
+	cancelHandler func(after time.Duration) // nil unless an in-process handler produces the response
 }
 
 // prepare copies the permit's request into the trip.
@@ -88,8 +89,10 @@ func (t *Trip) Abort() { t.response.Abort() }
 
 // Close frees the connection and the response. It may be called more than once.
 func (t *Trip) Close() {
-	if t.cancelHandler != nil && !t.response.Finished() {
-		defer t.cancelHandler()
+	if t.cancelHandler != nil && t.response.Finished() {
+		t.cancelHandler(t.request.Timeout)
+	} else if t.cancelHandler != nil {
+		defer t.cancelHandler(0)
 	}
 	t.cancelHandler = nil
 	t.response.Close()
