@@ -38,10 +38,10 @@ type Question struct {
 
 // Outcome holds the response to a Question, and the authorization decisions that led to that response.
 type Outcome struct {
-	// Decision is the decision about the action that the URL names, except that its Refusal is the refusal of the whole
-	// request. If the URL names no action, its Target and Reasons are empty.
+	// Decision is the authorization decision for the action that the URL names. Decision.Refusal, however, is the error of the whole
+	// request. If the URL names no action, Decision.Target and Decision.Reasons are empty.
 	Decision *engine.Decision
-	// Calls holds a decision for each call that the request made or attempted, including inner calls such as batch items.
+	// Calls holds an authorization decision for each action that the request called or tried to call, such as each item of a batch.
 	Calls []*engine.Decision
 
 	Status int
@@ -72,8 +72,9 @@ func (s *Site) Ask(q Question) (outcome Outcome, err error) {
 	return outcome, err
 }
 
-// decisionOfURL returns the decision about the action that the URL names. If there are several, it prefers one that
-// produced a backend request, because a dialect may admit an action only to test whether the caller may use it.
+// decisionOfURL returns the authorization decision for the action that the URL names. Of several, it prefers a decision that
+// produced a backend request, because a compatibility layer (Dialect) may authorize an action only to test the caller's access,
+// without calling it.
 func (x *Exchange) decisionOfURL(calls []*engine.Decision) (found *engine.Decision) {
 	if x.match.Action == nil {
 		return &engine.Decision{}

@@ -33,8 +33,10 @@ type body struct {
 	encoding []byte
 	maxHeld  int64
 
-	held   *buffer.Buffer // the buffer behind ReadAll's result, which is released when the exchange closes
-	opened bool           // Open was called, so another goroutine may be reading the body
+	// held is the pooled buffer that backs ReadAll's result. Exchange.close releases the buffer.
+	held *buffer.Buffer
+	// opened is true once Open has been called, after which another goroutine may be reading the body.
+	opened bool
 }
 
 func (b *body) Small() bool { return b.Length() >= 0 && b.Length() <= 64<<10 && b.encoding == nil }
@@ -82,7 +84,8 @@ func (b *body) Open(limit int) (io.Reader, int, error) {
 	return &upload{from: decoded, limit: limit, length: -1}, -1, nil
 }
 
-// errWrongLength refuses a body that an embedding program's outer handler has read or replaced without correcting Request.ContentLength.
+// errWrongLength is the error for a body that is not as long as its Content-Length. That happens when the gateway is embedded in
+// another program, and a handler in front of the gateway reads or replaces the body without correcting Request.ContentLength.
 var errWrongLength = problem.Malformed.New("the body is not as long as its Content-Length").
 	Because(errors.New("a handler in front of the gateway that reads or replaces the body must set Request.ContentLength to match, or to -1"))
 

@@ -27,17 +27,19 @@ const lingerTimeout = 2 * time.Second
 // is no body. The handler then reads the body directly from the connection, if and when it needs the body.
 type callerConn struct {
 	net.Conn
-	peer    netip.Addr
-	secure  bool
-	h2c     bool // the connection may start with the preface of unencrypted HTTP/2
+	peer   netip.Addr
+	secure bool
+	// h2c is true if the connection may use unencrypted HTTP/2. After Handshake on a connection without TLS, it says whether it
+	// does.
+	h2c     bool
 	watcher disconnectWatcher
 
 	pending *buffer.Buffer // bytes that were received but not consumed yet, or nil
 	next    int            // the offset of the first unread byte in pending
 	line    lineState
 
-	started  bool // the first Read has finished without a timeout
-	timedOut bool // the first Read timed out before the caller sent anything
+	started  bool // started is true once the first Read has finished without a timeout
+	timedOut bool // timedOut is true if the first Read timed out before the caller sent anything
 }
 
 // lineState tracks the position within a header line across reads, so that headEnd can find the empty line that ends the
@@ -67,8 +69,8 @@ func (c *callerConn) Read(p []byte) (int, error) {
 }
 
 func (c *callerConn) readHead(p []byte) (int, error) {
-	// fasthttp waits on an idle connection with a one-byte read, so that it holds no buffer. Await borrows a buffer only
-	// when data arrives, and reads the available bytes in one system call.
+	// fasthttp waits on an idle connection with a one-byte read, to avoid holding a buffer. rawconn.Await keeps that saving: it
+	// borrows a buffer only when data arrives, and then reads all the available bytes in one system call.
 	if len(p) == 1 && c.pending == nil {
 		var err error
 		if c.pending, err = rawconn.Await(c.Conn); err != nil {
@@ -125,8 +127,7 @@ func (c *callerConn) readBody(p []byte) (int, error) {
 	return n, nil
 }
 
-// unread returns bytes to the connection for later reads. They are read in this order: before, the bytes that are already
-// pending, and after.
+// unread pushes bytes back, so that later reads return the slice before, then the bytes already in c.pending, then the slice after.
 func (c *callerConn) unread(before, after []byte) {
 	if len(before)+len(after) == 0 {
 		return
@@ -141,7 +142,7 @@ func (c *callerConn) unread(before, after []byte) {
 	c.pending, c.next = joined, 0
 }
 
-// buffered returns the number of pending bytes, which can be read without blocking.
+// buffered returns the number of bytes that were received but not consumed yet, and so can be read without blocking.
 func (c *callerConn) buffered() int {
 	if c.pending == nil {
 		return 0
@@ -158,8 +159,8 @@ func (c *callerConn) linger() {
 	}
 }
 
-// framingHeader is an internal request header that carries the body's length from hideBody to the handler. The length has
-// a "?" prefix if the caller is waiting for "100 Continue".
+// framingHeader is an internal request header that carries the body's length from hideBody to the handler, as in "512". The value is
+// "?512" if the caller is waiting for "100 Continue".
 var framingHeader = []byte("X-Iogate-Framing")
 
 const chunked = -1

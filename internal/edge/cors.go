@@ -19,7 +19,7 @@ const (
 	exposeHeaders   = "Access-Control-Expose-Headers"
 )
 
-// noOrigins is the network group of requests to the admin listener. It allows no cross-origin requests.
+// noOrigins is the network access policy for requests to the admin listener. It allows no cross-origin requests.
 var noOrigins = &rules.Group{}
 
 var exposedHeaders = []string{
@@ -28,11 +28,12 @@ var exposedHeaders = []string{
 	"Content-Range", "X-Iogate-Incomplete",
 }
 
-// corsPolicy produces the CORS response headers for one network group, using the rs/cors library.
+// corsPolicy produces the CORS response headers for one rules.Group (a set of allowed origins and IP ranges), using the rs/cors
+// library.
 type corsPolicy struct {
 	preflights *cors.Cors
-	// allowed holds the headers for a non-preflight request from an allowed origin. They are computed once, because they
-	// differ only in the origin itself. A nil Value is a placeholder for the request's Origin.
+	// allowed holds the CORS response headers for a non-preflight request from an allowed origin. They are computed once, because
+	// only the echoed origin differs between requests. A nil Value is a placeholder for the request's Origin.
 	allowed []header.Field
 }
 
@@ -127,8 +128,8 @@ func (x *Exchange) withExposedByBackend(names []byte) []byte {
 	return names
 }
 
-// groupOfOrigin chooses a network group for a route that belongs to no controller. It returns the first group that allows
-// the request's Origin and IP address, or else the default group.
+// groupOfOrigin chooses the rules.Group (a set of allowed origins and IP ranges) for a route that no rule file assigns to a group,
+// such as a built-in route. It returns the first group that allows the request's Origin and IP address, or else the default group.
 func (x *Exchange) groupOfOrigin() *rules.Group {
 	for _, group := range x.site.pipeline.Rules.Groups() {
 		if x.Inbound.MayReach(group) == nil {

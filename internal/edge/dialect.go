@@ -19,17 +19,17 @@ import (
 // Dialect makes the gateway compatible with the clients of another API framework, by translating their requests into
 // gateway calls.
 type Dialect interface {
-	// Route returns the handler for a POST to one of the dialect's own endpoints, or nil if the path is not such an
-	// endpoint. The path is relative to the app's mount point.
+	// Route returns the handler for a POST to an endpoint that the emulated framework defines, such as /authenticate, or nil for any
+	// other path. path excludes the URL prefix that selects the app.
 	Route(path string) func(*Exchange, route.URL) error
 	// Serve answers the app's requests for which Route has no handler.
 	Serve(*Exchange, route.URL) error
-	// Refusal formats a problem as the JSON error body that the dialect's clients expect. It returns nil to use the
-	// gateway's standard format.
+	// Refusal formats an error as the JSON body that the emulated framework's clients expect. It returns nil to use the gateway's
+	// standard format.
 	Refusal(*Exchange, *problem.Problem) []byte
 }
 
-// dialect returns the dialect of the app that the request is addressed to, or nil if there is none.
+// dialect returns the compatibility layer (Dialect) of the app that the request is addressed to, or nil if there is none.
 func (x *Exchange) dialect() Dialect {
 	path := x.Inbound.Path
 	if x.site.Dialects == nil || x.site.routes.has(path) {
@@ -42,8 +42,9 @@ func (x *Exchange) dialect() Dialect {
 	return x.site.Dialects[app]
 }
 
-// serveURL serves a request for an app, through the app's dialect if it has one. u and err are the results of parsing the
-// URL. The error is passed in because a dialect's endpoint at the server's root does not parse as an app's URL.
+// serveURL serves a request for an app, through the app's compatibility layer (Dialect) if there is one. u and err are the results
+// of parsing the URL. A parse error is not always final, because a Dialect may serve a path that names no app, such as
+// /authenticate.
 func (x *Exchange) serveURL(u route.URL, err error) error {
 	dialect := x.dialect()
 	switch {
@@ -64,8 +65,8 @@ func (x *Exchange) serveURL(u route.URL, err error) error {
 	return nil
 }
 
-// isActionPath reports whether a POST action has exactly this URL as its PATH. Such an action takes precedence over a
-// dialect's endpoint, so that the backend can implement the endpoint itself.
+// isActionPath reports whether the rules define a POST action whose PATH is exactly this URL. Such an action takes precedence over a
+// compatibility layer's (Dialect's) endpoint at the same path, so that the backend can implement the endpoint itself.
 func (x *Exchange) isActionPath(u route.URL) bool {
 	match, _, err := x.site.pipeline.Routes.Find(u, http.MethodPost)
 	return err == nil && match.Action.Rule.Route != nil && match.Action.Pattern() == u.Path() && match.Action.Answers(http.MethodPost)
@@ -85,8 +86,8 @@ func (x *Exchange) serveDialectRoute(handle func(*Exchange, route.URL) error, u 
 	return handle(x, u)
 }
 
-// setProblemBody sets the response's body and Content-Type to describe a problem, in the dialect's error format if the app
-// has one.
+// setProblemBody sets the response's body and Content-Type to describe the error p. If the app emulates another API framework (see
+// Dialect), the body has that framework's error format.
 func (x *Exchange) setProblemBody(p *problem.Problem) {
 	out := &x.Reply
 	if dialect := x.dialect(); dialect != nil {
@@ -100,8 +101,9 @@ func (x *Exchange) setProblemBody(p *problem.Problem) {
 	out.Header.Set("Content-Type", problem.ContentType)
 }
 
-// translateBackendError converts the generic problem that replaces a backend's error body into the dialect's error format.
-// That problem arrives as an ordinary response instead of a Go error, so it does not pass through refuse.
+// translateBackendError rewrites a backend failure in the error format of the API framework that the app emulates (see Dialect). It
+// acts only if the pipeline has replaced the backend's error body with the gateway's generic one. That body arrives as an ordinary
+// response, not as a Go error, so Exchange.refuse never formats it.
 func (x *Exchange) translateBackendError() {
 	if p := problem.OfBackend(x.Reply.Status); x.Reply.Status >= http.StatusBadRequest && bytes.Equal(x.Reply.Body, p.JSON()) {
 		x.setProblemBody(p)
@@ -120,13 +122,14 @@ func (x *Exchange) Body() inbound.Body { return x.source }
 // SetBody replaces the request's body for all later processing.
 func (x *Exchange) SetBody(body inbound.Body) { x.source = body }
 
-// Reparse parses x.Request again, after a dialect has removed its own parameters or headers. If the dialect found the
-// caller's access token among them, it passes that as token, and otherwise nil.
+// Reparse parses x.Request again, after a compatibility layer (Dialect) has removed its framework's query parameters or headers.
+// token is the caller's access token if one of the removed values held it, and otherwise nil.
 func (x *Exchange) Reparse(token []byte) {
 	in := &x.Inbound
 	caller, address, mount := in.Caller, in.Address, in.Mount
 	x.readHead(token)
-	in.Caller, in.Address, in.Mount = caller, address, mount // restore these, since Ask and routing set them outside readHead
+	// Restore the fields that readHead resets but cannot derive from the request, since Site.Ask and routing set them.
+	in.Caller, in.Address, in.Mount = caller, address, mount
 }
 
 // SetAction sets the action that the request is attributed to. The access log, the response's headers and the CORS policy then
@@ -135,14 +138,15 @@ func (x *Exchange) SetAction(match route.Match) {
 	x.match, x.group = match, match.Controller().Group
 }
 
-// AnswerOptions answers an OPTIONS request for a URL that accepts the given methods. The network group is chosen as in Within.
+// AnswerOptions answers an OPTIONS request for a URL that accepts the given methods. group holds the allowed origins and IP ranges.
+// If group is nil, Exchange.Within chooses a group.
 func (x *Exchange) AnswerOptions(group *rules.Group, methods string) error {
 	x.Within(group)
 	return x.answerOptions(methods)
 }
 
-// Within sets the network group whose CORS policy applies to the response, and returns that group. If group is nil, it
-// chooses a group that allows the request's Origin and IP address, or else the default group.
+// Within sets the rules.Group (a set of allowed origins and IP ranges) that determines the response's CORS headers, and returns that
+// group. If group is nil, Within chooses a group that allows the request's Origin and IP address, or else the default group.
 func (x *Exchange) Within(group *rules.Group) *rules.Group {
 	x.group = cmp.Or(group, x.groupOfOrigin())
 	return x.group

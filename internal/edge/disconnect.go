@@ -20,10 +20,12 @@ type disconnectWatcher struct {
 	cancel context.CancelFunc
 
 	mu      sync.Mutex
-	request *http1Body    // the body of the request being served, or nil between requests
-	stopped chan struct{} // is closed when the background read has ended; nil if none was started
-	kept    []byte        // the pipelined bytes that the background read has received
-	lost    int64         // the number of pipelined bytes that were discarded for exceeding maxPipelined
+	request *http1Body // the body of the request being served, or nil between requests
+	// stopped is closed when the background read that detects a disconnect has ended. It is nil if no such read was started.
+	stopped chan struct{}
+	// kept holds the bytes of pipelined requests that arrived while the watcher was reading the connection to detect a disconnect.
+	kept []byte
+	lost int64 // the number of pipelined bytes that were discarded for exceeding maxPipelined
 }
 
 func (w *disconnectWatcher) begin(request *http1Body) {
@@ -48,7 +50,8 @@ func (w *disconnectWatcher) Done() <-chan struct{} {
 
 func (w *disconnectWatcher) watch(conn io.Reader, keep int64) {
 	defer close(w.stopped)
-	w.kept, _ = io.ReadAll(io.LimitReader(conn, keep)) // the io.Copy below gets the same error
+	// A read error is ignored here, because the io.Copy below gets the same error.
+	w.kept, _ = io.ReadAll(io.LimitReader(conn, keep))
 	lost, err := io.Copy(io.Discard, conn)
 	w.lost = lost
 	if !errors.Is(err, os.ErrDeadlineExceeded) {
@@ -56,8 +59,8 @@ func (w *disconnectWatcher) watch(conn io.Reader, keep int64) {
 	}
 }
 
-// end stops the background read, if one is running, and returns the bytes that it kept to the connection for the next
-// request. If it had to discard bytes, w.lost is positive afterwards.
+// end stops the background read that detects a disconnect, if one is running. Pipelined bytes that the read received are pushed back
+// onto the connection for the next request. If any such bytes had to be discarded, w.lost is positive afterwards.
 func (w *disconnectWatcher) end() {
 	w.mu.Lock()
 	defer w.mu.Unlock()

@@ -28,8 +28,9 @@ type Request struct {
 	Header         header.List
 	Peer           netip.Addr // the remote address of the connection, which may be a proxy's
 	TLS            bool
-	Prefix         string // the path prefix that an embedding server has stripped
-	MayUpgrade     bool   // the connection can be upgraded to a WebSocket
+	// Prefix is the path prefix, such as "/api", that a program embedding the gateway has stripped from the URL.
+	Prefix     string
+	MayUpgrade bool // the connection can be upgraded to a WebSocket
 }
 
 // Exchange holds the state of one HTTP request and its response. Exchanges are pooled, so no code may keep a reference to
@@ -40,31 +41,38 @@ type Exchange struct {
 	Reply   Reply
 	Routine bool // marks a health check or a metrics scrape, which is logged and counted only if it fails
 
-	// The protocol adapter sets these fields through begin.
-	site    *Site
-	ctx     context.Context // is canceled when the caller disconnects
-	body    body
-	source  inbound.Body // the body that handlers read: &body, unless a dialect has called SetBody
-	started time.Time    // is zero unless an access log, metrics or tracing needs the duration
+	// Exchange.begin sets these fields at the start of each request.
+	site *Site
+	ctx  context.Context // ctx is canceled when the caller disconnects
+	body body
+	// source is the request body that handlers read. It points to the body field, unless SetBody has replaced it.
+	source inbound.Body
+	// started is when the request began. It stays zero unless the access log, metrics or tracing needs the request's duration.
+	started time.Time
 
 	// Routing sets these fields.
-	match  route.Match
-	allow  string               // the URL's methods, if several actions share it and none accepts the request's method
+	match route.Match
+	// allow lists the URL's methods for the Allow header, if several actions share the URL and none accepts the request's method.
+	allow  string
 	params *fasthttp.RequestCtx // the path parameters of a built-in route, in the form that the router stores them
-	group  *rules.Group         // the network group whose CORS policy applies to the response
-	input  engine.Input
+	// group holds the allowed origins and IP ranges that determine the response's CORS headers.
+	group *rules.Group
+	input engine.Input
 
-	failure *problem.Problem // the failure that NoteFailure recorded, or nil
+	// failure is an error that the response reports in its body instead of its status code (see NoteFailure), or nil.
+	failure *problem.Problem
 
-	// These fields track the counters and resources that close releases.
+	// These fields track the counters that Exchange.close must decrement and the resources that it must release.
 	inFlight bool
-	isSocket bool // the request is counted against limits.sockets
+	// isSocket is true if the request is counted against the limit on open WebSockets (limits.sockets).
+	isSocket bool
 	socket   *proxy.Upgrade
 	gzipped  *buffer.Buffer
 	stream   *stream
 }
 
-// begin prepares the exchange for serving. The adapter must have filled in x.Request, and must call close afterwards.
+// begin prepares the exchange for serving. The HTTP/1.1 or net/http adapter must fill in x.Request first, and call x.close
+// afterwards.
 func (x *Exchange) begin(ctx context.Context, site *Site, raw rawBody) {
 	p := site.pipeline
 	x.site, x.ctx, x.group, x.Reply.Status = site, ctx, p.Rules.DefaultGroup, fasthttp.StatusOK
@@ -85,8 +93,8 @@ func (x *Exchange) readHead(token []byte) {
 	x.Inbound.Read(&head, x.site.pipeline.Config, &x.Inbound.Sender)
 }
 
-// answer builds the complete response in x.Reply, and records it in the log, metrics and trace. If the adapter has already
-// rejected the request, it passes the reason as refusal, which is then sent as the response.
+// answer builds the complete response in x.Reply, and records the request in the log, metrics and trace. A non-nil refusal is an
+// error found while reading the request, such as oversized headers, and is sent as the response.
 func (x *Exchange) answer(refusal *problem.Problem) {
 	failure := x.serveOrRefuse(refusal)
 	x.finish()

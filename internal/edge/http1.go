@@ -21,9 +21,10 @@ type http1 struct {
 	exchange Exchange
 	body     http1Body
 
-	ctx     *fasthttp.RequestCtx
-	site    *Site
-	refusal *problem.Problem // is set if fasthttp could not read the request
+	ctx  *fasthttp.RequestCtx
+	site *Site
+	// refusal is the error to send if fasthttp could not read the request, and otherwise nil.
+	refusal *problem.Problem
 }
 
 var http1s = sync.Pool{New: func() any { return &http1{} }}
@@ -43,8 +44,8 @@ func (s *Server) newHTTP1() *fasthttp.Server {
 		WriteTimeout:      s.Config.Timeouts.Write,
 		IdleTimeout:       s.Config.Timeouts.Idle,
 
-		// The gateway reads a body itself, after the caller has been authorized and under the size limit that is current
-		// then.
+		// Keep fasthttp from reading the request body. The gateway reads the body itself after authorizing the caller, under the
+		// size limit that is configured at that moment.
 		HeaderReceived:               hideBody,
 		DisablePreParseMultipartForm: true,
 
@@ -78,7 +79,8 @@ func (s *Server) serveHTTP1(ctx *fasthttp.RequestCtx, refusal *problem.Problem) 
 	s.stacks.answer(h)
 	if h.exchange.socket != nil {
 		conn := h.body.conn
-		// Relay on the connection's own goroutine, so that a long-lived WebSocket does not occupy a pooled coroutine.
+		// Relay the WebSocket on the connection's own goroutine, so that a long-lived socket does not occupy a coroutine of the
+		// s.stacks pool.
 		h.exchange.relay(plainConn{Conn: conn.Conn, caller: conn, close: func() {}})
 	}
 	h.ctx, h.site, h.refusal = nil, nil, nil
@@ -91,7 +93,9 @@ func (h *http1) answer() {
 	in.conn, in.timeout = conn, site.pipeline.Config.Timeouts.Body
 	in.length, in.awaitsContinue = hiddenBody(&ctx.Request.Header)
 	if refusal != nil && refusal.Status != fasthttp.StatusRequestTimeout {
-		in.length = chunked // the request's length is unknown, so treat it as unread and close the connection
+		// The malformed request's length is unknown. Marking the body as chunked makes it count as unread, which closes the
+		// connection.
+		in.length = chunked
 	}
 	in.unread.Store(in.length != 0)
 	readHead(&x.Request, &ctx.Request.Header, conn)
@@ -114,7 +118,7 @@ func readHead(r *Request, head *fasthttp.RequestHeader, conn *callerConn) {
 	r.Method = intern(head.Method(), "GET", "POST", "PUT", "PATCH", "DELETE", "HEAD")
 	r.Target, r.Host, r.Peer, r.TLS = string(head.RequestURI()), head.Host(), conn.peer, conn.secure
 	r.MayUpgrade = head.IsHTTP11()
-	// All is faster than AllInOrder, but it rewrites cookies, and would let a caller reorder the headers that a proxy has
+	// head.All is faster than head.AllInOrder, but All rewrites cookies, and would let a caller reorder the headers that a proxy has
 	// added.
 	for name, value := range head.AllInOrder() {
 		r.Header.Fields = append(r.Header.Fields, header.Field{Name: name, Value: value})
@@ -152,7 +156,8 @@ func (h *http1) writeUnframed(head *fasthttp.ResponseHeader) {
 	_ = conn.SetWriteDeadline(time.Now().Add(h.body.timeout))
 	_, err := conn.Write(head.Header())
 	if err == nil && h.exchange.Request.Method != fasthttp.MethodHead {
-		_, _ = io.Copy(struct{ io.Writer }{conn}, readerFunc(h.readStream)) // stream.Read logs a failure of the backend's stream
+		// The error is ignored, because stream.Read has already logged any failure of the backend's stream.
+		_, _ = io.Copy(struct{ io.Writer }{conn}, readerFunc(h.readStream))
 	}
 	conn.watcher.end()
 	_ = conn.Close()
@@ -164,7 +169,8 @@ func (h *http1) readStream(p []byte) (int, error) {
 	n, err := h.exchange.Reply.Stream.Read(p)
 	conn := h.body.conn
 	if err != nil {
-		// Stop reading the connection before the last bytes are sent, since the caller may then send its next request.
+		// Stop the background read that detects a disconnect before the last bytes are sent, since the caller may then send its next
+		// request.
 		conn.watcher.end()
 	}
 	_ = conn.SetWriteDeadline(time.Now().Add(h.body.timeout))
@@ -181,7 +187,8 @@ func (h *http1) Close() error {
 		conn.linger()
 	}
 	if conn.watcher.lost > 0 {
-		_ = conn.Close() // pipelined requests were discarded, and closing makes the caller send them again
+		// Pipelined requests overflowed the buffer and were discarded. Closing the connection makes the caller send them again.
+		_ = conn.Close()
 	}
 	h.body = http1Body{}
 	http1s.Put(h)

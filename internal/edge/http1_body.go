@@ -15,13 +15,15 @@ const maxTrailers = 8 << 10
 // http1Body implements rawBody for HTTP/1.1, by reading the request body directly from the connection. During a streamed
 // upload, a separate goroutine reads the body while the response may already be being written.
 type http1Body struct {
-	conn           *callerConn
-	timeout        time.Duration // the longest wait for the next piece of the body
-	length         int           // the Content-Length, or the constant chunked
+	conn    *callerConn
+	timeout time.Duration // the longest wait for the next piece of the body
+	// length is the Content-Length, or -1 (the constant chunked) for a chunked body.
+	length         int
 	awaitsContinue bool
 
-	read        int
-	unread      atomic.Bool // the body has not been read to its end, so the caller may still be sending
+	read int
+	// unread is true until the body has been read to its end. Until then, the caller may still be sending.
+	unread      atomic.Bool
 	chunkSource *bufio.Reader
 	chunks      io.Reader
 

@@ -22,8 +22,8 @@ func (s *Server) newHTTP2() *http.Server {
 		ErrorLog:    log.New(connectionLog{s.Services.Log}, "", 0),
 		Protocols:   &http.Protocols{},
 
-		// This exceeds limits.headers, so that slightly oversized headers reach the gateway's own check and get its usual
-		// error response.
+		// Allow more than the configured limits.headers, so that slightly oversized headers reach the gateway's own check and get
+		// the gateway's error response instead of net/http's.
 		MaxHeaderBytes:    4 * int(s.Config.Limits.Headers),
 		ReadHeaderTimeout: s.Config.Timeouts.Headers,
 		IdleTimeout:       s.Config.Timeouts.Idle,

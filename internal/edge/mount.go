@@ -9,8 +9,8 @@ import (
 	"github.com/iogate/iogate/iostate"
 )
 
-// versionHeader is the request header that selects a version of the rules for a mounted app, whose URLs contain no
-// version.
+// versionHeader is the request header that selects a version of the rules for an app that is served under a custom path prefix
+// (a mount). Such URLs lack the usual segment that names the version, as /shop-2/ does.
 const versionHeader = "Iogate-Version"
 
 func (x *Exchange) mountedVersion(u route.URL) (int, error) {
@@ -28,9 +28,9 @@ func (x *Exchange) mountedVersion(u route.URL) (int, error) {
 	return version, nil
 }
 
-// versionToPreflight returns the rules version to use for a CORS preflight. A preflight announces the version header but
-// not its value, so the result is the first version in which the URL accepts the requested method. The result 0 means the
-// stable version.
+// versionToPreflight returns the rules version to use for a CORS preflight. A preflight names the Iogate-Version header but does not
+// carry its value, so the result is the first version in which the URL accepts the requested method. The result 0 means the app's
+// default (stable) version.
 func (x *Exchange) versionToPreflight(u route.URL) int {
 	if !header.Contains(x.Request.Header.Get(requestHeaders), versionHeader) {
 		return 0

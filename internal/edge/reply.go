@@ -28,7 +28,7 @@ type Reply struct {
 	Header header.List
 	Body   []byte
 
-	Stream io.Reader // if not nil, it is sent instead of Body
+	Stream io.Reader // Stream, if not nil, is sent as the response body instead of Body
 	Length int       // the length of Stream in bytes, or negative if unknown
 }
 

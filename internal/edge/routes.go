@@ -22,8 +22,8 @@ import (
 // response.
 type Handler func(*Exchange) error
 
-// Routes is the table of the gateway's built-in routes, such as /-/healthz. It uses the router only to look up paths, so
-// the router's automatic redirects and responses never apply.
+// Routes is the table of the gateway's built-in routes, such as /-/healthz. It uses fasthttp/router only to look up paths, so that
+// library's automatic redirects and responses never apply.
 type Routes struct {
 	router *router.Router
 	others []string // the built-in paths that do not start with /-/
@@ -111,8 +111,8 @@ func (x *Exchange) Identify() (*auth.Caller, error) {
 // ReadBody reads and decompresses the request body. It fails with a problem if the body exceeds limit bytes.
 func (x *Exchange) ReadBody(limit int) ([]byte, error) { return x.source.ReadAll(limit) }
 
-// Admit checks, on behalf of a built-in route, that the caller may use an action in the given way. The access log and the
-// response are then attributed to that action.
+// Admit checks, on behalf of a built-in route, that the caller may use the target action as kind says: in a single call, a batch or
+// a chain, for example. The access log and the response are then attributed to that action.
 func (x *Exchange) Admit(target route.Target, kind rules.Kind) (proxy.Admitted, error) {
 	x.match.Target = target
 	return x.site.pipeline.Admit(&x.Inbound, engine.Request{Target: target, Kind: kind, Method: target.Action.Rule.Methods[0]})

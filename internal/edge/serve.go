@@ -23,10 +23,11 @@ var ErrNoRules = problem.Unavailable.New("this node has no rules yet; it is wait
 type Site struct {
 	Home string // the path that GET / redirects to, or "" for no redirect
 
-	// Dialects maps an app's name to its dialect. Apps without a dialect have no entry.
+	// Dialects maps an app's name to the compatibility layer with which the app emulates another API framework. Other apps have no
+	// entry.
 	Dialects map[string]Dialect
-	// RootDialect is the dialect, if any, whose endpoints are also served at the server's root, on paths that belong to no
-	// app.
+	// RootDialect is the compatibility layer, if any, whose endpoints (such as /authenticate) are also served at the server's root,
+	// on paths that belong to no app.
 	RootDialect Dialect
 
 	pipeline *proxy.Pipeline
@@ -48,7 +49,8 @@ func NewAdminSite(pipeline *proxy.Pipeline, routes *Routes) *Site {
 	return &Site{pipeline: pipeline, routes: routes, admin: true, vary: varyOf(pipeline)}
 }
 
-// serve enforces limits.inFlight, and dispatches the request to a built-in route, the home redirect or an app.
+// serve enforces the limit on concurrent requests (limits.inFlight), and dispatches the request to a built-in route, the redirect
+// from "/" to Site.Home, or an app.
 func (x *Exchange) serve() error {
 	if x.site.admin {
 		x.group = noOrigins
@@ -82,15 +84,19 @@ func (x *Exchange) serve() error {
 	return x.serveURL(u, err)
 }
 
-// Style holds the options with which a dialect customizes how a URL is served. The zero value selects the default
-// behavior.
+// Style holds the options with which a compatibility layer (Dialect) customizes how a URL is served. The zero value selects the
+// default behavior.
 type Style struct {
-	Transformer proxy.Transformer // if not nil, transforms the response instead of replyoptions.Prepare
-	Combine     bool              // the default for a batch or a chain whose body omits "combine"
+	// Transformer, if not nil, replaces the standard handling of response options such as field selection and sorting
+	// (replyoptions.Prepare).
+	Transformer proxy.Transformer
+	// Combine is the default value of the "combine" option, for a multi-call request (a batch or a chain) whose body omits that
+	// option.
+	Combine bool
 }
 
-// Serve answers a request for an app's URL, which names either a single call or a composed request (a batch, a chain or
-// steps).
+// Serve answers a request for an app's URL. The URL names either a single call, or one of the request types that contain several
+// calls: batch, chain and steps (see package compose).
 func (x *Exchange) Serve(u route.URL, style Style) error {
 	if u.Kind != rules.Call && u.Name.Controller == "" {
 		return x.serveSteps(u)
@@ -195,8 +201,8 @@ func (x *Exchange) serveSteps(u route.URL) (err error) {
 	return x.serveComposed(compose.Steps, http.MethodPost, Style{})
 }
 
-// serveComposed serves a composed request (a batch, a chain or steps) by calling run. methods lists the HTTP methods that
-// the URL accepts, for answering OPTIONS.
+// serveComposed serves a request that contains several calls, by calling run: compose.Batch, compose.Chain or compose.Steps. methods
+// lists the HTTP methods that the URL accepts, for answering OPTIONS.
 func (x *Exchange) serveComposed(run compose.Runner, methods string, style Style) error {
 	if x.Request.Method == http.MethodOptions {
 		return x.answerOptions(methods)

@@ -22,10 +22,12 @@ const pollInterval = 50 * time.Millisecond
 
 // Server serves HTTP on one listener, or serves the requests that an embedding program passes to ServeEmbedded.
 type Server struct {
-	Config      *configs.Config // the configuration at startup, which reloads do not change
-	Services    *proxy.Services
-	Site        func() *Site            // returns the Site of the most recent reload
-	Certificate func() *tls.Certificate // returns the current TLS certificate; the field is nil for plain HTTP
+	Config   *configs.Config // the configuration at startup, which reloads do not change
+	Services *proxy.Services
+	// Site returns the routes and rules to serve, as of the most recent configuration reload.
+	Site func() *Site
+	// Certificate returns the current TLS certificate. The field is nil for plain HTTP.
+	Certificate func() *tls.Certificate
 
 	stacks           stacks
 	embeddedRequests atomic.Int64 // how many calls of ServeEmbedded are running
@@ -69,14 +71,15 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	return err
 }
 
-// Drain begins the shutdown, which makes ServeEmbedded answer new requests with 503. It then waits for the requests and WebSockets that ServeEmbedded is still serving.
+// Drain begins the shutdown, which makes ServeEmbedded answer new requests with 503. Drain then waits for the requests and
+// WebSockets that ServeEmbedded is still serving.
 func (s *Server) Drain() {
 	s.Services.Shutdown.Begin()
 	s.awaitGrace(func() bool { return s.embeddedRequests.Load() > 0 })
 }
 
-// awaitGrace blocks until open returns false or the shutdown's grace period has passed. It keeps waiting beyond the grace
-// period while a write or an undo is in progress at a backend.
+// awaitGrace blocks until open returns false or the shutdown's grace period has passed. It keeps waiting beyond the grace period
+// while a backend is still processing a write, or a compensating call that reverses a write.
 func (s *Server) awaitGrace(open func() bool) {
 	shutdown, longest := &s.Services.Shutdown, s.Site().pipeline.LongestTimeout+proxy.ShutdownGrace
 	for open() && (!shutdown.Past(longest+pollInterval) || shutdown.Busy()) {
@@ -107,7 +110,7 @@ func (s *Server) headTooLarge() *problem.Problem {
 type callerListener struct {
 	net.Listener
 	server *Server
-	tls    *tls.Config // is nil for plain HTTP
+	tls    *tls.Config // tls configures TLS on accepted connections, and is nil for plain HTTP
 }
 
 func (l *callerListener) Accept() (net.Conn, error) {

@@ -10,8 +10,8 @@ import (
 	"github.com/iogate/iogate/internal/proxy"
 )
 
-// watchAfter is how long a streamed response runs before watch starts to monitor it. Shorter streams avoid the cost of
-// that goroutine.
+// watchAfter is how long a streamed response runs before a goroutine (stream.watch) starts to check for a disconnected or no longer
+// authorized caller. Shorter streams avoid the cost of that goroutine.
 const watchAfter = 250 * time.Millisecond
 
 // stream is a response body that is forwarded to the caller as it arrives from the backend, instead of being buffered.

@@ -15,20 +15,21 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// Binds reports whether the action's BIND still has to be applied to this policy, which Bound does. Until then, the policy
-// refuses to filter a response.
+// Binds reports whether the action's BIND rule, which requires request fields to equal the caller's claims, has yet to be applied by
+// Policy.Bound. While Binds is true, the policy refuses to filter a response.
 func (p Policy) Binds() bool { return p.view.Scope != nil && p.view.Scope.Binds }
 
 // fieldValues returns all the values that a request or a record has for a field.
 type fieldValues func(iostate.Path) []rawjson.Value
 
-// binder compares the field values of a request or a record with the claims that the caller's BIND entries require.
+// binder checks a request or a record against BIND, the rule that requires a field (say, ownerId) to equal one of the caller's
+// claims (say, sub).
 type binder struct {
 	Policy
 	claimed *claimedValues
 	sent    fieldValues
-	// values caches each field's values by escaped path. They are the values that were sent, or the claim's values if
-	// filled is true for that path.
+	// values caches each field's values, keyed by the field's escaped path. If filled is true for a path, the field was missing and
+	// its values come from the caller's claim.
 	values map[string][]rawjson.Value
 	filled map[string]bool
 }
@@ -37,8 +38,8 @@ func (p Policy) newBinder(claimed *claimedValues, sent fieldValues) *binder {
 	return &binder{Policy: p, claimed: claimed, sent: sent, values: map[string][]rawjson.Value{}, filled: map[string]bool{}}
 }
 
-// boundBy narrows the policy to the roles whose BIND entry the given values satisfy, without filling in missing fields. If
-// no satisfied entry grants access, the policy is returned unchanged, and Binds remains true.
+// boundBy narrows the policy to the roles whose BIND entry (fields that must equal the caller's claims) the given values satisfy.
+// Missing fields are not filled in. If none of those roles grants access, p is returned unchanged, and p.Binds remains true.
 func (p Policy) boundBy(values fieldValues) Policy {
 	if !p.Binds() {
 		return p
@@ -50,10 +51,10 @@ func (p Policy) boundBy(values fieldValues) Policy {
 	return p.with(p.view.Scope.Bound(set))
 }
 
-// Bound applies BIND to a request. It returns the policy narrowed to the roles whose BIND entry the request satisfies, and
-// the values that the bound fields must have. Missing fields are filled in from the caller's claims, but only if the
-// request does not already satisfy an entry that grants access. If no such entry can be satisfied, the error is a 403
-// problem.
+// Bound applies the BIND rule, which requires request fields to equal the caller's claims. It returns the policy narrowed to the
+// roles whose BIND entry the request satisfies, and the values that the bound fields must have. Missing fields are filled in from
+// the claims, but only if the request does not already satisfy an entry that grants access. If no such entry can be satisfied, the
+// error is a 403 problem.
 func (p Policy) Bound(request *input.Checked) (Policy, []input.Bound, error) {
 	b, scope := p.newBinder(p.newClaimedValues(), request.Values), p.view.Scope
 	set := b.satisfied()
@@ -83,9 +84,9 @@ func (p Policy) Bound(request *input.Checked) (Policy, []input.Bound, error) {
 	return p.with(scope.Bound(set)), all, nil
 }
 
-// copies clones the values of a bound field, because a WebSocket keeps them after the request's memory is released. A
-// number is replaced by the claim's own notation, because the gateway may write it into a query string, where 7.0 and 7
-// differ.
+// copies clones the values of a field that BIND ties to a claim, because a WebSocket keeps the values after the request's memory is
+// released. A number is rewritten as the claim spells it (7.0 becomes 7 if the claim is 7), because the gateway may put the number
+// in a query string, where the two spellings differ.
 func (c *claimed) copies(values []rawjson.Value) []rawjson.Value {
 	own := make([]rawjson.Value, len(values))
 	for i, value := range values {
@@ -99,9 +100,9 @@ func (c *claimed) copies(values []rawjson.Value) []rawjson.Value {
 	return own
 }
 
-// BindMessage checks a WebSocket message against the values that BIND set when the socket was opened, and returns the bound
-// fields that the forwarded message must carry. Any other value is refused, even if the caller's claim contains it,
-// because the opening values determined which roles apply to the socket.
+// BindMessage checks a WebSocket message's bound fields (those that BIND ties to the caller's claims) against the values they had
+// when the socket was opened. It returns the bound fields that the forwarded message must carry. Any other value is refused, even
+// one that the caller's claim contains, because the opening values determined which roles apply to the socket.
 func BindMessage(opened []input.Bound, message *input.Checked) (all []input.Bound, _ error) {
 	for _, bound := range opened {
 		if sent := message.Values(bound.Path); sent != nil {
@@ -129,7 +130,7 @@ func (b *binder) valuesOf(field iostate.Path) []rawjson.Value {
 	return b.values[key]
 }
 
-// claimedValues caches, for one caller, the claim values that each bound field may have.
+// claimedValues caches the values of one caller's claims that the BIND rule compares with request fields, by claim and field type.
 type claimedValues struct {
 	claims *claims.Set
 	types  *rules.Types
@@ -141,7 +142,7 @@ type claimOfType struct {
 	fieldType iostate.Type
 }
 
-// claimed holds those values of one claim that are valid for a bound field, both as a list and as a set.
+// claimed holds the values that one of the caller's claims allows in a field that BIND ties to that claim, as a list and as a set.
 type claimed struct {
 	values []rawjson.Value
 	set    *condition.ValueSet
@@ -199,8 +200,8 @@ func (b *binder) fill(entry *iostate.Binding) {
 	}
 }
 
-// satisfied returns the groups of the caller's roles whose BIND entry is satisfied, which means that every bound field is
-// present and has only values from the caller's claim.
+// satisfied returns the caller's roles whose BIND entry is met, as indexes into Scope.Lenders. An entry is met if every field that
+// it names is present and has only values from the caller's corresponding claim.
 func (b *binder) satisfied() (set rules.LenderSet) {
 	for i, lender := range b.view.Scope.Lenders {
 		leftOut := func(field iostate.BoundField) bool { return len(b.valuesOf(field.Path)) == 0 }

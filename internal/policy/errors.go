@@ -33,16 +33,17 @@ func (p Policy) FilterError(buffer []byte, document Document, status int, errorF
 	return hidden.dropFrom(body, nil), nil
 }
 
-// errorMayLeakRecord reports whether a backend's error might contain data that removing hidden field names would not
-// catch: a record that the caller may not access, or stored values that PRESERVE added to the request.
+// errorMayLeakRecord reports whether a backend's error might contain data that removing hidden field names would not catch: a record
+// that the caller may not access, or stored values that the gateway merged into the request under the PRESERVE rule.
 func (p Policy) errorMayLeakRecord() bool { return p.hidesRecords || p.action.Rule.Preserve }
 
 // errorDetailNames lists the member names that are common inside the details of an error. keepErrorMembers allows these
 // names in addition to the configured error fields.
 var errorDetailNames = []string{"field", "fields", "loc", "msg", "param", "path", "pointer", "reason", "source", "resource"}
 
-// keepErrorMembers reduces an error body to the members, at any depth, that have the usual names of error details or that
-// hold validation messages. An object with a field that WHERE tests is assumed to be a record, and is removed.
+// keepErrorMembers reduces an error body to the members, at any depth, that have the usual names of error details or that hold
+// validation messages. An object is assumed to be a record, and is removed, if it has a field that a row-level (WHERE) condition
+// tests.
 func (p Policy) keepErrorMembers(body []byte, document Document, hidden hiddenNames, errorFields *filter.Tree) []byte {
 	var whereFields []string
 	for _, entry := range p.action.Rule.Where {
@@ -55,7 +56,7 @@ func (p Policy) keepErrorMembers(body []byte, document Document, hidden hiddenNa
 	isRecord := func(object rawjson.Value) bool {
 		return slices.ContainsFunc(whereFields, func(name string) bool { return object.Get(name) != nil && !isMessages(object.Get(name)) })
 	}
-	// Check the original document, because the fields that identify a record are already gone from the top level of body.
+	// Look for records in the unfiltered document, because filtering has already removed the fields that isRecord tests from body.
 	for object := range rawjson.Value(bytes.TrimSpace(document.text)).Records() {
 		if isRecord(object) {
 			return append(body[:0], "{}"...)
@@ -95,8 +96,8 @@ func (p Policy) messagesIn(document Document, hidden hiddenNames) *filter.Tree {
 		return nil
 	}
 	f := messageFinder{p, hidden, map[string]filter.Path{}}
-	// The first pass collects candidate paths. The second drops each path that also leads to a value other than messages,
-	// as it can in another element of an array.
+	// The first pass collects the paths that hold validation messages. The second pass drops each path that also holds other data,
+	// such as email in [{"email": ["Taken."]}, {"email": "a@b.c"}].
 	f.walk(value, nil, f.add)
 	f.walk(value, nil, f.dropIfMixed)
 	return filter.Grant(slices.Collect(maps.Values(f.found))...)
@@ -129,8 +130,8 @@ func (f *messageFinder) dropIfMixed(path filter.Path, value rawjson.Value) {
 	}
 }
 
-// isAboutRequest reports whether a list of strings at the path can safely be treated as validation messages, as opposed to
-// the value of a hidden field. The caller must be allowed to send the field, and the field must either be named in the
+// isAboutRequest reports whether a list of strings at a path in an error body can safely be treated as validation messages, as
+// opposed to the value of a hidden field. The caller must be allowed to send the field, and the field must either be named in the
 // request allowlist or be visible to the caller anyway.
 func (f *messageFinder) isAboutRequest(path filter.Path) bool {
 	sendable, visible, types := f.view.Request, f.alwaysVisible(), f.action.Version.Types
@@ -141,7 +142,8 @@ func (f *messageFinder) isAboutRequest(path filter.Path) bool {
 		case step.Name == nonFieldErrors && i == len(path)-1:
 			return i == 0 || sendable != nil
 		case isIndex && !sendable.Names(step.Name):
-			// Under a field that accepts any content, a numeric name could be an object's key instead of an array index.
+			// If the allowlist accepts any content here, a name such as "0" could be an object's key, so count it as an index only
+			// if the field is declared as an array.
 			named = named && (sendable != filter.Everything || types.Type() == iostate.Array)
 			continue
 		}

@@ -12,9 +12,9 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// etags encrypts a backend's ETag together with the fingerprint of the caller's policy. A backend's ETag is often a hash
-// of the unfiltered body, so a caller who saw it could test guesses at a hidden field. Encryption is used instead of
-// hashing so that the backend's ETag can be recovered from If-Match and If-None-Match.
+// etags encrypts a backend's ETag together with a hash of the caller's policy. A backend's ETag is often a hash of the unfiltered
+// body, so a caller who saw that ETag could test guesses at a hidden field. Encryption is used instead of hashing so that the
+// backend's ETag can be recovered from If-Match and If-None-Match.
 type etags struct {
 	cipher   cipher.AEAD
 	nonceKey [24]byte
@@ -26,7 +26,8 @@ const (
 	fingerprintSize = len(rules.View{}.Fingerprint)
 )
 
-// processSecret is the fallback secret when none is configured. ETags and hash masks then change at every restart.
+// processSecret is the random secret that is used when none is configured. Encrypted ETags, and field values that are masked by
+// hashing, then change at every restart.
 var processSecret = rand.Text()
 
 func newETags(secret string) (*etags, error) {
@@ -48,8 +49,7 @@ func (p Policy) ETag(scratch *[]byte, tag []byte) []byte {
 	if len(tag) > maxETag {
 		return nil
 	}
-	// The nonce is a keyed hash of the plaintext, so the same backend ETag and fingerprint always encrypt to the same
-	// ETag.
+	// The nonce is a keyed hash of the plaintext, so the same backend ETag under the same policy always encrypts to the same result.
 	e := p.set.etags
 	b := append(append(append((*scratch)[:0], e.nonceKey[:]...), p.Fingerprint()...), tag...)
 	sum, start := sha256.Sum256(b), len(b)
@@ -64,8 +64,8 @@ func (p Policy) ETag(scratch *[]byte, tag []byte) []byte {
 	return b[end:]
 }
 
-// BackendTag converts an ETag from the caller's conditional request back into the backend's ETag. It returns nil if the
-// ETag must not be forwarded. current reports whether the ETag was issued under a policy with the same fingerprint as p.
+// BackendTag converts an ETag from the caller's conditional request back into the backend's ETag. It returns nil if the ETag must
+// not be forwarded. current reports whether the ETag was issued under a policy that filters responses exactly as p does.
 func (p Policy) BackendTag(given []byte) (tag []byte, current bool) {
 	if plain := p.set.etags.open(given); plain != nil {
 		return plain[fingerprintSize:], bytes.HasPrefix(plain, p.Fingerprint())
@@ -76,8 +76,8 @@ func (p Policy) BackendTag(given []byte) (tag []byte, current bool) {
 	return nil, false
 }
 
-// open decrypts an ETag, and returns the policy fingerprint followed by the backend's ETag. It returns nil if the ETag was
-// not encrypted with this gateway's key.
+// open decrypts an ETag that Policy.ETag issued, and returns the hash of the issuing policy followed by the backend's ETag. It
+// returns nil if the ETag was not encrypted with this gateway's key.
 func (e *etags) open(sealed []byte) []byte {
 	raw, err := base64.RawURLEncoding.AppendDecode(nil, header.Opaque(sealed))
 	if err != nil || len(raw) < nonceSize {

@@ -44,15 +44,16 @@ func IsEventStream(contentType []byte) bool { return streamKindOf(contentType) !
 type Events struct {
 	LeftOut int // the number of events whose data was dropped because it could not be filtered
 
-	lines    *bufio.Scanner
-	kind     streamKind
-	policy   Policy
-	ready    bytes.Buffer // filtered output that has not been read yet
-	other    []byte       // the current event's "event", "id" and "retry" lines
-	data     []byte       // the current event's data, unfiltered
-	started  bool
-	afterCR  bool
-	searched int // how many bytes of the incomplete line have been searched for a line ending
+	lines   *bufio.Scanner
+	kind    streamKind
+	policy  Policy
+	ready   bytes.Buffer // filtered output that has not been read yet
+	other   []byte       // the current event's "event", "id" and "retry" lines
+	data    []byte       // the current event's data, unfiltered
+	started bool
+	afterCR bool
+	// searched is how many bytes of the current, incomplete line splitLine has already scanned for a line ending.
+	searched int
 	out      []byte
 
 	// inaccessible is true if the most recently filtered data contained no record that the caller may access.
@@ -167,7 +168,8 @@ func (r *Events) takeField(line []byte) error {
 			r.endEvent()
 			return nil
 		}
-		// Forward an SSE comment, since it keeps the connection alive, but drop its text, which no allowlist covers.
+		// Forward an SSE comment line (": ping") as a bare ":". The line keeps the connection alive, but its text cannot be
+		// filtered.
 		r.ready.WriteString(":\n")
 	}
 	if len(r.data)+len(r.other) > maxEvent {
@@ -179,8 +181,8 @@ func (r *Events) takeField(line []byte) error {
 func (r *Events) endEvent() {
 	r.inaccessible = false
 	hasData := len(r.data) > 0 && !isDone(r.data) && r.filter(r.data)
-	// Drop the whole event if it has no accessible data, since its id and name could identify a record that the caller may
-	// not access.
+	// Drop the whole event if the caller may see none of its data, since the "id:" and "event:" lines could identify a record that
+	// the caller may not access.
 	if r.inaccessible || r.policy.Restricted() && (!hasData || len(r.out) == 0) && !isDone(r.data) {
 		r.data, r.other = r.data[:0], r.other[:0]
 		return

@@ -12,7 +12,7 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// Unfiltered returns the document's original bytes if ShowsAll is true, and nil otherwise.
+// Unfiltered returns the backend's original response body if the caller may see all of it (see ShowsAll), and nil otherwise.
 func (p Policy) Unfiltered(document Document) []byte {
 	if !p.ShowsAll() {
 		return nil
@@ -38,8 +38,9 @@ const (
 	// RecordsRemoved means that records may have been removed from a list. The backend's totals, ETag and Last-Modified still
 	// reflect the removed records.
 	RecordsRemoved
-	// FoundNothing means that a partial search kept no record, or that the only record in an envelope was removed. Any
-	// header from the backend could then reveal a record that the caller may not access.
+	// FoundNothing means that filtering removed the only record in an envelope such as {"data": {...}}, or left no record in the
+	// response to a search by restricted fields (see IsPartialSearch). Any header from the backend could then reveal a record that
+	// the caller may not access.
 	FoundNothing
 )
 
@@ -79,8 +80,8 @@ func (p Policy) filter(buffer []byte, document Document) (body []byte, count rec
 	return body, count, nil
 }
 
-// filterWhole applies the response allowlist, with its masks and conditional fields, to a whole JSON text. It does not
-// check access to individual records.
+// filterWhole applies the response allowlist to a whole JSON text, including the rules that mask a field's value or show a field
+// only under a condition. It does not check access to individual records.
 func (p Policy) filterWhole(buffer, text []byte) ([]byte, error) {
 	fields := p.view.Response
 	if !fields.Varies() {
@@ -107,8 +108,8 @@ func (p Policy) leavesOutEvent(count recordCounts, err error) bool {
 	return errors.Is(err, ErrNoAccess) || err == nil && count.kept == 0 && (p.Restricted() || count.leftOut > 0)
 }
 
-// filter applies an allowlist to a JSON text without evaluating masks or conditions, so masked and conditional fields are
-// removed. It returns nil if the text is empty or the allowlist is nil.
+// filter applies a field allowlist to a JSON text. A field that the allowlist shows only in redacted (masked) form, or only under a
+// condition, is removed. The result is nil if the text is empty or the allowlist is nil.
 func (s *Set) filter(buffer, text []byte, fields *filter.Tree) ([]byte, error) {
 	if len(text) == 0 || fields == nil {
 		return nil, nil
@@ -120,22 +121,22 @@ func (s *Set) filter(buffer, text []byte, fields *filter.Tree) ([]byte, error) {
 	return kept, nil
 }
 
-// Exclusions holds the fields that must be removed from an expanded relation because the allowlists of the enclosing
-// responses exclude them. The zero value removes nothing.
+// Exclusions holds the fields to remove from related records that are embedded in a response. For example, if an order's allowlist
+// excludes customer.email, the embedded customer loses its email. The zero value removes nothing.
 type Exclusions struct {
 	set   *Set
 	trees []*filter.Tree
 }
 
-// Expands reports whether the caller may expand a relation in this action's responses, and returns the exclusions that
-// apply to the expanded records. The relation may be nil. If this action's response is itself an expansion, outer holds
-// its exclusions.
+// Expands reports whether the caller may have a relation's records (say, an order's customer) embedded in this action's responses,
+// and returns the fields to remove from those records. relation may be nil. If this action's response is itself embedded in another
+// response, outer is what Expands returned for that enclosing response.
 func (p Policy) Expands(relation *rules.Relation, outer Exclusions) (Exclusions, bool) {
 	trees, ok := p.action.Expands(p.view, relation, outer.trees...)
 	return Exclusions{p.set, trees}, ok
 }
 
-// Leaves reports whether the exclusions leave the field completely intact.
+// Leaves reports whether Apply would keep the field whole, removing neither the field nor anything nested in the field.
 func (e Exclusions) Leaves(field filter.Path) bool {
 	return !slices.ContainsFunc(e.trees, func(tree *filter.Tree) bool { return tree.At(field) != filter.Everything })
 }
@@ -145,15 +146,16 @@ func (e Exclusions) Apply(reply rawjson.Value) rawjson.Value {
 	for _, tree := range e.trees {
 		reply, _ = e.set.filter(nil, reply, tree)
 		if reply == nil {
-			return jsonedit.Null // a bare scalar has no fields to filter, and could be an excluded value
+			// The response is a bare scalar. A scalar cannot be filtered by field and could be an excluded value, so return null.
+			return jsonedit.Null
 		}
 	}
 	return reply
 }
 
-// UndoFields builds the request fields of the action's UNDO call from a backend's response. It returns nil if a needed
-// value is missing or null. The result may contain fields that are hidden from the caller, so it must be sent only to the
-// backend.
+// UndoFields extracts from a backend's response the request fields for the action's UNDO, the compensating call that reverses the
+// action. It returns nil if a needed value is missing or null. The result may contain fields that are hidden from the caller, so the
+// result must be sent only to the backend.
 func (p Policy) UndoFields(document Document) rawjson.Value {
 	reply, _ := rawjson.Parse(document.text, p.set.depth) // invalid JSON is treated as having no fields
 	fields := rawjson.Value("{}")
@@ -173,11 +175,14 @@ func (p Policy) UndoFields(document Document) rawjson.Value {
 // Audit describes what a policy would do to a response if the policy were enforced.
 type Audit struct {
 	Removed, Masked []string // the paths of the fields that would be removed or masked
-	LeavesOut       bool     // at least one record would be removed
-	Unfilterable    bool     // filtering would fail, for example on invalid JSON
+	// LeavesOut is true if at least one record would be removed.
+	LeavesOut bool
+	// Unfilterable is true if filtering would fail, for example on invalid JSON.
+	Unfilterable bool
 }
 
-// Audit reports which fields and records Filter would remove or mask in the document. It is used in audit mode.
+// Audit reports which fields and records Filter would remove or mask in the document. It serves audit mode, in which the gateway
+// reports what the rules would hide but does not enforce them.
 func (p Policy) Audit(document Document) (a Audit) {
 	if document.Len() == 0 || p.ShowsAll() {
 		return a

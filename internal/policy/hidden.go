@@ -52,7 +52,8 @@ func (p Policy) hiddenNames() hiddenNames {
 	for _, shape := range version.Shapes.Reached(all) {
 		var own *filter.Tree
 		if !p.hidesRecords {
-			own, _ = version.Shapes.Grant(version.Shapes.Naming(shape.Name.Text), p.view.Lending, lists.Reply) // on an error the allowlist is nil, which hides every field
+			// If Grant fails, own is nil, so every field of this named field list counts as hidden.
+			own, _ = version.Shapes.Grant(version.Shapes.Naming(shape.Name.Text), p.view.Lending, lists.Reply)
 		}
 		hidden.addLists(shape.Lists, filter.Set{}.With(own), sendable)
 	}
@@ -74,8 +75,8 @@ func (h hiddenNames) addFields(fields []iostate.Field, visible filter.Set, senda
 	}
 }
 
-// add records the hidden names in a field's path. It adds the first name that is not visible. It also adds the path's last
-// name, unless a visible top-level field has the same name: hiding company.id must not hide id.
+// add marks names in a field's path as hidden: the first name that the caller may not see, and also the path's last name unless a
+// visible top-level field shares that name. For example, hiding company.id must not hide a visible top-level id.
 func (h hiddenNames) add(path iostate.Path, visible filter.Set, sendable *filter.Tree) {
 	hides := func(shown filter.Set) bool { return len(shown) == 0 || shown.Mask() != filter.Unmasked }
 	at := visible
@@ -128,8 +129,7 @@ func copyMembers(dst, text []byte, i int, keep func(name string, start int) bool
 	})
 }
 
-// isMessages reports whether a value is an array of strings, which is the form of validation messages such as {"password":
-// ["Too short."]}.
+// isMessages reports whether a value is an array of strings, which is the form of validation messages such as ["Too short."].
 func isMessages(value rawjson.Value) bool {
 	for element := range value.Elements() {
 		if element.Kind() != rawjson.String {

@@ -16,9 +16,11 @@ import (
 
 // Call is a successful call that may be delivered to webhook subscribers.
 type Call struct {
-	Request *input.Checked // the checked request, or nil when a stored event is filtered again
-	Stored  Record         // the record that the call's LOOKUP found, if any
-	Reply   Document
+	// Request is the validated request. It is nil when a stored webhook payload is filtered again.
+	Request *input.Checked
+	// Stored is the existing record, if any, that the gateway fetched from the backend (LOOKUP) to authorize the call.
+	Stored Record
+	Reply  Document
 }
 
 // FilterWebhook filters a call's response for one webhook subscriber. data has only what all of the subscriber's policies allow,
@@ -28,7 +30,7 @@ func FilterWebhook(call Call, policies ...Policy) (data []byte, deliver bool) {
 	policies = slices.Compact(slices.Clone(policies))
 	for i, p := range policies {
 		if p.readsRecords() {
-			// A policy that tests field values goes first, since another policy might remove the fields that it tests.
+			// Apply a policy that tests field values first, because an earlier policy could remove the fields that the test needs.
 			policies[0], policies[i] = p, policies[0]
 		}
 	}
@@ -50,7 +52,8 @@ func FilterWebhook(call Call, policies ...Policy) (data []byte, deliver bool) {
 	return data, true
 }
 
-// readsRecords reports whether the policy's filtering depends on field values, through WHERE, BIND or conditional fields.
+// readsRecords reports whether filtering depends on field values: through a row-level rule (WHERE or BIND), or through a field that
+// is shown only under a condition.
 func (p Policy) readsRecords() bool { return p.view.Scope != nil || p.view.Response.Varies() }
 
 func (p Policy) filterForSubscriber(call Call) (data []byte, deliver bool) {
@@ -71,8 +74,8 @@ func (p Policy) filterForSubscriber(call Call) (data []byte, deliver bool) {
 	if !p.Restricted() || err == nil && count.kept > 0 {
 		return data, !errors.Is(err, ErrNoAccess)
 	}
-	// The response has no accessible record. It may simply be empty, as after a DELETE, so the stored record decides
-	// whether to notify the subscriber.
+	// The response has no record that the subscriber may access. The response may simply be empty, as after a DELETE, so notify the
+	// subscriber if they may access the record as it was stored before the call.
 	return nil, p.canAccess(call.Stored)
 }
 
@@ -80,8 +83,9 @@ func (p Policy) canAccess(stored Record) bool {
 	return stored.record != nil && !p.Binds() && (p.view.Scope == nil || p.view.Scope.Leads(p.newWhereCheck(p.view.Scope).matchRecord(stored.record)))
 }
 
-// filterBoundRecords filters a response for a webhook subscriber, checking each record separately against BIND and WHERE.
-// If a record lacks a bound field, the value from the call's request or stored record is checked instead.
+// filterBoundRecords filters a response for a webhook subscriber, checking each record separately against the row-level rules BIND
+// and WHERE. If a record lacks a field that BIND compares with a claim, the field's value is taken from the call's request or stored
+// record.
 func (p Policy) filterBoundRecords(call Call, reply rawjson.Value) (data []byte, count recordCounts) {
 	if reply == nil {
 		return nil, count
@@ -93,7 +97,8 @@ func (p Policy) filterBoundRecords(call Call, reply rawjson.Value) (data []byte,
 		bound := p.newBinder(claimed, func(field iostate.Path) []rawjson.Value {
 			own := valuesIn(record)(field)
 			if own == nil && len(field) > len(s.path) && s.path.Covers(field) {
-				own = valuesIn(record)(field[len(s.path):]) // the BIND path includes the envelope, so look it up without that prefix
+				// The field's path starts with the response's envelope, as in data.ownerId, so look for just ownerId in the record.
+				own = valuesIn(record)(field[len(s.path):])
 			}
 			if own != nil {
 				return own
@@ -121,9 +126,9 @@ func valuesIn(record rawjson.Value) fieldValues {
 	}
 }
 
-// valuesOfCall returns a function that collects a field's values from both a call's stored record and its request, which
-// may be nil. If the stored record lacks the field, the request's values count only if the request sets the field for
-// every record that it carries, since otherwise they do not prove who owns those records.
+// valuesOfCall returns a function that collects a field's values from both the stored record and the request. request may be nil. If
+// the stored record lacks the field, the request's values count only if every record in the request body sets the field, since
+// otherwise the values do not prove who owns all those records.
 func valuesOfCall(request *input.Checked, record rawjson.Value) fieldValues {
 	return func(field iostate.Path) []rawjson.Value {
 		values := valuesIn(record)(field)
@@ -134,11 +139,13 @@ func valuesOfCall(request *input.Checked, record rawjson.Value) fieldValues {
 	}
 }
 
-// Mark identifies the rules under which a stored webhook payload was filtered, so that RefilterWebhook can detect a change. The
-// zero value means that the rules are unknown.
+// Mark identifies the access rules under which a stored webhook payload was filtered, so that RefilterWebhook can tell whether the
+// rules have changed since. The zero value means that the rules are unknown.
 type Mark struct {
-	Reach string `json:"reach,omitempty"` // a hash of the WHERE and BIND entries and the claims that they read
-	Lists string `json:"lists,omitempty"` // the policies' fingerprints, which cover the field allowlists
+	// Reach is a hash of the row-level rules (WHERE and BIND) and of the subscriber's claims that those rules read.
+	Reach string `json:"reach,omitempty"`
+	// Lists is a hash of each policy's field allowlists (see Policy.Fingerprint), concatenated.
+	Lists string `json:"lists,omitempty"`
 }
 
 // MarkOf returns the Mark that identifies a webhook subscriber's policies.
@@ -150,9 +157,9 @@ func MarkOf(policies ...Policy) (m Mark) {
 	return m
 }
 
-// accessKey returns a hash of the caller's WHERE and BIND entries and of the claims that those entries read, before any
-// narrowing. Two policies with equal keys give access to the same records. The key is empty if the action has neither
-// WHERE nor BIND.
+// accessKey returns a hash of the caller's row-level rules (WHERE and BIND) and of the claims that those rules read, over all the
+// caller's roles. Two policies with equal keys give access to the same records. The key is empty if the action has neither WHERE nor
+// BIND.
 func (p Policy) accessKey() string {
 	scope := p.admitted.Scope
 	if scope == nil {
@@ -172,9 +179,9 @@ func (p Policy) accessKey() string {
 	return hex.EncodeToString(sum[:fingerprintSize])
 }
 
-// RefilterWebhook is like FilterWebhook, for a stored webhook payload that was already filtered under the rules that the Mark identifies.
-// If the rules have changed since, it filters the payload again. The first filtering may have removed fields that a
-// condition tests, and the condition then grants nothing.
+// RefilterWebhook is like FilterWebhook, for a stored payload that was already filtered once. The parameter then identifies the
+// rules of that first filtering, and the payload is filtered again only if the rules have changed. A condition that tests a field
+// which the first filtering removed grants nothing.
 func RefilterWebhook(data []byte, then Mark, policies ...Policy) (_ []byte, deliver bool) {
 	now := MarkOf(policies...)
 	if now == then {

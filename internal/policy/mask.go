@@ -15,7 +15,8 @@ import (
 
 const hashSize = 16
 
-// appendMasked appends the masked form of a string, number or boolean. The result is always a JSON string.
+// appendMasked appends the redacted form of a string, number or boolean, such as "****1234" or "j***@example.com". The result is
+// always a JSON string.
 func (w *walker) appendMasked(dst []byte, value rawjson.Value, mask filter.Mask) []byte {
 	text := value.Text()
 	shown := make([]byte, 0, 64)
@@ -42,8 +43,8 @@ func (w *walker) appendMasked(dst []byte, value rawjson.Value, mask filter.Mask)
 	return append(dst, `"***"`...)
 }
 
-// lastFour returns the last four characters of text. It returns nil if text has four or fewer, so that a mask never shows
-// a whole value.
+// lastFour returns the last four characters of text. It returns nil if text has four or fewer, so that a redacted value such as
+// "****1234" never shows the whole original.
 func lastFour(text []byte) []byte {
 	start := len(text)
 	for range 4 {
@@ -56,8 +57,8 @@ func lastFour(text []byte) []byte {
 	return text[start:]
 }
 
-// isDomain reports whether text looks like a domain name. The email mask checks this so that it does not reveal free text
-// that happens to follow an @.
+// isDomain reports whether text looks like a domain name. A redacted email address ("j***@example.com") keeps the part after the @,
+// so this check stops free text that happens to follow an @ from being revealed.
 func isDomain(text []byte) bool {
 	const longest = 255
 	for _, c := range text {

@@ -28,12 +28,13 @@ type Set struct {
 	depth   int
 	maxBody int
 	etags   *etags
-	hashKey [sha256.Size]byte // the HMAC key of the "hash" mask
+	// hashKey is the HMAC key for fields whose value is replaced by a hash in responses (the "hash" mask).
+	hashKey [sha256.Size]byte
 	hidden  memo.Table[Key, hiddenNames]
 }
 
-// NewSet returns the Set for a configuration. The keys for ETags and hash masks are derived from the configured ETag key,
-// or else from the JWT secret, or else from a random secret that lasts until the process exits.
+// NewSet returns the Set for a configuration. The keys that encrypt ETags and hash redacted field values are derived from the
+// configured ETag key, or else from the JWT secret, or else from a random secret that lasts until the process exits.
 func NewSet(config *configs.Config) (_ *Set, err error) {
 	secret := cmp.Or(config.ETagKey, config.Auth.JWT.Secret, processSecret)
 	s := &Set{depth: config.Limits.Depth, maxBody: int(config.Limits.ResponseBody), hashKey: sha256.Sum256([]byte("iogate mask key\x00" + secret))}
@@ -41,9 +42,9 @@ func NewSet(config *configs.Config) (_ *Set, err error) {
 	return s, err
 }
 
-// Policy describes what one caller may send to one action, and what that caller may see of the response. Policies are
-// comparable, and equal policies make the same decisions. Applying BIND, or applying WHERE to a write, returns a narrower
-// policy that has only the roles which authorized the call.
+// Policy describes what one caller may send to one action (an API endpoint), and what that caller may see of the response. Policies
+// are comparable, and equal policies make the same decisions. Applying a row-level rule (BIND, or WHERE on a write) returns a
+// narrower policy that has only the roles which authorized the call.
 type Policy struct {
 	set    *Set
 	action *rules.Action
@@ -51,16 +52,18 @@ type Policy struct {
 	claims *claims.Set
 	view   *rules.View
 
-	// admitted is the caller's view before BIND or WHERE narrowed it.
+	// admitted holds the allowlists and permissions of all the caller's roles, before the row-level rules (BIND, WHERE) ruled out
+	// any role.
 	admitted *rules.View
-	// searchFields holds the request's fields if IsPartialSearch is true, and is nil otherwise.
+	// searchFields is the set of fields in the request if the caller may search only some records by those fields (see
+	// IsPartialSearch). Otherwise it is nil.
 	searchFields *input.Footprint
-	// written is set after a write was authorized, if the write's response must be filtered record by record.
+	// written holds the roles that authorized a write. It is nil unless the write's response must be filtered record by record.
 	written *written
 	// hidesRecords is true if the caller lacks access to some records. It stays true after the policy has been narrowed to
 	// the one record that a write changes.
 	hidesRecords bool
-	// unlisted is true if Unenforced has turned off the field allowlists, WHERE and BIND.
+	// unlisted is true if Policy.Unenforced has turned off the field allowlists and the row-level rules (WHERE and BIND).
 	unlisted bool
 }
 
@@ -82,9 +85,9 @@ func (p Policy) with(view *rules.View) Policy {
 	return p
 }
 
-// Unenforced returns a copy of the policy that enforces no field allowlists, no WHERE and no BIND. It is used in audit mode
-// and to verify a backend. The copy has a zero fingerprint, so its cached responses and ETags never match those of an
-// enforcing policy.
+// Unenforced returns a copy of the policy that enforces neither field allowlists nor row-level rules (WHERE and BIND). It is used in
+// audit mode and to verify a backend. The copy's Fingerprint is zero, so responses cached and ETags issued under the copy never
+// match those of an enforcing policy.
 func (p Policy) Unenforced() Policy {
 	view := *p.view
 	view.Request, view.Response, view.Fingerprint = filter.Everything, filter.Everything, [fingerprintSize]byte{}
@@ -93,12 +96,13 @@ func (p Policy) Unenforced() Policy {
 	return p
 }
 
-// Undo returns the action that this action's UNDO names, and the policy for calling it. That policy accepts the fields
-// that UNDO fills in, regardless of the caller's allowlists, and shows nothing of the response.
+// Undo returns the compensating action that reverses this action (the UNDO rule), and the policy for calling the compensating
+// action. That policy accepts the fields that UNDO fills in, regardless of the caller's allowlists, and shows nothing of the
+// response.
 func (p Policy) Undo() (*rules.Action, Policy) { return p.authorPolicy(p.action.UndoView(p.view)) }
 
-// Lookup returns the action that this action's LOOKUP names, and the policy for calling it. That policy accepts any
-// request field, regardless of the caller's allowlists, and shows nothing of the response.
+// Lookup returns the action that fetches the stored record before this write (the LOOKUP rule), and the policy for that fetch. That
+// policy accepts any request field, regardless of the caller's allowlists, and shows nothing of the response.
 func (p Policy) Lookup() (*rules.Action, Policy) { return p.authorPolicy(p.action.LookupView(p.view)) }
 
 func (p Policy) authorPolicy(action *rules.Action, view *rules.View) (*rules.Action, Policy) {
@@ -111,8 +115,8 @@ func (p Policy) View() *rules.View { return p.view }
 // JudgesRecords reports whether the call is subject to record-level checks, that is, to WHERE, BIND or LOOKUP.
 func (p Policy) JudgesRecords() bool { return p.action.Rule.JudgesRecords() && !p.unlisted }
 
-// Restricted reports whether the policy may remove records from a response. That is the case if WHERE denies the caller
-// some records, or if the request is a partial search (see IsPartialSearch).
+// Restricted reports whether the policy may remove records from a response: either a row-level (WHERE) condition denies the caller
+// some records, or the request searches by a field that the caller may use on only some records (see IsPartialSearch).
 func (p Policy) Restricted() bool {
 	return p.view.Scope != nil && (p.view.Scope.Restricted || p.searchFields != nil)
 }
@@ -181,17 +185,17 @@ func (p Policy) MayShowValue(field iostate.Path) bool {
 	return shown.Whole() || shown.Mask() != filter.Unmasked
 }
 
-// Sortable reports whether the caller may sort by a field, which requires that the whole field is visible on every
-// accessible record. throughWildcard reports whether the allowlist matches the field through a "*".
+// Sortable reports whether the caller may sort by a field, which requires that the whole field is visible on every accessible
+// record. throughWildcard reports whether the allowlist matches the field through a "*".
 //
-// A field that is matched through a "*" is sortable only if VALUES declares it. Otherwise, under an allowlist such as
-// ["*", "-pin"], refusing only pin would reveal that pin exists.
+// A field that is matched through a "*" is sortable only if the rule file declares the field under VALUES. Otherwise, under an
+// allowlist such as ["*", "-pin"] (everything but pin), refusing only pin would reveal that pin exists.
 func (p Policy) Sortable(field iostate.Path) (sortable, throughWildcard bool) {
 	return p.SortableUnder(Exclusions{}, field)
 }
 
-// SortableUnder is like Sortable, for a response that is expanded into another response whose exclusions may hide more
-// fields.
+// SortableUnder is like Sortable, for related records that are embedded in another response. mask holds the additional fields that
+// the enclosing response hides.
 func (p Policy) SortableUnder(mask Exclusions, field iostate.Path) (sortable, throughWildcard bool) {
 	grants := slices.Clone(mask.trees)
 	for _, floor := range p.view.Floors() {

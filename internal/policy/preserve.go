@@ -11,9 +11,9 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// EchoableFields returns the fields that the caller may have read from the write's LOOKUP action or from the write's own
-// response, and may therefore send back under PRESERVE. Each field is included both with and without the lookup's
-// envelope, since a request may use either form.
+// EchoableFields returns the fields that the caller may send back unchanged in a read-modify-write update (the PRESERVE rule): those
+// visible in the response of the write, or of the action that reads the record (LOOKUP). Each field is included both with and
+// without the read response's envelope (data.name and name), since a request may use either form.
 func (p Policy) EchoableFields() *filter.Tree {
 	version, rule := p.action.Version, p.action.Rule
 	lookup := p.lookupAction().Rule
@@ -25,13 +25,13 @@ func (p Policy) EchoableFields() *filter.Tree {
 	return read.Union(read.At(lookup.Records)).Union(written.At(rule.Records))
 }
 
-// lookupAction returns the action that the write's LOOKUP names.
+// lookupAction returns the action that fetches the stored record before this write, as named by the write's LOOKUP rule.
 func (p Policy) lookupAction() *rules.Action {
 	return p.action.Version.Action(p.action.Rule.Lookup.Text)
 }
 
-// IsWrapped reports whether a request body nests the record in the same envelope as the lookup's response (the RECORDS
-// path), instead of having the record's fields at the top level.
+// IsWrapped reports whether a request body nests the record in an envelope, as in {"data": {"name": "x"}}, instead of sending
+// {"name": "x"}. The envelope is the one in which the backend returned the stored record (the LOOKUP action's RECORDS path).
 func (w Write) IsWrapped(body rawjson.Value) bool {
 	wrapper := w.policy.lookupAction().Rule.Records
 	if wrapper == nil {
@@ -41,8 +41,8 @@ func (w Write) IsWrapped(body rawjson.Value) bool {
 	if ownField == nil {
 		return content != nil
 	}
-	// The record has a field with the same name as the envelope. Treat the content as a wrapped record only if it has a
-	// member that the stored record has and that the stored field lacks.
+	// The stored record has its own field named like the envelope, so {"data": {...}} is ambiguous. Treat the inner object as the
+	// whole record only if one of its members exists in the stored record but not in the stored record's data field.
 	ofRecord, ofField := rawjson.NewIndex(w.stored.record), rawjson.NewIndex(ownField)
 	for name := range content.Members() {
 		if ofRecord.Get(name.Text()) != nil && ofField.Get(name.Text()) == nil {
@@ -52,9 +52,10 @@ func (w Write) IsWrapped(body rawjson.Value) bool {
 	return false
 }
 
-// Preserver returns the input for PRESERVE: the stored record, together with the filtered copies of it that the caller
-// could have read. wrapped says whether the request nests the record in an envelope. The stored record is unfiltered, so
-// the result must be used only to build the backend's request. The result must be released after use.
+// Preserver returns what package preserve needs so that an update keeps the fields which the caller did not edit: the stored record,
+// and the filtered copies of that record that the caller could have read. wrapped says whether the request nests the record in an
+// envelope such as {"data": {...}}. The result holds unfiltered data, so use it only to build the backend's request, and release it
+// afterwards.
 func (w Write) Preserver(wrapped bool) *preserve.Record {
 	own, lookup := w.Policy(), w.policy.lookupAction()
 	record := &preserve.Record{Stored: w.stored.record, Sendable: own.view.Request, Keys: lookup.Version.PrimaryKey()}
@@ -63,16 +64,19 @@ func (w Write) Preserver(wrapped bool) *preserve.Record {
 		record.Stored, record.Wrapper, start = w.stored.document, start, nil
 	}
 	if !own.view.Permits(rules.Call) {
-		return record // an UNDO call sends real values, so there are no filtered copies to compare with
+		// This is a compensating (UNDO) call, whose values are unfiltered, so there are no filtered copies to compare the request
+		// with.
+		return record
 	}
 	reader := own.set.Bind(lookup, own.roles, own.claims).boundBy(valuesIn(w.stored.record))
 	for _, p := range []Policy{reader, own} {
-		// Skip an action that the caller may not call. Also skip the write if its RECORDS path differs from the lookup's,
-		// because its allowlist then does not fit the lookup's response.
+		// Skip an action that the caller may not call. Also skip the write action if its response nests the record at a different
+		// path (RECORDS) than the lookup's response does, because the write's allowlist would not fit the lookup's response.
 		if !p.view.Permits(rules.Call) || !slices.Equal(p.action.Rule.Records, lookup.Rule.Records) {
 			continue
 		}
-		seen, _ := p.Filter(record.Borrow(len(w.stored.document)), Document{w.stored.document}) // if filtering fails, the caller cannot have seen the record
+		// The error is ignored: if filtering fails, the caller cannot have seen the record, and seen is nil.
+		seen, _ := p.Filter(record.Borrow(len(w.stored.document)), Document{w.stored.document})
 		if view := recordIn(seen, start); len(view) > 0 {
 			record.Views = append(record.Views, view)
 		}

@@ -13,12 +13,13 @@ import (
 var (
 	// ErrNoAccess means that the caller has no access to the single record that a response or a lookup contains.
 	ErrNoAccess = errors.New("the record is out of the caller's reach")
-	// ErrNoRecords means that a response has no array or object at the path that the action's RECORDS names.
+	// ErrNoRecords means that a response has no array or object where the action's RECORDS rule says the records are, such as under
+	// "data".
 	ErrNoRecords = errors.New("it has no list or object at the path of RECORDS")
 )
 
-// whereCheck evaluates a caller's WHERE conditions against records. It has one condition, with the caller's claims
-// substituted, for each group of roles in Scope.Lenders.
+// whereCheck evaluates a caller's row-level (WHERE) conditions against records. conditions[i] is the condition of the roles in
+// Scope.Lenders[i], with the caller's claims substituted.
 type whereCheck struct {
 	*rules.Scope
 	conditions []condition.Bound
@@ -39,7 +40,7 @@ func (p Policy) newWhereCheck(scope *rules.Scope) whereCheck {
 	return w
 }
 
-// matchRecord returns the groups of the caller's roles whose WHERE condition the record satisfies.
+// matchRecord returns the caller's roles whose row-level (WHERE) condition the record satisfies, as indexes into Scope.Lenders.
 func (w whereCheck) matchRecord(record rawjson.Value) (set rules.LenderSet) {
 	values := w.members(record)
 	for i := range w.conditions {
@@ -57,8 +58,8 @@ func (w whereCheck) members(record rawjson.Value) []rawjson.Value {
 	return values
 }
 
-// matchAll returns the groups of the caller's roles whose WHERE condition all the records satisfy. accessible reports
-// whether the caller has access to every record, possibly through a different group for each.
+// matchAll returns the caller's roles whose row-level (WHERE) condition all the records satisfy, as indexes into Scope.Lenders.
+// accessible reports whether the caller has access to every record, possibly through a different role for each record.
 func (w whereCheck) matchAll(records iter.Seq[rawjson.Value]) (set rules.LenderSet, accessible bool) {
 	for i := range w.Lenders {
 		set.Add(i)

@@ -10,8 +10,8 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// ForRead returns the policy for filtering the response to a read request. It records whether the request is a partial
-// search (see IsPartialSearch). The result keeps no reference to the request.
+// ForRead returns the policy for filtering the response to a read request. The result notes whether the request searches by a field
+// that the caller may use on only some records (see IsPartialSearch), and keeps no reference to the request.
 func (p Policy) ForRead(request *input.Checked) Policy {
 	p.searchFields = partialSearch(p.view, request)
 	return p.with(p.view)
@@ -35,9 +35,9 @@ func partialSearch(view *rules.View, request *input.Checked) *input.Footprint {
 	return sent.Clone()
 }
 
-// appendWithoutCounts appends the filtered response to a partial search, without the envelope members that could reveal
-// how many records matched. Numbers are always removed. Other members, such as a pagination cursor, are kept only if
-// foundSome says that the response still has a record.
+// appendWithoutCounts appends a filtered search response without the members that could reveal how many records matched before
+// filtering, such as total in {"items": [], "total": 3}. Numbers outside the records are always removed. Other members outside the
+// records, such as a pagination cursor, are kept only if foundSome says that the response still has a record.
 func appendWithoutCounts(dst []byte, value rawjson.Value, toRecords iostate.Path, foundSome bool) []byte {
 	if len(toRecords) == 0 {
 		return append(dst, value...)

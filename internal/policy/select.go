@@ -23,21 +23,24 @@ type selector struct {
 	walker
 	whereCheck
 	recordCounts
-	searchFields *input.Footprint // the request's fields if it is a partial search, and otherwise nil
-	path         iostate.Path     // where the records are in the response, or nil for the top level
+	// searchFields is the set of fields in the request if the caller may search only some records by those fields. Otherwise it is
+	// nil.
+	searchFields *input.Footprint
+	// path locates the records in the response, such as data for {"data": [...]}. It is nil if the records are at the top level.
+	path iostate.Path
 
 	action *rules.Action
 
 	// viewOfRecord, if set, chooses each record's allowlists in place of the usual WHERE check. It returns nil to remove
 	// the record.
 	viewOfRecord func(record rawjson.Value) *rules.View
-	// keepsOtherValues keeps the values on the records' path that are not records and contain none. strictLists overrides
-	// that inside arrays, where only accessible records are then kept.
+	// keepsOtherValues keeps a value that stands where records are expected but neither is nor contains a record, such as "ok" in
+	// {"data": "ok"}. strictLists turns that off inside arrays, which then keep only the records that the caller may access.
 	keepsOtherValues, strictLists bool
 
 	// envelopes holds the JSON objects that enclose the current records, outermost first.
 	envelopes []rawjson.Value
-	// views caches the results of viewOf during a partial search.
+	// views caches the allowlists that viewOf has computed for each set of roles. It is used only if searchFields is set.
 	views map[rules.LenderSet]*rules.View
 	// holds says, for each WHERE condition, whether the current record satisfies it.
 	holds []bool
@@ -102,12 +105,13 @@ func (s *selector) finish(out []byte) ([]byte, recordCounts, error) {
 	return out, s.recordCounts, err
 }
 
-// mustProveAccess reports whether the current value must be removed unless it is a record that satisfies the caller's
-// WHERE condition, or contains such a record.
+// mustProveAccess reports whether filtering is deny-by-default at the current position in the response: a value is then kept only if
+// it is, or contains, a record that satisfies the caller's row-level (WHERE) condition.
 func (s *selector) mustProveAccess() bool { return !s.keepsOtherValues || s.strictLists && s.inList }
 
-// followPath filters the JSON value at offset i, which lies on the path to the response's records, and returns the offset
-// past the value. Envelope members beside that path are filtered with the combined allowlists of all the caller's roles.
+// followPath filters the JSON value at offset i, which lies on the path to the response's records, and returns the offset past the
+// value. Members off that path, such as meta in {"data": [...], "meta": {...}}, are filtered with the combined allowlists of all the
+// caller's roles.
 func (s *selector) followPath(dst []byte, i int, trees filter.Set) (_ []byte, end int, result pathResult) {
 	arrived := len(s.envelopes) == len(s.path)
 	s.inList = s.inList || s.text[i] == '['
@@ -191,7 +195,8 @@ func (s *selector) appendRecord(dst []byte, i int) (_ []byte, end int, result pa
 	return s.AppendChosen(dst, i), end, found
 }
 
-// Likely implements filter.Chooser. It predicts that the next record satisfies the WHERE conditions of all the caller's
+// Likely implements filter.Chooser. It returns the allowlist with which the next record is filtered speculatively, before the
+// record's row-level (WHERE) conditions are evaluated. The guess is that the record satisfies the conditions of all the caller's
 // roles.
 func (s *selector) Likely() *filter.Watcher {
 	var all rules.LenderSet
@@ -201,8 +206,8 @@ func (s *selector) Likely() *filter.Watcher {
 	return s.Watcher(s.Lent(all).Response.At(s.path))
 }
 
-// Choose implements filter.Chooser. It evaluates WHERE on one record's values, and returns the watcher for that record's
-// allowlist, or nil if the record must be removed.
+// Choose implements filter.Chooser. It evaluates the row-level (WHERE) conditions on one record's field values. It returns the
+// record's allowlist, wrapped in a filter.Watcher, or nil if the record must be removed.
 func (s *selector) Choose(values []rawjson.Value) *filter.Watcher {
 	same, matched := s.hasLast, false
 	for i := range s.conditions {
@@ -220,8 +225,8 @@ func (s *selector) Choose(values []rawjson.Value) *filter.Watcher {
 	return s.lastWatcher
 }
 
-// cacheGrant computes and caches the allowlists and the watcher for records that satisfy the WHERE conditions that
-// s.holds marks, and no others.
+// cacheGrant computes the allowlists for a record that satisfies exactly the row-level conditions marked in s.holds, and caches the
+// result in s.lastTrees and s.lastWatcher for the following records.
 func (s *selector) cacheGrant() {
 	s.hasLast, s.last, s.lastWatcher = true, rules.LenderSet{}, nil
 	for i, holds := range s.holds {
@@ -237,8 +242,8 @@ func (s *selector) cacheGrant() {
 	}
 }
 
-// AppendChosen implements filter.Chooser. It appends the record at offset i, filtered with the allowlists that were last
-// chosen.
+// AppendChosen implements filter.Chooser. It appends the record at offset i, filtered with the allowlists that Choose or
+// appendRecord has just stored in s.lastTrees.
 func (s *selector) AppendChosen(dst []byte, i int) []byte {
 	if s.lastTrees.OnlyMasks() {
 		return append(dst, "{}"...)
@@ -247,8 +252,8 @@ func (s *selector) AppendChosen(dst []byte, i int) []byte {
 	return dst
 }
 
-// viewOf returns the combined allowlists of the roles whose WHERE a record satisfies. It returns nil if those roles do not
-// give the caller access to the record.
+// viewOf returns the combined allowlists of the roles in set, which are the roles whose row-level (WHERE) condition a record
+// satisfies. It returns nil if those roles do not give the caller access to the record.
 func (s *selector) viewOf(set rules.LenderSet) *rules.View {
 	if !s.Leads(set) {
 		return nil
@@ -258,8 +263,8 @@ func (s *selector) viewOf(set rules.LenderSet) *rules.View {
 	}
 	view, known := s.views[set]
 	if !known {
-		// Remove the record if its roles may not send the search fields, since a match would reveal the values of those
-		// fields.
+		// Remove the record if the roles that give access to it may not search by the request's fields. Returning the record as a
+		// match would reveal the values of those fields.
 		if view = s.Lent(set); !s.searchFields.Within(view.Request) {
 			view = nil
 		}
@@ -271,8 +276,8 @@ func (s *selector) viewOf(set rules.LenderSet) *rules.View {
 	return view
 }
 
-// treesOf returns the allowlists that a view applies to the current record, after evaluating any conditions on the
-// enclosing envelopes. It returns nil only for a nil view.
+// treesOf returns the parts of view.Response, a response allowlist, that apply to the current record. Conditions on the objects that
+// enclose the record, such as the outer object of {"data": [...]}, are evaluated on the way. The result is nil only if view is nil.
 func (s *selector) treesOf(view *rules.View) filter.Set {
 	if view == nil {
 		return nil

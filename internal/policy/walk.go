@@ -13,25 +13,28 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
-// walker filters valid JSON with allowlists that contain masks or conditional fields (guards). It delegates the parts that
-// have neither to the faster package filter. Methods that take an offset i append the allowed part of the value at i,
+// walker filters valid JSON with allowlists that redact values (masks) or show fields only under a condition (guards). Parts of the
+// JSON that need neither go to the faster package filter. Methods that take an offset i append the allowed part of the value at i,
 // which may be nothing, and return the offset past that value.
 type walker struct {
 	set    *Set
 	claims claims.Set
 	text   []byte
 
-	// guards caches each condition with the caller's claims substituted.
+	// guards caches the condition of each conditionally shown field, with the caller's claims substituted.
 	guards map[filter.Condition]*guard
-	// scratchSets is a stack of reusable sets, of which the first setsInUse belong to the objects being filtered.
+	// scratchSets is a stack of reusable allowlist slices. The first setsInUse of them are held by the nested objects now being
+	// filtered.
 	scratchSets []filter.Set
 	setsInUse   int
 	// singleTree backs the one-element set that Vary starts with, which saves an allocation.
 	singleTree [1]*filter.Tree
-	// truncated is true if a mask was skipped because the output had exceeded the response size limit.
+	// truncated is true if a placeholder was written instead of a redacted value, because the output had exceeded the response size
+	// limit.
 	truncated bool
 
-	mac hash.Hash // the HMAC for the "hash" mask, created on first use
+	// mac computes the HMAC that replaces a field's value under the "hash" mask. It is created on first use.
+	mac hash.Hash
 	sum [sha256.Size]byte
 }
 
@@ -39,8 +42,9 @@ func (p Policy) newWalker(text []byte) walker {
 	return walker{set: p.set, claims: *p.claims, text: text}
 }
 
-// failure returns buffer.ErrTooLarge if a mask was skipped and the final output exceeds the size limit. If the output is
-// back within the limit, the record with the skipped mask was removed afterwards, and the output is valid.
+// failure returns buffer.ErrTooLarge if the output outgrew the size limit while values were being redacted (see w.truncated), and is
+// still too large. If the output is back within the limit, the incompletely written record was removed afterwards, and the output is
+// valid.
 func (w *walker) failure(out []byte) error {
 	if w.truncated && len(out) > w.set.maxBody {
 		return buffer.ErrTooLarge
@@ -48,15 +52,16 @@ func (w *walker) failure(out []byte) error {
 	return nil
 }
 
-// guard is the condition of a conditional field, with the caller's claims substituted. reads names the members that the
-// condition tests, and values is reusable space for their values.
+// guard is the condition under which a field is shown, with the caller's claims substituted. reads names the JSON members that the
+// condition tests, and values is reusable space for the values of those members.
 type guard struct {
 	condition.Bound
 	reads  []string
 	values []rawjson.Value
 }
 
-// applyGuards returns the allowlists extended with the conditional fields whose conditions the JSON object satisfies.
+// applyGuards returns the allowlists in trees, extended with each conditionally shown field whose condition the JSON object
+// satisfies.
 func (w *walker) applyGuards(trees filter.Set, object rawjson.Value) filter.Set {
 	return trees.Meeting(func(when filter.Condition) bool {
 		g := w.guards[when]
@@ -99,16 +104,18 @@ func (w *walker) value(dst []byte, i int, trees filter.Set) (_ []byte, end int) 
 	return w.leaf(dst, w.text[i:end], trees), end
 }
 
-// leaf appends a value that the walker does not descend into. A scalar is masked or copied if the allowlists permit that,
-// null is always copied, and anything else is dropped.
+// leaf appends a value that the walker does not descend into. A scalar is redacted or copied if the allowlists permit that, null is
+// always copied, and anything else is dropped.
 func (w *walker) leaf(dst []byte, value rawjson.Value, trees filter.Set) []byte {
 	kind, mask := value.Kind(), trees.Mask()
 	switch {
 	case kind.Scalar() && mask != filter.Unmasked:
-		// A masked value can be much longer than the original, so stop masking once the output exceeds the size limit.
+		// A redacted value, such as a hash, can be much longer than the original, so stop redacting once the output exceeds the size
+		// limit.
 		if len(dst) > w.set.maxBody {
 			w.truncated = true
-			return append(dst, '0') // the placeholder keeps the output over the limit, so that failure reports the error
+			// Write a placeholder, which keeps the output over the size limit so that walker.failure reports the error.
+			return append(dst, '0')
 		}
 		return w.appendMasked(dst, value, mask)
 	case kind == rawjson.Null, kind.Scalar() && trees.Scalars():
@@ -117,7 +124,8 @@ func (w *walker) leaf(dst []byte, value rawjson.Value, trees filter.Set) []byte 
 	return dst
 }
 
-// Vary implements filter.Varier. Package filter calls it for each value whose allowlist has masks or conditions.
+// Vary implements filter.Varier. Package filter calls Vary to append each value whose allowlist redacts fields or shows fields only
+// under a condition.
 func (w *walker) Vary(dst []byte, start, end int, tree *filter.Tree) []byte {
 	w.singleTree[0] = tree
 	if rawjson.KindOf(w.text[start]).Scalar() {
@@ -127,15 +135,16 @@ func (w *walker) Vary(dst []byte, start, end int, tree *filter.Tree) []byte {
 	return dst
 }
 
-// memberFunc filters the value of the named object member, which starts at offset i. Its results are those of
-// walker.value.
+// memberFunc appends the filtered value of the named object member, which starts at offset i. It returns the extended dst and the
+// offset past the value.
 type memberFunc func(dst, name []byte, i int, trees filter.Set) ([]byte, int)
 
-// object filters the JSON object at offset i. If member is not nil, it filters each member's value in place of
-// walker.value.
+// object filters the JSON object at offset i. Each member's value is filtered by the member function, or by walker.value if member
+// is nil.
 func (w *walker) object(dst []byte, i int, trees filter.Set, member memberFunc) (_ []byte, end int) {
 	if slices.ContainsFunc(trees, hasGuards) {
-		trees = w.applyGuards(append(w.takeSet(), trees...), w.text[i:]) // the slice may run past the object, since reading stops at the closing brace
+		// w.text[i:] runs past the end of the object, which is safe because applyGuards stops reading at the object's closing brace.
+		trees = w.applyGuards(append(w.takeSet(), trees...), w.text[i:])
 		defer w.releaseSet()
 	}
 	if trees.Whole() && member == nil {
@@ -154,7 +163,7 @@ func (w *walker) object(dst []byte, i int, trees filter.Set, member memberFunc) 
 
 func hasGuards(tree *filter.Tree) bool { return len(tree.Guards()) > 0 }
 
-// takeSet returns an empty scratch set. Each call must be paired with releaseSet, which makes the set available for reuse.
+// takeSet returns an empty, reusable slice for allowlists. Each call must be paired with a call of releaseSet.
 func (w *walker) takeSet() filter.Set {
 	const usual = 4
 	if w.setsInUse == len(w.scratchSets) {

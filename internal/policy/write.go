@@ -14,14 +14,16 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// Record is the unfiltered stored record that a LOOKUP found. The zero value means that there is no record.
+// Record is the unfiltered stored record that the gateway fetched from the backend (LOOKUP) to authorize a write. The zero value
+// means that there is no record.
 type Record struct{ document, record rawjson.Value }
 
-// Len returns the size in bytes of the lookup's response.
+// Len returns the size in bytes of the backend response that contained the record.
 func (r Record) Len() int { return len(r.document) }
 
-// Record returns a copy of the single record in a lookup's response. It returns ErrNoRecords if the response is an object
-// that lacks the RECORDS path, and ErrNoAccess if the response is empty or has something other than one object there.
+// Record returns a copy of the single record in the response to a LOOKUP, the read that precedes a write. It returns ErrNoRecords if
+// the response is an object that lacks the record's configured path (RECORDS), and ErrNoAccess if the response is empty or has
+// something other than one object at that path.
 func (p Policy) Record(document Document) (Record, error) {
 	if document.Len() == 0 {
 		return Record{}, ErrNoAccess
@@ -71,12 +73,13 @@ func recordIn(value rawjson.Value, path iostate.Path) rawjson.Value {
 	return value
 }
 
-// Write is a write request that is being authorized against WHERE. Policy.Write checks the record before the change, and
-// Finish checks the record after the change.
+// Write is a write request that is being authorized against the row-level (WHERE) conditions. Policy.Write checks the record as it
+// is before the write, and Finish checks the record as it would be afterwards.
 type Write struct {
 	policy Policy
 	stored Record
-	before rules.LenderSet // the caller's roles whose WHERE condition the record satisfies before the change
+	// before is the set of the caller's roles whose row-level (WHERE) condition the record satisfies before the write.
+	before rules.LenderSet
 }
 
 // Write starts authorizing a write against WHERE. If there is a stored record, the caller must have access to it, or the
@@ -99,8 +102,8 @@ func (p Policy) Write(stored Record, request *input.Checked) (Write, error) {
 	return w, nil
 }
 
-// Policy returns the policy narrowed to the roles that have access to the record before the change. The request must be
-// checked against this policy's allowlists before Finish is called.
+// Policy returns the policy narrowed to the roles that have access to the record before the write. The request must be checked
+// against this policy's allowlists before Finish is called.
 func (w Write) Policy() Policy { return w.narrowedTo(w.before) }
 
 func (w Write) narrowedTo(set rules.LenderSet) Policy {
@@ -124,7 +127,8 @@ func (w Write) Finish(request *input.Checked) (Policy, error) {
 	}
 	reply := w.narrowedTo(both)
 	if passed := (&written{w.policy.view, both}); passed.mayHideRecords() {
-		if reply.written = passed; w.stored.record == nil { // a POST without a stored record may be a search
+		// A write without a stored record may really be a search sent as a POST, so check which records its fields may search.
+		if reply.written = passed; w.stored.record == nil {
 			reply.searchFields = partialSearch(w.policy.view, request)
 			reply.hidesRecords = reply.hidesRecords || reply.searchFields != nil
 		}

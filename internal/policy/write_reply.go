@@ -10,10 +10,14 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// written records how WHERE authorized a write, so that the write's response can be filtered record by record.
+// written records which roles authorized a write under the row-level (WHERE) conditions, so that the write's response can be
+// filtered record by record.
 type written struct {
-	view          *rules.View     // the caller's view before WHERE narrowed it
-	grantingRoles rules.LenderSet // the caller's roles whose WHERE condition the record satisfies both before and after the write
+	// view holds the caller's allowlists and row-level conditions, before the policy was narrowed to the roles that authorized the
+	// write.
+	view *rules.View
+	// grantingRoles is the set of the caller's roles whose WHERE condition the record satisfies both before and after the write.
+	grantingRoles rules.LenderSet
 }
 
 // unconditional returns the caller's roles that authorized the write and that have access to every record.
@@ -38,9 +42,9 @@ func (w *written) showsAll() bool {
 	return !w.view.Scope.Restricted && w.view.Scope.Lent(w.unconditional()).Response == filter.Everything
 }
 
-// selectWritten filters the response to a write. Such a response often has only a part of the record, such as its id, so a
-// record is removed only if a field that is present contradicts WHERE. Records in an array at the action's RECORDS path
-// are treated more strictly: each must satisfy WHERE.
+// selectWritten filters the response to a write. Such a response often has only a part of the record, such as its id, so a record is
+// removed only if a field that is present contradicts the caller's row-level (WHERE) condition. Records in an array at the action's
+// configured path (RECORDS) are treated more strictly: each must satisfy the condition.
 func (p Policy) selectWritten(dst, text []byte) ([]byte, recordCounts, error) {
 	reply, err := rawjson.Parse(text, p.set.depth)
 	if kind := reply.Kind(); err != nil || kind != rawjson.Object && kind != rawjson.Array {
@@ -71,8 +75,9 @@ func (p Policy) selectWritten(dst, text []byte) ([]byte, recordCounts, error) {
 	return s.finish(out)
 }
 
-// recordsOfWrite returns the path of the records in a write's response. That is the action's RECORDS path or else the
-// lookup's, whichever the response contains, or nil for the top level.
+// recordsOfWrite returns the path of the records in a write's response, such as data for {"data": {...}}. It tries the write's
+// RECORDS rule and then that of the write's LOOKUP action. If the response has neither path, the result is nil, which means the top
+// level.
 func (p Policy) recordsOfWrite(reply rawjson.Value) iostate.Path {
 	candidates := []iostate.Path{p.action.Rule.Records}
 	if p.action.Rule.LooksUp() {
