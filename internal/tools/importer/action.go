@@ -13,13 +13,13 @@ type action struct {
 	controller, name string
 	details          *details
 
-	route, upstream string   // the action's PATH and UPSTREAM; route is empty if the operation's path cannot be a PATH
+	route, upstream string   // the values of the rule's PATH and UPSTREAM keys; route is empty if the operation's path is not a valid PATH
 	params          []member // the path and query parameters, as request fields
-	paramObject     *schema  // params as the properties of one object schema
+	paramObject     *schema  // an object schema that has one property for each element of params
 	body, reply     *schema  // the request and response body schemas, or nil if no fields are described
 	examples        map[*schema]*document.Node
 	takesAny        bool // the request may have fields that the document does not name
-	opaque          bool // field lists cannot check the request body
+	opaque          bool // the request body is not made of fields (a binary file, for example), so REQUEST cannot check it
 	upload          bool
 	returnsList     bool
 
@@ -29,8 +29,8 @@ type action struct {
 
 func (a *action) fullName() string { return a.controller + "." + a.name }
 
-// readContents reads an action's request and response bodies. Later calls do nothing. If it returns a
-// flaw, the operation must be left out of the import.
+// readContents reads an action's request and response bodies. Later calls for the same action do nothing. If the result
+// is an error (a non-nil flaw), the operation must be left out of the import.
 func (im *importer) readContents(a *action) (fault *flaw) {
 	if a.examples != nil {
 		return nil
@@ -45,8 +45,8 @@ func (im *importer) readContents(a *action) (fault *flaw) {
 	return cmp.Or(im.readReply(a), im.readBody(a))
 }
 
-// finish fills in the action's path, parameters, REQUEST list and IGNORE list. It runs after the set
-// of imported operations is final, because the path depends on which other paths have no action.
+// finish fills in the action's path, parameters, REQUEST list and IGNORE list. Call it after the set of imported
+// operations is final: a path parameter may allow slashes only if that exposes no path that was left out of the import.
 func (im *importer) finish(a *action) {
 	im.addQuery(a)
 	im.addPath(a)
@@ -71,7 +71,7 @@ func (im *importer) content(a *action, contents []content) *schema {
 // action. It returns nil if that operation does not exist or cannot be read.
 func (im *importer) sibling(a *action, method string) *details {
 	if other := im.byPath[method+a.path]; other != nil {
-		d, _ := other.read() // A flaw is reported if the other operation is imported itself.
+		d, _ := other.read() // An error in the other operation is reported when that operation is imported.
 		return d
 	}
 	return nil

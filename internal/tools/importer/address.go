@@ -22,9 +22,9 @@ var (
 type address struct {
 	bare    string   // the path without its query and fragment
 	query   []string // the name=value pairs of the query, as the document spells them
-	pattern string   // equal for paths that match the same URLs; empty if the path cannot be a PATH
+	pattern string   // the path without parameter names, so /a/{x} and /a/{y} are equal; empty if the path is not a valid PATH
 
-	unroutable, unreachable string // why the path is not a valid PATH, and why it is not a valid UPSTREAM
+	unroutable, unreachable string // the errors from parsing the path as a rule's PATH and as its UPSTREAM, respectively; empty if valid
 }
 
 func readAddress(path string) (a address) {
@@ -68,7 +68,7 @@ func tryKey(key, value string) (rule *iostate.Action, fault string) {
 
 func isFixed(pair string) bool { return !strings.ContainsAny(pair, "{}") }
 
-// fixedQuery returns "?" and the query pairs that contain no placeholder, or "" if there are none.
+// fixedQuery returns the constant part of the query, such as "?a=1" for ?a=1&b={b}, or "" if there is no constant part.
 func (a address) fixedQuery() string {
 	fixed := slices.DeleteFunc(slices.Clone(a.query), func(pair string) bool { return !isFixed(pair) })
 	if len(fixed) == 0 {
@@ -95,7 +95,7 @@ func (a address) queryParameters(declared []parameter) []parameter {
 		case i < 0:
 			list = append(list, p)
 		case isFixed(pair):
-			list[i] = p // The gateway sends this fixed value, so the declaration is ignored.
+			list[i] = p // The path fixes the value, as in ?a=1, and the gateway sends that value, so the declared schema is ignored.
 		}
 	}
 	return list

@@ -4,8 +4,8 @@ import (
 	"slices"
 )
 
-// readBody sets a.body to the schema of the action's request body. If field lists cannot check the
-// body, or the schema names no fields, it sets a.opaque or a.takesAny instead.
+// readBody sets a.body to the schema of the action's request body. Instead, it sets a.opaque if the body cannot be
+// checked field by field (a binary file, for example), or a.takesAny if the schema names no fields.
 func (im *importer) readBody(a *action) *flaw {
 	var readable, unreadable []content
 	isPatch, takesNothing := false, false

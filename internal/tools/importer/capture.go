@@ -14,8 +14,8 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
-// A HAR capture contains personal data and credentials. The code that reads one must never copy a
-// captured value into a rule file or a note.
+// A HAR capture contains personal data and credentials. The code that reads a capture must never copy a captured value
+// into a rule file or into the import report.
 
 func isCapture(root *document.Node) bool { return root.Child("log", "entries").IsList() }
 
@@ -60,8 +60,7 @@ func readCapture(f *folder, g *graph) (*api, error) {
 	return doc, nil
 }
 
-// readExchange parses one entry of a HAR capture. It returns neither an exchange nor a flaw for a URL
-// that is not HTTP or HTTPS, such as a data: URL.
+// readExchange parses one entry of a HAR capture. It returns nil, nil for a URL that is not HTTP or HTTPS, such as a data: URL.
 func readExchange(entry *document.Node) (*exchange, *flaw) {
 	given := entry.Child("request", "url")
 	if !given.IsString() {
@@ -151,8 +150,8 @@ func mainOrigin(calls []*exchange) (most string) {
 	return most
 }
 
-// observe infers an operation's parameters and body schemas from its captured exchanges. It returns a
-// flaw for a GET that has neither a successful response body nor a 204 in the capture.
+// observe infers an operation's parameters and body schemas from the captured requests and responses. It returns an
+// error (a flaw) for a GET that has neither a successful response body nor a 204 in the capture.
 func observe(g *graph, op *operation, calls []*exchange, keys map[string]bool) (*details, *flaw) {
 	d, o := &details{observed: true}, newObserver(op.at)
 	inPath, query, reply := o.newSchema(), o.newSchema(), o.newSchema()

@@ -46,8 +46,8 @@ func recordKeys(calls []*exchange) map[string]bool {
 	return keys
 }
 
-// template returns the exchange's path with a parameter in place of each segment that holds data, such
-// as an ID. It also returns those parameters.
+// template returns the request's path with a parameter in place of each segment that holds data, so /users/42 becomes
+// /users/{id}. It also returns those parameters.
 func (e *exchange) template(keys map[string]bool) (path string, parameters []parameter) {
 	segments := slices.Clone(e.segments)
 	var places []int

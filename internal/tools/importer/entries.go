@@ -8,8 +8,8 @@ import (
 	"github.com/iogate/iogate/internal/lib/collect"
 )
 
-// An unnamed schema that exceeds any of these limits becomes a shape instead of being listed inline.
-// This bounds the length of every field list and field path.
+// An unnamed schema that exceeds any of these limits is written as a shape (a named, reusable field list) instead of
+// inline. This bounds the length of every field list and field path.
 const (
 	maxInlineDepth     = 8
 	maxInlineWildcards = 3
@@ -26,21 +26,21 @@ func (d direction) hides(o *outline) bool {
 	return d == sent && o.readOnly || d == shown && o.writeOnly
 }
 
-// entry is one entry of a field list. It grants the whole value at its path, unless shape or scalars
-// is set to limit the grant.
+// entry is one item of a REQUEST or RESPONSE allowlist. It allows the whole value at path, unless shape limits the value to a named
+// schema's fields, or scalars limits it to strings, numbers and booleans. If both are set, either form is allowed.
 type entry struct {
-	path    string // in rule file syntax; empty for the body itself
+	path    string // the field's path as a rule file writes it, such as owner.name; empty for the body itself
 	shape   *schema
 	scalars bool
 }
 
 var everything = entry{path: "*"}
 
-// lister builds the entries of one field list.
+// lister builds one field list: the allowlist of fields for a request or a response.
 type lister struct {
 	*graph
 	direction
-	owner   string // the name prefix for any shapes that are made from unnamed schemas
+	owner   string // the prefix of the names that are generated for unnamed schemas too large to list inline
 	entries []entry
 }
 
@@ -51,7 +51,7 @@ func (g *graph) listOf(s *schema, d direction, owner string) []entry {
 	return collect.Distinct(l.entries)
 }
 
-// shapeOf returns the entries that define the shape of a named schema.
+// shapeOf returns the entries of the shape (the named, reusable field list) that is written for a named schema.
 func (g *graph) shapeOf(s *schema, d direction) []entry {
 	l := &lister{graph: g, direction: d, owner: s.name}
 	l.addParts(s, nil)
@@ -74,8 +74,8 @@ func (l *lister) addMember(s *schema, path filter.Path) {
 	}
 }
 
-// addScalars also grants a string, number or boolean at the path of an object. The object's entries
-// start at index first.
+// addScalars allows a string, number or boolean in place of the object at path. The entries for the object's fields
+// start at l.entries[first].
 func (l *lister) addScalars(first int, path string) {
 	if first < len(l.entries) && l.entries[first].path == path && l.entries[first].shape != nil {
 		l.entries[first].scalars = true
@@ -98,8 +98,8 @@ func (l *lister) addObject(s *schema, path filter.Path) {
 	l.entries = append(l.entries, entry{path: spell(path), shape: s})
 }
 
-// addParts adds a shape entry for each named schema that s is composed of, and then entries for the
-// properties that those shapes do not grant.
+// addParts adds the entries for an object schema. Each named schema that s includes (through allOf, for example) becomes a reference to
+// that schema's reusable field list. The properties that those lists do not cover get entries of their own.
 func (l *lister) addParts(s *schema, path filter.Path) {
 	v := l.view(s)
 	if v.open && v.hasNames() && !slices.ContainsFunc(v.uses, func(part *schema) bool { return l.view(part).open && l.view(part).hasNames() }) {
@@ -144,9 +144,8 @@ func (o *outline) byName() map[string]*schema {
 	return members
 }
 
-// keptParts reports, for each named schema that v is composed of, whether the field list may refer to
-// that schema's shape. It may not if the shape grants more than v allows: shapes can only add fields,
-// whereas allOf can also restrict them.
+// keptParts reports, for each named schema that v includes, whether the field list may refer to that schema's shape (its reusable field
+// list). A shape that allows more than v does is ruled out: a reference can only add fields, whereas allOf can also restrict them.
 func (l *lister) keptParts(v *outline) map[*schema]bool {
 	kept, members := map[*schema]bool{}, v.byName()
 	isNarrowed := func(name string) bool { return members[name] != nil && !l.isSimple(members[name]) }
@@ -168,8 +167,8 @@ func (l *lister) keptParts(v *outline) map[*schema]bool {
 	return kept
 }
 
-// isSimple reports whether a schema is visible in the lister's direction and allows only strings,
-// numbers or booleans, alone or in a list.
+// isSimple reports whether a schema allows only strings, numbers or booleans, alone or in a list. It is false for a
+// readOnly schema in a request, and for a writeOnly schema in a response.
 func (l *lister) isSimple(s *schema) bool {
 	v := l.view(s)
 	return v.scalar && !v.open && len(v.members) == 0 && !l.hides(v) && !v.isUnknown()
@@ -189,15 +188,14 @@ func spellable(step filter.Step) bool {
 }
 
 func spell(path filter.Path) string {
-	text := strings.ReplaceAll(path.Escaped(), ",", `\,`) // Otherwise "iogate check" warns that this looks like two names.
+	text := strings.ReplaceAll(path.Escaped(), ",", `\,`) // "iogate check" would warn that an unescaped a,b looks like two field names.
 	if strings.HasPrefix(text, "-") {
 		return `\` + text
 	}
 	return text
 }
 
-// grantsAny reports whether a field list in the given direction would grant any part of the schema's
-// value.
+// grantsAny reports whether the allowlist generated for a request or a response, as d selects, would allow any part of a value of s.
 func (g *graph) grantsAny(s *schema, d direction) bool {
 	seen := map[*schema]bool{s: true}
 	for queue := []*schema{s}; len(queue) > 0; queue = queue[1:] {

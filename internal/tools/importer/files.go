@@ -34,7 +34,7 @@ func (im *importer) render(actions []*action, origin, title string, documentAt s
 	w := &writer{origin: origin, roles: im.Roles, shapes: im.shapesOf(actions, beside.shapes)}
 	controllers := group(actions)
 	if len(controllers) == 0 {
-		// The gateway refuses a directory with no rule file, so write an empty controller.
+		// The gateway refuses a directory with no rule file, so write one file that has no actions.
 		controllers = []*controller{{name: title}}
 		im.note(leftOut, documentAt, "the document has no operation that a gateway can serve, so nothing was carried over")
 	}
@@ -49,8 +49,8 @@ func (im *importer) render(actions []*action, origin, title string, documentAt s
 	return w, result
 }
 
-// controllerFile renders a controller's rule file. If the file would exceed source.MaxFileSize, it
-// removes actions from the end of the controller until the file fits.
+// controllerFile renders the rule file of a controller (a named group of actions). If the file would exceed
+// source.MaxFileSize, it removes actions from the end of c.actions until the file fits.
 func (im *importer) controllerFile(w *writer, c *controller) File {
 	for {
 		data := w.controller(c, im.values(c))
@@ -86,9 +86,9 @@ func (r *Result) compile() *source.Diagnostic {
 	return nil
 }
 
-// withoutFaulty removes the actions that caused a compile error: the action at the error's position
-// or, if the error is in a shape, every action that uses the shape. The importer cannot predict these
-// errors, because only the compiler finds shapes that overlap in too many ways.
+// withoutFaulty removes the actions that caused a compile error: the action at the error's position or, if the error is
+// in a shape (a reusable field list), every action that uses the shape. The importer cannot avoid these errors in
+// advance, because only the rule compiler detects that shapes overlap in too many ways.
 func (im *importer) withoutFaulty(actions []*action, shapes *shapeSet, r *Result, fault *source.Diagnostic) []*action {
 	name := r.keyAt(fault.Position)
 	var holders map[shape]bool
@@ -111,7 +111,7 @@ func (im *importer) withoutFaulty(actions []*action, shapes *shapeSet, r *Result
 func (r *Result) keyAt(at source.Position) (key string) {
 	for _, file := range r.Files {
 		if lines := bytes.Split(file.Data, []byte("\n")); file.Name == at.File && 0 < at.Line && at.Line <= len(lines) {
-			// On failure the key is empty, and matches no action or shape.
+			// If the line does not start with a JSON string, key stays empty, and so matches no name.
 			_ = json.NewDecoder(bytes.NewReader(lines[at.Line-1])).Decode(&key)
 		}
 	}

@@ -13,8 +13,7 @@ func (im *importer) ignore(a *action) {
 	if a.body == nil || a.details.observed {
 		return
 	}
-	// read maps each place in the request body to the response schema at the same path. The top is
-	// nil.
+	// read maps each field of the request body to the response schema at the same path. The nil key stands for the whole body.
 	read := map[*place]*schema{nil: im.readBack(a)}
 	add := func(path filter.Path) {
 		if len(path) > 1 || !slices.ContainsFunc(a.params, func(p member) bool { return p.step == path[0] }) {

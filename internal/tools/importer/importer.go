@@ -1,9 +1,9 @@
 // Package importer converts an OpenAPI document or a HAR capture into IO State rule files.
 //
-// The input is first parsed into document nodes that keep their source positions. A reader extracts
-// operations and schemas from the nodes, and reports errors as notes instead of stopping. The graph
-// flattens each schema into an outline. Each operation then becomes an action, and each named schema
-// becomes a shape. The generated files are compiled before any of them is written.
+// The input is first parsed into document nodes that keep their source positions. A reader extracts operations and schemas from the
+// nodes, and adds errors to the import report instead of stopping. Each schema's allOf, anyOf and oneOf are flattened into one list of
+// properties. Each operation then becomes an action (the rule for one endpoint), and each named schema becomes a shape (a reusable
+// field list). The generated files are compiled before any of them is written.
 package importer
 
 import (
@@ -23,7 +23,7 @@ import (
 // Options selects the operations to import and the roles that may call them.
 type Options struct {
 	Roles []string // the roles that may call every action
-	Only  []string // the tags and path globs to import; empty imports every operation
+	Only  []string // the tags and path patterns (such as /pets/*) to import; empty imports every operation
 	Dir   string   // the output directory, which is read to avoid clashes with its files; may be empty
 }
 
@@ -38,7 +38,7 @@ type Result struct {
 	Sample *Sample  `json:"-"` // nil if no action has a PATH
 }
 
-// File is the rule file of one controller, or a file of shapes.
+// File is one generated rule file. It holds either a controller (a named group of actions) or shapes (reusable field lists).
 type File struct {
 	Name    string `json:"name"`
 	Actions int    `json:"actions"`
@@ -46,8 +46,8 @@ type File struct {
 	Data    []byte `json:"-"`
 }
 
-// BasePath returns the path of the server URL, without a trailing slash. The document's paths are
-// relative to it.
+// BasePath returns the path of the server URL without a trailing slash, such as /v1 for https://example.com/v1/. The
+// document's paths are relative to this base path.
 func (r *Result) BasePath() string { return basePath(r.Upstream) }
 
 func basePath(server string) string {
@@ -66,8 +66,8 @@ type importer struct {
 	*graph
 	Options
 	names    *namer
-	byPath   map[string]*operation // keyed by the method followed by the path
-	unserved []string              // the document's paths that have no action
+	byPath   map[string]*operation // keyed by method and path, as in "GET/pets/{id}"
+	unserved []string              // the document's paths for which no operation is imported
 }
 
 // Import reads the OpenAPI document or HAR capture at path, and generates rule files whose actions
@@ -134,8 +134,8 @@ func (im *importer) actions(doc *api) ([]*action, error) {
 	return picked, nil
 }
 
-// without runs step on each action, and removes the actions for which it returns a flaw. It adds a
-// note for each removed action.
+// without calls step on each action, and removes the actions for which step returns an error (a flaw). Each removal is
+// added to the import report.
 func (im *importer) without(actions []*action, step func(*action) *flaw) []*action {
 	return slices.DeleteFunc(actions, func(a *action) bool {
 		fault := step(a)
@@ -146,7 +146,7 @@ func (im *importer) without(actions []*action, step func(*action) *flaw) []*acti
 	})
 }
 
-// pick returns the actions that --only selects, and discards the notes about all other operations.
+// pick returns the actions that the --only flag selects, and removes the other operations' notes from the import report.
 func (im *importer) pick(all []*action, base string) ([]*action, error) {
 	if len(im.Only) == 0 {
 		return all, nil

@@ -12,7 +12,7 @@ import (
 	"github.com/iogate/iogate/internal/lib/decimal"
 )
 
-// These are the largest enum and the longest pattern that the accepts key of a rule file allows.
+// These are the most enum values and the longest regular expression that a rule file allows in a field's "accepts" constraints.
 const (
 	maxEnum    = 10_000
 	maxPattern = 1000
@@ -53,8 +53,8 @@ func (s span) widen(other span) (either span) {
 	return either
 }
 
-// limits holds the schema constraints that are written to the accepts key. A constraint that accepts
-// cannot express exactly is loosened, so that no valid value is refused.
+// limits holds the schema constraints that are written to a field's "accepts" key in a rule file. A constraint that the
+// key cannot express exactly is loosened, so that no valid value is refused.
 type limits struct {
 	enum                  []string // the allowed values, each encoded as JSON
 	pattern               string
@@ -83,8 +83,8 @@ func (r *reader) limits(n *document.Node, kind valueType) limits {
 	return l
 }
 
-// bound returns the value of a schema's inclusive bound, or else of its exclusive bound. An exclusive
-// bound is treated as inclusive, because accepts has only inclusive bounds.
+// bound returns the value of a schema's inclusive bound (such as minimum), or else of its exclusive bound (such as
+// exclusiveMinimum). An exclusive bound is treated as inclusive, because rule files have only inclusive bounds.
 func bound(n *document.Node, inclusive, exclusive string) *document.Node {
 	if given := n.Child(exclusive); !given.IsTrue() && !given.IsFalse() {
 		return cmp.Or(n.Child(inclusive), given)
@@ -140,7 +140,8 @@ func (r *reader) enum(n *document.Node, kind valueType) (values []string) {
 			r.note(looserCheck, value.At, "left out an enum that holds %s", describeValue(value))
 			return nil
 		case kind.textual() && !value.IsNull():
-			values = append(values, quote(value.Text)) // YAML parses an unquoted 01 as a number.
+			// Quote the source text, because YAML parses an unquoted 01 as a number even in an enum of strings.
+			values = append(values, quote(value.Text))
 		default:
 			values = append(values, value.JSON())
 		}
@@ -185,9 +186,8 @@ func (l limits) taking(value string) limits {
 	return l
 }
 
-// forKind keeps only the constraints that JSON Schema applies to a scalar of the given type. The
-// gateway applies every constraint to every scalar, so it would check a number's length or a string's
-// minimum.
+// forKind keeps only the constraints that JSON Schema applies to a scalar of the given type. The gateway applies every
+// constraint to every scalar, so it would otherwise check a number against maxLength, or a string against minimum.
 func (l limits) forKind(kind valueType) limits {
 	if !kind.textual() {
 		l.length, l.pattern = span{}, ""

@@ -29,7 +29,7 @@ type folder struct {
 	dir   *os.Root
 	root  *document.Node        // the root of the main document
 	files map[string]parsedFile // the files read so far, by their path within dir
-	names map[string]string     // the path within dir for each source.Position.File
+	names map[string]string     // maps a file name as messages show it (source.Position.File) to the file's path within dir
 	bytes int
 }
 
@@ -102,7 +102,7 @@ func (f *folder) referred(from source.Position, location string) (*document.Node
 	if !known {
 		file.root, file.err = f.read(name, f.dir.Stat, f.dir.Open, name)
 		if cause, ok := errors.AsType[*fs.PathError](file.err); ok {
-			file.err = cause.Err // the note names the file
+			file.err = cause.Err // Drop the path from the error, because the caller's message already names the file.
 		}
 		f.files[name] = file
 	}
@@ -117,9 +117,8 @@ func (f *folder) target(ref *document.Node) (*document.Node, error) {
 	return f.targetWithin(ref, &hops)
 }
 
-// targetWithin is target with a shared count of the references followed so far. It also
-// follows each $ref that it meets along the JSON pointer, as when components.schemas is in
-// another file.
+// targetWithin returns the value that a $ref points to, and counts the references followed in *hops to detect cycles. It also follows a
+// $ref in the middle of the JSON pointer, as when components.schemas is itself a $ref to another file.
 func (f *folder) targetWithin(ref *document.Node, hops *int) (*document.Node, error) {
 	if *hops++; *hops > maxReferences {
 		return nil, errors.New("it leads round in a circle")

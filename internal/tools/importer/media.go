@@ -18,8 +18,8 @@ func essence(mediaType string) string {
 	return strings.ToLower(strings.TrimSpace(mediaType))
 }
 
-// isJSON reports whether the body is JSON. A wildcard media type with a schema counts as JSON, because
-// document generators write a wildcard when the source code names no media type.
+// isJSON reports whether the body is JSON. The media types */* and application/* count as JSON if they have a schema,
+// because OpenAPI generators write such a wildcard when the source code names no media type.
 func (c content) isJSON() bool {
 	mediaType := essence(c.mediaType)
 	return input.IsJSON(mediaType) || (mediaType == "*/*" || mediaType == "application/*") && c.schema != nil

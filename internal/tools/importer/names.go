@@ -16,10 +16,10 @@ const (
 	maxSentenceLength = 200
 )
 
-// namer assigns names to controllers and actions. It is given every operation in the document, so the
-// names do not depend on which operations are selected for import.
+// namer assigns names to actions and to controllers (the groups of actions, one per rule file). It is given every
+// operation in the document, so the names do not depend on which operations are selected for import.
 type namer struct {
-	underPrefix map[string][]*action // the actions whose PATH has two or three segments, keyed by the first two
+	underPrefix map[string][]*action // the actions with a PATH of the form /a/b or /a/b/c, keyed by "a/b"
 	used        map[[2]string]bool
 }
 
@@ -44,8 +44,8 @@ func nameAll(actions []*action) *namer {
 	return n
 }
 
-// nameAction sets the action's name. It appends a number if the controller already has that name, or
-// if the URL /controller/name would collide with the PATH of another action.
+// nameAction sets the action's name. It appends a number if another action in the same rule file has that name, or if
+// the action's default URL, /<controller>/<name>, would collide with the PATH of another action.
 func (n *namer) nameAction(a *action, name string) {
 	a.name = unique(name, func(name string) bool {
 		rivals := n.underPrefix[url.PathEscape(a.controller)+"/"+url.PathEscape(name)]
@@ -59,7 +59,7 @@ type controller struct {
 	actions []*action
 }
 
-// group divides actions by controller, and sorts the controllers by name.
+// group divides the actions into controllers (one for each rule file), sorted by name.
 func group(actions []*action) (controllers []*controller) {
 	for _, own := range collect.GroupBy(actions, func(a *action) string { return a.controller }) {
 		controllers = append(controllers, &controller{name: own[0].controller, actions: own})
@@ -68,8 +68,8 @@ func group(actions []*action) (controllers []*controller) {
 	return controllers
 }
 
-// topic returns the text that the operation's controller is named after: the first tag, or else the
-// first path segment that is not a parameter.
+// topic returns the text that the operation's rule file is named after: the first tag, or else the first path segment
+// that is not a parameter.
 func (op *operation) topic() string {
 	if len(op.tags) > 0 && identifier(op.tags[0]) != "" {
 		return op.tags[0]

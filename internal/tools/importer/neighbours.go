@@ -11,8 +11,8 @@ import (
 	"github.com/iogate/iogate/iostate"
 )
 
-// All of an app's rule files share one namespace of shapes. An import into a directory that already
-// has controllers must therefore not replace or redefine the shapes that those controllers use.
+// All of an app's rule files share one namespace of shapes (named, reusable field lists). An import into a directory
+// that already has rule files must therefore not replace or redefine the shapes that those files use.
 
 var shapeFileName = regexp.MustCompile(`^shapes(-\d+)?$`)
 
@@ -22,12 +22,13 @@ func stem(name string) string {
 	return strings.ToLower(strings.TrimSuffix(filepath.Base(name), filepath.Ext(name)))
 }
 
-// neighbours describes the files and shapes in the output directory whose names an import must not
-// reuse.
+// neighbours holds the names that are already taken in the output directory: those of files and of shapes (reusable field lists).
 type neighbours struct {
-	files  map[string]bool // the stems of the controller files being written, and of the files that are kept
+	// files holds the names, in lower case and without extension, of the files of actions being written and of the files being kept.
+	files  map[string]bool
 	shapes map[string]bool
-	spare  []string // the stems of existing shape files that no remaining controller uses
+	// spare holds the names, in the same form as in files, of existing shapes*.json files that no remaining action uses.
+	spare []string
 }
 
 func readNeighbours(dir string, controllers []*controller) *neighbours {
@@ -46,7 +47,7 @@ func readNeighbours(dir string, controllers []*controller) *neighbours {
 		if n.files[stem(file.Path)] {
 			continue
 		}
-		doc, _ := iostate.Parse(file) // Reporting a broken file is left to "iogate check".
+		doc, _ := iostate.Parse(file) // Errors in an existing file are ignored here; "iogate check" reports them.
 		if doc == nil {
 			doc = &iostate.Document{}
 		}
@@ -74,8 +75,8 @@ func readNeighbours(dir string, controllers []*controller) *neighbours {
 	return n
 }
 
-// place gives the generated shape files names that are free. It also adds an empty replacement for
-// each spare shape file that they do not overwrite, because a shape could otherwise be defined twice.
+// place gives the generated files of shapes (reusable field lists) free names: shapes.json, shapes-2.json and so on. It also adds an
+// empty replacement for each old, unused shape file that is not overwritten, because a shape could otherwise be defined twice.
 func (n *neighbours) place(files []File, empty []byte) []File {
 	spare, number := slices.Sorted(slices.Values(n.spare)), 0
 	for i := range files {

@@ -8,23 +8,21 @@ import (
 	"github.com/iogate/iogate/internal/lib/decimal"
 )
 
-// A document names a parameter as clients send it, such as tags[], page[size] or filter.name. The
-// gateway reads these names as the fields tags, page.size and filter.name, and would refuse a rule's
-// literal name if the rules also mentioned the nested field. Such parameters are therefore imported as
-// nested fields.
+// An OpenAPI document names a parameter as clients send it, such as tags[], page[size] or filter.name. The gateway
+// reads these names as the field paths tags, page.size and filter.name, and would refuse a field literally named
+// "page[size]" if the rules also mentioned page.size. Such parameters are therefore imported as nested fields.
 
 var (
 	nestedName = regexp.MustCompile(`^[^][. ]+(\[[^][. ]*\]|\.[^][. ]+)+$`)
 	nameStep   = regexp.MustCompile(`\[([^]]*)\]|([^][.]+)`)
 )
 
-// isNested reports whether a parameter name denotes a nested field. A dotted name is not nested if
-// some schema has a property with exactly that name, because the two fields would be confused.
+// isNested reports whether a parameter name, such as page[size] or filter.name, denotes a nested field. A dotted name is not nested if
+// some schema has a property with exactly that name, because that property and the nested field would be confused.
 func (g *graph) isNested(name string) bool { return nestedName.MatchString(name) && !g.dotted[name] }
 
-// nest converts a query or form parameter into a top-level field, whose schema has the nesting that
-// the parameter's name implies. It also returns the path to list in REQUIRED if the parameter is
-// required.
+// nest converts a query or form parameter into a top-level field. For example, page[size] becomes the object page with
+// the property size. It also returns the field path to list in the rule's REQUIRED key if the parameter is required.
 func (g *graph) nest(name string, s *schema) (top member, required filter.Path) {
 	steps := nameStep.FindAllStringSubmatch(name, -1)
 	if !g.isNested(name) || len(steps) > maxInlineDepth || g.view(s).flaw != nil {
@@ -41,7 +39,7 @@ func (g *graph) nest(name string, s *schema) (top member, required filter.Path) 
 			required = nil
 		default:
 			outer.kind, outer.list, outer.items = listType, true, []*schema{s}
-			s, required = outer, nil // A path into a list would be required of every element.
+			s, required = outer, nil // REQUIRED stops at the list, because a longer path would be required of every element.
 		}
 	}
 	top = member{named(steps[0][0]), s}

@@ -11,7 +11,7 @@ import (
 	"github.com/iogate/iogate/internal/source"
 )
 
-// Kind is a category of notes. The report groups notes by kind.
+// Kind is a category of the notes (warnings) in an import report. The report groups notes by kind.
 type Kind struct {
 	Name  string // the identifier in the --json output
 	Title string
@@ -35,7 +35,7 @@ var (
 	byRisk = []Kind{unfilteredReply, uncheckedRequest, sharedPath, leftOut, flawed, narrowed, otherMedia, looserCheck, notCarried, renamed}
 )
 
-// Note reports a part of the document that the rules do not reproduce exactly.
+// Note is an item of the import report. It describes a part of the imported document that the generated rules do not reproduce exactly.
 type Note struct {
 	source.Position
 	Kind      Kind   `json:"kind"`
@@ -70,7 +70,7 @@ func flawAt(n *document.Node, format string, args ...any) *flaw {
 	return &flaw{n.At, fmt.Sprintf(format, args...)}
 }
 
-// notebook collects notes, and discards duplicates.
+// notebook collects the notes for the import report, and discards duplicates.
 type notebook struct {
 	notes []Note
 	seen  map[Note]bool
@@ -91,15 +91,15 @@ func (b *notebook) noteOn(op *operation, kind Kind, format string, args ...any) 
 	b.add(Note{Position: op.at, Kind: kind, Operation: op.String(), Message: fmt.Sprintf(format, args...)})
 }
 
-// noteFlaw adds a note with the flaw's message and the outcome, which says how the flaw was handled.
-// It does nothing if f is nil.
+// noteFlaw adds the document error f to the import report, followed by outcome, which says how the error was handled,
+// such as "it is ignored". It does nothing if f is nil.
 func (b *notebook) noteFlaw(f *flaw, outcome string) {
 	if f != nil {
 		b.note(flawed, f.at, "%s; %s", f.message, outcome)
 	}
 }
 
-// leaveOut adds a note, at the flaw's position, that the operation was left out because of the flaw.
+// leaveOut records in the import report that the operation was not imported because of the document error f.
 func (b *notebook) leaveOut(op *operation, f *flaw) {
 	b.add(Note{Position: f.at, Kind: leftOut, Operation: op.String(), Message: "left out: " + f.message})
 }
@@ -110,7 +110,7 @@ func (b *notebook) sorted() []Note {
 	return notes
 }
 
-// some formats names for a note. It quotes the first four, and says how many more there are.
+// some formats a list of names for a message, as in `"a", "b", "c", "d" and 2 more`.
 func some(names []string) string {
 	const most = 4
 	quoted := collect.Map(names[:min(len(names), most)], func(name string) string { return strconv.Quote(sentence(name)) })

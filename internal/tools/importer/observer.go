@@ -22,7 +22,7 @@ import (
 type observer struct {
 	at      source.Position
 	members map[*schema]map[string]*schema // every schema that the observer has made, with its properties by name
-	dropped bool                           // a name was left out, usually because it looked like data
+	dropped bool                           // true if a field name was left out, usually because it looked like data, such as an ID
 }
 
 func newObserver(at source.Position) *observer {
@@ -46,7 +46,7 @@ func (o *observer) member(s *schema, name string) *schema {
 	return o.members[s][name]
 }
 
-// inner returns the single schema in a schema's items or others, and creates it on first use.
+// inner returns the only element of *schemas, which describes a list's items or a map's values. It creates the element on first use.
 func (o *observer) inner(schemas *[]*schema) *schema {
 	if *schemas == nil {
 		*schemas = []*schema{o.newSchema()}
@@ -76,7 +76,7 @@ func (o *observer) add(s *schema, n *document.Node) {
 	case idName.MatchString(n.Key) && decimal.IsDigits(n.JSON()):
 		s.setKind(longType)
 	default:
-		s.setKind(floatType) // A price of 10 in the capture may be 10.5 in another request.
+		s.setKind(floatType) // Even a whole number gets the float type: a price of 10 in the capture may be 10.5 in another request.
 	}
 }
 
@@ -118,9 +118,8 @@ func (o *observer) addPairs(s *schema, pairs string) {
 	}
 }
 
-// addText adds a query or form parameter to an object schema, and returns the parameter's schema, or
-// nil if the name is dropped. Brackets in the name denote nesting. The type is always a string, since
-// a text value does not reveal its type.
+// addText adds a query or form parameter to an object schema, and returns the parameter's schema, or nil if the name is dropped. A name
+// such as user[name] denotes a nested field. The type is always string, because a query or form does not reveal types.
 func (o *observer) addText(s *schema, name string, isFile bool) *schema {
 	steps := strings.Split(strings.ReplaceAll(name, "]", ""), "[")
 	isIndex := func(step string) bool { return step == "" || decimal.IsDigits(step) }
@@ -142,8 +141,8 @@ func (o *observer) addText(s *schema, name string, isFile bool) *schema {
 	return s
 }
 
-// finish marks as unseen each schema whose captured values were all null or empty objects. The rules
-// then do not grant whatever such a field may contain.
+// finish sets the unseen flag on each schema whose captured values were all null or empty objects. The generated rules
+// then do not allow the unknown nested fields of such a value.
 func (o *observer) finish() {
 	for s := range o.members {
 		s.unseen = !s.scalar && len(s.members)+len(s.others)+len(s.items) == 0

@@ -86,8 +86,8 @@ func (r *reader) firstServer(of *document.Node) string {
 	return strings.TrimSuffix(strings.TrimSpace(address), "/")
 }
 
-// operationsAt returns the operations of a path item whose methods a rule can name, in document order.
-// It adds a note for each other operation.
+// operationsAt returns a path item's GET, POST, PUT, PATCH and DELETE operations, in document order. Operations with
+// other methods are listed in the import report.
 func (r *reader) operationsAt(given *document.Node, server string) (list []*operation) {
 	item, fault := r.object(given)
 	if fault != nil {
@@ -172,9 +172,9 @@ func (r *reader) readBodies(d *details, n, item *document.Node) *flaw {
 	if body == nil {
 		return nil
 	}
-	// The call to contents below returns the same flaw.
+	// The error is ignored here, because r.contents below returns the same error.
 	described, _ := r.object(body)
-	// If the body is a bare schema, a list under required names its properties, and is not a flag.
+	// If the body is written directly as a schema, "required" may list property names instead of saying that the body is required.
 	if required := described.Child("required"); !required.IsList() || described.HasAny("content", "schema") {
 		d.bodyRequired = r.flag(required, false)
 	}
@@ -233,9 +233,8 @@ func (r *reader) mediaTypes(n *document.Node, key string) []string {
 	return types
 }
 
-// contents returns the bodies that a request body object or a response object describes. If the object
-// has a single schema instead of a map by media type, as in Swagger 2.0, that schema is used for each
-// of types.
+// contents returns the bodies that a request body object or a response object describes. If the object has a single schema instead of a
+// map by media type, as in Swagger 2.0, that schema is used for each media type in the types argument.
 func (r *reader) contents(given *document.Node, types []string) (all []content, _ *flaw) {
 	n, fault := r.object(given)
 	if fault != nil {

@@ -25,8 +25,8 @@ type operation struct {
 	tags         []string
 	at           source.Position
 
-	// read returns the operation's parameters and bodies. Reading is deferred so that operations that
-	// are not imported produce no notes.
+	// read returns the operation's parameters and bodies. Reading is deferred so that operations that are not imported
+	// add nothing to the import report.
 	read func() (*details, *flaw)
 }
 
@@ -40,7 +40,7 @@ type details struct {
 	bodyRequired bool
 	replies      [][]content // the response bodies, grouped by successful status
 	statuses     []string    // the status codes of the successful responses
-	observed     bool        // inferred from a HAR capture, so clients may also send other fields
+	observed     bool        // true if the details come from a HAR capture, so clients may also send other fields
 }
 
 type parameter struct {
@@ -59,14 +59,14 @@ type content struct {
 	example   *document.Node
 }
 
-// selector is one value of --only.
+// selector is one value of the --only flag: a tag or a path pattern that selects operations to import.
 type selector struct {
 	text string
-	path *regexp.Regexp // nil for a tag
+	path *regexp.Regexp // the compiled path pattern, or nil if text is a tag
 }
 
-// newSelector parses a value of --only, which is a path glob if it starts with / or *, and otherwise a
-// tag. In a glob, * matches within one segment, while ** or a final * matches any text.
+// newSelector parses a value of the --only flag. A value that starts with / or * is a path pattern, such as /pets/*,
+// and any other value is a tag. In a pattern, * matches within one segment, while ** or a final * matches any text.
 func newSelector(text string) *selector {
 	if !strings.HasPrefix(text, "/") && !strings.HasPrefix(text, "*") {
 		return &selector{text: text}
@@ -79,8 +79,8 @@ func newSelector(text string) *selector {
 	return &selector{text: text, path: regexp.MustCompile("^" + pattern + "/?$")}
 }
 
-// picks reports whether the selector matches an action. A glob may include or omit the API's base
-// path, and a tag may also be the name of a controller.
+// picks reports whether the selector matches an action. A path pattern may include or omit the API's base path. A tag
+// matches an OpenAPI tag, or the name of the action's rule file without ".json".
 func (s *selector) picks(a *action, base string) bool {
 	if s.path != nil {
 		return s.path.MatchString(a.bare) || s.path.MatchString(base+a.bare) || s.path.MatchString(a.path)

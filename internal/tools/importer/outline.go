@@ -13,7 +13,7 @@ const (
 	// maxMerged limits the total number of properties that are merged for one document. Schemas that
 	// combine each other can make that number grow very quickly.
 	maxMerged = 5_000_000
-	// maxCombined limits how deeply combinations of schemas may be nested.
+	// maxCombined limits how deeply the allOf and anyOf schemas that graph.combine builds may be nested.
 	maxCombined = 16
 )
 
@@ -22,15 +22,15 @@ const (
 type outline struct {
 	traits
 	members []field
-	uses    []*schema // the outermost named schemas that were merged into this outline
-	cut     bool      // merging stopped at a cycle, where a schema includes itself
+	uses    []*schema // the named schemas that were merged in, except those included only through another named schema
+	cut     bool      // true if merging stopped early because a schema includes itself
 }
 
-// field is a property of an outline, merged from every subschema that defines the property.
+// field is a property of a flattened schema, merged from every subschema that defines the property.
 type field struct {
 	member
 	origins []origin
-	joined  bool // several allOf subschemas define the property, so one alone may grant too much
+	joined  bool // true if several allOf subschemas define the property, so that a single definition may allow too much
 }
 
 // origin is one definition of a property: its schema, and the named schema (part) that contains the
@@ -42,13 +42,13 @@ func (o *outline) isFree() bool {
 	return o.open || len(o.members) == 0 && !o.scalar && !o.cut && !o.isUnknown()
 }
 
-// isUnknown reports whether the schema is incomplete, because it has a flaw or a HAR capture showed no
-// content for it. Such a value must not be granted as a whole.
+// isUnknown reports whether the schema is incomplete, because the document has an error in it or a HAR capture showed
+// no content for it. The rules must not allow such a value with all of its nested fields.
 func (o *outline) isUnknown() bool { return o.flaw != nil || o.unseen }
 
 func (o *outline) hasNames() bool { return len(o.members) > 0 && !o.members[0].step.Any }
 
-// graph computes and caches the outlines of one document's schemas.
+// graph flattens the schemas of one document, merging allOf, anyOf and oneOf into one list of properties, and caches the results.
 type graph struct {
 	*notebook
 	outlines, views map[*schema]*outline
@@ -129,8 +129,8 @@ func (g *graph) outline(s *schema) *outline {
 	return g.outlines[s]
 }
 
-// view returns a schema's outline, reduced to what a field list can express: named properties, a
-// single wildcard, or no properties.
+// view returns the flattened form of a schema, reduced to what a rule's field allowlist can express: named properties,
+// a single wildcard (*) for the keys of a map, or no properties.
 func (g *graph) view(s *schema) *outline {
 	if g.views[s] != nil {
 		return g.views[s]
@@ -140,8 +140,8 @@ func (g *graph) view(s *schema) *outline {
 	switch i := slices.IndexFunc(v.members, func(f field) bool { return f.step.Any }); {
 	case i < 0:
 	case len(v.members) > 1:
-		// Drop the wildcard. It would keep granting a named field after a user deleted the field's
-		// entry.
+		// The schema has both named properties and a wildcard (*) for other names. Drop the wildcard, which would keep
+		// allowing a named field after a user deleted that field from the rule file.
 		v.members, v.open = slices.Delete(slices.Clone(v.members), i, i+1), true
 	default:
 		if inner := g.bottomOfMap(&v); inner != nil {
@@ -164,8 +164,8 @@ func (g *graph) view(s *schema) *outline {
 	return &v
 }
 
-// bottomOfMap returns the outline of the innermost values of a map, or of nested maps. It returns nil
-// if some level has named properties or is readOnly or writeOnly.
+// bottomOfMap returns the flattened schema of a map's innermost values, such as T for map[string]map[string]T. It
+// returns nil if some level has named properties or is readOnly or writeOnly.
 func (g *graph) bottomOfMap(o *outline) *outline {
 	for seen := map[*outline]bool{}; len(o.members) > 0 && !seen[o]; {
 		if len(o.members) > 1 || !o.members[0].step.Any {
@@ -179,11 +179,11 @@ func (g *graph) bottomOfMap(o *outline) *outline {
 	return o
 }
 
-// flattening holds the state for computing one outline. A schema may include itself, directly or
-// indirectly, and the repeated occurrence adds nothing.
+// flattening holds the state for merging one schema's subschemas into one list of properties. A schema may include
+// itself, directly or indirectly, and the repeated occurrence adds nothing.
 type flattening struct {
 	*graph
-	met    map[*schema]*outline // the schemas visited so far; the outline is nil while it is being computed
+	met    map[*schema]*outline // the result for each schema visited so far; nil while that schema is still being flattened
 	cycles int
 	depth  int
 }
@@ -207,14 +207,14 @@ func (w *flattening) outline(s *schema) *outline {
 	w.depth++
 	w.met[s] = w.build(s)
 	w.depth--
-	if w.cycles == before { // An outline that was cut at a cycle is incomplete, so it is not cached.
+	if w.cycles == before { // Cache the result only if no cycle was met, because a cycle leaves the result incomplete.
 		w.outlines[s] = w.met[s]
 	}
 	return w.met[s]
 }
 
-// part returns a copy of a subschema's outline, ready to be merged. If the subschema has a name, the
-// copy records it as the origin of every property.
+// part returns a copy of the flattened subschema s, ready to be merged into its parent. If s has a name, the copy
+// records s as the origin of every property.
 func (w *flattening) part(s *schema) *outline {
 	o := *w.outline(s)
 	if s.name == "" {
@@ -245,7 +245,7 @@ func (w *flattening) build(s *schema) *outline {
 	}
 	for _, branches := range s.choices {
 		if choice := w.choice(branches); choice != nil {
-			// If the schema has its own scalar type or properties, a branch without either only adds
+			// If s has a scalar type or properties of its own, a oneOf or anyOf branch that has neither only adds
 			// constraints, and does not allow arbitrary properties.
 			choice.open = choice.open && !s.scalar && len(s.members) == 0
 			parts = append(parts, choice)
@@ -262,11 +262,11 @@ func (w *flattening) build(s *schema) *outline {
 	return o
 }
 
-// asElement adapts the outline of a list's elements so that it can be merged into the outline of the
-// list. It modifies both outlines.
+// asElement adapts the flattened schema of a list's elements so that it can be merged into the flattened schema of the
+// list. It modifies both arguments.
 func asElement(element, list *outline) *outline {
 	if element.list {
-		list.limits.count = span{} // The gateway would count the elements of the inner lists too.
+		list.limits.count = span{} // Drop minItems and maxItems, because the gateway would apply them to the inner lists too.
 	}
 	list.limits = limits{enum: list.limits.enum, count: list.limits.count}
 	if !element.list {
@@ -294,8 +294,8 @@ func (o *outline) settleLimits() {
 	}
 }
 
-// choice merges the outlines of alternative schemas. It returns nil if there are no branches, or if
-// null is the only value that they allow.
+// choice flattens and merges alternative schemas, such as the branches of a oneOf. It returns nil if there are no
+// branches, or if null is the only value that the branches allow.
 func (w *flattening) choice(branches []*schema) *outline {
 	var parts []*outline
 	nullable := false
@@ -330,7 +330,8 @@ func (w *flattening) merge(how joint, parts []*outline) *outline {
 	for i, part := range parts {
 		t := part.traits
 		if how == allOf && isList && !t.list {
-			t.limits = limits{enum: t.limits.enum, count: t.limits.count} // Otherwise a length limit would apply to each element.
+			// Keep only enum and the item count. The gateway would apply other constraints, such as maxLength, to each list element.
+			t.limits = limits{enum: t.limits.enum, count: t.limits.count}
 		}
 		switch {
 		case i == 0:

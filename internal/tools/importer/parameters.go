@@ -21,7 +21,7 @@ func (r *reader) parameterNodes(n, item *document.Node) (list []*document.Node) 
 		switch {
 		case fault != nil:
 		case key[0] == "body":
-			r.text(p.Child("name")) // This only reports a malformed name. A body parameter's name is never sent.
+			r.text(p.Child("name")) // Called only to report a malformed name. A body parameter's name is never sent.
 		case key[1] == "":
 			fault = flawAt(cmp.Or(p.Child("name"), p), "a parameter needs a name")
 		case !slices.Contains([]string{"path", "query", "header", "cookie", "formdata"}, key[0]):
@@ -61,8 +61,8 @@ func (r *reader) parameter(n *document.Node) parameter {
 		name: n.Child("name").Text, inPath: placeOf(n) == "path", required: r.flag(n.Child("required"), false),
 		slashes: n.Child("allowReserved").IsTrue() || n.Child("x-multi-segment").IsTrue() || n.Child("x-ms-skip-url-encoding").IsTrue(),
 	}
-	// In Swagger 2.0, the parameter object is also the schema, and a list is sent as one delimited
-	// value unless collectionFormat is multi.
+	// In Swagger 2.0, the parameter object is also the schema, and a list is sent as a=1,2 unless collectionFormat is
+	// multi, which means a=1&a=2.
 	described, repeats := n, n.Child("collectionFormat").String() == "multi"
 	style := r.text(n.Child("style"))
 	if given := n.Child("schema"); given != nil {
@@ -102,7 +102,7 @@ func (r *reader) parameter(n *document.Node) parameter {
 	return p
 }
 
-// asText returns the traits of an unconstrained string, keeping only the description of t.
+// asText returns the schema attributes of an unconstrained string, keeping only the description of t.
 func asText(t traits) traits {
 	return traits{kind: stringType, scalar: true, description: t.description}
 }

@@ -11,15 +11,14 @@ import (
 // maxReferences bounds the length of a chain of $refs.
 const maxReferences = 32
 
-// reader reads values from an OpenAPI document that may have errors anywhere. Any value may be
-// a $ref or have the wrong type. A value that cannot be read grants no access, and gets a note
-// at its position.
+// reader reads values from an OpenAPI document that may have errors anywhere. Any value may be a $ref or have the wrong
+// type. A value that cannot be read grants no access, and is listed with its position in the import report.
 type reader struct {
 	*folder
 	*notebook
 	graph *graph
 
-	tables     []*document.Node // components.schemas and definitions
+	tables     []*document.Node // the document's maps of named schemas: components.schemas and definitions
 	schemas    map[*document.Node]*schema
 	families   map[*document.Node]*schema
 	heirs      map[*document.Node][]*document.Node // for each schema, the named schemas that include it in allOf
@@ -27,8 +26,8 @@ type reader struct {
 	depth      int // the nesting depth of the schema that is being read
 }
 
-// reference returns the $ref member of a reference object, or nil if n is not one. A schema
-// property named $ref does not count, since its value is an object.
+// reference returns the $ref member of n, or nil if n is not a reference object. A schema property named $ref does not
+// count, because such a property's value is an object and not a string.
 func reference(n *document.Node) *document.Node {
 	if ref := n.Child("$ref"); n.IsObject() && ref.IsString() {
 		return ref
@@ -73,8 +72,8 @@ func (r *reader) resolve(ref *document.Node) (*document.Node, *flaw) {
 	return nil, flawAt(ref, "$ref %q: %s", sentence(ref.Text), sentence(err.Error()))
 }
 
-// findTables finds the named schemas of both OpenAPI 3 and Swagger 2. It adds a note for each
-// table of reusable components that is malformed.
+// findTables finds the named schemas of both OpenAPI 3 and Swagger 2. It also reports each malformed section of
+// reusable components, such as components.parameters.
 func (r *reader) findTables() {
 	components := r.optional(r.root.Child("components"))
 	for _, key := range []string{"parameters", "requestBodies", "responses"} {
@@ -92,8 +91,8 @@ func wrongKind(n *document.Node, want string) *flaw {
 	return flawAt(n, "%s must be %s, not %s", name, want, describeValue(n))
 }
 
-// object returns the object that n is or refers to. It returns nil if n is absent, and nil
-// with a flaw if n is malformed.
+// object returns the object that n is, or that n's $ref points to. It returns nil if n is absent, and nil with an error
+// if n is malformed.
 func (r *reader) object(n *document.Node) (*document.Node, *flaw) {
 	n, fault := r.byName(n)
 	if ref := n.Child("$ref"); ref != nil {
@@ -102,8 +101,8 @@ func (r *reader) object(n *document.Node) (*document.Node, *flaw) {
 	return n, fault
 }
 
-// byName is like object, but for a map with keys that the author chose, one of which may be
-// "$ref". It reads an empty list as an empty object, since PHP writes [] for both.
+// byName is like reader.object, but for a map whose keys the document's author chose, such as properties, where "$ref"
+// may be an ordinary key. It reads an empty list as an empty object, since PHP writes [] for both.
 func (r *reader) byName(n *document.Node) (*document.Node, *flaw) {
 	n, fault := r.follow(n)
 	switch {
@@ -120,16 +119,16 @@ func (r *reader) byName(n *document.Node) (*document.Node, *flaw) {
 	return n, nil
 }
 
-// optional is like object, but for a part that is not needed to generate rules. A flaw becomes
-// a note.
+// optional is like reader.object, but for a part of the document that is not needed to generate rules. An error is
+// added to the import report instead of being returned.
 func (r *reader) optional(n *document.Node) *document.Node {
 	n, fault := r.object(n)
 	r.noteFlaw(fault, "it is ignored")
 	return n
 }
 
-// list returns the items of a list. It reads any other value except null as a list of one
-// item, with a note.
+// list returns the items of a list. It reads any other value except null as a list of one item, and adds a warning to
+// the import report.
 func (r *reader) list(n *document.Node) []*document.Node {
 	n, fault := r.follow(n)
 	r.noteFlaw(fault, "it is ignored")
@@ -173,8 +172,8 @@ func (r *reader) texts(n *document.Node) (texts []string) {
 	return texts
 }
 
-// flag returns the value of a boolean, or false if it is absent. For any other value it adds a
-// note and returns safe.
+// flag returns the value of the boolean n, or false if n is absent. If n is not a boolean, flag adds a warning to the
+// import report and returns the fallback value safe.
 func (r *reader) flag(n *document.Node, safe bool) bool {
 	if n == nil || n.IsTrue() || n.IsFalse() {
 		return n.IsTrue()

@@ -18,8 +18,7 @@ func quote(text string) string { return string(jsonedit.AppendString(nil, text))
 // members holds the members of a JSON object, each already encoded as "key": value.
 type members []string
 
-// add appends a member whose value is already JSON. It skips a value that is empty or the empty
-// string.
+// add appends a member whose value is already JSON. It skips the member if value has no text or is the JSON string `""`.
 func (m *members) add(key, value string) {
 	if value != "" && value != `""` {
 		*m = append(*m, quote(key)+": "+value)
@@ -67,8 +66,8 @@ func (w *writer) comment() string {
 	return quote("Imported from " + sentence(w.origin) + ". Delete the fields that a role should not send or see.")
 }
 
-// byRole renders a field list once for each role. It does not use permitAll, so that a role that is
-// added later starts with no fields.
+// byRole renders a field list as a JSON object with a copy of the list under each role. It does not use the permitAll
+// key, which applies to every role, so that a role that is added later starts with no fields.
 func (w *writer) byRole(entries []entry, d direction) string {
 	written := collect.Map(entries, func(e entry) string { return w.entry(e, d) })
 	var lists members
@@ -141,7 +140,8 @@ func (w *writer) action(a *action, hasLimits bool) string {
 	if a.upload {
 		m.add("UPLOAD", quote(uploadLimit))
 	} else if a.opaque && hasLimits {
-		m.add("UPLOAD", quote(textLimit)) // With accepts in VALUES, an unparsed body needs UPLOAD to pass.
+		// If any field in the file has "accepts" constraints, the gateway refuses a body that it cannot parse unless UPLOAD is set.
+		m.add("UPLOAD", quote(textLimit))
 	}
 	m.add("ROLES", list(w.roles))
 	m.add("REQUEST", w.byRole(a.sendable, sent))

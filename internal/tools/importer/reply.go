@@ -2,7 +2,7 @@ package importer
 
 import "slices"
 
-// noFields is the schema of a shape that grants nothing.
+// noFields is the schema from which the empty field list named NoFields is generated. That list allows no fields.
 var noFields = &schema{name: "NoFields", traits: traits{scalar: true}}
 
 // jsonReplies returns the JSON bodies of the operation's successful responses that have a schema.
@@ -38,7 +38,7 @@ func (im *importer) readReply(a *action) *flaw {
 	case v.flaw != nil:
 		return v.flaw
 	case v.unseen:
-		// The list must grant something, or the gateway would send no body instead of an empty list.
+		// RESPONSE must allow at least one field, or the gateway would send no body where the backend sent [].
 		a.shown = []entry{{path: "id", scalars: true}}
 		im.noteOn(a.operation, narrowed, `only "id" is granted: the capture has no reply with a field`)
 	case v.scalar && !v.open, otherTypes != nil && a.reply == nil:
@@ -51,8 +51,8 @@ func (im *importer) readReply(a *action) *flaw {
 		im.noteOn(a.operation, narrowed, "its reply is not described, so callers get no body")
 	}
 	if a.method == "GET" && a.shown == nil {
-		// "iogate check" warns about a GET that grants no fields. The empty shape shows that this is
-		// intended.
+		// "iogate check" warns about a GET whose RESPONSE allows no fields. Referring to the empty field list NoFields
+		// shows that this is intended.
 		a.shown = []entry{{shape: noFields}}
 	}
 	return nil

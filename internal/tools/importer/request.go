@@ -63,8 +63,8 @@ func (im *importer) grantRequest(a *action) {
 	grantsAll := a.takesAny || a.opaque
 	if grantsAll {
 		l.entries = []entry{everything}
-		// Under "*", the gateway splits a parameter name at dots and brackets, so it would never find
-		// a required field whose name contains them.
+		// When REQUEST is "*", the gateway reads a parameter name such as a.b or a[b] as a nested field, so it would
+		// never find a required field whose literal name contains a dot or a bracket.
 		a.required = slices.DeleteFunc(a.required, func(path string) bool { return strings.ContainsAny(path, `\[`) })
 	}
 	if a.takesAny {
@@ -73,7 +73,7 @@ func (im *importer) grantRequest(a *action) {
 	for _, p := range a.params {
 		path := filter.Path{p.step}
 		switch inBody := im.memberOf(a.body, p.step); {
-		case grantsAll: // Listing the name beside "*" keeps the gateway from reading it as a reply option.
+		case grantsAll: // Listing the name beside "*" keeps the gateway from taking the parameter for a gateway option, such as ?fields=.
 			l.entries = append(l.entries, entry{path: spell(path)})
 		case inBody != nil && len(im.view(inBody).members) > 0 && len(im.view(p.schema).members) == 0:
 			l.entries = append(l.entries, entry{path: spell(path), scalars: true})
@@ -88,9 +88,8 @@ func (im *importer) grantRequest(a *action) {
 	a.sendable, a.required = collect.Distinct(l.entries), collect.Distinct(a.required)
 }
 
-// requireBody adds to REQUIRED the fields that every valid request body has. It skips fields that may
-// be null, and fields inside an optional body or a list, because REQUIRED would refuse those valid
-// requests.
+// requireBody adds to the rule's REQUIRED list the fields that every valid request body has. It skips fields that may
+// be null, and fields inside an optional body or a list, because the gateway would then refuse valid requests.
 func (im *importer) requireBody(a *action) {
 	isAlwaysObject := func(v *outline) bool { return !v.list && !v.nullable && !v.scalar }
 	if !a.details.bodyRequired || !isAlwaysObject(im.view(a.body)) {

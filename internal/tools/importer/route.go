@@ -20,9 +20,9 @@ var (
 	restName = regexp.MustCompile(`(?i:path)$|(^|[_.-])(?i:ref|branch|archive|basehead)$|[a-z](Ref|Branch)$`)
 )
 
-// addPath adds a request field for each path parameter, and sets the action's PATH and UPSTREAM. A
-// parameter that has the same name as another field is renamed, because the gateway would require both
-// to have the same value. The backend never sees the names of path parameters.
+// addPath adds a request field for each path parameter, and sets the action's PATH and UPSTREAM. A path parameter with
+// the same name as a query or body field is renamed, because the gateway would require both to have the same value.
+// Renaming is safe, because the backend never sees the names of path parameters.
 func (im *importer) addPath(a *action) {
 	query := a.params
 	a.params = nil
@@ -40,8 +40,8 @@ func (im *importer) addPath(a *action) {
 			im.noteOn(a.operation, renamed, "the path parameter %q is the field %q, to keep it apart from others", sentence(p.name), name)
 		}
 		a.params = append(a.params, member{named(name), p.schema})
-		// A parameter that takes the rest of the path is not listed in REQUIRED. UPSTREAM already
-		// requires it, except that a read may leave it empty.
+		// A parameter that matches the rest of the path, written {name...}, is not listed in REQUIRED. Its use in
+		// UPSTREAM already makes the parameter required, except that a read request may leave it empty.
 		if at[1] == len(a.bare) && a.bare[at[0]-1] == '/' && im.takesRest(a, p) {
 			name += "..."
 		} else {
@@ -103,9 +103,8 @@ func (im *importer) takesRest(a *action, p parameter) bool {
 	return true
 }
 
-// sharePaths ensures that only one action serves each method and PATH. The gateway does not route by
-// query or by parameter name, so operations that differ only in those lose their PATH to one added
-// action that covers them all.
+// sharePaths ensures that only one action serves each method and PATH. The gateway does not route by query or by parameter name, so it
+// cannot tell /a/{x} from /a/{y}. Such operations lose their PATH, and one new action at that PATH covers them all.
 func (im *importer) sharePaths(actions []*action) []*action {
 	byRoute := map[string][]*action{}
 	for _, a := range actions {

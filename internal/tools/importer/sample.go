@@ -8,7 +8,7 @@ import (
 // Sample is an example request with which a user can try the imported rules.
 type Sample struct {
 	Method, Path string
-	Valid        bool // the request is a GET that passes the rules as it is, so mock mode answers it
+	Valid        bool // true if the request is a GET that the rules accept unchanged, so a gateway serving mock data answers it
 }
 
 // routes returns the PATH of every action that has one, and a sample request. For the sample, it
@@ -34,8 +34,8 @@ func (im *importer) routes(actions []*action) (paths []string, best *Sample) {
 	return paths, best
 }
 
-// takesOnes reports whether the action is a GET with a response body that accepts a request in which
-// every path parameter is 1 and there are no other parameters.
+// takesOnes reports whether the action is a GET that returns a body and can be called with 1 for every path parameter
+// and no other parameters, as in /pets/1.
 func (im *importer) takesOnes(a *action) bool {
 	isInQuery := func(name string) bool { return !strings.Contains(a.route, "{"+name+"}") }
 	isParticular := func(p member) bool {

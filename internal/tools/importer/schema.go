@@ -13,8 +13,8 @@ import (
 )
 
 const (
-	// maxProperties limits the properties of one schema. It is half the limit of a field list, which
-	// leaves room for the operation's parameters.
+	// maxProperties limits the properties of one schema. It is half the number of entries that a rule's field list may
+	// have, which leaves room in the list for the operation's parameters.
 	maxProperties = 5_000
 	// maxChain limits the length of a chain of schemas that refer to each other, and so the recursion
 	// depth.
@@ -24,7 +24,7 @@ const (
 // schema is one parsed schema object. Schemas refer to each other by pointer, and may form cycles.
 type schema struct {
 	traits
-	name string // A schema with a name becomes a shape.
+	name string // empty for an inline schema; a named schema is written as a shape (a reusable field list)
 	at   source.Position
 
 	members []member
@@ -71,7 +71,7 @@ func (r *reader) unreadable(fault *flaw) *schema {
 	return &schema{traits: traits{flaw: fault}, at: fault.at}
 }
 
-// schemaNode follows a chain of $refs from n. It stops at a node that has one of the keywords beside
+// schemaNode follows a chain of $refs from n. It stops at a node that has a schema keyword, such as readOnly, beside
 // its $ref, because that node is a schema of its own.
 func (r *reader) schemaNode(n *document.Node) (*document.Node, *flaw) {
 	first := reference(n)
@@ -88,8 +88,8 @@ func (r *reader) schemaNode(n *document.Node) (*document.Node, *flaw) {
 	return nil, flawAt(first, "$ref %q leads round in a circle", sentence(first.Text))
 }
 
-// resolveSchema follows one $ref to a schema, and marks the target as referred to, so that it becomes
-// a shape. A $ref to a response or a request body resolves to that object's schema.
+// resolveSchema follows one $ref to a schema, and records the target in r.referredTo, so that the target gets a name
+// and a reusable field list. A $ref to a response or a request body resolves to that object's schema.
 func (r *reader) resolveSchema(ref *document.Node) (*document.Node, *flaw) {
 	n, fault := r.resolve(ref)
 	if fault != nil {
@@ -125,8 +125,8 @@ func (r *reader) nameOf(n *document.Node) string {
 	return n.Key
 }
 
-// findHeirs records, for each schema, its subtypes: the named schemas that include it in allOf. It
-// scans all named schemas, because a subtype may not be the target of any $ref.
+// findHeirs records the subtypes of each schema: the named schemas whose allOf refers to that schema. It scans all
+// named schemas, because a subtype might never be the target of a $ref.
 func (r *reader) findHeirs() {
 	r.heirs, r.referredTo = map[*document.Node][]*document.Node{}, map[*document.Node]bool{}
 	for _, table := range r.tables {
@@ -143,8 +143,8 @@ func (r *reader) findHeirs() {
 	delete(r.heirs, nil)
 }
 
-// alternatives returns the subtypes of a schema with a discriminator: the branches of its oneOf and
-// anyOf, or else every schema that extends it, directly or indirectly. Other schemas have none.
+// alternatives returns the subtypes of n if n has a discriminator, and otherwise nil. The subtypes are the branches of
+// n's oneOf and anyOf, or else every schema that extends n through allOf, directly or indirectly.
 func (r *reader) alternatives(n *document.Node) []*document.Node {
 	if !n.IsObject() || n.Child("discriminator") == nil {
 		return nil
@@ -156,8 +156,8 @@ func (r *reader) alternatives(n *document.Node) []*document.Node {
 	return family[1:]
 }
 
-// parent returns the schema for an entry in the allOf of heir. If heir is a subtype of that entry, the
-// result is the base schema alone, so that heir does not get the properties of the other subtypes.
+// parent returns the schema for given, an entry in the allOf of the schema heir. If given has a discriminator and heir is one of its
+// subtypes, the result is the base schema alone, so that heir does not get the properties of the other subtypes.
 func (r *reader) parent(given, heir *document.Node) *schema {
 	n, fault := r.schemaNode(given)
 	if fault != nil || n.Child("discriminator") == nil {
@@ -233,8 +233,8 @@ func (r *reader) referredSchema(ref *document.Node) *schema {
 	return r.schema(n)
 }
 
-// subschemas returns the schemas under a keyword. It accepts either one schema or a list, whichever of
-// the two the specification asks for.
+// subschemas returns the schemas under a keyword such as items or allOf. It accepts both a single schema and a list of
+// schemas, even where the specification allows only one of these forms.
 func (r *reader) subschemas(of *schema, n *document.Node) []*document.Node {
 	switch {
 	case n == nil:
@@ -248,8 +248,8 @@ func (r *reader) subschemas(of *schema, n *document.Node) []*document.Node {
 	return []*document.Node{n}
 }
 
-// table returns the schemas in a map such as properties. If the map is malformed or too large, it
-// records a flaw in the containing schema and returns nil.
+// table returns the schemas in a map such as properties. If the map is malformed or too large, table records the error
+// in of.flaw and returns nil.
 func (r *reader) table(of *schema, n *document.Node) []*document.Node {
 	n, fault := r.byName(n)
 	if fault == nil && len(n.Children()) > maxProperties {
@@ -287,8 +287,8 @@ func (r *reader) readMembers(s *schema, n *document.Node) {
 	}
 }
 
-// settleKind infers a missing type from the schema's items or properties. If those contradict the
-// declared type, it allows any type.
+// settleKind infers a missing type from the schema's items or properties. If the items or properties contradict the
+// declared type, the schema is changed to allow any type.
 func (s *schema) settleKind() {
 	switch isObject, isList := len(s.members)+len(s.others) > 0, len(s.items) > 0; {
 	case s.kind == "" && isList:

@@ -10,20 +10,20 @@ import (
 	"github.com/iogate/iogate/internal/source"
 )
 
-// shape is a named schema as it appears in one direction, either in requests or in responses.
+// shape identifies a named, reusable field list in the generated rules: a named schema as used in either requests or responses.
 type shape struct {
 	*schema
 	direction
 }
 
-// shapeSet holds the shapes that a set of actions use, directly or indirectly.
+// shapeSet holds the shapes (named, reusable field lists) that a set of actions use, directly or indirectly.
 type shapeSet struct {
-	order   []shape // the shapes to write, in document order
+	order   []shape // the field lists to write, in the order of their schemas in the imported document
 	entries map[shape][]entry
 	names   map[shape]string
 }
 
-// shapesOf finds every shape that the actions use, directly or through other shapes, and gives
+// shapesOf finds every shape (reusable field list) that the actions use, directly or through other shapes, and gives
 // each shape a name that is not in taken.
 func (g *graph) shapesOf(actions []*action, taken map[string]bool) *shapeSet {
 	set := &shapeSet{entries: map[shape][]entry{}, names: map[shape]string{}}
@@ -41,7 +41,7 @@ func (g *graph) shapesOf(actions []*action, taken map[string]bool) *shapeSet {
 	return set
 }
 
-// shapesIn returns the shapes that the entries of a field list refer to.
+// shapesIn returns the shapes (named, reusable field lists) that the entries refer to.
 func shapesIn(entries []entry, d direction) (shapes []shape) {
 	for _, e := range entries {
 		if e.shape != nil {
@@ -51,8 +51,8 @@ func shapesIn(entries []entry, d direction) (shapes []shape) {
 	return shapes
 }
 
-// name assigns a unique name to each shape. A schema that is used in both directions gets one shape,
-// unless its request and response entries differ. The request shape then has the suffix "Request".
+// name assigns a unique name to each shape (reusable field list). A schema that is used in both requests and responses
+// gets one shape, such as Pet, unless the two field lists differ. The request's shape is then named PetRequest.
 func (set *shapeSet) name(all []shape, taken map[string]bool) {
 	differs, used := set.differing(all), maps.Clone(taken)
 	give := func(s shape, name string) {
@@ -65,7 +65,7 @@ func (set *shapeSet) name(all []shape, taken map[string]bool) {
 	}
 	for _, s := range all {
 		if !isSecond(s) {
-			// The rule file parser treats "$schema" and keys that start with "_" as comments.
+			// Trim a leading "_" or "$", because the rule file parser treats "$schema" and keys that start with "_" as comments.
 			give(s, cmp.Or(strings.TrimLeft(sentence(s.name), "_$ "), "Shape"))
 		}
 	}
@@ -82,8 +82,7 @@ func (set *shapeSet) name(all []shape, taken map[string]bool) {
 	}
 }
 
-// differing returns the schemas whose request and response shapes differ, either in their own entries
-// or in the entries of a shape that they refer to.
+// differing returns the schemas whose field lists for requests and for responses differ, either directly or in a nested named schema.
 func (set *shapeSet) differing(all []shape) map[*schema]bool {
 	holders := map[*schema][]*schema{}
 	var direct []*schema
@@ -103,7 +102,7 @@ func (set *shapeSet) differing(all []shape) map[*schema]bool {
 	return differs
 }
 
-// reaching returns the shapes with the given name, and every shape that refers to them at any depth.
+// reaching returns the shapes (reusable field lists) with the given name, and every shape that refers to those shapes at any depth.
 func (set *shapeSet) reaching(name string) map[shape]bool {
 	holders := map[shape][]shape{}
 	var withName []shape
@@ -119,7 +118,8 @@ func (set *shapeSet) reaching(name string) map[shape]bool {
 	return found
 }
 
-// render returns the shape files, without names. It uses several files only if one would be too large.
+// render returns the files that define the shapes (reusable field lists), with File.Name left empty. It returns several
+// files only if a single file would be too large.
 func (set *shapeSet) render(w *writer) (files []File) {
 	const roomForTheRest = 4096
 	var written members

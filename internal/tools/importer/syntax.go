@@ -5,7 +5,7 @@ import (
 	"github.com/iogate/iogate/internal/source"
 )
 
-// maxValues bounds the values of one YAML file, counting those that its aliases stand for.
+// maxValues limits the number of values in one YAML file after its aliases are expanded.
 const maxValues = 4_000_000
 
 // parse returns the root of a JSON or YAML file. Its error is a source.Diagnostics.
@@ -20,8 +20,8 @@ func parse(file string, text []byte) (*document.Node, error) {
 	return roots[0], nil
 }
 
-// describeValue describes a value in a note. It names the kind of a list, an
-// object or a string, and spells out any other value.
+// describeValue describes a value for an error message. It returns "a list", "an object" or "a string", or else the
+// value itself, such as 42.
 func describeValue(n *document.Node) string {
 	switch {
 	case n.IsList():

@@ -8,7 +8,7 @@ import (
 	"github.com/iogate/iogate/internal/document"
 )
 
-// valueType is a type name as VALUES spells it. The empty value means that the type is not known yet.
+// valueType is a field type as the VALUES section of a rule file writes it, such as "Long". Empty means that the type is not known yet.
 type valueType string
 
 const (
@@ -21,7 +21,7 @@ const (
 	stringType  valueType = "String"
 	listType    valueType = "List"
 	mapType     valueType = "Map"
-	anyType     valueType = "any" // written to VALUES without a type
+	anyType     valueType = "any" // allows any value; the field's entry in the rule file gets no "type" key
 )
 
 var (
@@ -55,8 +55,8 @@ func (t valueType) widen(other valueType) valueType {
 	return anyType
 }
 
-// traits holds everything that a schema says about a value, except for its properties. As in a rule
-// file, the traits of a list also describe its elements.
+// traits holds everything that a schema says about a value, except for the value's properties. As in a rule file, a
+// list and its elements are described together, so the traits of a list include those of the elements.
 type traits struct {
 	kind        valueType
 	description string
@@ -64,7 +64,7 @@ type traits struct {
 	limits      limits
 	required    []string
 
-	scalar bool // the value, or an element of it, may be a string, number or boolean
+	scalar bool // the value, or an element if the value is a list, may be a string, number or boolean
 	list   bool // the value may be a list
 	open   bool // the value may have properties other than the named ones
 	closed bool // the schema forbids additional properties
@@ -73,7 +73,7 @@ type traits struct {
 	readOnly, writeOnly bool
 
 	onlyNull bool
-	blank    bool  // the value is an optional field of a Go struct, which clients send as "" to leave it unset
+	blank    bool  // the property is optional and has x-go-name, so Go clients send "" to leave it unset
 	unseen   bool  // a HAR capture shows the value only as null or empty
 	flaw     *flaw // the error that kept part of the schema from being read, or nil
 }
@@ -151,7 +151,8 @@ func (t *traits) or(other traits) {
 	t.required = slices.DeleteFunc(slices.Clone(t.required), func(name string) bool { return !slices.Contains(other.required, name) })
 	t.limits = t.limits.widen(other.limits)
 	t.closed = t.closed && other.closed
-	readOnly := t.readOnly && other.readOnly // Otherwise IGNORE would drop a field that one branch accepts.
+	// A field stays readOnly only if both schemas say so. Otherwise the gateway would drop a field that one schema lets clients set.
+	readOnly := t.readOnly && other.readOnly
 	t.absorb(other)
 	t.readOnly = readOnly
 }

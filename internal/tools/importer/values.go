@@ -15,25 +15,25 @@ const (
 	maxExampleBytes = 1024
 	maxExampleDepth = 16
 
-	// These limit how many nested fields one body adds to VALUES, shallowest first. Response fields
-	// are needed only for mock data, so their limit is lower.
+	// These limit how many nested fields one body adds to a rule file's VALUES section, shallowest first. Response
+	// fields are needed there only for mock data, so their limit is lower.
 	maxRequestValues = 2_000
 	maxReplyValues   = 300
-	// maxValueBytes limits the size of VALUES in one rule file. Past it, no more nested fields are
-	// added.
+	// maxValueBytes limits the size of the VALUES section of one rule file. Once the section is larger, no more nested
+	// fields are added.
 	maxValueBytes = 1 << 20
 )
 
-// value is one entry of VALUES, together with the entries for its nested fields.
+// value is one field's entry in a rule file's VALUES section (types, constraints and examples), with the entries of its nested fields.
 type value struct {
 	path        filter.Path
 	kind        valueType
 	description string
 	examples    []*document.Node
-	limits      *limits // nil until a request has the field
+	limits      *limits // the constraints on the field's values; nil if no request has the field
 
 	members []*value
-	byName  map[string][]*value // the members by case-folded name, because accepts applies in every letter case
+	byName  map[string][]*value // members by case-folded name, because constraints apply to a name in any letter case
 }
 
 func (v *value) member(step filter.Step) *value {
@@ -45,16 +45,15 @@ func (v *value) member(step filter.Step) *value {
 	return nil
 }
 
-// valueTable builds the VALUES of one controller.
+// valueTable builds the VALUES section of one rule file, which gives each field's type, constraints and example.
 type valueTable struct {
 	*importer
 	top   value
 	bytes int
 }
 
-// values builds the VALUES of a controller. All of the controller's actions share one type and one set
-// of constraints per field, so these are widened until they accept every value that any of the actions
-// accepts.
+// values builds the VALUES section of c's rule file. All actions in the file share one type and one set of constraints
+// per field, so the type and constraints are widened to accept every value that any of the actions accepts.
 func (im *importer) values(c *controller) *value {
 	t := &valueTable{importer: im}
 	for _, a := range c.actions {
@@ -68,8 +67,7 @@ func (im *importer) values(c *controller) *value {
 		if a.reply != nil {
 			t.collect(a.reply, a.examples[a.reply], shown, maxReplyValues)
 		}
-		// A field list may name a field that no schema defines, and "iogate check" warns unless VALUES
-		// has it.
+		// REQUEST or RESPONSE may name a field that no schema defines. Add the field to VALUES, or "iogate check" would warn.
 		for _, e := range slices.Concat(a.sendable, a.shown) {
 			if path, err := filter.ParsePath(e.path); err == nil && !path[0].Any {
 				t.add(&t.top, path[:1])
@@ -98,7 +96,7 @@ func (im *importer) values(c *controller) *value {
 // there is one.
 func (a *action) requestSchemas() []*schema {
 	if a.paramObject == nil {
-		// scalar keeps an empty object from counting as free-form.
+		// Without scalar: true, a schema with no properties would be taken to allow arbitrary fields.
 		a.paramObject = &schema{members: a.params, traits: traits{scalar: true}}
 	}
 	if a.body == nil {
@@ -120,9 +118,8 @@ func (t *valueTable) add(outer *value, path filter.Path) *value {
 	return v
 }
 
-// collect adds the fields of a schema to the table, and reports whether they all fitted within the
-// limits. It skips wildcards, because a wildcard's type would also apply to the named fields of other
-// actions.
+// collect adds the fields of a schema to the VALUES section, and reports whether they all fitted within the size limits. It skips
+// wildcard (*) fields, because a wildcard's type would also apply to the named fields of other actions.
 func (t *valueTable) collect(s *schema, example *document.Node, d direction, budget int) bool {
 	at, fits := map[*place]*value{}, true
 	return t.walk(s, example, budget, func(p *place) bool {
@@ -141,10 +138,10 @@ func (t *valueTable) collect(s *schema, example *document.Node, d direction, bud
 			kind := cmp.Or(own.kind, anyType)
 			v.kind = cmp.Or(v.kind, kind).widen(kind)
 		}
-		if len(p.path) == 1 { // Descriptions of nested fields would be repeated for every use of a shape.
+		if len(p.path) == 1 { // Only top-level fields get a description. A nested one would repeat for every use of its schema.
 			v.description = cmp.Or(v.description, sentence(own.description))
 		}
-		// An object's example is not stored here, because its properties get their parts of it.
+		// An object's example is not stored whole, because each property stores its own part of the example.
 		if example := cmp.Or(p.example, own.example); example != nil && len(own.members) == 0 && len(v.examples) < 4 {
 			v.examples = append(v.examples, example)
 		}
@@ -155,11 +152,11 @@ func (t *valueTable) collect(s *schema, example *document.Node, d direction, bud
 	}) && fits
 }
 
-// anyValue is the outline of a field in a request that allows arbitrary fields.
+// anyValue is a flattened schema that allows any value. It stands for an undeclared field in a request that allows arbitrary fields.
 var anyValue = &outline{traits: traits{kind: anyType}}
 
-// eachTaken visits each entry of VALUES that applies to a field that a valid request of the action may
-// have. It passes the outline of that field, and whether the two names also match in letter case.
+// eachTaken calls visit for each VALUES entry that applies to a field that a valid request to the action may have. own is the action's
+// flattened schema for that field, and sameCase is true if the names of the entry and the field also match in letter case.
 func (t *valueTable) eachTaken(a *action, visit func(v *value, own *outline, sameCase bool)) {
 	var inside func(outer *value, of *outline)
 	meet := func(v *value, own *outline, sameCase bool) {

@@ -8,8 +8,8 @@ import (
 	"github.com/iogate/iogate/internal/filter"
 )
 
-// maxPathDepth limits the length of the paths in VALUES, IGNORE and REQUIRED. Those keys cannot refer
-// to shapes, so every nested field has to be written out.
+// maxPathDepth limits the number of segments in a field path under the rule file keys VALUES, IGNORE and REQUIRED.
+// Those keys cannot refer to reusable field lists, so every nested field has to be written out.
 const maxPathDepth = 12
 
 // place is a field that walk visits: its path in the body, its schema, and its parent.

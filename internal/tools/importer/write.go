@@ -16,9 +16,8 @@ import (
 // ErrExists is wrapped in the error that Write returns if a file already exists and replace is false.
 var ErrExists = errors.New("nothing was written")
 
-// Write writes all of the files to dir, or none of them if it fails. It does not write through
-// symbolic links in dir. A file that replaces an existing file with the same stem, such as Pets.jsonc,
-// takes the existing file's name.
+// Write writes all of the files to dir, or none of them on failure. It does not write through symbolic links in dir. An existing file
+// whose name differs only in case or extension counts as the same file and keeps its name: pets.json is written as Pets.jsonc.
 func (r *Result) Write(dir string, replace bool) error {
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return err

@@ -31,8 +31,8 @@ func (b *Backend) bodies() []rawjson.Value {
 	return b.sent
 }
 
-// Answer returns the response that the running test case defines for a call, or mock data if the case defines no
-// response. Pass Answer to mock.Transport.
+// Answer returns the response that the running test case defines for a backend request, or generated mock data if the
+// case defines none. Pass Answer to mock.Transport.
 func (b *Backend) Answer(permit engine.Permit) (response mock.Response) {
 	b.mu.Lock()
 	defer b.mu.Unlock()

@@ -17,12 +17,13 @@ type Case struct {
 	name    string
 	request Request
 	roles   []located[string]
-	backend rawjson.Value              // backend is the body of the backend's responses, or nil to use mock data.
-	answers map[string]located[answer] // answers is keyed by "controller/action", and takes precedence over backend.
+	backend rawjson.Value // backend is the body of the backend's responses, or nil to use mock data.
+	// answers holds the backend's response for each action, keyed by a name such as "person/show". It overrides the backend field.
+	answers map[string]located[answer]
 	expect  expectation
 }
 
-// Request is the HTTP request of a test case. Its caller is given directly, so no credentials are verified.
+// Request is the HTTP request of a test case. The case states the caller's identity and roles directly, so no credentials are verified.
 type Request struct {
 	Method, URL string
 	Header      http.Header

@@ -8,8 +8,8 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
-// checkHides checks the paths under expect.hides. A path fails if it is in the response. It also fails if it is missing
-// from the unfiltered response, because the assertion would then prove nothing.
+// checkHides checks the field paths that a test case lists under expect.hides. The check fails if such a field is in the response. It
+// also fails if the field is missing even from the unfiltered response, because the assertion would then prove nothing.
 func (r *runner) checkHides(out *result, reply Reply) {
 	if len(out.expect.hides) == 0 {
 		return
@@ -31,9 +31,9 @@ func (r *runner) checkHides(out *result, reply Reply) {
 	}
 }
 
-// unfiltered repeats the case's request in audit mode, and returns the body that the caller would get if nothing were
-// hidden. The backend's own bodies are only a fallback, because pagination, expansions and steps move their fields to
-// other paths.
+// unfiltered repeats the case's request with filtering off (audit mode), and returns the body that the caller would
+// then get. The backend's raw bodies are only a fallback, because the gateway moves fields to other paths when it
+// paginates, embeds related records or combines several backend calls.
 func (r *runner) unfiltered(c *Case) ([]rawjson.Value, error) {
 	sent := r.Backend.bodies()
 	if len(sent) == 0 {
@@ -42,14 +42,15 @@ func (r *runner) unfiltered(c *Case) ([]rawjson.Value, error) {
 	r.Backend.begin(c)
 	reply, err := r.AskUnfiltered(c.request)
 	if len(r.Backend.bodies()) == 0 {
-		// The request did not reach the backend, for example because it needs a value that BIND supplies.
+		// The repeated request did not reach the backend, for example because it lacks a value that an enforced BIND
+		// rule would add. Fall back to the backend's bodies from the first request.
 		return sent, err
 	}
 	return []rawjson.Value{reply.json()}, err
 }
 
-// whyVacuous returns the error message for a hides path that is missing even from the unfiltered response. It suggests
-// a longer path if the field exists at a deeper level.
+// whyVacuous returns the error message for a field that a test expects to be hidden, but that is missing even from the unfiltered
+// response. If the field exists at a deeper level, the message suggests that path, such as results.email for email.
 func whyVacuous(path filter.Path, unfiltered []rawjson.Value, reply Reply) string {
 	name := clip(path.Escaped())
 	for _, body := range unfiltered {

@@ -92,8 +92,8 @@ func (r *reader) section(n *document.Node, what string, known ...string) map[str
 			r.Errorf(m.At, "unknown key %q in %s%s", clip(m.Key), what, source.Suggest(m.Key, known))
 			continue
 		}
-		// Errors about the value should point at its key. The value itself may be an alias, whose
-		// anchor is in another test case.
+		// Errors about the value should point at the value's key. The value itself may be a YAML alias of an anchor in
+		// another test case.
 		m.SetValueAt(m.At)
 		values[m.Key] = m
 	}

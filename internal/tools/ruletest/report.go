@@ -36,7 +36,7 @@ func (r *Report) Failed() (failed int) {
 	return failed
 }
 
-// Print writes the test cases that failed or have a note, then the numbers of passed and failed cases, and then the
+// Print writes the test cases that failed or have a warning, then the numbers of passed and failed cases, and then the
 // actions that no case covers.
 func (r *Report) Print(w io.Writer) error {
 	out := printer{bufio.NewWriter(w)}

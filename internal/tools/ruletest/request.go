@@ -22,7 +22,7 @@ const exampleCall = "GET /v1.0/person/show/1"
 
 var methods = []string{"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"}
 
-// request reads the request of a test case, except for its caller.
+// request reads the HTTP request of a test case. It leaves Request.Caller unset.
 func (r *reader) request(given map[string]*document.Node) (request Request) {
 	request.Method, request.URL = r.call(given["call"])
 	request.Header = r.headers(given["headers"])
@@ -79,8 +79,8 @@ func (r *reader) headers(n *document.Node) http.Header {
 	return header
 }
 
-// requestBody returns the body of a test case's request. The value is encoded as JSON, unless
-// it is a string and the Content-Type is not JSON, as for a form.
+// requestBody returns the body of a test case's request. The value n is encoded as JSON, except that a string is sent
+// unchanged if a Content-Type other than JSON is given, as for a form.
 func requestBody(n *document.Node, contentType string) []byte {
 	mediaType, _, _ := strings.Cut(strings.ToLower(contentType), ";")
 	if n.IsString() && mediaType != "" && !input.IsJSON(strings.TrimSpace(mediaType)) {

@@ -14,8 +14,8 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// maxReplyDepth is the nesting limit for parsing a response. It exceeds the largest allowed limits.depth plus the
-// levels that a batch or a page adds.
+// maxReplyDepth is the nesting limit for parsing a response. It exceeds the largest allowed value of the limits.depth
+// setting, plus the levels that the gateway wraps around a batch or paginated response.
 const maxReplyDepth = 20_000
 
 // Gateway is the gateway under test, together with its rules and its fake backend.
@@ -24,7 +24,8 @@ type Gateway struct {
 	Backend *Backend
 	// Ask serves a request, starting with an empty cache and with all rate limits reset.
 	Ask func(Request) (Reply, error)
-	// AskUnfiltered is like Ask, but runs in audit mode, where field lists, WHERE and BIND are not enforced.
+	// AskUnfiltered is like Ask, but runs in audit mode, which does not enforce field allowlists, row filters (WHERE)
+	// or the request values that the gateway sets (BIND).
 	AskUnfiltered func(Request) (Reply, error)
 	// Audits is true if the configuration enables audit mode. Ask enforces the rules regardless.
 	Audits bool
@@ -35,14 +36,15 @@ type Reply struct {
 	Status int
 	Body   []byte
 
-	// Decision is about the action in the request's URL. Its Refusal is nil if the response came from the backend.
+	// Decision is the rule engine's verdict on the action that the request's URL names. Decision.Refusal is nil if the
+	// response came from the backend.
 	*engine.Decision
-	// Calls holds a decision for each inner call, such as a batch item or a step.
+	// Calls holds the rule engine's verdict on each sub-request, such as an item of a batch or a step of a multi-step action.
 	Calls []*engine.Decision
 }
 
-// targets returns the actions that the request covers: the action in its URL, and the action of each inner call whose
-// fields passed the request check.
+// targets returns the actions that the request counts as tested: the action that the URL names, and the action of each
+// sub-request (such as a batch item) that passed the check of its request fields.
 func (r Reply) targets() (targets []route.Target) {
 	for _, d := range r.Calls {
 		if d.BackendRequest != "" {
@@ -61,8 +63,8 @@ func (r Reply) json() rawjson.Value {
 	return value
 }
 
-// code returns the problem code if the gateway refused the request, or the "code" member of a backend's error response.
-// It returns "" for a successful response.
+// code returns the gateway's error code if the gateway refused the request, or the "code" member of a backend's error
+// response. It returns "" for a successful response.
 func (r Reply) code() string {
 	if r.Refusal != nil {
 		return r.Refusal.Code
@@ -73,8 +75,7 @@ func (r Reply) code() string {
 	return ""
 }
 
-// summary describes the response for a failure message: its status, followed by its error code and detail if it has
-// them.
+// summary describes the response for a failure message: the HTTP status, followed by any error code and detail.
 func (r Reply) summary() string {
 	switch {
 	case r.Refusal != nil:
