@@ -7,18 +7,20 @@ import (
 	"github.com/iogate/iogate/internal/source"
 )
 
-// builder builds the trees of one file and collects its errors. Its messages
-// quote no value, alias or tag, because any of them may be a secret.
+// builder builds the Node trees of one file and collects the file's errors. The error messages never quote a value, a YAML alias or a
+// tag, because any of those may be a secret.
 type builder struct {
 	Options
 	file  string
 	found source.Diagnostics
 
-	anchors       map[*yaml.Node]*Node // the anchored values that are complete
-	anchorsByName map[string]*Node     // the last complete value of each name
+	// anchors maps each YAML node that has an anchor (&name) to its Node, once that Node is fully built.
+	anchors       map[*yaml.Node]*Node
+	anchorsByName map[string]*Node // anchorsByName maps each YAML anchor name to the last fully built Node with that anchor.
 
-	values, aliasValues, bytes int  // how much of each limit is used
-	stopped                    bool // a limit was exceeded
+	// These are the running totals that are checked against Limits.Values, Limits.AliasValues and Limits.Bytes.
+	values, aliasValues, bytes int
+	stopped                    bool // stopped says that a size or depth limit was exceeded, so nothing more is built or reported.
 }
 
 func newBuilder(file string, options Options) *builder {
@@ -39,8 +41,8 @@ func (b *builder) tooDeep(at source.Position) {
 	b.invalid(at, "values are nested more than %d levels deep", MaxDepth)
 }
 
-// withinLimits reports whether building may go on. It reports the first limit
-// that is exceeded as an error at the given position.
+// withinLimits reports whether the tree is still within the size and depth limits. The first limit exceeded is
+// recorded as an error at the given position.
 func (b *builder) withinLimits(at source.Position, depth int) bool {
 	switch {
 	case depth > MaxDepth:
@@ -56,7 +58,7 @@ func (b *builder) withinLimits(at source.Position, depth int) bool {
 	return false
 }
 
-// addMember adds a value to an object, and applies the rule for duplicate keys.
+// addMember adds a value to an object. A duplicate key is an error, except in Lenient mode, where the last value wins.
 func (b *builder) addMember(object, value *Node, key string, keyAt source.Position) {
 	value.Key, value.At = key, keyAt
 	switch i := object.index(key); {

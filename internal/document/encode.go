@@ -10,9 +10,8 @@ import (
 // JSON returns n as compact JSON. Numbers keep their spelling, so none is rounded.
 func (n *Node) JSON() string { return string(n.AppendJSON(nil, math.MaxInt)) }
 
-// AppendJSON appends n to dst as compact JSON. Once dst is longer than limit
-// bytes it leaves out the remaining children, so a result longer than limit
-// may be incomplete.
+// AppendJSON appends n to dst as compact JSON. Once dst is longer than limit bytes, the remaining children are left out, so a result
+// longer than limit may be incomplete.
 func (n *Node) AppendJSON(dst []byte, limit int) []byte {
 	brackets := "{}"
 	switch {

@@ -35,11 +35,12 @@ func (r *jsonReader) value(start int) (n *Node, end int) {
 	}
 	end = rawjson.Skip(r.text, start)
 	literal := r.intern(r.text[start:end])
-	n.Text = strings.Trim(literal, `"`) // shares the literal's memory
+	n.Text = strings.Trim(literal, `"`) // Trim returns a substring, so Text needs no memory of its own.
 	if strings.Contains(literal, `\`) {
 		n.Text = r.intern(rawjson.Unquote(nil, r.text[start:end]))
 	}
-	// A string from another tool's file keeps the escapes that the tool chose.
+	// Keep the original JSON text for output. For a string, do so only in Lenient mode, so that escapes such as \u00e9
+	// in another tool's file are preserved.
 	if r.Lenient || !n.IsString() {
 		n.literal = literal
 	}

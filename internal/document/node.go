@@ -9,8 +9,7 @@ import (
 	"github.com/iogate/iogate/internal/source"
 )
 
-// maxUnindexed is the largest object whose members are found by linear search.
-// Most objects are this small, and so need no map.
+// maxUnindexed is the most members that an object can have and still be searched linearly. Most objects are this small, and so need no map.
 const maxUnindexed = 8
 
 // Node is one value of a document. A nil *Node stands for an absent value, and
@@ -30,26 +29,26 @@ type Node struct {
 	// have their JSON spelling.
 	Text string
 
-	// At is where the entry starts: at its key in an object, and at the item
-	// itself in a list.
+	// At is the node's position in the file: the position of the key for an object member, and of the item itself for a list item.
 	At source.Position
 
-	// A second source.Position would make every node of a large document a quarter larger.
+	// valueLine and valueColumn locate the value, as opposed to its key. A full source.Position would make every node a quarter larger.
 	valueLine, valueColumn int32
 
-	literal  string // the scalar as JSON; empty for a string that is encoded from Text
+	literal  string // literal is the scalar's JSON text. It is empty for a string whose JSON is generated from Text.
 	children []*Node
-	byKey    map[string]int // indexes into children; nil up to maxUnindexed members
+	// byKey maps a member's key to its index in children. It is nil for an object with at most maxUnindexed members.
+	byKey map[string]int
 }
 
-// New returns a node with no children, whose entry and value are at one position.
+// New returns a node with no children. Both At and ValueAt are set to at.
 func New(kind rawjson.Kind, text string, at source.Position) *Node {
 	n := &Node{Kind: kind, Text: text, At: at}
 	n.SetValueAt(at)
 	return n
 }
 
-// ValueAt returns where the value is written. For an alias, that is at its anchor.
+// ValueAt returns the position of the value, as opposed to its key. For a YAML alias (*name), that is the position of the anchored value.
 func (n *Node) ValueAt() source.Position {
 	return source.Position{File: n.At.File, Line: int(n.valueLine), Column: int(n.valueColumn)}
 }
@@ -93,8 +92,8 @@ func (n *Node) String() string {
 	return n.Text
 }
 
-// Children returns the members of an object or the items of a list, in the
-// order of the file. Members that a merge key brings in come last.
+// Children returns the members of an object or the items of a list, in the order of the file. Members from a
+// YAML merge key (<<: *name) come last.
 func (n *Node) Children() []*Node {
 	if n == nil {
 		return nil
@@ -153,9 +152,8 @@ func (n *Node) add(child *Node) {
 	}
 }
 
-// SetPlain makes n the value of an unquoted scalar. The value is a number if
-// the text is a JSON number, a boolean if it is true or false in any letter
-// case, and otherwise a string. So 007 and 2030-01-31 are strings.
+// SetPlain sets n from the text of an unquoted YAML scalar. The value is a number if the text is a JSON number, a boolean if the text
+// is true or false in any letter case, and otherwise a string. So 007 and 2030-01-31 are strings.
 func (n *Node) SetPlain(text string) {
 	n.Text = text
 	switch lower := strings.ToLower(text); {

@@ -30,22 +30,21 @@ type Options struct {
 	// unquoted scalars are typed as Node.SetPlain describes.
 	Lenient bool
 
-	// Refine, if set, is called for each YAML key and value once the node has its
-	// kind, text and position, and before it has children. It may change the
-	// node. Each error that it returns is reported at the node's ValueAt.
+	// Refine, if set, is called for each YAML key and value after the node's kind, text and position are set, and before children are
+	// added. Refine may modify the node. Each error that Refine returns is reported at the node's ValueAt.
 	Refine func(*Node, Style) []error
 }
 
 // Limits bounds the tree of a YAML file, which aliases can make far larger than
 // the text. A JSON file is bounded by its length and by MaxDepth alone.
 type Limits struct {
-	// Values and Bytes bound the number of values and the total length of keys and
-	// scalars. Each use of an alias counts all that the alias stands for.
+	// Values bounds the number of values, and Bytes bounds the total length of keys and scalars. Each use of a YAML alias (*name)
+	// counts as a full copy of the anchored value.
 	Values int
 	Bytes  int
 
-	// AliasValues, if not zero, is a separate limit for the values that aliases
-	// add. Those then do not count against Values.
+	// AliasValues, if not zero, is a separate limit on the number of values that YAML aliases (*name) expand to. Those values then do
+	// not count against the limit Values.
 	AliasValues int
 
 	// FlowDepth, if not zero, bounds the nesting of [] and {}.
@@ -54,8 +53,8 @@ type Limits struct {
 
 // Style describes how a YAML node was written.
 type Style struct {
-	Text     string // a scalar exactly as it was typed, without its quotes and escapes
-	Plain    bool   // the node is a scalar with no quotes and no block indicator
+	Text     string // Text is a scalar's original spelling, with quotes removed and escapes decoded.
+	Plain    bool   // Plain says that the node is an unquoted scalar, and not a block scalar (| or >).
 	Tagged   bool
 	Anchored bool
 	Key      bool // the node is the key of a mapping entry
@@ -83,9 +82,8 @@ func Parse(file string, text []byte, options Options) ([]*Node, source.Diagnosti
 		b.tooDeep(source.Start(file))
 		return nil, b.found
 	}
-	// Other tools hardly ever write YAML that starts with a brace, so if such a file
-	// is not YAML either, the JSON error is the useful one. It is located now, so
-	// that a large text can be freed while its tree is built.
+	// Other tools hardly ever write YAML that starts with a brace, so if such a file fails as YAML too, the JSON error is the one to
+	// report. The error's line and column are computed now, so that a large text can be freed while the YAML tree is built.
 	var asJSON source.Diagnostics
 	if syntax, ok := errors.AsType[*rawjson.SyntaxError](jsonErr); ok && options.Lenient && bytes.HasPrefix(bytes.TrimSpace(text), []byte("{")) {
 		asJSON.Errorf(source.NewLocator(file, text).At(syntax.Offset), "invalid JSON")

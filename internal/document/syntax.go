@@ -16,10 +16,11 @@ import (
 
 // SyntaxError says why a text is not YAML.
 type SyntaxError struct {
-	At      source.Position // where the parser gave up
-	Start   source.Position // where the unfinished construct starts; At if there is none
-	Message string          // the YAML library's message, which may quote the file
-	Hint    string          // advice to append to a message, starting with "; ", or empty
+	At source.Position // At is the position at which the parser failed.
+	// Start is where the unfinished construct, such as an unclosed quote, begins. It equals At if there is no such construct.
+	Start   source.Position
+	Message string // Message is the YAML library's error text, which may quote the file.
+	Hint    string // Hint is advice to append to Message, such as "; indent with spaces, not tabs". It may be empty.
 }
 
 // ParseYAML parses a YAML file, and returns the root of each document in it. In
@@ -47,7 +48,7 @@ func ParseYAML(file string, text []byte, options Options) (roots []*Node, _ sour
 	return roots, b.found, nil
 }
 
-// load runs the YAML library, and returns its node for each document.
+// load parses text with the YAML library, and returns the library's node for each document.
 func (b *builder) load(text []byte) (documents []yaml.Node, err error) {
 	// A gateway reloads its configuration while it serves, so a parser bug that a
 	// half-written file triggers must not end the process.
@@ -64,8 +65,8 @@ func (b *builder) load(text []byte) (documents []yaml.Node, err error) {
 	return documents, err
 }
 
-// checkDepth applies FlowDepth, and bounds the library's recursion. MaxDepth is
-// applied later, to the tree, where it also covers aliases.
+// checkDepth limits the nesting of [] and {} to FlowDepth, and bounds the YAML library's recursion. MaxDepth is enforced later, on the
+// finished tree, so that it also covers the nesting that YAML aliases add.
 func (b *builder) checkDepth(depth int, context *yaml.DepthContext) error {
 	limit := 10_000
 	if context.Kind == yaml.DepthKindFlow {
@@ -77,8 +78,8 @@ func (b *builder) checkDepth(depth int, context *yaml.DepthContext) error {
 	return nil
 }
 
-// controlToSpace replaces the characters that YAML allows nowhere. Descriptions
-// that were pasted into a document often contain them.
+// controlToSpace maps the control characters that YAML forbids to a space. Text that was pasted into a
+// document often contains such characters.
 func controlToSpace(r rune) rune {
 	if unicode.IsControl(r) && r != '\n' && r != '\t' || r == 0xfffe || r == 0xffff {
 		return ' '
@@ -99,8 +100,8 @@ func (b *builder) syntaxError(err error, text []byte) *SyntaxError {
 	return &SyntaxError{b.position(at.Line, at.Column), b.position(start.Line, start.Column), cause.Message, hint(text, max(at.Line, 1))}
 }
 
-// hint names a cause of syntax errors that is hard to see, if it finds one on
-// the given line or the line before.
+// hint returns advice about a hard-to-see cause of a syntax error, such as a tab or a no-break space, on the given line or the line
+// before. It returns "" if it finds no such cause.
 func hint(text []byte, line int) string {
 	lines := strings.SplitN(string(text), "\n", line+1)
 	line = min(line, len(lines))

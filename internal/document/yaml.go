@@ -15,7 +15,7 @@ import (
 
 const mergeKey = "<<"
 
-// value converts a value, and counts it against the limits.
+// value converts a node of the YAML library to a Node, and counts it against the limit on the number of values.
 func (b *builder) value(y *yaml.Node, depth int) *Node {
 	if y.Kind != yaml.AliasNode {
 		b.values++
@@ -49,12 +49,12 @@ func (b *builder) convert(y *yaml.Node, depth int, isKey bool) *Node {
 		n.Kind = rawjson.Array
 	case b.Lenient:
 		setYAMLType(n, y)
-	case !style.Plain || style.Tagged: // a string
+	case !style.Plain || style.Tagged: // A quoted, block or !!str scalar stays a string.
 	case y.Value == "" || y.Value == "~" || strings.EqualFold(y.Value, "null"):
 		n.Kind, n.Text = rawjson.Null, "null"
 	default:
 		n.SetPlain(y.Value)
-		n.Text = cmp.Or(n.literal, n.Text) // True becomes true
+		n.Text = cmp.Or(n.literal, n.Text) // Use the JSON spelling of a boolean, so True becomes true.
 	}
 	if b.Refine != nil && !n.Invalid {
 		for _, err := range b.Refine(n, style) {
@@ -95,8 +95,8 @@ func setYAMLType(n *Node, y *yaml.Node) {
 	}
 }
 
-// alias returns a copy of the value that an alias names. Inside the value that
-// is still being built under that name, the alias means the previous such value.
+// alias returns a copy of the value that a YAML alias (*name) refers to. An alias inside the value anchored as &name refers to the
+// previous value with that anchor name, so no cycle can form.
 func (b *builder) alias(y *yaml.Node, at source.Position, depth int) *Node {
 	target := cmp.Or(b.anchors[y.Alias], b.anchorsByName[y.Value])
 	if target == nil {
@@ -107,7 +107,7 @@ func (b *builder) alias(y *yaml.Node, at source.Position, depth int) *Node {
 	return n
 }
 
-// clone makes a deep copy for an alias, and counts the copy against the limits.
+// clone deep-copies an anchored value for a YAML alias (*name), and counts the copy against the size limits.
 func (b *builder) clone(original *Node, aliasAt source.Position, depth int) *Node {
 	if b.AliasValues > 0 {
 		b.aliasValues++
@@ -116,7 +116,8 @@ func (b *builder) clone(original *Node, aliasAt source.Position, depth int) *Nod
 	}
 	b.bytes += len(original.Text)
 	n := *original
-	n.children = nil // byKey is shared, since a finished object never changes
+	// The children are copied below. The byKey map stays shared with the original, because a finished object never changes.
+	n.children = nil
 	for _, child := range original.children {
 		if original.IsObject() {
 			b.bytes += len(child.Key)
@@ -154,8 +155,8 @@ func (b *builder) addMembers(object *Node, y *yaml.Node, depth int) {
 	}
 }
 
-// merge adds the members that the value of a merge key brings in. That value is
-// a mapping or a list of mappings. A key that the object has already is kept.
+// merge adds to object the members from a YAML merge key (<<: *name), whose value is a mapping or a list of mappings. Members that
+// object already has are not overwritten.
 func (b *builder) merge(object, value *Node) {
 	bases := []*Node{value}
 	if value.IsList() {

@@ -32,8 +32,8 @@ func Any(value rawjson.Value, path filter.Path, test func(rawjson.Value) bool) b
 	return len(value) > 0 && skipUnlessAny(value, i, path, test) < 0
 }
 
-// skipUnlessAny is Any for the value at offset i. It returns -1 if there is a match, and otherwise the offset past that
-// value.
+// skipUnlessAny is like Any, for the JSON value at offset i. It returns -1 if test accepts a value at path, and
+// otherwise the offset past the JSON value.
 func skipUnlessAny(text []byte, i int, path filter.Path, test func(rawjson.Value) bool) int {
 	return rawjson.EachRecord(text, i, func(start int) int {
 		if len(path) == 0 || text[start] != '{' {

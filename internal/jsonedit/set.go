@@ -7,14 +7,14 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
-// Edit is a value to put at a path.
+// Edit tells SetAll to set the JSON value at Path to Value.
 type Edit struct {
 	Path  filter.Path
 	Value rawjson.Value
 }
 
-// Set returns a copy of value in which the value at path is replaced by to. It creates any missing objects along the
-// path. It returns false if the path leads through a scalar, or to an array element that does not exist.
+// Set returns a copy of value with the argument to stored at path. It creates any missing objects along the path. It returns false if
+// the path leads through a scalar, or to an array element that does not exist.
 func Set(value rawjson.Value, path filter.Path, to rawjson.Value) (rawjson.Value, bool) {
 	return SetAll(value, Edit{path, to})
 }
@@ -38,8 +38,8 @@ func SetAll(value rawjson.Value, edits ...Edit) (rawjson.Value, bool) {
 	return e.out, true
 }
 
-// change is a node in the tree of edits, and stands for one member or element. If value is set, it replaces the old
-// value first. The changes in inside are then applied to the result.
+// change is a node in the tree of edits, and stands for one object member or array element. If the field value is not nil, it first
+// replaces the old JSON value. The child edits in the field inside are then applied to the result.
 type change struct {
 	name   string
 	index  int
@@ -57,8 +57,8 @@ func (c *change) child(name string) *change {
 	return child
 }
 
-// editor builds the edited JSON in out. Each of its methods appends the value at offset i of text with a change
-// applied, and returns the offset past the original value, or -1 if the change is impossible.
+// editor builds the edited JSON in out. Each of its methods appends the value at offset i of text with the edit c applied, and returns
+// the offset past the original value, or -1 if the edit is impossible.
 type editor struct{ out []byte }
 
 func (e *editor) apply(c *change, text []byte, i int) int {

@@ -48,9 +48,8 @@ func AppendMembers(dst []byte, object rawjson.Value, write MemberWriter) []byte 
 	return dst
 }
 
-// AppendObjectAt is like AppendObject, for the object at offset i of text. AppendObjectAt and write each return the
-// offset past the value that they have read, so a recursive rewrite reads the text only once, however deeply it is
-// nested.
+// AppendObjectAt is like AppendObject, for the object at offset i of text. Both this function and the callback write return the offset
+// past the value that they have read, so a recursive rewrite reads the text only once, however deeply the JSON is nested.
 func AppendObjectAt(dst, text []byte, i int, write func(dst, name []byte, start int) ([]byte, int)) (_ []byte, end int) {
 	dst = append(dst, '{')
 	end = rawjson.EachMember(text, i, func(name rawjson.Value, start int) (end int) {

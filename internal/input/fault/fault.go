@@ -11,7 +11,7 @@ import (
 
 const (
 	maxFields    = 100 // The most fields that a List holds.
-	maxExplained = 5   // The most fields whose reasons appear in the detail of the error.
+	maxExplained = 5   // The most fields whose reasons are spelled out in the error message.
 )
 
 // Reasons that several checks give. Each completes a sentence that starts with the name of a field.
@@ -24,7 +24,7 @@ const (
 // List holds the fields that have one kind of fault, each with a reason. Fields are given as dotted paths, such as address.city.
 type List struct {
 	fields, reasons []string
-	exempt          []string // Add ignores these fields and the fields inside them.
+	exempt          []string // Add ignores these dotted paths, and any field nested under them.
 }
 
 // IsFull reports whether Add would ignore any further field, so that a check can skip building the field's name.
@@ -83,17 +83,18 @@ type Report struct {
 	pending   []string
 }
 
-// Init prepares an empty report. If strips is true, AddUnlisted ignores the fields outside the allowlist.
-// The pending fields hold placeholder values, so they are never reported as invalid or missing, and never stripped.
+// Init prepares an empty report. If strips is true, fields outside the allowlist are dropped from the request instead of being
+// reported. pending lists the fields that hold a placeholder until an earlier call supplies the value. A pending field is never
+// reported as invalid or missing, and never stripped.
 func (r *Report) Init(allowlist *filter.Tree, strips bool, pending []string) {
 	r.allowlist, r.strips, r.pending = allowlist, strips, pending
 	r.Invalid.exempt, r.Missing.exempt = pending, pending
 }
 
-// HasPending reports whether the request has any pending field.
+// HasPending reports whether any request field holds a placeholder for a value that an earlier call has yet to supply.
 func (r *Report) HasPending() bool { return r.pending != nil }
 
-// IsPending reports whether a field is pending or contains a pending field.
+// IsPending reports whether a field, or a field nested in it, holds a placeholder for a value that an earlier call has yet to supply.
 func (r *Report) IsPending(field string) bool {
 	return slices.ContainsFunc(r.pending, func(pending string) bool { return isWithin(pending, field) })
 }
@@ -134,8 +135,8 @@ func (r *Report) suggest(field string) string {
 	return ""
 }
 
-// AddMisread records a field that a backend could mistake for the other field. Such a field is refused
-// even where unknown fields are stripped, because the caller may have meant a field that they are allowed to send.
+// AddMisread records that a backend could mistake field for the field named other, such as Role for role. The request is refused even
+// if unknown fields are normally stripped, because the caller may have meant a field that they are allowed to send.
 func (r *Report) AddMisread(field, other string) {
 	r.Unlisted.Add(field, "could be read by the backend as "+problem.Clip(other)+"; spell it another way")
 }

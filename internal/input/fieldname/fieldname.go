@@ -19,20 +19,20 @@ import (
 )
 
 const (
-	// Separator stands between the member names of a field.
+	// Separator joins the member names of a nested field, so address.city is stored as "address\x00city".
 	Separator = "\x00"
-	// ListMark stands before each list index of an indexed field.
+	// ListMark precedes each list index in a stored field path, so tags[0] is stored as "tags\x010".
 	ListMark = "\x01"
-	// MaxSegments is the most segments that a name may have. It is also PHP's nesting limit, beyond which
-	// PHP drops the whole top-level field, including any value that the gateway has set inside it.
+	// MaxSegments is the most segments that a parameter name may have; a[b][c] has three. It is also PHP's nesting limit, beyond which
+	// PHP drops the whole top-level field, including any value that the gateway has set inside that field.
 	MaxSegments = 2 * filter.MaxPathLength
-	// MaxLength is how many bytes of a name are examined. No path in the rules is longer.
+	// MaxLength is how many bytes of a parameter name are examined. No field path in the rule files is longer.
 	MaxLength = 4 << 10
 	// MethodOverride is the field by which Rails, Laravel, WordPress and others let a request choose another HTTP method.
 	MethodOverride = "_method"
 )
 
-// Of returns the field for a path, which must not be empty.
+// Of joins the member names of a path with Separator. The path must not be empty.
 func Of(path filter.Path) string {
 	field := path[0].Name
 	for _, step := range path[1:] {
@@ -41,7 +41,7 @@ func Of(path filter.Path) string {
 	return field
 }
 
-// Path is the inverse of Of. It returns nil for the empty field.
+// Path splits a field at each Separator, and so is the inverse of Of. It returns nil for "".
 func Path(field string) (path filter.Path) {
 	for name := range strings.SplitSeq(field, Separator) {
 		if field != "" {
@@ -60,7 +60,7 @@ func Top(field string) string {
 	return top
 }
 
-// Inside reports whether field equals outer or lies inside it.
+// Inside reports whether field equals outer or is nested in outer, as address.city is nested in address.
 func Inside(field, outer string) bool {
 	rest, ok := strings.CutPrefix(field, outer)
 	return ok && (rest == "" || rest[0] == Separator[0])
@@ -84,20 +84,20 @@ func Overlap(a, b string) bool { return Inside(a, b) || Inside(b, a) }
 // OverlapFold is like Overlap, but ignores letter case.
 func OverlapFold(a, b string) bool { return InsideFold(a, b) || InsideFold(b, a) }
 
-// EndsInIndex reports whether an indexed field names an element of a list, as tags[0] and tags[] do.
+// EndsInIndex reports whether a field path ends in a list index, as tags[0] and tags[] do.
 func EndsInIndex(indexed string) bool {
 	return strings.LastIndex(indexed, ListMark) > strings.LastIndex(indexed, Separator)
 }
 
-// HasListAbove reports whether the first list in an indexed field is the given field or contains it.
-// For example, owner[0].name makes owner a list, which then contains the field owner.id.
+// HasListAbove reports whether field equals, or is nested in, the first list that the path indexed goes through. For example, it is
+// true for owner[0].name and the field owner.id, because the index makes owner a list.
 func HasListAbove(indexed, field string) bool {
 	list, _, isList := strings.Cut(indexed, ListMark)
 	return isList && list != "" && Inside(field, list)
 }
 
-// ElementAbove returns the longest prefix of an indexed field that names a list element which would contain the given field.
-// For items[2].note and the field items.owner, that is items[2]. It returns "" if there is no such element.
+// ElementAbove returns the longest prefix of the path indexed that names a list element which would contain field. For items[2].note
+// and the field items.owner, that is items[2]. It returns "" if there is no such element.
 func ElementAbove(indexed, field string) (element string) {
 	names, end := strings.Split(field, Separator), 0
 	for depth, step := range strings.Split(indexed, Separator) {
@@ -121,8 +121,9 @@ type Segment struct {
 // LooksLikeIndex reports whether the segment is empty or has only digits.
 func (s Segment) LooksLikeIndex() bool { return s.Name == "" || decimal.IsDigits(s.Name) }
 
-// Split splits a parameter's name at dots and brackets, using buffer, which must be empty, for the result.
-// A malformed name, which backends could split in different ways, becomes a single segment. Only the wildcard "*" grants such a name.
+// Split splits a parameter's name at dots and brackets, and appends the segments to buffer, which must be empty. A
+// malformed name such as a[b, which backends could split in different ways, becomes a single segment. An allowlist permits
+// such a name only through the wildcard "*".
 func Split(buffer []Segment, name string) []Segment {
 	segments := buffer
 	for rest := "." + name; rest != ""; {
@@ -144,7 +145,7 @@ func Split(buffer []Segment, name string) []Segment {
 	return segments
 }
 
-// Format returns the parameter name for an indexed field: a[b][0][c] if the nesting is configs.Brackets, and otherwise a.b[0].c.
+// Format turns a field path with list indexes into a parameter name: a[b][0][c] if nesting is configs.Brackets, or else a.b[0].c.
 func Format(indexed string, nesting configs.Nesting) string {
 	var name strings.Builder
 	for closer := ""; ; {

@@ -14,7 +14,8 @@ import (
 
 var phpName = strings.NewReplacer(" ", "_", ".", "_", "[", "_")
 
-// AppendReadings appends the fields that common parsers find in a parameter's name. The result may have duplicates.
+// AppendReadings appends each field that a common backend parser could take a parameter's name to mean. For example, Go reads user.id
+// literally, and PHP reads it as user_id. The result may have duplicates.
 func AppendReadings(readings []string, name string) []string {
 	readings = append(readings, name)
 	if !strings.ContainsAny(name, " .[]") {
@@ -62,7 +63,7 @@ func nestedNames(text string) (leading, all string, wellFormed bool) {
 	return all[:leadingEnd], all, false
 }
 
-// AnyPair reports whether a relation, such as Inside, holds between some reading of one name and some reading of another.
+// AnyPair reports whether related(a, b) is true for any a in as and any b in bs.
 func AnyPair(as, bs []string, related func(a, b string) bool) bool {
 	return slices.ContainsFunc(as, func(a string) bool {
 		return slices.ContainsFunc(bs, func(b string) bool { return related(a, b) })
@@ -77,7 +78,7 @@ func RailsTop(name string) string {
 
 var unusualIndex = regexp.MustCompile(`^\s*[+-]?\s*((\p{Nd}[\p{Nd}_]*\.?\d*|\.\d+)([eE][+-]?\d+)?|0[xXoObB][[:xdigit:]]+)\s*$`)
 
-// IsUnusualIndex reports whether a segment is not plain digits, but is still a number to some parser, as -1, +0 and 1e0 are.
+// IsUnusualIndex reports whether name is not plain digits, but some parser would still take it for a list index, such as -1, +0 or 1e0.
 func IsUnusualIndex(name string) bool {
 	return !StartsWithLetter(name) && !decimal.IsDigits(name) && unusualIndex.MatchString(name)
 }

@@ -21,12 +21,12 @@ import (
 // Node holds the rules for one field and for the fields inside it. Each of its trees may be nil.
 // Stepping through a nil tree costs nothing, so a check sets only the trees that it needs.
 type Node struct {
-	Grant   *filter.Tree  // What the caller may send. Nil grants nothing.
-	Ignored *filter.Tree  // What IGNORE drops instead of refusing.
-	Types   *rules.Types  // The types that VALUES declares.
-	Limits  *rules.Limits // The limits that VALUES declares under accepts.
-	// Names is for finding case variants that the caller may not send. It is nil inside a
-	// field that is granted in full, and for a field that is not granted, because variants do not matter there.
+	Grant   *filter.Tree  // The allowlist of the fields that the caller may send. Nil allows nothing.
+	Ignored *filter.Tree  // The fields in the IGNORE rule, which are dropped from a request instead of being refused.
+	Types   *rules.Types  // The field types that the VALUES section of the rules declares.
+	Limits  *rules.Limits // The value constraints, such as maxLength, from the accepts key in the VALUES section of the rules.
+	// Names holds the field names that the rules use, to detect a name that differs from a forbidden field only in letter case. It is
+	// nil where that cannot matter: for a forbidden field, and inside a field whose whole content is allowed.
 	Names *NameTree
 }
 
@@ -53,12 +53,15 @@ func (n Node) Type() iostate.Type { return n.Types.Type() }
 // Location is the field that a parameter's name or a JSON Pointer leads to, with the rules for that field.
 type Location struct {
 	Node
-	Field, Indexed string       // The field without and with its list indexes; see package fieldname.
-	ScalarParent   iostate.Type // The type of a scalar field that the name wrongly treats as an object or a list, or "".
-	Single         bool         // The indexed field has a scalar type and no [], so it can have only one value.
+	// Field is the path without list indexes (items.sku), and Indexed has them (items[0].sku). See the encoding in package fieldname.
+	Field, Indexed string
+	// ScalarParent is the type of a scalar field that the name wrongly descends into, as age[x] does if age is a number. Otherwise it is "".
+	ScalarParent iostate.Type
+	// Single says that the parameter can have only one value: its declared type is scalar, and its name has no [].
+	Single bool
 }
 
-// Locate follows the segments of a name from this node.
+// Locate returns the field that a parsed parameter name, such as items[0].sku, refers to, starting from n.
 func (n Node) Locate(segments []fieldname.Segment) Location {
 	at := Location{Node: n, Single: true}
 	var names, steps []string
@@ -81,8 +84,8 @@ func (n Node) Locate(segments []fieldname.Segment) Location {
 	return at
 }
 
-// isIndex reports whether a segment is a list index, as in tags[] and items[0]. A number is
-// a member name instead where the rules expect one, as in byId[7] if they grant byId.* or declare byId an object.
+// isIndex reports whether a segment is a list index, as in tags[] and items[0]. A number is an object key instead where the rules
+// expect a key: the 7 in byId[7] is a key if the rules allow byId.* or declare byId an object.
 func (n Node) isIndex(s fieldname.Segment) bool {
 	switch {
 	case !s.Bracketed || !decimal.IsDigits(s.Name):
@@ -93,7 +96,7 @@ func (n Node) isIndex(s fieldname.Segment) bool {
 	return n.Grant.Member(s.Name) == nil
 }
 
-// FieldOf returns the field that the segments name if every bracketed number is taken for a list index.
+// FieldOf returns the field path for a parsed name, dropping every bracketed number as a list index: items[0].sku gives items.sku.
 func FieldOf(segments []fieldname.Segment) string {
 	return Node{Grant: filter.Everything}.Locate(segments).Field
 }

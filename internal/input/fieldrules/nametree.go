@@ -15,20 +15,23 @@ import (
 // NameTree is the set of fields that the rules mention for any role. Names that differ only in letter case share a node, because
 // some backends treat them as one field. Such names are called case variants of each other. The nil NameTree is empty.
 type NameTree struct {
-	spellings []string // The case variants of this node's name that the rules use.
+	spellings []string // The spellings of this field's name that the rules use, such as userId and UserID.
 	isLeaf    bool     // Some path in the rules ends at this node.
 	members   map[string]*NameTree
-	others    *NameTree   // The node for the wildcard "*".
-	shapes    []*NameTree // The trees of the shapes that apply here. Their members count as members of this node.
+	others    *NameTree // The node for the wildcard "*".
+	// shapes holds the trees of the named, reusable field lists (SHAPES) that apply here. Their members count as members of this node.
+	shapes []*NameTree
 }
 
-// NameBuilder adds field lists to name trees. It builds the tree of each shape only once, so shapes can refer to each other in cycles.
+// NameBuilder adds field lists to name trees. It builds the tree of each shape (a named, reusable field list) only once, so
+// shapes can refer to each other in cycles.
 type NameBuilder struct {
 	Shapes *rules.Shapes
-	Built  map[string]*NameTree // The tree of each shape so far, by the shape's name. It must not be nil.
+	// Built caches the tree of each shape (a named, reusable field list) by the shape's name. The map must not be nil.
+	Built map[string]*NameTree
 }
 
-// AddLists adds the fields and shapes of the lists to a tree.
+// AddLists adds the fields in lists to t, and links t to the trees of the named field lists (shapes) that they include.
 func (b NameBuilder) AddLists(t *NameTree, lists []iostate.FieldList) {
 	for _, list := range lists {
 		for _, field := range list.Fields {
@@ -76,7 +79,8 @@ func (t *NameTree) grow(path iostate.Path) *NameTree {
 	return t
 }
 
-// Member returns the node for a member in any letter case, or nil. Where shapes apply, it merges their nodes into a new one.
+// Member returns the node for a member name, ignoring letter case, or nil. If t includes named field lists (shapes), the result is a
+// new node that merges the matches from t and from those lists.
 func (t *NameTree) Member(name string) *NameTree {
 	switch {
 	case t == nil:
@@ -97,7 +101,7 @@ func (t *NameTree) Member(name string) *NameTree {
 	return merged
 }
 
-// withShapes returns the node and the trees of all the shapes that apply to it, directly or indirectly, each once.
+// withShapes returns t and the tree of every named field list (shape) that t includes, directly or indirectly, without duplicates.
 func (t *NameTree) withShapes() []*NameTree {
 	all := []*NameTree{t}
 	for i := 0; i < len(all); i++ {
@@ -110,7 +114,7 @@ func (t *NameTree) withShapes() []*NameTree {
 	return all
 }
 
-// ownMember is Member without the members of shapes.
+// ownMember is like Member, but does not search the named field lists (shapes) that t includes.
 func (t *NameTree) ownMember(name string) *NameTree {
 	return cmp.Or(t.members[casefold.String(name)], t.others)
 }
@@ -120,7 +124,7 @@ func (t *NameTree) HasSpelling(name string) bool {
 	return t != nil && slices.Contains(t.spellings, name)
 }
 
-// Has reports whether the rules mention a field, with its last name in exactly that letter case.
+// Has reports whether the rules mention a field. Letter case must match only in the last name of the path, such as city in address.city.
 func (t *NameTree) Has(field string) bool {
 	var last string
 	for name := range strings.SplitSeq(field, fieldname.Separator) {
@@ -129,8 +133,8 @@ func (t *NameTree) Has(field string) bool {
 	return t.HasSpelling(last)
 }
 
-// HasCaseVariants reports whether a granted name could be a case variant of another name in the tree.
-// If it could not, the request check skips the search for case variants.
+// HasCaseVariants reports whether an allowed field name could differ only in letter case from another name in the tree. If not, the
+// request check skips the search for such names.
 func (t *NameTree) HasCaseVariants() bool {
 	if t == nil {
 		return false
@@ -140,10 +144,12 @@ func (t *NameTree) HasCaseVariants() bool {
 			return true
 		}
 	}
-	return t.shapes != nil || t.others.HasCaseVariants() // Shapes are merged only during a lookup, so assume that they have variants.
+	// Included field lists (shapes) are merged only in Member, so assume that they have names that differ only in letter case.
+	return t.shapes != nil || t.others.HasCaseVariants()
 }
 
-// ForbiddenVariant returns a case variant of name that the parent object's allowlist does not grant in full, or "" if there is none.
+// ForbiddenVariant returns a name in the rules that differs from name only in letter case, and that the allowlist parent does not allow
+// with all its nested fields. It returns "" if there is none.
 func (t *NameTree) ForbiddenVariant(name string, parent *filter.Tree) string {
 	if t == nil {
 		return ""
@@ -156,8 +162,9 @@ func (t *NameTree) ForbiddenVariant(name string, parent *filter.Tree) string {
 	return ""
 }
 
-// Withheld returns a field that the rules mention but the allowlist does not grant, and that a backend would set if it received
-// the given field. It returns "" if there is none. The trees hold the names of the whole API version and of the action's requests.
+// Withheld returns the forbidden field that a backend would set if it received field, or "" if there is none. A field is forbidden if
+// the rules mention it but the allowlist grant does not allow it. The trees version and action hold the field names used in the whole
+// API version and in the requests of this action (endpoint).
 func Withheld(field string, grant *filter.Tree, version, action *NameTree) string {
 	for rest, more := field, true; more && grant != filter.Everything; {
 		prefix := field[:len(field)-len(rest)]

@@ -28,7 +28,7 @@ func (k key) name(text []byte) []byte {
 	return rawjson.Unquote(nil, text[start:rawjson.SkipString(text, start)])
 }
 
-// appendKey appends a key. When a long slice is full, it grows the slice just once, to as many keys as the rest of the body could hold.
+// appendKey appends k to keys. If keys is long and full, it is grown just once, to fit as many keys as rest, the unread body, could hold.
 func appendKey(keys []key, k key, rest []byte) []key {
 	const long, shortestMember = 1024, len(`"":0,`)
 	if len(keys) == cap(keys) && len(keys) >= long {

@@ -10,39 +10,46 @@ import (
 )
 
 const (
-	maxCached        = 512 // The most fields that are cached for one body. It is a power of two.
-	maxCachedMembers = 128 // The most members of one field that are cached.
+	// maxCached is the most distinct fields whose rules are cached while one body is checked. It is a power of two.
+	maxCached        = 512
+	maxCachedMembers = 128 // maxCachedMembers is the most child fields of one object field whose rules are cached.
 )
 
-// field is the walker's state for one field of the body, such as items.sku. All the elements of a list share it, so the rules are
-// looked up once per field and not once per value. It also remembers the order of the members, which usually repeats in every element.
+// field is the walker's state for one field of the body, such as items.sku. All the elements of a list share one field, so the rules
+// are looked up once and not for each value. A field also remembers the order of its members, which usually repeats in every element.
 type field struct {
-	label       []byte // The raw text before the value when the member was last parsed: whitespace, the quoted name and the colon.
-	first, next *field // The predictions for this object's first member, and for the member that follows this one.
-	objects     int    // The number of objects that have been values of this field.
-	values      int    // The number of the parent's objects that have had this member.
-	lastIn      int    // The value of parent.objects when this member was last seen. It reveals a duplicate key.
+	// label is the raw text that preceded this member's value when last parsed, such as ` "sku": `, including whitespace.
+	label []byte
+	// first is the member expected to come first in this object, and next is the sibling expected after
+	// this member, going by earlier objects.
+	first, next *field
+	objects     int // How many JSON objects have been seen as values of this field.
+	values      int // How many of the parent field's objects contained this member.
+	// lastIn is parent.objects at the time this member was last seen. If the two are still equal at the
+	// next sighting, the key is a duplicate.
+	lastIn int
 
 	takesScalars bool // The allowlist grants a string, a number or a boolean here.
-	isCached     bool // The field is in the cache. Otherwise this struct serves a single value and is then reused.
+	// isCached says that this struct is kept in fieldCache. If false, the struct describes a single value and is then reused.
+	isCached     bool
 	isNamed      bool // The field has a name, as every field does except the top level of a body.
-	wasNull      bool // The whole value of the member has been null at least once.
+	wasNull      bool // The member's value has been null at least once. A null inside a list does not count.
 	wasNotObject bool // A scalar or an empty list has been a value of this field at least once.
-	refused      bool // A fault of this field has been recorded, so further faults of it are skipped.
+	refused      bool // An error has already been reported for this field, so further errors for it are skipped.
 	check        valueCheck
 
 	parent  *field
 	name    []byte
-	index   int // The index in fieldCache.cached.
-	level   int // The number of ancestors.
-	members int // The number of members that are cached.
+	index   int // This field's index in fieldCache.cached.
+	level   int // The field's nesting depth, which is 0 for the root.
+	members int // How many of this field's child fields are in the cache.
 	rules   fieldrules.Node
 }
 
-// valueCheck is what the whole value of a field must satisfy. The zero valueCheck accepts every value.
+// valueCheck holds the checks for a field's value as a whole, not for its list elements. The zero valueCheck accepts every value.
 type valueCheck struct {
 	valuetype.Checker
-	required bool // REQUIRED lists the field, so the walker must notice a null.
+	required bool // The field is required by the rules, so a null value must be detected.
 }
 
 func (f *field) setRules(rules fieldrules.Node) {
@@ -69,7 +76,8 @@ func (c *fieldCache) reset() {
 	c.count, c.spare = 0, c.spare[:min(len(c.spare), maxCachedMembers)]
 }
 
-// root returns the field for the whole text. The name is empty for a body, and is the dotted target for the value of a patch operation.
+// root returns the field for the top-level JSON value. The name is "" for a request body. For the value of a JSON Patch operation, it
+// is the dotted path that the operation writes to.
 func (c *fieldCache) root(name string, rules fieldrules.Node) *field {
 	top := &c.cached[0]
 	top.name, top.isNamed, top.isCached, c.count = []byte(name), name != "", true, 1
@@ -102,8 +110,8 @@ func (c *fieldCache) member(parent *field, name []byte, hash uint32) (f *field, 
 	return f, true
 }
 
-// predict returns the field whose label is a prefix of text, or nil. It tries f and the two members
-// that followed f before, because an object may lack some optional members.
+// predict guesses which object member comes next in text, without parsing the name. It returns the field whose label (such as `"sku":`)
+// starts text, or nil. It tries f and the two members that followed f in earlier objects, because optional members may be absent.
 func (f *field) predict(text []byte) *field {
 	for range 3 {
 		if f == nil || bytes.HasPrefix(text, f.label) {
@@ -137,7 +145,8 @@ func (f *field) appendPath(path [][]byte) [][]byte {
 	return path
 }
 
-// presentEverywhere computes Summary.Present from the counters of a finished walk.
+// presentEverywhere returns a bit set in which bit i says that required[i] was present and not null in every record of the body. Call
+// it only after the whole body has been walked.
 func (c *fieldCache) presentEverywhere(required []iostate.Field) (present uint64) {
 	for n := range c.count {
 		at := &c.cached[n]

@@ -17,7 +17,7 @@ import (
 	"github.com/iogate/iogate/iostate"
 )
 
-// Parse validates the syntax of a JSON body that may be nested at most depth levels deep. Its errors are meant for the caller.
+// Parse validates the syntax of a JSON body that may be nested at most depth levels deep. Its errors are worded for the API client.
 func Parse(text []byte, depth int) (rawjson.Value, error) {
 	value, err := rawjson.Parse(text, depth)
 	if errors.Is(err, rawjson.ErrTooDeep) {
@@ -29,12 +29,12 @@ func Parse(text []byte, depth int) (rawjson.Value, error) {
 	return value, nil
 }
 
-// Summary is what Body has found in a body, apart from its faults. It lets the request check skip further passes over the body.
+// Summary holds facts that the function Body noticed while validating a JSON body, so that later checks need not scan the body again.
 type Summary struct {
 	HasUnlisted bool // The body has a field outside the allowlist.
-	HasIgnored  bool // The body has a field that IGNORE drops.
+	HasIgnored  bool // The body has a field that the IGNORE rule drops instead of refusing.
 	HasOp       bool // A top-level object has a member named op, so a backend might treat the body as a JSON Patch.
-	HasMethod   bool // A top-level object has the member fieldname.MethodOverride.
+	HasMethod   bool // A top-level object has a member named _method, which some backends let override the HTTP method.
 	// Present has bit i set if required field i is certainly present, and not null, in every record of the body.
 	Present uint64
 }
@@ -62,7 +62,8 @@ func Body(text []byte, root fieldrules.Node, required []iostate.Field, depth int
 	return nil, Summary{}, cmp.Or(w.err, rawjson.Finish(text, end))
 }
 
-// PatchValue checks the valid JSON that a patch writes to a location. Fields outside the allowlist are always faults, even if the app strips unknown fields.
+// PatchValue checks the value that a JSON Patch operation writes to the location at. The value must be valid JSON. Fields outside the
+// allowlist are always reported, even if unknown fields are normally stripped.
 func PatchValue(value rawjson.Value, at fieldrules.Location, faults *fault.Report) {
 	w := newWalker(value, faults)
 	defer w.release()
@@ -70,16 +71,16 @@ func PatchValue(value rawjson.Value, at fieldrules.Location, faults *fault.Repor
 	w.value(0, w.root(fieldname.Dotted(at.Field), at.Node), math.MaxInt, !fieldname.EndsInIndex(at.Indexed))
 }
 
-// Distinct refuses valid JSON in which an object has the same key twice.
+// Distinct returns an error if any object in value, which must be valid JSON, has the same key twice.
 func Distinct(value rawjson.Value) error {
-	w := newWalker(value, nil) // The walk needs no fault report, because every field is granted.
+	w := newWalker(value, nil) // No fault report is needed, because the walk below allows every field.
 	defer w.release()
 	w.value(0, w.root("", fieldrules.Node{Grant: filter.Everything}), math.MaxInt, true)
 	return w.err
 }
 
-// Limits checks the valid JSON value of a field against the limits in that field's rules. The field is empty for a whole body.
-// The argument whole is false if the value is only one element of the field's list, in which case minItems and maxItems do not apply to it.
+// Limits checks a field's value, which must be valid JSON, against the constraints in node, such as maxLength. For a whole body, field
+// is "". Pass false for whole if value is only one element of the field's list, so that minItems and maxItems are not applied.
 func Limits(value rawjson.Value, field string, node fieldrules.Node, whole bool, invalid *fault.List) {
 	if node.Limits != nil {
 		w := limitWalker{text: value, invalid: invalid}
@@ -90,7 +91,8 @@ func Limits(value rawjson.Value, field string, node fieldrules.Node, whole bool,
 	}
 }
 
-// limitWalker implements Limits. It enters only the members that have limits. Its methods return the offset past the value that they have checked.
+// limitWalker checks JSON against value constraints such as maxLength, and skips the members that have none. Its methods return the
+// offset past the value that they have checked.
 type limitWalker struct {
 	text    []byte
 	path    [][]byte
@@ -104,7 +106,7 @@ func (w *limitWalker) refuse(reason string) {
 	}
 }
 
-// field checks the value at offset i, and the number of its items.
+// field checks the value at offset i against its constraints, including minItems and maxItems if whole is true.
 func (w *limitWalker) field(i int, node fieldrules.Node, whole bool) int {
 	count := 0
 	end := w.items(i, node, &count)

@@ -5,29 +5,31 @@ import (
 	"github.com/iogate/iogate/iostate"
 )
 
-// After maxMisses consecutive elements have failed to match, a pattern is recorded and tried only once in every retryEvery elements.
+// After maxMisses list elements in a row have differed in structure from the recorded element, the walker records and compares elements
+// only once in every retryEvery elements.
 const maxMisses, retryEvery = 4, 16
 
-// repeats lets the walker skip a list element that has the same structure as an earlier one and differs only in its scalar values.
-// The earlier element is recorded as a pattern, with a hole for each scalar. An element that matches the pattern can have
-// no new fault, unless a scalar has the wrong type or a required one is null. Only one list has a pattern at any time:
-// the outermost list whose elements are small enough.
+// repeats lets the walker skip a list element that has the same structure as an earlier element and differs only in its scalar values.
+// The earlier element is recorded as a pattern, with a placeholder (hole) for each scalar. An element that matches the pattern can have
+// no new fault, unless a scalar has the wrong type or a required scalar is null. Only one list has a pattern at any time: the outermost
+// list whose elements are small enough.
 type repeats struct {
-	pattern   filter.Pattern
-	typed     []typedHole
-	list      int // The offset of the first element of the list that has the pattern, or 0 for none.
+	pattern filter.Pattern
+	typed   []typedHole
+	// list is the body offset of the first element of the list that pattern was recorded from, or 0 if there is no pattern.
+	list      int
 	recording bool
 	misses    int // The number of consecutive elements that have not matched the pattern.
 }
 
-// typedHole is a hole of the pattern whose scalar must be checked in each element.
+// typedHole identifies a scalar in the recorded list element whose type, or non-null value, must be checked again in each later element.
 type typedHole struct {
 	number int
 	valueCheck
 }
 
-// element checks the list element at offset i, which is an object or an array, and uses the pattern if it can.
-// The argument list is the offset of the list's first element.
+// element checks the list element at offset i, which is an object or an array. It skips the full check if the element has the same
+// structure as a recorded earlier element. The argument list is the offset of the list's first element.
 func (w *walker) element(i int, at *field, depth, list int) int {
 	r := w.repeats
 	switch r.list {
@@ -40,7 +42,7 @@ func (w *walker) element(i int, at *field, depth, list int) int {
 				return end
 			}
 		}
-		// Keep the pattern after one element that differs, but record a new pattern after two in a row.
+		// Keep the recorded element as the pattern after one mismatch, but record a new pattern after two mismatches in a row.
 		if r.misses++; r.misses != 2 && r.misses%retryEvery != 0 {
 			return w.value(i, at, depth, false)
 		}
@@ -57,7 +59,7 @@ func (w *walker) element(i int, at *field, depth, list int) int {
 	return end
 }
 
-// match reports whether the element at offset i matches the pattern and has scalars that pass their checks.
+// match reports whether the list element at offset i has the same structure as the recorded element, and has only valid scalars.
 func (r *repeats) match(text []byte, i int) (end int, ok bool) {
 	if end, ok = r.pattern.Match(text, i); !ok {
 		return 0, false
@@ -70,7 +72,8 @@ func (r *repeats) match(text []byte, i int) (end int, ok bool) {
 	return end, true
 }
 
-// note turns the scalar between two offsets into a hole, if a pattern is being recorded. It is separate from addHole so that it can be inlined.
+// note marks the scalar from start to end as a part that may differ between list elements, if an element is being recorded as a
+// pattern. It is separate from addHole so that it can be inlined.
 func (r *repeats) note(start, end int, check valueCheck) {
 	if r.recording {
 		r.addHole(start, end, check)
@@ -86,5 +89,5 @@ func (r *repeats) addHole(start, end int, check valueCheck) {
 	}
 }
 
-// free discards the pattern, so that another list can have one.
+// free discards the recorded list element, so that an element of another list can be recorded.
 func (r *repeats) free() { r.list, r.recording = 0, false }

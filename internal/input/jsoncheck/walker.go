@@ -21,9 +21,10 @@ type walker struct {
 	faults      *fault.Report
 	required    []iostate.Field
 	neverStrips bool
-	keys        []key    // The keys of the uncached members of all the objects that are still open.
-	path        [][]byte // A scratch buffer for pathOf.
-	err         error    // The reason for a failure that is not a syntax error.
+	// keys holds the names of members that did not fit in fieldCache, until their object ends and is checked for duplicate keys.
+	keys []key
+	path [][]byte // A scratch buffer for pathOf.
+	err  error    // The reason for a failure that is not a syntax error.
 	Summary
 
 	*fieldCache
@@ -128,7 +129,8 @@ func (w *walker) object(i int, at *field, depth int) int {
 		return end + 1
 	}
 	for prediction := &at.first; ; {
-		// If the member is the predicted one, a single comparison replaces parsing its name and looking up its rules.
+		// Objects in a list usually repeat their member order. If this member is the expected one, a single byte comparison replaces
+		// parsing its name and looking up its rules.
 		i++
 		member := (*prediction).predict(text[i:])
 		if member != nil {
@@ -157,8 +159,8 @@ func (w *walker) object(i int, at *field, depth int) int {
 	}
 }
 
-// label parses the member name and the colon at offset i after a wrong prediction, and corrects that prediction.
-// It returns the member's field and the offset of its value.
+// label parses the member name and the colon at offset i, when the member is not the one expected from the order in earlier objects. It
+// updates *prediction to expect this member next time, and returns the member's field and the offset of the member's value.
 func (w *walker) label(i int, parent *field, prediction **field) (_ *field, end int) {
 	start, nameEnd, end := rawjson.ScanLabel(w.text, i)
 	if end < 0 {
@@ -190,7 +192,8 @@ func (w *walker) lookUpRules(member *field) {
 	w.HasMethod = w.HasMethod || member.level == 1 && bytes.EqualFold(name, []byte(fieldname.MethodOverride))
 }
 
-// checkKeys looks for duplicates among the uncached members of an object that has just ended. Their keys start at w.keys[first].
+// checkKeys looks for duplicate keys in an object that has just ended, among the members that did not fit in fieldCache. The keys of
+// those members start at w.keys[first].
 func (w *walker) checkKeys(at *field, first, end int) int {
 	if name, found := findDuplicate(w.keys[first:], w.text, topHashByte); found {
 		return w.refuseDuplicate(at, name)
@@ -205,7 +208,8 @@ func (w *walker) refuseDuplicate(parent *field, name []byte) int {
 	return w.fail(problem.Malformed.New("the body has the key %s twice", path).About(path))
 }
 
-// misplacedScalar handles a string, a number or a boolean in a field of which the allowlist grants only some members.
+// misplacedScalar handles a string, a number or a boolean where the allowlist expects an object, such as
+// "address": 1 if only address.city is allowed.
 func (w *walker) misplacedScalar(at *field, start, end int) int {
 	if !at.isNamed {
 		return w.fail(problem.Malformed.New("the body must be a JSON object, or an array of them"))
@@ -244,7 +248,8 @@ func (w *walker) unlistedValue(i int, at *field, depth int) int {
 	return end
 }
 
-// ignores reports whether IGNORE drops a value that the caller may not send. A pending field is never dropped.
+// ignores reports whether the IGNORE rule drops a value that the caller may not send. A field that holds a placeholder for the result
+// of an earlier call is never dropped.
 func (w *walker) ignores(at *field, value rawjson.Value) bool {
 	drops := at.rules.Ignored != nil && at.rules.Ignored.GrantsAllOf(value) && (!w.faults.HasPending() || !w.faults.IsPending(w.pathOf(at)))
 	w.HasIgnored = w.HasIgnored || drops

@@ -13,8 +13,8 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// Leaves splits each default that is an object into one default per member, recursively.
-// If keepWhole is not nil, it selects the objects that are not split.
+// Leaves splits each default that is an object into one default per member, recursively: a = {"b":1} becomes a.b = 1. An object stays
+// whole if keepWhole is not nil and returns true for the object's path.
 func Leaves(defaults []iostate.DefaultField, keepWhole func(iostate.Path) bool) (leaves []iostate.DefaultField) {
 	for _, d := range defaults {
 		var members []iostate.DefaultField
@@ -31,7 +31,7 @@ func Leaves(defaults []iostate.DefaultField, keepWhole func(iostate.Path) bool) 
 	return leaves
 }
 
-// WithDeclaredLists returns a default value in which each object that VALUES declares as a list is wrapped in a list of one element.
+// WithDeclaredLists returns a default value in which each object becomes a one-element list, [{…}], if types declares that field as a list.
 func WithDeclaredLists(value rawjson.Value, types *rules.Types) rawjson.Value {
 	if value.Kind() != rawjson.Object || types == nil {
 		return value
@@ -50,10 +50,12 @@ type Tree struct {
 	Value rawjson.Value // The value to add to an object that lacks this field.
 
 	name    string
-	label   []byte // The quoted name and a colon.
+	label   []byte // The field's name as JSON, followed by a colon, such as `"city":`.
 	members []*Tree
-	fixed   string // The path of a default, at or below this node, that the caller may not replace, or "".
-	seenIn  int    // One more than the offset of the last object that had this member.
+	// fixed is the dotted path of a default, at or below this node, that the caller may not override. It is "" if there is none.
+	fixed string
+	// seenIn is 1 plus the body offset of the last object that contained this field. It shows whether the current object needs the default.
+	seenIn int
 }
 
 func (t *Tree) member(name []byte) *Tree {
@@ -68,8 +70,8 @@ func (t *Tree) member(name []byte) *Tree {
 	return nil
 }
 
-// replaces reports whether the default overwrites a sent value that starts with the given byte.
-// That happens only to a null, and only if the caller may not replace the default.
+// replaces reports whether the default overwrites the value that the caller sent, given that value's first byte. Only a null is
+// overwritten, and only if the caller may not override the default.
 func (t *Tree) replaces(first byte) bool { return t != nil && t.fixed != "" && first == 'n' }
 
 // New returns the tree for the defaults. The function isFixed reports whether the caller may not replace a default.
@@ -105,7 +107,7 @@ func New(defaults []iostate.DefaultField, isFixed func(iostate.DefaultField) boo
 	return root
 }
 
-// declareLists applies WithDeclaredLists to the values of the members, at every depth.
+// declareLists wraps each default object below t in a one-element list, if types declares that field as a list.
 func (t *Tree) declareLists(types *rules.Types) {
 	for _, member := range t.members {
 		member.declareLists(types.Member(member.name))
@@ -113,9 +115,9 @@ func (t *Tree) declareLists(types *rules.Types) {
 	}
 }
 
-// Fill writes a body with the defaults added to each object that lacks them, and returns the number of bytes written.
-// If the body would displace a default that the caller may not replace, Fill adds a fault to invalid.
-// It ignores write errors, so the writer must either never fail or remember its first error, as bufio.Writer does.
+// Fill writes a body with the defaults added to each object that lacks them, and returns the number of bytes written. If the body would
+// displace a default that the caller may not override, Fill adds a fault to invalid. Fill ignores write errors, so the writer must
+// either never fail or remember its first error, as bufio.Writer does.
 func (t *Tree) Fill(to io.Writer, body rawjson.Value, types *rules.Types, invalid *fault.List) (size int) {
 	f := filler{text: body, to: to, invalid: invalid}
 	f.copyTo(f.value(0, t, types))
@@ -135,7 +137,7 @@ var comma = []byte(",")
 
 func (f *filler) write(text []byte) {
 	f.size += len(text)
-	_, _ = f.to.Write(text) // Fill documents why write errors can be ignored.
+	_, _ = f.to.Write(text) // The caller of Fill passes a writer that never fails or that remembers its first error.
 }
 
 func (f *filler) copyTo(i int) {
@@ -148,7 +150,7 @@ func (f *filler) value(i int, t *Tree, types *rules.Types) int {
 		if f.text[start] == '{' {
 			return f.object(start, t, types)
 		}
-		// An empty list is safe only if the field is declared as a list, because PHP would read it as an object that lacks the default.
+		// An empty list is safe only if the field is declared as a list. Otherwise PHP would read [] as an object that lacks the default.
 		knownList := f.text[start] == '[' && types.Type() == iostate.Array
 		if t.fixed != "" && !knownList && !f.invalid.Has(t.fixed) {
 			f.invalid.Add(t.fixed, fault.NeedsParentObject)
@@ -201,7 +203,7 @@ func HasField(value rawjson.Value, path iostate.Path, defaults *Tree) bool {
 	return value != nil && skipIfHas(value, 0, path, defaults) >= 0
 }
 
-// skipIfHas returns the offset past the value at offset i if that value has the field, and otherwise -1.
+// skipIfHas returns the offset past the value at offset i if that value has a non-null field at path once defaults are added, or else -1.
 func skipIfHas(text []byte, i int, path iostate.Path, defaults *Tree) int {
 	if len(path) == 0 && text[i] != 'n' {
 		return rawjson.Skip(text, i)
@@ -209,7 +211,7 @@ func skipIfHas(text []byte, i int, path iostate.Path, defaults *Tree) int {
 	return rawjson.EachRecord(text, i, func(start int) int { return skipRecordIfHas(text, start, path, defaults) })
 }
 
-// skipRecordIfHas does the work of skipIfHas for a single record, which must be an object in order to have the field.
+// skipRecordIfHas is skipIfHas for one list element, or for a value that is not a list. It returns -1 for anything but an object.
 func skipRecordIfHas(text []byte, i int, path iostate.Path, defaults *Tree) int {
 	if text[i] != '{' {
 		return -1

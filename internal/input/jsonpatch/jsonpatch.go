@@ -18,11 +18,11 @@ const MediaType = "application/json-patch+json"
 var (
 	// Members holds the names of the members of an operation.
 	Members = []string{"op", "path", "from", "value"}
-	// Verbs holds the standard values of the member op.
+	// Verbs holds the standard values of a JSON Patch operation's "op" member.
 	Verbs = []string{"add", "replace", "remove", "move", "copy", "test"}
 )
 
-// These are the indexes into Members.
+// These are the indexes of "op", "path", "from" and "value" in Members.
 const opMember, pathMember, fromMember, valueMember = 0, 1, 2, 3
 
 // memberIndex returns the index in Members of a quoted member name, or -1.
@@ -31,7 +31,8 @@ func memberIndex(name rawjson.Value) int {
 	return slices.IndexFunc(Members, func(known string) bool { return strings.EqualFold(known, text) })
 }
 
-// IsPatch reports whether a body that was sent as MediaType really is a patch. Generated .NET clients also send ordinary records under that type.
+// IsPatch reports whether a body sent as application/json-patch+json really is a JSON Patch. Generated .NET clients also send
+// ordinary JSON under that media type.
 func IsPatch(body rawjson.Value) bool {
 	for element := range body.Elements() {
 		for name := range element.Members() {
@@ -43,7 +44,7 @@ func IsPatch(body rawjson.Value) bool {
 	return body.Kind() == rawjson.Array && jsonedit.First(body) == nil
 }
 
-// LooksLikeOperation reports whether an object has a standard verb and a path.
+// LooksLikeOperation reports whether an object resembles a JSON Patch operation: it has a "path", and a standard "op" such as "add".
 func LooksLikeOperation(object rawjson.Value) bool {
 	var hasVerb, hasPath bool
 	for name, value := range object.Members() {
@@ -63,7 +64,7 @@ func Malformed(reason string) error {
 type Operation struct {
 	Verb        string // The value of the member op, in lower case. It is not necessarily one of Verbs.
 	Path        []fieldname.Segment
-	From, Value rawjson.Value // The raw members from and value. An absent member is nil.
+	From, Value rawjson.Value // The raw JSON of the operation's "from" and "value" members, or nil if absent.
 }
 
 // Decode decodes an operation. It calls unknown with the name of each member that is not in Members.
@@ -88,8 +89,8 @@ var (
 	unescapeStep = strings.NewReplacer("~1", "/", "~0", "~")
 )
 
-// ParsePointer parses the JSON Pointer (RFC 6901) in the named member of an operation. Every segment of the result
-// is bracketed, because any number may be a list index. The step "-", which means the end of a list, gets an empty name.
+// ParsePointer parses a JSON Pointer (RFC 6901) such as /items/0. The argument member is "path" or "from", for the error message. Every
+// segment is marked Bracketed, because any number may be a list index. The step "-", the end of a list, gets an empty name.
 func ParsePointer(member string, pointer rawjson.Value) (segments []fieldname.Segment, err error) {
 	valid := pointer.Kind() == rawjson.String && len(pointer) <= fieldname.MaxLength
 	if valid {
@@ -110,7 +111,7 @@ func ParsePointer(member string, pointer rawjson.Value) (segments []fieldname.Se
 	return segments, nil
 }
 
-// WithAdds returns a copy of a patch with an add operation at its end for each of the changes.
+// WithAdds returns a copy of a JSON Patch with one "add" operation appended for the field and value of each Change.
 func WithAdds(patch rawjson.Value, changes []Change) rawjson.Value {
 	patched := slices.Clone(patch[:len(patch)-1])
 	for i, change := range changes {
@@ -124,17 +125,19 @@ func WithAdds(patch rawjson.Value, changes []Change) rawjson.Value {
 	return append(patched, ']')
 }
 
-// Change is the effect of an operation on one field. A move makes two changes, and a test makes none.
+// Change is the effect of a JSON Patch operation on one field. A "move" operation changes two fields, and a "test" changes none.
 type Change struct {
-	Field, Indexed string        // The target without and with its list indexes; see package fieldname.
-	Value          rawjson.Value // The new value. It is nil for a remove, a copy and a move.
-	Inserts        bool          // The target ends in an index and the verb is not replace, so no list element is overwritten.
-	Removes        bool
-	IsDefault      bool // The gateway added the operation, to apply a default.
+	// Field is the target without list indexes (items.sku), and Indexed has them (items[0].sku). See the encoding in package fieldname.
+	Field, Indexed string
+	Value          rawjson.Value // The field's new value. It is nil for the operations "remove", "copy" and "move".
+	// Inserts says that the target ends in a list index, as /tags/0 does, and the op is not "replace", so no element is overwritten.
+	Inserts   bool
+	Removes   bool
+	IsDefault bool // The gateway added this operation itself, to set a field's default value.
 }
 
-// Covers reports whether the change is to the field at a path or to an object that contains that field.
-// If so, it also returns the rest of the path, relative to the changed value.
+// Covers reports whether c targets the field at path, or an object that contains that field. If so, it also returns the rest of path
+// below c's target: city, if c targets address and path is address.city.
 func (c Change) Covers(path filter.Path) (rest filter.Path, ok bool) {
 	if c.Field == "" {
 		return path, true

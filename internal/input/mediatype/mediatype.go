@@ -45,8 +45,8 @@ func IsASCII(text []byte) bool {
 	return !slices.ContainsFunc(text, func(c byte) bool { return c >= utf8.RuneSelf })
 }
 
-// ToUTF8 converts a JSON body in a single-byte charset to UTF-8, and returns it with its new Content-Type.
-// It returns any other body unchanged, including one with a malformed Content-Type, which the request check refuses later.
+// ToUTF8 converts a JSON body in a single-byte charset to UTF-8, and returns the new Content-Type and body. Any other body is returned
+// unchanged. That includes a body with a malformed Content-Type, which the request check refuses later.
 func ToUTF8(contentType string, body []byte) (string, []byte, error) {
 	mediaType, parameters, _ := mime.ParseMediaType(contentType)
 	charset := parameters["charset"]

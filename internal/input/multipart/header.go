@@ -24,7 +24,8 @@ type Header struct {
 	SingleByte        bool // The part is text in a charset other than UTF-8.
 
 	fileName string
-	// A parameter that arrived without quotes is written without them, so that a streamed upload does not outgrow its Content-Length.
+	// These record that name or filename arrived unquoted, as in name=a. The parameter is then forwarded unquoted too, so that a
+	// streamed upload does not outgrow its Content-Length.
 	bareName, bareFileName bool
 }
 

@@ -61,7 +61,7 @@ func NewReader(src io.Reader, boundary string) (r *Reader, hadPreamble bool, err
 // Header parses the headers of the current part.
 func (r *Reader) Header() (Header, error) { return parseHeader(r.header) }
 
-// HeaderFits reports whether the headers of the current part are valid, and take no more bytes when they are rewritten.
+// HeaderFits reports whether the current part's headers are valid, and would not grow when Header.String rewrites them for the backend.
 func (r *Reader) HeaderFits() bool {
 	header, err := r.Header()
 	return err == nil && len(header.String()) <= len(r.header)
@@ -155,13 +155,13 @@ func (w *Writer) WritePart(header Header, content io.Reader) error {
 		w.buffer = make([]byte, 32<<10)
 	}
 	part := io.MultiReader(strings.NewReader(w.Delimiter+crlf+lines), content, strings.NewReader(crlf))
-	// The struct hides the reader's WriteTo method, which would allocate a new buffer for every part.
+	// The anonymous struct hides part's WriteTo method, which would ignore w.buffer and allocate a new buffer for every part.
 	_, err := io.CopyBuffer(w, struct{ io.Reader }{part}, w.buffer)
 	return err
 }
 
-// Close writes the closing boundary, without which the backend does not have a complete request.
-// It then pads the body with spaces up to Length, to make up for any headers that were dropped.
+// Close writes the closing boundary, without which the backend does not have a complete request. It then pads the body with spaces up
+// to the announced Content-Length, to make up for any part headers that were dropped.
 func (w *Writer) Close() error {
 	end := w.Delimiter + "--" + crlf
 	if w.Length >= 0 && w.Length-w.written < len(end) {

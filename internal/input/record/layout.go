@@ -11,26 +11,33 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// Layout describes where the requests of one action can set the fields that WHERE, BIND and LOOKUP depend on.
-// It is computed once from the rules, and never changes. The zero Layout is that of an action with no such fields.
+// Layout describes where a request to one action (endpoint) can set the fields that row-level security depends on, which are those in
+// the WHERE, BIND and LOOKUP rules. It is computed once and never changes. The zero Layout means that there are no such fields.
 type Layout struct {
-	// Wrapper is the member in which a request may hold its record, as "issue" is in {"issue": {…}}.
-	// It is the RECORDS setting of the lookup action, or of the action itself if the request is the record.
-	Wrapper      iostate.Path
-	ListsWrapper bool           // REQUEST mentions the wrapper.
-	LookupKeys   []iostate.Path // The request fields whose values the lookup is made with.
-	// Derived holds the request fields that matter only because they are aliases of the fields in the rules, or lie in the wrapper.
+	// Wrapper is the path of the envelope in which a request may nest its record, such as "issue" in {"issue": {…}}. It is the RECORDS
+	// setting of the action that fetches the stored record, or of this action if LOOKUP says to check the request itself.
+	Wrapper iostate.Path
+	// ListsWrapper says that the REQUEST allowlist mentions the envelope around the record, such as "issue" in {"issue": {…}}.
+	ListsWrapper bool
+	// LookupKeys holds the request fields, such as id, whose values are used to fetch the stored record before a write.
+	LookupKeys []iostate.Path
+	// Derived holds the request fields that the rules do not name, but that can set a field that the rules do name. Examples are the
+	// alias project_id for project.id, and the nested issue.ownerId for ownerId.
 	Derived []iostate.Path
 
-	listsTested bool // REQUEST mentions a tested field outside the wrapper.
+	// listsTested says that the REQUEST allowlist has a field that the WHERE condition tests, outside the record's envelope (Wrapper).
+	listsTested bool
 
 	// The paths in the next four fields are relative to the record.
-	tested    []iostate.Path // The fields that WHERE tests in a write.
-	aliases   []alias        // The aliases of the tested fields.
-	parentIDs []iostate.Path // The keys of the objects that contain tested fields, such as project.id for project.ownerId.
-	needed    *filter.Tree   // A filter that keeps all of those fields, but nothing inside them.
+	tested  []iostate.Path // The fields that the WHERE condition tests in a write.
+	aliases []alias        // Other request fields that set a tested field, as project_id sets project.id.
+	// parentIDs holds the primary keys of the objects that contain fields tested by WHERE, such as project.id for project.ownerId.
+	parentIDs []iostate.Path
+	// needed is a filter that keeps the fields in tested, aliases and parentIDs, but nothing nested inside them.
+	needed *filter.Tree
 
-	otherPaths map[string][]iostate.Path // The results of OtherPaths, by field.
+	// otherPaths maps a field to the other request fields that also set it, such as project.id to project_id.
+	otherPaths map[string][]iostate.Path
 }
 
 // NewLayout computes the layout of an action.
@@ -70,7 +77,8 @@ func NewLayout(action *rules.Action) *Layout {
 	return l
 }
 
-// readLists sets ListsWrapper and listsTested. It returns the fields that REQUEST lists, including their paths relative to the wrapper.
+// readLists sets ListsWrapper and listsTested. It returns the fields in the REQUEST allowlist. A field inside the record's envelope is
+// returned twice, with and without the envelope: issue.title and title.
 func (l *Layout) readLists(action *rules.Action) (listed []iostate.Path) {
 	for _, field := range action.RequestFields() {
 		path := field.Path
@@ -84,7 +92,8 @@ func (l *Layout) readLists(action *rules.Action) (listed []iostate.Path) {
 	return listed
 }
 
-// addTested finds the aliases and the parent IDs of the tested fields.
+// addTested finds the other fields that can affect what the WHERE condition tests: aliases such as project_id, and the primary keys of
+// enclosing objects, such as project.id for project.ownerId.
 func (l *Layout) addTested(listed []iostate.Path, rule *iostate.Action) {
 	finder := aliasFinder{listed: listed}
 	for _, field := range l.tested {
@@ -96,8 +105,8 @@ func (l *Layout) addTested(listed []iostate.Path, rule *iostate.Action) {
 			}
 		}
 	}
-	// Keep an alias only if some role tests the alias's target without also testing the alias.
-	// If every such role tests both, they are two separate fields that merely have similar names.
+	// Keep an alias, such as owner for ownerId, only if some role's WHERE condition tests the real field without also testing the
+	// alias. If every condition that tests the real field tests both, they are two separate fields that merely have similar names.
 	l.aliases = slices.DeleteFunc(finder.found, func(a alias) bool {
 		for _, reach := range rule.Where {
 			if fields := reach.Where.Fields(); slices.ContainsFunc(fields, a.target()[:len(a.parent)+1].Overlaps) && !ContainsPath(fields, a.path()) {
@@ -117,7 +126,7 @@ func (l *Layout) addTested(listed []iostate.Path, rule *iostate.Action) {
 	l.needed = filter.GrantScalars(prefixes...)
 }
 
-// RecordPaths returns the fields of a record on which the outcome of WHERE can depend.
+// RecordPaths returns the fields of a record that can affect the outcome of the WHERE condition (row-level security).
 func (l *Layout) RecordPaths() []iostate.Path {
 	paths := slices.Concat(l.tested, l.parentIDs)
 	for _, a := range l.aliases {
@@ -126,7 +135,7 @@ func (l *Layout) RecordPaths() []iostate.Path {
 	return distinctPaths(paths)
 }
 
-// wrapped returns a slice that holds the field's path inside the wrapper, or an empty slice if the action has no wrapper.
+// wrapped returns a slice with the field's path inside the record's envelope, such as issue.title for title, or nil if there is no envelope.
 func (l *Layout) wrapped(field iostate.Path) []iostate.Path {
 	if l.Wrapper == nil {
 		return nil
@@ -155,22 +164,25 @@ func distinctPaths(paths []iostate.Path) []iostate.Path {
 	})
 }
 
-// OtherPaths returns the other request fields that also set a bound field or a lookup key: its aliases, and its path inside the wrapper.
+// OtherPaths returns the other request fields that can set the given field: aliases (project_id for project.id) and paths inside the
+// record's envelope (issue.project.id). It covers the fields that BIND sets from the caller's claims, and those in LookupKeys.
 func (l *Layout) OtherPaths(field iostate.Path) []iostate.Path {
 	return l.otherPaths[fieldname.Of(field)]
 }
 
 // alias is a request field that sets a differently named field of the record, as project_id sets project.id.
 type alias struct {
-	parent     iostate.Path // The object that contains both fields.
-	sent, sets iostate.Path // The alias and the field that it sets, relative to parent.
+	parent iostate.Path // The path of the object that contains both the alias and the field that the alias sets.
+	// sent is the alias (project_id), and sets is the record field that it sets (project.id). Both are relative to parent.
+	sent, sets iostate.Path
 
 	// isList says that each element of the sent list sets one object, as member_ids sets members.id.
 	isList bool
-	// isConventional says that backends commonly honour the alias, so a new record may have the alias instead of the field.
-	// Any other alias can cause a refusal, but can never satisfy a condition.
+	// isConventional says that backends commonly honour the alias, as with project_id, so a new record may have the alias instead of
+	// the field. Any other alias can cause a write to be refused, but can never satisfy a WHERE condition.
 	isConventional bool
-	// isBare says that the alias is the related object's own name, as owner is for ownerId. Not every value of it is a key; see mayBeKey.
+	// isBare says that the alias is the related object's own name, as owner is for ownerId. The value of such an alias may be an object
+	// or a display name instead of an ID; see mayBeKey.
 	isBare bool
 }
 
@@ -190,13 +202,14 @@ var idStep = filter.Step{Name: "id"}
 // keySteps holds the conventional names of an object's primary key.
 var keySteps = []filter.Step{idStep, {Name: "_id"}, {Name: "ID"}, {Name: "Id"}}
 
-// aliasFinder finds the aliases of the fields that an action's rules depend on.
+// aliasFinder finds the request fields that set a differently named field which the rules depend on, as project_id sets project.id.
 type aliasFinder struct {
-	listed []iostate.Path // The fields that REQUEST lists, relative to the record.
+	listed []iostate.Path // The fields in the REQUEST allowlist, relative to the record.
 	found  []alias
 }
 
-// addKeyAliases adds the aliases that choose a related object: project_id for the field project.name, and owner.id for the field ownerId.
+// addKeyAliases adds the request fields that can change field by pointing the record at another related object: project_id for the
+// field project.name, and owner.id for the field ownerId.
 func (f *aliasFinder) addKeyAliases(field iostate.Path) {
 	last := len(field) - 1
 	// Pointing the record at another project changes every field of the project, not only project.id.
@@ -235,8 +248,8 @@ func (f *aliasFinder) addSpellings(field iostate.Path) {
 	}
 }
 
-// add adds one alias for each name, and for each variant of the first name that REQUEST lists.
-// Each alias is a copy of the template, with the name prepended to its sent path.
+// add adds an alias for each name, and for each other spelling of names[0] in the REQUEST allowlist, such as projectID for project_id.
+// Each alias is a copy of template, with the name prepended to template.sent.
 func (f *aliasFinder) add(template alias, names ...string) {
 	for _, name := range append(names, f.listedLike(template.parent, names[0])...) {
 		a := template
@@ -250,7 +263,8 @@ func (f *aliasFinder) add(template alias, names ...string) {
 	}
 }
 
-// listedLike returns the members of an object that REQUEST lists and that differ from a name only in letter case or in word separators.
+// listedLike returns the members of parent in the REQUEST allowlist that differ from name at most in letter case and word
+// separators, as owner_id differs from ownerId.
 func (f *aliasFinder) listedLike(parent iostate.Path, name string) (names []string) {
 	for _, path := range f.listed {
 		if len(path) > len(parent) && parent.Covers(path) && fieldname.SameWords(path[len(parent)].Name, name) {

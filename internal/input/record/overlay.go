@@ -22,18 +22,21 @@ import (
 type field struct {
 	name string // The field's name, or "" for the record itself.
 
-	// VALUES may declare a field's type by its path in the record, or by its path in a wrapped request.
+	// types holds the types declared under the field's path in the record (title). wrappedTypes holds those declared under its path in
+	// a request that nests the record in an envelope (issue.title).
 	types, wrappedTypes *rules.Types
-	convertsTypes       bool // The request has passed the type check, so a string such as "7.0" can be read as its declared type.
+	// convertsTypes says that the request has passed the type check, so a string such as "7.0" can be read as the field's declared type.
+	convertsTypes bool
 
 	fromParams bool // The value comes from a query or a form.
 	replaces   bool // A sent object replaces the stored one instead of being merged into it.
 
-	updates   bool // The write changes a stored record, as opposed to creating one.
-	isElement bool // The value is an element of a list, so the stored value is only an example of such an element.
+	updates bool // The write changes a stored record, as opposed to creating one.
+	// isElement says that the sent value is a list element. The stored value is then only a sample element, not the one being updated.
+	isElement bool
 }
 
-// rootField returns the description of the whole record, for applying a change to it.
+// rootField describes how a backend stores the top level of a record, when it applies the sent fields in c.
 func (p *predictor) rootField(c change) field {
 	root := field{types: p.Declared, convertsTypes: p.ChecksTypes, fromParams: c.fromParams, updates: !p.creates}
 	if c.wrapped {
@@ -67,7 +70,7 @@ func (f field) replacing() field {
 
 func (f field) declaredType() iostate.Type { return cmp.Or(f.wrappedTypes.Type(), f.types.Type()) }
 
-// takesList reports whether a backend stores a list that is sent for the field as a list. If not, the backend may store any one of the elements.
+// takesList reports whether a backend that is sent a list for this field stores the whole list, as opposed to any one of the elements.
 func (f field) takesList(stored rawjson.Value) bool {
 	switch t, kind := f.declaredType(), stored.Kind(); {
 	case t == iostate.Array || kind == rawjson.Array:
@@ -78,9 +81,9 @@ func (f field) takesList(stored rawjson.Value) bool {
 	return keyname.IsList(f.name) || !f.fromParams && !keyname.IsSingle(f.name)
 }
 
-// overlay appends the result of writing a sent value over a stored one. Objects are merged, and all other values are replaced.
-// A list that is sent for a single-valued field becomes null, which meets no condition.
-// Both values hold only the few fields that WHERE needs, so linear searches are fast enough.
+// overlay appends the result of writing a sent value over a stored value. Objects are merged, and all other values are replaced. A list
+// that is sent for a single-valued field becomes null, which satisfies no WHERE condition. Both values hold only the few fields that
+// the condition needs, so linear searches are fast enough.
 func overlay(dst []byte, stored, sent rawjson.Value, f field) []byte {
 	switch sent.Kind() {
 	case rawjson.Object:
@@ -89,7 +92,7 @@ func overlay(dst []byte, stored, sent rawjson.Value, f field) []byte {
 		if !f.takesList(stored) {
 			return append(dst, jsonedit.Null...)
 		}
-		// A stored element shows which of the fields inside the elements are single values.
+		// Use the first stored element as a sample, to tell which fields of the sent elements hold single values and not lists.
 		example := jsonedit.First(stored)
 		f.isElement = true
 		return jsonedit.AppendObjects(dst, sent, func(dst []byte, element rawjson.Value) []byte {
@@ -107,8 +110,8 @@ func overlay(dst []byte, stored, sent rawjson.Value, f field) []byte {
 }
 
 func overlayObject(dst []byte, stored, sent rawjson.Value, f field) []byte {
-	// A different key makes the field refer to another object. The stored members do not describe that object,
-	// and the members that the caller sent cannot be trusted either, because a backend usually reads only the key.
+	// Sending a different primary key, such as a new project.id, points the field at another object. The stored members do not describe
+	// that object, and the other sent members cannot be trusted either, because a backend usually reads only the key.
 	isAnother := f.name != "" && slices.ContainsFunc(keySteps, func(key filter.Step) bool {
 		id := sent.Get(key.Name)
 		return id != nil && !bytes.Equal(id, stored.Get(key.Name)) && !jsonequal.Loose(id, stored.Get(key.Name))
@@ -130,7 +133,8 @@ func overlayObject(dst []byte, stored, sent rawjson.Value, f field) []byte {
 	return jsonedit.Close(dst, '}')
 }
 
-// apply returns a copy of a value in which the alias has set its target field. The value is the one at a.parent[:depth] in the record.
+// apply returns a copy of value as it would be if the backend honoured the alias, for example by copying project_id to project.id. The
+// argument value is the part of the record at the path a.parent[:depth].
 func (a alias) apply(value rawjson.Value, depth int, f field) rawjson.Value {
 	return jsonedit.AppendObjects(make([]byte, 0, len(value)), value, func(dst []byte, object rawjson.Value) []byte {
 		if depth == len(a.parent) {
@@ -144,10 +148,11 @@ func (a alias) apply(value rawjson.Value, depth int, f field) rawjson.Value {
 	})
 }
 
-// changeIn returns an object with the members that the alias sets in the given parent object.
+// changeIn returns the members that the alias sets in parent: {"project":{"id":7}} if parent is {"project_id":7}.
 func (a alias) changeIn(parent rawjson.Value) rawjson.Value {
 	sent := jsonedit.Get(parent, a.sent)
-	isZero := string(sent) == "0" || string(sent) == `""` // Go clients send a zero key for a related object that they have not loaded.
+	// Go clients send an ID of 0 or "" for a related object that they have not loaded.
+	isZero := string(sent) == "0" || string(sent) == `""`
 	if sent == nil || isZero && len(a.sent) > 1 || a.isBare && !mayBeKey(sent) {
 		return noFields
 	}
@@ -163,7 +168,7 @@ func (a alias) changeIn(parent rawjson.Value) rawjson.Value {
 	return fields
 }
 
-// mayBeKey reports whether the value of a field such as owner may be a key, as opposed to the related object, null or a display name.
+// mayBeKey reports whether the value of a field such as owner may be an ID, as opposed to the related object, null or a display name.
 func mayBeKey(value rawjson.Value) bool {
 	switch text := bytes.TrimSpace(value.Text()); value.Kind() {
 	case rawjson.Number, rawjson.Array:
@@ -174,8 +179,8 @@ func mayBeKey(value rawjson.Value) bool {
 	return false
 }
 
-// keyOf returns the name of the key that a related object has, or that the first object in a list has.
-// It returns preferred if the object has that key or has none.
+// keyOf returns the name of the primary key (id, _id, ID or Id) in related, which is an object or a list whose first object is
+// examined. It returns preferred if the object has a member of that name, or has no primary key.
 func keyOf(related rawjson.Value, preferred filter.Step) filter.Step {
 	for object := range related.Records() {
 		hasKey := func(key filter.Step) bool { return object.Get(key.Name) != nil }
@@ -207,7 +212,8 @@ func elementsByKey(known rawjson.Value, key string, ids rawjson.Value) rawjson.V
 	return jsonedit.Close(list, ']')
 }
 
-// yieldPatched yields the records that a JSON Patch could produce. A backend may resolve the patch's paths against the record or against the wrapper around it.
+// yieldPatched yields the records that a JSON Patch could produce. A backend may resolve the patch's paths against the record (/title)
+// or against the envelope around the record (/issue/title), so both are tried.
 func (p *predictor) yieldPatched(query []change) {
 	readings := [][]jsonpatch.Change{p.Patch}
 	if inner := unwrapped(p.Patch, p.Wrapper); inner != nil {
@@ -219,7 +225,8 @@ func (p *predictor) yieldPatched(query []change) {
 	}
 }
 
-// unwrapped returns the operations that reach into the wrapper, with paths relative to it.
+// unwrapped returns the patch operations that affect the record inside the envelope at the path wrapper. Their paths are made relative
+// to that record, so /issue/title becomes /title.
 func unwrapped(operations []jsonpatch.Change, wrapper iostate.Path) (inner []jsonpatch.Change) {
 	if wrapper == nil {
 		return nil
@@ -235,10 +242,11 @@ func unwrapped(operations []jsonpatch.Change, wrapper iostate.Path) (inner []jso
 	return inner
 }
 
-// patched applies the operations that affect a field that WHERE needs. If the patch does not give the whole new value of such a field, the field becomes null.
+// patched returns record after the JSON Patch operations that affect fields which the WHERE condition needs. If the patch does not give
+// the whole new value of such a field, as with "copy", the field becomes null.
 func (p *predictor) patched(record rawjson.Value, operations []jsonpatch.Change) rawjson.Value {
 	paths, work, before := p.RecordPaths(), 0, record
-	aliasOf := make([]int, len(paths)) // For each path, this holds its index in p.aliases, or -1.
+	aliasOf := make([]int, len(paths)) // aliasOf[n] is the index of paths[n] in p.aliases, or -1 if that path is not an alias.
 	for n, path := range paths {
 		aliasOf[n] = slices.IndexFunc(p.aliases, func(a alias) bool { return slices.Equal(a.path(), path) })
 	}
@@ -271,7 +279,7 @@ func (p *predictor) patched(record rawjson.Value, operations []jsonpatch.Change)
 			}
 		}
 	}
-	// One operation may point the record at another related object, and a later one may then set that object's fields.
-	// Overlaying the result on the original record discards those fields, which the caller cannot vouch for.
+	// One operation may change project.id, and a later operation may then set project.ownerId. Overlaying the result on the original
+	// record discards such fields of a newly referenced object, because the caller's values for them cannot be trusted.
 	return overlay(nil, before, record, p.rootField(change{}).replacing())
 }

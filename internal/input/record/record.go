@@ -1,7 +1,8 @@
-// Package record predicts the record that a backend will store after a write, so that WHERE can be checked before the write is sent.
+// Package record predicts the record that a backend will store after a write, so that the WHERE condition (row-level security) can
+// be checked before the write is sent.
 //
-// Backends differ in whether they read the query, the body, a wrapper object or an alias such as project_id.
-// The package therefore yields one record for each of those readings, and the caller of the write must have access to all of them.
+// Backends differ in whether they read the query, the body, an envelope such as {"issue": {…}} or an alias such as project_id. The
+// package therefore yields one record for each interpretation, and the caller of the write must have access to all those records.
 package record
 
 import (
@@ -16,26 +17,28 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// MaxValues limits how many distinct values one field may have in a request, and how many records one wrapper may hold.
+// MaxValues limits how many distinct values one field may have in a request, and how many records an
+// envelope such as {"issue": […]} may hold.
 const MaxValues = 10_000
 
-// noFields is the empty record, which meets no condition except the condition true.
+// noFields is the empty record. It satisfies no WHERE condition except the constant true.
 var noFields = rawjson.Value("{}")
 
-// Request is a checked write, in the form in which the backend will receive it.
+// Request is a write request that has passed validation, in the form in which the backend will receive it.
 type Request struct {
-	// Params returns the parameters in one part of the request, nested into a JSON object.
-	// It may leave out those that are unrelated to the tested fields, and reports whether it did.
+	// Params returns the parameters in one part of the request as a JSON object, so a[b]=1 becomes {"a":{"b":"1"}}. It may leave out
+	// parameters that cannot affect the WHERE condition, and hasOthers reports whether it did.
 	Params func(Part) (object rawjson.Value, hasOthers bool)
 
-	JSON      rawjson.Value      // The body if it is plain JSON, or else nil.
-	Patch     []jsonpatch.Change // What the body does if it is a JSON Patch, or if a backend may treat it as one.
-	IsPatch   bool               // The body is or may be a JSON Patch, even one that changes nothing.
-	HasForm   bool               // The body is a URL-encoded form or multipart.
-	ReadsBody bool               // The request has a body, and its method is one for which backends read the body.
+	JSON rawjson.Value // The body if it is plain JSON, or else nil.
+	// Patch holds the body's effect on each field, if the body is a JSON Patch or a backend may treat it as one.
+	Patch     []jsonpatch.Change
+	IsPatch   bool // The body is or may be a JSON Patch, even an empty one.
+	HasForm   bool // The body is a URL-encoded form or multipart.
+	ReadsBody bool // The request has a body, and its method is one for which backends read the body.
 
-	Declared       *rules.Types // The types that VALUES declares.
-	ChecksTypes    bool         // The request has been checked against those types.
+	Declared       *rules.Types // The field types that the VALUES section of the rules declares.
+	ChecksTypes    bool         // The request's values have been checked against the types in Declared.
 	Depth, MaxBody int          // The configured limits on a body's nesting and size.
 }
 
@@ -44,13 +47,14 @@ type Part uint8
 
 // The parts of a request.
 const (
-	InTarget Part = iota // The backend's path and the query of UPSTREAM, which every backend reads.
+	// InTarget is the backend URL's path, and any query in the UPSTREAM rule. Every backend reads these parameters.
+	InTarget Part = iota
 	InQuery
 	InForm
 )
 
-// Predict yields every record that could result from a request. The stored record is nil if the request creates one.
-// Each result has only the fields that WHERE needs, and is valid only until the next is yielded.
+// Predict yields every record that a backend could store as a result of the request. Pass nil for stored if the request creates a
+// record. Each result has only the fields that the WHERE condition needs, and is valid only until the next result is yielded.
 func (l *Layout) Predict(request Request, stored rawjson.Value, yield func(rawjson.Value) bool) {
 	if l.tested == nil {
 		yield(noFields)
@@ -67,20 +71,22 @@ type predictor struct {
 	*Layout
 	creates bool
 	stored  rawjson.Value
-	base    rawjson.Value // The stored record, with the InTarget parameters applied.
+	// base is the stored record after applying the parameters that every backend reads: those in the URL's path and the UPSTREAM query.
+	base rawjson.Value
 
 	emit    func(rawjson.Value) bool
 	stopped bool
-	// work is the total size of the records so far, and maxWork is its limit. A limit is needed because each element
-	// of a body and each operation of a patch produces a record that may be as large as the stored one.
+	// work is the total size in bytes of the records produced so far, and maxWork is the limit on that total. A limit is needed because
+	// each element of a body and each operation of a patch produces a record that may be as large as the stored record.
 	work, maxWork int
 
-	// This memory is reused for each element of the body, so that a long list creates no garbage.
+	// room and roomForChanges are scratch buffers that are reused for each element of a JSON array body, to avoid allocations.
 	room           []byte
 	roomForChanges []change
 }
 
-// buffer returns an empty slice with the given capacity. It is valid until the next element of the body is processed.
+// buffer returns an empty scratch slice with the given capacity. The slice is valid until the next
+// element of a JSON array body is processed.
 func (p *predictor) buffer(size int) (b []byte) {
 	if size > len(p.room) {
 		return make([]byte, 0, size)
@@ -89,18 +95,18 @@ func (p *predictor) buffer(size int) (b []byte) {
 	return b
 }
 
-// change holds the fields that one part of a request sets in one record.
+// change holds the fields that one part of a request, such as the query or the body, sets in one record.
 type change struct {
 	fields     rawjson.Value
-	wrapped    bool // The fields were inside the wrapper.
+	wrapped    bool // The fields were nested in the record's envelope, as in {"issue": {…}}.
 	fromParams bool // The fields come from a query or a form.
-	isWhole    bool // A backend may create a record from this change alone.
+	isWhole    bool // A backend may create a record from these fields alone, ignoring the rest of the request.
 }
 
 func (p *predictor) run() {
 	p.base = p.apply(p.stored, p.paramChanges(InTarget)...)
 	query := p.paramChanges(InQuery)
-	// A new record must be complete in the place where the backend looks first, which is the body if there is one.
+	// A new record must satisfy WHERE using only the part of the request that the backend reads first: the body if any, or else the query.
 	if !p.creates || !p.ReadsBody {
 		p.yieldEach(query, nil)
 	}
@@ -125,7 +131,8 @@ func (p *predictor) run() {
 	lastWork := 0
 	for element := range p.JSON.Records() {
 		if before := p.work; bytes.Equal(element, last) {
-			p.spend(lastWork) // An identical element produces the same records, which have already been yielded.
+			// This element equals the previous one, so its records were already yielded. Only count their size against the work limit.
+			p.spend(lastWork)
 		} else {
 			p.room = room
 			yieldBody(p.changesIn(element, false, false))
@@ -137,8 +144,8 @@ func (p *predictor) run() {
 	}
 }
 
-// yieldEach yields the record that each change makes by itself, and the record that results if the backend
-// also applies the changes in merged, which come from the other parts of the request.
+// yieldEach yields the record that results from each set of sent fields in changes. It also yields the records that result if the
+// backend adds the fields in merged, which come from other parts of the request, such as the query.
 func (p *predictor) yieldEach(changes, merged []change) {
 	merges := slices.ContainsFunc(merged, func(c change) bool { return !c.isEmpty() })
 	for _, own := range changes {
@@ -158,7 +165,8 @@ func (p *predictor) yieldEach(changes, merged []change) {
 
 func (c change) isEmpty() bool { return bytes.Equal(c.fields, noFields) }
 
-// yieldWithAliases yields the record that results if the backend ignores the aliases in the request, and the records that result if it honours them.
+// yieldWithAliases yields the record that results if the backend ignores alias fields, such as project_id for project.id, and the
+// records that result if the backend honours them.
 func (p *predictor) yieldWithAliases(record rawjson.Value) {
 	var used []alias
 	for _, a := range p.aliases {
@@ -172,8 +180,8 @@ func (p *predictor) yieldWithAliases(record rawjson.Value) {
 	if used == nil {
 		return
 	}
-	// A new record may get a field through a conventional alias alone. If the field is also
-	// sent under its own name, the record with that value must be yielded too.
+	// A new record may get project.id from a widely honoured alias such as project_id alone. If the request also sends project.id
+	// itself, the record with that value must be yielded too.
 	own := record
 	for _, a := range used {
 		if !a.isConventional {
@@ -197,7 +205,7 @@ func setsField(record rawjson.Value, path iostate.Path) (sets bool) {
 	return sets
 }
 
-// textsAt joins the texts of a field's values, so that 7 and "7" compare as unchanged.
+// textsAt concatenates the unquoted text of every value at path, so that 7 and "7" compare as equal.
 func textsAt(record rawjson.Value, path iostate.Path) (texts []byte) {
 	EachValue(record, 0, path, func(value rawjson.Value) {
 		if value != nil {
@@ -213,7 +221,8 @@ func (p *predictor) yield(record rawjson.Value) {
 	}
 }
 
-// spend adds the size of a record to the work done. Past the limit, it yields the empty record, so that the write is refused, and stops.
+// spend adds size to the total bytes of records produced. If the total exceeds maxWork, it yields an empty record and stops yielding.
+// The empty record fails the WHERE condition, so the write is refused.
 func (p *predictor) spend(size int) {
 	if p.work += size; p.work > p.maxWork && !p.stopped {
 		p.emit(noFields)
@@ -221,7 +230,8 @@ func (p *predictor) spend(size int) {
 	}
 }
 
-// neededFields returns a copy of an object with only the fields that WHERE needs. For any other value it returns the empty record.
+// neededFields returns a copy of an object with only the fields that the WHERE condition needs. For a value
+// that is not an object it returns {}.
 func (p *predictor) neededFields(object rawjson.Value) rawjson.Value {
 	if object.Kind() != rawjson.Object {
 		return noFields
@@ -233,8 +243,8 @@ func (p *predictor) neededFields(object rawjson.Value) rawjson.Value {
 	return fields
 }
 
-// changesIn returns the change that an object's own members make, followed by the change of each record in its wrapper.
-// The argument hasOthers says that the request has further members, which were left out of the object.
+// changesIn returns the fields that object sets at its top level, followed by the fields of each record in its envelope, as in
+// {"issue": {…}}. The argument hasOthers says that the request has further members, which were left out of object.
 func (p *predictor) changesIn(object rawjson.Value, fromParams, hasOthers bool) []change {
 	changes := p.roomForChanges[:0]
 	changes = append(changes, change{fields: p.neededFields(object), fromParams: fromParams, isWhole: true})
@@ -247,8 +257,8 @@ func (p *predictor) changesIn(object rawjson.Value, fromParams, hasOthers bool) 
 	}
 	for record := range content.Records() {
 		inner := change{fields: p.neededFields(record), wrapped: true, fromParams: fromParams}
-		// If REQUEST lists tested fields outside the wrapper and this object has none of them,
-		// the object is an ordinary field that happens to have the wrapper's name.
+		// If the REQUEST allowlist has the fields that WHERE tests outside the envelope, and this nested object has none of those
+		// fields, then the object is not the record. It is an ordinary field that happens to have the envelope's name.
 		inner.isWhole = !inner.isEmpty() || !p.listsTested
 		if last := changes[len(changes)-1]; !last.wrapped || !bytes.Equal(last.fields, inner.fields) {
 			changes = append(changes, inner)
@@ -258,7 +268,8 @@ func (p *predictor) changesIn(object rawjson.Value, fromParams, hasOthers bool) 
 			break
 		}
 	}
-	// A backend could create the record from the members outside the wrapper, unless REQUEST shows that the record belongs inside the wrapper.
+	// A backend could create the record from the members outside the envelope (p.Wrapper), unless there are no such members or the
+	// REQUEST allowlist shows that the record belongs inside the envelope.
 	isAlone := hasOnly(object, p.Wrapper[0].Name) && !hasOthers || p.ListsWrapper && !p.listsTested && changes[0].isEmpty()
 	changes[0].isWhole = !isAlone || !slices.ContainsFunc(changes[1:], func(c change) bool { return c.isWhole })
 	return changes
@@ -273,13 +284,13 @@ func hasOnly(object rawjson.Value, name string) bool {
 	return true
 }
 
-// paramChanges returns the changes that the parameters in one part of the request make.
+// paramChanges returns the record fields that are set by the parameters in one part of the request, such as the query.
 func (p *predictor) paramChanges(part Part) []change {
 	object, hasOthers := p.Params(part)
 	return p.changesIn(object, true, hasOthers)
 }
 
-// apply returns a record with the changes applied to it in order.
+// apply returns record with the sent fields of each element of changes written over it, in order.
 func (p *predictor) apply(record rawjson.Value, changes ...change) rawjson.Value {
 	for _, c := range changes {
 		if !c.isEmpty() {
@@ -289,8 +300,9 @@ func (p *predictor) apply(record rawjson.Value, changes ...change) rawjson.Value
 	return record
 }
 
-// EachValue visits each scalar that the JSON value at offset i has at a path, in every element of any list. It visits JSON null for
-// a value that is not a scalar, and nil where the path ends early at a value that is not an object. It returns the offset past the value.
+// EachValue calls visit for each value at path inside the JSON value at offset i, descending into every element of any list. It
+// passes JSON null in place of a value that is not a scalar, and Go nil where a non-object value cuts the path short. It returns
+// the offset past the value at offset i.
 func EachValue(text []byte, i int, path iostate.Path, visit func(rawjson.Value)) int {
 	return rawjson.EachRecord(text, i, func(start int) int {
 		kind := rawjson.KindOf(text[start])

@@ -10,7 +10,7 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
-// AppendAmpersand appends "&", unless the pairs that begin at offset start are still empty.
+// AppendAmpersand appends the separator "&" to a query string or form, unless pairs[start:] is still empty.
 func AppendAmpersand(pairs []byte, start int) []byte {
 	if len(pairs) == start {
 		return pairs
@@ -21,7 +21,8 @@ func AppendAmpersand(pairs []byte, start int) []byte {
 // Escaper forwards a name=value pair as the caller encoded it, but escapes each byte that some backend would treat as a delimiter.
 type Escaper struct {
 	InForm bool // The pair goes into a form body, and not into a query string.
-	// Braces also escapes "{" in the names of a form. A backend that ignores the Content-Type could otherwise parse the form as JSON.
+	// Braces says to also escape "{" in a form's parameter names. A backend that ignores the Content-Type
+	// could otherwise parse the form as JSON.
 	Braces bool
 }
 
@@ -54,7 +55,7 @@ func (e Escaper) mustEscape(pair string, i, nameEnd int) bool {
 	case b == ';':
 		return true
 	case b == '=' && i > nameEnd:
-		// Express ends the name at the first "]=", even if that is inside the value.
+		// Express ends a parameter's name at the first "]=", so it would read a=b]=c as the name "a=b]".
 		return pair[i-1] == ']' || i >= 3 && strings.EqualFold(pair[i-3:i], "%5D")
 	case e.InForm:
 		return b == '{' && i < nameEnd && e.Braces
@@ -65,21 +66,23 @@ func (e Escaper) mustEscape(pair string, i, nameEnd int) bool {
 
 // Encoder encodes one JSON object as pairs, in the forms a=1, a=1&a=2, a.b=1 and a[0].b=1.
 type Encoder struct {
-	Limit int // The most bytes that the pairs may take.
+	Limit int // The maximum length of the encoded output, in bytes.
 	// MarksLists writes a list of scalars as a[]=1&a[]=2, which is the form in which PHP and Rails read a list.
 	MarksLists bool
-	// OmitsNulls leaves a null out without counting it as lost, provided that the object or list around it produces some pair.
+	// OmitsNulls skips a JSON null without reporting it in Lost, provided that the enclosing object or list
+	// produces at least one name=value pair.
 	OmitsNulls bool
 
-	Pairs []byte  // The encoded pairs, joined by "&".
-	Lost  *string // The name of the first value that pairs cannot express, such as null or an empty list, or nil.
+	Pairs []byte // The encoded pairs, joined by "&".
+	// Lost names the first field whose value has no name=value form, such as null or an empty list. It is nil if there is no such field.
+	Lost *string
 
 	text      []byte
 	name      []byte // The escaped name of the current value.
 	firstNull []byte // The escaped name of the first null that was omitted.
 }
 
-// Encode sets Pairs and Lost. It reports false if the pairs would exceed the limit.
+// Encode writes object to e.Pairs as name=value pairs, and sets e.Lost if a value has no such form. It returns false if e.Limit is exceeded.
 func (e *Encoder) Encode(object rawjson.Value) bool {
 	e.text = object
 	return e.add(0) >= 0

@@ -11,35 +11,38 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// Tree nests parameters into objects and lists according to their names, so that they can be written as JSON.
-// The zero Tree is an empty object. Use either Add or Predict to fill one tree, but not both.
+// Tree nests parameters into objects and lists by their names, so that a[b]=1 can be written as the JSON {"a":{"b":"1"}}. The zero Tree
+// is an empty object. Use either Add or Predict to fill one tree, but not both.
 type Tree struct {
 	values   []Value
-	isList   bool // The children are list elements, or the name ended in [].
+	isList   bool // The node is a list: its parameter name has an index, as in a[0], or ends in [].
 	order    []string
 	children map[string]*Tree
 
-	isAmbiguous bool            // Backends would disagree on this value.
-	lastElement map[string]bool // The indexed fields that the last element has, in a list such as a[][b] that has no indexes.
+	isAmbiguous bool // Backends would parse this value differently, so it is written as null.
+	// lastElement holds the parameter names already set in the last element of a list without indexes, such as a[][b]=1&a[][c]=2.
+	lastElement map[string]bool
 }
 
 // Value is the value of one parameter.
 type Value struct {
 	Text   string
-	Opaque bool  // The content is unknown, as that of a file is. It is written as null.
-	Bare   bool  // Text is a JSON number or boolean, and is written without quotes.
-	Source uint8 // Identifies the part of the request. A field that is in two parts, such as the path and the query, counts once.
+	Opaque bool // The content is unknown, as for an uploaded file, and is written as JSON null.
+	Bare   bool // Text is a JSON number or boolean, and is written without quotes.
+	// Source identifies the part of the request that gave the value. A field given in two parts, such as
+	// the path and the query, counts once.
+	Source uint8
 }
 
 const mark = fieldname.ListMark
 
-// steps splits an indexed field into member names and list indexes. Each index keeps its ListMark.
+// steps splits a field path such as items[0].sku into member names and list indexes. Each index keeps the prefix fieldname.ListMark.
 func steps(indexed string) []string {
 	return strings.Split(strings.ReplaceAll(indexed, mark, fieldname.Separator+mark), fieldname.Separator)
 }
 
-// Add adds a parameter to a body that the gateway itself will send. It reports false if the
-// parameter conflicts with an earlier one, by using the same name for two of a value, an object and a list.
+// Add adds a parameter to a JSON body that the gateway itself will send. It returns false if the parameter conflicts with an earlier
+// parameter over whether a name is a scalar, an object or a list, as in a=1&a[b]=2.
 func (t *Tree) Add(indexed string, value Value) (ok bool) {
 	ok = true
 	for _, step := range steps(indexed) {
@@ -50,15 +53,15 @@ func (t *Tree) Add(indexed string, value Value) (ok bool) {
 	return ok && len(t.order) == 0
 }
 
-// Predict adds a parameter as the backend's own parser will nest it. A value on which parsers disagree becomes null.
-// The argument brackets says that the backend is known to nest by brackets, as PHP and Rails do.
+// Predict adds a parameter, nested as the backend's own parser will nest it. A value on which parsers disagree becomes null. The
+// argument brackets says that the backend is known to read a[b]=1 as a nested field, as PHP and Rails do.
 func (t *Tree) Predict(indexed string, value Value, brackets bool) {
 	all := steps(indexed)
 	for depth, step := range all {
 		if step == mark && depth < len(all)-1 {
 			step = mark + t.elementFor(indexed)
 		} else if strings.HasPrefix(step, mark) && t.lastElement != nil {
-			t.isAmbiguous = true // In PHP, an explicit index overwrites an element that [] has added.
+			t.isAmbiguous = true // In PHP, an explicit index such as a[0] overwrites an element that a[] has added.
 		}
 		t.isAmbiguous = t.isAmbiguous || t.conflictsWith(step)
 		t = t.descend(step, indexed)
@@ -69,14 +72,15 @@ func (t *Tree) Predict(indexed string, value Value, brackets bool) {
 	t.isAmbiguous = t.isAmbiguous || len(t.order) > 0 || isRepeated && keepsLast
 }
 
-// conflictsWith reports whether a step treats the node as an object or a list, although the node is already something else.
+// conflictsWith reports whether a path step treats the node as an object or a list when the node is
+// already something else, as in a=1&a[b]=2.
 func (t *Tree) conflictsWith(step string) bool {
 	name, isIndex := strings.CutPrefix(step, mark)
 	return len(t.values) > 0 && name != "" || len(t.order) > 0 && t.isList != isIndex
 }
 
-// descend returns the child for one step of an indexed field, and creates it if necessary.
-// The [] of a name such as tags[] has no child, because such values are collected in the list's own node.
+// descend returns the child node for one member name or list index of a path, and creates that child if necessary. For the [] of a name
+// such as tags[] it returns t, because such values are collected in the list's own node.
 func (t *Tree) descend(step, indexed string) *Tree {
 	if step == mark && strings.HasSuffix(indexed, mark) {
 		t.isList = true
@@ -92,8 +96,8 @@ func (t *Tree) descend(step, indexed string) *Tree {
 	return t.children[step]
 }
 
-// addValue adds a value, and reports whether the same part of the request has already given one.
-// A value from another part is dropped, because the request check has made sure that both parts agree.
+// addValue adds a value, and reports whether the same part of the request, such as the query, has already given a value for this field.
+// A second value from another part is dropped, because the request check has made sure that both parts agree.
 func (t *Tree) addValue(value Value) (isRepeated bool) {
 	isRepeated = len(t.values) > 0 && t.values[0].Source == value.Source
 	if len(t.values) == 0 || isRepeated {
@@ -102,8 +106,8 @@ func (t *Tree) addValue(value Value) (isRepeated bool) {
 	return isRepeated
 }
 
-// elementFor returns the name of the child that a parameter such as a[][b] belongs to.
-// As in Rails, a field that the last element already has starts a new element.
+// elementFor returns the key of the list element that a parameter such as a[][b] belongs to. As in Rails, repeating a field starts a
+// new element, so a[][b]=1&a[][b]=2 makes two elements.
 func (t *Tree) elementFor(indexed string) string {
 	if t.lastElement == nil || t.lastElement[indexed] && !strings.HasSuffix(indexed, mark) {
 		t.lastElement = map[string]bool{indexed: true}

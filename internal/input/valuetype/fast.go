@@ -21,12 +21,12 @@ type Checker struct {
 // NewChecker returns the checker for a type.
 func NewChecker(t iostate.Type) Checker { return Checker{t, fastPathOf(t)} }
 
-// Accepts gives the same result as Fits.
+// Accepts reports whether a JSON value is valid for c.Type. It gives the same result as Fits, but tries a fast path first.
 func (c Checker) Accepts(value rawjson.Value) bool {
 	return c.Type == "" || c.fastPath(value) || Fits(c.Type, value)
 }
 
-// fastPathOf returns the fast path for a type. The function takes the raw JSON value, with any quotes and escapes.
+// fastPathOf returns a quick test that accepts the most common valid values of a type. The test takes raw JSON, with any quotes and escapes.
 func fastPathOf(t iostate.Type) func(rawjson.Value) bool {
 	switch t {
 	case iostate.Long:
@@ -47,11 +47,12 @@ func fastPathOf(t iostate.Type) func(rawjson.Value) bool {
 	return func(rawjson.Value) bool { return false }
 }
 
-// These bits say where a byte may appear. A backslash may appear nowhere, so a string with a JSON escape never takes a fast path.
+// These bits say in which parts of an email address or a URL a byte may appear. A backslash has no bit set, so a string with a JSON
+// escape is always left to the full parser.
 const (
-	inHost    = 1 << iota // In a label of a host name.
-	inMailbox             // In the local part of an email address, between its dots.
-	inURL                 // Unescaped in the path, the query or the fragment of a URL.
+	inHost    = 1 << iota // The byte may appear in a host name, between the dots.
+	inMailbox             // The byte may appear before the @ of an email address, between the dots.
+	inURL                 // The byte may appear unescaped in the path, the query or the fragment of a URL.
 )
 
 var byteClasses = func() (classes [256]uint8) {
@@ -68,7 +69,7 @@ var byteClasses = func() (classes [256]uint8) {
 	return classes
 }()
 
-// skipClass returns the offset of the first byte at or after offset i that is not in the class.
+// skipClass returns the offset of the first byte, at or after offset i, whose entry in byteClasses lacks the bit class.
 func skipClass(text []byte, i int, class uint8) int {
 	for uint(i) < uint(len(text)) && byteClasses[text[i]]&class != 0 {
 		i++

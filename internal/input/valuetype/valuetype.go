@@ -1,4 +1,5 @@
-// Package valuetype checks JSON values and parameters against the types that VALUES declares, and converts text to those types.
+// Package valuetype checks JSON values and parameters against the field types in the rules' VALUES
+// section, and converts text to those types.
 package valuetype
 
 import (
@@ -18,7 +19,7 @@ import (
 	"github.com/iogate/iogate/iostate"
 )
 
-// MustBe holds, for each type, the reason to give for a value that does not fit it.
+// MustBe maps each type to the error text for a value that is not of that type.
 var MustBe = map[iostate.Type]string{
 	iostate.Long:      "must be a whole number",
 	iostate.Float:     "must be a number",
@@ -51,12 +52,13 @@ func KindOf(t iostate.Type) rawjson.Kind {
 	return rawjson.String
 }
 
-// Fits reports whether a JSON value fits a type. Null fits every type, and every value fits the empty type.
+// Fits reports whether a JSON value is valid for a type. Null is valid for every type, and every value is valid if t is "" (undeclared).
 func Fits(t iostate.Type, value rawjson.Value) bool {
 	return t == "" || fits(t, value.Kind(), value.Text())
 }
 
-// FitsText reports whether the text of a parameter fits a type. Empty text fits every type, and any text can be an element of a list.
+// FitsText reports whether the text of a query or form parameter is valid for a type. Empty text is valid for every type, and any text
+// is valid for a list type, as one element.
 func FitsText(t iostate.Type, text string) bool {
 	return text == "" || t == iostate.Array || t == iostate.Boolean && booleanIndex(text) >= 0 || fits(t, rawjson.String, []byte(text))
 }
@@ -172,8 +174,8 @@ func isBase64(text []byte) bool {
 
 func isNumeric(t iostate.Type) bool { return t == iostate.Long || t == iostate.Float }
 
-// FromText returns text as a JSON number or boolean if the type calls for one and the text is one, and otherwise as a JSON string.
-// Empty text becomes null, unless the type is String or is not declared.
+// FromText converts text to a JSON number or boolean if t is such a type and the text parses as that type, and otherwise to a JSON
+// string. Empty text becomes null, unless t is String or is "" (undeclared).
 func FromText(text string, t iostate.Type) rawjson.Value {
 	switch {
 	case text == "" && t != "" && t != iostate.String:
@@ -197,8 +199,8 @@ func Convert(value rawjson.Value, t iostate.Type) rawjson.Value {
 	return FromText(string(value.Text()), t)
 }
 
-// ConvertStrictly is like Convert, but leaves a string as it is unless it holds a number in JSON's notation.
-// WHERE and BIND compare values in this form, because "010" is 10 to some backends and 8 to others.
+// ConvertStrictly is like Convert, but converts a string to a number only if the string is in JSON's number notation. Row-level
+// security (WHERE and BIND) compares values in this form, because "010" is 10 to some backends and 8 to others.
 func ConvertStrictly(value rawjson.Value, t iostate.Type) rawjson.Value {
 	if isNumeric(t) && value.Kind() == rawjson.String && !rawjson.IsNumber(value.Text()) {
 		return value
@@ -206,8 +208,8 @@ func ConvertStrictly(value rawjson.Value, t iostate.Type) rawjson.Value {
 	return Convert(value, t)
 }
 
-// FromParam is ConvertStrictly for the text of a parameter. If no type is declared, "true" and "false"
-// become booleans, because a parameter has no other way to express one.
+// FromParam is ConvertStrictly for the text of a query or form parameter. If no type is declared, "true" and "false" become booleans,
+// because a parameter has no other way to express a boolean.
 func FromParam(text string, t iostate.Type) rawjson.Value {
 	if t == "" && (text == "true" || text == "false") {
 		return rawjson.Value(text)

@@ -19,10 +19,11 @@ import (
 type Response struct {
 	Status int
 	Body   []byte // Body is a JSON value.
-	Paged  bool   // Paged adds the header X-Total-Count: 1.
+	Paged  bool   // Paged says that the endpoint is paginated, so the response gets the header X-Total-Count: 1.
 }
 
-// Answer returns a response built from the mockData of the permit's action, with field values that the caller's WHERE condition accepts.
+// Answer returns a mock response to an authorized request, built from the example values (mockData) in the rules. The field values are
+// chosen to satisfy the caller's WHERE condition (row-level security).
 func Answer(permit engine.Permit) Response {
 	action := permit.Request().Target.Action
 	return Response{http.StatusOK, Reply(action, permit.AccessibleExample()), action.Rule.Paging != nil}
@@ -45,9 +46,9 @@ func Transport(answer func(engine.Permit) Response) transport.Transport {
 	}
 }
 
-// ServeHTTP reads the whole request, so that an upload is checked to its end, and then sends the response.
+// ServeHTTP reads the whole request body, so that the gateway validates a streamed upload to the end, and then sends the mock response.
 func (m Response) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	_, _ = io.Copy(io.Discard, r.Body) // The gateway itself reports a failed upload.
+	_, _ = io.Copy(io.Discard, r.Body) // The error is ignored, because the gateway itself reports a failed upload.
 	if m.Paged {
 		w.Header().Set("X-Total-Count", "1")
 	}
@@ -61,7 +62,8 @@ func (m Response) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	_, _ = w.Write(m.Body)
 }
 
-// serveSocket sends the body when the socket opens, and again after each message. It accepts the first subprotocol that is offered.
+// serveSocket upgrades to a WebSocket, and sends m.Body once at the start and again after each incoming message. It accepts the first
+// subprotocol that the client offers.
 func (m Response) serveSocket(w http.ResponseWriter, r *http.Request) {
 	protocol, _, _ := strings.Cut(r.Header.Get("Sec-WebSocket-Protocol"), ",")
 	upgrader := websocket.Upgrader{Subprotocols: []string{protocol}, CheckOrigin: func(*http.Request) bool { return true }}

@@ -20,9 +20,9 @@ var placeholders = map[iostate.Type]string{
 	iostate.UUID: `"00000000-0000-4000-8000-000000000001"`, iostate.Blob: `"SGVsbG8K"`,
 }
 
-// Value returns a field's mockData as JSON of the field's type. BeAPI's files write every example as a string, so "1"
-// becomes 1 for a numeric field. Without usable mockData, Value returns a value from the field's constraints, or a
-// placeholder for its type.
+// Value returns a field's example value (mockData) as JSON of the field's type. Rule files written for the BeAPI framework give every
+// example as a string, so "1" becomes 1 for a numeric field. Without usable mockData, Value returns a value from the field's
+// constraints, or a placeholder for the field's type.
 func Value(value *iostate.Value) rawjson.Value {
 	given := rawjson.Value(value.MockData)
 	if given.Kind() == rawjson.String && value.Type != "" && value.Type != iostate.String {
@@ -54,8 +54,8 @@ func Value(value *iostate.Value) rawjson.Value {
 	return jsonedit.AppendString(nil, value.Path[len(value.Path)-1].Name)
 }
 
-// Lists guesses whether an action returns an array, which the rules do not declare. It uses PAGING and the "_returns"
-// note if the action has either, and otherwise the action's name.
+// Lists guesses whether an action (endpoint) returns an array, which the rules need not declare. It uses the action's PAGING setting or
+// "_returns": "array" annotation if either key is present, and otherwise the action's name, such as listUsers.
 func Lists(action *rules.Action) bool {
 	if rule := action.Rule; rule.Paging != nil || rule.Returns != "" {
 		return rule.Paging != nil || rule.Returns == "array"
@@ -64,8 +64,8 @@ func Lists(action *rules.Action) bool {
 	return action.Answers("GET") && (strings.HasPrefix(name, "list") || strings.HasPrefix(name, "search") || name == "index")
 }
 
-// Reply returns an unfiltered example response for an action. The members of the JSON object overrides, which may be
-// nil, replace the example values in the response's record.
+// Reply returns an unfiltered example response for an action (endpoint). The argument overrides is a JSON object or nil. Its members
+// replace the example values in the response's record.
 func Reply(action *rules.Action, overrides rawjson.Value) rawjson.Value {
 	object := Object(action.Version, action.Rule.Response)
 	record := jsonedit.Get(object, action.Rule.Records)

@@ -11,16 +11,16 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// These limits cap the nested fields of an example object. They apply once to the fields that the field lists cover,
-// and once to the other fields in VALUES. Top-level fields that a list names are always included.
+// These limits cap the number and total size of the nested fields in a mock object. They apply separately to the fields that the
+// allowlists cover and to the other fields that VALUES declares. Top-level fields that an allowlist names are always included.
 const (
 	maxFields = 200
 	maxBytes  = 16 << 10
 )
 
-// Object returns an example object with the fields of the given lists and of the version's VALUES. If there are too
-// many fields, the least deeply nested are kept. The object is not filtered, so it must pass through a caller's view
-// before it is shown.
+// Object returns an example object with the fields in lists and the fields declared in the API version's VALUES
+// section. If there are too many fields, the least deeply nested are kept. The object is unfiltered, so apply the
+// caller's response allowlist before showing it.
 func Object(version *rules.Version, lists []iostate.FieldList) rawjson.Value {
 	values, listed := maps.Clone(version.Rule.Values), map[string]bool{}
 	for _, field := range version.Shapes.Fields(lists) {
@@ -90,9 +90,9 @@ func (n *node) add(path iostate.Path, values map[string]*iostate.Value) {
 	}
 }
 
-// appendTo appends the field's example value. It prefers given, which comes from the mockData of an enclosing field, to
-// the field's own example. Nested fields that the example lacks are added to it, or to each element if the example is
-// an array.
+// appendTo appends the field's example value. The argument given, if not nil, comes from the mockData of an enclosing
+// field and overrides the field's own example. Nested fields that the example lacks are added to the example, or to
+// each element if the example is an array.
 func (n *node) appendTo(dst []byte, given rawjson.Value) []byte {
 	if given == nil && n.value != nil {
 		given = Value(n.value)
