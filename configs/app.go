@@ -9,20 +9,30 @@ import (
 
 // App configures one version of a backend application.
 type App struct {
-	Upstream    URLs            `yaml:"upstream"`
-	Controllers map[string]URLs `yaml:"controllers"` // backends for controllers that Upstream does not serve
-	Rules       Path            `yaml:"rules"`       // the app's own rule directory, used instead of rules.dir
-	HealthPath  string          `yaml:"healthPath"`  // the path of the health check on each host of Upstream
-	TLS         UpstreamTLS     `yaml:"tls"`
-	Nesting     Nesting         `yaml:"nesting"`
-	Dialect     Dialect         `yaml:"dialect"`
+	Upstream URLs `yaml:"upstream"`
+	// Controllers maps a controller (a resource such as person, with its actions) to a backend that serves it instead of Upstream.
+	Controllers map[string]URLs `yaml:"controllers"`
+	// Rules is the directory of this app's rule files. If set, it is used instead of the global rules.dir.
+	Rules Path `yaml:"rules"`
+	// HealthPath is the URL path, such as /healthz, that is requested to check the health of each backend host in Upstream.
+	HealthPath string      `yaml:"healthPath"`
+	TLS        UpstreamTLS `yaml:"tls"`
+	Nesting    Nesting     `yaml:"nesting"`
+	Dialect    Dialect     `yaml:"dialect"`
 
-	Mount        []string            `yaml:"mount"`        // extra path prefixes that serve the app, without a version such as /v1.0
-	Hosts        []string            `yaml:"hosts"`        // the request hosts to which Mount applies; all hosts if empty
-	KeepHost     bool                `yaml:"keepHost"`     // sends the caller's Host header to the backend
-	RewriteLinks bool                `yaml:"rewriteLinks"` // replaces the backend's URLs in JSON responses with the gateway's
-	Headers      map[string]string   `yaml:"headers"`      // set on every backend request, with {claim:PATH} filled in; an empty value removes the header
-	Options      map[string][]string `yaml:"options"`      // default reply options
+	// Mount lists extra URL prefixes for the app. With /api, the app serves /api/person as well as /v1.0/person.
+	Mount []string `yaml:"mount"`
+	// Hosts limits the URL prefixes in Mount to requests for these host names. If it is empty, the prefixes apply to every host.
+	Hosts []string `yaml:"hosts"`
+	// KeepHost forwards the caller's Host header to the backend.
+	KeepHost bool `yaml:"keepHost"`
+	// RewriteLinks replaces the backend's URLs in JSON responses with the gateway's URLs.
+	RewriteLinks bool `yaml:"rewriteLinks"`
+	// Headers are set on every backend request. In a value, {claim:email} is replaced with that claim of the caller. An empty
+	// value removes the header.
+	Headers map[string]string `yaml:"headers"`
+	// Options holds defaults for the query parameters that change a response, such as depth or prettiness.
+	Options map[string][]string `yaml:"options"`
 
 	// Each of these fields overrides the global setting of the same name, unless it is zero.
 	UpstreamTimeout time.Duration `yaml:"upstreamTimeout"`
@@ -31,8 +41,8 @@ type App struct {
 	AlwaysAllow     []string      `yaml:"alwaysAllow"`
 }
 
-// App returns the named app, with the global settings and its dialect's default reply options
-// filled in where the app does not override them.
+// App returns the configuration of the named app. Where the app has no value of its own, the global settings and the default
+// response options of the framework that the app emulates (App.Dialect) are filled in.
 func (c *Config) App(name string) App {
 	app := c.Apps[name]
 	app.UpstreamTimeout = cmp.Or(app.UpstreamTimeout, c.Limits.UpstreamTimeout)
@@ -51,8 +61,8 @@ func (c *Config) App(name string) App {
 	return app
 }
 
-// Nesting is how a backend spells a nested field in a query string or a form. If it is empty,
-// the gateway keeps the caller's spelling.
+// Nesting is how a backend expects a nested field in a query string or a form: address[city] or address.city. If Nesting is
+// empty, the gateway forwards the name as the caller wrote it.
 type Nesting string
 
 // Brackets spells a nested field as address[city], and Dots spells it as address.city.

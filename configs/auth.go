@@ -11,12 +11,13 @@ import (
 
 // Auth configures the credentials that the gateway accepts.
 type Auth struct {
-	JWT       JWT          `yaml:"jwt"`
-	APIKeys   []APIKey     `yaml:"apiKeys"`
-	Users     []User       `yaml:"users"`
-	Issuers   []Issuer     `yaml:"issuers"`
-	Whoami    Whoami       `yaml:"whoami"`
-	TokenFrom []TokenPlace `yaml:"tokenFrom"` // where to look for a token, in order; InHeader if empty
+	JWT     JWT      `yaml:"jwt"`
+	APIKeys []APIKey `yaml:"apiKeys"`
+	Users   []User   `yaml:"users"`
+	Issuers []Issuer `yaml:"issuers"`
+	Whoami  Whoami   `yaml:"whoami"`
+	// TokenFrom lists where to look for a token in a request, in order. The default is the Authorization header.
+	TokenFrom []TokenPlace `yaml:"tokenFrom"`
 }
 
 // JWT is the short way to configure a single token issuer. It verifies every JWT whose iss
@@ -34,7 +35,7 @@ type JWT struct {
 // HasKeys reports whether a secret, a public key file or a JWKS URL is configured.
 func (j JWT) HasKeys() bool { return j.Secret != "" || j.PublicKeyFile != "" || j.JWKSURL != "" }
 
-// JSON is a value of any shape, held as JSON text. In a configuration file it is written as YAML.
+// JSON is any JSON value, held as JSON text. In a configuration file it is written as YAML.
 type JSON string
 
 // APIKey is a key that a caller sends in the X-API-Key header. Only its SHA-256 digest is
@@ -57,12 +58,14 @@ type User struct {
 // Issuer is an identity provider. Its signing keys are found by OpenID discovery, unless
 // JWKSURL, PublicKeyFile or Secret is set.
 type Issuer struct {
-	Issuer        string   `yaml:"issuer"` // the iss claim of the provider's tokens
-	JWKSURL       string   `yaml:"jwksUrl"`
-	PublicKeyFile Path     `yaml:"publicKeyFile"`
-	Secret        string   `yaml:"secret"`
-	Audience      []string `yaml:"audience"`      // the accepted audiences; "*" accepts any
-	AudienceClaim string   `yaml:"audienceClaim"` // the claim that holds the audience; aud if empty
+	Issuer        string `yaml:"issuer"` // the iss claim of the provider's tokens
+	JWKSURL       string `yaml:"jwksUrl"`
+	PublicKeyFile Path   `yaml:"publicKeyFile"`
+	Secret        string `yaml:"secret"`
+	// Audience lists the accepted values of a token's audience claim. "*" accepts any audience.
+	Audience []string `yaml:"audience"`
+	// AudienceClaim names the token claim that holds the audience. The default is "aud".
+	AudienceClaim string `yaml:"audienceClaim"`
 
 	// Leeway is the clock skew allowed for the exp and nbf claims. If it is nil, nbf gets one
 	// minute and exp gets none.
@@ -77,7 +80,8 @@ func (i Issuer) HasKeys() bool { return i.Secret != "" || i.PublicKeyFile != "" 
 
 // Introspection configures OAuth token introspection (RFC 7662), which verifies opaque tokens.
 type Introspection struct {
-	URL          string `yaml:"url"` // found by OpenID discovery if empty
+	// URL is the introspection endpoint. If it is empty, the endpoint is found by OpenID discovery.
+	URL          string `yaml:"url"`
 	ClientID     string `yaml:"clientId"`
 	ClientSecret string `yaml:"clientSecret"`
 }
@@ -85,8 +89,9 @@ type Introspection struct {
 // Whoami configures a backend endpoint that identifies a caller from the backend's own tokens,
 // passwords or sessions. It is disabled if URL is empty.
 type Whoami struct {
-	URL      string        `yaml:"url"`
-	Headers  []string      `yaml:"headers"` // the headers that carry the credentials; Authorization if empty
+	URL string `yaml:"url"`
+	// Headers names the request headers that carry the caller's credentials for the backend. The default is Authorization.
+	Headers  []string      `yaml:"headers"`
 	CacheFor time.Duration `yaml:"cacheFor"`
 
 	ClaimMapping `yaml:",inline"`
@@ -108,11 +113,15 @@ func (w Whoami) HeaderNames() (names []string) {
 
 // ClaimMapping says how a caller's subject and roles are derived from claims.
 type ClaimMapping struct {
-	SubjectClaim string          `yaml:"subjectClaim"` // the claim that identifies the caller; sub if empty
-	RolesClaim   []string        `yaml:"rolesClaim"`   // the claims that list roles; roles if nil
-	RolePrefix   string          `yaml:"rolePrefix"`   // prepended to each role from RolesClaim
-	DefaultRoles []string        `yaml:"defaultRoles"`
-	RoleMap      map[string]JSON `yaml:"roleMap"` // grants each role whose condition the claims satisfy
+	// SubjectClaim names the claim that identifies the caller. The default is "sub".
+	SubjectClaim string `yaml:"subjectClaim"`
+	// RolesClaim names the claims that list the caller's roles. If it is nil, the claim "roles" is used.
+	RolesClaim []string `yaml:"rolesClaim"`
+	// RolePrefix is prepended to each role that is read from a claim: "ROLE_" turns ADMIN into ROLE_ADMIN.
+	RolePrefix   string   `yaml:"rolePrefix"`
+	DefaultRoles []string `yaml:"defaultRoles"`
+	// RoleMap maps a role to a condition on claims. A caller whose claims satisfy the condition gets the role.
+	RoleMap map[string]JSON `yaml:"roleMap"`
 }
 
 // TokenPlace is where a request may carry a token: "header", "cookie:NAME" or "query:NAME".

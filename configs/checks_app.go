@@ -27,8 +27,8 @@ func (v *validator) checkOverrides(at keyPath, app App) {
 	v.checkErrorFields(at.with("errorFields"), app.ErrorFields)
 }
 
-// framingHeaders determine how a backend parses a request. They cannot be configured, because
-// the backend must parse a request as the gateway did when it checked it.
+// framingHeaders determine how a backend parses a request. An app's configuration cannot set them, because the backend must
+// parse a request exactly as the gateway did during validation.
 var framingHeaders = []string{
 	"connection", "content-encoding", "content-length", "content-type", "expect", "keep-alive", "te", "trailer", "transfer-encoding", "upgrade",
 }
@@ -63,8 +63,8 @@ func (v *validator) checkOptions(key keyPath, given map[string][]string) {
 
 var hostSyntax = regexp.MustCompile(`^([A-Za-z0-9._-]+|\[[0-9A-Fa-f:.]+\])(:\d{1,5})?$`)
 
-// checkMounts checks each app's mounts and hosts, and that no two apps share a mount on the
-// same host.
+// checkMounts validates each app's extra URL prefixes (the mount setting) and host names, and checks that no two apps claim
+// the same prefix on the same host.
 func (v *validator) checkMounts() {
 	type mountPoint struct{ path, name, port string }
 	takenBy := map[mountPoint]string{}
@@ -92,8 +92,8 @@ func (v *validator) checkMounts() {
 	}
 }
 
-// checkMount requires a plain path that does not shadow the gateway's own routes. Those are
-// /-/ and, for each app, the prefixes such as /v1.0, /b1.0 and /c1.0.
+// checkMount requires an app's extra URL prefix to be a plain path, such as /api/v1, that does not shadow the gateway's own
+// routes. Those are /-/ and, for an app named 1.0, the prefixes /v1.0 (calls), /b1.0 (batches) and /c1.0 (chains).
 func (v *validator) checkMount(key keyPath, mount string) {
 	path, err := url.PathUnescape(strings.TrimSuffix(mount, "/"))
 	segments := strings.Split(path, "/")[1:]

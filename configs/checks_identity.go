@@ -14,8 +14,9 @@ import (
 
 const maxIssuers = 1000
 
-// reservedIssuerNames identify the authentication methods that have no issuer. An issuer with
-// one of these names could not be told apart from that method.
+// reservedIssuerNames are the names that the gateway records as a caller's origin for authentication methods outside
+// auth.issuers. If a token issuer had one of these names, its callers could not be told apart from the callers of that
+// method.
 var reservedIssuerNames = []string{"jwt", "apiKey", "user", "whoami"}
 
 const discoveryURLMessage = "this is the provider's discovery document, and not its keys; give the jwks_uri that the document names"

@@ -13,27 +13,28 @@ import (
 	"github.com/iogate/iogate/internal/source"
 )
 
-// Released versions accepted some spellings that the YAML library rejects, and
-// files that use them must keep loading. This file rewrites each such spelling
-// into standard YAML with the same meaning. TestReleasedSyntax lists them.
+// Earlier releases of iogate accepted some syntax that the YAML library rejects, such as {roles:[a]}, and configuration files
+// that use it must keep loading. This file rewrites such syntax into standard YAML with the same meaning. TestReleasedSyntax
+// lists the cases.
 
-// maxReparsed bounds the bytes that are parsed again after rewrites.
+// maxReparsed caps the total bytes parsed for one file, which is parsed again after each repair of a syntax error.
 const maxReparsed = 64 << 20
 
 var (
 	valueEndingInColon = regexp.MustCompile(`([^"']):([,\]])`)
 	colonAfterAnchor   = regexp.MustCompile(`([&!]\S+ +):(\S)`)
 
-	// A line that ends with a key or a dash. The group is the text before that key or dash.
+	// awaitsValue matches a YAML line that ends with "key:" or "-" and so has no value yet. The capture group is the text
+	// before that key or dash.
 	awaitsValue = regexp.MustCompile(`^([ -]*)(?:[^\s#-][^#]*:|-)\s*(?:\s#.*)?\n`)
 
 	blankLine  = regexp.MustCompile(`^\s*(#.*)?\n`)
 	surrogates = regexp.MustCompile(`^\\u([dD][89abAB]..\\u)?[dD][c-fC-F][[:xdigit:]]{2}`)
 )
 
-// maskAmbiguous masks the characters that are ordinary text in a configuration,
-// but that the library would misread without a syntax error that points at them.
-// Examples are control characters and the last colon of [fe80::].
+// maskAmbiguous swaps in a private-use character for each character that is ordinary text in a configuration, but that the
+// YAML library would misread without reporting a syntax error there. Examples are control characters and the last colon of
+// [fe80::].
 func (t *yamlText) maskAmbiguous(text string) string {
 	colon, question := string(t.mask(':')), string(t.mask('?'))
 	text = valueEndingInColon.ReplaceAllString(text, "${1}"+colon+"${2}")
@@ -47,7 +48,8 @@ func (t *yamlText) maskAmbiguous(text string) string {
 	}, text)
 }
 
-// scalarText returns the text of a parsed scalar as released versions read it.
+// scalarText returns the text of a parsed YAML scalar as earlier releases of iogate read it: without the tabs of an unquoted
+// scalar or the trailing spaces of a block scalar, and with the characters that were hidden from the parser restored.
 func (t *yamlText) scalarText(n *document.Node, style document.Style) string {
 	text := n.Text
 	if first := t.char(n.ValueAt()); style.Plain {
@@ -55,14 +57,16 @@ func (t *yamlText) scalarText(n *document.Node, style document.Style) string {
 	} else if first == '|' || first == '>' {
 		text = strings.TrimRight(text, " ")
 	}
-	// In {a:, b: 1}, the masked colon did end a key.
+	// maskAmbiguous hides a colon before a comma from the parser. In {a:, b: 1} that colon really ends the key a, so drop it
+	// from the key.
 	if name, found := strings.CutSuffix(text, string(t.mask(':'))); found && style.Key {
 		text = strings.TrimRight(name, " ")
 	}
 	return t.restore(text)
 }
 
-// parse parses the text, and tries again after each syntax error that a rewrite removes.
+// parse parses the YAML text. After a syntax error that comes from nonstandard syntax which earlier releases accepted, it
+// repairs the text and parses again.
 func (t *yamlText) parse(file string, options document.Options) ([]*document.Node, source.Diagnostics, *document.SyntaxError) {
 	var mismatch *document.SyntaxError
 	for parsed := 0; ; {
@@ -73,7 +77,8 @@ func (t *yamlText) parse(file string, options document.Options) ([]*document.Nod
 			return roots, found, nil
 		case parsed > maxReparsed:
 		case isMismatchedBracket(err, t.char(err.At)):
-			// The bracket is text, as in {password: a]b}, only if the rest then parses.
+			// Treat the mismatched bracket as ordinary text, as in {password: a]b}. Keep the error, to report it if the file
+			// still does not parse.
 			mismatch = cmp.Or(mismatch, err)
 			t.maskAt(err.At)
 			continue
@@ -88,31 +93,36 @@ func isMismatchedBracket(err *document.SyntaxError, c rune) bool {
 	return c == ']' && strings.HasSuffix(err.Message, "',' or '}'") || c == '}' && strings.HasSuffix(err.Message, "',' or ']'")
 }
 
-// rewrite edits the text at a syntax error, and reports whether it did so.
+// rewrite repairs the text at a syntax error, if earlier releases accepted the syntax there. It reports whether the text was edited.
 func (t *yamlText) rewrite(err *document.SyntaxError) bool {
 	at, c, before := err.At, t.char(err.At), t.char(shift(err.At, -1))
 	says := func(part string) bool { return strings.Contains(err.Message, part) }
 	switch {
 	case says("incompatible YAML"), says("unknown directive"):
-		t.replace(err.Start, 1, "#") // %YAML 1.2
-	case says("comment without preceding whitespace"), // [a]# comment
-		says("expected ',' or") && before == ':' && (c == '[' || c == '{'),                                     // {roles:[a]}
-		says("mapping values are not allowed") && strings.TrimSpace(t.before(at)) == "" && t.closer(at) == "}": // a colon at the start of a line
+		// Turn a directive such as %YAML 1.2 into a comment.
+		t.replace(err.Start, 1, "#")
+	case says("comment without preceding whitespace"), // A space is missing, as in "[a]# comment".
+		says("expected ',' or") && before == ':' && (c == '[' || c == '{'),                                     // A space is missing: {roles:[a]}
+		says("mapping values are not allowed") && strings.TrimSpace(t.before(at)) == "" && t.closer(at) == "}": // A colon starts a line inside {}.
 		t.replace(at, 0, " ")
 	case says("could not find expected ':'") && t.isUnindentedValue(err.Start):
 		t.replace(err.Start, 0, " ")
-	case says("tab character that violates") && t.closer(at) != "", // a tab as indentation between brackets
-		says("expected node content") && c == ',' && t.closer(at) == "}": // {, a: b}
+	case says("tab character that violates") && t.closer(at) != "", // A tab indents a line inside [] or {}.
+		says("expected node content") && c == ',' && t.closer(at) == "}": // There is a stray comma, as in {, a: b}.
 		t.replace(at, 1, " ")
 	case says("tab character where an indentation") && at == err.Start && (before == ' ' || at.Column == 1):
-		t.replace(at, 1, "") // a tab before the first key of a mapping, which has no width
+		// Delete a tab before the first key of a mapping; such a tab does not count as indentation.
+		t.replace(at, 1, "")
 	case says("cannot start any token") && (c == '%' || c == '-'),
 		says("expected node content") && (c == ',' || c == '}') && t.closer(at) == "":
-		t.maskAt(at) // secret: %abc
+		// An unquoted value starts with YAML punctuation, as in "secret: %abc". Make the parser read that character as text.
+		t.maskAt(at)
 	case says("alphabetic or numeric") && c > unicode.MaxASCII:
-		t.replace(at, 1, fmt.Sprintf("\\%x", c)) // &café
+		// The parser allows only ASCII in an anchor name such as &café, so spell the character in hexadecimal.
+		t.replace(at, 1, fmt.Sprintf("\\%x", c))
 	case says("invalid Unicode character escape") && before == 'u':
-		// JSON writes a character outside the first plane as two escapes: \ud83d\ude00.
+		// JSON writes a character above U+FFFF as a surrogate pair, such as \ud83d\ude00, which the YAML library rejects.
+		// Decode the pair here.
 		escape := surrogates.FindString(string(t.lines[at.Line-1][at.Column-3:]))
 		t.replace(shift(at, -2), len(escape), string(rawjson.Unquote(nil, []byte(`"`+escape+`"`))))
 		return escape != ""
@@ -122,8 +132,8 @@ func (t *yamlText) rewrite(err *document.SyntaxError) bool {
 	return true
 }
 
-// isUnindentedValue reports whether a position is right below a key or a dash
-// that has no value yet.
+// isUnindentedValue reports whether the text at a position is a YAML value that lacks its indentation: the previous nonblank
+// line ends with "key:" or "-", and that key or dash starts in the same column.
 func (t *yamlText) isUnindentedValue(at source.Position) bool {
 	for _, line := range slices.Backward(t.lines[:at.Line-1]) {
 		if !blankLine.MatchString(string(line)) {
@@ -134,9 +144,8 @@ func (t *yamlText) isUnindentedValue(at source.Position) bool {
 	return false
 }
 
-// closer returns the bracket that closes the innermost [] or {} around a
-// position, or "" if there is none. It asks the library, by parsing the text up
-// to that position.
+// closer returns the bracket that closes the innermost [] or {} around a position, or "" if there is none. It parses the text
+// up to that position, and reads the expected bracket from the YAML library's error message.
 func (t *yamlText) closer(at source.Position) string {
 	_, _, err := document.ParseYAML("", append(t.bytes(at.Line-1), t.before(at)+" x\n"...), document.Options{})
 	if err == nil {

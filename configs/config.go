@@ -23,23 +23,29 @@ type Config struct {
 	TrustedProxies      []netip.Prefix          `yaml:"trustedProxies"`
 	Auth                Auth                    `yaml:"auth"`
 	Enforce             Enforce                 `yaml:"enforce"`
-	AlwaysAllow         []string                `yaml:"alwaysAllow"` // query parameters that every action accepts
-	ErrorFields         []string                `yaml:"errorFields"` // the fields that are kept in a backend's 4xx or 5xx response
-	ETagKey             string                  `yaml:"etagKey"`     // the key that seals ETags and hashes masked values; the JWT secret if empty
-	Limits              Limits                  `yaml:"limits"`
-	Log                 Log                     `yaml:"log"`
-	Redis               Redis                   `yaml:"redis"`
-	Admin               Admin                   `yaml:"admin"`
-	Cache               Cache                   `yaml:"cache"`
-	Hooks               Hooks                   `yaml:"hooks"`
-	Docs                Docs                    `yaml:"docs"`
-	MCP                 MCP                     `yaml:"mcp"`
-	TLS                 TLS                     `yaml:"tls"`
-	Timeouts            Timeouts                `yaml:"timeouts"`
-	Tracing             Tracing                 `yaml:"tracing"`
-	H2C                 bool                    `yaml:"h2c"` // accepts HTTP/2 with prior knowledge on a listener without TLS
+	// AlwaysAllow lists the query parameters that every action accepts, even if the rules do not list them.
+	AlwaysAllow []string `yaml:"alwaysAllow"`
+	// ErrorFields lists the JSON fields that are kept in a backend's 4xx or 5xx response.
+	ErrorFields []string `yaml:"errorFields"`
+	// ETagKey is the secret key that encrypts the ETags sent to callers, and that hashes the response fields which the rules
+	// redact with "mask": "hash". The default is the JWT secret.
+	ETagKey  string   `yaml:"etagKey"`
+	Limits   Limits   `yaml:"limits"`
+	Log      Log      `yaml:"log"`
+	Redis    Redis    `yaml:"redis"`
+	Admin    Admin    `yaml:"admin"`
+	Cache    Cache    `yaml:"cache"`
+	Hooks    Hooks    `yaml:"hooks"`
+	Docs     Docs     `yaml:"docs"`
+	MCP      MCP      `yaml:"mcp"`
+	TLS      TLS      `yaml:"tls"`
+	Timeouts Timeouts `yaml:"timeouts"`
+	Tracing  Tracing  `yaml:"tracing"`
+	// H2C accepts cleartext HTTP/2 (with prior knowledge, not by Upgrade) on a listener without TLS.
+	H2C bool `yaml:"h2c"`
 
-	mocked bool // set by ParseForMock; apps then need no upstream
+	// mocked is true if the gateway serves mock responses, so that apps need no backend URL. ParseForMock sets it.
+	mocked bool
 }
 
 // Path is the path of a file or directory. A relative path in a configuration file is resolved
@@ -54,8 +60,8 @@ type Rules struct {
 	Dir Path `yaml:"dir"`
 }
 
-// NetworkGroup restricts the controllers that belong to it to certain roles, browser origins
-// and client addresses.
+// NetworkGroup limits access to a set of controllers (API resources) to certain roles, browser origins and client addresses.
+// A controller's rule file names the group that the controller belongs to.
 type NetworkGroup struct {
 	Roles   []string       `yaml:"roles"`
 	Origins []rules.Origin `yaml:"origins"`
@@ -67,15 +73,17 @@ type Enforce struct {
 	Mode          Mode          `yaml:"mode"`
 	UnknownFields UnknownFields `yaml:"unknownFields"`
 	Types         bool          `yaml:"types"`
-	StrictTypes   bool          `yaml:"strictTypes"` // also checks uuid, blob and the other types that Types alone does not
-	LenientJSON   bool          `yaml:"lenientJSON"` // allows single-quoted strings in batches and chains
+	// StrictTypes also validates request values of uuid, blob and the other declared types that the Types setting does not check.
+	StrictTypes bool `yaml:"strictTypes"`
+	// LenientJSON allows single-quoted strings in the JSON body of a request that holds several calls, such as a batch.
+	LenientJSON bool `yaml:"lenientJSON"`
 }
 
 // Mode says whether the field allowlists of the rules are enforced or only audited.
 type Mode string
 
-// Enforcing applies the field allowlists. Auditing only counts the fields that they would
-// reject or remove.
+// Enforcing applies the field allowlists. Auditing lets all fields through, and only counts the fields that the allowlists
+// would reject or remove.
 const (
 	Enforcing Mode = "enforce"
 	Auditing  Mode = "audit"
@@ -89,8 +97,9 @@ type Docs struct {
 // MCP configures the Model Context Protocol endpoint /-/mcp, which offers the actions to AI
 // agents as tools.
 type MCP struct {
-	Enabled   bool `yaml:"enabled"`
-	MaxResult Size `yaml:"maxResult"` // the largest result of one tool call; DefaultMaxResult if zero
+	Enabled bool `yaml:"enabled"`
+	// MaxResult is the size limit for the result of one tool call. Zero means DefaultMaxResult.
+	MaxResult Size `yaml:"maxResult"`
 }
 
 // These defaults apply if MCP.MaxResult or Limits.Sockets is zero, as in a Config that was not
@@ -117,15 +126,21 @@ type Limits struct {
 	Depth           int           `yaml:"depth"`
 	UpstreamTimeout time.Duration `yaml:"upstreamTimeout"`
 
-	RateWindow time.Duration        `yaml:"rateWindow"`
-	Data       map[string]DataLimit `yaml:"data"` // response bytes allowed per subject in each RateWindow, by role
+	RateWindow time.Duration `yaml:"rateWindow"`
+	// Data maps a role to the number of response bytes that each caller with that role may receive in one RateWindow.
+	Data map[string]DataLimit `yaml:"data"`
 
-	Batch int `yaml:"batch"` // the most items in one batch
-	Chain int `yaml:"chain"` // the most links or steps in one chain
+	// Batch is the maximum number of items in one batch request.
+	Batch int `yaml:"batch"`
+	// Chain is the maximum number of follow-up calls in one chain request, and of calls in one steps request.
+	Chain int `yaml:"chain"`
 
-	InFlight int  `yaml:"inFlight"` // the most concurrent requests
-	Sockets  int  `yaml:"sockets"`  // the most open WebSockets; DefaultSockets if zero
-	Buffered Size `yaml:"buffered"` // the most memory held for large bodies at one time
+	// InFlight is the maximum number of requests that are served concurrently.
+	InFlight int `yaml:"inFlight"`
+	// Sockets is the maximum number of open WebSockets. Zero means DefaultSockets.
+	Sockets int `yaml:"sockets"`
+	// Buffered is the maximum total memory that is held for large bodies at one time.
+	Buffered Size `yaml:"buffered"`
 }
 
 // Log says what is logged, and how.

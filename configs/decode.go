@@ -17,8 +17,10 @@ import (
 // its yaml struct tags. It continues after an error, so that one run finds them all.
 type decoder struct {
 	source.Diagnostics
-	dir      string                   // the directory of the configuration file
-	rejected map[source.Position]bool // the values that reject has reported
+	// dir is the configuration file's directory, against which relative paths are resolved.
+	dir string
+	// rejected holds the positions of the values that already have an error, so that none is reported twice.
+	rejected map[source.Position]bool
 }
 
 var (
@@ -26,12 +28,12 @@ var (
 	jsonType = reflect.TypeFor[JSON]()
 )
 
-// formOf returns the words that error messages use for a kind of value. All scalars have the same form.
+// formOf describes a kind of value for an error message: "a list", "keys and values" or, for every scalar, "a single value".
 func formOf(kind rawjson.Kind) string {
 	return cmp.Or(map[rawjson.Kind]string{rawjson.Array: "a list", rawjson.Object: "keys and values"}[kind], "a single value")
 }
 
-// decode stores n in into. A null or invalid n leaves into at its default.
+// decode stores the YAML node n in the Go value into. If n is null or invalid, the Go value keeps its default.
 func (d *decoder) decode(n *document.Node, into reflect.Value, key keyPath) {
 	if into.Type() == jsonType {
 		into.SetString(n.JSON())
@@ -62,8 +64,8 @@ func (d *decoder) decode(n *document.Node, into reflect.Value, key keyPath) {
 	}
 }
 
-// reject reports an error at a value, and marks the value so that validation
-// does not report it again. A value that aliases repeat is reported only once.
+// reject reports an error at a value, and marks the value as invalid so that validation adds no second error. A value that is
+// reused through YAML aliases (*name) is reported only once.
 func (d *decoder) reject(n *document.Node, key keyPath, format string, args ...any) {
 	if !d.rejected[n.ValueAt()] {
 		d.Errorf(n.ValueAt(), "%v", newSettingError(key, format, args...))
@@ -71,7 +73,7 @@ func (d *decoder) reject(n *document.Node, key keyPath, format string, args ...a
 	n.Invalid, d.rejected[n.ValueAt()] = true, true
 }
 
-// expect reports whether n has the wanted form, and rejects n if it does not.
+// expect reports whether n is valid and is a list, a mapping or a scalar, as want requires. It records an error for a mismatch.
 func (d *decoder) expect(n *document.Node, want rawjson.Kind, key keyPath) bool {
 	if formOf(n.Kind) != formOf(want) {
 		d.reject(n, key, "expected %s, found %s", formOf(want), formOf(n.Kind))
@@ -128,8 +130,8 @@ func (d *decoder) section(n *document.Node, into reflect.Value, key keyPath) {
 	for i, member := range members {
 		name := member.Key
 		field, known := fields[name]
-		// In the two middle cases, YAML has read a value as a key. The value may be
-		// a secret, so those messages do not quote it.
+		// In the two middle cases below, a typo such as "secret:abc" or {secret: a,b} has made YAML read a value as a key.
+		// The value may be a secret, so those messages do not quote it.
 		switch cut := strings.IndexAny(name, ":= "); {
 		case known:
 			d.decode(member, field, key.with(name))

@@ -4,15 +4,15 @@ package configs
 // framework's existing clients keep working. The empty Dialect means none.
 type Dialect string
 
-// These are the supported dialects.
+// These are the API frameworks whose request conventions the gateway can emulate.
 const (
 	BeAPI           Dialect = "beapi"
 	Tribefire       Dialect = "tribefire"
 	JSONOnRelations Dialect = "jor"
 )
 
-// dialects holds the general settings that each dialect implies. The translation of a
-// dialect's requests and responses is not part of this package.
+// dialects holds the gateway settings that are implied when an app emulates an API framework. The translation of each
+// framework's requests and responses is in internal/dialects.
 var dialects = map[Dialect]struct {
 	fieldListsGrantAccess bool
 	skipsTypeChecks       bool

@@ -14,7 +14,8 @@ type Redis struct {
 	MasterName string   `yaml:"masterName"`
 	Cluster    bool     `yaml:"cluster"`
 
-	// These fields apply to Addrs. With URL, the URL itself carries them.
+	// These connection settings are used only with Addrs. If URL is set instead, the credentials, database and TLS choice
+	// come from the URL.
 	Username         string `yaml:"username"`
 	Password         string `yaml:"password"`
 	SentinelPassword string `yaml:"sentinelPassword"`
@@ -32,13 +33,15 @@ func (r Redis) Enabled() bool { return r.URL != "" || len(r.Addrs) > 0 }
 type Admin struct {
 	Listen string   `yaml:"listen"`
 	Roles  []string `yaml:"roles"`
-	TLS    bool     `yaml:"tls"` // serves TLS with the main listener's certificate
+	// TLS makes the admin API serve HTTPS, with the main listener's certificate.
+	TLS bool `yaml:"tls"`
 }
 
 // Cache configures the response cache.
 type Cache struct {
-	TTL     time.Duration `yaml:"ttl"`
-	MaxSize Size          `yaml:"maxSize"` // the total size of all cached responses; 0 selects the default
+	TTL time.Duration `yaml:"ttl"`
+	// MaxSize limits the total size of all cached responses. Zero means the default size.
+	MaxSize Size `yaml:"maxSize"`
 }
 
 // DataLimit is a quota of response bytes: a Size, or Unlimited.

@@ -9,7 +9,7 @@ import (
 	"github.com/iogate/iogate/internal/source"
 )
 
-// keyPath identifies a setting. Each step is a string for a key or an int for a list index.
+// keyPath identifies a setting, such as {"auth", "users", 0, "name"}. Each step is a string for a key or an int for a list index.
 type keyPath []any
 
 func key(steps ...any) keyPath { return steps }
@@ -36,8 +36,8 @@ func (k keyPath) String() string {
 	return strings.TrimPrefix(text.String(), ".")
 }
 
-// locate returns the position and the value of the setting in a file. If the
-// file lacks the setting, it returns those of the nearest enclosing one.
+// locate returns the position and the YAML node of the setting k in a file. If the file lacks that setting, locate uses the
+// nearest enclosing setting that the file has.
 func (k keyPath) locate(root *document.Node) (at source.Position, nearest *document.Node) {
 	at, nearest = source.Start(root.At.File), root
 	for _, step := range k {

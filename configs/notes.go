@@ -7,8 +7,8 @@ import (
 	"github.com/iogate/iogate/iostate"
 )
 
-// Notes returns advice about settings that are valid but probably not intended. The path and
-// data are those that c was parsed from.
+// Notes returns advice about settings that are valid but probably not intended. path and data are the name and the content of
+// the file that c was parsed from.
 func (c *Config) Notes(path string, data []byte) (notes iostate.Diagnostics) {
 	root, _ := readTree(path, string(source.Decode(data)))
 	if root == nil {
@@ -30,9 +30,8 @@ func (c *Config) Notes(path string, data []byte) (notes iostate.Diagnostics) {
 	return notes
 }
 
-// Locate returns the position of a setting in a configuration file. If the file lacks the
-// setting, it returns the position of the nearest enclosing one. Each step is a string for a
-// key or an int for a list index.
+// Locate returns the position of a setting in a configuration file, or of the nearest enclosing setting if the file lacks it.
+// steps is the setting's path of keys and list indexes, such as "auth", "users", 0, "name".
 func Locate(path string, data []byte, steps ...any) iostate.Position {
 	root, _ := readTree(path, string(source.Decode(data)))
 	if root == nil {

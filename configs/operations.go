@@ -10,32 +10,37 @@ import (
 type TLS struct {
 	CertFile Path `yaml:"certFile"`
 	KeyFile  Path `yaml:"keyFile"`
-	HTTP2    bool `yaml:"http2"` // offers HTTP/2 as well as HTTP/1.1
+	// HTTP2 makes the TLS listener offer HTTP/2 as well as HTTP/1.1.
+	HTTP2 bool `yaml:"http2"`
 }
 
 // UpstreamTLS configures how the gateway verifies an app's https backends, and the client
 // certificate that it presents to them.
 type UpstreamTLS struct {
-	CAFile     Path   `yaml:"caFile"` // trusted instead of the system's root certificates
-	CertFile   Path   `yaml:"certFile"`
-	KeyFile    Path   `yaml:"keyFile"`
-	ServerName string `yaml:"serverName"` // verified instead of the host in the backend's URL
+	// CAFile holds the CA certificates that are trusted for the backends, instead of the system's root certificates.
+	CAFile   Path `yaml:"caFile"`
+	CertFile Path `yaml:"certFile"`
+	KeyFile  Path `yaml:"keyFile"`
+	// ServerName is the name that the backend's certificate must have. The default is the host in the backend's URL.
+	ServerName string `yaml:"serverName"`
 }
 
 // Timeouts bounds how long a client may take to send a request or to read a response.
 type Timeouts struct {
 	Headers time.Duration `yaml:"headers"`
-	Body    time.Duration `yaml:"body"` // the longest pause within a body or a stream
-	Write   time.Duration `yaml:"write"`
-	Idle    time.Duration `yaml:"idle"`
+	// Body is the longest allowed pause between two pieces of a body or a stream.
+	Body  time.Duration `yaml:"body"`
+	Write time.Duration `yaml:"write"`
+	Idle  time.Duration `yaml:"idle"`
 }
 
 // Tracing configures the export of spans to an OpenTelemetry collector. It is disabled if
 // OTLPEndpoint is empty.
 type Tracing struct {
-	OTLPEndpoint  string `yaml:"otlpEndpoint"`
-	ServiceName   string `yaml:"serviceName"`
-	SamplePercent int    `yaml:"samplePercent"` // applies to requests that are not already part of a trace
+	OTLPEndpoint string `yaml:"otlpEndpoint"`
+	ServiceName  string `yaml:"serviceName"`
+	// SamplePercent is the percentage of requests to trace, among the requests that are not already part of a trace.
+	SamplePercent int `yaml:"samplePercent"`
 }
 
 // KeyFiles returns the path of every certificate and key file that the configuration names.

@@ -11,16 +11,19 @@ import (
 // yamlText is the text that the YAML parser reads. It is addressed by line and
 // column, so that it can be inspected and edited where the parser points.
 type yamlText struct {
-	lines  [][]rune       // each with its line break
-	masked map[rune]rune  // maskOffset for each mask in use, and so 0 for any other character
-	edits  map[int][]edit // by line, in the order in which they were made
+	// lines holds the lines of the text, each including its line break.
+	lines [][]rune
+	// masked maps each stand-in character in use (see mask) to maskOffset, so c - masked[c] is the original of any character c.
+	masked map[rune]rune
+	// edits holds the replacements made on each line, oldest first, so that positions can be mapped back to the original file.
+	edits map[int][]edit
 }
 
-// edit records that a replacement moved the rest of a line.
+// edit records that a replacement at a column shifted the rest of the line to the right by growth characters.
 type edit struct{ column, growth int }
 
-// maskOffset is added to a character to get its mask. The sum is a private use
-// character, which has no meaning in YAML.
+// maskOffset is added to a character to hide it from the YAML parser. The sum is a Unicode private-use character, which has
+// no special meaning in YAML.
 const maskOffset = 0x100000
 
 func newYAMLText(text string) *yamlText {
@@ -74,22 +77,21 @@ func (t *yamlText) inFile(at source.Position) source.Position {
 	return at
 }
 
-// mask returns a stand-in for a character, which the parser reads as a letter.
+// mask returns a private-use character that stands in for c, so that the YAML parser reads ordinary text there. restore reverses this.
 func (t *yamlText) mask(c rune) rune {
 	t.masked[c+maskOffset] = maskOffset
 	return c + maskOffset
 }
 
-// maskAt replaces the character at a position with its mask.
+// maskAt replaces the character at a position with a stand-in that the YAML parser reads as ordinary text.
 func (t *yamlText) maskAt(at source.Position) { t.replace(at, 1, string(t.mask(t.char(at)))) }
 
-// restore replaces the masks in a parsed scalar with the original characters.
+// restore replaces the private-use stand-ins in a parsed scalar with the original characters, which were hidden from the YAML parser.
 func (t *yamlText) restore(scalar string) string {
 	return strings.Map(func(c rune) rune { return c - t.masked[c] }, scalar)
 }
 
-// skipProperties returns the position of a value itself, given the position of
-// its node, which may be that of an anchor or a tag before the value.
+// skipProperties advances a position past any YAML anchor or tag, to the value itself: in "&name !!str abc", to the start of abc.
 func (t *yamlText) skipProperties(at source.Position) source.Position {
 	for inProperty := false; t.char(at) != 0; at.Column++ {
 		switch c := t.char(at); {

@@ -12,10 +12,10 @@ import (
 	"github.com/iogate/iogate/internal/source"
 )
 
-// maxBytes is the size of the largest configuration file.
+// maxBytes is the maximum size of a configuration file.
 const maxBytes = 1 << 20
 
-// limits bounds the document tree of a configuration file.
+// limits caps the size and nesting depth of the YAML that a configuration file may hold, including what YAML aliases expand to.
 var limits = document.Limits{Values: 100_000, AliasValues: 100_000, Bytes: 256 << 20, FlowDepth: 64}
 
 // treeReader parses the text of a configuration file into a document tree, and
@@ -25,8 +25,8 @@ type treeReader struct {
 	references references
 }
 
-// readTree returns the root of a configuration file, which is null for an empty
-// file. It returns nil if the text cannot be parsed.
+// readTree parses a configuration file and returns the root YAML node. The root is a YAML null for an empty file, and a nil
+// pointer if the text cannot be parsed.
 func readTree(file, text string) (_ *document.Node, found source.Diagnostics) {
 	if len(text) > maxBytes {
 		found.Errorf(source.Start(file), "the file is larger than %v", Size(maxBytes))
@@ -52,12 +52,12 @@ func readTree(file, text string) (_ *document.Node, found source.Diagnostics) {
 	return roots[0], found
 }
 
-// refine applies the configuration's own rules to a key or a value, and expands
-// its variables.
+// refine post-processes each parsed YAML key or value. It rejects custom tags and empty anchors or keys, recognizes nulls,
+// and expands environment variables such as ${NAME}.
 func (r treeReader) refine(n *document.Node, style document.Style) (errs []error) {
 	n.Text = style.Text
 	isNull := style.Plain && slices.Contains([]string{"", "~", "null", "Null", "NULL"}, n.Text)
-	// The first two cases catch an unquoted secret that starts with ! or &.
+	// The first two cases catch an unquoted secret that starts with ! or &, which YAML would read as a tag or an anchor.
 	switch {
 	case !style.Tagged && r.text.char(n.At) == '!' && r.text.char(shift(n.At, 1)) != '!':
 		errs = []error{errors.New("YAML tags are not supported; put a value that starts with ! in quotes")}

@@ -49,8 +49,7 @@ func (c *Config) settingErrors() []settingError {
 	return v.found
 }
 
-// settingError is a problem with one setting. It has no position: Parse finds that from the
-// key.
+// settingError is a problem with one setting. It has no line or column, because Parse looks those up in the file by the setting's key.
 type settingError struct {
 	key     keyPath
 	message string

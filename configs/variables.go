@@ -9,9 +9,9 @@ import (
 	"unicode/utf8"
 )
 
-// A placeholder stands in for a variable reference while the YAML is parsed. It consists of a
-// marker, one character that encodes the reference's index, and padding. The marker and the
-// padding are Unicode noncharacters, which are reserved for such internal use.
+// A placeholder stands in for an environment variable such as ${NAME} while the YAML is parsed. It consists of a marker, one
+// character that encodes the variable's index in the file, and padding. The marker and the padding are Unicode noncharacters,
+// which are reserved for such internal use.
 const (
 	placeholderMark    = "\ufdd0"
 	placeholderPadding = "\ufdd1"
@@ -23,12 +23,11 @@ var (
 	placeholderSyntax = regexp.MustCompile(placeholderMark + "." + placeholderPadding + "*")
 )
 
-// references holds each ${…} of a file, in order and as it was written.
+// references holds the text of each environment variable reference in a file, such as ${NAME}, in order.
 type references []string
 
-// hideReferences replaces each variable reference with a placeholder of the same width. The
-// YAML parser then sees neither the braces nor the variable's value, so a value cannot inject
-// YAML, and columns do not shift.
+// hideReferences replaces each environment variable reference, such as ${NAME}, with a placeholder of the same width. The
+// YAML parser then sees neither the braces nor the variable's value, so a value cannot inject YAML, and columns do not shift.
 func hideReferences(text string) (string, references) {
 	var hidden references
 	text = referenceSyntax.ReplaceAllStringFunc(text, func(written string) string {
@@ -39,8 +38,8 @@ func hideReferences(text string) (string, references) {
 	return text, hidden
 }
 
-// expand replaces the placeholders in a parsed scalar with the values of their variables. It
-// returns an error for each reference that cannot be resolved.
+// expand replaces the placeholders that hideReferences left in a YAML scalar with the values of the environment variables. It
+// returns an error for each variable that cannot be resolved.
 func (r references) expand(scalar string) (string, []error) {
 	var errs []error
 	scalar = placeholderSyntax.ReplaceAllStringFunc(scalar, func(placeholder string) string {
@@ -57,8 +56,8 @@ func (r references) expand(scalar string) (string, []error) {
 	return scalar, errs
 }
 
-// resolveReference returns the value of ${NAME} or ${NAME:-default}. A reference that starts
-// with $$ is an escape, and stands for itself without the first $.
+// resolveReference returns the value of ${NAME} or ${NAME:-default} from the environment. $${NAME} is an escape for the
+// literal text ${NAME}.
 func resolveReference(written string) (string, error) {
 	if strings.HasPrefix(written, "$$") {
 		return written[1:], nil

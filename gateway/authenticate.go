@@ -8,7 +8,7 @@ import (
 	"github.com/iogate/iogate/internal/inbound"
 )
 
-// whoami responds with the source, the subject and the roles of the authenticated caller. It leaves out the claims,
+// whoami responds with the caller's subject and roles, and with how the caller was authenticated. It leaves out the claims,
 // which may hold values that the rules hide from the caller.
 func (s *state) whoami(x *edge.Exchange) error {
 	caller, err := x.Identify()

@@ -15,8 +15,8 @@ func addDialects(site *edge.Site, config *configs.Config) {
 		case configs.BeAPI:
 			dialects[name] = beapi.Dialect{}
 			if len(app.Mount) == 0 {
-				// BeAPI clients sign in at the root, and then call URLs under /v1.0, so this dialect also serves the
-				// URLs outside any mount.
+				// Clients of the BeAPI framework sign in at the server's root and then call URLs under /v1.0. So if the app
+				// has no URL prefix of its own (Mount), the BeAPI emulation also handles the URLs outside every app's prefix.
 				site.RootDialect = dialects[name]
 			}
 		case configs.Tribefire:

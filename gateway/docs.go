@@ -16,8 +16,8 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// assets holds the console's static files. Each file is compressed on first use, so the variable is global to keep that
-// work across reloads.
+// assets holds the static files of the web console at /-/docs. Each file is compressed on first use, so the variable is
+// global to keep that work across configuration reloads.
 var assets = console.Assets()
 
 func (s *state) docsRoutes() map[string]edge.Handler {
@@ -106,8 +106,8 @@ func (s *state) showOpenAPI(x *edge.Exchange) error {
 	return document.send(x)
 }
 
-// showSession gives the console the caller's identity, the apps and versions to choose from, and the available ways to
-// sign in.
+// showSession responds with what the web console at /-/docs needs: the caller's identity, the apps and API versions to choose
+// from, and the available ways to sign in.
 func (s *state) showSession(x *edge.Exchange) error {
 	reader, err := s.reader(x)
 	if err != nil {

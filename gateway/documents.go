@@ -20,10 +20,11 @@ import (
 // maxDocumentBytes limits the total size of the compressed OpenAPI documents that are cached.
 const maxDocumentBytes = 32 << 20
 
-// documents caches the OpenAPI documents of one load of the rules. Any caller may request a document, and building the
-// document of a large API takes seconds.
+// documents caches generated OpenAPI documents until the rules are reloaded. The cache is needed because any caller may
+// request a document, and building the document of a large API takes seconds.
 type documents struct {
-	building sync.Mutex // building allows only one build at a time, to limit memory use.
+	// building is held while an OpenAPI document is generated, so that only one is generated at a time, which limits memory use.
+	building sync.Mutex
 
 	mu    sync.Mutex
 	built map[string]*document

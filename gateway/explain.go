@@ -27,11 +27,10 @@ type Question struct {
 	Claims      map[string]configs.JSON // The claim "sub", if present, is the caller's subject.
 	Header      http.Header
 	Body        []byte // Body is JSON, unless Header has another Content-Type.
-	// Address is the client's IP address. If it is zero, Explain uses an address that the action's network group
-	// allows.
+	// Address is the client's IP address. If it is zero, Explain picks an address from the networks that may call the action.
 	Address netip.Addr
-	// Record is the JSON object that the mock backend returns. If it is nil, the mock generates a record that the
-	// caller may access, where the rules allow any.
+	// Record is the JSON object that Explain's mock backend returns. If Record is nil, the mock generates a record that
+	// passes the caller's row-level security conditions, where that is possible.
 	Record []byte
 }
 

@@ -10,7 +10,8 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// Explanation describes what the gateway would do with a Question, and which lines of the rule files decide that.
+// Explanation describes what the gateway would do with a hypothetical request (a Question), and which lines of the rule files
+// decide that.
 type Explanation struct {
 	Allowed bool     `json:"allowed"`
 	Status  int      `json:"status,omitempty"` // Status, Code, Detail and Fields are set only if the request is refused.
@@ -18,25 +19,32 @@ type Explanation struct {
 	Detail  string   `json:"detail,omitempty"`
 	Fields  []string `json:"fields,omitempty"`
 
-	Action   string            `json:"action,omitempty"`
-	Version  int               `json:"version,omitempty"`
-	Group    string            `json:"networkGroup,omitempty"`
-	Networks []netip.Prefix    `json:"cidrs,omitempty"`
-	Roles    []string          `json:"roles"`        // Roles holds the caller's roles that the network group recognizes.
+	Action   string         `json:"action,omitempty"`
+	Version  int            `json:"version,omitempty"`
+	Group    string         `json:"networkGroup,omitempty"`
+	Networks []netip.Prefix `json:"cidrs,omitempty"`
+	// Roles holds the caller's roles that count for this action: a network group (see configs.NetworkGroup) may recognize
+	// only some roles.
+	Roles    []string          `json:"roles"`
 	At       *iostate.Position `json:"at,omitempty"` // At is the position of the rule that decided the outcome.
 	Upstream string            `json:"upstream,omitempty"`
 	Request  []Grant           `json:"request"`
 	Response []Grant           `json:"response"`
 
-	Credentials string   `json:"credentials,omitempty"` // Credentials is "optional" if invalid credentials make the caller anonymous.
-	Ignored     []string `json:"ignored,omitempty"`     // Ignored lists the request fields that are dropped, and not refused, if the caller may not send them.
-	Timeout     string   `json:"timeout,omitempty"`     // Timeout is set if the action has its own timeout.
-	Body        string   `json:"body,omitempty"`        // Body is "object" or "array" if the action requires that kind of request body.
-	Creates     string   `json:"creates,omitempty"`     // Creates names the action that the Location of a 201 response points to.
-	Socket      bool     `json:"socket,omitempty"`      // Socket is true if the call may be upgraded to a WebSocket.
-	Tool        bool     `json:"tool,omitempty"`        // Tool is true if the caller may also use the action as an MCP tool.
+	// Credentials is "optional" if the action treats a caller with invalid credentials as anonymous, instead of refusing the call.
+	Credentials string `json:"credentials,omitempty"`
+	// Ignored lists the request fields that are silently dropped, instead of causing an error, if the caller is not allowed to send them.
+	Ignored []string `json:"ignored,omitempty"`
+	// Timeout is the action's own backend timeout, such as "5s". It is empty if the action uses the default.
+	Timeout string `json:"timeout,omitempty"`
+	Body    string `json:"body,omitempty"` // Body is "object" or "array" if the action requires that kind of request body.
+	// Creates names the action whose URL goes in the Location header of this action's 201 Created response.
+	Creates string `json:"creates,omitempty"`
+	Socket  bool   `json:"socket,omitempty"` // Socket is true if the call may be upgraded to a WebSocket.
+	Tool    bool   `json:"tool,omitempty"`   // Tool is true if the caller may also use the action as an MCP tool.
 
-	// Where and Bind hold the WHERE and BIND entries that apply to the caller. If the action has WHERE and no entry
+	// Where and Bind hold the row-level security rules that apply to the caller. A WHERE entry is a condition that records
+	// must meet, and a BIND entry ties a request field to a claim of the caller. If the action has WHERE and no entry
 	// applies, the caller may access no record.
 	Where    []Reach `json:"where,omitempty"`
 	Bind     []Reach `json:"bind,omitempty"`
@@ -45,25 +53,26 @@ type Explanation struct {
 	Preserve bool    `json:"preserve,omitempty"`
 }
 
-// Grant is an entry of a REQUEST or RESPONSE field list that applies to the caller.
+// Grant is an entry that applies to the caller in an action's field allowlist (REQUEST or RESPONSE in the rule file).
 type Grant struct {
-	Field    string           `json:"field"`
-	Excluded bool             `json:"excluded,omitempty"`
-	Scalars  bool             `json:"scalars,omitempty"` // Scalars is true if the entry allows only a string, a number or a boolean.
-	Mask     string           `json:"mask,omitempty"`
-	Where    string           `json:"where,omitempty"`
-	Shape    string           `json:"shape,omitempty"` // Shape names the entry of SHAPES whose fields are granted.
-	Role     string           `json:"role"`
-	At       iostate.Position `json:"at"`
+	Field    string `json:"field"`
+	Excluded bool   `json:"excluded,omitempty"`
+	Scalars  bool   `json:"scalars,omitempty"` // Scalars is true if the entry allows only a string, a number or a boolean.
+	Mask     string `json:"mask,omitempty"`
+	Where    string `json:"where,omitempty"`
+	// Shape is set if the entry grants the fields of a reusable, named allowlist (defined under SHAPES in a rule file). It is that name.
+	Shape string           `json:"shape,omitempty"`
+	Role  string           `json:"role"`
+	At    iostate.Position `json:"at"`
 }
 
-// Reach is a WHERE or BIND entry that applies to the caller. Such entries restrict which records the caller may access.
+// Reach is a row-level security rule (a WHERE or BIND entry of a rule file) that restricts which records the caller may access.
 type Reach struct {
 	Condition string           `json:"condition"`
 	Role      string           `json:"role"`
 	At        iostate.Position `json:"at"`
-	// Holds says whether Question.Record satisfies a WHERE condition. It is nil for BIND, and if the Question has no
-	// Record.
+	// Holds says whether Question.Record satisfies Condition. It is nil if no Record was given, and for a BIND entry, which
+	// constrains the request and not the record.
 	Holds   *bool    `json:"holds,omitempty"`
 	Lacking []string `json:"lacking,omitempty"` // Lacking lists the claims that the condition needs and the caller does not have.
 }
@@ -88,8 +97,8 @@ func explanationOf(d *engine.Decision) Explanation {
 	rule, view, group := action.Rule, d.View, action.Version.Controller.Group
 	e.Action, e.Version, e.Group, e.Networks = d.Target.String(), action.Version.Number, group.Name, group.Networks
 	e.Roles, e.At = view.Roles, new(d.DecidingReason().At)
-	// If a write is refused after its record has been looked up, its backend request has been built but is never sent,
-	// so do not show that request.
+	// A write may be refused after the gateway has fetched the stored record to check access. The backend request has been
+	// built by then but is never sent, so do not show that request.
 	if d.IsPlain() && (e.Allowed || !rule.LooksUp()) {
 		e.Upstream = d.BackendRequest
 	}
@@ -120,8 +129,8 @@ func explanationOf(d *engine.Decision) Explanation {
 	return e
 }
 
-// grantsOf returns the entries of the field lists that apply to the caller. It leaves out an entry that has no effect
-// because another entry overrides it, such as a mask on a field that another role grants in full.
+// grantsOf returns the entries of the field allowlists that apply to the caller. It leaves out an entry that another entry
+// overrides, such as the redaction of a field that another of the caller's roles may see in full.
 func grantsOf(view *rules.View, granted *rules.Fields, written []lists.Written) []Grant {
 	grants := []Grant{}
 	for _, list := range written {

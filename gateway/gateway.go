@@ -35,13 +35,16 @@ type Options struct {
 	ConfigFile string          // ConfigFile is the path of the configuration file, which is reloaded whenever it changes.
 	Config     *configs.Config // Config must not be modified after it has been passed to the gateway.
 
-	// Mock answers every call from the mockData of the rules, and calls no backend.
-	Mock    bool
-	answer  func(engine.Permit) mock.Response // answer replaces mock.Answer in Explain and Test.
-	testing bool                              // testing is set by Test, so that unset secrets get placeholder values.
-	// ConsoleAtRoot redirects GET / to the console at /-/docs, even where an app is mounted at /.
+	// Mock makes the gateway answer every call with sample data (mockData in the rule files), and call no backend.
+	Mock bool
+	// answer, if set, produces the mock backend's responses instead of mock.Answer. Explain and Test set it.
+	answer func(engine.Permit) mock.Response
+	// testing is true while Test runs. Unset environment variables for secrets in the configuration then get dummy values.
+	testing bool
+	// ConsoleAtRoot redirects GET / to the web console at /-/docs, even if an app is configured to serve the path prefix /.
 	ConsoleAtRoot bool
-	// AdminListener is used in place of listening on admin.listen, which must still be set.
+	// AdminListener, if set, serves the admin API instead of a new listener on the admin.listen address. That setting must
+	// still be present.
 	AdminListener net.Listener
 	// Logger replaces the logger from the configuration, which writes to standard error in the background. This
 	// Logger's handler is called synchronously, so a slow handler delays requests.
@@ -51,11 +54,11 @@ type Options struct {
 	Now func() time.Time
 	// Dial replaces the default dialer for connections to backends and to webhook receivers.
 	Dial func(ctx context.Context, network, address string) (net.Conn, error)
-	// Resolve replaces the DNS lookup for webhook receivers whose host matches a wildcard in hooks.allow.
+	// Resolve replaces the DNS lookup for webhook URLs that the hooks.allow setting permits through a wildcard, such as *.example.com.
 	Resolve func(ctx context.Context, network, host string) ([]netip.Addr, error)
 }
 
-// Gateway enforces rules on the calls that it serves.
+// Gateway is an API gateway: it authorizes each call, forwards it to a backend and filters the JSON fields, as the rule files say.
 type Gateway struct {
 	options  Options
 	started  *configs.Config // started is the configuration at startup, which supplies the settings that cannot be reloaded.
@@ -66,9 +69,10 @@ type Gateway struct {
 	logQueue *logs.Queue
 	embedded *edge.Server // embedded serves the requests that arrive through ServeHTTP and Middleware.
 
-	handler    atomic.Pointer[http.Handler] // handler is the first handler that was passed to Middleware.
-	hasHandler chan struct{}                // hasHandler is closed once handler is set.
-	running    atomic.Bool                  // running is true once Serve or Run has been called.
+	handler atomic.Pointer[http.Handler] // handler is the first handler that was passed to Middleware.
+	// hasHandler is closed once the first call of Middleware has stored its http.Handler in the handler field.
+	hasHandler chan struct{}
+	running    atomic.Bool // running is true once Serve or Run has been called.
 
 	loading   sync.Mutex
 	state     atomic.Pointer[state]

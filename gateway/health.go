@@ -14,11 +14,13 @@ import (
 
 // appHealth is the response body of GET /-/apps/{app}.
 type appHealth struct {
-	App         string            `json:"app"`
-	Status      string            `json:"status"`           // Status is "ok" or "down".
-	Reason      string            `json:"reason,omitempty"` // Reason says why the app is down.
-	Revision    string            `json:"revision"`
-	PublishedAt *time.Time        `json:"publishedAt"` // PublishedAt and PublishedBy are nil if the revision history is unavailable.
+	App      string `json:"app"`
+	Status   string `json:"status"`           // Status is "ok" or "down".
+	Reason   string `json:"reason,omitempty"` // Reason says why the app is down.
+	Revision string `json:"revision"`
+	// PublishedAt and PublishedBy say when and by whom the current rules were published. They are nil if the revision history
+	// is unavailable.
+	PublishedAt *time.Time        `json:"publishedAt"`
 	PublishedBy *string           `json:"publishedBy"`
 	LoadedAt    time.Time         `json:"loadedAt"`
 	Backends    []proxy.HostState `json:"backends"`

@@ -23,8 +23,9 @@ func (t *scalarText) UnmarshalJSON(data []byte) error {
 	return nil
 }
 
-// forHookOwners wraps a handler of /-/hooks. It refuses the request unless webhooks are enabled and the caller
-// has a subject, and passes the caller to the handler as the owner of subscriptions.
+// forHookOwners wraps a handler of the webhook subscription API at /-/hooks. The request is refused unless webhooks are
+// enabled and the caller is authenticated with a subject (a user id). handle receives the caller as the owner of
+// subscriptions.
 func (s *state) forHookOwners(handle func(*edge.Exchange, hooks.Owner) error) edge.Handler {
 	return func(x *edge.Exchange) error {
 		if len(s.config.Hooks.Allow) == 0 {

@@ -13,13 +13,15 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// inputs holds the configuration and the rule files that one load has read.
+// inputs holds the configuration and the rule files as they were read at startup or for one reload.
 type inputs struct {
 	config       *configs.Config // config is nil if the configuration is invalid.
 	configText   string          // configText is empty unless the configuration came from a file.
 	configDigest string          // configDigest is a hash of the configuration file and of the key files that it names.
 	sources      rules.Sources
-	revision     *cache.Revision // revision is nil on a node that follows Redis and has not received any rules yet.
+	// revision identifies this version of the rule files. It is nil if the gateway gets its rules from Redis and has not
+	// received any yet.
+	revision *cache.Revision
 }
 
 func (in inputs) revisionID() string {
@@ -52,8 +54,8 @@ func (g *Gateway) read(paths []string) (in inputs, found iostate.Diagnostics) {
 		watched = append(watched, string(app.Rules))
 	}
 	for _, file := range config.KeyFiles() {
-		// Only the digest needs the contents here. The code that uses the key reads the file again, and reports any
-		// error.
+		// The key file is read here only to detect changes by its hash, so the error is ignored. The code that uses the key
+		// reads the file again, and reports any error.
 		data, _ := source.ReadFile(string(file))
 		watched, contents = append(watched, string(file)), append(contents, string(data))
 	}

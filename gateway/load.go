@@ -21,8 +21,8 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// state holds everything that one successful load of the configuration and the rules produced. A reload replaces the
-// whole state. The handlers of the gateway's own routes under /-/ are its methods.
+// state holds everything that one successful load of the configuration and the rules produced. A reload replaces the whole
+// state. The handlers of the gateway's own routes under /-/ are methods of state.
 type state struct {
 	gateway       *Gateway
 	inputs        inputs
@@ -35,14 +35,14 @@ type state struct {
 	log           *slog.Logger
 }
 
-// Check loads the configuration and the rules as New would, and returns every error and warning. If paths names any
-// rule files or directories, they are checked in place of the configuration's shared rules.
+// Check loads the configuration and the rules as New would, and returns every error and warning. If paths names any rule
+// files or directories, those are checked in place of the directory in the rules.dir setting.
 func Check(options Options, paths ...string) iostate.Diagnostics {
 	return slices.DeleteFunc(CheckWithNotes(options, paths...), func(d iostate.Diagnostic) bool { return d.Severity == source.Note })
 }
 
-// CheckWithNotes is like Check, but also returns notes. A note is advice about something that is valid and may be
-// intended.
+// CheckWithNotes is like Check, but also returns notes: diagnostics below warning level, about something that is valid and
+// may be intended.
 func CheckWithNotes(options Options, paths ...string) iostate.Diagnostics {
 	g := newGateway(options)
 	loaded, found := g.build(g.read(paths))
@@ -107,8 +107,8 @@ func (g *Gateway) install(in inputs, found iostate.Diagnostics) error {
 		next.log.Log(context.Background(), level, finding.Message, "at", finding.Position.String())
 	}
 	if previous != nil && previous.inputs.revision != nil && !in.same(previous.inputs) {
-		// The same revision may have been in force earlier, and later writes have not invalidated the responses that
-		// were cached under it.
+		// After a rollback, the cache may still hold responses from the last time that these rules were in force. Writes made
+		// since then have not invalidated those responses, so empty the cache.
 		next.pipeline.EmptyCache()
 	}
 	if next.config.Enforce.Mode == configs.Auditing {
@@ -150,8 +150,8 @@ func (g *Gateway) compile(config *configs.Config, sources rules.Sources) (*rules
 	return rules.Compile(sources, settings)
 }
 
-// build compiles the inputs into a state, which is nil if there is any error. found holds the diagnostics from reading
-// the inputs, and build returns them together with its own.
+// build compiles the configuration and the rules into a state, which is nil if there is any error. found holds the
+// diagnostics from reading the files, and build returns them with any new diagnostics added.
 func (g *Gateway) build(in inputs, found iostate.Diagnostics) (*state, iostate.Diagnostics) {
 	if in.config == nil {
 		return nil, found

@@ -9,9 +9,9 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// checkHashKey warns if the rules use the "hash" mask, but the configuration has neither etagKey nor a JWT secret. The
-// hash key is then random, so hashes differ between nodes and after a restart. There is no warning if no authentication
-// is configured.
+// checkHashKey warns if the rules replace a response field with a keyed hash ("mask": "hash"), but the configuration has
+// neither etagKey nor a JWT secret. The hash key is then random, so hashes differ between nodes and after a restart. There is
+// no warning if no authentication is configured.
 func checkHashKey(config *configs.Config, snapshot *rules.Snapshot) (found iostate.Diagnostics) {
 	auth := config.Auth
 	hasCallers := auth.JWT.HasKeys() || len(auth.Issuers)+len(auth.APIKeys)+len(auth.Users) > 0 || auth.Whoami.URL != ""

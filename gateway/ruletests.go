@@ -14,7 +14,8 @@ import (
 	"github.com/iogate/iogate/internal/tools/ruletest"
 )
 
-// testHashKey is the fixed key for the "hash" mask in rule tests, so that a masked value is the same on every run.
+// testHashKey is the key with which rule tests hash redacted response fields ("mask": "hash"). It is fixed, so that the
+// hashes are the same on every run.
 const testHashKey = "the key of iogate test, which is no secret"
 
 // Test runs the test cases in the files against a temporary gateway, and writes the report to out. It enforces the
@@ -66,13 +67,14 @@ func Test(options Options, out io.Writer, files ...string) (passed bool, err err
 var unusedVariable = regexp.MustCompile(
 	`(\b(?:secret|clientId|clientSecret|etagKey|password|sentinelPassword|issuer|audience|jwksUrl|upstream)["']?\s*:\s*["']?\$\{\w+)\}`)
 
-// withPlaceholders adds a default to each variable that unusedVariable matches, so that rule tests can run without
-// those environment variables. The default is valid both as a secret and as a URL.
+// withPlaceholders turns ${SECRET} into ${SECRET:-dummy} in the settings that rule tests do not depend on, so that the tests
+// can run without those environment variables. The dummy value is valid both as a secret and as a URL.
 func withPlaceholders(configText []byte) []byte {
 	return unusedVariable.ReplaceAll(configText, []byte("$1:-http://no-test-needs-this-value.invalid}"))
 }
 
-// auditingSite returns a copy of the main listener's site that runs in audit mode, and so does not filter responses.
+// auditingSite returns a copy of the main listener's request handling (an edge.Site) that runs in audit mode, in which
+// responses are not filtered.
 func (s *state) auditingSite() (*edge.Site, error) {
 	config, load := *s.config, s.pipeline.Load
 	config.Enforce.Mode = configs.Auditing
@@ -84,8 +86,8 @@ func (s *state) auditingSite() (*edge.Site, error) {
 	return edge.NewSite(pipeline, s.publicRoutes()), nil
 }
 
-// askCase serves the request of a test case. If the case gives no client address and the request is refused for its
-// network, askCase retries with an address from each network group until the address is accepted.
+// askCase serves the request of a test case. If the case gives no client address and an IP allowlist refuses the request,
+// askCase retries with an address from the allowlist of each network group, until one is accepted.
 func (s *state) askCase(site *edge.Site, r ruletest.Request) (ruletest.Reply, error) {
 	q := Question{Method: r.Method, URL: r.URL, Header: r.Header, Body: r.Body, Address: r.Address}.from(r.Caller)
 	reply, err := s.askWithEmptyCache(site, q)

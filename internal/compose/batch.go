@@ -15,7 +15,7 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// BatchMethods returns the Allow header for an action's batch URL: the action's own methods, and POST.
+// BatchMethods returns the Allow header for the URL that runs an action as a batch: the action's own HTTP methods, and POST.
 func BatchMethods(action *rules.Action) string {
 	if action.Answers(http.MethodPost) {
 		return action.Allow()
@@ -29,7 +29,7 @@ type batch struct {
 	items           []rawjson.Value
 }
 
-// Batch calls the action of the request's URL once for each item of its body.
+// Batch calls the action that the URL names once for each item in a request body such as {"batch": [{…}, {…}]}.
 func Batch(ctx context.Context, p *proxy.Pipeline, outer Request) (Reply, error) {
 	action, method := outer.URL.Action, outer.Method
 	switch {
@@ -105,8 +105,9 @@ func (r *run) checkItem(c *innerCall, check func() (size int, err error)) error 
 		if err != nil {
 			return err
 		}
-		// The URL's fields and the defaults are copied into every item, so a small batch could become very large. The
-		// first urlAllowance bytes of each item do not count.
+		// The outer URL's parameters and the action's default values are copied into every item's backend request, so a small
+		// batch could become very large. The first urlAllowance bytes of each backend request do not count toward the size
+		// limit.
 		const urlAllowance = 1 << 10
 		r.forwardedBytes += max(size-urlAllowance, 0)
 	}
@@ -116,8 +117,8 @@ func (r *run) checkItem(c *innerCall, check func() (size int, err error)) error 
 	return nil
 }
 
-// checkBatch validates every item, counts the items against the rate limits and authorizes their records, all before
-// the first item is sent.
+// checkBatch validates every item, counts the items against the rate limits, and checks that the caller may access the record
+// of each item, all before the first item is sent.
 func (r *run) checkBatch(ctx context.Context, atomic bool) error {
 	drafts := make([]proxy.Draft, len(r.calls))
 	for i, c := range r.calls {

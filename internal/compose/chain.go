@@ -14,7 +14,7 @@ import (
 	"github.com/iogate/iogate/internal/proxy"
 )
 
-// ChainMethods is the Allow header for the URL of a chain.
+// ChainMethods is the Allow header for the URL of a chain, which is a request that runs several calls in sequence (see Chain).
 const ChainMethods = "GET, POST, PUT, PATCH, DELETE"
 
 const (
@@ -69,8 +69,9 @@ func Chain(ctx context.Context, p *proxy.Pipeline, outer Request) (Reply, error)
 	return r.reply(ch.combine), nil
 }
 
-// completeLink sets a link's id to a value from the previous response, and validates the link's request. A hidden key
-// is deliberately not refused any earlier, so that the caller cannot tell a hidden field from an absent field.
+// completeLink sets the id of a chained call to key, a value from the previous call's response, and validates the request. A
+// key field that is hidden from the caller fails only here, exactly like an absent field, so the caller cannot tell the two
+// apart.
 func (c *innerCall) completeLink(key rawjson.Value) (err error) {
 	if !key.Kind().Scalar() || len(key.Text()) == 0 {
 		return problem.ChainKeyMissing.New("the reply before this link has no single value to use as its id")
@@ -109,8 +110,8 @@ func (r *run) readChain() (ch chain, err error) {
 	return ch, nil
 }
 
-// readLinks authorizes each link in the chain's "order" object, and adds it to the run. For each link, it returns the
-// path of the link's id in the previous response.
+// readLinks authorizes each call (link) in a chain's "order" object, such as {"dept/show": "return"}, and adds it to r.calls.
+// For each link, keys holds the path of the field in the previous response that supplies the link's id.
 func (r *run) readLinks(key string, order rawjson.Value) (keys []filter.Path, _ error) {
 	if key == "" {
 		return nil, problem.MissingField.New("chain needs key, the field of the first reply that is the next id").About("key")
@@ -152,9 +153,9 @@ func (r *run) addLink(name string) error {
 	return err
 }
 
-// findWriter returns the index of the call that receives the body's fields: the chain's only write, or the first call
-// if nothing writes. Only the first or the last call may write. If the writing action accepts the outer request's
-// method, the write uses that method.
+// findWriter returns the index of the call that receives the fields of the request body: the chain's only write, or the first
+// call if nothing writes. Only the first or the last call may write. The write uses the client's HTTP method if the action
+// accepts that method.
 func (r *run) findWriter(declared string) (int, error) {
 	writer, kind := 0, blankchain
 	for i, c := range r.calls {

@@ -1,5 +1,6 @@
-// Package compose runs the requests that contain several calls: batches, chains and steps. Each inner call is
-// authorized like a call of its own, and this package sees only its filtered response.
+// Package compose runs HTTP requests that contain several API calls. A batch calls one action with many inputs, a chain takes
+// each call's id from the previous response, and steps may copy any values from earlier responses. Each call is authorized as
+// if it had been sent alone, and this package sees only the response fields that the caller may see.
 package compose
 
 import (
@@ -21,17 +22,19 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// Request is an HTTP request that contains several calls. Only those inner calls are sent to a backend.
+// Request is an HTTP request that contains several API calls. Each call is sent to a backend separately; the request itself is not.
 type Request struct {
-	Inbound     *proxy.Inbound
-	URL         route.Match // For steps, only URL.App is set.
+	Inbound *proxy.Inbound
+	// URL is the app and the action that the request's path names. For Steps, only URL.App is set.
+	URL         route.Match
 	Method      string
 	ContentType string
 	Body        inbound.Body
-	Combine     bool // Combine is the default for the body's "combine" key.
+	// Combine asks for the results of all calls, and not only the last result. A "combine" key in the body overrides it.
+	Combine bool
 }
 
-// Reply is the response to the whole request.
+// Reply is the single HTTP response to a request that contains several calls.
 type Reply struct {
 	Status int
 	Body   []byte
@@ -47,20 +50,22 @@ type run struct {
 	outer    Request
 	calls    []*innerCall
 	series   proxy.Series
-	// forwardedBytes is the size of the backend requests of a batch so far, less an allowance for each URL.
+	// forwardedBytes is the total size of the backend requests built for a batch so far, not counting the first 1 KiB of each.
 	forwardedBytes int
 	completed      []json.RawMessage
 }
 
-// innerCall is one call of a run, together with the result of each stage that it has passed.
+// innerCall is one of the API calls in a batch, chain or steps request, with the results of authorizing, validating and sending it.
 type innerCall struct {
 	admitted proxy.Admitted
 	input    engine.Input
 	// unknownFields names the fields whose values come from the response to an earlier call.
 	unknownFields []string
 
-	draft   proxy.Draft   // draft is the result of precheck for a call without unknown fields.
-	counted proxy.Counted // counted is set if the call counts against rate limits before its fields are checked.
+	// draft is the validated request, before rate limiting. precheck sets it if the call needs no value from an earlier response.
+	draft proxy.Draft
+	// counted is set if the call was charged to the caller's rate limits before the final validation of the request fields.
+	counted proxy.Counted
 	pending proxy.Pending
 	result  proxy.Result
 }
@@ -78,7 +83,7 @@ func (r *run) urlFields() input.Request {
 	return input.Request{ID: r.outer.URL.ID, Path: r.outer.URL.Fields, Query: r.outer.Inbound.Query()}
 }
 
-// resolve returns the action, and the id if there is one, for a name such as "person/show/1" in a chain or a step.
+// resolve returns the action, and the record id if there is one, for a call that the request body names, such as "person/show/1".
 func (r *run) resolve(name string) (route.Match, error) {
 	match, err := r.pipeline.Routes.ResolveInner(r.outer.URL.App, name, r.outer.URL.Target)
 	if err != nil {
@@ -87,14 +92,14 @@ func (r *run) resolve(name string) (route.Match, error) {
 	return match, checkID(match.ID)
 }
 
-// admitChained checks that the caller may use an action in a chain or a step. If method is empty, the first method of
-// the action is used.
+// admitChained checks that the caller may call an action as part of a chain or steps request. If method is empty, the first
+// HTTP method in the action's rule is used.
 func (r *run) admitChained(target route.Target, method string) (proxy.Admitted, error) {
 	return r.pipeline.Admit(r.outer.Inbound, engine.Request{Target: target, Kind: rules.Chain, Method: cmp.Or(method, target.Action.Rule.Methods[0])})
 }
 
-// checkHeaders refuses a request with a header that the inner calls would ignore although the caller may rely on it,
-// such as If-Match on a write.
+// checkHeaders refuses a request with a header that the caller may rely on, but that the calls inside the request would
+// ignore, such as If-Match on a write.
 func (r *run) checkHeaders() error {
 	if err := r.outer.Inbound.CheckForInnerCalls(slices.ContainsFunc(r.calls, (*innerCall).writes)); err != nil {
 		return err
@@ -104,8 +109,8 @@ func (r *run) checkHeaders() error {
 	})
 }
 
-// precheck validates the fields of call i before any call is sent. The input must have placeholders in the call's
-// unknown fields.
+// precheck validates the fields of call i before any call is sent. Each field whose value will come from an earlier call's
+// response must hold a placeholder value in the input.
 func (r *run) precheck(i int, in *engine.Input) (err error) {
 	c := r.calls[i]
 	if c.unknownFields != nil {
@@ -137,14 +142,14 @@ func (c *innerCall) count() (err error) {
 	return err
 }
 
-// refuseAt is like failAt, for a call whose fields failed the check. The refused request counts once against the rate
-// limits, as a plain call would, and a rate limit error takes precedence.
+// refuseAt returns the error for the whole request when the fields of call i fail validation. The refused request counts once
+// against the rate limits, as a single call would. If a rate limit is exceeded, that error is reported instead of err.
 func (r *run) refuseAt(i int, err error) error {
 	_, limited := r.calls[i].admitted.Count()
 	return r.failAt(i, cmp.Or(limited, err))
 }
 
-// failAt turns the error of call i into the problem for the whole request, by adding the call's index and the results
+// failAt turns the error of call i into the error response for the whole request, by adding the call's index and the results
 // of the completed calls.
 func (r *run) failAt(i int, err error) *problem.Problem {
 	failure := *problem.From(err)
@@ -152,7 +157,8 @@ func (r *run) failAt(i int, err error) *problem.Problem {
 	return &failure
 }
 
-// requireUndo makes the run atomic. It returns an error if any write other than the last has no UNDO.
+// requireUndo makes the request atomic, so that a failure undoes the completed writes. It returns an error if any write other
+// than the last has no compensating action (UNDO in the rule file).
 func (r *run) requireUndo() error {
 	r.series.Atomic = true
 	laterWrite := false
@@ -165,8 +171,8 @@ func (r *run) requireUndo() error {
 	return nil
 }
 
-// callContext returns the context for the run's calls. If any call writes, the context is not cancelled when the caller
-// disconnects, so that the run is not left half done.
+// callContext returns the context for the backend calls. If any call writes, the context is not cancelled when the client
+// disconnects, so that the sequence of calls is not left half done.
 func (r *run) callContext(ctx context.Context) context.Context {
 	if slices.ContainsFunc(r.calls, (*innerCall).writes) {
 		return r.outer.Inbound.Detached()
@@ -188,8 +194,8 @@ func (r *run) checkResult(i int, err error) error {
 	return nil
 }
 
-// abort ends the run because call i has failed, and returns the problem for the whole request. In an atomic run, it
-// first undoes the completed writes in reverse order.
+// abort returns the error response for the whole request after call i has failed. If the request is atomic, abort first
+// undoes the completed writes in reverse order.
 func (r *run) abort(i int, err error) error {
 	failure := r.failAt(i, err)
 	if r.calls[i].result.OutcomeUnknown {

@@ -8,7 +8,8 @@ import (
 	"github.com/iogate/iogate/internal/route"
 )
 
-// readEnvelope reads the request body, which must be a JSON object. The error for any other body quotes example.
+// readEnvelope reads the request body, which must be a JSON object. example is a valid body to show in the error message if
+// the body is not an object.
 func (r *run) readEnvelope(example string) (rawjson.Value, error) {
 	body, err := envelope.Read(r.outer.Body, r.outer.ContentType, int(r.limits.RequestBody))
 	if err != nil {

@@ -180,8 +180,8 @@ func path(into *filter.Path) envelope.Reader {
 	}
 }
 
-// completeStep fills in the fields that a step takes from earlier results, and validates the completed request. It does
-// nothing for a step without replacements.
+// completeStep fills in the fields that a step copies from the results of earlier steps, and validates the completed request.
+// It does nothing for a step that copies no field.
 func (r *run) completeStep(c *innerCall, s step) error {
 	if c.unknownFields == nil {
 		return nil
@@ -195,8 +195,8 @@ func (r *run) completeStep(c *innerCall, s step) error {
 	return err
 }
 
-// applyReplacements returns a copy of a step's input in which the target field of each replacement is set to the result
-// of valueOf.
+// applyReplacements returns a copy of a step's input, with each field that is to come from an earlier step's result set to
+// the value that valueOf returns.
 func (r *run) applyReplacements(c *innerCall, s step, valueOf func(replacement) rawjson.Value) (*engine.Input, error) {
 	in := c.input
 	if s.replacements == nil {
@@ -214,8 +214,8 @@ func (r *run) applyReplacements(c *innerCall, s step, valueOf func(replacement) 
 		}
 		edits, size = append(edits, jsonedit.Edit{Path: replace.to, Value: value}), size+len(value)
 	}
-	// The request check enforces the exact size limit later. This looser limit only stops the replacements from
-	// allocating too much memory before then.
+	// Request validation enforces the exact body size limit later. This looser limit only stops the values copied from
+	// earlier steps from allocating too much memory before then.
 	if size > 2*int(r.limits.RequestBody) {
 		return nil, problem.BodyTooLarge.New("the fields are over the limit of %v", r.limits.RequestBody)
 	}
@@ -226,8 +226,8 @@ func (r *run) applyReplacements(c *innerCall, s step, valueOf func(replacement) 
 	return &in, nil
 }
 
-// fieldName returns the dotted name by which the request check knows a path. The name ends before the path's first
-// array index.
+// fieldName returns the dotted field name that request validation uses for a path. The name ends before the first array
+// index, so ["order", "items", 0, "id"] gives "order.items".
 func fieldName(path filter.Path) string {
 	var names []string
 	for _, step := range path {

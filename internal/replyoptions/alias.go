@@ -10,8 +10,8 @@ import (
 	"github.com/iogate/iogate/internal/route"
 )
 
-// maxAliasBytes limits the text that the aliases of one query may expand to. Nested aliases could otherwise make a
-// short query grow exponentially.
+// maxAliasBytes limits the text that the aliases of one query string may expand to. An alias is a short name for a field, as
+// d is in director=@d&d.country=Austria. Nested aliases could otherwise make a short query grow exponentially.
 const maxAliasBytes = 256 << 10
 
 // aliases expands the aliases in a query. For example, director=@d&d.country=Austria becomes director.country=Austria.
@@ -21,8 +21,8 @@ type aliases struct {
 	size      int
 }
 
-// Join returns the full name of the parameter "alias.rest", given the field that the alias stands for. If Join returns
-// an empty name, the parameter is dropped.
+// Join builds the full name of a query parameter that is written as "alias.rest", given the field that the alias stands for:
+// "d.country" may become "director.country". If Join returns an empty name, the parameter is dropped.
 type Join func(field, alias, rest string) (name string, err error)
 
 // Dotted is a Join that returns "field.rest", so that an alias stands for a nested object.
@@ -34,8 +34,8 @@ func CutAlias(name string) (alias, rest string, ok bool) {
 	return strings.Cut(strings.TrimPrefix(name, "@"), ".")
 }
 
-// ResolveAliases returns the parameters with each alias replaced by the field that it stands for. It drops the
-// parameters that define aliases.
+// ResolveAliases returns the query parameters with each alias replaced by its field, and without the parameters that define
+// aliases. For example, director=@d&d.country=Austria becomes director.country=Austria.
 func ResolveAliases(pairs []route.Param, join Join) (query []route.Param, err error) {
 	users := map[string]int{}
 	for _, p := range pairs {
@@ -43,7 +43,7 @@ func ResolveAliases(pairs []route.Param, join Join) (query []route.Param, err er
 			users[alias]++
 		}
 	}
-	// A value such as @alice defines an alias only if the name of another parameter starts with that alias.
+	// A value such as @d defines the alias d only if another parameter uses the alias, as d.country=Austria does.
 	defines := func(p route.Param) bool {
 		alias, marked := strings.CutPrefix(p.Value, "@")
 		if own, _, ok := CutAlias(p.Name); ok && own == alias {
@@ -81,8 +81,8 @@ func (a *aliases) checkSize() error {
 	return nil
 }
 
-// resolve returns the full names that a parameter name stands for. To detect cycles, within lists the aliases that are
-// already being resolved.
+// resolve expands the alias in a parameter name, as from "d.country" to "director.country". An alias for several fields gives
+// several names. To detect cycles, within lists the aliases that are already being resolved.
 func (a *aliases) resolve(name string, within []string) (names []string, err error) {
 	alias, rest, ok := CutAlias(name)
 	switch {

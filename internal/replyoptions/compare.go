@@ -49,8 +49,8 @@ func (a *term) compare(b *term) int {
 	return decimal.Compare(a.text, b.text)
 }
 
-// sortRows returns the rows in a stable sort by the given keys, which it reads only once for each row. A row whose key
-// is missing or is not a scalar comes last, in both ascending and descending order.
+// sortRows returns the rows, stably sorted by the given keys. Each key is read only once for each row. A row whose key is
+// missing or is not a scalar comes last, in both ascending and descending order.
 func sortRows(rows []Row, keys []column) []Row {
 	terms, order := make([]term, 0, len(rows)*len(keys)), make([]int32, len(rows))
 	for i, row := range rows {

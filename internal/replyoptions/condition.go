@@ -9,23 +9,27 @@ import (
 	"github.com/iogate/iogate/internal/option"
 )
 
-// filterSet is a set of a condition's filters. Bit i stands for the filter at index i.
+// filterSet is a bit set of the filters on one field. Bit i stands for condition.filters[i].
 type filterSet uint32
 
 // filterSetSize is the number of filters that a filterSet can hold.
 const filterSetSize = 32
 
-// condition holds the filters on one field. It reads each value of the field once and tests it
-// against all the filters together, so the cost does not grow with the number of their operands.
+// condition holds the filters that a caller has put on one field of a list, such as filter[age][GT]=30. Each value of the
+// field is read once and tested against all the filters together, so the cost does not grow with the number of operands.
 type condition struct {
 	column
 	filters []option.Filter
 
 	// The remaining fields are set by compile.
-	all, negated filterSet                      // all holds every filter, and negated holds the NE filters.
-	comparisons  [rawjson.Object + 1]rangeTable // comparisons holds the comparison filters, indexed by the JSON kind of the value.
-	substrings   *substringSearch               // substrings evaluates the CONTAINS filters, and is nil if there are none.
-	patterns     []likePattern                  // patterns holds the option.Like filters.
+	// all is the set of all the filters on the field, and negated is the subset with the NE (not equal) operator.
+	all, negated filterSet
+	// comparisons evaluates filters such as EQ and GT. It has one lookup table for each JSON type of the field's value.
+	comparisons [rawjson.Object + 1]rangeTable
+	// substrings evaluates the CONTAINS filters, and is nil if there are none.
+	substrings *substringSearch
+	// patterns holds the filters that work like SQL's LIKE, with a pattern such as "a%z".
+	patterns []likePattern
 }
 
 // searchesText reports whether a filter searches the text of a value instead of comparing the value.
@@ -60,8 +64,8 @@ func (c *condition) compile() {
 	}
 }
 
-// holds reports whether a row passes every filter. If the field has several values, as in an array, each filter may
-// match a different value. An NE filter passes only if no value equals its operand.
+// holds reports whether a row passes every filter. If the field has several values, as in an array, each filter may match a
+// different value. An NE (not equal) filter passes only if none of the values equals the filter's operand.
 func (c *condition) holds(row Row) bool {
 	var matched filterSet
 	jsonedit.Any(c.recordOf(row), c.field, func(value rawjson.Value) bool {
@@ -71,8 +75,8 @@ func (c *condition) holds(row Row) bool {
 	return matched == c.all&^c.negated
 }
 
-// match returns the filters that one value matches. It evaluates an NE filter as EQ, and leaves the negation to the
-// caller.
+// match returns the filters that one value matches. An NE (not equal) filter is included if the value does equal the operand;
+// the holds method inverts that result.
 func (c *condition) match(value rawjson.Value) filterSet {
 	t := newTerm(value, c.numeric)
 	if !t.kind.Scalar() {

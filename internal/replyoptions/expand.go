@@ -20,13 +20,14 @@ import (
 )
 
 const (
-	// maxLevels is how deeply expansions may be nested.
+	// maxLevels is how deeply the expand option may nest related records: expand=dept.manager has two levels.
 	maxLevels = 3
-	// maxCalls is how many backend calls the expansions of one request may make.
+	// maxCalls is how many backend calls one request may make to fetch related records for the expand option.
 	maxCalls = 200
 )
 
-// expansion is one relation to fetch and embed in a response, together with the expansions that are nested inside it.
+// expansion is one relation whose records are fetched and embedded in a response. For expand=dept.manager, dept is an
+// expansion that has the expansion manager inside it.
 type expansion struct {
 	*rules.Relation
 	admitted   proxy.Admitted
@@ -34,9 +35,9 @@ type expansion struct {
 	inside     []*expansion
 }
 
-// planExpansions authorizes every relation that the expand paths name, and returns the relations as a tree. If the
-// paths come from a default and not from the caller, a relation that the caller may not use is skipped instead of
-// refused.
+// planExpansions authorizes every relation in the paths of the expand option, such as dept.manager, and returns the relations
+// as a tree. A relation that the caller may not use is an error, but is only skipped if the paths come from a configured
+// default.
 func (t *transformer) planExpansions(from proxy.Admitted, paths []filter.Path, outer policy.Exclusions, level int) ([]*expansion, error) {
 	var names []string
 	inside := map[string][]filter.Path{}
@@ -68,8 +69,8 @@ func (t *transformer) planExpansions(from proxy.Admitted, paths []filter.Path, o
 	return plan, nil
 }
 
-// admitRelation authorizes the call that fetches the named relation. If the caller cannot see the relation's key,
-// the error is the same as for a relation that does not exist, so that it does not reveal the relation.
+// admitRelation authorizes the backend call that fetches the named relation. If the relation's foreign key is hidden from the
+// caller, the error is the same as for an unknown relation, so the caller cannot learn that the relation exists.
 func (t *transformer) admitRelation(from proxy.Admitted, name string, outer policy.Exclusions) (*expansion, error) {
 	target := from.Request().Target
 	relation := target.Action.Version.Relation(name)
@@ -88,8 +89,9 @@ func (t *transformer) admitRelation(from proxy.Admitted, name string, outer poli
 // expander fetches related records and embeds them in a response. It makes each distinct backend call only once for a
 // request.
 type expander struct {
-	limit   configs.Size             // limit caps the total size of the records that one call to expand embeds.
-	fetched map[string]rawjson.Value // fetched holds the response bodies so far, keyed by action and lookup.
+	limit configs.Size // limit caps the total size of the records that one call to expand embeds.
+	// fetched caches the backend responses for this request, keyed by the called action and the id or fields sent to it.
+	fetched map[string]rawjson.Value
 	series  proxy.Series
 }
 
@@ -125,8 +127,8 @@ func (e *expansion) lookups(object rawjson.Value) (all []lookup, list bool) {
 	return all, key.Kind() == rawjson.Array
 }
 
-// expand returns copies of the values with the plan's relations embedded. It reads keys from the original objects, so a
-// relation that replaces a key field does not affect the other relations.
+// expand returns copies of the values, with the related records that plan lists embedded. Foreign keys are read from the
+// original objects, so a relation that overwrites a key field does not affect the other relations.
 func (x *expander) expand(ctx context.Context, values []rawjson.Value, plan []*expansion) ([]rawjson.Value, error) {
 	if plan == nil {
 		return values, nil
@@ -168,8 +170,8 @@ func (x *expander) expand(ctx context.Context, values []rawjson.Value, plan []*e
 	return expanded, nil
 }
 
-// follow fetches one relation for all the values, and returns the response to each distinct lookup. The responses have
-// their exclusions applied and their nested relations embedded.
+// follow fetches one relation for all the values, and returns the response to each distinct lookup. In each response, the
+// fields that the enclosing responses' allowlists exclude are removed, and nested relations are embedded.
 func (x *expander) follow(ctx context.Context, e *expansion, values []rawjson.Value) (map[lookup]rawjson.Value, error) {
 	var distinct []lookup
 	found := map[lookup]rawjson.Value{}

@@ -20,8 +20,8 @@ const maxFileName = 200
 
 var toStandardBase64 = strings.NewReplacer("-", "+", "_", "/", "=", "")
 
-// download decodes the base64 string that the projection option points to. Unless the caller has set them, it takes the
-// file name and the content type from the sibling fields that end in _fname__ and _mtype__.
+// download decodes the base64 field that the projection option names, to send it as a file. For projection=photo, the file
+// name and the content type default to the sibling fields photo_fname__ and photo_mtype__.
 func (t *transformer) download(ctx context.Context, value rawjson.Value) ([]byte, error) {
 	value, err := t.selectFields(ctx, value)
 	if err != nil {
@@ -48,8 +48,8 @@ func (t *transformer) download(ctx context.Context, value rawjson.Value) ([]byte
 	return data, nil
 }
 
-// setFileHeaders sets Content-Type and Content-Disposition as the file options ask. A type that is not safe to display
-// in a browser is always sent as an attachment.
+// setFileHeaders sets Content-Type and Content-Disposition from the file name, content type and save-as-file choice in the
+// request's options. A content type that is not safe to display in a browser is always sent as an attachment.
 func (t *transformer) setFileHeaders() {
 	if t.ContentType == "" && t.FileName == "" && !t.SaveLocally {
 		return

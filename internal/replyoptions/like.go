@@ -5,11 +5,12 @@ import (
 	"slices"
 )
 
-// likePattern is the operand of a filter in which % stands for any text.
+// likePattern is a pattern as in SQL's LIKE, such as "a%z", in which % stands for any text.
 type likePattern struct {
-	filter    filterSet
-	pieces    [][]byte // pieces holds the texts around the wildcards. Only the first and the last piece can be empty.
-	minLength int      // minLength is the length of the shortest text that can match.
+	filter filterSet
+	// pieces is the pattern split at each %, so "%a%b" gives "", "a" and "b". Only the first and the last piece can be empty.
+	pieces    [][]byte
+	minLength int // minLength is the length of the shortest text that can match.
 }
 
 func newLikePattern(pattern []byte, filter filterSet) likePattern {
@@ -22,7 +23,7 @@ func newLikePattern(pattern []byte, filter filterSet) likePattern {
 	return p
 }
 
-// matches reports whether a text starts with the first piece, ends with the last, and has the others between them in order.
+// matches reports whether the whole text matches the pattern. For example, "a%m%z" matches "a-m-z" but not "a-z".
 func (p *likePattern) matches(text []byte) bool {
 	if len(text) < p.minLength {
 		return false

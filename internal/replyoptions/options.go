@@ -1,6 +1,7 @@
 // Package replyoptions applies the options with which a caller changes a response, such as field selection, pagination,
-// sorting and the expansion of related records. It runs after the response has been filtered, so it cannot tell a
-// hidden field from an absent field. It copies JSON values byte for byte, without re-encoding them.
+// sorting and the embedding of related records. The options run after the fields that the caller may not see have been
+// removed, so they cannot tell a hidden field from an absent field. JSON values are copied byte for byte, without
+// re-encoding.
 package replyoptions
 
 import (
@@ -25,8 +26,8 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// transformer holds the reply options of one call. It reads and validates the options before the backend is called, and
-// applies them to the filtered response afterwards.
+// transformer holds the options with which one call changes its response, such as fields, sortby and expand. The options are
+// read and validated before the backend is called, and applied after the response has been filtered by the rules.
 type transformer struct {
 	option.Options
 	syntax Syntax
@@ -39,14 +40,14 @@ type transformer struct {
 	action   *rules.Action
 	paging   *iostate.Paging // paging is nil if the response is not paginated.
 
-	// transforms is true if any option, including a default, changes a JSON body.
+	// transforms is true if an option such as fields or page changes a JSON response body, even if the option is only a default.
 	transforms bool
-	// needsJSON is true if the caller or the action has set an option that needs a JSON body. The app's default options
-	// do not count, because they leave a body that is not JSON unchanged.
+	// needsJSON is true if an option from the caller or from the action's rule requires the response to be JSON. App-wide
+	// default options do not set needsJSON, because they are skipped for a response that is not JSON.
 	needsJSON bool
 	// asksToExpand is true if the expand option came from the caller, and not from a default.
 	asksToExpand bool
-	// linkParams holds the raw query parameters other than page and size. Pagination links repeat them.
+	// linkParams holds the request's raw query parameters other than page and size, to be copied into the pagination links.
 	linkParams []string
 	expansions []*expansion
 	selection  selection
@@ -63,19 +64,20 @@ func newTransformer(admitted proxy.Admitted, options option.Options) *transforme
 	return t
 }
 
-// Syntax describes how the clients of a dialect write options and fields in a request. The zero value is the gateway's
-// native syntax.
+// Syntax describes how options and fields are written in a request, for an app that emulates another API framework (a
+// dialect). The zero value is the gateway's native syntax.
 type Syntax struct {
-	// Option translates a dialect's name for an option to the gateway's name, and returns any other name unchanged. It
-	// may be nil.
+	// Option, if set, translates another framework's name for an option to the gateway's name for that option. Any other name
+	// is returned unchanged.
 	Option func(name string) string
-	// Fields, if set, is called instead of ResolveAliases to rewrite the query parameters that are not options.
+	// Fields, if set, rewrites the query parameters that are request fields and not options such as sortby. It replaces the
+	// default rewrite, ResolveAliases.
 	Fields func(proxy.Admitted, []route.Param) ([]route.Param, error)
 }
 
-// Prepare is the proxy.Transformer for the gateway's native syntax. It removes the reply options from the request and
-// validates them before the backend is called. It returns a function that applies the options to the response, or nil
-// if the call has no options.
+// Prepare removes the options that change a response, such as fields and sortby, from the request, and validates them before
+// the backend is called. The returned function applies the options to the response, and is nil if the call has none. Prepare
+// is the proxy.Transformer for the gateway's native syntax.
 func Prepare(admitted proxy.Admitted, in *engine.Input) (finish func(context.Context, *proxy.Reply) error, err error) {
 	if !hasOptions(&admitted, in.Query) {
 		return nil, nil
@@ -125,14 +127,15 @@ func (t *transformer) finish(ctx context.Context, reply *proxy.Reply) error {
 	return nil
 }
 
-// fallBack handles a write that succeeded, but whose options could not be applied. Such a write must not be reported as
-// failed, so fallBack marks the response as incomplete and tries again without the expansions. If that is not enough,
-// the caller gets the filtered response with no options applied.
+// fallBack handles a successful write request whose response could not be transformed as the caller asked. The write must not
+// be reported as failed, so fallBack marks the response as incomplete and retries without the expand option. If that is not
+// enough, the caller gets the filtered response with no options applied.
 func (t *transformer) fallBack(ctx context.Context, cause error) {
 	t.reply.MarkIncomplete(cause)
 	if t.expansions != nil {
 		t.expansions = nil
-		_ = t.transform(ctx) // On failure, the filtered response stays unchanged.
+		// The error is ignored: if the retry fails too, the response is sent with no options applied.
+		_ = t.transform(ctx)
 	}
 }
 
@@ -176,8 +179,8 @@ func (t *transformer) transform(ctx context.Context) (err error) {
 	return nil
 }
 
-// apply applies the options that change a JSON value, always in this order: expand, fields, exclude, projection, and
-// then the options that rewrite every object.
+// apply applies the options that change a JSON value, always in this order: expand, fields, exclude, projection, and then the
+// options that rewrite every object, such as depth and stabilize-order.
 func (t *transformer) apply(ctx context.Context, value rawjson.Value) (rawjson.Value, error) {
 	value, err := t.selectFields(ctx, value)
 	if err == nil && t.Projection != nil {

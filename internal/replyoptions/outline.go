@@ -16,19 +16,22 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// outline is a tree that marks where a response holds entities and foreign keys, for the options that treat them
-// specially. A nil outline means that a value contains neither, at any depth.
+// outline is a tree that mirrors a JSON response, and marks where the response holds records (entities) and foreign keys.
+// Options such as references=links need those positions. A nil outline means that a value contains neither, at any depth.
 type outline struct {
 	members map[string]*outline
-	entity  *entity       // entity is set if the objects at this position are entities.
-	link    *route.Target // link is set if the scalars at this position are foreign keys. It is the action that reads their records.
+	// entity is set if the JSON objects at this position of the response are records of a resource, such as person.
+	entity *entity
+	// link is set if the scalars at this position of the response are foreign keys. It is the action that reads the referenced record.
+	link *route.Target
 }
 
-// entity describes the records of one controller at one position in a response.
+// entity describes the records at one position in a response. They all belong to one controller (a resource, such as person).
 type entity struct {
 	controller string
-	key        []iostate.Path    // key is the primary key, or nil if any part of it is hidden from the caller.
-	unexpanded []*rules.Relation // unexpanded holds the relations that the caller may expand, but has not.
+	key        []iostate.Path // key is the primary key, or nil if any part of it is hidden from the caller.
+	// unexpanded holds the relations that the caller is allowed to embed with the expand option, but did not ask for.
+	unexpanded []*rules.Relation
 }
 
 func (o *outline) member(name string) *outline {
@@ -50,8 +53,8 @@ func (o *outline) ensure(path filter.Path) *outline {
 	return o
 }
 
-// outlineOf returns the outline of a call's response, including the expansions in the plan. The level is the number of
-// expansions that enclose that response.
+// outlineOf returns a tree that marks the records and foreign keys in a call's response, including the related records that
+// plan embeds. level is 0 for the top-level response, and one more for each nested relation.
 func (t *transformer) outlineOf(from proxy.Admitted, plan []*expansion, outer policy.Exclusions, level int) *outline {
 	top, target := &outline{}, from.Request().Target
 	if t.ConcernsEntities() {
@@ -85,8 +88,8 @@ func (t *transformer) mayRead(target route.Target, kind rules.Kind, fields ...io
 	return err == nil && !slices.ContainsFunc(fields, func(field iostate.Path) bool { return admitted.Policy().View().Request.At(field) == nil })
 }
 
-// unexpanded returns the relations that the caller may expand, but that are not in the plan. It leaves out aliases, so
-// each relation is listed once.
+// unexpanded returns the relations that the caller is allowed to embed with the expand option, but that plan does not embed.
+// A relation that has several names is listed once.
 func (t *transformer) unexpanded(from proxy.Admitted, plan []*expansion, outer policy.Exclusions) (relations []*rules.Relation) {
 	target := from.Request().Target
 	for _, relation := range target.Action.Version.Relations() {
@@ -110,8 +113,8 @@ func (t *transformer) unexpanded(from proxy.Admitted, plan []*expansion, outer p
 	return relations
 }
 
-// identify returns a string that is equal for two records only if they have the same controller and primary key. It
-// returns "" if the primary key is hidden or is missing from the record.
+// identify returns a string that is equal for two records only if they have the same controller (resource type) and primary
+// key. It returns "" if the primary key is hidden from the caller or is missing from the record.
 func (e *entity) identify(record rawjson.Value) string {
 	if e.key == nil {
 		return ""

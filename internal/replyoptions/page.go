@@ -67,8 +67,8 @@ func (t *transformer) upstreamQuery() string {
 
 var errNoList = problem.UpstreamUnfilterable.New("the backend's reply cannot be paged: it is not an array")
 
-// page returns the requested page of a list as a HAL document, with the items under _embedded and the pagination links
-// under _links.
+// page returns the requested page of a list in the HAL format (application/hal+json), with the items under _embedded and the
+// pagination links under _links.
 func (t *transformer) page(ctx context.Context, list rawjson.Value) (rawjson.Value, error) {
 	if list.Kind() != rawjson.Array {
 		return nil, errNoList
@@ -114,8 +114,8 @@ func (t *transformer) backendTotal() int {
 	return option.Unset
 }
 
-// appendNavigation appends the _links and page members, and closes the HAL document. If total is option.Unset, it
-// leaves out the last link, totalElements and totalPages.
+// appendNavigation appends the "_links" and "page" members to a paginated response, and closes the JSON object. If the total
+// is unknown (option.Unset), the "last" link, "totalElements" and "totalPages" are left out.
 func (t *transformer) appendNavigation(body []byte, shown, total int) []byte {
 	own := func(name string) string {
 		if t.isField(name) {
@@ -137,8 +137,8 @@ func (t *transformer) appendNavigation(body []byte, shown, total int) []byte {
 	link("self", t.Page, true)
 	link("first", first, true)
 	link("prev", t.Page-1, t.Page > first && (!known || t.Page-1 <= last))
-	// If WHERE may have removed records, every page that is not empty gets a next link. Basing the link on whether the
-	// backend's page was full would reveal that hidden records exist.
+	// If row-level security (the rule's WHERE) may have removed records, every page that is not empty gets a next link.
+	// Basing the link on whether the backend's page was full would reveal that hidden records exist.
 	link("next", t.Page+1, known && t.Page < last || !known && (shown == t.Size || shown > 0 && t.reply.MayLackRecords()))
 	link("last", last, known)
 	body = fmt.Appendf(jsonedit.Close(body, '}'), `,"page":{"size":%d,`, t.Size)

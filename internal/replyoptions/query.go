@@ -16,12 +16,12 @@ import (
 	"github.com/iogate/iogate/iostate"
 )
 
-// Query is a read whose options a dialect has parsed from the request body. Default options do not apply to a Query,
-// and its result is not split into pages.
+// Query is a read request whose filters, sort order and other options came in the request body, in the query language of an
+// emulated API framework. Default options do not apply to a Query, and the result is not split into pages.
 type Query struct{ t *transformer }
 
-// NewQuery validates the expansions, the filters and the sort order before the backend is called. If the backend does
-// the pagination, NewQuery adds the parameters for the largest allowed page to the input.
+// NewQuery validates the expand, filter and sort options before the backend is called. If the backend does the pagination,
+// NewQuery adds query parameters to in that ask for the largest allowed page.
 func NewQuery(admitted proxy.Admitted, in *engine.Input, options option.Options) (_ Query, err error) {
 	t := newTransformer(admitted, options)
 	t.asksToExpand, in.Transformed = true, true
@@ -73,7 +73,8 @@ func (q Query) Rows(ctx context.Context, reply *proxy.Reply) ([]Row, error) {
 	return t.selection.filterAndSort(rows)
 }
 
-// join calls joinAt for every expansion in the plan, including the nested expansions.
+// join flattens the embedded relations in plan, including nested relations, as an SQL left join does: a row is repeated once
+// for each related record. at is the path within a row of the object that holds those relations.
 func (t *transformer) join(rows []Row, plan []*expansion, at filter.Path) (_ []Row, err error) {
 	for _, e := range plan {
 		path := append(slices.Clip(at), filter.Step{Name: e.Name})
@@ -97,7 +98,7 @@ func (t *transformer) joinAt(rows []Row, path filter.Path) (joined []Row, err er
 			joined = append(joined, row)
 			continue
 		}
-		// Remove the array first, so that it is not scanned again for each of its elements.
+		// Replace the array with null first, so that the Set call for each element below does not scan the whole array again.
 		bare, _ := jsonedit.Set(row.Expanded, path, jsonedit.Null)
 		if jsonedit.First(related) == nil {
 			joined = append(joined, Row{row.Own, bare})

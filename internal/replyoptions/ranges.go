@@ -14,12 +14,13 @@ import (
 // sorted operands divide the values into ranges, and all the values in a range match the same filters.
 type rangeTable struct {
 	operands []parsedTerm // operands is sorted and has no duplicates.
-	// matched holds the filters of each range. Range 2i+1 is the value of operand i, and
-	// range 2i is the values between that operand and the one before. The last range is above all the operands.
+	// matched holds, for each range of values, the filters that match the range. For the operands 3 and 7, the ranges are <3,
+	// 3, between 3 and 7, 7, and >7. So range 2i+1 is exactly operands[i].
 	matched []filterSet
 }
 
-// parsedTerm is a term whose exact value has been parsed in advance, so that a long number is read only once.
+// parsedTerm is a JSON value prepared for comparison. A number's exact decimal value is parsed in advance, so that a long
+// number is read only once.
 type parsedTerm struct {
 	term
 	exact decimal.Number
@@ -28,12 +29,13 @@ type parsedTerm struct {
 func parseTerm(t term) parsedTerm {
 	parsed := parsedTerm{term: t}
 	if t.kind == rawjson.Number {
-		parsed.exact, _ = decimal.Parse(t.text) // As in term.compare, a number that is out of range counts as zero.
+		// The error is ignored: a number that decimal.Parse finds out of range counts as zero, as it does in term.compare.
+		parsed.exact, _ = decimal.Parse(t.text)
 	}
 	return parsed
 }
 
-// compare gives the same order as term.compare, for two terms of one kind.
+// compare orders two values of the same JSON type, exactly as term.compare does, but without parsing numbers again.
 func (a *parsedTerm) compare(b *parsedTerm) int {
 	if a.kind == rawjson.Number && a.approx == b.approx {
 		return a.exact.Compare(b.exact)
@@ -75,7 +77,8 @@ func newRangeTable(kind rawjson.Kind, filters []option.Filter) rangeTable {
 	t.operands = slices.CompactFunc(t.operands, func(a, b parsedTerm) bool { return a.compare(&b) == 0 })
 	t.matched = make([]filterSet, 2*len(t.operands)+1)
 	for i, f := range filters {
-		// IN ignores an operand of another kind. With any other operator, such an operand matches nothing.
+		// An operand may not parse as this table's JSON type, as "abc" is not a number. IN skips such an operand. With any
+		// other operator, the filter then matches no value of this type.
 		if f.Operator == "IN" || len(byFilter[i]) == len(f.Operands) {
 			t.add(1<<i, f.Operator, byFilter[i])
 		}
@@ -83,7 +86,7 @@ func newRangeTable(kind rawjson.Kind, filters []option.Filter) rangeTable {
 	return t
 }
 
-// add adds a filter to the ranges that it matches.
+// add sets the filter's bit in t.matched for every range of values that satisfies the operator and the operands.
 func (t *rangeTable) add(filter filterSet, operator string, operands []parsedTerm) {
 	mark := func(from, to int) {
 		for i := from; i < to; i++ {
@@ -109,7 +112,8 @@ func (t *rangeTable) add(filter filterSet, operator string, operands []parsedTer
 	}
 }
 
-// rangeOf returns the index of the range that a value is in.
+// rangeOf returns a value's index in t.matched: 2i+1 if the value equals operand i, and otherwise 2i, where i is the number
+// of smaller operands.
 func (t *rangeTable) rangeOf(value *parsedTerm) int {
 	i, found := sort.Find(len(t.operands), func(i int) int { return value.compare(&t.operands[i]) })
 	if found {

@@ -12,16 +12,18 @@ import (
 	"github.com/iogate/iogate/internal/problem"
 )
 
-// refs replaces each {"_ref": …} in a request body with a copy of the object that it refers to.
+// refs replaces each reference such as {"_ref": "1"} in a request body with a copy of the body's object that has that id.
 type refs struct {
 	text    rawjson.Value
 	idField string // idField is the member that identifies an object: "_id" or "id".
-	uses    []ref  // uses holds every _ref, in the order of the text.
+	// uses holds every {"_ref": …} object of the body, in order of position.
+	uses    []ref
 	targets map[string]*target
 	err     error
 
 	limit, depth int
-	measured     int // measured is the total size of the targets that measure has visited, which bounds its work.
+	// measured counts the bytes of the objects that the measure method has visited, so that the method's work can be capped.
+	measured int
 }
 
 type ref struct {
@@ -33,8 +35,10 @@ type ref struct {
 type target struct {
 	start, end int
 	ambiguous  bool // ambiguous is true if a different object has the same id.
-	measuring  bool // measuring is true while measure is inside this object, which detects cycles.
-	size       int  // size is the object's length after its refs are replaced, or 0 until it is measured.
+	// measuring is true while this object's size is being computed. A _ref that reaches the object in that time is a cycle.
+	measuring bool
+	// size is the object's length in bytes after each _ref inside is replaced, or 0 if not yet computed.
+	size int
 }
 
 func badRef(name, reason string) error {
@@ -61,7 +65,7 @@ func (t *transformer) resolveRefs(body []byte, limit int) ([]byte, error) {
 	return out, r.err
 }
 
-// index records the refs and the targets inside the value at offset i, and returns the offset past that value.
+// index records each {"_ref": …} and each object with an id inside the JSON value at offset i, and returns the offset past that value.
 func (r *refs) index(i int) int {
 	return rawjson.EachRecord(r.text, i, func(start int) int {
 		if r.text[start] != '{' {
@@ -99,14 +103,15 @@ func (r *refs) addTarget(name string, start, end int) {
 	}
 }
 
-// firstUseFrom returns the index in r.uses of the first ref that starts at or after an offset.
+// firstUseFrom returns the index in r.uses of the first {"_ref": …} object that starts at or after a byte offset of the body.
 func (r *refs) firstUseFrom(offset int) int {
 	i, _ := slices.BinarySearchFunc(r.uses, offset, func(use ref, offset int) int { return use.start - offset })
 	return i
 }
 
-// measure returns the size that a target will have after its refs are replaced. It fails for a ref that is unknown,
-// ambiguous or cyclic, and if a limit is exceeded. hops is the number of refs that were followed to reach the target.
+// measure returns the size of the object t after each {"_ref": …} inside is replaced with the referenced object. It fails for
+// an unknown, ambiguous or cyclic reference, and if a size or depth limit is exceeded. hops counts the references followed to
+// reach t.
 func (r *refs) measure(t *target, hops int) (int, error) {
 	if t.size > 0 {
 		return t.size, nil
@@ -144,9 +149,9 @@ func (r *refs) tooDeep() error {
 	return problem.TooMany.New("with each _ref replaced, the body would be nested more than %d levels deep (limits.depth)", r.depth)
 }
 
-// write appends the value at offset i with its refs replaced, and returns the offset past that value. level is the
-// number of enclosing objects. If refs refer to _id members, write drops each _id that the caller is not allowed to
-// send as a field.
+// write appends the JSON value at offset i, with each {"_ref": …} replaced, and returns the offset past that value. level is
+// the number of enclosing objects. If objects are identified by _id, write drops each _id that the allowlist grant does not
+// permit.
 func (r *refs) write(dst []byte, i int, grant *filter.Tree, level int) ([]byte, int) {
 	return jsonedit.AppendRecords(dst, r.text, i, func(dst []byte, start int) ([]byte, int) {
 		if r.text[start] != '{' || r.err != nil {

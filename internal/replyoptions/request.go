@@ -18,8 +18,8 @@ const (
 	fieldPrefix  = "service."
 )
 
-// hasOptions reports whether the call may need reply options, pagination or alias resolution. It runs for every call,
-// so it must stay cheap.
+// hasOptions reports whether the call may need pagination, an option that changes the response (such as fields=id), or the
+// expansion of a query alias (such as director=@d). It runs for every call, so it must stay cheap.
 func hasOptions(admitted *proxy.Admitted, query []route.Param) bool {
 	request, app := admitted.Request(), admitted.App()
 	if rule := request.Target.Action.Rule; rule.Paging != nil || rule.Defaults.Options != nil || app.Options != nil || admitted.Inbound().Named != nil {
@@ -33,15 +33,16 @@ func hasOptions(admitted *proxy.Admitted, query []route.Param) bool {
 	return false
 }
 
-// isField reports whether the action declares a request field for a parameter name, either under the whole name or
-// under the part before the first "." or "[".
+// isField reports whether a query parameter is a request field that the action declares. For a name such as "a.b" or "a[b]",
+// the action may declare either the whole name or just "a".
 func (t *transformer) isField(name string) bool {
 	top := name[:strings.IndexAny(name+".", ".[")]
 	return t.action.NamesField(top) || t.action.NamesField(name)
 }
 
-// classify reports whether a parameter is a reply option or a request field. It returns the name without its
-// "endpoint." or "service." prefix. A name that the action declares as a field is always a field.
+// classify reports whether a parameter is an option that changes the response, such as sortby, or a request field for the
+// backend. The prefix "endpoint." marks an option and "service." marks a field; bare is the name without that prefix. A name
+// that the action declares as a field is always a field.
 func (t *transformer) classify(name, value string) (bare string, isOption bool) {
 	if t.isField(name) {
 		return name, false
@@ -53,17 +54,17 @@ func (t *transformer) classify(name, value string) (bare string, isOption bool) 
 	if t.syntax.Option != nil {
 		bare = t.syntax.Option(bare)
 	}
-	// A name that alwaysAllow lists goes to the backend, unless it has the option prefix or is a pagination option of
-	// an action with PAGING.
+	// An option name that is also in the alwaysAllow setting goes to the backend as a field. The exceptions are a name with
+	// the "endpoint." prefix, and a pagination option such as page if the action is paginated.
 	if prefixed || option.Is(bare, t.paging != nil) && (!option.Is(bare, false) || !slices.Contains(t.app.AlwaysAllow, name)) {
 		return bare, !t.isReferencesField(name, value)
 	}
 	return name, false
 }
 
-// isReferencesField reports whether a parameter named "references" is a request field and not the option of that name.
-// That is so if the value is invalid for the option, and the request check would either accept the field through "*" or
-// strip it as unknown.
+// isReferencesField reports whether a parameter named "references" is a request field and not the option
+// references=links|keys. It is a field if the value is invalid for the option, and either the request allowlist accepts the
+// name through the wildcard "*" or the app strips unknown fields.
 func (t *transformer) isReferencesField(name, value string) bool {
 	if name != "references" || new(option.Options).Set(name, value) == nil {
 		return false
@@ -71,8 +72,9 @@ func (t *transformer) isReferencesField(name, value string) bool {
 	return t.admitted.Policy().View().Request.Member(name) != nil || t.app.UnknownFields == configs.Strip
 }
 
-// readRequest reads the reply options from the query and the gm- headers, and adds the default options. It leaves only
-// the request fields in the input, for the request check.
+// readRequest reads the options that change the response from the query (depth=2) and from headers with the prefix gm-
+// (gm-depth: 2), and adds the defaults. Only request fields remain in the input, to be checked against the caller's
+// allowlist.
 func (t *transformer) readRequest(in *engine.Input) error {
 	given := map[string]string{}
 	var fields []route.Param
@@ -112,7 +114,8 @@ func (t *transformer) readRequest(in *engine.Input) error {
 	return err
 }
 
-// setDefaults sets the options that the caller has not given. The action's defaults take precedence over the app's.
+// setDefaults sets the options that the caller has not given. A default in the action's rule takes precedence over a default
+// in the app's configuration.
 func (t *transformer) setDefaults(given map[string]string) error {
 	_, t.asksToExpand = given["expand"]
 	setDefault := func(name, value string) error {

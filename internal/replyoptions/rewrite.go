@@ -21,11 +21,11 @@ type rewriter struct {
 	client *proxy.Inbound
 	limit  int
 
-	// seen maps the identity of each entity written so far to the _id by which a later occurrence can refer to it, or
-	// to nil if there is no such _id.
+	// seen has an entry for each record written so far, keyed by resource type and primary key. The value is the _id with
+	// which a repeat of the record can be written as {"_ref": id}, or nil if there is no such _id.
 	seen map[string]rawjson.Value
-	// ids holds the _id values in the backend's response, so that generated ids avoid them. An entry becomes true once
-	// an entity has claimed that _id.
+	// ids holds the _id values in the backend's response, so that generated ids do not collide with them. An entry becomes
+	// true once that _id is in use as the target of {"_ref": id} for a record.
 	ids    map[string]bool
 	nextID int
 }
@@ -34,8 +34,8 @@ type rewriter struct {
 type position struct {
 	outline *outline
 	level   int // level is the number of objects that enclose the value.
-	// levelsLeft is the number of object levels that may still be written inside a repeated entity. It is option.Unset
-	// outside a repeated entity.
+	// levelsLeft is how many more levels of objects may be written inside a record that has already appeared in the response,
+	// as limited by the entity-recurrence-depth option. It is option.Unset outside such a repeated record.
 	levelsLeft int
 }
 
@@ -89,8 +89,8 @@ func (w *rewriter) value(dst []byte, value rawjson.Value, at position) []byte {
 	})
 }
 
-// link appends a foreign key as an object with the id and the URL of the record that it refers to. A key that cannot be
-// a URL path segment is appended unchanged.
+// link appends a foreign key as {"resourceUri": url, "id": key}, where url is the address of the referenced record. A key
+// that cannot be a URL path segment is appended unchanged.
 func (w *rewriter) link(dst []byte, key rawjson.Value, reader *route.Target) []byte {
 	id := string(key.Text())
 	if !key.Kind().Scalar() || !route.IsSegment(id) {
@@ -141,8 +141,8 @@ func without(members []member, name string) []member {
 	return slices.DeleteFunc(members, func(m member) bool { return string(m.name.Text()) == name })
 }
 
-// registerEntity records the first occurrence of an entity, and returns the entity's members. If later occurrences are
-// to be written as _ref, it adds a generated _id, unless the entity already has an _id.
+// registerEntity notes the first occurrence of a record in the response, and returns the record's members. If repeats are to
+// be written as {"_ref": id} and the record has no _id, a generated _id is added to the members.
 func (w *rewriter) registerEntity(identity string, object rawjson.Value, members []member) []member {
 	var id rawjson.Value
 	switch own := object.Get("_id"); {
@@ -169,8 +169,8 @@ func (w *rewriter) newID() rawjson.Value {
 	}
 }
 
-// withAbsences adds the _absent member, which lists the members cut off by a depth limit and the relations that were
-// not expanded. It lists only members and relation keys that are in the filtered object, so it reveals no hidden field.
+// withAbsences adds an "_absent" array, which names the members cut off by a depth limit and the relations that were not
+// embedded. The names are derived only from fields that the caller can see in the object, so no hidden field is revealed.
 func (w *rewriter) withAbsences(members []member, object rawjson.Value, e *entity, at position) []member {
 	var names []string
 	for _, m := range members {

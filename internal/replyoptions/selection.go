@@ -21,20 +21,21 @@ var errUnsorted = invalid("sortby", "is not offered for this list, which has an 
 type selection struct {
 	conditions []*condition // conditions holds the filters, grouped by field.
 	order      []column
-	// unconfirmed holds the columns that only a "*" grant can cover. Such a column is accepted only if it occurs in at
-	// least one filtered row.
+	// unconfirmed holds the sort and filter fields that the response allowlist can permit only through the wildcard "*". Such
+	// a field is accepted only if it occurs in at least one row that the caller can see.
 	unconfirmed []column
 }
 
 // column is a field to filter or sort by.
 type column struct {
-	field      filter.Path
-	relations  int // relations is the number of leading steps of field that name expansions.
+	field filter.Path
+	// relations is how many leading steps of field name embedded relations: 1 for dept.name with expand=dept.
+	relations  int
 	numeric    bool
 	descending bool
 }
 
-// Row is one record of a list, before and after its relations were added.
+// Row is one record of a list. Own is the record without related records, and Expanded is the record with them embedded.
 type Row struct{ Own, Expanded rawjson.Value }
 
 func rowsOf(list rawjson.Value) (rows []Row) {
@@ -44,8 +45,7 @@ func rowsOf(list rawjson.Value) (rows []Row) {
 	return rows
 }
 
-// recordOf returns the version of a row that holds the column: the expanded record for a related field, and otherwise
-// the row's own record.
+// recordOf returns the JSON from which to read the column: row.Expanded for a field of a related record, and otherwise row.Own.
 func (c *column) recordOf(row Row) rawjson.Value {
 	if c.relations > 0 {
 		return row.Expanded
@@ -55,8 +55,8 @@ func (c *column) recordOf(row Row) rawjson.Value {
 
 func notAField(field filter.Path) error { return invalid(field.String(), input.NotSortable) }
 
-// prepareSelection builds the selection from the sortby and filter options, and adds the action's TIES to the sort
-// order. It refuses a field that the caller cannot see.
+// prepareSelection builds t.selection from the sortby and filter options, and appends the action's tie-breaking sort fields
+// (TIES in the rule file). It refuses a field that the caller cannot see.
 func (t *transformer) prepareSelection() error {
 	for _, key := range t.SortBy {
 		c, err := t.columnOf(key.Field)
@@ -83,7 +83,7 @@ func (t *transformer) prepareSelection() error {
 	return nil
 }
 
-// addFilter adds a filter to the condition on its field, or starts a new condition.
+// addFilter groups a filter with the earlier filters on the same field. It starts a new group (a condition) if there is none with room.
 func (c *selection) addFilter(f option.Filter, on column) {
 	for _, condition := range c.conditions {
 		if slices.Equal(condition.field, on.field) && len(condition.filters) < filterSetSize {
@@ -94,8 +94,8 @@ func (c *selection) addFilter(f option.Filter, on column) {
 	c.conditions = append(c.conditions, &condition{column: on, filters: []option.Filter{f}})
 }
 
-// addTieBreakers appends the action's TIES fields to the sort order. It skips a field that is hidden from the caller on
-// any record, because the order of the rows would reveal that field's values.
+// addTieBreakers appends the action's tie-breaking fields (TIES in the rule file) to the sort order. It skips a field that is
+// hidden from the caller on any record, because the order of the rows would reveal that field's values.
 func (t *transformer) addTieBreakers() {
 	if t.paging.Ties == "" {
 		return
@@ -109,11 +109,11 @@ func (t *transformer) addTieBreakers() {
 	}
 }
 
-// columnOf returns the column for a sort or filter field, or an error if the caller may not use the field. A field
-// inside an expansion is checked against the policy of the call that fetches the expansion.
+// columnOf returns the column for a sort or filter field, or an error if the caller may not use the field. A field of a
+// related record, such as dept.name, is checked against the rules of the action that fetches that record.
 //
-// A field that only a "*" grant can cover is recorded as unconfirmed, to be looked for in the filtered rows. If the
-// backend does the pagination, the gateway does not see all the rows, so such a field is refused.
+// A field that the allowlist can permit only through the wildcard "*" is recorded as unconfirmed, to be looked for in the
+// rows later. If the backend does the pagination, the gateway does not see all the rows, so such a field is refused.
 func (t *transformer) columnOf(field filter.Path) (column, error) {
 	c, from, plan, exclusions := column{field: field}, t.admitted, t.expansions, policy.Exclusions{}
 	for e := expansionOf(plan, field); e != nil; e = expansionOf(plan, field[c.relations:]) {
@@ -133,7 +133,8 @@ func (t *transformer) columnOf(field filter.Path) (column, error) {
 	case throughWildcard && !t.paging.ByUpstream:
 		t.selection.unconfirmed = append(t.selection.unconfirmed, c)
 		c.numeric = c.numeric && exclusions.Leaves(own)
-	// The gateway sorts and filters rows that are already masked, so using this field reveals nothing more.
+	// The field may be redacted, or hidden on some rows. The gateway sorts and filters the values only as the caller sees
+	// them, so nothing more is revealed.
 	case !t.paging.ByUpstream && from.Policy().MayShowValue(own):
 	default:
 		return c, notAField(field)
@@ -141,8 +142,8 @@ func (t *transformer) columnOf(field filter.Path) (column, error) {
 	return c, nil
 }
 
-// expansionOf returns the expansion that adds a field to the row, or nil if the field is the row's own. A relation's
-// key counts as the row's own field, even if the relation has the same name as the key.
+// expansionOf returns the embedded relation that a field lies in, such as dept for dept.name, or nil for a field of the row
+// itself. A foreign key counts as a field of the row itself, even if the relation has the same name as the key.
 func expansionOf(plan []*expansion, field filter.Path) *expansion {
 	for _, e := range plan {
 		if e.Name == field[0].Name && !slices.ContainsFunc(e.Keys(), func(key iostate.Path) bool { return slices.Equal(key, field) }) {
@@ -157,8 +158,8 @@ func isNumeric(from proxy.Admitted, field filter.Path) bool {
 	return from.Policy().Shows(field) && (kind == iostate.Long || kind == iostate.Float)
 }
 
-// neededExpansions returns the part of a plan that the filters and the sort order read. Only that part has to be
-// fetched for every row of the list. The path at is where the plan's expansions lie within a row.
+// neededExpansions returns the relations in plan whose fields are used to filter or sort. Only those relations have to be
+// fetched for every row of the list. at is the path within a row of the object that holds plan's relations.
 func (c *selection) neededExpansions(plan []*expansion, at filter.Path) (needed []*expansion) {
 	columns := slices.Clone(c.order)
 	for _, condition := range c.conditions {
@@ -175,8 +176,7 @@ func (c *selection) neededExpansions(plan []*expansion, at filter.Path) (needed 
 	return needed
 }
 
-// filterAndExpand drops the rows that fail a filter on their own fields, and adds the plan's expansions to the
-// remaining rows.
+// filterAndExpand applies the filters that need no related record, and then embeds the relations in plan in the remaining rows.
 func (t *transformer) filterAndExpand(ctx context.Context, rows []Row, plan []*expansion) ([]Row, error) {
 	rows, err := t.selection.filter(rows, false)
 	if err != nil || plan == nil {
@@ -193,7 +193,8 @@ func (t *transformer) filterAndExpand(ctx context.Context, rows []Row, plan []*e
 	return rows, err
 }
 
-// filterAndSort applies the filters on related fields, and sorts the rows. The rows must come from filterAndExpand.
+// filterAndSort applies the filters on fields of related records, such as dept.name, and sorts the rows. The rows must come
+// from filterAndExpand, which embeds those records.
 func (c *selection) filterAndSort(rows []Row) ([]Row, error) {
 	rows, err := c.filter(rows, true)
 	if err != nil || c.order == nil {
@@ -202,9 +203,9 @@ func (c *selection) filterAndSort(rows []Row) ([]Row, error) {
 	return sortRows(rows, c.order), nil
 }
 
-// filter drops the rows that fail a condition. It applies the conditions on expanded fields if related is true, and
-// otherwise the conditions on the rows' own fields. It returns an error for an unconfirmed column that occurs in no
-// row.
+// filter drops the rows that fail a filter. If related is true, only the filters on related records (such as dept.name)
+// apply, and otherwise only the filters on the rows' own fields. It is an error if a field that is allowed only by the
+// wildcard "*" occurs in no row.
 func (c *selection) filter(rows []Row, related bool) ([]Row, error) {
 	for _, column := range c.unconfirmed {
 		has := func(path filter.Path) bool {

@@ -24,17 +24,18 @@ type searchState struct {
 	firstChild, endChild int32
 	// fallback is the state for the longest proper suffix of this state's prefix that is also in the trie.
 	fallback int32
-	// found holds the filters that have an operand which is a suffix of this state's prefix.
+	// found holds the CONTAINS filters that match on reaching this state, because the text read so far ends with one of their substrings.
 	found filterSet
 }
 
 // newSubstringSearch builds the automaton, which has at most one state for each byte of the substrings. It sorts its argument.
 func newSubstringSearch(substrings []substring) *substringSearch {
 	slices.SortFunc(substrings, func(a, b substring) int { return bytes.Compare(a.text, b.text) })
-	// pending is a state whose children have not been added yet.
+	// pending is a trie node (a state of the automaton) whose children have not been added yet.
 	type pending struct {
-		depth  int
-		shared []substring // shared holds the substrings that start with the state's prefix.
+		depth int
+		// shared holds the substrings that start with the bytes on the path to this trie node.
+		shared []substring
 	}
 	s := &substringSearch{states: []searchState{{}}, labels: []byte{0}}
 	queue := []pending{{0, substrings}}
