@@ -35,21 +35,22 @@ func (c agreementChecker) check() {
 		for n < len(rest) && rest[n].field == rest[0].field && rest[n].source == rest[0].source {
 			n++
 		}
-		group := rest[:n] // These are all the values that one source gives one field.
+		group := rest[:n] // All the values of one field from one part of the request, such as the query.
 		c.checkSingle(group)
 		if previous != nil && previous[0].field == group[0].field {
 			if !slices.EqualFunc(previous, group, func(a, b *param) bool { return a.Value == b.Value && !a.opaque && !b.opaque }) {
 				c.refuse(group[0])
 			}
 			for _, p := range previous {
-				p.moved = p.moved || p.inQuery() && group[0].inQuery() // The backend's query needs the values only once.
+				// If both groups would go into the backend's query, forward only the later group.
+				p.moved = p.moved || p.inQuery() && group[0].inQuery()
 			}
 		}
 		if hasJSON {
 			index = index.with(strings.Split(group[0].field, fieldname.Separator), group)
 		}
 		if p := group[0]; p.source == fromPath && c.rules.Fields.Others() != nil {
-			c.checkBodyAgrees(p) // The wildcard "*" also lets the body have this field in another letter case.
+			c.checkBodyAgrees(p) // An allowlist with the wildcard "*" would also accept the field in another letter case, such as ID for id.
 		}
 		previous, rest = group, rest[n:]
 	}
@@ -74,7 +75,7 @@ func (c agreementChecker) refuse(p *param) {
 	c.faults.Invalid.Add(p.dotted(), "has different values in two places")
 }
 
-// checkSingle refuses a field with a scalar type that one source gives more than once.
+// checkSingle refuses a scalar field that is repeated within one part of the request, as in the query age=1&age=2.
 func (c agreementChecker) checkSingle(group []*param) {
 	if len(group) == 1 {
 		return
@@ -88,7 +89,8 @@ func (c agreementChecker) checkSingle(group []*param) {
 	}
 }
 
-// paramIndex is a tree of parameters by their fields, so that one walk of the body can compare all of them.
+// paramIndex is a tree of parameters, keyed by the member names in their field paths.
+// It lets one walk of a JSON body compare the body with all the parameters.
 type paramIndex struct {
 	values  []*param
 	members map[string]*paramIndex
@@ -146,13 +148,14 @@ func (c agreementChecker) checkBodyAgrees(p *param) {
 	})
 }
 
-// fixedPair is a parameter that the gateway itself puts into the backend's query, for UPSTREAM or for pagination.
+// fixedPair is a query parameter that the gateway itself sends to the backend, from the UPSTREAM URL template or for pagination.
 type fixedPair struct {
 	name, value string
-	readings    []string // The fields that backends may find in the name, with the intended field first.
+	readings    []string // The field that name is meant to set, then the fields that other parsers would read name as.
 }
 
-// checkFixed records the gateway's own query parameters, and refuses a body that contradicts them. Many backends merge the query and the body.
+// checkFixed records the query parameters that the gateway itself sends, and refuses a body that gives those fields other values.
+// Many backends merge the query and the body, so the body could override the gateway's values.
 func (c agreementChecker) checkFixed(query string) {
 	for p := range route.Params(query) { // The escapes of the UPSTREAM template were validated when the rules were loaded.
 		field := fieldrules.FieldOf(fieldname.Split(nil, p.Name))
@@ -175,7 +178,7 @@ func (c agreementChecker) checkFormParam(p *param) {
 	}
 }
 
-// overlapsFixed reports whether a backend could mistake a parameter for one of the gateway's own, or let it replace one.
+// overlapsFixed reports whether a backend could let p override a query parameter that the gateway itself sends, as Page may override page.
 func (r *request) overlapsFixed(p *param) bool {
 	if r.fixed == nil {
 		return false
@@ -184,7 +187,7 @@ func (r *request) overlapsFixed(p *param) bool {
 	return slices.ContainsFunc(r.fixed, func(f fixedPair) bool { return fieldname.AnyPair(readings, f.readings, fieldname.OverlapFold) })
 }
 
-// duplicatesFixed reports whether a parameter has exactly the name and the value of one of the gateway's own.
+// duplicatesFixed reports whether p has exactly the name and the value of a query parameter that the gateway itself sends.
 func (r *request) duplicatesFixed(p *param) bool {
 	return !p.opaque && slices.ContainsFunc(r.fixed, func(f fixedPair) bool { return f.name == p.Name && f.value == p.Value })
 }

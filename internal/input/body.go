@@ -23,7 +23,7 @@ import (
 	"github.com/iogate/iogate/iostate"
 )
 
-// bodyChecker chooses how to decode the body, and checks it if it is plain JSON.
+// bodyChecker is the stage that picks a decoder for the body by its Content-Type. It checks a plain JSON body itself.
 type bodyChecker stage
 
 // add decodes and checks the body according to its Content-Type.
@@ -36,7 +36,7 @@ func (c bodyChecker) add(in *Request) error {
 	case c.rules.Body != "" && mediaType != "" && c.rules.Body != bodyKind(mediaType, in.Body):
 		return wrongBody[c.rules.Body]
 	case mediaType == "" && in.Stream != nil:
-		stream := in.Stream // If the closure captured the pointer, the whole Request would move to the heap for every body.
+		stream := in.Stream // If the closure captured "in", the Request would escape to the heap even for a body that is not streamed.
 		c.StreamLength = in.StreamLength
 		c.Stream = func(w io.Writer) error {
 			_, err := io.Copy(w, stream)
@@ -76,15 +76,16 @@ func bodyKind(mediaType string, body []byte) string {
 	return ""
 }
 
-// setContentType parses the caller's Content-Type, and forwards it in a normal form so that the backend
-// cannot read it as another type. It returns an empty media type for a body that is forwarded without being decoded.
+// setContentType parses the caller's Content-Type and sets a normalized form of it for forwarding, so that the backend sees the same type.
+// The returned media type is empty if the body is to be forwarded without being decoded.
 func (c bodyChecker) setContentType(contentType string) (mediaType, boundary string, err error) {
 	if c.ContentType = contentType; contentType == JSON {
 		return JSON, "", nil
 	}
 	mediaType, parameters, err := mime.ParseMediaType(contentType)
 	if err != nil && c.rules.Fields == filter.Everything {
-		mediaType, parameters, err = mediatype.Of(contentType), nil, nil // Otherwise a malformed header would let a form pass unchecked.
+		// Use the media type despite the malformed header. Otherwise a form could pass as an unknown format, and go unchecked.
+		mediaType, parameters, err = mediatype.Of(contentType), nil, nil
 	}
 	if err != nil || !IsJSON(mediaType) && mediaType != Form && mediaType != mediatype.Multipart {
 		if c.rules.Fields == filter.Everything && (c.rules.Watched == nil && c.rules.Limits == nil && c.rules.Body == "" || c.rules.TakesFiles) {
@@ -107,7 +108,7 @@ func (c bodyChecker) setContentType(contentType string) (mediaType, boundary str
 	return mediaType, parameters["boundary"], err
 }
 
-// addJSON checks a body with a JSON media type, and strips the fields that are dropped instead of refused.
+// addJSON checks a body with a JSON media type. It removes the fields outside the allowlist if Rules.Strip or Rules.Ignored says so.
 func (c bodyChecker) addJSON(text []byte, mediaType string) error {
 	r := &c.rules
 	if mediaType == jsonpatch.MediaType {
@@ -132,7 +133,8 @@ func (c bodyChecker) addJSON(text []byte, mediaType string) error {
 		}
 		c.json = c.Body
 	}
-	// In a body, sortby and filter would escape paramChecker.checkPaging, so they are refused unless the rules list them as fields.
+	// The options sortby and filter are checked for hidden fields only when they are parameters (see paramChecker.checkPaging).
+	// In a JSON body they are therefore refused, unless the rules list them as ordinary fields.
 	for _, name := range [...]string{"sortby", "filter"} {
 		if r.Sortable != nil && !r.Names.action.Has(name) {
 			eachValueAt(c.json, 0, name, true, func(rawjson.Value) { c.faults.Invalid.Add(name, "is an option, and belongs in the query") })
@@ -146,33 +148,35 @@ func (c bodyChecker) addJSON(text []byte, mediaType string) error {
 			}
 		})
 	}
-	// Many backends apply a patch whatever its Content-Type is.
+	// A body with an "op" member may be a JSON Patch, which many backends apply regardless of the Content-Type.
 	if found.HasOp && (r.BackendMethod == "PATCH" || mediaType == jsonpatch.MediaType) {
 		return patchChecker(c).addPossiblePatch(c.json)
 	}
 	return nil
 }
 
-// valueRules returns the types and the limits of the whole request.
+// valueRules returns the root of the tree of field types and value constraints that the request is checked against.
 func (r *Rules) valueRules() fieldrules.Node {
 	return fieldrules.Node{Types: r.Types, Limits: r.Limits}
 }
 
 const (
-	maxPartValue  = 64 << 10 // A part with a longer value is treated like a file.
+	maxPartValue  = 64 << 10 // A multipart field with more bytes than this is treated like a file: its content is not checked.
 	maxHeldValues = 8 << 20  // The most bytes of values that are kept in memory while a multipart body is streamed.
 )
 
-// partCopier checks the parts of a multipart body, and writes a new body from those that pass. Only the parts' contents are copied from the caller's bytes.
+// partCopier checks the parts of a multipart body, and writes a new body from the parts that pass.
+// Only the parts' contents are copied from the caller's bytes. The boundaries and part headers are written anew.
 type partCopier struct {
 	stage
 	from    *multipart.Reader
 	to      multipart.Writer
 	streams bool         // The body is checked while it is forwarded, after Check has returned.
-	value   bytes.Buffer // The start of the current part's content. It is reused for each part.
+	value   bytes.Buffer // The buffered start of the current part's content. The buffer is reused for each part.
 }
 
-// start copies a body that is in memory. For a streamed body it only reads up to the first part, and sets Stream to copy the rest.
+// start checks and copies a whole multipart body if the body is in memory.
+// For a streamed body it reads only up to the first part, and sets Payload.Stream to check and copy the rest.
 func (c *partCopier) start(in *Request, boundary string) error {
 	src := in.Stream
 	if c.streams = src != nil; !c.streams {
@@ -184,7 +188,7 @@ func (c *partCopier) start(in *Request, boundary string) error {
 	}
 	c.from, c.to = from, multipart.Writer{Delimiter: "--" + boundary, Length: -1}
 	if defaults := defaulter(c.stage); takesBody(c.rules.BackendMethod) {
-		// The fixed defaults go first. Whether the other defaults are needed is known only after the last part.
+		// Defaults that the caller may not override go first. The others are needed only if no part replaces them, so they go last.
 		fixed := slices.DeleteFunc(defaults.missing(), func(d iostate.DefaultField) bool { return !c.rules.isFixed(d) })
 		defaults.addAsParams(fixed, fromForm, true)
 	}
@@ -202,7 +206,8 @@ func (c *partCopier) start(in *Request, boundary string) error {
 	return nil
 }
 
-// copy writes the whole body: the fixed defaults, the caller's parts, and then the other defaults that are still needed.
+// copy writes the whole multipart body: the defaults that the caller may not override,
+// then the caller's parts, then the defaults for the fields that are still missing.
 func (c *partCopier) copy(to io.Writer) error {
 	c.to.To = to
 	if err := c.writeDefaults(slices.DeleteFunc(slices.Clone(c.params), func(p param) bool { return !p.leads || p.source != fromForm })); err != nil {
@@ -259,7 +264,7 @@ func (c *partCopier) copyPart() (held int, err error) {
 		added := &c.params[len(c.params)-1]
 		agreementChecker(c.stage).checkFormParam(added)
 		header.Name = added.Name
-		// Express treats a part of this type as a file, even if it has no file name.
+		// Express treats an application/octet-stream part as a file even without a file name, so authorization cannot use the part's text.
 		if c.rules.Watched != nil && mediatype.Of(header.ContentType) == "application/octet-stream" && c.rules.Names.watched.overlaps(added.field) {
 			added.opaque = true
 		}

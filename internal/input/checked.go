@@ -25,12 +25,12 @@ type Checked struct {
 	faults fault.Report
 }
 
-// stage is what each stage of the check works on: the request so far, and the report to which it adds faults.
-// Each stage is a type of its own, so that it can call only its own methods and those of request. In order, the stages are:
+// stage is the state that all steps of the request check share: the request as decoded so far, and the report of validation failures.
+// Each step is a separate type based on stage, so that no step can call another step's methods by accident. In order, the steps are:
 //
 //   - paramChecker, bodyChecker, patchChecker and partCopier, which decode the request and check each field;
-//   - agreementChecker and spellingChecker, which compare the fields with each other and with the watched fields;
-//   - defaulter, which adds the defaults and the bound fields;
+//   - agreementChecker and spellingChecker, which refuse conflicting values, and other spellings of the fields that authorization uses;
+//   - defaulter, which adds the defaults and the fields that BIND sets from the caller's claims;
 //   - finalChecker, which checks the request with its defaults;
 //   - targetBuilder, which writes the backend's path and query.
 type stage struct {
@@ -119,7 +119,8 @@ func (c *Checked) Faults() iter.Seq2[problem.Kind, string] { return c.faults.All
 // Reset drops all references to the request.
 func (c *Checked) Reset() {
 	c.Forget()
-	// A composite literal with these two fields would be built on the stack, which would double the stack of every idle connection.
+	// Keep the two slices for reuse. Writing *c = Checked{params: ..., sorted: ...} would build
+	// a temporary Checked on the stack, which would double the goroutine stack of every idle connection.
 	params, sorted := c.params, c.sorted
 	*c = Checked{}
 	c.params, c.sorted = params, sorted
@@ -143,7 +144,8 @@ func (c *Checked) Object() rawjson.Value {
 	return nil
 }
 
-// ReplaceObject replaces the JSON object that is forwarded, and that Records and Values read. It does not change the Footprint.
+// ReplaceObject replaces the JSON body that is forwarded to the backend. The methods Records and Values
+// then read the new body, while Footprint still describes the body that the caller sent.
 func (c *Checked) ReplaceObject(body rawjson.Value) { c.Body = body }
 
 // IsPatch reports whether the body is a JSON Patch.
@@ -151,9 +153,10 @@ func (c *Checked) IsPatch() bool { return c.patch != nil }
 
 // Replacement is a value that an operation of a JSON Patch writes.
 type Replacement struct {
-	Field iostate.Path  // The target, without list indexes.
+	Field iostate.Path  // The field that is written, without list indexes: items.sku for the pointer /items/0/sku.
 	Value rawjson.Value // The new value, or nil for a copy or a move.
-	// Inserts says that the target ends in a number or "-". In a list, the value then becomes a new element and overwrites nothing.
+	// Inserts says that the operation's path ends in an index, as /tags/0 and /tags/- do, and that the operation is not "replace".
+	// If the parent is a list, the value then becomes a new element and overwrites nothing.
 	Inserts bool
 }
 
@@ -167,7 +170,8 @@ func (c *Checked) Replacements() (all []Replacement) {
 	return all
 }
 
-// GivesEveryRecord reports whether a parameter gives a field a value, or else the patch or every record in the body does.
+// GivesEveryRecord reports whether the request sets a field for every record that it carries:
+// through a parameter, through a JSON Patch, or in each object of a JSON body.
 func (c *Checked) GivesEveryRecord(path iostate.Path) bool {
 	return c.hasParam(path) || c.patchSets(path) || Holds(c.forwardedJSON(), path)
 }
@@ -177,8 +181,9 @@ func (c *Checked) QueryObject() rawjson.Value {
 	return c.predictNesting(nil, func(p *param) bool { return p.inQuery() && p.source != fromPath && !p.isDefault && !p.alwaysAllowed })
 }
 
-// Records yields every record that the backend could store as a result of the request; see package record. The stored record is nil
-// if the request creates one. Each result has only the fields that WHERE needs, and is valid only until the next is yielded.
+// Records yields every record that the backend could store as a result of the request, since backends apply a write in different ways.
+// The argument stored is the record before the write, or nil if the request creates a record.
+// Each result has only the fields that row-level security (WHERE) needs, and is valid only until the next is yielded.
 func (c *Checked) Records(stored rawjson.Value) iter.Seq[rawjson.Value] {
 	return func(yield func(rawjson.Value) bool) {
 		c.rules.Names.layout.Predict(record.Request{
@@ -189,8 +194,8 @@ func (c *Checked) Records(stored rawjson.Value) iter.Seq[rawjson.Value] {
 	}
 }
 
-// ReplacedByQuery returns the name of a query parameter, such as issue[subject], that Rails would let
-// replace a whole member of the given body. It returns "" if there is no such parameter.
+// ReplacedByQuery returns the name of a query parameter that would override a whole member of body in Rails, or "" if there is none.
+// For example, with ?issue[subject]=x Rails discards the body's entire "issue" object.
 func (c *Checked) ReplacedByQuery(body rawjson.Value) string {
 	nested := map[string]string{}
 	c.eachForwarded(false, func(p *param) {
@@ -216,7 +221,7 @@ type Footprint struct {
 	isOpaque bool // The body is in a format that the gateway does not decode, so it could have any field.
 }
 
-// Footprint returns the fields that the caller has sent. The result points into the request's body; see Footprint.Clone.
+// Footprint returns the fields that the caller has sent. The result shares memory with the request's body; to keep it longer, use Clone.
 func (c *Checked) Footprint() Footprint {
 	f := Footprint{json: c.json, isOpaque: !c.hasDecodedBody() && (len(c.Body) > 0 || c.Stream != nil)}
 	for i := range c.params {

@@ -36,7 +36,8 @@ func (r *Rules) isBound(path iostate.Path) bool {
 	return slices.ContainsFunc(r.Bound, func(b Bound) bool { return slices.Equal(b.Path, path) })
 }
 
-// Imposed returns the fields that the gateway sets whatever the caller sends: the fixed defaults, and the bound fields outside the backend's URL template.
+// Imposed returns the fields that the gateway sets regardless of the request: the defaults that the caller may not override,
+// and the fields that BIND sets from the caller's claims, except those that are placeholders in the backend's URL template.
 func Imposed(against Rules) (fields []iostate.Path) {
 	for _, d := range jsondefault.Leaves(against.Defaults, nil) {
 		if against.isFixed(d) {
@@ -54,8 +55,8 @@ func Imposed(against Rules) (fields []iostate.Path) {
 // defaulter adds the fields that the gateway sets: the action's defaults, and the values that BIND takes from the caller's claims.
 type defaulter stage
 
-// bind adds each bound field to the path parameters if the backend reads it from the URL template, and otherwise to the defaults.
-// A bound field takes precedence over any default that overlaps it.
+// bind adds the fields that BIND sets from the caller's claims. A field that the backend's URL template uses becomes
+// a path parameter. Any other field becomes a default, and replaces the rule file's defaults at, above or below its path.
 func (c defaulter) bind(in *Request) {
 	c.rules.Defaults = slices.DeleteFunc(jsondefault.Leaves(c.rules.Defaults, nil), func(d iostate.DefaultField) bool {
 		return slices.ContainsFunc(c.rules.Bound, func(b Bound) bool { return b.Path.Overlaps(d.Path) })
@@ -66,7 +67,7 @@ func (c defaulter) bind(in *Request) {
 		if c.rules.Declared.At(b.Path).Type() == iostate.Array {
 			t = iostate.Array
 		}
-		// In a read, the backend may safely choose any of several values. A write needs exactly one, unless the field is a list.
+		// A claim may have several values. A read is safe whichever one the backend picks, but a write needs exactly one, except for a list.
 		takesSeveral := !b.InTarget && (t == iostate.Array || IsRead(c.rules.Method))
 		switch {
 		case len(b.Values) > 1 && !takesSeveral && b.Filled:
@@ -88,7 +89,7 @@ func (c defaulter) bind(in *Request) {
 	}
 }
 
-// json returns the bound values as one JSON value of the type t. It is a list if there are several values, or if t is the list type.
+// json returns b.Values as one JSON value of the type t. The result is an array if there are several values, or if t is iostate.Array.
 func (b Bound) json(t iostate.Type) []byte {
 	convert := func(value rawjson.Value) rawjson.Value {
 		if t == iostate.String {
@@ -106,7 +107,8 @@ func (b Bound) json(t iostate.Type) []byte {
 	return jsonedit.Close(list, ']')
 }
 
-// checkBindable refuses a JSON body that has no object to put a bound field in, and a write that sends a list for a single-valued bound field.
+// checkBindable refuses a request that cannot carry a field which BIND sets from the caller's claims:
+// a JSON body that is not an object or a list of objects, or a write that sends a list where the field takes a single value.
 func (c defaulter) checkBindable() {
 	for _, b := range c.rules.Bound {
 		if b.InTarget || !takesBody(c.rules.BackendMethod) {
@@ -123,7 +125,8 @@ func (c defaulter) checkBindable() {
 	}
 }
 
-// missing returns the defaults that no parameter has replaced. A parameter for one member of an object replaces only that member's default.
+// missing returns the defaults that no parameter overrides. The parameter address[city] overrides
+// only the default for address.city, and not the defaults for the other members of address.
 func (c defaulter) missing() []iostate.DefaultField {
 	keepWhole := func(path iostate.Path) bool {
 		grant := c.rules.Fields.At(path)
@@ -137,8 +140,8 @@ func (c defaulter) missing() []iostate.DefaultField {
 	})
 }
 
-// isSentAsDefault reports whether a parameter gives a field in the same part of the request, and with the same nesting, as addDefaults would.
-// That is the only form in which the backend is known to read the field.
+// isSentAsDefault reports whether the request already has a parameter for a field just as addDefaults would write it: in the same
+// place (query or form) and in the same style (a.b or a[b]). That is the only form in which the backend is known to read the field.
 func (c defaulter) isSentAsDefault(path iostate.Path) bool {
 	inBody, field := takesBody(c.rules.BackendMethod) && (c.hasDecodedBody() || c.lacksBody()), fieldname.Of(path)
 	return slices.ContainsFunc(c.params, func(p param) bool {
@@ -147,8 +150,8 @@ func (c defaulter) isSentAsDefault(path iostate.Path) bool {
 	})
 }
 
-// addDefaults adds the missing defaults where the backend will look for them: in the body if the backend's method
-// takes one, and otherwise in the query. It handles every body format, so a caller cannot avoid a default by choosing one.
+// addDefaults adds the missing defaults where the backend will look for them: in the body for POST, PUT and PATCH, and otherwise
+// in the query. It handles every body format, so a caller cannot avoid a default by choosing another Content-Type.
 func (c defaulter) addDefaults() error {
 	if c.rules.Defaults == nil {
 		return nil
@@ -167,12 +170,13 @@ func (c defaulter) addDefaults() error {
 	return nil
 }
 
-// addAsParams adds defaults as parameters, and returns those parameters. They come from the rules, so no allowlist applies to them.
+// addAsParams adds defaults as query or form parameters, and returns the new parameters.
+// Defaults come from the rule file and not from the caller, so no allowlist applies to them.
 func (c defaulter) addAsParams(defaults []iostate.DefaultField, to source, leading bool) []param {
 	first := len(c.params)
 	for _, d := range defaults {
 		object, _ := jsonedit.Set(nil, d.Path, d.Value)
-		// Without the nesting setting, the backend may take names literally, so no list index is added to a name.
+		// Write a list as tags[0]=a only if the app's nesting setting is set. Otherwise the backend may take "tags[0]" as a literal name.
 		if takesBody(c.rules.BackendMethod) && c.rules.Nesting != "" {
 			object = jsondefault.WithDeclaredLists(object, c.rules.Declared)
 		}
@@ -180,7 +184,8 @@ func (c defaulter) addAsParams(defaults []iostate.DefaultField, to source, leadi
 		if !query.Encode(object) {
 			c.faults.Invalid.Add(d.Path.String(), fmt.Sprintf("is set by the gateway, and its values come to over %v", configs.Size(maxDefaultQuery)))
 		}
-		// A default that the caller may replace anyway can safely follow the caller's nesting style. For the others, see finalChecker.checkNesting.
+		// A default that the caller may override anyway can safely be written as a[b] to match the caller's a[c].
+		// For a default that the caller may not override, see finalChecker.checkNesting.
 		usesBrackets := c.rules.Nesting == "" && !c.rules.isFixed(d) && !c.rules.isBound(d.Path) && c.hasBracketSibling(fieldname.Of(d.Path))
 		for pair := range route.Params(string(query.Pairs)) {
 			p := param{Param: pair, source: to, isDefault: true, leads: leading}
@@ -194,7 +199,7 @@ func (c defaulter) addAsParams(defaults []iostate.DefaultField, to source, leadi
 }
 
 // addToJSON adds the defaults to each object of a JSON body that lacks them. An absent or null body becomes an object.
-// Defaults can multiply the size of a list of small objects, so it measures the result first, and streams a body that has grown a lot.
+// Defaults can multiply the size of a list of small objects, so the result is measured first, and is streamed if it has grown a lot.
 func (c defaulter) addToJSON(defaults []iostate.DefaultField) error {
 	if c.json == nil || c.json.Kind() == rawjson.Null {
 		c.ContentType, c.json = JSON, rawjson.Value("{}")
@@ -220,12 +225,12 @@ func (c defaulter) addToJSON(defaults []iostate.DefaultField) error {
 	return nil
 }
 
-// addToPatch adds an operation for each default at the end of a JSON Patch, where none of the caller's operations can undo it.
+// addToPatch appends an "add" operation for each default to a JSON Patch. These come last, so the caller's operations cannot undo them.
 func (c defaulter) addToPatch(defaults []iostate.DefaultField) {
 	first := len(c.patch)
 	for _, d := range defaults {
 		field, fixed, inList := fieldname.Of(d.Path), c.rules.isFixed(d), false
-		// If the field lies inside a list, no single pointer leads to it.
+		// A field inside a list, such as items.owner, exists once per element, so no single JSON Pointer can set it.
 		for i := 1; i < len(d.Path); i++ {
 			inList = inList || c.rules.Declared.At(d.Path[:i]).Type() == iostate.Array
 		}

@@ -13,7 +13,7 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// finalChecker runs the checks that need all of the request's fields, including the defaults and the bound fields.
+// finalChecker runs the checks that need all of the request's fields, including those that the gateway adds from defaults and claims.
 type finalChecker stage
 
 func (c finalChecker) check() {
@@ -24,7 +24,8 @@ func (c finalChecker) check() {
 	c.checkBoundElements()
 }
 
-// checkRequired refuses a request that lacks a required field. One blank value among several also counts, because a backend may use that value.
+// checkRequired refuses a request that lacks a required field, or has an empty value for one that is not a string.
+// That includes age=3&age=, because a backend may use the empty value.
 func (c finalChecker) checkRequired() {
 	for i, required := range c.rules.Required {
 		field := fieldname.Of(required.Path)
@@ -35,7 +36,8 @@ func (c finalChecker) checkRequired() {
 	}
 }
 
-// bodyHas reports whether the backend will find a field in every record of the body. The argument seenEverywhere is the field's bit of request.present.
+// bodyHas reports whether the backend will find a field in every record of the body.
+// The argument seenEverywhere says that the earlier scan of the JSON body has already found the field in every record.
 func (c finalChecker) bodyHas(path iostate.Path, seenEverywhere bool) bool {
 	switch {
 	case IsRead(c.rules.BackendMethod):
@@ -49,12 +51,13 @@ func (c finalChecker) bodyHas(path iostate.Path, seenEverywhere bool) bool {
 // maxParsedParams is how many parameters Express and PHP read. They silently drop the rest.
 const maxParsedParams = 1000
 
-// checkParamPositions refuses a request in which a guarded field comes after so many parameters that a backend may drop it.
+// checkParamPositions refuses a request in which a field that the gateway sets or relies on
+// comes after about 1000 other parameters. Express and PHP would silently drop that field.
 func (c finalChecker) checkParamPositions() {
 	if len(c.params) < maxParsedParams/2 {
 		return
 	}
-	// The gateway's own parameters are forwarded first. Those of UPSTREAM are not known yet, so a fixed number is reserved for them.
+	// The gateway's own parameters precede the caller's. The UPSTREAM URL template is not expanded yet, so assume that it adds this many.
 	const upstreamPairs = 32
 	ahead := upstreamPairs + strings.Count(c.addedQuery, "&")
 	for i := range c.params {
@@ -74,12 +77,12 @@ func (c finalChecker) checkParamPositions() {
 	}
 }
 
-// checkItemCounts checks the lists that the caller's parameters form against minItems and maxItems.
+// checkItemCounts checks minItems and maxItems for the lists that the caller sends as parameters, such as tags=a&tags=b.
 func (c finalChecker) checkItemCounts() {
 	if c.rules.Limits == nil {
 		return
 	}
-	// list identifies one list. Its limits stand for its name, so that all letter cases of the name count as one list.
+	// list is the map key for one list in the request. It has the field's limits instead of its name, so that tags and Tags count together.
 	type list struct {
 		limits *rules.Limits
 		parent string
@@ -100,7 +103,8 @@ func (c finalChecker) checkItemCounts() {
 				items[key], names[key] = map[string]bool{}, strings.Join(strings.Split(p.field, fieldname.Separator)[:depth+1], ".")
 			}
 			if isLast := depth == len(steps)-1; isLast || strings.HasSuffix(steps[depth], fieldname.ListMark) {
-				index = fmt.Sprint(fieldname.Separator, i) // This parameter is an item by itself, so it gets a unique index.
+				// A parameter such as tags=a or items[][sku]=a counts as a whole item, so give it a unique index.
+				index = fmt.Sprint(fieldname.Separator, i)
 			}
 			items[key][index] = true
 		}
@@ -114,9 +118,9 @@ func (c finalChecker) checkItemCounts() {
 	}
 }
 
-// checkNesting applies to an app without the nesting setting. It refuses a request in which a field that authorization relies on
-// is nested by dots while its siblings are nested by brackets. The brackets suggest a backend that would not find the dotted field.
-// The gateway cannot simply follow the caller's style, because the caller could then choose a style that the backend ignores.
+// checkNesting refuses a request that would carry a field used for authorization with dots (issue.ownerId) beside siblings with
+// brackets (issue[title]), which suggest a backend that would not find the dotted field. It applies only to an app without the nesting
+// setting. The gateway cannot simply follow the caller's style, because the caller could then choose a style that the backend ignores.
 func (c finalChecker) checkNesting() {
 	if c.rules.Nesting != "" {
 		return
@@ -133,7 +137,8 @@ func (c finalChecker) checkNesting() {
 	}
 }
 
-// isOnlyDotted reports whether a nested field is sent with dots and never with brackets. It looks in the form if inForm is true, and otherwise in the query.
+// isOnlyDotted reports whether a nested field is sent as a.b and never as a[b].
+// It looks in the form if inForm is true, and otherwise in the query.
 func (c finalChecker) isOnlyDotted(field string, inForm bool) (dotted bool) {
 	for i := range c.params {
 		if p := &c.params[i]; p.field == field && p.source != fromPath && (p.source == fromForm) == inForm {
@@ -146,7 +151,8 @@ func (c finalChecker) isOnlyDotted(field string, inForm bool) (dotted bool) {
 	return dotted
 }
 
-// checkBoundElements refuses parameters that turn an object containing a bound field into a list, unless every element has the bound field.
+// checkBoundElements refuses a list, sent as parameters, in which some element lacks a field that BIND sets from the caller's claims.
+// For example, if BIND sets items.owner, then items[0][owner]=me&items[1][note]=x is refused.
 func (c finalChecker) checkBoundElements() {
 	for _, b := range c.rules.Bound {
 		if b.InTarget || len(b.Path) == 1 {
@@ -156,7 +162,7 @@ func (c finalChecker) checkBoundElements() {
 		for i := range c.params {
 			p := &c.params[i]
 			if element := fieldname.ElementAbove(p.indexed, field); element != "" {
-				// Parsers disagree on whether a[][b]=1&a[][c]=2 is one element or two, so count each unbound field as a separate element.
+				// Parsers disagree on whether a[][b]=1&a[][c]=2 is one element or two, so count each field outside BIND as its own element.
 				if strings.HasSuffix(element, fieldname.ListMark) && !c.rules.isBound(fieldname.Path(p.field)) {
 					element += p.field
 				}

@@ -47,56 +47,63 @@ const MethodField = fieldname.MethodOverride
 // Request is a request as the caller sent it.
 type Request struct {
 	ID          string        // The decoded id from the path, or "" if there is none.
-	Path        []route.Field // The other parameters of the action's PATH.
+	Path        []route.Field // The path parameters other than id, such as org in /orgs/{org}/repos/{id}.
 	Headers     []route.Field // The fields whose values come from request headers.
 	Query       []route.Param
 	ContentType string
 	Body        []byte
 
-	Stream       io.Reader // The body of an upload that is not held in memory. Body is then empty.
+	Stream       io.Reader // The body of an upload that is not held in memory. If Stream is set, Body is empty.
 	StreamLength int       // The length of Stream, or a negative number if that is unknown.
 
-	// Added holds encoded query pairs that the gateway adds. The caller cannot override them.
+	// Added holds URL-encoded query parameters that the gateway adds, such as "page=2&limit=50". The caller cannot override them.
 	Added string
 }
 
 // Rules is what a request is checked against.
 type Rules struct {
-	Fields                *filter.Tree // The request allowlist: the fields that the caller may send.
-	Visible               *filter.Tree // The response allowlist. A JSON Patch may test, copy or move only these fields.
-	Ignored               *filter.Tree // The fields that are dropped instead of refused when Fields does not grant them.
-	Names                 *Names       // The fields that the action's rules mention. If it is nil, look-alike names are not refused.
-	Types                 *rules.Types // The types to check values against. If it is nil, types are not checked.
-	Declared              *rules.Types // The types in VALUES, even if they are not checked. They tell lists from single values.
+	Fields  *filter.Tree // The request allowlist: the fields that the caller may send.
+	Visible *filter.Tree // The response allowlist. A JSON Patch may test, copy or move only these fields.
+	Ignored *filter.Tree // The fields under IGNORE, which are dropped instead of refused if Fields lacks them.
+	// Names holds the fields that the action's rules mention.
+	// If it is nil, look-alike names such as owner_id for ownerId are not refused.
+	Names *Names
+	Types *rules.Types // The types to check values against. If it is nil, types are not checked.
+	// Declared holds the field types from the rule file's VALUES section, even if type checks are off. The types show which fields are lists.
+	Declared              *rules.Types
 	Required              []iostate.Field
 	Defaults              []iostate.DefaultField
 	Method, BackendMethod string
-	AlwaysAllow           []string // The query parameters that pass without a grant.
+	AlwaysAllow           []string // The query parameters that are accepted even if Fields does not list them.
 	Nesting               configs.Nesting
 	Strip                 bool // Fields outside the allowlist are removed instead of refused.
 	Depth                 int  // The deepest nesting that a JSON body may have.
 	MaxBody               int  // The size limit of the body that is forwarded, or 0 for no limit.
 
-	Body   string        // "object" or "array" if the body must be of that kind, and otherwise "".
-	Limits *rules.Limits // The limits that VALUES declares under accepts. If it is nil, limits are not checked.
+	Body string // "object" or "array" if the body must be of that kind, and otherwise "".
+	// Limits holds the constraints on values, such as maxItems, from the accepts key of the rule file. If it is nil, none are checked.
+	Limits *rules.Limits
 
-	// Watched holds the fields whose values decide authorization, through WHERE, BIND or LOOKUP.
+	// Watched holds the fields that authorization depends on: those that row-level security (WHERE) tests,
+	// those that must match the caller's claims (BIND), and those that identify the stored record (LOOKUP).
 	Watched []iostate.Path
 	// TakesFiles allows a body in a format that the gateway cannot decode, even if Watched, Limits or Body is set.
 	TakesFiles bool
 	// HoldsBody says that a JSON body will be read again after the check, so it must stay in memory when defaults are added.
 	HoldsBody bool
 
-	// Methods holds the HTTP methods that the field _method may name, unless REQUEST lists that field. If it is nil, any method may be named.
+	// Methods holds the HTTP methods that a method override such as _method=PUT may name. Any method may be
+	// named if Methods is nil, or if the action's REQUEST allowlist has _method as an ordinary field.
 	Methods []string
-	// Bound holds the fields that BIND sets. Each is put where the backend reads it, even if the caller has also sent it elsewhere.
+	// Bound holds the fields that the BIND rule sets from the caller's claims. Each field is added to the
+	// part of the request that the backend reads, even if the caller has sent that field in another part.
 	Bound []Bound
 
 	// Sortable reports whether the caller may sort or filter a list by a field. If it is nil, sortby and filter are not checked.
 	Sortable func(iostate.Path) bool
 
-	// Pending holds the fields whose values are placeholders, because an earlier call has yet to supply them. Only their
-	// names are checked. They are refused instead of stripped, because the call is pointless without them.
+	// Pending holds the fields whose real values will come from the response to an earlier call. Only their names are checked.
+	// A pending field outside the allowlist is refused instead of stripped, because the call is pointless without that field.
 	Pending []string
 }
 
@@ -105,7 +112,7 @@ type Bound struct {
 	Path     iostate.Path
 	Values   []rawjson.Value // One or more strings, numbers or booleans.
 	Filled   bool            // The caller left the field out, so the gateway supplies the values.
-	InTarget bool            // The backend reads the field from its path, or from the query of UPSTREAM.
+	InTarget bool            // The field is a placeholder in the backend's URL template, as org is in /orgs/{org}.
 }
 
 // IsRead reports whether an HTTP method only reads.
@@ -139,7 +146,8 @@ func KindOf(t iostate.Type) rawjson.Kind { return valuetype.KindOf(t) }
 // AsTyped returns a JSON value as a backend that knows the field's type reads it. For a numeric type, the string "+07" becomes 7.
 func AsTyped(value rawjson.Value, t iostate.Type) rawjson.Value { return valuetype.Convert(value, t) }
 
-// Holds reports whether a JSON value has a non-null field at a path. If the path leads through a list, every element must have the field.
+// Holds reports whether a JSON value has a non-null field at a path.
+// If the path leads through a list, every element must have the field.
 func Holds(value rawjson.Value, path iostate.Path) bool {
 	return jsondefault.HasField(value, path, nil)
 }

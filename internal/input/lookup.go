@@ -17,9 +17,9 @@ import (
 	"github.com/iogate/iogate/iostate"
 )
 
-// Lookup returns the request that reads the record which this write will change. That request has the write's values for the
-// given keys and, if everyParam is true, for all other parameters in the path and the query. Each key must have a single value, in a
-// part of the write where the backend reads it. Otherwise the lookup could read one record while the write changes another, or all of them.
+// Lookup returns the request that fetches the record which this write will change. That request has the write's values for the fields in
+// keys and, if everyParam is true, all other path and query parameters. Each key must have a single value, sent where the backend
+// reads that key. Otherwise the gateway could authorize one record while the write changes another record, or every record.
 func (c *Checked) Lookup(keys []iostate.Path, everyParam bool) (read Request, err error) {
 	finder, done := keyFinder{&c.request}, map[string]bool{}
 	var unread iostate.Path
@@ -31,7 +31,8 @@ func (c *Checked) Lookup(keys []iostate.Path, everyParam bool) (read Request, er
 		done[field] = true
 		values := c.valuesAt(path, nil)
 		if len(values) == 0 {
-			values = c.Values(path) // Use the wrapper's value only if there is no other. CheckWrappedKeys covers the case with both.
+			// Fall back to the key inside an envelope, as in {"issue": {"id": 7}}. If both keys are sent, CheckWrappedKeys compares them.
+			values = c.Values(path)
 		}
 		if len(values) == 0 {
 			continue
@@ -65,8 +66,9 @@ func (c *Checked) Lookup(keys []iostate.Path, everyParam bool) (read Request, er
 	return read, err
 }
 
-// CheckWrappedKeys refuses a key inside the wrapper that identifies a different record from the stored one. The key may differ from
-// the value that was looked up if it equals the stored record's key, as when the URL has a record's slug and the body has its numeric ID.
+// CheckWrappedKeys refuses a body such as {"issue": {"id": 7}} if the key inside the envelope ("issue") identifies another record
+// than stored. That key must equal either the value that the record was fetched by, or the stored record's own key.
+// The two can differ, as when the URL has a record's slug and the body has its numeric ID.
 func (c *Checked) CheckWrappedKeys(stored rawjson.Value) error {
 	l := c.rules.Names.layout
 	if l.Wrapper == nil {
@@ -84,11 +86,11 @@ func (c *Checked) CheckWrappedKeys(stored rawjson.Value) error {
 	return nil
 }
 
-// keyFinder finds the values in a checked write that identify the record which it changes.
+// keyFinder finds the values, such as an id, that identify the record which a checked write request changes.
 type keyFinder struct{ *request }
 
-// appendOtherParams appends the parameters of the path and the query, except those for the given fields.
-// It can ignore the body, because agreementChecker has made sure that the body does not contradict these parameters.
+// appendOtherParams appends the request's path and query parameters to query, except for the fields in the given set.
+// The body is not consulted, because agreementChecker has made sure that the body does not contradict these parameters.
 func (c keyFinder) appendOtherParams(query []route.Param, fields map[string]bool) ([]route.Param, error) {
 	values := map[string]string{}
 	for _, p := range c.params {
@@ -112,7 +114,7 @@ func keyOutOfPlace(path iostate.Path) error {
 	return fault.Invalid(path.String(), "says which record is written, and the backend may not read it where it was sent; send it as a single value in the path or the query")
 }
 
-// keyPlace says where a write carries one of the keys of its lookup.
+// keyPlace says where a write request carries a key, which is a field such as id that identifies the record to change.
 type keyPlace uint8
 
 const (
@@ -120,23 +122,24 @@ const (
 	keyInQuery
 	// misplacedKey is a value that some backends use as the key and others ignore, such as one in the body of a DELETE.
 	misplacedKey
-	// notAKey is a new value for the field that does not choose the record, such as one in a JSON Patch.
+	// notAKey means that the field's value is only data to store, as in a JSON Patch, and does not select the record to change.
 	notAKey
 )
 
-// keyAsSent returns the name and the value of a single-valued key as the backend gets them, and where the write carries the key.
+// keyAsSent returns the name and the value of a field that identifies the record, such as id,
+// as the backend will receive them. It also returns the part of the request that carries the field.
 func (c keyFinder) keyAsSent(path iostate.Path) (route.Field, keyPlace) {
 	given, place := c.keyAt(path)
 	if l := c.rules.Names.layout; place == notAKey && l.ListsWrapper {
 		if given, place = c.keyAt(slices.Concat(l.Wrapper, path)); place == keyInQuery {
-			place = misplacedKey // The lookup would get this parameter without the wrapper, which is a different field.
+			place = misplacedKey // The write would send ?issue[id]=7 while the read of the record would send ?id=7, which is a different field.
 		}
 		given.Name = path.String()
 	}
 	return given, place
 }
 
-// keyAt is keyAsSent for exactly one path, without looking inside the wrapper.
+// keyAt is like keyAsSent, but looks only at the given path: for id, it does not also try an envelope, as in {"issue": {"id": 7}}.
 func (c keyFinder) keyAt(path iostate.Path) (route.Field, keyPlace) {
 	field, readsBody := fieldname.Of(path), takesBody(c.rules.BackendMethod)
 	if i := slices.IndexFunc(c.params, func(p param) bool { return p.field == field }); i >= 0 {
@@ -147,7 +150,7 @@ func (c keyFinder) keyAt(path iostate.Path) (route.Field, keyPlace) {
 		case strings.Contains(p.indexed, fieldname.ListMark), p.source == fromForm && !readsBody:
 			return given, misplacedKey
 		case p.source == fromQuery:
-			given.Name = p.Name // If the backend ignores this spelling in the write, it must also ignore it in the lookup.
+			given.Name = p.Name // Keep the caller's spelling, so that the backend treats the name alike in the write and in the read of the record.
 		}
 		if p.source == fromQuery {
 			return given, keyInQuery
@@ -165,7 +168,7 @@ func (c keyFinder) keyAt(path iostate.Path) (route.Field, keyPlace) {
 		}
 	})
 	given := route.Field{Name: path.String(), Value: string(key.Text())}
-	// A body identifies its records only if every one of them has a scalar for the key.
+	// A key in the body counts only if the backend's URL template uses it, or if every record in the body has a scalar for it.
 	switch {
 	case key == nil:
 		return given, notAKey

@@ -19,29 +19,32 @@ import (
 type NameTree = fieldrules.NameTree
 
 // Names holds the fields that the rules mention for one action, for any role. It is computed once per action. The request
-// check uses it to refuse a name that looks harmless to the gateway, but that a backend could read as one of these fields.
+// check uses it to refuse a name that a backend could read as one of these fields, such as owner_id or OwnerId for ownerId.
 type Names struct {
-	Watched []iostate.Path // The fields whose values decide authorization, through WHERE, BIND or LOOKUP.
+	Watched []iostate.Path // The fields that authorization depends on, through the action's WHERE, BIND or LOOKUP rules.
 
 	version  *NameTree // The fields of every action in the API version.
 	action   *NameTree // The fields that this action's requests can have.
-	variants *NameTree // The same tree as action if two of its names may differ only in letter case, and otherwise nil.
+	variants *NameTree // Equal to the field action if that tree may have names like url and URL, and otherwise nil.
 	guards   []guard
 	layout   *record.Layout
-	watched  *watchedName // The fields in Watched, with their aliases and their paths inside the wrapper.
+	// watched is a tree of the fields in Watched and of the other request fields that can set them,
+	// such as project_id for project.id, or issue.ownerId for ownerId in a body like {"issue": {...}}.
+	watched *watchedName
 }
 
 var noNames = &Names{layout: &record.Layout{}}
 
-// guard protects a field that the gateway sets or relies on from being sent under a second spelling.
+// guard describes a field that the gateway sets or relies on, so that the check can refuse other spellings of it, such as OwnerId.
 type guard struct {
-	field        string
-	readings     []string              // The fields that backends may find in the name that the gateway writes for this field.
+	field string
+	// readings holds the fields that different backends parse this field's parameter name as. For example, PHP reads a.b as a_b.
+	readings     []string
 	defaultField *iostate.DefaultField // The field's default, or nil.
 
-	isWatched bool // WHERE, BIND or LOOKUP depends on the field's value.
-	// allowsAliases permits a parameter that a backend may read as this field, provided that the
-	// parameter is a watched field too. The gateway then checks its value as an alias of this field.
+	isWatched bool // Authorization depends on the field's value, through a WHERE, BIND or LOOKUP rule.
+	// allowsAliases permits a parameter that a backend may read as this field (project_id for project.id),
+	// provided that the parameter is in Names.watched, so that authorization checks its value too.
 	allowsAliases bool
 }
 
@@ -61,7 +64,7 @@ func VersionNames(version *rules.Version) *NameTree {
 	return tree
 }
 
-// NewNames returns the names for an action. The argument version is the result of VersionNames for the action's API version.
+// NewNames collects the fields that an action's rules mention. The argument version is the result of VersionNames for the action's API.
 func NewNames(of *rules.Action, version *NameTree, nesting configs.Nesting) *Names {
 	n, action := &Names{Watched: of.Watched(), version: version, action: &NameTree{}, layout: record.NewLayout(of)}, of.Rule
 	n.watched = newWatchedNames(n.Watched, n.layout.Derived)
@@ -93,15 +96,17 @@ func NewNames(of *rules.Action, version *NameTree, nesting configs.Nesting) *Nam
 	return n
 }
 
-// Wrapper returns the member in which the action's requests may hold their record, and whether REQUEST mentions that member.
+// Wrapper returns the path of the envelope in which a request may hold its record, as "issue" is in {"issue": {...}}, or nil.
+// It also reports whether the action's REQUEST allowlist mentions that envelope.
 func (n *Names) Wrapper() (wrapper iostate.Path, listed bool) {
 	return n.layout.Wrapper, n.layout.ListsWrapper
 }
 
-// TestedFields returns the fields of a record on which the WHERE of a write can depend.
+// TestedFields returns the fields of a record on which the row-level security condition (WHERE) of a write can depend.
 func (n *Names) TestedFields() []iostate.Path { return n.layout.RecordPaths() }
 
-// ownReadings returns the fields that backends may find in a name that the gateway itself sends, with the intended field first.
+// ownReadings returns the fields that backends may parse a parameter name as, for a name that the gateway itself sends.
+// The intended field comes first. For example, the name a.b is meant as member b of a, but PHP reads it as a_b.
 func ownReadings(field, name string, nesting configs.Nesting) []string {
 	if nesting == configs.Dots {
 		return []string{field}
@@ -109,17 +114,19 @@ func ownReadings(field, name string, nesting configs.Nesting) []string {
 	return fieldname.AppendReadings([]string{field}, name)
 }
 
-// reliesOn reports whether authorization depends on a guarded field, because it is watched or has a default that the caller may not replace.
+// reliesOn reports whether authorization depends on g's field: WHERE, BIND or LOOKUP uses it, or the caller may not override its default.
 func (r *Rules) reliesOn(g *guard) bool {
 	return g.isWatched && r.Watched != nil || g.defaultField != nil && r.isFixed(*g.defaultField)
 }
 
-// watchedName is a node in the tree of the watched fields. The root stands for the whole request.
+// watchedName is a node in the tree of the fields that authorization depends on (Names.Watched). The root stands for the whole request.
 type watchedName struct {
-	name      string
-	field     string // The path from the root to this node.
-	members   []*watchedName
-	isDerived bool // The rules do not mention this node. It leads only to an alias, or into the wrapper.
+	name    string
+	field   string // The path from the root to this node.
+	members []*watchedName
+	// isDerived marks a node that no authorization rule names. Such a node exists only for another
+	// way to send a field, such as project_id for project.id, or the envelope "issue" in {"issue": {...}}.
+	isDerived bool
 }
 
 func newWatchedNames(named, derived []iostate.Path) *watchedName {
@@ -145,7 +152,7 @@ func (w *watchedName) member(name string) *watchedName {
 	return nil
 }
 
-// find returns the node for a field that is watched or contains a watched field, and otherwise nil.
+// find returns the node for a field that authorization depends on, or for an object that contains such a field. Otherwise it returns nil.
 func (w *watchedName) find(field string) *watchedName {
 	for name := range strings.SplitSeq(field, fieldname.Separator) {
 		if w = w.member(name); w == nil {
@@ -155,7 +162,7 @@ func (w *watchedName) find(field string) *watchedName {
 	return w
 }
 
-// overlaps reports whether a field is watched, contains a watched field or lies inside one.
+// overlaps reports whether a field equals, contains or lies inside a field that authorization depends on.
 func (w *watchedName) overlaps(field string) bool {
 	for name := range strings.SplitSeq(field, fieldname.Separator) {
 		if w = w.member(name); w == nil || w.members == nil {
@@ -165,11 +172,11 @@ func (w *watchedName) overlaps(field string) bool {
 	return w != nil
 }
 
-// railsList is the key under which Rails stores a body that is a JSON array. A member with this name can pass for such a body.
+// railsList is the key under which Rails stores a body that is a JSON array. Rails cannot tell {"_json": [...]} from such a body.
 const railsList = "_json"
 
-// spellingChecker refuses unknown spellings of the watched fields, such as owner_id for ownerId.
-// The gateway authorizes by the values of those fields, so it must see every value that the backend will read for them.
+// spellingChecker refuses unknown spellings of the fields that authorization depends on, such as owner_id for ownerId.
+// The gateway must see every value that the backend will read for those fields.
 type spellingChecker stage
 
 func (c spellingChecker) check() {
@@ -193,8 +200,8 @@ func (c spellingChecker) check() {
 	}
 }
 
-// checkName refuses a member name that a backend may read as a watched member of parent, unless the rules list the name as a separate field.
-// It returns the watched member that has exactly this name, or nil.
+// checkName refuses a name that a backend may confuse with a child of parent, as owner_id with ownerId,
+// unless the rules list the name as a separate field. It returns the child that has exactly this name, or nil.
 func (c spellingChecker) checkName(parent *watchedName, name string) *watchedName {
 	exact := parent.member(name)
 	if name == railsList && parent.field == "" && parent.members != nil && !c.rules.Names.action.Has(name) {
@@ -212,8 +219,9 @@ func (c spellingChecker) checkName(parent *watchedName, name string) *watchedNam
 	return exact
 }
 
-// checkOtherReadings refuses a parameter that some parser reads as overwriting an object that contains a watched field, as PHP
-// reads issue[project].name. It also finds the names that are special to Rails behind unbalanced brackets, as in []ownerId(1i).
+// checkOtherReadings refuses a parameter that some parser reads as overwriting an object which holds a field used for authorization.
+// For example, PHP reads issue[project].name=x as issue[project]=x, which overwrites issue.project.ownerId.
+// It also catches Rails's special names behind unbalanced brackets: Rails assigns []ownerId(1i) to ownerId.
 func (c spellingChecker) checkOtherReadings(root *watchedName, p *param) {
 	var buffer [1]string
 	isSpecialToRails := strings.Contains(p.Name, "(") || strings.Contains(p.Name, railsList)
@@ -226,7 +234,8 @@ func (c spellingChecker) checkOtherReadings(root *watchedName, p *param) {
 	}
 }
 
-// checkField checks each name of a field for as long as the names follow a watched path. It returns the field's node, or nil if the field leaves the tree.
+// checkField walks down the tree from at along a field's path, and refuses look-alike spellings at each step (see checkName).
+// It returns the field's node, or nil if the field is not in the tree.
 func (c spellingChecker) checkField(at *watchedName, field string) *watchedName {
 	for name := range strings.SplitSeq(field, fieldname.Separator) {
 		if field == "" || at == nil {

@@ -39,25 +39,26 @@ const (
 
 // param is a field that arrived as a name and a text: in the path, a header, the query, a form or a part of a multipart body.
 type param struct {
-	route.Param // Raw is the pair that the backend gets. It is empty for the path's id and for a multipart part.
+	route.Param // Param.Raw is the encoded name=value that is forwarded. It is empty for the path's id and for a multipart part.
 	source      source
 	opaque      bool   // The content is a file or is too long to keep, so Value does not hold it.
-	segments    string // The value as it was escaped in the path, if the parameter captured the rest of the path.
+	segments    string // The still escaped value of a multi-segment path parameter such as {file...}, or "".
 
-	field, indexed string // The field without and with its list indexes; see package fieldname.
+	field, indexed string // The parsed name: for items[0].sku, field lacks the index 0 and indexed has it.
 	single         bool   // The field has a scalar type, so this name may be given only once.
 	blank          bool   // The value is empty and its type is not String, so it counts as no value.
 	alwaysAllowed  bool   // The allowlist does not grant the field, and only the alwaysAllow setting lets it pass.
 	isDefault      bool   // The gateway added the parameter.
-	leads          bool   // The parameter is a default that is forwarded before all of the caller's parameters.
-	moved          bool   // The backend gets the value elsewhere, so the pair itself is not forwarded.
+	leads          bool   // The parameter is a default that is forwarded ahead of all the caller's parameters.
+	moved          bool   // The parameter is not forwarded, because the backend gets its value elsewhere, as in the path.
 	inTemplate     bool   // The UPSTREAM template puts the value into the backend's path or query.
 }
 
-// inQuery reports whether the parameter goes into the backend's query, unless it has been moved.
+// inQuery reports whether the parameter belongs in the backend's query. It ignores p.moved, which keeps a parameter from being forwarded.
 func (p *param) inQuery() bool { return p.source != fromForm && p.Raw != "" }
 
-// inTarget reports whether the backend gets the parameter in its path or in the query of UPSTREAM. The result is valid only after AppendTarget.
+// inTarget reports whether the parameter's value fills a placeholder in the backend's URL, as in /users/{id} or ?org={org}.
+// The result is valid only after Checked.AppendTarget.
 func (p *param) inTarget() bool { return p.inTemplate || p.source == fromPath && p.Raw == "" }
 
 // dotted returns the parameter's field as error messages show it.
@@ -67,7 +68,7 @@ func (p *param) treeValue() urlform.Value {
 	return urlform.Value{Text: p.Value, Opaque: p.opaque, Bare: p.Bare, Source: uint8(p.source)}
 }
 
-// nestsByBrackets reports whether the parameter's name has a bracketed member name, such as [city]. A list index does not count.
+// nestsByBrackets reports whether the parameter's name has a member in brackets, as address[city] does. The index in tags[0] is no member.
 func (p *param) nestsByBrackets() bool {
 	var buffer [4]fieldname.Segment
 	return strings.Contains(p.field, fieldname.Separator) &&
@@ -90,8 +91,8 @@ func (p *param) fits(t iostate.Type) bool {
 	return valuetype.FitsText(t, p.Value)
 }
 
-// locate sets the field that a parameter names under an allowlist, and renames the parameter to the app's nesting style.
-// The name is not split at dots and brackets if literal is true, or if the rules have a field with exactly that name.
+// locate parses p.Name into p.field, and returns that field's place in the allowlist grant. It also rewrites the name in the style
+// of the app's nesting setting, a.b or a[b]. The name is not split if literal is true, or if the rules have a field with exactly that name.
 func (r *Rules) locate(p *param, grant *filter.Tree, literal bool) (at fieldrules.Location) {
 	root := fieldrules.Node{Grant: grant, Types: r.Types}
 	if fieldname.IsWord(p.Name) || !strings.ContainsAny(p.Name, ".[]") || literal || grant.Names(p.Name) || grant == filter.Everything && r.Names.version.Has(p.Name) {
@@ -108,7 +109,7 @@ func (r *Rules) locate(p *param, grant *filter.Tree, literal bool) (at fieldrule
 	return at
 }
 
-// appendReadings appends the parameter's own field, followed by the other fields that some backend may find in its name.
+// appendReadings appends p.field, followed by the other fields that some backend may parse p.Name as. For example, PHP reads a.b as a_b.
 func (r *Rules) appendReadings(readings []string, p *param) []string {
 	readings = append(readings, p.field)
 	if fieldname.IsWord(p.Name) || !strings.ContainsAny(p.Name, " .[]") {
@@ -116,11 +117,11 @@ func (r *Rules) appendReadings(readings []string, p *param) []string {
 	}
 	listed := r.Names.action.Has(p.field)
 	if listed && r.Nesting == configs.Dots {
-		return readings // With "nesting: dots", the backend is trusted to read a listed name as the rules do.
+		return readings // The setting "nesting: dots" promises that the backend reads a listed name a.b as member b of a.
 	}
 	readings = fieldname.AppendReadings(readings, p.Name)
 	if p.field == p.Name && len(p.Name) <= fieldname.MaxLength {
-		// The gateway takes this name literally, but Spring would split it at the dots.
+		// The gateway treats a name such as a.b as one flat key here, but Spring would read it as member b of a.
 		parts := strings.Join(strings.FieldsFunc(p.Name, func(c rune) bool { return strings.ContainsRune(".[]", c) }), fieldname.Separator)
 		if !listed || r.Names.version.Has(parts) {
 			readings = append(readings, parts)
@@ -195,7 +196,8 @@ func (c paramChecker) add(p param) bool {
 	return true
 }
 
-// ignores reports whether IGNORE drops a parameter. A path parameter is never dropped, because the call would then apply to other records.
+// ignores reports whether the action's IGNORE list silently drops a parameter.
+// A path parameter is never dropped, because the call would then apply to other records.
 func (c paramChecker) ignores(p *param) bool {
 	ignored := fieldrules.Node{Grant: c.rules.Ignored}
 	if ignored.Grant == nil || p.source == fromPath {
@@ -206,14 +208,14 @@ func (c paramChecker) ignores(p *param) bool {
 	return covered && !c.faults.IsPending(p.dotted())
 }
 
-// normalizeBound replaces the list indexes at the end of a bound parameter's name with the form that the gateway itself would write.
-// A backend that does not understand the caller's form would ignore the parameter, and so lose the restriction that BIND imposes.
+// normalizeBound rewrites a name such as owner[0] to owner, or to owner[] with "nesting: brackets", if BIND ties the field to a claim.
+// A backend that does not understand the caller's index would ignore the parameter, and so lose the restriction that BIND imposes.
 func (c paramChecker) normalizeBound(p *param) {
 	if !fieldname.EndsInIndex(p.indexed) || !c.rules.isBound(fieldname.Path(p.field)) {
 		return
 	}
 	if p.source == fromForm && c.rules.Declared.At(fieldname.Path(p.field)).Type() == iostate.Array {
-		return // For a declared list in a form, only the index distinguishes a list of one element from a single value.
+		return // Keep the index: in a form, only the index tells the one-element list tags[0]=a from the single value tags=a.
 	}
 	name := p.Name
 	for fieldname.EndsInIndex(p.indexed) {
@@ -248,10 +250,10 @@ func (c paramChecker) checkReadings(p *param, readings []string) {
 	}
 }
 
-// checkGuard refuses a parameter that would override a fixed default, or that is another spelling of the guarded field.
+// checkGuard refuses a parameter that is another spelling of g's field, or that overrides the field's default where that is not allowed.
 func (c paramChecker) checkGuard(p *param, readings []string, g *guard) {
 	if len(readings) == 1 && len(g.readings) == 1 && fieldname.StartDifferently(p.field, g.field) {
-		return // This fast path handles nearly every pair of a parameter and a guard.
+		return // Fast path for the usual case: names with different first letters cannot be confused.
 	}
 	fixed := g.defaultField != nil && c.rules.isFixed(*g.defaultField)
 	switch {
@@ -279,7 +281,8 @@ func (c paramChecker) fitsAs(p *param, field string) bool {
 	return !valuetype.IsScalar(types.Type()) || p.fits(types.Type()) && !strings.Contains(p.Name, "[")
 }
 
-// checkLimits checks a parameter against the limits of every field that a backend may read it as, and of the objects that contain those fields.
+// checkLimits checks a parameter against the value constraints (the rules' accepts key) of
+// every field that a backend may parse its name as, and of the objects that contain those fields.
 func (c paramChecker) checkLimits(p *param, readings []string, t iostate.Type) {
 	value := valuetype.Convert(jsonedit.AppendString(nil, p.Value), t)
 	for _, reading := range readings {
@@ -304,10 +307,11 @@ func (c paramChecker) checkLimits(p *param, readings []string, t iostate.Type) {
 	}
 }
 
-// NotSortable is the reason given for a field that a list cannot be sorted or filtered by. It is the same for a hidden field and an unknown one.
+// NotSortable is the error text for a field that the caller cannot sort or filter by.
+// Hidden and unknown fields get the same text, so the error does not reveal which fields exist.
 const NotSortable = "is not a field that you can sort or filter by"
 
-// checkPaging refuses a sortby or filter parameter for the backend that names a field which the caller may not sort or filter by.
+// checkPaging refuses a parameter such as sortby=salary or filter[salary]=1 if the caller may not sort or filter by that field.
 // The order or the presence of the rows would otherwise reveal the values of a hidden field.
 func (c paramChecker) checkPaging(p *param, readings []string) {
 	checkSortable := func(field iostate.Path) {
@@ -358,7 +362,8 @@ func (r *Rules) checkMethodOverride(value string, faults *fault.Report) {
 		return
 	}
 	for _, method := range MethodsIn(value) {
-		// Defaults and watched values are in the body or in the query, according to the real method. The other method may look in the other place.
+		// The real method decides whether defaults and authorized values go in the body or in the query.
+		// A backend that switches to the method in _method may look for them in the other place.
 		readsElsewhere := (r.Watched != nil || len(r.Defaults) > 0) && takesBody(method) != takesBody(r.BackendMethod)
 		isSameAction := r.Method == r.BackendMethod && slices.Contains(r.Methods, method) && !readsElsewhere
 		if method != r.BackendMethod && !isSameAction {

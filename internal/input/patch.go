@@ -28,7 +28,7 @@ func (c patchChecker) addPatch(body rawjson.Value) (err error) {
 		return err
 	}
 	if c.rules.BackendMethod != "PATCH" {
-		// Under another method the backend may treat the operations as records, with fields named op, path, from and value.
+		// With a method other than PATCH, the backend may store the operations as records with the fields op, path, from and value.
 		for _, name := range jsonpatch.Members {
 			if c.rules.Names.action.Has(name) && c.rules.Fields.Member(name) != filter.Everything {
 				c.faults.Unlisted.Add(name, fault.NotGranted)
@@ -39,7 +39,8 @@ func (c patchChecker) addPatch(body rawjson.Value) (err error) {
 	return err
 }
 
-// addPossiblePatch checks the objects that look like patch operations in a body that has already been checked as plain JSON.
+// addPossiblePatch checks objects such as {"op": "remove", "path": "/a"} in a body that has already been checked as plain JSON.
+// A backend may apply them as a JSON Patch despite the Content-Type.
 func (c patchChecker) addPossiblePatch(body rawjson.Value) (err error) {
 	if jsonpatch.LooksLikeOperation(body) {
 		c.alsoPatch, err = c.checkOperation(nil, body)
@@ -49,7 +50,7 @@ func (c patchChecker) addPossiblePatch(body rawjson.Value) (err error) {
 	return err
 }
 
-// checkOperations checks the chosen elements of a list as operations, and appends the changes that they make.
+// checkOperations checks each element of list for which chosen is true as a JSON Patch operation, and appends its writes to changes.
 func (c patchChecker) checkOperations(changes []jsonpatch.Change, list rawjson.Value, chosen func(rawjson.Value) bool) (_ []jsonpatch.Change, err error) {
 	count := 0
 	for element := range list.Elements() {
@@ -66,7 +67,7 @@ func (c patchChecker) checkOperations(changes []jsonpatch.Change, list rawjson.V
 	return changes, nil
 }
 
-// checkOperation checks one operation, and appends the changes that it makes.
+// checkOperation checks one JSON Patch operation, and appends the fields that the operation writes or removes to changes.
 func (c patchChecker) checkOperation(changes []jsonpatch.Change, object rawjson.Value) ([]jsonpatch.Change, error) {
 	op, err := jsonpatch.Decode(object, func(name string) {
 		if c.rules.Fields.Member(name) != filter.Everything {
@@ -102,7 +103,7 @@ func (c patchChecker) checkOperation(changes []jsonpatch.Change, object rawjson.
 		return append(changes, c.checkWrite(op.Verb, op.Path, nil)), nil
 	}
 	if c.restrictsNothing() {
-		return changes, nil // The verb may be an extension of the backend's, and there is nothing to protect from it.
+		return changes, nil // An unknown op may be a backend's extension, and is harmless if the caller has no restrictions.
 	}
 	return nil, jsonpatch.Malformed("needs an op that is one of " + strings.Join(jsonpatch.Verbs, ", "))
 }
@@ -112,10 +113,10 @@ func (c patchChecker) restrictsNothing() bool {
 	return c.rules.Fields == filter.Everything && c.rules.Visible == filter.Everything && c.rules.Watched == nil && c.rules.Limits == nil
 }
 
-// dottedTarget returns the target of an operation as error messages show it. The whole document is shown as "*".
+// dottedTarget returns the field that a patch operation addresses as error messages show it: address.city, or "*" for the whole document.
 func dottedTarget(field string) string { return cmp.Or(fieldname.Dotted(field), "*") }
 
-// checkIndexes refuses a step of a pointer, such as -1, that the gateway would treat as a member name but a backend may treat as a list index.
+// checkIndexes refuses a JSON Pointer such as /tags/-1, in which the gateway sees a member name but a backend may see a list index.
 func (c patchChecker) checkIndexes(path []fieldname.Segment) {
 	types, names := c.rules.Declared, c.rules.Names.version
 	for i, s := range path {
@@ -132,7 +133,8 @@ func (c patchChecker) checkIndexes(path []fieldname.Segment) {
 	}
 }
 
-// checkWrite checks one change to a target. If the operation gives no value that could be checked, the caller must be allowed to send the whole target.
+// checkWrite checks a JSON Patch operation's write to the field at path. A remove, copy or move has
+// no value to check (value is nil), so the caller must be allowed to send the field and everything inside it.
 func (c patchChecker) checkWrite(verb string, path []fieldname.Segment, value rawjson.Value) jsonpatch.Change {
 	r := &c.rules
 	at := fieldrules.Node{Grant: r.Fields, Types: r.Types, Limits: r.Limits, Names: r.Names.variants}.Locate(path)
@@ -155,10 +157,11 @@ func (c patchChecker) checkWrite(verb string, path []fieldname.Segment, value ra
 	return jsonpatch.Change{Field: at.Field, Indexed: at.Indexed, Value: value, Inserts: inserts, Removes: verb == "remove"}
 }
 
-// checkLimits refuses a change that violates a limit, or whose result cannot be checked against a limit without the stored record.
+// checkLimits refuses a JSON Patch operation that violates a value constraint, such as maxItems,
+// or whose result cannot be checked against the constraint without the stored record.
 func (c patchChecker) checkLimits(verb string, at fieldrules.Location, value rawjson.Value) {
 	target, isElement := dottedTarget(at.Field), fieldname.EndsInIndex(at.Indexed)
-	// A pointer that continues past a field makes that field an object.
+	// Writing to /name/x makes name an object, which is refused if name has constraints that only a scalar can meet.
 	for parent, path := c.rules.Limits, fieldname.Path(at.Field); len(path) > 1; path = path[1:] {
 		if parent = parent.Member(path[0].Name); slices.ContainsFunc(parent.Own(), fieldrules.LimitsValues) {
 			c.faults.Invalid.Add(target, "lies inside a field that must be a single value, since it has limits (accepts)")
@@ -178,9 +181,9 @@ func (c patchChecker) checkLimits(verb string, at fieldrules.Location, value raw
 	}
 }
 
-// checkRead refuses a test, a copy or a move of a value that the caller may not see in full, because the outcome would reveal the value.
+// checkRead refuses a JSON Patch "test", "copy" or "move" of a value that the caller may not see in full, as that would reveal the value.
 func (c patchChecker) checkRead(path []fieldname.Segment) {
-	// The pointer may lead to several grants, because a number may be an index or a name, and a backend may ignore letter case.
+	// A JSON Pointer may match several nodes of the allowlist: a number may be an index or a name, and a backend may ignore letter case.
 	grants, types := []*filter.Tree{c.rules.Visible}, c.rules.Types
 	for _, s := range path {
 		isIndex := s.LooksLikeIndex() && types.Type() != iostate.Composite

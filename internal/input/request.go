@@ -35,25 +35,26 @@ type Payload struct {
 	StreamLength int
 }
 
-// request is the decoded form of a request, which the stages of the check build up. Its own methods never record a fault.
+// request is the decoded form of a request, which the stages of the check build up.
+// Its methods never add to the report of validation failures; only the stages do.
 type request struct {
 	Payload
 	rules Rules
 
-	params []param  // The parameters from the path, the headers, the query and any form, in that order. Defaults are added among them.
+	params []param  // The parameters from the path, headers, query and form, in that order, and the defaults added as parameters.
 	sorted []*param // A scratch buffer for agreementChecker.
 
-	form       string             // The body's media type if the body consists of parameters, and otherwise "".
+	form       string             // The body's media type if it is a URL-encoded form or multipart, and otherwise "".
 	json       rawjson.Value      // A plain JSON body, without stripped fields and before defaults are added.
-	defaults   *jsondefault.Tree  // The defaults that were added to that body, or nil.
-	patch      []jsonpatch.Change // The changes that a JSON Patch makes, or nil if the body is not a JSON Patch.
-	alsoPatch  []jsonpatch.Change // What a plain JSON body would change if a backend treated it as a patch.
+	defaults   *jsondefault.Tree  // The defaults that were added to the JSON body, or nil.
+	patch      []jsonpatch.Change // The writes and removals of a JSON Patch body, or nil for any other body.
+	alsoPatch  []jsonpatch.Change // The writes that a plain JSON body would make if a backend applied it as a JSON Patch.
 	singleByte bool               // The body has text in a charset other than UTF-8.
-	present    uint64             // Bit i is set if required field i is known to be in every record of the JSON body.
+	present    uint64             // Bit i is set if rules.Required[i] is known to be in every record of the JSON body.
 
 	addedQuery string      // The encoded query pairs that the gateway adds, from Request.Added.
-	fixed      []fixedPair // The query parameters that the gateway itself sends. AppendTarget sets this field and the next.
-	inTemplate []string    // The fields of the JSON body whose values the UPSTREAM template uses.
+	fixed      []fixedPair // The query parameters that the gateway itself sends. Set by AppendTarget.
+	inTemplate []string    // The fields of the JSON body that fill placeholders in the backend's URL. Set by AppendTarget.
 }
 
 // hasDecodedBody reports whether the request has a body in a format that the gateway decodes.
@@ -72,7 +73,7 @@ func (r *request) forwardedJSON() rawjson.Value {
 	return bytes.TrimSpace(r.Body)
 }
 
-// changes returns a new slice with every change that the body makes if the backend applies it as a JSON Patch.
+// changes returns a new slice with every write and removal that the body makes if the backend applies the body as a JSON Patch.
 func (r *request) changes() []jsonpatch.Change { return slices.Concat(r.patch, r.alsoPatch) }
 
 // pathID returns the parameter for the id in the path, or nil.
@@ -83,7 +84,8 @@ func (r *request) pathID() *param {
 	return nil
 }
 
-// hasParam reports whether some parameter sets a field or a field inside it. A form in the body of a GET does not count, because backends ignore it.
+// hasParam reports whether some parameter sets the field at path, or a member of that field.
+// A form in the body of a GET does not count, because backends ignore such a body.
 func (r *request) hasParam(path iostate.Path) bool {
 	field := fieldname.Of(path)
 	for i := range r.params {
@@ -94,7 +96,8 @@ func (r *request) hasParam(path iostate.Path) bool {
 	return false
 }
 
-// hasBracketSibling reports whether the caller has sent a parameter that is in the same top-level object as a field, and is nested by brackets.
+// hasBracketSibling reports whether the caller has sent a bracketed parameter under the
+// same top-level name as field, such as issue[title] for the field issue.ownerId.
 func (r *request) hasBracketSibling(field string) bool {
 	top := fieldname.Top(field)
 	return slices.ContainsFunc(r.params, func(p param) bool { return !p.isDefault && fieldname.Top(p.field) == top && p.nestsByBrackets() })
@@ -113,7 +116,7 @@ func (r *request) patchSets(path iostate.Path) (isSet bool) {
 }
 
 // eachForwarded visits the parameters that the backend gets in the form if inForm is true, and otherwise those in the query.
-// The leading defaults come first.
+// The defaults that must precede the caller's parameters (param.leads) are visited first.
 func (r *request) eachForwarded(inForm bool, visit func(*param)) {
 	for _, leading := range [...]bool{true, false} {
 		for i := range r.params {
@@ -136,7 +139,7 @@ func (r *request) writeForm() error {
 	return nil
 }
 
-// predictNesting returns the JSON object that the backend's parser will build from the chosen parameters.
+// predictNesting returns the JSON object that the backend's parser will build from the chosen parameters, such as {"a":{"b":1}} for a[b]=1.
 func (r *request) predictNesting(types *rules.Types, chosen func(*param) bool) rawjson.Value {
 	var tree urlform.Tree
 	for i := range r.params {
@@ -147,12 +150,13 @@ func (r *request) predictNesting(types *rules.Types, chosen func(*param) bool) r
 	return tree.AppendJSON(nil, types, valuetype.FromParam)
 }
 
-// watchedParams nests the parameters in one part of the request into a JSON object, for record.Request.Params.
-// It leaves out the parameters that are unrelated to the watched fields, and reports whether there were any.
+// watchedParams returns the parameters of one part of the request, such as the query, as a nested JSON object for record.Request.Params.
+// It leaves out the parameters that are unrelated to the fields used for authorization, and reports whether it left any out.
 func (r *request) watchedParams(part record.Part) (object rawjson.Value, hasOthers bool) {
 	object = r.predictNesting(r.rules.Types, func(p *param) bool {
 		inPart := [...]bool{record.InTarget: p.inTarget(), record.InQuery: p.source != fromForm && !p.inTarget(), record.InForm: p.source == fromForm}[part]
-		// A sibling of a watched field matters too: it may replace the list that contains the field, or show that the wrapper is in use.
+		// Keep all parameters under the same top-level name as a field used for authorization. For issue.ownerId, the sibling
+		// issue[title] shows that the record is sent inside "issue". A sibling may also replace a list that contains the field.
 		isRelevant := r.rules.Names.watched.member(fieldname.Top(p.field)) != nil
 		hasOthers = hasOthers || inPart && !p.alwaysAllowed && !isRelevant
 		return inPart && isRelevant
@@ -160,7 +164,7 @@ func (r *request) watchedParams(part record.Part) (object rawjson.Value, hasOthe
 	return object, hasOthers
 }
 
-// checkCharset refuses a body in a single-byte charset if a default or the value of a watched field is not ASCII.
+// checkCharset refuses a body in a single-byte charset, such as ISO-8859-1, if a default or a value used for authorization is not ASCII.
 // The gateway reads and writes those values as UTF-8, so the backend would get different text from what was authorized.
 func (r *request) checkCharset() error {
 	if !r.singleByte {
@@ -175,13 +179,14 @@ func (r *request) checkCharset() error {
 	return nil
 }
 
-// maxValueSize limits the size of each value of a field that BIND or LOOKUP reads.
+// maxValueSize limits the bytes in a value that is compared with the caller's claims (BIND) or that identifies a record (LOOKUP).
 const maxValueSize = 16 << 10
 
-// valueList collects distinct values. A value that is too large, or one too many, is replaced by null, which matches no claim and is no key.
+// valueList collects the distinct values of one field. A value beyond the limits on size or count
+// is replaced by null, which fails safely: null matches no claim and identifies no record.
 type valueList struct {
 	values []rawjson.Value
-	seen   map[string]bool // This map is allocated only for a second value, because most fields have just one.
+	seen   map[string]bool // The set of values. It is nil until a second value is added, because most fields have just one.
 }
 
 func (l *valueList) add(value rawjson.Value) {
@@ -199,13 +204,14 @@ func (l *valueList) add(value rawjson.Value) {
 	}
 }
 
-// Values returns the distinct values that the request gives a field, in any part of the request and under any alias. Null stands
-// for anything that is not a usable scalar: an object, an empty list, a file, a removal, or a value beyond the limits on size and number.
+// Values returns the distinct values that the request gives a field, in any part of the request and under any alias (project_id for
+// project.id). Null stands for anything that is not a usable scalar: an object, an empty list, a file, a removal by a JSON Patch,
+// or a value beyond the limits on size and count.
 func (r *request) Values(path iostate.Path) []rawjson.Value {
 	return r.valuesAt(path, r.rules.Names.layout.OtherPaths(path))
 }
 
-// valuesAt is Values with an explicit list of aliases.
+// valuesAt is like Values, but looks only at path and at the given aliases, which are other request fields that set the same field.
 func (r *request) valuesAt(path iostate.Path, aliases []iostate.Path) []rawjson.Value {
 	var list valueList
 	t := r.rules.Types.At(path).Type()
@@ -220,8 +226,8 @@ func (r *request) valuesAt(path iostate.Path, aliases []iostate.Path) []rawjson.
 	return list.values
 }
 
-// eachValue visits the values at exactly one path, converted to the type t. It visits nil
-// where the request replaces or removes an object that would contain the field.
+// eachValue visits the request's values at path, converted to the type t. It does not look at other names for the same field.
+// It visits nil where the request replaces or removes an object that would contain the field.
 func (r *request) eachValue(path iostate.Path, t iostate.Type, visit func(rawjson.Value)) {
 	field := fieldname.Of(path)
 	for i := range r.params {
@@ -261,7 +267,7 @@ func (r *request) eachValue(path iostate.Path, t iostate.Type, visit func(rawjso
 	}
 }
 
-// hasList reports whether the request has a list for a field, or for an alias of the field that is named like a single key.
+// hasList reports whether the request sends a list for a field, or for an alias whose name implies one value (owner_id, but not owner_ids).
 func (r *request) hasList(path iostate.Path) bool {
 	isList := func(at iostate.Path) bool {
 		name, field := at[len(at)-1].Name, fieldname.Of(at)
@@ -270,9 +276,9 @@ func (r *request) hasList(path iostate.Path) bool {
 	return isList(path) || slices.ContainsFunc(r.rules.Names.layout.OtherPaths(path), isList)
 }
 
-// isListInParams reports whether the query or the form makes a field a list, by giving it an index or by repeating its name.
+// isListInParams reports whether the query or the form sends a field as a list, as in tags[0]=a, tags[]=a or tags=a&tags=b.
 func (r *request) isListInParams(field string) bool {
-	var seen [fromForm + 1]bool // Whether each source has had the field without any index.
+	var seen [fromForm + 1]bool // Whether the field has appeared without a list index, for each part of the request.
 	for i := range r.params {
 		if p := &r.params[i]; p.field == field && (p.source == fromForm || !p.inTarget()) {
 			isPlain := !strings.Contains(p.indexed, fieldname.ListMark)
@@ -285,8 +291,8 @@ func (r *request) isListInParams(field string) bool {
 	return false
 }
 
-// eachValueAt visits the values that the JSON value at offset i has for a field, in every element of any list above the field.
-// If ignoreCase is true, it matches names in any letter case. It returns the offset past the value at offset i.
+// eachValueAt visits each value of a field in the JSON value at text[i:]. For items.sku, that is the sku of every element of items.
+// If ignoreCase is true, names match in any letter case. It returns the offset just past the JSON value that starts at i.
 func eachValueAt(text []byte, i int, field string, ignoreCase bool, visit func(rawjson.Value)) int {
 	wanted, rest, deeper := strings.Cut(field, fieldname.Separator)
 	return rawjson.EachField(text, i, func(key rawjson.Value, start int) int {

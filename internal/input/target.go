@@ -31,7 +31,8 @@ func (c *Checked) AppendTarget(dst []byte, action *rules.Action) ([]byte, error)
 // targetBuilder writes the backend's path and query from the action's UPSTREAM template and the checked fields.
 type targetBuilder struct {
 	stage
-	onlyInBody map[string]bool // The cached results of isOnlyInBody. A query can have thousands of parameters, and each result costs a scan of the body.
+	// onlyInBody caches isOnlyInBody by field. Each result costs a scan of the body, and a query can have thousands of parameters.
+	onlyInBody map[string]bool
 }
 
 func (b *targetBuilder) appendPath(dst []byte, action *rules.Action) []byte {
@@ -46,7 +47,8 @@ func (b *targetBuilder) appendPath(dst []byte, action *rules.Action) []byte {
 	var id string
 	if given := b.pathID(); given != nil {
 		id = given.Value
-		b.checkSegment(iostate.Path{{Name: "id"}}, id) // The id may come from a claim, which the router has not validated.
+		// The id may come from the caller's claims (BIND), and then the router has not validated it.
+		b.checkSegment(iostate.Path{{Name: "id"}}, id)
 	}
 	return route.AppendPlainPath(dst, action, id)
 }
@@ -56,7 +58,7 @@ func (b *targetBuilder) appendQuery(dst []byte, action *rules.Action) []byte {
 	start := len(dst)
 	if upstream := action.Rule.Upstream; upstream != nil {
 		dst = b.expand(dst, upstream.Query, func(_ iostate.Piece, value string) string { return url.QueryEscape(value) })
-		// If the template does not use the path's id, the id is forwarded in the query, in place of any other parameter for that field.
+		// If the backend's URL template has no {id}, forward the path's id as ?id=..., in place of any other id parameter.
 		if id := b.pathID(); id != nil && !id.moved {
 			b.move("id")
 			id.Raw, id.moved = "id="+url.QueryEscape(id.Value), false
@@ -85,7 +87,7 @@ func (b *targetBuilder) appendQuery(dst []byte, action *rules.Action) []byte {
 	return dst
 }
 
-// expand appends a template, with each field replaced by its escaped value.
+// expand appends a URL template such as /users/{id}, with each placeholder replaced by the escaped value of the request field it names.
 func (b *targetBuilder) expand(dst []byte, template iostate.Template, escape func(iostate.Piece, string) string) []byte {
 	for _, piece := range template {
 		if piece.Field == nil {
@@ -108,11 +110,11 @@ func (b *targetBuilder) checkSegment(field iostate.Path, value string) {
 	}
 }
 
-// escapeRest escapes the value of a field that stands for several path segments. If the field ends
-// the template, a trailing slash is kept, because the relative links in a backend's pages depend on it.
+// escapeRest escapes the value of a placeholder that spans several path segments, as in /files/{name...}. If the placeholder
+// ends the template, a trailing slash is kept, because the relative links in a backend's pages depend on that slash.
 func (b *targetBuilder) escapeRest(field iostate.Path, value string, path iostate.Template) string {
 	keepsSlash := path[len(path)-1].Rest
-	// A write with an empty value would apply to the whole folder, so it is allowed only if the template forwards every path.
+	// A write to /files/{name...} with an empty name would hit the whole folder, so allow that only for the catch-all template /{name...}.
 	if value == "" && keepsSlash && (IsRead(b.rules.BackendMethod) || path.TakesAll()) {
 		return ""
 	}
@@ -122,7 +124,7 @@ func (b *targetBuilder) escapeRest(field iostate.Path, value string, path iostat
 		segments[i] = b.escapeSegment(field, segment)
 	}
 	escaped := strings.Join(segments, "/")
-	// Prefer the text from the caller's path, because only that still distinguishes "/" from "%2F".
+	// Prefer the still escaped text from the caller's path, because the decoded value no longer distinguishes "/" from "%2F".
 	if i := slices.IndexFunc(b.params, func(p param) bool { return p.segments != "" && p.field == fieldname.Of(field) }); i >= 0 {
 		escaped, slash = strings.CutSuffix(b.params[i].segments, "/")
 	}
@@ -132,7 +134,8 @@ func (b *targetBuilder) escapeRest(field iostate.Path, value string, path iostat
 	return escaped
 }
 
-// move marks all the parameters of a field as moved. It returns the last of them, or nil, and whether they all have the same known value.
+// move marks all the parameters of a field as moved, which keeps them out of the forwarded query and form.
+// It returns the last such parameter, or nil, and whether they all have the same value and none is a file or too long to keep.
 func (b *targetBuilder) move(field string) (last *param, single bool) {
 	single = true
 	for i := range b.params {
@@ -144,8 +147,8 @@ func (b *targetBuilder) move(field string) (last *param, single bool) {
 	return last, single
 }
 
-// templateValue returns the value of a field that the template uses, from the parameters, the JSON body or the defaults.
-// If the field does not have exactly one scalar value, it records a fault and reports false.
+// templateValue returns the value for a placeholder in the backend's URL template, from the parameters, the JSON body or the defaults.
+// If the field does not have exactly one scalar value, it records a validation failure and reports false.
 func (b *targetBuilder) templateValue(path iostate.Path) (string, bool) {
 	field := fieldname.Of(path)
 	p, single := b.move(field)
@@ -185,8 +188,8 @@ func (b *targetBuilder) moveQueryToBody() {
 	b.json = b.Body
 }
 
-// checkReplacesBody refuses a query parameter that names an object of the body, if authorization relies on a field inside that object.
-// Rails does not merge the two objects: the one in the query replaces the one in the body.
+// checkReplacesBody refuses a query parameter such as issue[title] if authorization relies on a field in the body's "issue" object.
+// Rails does not merge the two objects: the query's "issue" replaces the body's.
 func (b *targetBuilder) checkReplacesBody(name string) {
 	if !takesBody(b.rules.BackendMethod) {
 		return
@@ -199,7 +202,7 @@ func (b *targetBuilder) checkReplacesBody(name string) {
 	}
 }
 
-// isOnlyInBody reports whether the body gives a nested field a value, and the query does not repeat the field with brackets.
+// isOnlyInBody reports whether the body sets a nested field such as issue.ownerId, and the query does not repeat it as issue[ownerId].
 func (b *targetBuilder) isOnlyInBody(field string) bool {
 	only, known := b.onlyInBody[field]
 	if known {

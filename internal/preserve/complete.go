@@ -16,7 +16,8 @@ func (r *Record) Complete(checked, sent rawjson.Value) (rawjson.Value, error) {
 	return body, p.refusal
 }
 
-// complete appends the final value of a field. If the caller left the field out, sent is nil, and so is checked unless the field has a default.
+// complete appends the value that the backend gets for one field. The argument sent is the caller's value, and checked is
+// that value after the request check. If the caller left the field out, sent is nil, and checked is the field's default or nil.
 func (p *pass) complete(dst []byte, checked, sent rawjson.Value, old original, rules fieldRules) []byte {
 	switch kind, storedKind := checked.Kind(), old.stored.Kind(); {
 	case kind == rawjson.Object && storedKind == kind:
@@ -26,24 +27,24 @@ func (p *pass) complete(dst []byte, checked, sent rawjson.Value, old original, r
 	case rules.imposed == filter.Everything, kind.Scalar(), checked != nil && !hasUnsendable(old.stored, rules):
 		return append(dst, checked...)
 	case kind == rawjson.Null && p.isNested() && maySendID(old.stored, rules):
-		return append(dst, checked...) // A caller who may point the field at another object may also set it to null.
+		return append(dst, checked...) // A caller who may change assignee.id, for example, may also set assignee to null.
 	case storedKind == rawjson.Object:
-		// Leaving the object out, or sending null or a list for it, must not erase the members that have to be kept.
+		// Omitting a stored object, or sending null or a list for it, must not erase the members that the caller cannot see or send.
 		return p.completeObject(dst, nil, nil, old, rules)
 	}
 	return append(dst, old.stored...)
 }
 
-// objectForms holds one object in all its forms: stored, seen by the caller, sent by the caller, and checked.
+// objectForms holds four versions of one JSON object: as stored, as the caller read it, as the caller sent it, and after the request check.
 type objectForms struct {
 	original
 	originals     originalMembers
 	sent, checked finder
-	wasRead       bool // The caller has a view of the record, although that view may hide this object.
+	wasRead       bool // The caller can have read the record, although this object may have been hidden.
 }
 
-// keepsStored reports whether a member keeps its whole stored value when the caller leaves it out. It does if the caller
-// may not send the member, if WHERE tests it, or if the caller has not seen it and so cannot have meant to remove it.
+// keepsStored reports whether a member keeps its whole stored value when the caller leaves the member out. That is so if the caller
+// may not send the member, if row-level security (WHERE) tests it, or if it was hidden, so that the caller cannot have meant to remove it.
 func (o *objectForms) keepsStored(member original, rules fieldRules) bool {
 	view := o.firstView()
 	isUnseen := o.wasRead && (view < 0 || member.seen[view] == nil)
@@ -54,7 +55,7 @@ func (p *pass) completeObject(dst []byte, checked, sent rawjson.Value, old origi
 	o := objectForms{original: old, originals: old.members(), sent: finder{object: sent}, checked: finder{object: checked}, wasRead: len(p.Views) > 0}
 	dst = jsonedit.AppendMembers(append(dst, '{'), checked, func(dst, name []byte, value rawjson.Value) []byte {
 		member, inner, given := o.originals.get(name), rules.member(name), o.sent.get(name)
-		// If the caller left the member out or only echoed it, the checked value is a default, and the stored value takes precedence.
+		// If the caller left the member out or sent back what they read, value can only be a default, and the stored value takes precedence.
 		isReadOnlyList := inner.sendable == nil && member.stored.Kind() == rawjson.Array
 		if (inner.imposed == nil || isReadOnlyList) && (given == nil && o.keepsStored(member, inner) || isEcho(given, member, inner)) {
 			return append(dst, member.stored...)
@@ -69,7 +70,7 @@ func (p *pass) completeObject(dst []byte, checked, sent rawjson.Value, old origi
 	return jsonedit.Close(dst, '}')
 }
 
-// isNested reports whether the current value lies inside the record, as opposed to being the record or its wrapper.
+// isNested reports whether the current value lies inside the record. It is false for the record itself and for an envelope around it.
 func (p *pass) isNested() bool { return len(p.path) > len(p.Wrapper) }
 
 // appendLeftOut appends the stored members that the checked object lacks and that must be kept, in whole or in part.
@@ -87,7 +88,8 @@ func (p *pass) appendLeftOut(dst []byte, o *objectForms, rules fieldRules) []byt
 		}
 		member, inner := original{stored: value}, rules.member(name)
 		if inner.sendable != nil || len(inner.toRecord) > 0 {
-			member = o.originals.withViews(name, value) // Any other member is kept whole, so its views are not needed.
+			// Look up what the caller saw only in this case. A member that the caller may not send is kept whole anyway.
+			member = o.originals.withViews(name, value)
 		}
 		p.enter(name)
 		defer p.leave()

@@ -10,7 +10,8 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
-// Edits returns the caller's JSON object without its echoes. The result is for the request check, and is not sent to the backend.
+// Edits returns the caller's JSON object without the masked or read-only values that merely repeat what the caller read.
+// The result is for the request check, and is not sent to the backend.
 func (r *Record) Edits(sent rawjson.Value) (rawjson.Value, error) {
 	p, old, rules := r.begin()
 	p.refuseMasks(r.Query, rules)
@@ -18,12 +19,12 @@ func (r *Record) Edits(sent rawjson.Value) (rawjson.Value, error) {
 	return edits, p.refusal
 }
 
-// isEcho reports whether a sent value must be replaced by the stored value. That is the case if it repeats what
-// the caller saw, and the caller either may not send the field or saw a value that differs from the stored one.
+// isEcho reports whether a sent value must be replaced by the stored value. That is so if the sent value repeats what the
+// caller read, and either the caller may not send the field, or what the caller read (such as "***") differs from the stored value.
 func isEcho(sent rawjson.Value, old original, rules fieldRules) bool {
 	isScalar := sent.Kind().Scalar()
 	if rules.imposed != nil && rules.imposed != filter.Everything && rules.sendable != nil && !isScalar {
-		return false // The value must reach the request check, which sets an imposed field inside it.
+		return false // Keep this object or list, because the request check must set a field inside it from a claim or a default.
 	}
 	maySend := rules.sendable == filter.Everything || isScalar && rules.sendable.Scalars()
 	return old.wasSeenAs(sent) && (!maySend || !jsonequal.Strict(sent, old.stored))
@@ -34,7 +35,7 @@ func hasUnsendable(stored rawjson.Value, rules fieldRules) bool {
 	return stored != nil && !rules.sendable.GrantsAllOf(stored)
 }
 
-// edits appends a sent value without the echoes inside it.
+// edits appends a sent value, without the masked or read-only parts that merely repeat what the caller read (see isEcho).
 func (p *pass) edits(dst []byte, sent rawjson.Value, old original, rules fieldRules) []byte {
 	switch kind := sent.Kind(); {
 	case rules.sendable == nil && len(p.path) > 0:
@@ -61,8 +62,8 @@ func (p *pass) editsOfObject(dst []byte, sent rawjson.Value, old original, rules
 	})
 }
 
-// editsOfList replaces each element that is an echo with a placeholder instead of removing it. The request check
-// then counts the right number of elements, and Complete finds each element at its original position.
+// editsOfList is edits for a list. An element that merely repeats what the caller read becomes a placeholder, such as {}, instead of
+// being removed. The request check then counts the right number of elements, and Complete finds each element at its original position.
 func (p *pass) editsOfList(dst []byte, sent rawjson.Value, old original, rules fieldRules) []byte {
 	originals := p.match(sent, old)
 	dst = append(dst, '[')
@@ -82,7 +83,7 @@ func (p *pass) editsOfList(dst []byte, sent rawjson.Value, old original, rules f
 	return jsonedit.Close(dst, ']')
 }
 
-// maskedForms holds, for each kind of mask, a pattern that matches the mask's output.
+// maskedForms holds, for each way of obscuring a value in a response, a pattern that matches the result, such as "***" or "****1234".
 var maskedForms = map[filter.Mask]*regexp.Regexp{
 	filter.MaskRedact: regexp.MustCompile(`^\*\*\*$`),
 	filter.MaskLast4:  regexp.MustCompile(`(?s)^\*\*\*\*(.{4})?$`),
@@ -90,8 +91,8 @@ var maskedForms = map[filter.Mask]*regexp.Regexp{
 	filter.MaskHash:   regexp.MustCompile(`^[0-9a-f]{32}$`),
 }
 
-// refuseMasks refuses a new value that is or contains masked text, such as "***". The caller has read that text from an
-// older state of the record or copied it from another element, and the backend would store it as the real value.
+// refuseMasks refuses a new value that is or contains masked text, such as "***". The caller has read that text from an older
+// state of the record or copied it from another list element, and the backend would store the text as the real value.
 func (p *pass) refuseMasks(value rawjson.Value, rules fieldRules) {
 	if len(rules.masked) == 0 {
 		return

@@ -54,12 +54,12 @@ func (c *cursor) next() rawjson.Value {
 	return element
 }
 
-// pairing holds, for each sent element, the index of the corresponding stored element, or else unpaired or isNew.
+// pairing holds, for each element of a list in the request, the index of the matching stored element, or the constant unpaired or isNew.
 type pairing []int32
 
 const (
-	unpaired = -1 // No stored element has been found yet. If none is found, the element counts as new.
-	isNew    = -2 // The element's key shows that it corresponds to no stored element.
+	unpaired = -1 // No matching stored element has been found yet. If none is found, the sent element counts as new.
+	isNew    = -2 // The sent element's primary key shows that it matches no stored element.
 )
 
 func newPairing(size int) pairing { return slices.Repeat(pairing{unpaired}, size) }
@@ -73,7 +73,7 @@ func (p pairing) countPaired() (count int) {
 	return count
 }
 
-// keepsOrder reports whether the paired elements are in their stored order.
+// keepsOrder reports whether the sent elements that match stored elements are in the same order as in the stored list.
 func (p pairing) keepsOrder() bool {
 	last := int32(0)
 	for _, position := range p {
@@ -85,7 +85,8 @@ func (p pairing) keepsOrder() bool {
 	return true
 }
 
-// matches iterates over the sent elements of a list. Its method next returns each element's original, which is zero for a new element.
+// matches is the result of matching a list in the request with the stored list. For each sent element
+// in turn, its method next returns the element's value before the write, or the zero original if the element is new.
 type matches struct {
 	stored list
 	seen   [maxViews]list
@@ -112,8 +113,8 @@ func (m *matches) next() (o original) {
 // longList is the size in bytes from which Edits caches the matches of a list, so that Complete need not compute them again.
 const longList = 4 << 10
 
-// match decides which stored element each sent element corresponds to, and refuses the write if that is ambiguous.
-// It tries each view that the caller may have read, and uses the view that pairs the most elements.
+// match decides which stored element each element of a sent list corresponds to, and refuses the write if that is ambiguous.
+// It compares the sent list with each filtered form of the stored list that the caller may have read, and uses the best match.
 func (p *pass) match(sent rawjson.Value, old original) matches {
 	result, known := p.matched[&sent[0]]
 	if known {
@@ -125,7 +126,7 @@ func (p *pass) match(sent rawjson.Value, old original) matches {
 		result.pairs = (&matcher{sent: sent, view: result.stored, pairs: newPairing(count)}).matchUnseen(keys)
 	}
 	for i, text := range old.seen {
-		// A view that hides some elements is unusable, because the request does not say where those elements should go.
+		// Skip a filtered form of the list that hides whole elements, because the request does not say where those elements should go.
 		if text == nil || countElements(text) != len(result.stored.starts) {
 			continue
 		}
@@ -144,11 +145,11 @@ func (p *pass) match(sent rawjson.Value, old original) matches {
 	return result
 }
 
-// idKeys holds the conventional primary keys. A key is a list of member names, because a declared key can have several members.
+// idKeys holds the conventional primary keys. Each key is a list of member names, because keys from the rule file can be composite.
 var idKeys = [][]string{{"id"}, {"_id"}}
 
-// candidateKeys returns the keys that may identify the elements of the current list, best first: the key that
-// VALUES declares for this list, then the conventional keys, then the key that VALUES declares for the record.
+// candidateKeys returns the primary keys that may identify the elements of the current list, best first: the key that
+// the rule file declares for this list, then id and _id, then the key that the rule file declares for the whole record.
 func (p *pass) candidateKeys() [][]string {
 	var own, ofRecord []string
 	for _, key := range p.Keys {
@@ -165,8 +166,8 @@ func (p *pass) candidateKeys() [][]string {
 
 func isStep(step filter.Step, name []byte) bool { return step.Any || step.Name == string(name) }
 
-// hashOfKey returns the hash of an element's key, and whether the element has all the members of the key.
-// A client may send the ID 7 back as "7", so those two have the same hash.
+// hashOfKey returns the hash of an element's primary key, which consists of the members named in key, and whether all are present.
+// A client may send the ID 7 back as "7", so 7 and "7" have the same hash.
 func hashOfKey(element rawjson.Value, key []string) (hash uint64, has bool) {
 	for _, name := range key {
 		switch value := element.Get(name); {

@@ -9,16 +9,16 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
-// matcher pairs the elements of a sent list with those of one view of the stored list.
+// matcher pairs the elements of a list in the request (sent) with the elements of the stored list as the caller read it (view).
 type matcher struct {
 	sent  rawjson.Value
 	view  list
 	pairs pairing
-	keyed []bool // Whether each element of the view has the key. It is nil unless pairByKey has succeeded.
+	keyed []bool // Whether each element of m.view has the primary key that pairByKey used. Nil until pairByKey succeeds.
 }
 
-// matchSeen pairs the elements by a key if there is one. Without a key it pairs them by position if the list has its
-// old length and order, and otherwise by content. It returns nil if a sent element could correspond to several stored elements.
+// matchSeen pairs the sent elements with the stored elements that the caller has read. It uses a primary key if there is one, else the
+// position if the list has its old length and order, and else the content. It returns nil if a sent element has several possible matches.
 func (m *matcher) matchSeen(keys [][]string, stored list) pairing {
 	switch {
 	case slices.ContainsFunc(keys, m.pairByKey):
@@ -34,8 +34,8 @@ func (m *matcher) matchSeen(keys [][]string, stored list) pairing {
 	return m.pairs
 }
 
-// matchUnseen pairs the elements of a list that is hidden from the caller, by key or by position. The view is then
-// the stored list itself. Elements are never paired by content, because the outcome would tell the caller whether they guessed the content.
+// matchUnseen pairs the sent elements, by primary key or by position, with a stored list that is hidden from the caller. Here m.view is
+// the unfiltered list. Elements are never paired by content, because the outcome would tell the caller whether they guessed the content.
 func (m *matcher) matchUnseen(keys [][]string) pairing {
 	switch {
 	case slices.ContainsFunc(keys, m.pairByKey), len(m.view.starts) == 0:
@@ -65,8 +65,8 @@ func (m *matcher) pairByPosition() pairing {
 	return m.pairs
 }
 
-// pairByKey pairs the elements that have the key. It changes nothing and reports false
-// if two of the view's elements have the same value for the key, or if no sent element has it.
+// pairByKey pairs sent and stored elements that have equal values for a primary key, such as id. It changes nothing
+// and reports false if two stored elements have the same value for the key, or if either list has no element with the key.
 func (m *matcher) pairByKey(key []string) bool {
 	count := 0
 	for i := range m.view.starts {
@@ -99,7 +99,8 @@ func (m *matcher) pairByKey(key []string) bool {
 	return m.keyed != nil
 }
 
-// hasMoved reports whether a sent element equals an element of the view that was at another position. Both lists must have the same length.
+// hasMoved reports whether the caller has reordered the list: some sent element equals
+// an element that the caller read at another position. Both lists must have the same length.
 func (m *matcher) hasMoved() bool {
 	var replaced hashIndex
 	for i, element := range m.sentElements() {
@@ -118,8 +119,8 @@ func (m *matcher) hasMoved() bool {
 	return false
 }
 
-// sendsHiddenKey reports whether a sent element has a key that the stored element has but the view hides.
-// The caller may then mean another element than the one at that position.
+// sendsHiddenKey reports whether the caller has sent a primary key for an element whose stored key was hidden from them.
+// Pairing by position is then unsafe, because the key may identify another stored element.
 func (m *matcher) sendsHiddenKey(keys [][]string, stored list) bool {
 	has := func(element rawjson.Value, key []string) bool {
 		_, found := hashOfKey(element, key)
@@ -133,14 +134,14 @@ func (m *matcher) sendsHiddenKey(keys [][]string, stored list) bool {
 	return false
 }
 
-// pairByContent pairs each element that has no key with an element of the view that is equal to it. It reports false if several
-// equal elements are moved or partly removed, or if an unpaired element could be an edit of one that seems to be removed.
+// pairByContent pairs each sent element that has no primary key with an equal element of the list that the caller read. It reports false
+// if that is ambiguous: duplicates were moved or partly removed, or a seemingly new element could be an edit of a seemingly removed one.
 func (m *matcher) pairByContent() bool {
 	if !slices.Contains(m.pairs, unpaired) {
 		return true
 	}
-	// Equal elements of the view form a linked list. The index first finds the head of that list,
-	// and following[head] is the next equal element that has not been paired yet.
+	// Chain the equal elements of m.view into linked lists. The hash index "first" gives the head of each
+	// chain, and following[head] is the position of the next equal element that has not been paired yet.
 	size := len(m.view.starts)
 	first, following, taken := newHashIndex(size), make([]int32, size), make([]bool, size)
 	isKeyed := func(i int) bool { return m.keyed != nil && m.keyed[i] }
@@ -181,7 +182,7 @@ func isContainer(value rawjson.Value) bool {
 // hashIndex finds the elements of a list by their hashes. It takes 14 bytes per element, and a map would take several times that.
 type hashIndex struct {
 	hashes []uint64        // The hash of each element, by position.
-	slots  hashslots.Table // Each entry is an element's position plus one.
+	slots  hashslots.Table // An open-addressing table. Each entry is an element's position plus one; 0 is empty.
 }
 
 func newHashIndex(elements int) hashIndex {

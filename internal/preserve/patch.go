@@ -7,8 +7,8 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
-// CheckPatch refuses a JSON Patch that would store masked text, or that replaces an object or a list with fields that
-// the caller cannot see or may not send. The gateway adds no stored values to a patch, so those fields would be lost.
+// CheckPatch refuses a JSON Patch that would store masked text such as "***", or that overwrites a stored object or list containing fields
+// which the caller cannot see or may not send. The gateway adds no stored values to a patch, so those fields would be lost.
 func (r *Record) CheckPatch(replacements []input.Replacement) error {
 	p, old, top := r.begin()
 	type losses struct{ unsendable, unseen, isObject bool }
@@ -53,7 +53,7 @@ func (r *Record) CheckPatch(replacements []input.Replacement) error {
 // maxReplacedFields limits how many different fields one patch may replace with objects or lists, because each costs a scan of the record.
 const maxReplacedFields = 100
 
-// hashOfAll visits each value at a path, in every element of any list on that path.
+// hashOfAll visits each value at a path; for items.sku, that is the sku of every element of items.
 // It returns a hash of all those values, or 0 if there are none.
 func hashOfAll(value rawjson.Value, path filter.Path, visit func(rawjson.Value)) (hash uint64) {
 	if len(path) == 0 {

@@ -1,13 +1,13 @@
-// Package preserve implements the PRESERVE setting: reading a record and sending it back changes only the fields
-// that the caller edited. Where that cannot be guaranteed, the write is refused.
+// Package preserve implements the PRESERVE setting of a rule file: when a caller reads a record and sends it back, only the fields
+// that the caller edited change, and hidden fields keep their values. Where that cannot be guaranteed, the write is refused.
 //
 // The package uses these terms:
 //
-//   - A view is the stored record as the caller would have read it, with hidden fields removed and masks applied.
-//   - An echo is a value in the request that only repeats what a view shows. It stands for the stored value.
+//   - A view is the stored record as the caller would have read it: without hidden fields, and with masked values such as "***".
+//   - An echo is a value in the request that only repeats what a view shows. An echo stands for the stored value.
 //
-// A write takes two passes over the body. Record.Edits removes the echoes, so that the request check sees only what the
-// caller is changing. Record.Complete then adds the stored values back. The request is compared with the views and never
+// A write takes two passes over the body. Record.Edits removes the echoes, so that the request check (package input) sees only what
+// the caller is changing. Record.Complete then adds the stored values back. The request is compared with the views and never
 // with hidden values, so a caller learns nothing by guessing a hidden value.
 package preserve
 
@@ -22,36 +22,37 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
-// maxViews is the most views that a record can have: one for the lookup action and one for the write action,
-// each with and without rewritten links.
+// maxViews is the most filtered forms in which a caller can have read a record: through the response allowlist
+// of the action that fetches the record or of the write action, each with and without rewritten links.
 const maxViews = 4
 
 // Record is a stored record, with the rules for one caller's write to it. All paths start at the top of the request body.
 type Record struct {
-	// Stored is the unfiltered record. If the request wraps the record, Stored is the lookup's whole response.
+	// Stored is the unfiltered record. If the request has an envelope, as in {"issue": {...}}, Stored is the backend's whole response.
 	Stored rawjson.Value
-	// Wrapper is the path of the record inside the request body, or nil. Stored members outside that path are never copied.
+	// Wrapper is the path of the record inside the request body, as "issue" is in {"issue": {...}}, or nil.
+	// Members of Stored outside that path are never copied into the body.
 	Wrapper filter.Path
-	// Views holds Stored in each form in which the caller may have read it, with the most likely form first.
+	// Views holds the filtered copies of Stored that the caller may have received in a response, with the most likely copy first.
 	Views []rawjson.Value
-	// Shown holds the response allowlists that produced the views. They tell which fields are masked.
+	// Shown holds the response allowlists that Views were filtered with. They tell which fields are masked, for example as "***".
 	Shown filter.Set
 
 	Sendable *filter.Tree // The fields that the caller may send.
-	Tested   *filter.Tree // The fields that WHERE depends on. They keep their stored values when the caller leaves them out.
-	Imposed  *filter.Tree // The fields that BIND or a fixed default sets, whatever their stored values are.
+	Tested   *filter.Tree // The fields that row-level security (WHERE) tests. They keep their stored values if left out.
+	Imposed  *filter.Tree // The fields that the gateway always overwrites, from a claim (BIND) or a mandatory default.
 
 	// Query holds the caller's query parameters as a JSON object. The stored values of those fields are not copied into the body.
 	Query rawjson.Value
 
-	// Keys holds the fields that VALUES marks as primary keys.
+	// Keys holds the fields that the rule file's VALUES section marks as primary keys. They are used to match list elements.
 	Keys []filter.Path
 
 	matched map[*byte]matches // Caches the result of pass.match, by the address of the list in the caller's body.
 	buffers []*buffer.Buffer
 }
 
-// Borrow returns an empty pooled buffer in which to build a view. The buffer is valid until Release.
+// Borrow returns an empty pooled buffer in which to build an element of r.Views. The buffer is valid until Release.
 func (r *Record) Borrow(size int) []byte {
 	r.buffers = append(r.buffers, buffer.Get(size))
 	return r.buffers[len(r.buffers)-1].B
@@ -65,11 +66,11 @@ func (r *Record) Release() {
 	*r = Record{}
 }
 
-// fieldRules holds the parts of a Record's field trees that apply to one field.
+// fieldRules holds the subtrees of Record.Sendable, Tested, Imposed and Shown that apply to one field.
 type fieldRules struct {
 	sendable, tested, imposed *filter.Tree
-	masked                    filter.Set  // The response allowlists that mask this field or a field inside it.
-	toRecord                  filter.Path // The rest of the wrapper's path. It is empty for the record and the fields inside it.
+	masked                    filter.Set  // The response allowlists that obscure this field or a part of it, as with "***".
+	toRecord                  filter.Path // The path from this field down to the record (see Record.Wrapper). Empty at or inside the record.
 }
 
 // member returns the rules for one member of the field.
@@ -84,7 +85,7 @@ func (r fieldRules) member(name []byte) fieldRules {
 	return inner
 }
 
-// withMasks removes the allowlists that cannot mask any field. It modifies its argument.
+// withMasks removes the response allowlists that cannot obscure any value (for example as "***"). It modifies its argument.
 func withMasks(lists filter.Set) filter.Set {
 	return slices.DeleteFunc(lists, func(list *filter.Tree) bool { return !list.Varies() })
 }
@@ -92,20 +93,20 @@ func withMasks(lists filter.Set) filter.Set {
 // original is the value of a field before the write, both as it is stored and as the caller saw it.
 type original struct {
 	stored rawjson.Value
-	seen   [maxViews]rawjson.Value // The value in each view, or nil where the view hides the field.
+	seen   [maxViews]rawjson.Value // The value in each of Record.Views, or nil where the field was hidden from the caller.
 }
 
-// firstView returns the index of the first view that shows the value, or -1.
+// firstView returns the index in o.seen of the first filtered copy of the record that shows the field, or -1 if all hide it.
 func (o original) firstView() int {
 	return slices.IndexFunc(o.seen[:], func(view rawjson.Value) bool { return view != nil })
 }
 
-// wasSeenAs reports whether some view shows the given value for the field.
+// wasSeenAs reports whether the caller could have read exactly this value for the field in a response.
 func (o original) wasSeenAs(value rawjson.Value) bool {
 	return slices.ContainsFunc(o.seen[:], func(view rawjson.Value) bool { return jsonequal.Strict(value, view) })
 }
 
-// isAltered reports whether some view shows a value that differs from the stored one, as it does under a mask.
+// isAltered reports whether the caller could have read a value that differs from the stored one, such as "***" or a filtered object.
 func (o original) isAltered() bool {
 	return slices.ContainsFunc(o.seen[:], func(view rawjson.Value) bool { return view != nil && !jsonequal.Strict(view, o.stored) })
 }
@@ -128,7 +129,7 @@ func (f *finder) get(name []byte) rawjson.Value {
 	return f.index.Get(name)
 }
 
-// originalMembers looks up the members of a stored object and of its views together.
+// originalMembers looks up a member by name both in a stored object and in the filtered copies of that object which the caller saw.
 type originalMembers struct {
 	stored finder
 	seen   [maxViews]finder
@@ -144,7 +145,7 @@ func (o original) members() originalMembers {
 
 func (m *originalMembers) get(name []byte) original { return m.withViews(name, m.stored.get(name)) }
 
-// withViews is get for a member whose stored value is already known.
+// withViews is like get, but takes the member's stored value as an argument, and looks up only the values that the caller saw.
 func (m *originalMembers) withViews(name []byte, stored rawjson.Value) original {
 	o := original{stored: stored}
 	for i := range m.seen {
@@ -160,7 +161,7 @@ type pass struct {
 	refusal error    // The first reason found to refuse the write.
 }
 
-// begin starts a pass, and returns it with the original value and the rules of the whole body.
+// begin starts a walk over the request body. It also returns the stored record with the forms that the caller saw, and the top-level rules.
 func (r *Record) begin() (*pass, original, fieldRules) {
 	if r.matched == nil {
 		r.matched = map[*byte]matches{}
