@@ -15,16 +15,17 @@ import (
 
 var verbs = [...]string{rules.Call: "call", rules.Batch: "batch", rules.Chain: "chain", rules.Hook: "subscribe to", rules.Tool: "make a tool call of"}
 
-// Admitted is a caller's right to use an action. The fields of the request and its record have not been checked yet.
+// Admitted is proof that a caller may use an action. The request's fields and the caller's access to the record are not checked yet.
 // One Admitted may be checked many times, as it is for the items of a batch.
 type Admitted struct {
-	engine   *Engine
-	app      *App
-	head     *inbound.Head
-	sender   *inbound.Sender
-	request  Request
-	policy   policy.Policy
-	audited  bool      // audit mode is on, so policy allows every field and record
+	engine  *Engine
+	app     *App
+	head    *inbound.Head
+	sender  *inbound.Sender
+	request Request
+	policy  policy.Policy
+	// audited is true in audit mode, where policy allows every field and record, and violations of the rules are only reported.
+	audited  bool
 	decision *Decision // nil unless the request has a Journal
 }
 
@@ -37,7 +38,7 @@ func (a *Admitted) Request() Request { return a.request }
 // Caller returns the authenticated caller, or auth.Anonymous.
 func (a *Admitted) Caller() *auth.Caller { return a.sender.Caller }
 
-// Policy returns the most that the caller may send and see. BIND and WHERE may narrow that for a particular call.
+// Policy returns the fields and records that the caller's roles allow. The BIND and WHERE rules may narrow it for a particular call.
 func (a *Admitted) Policy() policy.Policy { return a.policy }
 
 // Admit checks the method, the version's end date, the origin, the IP address, the credentials and the roles, in that order.
@@ -91,8 +92,8 @@ func (a *Admitted) admit() error {
 	return nil
 }
 
-// Readmit repeats the admission of a stream or a WebSocket that is still open, and that another engine may have admitted.
-// If sender is not nil, the credentials are copied into it and verified again. Otherwise the caller stays the same.
+// Readmit runs Admit again for a stream or WebSocket that is still open. earlier may come from an engine that a reload has replaced.
+// If sender is not nil, the original credentials are copied into sender and verified again. Otherwise the earlier identity is reused.
 func (e *Engine) Readmit(earlier *Admitted, sender *inbound.Sender) (Admitted, error) {
 	request := earlier.request
 	match, err := e.options.Routes.Resolve(request.Target.Name())
@@ -118,14 +119,16 @@ func (e *Engine) AdmitAuthor(head *inbound.Head, sender *inbound.Sender, request
 	}
 }
 
-// forAuthor returns the admission of a lookup or an undo. The rules call for those, so they run under the rule author's policy and not the caller's.
+// forAuthor admits a call that the rules make for the caller: a LOOKUP (reads the record before a write) or an UNDO (reverses a write).
+// Such a call runs under author, the policy of the rules' author, instead of the caller's policy.
 func (a *Admitted) forAuthor(action *rules.Action, author policy.Policy, method string) Admitted {
 	request := Request{Target: a.request.Target, Kind: rules.Chain, Method: method}
 	request.Target.Action = action
 	return Admitted{engine: a.engine, app: a.app, head: a.head, sender: a.sender, request: request, policy: author}
 }
 
-// AdmitSteps refuses a sender who may not chain any action of the app. It runs before the body that names the steps is read.
+// AdmitSteps is an early check for a request whose body lists several calls (steps) to run in order. Before that body is read,
+// it refuses a sender whose roles allow no action of the app to be used as a step.
 func (e *Engine) AdmitSteps(head *inbound.Head, sender *inbound.Sender, app *rules.App) error {
 	byGroup := e.actionsByGroup.Get(app, func() map[*rules.Group][]*rules.Action { return actionsByGroup(app) })
 	var reached []*rules.Group

@@ -23,10 +23,11 @@ type App struct {
 	checksTypes bool
 	usesHandler bool
 	headers     []configuredHeader
-	host        string // the Host among the app's headers, if there is one
+	host        string // the value of Host in the app's headers setting, or ""
 }
 
-// configuredHeader is one entry of the app's headers setting. An entry with no value only removes the caller's header.
+// configuredHeader is a header that the app's configuration adds to every backend request.
+// If value is empty, nothing is added, and the caller's header of that name is only removed.
 type configuredHeader struct {
 	name  string
 	value claims.Template
@@ -58,12 +59,14 @@ func (a *App) Timeout(action *rules.Action) time.Duration {
 	return cmp.Or(action.Rule.Timeout, a.UpstreamTimeout)
 }
 
-// KeepsHost reports whether a controller's backend gets the caller's Host header. The embedding program's handler always does.
+// KeepsHost reports whether the backend that serves controller (a resource's set of actions) gets the caller's Host header.
+// That is always so if the backend is an in-process http.Handler.
 func (a *App) KeepsHost(controller *rules.Controller) bool {
 	return a.KeepHost || a.usesHandler && a.Backend(controller.Name).IsHandler()
 }
 
-// overrideHeaders adds the app's configured headers to a block of header lines, and removes any line that a backend could confuse with one of them.
+// overrideHeaders appends the app's configured headers to lines. It first removes each line whose name a backend could
+// mistake for a configured header, such as X_Tenant for X-Tenant.
 func (a *App) overrideHeaders(lines []byte, caller *auth.Caller) []byte {
 	if a.headers == nil {
 		return lines
@@ -74,7 +77,7 @@ func (a *App) overrideHeaders(lines []byte, caller *auth.Caller) []byte {
 	return a.appendHeaders(kept, caller)
 }
 
-// appendHeaders appends the app's configured headers, except those that need a claim which the caller lacks.
+// appendHeaders appends the app's configured headers. It skips a header whose value refers to a token claim that the caller lacks.
 func (a *App) appendHeaders(lines []byte, caller *auth.Caller) []byte {
 	for _, own := range a.headers {
 		extended, filled := own.value.Append(append(append(lines, own.name...), ": "...), caller.Claims)

@@ -19,17 +19,20 @@ func (a *Admitted) enforced() Admitted {
 	return enforced
 }
 
-// auditRequest records what the real rules would refuse in a request, and relaxes against so that the request passes.
+// auditRequest records what the rules would refuse in the request if audit mode were off.
+// It then removes constraints from *against, so that the request passes the actual check.
 func (c *call) auditRequest(given input.Request, against *input.Rules) {
 	strict, enforced := *against, c.admitted.enforced()
 	view := enforced.policy.View()
 	against.Types, against.Limits, against.Required, against.Names, against.Body = nil, nil, nil, nil, ""
-	// A _method field could reach another action, so audit mode allows it only where the rules grant it by name.
+	// A backend may treat a _method field as a method override, and run another action. So even audit mode
+	// allows any value in that field only if the rules grant the field by name.
 	if view.Request.Member(input.MethodField) != nil && enforced.request.Target.Action.NamesField(input.MethodField) {
 		against.Methods = nil
 	}
 	if against.Pending != nil {
-		return // a rehearsed step is audited later, when its values are known
+		// The request still has placeholders for values from an earlier call's response. It is audited once those are known.
+		return
 	}
 	strict.Fields, strict.Visible, strict.Strip = view.Request, view.Response, false
 	if enforced.policy.JudgesRecords() {
@@ -40,7 +43,7 @@ func (c *call) auditRequest(given input.Request, against *input.Rules) {
 	if given.Stream == nil {
 		err = fields.Check(given, strict)
 	} else {
-		err = fields.CheckHead(given, strict, true) // an upload can be read only once
+		err = fields.CheckHead(given, strict, true) // skip the body, since a streamed upload can be read only once
 	}
 	if err != nil && problem.From(err).Code == problem.UnsupportedMediaType.Code || input.IsWrongBody(err) {
 		c.decision.addFinding("request", problem.From(err).Code, "")
@@ -50,8 +53,8 @@ func (c *call) auditRequest(given input.Request, against *input.Rules) {
 	}
 }
 
-// auditRecordRules records what BIND and WHERE would do to a request. If they would let it pass, the
-// dry run is kept, so that Resolve can continue it with the lookup and Filter can use its narrowed policy.
+// auditRecordRules evaluates the row-level rules (BIND and WHERE) on a copy of the call, and records what they would refuse or fill in.
+// If the copy passes, it is kept in c.dryRun: Resolve later checks it against the stored record, and Filter uses the copy's policy.
 func (c *call) auditRecordRules(given input.Request, enforced *Admitted, strict *input.Rules) {
 	dryRun := newCall(enforced, &Input{})
 	dryRun.records.given, dryRun.records.ignoresFieldRules = given, true
@@ -72,7 +75,8 @@ func (c *call) auditRecordRules(given input.Request, enforced *Admitted, strict 
 	c.dryRun = dryRun
 }
 
-// auditRefusal records a refusal by WHERE or BIND. It ignores other errors, since auditRequest records those field by field.
+// auditRefusal records err as an audit finding if it is a 403 or 404 from the row-level rules (WHERE and BIND).
+// Other errors are ignored, since auditRequest records them for each field.
 func (c *call) auditRefusal(err error) {
 	if err == nil {
 		return
@@ -82,7 +86,8 @@ func (c *call) auditRefusal(err error) {
 	}
 }
 
-// auditResponse records what the real rules would remove from a response, unless they would have refused the request.
+// auditResponse records what the rules would remove from a response if audit mode were off.
+// It records nothing if the rules would have refused the request.
 func (c *call) auditResponse(response policy.Document) {
 	enforced := c.admitted.enforced().policy
 	if c.dryRun != nil {

@@ -9,33 +9,34 @@ import (
 	"github.com/iogate/iogate/internal/route"
 )
 
-// call is the working state behind a Pending and its Permit. Check and Resolve write to it, and nothing does after Resolve.
+// call is the state of one backend call, which a Pending and later a Permit refer to. It is read-only once Resolve has returned.
 type call struct {
 	admitted   Admitted
-	policy     policy.Policy // the admitted policy, narrowed to the roles that BIND and WHERE let through
+	policy     policy.Policy // the caller's policy, reduced to the roles whose BIND and WHERE conditions hold
 	decision   *Decision     // nil unless the request has a Journal
 	pathFields []route.Field // the parameters of the caller's URL, for building links
 
-	transformed, transformedIfJSON bool // copied from Input
+	// These are Input.Transformed and Input.TransformedIfJSON: whether the response body is edited after it has been filtered.
+	transformed, transformedIfJSON bool
 
-	// The request that the backend gets. The body is in fields.
+	// These describe the request that the backend gets: fields holds the validated body, and target the path and query.
 	fields   input.Checked
 	method   string
 	target   []byte
 	isUpload bool // the caller's body is streamed to the backend as it arrives
 
-	interrupt func() // makes a blocked read of that upload fail
+	interrupt func() // makes a blocked read of the caller's streamed body fail
 
 	upgrade   *upgrade       // nil unless the call opens a WebSocket
 	records   *recordCheck   // nil unless the action has WHERE, BIND or LOOKUP
-	dryRun    *call          // in audit mode, the same call under WHERE and BIND; it is never sent
-	lookupFor *policy.Policy // on a lookup, the policy of the write that needs the record
+	dryRun    *call          // in audit mode, a copy of the call with WHERE and BIND enforced; it is never sent
+	lookupFor *policy.Policy // if this call reads the stored record for a write, the policy of that write
 	isUndo    bool
 
 	resolved bool
 	refusal  error // the result of Resolve
 
-	// generation counts the releases of this pooled struct, so that a handle to an earlier call is detected.
+	// generation is incremented whenever this struct returns to the pool, so that a stale handle can be detected.
 	generation uint64
 }
 
@@ -44,7 +45,7 @@ var calls = sync.Pool{New: func() any { return &call{} }}
 func newCall(a *Admitted, in *Input) *call {
 	c := calls.Get().(*call)
 	c.admitted, c.policy, c.pathFields = *a, a.policy, in.Path
-	// CREATES reads the new record's id from the response.
+	// An action with the CREATES rule needs a JSON response decoded, to build the Location header from the new record's id.
 	c.transformed, c.transformedIfJSON = in.Transformed, in.TransformedIfJSON || a.request.Creates()
 	c.method = c.backendMethod()
 	if a.request.Upgrade {
@@ -68,7 +69,8 @@ func (c *call) release() {
 	calls.Put(c)
 }
 
-// handle refers to a pooled call. Using a handle after its call was released panics, since the memory may by then hold another caller's request.
+// handle refers to a pooled call. Using a handle after its call was released panics,
+// since the memory may by then hold another caller's request.
 type handle struct {
 	call       *call
 	generation uint64
@@ -91,7 +93,7 @@ func (c *call) passesThrough() bool {
 func (c *call) backendMethod() string {
 	method, mapping := c.admitted.request.Method, c.admitted.request.Target.Action.Rule.Upstream
 	if method == "HEAD" && !c.passesThrough() {
-		method = "GET" // the Content-Length is that of the filtered body, so the body is needed
+		method = "GET" // a HEAD reply must give the length of the filtered body, so fetch the body
 	}
 	if mapping != nil && mapping.Method != "" && (method != "HEAD" || mapping.Method != "GET") {
 		return mapping.Method

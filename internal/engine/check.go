@@ -11,23 +11,25 @@ import (
 	"github.com/iogate/iogate/iostate"
 )
 
-// maxBufferedUpload caps a body that UPLOAD allows, but that cannot be checked as a stream.
+// maxBufferedUpload caps an upload that must be read into memory to be checked, even if the action's UPLOAD rule allows more.
 const maxBufferedUpload = 256 << 20
 
 // Input is the data that a call carries.
 type Input struct {
 	input.Request
 
-	// Source is the unread body of a plain call, or nil.
+	// Source is the unread body of the HTTP request. It is nil if there is none, or if the call is part of a batch or a chain.
 	Source inbound.Body
-	// Fields is a JSON object with the fields of an inner call, in addition to those in Request.
+	// Fields is a JSON object with more request fields, for a call that is not itself an HTTP request, such as a batch item.
 	Fields rawjson.Value
 
-	// Transformed says that reply options will change the response's body, so the body must be JSON even if the rules grant "*".
+	// Transformed says that an option such as ?depth=1 will edit the response body. The body must then be JSON,
+	// even for a caller who is granted every field ("*").
 	Transformed bool
-	// TransformedIfJSON says that the app's default options will change a JSON body. Any other body passes as it would without them.
+	// TransformedIfJSON says that the response body will be edited if it is JSON, for example by the app's default options.
+	// A body that is not JSON is handled as if this were false.
 	TransformedIfJSON bool
-	// Strict says that the gateway chose the fields, so a field that is not granted is refused and never stripped.
+	// Strict says that the gateway built the request itself. A field that the rules do not grant is then an error, and never silently removed.
 	Strict bool
 }
 
@@ -35,7 +37,8 @@ type Input struct {
 // It cannot be sent until Resolve turns it into a Permit. It must be released.
 type Pending struct{ pending handle }
 
-// Check validates the request's fields against the caller's lists, and builds the backend's request from the fields that passed.
+// Check validates the request's fields against the allowlists of the caller's roles, and builds the backend's request from the
+// valid fields.
 func (a *Admitted) Check(in *Input) (Pending, error) {
 	c := newCall(a, in)
 	c.decision = a.decision.forCall()
@@ -47,8 +50,8 @@ func (a *Admitted) Check(in *Input) (Pending, error) {
 	return Pending{c.handle()}, nil
 }
 
-// Rehearse checks a step whose unknown fields hold placeholders, because their values will come from an earlier step's response.
-// It returns the refusals that Check is certain to return, whatever those values are.
+// Rehearse checks one call of a chain before the chain starts. The fields named in unknown hold placeholders, since their values
+// will come from an earlier call's response. It returns only an error that Check would return whatever those values are.
 func (a *Admitted) Rehearse(in *Input, unknown []string) error {
 	c := newCall(a, in)
 	defer c.release()
@@ -168,7 +171,8 @@ func (c *call) names() *input.Names {
 
 func (c *call) limits() *configs.Limits { return &c.admitted.engine.options.Config.Limits }
 
-// innerRequest returns the request of an inner call, with its fields in the query or in the body, as its method requires.
+// innerRequest builds the request of a call that is not itself an HTTP request, such as a batch item.
+// It puts in.Fields in the query or in the body, depending on the method.
 func (c *call) innerRequest(in *Input) (input.Request, error) {
 	limits := c.limits()
 	if len(in.Fields) > int(limits.RequestBody) {
@@ -177,17 +181,18 @@ func (c *call) innerRequest(in *Input) (input.Request, error) {
 	return in.WithFields(c.admitted.request.Method, in.Fields, int(limits.Headers))
 }
 
-// readBody puts the caller's body into the request: as a stream if UPLOAD allows that, and otherwise read whole.
+// readBody stores the caller's body in given: as a stream if the action's UPLOAD rule allows that, and otherwise read into memory.
 func (c *call) readBody(given *input.Request, body inbound.Body, against *input.Rules) (err error) {
 	request := &c.admitted.request
 	limit, upload := against.MaxBody, int(request.Target.Action.Rule.Upload)
 	streams := upload > 0 && request.Writes() && input.Streams(given.ContentType) && !body.Small()
-	// In a multipart body, a field that WHERE or BIND tests may come after the file.
+	// Do not stream a multipart body under row-level rules (WHERE, BIND), since a field that they test may come after the file.
 	streams = streams && (!request.Target.Action.Rule.JudgesRecords() || !input.IsMultipart(given.ContentType))
 	if streams {
 		limit = upload
 	}
-	// A fault in the URL or the headers is refused without waiting for the body. The Body itself refuses a length over the limit.
+	// Check the URL and the headers first, so that a bad request is refused without waiting for its body.
+	// A Content-Length over the limit is left for body.Open or body.ReadAll to refuse.
 	if length := body.Length(); !body.Arrived() && length <= limit && !c.admitted.audited {
 		if c.records != nil {
 			*against = c.rulesBeforeLookup()

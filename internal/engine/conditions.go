@@ -24,9 +24,9 @@ func (c *call) appendConditions(lines []byte) []byte {
 	return lines
 }
 
-// sendsLookupETag reports whether a write carries the ETag of its lookup in If-Match, so that the backend refuses the write
-// if the record has changed since it was authorized. That ETag replaces an If-Match from the caller that it satisfies.
-// Any other If-Match from the caller is forwarded instead, for the backend to refuse.
+// sendsLookupETag reports whether a write's If-Match is set to the ETag of the record that was read to authorize the write.
+// The backend then refuses the write if the record has changed in between. If the caller sent an If-Match that does not
+// match that ETag, the result is false, and the caller's header is forwarded for the backend to refuse.
 func (c *call) sendsLookupETag() bool {
 	if c.records == nil || c.records.stored.etag == nil {
 		return false
@@ -53,15 +53,17 @@ func (c *call) backendCondition(f inbound.Field) []byte {
 	case reads && f.Class != inbound.Range && c.policy.Restricted():
 		return nil // a 304 or a 412 would reveal a record that the caller may not access
 	case reads && f.Class == inbound.IfNoneMatch && c.transformed:
-		return nil // the caller's ETag is that of the transformed body, so the gateway compares it itself
+		return nil // the caller's ETag is for a body that the gateway edited, so only the gateway can compare it
 	case reads && (f.Class == inbound.IfNoneMatch || f.Class == inbound.IfModifiedSince) && c.admitted.head.Named != nil:
-		return nil // a browser's validators belong to the URL, but a gm- header may select another record
+		// A browser caches by URL, but a request field sent as a header (gm-name: value) may select another record at the same URL.
+		return nil
 	case f.Class == inbound.IfMatch || f.Class == inbound.IfNoneMatch:
 		return c.backendTags(f)
 	case c.passesThrough(), f.Is("Range") && isRecordRange(f.Value):
 		return f.Value
 	case f.Class == inbound.Range, f.Class == inbound.IfModifiedSince:
-		return nil // a byte range cannot be filtered, and a date does not say which rules filtered the caller's copy
+		// Part of a JSON body cannot be filtered. A 304 by date could keep a cached copy that was filtered under older rules.
+		return nil
 	}
 	return f.Value
 }
@@ -71,7 +73,7 @@ func (c *call) backendTags(f inbound.Field) []byte {
 	var tags [][]byte
 	guardsWrite := f.Class == inbound.IfMatch || c.admitted.request.Writes()
 	for given := range header.Items(f.Value) {
-		// A body that reply options have transformed has an ETag of its own, but stands for the same record.
+		// The gateway adds a suffix to the ETag of a body that it compressed or edited (as for ?depth=1). Strip it to get the record's ETag.
 		if given = header.WithoutGzip(given); guardsWrite {
 			given = header.WithoutVariants(given)
 		}
@@ -79,7 +81,8 @@ func (c *call) backendTags(f inbound.Field) []byte {
 		case tag != nil && (current || guardsWrite):
 			tags = append(tags, tag)
 		case f.Class == inbound.IfMatch:
-			tags = append(tags, []byte(`"unknown"`)) // a guess at the backend's own ETag must fail even if it is right
+			// The gateway did not issue this ETag. Send one that cannot match, so that a caller cannot test guesses at the backend's ETag.
+			tags = append(tags, []byte(`"unknown"`))
 		}
 	}
 	return bytes.Join(tags, []byte(", "))

@@ -9,11 +9,11 @@ import (
 )
 
 // Decision records what the engine decided about one call, and by which rules. It holds no pooled memory, so it may outlive the request.
-// Lookups and undos have no Decision of their own, since the rules make those calls and not the caller.
+// The calls that the rules make themselves (LOOKUP reads and UNDO calls) have no Decision of their own.
 type Decision struct {
 	Request
 	Caller *auth.Caller // nil if the call was refused before its credentials were verified
-	View   *rules.View  // the caller's roles and field lists for the action; nil if Caller is
+	View   *rules.View  // the caller's roles and their field allowlists for the action; nil if Caller is nil
 
 	// Reasons lists the rules that apply to this caller, in the order in which the engine evaluates them.
 	Reasons []Reason
@@ -25,14 +25,14 @@ type Decision struct {
 	Findings []Finding
 
 	journal   *Journal
-	claimed   bool // a call has taken this Decision, so the next call of the same Admitted needs a new one
+	claimed   bool // a call already uses this Decision, so the next call of the same Admitted (a batch item) needs a copy
 	concluded bool // the response has been filtered
 }
 
-// Finding is one thing that the rules would have done to a request or a response. It names a field, and never holds a value.
+// Finding is one refusal or edit that audit mode reports instead of enforcing. It names a field, and never holds the field's value.
 type Finding struct {
 	In      string // "request" or "response"
-	Outcome string // a problem's code, or one of the outcomes in package audit
+	Outcome string // the code of the error that the caller would have got, or a constant such as audit.Removed
 	Field   string
 }
 
@@ -49,7 +49,7 @@ type Journal struct {
 func (j *Journal) Open(observer Observer) { j.observer = observer }
 
 // Close passes the decisions to the observer. refusal is the failure of the whole request, or nil.
-// It becomes the Refusal of each call that the engine had neither refused nor finished, such as a call over its rate limit.
+// refusal is stored in each Decision that has no outcome yet, such as that of a call over its rate limit.
 func (j *Journal) Close(refusal *problem.Problem) {
 	for _, d := range j.decisions {
 		if d.Refusal == nil && !d.concluded {
@@ -69,7 +69,7 @@ func (j *Journal) add(d *Decision) *Decision {
 
 // The methods below do nothing on a nil Decision, so the stages can call them whether or not a journal is open.
 
-// forCall returns the Decision for the next call of an admission. The first call continues the admission's own Decision.
+// forCall returns the Decision for the next call that is checked under one Admitted: d for the first call, and a copy for each later call.
 func (d *Decision) forCall() *Decision {
 	switch {
 	case d == nil:

@@ -24,7 +24,7 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// Options is what an Engine decides by. Each reload of the configuration or the rules produces new Options.
+// Options holds the configuration, the rules and the dependencies of an Engine. Each reload produces new Options.
 type Options struct {
 	Config   *configs.Config
 	Rules    *rules.Snapshot
@@ -42,7 +42,7 @@ type Engine struct {
 	options Options
 	apps    map[string]*App
 
-	// These are computed on first use, since most actions of a large API are seldom called.
+	// These caches are filled on first use, since most actions of a large API are seldom called.
 	actionsByGroup memo.Table[*rules.App, map[*rules.Group][]*rules.Action]
 	versionNames   memo.Table[*rules.Version, *input.NameTree]
 	actionNames    memo.Table[route.Target, *input.Names]
@@ -61,7 +61,7 @@ func New(options Options) *Engine {
 // App returns the settings of the app with that name.
 func (e *Engine) App(name string) *App { return e.apps[name] }
 
-// Request names one use of one action.
+// Request identifies a call: the action, the HTTP method, and the kind of use (direct call, batch item, chain step and so on).
 type Request struct {
 	Target route.Target
 	Kind   rules.Kind
@@ -73,13 +73,13 @@ type Request struct {
 // Writes reports whether the caller's method is one that may change data.
 func (r Request) Writes() bool { return !input.IsRead(r.Method) }
 
-// IsPlain reports whether the call is the HTTP request itself, as opposed to a batch item, a step or another inner call.
+// IsPlain reports whether the call is the HTTP request itself, and not a call made inside one, such as a batch item or a chain step.
 func (r Request) IsPlain() bool { return r.Kind == rules.Call }
 
-// Creates reports whether the call is a write to an action with CREATES.
+// Creates reports whether the call is a write to an action whose CREATES rule says that it creates a record.
 func (r Request) Creates() bool { return r.Target.Action.Rule.Creates.Text != "" && r.Writes() }
 
-// mayChangeData is like Writes, but is also true for a read that UPSTREAM maps to a writing method.
+// mayChangeData is like Writes, but is also true for a read that the action's UPSTREAM rule sends to the backend as, say, a POST.
 func (r Request) mayChangeData() bool {
 	mapping := r.Target.Action.Rule.Upstream
 	return r.Writes() || mapping != nil && mapping.Method != "" && !input.IsRead(mapping.Method)

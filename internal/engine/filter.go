@@ -43,7 +43,7 @@ func (r *Reply) Reset() {
 // Needs says what else the response is needed for, besides the reply to the caller.
 type Needs struct {
 	WholeBody   bool // the reply will be cached, so it should not be streamed
-	Undo        bool // the write is part of an atomic request
+	Undo        bool // the write is part of an all-or-nothing request, so Filter must prepare the call that reverses it
 	Subscribers []Subscriber
 }
 
@@ -51,9 +51,9 @@ type Needs struct {
 type Extras struct {
 	// Stream is the reply's body if that is not buffered, and otherwise nil. The response must stay open while Stream is read.
 	Stream *Stream
-	// Undo is set if Needs.Undo was, and the response has the fields that the action's UNDO takes.
+	// Undo is the call that reverses the write. It is nil unless Needs.Undo is set and the response has the fields that this call needs.
 	Undo *Undo
-	// Notify lists the subscribers who may hear of the call, each with its own filtered data.
+	// Notify lists the webhook subscribers who may be told about the call, each with the response filtered for that subscriber.
 	Notify []Subscriber
 }
 
@@ -103,8 +103,8 @@ func (p Permit) Filter(response *Sealed, reply *Reply, needs Needs) (_ Extras, e
 	default:
 		err = f.filterSuccess(status)
 	}
-	// A write that has happened keeps its status even if its body cannot be sent.
-	// An error under 500 is different: it is the refusal of an upload, which the backend did not get whole.
+	// If the write succeeded but its response body cannot be sent, keep the 2xx status and send no body.
+	// This does not apply to a 4xx err, which means that an upload was refused midway and the backend did not get all of it.
 	if err != nil && request.Writes() && status/100 == 2 && problem.From(err).Status >= http.StatusInternalServerError {
 		reply.Incomplete, err = problem.From(err), nil
 		f.copyHead(status, false)
@@ -163,7 +163,8 @@ func (f *filtering) filterSuccess(status int) error {
 	return nil
 }
 
-// succeeded passes the body of a successful call to UNDO, audit mode and the webhook subscribers. The document is empty if the body was not read.
+// succeeded runs the follow-up work of a successful call: it prepares the undo, records audit findings and selects the
+// webhook subscribers. document is the response body, and is empty if the body was not read.
 func (f *filtering) succeeded(document policy.Document) {
 	if f.needs.Undo {
 		f.extras.Undo = f.prepareUndo(document)
@@ -213,7 +214,8 @@ func (f *filtering) filterEvents(status int) error {
 	if err != nil {
 		return f.unfilterable(err)
 	}
-	// The headers go out before it is known whether the caller may access any event.
+	// The headers are sent before any event is checked, and could reveal that a search matched records hidden from the caller.
+	// So a search by a field that the caller may use for only some records gets none of the backend's headers.
 	if f.policy.IsPartialSearch() {
 		f.setStatusOnly(status)
 	} else {
@@ -244,13 +246,13 @@ func (c *call) rewriteLinks(body []byte) ([]byte, error) {
 	return rewritten, nil
 }
 
-// isProblem reports whether reading the body failed through a timeout or a refused upload, which a transport reports as problems.
+// isProblem reports whether err is a *problem.Problem, which is how a transport reports a timeout or a refused upload.
 func isProblem(err error) bool {
 	_, is := errors.AsType[*problem.Problem](err)
 	return is
 }
 
-// unfilterable converts a failure to read or filter the response into the problem that the caller gets.
+// unfilterable converts a failure to read or filter the backend's response into the error response that the caller gets.
 func (c *call) unfilterable(err error) error {
 	reason, limits := "it is not a whole JSON object or array", c.limits()
 	switch {

@@ -15,11 +15,11 @@ import (
 // MessageRules checks and filters the messages of one WebSocket. It is immutable, and holds no part of a pooled call.
 type MessageRules struct {
 	admitted Admitted
-	policy   policy.Policy // narrowed by BIND at the handshake
+	policy   policy.Policy // the caller's policy, reduced to the roles whose BIND rule the handshake satisfied
 	rules    input.Rules
 	bound    []input.Bound
 
-	handshake input.Request // as the caller sent it
+	handshake input.Request // the caller's original upgrade request
 	target    string        // the path and query of the backend's handshake
 }
 
@@ -31,14 +31,15 @@ func (c *call) messageRules() *MessageRules {
 	if c.records != nil {
 		m.bound = c.records.bound
 	}
-	// Each message is checked like the body of a POST. It names no record for WHERE to test, so only the lists that apply to all of the caller's records count.
+	// Each message is checked like the body of a POST. A message has no stored record to test a WHERE condition on,
+	// so it may only have the fields that the caller can send for every accessible record.
 	r := &m.rules
 	r.Fields, r.Method, r.BackendMethod, r.MaxBody = c.policy.View().Sure().Request, http.MethodPost, http.MethodPost, 0
 	r.Required, r.Defaults, r.Bound, r.Sortable, r.Methods, r.TakesFiles = nil, nil, nil, nil, nil, false
 	return m
 }
 
-// Renew returns the rules for the same socket under a new admission, which are m itself if nothing has changed.
+// Renew returns the socket's message rules after its caller has been admitted again. It returns m if nothing has changed.
 // It fails if the handshake would now be refused or go to another URL, or if the caller would see less than before.
 func (m *MessageRules) Renew(again *Admitted) (*MessageRules, error) {
 	switch {
@@ -59,7 +60,7 @@ func (m *MessageRules) Renew(again *Admitted) (*MessageRules, error) {
 	return c.messageRules(), nil
 }
 
-// AllowsAnyText reports whether the caller may send text that no field list describes, such as the reason in a close frame.
+// AllowsAnyText reports whether the caller is granted every field ("*"), and so may send free text such as a close frame's reason.
 func (m *MessageRules) AllowsAnyText() bool { return m.rules.Fields == filter.Everything }
 
 // Check returns the bytes that the backend gets for one of the caller's messages, or the reason to close the socket.
@@ -102,7 +103,7 @@ func (m *MessageRules) check(fields *input.Checked, against input.Rules, message
 	return err
 }
 
-// audit gives the engine's observer a Decision about one message, with the findings that find adds.
+// audit reports one message in audit mode: it creates a Decision, lets find add the findings, and passes the Decision to the observer.
 func (m *MessageRules) audit(find func(d *Decision, enforced policy.Policy)) {
 	a := &m.admitted
 	if observer := a.engine.options.Observer; observer != nil {
@@ -128,7 +129,7 @@ func (s SealedMessage) Len() int { return len(s.data) }
 var ErrUnfilterableMessage = errors.New("the message cannot be filtered")
 
 // Filter returns the part of a backend's message that the caller may see, and whether there is anything to send.
-// The result is written to the empty buffer, unless the caller may see the whole message.
+// data is appended to buffer, which must be empty. If the caller may see everything, data is the message's own bytes instead.
 func (m *MessageRules) Filter(buffer []byte, message SealedMessage) (data []byte, send bool, err error) {
 	document := policy.NewDocument(message.data)
 	if m.admitted.audited {
@@ -146,7 +147,8 @@ func (m *MessageRules) Filter(buffer []byte, message SealedMessage) (data []byte
 	return data, len(data) > 0, nil
 }
 
-// CloseReason returns the reason in the backend's close frame. That may be any text, so only a caller who is granted "*" gets it.
+// CloseReason returns the reason in the backend's close frame. Free text cannot be filtered,
+// so the result is "" unless the caller is granted every field ("*").
 func (m *MessageRules) CloseReason(reason SealedMessage) string {
 	if !m.policy.ShowsAll() {
 		return ""

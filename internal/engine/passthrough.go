@@ -29,8 +29,8 @@ func (f *filtering) passThrough(status int) error {
 	if err != nil {
 		return f.unfilterable(err)
 	}
-	// Subscribers get an event without data for a body that cannot be decompressed, and for a 206.
-	// A byte range could cover just a hidden member, which would then look like a whole document.
+	// document stays empty, and webhook subscribers get an event without data, if the body cannot be decompressed or is a 206.
+	// A byte range could cover exactly the value of a hidden field, which the filter would take for a whole document.
 	var document policy.Document
 	if mayRewrite || succeeded && status != http.StatusPartialContent && (hasSubscribers || audited) {
 		document, _ = response.decompress(body, f.bodyLimit())
@@ -56,13 +56,15 @@ func (f *filtering) passThrough(status int) error {
 	return nil
 }
 
-// mayRewrite reports whether the response is JSON that the app's rewriteLinks or default options may change. A file download is never changed.
+// mayRewrite reports whether the response is JSON that the gateway may edit although it hides no field: to rewrite links,
+// or because of Input.TransformedIfJSON. A byte range or a file download is never edited.
 func (f *filtering) mayRewrite(status int) bool {
 	return (f.admitted.app.RewriteLinks || f.transformedIfJSON) && f.response.isJSON() &&
 		status != http.StatusPartialContent && len(f.response.Header.Get("Content-Disposition")) == 0
 }
 
-// passRewritten sets the reply to the decompressed body with its links rewritten. It reports false, and does nothing, if the backend's own bytes can be sent.
+// passRewritten sets the reply to the decompressed body, with the backend's URLs replaced by the gateway's.
+// It does nothing and reports false if the backend's body can be sent unchanged.
 func (f *filtering) passRewritten(status int, document policy.Document) (passed bool, err error) {
 	text := f.policy.Unfiltered(document)
 	if !f.transformedIfJSON && !links.MayHaveURL(text) {

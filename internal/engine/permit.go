@@ -13,7 +13,7 @@ import (
 )
 
 // Permit is a fully authorized call. It is the only thing that a transport sends, and the only thing that opens the response.
-// Only the engine can make one, and it has no method that changes it. It is valid until its Pending is released.
+// Only the engine can make a Permit, and a Permit is read-only. It is valid until the Pending that it came from is released.
 type Permit struct{ permitted handle }
 
 // Request returns the call as the caller made it.
@@ -25,7 +25,7 @@ func (p Permit) Caller() *auth.Caller { return p.permitted.get().admitted.Caller
 // CallerAddress returns the caller's IP address.
 func (p Permit) CallerAddress() netip.Addr { return p.permitted.get().admitted.head.Address }
 
-// Policy returns the caller's policy, narrowed to the roles that BIND and WHERE have let through.
+// Policy returns the caller's policy, reduced to the roles whose row-level conditions (BIND and WHERE) hold for this call.
 func (p Permit) Policy() policy.Policy { return p.permitted.get().policy }
 
 // Method returns the method of the backend's request.
@@ -37,7 +37,7 @@ func (p Permit) AppendTarget(dst []byte) []byte { return append(dst, p.permitted
 // String returns the method, the path and the query of the backend's request.
 func (p Permit) String() string { return p.permitted.get().requestLine() }
 
-// Host returns the Host header of the backend's request, or "" if the backend gets its own name.
+// Host returns the Host header of the backend's request, or "" to use the host in the backend's URL.
 func (p Permit) Host() string { return p.permitted.get().host() }
 
 func (c *call) host() string {
@@ -61,11 +61,11 @@ func (p Permit) MaxBuffered() int64 { return p.permitted.get().bodyLimit().Held 
 type Body struct {
 	// Bytes is shared with the permit, because a copy would double the memory of a large request. It must only be read.
 	Bytes []byte
-	// Stream writes the body, and may check an upload as it passes. If Stream fails, the request must be cut off.
+	// Stream writes the body, and may validate an upload while doing so. If Stream fails, the backend request must be aborted.
 	Stream func(io.Writer) error
 	// StreamLength is the number of bytes that Stream writes, or negative if that is not known.
 	StreamLength int
-	// Interrupt makes a Stream return that is waiting for the caller's upload. It may be nil.
+	// Interrupt unblocks a Stream call that is waiting for more of the caller's upload. It may be nil.
 	Interrupt func()
 }
 
@@ -75,11 +75,11 @@ func (p Permit) Body() Body {
 	return Body{c.fields.Body, c.fields.Stream, c.fields.StreamLength, c.interrupt}
 }
 
-// IsTransformed reports whether the caller's reply options will change the body of the response.
+// IsTransformed reports whether an option in the request, such as ?depth=1, will edit the response body after it has been filtered.
 func (p Permit) IsTransformed() bool { return p.permitted.get().transformed }
 
 // AccessibleExample returns a JSON object with field values that satisfy the caller's WHERE condition, or nil if there are none.
-// The mock uses it to answer with a record that the caller may access.
+// The mock backend uses these values to make up a record that the caller may access.
 func (p Permit) AccessibleExample() []byte {
 	c := p.permitted.get()
 	if c.lookupFor != nil {
@@ -104,7 +104,7 @@ func (c *call) links() *links.Rewriter {
 
 // AppendCacheKey appends everything about the call that the filtered response may depend on: what the backend is
 // sent and how its response is filtered. It leaves out values that differ with every call, such as the request's id.
-// The order of the parts is a stored format, since nodes of different releases share the cache.
+// Do not reorder the parts: gateway instances of different releases share the cache, and must compute the same keys.
 func (p Permit) AppendCacheKey(parts []string, revision string) []string {
 	c := p.permitted.get()
 	a := &c.admitted

@@ -14,13 +14,15 @@ import (
 	"github.com/iogate/iogate/iostate"
 )
 
-// preserves reports whether PRESERVE applies to the call: the action has that key, and the call is a write whose backend method takes a body.
+// preserves reports whether the stored fields that the caller may not send must be merged into the request body.
+// That is so for a write to an action with the PRESERVE rule, if the backend's method takes a body.
 func (c *call) preserves() bool {
 	request := &c.admitted.request
 	return request.Target.Action.Rule.Preserve && request.Writes() && !input.InQuery(c.method)
 }
 
-// echoableFields returns the fields that a caller may send back unchanged under PRESERVE, although REQUEST does not grant them.
+// echoableFields returns the fields that the caller can read, and so may send back unchanged in a write to an action
+// with the PRESERVE rule, even if the request allowlist lacks them.
 func (e *Engine) echoableFields(p policy.Policy) *filter.Tree {
 	return e.echoable.Get(p.Key(), p.EchoableFields)
 }
@@ -29,7 +31,8 @@ func notPreservable() error {
 	return problem.UnsupportedMediaType.New("this action keeps the fields that you cannot send, so its body must be one JSON object")
 }
 
-// prepareForPreserve refuses a body that the stored fields cannot be merged into, since sending it would erase those fields.
+// prepareForPreserve readies the request body for merging with the stored record's fields.
+// It refuses a body that cannot be merged, since sending that body as it is would erase the stored fields.
 // A request with no body gets an empty object. A JSON body is converted to UTF-8, which is the encoding of the stored fields.
 func (c *call) prepareForPreserve() (err error) {
 	given := &c.records.given
@@ -48,7 +51,8 @@ func (c *call) prepareForPreserve() (err error) {
 	return err
 }
 
-// checkAndPreserve checks the changes that the body makes to the stored record, and then adds the stored fields that must not be lost.
+// checkAndPreserve validates the fields in which the request body differs from the stored record.
+// It then copies into the body the stored fields that the write would otherwise erase.
 func (c *call) checkAndPreserve(write policy.Write) error {
 	given, against := c.records.given, c.rules(c.records.strict)
 	if c.fields.IsPatch() {
@@ -73,14 +77,14 @@ func (c *call) checkAndPreserve(write policy.Write) error {
 	if given.Body, err = record.Edits(sent); err != nil {
 		return err
 	}
-	// A field that repeats its stored value has been removed from the body, but still satisfies REQUIRED.
+	// record.Edits has removed the fields that equal their stored values. The caller did send them, so do not report them as missing.
 	against.Required = slices.DeleteFunc(slices.Clone(against.Required), func(field iostate.Field) bool {
 		return against.Fields.At(field.Path) == nil || input.Holds(sent, field.Path) && !input.Holds(given.Body, field.Path)
 	})
 	if err := c.checkAgain(given, against); err != nil {
 		return err
 	}
-	record.Query = c.fields.QueryObject() // the check may have stripped some parameters
+	record.Query = c.fields.QueryObject() // checkAgain may have removed query parameters that are not allowed
 	body, err := record.Complete(c.fields.Object(), sent)
 	if err != nil {
 		return err
@@ -88,15 +92,15 @@ func (c *call) checkAndPreserve(write policy.Write) error {
 	return c.replaceBody(body, against.MaxBody)
 }
 
-// needsWrapper reports whether the stored fields belong inside a wrapper object, such as {"issue": {…}}, although the caller has not sent one.
-// That is so if REQUEST names the wrapper and the body is empty, or if the gateway sets a field inside the wrapper.
+// needsWrapper reports whether the stored fields must go inside an envelope, such as {"issue": {…}}, that the caller did not send.
+// That is so if the body is {} and the request allowlist names the envelope, or if the gateway itself sets a field inside the envelope.
 func (c *call) needsWrapper(sent rawjson.Value, against input.Rules) bool {
 	wrapper, listed := c.names().Wrapper()
 	isEmpty := sent[rawjson.SkipSpace(sent, 1)] == '}'
 	return wrapper != nil && jsonedit.Get(sent, wrapper) == nil && (listed && isEmpty || slices.ContainsFunc(input.Imposed(against), wrapper.Covers))
 }
 
-// replaceBody makes the merged body the one that WHERE tests and that the backend gets.
+// replaceBody replaces the request body with body, which includes the preserved fields. The WHERE rule and the backend then see that body.
 func (c *call) replaceBody(body rawjson.Value, limit int) error {
 	if len(body) > limit {
 		return problem.BodyTooLarge.New("with the fields that are preserved, the body would be over the limit of %v", configs.Size(limit))
@@ -108,7 +112,8 @@ func (c *call) replaceBody(body rawjson.Value, limit int) error {
 	return nil
 }
 
-// checkPatchUnderPreserve checks the operations of a JSON Patch against the stored record. Paths inside the wrapper object and outside it are checked separately.
+// checkPatchUnderPreserve checks the operations of a JSON Patch against the stored record.
+// If requests use an envelope, such as {"issue": {…}}, the paths inside and outside the envelope are checked separately.
 func (c *call) checkPatchUnderPreserve(write policy.Write) error {
 	wrapper, _ := c.names().Wrapper()
 	byWrapping := map[bool][]input.Replacement{}
@@ -128,8 +133,8 @@ func (c *call) checkPatchUnderPreserve(write policy.Write) error {
 	return nil
 }
 
-// preserver returns the stored record with all that package preserve needs to know about this call: the fields that
-// the rules test or set, and the record with its links rewritten, since that is how the caller has seen it.
+// preserver returns the stored record, ready to be merged with the request body. It notes which fields the rules test or set.
+// If the app rewrites links, it also adds the record with the gateway's URLs, since that is the form that the caller has read.
 func (c *call) preserver(write policy.Write, wrapped bool) *preserve.Record {
 	record := write.Preserver(wrapped)
 	var tested []iostate.Path

@@ -12,7 +12,7 @@ import (
 // Key names the part of a rule file that a Reason comes from.
 type Key string
 
-// The keys of reasons.
+// These are the values of Reason.Key, spelled as in a rule file.
 const (
 	ByAction     Key = "URI"
 	ByDeprecated Key = "DEPRECATED"
@@ -39,8 +39,8 @@ type Reason struct {
 
 func (r Reason) holds() bool { return r.Holds != nil && *r.Holds }
 
-// Describe returns a new Decision with the rules that apply to a caller, who may be nil if not identified yet.
-// Admit starts each Decision this way. Explain also uses it for a request that is never admitted, such as OPTIONS.
+// Describe returns a new Decision that lists the rules which apply to the request. caller is nil if not authenticated yet.
+// Admit calls it for every Decision. The explain feature also calls it for a request that skips Admit, such as OPTIONS.
 func (e *Engine) Describe(request Request, caller *auth.Caller) *Decision {
 	action := request.Target.Action
 	d := &Decision{Request: request, Caller: caller, Reasons: []Reason{{Key: ByAction, At: action.Rule.Name.At}}}
@@ -92,7 +92,7 @@ func (d *Decision) addRecordReasons() {
 
 // ApplyTo evaluates each WHERE entry against a JSON record, and stores the results in the Reasons.
 func (d *Decision) ApplyTo(record []byte) {
-	d.Reasons = slices.Clone(d.Reasons) // the items of a batch share one slice
+	d.Reasons = slices.Clone(d.Reasons) // copy before writing, since the Decisions of a batch's items share this slice
 	for i, r := range d.Reasons {
 		if r.where != nil {
 			d.Reasons[i].Holds = new(r.where.Holds(record, d.Caller.Claims))
@@ -101,7 +101,7 @@ func (d *Decision) ApplyTo(record []byte) {
 }
 
 // DecidingReason returns the rule that refused the call or, for an allowed call, the most specific rule that allowed it.
-// For a refusal that has no rule of its own, such as a wrong method or an unknown field, that is the action.
+// If no specific rule caused the refusal, as for a wrong method or an unknown field, it returns the ByAction reason.
 func (d *Decision) DecidingReason() Reason {
 	refusedAs := func(kind problem.Kind) bool { return d.Refusal != nil && d.Refusal.Code == kind.Code }
 	allowed := d.Refusal == nil

@@ -11,23 +11,26 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// recordCheck is the extra state of a call to an action with WHERE, BIND or LOOKUP. Those rules may leave only
-// some of the caller's roles in effect, and the request is then checked again against the field lists of those roles.
+// recordCheck is the extra state of a call to an action with row-level rules (WHERE, BIND or LOOKUP). If only some of the caller's
+// roles have access to the record, the request is checked again against the field allowlists of just those roles.
 type recordCheck struct {
-	given             input.Request // as the caller sent it
-	strict            bool          // copied from Input
-	ignoresFieldRules bool          // set on audit mode's dry run, which reports only the refusals of WHERE and BIND
+	given             input.Request // the caller's original request, kept so that it can be checked again
+	strict            bool          // Input.Strict: refuse a field that is not allowed, instead of removing it
+	ignoresFieldRules bool          // in audit mode: skip field validation, to find only the refusals of WHERE and BIND
 	bound             []input.Bound
 
-	// These are set for a write with a LOOKUP.
-	beforeWhere policy.Policy // the policy after BIND
+	// These are set for a write whose stored record must be read first (the LOOKUP rule).
+	beforeWhere policy.Policy // the caller's policy with the BIND rule applied, but not yet the WHERE rule
 	lookup      input.Request
 	stored      Record
 	authorized  bool // the write has been authorized against stored, and stored is still current
-	narrowed    bool // the last check used fewer roles' lists, so the request must be checked again even if no role drops out now
+	// narrowed says that an earlier authorization checked the request against only some of the caller's roles.
+	// A later authorization must then check the request again, even if all of the roles have access by then.
+	narrowed bool
 }
 
-// noSuchRecord is the refusal both for a record that does not exist and for one that the caller may not access, so that the two cannot be told apart.
+// noSuchRecord is the refusal both for a record that does not exist and for one that the caller may not access,
+// so that the two cannot be told apart.
 func noSuchRecord() error {
 	return problem.NotFound.New("there is no such record among those that you reach")
 }
@@ -37,7 +40,7 @@ func (c *call) checkUnderRecordRules(unknown []string) (err error) {
 	r, request := c.records, &c.admitted.request
 	action := request.Target.Action
 	if unknown != nil {
-		// Placeholders do not say who owns the record, so only the field names can be checked.
+		// Some values are placeholders for an earlier call's response, so access to the record cannot be decided yet. Check only the fields.
 		against := c.rulesBeforeLookup()
 		against.Pending = slices.Clone(unknown)
 		for _, field := range action.Rule.BoundFields() {
@@ -68,8 +71,8 @@ func (c *call) checkUnderRecordRules(unknown []string) (err error) {
 	return err
 }
 
-// rulesBeforeLookup returns the rules for a request whose stored record has not been read yet. Under PRESERVE they tolerate
-// every field that the caller can see, since such a field may turn out to be an unchanged copy of the stored value.
+// rulesBeforeLookup returns the field rules for a write whose stored record has not been read yet. If the action has the PRESERVE rule,
+// they tolerate every field that the caller can read, since such a field may turn out to be an unchanged copy of the stored value.
 func (c *call) rulesBeforeLookup() input.Rules {
 	against := c.rules(c.records.strict)
 	if c.preserves() {
@@ -79,7 +82,8 @@ func (c *call) rulesBeforeLookup() input.Rules {
 	return against
 }
 
-// bind narrows the policy to the roles whose BIND entry the request satisfies, and notes the fields that BIND sets.
+// bind applies the BIND rule, which ties request fields to values such as the caller's claims. It reduces the policy
+// to the roles whose BIND entry the request satisfies, and stores the tied fields in c.records.bound.
 func (c *call) bind() (err error) {
 	r := c.records
 	against := c.rulesBeforeLookup()
@@ -105,7 +109,8 @@ func isInBackendURL(action *rules.Action, field iostate.Path) bool {
 	return slices.ContainsFunc(slices.Concat(mapping.Path, mapping.Query).Fields(), func(path iostate.Path) bool { return slices.Equal(path, field) })
 }
 
-// authorizeWrite applies WHERE to the record both before and after the write. The request must also pass the field lists of the roles that have access to the record.
+// authorizeWrite checks the WHERE condition on the record as it is stored, and as it would be after the write.
+// The request must also pass the field allowlists of the roles that have access to the record.
 func (c *call) authorizeWrite(beforeWhere policy.Policy) error {
 	r := c.records
 	write, err := beforeWhere.Write(r.stored.record, &c.fields)
@@ -128,8 +133,8 @@ func (c *call) authorizeWrite(beforeWhere policy.Policy) error {
 	return err
 }
 
-// checkAgain checks a write against the lists of the roles that have access to its record. If those lists strip a field
-// that the lookup used, the write is refused, since it would then apply to other records than the one that was authorized.
+// checkAgain checks a write against the field allowlists of the roles that have access to its record. It refuses the write
+// if that removes a field which identifies the record, since the write could then change records that were not authorized.
 func (c *call) checkAgain(given input.Request, against input.Rules) error {
 	action := c.admitted.request.Target.Action
 	if err := c.checkAndBuild(given, against); err != nil || !action.Rule.LooksUp() {

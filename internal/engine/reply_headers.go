@@ -15,9 +15,9 @@ type replyClass uint8
 const (
 	pass replyClass = iota
 	drop
-	bodyFormat   // passes only with the backend's own bytes
-	bodyChecksum // passes only with the backend's own bytes, and not if the gateway compresses those
-	contentRange // passes if it counts records, and otherwise is like bodyChecksum
+	bodyFormat   // forwarded only if the caller gets the backend's body unchanged
+	bodyChecksum // forwarded only if the body is unchanged, and not compressed by the gateway
+	contentRange // forwarded if it counts records ("items 0-9/40"); a byte range is treated like bodyChecksum
 	etag
 	location
 	link
@@ -28,7 +28,7 @@ const (
 
 var replyClasses = header.NewTable(drop, map[replyClass]string{
 	drop: "connection date alt-svc x-request-id access-control-*" + header.HopByHopNames +
-		// These tell a cache or a server in front of the gateway to share or replace the response.
+		// These headers would make a CDN or proxy in front of the gateway cache the response for other users, or replace it.
 		" surrogate-control cdn-cache-control cloudflare-cdn-cache-control edge-control x-accel-expires x-accel-redirect x-sendfile",
 	bodyFormat:   "content-type content-encoding",
 	bodyChecksum: "accept-ranges x-amz-checksum-* x-goog-hash" + header.DigestNames,
@@ -50,7 +50,8 @@ func (f *filtering) setFiltered(status int, body []byte) {
 	f.setJSON(body)
 }
 
-// setJSON sets the reply's body and its Content-Type. The backend's type is kept only if it is a JSON type, so that no browser renders the body as a page.
+// setJSON sets the reply's body and Content-Type. It keeps the backend's Content-Type only if that is a JSON type,
+// so that no browser renders the body as HTML.
 func (f *filtering) setJSON(body []byte) {
 	if f.reply.Body = body; len(body) == 0 {
 		return
@@ -68,7 +69,8 @@ func (f *filtering) setStatusOnly(status int) {
 	f.reply.Header.Set("Cache-Control", "private")
 }
 
-// copyHead sets the status, and copies the backend's headers that still apply. sameBody says that the caller gets the backend's body byte for byte.
+// copyHead sets the status, and copies the backend's headers that still apply.
+// sameBody says that the caller gets the backend's body byte for byte.
 func (f *filtering) copyHead(status int, sameBody bool) {
 	in, out := f.response.Header.Fields, &f.reply.Header
 	f.reply.Status = status

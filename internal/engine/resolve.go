@@ -12,7 +12,7 @@ import (
 
 // Records reads the stored records that a decision depends on.
 type Records interface {
-	// Get sends each lookup, and returns what Permit.ReadRecord makes of each response, in the same order.
+	// Get sends each lookup to its backend, passes each response to Permit.ReadRecord, and returns the records in the order of lookups.
 	// It must not use a cache. The permits are valid only until Get returns.
 	Get(ctx context.Context, lookups []Permit) ([]Record, error)
 }
@@ -23,8 +23,8 @@ type Record struct {
 	etag   []byte // nil unless the backend sent a strong ETag
 }
 
-// Resolve completes the authorization of a call. For a write with a LOOKUP, it reads the stored record, applies WHERE
-// and PRESERVE, and builds the final request. Calling Resolve again returns the same result, and changes nothing.
+// Resolve completes the authorization of a call. For a write with a LOOKUP rule, it reads the stored record, checks the WHERE
+// condition on that record, and merges in the fields that PRESERVE keeps. A second call returns the same result and does nothing.
 func (p Pending) Resolve(ctx context.Context, records Records) (Permit, error) {
 	c := p.pending.get()
 	if !c.resolved {
@@ -40,7 +40,7 @@ func (c *call) resolve(ctx context.Context, records Records) error {
 	if c.dryRun != nil && c.dryRun.needsLookup() {
 		c.auditRefusal(c.dryRun.lookUp(ctx, records))
 	}
-	// WHERE does not apply to an undo, so an undo needs its record only for PRESERVE.
+	// A call that reverses an earlier write skips the WHERE check, so it reads the stored record only if PRESERVE needs the stored fields.
 	if !c.needsLookup() || c.isUndo && !c.preserves() {
 		return nil
 	}
@@ -53,7 +53,7 @@ func (c *call) resolve(ctx context.Context, records Records) error {
 
 // Batch authorizes the writes of a batch before any of them is sent. The zero value is ready to use.
 type Batch struct {
-	written map[string]bool // the identities of the records that the earlier writes change
+	written map[string]bool // the records that earlier writes of the batch change, keyed by Policy.Identity
 }
 
 // NeedsLookup reports whether Resolve or Batch.Authorize has a stored record to read.
@@ -62,7 +62,7 @@ func (p Pending) NeedsLookup() bool {
 	return !c.resolved && c.needsLookup()
 }
 
-// Authorize looks up the record of the next write, and returns the refusal that Resolve would return, and the record's size.
+// Authorize reads the stored record of the batch's next write, p. It returns the record's size in bytes, or the error that Resolve would.
 // If an earlier write of the batch may change that record, Resolve will look the record up again.
 func (b *Batch) Authorize(ctx context.Context, p Pending, records Records) (size int, err error) {
 	if !p.NeedsLookup() {
@@ -89,8 +89,8 @@ func (c *call) needsLookup() bool {
 	return c.records != nil && !c.records.authorized && request.Writes() && request.Target.Action.Rule.LooksUp()
 }
 
-// lookUp reads the stored record of a write, and authorizes the write against it.
-// The read is checked like any other call, but under the rule author's policy.
+// lookUp reads the record that a write is about to change, and authorizes the write against that record.
+// The read is validated like any other call, but with the rights of the rules' author instead of the caller's.
 func (c *call) lookUp(ctx context.Context, records Records) error {
 	r := c.records
 	action, author := r.beforeWhere.Lookup()
@@ -109,7 +109,8 @@ func (c *call) lookUp(ctx context.Context, records Records) error {
 	return c.authorizeWrite(r.beforeWhere)
 }
 
-// ReadRecord reads the response to a lookup. No part of that response goes to the caller, who may have no access to the record.
+// ReadRecord parses the response to a lookup, the read that precedes a write. No part of that response goes to the caller,
+// who may have no access to the record.
 func (p Permit) ReadRecord(response *Sealed) (r Record, err error) {
 	c := p.permitted.get()
 	switch status := response.Status; {

@@ -10,10 +10,10 @@ import (
 	"github.com/iogate/iogate/internal/policy"
 )
 
-// WHERE can be evaluated only on the body of a successful response. An error, a redirect or a header may describe a
-// record that the caller has no access to, so a caller who cannot access every record gets very little of those.
+// A WHERE condition can be evaluated only on the body of a successful response. Errors, redirects and headers may also describe
+// an inaccessible record, so the functions in this file hide most of them from a caller whom WHERE restricts.
 
-// hidesExistence reports whether the backend's 404 must be replaced by the problem that an inaccessible record gets.
+// hidesExistence reports whether the backend's 404 must be replaced by noSuchRecord, so that a missing record looks like a forbidden one.
 func (c *call) hidesExistence() bool {
 	return c.records != nil && c.admitted.request.Target.Action.Rule.Where != nil
 }
@@ -37,7 +37,8 @@ func (f *filtering) hideFailure(status int) error {
 	return nil
 }
 
-// setSelected completes the reply to a successful call, without the headers that could reveal records which WHERE has removed.
+// setSelected completes the reply to a successful call. If the WHERE rule has removed records from the body,
+// it omits the headers that could reveal them, such as total counts.
 func (f *filtering) setSelected(status int, body []byte, removal policy.Removal) {
 	switch removal {
 	case policy.NoRecordsRemoved:
@@ -48,7 +49,7 @@ func (f *filtering) setSelected(status int, body []byte, removal policy.Removal)
 		f.replaceValidators()
 	case policy.FoundNothing:
 		if status == http.StatusPartialContent {
-			status = http.StatusOK // the backend chose 206 by the number of matches
+			status = http.StatusOK // a 206 would reveal that the backend found matches that are hidden from the caller
 		}
 		f.setStatusOnly(status)
 		if len(body) > 0 {
@@ -57,7 +58,8 @@ func (f *filtering) setSelected(status int, body []byte, removal policy.Removal)
 	}
 }
 
-// replaceValidators derives a list's ETag from the filtered body. The backend's ETag and Last-Modified also change when a removed record does.
+// replaceValidators drops Last-Modified and recomputes the ETag from the filtered body.
+// The backend's values would reveal changes to the records that were filtered out.
 func (f *filtering) replaceValidators() {
 	f.reply.Header.Del("Last-Modified")
 	if f.response.Header.Get("ETag") != nil {

@@ -10,11 +10,12 @@ import (
 	"github.com/iogate/iogate/internal/policy"
 )
 
-// smallBody is the largest body that is buffered when it could be streamed, or read when it could be abandoned.
+// smallBody is the size up to which a response body is buffered instead of streamed, and an unwanted body is drained to reuse the
+// connection.
 const smallBody = 64 << 10
 
 // ResponseBody is the unread body of a backend's response, as a transport provides it.
-// A timeout, and the refusal of an upload that is still being sent, come as a *problem.Problem.
+// Reading fails with a *problem.Problem on a timeout, or if the request's upload fails validation while it is still being sent.
 type ResponseBody interface {
 	io.Reader
 	// Length returns the length of the body, or a negative number if it is not known in advance.

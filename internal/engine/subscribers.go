@@ -5,8 +5,8 @@ import "github.com/iogate/iogate/internal/policy"
 // Subscriber is one webhook subscription, with the policies of the caller who subscribed.
 type Subscriber struct {
 	ID       string
-	Policies [2]policy.Policy // under the version that was subscribed to, and under the version that was called
-	Version  int              // the version that was called
+	Policies [2]policy.Policy // the subscriber's policy for the API version subscribed to, and for the version called
+	Version  int              // the API version of the action that was called
 	Data     []byte           // the response filtered by both policies, or nil if they show none of it
 }
 

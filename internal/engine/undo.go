@@ -5,14 +5,14 @@ import (
 	"github.com/iogate/iogate/internal/policy"
 )
 
-// Undo is the call that reverses a successful write. Its fields come from the unfiltered response,
-// so no code outside the engine can read them. It stays valid after the write's Pending is released.
+// Undo is the call that reverses a successful write. Its request fields come from the write's unfiltered response, so no code
+// outside the engine can read them. An Undo stays valid after the write's Pending is released.
 type Undo struct {
 	admitted Admitted
 	fields   rawjson.Value
 }
 
-// prepareUndo returns nil if the response lacks a field that the action's UNDO needs.
+// prepareUndo builds the call that reverses this write. It returns nil if the response lacks a field that the action's UNDO rule needs.
 func (c *call) prepareUndo(response policy.Document) *Undo {
 	fields := c.policy.UndoFields(response)
 	if fields == nil {
@@ -22,7 +22,7 @@ func (c *call) prepareUndo(response policy.Document) *Undo {
 	return &Undo{c.admitted.forAuthor(action, author, action.Rule.Methods[0]), fields}
 }
 
-// Check checks the undo like any other call, but under the rule author's policy.
+// Check validates the undo like any other call, but with the rights of the rules' author instead of the caller's.
 // Its error may quote the unfiltered response, so only the problem's code may be shown or logged.
 func (u *Undo) Check() (Admitted, Pending, error) {
 	pending, err := u.admitted.Check(&Input{Fields: u.fields, Strict: true})

@@ -11,13 +11,13 @@ import (
 
 // upgrade is the extra state of a call that opens a WebSocket.
 type upgrade struct {
-	request input.Request // as the caller sent it, to be checked again after a reload
+	request input.Request // the caller's original upgrade request, to be checked again after a reload
 	key     string        // the Sec-WebSocket-Key that the backend gets
 }
 
 // appendHandshake adds the gateway's own WebSocket handshake. It offers no extension, since a compressed message could not be filtered.
 func (c *call) appendHandshake(lines []byte) []byte {
-	// CORS stops another site's page from reading with its visitor's cookies, but CORS does not apply to WebSockets.
+	// CORS does not apply to WebSockets, so another site's page could use its visitor's cookies here. Drop the cookies of such a request.
 	crossSite := c.admitted.head.MayUseCookies(c.admitted.request.Target.Controller().Group) != nil
 	lines = header.DeleteLines(lines, func(name []byte) bool {
 		return crossSite && header.Confusable(name, "Cookie") || header.Confusable(name, "Sec-WebSocket-Key") ||

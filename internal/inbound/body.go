@@ -8,13 +8,13 @@ import (
 	"github.com/iogate/iogate/internal/problem"
 )
 
-// Body is the unread body of a request. Reading fails with a problem once it passes limit bytes.
+// Body is the unread body of a request. Reading more than limit bytes fails with a *problem.Problem.
 type Body interface {
 	// ReadAll reads and decompresses the whole body.
 	ReadAll(limit int) ([]byte, error)
 	// Open returns the body as a stream, and its length, which is negative if it is not known.
 	Open(limit int) (io.Reader, int, error)
-	// Interrupt makes a blocked read of that stream fail. It may be called from any goroutine.
+	// Interrupt makes a blocked read of the stream from Open fail. It may be called from any goroutine.
 	Interrupt()
 	// Length returns the Content-Length, or a negative number if there is none.
 	Length() int

@@ -16,7 +16,7 @@ const (
 	cookie
 	traceParent
 	methodOverride
-	named   // a gm- header, which carries a reply option or a field
+	named   // a header such as gm-depth or gm-first-name, which carries a response option or a request field
 	tracing // forwarded, but left out of the cache key
 	origin
 	referer
@@ -46,12 +46,12 @@ type Field struct {
 	Class Class
 }
 
-// isForwarded reports whether the backend gets such a header unchanged, and may vary its response by it.
+// isForwarded reports whether a header of this class reaches the backend unchanged, and may affect the backend's response.
 func (c Class) isForwarded() bool { return c == pass || c == referer || c == fetchSite }
 
 var classes = header.NewTable(drop, map[Class]string{
 	drop: "host expect http2-settings x-iogate-*" + header.HopByHopNames + header.DigestNames +
-		// These override the URL, or make claims about the caller that a backend may believe.
+		// These headers override the URL or the method, or state facts about the caller, and a backend may trust them.
 		" x-original-* x-rewrite-url x-forwarded" +
 		" x-forwarded-uri x-forwarded-url x-forwarded-path x-forwarded-method" +
 		" forwarded x-real-ip proxy x-middleware-subrequest",
@@ -61,7 +61,7 @@ var classes = header.NewTable(drop, map[Class]string{
 	IfMatch: "if-match", IfNoneMatch: "if-none-match", IfModifiedSince: "if-modified-since", IfUnmodifiedSince: "if-unmodified-since",
 	referer: "referer", fetchSite: "sec-fetch-site", named: "gm-*", cookie: "cookie", traceParent: "traceparent",
 	tracing:      "tracestate baggage b3 x-b3-* x-amzn-trace-id x-cloud-trace-context sentry-trace x-correlation-id",
-	Range:        "range if-range request-range if", // WebDAV's If header holds ETags too
+	Range:        "range if-range request-range if", // "if" is WebDAV's If header, which can hold ETags like If-Range
 	forwardedFor: "x-forwarded-for", forwardedProto: "x-forwarded-proto", forwardedHost: "x-forwarded-host",
 	forwardedPrefix: "x-forwarded-prefix", forwardedOther: "x-forwarded-*", accept: "accept",
 })

@@ -11,7 +11,7 @@ import (
 // Some headers never reach the backend. If such a header changes the meaning of a request, the request
 // is refused, since dropping the header would carry out something that the caller did not ask for.
 
-// CheckMethodOverride refuses a header such as X-HTTP-Method-Override, unless it names a method that the call accepts.
+// CheckMethodOverride refuses a request with a header such as X-HTTP-Method-Override, unless accepts is true for the method named there.
 func (h *Head) CheckMethodOverride(accepts func(method string) bool) error {
 	if !h.overridesMethod {
 		return nil
@@ -29,8 +29,8 @@ func (h *Head) CheckMethodOverride(accepts func(method string) bool) error {
 	return nil
 }
 
-// CheckForInnerCalls refuses a batch, a chain or steps with a header that only a plain call honors:
-// a gm- header that carries a field or, if one of the inner calls writes, a precondition.
+// CheckForInnerCalls checks a request that bundles several calls, such as a batch. It refuses the headers that those calls would ignore:
+// a request field sent as a header (gm-first-name) and, if writes says that any call writes, a precondition such as If-Match.
 func (h *Head) CheckForInnerCalls(writes bool) error {
 	for _, named := range h.Named {
 		if !strings.HasPrefix(named.Name, "endpoint.") && !option.Is(named.Name, false) {

@@ -23,9 +23,9 @@ type Raw struct {
 	TLS         bool
 	Host        []byte
 	Path, Query string // still percent-encoded
-	Prefix      string // what an embedding server has stripped from the path
+	Prefix      string // the path prefix that the Go program which embeds the gateway has stripped, such as "/api"
 	Fields      []header.Field
-	Token       []byte // a token that a dialect has taken out of the request
+	Token       []byte // an auth token that another framework's client sent in a place of its own, or nil
 }
 
 // Head is the parsed URL and headers of one request. All calls inside that request share one Head.
@@ -33,12 +33,12 @@ type Raw struct {
 type Head struct {
 	Location
 
-	Address   netip.Addr // the caller's IP address, after trusted proxies
+	Address   netip.Addr // the caller's IP address; from X-Forwarded-For if the peer is a trusted proxy
 	RequestID []byte
 
-	// Named holds the gm- headers, each under the rest of its name in lower case.
+	// Named holds the headers that start with "gm-", which carry request fields and response options. "GM-Depth" is stored as "depth".
 	Named []route.Field
-	// Conditions holds the conditional and range headers, which apply to a plain call only.
+	// Conditions holds the conditional and range headers, such as If-Match. They are not applied to the calls inside a batch or a chain.
 	Conditions []Field
 
 	Origin, ContentType, ContentEncoding, AcceptEncoding, TraceParent []byte
@@ -56,11 +56,11 @@ type Head struct {
 
 // Location is the URL by which the caller reached the gateway.
 type Location struct {
-	Scheme, Host []byte       // as a trusted proxy reports them, if there is one
-	Prefix       string       // what a trusted proxy has stripped from the path
+	Scheme, Host []byte       // from X-Forwarded-Proto and -Host if a trusted proxy sent them
+	Prefix       string       // the path prefix that a trusted proxy or an embedding server has stripped
 	Path         string       // still percent-encoded
-	Mount        *route.Mount // the mount that the path lies under, or nil
-	RawQuery     string       // without any token
+	Mount        *route.Mount // the configured prefix (used in place of a version such as /v1.0) that Path is under, or nil
+	RawQuery     string       // the query string, with any auth token parameters removed
 
 	query []route.Param
 }
@@ -172,7 +172,7 @@ func isSafeID(id []byte) bool {
 	})
 }
 
-// refererWithoutTokens removes tokens from the query of a Referer. A page that was opened with a token in its URL sends one.
+// refererWithoutTokens removes auth tokens from the query of a Referer. A browser repeats a token there if the page's own URL had one.
 func refererWithoutTokens(referer []byte, places []configs.TokenPlace) []byte {
 	page, query, hasQuery := strings.Cut(string(referer), "?")
 	if !hasQuery {
@@ -185,7 +185,7 @@ func refererWithoutTokens(referer []byte, places []configs.TokenPlace) []byte {
 func (h *Head) AppendForwarded(lines []byte) []byte { return append(lines, h.forwarded...) }
 
 // AppendCacheKey appends the name and value of each header by which the backend may vary its response.
-// Accept-Encoding counts only if the backend gets it, which withEncoding says.
+// Accept-Encoding is included only if withEncoding is true, which means that the backend gets that header.
 func (h *Head) AppendCacheKey(parts []string, withEncoding bool) []string {
 	for _, f := range h.fields {
 		c := f.Class

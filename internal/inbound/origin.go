@@ -8,7 +8,7 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// MayReach refuses a request whose Origin or IP address the network group does not allow.
+// MayReach refuses a request whose Origin or IP address is not on the allowlists of group, the network group that the action is in.
 func (h *Head) MayReach(group *rules.Group) error {
 	if h.Origin != nil && !h.isSameOrigin() && !group.AllowsOrigin(string(h.Origin)) {
 		return problem.OriginNotAllowed.New("pages of %q may not call this API", problem.Clip(string(h.Origin)))
@@ -27,8 +27,8 @@ func (h *Head) isSameOrigin() bool {
 		string(h.fetchSite) == "same-origin"
 }
 
-// MayUseCookies guards against cross-site request forgery. It refuses a request from another site's page unless one of the
-// groups names that origin. The origin "*" lets every page call, but does not let a page act with its visitor's cookies.
+// MayUseCookies guards against cross-site request forgery. It refuses a request from another site's page unless that origin is on
+// the origin allowlist of one of the groups. The entry "*" does not count: it lets any page call, but not with its visitor's cookies.
 func (h *Head) MayUseCookies(groups ...*rules.Group) error {
 	if h.Origin == nil {
 		if site := string(h.fetchSite); site == "" || site == "same-origin" || site == "none" {

@@ -9,10 +9,10 @@ import (
 	"github.com/iogate/iogate/internal/problem"
 )
 
-// retryVerification is the Retry-After of a request whose credentials could not be verified because the provider is down.
+// retryVerification is the Retry-After that is sent when credentials cannot be verified because the identity provider is down.
 const retryVerification = 5 * time.Second
 
-// Verifier turns credentials into a caller. *auth.Authenticator is one, and may ask an identity provider.
+// Verifier verifies credentials and returns the caller's identity. *auth.Authenticator implements it, and may ask an identity provider.
 type Verifier interface {
 	Identify(*auth.Credentials) (auth.Identity, error)
 }
@@ -51,7 +51,7 @@ func (s *Sender) HasWrongCredentials() bool { return auth.IsWrong(s.failure) }
 // Unverified returns a Sender with the same credentials, which Identify will verify again.
 func (s *Sender) Unverified() Sender { return Sender{credentials: s.credentials} }
 
-// ForgetSession removes the sender's session from the whoami cache, so that its next request asks the backend who is calling.
+// ForgetSession drops the cached identity of the sender's session, so that the next request asks the backend's whoami endpoint again.
 func (s *Sender) ForgetSession(authenticator *auth.Authenticator) {
 	authenticator.AskAgain(&s.credentials, s.Identity)
 }
@@ -95,7 +95,8 @@ func (s *Sender) AppendCredentials(lines []byte) []byte {
 	return lines
 }
 
-// AppendTokens appends any token that came outside the headers, for a cache key. cleanQuery is the request's query without tokens.
+// AppendTokens appends to the parts of a cache key any auth token that was not sent in a header, such as one in the query.
+// cleanQuery is the request's query with the tokens removed.
 func (s *Sender) AppendTokens(parts []string, cleanQuery string) []string {
 	if cleanQuery != s.credentials.Query {
 		parts = append(parts, s.credentials.Query)

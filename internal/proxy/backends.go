@@ -15,7 +15,8 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// backends holds the transports of one app. The key is the name of a controller that has its own backend, or mainBackend.
+// backends holds the transports of one app. The key is mainBackend, or the name of a controller (a resource's set of actions)
+// that is configured with a backend of its own.
 type backends map[string]transport.Transport
 
 const mainBackend = ""
@@ -104,12 +105,12 @@ func (s *Services) HostsUp() map[string]bool {
 
 // HostState says whether one host of an app's backend is up.
 type HostState struct {
-	Controller string `json:"controller,omitempty"` // set if the backend serves only that controller
+	Controller string `json:"controller,omitempty"` // the resource that this backend is dedicated to; "" for the app's main backend
 	Address    string `json:"address"`
 	Up         bool   `json:"up"`
 }
 
-// ProbeApp probes every host of the backends that an app's controllers use. It reports whether each of those backends has a host that is up.
+// ProbeApp checks the health of every host of the backends that the app uses. reachable is true if each backend has a host that is up.
 func (p *Pipeline) ProbeApp(ctx context.Context, app *rules.App) (hosts []HostState, reachable bool) {
 	all, used := p.backends[app.Name], backends{}
 	for _, controller := range app.Controllers() {

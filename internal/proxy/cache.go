@@ -16,7 +16,8 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// cachedControllers returns the names of the controllers that have a cached action, in any app or version. Only a write to one of those invalidates the cache.
+// cachedControllers returns the names of the controllers (resources, such as "person") that have a cached GET action in any app
+// or version. A write to any other controller has nothing to invalidate.
 func cachedControllers(snapshot *rules.Snapshot) map[string]bool {
 	names := map[string]bool{}
 	for _, app := range snapshot.Apps() {
@@ -31,7 +32,7 @@ func cachedControllers(snapshot *rules.Snapshot) map[string]bool {
 	return names
 }
 
-// EmptyCache invalidates every reply that these rules could have cached.
+// EmptyCache invalidates every reply that could have been cached under this pipeline's rules.
 func (p *Pipeline) EmptyCache() {
 	var names []string
 	for name := range p.cached {
@@ -42,14 +43,15 @@ func (p *Pipeline) EmptyCache() {
 	}
 }
 
-// isCacheable reports whether the call may use the cache. A call with cookies may not, since they can identify the caller to the
-// backend without the gateway knowing. A call with subscribers may not either, since a cached reply holds only this caller's fields.
+// isCacheable reports whether the call may use the response cache. A call with cookies may not, since the backend may identify the
+// caller by them. Nor may a call with webhook subscribers, who need the unfiltered response: the cache holds only filtered replies.
 func (c *call) isCacheable(request *engine.Request) bool {
 	return request.Target.Action.Rule.Cached && !request.Writes() && !request.Upgrade &&
 		!c.admitted.inbound.HasCookies && c.needs.Subscribers == nil && c.permit.Body().Stream == nil
 }
 
-// fetchCached fills the reply from the cache, or else from the backend. The backend call goes on even if the caller disconnects, since other callers may be waiting for its result.
+// fetchCached fills the reply from the cache, or else from the backend. The backend call goes on even if the caller disconnects,
+// since other callers may be waiting for the same cache entry.
 func (c *call) fetchCached() (err error) {
 	p, controller := c.admitted.pipeline, c.permit.Request().Target.Controller()
 	cached := p.Services.Replies.FetchWithLife(controller.Name, c.cacheKey(), func() (string, time.Duration) {
@@ -72,7 +74,7 @@ func (c *call) fetchCached() (err error) {
 
 func (c *call) cacheKey() string {
 	a := &c.admitted
-	// The nodes of a fleet may listen on different ports, so the port counts only if it can appear in the reply.
+	// Gateway instances that share a cache may listen on different ports, so the key includes the port only if the reply can contain it.
 	host, _, err := net.SplitHostPort(string(a.inbound.Host))
 	if err != nil || a.inbound.Mount != nil || a.App().RewriteLinks || a.App().KeepsHost(a.Request().Target.Controller()) {
 		host = string(a.inbound.Host)
@@ -115,7 +117,8 @@ func readSeconds(text string) time.Duration {
 	return time.Duration(seconds) * time.Second
 }
 
-// madeHeader holds the time at which the backend produced a cached reply, in Unix milliseconds. It exists only inside the cache, and becomes the Age header.
+// madeHeader is the header that stores when the backend produced a cached reply, in Unix milliseconds.
+// It exists only inside the cache, and is converted to an Age header on a cache hit.
 const madeHeader = "X-Iogate-Made"
 
 // encode writes the filtered reply as header lines, an empty line and the body.

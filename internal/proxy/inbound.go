@@ -19,19 +19,19 @@ type Inbound struct {
 	Work
 }
 
-// Work is the state that the calls of one request build up.
+// Work is the mutable state that all backend calls of one HTTP request share.
 type Work struct {
-	Quota   *limit.Quota  // the tightest rate limit that any of the calls has met, or nil
+	Quota   *limit.Quota  // of the rate limits that the calls were counted against, the one with the least left; or nil
 	Span    *tracing.Span // nil without tracing
 	Journal engine.Journal
 
-	Embedding *Embedding // nil unless an embedding program's server has received the request
+	Embedding *Embedding // nil unless the gateway runs as an http.Handler inside another Go program
 
 	upstreamTime atomic.Int64
 	calls        []*call
 }
 
-// Embedding is what a request inherits from the embedding program's server.
+// Embedding is what a request inherits when the gateway runs as an http.Handler inside another Go program.
 type Embedding struct {
 	// Values is the request's context, without its cancellation and its deadline.
 	Values context.Context
@@ -60,7 +60,8 @@ func (in *Inbound) Release() {
 	in.DropLargeQuery()
 }
 
-// MayWrite refuses a write that another site's page makes with its visitor's cookies, unless one of the groups names that site. The sender must be identified.
+// MayWrite guards against cross-site request forgery. It refuses a cookie-authenticated request from another site's page,
+// unless that origin is on the allowlist of one of the groups. Identify must have been called first.
 func (in *Inbound) MayWrite(groups ...*rules.Group) error {
 	if !in.ByCookie {
 		return nil
@@ -68,7 +69,8 @@ func (in *Inbound) MayWrite(groups ...*rules.Group) error {
 	return in.MayUseCookies(groups...)
 }
 
-// HideFromBackend keeps the identified caller's credentials, headers and query from the backend. Links in the response are then relative to path.
+// HideFromBackend stops the caller's credentials, headers and query from being forwarded to the backend. Call it after Identify.
+// path replaces the request's path as the base for links in the response.
 func (in *Inbound) HideFromBackend(path string) {
 	in.PassesAuthorization, in.PassesAPIKey = false, false
 	in.Strip(path)

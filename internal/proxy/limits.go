@@ -8,10 +8,10 @@ func (a *Admitted) limiter() limit.Limiter {
 	return limit.Limiter{Counters: a.pipeline.Services.Counters, Limits: &a.pipeline.Config.Limits}
 }
 
-// who returns the names of the counters that the caller's calls and bytes are added to.
+// who returns the keys that identify the caller in the rate-limit and data-quota counters.
 func (a *Admitted) who() []string { return limit.Who(a.admission.Caller(), a.inbound.Address) }
 
-// take counts calls against the action's rate limit, and keeps the tightest quota for the RateLimit headers.
+// take counts that many calls against the action's rate limit. It saves the request's lowest remaining quota for the RateLimit headers.
 func (a *Admitted) take(calls int) error {
 	view := a.admission.Policy().View()
 	if err := a.checkData(); err != nil || len(view.RateLimits) == 0 {
@@ -28,7 +28,7 @@ func (a *Admitted) take(calls int) error {
 	return err
 }
 
-// checkData refuses a caller who has used up limits.data in the current window.
+// checkData refuses a caller who has used up the quota of response bytes (the limits.data setting) in the current time window.
 func (a *Admitted) checkData() error {
 	if allowed, limited := a.limiter().DataCap(a.admission.Policy().View()); limited {
 		return a.limiter().CheckData(a.who(), allowed)
@@ -36,7 +36,8 @@ func (a *Admitted) checkData() error {
 	return nil
 }
 
-// CountData counts bytes that were sent to the caller against limits.data. It returns how many bytes are left, if the caller has such a limit.
+// CountData counts size bytes against the caller's quota of response bytes (the limits.data setting), and returns the bytes left.
+// limited is false if the caller has no such quota.
 func (a *Admitted) CountData(size int64) (left int64, limited bool) {
 	allowed, limited := a.limiter().DataCap(a.admission.Policy().View())
 	if !limited {

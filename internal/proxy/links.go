@@ -12,8 +12,8 @@ import (
 	"github.com/iogate/iogate/iostate"
 )
 
-// addLocation gives the reply of an action with CREATES a Location, if the backend sent none.
-// It reads the id from the filtered body, so a hidden or masked id produces no Location.
+// addLocation adds a Location header with the new record's URL to the reply of a create action, if the backend sent none.
+// It reads the id from the filtered body, so there is no Location if the id is hidden from the caller or redacted.
 func (c *call) addLocation() {
 	target, from, reply := c.permit.Request().Target, c.admitted.inbound, &c.reply
 	field := append(slices.Clip(target.Action.Rule.Records), filter.Step{Name: "id"})

@@ -24,7 +24,8 @@ func Labels(t route.Target) metrics.Route {
 	return metrics.Route{App: t.App.Name, Controller: t.Controller().Name, Action: t.Action.Name, Version: t.Action.Version.Number}
 }
 
-// startSpan starts the span of a backend call, and makes it the backend's parent span. Without tracing, the backend gets the caller's own traceparent.
+// startSpan starts the span of a backend call, and sets the traceparent that the backend gets.
+// If tracing is off, it returns nil, and the caller's own traceparent is forwarded.
 func (c *call) startSpan() *tracing.Span {
 	from := c.admitted.inbound
 	if from.Span == nil {

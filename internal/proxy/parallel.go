@@ -6,11 +6,11 @@ import (
 	"sync/atomic"
 )
 
-// maxParallel is how many inner reads of one request run at once.
+// maxParallel is how many backend reads one HTTP request, such as a batch, may run at once.
 const maxParallel = 16
 
-// Parallel calls do for each index from 0 to n-1, several at a time. It starts them in order, and starts no more once one returns false.
-// If one of them panics, Parallel panics on the calling goroutine.
+// Parallel calls do(i) for each i from 0 to n-1, several at a time. It starts the calls in order, and starts no more once
+// a call returns false. If do panics, Parallel panics on the calling goroutine.
 func Parallel(n int, do func(i int) bool) {
 	var next atomic.Int64
 	var panicked atomic.Pointer[string]

@@ -5,7 +5,8 @@
 //
 //	Inbound ─Admit→ Admitted ─Count→ Counted ─Check→ Pending ─Send→ Reply
 //
-// Send resolves the call into an engine.Permit, sends that, and filters the response. Pipeline.Do runs all four stages for a plain call.
+// Send resolves the call into an engine.Permit, sends that, and filters the response.
+// Pipeline.Do runs all four stages for an HTTP request that makes a single call.
 // Calls that succeed or fail together, such as the items of a batch, are all checked before any of them is counted:
 //
 //	Admitted ─Draft→ Draft ─CountAll→ Pending
@@ -45,12 +46,12 @@ type Pipeline struct {
 	Observer engine.Observer
 
 	engine   *engine.Engine
-	backends map[string]backends // by app
-	cached   map[string]bool     // the names of the controllers that have a cached action
+	backends map[string]backends // keyed by app name
+	cached   map[string]bool     // the names of the controllers (resources) that have a cached action
 	varies   memo.Table[policy.Key, string]
 }
 
-// New returns the pipeline of a load.
+// New returns a Pipeline for the configuration and the rules in load.
 func New(services *Services, load Load) (_ *Pipeline, err error) {
 	p := &Pipeline{Load: load, Services: services, Routes: route.NewTable(load.Rules, load.Config.Apps), cached: cachedControllers(load.Rules)}
 	if p.Policies, err = policy.NewSet(load.Config); err != nil {
@@ -80,15 +81,16 @@ func (p *Pipeline) longestTimeout() (longest time.Duration) {
 	return longest
 }
 
-// Describe returns the rules that apply to a caller, for a request that was never admitted. See engine.Engine.Describe.
+// Describe lists the rules that apply to a caller, for a request that skips Admit, such as OPTIONS. See engine.Engine.Describe.
 func (p *Pipeline) Describe(request engine.Request, caller *auth.Caller) *engine.Decision {
 	return p.engine.Describe(request, caller)
 }
 
-// Transformer removes the reply options from a plain call's input. It returns a function that applies those options to the filtered reply, or nil.
+// Transformer takes the response options, such as ?depth=1, out of a call's input, so that the backend does not get them.
+// It returns a function that applies those options to the filtered reply, or nil if there is nothing to apply.
 type Transformer func(Admitted, *engine.Input) (finish func(context.Context, *Reply) error, err error)
 
-// Do runs one plain call through every stage, and returns only what the caller may see.
+// Do runs a single call (not a batch or a chain) through every stage, and returns only what the caller may see.
 func (p *Pipeline) Do(ctx context.Context, from *Inbound, request engine.Request, in *engine.Input, transform Transformer) (*Reply, error) {
 	admitted, err := p.Admit(from, request)
 	if err != nil {

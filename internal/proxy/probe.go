@@ -36,7 +36,7 @@ func NewProbe(config *configs.Config, snapshot *rules.Snapshot, headers []header
 	services.Counters, services.Replies = cache.NewCounters(nil, time.Now), cache.NewReplies(nil, time.Now)
 	p := &Probe{pipeline: pipeline}
 	p.inbound.Read(&inbound.Raw{Host: []byte("iogate"), Fields: headers, Peer: netip.AddrFrom4([4]byte{127, 0, 0, 1})}, &alone, &p.inbound.Sender)
-	// Any credentials among the headers are meant for the backend.
+	// The gateway does not verify any credentials in headers: they are meant for the backend, so they are forwarded.
 	author, _ := auth.NewCaller("", "iogate-verify", nil, nil)
 	p.inbound.Identity = auth.Identity{Caller: author, PassesAuthorization: true, PassesAPIKey: true}
 	return p, nil

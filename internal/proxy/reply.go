@@ -15,7 +15,7 @@ import (
 type Reply struct {
 	engine.Reply
 	Stream   *Stream  // set instead of Body if the body is streamed
-	Upgrade  *Upgrade // set instead of both if the status is 101
+	Upgrade  *Upgrade // set instead of Body and Stream if the status is 101 (WebSocket)
 	CacheHit bool
 
 	call *call
@@ -25,7 +25,8 @@ type Reply struct {
 func (r *Reply) complete(request *engine.Request) {
 	a := &r.call.admitted
 	if request.IsPlain() && !request.Writes() && r.Upgrade == nil {
-		// A gm- header may select another record than the one that the browser has cached for this URL.
+		// Do not answer 304 if the body is still to be edited, or if a request field came as a header (gm-name: value).
+		// Such a header may select another record than the one that the browser has cached for this URL.
 		if !r.call.permit.IsTransformed() && a.inbound.Named == nil {
 			r.Revalidate()
 		}
@@ -36,7 +37,7 @@ func (r *Reply) complete(request *engine.Request) {
 	}
 }
 
-// HasJSON reports whether the body is exactly one JSON value. A caller who is granted "*" may get any other body too.
+// HasJSON reports whether the body is exactly one JSON value. Only a caller who is granted every field ("*") can get another kind of body.
 func (r *Reply) HasJSON() bool {
 	if !r.call.permit.Policy().ShowsAll() {
 		return true
@@ -48,7 +49,7 @@ func (r *Reply) HasJSON() bool {
 	return err == nil && len(value) == len(r.Body)
 }
 
-// MayLackRecords reports whether WHERE may have removed records from the backend's response.
+// MayLackRecords reports whether row-level security (the WHERE rule) may have removed records from the backend's response.
 func (r *Reply) MayLackRecords() bool { return r.call.permit.Policy().Restricted() }
 
 // Revalidate turns the reply into a 304 if the caller's If-None-Match has the reply's ETag.
@@ -67,7 +68,8 @@ func (r *Reply) Revalidate() {
 	}
 }
 
-// MarkIncomplete records and logs why the reply to a successful write lacks its body or its expansions. The write has happened, so the status stays.
+// MarkIncomplete records and logs why the reply to a successful write lacks its body, or the related records that were to be embedded.
+// The write has happened, so the status is not changed.
 func (r *Reply) MarkIncomplete(cause error) {
 	a := &r.call.admitted
 	r.Incomplete = problem.From(cause)

@@ -17,14 +17,14 @@ import (
 // call is one call on its way to a backend and back. Its memory is pooled.
 type call struct {
 	admitted Admitted
-	pending  engine.Pending // the zero value on a lookup, and after finish
+	pending  engine.Pending // zero after finish, and if the call only reads the stored record for a write
 	permit   engine.Permit
 	needs    engine.Needs
 	trip     transport.Trip
 	reply    Reply
 
 	isUndo         bool
-	undo           *engine.Undo // set after a successful write of an atomic request
+	undo           *engine.Undo // the call that reverses this one; set after a successful write in an all-or-nothing request
 	outcomeUnknown bool         // the call failed, but the backend may have carried it out
 }
 
@@ -36,7 +36,7 @@ func newCall(a *Admitted, pending engine.Pending) *call {
 	return c
 }
 
-// finish frees the call's connection and buffers. An inner call does that as soon as its result has been copied, since a batch may have a thousand.
+// finish frees the call's connection and buffers. Series.Send calls it as soon as the result is copied, since a batch may have 1,000 calls.
 func (c *call) finish() {
 	r := &c.reply
 	if r.Stream != nil {
@@ -67,7 +67,8 @@ func (c *call) size() int {
 	return c.pending.Size()
 }
 
-// abandoned returns the problem for a call whose context has ended. Only an embedding program gives that context a deadline.
+// abandoned returns the error for a call whose context has ended: a timeout, or else a disconnected caller.
+// The context has a deadline only if a Go program that embeds the gateway has set one.
 func abandoned(ctx context.Context) error {
 	if errors.Is(ctx.Err(), context.DeadlineExceeded) {
 		return problem.UpstreamTimeout.New("the backend did not answer before the request's deadline")
@@ -75,7 +76,7 @@ func abandoned(ctx context.Context) error {
 	return problem.CallerLeft.New("the caller left before the backend had answered")
 }
 
-// Send authorizes the call's record, sends the call, and returns the part of the response that the caller may see.
+// Send checks the caller's access to the record, sends the call, and returns the part of the response that the caller may see.
 // A read is abandoned when ctx ends. A write that has been sent always runs to its end.
 func (p Pending) Send(ctx context.Context) (*Reply, error) { return p.call.send(ctx) }
 
@@ -119,7 +120,8 @@ func (c *call) send(ctx context.Context) (_ *Reply, err error) {
 	return &c.reply, nil
 }
 
-// invalidateAfterWrite drops the cached replies and the cached whoami session that a write may have outdated. Even a failed write may have changed something.
+// invalidateAfterWrite drops the cached replies, and the cached identity of the caller's session, that a write may have made stale.
+// It runs after a failed write too, since that may also have changed data.
 func (c *call) invalidateAfterWrite() {
 	p, from, action := c.admitted.pipeline, c.admitted.inbound, c.admitted.admission.Request().Target.Action
 	if controller := action.Version.Controller.Name; p.cached[controller] {
@@ -133,7 +135,7 @@ func (c *call) invalidateAfterWrite() {
 // fetch sends the permit to its backend, and fills the reply.
 func (c *call) fetch(ctx context.Context) error { return c.roundTrip(ctx, c.filter) }
 
-// roundTrip is the only place where a backend is called. It passes the sealed response to open.
+// roundTrip is the only place where a backend is called. It passes the response, with the body still unread, to open.
 func (c *call) roundTrip(ctx context.Context, open func(*engine.Sealed) error) (err error) {
 	p := c.admitted.pipeline
 	if span := c.startSpan(); p.Observed() {
@@ -155,7 +157,7 @@ func (c *call) roundTrip(ctx context.Context, open func(*engine.Sealed) error) (
 	return err
 }
 
-// filter has the permit filter the response, and then acts on the result: it opens a stream or a socket, and publishes webhook events.
+// filter filters the backend's response into c.reply. It then starts any stream or WebSocket, and publishes any webhook events.
 func (c *call) filter(response *engine.Sealed) error {
 	if err := c.checkRedirect(response); err != nil {
 		response.Discard()
@@ -183,8 +185,8 @@ func (c *call) filter(response *engine.Sealed) error {
 	return nil
 }
 
-// recordReader reads stored records for the engine, on behalf of an admitted call.
-// A lookup counts against no limit, bypasses the cache and triggers no webhook.
+// recordReader implements engine.Records: it reads the stored record that is needed to authorize a write.
+// Such a read counts against no rate limit, bypasses the cache and triggers no webhook.
 type recordReader Admitted
 
 func (r *recordReader) Get(ctx context.Context, lookups []engine.Permit) ([]engine.Record, error) {

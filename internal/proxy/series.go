@@ -17,23 +17,25 @@ import (
 	"github.com/iogate/iogate/internal/problem"
 )
 
-// watchCallerAfter is how long a series runs before it starts to check whether its caller has disconnected. That check costs a goroutine and a read.
+// watchCallerAfter is how long a Series runs before it starts to check whether the caller has disconnected.
+// Short requests skip that check, since it costs a goroutine and a read on the connection.
 const watchCallerAfter = 250 * time.Millisecond
 
-// Series sends the inner calls of one request, such as the items of a batch or the expansions of a reply. Their replies share limits.responseBody.
+// Series sends the many backend calls of one HTTP request, such as the items of a batch or the reads of related records.
+// The limits.responseBody setting caps the total size of their replies.
 type Series struct {
-	// Atomic makes each Result keep what its Undo needs.
+	// Atomic says that the writes are all-or-nothing, so each Result keeps the data that Result.Undo needs.
 	Atomic bool
 
-	used  atomic.Int64 // bytes of replies and looked-up records
+	used  atomic.Int64 // total bytes so far of the replies, and of the stored records read to authorize writes
 	begin sync.Once
 	began time.Time
 }
 
-// Result is the outcome of an inner call. It holds no pooled memory.
+// Result is the outcome of one call of a Series. It holds no pooled memory, so it stays valid after the call is released.
 type Result struct {
 	Status int
-	Body   rawjson.Value // filtered; JSON null if there is none
+	Body   rawjson.Value // the filtered response body, or JSON null if there is no body
 
 	// OutcomeUnknown says that a write failed, but that the backend may have carried it out.
 	OutcomeUnknown bool
@@ -53,7 +55,7 @@ func (r Result) Failure() error {
 	return failure
 }
 
-// Send is like Pending.Send, for an inner call. It may be called from several goroutines at once.
+// Send is like Pending.Send, for one call of the series. It may be called from several goroutines at once.
 func (s *Series) Send(ctx context.Context, pending Pending) (Result, error) {
 	c, a := pending.call, &pending.call.admitted
 	if err := s.mayContinue(ctx, a); err != nil {
@@ -110,7 +112,7 @@ func (s *Series) mayContinue(ctx context.Context, a *Admitted) error {
 		default:
 		}
 	}
-	// An atomic request stops early in a shutdown, so that there is time left to undo its writes.
+	// An all-or-nothing series stops early during a shutdown, so that there is time left to undo the writes already made.
 	if s.Atomic && a.pipeline.Services.Shutdown.Past(ShutdownGrace) {
 		return ErrStopping
 	}
@@ -124,7 +126,8 @@ func tooLargeTogether(limit configs.Size) error {
 	return problem.UpstreamUnfilterable.New("the replies together are over %v (limits.responseBody)", limit)
 }
 
-// Undo reverses a write of an atomic series. The undo counts against no rate limit. Its error is meant for the log, and not for the caller.
+// Undo reverses the write that produced r, which must come from a Series with Atomic set. It counts against no rate limit.
+// The error is meant for the log, and must not be shown to the caller.
 func (r Result) Undo() error {
 	if r.undo == nil {
 		return errors.New("the action has no UNDO, or its reply lacks a field that UNDO needs")

@@ -25,8 +25,8 @@ type Services struct {
 	Tracer   *tracing.Tracer
 	Audit    audit.Log
 	Shutdown Shutdown
-	InFlight atomic.Int64 // the requests being served, without those to the admin listener and without open WebSockets
-	Sockets  atomic.Int64 // the open WebSockets
+	InFlight atomic.Int64 // how many requests are being served, not counting admin requests and open WebSockets
+	Sockets  atomic.Int64 // how many WebSockets are open
 	Now      func() time.Time
 	Log      func() *slog.Logger
 	Current  func() *Pipeline // returns the pipeline that a new request would get
@@ -42,7 +42,7 @@ type Transports struct {
 	Dial func(ctx context.Context, network, address string) (net.Conn, error)
 	// Handler serves the backends that are configured as "handler".
 	Handler transport.Transport
-	// Override serves every backend, as the mock does.
+	// Override, if set, replaces the transport of every backend. The mock server uses it.
 	Override transport.Transport
 }
 

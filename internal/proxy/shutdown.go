@@ -9,17 +9,18 @@ import (
 )
 
 const (
-	// ShutdownGrace is added to the longest backend timeout to give the time for which a stopping gateway still starts backend calls.
+	// ShutdownGrace extends a shutdown: a stopping gateway still starts backend calls for the longest backend timeout plus this long.
 	ShutdownGrace = 5 * time.Second
 
-	// settleTime is how long a shutdown waits after a backend call ends, so that its request can start the next call or write its response.
+	// settleTime is how long a shutdown waits after a backend call ends, so that the HTTP request can start another call or respond.
 	settleTime = time.Second
 )
 
 // ErrStopping refuses a call that a stopping gateway might not be able to finish.
 var ErrStopping = problem.Unavailable.New("the gateway is stopping, and did not send this call")
 
-// Shutdown lets a gateway stop without leaving a write unanswered, or an atomic request half done.
+// Shutdown tracks running backend calls, so that the gateway can stop without leaving a write unanswered or an all-or-nothing
+// batch half done.
 type Shutdown struct {
 	began     atomic.Pointer[time.Time]
 	atBackend atomic.Int64

@@ -7,7 +7,7 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// Admitted is a caller's right to use an action, before any rate limit or field has been checked.
+// Admitted is proof that a caller may use an action. The rate limits and the request's fields have not been checked yet.
 type Admitted struct {
 	pipeline  *Pipeline
 	inbound   *Inbound
@@ -17,11 +17,11 @@ type Admitted struct {
 // Counted is a call that has been counted against the caller's rate limits, and fits them.
 type Counted struct{ admitted Admitted }
 
-// Draft is a call whose fields have passed the check, but that has not been counted yet.
+// Draft is a call whose fields have been validated, but that has not been counted against the rate limits yet.
 type Draft struct{ uncounted *call }
 
-// Pending is a call that has been counted and whose fields have passed the check.
-// Send still has to authorize its record. It is valid until its Inbound is released.
+// Pending is a call that is within the rate limits and whose fields have been validated. Send still has to check
+// the caller's access to the record. A Pending is valid until its Inbound is released.
 type Pending struct{ call *call }
 
 // Admit decides whether the caller may use the action at all.
@@ -33,7 +33,8 @@ func (p *Pipeline) Admit(from *Inbound, request engine.Request) (Admitted, error
 	return Admitted{p, from, admission}, nil
 }
 
-// AdmitSteps refuses a caller who may not chain any action of the app. It runs before the body that names the steps is read.
+// AdmitSteps is an early check for a request whose body lists several calls (steps) to run in order. Before that body is read,
+// it refuses a caller whose roles allow no action of the app to be used as a step.
 func (p *Pipeline) AdmitSteps(from *Inbound, app *rules.App) error {
 	return p.engine.AdmitSteps(&from.Head, &from.Sender, app)
 }
@@ -50,13 +51,13 @@ func (a Admitted) App() *engine.App { return a.admission.App() }
 // Request returns the call that was admitted.
 func (a Admitted) Request() engine.Request { return a.admission.Request() }
 
-// Policy returns the most that the caller may send and see.
+// Policy returns the fields and records that the caller's roles allow, before row-level rules narrow them for a particular call.
 func (a Admitted) Policy() policy.Policy { return a.admission.Policy() }
 
 // IsCurrent reports whether the rules that admitted the call are still in force.
 func (a *Admitted) IsCurrent() bool { return a.pipeline == a.pipeline.Services.Current() }
 
-// Readmit repeats the admission of an open stream or WebSocket under the rules that are now in force. See engine.Engine.Readmit.
+// Readmit runs Admit again for an open stream or WebSocket, under the rules that are now in force. See engine.Engine.Readmit.
 func (a *Admitted) Readmit(sender *inbound.Sender) (Admitted, error) {
 	p := a.pipeline.Services.Current()
 	admission, err := p.engine.Readmit(&a.admission, sender)
@@ -80,18 +81,19 @@ func (c Counted) Check(in *engine.Input) (Pending, error) {
 	return Pending{checked}, err
 }
 
-// Draft is Check for a call that CountAll will count later.
+// Draft validates a call like Counted.Check, but before rate limiting. CountAll counts the call later.
 func (a Admitted) Draft(in *engine.Input) (Draft, error) {
 	checked, err := a.check(in)
 	return Draft{checked}, err
 }
 
-// Rehearse checks a step whose unknown fields hold placeholders. See engine.Admitted.Rehearse.
+// Rehearse checks one call of a chain in advance. The fields named in unknown hold placeholders for values
+// from an earlier call's response. See engine.Admitted.Rehearse.
 func (a Admitted) Rehearse(in *engine.Input, unknown []string) error {
 	return a.admission.Rehearse(in, unknown)
 }
 
-// CountAll counts either all of the drafts or none. They must come from one Admitted.
+// CountAll counts the drafts against the rate limit together: either all of them pass, or none does. They must come from one Admitted.
 func CountAll(drafts ...Draft) ([]Pending, error) {
 	counted := make([]Pending, len(drafts))
 	for i, d := range drafts {

@@ -14,10 +14,10 @@ import (
 )
 
 const (
-	// ReviewInterval is how often an open stream or an active WebSocket is admitted again.
+	// ReviewInterval is how often the caller of an open stream or an active WebSocket is authorized again.
 	ReviewInterval = 400 * time.Millisecond
 
-	// meterStep is how many streamed bytes may pass before they are counted against limits.data.
+	// meterStep is how many bytes may be streamed before they are counted against the caller's data quota (the limits.data setting).
 	meterStep = 1 << 20
 )
 
@@ -26,21 +26,21 @@ var (
 	errSpent   = errors.New("the caller has reached limits.data")
 )
 
-// Stream is the body of a reply that is sent as it arrives. A stream can outlast the rules
-// and the credentials that allowed it, so its call is admitted again while it runs.
+// Stream is the body of a reply that is sent as it arrives. The rules may be reloaded or the credentials may expire
+// while a stream is open, so the caller is authorized again from time to time.
 type Stream struct {
 	Length int // negative if it is not known
 
 	body     *engine.Stream
 	trip     *transport.Trip
 	policy   policy.Policy // the policy that filters the body
-	admitted Admitted      // the original admission, but with the pipeline of the latest review
+	admitted Admitted      // the call as first admitted, except that readmit updates its pipeline
 
 	mu        sync.Mutex
 	revoked   bool
-	spent     bool  // the caller has used up limits.data
-	uncounted int64 // bytes that have not been counted against limits.data yet
-	countAt   int64 // the value of uncounted at which they will be
+	spent     bool  // the caller has used up the data quota (limits.data)
+	uncounted int64 // bytes read but not yet counted against the data quota
+	countAt   int64 // the data quota is updated when uncounted reaches this many bytes
 }
 
 func (c *call) startStream(body *engine.Stream) {
@@ -48,7 +48,7 @@ func (c *call) startStream(body *engine.Stream) {
 	c.reply.Stream = &Stream{Length: body.Length, body: body, trip: &c.trip, policy: c.permit.Policy(), admitted: c.admitted}
 }
 
-// Read reads the body. If a filtered event stream is revoked, it ends cleanly between two events where possible.
+// Read reads the body. If the caller loses access to a filtered event stream, Read returns io.EOF between two events where possible.
 func (s *Stream) Read(p []byte) (int, error) {
 	events, filtered := s.body.Reader.(*policy.Events)
 	betweenEvents := filtered && events.Between()
@@ -77,7 +77,7 @@ func (s *Stream) Read(p []byte) (int, error) {
 	return n, err
 }
 
-// Review aborts the stream if its caller could no longer start it. It also aborts an event stream
+// Review aborts the stream if the caller is no longer allowed to open it. It also aborts an event stream
 // when the gateway is stopping. It may be called from any goroutine.
 func (s *Stream) Review() {
 	s.mu.Lock()
@@ -96,7 +96,7 @@ func (s *Stream) Review() {
 // Abort ends the stream. It may be called from any goroutine.
 func (s *Stream) Abort() { s.trip.Abort() }
 
-// readmit revokes the stream if its call would now be refused, or would see less. The credentials are
+// readmit revokes the stream if the call would now be refused, or the caller would be allowed to see less. The credentials are
 // verified again only for an event stream: a download ends by itself, so it may outlive an expiring token.
 func (s *Stream) readmit() {
 	var sender *inbound.Sender
@@ -108,12 +108,14 @@ func (s *Stream) readmit() {
 	switch {
 	case err == nil:
 		s.revoked = s.revoked || !again.Policy().Covers(s.policy)
-	case problem.From(err).Code != problem.RateLimited.Code: // throttling after other people's wrong passwords says nothing about this caller's
+	// Any error revokes the stream, except throttling of sign-in attempts: other clients' wrong passwords can cause that.
+	case problem.From(err).Code != problem.RateLimited.Code:
 		s.revoked = true
 	}
 }
 
-// count adds the bytes that have been read to the caller's limits.data. Only an event stream is cut off at that limit; a download is sent whole.
+// count charges the bytes read so far to the caller's data quota (limits.data).
+// Only an event stream is cut off when the quota runs out; a download is sent whole.
 func (s *Stream) count() {
 	left, limited := s.admitted.CountData(s.uncounted)
 	s.uncounted, s.countAt = 0, meterStep

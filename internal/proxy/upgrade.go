@@ -13,7 +13,7 @@ const maxMessage = 4 << 20
 // Upgrade is a WebSocket that the backend has accepted. Package socket connects it to the caller.
 type Upgrade struct {
 	Backend  transport.Socket
-	Limits   ws.Limits // for both the caller and the backend
+	Limits   ws.Limits // message size and stall limits, for both the caller's and the backend's connection
 	Admitted Admitted
 	Rules    *engine.MessageRules
 }
@@ -28,7 +28,7 @@ func (c *call) openSocket() error {
 	return err
 }
 
-// Renew returns a socket's message rules under this admission, which comes from Readmit. See engine.MessageRules.Renew.
+// Renew returns the message rules of an open WebSocket after Readmit has returned a. See engine.MessageRules.Renew.
 func (a *Admitted) Renew(rules *engine.MessageRules) (*engine.MessageRules, error) {
 	return rules.Renew(&a.admission)
 }

@@ -15,12 +15,12 @@ import (
 	"github.com/iogate/iogate/iostate"
 )
 
-// maxVary keeps a reply's headers within the 4 KiB that a reverse proxy in front of the gateway may allow.
+// maxVary caps the length of the Vary header, to keep a reply's headers within the 4 KiB that a reverse proxy may allow.
 const maxVary = 2560
 
-// guardBrowserCache keeps a browser's cache from confusing two requests that differ only in their gm- headers.
-// The reply to a request with such a header is not stored. Any other reusable reply lists the possible gm- headers
-// in Vary or, if there are too many to list, must be revalidated before each use.
+// guardBrowserCache stops a browser's cache from confusing requests that differ only in gm-* headers, which carry request fields and
+// options (gm-depth: 1). The reply to a request with such a header gets no-store. Any other cacheable reply lists the possible
+// gm-* headers in Vary, or gets no-cache if there are too many to list.
 func (r *Reply) guardBrowserCache() {
 	a := &r.call.admitted
 	if a.inbound.Named != nil {
@@ -61,7 +61,8 @@ func (r *Reply) mayBeReused() bool {
 	return lives
 }
 
-// namedHeaders returns the Vary value that lists every gm- header which the call accepts, or "" if there are too many to list.
+// namedHeaders returns a Vary value that lists every header by which the caller can send a request field or an option,
+// such as gm-first-name or gm-depth. It returns "" if there are too many to list.
 func (c *call) namedHeaders() string {
 	action, sendable := c.permit.Request().Target.Action, c.permit.Policy().View().Request
 	var names []string
@@ -73,7 +74,7 @@ func (c *call) namedHeaders() string {
 		fields = append(fields, field.Path)
 	}
 	if slices.ContainsFunc(action.Rule.Request, func(list iostate.FieldList) bool { return list.Shapes != nil }) {
-		return "" // a shape may be recursive, and so have unlimited paths
+		return "" // a shape (a named, reusable field list) may include itself, so the field paths could be endless
 	}
 	values := action.Version.Rule.Values
 	for _, value := range values {

@@ -9,10 +9,11 @@ import (
 	"github.com/iogate/iogate/internal/proxy"
 )
 
-// idleReviewInterval is how often a socket without traffic is reviewed. It is longer than proxy.ReviewInterval, since thousands of sockets may be idle.
+// idleReviewInterval is how often the caller of an idle socket is authorized again.
+// It is longer than proxy.ReviewInterval, since thousands of sockets may be idle.
 const idleReviewInterval = 2 * time.Second
 
-// watch ends the socket at a shutdown, or when its caller loses access, even while the socket is idle. Call stop once the socket has ended.
+// watch ends the socket at a shutdown or when the caller loses access, even while the socket is idle. Call stop once the socket has ended.
 // It uses a timer, since a goroutine's stack would add a fifth to a socket's memory.
 func (s *relay) watch() (stop func()) {
 	forget := s.services.Shutdown.OnBegin(func() { s.end(closeWith(ws.GoingAway, problem.Unavailable)) })
@@ -29,13 +30,15 @@ func (s *relay) watch() (stop func()) {
 	})
 	return func() {
 		forget()
-		s.reviewing.Lock() // wait for a running review, since it reads the handshake request, whose memory is about to be reused
+		// Wait for a running s.review to return: it reads the handshake request, whose memory is reused after this function returns.
+		s.reviewing.Lock()
 		defer s.reviewing.Unlock()
 		timer.Stop()
 	}
 }
 
-// current returns the grant for the next message. It reviews the socket first if the rules were reloaded, or if the last review is too old.
+// current returns the permissions that apply to the next message. It first authorizes the caller again
+// if the rules were reloaded, or if the last authorization is older than proxy.ReviewInterval.
 func (s *relay) current() (*grant, error) {
 	if !s.grant.Load().admitted.IsCurrent() || time.Since(*s.reviewed.Load()) > proxy.ReviewInterval {
 		if err := s.review(); err != nil {
@@ -45,7 +48,7 @@ func (s *relay) current() (*grant, error) {
 	return s.grant.Load(), nil
 }
 
-// review returns an error if the socket must end.
+// review authorizes the socket's caller again, and returns an error if the socket must end.
 func (s *relay) review() error {
 	s.reviewing.Lock()
 	defer s.reviewing.Unlock()
@@ -59,7 +62,7 @@ func (s *relay) review() error {
 	return err
 }
 
-// renewGrant verifies the caller's credentials again, and repeats the admission and the check of the handshake under the current rules.
+// renewGrant verifies the caller's credentials and checks the handshake request again under the current rules, and updates s.grant.
 func (s *relay) renewGrant() error {
 	was := s.grant.Load()
 	if s.spare == nil {
@@ -68,14 +71,14 @@ func (s *relay) renewGrant() error {
 	again, err := was.admitted.Readmit(s.spare)
 	if err != nil {
 		if problem.From(err).Code == problem.RateLimited.Code && was.admitted.IsCurrent() {
-			return nil // throttling after other people's wrong passwords says nothing about this caller's
+			return nil // sign-in attempts are throttled, which other clients' wrong passwords can cause, so keep the socket
 		}
 		return err
 	}
 	rules, err := again.Renew(was.rules)
 	if err == nil && rules != was.rules {
 		s.grant.Store(&grant{again, rules})
-		s.spare = nil // the new grant refers to it
+		s.spare = nil // the new grant points to this Sender, so the next review must not overwrite it
 	}
 	return err
 }

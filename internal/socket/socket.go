@@ -31,7 +31,7 @@ type relay struct {
 	grant     atomic.Pointer[grant]
 	reviewing sync.Mutex
 	reviewed  atomic.Pointer[time.Time]
-	spare     *inbound.Sender // reused by each review, so that an idle socket produces no garbage
+	spare     *inbound.Sender // reused each time the credentials are verified again, so that an idle socket produces no garbage
 
 	ending  sync.Once
 	ended   chan struct{} // closed when both peers have been sent a close frame
@@ -39,7 +39,7 @@ type relay struct {
 	summary Summary
 }
 
-// grant is the admission and the message rules that apply from one review to the next. It is immutable.
+// grant holds the caller's authorization and message rules, which apply until the caller is next authorized. It is immutable.
 type grant struct {
 	admitted proxy.Admitted
 	rules    *engine.MessageRules
@@ -48,7 +48,7 @@ type grant struct {
 // Summary describes a socket that has ended, for the access log.
 type Summary struct {
 	Code           int    // the close code
-	Cause          string // a problem's code if the gateway closed the socket, and otherwise empty
+	Cause          string // the gateway's error code if the gateway closed the socket, and otherwise empty
 	Sent, Received int    // how many messages were delivered to the backend, and to the caller
 	LeftOut        int    // how many of the backend's messages were dropped because they could not be filtered
 }
@@ -56,7 +56,7 @@ type Summary struct {
 // closing is the close frame that both peers get.
 type closing struct {
 	ws.Closed
-	own bool // the gateway closes the socket, and the reason is a problem's code
+	own bool // true if the gateway, and not a peer, closes the socket; Reason is then a problem.Kind's code
 }
 
 func closeWith(code int, kind problem.Kind) *closing {
@@ -76,7 +76,8 @@ func refusing(err error) *closing {
 func Relay(upgrade *proxy.Upgrade, caller *ws.Peer) Summary {
 	s := &relay{caller: caller, backend: upgrade.Backend, services: upgrade.Admitted.Pipeline().Services, ended: make(chan struct{})}
 	s.grant.Store(&grant{upgrade.Admitted, upgrade.Rules})
-	s.reviewed.Store(new(time.Time)) // the handshake may have taken long, so the first message triggers a review
+	// Start from the zero time, so that the first message authorizes the caller again: the handshake may have taken long.
+	s.reviewed.Store(new(time.Time))
 	caller.OnPing(func(data string, isPong bool) { s.delivered(s.backend.Ping(data, isPong), backendStalled) })
 	s.backend.OnPing(func(data string, isPong bool) { s.delivered(caller.Ping(data, isPong), callerStalled) })
 	var running sync.WaitGroup
@@ -142,7 +143,8 @@ var (
 	backendStalled = closeWith(ws.Failed, problem.UpstreamTimeout)
 )
 
-// delivered reports whether a write succeeded, and ends the socket if the write timed out. After any other error, the next read from that peer ends the socket.
+// delivered reports whether a write to a peer succeeded, given its error. If the write timed out, it ends the socket with stalled.
+// After any other error, the next read from that peer ends the socket.
 func (s *relay) delivered(err error, stalled *closing) bool {
 	if errors.Is(err, ws.ErrStalled) {
 		s.end(stalled)

@@ -77,7 +77,7 @@ func TLSFor(apps map[string]configs.App, address string) *tls.Config {
 		app := apps[name]
 		urls := slices.Concat(slices.AppendSeq([]configs.URLs{app.Upstream}, maps.Values(app.Controllers))...)
 		if slices.ContainsFunc(urls, func(u *url.URL) bool { return u.Host == wanted.Host }) {
-			settings, _ := loadTLS(app.TLS) // Network.To reports a fault in these files
+			settings, _ := loadTLS(app.TLS) // ignore the error: Network.To loads the same files and reports it
 			return settings.TLS
 		}
 	}

@@ -9,10 +9,10 @@ import (
 	"github.com/iogate/iogate/internal/lib/ws"
 )
 
-// Socket is a WebSocket to a backend. It has the methods of ws.Peer, except that Read returns sealed messages.
+// Socket is a WebSocket to a backend. It has the methods of ws.Peer, except that Read returns messages that only the engine can open.
 type Socket struct {
 	*peer
-	cancelHandler func(after time.Duration) // taken over from the Trip
+	cancelHandler func(after time.Duration) // cancels an in-process handler's context; nil for a remote backend
 }
 
 // peer gives the embedded field an unexported name, so that no other package can reach the peer's own Read.
@@ -45,7 +45,8 @@ type Message struct {
 // Release frees the message's memory.
 func (m Message) Release() { m.held.Release() }
 
-// Read reads the next message. For a close frame it returns a *ws.Closed without a reason, and the reason as the message.
+// Read reads the next message. For a close frame, the error is a *ws.Closed with an empty Reason, and the Message holds
+// the reason text instead, so that the text cannot reach the caller unfiltered.
 func (s Socket) Read() (Message, error) {
 	given, err := s.peer.Read()
 	if closed, ok := errors.AsType[*ws.Closed](err); ok {

@@ -1,5 +1,5 @@
 // Package transport carries a permitted request to a backend over the network, or to an http.Handler in the same process.
-// It is the only package that touches a backend's unfiltered bytes outside the engine, and it hands them over sealed.
+// Apart from the engine, only this package touches a backend's unfiltered bytes. It returns them in types that only the engine can open.
 package transport
 
 import (
@@ -17,12 +17,12 @@ import (
 	"github.com/iogate/iogate/upstream"
 )
 
-// Transport is the way to one backend.
+// Transport sends requests to one backend, and tracks the health of that backend's hosts.
 type Transport interface {
 	// RoundTrip sends the permit's request and reads the head of the response, using the trip's memory. The response
 	// is valid until the trip is closed. The call is abandoned when ctx ends. An error is a *problem.Problem.
 	RoundTrip(ctx context.Context, permit engine.Permit, trip *Trip) (*engine.Sealed, error)
-	// Probe tests the hosts that are down or have a health path or, with all, every host.
+	// Probe checks the health of the hosts that are down or that have a health-check path. If all is true, it checks every host.
 	Probe(ctx context.Context, all bool)
 	// Health returns the last known state of each host.
 	Health() []upstream.Health
@@ -102,10 +102,11 @@ func (t *Trip) Close() {
 	t.TraceParent, t.decompressed, r.Body, r.Stream, r.Interrupt = nil, nil, nil, nil, nil
 }
 
-// DropHeader frees the request's header lines, which Close keeps for reuse. The closed trips of a batch would otherwise each hold a copy of the caller's headers.
+// DropHeader frees the request's header lines, which Close keeps for reuse.
+// Without it, each closed Trip of a batch would hold a copy of the caller's headers.
 func (t *Trip) DropHeader() { t.request.Header = nil }
 
-// body is a Trip as an engine.ResponseBody. It is a separate type so that a Trip's owner cannot read the response.
+// body adapts a Trip to engine.ResponseBody. It is a separate type so that code which holds a Trip cannot read the unfiltered response.
 type body Trip
 
 func (b *body) Length() int                { return b.response.Length() }
