@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/iogate/iogate/bench/payload"
+	"github.com/iogate/iogate/internal/lib/buffer"
 	"github.com/iogate/iogate/internal/testkit"
 	"github.com/iogate/iogate/internal/testkit/rig"
 )
@@ -65,6 +66,9 @@ func TestAPlainCallAllocatesAtMostTwice(t *testing.T) {
 }
 
 func BenchmarkPlainCall(b *testing.B) {
+	// Overwriting released buffers, as the tests do, would double the cost of a call.
+	buffer.Poison = false
+	b.Cleanup(func() { buffer.Poison = true })
 	call := plainCaller(b, "GET /v1.0/person/show/7", "\r\n")
 	b.ReportAllocs()
 	for b.Loop() {

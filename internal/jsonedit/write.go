@@ -129,11 +129,23 @@ var escapes = func() (table [256]string) {
 	return table
 }()
 
+// isLiteral marks the bytes that a JSON string holds unchanged. It is the fast path of AppendString.
+var isLiteral = func() (table [256]bool) {
+	for c := range utf8.RuneSelf {
+		table[c] = escapes[c] == ""
+	}
+	return table
+}()
+
 // AppendString appends text as a JSON string. It writes the same bytes as encoding/json does without HTML escaping.
 func AppendString[T string | []byte](dst []byte, text T) []byte {
 	dst = append(dst, '"')
 	copied := 0
 	for i := 0; i < len(text); {
+		if isLiteral[text[i]] {
+			i++
+			continue
+		}
 		escape, size := escapes[text[i]], 1
 		if text[i] >= utf8.RuneSelf {
 			var r rune

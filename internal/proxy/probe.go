@@ -50,7 +50,8 @@ func (p *Probe) Call(target route.Target, method string, in *engine.Input) (resu
 	from := &p.inbound
 	defer from.Release()
 	admission := p.pipeline.engine.AdmitAuthor(&from.Head, &from.Sender, engine.Request{Target: target, Kind: rules.Chain, Method: method})
-	pending, err := Counted{Admitted{p.pipeline, from, admission}}.Check(in)
+	counted := Counted{Admitted{p.pipeline, from, admission}}
+	pending, err := counted.Check(in)
 	if err != nil {
 		return Result{}, "", err
 	}

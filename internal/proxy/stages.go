@@ -40,19 +40,19 @@ func (p *Pipeline) AdmitSteps(from *Inbound, app *rules.App) error {
 }
 
 // Pipeline returns the pipeline that admitted the call.
-func (a Admitted) Pipeline() *Pipeline { return a.pipeline }
+func (a *Admitted) Pipeline() *Pipeline { return a.pipeline }
 
 // Inbound returns the HTTP request that the call is part of.
-func (a Admitted) Inbound() *Inbound { return a.inbound }
+func (a *Admitted) Inbound() *Inbound { return a.inbound }
 
 // App returns the settings of the call's app.
-func (a Admitted) App() *engine.App { return a.admission.App() }
+func (a *Admitted) App() *engine.App { return a.admission.App() }
 
 // Request returns the call that was admitted.
-func (a Admitted) Request() engine.Request { return a.admission.Request() }
+func (a *Admitted) Request() engine.Request { return a.admission.Request() }
 
 // Policy returns the fields and records that the caller's roles allow, before row-level rules narrow them for a particular call.
-func (a Admitted) Policy() policy.Policy { return a.admission.Policy() }
+func (a *Admitted) Policy() policy.Policy { return a.admission.Policy() }
 
 // IsCurrent reports whether the rules that admitted the call are still in force.
 func (a *Admitted) IsCurrent() bool { return a.pipeline == a.pipeline.Services.Current() }
@@ -68,28 +68,28 @@ func (a *Admitted) Readmit(sender *inbound.Sender) (Admitted, error) {
 }
 
 // Count counts the call against the caller's rate limits. It costs nothing if there are none.
-func (a Admitted) Count() (Counted, error) {
+func (a *Admitted) Count() (Counted, error) {
 	if err := a.take(1); err != nil {
 		return Counted{}, err
 	}
-	return Counted{a}, nil
+	return Counted{*a}, nil
 }
 
 // Check validates the request's fields, and builds the backend's request.
-func (c Counted) Check(in *engine.Input) (Pending, error) {
+func (c *Counted) Check(in *engine.Input) (Pending, error) {
 	checked, err := c.admitted.check(in)
 	return Pending{checked}, err
 }
 
 // Draft validates a call like Counted.Check, but before rate limiting. CountAll counts the call later.
-func (a Admitted) Draft(in *engine.Input) (Draft, error) {
+func (a *Admitted) Draft(in *engine.Input) (Draft, error) {
 	checked, err := a.check(in)
 	return Draft{checked}, err
 }
 
 // Rehearse checks one call of a chain in advance. The fields named in unknown hold placeholders for values
 // from an earlier call's response. See engine.Admitted.Rehearse.
-func (a Admitted) Rehearse(in *engine.Input, unknown []string) error {
+func (a *Admitted) Rehearse(in *engine.Input, unknown []string) error {
 	return a.admission.Rehearse(in, unknown)
 }
 
