@@ -14,9 +14,9 @@ import (
 
 const maxIssuers = 1000
 
-// reservedIssuerNames are the names that the gateway records as a caller's origin for authentication methods outside
-// auth.issuers. If a token issuer had one of these names, its callers could not be told apart from the callers of that
-// method.
+// reservedIssuerNames cannot be used in auth.issuers. The gateway records how each caller signed in, either by the name of
+// the token issuer or by one of these names for its other authentication methods. An issuer with such a name would be
+// confused with that method.
 var reservedIssuerNames = []string{"jwt", "apiKey", "user", "whoami"}
 
 const discoveryURLMessage = "this is the provider's discovery document, and not its keys; give the jwks_uri that the document names"

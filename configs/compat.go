@@ -57,8 +57,8 @@ func (t *yamlText) scalarText(n *document.Node, style document.Style) string {
 	} else if first == '|' || first == '>' {
 		text = strings.TrimRight(text, " ")
 	}
-	// maskAmbiguous hides a colon before a comma from the parser. In {a:, b: 1} that colon really ends the key a, so drop it
-	// from the key.
+	// A colon before a comma was replaced with a stand-in character before parsing. In {a:, b: 1} the parser therefore took
+	// the colon for part of the key a. Remove the stand-in from the key.
 	if name, found := strings.CutSuffix(text, string(t.mask(':'))); found && style.Key {
 		text = strings.TrimRight(name, " ")
 	}

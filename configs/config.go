@@ -73,7 +73,7 @@ type Enforce struct {
 	Mode          Mode          `yaml:"mode"`
 	UnknownFields UnknownFields `yaml:"unknownFields"`
 	Types         bool          `yaml:"types"`
-	// StrictTypes also validates request values of uuid, blob and the other declared types that the Types setting does not check.
+	// StrictTypes extends type checking to the declared types that otherwise only document a request field, such as uuid and blob.
 	StrictTypes bool `yaml:"strictTypes"`
 	// LenientJSON allows single-quoted strings in the JSON body of a request that holds several calls, such as a batch.
 	LenientJSON bool `yaml:"lenientJSON"`
@@ -132,7 +132,8 @@ type Limits struct {
 
 	// Batch is the maximum number of items in one batch request.
 	Batch int `yaml:"batch"`
-	// Chain is the maximum number of follow-up calls in one chain request, and of calls in one steps request.
+	// Chain limits the requests that run several calls in sequence. It is the maximum number of calls that follow the URL's
+	// action in a chain request, and the maximum number of calls in a request that lists its calls as steps.
 	Chain int `yaml:"chain"`
 
 	// InFlight is the maximum number of requests that are served concurrently.

@@ -13,7 +13,8 @@ import (
 type yamlText struct {
 	// lines holds the lines of the text, each including its line break.
 	lines [][]rune
-	// masked maps each stand-in character in use (see mask) to maskOffset, so c - masked[c] is the original of any character c.
+	// masked has a key for each private-use character that stands in for a character hidden from the parser. Every value is
+	// maskOffset, so c - masked[c] restores a stand-in and leaves any other character unchanged.
 	masked map[rune]rune
 	// edits holds the replacements made on each line, oldest first, so that positions can be mapped back to the original file.
 	edits map[int][]edit

@@ -47,7 +47,7 @@ func (c *condition) compile() {
 		case option.Like:
 			c.patterns = append(c.patterns, newLikePattern(casefold.Bytes([]byte(f.Operands[0])), own))
 		case "CONTAINS":
-			// An empty operand would match everything, so it counts only if all the operands are empty.
+			// An empty search string would match every value, so it is skipped unless all of the filter's search strings are empty.
 			hasText := slices.ContainsFunc(f.Operands, func(operand string) bool { return operand != "" })
 			for _, operand := range f.Operands {
 				if operand != "" || !hasText {

@@ -36,8 +36,8 @@ type expansion struct {
 }
 
 // planExpansions authorizes every relation in the paths of the expand option, such as dept.manager, and returns the relations
-// as a tree. A relation that the caller may not use is an error, but is only skipped if the paths come from a configured
-// default.
+// as a tree. If the caller asked for a relation that it may not use, the result is an error. If the paths come from a
+// configured default, such a relation is skipped instead.
 func (t *transformer) planExpansions(from proxy.Admitted, paths []filter.Path, outer policy.Exclusions, level int) ([]*expansion, error) {
 	var names []string
 	inside := map[string][]filter.Path{}
@@ -170,8 +170,8 @@ func (x *expander) expand(ctx context.Context, values []rawjson.Value, plan []*e
 	return expanded, nil
 }
 
-// follow fetches one relation for all the values, and returns the response to each distinct lookup. In each response, the
-// fields that the enclosing responses' allowlists exclude are removed, and nested relations are embedded.
+// follow fetches one relation for all the values, and returns the backend's response for each distinct lookup (related id or
+// query). It removes the fields that a parent's allowlist excludes, such as customer.email, and embeds any nested relations.
 func (x *expander) follow(ctx context.Context, e *expansion, values []rawjson.Value) (map[lookup]rawjson.Value, error) {
 	var distinct []lookup
 	found := map[lookup]rawjson.Value{}

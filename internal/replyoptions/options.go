@@ -32,7 +32,7 @@ type transformer struct {
 	option.Options
 	syntax Syntax
 
-	// admitted is the authorized call. The fields below it are shortcuts to the call's settings.
+	// admitted is the call as the gateway authorized it. The next fields are taken from admitted, for convenience.
 	admitted proxy.Admitted
 	pipeline *proxy.Pipeline
 	app      *engine.App
@@ -85,7 +85,8 @@ func Prepare(admitted proxy.Admitted, in *engine.Input) (finish func(context.Con
 	return Syntax{}.Prepare(admitted, in)
 }
 
-// Prepare is like the package's Prepare function, for a request that is written in this syntax.
+// Prepare removes the options that change a response, such as fields and sortby, from a request written in this syntax, and
+// validates them. The returned function applies the options to the response.
 func (syntax Syntax) Prepare(admitted proxy.Admitted, in *engine.Input) (finish func(context.Context, *proxy.Reply) error, err error) {
 	t := newTransformer(admitted, option.New())
 	t.syntax = syntax

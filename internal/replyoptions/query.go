@@ -74,7 +74,7 @@ func (q Query) Rows(ctx context.Context, reply *proxy.Reply) ([]Row, error) {
 }
 
 // join flattens the embedded relations in plan, including nested relations, as an SQL left join does: a row is repeated once
-// for each related record. at is the path within a row of the object that holds those relations.
+// for each related record. at is the path from the row to the relations' parent, such as dept for dept.manager.
 func (t *transformer) join(rows []Row, plan []*expansion, at filter.Path) (_ []Row, err error) {
 	for _, e := range plan {
 		path := append(slices.Clip(at), filter.Step{Name: e.Name})

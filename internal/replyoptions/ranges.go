@@ -112,8 +112,8 @@ func (t *rangeTable) add(filter filterSet, operator string, operands []parsedTer
 	}
 }
 
-// rangeOf returns a value's index in t.matched: 2i+1 if the value equals operand i, and otherwise 2i, where i is the number
-// of smaller operands.
+// rangeOf returns the index in t.matched of the range that holds the value. If i operands are smaller than the value, the
+// index is 2i+1 if the value equals the next operand, and otherwise 2i. For the operands 3 and 7, 3 gives 1 and 5 gives 2.
 func (t *rangeTable) rangeOf(value *parsedTerm) int {
 	i, found := sort.Find(len(t.operands), func(i int) int { return value.compare(&t.operands[i]) })
 	if found {

@@ -150,8 +150,8 @@ func (r *refs) tooDeep() error {
 }
 
 // write appends the JSON value at offset i, with each {"_ref": …} replaced, and returns the offset past that value. level is
-// the number of enclosing objects. If objects are identified by _id, write drops each _id that the allowlist grant does not
-// permit.
+// the number of enclosing objects, and grant is the request allowlist for the value. If references use the _id member,
+// write drops each _id that the allowlist does not permit.
 func (r *refs) write(dst []byte, i int, grant *filter.Tree, level int) ([]byte, int) {
 	return jsonedit.AppendRecords(dst, r.text, i, func(dst []byte, start int) ([]byte, int) {
 		if r.text[start] != '{' || r.err != nil {

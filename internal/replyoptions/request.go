@@ -54,8 +54,8 @@ func (t *transformer) classify(name, value string) (bare string, isOption bool) 
 	if t.syntax.Option != nil {
 		bare = t.syntax.Option(bare)
 	}
-	// An option name that is also in the alwaysAllow setting goes to the backend as a field. The exceptions are a name with
-	// the "endpoint." prefix, and a pagination option such as page if the action is paginated.
+	// If the alwaysAllow setting lists a parameter that is named like an option, the parameter goes to the backend as a request
+	// field. It stays an option if it has the "endpoint." prefix, or if it is a pagination option of a paginated action.
 	if prefixed || option.Is(bare, t.paging != nil) && (!option.Is(bare, false) || !slices.Contains(t.app.AlwaysAllow, name)) {
 		return bare, !t.isReferencesField(name, value)
 	}
@@ -147,7 +147,7 @@ func (t *transformer) setOption(given map[string]string, name, value string) err
 	if earlier, ok := given[name]; ok && earlier != value && !option.Repeats(name) {
 		return invalid(name, "is given twice, with different values")
 	}
-	// A caller turns off a default by sending the option with an empty value, so an empty value also counts as given.
+	// Record the option as given even if its value is empty, because a caller sends an empty value to turn off a default.
 	given[name] = value
 	if value == "" && (name == "projection" || option.Repeats(name) && !strings.HasPrefix(name, "filter[")) {
 		return nil

@@ -24,8 +24,8 @@ type rewriter struct {
 	// seen has an entry for each record written so far, keyed by resource type and primary key. The value is the _id with
 	// which a repeat of the record can be written as {"_ref": id}, or nil if there is no such _id.
 	seen map[string]rawjson.Value
-	// ids holds the _id values in the backend's response, so that generated ids do not collide with them. An entry becomes
-	// true once that _id is in use as the target of {"_ref": id} for a record.
+	// ids holds the _id values in the backend's response, so that generated ids do not collide with them. An entry becomes true
+	// once a record has claimed that _id, so that repeats of the record can be written as {"_ref": id}.
 	ids    map[string]bool
 	nextID int
 }

@@ -29,7 +29,8 @@ type selection struct {
 // column is a field to filter or sort by.
 type column struct {
 	field filter.Path
-	// relations is how many leading steps of field name embedded relations: 1 for dept.name with expand=dept.
+	// relations is the number of segments at the start of the field's path that name related records. With expand=dept, it
+	// is 1 for dept.name and 0 for name.
 	relations  int
 	numeric    bool
 	descending bool
@@ -159,7 +160,7 @@ func isNumeric(from proxy.Admitted, field filter.Path) bool {
 }
 
 // neededExpansions returns the relations in plan whose fields are used to filter or sort. Only those relations have to be
-// fetched for every row of the list. at is the path within a row of the object that holds plan's relations.
+// fetched for every row of the list. at is the path from the row to the relations' parent, such as dept for dept.manager.
 func (c *selection) neededExpansions(plan []*expansion, at filter.Path) (needed []*expansion) {
 	columns := slices.Clone(c.order)
 	for _, condition := range c.conditions {
@@ -203,9 +204,9 @@ func (c *selection) filterAndSort(rows []Row) ([]Row, error) {
 	return sortRows(rows, c.order), nil
 }
 
-// filter drops the rows that fail a filter. If related is true, only the filters on related records (such as dept.name)
-// apply, and otherwise only the filters on the rows' own fields. It is an error if a field that is allowed only by the
-// wildcard "*" occurs in no row.
+// filter drops the rows that fail a filter. If related is true, it applies only the filters on related records, such as
+// dept.name. Otherwise it applies only the filters on the rows' own fields. It returns an error if a sort or filter field
+// occurs in no row, and the caller's allowlist permits that field only through the wildcard "*".
 func (c *selection) filter(rows []Row, related bool) ([]Row, error) {
 	for _, column := range c.unconfirmed {
 		has := func(path filter.Path) bool {

@@ -16,13 +16,13 @@ type substring struct {
 type substringSearch struct {
 	// states is in breadth-first order, so the children of a state are adjacent. State 0 is the empty prefix.
 	states []searchState
-	// labels[i] is the last byte of the prefix of state i.
+	// labels[i] is the byte on the trie edge that leads from the parent of state i to state i.
 	labels []byte
 }
 
 type searchState struct {
 	firstChild, endChild int32
-	// fallback is the state for the longest proper suffix of this state's prefix that is also in the trie.
+	// fallback is the Aho-Corasick failure link: the state for the longest proper suffix of this state's text that is in the trie.
 	fallback int32
 	// found holds the CONTAINS filters that match on reaching this state, because the text read so far ends with one of their substrings.
 	found filterSet

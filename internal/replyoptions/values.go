@@ -53,8 +53,8 @@ func indent(value rawjson.Value, prettiness option.Prettiness, limit configs.Siz
 		unit = "    "
 	}
 	out := make([]byte, 0, 2*len(value))
-	// gap appends the whitespace next to a bracket or a comma of an object or array at nesting depth deep. That is a line
-	// break followed by indented levels of indentation, or the string inline if the object or array stays on one line.
+	// gap appends the whitespace next to a bracket or a comma. deep is the nesting depth of the object or array being written.
+	// If that value stays on one line, gap appends inline. Otherwise it appends a line break and indents to the level in indented.
 	gap := func(deep, indented int, inline string) {
 		if prettiness == option.Low && deep > 1 {
 			out = append(out, inline...)

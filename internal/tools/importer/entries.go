@@ -40,7 +40,7 @@ var everything = entry{path: "*"}
 type lister struct {
 	*graph
 	direction
-	owner   string // the prefix of the names that are generated for unnamed schemas too large to list inline
+	owner   string // the name prefix for the reusable field lists that are split off from this list for large, unnamed schemas
 	entries []entry
 }
 
@@ -74,8 +74,8 @@ func (l *lister) addMember(s *schema, path filter.Path) {
 	}
 }
 
-// addScalars allows a string, number or boolean in place of the object at path. The entries for the object's fields
-// start at l.entries[first].
+// addScalars makes the allowlist also accept a string, number or boolean at path, where it already accepts an object.
+// first is the index in l.entries of the first entry for that object.
 func (l *lister) addScalars(first int, path string) {
 	if first < len(l.entries) && l.entries[first].path == path && l.entries[first].shape != nil {
 		l.entries[first].scalars = true
@@ -144,8 +144,9 @@ func (o *outline) byName() map[string]*schema {
 	return members
 }
 
-// keptParts reports, for each named schema that v includes, whether the field list may refer to that schema's shape (its reusable field
-// list). A shape that allows more than v does is ruled out: a reference can only add fields, whereas allOf can also restrict them.
+// keptParts reports, for each named schema that v includes, whether v's allowlist may refer to that schema's reusable field
+// list. It may not if that list allows more than v does, as when another allOf subschema restricts one of the properties.
+// A reference can only add fields to an allowlist, so the restriction would be lost.
 func (l *lister) keptParts(v *outline) map[*schema]bool {
 	kept, members := map[*schema]bool{}, v.byName()
 	isNarrowed := func(name string) bool { return members[name] != nil && !l.isSimple(members[name]) }

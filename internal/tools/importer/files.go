@@ -86,9 +86,9 @@ func (r *Result) compile() *source.Diagnostic {
 	return nil
 }
 
-// withoutFaulty removes the actions that caused a compile error: the action at the error's position or, if the error is
-// in a shape (a reusable field list), every action that uses the shape. The importer cannot avoid these errors in
-// advance, because only the rule compiler detects that shapes overlap in too many ways.
+// withoutFaulty removes the actions that caused a compile error. That is the action at the error's position or, if the error
+// is in a shape (a reusable field list), every action that uses the shape. The importer cannot avoid these errors in advance,
+// because only the rule compiler detects that overlapping shapes form too many combinations (filter.ErrTooManyCombinations).
 func (im *importer) withoutFaulty(actions []*action, shapes *shapeSet, r *Result, fault *source.Diagnostic) []*action {
 	name := r.keyAt(fault.Position)
 	var holders map[shape]bool

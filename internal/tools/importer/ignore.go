@@ -58,8 +58,8 @@ const (
 	maxIgnoreVisits = 5_000
 )
 
-// readBack returns the schema of the record as a client may have read it before a write. That is the
-// action's own response and, for a PUT or PATCH, also the response of the GET at the same path.
+// readBack returns the schema of the record that a client may have read earlier and may send back in a write request.
+// The schema covers the action's own response and, for a PUT or PATCH, also the response of the GET at the same path.
 func (im *importer) readBack(a *action) *schema {
 	if a.method != "PUT" && a.method != "PATCH" {
 		return a.reply

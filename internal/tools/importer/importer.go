@@ -35,7 +35,7 @@ type Result struct {
 	Warnings source.Diagnostics `json:"warnings"` // the warnings that "iogate check" will print, without repeats
 
 	Paths  []string `json:"-"` // the PATH of every action that has one
-	Sample *Sample  `json:"-"` // nil if no action has a PATH
+	Sample *Sample  `json:"-"` // an example request for trying the rules; nil if no generated rule has a PATH key
 }
 
 // File is one generated rule file. It holds either a controller (a named group of actions) or shapes (reusable field lists).

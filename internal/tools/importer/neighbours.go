@@ -24,10 +24,12 @@ func stem(name string) string {
 
 // neighbours holds the names that are already taken in the output directory: those of files and of shapes (reusable field lists).
 type neighbours struct {
-	// files holds the names, in lower case and without extension, of the files of actions being written and of the files being kept.
+	// files holds the file names that are taken, in lower case and without extension. They belong to the generated files
+	// that define actions, and to the existing files that are kept.
 	files  map[string]bool
 	shapes map[string]bool
-	// spare holds the names, in the same form as in files, of existing shapes*.json files that no remaining action uses.
+	// spare holds the names, in lower case and without extension, of the existing shapes*.json files that may be overwritten,
+	// because no action that stays in the directory uses their field lists.
 	spare []string
 }
 

@@ -39,7 +39,7 @@ func (g *graph) nest(name string, s *schema) (top member, required filter.Path) 
 			required = nil
 		default:
 			outer.kind, outer.list, outer.items = listType, true, []*schema{s}
-			s, required = outer, nil // REQUIRED stops at the list, because a longer path would be required of every element.
+			s, required = outer, nil // Require only the list itself. A path into the list would require the field in every element.
 		}
 	}
 	top = member{named(steps[0][0]), s}

@@ -30,11 +30,11 @@ type outline struct {
 type field struct {
 	member
 	origins []origin
-	joined  bool // true if several allOf subschemas define the property, so that a single definition may allow too much
+	joined  bool // true if several allOf subschemas define the property; one definition alone may allow more than all together do
 }
 
-// origin is one definition of a property: its schema, and the named schema (part) that contains the
-// definition. The part is nil if the containing schema has no name.
+// origin records where a property is defined. part is the named schema that declares the property, or nil if the declaring
+// schema has no name. schema is the property's own schema in that declaration.
 type origin struct{ part, schema *schema }
 
 // isFree reports whether the value may be an object with any members.
@@ -245,8 +245,8 @@ func (w *flattening) build(s *schema) *outline {
 	}
 	for _, branches := range s.choices {
 		if choice := w.choice(branches); choice != nil {
-			// If s has a scalar type or properties of its own, a oneOf or anyOf branch that has neither only adds
-			// constraints, and does not allow arbitrary properties.
+			// A oneOf or anyOf branch with no type and no properties normally allows arbitrary properties. If s itself has a scalar
+			// type or properties, such a branch is taken only to add constraints.
 			choice.open = choice.open && !s.scalar && len(s.members) == 0
 			parts = append(parts, choice)
 		}
@@ -330,7 +330,8 @@ func (w *flattening) merge(how joint, parts []*outline) *outline {
 	for i, part := range parts {
 		t := part.traits
 		if how == allOf && isList && !t.list {
-			// Keep only enum and the item count. The gateway would apply other constraints, such as maxLength, to each list element.
+			// This allOf subschema is merged into a list, so keep only its enum, minItems and maxItems. The gateway would apply
+			// the other constraints, such as maxLength, to each element of the list.
 			t.limits = limits{enum: t.limits.enum, count: t.limits.count}
 		}
 		switch {

@@ -91,8 +91,8 @@ func (r *reader) parameter(n *document.Node) parameter {
 		if n.Child("allowEmptyValue").IsTrue() && v.kind.scalar() {
 			own.kind, own.limits = stringType, limits{enum: v.limits.enum}.taking(`""`)
 		}
-		// Clients send "state=" for a filter that is not set, so an enum must allow the empty value.
-		// The gateway reads that value as null for every type except String.
+		// Clients send an empty value, as in "?state=", for an optional parameter that is not set, so an enum must allow that value.
+		// The gateway reads the empty value as "" if the parameter's type is String, and otherwise as null.
 		if isOptional := placeOf(n) == "query" && !p.required; isOptional && own.kind == stringType {
 			own.limits = own.limits.taking(`""`)
 		} else if isOptional {

@@ -10,7 +10,7 @@ import (
 const (
 	listWidth   = 72 // A longer list is written with one entry per line.
 	uploadLimit = "100MiB"
-	textLimit   = "10MiB" // the same as the default of limits.requestBody
+	textLimit   = "10MiB" // the UPLOAD size for a body that the gateway cannot parse; equals the default of limits.requestBody
 )
 
 func quote(text string) string { return string(jsonedit.AppendString(nil, text)) }

@@ -38,7 +38,8 @@ func (im *importer) readReply(a *action) *flaw {
 	case v.flaw != nil:
 		return v.flaw
 	case v.unseen:
-		// RESPONSE must allow at least one field, or the gateway would send no body where the backend sent [].
+		// No captured response had a field, as with an empty list. Allow "id" as a placeholder, because with no allowed field
+		// the gateway would send no body where the backend sent [].
 		a.shown = []entry{{path: "id", scalars: true}}
 		im.noteOn(a.operation, narrowed, `only "id" is granted: the capture has no reply with a field`)
 	case v.scalar && !v.open, otherTypes != nil && a.reply == nil:

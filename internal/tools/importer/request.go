@@ -73,7 +73,7 @@ func (im *importer) grantRequest(a *action) {
 	for _, p := range a.params {
 		path := filter.Path{p.step}
 		switch inBody := im.memberOf(a.body, p.step); {
-		case grantsAll: // Listing the name beside "*" keeps the gateway from taking the parameter for a gateway option, such as ?fields=.
+		case grantsAll: // List the parameter as well as "*". Otherwise the gateway could mistake it for one of its own options, such as ?fields=.
 			l.entries = append(l.entries, entry{path: spell(path)})
 		case inBody != nil && len(im.view(inBody).members) > 0 && len(im.view(p.schema).members) == 0:
 			l.entries = append(l.entries, entry{path: spell(path), scalars: true})

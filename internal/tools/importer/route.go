@@ -40,8 +40,8 @@ func (im *importer) addPath(a *action) {
 			im.noteOn(a.operation, renamed, "the path parameter %q is the field %q, to keep it apart from others", sentence(p.name), name)
 		}
 		a.params = append(a.params, member{named(name), p.schema})
-		// A parameter that matches the rest of the path, written {name...}, is not listed in REQUIRED. Its use in
-		// UPSTREAM already makes the parameter required, except that a read request may leave it empty.
+		// A parameter that matches the rest of the path is written {name...}, and is left out of the rule's REQUIRED list. The
+		// gateway already requires it because it appears in the backend path (UPSTREAM), but lets a read request leave it empty.
 		if at[1] == len(a.bare) && a.bare[at[0]-1] == '/' && im.takesRest(a, p) {
 			name += "..."
 		} else {
@@ -74,8 +74,8 @@ func (a *action) pathParameter(braced string) parameter {
 	return p
 }
 
-// isReadBackAsObject reports whether the action is a PUT or PATCH of a record that has a non-scalar
-// field with the given name. A client that sends back the record it has read would include that field.
+// isReadBackAsObject reports whether the action is a PUT or PATCH of a record in which the named field is not a scalar.
+// A client that reads the record and sends it back includes that field, so a path parameter must not use the same name.
 func (im *importer) isReadBackAsObject(a *action, name string) bool {
 	if a.body == nil || a.method != "PUT" && a.method != "PATCH" {
 		return false
@@ -84,8 +84,8 @@ func (im *importer) isReadBackAsObject(a *action, name string) bool {
 	return read != nil && !im.view(read).kind.scalar()
 }
 
-// takesRest reports whether the last parameter of a path may contain slashes. It is false if slashes
-// would let a caller reach a longer path in the document that was not imported.
+// takesRest reports whether the last parameter of a path may contain slashes, and so match the rest of the URL. It is false
+// if that would expose a path that was left out of the import, as /files/{path} would expose /files/{id}/owner.
 func (im *importer) takesRest(a *action, p parameter) bool {
 	v := im.view(p.schema)
 	if !p.slashes && !restName.MatchString(p.name) || v.kind.numeric() || v.limits.enum != nil {
@@ -103,8 +103,9 @@ func (im *importer) takesRest(a *action, p parameter) bool {
 	return true
 }
 
-// sharePaths ensures that only one action serves each method and PATH. The gateway does not route by query or by parameter name, so it
-// cannot tell /a/{x} from /a/{y}. Such operations lose their PATH, and one new action at that PATH covers them all.
+// sharePaths ensures that only one action serves each method and PATH. The gateway cannot tell apart paths that differ only
+// in their query or parameter names, such as /a/{x} and /a/{y}. The actions for such paths lose their PATH key, and a new
+// action at the shared path accepts the requests of all of them.
 func (im *importer) sharePaths(actions []*action) []*action {
 	byRoute := map[string][]*action{}
 	for _, a := range actions {

@@ -11,8 +11,8 @@ type Sample struct {
 	Valid        bool // true if the request is a GET that the rules accept unchanged, so a gateway serving mock data answers it
 }
 
-// routes returns the PATH of every action that has one, and a sample request. For the sample, it
-// prefers a valid request, then a filtered response, then a path without parameters.
+// routes returns the PATH of every action that has one, and a sample request for the user to try. The sample is preferably a
+// request that the rules accept. Ties go to an action whose response is filtered, and then to a path without parameters.
 func (im *importer) routes(actions []*action) (paths []string, best *Sample) {
 	bestRank := 0
 	for _, a := range actions {

@@ -156,8 +156,8 @@ func (r *reader) alternatives(n *document.Node) []*document.Node {
 	return family[1:]
 }
 
-// parent returns the schema for given, an entry in the allOf of the schema heir. If given has a discriminator and heir is one of its
-// subtypes, the result is the base schema alone, so that heir does not get the properties of the other subtypes.
+// parent reads the schema given, which the schema heir extends through allOf. If heir is a subtype under that schema's
+// discriminator, the result leaves out all the subtypes. For example, Cat gets the properties of Pet, but not those of Dog.
 func (r *reader) parent(given, heir *document.Node) *schema {
 	n, fault := r.schemaNode(given)
 	if fault != nil || n.Child("discriminator") == nil {

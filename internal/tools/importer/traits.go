@@ -32,7 +32,8 @@ var (
 		"boolean": booleanType, "bool": booleanType,
 		"string": stringType, "file": stringType, "array": listType, "object": mapType,
 	}
-	// The format uri is not mapped, because the type URL would refuse urn: and mailto: values.
+	// formats maps JSON Schema string formats to the field types of a rule file. It omits the format "uri", because the
+	// rule type URL would refuse valid URIs such as urn:a and mailto:a@b.
 	formats = map[string]valueType{"date": dateType, "date-time": dateType, "email": emailType, "url": urlType}
 )
 
@@ -73,7 +74,7 @@ type traits struct {
 	readOnly, writeOnly bool
 
 	onlyNull bool
-	blank    bool  // the property is optional and has x-go-name, so Go clients send "" to leave it unset
+	blank    bool  // the property is optional and has the x-go-name extension, a sign of Go clients, which send "" for unset
 	unseen   bool  // a HAR capture shows the value only as null or empty
 	flaw     *flaw // the error that kept part of the schema from being read, or nil
 }
@@ -131,7 +132,7 @@ func (r *reader) traits(n *document.Node) traits {
 	return t
 }
 
-// and merges in the traits of another schema that the same value must also satisfy, as in allOf.
+// and adds the constraints of another schema to t, for a value that must satisfy both schemas, as in allOf.
 func (t *traits) and(other traits) {
 	switch {
 	case t.kind == "", t.kind == stringType && other.kind.textual():

@@ -15,8 +15,8 @@ const (
 	maxExampleBytes = 1024
 	maxExampleDepth = 16
 
-	// These limit how many nested fields one body adds to a rule file's VALUES section, shallowest first. Response
-	// fields are needed there only for mock data, so their limit is lower.
+	// These limit how many nested fields one request or response body adds to a rule file's VALUES section. The least deeply
+	// nested fields are added first. Response fields are needed in VALUES only for mock data, so their limit is lower.
 	maxRequestValues = 2_000
 	maxReplyValues   = 300
 	// maxValueBytes limits the size of the VALUES section of one rule file. Once the section is larger, no more nested
@@ -96,7 +96,7 @@ func (im *importer) values(c *controller) *value {
 // there is one.
 func (a *action) requestSchemas() []*schema {
 	if a.paramObject == nil {
-		// Without scalar: true, a schema with no properties would be taken to allow arbitrary fields.
+		// Set scalar so that an action with no parameters does not get an empty schema, which would allow arbitrary fields.
 		a.paramObject = &schema{members: a.params, traits: traits{scalar: true}}
 	}
 	if a.body == nil {
@@ -155,8 +155,9 @@ func (t *valueTable) collect(s *schema, example *document.Node, d direction, bud
 // anyValue is a flattened schema that allows any value. It stands for an undeclared field in a request that allows arbitrary fields.
 var anyValue = &outline{traits: traits{kind: anyType}}
 
-// eachTaken calls visit for each VALUES entry that applies to a field that a valid request to the action may have. own is the action's
-// flattened schema for that field, and sameCase is true if the names of the entry and the field also match in letter case.
+// eachTaken goes through the fields that a valid request to the action may have, and calls visit for each matching entry v
+// in the rule file's VALUES section. Names match in any letter case, and sameCase is true for an exact match. own is the
+// action's flattened schema for the field.
 func (t *valueTable) eachTaken(a *action, visit func(v *value, own *outline, sameCase bool)) {
 	var inside func(outer *value, of *outline)
 	meet := func(v *value, own *outline, sameCase bool) {
@@ -192,8 +193,9 @@ func (t *valueTable) eachTaken(a *action, visit func(v *value, own *outline, sam
 	}
 }
 
-// makeRoomFor widens an entry's type and constraints to accept the values of a request field. A type
-// applies only to the exact name, whereas constraints apply to the name in any letter case.
+// makeRoomFor widens v's type and constraints to accept the values of a request field whose schema is own. sameCase says
+// whether the field's name matches v's name in letter case. If not, only the constraints are widened, because the gateway
+// applies constraints to a name in any letter case, but a type only to the exact name.
 func (v *value) makeRoomFor(own *outline, sameCase bool) {
 	if kind := cmp.Or(own.kind, anyType); sameCase && (!own.unseen || own.kind != "") {
 		v.kind = cmp.Or(v.kind, kind).widen(kind)

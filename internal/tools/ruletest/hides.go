@@ -31,9 +31,9 @@ func (r *runner) checkHides(out *result, reply Reply) {
 	}
 }
 
-// unfiltered repeats the case's request with filtering off (audit mode), and returns the body that the caller would
-// then get. The backend's raw bodies are only a fallback, because the gateway moves fields to other paths when it
-// paginates, embeds related records or combines several backend calls.
+// unfiltered repeats the case's request with filtering off (audit mode), and returns the body that the caller would then get.
+// If the repeated request does not reach the backend, it returns the backend's bodies from the first request. Those are less
+// accurate, because the gateway moves fields when it paginates, embeds related records or combines several backend calls.
 func (r *runner) unfiltered(c *Case) ([]rawjson.Value, error) {
 	sent := r.Backend.bodies()
 	if len(sent) == 0 {
@@ -42,8 +42,8 @@ func (r *runner) unfiltered(c *Case) ([]rawjson.Value, error) {
 	r.Backend.begin(c)
 	reply, err := r.AskUnfiltered(c.request)
 	if len(r.Backend.bodies()) == 0 {
-		// The repeated request did not reach the backend, for example because it lacks a value that an enforced BIND
-		// rule would add. Fall back to the backend's bodies from the first request.
+		// The repeated request did not reach the backend. For example, it may lack a required value that the gateway adds (BIND in
+		// the rule) only when it enforces the rules. Fall back to the backend's bodies from the first request.
 		return sent, err
 	}
 	return []rawjson.Value{reply.json()}, err

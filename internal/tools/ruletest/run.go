@@ -43,8 +43,8 @@ type Reply struct {
 	Calls []*engine.Decision
 }
 
-// targets returns the actions that the request counts as tested: the action that the URL names, and the action of each
-// sub-request (such as a batch item) that passed the check of its request fields.
+// targets returns the actions that the request exercised, for the test coverage report. They are the action that the URL
+// names, and the action of each sub-request (such as a batch item) whose request fields the gateway accepted.
 func (r Reply) targets() (targets []route.Target) {
 	for _, d := range r.Calls {
 		if d.BackendRequest != "" {
@@ -163,7 +163,7 @@ func (r *result) checkBody(reply Reply) {
 	case got == nil:
 		r.Errorf(want.at, "body: the reply has none; it is %s", reply.summary())
 	case reply.Refusal != nil && want.value.Get("code") == nil:
-		// A member-by-member comparison with the problem document would only obscure why the call was refused.
+		// The gateway refused the call. Report the refusal, which says more than a comparison of the error body with the expected body.
 		r.Errorf(want.at, "body: the call was refused with %s", reply.summary())
 	default:
 		for _, difference := range differences(want.value, got) {
