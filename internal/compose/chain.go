@@ -69,9 +69,9 @@ func Chain(ctx context.Context, p *proxy.Pipeline, outer Request) (Reply, error)
 	return r.reply(ch.combine), nil
 }
 
-// completeLink sets the id of a chained call to key, a value from the previous call's response, and validates the request. A
-// key field that is hidden from the caller fails only here, exactly like an absent field, so the caller cannot tell the two
-// apart.
+// completeLink sets the id of a chained call to key, a value from the previous call's filtered response, and validates the request. If
+// the field that supplies key is hidden from the caller, the chain is not refused in advance. It fails here, exactly as for an absent
+// field, so the caller cannot tell whether the hidden field exists.
 func (c *innerCall) completeLink(key rawjson.Value) (err error) {
 	if !key.Kind().Scalar() || len(key.Text()) == 0 {
 		return problem.ChainKeyMissing.New("the reply before this link has no single value to use as its id")
@@ -153,9 +153,9 @@ func (r *run) addLink(name string) error {
 	return err
 }
 
-// findWriter returns the index of the call that receives the fields of the request body: the chain's only write, or the first
-// call if nothing writes. Only the first or the last call may write. The write uses the client's HTTP method if the action
-// accepts that method.
+// findWriter returns the index of the chained call that receives the fields of the request body. That is the call that writes, or the
+// first call if all of them only read. At most one call may write, and it must be the first or the last. That call uses the client's
+// HTTP method if its action accepts that method.
 func (r *run) findWriter(declared string) (int, error) {
 	writer, kind := 0, blankchain
 	for i, c := range r.calls {

@@ -64,7 +64,8 @@ type innerCall struct {
 
 	// draft is the validated request, before rate limiting. precheck sets it if the call needs no value from an earlier response.
 	draft proxy.Draft
-	// counted is set if the call was charged to the caller's rate limits before the final validation of the request fields.
+	// counted is the call after it has been charged to the caller's rate limits. It is set only if the request fields still need their
+	// final validation, for example because they depend on an earlier response.
 	counted proxy.Counted
 	pending proxy.Pending
 	result  proxy.Result
@@ -109,8 +110,8 @@ func (r *run) checkHeaders() error {
 	})
 }
 
-// precheck validates the fields of call i before any call is sent. Each field whose value will come from an earlier call's
-// response must hold a placeholder value in the input.
+// precheck validates the request fields of call i before any call is sent. Some values are not known yet, because they will come from an
+// earlier call's response. The argument in must hold placeholders for those.
 func (r *run) precheck(i int, in *engine.Input) (err error) {
 	c := r.calls[i]
 	if c.unknownFields != nil {

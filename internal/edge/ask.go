@@ -38,8 +38,8 @@ type Question struct {
 
 // Outcome holds the response to a Question, and the authorization decisions that led to that response.
 type Outcome struct {
-	// Decision is the authorization decision for the action that the URL names. Decision.Refusal, however, is the error of the whole
-	// request. If the URL names no action, Decision.Target and Decision.Reasons are empty.
+	// Decision is the authorization decision for the action that the URL names. Its Refusal field holds the error that the whole request
+	// ended with, even if that error arose elsewhere. If the URL names no action, its Target and Reasons fields are empty.
 	Decision *engine.Decision
 	// Calls holds an authorization decision for each action that the request called or tried to call, such as each item of a batch.
 	Calls []*engine.Decision
@@ -72,9 +72,9 @@ func (s *Site) Ask(q Question) (outcome Outcome, err error) {
 	return outcome, err
 }
 
-// decisionOfURL returns the authorization decision for the action that the URL names. Of several, it prefers a decision that
-// produced a backend request, because a compatibility layer (Dialect) may authorize an action only to test the caller's access,
-// without calling it.
+// decisionOfURL returns the authorization decision for the action that the URL names. If calls has several decisions for that action, it
+// prefers one that led to a backend request. The others may come from a compatibility layer (Dialect) that only tested the caller's
+// access, without calling the action.
 func (x *Exchange) decisionOfURL(calls []*engine.Decision) (found *engine.Decision) {
 	if x.match.Action == nil {
 		return &engine.Decision{}

@@ -29,8 +29,8 @@ type callerConn struct {
 	net.Conn
 	peer   netip.Addr
 	secure bool
-	// h2c is true if the connection may use unencrypted HTTP/2. After Handshake on a connection without TLS, it says whether it
-	// does.
+	// h2c starts as true if unencrypted HTTP/2 is allowed. On a connection without TLS, Handshake then sets it to whether the client
+	// really uses HTTP/2.
 	h2c     bool
 	watcher disconnectWatcher
 
@@ -59,8 +59,8 @@ func (c *callerConn) Read(p []byte) (int, error) {
 	}
 	n, err := c.readHead(p)
 	if !c.started && errors.Is(err, os.ErrDeadlineExceeded) {
-		// fasthttp reports a timeout only after a request has begun. Fake a first byte, so that the caller gets a 408
-		// response.
+		// The connection timed out before its first byte, and fasthttp reports a timeout only after a request has begun. Return a fake
+		// first byte ("G") now and the timeout on the next Read, so that the caller gets a 408 response.
 		c.timedOut = true
 		return copy(p, "G"), nil
 	}
@@ -69,8 +69,8 @@ func (c *callerConn) Read(p []byte) (int, error) {
 }
 
 func (c *callerConn) readHead(p []byte) (int, error) {
-	// fasthttp waits on an idle connection with a one-byte read, to avoid holding a buffer. rawconn.Await keeps that saving: it
-	// borrows a buffer only when data arrives, and then reads all the available bytes in one system call.
+	// fasthttp waits for the next request with a one-byte read, so that an idle connection holds no buffer. rawconn.Await also holds no
+	// buffer while it waits. Once data arrives, it borrows one and reads all the available bytes in one system call.
 	if len(p) == 1 && c.pending == nil {
 		var err error
 		if c.pending, err = rawconn.Await(c.Conn); err != nil {

@@ -128,7 +128,7 @@ func (x *Exchange) Reparse(token []byte) {
 	in := &x.Inbound
 	caller, address, mount := in.Caller, in.Address, in.Mount
 	x.readHead(token)
-	// Restore the fields that readHead resets but cannot derive from the request, since Site.Ask and routing set them.
+	// readHead has reset these fields. Restore them, because they were set by Site.Ask or by routing, and not parsed from the request.
 	in.Caller, in.Address, in.Mount = caller, address, mount
 }
 
@@ -138,8 +138,8 @@ func (x *Exchange) SetAction(match route.Match) {
 	x.match, x.group = match, match.Controller().Group
 }
 
-// AnswerOptions answers an OPTIONS request for a URL that accepts the given methods. group holds the allowed origins and IP ranges.
-// If group is nil, Exchange.Within chooses a group.
+// AnswerOptions answers an OPTIONS request for a URL that accepts the given methods. group holds the origins and IP ranges from which
+// the URL may be used. If group is nil, the first group that allows the request is used, or else the default group.
 func (x *Exchange) AnswerOptions(group *rules.Group, methods string) error {
 	x.Within(group)
 	return x.answerOptions(methods)

@@ -118,8 +118,8 @@ func readHead(r *Request, head *fasthttp.RequestHeader, conn *callerConn) {
 	r.Method = intern(head.Method(), "GET", "POST", "PUT", "PATCH", "DELETE", "HEAD")
 	r.Target, r.Host, r.Peer, r.TLS = string(head.RequestURI()), head.Host(), conn.peer, conn.secure
 	r.MayUpgrade = head.IsHTTP11()
-	// head.All is faster than head.AllInOrder, but All rewrites cookies, and would let a caller reorder the headers that a proxy has
-	// added.
+	// Use AllInOrder, although All is faster. All rewrites cookies and changes the order of the headers, which would let a caller
+	// reorder the headers that a proxy has added.
 	for name, value := range head.AllInOrder() {
 		r.Header.Fields = append(r.Header.Fields, header.Field{Name: name, Value: value})
 	}

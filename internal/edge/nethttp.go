@@ -25,8 +25,8 @@ var (
 	pieces    = sync.Pool{New: func() any { return new([64 << 10]byte) }}
 )
 
-// ServeEmbedded is the adapter for a request that an embedding program's server has received.
-// Two requests share a cached reply only if they have the same cacheScope.
+// ServeEmbedded serves a request when the gateway runs as an http.Handler inside another program. cacheScope becomes part of the
+// response cache's key, so two requests share a cached response only if they have the same cacheScope.
 func (s *Server) ServeEmbedded(w http.ResponseWriter, r *http.Request, cacheScope string) {
 	s.embeddedRequests.Add(1)
 	defer s.embeddedRequests.Add(-1)
@@ -41,7 +41,9 @@ func (s *Server) ServeEmbedded(w http.ResponseWriter, r *http.Request, cacheScop
 	s.serveNetHTTP(w, r, head, &proxy.Embedding{Values: context.WithoutCancel(r.Context()), CacheScope: cacheScope})
 }
 
-// serveNetHTTP serves a request that net/http carries. head has the parts that differ between the adapters. embedding is nil on the gateway's own listeners.
+// serveNetHTTP serves a request from net/http, which is either HTTP/2 on one of the gateway's own listeners or comes from a program that
+// embeds the gateway. head holds the Request fields that are derived differently in those two cases, such as the URL. embedding is nil
+// in the first case.
 func (s *Server) serveNetHTTP(w http.ResponseWriter, r *http.Request, head Request, embedding *proxy.Embedding) {
 	x, site := exchanges.Get().(*Exchange), s.Site()
 	defer exchanges.Put(x)
@@ -54,7 +56,8 @@ func (s *Server) serveNetHTTP(w http.ResponseWriter, r *http.Request, head Reque
 		refusal = s.headTooLarge()
 	case !x.Request.fill(r.Method, head.Target, r.Header):
 		refusal = problem.Malformed.New("the request is not valid HTTP/%d", r.ProtoMajor)
-	case embedding != nil && s.Services.Shutdown.Past(0): // the gateway cannot close the embedder's listener
+	case embedding != nil && s.Services.Shutdown.Past(0):
+		// The embedding program owns the listener, so the gateway cannot close it to shut down. Refuse new requests instead.
 		refusal = proxy.ErrStopping
 	}
 	timeout := site.pipeline.Config.Timeouts.Body
@@ -71,7 +74,8 @@ func (s *Server) serveNetHTTP(w http.ResponseWriter, r *http.Request, head Reque
 		panic(http.ErrAbortHandler)
 	}
 	if r.ProtoMajor == 1 && given.Length() != 0 && !given.ended.Load() {
-		w.Header().Set("Connection", "close") // or net/http would wait for the rest of the body before it sends the response
+		// Without this header, net/http would wait for the rest of the request body before it sends the response.
+		w.Header().Set("Connection", "close")
 	}
 	body := writeHead(w, &x.Reply, r.Method)
 	if x.Reply.Stream == nil {
@@ -121,7 +125,7 @@ func headSize(r *http.Request) int {
 // writeHead writes the status and the headers. It returns the body that is to follow, or nil.
 func writeHead(w http.ResponseWriter, reply *Reply, method string) (body io.Reader) {
 	out := w.Header()
-	out["Content-Type"] = nil // or net/http would guess one
+	out["Content-Type"] = nil // a nil entry stops net/http from guessing the Content-Type
 	for _, f := range reply.Header.Fields {
 		out.Add(string(f.Name), string(f.Value))
 	}
@@ -143,15 +147,17 @@ func writeHead(w http.ResponseWriter, reply *Reply, method string) (body io.Read
 // writeBody writes the body. The timeout applies to a buffered body as a whole, and to each piece of a streamed one.
 func writeBody(w http.ResponseWriter, body io.Reader, streams bool, timeout time.Duration) error {
 	control := http.NewResponseController(w)
-	_ = control.SetWriteDeadline(time.Now().Add(timeout)) // an embedder's ResponseWriter may not support deadlines
-	// net/http may go on reading a piece after its write has failed. So each piece is a copy, and is not reused after a failure.
+	_ = control.SetWriteDeadline(time.Now().Add(timeout)) // the error is ignored, since not every ResponseWriter supports deadlines
+	// net/http may still read from the slice passed to Write after that Write has failed. So the body is copied through this separate
+	// buffer, and the buffer is not returned to the pool after a failure.
 	piece := pieces.Get().(*[64 << 10]byte)
 	for {
 		if streams {
 			if err := control.Flush(); err != nil && !errors.Is(err, http.ErrNotSupported) {
 				return err
 			}
-			_ = control.SetWriteDeadline(time.Time{}) // a quiet backend is not the caller's fault
+			// Clear the write deadline while waiting for the backend, so that a pause in the stream does not time out the caller.
+			_ = control.SetWriteDeadline(time.Time{})
 		}
 		n, readErr := body.Read(piece[:])
 		if streams {
@@ -179,7 +185,8 @@ type netHTTPBody struct {
 	ended   atomic.Bool // the body has been read to its end
 }
 
-// Read uses a timer instead of a read deadline, since a deadline would also expire while the gateway is not reading.
+// Read reads from the request body, and fails if the caller sends nothing for b.timeout. It uses a timer that runs only during the call,
+// because a read deadline could also expire between calls, when the caller is not the one causing the delay.
 func (b *netHTTPBody) Read(p []byte) (int, error) {
 	stalled := time.AfterFunc(b.timeout, b.Interrupt)
 	n, err := b.request.Body.Read(p)
@@ -190,13 +197,14 @@ func (b *netHTTPBody) Read(p []byte) (int, error) {
 		b.ended.Store(true)
 		parsedBefore := b.read == 0 && (len(b.request.PostForm) > 0 || b.request.MultipartForm != nil)
 		if b.read < b.Length() || parsedBefore {
-			return 0, errWrongLength // an outer handler has consumed some of the body
+			return 0, errWrongLength // a handler in front of the gateway has already read some of the body
 		}
 	}
 	return n, err
 }
 
-// Interrupt closes an HTTP/2 body. Closing an HTTP/1 body would wait for the blocked Read, so that gets a deadline in the past instead.
+// Interrupt unblocks a Read that is waiting for the caller. For HTTP/2, it closes the body. For HTTP/1, Close would itself wait for the
+// blocked Read, so Interrupt makes the connection's read deadline expire instead.
 func (b *netHTTPBody) Interrupt() {
 	if b.request.ProtoMajor != 1 {
 		_ = b.request.Body.Close()
@@ -205,7 +213,8 @@ func (b *netHTTPBody) Interrupt() {
 	}
 }
 
-// Length treats a ContentLength of 0 as unknown if the request has a body and comes from http.NewRequest instead of a server, as net/http does.
+// Length returns the body's length in bytes, or -1 if it is unknown. In a request built by http.NewRequest, as opposed to one that a
+// server received, a ContentLength of 0 with a body means that the length is unknown. This follows net/http's convention.
 func (b *netHTTPBody) Length() int {
 	if r := b.request; r.ContentLength == 0 && r.RequestURI == "" && r.Body != nil && r.Body != http.NoBody {
 		return -1

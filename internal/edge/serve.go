@@ -217,7 +217,8 @@ func (x *Exchange) serveComposed(run compose.Runner, methods string, style Style
 	return err
 }
 
-// intern converts text to a string. It avoids the allocation if text equals one of the usual values.
+// intern converts text to a string. If text equals one of the strings in usual, such as "GET", it returns that string and so avoids an
+// allocation.
 func intern(text []byte, usual ...string) string {
 	for _, value := range usual {
 		if string(text) == value {

@@ -18,8 +18,8 @@ import (
 
 const socketKey = "Sec-WebSocket-Key"
 
-// asksToUpgrade reports whether the request is a WebSocket handshake and, if so, counts it against limits.sockets. It
-// returns an error for an invalid handshake or an exceeded limit, so that the backend is not contacted in those cases.
+// asksToUpgrade reports whether the request is a WebSocket handshake. If so, it counts the request toward the limit on open WebSockets
+// (limits.sockets). It returns an error if the handshake is invalid or the limit is exceeded, so that the backend is not contacted.
 func (x *Exchange) asksToUpgrade() (bool, error) {
 	r := &x.Request
 	if !r.MayUpgrade || r.Method != http.MethodGet || !x.hasToken("Upgrade", "websocket") {

@@ -21,8 +21,8 @@ func Find(value rawjson.Value, path filter.Path) rawjson.Value { return find(val
 // Any reports whether test returns true for any value at a path. At an array, the rest of the path is applied to each
 // element. Any reads the JSON text only once, however long the path is.
 func Any(value rawjson.Value, path filter.Path, test func(rawjson.Value) bool) bool {
-	// Until the path reaches an array, there is only one candidate, so the text after the matching member need not be
-	// read.
+	// Follow the path directly for as long as it leads through objects. Only one member of each object can match, so the rest of the
+	// object need not be read.
 	i := 0
 	for ; len(path) > 0 && rawjson.At(value, i) == '{'; path = path[1:] {
 		if i = memberAt(value, i, path[0].Name); i < 0 {

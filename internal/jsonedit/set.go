@@ -38,8 +38,8 @@ func SetAll(value rawjson.Value, edits ...Edit) (rawjson.Value, bool) {
 	return e.out, true
 }
 
-// change is a node in the tree of edits, and stands for one object member or array element. If the field value is not nil, it first
-// replaces the old JSON value. The child edits in the field inside are then applied to the result.
+// change is a node in the tree of edits, and stands for one object member or array element. If change.value is not nil, it replaces the
+// old JSON value. The nested edits in change.inside are applied afterwards.
 type change struct {
 	name   string
 	index  int

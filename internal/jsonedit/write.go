@@ -8,7 +8,8 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
-// The functions in this file write a comma after every member or element. Close then replaces the last comma with the bracket.
+// The functions in this file build a JSON object or array by writing a comma after every member or element. Close then replaces the last
+// comma with the closing bracket.
 
 // Close ends an array or an object whose entries were each written with a trailing comma. It removes the last comma, if
 // there is one, and appends the closing bracket.
@@ -77,9 +78,9 @@ func AppendWithout(dst []byte, object rawjson.Value, name string) []byte {
 	})
 }
 
-// AppendRecords appends a copy of the value at offset i in which write has replaced each record. The records are the
-// elements of an array, including those of nested arrays, or else the value itself. An empty array counts as a record.
-// AppendRecords and write each return the offset past the value that they have read.
+// AppendRecords appends a copy of the JSON value at offset i of text, and calls write to append the replacement for each record in it.
+// The records are the elements of an array, including those of nested arrays. A value that is not an array, or is an empty array, is
+// itself one record. AppendRecords and write each return the offset past the value that they have read.
 func AppendRecords(dst, text []byte, i int, write func(dst []byte, start int) ([]byte, int)) (_ []byte, end int) {
 	copied := i
 	copyPunctuation := func(upTo int) {
@@ -110,7 +111,7 @@ func AppendEach(dst []byte, value rawjson.Value, write func(dst []byte, record r
 	return dst
 }
 
-// AppendObjects is like AppendEach, but calls write only for objects, and copies the other records unchanged.
+// AppendObjects is like AppendEach, but calls write only for JSON objects. It copies other values, such as numbers, unchanged.
 func AppendObjects(dst []byte, value rawjson.Value, write func(dst []byte, object rawjson.Value) []byte) []byte {
 	return AppendEach(dst, value, func(dst []byte, record rawjson.Value) []byte {
 		if record.Kind() != rawjson.Object {

@@ -38,8 +38,9 @@ func (p Policy) newBinder(claimed *claimedValues, sent fieldValues) *binder {
 	return &binder{Policy: p, claimed: claimed, sent: sent, values: map[string][]rawjson.Value{}, filled: map[string]bool{}}
 }
 
-// boundBy narrows the policy to the roles whose BIND entry (fields that must equal the caller's claims) the given values satisfy.
-// Missing fields are not filled in. If none of those roles grants access, p is returned unchanged, and p.Binds remains true.
+// boundBy applies BIND, the rule that requires fields to equal the caller's claims, to the given field values. It returns the policy
+// narrowed to the roles whose BIND entry those values satisfy. Unlike Bound, it does not fill in missing fields from the claims. If none
+// of those roles grants access, p is returned unchanged, and p.Binds remains true.
 func (p Policy) boundBy(values fieldValues) Policy {
 	if !p.Binds() {
 		return p
@@ -100,9 +101,9 @@ func (c *claimed) copies(values []rawjson.Value) []rawjson.Value {
 	return own
 }
 
-// BindMessage checks a WebSocket message's bound fields (those that BIND ties to the caller's claims) against the values they had
-// when the socket was opened. It returns the bound fields that the forwarded message must carry. Any other value is refused, even
-// one that the caller's claim contains, because the opening values determined which roles apply to the socket.
+// BindMessage checks the fields of a WebSocket message that the BIND rule ties to the caller's claims. They may have only the values
+// that they had when the socket was opened, which are given in opened. Even another value from the caller's claim is refused, because
+// the opening values determined which roles apply to the socket. The result lists the fields that the forwarded message must carry.
 func BindMessage(opened []input.Bound, message *input.Checked) (all []input.Bound, _ error) {
 	for _, bound := range opened {
 		if sent := message.Values(bound.Path); sent != nil {
@@ -130,7 +131,8 @@ func (b *binder) valuesOf(field iostate.Path) []rawjson.Value {
 	return b.values[key]
 }
 
-// claimedValues caches the values of one caller's claims that the BIND rule compares with request fields, by claim and field type.
+// claimedValues caches the values that one caller's claims allow in request fields under BIND, the rule that requires a field to equal a
+// claim. The cache is keyed by the claim's name and the field's type.
 type claimedValues struct {
 	claims *claims.Set
 	types  *rules.Types

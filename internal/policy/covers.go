@@ -2,9 +2,10 @@ package policy
 
 import "bytes"
 
-// Covers reports whether p is certain to show every record and field that other shows. It ignores any narrowing of the two policies
-// to one request's roles. An open stream or WebSocket may continue after its caller is re-authorized only if the new policy covers
-// the old policy. The check is conservative: a false negative only makes the client reconnect.
+// Covers reports whether p is certain to show every record and field that other shows. It compares the policies with all of their roles,
+// including any that a row-level rule (WHERE or BIND) ruled out for one request. When the caller of an open stream or WebSocket is
+// re-authorized, the connection may continue only if the new policy covers the old one. The check is conservative: a false negative only
+// makes the client reconnect.
 func (p Policy) Covers(other Policy) bool {
 	own, others := p.admitted, other.admitted
 	switch {
@@ -15,9 +16,9 @@ func (p Policy) Covers(other Policy) bool {
 	case own.Scope != nil || own.Claims != nil || others.Claims != nil:
 		return false
 	case others.Scope != nil && len(others.Scope.Lenders) > 1 && others.Response.HasMasks():
-		// Where roles mask a field differently (say, as "***" and as its last four characters), others.Response has the strictest
-		// mask. A record that only some of the roles may access can get a weaker mask, so comparing the two allowlists would prove
-		// nothing.
+		// The roles of other may mask one field differently, say as "***" and as its last four characters. others.Response holds only
+		// the strictest mask, but a record that only some of the roles may access can get a weaker one. So others.Response may
+		// understate what other shows, and comparing it with own.Response would prove nothing.
 		return false
 	}
 	return others.Response.Within(own.Response)

@@ -88,8 +88,8 @@ type messageFinder struct {
 	found  map[string]filter.Path
 }
 
-// messagesIn returns an allowlist of the paths at which an error body holds only validation messages about fields that the
-// caller may send.
+// messagesIn finds the validation messages in a backend's error body, such as {"email": ["Already in use."]}, and returns an allowlist
+// of their paths. A path is included only if it holds nothing but messages, and the caller may send the field that they are about.
 func (p Policy) messagesIn(document Document, hidden hiddenNames) *filter.Tree {
 	value, err := rawjson.Parse(document.text, p.set.depth)
 	if err != nil {
@@ -142,8 +142,8 @@ func (f *messageFinder) isAboutRequest(path filter.Path) bool {
 		case step.Name == nonFieldErrors && i == len(path)-1:
 			return i == 0 || sendable != nil
 		case isIndex && !sendable.Names(step.Name):
-			// If the allowlist accepts any content here, a name such as "0" could be an object's key, so count it as an index only
-			// if the field is declared as an array.
+			// A numeric step such as "0" usually is an array index. But if the request allowlist accepts any content at this path, the
+			// step could also be an object's key. In that case, treat it as an index only if the field is declared as an array.
 			named = named && (sendable != filter.Everything || types.Type() == iostate.Array)
 			continue
 		}

@@ -128,9 +128,9 @@ type Exclusions struct {
 	trees []*filter.Tree
 }
 
-// Expands reports whether the caller may have a relation's records (say, an order's customer) embedded in this action's responses,
-// and returns the fields to remove from those records. relation may be nil. If this action's response is itself embedded in another
-// response, outer is what Expands returned for that enclosing response.
+// Expands reports whether this action's responses may embed related records for the caller, such as an order's customer. It also returns
+// the fields to remove from those records. relation describes the related records, and may be nil. If this action's response is itself
+// embedded in another response, outer is what Expands returned for that enclosing response.
 func (p Policy) Expands(relation *rules.Relation, outer Exclusions) (Exclusions, bool) {
 	trees, ok := p.action.Expands(p.view, relation, outer.trees...)
 	return Exclusions{p.set, trees}, ok

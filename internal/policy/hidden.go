@@ -36,7 +36,8 @@ func (p Policy) hiddenNames() hiddenNames {
 	hidden := hiddenNames{}
 	hidden.addFields(version.Shapes.Fields(p.action.Rule.Response), filter.Set{}.With(p.alwaysVisible()), sendable)
 
-	// A field that is named elsewhere in the rule file also counts as hidden, unless some action shows it to the caller.
+	// Also hide the fields that the rule file names outside this action's response allowlist, unless some action shows them to the
+	// caller.
 	var shown filter.Set
 	var all []iostate.FieldList
 	for _, action := range version.Actions() {
@@ -52,7 +53,8 @@ func (p Policy) hiddenNames() hiddenNames {
 	for _, shape := range version.Shapes.Reached(all) {
 		var own *filter.Tree
 		if !p.hidesRecords {
-			// If Grant fails, own is nil, so every field of this named field list counts as hidden.
+			// A shape is a named, reusable field list in the rule file. If Grant fails, own is nil, and all the shape's fields are
+			// hidden.
 			own, _ = version.Shapes.Grant(version.Shapes.Naming(shape.Name.Text), p.view.Lending, lists.Reply)
 		}
 		hidden.addLists(shape.Lists, filter.Set{}.With(own), sendable)
@@ -75,8 +77,9 @@ func (h hiddenNames) addFields(fields []iostate.Field, visible filter.Set, senda
 	}
 }
 
-// add marks names in a field's path as hidden: the first name that the caller may not see, and also the path's last name unless a
-// visible top-level field shares that name. For example, hiding company.id must not hide a visible top-level id.
+// add records the names that are hidden along a field's path, such as company.id. It adds the first name on the path that the caller may
+// not see. It also adds the last name, unless the caller may see a top-level field of that name: hiding company.id must not hide a
+// visible top-level id.
 func (h hiddenNames) add(path iostate.Path, visible filter.Set, sendable *filter.Tree) {
 	hides := func(shown filter.Set) bool { return len(shown) == 0 || shown.Mask() != filter.Unmasked }
 	at := visible

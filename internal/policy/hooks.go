@@ -126,9 +126,9 @@ func valuesIn(record rawjson.Value) fieldValues {
 	}
 }
 
-// valuesOfCall returns a function that collects a field's values from both the stored record and the request. request may be nil. If
-// the stored record lacks the field, the request's values count only if every record in the request body sets the field, since
-// otherwise the values do not prove who owns all those records.
+// valuesOfCall returns a function that collects a field's values from both the stored record and the request, which may be nil. The
+// values show who owns the call's records, as ownerId does. If the stored record lacks the field, the request's values are used only if
+// every record in the request body sets the field. Otherwise they would not prove who owns all those records.
 func valuesOfCall(request *input.Checked, record rawjson.Value) fieldValues {
 	return func(field iostate.Path) []rawjson.Value {
 		values := valuesIn(record)(field)
@@ -144,7 +144,7 @@ func valuesOfCall(request *input.Checked, record rawjson.Value) fieldValues {
 type Mark struct {
 	// Reach is a hash of the row-level rules (WHERE and BIND) and of the subscriber's claims that those rules read.
 	Reach string `json:"reach,omitempty"`
-	// Lists is a hash of each policy's field allowlists (see Policy.Fingerprint), concatenated.
+	// Lists identifies the field allowlists. It concatenates one hash (Policy.Fingerprint) for each of the subscriber's policies.
 	Lists string `json:"lists,omitempty"`
 }
 
@@ -179,9 +179,9 @@ func (p Policy) accessKey() string {
 	return hex.EncodeToString(sum[:fingerprintSize])
 }
 
-// RefilterWebhook is like FilterWebhook, for a stored payload that was already filtered once. The parameter then identifies the
-// rules of that first filtering, and the payload is filtered again only if the rules have changed. A condition that tests a field
-// which the first filtering removed grants nothing.
+// RefilterWebhook is like FilterWebhook, for a stored payload that was already filtered once. The argument named then identifies the
+// rules of that first filtering. The payload is filtered again only if the rules have changed since. If a rule's condition tests a field
+// that the first filtering removed, that rule grants nothing.
 func RefilterWebhook(data []byte, then Mark, policies ...Policy) (_ []byte, deliver bool) {
 	now := MarkOf(policies...)
 	if now == then {

@@ -55,10 +55,11 @@ type Policy struct {
 	// admitted holds the allowlists and permissions of all the caller's roles, before the row-level rules (BIND, WHERE) ruled out
 	// any role.
 	admitted *rules.View
-	// searchFields is the set of fields in the request if the caller may search only some records by those fields (see
-	// IsPartialSearch). Otherwise it is nil.
+	// searchFields holds the fields that the request searches by, if the caller may use them on only some records (see IsPartialSearch
+	// for an example). It is nil if there is no such restriction.
 	searchFields *input.Footprint
-	// written holds the roles that authorized a write. It is nil unless the write's response must be filtered record by record.
+	// written holds the caller's roles that authorized a write request. It is nil unless the response to that write must be filtered
+	// record by record.
 	written *written
 	// hidesRecords is true if the caller lacks access to some records. It stays true after the policy has been narrowed to
 	// the one record that a write changes.
@@ -73,7 +74,8 @@ var noClaims = &claims.Set{}
 func (s *Set) Bind(action *rules.Action, roles rules.Roles, known *claims.Set) Policy {
 	view := action.View(roles)
 	if view.Claims == nil && !action.Rule.JudgesRecords() && action.Rule.Undo == nil {
-		// The rules read no claims here, so dropping the claims gives callers with the same roles equal policies.
+		// This action's rules use none of the caller's claims. Drop the claims, so that callers with the same roles get Policy values
+		// that compare equal.
 		known = noClaims
 	}
 	return Policy{set: s, action: action, roles: roles, claims: known, admitted: view}.with(view)
@@ -112,7 +114,8 @@ func (p Policy) authorPolicy(action *rules.Action, view *rules.View) (*rules.Act
 // View returns the caller's roles, permissions, rate limits and field allowlists for the action.
 func (p Policy) View() *rules.View { return p.view }
 
-// JudgesRecords reports whether the call is subject to record-level checks, that is, to WHERE, BIND or LOOKUP.
+// JudgesRecords reports whether the call is checked against individual records. That is so if the policy is enforced and the action has
+// a condition on records (WHERE), ties fields to claims (BIND), or fetches the stored record before a write (LOOKUP).
 func (p Policy) JudgesRecords() bool { return p.action.Rule.JudgesRecords() && !p.unlisted }
 
 // Restricted reports whether the policy may remove records from a response: either a row-level (WHERE) condition denies the caller

@@ -11,9 +11,10 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// EchoableFields returns the fields that the caller may send back unchanged in a read-modify-write update (the PRESERVE rule): those
-// visible in the response of the write, or of the action that reads the record (LOOKUP). Each field is included both with and
-// without the read response's envelope (data.name and name), since a request may use either form.
+// EchoableFields returns the fields that the caller may send back unchanged when they read a record, edit it and write it back (the
+// PRESERVE rule). These are the fields that the caller sees in the write's response, or in the response of the action that reads the
+// record (LOOKUP). If a response wraps the record, as in {"data": {...}}, both data.name and name are included, since a request may use
+// either form.
 func (p Policy) EchoableFields() *filter.Tree {
 	version, rule := p.action.Version, p.action.Rule
 	lookup := p.lookupAction().Rule
@@ -41,8 +42,8 @@ func (w Write) IsWrapped(body rawjson.Value) bool {
 	if ownField == nil {
 		return content != nil
 	}
-	// The stored record has its own field named like the envelope, so {"data": {...}} is ambiguous. Treat the inner object as the
-	// whole record only if one of its members exists in the stored record but not in the stored record's data field.
+	// Both the envelope and one of the stored record's own fields have the same name, say data, so {"data": {...}} is ambiguous. Treat
+	// the inner object as the whole record only if it has a member that the stored record has and its data field lacks.
 	ofRecord, ofField := rawjson.NewIndex(w.stored.record), rawjson.NewIndex(ownField)
 	for name := range content.Members() {
 		if ofRecord.Get(name.Text()) != nil && ofField.Get(name.Text()) == nil {
@@ -64,8 +65,8 @@ func (w Write) Preserver(wrapped bool) *preserve.Record {
 		record.Stored, record.Wrapper, start = w.stored.document, start, nil
 	}
 	if !own.view.Permits(rules.Call) {
-		// This is a compensating (UNDO) call, whose values are unfiltered, so there are no filtered copies to compare the request
-		// with.
+		// The caller may not call this action directly, so this is the gateway's own call to reverse an earlier write (UNDO). Its values
+		// come from an unfiltered response, so there is no filtered copy of the record to compare the request with.
 		return record
 	}
 	reader := own.set.Bind(lookup, own.roles, own.claims).boundBy(valuesIn(w.stored.record))

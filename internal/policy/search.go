@@ -22,8 +22,8 @@ func (p Policy) ForRead(request *input.Checked) Policy {
 // contain only those records, and must not reveal whether any other record matched.
 func (p Policy) IsPartialSearch() bool { return p.searchFields != nil }
 
-// partialSearch returns a copy of the set of fields in the request if the caller may send those fields for only some of
-// the accessible records. It returns nil if the caller may send them for every accessible record.
+// partialSearch detects a search by fields that the caller may use on only some of the records they can access, such as salary for a
+// manager's own team. It then returns a copy of the set of fields in the request, and otherwise nil.
 func partialSearch(view *rules.View, request *input.Checked) *input.Footprint {
 	if view.Scope == nil || len(view.Scope.Lenders) <= 1 {
 		return nil

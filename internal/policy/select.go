@@ -23,8 +23,8 @@ type selector struct {
 	walker
 	whereCheck
 	recordCounts
-	// searchFields is the set of fields in the request if the caller may search only some records by those fields. Otherwise it is
-	// nil.
+	// searchFields holds the fields that the request searches by, if the caller may use them on only some records. For example, a
+	// manager may search by salary only within their own team. It is nil if there is no such restriction.
 	searchFields *input.Footprint
 	// path locates the records in the response, such as data for {"data": [...]}. It is nil if the records are at the top level.
 	path iostate.Path
@@ -34,8 +34,9 @@ type selector struct {
 	// viewOfRecord, if set, chooses each record's allowlists in place of the usual WHERE check. It returns nil to remove
 	// the record.
 	viewOfRecord func(record rawjson.Value) *rules.View
-	// keepsOtherValues keeps a value that stands where records are expected but neither is nor contains a record, such as "ok" in
-	// {"data": "ok"}. strictLists turns that off inside arrays, which then keep only the records that the caller may access.
+	// keepsOtherValues says whether to keep a value that is found in place of a record, and contains no record, such as "ok" in {"data":
+	// "ok"}. If strictLists is true, such values are still removed from arrays, which then keep only the records that the caller may
+	// access.
 	keepsOtherValues, strictLists bool
 
 	// envelopes holds the JSON objects that enclose the current records, outermost first.

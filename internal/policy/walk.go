@@ -27,7 +27,7 @@ type walker struct {
 	// filtered.
 	scratchSets []filter.Set
 	setsInUse   int
-	// singleTree backs the one-element set that Vary starts with, which saves an allocation.
+	// singleTree is reusable storage for the one-element filter.Set that the method Vary needs. It saves an allocation on each call.
 	singleTree [1]*filter.Tree
 	// truncated is true if a placeholder was written instead of a redacted value, because the output had exceeded the response size
 	// limit.
@@ -42,9 +42,9 @@ func (p Policy) newWalker(text []byte) walker {
 	return walker{set: p.set, claims: *p.claims, text: text}
 }
 
-// failure returns buffer.ErrTooLarge if the output outgrew the size limit while values were being redacted (see w.truncated), and is
-// still too large. If the output is back within the limit, the incompletely written record was removed afterwards, and the output is
-// valid.
+// failure returns buffer.ErrTooLarge if out contains placeholders instead of redacted values. The walker writes placeholders once its
+// output exceeds the size limit (see w.truncated). If out is back within the limit, the record with the placeholders has since been
+// removed, so out is valid.
 func (w *walker) failure(out []byte) error {
 	if w.truncated && len(out) > w.set.maxBody {
 		return buffer.ErrTooLarge

@@ -82,9 +82,9 @@ type Write struct {
 	before rules.LenderSet
 }
 
-// Write starts authorizing a write against WHERE. If there is a stored record, the caller must have access to it, or the
-// error is ErrNoAccess. If stored is the zero Record, the caller must have access to every record in the request, or the
-// error is a 403 problem.
+// Write starts authorizing a write against the row-level (WHERE) conditions. stored is the existing record that the write changes. If
+// the caller has no access to it, the error is ErrNoAccess. If stored is the zero Record, as for a create, the caller must instead have
+// access to every record in the request, or the error is a 403 problem.
 func (p Policy) Write(stored Record, request *input.Checked) (Write, error) {
 	w := Write{policy: p, stored: stored}
 	if p.view.Scope == nil {
@@ -127,7 +127,8 @@ func (w Write) Finish(request *input.Checked) (Policy, error) {
 	}
 	reply := w.narrowedTo(both)
 	if passed := (&written{w.policy.view, both}); passed.mayHideRecords() {
-		// A write without a stored record may really be a search sent as a POST, so check which records its fields may search.
+		// A write without a stored record may really be a search that is sent as a POST. So note whether the request has fields that the
+		// caller may search by on only some records.
 		if reply.written = passed; w.stored.record == nil {
 			reply.searchFields = partialSearch(w.policy.view, request)
 			reply.hidesRecords = reply.hidesRecords || reply.searchFields != nil

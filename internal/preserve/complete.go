@@ -8,16 +8,17 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
-// Complete returns the body to send to the backend. The argument checked is the result of Edits after it has passed the request
-// check, and sent is the body as the caller sent it. The result contains hidden fields, so it must never reach the caller.
+// Complete returns the body to send to the backend: the caller's changes, plus the stored values that the write must not lose. sent is
+// the body as the caller sent it, and checked is the result of Edits after request validation. The returned body contains hidden fields,
+// so it must never reach the caller.
 func (r *Record) Complete(checked, sent rawjson.Value) (rawjson.Value, error) {
 	p, old, rules := r.begin()
 	body := p.complete(make([]byte, 0, max(len(checked), len(sent))+len(r.Stored)), checked, sent, old, rules)
 	return body, p.refusal
 }
 
-// complete appends the value that the backend gets for one field. The argument sent is the caller's value, and checked is
-// that value after the request check. If the caller left the field out, sent is nil, and checked is the field's default or nil.
+// complete appends the value that the backend gets for one field. sent is the value as the caller sent it, and checked is that value
+// after request validation. If the caller left the field out, sent is nil, and checked is the field's default or nil.
 func (p *pass) complete(dst []byte, checked, sent rawjson.Value, old original, rules fieldRules) []byte {
 	switch kind, storedKind := checked.Kind(), old.stored.Kind(); {
 	case kind == rawjson.Object && storedKind == kind:
@@ -27,7 +28,8 @@ func (p *pass) complete(dst []byte, checked, sent rawjson.Value, old original, r
 	case rules.imposed == filter.Everything, kind.Scalar(), checked != nil && !hasUnsendable(old.stored, rules):
 		return append(dst, checked...)
 	case kind == rawjson.Null && p.isNested() && maySendID(old.stored, rules):
-		return append(dst, checked...) // A caller who may change assignee.id, for example, may also set assignee to null.
+		// Accept null for a nested object whose ID the caller may send: whoever may change assignee.id may also clear assignee.
+		return append(dst, checked...)
 	case storedKind == rawjson.Object:
 		// Omitting a stored object, or sending null or a list for it, must not erase the members that the caller cannot see or send.
 		return p.completeObject(dst, nil, nil, old, rules)
@@ -35,16 +37,19 @@ func (p *pass) complete(dst []byte, checked, sent rawjson.Value, old original, r
 	return append(dst, old.stored...)
 }
 
-// objectForms holds four versions of one JSON object: as stored, as the caller read it, as the caller sent it, and after the request check.
+// objectForms holds four versions of one JSON object: as it is stored, as the caller read it, as the caller sent it, and as request
+// validation left it.
 type objectForms struct {
 	original
 	originals     originalMembers
 	sent, checked finder
-	wasRead       bool // The caller can have read the record, although this object may have been hidden.
+	// wasRead is true if the caller could have read a filtered copy of the stored record, even one in which this object is hidden.
+	wasRead bool
 }
 
-// keepsStored reports whether a member keeps its whole stored value when the caller leaves the member out. That is so if the caller
-// may not send the member, if row-level security (WHERE) tests it, or if it was hidden, so that the caller cannot have meant to remove it.
+// keepsStored reports whether an object member keeps its whole stored value when the request omits the member. That is so in three
+// cases: the caller may not send the member, a row-level (WHERE) condition tests it, or it was hidden from the caller, who therefore
+// cannot have meant to remove it.
 func (o *objectForms) keepsStored(member original, rules fieldRules) bool {
 	view := o.firstView()
 	isUnseen := o.wasRead && (view < 0 || member.seen[view] == nil)
@@ -55,7 +60,8 @@ func (p *pass) completeObject(dst []byte, checked, sent rawjson.Value, old origi
 	o := objectForms{original: old, originals: old.members(), sent: finder{object: sent}, checked: finder{object: checked}, wasRead: len(p.Views) > 0}
 	dst = jsonedit.AppendMembers(append(dst, '{'), checked, func(dst, name []byte, value rawjson.Value) []byte {
 		member, inner, given := o.originals.get(name), rules.member(name), o.sent.get(name)
-		// If the caller left the member out or sent back what they read, value can only be a default, and the stored value takes precedence.
+		// If the caller omitted this member or sent it back unchanged, value is only a default that request validation filled in. The
+		// stored value takes precedence over such a default.
 		isReadOnlyList := inner.sendable == nil && member.stored.Kind() == rawjson.Array
 		if (inner.imposed == nil || isReadOnlyList) && (given == nil && o.keepsStored(member, inner) || isEcho(given, member, inner)) {
 			return append(dst, member.stored...)
@@ -73,7 +79,8 @@ func (p *pass) completeObject(dst []byte, checked, sent rawjson.Value, old origi
 // isNested reports whether the current value lies inside the record. It is false for the record itself and for an envelope around it.
 func (p *pass) isNested() bool { return len(p.path) > len(p.Wrapper) }
 
-// appendLeftOut appends the stored members that the checked object lacks and that must be kept, in whole or in part.
+// appendLeftOut appends the members of a stored object that are missing from the validated request, but that the write must not erase.
+// Of a member that is itself an object, only a part may need to be kept.
 func (p *pass) appendLeftOut(dst []byte, o *objectForms, rules fieldRules) []byte {
 	isNested := p.isNested()
 	var inQuery rawjson.Index
@@ -88,7 +95,8 @@ func (p *pass) appendLeftOut(dst []byte, o *objectForms, rules fieldRules) []byt
 		}
 		member, inner := original{stored: value}, rules.member(name)
 		if inner.sendable != nil || len(inner.toRecord) > 0 {
-			// Look up what the caller saw only in this case. A member that the caller may not send is kept whole anyway.
+			// Look up the value that the caller saw only if it can affect the result. It cannot for a member that the caller may not
+			// send, because such a member keeps its whole stored value.
 			member = o.originals.withViews(name, value)
 		}
 		p.enter(name)
@@ -113,7 +121,7 @@ func isIDName(name []byte) bool {
 	return slices.ContainsFunc(idKeys, func(key []string) bool { return key[0] == string(name) })
 }
 
-// maySendID reports whether a stored object has an ID member that the caller may send.
+// maySendID reports whether a stored object has an "id" or "_id" member that the caller may send in a request.
 func maySendID(stored rawjson.Value, rules fieldRules) bool {
 	return slices.ContainsFunc(idKeys, func(key []string) bool { return stored.Get(key[0]) != nil && rules.sendable.Member(key[0]) != nil })
 }
@@ -128,7 +136,8 @@ func refersToAnother(checked rawjson.Value, old original) bool {
 	})
 }
 
-// completeList completes each element of a checked list from the stored element that it corresponds to.
+// completeList appends a list from the validated request (checked). To each element it adds the stored values that the write must not
+// lose, taken from the matching element of the stored list.
 func (p *pass) completeList(dst []byte, checked, sent rawjson.Value, old original, rules fieldRules) []byte {
 	if !needsMatching(old, rules) {
 		return append(dst, checked...)

@@ -10,8 +10,8 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
-// Edits returns the caller's JSON object without the masked or read-only values that merely repeat what the caller read.
-// The result is for the request check, and is not sent to the backend.
+// Edits returns the JSON object that the caller sent, without the masked or read-only values that the caller has sent back exactly as
+// they read them. The result is used only to validate what the caller is changing, and is not sent to the backend.
 func (r *Record) Edits(sent rawjson.Value) (rawjson.Value, error) {
 	p, old, rules := r.begin()
 	p.refuseMasks(r.Query, rules)
@@ -19,12 +19,13 @@ func (r *Record) Edits(sent rawjson.Value) (rawjson.Value, error) {
 	return edits, p.refusal
 }
 
-// isEcho reports whether a sent value must be replaced by the stored value. That is so if the sent value repeats what the
-// caller read, and either the caller may not send the field, or what the caller read (such as "***") differs from the stored value.
+// isEcho reports whether a value in the request only repeats what the caller read, and must be replaced by the stored value. That
+// applies if the caller may not send the field, or if what they read differs from what is stored, as the masked value "***" does.
 func isEcho(sent rawjson.Value, old original, rules fieldRules) bool {
 	isScalar := sent.Kind().Scalar()
 	if rules.imposed != nil && rules.imposed != filter.Everything && rules.sendable != nil && !isScalar {
-		return false // Keep this object or list, because the request check must set a field inside it from a claim or a default.
+		// Keep this object or list in the request, because request validation must set a field inside it to a claim or a default.
+		return false
 	}
 	maySend := rules.sendable == filter.Everything || isScalar && rules.sendable.Scalars()
 	return old.wasSeenAs(sent) && (!maySend || !jsonequal.Strict(sent, old.stored))
@@ -35,11 +36,12 @@ func hasUnsendable(stored rawjson.Value, rules fieldRules) bool {
 	return stored != nil && !rules.sendable.GrantsAllOf(stored)
 }
 
-// edits appends a sent value, without the masked or read-only parts that merely repeat what the caller read (see isEcho).
+// edits appends a value from the request to dst. It leaves out each masked or read-only part that the caller has sent back exactly as
+// they read it, such as "***" (see isEcho).
 func (p *pass) edits(dst []byte, sent rawjson.Value, old original, rules fieldRules) []byte {
 	switch kind := sent.Kind(); {
 	case rules.sendable == nil && len(p.path) > 0:
-		// The caller may not send this field, so the request check will refuse it or strip it.
+		// The caller may not send this field. Copy it unchanged, and leave it to request validation to refuse or remove it.
 	case kind == rawjson.Object && old.stored.Kind() == kind:
 		return p.editsOfObject(dst, sent, old, rules)
 	case kind == rawjson.Array && old.stored.Kind() == kind && needsMatching(old, rules):
@@ -62,8 +64,9 @@ func (p *pass) editsOfObject(dst []byte, sent rawjson.Value, old original, rules
 	})
 }
 
-// editsOfList is edits for a list. An element that merely repeats what the caller read becomes a placeholder, such as {}, instead of
-// being removed. The request check then counts the right number of elements, and Complete finds each element at its original position.
+// editsOfList is like the method edits, for a JSON array. An element that the caller has sent back exactly as they read it becomes a
+// placeholder, such as {}, instead of being removed. Request validation then sees the true number of elements, and Complete finds each
+// element at its original position.
 func (p *pass) editsOfList(dst []byte, sent rawjson.Value, old original, rules fieldRules) []byte {
 	originals := p.match(sent, old)
 	dst = append(dst, '[')

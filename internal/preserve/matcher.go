@@ -17,8 +17,9 @@ type matcher struct {
 	keyed []bool // Whether each element of m.view has the primary key that pairByKey used. Nil until pairByKey succeeds.
 }
 
-// matchSeen pairs the sent elements with the stored elements that the caller has read. It uses a primary key if there is one, else the
-// position if the list has its old length and order, and else the content. It returns nil if a sent element has several possible matches.
+// matchSeen pairs the elements of a list in the request with the stored elements that the caller has read. It pairs them by primary key
+// if they have one. Otherwise it pairs them by position if the list's length and order are unchanged, and by equal content as a last
+// resort. It returns nil if an element in the request has several possible matches.
 func (m *matcher) matchSeen(keys [][]string, stored list) pairing {
 	switch {
 	case slices.ContainsFunc(keys, m.pairByKey):
@@ -34,8 +35,9 @@ func (m *matcher) matchSeen(keys [][]string, stored list) pairing {
 	return m.pairs
 }
 
-// matchUnseen pairs the sent elements, by primary key or by position, with a stored list that is hidden from the caller. Here m.view is
-// the unfiltered list. Elements are never paired by content, because the outcome would tell the caller whether they guessed the content.
+// matchUnseen pairs the elements of a list in the request with those of a stored list that is hidden from the caller, by primary key or
+// by position. Here m.view holds the unfiltered stored list. Elements are never paired by equal content, because the outcome would tell
+// the caller whether they had guessed the hidden content.
 func (m *matcher) matchUnseen(keys [][]string) pairing {
 	switch {
 	case slices.ContainsFunc(keys, m.pairByKey), len(m.view.starts) == 0:
@@ -134,14 +136,15 @@ func (m *matcher) sendsHiddenKey(keys [][]string, stored list) bool {
 	return false
 }
 
-// pairByContent pairs each sent element that has no primary key with an equal element of the list that the caller read. It reports false
-// if that is ambiguous: duplicates were moved or partly removed, or a seemingly new element could be an edit of a seemingly removed one.
+// pairByContent pairs each element of the request's list that has no primary key with an equal element of the list that the caller read.
+// It reports false if the pairing is ambiguous. That happens if duplicate elements were moved, or only some of them were removed. It
+// also happens if an element that looks new could really be an edited version of one that looks removed.
 func (m *matcher) pairByContent() bool {
 	if !slices.Contains(m.pairs, unpaired) {
 		return true
 	}
-	// Chain the equal elements of m.view into linked lists. The hash index "first" gives the head of each
-	// chain, and following[head] is the position of the next equal element that has not been paired yet.
+	// Link the equal elements of m.view into one chain per distinct value. first maps a value's hash to the position of the chain's
+	// head. following[head] is the position of the next equal element that has not been paired yet.
 	size := len(m.view.starts)
 	first, following, taken := newHashIndex(size), make([]int32, size), make([]bool, size)
 	isKeyed := func(i int) bool { return m.keyed != nil && m.keyed[i] }

@@ -6,7 +6,7 @@
 //   - A view is the stored record as the caller would have read it: without hidden fields, and with masked values such as "***".
 //   - An echo is a value in the request that only repeats what a view shows. An echo stands for the stored value.
 //
-// A write takes two passes over the body. Record.Edits removes the echoes, so that the request check (package input) sees only what
+// A write takes two passes over the body. Record.Edits removes the echoes, so that request validation (package input) sees only what
 // the caller is changing. Record.Complete then adds the stored values back. The request is compared with the views and never
 // with hidden values, so a caller learns nothing by guessing a hidden value.
 package preserve
@@ -22,11 +22,12 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
-// maxViews is the most filtered forms in which a caller can have read a record: through the response allowlist
-// of the action that fetches the record or of the write action, each with and without rewritten links.
+// maxViews is the maximum number of differently filtered copies of one record that a caller can have received. Two actions can return
+// the record: the one that reads it and the one that writes it. Each response can come with or without its URLs rewritten.
 const maxViews = 4
 
-// Record is a stored record, with the rules for one caller's write to it. All paths start at the top of the request body.
+// Record is a record as the backend stores it, together with the rules for one caller's write to it. The field paths in this struct are
+// relative to the top level of the request body.
 type Record struct {
 	// Stored is the unfiltered record. If the request has an envelope, as in {"issue": {...}}, Stored is the backend's whole response.
 	Stored rawjson.Value
@@ -42,7 +43,8 @@ type Record struct {
 	Tested   *filter.Tree // The fields that row-level security (WHERE) tests. They keep their stored values if left out.
 	Imposed  *filter.Tree // The fields that the gateway always overwrites, from a claim (BIND) or a mandatory default.
 
-	// Query holds the caller's query parameters as a JSON object. The stored values of those fields are not copied into the body.
+	// Query holds the request's query parameters as a JSON object. If the caller sends a field in the query, the field's stored value is
+	// not added to the body.
 	Query rawjson.Value
 
 	// Keys holds the fields that the rule file's VALUES section marks as primary keys. They are used to match list elements.
@@ -66,11 +68,13 @@ func (r *Record) Release() {
 	*r = Record{}
 }
 
-// fieldRules holds the subtrees of Record.Sendable, Tested, Imposed and Shown that apply to one field.
+// fieldRules holds the rules for one field of the record. Each is the part of Record.Sendable, Record.Tested, Record.Imposed or
+// Record.Shown that applies to that field.
 type fieldRules struct {
 	sendable, tested, imposed *filter.Tree
-	masked                    filter.Set  // The response allowlists that obscure this field or a part of it, as with "***".
-	toRecord                  filter.Path // The path from this field down to the record (see Record.Wrapper). Empty at or inside the record.
+	masked                    filter.Set // The response allowlists that obscure this field or a part of it, as with "***".
+	// toRecord is the rest of the path to the record if this field is an envelope around it (see Record.Wrapper), and otherwise empty.
+	toRecord filter.Path
 }
 
 // member returns the rules for one member of the field.
@@ -161,7 +165,8 @@ type pass struct {
 	refusal error    // The first reason found to refuse the write.
 }
 
-// begin starts a walk over the request body. It also returns the stored record with the forms that the caller saw, and the top-level rules.
+// begin starts a walk over the request body. It returns the walk's state, the record's value before the write (as stored and as the
+// caller saw it), and the rules for the top level of the body.
 func (r *Record) begin() (*pass, original, fieldRules) {
 	if r.matched == nil {
 		r.matched = map[*byte]matches{}
