@@ -54,7 +54,8 @@ type Options struct {
 	Now func() time.Time
 	// Dial replaces the default dialer for connections to backends and to webhook receivers.
 	Dial func(ctx context.Context, network, address string) (net.Conn, error)
-	// Resolve replaces the DNS lookup for webhook URLs that the hooks.allow setting permits through a wildcard, such as *.example.com.
+	// Resolve replaces the DNS resolver for webhook receivers. It is used for a host that the hooks.allow setting matches
+	// through a wildcard, such as *.example.com.
 	Resolve func(ctx context.Context, network, host string) ([]netip.Addr, error)
 }
 

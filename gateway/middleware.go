@@ -25,8 +25,8 @@ import (
 func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) { g.serveFor(nil, "", w, r) }
 
 // Middleware returns a handler that enforces the rules in front of next. An app or a controller with "upstream: handler"
-// is served by next, in this process. Lookups and the calls inside a batch go to next too, so next must be the whole router:
-// a handler for one route and method would also get the GET of a lookup, before the write has been authorized.
+// is served by next, in this process. next also gets the calls inside a batch, and the GET that fetches a record to authorize a write.
+// So next must be the whole router: a handler for just DELETE /notes/{id} would run on that GET, before the delete has been authorized.
 // A path that no action serves gets a 404, and never reaches next.
 //
 // next gets a new request that holds only what the rules allow. Its context has the values of the original
@@ -42,14 +42,15 @@ func (g *Gateway) Middleware(next http.Handler) http.Handler {
 	if g.handler.CompareAndSwap(nil, &next) {
 		close(g.hasHandler)
 	} else {
-		cacheScope = rand.Text() // another handler may answer the same request differently
+		cacheScope = rand.Text() // this is not the first handler, and it may answer differently, so give it its own cache entries
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { g.serveFor(next, cacheScope, w, r) })
 }
 
-// outerRequest is what the handler's request inherits from the request that the embedding server received.
+// outerRequest holds details of the request that the embedding program's server received.
+// They are used to route and to fill in the new requests that the gateway makes to the in-process handler.
 type outerRequest struct {
-	next       http.Handler // nil for ServeHTTP
+	next       http.Handler // the handler that was passed to Middleware; nil if the request came through Gateway.ServeHTTP
 	routing    routing
 	remoteAddr string
 	tls        *tls.ConnectionState
@@ -79,7 +80,7 @@ func (g *Gateway) checkHandler(config *configs.Config) error {
 	return nil
 }
 
-// handlerFor returns the handler that serves one permitted call to the backend "handler".
+// handlerFor returns the in-process http.Handler for one authorized call to a backend that is configured as "upstream: handler".
 func (g *Gateway) handlerFor(ctx context.Context, permit engine.Permit) (http.Handler, error) {
 	outer, _ := ctx.Value(outerKey{g}).(outerRequest)
 	if outer.next == nil {
@@ -92,7 +93,7 @@ func (g *Gateway) handlerFor(ctx context.Context, permit engine.Permit) (http.Ha
 	if err := outer.routing.check(permit.Method()); err != nil {
 		return nil, problem.Internal.New("the gateway is not set up to make this call").Because(err)
 	}
-	if outer.remoteAddr == "" { // the gateway's own listener has received the request
+	if outer.remoteAddr == "" { // the request came through the gateway's own listener, not ServeHTTP or Middleware
 		outer.remoteAddr = netip.AddrPortFrom(permit.CallerAddress(), 0).String()
 	}
 	caller, action := knownCaller{permit.Caller(), permit.Policy().View().Roles}, permit.Request().Target.String()
@@ -128,11 +129,11 @@ func (g *Gateway) logPanic(action, requestID string) {
 
 // Caller is the authenticated caller of a request.
 type Caller struct {
-	// Subject identifies the caller within its Source. It is empty for a token that has no sub.
+	// Subject is the caller's user id, which is unique only within one Source. It is empty for a token that has no "sub" claim.
 	Subject string
-	// Source is "jwt", "apiKey", "user", "whoami", or the name of one of auth.issuers.
+	// Source says how the caller was authenticated: "jwt", "apiKey", "user", "whoami", or the name of an issuer in the auth.issuers setting.
 	Source string
-	// Roles holds those of the caller's roles that count in the action's network group.
+	// Roles holds the caller's roles, without any that the action's network group (see configs.NetworkGroup) does not recognize.
 	Roles []string
 	// Claims holds the caller's claims, each as JSON.
 	Claims map[string]json.RawMessage

@@ -12,17 +12,18 @@ import (
 )
 
 // routing is what the routers in front of Middleware have already decided about a request. Those decisions are about the
-// caller's request, and must not apply to the calls that the gateway makes. Otherwise the GET of a lookup could
-// reach the handler of the caller's DELETE, and delete a record before the rules have allowed that.
+// caller's request, and must not apply to the calls that the gateway makes. For example, the gateway may GET a record in order to
+// authorize a DELETE. If that GET were routed like the DELETE, it would delete the record before the rules have allowed that.
 type routing struct {
-	method string // the method in the http.ServeMux pattern that matched, such as "DELETE /notes/{id}", if it has one
+	method string // "DELETE" if the http.ServeMux pattern that matched is "DELETE /notes/{id}"; "" if no pattern named a method
 
 	hasChi    bool       // the request's context holds the routing state of the router chi
 	chiRoutes chi.Routes // set if Middleware was passed to the Use method of chi's root router
-	chiRouted bool       // chi has chosen a route or a subrouter, so next serves only some paths
+	chiRouted bool       // chi has already chosen a route or a subrouter, so the handler behind Middleware serves only some paths
 }
 
-// routingOf reads the routing state of a request. viaMiddleware is false for ServeHTTP, whose handler was not chosen by those routers.
+// routingOf returns what the embedding program's routers (http.ServeMux or chi) have decided about r. viaMiddleware is false if r
+// came through Gateway.ServeHTTP. The routers did not choose the backend handler in that case, so the route that they matched is ignored.
 func routingOf(r *http.Request, viaMiddleware bool) (found routing) {
 	state := chi.RouteContext(r.Context())
 	if found.hasChi = state != nil; !viaMiddleware {
@@ -39,7 +40,8 @@ func routingOf(r *http.Request, viaMiddleware bool) (found routing) {
 	return found
 }
 
-// check fails if next was chosen for the caller's request alone, and so cannot be trusted to route a call with that method.
+// check fails if the handler behind Middleware may be the wrong one for a backend call with the given method.
+// That happens if a router in front of Middleware has already picked the handler by the caller's path or method.
 func (r routing) check(method string) error {
 	switch {
 	case r.chiRouted:
@@ -50,8 +52,8 @@ func (r routing) check(method string) error {
 	return nil
 }
 
-// reset returns the context without the routing state of the caller's request. chi routes by the method and the
-// path in that state instead of the request's own, and reuses the state's memory for later requests.
+// reset returns ctx without the chi routing state of the caller's request. If that state stayed, chi would route the gateway's own
+// calls by the caller's method and path. The state is also unsafe to keep, since chi reuses its memory for later requests.
 func (r routing) reset(ctx context.Context) context.Context {
 	switch {
 	case r.chiRoutes != nil:

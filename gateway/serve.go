@@ -32,11 +32,11 @@ func (g *Gateway) Serve(ctx context.Context, listener net.Listener) error {
 }
 
 // Run does the background work of a gateway that serves only through ServeHTTP or Middleware: it reloads files that
-// change, follows the fleet, delivers webhooks, probes backends and serves admin.listen. When ctx ends, new requests
-// get a 503. Run closes event streams and WebSockets, waits for the calls in flight and returns nil.
+// change, picks up rules that other nodes publish, delivers webhooks, probes backends and serves the admin API (admin.listen).
+// When ctx ends, new requests get a 503. Run then closes event streams and WebSockets, waits for the calls in flight and returns nil.
 //
-// Run fails if an app has "upstream: handler" and Middleware has not been called. So that "go g.Run(ctx)"
-// may stand just before that call, Run waits one second for it.
+// Run fails if an app has "upstream: handler" and Middleware has not been called. It first waits up to one second
+// for that call, so a program may start "go g.Run(ctx)" just before it calls Middleware.
 func (g *Gateway) Run(ctx context.Context) error {
 	if g.checkHandler(g.Config()) != nil {
 		select {

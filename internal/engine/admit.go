@@ -92,7 +92,7 @@ func (a *Admitted) admit() error {
 	return nil
 }
 
-// Readmit runs Admit again for a stream or WebSocket that is still open. earlier may come from an engine that a reload has replaced.
+// Readmit runs Admit again for a stream or WebSocket that is still open. earlier is its previous admission, which may predate a reload.
 // If sender is not nil, the original credentials are copied into sender and verified again. Otherwise the earlier identity is reused.
 func (e *Engine) Readmit(earlier *Admitted, sender *inbound.Sender) (Admitted, error) {
 	request := earlier.request
@@ -119,8 +119,8 @@ func (e *Engine) AdmitAuthor(head *inbound.Head, sender *inbound.Sender, request
 	}
 }
 
-// forAuthor admits a call that the rules make for the caller: a LOOKUP (reads the record before a write) or an UNDO (reverses a write).
-// Such a call runs under author, the policy of the rules' author, instead of the caller's policy.
+// forAuthor admits a call that the gateway makes by itself: a LOOKUP (reads the record before a write) or an UNDO (reverses a write).
+// The rule file prescribes such a call, so it runs under the policy in author, which the caller's field allowlists do not limit.
 func (a *Admitted) forAuthor(action *rules.Action, author policy.Policy, method string) Admitted {
 	request := Request{Target: a.request.Target, Kind: rules.Chain, Method: method}
 	request.Target.Action = action

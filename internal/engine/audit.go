@@ -20,13 +20,13 @@ func (a *Admitted) enforced() Admitted {
 }
 
 // auditRequest records what the rules would refuse in the request if audit mode were off.
-// It then removes constraints from *against, so that the request passes the actual check.
+// It also relaxes *against (no types, limits or required fields), so that the validation which follows lets the request through.
 func (c *call) auditRequest(given input.Request, against *input.Rules) {
 	strict, enforced := *against, c.admitted.enforced()
 	view := enforced.policy.View()
 	against.Types, against.Limits, against.Required, against.Names, against.Body = nil, nil, nil, nil, ""
-	// A backend may treat a _method field as a method override, and run another action. So even audit mode
-	// allows any value in that field only if the rules grant the field by name.
+	// A backend may treat a _method field as a method override, and run another action. So the values of _method stay restricted even in
+	// audit mode. The restriction is lifted only if the request allowlist names _method explicitly.
 	if view.Request.Member(input.MethodField) != nil && enforced.request.Target.Action.NamesField(input.MethodField) {
 		against.Methods = nil
 	}
@@ -53,8 +53,9 @@ func (c *call) auditRequest(given input.Request, against *input.Rules) {
 	}
 }
 
-// auditRecordRules evaluates the row-level rules (BIND and WHERE) on a copy of the call, and records what they would refuse or fill in.
-// If the copy passes, it is kept in c.dryRun: Resolve later checks it against the stored record, and Filter uses the copy's policy.
+// auditRecordRules evaluates the row-level rules (BIND and WHERE) on a copy of the call. It records as audit findings any refusal,
+// and any field that BIND would fill in. If the copy passes, it is kept in c.dryRun, so that Resolve and Filter can audit
+// the stored record and the response too.
 func (c *call) auditRecordRules(given input.Request, enforced *Admitted, strict *input.Rules) {
 	dryRun := newCall(enforced, &Input{})
 	dryRun.records.given, dryRun.records.ignoresFieldRules = given, true
@@ -76,7 +77,7 @@ func (c *call) auditRecordRules(given input.Request, enforced *Admitted, strict 
 }
 
 // auditRefusal records err as an audit finding if it is a 403 or 404 from the row-level rules (WHERE and BIND).
-// Other errors are ignored, since auditRequest records them for each field.
+// Any other error is ignored here: auditRequest already records a finding for each invalid field.
 func (c *call) auditRefusal(err error) {
 	if err == nil {
 		return

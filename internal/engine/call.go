@@ -34,7 +34,7 @@ type call struct {
 	isUndo    bool
 
 	resolved bool
-	refusal  error // the result of Resolve
+	refusal  error // the error that Resolve returns, or nil; valid once resolved is true
 
 	// generation is incremented whenever this struct returns to the pool, so that a stale handle can be detected.
 	generation uint64

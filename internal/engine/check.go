@@ -33,8 +33,8 @@ type Input struct {
 	Strict bool
 }
 
-// Pending is a call whose fields have passed the check, but whose record may not be authorized yet.
-// It cannot be sent until Resolve turns it into a Permit. It must be released.
+// Pending is a call whose request fields have been validated. The caller's access to the target record may still be unchecked.
+// A Pending cannot be sent until Resolve turns it into a Permit. Call Release when done with it.
 type Pending struct{ pending handle }
 
 // Check validates the request's fields against the allowlists of the caller's roles, and builds the backend's request from the
@@ -50,8 +50,9 @@ func (a *Admitted) Check(in *Input) (Pending, error) {
 	return Pending{c.handle()}, nil
 }
 
-// Rehearse checks one call of a chain before the chain starts. The fields named in unknown hold placeholders, since their values
-// will come from an earlier call's response. It returns only an error that Check would return whatever those values are.
+// Rehearse validates one call of a chain (a sequence of calls that feed each other) before any of the calls is sent.
+// The fields named in unknown hold placeholders, since their values will come from an earlier call's response.
+// Rehearse fails only if Check would fail for every possible value of those fields.
 func (a *Admitted) Rehearse(in *Input, unknown []string) error {
 	c := newCall(a, in)
 	defer c.release()
@@ -112,7 +113,8 @@ func (c *call) checkAndBuild(given input.Request, against input.Rules) (err erro
 	return err
 }
 
-// rules returns the rules for the request's fields under the call's current policy.
+// rules returns what the request's fields are validated against: the allowlist of the caller's roles, the required fields, the types
+// and so on. If strict is true, a field that is not allowed is always an error, and never silently removed.
 func (c *call) rules(strict bool) input.Rules {
 	a := &c.admitted
 	action, view, config := a.request.Target.Action, c.policy.View(), a.engine.options.Config

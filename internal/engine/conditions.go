@@ -62,7 +62,8 @@ func (c *call) backendCondition(f inbound.Field) []byte {
 	case c.passesThrough(), f.Is("Range") && isRecordRange(f.Value):
 		return f.Value
 	case f.Class == inbound.Range, f.Class == inbound.IfModifiedSince:
-		// Part of a JSON body cannot be filtered. A 304 by date could keep a cached copy that was filtered under older rules.
+		// Drop Range, since a fragment of a JSON body cannot be filtered. Drop If-Modified-Since, since a 304 would let the caller
+		// keep a cached copy that was filtered under older rules.
 		return nil
 	}
 	return f.Value

@@ -25,14 +25,14 @@ type Decision struct {
 	Findings []Finding
 
 	journal   *Journal
-	claimed   bool // a call already uses this Decision, so the next call of the same Admitted (a batch item) needs a copy
+	claimed   bool // a call already records into this Decision, so forCall must give any further call (a batch item) a copy
 	concluded bool // the response has been filtered
 }
 
 // Finding is one refusal or edit that audit mode reports instead of enforcing. It names a field, and never holds the field's value.
 type Finding struct {
 	In      string // "request" or "response"
-	Outcome string // the code of the error that the caller would have got, or a constant such as audit.Removed
+	Outcome string // the error code that the caller would have got, or the kind of edit, such as audit.Removed
 	Field   string
 }
 
@@ -45,11 +45,11 @@ type Journal struct {
 	decisions []*Decision
 }
 
-// Open starts recording for an observer. With a nil observer the journal stays closed.
+// Open starts recording decisions, which Close will pass to observer. If observer is nil, nothing is recorded.
 func (j *Journal) Open(observer Observer) { j.observer = observer }
 
-// Close passes the decisions to the observer. refusal is the failure of the whole request, or nil.
-// refusal is stored in each Decision that has no outcome yet, such as that of a call over its rate limit.
+// Close passes the recorded decisions to the observer. refusal is the error of the whole HTTP request, or nil.
+// It becomes the Refusal of each call that the engine neither refused nor completed, such as a call that a rate limit stopped.
 func (j *Journal) Close(refusal *problem.Problem) {
 	for _, d := range j.decisions {
 		if d.Refusal == nil && !d.concluded {
@@ -69,7 +69,8 @@ func (j *Journal) add(d *Decision) *Decision {
 
 // The methods below do nothing on a nil Decision, so the stages can call them whether or not a journal is open.
 
-// forCall returns the Decision for the next call that is checked under one Admitted: d for the first call, and a copy for each later call.
+// forCall returns the Decision in which to record the next call. Several calls, such as the items of a batch, can share one admission
+// and so start from the same d. The first call gets d itself, and each later call gets a copy.
 func (d *Decision) forCall() *Decision {
 	switch {
 	case d == nil:

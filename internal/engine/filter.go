@@ -103,8 +103,8 @@ func (p Permit) Filter(response *Sealed, reply *Reply, needs Needs) (_ Extras, e
 	default:
 		err = f.filterSuccess(status)
 	}
-	// If the write succeeded but its response body cannot be sent, keep the 2xx status and send no body.
-	// This does not apply to a 4xx err, which means that an upload was refused midway and the backend did not get all of it.
+	// If the write succeeded but its response body cannot be sent, keep the 2xx status and send no body. The exception is an err
+	// with a 4xx status: it means that the gateway refused an upload midway, so the backend did not get the whole request.
 	if err != nil && request.Writes() && status/100 == 2 && problem.From(err).Status >= http.StatusInternalServerError {
 		reply.Incomplete, err = problem.From(err), nil
 		f.copyHead(status, false)
@@ -113,8 +113,8 @@ func (p Permit) Filter(response *Sealed, reply *Reply, needs Needs) (_ Extras, e
 	return f.extras, f.decision.conclude(err)
 }
 
-// bodyLimit returns the memory limits for the response. A write's response is never refused
-// because the process is short of memory, since its caller would be told to send the write again.
+// bodyLimit returns the memory limits for reading the response body. The process-wide limit (limits.buffered) applies only to reads:
+// refusing the response to a write would tell the caller to retry a write that has already happened.
 func (c *call) bodyLimit() buffer.Limit {
 	limit := buffer.Limit{Size: int(c.limits().ResponseBody)}
 	if !c.admitted.request.Writes() {
@@ -139,7 +139,8 @@ func (f *filtering) filterSuccess(status int) error {
 	}
 	switch {
 	case errors.Is(err, policy.ErrNoAccess) && request.Writes():
-		// The write has happened, so it keeps its status. The backend's headers may describe the inaccessible record.
+		// The write succeeded, but the caller may not access the record in the response. Keep the success status,
+		// and drop the backend's headers, since they may describe that record.
 		f.setStatusOnly(status)
 		f.reply.Incomplete = problem.From(noSuchRecord())
 		f.succeeded(document)
@@ -214,8 +215,8 @@ func (f *filtering) filterEvents(status int) error {
 	if err != nil {
 		return f.unfilterable(err)
 	}
-	// The headers are sent before any event is checked, and could reveal that a search matched records hidden from the caller.
-	// So a search by a field that the caller may use for only some records gets none of the backend's headers.
+	// A caller may be allowed to search by a field for only some records, such as by salary within their own team. The backend's headers
+	// are sent before any event is filtered, and could reveal that other records matched. So such a search gets none of those headers.
 	if f.policy.IsPartialSearch() {
 		f.setStatusOnly(status)
 	} else {

@@ -15,9 +15,10 @@ import (
 // MessageRules checks and filters the messages of one WebSocket. It is immutable, and holds no part of a pooled call.
 type MessageRules struct {
 	admitted Admitted
-	policy   policy.Policy // the caller's policy, reduced to the roles whose BIND rule the handshake satisfied
-	rules    input.Rules
-	bound    []input.Bound
+	// policy holds the permissions of those of the caller's roles whose BIND conditions the handshake request satisfied.
+	policy policy.Policy
+	rules  input.Rules
+	bound  []input.Bound
 
 	handshake input.Request // the caller's original upgrade request
 	target    string        // the path and query of the backend's handshake

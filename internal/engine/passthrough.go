@@ -29,8 +29,9 @@ func (f *filtering) passThrough(status int) error {
 	if err != nil {
 		return f.unfilterable(err)
 	}
-	// document stays empty, and webhook subscribers get an event without data, if the body cannot be decompressed or is a 206.
-	// A byte range could cover exactly the value of a hidden field, which the filter would take for a whole document.
+	// document is the body from which webhook events and audit findings are made. It stays empty if the body cannot be decompressed,
+	// and webhook subscribers then get an event without data. It also stays empty for a 206: a byte range could cover exactly
+	// the value of a hidden field, and the filter would mistake that value for a whole document.
 	var document policy.Document
 	if mayRewrite || succeeded && status != http.StatusPartialContent && (hasSubscribers || audited) {
 		document, _ = response.decompress(body, f.bodyLimit())
@@ -56,8 +57,8 @@ func (f *filtering) passThrough(status int) error {
 	return nil
 }
 
-// mayRewrite reports whether the response is JSON that the gateway may edit although it hides no field: to rewrite links,
-// or because of Input.TransformedIfJSON. A byte range or a file download is never edited.
+// mayRewrite reports whether the gateway may edit a JSON response from which no field has to be removed. It may if the app rewrites
+// links, or if the call has Input.TransformedIfJSON set. A byte range or a file download is never edited.
 func (f *filtering) mayRewrite(status int) bool {
 	return (f.admitted.app.RewriteLinks || f.transformedIfJSON) && f.response.isJSON() &&
 		status != http.StatusPartialContent && len(f.response.Header.Get("Content-Disposition")) == 0

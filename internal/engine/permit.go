@@ -12,7 +12,7 @@ import (
 	"github.com/iogate/iogate/internal/route"
 )
 
-// Permit is a fully authorized call. It is the only thing that a transport sends, and the only thing that opens the response.
+// Permit is a fully authorized call. A transport needs a Permit to send a request, and only the Permit's methods can read the response body.
 // Only the engine can make a Permit, and a Permit is read-only. It is valid until the Pending that it came from is released.
 type Permit struct{ permitted handle }
 
@@ -54,7 +54,8 @@ func (p Permit) Timeout() time.Duration {
 	return a.app.Timeout(a.request.Target.Action)
 }
 
-// MaxBuffered returns the process-wide memory limit above which a large response is refused, or 0 for no limit.
+// MaxBuffered returns the limit on the total bytes that the process holds in body buffers (limits.buffered). A large response to this
+// call is refused if it would exceed that limit. The result is 0 if no limit applies.
 func (p Permit) MaxBuffered() int64 { return p.permitted.get().bodyLimit().Held }
 
 // Body is the body of the backend's request. At most one of Bytes and Stream is set.

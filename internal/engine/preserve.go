@@ -14,8 +14,8 @@ import (
 	"github.com/iogate/iogate/iostate"
 )
 
-// preserves reports whether the stored fields that the caller may not send must be merged into the request body.
-// That is so for a write to an action with the PRESERVE rule, if the backend's method takes a body.
+// preserves reports whether fields of the stored record must be copied into the request body, so that the write does not erase the fields
+// that the caller may not send. That is so for a write to an action with the PRESERVE rule, if the backend's method takes a body.
 func (c *call) preserves() bool {
 	request := &c.admitted.request
 	return request.Target.Action.Rule.Preserve && request.Writes() && !input.InQuery(c.method)
@@ -77,7 +77,8 @@ func (c *call) checkAndPreserve(write policy.Write) error {
 	if given.Body, err = record.Edits(sent); err != nil {
 		return err
 	}
-	// record.Edits has removed the fields that equal their stored values. The caller did send them, so do not report them as missing.
+	// record.Edits has removed from the body the fields that equal their stored values. The caller did send those fields,
+	// so they must not be reported as missing required fields.
 	against.Required = slices.DeleteFunc(slices.Clone(against.Required), func(field iostate.Field) bool {
 		return against.Fields.At(field.Path) == nil || input.Holds(sent, field.Path) && !input.Holds(given.Body, field.Path)
 	})
@@ -100,7 +101,8 @@ func (c *call) needsWrapper(sent rawjson.Value, against input.Rules) bool {
 	return wrapper != nil && jsonedit.Get(sent, wrapper) == nil && (listed && isEmpty || slices.ContainsFunc(input.Imposed(against), wrapper.Covers))
 }
 
-// replaceBody replaces the request body with body, which includes the preserved fields. The WHERE rule and the backend then see that body.
+// replaceBody sets the request body to body, in which the caller's fields have been merged with those kept from the stored record.
+// The WHERE condition is then checked on that body, and the backend gets it.
 func (c *call) replaceBody(body rawjson.Value, limit int) error {
 	if len(body) > limit {
 		return problem.BodyTooLarge.New("with the fields that are preserved, the body would be over the limit of %v", configs.Size(limit))
@@ -133,8 +135,9 @@ func (c *call) checkPatchUnderPreserve(write policy.Write) error {
 	return nil
 }
 
-// preserver returns the stored record, ready to be merged with the request body. It notes which fields the rules test or set.
-// If the app rewrites links, it also adds the record with the gateway's URLs, since that is the form that the caller has read.
+// preserver returns the stored record, ready to be merged with the request body. The result lists the fields that WHERE tests and the
+// fields that the gateway overwrites. If the app rewrites links, the result also holds a copy of the record with the gateway's URLs,
+// since the caller may send back the URLs as it read them. wrapped says that the record goes inside an envelope, such as {"issue": {…}}.
 func (c *call) preserver(write policy.Write, wrapped bool) *preserve.Record {
 	record := write.Preserver(wrapped)
 	var tested []iostate.Path

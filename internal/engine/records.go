@@ -24,8 +24,8 @@ type recordCheck struct {
 	lookup      input.Request
 	stored      Record
 	authorized  bool // the write has been authorized against stored, and stored is still current
-	// narrowed says that an earlier authorization checked the request against only some of the caller's roles.
-	// A later authorization must then check the request again, even if all of the roles have access by then.
+	// narrowed is true once the request has been checked against the field allowlists of only those roles that may access the record.
+	// That check may have removed fields. So if the record is read again, the request must be checked again, even if every role then has access.
 	narrowed bool
 }
 
@@ -82,8 +82,8 @@ func (c *call) rulesBeforeLookup() input.Rules {
 	return against
 }
 
-// bind applies the BIND rule, which ties request fields to values such as the caller's claims. It reduces the policy
-// to the roles whose BIND entry the request satisfies, and stores the tied fields in c.records.bound.
+// bind applies the BIND rule, which requires certain request fields to equal given values, such as the caller's claims.
+// It drops from c.policy each role whose BIND entry the request violates, and stores those fields and values in c.records.bound.
 func (c *call) bind() (err error) {
 	r := c.records
 	against := c.rulesBeforeLookup()
@@ -133,8 +133,8 @@ func (c *call) authorizeWrite(beforeWhere policy.Policy) error {
 	return err
 }
 
-// checkAgain checks a write against the field allowlists of the roles that have access to its record. It refuses the write
-// if that removes a field which identifies the record, since the write could then change records that were not authorized.
+// checkAgain validates a write a second time, against the field allowlists of only those roles that may access the target record.
+// The check may remove fields. If it removes one that identifies the record, the write is refused, since it could then change other records.
 func (c *call) checkAgain(given input.Request, against input.Rules) error {
 	action := c.admitted.request.Target.Action
 	if err := c.checkAndBuild(given, against); err != nil || !action.Rule.LooksUp() {

@@ -10,21 +10,22 @@ import (
 	"github.com/iogate/iogate/internal/problem"
 )
 
-// Records reads the stored records that a decision depends on.
+// Records fetches from the backend the stored records that are needed to authorize writes.
 type Records interface {
 	// Get sends each lookup to its backend, passes each response to Permit.ReadRecord, and returns the records in the order of lookups.
 	// It must not use a cache. The permits are valid only until Get returns.
 	Get(ctx context.Context, lookups []Permit) ([]Record, error)
 }
 
-// Record is the result of a lookup. Its content is unfiltered, so no code outside the engine can read it.
+// Record is a stored record that was fetched to authorize a write. It is unfiltered, so no code outside the engine can read it.
 type Record struct {
 	record policy.Record
 	etag   []byte // nil unless the backend sent a strong ETag
 }
 
-// Resolve completes the authorization of a call. For a write with a LOOKUP rule, it reads the stored record, checks the WHERE
-// condition on that record, and merges in the fields that PRESERVE keeps. A second call returns the same result and does nothing.
+// Resolve completes the authorization of a call. For a write with a LOOKUP rule, it reads the stored record and checks the WHERE
+// condition on that record. If the action has the PRESERVE rule, it also copies into the body the stored fields that the write
+// would otherwise erase. Calling Resolve again returns the same result without repeating that work.
 func (p Pending) Resolve(ctx context.Context, records Records) (Permit, error) {
 	c := p.pending.get()
 	if !c.resolved {
@@ -40,7 +41,8 @@ func (c *call) resolve(ctx context.Context, records Records) error {
 	if c.dryRun != nil && c.dryRun.needsLookup() {
 		c.auditRefusal(c.dryRun.lookUp(ctx, records))
 	}
-	// A call that reverses an earlier write skips the WHERE check, so it reads the stored record only if PRESERVE needs the stored fields.
+	// A call that reverses an earlier write skips the WHERE check. So it needs the stored record only if the PRESERVE rule
+	// has to copy stored fields into its body.
 	if !c.needsLookup() || c.isUndo && !c.preserves() {
 		return nil
 	}
@@ -62,8 +64,9 @@ func (p Pending) NeedsLookup() bool {
 	return !c.resolved && c.needsLookup()
 }
 
-// Authorize reads the stored record of the batch's next write, p. It returns the record's size in bytes, or the error that Resolve would.
-// If an earlier write of the batch may change that record, Resolve will look the record up again.
+// Authorize reads the record that p, the batch's next write, will change, and checks the caller's access to that record.
+// It returns the record's size in bytes, or the error that Resolve would return.
+// If an earlier write of the batch may change the same record, Resolve will read and check the record again.
 func (b *Batch) Authorize(ctx context.Context, p Pending, records Records) (size int, err error) {
 	if !p.NeedsLookup() {
 		return 0, nil
@@ -90,7 +93,7 @@ func (c *call) needsLookup() bool {
 }
 
 // lookUp reads the record that a write is about to change, and authorizes the write against that record.
-// The read is validated like any other call, but with the rights of the rules' author instead of the caller's.
+// The read is validated like any other call, but the caller's field allowlists do not apply to it.
 func (c *call) lookUp(ctx context.Context, records Records) error {
 	r := c.records
 	action, author := r.beforeWhere.Lookup()
@@ -109,8 +112,8 @@ func (c *call) lookUp(ctx context.Context, records Records) error {
 	return c.authorizeWrite(r.beforeWhere)
 }
 
-// ReadRecord parses the response to a lookup, the read that precedes a write. No part of that response goes to the caller,
-// who may have no access to the record.
+// ReadRecord parses the response to a lookup: the GET that fetches a stored record in order to authorize a write to it.
+// No part of that response goes to the caller, who may have no access to the record.
 func (p Permit) ReadRecord(response *Sealed) (r Record, err error) {
 	c := p.permitted.get()
 	switch status := response.Status; {

@@ -36,7 +36,7 @@ type Sealed struct {
 // Seal sets the body of the response.
 func (s *Sealed) Seal(body ResponseBody) { s.body = body }
 
-// Discard skips a small body, so that the connection can be reused.
+// Discard reads and drops the body if it is small, so that the connection can be reused.
 func (s *Sealed) Discard() { _, _ = s.body.ReadAll(min(max(s.body.Length(), 0), smallBody)) }
 
 func (s *Sealed) contentType() []byte { return s.Header.Get("Content-Type") }

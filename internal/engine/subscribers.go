@@ -4,13 +4,15 @@ import "github.com/iogate/iogate/internal/policy"
 
 // Subscriber is one webhook subscription, with the policies of the caller who subscribed.
 type Subscriber struct {
-	ID       string
-	Policies [2]policy.Policy // the subscriber's policy for the API version subscribed to, and for the version called
-	Version  int              // the API version of the action that was called
-	Data     []byte           // the response filtered by both policies, or nil if they show none of it
+	ID string
+	// Policies holds two sets of the subscriber's permissions: one in the API version subscribed to, and one in the version that was called.
+	Policies [2]policy.Policy
+	Version  int    // the API version of the action that was called
+	Data     []byte // the response with only the fields that both Policies allow, or nil if nothing is left
 }
 
-// selectSubscribers returns the subscribers who have access to the call's record, each with its Data set.
+// selectSubscribers returns the webhook subscribers who may access the record that the call read or wrote.
+// It sets each one's Data to the part of the response that the subscriber may see.
 func (c *call) selectSubscribers(subscribers []Subscriber, response policy.Document) (selected []Subscriber) {
 	type event struct {
 		data    []byte

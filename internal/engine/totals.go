@@ -24,9 +24,9 @@ func dropTotals(list *header.List) {
 
 // The syntax of a Link header is in RFC 8288, section 3.
 var (
-	// linkValue matches one link: its target, and its parameters up to the next comma or target that is not in quotes.
+	// linkValue matches one link of a Link header, such as </a?page=2>; rel="next". The match ends before the next unquoted "," or "<".
 	linkValue = regexp.MustCompile(`<[^>]*>(?:"(?:[^"\\]|\\.)*"?|[^,"<])*`)
-	// linkParameter matches the target, or a parameter with its name and its value.
+	// linkParameter matches one part of a link: either its <URL>, or a parameter such as ; rel="next", whose name and value it captures.
 	linkParameter = regexp.MustCompile(`^<[^>]*>|;\s*([^\s=;]+)\s*(?:=\s*("(?:[^"\\]|\\.)*"?|[^;]*))?`)
 )
 

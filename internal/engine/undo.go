@@ -22,8 +22,8 @@ func (c *call) prepareUndo(response policy.Document) *Undo {
 	return &Undo{c.admitted.forAuthor(action, author, action.Rule.Methods[0]), fields}
 }
 
-// Check validates the undo like any other call, but with the rights of the rules' author instead of the caller's.
-// Its error may quote the unfiltered response, so only the problem's code may be shown or logged.
+// Check validates the reversing call like any other call, but against the fields that the UNDO rule fills in, not the caller's allowlists.
+// Its error may quote the write's unfiltered response, so only the error's code may be shown or logged.
 func (u *Undo) Check() (Admitted, Pending, error) {
 	pending, err := u.admitted.Check(&Input{Fields: u.fields, Strict: true})
 	if err == nil {

@@ -27,7 +27,7 @@ func (c *call) appendHandshake(lines []byte) []byte {
 	return header.AppendLine(lines, "Sec-WebSocket-Key", c.upgrade.key)
 }
 
-// acceptHandshake handles a 101 response.
+// acceptHandshake verifies the backend's 101 response to a WebSocket handshake, and copies its status and headers to the reply.
 func (f *filtering) acceptHandshake() error {
 	in := &f.response.Header
 	if string(in.Get("Sec-WebSocket-Accept")) != header.SocketAccept(f.upgrade.key) || len(in.Get("Sec-WebSocket-Extensions")) > 0 {

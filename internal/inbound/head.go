@@ -25,7 +25,8 @@ type Raw struct {
 	Path, Query string // still percent-encoded
 	Prefix      string // the path prefix that the Go program which embeds the gateway has stripped, such as "/api"
 	Fields      []header.Field
-	Token       []byte // an auth token that another framework's client sent in a place of its own, or nil
+	// Token is an auth token that a framework compatibility layer (edge.Dialect) took out of the query or the headers, or nil.
+	Token []byte
 }
 
 // Head is the parsed URL and headers of one request. All calls inside that request share one Head.
@@ -56,11 +57,12 @@ type Head struct {
 
 // Location is the URL by which the caller reached the gateway.
 type Location struct {
-	Scheme, Host []byte       // from X-Forwarded-Proto and -Host if a trusted proxy sent them
-	Prefix       string       // the path prefix that a trusted proxy or an embedding server has stripped
-	Path         string       // still percent-encoded
-	Mount        *route.Mount // the configured prefix (used in place of a version such as /v1.0) that Path is under, or nil
-	RawQuery     string       // the query string, with any auth token parameters removed
+	Scheme, Host []byte // from X-Forwarded-Proto and -Host if a trusted proxy sent them
+	Prefix       string // the path prefix that a trusted proxy or an embedding server has stripped
+	Path         string // still percent-encoded
+	// Mount is the app's configured URL prefix, such as /api, if the caller used that instead of a version such as /v1.0. Otherwise it is nil.
+	Mount    *route.Mount
+	RawQuery string // the query string, with any auth token parameters removed
 
 	query []route.Param
 }

@@ -20,7 +20,8 @@ func (h *Head) MayReach(group *rules.Group) error {
 }
 
 // isSameOrigin reports whether the request comes from a page on the gateway's own origin. An https origin matches an http
-// request, since a proxy in front often terminates TLS. Sec-Fetch-Site counts too, since that proxy may have rewritten Host.
+// request, since a proxy in front often terminates TLS. The header "Sec-Fetch-Site: same-origin" is also enough by itself,
+// since that proxy may have rewritten Host.
 func (h *Head) isSameOrigin() bool {
 	scheme, host, _ := bytes.Cut(h.Origin, []byte("://"))
 	return bytes.EqualFold(host, h.Host) && (bytes.Equal(scheme, h.Scheme) || bytes.Equal(scheme, httpsScheme)) ||

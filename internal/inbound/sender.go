@@ -95,8 +95,8 @@ func (s *Sender) AppendCredentials(lines []byte) []byte {
 	return lines
 }
 
-// AppendTokens appends to the parts of a cache key any auth token that was not sent in a header, such as one in the query.
-// cleanQuery is the request's query with the tokens removed.
+// AppendTokens adds to a cache key any auth token that was not sent in a header, such as a token in the query.
+// parts holds the key's parts so far, and cleanQuery is the request's query with the tokens removed.
 func (s *Sender) AppendTokens(parts []string, cleanQuery string) []string {
 	if cleanQuery != s.credentials.Query {
 		parts = append(parts, s.credentials.Query)

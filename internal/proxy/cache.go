@@ -74,7 +74,8 @@ func (c *call) fetchCached() (err error) {
 
 func (c *call) cacheKey() string {
 	a := &c.admitted
-	// Gateway instances that share a cache may listen on different ports, so the key includes the port only if the reply can contain it.
+	// Leave the port out of the key, so that gateway instances on different ports can share cache entries.
+	// Keep the port if the reply may contain it, as in a rewritten link.
 	host, _, err := net.SplitHostPort(string(a.inbound.Host))
 	if err != nil || a.inbound.Mount != nil || a.App().RewriteLinks || a.App().KeepsHost(a.Request().Target.Controller()) {
 		host = string(a.inbound.Host)

@@ -21,7 +21,8 @@ type Inbound struct {
 
 // Work is the mutable state that all backend calls of one HTTP request share.
 type Work struct {
-	Quota   *limit.Quota  // of the rate limits that the calls were counted against, the one with the least left; or nil
+	// Quota is the state of the rate limit that has the fewest calls left, among those that this request was counted against. It may be nil.
+	Quota   *limit.Quota
 	Span    *tracing.Span // nil without tracing
 	Journal engine.Journal
 
@@ -61,7 +62,7 @@ func (in *Inbound) Release() {
 }
 
 // MayWrite guards against cross-site request forgery. It refuses a cookie-authenticated request from another site's page,
-// unless that origin is on the allowlist of one of the groups. Identify must have been called first.
+// unless one of the given network groups has that site on its origin allowlist. Identify must have been called first.
 func (in *Inbound) MayWrite(groups ...*rules.Group) error {
 	if !in.ByCookie {
 		return nil

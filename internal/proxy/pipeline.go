@@ -33,7 +33,7 @@ type Load struct {
 	Auth     *auth.Authenticator
 }
 
-// Pipeline runs calls under one Load. It is immutable, and a reload replaces it.
+// Pipeline runs calls under one version of the configuration and the rules. It is immutable, and a reload replaces it.
 type Pipeline struct {
 	Load
 	Services *Services

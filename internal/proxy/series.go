@@ -83,7 +83,8 @@ func (s *Series) Send(ctx context.Context, pending Pending) (Result, error) {
 	return result, nil
 }
 
-// AuthorizeAll looks up and authorizes the records of a batch before any item is sent. If an item is refused, it returns that item's index.
+// AuthorizeAll fetches the stored record that each write of a batch will change, and checks the caller's access to it.
+// It runs before any item is sent. If an item is refused, it returns that item's index.
 func (s *Series) AuthorizeAll(ctx context.Context, items []Pending) (refused int, err error) {
 	var batch engine.Batch
 	for i, item := range items {

@@ -9,7 +9,8 @@ import (
 )
 
 const (
-	// ShutdownGrace extends a shutdown: a stopping gateway still starts backend calls for the longest backend timeout plus this long.
+	// ShutdownGrace is a time margin for a shutdown. After a shutdown begins, the gateway still starts backend calls
+	// for Pipeline.LongestTimeout plus ShutdownGrace, so that requests in progress can finish.
 	ShutdownGrace = 5 * time.Second
 
 	// settleTime is how long a shutdown waits after a backend call ends, so that the HTTP request can start another call or respond.
@@ -45,7 +46,8 @@ func (s *Shutdown) Past(d time.Duration) bool {
 	return began != nil && time.Since(*began) >= d
 }
 
-// Busy reports whether a request that may have changed data is still waiting for its response.
+// Busy reports whether a shutdown should keep waiting. That is so while a write, or a call inside a batch or a chain, is at a backend,
+// and for settleTime after such a call has ended.
 func (s *Shutdown) Busy() bool {
 	if s.atBackend.Load() > 0 {
 		return true

@@ -87,8 +87,8 @@ func (a *Admitted) Draft(in *engine.Input) (Draft, error) {
 	return Draft{checked}, err
 }
 
-// Rehearse checks one call of a chain in advance. The fields named in unknown hold placeholders for values
-// from an earlier call's response. See engine.Admitted.Rehearse.
+// Rehearse validates one call of a chain (a sequence of calls that feed each other) before any of the calls is sent.
+// The fields named in unknown hold placeholders for values from an earlier call's response. See engine.Admitted.Rehearse.
 func (a *Admitted) Rehearse(in *engine.Input, unknown []string) error {
 	return a.admission.Rehearse(in, unknown)
 }

@@ -34,7 +34,7 @@ type Stream struct {
 	body     *engine.Stream
 	trip     *transport.Trip
 	policy   policy.Policy // the policy that filters the body
-	admitted Admitted      // the call as first admitted, except that readmit updates its pipeline
+	admitted Admitted      // the call's original admission; readmit updates its pipeline field after a reload
 
 	mu        sync.Mutex
 	revoked   bool

@@ -28,7 +28,7 @@ func (c *call) openSocket() error {
 	return err
 }
 
-// Renew returns the message rules of an open WebSocket after Readmit has returned a. See engine.MessageRules.Renew.
+// Renew returns up-to-date message rules for an open WebSocket. Call it on the result of Readmit. See engine.MessageRules.Renew.
 func (a *Admitted) Renew(rules *engine.MessageRules) (*engine.MessageRules, error) {
 	return rules.Renew(&a.admission)
 }

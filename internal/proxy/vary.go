@@ -56,7 +56,7 @@ func (r *Reply) mayBeReused() bool {
 	case http.StatusMultipleChoices, http.StatusMovedPermanently, http.StatusPermanentRedirect, http.StatusGone:
 		return true
 	case http.StatusNotModified:
-		return true // the Vary of a 304 replaces that of the stored reply
+		return true // a 304's Vary header replaces that of the cached reply, so the 304 needs the full list too
 	}
 	return lives
 }

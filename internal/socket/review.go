@@ -71,14 +71,15 @@ func (s *relay) renewGrant() error {
 	again, err := was.admitted.Readmit(s.spare)
 	if err != nil {
 		if problem.From(err).Code == problem.RateLimited.Code && was.admitted.IsCurrent() {
-			return nil // sign-in attempts are throttled, which other clients' wrong passwords can cause, so keep the socket
+			// Too many failed sign-ins have blocked the check of the credentials. Other clients may be the cause, so keep the socket open.
+			return nil
 		}
 		return err
 	}
 	rules, err := again.Renew(was.rules)
 	if err == nil && rules != was.rules {
 		s.grant.Store(&grant{again, rules})
-		s.spare = nil // the new grant points to this Sender, so the next review must not overwrite it
+		s.spare = nil // s.grant now points to this Sender, so the next authorization must use a new one
 	}
 	return err
 }

@@ -76,7 +76,7 @@ func refusing(err error) *closing {
 func Relay(upgrade *proxy.Upgrade, caller *ws.Peer) Summary {
 	s := &relay{caller: caller, backend: upgrade.Backend, services: upgrade.Admitted.Pipeline().Services, ended: make(chan struct{})}
 	s.grant.Store(&grant{upgrade.Admitted, upgrade.Rules})
-	// Start from the zero time, so that the first message authorizes the caller again: the handshake may have taken long.
+	// Record the last authorization as the zero time, so that the first message triggers a new one. The handshake may have been slow.
 	s.reviewed.Store(new(time.Time))
 	caller.OnPing(func(data string, isPong bool) { s.delivered(s.backend.Ping(data, isPong), backendStalled) })
 	s.backend.OnPing(func(data string, isPong bool) { s.delivered(caller.Ping(data, isPong), callerStalled) })
@@ -152,7 +152,8 @@ func (s *relay) delivered(err error, stalled *closing) bool {
 	return err == nil
 }
 
-// unreadable returns the close frame for a failed read.
+// unreadable returns the close frame with which to end the socket after a read from a peer has failed with err.
+// stalled, malformed and gone are the frames for a peer that stopped sending, sent an invalid frame, or disconnected.
 func unreadable(err error, stalled, malformed, gone *closing) *closing {
 	if closed, ok := errors.AsType[*ws.Closed](err); ok {
 		return &closing{Closed: *closed}

@@ -18,7 +18,7 @@ import (
 // net/http serves each call over a net.Pipe of its own. So the handler can flush, hijack or panic just as on a real server,
 // the gateway applies the same timeouts and limits as to a remote backend, and a handler that outlives its call holds no pooled memory.
 type InProcess struct {
-	// Name stands for the host's address in health reports.
+	// Name is shown in health reports in place of a host address.
 	Name string
 	// Handler returns the handler for one call, or the problem that prevents the call. The handler must not keep the permit.
 	Handler func(context.Context, engine.Permit) (http.Handler, error)
@@ -33,7 +33,8 @@ var (
 )
 
 // RoundTrip runs the handler on a goroutine of its own. The handler's context is derived from ctx, and is also cancelled
-// if the trip is closed before the response has ended. A handler that goes on working after its response gets one more timeout for that.
+// if the trip is closed before the response has ended. If the response has ended, the handler may keep working after the trip
+// is closed: its context is cancelled only once the call's timeout has passed again.
 func (t InProcess) RoundTrip(ctx context.Context, permit engine.Permit, trip *Trip) (*engine.Sealed, error) {
 	handler, err := t.Handler(ctx, permit)
 	if err != nil {

@@ -15,7 +15,8 @@ type Socket struct {
 	cancelHandler func(after time.Duration) // cancels an in-process handler's context; nil for a remote backend
 }
 
-// peer gives the embedded field an unexported name, so that no other package can reach the peer's own Read.
+// peer is an alias that lets Socket embed ws.Peer under an unexported field name.
+// Other packages then cannot call ws.Peer.Read on a Socket, which would return unfiltered messages.
 type peer = ws.Peer
 
 // Socket takes over the connection of a 101 response, and closes the trip's response.

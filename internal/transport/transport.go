@@ -53,7 +53,8 @@ func (t *Trip) prepare(permit engine.Permit) *upstream.Request {
 	return r
 }
 
-// seal turns the result of sending the request into the result of RoundTrip.
+// seal returns the trip's response as an engine.Sealed, whose body only the engine can read.
+// err is the error from sending the request. If it is not nil, seal returns it as a *problem.Problem instead.
 func (t *Trip) seal(err error) (*engine.Sealed, error) {
 	if t.NeverSent = err != nil && errors.Is(err, upstream.ErrUnreachable); err != nil {
 		return nil, t.problemOf(err)
