@@ -42,7 +42,8 @@ func (c agreementChecker) check() {
 				c.refuse(group[0])
 			}
 			for _, p := range previous {
-				// If both groups would go into the backend's query, forward only the later group.
+				// The same field arrived in two parts of the request, such as a header and the query. If both would go into
+				// the backend's query, forward only the values from the later part.
 				p.moved = p.moved || p.inQuery() && group[0].inQuery()
 			}
 		}
@@ -50,7 +51,9 @@ func (c agreementChecker) check() {
 			index = index.with(strings.Split(group[0].field, fieldname.Separator), group)
 		}
 		if p := group[0]; p.source == fromPath && c.rules.Fields.Others() != nil {
-			c.checkBodyAgrees(p) // An allowlist with the wildcard "*" would also accept the field in another letter case, such as ID for id.
+			// With the wildcard "*", the allowlist lets the body repeat a path parameter in another letter case, such as ID for id.
+			// A backend may treat both as one field, so their values must agree.
+			c.checkBodyAgrees(p)
 		}
 		previous, rest = group, rest[n:]
 	}
@@ -96,7 +99,7 @@ type paramIndex struct {
 	members map[string]*paramIndex
 }
 
-// with sets the parameters at a path and returns the tree. The receiver may be nil.
+// with stores values in the node at path, creating any missing nodes, and returns the root. If x is nil, it creates a new root.
 func (x *paramIndex) with(path []string, values []*param) *paramIndex {
 	if x == nil {
 		x = &paramIndex{}

@@ -188,7 +188,8 @@ func (c *partCopier) start(in *Request, boundary string) error {
 	}
 	c.from, c.to = from, multipart.Writer{Delimiter: "--" + boundary, Length: -1}
 	if defaults := defaulter(c.stage); takesBody(c.rules.BackendMethod) {
-		// Defaults that the caller may not override go first. The others are needed only if no part replaces them, so they go last.
+		// Defaults that the caller may not override are written before the caller's parts. The other defaults are
+		// written at the end, because only then is it known which fields the caller has left out.
 		fixed := slices.DeleteFunc(defaults.missing(), func(d iostate.DefaultField) bool { return !c.rules.isFixed(d) })
 		defaults.addAsParams(fixed, fromForm, true)
 	}

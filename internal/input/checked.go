@@ -93,7 +93,8 @@ func (c *Checked) complete() error {
 		}
 	}
 	if isMultipart && c.Stream != nil {
-		return nil // partCopier runs the remaining checks just before it writes the closing boundary.
+		// A streamed multipart body has not been read yet. partCopier.copy runs the remaining checks once it has read the last part.
+		return nil
 	}
 	finalChecker(s).check()
 	if err := c.checkCharset(); err != nil {
@@ -144,8 +145,8 @@ func (c *Checked) Object() rawjson.Value {
 	return nil
 }
 
-// ReplaceObject replaces the JSON body that is forwarded to the backend. The methods Records and Values
-// then read the new body, while Footprint still describes the body that the caller sent.
+// ReplaceObject replaces the JSON body that is forwarded to the backend. Afterwards, Checked.Records and Checked.Values
+// read the new body, while Checked.Footprint still describes the body that the caller sent.
 func (c *Checked) ReplaceObject(body rawjson.Value) { c.Body = body }
 
 // IsPatch reports whether the body is a JSON Patch.
@@ -233,7 +234,7 @@ func (c *Checked) Footprint() Footprint {
 	return f
 }
 
-// Clone returns a footprint that owns its memory, so that a socket or a stream can keep it after the request is released.
+// Clone returns a deep copy of f, which stays valid after the request's buffers are released. A long-lived socket or stream needs that.
 func (f Footprint) Clone() *Footprint {
 	f.json, f.changes = slices.Clone(f.json), slices.Clone(f.changes)
 	for i := range f.changes {

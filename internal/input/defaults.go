@@ -55,8 +55,9 @@ func Imposed(against Rules) (fields []iostate.Path) {
 // defaulter adds the fields that the gateway sets: the action's defaults, and the values that BIND takes from the caller's claims.
 type defaulter stage
 
-// bind adds the fields that BIND sets from the caller's claims. A field that the backend's URL template uses becomes
-// a path parameter. Any other field becomes a default, and replaces the rule file's defaults at, above or below its path.
+// bind adds the fields that the BIND rule sets from the caller's claims. A field that fills a placeholder in the backend's URL
+// becomes a path parameter. Any other field is added as a default value. Defaults from the rule file are dropped
+// if they are for the same field as a BIND field, for an object that contains that field, or for a field inside it.
 func (c defaulter) bind(in *Request) {
 	c.rules.Defaults = slices.DeleteFunc(jsondefault.Leaves(c.rules.Defaults, nil), func(d iostate.DefaultField) bool {
 		return slices.ContainsFunc(c.rules.Bound, func(b Bound) bool { return b.Path.Overlaps(d.Path) })
@@ -67,7 +68,8 @@ func (c defaulter) bind(in *Request) {
 		if c.rules.Declared.At(b.Path).Type() == iostate.Array {
 			t = iostate.Array
 		}
-		// A claim may have several values. A read is safe whichever one the backend picks, but a write needs exactly one, except for a list.
+		// A claim may have several values, such as several team IDs. A read may send them all, because any that the backend picks is
+		// authorized. So may a write to a list field. Any other write, and a placeholder in the backend's URL, needs exactly one value.
 		takesSeveral := !b.InTarget && (t == iostate.Array || IsRead(c.rules.Method))
 		switch {
 		case len(b.Values) > 1 && !takesSeveral && b.Filled:
@@ -107,8 +109,8 @@ func (b Bound) json(t iostate.Type) []byte {
 	return jsonedit.Close(list, ']')
 }
 
-// checkBindable refuses a request that cannot carry a field which BIND sets from the caller's claims:
-// a JSON body that is not an object or a list of objects, or a write that sends a list where the field takes a single value.
+// checkBindable refuses a request to which the gateway cannot add a field that BIND sets from the caller's claims.
+// A JSON body must be an object or a list of objects, and a write must not send a list for such a field if it takes a single value.
 func (c defaulter) checkBindable() {
 	for _, b := range c.rules.Bound {
 		if b.InTarget || !takesBody(c.rules.BackendMethod) {
@@ -140,8 +142,8 @@ func (c defaulter) missing() []iostate.DefaultField {
 	})
 }
 
-// isSentAsDefault reports whether the request already has a parameter for a field just as addDefaults would write it: in the same
-// place (query or form) and in the same style (a.b or a[b]). That is the only form in which the backend is known to read the field.
+// isSentAsDefault reports whether the request already has a parameter for the field at path, written as addDefaults would write it.
+// Both the place (query or form) and the style of the name (a.b or a[b]) must match, because the backend may ignore any other variant.
 func (c defaulter) isSentAsDefault(path iostate.Path) bool {
 	inBody, field := takesBody(c.rules.BackendMethod) && (c.hasDecodedBody() || c.lacksBody()), fieldname.Of(path)
 	return slices.ContainsFunc(c.params, func(p param) bool {
@@ -176,7 +178,8 @@ func (c defaulter) addAsParams(defaults []iostate.DefaultField, to source, leadi
 	first := len(c.params)
 	for _, d := range defaults {
 		object, _ := jsonedit.Set(nil, d.Path, d.Value)
-		// Write a list as tags[0]=a only if the app's nesting setting is set. Otherwise the backend may take "tags[0]" as a literal name.
+		// Wrap an object in a list where VALUES declares a list, which gives a name such as items[0].sku. Do so only if the app
+		// has the nesting setting, because the backend may otherwise take such a name literally.
 		if takesBody(c.rules.BackendMethod) && c.rules.Nesting != "" {
 			object = jsondefault.WithDeclaredLists(object, c.rules.Declared)
 		}
@@ -184,8 +187,8 @@ func (c defaulter) addAsParams(defaults []iostate.DefaultField, to source, leadi
 		if !query.Encode(object) {
 			c.faults.Invalid.Add(d.Path.String(), fmt.Sprintf("is set by the gateway, and its values come to over %v", configs.Size(maxDefaultQuery)))
 		}
-		// A default that the caller may override anyway can safely be written as a[b] to match the caller's a[c].
-		// For a default that the caller may not override, see finalChecker.checkNesting.
+		// If the caller sends a[c], write the default for a.b as a[b] to match. This is safe only for a default that the caller may
+		// override, since the caller could pick a style that the backend ignores. finalChecker.checkNesting handles the other defaults.
 		usesBrackets := c.rules.Nesting == "" && !c.rules.isFixed(d) && !c.rules.isBound(d.Path) && c.hasBracketSibling(fieldname.Of(d.Path))
 		for pair := range route.Params(string(query.Pairs)) {
 			p := param{Param: pair, source: to, isDefault: true, leads: leading}

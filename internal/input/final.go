@@ -82,7 +82,8 @@ func (c finalChecker) checkItemCounts() {
 	if c.rules.Limits == nil {
 		return
 	}
-	// list is the map key for one list in the request. It has the field's limits instead of its name, so that tags and Tags count together.
+	// list is the map key that identifies one list in the request. The field is identified by the pointer to its constraints and not
+	// by its name, so that the items of tags and Tags are counted as one list.
 	type list struct {
 		limits *rules.Limits
 		parent string
@@ -103,7 +104,7 @@ func (c finalChecker) checkItemCounts() {
 				items[key], names[key] = map[string]bool{}, strings.Join(strings.Split(p.field, fieldname.Separator)[:depth+1], ".")
 			}
 			if isLast := depth == len(steps)-1; isLast || strings.HasSuffix(steps[depth], fieldname.ListMark) {
-				// A parameter such as tags=a or items[][sku]=a counts as a whole item, so give it a unique index.
+				// In tags=a or items[][sku]=a, each parameter is counted as a separate list item, so make up an index that is unique to it.
 				index = fmt.Sprint(fieldname.Separator, i)
 			}
 			items[key][index] = true
@@ -118,9 +119,10 @@ func (c finalChecker) checkItemCounts() {
 	}
 }
 
-// checkNesting refuses a request that would carry a field used for authorization with dots (issue.ownerId) beside siblings with
-// brackets (issue[title]), which suggest a backend that would not find the dotted field. It applies only to an app without the nesting
-// setting. The gateway cannot simply follow the caller's style, because the caller could then choose a style that the backend ignores.
+// checkNesting refuses a request that mixes two styles of nested names: dots for a field used for authorization (issue.ownerId)
+// and brackets for a sibling (issue[title]). The brackets suggest that the backend would not understand the dotted name.
+// The gateway cannot simply adopt the caller's style, because the caller could then choose a style that the backend ignores.
+// The check is skipped if the app has the nesting setting, which states the backend's style.
 func (c finalChecker) checkNesting() {
 	if c.rules.Nesting != "" {
 		return
@@ -162,7 +164,8 @@ func (c finalChecker) checkBoundElements() {
 		for i := range c.params {
 			p := &c.params[i]
 			if element := fieldname.ElementAbove(p.indexed, field); element != "" {
-				// Parsers disagree on whether a[][b]=1&a[][c]=2 is one element or two, so count each field outside BIND as its own element.
+				// Parsers disagree on whether a[][b]=1&a[][c]=2 is one element or two. Assume the worst: a field that BIND does not set
+				// forms an element of its own, which then lacks the BIND field and is refused.
 				if strings.HasSuffix(element, fieldname.ListMark) && !c.rules.isBound(fieldname.Path(p.field)) {
 					element += p.field
 				}

@@ -17,9 +17,10 @@ import (
 	"github.com/iogate/iogate/iostate"
 )
 
-// Lookup returns the request that fetches the record which this write will change. That request has the write's values for the fields in
-// keys and, if everyParam is true, all other path and query parameters. Each key must have a single value, sent where the backend
-// reads that key. Otherwise the gateway could authorize one record while the write changes another record, or every record.
+// Lookup builds the read request that fetches the record which the checked write request will change. The argument keys lists the fields
+// that identify the record, such as id, and their values are copied from the write. If everyParam is true, all other path and query
+// parameters are copied too. Lookup fails if a key has several values, or is sent in a part of the request that the backend may ignore.
+// Without that rule, the gateway could authorize one record while the write changes another record, or every record.
 func (c *Checked) Lookup(keys []iostate.Path, everyParam bool) (read Request, err error) {
 	finder, done := keyFinder{&c.request}, map[string]bool{}
 	var unread iostate.Path
@@ -31,7 +32,8 @@ func (c *Checked) Lookup(keys []iostate.Path, everyParam bool) (read Request, er
 		done[field] = true
 		values := c.valuesAt(path, nil)
 		if len(values) == 0 {
-			// Fall back to the key inside an envelope, as in {"issue": {"id": 7}}. If both keys are sent, CheckWrappedKeys compares them.
+			// The identifying field was not sent at the top level, so look inside the envelope, as in {"issue": {"id": 7}}.
+			// If the field is sent in both places, CheckWrappedKeys compares the two values.
 			values = c.Values(path)
 		}
 		if len(values) == 0 {
@@ -66,9 +68,9 @@ func (c *Checked) Lookup(keys []iostate.Path, everyParam bool) (read Request, er
 	return read, err
 }
 
-// CheckWrappedKeys refuses a body such as {"issue": {"id": 7}} if the key inside the envelope ("issue") identifies another record
-// than stored. That key must equal either the value that the record was fetched by, or the stored record's own key.
-// The two can differ, as when the URL has a record's slug and the body has its numeric ID.
+// CheckWrappedKeys refuses a body such as {"issue": {"id": 7}} if the id inside the envelope ("issue") does not identify stored,
+// the record that was fetched to authorize the write. That id must equal either the value used to fetch the record or the record's own id.
+// Those two values can differ, as when the URL has a record's slug and the body has its numeric ID.
 func (c *Checked) CheckWrappedKeys(stored rawjson.Value) error {
 	l := c.rules.Names.layout
 	if l.Wrapper == nil {
@@ -89,8 +91,8 @@ func (c *Checked) CheckWrappedKeys(stored rawjson.Value) error {
 // keyFinder finds the values, such as an id, that identify the record which a checked write request changes.
 type keyFinder struct{ *request }
 
-// appendOtherParams appends the request's path and query parameters to query, except for the fields in the given set.
-// The body is not consulted, because agreementChecker has made sure that the body does not contradict these parameters.
+// appendOtherParams appends the request's path and query parameters to query, skipping those whose field is in fields.
+// It need not look at the body, because a request whose body contradicts these parameters has already been refused.
 func (c keyFinder) appendOtherParams(query []route.Param, fields map[string]bool) ([]route.Param, error) {
 	values := map[string]string{}
 	for _, p := range c.params {
@@ -120,9 +122,10 @@ type keyPlace uint8
 const (
 	keyInPathOrBody keyPlace = iota
 	keyInQuery
-	// misplacedKey is a value that some backends use as the key and others ignore, such as one in the body of a DELETE.
+	// misplacedKey means that the field which identifies the record is sent where some backends ignore it, as in the body of a DELETE.
 	misplacedKey
-	// notAKey means that the field's value is only data to store, as in a JSON Patch, and does not select the record to change.
+	// notAKey means that the request does not use the field to select the record to change.
+	// The field is either absent or only data to store, as in a JSON Patch.
 	notAKey
 )
 
@@ -132,14 +135,16 @@ func (c keyFinder) keyAsSent(path iostate.Path) (route.Field, keyPlace) {
 	given, place := c.keyAt(path)
 	if l := c.rules.Names.layout; place == notAKey && l.ListsWrapper {
 		if given, place = c.keyAt(slices.Concat(l.Wrapper, path)); place == keyInQuery {
-			place = misplacedKey // The write would send ?issue[id]=7 while the read of the record would send ?id=7, which is a different field.
+			// The write has ?issue[id]=7, but the request that fetches the record would have ?id=7. To the backend, those are different fields.
+			place = misplacedKey
 		}
 		given.Name = path.String()
 	}
 	return given, place
 }
 
-// keyAt is like keyAsSent, but looks only at the given path: for id, it does not also try an envelope, as in {"issue": {"id": 7}}.
+// keyAt returns the name and the value of the field at path, which identifies the record, and the part of the request that carries it.
+// Unlike keyAsSent, it does not also look inside an envelope such as {"issue": {"id": 7}}.
 func (c keyFinder) keyAt(path iostate.Path) (route.Field, keyPlace) {
 	field, readsBody := fieldname.Of(path), takesBody(c.rules.BackendMethod)
 	if i := slices.IndexFunc(c.params, func(p param) bool { return p.field == field }); i >= 0 {
@@ -150,7 +155,8 @@ func (c keyFinder) keyAt(path iostate.Path) (route.Field, keyPlace) {
 		case strings.Contains(p.indexed, fieldname.ListMark), p.source == fromForm && !readsBody:
 			return given, misplacedKey
 		case p.source == fromQuery:
-			given.Name = p.Name // Keep the caller's spelling, so that the backend treats the name alike in the write and in the read of the record.
+			// Keep the caller's spelling of the name, so that the request that fetches the record selects the same record as the write.
+			given.Name = p.Name
 		}
 		if p.source == fromQuery {
 			return given, keyInQuery
@@ -168,7 +174,8 @@ func (c keyFinder) keyAt(path iostate.Path) (route.Field, keyPlace) {
 		}
 	})
 	given := route.Field{Name: path.String(), Value: string(key.Text())}
-	// A key in the body counts only if the backend's URL template uses it, or if every record in the body has a scalar for it.
+	// A field in the body reliably identifies the record in two cases: it fills a placeholder in the backend's URL,
+	// or the backend reads the body and every record there has a scalar value for the field.
 	switch {
 	case key == nil:
 		return given, notAKey

@@ -23,9 +23,11 @@ type NameTree = fieldrules.NameTree
 type Names struct {
 	Watched []iostate.Path // The fields that authorization depends on, through the action's WHERE, BIND or LOOKUP rules.
 
-	version  *NameTree // The fields of every action in the API version.
-	action   *NameTree // The fields that this action's requests can have.
-	variants *NameTree // Equal to the field action if that tree may have names like url and URL, and otherwise nil.
+	version *NameTree // The fields of every action in the API version.
+	action  *NameTree // The fields that this action's requests can have.
+	// variants is the same tree as action if some of its names may differ only in letter case, like url and URL.
+	// Otherwise it is nil, which turns off the search for such names.
+	variants *NameTree
 	guards   []guard
 	layout   *record.Layout
 	// watched is a tree of the fields in Watched and of the other request fields that can set them,
@@ -43,8 +45,8 @@ type guard struct {
 	defaultField *iostate.DefaultField // The field's default, or nil.
 
 	isWatched bool // Authorization depends on the field's value, through a WHERE, BIND or LOOKUP rule.
-	// allowsAliases permits a parameter that a backend may read as this field (project_id for project.id),
-	// provided that the parameter is in Names.watched, so that authorization checks its value too.
+	// allowsAliases permits a parameter that a backend may read as this field, such as project_id for project.id.
+	// It applies only to parameters whose values authorization checks too, which are those in the tree Names.watched.
 	allowsAliases bool
 }
 
@@ -105,8 +107,8 @@ func (n *Names) Wrapper() (wrapper iostate.Path, listed bool) {
 // TestedFields returns the fields of a record on which the row-level security condition (WHERE) of a write can depend.
 func (n *Names) TestedFields() []iostate.Path { return n.layout.RecordPaths() }
 
-// ownReadings returns the fields that backends may parse a parameter name as, for a name that the gateway itself sends.
-// The intended field comes first. For example, the name a.b is meant as member b of a, but PHP reads it as a_b.
+// ownReadings returns the fields that a backend may see in a parameter name that the gateway itself sends. The first result is field,
+// the intended meaning. For example, the name a.b is meant as member b of a, but PHP reads it as the field a_b.
 func ownReadings(field, name string, nesting configs.Nesting) []string {
 	if nesting == configs.Dots {
 		return []string{field}
@@ -200,8 +202,9 @@ func (c spellingChecker) check() {
 	}
 }
 
-// checkName refuses a name that a backend may confuse with a child of parent, as owner_id with ownerId,
-// unless the rules list the name as a separate field. It returns the child that has exactly this name, or nil.
+// checkName checks one member name that the caller has sent. The children of parent are the fields that authorization uses at that level.
+// It refuses a name that a backend may confuse with one of them, such as owner_id for ownerId, unless the rules list the name as a
+// separate field. It returns the child that has exactly this name, or nil.
 func (c spellingChecker) checkName(parent *watchedName, name string) *watchedName {
 	exact := parent.member(name)
 	if name == railsList && parent.field == "" && parent.members != nil && !c.rules.Names.action.Has(name) {
@@ -234,8 +237,8 @@ func (c spellingChecker) checkOtherReadings(root *watchedName, p *param) {
 	}
 }
 
-// checkField walks down the tree from at along a field's path, and refuses look-alike spellings at each step (see checkName).
-// It returns the field's node, or nil if the field is not in the tree.
+// checkField calls checkName for each name in a field's path, to refuse misleading spellings such as owner_id for ownerId.
+// The path is relative to the node at. It returns the field's node, or nil if the field is not in the tree.
 func (c spellingChecker) checkField(at *watchedName, field string) *watchedName {
 	for name := range strings.SplitSeq(field, fieldname.Separator) {
 		if field == "" || at == nil {

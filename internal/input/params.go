@@ -54,7 +54,8 @@ type param struct {
 	inTemplate     bool   // The UPSTREAM template puts the value into the backend's path or query.
 }
 
-// inQuery reports whether the parameter belongs in the backend's query. It ignores p.moved, which keeps a parameter from being forwarded.
+// inQuery reports whether the parameter's place in the backend's request is the query.
+// The result can be true even for a parameter that will not be forwarded because p.moved is set.
 func (p *param) inQuery() bool { return p.source != fromForm && p.Raw != "" }
 
 // inTarget reports whether the parameter's value fills a placeholder in the backend's URL, as in /users/{id} or ?org={org}.
@@ -83,7 +84,7 @@ func (p *param) rename(name string) {
 	p.Name = name
 }
 
-// fits reports whether the parameter's value fits a type.
+// fits reports whether the parameter's value is valid for the type t.
 func (p *param) fits(t iostate.Type) bool {
 	if p.opaque {
 		return t == "" || t == iostate.String || t == iostate.Array || t == iostate.Blob
@@ -91,8 +92,9 @@ func (p *param) fits(t iostate.Type) bool {
 	return valuetype.FitsText(t, p.Value)
 }
 
-// locate parses p.Name into p.field, and returns that field's place in the allowlist grant. It also rewrites the name in the style
-// of the app's nesting setting, a.b or a[b]. The name is not split if literal is true, or if the rules have a field with exactly that name.
+// locate parses p.Name into p.field, and returns the rules for that field under the allowlist grant.
+// If the app has the nesting setting, it also rewrites the name in that style, a.b or a[b]. A name is treated as one flat key,
+// and not split at dots and brackets, if literal is true or if the rules have a field with exactly that name.
 func (r *Rules) locate(p *param, grant *filter.Tree, literal bool) (at fieldrules.Location) {
 	root := fieldrules.Node{Grant: grant, Types: r.Types}
 	if fieldname.IsWord(p.Name) || !strings.ContainsAny(p.Name, ".[]") || literal || grant.Names(p.Name) || grant == filter.Everything && r.Names.version.Has(p.Name) {
@@ -117,7 +119,8 @@ func (r *Rules) appendReadings(readings []string, p *param) []string {
 	}
 	listed := r.Names.action.Has(p.field)
 	if listed && r.Nesting == configs.Dots {
-		return readings // The setting "nesting: dots" promises that the backend reads a listed name a.b as member b of a.
+		// The rules list this field, and the setting "nesting: dots" says that the backend reads a.b only as member b of a.
+		return readings
 	}
 	readings = fieldname.AppendReadings(readings, p.Name)
 	if p.field == p.Name && len(p.Name) <= fieldname.MaxLength {
@@ -250,7 +253,8 @@ func (c paramChecker) checkReadings(p *param, readings []string) {
 	}
 }
 
-// checkGuard refuses a parameter that is another spelling of g's field, or that overrides the field's default where that is not allowed.
+// checkGuard protects the field that g describes, which the gateway sets or relies on. It refuses p if a backend could mistake p for
+// that field, as with OwnerId for ownerId, or if p would replace a default that the caller may not override.
 func (c paramChecker) checkGuard(p *param, readings []string, g *guard) {
 	if len(readings) == 1 && len(g.readings) == 1 && fieldname.StartDifferently(p.field, g.field) {
 		return // Fast path for the usual case: names with different first letters cannot be confused.
@@ -281,8 +285,9 @@ func (c paramChecker) fitsAs(p *param, field string) bool {
 	return !valuetype.IsScalar(types.Type()) || p.fits(types.Type()) && !strings.Contains(p.Name, "[")
 }
 
-// checkLimits checks a parameter against the value constraints (the rules' accepts key) of
-// every field that a backend may parse its name as, and of the objects that contain those fields.
+// checkLimits checks a parameter's value against constraints such as maxLength, which come from the accepts key in the rules.
+// The argument readings lists every field that a backend may parse the parameter's name as. The constraints of each
+// of those fields apply, and so do the constraints of the objects that contain them.
 func (c paramChecker) checkLimits(p *param, readings []string, t iostate.Type) {
 	value := valuetype.Convert(jsonedit.AppendString(nil, p.Value), t)
 	for _, reading := range readings {
@@ -362,8 +367,8 @@ func (r *Rules) checkMethodOverride(value string, faults *fault.Report) {
 		return
 	}
 	for _, method := range MethodsIn(value) {
-		// The real method decides whether defaults and authorized values go in the body or in the query.
-		// A backend that switches to the method in _method may look for them in the other place.
+		// The gateway puts defaults and authorized values in the body or in the query, depending on the HTTP method that it sends.
+		// If _method switches the backend to a method that uses the other place, the backend may miss those values.
 		readsElsewhere := (r.Watched != nil || len(r.Defaults) > 0) && takesBody(method) != takesBody(r.BackendMethod)
 		isSameAction := r.Method == r.BackendMethod && slices.Contains(r.Methods, method) && !readsElsewhere
 		if method != r.BackendMethod && !isSameAction {

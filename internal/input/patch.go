@@ -28,7 +28,8 @@ func (c patchChecker) addPatch(body rawjson.Value) (err error) {
 		return err
 	}
 	if c.rules.BackendMethod != "PATCH" {
-		// With a method other than PATCH, the backend may store the operations as records with the fields op, path, from and value.
+		// With a method other than PATCH, the backend may store each operation as an ordinary record. So if the rules have a field
+		// named op, path, from or value, the caller must be allowed to send that field.
 		for _, name := range jsonpatch.Members {
 			if c.rules.Names.action.Has(name) && c.rules.Fields.Member(name) != filter.Everything {
 				c.faults.Unlisted.Add(name, fault.NotGranted)
@@ -133,8 +134,8 @@ func (c patchChecker) checkIndexes(path []fieldname.Segment) {
 	}
 }
 
-// checkWrite checks a JSON Patch operation's write to the field at path. A remove, copy or move has
-// no value to check (value is nil), so the caller must be allowed to send the field and everything inside it.
+// checkWrite checks that a JSON Patch operation may write value to the field at path, and returns the resulting change.
+// For a remove, copy or move, value is nil. With no value to inspect, the caller must be allowed to send the field and everything inside it.
 func (c patchChecker) checkWrite(verb string, path []fieldname.Segment, value rawjson.Value) jsonpatch.Change {
 	r := &c.rules
 	at := fieldrules.Node{Grant: r.Fields, Types: r.Types, Limits: r.Limits, Names: r.Names.variants}.Locate(path)
@@ -161,7 +162,7 @@ func (c patchChecker) checkWrite(verb string, path []fieldname.Segment, value ra
 // or whose result cannot be checked against the constraint without the stored record.
 func (c patchChecker) checkLimits(verb string, at fieldrules.Location, value rawjson.Value) {
 	target, isElement := dottedTarget(at.Field), fieldname.EndsInIndex(at.Indexed)
-	// Writing to /name/x makes name an object, which is refused if name has constraints that only a scalar can meet.
+	// Writing to /name/x would make name an object. Refuse that if name has a constraint, such as maxLength, that only a scalar can meet.
 	for parent, path := c.rules.Limits, fieldname.Path(at.Field); len(path) > 1; path = path[1:] {
 		if parent = parent.Member(path[0].Name); slices.ContainsFunc(parent.Own(), fieldrules.LimitsValues) {
 			c.faults.Invalid.Add(target, "lies inside a field that must be a single value, since it has limits (accepts)")

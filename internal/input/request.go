@@ -155,8 +155,9 @@ func (r *request) predictNesting(types *rules.Types, chosen func(*param) bool) r
 func (r *request) watchedParams(part record.Part) (object rawjson.Value, hasOthers bool) {
 	object = r.predictNesting(r.rules.Types, func(p *param) bool {
 		inPart := [...]bool{record.InTarget: p.inTarget(), record.InQuery: p.source != fromForm && !p.inTarget(), record.InForm: p.source == fromForm}[part]
-		// Keep all parameters under the same top-level name as a field used for authorization. For issue.ownerId, the sibling
-		// issue[title] shows that the record is sent inside "issue". A sibling may also replace a list that contains the field.
+		// Keep every parameter that has the same top-level name as a field used for authorization, because it can affect that field.
+		// Take the field issue.ownerId: issue[title] shows that the record is sent inside "issue". If the field lies in a list,
+		// a parameter for another member of the list's elements may replace the whole list.
 		isRelevant := r.rules.Names.watched.member(fieldname.Top(p.field)) != nil
 		hasOthers = hasOthers || inPart && !p.alwaysAllowed && !isRelevant
 		return inPart && isRelevant
@@ -267,7 +268,8 @@ func (r *request) eachValue(path iostate.Path, t iostate.Type, visit func(rawjso
 	}
 }
 
-// hasList reports whether the request sends a list for a field, or for an alias whose name implies one value (owner_id, but not owner_ids).
+// hasList reports whether the request sends a list for the field at path. A list sent under another name for that field also makes
+// the result true, but only if that name suggests a single value, as owner_id does and owner_ids does not.
 func (r *request) hasList(path iostate.Path) bool {
 	isList := func(at iostate.Path) bool {
 		name, field := at[len(at)-1].Name, fieldname.Of(at)

@@ -114,7 +114,8 @@ func (b *targetBuilder) checkSegment(field iostate.Path, value string) {
 // ends the template, a trailing slash is kept, because the relative links in a backend's pages depend on that slash.
 func (b *targetBuilder) escapeRest(field iostate.Path, value string, path iostate.Template) string {
 	keepsSlash := path[len(path)-1].Rest
-	// A write to /files/{name...} with an empty name would hit the whole folder, so allow that only for the catch-all template /{name...}.
+	// An empty value turns /files/{name...} into the whole folder /files/. Allow that for a read.
+	// For a write, allow it only if the template is the catch-all /{name...}.
 	if value == "" && keepsSlash && (IsRead(b.rules.BackendMethod) || path.TakesAll()) {
 		return ""
 	}

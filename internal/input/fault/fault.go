@@ -62,8 +62,8 @@ func isWithin(field, outer string) bool {
 	return ok && (rest == "" || rest[0] == '.')
 }
 
-// JoinPath joins one or more member names with dots. It copies little more than an error message
-// can show, because a large body may have a fault with a very long name in every element.
+// JoinPath joins one or more member names with dots. It cuts the result off soon after the length that an error message can show.
+// Otherwise a very long name would be copied in full for every faulty element of a large list.
 func JoinPath(path [][]byte) string {
 	var joined []byte
 	for i := 0; i < len(path) && len(joined) <= problem.MaxQuoted+1; i++ {
@@ -83,18 +83,19 @@ type Report struct {
 	pending   []string
 }
 
-// Init prepares an empty report. If strips is true, fields outside the allowlist are dropped from the request instead of being
-// reported. pending lists the fields that hold a placeholder until an earlier call supplies the value. A pending field is never
-// reported as invalid or missing, and never stripped.
+// Init prepares an empty report. If strips is true, fields outside the allowlist are dropped from the request instead of being reported.
+// The argument pending lists the fields whose values will come from the response to another backend call, and so are not known yet.
+// A pending field is never reported as invalid or missing, and never dropped.
 func (r *Report) Init(allowlist *filter.Tree, strips bool, pending []string) {
 	r.allowlist, r.strips, r.pending = allowlist, strips, pending
 	r.Invalid.exempt, r.Missing.exempt = pending, pending
 }
 
-// HasPending reports whether any request field holds a placeholder for a value that an earlier call has yet to supply.
+// HasPending reports whether the value of any request field is not known yet, because it will come from the response to another backend call.
 func (r *Report) HasPending() bool { return r.pending != nil }
 
-// IsPending reports whether a field, or a field nested in it, holds a placeholder for a value that an earlier call has yet to supply.
+// IsPending reports whether the value of a field, or of a field nested in it, is not known yet,
+// because it will come from the response to another backend call.
 func (r *Report) IsPending(field string) bool {
 	return slices.ContainsFunc(r.pending, func(pending string) bool { return isWithin(pending, field) })
 }

@@ -89,15 +89,15 @@ func EndsInIndex(indexed string) bool {
 	return strings.LastIndex(indexed, ListMark) > strings.LastIndex(indexed, Separator)
 }
 
-// HasListAbove reports whether field equals, or is nested in, the first list that the path indexed goes through. For example, it is
-// true for owner[0].name and the field owner.id, because the index makes owner a list.
+// HasListAbove reports whether the path indexed treats field, or an object that contains field, as a list. Only the first index
+// in the path is considered. For example, the result is true for the path owner[0].name and the field owner.id.
 func HasListAbove(indexed, field string) bool {
 	list, _, isList := strings.Cut(indexed, ListMark)
 	return isList && list != "" && Inside(field, list)
 }
 
-// ElementAbove returns the longest prefix of the path indexed that names a list element which would contain field. For items[2].note
-// and the field items.owner, that is items[2]. It returns "" if there is no such element.
+// ElementAbove returns the innermost list element on the path indexed that would contain field, or "" if there is none.
+// For example, it returns items[2] for the path items[2].note and the field items.owner.
 func ElementAbove(indexed, field string) (element string) {
 	names, end := strings.Split(field, Separator), 0
 	for depth, step := range strings.Split(indexed, Separator) {

@@ -83,7 +83,7 @@ func IsUnusualIndex(name string) bool {
 	return !StartsWithLetter(name) && !decimal.IsDigits(name) && unusualIndex.MatchString(name)
 }
 
-// StartsWithNumber reports whether a lenient parser would read a number from a segment, as JavaScript and Ruby read 0 from "0abc".
+// StartsWithNumber reports whether a lenient parser would read a number from the start of name, as JavaScript and Ruby read 0 from "0abc".
 func StartsWithNumber(name string) bool {
 	return decimal.SkipDigits(decimal.Unsigned(strings.TrimSpace(name)), 0) > 0
 }

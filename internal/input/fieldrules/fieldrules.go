@@ -18,15 +18,15 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// Node holds the rules for one field and for the fields inside it. Each of its trees may be nil.
-// Stepping through a nil tree costs nothing, so a check sets only the trees that it needs.
+// Node holds the rules for one field and for the fields inside it, as one tree for each kind of rule.
+// Any tree may be nil. A check should leave the trees that it does not need nil, which saves a lookup for each nested field.
 type Node struct {
 	Grant   *filter.Tree  // The allowlist of the fields that the caller may send. Nil allows nothing.
 	Ignored *filter.Tree  // The fields in the IGNORE rule, which are dropped from a request instead of being refused.
 	Types   *rules.Types  // The field types that the VALUES section of the rules declares.
 	Limits  *rules.Limits // The value constraints, such as maxLength, from the accepts key in the VALUES section of the rules.
-	// Names holds the field names that the rules use, to detect a name that differs from a forbidden field only in letter case. It is
-	// nil where that cannot matter: for a forbidden field, and inside a field whose whole content is allowed.
+	// Names holds the field names that the rules mention. It is used to catch a name such as Role when the caller may not send role.
+	// It is nil where no such search is needed: in a field that is refused anyway, or whose whole content is allowed.
 	Names *NameTree
 }
 

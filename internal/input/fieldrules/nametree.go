@@ -124,7 +124,8 @@ func (t *NameTree) HasSpelling(name string) bool {
 	return t != nil && slices.Contains(t.spellings, name)
 }
 
-// Has reports whether the rules mention a field. Letter case must match only in the last name of the path, such as city in address.city.
+// Has reports whether the rules mention a field. The last name in the field's path is compared case-sensitively, and the
+// earlier names are not. So if the rules mention address.city, Has accepts Address.city but not address.City.
 func (t *NameTree) Has(field string) bool {
 	var last string
 	for name := range strings.SplitSeq(field, fieldname.Separator) {
@@ -144,12 +145,14 @@ func (t *NameTree) HasCaseVariants() bool {
 			return true
 		}
 	}
-	// Included field lists (shapes) are merged only in Member, so assume that they have names that differ only in letter case.
+	// Shapes (named field lists that t includes) are not searched here. To be safe, assume that any shape adds a name
+	// which differs from another name only in letter case.
 	return t.shapes != nil || t.others.HasCaseVariants()
 }
 
-// ForbiddenVariant returns a name in the rules that differs from name only in letter case, and that the allowlist parent does not allow
-// with all its nested fields. It returns "" if there is none.
+// ForbiddenVariant returns a restricted field name that differs from name only in letter case, such as role for Role, or "" if there
+// is none. t is the node for name, and parent is the allowlist of the enclosing object. A field is restricted unless parent
+// allows it together with everything nested in it.
 func (t *NameTree) ForbiddenVariant(name string, parent *filter.Tree) string {
 	if t == nil {
 		return ""
@@ -162,9 +165,9 @@ func (t *NameTree) ForbiddenVariant(name string, parent *filter.Tree) string {
 	return ""
 }
 
-// Withheld returns the forbidden field that a backend would set if it received field, or "" if there is none. A field is forbidden if
-// the rules mention it but the allowlist grant does not allow it. The trees version and action hold the field names used in the whole
-// API version and in the requests of this action (endpoint).
+// Withheld returns the forbidden field that a backend could set if it received field, such as role for Role, or "" if there is none.
+// A field is forbidden if the rules mention it but grant, the caller's allowlist, does not allow it. The argument version holds
+// the field names used anywhere in the API version, and action holds those used in requests to this action (endpoint).
 func Withheld(field string, grant *filter.Tree, version, action *NameTree) string {
 	for rest, more := field, true; more && grant != filter.Everything; {
 		prefix := field[:len(field)-len(rest)]

@@ -28,7 +28,8 @@ func (k key) name(text []byte) []byte {
 	return rawjson.Unquote(nil, text[start:rawjson.SkipString(text, start)])
 }
 
-// appendKey appends k to keys. If keys is long and full, it is grown just once, to fit as many keys as rest, the unread body, could hold.
+// appendKey appends k to keys. When a long slice is full, appendKey avoids repeated reallocation by making room
+// for as many keys as the unread part of the body (rest) could contain.
 func appendKey(keys []key, k key, rest []byte) []key {
 	const long, shortestMember = 1024, len(`"":0,`)
 	if len(keys) == cap(keys) && len(keys) >= long {

@@ -20,17 +20,18 @@ const (
 type field struct {
 	// label is the raw text that preceded this member's value when last parsed, such as ` "sku": `, including whitespace.
 	label []byte
-	// first is the member expected to come first in this object, and next is the sibling expected after
-	// this member, going by earlier objects.
+	// first and next record the order in which members appeared in earlier objects, to predict the order in the current one.
+	// first is this field's first member, and next is the sibling that followed this field.
 	first, next *field
 	objects     int // How many JSON objects have been seen as values of this field.
 	values      int // How many of the parent field's objects contained this member.
-	// lastIn is parent.objects at the time this member was last seen. If the two are still equal at the
-	// next sighting, the key is a duplicate.
+	// lastIn identifies the object in which this member was last seen, by the value that the counter parent.objects had then.
+	// If the member is seen again while the counter still has that value, its key is a duplicate.
 	lastIn int
 
 	takesScalars bool // The allowlist grants a string, a number or a boolean here.
-	// isCached says that this struct is kept in fieldCache. If false, the struct describes a single value and is then reused.
+	// isCached says that this struct is kept in fieldCache for the whole body. If the cache had no room,
+	// the struct is only temporary, and is reused for another field once the current value has been checked.
 	isCached     bool
 	isNamed      bool // The field has a name, as every field does except the top level of a body.
 	wasNull      bool // The member's value has been null at least once. A null inside a list does not count.

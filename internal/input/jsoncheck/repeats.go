@@ -22,14 +22,16 @@ type repeats struct {
 	misses    int // The number of consecutive elements that have not matched the pattern.
 }
 
-// typedHole identifies a scalar in the recorded list element whose type, or non-null value, must be checked again in each later element.
+// typedHole identifies a scalar that must be checked in every list element, even if the element has the same structure as an earlier
+// one. That is the case if the scalar's field has a type to check, or is required and so must not be null.
 type typedHole struct {
 	number int
 	valueCheck
 }
 
-// element checks the list element at offset i, which is an object or an array. It skips the full check if the element has the same
-// structure as a recorded earlier element. The argument list is the offset of the list's first element.
+// element checks the list element at offset i, which is an object or an array. Elements of a list usually have the same members, so it
+// remembers the structure of one element and skips the full check for later elements that match (see the type repeats).
+// The argument list identifies the enclosing list by the offset of its first element.
 func (w *walker) element(i int, at *field, depth, list int) int {
 	r := w.repeats
 	switch r.list {

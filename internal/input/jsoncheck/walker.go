@@ -57,8 +57,8 @@ func (w *walker) fail(err error) int {
 	return -1
 }
 
-// value checks the value at offset i. The argument whole is false for an element of a list,
-// because a field's declared type describes the list as a whole and not its elements.
+// value checks the JSON value at offset i, which belongs to the field at. The argument whole is true for the field's entire value
+// and false for one element of a list. The field's declared type is checked only against the entire value.
 func (w *walker) value(i int, at *field, depth int, whole bool) (end int) {
 	var check valueCheck
 	if whole {
@@ -248,8 +248,8 @@ func (w *walker) unlistedValue(i int, at *field, depth int) int {
 	return end
 }
 
-// ignores reports whether the IGNORE rule drops a value that the caller may not send. A field that holds a placeholder for the result
-// of an earlier call is never dropped.
+// ignores reports whether a value outside the allowlist is to be dropped silently, because the IGNORE rule lists its field.
+// A field whose value will come from the response to another backend call is never dropped.
 func (w *walker) ignores(at *field, value rawjson.Value) bool {
 	drops := at.rules.Ignored != nil && at.rules.Ignored.GrantsAllOf(value) && (!w.faults.HasPending() || !w.faults.IsPending(w.pathOf(at)))
 	w.HasIgnored = w.HasIgnored || drops

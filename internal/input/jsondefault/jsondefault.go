@@ -54,7 +54,8 @@ type Tree struct {
 	members []*Tree
 	// fixed is the dotted path of a default, at or below this node, that the caller may not override. It is "" if there is none.
 	fixed string
-	// seenIn is 1 plus the body offset of the last object that contained this field. It shows whether the current object needs the default.
+	// seenIn identifies the last object in the body that contained this field, by that object's offset plus 1 (0 means none).
+	// If it does not identify the object that has just been read, that object lacks the field and gets the default.
 	seenIn int
 }
 
@@ -115,9 +116,9 @@ func (t *Tree) declareLists(types *rules.Types) {
 	}
 }
 
-// Fill writes a body with the defaults added to each object that lacks them, and returns the number of bytes written. If the body would
-// displace a default that the caller may not override, Fill adds a fault to invalid. Fill ignores write errors, so the writer must
-// either never fail or remember its first error, as bufio.Writer does.
+// Fill writes a body with the defaults added to each object that lacks them, and returns the number of bytes written.
+// It adds a fault to invalid if a default that the caller may not override has no object to go into, as for the default a.b
+// in the body {"a": 1}. Fill ignores write errors, so the writer must either never fail or remember its first error, as bufio.Writer does.
 func (t *Tree) Fill(to io.Writer, body rawjson.Value, types *rules.Types, invalid *fault.List) (size int) {
 	f := filler{text: body, to: to, invalid: invalid}
 	f.copyTo(f.value(0, t, types))
@@ -150,7 +151,8 @@ func (f *filler) value(i int, t *Tree, types *rules.Types) int {
 		if f.text[start] == '{' {
 			return f.object(start, t, types)
 		}
-		// An empty list is safe only if the field is declared as a list. Otherwise PHP would read [] as an object that lacks the default.
+		// This value is not an object, so no default can be added to it. That is acceptable for an empty list, but only if the field
+		// is declared as a list. Otherwise PHP would read [] as an object that lacks the default.
 		knownList := f.text[start] == '[' && types.Type() == iostate.Array
 		if t.fixed != "" && !knownList && !f.invalid.Has(t.fixed) {
 			f.invalid.Add(t.fixed, fault.NeedsParentObject)
@@ -211,7 +213,8 @@ func skipIfHas(text []byte, i int, path iostate.Path, defaults *Tree) int {
 	return rawjson.EachRecord(text, i, func(start int) int { return skipRecordIfHas(text, start, path, defaults) })
 }
 
-// skipRecordIfHas is skipIfHas for one list element, or for a value that is not a list. It returns -1 for anything but an object.
+// skipRecordIfHas returns the offset past the value at offset i if that value is an object which has a non-null field at path
+// once defaults are added. Otherwise it returns -1.
 func skipRecordIfHas(text []byte, i int, path iostate.Path, defaults *Tree) int {
 	if text[i] != '{' {
 		return -1

@@ -14,8 +14,8 @@ import (
 // Layout describes where a request to one action (endpoint) can set the fields that row-level security depends on, which are those in
 // the WHERE, BIND and LOOKUP rules. It is computed once and never changes. The zero Layout means that there are no such fields.
 type Layout struct {
-	// Wrapper is the path of the envelope in which a request may nest its record, such as "issue" in {"issue": {…}}. It is the RECORDS
-	// setting of the action that fetches the stored record, or of this action if LOOKUP says to check the request itself.
+	// Wrapper is the path of the envelope in which a request may nest its record, such as "issue" in {"issue": {…}}. It comes from the
+	// RECORDS setting of the action that LOOKUP names. With "LOOKUP": "request", it comes from this action's own RECORDS setting.
 	Wrapper iostate.Path
 	// ListsWrapper says that the REQUEST allowlist mentions the envelope around the record, such as "issue" in {"issue": {…}}.
 	ListsWrapper bool
@@ -25,7 +25,8 @@ type Layout struct {
 	// alias project_id for project.id, and the nested issue.ownerId for ownerId.
 	Derived []iostate.Path
 
-	// listsTested says that the REQUEST allowlist has a field that the WHERE condition tests, outside the record's envelope (Wrapper).
+	// listsTested says that the REQUEST allowlist lets the caller send a field that WHERE tests without nesting it in the
+	// record's envelope (Wrapper): as ownerId, and not only as issue.ownerId.
 	listsTested bool
 
 	// The paths in the next four fields are relative to the record.
@@ -33,10 +34,11 @@ type Layout struct {
 	aliases []alias        // Other request fields that set a tested field, as project_id sets project.id.
 	// parentIDs holds the primary keys of the objects that contain fields tested by WHERE, such as project.id for project.ownerId.
 	parentIDs []iostate.Path
-	// needed is a filter that keeps the fields in tested, aliases and parentIDs, but nothing nested inside them.
+	// needed is a filter that reduces a record to the fields that can affect the WHERE condition: those in Layout.tested,
+	// Layout.aliases and Layout.parentIDs. It drops anything nested inside those fields.
 	needed *filter.Tree
 
-	// otherPaths maps a field to the other request fields that also set it, such as project.id to project_id.
+	// otherPaths maps a field to the other request fields that can set it. For example, the entry for project.id includes project_id.
 	otherPaths map[string][]iostate.Path
 }
 
@@ -178,15 +180,15 @@ type alias struct {
 
 	// isList says that each element of the sent list sets one object, as member_ids sets members.id.
 	isList bool
-	// isConventional says that backends commonly honour the alias, as with project_id, so a new record may have the alias instead of
-	// the field. Any other alias can cause a write to be refused, but can never satisfy a WHERE condition.
+	// isConventional says that backends commonly honour the alias, as they do project_id for project.id. A request that creates a record
+	// may then satisfy WHERE through the alias alone. An alias that is not conventional can only cause a write to be refused.
 	isConventional bool
 	// isBare says that the alias is the related object's own name, as owner is for ownerId. The value of such an alias may be an object
 	// or a display name instead of an ID; see mayBeKey.
 	isBare bool
 }
 
-// top returns the name of the record's top-level member that is or contains the alias.
+// top returns the first name in the alias's path from the root of the record: issue for issue.project_id, and project_id for project_id.
 func (a alias) top() string {
 	if len(a.parent) > 0 {
 		return a.parent[0].Name
@@ -208,11 +210,12 @@ type aliasFinder struct {
 	found  []alias
 }
 
-// addKeyAliases adds the request fields that can change field by pointing the record at another related object: project_id for the
-// field project.name, and owner.id for the field ownerId.
+// addKeyAliases adds the request fields that can change field by linking the record to a different related object.
+// For example, sending project_id changes project.name, and sending owner.id changes ownerId.
 func (f *aliasFinder) addKeyAliases(field iostate.Path) {
 	last := len(field) - 1
-	// Pointing the record at another project changes every field of the project, not only project.id.
+	// Every object on the field's path may be a related record. Linking to another one, as with a new project_id,
+	// changes all of its fields, such as project.name, and not only project.id.
 	for i, related := range field[:last] {
 		sets := iostate.Path{related, idStep}
 		if slices.Contains(keySteps, field[i+1]) {
@@ -248,8 +251,9 @@ func (f *aliasFinder) addSpellings(field iostate.Path) {
 	}
 }
 
-// add adds an alias for each name, and for each other spelling of names[0] in the REQUEST allowlist, such as projectID for project_id.
-// Each alias is a copy of template, with the name prepended to template.sent.
+// add records each of names as an alias, that is, as a request field that sets the field template.sets. It does the same for other
+// spellings of names[0] in the REQUEST allowlist, such as projectID for project_id. Each alias is a copy of template,
+// with the name prepended to the path template.sent.
 func (f *aliasFinder) add(template alias, names ...string) {
 	for _, name := range append(names, f.listedLike(template.parent, names[0])...) {
 		a := template

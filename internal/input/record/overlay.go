@@ -32,7 +32,8 @@ type field struct {
 	replaces   bool // A sent object replaces the stored one instead of being merged into it.
 
 	updates bool // The write changes a stored record, as opposed to creating one.
-	// isElement says that the sent value is a list element. The stored value is then only a sample element, not the one being updated.
+	// isElement says that the sent value is an element of a list. It is then paired with the first stored element,
+	// which only shows what the list's elements look like, and is not necessarily the element being updated.
 	isElement bool
 }
 
@@ -70,7 +71,7 @@ func (f field) replacing() field {
 
 func (f field) declaredType() iostate.Type { return cmp.Or(f.wrappedTypes.Type(), f.types.Type()) }
 
-// takesList reports whether a backend that is sent a list for this field stores the whole list, as opposed to any one of the elements.
+// takesList reports whether a backend would store a whole list that is sent for this field, instead of picking one of the elements.
 func (f field) takesList(stored rawjson.Value) bool {
 	switch t, kind := f.declaredType(), stored.Kind(); {
 	case t == iostate.Array || kind == rawjson.Array:
@@ -133,8 +134,8 @@ func overlayObject(dst []byte, stored, sent rawjson.Value, f field) []byte {
 	return jsonedit.Close(dst, '}')
 }
 
-// apply returns a copy of value as it would be if the backend honoured the alias, for example by copying project_id to project.id. The
-// argument value is the part of the record at the path a.parent[:depth].
+// apply returns a copy of value as it would be if the backend honoured the alias, for example by copying project_id to project.id.
+// It recurses down the path a.parent, and depth is the number of steps taken so far. Start with the whole record and a depth of 0.
 func (a alias) apply(value rawjson.Value, depth int, f field) rawjson.Value {
 	return jsonedit.AppendObjects(make([]byte, 0, len(value)), value, func(dst []byte, object rawjson.Value) []byte {
 		if depth == len(a.parent) {
@@ -179,8 +180,8 @@ func mayBeKey(value rawjson.Value) bool {
 	return false
 }
 
-// keyOf returns the name of the primary key (id, _id, ID or Id) in related, which is an object or a list whose first object is
-// examined. It returns preferred if the object has a member of that name, or has no primary key.
+// keyOf returns the name that the object related uses for its primary key: id, _id, ID or Id. If related is a list, its first object
+// is examined. The result is preferred if the object has a member of that name, or if it has no primary key.
 func keyOf(related rawjson.Value, preferred filter.Step) filter.Step {
 	for object := range related.Records() {
 		hasKey := func(key filter.Step) bool { return object.Get(key.Name) != nil }
@@ -192,7 +193,8 @@ func keyOf(related rawjson.Value, preferred filter.Step) filter.Step {
 	return preferred
 }
 
-// elementsByKey returns a list with an object for each id. That object is the element of known that has the id, or else a new object with only the id.
+// elementsByKey turns a JSON list of ids into a list of objects. For each id, it takes the element of the list known whose member key
+// has that id. If there is no such element, it makes an object with only that member, such as {"id":7}.
 func elementsByKey(known rawjson.Value, key string, ids rawjson.Value) rawjson.Value {
 	byID := map[string]rawjson.Value{}
 	for element := range known.Elements() {
@@ -204,7 +206,8 @@ func elementsByKey(known rawjson.Value, key string, ids rawjson.Value) rawjson.V
 	for id := range ids.Elements() {
 		if element := byID[string(id.Text())]; element != nil {
 			list = append(append(list, element...), ',')
-			delete(byID, string(id.Text())) // Otherwise a repeated id could copy a large element many times.
+			// Use each stored element only once. Otherwise a request that repeats an id could make the result hold many copies of a large element.
+			delete(byID, string(id.Text()))
 		} else {
 			list = append(append(append(jsonedit.AppendString(append(list, '{'), key), ':'), id...), "},"...)
 		}
@@ -279,7 +282,7 @@ func (p *predictor) patched(record rawjson.Value, operations []jsonpatch.Change)
 			}
 		}
 	}
-	// One operation may change project.id, and a later operation may then set project.ownerId. Overlaying the result on the original
-	// record discards such fields of a newly referenced object, because the caller's values for them cannot be trusted.
+	// A patch may link the record to another project by changing project.id, and then set project.ownerId. That ownerId cannot be
+	// trusted, because the other project has its own. overlay discards such fields when it writes the patched record over the original.
 	return overlay(nil, before, record, p.rootField(change{}).replacing())
 }

@@ -71,7 +71,8 @@ type predictor struct {
 	*Layout
 	creates bool
 	stored  rawjson.Value
-	// base is the stored record after applying the parameters that every backend reads: those in the URL's path and the UPSTREAM query.
+	// base is the stored record, updated with the parameters that every backend reads: those in the path of the backend's URL,
+	// and those in the query of the action's UPSTREAM template.
 	base rawjson.Value
 
 	emit    func(rawjson.Value) bool
@@ -106,7 +107,8 @@ type change struct {
 func (p *predictor) run() {
 	p.base = p.apply(p.stored, p.paramChanges(InTarget)...)
 	query := p.paramChanges(InQuery)
-	// A new record must satisfy WHERE using only the part of the request that the backend reads first: the body if any, or else the query.
+	// Yield the record that the query alone would produce. Skip that for a request that creates a record and has a body which
+	// the backend reads, because the new record then comes from the body, and the query can only add to it.
 	if !p.creates || !p.ReadsBody {
 		p.yieldEach(query, nil)
 	}
@@ -144,8 +146,9 @@ func (p *predictor) run() {
 	}
 }
 
-// yieldEach yields the record that results from each set of sent fields in changes. It also yields the records that result if the
-// backend adds the fields in merged, which come from other parts of the request, such as the query.
+// yieldEach yields, for each element of changes, the record that results if the backend stores that element's fields.
+// A backend may also merge in another part of the request, such as the query, so each record is yielded again with the
+// fields in merged applied. For an update, it also yields the result of applying all the changes together.
 func (p *predictor) yieldEach(changes, merged []change) {
 	merges := slices.ContainsFunc(merged, func(c change) bool { return !c.isEmpty() })
 	for _, own := range changes {
@@ -180,8 +183,8 @@ func (p *predictor) yieldWithAliases(record rawjson.Value) {
 	if used == nil {
 		return
 	}
-	// A new record may get project.id from a widely honoured alias such as project_id alone. If the request also sends project.id
-	// itself, the record with that value must be yielded too.
+	// When a record is created, a common alias such as project_id may be the only source of project.id. But if the request sends
+	// both, the backend may use either. So record takes the alias's value, while own keeps a value that was sent directly.
 	own := record
 	for _, a := range used {
 		if !a.isConventional {
@@ -199,7 +202,8 @@ func (p *predictor) yieldWithAliases(record rawjson.Value) {
 	}
 }
 
-// setsField reports whether a record has a value for a field, or has a non-object value where an object containing the field should be.
+// setsField reports whether a record determines the field at path. For project.id, that is true of {"project":{"id":7}},
+// and also of {"project":null}, where a value that is not an object takes the place of the field's parent.
 func setsField(record rawjson.Value, path iostate.Path) (sets bool) {
 	EachValue(record, 0, path, func(rawjson.Value) { sets = true })
 	return sets
@@ -243,8 +247,9 @@ func (p *predictor) neededFields(object rawjson.Value) rawjson.Value {
 	return fields
 }
 
-// changesIn returns the fields that object sets at its top level, followed by the fields of each record in its envelope, as in
-// {"issue": {…}}. The argument hasOthers says that the request has further members, which were left out of object.
+// changesIn returns the sets of fields in object that a backend could take for the record. The first is object's top level.
+// One more follows for each record inside an envelope such as {"issue": {…}}.
+// The argument hasOthers says that the request has further members, which were left out of object.
 func (p *predictor) changesIn(object rawjson.Value, fromParams, hasOthers bool) []change {
 	changes := p.roomForChanges[:0]
 	changes = append(changes, change{fields: p.neededFields(object), fromParams: fromParams, isWhole: true})
@@ -257,8 +262,8 @@ func (p *predictor) changesIn(object rawjson.Value, fromParams, hasOthers bool) 
 	}
 	for record := range content.Records() {
 		inner := change{fields: p.neededFields(record), wrapped: true, fromParams: fromParams}
-		// If the REQUEST allowlist has the fields that WHERE tests outside the envelope, and this nested object has none of those
-		// fields, then the object is not the record. It is an ordinary field that happens to have the envelope's name.
+		// The nested object may be an ordinary field that only happens to have the envelope's name. Assume so if it has no field
+		// that WHERE tests, while the REQUEST allowlist expects such fields outside the envelope.
 		inner.isWhole = !inner.isEmpty() || !p.listsTested
 		if last := changes[len(changes)-1]; !last.wrapped || !bytes.Equal(last.fields, inner.fields) {
 			changes = append(changes, inner)
@@ -290,7 +295,7 @@ func (p *predictor) paramChanges(part Part) []change {
 	return p.changesIn(object, true, hasOthers)
 }
 
-// apply returns record with the sent fields of each element of changes written over it, in order.
+// apply writes the fields of each change over record, in order, and returns the result.
 func (p *predictor) apply(record rawjson.Value, changes ...change) rawjson.Value {
 	for _, c := range changes {
 		if !c.isEmpty() {
@@ -300,9 +305,9 @@ func (p *predictor) apply(record rawjson.Value, changes ...change) rawjson.Value
 	return record
 }
 
-// EachValue calls visit for each value at path inside the JSON value at offset i, descending into every element of any list. It
-// passes JSON null in place of a value that is not a scalar, and Go nil where a non-object value cuts the path short. It returns
-// the offset past the value at offset i.
+// EachValue calls visit for each value at path inside the JSON value at offset i, descending into every element of any list.
+// An object found at path is passed as JSON null. If the path runs into a value that is not an object, as a.b does in {"a":1},
+// visit gets a nil Value. EachValue returns the offset past the value at offset i.
 func EachValue(text []byte, i int, path iostate.Path, visit func(rawjson.Value)) int {
 	return rawjson.EachRecord(text, i, func(start int) int {
 		kind := rawjson.KindOf(text[start])

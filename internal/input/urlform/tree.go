@@ -79,8 +79,8 @@ func (t *Tree) conflictsWith(step string) bool {
 	return len(t.values) > 0 && name != "" || len(t.order) > 0 && t.isList != isIndex
 }
 
-// descend returns the child node for one member name or list index of a path, and creates that child if necessary. For the [] of a name
-// such as tags[] it returns t, because such values are collected in the list's own node.
+// descend returns the child node for step, which is one member name or list index of the path indexed. It creates the child if necessary.
+// If step is the final [] of a name such as tags[], it returns t itself, because the list's own node collects those values.
 func (t *Tree) descend(step, indexed string) *Tree {
 	if step == mark && strings.HasSuffix(indexed, mark) {
 		t.isList = true
@@ -96,8 +96,8 @@ func (t *Tree) descend(step, indexed string) *Tree {
 	return t.children[step]
 }
 
-// addValue adds a value, and reports whether the same part of the request, such as the query, has already given a value for this field.
-// A second value from another part is dropped, because the request check has made sure that both parts agree.
+// addValue adds a value to the node, and reports whether it repeats the field within one part of the request, as in the query a=1&a=2.
+// If the node's earlier value came from a different part, the new value is dropped: the two have already been checked to be equal.
 func (t *Tree) addValue(value Value) (isRepeated bool) {
 	isRepeated = len(t.values) > 0 && t.values[0].Source == value.Source
 	if len(t.values) == 0 || isRepeated {

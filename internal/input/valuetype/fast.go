@@ -77,7 +77,8 @@ func skipClass(text []byte, i int, class uint8) int {
 	return i
 }
 
-// skipDotted skips dot-separated runs of bytes of a class, such as mail.example.com. It returns -1 if a run is empty.
+// skipDotted returns the offset past the dot-separated words at offset i, such as mail.example.com. A word is a run of bytes
+// that have the bit class in byteClasses. It returns -1 if a word is empty, as in a..b.
 func skipDotted(text []byte, i int, class uint8) int {
 	for {
 		end := skipClass(text, i, class)

@@ -208,8 +208,8 @@ func ConvertStrictly(value rawjson.Value, t iostate.Type) rawjson.Value {
 	return Convert(value, t)
 }
 
-// FromParam is ConvertStrictly for the text of a query or form parameter. If no type is declared, "true" and "false" become booleans,
-// because a parameter has no other way to express a boolean.
+// FromParam converts the text of a query or form parameter to a JSON value of type t, as ConvertStrictly does for a JSON string.
+// If no type is declared, "true" and "false" become booleans, because a parameter has no other way to express a boolean.
 func FromParam(text string, t iostate.Type) rawjson.Value {
 	if t == "" && (text == "true" || text == "false") {
 		return rawjson.Value(text)
