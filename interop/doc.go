@@ -1,6 +1,3 @@
-// Package interop has no code of its own. Its tests put the gateway in front of real
-// backends, and drive it with their real clients and with Chromium. They skip what is not installed.
-//
-// It is a separate module so that programs which embed the gateway do not get Chromium's
-// driver or Gitea's SDK in their module graph.
+// Package interop has no code of its own. Its folders hold the setup of the real software that the
+// tests run: npm packages, rule files and small servers. The tests are in the module e2e, and beside the features.
 package interop

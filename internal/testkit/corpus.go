@@ -19,7 +19,7 @@ func Corpus(t testing.TB, sub string) string {
 }
 
 // repositoryRoot returns the top of the checkout, for a test of either module. It skips the test
-// in a downloaded copy of the root module, which does not include the nested module interop.
+// in a downloaded copy of the root module, which does not include the nested module e2e.
 func repositoryRoot(t testing.TB) string {
 	t.Helper()
 	dir, err := os.Getwd()
@@ -27,7 +27,7 @@ func repositoryRoot(t testing.TB) string {
 		t.Fatal(err)
 	}
 	for ; dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
-		if _, err := os.Stat(filepath.Join(dir, "interop", "go.mod")); err == nil {
+		if _, err := os.Stat(filepath.Join(dir, "e2e", "go.mod")); err == nil {
 			return dir
 		}
 	}

@@ -1,4 +1,4 @@
-package interop_test
+package e2e_test
 
 import (
 	"encoding/json"
@@ -19,7 +19,7 @@ func TestMain(m *testing.M) { rig.Main(m) }
 // inFrontOf starts a gateway with the configuration of one folder here, which finds its backend in a variable.
 func inFrontOf(t *testing.T, folder, backend string) *rig.Rig {
 	t.Setenv(strings.ToUpper(folder), backend)
-	return rig.Start(t, rig.Setup{Options: gateway.Options{ConfigFile: folder + "/iogate.yaml"}})
+	return rig.Start(t, rig.Setup{Options: gateway.Options{ConfigFile: testkit.Interop(t, folder, "iogate.yaml")}})
 }
 
 // startDjango starts the Django REST framework site of interop/django, and returns its URL.

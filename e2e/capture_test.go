@@ -1,4 +1,4 @@
-package interop_test
+package e2e_test
 
 import (
 	"context"
@@ -37,7 +37,7 @@ func record(t *testing.T, page string, calls []pageCall) (replies []pageReply, f
 	defer cancel()
 	text, _ := json.Marshal(calls)
 	file = filepath.Join(t.TempDir(), "capture.har")
-	recorder := exec.CommandContext(ctx, node, "capture/record.mjs", browser, page, string(text), file)
+	recorder := exec.CommandContext(ctx, node, testkit.Interop(t, "capture", "record.mjs"), browser, page, string(text), file)
 	recorder.Stderr = t.Output()
 	out, err := recorder.Output()
 	rig.Must(t, err)

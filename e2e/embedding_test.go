@@ -1,4 +1,4 @@
-package interop_test
+package e2e_test
 
 import (
 	"fmt"

@@ -1,4 +1,4 @@
-module github.com/iogate/iogate/interop
+module github.com/iogate/iogate/e2e
 
 go 1.26.0
 

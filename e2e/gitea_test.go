@@ -1,4 +1,4 @@
-package interop_test
+package e2e_test
 
 import (
 	"bytes"
@@ -159,7 +159,7 @@ func checkImportedRules(t *testing.T, direct []outcome) {
 	result, err := importer.Import(behind.SaveDocument(t), importer.Options{Roles: []string{"ROLE_USER"}})
 	rig.Must(t, err)
 	rig.Must(t, result.Write(filepath.Join(dir, "rules"), false))
-	config, err := os.ReadFile("gitea/iogate.yaml")
+	config, err := os.ReadFile(testkit.Interop(t, "gitea", "iogate.yaml"))
 	rig.Must(t, err)
 	// The SDK sends three names that the document lacks: force_push with a file, and page and limit for comments.
 	config = bytes.Replace(config, []byte("rewriteLinks: true"), []byte("rewriteLinks: true\n    unknownFields: strip"), 1)
