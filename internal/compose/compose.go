@@ -55,7 +55,8 @@ type run struct {
 	completed      []json.RawMessage
 }
 
-// innerCall is one of the API calls in a batch, chain or steps request, with the results of authorizing, validating and sending it.
+// innerCall is one of several API calls that the caller has bundled into one HTTP request, such as an item of a batch.
+// It holds the results of authorizing, validating and sending that call.
 type innerCall struct {
 	admitted proxy.Admitted
 	input    engine.Input

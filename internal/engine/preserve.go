@@ -101,8 +101,8 @@ func (c *call) needsWrapper(sent rawjson.Value, against input.Rules) bool {
 	return wrapper != nil && jsonedit.Get(sent, wrapper) == nil && (listed && isEmpty || slices.ContainsFunc(input.Imposed(against), wrapper.Covers))
 }
 
-// replaceBody sets the request body to body, in which the caller's fields have been merged with those kept from the stored record.
-// The WHERE condition is then checked on that body, and the backend gets it.
+// replaceBody replaces the request body with a merged one: the caller's fields, plus the stored fields that the caller may not change.
+// The merged body is what the WHERE condition tests, and what the backend receives.
 func (c *call) replaceBody(body rawjson.Value, limit int) error {
 	if len(body) > limit {
 		return problem.BodyTooLarge.New("with the fields that are preserved, the body would be over the limit of %v", configs.Size(limit))

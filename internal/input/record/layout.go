@@ -31,7 +31,7 @@ type Layout struct {
 
 	// The paths in the next four fields are relative to the record.
 	tested  []iostate.Path // The fields that the WHERE condition tests in a write.
-	aliases []alias        // Other request fields that set a tested field, as project_id sets project.id.
+	aliases []alias        // Other request fields that set a field which WHERE tests, as project_id sets project.id.
 	// parentIDs holds the primary keys of the objects that contain fields tested by WHERE, such as project.id for project.ownerId.
 	parentIDs []iostate.Path
 	// needed is a filter that reduces a record to the fields that can affect the WHERE condition: those in Layout.tested,

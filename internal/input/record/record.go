@@ -184,7 +184,8 @@ func (p *predictor) yieldWithAliases(record rawjson.Value) {
 		return
 	}
 	// When a record is created, a common alias such as project_id may be the only source of project.id. But if the request sends
-	// both, the backend may use either. So record takes the alias's value, while own keeps a value that was sent directly.
+	// both, the backend may use either. Both outcomes are predicted: the variable record gets the alias's value,
+	// and the variable own keeps the value that was sent directly.
 	own := record
 	for _, a := range used {
 		if !a.isConventional {

@@ -88,8 +88,8 @@ func (r *reader) schemaNode(n *document.Node) (*document.Node, *flaw) {
 	return nil, flawAt(first, "$ref %q leads round in a circle", sentence(first.Text))
 }
 
-// resolveSchema follows one $ref to a schema, and records the target in r.referredTo, so that the target gets a name
-// and a reusable field list. A $ref to a response or a request body resolves to that object's schema.
+// resolveSchema follows one $ref to a schema, and records the target in r.referredTo, so that the generated rules can
+// list that schema's fields once, under its name in SHAPES. A $ref to a response or a request body resolves to that object's schema.
 func (r *reader) resolveSchema(ref *document.Node) (*document.Node, *flaw) {
 	n, fault := r.resolve(ref)
 	if fault != nil {
