@@ -82,17 +82,7 @@ func TestInABrowserACookieLetsEventsInAndNoForeignForm(t *testing.T) {
 }
 
 func TestABrowserDoesNotConfuseRequestsThatDifferInANamedHeader(t *testing.T) {
-	r := rig.Start(t, rig.Setup{Rules: []string{rig.Controller("p", `"NETWORKGRP": "open",`, `
-		"show": {"METHOD": "GET", "REQUEST": {"permitAll": ["id", "firstName"], "ROLE_ADMIN": ["adminOnly"]}, "RESPONSE": {"permitAll": ["id", "n"]}},
-		"any": {"METHOD": "GET", "REQUEST": {"permitAll": ["*"]}, "RESPONSE": {"permitAll": ["id", "n"]}}`)}})
-	r.Handles(func(w http.ResponseWriter, req *http.Request) {
-		w.Header().Set("Cache-Control", "max-age=60")
-		w.Header().Set("ETag", `"1"`) // a version number, which every record has
-		if req.Header.Get("If-None-Match") != "" {
-			w.WriteHeader(304)
-		}
-		fmt.Fprintf(w, `{"id":%q,"n":0}`, req.URL.Query().Get("id"))
-	})
+	r := rig.StartNamedHeaders(t)
 	b := openTab(t, "http://"+r.Address+"/-/healthz")
 	for _, action := range []string{"show", "any"} {
 		get := func(headers string) string {

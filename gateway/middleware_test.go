@@ -179,13 +179,9 @@ func TestAHandlerThatPanicsOrFlushesEarlyLeaksNothing(t *testing.T) {
 
 		// A download that is streamed must break off, so that the caller cannot take a part for the whole.
 		r.Handles(func(w http.ResponseWriter, _ *http.Request) { flush(w, "part"); panic("SECRET") })
-		request, err := http.NewRequest(http.MethodGet, "http://"+r.Address+"/v1.0/note/raw", nil)
-		rig.Must(t, err)
-		rig.AddHeaders(request.Header, []string{rig.User})
-		response, err := r.Client.Do(request)
-		rig.Must(t, err)
-		defer response.Body.Close()
-		if body, err := io.ReadAll(response.Body); err == nil {
+		stream := r.OpenStream("/v1.0/note/raw", rig.User)
+		defer stream.Close()
+		if body, err := io.ReadAll(stream); err == nil {
 			t.Errorf("the download ended cleanly after %q", body)
 		}
 	})

@@ -20,12 +20,11 @@ type call struct {
 	transformed, transformedIfJSON bool
 
 	// These describe the request that the backend gets: fields holds the validated body, and target the path and query.
-	fields   input.Checked
-	method   string
-	target   []byte
-	isUpload bool // the caller's body is streamed to the backend as it arrives
+	fields input.Checked
+	method string
+	target []byte
 
-	interrupt func() // makes a blocked read of the caller's streamed body fail
+	interrupt func() // makes a blocked read of the caller's body fail; nil unless that body is streamed to the backend as it arrives
 
 	upgrade   *upgrade       // nil unless the call opens a WebSocket
 	records   *recordCheck   // nil unless the action has WHERE, BIND or LOOKUP

@@ -69,7 +69,7 @@ func (p Pending) Size() int {
 }
 
 // IsUpload reports whether the caller's body will be streamed to the backend as it arrives.
-func (p Pending) IsUpload() bool { return p.pending.get().isUpload }
+func (p Pending) IsUpload() bool { return p.pending.get().interrupt != nil }
 
 // Release frees the call's memory. Any later use of the Pending or its Permit panics.
 func (p Pending) Release() { p.pending.get().release() }
@@ -107,7 +107,7 @@ func (c *call) checkAndBuild(given input.Request, against input.Rules) (err erro
 			err = problem.NotFound.New("%s does not serve that path, which the backend could take for another action's", target)
 		}
 	}
-	if c.isUpload = given.Stream != nil; !c.isUpload && c.records == nil {
+	if given.Stream == nil && c.records == nil {
 		c.fields.Forget()
 	}
 	return err

@@ -55,6 +55,7 @@ func (j *Journal) Close(refusal *problem.Problem) {
 		if d.Refusal == nil && !d.concluded {
 			d.Refusal = refusal
 		}
+		d.journal = nil // the Journal is part of the pooled request, and the observer may keep the Decision
 		j.observer.Decided(d)
 	}
 	*j = Journal{}

@@ -38,13 +38,9 @@ func TestAStreamEndsWhenAReloadBringsARecursiveShape(t *testing.T) {
 				}
 			}
 		})
-		request, err := http.NewRequest("GET", "http://"+r.Address+"/v1.0/p", nil)
-		rig.Must(t, err)
-		rig.AddHeaders(request.Header, []string{rig.User})
-		response, err := r.Client.Do(request)
-		rig.Must(t, err)
-		defer response.Body.Close()
-		lines := bufio.NewReader(response.Body)
+		stream := r.OpenStream("/v1.0/p", rig.User)
+		defer stream.Close()
+		lines := bufio.NewReader(stream)
 		first, err := lines.ReadString('\n')
 		rig.Must(t, err)
 		rig.Equal(t, first, event)

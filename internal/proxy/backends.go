@@ -32,9 +32,13 @@ func (p *Pipeline) connect() (err error) {
 	return nil
 }
 
-func (s *Services) backendsOf(app *configs.App) (_ backends, err error) {
+func (s *Services) backendsOf(app *configs.App) (backends, error) {
 	if s.transports.Override != nil {
 		return backends{mainBackend: s.transports.Override}, nil
+	}
+	connect, err := s.network.Connector(app.TLS)
+	if err != nil {
+		return nil, fmt.Errorf("tls: %w", err)
 	}
 	all := backends{}
 	for _, controller := range slices.AppendSeq([]string{mainBackend}, maps.Keys(app.Controllers)) {
@@ -43,9 +47,7 @@ func (s *Services) backendsOf(app *configs.App) (_ backends, err error) {
 			healthPath = app.HealthPath
 		}
 		if !urls.IsHandler() {
-			if all[controller], err = s.network.To(urls, app.TLS, healthPath); err != nil {
-				return nil, fmt.Errorf("tls: %w", err)
-			}
+			all[controller] = connect(urls, healthPath)
 		} else if all[controller] = s.transports.Handler; all[controller] == nil {
 			return nil, fmt.Errorf("upstream: %q exists only inside the Go program that embeds the gateway, so it cannot be called from here", configs.Handler)
 		}

@@ -186,13 +186,9 @@ func TestAStreamEndsWhenItsConditionChanges(t *testing.T) {
 			}
 		}
 	})
-	request, err := http.NewRequest("GET", "http://"+r.Address+"/v1.0/p", nil)
-	rig.Must(t, err)
-	rig.AddHeaders(request.Header, []string{rig.User})
-	response, err := r.Client.Do(request)
-	rig.Must(t, err)
-	defer response.Body.Close()
-	lines := bufio.NewScanner(response.Body)
+	stream := r.OpenStream("/v1.0/p", rig.User)
+	defer stream.Close()
+	lines := bufio.NewScanner(stream)
 	rig.Equal(t, lines.Scan(), true)
 	for _, claim := range []string{"sub", "org"} {
 		r.WriteRules(rules(claim))

@@ -38,14 +38,18 @@ func NewNetwork(dial func(ctx context.Context, network, address string) (net.Con
 	return n
 }
 
-// To returns the transport to the backend that those URLs serve. healthPath may be empty. It fails if the TLS files cannot be loaded.
-func (n *Network) To(urls configs.URLs, secure configs.UpstreamTLS, healthPath string) (Transport, error) {
-	settings, err := loadTLS(secure)
+// Connector loads an app's TLS files, and returns a function that makes the transport to one of that app's backends.
+// The function's healthPath may be empty.
+func (n *Network) Connector(secure configs.UpstreamTLS) (func(urls configs.URLs, healthPath string) Transport, error) {
+	loaded, err := loadTLS(secure)
 	if err != nil {
 		return nil, err
 	}
-	settings.HealthPath = healthPath
-	return remote{n.pools.Backend(urls, settings)}, nil
+	return func(urls configs.URLs, healthPath string) Transport {
+		settings := loaded
+		settings.HealthPath = healthPath
+		return remote{n.pools.Backend(urls, settings)}
+	}, nil
 }
 
 // CloseIdle closes the connections that no call is using.
@@ -77,7 +81,7 @@ func TLSFor(apps map[string]configs.App, address string) *tls.Config {
 		app := apps[name]
 		urls := slices.Concat(slices.AppendSeq([]configs.URLs{app.Upstream}, maps.Values(app.Controllers))...)
 		if slices.ContainsFunc(urls, func(u *url.URL) bool { return u.Host == wanted.Host }) {
-			settings, _ := loadTLS(app.TLS) // ignore the error: Network.To loads the same files and reports it
+			settings, _ := loadTLS(app.TLS) // ignore the error: Network.Connector loads the same files and reports it
 			return settings.TLS
 		}
 	}

@@ -101,3 +101,19 @@ func CheckReplyCache(t *testing.T, a, b *Rig) {
 	Equal(t, Passing(t, 40, "/v1.0/c/3", User, a, b), 40)
 	a.Only(t)
 }
+
+// StartNamedHeaders starts a gateway whose actions take fields in gm- headers, in front of a backend that lets browsers cache every record under the same ETag.
+func StartNamedHeaders(t *testing.T) *Rig {
+	r := Start(t, Setup{Rules: []string{Controller("p", `"NETWORKGRP": "open",`, `
+		"show": {"METHOD": "GET", "REQUEST": {"permitAll": ["id", "firstName"], "ROLE_ADMIN": ["adminOnly"]}, "RESPONSE": {"permitAll": ["id", "n"]}},
+		"any": {"METHOD": "GET", "REQUEST": {"permitAll": ["*"]}, "RESPONSE": {"permitAll": ["id", "n"]}}`)}})
+	r.Handles(func(w http.ResponseWriter, req *http.Request) {
+		w.Header().Set("Cache-Control", "max-age=60")
+		w.Header().Set("ETag", `"1"`) // a version number, which every record has
+		if req.Header.Get("If-None-Match") != "" {
+			w.WriteHeader(304)
+		}
+		fmt.Fprintf(w, `{"id":%q,"n":0}`, req.URL.Query().Get("id"))
+	})
+	return r
+}

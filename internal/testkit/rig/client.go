@@ -48,6 +48,17 @@ func (r *Rig) DoAt(address, line string, headers ...string) Reply {
 	return ReadReply(r.T, response)
 }
 
+// OpenStream sends a GET, and returns the response's body for the test to read as it arrives and then close.
+func (r *Rig) OpenStream(target string, headers ...string) io.ReadCloser {
+	r.T.Helper()
+	request, err := http.NewRequest(http.MethodGet, "http://"+r.Address+target, nil)
+	Must(r.T, err)
+	AddHeaders(request.Header, headers)
+	response, err := r.Client.Do(request)
+	Must(r.T, err)
+	return response.Body
+}
+
 func (r *Rig) checkProtocol(response *http.Response) {
 	if r.HTTP2 != (response.ProtoMajor == 2) {
 		r.T.Errorf("the reply came over %s", response.Proto)
