@@ -26,6 +26,7 @@ func (v *validator) checkOperations() {
 	}
 	checkRange(v, key("limits", "inFlight"), v.Limits.InFlight, 1, 1_000_000)
 	checkRange(v, key("limits", "sockets"), cmp.Or(v.Limits.Sockets, DefaultSockets), 1, 1_000_000)
+	checkRange(v, key("limits", "lookups"), cmp.Or(v.Limits.Lookups, DefaultLookups), 1, 10_000)
 	checkRange(v, key("mcp", "maxResult"), cmp.Or(v.MCP.MaxResult, DefaultMaxResult), 1, 1<<30)
 	checkRange(v, key("limits", "buffered"), v.Limits.Buffered, 1<<20, 1<<40)
 	checkRange(v, key("tracing", "samplePercent"), v.Tracing.SamplePercent, 0, 100)

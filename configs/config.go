@@ -102,11 +102,12 @@ type MCP struct {
 	MaxResult Size `yaml:"maxResult"`
 }
 
-// These defaults apply if MCP.MaxResult or Limits.Sockets is zero, as in a Config that was not
+// These defaults apply if MCP.MaxResult, Limits.Sockets or Limits.Lookups is zero, as in a Config that was not
 // built from Default.
 const (
 	DefaultMaxResult Size = 256 << 10
 	DefaultSockets        = 10_000
+	DefaultLookups        = 200
 )
 
 // UnknownFields says what happens to a request field that is not in the caller's allowlist.
@@ -142,6 +143,9 @@ type Limits struct {
 	Sockets int `yaml:"sockets"`
 	// Buffered is the maximum total memory that is held for large bodies at one time.
 	Buffered Size `yaml:"buffered"`
+	// Lookups is the maximum number of backend calls that ALLOWED_BY and CLAIMS may make for one request, or for one event
+	// of a stream. Zero means DefaultLookups.
+	Lookups int `yaml:"lookups"`
 }
 
 // Log says what is logged, and how.
@@ -186,6 +190,7 @@ func Default() *Config {
 			Sockets:         DefaultSockets,
 			Buffered:        256 << 20,
 			Chain:           10,
+			Lookups:         DefaultLookups,
 		},
 		Log:      Log{Level: slog.LevelInfo, Format: TextLog, Access: true},
 		Redis:    Redis{Prefix: "iogate", Timeout: 75 * time.Millisecond},

@@ -140,6 +140,7 @@ limits:                                   # the defaults
   upstreamTimeout: 30s                    # 1ms to 24h
   batch: 1000                             # items, up to 100000
   chain: 10                               # links or steps, up to 1000
+  lookups: 200                            # backend calls for ALLOWED_BY and CLAIMS in one request or event, up to 10000
   inFlight: 10000                         # requests at once; past it, 503
   sockets: 10000                          # open WebSockets, which are not among those; past it, 503
   buffered: 256MiB                        # of large bodies held at once; past it, 503

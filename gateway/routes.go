@@ -75,7 +75,7 @@ func (g *Gateway) readings() metrics.Readings {
 	r := metrics.Readings{
 		InFlight: g.services.InFlight.Load(), Sockets: g.services.Sockets.Load(), Buffered: buffer.Held(), LoadFailing: g.lastError.Load() != nil, Upstreams: g.services.HostsUp(),
 		HooksDelivered: g.hooks.Delivered.Load(), HooksFailed: g.hooks.Failed.Load(), HooksLost: g.hooks.Lost.Load(),
-		LogLinesDropped: g.logQueue.Dropped(),
+		StreamEventsLost: g.services.LostEvents.Load(), LogLinesDropped: g.logQueue.Dropped(),
 	}
 	if g.redis != nil {
 		r.RedisUp = new(g.redis.Up())

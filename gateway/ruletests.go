@@ -101,13 +101,15 @@ func (s *state) askCase(site *edge.Site, r ruletest.Request) (ruletest.Reply, er
 	return reply, err
 }
 
-// askWithEmptyCache serves a request after resetting the response cache and the rate limit counters, so that earlier
+// askWithEmptyCache serves a request after resetting the caches and the rate limit counters, so that earlier
 // requests cannot affect the result.
 func (s *state) askWithEmptyCache(site *edge.Site, q edge.Question) (ruletest.Reply, error) {
 	services := s.pipeline.Services
 	services.Counters.Close()
 	services.Replies.Close()
 	services.Counters, services.Replies = cache.NewCounters(nil, services.Now), cache.NewReplies(nil, services.Now)
+
+	site.Pipeline().ForgetFacts()
 
 	outcome, err := site.Ask(q)
 	return ruletest.Reply{Status: outcome.Status, Header: outcome.Header, Body: outcome.Body, Decision: outcome.Decision, Calls: outcome.Calls}, err

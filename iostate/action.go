@@ -43,8 +43,11 @@ func (p *parser) action(m member) *Action {
 		"IGNORE":      func(n node) { action.Ignore = p.fields(n, "IGNORE") },
 		"TIMEOUT":     func(n node) { action.Timeout = p.timeout(n) },
 		"WHERE":       func(n node) { action.Where = p.where(n) },
-		"RECORDS":     func(n node) { action.Records, _ = p.namedPath(p.name(n, "RECORDS"), "RECORDS") },
-		"LOOKUP":      func(n node) { action.Lookup = p.lookup(n) },
+		"RECORDS":     func(n node) { action.Records, action.HasRecords = p.records(n), true },
+		"LOOKUP":      func(n node) { action.Lookup, action.LookupArguments = p.lookup(n) },
+		"INTERNAL":    func(n node) { action.Internal = p.flag(n, "INTERNAL") },
+		"SETS":        func(n node) { action.Sets = p.sets(n) },
+		"NOT_FOUND":   func(n node) { action.NotFound = p.notFound(n) },
 		"PRESERVE":    func(n node) { action.Preserve = p.flag(n, "PRESERVE") },
 		"BIND":        func(n node) { action.Bind = p.bind(n) },
 		"CREATES":     func(n node) { action.Creates = p.segment(p.name(n, "CREATES"), "CREATES") },
@@ -64,6 +67,7 @@ func (p *parser) action(m member) *Action {
 	}
 	p.checkDefaultOptions(action)
 	p.checkRecordKeys(action)
+	p.checkInternal(action)
 	action.Returns = returnsNote(m.value)
 	return action
 }
@@ -214,7 +218,8 @@ func returnsNote(n node) string {
 	return ""
 }
 
-func (a *Action) writes() bool {
+// Writes reports whether some method of the action is not a read.
+func (a *Action) Writes() bool {
 	return !a.Read && slices.ContainsFunc(a.Methods, func(method string) bool { return method != "GET" })
 }
 

@@ -21,6 +21,10 @@ type (
 	Path = filter.Path
 	// Condition is a test of a record, which may compare its fields with the caller's claims.
 	Condition = condition.Condition
+	// Arguments fills the request of a call that the rules make, from fields and from the caller's claims.
+	Arguments = condition.Arguments
+	// Parent is the call that an ALLOWED_BY test names.
+	Parent = condition.Parent
 	// Mask is a way to show a value only in part. The zero value is none.
 	Mask = filter.Mask
 )
@@ -37,14 +41,15 @@ type Name struct {
 	At   Position
 }
 
-// Document is one file: the rules of one controller, or only shapes.
+// Document is one file: the rules of one controller, or only shapes and claims.
 type Document struct {
 	Name         Name
 	NetworkGroup Name
 	Stable       int
 	Versions     []*Version
 	Shapes       []*Shape
-	OnlyShapes   bool // it is no controller, and needs no Name
+	Claims       []*Claim
+	OnlyShapes   bool // it has only shapes or claims, so it is no controller, and needs no Name
 }
 
 // Version is one entry of VERSION.
@@ -55,6 +60,7 @@ type Version struct {
 	Values        map[string]*Value // the document's and the version's own, by Path.Escaped
 	Actions       []*Action
 	Relations     []Relation
+	NotFound      []byte // JSON, or nil; each action that has none of its own gets this
 }
 
 // Deprecation is the end of a version.
@@ -106,7 +112,7 @@ type Action struct {
 
 	Where    []Reach // nil if every caller reaches every record
 	Records  Path    // where they are in a reply, unless at its top
-	Lookup   Name    // an action of the same version, or LookupRequest
+	Lookup   Name    // an action of the same version, controller/action, or LookupRequest
 	Preserve bool
 	Bind     []Binding // nil if nothing is bound
 
@@ -117,6 +123,12 @@ type Action struct {
 	Values map[string]*Value // only the action's own, by Path.Escaped; each replaces the version's value of that name
 	Query  []QueryField      // nil if the action has no QUERY
 	Read   bool              // the action only reads, whatever its method
+
+	HasRecords      bool      // RECORDS is given, perhaps as "" for the top of the reply
+	LookupArguments Arguments // the REQUEST of LOOKUP; nil if the lookup gets the fields that have its own names
+	Internal        bool      // only the calls that the rules make can reach the action
+	Sets            []Set     // nil if the action has no SETS
+	NotFound        []byte    // the JSON of a 404 for a record, from the action or else its version; nil for a problem
 }
 
 // The values of BODY.
@@ -151,6 +163,8 @@ type ShapeUse struct {
 	Name  Name
 	Path  Path       // nil for the top
 	Where *Condition // or nil
+
+	Keep, ValueWhere *Condition // as in Field
 }
 
 // Field is one entry of a list.
@@ -162,4 +176,7 @@ type Field struct {
 
 	Mask  Mask       // it grants only such a value, through this
 	Where *Condition // it grants only where the object that its list applies to meets this
+	Keep  *Condition // it grants only an object at the path, or the elements of a list there, that meets this
+	// ValueWhere is the "where" of an entry that stands directly in REQUEST. The entry grants only if every value that a request has for the field meets it.
+	ValueWhere *Condition
 }

@@ -13,18 +13,16 @@ func (p *parser) entry(list *FieldList, n node, key string) {
 	var names []Name
 	var shape Name
 	field, errorsBefore := Field{At: p.at(n)}, len(p.Diagnostics)
-	ofReplies := func(what string, read func(node)) func(node) {
-		return func(n node) {
-			if read(n); key == "REQUEST" {
-				p.Errorf(p.at(n), "%s is only for a RESPONSE list, or a shape", what)
-			}
-		}
-	}
 	p.object(n, "an entry of "+key, keys{
 		"field":  func(n node) { names = append(names, p.name(n, "field")) },
 		"fields": func(n node) { names = append(names, p.entryFields(n)...) },
-		"where":  ofReplies("where", func(n node) { field.Where = p.condition(n) }),
-		"mask":   ofReplies("mask", func(n node) { field.Mask = p.mask(n) }),
+		"where":  func(n node) { field.Where = p.condition(n) },
+		"keep":   func(n node) { field.Keep = p.condition(n) },
+		"mask": func(n node) {
+			if field.Mask = p.mask(n); key == "REQUEST" {
+				p.Errorf(p.at(n), "mask is only for a RESPONSE list, or a shape")
+			}
+		},
 		"shape": func(n node) {
 			if shape = p.name(n, "shape"); shape.Text == "" {
 				p.Errorf(shape.At, "shape must name one of SHAPES")
@@ -36,15 +34,23 @@ func (p *parser) entry(list *FieldList, n node, key string) {
 	if p.Diagnostics[errorsBefore:].Err() != nil || !p.checkEntry(field, shape, names != nil) {
 		return
 	}
+	if key == "REQUEST" {
+		field.Where, field.ValueWhere = nil, field.Where
+	}
+	if !p.checkEntryPaths(field, paths) {
+		return
+	}
 	if names == nil {
 		list.Shapes = append(list.Shapes, ShapeUse{Name: shape})
 	}
 	for _, field.Path = range paths {
 		if shape.Text != "" {
-			list.Shapes = append(list.Shapes, ShapeUse{Name: shape, Path: field.Path, Where: field.Where})
+			list.Shapes = append(list.Shapes, ShapeUse{Name: shape, Path: field.Path, Where: field.Where, Keep: field.Keep, ValueWhere: field.ValueWhere})
 		}
-		if shape.Text == "" || field.Scalars || field.Mask != filter.Unmasked {
-			list.Fields = append(list.Fields, field)
+		if own := field; shape.Text == "" {
+			list.Fields = append(list.Fields, own)
+		} else if own.Keep = nil; field.Scalars || field.Mask != filter.Unmasked {
+			list.Fields = append(list.Fields, own)
 		}
 	}
 }
@@ -75,12 +81,30 @@ func (p *parser) checkEntry(field Field, shape Name, hasField bool) bool {
 		p.Errorf(field.At, "the entry has no field; only a shape can stand alone")
 	case field.Scalars && field.Mask != filter.Unmasked:
 		p.Errorf(field.At, "scalars would show what the mask hides; leave one of them out")
+	case field.Keep != nil && shape.Text == "" && (field.Scalars || field.Mask != filter.Unmasked):
+		p.Errorf(field.At, "keep tests objects, and this entry grants only strings, numbers and booleans")
 	case shape.Text == "" && !field.Scalars && field.IsPlain():
-		p.Errorf(field.At, "the entry grants nothing without where, mask, shape or scalars; leave it out, or write the field as a string")
+		p.Errorf(field.At, "the entry grants nothing without where, keep, mask, shape or scalars; leave it out, or write the field as a string")
 	default:
 		return true
 	}
 	return false
+}
+
+// checkEntryPaths reports whether an entry's conditions can apply to each of its fields.
+func (p *parser) checkEntryPaths(field Field, paths []Path) bool {
+	for _, path := range paths {
+		switch {
+		case field.Keep != nil && len(path) == 1 && path[0].Any:
+			p.Errorf(field.At, `keep needs the name of a field; to choose among the records of the reply, use WHERE`)
+		case field.ValueWhere != nil && hasWildcard(path):
+			p.Errorf(field.At, "in REQUEST, an entry with where takes the names of fields, not *")
+		default:
+			continue
+		}
+		return false
+	}
+	return true
 }
 
 func (p *parser) mask(n node) Mask {
@@ -92,14 +116,14 @@ func (p *parser) mask(n node) Mask {
 	return Mask(i + 1)
 }
 
-// hasOnlyShapes reports whether a file has SHAPES, and nothing that a controller would need.
+// hasOnlyShapes reports whether a file has SHAPES or CLAIMS, and nothing that a controller would need.
 func (p *parser) hasOnlyShapes(n node) bool {
 	if n.Value.Kind() != '{' {
 		return false
 	}
 	hasShapes := false
 	for _, m := range p.members(n, "the file") {
-		if strings.EqualFold(m.key.Text, "SHAPES") {
+		if strings.EqualFold(m.key.Text, "SHAPES") || strings.EqualFold(m.key.Text, "CLAIMS") {
 			hasShapes = true
 		} else if !strings.EqualFold(m.key.Text, "NAME") {
 			return false

@@ -20,7 +20,7 @@ func (p *parser) fieldLists(n node, key string) []FieldList {
 	for _, m := range p.byRole(n, key) {
 		list := FieldList{Role: m.key}
 		p.entries(&list, m.value, key)
-		p.checkList(list)
+		p.checkList(list, key)
 		lists = append(lists, list)
 	}
 	return lists
@@ -54,25 +54,38 @@ func (p *parser) entries(list *FieldList, n node, key string) {
 }
 
 // checkList reports the entries that have no effect. What an exclusion takes from a shape, only package rules can say.
-func (p *parser) checkList(list FieldList) {
+func (p *parser) checkList(list FieldList, key string) {
 	plain := list.grants(func(field Field) {
 		if !list.MayTakeFrom(field.Path) {
 			p.Errorf(field.At, `"-%s" takes nothing away: this list does not grant it`, field.Path)
 		}
 	})
-	warn := func(path Path, at Position) {
-		if !hasWildcard(path) && path != nil && plain.At(path) == filter.Everything {
+	warn := func(path Path, keep *Condition, at Position) {
+		switch {
+		case hasWildcard(path) || path == nil:
+		case plain.At(path) == filter.Everything && key == "REQUEST":
+			p.Warnf(at, `this list also grants all of %q, so the entry refuses nothing`, path.String())
+		case plain.At(path) == filter.Everything:
 			p.Warnf(at, `this list also grants all of %q, so the entry hides nothing; add "-%s" beside it`, path.String(), path.Escaped())
+		case keep != nil && list.grantsInside(path):
+			p.Warnf(at, `another entry of this list grants a field inside %q, and does so for the elements that fail keep too; move that entry into a shape`, path.String())
 		}
 	}
 	for _, field := range list.Fields {
 		if !field.IsPlain() {
-			warn(field.Path, field.At)
+			warn(field.Path, field.Keep, field.At)
 		}
 	}
 	for _, use := range list.Shapes {
-		warn(use.Path, use.Name.At)
+		warn(use.Path, use.Keep, use.Name.At)
 	}
+}
+
+// grantsInside reports whether an entry of the list names a field inside the given one.
+func (l FieldList) grantsInside(outer Path) bool {
+	isInside := func(path Path) bool { return len(path) > len(outer) && outer.Covers(path) }
+	return slices.ContainsFunc(l.Fields, func(f Field) bool { return !f.Excluded && isInside(f.Path) }) ||
+		slices.ContainsFunc(l.Shapes, func(use ShapeUse) bool { return isInside(use.Path) })
 }
 
 func (p *parser) fields(n node, key string) []Field {
@@ -106,7 +119,20 @@ func (p *parser) required(n node) []Field {
 func hasWildcard(path Path) bool { return path.Wildcards() > 0 }
 
 // IsPlain reports whether the entry has neither a mask nor a condition.
-func (f Field) IsPlain() bool { return f.Mask == filter.Unmasked && f.Where == nil }
+func (f Field) IsPlain() bool {
+	return f.Mask == filter.Unmasked && f.Where == nil && f.Keep == nil && f.ValueWhere == nil
+}
+
+// Conditions returns the conditions of the list's own entries: each where and each keep.
+func (l FieldList) Conditions() (all []*Condition) {
+	for _, field := range l.Fields {
+		all = append(all, field.Where, field.Keep, field.ValueWhere)
+	}
+	for _, use := range l.Shapes {
+		all = append(all, use.Where, use.Keep, use.ValueWhere)
+	}
+	return slices.DeleteFunc(all, func(c *Condition) bool { return c == nil })
+}
 
 // IsPlain reports whether the list has no mask, condition or shape.
 func (l FieldList) IsPlain() bool {

@@ -46,7 +46,7 @@ func TestBadKeysOfAnAction(t *testing.T) {
 		`"BODY": ▶"list"`:                                   `BODY must be "object", "array", "form" or "raw"`,
 		`"READ": ▶"yes"`:                                    "READ must be true or false",
 		`"READ": ▶true, "UPSTREAM": "PUT /a"`:               `action "do" has READ, but the backend gets a PUT`,
-		`"READ": true, "LOOKUP": ▶"request"`:                "LOOKUP is for a write",
+		`"READ": true, "LOOKUP": ▶"request"`:                `LOOKUP "request" checks nothing without WHERE`,
 		`"VALUES": ▶["a"]`:                                  "VALUES must be an object",
 		`"VALUES": {"a": {▶"typ": "Long"}}`:                 `unknown key "typ" in value "a"; did you mean "type"?`,
 		`"QUERY": ▶["a"]`:                                   "QUERY must be an object",
@@ -72,7 +72,7 @@ func TestBadKeysOfAnAction(t *testing.T) {
 		`"UPSTREAM": ▶"/x?q=/{a...}"`:                       `UPSTREAM "/x?q=/{a...}": only the path can end in {name...}`,
 
 		`"RESPONSE": {"A": [▶7]}`:                                       "each entry of RESPONSE must be a string, or an object",
-		`"RESPONSE": {"A": [▶{"field": "a"}]}`:                          "the entry grants nothing without where, mask, shape or scalars",
+		`"RESPONSE": {"A": [▶{"field": "a"}]}`:                          "the entry grants nothing without where, keep, mask, shape or scalars",
 		`"RESPONSE": {"A": [▶{"scalars": true}]}`:                       "the entry has no field",
 		`"RESPONSE": {"A": [▶{"field": "a", "scalars": false}]}`:        "the entry grants nothing without",
 		`"RESPONSE": {"A": [{"field": ▶"-a", "scalars": true}]}`:        `"-a": only a string can take a field away`,

@@ -14,6 +14,9 @@ var looksSecret = regexp.MustCompile(`(?i)(password|passwd|secret|token)(s|[_-]?
 func (p *parser) lint(version *Version) {
 	actions := version.actionNames()
 	for _, action := range version.Actions {
+		if action.Internal {
+			continue // no caller sends it a field, or sees its reply
+		}
 		p.lintDescribed(action, version.Values)
 		p.lintReply(action)
 		p.lintSendable(action)
@@ -77,6 +80,11 @@ func (p *parser) lintSendable(action *Action) {
 	var sendable *filter.Tree
 	for _, list := range action.Request {
 		sendable = sendable.Union(list.Grants())
+		for _, field := range list.Fields {
+			if !field.IsPlain() {
+				sendable = sendable.Union(filter.Grant(field.Path))
+			}
+		}
 		for _, use := range list.Shapes {
 			sendable = sendable.Union(filter.Grant(use.Path)) // another file may say what is in it
 		}

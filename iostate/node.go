@@ -17,6 +17,9 @@ type node = *hujson.Value
 type parser struct {
 	Diagnostics
 	locator *source.Locator
+
+	inVersion  int // the number of the version that is being read, or 0 outside any
+	conditions []placedCondition
 }
 
 func (p *parser) at(n node) Position { return p.locator.At(n.StartOffset) }

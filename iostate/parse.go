@@ -59,12 +59,14 @@ func (p *parser) document(n node) *Document {
 		"NETWORKGRP": func(n node) { doc.NetworkGroup = p.name(n, "NETWORKGRP") },
 		"VALUES":     func(n node) { values = p.values(n) },
 		"SHAPES":     func(n node) { doc.Shapes = p.shapes(n) },
+		"CLAIMS":     func(n node) { doc.Claims = p.claims(n) },
 		"VERSION":    func(n node) { doc.Versions = p.versions(n) },
 		"CURRENTSTABLE": func(n node) {
 			doc.Stable, stableAt = p.versionNumber(p.name(n, "CURRENTSTABLE")), p.at(n)
 		},
 	}), required...)
 
+	p.qualifyConditions(doc)
 	for _, version := range doc.Versions {
 		own := version.Values
 		version.Values = make(map[string]*Value, len(values)+len(own))
@@ -121,17 +123,28 @@ func (p *parser) versions(n node) []*Version {
 
 func (p *parser) version(m member) *Version {
 	version := &Version{Number: p.versionNumber(m.key)}
+	p.inVersion = version.Number
 	p.object(m.value, fmt.Sprintf("version %q", m.key.Text), withOldKeys(keys{
 		"DEFAULTACTION": func(n node) { version.DefaultAction = p.name(n, "DEFAULTACTION") },
 		"DEPRECATED":    func(n node) { version.Deprecation = p.deprecation(n) },
 		"VALUES":        func(n node) { version.Values = p.values(n) },
 		"RELATIONS":     func(n node) { version.Relations = p.relations(n) },
+		"NOT_FOUND":     func(n node) { version.NotFound = p.notFound(n) },
 		"URI": func(n node) {
 			for _, m := range p.members(n, "URI") {
 				version.Actions = append(version.Actions, p.action(m))
 			}
 		},
 	}))
+	p.inVersion = 0
+	for _, action := range version.Actions {
+		if action.NotFound == nil {
+			action.NotFound = version.NotFound
+		}
+		if action.Internal && action.Name.Text == version.DefaultAction.Text {
+			p.Warnf(version.DefaultAction.At, "DEFAULTACTION %q is INTERNAL, so the bare URL is 404", action.Name.Text)
+		}
+	}
 	return version
 }
 

@@ -24,7 +24,7 @@ func TestBadRulesOnRecords(t *testing.T) {
 		`"RESPONSE": {"A": [▶{"field": "a", "mask": "hash", "scalars": true}]}`:  "scalars would show what the mask hides",
 		`"RESPONSE": {"A": [{"field": "a", "mask": "hash"}, ▶"-a"]}`:             `"-a" takes nothing away`,
 		`"REQUEST": {"A": [{"field": "a", "mask": ▶"hash"}]}`:                    "mask is only for a RESPONSE list",
-		`"REQUEST": {"A": [{"field": "a", "where": ▶true}]}`:                     "where is only for a RESPONSE list",
+		`"REQUEST": {"A": [▶{"field": "a.*", "where": true}]}`:                   "in REQUEST, an entry with where takes the names of fields",
 	} {
 		t.Run(keys, func(t *testing.T) { expect(t, inAction(keys), "error: "+want) })
 	}
@@ -32,7 +32,7 @@ func TestBadRulesOnRecords(t *testing.T) {
 	for actions, want := range map[string]string{
 		`▶"do": {"METHOD": "PUT", "WHERE": {"A": true}}`:                                                 `error: action "do" writes under WHERE, so it needs LOOKUP`,
 		`▶"do": {"METHOD": "PUT", "PRESERVE": true}`:                                                     `error: action "do" has PRESERVE, so it needs a LOOKUP`,
-		`"do": {"METHOD": "GET", "LOOKUP": ▶"do", ` + sees + `}`:                                         "error: LOOKUP is for a write",
+		`"do": {"METHOD": "GET", "LOOKUP": ▶"do", ` + sees + `}`:                                         "error: on a read, LOOKUP checks nothing without WHERE",
 		`"do": {"METHOD": "GET", "WHERE": {"A": true}, "UPSTREAM": ▶"DELETE /a", ` + sees + `}`:          "error: WHERE judges a GET by its reply",
 		`"do": {"METHOD": "GET", "RESPONSE": {"A": ["*", ▶{"field": "a", "mask": "hash"}]}}`:             `warning: this list also grants all of "a"`,
 		`▶"do": {"METHOD": "GET", "WHERE": {"A": {"a": 1}}, "PAGING": {"BY": "upstream"}, ` + sees + `}`: `warning: action "do" leaves records out of the backend's pages`,

@@ -174,7 +174,9 @@ func (p *parser) checkCreates(version *Version) {
 			p.Errorf(name.At, "CREATES names the action %q, which this version lacks%s", name.Text, source.Suggest(name.Text, known))
 		case !slices.Contains(version.Actions[i].Methods, "GET"):
 			p.Errorf(name.At, "CREATES %q is not a GET, so no Location can lead to it", name.Text)
-		case !action.writes() && action.Methods != nil:
+		case version.Actions[i].Internal:
+			p.Errorf(name.At, "CREATES %q is INTERNAL, so no Location can lead to it", name.Text)
+		case !action.Writes() && action.Methods != nil:
 			p.Errorf(name.At, "CREATES is for a write, and action %q only reads", action.Name.Text)
 		}
 	}

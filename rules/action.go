@@ -28,6 +28,10 @@ type Action struct {
 	views     sync.Map // of Roles to *View
 	viewCount atomic.Int32
 
+	lookup     *Action // the action that LOOKUP names, or nil
+	isLookup   bool
+	valueRules func() []valueRule
+
 	ownLinks      *valueLinks // nil unless the action's own VALUES change the version's
 	requestFields func() []iostate.Field
 	ownValues     func() *ownValues // nil unless the action has VALUES; compiled on first use, since it copies the version's
@@ -37,6 +41,7 @@ func newAction(version *Version, rule *iostate.Action) *Action {
 	action := &Action{
 		Version: version, Name: rule.Name.Text, Rule: rule, Ignored: iostate.FieldList{Fields: rule.Ignore}.Grants(),
 		requestFields: sync.OnceValue(func() []iostate.Field { return requestFields(version, rule) }),
+		valueRules:    sync.OnceValue(func() []valueRule { return valueRulesOf(rule.Request) }),
 	}
 	if len(rule.Values) > 0 {
 		action.ownValues = sync.OnceValue(func() *ownValues { return newOwnValues(version.Rule, rule) })
@@ -107,12 +112,18 @@ func (a *Action) Hooked() bool {
 	return false
 }
 
-// LookupKeys returns the fields that a write passes to its LOOKUP, and whether that takes any other parameter too.
+// Lookup returns the action that reads this action's record before the call, or nil if LOOKUP names none.
+func (a *Action) Lookup() *Action { return a.lookup }
+
+// LookupKeys returns the fields that a call passes to its LOOKUP, and whether that takes any other parameter too.
 func (a *Action) LookupKeys() (keys []iostate.Path, takesAny bool) {
-	if !a.Rule.LooksUp() {
-		return nil, false
+	lookup := a.lookup
+	if lookup == nil || a.Rule.LookupArguments != nil {
+		return a.Rule.LookupArguments.Fields(), false
 	}
-	lookup := a.Version.Action(a.Rule.Lookup.Text)
+	if lookup.Rule.Internal && lookup.Rule.Request == nil {
+		keys = append(keys, lookup.RecordKey()) // an internal action needs no REQUEST, since no caller sends it anything
+	}
 	for _, field := range lookup.RequestFields() {
 		if field.Path.Wildcards() == 0 {
 			keys = append(keys, field.Path)
@@ -125,22 +136,35 @@ func (a *Action) LookupKeys() (keys []iostate.Path, takesAny bool) {
 	return append(keys, lists.URLFields(lookup.Rule)...), takesAny
 }
 
-// IsLookup reports whether a write has this action for its LOOKUP, which shows that the action reads one record.
-func (a *Action) IsLookup() bool {
-	return slices.ContainsFunc(a.Version.Actions(), func(write *Action) bool {
-		return write.Rule.LooksUp() && a.Version.Action(write.Rule.Lookup.Text) == a
-	})
+// IsLookup reports whether another action has this one for its LOOKUP, which shows that this action reads one record.
+func (a *Action) IsLookup() bool { return a.isLookup }
+
+// JudgesRequest reports whether WHERE is evaluated on the request's fields: those of a write, or of a read with "LOOKUP": "request".
+func (a *Action) JudgesRequest() bool {
+	return a.Rule.Lookup.Text == iostate.LookupRequest || a.Rule.LooksUp() && a.Rule.Writes()
 }
 
-// Watched returns the request fields by whose values BIND, WHERE and LOOKUP decide, each once.
+// Watched returns the request fields by whose values BIND, WHERE, LOOKUP and comparisons with the request decide, each once.
 func (a *Action) Watched() []iostate.Path {
 	paths, _ := a.LookupKeys()
 	paths = append(paths, a.Rule.BoundFields()...)
 	for _, reach := range a.Rule.Where {
-		if a.Rule.Lookup.Text != "" {
+		if a.JudgesRequest() {
 			paths = append(paths, reach.Where.Fields()...)
 		}
 	}
+	for _, condition := range a.Conditions() {
+		paths = append(paths, condition.RequestFields()...)
+	}
 	slices.SortFunc(paths, func(a, b iostate.Path) int { return strings.Compare(a.Escaped(), b.Escaped()) })
 	return slices.CompactFunc(paths, slices.Equal)
+}
+
+// Conditions returns those of the action's WHERE and field lists, and of the shapes that those lists reach.
+func (a *Action) Conditions() []*iostate.Condition {
+	all := a.Rule.Conditions()
+	for _, shape := range a.Version.Shapes.Reached(slices.Concat(a.Rule.Request, a.Rule.Response)) {
+		all = append(all, conditionsOf(shape.Lists)...)
+	}
+	return all
 }

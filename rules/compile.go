@@ -98,7 +98,13 @@ func (c *compiler) app(files []iostate.File) App {
 	}
 	c.shapes = &lists.Checker{Shapes: shapes, Found: &c.Diagnostics, MayLackShapes: c.broken.includeOtherThan}
 	c.shapes.CheckShapes()
-	return App{Shapes: shapes, controllers: c.controllers(docs)}
+	app := App{Shapes: shapes, controllers: c.controllers(docs)}
+	c.linkRelationships(&app, docs)
+	for _, action := range app.allActions() {
+		c.checkLookup(action)
+		c.checkSeparate(action)
+	}
+	return app
 }
 
 func (c *compiler) controllers(docs []*iostate.Document) map[string]*Controller {
@@ -165,16 +171,17 @@ func (c *compiler) version(controller *Controller, written *iostate.Version) *Ve
 		Limits:      newLimits(written.Values),
 		Shapes:      c.shapes.Shapes,
 		actions:     map[string]*Action{},
+		internal:    map[string]*Action{},
 		listsDecide: c.listsDecide,
 	}
 	for _, action := range written.Actions {
 		c.checkRoles(action, controller.Group)
 		c.shapes.CheckAction(action)
-		version.actions[action.Name.Text] = newAction(version, action)
-	}
-	for _, action := range version.actions {
-		c.checkLookup(action)
-		c.checkSeparate(action)
+		if action.Internal {
+			version.internal[action.Name.Text] = newAction(version, action)
+		} else {
+			version.actions[action.Name.Text] = newAction(version, action)
+		}
 	}
 	version.Default = version.actions[written.DefaultAction.Text]
 	return version
@@ -196,12 +203,12 @@ func (c *compiler) checkRoles(action *iostate.Action, group *Group) {
 
 // checkLookup warns of a lookup that cannot tell which record the write is for.
 func (c *compiler) checkLookup(action *Action) {
-	lookup := action.Version.Action(action.Rule.Lookup.Text)
-	if !action.Rule.LooksUp() || lookup == nil {
+	lookup := action.Lookup()
+	if lookup == nil || action.Rule.LookupArguments != nil {
 		return
 	}
 	takes := func(field iostate.Field) bool { return field.Path[0].Any || action.NamesField(field.Path[0].Name) }
-	if action.NamesField("id") && !slices.ContainsFunc(lookup.RequestFields(), takes) {
+	if action.NamesField("id") && !slices.ContainsFunc(lookup.RequestFields(), takes) && !lookup.Rule.Internal {
 		c.Warnf(action.Rule.Lookup.At, "LOOKUP %q takes no field of action %q, not even its id, so it may read another record than is written", lookup.Name, action.Name)
 	}
 }

@@ -127,11 +127,17 @@ func (a *Action) Relations() []*Relation { return sortedValues(a.linked().relati
 
 var keySuffix = regexp.MustCompile(`(?:Id|ID|[_-]id|[_-]ID)(s?)$`)
 
-func (c *compiler) linkRelations(controllers map[string]*Controller) {
+// foldNames returns the controllers by their names in lower case, since a reference may name one in any letter case.
+func foldNames(controllers map[string]*Controller) map[string]*Controller {
 	byFoldedName := map[string]*Controller{}
 	for name, controller := range controllers {
 		byFoldedName[strings.ToLower(name)] = controller
 	}
+	return byFoldedName
+}
+
+func (c *compiler) linkRelations(controllers map[string]*Controller) {
+	byFoldedName := foldNames(controllers)
 	for _, controller := range controllers {
 		for _, version := range controller.Versions() {
 			c.linkVersion(version, byFoldedName)

@@ -70,6 +70,14 @@ func (s *LenderSet) And(other LenderSet) LenderSet {
 	return other
 }
 
+// Or returns the lenders that are in either.
+func (s *LenderSet) Or(other LenderSet) LenderSet {
+	for i := range s {
+		other[i] |= s[i]
+	}
+	return other
+}
+
 // Scope is what WHERE and BIND say of one caller.
 type Scope struct {
 	Lenders []Lender
@@ -85,6 +93,7 @@ type Scope struct {
 	ofAuthor bool // the view's lists stay, whoever lends
 
 	bound, lent memo.Table[LenderSet, *View]
+	sameLists   memo.Table[[2]LenderSet, bool]
 	floors      func() []*View
 	watchers    memo.Table[*Fields, *filter.Watcher]
 }
@@ -141,6 +150,9 @@ func (a *Action) addScope(view *View, lenders []Lender, binds bool) {
 	view.Scope = s
 	// One role's "*" hides from the union what the others' lists have, so each lender's count too.
 	text := fmt.Sprintln(view.Fingerprint, a.Rule.Records.Escaped())
+	if a.Rule.JudgesReadFirst() {
+		text += fmt.Sprintln("first", a.Rule.Lookup.Text, a.Rule.LookupArguments, a.Rule.HasRecords)
+	}
 	for i, lender := range lenders {
 		var alone LenderSet
 		alone.Add(i)
@@ -149,16 +161,21 @@ func (a *Action) addScope(view *View, lenders []Lender, binds bool) {
 		if own := s.Lent(alone).Request; !view.Request.Within(own) {
 			text += fmt.Sprintln("sends", own)
 		}
+		if values := s.Lent(alone).Values; values != nil {
+			text += fmt.Sprintln("sends values", values)
+			values.addNeeds(a, view)
+		}
+		view.Needs.addBinding(a, lender.Bind)
 		if lender.Reach != nil {
 			text += fmt.Sprintln(lender.Reach.Where)
-			view.addClaims(lender.Reach.Where)
+			view.addCondition(a, lender.Reach.Where)
 			s.Reads = slices.Compact(slices.Sorted(slices.Values(append(s.Reads, lender.Reach.Where.Members()...))))
 		}
 	}
 	for _, condition := range conditionsOf(a.Version.Shapes.WithReached(a.Rule.Response)) {
-		view.addClaims(condition)
+		view.addCondition(a, condition)
 	}
-	view.Fingerprint = fingerprint(text + a.jointGrants(lenders))
+	view.Fingerprint = fingerprint(text + a.jointGrants(lenders) + view.Needs.digest(a))
 }
 
 // jointGrants spells the lists through which some of the lenders may together have a field that none has alone:
@@ -191,14 +208,9 @@ func (a *Action) jointGrants(lenders []Lender) string {
 
 func conditionsOf(written []iostate.FieldList) (all []*iostate.Condition) {
 	for _, list := range written {
-		for _, field := range list.Fields {
-			all = append(all, field.Where)
-		}
-		for _, use := range list.Shapes {
-			all = append(all, use.Where)
-		}
+		all = append(all, list.Conditions()...)
 	}
-	return slices.DeleteFunc(all, func(c *iostate.Condition) bool { return c == nil })
+	return all
 }
 
 // Leads reports whether any lender of the set leads.
@@ -209,6 +221,42 @@ func (s *Scope) Leads(set LenderSet) bool {
 		}
 	}
 	return false
+}
+
+// All returns every lender.
+func (s *Scope) All() (set LenderSet) {
+	for i := range s.Lenders {
+		set.Add(i)
+	}
+	return set
+}
+
+// Unconditional returns the lenders whose WHERE is true.
+func (s *Scope) Unconditional() (set LenderSet) {
+	for i, lender := range s.Lenders {
+		if lender.ReachesAll() {
+			set.Add(i)
+		}
+	}
+	return set
+}
+
+// Suffices reports whether some lenders give the caller a record, and all that more lenders would give of it.
+func (s *Scope) Suffices(some, more LenderSet) bool {
+	return s.Leads(some) && s.sameLists.Get([2]LenderSet{some, more}, func() bool {
+		own, all := s.Lent(some), s.Lent(some.Or(more))
+		return own.Fingerprint == all.Fingerprint && all.Request.Within(own.Request) && fmt.Sprint(own.Values) == fmt.Sprint(all.Values)
+	})
+}
+
+// Following returns the lenders that are sure to lend wherever lender i does.
+func (s *Scope) Following(i int) (set LenderSet) {
+	for j, lender := range s.Lenders {
+		if lender.Follows(s.Lenders[i]) {
+			set.Add(j)
+		}
+	}
+	return set
 }
 
 // Watcher returns a grant for records, with the members that the conditions read.
@@ -273,15 +321,9 @@ func (v *View) Sure() *View {
 }
 
 func (s *Scope) findFloors() (floors []*View) {
-	for _, leader := range s.Lenders {
-		var set LenderSet
-		for i, lender := range s.Lenders {
-			if lender.Follows(leader) {
-				set.Add(i)
-			}
-		}
+	for i, leader := range s.Lenders {
 		if leader.Leads {
-			floors = append(floors, s.Lent(set))
+			floors = append(floors, s.Lent(s.Following(i)))
 		}
 	}
 	if floors == nil {

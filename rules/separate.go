@@ -44,19 +44,26 @@ func (a *Action) fieldReaders() map[string]string {
 		}
 	}
 	add("a fixed default", a.fixedDefaults()...)
-	for _, list := range a.Version.Shapes.WithReached(slices.Concat(a.Rule.Request, a.Rule.Response)) {
+	for _, condition := range a.Conditions() {
+		add("the condition of an entry", condition.Fields()...)
+		add("a comparison with the request", condition.RequestFields()...)
+	}
+	for _, list := range a.Version.Shapes.WrittenOut(a.Rule.Request) {
 		for _, field := range list.Fields {
-			if field.Where != nil {
-				add("the condition of an entry", field.Where.Fields()...)
+			if field.Keep != nil || field.ValueWhere != nil {
+				add("the condition of an entry", field.Path)
 			}
 		}
-		for _, use := range list.Shapes {
-			if use.Where != nil {
-				add("the condition of an entry", use.Where.Fields()...)
+		for _, use := range list.Uses() {
+			if use.Keep != nil || use.ValueWhere != nil {
+				add("the condition of an entry", use.Path)
 			}
 		}
 	}
-	if a.Rule.LooksUp() && a.Version.Action(a.Rule.Lookup.Text) != nil {
+	for _, set := range a.Rule.Sets {
+		add("SETS", set.Field)
+	}
+	if a.lookup != nil {
 		keys, takesAny := a.LookupKeys()
 		if add("the lookup", keys...); takesAny {
 			readers[anyField] = "the lookup"

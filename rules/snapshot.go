@@ -33,9 +33,11 @@ func (s *Snapshot) Groups() []*Group { return sortedValues(s.groups) }
 
 // App is one version of the backend application.
 type App struct {
-	Name        string
-	Shapes      *Shapes
-	controllers map[string]*Controller
+	Name   string
+	Shapes *Shapes
+	// Relationships is nil unless the app's rules have ALLOWED_BY, CLAIMS or a LOOKUP on a read.
+	Relationships *Relationships
+	controllers   map[string]*Controller
 }
 
 // Controller returns the controller of that name, or nil.
@@ -79,16 +81,29 @@ type Version struct {
 	Limits      *Limits
 	Shapes      *Shapes          // its app's
 	Rule        *iostate.Version // as the file has it
+	// Relationships is that of the version's app.
+	Relationships *Relationships
+
 	links       *valueLinks
-	actions     map[string]*Action
-	listsDecide bool // see Settings
+	actions     map[string]*Action // those that callers can reach
+	internal    map[string]*Action // those with INTERNAL
+	listsDecide bool               // see Settings
 }
 
-// Action returns the action of that name, or nil.
+// Action returns the action of that name, or nil. It does not find an action with INTERNAL.
 func (v *Version) Action(name string) *Action { return v.actions[name] }
 
-// Actions returns the actions, sorted by name.
+// Actions returns the actions that callers can reach, sorted by name.
 func (v *Version) Actions() []*Action { return sortedValues(v.actions) }
+
+// AnyAction is like Action, and also finds an action with INTERNAL. Use it only for a call that the rules make.
+func (v *Version) AnyAction(name string) *Action { return cmp.Or(v.actions[name], v.internal[name]) }
+
+// InternalActions returns the actions with INTERNAL, sorted by name.
+func (v *Version) InternalActions() []*Action { return sortedValues(v.internal) }
+
+// AllActions returns Actions, followed by InternalActions.
+func (v *Version) AllActions() []*Action { return append(v.Actions(), v.InternalActions()...) }
 
 // Reader returns the action that reads one record: show, or else the default one. It is nil unless that is a GET.
 func (v *Version) Reader() *Action {

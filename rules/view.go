@@ -40,8 +40,12 @@ type View struct {
 	Scope *Scope
 	// Lending is those of Roles whose lists make up Request and Response.
 	Lending []string
-	// Claims is the claims on which it depends what the caller sees.
+	// Claims is the claims of the caller's credentials on which it depends what the caller sees.
 	Claims []string
+	// Needs is what the conditions of the view need besides a record and the claims of the caller's credentials.
+	Needs Needs
+	// Values is nil unless Request has a field that is granted only for some values.
+	Values *ValueRules
 	// Fault is why the lists could not be compiled for these roles, which then have none.
 	Fault error
 
@@ -88,15 +92,23 @@ func (a *Action) View(roles Roles) *View {
 // it: it takes the fields that UNDO fills, and shows nothing.
 func (a *Action) UndoView(caller *View) (*Action, *View) {
 	paths := collect.Map(a.Rule.Undo.Request, func(mapping iostate.Mapping) iostate.Path { return mapping.To })
-	undo := a.Version.Action(a.Rule.Undo.Action.Text)
+	undo := a.Version.AnyAction(a.Rule.Undo.Action.Text)
 	return undo, undo.authorView(caller, filter.Grant(paths...))
 }
 
 // LookupView returns the action that LOOKUP names, as the rule's author has it: it takes any field, and shows nothing.
 func (a *Action) LookupView(caller *View) (*Action, *View) {
-	lookup := a.Version.Action(a.Rule.Lookup.Text)
-	return lookup, lookup.authorView(caller, filter.Everything)
+	return a.lookup, a.lookup.authorView(caller, filter.Everything)
 }
+
+// ClaimView is like LookupView, for the action that gives a claim its value.
+func (a *Action) ClaimView(roles Roles) *View {
+	caller := a.viewWithoutLists(roles)
+	caller.RoleList = roleList(caller.Roles)
+	return a.authorView(caller, filter.Everything)
+}
+
+func roleList(roles []string) string { return strings.Join(collect.Map(roles, url.PathEscape), ",") }
 
 // authorView is held to no WHERE. The caller's BIND still holds, since the backend may need its fields.
 func (a *Action) authorView(caller *View, request *Fields) *View {
@@ -104,6 +116,9 @@ func (a *Action) authorView(caller *View, request *Fields) *View {
 	if lenders := a.lenders(caller.Roles, nil, a.Rule.Bind); slices.ContainsFunc(lenders, func(l Lender) bool { return l.Leads }) {
 		view.Request = request.Union(a.boundFields(caller.Roles))
 		view.Scope = &Scope{Lenders: lenders, Binds: true, action: a, view: view, ofAuthor: true}
+		for _, lender := range lenders {
+			view.Needs.addBinding(a, lender.Bind)
+		}
 	}
 	return view
 }
@@ -160,7 +175,7 @@ func (a *Action) newView(roles Roles) *View {
 	if !view.Permits(Call) {
 		return view
 	}
-	view.RoleList = strings.Join(collect.Map(view.Roles, url.PathEscape), ",")
+	view.RoleList = roleList(view.Roles)
 	if rule := a.Rule; rule.Where != nil || rule.Bind != nil {
 		a.addScope(view, a.lenders(view.Roles, rule.Where, rule.Bind), rule.Bind != nil)
 	} else {
@@ -186,11 +201,15 @@ func (a *Action) addLists(view *View, roles []string) {
 	request, requestErr := a.Version.Shapes.Grant(a.Rule.Request, roles, lists.Request)
 	response, responseErr := a.Version.Shapes.Grant(a.Rule.Response, roles, lists.Reply)
 	view.Request, view.Response, view.Fault = request.Union(a.boundFields(roles)), response, cmp.Or(requestErr, responseErr)
-	view.Lending, view.Scope, view.Claims = roles, nil, nil
+	view.Lending, view.Scope, view.Claims, view.Needs = roles, nil, nil, Needs{}
 	for _, condition := range response.Conditions() {
-		view.addClaims(condition.(*iostate.Condition))
+		view.addCondition(a, condition.(*iostate.Condition))
 	}
-	view.Fingerprint = fingerprint(response.String())
+	view.Fingerprint = fingerprint(response.String() + view.Needs.digest(a))
+	values, valuesErr := a.valueRulesFor(roles)
+	if view.Values, view.Fault = values, cmp.Or(view.Fault, valuesErr); values != nil {
+		values.addNeeds(a, view)
+	}
 	view.unexcluded = sync.OnceValue(func() *Fields { return a.unexcluded(roles, response) })
 }
 
@@ -203,10 +222,6 @@ func (a *Action) boundFields(roles []string) *Fields {
 		}
 	}
 	return filter.GrantScalars(paths...)
-}
-
-func (v *View) addClaims(condition *iostate.Condition) {
-	v.Claims = slices.Compact(slices.Sorted(slices.Values(append(condition.Claims(), v.Claims...))))
 }
 
 func fingerprint(text string) [8]byte {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/envelope"
+	"github.com/iogate/iogate/internal/lib/parallel"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/proxy"
@@ -158,7 +159,7 @@ func (r *run) checkBatch(ctx context.Context, atomic bool) error {
 // parallel.
 func (r *run) eachItem(do func(i int) bool) {
 	if !r.calls[0].writes() {
-		proxy.Parallel(len(r.calls), do)
+		parallel.Run(len(r.calls), do)
 		return
 	}
 	for i := range r.calls {

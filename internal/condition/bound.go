@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/iogate/iogate/internal/claims"
 	"github.com/iogate/iogate/internal/lib/jsonequal"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
@@ -35,17 +34,13 @@ type simpleTest struct {
 	digits            []byte
 }
 
-// For prepares the condition for one caller. Each record is then given as the values of the named members,
+// For prepares the condition for one call. Each record is then given as the values of the named members,
 // which must include the condition's own Members.
-func (c Condition) For(caller claims.Set, members []string) Bound {
-	bound := Bound{alternatives: make([][]boundGroup, len(c.groups))}
+func (c Condition) For(call Context, members []string) Bound {
+	bound := Bound{alternatives: make([][]boundGroup, len(c.groups)), evaluator: evaluator{Context: call, members: members}}
 	for _, tests := range c.alternatives {
 		for i := range tests {
-			o := operand{value: tests[i].operand(caller), index: tests[i].index}
-			if o.index == nil {
-				o.index = indexOfLongList(o.value)
-			}
-			bound.evaluator.operands = append(bound.evaluator.operands, o)
+			bound.evaluator.operands = append(bound.evaluator.operands, call.operandOf(&tests[i]))
 		}
 	}
 	for i, groups := range c.groups {
@@ -58,7 +53,7 @@ func (c Condition) For(caller claims.Set, members []string) Bound {
 
 // simpleTests returns nil unless every test of the group is a simple one.
 func (b *Bound) simpleTests(g *group) (all []simpleTest) {
-	if g.members != nil {
+	if g.members != nil || g.presence != nil || g.parents != nil {
 		return nil
 	}
 	for _, tests := range [...][]*test{g.tests, g.unequal} {
@@ -78,27 +73,74 @@ func isPlainString(value rawjson.Value) bool {
 	return value.Kind() == rawjson.String && bytes.IndexByte(value, '\\') < 0
 }
 
-// Holds reports whether a record whose members have those values meets the condition.
+// Holds reports whether a record whose members have those values is known to meet the condition.
+// If it is not, the condition may yet hold once more facts are known; see IsUndecided.
 func (b *Bound) Holds(values []rawjson.Value) bool {
+	e := &b.evaluator
+	e.record, e.isUndecided = values, false
 	for _, groups := range b.alternatives {
-		i := 0
-		for i < len(groups) && groups[i].holds(&b.evaluator, values[groups[i].member]) {
-			i++
-		}
-		if i == len(groups) {
+		if e.allGroupsHold(groups) {
+			e.isUndecided = false
 			return true
 		}
 	}
 	return false
 }
 
-// Contradicted reports whether a record, which may be only a part of the real one, shows that it
-// does not meet the condition: the condition does not hold, and a field that the record has fails its test.
+func (e *evaluator) allGroupsHold(groups []boundGroup) bool {
+	for i := range groups {
+		if !groups[i].holds(e, e.record[groups[i].member]) {
+			return false
+		}
+	}
+	return true
+}
+
+// IsUndecided reports whether the last call of Holds returned false after it had met a fact that is not known yet.
+func (b *Bound) IsUndecided() bool { return b.evaluator.isUndecided }
+
+// Questions returns the facts that could make the condition hold for a record that Holds has left undecided.
+// It leaves out the facts of an alternative that fails whatever those facts are.
+func (b *Bound) Questions(values []rawjson.Value) (all []Question) {
+	hopeful := b.evaluator
+	hopeful.record, hopeful.assumesFacts = values, true
+	for _, groups := range b.alternatives {
+		if hopeful.assumed = nil; hopeful.allGroupsHold(groups) {
+			all = append(all, hopeful.assumed...)
+		}
+	}
+	// One claim may decide many records, and so save the calls for their parents.
+	if isParent := func(q Question) bool { return q.Parent != nil }; slices.ContainsFunc(all, func(q Question) bool { return !isParent(q) }) {
+		return slices.DeleteFunc(all, isParent)
+	}
+	return all
+}
+
+// Decide is like Holds. If the result depends on facts that are not known yet, it also asks for them through Facts.Need.
+func (b *Bound) Decide(values []rawjson.Value) bool {
+	holds := b.Holds(values)
+	if b.IsUndecided() {
+		b.evaluator.Facts.Need(b.Questions(values)...)
+	}
+	return holds
+}
+
+// Contradicted reports whether a record, which may be only a part of the real one, shows that it does not meet the
+// condition: the condition does not hold, and a field that the record has fails its test. Like Decide, it asks for unknown facts.
 func (b *Bound) Contradicted(values []rawjson.Value) bool {
+	if b.Decide(values) {
+		return false
+	}
 	lenient := b.evaluator
-	lenient.skipsAbsent = true
-	fails := func(g boundGroup) bool { return !g.holds(&lenient, values[g.member]) }
-	return !b.Holds(values) && slices.ContainsFunc(b.alternatives, func(groups []boundGroup) bool { return slices.ContainsFunc(groups, fails) })
+	lenient.skipsAbsent, lenient.assumesFacts = true, true
+	fails := func(groups []boundGroup) bool { return !lenient.allGroupsHold(groups) }
+	if slices.ContainsFunc(b.alternatives, fails) {
+		return true
+	}
+	if lenient.assumed != nil {
+		b.evaluator.Facts.Need(lenient.assumed...)
+	}
+	return lenient.assumed != nil
 }
 
 func (g *boundGroup) holds(e *evaluator, value rawjson.Value) bool {

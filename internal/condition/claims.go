@@ -4,11 +4,33 @@ import (
 	"slices"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
 // OnlyEqualsClaims reports whether the condition has tests, each of them is an EQ or IN test against a claim,
 // and accepts returns true for the field and the claim of each.
 func (c Condition) OnlyEqualsClaims(accepts func(field filter.Path, claim string) bool) bool {
-	isOther := func(t test) bool { return t.literal != nil || !t.isEquality() || !accepts(t.field, t.claim) }
+	isOther := func(t test) bool { return t.claim == "" || !t.isEquality() || !accepts(t.field, t.claim) }
 	return len(c.alternatives) > 0 && !slices.ContainsFunc(c.alternatives, func(tests []test) bool { return slices.ContainsFunc(tests, isOther) })
 }
+
+// MarkFetched tells the condition which claims come from the backend. Call it once, before the condition is shared.
+func (c Condition) MarkFetched(isFetched func(claim string) bool) {
+	for _, tests := range c.alternatives {
+		for i := range tests {
+			tests[i].isFetched = tests[i].claim != "" && isFetched(tests[i].claim)
+		}
+	}
+}
+
+// FetchedClaim is the value of a claim that came from the backend: a list of scalars, indexed once for all the calls that use it.
+// The zero value is a claim that the caller lacks.
+type FetchedClaim struct{ operand operand }
+
+// NewFetchedClaim indexes a JSON list, which must not change afterwards.
+func NewFetchedClaim(list rawjson.Value) FetchedClaim {
+	return FetchedClaim{operand{value: list, index: indexOfLongList(list)}}
+}
+
+// Value returns the JSON list, or nil if the caller lacks the claim.
+func (c FetchedClaim) Value() rawjson.Value { return c.operand.value }

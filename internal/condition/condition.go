@@ -3,9 +3,15 @@
 //	{"ownerId": {"claim": "sub"}, "status": {"IN": ["open", "paid"]}}   all must hold
 //	[{"ownerId": {"claim": "sub"}}, {"public": true}]                   any may hold
 //	true                                                                always
+//	{"AND": [{"tags.key": "a"}, {"tags.key": "b"}]}                     each must hold, with list elements of its own
+//	{"deletedAt": {"EXISTS": false}}                                    the field is absent or null
+//	{"attachments.id": {"request": "file"}}                             the field equals a field of the request
+//	{"post": {"ALLOWED_BY": "post/show"}}                               the caller would be allowed that call
 //
 // A field that is missing, null or given twice never matches, not even under NE. Tests of one
 // condition object whose paths pass through the same list must hold for the same element of that list.
+//
+// The package does no I/O. What only a backend knows reaches a condition through the interface Facts.
 package condition
 
 import (
@@ -24,14 +30,20 @@ type Condition struct {
 	text         string
 }
 
-// test compares a field with a literal, or else with a claim.
+// test is one test of a field. A comparison has exactly one of literal, claim and request.
 type test struct {
 	field    filter.Path
 	operator operator
 	literal  rawjson.Value
 	claim    string
-	index    *ValueSet // of a literal that is a long list
-	number   int       // the position among all the tests of the condition
+	request  filter.Path
+	parent   *Parent // set if the operator is allowedBy
+
+	isFetched bool      // the claim comes from the backend, and a token's claim of that name is ignored
+	index     *ValueSet // of a literal that is a long list
+	number    int       // the position among all the tests of the condition
+	// clause numbers the condition object that the test was written in. Only the tests of one clause share list elements.
+	clause int
 }
 
 type operator uint8
@@ -44,11 +56,14 @@ const (
 	lt
 	le
 	in
+	exists
+	allowedBy
 )
 
 // Holds reports whether a record, which is valid JSON, meets the condition for that caller.
+// A test that needs the backend or the request does not hold here; use For to evaluate those.
 func (c Condition) Holds(record rawjson.Value, caller claims.Set) bool {
-	e := evaluator{caller: caller}
+	e := evaluator{Context: Context{Claims: caller}}
 	return slices.ContainsFunc(c.groups, func(groups []*group) bool { return e.allHold(groups, record) })
 }
 
@@ -61,6 +76,31 @@ func (c Condition) Always() bool {
 func (c Condition) Fields() (fields []filter.Path) {
 	for _, t := range slices.Concat(c.alternatives...) {
 		fields = append(fields, t.field)
+		if t.parent != nil {
+			fields = append(fields, t.parent.Arguments.Fields()...)
+		}
+	}
+	return fields
+}
+
+// FieldsTestedForAbsence returns the fields that have the test {"EXISTS": false}.
+func (c Condition) FieldsTestedForAbsence() (fields []filter.Path) {
+	for _, t := range slices.Concat(c.alternatives...) {
+		if t.wantsAbsence() {
+			fields = append(fields, t.field)
+		}
+	}
+	return fields
+}
+
+func (t test) wantsAbsence() bool { return t.operator == exists && t.literal[0] == 'f' }
+
+// RequestFields returns the fields of the request that the condition compares a record's fields with.
+func (c Condition) RequestFields() (fields []filter.Path) {
+	for _, t := range slices.Concat(c.alternatives...) {
+		if t.request != nil {
+			fields = append(fields, t.request)
+		}
 	}
 	return fields
 }
@@ -78,8 +118,10 @@ func (c Condition) Members() (names []string) {
 // Claims returns the claims that the condition reads.
 func (c Condition) Claims() (names []string) {
 	for _, t := range slices.Concat(c.alternatives...) {
-		if t.literal == nil {
+		if t.claim != "" {
 			names = append(names, t.claim)
+		} else if t.parent != nil {
+			names = append(names, t.parent.Arguments.Claims()...)
 		}
 	}
 	return names
@@ -89,9 +131,11 @@ func (c Condition) Claims() (names []string) {
 func (c Condition) HoldsOf(caller claims.Set) bool {
 	return slices.ContainsFunc(c.alternatives, func(tests []test) bool {
 		// The name of a claim may have dots of its own, so only the claims can tell how a field divides into steps.
-		resolved := slices.Clone(tests)
-		for i := range resolved {
-			if resolved[i].field = caller.PathOf(tests[i].field.String()); resolved[i].field == nil {
+		var resolved []test
+		for _, t := range tests {
+			if t.field = caller.PathOf(t.field.String()); t.field != nil {
+				resolved = append(resolved, t)
+			} else if !t.wantsAbsence() {
 				return false
 			}
 		}
@@ -114,9 +158,9 @@ func newCondition(alternatives ...[]test) Condition {
 	return c
 }
 
-// operand returns the literal, or the caller's claim, that the test compares its field with.
+// operand returns the literal, or the claim of the caller's credentials, that the test compares its field with. It is nil for any other test.
 func (t *test) operand(caller claims.Set) rawjson.Value {
-	if t.literal != nil {
+	if t.claim == "" || t.isFetched {
 		return t.literal
 	}
 	return caller.Find(t.claim)

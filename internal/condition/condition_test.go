@@ -31,7 +31,9 @@ func claimsOf(t *testing.T, text string) claims.Set {
 	return set
 }
 
-func boundTo(c Condition, caller claims.Set) *Bound { return new(c.For(caller, c.Members())) }
+func boundTo(c Condition, caller claims.Set) *Bound {
+	return new(c.For(Context{Claims: caller}, c.Members()))
+}
 
 func membersOf(c Condition, record string) []rawjson.Value {
 	values := make([]rawjson.Value, len(c.Members()))
@@ -190,7 +192,7 @@ func TestAnIndexedClaimDecidesLikeASearchedOne(t *testing.T) {
 	const rounds = 5000
 	for range rounds {
 		claim := "[" + draw(1+random.IntN(4)) + []string{"", "", ",null", ",[]"}[random.IntN(4)] + strings.Repeat(" ", 100) + "]"
-		text, record := `{"a":{"`+operators[random.IntN(len(operators))]+`":{"claim":"c"}}}`, `{"a":[`+draw(random.IntN(3))+`]}`
+		text, record := `{"a":{"`+operators[random.IntN(int(exists))]+`":{"claim":"c"}}}`, `{"a":[`+draw(random.IntN(3))+`]}`
 		c, caller := parse(t, text), claimsOf(t, `{"c":`+claim+`}`)
 		got, want := boundTo(c, caller).Holds(membersOf(c, record)), c.Holds([]byte(record), caller)
 		if got != want {

@@ -22,21 +22,34 @@ func (c Condition) describe() string {
 	}
 	alternatives := make([]string, len(c.alternatives))
 	for i, tests := range c.alternatives {
-		tests = slices.SortedStableFunc(slices.Values(tests), func(a, b test) int { return strings.Compare(a.field.Escaped(), b.field.Escaped()) })
-		texts := collect.Map(tests, test.String)
-		if alternatives[i] = strings.Join(texts, " and "); len(tests) > 1 && len(c.alternatives) > 1 {
+		clauses := collect.Map(collect.GroupBy(tests, func(t test) int { return t.clause }), describeClause)
+		if alternatives[i] = strings.Join(clauses, " and also "); len(tests) > 1 && len(c.alternatives) > 1 {
 			alternatives[i] = "(" + alternatives[i] + ")"
 		}
 	}
 	return strings.Join(alternatives, " or ")
 }
 
+func describeClause(tests []test) string {
+	tests = slices.SortedStableFunc(slices.Values(tests), func(a, b test) int { return strings.Compare(a.field.Escaped(), b.field.Escaped()) })
+	return strings.Join(collect.Map(tests, test.String), " and ")
+}
+
 func (t test) String() string {
-	operand := string(t.literal)
-	if t.literal == nil {
+	field, operand := Word(t.field.Escaped()), string(t.literal)
+	switch {
+	case t.wantsAbsence():
+		return field + " is absent"
+	case t.operator == exists:
+		return field + " exists"
+	case t.parent != nil:
+		return field + " allowed by " + t.parent.String()
+	case t.request != nil:
+		operand = "request " + Word(t.request.Escaped())
+	case t.claim != "":
 		operand = "claim " + Word(t.claim)
 	}
-	return Word(t.field.Escaped()) + " " + signs[t.operator] + " " + operand
+	return field + " " + signs[t.operator] + " " + operand
 }
 
 // Word quotes a name that could be taken for more than one word of a condition.
@@ -48,21 +61,35 @@ func Word(name string) string {
 }
 
 // Implies reports whether the other condition is sure to hold wherever this one does.
-// It judges by their tests, so it may say no where the truth is yes.
+// It judges by their tests, so it may say no where the truth is yes. It takes two ALLOWED_BY tests, or two claims,
+// that are spelled alike for the same, which is true only within one set of rules.
 func (c Condition) Implies(other filter.Condition) bool {
 	wider, ok := other.(*Condition)
 	if !ok {
 		return false
 	}
 	for _, given := range c.alternatives {
-		follows := func(wanted []test) bool {
-			return !slices.ContainsFunc(wanted, func(t test) bool { return !slices.ContainsFunc(given, t.followsFrom) })
+		known := sharingElements(given)
+		isOpen := func(wanted []test) bool {
+			return !slices.ContainsFunc(known, func(group []test) bool {
+				return !slices.ContainsFunc(wanted, func(t test) bool { return !slices.ContainsFunc(group, t.followsFrom) })
+			})
 		}
+		follows := func(wanted []test) bool { return !slices.ContainsFunc(sharingElements(wanted), isOpen) }
 		if !slices.ContainsFunc(wider.alternatives, follows) {
 			return false
 		}
 	}
 	return true
+}
+
+// sharingElements groups the tests of an alternative that must hold for the same element, if their first member is a list.
+func sharingElements(tests []test) [][]test {
+	type member struct {
+		clause int
+		name   string
+	}
+	return collect.GroupBy(tests, func(t test) member { return member{t.clause, t.field[0].Name} })
 }
 
 func (t test) isEquality() bool { return t.operator == eq || t.operator == in }
@@ -71,8 +98,10 @@ func (t test) followsFrom(given test) bool {
 	switch {
 	case !slices.Equal(t.field, given.field):
 		return false
+	case t.operator >= exists || given.operator >= exists:
+		return t.String() == given.String()
 	case t.literal == nil || given.literal == nil:
-		return t.claim == given.claim && (t.operator == given.operator || t.isEquality() && given.isEquality())
+		return t.claim == given.claim && slices.Equal(t.request, given.request) && (t.operator == given.operator || t.isEquality() && given.isEquality())
 	case t.isEquality() && given.isEquality():
 		return among(given.literal, t.literal)
 	case t.operator == ne || given.operator == ne:

@@ -20,7 +20,7 @@ func (c Condition) MatchedLiterals(record rawjson.Value) iter.Seq2[filter.Path, 
 				for _, step := range t.field {
 					value = memberOf(value, step.Name)
 				}
-				if (operand{t.literal, t.index}).matches(eq, value) && !yield(t.field, value) {
+				if (operand{value: t.literal, index: t.index}).matches(eq, value) && !yield(t.field, value) {
 					return
 				}
 			}

@@ -13,6 +13,8 @@ import (
 type operand struct {
 	value rawjson.Value
 	index *ValueSet // nil unless the value is a long list
+	// isUnknown says that the operand is a claim which has yet to be fetched from the backend.
+	isUnknown bool
 }
 
 // matches reports whether the operator holds between a field's value and at least one value of the operand.

@@ -14,6 +14,7 @@ import (
 
 	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/engine"
+	"github.com/iogate/iogate/internal/proxy"
 )
 
 // fill sets the request's method, target and headers. It returns false if any of them is not valid in HTTP/1.1, and so
@@ -113,3 +114,6 @@ func (m inMemory) Length() int { return int(m.Size()) }
 func (inMemory) Arrived() bool { return true }
 func (inMemory) Invite()       {}
 func (inMemory) Interrupt()    {}
+
+// Pipeline returns the proxy pipeline that serves the site's calls.
+func (s *Site) Pipeline() *proxy.Pipeline { return s.pipeline }

@@ -90,6 +90,11 @@ func (x *Exchange) serveDialectRoute(handle func(*Exchange, route.URL) error, u 
 // Dialect), the body has that framework's error format.
 func (x *Exchange) setProblemBody(p *problem.Problem) {
 	out := &x.Reply
+	if p.Body != nil && p.Index == nil {
+		out.Body = p.Body
+		out.Header.Set("Content-Type", input.JSON)
+		return
+	}
 	if dialect := x.dialect(); dialect != nil {
 		if body := dialect.Refusal(x, p); body != nil {
 			out.Body = body

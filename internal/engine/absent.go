@@ -18,7 +18,7 @@ func (c *call) nullMeansAbsent(status int) bool {
 // absentRecord returns the 404 for a record that the backend does not have.
 func (c *call) absentRecord() error {
 	if c.hidesExistence() {
-		return noSuchRecord()
+		return c.noSuchRecord()
 	}
-	return problem.NotFound.New("the backend has no such record")
+	return c.withNotFoundBody(problem.NotFound.New("the backend has no such record"))
 }

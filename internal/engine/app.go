@@ -94,10 +94,12 @@ func (a *App) overrideHeaders(lines []byte, caller *auth.Caller) []byte {
 	if a.headers == nil {
 		return lines
 	}
-	kept := header.DeleteLines(lines, func(name []byte) bool {
-		return slices.ContainsFunc(a.headers, func(own configuredHeader) bool { return header.Confusable(name, own.name) })
-	})
-	return a.appendHeaders(kept, caller)
+	return a.appendHeaders(header.DeleteLines(lines, a.setsHeader), caller)
+}
+
+// setsHeader reports whether one of the app's configured headers takes the place of the caller's header of that name.
+func (a *App) setsHeader(name []byte) bool {
+	return slices.ContainsFunc(a.headers, func(own configuredHeader) bool { return header.Confusable(name, own.name) })
 }
 
 // appendHeaders appends the app's configured headers. It skips a header whose value refers to a token claim that the caller lacks.

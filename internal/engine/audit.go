@@ -1,6 +1,8 @@
 package engine
 
 import (
+	"context"
+	"errors"
 	"strings"
 
 	"github.com/iogate/iogate/internal/input"
@@ -14,6 +16,9 @@ import (
 
 // enforced returns the admission that the call would have had if audit mode were off.
 func (a *Admitted) enforced() Admitted {
+	if !a.audited {
+		return *a
+	}
 	enforced, caller := *a, a.Caller()
 	enforced.policy, enforced.audited = a.engine.options.Policies.Bind(a.request.Target.Action, caller.Roles, &caller.Claims), false
 	return enforced
@@ -63,41 +68,87 @@ func (c *call) auditRecordRules(given input.Request, enforced *Admitted, strict 
 	if dryRun.preserves() {
 		strict.Ignored = strict.Ignored.Union(enforced.engine.echoableFields(enforced.policy))
 	}
-	if strict.Bound = dryRun.records.bound; err != nil {
-		c.auditRefusal(err)
-		dryRun.release()
+	strict.Bound, c.dryRun = dryRun.records.bound, dryRun
+	if dryRun.facts.areMissing() {
+		// The values of the bound fields are not known yet, so a field that BIND would fill in must not be reported as missing.
+		for _, field := range enforced.request.Target.Action.Rule.BoundFields() {
+			strict.Pending = append(strict.Pending, field.String())
+		}
+	} else {
+		c.concludeDryRun(err)
+	}
+}
+
+// concludeDryRun records the result of checking c.dryRun: the refusal, or else the fields that BIND would fill in.
+func (c *call) concludeDryRun(err error) {
+	if err != nil {
+		c.dropDryRun(err)
 		return
 	}
-	for _, bound := range dryRun.records.bound {
+	for _, bound := range c.dryRun.records.bound {
 		if bound.Filled {
 			c.decision.addFinding("request", audit.Filled, bound.Path.String())
 		}
 	}
-	c.dryRun = dryRun
 }
 
-// auditRefusal records err as an audit finding if it is a 403 or 404 from the row-level rules (WHERE and BIND).
+func (c *call) dropDryRun(refusal error) {
+	c.auditRefusal(refusal)
+	c.dryRun.release()
+	c.dryRun = nil
+}
+
+// resolveDryRun reads from the backend what the rules would need if audit mode were off, and records what they would then refuse.
+func (c *call) resolveDryRun(ctx context.Context, records Records) {
+	c.auditRecords = records
+	if c.dryRun == nil {
+		return
+	}
+	wasUnfinished := c.dryRun.facts.areMissing()
+	if err := c.dryRun.finishCheck(ctx, records); wasUnfinished {
+		c.concludeDryRun(err)
+	}
+	if c.dryRun != nil && c.dryRun.needsLookup() {
+		if err := c.dryRun.lookUp(ctx, records); err != nil {
+			c.dropDryRun(err)
+		}
+	}
+}
+
+// auditRefusal records err as an audit finding if it is a 403 or 404 from the row-level rules (WHERE and BIND), or the refusal of a value.
 // Any other error is ignored here: auditRequest already records a finding for each invalid field.
 func (c *call) auditRefusal(err error) {
 	if err == nil {
 		return
 	}
-	if refusal := problem.From(err); refusal.Code == problem.Forbidden.Code || refusal.Code == problem.NotFound.Code {
+	if refusal := problem.From(err); refusal.Code == problem.Forbidden.Code || refusal.Code == problem.NotFound.Code || errors.Is(err, policy.ErrValueNotAllowed) {
 		c.decision.addFinding("request", refusal.Code, strings.Join(refusal.Fields, ","))
 	}
 }
 
 // auditResponse records what the rules would remove from a response if audit mode were off.
 // It records nothing if the rules would have refused the request.
-func (c *call) auditResponse(response policy.Document) {
-	enforced := c.admitted.enforced().policy
+func (c *call) auditResponse(ctx context.Context, response policy.Document) {
+	admitted := c.admitted.enforced()
+	enforced, asking := admitted.policy, (*facts)(nil)
 	if c.dryRun != nil {
-		enforced = c.dryRun.policy
+		enforced, asking = c.dryRun.policy, c.dryRun.facts
+	} else if enforced.AsksBackend() {
+		asking = newFacts(&admitted, true)
+		asking.connect(c.auditRecords)
+		enforced = enforced.WithFacts(asking)
 	}
-	refused := enforced.JudgesRecords() && (c.dryRun == nil || c.admitted.request.Writes() && enforced.View().Scope != nil)
-	if !refused {
-		c.decision.addRemovals(enforced.Audit(response))
+	if enforced.JudgesRecords() && (c.dryRun == nil || c.admitted.request.Writes() && enforced.View().Scope != nil) {
+		return
 	}
+	var would policy.Audit
+	if err := asking.settle(ctx, func() error {
+		would = enforced.Audit(response)
+		return nil
+	}); err != nil {
+		would = policy.Audit{Unfilterable: true}
+	}
+	c.decision.addRemovals(would)
 }
 
 func (d *Decision) addRemovals(would policy.Audit) {

@@ -7,6 +7,7 @@ import (
 	"github.com/iogate/iogate/internal/lib/header"
 	"github.com/iogate/iogate/internal/policy"
 	"github.com/iogate/iogate/internal/route"
+	"github.com/iogate/iogate/rules"
 )
 
 // call is the state of one backend call, which a Pending and later a Permit refer to. It is read-only once Resolve has returned.
@@ -26,11 +27,17 @@ type call struct {
 
 	interrupt func() // makes a blocked read of the caller's body fail; nil unless that body is streamed to the backend as it arrives
 
-	upgrade   *upgrade       // nil unless the call opens a WebSocket
-	records   *recordCheck   // nil unless the action has WHERE, BIND or LOOKUP
-	dryRun    *call          // in audit mode, a copy of the call with WHERE and BIND enforced; it is never sent
-	lookupFor *policy.Policy // if this call reads the stored record for a write, the policy of that write
-	isUndo    bool
+	upgrade *upgrade     // nil unless the call opens a WebSocket
+	records *recordCheck // nil unless the action has WHERE, BIND or LOOKUP
+	dryRun  *call        // in audit mode, a copy of the call with WHERE and BIND enforced; it is never sent
+	// auditRecords is where audit mode reads the parents and claims that the response's conditions need.
+	auditRecords Records
+	lookupFor    *policy.Policy // if this call reads the stored record for another call, the policy of that call
+	isUndo       bool
+
+	purpose Purpose
+	claim   *rules.Claim // the claim that the call fetches, if its purpose is ForClaim
+	facts   *facts       // nil unless a decision may need a parent or a claim from the backend
 
 	resolved bool
 	refusal  error // the error that Resolve returns, or nil; valid once resolved is true
@@ -53,8 +60,14 @@ func newCall(a *Admitted, in *Input) *call {
 	if a.policy.JudgesRecords() {
 		c.records = &recordCheck{strict: in.Strict}
 	}
+	if a.policy.AsksBackend() {
+		c.useFacts(newFacts(a, !a.request.Writes()))
+	}
 	return c
 }
+
+// useFacts makes the call's conditions ask f for parents and claims.
+func (c *call) useFacts(f *facts) { c.facts, c.policy = f, c.policy.WithFacts(f) }
 
 func (c *call) release() {
 	if c.dryRun != nil {
@@ -64,6 +77,7 @@ func (c *call) release() {
 	c.admitted, c.policy, c.decision, c.pathFields = Admitted{}, policy.Policy{}, nil, nil
 	c.upgrade, c.records, c.dryRun, c.lookupFor = nil, nil, nil, nil
 	c.interrupt, c.isUndo, c.resolved, c.refusal = nil, false, false, nil
+	c.purpose, c.claim, c.facts, c.auditRecords = ForCaller, nil, nil, nil
 	c.generation++
 	calls.Put(c)
 }

@@ -4,6 +4,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/inbound"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/rawjson"
@@ -43,11 +44,14 @@ type Pending struct{ pending handle }
 func (a *Admitted) Check(in *Input) (Pending, error) {
 	c := newCall(a, in)
 	c.decision = a.decision.forCall()
-	if err := c.check(in, nil); err != nil {
+	switch err := c.check(in, nil); {
+	case c.facts.areMissing(): // Resolve fetches the facts, and checks the call again
+	case err != nil:
 		defer c.release()
 		return Pending{}, c.decision.refuse(err)
+	default:
+		c.decision.setBackendRequest(c)
 	}
-	c.decision.setBackendRequest(c)
 	return Pending{c.handle()}, nil
 }
 
@@ -59,12 +63,18 @@ func (a *Admitted) Rehearse(in *Input, unknown []string) error {
 	defer c.release()
 	rehearsed := *in
 	rehearsed.Fields, unknown = c.names().Conventions.Rehearsal(in.Fields, unknown, a.request.Target.Action.Rule.Required, c.policy.View().Request)
-	return c.check(&rehearsed, unknown)
+	if err := c.check(&rehearsed, unknown); !c.facts.areMissing() {
+		return err
+	}
+	return nil
 }
 
 // Size returns the number of bytes in the path, the query and the body of the backend's request.
 func (p Pending) Size() int {
 	c := p.pending.get()
+	if c.facts.areMissing() {
+		return len(c.records.given.Body)
+	}
 	if c.fields.Stream != nil {
 		return len(c.target) + c.fields.StreamLength
 	}
@@ -123,7 +133,7 @@ func (c *call) rules(strict bool) input.Rules {
 	action, view, config := a.request.Target.Action, c.policy.View(), a.engine.options.Config
 	rule, names := action.Rule, c.names()
 	against := input.Rules{
-		Fields:        view.Request,
+		Fields:        c.sendable(),
 		Visible:       view.Response,
 		Names:         names,
 		Conventions:   names.Conventions,
@@ -159,13 +169,21 @@ func (c *call) rules(strict bool) input.Rules {
 			against.Strip, against.Types, against.Limits, against.Required, against.Body = true, nil, nil, nil, ""
 		}
 	}
-	if rule.Paging != nil && !c.policy.ShowsAll() {
+	if rule.Paging != nil && !c.policy.ShowsAll() && c.purpose != ForParent {
 		against.Sortable = func(field iostate.Path) bool {
 			sortable, _ := c.policy.Sortable(field)
 			return sortable
 		}
 	}
 	return against
+}
+
+// sendable returns the request allowlist. The fields of a parent's call come from the rules, so the caller's lists do not limit them.
+func (c *call) sendable() *filter.Tree {
+	if c.purpose == ForParent {
+		return filter.Everything
+	}
+	return c.policy.View().Request
 }
 
 func (c *call) names() *input.Names {
@@ -188,7 +206,7 @@ func (c *call) innerRequest(in *Input) (input.Request, error) {
 	}
 	request := &c.admitted.request
 	return input.Builder{
-		Method: request.Method, Conventions: c.names().Conventions, Nesting: c.admitted.app.Nesting, Fields: c.policy.View().Request,
+		Method: request.Method, Conventions: c.names().Conventions, Nesting: c.admitted.app.Nesting, Fields: c.sendable(),
 		MaxQuery: int(limits.Headers), MaxBody: int(limits.RequestBody), OmitsNulls: request.Kind == rules.Tool && !request.Writes(),
 	}.Build(in.Request, in.Fields)
 }
@@ -198,8 +216,8 @@ func (c *call) readBody(given *input.Request, body inbound.Body, against *input.
 	request := &c.admitted.request
 	limit, upload := against.MaxBody, int(request.Target.Action.Rule.Upload)
 	streams := upload > 0 && !request.IsGet() && input.Streams(given.ContentType) && !body.Small()
-	// Do not stream a multipart body under row-level rules (WHERE, BIND), since a field that they test may come after the file.
-	streams = streams && (!request.Target.Action.Rule.JudgesRecords() || !input.IsMultipart(given.ContentType))
+	// Do not stream a multipart body under row-level rules (WHERE, BIND) or conditions on values, since a field that they test may come after the file.
+	streams = streams && (!request.Target.Action.Rule.JudgesRecords() && !c.admitted.enforced().policy.JudgesRecords() || !input.IsMultipart(given.ContentType))
 	if streams {
 		limit = upload
 	}

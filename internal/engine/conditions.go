@@ -67,7 +67,7 @@ func (c *call) failsIfUnmodifiedSince() bool {
 // The backend then refuses the write if the record has changed in between. If the caller sent an If-Match that does not
 // match that ETag, the result is false, and the caller's header is forwarded for the backend to refuse.
 func (c *call) sendsLookupETag() bool {
-	if c.records == nil || c.records.stored.etag == nil {
+	if c.records == nil || c.records.stored.etag == nil || !c.admitted.request.Writes() {
 		return false
 	}
 	sendsOthers := false
@@ -91,8 +91,8 @@ func (c *call) backendCondition(f inbound.Field) []byte {
 	switch {
 	case reads && f.Class != inbound.Range && c.policy.Restricted():
 		return nil // a 304 or a 412 would reveal a record that the caller may not access
-	case reads && f.Class == inbound.IfNoneMatch && c.transformed:
-		return nil // the caller's ETag is for a body that the gateway edited, so only the gateway can compare it
+	case reads && f.Class == inbound.IfNoneMatch && (c.transformed || c.policy.VariesWithBackend() && !c.policy.ShowsAll()):
+		return nil // the caller's ETag depends on what the gateway made of the body, so only the gateway can compare it
 	case reads && (f.Class == inbound.IfNoneMatch || f.Class == inbound.IfModifiedSince) && c.admitted.head.Named != nil:
 		// A browser caches by URL, but a request field sent as a header (gm-name: value) may select another record at the same URL.
 		return nil

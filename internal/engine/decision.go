@@ -9,7 +9,7 @@ import (
 )
 
 // Decision records what the engine decided about one call, and by which rules. It holds no pooled memory, so it may outlive the request.
-// The calls that the rules make themselves (LOOKUP reads and UNDO calls) have no Decision of their own.
+// The calls that the rules make themselves (for LOOKUP, ALLOWED_BY, CLAIMS and UNDO) have no Decision of their own.
 type Decision struct {
 	Request
 	Caller *auth.Caller // nil if the call was refused before its credentials were verified

@@ -6,12 +6,14 @@
 //	Request ─Admit→ Admitted ─Check→ Pending ─Resolve→ Permit ─Filter→ Reply
 //
 // Admit decides whether the caller may use the action at all. Check validates the request's fields, and builds the backend's
-// request from the fields that passed. Resolve reads the stored record of a write, if the rules need it, and authorizes the
-// write against that record. The resulting Permit is the only thing that a transport sends, and the only thing that can
+// request from the fields that passed. Resolve reads what else the rules need, such as the stored record of a write, a parent
+// or a membership, and completes the authorization. The resulting Permit is the only thing that a transport sends, and the only thing that can
 // open the backend's response. With a Journal, the stages also record a Decision.
 package engine
 
 import (
+	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/iogate/iogate/configs"
@@ -35,25 +37,34 @@ type Options struct {
 
 	// Observer receives the decisions about WebSocket messages, which belong to no request's Journal. It may be nil.
 	Observer Observer
+	// LostEvents counts the events of streams that are not sent because a parent or a claim could not be fetched.
+	LostEvents *atomic.Int64
 }
 
-// Engine decides calls under one configuration and one set of rules. It is immutable, and safe for concurrent use.
+// Engine decides calls under one configuration and one set of rules. It is safe for concurrent use, and only its caches change.
 type Engine struct {
 	options Options
 	apps    map[string]*App
+	// backendCredentials names the headers that carry the backend's own credentials, which the setting auth.whoami lists.
+	backendCredentials []string
 
 	// These caches are filled on first use, since most actions of a large API are seldom called.
 	actionsByGroup memo.Table[*rules.App, map[*rules.Group][]*rules.Action]
 	versionNames   memo.Table[*rules.Version, *input.NameTree]
 	actionNames    memo.Table[route.Target, *input.Names]
 	echoable       memo.Table[policy.Key, *filter.Tree]
+
+	factCache *factCache // nil unless some app has ALLOWED_BY or CLAIMS
 }
 
 // New returns an engine for a configuration that has been validated.
 func New(options Options) *Engine {
-	e := &Engine{options: options, apps: map[string]*App{}}
+	e := &Engine{options: options, apps: map[string]*App{}, backendCredentials: options.Config.Auth.Whoami.HeaderNames()}
 	for name := range options.Config.Apps {
 		e.apps[name] = newApp(options.Config, name)
+	}
+	if slices.ContainsFunc(options.Rules.Apps(), func(app *rules.App) bool { return app.Relationships != nil }) {
+		e.factCache = newFactCache(options.Now)
 	}
 	return e
 }

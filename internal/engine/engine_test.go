@@ -78,11 +78,13 @@ func (w *world) Identify(*auth.Credentials) (auth.Identity, error) {
 
 func (w *world) Decided(d *engine.Decision) { w.decisions = append(w.decisions, d) }
 
-func (w *world) Get(_ context.Context, lookups []engine.Permit) ([]engine.Record, error) {
-	w.lookups = append(w.lookups, lookups[0].String())
-	record, err := lookups[0].ReadRecord(responseOf(w.stored))
-	return []engine.Record{record}, err
+func (w *world) Get(_ context.Context, read engine.Permit) (engine.Record, error) {
+	w.lookups = append(w.lookups, read.String())
+	return read.ReadRecord(responseOf(w.stored))
 }
+
+func (*world) Shared() *engine.Lookups { return &engine.Lookups{} }
+func (*world) CacheScope() string      { return "" }
 
 func (w *world) check(body string) (engine.Pending, error) {
 	admitted, err := w.engine.Admit(&w.head, &w.sender, engine.Request{Target: w.target, Kind: rules.Call, Method: "PUT"}, &w.journal)
@@ -133,7 +135,7 @@ func TestAPermitIsFinal(t *testing.T) {
 	rig.Must(t, err)
 	clear(permit.AppendTarget(nil))
 	var reply engine.Reply
-	_, err = permit.Filter(responseOf(own), &reply, engine.Needs{})
+	_, err = permit.Filter(t.Context(), responseOf(own), &reply, engine.Needs{})
 	rig.Must(t, err)
 	rig.Equal(t, string(reply.Body), `{"id":1,"text":"a"}`)
 	rig.Equal(t, describe(), want)
@@ -176,7 +178,7 @@ func TestADecisionHasTheDecidingRuleAndAuditModesFindings(t *testing.T) {
 			w := newWorld(t, c.mode, c.role, c.stored)
 			if pending, err := w.check(c.body); err == nil {
 				if permit, err := pending.Resolve(t.Context(), w); err == nil {
-					_, err = permit.Filter(responseOf(c.stored), &engine.Reply{}, engine.Needs{})
+					_, err = permit.Filter(t.Context(), responseOf(c.stored), &engine.Reply{}, engine.Needs{})
 					rig.Must(t, err)
 				}
 				pending.Release()

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -74,6 +75,7 @@ type Stream struct {
 // filtering is the state of one run of Filter.
 type filtering struct {
 	*call
+	ctx      context.Context // for the calls that fetch parents and claims
 	response *Sealed
 	reply    *Reply
 	needs    Needs
@@ -83,9 +85,10 @@ type filtering struct {
 }
 
 // Filter fills the reply with the part of the response that the caller may see. A buffered body is filtered
-// completely before any of it is in the reply. After an error, the reply must not be sent.
-func (p Permit) Filter(response *Sealed, reply *Reply, needs Needs) (_ Extras, err error) {
-	f := filtering{call: p.permitted.get(), response: response, reply: reply, needs: needs}
+// completely before any of it is in the reply. It fetches the parents and claims that the response's
+// conditions need, through the Records that Resolve was given. After an error, the reply must not be sent.
+func (p Permit) Filter(ctx context.Context, response *Sealed, reply *Reply, needs Needs) (_ Extras, err error) {
+	f := filtering{call: p.permitted.get(), ctx: ctx, response: response, reply: reply, needs: needs}
 	status, request := response.Status, &f.admitted.request
 	if status == http.StatusOK && request.Creates() {
 		status = http.StatusCreated
@@ -93,9 +96,9 @@ func (p Permit) Filter(response *Sealed, reply *Reply, needs Needs) (_ Extras, e
 	switch {
 	case status == http.StatusSwitchingProtocols:
 		err = f.acceptHandshake()
-	case status == http.StatusNotFound && f.hidesExistence():
+	case status == http.StatusNotFound && (f.hidesExistence() || request.Target.Action.Rule.NotFound != nil):
 		response.Discard()
-		err = noSuchRecord()
+		err = f.absentRecord()
 	case status >= http.StatusMultipleChoices && !isAboutRequest(status) && f.policy.Restricted():
 		err = f.hideError(status)
 	case status/100 == 3:
@@ -147,19 +150,20 @@ func (f *filtering) filterSuccess(status int) error {
 	if f.policy.ShowsNothing() && !restricted && !isProblem(err) {
 		err = nil // the caller gets no body, so the backend's body need not be readable
 	} else if err == nil {
-		body, removal, err = f.filterDocument(document)
+		room := f.reply.Buffer(document.Len())
+		if failure := f.facts.settle(f.ctx, func() error {
+			body, removal, err = f.filterDocument(room, document)
+			return nil
+		}); failure != nil {
+			return f.withhold(status, document, failure)
+		}
 	}
 	if err == nil {
 		body, err = f.rewriteLinks(body)
 	}
 	switch {
 	case errors.Is(err, policy.ErrNoAccess) && request.Writes():
-		// The write succeeded, but the caller may not access the record in the response. Keep the success status,
-		// and drop the backend's headers, since they may describe that record.
-		f.setStatusOnly(status)
-		f.reply.Incomplete = problem.From(noSuchRecord())
-		f.succeeded(document)
-		return nil
+		return f.withhold(status, document, f.noSuchRecord())
 	case err != nil:
 		return f.unfilterable(err)
 	case restricted && document.Len() == 0:
@@ -173,9 +177,20 @@ func (f *filtering) filterSuccess(status int) error {
 	return nil
 }
 
+// withhold answers a call whose response has a record that the caller may not access, or that cannot be judged. A read fails.
+// A write has happened, so it keeps its status. It loses the backend's headers too, since they may describe that record.
+func (f *filtering) withhold(status int, document policy.Document, why error) error {
+	if !f.admitted.request.Writes() {
+		return why
+	}
+	f.setStatusOnly(status)
+	f.reply.Incomplete = problem.From(why)
+	f.succeeded(document)
+	return nil
+}
+
 // filterDocument filters the body of a successful response, which is one JSON document or else several, one on each line.
-func (f *filtering) filterDocument(document policy.Document) ([]byte, policy.Removal, error) {
-	room := f.reply.Buffer(document.Len())
+func (f *filtering) filterDocument(room []byte, document policy.Document) ([]byte, policy.Removal, error) {
 	body, removal, err := f.policy.FilterReply(room, document)
 	if err == nil || !f.policy.IsLines(document) {
 		return body, removal, err
@@ -194,10 +209,10 @@ func (f *filtering) succeeded(document policy.Document) {
 		f.extras.Undo = f.prepareUndo(document)
 	}
 	if f.admitted.audited {
-		f.auditResponse(document)
+		f.auditResponse(f.ctx, document)
 	}
 	if f.needs.Subscribers != nil {
-		f.extras.Notify = f.selectSubscribers(f.needs.Subscribers, document)
+		f.extras.Notify = f.selectSubscribers(f.ctx, f.needs.Subscribers, document)
 	}
 }
 
@@ -234,7 +249,7 @@ func (f *filtering) filterEvents(status int) error {
 		f.succeeded(policy.Document{})
 		return nil
 	}
-	events, err := f.policy.Events(f.response.body, f.response.contentType(), f.response.Header.Get("Content-Encoding"))
+	events, err := f.policy.Events(f.response.body, f.response.contentType(), f.response.Header.Get("Content-Encoding"), f.eventJudge(f.ctx))
 	if err != nil {
 		return f.unfilterable(err)
 	}
@@ -281,7 +296,7 @@ func (c *call) unfilterable(err error) error {
 	reason, limits := "it is not a whole JSON object or array", c.limits()
 	switch {
 	case errors.Is(err, policy.ErrNoAccess):
-		return noSuchRecord()
+		return c.noSuchRecord()
 	case errors.Is(err, policy.ErrNoRecords):
 		reason = err.Error()
 	case isProblem(err):

@@ -30,7 +30,7 @@ func (c *call) checkListOfOne(lookup *call) error {
 		bound = lookup.records.bound
 	}
 	switch keys := &c.records.lookup; {
-	case keys.ID == "" && len(keys.Path)+len(keys.Query)+len(bound) == 0:
+	case keys.ID == "" && len(keys.Path)+len(keys.Query)+len(c.records.lookupKeys)+len(bound) == 0:
 		return errors.New("the lookup returned a list, and the write has no field that selects a record")
 	case lookupErr != nil || writeErr != nil:
 		return errors.New("the lookup returned a list, and its query cannot be compared with the write's")

@@ -1,8 +1,12 @@
 package engine
 
 import (
+	"cmp"
+	"context"
 	"errors"
+	"fmt"
 	"net/http"
+	"time"
 	"unicode/utf8"
 
 	"github.com/iogate/iogate/internal/filter"
@@ -22,13 +26,21 @@ type MessageRules struct {
 
 	handshake input.Request // the caller's original upgrade request
 	target    string        // the path and query of the backend's handshake
+
+	records Records
+	// until is when the handshake must be authorized again. It is zero unless that authorization asked the backend.
+	until time.Time
 }
 
 // MessageRules returns the rules for the messages of the WebSocket that the permit opens.
-func (p Permit) MessageRules() *MessageRules { return p.permitted.get().messageRules() }
+// records must stay usable while the socket is open.
+func (p Permit) MessageRules(records Records) *MessageRules {
+	return p.permitted.get().messageRules(records)
+}
 
-func (c *call) messageRules() *MessageRules {
+func (c *call) messageRules(records Records) *MessageRules {
 	m := &MessageRules{admitted: c.admitted, policy: c.policy, rules: c.rules(false), handshake: c.upgrade.request, target: string(c.target)}
+	m.records, m.until = records, c.authorizedUntil()
 	if c.records != nil {
 		m.bound = c.records.bound
 	}
@@ -43,39 +55,44 @@ func (c *call) messageRules() *MessageRules {
 
 // Renew returns the socket's message rules after its caller has been admitted again. It returns m if nothing has changed.
 // It fails if the handshake would now be refused or go to another URL, or if the caller would see less than before.
-func (m *MessageRules) Renew(again *Admitted) (*MessageRules, error) {
+func (m *MessageRules) Renew(ctx context.Context, again *Admitted, records Records) (*MessageRules, error) {
 	switch {
-	case again.engine == m.admitted.engine && again.policy == m.policy:
+	case again.engine == m.admitted.engine && (again.policy == m.policy || again.policy == m.admitted.policy && again.engine.options.Now().Before(m.until)):
 		return m, nil
 	case !again.request.Target.Action.Rule.Socket || !again.policy.Covers(m.policy):
 		return nil, problem.Forbidden.New("the rules, or your roles, have changed")
 	}
-	in := &Input{Request: m.handshake}
-	c := newCall(again, in)
+	c, err := again.authorizeAgain(ctx, m.handshake, records)
 	defer c.release()
-	if err := c.check(in, nil); err != nil {
+	if err != nil {
 		return nil, err
 	}
 	if string(c.target) != m.target {
 		return nil, problem.Forbidden.New("the backend would now be asked for another socket")
 	}
-	return c.messageRules(), nil
+	return c.messageRules(records), nil
 }
 
 // AllowsAnyText reports whether the caller is granted every field ("*"), and so may send free text such as a close frame's reason.
 func (m *MessageRules) AllowsAnyText() bool { return m.rules.Fields == filter.Everything }
 
 // Check returns the bytes that the backend gets for one of the caller's messages, or the reason to close the socket.
-func (m *MessageRules) Check(message []byte, binary bool) ([]byte, error) {
+func (m *MessageRules) Check(ctx context.Context, message []byte, binary bool) ([]byte, error) {
 	var fields input.Checked
 	if !m.admitted.audited {
 		err := m.check(&fields, m.rules, message, binary)
+		if err == nil {
+			err = m.checkValues(ctx, m.policy, &fields)
+		}
 		return fields.Body, err
 	}
 	m.audit(func(d *Decision, enforced policy.Policy) {
 		strict := m.rules
 		strict.Fields, strict.Strip = enforced.View().Request, false
 		err := m.check(&fields, strict, message, binary)
+		if err == nil {
+			err = m.checkValues(ctx, enforced, &fields)
+		}
 		for kind, field := range fields.Faults() {
 			d.addFinding("request", kind.Code, field)
 		}
@@ -105,6 +122,29 @@ func (m *MessageRules) check(fields *input.Checked, against input.Rules, message
 	return err
 }
 
+// checkValues applies the conditions of REQUEST to the values in a message.
+func (m *MessageRules) checkValues(ctx context.Context, p policy.Policy, fields *input.Checked) (refusal error) {
+	if p.View().Values == nil {
+		return nil
+	}
+	failure := m.judge(ctx, p, false, func(p policy.Policy) { refusal = p.CheckMessageValues(fields) })
+	return cmp.Or(failure, refusal)
+}
+
+// judge calls decide with the policy, and with the parents and claims that one message needs. It returns an error if those cannot be fetched.
+func (m *MessageRules) judge(ctx context.Context, p policy.Policy, isRead bool, decide func(policy.Policy)) error {
+	if !p.VariesWithBackend() {
+		decide(p)
+		return nil
+	}
+	asking := newEventFacts(&m.admitted, m.records, isRead)
+	p = p.WithFacts(asking)
+	return asking.settle(ctx, func() error {
+		decide(p)
+		return nil
+	})
+}
+
 // audit reports one message in audit mode: it creates a Decision, lets find add the findings, and passes the Decision to the observer.
 func (m *MessageRules) audit(find func(d *Decision, enforced policy.Policy)) {
 	a := &m.admitted
@@ -130,12 +170,21 @@ func (s SealedMessage) Len() int { return len(s.data) }
 // ErrUnfilterableMessage is returned for a backend's message that is not a JSON object or array.
 var ErrUnfilterableMessage = errors.New("the message cannot be filtered")
 
+// ErrLostMessage is returned for a backend's message that cannot be judged, because a parent or a claim could not be fetched.
+var ErrLostMessage = errors.New("the message cannot be judged")
+
 // Filter returns the part of a backend's message that the caller may see, and whether there is anything to send.
 // data is appended to buffer, which must be empty. If the caller may see everything, data is the message's own bytes instead.
-func (m *MessageRules) Filter(buffer []byte, message SealedMessage) (data []byte, send bool, err error) {
+func (m *MessageRules) Filter(ctx context.Context, buffer []byte, message SealedMessage) (data []byte, send bool, err error) {
 	document := policy.NewDocument(message.data)
 	if m.admitted.audited {
-		m.audit(func(d *Decision, enforced policy.Policy) { d.addRemovals(enforced.Audit(document)) })
+		m.audit(func(d *Decision, enforced policy.Policy) {
+			var would policy.Audit
+			if m.judge(ctx, enforced, true, func(p policy.Policy) { would = p.Audit(document) }) != nil {
+				would = policy.Audit{Unfilterable: true}
+			}
+			d.addRemovals(would)
+		})
 	}
 	switch {
 	case m.policy.ShowsAll():
@@ -143,7 +192,10 @@ func (m *MessageRules) Filter(buffer []byte, message SealedMessage) (data []byte
 	case message.Binary:
 		return nil, false, ErrUnfilterableMessage
 	}
-	if data, err = m.policy.FilterMessage(buffer, document); err != nil || !utf8.Valid(data) {
+	if failure := m.judge(ctx, m.policy, true, func(p policy.Policy) { data, err = p.FilterMessage(buffer, document) }); failure != nil {
+		return nil, false, fmt.Errorf("%w: %w", ErrLostMessage, failure)
+	}
+	if err != nil || !utf8.Valid(data) {
 		return nil, false, ErrUnfilterableMessage
 	}
 	return data, len(data) > 0, nil

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"context"
 	"io"
 	"net/netip"
 	"strconv"
@@ -10,6 +11,7 @@ import (
 	"github.com/iogate/iogate/internal/links"
 	"github.com/iogate/iogate/internal/policy"
 	"github.com/iogate/iogate/internal/route"
+	"github.com/iogate/iogate/rules"
 )
 
 // Permit is a fully authorized call. A transport needs a Permit to send a request, and only the Permit's methods can read the response body.
@@ -76,8 +78,25 @@ func (p Permit) Body() Body {
 	return Body{c.fields.Body, c.fields.Stream, c.fields.StreamLength, c.interrupt}
 }
 
-// IsLookup reports whether the call reads a stored record in order to authorize a write.
-func (p Permit) IsLookup() bool { return p.permitted.get().lookupFor != nil }
+// Purpose says why a call is made.
+type Purpose uint8
+
+// These are the values of Purpose.
+const (
+	ForCaller Purpose = iota // the caller asked for the call, or it is the UNDO of such a call
+	ForLookup                // the call reads the stored record of the caller's call
+	ForParent                // the call reads a record for an ALLOWED_BY test
+	ForClaim                 // the call reads the value of a claim that CLAIMS defines
+)
+
+// Purpose returns why the call is made.
+func (p Permit) Purpose() Purpose { return p.permitted.get().purpose }
+
+// Claim returns the claim that the call fetches, or nil unless its purpose is ForClaim.
+func (p Permit) Claim() *rules.Claim { return p.permitted.get().claim }
+
+// IsLookup reports whether the call reads a stored record in order to authorize the caller's call.
+func (p Permit) IsLookup() bool { return p.Purpose() == ForLookup }
 
 // IsTransformed reports whether an option in the request, such as ?depth=1, will edit the response body after it has been filtered.
 func (p Permit) IsTransformed() bool { return p.permitted.get().transformed }
@@ -106,6 +125,22 @@ func (c *call) links() *links.Rewriter {
 	}
 }
 
+// PrepareForCache reports whether the filtered response may come from a cache, and go into one. It may not if filtering asks the
+// backend about parents. The claims that filtering may need are part of the cache key, so PrepareForCache fetches them.
+func (p Permit) PrepareForCache(ctx context.Context) (mayCache bool, _ error) {
+	c := p.permitted.get()
+	needs := &c.policy.View().Needs
+	if needs.Parents {
+		return false, nil
+	}
+	return true, c.facts.settle(ctx, func() error {
+		for _, name := range needs.Claims {
+			c.policy.Claim(name)
+		}
+		return nil
+	})
+}
+
 // AppendCacheKey appends everything about the call that the filtered response may depend on: what the backend is
 // sent and how its response is filtered. It leaves out values that differ with every call, such as the request's id.
 // Do not reorder the parts: gateway instances of different releases share the cache, and must compute the same keys.
@@ -121,5 +156,8 @@ func (p Permit) AppendCacheKey(parts []string, revision string) []string {
 		target.Root(), target.String(), strconv.Itoa(target.Action.Version.Number),
 		c.method, string(c.target), c.fields.ContentType, string(c.fields.Body), strconv.FormatBool(c.passesThrough()),
 		string(head.Scheme), head.Prefix, mount, string(a.app.appendHeaders(nil, a.Caller())), strconv.FormatBool(c.transformedIfJSON))
+	for _, name := range c.policy.View().Needs.Claims {
+		parts = append(parts, string(c.policy.Claim(name)))
+	}
 	return a.sender.AppendTokens(head.AppendCacheKey(parts, c.passesThrough()), head.RawQuery)
 }

@@ -18,7 +18,7 @@ import (
 // that the caller may not send. That is so for a write to an action with the PRESERVE rule, if the backend's method takes a body.
 func (c *call) preserves() bool {
 	request := &c.admitted.request
-	return request.Target.Action.Rule.Preserve && request.Writes() && !input.InQuery(c.method)
+	return request.Target.Action.Rule.Preserve && request.Writes() && !input.InQuery(c.method) && c.purpose != ForParent
 }
 
 // echoableFields returns the fields that the caller can read, and so may send back unchanged in a write to an action

@@ -1,10 +1,12 @@
 package engine
 
 import (
+	"bytes"
 	"errors"
 	"slices"
 
 	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/policy"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/iostate"
@@ -19,11 +21,13 @@ type recordCheck struct {
 	ignoresFieldRules bool          // in audit mode: skip field validation, to find only the refusals of WHERE and BIND
 	bound             []input.Bound
 
-	// These are set for a write whose stored record must be read first (the LOOKUP rule).
+	// These are set for a call whose stored record must be read first (the LOOKUP rule).
 	beforeWhere policy.Policy // the caller's policy with the BIND rule applied, but not yet the WHERE rule
 	lookup      input.Request
-	stored      Record
-	authorized  bool // the write has been authorized against stored, and stored is still current
+	// lookupKeys holds the value of each request field that the REQUEST of LOOKUP reads, if LOOKUP has one.
+	lookupKeys []rawjson.Value
+	stored     Record
+	authorized bool // the call has been authorized against stored, and stored is still current
 	// narrowed is true once the request has been checked against the field allowlists of only those roles that may access the record.
 	// That check may have removed fields. So if the record is read again, the request must be checked again, even if every role then has access.
 	narrowed bool
@@ -31,8 +35,15 @@ type recordCheck struct {
 
 // noSuchRecord is the refusal both for a record that does not exist and for one that the caller may not access,
 // so that the two cannot be told apart.
-func noSuchRecord() error {
-	return problem.NotFound.New("there is no such record among those that you reach")
+func (c *call) noSuchRecord() *problem.Problem {
+	return c.withNotFoundBody(problem.NotFound.New("there is no such record among those that you reach"))
+}
+
+// withNotFoundBody gives a 404 for a record the body that the action's NOT_FOUND has, if any.
+func (c *call) withNotFoundBody(refusal *problem.Problem) *problem.Problem {
+	body := c.admitted.request.Target.Action.Rule.NotFound
+	refusal.Body, refusal.Backend = body, body
+	return refusal
 }
 
 // checkUnderRecordRules checks a call to an action with WHERE, BIND or LOOKUP, as far as that is possible without the stored record.
@@ -56,23 +67,90 @@ func (c *call) checkUnderRecordRules(unknown []string) (err error) {
 	if err := c.checkAndBuild(r.given, c.rulesBeforeLookup()); err != nil {
 		return err
 	}
+	if c.policy, err = c.policy.WithRequest(&c.fields); err != nil {
+		return err
+	}
 	if request.Writes() && action.Rule.Lookup.Text != "" {
 		if err := c.fields.CheckQueryFields(); err != nil {
 			return err
 		}
 	}
-	switch {
-	case !request.Writes():
-		c.policy = c.policy.ForRead(&c.fields)
-		c.method = c.backendMethod()
-	case action.Rule.LooksUp():
-		r.beforeWhere = c.policy
-		if r.lookup, err = c.fields.Lookup(action.LookupKeys()); err == nil && c.preserves() {
-			err = c.prepareForPreserve()
-		}
+	switch r.beforeWhere = c.policy; {
+	case !c.looksUp():
+		return c.authorize()
+	case action.Rule.LookupArguments != nil:
+		r.lookupKeys, err = c.lookupKeys()
 	default:
-		err = c.authorizeWrite(c.policy)
+		r.lookup, err = c.fields.Lookup(action.LookupKeys())
 	}
+	if err == nil && c.preserves() {
+		err = c.prepareForPreserve()
+	}
+	return err
+}
+
+// checkFromStart repeats checkUnderRecordRules, after facts that its last run asked for have been fetched.
+func (c *call) checkFromStart() error {
+	r := c.records
+	c.policy, r.bound, r.narrowed = c.admitted.policy.WithFacts(c.facts), nil, false
+	c.method = c.backendMethod()
+	return c.checkUnderRecordRules(nil)
+}
+
+// looksUp reports whether the call is authorized against a stored record that another action reads.
+func (c *call) looksUp() bool {
+	request := &c.admitted.request
+	rule := request.Target.Action.Rule
+	return rule.LooksUp() && (request.Writes() || rule.JudgesReadFirst() && c.records.beforeWhere.ReadNeedsLookup() && c.isJudged())
+}
+
+// isJudged reports whether WHERE applies to the call. It does not apply to a lookup, or to the call that fetches a claim.
+func (c *call) isJudged() bool { return c.lookupFor == nil && c.purpose != ForClaim }
+
+// lookupKeys returns the value of each request field that the REQUEST of the action's LOOKUP reads.
+func (c *call) lookupKeys() (keys []rawjson.Value, _ error) {
+	for _, field := range c.admitted.request.Target.Action.Rule.LookupArguments.Fields() {
+		value, err := c.fields.OnlyValue(field)
+		if err != nil {
+			return nil, err
+		}
+		if len(value.Text()) == 0 {
+			return nil, problem.MissingField.New("%s is required, since it says which record is meant", field).About(field.String())
+		}
+		keys = append(keys, value)
+	}
+	return keys, nil
+}
+
+// authorize applies WHERE, and the conditions on the request's values, once the stored record is known or is not needed.
+func (c *call) authorize() error {
+	if c.admitted.request.Writes() {
+		return c.authorizeWrite(c.records.beforeWhere)
+	}
+	return c.authorizeRead(c.records.beforeWhere)
+}
+
+// authorizeRead judges a read that has a LOOKUP before it is sent, and prepares the policy that filters the response.
+func (c *call) authorizeRead(beforeWhere policy.Policy) (err error) {
+	r := c.records
+	if c.policy = beforeWhere; c.admitted.request.Target.Action.Rule.JudgesReadFirst() && c.isJudged() {
+		if c.policy, err = beforeWhere.JudgeRead(r.stored.record, &c.fields); err != nil || c.facts.areMissing() {
+			return c.noSuchRecord()
+		}
+		if len(c.policy.View().Lending) < len(beforeWhere.View().Lending) {
+			err = c.checkAgain(r.given, c.rules(r.strict))
+		}
+		if err == nil && !c.admitted.request.Target.Action.Rule.LooksUp() {
+			// checkAgain may have removed the very field that gave the caller access.
+			if _, refusal := beforeWhere.JudgeRead(r.stored.record, &c.fields); refusal != nil {
+				return c.noSuchRecord()
+			}
+		}
+	}
+	if err == nil && c.purpose != ForParent {
+		c.policy, err = c.policy.ForRead(&c.fields)
+	}
+	c.method = c.backendMethod()
 	return err
 }
 
@@ -119,8 +197,8 @@ func isInBackendURL(action *rules.Action, field iostate.Path) bool {
 func (c *call) authorizeWrite(beforeWhere policy.Policy) error {
 	r := c.records
 	write, err := beforeWhere.Write(r.stored.record, &c.fields)
-	if errors.Is(err, policy.ErrNoAccess) {
-		return noSuchRecord()
+	if errors.Is(err, policy.ErrNoAccess) || c.facts.areMissing() {
+		return c.noSuchRecord()
 	} else if err != nil {
 		return err
 	}
@@ -135,20 +213,35 @@ func (c *call) authorizeWrite(beforeWhere policy.Policy) error {
 	if err == nil {
 		c.policy, err = write.Finish(&c.fields)
 	}
+	if err == nil && !c.facts.areMissing() {
+		err = c.policy.CheckValues(&c.fields)
+	}
 	return err
 }
 
-// checkAgain validates a write a second time, against the field allowlists of only those roles that may access the target record.
-// The check may remove fields. If it removes one that identifies the record, the write is refused, since it could then change other records.
+// checkAgain validates a call a second time, against the field allowlists of only those roles that may access the target record.
+// The check may remove fields. If it removes one that identifies the record, the call is refused, since it could then reach other records.
 func (c *call) checkAgain(given input.Request, against input.Rules) error {
-	action := c.admitted.request.Target.Action
-	if err := c.checkAndBuild(given, against); err != nil || !action.Rule.LooksUp() {
+	if err := c.checkAndBuild(given, against); err != nil {
 		return err
 	}
-	now, err := c.fields.Lookup(action.LookupKeys())
-	before := c.records.lookup
-	if err == nil && (now.ID != before.ID || !slices.Equal(now.Path, before.Path) || !slices.Equal(now.Query, before.Query)) {
+	same, err := c.namesSameRecord()
+	if err == nil && (!same || !c.policy.HasComparedFields(&c.fields)) {
 		return problem.Forbidden.New("the roles that reach this record may not send the fields that say which it is")
 	}
 	return err
+}
+
+// namesSameRecord reports whether the request still has the fields by which its record was looked up.
+func (c *call) namesSameRecord() (bool, error) {
+	r, action := c.records, c.admitted.request.Target.Action
+	switch {
+	case !c.looksUp():
+		return true, nil
+	case action.Rule.LookupArguments != nil:
+		now, err := c.lookupKeys()
+		return err == nil && slices.EqualFunc(now, r.lookupKeys, func(a, b rawjson.Value) bool { return bytes.Equal(a.Text(), b.Text()) }), nil
+	}
+	now, err := c.fields.Lookup(action.LookupKeys())
+	return now.ID == r.lookup.ID && slices.Equal(now.Path, r.lookup.Path) && slices.Equal(now.Query, r.lookup.Query), err
 }

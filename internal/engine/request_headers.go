@@ -2,6 +2,7 @@ package engine
 
 import (
 	"bytes"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -29,7 +30,9 @@ func (p Permit) AppendHeader(lines, traceParent []byte) []byte {
 	if (len(c.fields.Body) > 0 || c.fields.Stream != nil) && c.fields.ContentType != "" {
 		lines = header.AppendLine(lines, "Content-Type", c.fields.ContentType)
 	}
-	if len(head.Accept) > 0 && c.passesThrough() {
+	if c.purpose >= ForParent {
+		lines = header.AppendLine(lines, "Accept", input.JSON)
+	} else if len(head.Accept) > 0 && c.passesThrough() {
 		lines = header.AppendLine(lines, "Accept", head.Accept)
 	} else if len(head.Accept) > 0 {
 		lines = append(appendFilterableTypes(append(lines, "Accept: "...), head.Accept), "\r\n"...)
@@ -39,7 +42,7 @@ func (p Permit) AppendHeader(lines, traceParent []byte) []byte {
 	}
 	lines = c.appendConditions(lines)
 	// With tracing on, traceParent names the gateway's own span. With tracing off, it is one of the caller's headers.
-	if traceParent != nil && (a.app.passesHeader("Traceparent") || !bytes.Equal(traceParent, head.TraceParent)) {
+	if traceParent != nil && (a.app.passesHeader("Traceparent") && c.purpose < ForParent || !bytes.Equal(traceParent, head.TraceParent)) {
 		lines = header.AppendLine(lines, "Traceparent", traceParent)
 	}
 	lines = a.app.overrideHeaders(lines, caller)
@@ -51,9 +54,12 @@ func (p Permit) AppendHeader(lines, traceParent []byte) []byte {
 
 // appendCallerHeaders appends the caller's headers that the backend gets unchanged, including credentials. If the app has the
 // passHeaders allowlist, the others are left out. Content-Range and a WebSocket's subprotocols need not be listed, because
-// they say how the bytes that follow are to be read.
+// they say how the bytes that follow are to be read. A call for ALLOWED_BY or CLAIMS gets only the credentials.
 func (c *call) appendCallerHeaders(lines []byte) []byte {
 	a, start := &c.admitted, len(lines)
+	if c.purpose >= ForParent {
+		return a.appendCredentials(lines)
+	}
 	lines = a.sender.AppendCredentials(a.head.AppendCallerHeaders(lines))
 	if a.app.PassHeaders == nil {
 		return lines
@@ -63,6 +69,19 @@ func (c *call) appendCallerHeaders(lines []byte) []byte {
 		frames := strings.EqualFold(name, "Content-Range") || c.upgrade != nil && strings.EqualFold(name, "Sec-WebSocket-Protocol")
 		return !frames && !a.app.passesHeader(name)
 	})
+	return lines[:start+len(kept)]
+}
+
+// appendCredentials appends those of the caller's headers that identify the caller, as far as the backend gets them.
+func (a *Admitted) appendCredentials(lines []byte) []byte {
+	start, ofBackend := len(lines), a.engine.backendCredentials
+	lines = a.head.AppendCallerHeaders(lines)
+	kept := header.DeleteLines(lines[start:], func(name []byte) bool {
+		isIt := func(credential string) bool { return strings.EqualFold(string(name), credential) }
+		return !slices.ContainsFunc(ofBackend, isIt) && (!a.sender.ByCookie || !isIt("Cookie"))
+	})
+	lines = a.sender.AppendCredentials(lines[:start+len(kept)])
+	kept = header.DeleteLines(lines[start:], func(name []byte) bool { return !a.app.passesHeader(string(name)) || a.app.setsHeader(name) })
 	return lines[:start+len(kept)]
 }
 

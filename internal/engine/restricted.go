@@ -32,7 +32,7 @@ func (f *filtering) hideError(status int) error {
 		return nil
 	}
 	if status/100 == 3 {
-		return noSuchRecord()
+		return f.noSuchRecord()
 	}
 	f.setErrorStatusOnly(status)
 	f.setGenericError(status)
@@ -53,6 +53,10 @@ func (f *filtering) setSelected(status int, body []byte, removal policy.Removal)
 	switch removal {
 	case policy.NoRecordsRemoved:
 		f.setFiltered(status, body)
+		if tag := f.response.Header.Get("ETag"); f.policy.VariesWithBackend() && f.reply.Header.Get("ETag") != nil {
+			// The same record looks different once a parent or a membership has changed, and so must its ETag.
+			f.reply.Header.Set("ETag", string(f.policy.ETagOfBody(&f.reply.scratch, tag, body)))
+		}
 	case policy.RecordsRemoved:
 		f.setFiltered(status, body)
 		dropTotals(&f.reply.Header)

@@ -1,19 +1,42 @@
 package engine
 
-import "github.com/iogate/iogate/internal/policy"
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/iogate/iogate/internal/auth"
+	"github.com/iogate/iogate/internal/condition"
+	"github.com/iogate/iogate/internal/inbound"
+	"github.com/iogate/iogate/internal/lib/parallel"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/policy"
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/route"
+)
 
 // Subscriber is one webhook subscription, with the policies of the caller who subscribed.
 type Subscriber struct {
 	ID string
 	// Policies holds two sets of the subscriber's permissions: one in the API version subscribed to, and one in the version that was called.
 	Policies [2]policy.Policy
-	Version  int    // the API version of the action that was called
-	Data     []byte // the response with only the fields that both Policies allow, or nil if nothing is left
+	Version  int // the API version of the action that was called
+	// Asker makes the backend calls that judge the subscriber. It is nil unless one of Policies asks the backend.
+	Asker *Asker
+
+	// Filter sets the fields below.
+	Data    []byte   // the response with only the fields that both Policies allow, or nil if nothing is left
+	Grounds *Grounds // what the backend said that Data depends on, or nil
+	Lost    error    // why the event could not be judged, and so must not be sent
 }
 
-// selectSubscribers returns the webhook subscribers who may access the record that the call read or wrote.
-// It sets each one's Data to the part of the response that the subscriber may see.
-func (c *call) selectSubscribers(subscribers []Subscriber, response policy.Document) (selected []Subscriber) {
+// selectSubscribers returns the webhook subscribers who may access the record that the call read or wrote, and those for whom
+// that could not be found out. It sets each one's Data to the part of the response that the subscriber may see.
+func (c *call) selectSubscribers(ctx context.Context, subscribers []Subscriber, response policy.Document) (selected []Subscriber) {
 	type event struct {
 		data    []byte
 		allowed bool
@@ -23,7 +46,12 @@ func (c *call) selectSubscribers(subscribers []Subscriber, response policy.Docum
 		completed.Stored = c.records.stored.record
 	}
 	events := map[[2]policy.Policy]event{}
+	var asking []Subscriber
 	for _, s := range subscribers {
+		if s.Asker != nil {
+			asking = append(asking, s)
+			continue
+		}
 		e, done := events[s.Policies]
 		if !done {
 			e.data, e.allowed = policy.FilterWebhook(completed, s.Policies[:]...)
@@ -33,5 +61,154 @@ func (c *call) selectSubscribers(subscribers []Subscriber, response policy.Docum
 			selected = append(selected, s)
 		}
 	}
+	allowed := make([]bool, len(asking))
+	parallel.Run(len(asking), func(i int) bool {
+		s := &asking[i]
+		// The event happened whether or not the writer is still connected.
+		s.Grounds, s.Lost = s.Asker.Judge(context.WithoutCancel(ctx), s.Policies[:], func(policies []policy.Policy) {
+			s.Data, allowed[i] = policy.FilterWebhook(completed, policies...)
+		})
+		return true
+	})
+	for i, s := range asking {
+		if allowed[i] || s.Lost != nil {
+			selected = append(selected, s)
+		}
+	}
 	return selected
+}
+
+// Asker asks the backend about the parents and claims of a webhook subscriber, for one event. Its calls carry the app's headers and
+// the subscriber's identity, and no credentials. It is not safe for concurrent use.
+type Asker struct{ facts *facts }
+
+// NewAsker returns the Asker for a subscriber to an action. head and sender stand for a request that the subscriber never made.
+func (e *Engine) NewAsker(head *inbound.Head, sender *inbound.Sender, target route.Target, records Records) *Asker {
+	asker := Admitted{engine: e, app: e.apps[target.App.Name], head: head, sender: sender, request: Request{Target: target, Method: http.MethodGet}}
+	f := newFacts(&asker, true)
+	f.connect(records)
+	return &Asker{f}
+}
+
+// Grounds is what the backend said of a subscriber when a webhook event was filtered. A stored event keeps its Grounds, since the
+// filtered data may lack the fields that were tested. The event is sent only while they still hold.
+type Grounds struct {
+	// Until is how long they need not be verified.
+	Until time.Time `json:"until"`
+	// Parents has the keys of the parents that the subscriber was allowed, by the text of their ALLOWED_BY.
+	Parents map[string][]string `json:"parents,omitempty"`
+	// Claims has a hash of the values of each claim that was read.
+	Claims map[string]string `json:"claims,omitempty"`
+}
+
+// Judge calls decide with the policies, until its result depends on no missing fact. It returns the facts that were used, or nil if none were.
+func (a *Asker) Judge(ctx context.Context, policies []policy.Policy, decide func([]policy.Policy)) (*Grounds, error) {
+	f := a.facts
+	policies = slices.Compact(slices.Clone(policies))
+	for i := range policies {
+		policies[i] = policies[i].WithFacts(f)
+	}
+	err := f.settle(ctx, func() error {
+		decide(policies)
+		return nil
+	})
+	if err != nil || len(f.claims)+len(f.verdicts) == 0 {
+		return nil, err
+	}
+	grounds := &Grounds{Until: earlier(f.now().Add(streamCache), f.own.expires), Parents: map[string][]string{}, Claims: map[string]string{}}
+	for _, v := range f.verdicts {
+		if v.isUsed && v.allowed {
+			grounds.Parents[v.Parent.String()] = append(grounds.Parents[v.Parent.String()], v.Keys)
+		}
+	}
+	for name, claim := range f.claims {
+		if slices.Contains(f.usedClaims, name) {
+			grounds.Claims[name] = hashOfValues(claim.claim.Value())
+		}
+	}
+	return grounds, nil
+}
+
+// hashOfValues does not depend on the order of a claim's values.
+func hashOfValues(list rawjson.Value) string {
+	hash := sha256.New()
+	for _, value := range slices.SortedFunc(list.Elements(), func(a, b rawjson.Value) int { return slices.Compare(a, b) }) {
+		hash.Write(value)
+		hash.Write([]byte{0})
+	}
+	hash.Write(list[:min(len(list), 1)]) // tells an empty list from a missing claim
+	return hex.EncodeToString(hash.Sum(nil)[:16])
+}
+
+// Holds reports whether the backend still says what it did when an event was filtered.
+func (a *Asker) Holds(ctx context.Context, grounds *Grounds) (holds bool, _ error) {
+	f := a.facts
+	if f.now().Before(grounds.Until) {
+		return true, nil
+	}
+	err := f.settle(ctx, func() error {
+		holds = true
+		for name, hash := range grounds.Claims {
+			holds = f.relationships().Claim(name) != nil && hashOfValues(f.needClaim(name)) == hash && holds
+		}
+		for text, all := range grounds.Parents {
+			parent := f.relationships().ParentNamed(text)
+			for _, keys := range all {
+				holds = parent != nil && f.needVerdict(condition.Question{Parent: parent, Keys: keys}) && holds
+			}
+		}
+		return nil
+	})
+	return holds, err
+}
+
+// needClaim returns a claim's value, and asks for the claim if it is not known yet.
+func (f *facts) needClaim(name string) rawjson.Value {
+	claim, known := f.Claim(name)
+	if !known {
+		f.Need(condition.Question{Claim: name})
+	}
+	return claim.Value()
+}
+
+// needVerdict returns the verdict on a parent, and asks for the verdict if it is not known yet.
+func (f *facts) needVerdict(q condition.Question) bool {
+	allowed, known := f.Allowed(q.Parent, q.Keys)
+	if !known {
+		f.Need(q)
+	}
+	return allowed
+}
+
+// CheckSubscription refuses a subscription whose events could not be judged as the subscriber. The gateway keeps no credentials, so that
+// is so if the rules ask the backend, and the backend needs the caller's credentials to answer. asker is the subscriber's Asker.
+func (a *Admitted) CheckSubscription(ctx context.Context, asker *Asker) error {
+	view := a.enforced().policy.View()
+	if !view.Needs.Backend() || len(a.appendCredentials(nil)) == 0 {
+		return nil
+	}
+	refusal := problem.Forbidden.New("the events of %s are judged by asking the backend, which needs your credentials for that, "+
+		"and a subscription keeps none", a.request.Target)
+	if a.Caller().Source == auth.FromBackend {
+		return refusal
+	}
+	// The backend gets the caller's token, and may or may not need it. So try each call once without the token.
+	f := asker.facts
+	err := f.settle(ctx, func() error {
+		for _, name := range view.Needs.Claims {
+			f.needClaim(name)
+		}
+		for _, where := range a.request.Target.Action.Conditions() {
+			for _, parent := range where.Parents() {
+				f.needVerdict(parent.ExampleQuestion())
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		if status, _ := errors.AsType[statusError](problem.From(err).Cause); status == http.StatusUnauthorized || status == http.StatusForbidden {
+			return refusal
+		}
+	}
+	return nil
 }

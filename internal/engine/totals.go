@@ -40,8 +40,8 @@ func withoutLastPage(value string) string {
 			if !strings.EqualFold(parts[1], "rel") {
 				return parameter
 			}
-			all := strings.FieldsFunc(strings.ReplaceAll(parts[2], `\`, ""), func(r rune) bool { return strings.ContainsRune(" \t\"',", r) })
-			others := slices.DeleteFunc(slices.Clone(all), isLastRelation)
+			all := relationsOf(parts[2])
+			others := slices.DeleteFunc(slices.Clone(all), func(relation string) bool { return isRelation(relation, "last") })
 			wasLast, hasOthers = wasLast || len(others) < len(all), hasOthers || len(others) > 0
 			switch len(others) {
 			case len(all):
@@ -58,7 +58,29 @@ func withoutLastPage(value string) string {
 	return strings.Join(kept, ", ")
 }
 
-// isLastRelation reports whether a link relation is "last". It also accepts the relation's URI, such as http://www.iana.org/assignments/relation/last.
-func isLastRelation(relation string) bool {
-	return strings.EqualFold(relation[strings.LastIndexAny(relation, "/#:")+1:], "last")
+// isRelation reports whether a link relation has that name. It also accepts the relation's URI, such as http://www.iana.org/assignments/relation/last.
+func isRelation(relation, name string) bool {
+	return strings.EqualFold(relation[strings.LastIndexAny(relation, "/#:")+1:], name)
+}
+
+// nextPageOf returns the URL of the link with the relation "next" in a response's Link headers, or "".
+func nextPageOf(list *header.List) string {
+	for _, f := range list.Fields {
+		if !f.Is("Link") {
+			continue
+		}
+		for _, link := range linkValue.FindAllString(string(f.Value), -1) {
+			for _, parts := range linkParameter.FindAllStringSubmatch(link, -1) {
+				if strings.EqualFold(parts[1], "rel") && slices.ContainsFunc(relationsOf(parts[2]), func(relation string) bool { return isRelation(relation, "next") }) {
+					return link[len("<"):strings.IndexByte(link, '>')]
+				}
+			}
+		}
+	}
+	return ""
+}
+
+// relationsOf returns the relations in the value of a link's rel parameter.
+func relationsOf(value string) []string {
+	return strings.FieldsFunc(strings.ReplaceAll(value, `\`, ""), func(r rune) bool { return strings.ContainsRune(" \t\"',", r) })
 }

@@ -242,7 +242,7 @@ func (t *Tree) masksSameMember(other *Tree) bool {
 			return true
 		}
 	}
-	return other.others.HasMasks()
+	return other.others.HasMasks() || slices.ContainsFunc(other.guards, func(g Guard) bool { return g.Grant.HasMasks() })
 }
 
 // assume returns the position as it is for an object that meets a condition.

@@ -28,6 +28,9 @@ func (t *Tree) describe(dst []byte, numbers map[*Tree]int) []byte {
 		dst = append(t.named[name].describe(strconv.AppendQuote(dst, name), numbers), ' ')
 	}
 	for _, guard := range t.guards {
+		if guard.Keeps {
+			dst = append(dst, '!')
+		}
 		dst = append(guard.Grant.describe(append(append(dst, '?'), guard.When.String()...), numbers), ' ')
 	}
 	return append(t.others.describe(dst, numbers), '}')

@@ -33,10 +33,13 @@ type Condition interface {
 	Implies(other Condition) bool
 }
 
-// Guard is what is granted of an object only if it meets a condition. Its Grant has no guard of its own at the top.
+// Guard is what is granted of an object only if it meets a condition.
 type Guard struct {
 	When  Condition
 	Grant *Tree
+	// Keeps says that the guard comes from "keep": an object that nothing else grants is left out unless it meets the
+	// condition, and leaves no {}. Only the Grant of such a guard can have guards of its own at the top.
+	Keeps bool
 }
 
 // Guards returns the guards of the object that t applies to.
@@ -106,8 +109,8 @@ func (s Set) With(t *Tree) Set {
 
 // Meeting returns the set with the grants of the guards that hold.
 func (s Set) Meeting(holds func(Condition) bool) Set {
-	for _, t := range s {
-		for _, guard := range t.guards {
+	for i := 0; i < len(s); i++ {
+		for _, guard := range s[i].guards {
 			if !slices.Contains(s, guard.Grant) && holds(guard.When) {
 				s = append(s, guard.Grant)
 			}
@@ -164,6 +167,22 @@ func (s Set) Mask() (mask Mask) {
 // OnlyMasks reports whether the set has nothing for an object, not even its braces.
 func (s Set) OnlyMasks() bool {
 	return !slices.ContainsFunc(s, func(t *Tree) bool { return t.Scalars() || len(t.named) > 0 || t.others != nil || len(t.guards) > 0 })
+}
+
+// KeepsNothing reports whether a value is left out because of "keep": some guard of the set has Keeps, and no tree of the set
+// grants anything inside an object. For an object, first add the grants of the guards that hold.
+func (s Set) KeepsNothing() (hasKeep bool) {
+	for _, t := range s {
+		if t == Everything || len(t.named) > 0 || t.others != nil {
+			return false
+		}
+		for _, guard := range t.guards {
+			if hasKeep = guard.Keeps; !hasKeep {
+				return false
+			}
+		}
+	}
+	return hasKeep
 }
 
 // MayAt returns what t grants at the end of a path of names, where every guard holds.

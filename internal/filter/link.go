@@ -21,6 +21,7 @@ type Entry struct {
 	Mask    Mask
 	Shape   string
 	When    Condition // of the object that the list applies to; nil for always, and with a Shape that has no Path
+	Keep    Condition // of the value at Path, or of each element if that is a list; nil to keep all
 	Except  []Path    // the exclusions of its list
 }
 
@@ -41,10 +42,13 @@ type part struct {
 	*Entry
 	depth  int
 	met    bool   // its condition holds
+	kept   bool   // its Keep holds
 	except []Path // from here on
 }
 
 func (p part) waits() bool { return p.When != nil && !p.met }
+
+func (p part) waitsForKeep() bool { return p.Keep != nil && !p.kept && p.arrived() }
 
 func (p part) arrived() bool { return p.depth == len(p.Path) }
 
@@ -99,7 +103,7 @@ func (l *Linker) Work() int { return l.work }
 func (l *Linker) partKey(p part) string {
 	var key string
 	switch {
-	case !p.arrived() || p.waits():
+	case !p.arrived() || p.waits() || p.waitsForKeep():
 		if l.ids[p.Entry] == 0 {
 			l.ids[p.Entry] = len(l.ids) + 1
 		}
@@ -156,7 +160,9 @@ func (l *Linker) tree(parts []part) *Tree {
 	return t
 }
 
-func grantsAll(p part) bool { return p.isWhole() && !p.waits() && len(p.except) == 0 }
+func grantsAll(p part) bool {
+	return p.isWhole() && !p.waits() && !p.waitsForKeep() && len(p.except) == 0
+}
 
 // openShapes puts the entries of each shape that starts here in its place.
 func (l *Linker) openShapes(parts []part) (opened []part) {
@@ -168,7 +174,7 @@ func (l *Linker) openShapes(parts []part) (opened []part) {
 			continue
 		}
 		seen[key] = true
-		if !p.arrived() || p.Shape == "" {
+		if !p.arrived() || p.Shape == "" || p.waitsForKeep() {
 			opened = append(opened, p)
 			continue
 		}
@@ -192,12 +198,15 @@ func distinctPaths(a, b []Path) []Path {
 
 func (l *Linker) fill(t *Tree, parts []part) {
 	var anyMember []part
-	byName, guarded := map[string][]part{}, map[string][]part{}
+	byName, guarded, kept := map[string][]part{}, map[string][]part{}, map[string][]part{}
 	for _, p := range parts {
 		switch {
 		case p.waits():
 			p.met = true
 			guarded[p.When.String()] = append(guarded[p.When.String()], p)
+		case p.waitsForKeep():
+			p.kept = true
+			kept[p.Keep.String()] = append(kept[p.Keep.String()], p)
 		case p.isWhole() || !p.arrived() && p.Path[p.depth].Any:
 			anyMember = append(anyMember, p)
 		case p.arrived():
@@ -218,7 +227,10 @@ func (l *Linker) fill(t *Tree, parts []part) {
 	}
 	t.others = l.member("", anyMember)
 	for _, condition := range slices.Sorted(maps.Keys(guarded)) {
-		t.guards = append(t.guards, Guard{guarded[condition][0].When, l.tree(guarded[condition])})
+		t.guards = append(t.guards, Guard{When: guarded[condition][0].When, Grant: l.tree(guarded[condition])})
+	}
+	for _, condition := range slices.Sorted(maps.Keys(kept)) {
+		t.guards = append(t.guards, Guard{When: kept[condition][0].Keep, Grant: l.tree(kept[condition]), Keeps: true})
 	}
 }
 

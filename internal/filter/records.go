@@ -8,7 +8,7 @@ type Chooser interface {
 	Likely() *Watcher
 	// Choose is given their values, as ReadMembers sets them. It returns the watcher of the object's grant, or nil to leave it out.
 	Choose(values []rawjson.Value) *Watcher
-	// AppendChosen appends the valid object at that offset, filtered as Choose has just said.
+	// AppendChosen appends the valid object at that offset, filtered as Choose has just said. It may append nothing.
 	AppendChosen(dst []byte, i int) []byte
 	// Vary is the Varier of the values inside an object, which may yet be left out.
 	Vary(dst []byte, start, end int, t *Tree) []byte
@@ -47,7 +47,9 @@ func AppendList(dst, src []byte, i, maxDepth int, chooser Chooser) ([]byte, int)
 			case chosen.Grant == Everything:
 				dst = append(append(dst[:before], src[start:i]...), ',')
 			default:
-				dst, likely = append(chooser.AppendChosen(dst[:before], start), ','), chosen
+				if dst, likely = chooser.AppendChosen(dst[:before], start), chosen; len(dst) > before {
+					dst = append(dst, ',')
+				}
 			}
 		default:
 			if i = rawjson.SkipValue(src, i, 0); i < 0 {

@@ -53,15 +53,18 @@ func (s *sightings) note(watched uint8, at int) {
 	s.count++
 }
 
-// twice stands for a member that an object has twice. No condition matches it.
-var twice = rawjson.Value("null")
+// Ambiguous stands for a member whose value cannot be told, as when an object has the member twice. It reads as null.
+var Ambiguous = rawjson.Value("null")
+
+// IsAmbiguous reports whether a value is Ambiguous, and not a null that a document has.
+func IsAmbiguous(value rawjson.Value) bool { return len(value) > 0 && &value[0] == &Ambiguous[0] }
 
 func setOnce(values []rawjson.Value, i int, value rawjson.Value) {
 	switch {
 	case values[i] == nil:
 		values[i] = value
 	case &values[i][0] != &value[0]: // Go notes again the member that the assembly stopped in
-		values[i] = twice
+		values[i] = Ambiguous
 	}
 }
 
@@ -87,7 +90,7 @@ func valueAfter(src []byte, colon int) rawjson.Value {
 	return text[:rawjson.Skip(text, 0)]
 }
 
-// ReadMembers sets each of values to that member of the valid object that a text starts with: nil if it lacks it, and null if it has it twice.
+// ReadMembers sets each of values to that member of the valid object that a text starts with: nil if it lacks it, and Ambiguous if it has it twice.
 func ReadMembers(values []rawjson.Value, names []string, object rawjson.Value) {
 	clear(values)
 	for name, value := range object.Members() {

@@ -12,6 +12,7 @@ import (
 	"github.com/iogate/iogate/cache"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/policy"
+	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/proxy"
 )
 
@@ -91,18 +92,23 @@ func (d *dispatcher) deliver(ctx context.Context, store store, sub *stored, clai
 	// If a claim cannot be ended, its event is sent again, which is allowed.
 	finish := func(retry []byte, wait time.Duration) { _ = store.Finish(sub.ID, claim.Ticket, retry, wait) }
 	var e event
-	if err := json.Unmarshal(claim.Event, &e); err != nil || e.Format != format {
+	if err := json.Unmarshal(claim.Event, &e); err != nil || e.Format != format && e.Format != groundedEventFormat {
 		finish(claim.Event, time.Minute) // for a node of a later release
 		return
 	}
 	current := d.Current()
-	body, ok := payload(current, sub, e)
-	if !ok {
+	body, err := payload(ctx, current, sub, e)
+	if errors.Is(err, errNoLongerAllowed) {
 		finish(nil, 0)
-		d.lose(sub.ID, e.ID, errors.New("the rules no longer let its owner subscribe, or reach its record"))
+		d.lose(sub.ID, e.ID, err)
 		return
 	}
-	delivery := d.receiver.send(ctx, sub, current.Config.Hooks.Allow, e.ID, body)
+	var delivery Delivery
+	if err == nil {
+		delivery = d.receiver.send(ctx, sub, current.Config.Hooks.Allow, e.ID, body)
+	} else {
+		delivery = Delivery{Time: current.Services.Now().UTC(), Error: "the event cannot be judged now: " + problem.From(err).Detail}
+	}
 	waits := current.Config.Hooks.Retry
 	switch {
 	case delivery.Error == "":
@@ -136,19 +142,43 @@ func (d *dispatcher) end(id string) bool {
 	return true
 }
 
-// payload filters the data once more, since the rules may have narrowed while the event waited.
-func payload(current *proxy.Pipeline, sub *stored, e event) ([]byte, bool) {
+var errNoLongerAllowed = errors.New("the rules no longer let its owner subscribe, or reach its record")
+
+// refilter filters an event's data once more, since the rules, a parent or a membership may have changed while the event waited.
+func refilter(ctx context.Context, current *proxy.Pipeline, sub *stored, e event) (data []byte, err error) {
 	chosen, mayHear := sub.policy(current)
 	if !mayHear {
-		return nil, false
+		return nil, errNoLongerAllowed
 	}
-	called := chosen
+	policies := []policy.Policy{chosen, chosen}
 	if match, err := current.Routes.Resolve(sub.name(e.Version)); e.Version != 0 && err == nil {
-		called = current.Policies.Bind(match.Action, sub.roles, &sub.claims)
+		policies[1] = current.Policies.Bind(match.Action, sub.roles, &sub.claims)
 	}
-	data, hears := policy.RefilterWebhook(e.Data, e.Mark, chosen, called)
-	if !hears {
-		return nil, false
+	now, hears := policy.MarkOf(policies...), false
+	subscribed, _ := current.Routes.Resolve(sub.name(sub.Version)) // sub.policy has found the action
+	if asker := sub.asker(current, subscribed.Target, policies...); asker == nil {
+		data, hears = policy.RefilterWebhook(e.Data, e.Mark, now, policies...)
+	} else {
+		if e.Grounds != nil {
+			if holds, err := asker.Holds(ctx, e.Grounds); err != nil {
+				return nil, err
+			} else if !holds {
+				e.Mark = policy.Mark{} // so the data is judged anew, by the fields that it still has
+			}
+		}
+		_, err = asker.Judge(ctx, policies, func(asking []policy.Policy) { data, hears = policy.RefilterWebhook(e.Data, e.Mark, now, asking...) })
+	}
+	if err == nil && !hears {
+		return nil, errNoLongerAllowed
+	}
+	return data, err
+}
+
+// payload returns the body that the receiver gets.
+func payload(ctx context.Context, current *proxy.Pipeline, sub *stored, e event) ([]byte, error) {
+	data, err := refilter(ctx, current, sub, e)
+	if err != nil {
+		return nil, err
 	}
 	if data == nil {
 		data = jsonedit.Null
@@ -157,5 +187,5 @@ func payload(current *proxy.Pipeline, sub *stored, e event) ([]byte, bool) {
 	if e.TooLarge {
 		body = append(body, `,"tooLarge":true`...)
 	}
-	return append(body, '}'), true
+	return append(body, '}'), nil
 }

@@ -10,13 +10,17 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/iogate/iogate/cache"
+	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/engine"
+	"github.com/iogate/iogate/internal/lib/parallel"
 	"github.com/iogate/iogate/internal/policy"
+	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/rules"
@@ -24,7 +28,9 @@ import (
 
 // The versions of what is stored.
 const (
-	format = 1 // of an event, and of hooks.db
+	format = 1 // of hooks.db, and of an event without grounds
+	// An event with grounds has a format of its own, since a node that would ignore them must not send it.
+	groundedEventFormat = 2
 
 	subscriptionFormat      = 2
 	firstSubscriptionFormat = 1 // which has no claims
@@ -96,6 +102,7 @@ type event struct {
 	Data     []byte    `json:"data"`
 	TooLarge bool      `json:"tooLarge,omitempty"`
 	policy.Mark
+	Grounds *engine.Grounds `json:"grounds,omitempty"`
 }
 
 func encode(value any) []byte {
@@ -113,6 +120,19 @@ func (sub *Subscription) policy(p *proxy.Pipeline) (_ policy.Policy, mayHear boo
 	return bound, bound.View().Permits(rules.Hook) && p.HasRequiredClaims(match.App, sub.claims)
 }
 
+// caller returns the subscriber as the backend is told of them.
+func (sub *Subscription) caller() *auth.Caller {
+	return &auth.Caller{Source: sub.Source, Subject: sub.Subject, Roles: sub.roles, Claims: sub.claims}
+}
+
+// asker returns nil unless one of the subscriber's policies asks the backend about parents or claims.
+func (sub *Subscription) asker(p *proxy.Pipeline, target route.Target, policies ...policy.Policy) *engine.Asker {
+	if !slices.ContainsFunc(policies, policy.Policy.VariesWithBackend) {
+		return nil
+	}
+	return p.NewAsker(target, sub.caller())
+}
+
 func (sub *Subscription) name(version int) route.Name {
 	return route.Name{App: sub.App, Version: version, Controller: sub.Controller, Action: sub.Action}
 }
@@ -123,7 +143,9 @@ func (s *Service) Subscribers(p *proxy.Pipeline, target route.Target) []engine.S
 	for _, sub := range s.directory().byTopic[topic{target.App.Name, target.Controller().Name, target.Action.Name}] {
 		if chosen, mayHear := sub.policy(p); mayHear {
 			policies := [...]policy.Policy{chosen, p.Policies.Bind(target.Action, sub.roles, &sub.claims)}
-			subscribers = append(subscribers, engine.Subscriber{ID: sub.ID, Policies: policies, Version: target.Action.Version.Number})
+			subscribers = append(subscribers, engine.Subscriber{
+				ID: sub.ID, Policies: policies, Version: target.Action.Version.Number, Asker: sub.asker(p, target, policies[:]...),
+			})
 		}
 	}
 	return subscribers
@@ -132,9 +154,16 @@ func (s *Service) Subscribers(p *proxy.Pipeline, target route.Target) []engine.S
 // Publish stores an event for each subscriber. The call succeeds whatever comes of that.
 func (s *Service) Publish(subscribers []engine.Subscriber) {
 	now := s.Current().Services.Now().UTC()
-	proxy.Parallel(len(subscribers), func(i int) bool {
+	parallel.Run(len(subscribers), func(i int) bool {
 		subscriber := subscribers[i]
 		e := event{Format: format, ID: "msg_" + rand.Text(), Time: now, Version: subscriber.Version, Data: subscriber.Data}
+		if subscriber.Lost != nil {
+			s.lose(subscriber.ID, e.ID, fmt.Errorf("it cannot be judged: %w", problem.WithCause(subscriber.Lost)))
+			return true
+		}
+		if e.Grounds = subscriber.Grounds; e.Grounds != nil {
+			e.Format = groundedEventFormat
+		}
 		e.Mark = policy.MarkOf(subscriber.Policies[:]...)
 		if len(e.Data) > maxData {
 			e.Data, e.TooLarge = nil, true

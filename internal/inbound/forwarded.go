@@ -44,7 +44,9 @@ func (h *Head) storeForwarded(f Field) {
 func (h *Head) buildProxyHeaders(lines []byte) []byte {
 	lines = header.AppendLine(lines, "X-Forwarded-For", h.forwardedFor)
 	lines = header.AppendLine(lines, "X-Forwarded-Proto", h.Scheme)
-	lines = header.AppendLine(lines, "X-Forwarded-Host", h.Host)
+	if len(h.Host) > 0 {
+		lines = header.AppendLine(lines, "X-Forwarded-Host", h.Host)
+	}
 	if h.Prefix != "" {
 		lines = header.AppendLine(lines, "X-Forwarded-Prefix", h.Prefix)
 	}

@@ -74,6 +74,19 @@ func (c *Checked) Lookup(keys []iostate.Path, everyParam bool) (read Request, er
 	return read, err
 }
 
+// OnlyValue returns a copy of the single scalar that the request has for a field, or nil if it has none. Like Lookup,
+// it fails if the field has several values, or is sent in a part of the request that the backend may ignore.
+func (c *Checked) OnlyValue(path iostate.Path) (rawjson.Value, error) {
+	values := c.Values(path)
+	if len(values) == 0 {
+		return nil, nil
+	}
+	if _, err := c.Lookup([]iostate.Path{path}, false); err != nil {
+		return nil, err
+	}
+	return slices.Clone(values[0]), nil
+}
+
 // CheckWrappedKeys refuses a body such as {"issue": {"id": 7}} if the id inside the envelope ("issue") does not identify stored,
 // the record that was fetched to authorize the write. That id must equal either the value used to fetch the record or the record's own id.
 // Those two values can differ, as when the URL has a record's slug and the body has its numeric ID.
@@ -118,11 +131,11 @@ func (c keyFinder) appendOtherParams(query []route.Param, fields map[string]bool
 }
 
 func takesOneValue(field string) error {
-	return fault.Invalid(field, fmt.Sprintf("says which record is written, so it takes one value, of at most %v", configs.Size(maxValueSize)))
+	return fault.Invalid(field, fmt.Sprintf("says which record is meant, so it takes one value, of at most %v", configs.Size(maxValueSize)))
 }
 
 func keyOutOfPlace(path iostate.Path) error {
-	return fault.Invalid(path.String(), "says which record is written, and the backend may not read it where it was sent; send it as a single value in the path or the query")
+	return fault.Invalid(path.String(), "says which record is meant, and the backend may not read it where it was sent; send it as a single value in the path or the query")
 }
 
 // keyPlace says where a write request carries a key, which is a field such as id that identifies the record to change.

@@ -34,6 +34,7 @@ func (c *Checker) CheckAction(action *iostate.Action) {
 	c.checkLists(action.Response)
 	c.checkSendable(action.Request)
 	c.checkSize(action.Request, action.Name, Request)
+	c.checkSize(action.Request, action.Name, RequestKept)
 	c.checkSize(action.Response, action.Name, Reply)
 }
 

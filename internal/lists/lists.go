@@ -24,7 +24,7 @@ type Use uint8
 const (
 	// Reply is what a caller sees, with masks and conditions.
 	Reply Use = iota
-	// Request is what a caller may send. An entry of a shape that has a mask or a condition grants nothing there.
+	// Request is what a caller may send, if every condition on the values holds. An entry of a shape that has a mask or a where grants nothing there.
 	Request
 	// Widest is Reply where every condition holds.
 	Widest
@@ -32,6 +32,8 @@ const (
 	Echo
 	// Excluded is what the lists, and those of their shapes, take out with a minus.
 	Excluded
+	// RequestKept is Request with a guard for each keep, and without the entries that have a condition on their values.
+	RequestKept
 )
 
 // Shapes is the shapes of one app. It is safe for concurrent use.
@@ -183,9 +185,12 @@ func entries(list iostate.FieldList, use Use) (all []*filter.Entry) {
 	if use == Excluded {
 		return excludedEntries(exclusions, list.Shapes)
 	}
-	add := func(entry filter.Entry, where *iostate.Condition, spared bool) {
-		if use == Request && (where != nil || entry.Mask != filter.Unmasked) {
+	add := func(entry filter.Entry, where, keep, valueWhere *iostate.Condition, spared bool) {
+		if (use == Request || use == RequestKept) && (where != nil || entry.Mask != filter.Unmasked) || use == RequestKept && valueWhere != nil {
 			return
+		}
+		if keep != nil && (use == Reply || use == RequestKept) && !keep.Always() {
+			entry.Keep = keep
 		}
 		if use == Echo && entry.Mask != filter.Unmasked {
 			entry.Mask, entry.Scalars = filter.Unmasked, true
@@ -206,11 +211,11 @@ func entries(list iostate.FieldList, use Use) (all []*filter.Entry) {
 			entry.Path = nil // a lone "*" is the value itself
 		}
 		if !field.Excluded {
-			add(entry, field.Where, !field.IsPlain() || field.Scalars && hasShapeAt(list, field.Path))
+			add(entry, field.Where, field.Keep, field.ValueWhere, !field.IsPlain() || field.Scalars && hasShapeAt(list, field.Path))
 		}
 	}
 	for _, shape := range list.Shapes {
-		add(filter.Entry{Path: shape.Path, Shape: shape.Name.Text}, shape.Where, true)
+		add(filter.Entry{Path: shape.Path, Shape: shape.Name.Text}, shape.Where, shape.Keep, shape.ValueWhere, true)
 	}
 	return all
 }

@@ -26,6 +26,9 @@ func SpellEntries(list iostate.FieldList) (all []SpelledEntry) {
 		except := collect.Map(entry.Except, filter.Path.Escaped)
 		slices.Sort(except)
 		text := fmt.Sprintf("%q %t %q %q %q %v", entry.Path.Escaped(), entry.Scalars, entry.Mask, entry.Shape, except, entry.When)
+		if entry.Keep != nil {
+			text += " keep " + entry.Keep.String()
+		}
 		all = append(all, SpelledEntry{Text: text, Path: entry.Path, Mask: entry.Mask, Shape: entry.Shape})
 	}
 	return all

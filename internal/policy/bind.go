@@ -4,7 +4,6 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/iogate/iogate/internal/claims"
 	"github.com/iogate/iogate/internal/condition"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/decimal"
@@ -135,7 +134,7 @@ func (b *binder) valuesOf(field iostate.Path) []rawjson.Value {
 // claimedValues caches the values that one caller's claims allow in request fields under BIND, the rule that requires a field to equal a
 // claim. The cache is keyed by the claim's name and the field's type.
 type claimedValues struct {
-	claims *claims.Set
+	policy Policy
 	types  *rules.Types
 	known  map[claimOfType]*claimed
 }
@@ -152,7 +151,7 @@ type claimed struct {
 }
 
 func (p Policy) newClaimedValues() *claimedValues {
-	return &claimedValues{claims: p.claims, types: p.action.Types(), known: map[claimOfType]*claimed{}}
+	return &claimedValues{policy: p, types: p.action.Types(), known: map[claimOfType]*claimed{}}
 }
 
 // of returns the values that the caller's claim allows for a bound field. It omits values that are empty or do not fit the
@@ -161,7 +160,7 @@ func (c *claimedValues) of(field iostate.BoundField) *claimed {
 	key := claimOfType{field.Claim, c.types.At(field.Path).Type()}
 	if c.known[key] == nil {
 		var values []rawjson.Value
-		for value := range c.claims.Find(field.Claim).Records() {
+		for value := range c.policy.Claim(field.Claim).Records() {
 			t := key.fieldType
 			fits := t == iostate.Array || input.Fits(t, value) && equalsClaim(input.AsTyped(value, t), value)
 			if value.Kind().Scalar() && len(value.Text()) > 0 && fits {
@@ -185,6 +184,9 @@ func equalsClaim(value, claim rawjson.Value) bool {
 func (b *binder) violation(entry *iostate.Binding) error {
 	for _, field := range entry.Fields {
 		claimed := b.claimed.of(field)
+		if claimed.values == nil && b.action.Version.Relationships.Claim(field.Claim) != nil {
+			return problem.Forbidden.New("%s is bound to your claim %s, for which the backend has no fitting value", field.Path, field.Claim).About(field.Path.String())
+		}
 		if claimed.values == nil {
 			return problem.Forbidden.New("%s is bound to your claim %s, which your credentials lack, or have no fitting value for", field.Path, field.Claim).About(field.Path.String())
 		}

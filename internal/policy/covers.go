@@ -13,7 +13,7 @@ func (p Policy) Covers(other Policy) bool {
 		return true
 	case p.accessKey() == other.accessKey() && bytes.Equal(p.fingerprint(own), other.fingerprint(others)):
 		return true
-	case own.Scope != nil || own.Claims != nil || others.Claims != nil:
+	case own.Scope != nil || own.Claims != nil || others.Claims != nil || own.Needs.Backend() || others.Needs.Backend():
 		return false
 	case others.Scope != nil && len(others.Scope.Lenders) > 1 && others.Response.HasMasks():
 		// The roles of other may mask one field differently, say as "***" and as its last four characters. others.Response holds only

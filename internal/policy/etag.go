@@ -46,12 +46,21 @@ func (p Policy) ETag(scratch *[]byte, tag []byte) []byte {
 	if p.ShowsAll() {
 		return tag
 	}
+	return p.set.etags.seal(scratch, p.Fingerprint(), tag)
+}
+
+// ETagOfBody is like ETag, for a policy for which VariesWithBackend is true. The result also changes with the filtered body.
+func (p Policy) ETagOfBody(scratch *[]byte, tag, body []byte) []byte {
+	sum := sha256.Sum256(body)
+	return p.set.etags.seal(scratch, sum[:fingerprintSize], tag)
+}
+
+func (e *etags) seal(scratch *[]byte, fingerprint, tag []byte) []byte {
 	if len(tag) > maxETag {
 		return nil
 	}
 	// The nonce is a keyed hash of the plaintext, so the same backend ETag under the same policy always encrypts to the same result.
-	e := p.set.etags
-	b := append(append(append((*scratch)[:0], e.nonceKey[:]...), p.Fingerprint()...), tag...)
+	b := append(append(append((*scratch)[:0], e.nonceKey[:]...), fingerprint...), tag...)
 	sum, start := sha256.Sum256(b), len(b)
 	b = append(b, sum[:nonceSize]...)
 	b = e.cipher.Seal(b, b[start:], b[len(e.nonceKey):start], nil)

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/iogate/iogate/internal/condition"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
@@ -43,7 +44,12 @@ func IsEventStream(contentType []byte) bool { return streamKindOf(contentType) !
 // that cannot be filtered.
 type Events struct {
 	LeftOut int // the number of events whose data was dropped because it could not be filtered
+	// Lost is the number of events that were not sent because the backend did not say what their conditions needed.
+	// LastLoss is the cause for the last of them.
+	Lost     int
+	LastLoss error
 
+	judge   Judge // nil unless the policy asks the backend
 	lines   *bufio.Scanner
 	kind    streamKind
 	policy  Policy
@@ -60,9 +66,13 @@ type Events struct {
 	inaccessible bool
 }
 
+// Judge calls filter, with facts that are fresh for one event, until the result depends on no unknown fact.
+// After an error, the last result must not be used.
+type Judge func(filter func(condition.Facts)) error
+
 // Events returns a reader that filters a backend's event stream. contentType and encoding are the response's Content-Type
-// and Content-Encoding headers. Any compression other than gzip is an error.
-func (p Policy) Events(src io.Reader, contentType, encoding []byte) (_ *Events, err error) {
+// and Content-Encoding headers. Any compression other than gzip is an error. judge may be nil if the policy does not ask the backend.
+func (p Policy) Events(src io.Reader, contentType, encoding []byte, judge Judge) (_ *Events, err error) {
 	kind := streamKindOf(contentType)
 	switch string(bytes.ToLower(encoding)) {
 	case "", "identity":
@@ -73,7 +83,7 @@ func (p Policy) Events(src io.Reader, contentType, encoding []byte) (_ *Events, 
 	default:
 		return nil, errors.New("a stream of events may only be compressed with gzip")
 	}
-	r := &Events{lines: bufio.NewScanner(src), kind: kind, policy: p.forManyDocuments()}
+	r := &Events{lines: bufio.NewScanner(src), kind: kind, judge: judge, policy: p.forManyDocuments()}
 	r.lines.Buffer(nil, maxEvent)
 	if kind == serverSent {
 		r.lines.Split(r.splitLine)
@@ -136,7 +146,15 @@ func (r *Events) filter(data []byte) bool {
 	if r.out = r.out[:0]; rawjson.SkipSpace(data, 0) == len(data) {
 		return true
 	}
-	out, count, err := r.policy.filter(r.out, Document{data})
+	var out []byte
+	var count recordCounts
+	var err error
+	if r.judge == nil {
+		out, count, err = r.policy.filter(r.out, Document{data})
+	} else if loss := r.judge(func(facts condition.Facts) { out, count, err = r.policy.WithFacts(facts).filter(r.out, Document{data}) }); loss != nil {
+		r.Lost, r.LastLoss, r.inaccessible = r.Lost+1, loss, true
+		return false
+	}
 	if err != nil && !errors.Is(err, ErrNoAccess) {
 		r.LeftOut++
 	}

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/iogate/iogate/internal/condition"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
@@ -29,6 +30,10 @@ type Call struct {
 func FilterWebhook(call Call, policies ...Policy) (data []byte, deliver bool) {
 	policies = slices.Compact(slices.Clone(policies))
 	for i, p := range policies {
+		if call.Request != nil {
+			p, _ = p.WithRequest(call.Request) // after an error, no comparison with the request holds
+			policies[i] = p
+		}
 		if p.readsRecords() {
 			// Apply a policy that tests field values first, because an earlier policy could remove the fields that the test needs.
 			policies[0], policies[i] = p, policies[0]
@@ -57,6 +62,15 @@ func FilterWebhook(call Call, policies ...Policy) (data []byte, deliver bool) {
 func (p Policy) readsRecords() bool { return p.view.Scope != nil || p.view.Response.Varies() }
 
 func (p Policy) filterForSubscriber(call Call) (data []byte, deliver bool) {
+	if p.action.Rule.JudgesReadFirst() && p.view.Scope != nil {
+		if p = p.boundBy(valuesOfCall(call.Request, call.Stored.record)); p.Binds() || call.Request == nil {
+			return nil, false
+		}
+		var err error
+		if p, err = p.JudgeRead(call.Stored, call.Request); err != nil {
+			return nil, false
+		}
+	}
 	if p.Binds() {
 		reply, _ := rawjson.Parse(call.Reply.text, p.set.depth) // invalid JSON is treated as having no records
 		data, count := p.filterBoundRecords(call, reply)
@@ -64,7 +78,7 @@ func (p Policy) filterForSubscriber(call Call) (data []byte, deliver bool) {
 			return data, true
 		}
 		if count.leftOut > 0 {
-			return nil, !count.inList && p.boundBy(valuesIn(call.Stored.record)).canAccess(call.Stored)
+			return nil, !count.inList && p.boundBy(valuesIn(call.Stored.record)).CanAccess(call.Stored)
 		}
 		if p = p.boundBy(valuesOfCall(call.Request, call.Stored.record)); p.Binds() {
 			return nil, false
@@ -76,10 +90,11 @@ func (p Policy) filterForSubscriber(call Call) (data []byte, deliver bool) {
 	}
 	// The response has no record that the subscriber may access. The response may simply be empty, as after a DELETE, so notify the
 	// subscriber if they may access the record as it was stored before the call.
-	return nil, p.canAccess(call.Stored)
+	return nil, p.CanAccess(call.Stored)
 }
 
-func (p Policy) canAccess(stored Record) bool {
+// CanAccess reports whether there is a stored record, and the caller has access to it.
+func (p Policy) CanAccess(stored Record) bool {
 	return stored.record != nil && !p.Binds() && (p.view.Scope == nil || p.view.Scope.Leads(p.newWhereCheck(p.view.Scope).matchRecord(stored.record)))
 }
 
@@ -175,23 +190,29 @@ func (p Policy) accessKey() string {
 			text = fmt.Appendln(text, string(p.claims.Find(claim)))
 		}
 	}
+	if related := p.action.Version.Relationships; p.admitted.Needs.Backend() || p.action.Rule.JudgesReadFirst() {
+		text = fmt.Appendln(text, related.Digest(), p.roles.Names(), p.action.Rule.JudgesReadFirst())
+		for _, claim := range related.TokenClaims() {
+			text = fmt.Appendln(text, string(p.claims.Find(claim)))
+		}
+	}
 	sum := sha256.Sum256(text)
 	return hex.EncodeToString(sum[:fingerprintSize])
 }
 
 // RefilterWebhook is like FilterWebhook, for a stored payload that was already filtered once. The argument named then identifies the
-// rules of that first filtering. The payload is filtered again only if the rules have changed since. If a rule's condition tests a field
+// rules of that first filtering, and now those of the policies. The payload is filtered again only if the rules have changed since. If a rule's condition tests a field
 // that the first filtering removed, that rule grants nothing.
-func RefilterWebhook(data []byte, then Mark, policies ...Policy) (_ []byte, deliver bool) {
-	now := MarkOf(policies...)
+func RefilterWebhook(data []byte, then, now Mark, policies ...Policy) (_ []byte, deliver bool) {
 	if now == then {
 		return data, true
 	}
-	if now.Reach == then.Reach {
-		policies = slices.Clone(policies)
-		for i, p := range policies {
-			policies[i] = p.with(p.view.Sure())
+	policies = slices.Clone(policies)
+	for i, p := range policies {
+		if now.Reach == then.Reach {
+			p = p.with(p.view.Sure())
 		}
+		policies[i] = p.withContext(func(call *callContext) { call.subject = condition.Filtered })
 	}
 	return FilterWebhook(Call{Reply: Document{data}}, policies...)
 }

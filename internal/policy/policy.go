@@ -11,6 +11,7 @@ package policy
 import (
 	"cmp"
 	"crypto/sha256"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -68,6 +69,8 @@ type Policy struct {
 	whereIsBound bool
 	// prepared holds the caller's WHERE conditions, ready to be evaluated. It is nil except in the result of forManyDocuments.
 	prepared *whereCheck
+	// call is what the conditions know of one particular call. It is nil unless they need more than a record and the caller's claims.
+	call *callContext
 	// unlisted is true if Policy.Unenforced has turned off the field allowlists and the row-level rules (WHERE and BIND).
 	unlisted bool
 }
@@ -77,7 +80,7 @@ var noClaims = &claims.Set{}
 // Bind returns the policy that applies when a caller with the given roles and claims uses the action.
 func (s *Set) Bind(action *rules.Action, roles rules.Roles, known *claims.Set) Policy {
 	view := action.View(roles)
-	if view.Claims == nil && !action.Rule.JudgesRecords() && action.Rule.Undo == nil {
+	if view.Claims == nil && !view.Needs.Backend() && !action.Rule.JudgesRecords() && action.Rule.Undo == nil {
 		// This action's rules use none of the caller's claims. Drop the claims, so that callers with the same roles get Policy values
 		// that compare equal.
 		known = noClaims
@@ -97,7 +100,7 @@ func (p Policy) with(view *rules.View) Policy {
 func (p Policy) Unenforced() Policy {
 	view := *p.view
 	view.Request, view.Response, view.Fingerprint = filter.Everything, filter.Everything, [fingerprintSize]byte{}
-	view.Scope, view.Claims = nil, nil
+	view.Scope, view.Claims, view.Needs, view.Values = nil, nil, rules.Needs{}, nil
 	p.view, p.admitted, p.hidesRecords, p.unlisted = &view, &view, false, true
 	return p
 }
@@ -111,6 +114,13 @@ func (p Policy) Undo() (*rules.Action, Policy) { return p.authorPolicy(p.action.
 // policy accepts any request field, regardless of the caller's allowlists, and shows nothing of the response.
 func (p Policy) Lookup() (*rules.Action, Policy) { return p.authorPolicy(p.action.LookupView(p.view)) }
 
+// ForClaim returns the policy under which the gateway reads the value of a claim from an action, for a caller with those roles and claims.
+// Like that of a lookup, it accepts any request field, and shows nothing of the response.
+func (s *Set) ForClaim(action *rules.Action, roles rules.Roles, known *claims.Set) Policy {
+	_, author := Policy{set: s, roles: roles, claims: known}.authorPolicy(action, action.ClaimView(roles))
+	return author
+}
+
 func (p Policy) authorPolicy(action *rules.Action, view *rules.View) (*rules.Action, Policy) {
 	return action, Policy{set: p.set, action: action, roles: p.roles, claims: p.claims, view: view, admitted: view}
 }
@@ -118,9 +128,11 @@ func (p Policy) authorPolicy(action *rules.Action, view *rules.View) (*rules.Act
 // View returns the caller's roles, permissions, rate limits and field allowlists for the action.
 func (p Policy) View() *rules.View { return p.view }
 
-// JudgesRecords reports whether the call is checked against individual records. That is so if the policy is enforced and the action has
-// a condition on records (WHERE), ties fields to claims (BIND), or fetches the stored record before a write (LOOKUP).
-func (p Policy) JudgesRecords() bool { return p.action.Rule.JudgesRecords() && !p.unlisted }
+// JudgesRecords reports whether the call is checked against individual records or values. That is so if the policy is enforced, and
+// the action has WHERE, BIND or LOOKUP, or the caller's lists have a condition that reads the request.
+func (p Policy) JudgesRecords() bool {
+	return (p.action.Rule.JudgesRecords() || p.admitted.Values != nil || p.admitted.Needs.Request != nil) && !p.unlisted
+}
 
 // Restricted reports whether the policy may remove records from a response: either a row-level (WHERE) condition denies the caller
 // some records, or the request searches by a field that the caller may use on only some records (see IsPartialSearch).
@@ -148,13 +160,17 @@ func (p Policy) Key() Key {
 
 // Fingerprint returns a short hash that is equal for two policies only if they filter responses identically. ETags and
 // cache keys include the fingerprint, so that a response filtered under one policy is not reused under another.
+// It does not cover what the backend says of parents and claims; see VariesWithBackend.
 func (p Policy) Fingerprint() []byte { return p.fingerprint(p.view) }
 
 func (p Policy) fingerprint(view *rules.View) []byte {
-	if view.Claims == nil {
+	if view.Claims == nil && !view.Needs.Backend() {
 		return view.Fingerprint[:]
 	}
 	text := slices.Clone(view.Fingerprint[:])
+	if view.Needs.Backend() {
+		text = fmt.Appendf(text, "%q", p.roles.Names()) // a parent's rules may count roles that this action does not
+	}
 	for _, name := range view.Claims {
 		text = append(append(text, p.claims.Find(name)...), 0) // a zero byte is a safe separator, since valid JSON never contains one
 	}

@@ -17,7 +17,7 @@ import (
 // either form.
 func (p Policy) EchoableFields() *filter.Tree {
 	version, rule := p.action.Version, p.action.Rule
-	lookup := p.lookupAction().Rule
+	lookup := p.action.Lookup().Rule
 	read, _ := version.Shapes.Grant(lookup.Response, p.view.Roles, lists.Echo) // on an error the allowlist is nil, which allows no field
 	written, _ := version.Shapes.Grant(rule.Response, p.view.Roles, lists.Echo)
 	if slices.Equal(lookup.Records, rule.Records) {
@@ -26,15 +26,10 @@ func (p Policy) EchoableFields() *filter.Tree {
 	return read.Union(read.At(lookup.Records)).Union(written.At(rule.Records))
 }
 
-// lookupAction returns the action that fetches the stored record before this write, as named by the write's LOOKUP rule.
-func (p Policy) lookupAction() *rules.Action {
-	return p.action.Version.Action(p.action.Rule.Lookup.Text)
-}
-
 // IsWrapped reports whether a request body nests the record in an envelope, as in {"data": {"name": "x"}}, instead of sending
 // {"name": "x"}. The envelope is the one in which the backend returned the stored record (the LOOKUP action's RECORDS path).
 func (w Write) IsWrapped(body rawjson.Value) bool {
-	wrapper := w.policy.lookupAction().Rule.Records
+	wrapper := w.policy.action.Lookup().Rule.Records
 	if wrapper == nil {
 		return false
 	}
@@ -58,7 +53,7 @@ func (w Write) IsWrapped(body rawjson.Value) bool {
 // envelope such as {"data": {...}}. The result holds unfiltered data, so use it only to build the backend's request, and release it
 // afterwards.
 func (w Write) Preserver(wrapped bool) *preserve.Record {
-	own, lookup := w.Policy(), w.policy.lookupAction()
+	own, lookup := w.Policy(), w.policy.action.Lookup()
 	record := &preserve.Record{Stored: w.stored.record, Sendable: own.view.Request, Keys: lookup.Version.PrimaryKey()}
 	start := lookup.Rule.Records
 	if wrapped {
@@ -69,7 +64,7 @@ func (w Write) Preserver(wrapped bool) *preserve.Record {
 		// come from an unfiltered response, so there is no filtered copy of the record to compare the request with.
 		return record
 	}
-	reader := own.set.Bind(lookup, own.roles, own.claims).boundBy(valuesIn(w.stored.record))
+	reader := own.set.Bind(lookup, own.roles, own.claims).WithFacts(own.conditionContext().Facts).boundBy(valuesIn(w.stored.record))
 	for _, p := range []Policy{reader, own} {
 		// Skip an action that the caller may not call. Also skip the write action if its response nests the record at a different
 		// path (RECORDS) than the lookup's response does, because the write's allowlist would not fit the lookup's response.

@@ -5,7 +5,6 @@ import (
 	"iter"
 
 	"github.com/iogate/iogate/internal/condition"
-	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/rules"
 )
@@ -23,6 +22,9 @@ var (
 type whereCheck struct {
 	*rules.Scope
 	conditions []condition.Bound
+	facts      condition.Facts
+	// forWrite says that the set of roles which reach a record must be known in full, since a write may take some of them away.
+	forWrite bool
 }
 
 // everyRecord is a condition that is always true. It is used for roles that have a BIND entry but no WHERE entry.
@@ -32,13 +34,17 @@ func (p Policy) newWhereCheck(scope *rules.Scope) whereCheck {
 	if p.prepared != nil && p.prepared.Scope == scope {
 		return *p.prepared
 	}
-	w := whereCheck{Scope: scope, conditions: make([]condition.Bound, len(scope.Lenders))}
+	return newWhereCheck(scope, p.conditionContext())
+}
+
+func newWhereCheck(scope *rules.Scope, call condition.Context) whereCheck {
+	w := whereCheck{Scope: scope, conditions: make([]condition.Bound, len(scope.Lenders)), facts: call.Facts}
 	for i, lender := range w.Lenders {
 		where := &everyRecord
 		if lender.Reach != nil {
 			where = lender.Reach.Where
 		}
-		w.conditions[i] = where.For(*p.claims, w.Reads)
+		w.conditions[i] = where.For(call, w.Reads)
 	}
 	return w
 }
@@ -52,9 +58,10 @@ func (p Policy) replyScope() *rules.Scope {
 }
 
 // forManyDocuments returns a copy of the policy that prepares the WHERE conditions once, instead of once for each document
-// that it filters. Preparing takes time in proportion to the size of the caller's claims.
+// that it filters. Preparing takes time in proportion to the size of the caller's claims. Conditions that ask the backend
+// are not prepared, since its answers may differ from one document to the next.
 func (p Policy) forManyDocuments() Policy {
-	if scope := p.replyScope(); scope != nil {
+	if scope := p.replyScope(); scope != nil && !p.AsksBackend() {
 		prepared := p.newWhereCheck(scope)
 		p.prepared = &prepared
 	}
@@ -62,37 +69,65 @@ func (p Policy) forManyDocuments() Policy {
 }
 
 // matchRecord returns the caller's roles whose row-level (WHERE) condition the record satisfies, as indexes into Scope.Lenders.
-func (w whereCheck) matchRecord(record rawjson.Value) (set rules.LenderSet) {
-	values := w.members(record)
+func (w whereCheck) matchRecord(record rawjson.Value) rules.LenderSet {
+	set, _ := w.match(w.members(record))
+	return set
+}
+
+// match is matchRecord for the values of a record's members. If the result depends on facts that the backend
+// has yet to give, match asks for those facts, and isOpen is true.
+func (w whereCheck) match(values []rawjson.Value) (set rules.LenderSet, isOpen bool) {
+	var undecided rules.LenderSet
 	for i := range w.conditions {
 		if w.conditions[i].Holds(values) {
 			set.Add(i)
+		} else if w.conditions[i].IsUndecided() {
+			undecided.Add(i)
 		}
 	}
-	return set
+	return set, undecided != (rules.LenderSet{}) && w.ask(values, set, undecided)
+}
+
+// ask asks for the facts that the undecided conditions need for a record, unless their roles could change nothing.
+// It reports whether it asked for any.
+func (w whereCheck) ask(values []rawjson.Value, holding, undecided rules.LenderSet) (asked bool) {
+	all := holding.Or(undecided)
+	if w.forWrite {
+		holding = w.Unconditional()
+	}
+	if !w.Leads(all) || w.Suffices(holding, all) {
+		return false
+	}
+	for i := range w.conditions {
+		if undecided.Has(i) {
+			questions := w.conditions[i].Questions(values)
+			w.facts.Need(questions...)
+			asked = asked || len(questions) > 0
+		}
+	}
+	return asked
 }
 
 // members reads from a record the values of the members that the WHERE conditions test.
 func (w whereCheck) members(record rawjson.Value) []rawjson.Value {
 	values := make([]rawjson.Value, len(w.Reads))
-	filter.ReadMembers(values, w.Reads, record)
+	condition.ReadMembers(values, w.Reads, record)
 	return values
 }
 
 // matchAll returns the caller's roles whose row-level (WHERE) condition all the records satisfy, as indexes into Scope.Lenders.
 // accessible reports whether the caller has access to every record, possibly through a different role for each record.
 func (w whereCheck) matchAll(records iter.Seq[rawjson.Value]) (set rules.LenderSet, accessible bool) {
-	for i := range w.Lenders {
-		set.Add(i)
-	}
+	set, accessible = w.All(), true
 	for record := range records {
-		own := w.matchRecord(record)
-		if !w.Leads(own) {
+		own, isOpen := w.match(w.members(record))
+		if !w.Leads(own) && !isOpen {
 			return set, false
 		}
-		set = set.And(own)
+		// After an undecided record, go on, so that the facts for all the records are asked for together.
+		set, accessible = set.And(own), accessible && w.Leads(own)
 	}
-	return set, true
+	return set, accessible
 }
 
 // Example returns a JSON object with field values that satisfy one of the caller's WHERE conditions, or nil if there are
@@ -104,7 +139,7 @@ func (p Policy) Example() []byte {
 	}
 	for _, lender := range scope.Lenders {
 		if lender.Leads && lender.Reach != nil {
-			if record := lender.Reach.Where.Example(*p.claims); record != nil {
+			if record := lender.Reach.Where.Example(p.conditionContext()); record != nil {
 				return record
 			}
 		}

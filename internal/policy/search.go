@@ -10,13 +10,6 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// ForRead returns the policy for filtering the response to a read request. The result notes whether the request searches by a field
-// that the caller may use on only some records (see IsPartialSearch), and keeps no reference to the request.
-func (p Policy) ForRead(request *input.Checked) Policy {
-	p.searchFields = partialSearch(p.view, request)
-	return p.with(p.view)
-}
-
 // IsPartialSearch reports whether the request uses a field that the caller may send for only some of the accessible
 // records, as when managers may search by salary only within their own team. The response to such a "partial search" must
 // contain only those records, and must not reveal whether any other record matched.

@@ -43,8 +43,8 @@ type selector struct {
 	envelopes []rawjson.Value
 	// views caches the allowlists that viewOf has computed for each set of roles. It is used only if searchFields is set.
 	views map[rules.LenderSet]*rules.View
-	// holds says, for each WHERE condition, whether the current record satisfies it.
-	holds []bool
+	// speculates says that a record may be filtered before its WHERE conditions are evaluated, which saves a pass over the record.
+	speculates bool
 
 	// These fields cache the roles whose WHERE matched the previous accessible record, and the resulting allowlists,
 	// because consecutive records usually match the same roles. They are valid only if hasLast is true.
@@ -65,7 +65,8 @@ const (
 
 func (p Policy) newSelector(text []byte, scope *rules.Scope) *selector {
 	s := &selector{walker: p.newWalker(text), whereCheck: p.newWhereCheck(scope), searchFields: p.searchFields, action: p.action, path: p.action.Rule.Records}
-	s.holds = make([]bool, len(s.conditions))
+	// The fields of a record that turns out to be inaccessible must cause no call to the backend.
+	s.speculates = !p.VariesWithBackend() || !p.view.Response.Varies()
 	return s
 }
 
@@ -152,7 +153,7 @@ func (s *selector) followPathInList(dst []byte, i int, trees filter.Set) (_ []by
 	dst = append(dst, '[')
 	end = rawjson.EachElement(s.text, i, func(start int) int {
 		out, end, result := s.followPath(dst, start, trees)
-		if result == found {
+		if result == found && len(out) > len(dst) {
 			dst = out
 			dst = append(dst, ',')
 		}
@@ -184,39 +185,35 @@ func (s *selector) appendRecord(dst []byte, i int) (_ []byte, end int, result pa
 		if s.Choose(s.members(s.text[i:end])) == nil {
 			return dst, end, inaccessible
 		}
-		return s.AppendChosen(dst, i), end, found
-	}
-	view := s.viewOfRecord(s.text[i:end])
-	if view == nil {
+	} else if view := s.viewOfRecord(s.text[i:end]); view != nil {
+		s.kept, s.lastTrees = s.kept+1, s.treesOf(view)
+	} else {
 		s.leftOut++
 		return dst, end, inaccessible
 	}
-	s.kept++
-	s.lastTrees = s.treesOf(view)
-	return s.AppendChosen(dst, i), end, found
+	if out := s.AppendChosen(dst, i); len(out) > len(dst) {
+		return out, end, found
+	}
+	return dst, end, inaccessible
 }
 
 // Likely implements filter.Chooser. It returns the allowlist with which the next record is filtered speculatively, before the
 // record's row-level (WHERE) conditions are evaluated. The guess is that the record satisfies the conditions of all the caller's
 // roles.
 func (s *selector) Likely() *filter.Watcher {
-	var all rules.LenderSet
-	for i := range s.Lenders {
-		all.Add(i)
+	if !s.speculates {
+		return s.Watcher(nil)
 	}
-	return s.Watcher(s.Lent(all).Response.At(s.path))
+	return s.Watcher(s.Lent(s.All()).Response.At(s.path))
 }
 
 // Choose implements filter.Chooser. It evaluates the row-level (WHERE) conditions on one record's field values. It returns the
 // record's allowlist, wrapped in a filter.Watcher, or nil if the record must be removed.
 func (s *selector) Choose(values []rawjson.Value) *filter.Watcher {
-	same, matched := s.hasLast, false
-	for i := range s.conditions {
-		s.holds[i] = s.conditions[i].Holds(values)
-		same, matched = same && s.holds[i] == s.last.Has(i), matched || s.holds[i]
-	}
-	if matched && !same {
-		s.cacheGrant()
+	set, _ := s.match(values)
+	matched := set != rules.LenderSet{}
+	if matched && (!s.hasLast || set != s.last) {
+		s.cacheGrant(set)
 	}
 	if !matched || s.lastWatcher == nil {
 		s.leftOut++
@@ -226,17 +223,12 @@ func (s *selector) Choose(values []rawjson.Value) *filter.Watcher {
 	return s.lastWatcher
 }
 
-// cacheGrant computes the allowlists for a record that satisfies exactly the row-level conditions marked in s.holds, and caches the
+// cacheGrant computes the allowlists for a record that satisfies exactly the row-level conditions in set, and caches the
 // result in s.lastTrees and s.lastWatcher for the following records.
-func (s *selector) cacheGrant() {
-	s.hasLast, s.last, s.lastWatcher = true, rules.LenderSet{}, nil
-	for i, holds := range s.holds {
-		if holds {
-			s.last.Add(i)
-		}
-	}
+func (s *selector) cacheGrant(set rules.LenderSet) {
+	s.hasLast, s.last, s.lastWatcher = true, set, nil
 	switch s.lastTrees = s.treesOf(s.viewOf(s.last)); {
-	case len(s.lastTrees) == 1:
+	case len(s.lastTrees) == 1 && s.speculates:
 		s.lastWatcher = s.Watcher(s.lastTrees[0])
 	case s.lastTrees != nil:
 		s.lastWatcher = s.Watcher(nil)
@@ -244,13 +236,16 @@ func (s *selector) cacheGrant() {
 }
 
 // AppendChosen implements filter.Chooser. It appends the record at offset i, filtered with the allowlists that Choose or
-// appendRecord has just stored in s.lastTrees.
+// appendRecord has just stored in s.lastTrees. It appends nothing if a "keep" at the path of the records leaves the record out.
 func (s *selector) AppendChosen(dst []byte, i int) []byte {
 	if s.lastTrees.OnlyMasks() {
 		return append(dst, "{}"...)
 	}
-	dst, _ = s.value(dst, i, s.lastTrees)
-	return dst
+	out, _ := s.value(dst, i, s.lastTrees)
+	if len(out) == len(dst) {
+		s.kept, s.leftOut = s.kept-1, s.leftOut+1
+	}
+	return out
 }
 
 // viewOf returns the combined allowlists of the roles in set, which are the roles whose row-level (WHERE) condition a record

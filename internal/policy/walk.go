@@ -5,7 +5,6 @@ import (
 	"hash"
 	"slices"
 
-	"github.com/iogate/iogate/internal/claims"
 	"github.com/iogate/iogate/internal/condition"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/jsonedit"
@@ -17,12 +16,12 @@ import (
 // JSON that need neither go to the faster package filter. Methods that take an offset i append the allowed part of the value at i,
 // which may be nothing, and return the offset past that value.
 type walker struct {
-	set    *Set
-	claims claims.Set
-	text   []byte
+	set  *Set
+	call condition.Context
+	text []byte
 
 	// guards caches the condition of each conditionally shown field, with the caller's claims substituted.
-	guards map[filter.Condition]*guard
+	guards map[*condition.Condition]*guard
 	// scratchSets is a stack of reusable allowlist slices. The first setsInUse of them are held by the nested objects now being
 	// filtered.
 	scratchSets []filter.Set
@@ -39,7 +38,7 @@ type walker struct {
 }
 
 func (p Policy) newWalker(text []byte) walker {
-	return walker{set: p.set, claims: *p.claims, text: text}
+	return walker{set: p.set, call: p.conditionContext(), text: text}
 }
 
 // failure returns buffer.ErrTooLarge if out contains placeholders instead of redacted values. The walker writes placeholders once its
@@ -52,31 +51,30 @@ func (w *walker) failure(out []byte) error {
 	return nil
 }
 
-// guard is the condition under which a field is shown, with the caller's claims substituted. reads names the JSON members that the
-// condition tests, and values is reusable space for the values of those members.
+// guard is the condition under which a field is shown, prepared for the caller. values is reusable space for the members that it tests.
 type guard struct {
 	condition.Bound
-	reads  []string
 	values []rawjson.Value
 }
 
 // applyGuards returns the allowlists in trees, extended with each conditionally shown field whose condition the JSON object
 // satisfies.
 func (w *walker) applyGuards(trees filter.Set, object rawjson.Value) filter.Set {
-	return trees.Meeting(func(when filter.Condition) bool {
-		g := w.guards[when]
-		if g == nil {
-			written := when.(*condition.Condition)
-			reads := written.Members()
-			g = &guard{written.For(w.claims, reads), reads, make([]rawjson.Value, len(reads))}
-			if w.guards == nil {
-				w.guards = map[filter.Condition]*guard{}
-			}
-			w.guards[when] = g
+	return trees.Meeting(func(when filter.Condition) bool { return w.meets(when.(*condition.Condition), object) })
+}
+
+// meets evaluates a condition on a JSON object, and asks for the facts that the result depends on.
+func (w *walker) meets(when *condition.Condition, object rawjson.Value) bool {
+	g := w.guards[when]
+	if g == nil {
+		g = &guard{Bound: when.For(w.call, when.Members())}
+		if w.guards == nil {
+			w.guards = map[*condition.Condition]*guard{}
 		}
-		filter.ReadMembers(g.values, g.reads, object)
-		return g.Holds(g.values)
-	})
+		w.guards[when] = g
+	}
+	g.values = g.Read(g.values, object)
+	return g.Decide(g.values)
 }
 
 func (w *walker) value(dst []byte, i int, trees filter.Set) (_ []byte, end int) {
@@ -105,7 +103,7 @@ func (w *walker) value(dst []byte, i int, trees filter.Set) (_ []byte, end int) 
 }
 
 // leaf appends a value that the walker does not descend into. A scalar is redacted or copied if the allowlists permit that, null is
-// always copied, and anything else is dropped.
+// copied unless the field has only entries with "keep", and anything else is dropped.
 func (w *walker) leaf(dst []byte, value rawjson.Value, trees filter.Set) []byte {
 	kind, mask := value.Kind(), trees.Mask()
 	switch {
@@ -118,7 +116,7 @@ func (w *walker) leaf(dst []byte, value rawjson.Value, trees filter.Set) []byte 
 			return append(dst, '0')
 		}
 		return w.appendMasked(dst, value, mask)
-	case kind == rawjson.Null, kind.Scalar() && trees.Scalars():
+	case kind == rawjson.Null && !trees.KeepsNothing(), kind.Scalar() && trees.Scalars():
 		return append(dst, value...)
 	}
 	return dst
@@ -146,6 +144,9 @@ func (w *walker) object(dst []byte, i int, trees filter.Set, member memberFunc) 
 		// w.text[i:] runs past the end of the object, which is safe because applyGuards stops reading at the object's closing brace.
 		trees = w.applyGuards(append(w.takeSet(), trees...), w.text[i:])
 		defer w.releaseSet()
+		if trees.KeepsNothing() {
+			return dst, rawjson.Skip(w.text, i)
+		}
 	}
 	if trees.Whole() && member == nil {
 		return w.value(dst, i, trees)

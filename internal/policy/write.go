@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/iogate/iogate/internal/condition"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/decimal"
@@ -85,7 +86,7 @@ func (p Policy) NamesByKey(request *input.Checked, r Record) bool {
 // key. The string is derived from the stored record instead of the request, because a backend may accept several notations
 // of one key. The key may be a hidden field, so the string must not be shown to the caller.
 func (p Policy) Identity(r Record) string {
-	return cmp.Or(identityOf(r.record, p.action.Version.PrimaryKey()), identityOf(r.record, []iostate.Path{{{Name: "_id"}}}))
+	return cmp.Or(identityOf(r.record, p.action.Lookup().Version.PrimaryKey()), identityOf(r.record, []iostate.Path{{{Name: "_id"}}}))
 }
 
 // identityOf returns a record's key fields as one string, with letter case, surrounding spaces and number notation
@@ -130,15 +131,23 @@ func (p Policy) Write(stored Record, request *input.Checked) (Write, error) {
 		return w, nil
 	}
 	var accessible bool
-	where := p.newWhereCheck(p.view.Scope)
 	if stored.record == nil {
-		if w.before, accessible = where.matchAll(request.Records(nil)); !accessible {
+		if w.before, accessible = p.writeCheck(condition.AfterWrite, nil).matchAll(request.Records(nil)); !accessible {
 			return w, errWriteOutsideWhere()
 		}
-	} else if w.before = where.matchRecord(stored.record); !p.view.Scope.Leads(w.before) {
+	} else if w.before = p.writeCheck(condition.Stored, nil).matchRecord(stored.record); !p.view.Scope.Leads(w.before) {
 		return w, ErrNoAccess
 	}
 	return w, nil
+}
+
+// writeCheck prepares the WHERE conditions for a record before a write, or for those that the write would make of before.
+func (p Policy) writeCheck(subject condition.Subject, before rawjson.Value) whereCheck {
+	call := p.conditionContext()
+	call.Subject, call.Before = subject, before
+	w := newWhereCheck(p.view.Scope, call)
+	w.forWrite = true
+	return w
 }
 
 // Policy returns the policy narrowed to the roles that have access to the record before the write. The request must be checked
@@ -159,7 +168,7 @@ func (w Write) Finish(request *input.Checked) (Policy, error) {
 	if err := request.CheckWrappedKeys(w.stored.record); err != nil || w.policy.view.Scope == nil {
 		return w.policy, err
 	}
-	after, accessible := w.policy.newWhereCheck(w.policy.view.Scope).matchAll(request.Records(w.stored.record))
+	after, accessible := w.policy.writeCheck(condition.AfterWrite, w.stored.record).matchAll(request.Records(w.stored.record))
 	both := w.before.And(after)
 	if !accessible || both != w.before && !request.Footprint().Within(w.narrowedTo(both).view.Request) {
 		return w.policy, errWriteOutsideWhere()

@@ -21,13 +21,8 @@ type written struct {
 }
 
 // unconditional returns the caller's roles that authorized the write and that have access to every record.
-func (w *written) unconditional() (set rules.LenderSet) {
-	for i, lender := range w.view.Scope.Lenders {
-		if w.grantingRoles.Has(i) && lender.ReachesAll() {
-			set.Add(i)
-		}
-	}
-	return set
+func (w *written) unconditional() rules.LenderSet {
+	return w.grantingRoles.And(w.view.Scope.Unconditional())
 }
 
 // mayHideRecords reports whether the write's response must be filtered record by record. That is unnecessary only if the
@@ -56,10 +51,9 @@ func (p Policy) selectWritten(dst, text []byte) ([]byte, recordCounts, error) {
 	s.strictLists = s.path != nil && slices.Equal(s.path, p.action.Rule.Records)
 	s.viewOfRecord = func(record rawjson.Value) *rules.View {
 		values := s.members(record)
-		var granting rules.LenderSet
+		granting, _ := s.match(values)
 		for i := range s.conditions {
-			condition := &s.conditions[i]
-			if condition.Holds(values) || !s.mustProveAccess() && p.written.grantingRoles.Has(i) && !condition.Contradicted(values) {
+			if !granting.Has(i) && !s.mustProveAccess() && p.written.grantingRoles.Has(i) && !s.conditions[i].Contradicted(values) {
 				granting.Add(i)
 			}
 		}
@@ -81,7 +75,7 @@ func (p Policy) selectWritten(dst, text []byte) ([]byte, recordCounts, error) {
 func (p Policy) recordsOfWrite(reply rawjson.Value) iostate.Path {
 	candidates := []iostate.Path{p.action.Rule.Records}
 	if p.action.Rule.LooksUp() {
-		candidates = append(candidates, p.lookupAction().Rule.Records)
+		candidates = append(candidates, p.action.Lookup().Rule.Records)
 	}
 	for _, path := range candidates {
 		if path != nil && jsonedit.Get(reply, path[:1]) != nil {

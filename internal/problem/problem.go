@@ -110,6 +110,8 @@ type Problem struct {
 	Challenge  string        `json:"-"` // in place of the gateway's usual WWW-Authenticate
 	RetryAfter time.Duration `json:"-"`
 	Cause      error         `json:"-"` // for the log
+	// Body is the JSON that a plain call is answered with in place of the problem, or nil. It comes from the rule NOT_FOUND.
+	Body []byte `json:"-"`
 	// FailureStatus is the 2xx status with which the backend reported a failure (see OfFailure), or else 0.
 	FailureStatus int `json:"-"`
 }
@@ -187,4 +189,12 @@ func Clip(text string) string {
 		return text[:MaxQuoted] + "…"
 	}
 	return text
+}
+
+// WithCause returns an error for the log, which also has the cause of a problem.
+func WithCause(err error) error {
+	if p, ok := errors.AsType[*Problem](err); ok && p.Cause != nil {
+		return fmt.Errorf("%s: %w", p.Detail, p.Cause)
+	}
+	return err
 }

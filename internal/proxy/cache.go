@@ -58,7 +58,7 @@ func (c *call) fetchCached() (err error) {
 		requested := p.Services.Now()
 		err = c.roundTrip(c.admitted.inbound.Detached(), func(response *engine.Sealed) error {
 			fresh = freshnessOf(&response.Header, requested, p.Services.Now()) // the filtered reply has no Date and no s-maxage
-			return c.filter(response)
+			return c.filter(c.admitted.inbound.Detached(), response)
 		})
 		if err != nil || !c.isStorable() {
 			return "", 0

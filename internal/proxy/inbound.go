@@ -30,6 +30,7 @@ type Work struct {
 
 	upstreamTime atomic.Int64
 	calls        []*call
+	lookups      atomic.Pointer[engine.Lookups] // nil until a call needs a parent or a claim from the backend
 }
 
 // Embedding is what a request inherits when the gateway runs as an http.Handler inside another Go program.

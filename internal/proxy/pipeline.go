@@ -63,6 +63,7 @@ func New(services *Services, load Load) (_ *Pipeline, err error) {
 	}
 	p.engine = engine.New(engine.Options{
 		Config: load.Config, Rules: load.Rules, Routes: p.Routes, Policies: p.Policies, Verifier: load.Auth, Now: services.Now, Observer: p.Observer,
+		LostEvents: &services.LostEvents,
 	})
 	p.LongestTimeout = p.longestTimeout()
 	return p, p.connect()

@@ -12,12 +12,13 @@ import (
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/transport"
+	"github.com/iogate/iogate/rules"
 )
 
 // call is one call on its way to a backend and back. Its memory is pooled.
 type call struct {
 	admitted Admitted
-	pending  engine.Pending // zero after finish, and if the call only reads the stored record for a write
+	pending  engine.Pending // zero after finish, and if the call only is a read that the rules make
 	permit   engine.Permit
 	needs    engine.Needs
 	trip     transport.Trip
@@ -102,7 +103,12 @@ func (c *call) send(ctx context.Context) (_ *Reply, err error) {
 	if len(p.Config.Hooks.Allow) > 0 && action.Hooked() {
 		c.needs.Subscribers = services.Hooks.Subscribers(p, request.Target)
 	}
-	switch c.needs.WholeBody = c.isCacheable(&request); {
+	if c.needs.WholeBody = c.isCacheable(&request); c.needs.WholeBody {
+		if c.needs.WholeBody, err = c.permit.PrepareForCache(ctx); err != nil {
+			return nil, err
+		}
+	}
+	switch {
 	case c.needs.WholeBody:
 		err = c.fetchCached()
 	case request.Writes() || !input.IsRead(c.permit.Method()):
@@ -111,7 +117,7 @@ func (c *call) send(ctx context.Context) (_ *Reply, err error) {
 		err = c.fetch(ctx)
 	}
 	if request.Writes() {
-		c.invalidateAfterWrite()
+		c.invalidateAfterWrite(err)
 	}
 	if err != nil {
 		return nil, err
@@ -120,12 +126,19 @@ func (c *call) send(ctx context.Context) (_ *Reply, err error) {
 	return &c.reply, nil
 }
 
-// invalidateAfterWrite drops the cached replies, and the cached identity of the caller's session, that a write may have made stale.
-// It runs after a failed write too, since that may also have changed data.
-func (c *call) invalidateAfterWrite() {
+// invalidateAfterWrite drops the cached replies, the caller's cached claims and verdicts, and the cached identity of the caller's session,
+// that a write may have made stale. It runs after a failed write too, since that may also have changed data.
+func (c *call) invalidateAfterWrite(failure error) {
 	p, from, action := c.admitted.pipeline, c.admitted.inbound, c.admitted.admission.Request().Target.Action
 	if controller := action.Version.Controller.Name; p.cached[controller] {
 		p.Services.Replies.Empty(controller)
+	}
+	if failure != nil || c.reply.Status/100 != 4 {
+		p.engine.ForgetFactsOf(from.Caller)
+		// The items of a batch are judged together, so they keep what has been read. A later step must see what this one changed.
+		if shared := from.lookups.Load(); shared != nil && c.admitted.Request().Kind != rules.Batch {
+			shared.Forget()
+		}
 	}
 	if p.Config.Auth.Whoami.URL != "" && (from.Caller == auth.Anonymous || action.Rule.OptionalCredentials || c.reply.Header.Get("Set-Cookie") != nil) {
 		from.ForgetSession(p.Auth) // the write may have been a sign-in or a sign-out
@@ -133,7 +146,9 @@ func (c *call) invalidateAfterWrite() {
 }
 
 // fetch sends the permit to its backend, and fills the reply.
-func (c *call) fetch(ctx context.Context) error { return c.roundTrip(ctx, c.filter) }
+func (c *call) fetch(ctx context.Context) error {
+	return c.roundTrip(ctx, func(response *engine.Sealed) error { return c.filter(ctx, response) })
+}
 
 // roundTrip is the only place where a backend is called. It passes the response, with the body still unread, to open.
 func (c *call) roundTrip(ctx context.Context, open func(*engine.Sealed) error) (err error) {
@@ -158,12 +173,12 @@ func (c *call) roundTrip(ctx context.Context, open func(*engine.Sealed) error) (
 }
 
 // filter filters the backend's response into c.reply. It then starts any stream or WebSocket, and publishes any webhook events.
-func (c *call) filter(response *engine.Sealed) error {
+func (c *call) filter(ctx context.Context, response *engine.Sealed) error {
 	if err := c.checkRedirect(response); err != nil {
 		response.Discard()
 		return err
 	}
-	extras, err := c.permit.Filter(response, &c.reply.Reply, c.needs)
+	extras, err := c.permit.Filter(ctx, response, &c.reply.Reply, c.needs)
 	if err == nil && c.reply.Status == http.StatusSwitchingProtocols {
 		err = c.openSocket()
 	}
@@ -171,7 +186,7 @@ func (c *call) filter(response *engine.Sealed) error {
 		return err
 	}
 	if c.undo = extras.Undo; extras.Stream != nil {
-		c.startStream(extras.Stream)
+		c.startStream(ctx, extras.Stream)
 	}
 	if c.reply.Incomplete != nil {
 		c.reply.MarkIncomplete(c.reply.Incomplete)
@@ -183,25 +198,4 @@ func (c *call) filter(response *engine.Sealed) error {
 		c.addLocation()
 	}
 	return nil
-}
-
-// recordReader implements engine.Records: it reads the stored record that is needed to authorize a write.
-// Such a read counts against no rate limit, bypasses the cache and triggers no webhook.
-type recordReader Admitted
-
-func (r *recordReader) Get(ctx context.Context, lookups []engine.Permit) ([]engine.Record, error) {
-	records := make([]engine.Record, len(lookups))
-	c := newCall((*Admitted)(r), engine.Pending{})
-	defer c.release()
-	for i, permit := range lookups {
-		c.permit = permit
-		err := c.roundTrip(ctx, func(response *engine.Sealed) (err error) {
-			records[i], err = permit.ReadRecord(response)
-			return err
-		})
-		if err != nil {
-			return nil, err
-		}
-	}
-	return records, nil
 }

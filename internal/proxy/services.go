@@ -27,9 +27,11 @@ type Services struct {
 	Shutdown Shutdown
 	InFlight atomic.Int64 // how many requests are being served, not counting admin requests and open WebSockets
 	Sockets  atomic.Int64 // how many WebSockets are open
-	Now      func() time.Time
-	Log      func() *slog.Logger
-	Current  func() *Pipeline // returns the pipeline that a new request would get
+	// LostEvents counts the events of streams and the messages of WebSockets that were not sent because they could not be judged.
+	LostEvents atomic.Int64
+	Now        func() time.Time
+	Log        func() *slog.Logger
+	Current    func() *Pipeline // returns the pipeline that a new request would get
 
 	// These are unexported so that no other package can call a backend.
 	transports Transports

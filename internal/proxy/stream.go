@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"context"
 	"errors"
 	"io"
 	"sync"
@@ -36,6 +37,10 @@ type Stream struct {
 	policy   policy.Policy // the policy that filters the body
 	admitted Admitted      // the call's original admission; readmit updates its pipeline field after a reload
 
+	ctx      context.Context  // ends when the caller disconnects
+	standing *engine.Standing // nil unless the stream's authorization depends on the backend
+	reader   Admitted         // makes the backend calls for standing, under the rules that opened the stream
+
 	mu        sync.Mutex
 	revoked   bool
 	spent     bool  // the caller has used up the data quota (limits.data)
@@ -43,9 +48,12 @@ type Stream struct {
 	countAt   int64 // the data quota is updated when uncounted reaches this many bytes
 }
 
-func (c *call) startStream(body *engine.Stream) {
+func (c *call) startStream(ctx context.Context, body *engine.Stream) {
 	c.trip.LiftTimeout()
 	c.reply.Stream = &Stream{Length: body.Length, body: body, trip: &c.trip, policy: c.permit.Policy(), admitted: c.admitted}
+	if s := c.reply.Stream; body.IsEvents {
+		s.ctx, s.standing, s.reader = ctx, c.permit.Standing(), c.admitted
+	}
 }
 
 // Read reads the body. If the caller loses access to a filtered event stream, Read returns io.EOF between two events where possible.
@@ -59,6 +67,7 @@ func (s *Stream) Read(p []byte) (int, error) {
 	if !s.admitted.IsCurrent() {
 		s.readmit()
 	}
+	s.verifyStanding()
 	switch {
 	case (s.revoked || s.spent) && betweenEvents:
 		return 0, io.EOF
@@ -86,6 +95,7 @@ func (s *Stream) Review() {
 		s.readmit()
 	}
 	if s.body.IsEvents {
+		s.verifyStanding()
 		s.count()
 	}
 	if s.revoked || s.spent || s.body.IsEvents && s.admitted.pipeline.Services.Shutdown.Past(0) {
@@ -114,6 +124,13 @@ func (s *Stream) readmit() {
 	}
 }
 
+// verifyStanding revokes the stream if the record, the parent or the membership by which it was opened no longer allows it.
+func (s *Stream) verifyStanding() {
+	if s.standing != nil && !s.revoked {
+		s.revoked = s.standing.Verify(s.ctx, s.reader.openReader) != nil
+	}
+}
+
 // count charges the bytes read so far to the caller's data quota (limits.data).
 // Only an event stream is cut off when the quota runs out; a download is sent whole.
 func (s *Stream) count() {
@@ -129,9 +146,16 @@ func (s *Stream) close() {
 	if s.uncounted > 0 {
 		s.count()
 	}
-	if events, filtered := s.body.Reader.(*policy.Events); filtered && events.LeftOut > 0 {
-		a := &s.admitted
+	events, filtered := s.body.Reader.(*policy.Events)
+	if !filtered {
+		return
+	}
+	a := &s.admitted
+	if events.LeftOut > 0 {
 		a.pipeline.Services.Log().Warn("events that are no JSON object or array were left out of a stream",
 			"id", string(a.inbound.RequestID), "action", a.Request().Target.String(), "count", events.LeftOut)
+	}
+	if events.Lost > 0 {
+		a.LogLost(events.Lost, events.LastLoss)
 	}
 }

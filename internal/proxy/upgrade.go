@@ -23,12 +23,12 @@ func (c *call) openSocket() error {
 	limits := ws.Limits{Message: buffer.Limit{Size: maxMessage, Held: int64(config.Limits.Buffered)}, Stall: config.Timeouts.Body}
 	backend, err := c.trip.Socket(limits)
 	if err == nil {
-		c.reply.Upgrade = &Upgrade{backend, limits, c.admitted, c.permit.MessageRules()}
+		c.reply.Upgrade = &Upgrade{backend, limits, c.admitted, c.permit.MessageRules(c.admitted.openReader())}
 	}
 	return err
 }
 
 // Renew returns up-to-date message rules for an open WebSocket. Call it on the result of Readmit. See engine.MessageRules.Renew.
 func (a *Admitted) Renew(rules *engine.MessageRules) (*engine.MessageRules, error) {
-	return rules.Renew(&a.admission)
+	return rules.Renew(a.inbound.Detached(), &a.admission, a.openReader())
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/collect"
+	"github.com/iogate/iogate/internal/lib/parallel"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/policy"
 	"github.com/iogate/iogate/internal/problem"
@@ -275,7 +276,7 @@ func (x *expander) fetch(ctx context.Context, e *expansion, lookups []lookup) ([
 		return nil, err
 	}
 	results, errs := make([]proxy.Result, len(calls)), make([]error, len(calls))
-	proxy.Parallel(len(calls), func(i int) bool {
+	parallel.Run(len(calls), func(i int) bool {
 		results[i], errs[i] = x.series.Send(ctx, calls[i])
 		errs[i] = cmp.Or(errs[i], results[i].Failure())
 		if errs[i] != nil && problem.From(errs[i]).Status == http.StatusNotFound {

@@ -17,14 +17,19 @@ import (
 // not as a field. So such a call is also judged by where it would arrive.
 
 // Shadowed reports whether a backend could take a path, which the target would send it, for that of a more specific action
-// of any app, or for one under another app's base.
+// of any app, for that of any INTERNAL action, or for one under another app's base.
 func (t *Table) Shadowed(target Target, sent string) bool {
 	own := backendPaths(target.Action)[0]
 	for _, at := range t.addresses(target.App, target.Controller()) {
-		tree, pattern := t.shadows()[at.Server()], loosely(at.Base, own).Pattern()
+		paths, pattern := t.shadows()[at.Server()], loosely(at.Base, own).Pattern()
 		for _, reading := range pathReadings(at.Base + sent) {
-			shadowed := false
-			tree.find(reading, func(templates []iostate.Template) (fits bool) {
+			shadowed := paths.internal.find(reading, func(templates []iostate.Template) bool {
+				return slices.ContainsFunc(templates, func(template iostate.Template) bool {
+					_, ok := match(template, reading, true)
+					return ok
+				})
+			})
+			paths.public.find(reading, func(templates []iostate.Template) (fits bool) {
 				for _, template := range templates {
 					if _, ok := match(template, reading, true); ok {
 						fits, shadowed = true, shadowed || template.Pattern() != pattern
@@ -49,40 +54,50 @@ func (t *Table) addresses(app *rules.App, controller *rules.Controller) []addres
 	return []address.Backend{{Dial: app.Name}}
 }
 
+// serverPaths holds the paths that one backend server has.
+type serverPaths struct {
+	public   node[iostate.Template] // of the apps' bases, and of the actions that callers can reach
+	internal node[iostate.Template] // of the actions with INTERNAL
+}
+
 // newShadows returns, for each server, the paths of all the actions and bases on it.
-func (t *Table) newShadows() map[string]*node[iostate.Template] {
-	trees := map[string]*node[iostate.Template]{}
-	add := func(at address.Backend, template iostate.Template) {
+func (t *Table) newShadows() map[string]*serverPaths {
+	trees := map[string]*serverPaths{}
+	add := func(at address.Backend, template iostate.Template, isInternal bool) {
 		if trees[at.Server()] == nil {
-			trees[at.Server()] = &node[iostate.Template]{}
+			trees[at.Server()] = &serverPaths{}
+		}
+		tree := &trees[at.Server()].public
+		if isInternal {
+			tree = &trees[at.Server()].internal
 		}
 		template = loosely(at.Base, template)
-		trees[at.Server()].add(template.Pattern(), template)
+		tree.add(template.Pattern(), template)
 	}
 	bases := map[address.Backend]bool{}
 	for _, app := range t.rules.Apps() {
 		for _, controller := range app.Controllers() {
 			for _, at := range t.addresses(app, controller) {
 				bases[at] = true
-				for _, template := range pathsOf(controller) {
-					add(at, template)
+				for _, action := range actionsOf(controller) {
+					for _, template := range backendPaths(action) {
+						add(at, template, action.Rule.Internal)
+					}
 				}
 			}
 		}
 	}
 	for at := range bases {
 		if at.Base != "" {
-			add(at, iostate.Template{{Text: "/"}, {Field: iostate.Path{{Name: "rest"}}, Rest: true}})
+			add(at, iostate.Template{{Text: "/"}, {Field: iostate.Path{{Name: "rest"}}, Rest: true}}, false)
 		}
 	}
 	return trees
 }
 
-func pathsOf(controller *rules.Controller) (all []iostate.Template) {
+func actionsOf(controller *rules.Controller) (all []*rules.Action) {
 	for _, version := range controller.Versions() {
-		for _, action := range version.Actions() {
-			all = append(all, backendPaths(action)...)
-		}
+		all = append(all, version.AllActions()...)
 	}
 	return all
 }

@@ -22,7 +22,7 @@ type Table struct {
 
 	// Worked out when first needed, since most APIs need neither.
 	backends memo.Table[appVersion, []*Backend]
-	shadows  func() map[string]*node[iostate.Template]
+	shadows  func() map[string]*serverPaths
 }
 
 type appVersion struct {

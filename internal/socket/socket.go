@@ -37,6 +37,9 @@ type relay struct {
 	ended   chan struct{} // closed when both peers have been sent a close frame
 	cutOff  *time.Timer
 	summary Summary
+
+	lost     int // how many of the backend's messages could not be judged
+	lastLoss error
 }
 
 // grant holds the caller's authorization and message rules, which apply until the caller is next authorized. It is immutable.
@@ -87,6 +90,9 @@ func Relay(upgrade *proxy.Upgrade, caller *ws.Peer) Summary {
 	running.Wait()
 	stopWatching()
 	s.cutOff.Stop()
+	if s.lost > 0 {
+		upgrade.Admitted.LogLost(s.lost, s.lastLoss)
+	}
 	return s.summary
 }
 
@@ -192,7 +198,7 @@ func (s *relay) toBackend() *closing {
 	if err != nil {
 		return refusing(err)
 	}
-	data, err := g.rules.Check(message.B, message.Binary)
+	data, err := g.rules.Check(g.admitted.Inbound().Detached(), message.B, message.Binary)
 	if err != nil {
 		return refusing(err)
 	}
@@ -219,8 +225,11 @@ func (s *relay) toCaller() *closing {
 	}
 	room := buffer.Get(message.Sealed.Len())
 	defer room.Release()
-	data, send, err := g.rules.Filter(room.B, message.Sealed)
-	if err != nil {
+	data, send, err := g.rules.Filter(g.admitted.Inbound().Detached(), room.B, message.Sealed)
+	if errors.Is(err, engine.ErrLostMessage) {
+		s.lost, s.lastLoss = s.lost+1, err
+		s.services.LostEvents.Add(1)
+	} else if err != nil {
 		s.summary.LeftOut++
 	}
 	if !send || !s.delivered(s.caller.Write(data, message.Sealed.Binary), callerStalled) {

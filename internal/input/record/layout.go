@@ -46,12 +46,14 @@ type Layout struct {
 func NewLayout(action *rules.Action) *Layout {
 	rule := action.Rule
 	l := &Layout{otherPaths: map[string][]iostate.Path{}}
-	if rule.LooksUp() {
-		l.Wrapper = action.Version.Action(rule.Lookup.Text).Rule.Records
-	} else if rule.Lookup.Text != "" {
+	switch {
+	case rule.JudgesReadFirst(): // a read sends no record, so it has no envelope for one
+	case rule.LooksUp():
+		l.Wrapper = action.Lookup().Rule.Records
+	case rule.Lookup.Text != "":
 		l.Wrapper = rule.Records
 	}
-	if rule.Lookup.Text != "" {
+	if action.JudgesRequest() {
 		for _, reach := range rule.Where {
 			l.tested = append(l.tested, reach.Where.Fields()...)
 		}

@@ -8,6 +8,7 @@ import (
 type Readings struct {
 	InFlight, Sockets, Buffered            int64
 	HooksDelivered, HooksFailed, HooksLost int64
+	StreamEventsLost                       int64
 	LogLinesDropped                        int64
 	RedisUp                                *bool // nil without Redis
 	LoadFailing                            bool
@@ -33,6 +34,7 @@ func (read readings) Collect(out chan<- prometheus.Metric) {
 	for result, value := range map[string]int64{"delivered": r.HooksDelivered, "failed": r.HooksFailed, "lost": r.HooksLost} {
 		send(prometheus.CounterValue, "hook_events_total", "Webhook attempts that were delivered or failed, and events given up.", value, prometheus.Labels{"result": result})
 	}
+	send(prometheus.CounterValue, "stream_events_lost_total", "Events and WebSocket messages that were not sent because a parent or a claim could not be fetched.", r.StreamEventsLost, nil)
 	send(prometheus.CounterValue, "log_lines_dropped_total", "Lines that the log stalled on or failed to take.", r.LogLinesDropped, nil)
 	flag("last_reload_failed", "Whether the last load failed.", r.LoadFailing, nil)
 	if r.RedisUp != nil {

@@ -49,7 +49,7 @@ func settingChanges(message string, named *rules.Action, before, after []setting
 
 // lookupChanges compares the action that both writes name as their LOOKUP.
 func lookupChanges(was, is *rules.Action) []Change {
-	lookup := func(write *rules.Action) *rules.Action { return write.Version.Action(write.Rule.Lookup.Text) }
+	lookup := func(write *rules.Action) *rules.Action { return write.Lookup() }
 	settings := func(write *rules.Action) []setting {
 		keys, takesAny := write.LookupKeys()
 		if takesAny {
@@ -75,6 +75,6 @@ func undoChanges(was, is *rules.Action) []Change {
 	if old == nil || next == nil || old.Action.Text != next.Action.Text {
 		return nil
 	}
-	before, after := was.Version.Action(old.Action.Text), is.Version.Action(next.Action.Text)
+	before, after := was.Version.AnyAction(old.Action.Text), is.Version.AnyAction(next.Action.Text)
 	return settingChanges("sets off another request through the UNDO", after, requestSettings(before), requestSettings(after))
 }

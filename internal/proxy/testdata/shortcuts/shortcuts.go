@@ -15,7 +15,7 @@ func engineInOrder(ctx context.Context, e *engine.Engine, from *proxy.Inbound, r
 	pending, _ := admitted.Check(in)
 	permit, _ := pending.Resolve(ctx, records)
 	sealed, _ := backend.RoundTrip(ctx, permit, &transport.Trip{})
-	permit.Filter(sealed, &engine.Reply{}, engine.Needs{})
+	permit.Filter(ctx, sealed, &engine.Reply{}, engine.Needs{})
 }
 
 func proxyInOrder(ctx context.Context, p *proxy.Pipeline, from *proxy.Inbound, request engine.Request, in *engine.Input) {

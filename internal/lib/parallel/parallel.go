@@ -1,4 +1,5 @@
-package proxy
+// Package parallel runs a bounded number of calls at a time.
+package parallel
 
 import (
 	"fmt"
@@ -6,16 +7,16 @@ import (
 	"sync/atomic"
 )
 
-// maxParallel is how many backend reads one HTTP request, such as a batch, may run at once.
-const maxParallel = 16
+// Max is how many backend reads one HTTP request, such as a batch, may run at once.
+const Max = 16
 
-// Parallel calls do(i) for each i from 0 to n-1, several at a time. It starts the calls in order, and starts no more once
-// a call returns false. If do panics, Parallel panics on the calling goroutine.
-func Parallel(n int, do func(i int) bool) {
+// Run calls do(i) for each i from 0 to n-1, several at a time. It starts the calls in order, and starts no more once
+// a call returns false. If do panics, Run panics on the calling goroutine.
+func Run(n int, do func(i int) bool) {
 	var next atomic.Int64
 	var panicked atomic.Pointer[string]
 	var workers sync.WaitGroup
-	for range min(n, maxParallel) {
+	for range min(n, Max) {
 		workers.Go(func() {
 			defer func() {
 				if cause := recover(); cause != nil {
