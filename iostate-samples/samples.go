@@ -3,7 +3,7 @@ package samples
 
 import "embed"
 
-// Files is person.json, dept.json and company.json.
+// Files is person.json, dept.json, company.json, project.json and task.json.
 //
 //go:embed *.json
 var Files embed.FS

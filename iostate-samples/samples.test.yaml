@@ -188,3 +188,43 @@
   as: *bob
   call: DELETE /v1.0/company/delete/1
   expect: *forbidden
+
+# project
+
+- name: an administrator sees any project
+  as: *admin
+  call: GET /v1.0/project/show/2
+  backend: &payroll {id: 2, name: Payroll}
+  expect: {body: *payroll}
+
+- name: an administrator lists every project
+  as: *admin
+  call: GET /v1.0/project/list
+  backend: [&website {id: 1, name: Website}, *payroll]
+  expect: {body: [*website, *payroll]}
+
+- name: a user cannot make themselves a member
+  as: *bob
+  call: POST /v1.0/project/addMember
+  body: {projectId: 2, username: bob}
+  expect: *forbidden
+
+# task
+
+- name: an administrator sees any task
+  as: *admin
+  call: GET /v1.0/task/show/2
+  backend: &raises {id: 2, projectId: 2, title: Plan the raises}
+  expect: {body: *raises}
+
+- name: an administrator lists every task
+  as: *admin
+  call: GET /v1.0/task/list
+  backend: [&homePage {id: 1, projectId: 1, title: Draft the home page}, *raises]
+  expect: {body: [*homePage, *raises]}
+
+- name: a task needs a project
+  as: *bob
+  call: POST /v1.0/task/add
+  body: {title: Choose a font}
+  expect: {status: 400, code: missing_field}

@@ -74,6 +74,8 @@ func TestTheDemosPrintedLinesWork(t *testing.T) {
 		`^\{"id":2,"username":"bob","firstName":"Robert",`,
 		`"code":"not_found"`,
 		`"code":"field_not_allowed","fields":\["salary"\]`,
+		`^\[\{"id":1,"name":"Website"\}\]$`,
+		`^\[\{"id":1,"projectId":1,[^}]+\},\{"id":3,"projectId":1,[^}]+\}\]$`,
 		`^\{"username":"alice","dept":\{"name":"Engineering","company":\{"id":1,"name":"Example Corp"\}\}\}$`,
 		`^\{"_embedded":\{"person":\[\{"id":\d+,"username":"[b-z]\w+"\},\{[^}]+\}\]\},"_links".*"number":1\}\}$`,
 		`^\[\{"id":1,.*"budget".*\},\{"id":2,.*\}\]$`,
@@ -159,16 +161,17 @@ func TestAnAgentGetsOnlyItsCallersPartOfTheDemo(t *testing.T) {
 		{"name":"company_list"}, {"name":"person_show","arguments":{"id":1}}]`
 	const page = `{"_embedded":{"person":[{"id":10}]},"page":{"size":1,"totalElements":4,"totalPages":4,"number":1}}`
 	const reads = "company_list company_show dept_list dept_show person_"
+	const projectReads = " project_list project_show task_list task_show"
 	for _, who := range []struct {
 		token, tools string
 		results      []string
 	}{
-		{"USER_TOKEN", reads + "inDept person_list person_show person_update", []string{
+		{"USER_TOKEN", reads + "inDept person_list person_show person_update" + projectReads, []string{
 			`{"username":"alice","phone":"****0101"}`, "error: there is no such record among those that you reach (404 not_found)",
 			"error: salary is not a field that you may send (400 field_not_allowed)", `{"firstName":"Rob"}`,
 			"error: none of your roles may make a tool call of person/create (403 forbidden)", page,
 		}},
-		{"ADMIN_TOKEN", reads + "create person_inDept person_list person_show person_update", []string{
+		{"ADMIN_TOKEN", reads + "create person_inDept person_list person_show person_update" + projectReads, []string{
 			`{"username":"alice","phone":"202-555-0101","salary":91000}`, `{"firstName":"Al"}`, `{"salary":5}`, `{"firstName":"Rob"}`, `{"username":"zoe"}`, page,
 		}},
 	} {

@@ -1,4 +1,4 @@
-// Package demo is the demo's backend: three tables in memory. It knows nothing
+// Package demo is the demo's backend: a few tables in memory. It knows nothing
 // of roles, and gives every column to whoever asks; hiding them is the gateway's job.
 package demo
 
@@ -14,7 +14,7 @@ import (
 )
 
 // NewBackend returns a backend with fresh seed data. It serves
-// METHOD /{controller}/{action}[/{id}] for person, dept and company.
+// METHOD /{controller}/{action}[/{id}] for person, dept, company, project, member and task.
 func NewBackend() http.Handler {
 	b := &backend{tables: seed()}
 	mux := http.NewServeMux()

@@ -19,7 +19,24 @@ func seed() map[string]*table {
 	dept.add("Sales", 1, 2, 450_000)
 	dept.add("Support", 2, 3, 300_000)
 
-	return map[string]*table{"company": company, "dept": dept, "person": seedPersons()}
+	project := &table{name: "project", columns: []string{"id", "name"}}
+	project.add("Website")
+	project.add("Payroll")
+
+	member := &table{name: "member", columns: []string{"id", "projectId", "username"}, numeric: []string{"projectId"}}
+	member.add(1, "alice")
+	member.add(2, "alice")
+	member.add(1, "bob")
+
+	task := &table{name: "task", columns: []string{"id", "projectId", "title"}, numeric: []string{"projectId"}}
+	task.add(1, "Draft the home page")
+	task.add(2, "Plan the raises")
+	task.add(1, "Choose a font")
+
+	return map[string]*table{
+		"company": company, "dept": dept, "person": seedPersons(),
+		"project": project, "member": member, "task": task,
+	}
 }
 
 func seedPersons() *table {
