@@ -155,6 +155,8 @@ func (c *compiler) controller(doc *iostate.Document) *Controller {
 		controller.versions[written.Number] = c.version(controller, written)
 	}
 	controller.Stable = controller.versions[doc.Stable]
+	hasPublic := func(v *Version) bool { return len(v.actions) > 0 }
+	controller.isInternal = slices.ContainsFunc(controller.Versions(), (*Version).isInternal) && !slices.ContainsFunc(controller.Versions(), hasPublic)
 	if stable := controller.Stable; stable != nil && stable.Gone(c.Now) {
 		c.Warnf(stable.Deprecation.At, "version %d is CURRENTSTABLE but is past its date, so it answers 410", stable.Number)
 	}

@@ -201,7 +201,7 @@ func (v *Version) linkReferences(values map[string]*iostate.Value, byFoldedName 
 	for _, key := range slices.Sorted(maps.Keys(values)) {
 		value := values[key]
 		target := v.related(value.References.Text, byFoldedName)
-		if target == nil || value.Path.Wildcards() > 0 || key == "id" && target == v {
+		if target == nil || target.Controller.isInternal || value.Path.Wildcards() > 0 || key == "id" && target == v {
 			continue
 		}
 		links.references = append(links.references, Reference{value.Path, target})

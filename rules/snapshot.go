@@ -43,6 +43,14 @@ type App struct {
 // Controller returns the controller of that name, or nil.
 func (a *App) Controller(name string) *Controller { return a.controllers[name] }
 
+// PublicController is Controller for a name that a caller gave. It does not find a controller whose actions are all INTERNAL.
+func (a *App) PublicController(name string) *Controller {
+	if controller := a.controllers[name]; controller != nil && !controller.isInternal {
+		return controller
+	}
+	return nil
+}
+
 // Controllers returns the controllers, sorted by name.
 func (a *App) Controllers() []*Controller { return sortedValues(a.controllers) }
 
@@ -53,6 +61,8 @@ type Controller struct {
 	Group    *Group
 	Stable   *Version
 	versions [iostate.MaxVersion + 1]*Version
+
+	isInternal bool // it has actions, and all of them are INTERNAL
 }
 
 // Version returns the version of that number, or nil. 0 is the stable one.
@@ -64,6 +74,15 @@ func (c *Controller) Version(number int) *Version {
 		return nil
 	}
 	return c.versions[number]
+}
+
+// PublicVersion is Version for a number that a caller gave. It does not find a version whose actions are all INTERNAL,
+// unless that is the stable version, which every controller has.
+func (c *Controller) PublicVersion(number int) *Version {
+	if version := c.Version(number); version == c.Stable || version != nil && !version.isInternal() {
+		return version
+	}
+	return nil
 }
 
 // Versions returns the versions, in order.
@@ -104,6 +123,8 @@ func (v *Version) InternalActions() []*Action { return sortedValues(v.internal) 
 
 // AllActions returns Actions, followed by InternalActions.
 func (v *Version) AllActions() []*Action { return append(v.Actions(), v.InternalActions()...) }
+
+func (v *Version) isInternal() bool { return len(v.actions) == 0 && len(v.internal) > 0 }
 
 // Reader returns the action that reads one record: show, or else the default one. It is nil unless that is a GET.
 func (v *Version) Reader() *Action {

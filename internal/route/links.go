@@ -65,7 +65,7 @@ func (m Match) Successor(now time.Time, mount *Mount) string {
 	version, controller := m.Action.Version, m.Controller()
 	successor := controller.Stable
 	for n := version.Number + 1; successor == version && n <= iostate.MaxVersion; n++ {
-		if later := controller.Version(n); later != nil && !later.Gone(now) {
+		if later := controller.PublicVersion(n); later != nil && !later.Gone(now) {
 			successor = later
 		}
 	}

@@ -45,7 +45,7 @@ func (t *Table) Find(u URL, method string) (found Match, allow string, err error
 		return Match{}, "", noSuchPath(u.rest)
 	case best == nil:
 		return Match{}, "", ErrNoSuchURL
-	case u.plain && best.againstPlain <= 0 && matches[0].App.Controller(u.Name.Controller) != nil:
+	case u.plain && best.againstPlain <= 0 && matches[0].App.PublicController(u.Name.Controller) != nil:
 		// A PATH wins over the default action, unless it takes the rest of any path.
 		named, err := t.Resolve(u.Name)
 		if err == nil && (named.Action.Name == u.Name.Action || best.action.Rule.Route.Path.TakesAll()) {

@@ -17,7 +17,7 @@ import (
 // not as a field. So such a call is also judged by where it would arrive.
 
 // Shadowed reports whether a backend could take a path, which the target would send it, for that of a more specific action
-// of any app, for that of any INTERNAL action, or for one under another app's base.
+// of any app, for that of any INTERNAL action with another UPSTREAM, or for one under another app's base.
 func (t *Table) Shadowed(target Target, sent string) bool {
 	own := backendPaths(target.Action)[0]
 	for _, at := range t.addresses(target.App, target.Controller()) {
@@ -26,7 +26,7 @@ func (t *Table) Shadowed(target Target, sent string) bool {
 			shadowed := paths.internal.find(reading, func(templates []iostate.Template) bool {
 				return slices.ContainsFunc(templates, func(template iostate.Template) bool {
 					_, ok := match(template, reading, true)
-					return ok
+					return ok && template.Pattern() != pattern
 				})
 			})
 			paths.public.find(reading, func(templates []iostate.Template) (fits bool) {
@@ -68,10 +68,9 @@ func (t *Table) newShadows() map[string]*serverPaths {
 			trees[at.Server()] = &serverPaths{}
 		}
 		tree := &trees[at.Server()].public
-		if isInternal {
-			tree = &trees[at.Server()].internal
+		if template = loosely(at.Base, template); isInternal {
+			tree, template = &trees[at.Server()].internal, withoutFormat(template)
 		}
-		template = loosely(at.Base, template)
 		tree.add(template.Pattern(), template)
 	}
 	bases := map[address.Backend]bool{}
@@ -127,6 +126,20 @@ func lowerPath(escaped string) string {
 
 // formatSuffixes are those that Rails and Django REST framework take off a path.
 var formatSuffixes = []string{".json", ".api", ".xml", ".csv"}
+
+// withoutFormat takes a format suffix off a template, so that /users/{id}.json also stands for /users/1 and /users/1.xml.
+func withoutFormat(template iostate.Template) iostate.Template {
+	last := template[len(template)-1]
+	suffix := path.Ext(last.Text)
+	if last.Field != nil || !slices.Contains(formatSuffixes, suffix) {
+		return template
+	}
+	bare := slices.Clone(template[:len(template)-1])
+	if last.Text = strings.TrimSuffix(strings.TrimSuffix(last.Text, suffix), "/"); last.Text != "" || len(bare) == 0 {
+		bare = append(bare, last)
+	}
+	return bare
+}
 
 var toSlashes = strings.NewReplacer("%2F", "/", "%5C", "/")
 

@@ -107,11 +107,11 @@ func (t *Table) Resolve(name Name) (Match, error) {
 	if err != nil {
 		return Match{}, err
 	}
-	controller := app.Controller(name.Controller)
+	controller := app.PublicController(name.Controller)
 	if controller == nil {
 		return Match{}, problem.NotFound.New("there is no controller %q", problem.Clip(name.Controller))
 	}
-	version := controller.Version(name.Version)
+	version := controller.PublicVersion(name.Version)
 	if version == nil {
 		return Match{}, problem.NotFound.New("%s has no version %d", controller.Name, name.Version)
 	}
@@ -133,7 +133,7 @@ func (t *Table) Resolve(name Name) (Match, error) {
 func (t *Table) ResolveInner(app *rules.App, text string, outer Target) (Match, error) {
 	parts := append(strings.SplitN(strings.Trim(text, "/"), "/", 3), "", "")
 	name := Name{App: app.Name, Controller: parts[0], Action: parts[1], ID: parts[2]}
-	if app.Controller(name.Controller) == nil {
+	if app.PublicController(name.Controller) == nil {
 		name.Controller, name.Version = cutVersion(name.Controller)
 	}
 	if name.Version == 0 && outer.Pinned && name.Controller == outer.Controller().Name {

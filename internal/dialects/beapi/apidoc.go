@@ -63,7 +63,7 @@ func admitToAPIDoc(x *edge.Exchange, u route.URL) error {
 	p, method := x.Pipeline(), x.Request.Method
 	u.Name.Action = "show"
 	match, err := p.Routes.Resolve(u.Name)
-	if err != nil && (!p.Config.Docs.Enabled || p.Rules.App(u.Name.App).Controller(u.Name.Controller) != nil) {
+	if err != nil && (!p.Config.Docs.Enabled || p.Rules.App(u.Name.App).PublicController(u.Name.Controller) != nil) {
 		return err
 	}
 	group := x.Within(nil)

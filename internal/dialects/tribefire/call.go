@@ -83,9 +83,9 @@ func (c *call) readURL() bool {
 	if app == nil {
 		return false
 	}
-	controller := app.Controller(name.Controller)
+	controller := app.PublicController(name.Controller)
 	if controller != nil {
-		c.domain = controller.Version(name.Version)
+		c.domain = controller.PublicVersion(name.Version)
 	}
 	if c.signature = name.Action; c.domain != nil {
 		if action := c.actionOf(c.domain, name.Action); action != nil {
@@ -124,11 +124,11 @@ func (c *call) enter(name string) error {
 	if name == "" {
 		return nil
 	}
-	controller := c.match.App.Controller(name)
+	controller := c.match.App.PublicController(name)
 	if controller == nil {
 		return problem.NotFound.New("there is no domain %q", problem.Clip(name))
 	}
-	version := controller.Version(c.url.Name.Version)
+	version := controller.PublicVersion(c.url.Name.Version)
 	if version == nil {
 		return problem.NotFound.New("%s has no version %d", controller.Name, c.url.Name.Version)
 	}
@@ -221,7 +221,7 @@ func (c *call) admitInDomain() (admitted bool, refusal error) {
 // admitInApp is admitInDomain for all the other domains of the app.
 func (c *call) admitInApp() (admitted bool, refusal error) {
 	for _, controller := range c.match.App.Controllers() {
-		if version := controller.Version(c.url.Name.Version); version != nil && version != c.domain {
+		if version := controller.PublicVersion(c.url.Name.Version); version != nil && version != c.domain {
 			admitted, err := c.admitAny(version.Actions()...)
 			if admitted {
 				return true, nil
