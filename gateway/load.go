@@ -160,7 +160,7 @@ func (g *Gateway) build(in inputs, found iostate.Diagnostics) (*state, iostate.D
 	snapshot, more := g.compile(in.config, in.sources, found.Err() != nil)
 	found = append(found, more...)
 	if snapshot != nil {
-		found = append(found, checkHashKey(in.config, snapshot)...)
+		found = slices.Concat(found, checkHashKey(in.config, snapshot), checkSelectors(in.config, snapshot))
 	}
 
 	log := cmp.Or(g.options.Logger, logs.New(g.logQueue, in.config.Log.Level, in.config.Log.Format == configs.JSONLog))

@@ -113,6 +113,7 @@ func TestCheckNotesAGrantedFieldSelector(t *testing.T) {
 		"WHERE":                {request("_fields") + rig.OwnOrAdmin, "", "_fields"},
 		"an entry's condition": {request("$select") + conditional, "", "$select"},
 		"a lookup":             {request("Fields.post") + selectorReply + edit, "", "Fields"},
+		"keep":                 {request("select") + `"RESPONSE": {"permitAll": [{"field": "a", "keep": {"public": true}}]}`, "", "select"},
 		"alwaysAllow":          {request("q") + rig.OwnOrAdmin, "alwaysAllow: [select]", "select"},
 		"another selector":     {request("select") + rig.OwnOrAdmin, "fieldSelector: _fields", "select"},
 		"the app's selector":   {request("_fields") + rig.OwnOrAdmin, "fieldSelector: _fields", ""},
@@ -127,4 +128,75 @@ func TestCheckNotesAGrantedFieldSelector(t *testing.T) {
 			}
 		})
 	}
+}
+
+// checkRules returns what check finds in rule files, for an app with those settings.
+func checkRules(t *testing.T, app string, files ...string) string {
+	r := rig.Start(t, rig.Setup{Rules: rig.OneController, Config: appWith(app)})
+	r.Stop()
+	r.WriteRules(files)
+	return gateway.CheckWithNotes(gateway.Options{ConfigFile: r.Path("iogate.yaml")}).Error()
+}
+
+func TestASelectorBesideATestForAbsenceIsAnError(t *testing.T) {
+	const (
+		absent  = `{"deletedAt": {"EXISTS": false}}`
+		where   = `, "WHERE": {"permitAll": ` + absent + `}`
+		refused = `error: action "show" passes "select"`
+		noted   = `note: action "show" passes "select"`
+	)
+	show := func(fields, keys string) string {
+		return rig.Controller("p", `"SHAPES": {"Item": {"permitAll": [{"field": "tags", "keep": `+absent+`}]}},`,
+			`"show": {"METHOD": "GET", "REQUEST": {"permitAll": ["id", `+fields+`]}`+keys+`}`)
+	}
+	shows := func(entry string) string { return show(`"select"`, `, "RESPONSE": {"permitAll": [`+entry+`]}`) }
+	other := func(keys string) string {
+		return rig.Controller("q", "", `"get": {"REQUEST": {"permitAll": ["id", "f"]}, `+keys+`}`)
+	}
+	claim := func(keys string) string {
+		return `{"CLAIMS": {"teams": {"CALL": "p/show", "VALUE": "team"` + keys + `}}}`
+	}
+	for name, test := range map[string]struct {
+		files     []string
+		app, want string
+	}{
+		"WHERE":                {[]string{show(`"select"`, where)}, "", refused},
+		"an entry's where":     {[]string{shows(`{"field": "a", "where": ` + absent + `}`)}, "", refused},
+		"keep in a shape":      {[]string{shows(`{"field": "a", "shape": "Item"}`)}, "", refused},
+		"a write's lookup":     {[]string{show(`"select"`, ""), other(`"METHOD": "PUT", "LOOKUP": "p/show"` + where)}, "", refused},
+		"a read's lookup":      {[]string{show(`"select"`, `, "INTERNAL": true`), other(`"METHOD": "GET", "LOOKUP": "p/show"` + where)}, "", refused},
+		"a claim":              {[]string{show(`"select"`, ""), claim(`, "WHERE": ` + absent)}, "", refused},
+		"alwaysAllow":          {[]string{show(`"q"`, where)}, "alwaysAllow: [select]", refused},
+		"a wildcard":           {[]string{show(`"*"`, where)}, "", `warning: action "show" passes any field`},
+		"the app's selector":   {[]string{show(`"select"`, where)}, "fieldSelector: select", ""},
+		"that, and a wildcard": {[]string{show(`"*"`, where)}, "fieldSelector: select", ""},
+		"EXISTS true":          {[]string{show(`"select"`, `, "WHERE": {"permitAll": {"a": {"EXISTS": true}}}`)}, "", noted},
+		"another's lookup":     {[]string{show(`"select"`, ""), other(`"METHOD": "PUT", "LOOKUP": "p/show", ` + rig.OwnOrAdmin)}, "", noted},
+		"a request's value":    {[]string{show(`"select", {"field": "a", "where": `+absent+`}`, "")}, "", ""},
+		"a read that is judged by another's record": {
+			[]string{show(`"select"`, `, "LOOKUP": "q/get"`+where), other(`"METHOD": "GET"`)}, "", "",
+		},
+		"a lookup that takes any field": {
+			[]string{show(`"select"`, `, "LOOKUP": "q/show"`+where), rig.Controller("q", "", `"show": {"METHOD": "GET", "REQUEST": {"permitAll": ["*"]}}`)}, "", refused,
+		},
+		"a lookup's argument": {
+			[]string{show(`"f"`, `, "LOOKUP": {"CALL": "q/get", "REQUEST": {"id": "id", "select": "f"}}`+where), other(`"METHOD": "GET"`)}, "", refused,
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			found := checkRules(t, test.app, test.files...)
+			if !strings.Contains(found, test.want) || test.want == "" && (strings.Contains(found, "fieldSelector") || strings.Contains(found, "error:")) {
+				t.Errorf("got %q, want %q", found, test.want)
+			}
+		})
+	}
+
+	t.Run("a reload", func(t *testing.T) {
+		r := rig.Start(t, rig.Setup{Rules: []string{show(`"q"`, where)}})
+		r.WriteRules([]string{show(`"select"`, where)})
+		if err := r.Gateway.Reload(); err == nil || !strings.Contains(err.Error(), refused) {
+			t.Fatalf("got %v, want %q", err, refused)
+		}
+		r.Do("GET /v1.0/p/show?select=id", rig.User).Refuses(t, 400, rig.NotAllowed)
+	})
 }
