@@ -33,8 +33,22 @@ func (r *Rules) isFixed(d iostate.DefaultField) bool {
 	return grant == nil || !grant.Scalars() && rawjson.Value(d.Value).Kind().Scalar()
 }
 
-func (r *Rules) isBound(path iostate.Path) bool {
-	return slices.ContainsFunc(r.Bound, func(b Bound) bool { return slices.Equal(b.Path, path) })
+func (r *Rules) isBound(path iostate.Path) bool { return r.boundAt(path) != nil }
+
+// boundAt returns the entry of r.Bound for a field, or nil if BIND does not set the field.
+func (r *Rules) boundAt(path iostate.Path) *Bound {
+	if i := slices.IndexFunc(r.Bound, func(b Bound) bool { return slices.Equal(b.Path, path) }); i >= 0 {
+		return &r.Bound[i]
+	}
+	return nil
+}
+
+// boundType returns the type in which the backend gets a field that BIND sets. A declared list counts even if types are not checked.
+func (r *Rules) boundType(path iostate.Path) iostate.Type {
+	if r.Declared.At(path).Type() == iostate.Array {
+		return iostate.Array
+	}
+	return r.valueRules().At(path).Type()
 }
 
 // Imposed returns the fields that the gateway sets regardless of the request: the defaults that the caller may not override,
@@ -65,10 +79,7 @@ func (c defaulter) bind(in *Request) {
 	})
 	for _, b := range c.rules.Bound {
 		at := c.rules.valueRules().At(b.Path)
-		t, name, first := at.Type(), b.Path.String(), string(b.Values[0].Text())
-		if c.rules.Declared.At(b.Path).Type() == iostate.Array {
-			t = iostate.Array
-		}
+		t, name, first := c.rules.boundType(b.Path), b.Path.String(), string(b.Values[0].Text())
 		// A claim may have several values, such as several team IDs. A read may send them all, because any that the backend picks is
 		// authorized. So may a write to a list field. Any other write, and a placeholder in the backend's URL, needs exactly one value.
 		takesSeveral := !b.InTarget && (t == iostate.Array || c.rules.reads())
@@ -112,8 +123,12 @@ func (b Bound) json(t iostate.Type) []byte {
 
 // checkBindable refuses a request to which the gateway cannot add a field that BIND sets from the caller's claims.
 // A JSON body must be an object or a list of objects, and a write must not send a list for such a field if it takes a single value.
+// JSON must not have a single value for such a field if it takes a list, even where types are not checked.
 func (c defaulter) checkBindable() {
 	for _, b := range c.rules.Bound {
+		if !b.InTarget && c.rules.boundType(b.Path) == iostate.Array && c.hasScalarInJSON(b.Path) {
+			c.faults.Invalid.Add(b.Path.String(), "is bound, and must be a list")
+		}
 		if b.InTarget || !takesBody(c.rules.BackendMethod) && !c.rules.fillsDelete() {
 			continue
 		}
@@ -129,6 +144,14 @@ func (c defaulter) checkBindable() {
 			}
 		}
 	}
+}
+
+// hasScalarInJSON reports whether a JSON body, or a parameter in the style json, has a string, a number or a boolean for a field.
+func (c defaulter) hasScalarInJSON(path iostate.Path) bool {
+	field := fieldname.Of(path)
+	return hasKindAt(c.json, field, rawjson.String, rawjson.Number, rawjson.Bool) || slices.ContainsFunc(c.params, func(p param) bool {
+		return p.style == iostate.StyleJSON && p.field == field && !p.opaque && !fieldname.EndsInIndex(p.indexed)
+	})
 }
 
 // goesInBody reports whether the gateway puts a field that it sets into the body. Otherwise the field goes into the query.

@@ -79,6 +79,12 @@ func (p *param) rename(name string) {
 	p.Name = name
 }
 
+// markAsList appends [] to the parameter's name, which makes PHP and Rails read the value as an element of a list.
+func (p *param) markAsList() {
+	p.indexed += fieldname.ListMark
+	p.rename(p.Name + "[]")
+}
+
 // dropFraction rewrites a whole number such as 1.0 as 1, which every backend can parse as an integer.
 func (p *param) dropFraction() {
 	if whole, had := valuetype.CutZeroFraction(p.Value); had {

@@ -124,23 +124,33 @@ func (c paramChecker) ignores(p *param) bool {
 	return covered && !c.faults.IsPending(p.dotted())
 }
 
-// normalizeBound rewrites a name such as owner[0] to owner, or to owner[] with "nesting: brackets", if BIND ties the field to a claim.
-// A backend that does not understand the caller's index would ignore the parameter, and so lose the restriction that BIND imposes.
+// normalizeBound gives the name of a field that BIND ties to a claim the form in which the gateway itself would write it. A backend that
+// does not understand the caller's form would ignore the parameter, and so lose the restriction that BIND imposes.
+// The name owner[0] becomes owner. With "nesting: brackets" it becomes owner[], and so does the name owner if the field's type is a list.
 func (c paramChecker) normalizeBound(p *param) {
-	if !fieldname.EndsInIndex(p.indexed) || !c.rules.isBound(fieldname.Path(p.field)) {
+	path := fieldname.Path(p.field)
+	bound := c.rules.boundAt(path)
+	if bound == nil {
 		return
 	}
-	if p.source == fromForm && c.rules.Declared.At(fieldname.Path(p.field)).Type() == iostate.Array {
+	isList, marksLists := c.rules.boundType(path) == iostate.Array, c.rules.nestingOf(p.field, p.source) == configs.Brackets
+	if !fieldname.EndsInIndex(p.indexed) {
+		// A placeholder in the backend's URL and a list in the style commas have their own form. A flat key may have the mark already.
+		if isList && marksLists && !bound.InTarget && p.style == "" && !strings.HasSuffix(p.Name, "[]") {
+			p.markAsList()
+		}
+		return
+	}
+	if isList && !marksLists && p.source == fromForm {
 		return // Keep the index: in a form, only the index tells the one-element list tags[0]=a from the single value tags=a.
 	}
 	name := p.Name
 	for fieldname.EndsInIndex(p.indexed) {
 		p.indexed, name = p.indexed[:strings.LastIndex(p.indexed, fieldname.ListMark)], name[:strings.LastIndexByte(name, '[')]
 	}
-	if c.rules.nestingOf(p.field, p.source) == configs.Brackets {
-		p.indexed, name = p.indexed+fieldname.ListMark, name+"[]"
+	if p.rename(name); marksLists {
+		p.markAsList()
 	}
-	p.rename(name)
 }
 
 var idGuard = guard{field: "id", readings: []string{"id"}}
