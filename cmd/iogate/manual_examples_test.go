@@ -60,6 +60,7 @@ var exampleSettings = map[string]func(*terminal){
 		term.ports[otherPort] = portOf(gitea.URL)
 		term.mustRun("Gitea's tokens", fmt.Sprintf("TOKEN=%s ROOT_TOKEN=%s", gitea.Tokens["ann"], gitea.Tokens["root"]))
 	},
+	"opa": func(term *terminal) { testkit.Program(term.t, "opa") },
 	"oidc-provider": func(term *terminal) {
 		testkit.Node(term.t, "oidc-provider")
 		if err := os.Symlink(testkit.Interop(term.t), filepath.Join(term.dir, "interop")); err != nil {
