@@ -24,6 +24,7 @@ type iogate struct {
 	actionKeys      string    // more keys of the action, each with its comma
 	growth          *exchange // the exchange of the growth trial that the gateway is set up for, or nil
 	routedFiles     int       // more files, each with five PATHs
+	relationships   bool      // adds the controller of the relationships trial
 	redis           bool
 	http2           bool
 	files           bool // the caller may send a file, and sees every reply as it is
@@ -67,6 +68,11 @@ func (g iogate) prepare(_ context.Context, s *site) (launch, error) {
 	}
 	if g.growth != nil {
 		if err := g.growth.renderRules(s); err != nil {
+			return launch{}, err
+		}
+	}
+	if g.relationships {
+		if err := render("relationships.jsonc", s.path("rules/staff.json"), ruleSettings{Keep: s.keep}); err != nil {
 			return launch{}, err
 		}
 	}

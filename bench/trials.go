@@ -23,6 +23,7 @@ var trials = []namedTrial{
 	{"connections", "the memory of each of 5,000 idle connections", (*lab).idleConnections},
 	{"sockets", "the memory of 5,000 idle WebSockets, what they leave, and callers that never read", (*lab).sockets},
 	{"batches", "batches of 100 and 1,000 reads against calls in turn", (*lab).batches},
+	{"relationships", "the latency of a list of 100 with 5 parents, and with a cached claim, against a plain call", (*lab).relationships},
 	{"sorting", "sorting 2,500 and 25,000 rows", (*lab).sorting},
 	{"streams", "the memory that a 1 GiB upload and a 1 GiB download add", (*lab).streams},
 	{"limits", "how fast, and in how much memory, what is past a limit is refused", (*lab).limits},
@@ -59,6 +60,11 @@ func (l *lab) withTrial(ctx context.Context, g iogate, backend http.HandlerFunc,
 
 // send makes one call and returns the length of its reply.
 func (t trial) send(ctx context.Context, method, path, contentType string, body io.Reader) (int64, error) {
+	return t.copyReply(ctx, io.Discard, method, path, contentType, body)
+}
+
+// copyReply makes one call, writes its reply to out and returns the reply's length.
+func (t trial) copyReply(ctx context.Context, out io.Writer, method, path, contentType string, body io.Reader) (int64, error) {
 	request, err := http.NewRequestWithContext(ctx, method, "http://"+t.listen+path, body)
 	if err != nil {
 		return 0, err
@@ -74,7 +80,7 @@ func (t trial) send(ctx context.Context, method, path, contentType string, body 
 		problem, _ := io.ReadAll(response.Body)
 		return 0, fmt.Errorf("%s answered %s: %.300s", path, response.Status, problem)
 	}
-	return io.Copy(io.Discard, response.Body)
+	return io.Copy(out, response.Body)
 }
 
 // cost repeats a call and returns the time and the gateway's CPU time of one.

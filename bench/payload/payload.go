@@ -21,7 +21,8 @@ type Payload struct {
 	count  int // 0 for a lone object, not an array
 	indent bool
 
-	leftOut func(id int) bool // or nil
+	department func(id int) int  // or nil for the usual twelve
+	leftOut    func(id int) bool // or nil
 }
 
 type member struct{ name, value string }
@@ -125,8 +126,18 @@ func (p Payload) WithMaskedEmail() Payload {
 
 // InDepartments returns p with only the persons of the first so many departments.
 func (p Payload) InDepartments(last int) Payload {
-	p.leftOut = func(id int) bool { return department(id) > last }
+	departmentOf := p.department
+	if departmentOf == nil {
+		departmentOf = department
+	}
+	p.leftOut = func(id int) bool { return departmentOf(id) > last }
 	return p
+}
+
+// SpreadOver returns p with its persons spread evenly over that many departments.
+func (p Payload) SpreadOver(departments int) Payload {
+	p.department = func(id int) int { return id%departments + 1 }
+	return p.replacing("deptId", func(id int) member { return member{"deptId", fmt.Sprint(p.department(id))} })
 }
 
 func (p Payload) replacing(name string, with func(id int) member) Payload {
