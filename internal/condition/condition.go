@@ -93,6 +93,16 @@ func (c Condition) FieldsTestedForAbsence() (fields []filter.Path) {
 	return fields
 }
 
+// ParentKeys returns the fields that ALLOWED_BY tests, or passes to its call.
+func (c Condition) ParentKeys() (fields []filter.Path) {
+	for _, t := range slices.Concat(c.alternatives...) {
+		if t.parent != nil {
+			fields = append(append(fields, t.field), t.parent.Arguments.Fields()...)
+		}
+	}
+	return fields
+}
+
 func (t test) wantsAbsence() bool { return t.operator == exists && t.literal[0] == 'f' }
 
 // RequestFields returns the fields of the request that the condition compares a record's fields with.

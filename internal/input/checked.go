@@ -186,7 +186,7 @@ func (c *Checked) QueryObject() rawjson.Value {
 func (c *Checked) Records(stored rawjson.Value) iter.Seq[rawjson.Value] {
 	return func(yield func(rawjson.Value) bool) {
 		c.rules.Names.layout.Predict(record.Request{
-			Params: c.watchedParams, JSON: c.forwardedJSON(), Patch: c.changes(),
+			Params: c.watchedParams, HasParamInside: c.hasParamInside, JSON: c.forwardedJSON(), Patch: c.changes(),
 			IsPatch: c.patch != nil || c.alsoPatch != nil, HasForm: c.form != "", ReadsBody: takesBody(c.rules.BackendMethod) && c.hasDecodedBody(),
 			Declared: c.rules.Declared, ChecksTypes: c.rules.Types != nil, Depth: c.rules.Depth, MaxBody: c.rules.MaxBody,
 		}, stored, yield)

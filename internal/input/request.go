@@ -107,6 +107,12 @@ func (r *request) hasBracketSibling(field string) bool {
 	return slices.ContainsFunc(r.params, func(p param) bool { return !p.isDefault && fieldname.Top(p.field) == top && p.nestsByBrackets() })
 }
 
+// hasParamInside reports whether some parameter sets a member of the field at path.
+func (r *request) hasParamInside(path iostate.Path) bool {
+	field := fieldname.Of(path)
+	return slices.ContainsFunc(r.params, func(p param) bool { return p.field != field && fieldname.Inside(p.field, field) })
+}
+
 // patchSets reports whether a field has a value from the JSON Patch after all the operations have been applied.
 func (r *request) patchSets(path iostate.Path) (isSet bool) {
 	for _, change := range r.patch {

@@ -29,11 +29,16 @@ type Layout struct {
 	// record's envelope (Wrapper): as ownerId, and not only as issue.ownerId.
 	listsTested bool
 
-	// The paths in the next four fields are relative to the record.
+	// The paths in the next fields are relative to the record.
 	tested  []iostate.Path // The fields that the WHERE condition tests in a write.
 	aliases []alias        // Other request fields that set a field which WHERE tests, as project_id sets project.id.
 	// parentIDs holds the primary keys of the objects that contain fields tested by WHERE, such as project.id for project.ownerId.
 	parentIDs []iostate.Path
+	// parentKeys holds the tested fields whose values ALLOWED_BY takes for the keys of parent records.
+	parentKeys []iostate.Path
+	absent     *pathTree // The fields that have the test {"EXISTS": false}.
+	// marksNulls says that predictions must tell a null that is known from a value that cannot be predicted; see knownNull.
+	marksNulls bool
 	// needed is a filter that reduces a record to the fields that can affect the WHERE condition: those in Layout.tested,
 	// Layout.aliases and Layout.parentIDs. It drops anything nested inside those fields.
 	needed *filter.Tree
@@ -54,10 +59,13 @@ func NewLayout(action *rules.Action) *Layout {
 		l.Wrapper = rule.Records
 	}
 	if action.JudgesRequest() {
+		var absent []iostate.Path
 		for _, reach := range rule.Where {
 			l.tested = append(l.tested, reach.Where.Fields()...)
+			l.parentKeys = append(l.parentKeys, reach.Where.ParentKeys()...)
+			absent = append(absent, reach.Where.FieldsTestedForAbsence()...)
 		}
-		l.tested = distinctPaths(l.tested)
+		l.tested, l.absent, l.marksNulls = distinctPaths(l.tested), newPathTree(absent), absent != nil || l.parentKeys != nil
 	}
 	listed := l.readLists(action)
 	l.addTested(listed, rule)
@@ -101,8 +109,12 @@ func (l *Layout) readLists(action *rules.Action) (listed []iostate.Path) {
 func (l *Layout) addTested(listed []iostate.Path, rule *iostate.Action) {
 	finder := aliasFinder{listed: listed}
 	for _, field := range l.tested {
+		isParentKey := ContainsPath(l.parentKeys, field)
+		finder.isStrict = isParentKey || l.absent.at(field) != nil
 		finder.addKeyAliases(field)
-		finder.addSpellings(field)
+		if finder.addSpellings(field); finder.isStrict {
+			finder.addReferences(field)
+		}
 		for i := 1; i < len(field); i++ {
 			for _, key := range keySteps {
 				l.parentIDs = append(l.parentIDs, append(slices.Clip(field[:i]), key))
@@ -180,7 +192,7 @@ type alias struct {
 	// sent is the alias (project_id), and sets is the record field that it sets (project.id). Both are relative to parent.
 	sent, sets iostate.Path
 
-	// isList says that each element of the sent list sets one object, as member_ids sets members.id.
+	// isList says that each element of the sent list sets one object, as member_ids sets members.id, or one key, as members sets member_ids.
 	isList bool
 	// isConventional says that backends commonly honour the alias, as they do project_id for project.id. A request that creates a record
 	// may then satisfy WHERE through the alias alone. An alias that is not conventional can only cause a write to be refused.
@@ -188,6 +200,8 @@ type alias struct {
 	// isBare says that the alias is the related object's own name, as owner is for ownerId. The value of such an alias may be an object
 	// or a display name instead of an ID; see mayBeKey.
 	isBare bool
+	// isStrict says that the alias sets a field which ALLOWED_BY reads, or which must be absent. Any value that may be a key then counts.
+	isStrict bool
 }
 
 // top returns the first name in the alias's path from the root of the record: issue for issue.project_id, and project_id for project_id.
@@ -210,6 +224,8 @@ var keySteps = []filter.Step{idStep, {Name: "_id"}, {Name: "ID"}, {Name: "Id"}}
 type aliasFinder struct {
 	listed []iostate.Path // The fields in the REQUEST allowlist, relative to the record.
 	found  []alias
+	// isStrict is copied to the aliases that are found.
+	isStrict bool
 }
 
 // addKeyAliases adds the request fields that can change field by linking the record to a different related object.
@@ -253,12 +269,34 @@ func (f *aliasFinder) addSpellings(field iostate.Path) {
 	}
 }
 
+// addReferences adds the aliases of a field that refers to other records: post_id for post, tag_ids for tags, and tags for tag_ids.
+func (f *aliasFinder) addReferences(field iostate.Path) {
+	last := len(field) - 1
+	name, template := field[last].Name, alias{parent: field[:last], sets: field[last:]}
+	switch {
+	case keyname.IsSingle(name):
+	case keyname.IsList(name):
+		if one := keyname.Target(name[:len(name)-1]); one != "" {
+			f.add(alias{parent: field[:last], sets: field[last:], isList: true}, plural(one))
+			for _, key := range keySteps {
+				f.add(alias{parent: field[:last], sent: iostate.Path{key}, sets: field[last:], isList: true}, plural(one))
+			}
+		}
+	default:
+		f.add(template, name+"_id", name+"Id")
+		if one, isPlural := singular(name); isPlural {
+			f.add(template, one+"_ids", one+"Ids")
+		}
+	}
+}
+
 // add records each of names as an alias, that is, as a request field that sets the field template.sets. It does the same for other
 // spellings of names[0] in the REQUEST allowlist, such as projectID for project_id. Each alias is a copy of template,
 // with the name prepended to the path template.sent.
 func (f *aliasFinder) add(template alias, names ...string) {
 	for _, name := range append(names, f.listedLike(template.parent, names[0])...) {
 		a := template
+		a.isStrict = f.isStrict
 		a.sent = slices.Concat(iostate.Path{{Name: name}}, template.sent)
 		isKnown := slices.ContainsFunc(f.found, func(other alias) bool {
 			return slices.Equal(other.path(), a.path()) && slices.Equal(other.sets, a.sets)
@@ -278,6 +316,13 @@ func (f *aliasFinder) listedLike(parent iostate.Path, name string) (names []stri
 		}
 	}
 	return names
+}
+
+func plural(name string) string {
+	if stem, ok := strings.CutSuffix(name, "y"); ok && stem != "" && !strings.ContainsAny(stem[len(stem)-1:], "aeou") {
+		return stem + "ies"
+	}
+	return name + "s"
 }
 
 func singular(name string) (one string, isPlural bool) {

@@ -11,7 +11,6 @@ import (
 	"github.com/iogate/iogate/internal/input/jsonpatch"
 	"github.com/iogate/iogate/internal/input/valuetype"
 	"github.com/iogate/iogate/internal/jsonedit"
-	"github.com/iogate/iogate/internal/lib/jsonequal"
 	"github.com/iogate/iogate/internal/lib/keyname"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/iostate"
@@ -28,6 +27,8 @@ type field struct {
 	// convertsTypes says that the request has passed the type check, so a string such as "7.0" can be read as the field's declared type.
 	convertsTypes bool
 
+	absent *pathTree // The fields at or inside this one that WHERE tests for absence.
+
 	fromParams bool // The value comes from a query or a form.
 	replaces   bool // A sent object replaces the stored one instead of being merged into it.
 
@@ -39,7 +40,7 @@ type field struct {
 
 // rootField describes how a backend stores the top level of a record, when it applies the sent fields in c.
 func (p *predictor) rootField(c change) field {
-	root := field{types: p.Declared, convertsTypes: p.ChecksTypes, fromParams: c.fromParams, updates: !p.creates}
+	root := field{types: p.Declared, convertsTypes: p.ChecksTypes, fromParams: c.fromParams, updates: !p.creates, absent: p.absent}
 	if c.wrapped {
 		root.wrappedTypes = p.Declared.At(p.Wrapper)
 	}
@@ -53,7 +54,7 @@ func TakesList(declared *rules.Types, path iostate.Path) bool {
 
 func (f field) member(name string) field {
 	f.name, f.types, f.wrappedTypes = name, f.types.Member(name), f.wrappedTypes.Member(name)
-	f.updates, f.isElement = f.updates && !f.isElement, false
+	f.updates, f.isElement, f.absent = f.updates && !f.isElement, false, f.absent.member(name)
 	return f
 }
 
@@ -76,7 +77,7 @@ func (f field) takesList(stored rawjson.Value) bool {
 	switch t, kind := f.declaredType(), stored.Kind(); {
 	case t == iostate.Array || kind == rawjson.Array:
 		return true
-	case t != "" || kind.Scalar() || kind == rawjson.Object:
+	case t != "" || kind.Scalar() && !isKnownNull(stored) || kind == rawjson.Object:
 		return false
 	}
 	return keyname.IsList(f.name) || !f.fromParams && !keyname.IsSingle(f.name)
@@ -86,8 +87,14 @@ func (f field) takesList(stored rawjson.Value) bool {
 // that is sent for a single-valued field becomes null, which satisfies no WHERE condition. Both values hold only the few fields that
 // the condition needs, so linear searches are fast enough.
 func overlay(dst []byte, stored, sent rawjson.Value, f field) []byte {
+	if isKnownNull(sent) {
+		return append(dst, sent...)
+	}
 	switch sent.Kind() {
 	case rawjson.Object:
+		if f.absent != nil && !f.replaces && isUnknown(stored) {
+			return append(dst, stored...) // The members that are not sent stay unknown, and must not look absent.
+		}
 		return overlayObject(dst, stored, sent, f)
 	case rawjson.Array:
 		if !f.takesList(stored) {
@@ -113,10 +120,7 @@ func overlay(dst []byte, stored, sent rawjson.Value, f field) []byte {
 func overlayObject(dst []byte, stored, sent rawjson.Value, f field) []byte {
 	// Sending a different primary key, such as a new project.id, points the field at another object. The stored members do not describe
 	// that object, and the other sent members cannot be trusted either, because a backend usually reads only the key.
-	isAnother := f.name != "" && slices.ContainsFunc(keySteps, func(key filter.Step) bool {
-		id := sent.Get(key.Name)
-		return id != nil && !bytes.Equal(id, stored.Get(key.Name)) && !jsonequal.Loose(id, stored.Get(key.Name))
-	})
+	isAnother := f.name != "" && hasAnotherKey(sent, stored)
 	takesOnlyKey := isAnother && f.updates && !f.isElement
 	dst = jsonedit.AppendMembers(append(dst, '{'), stored, func(dst, name []byte, value rawjson.Value) []byte {
 		if f.replaces || isAnother || sent.Get(string(name)) != nil {
@@ -126,11 +130,14 @@ func overlayObject(dst []byte, stored, sent rawjson.Value, f field) []byte {
 	})
 	dst = jsonedit.AppendMembers(dst, sent, func(dst, key []byte, value rawjson.Value) []byte {
 		name := string(key)
-		if takesOnlyKey && !slices.Contains(keySteps, filter.Step{Name: name}) {
+		if takesOnlyKey && !isKeyName(name) {
 			return dst
 		}
 		return overlay(dst, stored.Get(name), value, f.member(name))
 	})
+	if takesOnlyKey {
+		dst = f.absent.appendUnknown(dst)
+	}
 	return jsonedit.Close(dst, '}')
 }
 
@@ -152,9 +159,12 @@ func (a alias) apply(value rawjson.Value, depth int, f field) rawjson.Value {
 // changeIn returns the members that the alias sets in parent: {"project":{"id":7}} if parent is {"project_id":7}.
 func (a alias) changeIn(parent rawjson.Value) rawjson.Value {
 	sent := jsonedit.Get(parent, a.sent)
+	if a.isList && !a.isConventional {
+		sent = keysIn(parent.Get(a.sent[0].Name))
+	}
 	// Go clients send an ID of 0 or "" for a related object that they have not loaded.
 	isZero := string(sent) == "0" || string(sent) == `""`
-	if sent == nil || isZero && len(a.sent) > 1 || a.isBare && !mayBeKey(sent) {
+	if sent == nil || isZero && len(a.sent) > 1 || a.isBare && !mayBeKey(sent, a.isStrict) {
 		return noFields
 	}
 	at := a.sets
@@ -170,14 +180,29 @@ func (a alias) changeIn(parent rawjson.Value) rawjson.Value {
 }
 
 // mayBeKey reports whether the value of a field such as owner may be an ID, as opposed to the related object, null or a display name.
-func mayBeKey(value rawjson.Value) bool {
+// If isStrict is true, a word with no digit counts too, and so does a value that cannot be predicted.
+func mayBeKey(value rawjson.Value, isStrict bool) bool {
 	switch text := bytes.TrimSpace(value.Text()); value.Kind() {
 	case rawjson.Number, rawjson.Array:
 		return true
 	case rawjson.String:
-		return bytes.ContainsAny(text, "0123456789") && !bytes.ContainsAny(text, " @")
+		isWord := isStrict && len(text) > 0 || bytes.ContainsAny(text, "0123456789")
+		return isWord && !bytes.ContainsAny(text, " @") && !isKnownNull(value)
 	}
-	return false
+	return isStrict && isUnknown(value)
+}
+
+// keysIn returns a copy of a list in which each object is replaced by its primary key, or by null if it has none.
+func keysIn(list rawjson.Value) rawjson.Value {
+	if list == nil {
+		return nil
+	}
+	return jsonedit.AppendObjects(nil, list, func(dst []byte, object rawjson.Value) []byte {
+		if key := object.Get(keyOf(object, idStep).Name); key != nil {
+			return append(dst, key...)
+		}
+		return append(dst, jsonedit.Null...)
+	})
 }
 
 // keyOf returns the name that the object related uses for its primary key: id, _id, ID or Id. If related is a list, its first object
@@ -223,7 +248,9 @@ func (p *predictor) yieldPatched(query []change) {
 		readings = append(readings, inner)
 	}
 	for _, reading := range readings {
-		p.yieldWithAliases(p.patched(p.base, reading))
+		record := p.patched(p.base, reading)
+		p.yieldWithAliases(record)
+		p.yieldWithTarget(record)
 		p.yieldWithAliases(p.patched(p.apply(p.base, query...), reading))
 	}
 }
@@ -239,7 +266,8 @@ func unwrapped(operations []jsonpatch.Change, wrapper iostate.Path) (inner []jso
 		if rest, covers := op.Covers(wrapper); covers {
 			inner = append(inner, jsonpatch.Change{Value: jsonedit.Get(op.Value, rest), Indexed: strings.TrimPrefix(op.Indexed, op.Field)})
 		} else if field, ok := strings.CutPrefix(op.Field, prefix); ok {
-			inner = append(inner, jsonpatch.Change{Field: field, Indexed: strings.TrimPrefix(op.Indexed, prefix), Value: op.Value})
+			op.Field, op.Indexed = field, strings.TrimPrefix(op.Indexed, prefix)
+			inner = append(inner, op)
 		}
 	}
 	return inner
@@ -261,23 +289,30 @@ func (p *predictor) patched(record rawjson.Value, operations []jsonpatch.Change)
 				continue
 			}
 			at := path[:len(path)-len(rest)]
+			sent := op.Value
+			if op.Removes && i < 0 && len(at) > 0 && p.absent.member(path[0].Name) != nil {
+				sent = jsonedit.Null
+			}
 			switch f := p.rootField(change{}).at(at); {
-			case !covers || op.Value == nil || op.Indexed != op.Field:
+			case p.absent.member(path[0].Name) != nil && isInsideUnknown(record, at):
+				// Setting one member of an unknown object would make its other members look absent.
+			case !covers || sent == nil || op.Indexed != op.Field:
 				record, _ = jsonedit.Set(record, path[:1], jsonedit.Null)
 				if i >= 0 {
 					record, _ = jsonedit.Set(record, p.aliases[i].target()[:1], jsonedit.Null)
 				}
 			case len(rest) == 0 && ContainsPath(p.parentIDs, path):
-				fields, _ := jsonedit.Set(nil, path, op.Value)
-				record = p.apply(record, change{fields: p.neededFields(fields)})
+				fields, _ := jsonedit.Set(nil, path, sent)
+				record = p.apply(record, change{fields: p.neededInJSON(fields)})
 			case len(at) == 0:
-				record = overlay(nil, record, p.neededFields(op.Value), f.replacing())
+				record = overlay(nil, record, p.neededInJSON(sent), f.replacing())
 			default:
-				value, _ := jsonedit.Set(nil, at, op.Value)
-				value = overlay(nil, jsonedit.Get(record, at), jsonedit.Get(p.neededFields(value), at), f.replacing())
+				value, _ := jsonedit.Set(nil, at, sent)
+				value = overlay(nil, jsonedit.Get(record, at), jsonedit.Get(p.neededInJSON(value), at), f.replacing())
 				record, _ = jsonedit.Set(record, at, value)
 			}
 			if work += len(record) + len(op.Value); record.Kind() != rawjson.Object || work > p.maxWork {
+				p.giveUp()
 				return noFields
 			}
 		}

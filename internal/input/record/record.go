@@ -21,7 +21,7 @@ import (
 // envelope such as {"issue": […]} may hold.
 const MaxValues = 10_000
 
-// noFields is the empty record. It satisfies no WHERE condition except the constant true.
+// noFields is the empty record.
 var noFields = rawjson.Value("{}")
 
 // Request is a write request that has passed validation, in the form in which the backend will receive it.
@@ -29,6 +29,8 @@ type Request struct {
 	// Params returns the parameters in one part of the request as a JSON object, so a[b]=1 becomes {"a":{"b":"1"}}. It may leave out
 	// parameters that cannot affect the WHERE condition, and hasOthers reports whether it did.
 	Params func(Part) (object rawjson.Value, hasOthers bool)
+	// HasParamInside reports whether some parameter sets a member of a field, as issue[title] does for issue.
+	HasParamInside func(iostate.Path) bool
 
 	JSON rawjson.Value // The body if it is plain JSON, or else nil.
 	// Patch holds the body's effect on each field, if the body is a JSON Patch or a backend may treat it as one.
@@ -55,13 +57,14 @@ const (
 
 // Predict yields every record that a backend could store as a result of the request. Pass nil for stored if the request creates a
 // record. Each result has only the fields that the WHERE condition needs, and is valid only until the next result is yielded.
+// In a result, null stands for a value that cannot be predicted. The result itself is null if nothing about the record can be.
 func (l *Layout) Predict(request Request, stored rawjson.Value, yield func(rawjson.Value) bool) {
 	if l.tested == nil {
 		yield(noFields)
 		return
 	}
 	p := predictor{Request: request, Layout: l, emit: yield, creates: stored == nil, maxWork: 8 * max(request.MaxBody, 1<<20)}
-	p.stored = p.neededFields(stored)
+	p.stored = p.neededInJSON(stored)
 	p.run()
 }
 
@@ -73,7 +76,8 @@ type predictor struct {
 	stored  rawjson.Value
 	// base is the stored record, updated with the parameters that every backend reads: those in the path of the backend's URL,
 	// and those in the query of the action's UPSTREAM template.
-	base rawjson.Value
+	base   rawjson.Value
+	target []change // Those parameters.
 
 	emit    func(rawjson.Value) bool
 	stopped bool
@@ -84,6 +88,7 @@ type predictor struct {
 	// room and roomForChanges are scratch buffers that are reused for each element of a JSON array body, to avoid allocations.
 	room           []byte
 	roomForChanges []change
+	settled        []byte // The buffer for the record that is being yielded.
 }
 
 // buffer returns an empty scratch slice with the given capacity. The slice is valid until the next
@@ -105,7 +110,8 @@ type change struct {
 }
 
 func (p *predictor) run() {
-	p.base = p.apply(p.stored, p.paramChanges(InTarget)...)
+	p.target = p.paramChanges(InTarget)
+	p.base = p.apply(p.stored, p.target...)
 	query := p.paramChanges(InQuery)
 	// Yield the record that the query alone would produce. Skip that for a request that creates a record and has a body which
 	// the backend reads, because the new record then comes from the body, and the query can only add to it.
@@ -156,13 +162,22 @@ func (p *predictor) yieldEach(changes, merged []change) {
 			continue
 		}
 		record := p.apply(p.base, own)
-		p.yieldWithAliases(record)
+		if p.yieldWithAliases(record); own.wrapped {
+			p.yieldWithTarget(record)
+		}
 		if merges {
 			p.yieldWithAliases(p.apply(record, merged...))
 		}
 	}
 	if len(changes) > 1 && !p.creates {
 		p.yieldWithAliases(p.apply(p.base, slices.Concat(changes, merged)...))
+	}
+}
+
+// yieldWithTarget yields the record that results if the backend prefers the parameters in its URL to fields of another name.
+func (p *predictor) yieldWithTarget(record rawjson.Value) {
+	if slices.ContainsFunc(p.target, func(c change) bool { return !c.isEmpty() }) {
+		p.yieldWithAliases(p.apply(record, p.target...))
 	}
 }
 
@@ -221,16 +236,27 @@ func textsAt(record rawjson.Value, path iostate.Path) (texts []byte) {
 }
 
 func (p *predictor) yield(record rawjson.Value) {
+	if p.marksNulls && record.Kind() == rawjson.Object && !p.stopped {
+		p.settled = settleObject(p.settled[:0], record, p.stored, p.absent, false)
+		record = p.settled
+		p.spend(len(p.stored))
+	}
 	if p.spend(len(record)); !p.stopped {
 		p.stopped = !p.emit(record)
 	}
 }
 
-// spend adds size to the total bytes of records produced. If the total exceeds maxWork, it yields an empty record and stops yielding.
-// The empty record fails the WHERE condition, so the write is refused.
+// spend adds size to the total bytes of records produced. If the total exceeds maxWork, it gives up.
 func (p *predictor) spend(size int) {
-	if p.work += size; p.work > p.maxWork && !p.stopped {
-		p.emit(noFields)
+	if p.work += size; p.work > p.maxWork {
+		p.giveUp()
+	}
+}
+
+// giveUp yields null and stops yielding. Null satisfies no WHERE condition except the constant true, so the write is refused.
+func (p *predictor) giveUp() {
+	if !p.stopped {
+		p.emit(jsonedit.Null)
 		p.stopped = true
 	}
 }
@@ -243,7 +269,18 @@ func (p *predictor) neededFields(object rawjson.Value) rawjson.Value {
 	}
 	fields, err := p.needed.Append(p.buffer(len(object)), object, p.Depth+fieldname.MaxSegments)
 	if err != nil {
+		p.giveUp()
 		return noFields
+	}
+	return fields
+}
+
+// neededInJSON is like neededFields for an object in which null is a value, as it is in a JSON body or a stored record.
+// In the object that parameters are nested into, null stands for a value that backends read in different ways.
+func (p *predictor) neededInJSON(object rawjson.Value) rawjson.Value {
+	fields := p.neededFields(object)
+	if p.marksNulls && bytes.Contains(fields, jsonedit.Null) {
+		return appendMarked(nil, fields)
 	}
 	return fields
 }
@@ -252,17 +289,24 @@ func (p *predictor) neededFields(object rawjson.Value) rawjson.Value {
 // One more follows for each record inside an envelope such as {"issue": {…}}.
 // The argument hasOthers says that the request has further members, which were left out of object.
 func (p *predictor) changesIn(object rawjson.Value, fromParams, hasOthers bool) []change {
+	needed := p.neededInJSON
+	if fromParams {
+		needed = p.neededFields
+	}
 	changes := p.roomForChanges[:0]
-	changes = append(changes, change{fields: p.neededFields(object), fromParams: fromParams, isWhole: true})
+	changes = append(changes, change{fields: needed(object), fromParams: fromParams, isWhole: true})
 	if p.Wrapper == nil {
 		return changes
 	}
 	content := jsonedit.Get(object, p.Wrapper)
+	if fromParams && (isUnknown(content) || isInsideUnknown(object, p.Wrapper)) && p.HasParamInside(p.Wrapper) {
+		p.giveUp() // Backends disagree on what the envelope holds, as in issue=1&issue[title]=a.
+	}
 	if kind := content.Kind(); kind != rawjson.Object && kind != rawjson.Array {
 		return changes
 	}
 	for record := range content.Records() {
-		inner := change{fields: p.neededFields(record), wrapped: true, fromParams: fromParams}
+		inner := change{fields: needed(record), wrapped: true, fromParams: fromParams}
 		// The nested object may be an ordinary field that only happens to have the envelope's name. Assume so if it has no field
 		// that WHERE tests, while the REQUEST allowlist expects such fields outside the envelope.
 		inner.isWhole = !inner.isEmpty() || !p.listsTested
@@ -270,7 +314,7 @@ func (p *predictor) changesIn(object rawjson.Value, fromParams, hasOthers bool) 
 			changes = append(changes, inner)
 		}
 		if len(changes) > MaxValues {
-			p.spend(p.maxWork + 1)
+			p.giveUp()
 			break
 		}
 	}
@@ -293,6 +337,9 @@ func hasOnly(object rawjson.Value, name string) bool {
 // paramChanges returns the record fields that are set by the parameters in one part of the request, such as the query.
 func (p *predictor) paramChanges(part Part) []change {
 	object, hasOthers := p.Params(part)
+	if p.marksNulls && isUnknown(object) {
+		p.giveUp()
+	}
 	return p.changesIn(object, true, hasOthers)
 }
 
