@@ -151,6 +151,9 @@ func (c *comparison) compareValue(p position) bool {
 	case p.maskShowsMore():
 		c.report(p, Gap{Mask: t.mask, OtherMask: other.Mask()})
 	}
+	if p.showsStub() {
+		c.report(p, Gap{Stub: true})
+	}
 	if t != Everything {
 		return true
 	}
@@ -159,6 +162,15 @@ func (c *comparison) compareValue(p position) bool {
 		c.report(p, Gap{Unfiltered: anyName})
 	}
 	return anyName
+}
+
+// showsStub reports whether the tree leaves a {} for an object that the other side leaves out.
+// A tree that always grants a member is not reported, since that member is a gap itself.
+func (p position) showsStub() bool {
+	leavesObject := func(t *Tree) bool { return !Set{t}.KeepsNothing() && !Set{t}.OnlyMasks() }
+	t := p.tree
+	return p.rival == nil && t.Others() == nil && len(t.named) == 0 &&
+		p.other.KeepsNothing() && leavesObject(t) && !slices.ContainsFunc(p.other, leavesObject)
 }
 
 // maskShowsMore reports whether the tree's mask is the one in force, and may tell something that the other side hides.

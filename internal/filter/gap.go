@@ -15,6 +15,8 @@ type Gap struct {
 	Unfiltered bool
 	// Scalars says that the gap is only a string, number or boolean in the place of an object.
 	Scalars bool
+	// Stub says that the gap is only a {} in the place of an object that the other tree's "keep" leaves out.
+	Stub bool
 	// Mask says that the gap is such a value through this mask.
 	Mask Mask
 	// OtherMask is the mask through which the other tree shows that value, if it shows it at all.

@@ -41,7 +41,7 @@ func TestScalars(t *testing.T) {
 		}
 	}
 	plain := filter.Grant(path("c.id"))
-	if gaps := fmt.Sprint(withID.Without(path("m")).Beyond(plain), plain.Beyond(withID), alone.Beyond(filter.Grant(path("c"), path("m")))); gaps != "[{c [] false true   [] false}] [] []" {
+	if gaps := fmt.Sprint(withID.Without(path("m")).Beyond(plain), plain.Beyond(withID), alone.Beyond(filter.Grant(path("c"), path("m")))); gaps != "[{c [] false true false   [] false}] [] []" {
 		t.Errorf("the gaps are %s", gaps)
 	}
 	if withID.Without(path("m")).String() == plain.String() {
