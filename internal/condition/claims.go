@@ -14,6 +14,21 @@ func (c Condition) OnlyEqualsClaims(accepts func(field filter.Path, claim string
 	return len(c.alternatives) > 0 && !slices.ContainsFunc(c.alternatives, func(tests []test) bool { return slices.ContainsFunc(tests, isOther) })
 }
 
+// ComparedClaims returns the claims that the condition compares a field with. More values in a claim of matching can only make the
+// condition hold more often. differing is the claims under NE, where more values can only make it hold less often.
+func (c Condition) ComparedClaims() (matching, differing []string) {
+	for _, t := range slices.Concat(c.alternatives...) {
+		switch {
+		case t.claim == "":
+		case t.operator == ne:
+			differing = append(differing, t.claim)
+		default:
+			matching = append(matching, t.claim)
+		}
+	}
+	return matching, differing
+}
+
 // MarkFetched tells the condition which claims come from the backend. Call it once, before the condition is shared.
 func (c Condition) MarkFetched(isFetched func(claim string) bool) {
 	for _, tests := range c.alternatives {

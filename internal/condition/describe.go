@@ -65,14 +65,20 @@ func Word(name string) string {
 // that are spelled alike for the same, which is true only within one set of rules.
 func (c Condition) Implies(other filter.Condition) bool {
 	wider, ok := other.(*Condition)
-	if !ok {
-		return false
+	return ok && c.ImpliesGiven(wider, func(given, wanted *Parent) bool { return given.String() == wanted.String() })
+}
+
+// ImpliesGiven is like Implies, for conditions of two sets of rules. parentImplies reports whether an ALLOWED_BY call
+// of the wider condition is allowed wherever one of this condition is.
+func (c Condition) ImpliesGiven(wider *Condition, parentImplies func(given, wanted *Parent) bool) bool {
+	isAmong := func(t test, group []test) bool {
+		return slices.ContainsFunc(group, func(given test) bool { return t.followsFrom(given, parentImplies) })
 	}
 	for _, given := range c.alternatives {
 		known := sharingElements(given)
 		isOpen := func(wanted []test) bool {
 			return !slices.ContainsFunc(known, func(group []test) bool {
-				return !slices.ContainsFunc(wanted, func(t test) bool { return !slices.ContainsFunc(group, t.followsFrom) })
+				return !slices.ContainsFunc(wanted, func(t test) bool { return !isAmong(t, group) })
 			})
 		}
 		follows := func(wanted []test) bool { return !slices.ContainsFunc(sharingElements(wanted), isOpen) }
@@ -94,10 +100,12 @@ func sharingElements(tests []test) [][]test {
 
 func (t test) isEquality() bool { return t.operator == eq || t.operator == in }
 
-func (t test) followsFrom(given test) bool {
+func (t test) followsFrom(given test, parentImplies func(given, wanted *Parent) bool) bool {
 	switch {
 	case !slices.Equal(t.field, given.field):
 		return false
+	case t.parent != nil && given.parent != nil:
+		return parentImplies(given.parent, t.parent)
 	case t.operator >= exists || given.operator >= exists:
 		return t.String() == given.String()
 	case t.literal == nil || given.literal == nil:

@@ -2,6 +2,7 @@
 package lists
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"strings"
@@ -34,6 +35,8 @@ const (
 	Excluded
 	// RequestKept is Request with a guard for each keep, and without the entries that have a condition on their values.
 	RequestKept
+	// RequestGuarded is Request with a guard for each keep and for each condition on values. It is for comparing two lists.
+	RequestGuarded
 )
 
 // Shapes is the shapes of one app. It is safe for concurrent use.
@@ -186,16 +189,16 @@ func entries(list iostate.FieldList, use Use) (all []*filter.Entry) {
 		return excludedEntries(exclusions, list.Shapes)
 	}
 	add := func(entry filter.Entry, where, keep, valueWhere *iostate.Condition, spared bool) {
-		if (use == Request || use == RequestKept) && (where != nil || entry.Mask != filter.Unmasked) || use == RequestKept && valueWhere != nil {
+		if (use == Request || use == RequestKept || use == RequestGuarded) && (where != nil || entry.Mask != filter.Unmasked) || use == RequestKept && valueWhere != nil {
 			return
 		}
-		if keep != nil && (use == Reply || use == RequestKept) && !keep.Always() {
+		if keep != nil && (use == Reply || use == RequestKept || use == RequestGuarded) && !keep.Always() {
 			entry.Keep = keep
 		}
 		if use == Echo && entry.Mask != filter.Unmasked {
 			entry.Mask, entry.Scalars = filter.Unmasked, true
 		}
-		if where != nil && use == Reply && !where.Always() {
+		if where = cmp.Or(where, valueWhere); where != nil && (use == Reply || use == RequestGuarded) && !where.Always() {
 			entry.When = where
 		}
 		for _, exclusion := range exclusions {
