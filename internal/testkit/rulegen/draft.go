@@ -2,8 +2,10 @@
 package rulegen
 
 import (
+	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/iogate/iogate/internal/testkit/rig"
 	"github.com/iogate/iogate/iostate"
@@ -55,11 +57,20 @@ func (d *Draft) Next(render func(*Draft) string) string {
 
 func isValid(text string) bool { return Compile(text) != nil }
 
-// Compile returns a snapshot with that file as the app "1.0", or nil if it has an error. Its network
+// FileBreak separates the files of a text that has several.
+const FileBreak = "\n---\n"
+
+// Files returns the rule files of a text.
+func Files(text string) []string { return strings.Split(text, FileBreak) }
+
+// Compile returns a snapshot with the files of a text as the app "1.0", or nil if they have an error. Its network
 // groups are those of Config.
 func Compile(text string) *rules.Snapshot {
 	groups := []*rules.Group{{Name: "all", Roles: []string{"*"}}, {Name: "named", Roles: Roles}, {Name: "fewer", Roles: Roles[1:]}}
-	sources := rules.Sources{Shared: []iostate.File{{Path: "rules.json", Data: []byte(text)}}}
+	var sources rules.Sources
+	for i, file := range Files(text) {
+		sources.Shared = append(sources.Shared, iostate.File{Path: fmt.Sprint(i, ".json"), Data: []byte(file)})
+	}
 	snapshot, _ := rules.Compile(sources, rules.Settings{Apps: []string{"1.0"}, Groups: groups})
 	return snapshot
 }

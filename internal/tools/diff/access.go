@@ -80,9 +80,22 @@ func (a access) bound(roles RoleSet) (paths []iostate.Path) {
 	return paths
 }
 
-// grant returns what some of the caller's roles may send or see. Its error is filter.ErrTooManyCombinations.
+// withGuards returns the use whose trees have the conditions of the entries. Those of lists.Request grant each field with any value.
+func withGuards(use lists.Use) lists.Use {
+	if use == lists.Request {
+		return lists.RequestGuarded
+	}
+	return use
+}
+
+// grant returns what some of the caller's roles may send or see, and on which conditions. Its error is filter.ErrTooManyCombinations.
 func (a access) grant(roles RoleSet, use lists.Use) (*rules.Fields, error) {
-	fields, err := a.shapes.Grant(listsFor(a.action, use), roles, use)
+	return a.compile(roles, use, withGuards(use))
+}
+
+// compile returns the request lists or the reply lists of some of the caller's roles, as a tree of the given form.
+func (a access) compile(roles RoleSet, use, form lists.Use) (*rules.Fields, error) {
+	fields, err := a.shapes.Grant(listsFor(a.action, use), roles, form)
 	if use == lists.Request {
 		fields = fields.Union(filter.GrantScalars(a.bound(roles)...))
 	}
@@ -91,10 +104,15 @@ func (a access) grant(roles RoleSet, use lists.Use) (*rules.Fields, error) {
 
 // fields returns the most that the caller may send or see of any record. If the lists
 // cannot be compiled for its roles, that is nothing, as it is in the gateway.
-func (a access) fields(use lists.Use) *rules.Fields {
+func (a access) fields(use lists.Use) *rules.Fields { return a.fieldsAs(use, use) }
+
+// guardedFields is like fields, with the conditions on the values of a request.
+func (a access) guardedFields(use lists.Use) *rules.Fields { return a.fieldsAs(use, withGuards(use)) }
+
+func (a access) fieldsAs(use, form lists.Use) *rules.Fields {
 	if !a.mayCall() {
 		return nil
 	}
-	fields, _ := a.grant(a.lending(), use)
+	fields, _ := a.compile(a.lending(), use, form)
 	return fields
 }

@@ -1,8 +1,6 @@
 package diff
 
 import (
-	"bytes"
-	"encoding/json"
 	"maps"
 	"slices"
 
@@ -25,13 +23,11 @@ func changedDefaults(was, is *rules.Action) (changed []changedDefault) {
 	byField := map[string]changedDefault{}
 	for side, action := range []*rules.Action{was, is} {
 		for _, leaf := range jsondefault.Leaves(action.Rule.Defaults.Request, nil) {
-			var value bytes.Buffer
-			_ = json.Compact(&value, leaf.Value) // This cannot fail, because the value was parsed from JSON.
 			entry := byField[leaf.Path.Escaped()]
 			if entry.path = leaf.Path; side == 0 {
-				entry.from = value.String()
+				entry.from = compactJSON(leaf.Value)
 			} else {
-				entry.to = value.String()
+				entry.to = compactJSON(leaf.Value)
 			}
 			byField[leaf.Path.Escaped()] = entry
 		}

@@ -16,6 +16,7 @@ func Compare(old, next Rules, now time.Time) Findings {
 	before, after := old.app, next.app
 	c := &comparison{now: now, before: newSide(old), after: newSide(next), shapeLinks: shapeLinks(before.Shapes, after.Shapes)}
 	c.gained, c.lost = gains(c.before, c.after), losses(c.before, c.after)
+	c.gained.opposite, c.lost.opposite = c.lost, c.gained
 	c.shapes()
 	names := collect.Map(slices.Concat(before.Controllers(), after.Controllers()), func(c *rules.Controller) string { return c.Name })
 	for _, name := range distinct(names) {
@@ -37,6 +38,7 @@ type comparison struct {
 	before, after *side
 	gained, lost  *direction
 	shapeLinks    map[string][]link
+	causes        causeFinder
 	found         Findings
 }
 
@@ -87,6 +89,7 @@ func (c *comparison) servedVersions(place Place, was, is *rules.Version) {
 	c.dates(place, was, is)
 	c.networks(place, was, is)
 	c.defaultActions(place, was, is)
+	c.report(place, callers(was.Actions()...), versionNotFoundChanges(was, is)...)
 	c.relations(place, Breaking, "can no longer expand", was, is)
 	c.relations(place, Note, "can now expand", is, was)
 	c.downloads(place, Breaking, "no longer gets a link to download", was, is)
@@ -154,6 +157,9 @@ func (c *comparison) actions(place Place, was, is *rules.Action) {
 			}
 		}
 		c.report(place, []RoleSet{roles}, p.reported.onlyNew(changes, roles)...)
+	}
+	if was != nil && is != nil {
+		c.factChanges(place, p)
 	}
 	if p.checksChanged {
 		c.deepCheckChanges(place, was, is, p.reported)

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/testkit/rulegen"
 	"github.com/iogate/iogate/internal/tools/diff"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
@@ -31,7 +32,7 @@ var groups = []*rules.Group{
 	group("lan", "", "10.0.0.0/8"), group("halves", "", "10.0.0.0/9", "10.128.0.0/9"), group("half", "", "10.0.0.0/9"),
 }
 
-// findings compares two files, given as one with OLD|NEW choices between « and ».
+// findings compares two sets of rules, given as one text with OLD|NEW choices between « and ». The files are named old, old+ and so on.
 func findings(t testing.TB, text string) diff.Findings {
 	t.Helper()
 	var sides [2]string
@@ -41,8 +42,13 @@ func findings(t testing.TB, text string) diff.Findings {
 		sides[0], sides[1] = sides[0]+same+old, sides[1]+same+next
 	}
 	now := time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
-	snapshot, found := rules.Compile(
-		rules.Sources{ByApp: map[string][]iostate.File{"old": {{Path: "old", Data: []byte(sides[0])}}, "new": {{Path: "new", Data: []byte(sides[1])}}}},
+	files := map[string][]iostate.File{}
+	for i, app := range []string{"old", "new"} {
+		for n, text := range rulegen.Files(sides[i]) {
+			files[app] = append(files[app], iostate.File{Path: app + strings.Repeat("+", n), Data: []byte(text)})
+		}
+	}
+	snapshot, found := rules.Compile(rules.Sources{ByApp: files},
 		rules.Settings{Apps: []string{"old", "new"}, Groups: groups, DefaultGroup: "one", Now: now})
 	if snapshot == nil {
 		t.Fatal(found)

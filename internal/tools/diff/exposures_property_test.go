@@ -30,7 +30,7 @@ type observation[T any] interface {
 }
 
 // checkExposures changes random rules step by step, and compares each step in both directions. Whenever a real gateway
-// lets a caller have more, diff must report an exposure for roles that this caller holds.
+// lets a caller have more, diff must report an exposure for roles that this caller holds, at the controller c or at a shape.
 func checkExposures[T observation[T]](t *testing.T, r *rig.Rig, seeds int, render func(*rulegen.Draft) string, observe func(credentials string) T) {
 	const steps = 10
 	type probed struct {
@@ -40,7 +40,7 @@ func checkExposures[T observation[T]](t *testing.T, r *rig.Rig, seeds int, rende
 	}
 	callers := rulegen.Callers()
 	probe := func(text string) probed {
-		r.Write("rules/0.json", text)
+		r.WriteRules(rulegen.Files(text))
 		rig.Must(t, r.Gateway.Reload())
 		p := probed{text: text, rules: diff.RulesOf(rulegen.Compile(text), "1.0", configs.App{})}
 		for _, roles := range callers {
@@ -51,6 +51,7 @@ func checkExposures[T observation[T]](t *testing.T, r *rig.Rig, seeds int, rende
 	gains, quiet := 0, 0
 	check := func(before, after probed) {
 		found := diff.Compare(before.rules, after.rules, time.Now()).Only(diff.Exposure)
+		found = slices.DeleteFunc(found, func(f diff.Finding) bool { return f.Controller != "c" && f.Shape == "" })
 		if strings.Contains(found.Text(), "too complex") {
 			t.Fatalf("diff gave up on small rules\nold: %s\nnew: %s", before.text, after.text)
 		}
@@ -181,6 +182,74 @@ func TestWhateverAGatewayAcceptsMoreIsAnExposure(t *testing.T) {
 			// A default that the caller can replace is no restriction.
 			if got[record+"d = 1"] && got[record+"d = 2"] {
 				got[record+"d = nothing"] = true
+			}
+		}
+		return got
+	})
+}
+
+// addObjects adds each scalar of a reply's records, and how many objects each record has in its list o.
+func (a accepted) addObjects(request string, reply rawjson.Value) {
+	for record := range reply.Elements() {
+		name, count := request+" record "+string(record.Get("n")), 0
+		a.addScalars(name, record)
+		if record.Get("card") != nil {
+			a[name+`.card = "***"`] = true // every mask shows as much as redact
+		}
+		for element := range record.Get("o").Elements() {
+			count++
+			a[fmt.Sprint(name, " has ", count, " objects in o")] = true
+			a.addScalars(name+".o", element)
+		}
+	}
+}
+
+func TestWhateverParentsAndClaimsShowMoreIsAnExposure(t *testing.T) {
+	for name, test := range map[string]struct {
+		render  func(*rulegen.Draft) string
+		targets []string
+	}{
+		"a list":           {rulegen.RelatedList, []string{"list"}},
+		"a read by LOOKUP": {rulegen.RelatedHistory, []string{"list/1", "list/2?via=3", "list/4?via=6", "list/7?via=7"}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			r := startForDrafts(t)
+			r.Handles(rulegen.ServeRelated)
+			checkExposures(t, r, 8, test.render, func(credentials string) accepted {
+				got := accepted{}
+				for _, target := range test.targets {
+					if reply := r.Do("GET /v1.0/c/"+target, credentials); reply.Status == 200 {
+						got.addObjects(target, rawjson.Value(reply.Body))
+					} else if reply.Status >= 500 {
+						t.Fatalf("%s: %d %s", target, reply.Status, reply.Body)
+					}
+				}
+				r.Take()
+				return got
+			})
+		})
+	}
+}
+
+func TestWhateverValuesAGatewayAcceptsMoreIsAnExposure(t *testing.T) {
+	t.Parallel()
+	bodies := []string{
+		`{}`, `{"status":"draft"}`, `{"status":"open"}`, `{"link":1}`, `{"link":6}`, `{"team":2}`, `{"target":0}`,
+		`{"o":[{"k":1,"j":0}]}`, `{"o":[{"k":1,"j":1},{"k":0,"j":1}]}`,
+	}
+	r := startForDrafts(t)
+	r.Handles(rulegen.ServeRelated)
+	checkExposures(t, r, 4, rulegen.RelatedWrite, func(credentials string) accepted {
+		got := accepted{}
+		for _, target := range []string{"save/3", "save/5"} {
+			for _, body := range bodies {
+				status := r.Do("POST /v1.0/c/"+target+" "+body, credentials, rig.JSON).Status
+				if seen := r.Take(); status < 300 {
+					got[target+" "+seen[len(seen)-1].Body] = true
+				} else if body == `{}` {
+					break
+				}
 			}
 		}
 		return got

@@ -104,10 +104,10 @@ func (d *direction) newCallerGaps(roles RoleSet, own access, use lists.Use) []fi
 	var alone []*rules.Fields
 	for _, role := range roles {
 		if len(roles) > 1 {
-			alone = append(alone, d.own.access(own.action, RoleSet{role}).fields(use))
+			alone = append(alone, d.own.access(own.action, RoleSet{role}).guardedFields(use))
 		}
 	}
-	return own.fields(use).Beyond(alone...)
+	return own.guardedFields(use).Beyond(alone...)
 }
 
 // gaps returns what one kind of record has in own beyond other, without what is reported at a shape.
@@ -149,6 +149,9 @@ func (d *direction) describe(use lists.Use, gaps []filter.Gap, roles []string, w
 		if gap.Scalars {
 			change.Message += " a string, number or boolean in"
 		}
+		if gap.Stub {
+			change.Message += " a {} for each hidden object in"
+		}
 		var details []string
 		if gap.Except != nil {
 			details = append(details, "except "+strings.Join(gap.Except, ", "))
@@ -176,7 +179,7 @@ func grantAt(gap filter.Gap, roles []string, written []iostate.FieldList) (at io
 		for _, field := range list.Fields {
 			switch {
 			case field.Excluded || excluded && field.IsPlain():
-			case field.Path.Covers(path) && field.Mask == gap.Mask && (field.Where != nil) == (gap.When != nil):
+			case field.Path.Covers(path) && field.Mask == gap.Mask && (cmp.Or(field.Where, field.Keep, field.ValueWhere) != nil) == (gap.When != nil):
 				return field.At
 			case field.Path[:min(len(field.Path), len(path))].Covers(path):
 				at = field.At

@@ -20,7 +20,7 @@ type endpoint struct {
 }
 
 func (e endpoint) key() string {
-	return fmt.Sprintf("%q %q %q %q", e.action.Version.Controller.Name, e.action.Name, e.action.Rule.Methods, e.path)
+	return fmt.Sprintf("%q %q %q %q %t", e.action.Version.Controller.Name, e.action.Name, e.action.Rule.Methods, e.path, e.action.Rule.Internal)
 }
 
 // onlyIn returns the endpoints of the first list that the second lacks.
@@ -57,11 +57,11 @@ func gatewayEndpoints(app *rules.App, number int) (all []endpoint) {
 	return all
 }
 
-// backendEndpoints returns the paths that the actions of every version call.
+// backendEndpoints returns the paths that the actions of every version call, those with INTERNAL included.
 func backendEndpoints(app *rules.App) (all []endpoint) {
 	for _, controller := range app.Controllers() {
 		for _, version := range controller.Versions() {
-			for _, action := range version.Actions() {
+			for _, action := range version.AllActions() {
 				if mapping := action.Rule.Upstream; mapping != nil {
 					all = append(all, endpoint{action, newPattern(mapping.Path.Pattern())})
 				} else {
@@ -147,13 +147,13 @@ func (c *comparison) reroutedURL(number int, path string, action *rules.Action, 
 }
 
 // unshadowedPaths reports each path of the backend that an UPSTREAM ending in {name...} now reaches,
-// since the more specific action that kept it from that path is gone or has moved.
+// since the more specific or INTERNAL action that kept it from that path is gone or has moved.
 func (c *comparison) unshadowedPaths() {
 	after := backendEndpoints(c.after.app)
 	lost := onlyIn(backendEndpoints(c.before.app), after)
 	for _, general := range after {
 		is, was := general.action, c.before.twin(general.action, general.action.Version.Number)
-		if was == nil || !takesRest(was) || !takesRest(is) || !c.serves(is.Version) {
+		if was == nil || is.Rule.Internal || !takesRest(was) || !takesRest(is) || !c.serves(is.Version) {
 			continue
 		}
 		for _, specific := range lost {

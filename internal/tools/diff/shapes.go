@@ -69,8 +69,8 @@ func (c *comparison) shape(d *direction, name string, use lists.Use, sets *roleS
 		report(nil, undecidedGaps)
 	}
 	for _, roles := range sets.sorted() {
-		has, err := d.held.Grant(shape.Lists, roles, use)
-		had, otherErr := d.other.shapes.Grant(d.other.shapes.Naming(name), roles, use)
+		has, err := d.held.Grant(shape.Lists, roles, withGuards(use))
+		had, otherErr := d.other.shapes.Grant(d.other.shapes.Naming(name), roles, withGuards(use))
 		gaps := undecidedGaps
 		if cmp.Or(err, otherErr) == nil {
 			gaps = has.Beyond(had)

@@ -6,6 +6,7 @@ import (
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/lists"
 	"github.com/iogate/iogate/internal/route"
+	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
 
@@ -26,9 +27,13 @@ func RulesOf(snapshot *rules.Snapshot, app string, settings configs.App) Rules {
 type side struct {
 	Rules
 	shapes *lists.Shapes // the app's, with a bounded cache of their own
+
+	parentByArguments map[string]*iostate.Parent
 }
 
-func newSide(r Rules) *side { return &side{r, lists.NewScratchShapes(r.app.Shapes.All()...)} }
+func newSide(r Rules) *side {
+	return &side{r, lists.NewScratchShapes(r.app.Shapes.All()...), map[string]*iostate.Parent{}}
+}
 
 // direction finds and words what one side has and the other lacks. A loss is a gain seen from the new rules.
 type direction struct {
@@ -36,6 +41,7 @@ type direction struct {
 	can, see, reach, bind, maybe string
 
 	own, other *side
+	opposite   *direction
 	// held is the shapes as the other side has them, and those that only the own side has.
 	held           *lists.Shapes
 	maskedAtShapes []shapeGap
@@ -54,4 +60,17 @@ func losses(before, after *side) *direction {
 func (d *direction) between(own, other *side) *direction {
 	d.own, d.other, d.held = own, other, lists.NewScratchShapes(slices.Concat(other.shapes.All(), own.shapes.All())...)
 	return d
+}
+
+// newer returns the one of two values that belongs to the new rules.
+func newer[T any](d *direction, own, other T) T {
+	if d.kind == Breaking {
+		return other
+	}
+	return own
+}
+
+// fromTo spells a change with the old text first.
+func (d *direction) fromTo(own, other string) string {
+	return fromTo(newer(d, other, own), newer(d, own, other))
 }

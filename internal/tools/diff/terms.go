@@ -17,7 +17,7 @@ import (
 // termChanges returns the changes to an action that are the same for all who call it.
 func termChanges(was, is *rules.Action) []Change {
 	old, next := was.Rule, is.Rule
-	changes := slices.Concat(pathChanges(was, is), recordTerms(was, is), undoChanges(was, is))
+	changes := slices.Concat(pathChanges(was, is), recordTerms(was, is), undoChanges(was, is), notFoundChanges(was, is))
 	compare := func(kind Kind, message, from, to string) {
 		if from != to {
 			changes = append(changes, Change{Kind: kind, Message: message, Detail: fromTo(from, to), Position: next.Name.At})
@@ -45,7 +45,7 @@ func termChanges(was, is *rules.Action) []Change {
 	}
 	compare(createsKind, "gets another CREATES:", old.Creates.Text, next.Creates.Text)
 	compare(Note, "has another TIMEOUT:", timeoutText(old.Timeout), timeoutText(next.Timeout))
-	compare(upstreamKind(old, next), "reaches another UPSTREAM:", upstreamText(old.Upstream), upstreamText(next.Upstream))
+	compare(upstreamKind(was, is), "reaches another UPSTREAM:", upstreamText(old.Upstream), upstreamText(next.Upstream))
 	compare(Note, "gets other DEFAULTS:", defaultsText(old.Defaults), defaultsText(next.Defaults))
 	compare(Note, "has another UPLOAD limit:", uploadText(old.Upload), uploadText(next.Upload))
 	compare(Note, "gets another UPDATECACHE:", strconv.FormatBool(old.Cached), strconv.FormatBool(next.Cached))
@@ -80,14 +80,17 @@ func exposureIf(exposes bool) Kind {
 }
 
 // upstreamKind is Note only if nothing but the path changes, and no decision depends on that path.
-func upstreamKind(old, next *iostate.Action) Kind {
+func upstreamKind(was, is *rules.Action) Kind {
+	old, next := was.Rule, is.Rule
+	readsRequest := func(c *iostate.Condition) bool { return c.RequestFields() != nil }
+	judgesRequest := next.JudgesReadFirst() || slices.ContainsFunc(is.Conditions(), readsRequest)
 	from, to := cmp.Or(old.Upstream, &iostate.Upstream{}), cmp.Or(next.Upstream, &iostate.Upstream{})
 	pairs := func(mapping *iostate.Upstream) []string { return distinct(strings.Split(mapping.Query.String(), "&")) }
 	methodsBefore := old.BackendMethods()
 	return exposureIf(to.Path.HasRest() || // it reaches whatever the backend has there
 		from.Method != to.Method && slices.ContainsFunc(next.BackendMethods(), func(method string) bool { return !slices.Contains(methodsBefore, method) }) ||
 		!slices.Equal(pairs(from), pairs(to)) || // the caller cannot replace these, so they work as fixed defaults do
-		next.LooksUp() || next.Bind != nil) // the backend may now act on another record than the one that was judged
+		next.LooksUp() || next.Bind != nil || judgesRequest) // the backend may now act on another record than the one that was judged
 }
 
 // pagingKind is Note if every request for a page still gets one, of the same form.
