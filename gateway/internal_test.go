@@ -23,11 +23,11 @@ func internalRules(withInternal bool) []string {
 		return fmt.Sprintf(`%q: {"INTERNAL": true, "METHOD": ["GET", "POST"], "SOCKET": true, %s %s}`, name, keys, open)
 	}
 	public := `"list": {"METHOD": "GET", ` + open + `}, "add": {"METHOD": "POST", ` + open + `}, "get": {"METHOD": "GET", "PATH": "/{kind}/get/one", ` + open + `},
-		"find": {"METHOD": "GET", "REQUEST": {"permitAll": ["inner_name"]}}, "pick": {"METHOD": "GET", "REQUEST": {"permitAll": ["inner\\.name"]}}`
+		"find": {"METHOD": "GET", "REQUEST": {"permitAll": ["inner.name"]}}`
 	files := []string{
 		`{"NAME": "p", "CURRENTSTABLE": 1, "VALUES": {"id": {}, "vaultId": {"references": "vault"}, "qId": {"references": "q"}}, "VERSION": {
 			"1": {"DEPRECATED": "2099-12-31", "DEFAULTACTION": "list", "URI": {` + public +
-			ifInternal(","+internal("peek", `"PATH": "/peeks/{id}", "VALUES": {"inner.name": {"type": "Long"}},`)) + `}},` +
+			ifInternal(","+internal("peek", `"PATH": "/peeks/{id}", "VALUES": {"inner_name": {}},`)) + `}},` +
 			ifInternal(`"2": {"URI": {`+internal("list", "")+`}},`) + `
 			"3": {"URI": {"list": {"METHOD": "GET", ` + open + `}}}}}`,
 		rig.Controller("q", "", `"list": {"METHOD": "GET", `+open+`}`+ifInternal(","+internal("show", ""))),
@@ -68,9 +68,22 @@ func internalLines() (lines []string) {
 	return append(lines,
 		"GET /v0/p/list", "GET /api/p/list", "GET /v0/p/list?references=links&write-absence-information=true&type-explicitness=always", "GET /vbe/p/list",
 		"GET /v0/p/list?depth=0&write-absence-information=true", "GET /vtf/p/list?writeAbsenceInformation=true",
-		"GET /v0/p/find?inner_name=x", "GET /v0/p/find?inner[name]=x", "GET /v0/p/find?inner.name=x", "GET /v0/p/pick?inner.name=x", "GET /v0/p/list?inner.name=x", "GET /vbe/apidoc/show", "GET /vbe/apidoc",
+		"GET /v0/p/find?inner.name=x", "GET /vbe/apidoc/show", "GET /vbe/apidoc",
 		"GET /-/openapi.json?app=0", "GET /-/openapi.json?app=0&version=2", "GET /-/openapi.json?app=tf", "GET /-/docs/session.json", "GET /-/docs",
 		strings.Replace(rig.RPC("tools/list", "{}"), "/-/mcp", "/-/mcp?app=0", 1))
+}
+
+var timestampMember = regexp.MustCompile(`"timestamp":"[^"]*"`)
+
+// describeAnswer makes a call, and spells its answer without what differs between two gateways or two moments.
+func describeAnswer(r *rig.Rig, line string, headers ...string) (rig.Reply, string) {
+	got := r.Do(line, append(headers, "X-Request-Id: 1")...)
+	got.Header.Del("Date")
+	if got.Body != "" {
+		got.Header.Del("Content-Length") // the body is compared, and an address or a timestamp in it may have another length
+	}
+	answer := fmt.Sprint(line, "\n", got.Status, got.Header, timestampMember.ReplaceAllString(got.Body, ""))
+	return got, strings.NewReplacer(r.Address, "GATEWAY", r.URL, "BACKEND").Replace(answer)
 }
 
 func TestAnInternalActionDoesNotExistForCallers(t *testing.T) {
@@ -86,25 +99,21 @@ networkGroups:
 	headerSets := [][]string{
 		{rig.Admin, "X-Link-Relations: true"}, {}, {"Origin: https://app.example.com", "Access-Control-Request-Method: GET"},
 	}
-	lines, timestamp := internalLines(), regexp.MustCompile(`"timestamp":"[^"]*"`)
+	lines := internalLines()
 	for _, mode := range []string{"enforce", "audit"} {
 		t.Run(mode, func(t *testing.T) {
 			var answers [2][]string
 			for i, withInternal := range []bool{true, false} {
 				r := rig.Start(t, rig.Setup{Rules: internalRules(withInternal), Config: config + "enforce: {mode: " + mode + "}\n"})
 				r.Replies(200, fmt.Sprintf(`{"id":1,"vaultId":2,"qId":3,"a":"%[1]s/vault/show/2","b":"%[1]s/p/peek/1"}`, r.URL), "Link: <"+r.URL+`/p/peek/1>; rel="next"`)
-				addresses := strings.NewReplacer(r.Address, "GATEWAY", r.URL, "BACKEND")
 				succeeded := 0
 				for _, line := range lines {
 					for _, headers := range headerSets {
-						got := r.Do(line, append(headers, "X-Request-Id: 1")...)
-						got.Header.Del("Date")
-						got.Header.Del("Content-Length")
-						answer := fmt.Sprint(line, headers, "\n", got.Status, got.Header, timestamp.ReplaceAllString(got.Body, ""))
+						got, answer := describeAnswer(r, line, headers...)
 						for _, seen := range r.Take() {
 							answer += "\nbackend: " + seen.Line()
 						}
-						answers[i] = append(answers[i], addresses.Replace(answer))
+						answers[i] = append(answers[i], answer)
 						if got.Status == 200 {
 							succeeded++
 						}

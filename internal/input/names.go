@@ -52,13 +52,20 @@ type guard struct {
 	allowsAliases bool
 }
 
-// VersionNames returns the fields that an API version mentions in its VALUES and in all its actions.
+// VersionNames returns the fields that an API version mentions in its VALUES and in all its actions but the INTERNAL ones,
+// whose fields a refusal must not name.
 func VersionNames(version *rules.Version) *NameTree {
 	tree, b := &NameTree{}, fieldrules.NameBuilder{Shapes: version.Shapes, Built: map[string]*NameTree{}}
-	for value := range version.AllValues() {
+	for _, value := range version.Rule.Values {
 		tree.Add(value.Path)
 	}
 	for _, action := range version.Rule.Actions {
+		if action.Internal {
+			continue
+		}
+		for _, value := range action.Values {
+			tree.Add(value.Path)
+		}
 		b.AddLists(tree, action.Request)
 		b.AddLists(tree, action.Response)
 		for _, d := range jsondefault.Leaves(action.Defaults.Request, nil) {
