@@ -2,6 +2,7 @@ package condition
 
 import (
 	"iter"
+	"slices"
 
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/rawjson"
@@ -26,4 +27,20 @@ func (c Condition) MatchedLiterals(record rawjson.Value) iter.Seq2[filter.Path, 
 			}
 		}
 	}
+}
+
+// OnlyValues returns the literals of a condition that holds exactly if the field equals one of them, such as
+// {"status": {"IN": ["draft", "pending"]}}. For any other condition it returns nil.
+func (c Condition) OnlyValues(field filter.Path) (values []rawjson.Value) {
+	for _, tests := range c.alternatives {
+		if len(tests) != 1 || tests[0].literal == nil || !tests[0].isEquality() || !slices.Equal(tests[0].field, field) {
+			return nil
+		}
+		if literal := tests[0].literal; literal.Kind() == rawjson.Array {
+			values = slices.AppendSeq(values, literal.Elements())
+		} else {
+			values = append(values, literal)
+		}
+	}
+	return values
 }

@@ -24,6 +24,8 @@ type field struct {
 
 	// shared says that it is a shape, which has a schema of its own. Of its members it has only those that hold no more.
 	shared bool
+	// hasValueEnum says that Accepts.Enum comes from the "where" of the field's entries in REQUEST.
+	hasValueEnum bool
 }
 
 // fieldsOf returns the top of a request or a reply. Under a wildcard, its

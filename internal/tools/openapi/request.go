@@ -58,7 +58,7 @@ func mentionedFields(action *rules.Action) []iostate.Path {
 // request puts each field in the path if the route has it, and otherwise where QUERY, BODY and the method say.
 func (e endpoint) request(method string, route, spelt template) ([]parameter, *requestBody) {
 	var parameters []parameter
-	all, rest, placement := fieldsOf(e.action, e.view.Request), e.view.Request, input.PlacementOf(e.action, method)
+	all, rest, placement := e.requestFields(e.view.Request), e.view.Request, input.PlacementOf(e.action, method)
 	for i, path := range route.Fields() {
 		// A segment of the path is a single value, even if VALUES describes members of a field with that name.
 		segment := *all.at(path)
@@ -71,7 +71,7 @@ func (e endpoint) request(method string, route, spelt template) ([]parameter, *r
 		parameters, rest = append(parameters, p), rest.Without(path)
 	}
 	s := sender{e, slices.DeleteFunc(e.required(), func(path iostate.Path) bool { return rest.At(path) == nil })}
-	top := fieldsOf(e.action, rest, mentionedFields(e.action)...)
+	top := e.requestFields(rest, mentionedFields(e.action)...)
 	takesFile := e.action.Rule.Body == iostate.BodyRaw && method != "GET"
 	body := *top
 	body.members = nil
@@ -138,7 +138,7 @@ func (s sender) schema(f *field) *schema {
 // defaultOf returns the value that DEFAULTS gives a field, or nil if there is none that fits the field's schema.
 func (s sender) defaultOf(f *field) json.RawMessage {
 	for _, preset := range s.action.Rule.Defaults.Request {
-		if !f.structured() && slices.Equal(preset.Path, f.Path) && fitsSchema(preset.Value, f.Type) {
+		if !f.structured() && slices.Equal(preset.Path, f.Path) && fitsSchema(preset.Value, f.Type) && (!f.hasValueEnum || isAmong(preset.Value, f.Accepts.Enum)) {
 			return preset.Value
 		}
 	}

@@ -39,14 +39,21 @@ func boundFields(view *rules.View) (paths []iostate.Path) {
 	return paths
 }
 
-// recordNotes says that WHERE and BIND apply. It does not say how: a condition may name hidden fields.
+// recordNotes says that WHERE, BIND and conditions on values apply. It does not say how: a condition may name hidden fields.
 // notFound and refused are the reader's words for those outcomes.
 func (e endpoint) recordNotes(notFound, refused string) (text string) {
-	if scope := e.view.Scope; scope != nil && scope.Restricted {
+	switch scope, rule := e.view.Scope, e.action.Rule; {
+	case scope == nil || !scope.Restricted:
+	case rule.JudgesReadFirst() && !rule.HasRecords:
+		text += "\n\nYou reach only some records. A call about any other is " + notFound + "."
+	default:
 		text += "\n\nYou reach only some records. Any other is left out of a list, and is " + notFound + " by itself."
 	}
 	if boundFields(e.view) != nil {
 		text += "\n\nSome fields are bound to your credentials. They are filled in if you leave them out, and any other value is " + refused + "."
+	}
+	if e.hasUnlistedValueRules() {
+		text += "\n\nYou may send some fields only with certain values. Any other value is refused."
 	}
 	if e.action.Rule.Preserve {
 		text += "\n\nFields that you cannot send keep their values. You may send them back as you read them."

@@ -52,7 +52,7 @@ func (e endpoint) arguments(names ArgumentNames) *schema {
 		}
 	}
 	mentioned := mentionedFields(e.action)
-	top := fieldsOf(e.action, e.view.Request, mentioned...)
+	top := e.requestFields(e.view.Request, mentioned...)
 	// Under a wildcard, an empty entry of VALUES only takes away the type that another action's field has, so it is no argument.
 	isListed := map[string]bool{}
 	for _, listed := range e.action.RequestFields() {
