@@ -50,11 +50,21 @@ func compare(action *rules.Action, reply rawjson.Value) []Finding {
 	if records := action.Rule.Records; records != nil && len(valuesAt(reply, records, true)) == 0 {
 		add(NeverCame, records.String(), action.Rule.Name.At, "%s is the path of RECORDS, but did not come", records)
 	}
-	for _, reach := range action.Rule.Where {
-		for _, field := range reach.Where.Fields() {
-			path := slices.Concat(action.Rule.Records, field)
-			if named = append(named, path); action.Answers("GET") && len(valuesAt(reply, path, true)) == 0 {
-				add(NeverCame, path.String(), reach.Role.At, "%s is read by WHERE, but did not come, so it never matches", path)
+	for _, test := range testsOf(action) {
+		for _, field := range test.condition.Fields() {
+			path := slices.Concat(test.on, field)
+			named = append(named, path)
+			mayBeAbsent := slices.ContainsFunc(test.condition.FieldsTestedForAbsence(), func(absent iostate.Path) bool { return slices.Equal(absent, field) })
+			// If what a keep judges did not come at all, its fields are not reported too.
+			if test.expectsFields && !mayBeAbsent && len(valuesAt(reply, path, true)) == 0 && (test.key != "keep" || valuesAt(reply, test.on, false) != nil) {
+				add(NeverCame, path.String(), test.at, "%s is read by %s, but did not come, so it never matches", path, test.key)
+			}
+		}
+	}
+	for _, claim := range action.Version.Relationships.Claims() {
+		if path := slices.Concat(claim.Records(), claim.Rule.Value); claim.Action == action && len(path) > 0 {
+			if named = append(named, path); len(valuesAt(reply, path, true)) == 0 {
+				add(NeverCame, path.String(), claim.Rule.Name.At, "%s is the VALUE of the claim %s, but did not come", path, claim.Rule.Name.Text)
 			}
 		}
 	}
@@ -81,6 +91,45 @@ func compare(action *rules.Action, reply rawjson.Value) []Finding {
 		}
 	}
 	return findings
+}
+
+// replyTest is a condition that is evaluated on the objects at one path of an action's reply.
+type replyTest struct {
+	condition     *iostate.Condition
+	on            iostate.Path
+	key           string // how a finding names the condition
+	at            iostate.Position
+	expectsFields bool // a reply without the condition's fields is a finding
+}
+
+// testsOf returns the action's WHERE, unless that judges only a looked-up record or the request, each keep of its RESPONSE,
+// and the WHERE of each claim that calls it.
+func testsOf(action *rules.Action) (tests []replyTest) {
+	rule := action.Rule
+	if !rule.JudgesReadFirst() || rule.HasRecords {
+		for _, reach := range rule.Where {
+			tests = append(tests, replyTest{reach.Where, rule.Records, "WHERE", reach.Role.At, action.Answers("GET")})
+		}
+	}
+	addKeep := func(keep *iostate.Condition, on iostate.Path, at iostate.Position) {
+		if keep != nil {
+			tests = append(tests, replyTest{keep, on, "keep", at, true})
+		}
+	}
+	for _, list := range action.Version.Shapes.WrittenOut(rule.Response) {
+		for _, field := range list.Fields {
+			addKeep(field.Keep, field.Path, field.At)
+		}
+		for _, use := range list.Uses() {
+			addKeep(use.Keep, use.Path, use.Name.At)
+		}
+	}
+	for _, claim := range action.Version.Relationships.Claims() {
+		if name := claim.Rule.Name; claim.Action == action && claim.Rule.Where != nil {
+			tests = append(tests, replyTest{claim.Rule.Where, claim.Records(), "the claim " + name.Text, name.At, true})
+		}
+	}
+	return tests
 }
 
 var kindNames = map[rawjson.Kind]string{

@@ -68,11 +68,13 @@ func App(config *configs.Config, snapshot *rules.Snapshot, app *rules.App, optio
 			rank := func(a *rules.Action) int {
 				return slices.Index([]string{"GET", "POST", "PUT", "PATCH", "DELETE"}, a.ToolMethod())
 			}
-			for _, action := range slices.SortedStableFunc(slices.Values(version.Actions()), func(a, b *rules.Action) int { return rank(a) - rank(b) }) {
+			for _, action := range slices.SortedStableFunc(slices.Values(version.AllActions()), func(a, b *rules.Action) int { return rank(a) - rank(b) }) {
 				result := Result{Action: controller.Name + "/" + action.Name, Version: version.Number, Findings: []Finding{}}
 				switch {
 				case version.Gone(time.Now()):
 					result.Skipped = "its version is past its date"
+				case action.Rule.Internal:
+					result.Skipped = "it is INTERNAL, so only the rules know what to send it"
 				case !action.Reads(action.ToolMethod()) && !options.Writes:
 					result.Skipped = "it writes"
 				default:
