@@ -2,6 +2,7 @@ package console
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -25,6 +26,8 @@ type Grid struct {
 	Gone       bool     `json:"gone"`
 	Fields     []string `json:"fields"`
 	Actions    []action `json:"actions"`
+
+	Claims []string `json:"claims,omitempty"` // the definition of each entry of CLAIMS that a row needs, or that calls one of the actions
 }
 
 type action struct {
@@ -32,6 +35,7 @@ type action struct {
 	Methods     []string `json:"methods"`
 	Path        string   `json:"path,omitempty"`
 	Description string   `json:"description,omitempty"`
+	Internal    bool     `json:"internal,omitempty"`
 	Rows        []row    `json:"rows"`
 
 	Terms []string `json:"terms,omitempty"` // what else holds for every role
@@ -45,13 +49,17 @@ type row struct {
 	Out  []extent `json:"out"`
 
 	Reach   []string        `json:"reach,omitempty"`   // what WHERE and BIND hold it to
+	Claims  []string        `json:"claims,omitempty"`  // the entries of CLAIMS that are fetched for it
 	Details map[int]*detail `json:"details,omitempty"` // of Out, by its index
+	// InDetails is like Details, for In.
+	InDetails map[int]*detail `json:"inDetails,omitempty"`
 }
 
-// detail is how a field is shown, where that is not simply or not at all.
+// detail is how a field is shown or accepted, where that is not simply or not at all.
 type detail struct {
 	Mask  string   `json:"mask,omitempty"`
-	Where []string `json:"where,omitempty"` // any of these shows more of it
+	Where []string `json:"where,omitempty"` // any of these grants more of it
+	Keep  []string `json:"keep,omitempty"`  // its elements are granted if they meet any of these
 }
 
 // extent is how much of a field is granted.
@@ -115,33 +123,77 @@ func newGrid(version *rules.Version, roles []string, now time.Time, withTools bo
 		Gone: version.Gone(now), Fields: slices.AppendSeq([]string{}, maps.Keys(paths)), Actions: []action{},
 	}
 	slices.Sort(grid.Fields)
+	columns := collect.Map(grid.Fields, func(name string) iostate.Path { return paths[name] })
 	if end := version.Deprecation; end != nil {
 		grid.Ends, grid.Message = end.Date.Format(time.DateOnly), end.Message
 	}
 	for _, rule := range version.Rule.Actions {
-		a := action{Name: rule.Name.Text, Methods: rule.Methods, Description: rule.Description, Terms: termsOf(rule)}
+		a := action{Name: rule.Name.Text, Methods: rule.Methods, Description: rule.Description, Internal: rule.Internal, Terms: termsOf(rule)}
 		if rule.Route != nil {
 			a.Path = rule.Route.Path.String()
 		}
 		for _, role := range roles {
-			view, r := version.Action(a.Name).View(rules.NewRoles(role)), row{Role: role, Uses: []string{}, In: []extent{}, Out: []extent{}, Details: map[int]*detail{}}
-			for kind, name := range useNames {
-				if view.Permits(rules.Kind(kind)) && (withTools || rules.Kind(kind) != rules.Tool) {
-					r.Uses = append(r.Uses, name)
-				}
-			}
-			for i, name := range grid.Fields {
-				r.In, r.Out = append(r.In, extentOf(view.Request, paths[name])), append(r.Out, extentOf(view.Response, paths[name]))
-				if detail := detailOf(view.Response, paths[name]); detail != nil {
-					r.Details[i] = detail
-				}
-			}
-			r.Reach = reachOf(view)
-			a.Rows = append(a.Rows, r)
+			a.Rows = append(a.Rows, newRow(version.AnyAction(a.Name), role, columns, withTools))
 		}
 		grid.Actions = append(grid.Actions, a)
 	}
+	for _, claim := range version.Relationships.Claims() {
+		isNeeded := func(r row) bool { return slices.Contains(r.Claims, claim.Rule.Name.Text) }
+		if claim.Action.Version == version || slices.ContainsFunc(grid.Actions, func(a action) bool { return slices.ContainsFunc(a.Rows, isNeeded) }) {
+			grid.Claims = append(grid.Claims, describeClaim(claim))
+		}
+	}
 	return grid
+}
+
+func newRow(of *rules.Action, role string, columns []iostate.Path, withTools bool) row {
+	view := of.View(rules.NewRoles(role))
+	r := row{
+		Role: role, Uses: []string{}, In: []extent{}, Out: []extent{}, Reach: reachOf(view), Claims: view.Needs.Claims,
+		Details: map[int]*detail{}, InDetails: map[int]*detail{},
+	}
+	if of.Rule.Internal {
+		// The roles of an INTERNAL action count only where ALLOWED_BY names it. No caller sends it a field or sees one.
+		if view.Permits(rules.Call) {
+			r.Uses = append(r.Uses, "parent")
+		}
+		r.In = slices.Repeat([]extent{none}, len(columns))
+		r.Out = r.In
+		return r
+	}
+	for kind, name := range useNames {
+		if view.Permits(rules.Kind(kind)) && (withTools || rules.Kind(kind) != rules.Tool) {
+			r.Uses = append(r.Uses, name)
+		}
+	}
+	sendable := view.Request
+	if view.Values != nil {
+		sendable = view.Values.Always
+	}
+	for i, path := range columns {
+		r.In, r.Out = append(r.In, extentOf(sendable, path)), append(r.Out, extentOf(view.Response, path))
+		if detail := detailOf(view.Response, path); detail != nil {
+			r.Details[i] = detail
+		}
+		if detail := requestDetailOf(view.Values, path); detail != nil {
+			r.InDetails[i] = detail
+		}
+	}
+	return r
+}
+
+// describeClaim spells an entry of CLAIMS, as in: teams = key of user/show(id: claim sub) in teams where active = true, kept 30s.
+func describeClaim(claim *rules.Claim) string {
+	rule := claim.Rule
+	text := fmt.Sprintf("%s = %s of %s/%s%s", rule.Name.Text, cmp.Or(rule.Value.Escaped(), "each record"),
+		claim.Action.Version.Controller.Name, claim.Action.Name, rule.Arguments)
+	if records := claim.Records(); len(records) > 0 {
+		text += " in " + records.Escaped()
+	}
+	if rule.Where != nil {
+		text += " where " + rule.Where.String()
+	}
+	return text + ", kept " + rule.Cache.String()
 }
 
 var bodyTerms = map[string]string{
@@ -153,13 +205,21 @@ func termsOf(rule *iostate.Action) (terms []string) {
 		terms = append(terms, "credentials optional")
 	}
 	if rule.LooksUp() {
-		terms = append(terms, "looks up by "+rule.Lookup.Text)
+		terms = append(terms, "looks up by "+rule.Lookup.Text+rule.LookupArguments.String())
+	} else if rule.JudgesReadFirst() {
+		terms = append(terms, "judges the request")
+	}
+	for _, set := range rule.Sets {
+		terms = append(terms, set.Field.Escaped()+" sets "+cmp.Or(set.Target.Escaped(), "the record"))
+	}
+	if rule.NotFound != nil {
+		terms = append(terms, "not found: "+string(rule.NotFound))
 	}
 	if rule.Preserve {
 		terms = append(terms, "preserves")
 	}
-	if rule.Records != nil {
-		terms = append(terms, "records in "+rule.Records.Escaped())
+	if rule.HasRecords {
+		terms = append(terms, "records in "+cmp.Or(rule.Records.Escaped(), "the top of the reply"))
 	}
 	if ignored := collect.Map(lists.Paths(rule.Ignore), iostate.Path.Escaped); len(ignored) > 0 {
 		terms = append(terms, "ignores "+strings.Join(ignored, ", "))
@@ -242,7 +302,7 @@ func detailOf(grant *filter.Tree, path iostate.Path) *detail {
 	var d detail
 	grants := filter.Set{grant}
 	for i, step := range path {
-		for _, tree := range grants {
+		for _, tree := range grants.Widest() {
 			for _, guard := range tree.Guards() {
 				if len(guard.Grant.MayAt(path[i:])) > 0 {
 					d.Where = append(d.Where, strings.TrimPrefix(path[:i].Escaped()+": "+guard.When.String(), ": "))
@@ -251,9 +311,40 @@ func detailOf(grant *filter.Tree, path iostate.Path) *detail {
 		}
 		grants = stepInto(grants.Widest(), step)
 	}
+	for _, tree := range grants {
+		for _, guard := range tree.Guards() {
+			if guard.Keeps {
+				d.Keep = append(d.Keep, strings.TrimPrefix(path.Escaped()+": "+guard.When.String(), ": "))
+			}
+		}
+	}
 	// Beside a condition that shows it whole, the mask is what the others get.
 	d.Mask = cmp.Or(filter.Set{}.With(grant.At(path)).Mask(), grants.Mask()).String()
-	if extentOf(grant, path) == all || d.Mask == "" && d.Where == nil {
+	if extentOf(grant, path) == all || d.Mask == "" && d.Where == nil && d.Keep == nil {
+		return nil
+	}
+	return &d
+}
+
+// requestDetailOf returns the conditions that a request's values for a field must meet, or nil if there are none. values may be nil.
+func requestDetailOf(values *rules.ValueRules, path iostate.Path) *detail {
+	if values == nil || extentOf(values.Always, path) == all {
+		return nil
+	}
+	var d detail
+	addGuards := func(grant *filter.Tree) {
+		if guarded := detailOf(grant, path); guarded != nil {
+			d.Where, d.Keep = append(d.Where, guarded.Where...), append(d.Keep, guarded.Keep...)
+		}
+	}
+	addGuards(values.Always)
+	for _, entry := range values.Conditional {
+		if len(entry.Grant.MayAt(path)) > 0 {
+			d.Where = append(d.Where, entry.Where.String())
+			addGuards(entry.Grant)
+		}
+	}
+	if d.Where == nil && d.Keep == nil {
 		return nil
 	}
 	return &d

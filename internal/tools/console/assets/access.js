@@ -4,10 +4,20 @@
 import { byId, element, notify, offer, request, start } from "./session.js";
 
 /** @typedef {"none" | "part" | "all"} Extent */
-/** @typedef {{mask?: string, where?: string[]}} Detail */
-/** @typedef {{role: string, uses: string[], in: Extent[], out: Extent[], reach?: string[], details?: Record<number, Detail>}} Row */
+/** @typedef {{mask?: string, where?: string[], keep?: string[]}} Detail */
+/**
+ * @typedef {object} Row
+ * @property {string} role
+ * @property {string[]} uses
+ * @property {Extent[]} in
+ * @property {Extent[]} out
+ * @property {string[]} [reach]
+ * @property {string[]} [claims]
+ * @property {Record<number, Detail>} [details]
+ * @property {Record<number, Detail>} [inDetails]
+ */
 /** @typedef {{columns: number[], conditions: string[], hasReach: boolean}} Layout */
-/** @typedef {{name: string, methods: string[], path?: string, description?: string, terms?: string[], rows: Row[]}} Action */
+/** @typedef {{name: string, methods: string[], path?: string, description?: string, internal?: boolean, terms?: string[], rows: Row[]}} Action */
 /**
  * @typedef {object} Grid
  * @property {string} controller
@@ -19,6 +29,7 @@ import { byId, element, notify, offer, request, start } from "./session.js";
  * @property {boolean} gone
  * @property {string[]} fields
  * @property {Action[]} actions
+ * @property {string[]} [claims]
  */
 
 const role = byId("role", HTMLSelectElement);
@@ -45,20 +56,28 @@ function mark(way, extent) {
 /** @param {string[]} conditions @param {string} condition */
 const numberOf = (conditions, condition) => conditions.indexOf(condition) + 1;
 
-/** @param {Extent} extent @param {Detail | undefined} detail @param {string[]} conditions */
-function outMarks(extent, detail, conditions) {
-  const marks = extent !== "none" || !detail ? [mark("out", extent)] : [];
-  if (detail?.where) {
-    const numbers = detail.where.map((condition) => numberOf(conditions, condition));
-    marks.push(element("b", { className: "mark guarded", title: `Sees it where ${detail.where.join(", or ")}` }, `if ${numbers.join(",")}`));
-  }
+/** @param {Detail | undefined} detail @returns {string[]} */
+const conditionsOf = (detail) => [...(detail?.where ?? []), ...(detail?.keep ?? [])];
+
+/** @param {"in" | "out"} way @param {Extent} extent @param {Detail | undefined} detail @param {string[]} conditions */
+function marksOf(way, extent, detail, conditions) {
+  const marks = extent !== "none" || !detail ? [mark(way, extent)] : [];
+  /** @param {string} word @param {string} what @param {string[]} texts */
+  const guarded = (word, what, texts) => {
+    const title = `${way === "in" ? "May send" : "Sees"} ${what} where ${texts.join(", or ")}`;
+    const label = `${way === "in" ? "in " : ""}${word} ${texts.map((text) => numberOf(conditions, text)).join(",")}`;
+    return element("b", { className: "mark guarded", title }, label);
+  };
+  if (detail?.where) marks.push(guarded("if", "it", detail.where));
+  if (detail?.keep) marks.push(guarded("keep", "the elements", detail.keep));
   if (detail?.mask) marks.push(element("b", { className: "mark masked", title: `Sees it through the mask ${detail.mask}` }, detail.mask));
   return marks;
 }
 
-/** @param {string[] | undefined} reach */
-function reachCell(reach) {
-  return element("td", { className: "reach" }, ...(reach?.map((line) => element("code", { title: line }, line)) ?? ["all"]));
+/** @param {Row} row */
+function reachCell({ reach, claims }) {
+  const lines = reach?.map((line) => element("code", { title: line }, line)) ?? ["all"];
+  return element("td", { className: "reach" }, ...lines, ...(claims ? [element("small", {}, `fetches ${claims.join(", ")}`)] : []));
 }
 
 /** @param {Row} row @param {Layout} layout */
@@ -68,17 +87,19 @@ function roleRow(row, { columns, conditions, hasReach }) {
     return element("tr", { className: "refused" }, name, element("td", { className: "uses", colSpan: columns.length + (hasReach ? 2 : 1) }, "may not call"));
   }
   const cells = columns.map((i) => {
-    const outs = outMarks(row.out[i], row.details?.[i], conditions);
+    const ins = marksOf("in", row.in[i], row.inDetails?.[i], conditions);
+    const outs = marksOf("out", row.out[i], row.details?.[i], conditions);
     // An empty mark keeps the others in line, unless they need its place.
-    return element("td", {}, ...(row.in[i] === "none" && outs.length > 1 ? [] : [mark("in", row.in[i])]), ...outs);
+    return element("td", {}, ...(row.in[i] === "none" && !row.inDetails?.[i] && outs.length > 1 ? [] : ins), ...outs);
   });
-  return element("tr", {}, name, element("td", { className: "uses" }, row.uses.join(" ")), ...(hasReach ? [reachCell(row.reach)] : []), ...cells);
+  return element("tr", {}, name, element("td", { className: "uses" }, row.uses.join(" ")), ...(hasReach ? [reachCell(row)] : []), ...cells);
 }
 
 /** @param {Action} action @param {string[]} roles @param {Layout} layout */
 function actionRows(action, roles, layout) {
   const rows = action.rows.filter((row) => roles.includes(row.role)).map((row) => roleRow(row, layout));
   const heading = element("th", { scope: "rowgroup", rowSpan: rows.length, className: "action" }, action.name, span("methods", action.methods.join(" ")));
+  if (action.internal) heading.append(span("badge internal", "internal"));
   const note = [action.path, ...(action.terms ?? []), action.description].filter(Boolean).join(" · ");
   heading.append(element("small", { title: note }, note));
   rows[0].prepend(heading);
@@ -90,7 +111,7 @@ function table(grid, roles, layout) {
   const rows = rowsOf(grid);
   const fields = layout.columns.map((i) => {
     const name = grid.fields[i] === "*" ? "* (any other)" : grid.fields[i];
-    const granted = rows.some((row) => row.in[i] !== "none" || row.out[i] !== "none" || row.details?.[i]);
+    const granted = rows.some((row) => row.in[i] !== "none" || row.out[i] !== "none" || row.details?.[i] || row.inDetails?.[i]);
     return element("th", { scope: "col", className: "field" }, granted ? name : element("s", {}, name));
   });
   const titles = ["Action", "Role", "May", ...(layout.hasReach ? ["Records"] : [])];
@@ -121,10 +142,13 @@ function section(grid) {
   const rows = rowsOf(grid).filter((row) => !role.value || row.role === role.value);
   const admitted = rolesOf(rows.filter((row) => row.uses.length > 0));
   const made = element("section", { className: grid.gone ? "gone" : "" }, heading(grid, rolesOf(rows).filter((name) => !admitted.includes(name))));
-  const conditions = [...new Set(rows.flatMap((row) => columns.flatMap((i) => row.details?.[i]?.where ?? [])))];
-  const layout = { columns, conditions, hasReach: rows.some((row) => row.reach) };
+  const conditions = [...new Set(rows.flatMap((row) => columns.flatMap((i) => [row.inDetails?.[i], row.details?.[i]].flatMap(conditionsOf))))];
+  const layout = { columns, conditions, hasReach: rows.some((row) => row.reach || row.claims) };
   if (admitted.length > 0) made.append(element("div", { className: "scroll" }, table(grid, admitted, layout)));
   if (conditions.length > 0) made.append(footnotes(conditions));
+  const internal = grid.actions.filter((action) => action.internal).map((action) => action.name);
+  if (admitted.length === 0 && internal.length > 0) made.append(element("p", { className: "legend" }, `Internal: ${internal.join(", ")}`));
+  for (const claim of grid.claims ?? []) made.append(element("p", { className: "legend conditions" }, element("span", {}, "claim ", element("code", {}, claim))));
   return [made];
 }
 
