@@ -85,6 +85,8 @@ type Scope struct {
 	Binds bool
 	// Restricted says that WHERE may put a record out of the caller's reach.
 	Restricted bool
+	// JudgesValues says that some lender may send a field only with certain values, even if the lenders together may send any.
+	JudgesValues bool
 	// Reads is the members of a record that the lenders' conditions read.
 	Reads []string
 
@@ -162,7 +164,7 @@ func (a *Action) addScope(view *View, lenders []Lender, binds bool) {
 			text += fmt.Sprintln("sends", own)
 		}
 		if values := s.Lent(alone).Values; values != nil {
-			text += fmt.Sprintln("sends values", values)
+			s.JudgesValues, text = true, text+fmt.Sprintln("sends values", values)
 			values.addNeeds(a, view)
 		}
 		view.Needs.addBinding(a, lender.Bind)

@@ -124,7 +124,7 @@ func (m *MessageRules) check(fields *input.Checked, against input.Rules, message
 
 // checkValues applies the conditions of REQUEST to the values in a message.
 func (m *MessageRules) checkValues(ctx context.Context, p policy.Policy, fields *input.Checked) (refusal error) {
-	if p.View().Values == nil {
+	if p.View().Sure().Values == nil {
 		return nil
 	}
 	failure := m.judge(ctx, p, false, func(p policy.Policy) { refusal = p.CheckMessageValues(fields) })

@@ -63,7 +63,7 @@ func (p Policy) ForRead(request *input.Checked) (Policy, error) {
 	if err := p.CheckValues(request); err != nil {
 		return p, err
 	}
-	if scope := p.view.Scope; scope != nil && len(scope.Lenders) > 1 && p.admitted.Values != nil {
+	if scope := p.view.Scope; scope != nil && len(scope.Lenders) > 1 && scope.JudgesValues {
 		// A role whose own lists refuse a value must not show which of its records match that value.
 		var accepting rules.LenderSet
 		for i := range scope.Lenders {

@@ -1,0 +1,114 @@
+package proxy_test
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/iogate/iogate/internal/testkit/rig"
+)
+
+func startFiles(t *testing.T, config string) (*rig.Rig, *rig.Store) {
+	r := rig.Start(t, rig.Setup{Config: rig.EveryRole + config, Rules: []string{postRules, rig.Controller("p", "", `
+		"history": {"METHOD": "GET", "LOOKUP": "post/show", "UPDATECACHE": true, "REQUEST": {"permitAll": ["id"], "ROLE_AUDITOR": ["by"]},
+			"WHERE": {"ROLE_USER": `+rig.Own+`, "ROLE_AUDITOR": {"public": true}, "ROLE_ADMIN": true},
+			"RESPONSE": {"permitAll": ["at"], "ROLE_AUDITOR": ["ip"]}},
+		"file": {"METHOD": "GET", "PATH": "/posts/{post}/files/{file}", "UPSTREAM": "/files/{file}", "NOT_FOUND": {"error": "NO_SUCH_FILE"},
+			"LOOKUP": {"CALL": "post/show", "REQUEST": {"id": "post"}}, "REQUEST": {"permitAll": ["post", "file"]}, "RESPONSE": {"permitAll": ["*"]},
+			"WHERE": {"permitAll": {"ownerId": {"claim": "sub"}, "files.id": {"request": "file"}}}},
+		"comments": {"METHOD": "GET", "LOOKUP": "request", "WHERE": {"permitAll": `+throughPost+`}, "VALUES": {"post": {"type": "Array"}},
+			"REQUEST": {"permitAll": ["post"]}, "RESPONSE": {"permitAll": ["id"]}},
+		"both": {"METHOD": "GET", "UPSTREAM": "/p/comments", "LOOKUP": "request", "RECORDS": "", "WHERE": {"permitAll": `+throughPost+`},
+			"REQUEST": {"permitAll": ["post"]}, "RESPONSE": {"permitAll": ["id"]}},
+		"search": {"METHOD": "POST", "READ": true, "LOOKUP": "request", "WHERE": {"permitAll": {"owners": {"claim": "sub"}}},
+			"REQUEST": {"permitAll": ["owners"]}, "RESPONSE": {"permitAll": ["id"]}},
+		"tag": {"METHOD": "POST", "LOOKUP": {"CALL": "post/show", "REQUEST": {"id": "post"}}, `+rig.OwnOrAdmin+`, "REQUEST": {"permitAll": ["post", "tag"]}}`)}})
+	store := r.Serves(posts())
+	store.Set("/post/show/1", "ETag: \"t\"\n"+`{"id":1,"ownerId":"u","files":[{"id":7},{"id":9}]}`)
+	return r, store
+}
+
+func TestAReadWithALookupIsJudgedBeforeItIsSent(t *testing.T) {
+	rig.OverEach(t, func(t *testing.T) {
+		r, store := startFiles(t, "")
+		for _, id := range []string{"1", "2", "3"} {
+			store.Set("/p/history/"+id, "X-Total-Count: 1\n"+`[{"at":1,"ip":"x"}]`)
+		}
+		r.Do("GET /v1.0/p/history/1", rig.User).Is(t, 200, `[{"at":1}]`).Has(t, "X-Total-Count", "1")
+		rig.Equal(t, r.Take()[1].Header.Get("If-Match"), "")
+		rig.Equal(t, r.Do("GET /v1.0/p/history/2", rig.User).Refuses(t, 404, "not_found").Body, r.Do("GET /v1.0/p/history/9", rig.User).Body)
+		r.Do("GET /v1.0/p/history/2", rig.Admin).Is(t, 200, `[{"at":1}]`)
+		r.Got("GET /post/show/2", "GET /post/show/9", "GET /p/history/2")
+
+		// Only the roles that reach the record lend their lists.
+		both := rig.Token("u", "ROLE_USER", "ROLE_AUDITOR")
+		r.Do("GET /v1.0/p/history/3?by=x", both).Is(t, 200, `[{"at":1,"ip":"x"}]`)
+		r.Do("GET /v1.0/p/history/1", both).Is(t, 200, `[{"at":1}]`)
+		r.Do("GET /v1.0/p/history/1?by=x", both).Refuses(t, 400, rig.NotAllowed, "by")
+
+		// A cached reply is served only after the record has been judged again.
+		store.Set("/post/show/1", `{"id":1,"ownerId":"v"}`)
+		r.Do("GET /v1.0/p/history/1", rig.User).Refuses(t, 404, "not_found")
+	})
+}
+
+func TestAFileIsTiedToItsParentInTheURL(t *testing.T) {
+	r, store := startFiles(t, "")
+	store.Set("/files/7", "Content-Type: image/png\nbytes")
+	store.Set("/files/8", "Content-Type: image/png\nsecret")
+	r.Do("GET /v1.0/posts/1/files/7", rig.User).Is(t, 200, "bytes").Has(t, "Content-Type", "image/png")
+	r.Take()
+	for _, target := range []string{"1/files/8", "2/files/7", "5/files/7", "1/files/07", "1/files/9"} {
+		r.Do("GET /v1.0/posts/"+target, rig.User).Is(t, 404, `{"error":"NO_SUCH_FILE"}`).Has(t, "Content-Type", "application/json")
+	}
+	for _, target := range []string{"1/files/8?file=7", "1/files/7?file=8", "2/files/7?post=1"} {
+		rig.Equal(t, r.Do("GET /v1.0/posts/"+target, rig.User).Status, 400)
+	}
+	for _, call := range r.Take() {
+		if strings.HasPrefix(call.Target, "/files/") && !strings.HasPrefix(call.Target, "/files/9") {
+			t.Errorf("the backend got %s", call.Line())
+		}
+	}
+}
+
+func TestAReadCanBeJudgedByItsRequest(t *testing.T) {
+	r, store := startFiles(t, "")
+	store.Set("/p/comments", "X-Total-Count: 2\n"+commentsOn(1, 2))
+	r.Do("GET /v1.0/p/comments?post=1&post=3", rig.User).Is(t, 200, `[{"id":0},{"id":1}]`).Has(t, "X-Total-Count", "2")
+	r.Do("GET /v1.0/p/both?post=1", rig.User).Is(t, 200, `[{"id":0}]`).Has(t, "X-Total-Count")
+	rig.Equal(t, r.Do(`POST /v1.0/p/search {"owners":["u"]}`, rig.User).Status, 200)
+	r.Take()
+	for _, query := range []string{"", "?post=", "?post=2", "?post=1&post=2", "?post[]=2&post[]=1", "?post=1,2", "?post[a]=1"} {
+		r.Do("GET /v1.0/p/comments"+query, rig.User).Refuses(t, 404, "not_found")
+	}
+	for _, body := range []string{`{}`, `{"owners":[]}`, `{"owners":["u","v"]}`, `[{"owners":"u"},{"owners":"v"}]`} {
+		r.Do("POST /v1.0/p/search "+body, rig.User).Refuses(t, 404, "not_found")
+	}
+	for _, call := range r.Take() {
+		rig.Equal(t, strings.HasPrefix(call.Target, "/post/show/"), true)
+	}
+}
+
+func TestAWritesLookupMayBeInAnotherController(t *testing.T) {
+	r, _ := startFiles(t, "")
+	rig.Equal(t, r.Do(`POST /v1.0/p/tag {"post":1,"tag":"a"}`, rig.User).Status, 204)
+	r.Got("GET /post/show/1", `POST /p/tag {"post":1,"tag":"a"}`)
+	r.Do(`POST /v1.0/p/tag {"post":2}`, rig.User).Refuses(t, 404, "not_found")
+	r.Do(`POST /v1.0/p/tag {"tag":"a"}`, rig.User).Refuses(t, 400, "missing_field", "post")
+	r.Do(`POST /v1.0/p/tag {"post":[1,2]}`, rig.User).Refuses(t, 400, rig.InvalidValue, "post")
+	r.Got("GET /post/show/2")
+}
+
+func TestAuditModeReportsWhatParentsWouldRefuse(t *testing.T) {
+	r, store := startFiles(t, rig.AdminOn+"enforce: {mode: audit}\n")
+	store.Set("/p/comments", commentsOn(1, 2))
+	store.Set("/p/history/2", `[]`)
+	r.Do("GET /v1.0/p/both?post=1", rig.User).Is(t, 200, commentsOn(1, 2))
+	r.Admin("GET /-/audit").Mentions(t, `"out_of_reach"`)
+	rig.Equal(t, strings.Contains(r.Admin("GET /-/audit").Body, "not_found"), false)
+	r.Do("GET /v1.0/p/comments?post=2", rig.User).Is(t, 200, commentsOn(1, 2))
+	r.Do("GET /v1.0/p/history/2", rig.User).Is(t, 200, `[]`)
+	rig.Equal(t, strings.Count(r.Admin("GET /-/audit").Body, `"not_found"`), 2)
+
+	store.Set("/post/show/1", "500")
+	r.Do("GET /v1.0/p/both?post=1", rig.User).Is(t, 200, commentsOn(1, 2))
+}
