@@ -11,6 +11,7 @@ import (
 	"os"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/iogate/iogate/gateway"
 	"github.com/iogate/iogate/internal/testkit"
@@ -36,14 +37,17 @@ func openStored(t *testing.T, state string, s rig.Setup) (*rig.Rig, *rig.Backend
 		s.Config += rig.EverySource(t)
 	}
 	s.Dir, s.Config = r.Dir, s.Config+rig.Allowing("", "http://"+firstReceiver+"/")
-	s.Options = gateway.Options{Dial: func(ctx context.Context, network, address string) (net.Conn, error) {
+	s.Options.Dial = func(ctx context.Context, network, address string) (net.Conn, error) {
 		if address == firstReceiver {
 			address = receiver.Listener.Addr().String()
 		}
 		return new(net.Dialer).DialContext(ctx, network, address)
-	}}
+	}
+	if s.Backend == nil {
+		s.Backend = rig.NewBackend(t)
+		s.Backend.Replies(200, rig.FourFields)
+	}
 	r = rig.Start(t, s)
-	r.Replies(200, rig.FourFields)
 	return r, receiver
 }
 
@@ -93,6 +97,26 @@ func TestTheSecondFormatOfASubscriptionKeepsItsClaims(t *testing.T) {
 	rig.Eventually(t, "an event is delivered", func() bool { events = append(events, receiver.Take()...); return len(events) > 0 })
 	rig.Carries(t, testkit.Attempt{Body: events[0].Body}, `{"a":7}`)
 	rig.Equal(t, len(events), 1)
+}
+
+func TestTheSecondFormatOfAnEventKeepsItsGrounds(t *testing.T) {
+	rules, err := os.ReadFile("testdata/hooks-3/rules/p.json")
+	rig.Must(t, err)
+	later := gateway.Options{Now: func() time.Time { return time.Date(2040, 1, 1, 0, 0, 0, 0, time.UTC) }}
+	for _, owner := range []string{"u", "v"} {
+		backend := rig.NewBackend(t)
+		backend.Serves(map[string]string{"/p/teams": `[{"id":3}]`, "/p/post/7": `{"ownerId":"` + owner + `"}`})
+		r, receiver := openStored(t, "hooks-3", rig.Setup{Rules: []string{string(rules)}, Backend: backend, Options: later})
+		var events []rig.Seen
+		rig.Eventually(t, "the waiting event is delivered or lost", func() bool {
+			events = append(events, receiver.Take()...)
+			return len(events) > 0 || strings.Contains(r.Log.String(), "a webhook event is lost")
+		})
+		if rig.Equal(t, len(events) > 0, owner == "u"); owner == "u" {
+			rig.Carries(t, testkit.Attempt{Body: events[0].Body}, `{"a":1}`)
+		}
+		r.GotInAnyOrder("GET /p/teams", "GET /p/post/7")
+	}
 }
 
 func TestAFirstSubscriptionGoesToNoNewSource(t *testing.T) {

@@ -76,7 +76,9 @@ func (g *grantChecker) checkParams(widest *filter.Tree, granted filter.Set) {
 
 // checkValue checks the value of the field at path. A nil value is one that is not known, as that of a patch's copy operation.
 func (g *grantChecker) checkValue(value rawjson.Value, path iostate.Path, widest *filter.Tree, granted filter.Set) {
-	if widest == nil || granted.Whole() {
+	// One pass settles a value that a list without guards grants, however deeply that value is nested.
+	grantsAll := func(tree *filter.Tree) bool { return !tree.Varies() && tree.GrantsAllOf(value) }
+	if widest == nil || slices.ContainsFunc(granted, grantsAll) {
 		return
 	}
 	switch kind := value.Kind(); {
