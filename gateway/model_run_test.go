@@ -15,7 +15,9 @@ import (
 	"github.com/iogate/iogate/internal/testkit/rig"
 )
 
-var modelSeeds = flag.Uint64("model.seeds", 18, "how many seeds TestCallersKeepToTheirOwnRecords runs")
+const defaultModelSeeds = 18
+
+var modelSeeds = flag.Uint64("model.seeds", defaultModelSeeds, "how many seeds each model test runs")
 
 const (
 	modelDept      = "sales" // the manager's department
