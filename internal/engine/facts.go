@@ -32,6 +32,9 @@ type facts struct {
 
 	claims   map[string]*fact
 	verdicts map[condition.Question]*verdict
+	// uncached has the questions that a condition has looked for in the engine's cache in vain. A concurrent call may cache the
+	// verdict at any moment, and a condition that first lacked it and then found it would fail without asking for anything.
+	uncached map[condition.Question]bool
 	// usedClaims names the claims that the call's own conditions have read, as opposed to those of its parents.
 	usedClaims []string
 

@@ -49,10 +49,17 @@ func (f *facts) knownVerdict(q condition.Question) *verdict {
 	if action := f.relationships().Parent(q.Parent); action == nil || !action.View(f.asker.Caller().Roles).Permits(rules.Call) {
 		return &verdict{isDecided: true}
 	}
+	if f.cacheTimeOf(q.Parent) == 0 || f.uncached[q] {
+		return nil
+	}
 	if v := (&verdict{Question: q}); f.fillFromCache(v) {
 		f.addVerdict(v)
 		return v
 	}
+	if f.uncached == nil {
+		f.uncached = map[condition.Question]bool{}
+	}
+	f.uncached[q] = true
 	return nil
 }
 

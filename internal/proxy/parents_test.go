@@ -284,3 +284,26 @@ func TestAFieldCanDependOnAParent(t *testing.T) {
 	store.Set("/post/show/1", "404")
 	r.Do("GET /v1.0/c/show", rig.User, tag).Is(t, 200, `{"id":1}`)
 }
+
+// A concurrent call may put a verdict into the cache at any moment. Here the clock has that effect: after some readings it steps
+// back, so that a verdict which has expired is valid again.
+func TestAVerdictThatIsCachedDuringACallDoesNotShortenItsList(t *testing.T) {
+	var lateReadings atomic.Int64
+	start := time.Now()
+	now := func() time.Time {
+		if lateReadings.Add(-1) >= 0 {
+			return start.Add(time.Minute)
+		}
+		return start
+	}
+	comments := commentRules(`{"post": {"ALLOWED_BY": {"CALL": "post/show", "CACHE": "10s"}}}`)
+	r := rig.Start(t, rig.Setup{Rules: []string{postRules, comments}, Options: gateway.Options{Now: now}})
+	r.Serves(posts()).Set("/comment/list", commentsOn(3))
+	for readings := range int64(20) {
+		who := rig.Token(fmt.Sprint("user", readings), "ROLE_USER")
+		for _, late := range []int64{0, readings} {
+			lateReadings.Store(late)
+			r.Do("GET /v1.0/comment/list", who).Is(t, 200, `[{"id":0}]`)
+		}
+	}
+}
