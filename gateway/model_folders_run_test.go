@@ -20,6 +20,7 @@ const (
 	folderProjects = 4
 	// The folders 1 to tangledFolders have random parents, and keep changing. The next key is of no folder.
 	tangledFolders = 8
+	homeFolder     = 50 // belongs to whoever has last taken the step createAtHome
 	// Each folder from chainRoot+1 to chainRoot+chainLength is the child of the one before it. The first user owns chainRoot.
 	chainRoot, chainLength = 100, 10
 
@@ -130,9 +131,10 @@ type folderRun struct {
 	feeds      []*paperFeed
 	webhooks   *paperWebhooks
 
-	user    int    // who takes the current step
-	failing string // "parent" or "claim" while such a lookup fails
-	secrets int
+	user          int    // who takes the current step
+	failing       string // "parent" or "claim" while such a lookup fails
+	failingFolder int
+	secrets       int
 }
 
 func runFolders(t *testing.T, scenario folderScenario, situations *situationCounts) {
@@ -155,7 +157,7 @@ func runFolders(t *testing.T, scenario folderScenario, situations *situationCoun
 	r.openFeeds()
 	r.subscribe(receiver)
 
-	calls := []func(){r.showPaper, r.showHistory, r.listPapers, r.showFolder, r.createPaper, r.patchPaper, r.patchPaper, r.removePaper, r.moveFolder, r.announce}
+	calls := []func(){r.showPaper, r.showHistory, r.listPapers, r.showFolder, r.createPaper, r.createAtHome, r.patchPaper, r.patchPaper, r.removePaper, r.moveFolder, r.announce}
 	others := []func(){r.showDeepFolder, r.changeFolder, r.changeFolder, r.changeMembership, r.followMembership, r.wait}
 	for range folderSteps {
 		r.user = rig.Pick(r.random, folderUsers...)

@@ -1,6 +1,7 @@
 package gateway_test
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"net/http"
@@ -234,8 +235,20 @@ func (r *folderRun) writePaper(action, request string, before, after *paper) {
 	r.expectWebhooks(subscribers, before, after)
 }
 
-func (r *folderRun) createPaper() {
-	record := r.likelyInReach(r.newPaper)
+func (r *folderRun) createPaper() { r.create(r.likelyInReach(r.newPaper)) }
+
+// createAtHome creates a paper in a folder that the user owns, so the write needs no other lookup. Its reply and its webhooks do.
+func (r *folderRun) createAtHome() {
+	record, parent := r.newPaper(), cmp.Or(r.failingFolder, r.someFolder())
+	record.Folder, record.Links = homeFolder, append(record.Links, paperLink{parent, r.secret()})
+	home := folder{ID: homeFolder, OwnerID: r.user, Parents: []int{parent}}
+	r.putFolder(home)
+	r.create(record)
+	r.user = rig.Pick(r.random, folderUsers...)
+	r.expectFolder(home)
+}
+
+func (r *folderRun) create(record paper) {
 	r.backend.locked(func() { record.ID = r.backend.lastID + 1 })
 	r.writePaper("create", "POST /v1.0/paper/create "+canonicalJSON(record), nil, &record)
 }
@@ -338,7 +351,9 @@ func (r *folderRun) whileAParentFails(call func()) {
 	faulty := sound
 	faulty.fault = rig.Pick(r.random, lookupFaults...)
 	r.putFolder(faulty)
+	r.failingFolder = sound.ID
 	r.repeatFailing("parent", call)
+	r.failingFolder = 0
 	r.putFolder(sound)
 }
 
