@@ -110,7 +110,11 @@ func TestASecretInAnothersRecordLeavesByNoRoute(t *testing.T) {
 						}
 					}
 					r.Take()
-					got := r.Do(line, rig.User, "X-Request-Id: 1", "If-None-Match: "+strings.ReplaceAll(tag, `"1"`, `"none"`))
+					headers := []string{rig.User, "X-Request-Id: 1"}
+					if strings.HasPrefix(line, "GET") || strings.HasPrefix(line, "DELETE") { // a batch or a chain with a write refuses the header
+						headers = append(headers, "If-None-Match: "+strings.ReplaceAll(tag, `"1"`, `"none"`))
+					}
+					got := r.Do(line, headers...)
 					got.Header.Del("Date")
 					answers[i] = append(answers[i], fmt.Sprint(line, got.Status, got.Header, got.Body))
 					for _, seen := range r.Take() {
