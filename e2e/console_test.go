@@ -165,6 +165,25 @@ func TestBrowserDrawsTheGrid(t *testing.T) {
 	shows(b, ".reach code", "username = claim sub")
 }
 
+func TestBrowserDrawsRulesAboutRelationships(t *testing.T) {
+	r := rig.Start(t, rig.Setup{Rules: []string{
+		rig.Controller("post", `"CLAIMS": {"teams": {"CALL": "team/mine", "REQUEST": {"id": {"claim": "sub"}}, "VALUE": "id"}},`, `
+			"stored": {"INTERNAL": true, "METHOD": "GET", "WHERE": {"permitAll": {"team": {"claim": "teams"}}}},
+			"show": {"METHOD": "GET", "WHERE": {"permitAll": {"parent": {"ALLOWED_BY": "stored"}}}, "NOT_FOUND": {"gone": true},
+				"RESPONSE": {"permitAll": ["status", {"field": "notes", "keep": {"private": false}}]}},
+			"add": {"METHOD": "POST", "REQUEST": {"permitAll": [{"field": "status", "where": {"status": "draft"}}], "ROLE_ADMIN": ["status"]}}`),
+		rig.Controller("team", "", `"mine": {"INTERNAL": true, "METHOD": "GET", "ROLES": []}`),
+	}})
+	b := openTab(t, "http://"+r.Address+"/-/docs/access")
+	give(b, rig.Admin)
+	shows(b, ".action .internal", "internal")
+	picture(b, "access-relationships")
+	for _, text := range []string{"parent allowed by post/stored", "fetches teams", "claim teams = id of team/mine(id: claim sub)", "not found:", "Internal: mine"} {
+		shows(b, "#content", text)
+	}
+	rig.Equal(t, b.Eval(`[...document.querySelectorAll("table .guarded")].map(mark => mark.textContent)`), "keep 1,keep 1,in if 2")
+}
+
 func TestBrowserOfAnotherOriginReachesOnlyItsGroup(t *testing.T) {
 	site := rig.NewBackend(t)
 	site.Replies(200, "<!doctype html><title>another site</title>", "Content-Type: text/html")

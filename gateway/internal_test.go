@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/iogate/iogate/internal/testkit"
 	"github.com/iogate/iogate/internal/testkit/rig"
 )
 
@@ -40,16 +41,16 @@ func internalRules(withInternal bool) []string {
 	return files
 }
 
-func internalLines() (lines []string) {
+func internalLines(receiver string) (lines []string) {
 	for _, name := range [][3]string{{"p", "peek", ""}, {"p", "peak", ""}, {"p", "list", "-2"}, {"q", "show", ""}, {"vault", "show", ""}, {"vault", "list", "-1"}, {"valt", "show", ""}} {
-		spell := strings.NewReplacer("CTRL", name[0], "ACT", name[1], "-N", name[2], "VER", strings.TrimPrefix(name[2], "-"))
+		spell := strings.NewReplacer("RECEIVER", receiver, "CTRL", name[0], "ACT", name[1], "-N", name[2], "VER", strings.TrimPrefix(name[2], "-"))
 		for _, app := range []string{"0", "be", "tf", "jor"} {
 			for _, line := range []string{
 				"GET /vAPP-N/CTRL", "GET /vAPP-N/CTRL/1", "GET /vAPP-N/CTRL/ACT/1", "HEAD /vAPP-N/CTRL/ACT", "POST /vAPP-N/CTRL/ACT {}", "DELETE /vAPP-N/CTRL/ACT/1",
 				"OPTIONS /vAPP-N/CTRL/ACT", "OPTIONS /vAPP-N/CTRL", "GET /vAPP-N/CTRL/get/one", "GET /vAPP-N/peeks/1", "OPTIONS /vAPP-N/peeks/1",
 				`POST /bAPP-N/CTRL/ACT {"batch":[{"id":1}]}`, `POST /cAPP-N/CTRL/ACT/1 {"chain":{"key":"id","order":{"p/list":"return"}}}`,
 				`POST /cAPP/p/list {"chain":{"key":"id","order":{"CTRL-N/ACT":"return"}}}`, `POST /cAPP {"steps":[{"call":"CTRL-N/ACT"}]}`,
-				"GET /vAPP/p/list?expand=CTRL", `POST /-/hooks {"app":"APP","version":"VER","controller":"CTRL","action":"ACT","url":"https://hooks.example/x"}`,
+				"GET /vAPP/p/list?expand=CTRL", `POST /-/hooks {"app":"APP","version":"VER","controller":"CTRL","action":"ACT","url":"RECEIVER"}`,
 			} {
 				lines = append(lines, spell.Replace(strings.ReplaceAll(line, "APP", app)))
 			}
@@ -99,12 +100,13 @@ networkGroups:
 	headerSets := [][]string{
 		{rig.Admin, "X-Link-Relations: true"}, {}, {"Origin: https://app.example.com", "Access-Control-Request-Method: GET"},
 	}
-	lines := internalLines()
+	receiver := testkit.NewReceiver(t).URL + "/"
+	lines := internalLines(receiver)
 	for _, mode := range []string{"enforce", "audit"} {
 		t.Run(mode, func(t *testing.T) {
 			var answers [2][]string
 			for i, withInternal := range []bool{true, false} {
-				r := rig.Start(t, rig.Setup{Rules: internalRules(withInternal), Config: config + "enforce: {mode: " + mode + "}\n"})
+				r := rig.Start(t, rig.Setup{Rules: internalRules(withInternal), Config: config + rig.Allowing("", receiver) + "\nenforce: {mode: " + mode + "}\n"})
 				r.Replies(200, fmt.Sprintf(`{"id":1,"vaultId":2,"qId":3,"a":"%[1]s/vault/show/2","b":"%[1]s/p/peek/1"}`, r.URL), "Link: <"+r.URL+`/p/peek/1>; rel="next"`)
 				succeeded := 0
 				for _, line := range lines {
@@ -122,6 +124,7 @@ networkGroups:
 				if succeeded < 50 {
 					t.Fatalf("only %d calls succeeded", succeeded)
 				}
+				r.Do(`POST /-/hooks {"app":"0","controller":"p","action":"peek","url":"`+receiver+`"}`, rig.Admin).Mentions(t, "p has no action")
 				_, refusal := r.TryOpen("/v0/p/peek", rig.Admin)
 				rig.Equal(t, refusal.Status, 404)
 			}
@@ -178,4 +181,16 @@ func TestAnUndoReachesAnInternalAction(t *testing.T) {
 	r.Serves(map[string]string{"POST /p/add": `{"id":7}`, "POST /p/fail": "500"})
 	r.Do(`POST /c1.0 {"atomic":true,"steps":[{"call":"p/add"},{"call":"p/fail"}]}`, rig.User).Mentions(t, `"undone":[0]`)
 	rig.Equal(t, r.Take()[2].Line(), "DELETE /p/drop?id=7")
+}
+
+func TestNoRelationOrDownloadLeadsToAnInternalAction(t *testing.T) {
+	const actions = `"URI": {"show": {"METHOD": "GET"}, "file": {"METHOD": "GET", "INTERNAL": true}}`
+	for key, want := range map[string]string{
+		`"RELATIONS": {"files": {"CALL": "p/file", "REQUEST": {"id": "id"}}}`: `error: CALL "p/file" names no action`,
+		`"VALUES": {"scan": {"download": "p/file"}}`:                          `error: download "p/file" names no action`,
+	} {
+		if found := checkRules(t, "", `{"NAME": "p", "CURRENTSTABLE": 1, "VERSION": {"1": {`+key+", "+actions+`}}}`); !strings.Contains(found, want) {
+			t.Errorf("got %q, want %q", found, want)
+		}
+	}
 }

@@ -51,7 +51,7 @@ func judgedRecords(ids ...int) map[string]string {
 	for _, id := range ids {
 		record := fmt.Sprintf("ETag: \"%d\"\n"+`{"id":%[1]d,"team":%[1]d,"ownerId":%q}`, id, []string{"v", "u"}[id%2])
 		for _, name := range []string{"owned/show", "child/show", "member/show", "looked/show", "team/show", "stored"} {
-			documents[fmt.Sprintf("/%s/%d", name, id)] = record
+			documents[fmt.Sprintf("/%s/%d", name, id)], documents[fmt.Sprintf("/%s?id=%d", name, id)] = record, record
 		}
 	}
 	return documents
@@ -73,7 +73,7 @@ func TestNotFoundIsTheSameForAnAbsentRecordAndAnothersByEveryRoute(t *testing.T)
 		inner := map[bool]string{true: "has"}[app == "0"]
 		for line, holds := range map[string]string{
 			"GET /vAPP/C/show/2": "is", "HEAD /vAPP/C/show/2": "", "PUT /vAPP/C/update/2 {}": "is",
-			"GET /vAPP/C/show/2?fields=id&depth=0&prettiness=high": "is", "GET /vAPP/C/show/2?projection=id&download-resource=true": "is",
+			"GET /vAPP/C/show/2?fields=id&depth=0&prettiness=high": "is", "GET /vAPP/C/show/2?projection=id": "is",
 			`POST /bAPP/C/show {"batch":[{"id":1},{"id":2}]}`: inner, `PUT /bAPP/C/update {"batch":[{"id":1},{"id":2}]}`: inner,
 			`POST /bAPP/C/show {"batch":[{"id":2},{"id":1}],"onError":"continue"}`:      "has",
 			`POST /cAPP {"steps":[{"call":"C/show/1"},{"call":"C/show/2"}]}`:            inner,
@@ -83,15 +83,21 @@ func TestNotFoundIsTheSameForAnAbsentRecordAndAnothersByEveryRoute(t *testing.T)
 			lines[strings.ReplaceAll(line, "APP", app)] = holds
 		}
 	}
+	ownRecord := strings.NewReplacer("/2", "/1", ":2", ":1", "=2", "=1", "row/show/1", "row/show/3")
 	var rigs [2]*rig.Rig
 	for i, ids := range [][]int{{1, 2}, {1}} {
 		rigs[i] = rig.Start(t, rig.Setup{Rules: judgedRules(), Config: everyDialect})
-		rigs[i].Serves(judgedRecords(ids...)).Set("/row/show/1", `{"ownedId":2,"childId":2,"memberId":2,"lookedId":2}`)
+		store := rigs[i].Serves(judgedRecords(ids...))
+		store.Set("/row/show/1", `{"ownedId":2,"childId":2,"memberId":2,"lookedId":2}`)
+		store.Set("/row/show/3", `{"ownedId":1,"childId":1,"memberId":1,"lookedId":1}`)
 	}
 	for controller := range judgedControllers {
 		spell := strings.NewReplacer("/C/", "/"+controller+"/", "=C", "="+controller, `"C`, `"`+controller)
-		rigs[0].Do("GET /v0/"+controller+"/show/1", rig.User).Is(t, 200, `{"id":1}`)
 		for line, holds := range lines {
+			// The same call succeeds for the user's own record.
+			if own := rigs[0].Do(spell.Replace(ownRecord.Replace(line)), rig.User); own.Status/100 != 2 || strings.Contains(own.Body, "NO_SUCH_THING") {
+				t.Errorf("%s for the user's record: got %d %s", spell.Replace(line), own.Status, own.Body)
+			}
 			for _, conditional := range []string{"Accept: */*", `If-None-Match: *`} {
 				got, another := describeAnswer(rigs[0], spell.Replace(line), rig.User, conditional)
 				if _, absent := describeAnswer(rigs[1], spell.Replace(line), rig.User, conditional); another != absent {
@@ -140,9 +146,9 @@ func TestAnExpansionFailsIfItsRecordsCannotBeJudged(t *testing.T) {
 	}
 }
 
-func TestTheExpansionsOfARequestShareOneLimitOnLookups(t *testing.T) {
+func TestTheInnerCallsOfARequestShareOneLimitOnLookups(t *testing.T) {
 	r := rig.Start(t, rig.Setup{Rules: judgedRules(), Config: "limits: {lookups: 3}"})
-	store := r.Serves(judgedRecords(1, 2, 3, 4, 5))
+	store := r.Serves(judgedRecords(1, 2, 3, 4, 5, 7))
 	countLookups := func() (count int) {
 		for _, seen := range r.Take() {
 			count += strings.Count(seen.Target, "/team/")
@@ -165,6 +171,10 @@ func TestTheExpansionsOfARequestShareOneLimitOnLookups(t *testing.T) {
 		rig.Equal(t, countLookups() <= 3, true)
 	}
 	r.Do("POST /v1.0/row/add?expand=child,looked {}", rig.User).Is(t, 200, row).Has(t, "X-Iogate-Incomplete", "too_large")
+
+	r.Do(`POST /b1.0/child/show {"batch":[{"id":1},{"id":3},{"id":5},{"id":7}]}`, rig.User).Refuses(t, 400, "too_large")
+	r.Do(`POST /c1.0 {"steps":[{"call":"child/show/1"},{"call":"looked/show/3"},{"call":"member/show/5"},{"call":"child/show/7"}]}`, rig.User).
+		Refuses(t, 400, "too_large").Mentions(t, `"index":3`)
 }
 
 // servedWithSecrets returns records with notes that keep removes, and with fields that only the owner of their team may see.
