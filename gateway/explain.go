@@ -16,7 +16,6 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/route"
-	"github.com/iogate/iogate/internal/tools/mock"
 	"github.com/iogate/iogate/rules"
 )
 
@@ -29,9 +28,12 @@ type Question struct {
 	Body        []byte // Body is JSON, unless Header has another Content-Type.
 	// Address is the client's IP address. If it is zero, Explain picks an address from the networks that may call the action.
 	Address netip.Addr
-	// Record is the JSON object that Explain's mock backend returns. If Record is nil, the mock generates a record that
-	// passes the caller's row-level security conditions, where that is possible.
+	// Record is the JSON object that Explain's mock backend returns for the call and its LOOKUP. If Record is nil, the mock
+	// generates a record that passes the caller's row-level security conditions, where that is possible.
 	Record []byte
+	// Answers holds the backend's responses to other calls, such as those for ALLOWED_BY and CLAIMS. A key is an action, as in
+	// "post/show", or a backend request, as in "GET /posts/7". Record wins for the call itself and for its LOOKUP.
+	Answers map[string]Answer
 }
 
 // Explain reports what the gateway would do with a request. It runs the request through a temporary gateway with a mock
@@ -41,23 +43,25 @@ func Explain(options Options, q Question) (Explanation, error) {
 	if err != nil {
 		return Explanation{}, err
 	}
-	answer := mock.Answer
-	if q.Record != nil {
-		if q.Record, err = rawjson.Parse(rawjson.TrimBOM(q.Record), config.Limits.Depth); err != nil || q.Record[0] != '{' {
-			return Explanation{}, errors.New("the record must be one JSON object")
-		}
-		answer = mock.AnswerWith(q.Record)
+	backend, err := newExplainBackend(q, config.Limits.Depth)
+	if err != nil {
+		return Explanation{}, err
 	}
-	g, err := New(Options{Config: isolated(config), Mock: true, answer: answer, Now: options.Now, Logger: slog.New(slog.DiscardHandler)})
+	q.Record = backend.record
+	g, err := New(Options{Config: isolated(config), Mock: true, answer: backend.answer, Now: options.Now, Logger: slog.New(slog.DiscardHandler)})
 	if err != nil {
 		return Explanation{}, err
 	}
 	defer g.close()
+	if err := backend.checkNames(g.state.Load().pipeline.Rules); err != nil {
+		return Explanation{}, err
+	}
 	e, err := g.ask(q)
 	if e.Code == problem.NetworkNotAllowed.Code && !q.Address.IsValid() && e.Networks != nil {
 		q.Address = e.Networks[0].Addr()
-		return g.ask(q)
+		e, err = g.ask(q)
 	}
+	backend.annotate(&e)
 	return e, err
 }
 

@@ -1,10 +1,13 @@
 package gateway
 
 import (
+	"cmp"
+	"encoding/json"
 	"net/netip"
 
 	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/lists"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
@@ -56,6 +59,34 @@ type Explanation struct {
 	Records  string  `json:"records,omitempty"`
 	Lookup   string  `json:"lookup,omitempty"`
 	Preserve bool    `json:"preserve,omitempty"`
+
+	// LookupUpstream is the backend request that the action's LOOKUP made. It is empty if none was needed.
+	LookupUpstream string `json:"lookupUpstream,omitempty"`
+	// LookupArguments spells the REQUEST of LOOKUP, as in "(id: issue)".
+	LookupArguments string `json:"lookupArguments,omitempty"`
+	// JudgedFirst is true for a read with LOOKUP, whose WHERE is evaluated before the read is sent.
+	JudgedFirst bool `json:"judgedFirst,omitempty"`
+	// Sets says which field of the record a field of the request sets, where their names differ.
+	Sets []FieldTarget `json:"sets,omitempty"`
+	// NotFound is the body of the 404 for a record that is absent or inaccessible, if the rules give one.
+	NotFound json.RawMessage `json:"notFound,omitempty"`
+	// RefusedValue holds the entries of REQUEST whose condition a value of the request does not meet.
+	RefusedValue []Reach `json:"refusedValue,omitempty"`
+
+	// Parents holds the ALLOWED_BY tests that the decision needed. MoreParents is true if there were too many to list them all.
+	Parents     []ParentCheck `json:"parents,omitempty"`
+	MoreParents bool          `json:"moreParents,omitempty"`
+	// FetchedClaims holds the entries of CLAIMS that the decision needed.
+	FetchedClaims []FetchedClaim `json:"fetchedClaims,omitempty"`
+	// UnusedAnswers lists the keys of Question.Answers that answered no call.
+	UnusedAnswers []string `json:"unusedAnswers,omitempty"`
+}
+
+// FieldTarget is an entry of SETS. Target is empty if the request's field stands for the whole record.
+type FieldTarget struct {
+	Field  string           `json:"field"`
+	Target string           `json:"target"`
+	At     iostate.Position `json:"at"`
 }
 
 // Grant is an entry that applies to the caller in an action's field allowlist (REQUEST or RESPONSE in the rule file).
@@ -65,6 +96,7 @@ type Grant struct {
 	Scalars  bool   `json:"scalars,omitempty"` // Scalars is true if the entry allows only a string, a number or a boolean.
 	Mask     string `json:"mask,omitempty"`
 	Where    string `json:"where,omitempty"`
+	Keep     string `json:"keep,omitempty"` // Keep is the condition that an element of the field must meet.
 	// Shape is set if the entry grants the fields of a reusable, named allowlist (defined under SHAPES in a rule file). It is that name.
 	Shape string           `json:"shape,omitempty"`
 	Role  string           `json:"role"`
@@ -77,9 +109,10 @@ type Reach struct {
 	Role      string           `json:"role"`
 	At        iostate.Position `json:"at"`
 	// Holds says whether Question.Record satisfies Condition. It is nil if no Record was given, and for a BIND entry, which
-	// constrains the request and not the record.
+	// constrains the request and not the record. A condition that needs the backend or the request has a result whenever
+	// the gateway decided it, and so has every entry of a ParentCheck.
 	Holds   *bool    `json:"holds,omitempty"`
-	Lacking []string `json:"lacking,omitempty"` // Lacking lists the claims that the condition needs and the caller does not have.
+	Lacking []string `json:"lacking,omitempty"` // Lacking lists the claims that the condition needs and the caller's credentials lack.
 }
 
 func conditionText(condition *iostate.Condition) string {
@@ -120,24 +153,41 @@ func explanationOf(d *engine.Decision) Explanation {
 	}
 	if view.Permits(rules.Call) {
 		shapes := action.Version.Shapes
-		e.Request, e.Response = grantsOf(view, view.Request, shapes.WrittenOut(rule.Request)), grantsOf(view, view.Response, shapes.WrittenOut(rule.Response))
-		e.Records, e.Lookup, e.Preserve = rule.Records.Escaped(), rule.Lookup.Text, rule.Preserve
-	}
-	for _, reason := range d.Reasons {
-		entry := Reach{Condition: reason.Condition, Role: reason.Role, At: reason.At, Holds: reason.Holds, Lacking: reason.MissingClaims}
-		switch reason.Key {
-		case engine.ByWhere:
-			e.Where = append(e.Where, entry)
-		case engine.ByBind:
-			e.Bind = append(e.Bind, entry)
+		withAnyValue := view.Request
+		if view.Values != nil {
+			withAnyValue = view.Values.Always
 		}
+		e.Request = grantsOf(view, view.Request, withAnyValue, shapes.WrittenOut(rule.Request))
+		e.Response = grantsOf(view, view.Response, view.Response, shapes.WrittenOut(rule.Response))
+		e.Records, e.Lookup, e.Preserve = rule.Records.Escaped(), rule.Lookup.Text, rule.Preserve
+		e.LookupUpstream, e.LookupArguments, e.JudgedFirst = d.LookupRequest, rule.LookupArguments.String(), rule.JudgesReadFirst()
+		e.Sets = collect.Map(rule.Sets, func(set iostate.Set) FieldTarget {
+			return FieldTarget{set.Field.Escaped(), set.Target.Escaped(), set.At}
+		})
+		e.NotFound = rule.NotFound
+	}
+	e.Where, e.Bind, e.RefusedValue = entriesOf(d.Reasons, engine.ByWhere), entriesOf(d.Reasons, engine.ByBind), entriesOf(d.Reasons, engine.ByRequest)
+	e.Parents, e.MoreParents = parentChecksOf(d.Parents, map[*engine.TracedParent]bool{}), d.OmitsParents
+	for _, claim := range d.FetchedClaims {
+		e.FetchedClaims = append(e.FetchedClaims, fetchedClaimOf(claim, d.Target))
 	}
 	return e
 }
 
+// entriesOf returns the reasons that come from one key of a rule file.
+func entriesOf(reasons []engine.Reason, key engine.Key) (entries []Reach) {
+	for _, reason := range reasons {
+		if reason.Key == key {
+			entries = append(entries, Reach{Condition: reason.Condition, Role: reason.Role, At: reason.At, Holds: reason.Holds, Lacking: reason.MissingClaims})
+		}
+	}
+	return entries
+}
+
 // grantsOf returns the entries of the field allowlists that apply to the caller. It leaves out an entry that another entry
 // overrides, such as the redaction of a field that another of the caller's roles may see in full.
-func grantsOf(view *rules.View, granted *rules.Fields, written []lists.Written) []Grant {
+// always is the part of granted that does not depend on the values in a request.
+func grantsOf(view *rules.View, granted, always *rules.Fields, written []lists.Written) []Grant {
 	grants := []Grant{}
 	for _, list := range written {
 		if !list.CountsFor(view.Lending) {
@@ -145,17 +195,20 @@ func grantsOf(view *rules.View, granted *rules.Fields, written []lists.Written) 
 		}
 		for _, field := range list.Fields {
 			shown := granted.MayAt(field.Path)
-			overruled := !field.IsPlain() && (granted.At(field.Path) == filter.Everything || field.Mask < shown.Mask())
+			overruled := !field.IsPlain() && (always.At(field.Path) == filter.Everything || field.Mask < shown.Mask())
 			if field.Excluded == (len(shown) == 0) && !overruled {
 				grants = append(grants, Grant{
-					Field: field.Path.Escaped(), Excluded: field.Excluded, Scalars: field.Scalars, Mask: field.Mask.String(), Where: conditionText(field.Where),
-					Role: list.Role.Text, At: field.At,
+					Field: field.Path.Escaped(), Excluded: field.Excluded, Scalars: field.Scalars, Mask: field.Mask.String(),
+					Where: conditionText(cmp.Or(field.ValueWhere, field.Where)), Keep: conditionText(field.Keep), Role: list.Role.Text, At: field.At,
 				})
 			}
 		}
 		for _, use := range list.Uses() {
 			if len(granted.MayAt(use.Path)) > 0 {
-				grants = append(grants, Grant{Field: use.Path.Escaped(), Shape: use.Name.Text, Where: conditionText(use.Where), Role: list.Role.Text, At: use.Name.At})
+				grants = append(grants, Grant{
+					Field: use.Path.Escaped(), Shape: use.Name.Text, Where: conditionText(cmp.Or(use.ValueWhere, use.Where)), Keep: conditionText(use.Keep),
+					Role: list.Role.Text, At: use.Name.At,
+				})
 			}
 		}
 	}

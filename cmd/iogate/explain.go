@@ -6,6 +6,8 @@ import (
 	"io"
 	"net/http"
 	"net/netip"
+	"regexp"
+	"strconv"
 	"strings"
 	"text/tabwriter"
 
@@ -18,7 +20,7 @@ import (
 func explainCommand() *cobra.Command {
 	var q gateway.Question
 	var data, address, record string
-	var headers, claims []string
+	var headers, claims, answers []string
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use:     "explain METHOD URL [--role ROLE...] (-c FILE | --rules DIR)",
@@ -31,6 +33,7 @@ func explainCommand() *cobra.Command {
 	cmd.Flags().StringVarP(&data, "data", "d", "", "the request's `body`, JSON unless a header says otherwise")
 	cmd.Flags().StringVar(&address, "address", "", "the caller's `IP` address")
 	cmd.Flags().StringVar(&record, "record", "", "the backend's record, as `JSON`, for WHERE to judge")
+	cmd.Flags().StringArrayVar(&answers, "answer", nil, "the backend's `answer` for a parent or a claim, as 'post/show={…}' or 'GET /posts/7=404'")
 	headerFlag(cmd, &headers)
 	claimFlag(cmd, &claims)
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
@@ -46,6 +49,9 @@ func explainCommand() *cobra.Command {
 			return err
 		}
 		if q.Claims, err = parseClaims(claims); err != nil {
+			return err
+		}
+		if q.Answers, err = parseAnswers(answers); err != nil {
 			return err
 		}
 		options, err := source.options()
@@ -83,6 +89,23 @@ func parseHeaders(lines []string) (http.Header, error) {
 		header.Add(strings.TrimSpace(name), strings.TrimSpace(value))
 	}
 	return header, nil
+}
+
+// answerFlag splits CALL=ANSWER. A query in the call may have = too, so the answer is a status at the end, or starts with a bracket.
+var answerFlag = regexp.MustCompile(`(?s)^(.+?)=\s*(?:(\d{3})|([{\[].*))$`)
+
+func parseAnswers(flags []string) (map[string]gateway.Answer, error) {
+	answers := map[string]gateway.Answer{}
+	for _, flag := range flags {
+		parts := answerFlag.FindStringSubmatch(flag)
+		if parts == nil {
+			return nil, usagef(`--answer must give a call a JSON object, a list or a status, as in 'post/show={"id":7}' or 'GET /posts/7=404'`)
+		}
+		answer := gateway.Answer{Body: []byte(parts[3])}
+		answer.Status, _ = strconv.Atoi(parts[2]) // 0 if the answer is a body
+		answers[parts[1]] = answer
+	}
+	return answers, nil
 }
 
 var bodyTexts = map[string]string{
@@ -133,22 +156,47 @@ func printExplanation(out io.Writer, e gateway.Explanation) error {
 	if e.Ignored != nil {
 		fmt.Fprintf(table, "Ignores\t%s, unless granted\n", strings.Join(e.Ignored, ", "))
 	}
-	row("Lookup\t%s\n", e.Lookup)
+	row("Lookup\t%s\n", lookupText(e))
 	if e.Preserve {
 		fmt.Fprintln(table, "Preserves\twhat may not be sent")
 	}
 	row("Records\tin %s\n", e.Records)
+	for _, set := range e.Sets {
+		fmt.Fprintf(table, "Sets\t%s from %s (%s)\n", cmp.Or(set.Target, "the record"), cmp.Or(set.Field, "the request"), set.At)
+	}
+	row("Not found\t%s\n", string(e.NotFound))
+	row("Unused\tthe answer to %s\n", strings.Join(e.UnusedAnswers, ", "))
 	printReach(table, "Only records where", e.Where)
 	printReach(table, "Binds", e.Bind)
+	printReach(table, "Takes the value only where", e.RefusedValue)
+	printParents(table, e)
+	printFetchedClaims(table, e.FetchedClaims)
 	printGrants(table, "May send", e.Request)
 	printGrants(table, "Sees", e.Response)
 	return table.Flush()
+}
+
+// lookupText describes the action's LOOKUP. It adds the backend request where the action's name alone does not say which record is read.
+func lookupText(e gateway.Explanation) string {
+	text := e.Lookup + e.LookupArguments
+	if e.LookupUpstream != "" && (e.JudgedFirst || e.LookupArguments != "" || strings.Contains(e.Lookup, "/")) {
+		text += ", as " + e.LookupUpstream
+	}
+	if e.JudgedFirst {
+		text += ", judged before the read is sent"
+	}
+	return text
 }
 
 func printReach(table io.Writer, title string, entries []gateway.Reach) {
 	if len(entries) > 0 {
 		fmt.Fprintf(table, "\n%s\n", title)
 	}
+	printEntries(table, "  ", entries)
+}
+
+// printEntries prints each entry with its result, after a prefix.
+func printEntries(table io.Writer, prefix string, entries []gateway.Reach) {
 	for _, entry := range entries {
 		switch {
 		case entry.Holds != nil && *entry.Holds:
@@ -158,7 +206,7 @@ func printReach(table io.Writer, title string, entries []gateway.Reach) {
 		case entry.Holds != nil:
 			entry.Condition += " (does not hold)"
 		}
-		fmt.Fprintf(table, "  %s\t%s\t%s\n", entry.Condition, entry.Role, entry.At)
+		fmt.Fprintf(table, "%s%s\t%s\t%s\n", prefix, entry.Condition, entry.Role, entry.At)
 	}
 }
 
@@ -181,6 +229,9 @@ func printGrants(table io.Writer, title string, grants []gateway.Grant) {
 		}
 		if grant.Where != "" {
 			grant.Field += " (where " + grant.Where + ")"
+		}
+		if grant.Keep != "" {
+			grant.Field += " (keeps " + grant.Keep + ")"
 		}
 		fmt.Fprintf(table, "  %s\t%s\t%s\n", grant.Field, grant.Role, grant.At)
 	}

@@ -38,6 +38,21 @@ func (c Condition) MarkFetched(isFetched func(claim string) bool) {
 	}
 }
 
+// NeedsCall reports whether a test needs the backend or the request, so that Holds cannot evaluate the condition.
+func (c Condition) NeedsCall() bool {
+	return slices.ContainsFunc(slices.Concat(c.alternatives...), func(t test) bool { return t.isFetched || t.parent != nil || t.request != nil })
+}
+
+// FieldsEqualTo returns the fields that an EQ or IN test compares with a claim.
+func (c Condition) FieldsEqualTo(claim string) (fields []filter.Path) {
+	for _, t := range slices.Concat(c.alternatives...) {
+		if t.claim == claim && t.isEquality() {
+			fields = append(fields, t.field)
+		}
+	}
+	return fields
+}
+
 // FetchedClaim is the value of a claim that came from the backend: a list of scalars, indexed once for all the calls that use it.
 // The zero value is a claim that the caller lacks.
 type FetchedClaim struct{ operand operand }

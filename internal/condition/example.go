@@ -10,59 +10,53 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
-// Example returns a record that meets the condition in a call, or nil if it finds none.
-// It assumes that any parent is allowed, and gives the value 1 to a field that is compared with a claim from the backend.
-func (c Condition) Example(call Context) rawjson.Value {
-	call.Facts = unknownFacts{}
+// Example returns a record that meets the condition in a call, or nil if it finds none. call.Facts must know every fact.
+// keyOf gives the value for a field of a parent's request, or for the parent's key if that field is nil.
+func (c Condition) Example(call Context, keyOf func(*Parent, filter.Path) rawjson.Value) rawjson.Value {
 	for _, tests := range c.alternatives {
 		record := rawjson.Value("{}")
 		for _, t := range tests {
 			ofField := newCondition(slices.DeleteFunc(slices.Clone(tests), func(other test) bool { return !slices.Equal(other.field, t.field) }))
-			for _, value := range t.examples(call) {
+			for _, value := range t.examples(call, keyOf) {
 				with, ok := jsonedit.Set(record, t.field, value)
 				if t.parent != nil && ok {
-					with = t.parent.withExampleArguments(with)
+					with = t.parent.withExampleArguments(with, keyOf)
 				}
-				if ok && ofField.mayHold(with, call) {
+				if ok && ofField.holdsIn(with, call) {
 					record = with
 					break
 				}
 			}
 		}
-		if c.mayHold(record, call) {
+		if c.holdsIn(record, call) {
 			return record
 		}
 	}
 	return nil
 }
 
-// mayHold reports whether a record meets the condition if every unknown fact turns out in its favour.
-func (c Condition) mayHold(record rawjson.Value, call Context) bool {
-	members := c.Members()
-	values := make([]rawjson.Value, len(members))
-	filter.ReadMembers(values, members, record)
-	bound := c.For(call, members)
-	bound.evaluator.assumesFacts = true
-	return bound.Holds(values)
+// holdsIn reports whether a record meets the condition in a call.
+func (c Condition) holdsIn(record rawjson.Value, call Context) bool {
+	bound := c.For(call, c.Members())
+	return bound.Holds(bound.Read(nil, record))
 }
-
-// unknownFacts knows no fact, and asks for none.
-type unknownFacts struct{}
-
-func (unknownFacts) Claim(string) (_ FetchedClaim, known bool)     { return FetchedClaim{}, false }
-func (unknownFacts) Allowed(*Parent, string) (allowed, known bool) { return false, false }
-func (unknownFacts) Need(...Question)                              {}
 
 var exampleKey = rawjson.Value("1")
 
 // examples returns the values to try for the test's field.
-func (t *test) examples(call Context) []rawjson.Value {
+func (t *test) examples(call Context, keyOf func(*Parent, filter.Path) rawjson.Value) []rawjson.Value {
 	switch operand := call.operandOf(t); {
 	case t.wantsAbsence():
 		return []rawjson.Value{jsonedit.Null}
 	case t.parent != nil:
-		return []rawjson.Value{exampleKey, rawjson.Value("{}")}
-	case t.operator == exists || operand.isUnknown:
+		var fills filter.Path
+		for _, argument := range t.parent.Arguments {
+			if slices.Equal(argument.Field, t.field) {
+				fills = argument.To
+			}
+		}
+		return []rawjson.Value{keyOf(t.parent, fills), rawjson.Value("{}")}
+	case t.operator == exists:
 		return []rawjson.Value{exampleKey}
 	default:
 		return candidates(operand.value)
@@ -70,9 +64,12 @@ func (t *test) examples(call Context) []rawjson.Value {
 }
 
 // withExampleArguments returns the record with a value for each field that the parent's call needs and the record lacks.
-func (p *Parent) withExampleArguments(record rawjson.Value) rawjson.Value {
-	for _, field := range p.Arguments.Fields() {
-		if with, ok := jsonedit.Set(record, field, exampleKey); ok && jsonedit.Get(record, field) == nil {
+func (p *Parent) withExampleArguments(record rawjson.Value, keyOf func(*Parent, filter.Path) rawjson.Value) rawjson.Value {
+	for _, argument := range p.Arguments {
+		if argument.Field == nil || jsonedit.Get(record, argument.Field) != nil {
+			continue
+		}
+		if with, ok := jsonedit.Set(record, argument.Field, keyOf(p, argument.To)); ok {
 			record = with
 		}
 	}

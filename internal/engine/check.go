@@ -44,6 +44,7 @@ type Pending struct{ pending handle }
 func (a *Admitted) Check(in *Input) (Pending, error) {
 	c := newCall(a, in)
 	c.decision = a.decision.forCall()
+	c.startTrace()
 	switch err := c.check(in, nil); {
 	case c.facts.areMissing(): // Resolve fetches the facts, and checks the call again
 	case err != nil:

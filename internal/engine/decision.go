@@ -1,15 +1,17 @@
 package engine
 
 import (
+	"errors"
 	"slices"
 
 	"github.com/iogate/iogate/internal/auth"
+	"github.com/iogate/iogate/internal/policy"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/rules"
 )
 
 // Decision records what the engine decided about one call, and by which rules. It holds no pooled memory, so it may outlive the request.
-// The calls that the rules make themselves (for LOOKUP, ALLOWED_BY, CLAIMS and UNDO) have no Decision of their own.
+// The calls that the rules make themselves (for LOOKUP, ALLOWED_BY, CLAIMS and UNDO) have no Decision of their own; see Trace.
 type Decision struct {
 	Request
 	Caller *auth.Caller // nil if the call was refused before its credentials were verified
@@ -27,10 +29,12 @@ type Decision struct {
 	BackendRequest string
 	// Findings lists what the rules would have done if audit mode were off.
 	Findings []Finding
+	Trace
 
 	journal   *Journal
-	claimed   bool // a call already records into this Decision, so forCall must give any further call (a batch item) a copy
-	concluded bool // the response has been filtered
+	admission []Reason // Reasons as they were before the first call added its results
+	claimed   bool     // a call already records into this Decision, so forCall must give any further call (a batch item) a copy
+	concluded bool     // the response has been filtered
 }
 
 // Finding is one refusal or edit that audit mode reports instead of enforcing. It names a field, and never holds the field's value.
@@ -81,9 +85,10 @@ func (d *Decision) forCall() *Decision {
 	case d == nil:
 		return nil
 	case d.claimed:
-		return d.journal.add(&Decision{Request: d.Request, Caller: d.Caller, View: d.View, RequiredClaims: d.RequiredClaims, Reasons: slices.Clip(d.Reasons)})
+		return d.journal.add(&Decision{Request: d.Request, Caller: d.Caller, View: d.View, RequiredClaims: d.RequiredClaims, Reasons: d.admission})
 	}
-	d.claimed = true
+	d.Reasons = slices.Clip(d.Reasons)
+	d.claimed, d.admission = true, d.Reasons
 	return d
 }
 
@@ -91,6 +96,9 @@ func (d *Decision) forCall() *Decision {
 func (d *Decision) refuse(err error) error {
 	if d != nil {
 		d.Refusal = problem.From(err)
+		if errors.Is(err, policy.ErrValueNotAllowed) && d.first(ByRequest) == nil {
+			d.addValueReasons()
+		}
 	}
 	return err
 }

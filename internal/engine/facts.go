@@ -26,6 +26,7 @@ type facts struct {
 	records Records  // nil until connect
 	shared  *Lookups
 	scope   *cacheScope // computed on first use
+	tracer  *tracer     // nil unless the call has a Decision
 
 	reusesVerdicts bool          // a verdict may come from the engine's cache; a write's never does
 	defaultCache   time.Duration // for an ALLOWED_BY without CACHE
@@ -147,6 +148,7 @@ func (f *facts) Allowed(parent *condition.Parent, keys string) (allowed, known b
 	if v.isDecided {
 		f.evaluation.reliesUntil(v.expires)
 		v.isUsed = v.isUsed || f.evaluation == &f.own
+		f.tracer.asked(f, question, v)
 	}
 	return v.allowed, v.isDecided
 }
@@ -172,6 +174,7 @@ func (f *facts) Need(questions ...condition.Question) {
 		}
 		if v.lastAskedBy != e {
 			v.lastAskedBy, e.parents = e, append(e.parents, v)
+			f.tracer.asked(f, q, v)
 		}
 	}
 }

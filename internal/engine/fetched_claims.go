@@ -49,6 +49,7 @@ func (f *facts) keepClaim(name string, claim *fact) {
 	}
 	f.claims[name] = claim
 	f.shared.keepClaim(name, claim)
+	f.tracer.gotClaim(name, claim)
 }
 
 // fetchClaims makes the named claims known. Concurrent calls of one caller share the backend calls for a claim.
@@ -151,6 +152,7 @@ func (p *claimPages) read(ctx context.Context, more []route.Param) (page Record,
 	if p.visited[c.requestLine()] = true; !p.shared.take(p.lookupLimit()) {
 		return page, nil, p.tooManyLookups()
 	}
+	p.tracer.readsClaim(c)
 	if page, err = p.records.Get(ctx, Permit{c.handle()}); err == nil && page.nextPage != "" {
 		next, err = p.paramsOf(page.nextPage, c)
 	}

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/iogate/iogate/internal/auth"
+	"github.com/iogate/iogate/internal/condition"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/links"
 	"github.com/iogate/iogate/internal/policy"
 	"github.com/iogate/iogate/internal/route"
@@ -101,16 +103,19 @@ func (p Permit) IsLookup() bool { return p.Purpose() == ForLookup }
 // IsTransformed reports whether an option in the request, such as ?depth=1, will edit the response body after it has been filtered.
 func (p Permit) IsTransformed() bool { return p.permitted.get().transformed }
 
-// AccessibleExample returns a JSON object with field values that satisfy the caller's WHERE condition, or nil if there are none.
-// The mock backend uses these values to make up a record that the caller may access.
-func (p Permit) AccessibleExample() []byte {
+// RecordPolicy returns the policy that will judge the record in the response: the call's own or, for a lookup, that of the call
+// which it is made for. The mock backend uses it to make up a record that the caller may access.
+func (p Permit) RecordPolicy() policy.Policy {
 	c := p.permitted.get()
 	if c.lookupFor != nil {
-		if example := c.lookupFor.Example(); example != nil {
-			return example
-		}
+		return *c.lookupFor
 	}
-	return c.policy.Example()
+	return c.policy
+}
+
+// ClaimValuesIn returns the values that a made-up response body would give one of the caller's claims. known has the other claims.
+func (p Permit) ClaimValuesIn(body []byte, claim *rules.Claim, known condition.Facts) ([]rawjson.Value, error) {
+	return p.Policy().WithFacts(known).ClaimValues(claim, policy.NewDocument(body))
 }
 
 // Links returns a rewriter that turns the backend's URLs in the response into the gateway's.

@@ -1,9 +1,12 @@
 package engine
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/iogate/iogate/internal/auth"
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lists"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
@@ -19,19 +22,21 @@ const (
 	ByRoles      Key = "ROLES"
 	ByBind       Key = "BIND"
 	ByWhere      Key = "WHERE"
+	ByRequest    Key = "REQUEST" // an entry whose where or keep has refused a value
 )
 
 // Reason is one rule that applies to a call, with its position in the rule file.
 type Reason struct {
 	Key  Key
 	At   iostate.Position
-	Role string // the role that the entry of ROLES, BIND or WHERE is written for
+	Role string // the role that the entry of ROLES, BIND, WHERE or REQUEST is written for
 
-	// Holds says whether the rule lets the call pass. It is nil if that depends on the request's fields or on a record.
+	// Holds says whether the rule lets the call pass. It is nil if that depends on the request's fields or on a record,
+	// and the result has not been recorded. For a list of records, it says whether the condition holds for any.
 	Holds *bool
-	// Condition is the text of an entry of BIND or WHERE.
+	// Condition is the text of an entry of BIND or WHERE, or of the condition in an entry of REQUEST.
 	Condition string
-	// MissingClaims lists the claims that the condition reads, and that the caller lacks.
+	// MissingClaims lists the claims that the condition reads from the caller's credentials, and that those lack.
 	MissingClaims []string
 
 	where *iostate.Condition
@@ -69,7 +74,7 @@ func (d *Decision) addRecordReasons() {
 		r.Role, r.At = role.Text, role.At
 		r.MissingClaims = slices.DeleteFunc(claims, func(name string) bool {
 			value := d.Caller.Claims.Find(name)
-			return value != nil && string(value) != "null"
+			return value != nil && string(value) != "null" || d.Target.App.Relationships.Claim(name) != nil
 		})
 		if !slices.ContainsFunc(d.Reasons, func(other Reason) bool { return other.Key == r.Key && other.At == r.At }) {
 			d.Reasons = append(d.Reasons, r)
@@ -91,11 +96,34 @@ func (d *Decision) addRecordReasons() {
 	}
 }
 
-// ApplyTo evaluates each WHERE entry against a JSON record, and stores the results in the Reasons.
+// addValueReasons adds the caller's entries of REQUEST that put a condition on the field whose value was refused.
+func (d *Decision) addValueReasons() {
+	action := d.Target.Action
+	refused, _ := filter.ParsePath(d.Refusal.Fields[0])
+	add := func(list lists.Written, field iostate.Path, at iostate.Position, when *iostate.Condition) {
+		if when != nil && field.Overlaps(refused) {
+			d.Reasons = append(d.Reasons, Reason{Key: ByRequest, At: at, Role: list.Role.Text, Holds: new(false), Condition: when.String()})
+		}
+	}
+	for _, list := range action.Version.Shapes.WrittenOut(action.Rule.Request) {
+		if !list.CountsFor(d.View.Lending) {
+			continue
+		}
+		for _, field := range list.Fields {
+			add(list, field.Path, field.At, cmp.Or(field.ValueWhere, field.Keep, field.Where))
+		}
+		for _, use := range list.Uses() {
+			add(list, use.Path, use.Name.At, cmp.Or(use.ValueWhere, use.Keep))
+		}
+	}
+}
+
+// ApplyTo evaluates the WHERE entries against a JSON record, and stores the results in the Reasons. It leaves an entry alone that
+// needs the backend or the request, since the engine has recorded that entry's result while it decided.
 func (d *Decision) ApplyTo(record []byte) {
 	d.Reasons = slices.Clone(d.Reasons) // copy before writing, since the Decisions of a batch's items share this slice
 	for i, r := range d.Reasons {
-		if r.where != nil {
+		if r.where != nil && !r.where.NeedsCall() {
 			d.Reasons[i].Holds = new(r.where.Holds(record, d.Caller.Claims))
 		}
 	}
@@ -110,6 +138,8 @@ func (d *Decision) DecidingReason() Reason {
 	switch {
 	case deprecated != nil && refusedAs(problem.VersionDeprecated):
 		return *deprecated
+	case d.first(ByRequest) != nil:
+		return *d.first(ByRequest)
 	case d.LacksClaim() && (roles == nil || roles.holds()):
 		// The refusal comes from the configuration, so no line of the rule file is to blame.
 	case bind != nil && (allowed && where == nil || refusedAs(problem.Forbidden) && d.Refusal.Fields != nil):

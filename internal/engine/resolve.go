@@ -119,6 +119,7 @@ func (c *call) lookUp(ctx context.Context, records Records) error {
 	asking := c.facts
 	if asking == nil && c.admitted.request.Target.Action.Version.Relationships != nil {
 		asking = newFacts(&c.admitted, false)
+		asking.tracer = c.newTracer()
 		asking.connect(records)
 	}
 	err := asking.settle(ctx, func() (err error) {
@@ -131,6 +132,7 @@ func (c *call) lookUp(ctx context.Context, records Records) error {
 	if err != nil {
 		return err
 	}
+	c.decision.setLookupRequest(read)
 	if r.stored, err = records.Get(ctx, Permit{read.handle()}); err != nil {
 		return err
 	}

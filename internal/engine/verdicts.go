@@ -16,8 +16,8 @@ import (
 )
 
 const (
-	// maxLevels is how many parents in a row a decision may follow.
-	maxLevels = 8
+	// MaxLevels is how many parents in a row a decision may follow.
+	MaxLevels = 8
 	// questionsPerLookup times limits.lookups is how many different parents one call may ask about, with or without a backend call.
 	questionsPerLookup = 8
 )
@@ -87,6 +87,7 @@ func (f *facts) cacheTimeOf(parent *condition.Parent) time.Duration {
 
 func (f *facts) decide(v *verdict, allowed bool, expires time.Time) {
 	v.isDecided, v.allowed, v.expires = true, allowed, expires
+	f.tracer.decided(v)
 	if life := f.cacheTimeOf(v.Parent); life > 0 {
 		f.asker.engine.factCache.put(f.cacheKey(v.Question), &fact{allowed: allowed, expires: earlier(f.shared.startedAt(f.now).Add(life), expires)})
 	}
@@ -114,10 +115,11 @@ func (f *facts) fetchVerdicts(ctx context.Context, wanted []*verdict) error {
 		case s.reads != nil:
 			err = f.shared.readAll(ctx, f, s.reads)
 		case s.isTooDeep:
-			err = problem.TooMany.New("the rules would have to follow more than %d levels of parents for this call; a claim in CLAIMS can list what a caller reaches", maxLevels)
+			err = problem.TooMany.New("the rules would have to follow more than %d levels of parents for this call; a claim in CLAIMS can list what a caller reaches", MaxLevels)
 		default:
 			// Each verdict that is left waits for another of them, so the data has a cycle. Nothing outside the cycle gives access.
 			for _, v := range s.waiting {
+				f.tracer.foundCycle(v)
 				f.decide(v, false, s.expires)
 			}
 			return nil
@@ -156,7 +158,7 @@ func (s *sweep) run(level []*verdict) error {
 			if seen[v] || v.isDecided {
 				continue
 			}
-			if seen[v] = true; depth > maxLevels {
+			if seen[v] = true; depth > MaxLevels {
 				s.isTooDeep = true
 				continue
 			}
@@ -184,6 +186,7 @@ func (s *sweep) run(level []*verdict) error {
 
 // judge authorizes a parent's call as far as the known facts and records allow. The result is final unless judge has asked for more.
 func (s *sweep) judge(v *verdict) (allowed bool, err error) {
+	s.tracer.judging(v)
 	if v.record == nil {
 		if err := s.prepare(v); err != nil || v.record == nil {
 			return false, unlessRefusal(err)
@@ -214,7 +217,8 @@ func (s *sweep) prepare(v *verdict) error {
 	if in == nil || err != nil {
 		return err
 	}
-	if err := c.check(in, nil); err != nil || s.areMissing() {
+	err = c.check(in, nil)
+	if s.tracer.checked(c, err); err != nil || s.areMissing() {
 		return err
 	}
 	if c.needsLookup() {
@@ -227,6 +231,7 @@ func (s *sweep) prepare(v *verdict) error {
 		return nil
 	}
 	v.policy, v.record = c.policy, s.shared.known(c)
+	s.tracer.needsRead(c, v.record)
 	if isQueued = v.record == nil; isQueued {
 		s.reads = append(s.reads, c)
 	}
@@ -241,6 +246,7 @@ func (s *sweep) lookUp(c *call) (done bool, _ error) {
 		return false, err
 	}
 	stored := s.shared.known(read)
+	s.tracer.needsRead(read, stored)
 	if stored == nil {
 		s.reads = append(s.reads, read)
 		return false, nil
@@ -262,7 +268,7 @@ func (f *facts) newParentCall(q condition.Question) (c *call, in *Input, _ error
 	method, reads := action.ParentMethod()
 	admitted := f.asker.forAuthor(action, f.asker.engine.options.Policies.Bind(action, caller.Roles, &caller.Claims), method)
 	c = newCall(&admitted, &Input{Strict: true})
-	c.purpose = ForParent
+	c.purpose, c.policy = ForParent, f.tracer.witnessed(q, c.policy)
 	c.useFacts(f)
 	if fault := c.policy.View().Fault; fault != nil {
 		return c, nil, problem.Internal.New("the rules of %s cannot be compiled for your roles", admitted.request.Target).Because(fault)

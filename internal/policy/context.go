@@ -11,6 +11,7 @@ type callContext struct {
 	facts   condition.Facts
 	request map[string]rawjson.Value
 	subject condition.Subject
+	witness Witness
 }
 
 // withContext returns the policy with a changed copy of its callContext.

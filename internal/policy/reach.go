@@ -25,6 +25,9 @@ type whereCheck struct {
 	facts      condition.Facts
 	// forWrite says that the set of roles which reach a record must be known in full, since a write may take some of them away.
 	forWrite bool
+
+	witness Witness // usually nil
+	subject condition.Subject
 }
 
 // everyRecord is a condition that is always true. It is used for roles that have a BIND entry but no WHERE entry.
@@ -34,11 +37,14 @@ func (p Policy) newWhereCheck(scope *rules.Scope) whereCheck {
 	if p.prepared != nil && p.prepared.Scope == scope {
 		return *p.prepared
 	}
-	return newWhereCheck(scope, p.conditionContext())
+	return p.whereCheckIn(scope, p.conditionContext())
 }
 
-func newWhereCheck(scope *rules.Scope, call condition.Context) whereCheck {
-	w := whereCheck{Scope: scope, conditions: make([]condition.Bound, len(scope.Lenders)), facts: call.Facts}
+func (p Policy) whereCheckIn(scope *rules.Scope, call condition.Context) whereCheck {
+	w := whereCheck{Scope: scope, conditions: make([]condition.Bound, len(scope.Lenders)), facts: call.Facts, subject: call.Subject}
+	if p.call != nil {
+		w.witness = p.call.witness
+	}
 	for i, lender := range w.Lenders {
 		where := &everyRecord
 		if lender.Reach != nil {
@@ -85,6 +91,9 @@ func (w whereCheck) match(values []rawjson.Value) (set rules.LenderSet, isOpen b
 			undecided.Add(i)
 		}
 	}
+	if w.witness != nil {
+		w.report(set, undecided)
+	}
 	return set, undecided != (rules.LenderSet{}) && w.ask(values, set, undecided)
 }
 
@@ -130,19 +139,24 @@ func (w whereCheck) matchAll(records iter.Seq[rawjson.Value]) (set rules.LenderS
 	return set, accessible
 }
 
-// Example returns a JSON object with field values that satisfy one of the caller's WHERE conditions, or nil if there are
-// none. The mock backend uses it to answer with a record that the caller may access.
-func (p Policy) Example() []byte {
+// RecordConditions returns the entries of WHERE of which a record in the response must meet one. The mock backend uses them
+// to answer with a record that the caller may access.
+func (p Policy) RecordConditions() (entries []*condition.Condition) {
 	scope := p.replyScope()
 	if scope == nil {
 		return nil
 	}
 	for _, lender := range scope.Lenders {
 		if lender.Leads && lender.Reach != nil {
-			if record := lender.Reach.Where.Example(p.conditionContext()); record != nil {
-				return record
-			}
+			entries = append(entries, lender.Reach.Where)
 		}
 	}
-	return nil
+	return entries
+}
+
+// Context returns what the policy's conditions know of the call, without the facts from the backend.
+func (p Policy) Context() condition.Context {
+	call := p.conditionContext()
+	call.Facts = nil
+	return call
 }

@@ -27,14 +27,14 @@ func (p Policy) JudgeRead(stored Record, request *input.Checked) (Policy, error)
 	switch call := p.conditionContext(); {
 	case !rule.LooksUp():
 		call.Subject = condition.Request
-		where := newWhereCheck(scope, call)
+		where := p.whereCheckIn(scope, call)
 		where.forWrite = true
 		var accessible bool
 		if set, accessible = where.matchAll(request.Records(nil)); !accessible {
 			return p, ErrNoAccess
 		}
 	case stored.record != nil:
-		set = newWhereCheck(scope, call).matchRecord(stored.record)
+		set = p.whereCheckIn(scope, call).matchRecord(stored.record)
 	default:
 		set = scope.Unconditional()
 	}

@@ -145,7 +145,7 @@ func (p Policy) Write(stored Record, request *input.Checked) (Write, error) {
 func (p Policy) writeCheck(subject condition.Subject, before rawjson.Value) whereCheck {
 	call := p.conditionContext()
 	call.Subject, call.Before = subject, before
-	w := newWhereCheck(p.view.Scope, call)
+	w := p.whereCheckIn(p.view.Scope, call)
 	w.forWrite = true
 	return w
 }

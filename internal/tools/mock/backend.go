@@ -25,11 +25,8 @@ type Response struct {
 }
 
 // Answer returns a mock response to an authorized request, built from the example values (mockData) in the rules. The field values are
-// chosen to satisfy the caller's WHERE condition (row-level security).
-func Answer(permit engine.Permit) Response {
-	action := permit.Request().Target.Action
-	return Response{Status: http.StatusOK, Body: Reply(action, permit.AccessibleExample()), Paged: action.Rule.Paging != nil}
-}
+// chosen to satisfy the caller's WHERE condition (row-level security), through parents and fetched claims too.
+func Answer(permit engine.Permit) Response { return Answers(nil).MakeUp(permit) }
 
 // AnswerWith is like Answer, but every response holds the given JSON record.
 func AnswerWith(record []byte) func(engine.Permit) Response {

@@ -4,7 +4,6 @@ package mock
 
 import (
 	"cmp"
-	"slices"
 	"strings"
 
 	"github.com/iogate/iogate/internal/filter"
@@ -64,9 +63,8 @@ func Lists(action *rules.Action) bool {
 	return (action.Answers("GET") || action.Rule.Read) && (strings.HasPrefix(name, "list") || strings.HasPrefix(name, "search") || name == "index")
 }
 
-// Reply returns an unfiltered example response for an action (endpoint). The argument overrides is a JSON object or nil. Its members
-// replace the example values in the response's record.
-func Reply(action *rules.Action, overrides rawjson.Value) rawjson.Value {
+// exampleReply returns an unfiltered example response for an action (endpoint), with one record.
+func exampleReply(action *rules.Action) rawjson.Value {
 	object := Object(action, action.Rule.Response)
 	record := jsonedit.Get(object, action.Rule.Records)
 	if record.Kind() == rawjson.Array {
@@ -75,22 +73,9 @@ func Reply(action *rules.Action, overrides rawjson.Value) rawjson.Value {
 	if record.Kind() != rawjson.Object {
 		record = object
 	}
-	if record = merge(record, overrides); Lists(action) {
-		record = slices.Concat([]byte("["), record, []byte("]"))
+	if Lists(action) {
+		record = listOf(record)
 	}
 	reply, _ := jsonedit.Set(object, action.Rule.Records, record)
 	return reply
-}
-
-// merge returns value with overrides merged into it. Two objects are merged member by member, and any other override
-// replaces the value.
-func merge(value, overrides rawjson.Value) rawjson.Value {
-	if overrides != nil && (overrides.Kind() != rawjson.Object || value.Kind() != rawjson.Object) {
-		return overrides
-	}
-	for key, member := range overrides.Members() {
-		name := string(key.Text())
-		value, _ = jsonedit.Set(value, iostate.Path{{Name: name}}, merge(value.Get(name), member))
-	}
-	return value
 }
