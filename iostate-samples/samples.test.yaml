@@ -203,6 +203,14 @@
   backend: [&website {id: 1, name: Website}, *payroll]
   expect: {body: [*website, *payroll]}
 
+- name: a user lists the projects that they are a member of
+  as: *bob
+  call: GET /v1.0/project/list
+  backend: [*website, *payroll]
+  answers:
+    project/memberships: &onWebsite {body: [{projectId: 1, username: bob}]}
+  expect: {body: [*website], lookups: ["GET /member/list?username=bob"]}
+
 - name: a user cannot make themselves a member
   as: *bob
   call: POST /v1.0/project/addMember
@@ -222,6 +230,16 @@
   call: GET /v1.0/task/list
   backend: [&homePage {id: 1, projectId: 1, title: Draft the home page}, *raises]
   expect: {body: [*homePage, *raises]}
+
+- name: a user lists only the tasks of their projects
+  as: *bob
+  call: GET /v1.0/task/list
+  backend: [*homePage, *raises]
+  answers:
+    GET /project/show/1: {body: *website}
+    GET /project/show/2: {body: *payroll}
+    project/memberships: *onWebsite
+  expect: {body: [*homePage]}
 
 - name: a task needs a project
   as: *bob

@@ -23,6 +23,9 @@ func (a action) label(withApp bool) string {
 	if a.Version != a.Version.Controller.Stable {
 		label += fmt.Sprintf(", version %d", a.Version.Number)
 	}
+	if a.Rule.Internal {
+		label += ", internal"
+	}
 	if withApp {
 		label += ", app " + a.app.Name
 	}
@@ -33,21 +36,13 @@ func allActions(snapshot *rules.Snapshot) (all []action) {
 	for _, app := range snapshot.Apps() {
 		for _, controller := range app.Controllers() {
 			for _, version := range controller.Versions() {
-				for _, a := range version.Actions() {
+				for _, a := range version.AllActions() {
 					all = append(all, action{app, a})
 				}
 			}
 		}
 	}
 	return all
-}
-
-func namesOf(actions []action) (names []string) {
-	for _, a := range actions {
-		names = append(names, a.name())
-	}
-	slices.Sort(names)
-	return slices.Compact(names)
 }
 
 func allRoles(snapshot *rules.Snapshot) (roles []string) {

@@ -9,6 +9,7 @@ import (
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/source"
+	"github.com/iogate/iogate/internal/tools/mock"
 )
 
 // Case is one test case: a request, the backend's responses, and the response that the caller is expected to get.
@@ -18,9 +19,10 @@ type Case struct {
 	request Request
 	roles   []located[string]
 	backend rawjson.Value // backend is the body of the backend's responses, or nil to use mock data.
-	// answers holds the backend's response for each action, keyed by a name such as "person/show". It overrides the backend field.
-	answers map[string]located[answer]
-	expect  expectation
+	// answers holds the backend's responses to single actions or requests, and answerAt their positions. They override the backend field.
+	answers  mock.Answers
+	answerAt map[mock.Call]source.Position
+	expect   expectation
 }
 
 // Request is the HTTP request of a test case. The case states the caller's identity and roles directly, so no credentials are verified.
@@ -32,12 +34,6 @@ type Request struct {
 	Address     netip.Addr // Address is the client's IP address, or zero if the case does not set it.
 }
 
-// answer is the response that the fake backend gives for one action.
-type answer struct {
-	status int
-	body   rawjson.Value // body is nil for a response without a body.
-}
-
 // expectation holds the assertions of a test case. A field is zero if the case does not assert it.
 type expectation struct {
 	status located[int]
@@ -47,6 +43,7 @@ type expectation struct {
 
 	headers []expectedHeader
 	sent    *sentExpectation
+	lookups *lookupsExpectation
 }
 
 // located is a value together with its position in the test file.

@@ -10,6 +10,7 @@ import (
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/source"
+	"github.com/iogate/iogate/internal/tools/mock"
 )
 
 // maxErrors is the most errors that are reported for one file.
@@ -146,32 +147,36 @@ func (r *reader) testCase(n *document.Node) *Case {
 	c.request.Caller, c.roles = r.caller(given["as"])
 	c.name = cmp.Or(r.text(given["name"], "name"), c.request.Method+" "+c.request.URL)
 	c.backend = asJSON(given["backend"])
-	c.answers = r.answers(given["answers"])
+	c.answers, c.answerAt = r.answers(given["answers"])
 	if given["expect"] != nil {
 		c.expect = r.expectation(given["expect"])
 	}
 	return c
 }
 
-func (r *reader) answers(n *document.Node) map[string]located[answer] {
-	answers := map[string]located[answer]{}
+func (r *reader) answers(n *document.Node) (mock.Answers, map[mock.Call]source.Position) {
+	answers, positions := mock.Answers{}, map[mock.Call]source.Position{}
 	for _, m := range r.members(n, "answers") {
 		given := r.section(m, "an answer", "status", "body")
-		a := answer{status: http.StatusOK, body: asJSON(given["body"])}
+		answer := mock.Response{Status: http.StatusOK, Body: asJSON(given["body"])}
 		if given["status"] != nil {
-			a.status = r.status(given["status"])
+			answer.Status = r.status(given["status"])
 		}
-		answers[m.Key] = located[answer]{a, m.At}
+		call := r.backendCall(m.Key, m.At)
+		if first, isRepeated := positions[call]; isRepeated && call != "" {
+			r.Errorf(m.At, "%s already has an answer, on line %d", clip(m.Key), first.Line)
+		}
+		answers[call], positions[call] = answer, m.At
 	}
-	return answers
+	return answers, positions
 }
 
 func (r *reader) expectation(n *document.Node) (e expectation) {
 	if !n.IsObject() || len(n.Children()) == 0 {
-		r.Errorf(n.ValueAt(), "expect needs status, code, body, hides, headers or sent, as in {status: 200}")
+		r.Errorf(n.ValueAt(), "expect needs status, code, body, hides, headers, sent or lookups, as in {status: 200}")
 		return e
 	}
-	given := r.section(n, "expect", "status", "code", "body", "hides", "headers", "sent")
+	given := r.section(n, "expect", "status", "code", "body", "hides", "headers", "sent", "lookups")
 	if status := given["status"]; status != nil {
 		e.status = located[int]{r.status(status), status.ValueAt()}
 	}
@@ -186,6 +191,9 @@ func (r *reader) expectation(n *document.Node) (e expectation) {
 	}
 	if sent := given["sent"]; sent != nil {
 		e.sent = r.sent(sent)
+	}
+	if lookups := given["lookups"]; lookups != nil {
+		e.lookups = r.lookups(lookups)
 	}
 	e.headers = r.expectedHeaders(given["headers"])
 	return e

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/iogate/iogate/internal/engine"
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/route"
@@ -97,14 +98,14 @@ func (r *result) failed() bool { return r.Err() != nil }
 
 type runner struct {
 	Gateway
-	actions, roles []string // These are the names of all the actions and roles in the rules.
-	covered        map[action]bool
+	roles   []string // roles holds all the roles of the network groups.
+	covered map[action]bool
 }
 
 // Run runs the cases, one after another.
 func Run(g Gateway, cases []*Case) *Report {
 	all := allActions(g.Rules)
-	r := &runner{Gateway: g, actions: namesOf(all), roles: allRoles(g.Rules), covered: map[action]bool{}}
+	r := &runner{Gateway: g, roles: allRoles(g.Rules), covered: map[action]bool{}}
 	report := &Report{audits: g.Audits, actions: len(all), severalApps: len(g.Rules.Apps()) > 1}
 	for _, c := range cases {
 		report.results = append(report.results, r.run(c))
@@ -125,21 +126,42 @@ func (r *runner) run(c *Case) *result {
 	for _, target := range reply.targets() {
 		r.covered[action{target.App, target.Action}] = true
 	}
+	calls := r.Backend.answered()
+	r.coverInternal(calls, reply)
+	if out.checkUsed(calls); !out.checkAnswered(calls) {
+		return out // the reply says nothing about the rules
+	}
 	out.checkStatus(reply)
 	out.checkBody(reply)
 	checkHeaders(&out.Diagnostics, "headers", c.expect.headers, reply.Header)
 	out.checkSent(r.Backend.requests(), reply)
+	out.checkLookups(calls)
 	r.checkHides(out, reply)
 	out.checkRouted(reply)
 	return out
+}
+
+// coverInternal marks the INTERNAL actions that a case has used. No URL names one, so it is covered when the rules call it, or
+// judge a parent by it. Any other action is not covered that way, since such a call makes no use of its field lists.
+func (r *runner) coverInternal(calls []backendCall, reply Reply) {
+	used := collect.Map(calls, func(call backendCall) action { return call.action })
+	for _, d := range reply.Calls {
+		parents, _ := collect.Reachable(d.Parents, func(p *engine.TracedParent) []*engine.TracedParent { return p.Parents })
+		for _, p := range parents {
+			used = append(used, action{p.Target.App, p.Target.Action})
+		}
+	}
+	for _, a := range used {
+		r.covered[a] = r.covered[a] || a.Rule.Internal
+	}
 }
 
 // checkNames reports the actions and roles that a case names but the rules do not define. Such a typo could let the
 // case pass for the wrong reason.
 func (r *runner) checkNames(out *result) {
 	for _, name := range slices.Sorted(maps.Keys(out.answers)) {
-		if !slices.Contains(r.actions, name) {
-			out.Errorf(out.answers[name].at, "answers: there is no action %q%s", clip(name), source.Suggest(name, r.actions))
+		if err := name.Check(r.Rules); err != nil {
+			out.Errorf(out.answerAt[name], "answers: %v", err)
 		}
 	}
 	for _, role := range out.roles {
