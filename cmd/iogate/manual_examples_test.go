@@ -61,6 +61,11 @@ var exampleSettings = map[string]func(*terminal){
 		term.mustRun("Gitea's tokens", fmt.Sprintf("TOKEN=%s ROOT_TOKEN=%s", gitea.Tokens["ann"], gitea.Tokens["root"]))
 	},
 	"opa": func(term *terminal) { testkit.Program(term.t, "opa") },
+	"redmine": func(term *terminal) {
+		redmine := testkit.StartRedmine(term.t)
+		term.ports[otherPort] = portOf(redmine.URL)
+		term.mustRun("Redmine's key and the rules", fmt.Sprintf("export REDMINE_KEY=%s; ln -s %q interop", redmine.Key, testkit.Interop(term.t)))
+	},
 	"oidc-provider": func(term *terminal) {
 		testkit.Node(term.t, "oidc-provider")
 		if err := os.Symlink(testkit.Interop(term.t), filepath.Join(term.dir, "interop")); err != nil {

@@ -1,6 +1,7 @@
 package testkit
 
 import (
+	"context"
 	"crypto/rand"
 	"encoding/hex"
 	"io"
@@ -47,10 +48,10 @@ func StartRedmine(t testing.TB) Redmine {
 }
 
 // Do sends a request with a JSON body, or none, as the administrator. It returns the response's body.
-// A status other than 2xx fails the test.
+// A status other than 2xx fails the test. Do also works in a cleanup function.
 func (r Redmine) Do(t testing.TB, method, target, body string) string {
 	t.Helper()
-	request, err := http.NewRequestWithContext(t.Context(), method, r.URL+target, strings.NewReader(body))
+	request, err := http.NewRequestWithContext(context.WithoutCancel(t.Context()), method, r.URL+target, strings.NewReader(body))
 	if err != nil {
 		t.Fatal(err)
 	}
