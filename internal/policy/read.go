@@ -34,7 +34,10 @@ func (p Policy) JudgeRead(stored Record, request *input.Checked) (Policy, error)
 			return p, ErrNoAccess
 		}
 	case stored.record != nil:
-		set = p.whereCheckIn(scope, call).matchRecord(stored.record)
+		// Under RECORDS, a role that adds no field here may still open other records of the response, so every role must be decided.
+		where := p.whereCheckIn(scope, call)
+		where.forWrite = rule.HasRecords
+		set = where.matchRecord(stored.record)
 	default:
 		set = scope.Unconditional()
 	}

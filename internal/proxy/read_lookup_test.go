@@ -112,3 +112,16 @@ func TestAuditModeReportsWhatParentsWouldRefuse(t *testing.T) {
 	store.Set("/post/show/1", "500")
 	r.Do("GET /v1.0/p/both?post=1", rig.User).Is(t, 200, commentsOn(1, 2))
 }
+
+func TestEveryRoleThatReachesTheLookedUpRecordOpensItsRecordsInTheReply(t *testing.T) {
+	r := rig.Start(t, rig.Setup{Config: rig.EveryRole, Rules: []string{rig.Controller("note", "", `
+		"show":    {"METHOD": "GET", "INTERNAL": true},
+		"team":    {"METHOD": "GET", "INTERNAL": true, "WHERE": {"permitAll": {"open": true}}},
+		"replies": {"METHOD": "GET", "LOOKUP": "show", "RECORDS": "", "REQUEST": {"permitAll": ["id"]}, "RESPONSE": {"permitAll": ["id"]},
+			"WHERE": {"A": {"public": true}, "B": {"team": {"ALLOWED_BY": "team"}}}}`)}})
+	r.Serves(map[string]string{
+		"/note/show/1": `{"public":true,"team":5}`, "/note/team/5": `{"open":true}`,
+		"/note/replies/1": `[{"id":2,"public":true},{"id":3,"team":5},{"id":4}]`,
+	})
+	r.Do("GET /v1.0/note/replies/1", rig.Token("u", "A", "B")).Is(t, 200, `[{"id":2},{"id":3}]`)
+}
