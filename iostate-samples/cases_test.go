@@ -52,6 +52,14 @@ func TestALoosenedRuleFailsItsCase(t *testing.T) {
 			"person.json", `{"field": "phone", "mask": "last4"}`, `"phone"`,
 			"a user sees little of another person", `body: phone is different: expected "****0101", got "202-555-0101"`,
 		},
+		"no parent rule": {
+			"task.json", `{"projectId": {"ALLOWED_BY": "project/show"}}`, "true",
+			"a user does not see a task of another project", "status: expected 404, got 200",
+		},
+		"no membership": {
+			"project.json", `{"id": {"claim": "projects"}}`, "true",
+			"a user cannot add a task to another project", "status: expected 403, got 200",
+		},
 		"wider ROLES": {
 			"dept.json", `"DEFAULT": ["ROLE_ADMIN"]`, `"DEFAULT": ["ROLE_ADMIN", "ROLE_USER"]`,
 			"a user cannot remove a department", "status: expected 403, got 400 field_not_allowed",

@@ -246,3 +246,28 @@
   call: POST /v1.0/task/add
   body: {title: Choose a font}
   expect: {status: 400, code: missing_field}
+
+- name: a user does not see a task of another project
+  as: *bob
+  call: GET /v1.0/task/show/2
+  backend: *raises
+  answers: &notOnPayroll
+    project/show: {body: *payroll}
+    project/memberships: *onWebsite
+  expect: {status: 404, code: not_found}
+
+- name: a user cannot add a task to another project
+  as: *bob
+  call: POST /v1.0/task/add
+  body: {projectId: 2, title: Pay bob more}
+  answers: *notOnPayroll
+  expect: {status: 403, code: forbidden, sent: null}
+
+- name: a user adds a task to their own project
+  as: *bob
+  call: POST /v1.0/task/add
+  body: {projectId: 1, title: Choose a font}
+  answers:
+    project/show: {body: *website}
+    project/memberships: *onWebsite
+  expect: {status: 200, sent: {path: /task/create}}
