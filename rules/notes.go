@@ -16,7 +16,9 @@ func (s *Snapshot) Notes() (notes iostate.Diagnostics) {
 			for _, version := range controller.Versions() {
 				version.noteConstraints(&notes)
 				version.noteStrictTypes(&notes)
+				// These notes are about what callers may send, so none applies to an INTERNAL action.
 				for _, action := range version.Actions() {
+					action.noteForeignKeys(&notes)
 					action.noteErasing(&notes)
 					action.noteUnlisted(&notes)
 					action.noteUntypedTests(&notes)
@@ -30,7 +32,7 @@ func (s *Snapshot) Notes() (notes iostate.Diagnostics) {
 
 // noteErasing notes a PUT that must leave out a field, since a backend may take that for its removal.
 func (a *Action) noteErasing(notes *iostate.Diagnostics) {
-	if !slices.Contains(a.Rule.BackendMethods(), "PUT") || a.Rule.Preserve {
+	if !slices.Contains(a.Rule.BackendMethods(), "PUT") || a.Rule.Preserve || a.Rule.Read {
 		return
 	}
 	roles := a.candidateRoles()
@@ -98,17 +100,23 @@ func (a *Action) noteUnusedQuery(notes *iostate.Diagnostics) {
 
 // noteUntypedTests notes each field with no type that decides whose a new record is. The gateway has to
 // accept a list for such a field, in which one element in reach is enough, while the backend may store another.
+// That is not so for a read, or for ALLOWED_BY, since every element must pass there.
 func (a *Action) noteUntypedTests(notes *iostate.Diagnostics) {
-	if a.Rule.Lookup.Text == "" || a.Rule.LooksUp() {
+	if a.Rule.Lookup.Text == "" || a.Rule.LooksUp() || !a.Rule.Writes() {
 		return
 	}
 	noted := map[string]bool{}
 	for _, reach := range a.Rule.Where {
 		for _, field := range reach.Where.Fields() {
+			if containsPath(reach.Where.ParentKeys(), field) {
+				continue
+			}
+			if containsPath(reach.Where.FieldsTestedForAbsence(), field) {
+				field = field[:len(field)-1] // A list in the field itself is not absent.
+			}
 			for i, step := range field {
 				path := field[:i+1]
-				isTyped := a.Types().At(path).Type() != "" || a.Types().At(slices.Concat(a.Rule.Records, path)).Type() != ""
-				if name := path.String(); !isTyped && !keyname.IsSingle(step.Name) && !noted[name] {
+				if name := path.String(); !a.hasType(path) && !keyname.IsSingle(step.Name) && !noted[name] {
 					noted[name] = true
 					notes.Notef(a.Rule.Name.At, "WHERE of action %q depends on %q, which has no type, so a new record may have a list for it "+
 						"in which only one element is in reach; give it a type in VALUES", a.Name, name)
@@ -116,6 +124,17 @@ func (a *Action) noteUntypedTests(notes *iostate.Diagnostics) {
 			}
 		}
 	}
+}
+
+// hasType reports whether VALUES gives a field of the record a type, by the field's own name or inside the request's wrapper.
+func (a *Action) hasType(path iostate.Path) bool {
+	wrappers := []iostate.Path{nil, a.Rule.Records}
+	for _, set := range a.Rule.Sets {
+		if set.Target == nil {
+			wrappers = append(wrappers, set.Field)
+		}
+	}
+	return slices.ContainsFunc(wrappers, func(wrapper iostate.Path) bool { return a.Types().At(slices.Concat(wrapper, path)).Type() != "" })
 }
 
 // noteStrictTypes notes the first value whose type is known, and not checked.
