@@ -68,7 +68,8 @@ func (c *call) checkAndPreserve(write policy.Write) error {
 	if err != nil {
 		return err
 	}
-	record := c.preserver(write, write.IsWrapped(sent) || c.needsWrapper(sent, against))
+	wrapped := c.isWrapped(write, sent) || c.needsWrapper(sent, against)
+	record := c.preserver(write, wrapped)
 	defer record.Release()
 	record.Query = c.fields.QueryObject()
 	if record.Wrapper != nil && jsonedit.Get(sent, record.Wrapper).Kind() == rawjson.Array {
@@ -90,7 +91,21 @@ func (c *call) checkAndPreserve(write policy.Write) error {
 	if err != nil {
 		return err
 	}
-	return c.replaceBody(body, against.MaxBody)
+	if record.Granted != nil {
+		for _, field := range append(write.ConditionalFields(), nil) {
+			c.fields.SetChanges(field, record.Changes(c.fields.SentJSON(), sent, field))
+		}
+	}
+	return c.replaceBody(c.names().ReverseSets(wrapped).RemoveDoubles(body, c.fields.Object(), record.Query), against.MaxBody)
+}
+
+// isWrapped reports whether a request body nests the record in an envelope, such as {"issue": {…}}.
+func (c *call) isWrapped(write policy.Write, sent rawjson.Value) bool {
+	wrapper, _ := c.names().Wrapper()
+	if !c.names().HasWrapperFromSets() {
+		return wrapper != nil && write.IsWrapped(sent)
+	}
+	return slices.ContainsFunc(c.admitted.request.Target.Action.Rule.Sets, func(set iostate.Set) bool { return sent.Get(set.Field[0].Name) != nil })
 }
 
 // needsWrapper reports whether the stored fields must go inside an envelope, such as {"issue": {…}}, that the caller did not send.
@@ -138,16 +153,52 @@ func (c *call) checkPatchUnderPreserve(write policy.Write) error {
 // preserver returns the stored record, ready to be merged with the request body. The result lists the fields that WHERE tests and the
 // fields that the gateway overwrites. If the app rewrites links, the result also holds a copy of the record with the gateway's URLs,
 // since the caller may send back the URLs as it read them. wrapped says that the record goes inside an envelope, such as {"issue": {…}}.
+// Under SETS, the record and its copies also have each renamed field under the request's name.
 func (c *call) preserver(write policy.Write, wrapped bool) *preserve.Record {
-	record := write.Preserver(wrapped)
+	wrapper, _ := c.names().Wrapper()
+	isAsRead := slices.Equal(wrapper, c.admitted.request.Target.Action.Lookup().Rule.Records)
+	record := write.Preserver(wrapped && isAsRead)
+	if c.admitted.app.RewriteLinks {
+		c.addViewsWithOwnLinks(record)
+	}
+	shown := shownAt(record.Shown, record.Wrapper)
+	if wrapped && !isAsRead {
+		record.Rewrite(func(stored rawjson.Value) rawjson.Value {
+			document, _ := jsonedit.Set(nil, wrapper, stored)
+			return document
+		})
+		record.Wrapper, record.Shown, record.Renamed = wrapper, nil, []preserve.Renamed{{Field: wrapper, Shown: shown}}
+	}
+	reverse := c.names().ReverseSets(wrapped)
+	record.Rewrite(reverse.Add)
+	for inRequest, inRecord := range reverse.Fields {
+		lists := shownAt(shown, inRecord)
+		// A list of keys, such as watcher_ids, lacks the same elements as the list of objects that it stands for.
+		for _, list := range shownAt(shown, inRecord[:len(inRecord)-1]) {
+			if preserve.HasKeep(list) && jsonedit.Get(record.Stored, inRequest).Kind() == rawjson.Array {
+				lists = lists.With(list)
+			}
+		}
+		record.Renamed = append(record.Renamed, preserve.Renamed{Field: inRequest, Shown: lists})
+		record.Kept = record.Kept.Union(filter.Grant(inRequest))
+	}
 	var tested []iostate.Path
 	for _, field := range c.names().TestedFields() {
 		tested = append(tested, slices.Concat(record.Wrapper, field))
 	}
 	record.Tested, record.Imposed = filter.Grant(tested...), filter.Grant(input.Imposed(c.rules(c.records.strict))...)
-	if !c.admitted.app.RewriteLinks {
-		return record
+	return record
+}
+
+// shownAt returns what some response allowlists may show of a field.
+func shownAt(lists filter.Set, path iostate.Path) filter.Set {
+	for _, step := range path {
+		lists = lists.Widest().Member(step.Name)
 	}
+	return lists
+}
+
+func (c *call) addViewsWithOwnLinks(record *preserve.Record) {
 	var views []rawjson.Value
 	for _, view := range record.Views {
 		if own, fits := c.links().Body(view, int(c.limits().ResponseBody)); fits {
@@ -156,5 +207,4 @@ func (c *call) preserver(write policy.Write, wrapped bool) *preserve.Record {
 		views = append(views, view)
 	}
 	record.Views = views
-	return record
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"iter"
 	"slices"
+	"strings"
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/filter"
@@ -23,6 +24,8 @@ import (
 type Checked struct {
 	request
 	faults fault.Report
+	// changed holds what SetChanges was given, by Path.Escaped of the field.
+	changed map[string]rawjson.Value
 }
 
 // stage is the state that all steps of the request check share: the request as decoded so far, and the report of validation failures.
@@ -147,6 +150,26 @@ func (c *Checked) Object() rawjson.Value {
 // read the new body, while Checked.Footprint still describes the body that the caller sent.
 func (c *Checked) ReplaceObject(body rawjson.Value) { c.Body = body }
 
+// SentJSON returns the JSON body without the fields that the gateway has added.
+func (c *Checked) SentJSON() rawjson.Value { return c.json }
+
+// SetChanges gives a copy of SentJSON without the values that equal the stored ones. Uses then reads that copy for the given field.
+// If field is nil, FirstUngranted reads the copy.
+func (c *Checked) SetChanges(field iostate.Path, changes rawjson.Value) {
+	if c.changed == nil {
+		c.changed = map[string]rawjson.Value{}
+	}
+	c.changed[field.Escaped()] = changes
+}
+
+// judgedJSON returns what SetChanges was given for a field, or else SentJSON.
+func (c *Checked) judgedJSON(field iostate.Path) rawjson.Value {
+	if changes := c.changed[field.Escaped()]; changes != nil {
+		return changes
+	}
+	return c.json
+}
+
 // IsPatch reports whether the body is a JSON Patch.
 func (c *Checked) IsPatch() bool { return c.patch != nil }
 
@@ -157,13 +180,16 @@ type Replacement struct {
 	// Inserts says that the operation's path ends in an index, as /tags/0 and /tags/- do, and that the operation is not "replace".
 	// If the parent is a list, the value then becomes a new element and overwrites nothing.
 	Inserts bool
+	Appends bool // The operation inserts at the end of a list, as with /tags/-.
+	Removes bool // The operation removes the field, or moves it away.
 }
 
-// Replacements returns the values that the caller's JSON Patch writes.
+// Replacements returns what the caller's JSON Patch writes and removes.
 func (c *Checked) Replacements() (all []Replacement) {
 	for _, change := range c.patch {
-		if !change.Removes && !change.IsDefault {
-			all = append(all, Replacement{fieldname.Path(change.Field), change.Value, change.Inserts})
+		if !change.IsDefault {
+			appends := change.Inserts && !change.Removes && strings.HasSuffix(change.Indexed, fieldname.ListMark)
+			all = append(all, Replacement{fieldname.Path(change.Field), change.Value, change.Inserts, appends, change.Removes})
 		}
 	}
 	return all

@@ -92,7 +92,7 @@ func (c *Checked) OnlyValue(path iostate.Path) (rawjson.Value, error) {
 // Those two values can differ, as when the URL has a record's slug and the body has its numeric ID.
 func (c *Checked) CheckWrappedKeys(stored rawjson.Value) error {
 	l := c.rules.Names.layout
-	if l.Wrapper == nil {
+	if l.Wrapper == nil && !l.HasSets() {
 		return nil
 	}
 	for _, path := range l.LookupKeys {

@@ -114,6 +114,12 @@ func (n *Names) Wrapper() (wrapper iostate.Path, listed bool) {
 	return n.layout.Wrapper, n.layout.ListsWrapper
 }
 
+// HasWrapperFromSets reports whether SETS names the envelope that Wrapper returns. Otherwise that envelope comes from RECORDS.
+func (n *Names) HasWrapperFromSets() bool { return n.layout.SetsWrapper }
+
+// ReverseSets returns the action's SETS in reverse, for a request that has the record inside its envelope or for one that does not.
+func (n *Names) ReverseSets(wrapped bool) record.Reverse { return n.layout.Reverse(wrapped) }
+
 // TestedFields returns the fields of a record on which the row-level security condition (WHERE) of a write can depend.
 func (n *Names) TestedFields() []iostate.Path { return n.layout.RecordPaths() }
 

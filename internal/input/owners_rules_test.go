@@ -73,6 +73,30 @@ type ownerRules struct {
 	typed     bool       // VALUES gives the owner and its parents a type
 	style     string     // of the owner's top-level field in QUERY, or "" for no QUERY
 	body      string     // BODY, or ""
+	renames   bool       // SETS maps the owner to renamedOwner
+	asksTeam  bool       // WHERE has ALLOWED_BY, and the action "team" compares the owner with the claim
+}
+
+// renamedOwner is the field of the stored record that holds the owner, in rules with SETS.
+const renamedOwner = "holder.id"
+
+// drawRelationships returns the rules with SETS, ALLOWED_BY or both, if they have WHERE.
+func (o ownerRules) drawRelationships(w rig.World) ownerRules {
+	if o.guard == guardCreate || o.guard == guardLookup {
+		n := w.IntN(3)
+		if o.renames, o.asksTeam = n != 0, n != 1; o.renames {
+			o.owner.aliases = nil
+		}
+	}
+	return o
+}
+
+// testedOwner returns the owner field as WHERE names it.
+func (o ownerRules) testedOwner() string {
+	if o.renames {
+		return renamedOwner
+	}
+	return o.owner.path
 }
 
 func newOwnerRules(w rig.World, guard ownerGuard) ownerRules {
@@ -126,8 +150,17 @@ func (o ownerRules) storedRecords() map[string]string {
 	records := map[string]string{}
 	for key, owner := range map[string]int{"1": 7, "2": 8, "3": 7} {
 		record := map[string]any{}
-		setMember(record, strings.Split(o.sentOwner().path, "."), owner)
+		path := o.testedOwner()
+		if o.wraps {
+			path = recordWrapper + "." + path
+		}
+		setMember(record, strings.Split(path, "."), owner)
 		records[key] = asJSON(record)
+	}
+	if o.asksTeam {
+		for _, key := range []string{"7", "8", "9"} {
+			records[key] = `{"team":` + key + `}`
+		}
 	}
 	return records
 }
@@ -155,7 +188,17 @@ func (o ownerRules) file(name string) string {
 	if o.body != "" {
 		act["BODY"] = o.body
 	}
-	where := forUser(object{o.owner.path: object{"claim": o.claim}})
+	where := forUser(object{o.testedOwner(): object{"claim": o.claim}})
+	if o.asksTeam {
+		where = forUser(object{o.testedOwner(): object{"ALLOWED_BY": "team"}})
+		actions["team"] = object{"METHOD": "GET", "INTERNAL": true, "WHERE": forUser(object{"team": object{"claim": o.claim}})}
+	}
+	if o.renames {
+		sets := object{sent.path: renamedOwner}
+		if act["SETS"] = sets; o.wraps {
+			sets[recordWrapper] = ""
+		}
+	}
 	switch o.guard {
 	case guardDefault:
 		act["DEFAULTS"] = object{"REQUEST": object{sent.path: 7}}

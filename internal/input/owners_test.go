@@ -22,13 +22,15 @@ type passedCall struct {
 	forwarded rig.Seen
 }
 
-// TestRealParsersReadAnOwnerInReach sends odd requests under random rules with WHERE, BIND or a fixed default.
+// TestRealParsersReadAnOwnerInReach sends odd requests under random rules with WHERE, BIND or a fixed default, and with SETS or ALLOWED_BY.
 // It replays each request that the gateway forwards to every real parser, which must read an owner that the caller reaches.
 func TestRealParsersReadAnOwnerInReach(t *testing.T) {
 	t.Parallel()
 	var calls []passedCall
 	for seed := range *parserSeeds {
-		calls = append(calls, slices.Concat(drawPassedCalls(t, seed, false), drawPassedCalls(t, seed, true))...)
+		for _, vary := range []func(ownerRules, rig.World) ownerRules{nil, ownerRules.drawConventions, ownerRules.drawRelationships} {
+			calls = append(calls, drawPassedCalls(t, seed, vary)...)
+		}
 	}
 	for _, parser := range realParsers {
 		t.Run(parser.name, func(t *testing.T) {
@@ -39,15 +41,15 @@ func TestRealParsersReadAnOwnerInReach(t *testing.T) {
 }
 
 // drawPassedCalls sends the requests of one seed to a gateway, and returns the ones that reached the backend.
-// If withConventions is true, the rules also have QUERY or BODY.
-func drawPassedCalls(t *testing.T, seed uint64, withConventions bool) (calls []passedCall) {
+// If vary is not nil, it changes each set of random rules.
+func drawPassedCalls(t *testing.T, seed uint64, vary func(ownerRules, rig.World) ownerRules) (calls []passedCall) {
 	const actionsPerGuard, requestsPerAction = 30, 12
 	w := rig.NewWorld(seed)
 	var all []ownerRules
 	var files []string
 	for i, guard := range slices.Repeat(ownerGuards, actionsPerGuard) {
-		if all = append(all, newOwnerRules(w, guard)); withConventions {
-			all[i] = all[i].drawConventions(w)
+		if all = append(all, newOwnerRules(w, guard)); vary != nil {
+			all[i] = vary(all[i], w)
 		}
 		files = append(files, all[i].file(fmt.Sprint("p", i)))
 	}
@@ -69,7 +71,7 @@ func drawPassedCalls(t *testing.T, seed uint64, withConventions bool) (calls []p
 					call.forwarded = seen
 					calls = append(calls, call)
 					passed[rules.guard]++
-				} else {
+				} else if !strings.Contains(seen.Target, "/team/") {
 					call.lookup = seen
 				}
 			}

@@ -249,7 +249,7 @@ func (r *request) jsonTextOf(p *param) route.Param {
 // CheckQueryFields refuses a write that gives a field which authorization depends on only in its body, although QUERY or BODY "raw"
 // says that the backend reads the field in the query. The write would be authorized by a value that the backend ignores.
 func (c *Checked) CheckQueryFields() error {
-	for _, path := range c.rules.Watched {
+	for _, path := range slices.Concat(c.rules.Watched, c.rules.Names.layout.Sources) {
 		field := fieldname.Of(path)
 		isInURL := func(p param) bool { return fieldname.Inside(p.field, field) && (p.source != fromForm || p.inTarget()) }
 		if c.rules.readsInQuery(field) && !slices.ContainsFunc(c.params, isInURL) && !slices.Contains(c.inTemplate, field) && c.Values(path) != nil {

@@ -17,7 +17,7 @@ func (c *Checked) FirstUngranted(widest *filter.Tree, granted filter.Set, applyG
 	g := grantChecker{request: &c.request, applyGuards: applyGuards}
 	g.checkParams(widest, granted)
 	if c.json != nil {
-		g.checkValue(c.json, nil, widest, granted)
+		g.checkValue(c.judgedJSON(nil), nil, widest, granted)
 	}
 	for _, change := range c.changes() {
 		// A guard above the operation's target tests an object that the request does not have, so it grants nothing.

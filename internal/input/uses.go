@@ -25,7 +25,7 @@ func (c *Checked) Uses(field iostate.Path, where *iostate.Condition) iter.Seq[ra
 		u.inParams()
 		if c.json != nil {
 			u.unknown = slices.DeleteFunc(slices.Clone(u.others), func(path iostate.Path) bool { return !c.hasParam(path) })
-			u.inJSON(nil, c.json, 0)
+			u.inJSON(nil, c.judgedJSON(field), 0)
 		}
 		u.inPatch()
 	}

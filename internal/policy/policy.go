@@ -71,6 +71,8 @@ type Policy struct {
 	prepared *whereCheck
 	// call is what the conditions know of one particular call. It is nil unless they need more than a record and the caller's claims.
 	call *callContext
+	// marksHidden makes filtering write preserve.HiddenElement for each list element that "keep" leaves out. No caller gets such a result.
+	marksHidden bool
 	// unlisted is true if Policy.Unenforced has turned off the field allowlists and the row-level rules (WHERE and BIND).
 	unlisted bool
 }

@@ -3,18 +3,21 @@ package policy
 import (
 	"slices"
 
+	"github.com/iogate/iogate/internal/condition"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/lists"
 	"github.com/iogate/iogate/internal/preserve"
+	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
 
 // EchoableFields returns the fields that the caller may send back unchanged when they read a record, edit it and write it back (the
 // PRESERVE rule). These are the fields that the caller sees in the write's response, or in the response of the action that reads the
 // record (LOOKUP). If a response wraps the record, as in {"data": {...}}, both data.name and name are included, since a request may use
-// either form.
+// either form. The fields that SETS renames are included too, since they may repeat a stored value under another name.
 func (p Policy) EchoableFields() *filter.Tree {
 	version, rule := p.action.Version, p.action.Rule
 	lookup := p.action.Lookup().Rule
@@ -23,7 +26,8 @@ func (p Policy) EchoableFields() *filter.Tree {
 	if slices.Equal(lookup.Records, rule.Records) {
 		read = read.Union(written)
 	}
-	return read.Union(read.At(lookup.Records)).Union(written.At(rule.Records))
+	renamed := filter.Grant(collect.Map(rule.Sets, func(set iostate.Set) iostate.Path { return set.Field })...)
+	return read.Union(read.At(lookup.Records)).Union(written.At(rule.Records)).Union(renamed)
 }
 
 // IsWrapped reports whether a request body nests the record in an envelope, as in {"data": {"name": "x"}}, instead of sending
@@ -48,6 +52,16 @@ func (w Write) IsWrapped(body rawjson.Value) bool {
 	return false
 }
 
+// ConditionalFields returns the fields that the caller may send only with the values that a "where" in REQUEST accepts.
+func (w Write) ConditionalFields() (fields []iostate.Path) {
+	if values := w.Policy().view.Values; values != nil {
+		for _, entry := range values.Conditional {
+			fields = append(fields, entry.Field)
+		}
+	}
+	return fields
+}
+
 // Preserver returns what package preserve needs so that an update keeps the fields which the caller did not edit: the stored record,
 // and the filtered copies of that record that the caller could have read. wrapped says whether the request nests the record in an
 // envelope such as {"data": {...}}. The result holds unfiltered data, so use it only to build the backend's request, and release it
@@ -64,6 +78,16 @@ func (w Write) Preserver(wrapped bool) *preserve.Record {
 		// come from an unfiltered response, so there is no filtered copy of the record to compare the request with.
 		return record
 	}
+	if values := own.view.Values; values != nil {
+		walker := own.newWalker(nil)
+		record.Meets = func(when filter.Condition, object rawjson.Value) bool {
+			return walker.meets(when.(*condition.Condition), object)
+		}
+		record.Granted, record.Kept = filter.Set{}.With(values.Always), filter.Grant(w.ConditionalFields()...)
+		for _, entry := range values.Conditional {
+			record.Granted = record.Granted.With(entry.Grant)
+		}
+	}
 	reader := own.set.Bind(lookup, own.roles, own.claims).WithFacts(own.conditionContext().Facts).boundBy(valuesIn(w.stored.record))
 	for _, p := range []Policy{reader, own} {
 		// Skip an action that the caller may not call. Also skip the write action if its response nests the record at a different
@@ -71,6 +95,7 @@ func (w Write) Preserver(wrapped bool) *preserve.Record {
 		if !p.view.Permits(rules.Call) || !slices.Equal(p.action.Rule.Records, lookup.Rule.Records) {
 			continue
 		}
+		p.marksHidden = true
 		// The error is ignored: if filtering fails, the caller cannot have seen the record, and seen is nil.
 		seen, _ := p.Filter(record.Borrow(len(w.stored.document)), Document{w.stored.document})
 		if view := recordIn(seen, start); len(view) > 0 {

@@ -10,6 +10,7 @@ import (
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/buffer"
 	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/preserve"
 )
 
 // walker filters valid JSON with allowlists that redact values (masks) or show fields only under a condition (guards). Parts of the
@@ -31,6 +32,8 @@ type walker struct {
 	// truncated is true if a placeholder was written instead of a redacted value, because the output had exceeded the response size
 	// limit.
 	truncated bool
+	// marksHidden is as in Policy.
+	marksHidden bool
 
 	// mac computes the HMAC that replaces a field's value under the "hash" mask. It is created on first use.
 	mac hash.Hash
@@ -38,7 +41,7 @@ type walker struct {
 }
 
 func (p Policy) newWalker(text []byte) walker {
-	return walker{set: p.set, call: p.conditionContext(), text: text}
+	return walker{set: p.set, call: p.conditionContext(), text: text, marksHidden: p.marksHidden}
 }
 
 // failure returns buffer.ErrTooLarge if out contains placeholders instead of redacted values. The walker writes placeholders once its
@@ -91,6 +94,8 @@ func (w *walker) value(dst []byte, i int, trees filter.Set) (_ []byte, end int) 
 			before := len(dst)
 			if dst, end = w.value(dst, start, trees); len(dst) > before {
 				dst = append(dst, ',')
+			} else if w.marksHidden && slices.ContainsFunc(trees, preserve.HasKeep) {
+				dst = append(append(dst, preserve.HiddenElement...), ',')
 			}
 			return end
 		})

@@ -21,6 +21,12 @@ func (r *Record) Complete(checked, sent rawjson.Value) (rawjson.Value, error) {
 // after request validation. If the caller left the field out, sent is nil, and checked is the field's default or nil.
 func (p *pass) complete(dst []byte, checked, sent rawjson.Value, old original, rules fieldRules) []byte {
 	switch kind, storedKind := checked.Kind(), old.stored.Kind(); {
+	case rules.imposed != filter.Everything && !old.wasSeenAs(sent) && !refersToAnother(checked, old) && p.isProtected(old, rules):
+		if sent != nil && kind != rawjson.Null {
+			p.refuse("would change an object that you may not change")
+		}
+	case kind.Scalar() && rules.imposed != filter.Everything && holdsKept(old.stored, rules):
+		p.refuse("may have parts that you cannot see or send, which a single value would erase")
 	case kind == rawjson.Object && storedKind == kind:
 		return p.completeObject(dst, checked, sent, old, rules)
 	case kind == rawjson.Array && storedKind == kind && sent.Kind() == kind:
@@ -47,13 +53,13 @@ type objectForms struct {
 	wasRead bool
 }
 
-// keepsStored reports whether an object member keeps its whole stored value when the request omits the member. That is so in three
-// cases: the caller may not send the member, a row-level (WHERE) condition tests it, or it was hidden from the caller, who therefore
-// cannot have meant to remove it.
+// keepsStored reports whether an object member keeps its whole stored value when the request omits the member. That is so if
+// the caller may not send the member, or only with some values; if a row-level (WHERE) condition tests it; or if it was hidden from
+// the caller or had another name, so that the caller cannot have meant to remove it.
 func (o *objectForms) keepsStored(member original, rules fieldRules) bool {
 	view := o.firstView()
 	isUnseen := o.wasRead && (view < 0 || member.seen[view] == nil)
-	return member.stored != nil && (rules.sendable == nil || rules.tested == filter.Everything || isUnseen)
+	return member.stored != nil && (rules.sendable == nil || rules.tested == filter.Everything || rules.kept == filter.Everything || isUnseen)
 }
 
 func (p *pass) completeObject(dst []byte, checked, sent rawjson.Value, old original, rules fieldRules) []byte {
@@ -89,7 +95,7 @@ func (p *pass) appendLeftOut(dst []byte, o *objectForms, rules fieldRules) []byt
 	}
 	return jsonedit.AppendMembers(dst, o.stored, func(dst, name []byte, value rawjson.Value) []byte {
 		isSentInQuery := inQuery.Get(name).Kind().Scalar() && rules.tested.Member(string(name)) == nil
-		isBesideWrapper := len(rules.toRecord) > 0 && string(name) != rules.toRecord[0].Name
+		isBesideWrapper := len(rules.toRecord) > 0 && string(name) != rules.toRecord[0].Name && rules.kept.Member(string(name)) == nil
 		if o.checked.get(name) != nil || isSentInQuery || isBesideWrapper {
 			return dst
 		}
@@ -106,7 +112,7 @@ func (p *pass) appendLeftOut(dst []byte, o *objectForms, rules fieldRules) []byt
 			return p.completeObject(dst, nil, o.sent.get(name), member, inner)
 		case o.keepsStored(member, inner) || isNested && isIDName(name) || o.sent.get(name) != nil:
 			return append(dst, value...)
-		case inner.tested != nil || hasUnsendable(value, inner):
+		case inner.tested != nil || hasUnsendable(value, inner) || p.isLocked(value, inner):
 			return p.complete(dst, nil, nil, member, inner)
 		case value.Kind() == rawjson.Object && member.isAltered():
 			if unseen := p.completeObject(nil, nil, nil, member, inner); len(unseen) > len("{}") {
@@ -137,15 +143,35 @@ func refersToAnother(checked rawjson.Value, old original) bool {
 }
 
 // completeList appends a list from the validated request (checked). To each element it adds the stored values that the write must not
-// lose, taken from the matching element of the stored list.
+// lose, taken from the matching element of the stored list. It also puts back the elements that "keep" protects, each after as many of
+// the other stored elements as came before it.
 func (p *pass) completeList(dst []byte, checked, sent rawjson.Value, old original, rules fieldRules) []byte {
 	if !needsMatching(old, rules) {
 		return append(dst, checked...)
 	}
 	originals, sentElements := p.match(sent, old), newCursor(sent)
+	survivors, taken, paired := p.survivors(originals, rules), keySet{}, 0
+	if survivors != nil {
+		taken = p.newKeySet()
+	}
+	for _, s := range survivors {
+		taken.add(s.value)
+	}
+	appendSurvivors := func() {
+		for ; len(survivors) > 0 && survivors[0].after <= paired; survivors = survivors[1:] {
+			dst = append(append(dst, survivors[0].value...), ',')
+		}
+	}
 	dst = append(dst, '[')
 	for element := range checked.Elements() {
-		switch given, match := sentElements.next(), originals.next(); {
+		appendSurvivors()
+		given, match := sentElements.next(), originals.next()
+		if match.stored != nil {
+			paired++
+		}
+		switch {
+		case taken.isClaimedBy(element, match.stored):
+			p.refuse(keyIsTaken)
 		case match.stored == nil:
 			dst = append(dst, element...)
 		case rules.imposed == nil && isEcho(given, match, rules):
@@ -155,7 +181,7 @@ func (p *pass) completeList(dst []byte, checked, sent rawjson.Value, old origina
 		}
 		dst = append(dst, ',')
 	}
-	if sentElements.next() != nil {
+	if appendSurvivors(); sentElements.next() != nil {
 		p.refuse("has an element that you may not send, so its other elements cannot be matched with the stored ones")
 	}
 	return jsonedit.Close(dst, ']')

@@ -31,9 +31,11 @@ func isEcho(sent rawjson.Value, old original, rules fieldRules) bool {
 	return old.wasSeenAs(sent) && (!maySend || !jsonequal.Strict(sent, old.stored))
 }
 
-// hasUnsendable reports whether a stored value is or contains a field that the caller may not send.
+// hasUnsendable reports whether a stored value is or contains a field that the caller may not send,
+// or has another part that must outlast a write which replaces the value.
 func hasUnsendable(stored rawjson.Value, rules fieldRules) bool {
-	return stored != nil && !rules.sendable.GrantsAllOf(stored)
+	hasKeptPart := rules.kept != nil && rules.kept != filter.Everything && isContainer(stored)
+	return stored != nil && (!rules.sendable.GrantsAllOf(stored) || hasKeptPart || holdsKept(stored, rules))
 }
 
 // edits appends a value from the request to dst. It leaves out each masked or read-only part that the caller has sent back exactly as
@@ -97,7 +99,7 @@ var maskedForms = map[filter.Mask]*regexp.Regexp{
 // refuseMasks refuses a new value that is or contains masked text, such as "***". The caller has read that text from an older
 // state of the record or copied it from another list element, and the backend would store the text as the real value.
 func (p *pass) refuseMasks(value rawjson.Value, rules fieldRules) {
-	if len(rules.masked) == 0 {
+	if len(rules.masked)+len(rules.renamed) == 0 {
 		return
 	}
 	for item := range value.Records() {

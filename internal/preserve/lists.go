@@ -35,7 +35,31 @@ func countElements(text rawjson.Value) (count int) {
 	return count
 }
 
-func (l list) at(i int) rawjson.Value { return l.text.From(int(l.starts[i])) }
+// at returns an element, or nil if the list has a gap there.
+func (l list) at(i int) rawjson.Value {
+	if l.starts[i] == 0 {
+		return nil
+	}
+	return l.text.From(int(l.starts[i]))
+}
+
+// narrowed returns the elements of a stored list that a view with those gaps has.
+func (l list) narrowed(g gaps) list {
+	starts := make([]uint32, len(g.positions))
+	for i, position := range g.positions {
+		starts[i] = l.starts[position]
+	}
+	return list{l.text, starts}
+}
+
+// spread returns a view's list with its gaps, so that each element has the same index as in the stored list.
+func (l list) spread(g gaps) list {
+	starts := make([]uint32, g.total)
+	for i, position := range g.positions {
+		starts[position] = l.starts[i]
+	}
+	return list{l.text, starts}
+}
 
 // cursor iterates over a JSON array. Its method next returns nil after the last element.
 type cursor struct {
@@ -91,6 +115,9 @@ type matches struct {
 	stored list
 	seen   [maxViews]list
 	pairs  pairing
+
+	read    list // The one of seen that the pairs were found in.
+	hasGaps bool // Some stored elements are missing from read.
 }
 
 func (m *matches) next() (o original) {
@@ -126,14 +153,27 @@ func (p *pass) match(sent rawjson.Value, old original) matches {
 		result.pairs = (&matcher{sent: sent, view: result.stored, pairs: newPairing(count)}).matchUnseen(keys)
 	}
 	for i, text := range old.seen {
-		// Skip a filtered form of the list that hides whole elements, because the request does not say where those elements should go.
-		if text == nil || countElements(text) != len(result.stored.starts) {
+		if text == nil {
 			continue
 		}
-		result.seen[i] = newList(text)
-		pairs := (&matcher{sent: sent, view: result.seen[i], pairs: newPairing(count)}).matchSeen(keys, result.stored)
+		view, stored := newList(text), result.stored
+		g, hasGaps := p.gaps[&text[0]]
+		switch {
+		case hasGaps && g.total == len(stored.starts):
+			result.seen[i], stored = view.spread(g), stored.narrowed(g)
+		case !hasGaps && len(view.starts) == len(stored.starts):
+			result.seen[i] = view
+		default:
+			continue // This filtered form of the list lacks elements, and does not say which.
+		}
+		pairs := (&matcher{sent: sent, view: view, pairs: newPairing(count)}).matchSeen(keys, stored)
+		for n, position := range pairs {
+			if hasGaps && position >= 0 {
+				pairs[n] = g.positions[position]
+			}
+		}
 		if pairs != nil && (result.pairs == nil || pairs.countPaired() > result.pairs.countPaired()) {
-			result.pairs = pairs
+			result.pairs, result.read, result.hasGaps = pairs, result.seen[i], hasGaps
 		}
 	}
 	if result.pairs == nil && count > 0 {

@@ -35,13 +35,24 @@ type Record struct {
 	// Members of Stored outside that path are never copied into the body.
 	Wrapper filter.Path
 	// Views holds the filtered copies of Stored that the caller may have received in a response, with the most likely copy first.
+	// Each has HiddenElement in the place of a list element that "keep" leaves out.
 	Views []rawjson.Value
 	// Shown holds the response allowlists that Views were filtered with. They tell which fields are masked, for example as "***".
 	Shown filter.Set
+	// Renamed holds the fields that the request names differently than a response does. For those, it takes the place of Shown.
+	Renamed []Renamed
 
 	Sendable *filter.Tree // The fields that the caller may send.
 	Tested   *filter.Tree // The fields that row-level security (WHERE) tests. They keep their stored values if left out.
 	Imposed  *filter.Tree // The fields that the gateway always overwrites, from a claim (BIND) or a mandatory default.
+	// Kept holds further fields that keep their stored values if left out: those that the caller may set only to some values,
+	// and those that the caller has read under another name.
+	Kept *filter.Tree
+
+	// Granted holds the request allowlists with a guard for each "keep". It is nil if they have no "keep" and no "where".
+	Granted filter.Set
+	// Meets evaluates the condition of such a guard on a stored object.
+	Meets func(filter.Condition, rawjson.Value) bool
 
 	// Query holds the request's query parameters as a JSON object. If the caller sends a field in the query, the field's stored value is
 	// not added to the body.
@@ -51,13 +62,28 @@ type Record struct {
 	Keys []filter.Path
 
 	matched map[*byte]matches // Caches the result of pass.match, by the address of the list in the caller's body.
+	gaps    map[*byte]gaps    // The lists in Views that lack elements, by their addresses.
 	buffers []*buffer.Buffer
+}
+
+// Renamed is a field of the request, with the response allowlists of the field that it sets.
+type Renamed struct {
+	Field filter.Path
+	Shown filter.Set
 }
 
 // Borrow returns an empty pooled buffer in which to build an element of r.Views. The buffer is valid until Release.
 func (r *Record) Borrow(size int) []byte {
 	r.buffers = append(r.buffers, buffer.Get(size))
 	return r.buffers[len(r.buffers)-1].B
+}
+
+// Rewrite replaces r.Stored and each of r.Views with what a function makes of it. Call it before any method that reads the request.
+func (r *Record) Rewrite(rewrite func(rawjson.Value) rawjson.Value) {
+	r.Stored = rewrite(r.Stored)
+	for i, view := range r.Views {
+		r.Views[i] = rewrite(view)
+	}
 }
 
 // Release returns the borrowed buffers to their pool and clears the record. The results of Edits and Complete stay valid.
@@ -68,11 +94,12 @@ func (r *Record) Release() {
 	*r = Record{}
 }
 
-// fieldRules holds the rules for one field of the record. Each is the part of Record.Sendable, Record.Tested, Record.Imposed or
-// Record.Shown that applies to that field.
+// fieldRules holds the rules for one field of the record. Each is the part of one of Record's allowlists that applies to that field.
 type fieldRules struct {
-	sendable, tested, imposed *filter.Tree
-	masked                    filter.Set // The response allowlists that obscure this field or a part of it, as with "***".
+	sendable, tested, imposed, kept *filter.Tree
+	granted                         filter.Set // It is nil unless the field or a part of it is under a "keep" of REQUEST.
+	renamed                         []Renamed  // With paths that are relative to the field.
+	masked                          filter.Set // The response allowlists that obscure this field or a part of it, as with "***".
 	// toRecord is the rest of the path to the record if this field is an envelope around it (see Record.Wrapper), and otherwise empty.
 	toRecord filter.Path
 }
@@ -83,6 +110,18 @@ func (r fieldRules) member(name []byte) fieldRules {
 	if len(r.masked) > 0 {
 		inner.masked = withMasks(r.masked.Widest().AppendMember(nil, name))
 	}
+	if inner.kept = r.kept.Member(string(name)); len(r.granted) > 0 {
+		inner.granted = ifGuarded(r.granted.Widest().AppendMember(nil, name))
+	}
+	for _, field := range r.renamed {
+		switch {
+		case field.Field[0].Name != string(name):
+		case len(field.Field) == 1:
+			inner.masked = withMasks(slices.Clone(field.Shown))
+		default:
+			inner.renamed = append(inner.renamed, Renamed{field.Field[1:], field.Shown})
+		}
+	}
 	if len(r.toRecord) > 0 {
 		inner.toRecord = r.toRecord[1:]
 	}
@@ -92,6 +131,14 @@ func (r fieldRules) member(name []byte) fieldRules {
 // withMasks removes the response allowlists that cannot obscure any value (for example as "***"). It modifies its argument.
 func withMasks(lists filter.Set) filter.Set {
 	return slices.DeleteFunc(lists, func(list *filter.Tree) bool { return !list.Varies() })
+}
+
+// ifGuarded returns request allowlists if they have a guard at any depth, and otherwise nil.
+func ifGuarded(lists filter.Set) filter.Set {
+	if lists.Whole() || !slices.ContainsFunc(lists, (*filter.Tree).Varies) {
+		return nil
+	}
+	return lists
 }
 
 // original is the value of a field before the write, both as it is stored and as the caller saw it.
@@ -170,11 +217,13 @@ type pass struct {
 func (r *Record) begin() (*pass, original, fieldRules) {
 	if r.matched == nil {
 		r.matched = map[*byte]matches{}
+		r.closeGaps()
 	}
 	old := original{stored: r.Stored}
 	views := slices.CompactFunc(slices.Clone(r.Views), func(a, b rawjson.Value) bool { return bytes.Equal(a, b) })
 	copy(old.seen[:], views)
 	rules := fieldRules{sendable: r.Sendable, tested: r.Tested, imposed: r.Imposed, masked: withMasks(slices.Clone(r.Shown)), toRecord: r.Wrapper}
+	rules.kept, rules.granted, rules.renamed = r.Kept, ifGuarded(r.Granted), r.Renamed
 	return &pass{Record: r}, old, rules
 }
 

@@ -17,13 +17,20 @@ type Layout struct {
 	// Wrapper is the path of the envelope in which a request may nest its record, such as "issue" in {"issue": {…}}. It comes from the
 	// RECORDS setting of the action that LOOKUP names. With "LOOKUP": "request", it comes from this action's own RECORDS setting.
 	Wrapper iostate.Path
-	// ListsWrapper says that the REQUEST allowlist mentions the envelope around the record, such as "issue" in {"issue": {…}}.
+	// SetsWrapper says that Wrapper comes from SETS instead, which takes precedence.
+	SetsWrapper bool
+	// ListsWrapper says that SETS or the REQUEST allowlist mentions the envelope around the record, such as "issue" in {"issue": {…}}.
 	ListsWrapper bool
 	// LookupKeys holds the request fields, such as id, whose values are used to fetch the stored record before a write.
 	LookupKeys []iostate.Path
 	// Derived holds the request fields that the rules do not name, but that can set a field that the rules do name. Examples are the
 	// alias project_id for project.id, and the nested issue.ownerId for ownerId.
 	Derived []iostate.Path
+	// Sources holds those of Derived that SETS maps to a field on which WHERE depends.
+	Sources []iostate.Path
+
+	sets                         *sets // It is nil if the action has no SETS.
+	wrappedReverse, plainReverse Reverse
 
 	// listsTested says that the REQUEST allowlist lets the caller send a field that WHERE tests without nesting it in the
 	// record's envelope (Wrapper): as ownerId, and not only as issue.ownerId.
@@ -58,6 +65,9 @@ func NewLayout(action *rules.Action) *Layout {
 	case rule.Lookup.Text != "":
 		l.Wrapper = rule.Records
 	}
+	if len(rule.Sets) > 0 {
+		l.readSets(action)
+	}
 	if action.JudgesRequest() {
 		var absent []iostate.Path
 		for _, reach := range rule.Where {
@@ -68,11 +78,13 @@ func NewLayout(action *rules.Action) *Layout {
 		l.tested, l.absent, l.marksNulls = distinctPaths(l.tested), newPathTree(absent), absent != nil || l.parentKeys != nil
 	}
 	listed := l.readLists(action)
-	l.addTested(listed, rule)
+	if l.addTested(listed, rule); l.sets != nil {
+		l.addSets(action)
+	}
 	for _, field := range distinctPaths(rule.BoundFields()) {
 		finder := aliasFinder{listed: listed}
 		finder.addKeyAliases(field)
-		others := l.wrapped(field)
+		others := l.otherNames(field)
 		for _, a := range finder.found {
 			if slices.Equal(a.target(), field) {
 				others = append(append(others, a.path()), l.wrapped(a.path())...)
@@ -82,7 +94,7 @@ func NewLayout(action *rules.Action) *Layout {
 	}
 	l.LookupKeys, _ = action.LookupKeys()
 	for _, key := range l.LookupKeys {
-		l.addOtherPaths(key, l.wrapped(key))
+		l.addOtherPaths(key, l.otherNames(key))
 	}
 	watched := action.Watched()
 	l.Derived = slices.DeleteFunc(distinctPaths(l.Derived), func(path iostate.Path) bool { return ContainsPath(watched, path) })
@@ -94,10 +106,12 @@ func NewLayout(action *rules.Action) *Layout {
 func (l *Layout) readLists(action *rules.Action) (listed []iostate.Path) {
 	for _, field := range action.RequestFields() {
 		path := field.Path
-		listed = append(listed, path)
+		if listed = append(listed, path); l.sets != nil {
+			listed = append(listed, renamed(l.sets.all, path))
+		}
 		if l.Wrapper != nil && !path[0].Any && path.Overlaps(l.Wrapper) {
 			l.ListsWrapper, listed = true, append(listed, path[min(len(path), len(l.Wrapper)):])
-		} else if !path[0].Any && slices.ContainsFunc(l.tested, path.Overlaps) {
+		} else if !path[0].Any && !l.sets.renames(path) && slices.ContainsFunc(l.tested, path.Overlaps) {
 			l.listsTested = true
 		}
 	}
@@ -132,14 +146,29 @@ func (l *Layout) addTested(listed []iostate.Path, rule *iostate.Action) {
 		return true
 	})
 	l.parentIDs = distinctPaths(l.parentIDs)
-	var prefixes []iostate.Path
 	for _, path := range l.RecordPaths() {
 		l.Derived = append(append(l.Derived, path), l.wrapped(path)...)
+	}
+	l.needed = grantOnTheWay(l.RecordPaths())
+}
+
+// grantOnTheWay returns a filter that keeps the given fields, and a scalar in the place of any object on the way to one.
+func grantOnTheWay(paths []iostate.Path) *filter.Tree {
+	var prefixes []iostate.Path
+	for _, path := range paths {
 		for i := range path {
 			prefixes = append(prefixes, path[:i+1])
 		}
 	}
-	l.needed = filter.GrantScalars(prefixes...)
+	return filter.GrantScalars(prefixes...)
+}
+
+// otherNames returns the other fields of the request that set the same field of the record, through the envelope or through SETS.
+func (l *Layout) otherNames(field iostate.Path) []iostate.Path {
+	if l.sets != nil {
+		return l.sets.otherNames(field)
+	}
+	return l.wrapped(field)
 }
 
 // RecordPaths returns the fields of a record that can affect the outcome of the WHERE condition (row-level security).

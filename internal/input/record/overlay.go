@@ -28,6 +28,7 @@ type field struct {
 	convertsTypes bool
 
 	absent *pathTree // The fields at or inside this one that WHERE tests for absence.
+	lists  *pathTree // The fields at or inside this one that SETS fills from a list.
 
 	fromParams bool // The value comes from a query or a form.
 	replaces   bool // A sent object replaces the stored one instead of being merged into it.
@@ -41,6 +42,9 @@ type field struct {
 // rootField describes how a backend stores the top level of a record, when it applies the sent fields in c.
 func (p *predictor) rootField(c change) field {
 	root := field{types: p.Declared, convertsTypes: p.ChecksTypes, fromParams: c.fromParams, updates: !p.creates, absent: p.absent}
+	if p.sets != nil {
+		root.lists = p.sets.lists
+	}
 	if c.wrapped {
 		root.wrappedTypes = p.Declared.At(p.Wrapper)
 	}
@@ -54,7 +58,8 @@ func TakesList(declared *rules.Types, path iostate.Path) bool {
 
 func (f field) member(name string) field {
 	f.name, f.types, f.wrappedTypes = name, f.types.Member(name), f.wrappedTypes.Member(name)
-	f.updates, f.isElement, f.absent = f.updates && !f.isElement, false, f.absent.member(name)
+	f.updates, f.isElement = f.updates && !f.isElement, false
+	f.absent, f.lists = f.absent.member(name), f.lists.member(name)
 	return f
 }
 
@@ -74,13 +79,17 @@ func (f field) declaredType() iostate.Type { return cmp.Or(f.wrappedTypes.Type()
 
 // takesList reports whether a backend would store a whole list that is sent for this field, instead of picking one of the elements.
 func (f field) takesList(stored rawjson.Value) bool {
-	switch t, kind := f.declaredType(), stored.Kind(); {
-	case t == iostate.Array || kind == rawjson.Array:
-		return true
-	case t != "" || kind.Scalar() && !isKnownNull(stored) || kind == rawjson.Object:
-		return false
+	if isList, isKnown := f.holdsList(stored); isKnown {
+		return isList
 	}
-	return keyname.IsList(f.name) || !f.fromParams && !keyname.IsSingle(f.name)
+	return f.lists != nil && f.lists.isEnd || keyname.IsList(f.name) || !f.fromParams && !keyname.IsSingle(f.name)
+}
+
+// holdsList reports whether the field is a list, and whether its declared type or its stored value tells.
+func (f field) holdsList(stored rawjson.Value) (isList, isKnown bool) {
+	t, kind := f.declaredType(), stored.Kind()
+	isList = t == iostate.Array || kind == rawjson.Array
+	return isList, isList || t != "" || kind.Scalar() && !isKnownNull(stored) || kind == rawjson.Object
 }
 
 // overlay appends the result of writing a sent value over a stored value. Objects are merged, and all other values are replaced. A list
@@ -244,7 +253,9 @@ func elementsByKey(known rawjson.Value, key string, ids rawjson.Value) rawjson.V
 // or against the envelope around the record (/issue/title), so both are tried.
 func (p *predictor) yieldPatched(query []change) {
 	readings := [][]jsonpatch.Change{p.Patch}
-	if inner := unwrapped(p.Patch, p.Wrapper); inner != nil {
+	if inner := unwrapped(p.Patch, p.Wrapper); p.sets != nil {
+		readings = p.patchReadings(inner)
+	} else if inner != nil {
 		readings = append(readings, inner)
 	}
 	for _, reading := range readings {
@@ -303,12 +314,12 @@ func (p *predictor) patched(record rawjson.Value, operations []jsonpatch.Change)
 				}
 			case len(rest) == 0 && ContainsPath(p.parentIDs, path):
 				fields, _ := jsonedit.Set(nil, path, sent)
-				record = p.apply(record, change{fields: p.neededInJSON(fields)})
+				record = p.apply(record, change{fields: p.neededFields(p.needed, fields, false)})
 			case len(at) == 0:
-				record = overlay(nil, record, p.neededInJSON(sent), f.replacing())
+				record = overlay(nil, record, p.neededFields(p.needed, sent, false), f.replacing())
 			default:
 				value, _ := jsonedit.Set(nil, at, sent)
-				value = overlay(nil, jsonedit.Get(record, at), jsonedit.Get(p.neededInJSON(value), at), f.replacing())
+				value = overlay(nil, jsonedit.Get(record, at), jsonedit.Get(p.neededFields(p.needed, value, false), at), f.replacing())
 				record, _ = jsonedit.Set(record, at, value)
 			}
 			if work += len(record) + len(op.Value); record.Kind() != rawjson.Object || work > p.maxWork {

@@ -9,6 +9,7 @@ import (
 	"bytes"
 	"slices"
 
+	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/input/fieldname"
 	"github.com/iogate/iogate/internal/input/jsonpatch"
 	"github.com/iogate/iogate/internal/jsonedit"
@@ -64,7 +65,7 @@ func (l *Layout) Predict(request Request, stored rawjson.Value, yield func(rawjs
 		return
 	}
 	p := predictor{Request: request, Layout: l, emit: yield, creates: stored == nil, maxWork: 8 * max(request.MaxBody, 1<<20)}
-	p.stored = p.neededInJSON(stored)
+	p.stored = p.neededFields(l.needed, stored, false)
 	p.run()
 }
 
@@ -168,6 +169,12 @@ func (p *predictor) yieldEach(changes, merged []change) {
 		if merges {
 			p.yieldWithAliases(p.apply(record, merged...))
 		}
+		if p.sets != nil {
+			p.yieldTogether(own, slices.Concat(changes[:1], p.target, merged))
+		}
+		if p.stopped {
+			return
+		}
 	}
 	if len(changes) > 1 && !p.creates {
 		p.yieldWithAliases(p.apply(p.base, slices.Concat(changes, merged)...))
@@ -261,25 +268,19 @@ func (p *predictor) giveUp() {
 	}
 }
 
-// neededFields returns a copy of an object with only the fields that the WHERE condition needs. For a value
-// that is not an object it returns {}.
-func (p *predictor) neededFields(object rawjson.Value) rawjson.Value {
+// neededFields returns a copy of an object with only the fields in needed. For a value that is not an object it returns {}.
+// fromParams says that the object holds nested parameters. A null there stands for a value that backends read in different ways,
+// whereas a null in a JSON body or a stored record is known.
+func (p *predictor) neededFields(needed *filter.Tree, object rawjson.Value, fromParams bool) rawjson.Value {
 	if object.Kind() != rawjson.Object {
 		return noFields
 	}
-	fields, err := p.needed.Append(p.buffer(len(object)), object, p.Depth+fieldname.MaxSegments)
-	if err != nil {
+	fields, err := needed.Append(p.buffer(len(object)), object, p.Depth+fieldname.MaxSegments)
+	switch {
+	case err != nil:
 		p.giveUp()
 		return noFields
-	}
-	return fields
-}
-
-// neededInJSON is like neededFields for an object in which null is a value, as it is in a JSON body or a stored record.
-// In the object that parameters are nested into, null stands for a value that backends read in different ways.
-func (p *predictor) neededInJSON(object rawjson.Value) rawjson.Value {
-	fields := p.neededFields(object)
-	if p.marksNulls && bytes.Contains(fields, jsonedit.Null) {
+	case p.marksNulls && !fromParams && bytes.Contains(fields, jsonedit.Null):
 		return appendMarked(nil, fields)
 	}
 	return fields
@@ -289,12 +290,15 @@ func (p *predictor) neededInJSON(object rawjson.Value) rawjson.Value {
 // One more follows for each record inside an envelope such as {"issue": {…}}.
 // The argument hasOthers says that the request has further members, which were left out of object.
 func (p *predictor) changesIn(object rawjson.Value, fromParams, hasOthers bool) []change {
-	needed := p.neededInJSON
-	if fromParams {
-		needed = p.neededFields
+	outer := change{fromParams: fromParams, isWhole: true}
+	var shared rawjson.Value // What SETS takes from outside the envelope.
+	if p.sets == nil {
+		outer.fields = p.neededFields(p.needed, object, fromParams)
+	} else {
+		sent := p.neededFields(p.sets.needed, object, fromParams)
+		outer.fields, shared = p.neededOf(p.translated(p.sets.outer, sent, nil)), p.neededOf(p.moved(p.sets.shared, sent))
 	}
-	changes := p.roomForChanges[:0]
-	changes = append(changes, change{fields: needed(object), fromParams: fromParams, isWhole: true})
+	changes := append(p.roomForChanges[:0], outer)
 	if p.Wrapper == nil {
 		return changes
 	}
@@ -302,27 +306,41 @@ func (p *predictor) changesIn(object rawjson.Value, fromParams, hasOthers bool) 
 	if fromParams && (isUnknown(content) || isInsideUnknown(object, p.Wrapper)) && p.HasParamInside(p.Wrapper) {
 		p.giveUp() // Backends disagree on what the envelope holds, as in issue=1&issue[title]=a.
 	}
+	if p.SetsWrapper && content == nil && has(object, p.Wrapper) {
+		p.giveUp() // A list lies on the way to the envelope.
+	}
 	if kind := content.Kind(); kind != rawjson.Object && kind != rawjson.Array {
 		return changes
 	}
 	for record := range content.Records() {
-		inner := change{fields: needed(record), wrapped: true, fromParams: fromParams}
+		inner := change{wrapped: true, fromParams: fromParams}
+		if p.sets == nil {
+			inner.fields = p.neededFields(p.needed, record, fromParams)
+		} else {
+			inner.fields = p.neededOf(p.translated(p.sets.inner, p.neededFields(p.sets.needed.At(p.Wrapper), record, fromParams), shared))
+		}
 		// The nested object may be an ordinary field that only happens to have the envelope's name. Assume so if it has no field
 		// that WHERE tests, while the REQUEST allowlist expects such fields outside the envelope.
-		inner.isWhole = !inner.isEmpty() || !p.listsTested
+		inner.isWhole = !inner.isEmpty() || !p.listsTested || p.SetsWrapper
 		if last := changes[len(changes)-1]; !last.wrapped || !bytes.Equal(last.fields, inner.fields) {
 			changes = append(changes, inner)
 		}
-		if len(changes) > MaxValues {
+		if len(changes) > MaxValues || p.stopped {
 			p.giveUp()
 			break
 		}
 	}
 	// A backend could create the record from the members outside the envelope (p.Wrapper), unless there are no such members or the
 	// REQUEST allowlist shows that the record belongs inside the envelope.
-	isAlone := hasOnly(object, p.Wrapper[0].Name) && !hasOthers || p.ListsWrapper && !p.listsTested && changes[0].isEmpty()
+	addsNothing := outer.isEmpty() || bytes.Equal(outer.fields, shared)
+	isAlone := hasOnly(object, p.Wrapper[0].Name) && !hasOthers || (p.ListsWrapper && !p.listsTested || p.SetsWrapper) && addsNothing
 	changes[0].isWhole = !isAlone || !slices.ContainsFunc(changes[1:], func(c change) bool { return c.isWhole })
 	return changes
+}
+
+// neededOf reduces the result of SETS to the fields that the WHERE condition needs. Its known nulls are marked already.
+func (p *predictor) neededOf(fields rawjson.Value) rawjson.Value {
+	return p.neededFields(p.needed, fields, true)
 }
 
 func hasOnly(object rawjson.Value, name string) bool {
