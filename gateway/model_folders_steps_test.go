@@ -272,7 +272,10 @@ func (r *folderRun) removePaper() {
 
 // moveFolder gives a folder other parents. Unless the user reaches the folder directly, each of those must be in reach.
 func (r *folderRun) moveFolder() {
-	record, parents := r.readableFolder(), r.someFolders(1+r.random.IntN(2))
+	record, parents := r.readableFolder(), r.someFolders(1+r.random.IntN(3))
+	if len(record.Parents) > 0 && r.random.IntN(2) == 0 {
+		parents[0] = record.Parents[0] // may be what puts the folder in reach, which must not cover for the other parents
+	}
 	if slices.Equal(parents, record.Parents) {
 		return
 	}
@@ -314,13 +317,18 @@ func (r *folderRun) wait() {
 
 // followMembership changes a membership that the gateway has cached, and sees when the change shows.
 func (r *folderRun) followMembership() {
+	r.clock.Advance(claimCache) // so that the claim is fetched now
 	before := r.boundProjects()
 	r.announce()
 	r.changeMembership()
 	situation := rig.Pick(r.random, "the cached one is used", "a change shows after CACHE", "a change shows after a write")
 	switch situation {
 	case "a change shows after CACHE":
-		r.clock.Advance(claimCache)
+		// The verdicts that these calls cache must expire with the claim, a second later.
+		r.clock.Advance(claimCache - time.Second)
+		r.listPapers()
+		r.announce()
+		r.clock.Advance(time.Second)
 	case "a change shows after a write":
 		r.rig.Do("POST /v1.0/profile/save", r.tokens[r.user]).Is(r.t, http.StatusNoContent, "")
 	}
