@@ -121,7 +121,7 @@ func (w *walker) leaf(dst []byte, value rawjson.Value, trees filter.Set) []byte 
 			return append(dst, '0')
 		}
 		return w.appendMasked(dst, value, mask)
-	case kind == rawjson.Null && !trees.KeepsNothing(), kind.Scalar() && trees.Scalars():
+	case kind == rawjson.Null && (mask != filter.Unmasked || trees.Scalars() || !trees.KeepsNothing()), kind.Scalar() && trees.Scalars():
 		return append(dst, value...)
 	}
 	return dst
