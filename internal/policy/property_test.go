@@ -2,6 +2,7 @@ package policy_test
 
 import (
 	"encoding/json"
+	"flag"
 	"fmt"
 	"reflect"
 	"strings"
@@ -17,6 +18,8 @@ var (
 	roleNames  = []string{"R1", "R2", "R3"}
 	shapeNames = []string{"S", "T", "U"}
 )
+
+var propertySeeds = flag.Uint64("property.seeds", 1, "how many seeds TestTheGatewayAgreesWithAPlainModel runs")
 
 type world struct{ rig.World }
 
@@ -36,6 +39,8 @@ func (w world) value(depth int) any {
 			list = append(list, w.value(depth-1))
 		}
 		return list
+	case roll == 7:
+		return []any{w.record(depth - 1), rig.Pick(w.World, w.value(depth-1), any([]any{w.record(0), w.record(0)})), w.record(0)}
 	}
 	return w.record(depth - 1)
 }
@@ -48,6 +53,21 @@ func (w world) record(depth int) object {
 		}
 	}
 	return record
+}
+
+// document returns a reply for a model. Every other reply is padded, so that the filter takes its vector path.
+func (w world) document(m model) any {
+	first := w.record(3)
+	if w.IntN(2) == 0 {
+		first["z"] = strings.Repeat("long ", 60)
+	}
+	document := rig.Pick[any](w.World, first, []any{first, w.record(2), w.record(3)})
+	if m.records == "" {
+		return document
+	}
+	envelope := w.record(1)
+	envelope[m.records] = document
+	return envelope
 }
 
 func (w world) field(wildcards bool) string {
@@ -74,7 +94,9 @@ func (w world) tests() object {
 	tests := object{}
 	for range 1 + w.IntN(4)/3 {
 		operator, operand := rig.Pick(w.World, "EQ", "NE", "NE", "IN", "GT", "GE", "LT", "LE"), rig.Pick[any](w.World, 1.0, "2", "u")
-		if w.IntN(2) == 0 {
+		if w.IntN(4) == 0 {
+			operator, operand = "EXISTS", w.IntN(2) == 0
+		} else if w.IntN(2) == 0 {
 			operand = object{"claim": rig.Pick(w.World, "sub", "org")}
 		} else if operator == "IN" {
 			operand = []any{operand, w.scalar(), w.scalar()}
@@ -84,7 +106,16 @@ func (w world) tests() object {
 	if w.IntN(5) == 0 {
 		// Two tests through one member, which a list must pass with a single element.
 		name, atLeastOne := rig.Pick(w.World, fieldNames[:3]...), object{"GE": 1.0}
-		return object{name + "." + fieldNames[0]: atLeastOne, name + "." + fieldNames[1]: atLeastOne}
+		first, second := name+"."+fieldNames[0], name+"."+fieldNames[1]
+		secondTest := rig.Pick(w.World, atLeastOne, atLeastOne, object{"EXISTS": w.IntN(2) == 0})
+		if w.IntN(3) == 0 {
+			return object{"AND": []any{object{first: atLeastOne}, object{second: secondTest}}} // each may pass with another element
+		}
+		return object{first: atLeastOne, second: secondTest}
+	}
+	if w.IntN(12) == 0 {
+		tests = rig.Pick(w.World, tests, object{})
+		tests["AND"] = []any{[]any{w.tests(), w.tests()}, w.condition()}
 	}
 	return tests
 }
@@ -106,6 +137,9 @@ func (w world) entry() modelEntry {
 	if w.IntN(4) == 0 {
 		// A condition that is true is none, which the model would take for one on an object.
 		entry.Where = w.tests()
+	}
+	if entry.Field != "*" && entry.Mask == "" && !entry.Scalars && w.IntN(3) == 0 {
+		entry.Keep = rig.Pick[any](w.World, w.tests(), []any{w.tests(), w.tests()})
 	}
 	return entry
 }
@@ -150,6 +184,10 @@ func (w world) rules(t *testing.T, name string) (m model, file string, loads boo
 			m.where[rig.Pick(w.World, append([]string{"permitAll"}, roleNames...)...)] = w.condition()
 		}
 		keys += `, "WHERE": ` + encode(t, m.where)
+		if w.IntN(3) == 0 {
+			m.records = fieldNames[0]
+			keys += `, "RECORDS": ` + encode(t, m.records)
+		}
 	}
 	file = rig.Controller(name, `"SHAPES": `+encode(t, m.shapes)+",", `"show": {"METHOD": "GET", `+keys+`}`)
 	for _, shape := range shapeNames {
@@ -163,7 +201,12 @@ func (w world) rules(t *testing.T, name string) (m model, file string, loads boo
 }
 
 func TestTheGatewayAgreesWithAPlainModel(t *testing.T) {
-	w := world{rig.NewWorld(15)}
+	for seed := range *propertySeeds {
+		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) { compareWithModel(t, world{rig.NewWorld(15 + seed)}) })
+	}
+}
+
+func compareWithModel(t *testing.T, w world) {
 	var models []model
 	var files []string
 	for len(models) < 150 {
@@ -180,7 +223,7 @@ func TestTheGatewayAgreesWithAPlainModel(t *testing.T) {
 			if w.IntN(5) == 0 {
 				delete(m.claims, "org")
 			}
-			document := rig.Pick[any](w.World, w.record(3), []any{w.record(3), w.record(2), w.record(3)})
+			document := w.document(m)
 			text := encode(t, document)
 			r.Replies(200, rig.Pick(w.World, text, strings.NewReplacer(",", " ,\n", ":", " : ", `"a"`, `"\u0061"`).Replace(text)))
 			got := r.Do(fmt.Sprint("GET /v1.0/c", i), rig.Claiming(strings.Trim(encode(t, m.claims), "{}")))
@@ -193,13 +236,23 @@ func TestTheGatewayAgreesWithAPlainModel(t *testing.T) {
 				rig.Equal(t, strings.Contains(encode(t, want), ":"), false)
 			}
 			if got.Status != status || status == 200 && !reflect.DeepEqual(body, want) {
-				t.Fatalf("%s\nclaims %v\nreply %s\n got %d %s\nwant %d %s", files[i], m.claims, text, got.Status, got.Body, status, encode(t, want))
+				t.Fatalf("%s\nclaims %v\nreply %s\n got %d %s\nwant %d %s", files[i], m.claims, text, got.Status, encode(t, body), status, encode(t, want))
 			}
 			seen[fmt.Sprint(status)]++
 			seen["masks"] += min(strings.Count(got.Body, "***"), 1)
+			if seen["keep"] >= 50 && seen["keep under RECORDS"] >= 5 {
+				continue // a second run of the model is slow
+			}
+			unkept := m
+			unkept.ignoresKeep = true
+			if _, all := unkept.reply(document); !reflect.DeepEqual(all, want) {
+				seen["keep"]++
+				seen["keep in a long reply"] += min(len(text)/256, 1)
+				seen["keep under RECORDS"] += len(m.records)
+			}
 		}
 	}
-	if seen["200"] < 800 || seen["404"] < 100 || seen["masks"] < 100 {
+	if seen["200"] < 800 || seen["404"] < 100 || seen["masks"] < 100 || seen["keep"] < 50 || seen["keep in a long reply"] < 25 || seen["keep under RECORDS"] < 5 {
 		t.Errorf("the cases are too much alike: %v", seen)
 	}
 }
