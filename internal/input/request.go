@@ -168,7 +168,9 @@ func (r *request) predictNesting(types *rules.Types, chosen func(*param) bool) r
 	var tree urlform.Tree
 	for i := range r.params {
 		if p := &r.params[i]; chosen(p) && !r.rules.isUnrelated(p) {
-			tree.Predict(p.indexed, p.treeValue(), r.rules.nestingOf(p.field, p.source) == configs.Brackets)
+			// A query's values in the style commas are forwarded as one parameter, so PHP and Rails see no repeated name and keep them all.
+			isOneParam := p.style == iostate.StyleCommas && p.source != fromForm
+			tree.Predict(p.indexed, p.treeValue(), !isOneParam && r.rules.nestingOf(p.field, p.source) == configs.Brackets)
 		}
 	}
 	return tree.AppendJSON(nil, types, valuetype.FromParam)

@@ -307,3 +307,16 @@ func TestAVerdictThatIsCachedDuringACallDoesNotShortenItsList(t *testing.T) {
 		}
 	}
 }
+
+func TestEveryParentInACommaSeparatedListIsJudgedUnderBracketNesting(t *testing.T) {
+	comments := rig.Controller("comment", "", `"list": {"METHOD": "GET", "LOOKUP": "request", "VALUES": {"post": {"type": "List"}}, "QUERY": {"post": "commas"},
+		"WHERE": {"permitAll": {"post": {"ALLOWED_BY": "post/show"}}}, "REQUEST": {"permitAll": ["post"]}, "RESPONSE": {"permitAll": ["id"]}}`)
+	r := rig.Start(t, rig.Setup{Rules: []string{postRules, comments}, Config: brackets})
+	r.Serves(posts()).Set("/comment/list?post=1,3", commentsOn(1, 3))
+	for _, query := range []string{"post=1,3", "post=1&post=3", "post[0]=1&post[1]=3"} {
+		r.Do("GET /v1.0/comment/list?"+query, rig.User).Is(t, 200, `[{"id":0},{"id":1}]`)
+	}
+	for _, query := range []string{"post=1,2", "post=2,1", "post=2&post=1"} {
+		r.Do("GET /v1.0/comment/list?"+query, rig.User).Refuses(t, 404, "not_found")
+	}
+}
