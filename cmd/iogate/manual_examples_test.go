@@ -72,6 +72,12 @@ var exampleSettings = map[string]func(*terminal){
 			term.t.Fatal(err)
 		}
 	},
+	"wordpress": func(term *terminal) {
+		site := testkit.StartWordPress(term.t)
+		term.ports[otherPort] = portOf(site.URL)
+		term.mustRun("WordPress's rules", fmt.Sprintf("ln -s '%s' interop", testkit.Interop(term.t)))
+		term.mustRun("WordPress's administrator", fmt.Sprintf("LOGIN=%s PASSWORD=%s", site.Login, site.Password))
+	},
 }
 
 // petsDocument and servePet stand for the reader's own API.

@@ -28,7 +28,7 @@ type WordPress struct {
 	// Comments has the ids of "ann-visitor" and the unapproved "ann-held" on Ann's published post, of "ann-editor" on
 	// her draft, and of the same three for Bob. "ann-on-bob" is Ann's comment on Bob's published post.
 	Comments map[string]int
-	// Media has the ids of "ann" and "bob", each a text file that is attached to that author's draft.
+	// Media has the ids of "ann" and "bob", each a picture that is attached to that author's draft.
 	Media map[string]int
 }
 

@@ -21,6 +21,9 @@ define('WP_HTTP_BLOCK_EXTERNAL', true);
 define('DISABLE_WP_CRON', true);
 define('AUTOMATIC_UPDATER_DISABLED', true);
 
+// Every write through the gateway is the administrator's, who could otherwise store scripts.
+define('DISALLOW_UNFILTERED_HTML', true);
+
 /** Replaces WordPress's pluggable function of this name, so that no mail is sent. */
 function wp_mail(mixed ...$arguments): bool
 {

@@ -68,12 +68,12 @@ function add_comment(int $post, int $user, string $text, bool $approved = true):
     ]));
 }
 
-/** Adds a text file to the media library, attached to a post. */
+/** Adds a picture of one pixel to the media library, attached to a post. */
 function add_media(int $author, int $post, string $name): int
 {
-    $upload = wp_upload_bits("$name.txt", null, "The file $name.\n");
+    $upload = wp_upload_bits("$name.gif", null, "GIF89a\1\0\1\0\x80\0\0\0\0\0\xff\xff\xff,\0\0\0\0\1\0\1\0\0\2\2D\1\0;");
     must($upload['error'] === false);
-    $attachment = ['post_author' => $author, 'post_title' => $name, 'post_mime_type' => 'text/plain'];
+    $attachment = ['post_author' => $author, 'post_title' => $name, 'post_mime_type' => 'image/gif'];
     return must(wp_insert_attachment($attachment, $upload['file'], $post, true));
 }
 
