@@ -21,7 +21,7 @@ func (r *Record) Complete(checked, sent rawjson.Value) (rawjson.Value, error) {
 // after request validation. If the caller left the field out, sent is nil, and checked is the field's default or nil.
 func (p *pass) complete(dst []byte, checked, sent rawjson.Value, old original, rules fieldRules) []byte {
 	switch kind, storedKind := checked.Kind(), old.stored.Kind(); {
-	case rules.imposed != filter.Everything && !old.wasSeenAs(sent) && !refersToAnother(checked, old) && p.isProtected(old, rules):
+	case rules.hasKeep() && rules.imposed != filter.Everything && !old.wasSeenAs(sent) && !refersToAnother(checked, old) && p.isProtected(old, rules):
 		if sent != nil && kind != rawjson.Null {
 			p.refuse("would change an object that you may not change")
 		}

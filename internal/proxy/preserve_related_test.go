@@ -203,3 +203,17 @@ func TestPreserveCopiesFromTheLookupOfAnotherController(t *testing.T) {
 		})
 	}
 }
+
+func TestPreserveAsksForTheParentsThatKeepNeeds(t *testing.T) {
+	const links = `{"field": "links", "keep": {"post": {"ALLOWED_BY": "post/%s"}}}`
+	r := rig.Start(t, rig.Setup{Rules: []string{postRules, rig.Controller("p", "", `
+		"show": {"METHOD": "GET", "REQUEST": {"permitAll": ["id"]}, "RESPONSE": {"permitAll": [`+fmt.Sprintf(links, "show")+`]}},
+		"save": {"METHOD": "PUT", "LOOKUP": "show", "PRESERVE": true, "REQUEST": {"permitAll": ["id", `+fmt.Sprintf(links, "update")+`]}}`)}})
+	// The user may edit post 1, cannot read post 2, and may only read post 3.
+	r.Serves(posts()).Set("/p/show/1", `{"links":[{"post":1},{"post":2},{"post":3}]}`)
+	checkWrites(t, r, rig.User,
+		saving(`{"links":[{"post":3}]}`, `{"links":[{"post":2},{"post":3}]}`),
+		saving(`{"links":[{"post":1}]}`, `{"links":[{"post":1},{"post":2},{"post":3}]}`),
+		saving(`{"links":[{"post":1},{"post":3},{"post":3}]}`, "400 field_not_allowed"),
+	)
+}
