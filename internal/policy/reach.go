@@ -23,8 +23,9 @@ type whereCheck struct {
 	*rules.Scope
 	conditions []condition.Bound
 	facts      condition.Facts
-	// forWrite says that the set of roles which reach a record must be known in full, since a write may take some of them away.
-	forWrite bool
+	// needsEveryRole says that the set of roles which reach a record must be known in full: a write may take some
+	// of them away, and after a read's lookup each of them may open other records.
+	needsEveryRole bool
 
 	witness Witness // usually nil
 	subject condition.Subject
@@ -101,7 +102,7 @@ func (w whereCheck) match(values []rawjson.Value) (set rules.LenderSet, isOpen b
 // It reports whether it asked for any.
 func (w whereCheck) ask(values []rawjson.Value, holding, undecided rules.LenderSet) (asked bool) {
 	all := holding.Or(undecided)
-	if w.forWrite {
+	if w.needsEveryRole {
 		holding = w.Unconditional()
 	}
 	if !w.Leads(all) || w.Suffices(holding, all) {

@@ -28,7 +28,7 @@ func (p Policy) JudgeRead(stored Record, request *input.Checked) (Policy, error)
 	case !rule.LooksUp():
 		call.Subject = condition.Request
 		where := p.whereCheckIn(scope, call)
-		where.forWrite = true
+		where.needsEveryRole = true
 		var accessible bool
 		if set, accessible = where.matchAll(request.Records(nil)); !accessible {
 			return p, ErrNoAccess
@@ -36,7 +36,7 @@ func (p Policy) JudgeRead(stored Record, request *input.Checked) (Policy, error)
 	case stored.record != nil:
 		// Under RECORDS, a role that adds no field here may still open other records of the response, so every role must be decided.
 		where := p.whereCheckIn(scope, call)
-		where.forWrite = rule.HasRecords
+		where.needsEveryRole = rule.HasRecords
 		set = where.matchRecord(stored.record)
 	default:
 		set = scope.Unconditional()

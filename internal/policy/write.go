@@ -146,7 +146,7 @@ func (p Policy) writeCheck(subject condition.Subject, before rawjson.Value) wher
 	call := p.conditionContext()
 	call.Subject, call.Before = subject, before
 	w := p.whereCheckIn(p.view.Scope, call)
-	w.forWrite = true
+	w.needsEveryRole = true
 	return w
 }
 
