@@ -67,10 +67,10 @@ func TestTestsThatShareAnElementDoNotFollowFromTestsThatDoNot(t *testing.T) {
 }
 
 // evenParents allows the parents with an even key, and does not know about those over 100.
-type evenParents struct {
-	unknownFacts
-	asked []string
-}
+// It knows no claim.
+type evenParents struct{ asked []string }
+
+func (*evenParents) Claim(string) (_ FetchedClaim, known bool) { return FetchedClaim{}, false }
 
 func (*evenParents) Allowed(_ *Parent, keys string) (allowed, known bool) {
 	var key int
