@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lists"
 	"github.com/iogate/iogate/iostate"
 )
@@ -13,7 +14,7 @@ var idField = iostate.Path{{Name: "id"}}
 // RecordKey returns the request field that tells the action which record to read. That is id, unless the action's URL has
 // another parameter for it, as /catbreeds/{name} does, or the action takes only a primary key with another name.
 func (a *Action) RecordKey() iostate.Path {
-	if containsPath(lists.URLFields(a.Rule), idField) {
+	if filter.ContainsPath(lists.URLFields(a.Rule), idField) {
 		return idField
 	}
 	primary := a.PrimaryKey()
@@ -21,7 +22,7 @@ func (a *Action) RecordKey() iostate.Path {
 	// Where the action also takes an id, the parameter is usually a parent's key, as in /orgs/{org}/person?id=1.
 	takesID := a.NamesField("id") || !endsURL && a.takesAnyField()
 	switch {
-	case parameter != nil && (!takesID || containsPath(primary, parameter) || a.Version.isNamedForController(parameter)):
+	case parameter != nil && (!takesID || filter.ContainsPath(primary, parameter) || a.Version.isNamedForController(parameter)):
 		return parameter
 	case !takesID && len(primary) == 1 && a.NamesField(primary[0][0].Name):
 		return primary[0]
@@ -75,7 +76,7 @@ func (a *Action) KeyInRecord(key iostate.Path, from *Action) iostate.Path {
 func (a *Action) OtherURLFields() (fields []iostate.Path) {
 	key := a.RecordKey()
 	for _, field := range lists.URLFields(a.Rule) {
-		if !slices.Equal(field, key) && !containsPath(fields, field) {
+		if !slices.Equal(field, key) && !filter.ContainsPath(fields, field) {
 			fields = append(fields, field)
 		}
 	}
@@ -87,12 +88,8 @@ func (a *Action) OtherURLFields() (fields []iostate.Path) {
 func (a *Action) NeedsInURL(field iostate.Path) bool {
 	needed := slices.ContainsFunc(a.Rule.Required, func(f iostate.Field) bool { return slices.Equal(f.Path, field) })
 	if mapping := a.Rule.Upstream; mapping != nil {
-		needed = needed || containsPath(mapping.Path.Fields(), field) || containsPath(mapping.Query.Fields(), field)
+		needed = needed || filter.ContainsPath(mapping.Path.Fields(), field) || filter.ContainsPath(mapping.Query.Fields(), field)
 	}
 	hasDefault := slices.ContainsFunc(a.Rule.Defaults.Request, func(d iostate.DefaultField) bool { return slices.Equal(d.Path, field) })
-	return needed && !hasDefault && !containsPath(a.Rule.BoundFields(), field)
-}
-
-func containsPath(paths []iostate.Path, path iostate.Path) bool {
-	return slices.ContainsFunc(paths, func(p iostate.Path) bool { return slices.Equal(p, path) })
+	return needed && !hasDefault && !filter.ContainsPath(a.Rule.BoundFields(), field)
 }

@@ -3,6 +3,7 @@ package rules
 import (
 	"slices"
 
+	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/iostate"
 )
 
@@ -23,7 +24,7 @@ func (v *View) addCondition(a *Action, condition *iostate.Condition) {
 	v.Needs.Parents = v.Needs.Parents || condition.Parents() != nil
 	v.Needs.addClaims(a, condition.Claims())
 	for _, field := range condition.RequestFields() {
-		if !containsPath(v.Needs.Request, field) {
+		if !filter.ContainsPath(v.Needs.Request, field) {
 			v.Needs.Request = append(slices.Clip(v.Needs.Request), field)
 		}
 	}

@@ -3,6 +3,7 @@ package rules
 import (
 	"slices"
 
+	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/lib/keyname"
 	"github.com/iogate/iogate/internal/lists"
@@ -108,10 +109,10 @@ func (a *Action) noteUntypedTests(notes *iostate.Diagnostics) {
 	noted := map[string]bool{}
 	for _, reach := range a.Rule.Where {
 		for _, field := range reach.Where.Fields() {
-			if containsPath(reach.Where.ParentKeys(), field) {
+			if filter.ContainsPath(reach.Where.ParentKeys(), field) {
 				continue
 			}
-			if containsPath(reach.Where.FieldsTestedForAbsence(), field) {
+			if filter.ContainsPath(reach.Where.FieldsTestedForAbsence(), field) {
 				field = field[:len(field)-1] // A list in the field itself is not absent.
 			}
 			for i, step := range field {

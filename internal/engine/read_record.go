@@ -116,9 +116,10 @@ func (c *call) readAnswer(response *Sealed) (_ policy.Document, isAbsent bool, _
 	if status := response.Status; status/100 != 2 || status == http.StatusPartialContent && !isRecordRange(response.Header.Get("Content-Range")) {
 		response.Discard()
 		kind := problem.UpstreamError(http.StatusBadGateway)
-		if status == http.StatusServiceUnavailable || status == http.StatusGatewayTimeout {
+		switch status {
+		case http.StatusGatewayTimeout:
 			kind.Status = status
-		} else if status == http.StatusTooManyRequests {
+		case http.StatusServiceUnavailable, http.StatusTooManyRequests:
 			kind.Status = http.StatusServiceUnavailable
 		}
 		return policy.Document{}, false, kind.New("the backend answered %d to a call that the rules need", status).Because(statusError(status))

@@ -30,11 +30,12 @@ func (p Permit) AppendHeader(lines, traceParent []byte) []byte {
 	if (len(c.fields.Body) > 0 || c.fields.Stream != nil) && c.fields.ContentType != "" {
 		lines = header.AppendLine(lines, "Content-Type", c.fields.ContentType)
 	}
-	if c.purpose >= ForParent {
+	switch {
+	case c.purpose >= ForParent:
 		lines = header.AppendLine(lines, "Accept", input.JSON)
-	} else if len(head.Accept) > 0 && c.passesThrough() {
+	case len(head.Accept) > 0 && c.passesThrough():
 		lines = header.AppendLine(lines, "Accept", head.Accept)
-	} else if len(head.Accept) > 0 {
+	case len(head.Accept) > 0:
 		lines = append(appendFilterableTypes(append(lines, "Accept: "...), head.Accept), "\r\n"...)
 	}
 	if head.AcceptEncoding != nil && c.passesThrough() {

@@ -132,7 +132,7 @@ func (a *Asker) Judge(ctx context.Context, policies []policy.Policy, decide func
 // hashOfValues does not depend on the order of a claim's values.
 func hashOfValues(list rawjson.Value) string {
 	hash := sha256.New()
-	for _, value := range slices.SortedFunc(list.Elements(), func(a, b rawjson.Value) int { return slices.Compare(a, b) }) {
+	for _, value := range slices.SortedFunc(list.Elements(), slices.Compare) {
 		hash.Write(value)
 		hash.Write([]byte{0})
 	}

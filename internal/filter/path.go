@@ -74,6 +74,11 @@ func (p Path) Escaped() string {
 	return strings.Join(names, ".")
 }
 
+// ContainsPath reports whether a path is among the paths.
+func ContainsPath(paths []Path, wanted Path) bool {
+	return slices.ContainsFunc(paths, func(path Path) bool { return slices.Equal(path, wanted) })
+}
+
 // Wildcards counts the steps that are any member.
 func (p Path) Wildcards() (count int) {
 	for _, step := range p {

@@ -71,7 +71,15 @@ func (c *Conventions) isOnlyInQuery(name string) bool {
 
 // buildsBody reports whether a call that the gateway builds with this method has a body. A DELETE has one only if BODY describes it.
 func (c *Conventions) buildsBody(method string) bool {
-	return !InQuery(method) || method == "DELETE" && c != nil && c.body != "" && c.body != iostate.BodyRaw
+	if c == nil {
+		return BuildsBody(method, "")
+	}
+	return BuildsBody(method, c.body)
+}
+
+// BuildsBody reports whether a call that the gateway builds has a body, given its method and the value of its action's BODY key.
+func BuildsBody(method, body string) bool {
+	return !InQuery(method) || method == "DELETE" && body != "" && body != iostate.BodyRaw
 }
 
 // style returns the style of a top-level field in one part of the request, or "" if QUERY gives it none. A style holds in both the

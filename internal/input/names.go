@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/input/fieldname"
 	"github.com/iogate/iogate/internal/input/fieldrules"
 	"github.com/iogate/iogate/internal/input/jsondefault"
@@ -94,7 +95,7 @@ func NewNames(of *rules.Action, version *NameTree, nesting configs.Nesting) *Nam
 		addField(d.Path, guard{defaultField: &d})
 	}
 	for _, path := range n.Watched {
-		addField(path, guard{isWatched: true, allowsAliases: !record.ContainsPath(slices.Concat(n.layout.LookupKeys, action.BoundFields()), path)})
+		addField(path, guard{isWatched: true, allowsAliases: !filter.ContainsPath(slices.Concat(n.layout.LookupKeys, action.BoundFields()), path)})
 	}
 	for _, path := range n.layout.Derived {
 		addGuard(path, guard{isWatched: true, allowsAliases: true})

@@ -94,11 +94,12 @@ func (w world) tests() object {
 	tests := object{}
 	for range 1 + w.IntN(4)/3 {
 		operator, operand := rig.Pick(w.World, "EQ", "NE", "NE", "IN", "GT", "GE", "LT", "LE"), rig.Pick[any](w.World, 1.0, "2", "u")
-		if w.IntN(4) == 0 {
+		switch {
+		case w.IntN(4) == 0:
 			operator, operand = "EXISTS", w.IntN(2) == 0
-		} else if w.IntN(2) == 0 {
+		case w.IntN(2) == 0:
 			operand = object{"claim": rig.Pick(w.World, "sub", "org")}
-		} else if operator == "IN" {
+		case operator == "IN":
 			operand = []any{operand, w.scalar(), w.scalar()}
 		}
 		tests[w.field(false)] = object{operator: operand}

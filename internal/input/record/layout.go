@@ -97,7 +97,7 @@ func NewLayout(action *rules.Action) *Layout {
 		l.addOtherPaths(key, l.otherNames(key))
 	}
 	watched := action.Watched()
-	l.Derived = slices.DeleteFunc(distinctPaths(l.Derived), func(path iostate.Path) bool { return ContainsPath(watched, path) })
+	l.Derived = slices.DeleteFunc(distinctPaths(l.Derived), func(path iostate.Path) bool { return filter.ContainsPath(watched, path) })
 	return l
 }
 
@@ -123,7 +123,7 @@ func (l *Layout) readLists(action *rules.Action) (listed []iostate.Path) {
 func (l *Layout) addTested(listed []iostate.Path, rule *iostate.Action) {
 	finder := aliasFinder{listed: listed}
 	for _, field := range l.tested {
-		isParentKey := ContainsPath(l.parentKeys, field)
+		isParentKey := filter.ContainsPath(l.parentKeys, field)
 		finder.isStrict = isParentKey || l.absent.at(field) != nil
 		finder.addKeyAliases(field)
 		if finder.addSpellings(field); finder.isStrict {
@@ -139,7 +139,7 @@ func (l *Layout) addTested(listed []iostate.Path, rule *iostate.Action) {
 	// alias. If every condition that tests the real field tests both, they are two separate fields that merely have similar names.
 	l.aliases = slices.DeleteFunc(finder.found, func(a alias) bool {
 		for _, reach := range rule.Where {
-			if fields := reach.Where.Fields(); slices.ContainsFunc(fields, a.target()[:len(a.parent)+1].Overlaps) && !ContainsPath(fields, a.path()) {
+			if fields := reach.Where.Fields(); slices.ContainsFunc(fields, a.target()[:len(a.parent)+1].Overlaps) && !filter.ContainsPath(fields, a.path()) {
 				return false
 			}
 		}
@@ -192,11 +192,6 @@ func (l *Layout) addOtherPaths(field iostate.Path, others []iostate.Path) {
 	key := fieldname.Of(field)
 	l.otherPaths[key] = distinctPaths(append(l.otherPaths[key], others...))
 	l.Derived = append(l.Derived, others...)
-}
-
-// ContainsPath reports whether a path is among the paths.
-func ContainsPath(paths []iostate.Path, wanted iostate.Path) bool {
-	return slices.ContainsFunc(paths, func(path iostate.Path) bool { return slices.Equal(path, wanted) })
 }
 
 // distinctPaths removes duplicate paths in place, keeping the first of each.

@@ -312,7 +312,7 @@ func (p *predictor) patched(record rawjson.Value, operations []jsonpatch.Change)
 				if i >= 0 {
 					record, _ = jsonedit.Set(record, p.aliases[i].target()[:1], jsonedit.Null)
 				}
-			case len(rest) == 0 && ContainsPath(p.parentIDs, path):
+			case len(rest) == 0 && filter.ContainsPath(p.parentIDs, path):
 				fields, _ := jsonedit.Set(nil, path, sent)
 				record = p.apply(record, change{fields: p.neededFields(p.needed, fields, false)})
 			case len(at) == 0:

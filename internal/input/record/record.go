@@ -298,7 +298,8 @@ func (p *predictor) changesIn(object rawjson.Value, fromParams, hasOthers bool) 
 		sent := p.neededFields(p.sets.needed, object, fromParams)
 		outer.fields, shared = p.neededOf(p.translated(p.sets.outer, sent, nil)), p.neededOf(p.moved(p.sets.shared, sent))
 	}
-	changes := append(p.roomForChanges[:0], outer)
+	changes := p.roomForChanges[:0]
+	changes = append(changes, outer)
 	if p.Wrapper == nil {
 		return changes
 	}

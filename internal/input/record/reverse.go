@@ -3,6 +3,7 @@ package record
 import (
 	"slices"
 
+	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/lists"
@@ -22,7 +23,7 @@ type Reverse struct {
 func (l *Layout) reverseSets(action *rules.Action) {
 	wrapped, plain := Reverse{wrapper: l.Wrapper}, Reverse{}
 	for _, r := range l.sets.all {
-		if len(r.to) == 0 || ContainsPath(lists.URLFields(action.Rule), r.from) {
+		if len(r.to) == 0 || filter.ContainsPath(lists.URLFields(action.Rule), r.from) {
 			continue
 		}
 		back := rename{from: r.to, to: r.from, isReverse: true}
@@ -33,7 +34,7 @@ func (l *Layout) reverseSets(action *rules.Action) {
 		}
 	}
 	for _, v := range []*Reverse{&wrapped, &plain} {
-		all := append(v.renames, rename{to: v.wrapper})
+		all := slices.Concat(v.renames, []rename{{to: v.wrapper}})
 		link(all)
 		v.renames = all[:len(all)-1]
 	}

@@ -95,7 +95,7 @@ func (l *Layout) isInWrapper(path iostate.Path) bool {
 func (l *Layout) alsoUnwrapped(r rename, action *rules.Action) bool {
 	name := r.from[len(l.Wrapper):]
 	keys, _ := action.LookupKeys()
-	return !l.sets.renames(name) && !ContainsPath(slices.Concat(keys, lists.URLFields(action.Rule), []iostate.Path{{idStep}}), name)
+	return !l.sets.renames(name) && !filter.ContainsPath(slices.Concat(keys, lists.URLFields(action.Rule), []iostate.Path{{idStep}}), name)
 }
 
 // addSets prepares the entries that can affect WHERE, and adds their fields to l.Derived. Call it once RecordPaths is complete.

@@ -2,7 +2,6 @@ package rulegen
 
 import (
 	"fmt"
-	"io"
 	"net/http"
 	"strconv"
 	"strings"
@@ -25,15 +24,15 @@ func ServeRelated(w http.ResponseWriter, r *http.Request) {
 	case r.Method != http.MethodGet:
 		w.WriteHeader(http.StatusNoContent)
 	case kind == "c":
-		io.WriteString(w, listOf(child, func(int) bool { return true }))
+		fmt.Fprint(w, listOf(child, func(int) bool { return true }))
 	case kind == "members":
 		fmt.Fprintf(w, `{"now":%s,"former":[%s]}`, listOf(membership, func(n int) bool { return n < 6 && passes(n) }), membership(7))
 	case err != nil || !passes(n):
 		w.WriteHeader(http.StatusNotFound)
 	case kind == "archive":
-		io.WriteString(w, parent(n^5))
+		fmt.Fprint(w, parent(n^5))
 	default:
-		io.WriteString(w, parent(n))
+		fmt.Fprint(w, parent(n))
 	}
 }
 

@@ -141,7 +141,7 @@ func (a *action) addToQuery(entry iostate.QueryField) {
 
 // buildsBody reports whether a call that the gateway builds has a body. If not, all of the call's fields go in the query.
 func (a *action) buildsBody() bool {
-	return !input.InQuery(a.method) || a.method == "DELETE" && a.bodyKind != "" && a.bodyKind != iostate.BodyRaw
+	return input.BuildsBody(a.method, a.bodyKind)
 }
 
 // needsEmptyQuery reports whether the rule needs the key QUERY even with no entries. Without that key, and unless BODY is array or form,
