@@ -170,7 +170,7 @@ func (c *call) rules(strict bool) input.Rules {
 			against.Strip, against.Types, against.Limits, against.Required, against.Body = true, nil, nil, nil, ""
 		}
 	}
-	if rule.Paging != nil && !c.policy.ShowsAll() && c.purpose != ForParent {
+	if rule.Paging != nil && !c.policy.ShowsAll() && c.purpose < ForParent {
 		against.Sortable = func(field iostate.Path) bool {
 			sortable, _ := c.policy.Sortable(field)
 			return sortable

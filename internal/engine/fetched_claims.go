@@ -4,20 +4,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/url"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/condition"
 	"github.com/iogate/iogate/internal/jsonedit"
-	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
-	"github.com/iogate/iogate/internal/route"
-	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
 
@@ -91,13 +85,20 @@ func (f *facts) loadClaim(ctx context.Context, claim *rules.Claim) (*fact, error
 	} else if err != nil {
 		refusal := problem.Unavailable.New("the backend did not give your claim %s; try again shortly", claim.Rule.Name.Text)
 		refusal.RetryAfter = time.Second
-		return nil, refusal.Because(problem.WithCause(err))
+		return nil, refusal.Because(claimFailure{err})
 	}
 	if exists {
 		result.claim, result.values = condition.NewFetchedClaim(jsonedit.Close(pages.list, ']')), len(pages.seen)
 	}
 	return result, nil
 }
+
+// claimFailure is why a claim could not be fetched. Unlike a problem, it spells its own cause, and it unwraps to both.
+type claimFailure struct{ error }
+
+func (e claimFailure) Error() string { return problem.WithCause(e.error).Error() }
+
+func (e claimFailure) Unwrap() []error { return []error{e.error, problem.WithCause(e.error)} }
 
 // claimPages collects the distinct values of a claim from the pages of its call.
 type claimPages struct {
@@ -106,32 +107,10 @@ type claimPages struct {
 	list    []byte          // the values so far, as an unclosed JSON list
 	seen    map[string]bool // the same values
 	visited map[string]bool // the requests that have been sent
-	first   url.Values      // the query of the first request
 }
 
 // readAll reports false if the caller has no such claim: the call lacks one of its fields, or the backend answers 404.
 func (p *claimPages) readAll(ctx context.Context) (exists bool, _ error) {
-	var more []route.Param
-	for {
-		isFirst := len(p.visited) == 0
-		page, next, err := p.read(ctx, more)
-		switch {
-		case err != nil:
-			return false, err
-		case !page.exists && isFirst:
-			return false, nil
-		case !page.exists:
-			return false, errors.New("a later page of the claim cannot be had")
-		}
-		if err := p.add(page.values); err != nil || page.nextPage == "" {
-			return true, err
-		}
-		more = next
-	}
-}
-
-// read sends the claim's call with some more query parameters, and returns those that the next page needs.
-func (p *claimPages) read(ctx context.Context, more []route.Param) (page Record, next []route.Param, err error) {
 	action, caller := p.claim.Action, p.asker.Caller()
 	admitted := p.asker.forAuthor(action, p.asker.engine.options.Policies.ForClaim(action, caller.Roles, &caller.Claims), action.ToolMethod())
 	c := newCall(&admitted, &Input{Strict: true})
@@ -140,51 +119,42 @@ func (p *claimPages) read(ctx context.Context, more []route.Param) (page Record,
 	c.useFacts(p.facts)
 	in := c.inputFrom(p.claim.Rule.Arguments, nil)
 	if in == nil {
-		return page, nil, nil
+		return false, nil
 	}
-	in.Query = more
-	if err := c.check(in, nil); err != nil {
-		return page, nil, unlessRefusal(err)
+	if err := c.check(in, nil); err != nil && problem.From(err).Code == problem.TooMany.Code {
+		return false, errors.New(problem.From(err).Detail) // the caller has the claim, but its call is too large to make
+	} else if err != nil {
+		return false, unlessRefusal(err)
 	}
-	if p.visited[c.requestLine()] {
-		return page, nil, errors.New("the link to the next page leads back to an earlier one")
+	for first := string(c.target); ; {
+		page, err := p.read(ctx, c)
+		switch {
+		case err != nil:
+			return false, err
+		case !page.exists && len(p.visited) == 1:
+			return false, nil
+		case !page.exists:
+			return false, errors.New("a later page of the claim cannot be had")
+		}
+		if err := p.add(page.values); err != nil || page.nextPage == "" {
+			return true, err
+		}
+		if c.target, err = nextTarget(p.claim, first, page.nextPage); err != nil {
+			return false, err
+		}
 	}
-	if p.visited[c.requestLine()] = true; !p.shared.take(p.lookupLimit()) {
-		return page, nil, p.tooManyLookups()
-	}
-	p.tracer.readsClaim(c)
-	if page, err = p.records.Get(ctx, Permit{c.handle()}); err == nil && page.nextPage != "" {
-		next, err = p.paramsOf(page.nextPage, c)
-	}
-	return page, next, err
 }
 
-// paramsOf returns the query parameters that turn the claim's call into the one for the next page. The link's host is never used.
-// The call keeps its own fields, whatever the link says of them.
-func (p *claimPages) paramsOf(link string, sent *call) (params []route.Param, err error) {
-	next, err := url.Parse(link)
-	if err != nil {
-		return nil, fmt.Errorf("the link to the next page: %w", err)
+// read sends the claim's call for one page.
+func (p *claimPages) read(ctx context.Context, c *call) (Record, error) {
+	if p.visited[c.requestLine()] {
+		return Record{}, errors.New("the link to the next page leads back to an earlier one")
 	}
-	own, _ := url.PathUnescape(sent.path())
-	if next.Path != "" && !strings.HasSuffix(strings.TrimSuffix(next.Path, "/"), own) && !strings.HasSuffix(own, "/"+strings.TrimSuffix(next.Path, "/")) {
-		return nil, errors.New("the link to the next page leads to another path than the claim's action has")
+	if p.visited[c.requestLine()] = true; !p.shared.take(p.lookupLimit()) {
+		return Record{}, p.tooManyLookups()
 	}
-	if p.first == nil {
-		p.first, _ = sent.query()
-	}
-	fixed := append(sent.admitted.request.Target.Action.Rule.BoundFields(), collect.Map(p.claim.Rule.Arguments, func(a condition.Argument) iostate.Path { return a.To })...)
-	given := next.Query()
-	for param := range route.Params(next.RawQuery) {
-		isFixed := func(field iostate.Path) bool {
-			name := strings.NewReplacer("[", ".", "]", "").Replace(param.Name) + "."
-			return strings.HasPrefix(name, field.String()+".")
-		}
-		if !slices.Equal(given[param.Name], p.first[param.Name]) && !slices.ContainsFunc(fixed, isFixed) {
-			params = append(params, param)
-		}
-	}
-	return params, nil
+	p.tracer.readsClaim(c)
+	return p.records.Get(ctx, Permit{c.handle()})
 }
 
 func (p *claimPages) add(values []rawjson.Value) error {

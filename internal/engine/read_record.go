@@ -96,7 +96,7 @@ func (c *call) readClaimPage(response *Sealed) (Record, error) {
 		return Record{}, err
 	}
 	r := Record{exists: true, nextPage: nextPageOf(&response.Header)}
-	if document.Len() > 0 {
+	if response.Status != http.StatusNoContent {
 		r.values, err = c.policy.ClaimValues(c.claim, document)
 	}
 	if err != nil {
