@@ -2,10 +2,12 @@ package engine
 
 import (
 	"context"
+	"net/http"
 	"slices"
 	"time"
 
 	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
 )
 
@@ -14,21 +16,24 @@ import (
 type Standing struct {
 	admitted Admitted
 	request  input.Request
-	target   string   // the path and query of the backend's request
-	roles    []string // those whose lists filter the stream
+	target   string        // the path and query of the backend's request
+	bound    []input.Bound // the values that BIND gave or allowed the request, in its URL or in its body
+	roles    []string      // those whose lists filter the stream
 	until    time.Time
 }
 
-// Standing returns nil unless the call is a read whose authorization has to be repeated while its stream is open.
-// The result refers to the request's memory.
+// Standing returns nil unless the call's authorization has to be repeated while its stream is open. Of a write, only BIND is repeated,
+// since the write may itself have changed its record or that record's parents. The result refers to the request's memory.
 func (p Permit) Standing() *Standing {
 	c := p.permitted.get()
 	until := c.authorizedUntil()
-	if until.IsZero() || c.admitted.request.Writes() {
+	if until.IsZero() || c.admitted.request.Writes() && (c.facts == nil || c.records.bound == nil) {
 		return nil
 	}
-	s := &Standing{admitted: c.admitted, request: c.records.given, target: string(c.target), roles: c.policy.View().Lending, until: until}
-	s.admitted.decision = nil
+	s := &Standing{admitted: c.admitted, request: c.records.given, target: string(c.target), bound: c.records.bound, roles: c.policy.View().Lending, until: until}
+	if s.admitted.decision = nil; s.request.Stream != nil {
+		s.request.Stream = http.NoBody // the upload has gone to the backend
+	}
 	return s
 }
 
@@ -38,17 +43,46 @@ func (s *Standing) Verify(ctx context.Context, records func() Records) error {
 	if s.admitted.engine.options.Now().Before(s.until) {
 		return nil
 	}
-	c, err := s.admitted.authorizeAgain(ctx, s.request, records())
+	repeat, writes := s.admitted.authorizeAgain, s.admitted.request.Writes()
+	if writes {
+		repeat = s.admitted.bindAgain
+	}
+	c, err := repeat(ctx, s.request, records())
 	defer c.release()
 	if err != nil {
 		return err
 	}
 	isLost := func(role string) bool { return !slices.Contains(c.policy.View().Lending, role) }
-	if string(c.target) != s.target || slices.ContainsFunc(s.roles, isLost) {
+	if !writes && string(c.target) != s.target || slices.ContainsFunc(s.roles, isLost) || !all(s.bound, c.stillBinds) {
 		return problem.Forbidden.New("your access to this stream has changed")
 	}
 	s.until = c.authorizedUntil()
 	return nil
+}
+
+// stillBinds reports whether the call's BIND gives a field all the values that an earlier run gave it.
+func (c *call) stillBinds(earlier input.Bound) bool {
+	values := map[string]bool{}
+	for _, own := range c.records.bound {
+		if slices.Equal(own.Path, earlier.Path) {
+			for _, value := range own.Values {
+				values[string(value)] = true
+			}
+		}
+	}
+	return all(earlier.Values, func(value rawjson.Value) bool { return values[string(value)] })
+}
+
+// bindAgain applies BIND to the request of an open stream once more. Release the result, even after an error.
+func (a *Admitted) bindAgain(ctx context.Context, request input.Request, records Records) (*call, error) {
+	c := newCall(a, &Input{Request: request})
+	c.useFacts(newEventFacts(a, records, true))
+	c.records.given = request
+	unbound := c.policy
+	return c, c.facts.settle(ctx, func() error {
+		c.policy, c.records.bound = unbound, nil
+		return c.bind()
+	})
 }
 
 // authorizeAgain takes the request of an open stream or WebSocket through Check and Resolve once more.

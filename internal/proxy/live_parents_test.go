@@ -36,7 +36,8 @@ func startLive(t *testing.T, action, config string) live {
 }
 
 // openStream returns a function that has the backend send some events, and returns the next that the caller gets, or "" at the stream's end.
-func (l live) openStream(target string) (send func(events ...string) string) {
+// With a body, the request is a POST.
+func (l live) openStream(target string, body ...string) (send func(events ...string) string) {
 	queue := make(chan string, 16)
 	l.Handles(func(w http.ResponseWriter, request *http.Request) {
 		w.Header().Set("Content-Type", "application/x-ndjson")
@@ -49,9 +50,16 @@ func (l live) openStream(target string) (send func(events ...string) string) {
 			}
 		}
 	})
-	stream := l.OpenStream(target, rig.User)
-	l.T.Cleanup(func() { stream.Close() })
-	lines := bufio.NewScanner(stream)
+	request, err := http.NewRequest(http.MethodGet, "http://"+l.Address+target, strings.NewReader(strings.Join(body, "")))
+	rig.Must(l.T, err)
+	if rig.AddHeaders(request.Header, []string{rig.User}); body != nil {
+		request.Method = http.MethodPost
+		request.Header.Set("Content-Type", "application/json")
+	}
+	response, err := l.Client.Do(request)
+	rig.Must(l.T, err)
+	l.T.Cleanup(func() { response.Body.Close() })
+	lines := bufio.NewScanner(response.Body)
 	return func(events ...string) string {
 		for _, event := range events {
 			queue <- event
@@ -111,6 +119,41 @@ func TestAStreamEndsWithTheAccessThatOpenedIt(t *testing.T) {
 			rig.Equal(t, send(`{"id":3}`), "")
 		})
 	}
+}
+
+func TestAStreamThatAPostOpenedEndsWithItsAccess(t *testing.T) {
+	const bound = `"BIND": {"permitAll": {"project": "projects"}}`
+	for name, c := range map[string]struct{ keys, body string }{
+		"a read with a bound body":  {`"READ": true, ` + bound, `{"a":1}`},
+		"a write with a bound body": {bound, `{"a":1}`},
+		"a write that names one":    {bound, `{"project":1}`},
+	} {
+		t.Run(name, func(t *testing.T) {
+			rig.OverEach(t, func(t *testing.T) {
+				l := startLive(t, `"show": {"METHOD": "POST", "REQUEST": {"permitAll": ["a"]}, "RESPONSE": {"permitAll": ["id"]}, `+c.keys+"}", "")
+				send := l.openStream("/v1.0/p/show", c.body)
+				rig.Equal(t, send(`{"id":1}`), `{"id":1}`)
+				l.clock.Advance(time.Minute)
+				rig.Equal(t, send(`{"id":2}`), `{"id":2}`)
+				l.revokeAll()
+				rig.Equal(t, send(`{"id":3}`), "")
+			})
+		})
+	}
+}
+
+func TestAStreamThatAsksTheBackendEndsWhenItsAppsSettingsChange(t *testing.T) {
+	l := startLive(t, liveShow+`"WHERE": {"permitAll": `+throughPost+`}}`, "")
+	send := l.openStream("/v1.0/p")
+	reload := func(more string) {
+		l.Write("iogate.yaml", rig.Setup{Backend: l.Backend,
+			Config: fmt.Sprintf(`apps: {"1.0": {upstream: %q, controllers: {p: "BACKEND"}%s}}`, l.parents.URL, more)}.ConfigText())
+		rig.Must(t, l.Gateway.Reload())
+	}
+	reload(" ")
+	rig.Equal(t, send(`{"id":1,"post":1}`), `{"id":1}`)
+	reload(", headers: {X-Key: rotated}")
+	rig.Equal(t, send(`{"id":2,"post":1}`), "")
 }
 
 func TestASocketEndsWithTheAccessThatOpenedIt(t *testing.T) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"reflect"
 	"sync"
 	"time"
 
@@ -113,7 +114,9 @@ func (s *Stream) readmit() {
 	if s.body.IsEvents {
 		sender = &inbound.Sender{}
 	}
-	s.admitted.pipeline = s.admitted.pipeline.Services.Current()
+	current := s.admitted.pipeline.Services.Current()
+	s.revoked = s.revoked || current != s.admitted.pipeline && s.hasOutdatedReader(current)
+	s.admitted.pipeline = current
 	again, err := s.admitted.Readmit(sender)
 	switch {
 	case err == nil:
@@ -122,6 +125,16 @@ func (s *Stream) readmit() {
 	case problem.From(err).Code != problem.RateLimited.Code:
 		s.revoked = true
 	}
+}
+
+// hasOutdatedReader reports whether the stream asks the backend with app settings that a reload has changed.
+// Its calls would go on with, say, a key that has been withdrawn, and their refusals would hide every event.
+func (s *Stream) hasOutdatedReader(current *Pipeline) bool {
+	if !s.body.IsEvents || s.standing == nil && !s.policy.VariesWithBackend() {
+		return false
+	}
+	app := current.engine.App(s.reader.Request().Target.App.Name)
+	return app == nil || !reflect.DeepEqual(app.App, s.reader.App().App)
 }
 
 // verifyStanding revokes the stream if the record, the parent or the membership by which it was opened no longer allows it.
