@@ -83,12 +83,13 @@ func (s *state) subscribe(x *edge.Exchange, owner hooks.Owner) error {
 	if err != nil {
 		return err
 	}
-	if err := admitted.CheckSubscription(x.Context()); err != nil {
+	roles, err := admitted.CheckSubscription()
+	if err != nil {
 		return err
 	}
 	created, err := s.gateway.hooks.Subscribe(hooks.Subscription{
 		URL: wanted.URL, App: name.App, Controller: name.Controller, Action: match.Action.Name, Version: name.Version,
-		Subject: owner.Subject, Source: owner.Source, Roles: admitted.Policy().View().Roles,
+		Subject: owner.Subject, Source: owner.Source, Roles: roles,
 	}, owner.Claims)
 	if err != nil {
 		return err

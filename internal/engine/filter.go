@@ -212,7 +212,7 @@ func (f *filtering) succeeded(document policy.Document) {
 		f.auditResponse(f.ctx, document)
 	}
 	if f.needs.Subscribers != nil {
-		f.extras.Notify = f.selectSubscribers(f.ctx, f.needs.Subscribers, document)
+		f.extras.Notify = f.selectSubscribers(f.needs.Subscribers, document)
 	}
 }
 

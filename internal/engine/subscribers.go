@@ -7,6 +7,7 @@ import (
 	"errors"
 	"net/http"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/iogate/iogate/internal/auth"
@@ -36,7 +37,7 @@ type Subscriber struct {
 
 // selectSubscribers returns the webhook subscribers who may access the record that the call read or wrote, and those for whom
 // that could not be found out. It sets each one's Data to the part of the response that the subscriber may see.
-func (c *call) selectSubscribers(ctx context.Context, subscribers []Subscriber, response policy.Document) (selected []Subscriber) {
+func (c *call) selectSubscribers(subscribers []Subscriber, response policy.Document) (selected []Subscriber) {
 	type event struct {
 		data    []byte
 		allowed bool
@@ -62,12 +63,21 @@ func (c *call) selectSubscribers(ctx context.Context, subscribers []Subscriber, 
 		}
 	}
 	allowed := make([]bool, len(asking))
+	var timedOut atomic.Pointer[error]
 	parallel.Run(len(asking), func(i int) bool {
 		s := &asking[i]
-		// The event happened whether or not the writer is still connected.
-		s.Grounds, s.Lost = s.Asker.Judge(context.WithoutCancel(ctx), s.Policies[:], func(policies []policy.Policy) {
+		if cause := timedOut.Load(); cause != nil {
+			s.Lost = *cause // the writer is waiting, and must not wait out a timeout for each subscriber
+			return true
+		}
+		// The writer's context is not used: its values may identify the writer to an in-process handler, and the event has
+		// happened whether or not the writer is still connected.
+		s.Grounds, s.Lost = s.Asker.Judge(context.Background(), s.Policies[:], func(policies []policy.Policy) {
 			s.Data, allowed[i] = policy.FilterWebhook(completed, policies...)
 		})
+		if isTimeout(s.Lost) {
+			timedOut.Store(new(s.Lost))
+		}
 		return true
 	})
 	for i, s := range asking {
@@ -76,6 +86,15 @@ func (c *call) selectSubscribers(ctx context.Context, subscribers []Subscriber, 
 		}
 	}
 	return selected
+}
+
+// isTimeout reports whether a parent or a claim could not be fetched because the backend did not answer in time.
+func isTimeout(err error) bool {
+	if err == nil {
+		return false
+	}
+	failure, is := errors.AsType[*problem.Problem](err)
+	return is && (failure.Code == problem.UpstreamTimeout.Code || isTimeout(failure.Cause))
 }
 
 // Asker asks the backend about the parents and claims of a webhook subscriber, for one event. Its calls carry the app's headers and
@@ -99,6 +118,8 @@ type Grounds struct {
 	Parents map[string][]string `json:"parents,omitempty"`
 	// Claims has a hash of the values of each claim that was read.
 	Claims map[string]string `json:"claims,omitempty"`
+	// Site is where the event happened. A backend that serves several sites has other records at each.
+	Site inbound.Site `json:"site,omitzero"`
 }
 
 // Judge calls decide with the policies, until its result depends on no missing fact. It returns the facts that were used, or nil if none were.
@@ -116,6 +137,7 @@ func (a *Asker) Judge(ctx context.Context, policies []policy.Policy, decide func
 		return nil, err
 	}
 	grounds := &Grounds{Until: earlier(f.now().Add(streamCache), f.own.expires), Parents: map[string][]string{}, Claims: map[string]string{}}
+	grounds.Site = f.asker.head.Site()
 	for _, v := range f.verdicts {
 		if v.isUsed && v.allowed {
 			grounds.Parents[v.Parent.String()] = append(grounds.Parents[v.Parent.String()], v.Keys)
@@ -182,33 +204,51 @@ func (f *facts) needVerdict(q condition.Question) bool {
 
 // CheckSubscription refuses a subscription whose events could not be judged as the subscriber. The gateway keeps no credentials, so that
 // is so if the rules ask the backend, and the backend needs the caller's credentials to answer. asker is the subscriber's Asker.
-func (a *Admitted) CheckSubscription(ctx context.Context, asker *Asker) error {
-	view := a.enforced().policy.View()
-	if !view.Needs.Backend() || len(a.appendCredentials(nil)) == 0 {
+func (a *Admitted) CheckSubscription(asker *Asker) error {
+	view, hasCredentials := a.enforced().policy.View(), len(a.appendCredentials(nil)) > 0
+	// An in-process handler may also know the caller by the request's context, or by a client certificate.
+	if !view.Needs.Backend() || !hasCredentials && !a.app.usesHandler {
 		return nil
 	}
 	refusal := problem.Forbidden.New("the events of %s are judged by asking the backend, which needs your credentials for that, "+
 		"and a subscription keeps none", a.request.Target)
-	if a.Caller().Source == auth.FromBackend {
+	if hasCredentials && a.Caller().Source == auth.FromBackend {
 		return refusal
 	}
 	// The backend gets the caller's token, and may or may not need it. So try each call once without the token.
 	f := asker.facts
-	err := f.settle(ctx, func() error {
-		for _, name := range view.Needs.Claims {
-			f.needClaim(name)
+	try := func(ask func()) error {
+		err := f.settle(context.Background(), func() error {
+			ask()
+			return nil
+		})
+		if err == nil {
+			return nil
 		}
-		for _, where := range a.request.Target.Action.Conditions() {
-			for _, parent := range where.Parents() {
-				f.needVerdict(parent.ExampleQuestion())
-			}
-		}
-		return nil
-	})
-	if err != nil {
-		if status, _ := errors.AsType[statusError](problem.From(err).Cause); status == http.StatusUnauthorized || status == http.StatusForbidden {
+		status, _ := errors.AsType[statusError](problem.From(err).Cause)
+		if status == http.StatusUnauthorized || status == http.StatusForbidden || status/100 == 3 { // a redirect leads to a sign-in page
 			return refusal
+		}
+		return err
+	}
+	for _, name := range view.Needs.Claims {
+		if err := try(func() { f.needClaim(name) }); err != nil {
+			return err
+		}
+	}
+	for _, where := range a.request.Target.Action.Conditions() {
+		for _, parent := range where.Parents() {
+			// The key is made up, so a backend that has answered may have failed on the key alone.
+			if err := try(func() { f.needVerdict(parent.ExampleQuestion()) }); errors.Is(err, refusal) || err != nil && isOutage(err) {
+				return err
+			}
 		}
 	}
 	return nil
+}
+
+// isOutage reports whether a call failed for a reason that has nothing to do with its request.
+func isOutage(err error) bool {
+	failure := problem.From(err)
+	return failure.Status == http.StatusServiceUnavailable || failure.Status == http.StatusGatewayTimeout || failure.Code == problem.UpstreamUnreachable.Code
 }

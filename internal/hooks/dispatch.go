@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/iogate/iogate/cache"
+	"github.com/iogate/iogate/internal/inbound"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/policy"
 	"github.com/iogate/iogate/internal/problem"
@@ -156,7 +157,11 @@ func refilter(ctx context.Context, current *proxy.Pipeline, sub *stored, e event
 	}
 	now, hears := policy.MarkOf(policies...), false
 	subscribed, _ := current.Routes.Resolve(sub.name(sub.Version)) // sub.policy has found the action
-	if asker := sub.asker(current, subscribed.Target, policies...); asker == nil {
+	var site inbound.Site
+	if e.Grounds != nil {
+		site = e.Grounds.Site
+	}
+	if asker := sub.asker(current, subscribed.Target, site, policies...); asker == nil {
 		data, hears = policy.RefilterWebhook(e.Data, e.Mark, now, policies...)
 	} else {
 		if e.Grounds != nil {

@@ -18,6 +18,7 @@ import (
 	"github.com/iogate/iogate/cache"
 	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/engine"
+	"github.com/iogate/iogate/internal/inbound"
 	"github.com/iogate/iogate/internal/lib/parallel"
 	"github.com/iogate/iogate/internal/policy"
 	"github.com/iogate/iogate/internal/problem"
@@ -126,11 +127,11 @@ func (sub *Subscription) caller() *auth.Caller {
 }
 
 // asker returns nil unless one of the subscriber's policies asks the backend about parents or claims.
-func (sub *Subscription) asker(p *proxy.Pipeline, target route.Target, policies ...policy.Policy) *engine.Asker {
+func (sub *Subscription) asker(p *proxy.Pipeline, target route.Target, site inbound.Site, policies ...policy.Policy) *engine.Asker {
 	if !slices.ContainsFunc(policies, policy.Policy.VariesWithBackend) {
 		return nil
 	}
-	return p.NewAsker(target, sub.caller())
+	return p.NewAsker(target, site, sub.caller())
 }
 
 func (sub *Subscription) name(version int) route.Name {
@@ -138,13 +139,13 @@ func (sub *Subscription) name(version int) route.Name {
 }
 
 // Subscribers returns those who may hear of a call to the target, in whichever version it was called.
-func (s *Service) Subscribers(p *proxy.Pipeline, target route.Target) []engine.Subscriber {
+func (s *Service) Subscribers(p *proxy.Pipeline, target route.Target, site inbound.Site) []engine.Subscriber {
 	var subscribers []engine.Subscriber
 	for _, sub := range s.directory().byTopic[topic{target.App.Name, target.Controller().Name, target.Action.Name}] {
 		if chosen, mayHear := sub.policy(p); mayHear {
 			policies := [...]policy.Policy{chosen, p.Policies.Bind(target.Action, sub.roles, &sub.claims)}
 			subscribers = append(subscribers, engine.Subscriber{
-				ID: sub.ID, Policies: policies, Version: target.Action.Version.Number, Asker: sub.asker(p, target, policies[:]...),
+				ID: sub.ID, Policies: policies, Version: target.Action.Version.Number, Asker: sub.asker(p, target, site, policies[:]...),
 			})
 		}
 	}

@@ -70,6 +70,18 @@ type Location struct {
 	query []route.Param
 }
 
+// Site is the part of a Location that says which of a backend's sites a request is for. It owns its memory, and may be stored.
+type Site struct {
+	TLS    bool   `json:"tls,omitempty"`
+	Host   string `json:"host,omitempty"`
+	Prefix string `json:"prefix,omitempty"`
+}
+
+// Site returns the scheme, the host and the prefix.
+func (l *Location) Site() Site {
+	return Site{TLS: string(l.Scheme) == string(httpsScheme), Host: l.ValidHost(), Prefix: strings.Clone(l.Prefix)}
+}
+
 var httpScheme, httpsScheme = []byte("http"), []byte("https")
 
 // Read parses a request into the Head, whose memory it reuses, and stores the unverified credentials in sender.

@@ -3,6 +3,7 @@ package proxy
 import (
 	"context"
 	"net/netip"
+	"slices"
 
 	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/engine"
@@ -58,19 +59,26 @@ func (a *Admitted) LogLost(count int, lastCause error) {
 		"id", string(a.inbound.RequestID), "action", a.Request().Target.String(), "lost", count, "error", problem.WithCause(lastCause))
 }
 
-// NewAsker returns what asks the backend about the parents and claims of a webhook subscriber, for one event of an action.
-func (p *Pipeline) NewAsker(target route.Target, subscriber *auth.Caller) *engine.Asker {
+// NewAsker returns what asks the backend about the parents and claims of a webhook subscriber, for one event of an action at a site.
+func (p *Pipeline) NewAsker(target route.Target, site inbound.Site, subscriber *auth.Caller) *engine.Asker {
 	from := &Inbound{}
-	from.Read(&inbound.Raw{Peer: netip.AddrFrom4([4]byte{127, 0, 0, 1})}, p.Config, &from.Sender)
+	from.Read(&inbound.Raw{Peer: netip.AddrFrom4([4]byte{127, 0, 0, 1}), TLS: site.TLS, Host: []byte(site.Host), Prefix: site.Prefix}, p.Config, &from.Sender)
 	from.Caller = subscriber
 	return p.engine.NewAsker(&from.Head, &from.Sender, target, &recordReader{pipeline: p, inbound: from})
 }
 
-// CheckSubscription refuses a webhook subscription whose events could not be judged as the subscriber.
-func (a *Admitted) CheckSubscription(ctx context.Context) error {
-	subscriber := *a.admission.Caller()
-	subscriber.Roles = rules.NewRoles(a.Policy().View().Roles...) // a subscription keeps only the roles that count for its action
-	return a.admission.CheckSubscription(ctx, a.pipeline.NewAsker(a.Request().Target, &subscriber))
+// CheckSubscription returns the roles that a webhook subscription keeps, or refuses one whose events could not be judged as the subscriber.
+// Those are the roles that count for its action and, if the rules ask the backend, the roles that count for any action that may be asked.
+func (a *Admitted) CheckSubscription() (roles []string, _ error) {
+	subscriber, target := *a.admission.Caller(), a.Request().Target
+	view := target.Action.View(subscriber.Roles)
+	if roles = view.Roles; view.Needs.Backend() {
+		roles = slices.DeleteFunc(subscriber.Roles.Names(), func(role string) bool {
+			return !slices.ContainsFunc(target.App.Controllers(), func(c *rules.Controller) bool { return c.Group.HasRole(role) })
+		})
+	}
+	subscriber.Roles = rules.NewRoles(roles...)
+	return roles, a.admission.CheckSubscription(a.pipeline.NewAsker(target, a.inbound.Site(), &subscriber))
 }
 
 // ForgetFacts drops every cached claim and every cached verdict on a parent.

@@ -101,7 +101,7 @@ func (c *call) send(ctx context.Context) (_ *Reply, err error) {
 		return nil, err
 	}
 	if len(p.Config.Hooks.Allow) > 0 && action.Hooked() {
-		c.needs.Subscribers = services.Hooks.Subscribers(p, request.Target)
+		c.needs.Subscribers = services.Hooks.Subscribers(p, request.Target, a.inbound.Site())
 	}
 	if c.needs.WholeBody = c.isCacheable(&request); c.needs.WholeBody {
 		if c.needs.WholeBody, err = c.permit.PrepareForCache(ctx); err != nil {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/iogate/iogate/cache"
 	"github.com/iogate/iogate/internal/engine"
+	"github.com/iogate/iogate/internal/inbound"
 	"github.com/iogate/iogate/internal/observe/audit"
 	"github.com/iogate/iogate/internal/observe/metrics"
 	"github.com/iogate/iogate/internal/observe/tracing"
@@ -50,8 +51,8 @@ type Transports struct {
 
 // Hooks delivers webhook events for successful calls.
 type Hooks interface {
-	// Subscribers returns the subscriptions to an action, or nil.
-	Subscribers(*Pipeline, route.Target) []engine.Subscriber
+	// Subscribers returns the subscriptions to an action that is called at a site, or nil.
+	Subscribers(*Pipeline, route.Target, inbound.Site) []engine.Subscriber
 	// Publish stores one event for each subscriber. It runs before the caller is answered.
 	Publish([]engine.Subscriber)
 }
