@@ -1,12 +1,14 @@
 package policy
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/lists"
+	"github.com/iogate/iogate/internal/preserve"
 	"github.com/iogate/iogate/iostate"
 )
 
@@ -81,7 +83,10 @@ func (h hiddenNames) addFields(fields []iostate.Field, visible filter.Set, senda
 // not see. It also adds the last name, unless the caller may see a top-level field of that name: hiding company.id must not hide a
 // visible top-level id.
 func (h hiddenNames) add(path iostate.Path, visible filter.Set, sendable *filter.Tree) {
-	hides := func(shown filter.Set) bool { return len(shown) == 0 || shown.Mask() != filter.Unmasked }
+	hides := func(shown filter.Set) bool {
+		// "keep" is not evaluated on an error, so a field that may lose elements to it counts as hidden.
+		return len(shown) == 0 || shown.Mask() != filter.Unmasked || !shown.Whole() && slices.ContainsFunc(shown, preserve.HasKeep)
+	}
 	at := visible
 	for i, step := range path {
 		first := i == 0 || !hides(at)
