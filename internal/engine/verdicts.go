@@ -106,10 +106,12 @@ func (f *facts) fetchVerdicts(ctx context.Context, wanted []*verdict) error {
 		s := sweep{facts: f}
 		err := s.run(wanted)
 		switch {
-		case err != nil, slices.ContainsFunc(wanted, func(v *verdict) bool { return v.isDecided }):
-			s.release()
-			return err
+		case err != nil:
 		case s.hasDecided:
+			// Decide all that the records at hand allow, since the whole response is filtered again after each return.
+		case slices.ContainsFunc(wanted, func(v *verdict) bool { return v.isDecided }):
+			s.release()
+			return nil
 		case s.claims != nil:
 			err = f.fetchClaims(ctx, s.claims)
 		case s.reads != nil:

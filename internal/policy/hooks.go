@@ -95,7 +95,15 @@ func (p Policy) filterForSubscriber(call Call) (data []byte, deliver bool) {
 
 // CanAccess reports whether there is a stored record, and the caller has access to it.
 func (p Policy) CanAccess(stored Record) bool {
-	return stored.record != nil && !p.Binds() && (p.view.Scope == nil || p.view.Scope.Leads(p.newWhereCheck(p.view.Scope).matchRecord(stored.record)))
+	if stored.record == nil || p.Binds() {
+		return false
+	}
+	if p.view.Scope == nil {
+		return true
+	}
+	where := p.newWhereCheck(p.view.Scope)
+	where.needsAnyRole = true
+	return where.Leads(where.matchRecord(stored.record))
 }
 
 // filterBoundRecords filters a response for a webhook subscriber, checking each record separately against the row-level rules BIND

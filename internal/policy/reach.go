@@ -26,6 +26,8 @@ type whereCheck struct {
 	// needsEveryRole says that the set of roles which reach a record must be known in full: a write may take some
 	// of them away, and after a read's lookup each of them may open other records.
 	needsEveryRole bool
+	// needsAnyRole says that it only matters whether a record is in reach, and not which of its fields the caller would see.
+	needsAnyRole bool
 
 	witness Witness // usually nil
 	subject condition.Subject
@@ -105,7 +107,7 @@ func (w whereCheck) ask(values []rawjson.Value, holding, undecided rules.LenderS
 	if w.needsEveryRole {
 		holding = w.Unconditional()
 	}
-	if !w.Leads(all) || w.Suffices(holding, all) {
+	if !w.Leads(all) || w.needsAnyRole && w.Leads(holding) || w.Suffices(holding, all) {
 		return false
 	}
 	for i := range w.conditions {

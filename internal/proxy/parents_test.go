@@ -3,6 +3,7 @@ package proxy_test
 import (
 	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -318,5 +319,45 @@ func TestEveryParentInACommaSeparatedListIsJudgedUnderBracketNesting(t *testing.
 	}
 	for _, query := range []string{"post=1,2", "post=2,1", "post=2&post=1"} {
 		r.Do("GET /v1.0/comment/list?"+query, rig.User).Refuses(t, 404, "not_found")
+	}
+}
+
+func TestAFieldUnderKeepIsHiddenInAnError(t *testing.T) {
+	const kept = `{"field": "journals", "keep": {"private": false}}`
+	for _, fields := range []string{`"id", ` + kept, `"*", "-journals", ` + kept, `"id", "journals.id", ` + kept} {
+		r := rig.Start(t, rig.Setup{Rules: []string{rig.Controller("c", "", `"show": {"METHOD": "GET", "RESPONSE": {"permitAll": [`+fields+`]}}`)}})
+		r.Replies(409, `{"error":{"current":{"id":1,"journals":[{"private":true,"notes":"secret"}]}}}`)
+		r.Do("GET /v1.0/c/show", rig.User).Is(t, 409, `{"error":{"current":{"id":1}}}`)
+	}
+}
+
+func TestAParentsFieldListsCauseNoCall(t *testing.T) {
+	post := rig.Controller("post", "", `"team": {"METHOD": "GET", "INTERNAL": true, "WHERE": {"permitAll": {"open": true}}},
+		"show": {"METHOD": "GET", "WHERE": {"ROLE_USER": `+rig.Own+`, "ROLE_AUDITOR": {"team": {"ALLOWED_BY": "team"}}},
+			"REQUEST": {"permitAll": ["id"]}, "RESPONSE": {"permitAll": ["id"], "ROLE_AUDITOR": ["ip"]}}`)
+	r := rig.Start(t, rig.Setup{Config: rig.EveryRole, Rules: []string{post, commentRules(throughPost)}})
+	r.Serves(map[string]string{"/comment/list": commentsOn(1), "/post/show/1": `{"ownerId":"u","team":5}`, "/post/team/5": "500"})
+	r.Do("GET /v1.0/comment/list", rig.Token("u", "ROLE_USER", "ROLE_AUDITOR")).Is(t, 200, `[{"id":0}]`)
+	r.Got("GET /comment/list", "GET /post/show/1")
+}
+
+func TestAChainOfParentsInOneListIsNotFilteredOnceForEachLink(t *testing.T) {
+	const links, copies = 60, 300
+	where := `"WHERE": {"ROLE_USER": [` + rig.Own + `, {"post": {"ALLOWED_BY": "show"}}]}, "RESPONSE": {"permitAll": ["id"]}`
+	r := rig.Start(t, rig.Setup{Rules: []string{rig.Controller("f", "", `"list": {"METHOD": "GET", `+where+`},
+		"show": {"METHOD": "GET", "REQUEST": {"permitAll": ["id"]}, `+where+`}`)}})
+	store := r.Serves(map[string]string{"/f/show/0": `{"ownerId":"u"}`})
+	var parents []any
+	for i := range links * copies {
+		parents = append(parents, links-i%links)
+		store.Set(fmt.Sprint("/f/show/", i%links+1), fmt.Sprintf(`{"post":%d}`, i%links))
+	}
+	list := func() { rig.Equal(t, strings.Count(r.Do("GET /v1.0/f/list", rig.User).Body, "id"), len(parents)) }
+	store.Set("/f/list", commentsOn(parents...))
+	childrenFirst := rig.AllocatedBy(list)
+	slices.Reverse(parents)
+	store.Set("/f/list", commentsOn(parents...))
+	if parentsFirst := rig.AllocatedBy(list); childrenFirst > 3*parentsFirst {
+		t.Errorf("the list takes %d bytes with the children first, and %d with the parents first", childrenFirst, parentsFirst)
 	}
 }
