@@ -151,6 +151,46 @@ func (l relationshipLinker) linkParent(parent *iostate.Parent) {
 	case parent.Arguments == nil && !action.takesKey():
 		l.Warnf(parent.At, "ALLOWED_BY %q sends the field's value as %s, which that action does not take, so the backend may answer with another record", parent.Action, action.RecordKey())
 	}
+	if field := action.fieldMissingFrom(parent); field != nil {
+		l.Warnf(parent.At, `ALLOWED_BY %q gives that action no %s, so the test never holds; add the field to the REQUEST of the long form`, parent.Action, field)
+	}
+}
+
+// fieldMissingFrom returns a field without which the action refuses every call, and which neither the test, BIND nor DEFAULTS gives it, or nil.
+func (a *Action) fieldMissingFrom(parent *iostate.Parent) iostate.Path {
+	given := a.Rule.BoundFields()
+	if parent.Arguments == nil {
+		given = append(given, a.RecordKey())
+	}
+	for _, argument := range parent.Arguments {
+		given = append(given, argument.To)
+	}
+	for _, preset := range a.Rule.Defaults.Request {
+		given = append(given, preset.Path)
+	}
+	var needed []iostate.Path
+	if a.Rule.Upstream != nil {
+		for _, piece := range a.Rule.Upstream.Path {
+			if piece.Field != nil && !piece.Rest {
+				needed = append(needed, piece.Field)
+			}
+		}
+	}
+	_, reads := a.ParentMethod()
+	for _, field := range a.Rule.Required {
+		if reads && len(field.Path) == 1 { // the REQUIRED of a write does not count, since the write is not sent
+			needed = append(needed, field.Path)
+		}
+	}
+	if !reads || a.Rule.JudgesReadFirst() {
+		needed = append(needed, a.Rule.LookupArguments.Fields()...)
+	}
+	for _, field := range needed {
+		if !slices.ContainsFunc(given, field.Overlaps) {
+			return field
+		}
+	}
+	return nil
 }
 
 // takesKey reports whether the action's URL or its REQUEST has a place for the key of a record.
