@@ -22,6 +22,9 @@ import (
 // checkListOfOne returns an error unless the write c can change only the record that was the one element of the list
 // that the lookup returned. The error's text is meant for the log.
 func (c *call) checkListOfOne(lookup *call) error {
+	if c.readsUnderKeyOf(lookup) {
+		return nil
+	}
 	rule := lookup.admitted.request.Target.Action.Rule
 	lookupQuery, lookupErr := lookup.query()
 	writeQuery, writeErr := c.query()
@@ -46,6 +49,21 @@ func (c *call) checkListOfOne(lookup *call) error {
 	return nil
 }
 
+// readsUnderKeyOf reports whether c is a read whose own fields give the looked-up record's primary key, through the REQUEST of its LOOKUP.
+// Such a read is about that one record, under whatever name its URL has the key.
+func (c *call) readsUnderKeyOf(lookup *call) bool {
+	rule := c.admitted.request.Target.Action.Rule
+	passedAs := func(key iostate.Path) []rawjson.Value {
+		for _, argument := range rule.LookupArguments {
+			if argument.Field != nil && slices.Equal(argument.To, key) {
+				return c.fields.Values(argument.Field)
+			}
+		}
+		return nil
+	}
+	return rule.JudgesReadFirst() && lookup.policy.NamesByKey(passedAs, c.records.stored.record)
+}
+
 // selectsByKey reports whether the write c, which has that query, selects the looked-up record by the record's primary key.
 // At the lookup's own path the URL is the filter, so there a key in the body selects nothing.
 func (c *call) selectsByKey(query url.Values, lookup *call) bool {
@@ -54,7 +72,7 @@ func (c *call) selectsByKey(query url.Values, lookup *call) bool {
 		key := string(c.fields.Values(field)[0].Text()) // NamesByKey has found a value
 		return isInBackendURL(action, field) || slices.Equal(query[field.String()], []string{key})
 	}
-	return c.policy.NamesByKey(&c.fields, c.records.stored.record) && (c.path() != lookup.path() || all(action.PrimaryKey(), isInURL))
+	return c.policy.NamesByKey(c.fields.Values, c.records.stored.record) && (c.path() != lookup.path() || all(action.PrimaryKey(), isInURL))
 }
 
 // path returns the path of the backend's request, without a trailing slash.

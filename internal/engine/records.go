@@ -75,6 +75,11 @@ func (c *call) checkUnderRecordRules(unknown []string) (err error) {
 			return err
 		}
 	}
+	if action.Rule.JudgesReadFirst() && c.isJudged() && c.policy.ReadNeedsLookup() {
+		if err := c.fields.CheckSearchFields(authorizingFields(action)); err != nil {
+			return err
+		}
+	}
 	switch r.beforeWhere = c.policy; {
 	case !c.looksUp():
 		return c.authorize()
@@ -87,6 +92,17 @@ func (c *call) checkUnderRecordRules(unknown []string) (err error) {
 		err = c.prepareForPreserve()
 	}
 	return err
+}
+
+// authorizingFields returns the fields of the request by which a read with LOOKUP is authorized.
+func authorizingFields(action *rules.Action) []iostate.Path {
+	fields, _ := action.LookupKeys()
+	for _, reach := range action.Rule.Where {
+		if fields = slices.Concat(fields, reach.Where.RequestFields()); !action.Rule.LooksUp() {
+			fields = append(fields, reach.Where.Fields()...)
+		}
+	}
+	return fields
 }
 
 // checkFromStart repeats checkUnderRecordRules, after facts that its last run asked for have been fetched.
@@ -141,8 +157,10 @@ func (c *call) authorizeRead(beforeWhere policy.Policy) (err error) {
 			err = c.checkAgain(r.given, c.rules(r.strict))
 		}
 		if err == nil && !c.admitted.request.Target.Action.Rule.LooksUp() {
-			// checkAgain may have removed the very field that gave the caller access.
-			if _, refusal := beforeWhere.JudgeRead(r.stored.record, &c.fields); refusal != nil {
+			// checkAgain may have removed the very field that let one of the roles pass.
+			again, refusal := beforeWhere.JudgeRead(r.stored.record, &c.fields)
+			stillLends := func(role string) bool { return slices.Contains(again.View().Lending, role) }
+			if refusal != nil || !all(c.policy.View().Lending, stillLends) {
 				return c.noSuchRecord()
 			}
 		}

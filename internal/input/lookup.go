@@ -87,6 +87,24 @@ func (c *Checked) OnlyValue(path iostate.Path) (rawjson.Value, error) {
 	return slices.Clone(values[0]), nil
 }
 
+// CheckSearchFields refuses a search by POST that has a field which authorizes it in the query, unless UPSTREAM or QUERY puts the
+// field there. A backend that reads only the body would search without that field, and so find the records of other callers.
+func (c *Checked) CheckSearchFields(fields []iostate.Path) error {
+	if !takesBody(c.rules.Method) || !takesBody(c.rules.BackendMethod) {
+		return nil
+	}
+	for _, path := range slices.Concat(fields, c.rules.Names.layout.Derived) {
+		field := fieldname.Of(path)
+		isMisplaced := func(p param) bool {
+			return p.field == field && p.source == fromQuery && !p.inTarget() && !c.rules.readsInQuery(p.field)
+		}
+		if slices.ContainsFunc(c.params, isMisplaced) {
+			return fault.Invalid(path.String(), "says which records are meant, and the backend may not read it in the query; send it in the body")
+		}
+	}
+	return nil
+}
+
 // CheckWrappedKeys refuses a body such as {"issue": {"id": 7}} if the id inside the envelope ("issue") does not identify stored,
 // the record that was fetched to authorize the write. That id must equal either the value used to fetch the record or the record's own id.
 // Those two values can differ, as when the URL has a record's slug and the body has its numeric ID.

@@ -1,8 +1,13 @@
 package policy
 
 import (
+	"bytes"
+	"iter"
+
 	"github.com/iogate/iogate/internal/condition"
 	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/rules"
 )
 
@@ -30,7 +35,7 @@ func (p Policy) JudgeRead(stored Record, request *input.Checked) (Policy, error)
 		where := p.whereCheckIn(scope, call)
 		where.needsEveryRole = true
 		var accessible bool
-		if set, accessible = where.matchAll(request.Records(nil)); !accessible {
+		if set, accessible = where.matchAll(withoutBlanks(request.Records(nil))); !accessible {
 			return p, ErrNoAccess
 		}
 	case stored.record != nil:
@@ -49,4 +54,36 @@ func (p Policy) JudgeRead(stored Record, request *input.Checked) (Policy, error)
 	}
 	p.view, p.hidesRecords = scope.Lent(set), false
 	return p, nil
+}
+
+// withoutBlanks yields the records with null, which passes no test, in place of each blank string.
+// Backends take a blank parameter for no filter at all, so ?status= must not pass a test such as NE "draft".
+func withoutBlanks(records iter.Seq[rawjson.Value]) iter.Seq[rawjson.Value] {
+	return func(yield func(rawjson.Value) bool) {
+		var room []byte
+		for record := range records {
+			if record.Kind() == rawjson.Object {
+				room, _ = appendWithoutBlanks(room[:0], record, 0)
+				record = room
+			}
+			if !yield(record) {
+				return
+			}
+		}
+	}
+}
+
+// appendWithoutBlanks appends the JSON value at offset i of text, and returns the offset past that value.
+func appendWithoutBlanks(dst, text []byte, i int) (_ []byte, end int) {
+	return jsonedit.AppendRecords(dst, text, i, func(dst []byte, i int) (_ []byte, end int) {
+		if text[i] == '{' {
+			return jsonedit.AppendObjectAt(dst, text, i, func(dst, _ []byte, start int) ([]byte, int) { return appendWithoutBlanks(dst, text, start) })
+		}
+		end = rawjson.Skip(text, i)
+		value := rawjson.Value(text[i:end])
+		if value.Kind() == rawjson.String && len(bytes.TrimSpace(value.Text())) == 0 {
+			value = rawjson.Value(jsonedit.Null)
+		}
+		return append(dst, value...), end
+	})
 }

@@ -70,10 +70,10 @@ func onlyElement(list rawjson.Value) (only rawjson.Value) {
 var plainKey = regexp.MustCompile(`^[\w-]+$`)
 
 // NamesByKey reports whether a request has the stored record's own primary key, and so cannot be about any other record.
-func (p Policy) NamesByKey(request *input.Checked, r Record) bool {
+func (p Policy) NamesByKey(valuesOf func(iostate.Path) []rawjson.Value, r Record) bool {
 	key := p.action.PrimaryKey()
 	for _, field := range key {
-		stored, sent := jsonedit.Get(r.record, field), request.Values(field)
+		stored, sent := jsonedit.Get(r.record, field), valuesOf(field)
 		differs := func(value rawjson.Value) bool { return !bytes.Equal(value.Text(), stored.Text()) }
 		if !stored.Kind().Scalar() || !plainKey.Match(stored.Text()) || len(sent) == 0 || slices.ContainsFunc(sent, differs) {
 			return false

@@ -125,3 +125,75 @@ func TestEveryRoleThatReachesTheLookedUpRecordOpensItsRecordsInTheReply(t *testi
 	})
 	r.Do("GET /v1.0/note/replies/1", rig.Token("u", "A", "B")).Is(t, 200, `[{"id":2},{"id":3}]`)
 }
+
+func TestABlankFieldDoesNotAuthorizeARead(t *testing.T) {
+	r := rig.Start(t, rig.Setup{Rules: []string{rig.Controller("p", "", `"list": {"METHOD": "GET", "LOOKUP": "request",
+		"WHERE": {"permitAll": [{"status": {"NE": "draft"}}, {"until": {"LT": "2020"}}, {"slug": {"EXISTS": true}}]},
+		"REQUEST": {"permitAll": ["status", "until", "slug"]}, "RESPONSE": {"permitAll": ["id"]}}`)}})
+	r.Replies(200, `[]`)
+	for _, query := range []string{"status=", "status", "status=+", "status=open&status=", "until=", "slug="} {
+		r.Do("GET /v1.0/p/list?"+query, rig.User).Refuses(t, 404, "not_found")
+	}
+	r.Untouched(t)
+	for _, query := range []string{"status=open", "until=2019&status=", "slug=a"} {
+		r.Do("GET /v1.0/p/list?"+query, rig.User).Is(t, 200, `[]`)
+	}
+}
+
+func TestASearchByPostIsAuthorizedOnlyByFieldsThatTheBackendReads(t *testing.T) {
+	for _, judged := range []string{
+		`"LOOKUP": "request", "WHERE": {"ROLE_USER": ` + throughPost + `, "ROLE_ADMIN": true}`,
+		`"LOOKUP": {"CALL": "post/show", "REQUEST": {"id": "post"}}, ` + rig.OwnOrAdmin,
+	} {
+		search := `"METHOD": "POST", "READ": true, ` + judged + `, "REQUEST": {"permitAll": ["post", "page"]}, "RESPONSE": {"permitAll": ["id"]}`
+		r := rig.Start(t, rig.Setup{Rules: []string{postRules, rig.Controller("p", "", `"body": {`+search+`},
+			"url": {"UPSTREAM": "/search?post={post}", `+search+`}, "query": {"QUERY": {"post": "repeat"}, `+search+`}`)}})
+		r.Serves(posts())
+		r.Do(`POST /v1.0/p/body?post=1`, rig.User).Refuses(t, 400, rig.InvalidValue, "post")
+		r.Do(`POST /v1.0/p/body?post=1 {}`, rig.User).Refuses(t, 400, rig.InvalidValue, "post")
+		r.Untouched(t)
+		for _, call := range []string{`body?page=2 {"post":1}`, `url?post=1 {}`, `query?post=1 {}`} {
+			r.Do("POST /v1.0/p/"+call, rig.User).Is(t, 200, `{}`)
+		}
+		r.Do(`POST /v1.0/p/body?post=1 {}`, rig.Admin).Is(t, 200, `{}`)
+	}
+}
+
+func TestAReadsLookupMayReturnAListOfTheOneRecordThatItsKeyNames(t *testing.T) {
+	files := func(key string) string {
+		return `{"METHOD": "GET", "UPSTREAM": "/files?of=eq.{post}", "LOOKUP": {"CALL": "by` + key + `", "REQUEST": {"` + key + `": "post"}}, ` +
+			rig.OwnOrAdmin + `, "REQUEST": {"permitAll": ["post"]}, "RESPONSE": {"permitAll": ["id"]}}`
+	}
+	r := rig.Start(t, rig.Setup{Rules: []string{rig.Controller("p", "", `"files": `+files("id")+`, "named": `+files("name")+`,
+		"byid":   {"METHOD": "GET", "INTERNAL": true, "UPSTREAM": "/posts?id=eq.{id}"},
+		"byname": {"METHOD": "GET", "INTERNAL": true, "UPSTREAM": "/posts?name=eq.{name}&limit=1"}`)}})
+	r.Serves(map[string]string{"/posts": `[{"id":1,"name":"a","ownerId":"u"}]`, "/files": `[{"id":3}]`})
+	r.Do("GET /v1.0/p/files?post=1", rig.User).Is(t, 200, `[{"id":3}]`)
+	r.Do("GET /v1.0/p/files?post=1", rig.Token("v", "ROLE_USER")).Refuses(t, 404, "not_found")
+	r.Do("GET /v1.0/p/files?post=2", rig.User).Refuses(t, 404, "not_found") // the backend has answered with another record
+	r.Do("GET /v1.0/p/named?post=a", rig.User).Refuses(t, 404, "not_found") // other posts may have that name
+}
+
+func TestAnotherNameForATestedFieldAuthorizesAReadOnlyIfTheRulesListIt(t *testing.T) {
+	r := rig.Start(t, rig.Setup{Rules: []string{rig.Controller("p", "", `"list": {"METHOD": "GET", "LOOKUP": "request",
+		"WHERE": {"permitAll": {"project.id": 1}}, "REQUEST": {"permitAll": ["*", "project_id"]}, "RESPONSE": {"permitAll": ["id"]}},
+		"any": {"METHOD": "GET", "LOOKUP": "request", "WHERE": {"permitAll": {"project.id": 1}}, "REQUEST": {"permitAll": ["*"]}}`)}})
+	r.Replies(200, `[]`)
+	for _, target := range []string{"any?projectId=1", "any?project_id=1", "list?projectId=1", "list?project_id=2", "list?project_id=1&projectId=2"} {
+		rig.Equal(t, r.Do("GET /v1.0/p/"+target, rig.User).Status/100, 4)
+	}
+	r.Untouched(t)
+	r.Do("GET /v1.0/p/list?project_id=1", rig.User).Is(t, 200, `[]`)
+}
+
+func TestARoleLendsNothingToAReadThatHasLostTheFieldWhichLetItPass(t *testing.T) {
+	r := rig.Start(t, rig.Setup{Config: rig.EveryRole + `apps: {"1.0": {upstream: BACKEND, unknownFields: strip}}`, Rules: []string{rig.Controller("p", "", `
+		"list": {"METHOD": "GET", "LOOKUP": "request", "WHERE": {"A": {"team": 1}, "B": {"org": 1}, "C": {"org": 2}},
+			"REQUEST": {"A": ["team"], "C": ["org"]}, "RESPONSE": {"permitAll": ["id"], "B": ["salary"]}}`)}})
+	r.Replies(200, `[{"id":1,"salary":2}]`)
+	all := rig.Token("u", "A", "B", "C")
+	r.Do("GET /v1.0/p/list?team=1&org=1", all).Refuses(t, 404, "not_found")
+	r.Untouched(t)
+	r.Do("GET /v1.0/p/list?team=1&org=3", all).Is(t, 200, `[{"id":1}]`)
+	r.Got("GET /p/list?team=1")
+}

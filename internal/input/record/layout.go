@@ -145,6 +145,12 @@ func (l *Layout) addTested(listed []iostate.Path, rule *iostate.Action) {
 		}
 		return true
 	})
+	if rule.JudgesReadFirst() {
+		// A backend that ignores an alias in a write stores no parent. One that ignores it in a read returns the records of every parent.
+		for i, a := range l.aliases {
+			l.aliases[i].isConventional = a.isConventional && filter.ContainsPath(listed, a.path())
+		}
+	}
 	l.parentIDs = distinctPaths(l.parentIDs)
 	for _, path := range l.RecordPaths() {
 		l.Derived = append(append(l.Derived, path), l.wrapped(path)...)
