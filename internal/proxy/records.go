@@ -43,14 +43,14 @@ func (r *recordReader) CacheScope() string {
 	return ""
 }
 
-// openRecords is the engine.Records of an open stream or WebSocket. Nothing that the opening request has read is reused.
-type openRecords struct{ *recordReader }
+// unsharedRecords is the engine.Records of an open stream or WebSocket, or of an undo. Nothing that the request has read is reused.
+type unsharedRecords struct{ *recordReader }
 
-func (openRecords) Shared() *engine.Lookups { return &engine.Lookups{} }
+func (unsharedRecords) Shared() *engine.Lookups { return &engine.Lookups{} }
 
 // openReader returns the source of records for a connection that stays open. It holds no pooled call.
 func (a *Admitted) openReader() engine.Records {
-	return openRecords{&recordReader{pipeline: a.pipeline, inbound: a.inbound}}
+	return unsharedRecords{&recordReader{pipeline: a.pipeline, inbound: a.inbound}}
 }
 
 // LogLost logs the events or messages that were not sent because a parent or a claim could not be fetched.

@@ -97,7 +97,12 @@ func (c *call) send(ctx context.Context) (_ *Reply, err error) {
 	if action.Version.Deprecation != nil {
 		services.Metrics.Deprecated(Labels(request.Target))
 	}
-	if c.permit, err = c.pending.Resolve(ctx, (*recordReader)(a)); err != nil {
+	var records engine.Records = (*recordReader)(a)
+	if c.isUndo {
+		// An undo must see the claims as the write has left them, and must run even if the request has used up limits.lookups.
+		records = unsharedRecords{(*recordReader)(a)}
+	}
+	if c.permit, err = c.pending.Resolve(ctx, records); err != nil {
 		return nil, err
 	}
 	if len(p.Config.Hooks.Allow) > 0 && action.Hooked() {
