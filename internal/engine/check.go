@@ -45,15 +45,31 @@ func (a *Admitted) Check(in *Input) (Pending, error) {
 	c := newCall(a, in)
 	c.decision = a.decision.forCall()
 	c.startTrace()
-	switch err := c.check(in, nil); {
-	case c.facts.areMissing(): // Resolve fetches the facts, and checks the call again
-	case err != nil:
+	err := c.check(in, nil)
+	isDeferred := c.facts.areMissing() // Resolve fetches the facts, and checks the call again
+	if isDeferred {
+		err = c.checkWithoutFacts()
+	} else if err == nil && a.request.Kind == rules.Chain && c.needsLookup() {
+		err = c.rehearseValues(nil) // the record is looked up in the call's turn, when earlier calls have been sent
+	}
+	if err != nil {
 		defer c.release()
 		return Pending{}, c.decision.refuse(err)
-	default:
+	}
+	if !isDeferred {
 		c.decision.setBackendRequest(c)
 	}
 	return Pending{c.handle()}, nil
+}
+
+// checkWithoutFacts refuses an inner call that would be refused whatever the missing facts are, so that none of the other calls of its
+// request is sent. It also builds the backend's request, but for the values of BIND, so that Size can tell its size.
+func (c *call) checkWithoutFacts() error {
+	if c.admitted.request.IsPlain() {
+		return nil
+	}
+	c.policy, c.records.bound = c.admitted.policy.WithFacts(c.facts), nil
+	return c.rehearseUnderRecordRules(nil)
 }
 
 // Rehearse validates one call of a chain (a sequence of calls that feed each other) before any of the calls is sent.
@@ -73,9 +89,6 @@ func (a *Admitted) Rehearse(in *Input, unknown []string) error {
 // Size returns the number of bytes in the path, the query and the body of the backend's request.
 func (p Pending) Size() int {
 	c := p.pending.get()
-	if c.facts.areMissing() {
-		return len(c.records.given.Body)
-	}
 	if c.fields.Stream != nil {
 		return len(c.target) + c.fields.StreamLength
 	}
@@ -169,6 +182,9 @@ func (c *call) rules(strict bool) input.Rules {
 		if r.ignoresFieldRules {
 			against.Strip, against.Types, against.Limits, against.Required, against.Body = true, nil, nil, nil, ""
 		}
+	}
+	if a.request.Writes() && !c.preserves() {
+		against.Read = c.policy.ListsOfLookup()
 	}
 	if rule.Paging != nil && !c.policy.ShowsAll() && c.purpose < ForParent {
 		against.Sortable = func(field iostate.Path) bool {

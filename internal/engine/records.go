@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/policy"
@@ -51,13 +52,7 @@ func (c *call) checkUnderRecordRules(unknown []string) (err error) {
 	r, request := c.records, &c.admitted.request
 	action := request.Target.Action
 	if unknown != nil {
-		// Some values are placeholders for an earlier call's response, so access to the record cannot be decided yet. Check only the fields.
-		against := c.rulesBeforeLookup()
-		against.Pending = slices.Clone(unknown)
-		for _, field := range action.Rule.BoundFields() {
-			against.Pending = append(against.Pending, field.String())
-		}
-		return c.checkAndBuild(r.given, against)
+		return c.rehearseUnderRecordRules(unknown)
 	}
 	if c.policy.Binds() {
 		if err := c.bind(); err != nil {
@@ -103,6 +98,29 @@ func authorizingFields(action *rules.Action) []iostate.Path {
 		}
 	}
 	return fields
+}
+
+// rehearseUnderRecordRules checks only the fields of a call whose access to the record cannot be decided yet: it lacks a fact,
+// or the fields in unknown are placeholders for an earlier call's response.
+func (c *call) rehearseUnderRecordRules(unknown []string) error {
+	against := c.rulesBeforeLookup()
+	against.Pending = slices.Clone(unknown)
+	for _, field := range c.admitted.request.Target.Action.Rule.BoundFields() {
+		against.Pending = append(against.Pending, field.String())
+	}
+	if err := c.checkAndBuild(c.records.given, against); err != nil {
+		return err
+	}
+	return c.rehearseValues(against.Pending)
+}
+
+// rehearseValues refuses a value that no record and no fact could make acceptable.
+func (c *call) rehearseValues(unknown []string) error {
+	// Under PRESERVE the value may be the stored one. And a field may yet be stripped, if the role that grants it lacks access to the record.
+	if c.preserves() || c.admitted.app.UnknownFields == configs.Strip && c.policy.View().Scope != nil {
+		return nil
+	}
+	return c.policy.RehearseValues(&c.fields, unknown)
 }
 
 // checkFromStart repeats checkUnderRecordRules, after facts that its last run asked for have been fetched.

@@ -61,6 +61,8 @@ type Request struct {
 type Rules struct {
 	Fields  *filter.Tree // The request allowlist: the fields that the caller may send.
 	Visible *filter.Tree // The response allowlist. A JSON Patch may test, copy or move only these fields.
+	// Read holds the views of the LOOKUP action through which the caller may have read the record that a JSON Patch changes.
+	Read    []*rules.View
 	Ignored *filter.Tree // The fields under IGNORE, which are dropped instead of refused if Fields lacks them.
 	// Names holds the fields that the action's rules mention.
 	// If it is nil, look-alike names such as owner_id for ownerId are not refused.

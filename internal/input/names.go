@@ -33,6 +33,9 @@ type Names struct {
 	variants *NameTree
 	guards   []guard
 	layout   *record.Layout
+	// sets is the action's SETS. records is its RECORDS, and lookupRecords is that of its LOOKUP.
+	sets                   []iostate.Set
+	records, lookupRecords iostate.Path
 	// watched is a tree of the fields in Watched and of the other request fields that can set them,
 	// such as project_id for project.id, or issue.ownerId for ownerId in a body like {"issue": {...}}.
 	watched *watchedName
@@ -80,6 +83,9 @@ func VersionNames(version *rules.Version) *NameTree {
 func NewNames(of *rules.Action, version *NameTree, nesting configs.Nesting) *Names {
 	n, action := &Names{Watched: of.Watched(), version: version, action: &NameTree{}, layout: record.NewLayout(of)}, of.Rule
 	n.Conventions = newConventions(of)
+	if n.sets, n.records = action.Sets, action.Records; action.LooksUp() {
+		n.lookupRecords = of.Lookup().Rule.Records
+	}
 	n.watched = newWatchedNames(n.Watched, n.layout.Derived)
 	fieldrules.NameBuilder{Shapes: of.Version.Shapes, Built: map[string]*NameTree{}}.AddLists(n.action, action.Request)
 	addGuard := func(path iostate.Path, g guard) {

@@ -79,6 +79,7 @@ func (c patchChecker) checkOperation(changes []jsonpatch.Change, object rawjson.
 		return nil, err
 	}
 	c.checkIndexes(op.Path)
+	c.checkPositions(op.Path, op.Verb != "replace" && op.Verb != "remove" && op.Verb != "test")
 	switch op.Verb {
 	case "add", "replace":
 		if op.Value == nil {
@@ -96,6 +97,7 @@ func (c patchChecker) checkOperation(changes []jsonpatch.Change, object rawjson.
 			return nil, err
 		}
 		c.checkIndexes(from)
+		c.checkPositions(from, false)
 		c.checkRead(from)
 		c.checkSameType(from, op.Path)
 		if op.Verb == "move" {
@@ -184,6 +186,14 @@ func (c patchChecker) checkLimits(verb string, at fieldrules.Location, value raw
 
 // checkRead refuses a JSON Patch "test", "copy" or "move" of a value that the caller may not see in full, as that would reveal the value.
 func (c patchChecker) checkRead(path []fieldname.Segment) {
+	isHidden := func(inReply []fieldname.Segment) bool { return !c.isVisible(inReply) }
+	if slices.ContainsFunc(c.rules.Names.pathsInReply(path, c.rules.Names.records), isHidden) {
+		c.faults.Unlisted.Add(dottedTarget(fieldrules.FieldOf(path)), "is not a field that you may read")
+	}
+}
+
+// isVisible reports whether the caller sees all of the value at a path of the response.
+func (c patchChecker) isVisible(path []fieldname.Segment) bool {
 	// A JSON Pointer may match several nodes of the allowlist: a number may be an index or a name, and a backend may ignore letter case.
 	grants, types := []*filter.Tree{c.rules.Visible}, c.rules.Types
 	for _, s := range path {
@@ -211,9 +221,7 @@ func (c patchChecker) checkRead(path []fieldname.Segment) {
 			types = types.Member(s.Name)
 		}
 	}
-	if slices.ContainsFunc(grants, func(grant *filter.Tree) bool { return grant != filter.Everything }) {
-		c.faults.Unlisted.Add(dottedTarget(fieldrules.FieldOf(path)), "is not a field that you may read")
-	}
+	return !slices.ContainsFunc(grants, func(grant *filter.Tree) bool { return grant != filter.Everything })
 }
 
 // checkSameType refuses a copy or a move into a scalar field from a field of another type. A String field accepts any scalar type.

@@ -165,26 +165,3 @@ func (u *useFinder) inObject(opened []byte, object rawjson.Value, depth int) {
 	}
 	u.inJSON(append(jsonedit.AppendString(opened, step), ':'), next, depth+1)
 }
-
-// HasLookAlike reports whether a JSON value has a member that a backend may take for one on the way to the given fields,
-// such as ID beside id. A condition on those fields would then not see the value that the backend uses.
-func HasLookAlike(value rawjson.Value, fields []iostate.Path) bool {
-	for object := range value.Records() {
-		for key, member := range object.Members() {
-			name := string(key.Text())
-			var inside []iostate.Path
-			isExact, isAlike := false, false
-			for _, field := range fields {
-				if field[0].Name != name {
-					isAlike = isAlike || fieldname.MayBeReadAs(name, field[0].Name)
-				} else if isExact = true; len(field) > 1 {
-					inside = append(inside, field[1:])
-				}
-			}
-			if isAlike && !isExact || inside != nil && HasLookAlike(member, inside) {
-				return true
-			}
-		}
-	}
-	return false
-}

@@ -116,6 +116,15 @@ func (p Policy) Undo() (*rules.Action, Policy) { return p.authorPolicy(p.action.
 // policy accepts any request field, regardless of the caller's allowlists, and shows nothing of the response.
 func (p Policy) Lookup() (*rules.Action, Policy) { return p.authorPolicy(p.action.LookupView(p.view)) }
 
+// ListsOfLookup returns the caller's own views of the action that LOOKUP names, one of which applies to each record in reach.
+// It returns nil if there is no such action, or if the policy is not enforced.
+func (p Policy) ListsOfLookup() []*rules.View {
+	if !p.action.Rule.LooksUp() || p.unlisted {
+		return nil
+	}
+	return p.action.Lookup().View(p.roles).Floors()
+}
+
 // ForClaim returns the policy under which the gateway reads the value of a claim from an action, for a caller with those roles and claims.
 // Like that of a lookup, it accepts any request field, and shows nothing of the response.
 func (s *Set) ForClaim(action *rules.Action, roles rules.Roles, known *claims.Set) Policy {

@@ -2,12 +2,15 @@ package policy
 
 import (
 	"errors"
+	"slices"
+	"strings"
 
 	"github.com/iogate/iogate/internal/condition"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
 
@@ -29,11 +32,52 @@ func (p Policy) checkValuesOf(view *rules.View, request *input.Checked) error {
 	if view.Values == nil {
 		return nil
 	}
+	return checkValues(view, request, p.valueTest())
+}
+
+// valueTest returns the function that applies a condition of REQUEST to an object of the request.
+func (p Policy) valueTest() func(*condition.Condition, rawjson.Value) bool {
 	w := p.newWalker(nil)
 	w.call.Subject = condition.Request
-	meets := func(when *condition.Condition, object rawjson.Value) bool {
-		return !input.HasLookAlike(object, when.Fields()) && w.meets(when, object)
+	return func(when *condition.Condition, object rawjson.Value) bool {
+		return !input.HasLookAlike(object, when) && w.meets(when, object)
 	}
+}
+
+// RehearseValues is like CheckValues for a call that cannot be judged in full yet. It refuses only what CheckValues would refuse
+// whatever the backend says of parents and claims, and whatever values the fields in unknown get.
+func (p Policy) RehearseValues(request *input.Checked, unknown []string) error {
+	if p.view.Values == nil || p.view.Needs.Request != nil {
+		return nil
+	}
+	isUnknown := func(name string) bool {
+		return slices.ContainsFunc(unknown, func(field string) bool { return field == "" || slices.Contains(strings.Split(field, "."), name) })
+	}
+	readsUnknown := func(path iostate.Path) bool { return isUnknown(path[0].Name) }
+	var asked unknownFacts
+	meets := p.WithFacts(&asked).valueTest()
+	err := checkValues(p.view, request, func(when *condition.Condition, object rawjson.Value) bool {
+		asked = false
+		return slices.ContainsFunc(when.Fields(), readsUnknown) || meets(when, object) || bool(asked)
+	})
+	if err != nil && slices.ContainsFunc(strings.Split(problem.From(err).Fields[0], "."), isUnknown) {
+		return nil
+	}
+	return err
+}
+
+// unknownFacts is a condition.Facts that knows nothing. It becomes true when a decision depends on a fact.
+type unknownFacts bool
+
+func (*unknownFacts) Claim(string) (_ condition.FetchedClaim, known bool) {
+	return condition.FetchedClaim{}, false
+}
+
+func (*unknownFacts) Allowed(*condition.Parent, string) (allowed, known bool) { return false, false }
+
+func (f *unknownFacts) Need(...condition.Question) { *f = true }
+
+func checkValues(view *rules.View, request *input.Checked, meets func(*condition.Condition, rawjson.Value) bool) error {
 	granted := filter.Set{}.With(view.Values.Always)
 	for _, entry := range view.Values.Conditional {
 		holds := true

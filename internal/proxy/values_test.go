@@ -18,6 +18,8 @@ func startValues(t *testing.T, config string) *rig.Rig {
 				{"field": "price", "where": {"kind": "custom"}},
 				{"field": "owner", "where": {"owner.id": {"claim": "sub"}}},
 				{"field": "post", "where": [`+throughPost+`, {"post": {"EXISTS": false}}]},
+				{"field": "links", "keep": `+throughPost+`},
+				{"field": "meta", "where": {"meta.role": {"EXISTS": false}}},
 				{"field": "custom", "keep": {"id": 1}}],
 			"ROLE_EDITOR": ["status", {"field": "custom", "keep": {"id": 2}}]}}`)}})
 	r.Serves(posts())
@@ -75,6 +77,12 @@ func TestAFieldIsGrantedOnlyForSomeValues(t *testing.T) {
 		{line: `POST {"custom":{"id":[1,2]}}`, refused: "custom"},
 		{line: `POST {"custom":[{"id":1,"i_d":2}]}`, refused: "custom"},
 		{line: `POST {"custom":{"0":{"id":2}}}`, refused: "custom"},
+		{line: `POST {"custom":{"id":1,"0":{"id":2}}}`, refused: "custom"},
+		{line: `POST {"links":[{"post":1,"postage_id":2}]}`},
+		{line: `POST {"links":[{"post":1,"post_id":2}]}`, refused: "links"},
+		{line: `POST links[0][post]=1&links[0][postId]=2`, header: rig.Form, refused: "links"},
+		{line: `POST {"meta":{"a":{"role":1},"0":1}}`},
+		{line: `POST {"meta":{"0":{"role":"admin"}}}`, refused: "meta"},
 		{line: `POST {"custom":[2]}`, refused: "custom"},
 		{line: `POST custom[0][id]=1&custom[0][value]=a`, header: rig.Form},
 		{line: `POST custom[0][id]=1&custom[1][id]=2`, header: rig.Form, refused: "custom"},
