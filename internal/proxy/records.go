@@ -68,11 +68,10 @@ func (p *Pipeline) NewAsker(target route.Target, site inbound.Site, subscriber *
 }
 
 // CheckSubscription returns the roles that a webhook subscription keeps, or refuses one whose events could not be judged as the subscriber.
-// Those are the roles that count for its action and, if the rules ask the backend, the roles that count for any action that may be asked.
+// Those are the roles that count for its action and, if the app's rules ask the backend, those of any action that may be asked.
 func (a *Admitted) CheckSubscription() (roles []string, _ error) {
 	subscriber, target := *a.admission.Caller(), a.Request().Target
-	view := target.Action.View(subscriber.Roles)
-	if roles = view.Roles; view.Needs.Backend() {
+	if roles = a.Policy().View().Roles; target.App.Relationships != nil {
 		roles = slices.DeleteFunc(subscriber.Roles.Names(), func(role string) bool {
 			return !slices.ContainsFunc(target.App.Controllers(), func(c *rules.Controller) bool { return c.Group.HasRole(role) })
 		})

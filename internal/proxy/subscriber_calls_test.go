@@ -149,3 +149,21 @@ func TestAParentThatHangsDoesNotHoldTheWriterOnceForEachSubscriber(t *testing.T)
 		rig.Equal(t, subscription.Lost, 1)
 	}
 }
+
+func TestASubscriberIsJudgedByTheParentsOfTheCalledVersion(t *testing.T) {
+	receiver := testkit.NewReceiver(t)
+	r := rig.Start(t, rig.Setup{
+		Config: rig.Allowing("1h", receiver.URL) + `networkGroups: {public: {roles: [ROLE_USER, ROLE_ADMIN]}, staff: {roles: [ROLE_STAFF]}}`,
+		Rules: []string{`{"NAME": "p", "CURRENTSTABLE": 1, "VERSION": {"2": {"URI": {` + hookedThroughPost + `}},
+			"1": {"URI": {"add": {"METHOD": "POST", "HOOK": ["permitAll"], "RESPONSE": {"permitAll": ["id"]}}}}}}`,
+			rig.Controller("post", `"NETWORKGRP": "staff",`, `"show": {"METHOD": "GET", "INTERNAL": true, "WHERE": {"ROLE_STAFF": `+rig.Own+`}}`)}})
+	store := r.Serves(posts())
+	r.Subscribe(receiver, rig.Token("u", "ROLE_USER", "ROLE_STAFF"))
+	for _, post := range []string{"2", "1"} {
+		store.Set("POST /p/add", `{"id":`+post+`,"post":`+post+`}`)
+		rig.Equal(t, r.Do("POST /v1.0-2/p/add {}", rig.Admin).Status, 200)
+	}
+	for _, attempt := range rig.Awaits(t, receiver, 200, 1) {
+		rig.Carries(t, attempt, `{"id":1}`)
+	}
+}
