@@ -103,6 +103,16 @@ func (c Condition) ParentKeys() (fields []filter.Path) {
 	return fields
 }
 
+// MembershipFields returns the fields that the condition compares with a claim from the backend.
+func (c Condition) MembershipFields() (fields []filter.Path) {
+	for _, t := range slices.Concat(c.alternatives...) {
+		if t.isFetched {
+			fields = append(fields, t.field)
+		}
+	}
+	return fields
+}
+
 func (t test) wantsAbsence() bool { return t.operator == exists && t.literal[0] == 'f' }
 
 // RequestFields returns the fields of the request that the condition compares a record's fields with.

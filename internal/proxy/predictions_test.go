@@ -176,3 +176,14 @@ func TestAnAmbiguousWrapperIsRefused(t *testing.T) {
 	r.Serves(map[string]string{"/c/show/1": `{"issue":{"id":1,"ownerId":"u"}}`})
 	checkJudged(t, r, []judgedWrite{{`edit issue[ownerId]=u`, rig.Form, 200}, {`edit issue=1&issue[ownerId]=v`, rig.Form, 403}, {`edit issue[0]=1&issue[ownerId]=v`, rig.Form, 403}})
 }
+
+func TestAMembershipCannotBeLeftThroughAForeignKey(t *testing.T) {
+	const where = `"WHERE": {"permitAll": {"team": {"claim": "teams"}}}, "REQUEST": {"permitAll": ["id", "team", "team_id"]}`
+	r := rig.Start(t, rig.Setup{Rules: []string{rig.Controller("p", `"CLAIMS": {"teams": {"CALL": "teams", "VALUE": ""}},`, `
+		"teams": {"METHOD": "GET", "INTERNAL": true}, "show": {"METHOD": "GET", `+where+`},
+		"add": {"METHOD": "POST", "LOOKUP": "request", `+where+`}, "edit": {"METHOD": "PATCH", "LOOKUP": "show", `+where+`}`)}})
+	r.Serves(map[string]string{"/p/teams": `[6,7]`, "/p/show/1": `{"id":1,"team":7}`})
+	r.Do(`POST /v1.0/p/add {"team":7,"team_id":8}`, rig.User).Refuses(t, 403, "forbidden")
+	r.Do(`PATCH /v1.0/p/edit/1 {"team_id":8}`, rig.User).Refuses(t, 403, "forbidden")
+	rig.Equal(t, r.Do(`PATCH /v1.0/p/edit/1 {"team_id":6}`, rig.User).Status, 204)
+}

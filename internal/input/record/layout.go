@@ -122,11 +122,15 @@ func (l *Layout) readLists(action *rules.Action) (listed []iostate.Path) {
 // enclosing objects, such as project.id for project.ownerId.
 func (l *Layout) addTested(listed []iostate.Path, rule *iostate.Action) {
 	finder := aliasFinder{listed: listed}
+	var memberships []iostate.Path
+	for _, reach := range rule.Where {
+		memberships = append(memberships, reach.Where.MembershipFields()...)
+	}
 	for _, field := range l.tested {
 		isParentKey := filter.ContainsPath(l.parentKeys, field)
 		finder.isStrict = isParentKey || l.absent.at(field) != nil
 		finder.addKeyAliases(field)
-		if finder.addSpellings(field); finder.isStrict {
+		if finder.addSpellings(field); finder.isStrict || filter.ContainsPath(memberships, field) {
 			finder.addReferences(field)
 		}
 		for i := 1; i < len(field); i++ {
