@@ -36,6 +36,9 @@ Redmine.define_singleton_method(:root) { instance }
 require File.join(root, "config/application")
 Rails.application.config.before_initialize do |app|
   app.config.eager_load = false # The API needs few of Redmine's classes.
+  # Redmine writes to its database even on a GET. A thread that waits for SQLite's lock holds Ruby's global lock, and so stalls
+  # the thread that it is waiting for. Requests are therefore served one at a time.
+  app.config.allow_concurrency = false
   app.config.active_job.queue_adapter = :inline
 end
 Rails.application.initialize!
