@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/policy"
@@ -81,7 +82,9 @@ func (c *call) checkUnderRecordRules(unknown []string) (err error) {
 	case action.Rule.LookupArguments != nil:
 		r.lookupKeys, err = c.lookupKeys()
 	default:
-		r.lookup, err = c.fields.Lookup(action.LookupKeys())
+		if r.lookup, err = c.fields.Lookup(action.LookupKeys()); err == nil && !request.Writes() {
+			err = c.checkReadHasKey()
+		}
 	}
 	if err == nil && c.preserves() {
 		err = c.prepareForPreserve()
@@ -149,11 +152,26 @@ func (c *call) lookupKeys() (keys []rawjson.Value, _ error) {
 			return nil, err
 		}
 		if len(value.Text()) == 0 {
-			return nil, problem.MissingField.New("%s is required, since it says which record is meant", field).About(field.String())
+			return nil, missingKey(field)
 		}
 		keys = append(keys, value)
 	}
 	return keys, nil
+}
+
+// checkReadHasKey refuses a read that leaves out the key which it shares with its lookup. Without the key,
+// a backend may answer the lookup with the caller's own record, and the read with the data of every record.
+func (c *call) checkReadHasKey() error {
+	action := c.admitted.request.Target.Action
+	key := action.Lookup().RecordKey()
+	if keys, _ := action.LookupKeys(); filter.ContainsPath(keys, key) && action.NamesField(key[0].Name) && c.fields.Values(key) == nil {
+		return missingKey(key)
+	}
+	return nil
+}
+
+func missingKey(field iostate.Path) error {
+	return problem.MissingField.New("%s is required, since it says which record is meant", field).About(field.String())
 }
 
 // authorize applies WHERE, and the conditions on the request's values, once the stored record is known or is not needed.

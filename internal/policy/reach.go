@@ -85,7 +85,7 @@ func (w whereCheck) matchRecord(record rawjson.Value) rules.LenderSet {
 
 // match is matchRecord for the values of a record's members. If the result depends on facts that the backend
 // has yet to give, match asks for those facts, and isOpen is true.
-func (w whereCheck) match(values []rawjson.Value) (set rules.LenderSet, isOpen bool) {
+func (w *whereCheck) match(values []rawjson.Value) (set rules.LenderSet, isOpen bool) {
 	var undecided rules.LenderSet
 	for i := range w.conditions {
 		if w.conditions[i].Holds(values) {
@@ -102,7 +102,7 @@ func (w whereCheck) match(values []rawjson.Value) (set rules.LenderSet, isOpen b
 
 // ask asks for the facts that the undecided conditions need for a record, unless their roles could change nothing.
 // It reports whether it asked for any.
-func (w whereCheck) ask(values []rawjson.Value, holding, undecided rules.LenderSet) (asked bool) {
+func (w *whereCheck) ask(values []rawjson.Value, holding, undecided rules.LenderSet) (asked bool) {
 	all := holding.Or(undecided)
 	if w.needsEveryRole {
 		holding = w.Unconditional()

@@ -39,6 +39,11 @@ func TestAReadWithALookupIsJudgedBeforeItIsSent(t *testing.T) {
 		r.Do("GET /v1.0/p/history/2", rig.Admin).Is(t, 200, `[{"at":1}]`)
 		r.Got("GET /post/show/2", "GET /post/show/9", "GET /p/history/2")
 
+		// Without its key, the lookup finds the caller's own record, and the read could be about any.
+		store.Set("/post/show", `{"id":1,"ownerId":"u"}`)
+		r.Do("GET /v1.0/p/history", rig.User).Refuses(t, 400, "missing_field", "id")
+		r.Got()
+
 		// Only the roles that reach the record lend their lists.
 		both := rig.Token("u", "ROLE_USER", "ROLE_AUDITOR")
 		r.Do("GET /v1.0/p/history/3?by=x", both).Is(t, 200, `[{"at":1,"ip":"x"}]`)
