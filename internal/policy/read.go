@@ -82,7 +82,7 @@ func appendWithoutBlanks(dst, text []byte, i int) (_ []byte, end int) {
 		end = rawjson.Skip(text, i)
 		value := rawjson.Value(text[i:end])
 		if value.Kind() == rawjson.String && len(bytes.TrimSpace(value.Text())) == 0 {
-			value = rawjson.Value(jsonedit.Null)
+			value = jsonedit.Null
 		}
 		return append(dst, value...), end
 	})
