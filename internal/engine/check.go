@@ -186,7 +186,7 @@ func (c *call) rules(strict bool) input.Rules {
 	if a.request.Writes() && !c.preserves() {
 		against.Read = c.policy.ListsOfLookup()
 	}
-	if rule.Paging != nil && !c.policy.ShowsAll() && c.purpose < ForParent {
+	if rule.Paging != nil && !c.policy.ShowsAll() && !c.purpose.fetchesFact() {
 		against.Sortable = func(field iostate.Path) bool {
 			sortable, _ := c.policy.Sortable(field)
 			return sortable

@@ -91,6 +91,9 @@ const (
 	ForClaim                 // the call reads the value of a claim that CLAIMS defines
 )
 
+// fetchesFact reports whether the call reads a parent or a claim for a condition.
+func (p Purpose) fetchesFact() bool { return p == ForParent || p == ForClaim }
+
 // Purpose returns why the call is made.
 func (p Permit) Purpose() Purpose { return p.permitted.get().purpose }
 

@@ -31,7 +31,7 @@ func (p Permit) AppendHeader(lines, traceParent []byte) []byte {
 		lines = header.AppendLine(lines, "Content-Type", c.fields.ContentType)
 	}
 	switch {
-	case c.purpose >= ForParent:
+	case c.purpose.fetchesFact():
 		lines = header.AppendLine(lines, "Accept", input.JSON)
 	case len(head.Accept) > 0 && c.passesThrough():
 		lines = header.AppendLine(lines, "Accept", head.Accept)
@@ -43,7 +43,7 @@ func (p Permit) AppendHeader(lines, traceParent []byte) []byte {
 	}
 	lines = c.appendConditions(lines)
 	// With tracing on, traceParent names the gateway's own span. With tracing off, it is one of the caller's headers.
-	if traceParent != nil && (a.app.passesHeader("Traceparent") && c.purpose < ForParent || !bytes.Equal(traceParent, head.TraceParent)) {
+	if traceParent != nil && (a.app.passesHeader("Traceparent") && !c.purpose.fetchesFact() || !bytes.Equal(traceParent, head.TraceParent)) {
 		lines = header.AppendLine(lines, "Traceparent", traceParent)
 	}
 	lines = a.app.overrideHeaders(lines, caller)
@@ -58,7 +58,7 @@ func (p Permit) AppendHeader(lines, traceParent []byte) []byte {
 // they say how the bytes that follow are to be read. A call for ALLOWED_BY or CLAIMS gets only the credentials.
 func (c *call) appendCallerHeaders(lines []byte) []byte {
 	a, start := &c.admitted, len(lines)
-	if c.purpose >= ForParent {
+	if c.purpose.fetchesFact() {
 		return a.appendCredentials(lines)
 	}
 	lines = a.sender.AppendCredentials(a.head.AppendCallerHeaders(lines))
