@@ -175,7 +175,7 @@ ForbiddenError 400
 	moved := p.stored(t, "Moving")
 	rig.Equal(t, fmt.Sprint(moved.Project, moved.Parent, moved.Relations), "{3} {301} [{105}]")
 
-	// Issue 201 has a child and a relation in ACME. It must look like 203, which has neither.
+	// The Redmine issue with id 201 has a child and a relation in ACME. It must look like 203, which has neither.
 	p.bob.runs(t, `
 for id in 201, 203:
     issue = redmine.issue.get(id, include=["children", "relations"]).raw()
