@@ -17,10 +17,15 @@ const (
 	maxKept  = 512 << 10             // of a buffer, between two writes
 	maxWrite = 64 << 10              // so that a slow reader can be told from none
 	patience = 5 * time.Second       // of Stop, with a log that takes nothing
+	lag      = time.Second           // after which a flush that has not ended shows that the log is not keeping up
 )
 
 // Queue is a writer of whole lines. Between Start and Stop it writes them in the background, and else at once.
 type Queue struct {
+	// Burst, if set before the first line, replaces MaxQueued for as long as the log keeps up. Lines are then accepted whatever
+	// their size, until Burst bytes are waiting.
+	Burst int
+
 	out     io.Writer
 	report  func(dropped int64)
 	dropped atomic.Int64
@@ -32,6 +37,8 @@ type Queue struct {
 	spare      []byte
 	unreported int64
 	drained    chan struct{} // closed when the lines are written; nil while none waits
+	timer      *time.Timer   // starts the next flush
+	flushing   time.Time     // when the running flush began; zero while none runs
 }
 
 // NewQueue returns a queue in front of out. Once a stalled log takes lines again, report is told how many it missed.
@@ -49,24 +56,45 @@ func (q *Queue) Start() {
 	q.started = true
 }
 
-// Write takes one line.
-func (q *Queue) Write(line []byte) (int, error) {
+// Write takes whole lines.
+func (q *Queue) Write(lines []byte) (int, error) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	switch {
-	case !q.started && q.drained == nil:
-		return q.out.Write(line)
-	case len(q.lines)+len(line) > MaxQueued:
-		q.dropped.Add(1)
-		q.unreported++
-	default:
-		q.lines = append(q.lines, line...)
+	if !q.started && q.drained == nil {
+		return q.out.Write(lines)
 	}
+	q.add(lines)
+	return len(lines), nil
+}
+
+// Add queues whole lines, and reports whether there was room for them. If not, they are all dropped.
+func (q *Queue) Add(lines []byte) bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return q.add(lines)
+}
+
+func (q *Queue) add(lines []byte) bool {
 	if q.drained == nil {
 		q.drained = make(chan struct{})
-		time.AfterFunc(delay, q.flush)
+		q.timer = time.AfterFunc(delay, q.flush)
 	}
-	return len(line), nil
+	if !q.hasRoom(len(lines)) {
+		count := int64(bytes.Count(lines, []byte("\n")))
+		q.dropped.Add(count)
+		q.unreported += count
+		return false
+	}
+	q.lines = append(q.lines, lines...)
+	// A busy log is flushed early, so that its buffers stay small enough to be reused.
+	if len(q.lines) > maxKept/2 && q.timer.Stop() {
+		go q.flush()
+	}
+	return true
+}
+
+func (q *Queue) hasRoom(size int) bool {
+	return len(q.lines)+size <= MaxQueued || len(q.lines) < q.Burst && (q.flushing.IsZero() || time.Since(q.flushing) < lag)
 }
 
 // flush writes what has gathered. Only one runs at a time, so lines keep their order.
@@ -74,6 +102,7 @@ func (q *Queue) flush() {
 	q.mu.Lock()
 	lines, dropped := q.lines, q.unreported
 	q.lines, q.spare, q.unreported = q.spare, nil, 0
+	q.flushing = time.Now()
 	q.mu.Unlock()
 
 	q.write(lines)
@@ -83,14 +112,15 @@ func (q *Queue) flush() {
 
 	q.mu.Lock()
 	defer q.mu.Unlock()
+	q.flushing = time.Time{}
 	if cap(lines) <= maxKept {
 		q.spare = lines[:0]
 	}
 	switch {
-	case len(q.lines) > maxKept:
+	case len(q.lines) > maxKept/2:
 		go q.flush()
 	case len(q.lines) > 0 || q.unreported > 0:
-		time.AfterFunc(delay, q.flush)
+		q.timer = time.AfterFunc(delay, q.flush)
 	default:
 		close(q.drained)
 		q.drained = nil
