@@ -41,6 +41,8 @@ type Config struct {
 	TLS      TLS      `yaml:"tls"`
 	Timeouts Timeouts `yaml:"timeouts"`
 	Tracing  Tracing  `yaml:"tracing"`
+	// DecisionLog is read only at startup.
+	DecisionLog DecisionLog `yaml:"decisionLog"`
 	// H2C accepts cleartext HTTP/2 (with prior knowledge, not by Upgrade) on a listener without TLS.
 	H2C bool `yaml:"h2c"`
 
@@ -202,5 +204,7 @@ func Default() *Config {
 		Tracing:  Tracing{ServiceName: "iogate", SamplePercent: 100},
 		Cache:    Cache{TTL: time.Minute, MaxSize: 64 << 20},
 		Hooks:    Hooks{Retry: []time.Duration{5 * time.Second, time.Minute, 10 * time.Minute, time.Hour, 6 * time.Hour}},
+
+		DecisionLog: DecisionLog{MaxSize: DefaultDecisionLogSize, Keep: DefaultDecisionLogKeep},
 	}
 }

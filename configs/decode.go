@@ -44,7 +44,9 @@ func (d *decoder) decode(n *document.Node, into reflect.Value, key keyPath) {
 	}
 	if set := scalarSetter(into); set != nil {
 		d.scalar(n, set, key)
-		d.resolvePath(into)
+		if n.Text != string(StandardOutput) || !slices.Equal(key, decisionLogFileKey) {
+			d.resolvePath(into)
+		}
 		return
 	}
 	switch into.Kind() {

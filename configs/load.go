@@ -41,7 +41,7 @@ func parseInto(config *Config, path string, data []byte) (*Config, iostate.Diagn
 	d := &decoder{Diagnostics: found, dir: filepath.Dir(path), rejected: map[source.Position]bool{}}
 	d.resolveDefaultPaths(reflect.ValueOf(config).Elem())
 	d.decode(root, reflect.ValueOf(config).Elem(), nil)
-	for _, err := range config.settingErrors() {
+	for _, err := range config.settingErrors(true) {
 		if at, nearest := err.key.locate(root); !nearest.Invalid {
 			d.Errorf(at, "%v", err)
 		}

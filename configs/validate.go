@@ -16,15 +16,16 @@ import (
 // The error has one line per problem, which starts with the setting's key.
 func (c *Config) Validate() error {
 	var errs []error
-	for _, err := range c.settingErrors() {
+	for _, err := range c.settingErrors(false) {
 		errs = append(errs, err)
 	}
 	return errors.Join(errs...)
 }
 
-// settingErrors runs every check, and returns all the problems that they find.
-func (c *Config) settingErrors() []settingError {
-	v := &validator{Config: c}
+// settingErrors runs every check, and returns all the problems that they find. fromFile says that c was
+// decoded from a file over the defaults.
+func (c *Config) settingErrors(fromFile bool) []settingError {
+	v := &validator{Config: c, fromFile: fromFile}
 	v.checkHostPort(key("listen"), c.Listen)
 	v.checkApps()
 	v.checkMounts()
@@ -43,6 +44,7 @@ func (c *Config) settingErrors() []settingError {
 	v.checkFleet()
 	v.checkHooks()
 	v.checkOperations()
+	v.checkDecisionLog()
 	checkOneOf(v, key("enforce", "unknownFields"), c.Enforce.UnknownFields, Reject, Strip)
 	checkOneOf(v, key("enforce", "mode"), c.Enforce.Mode, Enforcing, Auditing)
 	checkOneOf(v, key("log", "format"), c.Log.Format, TextLog, JSONLog)
@@ -64,7 +66,8 @@ func (e settingError) Error() string { return e.key.String() + ": " + e.message 
 // validator collects the problems of a Config. Its check methods are in the checks*.go files.
 type validator struct {
 	*Config
-	found []settingError
+	fromFile bool
+	found    []settingError
 }
 
 // require records a problem with a setting unless ok is true.

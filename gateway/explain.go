@@ -70,7 +70,7 @@ func Explain(options Options, q Question) (Explanation, error) {
 func isolated(config *configs.Config) *configs.Config {
 	standalone := *config
 	standalone.Redis, standalone.Admin.Listen, standalone.Hooks.Allow, standalone.Enforce.Mode = configs.Default().Redis, "", nil, configs.Enforcing
-	standalone.Tracing.OTLPEndpoint = ""
+	standalone.Tracing.OTLPEndpoint, standalone.DecisionLog = "", configs.DecisionLog{}
 	return &standalone
 }
 

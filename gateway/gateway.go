@@ -18,6 +18,7 @@ import (
 
 	"github.com/iogate/iogate/cache"
 	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/decisionlog/logfile"
 	"github.com/iogate/iogate/internal/edge"
 	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/fleet"
@@ -69,6 +70,8 @@ type Gateway struct {
 	hooks    *hooks.Service
 	logQueue *logs.Queue
 	embedded *edge.Server // embedded serves the requests that arrive through ServeHTTP and Middleware.
+	// decisionFile stores the lines of the decision log. It is nil unless that log is configured.
+	decisionFile *logfile.Writer
 
 	handler atomic.Pointer[http.Handler] // handler is the first handler that was passed to Middleware.
 	// hasHandler is closed once the first call of Middleware has stored its http.Handler in the handler field.
@@ -89,7 +92,10 @@ func New(options Options) (*Gateway, error) {
 		return nil, err
 	}
 	g.started = g.Config()
-	var err error
+	err := g.openDecisionFile()
+	if err != nil {
+		return nil, err
+	}
 	if g.started.Redis.Enabled() {
 		g.redis, err = cache.Open(g.started.Redis, g.log)
 	}
@@ -97,6 +103,7 @@ func New(options Options) (*Gateway, error) {
 		g.services.Tracer, err = tracing.New(g.started.Tracing, g.log)
 	}
 	if err != nil {
+		g.closeDecisionFile()
 		return nil, g.configError(err)
 	}
 	if g.started.Admin.Listen != "" {

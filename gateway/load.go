@@ -140,6 +140,7 @@ func (g *Gateway) warnOfRestart(next *state) {
 	check("admin.listen", is.Admin.Listen != was.Admin.Listen || is.Admin.TLS != was.Admin.TLS)
 	check("timeouts", is.Timeouts != was.Timeouts)
 	check("tracing", is.Tracing != was.Tracing)
+	check("decisionLog", is.DecisionLog != was.DecisionLog)
 	check("stateDir", is.StateDir != was.StateDir)
 	check("redis", !reflect.DeepEqual(is.Redis, was.Redis))
 }

@@ -46,6 +46,7 @@ func (s *state) adminRoutes() *edge.Routes {
 		"GET /-/apps/{app}":      s.forAdmins(s.showApp),
 		"GET /-/nodes":           s.forAdmins(s.showNodes),
 		"GET /-/audit":           s.forAdmins(s.showAudit),
+		"GET /-/decisions":       s.forAdmins(s.showDecisions),
 	})
 }
 
@@ -76,6 +77,7 @@ func (g *Gateway) readings() metrics.Readings {
 		InFlight: g.services.InFlight.Load(), Sockets: g.services.Sockets.Load(), Buffered: buffer.Held(), LoadFailing: g.lastError.Load() != nil, Upstreams: g.services.HostsUp(),
 		HooksDelivered: g.hooks.Delivered.Load(), HooksFailed: g.hooks.Failed.Load(), HooksLost: g.hooks.Lost.Load(),
 		StreamEventsLost: g.services.LostEvents.Load(), LogLinesDropped: g.logQueue.Dropped(),
+		DecisionLinesDropped: g.decisionFile.Dropped(), DecisionLogFailures: g.decisionFile.Failures(),
 	}
 	if g.redis != nil {
 		r.RedisUp = new(g.redis.Up())

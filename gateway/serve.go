@@ -121,6 +121,7 @@ func (g *Gateway) startUpkeep(ctx context.Context) (stop func()) {
 }
 
 func (g *Gateway) close() {
+	g.closeDecisionFile()
 	g.services.Close()
 	g.state.Load().pipeline.Auth.Close()
 	if g.redis != nil {

@@ -6,13 +6,14 @@ import (
 
 // Readings is what is read when Prometheus asks, and not counted as it happens.
 type Readings struct {
-	InFlight, Sockets, Buffered            int64
-	HooksDelivered, HooksFailed, HooksLost int64
-	StreamEventsLost                       int64
-	LogLinesDropped                        int64
-	RedisUp                                *bool // nil without Redis
-	LoadFailing                            bool
-	Upstreams                              map[string]bool // whether each address is up
+	InFlight, Sockets, Buffered               int64
+	HooksDelivered, HooksFailed, HooksLost    int64
+	StreamEventsLost                          int64
+	LogLinesDropped                           int64
+	DecisionLinesDropped, DecisionLogFailures int64
+	RedisUp                                   *bool // nil without Redis
+	LoadFailing                               bool
+	Upstreams                                 map[string]bool // whether each address is up
 }
 
 type readings func() Readings
@@ -36,6 +37,8 @@ func (read readings) Collect(out chan<- prometheus.Metric) {
 	}
 	send(prometheus.CounterValue, "stream_events_lost_total", "Events and WebSocket messages that were not sent because a parent or a claim could not be fetched.", r.StreamEventsLost, nil)
 	send(prometheus.CounterValue, "log_lines_dropped_total", "Lines that the log stalled on or failed to take.", r.LogLinesDropped, nil)
+	send(prometheus.CounterValue, "decision_lines_dropped_total", "Lines that the decision log stalled on or failed to take.", r.DecisionLinesDropped, nil)
+	send(prometheus.CounterValue, "decision_log_failures_total", "Attempts to log a decision that a required decision log refused.", r.DecisionLogFailures, nil)
 	flag("last_reload_failed", "Whether the last load failed.", r.LoadFailing, nil)
 	if r.RedisUp != nil {
 		flag("redis_up", "Whether calls are using Redis.", *r.RedisUp, nil)
