@@ -155,7 +155,7 @@ func (d *Decision) addRemovals(would policy.Audit) {
 	if would.Unfilterable {
 		d.addFinding("response", audit.Unfilterable, "")
 	}
-	if would.LeavesOut {
+	if would.LeftOut > 0 {
 		d.addFinding("response", audit.OutOfReach, "")
 	}
 	for _, field := range would.Removed {

@@ -206,9 +206,7 @@ func (c *call) sendable() *filter.Tree {
 func (c *call) names() *input.Names {
 	e, target := c.admitted.engine, c.admitted.request.Target
 	return e.actionNames.Get(target, func() *input.Names {
-		version := target.Action.Version
-		names := e.versionNames.Get(version, func() *input.NameTree { return input.VersionNames(version) })
-		return input.NewNames(target.Action, names, c.admitted.app.Nesting)
+		return input.NewNames(target.Action, e.options.Policies.VersionNames(target.Action.Version), c.admitted.app.Nesting)
 	})
 }
 

@@ -50,7 +50,6 @@ type Engine struct {
 
 	// These caches are filled on first use, since most actions of a large API are seldom called.
 	actionsByGroup memo.Table[*rules.App, map[*rules.Group][]*rules.Action]
-	versionNames   memo.Table[*rules.Version, *input.NameTree]
 	actionNames    memo.Table[route.Target, *input.Names]
 	echoable       memo.Table[policy.Key, *filter.Tree]
 

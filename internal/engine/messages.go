@@ -192,7 +192,7 @@ func (m *MessageRules) Filter(ctx context.Context, buffer []byte, message Sealed
 	case message.Binary:
 		return nil, false, ErrUnfilterableMessage
 	}
-	if failure := m.judge(ctx, m.policy, true, func(p policy.Policy) { data, err = p.FilterMessage(buffer, document) }); failure != nil {
+	if failure := m.judge(ctx, m.policy, true, func(p policy.Policy) { data, _, err = p.FilterMessage(buffer, document) }); failure != nil {
 		return nil, false, fmt.Errorf("%w: %w", ErrLostMessage, failure)
 	}
 	if err != nil || !utf8.Valid(data) {

@@ -6,8 +6,9 @@ import "github.com/iogate/iogate/internal/lib/rawjson"
 type Chooser interface {
 	// Likely returns the watcher of those members, with the grant that the next object is expected to get.
 	Likely() *Watcher
-	// Choose is given their values, as ReadMembers sets them. It returns the watcher of the object's grant, or nil to leave it out.
-	Choose(values []rawjson.Value) *Watcher
+	// Choose is given the offset of an object and those values, as ReadMembers sets them.
+	// It returns the watcher of the object's grant, or nil to leave the object out.
+	Choose(i int, values []rawjson.Value) *Watcher
 	// AppendChosen appends the valid object at that offset, filtered as Choose has just said. It may append nothing.
 	AppendChosen(dst []byte, i int) []byte
 	// Vary is the Varier of the values inside an object, which may yet be left out.
@@ -39,7 +40,7 @@ func AppendList(dst, src []byte, i, maxDepth int, chooser Chooser) ([]byte, int)
 			if dst, i, filtered = p.read(likely, values, dst, src, i, maxDepth-open); i < 0 {
 				return dst, i
 			}
-			switch chosen := chooser.Choose(values); {
+			switch chosen := chooser.Choose(start, values); {
 			case chosen == nil:
 				dst = dst[:before]
 			case chosen == likely && filtered:

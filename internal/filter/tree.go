@@ -218,6 +218,15 @@ func (t *Tree) Others() *Tree {
 // Names reports whether t grants the member by its name, not through "*".
 func (t *Tree) Names(name string) bool { return t != nil && t.named[name] != nil }
 
+// Mentions reports whether t grants or excludes the member by its name.
+func (t *Tree) Mentions(name string) bool {
+	if t == nil {
+		return false
+	}
+	_, mentions := t.named[name]
+	return mentions
+}
+
 // At returns what t grants at the end of a path of names.
 func (t *Tree) At(path Path) *Tree {
 	for _, step := range path {

@@ -9,6 +9,7 @@ import (
 	"io"
 
 	"github.com/iogate/iogate/internal/condition"
+	"github.com/iogate/iogate/internal/disclosure"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
@@ -48,6 +49,9 @@ type Events struct {
 	// LastLoss is the cause for the last of them.
 	Lost     int
 	LastLoss error
+
+	// shown accounts for the events that have been filtered since the last TakeShown. It is nil unless StartAccount has been called.
+	shown *disclosure.Account
 
 	judge   Judge // nil unless the policy asks the backend
 	lines   *bufio.Scanner
@@ -113,6 +117,17 @@ func (r *Events) splitLine(data []byte, atEnd bool) (advance int, line []byte, e
 	return end + 1, data[start:end], nil
 }
 
+// StartAccount makes the reader account for its events. Call it before the first Read.
+func (r *Events) StartAccount() {
+	r.shown, r.policy.dropped = &disclosure.Account{}, &disclosure.Dropped{}
+}
+
+// TakeShown returns the account of the events that have been filtered since its last call. StartAccount must have been called.
+func (r *Events) TakeShown() (shown *disclosure.Account) {
+	shown, r.shown = r.shown, &disclosure.Account{}
+	return shown
+}
+
 // Between reports whether the reader is at an event boundary, which means that no event has been only partly read.
 func (r *Events) Between() bool { return r.ready.Len() == 0 }
 
@@ -149,9 +164,13 @@ func (r *Events) filter(data []byte) bool {
 	var out []byte
 	var count recordCounts
 	var err error
+	filterBy := func(p Policy) {
+		p.dropped.Reset()
+		out, count, err = p.filter(r.out, Document{data})
+	}
 	if r.judge == nil {
-		out, count, err = r.policy.filter(r.out, Document{data})
-	} else if loss := r.judge(func(facts condition.Facts) { out, count, err = r.policy.WithFacts(facts).filter(r.out, Document{data}) }); loss != nil {
+		filterBy(r.policy)
+	} else if loss := r.judge(func(facts condition.Facts) { filterBy(r.policy.WithFacts(facts)) }); loss != nil {
 		r.Lost, r.LastLoss, r.inaccessible = r.Lost+1, loss, true
 		return false
 	}
@@ -159,6 +178,11 @@ func (r *Events) filter(data []byte) bool {
 		r.LeftOut++
 	}
 	r.out, r.inaccessible = out, r.policy.leavesOutEvent(count, err)
+	if r.shown != nil && r.inaccessible {
+		r.shown.Withheld += count.leftOut
+	} else if r.shown != nil && err == nil {
+		r.shown.Add(r.policy.Account(Document{data}, out, r.policy.dropped))
+	}
 	return err == nil && !r.inaccessible
 }
 

@@ -102,13 +102,13 @@ func (p Policy) filterWhole(buffer, text []byte) ([]byte, error) {
 }
 
 // FilterMessage is like Filter, for a WebSocket message. It returns no data and no error if the message contains no record
-// that the caller may access.
-func (p Policy) FilterMessage(buffer []byte, message Document) ([]byte, error) {
+// that the caller may access. withheld is then the number of records in the message.
+func (p Policy) FilterMessage(buffer []byte, message Document) (data []byte, withheld int, err error) {
 	data, count, err := p.filter(buffer, message)
 	if p.leavesOutEvent(count, err) {
-		return nil, nil
+		return nil, count.leftOut, nil
 	}
-	return data, err
+	return data, 0, err
 }
 
 // leavesOutEvent reports, given the result of filtering an event or a WebSocket message, whether it must be withheld
@@ -184,8 +184,8 @@ func (p Policy) UndoFields(document Document) rawjson.Value {
 // Audit describes what a policy would do to a response if the policy were enforced.
 type Audit struct {
 	Removed, Masked []string // the paths of the fields that would be removed or masked
-	// LeavesOut is true if at least one record would be removed.
-	LeavesOut bool
+	// LeftOut is the number of records that would be removed.
+	LeftOut int
 	// Unfilterable is true if filtering would fail, for example on invalid JSON.
 	Unfilterable bool
 }
@@ -201,7 +201,7 @@ func (p Policy) Audit(document Document) (a Audit) {
 		_, count, err = p.filterLines(nil, document)
 		document = document.linesAsList()
 	}
-	a.LeavesOut, a.Unfilterable = count.leftOut > 0, err != nil && !errors.Is(err, ErrNoAccess)
+	a.LeftOut, a.Unfilterable = count.leftOut, err != nil && !errors.Is(err, ErrNoAccess)
 	value, _ := rawjson.Parse(document.text, p.set.depth) // invalid JSON is treated as having no fields
 	w := p.newWalker(value)
 	a.Removed, a.Masked = audit.Hidden(value, p.view.Response, w.applyGuards)

@@ -17,6 +17,7 @@ import (
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/claims"
+	"github.com/iogate/iogate/internal/disclosure"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/memo"
@@ -32,6 +33,9 @@ type Set struct {
 	// hashKey is the HMAC key for fields whose value is replaced by a hash in responses (the "hash" mask).
 	hashKey [sha256.Size]byte
 	hidden  memo.Table[Key, hiddenNames]
+
+	namings      memo.Table[namingKey, *disclosure.Naming]
+	versionNames memo.Table[*rules.Version, *input.NameTree]
 }
 
 // NewSet returns the Set for a configuration. The keys that encrypt ETags and hash redacted field values are derived from the
@@ -71,6 +75,8 @@ type Policy struct {
 	prepared *whereCheck
 	// call is what the conditions know of one particular call. It is nil unless they need more than a record and the caller's claims.
 	call *callContext
+	// dropped is told of each object that filtering leaves out. It is nil except in the result of Noting.
+	dropped *disclosure.Dropped
 	// marksHidden makes filtering write preserve.HiddenElement for each list element that "keep" leaves out. No caller gets such a result.
 	marksHidden bool
 	// unlisted is true if Policy.Unenforced has turned off the field allowlists and the row-level rules (WHERE and BIND).

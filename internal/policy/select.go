@@ -66,7 +66,8 @@ const (
 func (p Policy) newSelector(text []byte, scope *rules.Scope) *selector {
 	s := &selector{walker: p.newWalker(text), whereCheck: p.newWhereCheck(scope), searchFields: p.searchFields, action: p.action, path: p.action.Rule.Records}
 	// The fields of a record that turns out to be inaccessible must cause no call to the backend.
-	s.speculates = !p.VariesWithBackend() || !p.view.Response.Varies()
+	// Nor may an element be noted as dropped by an allowlist that turns out not to apply.
+	s.speculates = !p.VariesWithBackend() && p.dropped == nil || !p.view.Response.Varies()
 	return s
 }
 
@@ -156,6 +157,8 @@ func (s *selector) followPathInList(dst []byte, i int, trees filter.Set) (_ []by
 		if result == found && len(out) > len(dst) {
 			dst = out
 			dst = append(dst, ',')
+		} else {
+			s.dropped.Note(s.text, start)
 		}
 		return end
 	})
@@ -182,7 +185,7 @@ func (s *selector) envelope(dst []byte, i int, trees filter.Set) (_ []byte, end 
 func (s *selector) appendRecord(dst []byte, i int) (_ []byte, end int, result pathResult) {
 	end = rawjson.Skip(s.text, i)
 	if s.viewOfRecord == nil {
-		if s.Choose(s.members(s.text[i:end])) == nil {
+		if s.Choose(i, s.members(s.text[i:end])) == nil {
 			return dst, end, inaccessible
 		}
 	} else if view := s.viewOfRecord(s.text[i:end]); view != nil {
@@ -209,7 +212,7 @@ func (s *selector) Likely() *filter.Watcher {
 
 // Choose implements filter.Chooser. It evaluates the row-level (WHERE) conditions on one record's field values. It returns the
 // record's allowlist, wrapped in a filter.Watcher, or nil if the record must be removed.
-func (s *selector) Choose(values []rawjson.Value) *filter.Watcher {
+func (s *selector) Choose(i int, values []rawjson.Value) *filter.Watcher {
 	set, _ := s.match(values)
 	matched := set != rules.LenderSet{}
 	if matched && (!s.hasLast || set != s.last) {
@@ -217,6 +220,7 @@ func (s *selector) Choose(values []rawjson.Value) *filter.Watcher {
 	}
 	if !matched || s.lastWatcher == nil {
 		s.leftOut++
+		s.dropped.Note(s.text, i)
 		return nil
 	}
 	s.kept++

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/iogate/iogate/internal/condition"
+	"github.com/iogate/iogate/internal/disclosure"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/buffer"
@@ -34,6 +35,7 @@ type walker struct {
 	truncated bool
 	// marksHidden is as in Policy.
 	marksHidden bool
+	dropped     *disclosure.Dropped // usually nil
 
 	// mac computes the HMAC that replaces a field's value under the "hash" mask. It is created on first use.
 	mac hash.Hash
@@ -41,7 +43,7 @@ type walker struct {
 }
 
 func (p Policy) newWalker(text []byte) walker {
-	return walker{set: p.set, call: p.conditionContext(), text: text, marksHidden: p.marksHidden}
+	return walker{set: p.set, call: p.conditionContext(), text: text, marksHidden: p.marksHidden, dropped: p.dropped}
 }
 
 // failure returns buffer.ErrTooLarge if out contains placeholders instead of redacted values. The walker writes placeholders once its
@@ -150,6 +152,7 @@ func (w *walker) object(dst []byte, i int, trees filter.Set, member memberFunc) 
 		trees = w.applyGuards(append(w.takeSet(), trees...), w.text[i:])
 		defer w.releaseSet()
 		if trees.KeepsNothing() {
+			w.dropped.Note(w.text, i)
 			return dst, rawjson.Skip(w.text, i)
 		}
 	}

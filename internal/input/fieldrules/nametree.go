@@ -17,6 +17,7 @@ import (
 type NameTree struct {
 	spellings []string // The spellings of this field's name that the rules use, such as userId and UserID.
 	isLeaf    bool     // Some path in the rules ends at this node.
+	isMap     bool     // Some path in the rules ends in a wildcard for the members of this node, as scores.* does.
 	members   map[string]*NameTree
 	others    *NameTree // The node for the wildcard "*".
 	// shapes holds the trees of the named, reusable field lists (SHAPES) that apply here. Their members count as members of this node.
@@ -53,7 +54,9 @@ func (b NameBuilder) AddLists(t *NameTree, lists []iostate.FieldList) {
 // Add adds one path to the tree.
 func (t *NameTree) Add(path iostate.Path) {
 	if last := len(path) - 1; path[last].Any {
-		t.grow(path[:last]) // A final wildcard does not mention any particular field.
+		// A final wildcard does not mention any particular field. The lone "*" says nothing about the shape of the data.
+		parent := t.grow(path[:last])
+		parent.isMap = parent.isMap || last > 0
 	} else {
 		t.grow(path).isLeaf = true
 	}
@@ -117,6 +120,11 @@ func (t *NameTree) withShapes() []*NameTree {
 // ownMember is like Member, but does not search the named field lists (shapes) that t includes.
 func (t *NameTree) ownMember(name string) *NameTree {
 	return cmp.Or(t.members[casefold.String(name)], t.others)
+}
+
+// HasWildcard reports whether some list has a wildcard for the members of the node, other than the lone "*".
+func (t *NameTree) HasWildcard() bool {
+	return t != nil && slices.ContainsFunc(t.withShapes(), func(tree *NameTree) bool { return tree.isMap || tree.others != nil })
 }
 
 // HasSpelling reports whether the rules use exactly this name for the node.

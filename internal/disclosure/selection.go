@@ -1,0 +1,124 @@
+package disclosure
+
+import (
+	"slices"
+
+	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+)
+
+// Selection reduces an Account to what is left of its body after reply options, such as fields and page, have edited that body.
+// The methods of a nil Selection do nothing.
+type Selection struct {
+	account *Account
+	walker  *walker
+	room    []byte
+}
+
+// Select starts an empty selection from the filtered body that a accounts for. It returns nil if a is nil, or if the body was not read.
+func (a *Account) Select(body rawjson.Value) *Selection {
+	if a == nil || a.naming == nil || body == nil {
+		return nil
+	}
+	originals := make(map[*byte]Record, len(a.Records))
+	count := 0
+	jsonedit.Any(body, a.naming.Records, func(value rawjson.Value) bool {
+		if value.Kind() == rawjson.Object {
+			if count < len(a.Records) {
+				originals[&value[0]] = a.Records[count]
+			}
+			count++
+		}
+		return false
+	})
+	if count != len(a.Records) {
+		return nil // the account is of another body, so it stays whole
+	}
+	s := &Selection{account: a, walker: a.naming.walker()}
+	s.walker.originals = originals
+	return s
+}
+
+// Keep adds what edited still has of source. source is the body that Select was given or, if that is a list, one of its elements.
+// An edit may reorder members, add some, leave some out or make them null. It must leave the objects of a list in their places.
+func (s *Selection) Keep(source, edited rawjson.Value) {
+	if s == nil {
+		return
+	}
+	var envelope *Fields
+	if len(s.account.Envelope) > 0 {
+		envelope = s.account.Envelope[0]
+	}
+	s.room, _ = appendKept(s.room[:0], source, edited)
+	s.walker.walk(source, s.room, envelope)
+}
+
+// Apply reduces the Account to what has been kept, and ends the selection.
+func (s *Selection) Apply() {
+	if s != nil {
+		kept := s.walker.account()
+		s.account.Records, s.account.Envelope = kept.Records, kept.Envelope
+	}
+}
+
+// appendKept appends the part of source that edited still has, spelled as in source, and reports whether that is all of source.
+func appendKept(dst []byte, source, edited rawjson.Value) (_ []byte, isWhole bool) {
+	start, kind := len(dst), source.Kind()
+	switch {
+	case kind == rawjson.Object && edited.Kind() == kind:
+		dst, isWhole = appendKeptMembers(dst, source, edited)
+	case kind == rawjson.Array && edited.Kind() == kind:
+		dst, isWhole = appendKeptElements(dst, source, edited)
+	case kind.Scalar():
+		isWhole = edited.Kind() > rawjson.Null // a foreign key may have become a link, which still has the key
+	default:
+		isWhole = kind == rawjson.Null && edited != nil
+	}
+	if isWhole {
+		return append(dst[:start], source...), true
+	}
+	return dst, false
+}
+
+func appendKeptMembers(dst []byte, source, edited rawjson.Value) (_ []byte, isWhole bool) {
+	index := rawjson.NewIndex(edited)
+	isWhole = true
+	return jsonedit.AppendObject(dst, source, func(dst, name []byte, value rawjson.Value) []byte {
+		out, isKept := appendKept(dst, value, index.Get(name))
+		isWhole = isWhole && isKept
+		return out
+	}), isWhole
+}
+
+func appendKeptElements(dst []byte, source, edited rawjson.Value) (_ []byte, isWhole bool) {
+	dst, isWhole = append(dst, '['), true
+	for element, counterpart := range Pairs(source, edited) {
+		before, isKept := len(dst), false
+		dst, isKept = appendKept(dst, element, counterpart)
+		if isWhole = isWhole && isKept; len(dst) == before && element.Kind() >= rawjson.Array {
+			dst = append(dst, element[0], element[len(element)-1]) // an empty stand-in keeps the later elements in their places
+		}
+		if len(dst) > before {
+			dst = append(dst, ',')
+		}
+	}
+	return jsonedit.Close(dst, ']'), isWhole
+}
+
+// Pairs yields each element of the list source, with the element that an edit has made of it, or with nil if there is none.
+// The only elements that an edit takes out of a list are its scalars, and then it takes them all.
+func Pairs(source, edited rawjson.Value) func(yield func(source, edited rawjson.Value) bool) {
+	return func(yield func(source, edited rawjson.Value) bool) {
+		from, to := slices.Collect(source.Elements()), slices.Collect(edited.Elements())
+		lacksScalars := len(to) < len(from)
+		for _, element := range from {
+			var counterpart rawjson.Value
+			if len(to) > 0 && !(lacksScalars && element.Kind().Scalar()) {
+				counterpart, to = to[0], to[1:]
+			}
+			if !yield(element, counterpart) {
+				return
+			}
+		}
+	}
+}

@@ -1,0 +1,43 @@
+package disclosure
+
+import (
+	"slices"
+
+	"github.com/iogate/iogate/internal/lib/rawjson"
+)
+
+// Written is what a write sends to a backend.
+type Written struct {
+	Keys, Fields []string
+	// Preserved holds the stored fields that the gateway sends back unchanged. They are not in Fields.
+	Preserved []string
+}
+
+// Written returns the fields and the keys in the parts of a request, each of which is valid JSON.
+func (n *Naming) Written(parts ...rawjson.Value) *Written {
+	w := n.walker()
+	defer w.release()
+	for _, part := range parts {
+		w.walk(part, part, nil)
+	}
+	a := w.account()
+	written := &Written{Keys: a.Keys()}
+	for _, group := range a.Groups() {
+		written.Fields = append(written.Fields, group.Plain...)
+	}
+	written.Fields = union(nil, written.Fields)
+	return written
+}
+
+// AddKeys adds the keys of further records.
+func (w *Written) AddKeys(keys ...string) {
+	w.Keys = union(w.Keys, slices.DeleteFunc(keys, func(key string) bool { return key == "" }))
+}
+
+// AddUnread records that the request has a body which the gateway does not read.
+func (w *Written) AddUnread() { w.Fields = union(w.Fields, everything.Plain) }
+
+// SetPreserved lists as preserved the fields of the final request that are not among w.Fields.
+func (w *Written) SetPreserved(final *Written) {
+	w.Preserved = union(w.Fields, final.Fields)[len(w.Fields):]
+}

@@ -1,0 +1,110 @@
+package policy
+
+import (
+	"bytes"
+	"slices"
+
+	"github.com/iogate/iogate/internal/disclosure"
+	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/internal/lib/collect"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/iostate"
+	"github.com/iogate/iogate/rules"
+)
+
+// The methods in this file tell the decision log which fields of which records a body has. Of the unfiltered
+// document, their results hold only the names of fields and the keys of records.
+
+// Noting returns the policy that notes in dropped each object that it filters out. dropped may be nil.
+func (p Policy) Noting(dropped *disclosure.Dropped) Policy {
+	p.dropped = dropped
+	return p
+}
+
+// Account returns the account of body, which a policy that was noting in dropped has made of the document.
+// others are the further policies, if any, that have filtered the body.
+func (p Policy) Account(document Document, body []byte, dropped *disclosure.Dropped, others ...Policy) *disclosure.Account {
+	return p.Naming(p.recordsIn(document), others...).Compare(document.text, body, dropped)
+}
+
+// AccountUnfiltered returns the account of a document that is sent as it is.
+func (p Policy) AccountUnfiltered(document Document) *disclosure.Account {
+	if filter.Validate(document.text, p.set.depth) != nil && !p.IsLines(document) {
+		return disclosure.Unread()
+	}
+	return p.Account(document, document.text, nil)
+}
+
+// recordsIn returns the path at which a valid document has its records.
+func (p Policy) recordsIn(document Document) iostate.Path {
+	if p.action.Rule.Records == nil && !p.action.Rule.LooksUp() {
+		return nil
+	}
+	first := rawjson.Value(bytes.TrimSpace(document.text))
+	for first.Kind() == rawjson.Array {
+		first = jsonedit.First(first)
+	}
+	return p.recordsOfWrite(first)
+}
+
+// namingKey identifies a Naming in the cache of a Set.
+type namingKey struct {
+	own, other Key
+	records    string
+	ofRequest  bool
+}
+
+// Naming returns how the records at a path of the response, and their fields, are named. others is as in Account, and has at most one policy.
+func (p Policy) Naming(records iostate.Path, others ...Policy) *disclosure.Naming {
+	key := namingKey{own: p.Key(), records: records.Escaped()}
+	for _, other := range others {
+		key.other = other.Key()
+	}
+	return p.set.namings.Get(key, func() *disclosure.Naming {
+		var grants filter.Set
+		for _, each := range append([]Policy{p}, others...) {
+			// The sum of the roles' lists may have lost names to a wildcard that applies to only some records.
+			for _, view := range append(slices.Clone(each.admitted.Floors()), each.view) {
+				grants = grants.With(view.Response)
+			}
+		}
+		return p.newNaming(records, grants)
+	})
+}
+
+// RequestNaming returns how the fields of a request are named. wrapper is the envelope that holds the request's record, or nil.
+func (p Policy) RequestNaming(wrapper iostate.Path) *disclosure.Naming {
+	return p.set.namings.Get(namingKey{own: p.Key(), records: wrapper.Escaped(), ofRequest: true}, func() *disclosure.Naming {
+		return p.newNaming(wrapper, filter.Set{}.With(p.view.Request))
+	})
+}
+
+func (p Policy) newNaming(records iostate.Path, grants filter.Set) *disclosure.Naming {
+	// VALUES may spell a key with the path of the records, or without.
+	key := collect.Map(p.action.PrimaryKey(), func(field iostate.Path) iostate.Path {
+		if len(field) > len(records) && records.Covers(field) {
+			return field[len(records):]
+		}
+		return field
+	})
+	return &disclosure.Naming{Records: records, Key: key, Grants: grants, Known: p.set.VersionNames(p.action.Version)}
+}
+
+// VersionNames returns the fields that the rules of a version mention.
+func (s *Set) VersionNames(version *rules.Version) *input.NameTree {
+	return s.versionNames.Get(version, func() *input.NameTree { return input.VersionNames(version) })
+}
+
+// KeyOf returns the name of a stored record in the decision log, or "" if there is no record or it has no key.
+func (p Policy) KeyOf(stored Record) string {
+	if stored.record == nil {
+		return ""
+	}
+	_, lookup := p.Lookup()
+	if lookup.action.Version.Controller != p.action.Version.Controller {
+		return "" // the record is the parent of the one that is written
+	}
+	return string(lookup.Naming(lookup.action.Rule.Records).AppendKey(nil, stored.record))
+}
