@@ -21,6 +21,9 @@ const (
 	// A save is often several writes. They are waited for, but not for ever.
 	quietPeriod = 80 * time.Millisecond
 	maxSettling = 400 * time.Millisecond
+
+	// busyFilePause is how long events are left unread while an unrelated file is written again and again.
+	busyFilePause = 20 * time.Millisecond
 )
 
 // Watch calls changed, until ctx ends, whenever one of the files or rule
@@ -53,13 +56,21 @@ type watcher struct {
 
 // listen always reads both channels, since the notifier may hold its lock while it waits to send.
 func (w *watcher) listen() {
+	var previous fsnotify.Event
 	for {
 		select {
 		case event, open := <-w.notifier.Events:
 			if !open {
 				return
 			}
+			repeated := event == previous
+			previous = event
 			if !w.concerns(event.Name) {
+				// A log beside the configuration may be written for every call. The kernel merges equal events
+				// that have not been read, so a pause turns thousands of them into one.
+				if repeated {
+					time.Sleep(busyFilePause)
+				}
 				continue
 			}
 		case <-w.notifier.Errors: //nolint:errcheck // events were lost, whatever the cause
