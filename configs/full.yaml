@@ -193,6 +193,6 @@ log:                                      # the defaults
 # Who saw or wrote which field of which record, and why a call was refused.
 decisionLog:
   # file: ./decisions.jsonl               # or "-" for standard output; off without it
-  maxSize: 100MiB                         # default; the file is rotated at this size; 1KiB to 1024GiB
+  maxSize: 100MiB                         # default; the file is rotated at this size; 1KiB to 1TiB
   keep: 10                                # default; rotated files, gzipped; 1 to 100000
   required: false                         # default; true refuses a call that cannot be logged, instead of dropping its line

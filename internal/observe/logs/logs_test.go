@@ -137,3 +137,24 @@ func TestLinesThatTheLogRefusesAreCounted(t *testing.T) {
 		t.Fatal(q.Dropped())
 	}
 }
+
+func TestABurstIsTakenOnlyWhileTheLogKeepsUp(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		out := &sink{open: make(chan struct{})}
+		large := []byte(strings.Repeat(strings.Repeat("x", logs.MaxQueued/2)+"\n", 3))
+		q := logs.NewQueue(out, func(int64) {})
+		q.Burst = 4 * logs.MaxQueued
+		q.Start()
+		q.Add(large)
+		synctest.Wait()
+		if !q.Add(large) {
+			t.Error("a large write was dropped just after a flush began")
+		}
+		time.Sleep(time.Second)
+		if q.Add(large) || q.Dropped() != 3 {
+			t.Errorf("a stalled log dropped %d lines, want 3", q.Dropped())
+		}
+		close(out.open)
+		q.Stop()
+	})
+}
