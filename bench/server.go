@@ -137,8 +137,10 @@ func parseCPU(stat string) (time.Duration, error) {
 }
 
 // memory returns VmRSS, or its peak VmHWM, in MiB.
-func (s *server) memory(key string) (float64, error) {
-	value, err := procStatus(s.process.Pid, key)
+func (s *server) memory(key string) (float64, error) { return processMemory(s.process.Pid, key) }
+
+func processMemory(pid int, key string) (float64, error) {
+	value, err := procStatus(pid, key)
 	if err != nil {
 		return 0, err
 	}

@@ -29,6 +29,7 @@ var trials = []namedTrial{
 	{"limits", "how fast, and in how much memory, what is past a limit is refused", (*lab).limits},
 	{"growth", "time and memory of large requests, replies and messages, at one size and at ten times that", (*lab).growth},
 	{"large", "a start, the OpenAPI document and a diff of large rules", (*lab).large},
+	{"decisions", "time and memory of iogate who over a decision log of a million lines", (*lab).decisions},
 	{"soak", "ten minutes of mixed calls and reloads; not part of all", (*lab).soak},
 }
 
