@@ -91,6 +91,7 @@ func demoConfig(dir, backend string) (*configs.Config, error) {
 		return nil, err
 	}
 	config.StateDir = configs.Path(filepath.Join(dir, ".iogate"))
+	config.DecisionLog.File = configs.Path(filepath.Join(dir, "decisions.jsonl")) // not a rule file's name, so the watcher ignores it
 	config.MCP.Enabled = true
 	config.Auth.JWT.Secret = rand.Text() + rand.Text()
 	return config, os.CopyFS(dir, samples.Files)

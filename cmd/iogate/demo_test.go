@@ -22,6 +22,7 @@ type runningDemo struct {
 	lines      []string
 	variables  string   // the lines that set them
 	calls      []string // each a curl command, of one line or more
+	questions  []string // the commands that read the decision log
 	personFile string
 }
 
@@ -53,6 +54,8 @@ func startDemo(t *testing.T, address string) *runningDemo {
 		case line == "" || line[0] == '#':
 		case strings.HasPrefix(line, "curl"):
 			d.calls = append(d.calls, line)
+		case strings.Contains(line, "iogate wh"):
+			d.questions = append(d.questions, line)
 		case line[0] == ' ':
 			d.calls[len(d.calls)-1] += "\n" + line
 		default:
@@ -82,6 +85,7 @@ func TestTheDemosPrintedLinesWork(t *testing.T) {
 		`^\[\{"id":1,"username":"alice","firstName":"Alice".*"companyId":1.*\},\{"id":1,"name":"[^"]*"\}\]$`,
 		`"status":404,.*"index":1,.*"undone":\[0\],"undoFailed":\[\]`,
 		`"structuredContent":\{"id":1,"name":"Engineering","companyId":1,"managerId":1\}`,
+		`"code":"field_not_allowed"`,
 	}
 	if len(demo.calls) != len(wanted) {
 		t.Fatalf("the demo printed %d calls, want %d", len(demo.calls), len(wanted))
