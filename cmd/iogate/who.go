@@ -14,7 +14,7 @@ import (
 // who keeps little and allocates for every line, so it collects garbage less often than by default, within a soft limit.
 const (
 	whoGCPercent   = 400
-	whoMemoryLimit = 64 << 20
+	whoMemoryLimit = 48 << 20
 )
 
 // resultPrinter prints the results of who as they come.
