@@ -10,10 +10,14 @@ import (
 	"github.com/iogate/iogate/internal/observe/logs"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/proxy"
+	"github.com/iogate/iogate/internal/route"
 )
 
-// observe records a finished exchange in the log, the metrics and the trace. The URL is never recorded, because its path
-// parameters and query may contain the caller's data.
+// toolsPath is the path of the MCP server. A request there has an action only if it calls a tool.
+const toolsPath = "/-/mcp"
+
+// observe records a finished exchange in the log, the metrics and the trace. The URL is never recorded as it came, because its
+// path parameters and query may contain the caller's data.
 func (x *Exchange) observe(refusal *problem.Problem) {
 	var code string
 	if refusal != nil {
@@ -25,11 +29,11 @@ func (x *Exchange) observe(refusal *problem.Problem) {
 	if x.Routine && refusal == nil || x.started.IsZero() {
 		return
 	}
-	route, status, took := proxy.Labels(x.match.Target), x.Reply.Status, time.Since(x.started)
-	x.site.pipeline.Services.Metrics.Answered(route, status, code, took)
-	x.Inbound.Span.End(route, status, code, x.Inbound.RequestID)
+	labels, status, took := proxy.Labels(x.match.Target), x.Reply.Status, time.Since(x.started)
+	x.site.pipeline.Services.Metrics.Answered(labels, status, code, took)
+	x.Inbound.Span.End(labels, status, code, x.Inbound.RequestID)
 	if x.site.pipeline.Config.Log.Access {
-		x.logAccess(status, code, took)
+		x.logAccess(status, refusal, took)
 	}
 }
 
@@ -39,7 +43,7 @@ func (x *Exchange) NoteFailure(failure *problem.Problem) { x.failure = failure }
 
 func (x *Exchange) log() *slog.Logger { return x.site.pipeline.Services.Log() }
 
-func (x *Exchange) logAccess(status int, code string, took time.Duration) {
+func (x *Exchange) logAccess(status int, refusal *problem.Problem, took time.Duration) {
 	logs.Info(x.log(), x.started.Add(took), "call", func(line *logs.Line) {
 		line.Text("id", string(x.Inbound.RequestID))
 		line.Address("address", x.Inbound.Address)
@@ -50,6 +54,10 @@ func (x *Exchange) logAccess(status int, code string, took time.Duration) {
 			line.Text("app", c.App.Name)
 			line.Text("action", c.String())
 			line.Int("version", c.Action.Version.Number)
+			// A tool call has replaced x.Inbound.Path with that of its action.
+			if path, _ := route.Split(x.Request.Target); strings.TrimSuffix(path, "/") == toolsPath {
+				line.Text("via", "mcp")
+			}
 		}
 		if waited := x.Inbound.UpstreamTime(); waited > 0 {
 			line.Duration("upstream", waited)
@@ -57,9 +65,10 @@ func (x *Exchange) logAccess(status int, code string, took time.Duration) {
 		if caller := x.Inbound.Caller; caller != nil {
 			addCaller(line, caller, status)
 		}
-		if code != "" {
-			line.Text("code", code)
+		if refusal != nil {
+			line.Text("code", refusal.Code)
 		}
+		x.addRefusal(line, status, refusal)
 	})
 }
 

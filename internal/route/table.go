@@ -20,9 +20,10 @@ type Table struct {
 	mounts []*Mount                      // in the order in which they win
 	paths  map[appVersion]*node[*routed] // only where some action has a PATH
 
-	// Worked out when first needed, since most APIs need neither.
+	// Worked out when first needed, since most APIs need none of them.
 	backends memo.Table[appVersion, []*Backend]
 	shadows  func() map[string]*serverPaths
+	words    func() map[string]bool
 }
 
 type appVersion struct {
@@ -33,7 +34,7 @@ type appVersion struct {
 // NewTable returns the routes of those rules, for those apps.
 func NewTable(snapshot *rules.Snapshot, apps map[string]configs.App) *Table {
 	t := &Table{rules: snapshot, apps: apps, mounts: newMounts(apps), paths: map[appVersion]*node[*routed]{}}
-	t.shadows = sync.OnceValue(t.newShadows)
+	t.shadows, t.words = sync.OnceValue(t.newShadows), sync.OnceValue(t.newWords)
 	for _, app := range snapshot.Apps() {
 		for version := range iostate.MaxVersion + 1 {
 			if actions := app.Routed(version); actions != nil {
