@@ -12,9 +12,11 @@ import (
 )
 
 // who keeps little and allocates for every line, so it collects garbage less often than by default, within a soft limit.
+// The limit grows with the number of files, or their buffers would fill it and the collector would never rest.
 const (
-	whoGCPercent   = 400
-	whoMemoryLimit = 48 << 20
+	whoGCPercent     = 400
+	whoMemoryLimit   = 52 << 20
+	whoMemoryPerFile = 128 << 10
 )
 
 // resultPrinter prints the results of who as they come.
@@ -40,14 +42,14 @@ func whoCommand() *cobra.Command {
 		case !q.Until.IsZero() && q.Until.Before(q.Since):
 			return usagef("--until is before --since")
 		}
-		debug.SetGCPercent(whoGCPercent)
-		debug.SetMemoryLimit(whoMemoryLimit)
 		out := bufio.NewWriterSize(cmd.OutOrStdout(), 64<<10)
 		var printer resultPrinter = &resultTable{out: out, notes: cmd.ErrOrStderr()}
 		if asJSON {
 			printer = &resultArray{out: out}
 		}
 		return source.read(cmd, args, func(log *search.Log) error {
+			debug.SetGCPercent(whoGCPercent)
+			debug.SetMemoryLimit(whoMemoryLimit + int64(log.Files())*whoMemoryPerFile)
 			if err := log.Who(cmd.Context(), *q, printer.print); err != nil {
 				return err
 			}

@@ -20,7 +20,7 @@ const Stdin = "-"
 const maxListings = 100
 
 // Log is a set of open log files, which one call of Who or Why reads to the end.
-// Every file is open from the start, so that a rotation cannot take it away. Each costs about 100 KiB of memory.
+// Every file is open from the start, so that a rotation cannot take it away. Each costs about 128 KiB of memory.
 type Log struct {
 	// Skipped is complete once Who or Why has returned.
 	Skipped Skipped
@@ -106,6 +106,9 @@ func OpenListed(list func() ([]string, error)) (*Log, error) {
 	}
 	return nil, fmt.Errorf("the log was rotated %d times while its files were being opened", maxListings)
 }
+
+// Files returns the number of files that are read.
+func (l *Log) Files() int { return len(l.sources) }
 
 // Close closes the files.
 func (l *Log) Close() {

@@ -58,11 +58,16 @@ type Match struct {
 	Uncertain bool `json:"uncertain,omitempty"`
 }
 
+// newResult copies a line's strings, in one allocation, so that the result does not keep the whole line in memory.
 func newResult(line *decisionlog.Line) Result {
+	rest := line.Subject + line.ID + line.App + line.Action + line.Via + line.Source + line.Address
+	next := func(original string) (copied string) {
+		copied, rest = rest[:len(original)], rest[len(original):]
+		return copied
+	}
 	return Result{
-		Subject: strings.Clone(line.Subject), Time: line.Time, ID: strings.Clone(line.ID), Call: line.Call,
-		App: strings.Clone(line.App), Action: strings.Clone(line.Action), Via: strings.Clone(line.Via),
-		Source: strings.Clone(line.Source), Address: strings.Clone(line.Address),
+		Subject: next(line.Subject), Time: line.Time, ID: next(line.ID), Call: line.Call,
+		App: next(line.App), Action: next(line.Action), Via: next(line.Via), Source: next(line.Source), Address: next(line.Address),
 		Status: line.Status, Enforced: line.Enforced, Pending: line.Pending,
 	}
 }

@@ -15,7 +15,7 @@ const (
 	// The pending writes that have left that window and still wait for their final line may take as much again.
 	windowBytes = 4 << 20
 	// recentFinals is how many final lines are remembered, at least, in case their pending line is read after them.
-	recentFinals = 16 << 10
+	recentFinals = 4 << 10
 )
 
 // Who calls emit for each decision that showed or wrote something that the query asks for.
@@ -162,8 +162,12 @@ func (q *queue) pop() *entry {
 type recentSet struct{ current, previous map[uint64]bool }
 
 func (s *recentSet) add(key uint64) {
-	if s.current == nil || len(s.current) == recentFinals {
-		s.current, s.previous = make(map[uint64]bool, recentFinals), s.current
+	if len(s.current) == recentFinals {
+		clear(s.previous)
+		s.current, s.previous = s.previous, s.current
+	}
+	if s.current == nil {
+		s.current = map[uint64]bool{}
 	}
 	s.current[key] = true
 }

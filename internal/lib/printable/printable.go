@@ -30,10 +30,11 @@ func Text(text string) string {
 // a space, a quote, a comma, a semicolon or a parenthesis. It therefore cannot pass for two cells, two items or a remark.
 func Word(name string) string {
 	for i := 0; i < len(name); {
-		r, size := rune(name[i]), 1
-		if r >= utf8.RuneSelf {
-			r, size = utf8.DecodeRuneInString(name[i:])
+		if c := name[i]; ';' < c && c <= '~' || ',' < c && c < ';' { // letters, digits and the usual punctuation
+			i++
+			continue
 		}
+		r, size := utf8.DecodeRuneInString(name[i:])
 		if !isPrintable(r, size) || r == ' ' || r == '"' || r == ',' || r == ';' || r == '(' || r == ')' {
 			return strconv.Quote(name)
 		}
