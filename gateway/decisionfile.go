@@ -20,6 +20,7 @@ func (g *Gateway) openDecisionFile() (err error) {
 		return nil
 	}
 	if g.decisionFile, err = logfile.Open(logfile.Options{DecisionLog: g.started.DecisionLog, Log: g.log}); err == nil {
+		g.decisionLog.Output = g.decisionFile
 		return nil
 	}
 	at := source.Start("configuration")

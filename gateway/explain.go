@@ -88,6 +88,12 @@ func (g *Gateway) ask(q Question) (Explanation, error) {
 		decision.ApplyTo(q.Record)
 	}
 	e := explanationOf(decision)
+	if q.Record != nil && e.Allowed && decision.Shown != nil {
+		e.Removed = decision.Shown.Removed
+		for _, group := range decision.Shown.Groups() {
+			e.Masked = append(e.Masked, group.Masked...)
+		}
+	}
 	if action := decision.Target.Action; action != nil && g.Config().MCP.Enabled {
 		e.Tool = action.Version == action.Version.Controller.Stable && decision.View.Permits(rules.Tool) && !decision.LacksClaim()
 	}

@@ -73,6 +73,10 @@ type Explanation struct {
 	// RefusedValue holds the entries of REQUEST whose condition a value of the request does not meet.
 	RefusedValue []Reach `json:"refusedValue,omitempty"`
 
+	// Removed and Masked name the fields of Question.Record that the caller would not get, and would get only through a mask.
+	Removed []string `json:"removed,omitempty"`
+	Masked  []string `json:"masked,omitempty"`
+
 	// Parents holds the ALLOWED_BY tests that the decision needed. MoreParents is true if there were too many to list them all.
 	Parents     []ParentCheck `json:"parents,omitempty"`
 	MoreParents bool          `json:"moreParents,omitempty"`

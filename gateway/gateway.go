@@ -18,6 +18,7 @@ import (
 
 	"github.com/iogate/iogate/cache"
 	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/decisionlog"
 	"github.com/iogate/iogate/internal/decisionlog/logfile"
 	"github.com/iogate/iogate/internal/edge"
 	"github.com/iogate/iogate/internal/engine"
@@ -72,6 +73,7 @@ type Gateway struct {
 	embedded *edge.Server // embedded serves the requests that arrive through ServeHTTP and Middleware.
 	// decisionFile stores the lines of the decision log. It is nil unless that log is configured.
 	decisionFile *logfile.Writer
+	decisionLog  decisionlog.Log
 
 	handler atomic.Pointer[http.Handler] // handler is the first handler that was passed to Middleware.
 	// hasHandler is closed once the first call of Middleware has stored its http.Handler in the handler field.
@@ -88,7 +90,11 @@ type Gateway struct {
 // rules are invalid, the error is an iostate.Diagnostics.
 func New(options Options) (*Gateway, error) {
 	g := newGateway(options)
-	if err := g.install(g.read(nil)); err != nil {
+	in, found := g.read(nil)
+	if in.config != nil && in.config.DecisionLog.File != "" {
+		g.services.Decisions = &g.decisionLog // its file is opened once all else has loaded
+	}
+	if err := g.install(in, found); err != nil {
 		return nil, err
 	}
 	g.started = g.Config()

@@ -29,6 +29,11 @@ const (
 	Tool
 )
 
+// Verb says what a caller does with an action in that way, as in "may subscribe to person/show".
+func (k Kind) Verb() string {
+	return [...]string{Call: "call", Batch: "batch", Chain: "chain", Hook: "subscribe to", Tool: "make a tool call of"}[k]
+}
+
 // View is an action as one set of roles has it.
 type View struct {
 	Roles    []string // the caller's roles that count in the network group

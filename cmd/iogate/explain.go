@@ -32,7 +32,7 @@ func explainCommand() *cobra.Command {
 	cmd.Flags().StringSliceVar(&q.Roles, "role", nil, "a `role` of the caller; with none, the caller is anonymous")
 	cmd.Flags().StringVarP(&data, "data", "d", "", "the request's `body`, JSON unless a header says otherwise")
 	cmd.Flags().StringVar(&address, "address", "", "the caller's `IP` address")
-	cmd.Flags().StringVar(&record, "record", "", "the backend's record, as `JSON`, for WHERE to judge")
+	cmd.Flags().StringVar(&record, "record", "", "the backend's record, as `JSON`, for the rules to judge and filter")
 	cmd.Flags().StringArrayVar(&answers, "answer", nil, "the backend's `answer` for a parent or a claim, as 'post/show={…}' or 'GET /posts/7=404'")
 	headerFlag(cmd, &headers)
 	claimFlag(cmd, &claims)
@@ -164,6 +164,8 @@ func printExplanation(out io.Writer, e gateway.Explanation) error {
 	for _, set := range e.Sets {
 		fmt.Fprintf(table, "Sets\t%s from %s (%s)\n", cmp.Or(set.Target, "the record"), cmp.Or(set.Field, "the request"), set.At)
 	}
+	row("Removes\t%s\n", strings.Join(e.Removed, ", "))
+	row("Masks\t%s\n", strings.Join(e.Masked, ", "))
 	row("Not found\t%s\n", string(e.NotFound))
 	row("Unused\tthe answer to %s\n", strings.Join(e.UnusedAnswers, ", "))
 	printReach(table, "Only records where", e.Where)

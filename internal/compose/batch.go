@@ -44,11 +44,11 @@ func Batch(ctx context.Context, p *proxy.Pipeline, outer Request) (Reply, error)
 		return Reply{}, problem.WrongMethod(method, BatchMethods(action))
 	}
 	// Every item has the same caller, action and method, so the action is authorized once for all items.
-	admitted, err := p.Admit(outer.Inbound, engine.Request{Target: outer.URL.Target, Kind: rules.Batch, Method: method})
+	admitted, err := p.Admit(outer.Inbound, engine.Request{Target: outer.URL.Target, Kind: rules.Batch, Via: engine.ViaBatch, Method: method})
 	if err != nil {
 		return Reply{}, err
 	}
-	r := newRun(p, outer)
+	r := newRun(p, outer, engine.ViaBatch)
 	b, err := r.readBatch()
 	if err != nil {
 		return Reply{}, err
@@ -60,15 +60,13 @@ func Batch(ctx context.Context, p *proxy.Pipeline, outer Request) (Reply, error)
 		return Reply{}, err
 	}
 	if b.onError == "continue" {
-		return r.sendAll(r.callContext(ctx)), nil
+		r.sendAll(r.callContext(ctx))
+		return r.conclude(http.StatusMultiStatus, true, nil)
 	}
 	if err := r.checkBatch(ctx, b.atomic); err != nil {
 		return Reply{}, err
 	}
-	if err := r.sendUntilFailure(r.callContext(ctx)); err != nil {
-		return Reply{}, err
-	}
-	return r.reply(b.combine), nil
+	return r.conclude(http.StatusOK, b.combine, r.sendUntilFailure(r.callContext(ctx)))
 }
 
 func (r *run) readBatch() (b batch, err error) {
@@ -175,26 +173,29 @@ func (r *run) sendUntilFailure(ctx context.Context) error {
 		errs[i] = r.send(ctx, i)
 		return errs[i] == nil && r.calls[i].result.Failure() == nil
 	})
-	for i, c := range r.calls {
+	for i := range r.calls {
 		if err := r.checkResult(i, errs[i]); err != nil {
 			return err
 		}
-		r.completed = append(r.completed, []byte(c.result.Body))
+		r.completed = append(r.completed, r.entryOf(i))
 	}
 	return nil
 }
 
-// sendAll runs a batch with "onError": "continue". It checks and sends each item independently, and returns a 207
-// response with the status and the body of every item.
-func (r *run) sendAll(ctx context.Context) Reply {
+// sendAll runs a batch with "onError": "continue". It checks and sends each item independently, and completes
+// each with its status and its body.
+func (r *run) sendAll(ctx context.Context) {
+	r.entryOf = func(i int) []byte {
+		return fmt.Appendf(nil, `{"status":%d,"body":%s}`, r.calls[i].result.Status, bytes.TrimSpace(r.calls[i].result.Body))
+	}
 	errs := make([]error, len(r.calls))
 	for i, c := range r.calls {
 		c.counted, errs[i] = c.admitted.Count()
 		if errs[i] == nil {
-			errs[i] = r.checkItem(c, func() (_ int, err error) {
+			errs[i] = c.admitted.Refuse(r.checkItem(c, func() (_ int, err error) {
 				c.pending, err = c.counted.Check(&c.input)
 				return c.pending.Size(), err
-			})
+			}))
 		}
 	}
 	r.completed = make([]json.RawMessage, len(r.calls))
@@ -202,16 +203,14 @@ func (r *run) sendAll(ctx context.Context) Reply {
 		if errs[i] == nil {
 			errs[i] = r.send(ctx, i)
 		}
-		result := r.calls[i].result
-		if errs[i] != nil {
+		if c := r.calls[i]; errs[i] != nil {
 			failure := *problem.From(errs[i])
-			if result.OutcomeUnknown {
+			if c.result.OutcomeUnknown {
 				failure.Unknown = []int{i}
 			}
-			result = proxy.Result{Status: failure.Status, Body: failure.JSON()}
+			c.result, c.hasOwnProblem = proxy.Result{Status: failure.Status, Body: failure.JSON()}, true
 		}
-		r.completed[i] = fmt.Appendf(nil, `{"status":%d,"body":%s}`, result.Status, bytes.TrimSpace(result.Body))
+		r.completed[i] = r.entryOf(i)
 		return true
 	})
-	return Reply{http.StatusMultiStatus, r.reply(true).Body}
 }

@@ -33,7 +33,7 @@ type chain struct {
 // Chain calls the action in the request's URL, and then each further action (a link) that the body lists. Each link
 // takes its id from a field of the previous response.
 func Chain(ctx context.Context, p *proxy.Pipeline, outer Request) (Reply, error) {
-	r := newRun(p, outer)
+	r := newRun(p, outer, engine.ViaChain)
 	first, err := r.admitChained(outer.URL.Target, "")
 	if err != nil {
 		return Reply{}, r.failAt(0, err)
@@ -54,19 +54,22 @@ func Chain(ctx context.Context, p *proxy.Pipeline, outer Request) (Reply, error)
 	if err := r.countEach(); err != nil {
 		return Reply{}, err
 	}
-	ctx = r.callContext(ctx)
+	return r.conclude(http.StatusOK, ch.combine, r.sendLinks(r.callContext(ctx), ch.keys))
+}
+
+func (r *run) sendLinks(ctx context.Context, keys []filter.Path) error {
 	for i, c := range r.calls {
 		if i > 0 {
-			if err := c.completeLink(jsonedit.Get(r.calls[i-1].result.Body, ch.keys[i-1])); err != nil {
-				return Reply{}, r.failAt(i, err)
+			if err := c.completeLink(jsonedit.Get(r.calls[i-1].result.Body, keys[i-1])); err != nil {
+				return r.failAt(i, err)
 			}
 		}
 		if err := r.checkResult(i, r.send(ctx, i)); err != nil {
-			return Reply{}, err
+			return err
 		}
-		r.completed = append(r.completed, []byte(c.result.Body))
+		r.completed = append(r.completed, r.entryOf(i))
 	}
-	return r.reply(ch.combine), nil
+	return nil
 }
 
 // completeLink sets the id of a chained call to key, a value from the previous call's filtered response, and validates the request. If

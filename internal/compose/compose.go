@@ -8,14 +8,12 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"net/http"
 	"slices"
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/inbound"
 	"github.com/iogate/iogate/internal/input"
-	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/proxy"
@@ -35,13 +33,15 @@ type Request struct {
 	Combine bool
 	// Reshape, if it is set, replaces the filtered result of each successful step, before a later step copies from that result.
 	// An error fails the step, but does not undo it, so Reshape may fail only for a read.
-	Reshape func(ctx context.Context, step int, result rawjson.Value) (rawjson.Value, error)
+	Reshape func(ctx context.Context, step int, result proxy.Result) (rawjson.Value, error)
 }
 
 // Reply is the single HTTP response to a request that contains several calls.
 type Reply struct {
 	Status int
 	Body   []byte
+	// Incomplete says why the results are null although the calls were carried out. It is usually nil.
+	Incomplete *problem.Problem
 }
 
 // Runner is the signature that Batch, Chain and Steps share.
@@ -56,7 +56,10 @@ type run struct {
 	series   proxy.Series
 	// forwardedBytes is the total size of the backend requests built for a batch so far, not counting the first 1 KiB of each.
 	forwardedBytes int
-	completed      []json.RawMessage
+	// completed holds what the response has for each call so far. entryOf makes an element from the result of call i.
+	completed []json.RawMessage
+	entryOf   func(i int) []byte
+	via       engine.Via
 }
 
 // innerCall is one of several API calls that the caller has bundled into one HTTP request, such as an item of a batch.
@@ -74,14 +77,18 @@ type innerCall struct {
 	counted proxy.Counted
 	pending proxy.Pending
 	result  proxy.Result
+	// hasOwnProblem says that result holds a problem of the gateway's, and not an answer of the backend's.
+	hasOwnProblem bool
 }
 
 func (c *innerCall) writes() bool { return c.admitted.Request().Writes() }
 
 func (c *innerCall) target() route.Target { return c.admitted.Request().Target }
 
-func newRun(p *proxy.Pipeline, outer Request) *run {
-	return &run{pipeline: p, limits: &p.Config.Limits, outer: outer, completed: []json.RawMessage{}}
+func newRun(p *proxy.Pipeline, outer Request, via engine.Via) *run {
+	r := &run{pipeline: p, limits: &p.Config.Limits, outer: outer, completed: []json.RawMessage{}, via: via}
+	r.entryOf = func(i int) []byte { return r.calls[i].result.Body }
+	return r
 }
 
 // urlFields returns the request fields that are in the outer request's URL: the id, the path fields and the query.
@@ -101,7 +108,7 @@ func (r *run) resolve(name string) (route.Match, error) {
 // admitChained checks that the caller may call an action as part of a chain or steps request. If method is empty, the first
 // HTTP method in the action's rule is used.
 func (r *run) admitChained(target route.Target, method string) (proxy.Admitted, error) {
-	return r.pipeline.Admit(r.outer.Inbound, engine.Request{Target: target, Kind: rules.Chain, Method: cmp.Or(method, target.Action.Rule.Methods[0])})
+	return r.pipeline.Admit(r.outer.Inbound, engine.Request{Target: target, Kind: rules.Chain, Via: r.via, Method: cmp.Or(method, target.Action.Rule.Methods[0])})
 }
 
 // checkHeaders refuses a request with a header that the caller may rely on, but that the calls inside the request would
@@ -158,6 +165,9 @@ func (r *run) refuseAt(i int, err error) error {
 // failAt turns the error of call i into the error response for the whole request, by adding the call's index and the results
 // of the completed calls.
 func (r *run) failAt(i int, err error) *problem.Problem {
+	if i < len(r.calls) && r.calls[i].result.Status == 0 {
+		err = r.calls[i].admitted.Refuse(err)
+	}
 	failure := *problem.From(err)
 	failure.Index, failure.Completed = &i, r.completed
 	return &failure
@@ -223,20 +233,4 @@ func (r *run) abort(i int, err error) error {
 		}
 	}
 	return failure
-}
-
-// reply returns an array with the results of all calls if combine is true, and otherwise the result of the last call.
-func (r *run) reply(combine bool) Reply {
-	if !combine {
-		return Reply{http.StatusOK, r.completed[len(r.completed)-1]}
-	}
-	size := len(r.completed) + 2
-	for _, result := range r.completed {
-		size += len(result)
-	}
-	body := append(make([]byte, 0, size), '[')
-	for _, result := range r.completed {
-		body = append(append(body, result...), ',')
-	}
-	return Reply{http.StatusOK, jsonedit.Close(body, ']')}
 }

@@ -46,7 +46,7 @@ func Steps(ctx context.Context, p *proxy.Pipeline, outer Request) (Reply, error)
 	if err := p.AdmitSteps(outer.Inbound, outer.URL.App); err != nil {
 		return Reply{}, err
 	}
-	r := newRun(p, outer)
+	r := newRun(p, outer, engine.ViaSteps)
 	steps, err := r.readSteps()
 	if err == nil {
 		err = r.checkHeaders()
@@ -57,24 +57,30 @@ func Steps(ctx context.Context, p *proxy.Pipeline, outer Request) (Reply, error)
 	if err != nil {
 		return Reply{}, err
 	}
-	ctx = r.callContext(ctx)
+	return r.conclude(http.StatusOK, true, r.sendSteps(r.callContext(ctx), steps))
+}
+
+func (r *run) sendSteps(ctx context.Context, steps []step) (err error) {
+	r.entryOf = func(i int) []byte {
+		result := &r.calls[i].result
+		return fmt.Appendf(nil, `{"call":%s,"status":%d,"result":%s}`, jsonedit.AppendString(nil, steps[i].name), result.Status, result.Body)
+	}
 	for i, s := range steps {
 		c := r.calls[i]
 		if err := r.completeStep(c, s); err != nil {
-			return Reply{}, r.abort(i, err)
+			return r.abort(i, err)
 		}
 		if err := r.checkResult(i, r.send(ctx, i)); err != nil {
-			return Reply{}, err
+			return err
 		}
-		if outer.Reshape != nil {
-			if c.result.Body, err = outer.Reshape(ctx, i, c.result.Body); err != nil {
-				return Reply{}, r.abort(i, err)
+		if r.outer.Reshape != nil {
+			if c.result.Body, err = r.outer.Reshape(ctx, i, c.result); err != nil {
+				return r.abort(i, err)
 			}
 		}
-		entry := fmt.Appendf(nil, `{"call":%s,"status":%d,"result":%s}`, jsonedit.AppendString(nil, s.name), c.result.Status, c.result.Body)
-		r.completed = append(r.completed, entry)
+		r.completed = append(r.completed, r.entryOf(i))
 	}
-	return r.reply(true), nil
+	return nil
 }
 
 func (r *run) readSteps() ([]step, error) {

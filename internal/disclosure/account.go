@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/collect"
 )
 
 // Wildcard stands for members whose names are not logged. As a whole field, it stands for all of a record.
@@ -76,6 +77,12 @@ func (a *Account) KeepNamed() {
 	a.Records, a.Envelope = slices.DeleteFunc(a.Records, Record.lacksKey), nil
 }
 
+// Size returns the number of entries in the account, which grows with each Add.
+func (a *Account) Size() int { return len(a.Records) + len(a.Envelope) + len(a.Removed) }
+
+// IsEmpty reports whether the account says nothing.
+func (a *Account) IsEmpty() bool { return a == nil || a.Size()+a.Withheld == 0 }
+
 // Clear records that none of the body was sent.
 func (a *Account) Clear() {
 	if a != nil {
@@ -99,12 +106,7 @@ func union(a, b []string) []string {
 	if len(b) == 0 || slices.Equal(a, b) {
 		return a
 	}
-	seen := make(map[string]bool, len(a)+len(b))
-	return slices.DeleteFunc(slices.Concat(a, b), func(text string) bool {
-		isRepeat := seen[text]
-		seen[text] = true
-		return isRepeat
-	})
+	return collect.Distinct(slices.Concat(a, b))
 }
 
 // Keys returns the distinct keys of the records.
@@ -117,11 +119,11 @@ func (a *Account) Keys() (keys []string) {
 	return distinct(keys)
 }
 
-// distinct removes the repeats from keys, in place. Most lists are in order of their keys, which shows cheaply that they have none.
+// distinct is collect.Distinct for the keys of records. Most lists are in order of their keys, which shows cheaply that they have none.
 func distinct(keys []string) []string {
 	for i := 1; i < len(keys); i++ {
 		if a, b := keys[i-1], keys[i]; len(a) > len(b) || len(a) == len(b) && a >= b {
-			return append(keys[:0], union(nil, keys)...)
+			return collect.Distinct(keys)
 		}
 	}
 	return keys

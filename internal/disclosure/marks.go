@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/collect"
 )
 
 // state is what became of a value.
@@ -85,7 +86,7 @@ func (c *collector) newFields() *Fields {
 			f.Plain = append(f.Plain, path)
 		}
 	}
-	f.Plain, f.Masked = union(nil, f.Plain), union(nil, f.Masked)
+	f.Plain, f.Masked = collect.Distinct(f.Plain), collect.Distinct(f.Masked)
 	f.Except = exceptions(absent, f.Plain)
 	return f.identified()
 }
@@ -124,5 +125,5 @@ func exceptions(absent, present []string) (except []string) {
 			except = append(except, field)
 		}
 	}
-	return union(nil, except)
+	return collect.Distinct(except)
 }

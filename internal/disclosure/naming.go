@@ -9,6 +9,7 @@ import (
 
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/input/fieldrules"
+	"github.com/iogate/iogate/internal/lib/collect"
 )
 
 // Naming says how the records and the fields of one kind of body are named in the log. It is safe for concurrent use.
@@ -181,5 +182,5 @@ func FieldNames(fields []string, grant *filter.Tree) []string {
 			}
 		}
 	}
-	return union(nil, names)
+	return collect.Distinct(names)
 }

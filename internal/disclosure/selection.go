@@ -42,7 +42,7 @@ func (a *Account) Select(body rawjson.Value) *Selection {
 // Keep adds what edited still has of source. source is the body that Select was given or, if that is a list, one of its elements.
 // An edit may reorder members, add some, leave some out or make them null. It must leave the objects of a list in their places.
 func (s *Selection) Keep(source, edited rawjson.Value) {
-	if s == nil {
+	if s == nil || source == nil {
 		return
 	}
 	var envelope *Fields
@@ -59,6 +59,13 @@ func (s *Selection) Apply() {
 		kept := s.walker.account()
 		s.account.Records, s.account.Envelope = kept.Records, kept.Envelope
 	}
+}
+
+// Reduce is Select, Keep and Apply for a body that has been edited as a whole.
+func (a *Account) Reduce(body, edited rawjson.Value) {
+	s := a.Select(body)
+	s.Keep(body, edited)
+	s.Apply()
 }
 
 // appendKept appends the part of source that edited still has, spelled as in source, and reports whether that is all of source.

@@ -3,6 +3,7 @@ package disclosure
 import (
 	"slices"
 
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
@@ -25,7 +26,7 @@ func (n *Naming) Written(parts ...rawjson.Value) *Written {
 	for _, group := range a.Groups() {
 		written.Fields = append(written.Fields, group.Plain...)
 	}
-	written.Fields = union(nil, written.Fields)
+	written.Fields = collect.Distinct(written.Fields)
 	return written
 }
 
@@ -41,3 +42,6 @@ func (w *Written) AddUnread() { w.Fields = union(w.Fields, everything.Plain) }
 func (w *Written) SetPreserved(final *Written) {
 	w.Preserved = union(w.Fields, final.Fields)[len(w.Fields):]
 }
+
+// DropRepeats leaves each of Keys only once.
+func (w *Written) DropRepeats() { w.Keys = distinct(w.Keys) }

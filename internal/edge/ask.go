@@ -63,7 +63,7 @@ func (s *Site) Ask(q Question) (outcome Outcome, err error) {
 	x.begin(context.Background(), s, inMemory{bytes.NewReader(q.Body)})
 	defer x.close()
 	x.Inbound.Caller, x.Inbound.Address = q.Caller, q.Address
-	x.Inbound.Journal.Open(&outcome)
+	x.Inbound.Journal.OpenFor(&outcome)
 	refusal := x.serveOrRefuse(nil)
 	x.Inbound.Journal.Close(refusal)
 

@@ -80,7 +80,7 @@ func (x *Exchange) begin(ctx context.Context, site *Site, raw rawBody) {
 		x.started = time.Now()
 	}
 	x.readHead(nil)
-	x.Inbound.Journal.Open(p.Observer)
+	p.OpenJournal(&x.Inbound)
 	x.Inbound.Span = p.Services.Tracer.Start(x.Inbound.TraceParent)
 	x.body = body{rawBody: raw, encoding: x.Inbound.ContentEncoding, maxHeld: int64(p.Config.Limits.Buffered)}
 	x.source = &x.body
@@ -97,6 +97,9 @@ func (x *Exchange) readHead(token []byte) {
 // error found while reading the request, such as oversized headers, and is sent as the response.
 func (x *Exchange) answer(refusal *problem.Problem) {
 	failure := x.serveOrRefuse(refusal)
+	if x.site.pipeline.Services.Decisions != nil {
+		failure = x.logDecisions(failure)
+	}
 	x.finish()
 	x.Inbound.Journal.Close(failure)
 	x.observe(failure)

@@ -215,7 +215,7 @@ func (x *Exchange) ServeCall(style Style) error {
 		x.startStream(reply.Stream)
 	}
 	if reply.Incomplete != nil {
-		out.Header.Set("X-Iogate-Incomplete", reply.Incomplete.Code)
+		out.Header.Set(incompleteHeader, reply.Incomplete.Code)
 	}
 	if reply.CacheHit {
 		out.Header.Set("X-Cache", "HIT")
@@ -248,9 +248,16 @@ func (x *Exchange) serveComposed(run compose.Runner, methods string, style Style
 	}
 	reply, err := run(x.ctx, x.site.pipeline, outer)
 	if err == nil {
-		x.Reply.Send(reply.Status, input.JSON, reply.Body)
+		x.SendComposed(reply)
 	}
 	return err
+}
+
+// SendComposed sets the response to a request that contains several calls.
+func (x *Exchange) SendComposed(reply compose.Reply) {
+	if x.Reply.Send(reply.Status, input.JSON, reply.Body); reply.Incomplete != nil {
+		x.Reply.Header.Set(incompleteHeader, reply.Incomplete.Code)
+	}
 }
 
 // intern converts text to a string. If text equals one of the strings in usual, such as "GET", it returns that string and so avoids an

@@ -17,6 +17,7 @@ func (c *call) nullMeansAbsent(status int) bool {
 
 // absentRecord returns the 404 for a record that the backend does not have.
 func (c *call) absentRecord() error {
+	c.decision.setAbsent()
 	if c.hidesExistence() {
 		return c.noSuchRecord()
 	}

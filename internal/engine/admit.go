@@ -13,8 +13,6 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-var verbs = [...]string{rules.Call: "call", rules.Batch: "batch", rules.Chain: "chain", rules.Hook: "subscribe to", rules.Tool: "make a tool call of"}
-
 // Admitted is proof that a caller may use an action. The request's fields and the caller's access to the record are not checked yet.
 // One Admitted may be checked many times, as it is for the items of a batch.
 type Admitted struct {
@@ -48,6 +46,7 @@ func (e *Engine) Admit(head *inbound.Head, sender *inbound.Sender, request Reque
 	err := a.admit()
 	if journal.isOpen() {
 		a.decision = journal.add(e.Describe(request, sender.Caller))
+		e.identify(a.decision, head)
 	}
 	if err != nil {
 		return Admitted{}, a.decision.refuse(err)
@@ -83,7 +82,7 @@ func (a *Admitted) admit() error {
 	}
 	a.policy = options.Policies.Bind(action, caller.Roles, &caller.Claims)
 	if !a.policy.View().Permits(request.Kind) {
-		return a.sender.NotPermitted(verbs[request.Kind] + " " + request.Target.String())
+		return a.sender.NotPermitted(request.Kind.Verb() + " " + request.Target.String())
 	}
 	if err := a.app.checkClaims(a.sender, caller); err != nil {
 		return err

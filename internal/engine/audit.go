@@ -24,6 +24,33 @@ func (a *Admitted) enforced() Admitted {
 	return enforced
 }
 
+// AsEnforced returns the decision with the Refusal that the call would have had if audit mode were off.
+// It returns d itself if the rules would have let the call through, or did not.
+func (d *Decision) AsEnforced() *Decision {
+	if !d.Audited {
+		return d
+	}
+	var refusal *problem.Problem
+	for _, f := range d.Findings {
+		isStripped := f.Outcome == problem.FieldNotAllowed.Code && d.strips
+		if f.In == "request" && f.Outcome != audit.Filled && !isStripped && (refusal == nil || f.Outcome == problem.FieldNotAllowed.Code) {
+			refusal = &problem.Problem{Code: f.Outcome}
+			if f.Field != "" {
+				refusal.Fields = []string{f.Field}
+			}
+		}
+	}
+	if refusal == nil && d.wouldBeHidden {
+		refusal = &problem.Problem{Code: problem.NotFound.Code}
+	}
+	if refusal == nil {
+		return d
+	}
+	enforced := *d
+	enforced.Refusal, enforced.Permitted, enforced.IsAbsent = refusal, false, false
+	return &enforced
+}
+
 // auditRequest records what the rules would refuse in the request if audit mode were off.
 // It also relaxes *against (no types, limits or required fields), so that the validation which follows lets the request through.
 func (c *call) auditRequest(given input.Request, against *input.Rules) {
@@ -143,19 +170,22 @@ func (c *call) auditResponse(ctx context.Context, response policy.Document) {
 	}
 	var would policy.Audit
 	if err := asking.settle(ctx, func() error {
-		would = enforced.Audit(response)
+		would = enforced.Noting(c.newDropped()).Audit(response)
 		return nil
 	}); err != nil {
 		would = policy.Audit{Unfilterable: true}
 	}
 	c.decision.addRemovals(would)
+	if d := c.decision; would.Account != nil && d.Shown != nil {
+		d.Shown.Removed, d.Shown.Withheld, d.wouldBeHidden = would.Account.Removed, would.Account.Withheld, would.IsRefused && !d.Writes()
+	}
 }
 
 func (d *Decision) addRemovals(would policy.Audit) {
 	if would.Unfilterable {
 		d.addFinding("response", audit.Unfilterable, "")
 	}
-	if would.LeftOut > 0 {
+	if would.LeavesOut {
 		d.addFinding("response", audit.OutOfReach, "")
 	}
 	for _, field := range would.Removed {

@@ -39,6 +39,10 @@ type call struct {
 	claim   *rules.Claim // the claim that the call fetches, if its purpose is ForClaim
 	facts   *facts       // nil unless a decision may need a parent or a claim from the backend
 
+	// These are for the Decision's Report.
+	key         *string // the result of requestKey, once that has been called
+	isKeyStored bool    // the record of a write is named by the stored record's own key
+
 	resolved bool
 	refusal  error // the error that Resolve returns, or nil; valid once resolved is true
 
@@ -78,6 +82,7 @@ func (c *call) release() {
 	c.upgrade, c.records, c.dryRun, c.lookupFor = nil, nil, nil, nil
 	c.interrupt, c.isUndo, c.resolved, c.refusal = nil, false, false, nil
 	c.purpose, c.claim, c.facts, c.auditRecords = ForCaller, nil, nil, nil
+	c.key, c.isKeyStored = nil, false
 	c.generation++
 	calls.Put(c)
 }

@@ -134,7 +134,7 @@ func (c *call) checkAndBuild(given input.Request, against input.Rules) (err erro
 			err = problem.NotFound.New("%s does not serve that path, which the backend could take for another action's", target)
 		}
 	}
-	if given.Stream == nil && c.records == nil {
+	if given.Stream == nil && c.records == nil && !c.decision.hasReport() {
 		c.fields.Forget()
 	}
 	return err
@@ -165,6 +165,7 @@ func (c *call) rules(strict bool) input.Rules {
 		FieldSelector: a.app.FieldSelector,
 		Nesting:       a.app.Nesting,
 		Strip:         a.app.UnknownFields == configs.Strip && !strict,
+		NotesStripped: c.decision.hasReport(),
 		Depth:         config.Limits.Depth,
 		MaxBody:       int(config.Limits.RequestBody),
 	}

@@ -11,7 +11,8 @@ import (
 )
 
 // Decision records what the engine decided about one call, and by which rules. It holds no pooled memory, so it may outlive the request.
-// The calls that the rules make themselves (for LOOKUP, ALLOWED_BY, CLAIMS and UNDO) have no Decision of their own; see Trace.
+// The reads that the rules make themselves (for LOOKUP, ALLOWED_BY and CLAIMS) have no Decision of their own; see Trace.
+// A call for UNDO has one only if there is a Log.
 type Decision struct {
 	Request
 	Caller *auth.Caller // nil if the call was refused before its credentials were verified
@@ -30,8 +31,10 @@ type Decision struct {
 	// Findings lists what the rules would have done if audit mode were off.
 	Findings []Finding
 	Trace
+	Report
 
 	journal   *Journal
+	reports   bool     // the stages fill in Report
 	admission []Reason // Reasons as they were before the first call added its results
 	claimed   bool     // a call already records into this Decision, so forCall must give any further call (a batch item) a copy
 	concluded bool     // the response has been filtered
@@ -44,38 +47,6 @@ type Finding struct {
 	Field   string
 }
 
-// Observer receives each Decision once it is final. It must be safe for concurrent use.
-type Observer interface{ Decided(*Decision) }
-
-// Journal collects the decisions of one HTTP request. A Journal that is nil or not open records nothing, and costs nothing.
-type Journal struct {
-	observer  Observer
-	decisions []*Decision
-}
-
-// Open starts recording decisions, which Close will pass to observer. If observer is nil, nothing is recorded.
-func (j *Journal) Open(observer Observer) { j.observer = observer }
-
-// Close passes the recorded decisions to the observer. refusal is the error of the whole HTTP request, or nil.
-// It becomes the Refusal of each call that the engine neither refused nor completed, such as a call that a rate limit stopped.
-func (j *Journal) Close(refusal *problem.Problem) {
-	for _, d := range j.decisions {
-		if d.Refusal == nil && !d.concluded {
-			d.Refusal = refusal
-		}
-		d.journal = nil // the Journal is part of the pooled request, and the observer may keep the Decision
-		j.observer.Decided(d)
-	}
-	*j = Journal{}
-}
-
-func (j *Journal) isOpen() bool { return j != nil && j.observer != nil }
-
-func (j *Journal) add(d *Decision) *Decision {
-	d.journal, j.decisions = j, append(j.decisions, d)
-	return d
-}
-
 // The methods below do nothing on a nil Decision, so the stages can call them whether or not a journal is open.
 
 // forCall returns the Decision in which to record the next call. Several calls, such as the items of a batch, can share one admission
@@ -85,11 +56,19 @@ func (d *Decision) forCall() *Decision {
 	case d == nil:
 		return nil
 	case d.claimed:
-		return d.journal.add(&Decision{Request: d.Request, Caller: d.Caller, View: d.View, RequiredClaims: d.RequiredClaims, Reasons: d.admission})
+		return d.another(d.Request, d.View, d.admission)
 	}
 	d.Reasons = slices.Clip(d.Reasons)
 	d.claimed, d.admission = true, d.Reasons
 	return d
+}
+
+// another adds to d's journal the decision on a further call by the same caller.
+func (d *Decision) another(request Request, view *rules.View, reasons []Reason) *Decision {
+	return d.journal.add(&Decision{
+		Request: request, Caller: d.Caller, View: view, RequiredClaims: d.RequiredClaims, Reasons: reasons,
+		Report: Report{RequestID: d.RequestID, Revision: d.Revision, Address: d.Address}, claimed: true,
+	})
 }
 
 // refuse records a refusal, and returns it.
@@ -123,5 +102,11 @@ func (d *Decision) setBackendRequest(c *call) {
 func (d *Decision) addFinding(in, outcome, field string) {
 	if d != nil {
 		d.Findings = append(d.Findings, Finding{in, outcome, field})
+	}
+}
+
+func (d *Decision) setAbsent() {
+	if d != nil {
+		d.IsAbsent = true
 	}
 }

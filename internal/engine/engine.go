@@ -28,6 +28,7 @@ import (
 
 // Options holds the configuration, the rules and the dependencies of an Engine. Each reload produces new Options.
 type Options struct {
+	Revision string // of Rules
 	Config   *configs.Config
 	Rules    *rules.Snapshot
 	Routes   *route.Table
@@ -35,8 +36,9 @@ type Options struct {
 	Verifier inbound.Verifier
 	Now      func() time.Time
 
-	// Observer receives the decisions about WebSocket messages, which belong to no request's Journal. It may be nil.
+	// Observer receives the decisions of each Journal that the engine opens, and audit mode's about WebSocket messages. It may be nil.
 	Observer Observer
+	Log      Log // the decision log, or nil
 	// LostEvents counts the events of streams that are not sent because a parent or a claim could not be fetched.
 	LostEvents *atomic.Int64
 }
@@ -74,8 +76,11 @@ func (e *Engine) App(name string) *App { return e.apps[name] }
 // Request identifies a call: the action, the HTTP method, and the kind of use (direct call, batch item, chain step and so on).
 type Request struct {
 	Target route.Target
-	Kind   rules.Kind
 	Method string
+	Kind   rules.Kind
+	Via    Via
+	// IsProbe says that the admission only tests the caller's access, as for a link, and that no call follows.
+	IsProbe bool
 	// Upgrade says that the call opens a WebSocket, on which the caller can write even though the method is GET.
 	Upgrade bool
 }

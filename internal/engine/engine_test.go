@@ -68,7 +68,7 @@ func newWorld(t *testing.T, mode configs.Mode, role, stored string) *world {
 	rig.Must(t, err)
 	w.engine = engine.New(engine.Options{Config: config, Rules: snapshot, Routes: routes, Policies: policies, Verifier: w, Now: time.Now})
 	w.head.Read(&inbound.Raw{}, config, &w.sender)
-	w.journal.Open(w)
+	w.journal.OpenFor(w)
 	return w
 }
 

@@ -21,6 +21,7 @@ func (f *filtering) markFailed() {
 func (f *filtering) filterFailure(document policy.Document) error {
 	app, status := f.admitted.app, f.response.Status
 	if f.policy.Restricted() && !f.admitted.request.Writes() && f.policy.IsFailure(document, app.absence) {
+		f.decision.setAbsent()
 		return f.noSuchRecord() // An absent record must look the same as a record that the caller may not access.
 	}
 	f.markFailed()

@@ -8,6 +8,7 @@ import (
 	"io"
 	"net/http"
 
+	"github.com/iogate/iogate/internal/disclosure"
 	"github.com/iogate/iogate/internal/lib/buffer"
 	"github.com/iogate/iogate/internal/lib/header"
 	"github.com/iogate/iogate/internal/lib/rawjson"
@@ -27,6 +28,8 @@ type Reply struct {
 	IsLines bool
 	// Incomplete says why the reply to a successful write lacks its body. The write has happened, so this is not an error.
 	Incomplete *problem.Problem
+	// Shown is the account of Body in the call's Decision, or nil if the call has no Report. Whoever sends less than Body must reduce it.
+	Shown *disclosure.Account
 
 	output  *buffer.Buffer // holds Body
 	scratch []byte
@@ -45,7 +48,7 @@ func (r *Reply) Succeeded() bool { return r.Status/100 == 2 && !r.Failed }
 func (r *Reply) Reset() {
 	r.output.Release()
 	r.Header.Reset()
-	r.Status, r.Body, r.Failed, r.IsLines, r.Incomplete, r.output = 0, nil, false, false, nil, nil
+	r.Status, r.Body, r.Failed, r.IsLines, r.Incomplete, r.Shown, r.output = 0, nil, false, false, nil, nil, nil
 }
 
 // Needs says what else the response is needed for, besides the reply to the caller.
@@ -70,6 +73,10 @@ type Stream struct {
 	io.Reader
 	Length   int  // negative if it is not known
 	IsEvents bool // the body is a stream of events, which may never end, and not a download
+
+	// Feed is nil unless the stream's events are logged. It must then be shown the result of TakeShown before each event is sent.
+	Feed      *Feed
+	TakeShown func() *disclosure.Account
 }
 
 // filtering is the state of one run of Filter.
@@ -122,6 +129,7 @@ func (p Permit) Filter(ctx context.Context, response *Sealed, reply *Reply, need
 		f.copyHead(status, false)
 		f.succeeded(policy.Document{})
 	}
+	f.finishReport(err)
 	return f.extras, f.decision.conclude(err)
 }
 
@@ -150,13 +158,14 @@ func (f *filtering) filterSuccess(status int) error {
 	if f.policy.ShowsNothing() && !restricted && !isProblem(err) {
 		err = nil // the caller gets no body, so the backend's body need not be readable
 	} else if err == nil {
-		room := f.reply.Buffer(document.Len())
+		room, dropped := f.reply.Buffer(document.Len()), f.newDropped()
 		if failure := f.facts.settle(f.ctx, func() error {
-			body, removal, err = f.filterDocument(room, document)
+			body, removal, err = f.filterDocument(room, document, dropped)
 			return nil
 		}); failure != nil {
 			return f.withhold(status, document, failure)
 		}
+		f.reportFiltered(document, body, dropped, err)
 	}
 	if err == nil {
 		body, err = f.rewriteLinks(body)
@@ -190,8 +199,9 @@ func (f *filtering) withhold(status int, document policy.Document, why error) er
 }
 
 // filterDocument filters the body of a successful response, which is one JSON document or else several, one on each line.
-func (f *filtering) filterDocument(room []byte, document policy.Document) ([]byte, policy.Removal, error) {
-	body, removal, err := f.policy.FilterReply(room, document)
+func (f *filtering) filterDocument(room []byte, document policy.Document, dropped *disclosure.Dropped) ([]byte, policy.Removal, error) {
+	dropped.Reset()
+	body, removal, err := f.policy.Noting(dropped).FilterReply(room, document)
 	if err == nil || !f.policy.IsLines(document) {
 		return body, removal, err
 	}
@@ -199,7 +209,8 @@ func (f *filtering) filterDocument(room []byte, document policy.Document) ([]byt
 		return nil, removal, problem.UpstreamUnfilterable.New("the backend's reply is several JSON documents, which only a plain call without options can have")
 	}
 	f.reply.IsLines = true
-	return f.policy.FilterLines(room, document)
+	dropped.Reset()
+	return f.policy.Noting(dropped).FilterLines(room, document)
 }
 
 // succeeded runs the follow-up work of a successful call: it prepares the undo, records audit findings and selects the
@@ -208,6 +219,7 @@ func (f *filtering) succeeded(document policy.Document) {
 	if f.needs.Undo {
 		f.extras.Undo = f.prepareUndo(document)
 	}
+	f.reportWrittenKeys(document)
 	if f.admitted.audited {
 		f.auditResponse(f.ctx, document)
 	}
@@ -263,6 +275,7 @@ func (f *filtering) filterEvents(status int) error {
 	mediaType, _, _ := bytes.Cut(f.response.contentType(), []byte(";"))
 	f.reply.Header.Set("Content-Type", string(mediaType))
 	f.setStream(events, -1)
+	f.reportEvents(f.extras.Stream, events)
 	return nil
 }
 

@@ -9,6 +9,7 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/iogate/iogate/internal/disclosure"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/rawjson"
@@ -27,6 +28,7 @@ type MessageRules struct {
 	handshake input.Request // the caller's original upgrade request
 	target    string        // the path and query of the backend's handshake
 
+	feed    *Feed // nil unless the messages are logged
 	records Records
 	// until is when the handshake must be authorized again. It is zero unless that authorization asked the backend.
 	until time.Time
@@ -35,12 +37,13 @@ type MessageRules struct {
 // MessageRules returns the rules for the messages of the WebSocket that the permit opens.
 // records must stay usable while the socket is open.
 func (p Permit) MessageRules(records Records) *MessageRules {
-	return p.permitted.get().messageRules(records)
+	c := p.permitted.get()
+	return c.messageRules(records, c.newFeed(ViaSocket))
 }
 
-func (c *call) messageRules(records Records) *MessageRules {
+func (c *call) messageRules(records Records, feed *Feed) *MessageRules {
 	m := &MessageRules{admitted: c.admitted, policy: c.policy, rules: c.rules(false), handshake: c.upgrade.request, target: string(c.target)}
-	m.records, m.until = records, c.authorizedUntil()
+	m.feed, m.records, m.until = feed, records, c.authorizedUntil()
 	if c.records != nil {
 		m.bound = c.records.bound
 	}
@@ -49,7 +52,7 @@ func (c *call) messageRules(records Records) *MessageRules {
 	r := &m.rules
 	r.Fields, r.Method, r.BackendMethod, r.MaxBody = c.policy.View().Sure().Request, http.MethodPost, http.MethodPost, 0
 	r.Required, r.Defaults, r.Bound, r.Sortable, r.Methods, r.TakesFiles = nil, nil, nil, nil, nil, false
-	r.Conventions, r.Searches = nil, false
+	r.Conventions, r.Searches, r.NotesStripped = nil, false, feed != nil
 	return m
 }
 
@@ -70,8 +73,12 @@ func (m *MessageRules) Renew(ctx context.Context, again *Admitted, records Recor
 	if string(c.target) != m.target {
 		return nil, problem.Forbidden.New("the backend would now be asked for another socket")
 	}
-	return c.messageRules(records), nil
+	m.feed.renew(again)
+	return c.messageRules(records, m.feed), nil
 }
+
+// Feed returns what logs the socket's messages, or nil. All the renewals of the rules share it.
+func (m *MessageRules) Feed() *Feed { return m.feed }
 
 // AllowsAnyText reports whether the caller is granted every field ("*"), and so may send free text such as a close frame's reason.
 func (m *MessageRules) AllowsAnyText() bool { return m.rules.Fields == filter.Everything }
@@ -83,6 +90,9 @@ func (m *MessageRules) Check(ctx context.Context, message []byte, binary bool) (
 		err := m.check(&fields, m.rules, message, binary)
 		if err == nil {
 			err = m.checkValues(ctx, m.policy, &fields)
+		}
+		if err == nil && m.feed != nil {
+			err = m.feed.write(m.written(fields.Body, binary), fields.Stripped())
 		}
 		return fields.Body, err
 	}
@@ -100,7 +110,28 @@ func (m *MessageRules) Check(ctx context.Context, message []byte, binary bool) (
 			d.addFinding("request", problem.From(err).Code, "")
 		}
 	})
+	if m.feed != nil {
+		return message, m.feed.write(m.written(message, binary), nil)
+	}
 	return message, nil
+}
+
+// namer is like call.namer.
+func (m *MessageRules) namer() policy.Policy {
+	if m.admitted.audited {
+		return m.admitted.enforced().policy
+	}
+	return m.policy
+}
+
+// written returns the fields of a message that goes to the backend.
+func (m *MessageRules) written(message []byte, binary bool) *disclosure.Written {
+	if value, _ := rawjson.Parse(message, m.rules.Depth); !binary && value.Kind() >= rawjson.Array {
+		return m.namer().Written(m.admitted.request.Target.Action.Rule.Records, value)
+	}
+	unread := &disclosure.Written{}
+	unread.AddUnread()
+	return unread
 }
 
 func (m *MessageRules) check(fields *input.Checked, against input.Rules, message []byte, binary bool) error {
@@ -175,6 +206,7 @@ var ErrLostMessage = errors.New("the message cannot be judged")
 
 // Filter returns the part of a backend's message that the caller may see, and whether there is anything to send.
 // data is appended to buffer, which must be empty. If the caller may see everything, data is the message's own bytes instead.
+// After ErrNotLogged, the socket must end.
 func (m *MessageRules) Filter(ctx context.Context, buffer []byte, message SealedMessage) (data []byte, send bool, err error) {
 	document := policy.NewDocument(message.data)
 	if m.admitted.audited {
@@ -187,18 +219,34 @@ func (m *MessageRules) Filter(ctx context.Context, buffer []byte, message Sealed
 		})
 	}
 	switch {
+	case m.policy.ShowsAll() && m.feed != nil:
+		err = m.feed.Show(m.namer().AccountUnfiltered(document))
+		return message.data, err == nil, err
 	case m.policy.ShowsAll():
 		return message.data, true, nil
 	case message.Binary:
 		return nil, false, ErrUnfilterableMessage
 	}
-	if failure := m.judge(ctx, m.policy, true, func(p policy.Policy) { data, _, err = p.FilterMessage(buffer, document) }); failure != nil {
+	var dropped *disclosure.Dropped
+	if m.feed != nil {
+		dropped = &disclosure.Dropped{}
+	}
+	var withheld int
+	if failure := m.judge(ctx, m.policy, true, func(p policy.Policy) {
+		dropped.Reset()
+		data, withheld, err = p.Noting(dropped).FilterMessage(buffer, document)
+	}); failure != nil {
 		return nil, false, fmt.Errorf("%w: %w", ErrLostMessage, failure)
 	}
 	if err != nil || !utf8.Valid(data) {
 		return nil, false, ErrUnfilterableMessage
 	}
-	return data, len(data) > 0, nil
+	if m.feed != nil && len(data) > 0 {
+		err = m.feed.Show(m.policy.Account(document, data, dropped))
+	} else if withheld > 0 {
+		err = m.feed.Show(&disclosure.Account{Withheld: withheld})
+	}
+	return data, len(data) > 0 && err == nil, err
 }
 
 // CloseReason returns the reason in the backend's close frame. Free text cannot be filtered,

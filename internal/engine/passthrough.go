@@ -29,14 +29,19 @@ func (f *filtering) passThrough(status int) error {
 	}
 	if stream != nil {
 		f.copyHead(status, true)
-		f.setStream(stream, max(response.body.Length(), -1))
+		if f.setStream(stream, max(response.body.Length(), -1)); f.extras.Stream.IsEvents && succeeded {
+			f.reportEvents(f.extras.Stream, nil)
+		} else if f.decision.hasReport() {
+			f.reportUnfiltered(policy.Document{}, succeeded)
+		}
 		return nil
 	}
 	// document is the body from which webhook events and audit findings are made. It stays empty if the body cannot be decompressed,
 	// and webhook subscribers then get an event without data. It also stays empty for a 206: a byte range could cover exactly
 	// the value of a hidden field, and the filter would mistake that value for a whole document.
 	var document policy.Document
-	if mayRewrite || succeeded && status != http.StatusPartialContent && (hasSubscribers || audited || mayFail || mayBeNull) {
+	reports := f.decision.hasReport() && len(body) > 0
+	if mayRewrite || status != http.StatusPartialContent && (reports || succeeded && (hasSubscribers || audited || mayFail || mayBeNull)) {
 		document, _ = response.decompress(body, f.bodyLimit())
 	}
 	if mayBeNull && document.IsNull() {
@@ -55,6 +60,9 @@ func (f *filtering) passThrough(status int) error {
 	if !rewritten {
 		f.copyHead(status, true)
 		f.reply.Body = append(f.reply.Buffer(len(body)), body...)
+	}
+	if reports {
+		f.reportUnfiltered(document, succeeded)
 	}
 	if succeeded {
 		f.succeeded(document)

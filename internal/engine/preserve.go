@@ -125,6 +125,7 @@ func (c *call) replaceBody(body rawjson.Value, limit int) error {
 	if name := problem.Clip(c.fields.ReplacedByQuery(body)); name != "" {
 		return problem.InvalidValue.New("%s is in the query, where a backend may let it replace the fields that are preserved; send it in the body", name).About(name)
 	}
+	c.records.edits = c.fields.Object()
 	c.fields.ReplaceObject(body)
 	return nil
 }

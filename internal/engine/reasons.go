@@ -22,8 +22,12 @@ const (
 	ByRoles      Key = "ROLES"
 	ByBind       Key = "BIND"
 	ByWhere      Key = "WHERE"
+	ByUndo       Key = "UNDO"    // the only reason of a call that reverses a write
 	ByRequest    Key = "REQUEST" // an entry whose where or keep has refused a value
 )
+
+// NoEntry is the Role of the Reason which says that WHERE has no entry for any role of the caller.
+const NoEntry = "no entry"
 
 // Reason is one rule that applies to a call, with its position in the rule file.
 type Reason struct {
@@ -92,7 +96,7 @@ func (d *Decision) addRecordReasons() {
 		}
 	}
 	if entries := d.Target.Action.Rule.Where; entries != nil && d.first(ByWhere) == nil {
-		d.Reasons = append(d.Reasons, Reason{Key: ByWhere, At: entries[0].Role.At, Role: "no entry", Condition: "false"})
+		d.Reasons = append(d.Reasons, Reason{Key: ByWhere, At: entries[0].Role.At, Role: NoEntry, Condition: "false"})
 	}
 }
 

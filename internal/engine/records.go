@@ -33,6 +33,8 @@ type recordCheck struct {
 	// narrowed is true once the request has been checked against the field allowlists of only those roles that may access the record.
 	// That check may have removed fields. So if the record is read again, the request must be checked again, even if every role then has access.
 	narrowed bool
+	// edits is the body before PRESERVE added the stored fields, or nil.
+	edits rawjson.Value
 }
 
 // noSuchRecord is the refusal both for a record that does not exist and for one that the caller may not access,

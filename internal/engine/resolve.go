@@ -137,6 +137,7 @@ func (c *call) lookUp(ctx context.Context, records Records) error {
 		return err
 	}
 	if r.authorized = true; !r.stored.exists {
+		c.decision.setAbsent()
 		return c.noSuchRecord()
 	}
 	if err := c.authorizeStored(ctx); err != nil || !r.stored.record.FromList {

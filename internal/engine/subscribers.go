@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/condition"
+	"github.com/iogate/iogate/internal/disclosure"
 	"github.com/iogate/iogate/internal/inbound"
 	"github.com/iogate/iogate/internal/lib/parallel"
 	"github.com/iogate/iogate/internal/lib/rawjson"
@@ -30,9 +32,11 @@ type Subscriber struct {
 	Asker *Asker
 
 	// Filter sets the fields below.
-	Data    []byte   // the response with only the fields that both Policies allow, or nil if nothing is left
-	Grounds *Grounds // what the backend said that Data depends on, or nil
-	Lost    error    // why the event could not be judged, and so must not be sent
+	Data      []byte              // the response with only the fields that both Policies allow, or nil if nothing is left
+	Shown     *disclosure.Account // the account of Data, or nil if the call is not logged
+	RequestID string              // the id of the call's request, if the call is logged
+	Grounds   *Grounds            // what the backend said that Data depends on, or nil
+	Lost      error               // why the event could not be judged, and so must not be sent
 }
 
 // selectSubscribers returns the webhook subscribers who may access the record that the call read or wrote, and those for whom
@@ -40,25 +44,45 @@ type Subscriber struct {
 func (c *call) selectSubscribers(subscribers []Subscriber, response policy.Document) (selected []Subscriber) {
 	type event struct {
 		data    []byte
+		shown   *disclosure.Account
 		allowed bool
 	}
 	completed := policy.Call{Request: &c.fields, Reply: response}
 	if c.records != nil {
 		completed.Stored = c.records.stored.record
 	}
+	var key string
+	if c.decision.isLogged() {
+		key = cmp.Or(c.policy.KeyOf(completed.Stored), c.requestKey())
+	}
+	// judge is safe for concurrent use.
+	judge := func(policies []policy.Policy) (e event) {
+		if !c.decision.isLogged() {
+			e.data, e.allowed = policy.FilterWebhook(completed, policies...)
+			return e
+		}
+		e.data, e.shown, e.allowed = policy.AccountWebhook(completed, policies...)
+		if e.shown.NameRest(func() string { return key }); e.shown == nil {
+			e.shown = &disclosure.Account{}
+		}
+		return e
+	}
 	events := map[[2]policy.Policy]event{}
 	var asking []Subscriber
 	for _, s := range subscribers {
+		if c.decision.isLogged() {
+			s.RequestID = c.decision.RequestID
+		}
 		if s.Asker != nil {
 			asking = append(asking, s)
 			continue
 		}
 		e, done := events[s.Policies]
 		if !done {
-			e.data, e.allowed = policy.FilterWebhook(completed, s.Policies[:]...)
+			e = judge(s.Policies[:])
 			events[s.Policies] = e
 		}
-		if s.Data = e.data; e.allowed {
+		if s.Data, s.Shown = e.data, e.shown; e.allowed {
 			selected = append(selected, s)
 		}
 	}
@@ -73,7 +97,8 @@ func (c *call) selectSubscribers(subscribers []Subscriber, response policy.Docum
 		// The writer's context is not used: its values may identify the writer to an in-process handler, and the event has
 		// happened whether or not the writer is still connected.
 		s.Grounds, s.Lost = s.Asker.Judge(context.Background(), s.Policies[:], func(policies []policy.Policy) {
-			s.Data, allowed[i] = policy.FilterWebhook(completed, policies...)
+			e := judge(policies)
+			s.Data, s.Shown, allowed[i] = e.data, e.shown, e.allowed
 		})
 		if isTimeout(s.Lost) {
 			timedOut.Store(new(s.Lost))

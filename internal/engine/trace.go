@@ -81,10 +81,14 @@ func (c *call) newTracer() *tracer {
 }
 
 // startTrace makes the call record its parents, its fetched claims and the results of its WHERE entries in its Decision.
-// It does nothing for rules that need only a record and a token, since Decision.ApplyTo can evaluate those.
+// For rules that need only a record and a token it does so only for a Log, since the explain command has Decision.ApplyTo.
 func (c *call) startTrace() {
 	d := c.decision
-	if d == nil || c.facts == nil && c.policy.View().Needs.Request == nil {
+	if d == nil {
+		return
+	}
+	// A witness would make the policy of a socket differ from that of each later admission, and so cost a new authorization.
+	if view := c.policy.View(); c.facts == nil && view.Needs.Request == nil && (view.Scope == nil || !d.isLogged() || d.Upgrade) {
 		return
 	}
 	d.Reasons = slices.Clone(d.Reasons) // the Decisions of a batch's items share this slice
@@ -102,15 +106,12 @@ func (c *call) startTrace() {
 // noteResult adds one evaluation of a WHERE entry to its Reason. The entry holds if it holds for all that the request has, and
 // for the stored record of a write or any record of a read. The response to a write comes too late to count.
 func noteResult(reasons []Reason, entry *iostate.Condition, subject condition.Subject, holds, isWrite bool) {
+	ofRequest := subject == condition.AfterWrite || subject == condition.Request
 	for i := range reasons {
 		switch r := &reasons[i]; {
-		case r.where != entry:
-		case r.Holds == nil:
-			r.Holds = &holds
-		case subject == condition.AfterWrite || subject == condition.Request:
-			r.Holds = new(*r.Holds && holds)
-		case !isWrite:
-			r.Holds = new(*r.Holds || holds)
+		case r.where != entry || r.Holds != nil && *r.Holds == holds:
+		case r.Holds == nil, ofRequest && !holds, !ofRequest && !isWrite && holds:
+			r.Holds = new(holds)
 		}
 	}
 }

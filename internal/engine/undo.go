@@ -10,6 +10,7 @@ import (
 type Undo struct {
 	admitted Admitted
 	fields   rawjson.Value
+	reversed *Decision // that of the write, or nil
 }
 
 // prepareUndo builds the call that reverses this write. It returns nil if the response lacks a field that the action's UNDO rule needs.
@@ -19,12 +20,19 @@ func (c *call) prepareUndo(response policy.Document) *Undo {
 		return nil
 	}
 	action, author := c.policy.Undo()
-	return &Undo{c.admitted.forAuthor(action, author, action.Rule.Methods[0]), fields}
+	undo := &Undo{c.admitted.forAuthor(action, author, action.Rule.Methods[0]), fields, c.decision}
+	undo.admitted.request.Via = ViaUndo
+	return undo
 }
 
 // Check validates the reversing call like any other call, but against the fields that the UNDO rule fills in, not the caller's allowlists.
 // Its error may quote the write's unfiltered response, so only the error's code may be shown or logged.
 func (u *Undo) Check() (Admitted, Pending, error) {
+	if d := u.reversed; d.isLogged() {
+		reason := Reason{Key: ByUndo, At: d.Target.Action.Rule.Undo.Action.At}
+		u.admitted.decision = d.another(u.admitted.request, u.admitted.policy.View(), []Reason{reason})
+		u.admitted.decision.claimed = false // so that Check records into it
+	}
 	pending, err := u.admitted.Check(&Input{Fields: u.fields, Strict: true})
 	if err == nil {
 		pending.pending.get().isUndo = true

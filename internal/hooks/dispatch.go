@@ -1,6 +1,7 @@
 package hooks
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -10,6 +11,8 @@ import (
 	"time"
 
 	"github.com/iogate/iogate/cache"
+	"github.com/iogate/iogate/internal/disclosure"
+	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/inbound"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/policy"
@@ -21,6 +24,7 @@ const (
 	pollInterval = 200 * time.Millisecond
 	sendTimeout  = 10 * time.Second
 	leaseMargin  = 2 * time.Second
+	waitForLog   = time.Second // after a required decision log has failed to take an event's line
 
 	// Each subscription has senders of its own, so a slow receiver holds up no other.
 	sendersEach = 4
@@ -98,15 +102,22 @@ func (d *dispatcher) deliver(ctx context.Context, store store, sub *stored, clai
 		return
 	}
 	current := d.Current()
-	body, err := payload(ctx, current, sub, e)
+	data, policies, err := refilter(ctx, current, sub, e)
 	if errors.Is(err, errNoLongerAllowed) {
 		finish(nil, 0)
 		d.lose(sub.ID, e.ID, err)
 		return
 	}
+	if err == nil && current.Services.Decisions != nil && !e.IsLogged {
+		if logEvent(current, sub, e, policy.AccountStored(e.Data, e.Shown, data, policies...)) != nil {
+			finish(claim.Event, waitForLog) // the receiver is not at fault, so this is no attempt
+			return
+		}
+		e.IsLogged = true
+	}
 	var delivery Delivery
 	if err == nil {
-		delivery = d.receiver.send(ctx, sub, current.Config.Hooks.Allow, e.ID, body)
+		delivery = d.receiver.send(ctx, sub, current.Config.Hooks.Allow, e.ID, payload(sub, e, data))
 	} else {
 		delivery = Delivery{Time: current.Services.Now().UTC(), Error: "the event cannot be judged now: " + problem.From(err).Detail}
 	}
@@ -146,12 +157,13 @@ func (d *dispatcher) end(id string) bool {
 var errNoLongerAllowed = errors.New("the rules no longer let its owner subscribe, or reach its record")
 
 // refilter filters an event's data once more, since the rules, a parent or a membership may have changed while the event waited.
-func refilter(ctx context.Context, current *proxy.Pipeline, sub *stored, e event) (data []byte, err error) {
+// It also returns the subscriber's policies, in the version subscribed to and in the version that was called.
+func refilter(ctx context.Context, current *proxy.Pipeline, sub *stored, e event) (data []byte, policies []policy.Policy, err error) {
 	chosen, mayHear := sub.policy(current)
 	if !mayHear {
-		return nil, errNoLongerAllowed
+		return nil, nil, errNoLongerAllowed
 	}
-	policies := []policy.Policy{chosen, chosen}
+	policies = []policy.Policy{chosen, chosen}
 	if match, err := current.Routes.Resolve(sub.name(e.Version)); e.Version != 0 && err == nil {
 		policies[1] = current.Policies.Bind(match.Action, sub.roles, &sub.claims)
 	}
@@ -166,7 +178,7 @@ func refilter(ctx context.Context, current *proxy.Pipeline, sub *stored, e event
 	} else {
 		if e.Grounds != nil {
 			if holds, err := asker.Holds(ctx, e.Grounds); err != nil {
-				return nil, err
+				return nil, nil, err
 			} else if !holds {
 				e.Mark = policy.Mark{} // so the data is judged anew, by the fields that it still has
 			}
@@ -174,17 +186,19 @@ func refilter(ctx context.Context, current *proxy.Pipeline, sub *stored, e event
 		_, err = asker.Judge(ctx, policies, func(asking []policy.Policy) { data, hears = policy.RefilterWebhook(e.Data, e.Mark, now, asking...) })
 	}
 	if err == nil && !hears {
-		return nil, errNoLongerAllowed
+		return nil, nil, errNoLongerAllowed
 	}
-	return data, err
+	return data, policies, err
+}
+
+// logEvent gives the decision log the line of an event that is about to be sent.
+func logEvent(current *proxy.Pipeline, sub *stored, e event, shown *disclosure.Account) error {
+	subscribed, _ := current.Routes.Resolve(sub.name(sub.Version)) // refilter has found the action
+	return current.LogEvent(engine.Event{ID: e.ID, RequestID: cmp.Or(e.RequestID, e.ID), Target: subscribed.Target, Subscriber: sub.caller(), Shown: shown})
 }
 
 // payload returns the body that the receiver gets.
-func payload(ctx context.Context, current *proxy.Pipeline, sub *stored, e event) ([]byte, error) {
-	data, err := refilter(ctx, current, sub, e)
-	if err != nil {
-		return nil, err
-	}
+func payload(sub *stored, e event, data []byte) []byte {
 	if data == nil {
 		data = jsonedit.Null
 	}
@@ -192,5 +206,5 @@ func payload(ctx context.Context, current *proxy.Pipeline, sub *stored, e event)
 	if e.TooLarge {
 		body = append(body, `,"tooLarge":true`...)
 	}
-	return append(body, '}'), nil
+	return append(body, '}')
 }

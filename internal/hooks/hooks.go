@@ -104,6 +104,11 @@ type event struct {
 	TooLarge bool      `json:"tooLarge,omitempty"`
 	policy.Mark
 	Grounds *engine.Grounds `json:"grounds,omitempty"`
+
+	// These are for the decision log. Shown is the account of Data, with the keys that Data may lack.
+	RequestID string          `json:"request,omitempty"`
+	Shown     json.RawMessage `json:"shown,omitempty"`
+	IsLogged  bool            `json:"logged,omitempty"` // an earlier attempt has given the event its line
 }
 
 func encode(value any) []byte {
@@ -157,7 +162,7 @@ func (s *Service) Publish(subscribers []engine.Subscriber) {
 	now := s.Current().Services.Now().UTC()
 	parallel.Run(len(subscribers), func(i int) bool {
 		subscriber := subscribers[i]
-		e := event{Format: format, ID: "msg_" + rand.Text(), Time: now, Version: subscriber.Version, Data: subscriber.Data}
+		e := event{Format: format, ID: "msg_" + rand.Text(), Time: now, Version: subscriber.Version, Data: subscriber.Data, RequestID: subscriber.RequestID}
 		if subscriber.Lost != nil {
 			s.lose(subscriber.ID, e.ID, fmt.Errorf("it cannot be judged: %w", problem.WithCause(subscriber.Lost)))
 			return true
@@ -168,6 +173,8 @@ func (s *Service) Publish(subscribers []engine.Subscriber) {
 		e.Mark = policy.MarkOf(subscriber.Policies[:]...)
 		if len(e.Data) > maxData {
 			e.Data, e.TooLarge = nil, true
+		} else {
+			e.Shown = subscriber.Shown.Encode()
 		}
 		if err := s.add(subscriber.ID, e); err != nil {
 			s.lose(subscriber.ID, e.ID, fmt.Errorf("it cannot be stored: %w", err))

@@ -77,6 +77,7 @@ type Rules struct {
 	FieldSelector         string   // The app's fieldSelector setting: a parameter that must not reach the backend, or "".
 	Nesting               configs.Nesting
 	Strip                 bool // Fields outside the allowlist are removed instead of refused.
+	NotesStripped         bool // Checked.Stripped lists the fields that Strip has removed.
 	Depth                 int  // The deepest nesting that a JSON body may have.
 	MaxBody               int  // The size limit of the body that is forwarded, or 0 for no limit.
 

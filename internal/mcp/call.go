@@ -39,6 +39,13 @@ func (r *request) call(t tool, arguments rawjson.Value) *toolResult {
 	} else if len(body) > 0 && !json.Valid(body) {
 		incomplete, body = problem.UpstreamUnfilterable.New("the reply is a file, which a tool cannot return"), nil
 	}
+	if incomplete == nil || !t.action.OnlyReads() {
+		// The result is committed here, since only a tool result can say that a write happened although its body is withheld.
+		end := engine.Ending{Status: http.StatusOK, SendsResults: len(body) > 0}
+		if unlogged := r.exchange.Inbound.Journal.Commit(end); unlogged != nil {
+			incomplete, body = problem.From(unlogged), nil
+		}
+	}
 	// A write that happened is never reported as an error, or the agent would make it again.
 	if incomplete != nil && t.action.OnlyReads() {
 		return r.failed(incomplete)
@@ -79,7 +86,7 @@ func (r *request) send(action *rules.Action, arguments rawjson.Value) (*proxy.Re
 		*in = given
 		return replyoptions.Prepare(admitted, in)
 	}
-	return r.pipeline.Do(x.Context(), &x.Inbound, engine.Request{Target: target, Kind: rules.Tool, Method: action.ToolMethod()}, &engine.Input{}, prepare)
+	return r.pipeline.Do(x.Context(), &x.Inbound, engine.Request{Target: target, Kind: rules.Tool, Via: engine.ViaMCP, Method: action.ToolMethod()}, &engine.Input{}, prepare)
 }
 
 func (r *request) maxResult() configs.Size {

@@ -31,10 +31,52 @@ func (p Policy) Account(document Document, body []byte, dropped *disclosure.Drop
 
 // AccountUnfiltered returns the account of a document that is sent as it is.
 func (p Policy) AccountUnfiltered(document Document) *disclosure.Account {
-	if filter.Validate(document.text, p.set.depth) != nil && !p.IsLines(document) {
+	if document.Len() == 0 || filter.Validate(document.text, p.set.depth) != nil && !p.IsLines(document) {
 		return disclosure.Unread()
 	}
 	return p.Account(document, document.text, nil)
+}
+
+// AccountWebhook is FilterWebhook, and also returns the account of the data, or nil if there is no data.
+// The last of the policies must be that of the version which was called.
+func AccountWebhook(call Call, policies ...Policy) (data []byte, shown *disclosure.Account, deliver bool) {
+	call.dropped = &disclosure.Dropped{}
+	if data, deliver = FilterWebhook(call, policies...); len(data) > 0 {
+		shown = policies[len(policies)-1].Account(call.Reply, data, call.dropped, policies[0])
+	}
+	return data, shown, deliver
+}
+
+// AccountStored returns the account of a waiting webhook event that is about to be sent. stored is the event's data, encoded is what
+// disclosure.Account.Encode returned for that or nil, and data is what RefilterWebhook has left. The policies are as in AccountWebhook.
+func AccountStored(stored, encoded, data []byte, policies ...Policy) *disclosure.Account {
+	called := policies[len(policies)-1]
+	switch {
+	case len(data) == 0:
+		return nil
+	case encoded == nil: // the event was stored by a node without a decision log
+		return called.Account(Document{data}, data, nil, policies[0])
+	}
+	shown := disclosure.Decode(encoded, func(records iostate.Path) *disclosure.Naming { return called.Naming(records, policies[0]) })
+	// If whole objects have been left out, the others cannot be matched with their keys. The account then claims too much.
+	if !bytes.Equal(stored, data) && hasSameObjects(stored, data, called.recordsIn(Document{stored})) {
+		shown.Reduce(stored, data)
+	}
+	return shown
+}
+
+// hasSameObjects reports whether two bodies have equally many objects at a path.
+func hasSameObjects(a, b rawjson.Value, path iostate.Path) bool {
+	count := func(body rawjson.Value) (objects int) {
+		jsonedit.Any(body, path, func(value rawjson.Value) bool {
+			if value.Kind() == rawjson.Object {
+				objects++
+			}
+			return false
+		})
+		return objects
+	}
+	return count(a) == count(b)
 }
 
 // recordsIn returns the path at which a valid document has its records.
@@ -74,11 +116,14 @@ func (p Policy) Naming(records iostate.Path, others ...Policy) *disclosure.Namin
 	})
 }
 
-// RequestNaming returns how the fields of a request are named. wrapper is the envelope that holds the request's record, or nil.
-func (p Policy) RequestNaming(wrapper iostate.Path) *disclosure.Naming {
+// Written returns the fields and the keys in the parts of a request. wrapper is the envelope in which a part may hold its record, or nil.
+func (p Policy) Written(wrapper iostate.Path, parts ...rawjson.Value) *disclosure.Written {
+	if !slices.ContainsFunc(parts, func(part rawjson.Value) bool { return wrapper != nil && input.Holds(part, wrapper[:1]) }) {
+		wrapper = nil
+	}
 	return p.set.namings.Get(namingKey{own: p.Key(), records: wrapper.Escaped(), ofRequest: true}, func() *disclosure.Naming {
 		return p.newNaming(wrapper, filter.Set{}.With(p.view.Request))
-	})
+	}).Written(parts...)
 }
 
 func (p Policy) newNaming(records iostate.Path, grants filter.Set) *disclosure.Naming {

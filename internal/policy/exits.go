@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/iogate/iogate/internal/disclosure"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
@@ -184,8 +185,10 @@ func (p Policy) UndoFields(document Document) rawjson.Value {
 // Audit describes what a policy would do to a response if the policy were enforced.
 type Audit struct {
 	Removed, Masked []string // the paths of the fields that would be removed or masked
-	// LeftOut is the number of records that would be removed.
-	LeftOut int
+	// LeavesOut is true if at least one record would be removed, and IsRefused if the document is that one record.
+	LeavesOut, IsRefused bool
+	// Account is that of the filtered document. It is nil unless the policy is Noting.
+	Account *disclosure.Account
 	// Unfilterable is true if filtering would fail, for example on invalid JSON.
 	Unfilterable bool
 }
@@ -196,12 +199,18 @@ func (p Policy) Audit(document Document) (a Audit) {
 	if document.Len() == 0 || p.ShowsAll() {
 		return a
 	}
-	_, count, err := p.filter(nil, document)
-	if err != nil && p.IsLines(document) {
-		_, count, err = p.filterLines(nil, document)
+	body, count, err := p.filter(nil, document)
+	isLines := err != nil && p.IsLines(document)
+	if isLines {
+		body, count, err = p.filterLines(nil, document)
+	}
+	if a.IsRefused = errors.Is(err, ErrNoAccess); p.dropped != nil && (a.IsRefused || len(body) > 0) {
+		a.Account = p.Account(document, body, p.dropped)
+	}
+	if isLines {
 		document = document.linesAsList()
 	}
-	a.LeftOut, a.Unfilterable = count.leftOut, err != nil && !errors.Is(err, ErrNoAccess)
+	a.LeavesOut, a.Unfilterable = count.leftOut > 0, err != nil && !a.IsRefused
 	value, _ := rawjson.Parse(document.text, p.set.depth) // invalid JSON is treated as having no fields
 	w := p.newWalker(value)
 	a.Removed, a.Masked = audit.Hidden(value, p.view.Response, w.applyGuards)

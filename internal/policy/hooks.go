@@ -23,8 +23,8 @@ type Call struct {
 	// Stored is the existing record, if any, that the gateway fetched from the backend (LOOKUP) to authorize the call.
 	Stored Record
 	Reply  Document
-	// Dropped, if it is not nil, is told of the objects that are filtered out of Reply.
-	Dropped *disclosure.Dropped
+
+	dropped *disclosure.Dropped // is told of the objects that are filtered out of Reply; usually nil
 }
 
 // FilterWebhook filters a call's response for one webhook subscriber. data has only what all of the subscriber's policies allow,
@@ -32,7 +32,6 @@ type Call struct {
 // call's records, and must not be notified.
 func FilterWebhook(call Call, policies ...Policy) (data []byte, deliver bool) {
 	policies = slices.Compact(slices.Clone(policies))
-	call.Dropped.Reset()
 	for i, p := range policies {
 		if call.Request != nil {
 			p, _ = p.WithRequest(call.Request) // after an error, no comparison with the request holds
@@ -48,7 +47,7 @@ func FilterWebhook(call Call, policies ...Policy) (data []byte, deliver bool) {
 			data, _ = p.Filter(nil, Document{data})
 			continue
 		}
-		shown, deliver := p.Noting(call.Dropped).filterForSubscriber(call)
+		shown, deliver := p.Noting(call.dropped).filterForSubscriber(call)
 		switch {
 		case !deliver:
 			return nil, false

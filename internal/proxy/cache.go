@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/iogate/iogate/cache"
+	"github.com/iogate/iogate/internal/disclosure"
 	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/lib/header"
 	"github.com/iogate/iogate/rules"
@@ -71,7 +72,7 @@ func (c *call) fetchCached() (err error) {
 	})
 	p.Services.Metrics.LookedUp(cached != "")
 	if cached != "" {
-		c.reply.decode(cached, p.Services.Now())
+		c.permit.FromCache(&c.reply.Reply, c.reply.decode(cached, p.Services.Now()))
 	}
 	return err
 }
@@ -88,6 +89,10 @@ func (c *call) cacheKey() string {
 	if outer := a.inbound.Embedding; outer != nil && outer.CacheScope != "" {
 		parts = append(parts, outer.CacheScope)
 	}
+	if c.permit.HasReport() {
+		// The entry will have shownHeader, which a node of an earlier release would send on to its callers.
+		parts = append(parts, shownHeader)
+	}
 	return cache.Digest(parts...)
 }
 
@@ -103,6 +108,9 @@ func variesByAll(f header.Field) bool { return f.Is("Vary") && bytes.Contains(f.
 // It exists only inside the cache, and is converted to an Age header on a cache hit.
 const madeHeader = "X-Iogate-Made"
 
+// shownHeader stores the decision log's account of a cached reply, which has the keys that the reply may lack. No caller gets it.
+const shownHeader = "X-Iogate-Shown"
+
 // encode writes the filtered reply as header lines, an empty line and the body.
 func (r *Reply) encode(made time.Time) string {
 	var lines []byte
@@ -110,19 +118,29 @@ func (r *Reply) encode(made time.Time) string {
 		lines = header.AppendLine(lines, f.Name, f.Value)
 	}
 	lines = header.AppendLine(lines, madeHeader, strconv.FormatInt(made.UnixMilli(), 10))
+	if r.Shown != nil {
+		lines = header.AppendLine(lines, shownHeader, r.Shown.Encode())
+	}
 	return string(lines) + "\r\n" + string(r.Body)
 }
 
-func (r *Reply) decode(stored string, now time.Time) {
+// decode is the inverse of encode, except that it returns the account still encoded.
+func (r *Reply) decode(stored string, now time.Time) (shown []byte) {
 	lines, body, _ := strings.Cut(stored, "\r\n\r\n")
 	for line := range strings.SplitSeq(lines, "\r\n") {
-		name, value, _ := strings.Cut(line, ": ")
-		if name != madeHeader {
+		switch name, value, _ := strings.Cut(line, ": "); name {
+		case madeHeader:
+			made, _ := strconv.ParseInt(value, 10, 64)
+			r.Header.Set("Age", strconv.FormatInt(max(now.UnixMilli()-made, 0)/1000, 10))
+		case shownHeader:
+			shown = []byte(value)
+		default:
 			r.Header.Add(name, value)
-			continue
 		}
-		made, _ := strconv.ParseInt(value, 10, 64)
-		r.Header.Set("Age", strconv.FormatInt(max(now.UnixMilli()-made, 0)/1000, 10))
 	}
 	r.Status, r.Body, r.CacheHit = http.StatusOK, append(r.Buffer(len(body)), body...), true
+	if shown == nil && body == "" {
+		return (&disclosure.Account{}).Encode()
+	}
+	return shown
 }

@@ -49,6 +49,20 @@ func (c *call) observe(span *tracing.Span, took time.Duration, err error) {
 	span.End(labels, status, code, from.RequestID)
 }
 
+// OpenJournal starts recording a request's decisions, if audit mode or the decision log needs them.
+func (p *Pipeline) OpenJournal(from *Inbound) { p.engine.OpenJournal(&from.Journal) }
+
+// NoteUnadmitted makes sure that the decision log has a refused request, even if no call of it reached Admit.
+func (p *Pipeline) NoteUnadmitted(from *Inbound, request engine.Request) {
+	p.engine.NoteUnadmitted(&from.Head, &from.Sender, request, &from.Journal)
+}
+
+// LogEvent gives a webhook event to the decision log. See engine.Engine.LogEvent.
+func (p *Pipeline) LogEvent(event engine.Event) error { return p.engine.LogEvent(event) }
+
+// Refuse records for the decision log that a call was refused before it was sent, and returns err.
+func (a *Admitted) Refuse(err error) error { return a.admission.Refuse(err) }
+
 // auditCounter is audit mode's observer. It counts the findings of each decision for GET /-/audit.
 type auditCounter struct{ log *audit.Log }
 

@@ -43,8 +43,6 @@ type Pipeline struct {
 
 	// LongestTimeout is the longest that any call may wait for its backend.
 	LongestTimeout time.Duration
-	// Observer receives the decisions of every request. It is nil unless audit mode is on.
-	Observer engine.Observer
 
 	engine   *engine.Engine
 	backends map[string]backends // keyed by app name
@@ -58,12 +56,13 @@ func New(services *Services, load Load) (_ *Pipeline, err error) {
 	if p.Policies, err = policy.NewSet(load.Config); err != nil {
 		return nil, err
 	}
+	var observer engine.Observer
 	if load.Config.Enforce.Mode == configs.Auditing {
-		p.Observer = auditCounter{&services.Audit}
+		observer = auditCounter{&services.Audit}
 	}
 	p.engine = engine.New(engine.Options{
-		Config: load.Config, Rules: load.Rules, Routes: p.Routes, Policies: p.Policies, Verifier: load.Auth, Now: services.Now, Observer: p.Observer,
-		LostEvents: &services.LostEvents,
+		Revision: load.Revision, Config: load.Config, Rules: load.Rules, Routes: p.Routes, Policies: p.Policies, Verifier: load.Auth, Now: services.Now,
+		Observer: observer, Log: services.Decisions, LostEvents: &services.LostEvents,
 	})
 	p.LongestTimeout = p.longestTimeout()
 	return p, p.connect()

@@ -45,6 +45,7 @@ func (c *call) finish() {
 	}
 	if r.Upgrade != nil {
 		r.Upgrade.Backend.Close()
+		r.Upgrade.Rules.Feed().Close()
 	}
 	c.trip.Close()
 	r.Reset()
@@ -81,7 +82,15 @@ func abandoned(ctx context.Context) error {
 // A read is abandoned when ctx ends. A write that has been sent always runs to its end.
 func (p Pending) Send(ctx context.Context) (*Reply, error) { return p.call.send(ctx) }
 
-func (c *call) send(ctx context.Context) (_ *Reply, err error) {
+func (c *call) send(ctx context.Context) (*Reply, error) {
+	reply, err := c.resolveAndFetch(ctx)
+	if err != nil {
+		return nil, c.pending.Fail(err)
+	}
+	return reply, nil
+}
+
+func (c *call) resolveAndFetch(ctx context.Context) (_ *Reply, err error) {
 	a := &c.admitted
 	p, request := a.pipeline, a.admission.Request()
 	services, action := p.Services, request.Target.Action
@@ -112,6 +121,9 @@ func (c *call) send(ctx context.Context) (_ *Reply, err error) {
 		if c.needs.WholeBody, err = c.permit.PrepareForCache(ctx); err != nil {
 			return nil, err
 		}
+	}
+	if err := c.permit.Announce(); err != nil {
+		return nil, err
 	}
 	switch {
 	case c.needs.WholeBody:
@@ -163,7 +175,9 @@ func (c *call) roundTrip(ctx context.Context, open func(*engine.Sealed) error) (
 	}
 	response, err := p.transportOf(c.permit.Request().Target).RoundTrip(ctx, c.permit, &c.trip)
 	if err != nil {
-		c.outcomeUnknown = !c.trip.NeverSent
+		if c.outcomeUnknown = !c.trip.NeverSent; c.trip.NeverSent {
+			c.permit.NeverSent()
+		}
 	} else {
 		err = open(response)
 		c.outcomeUnknown = err != nil && problem.From(err).Status != http.StatusNotFound

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/disclosure"
 	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
@@ -36,6 +37,8 @@ type Series struct {
 type Result struct {
 	Status int
 	Body   rawjson.Value // the filtered response body, or JSON null if there is no body
+	// Shown is the decision log's account of Body, or nil. Whoever sends less than Body must reduce it.
+	Shown *disclosure.Account
 
 	// OutcomeUnknown says that a write failed, but that the backend may have carried it out.
 	OutcomeUnknown bool
@@ -71,7 +74,7 @@ func (r *Reply) Failure() error {
 func (s *Series) Send(ctx context.Context, pending Pending) (Result, error) {
 	c, a := pending.call, &pending.call.admitted
 	if err := s.mayContinue(ctx, a); err != nil {
-		return Result{}, err
+		return Result{}, c.pending.Fail(err)
 	}
 	request := a.Request()
 	c.needs.Undo = s.Atomic && request.Writes() && request.Target.Action.Rule.Undo != nil
@@ -81,13 +84,15 @@ func (s *Series) Send(ctx context.Context, pending Pending) (Result, error) {
 	if err != nil {
 		return Result{OutcomeUnknown: request.Writes() && c.outcomeUnknown}, err
 	}
-	result := Result{Status: reply.Status, Body: jsonedit.Null, failed: reply.Failed, admitted: a, undo: c.undo}
+	result := Result{Status: reply.Status, Body: jsonedit.Null, Shown: reply.Shown, failed: reply.Failed, admitted: a, undo: c.undo}
 	limit := a.pipeline.Config.Limits.ResponseBody
 	switch fits := s.used.Add(int64(len(reply.Body))) <= int64(limit); {
 	case !fits && request.Writes():
+		reply.Shown.Clear()
 		reply.MarkIncomplete(tooLargeTogether(limit))
 	case !fits:
-		return Result{}, tooLargeTogether(limit)
+		reply.Shown.Clear()
+		return Result{}, c.pending.Fail(tooLargeTogether(limit))
 	case len(reply.Body) > 0:
 		result.Body = slices.Clone(reply.Body)
 	}
@@ -105,7 +110,7 @@ func (s *Series) AuthorizeAll(ctx context.Context, items []Pending) (refused int
 			continue
 		}
 		if err := s.mayContinue(ctx, &c.admitted); err != nil {
-			return i, err
+			return i, c.pending.Fail(err)
 		}
 		size, err := batch.Authorize(ctx, c.pending, (*recordReader)(&c.admitted))
 		if err != nil {

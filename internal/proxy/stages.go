@@ -70,7 +70,7 @@ func (a *Admitted) Readmit(sender *inbound.Sender) (Admitted, error) {
 // Count counts the call against the caller's rate limits. It costs nothing if there are none.
 func (a *Admitted) Count() (Counted, error) {
 	if err := a.take(1); err != nil {
-		return Counted{}, err
+		return Counted{}, a.Refuse(err)
 	}
 	return Counted{*a}, nil
 }
@@ -104,7 +104,7 @@ func CountAll(drafts ...Draft) ([]Pending, error) {
 	}
 	if len(drafts) > 0 {
 		if err := drafts[0].uncounted.admitted.take(len(drafts)); err != nil {
-			return nil, err
+			return nil, drafts[0].uncounted.pending.Fail(err)
 		}
 	}
 	return counted, nil

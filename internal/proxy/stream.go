@@ -77,6 +77,11 @@ func (s *Stream) Read(p []byte) (int, error) {
 	case s.spent && !filtered:
 		return 0, errSpent
 	}
+	if feed := s.body.Feed; feed != nil && (filtered || n > 0) {
+		if unlogged := feed.Show(s.body.TakeShown()); unlogged != nil {
+			return 0, unlogged
+		}
+	}
 	s.uncounted += int64(n)
 	if s.uncounted >= s.countAt || err != nil {
 		s.count()
@@ -156,6 +161,9 @@ func (s *Stream) count() {
 
 // close counts the last bytes of a finished stream, and logs any events that could not be filtered.
 func (s *Stream) close() {
+	if s.body.Feed.Close(); s.revoked {
+		s.body.Feed.Refuse(problem.Forbidden.New("%v", errRevoked))
+	}
 	if s.uncounted > 0 {
 		s.count()
 	}

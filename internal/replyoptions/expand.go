@@ -94,7 +94,7 @@ func (t *transformer) admitRelation(from proxy.Admitted, name string, outer poli
 		return nil, problem.InvalidValue.New("expand names %q, which is not a relation of %s", problem.Clip(name), target).About("expand")
 	}
 	related := route.Target{App: target.App, Action: relation.Action}
-	admitted, err := t.pipeline.Admit(t.admitted.Inbound(), engine.Request{Target: related, Kind: rules.Chain, Method: http.MethodGet})
+	admitted, err := t.pipeline.Admit(t.admitted.Inbound(), engine.Request{Target: related, Kind: rules.Chain, Via: engine.ViaExpand, Method: http.MethodGet})
 	if err == nil && t.request.Kind == rules.Tool && !admitted.Policy().View().Permits(rules.Tool) {
 		err = t.admitted.Inbound().NotPermitted("make a tool call of " + related.String())
 	}
@@ -112,7 +112,7 @@ func (t *transformer) admitRelation(from proxy.Admitted, name string, outer poli
 type expander struct {
 	limit configs.Size // limit caps the total size of the records that one call to expand embeds.
 	// fetched caches the backend responses for this request, keyed by the called action and the id or fields sent to it.
-	fetched map[string]rawjson.Value
+	fetched map[string]proxy.Result
 	series  proxy.Series
 	// unfold resolves the backend's own {"_ref": …} objects in one response.
 	unfold func(rawjson.Value) (rawjson.Value, error)
@@ -121,6 +121,11 @@ type expander struct {
 // lookup is the input of one call that fetches related records: either the record's key, or a JSON object of
 // request fields.
 type lookup struct{ id, fields string }
+
+// keyOf returns the key of a lookup in expander.fetched.
+func (e *expansion) keyOf(l lookup) string {
+	return e.Action.Rule.Name.At.String() + "\x00" + l.fields + "\x00" + l.id
+}
 
 // input returns the request that fetches a relation for the lookup.
 func (l lookup) input(relation *rules.Relation) *engine.Input {
@@ -259,8 +264,7 @@ func (x *expander) prepare(e *expansion, replies []rawjson.Value) error {
 // fetch returns the response body for each lookup, with null for a 404. It calls the backend in parallel, and only for
 // the lookups that this request has not fetched yet.
 func (x *expander) fetch(ctx context.Context, e *expansion, lookups []lookup) ([]rawjson.Value, error) {
-	key := func(l lookup) string { return e.Action.Rule.Name.At.String() + "\x00" + l.fields + "\x00" + l.id }
-	missing := slices.DeleteFunc(slices.Clone(lookups), func(l lookup) bool { return x.fetched[key(l)] != nil })
+	missing := slices.DeleteFunc(slices.Clone(lookups), func(l lookup) bool { return x.fetched[e.keyOf(l)].Body != nil })
 	if len(x.fetched)+len(missing) > maxCalls {
 		return nil, problem.TooMany.New("expand would take more than %d calls; ask for fewer rows", maxCalls).About("expand")
 	}
@@ -281,21 +285,27 @@ func (x *expander) fetch(ctx context.Context, e *expansion, lookups []lookup) ([
 		errs[i] = cmp.Or(errs[i], results[i].Failure())
 		if errs[i] != nil && problem.From(errs[i]).Status == http.StatusNotFound {
 			results[i].Body, errs[i] = jsonedit.Null, nil
+			results[i].Shown.Clear()
 		}
 		return errs[i] == nil
 	})
 	if err := cmp.Or(errs...); err != nil {
+		for i, result := range results {
+			if errs[i] == nil {
+				result.Shown.Clear()
+			}
+		}
 		return nil, err
 	}
 	if x.fetched == nil {
-		x.fetched = map[string]rawjson.Value{}
+		x.fetched = map[string]proxy.Result{}
 	}
 	for i, l := range missing {
-		x.fetched[key(l)] = results[i].Body
+		x.fetched[e.keyOf(l)] = results[i]
 	}
 	replies := make([]rawjson.Value, len(lookups))
 	for i, l := range lookups {
-		replies[i] = x.fetched[key(l)]
+		replies[i] = x.fetched[e.keyOf(l)].Body
 	}
 	return replies, nil
 }

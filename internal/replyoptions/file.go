@@ -8,6 +8,7 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/escape"
 	"github.com/iogate/iogate/internal/lib/rawjson"
@@ -37,14 +38,21 @@ func (t *transformer) download(ctx context.Context, value rawjson.Value) ([]byte
 	if err != nil || encoded.Kind() != rawjson.String {
 		return nil, invalid("projection", "must name a base64 string, for download-resource")
 	}
-	sibling := func(suffix string) string {
-		if value := parent.Get(name + suffix); value.Kind() == rawjson.String {
-			return string(value.Text())
+	sent := []jsonedit.Edit{{Path: t.Projection, Value: encoded}}
+	// orSibling returns given, or else the text of the sibling with that suffix.
+	orSibling := func(given, suffix string) string {
+		sibling := parent.Get(name + suffix)
+		if given != "" || sibling.Kind() != rawjson.String {
+			return given
 		}
-		return ""
+		sent = append(sent, jsonedit.Edit{Path: append(t.Projection[:last:last], filter.Step{Name: name + suffix}), Value: sibling})
+		return string(sibling.Text())
 	}
-	t.FileName = cmp.Or(t.FileName, sibling("_fname__"))
-	t.ContentType = cmp.Or(t.ContentType, option.MediaType(sibling("_mtype__")), "application/octet-stream")
+	t.FileName = orSibling(t.FileName, "_fname__")
+	t.ContentType = cmp.Or(t.ContentType, option.MediaType(orSibling(t.ContentType, "_mtype__")), "application/octet-stream")
+	if t.isAccounted() {
+		t.edited, _ = jsonedit.SetAll(nil, sent...)
+	}
 	return data, nil
 }
 

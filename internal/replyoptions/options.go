@@ -52,6 +52,11 @@ type transformer struct {
 
 	reply    *proxy.Reply
 	expander expander
+
+	// These are for the decision log. edited is what the options have left of the response, or of the rows of its page.
+	edited     rawjson.Value
+	rows       []Row
+	copiedRefs bool // a {"_ref": …} of the backend's has been replaced by a copy
 }
 
 func newTransformer(admitted proxy.Admitted, options option.Options) *transformer {
@@ -134,6 +139,7 @@ func (t *transformer) finish(ctx context.Context, reply *proxy.Reply) error {
 // enough, the caller gets the filtered response with no options applied.
 func (t *transformer) fallBack(ctx context.Context, cause error) {
 	t.reply.MarkIncomplete(cause)
+	t.withoutRelated()
 	if t.expansions != nil {
 		t.expansions = nil
 		// The error is ignored: if the retry fails too, the response is sent with no options applied.
@@ -171,6 +177,11 @@ func (t *transformer) transform(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	if t.paging == nil {
+		t.reduceAccounts(out.Body, Kept{out.Body, t.edited})
+	} else if t.isAccounted() {
+		t.reduceAccounts(out.Body, keptRows(t.rows, t.edited)...)
+	}
 	out.Body = body
 
 	// The backend's Last-Modified and ETag describe the body as it was before the transformation.
@@ -186,14 +197,17 @@ func (t *transformer) transform(ctx context.Context) error {
 // apply applies the options that change a JSON value, always in this order: expand, fields, exclude, projection, and then the
 // options that rewrite every object, such as depth and stabilize-order.
 func (t *transformer) apply(ctx context.Context, value rawjson.Value) (rawjson.Value, error) {
-	value, err := t.selectFields(ctx, value)
-	if err == nil && t.Projection != nil {
+	selected, err := t.selectFields(ctx, value)
+	if value = selected; err == nil && t.Projection != nil {
 		value, err = project(nil, value, t.Projection)
 	}
-	if err != nil || !t.Rewrites() {
-		return value, err
+	if err == nil && t.Rewrites() {
+		value, err = t.rewrite(value)
 	}
-	return t.rewrite(value)
+	if t.edited = value; err == nil && t.Projection != nil && t.isAccounted() {
+		t.edited = appendUnprojected(nil, selected, value, t.Projection)
+	}
+	return value, err
 }
 
 // selectFields applies the expand, fields and exclude options to a value.

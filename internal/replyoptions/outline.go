@@ -101,7 +101,7 @@ func (t *transformer) readerOf(target route.Target) *links.Reader {
 
 // mayRead reports whether the caller may call the target with GET and send all of the given request fields.
 func (t *transformer) mayRead(target route.Target, kind rules.Kind, fields ...iostate.Path) bool {
-	admitted, err := t.pipeline.Admit(t.admitted.Inbound(), engine.Request{Target: target, Kind: kind, Method: http.MethodGet})
+	admitted, err := t.pipeline.Admit(t.admitted.Inbound(), engine.Request{Target: target, Kind: kind, Method: http.MethodGet, IsProbe: true})
 	return err == nil && !slices.ContainsFunc(fields, func(field iostate.Path) bool { return admitted.Policy().View().Request.At(field) == nil })
 }
 

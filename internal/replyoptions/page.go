@@ -78,6 +78,7 @@ func (t *transformer) page(ctx context.Context, list rawjson.Value) (rawjson.Val
 		return nil, err
 	}
 	rows = rows[:min(len(rows), t.Size)]
+	t.rows = rows
 	items := []byte{'['}
 	for _, row := range rows {
 		items = append(append(items, row.Own...), ',')

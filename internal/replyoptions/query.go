@@ -3,6 +3,7 @@ package replyoptions
 import (
 	"cmp"
 	"context"
+	"math"
 	"slices"
 
 	"github.com/iogate/iogate/internal/engine"
@@ -48,7 +49,37 @@ func HasRelation(admitted proxy.Admitted, name string) bool {
 
 // Record returns the body of a successful response, with the expand, fields and exclude options applied.
 func (q Query) Record(ctx context.Context, reply *proxy.Reply) (rawjson.Value, error) {
+	q.t.reply = reply
 	return q.t.selectFields(ctx, reply.Body)
+}
+
+// Sends tells the decision log that the caller gets only these parts of the response that Record or Rows was given.
+func (q Query) Sends(parts ...Kept) { q.t.reduceAccounts(q.t.reply.Body, parts...) }
+
+// SendsRows is like Sends, for rows of which the caller gets only the given fields, or everything if there are none.
+// A row has one record of each relation, and the log cannot tell which. So it lists the fields for all the related records of the row.
+func (q Query) SendsRows(ctx context.Context, rows []Row, fields []filter.Path) {
+	if !q.t.isAccounted() {
+		return
+	}
+	var sources []rawjson.Value
+	isListed := map[*byte]bool{} // a join repeats a row
+	for _, row := range rows {
+		if !isListed[&row.Own[0]] {
+			isListed[&row.Own[0]], sources = true, append(sources, row.Own)
+		}
+	}
+	expanded, err := q.t.expander.expand(ctx, sources, q.t.expansions) // every related record has been fetched
+	if err != nil {
+		return
+	}
+	parts, columns := make([]Kept, len(sources)), filter.Grant(fields...)
+	for i, source := range sources {
+		if parts[i] = (Kept{source, source}); fields != nil {
+			parts[i].Edited, _ = columns.Append(nil, expanded[i], math.MaxInt16)
+		}
+	}
+	q.Sends(parts...)
 }
 
 // Rows returns the rows of a successful list response, expanded, filtered and sorted. Relations are joined as in an SQL

@@ -56,6 +56,7 @@ func (t *transformer) unfold(response rawjson.Value) (rawjson.Value, error) {
 	if u.uses == nil {
 		return response, nil
 	}
+	t.copiedRefs = true
 	if t.Recurrence == option.Unset {
 		u.levels, u.cyclic = allLevels, true
 	}

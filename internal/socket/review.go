@@ -23,7 +23,7 @@ func (s *relay) watch() (stop func()) {
 	timer = time.AfterFunc(idleReviewInterval, func() {
 		defer s.endOnPanic()
 		if err := s.review(); err != nil {
-			s.end(refusing(err))
+			s.end(s.refuse(err))
 		} else {
 			timer.Reset(idleReviewInterval)
 		}

@@ -33,10 +33,11 @@ type relay struct {
 	reviewed  atomic.Pointer[time.Time]
 	spare     *inbound.Sender // reused each time the credentials are verified again, so that an idle socket produces no garbage
 
-	ending  sync.Once
-	ended   chan struct{} // closed when both peers have been sent a close frame
-	cutOff  *time.Timer
-	summary Summary
+	hasRefused atomic.Bool
+	ending     sync.Once
+	ended      chan struct{} // closed when both peers have been sent a close frame
+	cutOff     *time.Timer
+	summary    Summary
 
 	lost     int // how many of the backend's messages could not be judged
 	lastLoss error
@@ -73,6 +74,14 @@ func refusing(err error) *closing {
 		code = ws.TryAgain
 	}
 	return closeWith(code, problem.Kind{Code: refusal.Code})
+}
+
+// refuse is like refusing, and also gives the refusal to the decision log, unless the socket is already ending.
+func (s *relay) refuse(err error) *closing {
+	if !s.hasEnded() && !s.hasRefused.Swap(true) {
+		s.grant.Load().rules.Feed().Refuse(err)
+	}
+	return refusing(err)
 }
 
 // Relay carries messages between the caller and the backend until the socket ends, and then closes both connections.
@@ -196,11 +205,11 @@ func (s *relay) toBackend() *closing {
 		_, err = g.admitted.Count()
 	}
 	if err != nil {
-		return refusing(err)
+		return s.refuse(err)
 	}
 	data, err := g.rules.Check(g.admitted.Inbound().Detached(), message.B, message.Binary)
 	if err != nil {
-		return refusing(err)
+		return s.refuse(err)
 	}
 	if s.delivered(s.backend.Write(data, message.Binary), backendStalled) {
 		s.summary.Sent++
@@ -214,7 +223,7 @@ func (s *relay) toCaller() *closing {
 	defer message.Release()
 	g, refusal := s.current()
 	if refusal != nil {
-		return refusing(refusal)
+		return s.refuse(refusal)
 	}
 	if err != nil {
 		why := unreadable(err, backendStalled, closeWith(ws.Failed, problem.UpstreamUnfilterable), closeWith(ws.Failed, problem.UpstreamUnreachable))
@@ -226,10 +235,13 @@ func (s *relay) toCaller() *closing {
 	room := buffer.Get(message.Sealed.Len())
 	defer room.Release()
 	data, send, err := g.rules.Filter(g.admitted.Inbound().Detached(), room.B, message.Sealed)
-	if errors.Is(err, engine.ErrLostMessage) {
+	switch {
+	case errors.Is(err, engine.ErrNotLogged):
+		return refusing(err)
+	case errors.Is(err, engine.ErrLostMessage):
 		s.lost, s.lastLoss = s.lost+1, err
 		s.services.LostEvents.Add(1)
-	} else if err != nil {
+	case err != nil:
 		s.summary.LeftOut++
 	}
 	if !send || !s.delivered(s.caller.Write(data, message.Sealed.Binary), callerStalled) {

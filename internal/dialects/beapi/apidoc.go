@@ -80,7 +80,7 @@ func admitToAPIDoc(x *edge.Exchange, u route.URL) error {
 		_, err := x.Identify()
 		return cmp.Or(x.Inbound.MayReach(group), err)
 	}
-	admitted, err := p.Admit(&x.Inbound, engine.Request{Target: match.Target, Kind: rules.Call, Method: method})
+	admitted, err := p.Admit(&x.Inbound, engine.Request{Target: match.Target, Kind: rules.Call, Method: method, IsProbe: true})
 	if err == nil {
 		_, err = admitted.Count()
 	}

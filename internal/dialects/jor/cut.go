@@ -172,7 +172,7 @@ func (c *cutter) read(ctx context.Context, entity, guid string) (rawjson.Value, 
 	if err != nil {
 		return nil, err
 	}
-	admitted, err := c.actions.pipeline.Admit(c.inbound, engine.Request{Target: match.Target, Kind: rules.Chain, Method: readMethod(match.Target)})
+	admitted, err := c.actions.pipeline.Admit(c.inbound, engine.Request{Target: match.Target, Kind: rules.Chain, Via: engine.ViaExpand, Method: readMethod(match.Target)})
 	if err != nil {
 		return nil, err
 	}

@@ -12,10 +12,10 @@ import (
 	"github.com/iogate/iogate/internal/envelope"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/inbound"
-	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/internal/route"
 )
 
@@ -46,7 +46,8 @@ func serveOperations(x *edge.Exchange, u route.URL) error {
 	if err != nil {
 		return err
 	}
-	x.Reply.Send(steps.Status, input.JSON, o.withResults(steps.Body))
+	steps.Body = o.withResults(steps.Body)
+	x.SendComposed(steps)
 	return nil
 }
 
@@ -55,10 +56,15 @@ var errNoList = problem.Malformed.New(`the body must be a list of operations, as
 var errIncompleteOperation = problem.MissingField.New("an operation needs action, and an instance with ENTITY_ID").About("action", "instance.ENTITY_ID")
 
 // reshape gives the result of operation i the form that it has in the framework, to which the movePath of a later operation refers.
-func (o *operations) reshape(ctx context.Context, i int, result rawjson.Value) (rawjson.Value, error) {
+func (o *operations) reshape(ctx context.Context, i int, step proxy.Result) (rawjson.Value, error) {
+	result := step.Body
 	switch op := o.all[i]; {
 	case op.piece != nil:
-		return o.cut(ctx, op.piece, result)
+		piece, err := o.cut(ctx, op.piece, result)
+		if err == nil {
+			step.Shown.Reduce(result, piece)
+		}
+		return piece, err
 	case op.action == createInstance && result.Get(guidField) != nil:
 		return asSent(result, op.instance), nil
 	}

@@ -64,7 +64,10 @@ func servePiece(x *edge.Exchange, u route.URL) error {
 		if err != nil {
 			return nil, err
 		}
-		return c.cut(x.Context(), wanted, record)
+		if record, err = c.cut(x.Context(), wanted, record); err == nil {
+			prepared.Sends(replyoptions.Kept{Source: reply.Body, Edited: record})
+		}
+		return record, err
 	})
 }
 

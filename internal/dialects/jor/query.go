@@ -11,6 +11,7 @@ import (
 	"github.com/iogate/iogate/internal/envelope"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/jsonedit"
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/option"
 	"github.com/iogate/iogate/internal/problem"
@@ -65,6 +66,7 @@ func serveQuery(x *edge.Exchange, u route.URL) error {
 		if err != nil {
 			return nil, err
 		}
+		prepared.SendsRows(x.Context(), rows, collect.Map(q.projection, func(column term) filter.Path { return column.path }))
 		return newProjection(q.projection).flatten(rows, q.distinct, x.Pipeline().Config.Limits.ResponseBody)
 	})
 }

@@ -239,7 +239,7 @@ func (c *call) admitAny(actions ...*rules.Action) (admitted bool, refusal error)
 		if !target.Action.Answers(x.Request.Method) {
 			continue
 		}
-		_, err := x.Pipeline().Admit(&x.Inbound, engine.Request{Target: target, Kind: rules.Call, Method: x.Request.Method})
+		_, err := x.Pipeline().Admit(&x.Inbound, engine.Request{Target: target, Kind: rules.Call, Method: x.Request.Method, IsProbe: true})
 		if err == nil {
 			return true, nil
 		}

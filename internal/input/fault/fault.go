@@ -30,6 +30,9 @@ type List struct {
 // IsFull reports whether Add would ignore any further field, so that a check can skip building the field's name.
 func (l *List) IsFull() bool { return len(l.fields) == maxFields }
 
+// Fields returns the fields in the list.
+func (l *List) Fields() []string { return l.fields }
+
 // Has reports whether the list already holds a field.
 func (l *List) Has(field string) bool { return slices.Contains(l.fields, field) }
 
@@ -78,6 +81,10 @@ type Report struct {
 	Invalid  List // The fields whose values are wrong.
 	Missing  List // The required fields that are absent.
 
+	// Stripped gets the fields that are dropped instead of being refused, if NotesStripped is true. They are no faults.
+	Stripped      List
+	NotesStripped bool
+
 	allowlist *filter.Tree
 	strips    bool
 	pending   []string
@@ -101,11 +108,16 @@ func (r *Report) IsPending(field string) bool {
 }
 
 // WantsUnlisted reports whether AddUnlisted could still record a field, so that a check can skip building the field's name.
-func (r *Report) WantsUnlisted() bool { return !r.Unlisted.IsFull() && (!r.strips || r.HasPending()) }
+func (r *Report) WantsUnlisted() bool {
+	return !r.Unlisted.IsFull() && (!r.strips || r.HasPending() || r.NotesStripped && !r.Stripped.IsFull())
+}
 
 // AddUnlisted records a field that is outside the allowlist, unless such fields are stripped instead of refused.
 func (r *Report) AddUnlisted(field string) {
 	if r.strips && !r.IsPending(field) {
+		if r.NotesStripped {
+			r.Stripped.Add(field, NotGranted)
+		}
 		return
 	}
 	reason := NotGranted

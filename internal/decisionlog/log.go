@@ -1,0 +1,73 @@
+package decisionlog
+
+import (
+	"sync"
+
+	"github.com/iogate/iogate/internal/engine"
+)
+
+// Output stores whole lines. It must not keep them.
+type Output interface {
+	Write(lines []byte) error
+	Required() bool
+}
+
+// Log is the engine.Log that turns each decision into lines for an Output.
+type Log struct{ Output }
+
+var encoders = sync.Pool{New: func() any { return &encoder{} }}
+
+// Write gives the lines of all the decisions to the Output at once.
+func (l *Log) Write(decisions []*engine.Decision) error {
+	e := encoders.Get().(*encoder)
+	for _, d := range decisions {
+		e.encode(lineOf(d, &e.line))
+	}
+	err := l.Output.Write(e.text)
+	const maxKept = 256 << 10
+	if e.text, e.line = e.text[:0], (Line{Reasons: e.line.Reasons[:0]}); cap(e.text) <= maxKept {
+		encoders.Put(e)
+	}
+	return err
+}
+
+// lineOf fills l with all that the log says of a decision, however long that is.
+func lineOf(d *engine.Decision, l *Line) *Line {
+	*l = Line{
+		Format: Format, Time: d.Time, ID: d.RequestID, Call: d.Number, Pending: d.Pending, Revision: d.Revision, App: d.Target.App.Name,
+		Via: d.Via.String(), Event: d.Event, Outcome: Allowed, Enforced: !d.Audited, Status: d.Status, Refused: d.RefusedFields(), Reasons: l.Reasons[:0],
+	}
+	if action := d.Target.Action; action != nil {
+		l.Action, l.Version = d.Target.String(), action.Version.Number
+	}
+	if caller := d.Caller; caller != nil {
+		l.Source, l.Subject, l.Roles = string(caller.Source), caller.Subject, rolesOf(d)
+	}
+	if d.Address.IsValid() {
+		l.Address = d.Address.String()
+	}
+	judged := d.AsEnforced()
+	if judged.IsRefused() {
+		l.Outcome = Refused
+	}
+	if judged.Refusal != nil {
+		l.Code = judged.Refusal.Code
+	}
+	l.Reasons = appendReasons(l.Reasons, judged)
+	if d.Shown != nil {
+		for _, group := range d.Shown.Groups() {
+			l.Shown = append(l.Shown, Group{group.Keys, group.Plain, group.Masked, group.Except})
+		}
+		l.Removed, l.Withheld = d.Shown.Removed, d.Shown.Withheld
+	}
+	if w := d.Written; w != nil {
+		l.Written = &Written{w.Keys, w.Fields, w.Preserved}
+	}
+	return l
+}
+
+// rolesOf returns the roles that the caller's credentials give. Everyone also has the anonymous role, so that is listed only if it is alone.
+func rolesOf(d *engine.Decision) []string {
+	roles := d.Caller.Roles.Names()
+	return roles[:max(len(roles)-1, 1)]
+}

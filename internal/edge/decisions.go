@@ -1,0 +1,44 @@
+package edge
+
+import (
+	"net/http"
+
+	"github.com/iogate/iogate/internal/engine"
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/rules"
+)
+
+// incompleteHeader names the cause if the response to a write that has happened lacks its body, or a part of it.
+const incompleteHeader = "X-Iogate-Incomplete"
+
+// logDecisions gives the request's decisions to the decision log, before the response is sent. failure is the problem that the request
+// has ended with, or nil. If a required log fails, logDecisions takes all data out of the response, and returns the new failure.
+func (x *Exchange) logDecisions(failure *problem.Problem) *problem.Problem {
+	out, journal := &x.Reply, &x.Inbound.Journal
+	if failure != nil && x.match.App != nil {
+		request := engine.Request{Target: x.match.Target, Method: x.Request.Method}
+		if x.match.Action == nil {
+			request.Kind, request.Via = rules.Chain, engine.ViaSteps
+		}
+		x.site.pipeline.NoteUnadmitted(&x.Inbound, request)
+	}
+	sendsResults := failure == nil && x.Request.Method != http.MethodHead && out.Status != http.StatusNotModified
+	if journal.Commit(engine.Ending{Status: out.Status, Refusal: failure, SendsResults: sendsResults}) == nil {
+		return failure
+	}
+	if x.socket = nil; x.stream != nil {
+		x.stream.endWatch()
+	}
+	if !journal.HasWritten() {
+		x.refuse(engine.ErrNotLogged)
+		return engine.ErrNotLogged
+	}
+	if failure == nil {
+		status := out.Status
+		out.reset()
+		out.Status = status
+		out.Header.Set("Cache-Control", "no-store")
+		out.Header.Set(incompleteHeader, engine.ErrNotLogged.Code)
+	}
+	return failure
+}

@@ -1,0 +1,180 @@
+package engine
+
+import (
+	"slices"
+	"time"
+
+	"github.com/iogate/iogate/internal/inbound"
+	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/rules"
+)
+
+// Observer receives each Decision once it is final. It must be safe for concurrent use.
+type Observer interface{ Decided(*Decision) }
+
+// Log is the observer that stores decisions. It gets them with their Report filled in, and before their data leaves the gateway.
+// It must be safe for concurrent use, and must not keep a Decision.
+type Log interface {
+	// Write fails only if the log is required, and has not stored the decisions.
+	Write([]*Decision) error
+	// Required reports whether no write may be sent, and no data may leave, until the log has stored its decision.
+	Required() bool
+}
+
+// ErrNotLogged is the refusal of a call that a required Log has failed to store.
+var ErrNotLogged = func() *problem.Problem {
+	refusal := problem.Unavailable.New("the decision log cannot be written, and decisionLog.required is set")
+	refusal.RetryAfter = time.Second
+	return refusal
+}()
+
+// write gives decisions to the log. It dates those that have no earlier line.
+func (e *Engine) write(decisions ...*Decision) error {
+	now := e.options.Now()
+	for _, d := range decisions {
+		if d.Time.IsZero() {
+			d.Time = now
+		}
+	}
+	if e.options.Log.Write(decisions) != nil {
+		return ErrNotLogged
+	}
+	return nil
+}
+
+// Journal collects the decisions of one HTTP request. A Journal that is nil or not open records nothing, and costs nothing.
+type Journal struct {
+	observer Observer
+	reports  bool    // the decisions get a Report
+	logger   *Engine // the engine whose Log gets the decisions, or nil
+
+	decisions []*Decision
+	committed bool
+}
+
+// OpenJournal starts recording a request's decisions for the engine's Observer and its Log. It does nothing if there is neither.
+func (e *Engine) OpenJournal(j *Journal) {
+	if j.observer = e.options.Observer; e.options.Log != nil {
+		j.reports, j.logger = true, e
+	}
+}
+
+// OpenFor starts recording decisions, with their Report, for one observer alone. It is for requests that nobody really made.
+func (j *Journal) OpenFor(observer Observer) { *j = Journal{observer: observer, reports: true} }
+
+func (j *Journal) isOpen() bool { return j != nil && (j.observer != nil || j.logger != nil) }
+
+func (j *Journal) add(d *Decision) *Decision {
+	d.journal, d.reports, d.Number = j, j.reports, len(j.decisions)
+	j.decisions = append(j.decisions, d)
+	return d
+}
+
+// NoteUnadmitted adds a decision to the journal of a request that was refused before any call reached Admit, so that the Log
+// has that refusal too. The request's Target may have an app and no action.
+func (e *Engine) NoteUnadmitted(head *inbound.Head, sender *inbound.Sender, request Request, j *Journal) {
+	if j.logger == nil || len(j.decisions) > 0 {
+		return
+	}
+	d := &Decision{Request: request, Caller: sender.Caller}
+	if request.Target.Action != nil {
+		d = e.Describe(request, sender.Caller)
+	}
+	e.identify(j.add(d), head)
+}
+
+// Ending is how an HTTP request is about to be answered.
+type Ending struct {
+	Status  int
+	Refusal *problem.Problem // the error of the whole request, or nil
+	// SendsResults says that the response has the results of the calls, except for those whose account has been cleared.
+	SendsResults bool
+}
+
+// Commit gives the request's decisions to the Log. Call it when the response is final, and before any of it is sent. Only the first call
+// has an effect. After ErrNotLogged the response must have no data, and must be that error unless HasWritten is true.
+func (j *Journal) Commit(end Ending) error {
+	if j.logger == nil || j.committed {
+		return nil
+	}
+	j.committed = true
+	decided := j.decided(end.Refusal)
+	if len(decided) == 0 {
+		return nil
+	}
+	for _, d := range decided {
+		// A problem may quote the backend's own error.
+		isQuoted := end.Refusal != nil && end.Refusal.Backend != nil && (d.Status/100 != 2 || d.Failed)
+		if !end.SendsResults && !isQuoted {
+			d.Shown.Clear()
+		}
+		if d.Kind == rules.Call || d.Kind == rules.Hook {
+			d.Status = end.Status
+		} else if d.Refusal != nil {
+			d.Status = d.Refusal.Status
+		}
+	}
+	return j.logger.write(decided...)
+}
+
+// decided returns the decisions to log: those of the calls that were made, and those that say why a call or the request was refused.
+// It leaves out an admission that only tested the caller's access, and a call that was dropped because another one was refused.
+func (j *Journal) decided(refusal *problem.Problem) []*Decision {
+	var cause, first *Decision
+	if refusal != nil {
+		cause = j.find(func(d *Decision) bool {
+			return d.Refusal != nil && d.Refusal.Code == refusal.Code && d.Refusal.Detail == refusal.Detail
+		})
+		first = j.find(func(d *Decision) bool { return !d.IsProbe })
+	}
+	isDecided := func(d *Decision) bool {
+		return d.Permitted || d.Refusal != nil && d.claimed || d == cause || d == first && d.Refusal != nil || d.Kind == rules.Hook
+	}
+	// The request's error is that of its own call, whatever caused it. Among several calls, it is needed only if none has a line.
+	if first != nil && first.Refusal == nil && (first.Kind != rules.Batch && first.Kind != rules.Chain || j.find(isDecided) == nil) {
+		first.Refusal, first.SharesRefusal = refusal, cause != nil
+	}
+	if j.find(func(d *Decision) bool { return !isDecided(d) }) == nil {
+		return j.decisions
+	}
+	return slices.DeleteFunc(slices.Clone(j.decisions), func(d *Decision) bool { return !isDecided(d) })
+}
+
+func (j *Journal) find(fits func(*Decision) bool) *Decision {
+	if i := slices.IndexFunc(j.decisions, fits); i >= 0 {
+		return j.decisions[i]
+	}
+	return nil
+}
+
+// HasWritten reports whether a write of the request may have reached its backend. Only a Journal with a Log knows that.
+func (j *Journal) HasWritten() bool {
+	return j.find(func(d *Decision) bool { return d.Written != nil }) != nil
+}
+
+// Close passes the recorded decisions to the observer. refusal is the error of the whole HTTP request, or nil.
+// It becomes the Refusal of each call that the engine neither refused nor completed, such as one that came after a refused call.
+func (j *Journal) Close(refusal *problem.Problem) {
+	for _, d := range j.decisions {
+		if d.Refusal == nil && !d.concluded {
+			d.Refusal = refusal
+		}
+		d.journal = nil // the Journal is part of the pooled request, and the observer may keep the Decision
+		if j.observer != nil {
+			j.observer.Decided(d)
+		}
+	}
+	*j = Journal{}
+}
+
+// Refuse records a refusal that arose outside the engine before a call was sent, such as that of a rate limit, and returns err.
+func (a *Admitted) Refuse(err error) error {
+	d := a.decision
+	if err == nil || !d.isLogged() {
+		return err
+	}
+	if refusal := problem.From(err); d.journal.find(func(other *Decision) bool { return other.Refusal == refusal }) == nil {
+		d.forCall().Refusal = refusal
+	}
+	return err
+}

@@ -1,0 +1,87 @@
+package engine
+
+import (
+	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/disclosure"
+	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/policy"
+)
+
+// Announce records that the call is about to be sent. For a write, it first gives a required Log a pending decision with what will
+// be written. If that fails, the call must not be sent.
+func (p Permit) Announce() error {
+	c := p.permitted.get()
+	d := c.decision
+	if !d.hasReport() {
+		return nil
+	}
+	if c.fields.Stream != nil {
+		c.requestKey() // the fields of an upload may still be changing when its response arrives
+	}
+	d.Permitted, d.Audited = true, c.admitted.audited
+	d.stripped, d.strips = c.fields.Stripped(), c.admitted.app.UnknownFields == configs.Strip
+	if !d.Writes() {
+		return nil
+	}
+	d.Written = c.written()
+	if !d.isLogged() || !c.admitted.engine.options.Log.Required() {
+		return nil
+	}
+	d.Pending = true
+	err := c.admitted.engine.write(d)
+	if d.Pending = false; err != nil {
+		d.Permitted, d.Written = false, nil
+	}
+	return err
+}
+
+// NeverSent records that the backend could not be reached, so that nothing was written.
+func (p Permit) NeverSent() {
+	if d := p.permitted.get().decision; d.hasReport() {
+		d.Written = nil
+	}
+}
+
+// written returns the records and the fields of the final request.
+func (c *call) written() *disclosure.Written {
+	wrapper, _ := c.names().Wrapper()
+	parts, isUnread := c.fields.Parts()
+	var stored policy.Record
+	var preserved []rawjson.Value
+	if r := c.records; r != nil {
+		if stored = r.stored.record; r.edits != nil {
+			preserved, parts[0] = []rawjson.Value{parts[0]}, r.edits
+		}
+	}
+	if wrapper == nil {
+		wrapper = c.admitted.request.Target.Action.Rule.Records
+	}
+	namer := c.namer()
+	w := namer.Written(wrapper, parts...)
+	if preserved != nil {
+		w.SetPreserved(namer.Written(wrapper, preserved...))
+	}
+	if isUnread {
+		w.AddUnread()
+	}
+	if key := c.policy.KeyOf(stored); key != "" {
+		w.Keys, c.isKeyStored = []string{key}, true
+	} else if len(w.Keys) <= 1 {
+		w.AddKeys(c.requestKey())
+	}
+	return w
+}
+
+// reportWrittenKeys adds the keys in the response to a successful write, since a backend usually chooses the key of a new record.
+func (f *filtering) reportWrittenKeys(document policy.Document) {
+	d := f.decision
+	if !d.hasReport() || d.Written == nil || f.isKeyStored || document.Len() == 0 {
+		return
+	}
+	switch keys := f.namer().AccountUnfiltered(document).Keys(); {
+	case len(keys) > 0 && (d.Creates() || len(d.Written.Keys) == 0):
+		d.Written.Keys = keys
+	case len(keys) == 1:
+		d.Written.AddKeys(keys...) // the request may have named the record in another way, as by a slug
+	}
+}
