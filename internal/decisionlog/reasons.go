@@ -112,7 +112,11 @@ func (r *reasons) addRefusal() {
 		if r.View.Permits(rules.Call) {
 			at = append(slices.Clip(r.rolesOfKind()), rule.Name)[0].At
 		}
-		r.add(at, "no role of the caller may "+r.Kind.Verb()+" "+r.Target.String())
+		who := "no role of the caller"
+		if code == problem.Unauthenticated.Code {
+			who = causes[code] + ", and no anonymous caller"
+		}
+		r.add(at, who+" may "+r.Kind.Verb()+" "+r.Target.String())
 	case isAboutCaller && r.LacksClaim():
 		r.add(iostate.Position{}, "the caller lacks the claim "+r.Caller.Claims.FirstMissing(r.RequiredClaims)+", which the app requires")
 	case code == problem.Forbidden.Code && r.Refusal.Fields == nil && (r.Via == engine.ViaStream || r.Via == engine.ViaSocket):

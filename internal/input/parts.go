@@ -6,7 +6,7 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
-// Parts returns JSON values that together have every field which the backend gets, except for those in its path. A plain JSON body
+// Parts returns JSON values that together have every field which the backend gets, except for those in its path and an id in its query. A plain JSON body
 // comes first. Each parameter and each operation of a JSON Patch is an object of its own, in which a parameter's value is null.
 // isUnread says that there is also a body whose fields are not known: one that is no JSON and no form, or an upload that is still arriving.
 func (c *Checked) Parts() (parts []rawjson.Value, isUnread bool) {
@@ -29,7 +29,7 @@ func (c *Checked) Parts() (parts []rawjson.Value, isUnread bool) {
 		parts = append(parts, part)
 	}
 	for i := range c.params {
-		if p := &c.params[i]; p.source != fromPath && !p.alwaysAllowed && !(p.moved && p.field == "id") {
+		if p := &c.params[i]; p.source != fromPath && !p.alwaysAllowed && (p.field != "id" || p.source == fromForm) {
 			add(p.field, nil)
 		}
 	}
