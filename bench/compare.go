@@ -75,6 +75,9 @@ func (l *lab) compare(ctx context.Context, r row) ([]*result, error) {
 	}
 	results := make([]*result, len(entrants))
 	for i, e := range entrants {
+		if err := e.gateway.checkDecisionLog(ctx); err != nil {
+			return nil, fmt.Errorf("%s: %w", e.contender, err)
+		}
 		e.startup = e.gateway.startup
 		results[i] = &e.result
 	}

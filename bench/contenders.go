@@ -23,10 +23,11 @@ const (
 )
 
 const (
-	iogateName  = "iogate"
-	http2Name   = "iogate-h2"
-	haproxyName = "haproxy"
-	traefikName = "traefik"
+	iogateName    = "iogate"
+	http2Name     = "iogate-h2"
+	decisionsName = "iogate-decisions"
+	haproxyName   = "haproxy"
+	traefikName   = "traefik"
 )
 
 var contenders = []contender{
@@ -37,6 +38,8 @@ var contenders = []contender{
 	{traefikName, "Traefik: no auth, no filter", false, prepareTraefik},
 	{iogateName, "bearer token, rules, request check, filter and metrics", true, iogate{}.prepare},
 	{"iogate-log", "iogate with its access log in every row", true, iogate{accessLog: true}.prepare},
+	{decisionsName, "iogate with its decision log, in a file that is rotated and gzipped", true, iogate{decisionLog: "{file: " + decisionFile + ", keep: 1000}"}.prepare},
+	{"iogate-required", "the same, with required: true", true, iogate{decisionLog: "{file: " + decisionFile + ", keep: 1000, required: true}"}.prepare},
 	{http2Name, "iogate over HTTP/2, on one connection without TLS", true, iogate{http2: true}.prepare},
 	{"iogate-controllers", "iogate with 1,000 controllers", true, iogate{moreControllers: 999}.prepare},
 	{"iogate-roles", "iogate with 64 roles, each with its own list", true, iogate{moreRoles: 62}.prepare},
@@ -51,6 +54,8 @@ var contenders = []contender{
 }
 
 const (
+	decisionFile = "decisions/log.jsonl" // in the directory of a site
+
 	limited = `"RATELIMIT": {"permitAll": 1000000000},`
 	cached  = `"UPDATECACHE": true,`
 
@@ -60,7 +65,7 @@ const (
 )
 
 // withoutTwin is the contenders that the first release cannot run.
-var withoutTwin = []string{http2Name, "iogate-where", "iogate-conditional"}
+var withoutTwin = []string{http2Name, "iogate-where", "iogate-conditional", decisionsName, "iogate-required"}
 
 // withTwins adds to each of iogate's contenders the same one, run by another build of it.
 func withTwins(chosen []contender, program string) (all []contender) {

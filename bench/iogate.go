@@ -19,6 +19,7 @@ import (
 // with lists for ROLE_USER and ROLE_ADMIN.
 type iogate struct {
 	accessLog       bool
+	decisionLog     string // the value of that setting, or ""
 	moreControllers int
 	moreRoles       int
 	actionKeys      string    // more keys of the action, each with its comma
@@ -102,11 +103,11 @@ func (g iogate) configure(s *site) (launch, error) {
 		Listen, Backend, Admin, Secret, Redis, Mount, Origin string
 		Roles                                                []string
 		AccessLog, H2C, Large, MCP                           bool
-		Dialect                                              string
+		Dialect, DecisionLog                                 string
 	}{
 		Listen: s.listen, Backend: s.backend, Admin: s.admin, Secret: s.secret, Redis: redis, Mount: s.row.mount, Origin: pageOrigin,
 		Roles: g.roles(), AccessLog: g.accessLog || s.row.logged, H2C: g.http2, Large: s.row.posts && s.row.body.Name == "XL",
-		MCP: growth.path == mcpPath, Dialect: growth.dialect,
+		MCP: growth.path == mcpPath, Dialect: growth.dialect, DecisionLog: g.decisionLog,
 	})
 	return launch{command: []string{s.iogate, "serve", "-c", config}, readyPath: "/-/readyz", http2: g.http2}, err
 }

@@ -12,13 +12,13 @@ import (
 // printResults prints every figure, and then a line for each row. Both are Markdown, so that they can be pasted.
 func printResults(out io.Writer, opts options, results []*result) {
 	fmt.Fprintf(out, "\nMedian of %d × %s on one core; %s, %s.\n\n", opts.rounds, opts.duration, runtime.Version(), runtime.GOARCH)
-	lines := [][]string{{"Row", "Contender", "CPU µs/call", "Min–max", "× bare", "× nginx", "× lua", "Calls/s", "p99 ms", "Peak MiB", "Start ms"}}
+	lines := [][]string{{"Row", "Contender", "CPU µs/call", "Min–max", "× bare", "× nginx", "× lua", "× iogate", "Calls/s", "p99 ms", "Peak MiB", "Start ms"}}
 	for _, r := range results {
 		cpu := r.sorted(cpuOf)
 		lines = append(lines, []string{
 			fmt.Sprintf("%s, %.1f KB", r.row, float64(r.size)/1000), r.contender,
 			fmt.Sprintf("%.1f", median(cpu)), fmt.Sprintf("%.1f–%.1f", cpu[0], cpu[len(cpu)-1]),
-			r.shownAgainst(bareName, results), r.shownAgainst(nginxName, results), r.shownAgainst(luaName, results),
+			r.shownAgainst(bareName, results), r.shownAgainst(nginxName, results), r.shownAgainst(luaName, results), r.shownAgainst(iogateName, results),
 			fmt.Sprintf("%.0f", median(r.sorted(rateOf))), fmt.Sprintf("%.1f", median(r.sorted(p99Of))),
 			fmt.Sprintf("%.1f", r.peakMiB), fmt.Sprint(r.startup.Milliseconds()),
 		})

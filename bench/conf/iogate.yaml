@@ -15,6 +15,9 @@ auth:
 {{- if not .AccessLog}}
 log: {access: false}
 {{- end}}
+{{- if .DecisionLog}}
+decisionLog: {{.DecisionLog}}
+{{- end}}
 {{- if .Large}}
 limits: {requestBody: 16MiB}
 {{- end}}

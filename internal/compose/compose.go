@@ -170,6 +170,9 @@ func (r *run) failAt(i int, err error) *problem.Problem {
 	}
 	failure := *problem.From(err)
 	failure.Index, failure.Completed = &i, r.completed
+	if i < len(r.calls) && r.calls[i].admitted.Pipeline() != nil {
+		failure.Allowlist = r.calls[i].admitted.Policy().View().Request
+	}
 	return &failure
 }
 

@@ -77,7 +77,7 @@ func (c *collector) newFields() *Fields {
 		case m.state == removed:
 			absent = append(absent, path)
 		case m.state == masked && m.stamps[shown] == c.stamp:
-		case m.state == masked, c.original != nil && slices.Contains(c.original.Masked, m.literalPath):
+		case m.state == masked, c.original != nil && slices.Contains(c.original.Masked, m.literalPath) && !c.original.mayBeWhole(m.node):
 			f.Masked = append(f.Masked, path)
 		case m.state == shown:
 			f.Plain = append(f.Plain, path)

@@ -5,11 +5,11 @@ import (
 	"slices"
 	"strings"
 	"sync"
-	"unicode"
 
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/input/fieldrules"
 	"github.com/iogate/iogate/internal/lib/collect"
+	"github.com/iogate/iogate/internal/lib/keyname"
 )
 
 // Naming says how the records and the fields of one kind of body are named in the log. It is safe for concurrent use.
@@ -148,21 +148,9 @@ func join(path, step string) string {
 	return path + "." + step
 }
 
-// looksLikeField reports whether a member's name is written as programmers write fields, and not as an id, an address or a sentence.
+// looksLikeField reports whether a member's name is written as programmers write fields, and not as an id, an address, a host or a sentence.
 func looksLikeField(name string) bool {
-	const longest, mostDigits = 64, 4
-	letters, digits := 0, 0
-	for i, r := range name {
-		switch {
-		case unicode.IsLetter(r):
-			letters++
-		case unicode.IsDigit(r):
-			digits++
-		case !strings.ContainsRune("_-$:", r) && (r != '@' || i > 0):
-			return false
-		}
-	}
-	return letters > 0 && digits <= mostDigits && len(name) <= longest
+	return name != "" && !strings.ContainsAny(name, " .") && !keyname.IsValue(name)
 }
 
 // FieldNames returns the fields of a request, as a problem lists them, in a form that may be logged. grant is the request's allowlist.

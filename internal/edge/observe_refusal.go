@@ -7,7 +7,6 @@ import (
 	"github.com/iogate/iogate/internal/disclosure"
 	"github.com/iogate/iogate/internal/observe/logs"
 	"github.com/iogate/iogate/internal/problem"
-	"github.com/iogate/iogate/rules"
 )
 
 // An access line names at most maxRefused fields, each clipped by problem.Clip.
@@ -18,10 +17,14 @@ func (x *Exchange) addRefusal(line *logs.Line, status int, refusal *problem.Prob
 	if status == http.StatusNotFound {
 		line.Text("path", x.site.pipeline.Routes.Outline(x.Inbound.Path, x.match))
 	}
-	if refusal == nil || !x.namesRefusedFields(refusal) {
+	if refusal == nil || len(refusal.Fields) == 0 || !problem.RefusesFields(refusal.Code) {
 		return
 	}
-	names := disclosure.FieldNames(refusal.Fields, x.match.Action.View(x.Inbound.Caller.Roles).Request)
+	allowlist := refusal.Allowlist
+	if refusal.Index == nil && x.match.Action != nil && x.Inbound.Caller != nil {
+		allowlist = x.match.Action.View(x.Inbound.Caller.Roles).Request
+	}
+	names := disclosure.FieldNames(refusal.Fields, allowlist)
 	if len(names) > maxRefused {
 		names = append(names[:maxRefused], "…")
 	}
@@ -29,22 +32,4 @@ func (x *Exchange) addRefusal(line *logs.Line, status int, refusal *problem.Prob
 		names[i] = problem.Clip(name)
 	}
 	line.Text("refused", strings.Join(names, ","))
-}
-
-// namesRefusedFields reports whether a problem lists fields that the matched action refused. The inner calls of a chain or of steps
-// have other actions, without whose allowlists a field's name cannot be told from data.
-func (x *Exchange) namesRefusedFields(refusal *problem.Problem) bool {
-	switch refusal.Code {
-	case problem.FieldNotAllowed.Code, problem.InvalidValue.Code, problem.Forbidden.Code:
-	default:
-		return false
-	}
-	if len(refusal.Fields) == 0 || x.match.Action == nil || x.Inbound.Caller == nil {
-		return false
-	}
-	if refusal.Index == nil {
-		return true
-	}
-	u, err := x.site.pipeline.Routes.Parse(x.Inbound.Path, x.Inbound.Host)
-	return err == nil && u.Kind == rules.Batch
 }

@@ -92,11 +92,11 @@ func (d *Decision) IsRefused() bool {
 // A name that may be data is replaced by "*".
 func (d *Decision) RefusedFields() []string {
 	fields := d.stripped
-	if r := d.Refusal; r != nil && !d.SharesRefusal && refusesFields(r.Code) {
+	if r := d.Refusal; r != nil && !d.SharesRefusal && problem.RefusesFields(r.Code) {
 		fields = slices.Concat(r.Fields, fields)
 	}
 	for _, f := range d.Findings {
-		if f.In == "request" && f.Field != "" && refusesFields(f.Outcome) {
+		if f.In == "request" && f.Field != "" && problem.RefusesFields(f.Outcome) {
 			fields = append(slices.Clip(fields), f.Field)
 		}
 	}
@@ -104,10 +104,6 @@ func (d *Decision) RefusedFields() []string {
 		return nil
 	}
 	return disclosure.FieldNames(fields, d.View.Request)
-}
-
-func refusesFields(code string) bool {
-	return code == problem.FieldNotAllowed.Code || code == problem.InvalidValue.Code || code == problem.Forbidden.Code
 }
 
 // Fail records the error with which a call ended after Check, and returns that error.

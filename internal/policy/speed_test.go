@@ -46,3 +46,16 @@ func BenchmarkFilter(b *testing.B) {
 		}
 	}
 }
+
+func BenchmarkAccount(b *testing.B) {
+	p := userPolicy(b, "", `"RESPONSE": {"permitAll": ["id", "username", "firstName", "lastName", "deptId", "active"]}`)
+	for _, body := range payload.All[:3] {
+		b.Run(body.Name, func(b *testing.B) {
+			document, filtered := policy.NewDocument(body.Body()), body.Filtered()
+			b.ReportAllocs()
+			for b.Loop() {
+				p.Account(document, filtered, nil).Groups()
+			}
+		})
+	}
+}

@@ -10,6 +10,7 @@ import (
 	"runtime/debug"
 	"time"
 
+	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/source"
 )
 
@@ -57,6 +58,11 @@ var (
 	UpstreamUnfilterable = Kind{http.StatusBadGateway, "upstream_unfilterable"}
 	UpstreamTimeout      = Kind{http.StatusGatewayTimeout, "upstream_timeout"}
 )
+
+// RefusesFields reports whether the Fields of a problem with that code are fields that the request may not have, or not with their values.
+func RefusesFields(code string) bool {
+	return code == FieldNotAllowed.Code || code == InvalidValue.Code || code == Forbidden.Code
+}
 
 // Overloaded is the refusal of a call that there is no room for now.
 func Overloaded(setting string) *Problem {
@@ -110,6 +116,8 @@ type Problem struct {
 	Challenge  string        `json:"-"` // in place of the gateway's usual WWW-Authenticate
 	RetryAfter time.Duration `json:"-"`
 	Cause      error         `json:"-"` // for the log
+	// Allowlist is the request allowlist of the call at Index, by which the log tells the names in Fields from data. It may be nil.
+	Allowlist *filter.Tree `json:"-"`
 	// Body is the JSON that a plain call is answered with in place of the problem, or nil. It comes from the rule NOT_FOUND.
 	Body []byte `json:"-"`
 	// FailureStatus is the 2xx status with which the backend reported a failure (see OfFailure), or else 0.

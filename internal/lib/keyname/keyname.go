@@ -1,4 +1,5 @@
 // Package keyname recognises the names that backends give to keys, such as id, ownerId and member_ids.
+// It also tells names from values.
 package keyname
 
 import "regexp"

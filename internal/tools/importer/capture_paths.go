@@ -9,6 +9,7 @@ import (
 
 	"github.com/iogate/iogate/internal/document"
 	"github.com/iogate/iogate/internal/lib/decimal"
+	"github.com/iogate/iogate/internal/lib/keyname"
 )
 
 var (
@@ -53,7 +54,7 @@ func (e *exchange) template(keys map[string]bool) (path string, parameters []par
 	var places []int
 	for i, segment := range segments {
 		text, _ := url.PathUnescape(fileEnding.ReplaceAllString(segment, ""))
-		if text != "" && isValue(text) && !versionSegment.MatchString(text) || keys[strings.Join(e.segments[:i+1], "/")] {
+		if text != "" && keyname.IsValue(text) && !versionSegment.MatchString(text) || keys[strings.Join(e.segments[:i+1], "/")] {
 			places = append(places, i)
 		}
 	}
@@ -87,21 +88,4 @@ func topicOf(path string) []string {
 		}
 	}
 	return nil
-}
-
-var (
-	// nameLike matches text that could be a field name or a literal path segment: optional
-	// punctuation, then a letter, then letters, digits and separators.
-	nameLike   = regexp.MustCompile(`^[$@#_.:-]*(\pL[\pL\pM\d _.:$-]*)?$`)
-	manyDigits = regexp.MustCompile(`\d{4}|\d+\D+\d+\D+\d|[_-]\d{2,}$`)
-	caseChange = regexp.MustCompile(`\p{Ll}\p{Lu}|\d\pL`)
-	longRun    = regexp.MustCompile(`\p{Ll}{24}|[\p{Lu}\d]{16}|^[0-9a-f]{12,}$`)
-)
-
-// isValue reports whether a path segment or an object key looks like data rather than a name. Examples
-// are a number, a UUID, an email address, a date and a token.
-func isValue(text string) bool {
-	const longestName = 64
-	isRandom := len(text) >= 12 && len(caseChange.FindAllString(text, -1))*4 > len(text)
-	return len(text) > longestName || !nameLike.MatchString(text) || manyDigits.MatchString(text) || longRun.MatchString(text) || isRandom
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/iogate/iogate/internal/document"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/lib/decimal"
+	"github.com/iogate/iogate/internal/lib/keyname"
 	"github.com/iogate/iogate/internal/source"
 	"github.com/iogate/iogate/iostate"
 )
@@ -88,7 +89,7 @@ func (o *observer) add(s *schema, n *document.Node) {
 func (o *observer) addMembers(s *schema, n *document.Node) {
 	values := 0
 	for _, child := range n.Children() {
-		if isValue(child.Key) {
+		if keyname.IsValue(child.Key) {
 			values++
 		}
 	}
@@ -97,7 +98,7 @@ func (o *observer) addMembers(s *schema, n *document.Node) {
 		switch {
 		case isMap:
 			o.add(o.inner(&s.others), child)
-		case isValue(child.Key) || len(s.members) >= maxProperties:
+		case keyname.IsValue(child.Key) || len(s.members) >= maxProperties:
 			o.dropped = true
 		default:
 			o.add(o.member(s, child.Key), child)
@@ -126,7 +127,7 @@ func (o *observer) addPairs(s *schema, pairs string) {
 func (o *observer) addText(s *schema, name string, isFile bool) *schema {
 	steps := strings.Split(strings.ReplaceAll(name, "]", ""), "[")
 	isIndex := func(step string) bool { return step == "" || decimal.IsDigits(step) }
-	if isIndex(steps[0]) || len(steps) > maxPathDepth || slices.ContainsFunc(steps, func(step string) bool { return !isIndex(step) && isValue(step) }) {
+	if isIndex(steps[0]) || len(steps) > maxPathDepth || slices.ContainsFunc(steps, func(step string) bool { return !isIndex(step) && keyname.IsValue(step) }) {
 		o.dropped = true
 		return nil
 	}

@@ -1,0 +1,28 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/iogate/iogate/internal/decisionlog/logfile"
+)
+
+// checkDecisionLog fails if a gateway with a decision log has fewer lines with shown records than it has answered calls.
+// A log that dropped its lines would look cheap.
+func (s *server) checkDecisionLog(ctx context.Context) error {
+	if _, err := os.Stat(s.path(decisionFile)); os.IsNotExist(err) {
+		return nil
+	}
+	time.Sleep(settle) // for the last lines to be written
+	files, err := logfile.Files(s.path(decisionFile))
+	if err != nil {
+		return err
+	}
+	run, err := s.runWho(ctx, append([]string{"--record", "person", "--log"}, files...))
+	if results := int(run.lines) - 1; err == nil && results < s.calls {
+		return fmt.Errorf("its decision log has %d of %d calls", results, s.calls)
+	}
+	return err
+}
