@@ -1,12 +1,10 @@
 package decisionlog
 
 import (
-	"fmt"
 	"strconv"
 	"time"
-	"unicode"
-	"unicode/utf16"
-	"unicode/utf8"
+
+	"github.com/iogate/iogate/internal/lib/printable"
 )
 
 // maxListBytes is about how many bytes the lists of one line may take. The rest goes on in further lines, which log shippers can still take.
@@ -80,7 +78,9 @@ func (e *encoder) appendLine(l *Line) {
 
 func (e *encoder) raw(text string) { e.text = append(e.text, text...) }
 
-func (e *encoder) always(key, value string) { e.text = appendString(append(e.text, key...), value) }
+func (e *encoder) always(key, value string) {
+	e.text = printable.AppendJSONString(append(e.text, key...), value)
+}
 
 func (e *encoder) optional(key, value string) {
 	if value != "" {
@@ -100,7 +100,7 @@ func (e *encoder) list(key string, values []string) {
 		if i > 0 {
 			text = append(text, ',')
 		}
-		text = appendString(text, value)
+		text = printable.AppendJSONString(text, value)
 	}
 	e.text = append(text, ']')
 }
@@ -128,27 +128,4 @@ func (e *encoder) objects(key string, count int, members func(i int)) {
 func appendTime(dst []byte, at time.Time) []byte {
 	dst, ms := at.UTC().AppendFormat(dst, time.RFC3339), at.Nanosecond()/1e6
 	return append(dst[:len(dst)-1], '.', '0'+byte(ms/100), '0'+byte(ms/10%10), '0'+byte(ms%10), 'Z')
-}
-
-// appendString appends a JSON string in which every character that is not printable is escaped. A byte that is not UTF-8 becomes U+FFFD.
-func appendString(dst []byte, text string) []byte {
-	dst = append(dst, '"')
-	plain := 0
-	for plain < len(text) && text[plain]-' ' < 0x7f-' ' && text[plain] != '"' && text[plain] != '\\' {
-		plain++
-	}
-	dst = append(dst, text[:plain]...)
-	for _, r := range text[plain:] {
-		switch {
-		case r == '"' || r == '\\':
-			dst = append(dst, '\\', byte(r))
-		case unicode.IsPrint(r):
-			dst = utf8.AppendRune(dst, r)
-		default:
-			for _, unit := range utf16.AppendRune(nil, r) {
-				dst = fmt.Appendf(dst, `\u%04x`, unit)
-			}
-		}
-	}
-	return append(dst, '"')
 }

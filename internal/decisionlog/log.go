@@ -25,7 +25,7 @@ func (l *Log) Write(decisions []*engine.Decision) error {
 	}
 	err := l.Output.Write(e.text)
 	const maxKept = 256 << 10
-	if e.text, e.line = e.text[:0], (Line{Reasons: e.line.Reasons[:0]}); cap(e.text) <= maxKept {
+	if e.text, e.line = e.text[:0], (Line{Reasons: e.line.Reasons[:0], Shown: e.line.Shown[:0]}); cap(e.text) <= maxKept {
 		encoders.Put(e)
 	}
 	return err
@@ -35,7 +35,8 @@ func (l *Log) Write(decisions []*engine.Decision) error {
 func lineOf(d *engine.Decision, l *Line) *Line {
 	*l = Line{
 		Format: Format, Time: d.Time, ID: d.RequestID, Call: d.Number, Pending: d.Pending, Revision: d.Revision, App: d.Target.App.Name,
-		Via: d.Via.String(), Event: d.Event, Outcome: Allowed, Enforced: !d.Audited, Status: d.Status, Refused: d.RefusedFields(), Reasons: l.Reasons[:0],
+		Via: d.Via.String(), Event: d.Event, Outcome: Allowed, Enforced: !d.Audited, Status: d.Status, Refused: d.RefusedFields(),
+		Reasons: l.Reasons[:0], Shown: l.Shown[:0],
 	}
 	if action := d.Target.Action; action != nil {
 		l.Action, l.Version = d.Target.String(), action.Version.Number

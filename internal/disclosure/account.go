@@ -4,11 +4,10 @@
 package disclosure
 
 import (
-	"encoding/json"
+	"cmp"
 	"slices"
 	"strings"
 
-	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/collect"
 )
 
@@ -17,20 +16,47 @@ const Wildcard = "*"
 
 // Account lists what a filtered body has, and what the filter took out. The methods that only read or clear it accept a nil Account.
 type Account struct {
-	// Records has an entry for each record of the body, in the body's order.
-	Records []Record
-	// Envelope holds the fields that lie outside the records, such as meta.total. It may be nil.
-	Envelope []*Fields
 	Removed  []string
 	Withheld int // the number of records that were taken out
 
-	naming *Naming // nil if the body was not read
+	// keys has an entry for each record of the body, in the body's order. It is "" if nothing names the record.
+	keys []string
+	// runs has the fields of those records. Neighbours usually have the same fields, and then share an entry.
+	runs []run
+	// envelope holds the fields that lie outside the records, such as meta.total.
+	envelope []*Fields
+	naming   *Naming // nil if the body was not read
 }
 
-// Record is one record of a body. Key is empty if nothing names the record.
-type Record struct {
-	Key    string
-	Fields *Fields
+type run struct {
+	fields *Fields
+	length int
+}
+
+// extend returns the runs with one more record.
+func extend(runs []run, fields *Fields) []run {
+	if last := len(runs) - 1; last >= 0 && runs[last].fields == fields {
+		runs[last].length++
+		return runs
+	}
+	return append(runs, run{fields, 1})
+}
+
+func (a *Account) addRecord(key string, fields *Fields) {
+	a.keys, a.runs = append(a.keys, key), extend(a.runs, fields)
+}
+
+// records yields the key and the fields of each record.
+func (a *Account) records(yield func(string, *Fields) bool) {
+	keys := a.keys
+	for _, r := range a.runs {
+		for _, key := range keys[:r.length] {
+			if !yield(key, r.fields) {
+				return
+			}
+		}
+		keys = keys[r.length:]
+	}
 }
 
 // Fields is what a body has of one record. It is immutable, and shared between records. Each field is spelled as by filter.Path.Escaped.
@@ -55,30 +81,32 @@ func (f *Fields) isEmpty() bool { return len(f.Plain)+len(f.Masked) == 0 }
 var everything = (&Fields{Plain: []string{Wildcard}}).identified()
 
 // Unread returns the account of a body that is sent without being read.
-func Unread() *Account { return &Account{Records: []Record{{Fields: everything}}} }
+func Unread() *Account { return &Account{keys: []string{""}, runs: []run{{everything, 1}}} }
 
 // NameRest gives a key to the records that have none. key is called only if there is such a record.
 func (a *Account) NameRest(key func() string) {
-	if a == nil || !slices.ContainsFunc(a.Records, Record.lacksKey) {
+	if a == nil || !slices.Contains(a.keys, "") {
 		return
 	}
 	name := key()
-	for i, record := range a.Records {
-		if record.lacksKey() {
-			a.Records[i].Key = name
+	for i, own := range a.keys {
+		a.keys[i] = cmp.Or(own, name)
+	}
+}
+
+// KeepNamed forgets all but the records that have a key of their own.
+func (a *Account) KeepNamed() {
+	all := *a
+	a.Clear()
+	for key, fields := range all.records {
+		if key != "" {
+			a.addRecord(key, fields)
 		}
 	}
 }
 
-func (r Record) lacksKey() bool { return r.Key == "" }
-
-// KeepNamed forgets all but the records that have a key of their own.
-func (a *Account) KeepNamed() {
-	a.Records, a.Envelope = slices.DeleteFunc(a.Records, Record.lacksKey), nil
-}
-
 // Size returns the number of entries in the account, which grows with each Add.
-func (a *Account) Size() int { return len(a.Records) + len(a.Envelope) + len(a.Removed) }
+func (a *Account) Size() int { return len(a.keys) + len(a.envelope) + len(a.Removed) }
 
 // IsEmpty reports whether the account says nothing.
 func (a *Account) IsEmpty() bool { return a == nil || a.Size()+a.Withheld == 0 }
@@ -86,17 +114,17 @@ func (a *Account) IsEmpty() bool { return a == nil || a.Size()+a.Withheld == 0 }
 // Clear records that none of the body was sent.
 func (a *Account) Clear() {
 	if a != nil {
-		a.Records, a.Envelope = nil, nil
+		a.keys, a.runs, a.envelope = nil, nil, nil
 	}
 }
 
 // Add adds the account of a further body, such as the next event of a stream.
 func (a *Account) Add(next *Account) {
-	a.Records, a.Withheld = append(a.Records, next.Records...), a.Withheld+next.Withheld
+	a.keys, a.runs, a.Withheld = append(a.keys, next.keys...), append(a.runs, next.runs...), a.Withheld+next.Withheld
 	a.Removed = union(a.Removed, next.Removed)
-	for _, fields := range next.Envelope {
-		if !slices.Contains(a.Envelope, fields) {
-			a.Envelope = append(a.Envelope, fields)
+	for _, fields := range next.envelope {
+		if !slices.Contains(a.envelope, fields) {
+			a.envelope = append(a.envelope, fields)
 		}
 	}
 }
@@ -110,13 +138,14 @@ func union(a, b []string) []string {
 }
 
 // Keys returns the distinct keys of the records.
-func (a *Account) Keys() (keys []string) {
-	for _, record := range a.Records {
-		if !record.lacksKey() {
-			keys = append(keys, record.Key)
-		}
+func (a *Account) Keys() []string { return distinct(withoutEmpty(a.keys)) }
+
+// withoutEmpty returns the keys that are not "". It never changes keys, and the result has no spare capacity.
+func withoutEmpty(keys []string) []string {
+	if slices.Contains(keys, "") {
+		keys = slices.DeleteFunc(slices.Clone(keys), func(key string) bool { return key == "" })
 	}
-	return distinct(keys)
+	return slices.Clip(keys)
 }
 
 // distinct is collect.Distinct for the keys of records. Most lists are in order of their keys, which shows cheaply that they have none.
@@ -140,6 +169,9 @@ func (a *Account) Groups() (groups []Group) {
 	if a == nil {
 		return nil
 	}
+	if len(a.runs) == 1 && a.envelope == nil && !a.runs[0].fields.isEmpty() && !slices.Contains(a.keys, "") {
+		return []Group{{distinct(a.keys), a.runs[0].fields}} // as for most bodies
+	}
 	type kind struct {
 		fields  string
 		isNamed bool
@@ -153,82 +185,28 @@ func (a *Account) Groups() (groups []Group) {
 		}
 		return i
 	}
-	// Neighbours usually have the same fields, so the records are taken in runs.
-	for rest := a.Records; len(rest) > 0; {
-		first, length := rest[0], 1
-		for length < len(rest) && rest[length].Fields == first.Fields && rest[length].lacksKey() == first.lacksKey() {
-			length++
+	rest := a.keys
+	for _, r := range a.runs {
+		named := withoutEmpty(rest[:r.length])
+		if rest = rest[r.length:]; r.fields.isEmpty() {
+			continue
 		}
-		if !first.Fields.isEmpty() {
-			if i := indexOf(first.Fields, !first.lacksKey()); !first.lacksKey() {
-				keys := slices.Grow(groups[i].Keys, length)
-				for _, record := range rest[:length] {
-					keys = append(keys, record.Key)
-				}
-				groups[i].Keys = keys
+		if len(named) > 0 {
+			if i := indexOf(r.fields, true); groups[i].Keys == nil {
+				groups[i].Keys = named
+			} else {
+				groups[i].Keys = append(groups[i].Keys, named...)
 			}
 		}
-		rest = rest[length:]
+		if len(named) < r.length {
+			indexOf(r.fields, false)
+		}
 	}
-	for _, fields := range a.Envelope {
+	for _, fields := range a.envelope {
 		indexOf(fields, false)
 	}
 	for i := range groups {
 		groups[i].Keys = distinct(groups[i].Keys)
 	}
 	return groups
-}
-
-// storedAccount is the JSON form of an Account, which is kept with a cached reply and with a waiting webhook event.
-type storedAccount struct {
-	Keys     []string  `json:"keys,omitempty"`
-	FieldsOf []int     `json:"fieldsOf,omitempty"` // for each of Keys, an index into Fields
-	Fields   []*Fields `json:"fields,omitempty"`
-	Envelope []*Fields `json:"envelope,omitempty"`
-	Removed  []string  `json:"removed,omitempty"`
-	Withheld int       `json:"withheld,omitempty"`
-	// RecordsAt is the path of the records. It is absent if the body was not read.
-	RecordsAt *string `json:"recordsAt,omitempty"`
-}
-
-// Encode returns the account as JSON on one line, or nil for a nil Account.
-func (a *Account) Encode() []byte {
-	if a == nil {
-		return nil
-	}
-	s, indexes := storedAccount{Envelope: a.Envelope, Removed: a.Removed, Withheld: a.Withheld}, map[*Fields]int{}
-	if a.naming != nil {
-		s.RecordsAt = new(a.naming.Records.Escaped())
-	}
-	for _, record := range a.Records {
-		if _, known := indexes[record.Fields]; !known {
-			indexes[record.Fields], s.Fields = len(s.Fields), append(s.Fields, record.Fields)
-		}
-		s.Keys, s.FieldsOf = append(s.Keys, record.Key), append(s.FieldsOf, indexes[record.Fields])
-	}
-	text, _ := json.Marshal(s) // strings and numbers cannot fail
-	return text
-}
-
-// Decode is the inverse of Encode. namingFor returns the Naming for the path at which the body has its records.
-// Text that is missing or damaged gives the account of an unread body, which claims too much rather than too little.
-func Decode(text []byte, namingFor func(records filter.Path) *Naming) *Account {
-	var s storedAccount
-	isOutOfRange := func(i int) bool { return i < 0 || i >= len(s.Fields) }
-	if json.Unmarshal(text, &s) != nil || len(s.Keys) != len(s.FieldsOf) || slices.ContainsFunc(s.FieldsOf, isOutOfRange) ||
-		slices.Contains(s.Fields, nil) || slices.Contains(s.Envelope, nil) {
-		return Unread()
-	}
-	a := &Account{Records: make([]Record, len(s.Keys)), Envelope: s.Envelope, Removed: s.Removed, Withheld: s.Withheld}
-	for _, fields := range slices.Concat(s.Fields, s.Envelope) {
-		fields.identified()
-	}
-	for i, key := range s.Keys {
-		a.Records[i] = Record{key, s.Fields[s.FieldsOf[i]]}
-	}
-	if s.RecordsAt != nil {
-		records, _ := filter.ParsePath(*s.RecordsAt) // "" is an error, and gives the nil path of the top level
-		a.naming = namingFor(records)
-	}
-	return a
 }

@@ -57,10 +57,18 @@ type node struct {
 
 	members map[string]*node
 	others  *node // stands for the members that are named "*"
+	// first is the member with which the last object here began, and next the member that last followed this one.
+	first, next guess
 
 	// For each state, the stamp of the last collector that marked the node, and a random number for hashing sets of marks.
 	stamps, hashes [states]uint64
 	removedIn      uint64 // the stamp of the last walk that listed the node as removed
+}
+
+// guess is a member, with its name as a body has spelled it.
+type guess struct {
+	node *node
+	name []byte
 }
 
 func (w *walker) newNode(n node) *node {

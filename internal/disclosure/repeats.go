@@ -90,7 +90,8 @@ func (w *walker) matchModel(i, j int) (sourceEnd, resultEnd int, ok bool) {
 	if !hasKey {
 		keys = w.naming.AppendKey(keys, w.source[i:sourceEnd])
 	}
-	w.keys, w.records = keys, append(w.records, record{len(keys), m.fields})
+	w.keys = keys
+	w.addRecord(m.fields)
 	return sourceEnd, resultEnd, true
 }
 
@@ -103,7 +104,7 @@ func (w *walker) makeModel(i, sourceEnd, j, resultEnd int) bool {
 	if !makePattern(&r.source, &r.starts[0], w.source, i, sourceEnd) || !makePattern(&r.result, &r.starts[1], w.result, j, resultEnd) {
 		return false
 	}
-	r.fields, r.keyHoles, r.checks = w.records[len(w.records)-1].fields, r.keyHoles[:0], r.checks[:0]
+	r.fields, r.keyHoles, r.checks = w.runs[len(w.runs)-1].fields, r.keyHoles[:0], r.checks[:0]
 	for _, at := range r.watched {
 		was := relationOf(w.source[at[0]:rawjson.Skip(w.source, at[0])], w.result[at[1]:rawjson.Skip(w.result, at[1])])
 		r.checks = append(r.checks, check{slices.Index(r.starts[0], at[0]), slices.Index(r.starts[1], at[1]), was})

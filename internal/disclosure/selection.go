@@ -20,23 +20,33 @@ func (a *Account) Select(body rawjson.Value) *Selection {
 	if a == nil || a.naming == nil || body == nil {
 		return nil
 	}
-	originals := make(map[*byte]Record, len(a.Records))
-	count := 0
-	jsonedit.Any(body, a.naming.Records, func(value rawjson.Value) bool {
-		if value.Kind() == rawjson.Object {
-			if count < len(a.Records) {
-				originals[&value[0]] = a.Records[count]
-			}
-			count++
-		}
-		return false
-	})
-	if count != len(a.Records) {
+	objects := a.naming.recordsOf(body)
+	if len(objects) != len(a.keys) {
 		return nil // the account is of another body, so it stays whole
+	}
+	originals := make(map[*byte]record, len(objects))
+	for key, fields := range a.records {
+		originals[&objects[0][0]], objects = record{key, fields}, objects[1:]
 	}
 	s := &Selection{account: a, walker: a.naming.walker()}
 	s.walker.originals = originals
 	return s
+}
+
+// record is the account of one record.
+type record struct {
+	key    string
+	fields *Fields
+}
+
+func (n *Naming) recordsOf(body rawjson.Value) (objects []rawjson.Value) {
+	jsonedit.Any(body, n.Records, func(value rawjson.Value) bool {
+		if value.Kind() == rawjson.Object {
+			objects = append(objects, value)
+		}
+		return false
+	})
+	return objects
 }
 
 // Keep adds what edited still has of source. source is the body that Select was given or, if that is a list, one of its elements.
@@ -46,8 +56,8 @@ func (s *Selection) Keep(source, edited rawjson.Value) {
 		return
 	}
 	var envelope *Fields
-	if len(s.account.Envelope) > 0 {
-		envelope = s.account.Envelope[0]
+	if len(s.account.envelope) > 0 {
+		envelope = s.account.envelope[0]
 	}
 	s.room, _ = appendKept(s.room[:0], source, edited)
 	s.walker.walk(source, s.room, envelope)
@@ -57,7 +67,7 @@ func (s *Selection) Keep(source, edited rawjson.Value) {
 func (s *Selection) Apply() {
 	if s != nil {
 		kept := s.walker.account()
-		s.account.Records, s.account.Envelope = kept.Records, kept.Envelope
+		s.account.keys, s.account.runs, s.account.envelope = kept.keys, kept.runs, kept.envelope
 	}
 }
 
@@ -66,6 +76,14 @@ func (a *Account) Reduce(body, edited rawjson.Value) {
 	s := a.Select(body)
 	s.Keep(body, edited)
 	s.Apply()
+}
+
+// Refilter is Reduce for a body that has been filtered again. If that has left whole records out, the others cannot be matched
+// with their keys, and the account stays as it is.
+func (a *Account) Refilter(body, filtered rawjson.Value) {
+	if a.naming != nil && len(a.naming.recordsOf(filtered)) == len(a.keys) {
+		a.Reduce(body, filtered)
+	}
 }
 
 // appendKept appends the part of source that edited still has, spelled as in source, and reports whether that is all of source.

@@ -48,13 +48,15 @@ type walker struct {
 	source, result []byte
 	dropped        map[*byte]bool
 	// originals is nil unless the walker is selecting: its source is then a filtered body, whose records have been accounted for before.
-	originals map[*byte]Record
+	originals map[*byte]record
 
 	// These are kept from one walk to the next.
 	top   *node
 	nodes int
 	made  map[fieldsKey]*Fields
 	stamp uint64
+	// lastRemoved is the Removed of the last account. The next account shares it if it has the same fields, as it usually does.
+	lastRemoved []string
 
 	inRecord, inEnvelope collector
 	current              *collector
@@ -62,17 +64,17 @@ type walker struct {
 
 	// These become the Account.
 	walkStamp uint64
-	records   []record
-	keys      []byte
+	keys      []byte // the keys of the records, one after the other
+	keyEnds   []int
+	runs      []run
 	envelope  []*Fields
 	removed   []string
 	withheld  int
 }
 
-// record is a Record whose key is still in walker.keys, where it follows that of the record before.
-type record struct {
-	keyEnd int
-	fields *Fields
+// addRecord adds a record whose key has just been appended to w.keys.
+func (w *walker) addRecord(fields *Fields) {
+	w.keyEnds, w.runs = append(w.keyEnds, len(w.keys)), extend(w.runs, fields)
 }
 
 func (n *Naming) walker() *walker {
@@ -88,22 +90,22 @@ func (n *Naming) walker() *walker {
 
 func (w *walker) release() {
 	const maxKeptRecords = 4096
-	if w.nodes > maxNodes || len(w.made) > maxNodes || cap(w.records) > maxKeptRecords {
+	if w.nodes > maxNodes || len(w.made) > maxNodes || cap(w.keyEnds) > maxKeptRecords {
 		return
 	}
 	w.source, w.result, w.dropped, w.originals, w.envelope = nil, nil, nil, nil, nil
-	w.records, w.keys, w.removed, w.withheld = w.records[:0], w.keys[:0], w.removed[:0], 0
+	w.keys, w.keyEnds, w.runs, w.removed, w.withheld = w.keys[:0], w.keyEnds[:0], w.runs[:0], w.removed[:0], 0
 	w.naming.walkers.Put(w)
 }
 
 func (w *walker) account() *Account {
-	a := &Account{Records: make([]Record, len(w.records)), Envelope: w.envelope, Withheld: w.withheld, naming: w.naming}
-	keys, start := string(w.keys), 0
-	for i, r := range w.records {
-		a.Records[i], start = Record{keys[start:r.keyEnd], r.fields}, r.keyEnd
+	if !slices.Equal(w.removed, w.lastRemoved) {
+		w.lastRemoved = slices.Clip(append([]string(nil), w.removed...))
 	}
-	if len(w.removed) > 0 {
-		a.Removed = slices.Clone(w.removed)
+	a := &Account{Removed: w.lastRemoved, Withheld: w.withheld, keys: make([]string, len(w.keyEnds)), runs: slices.Clone(w.runs), envelope: w.envelope, naming: w.naming}
+	keys, start := string(w.keys), 0
+	for i, end := range w.keyEnds {
+		a.keys[i], start = keys[start:end], end
 	}
 	return a
 }
@@ -219,15 +221,16 @@ func (w *walker) scalar(n *node, i, j int) (int, int) {
 
 // members walks the members of two objects, and returns the offsets of their closing braces. A filter keeps the members' order and spelling.
 func (w *walker) members(parent *node, i, j int) (int, int) {
+	guess := &parent.first
 	for i, j = next(w.source, i), next(w.result, j); w.source[i] == '"'; i, j = next(w.source, i), next(w.result, j) {
-		start, nameEnd, value := rawjson.ScanLabel(w.source, i)
-		name := w.source[start:nameEnd]
-		n := w.member(parent, rawjson.Value(name).Text())
+		n, name := w.memberAt(parent, guess, i)
+		value := pastColon(w.source, i+len(name))
+		guess = &n.next
 		if !bytes.HasPrefix(w.result[j:], name) {
 			i = w.lost(n, value)
 			continue
 		}
-		switch kept := rawjson.SkipSpace(w.result, rawjson.SkipSpace(w.result, j+len(name))+1); {
+		switch kept := pastColon(w.result, j+len(name)); {
 		case w.matches(value, kept):
 			i, j = w.value(w.shownAs(parent, n), value, kept)
 		case w.source[value] == 'n': // an empty list of records was sent as null, and arrives as []
@@ -241,6 +244,24 @@ func (w *walker) members(parent *node, i, j int) (int, int) {
 		j = w.unmatched(w.shownAs(parent, w.member(parent, rawjson.Value(w.result[start:nameEnd]).Text())), value)
 	}
 	return i, j
+}
+
+func pastColon(text []byte, nameEnd int) int {
+	return rawjson.SkipSpace(text, rawjson.SkipSpace(text, nameEnd)+1)
+}
+
+// memberAt returns the node of the member at i, and its name as the source spells it. Objects at one place usually have their members
+// in one order, so it first tries the member that came here last time.
+func (w *walker) memberAt(parent *node, last *guess, i int) (_ *node, name []byte) {
+	if last.node == nil || !bytes.HasPrefix(w.source[i:], last.name) {
+		name = w.source[i:rawjson.SkipString(w.source, i)]
+		n := w.member(parent, rawjson.Value(name).Text())
+		if n == parent.others {
+			return n, name // such a name is not kept, since it may be data
+		}
+		last.node, last.name = n, append(last.name[:0], name...)
+	}
+	return last.node, w.source[i : i+len(last.name)]
 }
 
 // shownAs returns the node by which a member that was sent is named. Where an option has picked some members of what a
@@ -289,20 +310,20 @@ func (w *walker) record(top *node, i, j int) (sourceEnd, resultEnd int) {
 	original, isKnown := w.originals[&w.source[i]]
 	if isKnown {
 		if end := rawjson.Skip(w.source, i); bytes.HasPrefix(w.result[j:], w.source[i:end]) {
-			w.keys = append(w.keys, original.Key...)
-			w.records = append(w.records, record{len(w.keys), original.Fields})
+			w.keys = append(w.keys, original.key...)
+			w.addRecord(original.fields)
 			return end, j + end - i
 		}
 	}
-	w.begin(&w.inRecord, original.Fields)
+	w.begin(&w.inRecord, original.fields)
 	w.repeats.beginRecord()
 	sourceEnd, resultEnd = w.value(top, i, j)
 	w.current = &w.inEnvelope
 	if isKnown {
-		w.keys = append(w.keys, original.Key...)
+		w.keys = append(w.keys, original.key...)
 	} else {
 		w.keys = w.naming.AppendKey(w.keys, w.source[i:sourceEnd])
 	}
-	w.records = append(w.records, record{len(w.keys), w.fields(&w.inRecord)})
+	w.addRecord(w.fields(&w.inRecord))
 	return sourceEnd, resultEnd
 }

@@ -1,8 +1,6 @@
 package disclosure
 
 import (
-	"slices"
-
 	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
@@ -32,7 +30,7 @@ func (n *Naming) Written(parts ...rawjson.Value) *Written {
 
 // AddKeys adds the keys of further records.
 func (w *Written) AddKeys(keys ...string) {
-	w.Keys = union(w.Keys, slices.DeleteFunc(keys, func(key string) bool { return key == "" }))
+	w.Keys = union(w.Keys, withoutEmpty(keys))
 }
 
 // AddUnread records that the request has a body which the gateway does not read.

@@ -49,6 +49,7 @@ type Journal struct {
 	logger   *Engine // the engine whose Log gets the decisions, or nil
 
 	decisions []*Decision
+	first     [1]*Decision // the memory of decisions, for a request with one call
 	committed bool
 }
 
@@ -66,6 +67,9 @@ func (j *Journal) isOpen() bool { return j != nil && (j.observer != nil || j.log
 
 func (j *Journal) add(d *Decision) *Decision {
 	d.journal, d.reports, d.Number = j, j.reports, len(j.decisions)
+	if j.decisions == nil {
+		j.decisions = j.first[:0]
+	}
 	j.decisions = append(j.decisions, d)
 	return d
 }

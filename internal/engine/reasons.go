@@ -51,8 +51,9 @@ func (r Reason) holds() bool { return r.Holds != nil && *r.Holds }
 // Describe returns a new Decision that lists the rules which apply to the request. caller is nil if not authenticated yet.
 // Admit calls it for every Decision. The explain feature also calls it for a request that skips Admit, such as OPTIONS.
 func (e *Engine) Describe(request Request, caller *auth.Caller) *Decision {
+	const usualReasons = 2 // the action and ROLES
 	action := request.Target.Action
-	d := &Decision{Request: request, Caller: caller, Reasons: []Reason{{Key: ByAction, At: action.Rule.Name.At}}}
+	d := &Decision{Request: request, Caller: caller, Reasons: append(make([]Reason, 0, usualReasons), Reason{Key: ByAction, At: action.Rule.Name.At})}
 	if version := action.Version; version.Deprecation != nil {
 		d.Reasons = append(d.Reasons, Reason{Key: ByDeprecated, At: version.Deprecation.At, Holds: new(!version.Gone(e.options.Now()))})
 	}

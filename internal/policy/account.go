@@ -58,25 +58,10 @@ func AccountStored(stored, encoded, data []byte, policies ...Policy) *disclosure
 		return called.Account(Document{data}, data, nil, policies[0])
 	}
 	shown := disclosure.Decode(encoded, func(records iostate.Path) *disclosure.Naming { return called.Naming(records, policies[0]) })
-	// If whole objects have been left out, the others cannot be matched with their keys. The account then claims too much.
-	if !bytes.Equal(stored, data) && hasSameObjects(stored, data, called.recordsIn(Document{stored})) {
-		shown.Reduce(stored, data)
+	if !bytes.Equal(stored, data) {
+		shown.Refilter(stored, data)
 	}
 	return shown
-}
-
-// hasSameObjects reports whether two bodies have equally many objects at a path.
-func hasSameObjects(a, b rawjson.Value, path iostate.Path) bool {
-	count := func(body rawjson.Value) (objects int) {
-		jsonedit.Any(body, path, func(value rawjson.Value) bool {
-			if value.Kind() == rawjson.Object {
-				objects++
-			}
-			return false
-		})
-		return objects
-	}
-	return count(a) == count(b)
 }
 
 // recordsIn returns the path at which a valid document has its records.
