@@ -40,6 +40,14 @@ type replacement struct {
 // Steps runs the calls that the request body lists, in order. A step may take field values from the results of earlier
 // steps.
 func Steps(ctx context.Context, p *proxy.Pipeline, outer Request) (Reply, error) {
+	reply, err := runSteps(ctx, p, outer)
+	if err != nil && outer.URL.App != nil {
+		p.NoteUnadmitted(outer.Inbound, engine.Request{Target: outer.URL.Target, Kind: rules.Chain, Via: engine.ViaSteps, Method: outer.Method})
+	}
+	return reply, err
+}
+
+func runSteps(ctx context.Context, p *proxy.Pipeline, outer Request) (Reply, error) {
 	if outer.Method != http.MethodPost {
 		return Reply{}, problem.WrongMethod(outer.Method, http.MethodPost)
 	}

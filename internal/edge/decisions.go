@@ -5,7 +5,6 @@ import (
 
 	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/problem"
-	"github.com/iogate/iogate/rules"
 )
 
 // incompleteHeader names the cause if the response to a write that has happened lacks its body, or a part of it.
@@ -15,12 +14,8 @@ const incompleteHeader = "X-Iogate-Incomplete"
 // has ended with, or nil. If a required log fails, logDecisions takes all data out of the response, and returns the new failure.
 func (x *Exchange) logDecisions(failure *problem.Problem) *problem.Problem {
 	out, journal := &x.Reply, &x.Inbound.Journal
-	if failure != nil && x.match.App != nil {
-		request := engine.Request{Target: x.match.Target, Method: x.Request.Method}
-		if x.match.Action == nil {
-			request.Kind, request.Via = rules.Chain, engine.ViaSteps
-		}
-		x.site.pipeline.NoteUnadmitted(&x.Inbound, request)
+	if failure != nil && x.match.Action != nil {
+		x.site.pipeline.NoteUnadmitted(&x.Inbound, engine.Request{Target: x.match.Target, Method: x.Request.Method})
 	}
 	sendsResults := failure == nil && x.Request.Method != http.MethodHead && out.Status != http.StatusNotModified
 	if journal.Commit(engine.Ending{Status: out.Status, Refusal: failure, SendsResults: sendsResults}) == nil {
