@@ -100,7 +100,7 @@ func TestAHiddenFieldIsAbsentInEveryDialectAndOption(t *testing.T) {
 		for _, wildcard := range []bool{false, true} {
 			var answers [2][]string
 			for i, secrets := range []bool{true, false} {
-				r := rig.Start(t, rig.Setup{Rules: hidingRules(wildcard, secrets), Config: apps + rig.AdminOn + "log: {level: debug}"})
+				r := rig.Start(t, rig.Setup{Rules: hidingRules(wildcard, secrets), Config: apps + rig.AdminOn + rig.DecisionsOn + "log: {level: debug}"})
 				r.Handles(serveHiding(secrets))
 				succeeded := 0
 				for _, line := range lines {
@@ -123,6 +123,7 @@ func TestAHiddenFieldIsAbsentInEveryDialectAndOption(t *testing.T) {
 				if secrets {
 					r.Do("GET /v0/p/1?references=links&entity-recurrence-depth=-1", rig.Admin).Mentions(t, `"stray":{"k":"SECRET"}`).Mentions(t, "/v0/p/byPin?pin=SECRET8")
 				}
+				r.NoDecisionHas("SECRET")
 			}
 			for i, line := range lines {
 				if answers[0][i] != answers[1][i] {

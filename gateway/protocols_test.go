@@ -31,7 +31,7 @@ func TestAHiddenFieldIsAbsentFromEveryTool(t *testing.T) {
 			for i, secrets := range []bool{true, false} {
 				files := hidingRules(wildcard, secrets)
 				files[0] = strings.Replace(files[0], `"CREATES"`, `"MCP": ["permitAll"], "CREATES"`, 1)
-				r := rig.Start(t, rig.Setup{Rules: files, Config: rig.MCPOn + rig.AdminOn + "log: {level: debug}"})
+				r := rig.Start(t, rig.Setup{Rules: files, Config: rig.MCPOn + rig.AdminOn + rig.DecisionsOn + "log: {level: debug}"})
 				r.Handles(serveHiding(secrets))
 				for _, line := range lines {
 					answers[i] = append(answers[i], r.Do(line, rig.User).Mentions(t, `"result"`).Body)
@@ -43,6 +43,7 @@ func TestAHiddenFieldIsAbsentFromEveryTool(t *testing.T) {
 				}
 				rig.Equal(t, strings.Contains(r.Do(lines[0], rig.Admin).Body, `"vaultId"`), secrets)
 				rig.Equal(t, strings.Contains(r.Do(lines[2], rig.Admin).Body, "SECRET"), secrets)
+				r.NoDecisionHas("SECRET")
 			}
 			for i, line := range lines {
 				if answers[0][i] != answers[1][i] {

@@ -96,7 +96,7 @@ func TestASecretInAnothersRecordLeavesByNoRoute(t *testing.T) {
 			var answers [2][]string
 			for i, secret := range []string{"SECRET", ""} {
 				receiver := rig.NewBackend(t)
-				r := rig.Start(t, rig.Setup{Rules: ownedRules(fields), Config: rig.AdminOn + rig.Allowing("", receiver.URL) + "apps: {1.0: {upstream: BACKEND, mount: /m}, jor: {upstream: BACKEND, dialect: jor}, tf: {upstream: BACKEND, dialect: tribefire}}\nlog: {level: debug}"})
+				r := rig.Start(t, rig.Setup{Rules: ownedRules(fields), Config: rig.AdminOn + rig.DecisionsOn + rig.Allowing("", receiver.URL) + "apps: {1.0: {upstream: BACKEND, mount: /m}, jor: {upstream: BACKEND, dialect: jor}, tf: {upstream: BACKEND, dialect: tribefire}}\nlog: {level: debug}"})
 				r.Handles(serveOwned(secret))
 				for _, action := range []string{"show", "list", "save", "find", "findWrapped", "search", "fetch"} {
 					rig.Equal(t, r.Do(`POST /-/hooks {"url":"`+receiver.URL+`","app":"1.0","controller":"doc","action":"`+action+`"}`, rig.User).Status, 201)
@@ -131,6 +131,7 @@ func TestASecretInAnothersRecordLeavesByNoRoute(t *testing.T) {
 				rig.Eventually(t, "the last write is heard of", func() bool { events += fmt.Sprint(receiver.Take()); return strings.Contains(events, `"new"`) })
 				rig.Equal(t, strings.Contains(events+r.Metrics().Body+r.Log.String(), "SECRET") || strings.Contains(events, `"id":2`), false)
 				rig.Equal(t, strings.Contains(r.Do("GET /v1.0/doc/list", rig.Admin).Body, "SECRET"), secret != "")
+				r.NoDecisionHas("SECRET")
 			}
 			for i := range lines {
 				rig.Equal(t, answers[0][i], answers[1][i])

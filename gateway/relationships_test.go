@@ -284,7 +284,7 @@ func TestASecretBehindARelationshipLeavesByNoRoute(t *testing.T) {
 // askRelated returns all that the user gets from a gateway in front of a relatedBackend, and checks that the secret is in none of it.
 func askRelated(t *testing.T, files []string, secret string) (answers []string) {
 	receiver := rig.NewBackend(t)
-	r := rig.Start(t, rig.Setup{Rules: files, Config: rig.AdminOn + rig.MCPOn + rig.Allowing("", receiver.URL) + "log: {level: debug}\n" +
+	r := rig.Start(t, rig.Setup{Rules: files, Config: rig.AdminOn + rig.MCPOn + rig.DecisionsOn + rig.Allowing("", receiver.URL) + "log: {level: debug}\n" +
 		"apps: {1.0: {upstream: BACKEND, mount: /m}, jor: {upstream: BACKEND, dialect: jor}, tf: {upstream: BACKEND, dialect: tribefire}, be: {upstream: BACKEND, dialect: beapi}}"})
 	r.Handles(relatedBackend{secret}.ServeHTTP)
 	other, timestamp := rig.Token("v", "ROLE_USER"), regexp.MustCompile(`"(timestamp|expires)":"[^"]*"`)
@@ -347,6 +347,7 @@ func askRelated(t *testing.T, files []string, secret string) (answers []string) 
 	rig.Eventually(t, "the last write is heard of", func() bool { events += fmt.Sprint(receiver.Take()); return strings.Contains(events, `"last"`) })
 	metrics := r.Metrics().Mentions(t, `iogate_cache_lookups_total{result="hit"}`).Body
 	r.Stop()
+	r.NoDecisionHas("SECRET")
 	events += fmt.Sprint(receiver.Take())
 	for forbidden, text := range map[string]string{"SECRET": events + metrics + r.Log.String(), `"id":2`: events, `"postId":2`: events} {
 		if at := strings.Index(text, forbidden); at >= 0 {

@@ -52,7 +52,7 @@ func TestAPlantedSecretLeavesByNoRoute(t *testing.T) {
 	rig.OverEach(t, func(t *testing.T) {
 		receiver, whoami := rig.NewBackend(t), rig.NewBackend(t)
 		whoami.Replies(200, `{"sub":"w","roles":["ROLE_USER"],"pin":"SECRET"}`, "X-Pin: SECRET")
-		r := rig.Start(t, rig.Setup{Rules: rig.OneController, Config: rig.AdminOn + rig.MCPOn + rig.Allowing("", receiver.URL) +
+		r := rig.Start(t, rig.Setup{Rules: rig.OneController, Config: rig.AdminOn + rig.MCPOn + rig.DecisionsOn + rig.Allowing("", receiver.URL) +
 			"apps: {1.0: {upstream: BACKEND, mount: /m, rewriteLinks: true}}\nlog: {level: debug}\nauth: {jwt: {secret: " + rig.Secret + "}, whoami: {url: " + whoami.URL + "}}"})
 		const ofBackend = "Authorization: token 1"
 		// The rows differ only in the secret, whose order is the reverse of theirs.
@@ -141,6 +141,7 @@ func TestAPlantedSecretLeavesByNoRoute(t *testing.T) {
 		if strings.Contains(everything, "SECRET") || statuses[200] < 150 || statuses[422] == 0 || statuses[409] == 0 || statuses[206] == 0 || heard < 30 || toolResults < 20 {
 			t.Fatalf("leaked: %v; statuses: %v; %d messages, %d tool results", strings.Contains(everything, "SECRET"), statuses, heard, toolResults)
 		}
+		r.NoDecisionHas("SECRET")
 	})
 }
 
