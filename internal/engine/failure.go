@@ -26,6 +26,7 @@ func (f *filtering) filterFailure(document policy.Document) error {
 	}
 	f.markFailed()
 	body, err := f.policy.FilterFailure(f.reply.Buffer(document.Len()), document, app.failure, app.errorFields)
+	f.reportError(document, body, err)
 	if err == nil {
 		body, err = f.rewriteLinks(body)
 	}

@@ -234,6 +234,7 @@ func (f *filtering) filterError(status int) {
 	var body []byte
 	if err == nil {
 		body, err = f.policy.FilterError(f.reply.Buffer(document.Len()), document, status, f.admitted.app.errorFields)
+		f.reportError(document, body, err)
 	}
 	if err == nil {
 		body, err = f.rewriteLinks(body)

@@ -168,6 +168,16 @@ func (f *filtering) reportUnfiltered(document policy.Document, succeeded bool) {
 	f.setShown(shown)
 }
 
+// reportError accounts for the result of filtering a backend's error. err is the filter's error.
+func (f *filtering) reportError(document policy.Document, body []byte, err error) {
+	if err != nil || !f.decision.hasReport() {
+		return
+	}
+	if shown := f.namer().AccountError(document, body); shown != nil {
+		f.setShown(shown)
+	}
+}
+
 // reportEvents makes an event stream account for what it carries. events is nil if the stream passes unread.
 func (f *filtering) reportEvents(stream *Stream, events *policy.Events) {
 	if stream.Feed = f.newFeed(ViaStream); stream.Feed == nil {

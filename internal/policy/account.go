@@ -37,6 +37,14 @@ func (p Policy) AccountUnfiltered(document Document) *disclosure.Account {
 	return p.Account(document, document.text, nil)
 }
 
+// AccountError returns the account of body, which is what the filter has left of a backend's error. It is nil unless body has a part of a record.
+func (p Policy) AccountError(document Document, body []byte) *disclosure.Account {
+	if len(body) == 0 {
+		return nil
+	}
+	return p.bareNaming(nil).CompareError(document.text, body)
+}
+
 // AccountWebhook is FilterWebhook, and also returns the account of the data, or nil if there is no data.
 // The last of the policies must be that of the version which was called.
 func AccountWebhook(call Call, policies ...Policy) (data []byte, shown *disclosure.Account, deliver bool) {
@@ -81,6 +89,7 @@ type namingKey struct {
 	own, other Key
 	records    string
 	ofRequest  bool
+	isBare     bool // the Naming has no allowlists
 }
 
 // Naming returns how the records at a path of the response, and their fields, are named. others is as in Account, and has at most one policy.
@@ -98,6 +107,14 @@ func (p Policy) Naming(records iostate.Path, others ...Policy) *disclosure.Namin
 			}
 		}
 		return p.newNaming(records, grants)
+	})
+}
+
+// bareNaming returns a Naming that knows the action's key and the names in its rule file, but no allowlist. It is the only one that a
+// lookup's policy may ask for: that policy has the Key of a caller's policy for the same action, but not its allowlists.
+func (p Policy) bareNaming(records iostate.Path) *disclosure.Naming {
+	return p.set.namings.Get(namingKey{own: Key{action: p.action}, records: records.Escaped(), isBare: true}, func() *disclosure.Naming {
+		return p.newNaming(records, nil)
 	})
 }
 
@@ -136,5 +153,5 @@ func (p Policy) KeyOf(stored Record) string {
 	if lookup.action.Version.Controller != p.action.Version.Controller {
 		return "" // the record is the parent of the one that is written
 	}
-	return string(lookup.Naming(lookup.action.Rule.Records).AppendKey(nil, stored.record))
+	return string(lookup.bareNaming(lookup.action.Rule.Records).AppendKey(nil, stored.record))
 }
