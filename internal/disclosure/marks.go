@@ -76,7 +76,7 @@ func (c *collector) newFields() *Fields {
 		switch {
 		case m.state == removed:
 			absent = append(absent, path)
-		case m.state == masked && m.stamps[shown] == c.stamp:
+		case m.state == masked && c.showsWhole(m.path):
 		case m.state == masked, c.original != nil && slices.Contains(c.original.Masked, m.literalPath) && !c.original.mayBeWhole(m.node):
 			f.Masked = append(f.Masked, path)
 		case m.state == shown:
@@ -91,10 +91,21 @@ func (c *collector) newFields() *Fields {
 	return f.identified()
 }
 
+// showsWhole reports whether the place at a path, or one that it lies in, was shown as it is. That happens beside a mask at the same
+// place if the elements of a list meet different conditions.
+func (c *collector) showsWhole(path string) bool {
+	return slices.ContainsFunc(c.marks, func(m mark) bool { return m.state == shown && strings.HasPrefix(path+".", m.path+".") })
+}
+
 // mayBeWhole reports whether the value at a place was whole when f was listed. It may not have been, if only a condition grants all of it.
 // The result is true for a nil f.
 func (f *Fields) mayBeWhole(n *node) bool {
-	return f == nil || slices.ContainsFunc(f.Plain, func(field string) bool {
+	if f == nil {
+		return true
+	}
+	// If f also lists a field inside the place, some elements of a list were whole and others were not.
+	isInside := func(field string) bool { return strings.HasPrefix(field, n.literalPath+".") }
+	return !slices.ContainsFunc(f.Plain, isInside) && slices.ContainsFunc(f.Plain, func(field string) bool {
 		return field == Wildcard && len(f.Plain) == 1 || strings.HasPrefix(n.literalPath+".", field+".")
 	})
 }

@@ -163,6 +163,7 @@ func looksLikeField(name string) bool {
 
 // FieldNames returns the fields of a request, as a problem lists them, in a form that may be logged. grant is the request's allowlist.
 // A name that may be data becomes "*": one under a wildcard or inside a field that is granted whole, and one that does not look like a field's.
+// A field that is not granted at all is named without its members.
 func FieldNames(fields []string, grant *filter.Tree) []string {
 	names := make([]string, len(fields))
 	for i, field := range fields {
@@ -173,7 +174,7 @@ func FieldNames(fields []string, grant *filter.Tree) []string {
 			if grants = grants.Member(name); !isListed && (len(grants) > 0 || !looksLikeField(name)) {
 				name = Wildcard
 			}
-			if names[i] = join(names[i], name); name == Wildcard && (len(grants) == 0 || grants.Whole()) {
+			if names[i] = join(names[i], name); len(grants) == 0 || name == Wildcard && grants.Whole() {
 				break
 			}
 		}
