@@ -38,14 +38,14 @@ func (f facts) addSeen(s sighting) {
 	f.add(s.record.controller, s.record.key, s.field, map[bool]string{true: "(masked)"}[s.masked])
 }
 
-func differences(member string, logged, real facts) (all []string) {
-	for _, fact := range slices.Sorted(maps.Keys(real)) {
+func differences(member string, logged, actual facts) (all []string) {
+	for _, fact := range slices.Sorted(maps.Keys(actual)) {
 		if !logged[fact] {
 			all = append(all, member+" lacks "+fact)
 		}
 	}
 	for _, fact := range slices.Sorted(maps.Keys(logged)) {
-		if !real[fact] {
+		if !actual[fact] {
 			all = append(all, member+" wrongly has "+fact)
 		}
 	}
@@ -69,14 +69,14 @@ func isUnread(line decisionlog.Line) bool {
 }
 
 func (b *tracedBackend) compareShown(lines []decisionlog.Line, received string) (faults []string) {
-	logged, real := facts{}, facts{}
+	logged, actual := facts{}, facts{}
 	for _, s := range b.scan(received) {
-		real.addSeen(s)
+		actual.addSeen(s)
 	}
 	for _, line := range lines {
 		for _, group := range line.Shown {
 			if len(group.Records) == 0 && slices.Equal(group.Fields, []string{"*"}) && isUnread(line) {
-				maps.DeleteFunc(real, func(fact string, _ bool) bool { return strings.HasPrefix(fact, controllerOf(line)+"/") })
+				maps.DeleteFunc(actual, func(fact string, _ bool) bool { return strings.HasPrefix(fact, controllerOf(line)+"/") })
 				continue
 			}
 			records := []*tracedRecord{b.envelopes[controllerOf(line)]}
@@ -107,18 +107,18 @@ func (b *tracedBackend) compareShown(lines []decisionlog.Line, received string) 
 		}
 	}
 	// A field that also left as it is, as in another element of a list, does not count as masked.
-	for _, all := range []facts{logged, real} {
+	for _, all := range []facts{logged, actual} {
 		maps.DeleteFunc(all, func(fact string, _ bool) bool {
 			plain, isMasked := strings.CutSuffix(fact, " (masked)")
 			return isMasked && all[plain]
 		})
 	}
-	return append(faults, differences("shown", logged, real)...)
+	return append(faults, differences("shown", logged, actual)...)
 }
 
 // compareWritten holds the lines that are pending, or those that are not, to the writes that the backend got.
 func (b *tracedBackend) compareWritten(lines []decisionlog.Line, requestID string, pending bool) []string {
-	logged, real := facts{}, facts{}
+	logged, actual := facts{}, facts{}
 	keyOf := func(key string) string {
 		if pending {
 			return "" // the backend has not chosen the key of a new record yet
@@ -127,11 +127,11 @@ func (b *tracedBackend) compareWritten(lines []decisionlog.Line, requestID strin
 	}
 	var sent []string
 	for _, write := range b.writes[requestID] {
-		real.add(write.controller, keyOf(write.key), "", "")
+		actual.add(write.controller, keyOf(write.key), "", "")
 		for field, value := range write.values {
 			// Beside the id, the callers send only these values.
 			isOwn := strings.HasPrefix(value, "new") || value == "last" || value == "fail" || field == "id"
-			real.add(write.controller, keyOf(write.key), field, map[bool]string{false: "(preserved)"}[isOwn])
+			actual.add(write.controller, keyOf(write.key), field, map[bool]string{false: "(preserved)"}[isOwn])
 			sent = append(sent, field)
 		}
 	}
@@ -156,7 +156,7 @@ func (b *tracedBackend) compareWritten(lines []decisionlog.Line, requestID strin
 					for _, one := range inside {
 						known.add(controllerOf(line), keyOf(key), one, how)
 					}
-					if maps.DeleteFunc(known, func(fact string, _ bool) bool { return !real[fact] }); len(known) == 0 {
+					if maps.DeleteFunc(known, func(fact string, _ bool) bool { return !actual[fact] }); len(known) == 0 {
 						known.add(controllerOf(line), keyOf(key), field, how)
 					}
 					maps.Copy(logged, known)
@@ -164,7 +164,7 @@ func (b *tracedBackend) compareWritten(lines []decisionlog.Line, requestID strin
 			}
 		}
 	}
-	return differences(map[bool]string{true: "the pending ", false: ""}[pending]+"written", logged, real)
+	return differences(map[bool]string{true: "the pending ", false: ""}[pending]+"written", logged, actual)
 }
 
 // compareRemoved holds removed and withheld to the records that the backend served. The request must be one successful read with no options.

@@ -18,14 +18,14 @@ func Corpus(t testing.TB, sub string) string {
 	return dir
 }
 
-// repositoryRoot returns the top of the checkout, for a test of either module. It skips the test
-// in a downloaded copy of the root module, which does not include the nested module e2e.
 // SchemaFile returns the path of a file under schemas.
 func SchemaFile(t testing.TB, name string) string {
 	t.Helper()
 	return filepath.Join(repositoryRoot(t), "schemas", name)
 }
 
+// repositoryRoot returns the top of the checkout, for a test of either module. It skips the test
+// in a downloaded copy of the root module, which does not include the nested module e2e.
 func repositoryRoot(t testing.TB) string {
 	t.Helper()
 	dir, err := os.Getwd()
