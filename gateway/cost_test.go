@@ -17,7 +17,7 @@ import (
 )
 
 // plainCaller returns a call through a gateway whose client and backend allocate nothing themselves.
-func plainCaller(t testing.TB, line, rest string) (call func()) {
+func plainCaller(t testing.TB, line, rest string, moreConfig ...string) (call func()) {
 	person := payload.All[0]
 	canned := fmt.Appendf(nil, "HTTP/1.1 200 OK\r\nServer: b\r\nContent-Type: application/json\r\nETag: \"1\"\r\nContent-Length: %d\r\n\r\n%s", len(person.Body()), person.Body())
 	listener := testkit.Listen(t)
@@ -36,7 +36,7 @@ func plainCaller(t testing.TB, line, rest string) (call func()) {
 	r := rig.Start(t, rig.Setup{
 		Rules: []string{rig.Showing("person", `"id", "username", "firstName", "lastName", "deptId", "active"`)},
 		Config: fmt.Sprintf("apps: {1.0: {upstream: \"http://%s\", mount: /api, rewriteLinks: true}}\n", listener.Addr()) +
-			"networkGroups: {public: {roles: [ROLE_USER], origins: [https://app.example.com]}}",
+			"networkGroups: {public: {roles: [ROLE_USER], origins: [https://app.example.com]}}\n" + strings.Join(moreConfig, "\n"),
 	})
 	conn := r.Dial()
 	conn.SetDeadline(time.Time{})
@@ -69,10 +69,14 @@ func BenchmarkPlainCall(b *testing.B) {
 	// Overwriting released buffers, as the tests do, would double the cost of a call.
 	buffer.Poison = false
 	b.Cleanup(func() { buffer.Poison = true })
-	call := plainCaller(b, "GET /v1.0/person/show/7", "\r\n")
-	b.ReportAllocs()
-	for b.Loop() {
-		call()
+	for name, config := range map[string]string{"default": "", "decisionLog": "decisionLog: {file: log/decisions.jsonl}"} {
+		b.Run(name, func(b *testing.B) {
+			call := plainCaller(b, "GET /v1.0/person/show/7", "\r\n", config)
+			b.ReportAllocs()
+			for b.Loop() {
+				call()
+			}
+		})
 	}
 }
 

@@ -29,6 +29,13 @@ func NewRoles(names ...string) Roles {
 	return Roles{unique.Make(strings.Join(slices.Compact(names), roleSeparator))}
 }
 
+// Given yields the roles in order, without Anonymous.
+func (r Roles) Given(yield func(string) bool) {
+	if r != (Roles{}) {
+		strings.SplitSeq(r.joined.Value(), roleSeparator)(yield)
+	}
+}
+
 // Names returns the roles in order, with Anonymous last.
 func (r Roles) Names() []string {
 	if r == (Roles{}) {

@@ -4,6 +4,7 @@ import (
 	"sync"
 
 	"github.com/iogate/iogate/internal/engine"
+	"github.com/iogate/iogate/rules"
 )
 
 // Output stores whole lines. It must not keep them.
@@ -25,7 +26,7 @@ func (l *Log) Write(decisions []*engine.Decision) error {
 	}
 	err := l.Output.Write(e.text)
 	const maxKept = 256 << 10
-	if e.text, e.line = e.text[:0], (Line{Reasons: e.line.Reasons[:0], Shown: e.line.Shown[:0]}); cap(e.text) <= maxKept {
+	if e.text, e.line = e.text[:0], (Line{Reasons: e.line.Reasons[:0], Shown: e.line.Shown[:0], Roles: e.line.Roles[:0]}); cap(e.text) <= maxKept {
 		encoders.Put(e)
 	}
 	return err
@@ -36,13 +37,19 @@ func lineOf(d *engine.Decision, l *Line) *Line {
 	*l = Line{
 		Format: Format, Time: d.Time, ID: d.RequestID, Call: d.Number, Pending: d.Pending, Revision: d.Revision, App: d.Target.App.Name,
 		Via: d.Via.String(), Event: d.Event, Outcome: Allowed, Enforced: !d.Audited, Status: d.Status, Refused: d.RefusedFields(),
-		Reasons: l.Reasons[:0], Shown: l.Shown[:0],
+		Reasons: l.Reasons[:0], Shown: l.Shown[:0], Roles: l.Roles[:0],
 	}
 	if action := d.Target.Action; action != nil {
 		l.Action, l.Version = d.Target.String(), action.Version.Number
 	}
 	if caller := d.Caller; caller != nil {
-		l.Source, l.Subject, l.Roles = string(caller.Source), caller.Subject, rolesOf(d)
+		l.Source, l.Subject = string(caller.Source), caller.Subject
+		for role := range caller.Roles.Given {
+			l.Roles = append(l.Roles, role)
+		}
+		if len(l.Roles) == 0 {
+			l.Roles = append(l.Roles, rules.Anonymous) // which everyone has, and so is listed only if it is alone
+		}
 	}
 	if d.Address.IsValid() {
 		l.Address = d.Address.String()
@@ -65,10 +72,4 @@ func lineOf(d *engine.Decision, l *Line) *Line {
 		l.Written = &Written{w.Keys, w.Fields, w.Preserved}
 	}
 	return l
-}
-
-// rolesOf returns the roles that the caller's credentials give. Everyone also has the anonymous role, so that is listed only if it is alone.
-func rolesOf(d *engine.Decision) []string {
-	roles := d.Caller.Roles.Names()
-	return roles[:max(len(roles)-1, 1)]
 }

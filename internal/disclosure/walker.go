@@ -169,6 +169,7 @@ func (w *walker) unmatched(n *node, j int) int {
 	_, j = w.value(n, j, j)
 	w.source = source
 	w.repeats.reset()
+	w.repeats.isUnfit = true
 	return j
 }
 
@@ -182,6 +183,7 @@ func (w *walker) value(n *node, i, j int) (int, int) {
 	if n.isLeaf && w.current.original.mayBeWhole(n) {
 		if end := rawjson.Skip(w.source, i); bytes.HasPrefix(w.result[j:], w.source[i:end]) {
 			w.mark(n, shown)
+			w.repeats.copy(i, end)
 			w.repeats.isUnfit = w.repeats.isUnfit || n.hasMasks
 			return end, j + end - i
 		}
@@ -213,7 +215,7 @@ func (w *walker) scalar(n *node, i, j int) (int, int) {
 	default:
 		w.mark(n, shown)
 	}
-	if !n.isLeaf || n.hasMasks {
+	if w.repeats.copy(i, sourceEnd); !n.isLeaf || n.hasMasks {
 		w.repeats.watch(i, j)
 	}
 	return sourceEnd, resultEnd
@@ -280,6 +282,9 @@ func (w *walker) lost(n *node, i int) int {
 		return w.countWithheld(n, i)
 	case w.originals != nil && n.byWildcard && n.mention == unmentioned:
 	default:
+		if len(n.grants) > 0 && rawjson.KindOf(w.source[i]).Scalar() {
+			w.repeats.watch(i, lost) // a null would have been kept in its place
+		}
 		if w.mark(n, removed); n.removedIn != w.walkStamp {
 			n.removedIn, w.removed = w.walkStamp, append(w.removed, n.path)
 		}

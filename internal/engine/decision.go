@@ -26,18 +26,20 @@ type Decision struct {
 	Refusal *problem.Problem
 	// Failed says that the backend answered with a 2xx status and a body that meets the app's failure condition.
 	Failed bool
-	// BackendRequest is the method, the path and the query that were built for the backend. It is empty unless the fields passed the check.
+	// BackendRequest is the method, the path and the query that were built for the backend. It is empty unless the fields
+	// passed the check and the Decision goes to an Observer. A Log never needs it, since it holds values.
 	BackendRequest string
 	// Findings lists what the rules would have done if audit mode were off.
 	Findings []Finding
 	Trace
 	Report
 
-	journal   *Journal
-	reports   bool     // the stages fill in Report
-	admission []Reason // Reasons as they were before the first call added its results
-	claimed   bool     // a call already records into this Decision, so forCall must give any further call (a batch item) a copy
-	concluded bool     // the response has been filtered
+	journal    *Journal
+	isObserved bool     // an Observer will get the Decision
+	reports    bool     // the stages fill in Report
+	admission  []Reason // Reasons as they were before the first call added its results
+	claimed    bool     // a call already records into this Decision, so forCall must give any further call (a batch item) a copy
+	concluded  bool     // the response has been filtered
 }
 
 // Finding is one refusal or edit that audit mode reports instead of enforcing. It names a field, and never holds the field's value.
@@ -94,7 +96,7 @@ func (d *Decision) conclude(err error) error {
 }
 
 func (d *Decision) setBackendRequest(c *call) {
-	if d != nil {
+	if d != nil && d.isObserved {
 		d.BackendRequest = c.requestLine()
 	}
 }

@@ -66,7 +66,7 @@ func (j *Journal) OpenFor(observer Observer) { *j = Journal{observer: observer, 
 func (j *Journal) isOpen() bool { return j != nil && (j.observer != nil || j.logger != nil) }
 
 func (j *Journal) add(d *Decision) *Decision {
-	d.journal, d.reports, d.Number = j, j.reports, len(j.decisions)
+	d.journal, d.reports, d.isObserved, d.Number = j, j.reports, j.observer != nil, len(j.decisions)
 	if j.decisions == nil {
 		j.decisions = j.first[:0]
 	}

@@ -100,18 +100,20 @@ func (p Policy) Naming(records iostate.Path, others ...Policy) *disclosure.Namin
 	}
 	return p.set.namings.Get(key, func() *disclosure.Naming {
 		var grants filter.Set
+		isUniform := !p.view.Response.Varies()
 		for _, each := range append([]Policy{p}, others...) {
 			// The sum of the roles' lists may have lost names to a wildcard that applies to only some records.
 			for _, view := range append(slices.Clone(each.admitted.Floors()), each.view) {
-				grants = grants.With(view.Response)
+				grants, isUniform = grants.With(view.Response), isUniform && view.Response == p.view.Response
 			}
 		}
-		return p.newNaming(records, grants)
+		naming := p.newNaming(records, grants)
+		naming.IsUniform = isUniform
+		return naming
 	})
 }
 
-// bareNaming returns a Naming that knows the action's key and the names in its rule file, but no allowlist. It is the only one that a
-// lookup's policy may ask for: that policy has the Key of a caller's policy for the same action, but not its allowlists.
+// bareNaming returns a Naming that knows the action's key and the names in its rule file, but no allowlist.
 func (p Policy) bareNaming(records iostate.Path) *disclosure.Naming {
 	return p.set.namings.Get(namingKey{own: Key{action: p.action}, records: records.Escaped(), isBare: true}, func() *disclosure.Naming {
 		return p.newNaming(records, nil)

@@ -96,6 +96,31 @@ func TestAnAccountNamesWhatLeft(t *testing.T) {
 	}
 }
 
+// In a long list, most records are only compared with an earlier one. Each of these differs from the others in one scalar alone.
+func TestAnAccountNoticesTheOddRecordOfALongList(t *testing.T) {
+	for _, tt := range []struct{ name, list, usual, odd, want string }{
+		{"a null where a scalar is dropped", `"id", "home.city"`, `"home":1`, `"home":null`, "id; 40: id home"},
+		{"a scalar where a null is kept", `"id", "home.city"`, `"home":null`, `"home":1`, "id home; 40: id"},
+		{"a null under a mask", `"id", {"field": "pin", "mask": "redact"}`, `"pin":1`, `"pin":null`, "id ~pin; 40: id pin"},
+		{"a value that meets a condition", `"id", {"field": "pin", "mask": "redact"}, {"field": "pin", "where": {"pin": "own"}}`, `"pin":"x"`, `"pin":"own"`,
+			"id ~pin; 40: id pin"},
+	} {
+		t.Run(tt.name, func(t *testing.T) {
+			var records, usualKeys []string
+			for id := 10; id < 99; id++ {
+				member := tt.odd
+				if id != 40 {
+					member, usualKeys = tt.usual, append(usualKeys, strconv.Itoa(id))
+				}
+				records = append(records, fmt.Sprintf(`{"id":%d,%s,"hidden":"%s"}`, id, member, strings.Repeat("h", id)))
+			}
+			_, account := accountOf(t, userPolicy(t, "", `"RESPONSE": {"permitAll": [`+tt.list+`]}`), "["+strings.Join(records, ",")+"]")
+			groups, _, _ := strings.Cut(spell(account), " |")
+			rig.Equal(t, groups, strings.Join(usualKeys, " ")+": "+tt.want)
+		})
+	}
+}
+
 func TestADamagedAccountClaimsEverything(t *testing.T) {
 	for _, text := range []string{"", "{", `{"keys":["1"]}`, `{"keys":["1"],"fieldsOf":[1],"fields":[{}]}`, `{"envelope":[null]}`} {
 		rig.Equal(t, spell(disclosure.Decode([]byte(text), nil)), ": * |  | 0")
@@ -194,6 +219,9 @@ func TestAnAccountAgreesWithTheBody(t *testing.T) {
 				return slices.DeleteFunc(slices.Clone(all), func(entry string) bool { return entry != first && d.IntN(3) > 0 })
 			}
 			keys := fmt.Sprintf(`"RESPONSE": {"ROLE_USER": [%s], "ROLE_ADMIN": [%s]}`, strings.Join(some(entries), ","), strings.Join(some(entries), ","))
+			if seed%4 == 0 { // one list of plain fields, so that every record is filtered alike
+				keys = fmt.Sprintf(`"RESPONSE": {"permitAll": [%s]}`, strings.Join(some(entries[:6]), ","))
+			}
 			keys += []string{"", `, "WHERE": {"permitAll": ` + own + `}`, `, "WHERE": {"ROLE_USER": true, "ROLE_ADMIN": ` + own + `}`}[seed%3]
 			p := userPolicy(t, `"VALUES": {`+strings.Join(values, ",")+`},`, keys)
 			for range 3 { // the later lists meet a walker that has been used

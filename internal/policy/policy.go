@@ -81,6 +81,8 @@ type Policy struct {
 	marksHidden bool
 	// unlisted is true if Policy.Unenforced has turned off the field allowlists and the row-level rules (WHERE and BIND).
 	unlisted bool
+	// ofAuthor is true for the policy of a call that the rules make themselves, such as a lookup or an undo.
+	ofAuthor bool
 }
 
 var noClaims = &claims.Set{}
@@ -139,7 +141,7 @@ func (s *Set) ForClaim(action *rules.Action, roles rules.Roles, known *claims.Se
 }
 
 func (p Policy) authorPolicy(action *rules.Action, view *rules.View) (*rules.Action, Policy) {
-	return action, Policy{set: p.set, action: action, roles: p.roles, claims: p.claims, view: view, admitted: view}
+	return action, Policy{set: p.set, action: action, roles: p.roles, claims: p.claims, view: view, admitted: view, ofAuthor: true}
 }
 
 // View returns the caller's roles, permissions, rate limits and field allowlists for the action.
@@ -164,11 +166,13 @@ type Key struct {
 	roles        string
 	lending      string
 	hidesRecords bool
+	// An author's policy and an unenforced one have the roles of the caller's policy, but other allowlists.
+	ofAuthor, unlisted bool
 }
 
 // Key returns the key under which to cache values that are computed from the policy's field allowlists.
 func (p Policy) Key() Key {
-	key := Key{action: p.action, roles: p.view.RoleList, hidesRecords: p.hidesRecords}
+	key := Key{action: p.action, roles: p.view.RoleList, hidesRecords: p.hidesRecords, ofAuthor: p.ofAuthor, unlisted: p.unlisted}
 	if p.view != p.admitted {
 		key.lending = "\x00" + strings.Join(p.view.Lending, "\x00")
 	}
