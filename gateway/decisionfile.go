@@ -14,13 +14,18 @@ import (
 	"github.com/iogate/iogate/iostate"
 )
 
+// decisionOutput stands for the gateway's decisionFile, which is opened only once the configuration and the rules have loaded.
+type decisionOutput struct{ gateway *Gateway }
+
+func (o decisionOutput) Write(lines []byte) error { return o.gateway.decisionFile.Write(lines) }
+func (o decisionOutput) Required() bool           { return o.gateway.decisionFile.Required() }
+
 // openDecisionFile opens the decision log, if one is configured.
 func (g *Gateway) openDecisionFile() (err error) {
 	if g.started.DecisionLog.File == "" {
 		return nil
 	}
 	if g.decisionFile, err = logfile.Open(logfile.Options{DecisionLog: g.started.DecisionLog, Log: g.log}); err == nil {
-		g.decisionLog.Output = g.decisionFile
 		return nil
 	}
 	at := source.Start("configuration")

@@ -73,7 +73,6 @@ type Gateway struct {
 	embedded *edge.Server // embedded serves the requests that arrive through ServeHTTP and Middleware.
 	// decisionFile stores the lines of the decision log. It is nil unless that log is configured.
 	decisionFile *logfile.Writer
-	decisionLog  decisionlog.Log
 
 	handler atomic.Pointer[http.Handler] // handler is the first handler that was passed to Middleware.
 	// hasHandler is closed once the first call of Middleware has stored its http.Handler in the handler field.
@@ -92,7 +91,7 @@ func New(options Options) (*Gateway, error) {
 	g := newGateway(options)
 	in, found := g.read(nil)
 	if in.config != nil && in.config.DecisionLog.File != "" {
-		g.services.Decisions = &g.decisionLog // its file is opened once all else has loaded
+		g.services.NewLog = func() engine.Log { return decisionlog.New(decisionOutput{g}) }
 	}
 	if err := g.install(in, found); err != nil {
 		return nil, err

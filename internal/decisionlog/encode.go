@@ -19,10 +19,11 @@ type encoder struct {
 
 // encode appends a decision as one line, or as several if its lists are long.
 func (e *encoder) encode(l *Line) {
-	if sizeOfLists(l) <= maxListBytes {
-		e.appendLine(l)
+	start := len(e.text)
+	if e.appendLine(l); len(e.text)-start <= maxListBytes {
 		return
 	}
+	e.text = e.text[:start]
 	for part := range parts(l) {
 		e.appendLine(part)
 	}

@@ -4,6 +4,7 @@ import (
 	"sync"
 
 	"github.com/iogate/iogate/internal/engine"
+	"github.com/iogate/iogate/internal/lib/memo"
 	"github.com/iogate/iogate/rules"
 )
 
@@ -13,18 +14,40 @@ type Output interface {
 	Required() bool
 }
 
-// Log is the engine.Log that turns each decision into lines for an Output.
-type Log struct{ Output }
+// Log is the engine.Log that turns each decision into lines for an Output. It remembers texts that come from
+// the rules, so each engine needs a Log of its own.
+type Log struct {
+	output Output
+	uses   memo.Table[use, *useTexts]
+}
+
+// New returns a Log that writes to output.
+func New(output Output) *Log { return &Log{output: output} }
+
+// Required implements engine.Log.
+func (log *Log) Required() bool { return log.output.Required() }
+
+// use is an action as one set of roles uses it in one way.
+type use struct {
+	view *rules.View
+	kind rules.Kind
+}
+
+// useTexts is what the lines of all the allowed calls of one use have in common.
+type useTexts struct {
+	action string
+	grant  Reason
+}
 
 var encoders = sync.Pool{New: func() any { return &encoder{} }}
 
 // Write gives the lines of all the decisions to the Output at once.
-func (l *Log) Write(decisions []*engine.Decision) error {
+func (log *Log) Write(decisions []*engine.Decision) error {
 	e := encoders.Get().(*encoder)
 	for _, d := range decisions {
-		e.encode(lineOf(d, &e.line))
+		e.encode(log.lineOf(d, &e.line))
 	}
-	err := l.Output.Write(e.text)
+	err := log.output.Write(e.text)
 	const maxKept = 256 << 10
 	if e.text, e.line = e.text[:0], (Line{Reasons: e.line.Reasons[:0], Shown: e.line.Shown[:0], Roles: e.line.Roles[:0]}); cap(e.text) <= maxKept {
 		encoders.Put(e)
@@ -33,14 +56,14 @@ func (l *Log) Write(decisions []*engine.Decision) error {
 }
 
 // lineOf fills l with all that the log says of a decision, however long that is.
-func lineOf(d *engine.Decision, l *Line) *Line {
+func (log *Log) lineOf(d *engine.Decision, l *Line) *Line {
 	*l = Line{
 		Format: Format, Time: d.Time, ID: d.RequestID, Call: d.Number, Pending: d.Pending, Revision: d.Revision, App: d.Target.App.Name,
 		Via: d.Via.String(), Event: d.Event, Outcome: Allowed, Enforced: !d.Audited, Status: d.Status, Refused: d.RefusedFields(),
 		Reasons: l.Reasons[:0], Shown: l.Shown[:0], Roles: l.Roles[:0],
 	}
 	if action := d.Target.Action; action != nil {
-		l.Action, l.Version = d.Target.String(), action.Version.Number
+		l.Version = action.Version.Number
 	}
 	if caller := d.Caller; caller != nil {
 		l.Source, l.Subject = string(caller.Source), caller.Subject
@@ -55,13 +78,18 @@ func lineOf(d *engine.Decision, l *Line) *Line {
 		l.Address = d.Address.String()
 	}
 	judged := d.AsEnforced()
-	if judged.IsRefused() {
-		l.Outcome = Refused
+	switch {
+	case judged.IsRefused():
+		l.Outcome, l.Action, l.Reasons = Refused, d.Target.String(), appendRefusal(l.Reasons, judged)
+	case d.Via == engine.ViaUndo:
+		l.Action, l.Reasons = d.Target.String(), append(l.Reasons, undoReason(d))
+	default:
+		texts := log.uses.Get(use{d.View, d.Kind}, func() *useTexts { return &useTexts{d.Target.String(), grantOf(d)} })
+		l.Action, l.Reasons = texts.action, appendRecordRules(append(l.Reasons, texts.grant), d)
 	}
 	if judged.Refusal != nil {
 		l.Code = judged.Refusal.Code
 	}
-	l.Reasons = appendReasons(l.Reasons, judged)
 	if d.Shown != nil {
 		for _, group := range d.Shown.Groups() {
 			l.Shown = append(l.Shown, Group{group.Keys, group.Plain, group.Masked, group.Except})

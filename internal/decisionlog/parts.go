@@ -15,17 +15,6 @@ func (g Group) size() int {
 	return len(`{"records":[],"fields":[]},`) + sizeOf(g.Records, g.Fields, g.Masked, g.Except)
 }
 
-func sizeOfLists(l *Line) int {
-	size := sizeOf(l.Removed, l.Refused)
-	for _, group := range l.Shown {
-		size += group.size()
-	}
-	if w := l.Written; w != nil {
-		size += sizeOf(w.Records, w.Fields, w.Preserved)
-	}
-	return size
-}
-
 // chunks splits a list into runs that each fill about a quarter of a line. An empty list gives one empty run.
 func chunks(list []string) (all [][]string) {
 	start, size := 0, 0

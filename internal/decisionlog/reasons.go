@@ -25,35 +25,45 @@ type reasons struct {
 	all []Reason
 }
 
-func (r *reasons) add(at iostate.Position, text string) {
-	reason := Reason{Text: text}
-	if at.File != "" {
-		// An app's rule files all lie in one directory, whose path differs between the nodes of a fleet.
-		reason.Rule = filepath.Base(at.File) + ":" + strconv.Itoa(at.Line) + ":" + strconv.Itoa(at.Column)
+func reasonAt(at iostate.Position, text string) Reason {
+	if at.File == "" {
+		return Reason{Text: text}
 	}
-	if len(r.all) < maxReasons && !slices.Contains(r.all, reason) {
+	// An app's rule files all lie in one directory, whose path differs between the nodes of a fleet.
+	return Reason{filepath.Base(at.File) + ":" + strconv.Itoa(at.Line) + ":" + strconv.Itoa(at.Column), text}
+}
+
+func (r *reasons) add(at iostate.Position, text string) {
+	if reason := reasonAt(at, text); len(r.all) < maxReasons && !slices.Contains(r.all, reason) {
 		r.all = append(r.all, reason)
 	}
 }
 
-// appendReasons appends the rules that decided a call, in words.
-func appendReasons(dst []Reason, d *engine.Decision) []Reason {
+// appendRefusal appends the rules that refused a call.
+func appendRefusal(dst []Reason, d *engine.Decision) []Reason {
 	r := reasons{d, dst}
 	switch {
 	case d.Target.Action == nil:
 		r.add(iostate.Position{}, cmp.Or(causes[d.Refusal.Code], "the request was refused before any of its steps was admitted"))
 	case d.Via == engine.ViaUndo:
-		r.add(d.Reasons[0].At, "UNDO takes an earlier write back with "+d.Target.String())
-	case d.IsRefused():
-		r.addRefusal()
+		r.all = append(r.all, undoReason(d))
 	default:
-		r.addGrant()
-		r.addRecordRules(d.Reasons, "", false)
-		if d.IsAbsent {
-			r.add(iostate.Position{}, noSuchRecord)
-		}
+		r.addRefusal()
 	}
 	return r.all
+}
+
+// appendRecordRules appends the entries of BIND and WHERE that applied to an allowed call.
+func appendRecordRules(dst []Reason, d *engine.Decision) []Reason {
+	r := reasons{d, dst}
+	if r.addRecordRules(d.Reasons, "", false); d.IsAbsent {
+		r.add(iostate.Position{}, noSuchRecord)
+	}
+	return r.all
+}
+
+func undoReason(d *engine.Decision) Reason {
+	return reasonAt(d.Reasons[0].At, "UNDO takes an earlier write back with "+d.Target.String())
 }
 
 const noSuchRecord = "the backend has no such record"
@@ -78,27 +88,27 @@ var causes = map[string]string{
 }
 
 // rolesOfKind returns the list of ROLES for the way in which the action is used, or nil if the action has none.
-func (r *reasons) rolesOfKind() []iostate.Name {
-	roles := r.Target.Action.Rule.Roles
+func rolesOfKind(d *engine.Decision) []iostate.Name {
+	roles := d.Target.Action.Rule.Roles
 	return [...][]iostate.Name{
 		rules.Call: roles.Default, rules.Batch: roles.Batch, rules.Chain: roles.Chain, rules.Hook: roles.Hook, rules.Tool: roles.MCP,
-	}[r.Kind]
+	}[d.Kind]
 }
 
-// addGrant adds the entry of ROLES that lets the caller use the action.
-func (r *reasons) addGrant() {
-	rule, list := r.Target.Action.Rule, r.rolesOfKind()
+// grantOf returns the entry of ROLES that lets the caller use the action.
+func grantOf(d *engine.Decision) Reason {
+	rule, list := d.Target.Action.Rule, rolesOfKind(d)
 	if list == nil {
 		list = rule.Roles.Default
 	}
 	role := iostate.Name{At: rule.Name.At} // without ROLES, every role of the network group may call
-	if i := slices.IndexFunc(list, func(role iostate.Name) bool { return r.View.Holds(role.Text) }); i >= 0 {
+	if i := slices.IndexFunc(list, func(role iostate.Name) bool { return d.View.Holds(role.Text) }); i >= 0 {
 		role = list[i]
 	}
 	if role.Text == "" || role.Text == iostate.PermitAll {
-		role.Text = r.View.Roles[0]
+		role.Text = d.View.Roles[0]
 	}
-	r.add(role.At, role.Text+" may "+r.Kind.Verb()+" "+r.Target.String())
+	return reasonAt(role.At, role.Text+" may "+d.Kind.Verb()+" "+d.Target.String())
 }
 
 func (r *reasons) addRefusal() {
@@ -110,7 +120,7 @@ func (r *reasons) addRefusal() {
 	case isAboutCaller && r.View != nil && !r.View.Permits(r.Kind):
 		at := deciding.At
 		if r.View.Permits(rules.Call) {
-			at = append(slices.Clip(r.rolesOfKind()), rule.Name)[0].At
+			at = append(slices.Clip(rolesOfKind(r.Decision)), rule.Name)[0].At
 		}
 		who := "no role of the caller"
 		if code == problem.Unauthenticated.Code {

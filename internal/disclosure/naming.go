@@ -22,8 +22,6 @@ type Naming struct {
 	Key     []filter.Path // the fields that name a record, from the record
 	Grants  filter.Set    // every allowlist by which a part of the body may have been filtered
 	Known   *fieldrules.NameTree
-	// IsUniform says that one allowlist without masks and conditions filters every record.
-	IsUniform bool
 
 	walkers sync.Pool // of *walker, each with the nodes that it has made so far
 }

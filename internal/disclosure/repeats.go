@@ -2,6 +2,7 @@ package disclosure
 
 import (
 	"bytes"
+	"math"
 	"math/bits"
 	"slices"
 
@@ -20,69 +21,53 @@ type repeats struct {
 	// These describe the record that was walked last.
 	isUnfit bool   // the same patterns could stand for other fields, so the record must not be the model
 	watched []pair // the scalars whose values decide how a field is listed
-	copied  []span // the values of the source that the result has unchanged
 }
 
-// pair is a scalar of the source and what became of it, as offsets or as the numbers of holes. result is lost if the result lacks the scalar.
+// pair is a scalar of the source and what became of it, as offsets or as the numbers of holes.
 type pair struct{ source, result int }
-
-const lost = -1
-
-type span struct{ start, end int }
 
 // model is the record that later ones are compared with.
 type model struct {
 	source, result pattern
 	fields         *Fields
-	keyHoles       []int
 	checks         []check
-
-	// Under Naming.IsUniform, the source alone decides what the result has, and so only the length of the result is needed.
-	// That is fixedLength, plus the lengths of the source's values in copiedHoles.
-	copiedHoles []int
-	fixedLength int
 }
 
-// pattern is a filter.Pattern with a hole for each scalar.
+// pattern is a filter.Pattern of a record, with a hole for each scalar.
 type pattern struct {
 	filter.Pattern
-	holes []span
+	starts   []int // the offset of each hole
+	keyHoles []int // the hole of each part of the key, or none if the record lacks the key
 }
 
 // check is a pair of holes whose values must relate as they do in the model.
 type check struct {
 	pair
-	isNull, isChanged bool
+	was relation
+}
+
+type relation struct{ isNull, isMasked bool }
+
+func relationOf(source, result []byte) relation {
+	return relation{source[0] == 'n', !bytes.Equal(source, result)}
 }
 
 func (r *repeats) reset() { r.hasModel, r.misses = false, 0 }
 
-func (r *repeats) beginRecord() { r.isUnfit, r.watched, r.copied = false, r.watched[:0], r.copied[:0] }
-
-// isFull reports whether the record is unfit, which it also is if it has more values than a pattern can hold.
-func (r *repeats) isFull() bool {
-	const mostValues = 256
-	r.isUnfit = r.isUnfit || len(r.watched)+len(r.copied) >= mostValues
-	return r.isUnfit
-}
+func (r *repeats) beginRecord() { r.isUnfit, r.watched = false, r.watched[:0] }
 
 func (r *repeats) watch(i, j int) {
-	if !r.isFull() {
+	const mostWatched = 64
+	if r.isUnfit = r.isUnfit || len(r.watched) == mostWatched; !r.isUnfit {
 		r.watched = append(r.watched, pair{i, j})
 	}
 }
 
-func (r *repeats) copy(start, end int) {
-	if !r.isFull() {
-		r.copied = append(r.copied, span{start, end})
-	}
-}
-
-// listedRecord is walker.record for an element of a list.
-func (w *walker) listedRecord(top *node, i, j int) (sourceEnd, resultEnd int) {
+// listedRecords is walker.record for an element of a list. It may take some of the following elements too.
+func (w *walker) listedRecords(top *node, i, j int) (sourceEnd, resultEnd int) {
 	r := &w.repeats
 	if r.hasModel {
-		if sourceEnd, resultEnd, ok := w.matchModel(i, j); ok {
+		if sourceEnd, resultEnd, ok := w.matchBoth(i, j); ok {
 			r.misses = 0
 			return sourceEnd, resultEnd
 		}
@@ -91,104 +76,124 @@ func (w *walker) listedRecord(top *node, i, j int) (sourceEnd, resultEnd int) {
 	// Making a model costs as much as a walk. So in a list whose records all differ, that is tried ever more rarely.
 	const fewestBytes = 1 << 10 // of the rest of the source
 	r.misses++
-	if bits.OnesCount(uint(r.misses)) == 1 && (r.misses > 1 || !r.hasModel) && !r.isUnfit && w.originals == nil && len(w.source)-sourceEnd > fewestBytes {
-		r.hasModel = w.makeModel(span{i, sourceEnd}, span{j, resultEnd})
+	if bits.OnesCount(uint(r.misses)) != 1 || r.misses == 1 && r.hasModel || r.isUnfit || w.originals != nil || len(w.source)-sourceEnd < fewestBytes {
+		return sourceEnd, resultEnd
+	}
+	if r.hasModel = false; r.model == nil {
+		r.model = &model{}
+	}
+	if r.fields = w.runs[len(w.runs)-1].fields; !r.result.make(w.result, j, resultEnd, w.naming.Key) {
+		return sourceEnd, resultEnd
+	}
+	if sourceEnd >= w.settled && len(r.result.keyHoles) > 0 && len(r.watched) == 0 {
+		return w.matchResults(sourceEnd, resultEnd)
+	}
+	if r.hasModel = r.source.make(w.source, i, sourceEnd, w.naming.Key); r.hasModel {
+		w.makeChecks()
 	}
 	return sourceEnd, resultEnd
 }
 
-func (w *walker) matchModel(i, j int) (sourceEnd, resultEnd int, ok bool) {
-	m, isUniform := w.repeats.model, w.naming.IsUniform
-	// A pattern does not match close to the end of its text, so it is given any spare capacity too. A match still ends where the record does.
-	if sourceEnd, ok = m.source.Match(w.source[:cap(w.source)], i); !ok {
+func (w *walker) makeChecks() {
+	r := &w.repeats
+	r.checks = r.checks[:0]
+	for _, at := range r.watched {
+		was := relationOf(w.source[at.source:rawjson.Skip(w.source, at.source)], w.result[at.result:rawjson.Skip(w.result, at.result)])
+		r.checks = append(r.checks, check{pair{slices.Index(r.source.starts, at.source), slices.Index(r.result.starts, at.result)}, was})
+	}
+}
+
+// matchBoth adds the record at i and j if both its source and its result match the model.
+func (w *walker) matchBoth(i, j int) (sourceEnd, resultEnd int, ok bool) {
+	m := w.repeats.model
+	if resultEnd, ok = m.result.match(w.result, j); !ok {
 		return 0, 0, false
 	}
-	if isUniform {
-		resultEnd = j + m.fixedLength
-		for _, hole := range m.copiedHoles {
-			resultEnd += len(m.source.Hole(w.source, hole))
+	if sourceEnd, ok = m.source.match(w.source, i); !ok {
+		return 0, 0, false
+	}
+	for _, c := range m.checks {
+		if relationOf(m.source.Hole(w.source, c.source), m.result.Hole(w.result, c.result)) != c.was {
+			return 0, 0, false
 		}
-		ok = rawjson.At(w.result, resultEnd-1) == '}'
-	} else {
-		resultEnd, ok = m.result.Match(w.result[:cap(w.result)], j)
 	}
-	for k := 0; ok && k < len(m.checks); k++ {
-		c := &m.checks[k]
-		value := m.source.Hole(w.source, c.source)
-		ok = (value[0] == 'n') == c.isNull && (isUniform || c.result == lost || bytes.Equal(value, m.result.Hole(w.result, c.result)) != c.isChanged)
+	keys, hasKey := m.source.appendKey(w.keys, w.source)
+	if w.keys = keys; !hasKey {
+		w.keys = w.naming.AppendKey(keys, w.source[i:sourceEnd])
 	}
-	if !ok {
-		return 0, 0, false
-	}
-	keys, hasKey := appendKey(w.keys, len(m.keyHoles), func(part int) rawjson.Value { return m.source.Hole(w.source, m.keyHoles[part]) })
-	if !hasKey {
-		keys = w.naming.AppendKey(keys, w.source[i:sourceEnd])
-	}
-	w.keys = keys
 	w.addRecord(m.fields)
 	return sourceEnd, resultEnd, true
 }
 
-// makeModel makes the record that has just been walked the model. It fails if the record has too many values.
-func (w *walker) makeModel(source, result span) bool {
-	r := &w.repeats
-	if r.model == nil {
-		r.model = &model{}
-	}
-	if !r.source.make(w.source, source) || !w.naming.IsUniform && !r.result.make(w.result, result) {
-		return false
-	}
-	r.fields, r.keyHoles, r.checks = w.runs[len(w.runs)-1].fields, r.keyHoles[:0], r.checks[:0]
-	for _, at := range r.watched {
-		c := check{pair: pair{r.source.holeAt(at.source), lost}, isNull: w.source[at.source] == 'n'}
-		if at.result != lost && !w.naming.IsUniform {
-			c.result = r.result.holeAt(at.result)
-			from, to := r.source.holes[c.source], r.result.holes[c.result]
-			c.isChanged = !bytes.Equal(w.source[from.start:from.end], w.result[to.start:to.end])
+// matchResults adds the records after the model, which ends at i and j, for as long as their results match the model.
+// It is for a source that has settled, and reads that source only if some record differs.
+func (w *walker) matchResults(i, j int) (sourceEnd, resultEnd int) {
+	m, matched := w.repeats.model, 0
+	for ; hasElement(w.result, next(w.result, j)); matched++ {
+		end, ok := m.result.match(w.result, next(w.result, j))
+		if ok {
+			w.keys, ok = m.result.appendKey(w.keys, w.result)
 		}
-		r.checks = append(r.checks, c)
-	}
-	r.copiedHoles, r.fixedLength = r.copiedHoles[:0], result.end-result.start
-	for _, value := range r.copied {
-		for hole := r.source.holeAt(value.start); hole < len(r.source.holes) && r.source.holes[hole].start < value.end; hole++ {
-			r.copiedHoles, r.fixedLength = append(r.copiedHoles, hole), r.fixedLength-(r.source.holes[hole].end-r.source.holes[hole].start)
+		if !ok {
+			if matched > 1 {
+				w.repeats.misses = 0 // the record is an exception, so the next one may be a model again
+			}
+			return w.skipObjects(i, matched), j
 		}
+		w.addRecord(m.fields)
+		j = end
 	}
-	for _, field := range w.naming.Key {
-		value := jsonedit.Get(w.source[source.start:source.end], field)
-		if !value.Kind().Scalar() {
-			r.keyHoles = r.keyHoles[:0]
-			break
-		}
-		r.keyHoles = append(r.keyHoles, r.source.holeAt(rawjson.Offset(w.source, value)))
-	}
-	return true
+	// The rest of the result stands in for the rest of the source.
+	w.source, w.settled = w.result, math.MaxInt
+	return j, j
 }
 
-// holeAt returns the number of the first hole that starts at or after an offset.
-func (p *pattern) holeAt(offset int) int {
-	hole, _ := slices.BinarySearchFunc(p.holes, offset, func(hole span, offset int) int { return hole.start - offset })
-	return hole
+// skipObjects returns the offset past that many more objects of the source's list, whose last element so far ends at i.
+func (w *walker) skipObjects(i, count int) int {
+	for count > 0 {
+		if i = next(w.source, i); w.source[i] == '{' {
+			count--
+		}
+		i = rawjson.Skip(w.source, i)
+	}
+	return i
 }
 
-// make makes the pattern of an object in text. It fails if the object has too many scalars.
-func (p *pattern) make(text []byte, object span) (ok bool) {
-	p.Begin(object.start)
-	p.holes = p.holes[:0]
-	for i := object.start; i < object.end; i = next(text, i) {
+// match is Pattern.Match. That does not match close to the end of its text, so it is given any spare capacity too.
+// A match still ends where the record does.
+func (p *pattern) match(text []byte, i int) (end int, ok bool) { return p.Match(text[:cap(text)], i) }
+
+// appendKey appends the key of the record that has just matched.
+func (p *pattern) appendKey(dst, text []byte) (_ []byte, ok bool) {
+	return appendKey(dst, len(p.keyHoles), func(part int) rawjson.Value { return p.Hole(text, p.keyHoles[part]) })
+}
+
+// make makes the pattern of the record text[start:end], which key names. It fails if the record has too many scalars.
+func (p *pattern) make(text []byte, start, end int, key []filter.Path) (ok bool) {
+	p.Begin(start)
+	p.starts, p.keyHoles = p.starts[:0], p.keyHoles[:0]
+	for i := start; i < end; i = next(text, i) {
 		if c := text[i]; c == '{' || c == '}' || c == '[' || c == ']' || c == ':' {
 			i++
 			continue
 		}
-		end := rawjson.Skip(text, i)
-		if isName := text[rawjson.SkipSpace(text, end)] == ':'; !isName {
-			if _, ok = p.AddHole(i, end); !ok {
+		valueEnd := rawjson.Skip(text, i)
+		if isName := text[rawjson.SkipSpace(text, valueEnd)] == ':'; !isName {
+			if _, ok = p.AddHole(i, valueEnd); !ok {
 				return false
 			}
-			p.holes = append(p.holes, span{i, end})
+			p.starts = append(p.starts, i)
 		}
-		i = end
+		i = valueEnd
 	}
-	p.End(object.end)
+	p.End(end)
+	for _, field := range key {
+		value := jsonedit.Get(text[start:end], field)
+		if !value.Kind().Scalar() {
+			p.keyHoles = p.keyHoles[:0]
+			break
+		}
+		p.keyHoles = append(p.keyHoles, slices.Index(p.starts, rawjson.Offset(text, value)))
+	}
 	return true
 }

@@ -2,6 +2,7 @@ package disclosure
 
 import (
 	"bytes"
+	"math"
 	"slices"
 
 	"github.com/iogate/iogate/internal/lib/rawjson"
@@ -9,7 +10,18 @@ import (
 
 // Dropped is the objects that a filter has left out of a body, each by the address of its first byte. Without it, an object of
 // the filtered body could not be matched with its source, since its key may be hidden. A nil *Dropped notes nothing.
-type Dropped struct{ starts map[*byte]bool }
+type Dropped struct {
+	starts map[*byte]bool
+
+	// These are set by Settle.
+	surveyed        *byte // the first byte of the text
+	length, settled int
+}
+
+// Settle notes the result of a filter.Survey, by which all of text was filtered.
+func (d *Dropped) Settle(text []byte, settled int) {
+	d.surveyed, d.length, d.settled = &text[0], len(text), settled
+}
 
 // Note adds the value that starts at text[i].
 func (d *Dropped) Note(text []byte, i int) {
@@ -26,6 +38,7 @@ func (d *Dropped) Note(text []byte, i int) {
 func (d *Dropped) Reset() {
 	if d != nil {
 		clear(d.starts)
+		d.surveyed = nil
 	}
 }
 
@@ -35,7 +48,10 @@ func (n *Naming) Compare(source, result []byte, dropped *Dropped) *Account {
 	w := n.walker()
 	defer w.release()
 	if dropped != nil {
-		w.dropped = dropped.starts
+		// A survey of the first line says nothing of the others.
+		if w.dropped = dropped.starts; len(source) > 0 && dropped.surveyed == &source[0] && dropped.length == len(source) {
+			w.settled = dropped.settled
+		}
 	}
 	w.walk(source, result, nil)
 	return w.account()
@@ -47,6 +63,8 @@ type walker struct {
 	naming         *Naming
 	source, result []byte
 	dropped        map[*byte]bool
+	// settled is the offset in the source from which on the filter has dropped no object, masked no value, and removed no new name.
+	settled int
 	// originals is nil unless the walker is selecting: its source is then a filtered body, whose records have been accounted for before.
 	originals map[*byte]record
 
@@ -84,7 +102,7 @@ func (n *Naming) walker() *walker {
 		w.top = w.newTop()
 	}
 	w.stamp++
-	w.walkStamp = w.stamp
+	w.walkStamp, w.settled = w.stamp, math.MaxInt
 	return w
 }
 
@@ -151,7 +169,7 @@ func (w *walker) elements(n *node, i, j int) (int, int) {
 			i = w.lost(n, i)
 			w.repeats.isUnfit = true
 		case n.record != nil && w.source[i] == '{':
-			i, j = w.listedRecord(n.record, i, j)
+			i, j = w.listedRecords(n.record, i, j)
 		default:
 			i, j = w.value(n, i, j)
 		}
@@ -169,7 +187,6 @@ func (w *walker) unmatched(n *node, j int) int {
 	_, j = w.value(n, j, j)
 	w.source = source
 	w.repeats.reset()
-	w.repeats.isUnfit = true
 	return j
 }
 
@@ -183,7 +200,6 @@ func (w *walker) value(n *node, i, j int) (int, int) {
 	if n.isLeaf && w.current.original.mayBeWhole(n) {
 		if end := rawjson.Skip(w.source, i); bytes.HasPrefix(w.result[j:], w.source[i:end]) {
 			w.mark(n, shown)
-			w.repeats.copy(i, end)
 			w.repeats.isUnfit = w.repeats.isUnfit || n.hasMasks
 			return end, j + end - i
 		}
@@ -215,7 +231,7 @@ func (w *walker) scalar(n *node, i, j int) (int, int) {
 	default:
 		w.mark(n, shown)
 	}
-	if w.repeats.copy(i, sourceEnd); !n.isLeaf || n.hasMasks {
+	if !n.isLeaf || n.hasMasks {
 		w.repeats.watch(i, j)
 	}
 	return sourceEnd, resultEnd
@@ -282,9 +298,6 @@ func (w *walker) lost(n *node, i int) int {
 		return w.countWithheld(n, i)
 	case w.originals != nil && n.byWildcard && n.mention == unmentioned:
 	default:
-		if len(n.grants) > 0 && rawjson.KindOf(w.source[i]).Scalar() {
-			w.repeats.watch(i, lost) // a null would have been kept in its place
-		}
 		if w.mark(n, removed); n.removedIn != w.walkStamp {
 			n.removedIn, w.removed = w.walkStamp, append(w.removed, n.path)
 		}

@@ -97,7 +97,7 @@ func (x *Exchange) readHead(token []byte) {
 // error found while reading the request, such as oversized headers, and is sent as the response.
 func (x *Exchange) answer(refusal *problem.Problem) {
 	failure := x.serveOrRefuse(refusal)
-	if x.site.pipeline.Services.Decisions != nil {
+	if x.site.pipeline.LogsDecisions() {
 		failure = x.logDecisions(failure)
 	}
 	x.finish()

@@ -45,7 +45,7 @@ func (e *Engine) Admit(head *inbound.Head, sender *inbound.Sender, request Reque
 	a := Admitted{engine: e, app: e.apps[request.Target.App.Name], head: head, sender: sender, request: request}
 	err := a.admit()
 	if journal.isOpen() {
-		a.decision = journal.add(e.Describe(request, sender.Caller))
+		a.decision = journal.add(e.describeIn(journal.newDecision(), request, sender.Caller))
 		e.identify(a.decision, head)
 	}
 	if err != nil {

@@ -10,7 +10,7 @@ import (
 	"github.com/iogate/iogate/rules"
 )
 
-// Decision records what the engine decided about one call, and by which rules. It holds no pooled memory, so it may outlive the request.
+// Decision records what the engine decided about one call, and by which rules. One that an Observer gets holds no pooled memory, so it may outlive the request.
 // The reads that the rules make themselves (for LOOKUP, ALLOWED_BY and CLAIMS) have no Decision of their own; see Trace.
 // A call for UNDO has one only if there is a Log.
 type Decision struct {

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/iogate/iogate/internal/inbound"
@@ -49,8 +50,35 @@ type Journal struct {
 	logger   *Engine // the engine whose Log gets the decisions, or nil
 
 	decisions []*Decision
-	first     [1]*Decision // the memory of decisions, for a request with one call
 	committed bool
+	// pooled is the memory of the first decision, if only a Log gets that. It is in use until Release.
+	pooled *pooledDecision
+}
+
+type pooledDecision struct {
+	Decision
+	reasons [4]Reason
+	list    [1]*Decision
+}
+
+var pooledDecisions = sync.Pool{New: func() any { return &pooledDecision{} }}
+
+// newDecision returns an empty Decision to add to the journal. Most requests have just one, which then costs no allocation.
+func (j *Journal) newDecision() *Decision {
+	if j.observer != nil || j.decisions != nil {
+		return &Decision{}
+	}
+	p := pooledDecisions.Get().(*pooledDecision)
+	j.pooled, j.decisions, p.Reasons = p, p.list[:0], p.reasons[:0]
+	return &p.Decision
+}
+
+// Release frees the journal's memory. Call it when the request has ended, with any stream or WebSocket that it opened.
+func (j *Journal) Release() {
+	if p := j.pooled; p != nil {
+		*p, j.pooled = pooledDecision{}, nil
+		pooledDecisions.Put(p)
+	}
 }
 
 // OpenJournal starts recording a request's decisions for the engine's Observer and its Log. It does nothing if there is neither.
@@ -67,9 +95,6 @@ func (j *Journal) isOpen() bool { return j != nil && (j.observer != nil || j.log
 
 func (j *Journal) add(d *Decision) *Decision {
 	d.journal, d.reports, d.isObserved, d.Number = j, j.reports, j.observer != nil, len(j.decisions)
-	if j.decisions == nil {
-		j.decisions = j.first[:0]
-	}
 	j.decisions = append(j.decisions, d)
 	return d
 }
@@ -168,7 +193,7 @@ func (j *Journal) Close(refusal *problem.Problem) {
 			j.observer.Decided(d)
 		}
 	}
-	*j = Journal{}
+	*j = Journal{pooled: j.pooled}
 }
 
 // Refuse records a refusal that arose outside the engine before a call was sent, such as that of a rate limit, and returns err.

@@ -51,9 +51,13 @@ func (r Reason) holds() bool { return r.Holds != nil && *r.Holds }
 // Describe returns a new Decision that lists the rules which apply to the request. caller is nil if not authenticated yet.
 // Admit calls it for every Decision. The explain feature also calls it for a request that skips Admit, such as OPTIONS.
 func (e *Engine) Describe(request Request, caller *auth.Caller) *Decision {
-	const usualReasons = 2 // the action and ROLES
+	return e.describeIn(&Decision{}, request, caller)
+}
+
+// describeIn is Describe for a Decision that is empty, but may have room for its Reasons.
+func (e *Engine) describeIn(d *Decision, request Request, caller *auth.Caller) *Decision {
 	action := request.Target.Action
-	d := &Decision{Request: request, Caller: caller, Reasons: append(make([]Reason, 0, usualReasons), Reason{Key: ByAction, At: action.Rule.Name.At})}
+	d.Request, d.Caller, d.Reasons = request, caller, append(d.Reasons, Reason{Key: ByAction, At: action.Rule.Name.At})
 	if version := action.Version; version.Deprecation != nil {
 		d.Reasons = append(d.Reasons, Reason{Key: ByDeprecated, At: version.Deprecation.At, Holds: new(!version.Gone(e.options.Now()))})
 	}

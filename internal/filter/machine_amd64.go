@@ -31,8 +31,9 @@ type machine struct {
 	guess      int // the last one used, as a byte offset into guesses
 	outerGuess int //nolint:unused // the assembly keeps guess here while in an opaque container
 
-	everything, noMembers *Tree  // the globals, within the assembly's reach
-	vary                  Varier // or nil
+	everything, noMembers *Tree         // the globals, within the assembly's reach
+	vary                  Varier        // or nil
+	survey                *removedNames // nil unless the trees are a Survey's
 
 	seen    sightings
 	frames  [frameCount]frame // from 1 to level
@@ -121,6 +122,25 @@ func (t *Tree) appendVector(dst, src []byte, maxDepth, window int) ([]byte, erro
 	return finish(dst, out, src, end)
 }
 
+// appendSurveyed is Append for the tree of a Survey.
+func (t *Tree) appendSurveyed(dst, src []byte, maxDepth int, found *removedNames) ([]byte, error) {
+	start := rawjson.SkipSpace(src, 0)
+	if !opens(src, start) || maxDepth <= 0 {
+		found.settled = len(src)
+		return t.original.appendPortable(dst, src, maxDepth)
+	}
+	m := machine{survey: found}
+	out, end := m.container(t, dst, src, start, maxDepth, window)
+	return finish(dst, out, src, end)
+}
+
+// endSurvey makes the machine go on with the trees that a Survey has copied.
+func (m *machine) endSurvey() {
+	for i := 1; i <= m.level; i++ {
+		m.frames[i].tree = cmp.Or(m.frames[i].tree.original, m.frames[i].tree)
+	}
+}
+
 // container filters the object or array at src[i]. It returns the offset past it, or a failure.
 func (m *machine) container(t *Tree, dst, src []byte, i, maxDepth, window int) ([]byte, int) {
 	m.dst, m.src, m.whole, m.guess = dst, slices.Clip(src), none, 0
@@ -187,6 +207,11 @@ func (m *machine) item() {
 			m.at = end
 			return
 		}
+		if grant == unnamed {
+			if grant = nil; !m.survey.note(f.tree, src, i, nameEnd) {
+				m.endSurvey()
+			}
+		}
 		if end-m.at <= vectorSize && len(src)-m.at >= vectorSize {
 			// The assembly cannot look up a name with an escape, but it can guess one.
 			m.guesses[m.guess/int(unsafe.Sizeof(vectorGuess{}))] = vectorGuess{
@@ -213,6 +238,12 @@ func (m *machine) item() {
 	}
 
 	before, depth := len(dst), m.maxDepth-m.level
+	if grant != nil && grant.original != nil {
+		// The portable filter knows nothing of surveys.
+		if grant = grant.original; opens(src, i) {
+			m.survey.settled = len(src)
+		}
+	}
 	if grant != nil && grant != Everything && !varies {
 		dst, m.at = grant.value(dst, src, i, depth, nil)
 	} else if m.at = rawjson.SkipValue(src, i, depth); varies && m.at >= 0 {

@@ -8,6 +8,11 @@ func (t *Tree) appendVector(dst, src []byte, maxDepth, _ int) ([]byte, error) {
 	return t.appendPortable(dst, src, maxDepth)
 }
 
+func (t *Tree) appendSurveyed(dst, src []byte, maxDepth int, found *removedNames) ([]byte, error) {
+	found.settled = len(src)
+	return t.original.appendPortable(dst, src, maxDepth)
+}
+
 func (*Tree) appendVarying(dst, _ []byte, _ int, _ Varier) (_ []byte, end int, ok bool) {
 	return dst, 0, false
 }

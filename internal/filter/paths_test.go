@@ -14,7 +14,7 @@ import (
 // padding moves a document's end, which the assembly leaves to Go, within its reach.
 var padding = bytes.Repeat([]byte(" "), 128)
 
-// onEveryPath filters src, and fails unless the portable and the vector path
+// onEveryPath filters src, and fails unless the portable path, the vector path and a survey
 // give the same output and error. Small windows stop the assembly everywhere.
 func onEveryPath(t *testing.T, fields *filter.Tree, src []byte, depth int) ([]byte, error) {
 	t.Helper()
@@ -23,6 +23,11 @@ func onEveryPath(t *testing.T, fields *filter.Tree, src []byte, depth int) ([]by
 		want, wantErr := fields.AppendPortable([]byte(before), src, depth)
 		if !bytes.HasPrefix(want, []byte(before)) {
 			t.Fatalf("%v of %q: dst became %q", fields, src, want)
+		}
+		if survey := filter.NewSurvey(fields); survey != nil {
+			if got, _, err := survey.Append([]byte(before), src, depth); !bytes.Equal(got, want) || !reflect.DeepEqual(err, wantErr) {
+				t.Fatalf("%v of %q, depth %d:\n  survey %q, %v\nportable %q, %v", fields, src, depth, got, err, want, wantErr)
+			}
 		}
 		for _, window := range []int{82 + len(src)%128, 1 << 15} {
 			got, err := fields.AppendVector([]byte(before), src, depth, window)

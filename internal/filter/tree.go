@@ -20,7 +20,8 @@ type Tree struct {
 	varies   bool    // there is a mask or a guard here, or somewhere inside
 	hasMasks bool    // there is a mask here, or somewhere inside
 
-	watched uint8 // not 0 in the stand-in for a member of a Watcher, whose real grant is others
+	watched  uint8 // not 0 in the stand-in for a member of a Watcher, whose real grant is others
+	original *Tree // not nil in a Survey's copy of a tree
 
 	linked bool   // it may be met again, by another path or inside itself
 	shape  string // the shape that it is, if it is just one

@@ -108,7 +108,7 @@ func (d *dispatcher) deliver(ctx context.Context, store store, sub *stored, clai
 		d.lose(sub.ID, e.ID, err)
 		return
 	}
-	if err == nil && current.Services.Decisions != nil && !e.IsLogged {
+	if err == nil && current.LogsDecisions() && !e.IsLogged {
 		if logEvent(current, sub, e, policy.AccountStored(e.Data, e.Shown, data, policies...)) != nil {
 			finish(claim.Event, waitForLog) // the receiver is not at fault, so this is no attempt
 			return

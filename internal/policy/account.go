@@ -23,6 +23,15 @@ func (p Policy) Noting(dropped *disclosure.Dropped) Policy {
 	return p
 }
 
+// surveyOf returns the Survey with which to filter a text by a plain allowlist, or nil if there is no use for one.
+func (p Policy) surveyOf(text []byte) *filter.Survey {
+	const shortest = 2 << 10
+	if p.dropped == nil || len(text) < shortest {
+		return nil
+	}
+	return p.set.surveys.Get(p.view.Response, func() *filter.Survey { return filter.NewSurvey(p.view.Response) })
+}
+
 // Account returns the account of body, which a policy that was noting in dropped has made of the document.
 // others are the further policies, if any, that have filtered the body.
 func (p Policy) Account(document Document, body []byte, dropped *disclosure.Dropped, others ...Policy) *disclosure.Account {
@@ -100,16 +109,13 @@ func (p Policy) Naming(records iostate.Path, others ...Policy) *disclosure.Namin
 	}
 	return p.set.namings.Get(key, func() *disclosure.Naming {
 		var grants filter.Set
-		isUniform := !p.view.Response.Varies()
 		for _, each := range append([]Policy{p}, others...) {
 			// The sum of the roles' lists may have lost names to a wildcard that applies to only some records.
 			for _, view := range append(slices.Clone(each.admitted.Floors()), each.view) {
-				grants, isUniform = grants.With(view.Response), isUniform && view.Response == p.view.Response
+				grants = grants.With(view.Response)
 			}
 		}
-		naming := p.newNaming(records, grants)
-		naming.IsUniform = isUniform
-		return naming
+		return p.newNaming(records, grants)
 	})
 }
 

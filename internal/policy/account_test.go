@@ -101,6 +101,7 @@ func TestAnAccountNoticesTheOddRecordOfALongList(t *testing.T) {
 	for _, tt := range []struct{ name, list, usual, odd, want string }{
 		{"a null where a scalar is dropped", `"id", "home.city"`, `"home":1`, `"home":null`, "id; 40: id home"},
 		{"a scalar where a null is kept", `"id", "home.city"`, `"home":null`, `"home":1`, "id home; 40: id"},
+		{"a further member", `"id", "a", "b"`, `"a":1`, `"a":1,"b":2`, "id a; 40: id a b"},
 		{"a null under a mask", `"id", {"field": "pin", "mask": "redact"}`, `"pin":1`, `"pin":null`, "id ~pin; 40: id pin"},
 		{"a value that meets a condition", `"id", {"field": "pin", "mask": "redact"}, {"field": "pin", "where": {"pin": "own"}}`, `"pin":"x"`, `"pin":"own"`,
 			"id ~pin; 40: id pin"},
@@ -119,6 +120,16 @@ func TestAnAccountNoticesTheOddRecordOfALongList(t *testing.T) {
 			rig.Equal(t, groups, strings.Join(usualKeys, " ")+": "+tt.want)
 		})
 	}
+}
+
+func TestAnAccountNamesAFieldThatOnlyALateRecordLoses(t *testing.T) {
+	records := slices.Repeat([]string{`{"id":1,"pin":"` + strings.Repeat("p", 50) + `"}`}, 100)
+	records[90] = `{"id":2,"odd":1}`
+	source := `{"data":[` + strings.Join(records, ",") + `],"total":100}`
+	_, account := accountOf(t, userPolicy(t, "", `"RECORDS": "data", "RESPONSE": {"permitAll": ["data.id", "total"]}`), source)
+	rig.Equal(t, spell(account), "1 2: id; : total | pin odd | 0")
+	_, account = accountOf(t, userPolicy(t, "", `"RECORDS": "data", "RESPONSE": {"permitAll": ["data.id", "total"]}`), strings.Replace(source, "odd", "pin", 1))
+	rig.Equal(t, spell(account), "1 2: id; : total | pin | 0")
 }
 
 func TestADamagedAccountClaimsEverything(t *testing.T) {

@@ -94,6 +94,11 @@ func (p Policy) filter(buffer []byte, document Document) (body []byte, count rec
 // only under a condition. It does not check access to individual records.
 func (p Policy) filterWhole(buffer, text []byte) ([]byte, error) {
 	fields := p.view.Response
+	if survey := p.surveyOf(text); survey != nil {
+		body, settled, err := survey.Append(buffer, text, p.set.depth)
+		p.dropped.Settle(text, settled)
+		return body, err
+	}
 	if !fields.Varies() {
 		return p.set.filter(buffer, text, fields)
 	}

@@ -35,6 +35,7 @@ type Set struct {
 	hidden  memo.Table[Key, hiddenNames]
 
 	namings      memo.Table[namingKey, *disclosure.Naming]
+	surveys      memo.Table[*filter.Tree, *filter.Survey]
 	versionNames memo.Table[*rules.Version, *input.NameTree]
 }
 

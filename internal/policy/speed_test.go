@@ -8,6 +8,7 @@ import (
 	"github.com/iogate/iogate/bench/payload"
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/claims"
+	"github.com/iogate/iogate/internal/disclosure"
 	"github.com/iogate/iogate/internal/policy"
 	"github.com/iogate/iogate/internal/testkit/rig"
 	"github.com/iogate/iogate/iostate"
@@ -47,14 +48,17 @@ func BenchmarkFilter(b *testing.B) {
 	}
 }
 
+// BenchmarkAccount includes the filter, which does a part of the work.
 func BenchmarkAccount(b *testing.B) {
 	p := userPolicy(b, "", `"RESPONSE": {"permitAll": ["id", "username", "firstName", "lastName", "deptId", "active"]}`)
 	for _, body := range payload.All[:3] {
 		b.Run(body.Name, func(b *testing.B) {
-			document, filtered := policy.NewDocument(body.Body()), body.Filtered()
+			document, dropped := policy.NewDocument(body.Body()), &disclosure.Dropped{}
+			filtered := make([]byte, 0, document.Len())
 			b.ReportAllocs()
 			for b.Loop() {
-				p.Account(document, filtered, nil).Groups()
+				filtered, _ = p.Noting(dropped).Filter(filtered[:0], document)
+				p.Account(document, filtered, dropped).Groups()
 			}
 		})
 	}

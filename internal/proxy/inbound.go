@@ -58,6 +58,7 @@ func (in *Inbound) Release() {
 		c.release()
 	}
 	clear(in.calls)
+	in.Journal.Release()
 	in.Work = Work{calls: in.calls[:0]}
 	in.DropLargeQuery()
 }

@@ -49,6 +49,9 @@ func (c *call) observe(span *tracing.Span, took time.Duration, err error) {
 	span.End(labels, status, code, from.RequestID)
 }
 
+// LogsDecisions reports whether the decision log is on.
+func (p *Pipeline) LogsDecisions() bool { return p.Services.NewLog != nil }
+
 // OpenJournal starts recording a request's decisions, if audit mode or the decision log needs them.
 func (p *Pipeline) OpenJournal(from *Inbound) { p.engine.OpenJournal(&from.Journal) }
 

@@ -60,9 +60,13 @@ func New(services *Services, load Load) (_ *Pipeline, err error) {
 	if load.Config.Enforce.Mode == configs.Auditing {
 		observer = auditCounter{&services.Audit}
 	}
+	var log engine.Log
+	if p.LogsDecisions() {
+		log = services.NewLog()
+	}
 	p.engine = engine.New(engine.Options{
 		Revision: load.Revision, Config: load.Config, Rules: load.Rules, Routes: p.Routes, Policies: p.Policies, Verifier: load.Auth, Now: services.Now,
-		Observer: observer, Log: services.Decisions, LostEvents: &services.LostEvents,
+		Observer: observer, Log: log, LostEvents: &services.LostEvents,
 	})
 	p.LongestTimeout = p.longestTimeout()
 	return p, p.connect()

@@ -25,11 +25,11 @@ type Services struct {
 	Metrics  *metrics.Metrics
 	Tracer   *tracing.Tracer
 	Audit    audit.Log
-	// Decisions is the decision log, or nil. It must be set before the first Pipeline is made.
-	Decisions engine.Log
-	Shutdown  Shutdown
-	InFlight  atomic.Int64 // how many requests are being served, not counting admin requests and open WebSockets
-	Sockets   atomic.Int64 // how many WebSockets are open
+	// NewLog returns the decision log for a new engine. It is nil if that log is off, and must be set before the first Pipeline is made.
+	NewLog   func() engine.Log
+	Shutdown Shutdown
+	InFlight atomic.Int64 // how many requests are being served, not counting admin requests and open WebSockets
+	Sockets  atomic.Int64 // how many WebSockets are open
 	// LostEvents counts the events of streams and the messages of WebSockets that were not sent because they could not be judged.
 	LostEvents atomic.Int64
 	Now        func() time.Time
