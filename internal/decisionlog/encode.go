@@ -103,7 +103,8 @@ func (e *encoder) list(key string, values []string) {
 		}
 		text = printable.AppendJSONString(text, value)
 	}
-	e.text = append(text, ']')
+	text = append(text, ']')
+	e.text = text
 }
 
 func (e *encoder) optionalList(key string, values []string) {

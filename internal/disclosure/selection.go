@@ -1,6 +1,7 @@
 package disclosure
 
 import (
+	"iter"
 	"slices"
 
 	"github.com/iogate/iogate/internal/jsonedit"
@@ -118,9 +119,10 @@ func appendKeptMembers(dst []byte, source, edited rawjson.Value) (_ []byte, isWh
 func appendKeptElements(dst []byte, source, edited rawjson.Value) (_ []byte, isWhole bool) {
 	dst, isWhole = append(dst, '['), true
 	for element, counterpart := range Pairs(source, edited) {
-		before, isKept := len(dst), false
-		dst, isKept = appendKept(dst, element, counterpart)
-		if isWhole = isWhole && isKept; len(dst) == before && element.Kind() >= rawjson.Array {
+		before := len(dst)
+		out, isKept := appendKept(dst, element, counterpart)
+		dst, isWhole = out, isWhole && isKept
+		if len(dst) == before && element.Kind() >= rawjson.Array {
 			dst = append(dst, element[0], element[len(element)-1]) // an empty stand-in keeps the later elements in their places
 		}
 		if len(dst) > before {
@@ -132,13 +134,18 @@ func appendKeptElements(dst []byte, source, edited rawjson.Value) (_ []byte, isW
 
 // Pairs yields each element of the list source, with the element that an edit has made of it, or with nil if there is none.
 // The only elements that an edit takes out of a list are its scalars, and then it takes them all.
-func Pairs(source, edited rawjson.Value) func(yield func(source, edited rawjson.Value) bool) {
+func Pairs(source, edited rawjson.Value) iter.Seq2[rawjson.Value, rawjson.Value] {
+	return PairsOf(slices.Collect(source.Elements()), edited)
+}
+
+// PairsOf is Pairs for the elements of a list.
+func PairsOf(from []rawjson.Value, edited rawjson.Value) iter.Seq2[rawjson.Value, rawjson.Value] {
 	return func(yield func(source, edited rawjson.Value) bool) {
-		from, to := slices.Collect(source.Elements()), slices.Collect(edited.Elements())
-		lacksScalars := len(to) < len(from)
+		to := slices.Collect(edited.Elements())
+		hasScalars := len(to) >= len(from)
 		for _, element := range from {
 			var counterpart rawjson.Value
-			if len(to) > 0 && !(lacksScalars && element.Kind().Scalar()) {
+			if len(to) > 0 && (hasScalars || !element.Kind().Scalar()) {
 				counterpart, to = to[0], to[1:]
 			}
 			if !yield(element, counterpart) {

@@ -33,7 +33,7 @@ func (c *call) newFeed(via Via) *Feed {
 		return nil
 	}
 	f := &Feed{key: c.requestKey()}
-	f.opened.Request.Via, f.opened.Number = via, c.decision.Number
+	f.opened.Via, f.opened.Number = via, c.decision.Number
 	f.renew(&c.admitted)
 	return f
 }
@@ -76,7 +76,7 @@ func (f *Feed) write(written *disclosure.Written, stripped []string) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	// A batch lists its records and its fields apart, so only messages with the same fields can share one.
-	if b := f.batch; b != nil && b.Written != nil && !(slices.Equal(b.Written.Fields, written.Fields) && slices.Equal(b.stripped, stripped)) {
+	if b := f.batch; b != nil && b.Written != nil && (!slices.Equal(b.Written.Fields, written.Fields) || !slices.Equal(b.stripped, stripped)) {
 		_ = f.flush()
 	}
 	if batch := f.current(); batch.Written == nil {

@@ -1,8 +1,6 @@
 package replyoptions
 
 import (
-	"slices"
-
 	"github.com/iogate/iogate/internal/disclosure"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/jsonedit"
@@ -18,11 +16,13 @@ type Kept struct{ Source, Edited rawjson.Value }
 
 // keptRows pairs each row with its element of the list edited.
 func keptRows(rows []Row, edited rawjson.Value) (parts []Kept) {
-	list := slices.Collect(edited.Elements())
-	lacksScalars := len(list) < len(rows) // the option fields takes them out of a list
-	for _, row := range rows {
-		if len(list) > 0 && !(lacksScalars && row.Own.Kind().Scalar()) {
-			parts, list = append(parts, Kept{row.Own, list[0]}), list[1:]
+	sources := make([]rawjson.Value, len(rows))
+	for i, row := range rows {
+		sources[i] = row.Own
+	}
+	for source, element := range disclosure.PairsOf(sources, edited) {
+		if element != nil {
+			parts = append(parts, Kept{source, element})
 		}
 	}
 	return parts
