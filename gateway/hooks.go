@@ -5,6 +5,7 @@ import (
 	"strconv"
 
 	"github.com/iogate/iogate/internal/edge"
+	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/hooks"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
@@ -92,6 +93,11 @@ func (s *state) subscribe(x *edge.Exchange, owner hooks.Owner) error {
 		Subject: owner.Subject, Source: owner.Source, Roles: roles,
 	}, owner.Claims)
 	if err != nil {
+		return err
+	}
+	// A required decision log that fails turns the response into a 503, so the subscription must not remain. If it cannot be
+	// removed, the caller still needs its id and its secret.
+	if err := x.Inbound.Journal.Commit(engine.Ending{Status: http.StatusCreated}); err != nil && s.gateway.hooks.Unsubscribe(owner, created.ID) == nil {
 		return err
 	}
 	return x.Reply.SendJSON(http.StatusCreated, created)
