@@ -36,11 +36,12 @@ func (m *matcher) selects(line *decisionlog.Line) bool {
 
 // matches returns what a selected line wrote and showed of the query's record and field.
 func (m *matcher) matches(line *decisionlog.Line) (found []Match) {
-	if line.Outcome == decisionlog.Refused && line.Enforced {
-		return nil
-	}
+	// Only a write that was sent has Written. It counts even if it was then refused, as an upload that passes its limit is.
 	if w := line.Written; w != nil {
 		found = m.appendMatch(found, Wrote, &decisionlog.Group{Records: w.Records, Fields: w.Fields, Except: w.Preserved})
+	}
+	if line.Outcome == decisionlog.Refused && line.Enforced {
+		return found
 	}
 	for i := range line.Shown {
 		found = m.appendMatch(found, Saw, &line.Shown[i])

@@ -91,6 +91,7 @@ func TestWhatMatches(t *testing.T) {
 		{"a preserved field", "", "pin", `"written":{"records":["2"],"fields":["*"],"preserved":["pin"]}`, ""},
 		{"a removed field", "", "pin", showsEmail + `,"removed":["pin"],"refused":["pin"]`, ""},
 		{"a refusal", "", "", showsEmail + `,"outcome":"refused"`, ""},
+		{"a write that was refused after it was sent", "", "", writesEmail + `,"outcome":"refused"`, "a+wrote"},
 		{"audit mode", "", "", showsEmail + `,"outcome":"refused","enforced":false`, "a"},
 	} {
 		t.Run(tt.name, func(t *testing.T) {
@@ -121,6 +122,7 @@ func TestLinesBecomeDecisions(t *testing.T) {
 		{"a final line that is read first", []string{other + pending, final}, "w+wrote x"},
 		{"a final line with no match", []string{other + pending, line(1, "w", `"status":502`)}, "x"},
 		{"no final line", []string{pending + other}, "w+wrote+pending x"},
+		{"the write's own webhook event", []string{pending + line(1, "w", showsEmail+`,"event":"msg_1"`)}, "w+wrote+pending w"},
 		{"another caller's final line", []string{pending + line(1, "w", `"subject":"eve"`)}, "w+wrote+pending"},
 	} {
 		t.Run(tt.name, func(t *testing.T) {

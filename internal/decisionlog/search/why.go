@@ -11,14 +11,15 @@ import (
 
 // decisionKey is what all the lines of one decision share. A caller can choose its request's id, so the key also has the
 // caller and the action: otherwise one caller's line could supersede another's from the same millisecond.
+// A webhook event may share all of those with the write that caused it, and with the events of other subscriptions.
 type decisionKey struct {
-	time                int64
-	call                int
-	id, subject, action string
+	time                       int64
+	call                       int
+	id, subject, action, event string
 }
 
 func keyOf(line *decisionlog.Line) decisionKey {
-	return decisionKey{line.Time.UnixNano(), line.Call, line.ID, line.Subject, line.Action}
+	return decisionKey{line.Time.UnixNano(), line.Call, line.ID, line.Subject, line.Action, line.Event}
 }
 
 // Why returns the decisions of a request in time order, each with its parts merged into one Line.
