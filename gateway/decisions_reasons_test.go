@@ -212,3 +212,11 @@ func serveReasons(w http.ResponseWriter, r *http.Request) {
 		fmt.Fprint(w, mine)
 	}
 }
+
+func TestAFailureUnderA200HasACode(t *testing.T) {
+	r := rig.Start(t, rig.Setup{Rules: []string{rig.Showing("p", `"ok"`)}, Config: rig.DecisionsOn + `apps: {"1.0": {upstream: "BACKEND", failure: {ok: false}}}`})
+	r.Replies(200, `{"ok":false}`)
+	rig.Equal(t, r.Do("POST /v1.0/p/show/1", rig.User).Status, 200)
+	line := r.Decisions()[0]
+	rig.Equal(t, fmt.Sprint(line.Outcome, " ", line.Status, " ", line.Code), "allowed 200 upstream_error")
+}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/lib/memo"
+	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/rules"
 )
 
@@ -89,6 +90,8 @@ func (log *Log) lineOf(d *engine.Decision, l *Line) *Line {
 	}
 	if judged.Refusal != nil {
 		l.Code = judged.Refusal.Code
+	} else if d.Failed { // the status is 2xx, so only the code shows the failure
+		l.Code = problem.OfFailure(d.Status).Code
 	}
 	if d.Shown != nil {
 		for _, group := range d.Shown.Groups() {
