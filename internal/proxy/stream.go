@@ -163,6 +163,8 @@ func (s *Stream) count() {
 func (s *Stream) close() {
 	if s.body.Feed.Close(); s.revoked {
 		s.body.Feed.Refuse(problem.Forbidden.New("%v", errRevoked))
+	} else if s.spent {
+		s.body.Feed.Refuse(problem.RateLimited.New("%v", errSpent))
 	}
 	if s.uncounted > 0 {
 		s.count()
