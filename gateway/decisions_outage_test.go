@@ -158,6 +158,33 @@ func TestAWriteThatHasHappenedKeepsItsStatusWhenTheDiskFills(t *testing.T) {
 	})
 }
 
+func TestTheErrorOfAWriteIsWithheldWhenTheDiskFills(t *testing.T) {
+	d := startOnDisk(t, "")
+	d.Handles(func(w http.ResponseWriter, _ *http.Request) {
+		d.fill()
+		w.WriteHeader(http.StatusConflict)
+		fmt.Fprint(w, `{"id":1,"name":"DATA","message":"DATA"}`)
+	})
+	for _, line := range []string{"POST /v1.0/p/add {}", `POST /b1.0/p/add {"batch":[{}]}`, rig.ToolCall("p_add", "{}")} {
+		d.free()
+		got := d.Do(line, rig.Admin)
+		if got.Status != http.StatusConflict && !strings.Contains(got.Body, "(409 upstream_error)") || strings.Contains(got.Body, "DATA") {
+			t.Errorf("%s: got %v, want the 409 with no data", line, got)
+		}
+	}
+}
+
+func TestASubscriptionThatCannotBeLoggedDoesNotRemain(t *testing.T) {
+	receiver := rig.NewBackend(t)
+	d := startOnDisk(t, rig.Allowing("", receiver.URL))
+	d.fill()
+	d.Subscribing(receiver.URL, rig.User).Refuses(t, 503, "unavailable")
+	rig.Equal(t, len(d.Subscriptions(rig.User)), 0)
+	d.free()
+	rig.Equal(t, d.Subscribing(receiver.URL, rig.User).Status, 201)
+	rig.Equal(t, len(d.Subscriptions(rig.User)), 1)
+}
+
 // openEvents opens an event stream, whose backend sends an event for each text that the channel gets.
 func openEvents(r *rig.Rig, who string) (events *bufio.Reader, send chan<- string) {
 	texts := make(chan string, 2)
@@ -181,6 +208,16 @@ func openEvents(r *rig.Rig, who string) (events *bufio.Reader, send chan<- strin
 	rig.Must(r.T, err)
 	rig.Equal(r.T, first, "data: {\"id\":7}\n")
 	return events, texts
+}
+
+func TestAStreamThatUsesUpItsQuotaEndsWithARefusal(t *testing.T) {
+	r := rig.Start(t, rig.Setup{Rules: outageRules, Config: rig.DecisionsOn + "limits: {data: {ROLE_USER: 1KiB}}"})
+	events, send := openEvents(r, rig.User)
+	send <- `{"name":"` + strings.Repeat("n", 2000) + `"}`
+	io.Copy(io.Discard, events)
+	lines := r.Decisions()
+	last := lines[len(lines)-1]
+	rig.Equal(t, last.Via+" "+last.Outcome+" "+last.Code, "stream refused rate_limited")
 }
 
 func TestAFullDiskEndsAnOpenStreamOrSocket(t *testing.T) {

@@ -14,12 +14,19 @@ const incompleteHeader = "X-Iogate-Incomplete"
 // has ended with, or nil. If a required log fails, logDecisions takes all data out of the response, and returns the new failure.
 func (x *Exchange) logDecisions(failure *problem.Problem) *problem.Problem {
 	out, journal := &x.Reply, &x.Inbound.Journal
-	if failure != nil && x.match.Action != nil {
-		x.site.pipeline.NoteUnadmitted(&x.Inbound, engine.Request{Target: x.match.Target, Method: x.Request.Method})
+	if failure != nil {
+		if x.match.Action != nil {
+			x.site.pipeline.NoteUnadmitted(&x.Inbound, engine.Request{Target: x.match.Target, Method: x.Request.Method})
+		}
+		final := journal.CommitFailure(out.Status, failure)
+		if final != failure {
+			x.refuse(final)
+		}
+		return final
 	}
-	sendsResults := failure == nil && x.Request.Method != http.MethodHead && out.Status != http.StatusNotModified
-	if journal.Commit(engine.Ending{Status: out.Status, Refusal: failure, SendsResults: sendsResults}) == nil {
-		return failure
+	sendsResults := x.Request.Method != http.MethodHead && out.Status != http.StatusNotModified
+	if journal.Commit(engine.Ending{Status: out.Status, SendsResults: sendsResults}) == nil {
+		return nil
 	}
 	if x.socket = nil; x.stream != nil {
 		x.stream.endWatch()
@@ -28,12 +35,10 @@ func (x *Exchange) logDecisions(failure *problem.Problem) *problem.Problem {
 		x.refuse(engine.ErrNotLogged)
 		return engine.ErrNotLogged
 	}
-	if failure == nil {
-		status := out.Status
-		out.reset()
-		out.Status = status
-		out.Header.Set("Cache-Control", "no-store")
-		out.Header.Set(incompleteHeader, engine.ErrNotLogged.Code)
-	}
-	return failure
+	status := out.Status
+	out.reset()
+	out.Status = status
+	out.Header.Set("Cache-Control", "no-store")
+	out.Header.Set(incompleteHeader, engine.ErrNotLogged.Code)
+	return nil
 }

@@ -146,6 +146,20 @@ func (j *Journal) Commit(end Ending) error {
 	return j.logger.write(decided...)
 }
 
+// CommitFailure is Commit for a request that ends with a problem. It returns the problem to send, which is failure itself unless a required
+// Log fails. It is then ErrNotLogged or, if a write may have happened, a copy of failure that does not quote the backend's error.
+func (j *Journal) CommitFailure(status int, failure *problem.Problem) *problem.Problem {
+	switch {
+	case j.Commit(Ending{Status: status, Refusal: failure}) == nil:
+		return failure
+	case !j.HasWritten():
+		return ErrNotLogged
+	}
+	unquoted := *failure
+	unquoted.Backend = nil
+	return &unquoted
+}
+
 // decided returns the decisions to log: those of the calls that were made, and those that say why a call or the request was refused.
 // It leaves out an admission that only tested the caller's access, and a call that was dropped because another one was refused.
 func (j *Journal) decided(refusal *problem.Problem) []*Decision {

@@ -103,6 +103,9 @@ func tooLarge(action *rules.Action, most configs.Size) *problem.Problem {
 
 func (r *request) failed(err error) *toolResult {
 	failure := problem.From(err)
+	if failure.Backend != nil { // the result will quote the backend, so the decision log must have its line first
+		failure = r.exchange.Inbound.Journal.CommitFailure(http.StatusOK, failure)
+	}
 	r.exchange.NoteFailure(failure)
 	text := fmt.Sprintf("%s (%d %s)", failure.Detail, failure.Status, failure.Code)
 	if failure.RetryAfter > 0 {
