@@ -31,6 +31,7 @@ func TestShownIsExactInRareCases(t *testing.T) {
 			"an option on elements of which one is left as it was", `"id", "items.sku", {"field": "items", "keep": {"open": true}}`, 200, items,
 			[]string{"GET /v1.0/p/show/1?fields=items.sku"}, "[1] [items.sku] masked []",
 		},
+		{"an option on a repeated member", `"id", "a.b"`, 200, `{"id":1,"a":{"c":1},"a":{"b":2}}`, []string{"GET /v1.0/p/show/1?fields=a"}, "[1] [a.b] masked []"},
 		{"an error that is a record", `"id", "code"`, 409, `{"id":1,"code":"A7"}`, []string{"GET /v1.0/p/show/1"}, "[1] [code] masked []"},
 		{"an error that is a whole record, in a batch", `"*"`, 409, `{"id":1,"pin":2}`, []string{`POST /b1.0/p/show {"batch":[{"id":1}]}`}, "[1] [*] masked []"},
 		{"an error that is a whole record, in a tool", `"*"`, 409, `{"id":1,"pin":2}`, []string{rig.ToolCall("p_show", `{"id":1}`)}, "[1] [*] masked []"},

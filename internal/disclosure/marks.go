@@ -33,12 +33,12 @@ type collector struct {
 	stamp uint64
 	hash  uint64 // of the marks, in any order
 	// original is the record's fields before the edit that is being accounted for. It is nil unless the walker is selecting.
-	original *Fields
+	original *fieldIndex
 }
 
 func (w *walker) begin(c *collector, original *Fields) {
 	w.stamp++
-	*c = collector{marks: c.marks[:0], stamp: w.stamp, original: original}
+	*c = collector{marks: c.marks[:0], stamp: w.stamp, original: w.index(original)}
 	w.current = c
 }
 
@@ -50,7 +50,7 @@ func (w *walker) mark(n *node, s state) {
 
 type fieldsKey struct {
 	hash     uint64
-	original *Fields
+	original *fieldIndex
 }
 
 // fields returns the Fields for a collector's marks. Records with the same marks share one.
@@ -70,19 +70,24 @@ func (c *collector) newFields() *Fields {
 	if c.original != nil {
 		absent = slices.Clone(c.original.Except)
 	}
-	hasInside := c.parents()
+	hasInside, whole := fieldSet{}, fieldSet{}
+	for _, m := range c.marks {
+		if hasInside.addParents(m.path); m.state == shown {
+			whole[m.path] = true
+		}
+	}
 	for _, m := range c.marks {
 		path := cmp.Or(m.path, Wildcard)
 		switch {
 		case m.state == removed:
 			absent = append(absent, path)
-		case m.state == masked && c.showsWhole(m.path):
-		case m.state == masked, c.original != nil && slices.Contains(c.original.Masked, m.literalPath) && !c.original.mayBeWhole(m.node):
+		case m.state == masked && whole.covers(m.path): // the elements of a list have met different conditions
+		case m.state == masked, c.original != nil && c.original.masked[m.literalPath] && !c.original.mayBeWhole(m.node):
 			f.Masked = append(f.Masked, path)
 		case m.state == shown:
 			f.Plain = append(f.Plain, path)
 		case !hasInside[path] && m.stamps[masked] != c.stamp && m.stamps[removed] != c.stamp &&
-			(c.original == nil || slices.Contains(c.original.Plain, m.literalPath)):
+			(c.original == nil || c.original.plain[m.literalPath]):
 			f.Plain = append(f.Plain, path)
 		}
 	}
@@ -91,49 +96,90 @@ func (c *collector) newFields() *Fields {
 	return f.identified()
 }
 
-// showsWhole reports whether the place at a path, or one that it lies in, was shown as it is. That happens beside a mask at the same
-// place if the elements of a list meet different conditions.
-func (c *collector) showsWhole(path string) bool {
-	return slices.ContainsFunc(c.marks, func(m mark) bool { return m.state == shown && strings.HasPrefix(path+".", m.path+".") })
+// fieldSet is a set of paths.
+type fieldSet map[string]bool
+
+// covers reports whether the set has a path, or one that it lies in.
+func (s fieldSet) covers(path string) bool {
+	for end := len(path); end > 0; end = strings.LastIndexByte(path[:end], '.') {
+		if s[path[:end]] {
+			return true
+		}
+	}
+	return false
+}
+
+// addParents adds each path that path lies in.
+func (s fieldSet) addParents(path string) {
+	for end := strings.LastIndexByte(path, '.'); end > 0 && !s[path[:end]]; end = strings.LastIndexByte(path[:end], '.') {
+		s[path[:end]] = true
+	}
+}
+
+func newFieldSet(paths []string) fieldSet {
+	s := make(fieldSet, len(paths))
+	for _, path := range paths {
+		s[path] = true
+	}
+	return s
+}
+
+// fieldIndex is a Fields in which a path can be looked up in constant time.
+type fieldIndex struct {
+	*Fields
+	plain, masked, parents fieldSet // parents is those of Plain
+}
+
+// index returns the index of f, or nil for a nil f.
+func (w *walker) index(f *Fields) *fieldIndex {
+	if f == nil {
+		return nil
+	}
+	index := w.indexes[f]
+	if index == nil {
+		index = &fieldIndex{f, newFieldSet(f.Plain), newFieldSet(f.Masked), fieldSet{}}
+		for _, path := range f.Plain {
+			index.parents.addParents(path)
+		}
+		w.indexes[f] = index
+	}
+	return index
 }
 
 // mayBeWhole reports whether the value at a place was whole when f was listed. It may not have been, if only a condition grants all of it.
 // The result is true for a nil f.
-func (f *Fields) mayBeWhole(n *node) bool {
-	if f == nil {
-		return true
-	}
+func (f *fieldIndex) mayBeWhole(n *node) bool {
 	// If f also lists a field inside the place, some elements of a list were whole and others were not.
-	isInside := func(field string) bool { return strings.HasPrefix(field, n.literalPath+".") }
-	return !slices.ContainsFunc(f.Plain, isInside) && slices.ContainsFunc(f.Plain, func(field string) bool {
-		return field == Wildcard && len(f.Plain) == 1 || strings.HasPrefix(n.literalPath+".", field+".")
-	})
-}
-
-// parents returns the paths of the places that have a mark somewhere inside.
-func (c *collector) parents() map[string]bool {
-	paths := map[string]bool{}
-	for _, m := range c.marks {
-		for end := strings.LastIndexByte(m.path, '.'); end > 0 && !paths[m.path[:end]]; end = strings.LastIndexByte(m.path[:end], '.') {
-			paths[m.path[:end]] = true
-		}
-	}
-	return paths
+	return f == nil || !f.parents[n.literalPath] && (len(f.Plain) == 1 && f.Plain[0] == Wildcard || f.plain.covers(n.literalPath))
 }
 
 // exceptions returns the absent fields that a field with a wildcard would match.
 func exceptions(absent, present []string) (except []string) {
-	var wildcards []filter.Path
+	wildcards := map[string][]filter.Path{} // by the steps before their first wildcard
 	for _, field := range present {
-		if path, _ := filter.ParsePath(field); path.Wildcards() > 0 {
-			wildcards = append(wildcards, path)
+		path, _ := filter.ParsePath(field)
+		for i, step := range path {
+			if step.Any {
+				start := path[:i].Escaped()
+				wildcards[start] = append(wildcards[start], path)
+				break
+			}
 		}
 	}
+	if len(wildcards) == 0 {
+		return nil
+	}
+	isPresent := newFieldSet(present)
 	for _, field := range absent {
 		path, _ := filter.ParsePath(field)
-		covers := func(wildcard filter.Path) bool { return wildcard.Covers(path) }
-		if path.Wildcards() == 0 && slices.ContainsFunc(wildcards, covers) && !slices.Contains(present, field) {
-			except = append(except, field)
+		if path.Wildcards() > 0 || isPresent[field] {
+			continue
+		}
+		for i := range path {
+			if slices.ContainsFunc(wildcards[path[:i].Escaped()], func(wildcard filter.Path) bool { return wildcard.Covers(path) }) {
+				except = append(except, field)
+				break
+			}
 		}
 	}
 	return collect.Distinct(except)

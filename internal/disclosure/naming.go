@@ -29,6 +29,9 @@ type Naming struct {
 // maxNodes limits the places that one walker remembers. Past it, a member that the rules do not mention is named "*".
 const maxNodes = 2000
 
+// maxListedNodes is that limit for the nested members that the rules do mention. A recursive shape can have any number of those.
+const maxListedNodes = 4 * maxNodes
+
 // mention says how far the name of a member is known to be the name of a field.
 type mention uint8
 
@@ -45,6 +48,7 @@ type node struct {
 	literalPath string
 	mention     mention
 	byWildcard  bool // the member is granted, but not by its name
+	isOthers    bool // the node is its parent's others
 
 	grants filter.Set
 	known  []*fieldrules.NameTree
@@ -104,6 +108,9 @@ func (w *walker) member(parent *node, text []byte) *node {
 	if n := parent.members[string(text)]; n != nil {
 		return n
 	}
+	if w.nodes > maxListedNodes && parent.path != "" && parent.toRecords == nil {
+		return w.others(parent)
+	}
 	name := string(text)
 	n := node{grants: parent.grants.Member(name)}
 	hasWildcard := slices.ContainsFunc(parent.grants, func(t *filter.Tree) bool { return t != filter.Everything && t.Others() != nil })
@@ -139,8 +146,10 @@ func (w *walker) member(parent *node, text []byte) *node {
 }
 
 func (w *walker) others(parent *node) *node {
-	if parent.others == nil {
-		n := node{path: join(parent.path, Wildcard), literalPath: join(parent.literalPath, Wildcard), grants: parent.grants.Others()}
+	if parent.others == nil && parent.isOthers && w.nodes > maxListedNodes {
+		parent.others = parent // its "*" stands for all that is inside too
+	} else if parent.others == nil {
+		n := node{path: join(parent.path, Wildcard), literalPath: join(parent.literalPath, Wildcard), grants: parent.grants.Others(), isOthers: true}
 		for _, tree := range parent.known {
 			n.known = append(n.known, tree.Member(Wildcard))
 		}

@@ -30,7 +30,7 @@ func (a *Account) Select(body rawjson.Value) *Selection {
 		originals[&objects[0][0]], objects = record{key, fields}, objects[1:]
 	}
 	s := &Selection{account: a, walker: a.naming.walker()}
-	s.walker.originals = originals
+	s.walker.originals, s.walker.indexes = originals, map[*Fields]*fieldIndex{}
 	return s
 }
 
@@ -107,10 +107,14 @@ func appendKept(dst []byte, source, edited rawjson.Value) (_ []byte, isWhole boo
 }
 
 func appendKeptMembers(dst []byte, source, edited rawjson.Value) (_ []byte, isWhole bool) {
-	index := rawjson.NewIndex(edited)
+	index, own := rawjson.NewIndex(edited), rawjson.NewIndex(source)
 	isWhole = true
 	return jsonedit.AppendObject(dst, source, func(dst, name []byte, value rawjson.Value) []byte {
-		out, isKept := appendKept(dst, value, index.Get(name))
+		counterpart := index.Get(name)
+		if counterpart != nil && &own.Get(name)[0] != &value[0] {
+			return append(dst, value...) // the name is repeated, so counterpart was made of another value
+		}
+		out, isKept := appendKept(dst, value, counterpart)
 		isWhole = isWhole && isKept
 		return out
 	}), isWhole

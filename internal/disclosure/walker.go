@@ -67,6 +67,7 @@ type walker struct {
 	settled int
 	// originals is nil unless the walker is selecting: its source is then a filtered body, whose records have been accounted for before.
 	originals map[*byte]record
+	indexes   map[*Fields]*fieldIndex // of the original fields
 
 	// These are kept from one walk to the next.
 	top   *node

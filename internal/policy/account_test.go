@@ -253,3 +253,21 @@ func TestAnAccountAgreesWithTheBody(t *testing.T) {
 		})
 	}
 }
+
+// Each node of a tree has paths of its own. Without a limit on those, a large tree took minutes and made an account larger than itself.
+func TestTheAccountOfARecursiveShapeIsBounded(t *testing.T) {
+	const leaf = `{"card":"12345","tags":{"a":1,"pin":2}`
+	source := leaf + "}"
+	for range 13 {
+		source = leaf + `,"l":` + source + `,"r":` + source + "}"
+	}
+	const shape = `[{"field": "card", "mask": "last4"}, "tags.*", "-tags.pin", {"field": "l", "shape": "T"}, {"field": "r", "shape": "T"}]`
+	body, account := accountOf(t, userPolicy(t, `"SHAPES": {"T": {"permitAll": `+shape+`}},`, `"RESPONSE": {"permitAll": [{"shape": "T"}]}`), source)
+	for _, step := range []string{"filtered", "reduced"} {
+		got := account.Groups()[0]
+		if count := len(got.Plain) + len(got.Masked); count > 8000 || !slices.Contains(got.Plain, "r.*") || got.Masked[0] != "card" || got.Except[0] != "tags.pin" {
+			t.Errorf("%s: got %d fields, %.200s, want at most 8000, with r.*, ~card and -tags.pin", step, count, spell(account))
+		}
+		account.Reduce(body, []byte(strings.Replace(string(body), `"l":{"card"`, `"l":{"gone"`, 1)))
+	}
+}
