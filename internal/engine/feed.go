@@ -5,6 +5,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/disclosure"
 	"github.com/iogate/iogate/internal/problem"
 )
@@ -49,6 +50,7 @@ func (f *Feed) renew(a *Admitted) {
 	d := a.engine.Describe(a.request, a.Caller())
 	a.engine.identify(d, a.head)
 	d.Via, d.Number, d.Permitted, d.Audited = f.opened.Via, f.opened.Number, true, a.audited
+	d.strips = a.app.UnknownFields == configs.Strip
 	f.engine, f.opened = a.engine, *d
 }
 
@@ -68,19 +70,20 @@ func (f *Feed) Show(shown *disclosure.Account) error {
 	return f.flushIfDue(f.batch.Shown.Size())
 }
 
-// write logs a message that is about to be sent to the backend. After an error, it must not be sent.
-func (f *Feed) write(written *disclosure.Written, stripped []string) error {
+// write logs a message that is about to be sent to the backend, with audit mode's findings about it. After an error, it must not be sent.
+func (f *Feed) write(written *disclosure.Written, stripped []string, findings []Finding) error {
 	if len(written.Keys) == 0 {
 		written.AddKeys(f.key)
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	// A batch lists its records and its fields apart, so only messages with the same fields can share one.
-	if b := f.batch; b != nil && b.Written != nil && (!slices.Equal(b.Written.Fields, written.Fields) || !slices.Equal(b.stripped, stripped)) {
+	if b := f.batch; b != nil && b.Written != nil &&
+		(!slices.Equal(b.Written.Fields, written.Fields) || !slices.Equal(b.stripped, stripped) || !slices.Equal(b.Findings, findings)) {
 		_ = f.flush()
 	}
 	if batch := f.current(); batch.Written == nil {
-		batch.Written, batch.stripped = written, stripped
+		batch.Written, batch.stripped, batch.Findings = written, stripped, findings
 	} else {
 		batch.Written.Keys = append(batch.Written.Keys, written.Keys...)
 	}

@@ -92,10 +92,11 @@ func (m *MessageRules) Check(ctx context.Context, message []byte, binary bool) (
 			err = m.checkValues(ctx, m.policy, &fields)
 		}
 		if err == nil && m.feed != nil {
-			err = m.feed.write(m.written(fields.Body, binary), fields.Stripped())
+			err = m.feed.write(m.written(fields.Body, binary), fields.Stripped(), nil)
 		}
 		return fields.Body, err
 	}
+	var findings []Finding
 	m.audit(func(d *Decision, enforced policy.Policy) {
 		strict := m.rules
 		strict.Fields, strict.Strip = enforced.View().Request, false
@@ -109,9 +110,10 @@ func (m *MessageRules) Check(ctx context.Context, message []byte, binary bool) (
 		if err != nil && d.Findings == nil {
 			d.addFinding("request", problem.From(err).Code, "")
 		}
+		findings = d.Findings
 	})
 	if m.feed != nil {
-		return message, m.feed.write(m.written(message, binary), nil)
+		return message, m.feed.write(m.written(message, binary), nil, findings)
 	}
 	return message, nil
 }
@@ -122,6 +124,14 @@ func (m *MessageRules) namer() policy.Policy {
 		return m.admitted.enforced().policy
 	}
 	return m.policy
+}
+
+// newDropped is like call.newDropped.
+func (m *MessageRules) newDropped() *disclosure.Dropped {
+	if m.feed == nil {
+		return nil
+	}
+	return &disclosure.Dropped{}
 }
 
 // written returns the fields of a message that goes to the backend.
@@ -209,10 +219,10 @@ var ErrLostMessage = errors.New("the message cannot be judged")
 // After ErrNotLogged, the socket must end.
 func (m *MessageRules) Filter(ctx context.Context, buffer []byte, message SealedMessage) (data []byte, send bool, err error) {
 	document := policy.NewDocument(message.data)
+	var would policy.Audit
 	if m.admitted.audited {
 		m.audit(func(d *Decision, enforced policy.Policy) {
-			var would policy.Audit
-			if m.judge(ctx, enforced, true, func(p policy.Policy) { would = p.Audit(document) }) != nil {
+			if m.judge(ctx, enforced, true, func(p policy.Policy) { would = p.Noting(m.newDropped()).Audit(document) }) != nil {
 				would = policy.Audit{Unfilterable: true}
 			}
 			d.addRemovals(would)
@@ -220,17 +230,18 @@ func (m *MessageRules) Filter(ctx context.Context, buffer []byte, message Sealed
 	}
 	switch {
 	case m.policy.ShowsAll() && m.feed != nil:
-		err = m.feed.Show(m.namer().AccountUnfiltered(document))
+		shown := m.namer().AccountUnfiltered(document)
+		if would.Account != nil {
+			shown.Removed, shown.Withheld = would.Account.Removed, would.Account.Withheld
+		}
+		err = m.feed.Show(shown)
 		return message.data, err == nil, err
 	case m.policy.ShowsAll():
 		return message.data, true, nil
 	case message.Binary:
 		return nil, false, ErrUnfilterableMessage
 	}
-	var dropped *disclosure.Dropped
-	if m.feed != nil {
-		dropped = &disclosure.Dropped{}
-	}
+	dropped := m.newDropped()
 	var withheld int
 	if failure := m.judge(ctx, m.policy, true, func(p policy.Policy) {
 		dropped.Reset()
