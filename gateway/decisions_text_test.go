@@ -30,7 +30,7 @@ func TestTheDecisionLogHasNoValueButAKey(t *testing.T) {
 	}, ","))}
 	bodies := []string{
 		`{"name":"SECRET"}`, `{"age":"SECRET"}`, `{"pin":"SECRET"}`, `{"meta":{"SECRET":{"SECRET":1}}}`, `{"byUser":{"SECRET":{"n":1}}}`,
-		`{"byUser":{"SECRET":{"pin":1}}}`, `{"byUser":{"SECRET":1}}`, `{"SECRET@example.com":1}`, `{"id":{"SECRET":"SECRET"}}`, `{"id":["SECRET","SECRET2"]}`,
+		`{"byUser":{"SECRET":{"pin":1}}}`, `{"byUser":{"SECRET":1}}`, `{"SECRET@example.com":1}`, `{"id":{"SECRET":"SECRET"}}`, `{"id":[{"SECRET":"SECRET"}]}`,
 		`{"meta":{"SECRET":1,"SECRET":2}}`, `{"pin":{"SECRET":1}}`, `{"name":"SECRET"`, `{"name": "SECRET", "pin": "SECRET.SECRET"}`, `{"name":"a.SECRET.b"}`,
 	}
 	requests := [][]string{

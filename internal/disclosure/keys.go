@@ -24,6 +24,21 @@ func (n *Naming) AppendKeyFrom(dst []byte, valueOf func(filter.Path) rawjson.Val
 	return dst
 }
 
+// ListedKeys returns the records that a request names by giving a key of one field several values, as in ?id=1&id=2.
+func (n *Naming) ListedKeys(valuesOf func(filter.Path) []rawjson.Value) (keys []string) {
+	for _, key := range [...][]filter.Path{n.Key, idKey} {
+		if len(key) != 1 || len(keys) > 0 {
+			continue
+		}
+		for _, value := range valuesOf(key[0]) {
+			if text, ok := appendKey(nil, 1, func(int) rawjson.Value { return value }); ok {
+				keys = append(keys, string(text))
+			}
+		}
+	}
+	return keys
+}
+
 // appendKey appends the parts of a key with commas between, and cuts a long key short. It fails unless each part is a scalar.
 func appendKey(dst []byte, parts int, valueOf func(part int) rawjson.Value) (_ []byte, ok bool) {
 	start := len(dst)

@@ -1,6 +1,8 @@
 package disclosure
 
 import (
+	"slices"
+
 	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
@@ -10,17 +12,22 @@ type Written struct {
 	Keys, Fields []string
 	// Preserved holds the stored fields that the gateway sends back unchanged. They are not in Fields.
 	Preserved []string
+	// HasUnnamed says that the request has a list of records, of which some have no key yet.
+	HasUnnamed bool
 }
 
 // Written returns the fields and the keys in the parts of a request, each of which is valid JSON.
 func (n *Naming) Written(parts ...rawjson.Value) *Written {
 	w := n.walker()
 	defer w.release()
-	for _, part := range parts {
-		w.walk(part, part, nil)
+	var inBody int // the number of records in the first part, which is the only one that can be a list
+	for i, part := range parts {
+		if w.walk(part, part, nil); i == 0 {
+			inBody = len(w.keyEnds)
+		}
 	}
 	a := w.account()
-	written := &Written{Keys: a.Keys()}
+	written := &Written{Keys: a.Keys(), HasUnnamed: inBody > 1 && slices.Contains(a.keys[:inBody], "")}
 	for _, group := range a.Groups() {
 		written.Fields = append(written.Fields, group.Plain...)
 	}

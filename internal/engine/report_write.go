@@ -64,10 +64,13 @@ func (c *call) written() *disclosure.Written {
 	if isUnread {
 		w.AddUnread()
 	}
-	if key := c.policy.KeyOf(stored); key != "" {
+	// A write that creates a record has looked up another one, such as the comment that it replies to.
+	if key := c.policy.KeyOf(stored); key != "" && !c.decision.Creates() {
 		w.Keys, c.isKeyStored = []string{key}, true
+	} else if key = c.requestKey(); key == "" {
+		w.AddKeys(namer.Naming(c.admitted.request.Target.Action.Rule.Records).ListedKeys(c.fields.Values)...)
 	} else if len(w.Keys) <= 1 {
-		w.AddKeys(c.requestKey())
+		w.AddKeys(key)
 	}
 	return w
 }
@@ -81,7 +84,7 @@ func (f *filtering) reportWrittenKeys(document policy.Document) {
 	switch keys := f.namer().AccountUnfiltered(document).Keys(); {
 	case len(keys) > 0 && (d.Creates() || len(d.Written.Keys) == 0):
 		d.Written.Keys = keys
-	case len(keys) == 1:
+	case len(keys) == 1 || d.Written.HasUnnamed:
 		d.Written.AddKeys(keys...) // the request may have named the record in another way, as by a slug
 	}
 }
