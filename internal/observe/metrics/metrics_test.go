@@ -10,10 +10,10 @@ import (
 
 func TestMain(m *testing.M) { rig.Main(m) }
 
-func TestMetricsAndTheAccessLogHoldNothingOfTheURL(t *testing.T) {
+func TestMetricsAndTheAccessLogHoldNoValueOfTheURL(t *testing.T) {
 	r := rig.Start(t, rig.Setup{Rules: append([]string{rig.CachedRules, rig.Limited("l", `{"permitAll": 1}`)}, rig.AdmitRules...), Config: rig.AdminOn + rig.AdmitGroups})
 	for _, line := range []string{
-		"GET /v1.0/p/show/PRIVATE?max=PRIVATE", "GET /v1.0/p?PRIVATE=1", "GET /v1.0/PRIVATE", "GET /v1.0/c", "GET /v1.0/c", "GET /v1.0/l/show", "GET /v1.0/l/show",
+		"GET /v1.0/p/show/PRIVATE?max=PRIVATE", "GET /v1.0/p?unlisted=PRIVATE&PRIVATE%40example.com=1", "GET /v1.0/PRIVATE", "GET /v1.0/c", "GET /v1.0/c", "GET /v1.0/l/show", "GET /v1.0/l/show",
 		`POST /c1.0 {"steps":[{"call":"p-2/show/PRIVATE"}]}`,
 	} {
 		r.Do(line, rig.User)
@@ -35,5 +35,8 @@ func TestMetricsAndTheAccessLogHoldNothingOfTheURL(t *testing.T) {
 	if !regexp.MustCompile(`msg=call id=\w+ address=\S+ method=GET status=200 took=\S+ app=1.0 action=p/show version=3 upstream=\S+ subject=u\n`).MatchString(log) ||
 		strings.Contains(got.Body+log, "PRIVATE") || strings.Contains(log, strings.TrimPrefix(rig.User, "Authorization: Bearer ")) {
 		t.Fatal(log)
+	}
+	if !strings.Contains(log, "refused=unlisted,*") || strings.Contains(got.Body, "unlisted") {
+		t.Fatalf("a refused field must be named in the access log, and not in the metrics:\n%s", log)
 	}
 }
