@@ -60,11 +60,11 @@ func TestEveryMemberIsEncodedAsOneHarmlessLine(t *testing.T) {
 	})
 	var e encoder
 	e.encode(&want)
-	if got := decodeAll(t, e.text); len(got) != 1 || !reflect.DeepEqual(got[0], want) {
+	if got := decodeAll(t, e.Text); len(got) != 1 || !reflect.DeepEqual(got[0], want) {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
-	if i := bytes.IndexFunc(e.text, func(r rune) bool { return !unicode.IsPrint(r) }); i != len(e.text)-1 {
-		t.Errorf("the line has a control character at byte %d: %q", i, e.text)
+	if i := bytes.IndexFunc(e.Text, func(r rune) bool { return !unicode.IsPrint(r) }); i != len(e.Text)-1 {
+		t.Errorf("the line has a control character at byte %d: %q", i, e.Text)
 	}
 }
 
@@ -101,7 +101,7 @@ func TestLongListsGoOnInFurtherLines(t *testing.T) {
 	var e encoder
 	e.encode(&whole)
 	var got []string
-	for i, part := range decodeAll(t, e.text) {
+	for i, part := range decodeAll(t, e.Text) {
 		if got = append(got, pairs(part)...); part.ID != "r" || part.Part != i || (part.Reasons != nil) != (i == 0) || (part.Withheld != 0) != (i == 0) {
 			t.Errorf("line %d has the id %q, the part %d, the reasons %v and withheld %d", i, part.ID, part.Part, part.Reasons, part.Withheld)
 		}
@@ -109,7 +109,7 @@ func TestLongListsGoOnInFurtherLines(t *testing.T) {
 	if want := pairs(whole); !slices.Equal(slices.Sorted(slices.Values(got)), slices.Sorted(slices.Values(want))) {
 		t.Errorf("the lines have %d entries, want the same %d as the decision", len(got), len(want))
 	}
-	for line := range bytes.Lines(e.text) {
+	for line := range bytes.Lines(e.Text) {
 		if len(line) > maxListBytes+1<<10 {
 			t.Errorf("a line has %d bytes, want about %d at most", len(line), maxListBytes)
 		}

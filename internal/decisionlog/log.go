@@ -48,9 +48,9 @@ func (log *Log) Write(decisions []*engine.Decision) error {
 	for _, d := range decisions {
 		e.encode(log.lineOf(d, &e.line))
 	}
-	err := log.output.Write(e.text)
+	err := log.output.Write(e.Text)
 	const maxKept = 256 << 10
-	if e.text, e.line = e.text[:0], (Line{Reasons: e.line.Reasons[:0], Shown: e.line.Shown[:0], Roles: e.line.Roles[:0]}); cap(e.text) <= maxKept {
+	if e.Text, e.line = e.Text[:0], (Line{Reasons: e.line.Reasons[:0], Shown: e.line.Shown[:0], Roles: e.line.Roles[:0]}); cap(e.Text) <= maxKept {
 		encoders.Put(e)
 	}
 	return err

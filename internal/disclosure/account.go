@@ -148,7 +148,7 @@ func withoutEmpty(keys []string) []string {
 	return slices.Clip(keys)
 }
 
-// distinct is collect.Distinct for the keys of records. Most lists are in order of their keys, which shows cheaply that they have none.
+// distinct is collect.Distinct for the keys of records. Most lists are in order of their keys, and that order shows cheaply that no key is repeated.
 func distinct(keys []string) []string {
 	for i := 1; i < len(keys); i++ {
 		if a, b := keys[i-1], keys[i]; len(a) > len(b) || len(a) == len(b) && a >= b {

@@ -13,8 +13,8 @@ import (
 	"github.com/iogate/iogate/internal/route"
 )
 
-// toolsPath is the path of the MCP server. A request there has an action only if it calls a tool.
-const toolsPath = "/-/mcp"
+// ToolsPath is the path of the MCP server. A request there has an action only if it calls a tool.
+const ToolsPath = "/-/mcp"
 
 // observe records a finished exchange in the log, the metrics and the trace. The URL is never recorded as it came, because its
 // path parameters and query may contain the caller's data.
@@ -55,7 +55,7 @@ func (x *Exchange) logAccess(status int, refusal *problem.Problem, took time.Dur
 			line.Text("action", c.String())
 			line.Int("version", c.Action.Version.Number)
 			// A tool call has replaced x.Inbound.Path with that of its action.
-			if path, _ := route.Split(x.Request.Target); strings.TrimSuffix(path, "/") == toolsPath {
+			if path, _ := route.Split(x.Request.Target); strings.TrimSuffix(path, "/") == ToolsPath {
 				line.Text("via", "mcp")
 			}
 		}

@@ -170,7 +170,7 @@ func (c *call) auditResponse(ctx context.Context, response policy.Document) {
 	}
 	var would policy.Audit
 	if err := asking.settle(ctx, func() error {
-		would = enforced.Noting(c.newDropped()).Audit(response)
+		would = enforced.Noting(newDropped(c.decision.hasReport())).Audit(response)
 		return nil
 	}); err != nil {
 		would = policy.Audit{Unfilterable: true}

@@ -5,7 +5,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/disclosure"
 	"github.com/iogate/iogate/internal/problem"
 )
@@ -49,8 +48,8 @@ func (f *Feed) renew(a *Admitted) {
 	_ = f.flush() // a required Log has no batch waiting
 	d := a.engine.Describe(a.request, a.Caller())
 	a.engine.identify(d, a.head)
-	d.Via, d.Number, d.Permitted, d.Audited = f.opened.Via, f.opened.Number, true, a.audited
-	d.strips = a.app.UnknownFields == configs.Strip
+	d.Via, d.Number = f.opened.Via, f.opened.Number
+	d.setPermitted(a)
 	f.engine, f.opened = a.engine, *d
 }
 

@@ -158,7 +158,7 @@ func (f *filtering) filterSuccess(status int) error {
 	if f.policy.ShowsNothing() && !restricted && !isProblem(err) {
 		err = nil // the caller gets no body, so the backend's body need not be readable
 	} else if err == nil {
-		room, dropped := f.reply.Buffer(document.Len()), f.newDropped()
+		room, dropped := f.reply.Buffer(document.Len()), newDropped(f.decision.hasReport())
 		if failure := f.facts.settle(f.ctx, func() error {
 			body, removal, err = f.filterDocument(room, document, dropped)
 			return nil

@@ -118,26 +118,10 @@ func (m *MessageRules) Check(ctx context.Context, message []byte, binary bool) (
 	return message, nil
 }
 
-// namer is like call.namer.
-func (m *MessageRules) namer() policy.Policy {
-	if m.admitted.audited {
-		return m.admitted.enforced().policy
-	}
-	return m.policy
-}
-
-// newDropped is like call.newDropped.
-func (m *MessageRules) newDropped() *disclosure.Dropped {
-	if m.feed == nil {
-		return nil
-	}
-	return &disclosure.Dropped{}
-}
-
 // written returns the fields of a message that goes to the backend.
 func (m *MessageRules) written(message []byte, binary bool) *disclosure.Written {
 	if value, _ := rawjson.Parse(message, m.rules.Depth); !binary && value.Kind() >= rawjson.Array {
-		return m.namer().Written(m.admitted.request.Target.Action.Rule.Records, value)
+		return m.admitted.namer(m.policy).Written(m.admitted.request.Target.Action.Rule.Records, value)
 	}
 	unread := &disclosure.Written{}
 	unread.AddUnread()
@@ -222,7 +206,7 @@ func (m *MessageRules) Filter(ctx context.Context, buffer []byte, message Sealed
 	var would policy.Audit
 	if m.admitted.audited {
 		m.audit(func(d *Decision, enforced policy.Policy) {
-			if m.judge(ctx, enforced, true, func(p policy.Policy) { would = p.Noting(m.newDropped()).Audit(document) }) != nil {
+			if m.judge(ctx, enforced, true, func(p policy.Policy) { would = p.Noting(newDropped(m.feed != nil)).Audit(document) }) != nil {
 				would = policy.Audit{Unfilterable: true}
 			}
 			d.addRemovals(would)
@@ -230,7 +214,7 @@ func (m *MessageRules) Filter(ctx context.Context, buffer []byte, message Sealed
 	}
 	switch {
 	case m.policy.ShowsAll() && m.feed != nil:
-		shown := m.namer().AccountUnfiltered(document)
+		shown := m.admitted.namer(m.policy).AccountUnfiltered(document)
 		if would.Account != nil {
 			shown.Removed, shown.Withheld = would.Account.Removed, would.Account.Withheld
 		}
@@ -241,7 +225,7 @@ func (m *MessageRules) Filter(ctx context.Context, buffer []byte, message Sealed
 	case message.Binary:
 		return nil, false, ErrUnfilterableMessage
 	}
-	dropped := m.newDropped()
+	dropped := newDropped(m.feed != nil)
 	var withheld int
 	if failure := m.judge(ctx, m.policy, true, func(p policy.Policy) {
 		dropped.Reset()
@@ -252,9 +236,11 @@ func (m *MessageRules) Filter(ctx context.Context, buffer []byte, message Sealed
 	if err != nil || !utf8.Valid(data) {
 		return nil, false, ErrUnfilterableMessage
 	}
-	if m.feed != nil && len(data) > 0 {
+	switch {
+	case m.feed == nil:
+	case len(data) > 0:
 		err = m.feed.Show(m.policy.Account(document, data, dropped))
-	} else if withheld > 0 {
+	case withheld > 0:
 		err = m.feed.Show(&disclosure.Account{Withheld: withheld})
 	}
 	return data, len(data) > 0 && err == nil, err

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/disclosure"
 	"github.com/iogate/iogate/internal/filter"
@@ -73,6 +74,11 @@ func (e *Engine) identify(d *Decision, head *inbound.Head) {
 	d.RequestID, d.Revision, d.Address = string(head.RequestID), e.options.Revision, head.Address
 }
 
+// setPermitted records that the call which was admitted as a has passed every check.
+func (r *Report) setPermitted(a *Admitted) {
+	r.Permitted, r.Audited, r.strips = true, a.audited, a.app.UnknownFields == configs.Strip
+}
+
 // hasReport reports whether the stages must fill in d.Report.
 func (d *Decision) hasReport() bool { return d != nil && d.reports }
 
@@ -114,18 +120,26 @@ func (p Pending) Fail(err error) error {
 	return err
 }
 
-// namer returns the policy by whose lists the call's fields are named. In audit mode, the call's own policy has no lists.
-func (c *call) namer() policy.Policy {
-	if c.admitted.audited {
-		return c.admitted.enforced().policy
+// namer returns the policy by whose lists a call's fields are named. That is the call's own policy, except in audit mode, where
+// its own has no lists.
+func (a *Admitted) namer(own policy.Policy) policy.Policy {
+	if a.audited {
+		return a.enforced().policy
 	}
-	return c.policy
+	return own
+}
+
+func (c *call) namer() policy.Policy { return c.admitted.namer(c.policy) }
+
+// naming returns how the action's records are named.
+func (c *call) naming() *disclosure.Naming {
+	return c.namer().Naming(c.admitted.request.Target.Action.Rule.Records)
 }
 
 // requestKey returns the name that the request gives its record, or "" if it gives none or several.
 func (c *call) requestKey() string {
 	if c.key == nil {
-		c.key = new(string(c.namer().Naming(c.admitted.request.Target.Action.Rule.Records).AppendKeyFrom(nil, func(field filter.Path) rawjson.Value {
+		c.key = new(string(c.naming().AppendKeyFrom(nil, func(field filter.Path) rawjson.Value {
 			if values := c.fields.Values(field); len(values) == 1 {
 				return values[0]
 			}
@@ -135,9 +149,9 @@ func (c *call) requestKey() string {
 	return *c.key
 }
 
-// newDropped returns what a filter must note its dropped objects in, or nil if the call has no Report.
-func (c *call) newDropped() *disclosure.Dropped {
-	if !c.decision.hasReport() {
+// newDropped returns what a filter must note its dropped objects in, or nil if its result will get no account.
+func newDropped(isAccounted bool) *disclosure.Dropped {
+	if !isAccounted {
 		return nil
 	}
 	return &disclosure.Dropped{}

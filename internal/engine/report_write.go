@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/disclosure"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/policy"
@@ -18,8 +17,8 @@ func (p Permit) Announce() error {
 	if c.fields.Stream != nil {
 		c.requestKey() // the fields of an upload may still be changing when its response arrives
 	}
-	d.Permitted, d.Audited = true, c.admitted.audited
-	d.stripped, d.strips = c.fields.Stripped(), c.admitted.app.UnknownFields == configs.Strip
+	d.setPermitted(&c.admitted)
+	d.stripped = c.fields.Stripped()
 	if !d.Writes() {
 		return nil
 	}
@@ -68,7 +67,7 @@ func (c *call) written() *disclosure.Written {
 	if key := c.policy.KeyOf(stored); key != "" && !c.decision.Creates() {
 		w.Keys, c.isKeyStored = []string{key}, true
 	} else if key = c.requestKey(); key == "" {
-		w.AddKeys(namer.Naming(c.admitted.request.Target.Action.Rule.Records).ListedKeys(c.fields.Values)...)
+		w.AddKeys(c.naming().ListedKeys(c.fields.Values)...)
 	} else if len(w.Keys) <= 1 {
 		w.AddKeys(key)
 	}

@@ -19,7 +19,7 @@ import (
 )
 
 const (
-	endpointPath = "/-/mcp"
+	endpointPath = edge.ToolsPath
 	metadataPath = "/.well-known/oauth-protected-resource"
 )
 
