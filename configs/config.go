@@ -37,6 +37,7 @@ type Config struct {
 	Cache    Cache    `yaml:"cache"`
 	Hooks    Hooks    `yaml:"hooks"`
 	Docs     Docs     `yaml:"docs"`
+	Drift    Drift    `yaml:"drift"`
 	MCP      MCP      `yaml:"mcp"`
 	TLS      TLS      `yaml:"tls"`
 	Timeouts Timeouts `yaml:"timeouts"`
@@ -79,6 +80,24 @@ type Enforce struct {
 	StrictTypes bool `yaml:"strictTypes"`
 	// LenientJSON allows single-quoted strings in the JSON body of a request that holds several calls, such as a batch.
 	LenientJSON bool `yaml:"lenientJSON"`
+	// Records keeps the record rules (WHERE, BIND and their lookups) enforced in audit mode, so that only fields are audited.
+	Records bool `yaml:"records"`
+	// UnknownPaths says what audit mode does with a path under a mount that no action serves.
+	UnknownPaths UnknownPaths `yaml:"unknownPaths"`
+}
+
+// UnknownPaths says what happens to a request for a path under a mount that no action serves.
+type UnknownPaths string
+
+// RefusePaths answers such a request with 404, as the empty value does. PassPaths forwards it to the backend, and needs audit mode.
+const (
+	RefusePaths UnknownPaths = "refuse"
+	PassPaths   UnknownPaths = "pass"
+)
+
+// Drift configures the report of the fields and endpoints that the traffic has and the rules do not name.
+type Drift struct {
+	Enabled bool `yaml:"enabled"`
 }
 
 // Mode says whether the field allowlists of the rules are enforced or only audited.
@@ -174,7 +193,8 @@ func Default() *Config {
 		StateDir:            ".iogate",
 		DefaultNetworkGroup: "public",
 		Auth:                Auth{JWT: JWT{RolesClaim: "roles"}, Whoami: Whoami{CacheFor: 30 * time.Second}},
-		Enforce:             Enforce{Mode: Enforcing, UnknownFields: Reject, Types: true},
+		Enforce:             Enforce{Mode: Enforcing, UnknownFields: Reject, Types: true, UnknownPaths: RefusePaths},
+		Drift:               Drift{Enabled: true},
 		AlwaysAllow:         []string{"max", "offset", "_"},
 		ErrorFields: []string{
 			"type", "title", "status", "detail", "instance", "code", "message", "error", "errors", "error_description", "errorType",

@@ -123,6 +123,11 @@ enforce:
   types: true                             # default
   strictTypes: false                      # default; true also checks uuid, blob, int, decimal, bool, datetime, json, jsonarray and enum
   lenientJSON: false                      # default; true lets batches and chains quote with '
+  records: false                          # default; true keeps WHERE and BIND enforced in audit mode
+  unknownPaths: refuse                    # default; in audit mode, pass forwards a path under a mount that no action serves
+
+drift:
+  enabled: true                           # default; notes the fields and endpoints that the rules do not name
 
 alwaysAllow: [max, offset, _]             # default; query parameters that every action accepts
 

@@ -28,6 +28,7 @@ type schema struct {
 // choices is what reflection cannot see: the words that a type takes.
 var choices = map[reflect.Type][]string{
 	reflect.TypeFor[Mode]():          {string(Enforcing), string(Auditing)},
+	reflect.TypeFor[UnknownPaths]():  {string(RefusePaths), string(PassPaths)},
 	reflect.TypeFor[UnknownFields](): {string(Reject), string(Strip)},
 	reflect.TypeFor[Dialect]():       {string(BeAPI), string(Tribefire), string(JSONOnRelations)},
 	reflect.TypeFor[Nesting]():       {string(Brackets), string(Dots)},

@@ -47,6 +47,9 @@ func (c *Config) settingErrors(fromFile bool) []settingError {
 	v.checkDecisionLog()
 	checkOneOf(v, key("enforce", "unknownFields"), c.Enforce.UnknownFields, Reject, Strip)
 	checkOneOf(v, key("enforce", "mode"), c.Enforce.Mode, Enforcing, Auditing)
+	checkOneOf(v, key("enforce", "unknownPaths"), cmp.Or(c.Enforce.UnknownPaths, RefusePaths), RefusePaths, PassPaths)
+	v.require(c.Enforce.UnknownPaths != PassPaths || c.Enforce.Mode == Auditing, key("enforce", "unknownPaths"),
+		"pass needs enforce.mode: audit, since the reply to such a path is not filtered")
 	checkOneOf(v, key("log", "format"), c.Log.Format, TextLog, JSONLog)
 	return v.found
 }
