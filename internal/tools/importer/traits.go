@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/document"
+	"github.com/iogate/iogate/internal/sensitive"
 )
 
 // valueType is a field type as the VALUES section of a rule file writes it, such as "Long". Empty means that the type is not known yet.
@@ -73,6 +74,9 @@ type traits struct {
 
 	nullable, binary    bool
 	readOnly, writeOnly bool
+
+	// sensitive is the class that the value's format, or the values seen in traffic, suggest. It ignores the field's name.
+	sensitive sensitive.Class
 
 	onlyNull bool
 	blank    bool           // the property is optional and has the x-go-name extension, a sign of Go clients, which send "" for unset
@@ -173,6 +177,7 @@ func (t *traits) absorb(other traits) {
 	t.binary = t.binary || other.binary
 	t.readOnly = t.readOnly || other.readOnly
 	t.writeOnly = t.writeOnly || other.writeOnly
+	t.sensitive = sensitive.Max(t.sensitive, other.sensitive)
 	t.blank = t.blank || other.blank
 	t.unseen = t.unseen || other.unseen
 }
