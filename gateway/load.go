@@ -47,7 +47,8 @@ func CheckWithNotes(options Options, paths ...string) iostate.Diagnostics {
 	g := newGateway(options)
 	loaded, found := g.build(g.read(paths))
 	if loaded != nil {
-		found = slices.Concat(found, loaded.pipeline.Rules.Notes(), selectorNotes(loaded.config, loaded.pipeline.Rules))
+		snapshot := loaded.pipeline.Rules
+		found = slices.Concat(found, snapshot.Notes(), snapshot.SecretNotes(loaded.config.Admin.Roles), selectorNotes(loaded.config, snapshot))
 	}
 	return found.Sorted()
 }

@@ -80,6 +80,10 @@ type Value struct {
 	Description string
 	MockData    []byte // JSON, or nil
 
+	// Sensitive is the entry's own mark, or the higher mark of an entry that it replaces. SensitiveAt is where that is written.
+	Sensitive   Sensitivity
+	SensitiveAt Position
+
 	Accepts     *Accepts // or nil
 	Constraints Position // of that key, if the value has it
 
@@ -156,6 +160,8 @@ type FieldList struct {
 type Shape struct {
 	Name  Name
 	Lists []FieldList
+	// Values holds the marks that follow the shape wherever it is used, by Path.Escaped. They have no type or limits.
+	Values map[string]*Value
 }
 
 // ShapeUse is an entry that grants what a shape does.

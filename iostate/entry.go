@@ -138,7 +138,11 @@ func (p *parser) shapes(n node) (shapes []*Shape) {
 			p.Errorf(m.key.At, "a shape needs a name")
 			continue
 		}
-		shape := &Shape{Name: m.key, Lists: p.fieldLists(m.value, "SHAPES")}
+		lists, values := p.cutShapeValues(m.value)
+		shape := &Shape{Name: m.key, Lists: p.fieldLists(lists, "SHAPES")}
+		if values != nil {
+			shape.Values = p.valuesBy(values, p.shapeValue)
+		}
 		for _, list := range shape.Lists {
 			p.lintSecrets(list)
 		}

@@ -72,6 +72,10 @@ func (p *parser) document(n node) *Document {
 		version.Values = make(map[string]*Value, len(values)+len(own))
 		maps.Copy(version.Values, values)
 		maps.Copy(version.Values, own)
+		keepMarks(own, values)
+		for _, action := range version.Actions {
+			keepMarks(action.Values, version.Values)
+		}
 		p.checkUndos(version)
 		p.checkLookups(version)
 		p.checkCreates(version)

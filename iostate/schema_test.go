@@ -107,7 +107,7 @@ func TestSchemaHasTheLoadersKeys(t *testing.T) {
 	defined := definitions(t)
 	objects, tables := loaderWords(t)
 	for name, object := range defined {
-		if objects[name] == nil && object.Properties != nil && name != "options" && name != "fieldLists" {
+		if objects[name] == nil && object.Properties != nil && name != "options" && name != "fieldLists" && name != "shape" {
 			t.Errorf("the loader has no function %s that reads keys", name)
 		}
 	}
@@ -190,6 +190,8 @@ func TestSchemaAndLoaderAgree(t *testing.T) {
 			inAction(`"ROLES": {"default": "A", "_": 1}, "rateLimit": {"A": 5, "B": "5/1m"}, "updateCache": "TRUE", "upload": 1024`),
 			inAction(`"paging": {"size": "5", "MAX": 9, "first": 0, "by": "Upstream"}, "defaults": {"options": {"depth": 1, "filter[a]": 1}}`),
 			`{"shapes": {"_": 1, "U": {"permitAll": ["a", {"Fields": "b", "WHERE": [{"a": {"claim": "sub"}}, true]}, {"field": "c", "mask": "Last4"}, {"shape": "U"}]}}}`,
+			`{` + least + `, "VALUES": {"a": {"Sensitive": "Secret"}}, "SHAPES": {"U": {"values": {"_id": {"sensitive": "personal"}, "_": 1}}}}`,
+			`{"SHAPES": {"U": {"VALUES": ["a"]}, "V": {"VALUES": {"field": "a", "where": {"b": 1}}}}}`,
 			`{"NAME": "shared", "SHAPES": {}}`, `{` + least + `, "VALUES": {"a": {"Accepts": {"ENUM": [1, null], "maxlength": "3", "pattern": "^a"}}}}`,
 			inAction(`"where": {"A": {"n": {"gt": 1}}, "_": 1}, "records": "rows", "bind": {"A": {"_id": "sub"}, "B": {}}`),
 			inAction(`"undo": {"action": "a"}, "upstream": "patch /a", "path": "/a", "_returns": "array"`),
@@ -202,6 +204,8 @@ func TestSchemaAndLoaderAgree(t *testing.T) {
 			inVersion(`"RELATIONS": {"r": {"CALL": "p/a", "X": 1}}`),
 			inAction(`"RESPONCE": {}`), inAction(`"response": ["a"]`), inAction(`"ROLES": {"X": []}`), inAction(`"ROLES": [1]`),
 			inAction(`"PAGING": {"X": 1}`), inAction(`"PAGING": {"ERROR": 1}`), inAction(`"PAGING": {"FIRST": 2}`), inAction(`"UNDO": {"ACTION": "a", "X": 1}`),
+			`{` + least + `, "VALUES": {"a": {"sensitive": true}}}`, `{` + least + `, "VALUES": {"a": {"sensitive": "private"}}}`,
+			`{"SHAPES": {"U": {"VALUES": {"a": {"type": "Long"}}}}}`,
 			`{"SHAPES": {}, "VALUES": {}}`, `{"SHAPES": {"U": ["a"]}}`, `{"SHAPES": {"U": {"A": [{"field": "a", "mask": "x"}]}}}`,
 			inAction(`"WHERE": true`), inAction(`"WHERE": {"A": false}`), inAction(`"WHERE": {"A": {}}`), inAction(`"BIND": {"A": {"a": 1}}`),
 			`{` + least + `, "VALUES": {"a": {"accepts": {"X": 1}}}}`, `{` + least + `, "VALUES": {"a": {"accepts": {"enum": []}}}}`,

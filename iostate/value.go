@@ -47,7 +47,10 @@ var keySpellings = map[string]string{
 	"PRIMARY": "PRIMARY", "PKEY": "PRIMARY", "FOREIGN": "FOREIGN", "FKEY": "FOREIGN", "INDEX": "INDEX",
 }
 
-func (p *parser) values(n node) map[string]*Value {
+func (p *parser) values(n node) map[string]*Value { return p.valuesBy(n, p.value) }
+
+// valuesBy reads a VALUES object, with the given reader for its entries.
+func (p *parser) valuesBy(n node, read func(member, Path) *Value) map[string]*Value {
 	values := map[string]*Value{}
 	for _, m := range p.allMembers(n, "VALUES") {
 		// "_id" is a common field, so here only what is not an object is a comment.
@@ -55,7 +58,7 @@ func (p *parser) values(n node) map[string]*Value {
 			continue
 		}
 		if path, ok := p.path(m.key); ok {
-			values[path.Escaped()] = p.value(m, path)
+			values[path.Escaped()] = read(m, path)
 		}
 	}
 	return values
@@ -73,6 +76,7 @@ func (p *parser) value(m member, path Path) *Value {
 		"reference":   references,
 		"download":    func(n node) { value.Download = p.name(n, "download") },
 		"accepts":     func(n node) { value.Accepts = p.accepts(n) },
+		"sensitive":   func(n node) { p.sensitivity(value, n) },
 		"constraints": func(n node) { value.Constraints = p.at(n) },
 	})
 	return value

@@ -32,6 +32,8 @@ type Action struct {
 	isLookup   bool
 	valueRules func() []valueRule
 
+	marks func() Marks
+
 	ownLinks      *valueLinks // nil unless the action's own VALUES change the version's
 	requestFields func() []iostate.Field
 	ownValues     func() *ownValues // nil unless the action has VALUES; compiled on first use, since it copies the version's

@@ -100,6 +100,7 @@ func (c *compiler) app(files []iostate.File) App {
 	c.shapes.CheckShapes()
 	app := App{Shapes: shapes, controllers: c.controllers(docs)}
 	c.linkRelationships(&app, docs)
+	app.linkMarks()
 	for _, action := range app.allActions() {
 		c.checkLookup(action)
 		c.checkSeparate(action)

@@ -38,6 +38,7 @@ type App struct {
 	// Relationships is nil unless the app's rules have ALLOWED_BY, CLAIMS or a LOOKUP on a read.
 	Relationships *Relationships
 	controllers   map[string]*Controller
+	shapeMarks    func() map[string]Marks
 }
 
 // Controller returns the controller of that name, or nil.
