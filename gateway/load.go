@@ -117,6 +117,7 @@ func (g *Gateway) install(in inputs, found iostate.Diagnostics) error {
 	}
 	g.state.Store(next)
 	g.lastError.Store(nil)
+	g.services.Drift.Follow(next.pipeline.Drift)
 	if previous != nil {
 		previous.pipeline.Auth.Close()
 		g.services.Replies.SetMaxSize(int64(next.config.Cache.MaxSize))

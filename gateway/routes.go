@@ -46,6 +46,7 @@ func (s *state) adminRoutes() *edge.Routes {
 		"GET /-/apps/{app}":      s.forAdmins(s.showApp),
 		"GET /-/nodes":           s.forAdmins(s.showNodes),
 		"GET /-/audit":           s.forAdmins(s.showAudit),
+		"GET /-/drift":           s.forAdmins(s.showDrift),
 		"GET /-/decisions":       s.forAdmins(s.showDecisions),
 	})
 }
@@ -78,6 +79,7 @@ func (g *Gateway) readings() metrics.Readings {
 		HooksDelivered: g.hooks.Delivered.Load(), HooksFailed: g.hooks.Failed.Load(), HooksLost: g.hooks.Lost.Load(),
 		StreamEventsLost: g.services.LostEvents.Load(), LogLinesDropped: g.logQueue.Dropped(),
 		DecisionLinesDropped: g.decisionFile.Dropped(), DecisionLogFailures: g.decisionFile.Failures(),
+		DriftFindings: g.driftCounts(),
 	}
 	if g.redis != nil {
 		r.RedisUp = new(g.redis.Up())

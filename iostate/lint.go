@@ -1,14 +1,12 @@
 package iostate
 
 import (
-	"regexp"
 	"slices"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/lib/keyname"
 	"github.com/iogate/iogate/internal/source"
 )
-
-var looksSecret = regexp.MustCompile(`(?i)(password|passwd|secret|token)(s|[_-]?(hash|key))?$`)
 
 // lint warns of what loads but is likely a mistake.
 func (p *parser) lint(version *Version) {
@@ -52,7 +50,7 @@ func (p *parser) lintReply(action *Action) {
 
 func (p *parser) lintSecrets(list FieldList) {
 	for _, field := range list.Fields {
-		if list.Role.Text == PermitAll && !field.Excluded && field.IsPlain() && looksSecret.MatchString(field.Path[len(field.Path)-1].Name) {
+		if list.Role.Text == PermitAll && !field.Excluded && field.IsPlain() && keyname.LooksSecret(field.Path[len(field.Path)-1].Name) {
 			p.Warnf(field.At, "field %q looks like a secret, and permitAll shows it to every caller", field.Path.String())
 		}
 	}

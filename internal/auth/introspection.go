@@ -37,8 +37,8 @@ func newIntrospection(cfg configs.Issuer, i *issuer, previous *introspection, no
 	return n
 }
 
-func (n *introspection) identify(token []byte, from netip.Addr) (*Caller, error) {
-	q := question{id: n.answers.fingerprint(token), from: from}
+func (n *introspection) identify(token []byte, from netip.Addr, isOffline bool) (*Caller, error) {
+	q := question{id: n.answers.fingerprint(token), from: from, isOffline: isOffline}
 	return n.answers.resolve(q, func() (*Caller, time.Time, error) {
 		given, err := n.ask(string(token))
 		if err != nil {

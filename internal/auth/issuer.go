@@ -69,10 +69,13 @@ func newIssuer(source Source, cfg configs.Issuer, previous *issuer, log *slog.Lo
 }
 
 // signer returns the key that signed a token.
-func (i *issuer) signer(token *jwt.Token, now time.Time) (*key, error) {
+func (i *issuer) signer(token *jwt.Token, now time.Time, isOffline bool) (*key, error) {
 	signer, err := signerAmong(i.local, token)
 	if err == nil || i.remote == nil || !slices.Contains(publicKeyAlgorithms, token.Method.Alg()) {
 		return signer, err
+	}
+	if isOffline {
+		return i.remote.heldSigner(token)
 	}
 	return i.remote.signer(token, now, i.log)
 }

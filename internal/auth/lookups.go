@@ -30,6 +30,8 @@ type question struct {
 	user       string
 	// A session that is unknown today may be signed in tomorrow, so asking again is no new guess.
 	isSession bool
+	// isOffline says that only an answer that is already known may be given.
+	isOffline bool
 }
 
 // asker asks. Its caller holds until that time at most, unless it is zero.
@@ -105,8 +107,11 @@ func (l *lookups) find(id fingerprint) *answer {
 func (a *answer) holds(now time.Time) bool { return a != nil && now.Before(a.expires) }
 
 func (l *lookups) resolve(q question, ask asker) (*Caller, error) {
-	if known := l.find(q.id); !q.isPassword && known.holds(l.now()) {
+	if known := l.find(q.id); (!q.isPassword || q.isOffline) && known.holds(l.now()) {
 		return known.caller, known.err
+	}
+	if q.isOffline {
+		return nil, ErrOffline
 	}
 	q.from = network(q.from)
 	for started := time.Now(); time.Since(started) < fetchTimeout; {

@@ -21,6 +21,7 @@ type attempt struct {
 	from           netip.Addr
 	hash           string
 	isDecoy        bool // it fails whatever the comparison says
+	isOffline      bool // only a password that is already proven passes, and no comparison is made
 }
 
 // fingerprint stands for credentials, which need not be kept.
@@ -78,7 +79,7 @@ func (g *passwordGuard) check(try attempt, now time.Time) error {
 func (g *passwordGuard) admit(try attempt, key comparisonKey, now time.Time) (*comparison, error) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if shared := g.running[key]; shared != nil {
+	if shared := g.running[key]; shared != nil && !try.isOffline {
 		return shared, nil
 	}
 	// The throttle comes before the proven password, or a guess would be free.
@@ -88,6 +89,9 @@ func (g *passwordGuard) admit(try attempt, key comparisonKey, now time.Time) (*c
 	}
 	if !try.isDecoy && g.proven[try.user] == key.attempt {
 		return nil, nil
+	}
+	if try.isOffline {
+		return nil, ErrOffline
 	}
 	g.failures.charge(debtors, now)
 	if len(g.running) >= maxComparisons {

@@ -32,6 +32,7 @@ type tokenVerifier struct {
 	now        func() time.Time
 	parser     *jwt.Parser
 	remembered *tokenCache
+	isOffline  bool // see Authenticator.Offline
 }
 
 func newTokenVerifier(cfg configs.Auth, users *users, previous *tokenVerifier, options Options) (_ *tokenVerifier, err error) {
@@ -84,7 +85,7 @@ func (v *tokenVerifier) identify(token []byte, from netip.Addr) (*Caller, error)
 		if v.opaque == nil || len(token) == 0 {
 			return nil, errNotJWT
 		}
-		return v.opaque.identify(token, from)
+		return v.opaque.identify(token, from, v.isOffline)
 	}
 	verified, err := v.verify(string(token), now)
 	if err != nil {
@@ -119,7 +120,7 @@ func (v *tokenVerifier) verify(text string, now time.Time) (*verifiedToken, erro
 	case token.Header["crit"] != nil:
 		return nil, errCriticalHeader
 	}
-	signer, err := i.signer(token, now)
+	signer, err := i.signer(token, now, v.isOffline)
 	if IsWrong(err) && i.name != name && name != "" && len(v.issuers) > 0 {
 		return nil, errNobodysToken // more to the point than what the keys of auth.jwt make of it
 	}

@@ -17,6 +17,8 @@ type users struct {
 	byName map[string]*account
 	decoy  string // the costliest hash, so that an unknown name takes as long as a known one
 	guard  *passwordGuard
+
+	isOffline bool // see Authenticator.Offline
 }
 
 type account struct {
@@ -75,7 +77,7 @@ func (u *users) check(name, password string, from netip.Addr, now time.Time) (*a
 	if len(u.byName) == 0 {
 		return nil, errWrongPassword
 	}
-	try := attempt{user: name, password: password, from: from, hash: u.decoy, isDecoy: true}
+	try := attempt{user: name, password: password, from: from, hash: u.decoy, isDecoy: true, isOffline: u.isOffline}
 	account := u.byName[name]
 	if account != nil {
 		try.hash, try.isDecoy = account.PasswordHash, false

@@ -28,6 +28,7 @@ type whoami struct {
 
 	// Every visitor has some cookies, so their failures are counted apart.
 	sessions, others *lookups
+	isOffline        bool // see Authenticator.Offline
 }
 
 func newWhoami(cfg configs.Whoami, previous *whoami, options Options) *whoami {
@@ -88,7 +89,7 @@ func (w *whoami) identify(c *Credentials, unknownKey bool) (Identity, error) {
 	if len(lines) == 0 {
 		return Identity{Caller: Anonymous}, nil
 	}
-	answers, q := w.others, question{from: c.Address, isSession: !hasOthers}
+	answers, q := w.others, question{from: c.Address, isSession: !hasOthers, isOffline: w.isOffline}
 	if q.isSession {
 		answers = w.sessions
 	}

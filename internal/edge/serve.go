@@ -134,7 +134,8 @@ func (x *Exchange) Serve(u route.URL, style Style) error {
 	if u.Kind != rules.Call && u.Name.Controller == "" {
 		return x.serveSteps(u)
 	}
-	if err := x.findAction(u); err != nil {
+	err := x.findAction(u)
+	if x.noteUnknownEndpoint(u); err != nil {
 		return err
 	}
 	switch u.Kind {

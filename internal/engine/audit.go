@@ -77,6 +77,7 @@ func (c *call) auditRequest(given input.Request, against *input.Rules) {
 	} else {
 		err = fields.CheckHead(given, strict, true) // skip the body, since a streamed upload can be read only once
 	}
+	c.noteStrays(&fields)
 	if err != nil && problem.From(err).Code == problem.UnsupportedMediaType.Code || input.IsWrongBody(err) {
 		c.decision.addFinding("request", problem.From(err).Code, "")
 	}

@@ -34,6 +34,8 @@ type call struct {
 	auditRecords Records
 	lookupFor    *policy.Policy // if this call reads the stored record for another call, the policy of that call
 	isUndo       bool
+	// notesStrays is true until drift has been told of the request's fields outside the allowlist.
+	notesStrays bool
 
 	purpose Purpose
 	claim   *rules.Claim // the claim that the call fetches, if its purpose is ForClaim
@@ -77,12 +79,13 @@ func (c *call) release() {
 	if c.dryRun != nil {
 		c.dryRun.release()
 	}
+	c.noteStrays(&c.fields) // a check that ran after Check, such as that of a streamed upload, may have found some
 	c.fields.Reset()
 	c.admitted, c.policy, c.decision, c.pathFields = Admitted{}, policy.Policy{}, nil, nil
 	c.upgrade, c.records, c.dryRun, c.lookupFor = nil, nil, nil, nil
 	c.interrupt, c.isUndo, c.resolved, c.refusal = nil, false, false, nil
 	c.purpose, c.claim, c.facts, c.auditRecords = ForCaller, nil, nil, nil
-	c.key, c.isKeyStored = nil, false
+	c.key, c.isKeyStored, c.notesStrays = nil, false, false
 	c.generation++
 	calls.Put(c)
 }

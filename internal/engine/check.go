@@ -45,7 +45,9 @@ func (a *Admitted) Check(in *Input) (Pending, error) {
 	c := newCall(a, in)
 	c.decision = a.decision.forCall()
 	c.startTrace()
+	c.notesStrays = a.engine.options.Drift != nil
 	err := c.check(in, nil)
+	c.noteStrays(&c.fields)
 	isDeferred := c.facts.areMissing() // Resolve fetches the facts, and checks the call again
 	if isDeferred {
 		err = c.checkWithoutFacts()
@@ -80,9 +82,11 @@ func (a *Admitted) Rehearse(in *Input, unknown []string) error {
 	defer c.release()
 	rehearsed := *in
 	rehearsed.Fields, unknown = c.names().Conventions.Rehearsal(in.Fields, unknown, a.request.Target.Action.Rule.Required, c.policy.View().Request)
-	if err := c.check(&rehearsed, unknown); !c.facts.areMissing() {
+	c.notesStrays = a.engine.options.Drift != nil && !a.audited
+	if err := c.check(&rehearsed, unknown); err != nil && !c.facts.areMissing() {
 		return err
 	}
+	c.notesStrays = false // the call goes on to Check, which notes them
 	return nil
 }
 
@@ -166,6 +170,7 @@ func (c *call) rules(strict bool) input.Rules {
 		Nesting:       a.app.Nesting,
 		Strip:         a.app.UnknownFields == configs.Strip && !strict,
 		NotesStripped: c.decision.hasReport(),
+		NotesStrays:   c.notesStrays,
 		Depth:         config.Limits.Depth,
 		MaxBody:       int(config.Limits.RequestBody),
 	}

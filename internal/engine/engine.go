@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/drift"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/inbound"
 	"github.com/iogate/iogate/internal/input"
@@ -39,6 +40,8 @@ type Options struct {
 	// Observer receives the decisions of each Journal that the engine opens, and audit mode's about WebSocket messages. It may be nil.
 	Observer Observer
 	Log      Log // the decision log, or nil
+	// Drift is told of the fields of requests and responses that the rules may not name. It is nil if drift is off.
+	Drift *drift.Watcher
 	// LostEvents counts the events of streams that are not sent because a parent or a claim could not be fetched.
 	LostEvents *atomic.Int64
 }

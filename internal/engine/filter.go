@@ -220,6 +220,7 @@ func (f *filtering) succeeded(document policy.Document) {
 		f.extras.Undo = f.prepareUndo(document)
 	}
 	f.reportWrittenKeys(document)
+	f.sampleResponse(document)
 	if f.admitted.audited {
 		f.auditResponse(f.ctx, document)
 	}

@@ -52,7 +52,7 @@ func (c *call) messageRules(records Records, feed *Feed) *MessageRules {
 	r := &m.rules
 	r.Fields, r.Method, r.BackendMethod, r.MaxBody = c.policy.View().Sure().Request, http.MethodPost, http.MethodPost, 0
 	r.Required, r.Defaults, r.Bound, r.Sortable, r.Methods, r.TakesFiles = nil, nil, nil, nil, nil, false
-	r.Conventions, r.Searches, r.NotesStripped = nil, false, feed != nil
+	r.Conventions, r.Searches, r.NotesStripped, r.NotesStrays = nil, false, feed != nil, c.admitted.engine.options.Drift != nil
 	return m
 }
 
@@ -139,6 +139,7 @@ func (m *MessageRules) check(fields *input.Checked, against input.Rules, message
 		given.ContentType = "application/octet-stream"
 	}
 	err := fields.Check(given, against)
+	m.admitted.noteStrays(fields)
 	if err == nil && m.bound != nil {
 		if against.Bound, err = policy.BindMessage(m.bound, fields); err == nil {
 			err = fields.Check(given, against)

@@ -1,10 +1,13 @@
 package inbound
 
 import (
+	"bytes"
 	"errors"
+	"strings"
 	"time"
 
 	"github.com/iogate/iogate/internal/auth"
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/lib/header"
 	"github.com/iogate/iogate/internal/problem"
 )
@@ -50,6 +53,19 @@ func (s *Sender) HasWrongCredentials() bool { return auth.IsWrong(s.failure) }
 
 // Unverified returns a Sender with the same credentials, which Identify will verify again.
 func (s *Sender) Unverified() Sender { return Sender{credentials: s.credentials} }
+
+// UnverifiedCopy is like Unverified, but the result shares no memory with the request, and so may outlive it.
+func (s *Sender) UnverifiedCopy() Sender {
+	c := s.credentials
+	c.Authorization, c.APIKey, c.Token, c.Query = bytes.Clone(c.Authorization), bytes.Clone(c.APIKey), bytes.Clone(c.Token), strings.Clone(c.Query)
+	c.Header = collect.Map(c.Header, func(f header.Field) header.Field {
+		return header.Field{Name: bytes.Clone(f.Name), Value: bytes.Clone(f.Value)}
+	})
+	return Sender{credentials: c}
+}
+
+// NeedsLookup reports whether Identify failed because its verifier is offline (see auth.Authenticator.Offline).
+func (s *Sender) NeedsLookup() bool { return errors.Is(s.failure, auth.ErrOffline) }
 
 // ForgetSession drops the cached identity of the sender's session, so that the next request asks the backend's whoami endpoint again.
 func (s *Sender) ForgetSession(authenticator *auth.Authenticator) {

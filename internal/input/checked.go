@@ -72,7 +72,7 @@ func (c *Checked) addHead(in *Request, rules *Rules) error {
 	c.rules, c.addedQuery = *rules, in.Added
 	c.rules.Names = cmp.Or(rules.Names, noNames)
 	c.faults.Init(rules.Fields, rules.Strip, rules.Pending)
-	c.faults.NotesStripped = rules.NotesStripped
+	c.faults.NotesStripped, c.faults.NotesStrays = rules.NotesStripped, rules.NotesStrays
 	if rules.Bound != nil {
 		defaulter(c.stage()).bind(in)
 	}

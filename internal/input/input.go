@@ -78,6 +78,7 @@ type Rules struct {
 	Nesting               configs.Nesting
 	Strip                 bool // Fields outside the allowlist are removed instead of refused.
 	NotesStripped         bool // Checked.Stripped lists the fields that Strip has removed.
+	NotesStrays           bool // Checked.Strays lists the fields outside the allowlist.
 	Depth                 int  // The deepest nesting that a JSON body may have.
 	MaxBody               int  // The size limit of the body that is forwarded, or 0 for no limit.
 

@@ -1,6 +1,7 @@
 package input
 
 import (
+	"github.com/iogate/iogate/internal/input/fault"
 	"github.com/iogate/iogate/internal/input/fieldname"
 	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/rawjson"
@@ -38,6 +39,9 @@ func (c *Checked) Parts() (parts []rawjson.Value, isUnread bool) {
 	}
 	return parts, c.Stream != nil || len(c.Body) > 0 && !c.hasDecodedBody()
 }
+
+// Strays returns the fields that the last check refused or dropped because the allowlist lacks them. It needs Rules.NotesStrays.
+func (c *Checked) Strays() []fault.Stray { return c.faults.Strays }
 
 // Stripped returns the fields that the last check dropped because the allowlist lacks them. It needs Rules.NotesStripped.
 func (c *Checked) Stripped() []string { return c.faults.Stripped.Fields() }

@@ -145,6 +145,9 @@ func (c patchChecker) checkWrite(verb string, path []fieldname.Segment, value ra
 	switch {
 	case at.Grant == nil, at.Grant != filter.Everything && (value == nil || at.Field == ""):
 		c.faults.Unlisted.Add(target, fault.NotGranted)
+		if at.Grant == nil && c.faults.WantsStray() {
+			c.faults.AddStray(strings.Split(at.Field, fieldname.Separator), value)
+		}
 	case at.ScalarParent != "":
 		c.faults.Invalid.Add(target, valuetype.MustBe[at.ScalarParent])
 	case value != nil:

@@ -3,6 +3,7 @@ package policy
 import (
 	"bytes"
 
+	"github.com/iogate/iogate/internal/drift"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
@@ -18,3 +19,6 @@ func (d Document) IsNull() bool { return string(bytes.Trim(d.text, " \t\r\n")) =
 
 // Len returns the document's size in bytes.
 func (d Document) Len() int { return len(d.text) }
+
+// Sample lets drift look for fields that the rules do not name. Drift keeps no value, and returns nothing to the call.
+func (d Document) Sample(watcher *drift.Watcher, call drift.Call) { watcher.NoteResponse(call, d.text) }

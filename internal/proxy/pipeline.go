@@ -19,6 +19,7 @@ import (
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/claims"
+	"github.com/iogate/iogate/internal/drift"
 	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/lib/memo"
 	"github.com/iogate/iogate/internal/policy"
@@ -40,6 +41,7 @@ type Pipeline struct {
 	Services *Services
 	Routes   *route.Table
 	Policies *policy.Set
+	Drift    *drift.Watcher // nil if drift is off
 
 	// LongestTimeout is the longest that any call may wait for its backend.
 	LongestTimeout time.Duration
@@ -64,9 +66,13 @@ func New(services *Services, load Load) (_ *Pipeline, err error) {
 	if p.LogsDecisions() {
 		log = services.NewLog()
 	}
+	// The findings can only be read on the admin listener, so a gateway without one does not collect them.
+	if load.Config.Drift.Enabled && load.Config.Admin.Listen != "" {
+		p.Drift = drift.NewWatcher(&services.Drift, load.Rules, p.Routes, services.Now)
+	}
 	p.engine = engine.New(engine.Options{
 		Revision: load.Revision, Config: load.Config, Rules: load.Rules, Routes: p.Routes, Policies: p.Policies, Verifier: load.Auth, Now: services.Now,
-		Observer: observer, Log: log, LostEvents: &services.LostEvents,
+		Observer: observer, Log: log, Drift: p.Drift, LostEvents: &services.LostEvents,
 	})
 	p.LongestTimeout = p.longestTimeout()
 	return p, p.connect()

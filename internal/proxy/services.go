@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/iogate/iogate/cache"
+	"github.com/iogate/iogate/internal/drift"
 	"github.com/iogate/iogate/internal/engine"
 	"github.com/iogate/iogate/internal/inbound"
 	"github.com/iogate/iogate/internal/observe/audit"
@@ -25,6 +26,7 @@ type Services struct {
 	Metrics  *metrics.Metrics
 	Tracer   *tracing.Tracer
 	Audit    audit.Log
+	Drift    drift.Store
 	// NewLog returns the decision log for a new engine. It is nil if that log is off, and must be set before the first Pipeline is made.
 	NewLog   func() engine.Log
 	Shutdown Shutdown
@@ -35,6 +37,8 @@ type Services struct {
 	Now        func() time.Time
 	Log        func() *slog.Logger
 	Current    func() *Pipeline // returns the pipeline that a new request would get
+
+	driftLookups lookupBudget
 
 	// These are unexported so that no other package can call a backend.
 	transports Transports

@@ -30,8 +30,8 @@ type served struct {
 	path   iostate.Template // with no slash at its end
 }
 
-// backendPaths returns the paths that an action may call, with no slash at their ends.
-func backendPaths(action *rules.Action) []iostate.Template {
+// BackendPaths returns the paths that an action may call, with no slash at their ends.
+func BackendPaths(action *rules.Action) []iostate.Template {
 	mapping := action.Rule.Upstream
 	if mapping == nil {
 		plain := PlainPath(action, "")
@@ -79,7 +79,7 @@ func (t *Table) newBackends(app *rules.App, number int) []*Backend {
 
 func (b *Backend) add(actions []*rules.Action) {
 	for _, action := range actions {
-		paths, route := backendPaths(action), action.Rule.Route
+		paths, route := BackendPaths(action), action.Rule.Route
 		for _, path := range paths {
 			b.served.add(path.Pattern(), served{action, path})
 		}

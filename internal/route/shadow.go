@@ -19,7 +19,7 @@ import (
 // Shadowed reports whether a backend could take a path, which the target would send it, for that of a more specific action
 // of any app, for that of any INTERNAL action with another UPSTREAM, or for one under another app's base.
 func (t *Table) Shadowed(target Target, sent string) bool {
-	own := backendPaths(target.Action)[0]
+	own := BackendPaths(target.Action)[0]
 	for _, at := range t.addresses(target.App, target.Controller()) {
 		paths, pattern := t.shadows()[at.Server()], loosely(at.Base, own).Pattern()
 		for _, reading := range pathReadings(at.Base + sent) {
@@ -79,7 +79,7 @@ func (t *Table) newShadows() map[string]*serverPaths {
 			for _, at := range t.addresses(app, controller) {
 				bases[at] = true
 				for _, action := range actionsOf(controller) {
-					for _, template := range backendPaths(action) {
+					for _, template := range BackendPaths(action) {
 						add(at, template, action.Rule.Internal)
 					}
 				}

@@ -85,6 +85,10 @@ type Report struct {
 	Stripped      List
 	NotesStripped bool
 
+	// Strays gets the fields outside the allowlist, whether they are refused or stripped, if NotesStrays is true.
+	Strays      []Stray
+	NotesStrays bool
+
 	allowlist *filter.Tree
 	strips    bool
 	pending   []string

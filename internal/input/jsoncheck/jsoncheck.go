@@ -45,7 +45,7 @@ func Body(text []byte, root fieldrules.Node, required []iostate.Field, depth int
 	w := newWalker(text, faults)
 	defer w.release()
 	w.required = required
-	unlisted, invalid := faults.Unlisted, faults.Invalid
+	unlisted, invalid, strays := faults.Unlisted, faults.Invalid, faults.Strays
 	start := rawjson.SkipSpace(text, 0)
 	end := w.value(start, w.root("", root), depth, true)
 	if rawjson.Finish(text, end) == nil {
@@ -56,7 +56,7 @@ func Body(text []byte, root fieldrules.Node, required []iostate.Field, depth int
 	}
 	// A syntax error is reported alone, so discard any faults that the walk found before it.
 	if _, err := Parse(text, depth); err != nil {
-		faults.Unlisted, faults.Invalid = unlisted, invalid
+		faults.Unlisted, faults.Invalid, faults.Strays = unlisted, invalid, strays
 		return nil, Summary{}, err
 	}
 	return nil, Summary{}, cmp.Or(w.err, rawjson.Finish(text, end))
@@ -67,7 +67,7 @@ func Body(text []byte, root fieldrules.Node, required []iostate.Field, depth int
 func PatchValue(value rawjson.Value, at fieldrules.Location, faults *fault.Report) {
 	w := newWalker(value, faults)
 	defer w.release()
-	w.neverStrips, at.Limits = true, nil
+	w.neverStrips, w.rootField, at.Limits = true, at.Field, nil
 	w.value(0, w.root(fieldname.Dotted(at.Field), at.Node), math.MaxInt, !fieldname.EndsInIndex(at.Indexed))
 }
 

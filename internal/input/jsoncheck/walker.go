@@ -3,6 +3,7 @@ package jsoncheck
 import (
 	"bytes"
 	"slices"
+	"strings"
 	"sync"
 
 	"github.com/iogate/iogate/internal/filter"
@@ -21,6 +22,7 @@ type walker struct {
 	faults      *fault.Report
 	required    []iostate.Field
 	neverStrips bool
+	rootField   string // The field that text is the value of, as package fieldname writes it, or "" for a whole body.
 	// keys holds the names of members that did not fit in fieldCache, until their object ends and is checked for duplicate keys.
 	keys []key
 	path [][]byte // A scratch buffer for pathOf.
@@ -50,6 +52,18 @@ func (w *walker) release() {
 func (w *walker) pathOf(f *field) string {
 	w.path = f.appendPath(w.path[:0])
 	return fault.JoinPath(w.path)
+}
+
+// namesOf returns the member names that lead to a field, each clipped by problem.Clip.
+func (w *walker) namesOf(f *field) (names []string) {
+	for ; f.parent != nil; f = f.parent {
+		names = append(names, problem.Clip(string(f.name[:min(len(f.name), problem.MaxQuoted+1)])))
+	}
+	slices.Reverse(names)
+	if w.rootField == "" {
+		return names
+	}
+	return append(strings.Split(w.rootField, fieldname.Separator), names...)
 }
 
 func (w *walker) fail(err error) int {
@@ -240,6 +254,9 @@ func (w *walker) unlistedValue(i int, at *field, depth int) int {
 		return end
 	}
 	w.HasUnlisted, at.refused = true, true
+	if w.faults.WantsStray() {
+		w.faults.AddStray(w.namesOf(at), w.text[i:end])
+	}
 	if w.neverStrips {
 		w.faults.Unlisted.Add(w.pathOf(at), fault.NotGranted)
 	} else if w.faults.WantsUnlisted() {

@@ -14,6 +14,7 @@ type Readings struct {
 	RedisUp                                   *bool // nil without Redis
 	LoadFailing                               bool
 	Upstreams                                 map[string]bool // whether each address is up
+	DriftFindings                             map[string]int  // by kind
 }
 
 type readings func() Readings
@@ -39,6 +40,9 @@ func (read readings) Collect(out chan<- prometheus.Metric) {
 	send(prometheus.CounterValue, "log_lines_dropped_total", "Lines that the log stalled on or failed to take.", r.LogLinesDropped, nil)
 	send(prometheus.CounterValue, "decision_lines_dropped_total", "Lines that the decision log stalled on or failed to take.", r.DecisionLinesDropped, nil)
 	send(prometheus.CounterValue, "decision_log_failures_total", "Attempts to log a decision that a required decision log refused.", r.DecisionLogFailures, nil)
+	for kind, count := range r.DriftFindings {
+		send(prometheus.GaugeValue, "drift_findings", "Fields and endpoints that the traffic has and the rules do not name.", int64(count), prometheus.Labels{"kind": kind})
+	}
 	flag("last_reload_failed", "Whether the last load failed.", r.LoadFailing, nil)
 	if r.RedisUp != nil {
 		flag("redis_up", "Whether calls are using Redis.", *r.RedisUp, nil)
