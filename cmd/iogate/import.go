@@ -30,7 +30,7 @@ func importFlags(cmd *cobra.Command) *importChoices {
 	cmd.Flags().StringArrayVar(&c.reads, "read", nil, "write READ for each POST whose path or name fits this `glob`, such as '*/search'; repeat it for more")
 	cmd.Flags().BoolVar(&c.tools, "mcp", false, "let the roles use every action as an MCP tool, writes included")
 	cmd.Flags().BoolVar(&c.batches, "batch", false, "let the roles use every action in a batch")
-	cmd.Flags().BoolVar(&c.verbose, "verbose", false, "print every file and every note")
+	cmd.Flags().BoolVar(&c.verbose, "verbose", false, "print every file, note and sensitive field")
 	return c
 }
 

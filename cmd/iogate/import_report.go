@@ -16,7 +16,7 @@ const (
 	maxNotesOfKind = 3
 )
 
-// report says what an import wrote, and what it did not carry over.
+// report says what an import wrote, what it did not carry over, and which fields it marked as sensitive.
 func (c *importChoices) report(w io.Writer, result *importer.Result, dir string) {
 	if c.verbose || len(result.Files) <= maxFilesNamed {
 		for _, file := range result.Files {
@@ -48,6 +48,7 @@ func (c *importChoices) report(w io.Writer, result *importer.Result, dir string)
 	if isCut {
 		fmt.Fprintf(w, "\n--verbose prints all %d notes.\n", len(result.Notes))
 	}
+	c.reportSensitive(w, result.Sensitive)
 }
 
 func (c *importChoices) contents(file importer.File) string {

@@ -21,7 +21,11 @@ func readField(path []string) field {
 		}
 	}
 	names = append(names, nil, nil)
-	return field{name: names[0], parent: names[1]}
+	f := field{name: names[0], parent: names[1]}
+	for len(f.parent) > 1 && wrappers.has(f.parent[len(f.parent)-1]) {
+		f.parent = f.parent[:len(f.parent)-1]
+	}
+	return f
 }
 
 func (f field) class() Class {
@@ -44,9 +48,12 @@ func (f field) class() Class {
 // holdsParent reports whether the field holds the value of its object, whose name has the given class.
 // In an object that refers to a stored secret, "key" only selects an entry.
 func (f field) holdsParent(class Class) bool {
-	switch f.name[0] {
+	switch f.name[len(f.name)-1] {
 	case "key":
 		return class == Secret && !f.parent.endsWithAny(secret)
+	case "data":
+		// The data of a stored secret is the secret. Under another name, data is more often an envelope.
+		return f.parent.endsWithAny(secret)
 	case "address", "number", "line":
 		return class == Personal
 	}
@@ -98,7 +105,7 @@ func (f field) isPersonal() bool {
 		owner = f.parent
 	}
 	// A userName is an account's public handle.
-	return found && owner.endsWithAny(people) && !f.name.isAny(handles)
+	return found && owner.endsWithAny(people) && !f.name.endsWithAny(handles)
 }
 
 // isCursor reports whether the field is a position in a paginated list.

@@ -40,12 +40,15 @@ var (
 	// forms follow a term, and say only how the value is written, as in passwordHash.
 	forms = termsOf(`hash hashed digest encrypted enc plain plaintext raw value string text pem base hex confirm confirmation again`)
 	// holders are the names of a member that holds the value of its object, as in password.value and phone.number.
-	holders = termsOf(`value hash plaintext key address number line`)
+	holders = termsOf(`value hash plaintext key address number line data stringdata`)
+	// wrappers end the name of an object without saying what the object is, as in CreateUserRequest and userInfo.
+	wrappers = termsOf(`request response option input output payload param body dto model schema resource entity
+		create update read in out base public private info detail profile setting data`)
 	// switches start the name of a setting or a count, as in has_password and maxTokens.
 	switches = termsOf(`has is use uses can must should need require allow enable disable show hide include send skip keep
 		num max min total count no on`)
 	// annotations are objects whose members are named after other fields, as in errors.password.
-	annotations = termsOf(`error link permission scope`)
+	annotations = termsOf(`error fielderror validationerror`)
 	headers     = termsOf(`header`)
 	handles     = termsOf(`username`)
 

@@ -33,6 +33,8 @@ type action struct {
 
 	sendable, shown   []entry
 	required, ignored []string
+
+	sendableMarks, shownMarks []mark // the sensitive fields of sendable and shown, except those that a shape marks
 }
 
 func (a *action) fullName() string { return a.controller + "." + a.name }

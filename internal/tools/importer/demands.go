@@ -182,7 +182,7 @@ func (v *value) widestDemand() demand {
 
 // ownEntry returns the entry of an action's own VALUES that replaces v.
 func (v *value) ownEntry(d demand) *value {
-	own := &value{path: v.path, kind: d.kind, limits: d.limits}
+	own := &value{path: v.path, kind: d.kind, limits: d.limits, class: v.class}
 	if d.field != nil {
 		own.description, own.textForm = v.describe(d.field), d.field.textForm
 		if d.field.example != nil && len(d.field.members) == 0 {

@@ -41,21 +41,23 @@ type lister struct {
 	*graph
 	direction
 	owner   string // the name prefix for the reusable field lists that are split off from this list for large, unnamed schemas
+	top     string // a name for the object that the list applies to, by which its fields' names are judged; may be empty
 	entries []entry
+	marks   []mark
 }
 
-// listOf returns the entries of an action's field list for a body whose schema is an object.
-func (g *graph) listOf(s *schema, d direction, owner string) []entry {
-	l := &lister{graph: g, direction: d, owner: owner}
-	l.addObject(s, nil)
-	return collect.Distinct(l.entries)
+// replyListOf returns the entries and the marks of an action's RESPONSE list, for a reply whose schema is an object.
+func (g *graph) replyListOf(a *action) ([]entry, []mark) {
+	l := &lister{graph: g, direction: shown, owner: a.fullName() + ".reply", top: a.resource()}
+	l.addObject(a.reply, nil)
+	return collect.Distinct(l.entries), l.marks
 }
 
-// shapeOf returns the entries of the shape (the named, reusable field list) that is written for a named schema.
-func (g *graph) shapeOf(s *schema, d direction) []entry {
+// shapeOf returns the entries and the marks of the shape (the named, reusable field list) that is written for a named schema.
+func (g *graph) shapeOf(s *schema, d direction) ([]entry, []mark) {
 	l := &lister{graph: g, direction: d, owner: s.name}
 	l.addParts(s, nil)
-	return collect.Distinct(l.entries)
+	return collect.Distinct(l.entries), l.marks
 }
 
 func (l *lister) addMember(s *schema, path filter.Path) {
@@ -88,17 +90,18 @@ func (l *lister) addScalars(first int, path string) {
 }
 
 func (l *lister) addObject(s *schema, path filter.Path) {
-	first := len(l.entries)
+	first, firstMark := len(l.entries), len(l.marks)
 	if s.name == "" && len(path) < maxInlineDepth && path.Wildcards() < maxInlineWildcards {
 		if l.addParts(s, path); len(l.entries)-first <= maxInlineEntries {
 			return
 		}
-		l.entries = l.entries[:first]
+		l.entries, l.marks = l.entries[:first], l.marks[:firstMark]
 	}
 	if s.name == "" {
 		s.name = strings.TrimSuffix(l.owner+"."+identifier(path.String()), ".")
 	}
 	l.entries = append(l.entries, entry{path: spell(path), shape: s})
+	l.markInShape(s, path)
 }
 
 // addParts adds the entries for an object schema. Each named schema that s includes (through allOf, for example) becomes a reference to
@@ -115,11 +118,13 @@ func (l *lister) addParts(s *schema, path filter.Path) {
 		}
 	}
 	for _, f := range v.members {
-		switch inner := append(slices.Clip(path), f.step); {
-		case !spellable(f.step):
+		if !spellable(f.step) {
 			l.note(narrowed, s.at, "left out the field %q: a rule cannot spell such a name", sentence(f.step.Name))
-		case !l.isGrantedBy(kept, f):
-			l.addMember(f.schema, inner)
+			continue
+		}
+		l.markMember(s, path, f, kept)
+		if !l.isGrantedBy(kept, f) {
+			l.addMember(f.schema, append(slices.Clip(path), f.step))
 		}
 	}
 	for _, name := range l.onlyRequired(v) {

@@ -45,6 +45,7 @@ func (im *importer) render(actions []*action, origin, title string, documentAt s
 		written = append(written, c.actions...)
 	}
 	result.Paths, result.Sample = im.routes(written)
+	result.Sensitive = sensitiveFields(written, w.shapes)
 	result.Files = append(result.Files, beside.place(w.shapes.render(w), w.shapeFile(nil))...)
 	return w, result
 }

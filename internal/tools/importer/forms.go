@@ -63,7 +63,7 @@ func (im *importer) readForm(a *action, c content) *schema {
 func (im *importer) formField(a *action, c content, m member) parameter {
 	p := parameter{name: m.step.Name, schema: m.schema, style: c.styles[m.step.Name]}
 	v, e := im.view(m.schema), c.encodings[p.name]
-	own := &schema{at: m.schema.at, traits: traits{description: v.description, example: v.example, nullable: v.nullable}}
+	own := &schema{at: m.schema.at, traits: traits{description: v.description, example: v.example, nullable: v.nullable, sensitive: v.sensitive, declared: v.declared}}
 	isJSON := serializedAs(e.mediaType).style == jsonText
 	switch isPart := essence(c.mediaType) == multipartForm; {
 	case v.readOnly || v.flaw != nil:

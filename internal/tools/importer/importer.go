@@ -37,6 +37,8 @@ type Result struct {
 	Notes    []Note             `json:"notes"`
 	Warnings source.Diagnostics `json:"warnings"` // the warnings that "iogate check" will print, without repeats
 
+	Sensitive []SensitiveField `json:"sensitive"` // the fields that VALUES marks
+
 	Paths  []string `json:"-"` // the PATH of every action that has one
 	Sample *Sample  `json:"-"` // an example request for trying the rules; nil if no generated rule has a PATH key
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/collect"
+	"github.com/iogate/iogate/internal/sensitive"
 )
 
 const (
@@ -57,6 +58,7 @@ type graph struct {
 	ids             map[*schema]int
 	merged          int
 	dotted          map[string]bool // the property names that contain a dot
+	classes         map[fieldName]sensitive.Class
 }
 
 // combination records how combine built a schema from other schemas.
@@ -74,6 +76,7 @@ func newGraph(notes *notebook) *graph {
 	return &graph{
 		notebook: notes, outlines: map[*schema]*outline{}, views: map[*schema]*outline{},
 		combined: map[string]*schema{}, combinations: map[*schema]combination{}, ids: map[*schema]int{}, dotted: map[string]bool{},
+		classes: map[fieldName]sensitive.Class{},
 	}
 }
 

@@ -65,6 +65,7 @@ func (r *reader) parameter(n *document.Node) parameter {
 	s, how := r.parameterValue(n)
 	v := r.graph.view(s)
 	own := &schema{at: n.At, traits: traits{description: cmp.Or(r.prose(n.Child("description")), v.description), example: cmp.Or(r.example(n), v.example)}}
+	own.sensitive, own.declared = v.sensitive, v.declared
 	r.graph.serialize(&p, s, own, how)
 	if n.Child("allowEmptyValue").IsTrue() && own.kind.scalar() {
 		own.kind, own.limits = stringType, limits{enum: own.limits.enum}.taking(`""`)

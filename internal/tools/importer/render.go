@@ -44,6 +44,17 @@ func (m members) fitted() string {
 	return m.block()
 }
 
+// compact returns the object on one line if it has one member of one line, and otherwise as a block. It returns "" if there are no members.
+func (m members) compact() string {
+	switch {
+	case len(m) == 0:
+		return ""
+	case len(m) == 1 && !strings.Contains(m[0], "\n"):
+		return m.inline()
+	}
+	return m.block()
+}
+
 func indented(opener string, lines []string, closer string) string {
 	if len(lines) == 0 {
 		return opener + closer
@@ -86,18 +97,27 @@ func (w *writer) comment() string {
 // byRole renders a field list as a JSON object with a copy of the list under each role. It does not use the permitAll
 // key, which applies to every role, so that a role that is added later starts with no fields.
 func (w *writer) byRole(entries []entry, d direction) string {
+	return w.roleLists(entries, d).compact()
+}
+
+func (w *writer) roleLists(entries []entry, d direction) (lists members) {
 	written := collect.Map(entries, func(e entry) string { return w.entry(e, d) })
-	var lists members
 	for _, role := range w.roles {
 		lists.add(role, array(written))
 	}
-	switch {
-	case len(lists) == 0:
-		return ""
-	case len(lists) == 1 && !strings.Contains(lists[0], "\n"):
-		return lists.inline()
+	return lists
+}
+
+// shape renders a shape: its field list under each role, and its marks.
+func (w *writer) shape(s shape) string {
+	lists := w.roleLists(w.shapes.entries[s], s.direction)
+	// A role may be named VALUES too, and an object cannot have that key twice.
+	key := "VALUES"
+	if slices.Contains(w.roles, key) {
+		key = "values"
 	}
-	return lists.block()
+	lists.add(key, renderMarks(w.shapes.marks[s]))
+	return cmp.Or(lists.compact(), "{}")
 }
 
 func (w *writer) entry(e entry, d direction) string {
@@ -140,6 +160,7 @@ func (v *value) render() string {
 	if v.kind != anyType {
 		m.add("type", quote(string(v.kind)))
 	}
+	m.add("sensitive", quote(string(v.class)))
 	m.add("accepts", v.limits.render())
 	description := v.description
 	if v.textForm != "" {

@@ -31,7 +31,7 @@ func (im *importer) readReply(a *action) *flaw {
 	case v.writeOnly:
 		a.reply = nil
 	case len(v.members) > 0:
-		a.shown = im.listOf(a.reply, shown, a.fullName()+".reply")
+		a.shown, a.shownMarks = im.replyListOf(a)
 		if otherTypes != nil {
 			im.noteOn(a.operation, otherMedia, `left out replies of %s: they need "*" in RESPONSE`, some(otherTypes))
 		}

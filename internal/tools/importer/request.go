@@ -6,6 +6,7 @@ import (
 
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/collect"
+	"github.com/iogate/iogate/internal/sensitive"
 )
 
 // maxRequiredVisits limits how many nested fields are visited in the search for required fields.
@@ -14,7 +15,7 @@ const maxRequiredVisits = 500
 // grantRequest builds the action's REQUEST list: first the parameters, then the fields of the request
 // body.
 func (im *importer) grantRequest(a *action) {
-	l := &lister{graph: im.graph, direction: sent, owner: a.fullName() + ".request"}
+	l := &lister{graph: im.graph, direction: sent, owner: a.fullName() + ".request", top: a.resource()}
 	grantsAll := a.takesAny || a.opaque
 	if grantsAll {
 		l.entries = []entry{everything}
@@ -27,6 +28,9 @@ func (im *importer) grantRequest(a *action) {
 	}
 	for _, p := range a.params {
 		path := filter.Path{p.step}
+		if !a.isSeparate(p.step.Name) {
+			l.addMark(path, p.schema, im.classOf(p, l.top), sensitive.None)
+		}
 		switch inBody := im.memberOf(a.body, p.step); {
 		case grantsAll: // List the parameter as well as "*". Otherwise the gateway could mistake it for one of its own options, such as ?fields=.
 			l.entries = append(l.entries, entry{path: spell(path)})
@@ -40,7 +44,7 @@ func (im *importer) grantRequest(a *action) {
 		l.addObject(a.body, nil)
 		im.requireBody(a)
 	}
-	a.sendable, a.required = collect.Distinct(l.entries), collect.Distinct(a.required)
+	a.sendable, a.sendableMarks, a.required = collect.Distinct(l.entries), l.marks, collect.Distinct(a.required)
 }
 
 // requireBody adds to the rule's REQUIRED list the fields that every valid request body has. It skips fields that may

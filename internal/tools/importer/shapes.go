@@ -20,20 +20,21 @@ type shape struct {
 type shapeSet struct {
 	order   []shape // the field lists to write, in the order of their schemas in the imported document
 	entries map[shape][]entry
+	marks   map[shape][]mark
 	names   map[shape]string
 }
 
 // shapesOf finds every shape (reusable field list) that the actions use, directly or through other shapes, and gives
 // each shape a name that is not in taken.
 func (g *graph) shapesOf(actions []*action, taken map[string]bool) *shapeSet {
-	set := &shapeSet{entries: map[shape][]entry{}, names: map[shape]string{}}
+	set := &shapeSet{entries: map[shape][]entry{}, marks: map[shape][]mark{}, names: map[shape]string{}}
 	var direct []shape
 	for _, a := range actions {
 		direct = append(direct, shapesIn(a.shown, shown)...)
 		direct = append(direct, shapesIn(a.sendable, sent)...)
 	}
 	found, _ := collect.Reachable(direct, func(s shape) []shape {
-		set.entries[s] = g.shapeOf(s.schema, s.direction)
+		set.entries[s], set.marks[s] = g.shapeOf(s.schema, s.direction)
 		return shapesIn(set.entries[s], s.direction)
 	})
 	slices.SortStableFunc(found, func(a, b shape) int { return a.at.Compare(b.at) })
@@ -129,7 +130,7 @@ func (set *shapeSet) render(w *writer) (files []File) {
 		written, size = nil, 0
 	}
 	for _, s := range set.order {
-		lists := cmp.Or(w.byRole(set.entries[s], s.direction), "{}")
+		lists := w.shape(s)
 		// The estimate allows for the extra indentation that each line gets in the file.
 		length := len(set.names[s]) + len(lists) + 4*strings.Count(lists, "\n") + 16
 		if size+length > source.MaxFileSize-roomForTheRest && written != nil {

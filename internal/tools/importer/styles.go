@@ -102,9 +102,9 @@ func (p *parameter) takeAsText(form string) {
 	p.schema.textForm = form
 }
 
-// asText returns the schema attributes of an unconstrained string, keeping only the description of t.
+// asText returns the schema attributes of an unconstrained string, keeping only the description and the sensitivity of t.
 func asText(t traits) traits {
-	return traits{kind: stringType, scalar: true, description: t.description}
+	return traits{kind: stringType, scalar: true, description: t.description, sensitive: t.sensitive, declared: t.declared}
 }
 
 // noteTextForm reports a parameter or form field whose serialization QUERY has no style for.

@@ -77,6 +77,7 @@ type traits struct {
 
 	// sensitive is the class that the value's format, or the values seen in traffic, suggest. It ignores the field's name.
 	sensitive sensitive.Class
+	declared  sensitive.Class // the class that x-sensitive gives, which replaces any guess
 
 	onlyNull bool
 	blank    bool           // the property is optional and has the x-go-name extension, a sign of Go clients, which send "" for unset
@@ -103,6 +104,7 @@ func (r *reader) traits(n *document.Node) traits {
 		t.required = r.texts(required)
 	}
 	format := r.text(n.Child("format"))
+	t.sensitive, t.declared = sensitive.OfFormat(format), declaredClass(n.Child("x-sensitive"))
 	t.binary = format == "binary" || n.Child("contentMediaType") != nil && n.Child("contentEncoding") == nil
 	given := n.Child("type").Children()
 	if one := n.Child("type"); one != nil && !one.IsList() {
@@ -136,6 +138,14 @@ func (r *reader) traits(n *document.Node) traits {
 	}
 	t.scalar = t.scalar || t.kind == "" && t.limits.enum != nil
 	return t
+}
+
+// declaredClass reads x-sensitive, as "iogate openapi" writes it. Other tools give that extension other values, which are ignored.
+func declaredClass(n *document.Node) sensitive.Class {
+	if n.IsString() && (n.Text == string(sensitive.Secret) || n.Text == string(sensitive.Personal)) {
+		return sensitive.Class(n.Text)
+	}
+	return sensitive.None
 }
 
 // and adds the constraints of another schema to t, for a value that must satisfy both schemas, as in allOf.
@@ -178,6 +188,7 @@ func (t *traits) absorb(other traits) {
 	t.readOnly = t.readOnly || other.readOnly
 	t.writeOnly = t.writeOnly || other.writeOnly
 	t.sensitive = sensitive.Max(t.sensitive, other.sensitive)
+	t.declared = sensitive.Max(t.declared, other.declared)
 	t.blank = t.blank || other.blank
 	t.unseen = t.unseen || other.unseen
 }

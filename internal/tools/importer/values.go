@@ -8,6 +8,7 @@ import (
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/casefold"
 	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/sensitive"
 )
 
 const (
@@ -31,6 +32,9 @@ type value struct {
 	textForm    string // how a list or an object is written, if it is sent as one string; it is added to the description
 	examples    []*document.Node
 	limits      limits
+
+	class    sensitive.Class
+	hasClass bool // a request or a reply has given the field a class, which may be None
 
 	demands   []demand              // what the requests to each action need of the entry
 	inReplyOf map[*action]valueType // the field's type in the replies of each action
@@ -90,6 +94,7 @@ func (im *importer) values(c *controller) *value {
 		v.each(t.settle)
 	}
 	for _, a := range c.actions {
+		t.addOwnMarks(a)
 		if names := t.loosened[a]; names != nil {
 			im.noteOn(a.operation, looserCheck, "a looser type or limit is checked for %s: the name stands for other values too", some(names))
 		}
@@ -130,12 +135,17 @@ func (t *valueTable) collect(a *action, s *schema, d direction, budget int) bool
 	at, fits := map[*place]*value{}, true
 	return t.walk(s, a.examples[s], budget, func(p *place) bool {
 		own, outer, step := t.view(p.schema), cmp.Or(at[p.outer], &t.top), p.path[len(p.path)-1]
-		if step.Any || d.hides(own) {
+		if step.Any {
 			return false
 		}
 		isNew := outer.member(step) == nil
+		class := t.classIn(p.outer.schema, outerName(a.resource(), p.outer.path), field{member: member{step, p.schema}, origins: p.origins})
+		// A sensitive field that a reply withholds still gets an entry, which has only its mark.
+		if d.hides(own) && (d == sent || class == sensitive.None) {
+			return false
+		}
 		// A capture gives no examples, and mock data is text by default, so such an entry would only repeat a line of the shape.
-		if isNew && d == shown && a.details.observed && len(p.path) > 1 && own.kind == stringType && t.isShape(p.outer.schema) {
+		if isNew && class == sensitive.None && d == shown && a.details.observed && len(p.path) > 1 && own.kind == stringType && t.isShape(p.outer.schema) {
 			return false
 		}
 		if isNew && len(p.path) > 1 && t.bytes > maxValueBytes {
@@ -144,6 +154,12 @@ func (t *valueTable) collect(a *action, s *schema, d direction, budget int) bool
 		}
 		v := t.add(outer, p.path)
 		at[p] = v
+		if v.addClass(class); d.hides(own) {
+			if isNew {
+				t.bytes += len(p.path.Escaped()) + len(v.render())
+			}
+			return false
+		}
 		if d == shown && (!own.unseen || own.scalar || own.kind != "") {
 			v.addReply(a, cmp.Or(own.kind, anyType))
 		}

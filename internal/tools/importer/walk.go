@@ -16,6 +16,7 @@ const maxPathDepth = 12
 type place struct {
 	path    filter.Path
 	schema  *schema
+	origins []origin       // the schemas that declare the field
 	example *document.Node // this field's value in the example of an enclosing schema, or nil
 	outer   *place
 }
@@ -48,7 +49,7 @@ func (g *graph) walk(s *schema, example *document.Node, budget int, visit func(*
 			record = record.Child("0")
 		}
 		for _, f := range v.members {
-			p := &place{append(slices.Clip(outer.path), f.step), f.schema, record.Child(f.step.Name), outer}
+			p := &place{append(slices.Clip(outer.path), f.step), f.schema, f.origins, record.Child(f.step.Name), outer}
 			if spellable(f.step) && p.path.Wildcards() <= maxInlineWildcards && visit(p) && len(p.path) < maxPathDepth && !p.repeats() {
 				queue = append(queue, p)
 			}

@@ -2,6 +2,7 @@ package importer
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"os"
@@ -48,11 +49,25 @@ type writtenAction struct {
 }
 
 type writtenValue struct {
-	Type              string
+	Type, Sensitive   string
 	Accepts, MockData json.RawMessage
 }
 
 type writtenLists map[string][]writtenEntry
+
+// UnmarshalJSON leaves out the VALUES of a shape.
+func (l *writtenLists) UnmarshalJSON(data []byte) error {
+	var members map[string]json.RawMessage
+	err := json.Unmarshal(data, &members)
+	delete(members, "VALUES")
+	*l = writtenLists{}
+	for role, list := range members {
+		var entries []writtenEntry
+		err = errors.Join(err, json.Unmarshal(list, &entries))
+		(*l)[role] = entries
+	}
+	return err
+}
 
 type writtenEntry struct {
 	Field, Shape string
