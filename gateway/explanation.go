@@ -9,6 +9,7 @@ import (
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/lists"
+	"github.com/iogate/iogate/internal/marks"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
@@ -105,6 +106,8 @@ type Grant struct {
 	Shape string           `json:"shape,omitempty"`
 	Role  string           `json:"role"`
 	At    iostate.Position `json:"at"`
+	// Sensitive is the highest class among the marked fields that the entry grants. The fields of a shape count in their own entries.
+	Sensitive iostate.Sensitivity `json:"sensitive,omitempty"`
 }
 
 // Reach is a row-level security rule (a WHERE or BIND entry of a rule file) that restricts which records the caller may access.
@@ -161,8 +164,8 @@ func explanationOf(d *engine.Decision) Explanation {
 		if view.Values != nil {
 			withAnyValue = view.Values.Always
 		}
-		e.Request = grantsOf(view, view.Request, withAnyValue, shapes.WrittenOut(rule.Request))
-		e.Response = grantsOf(view, view.Response, view.Response, shapes.WrittenOut(rule.Response))
+		e.Request = grantsOf(view, action.Marks(), view.Request, withAnyValue, shapes.WrittenOut(rule.Request))
+		e.Response = grantsOf(view, action.Marks(), view.Response, view.Response, shapes.WrittenOut(rule.Response))
 		e.Records, e.Lookup, e.Preserve = rule.Records.Escaped(), rule.Lookup.Text, rule.Preserve
 		e.LookupUpstream, e.LookupArguments, e.JudgedFirst = d.LookupRequest, rule.LookupArguments.String(), rule.JudgesReadFirst()
 		e.Sets = collect.Map(rule.Sets, func(set iostate.Set) FieldTarget {
@@ -191,7 +194,7 @@ func entriesOf(reasons []engine.Reason, key engine.Key) (entries []Reach) {
 // grantsOf returns the entries of the field allowlists that apply to the caller. It leaves out an entry that another entry
 // overrides, such as the redaction of a field that another of the caller's roles may see in full.
 // always is the part of granted that does not depend on the values in a request.
-func grantsOf(view *rules.View, granted, always *rules.Fields, written []lists.Written) []Grant {
+func grantsOf(view *rules.View, marked rules.Marks, granted, always *rules.Fields, written []lists.Written) []Grant {
 	grants := []Grant{}
 	for _, list := range written {
 		if !list.CountsFor(view.Lending) {
@@ -201,8 +204,9 @@ func grantsOf(view *rules.View, granted, always *rules.Fields, written []lists.W
 			shown := granted.MayAt(field.Path)
 			overruled := !field.IsPlain() && (always.At(field.Path) == filter.Everything || field.Mask < shown.Mask())
 			if field.Excluded == (len(shown) == 0) && !overruled {
+				class := marks.Highest(marked.Find(marks.Query{Granted: granted, Under: field.Path}))
 				grants = append(grants, Grant{
-					Field: field.Path.Escaped(), Excluded: field.Excluded, Scalars: field.Scalars, Mask: field.Mask.String(),
+					Field: field.Path.Escaped(), Sensitive: class, Excluded: field.Excluded, Scalars: field.Scalars, Mask: field.Mask.String(),
 					Where: conditionText(cmp.Or(field.ValueWhere, field.Where)), Keep: conditionText(field.Keep), Role: list.Role.Text, At: field.At,
 				})
 			}

@@ -235,6 +235,9 @@ func printGrants(table io.Writer, title string, grants []gateway.Grant) {
 		if grant.Keep != "" {
 			grant.Field += " (keeps " + grant.Keep + ")"
 		}
+		if grant.Sensitive != "" {
+			grant.Field += " [" + string(grant.Sensitive) + "]"
+		}
 		fmt.Fprintf(table, "  %s\t%s\t%s\n", grant.Field, grant.Role, grant.At)
 	}
 }

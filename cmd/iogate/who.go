@@ -27,20 +27,33 @@ type resultPrinter interface {
 }
 
 func whoCommand() *cobra.Command {
-	var asJSON bool
+	var asJSON, onlySensitive bool
+	var rulesDir string
 	cmd := &cobra.Command{
-		Use:     "who [--record CONTROLLER/KEY] [--field FIELD] [--subject NAME] (-c FILE | --log FILE...)",
+		Use:     "who [--record CONTROLLER/KEY] [--field FIELD] [--sensitive] [--subject NAME] (-c FILE | --log FILE...)",
 		Short:   "List who saw or wrote a record or a field, from the decision log",
 		Example: "  iogate who --record person/2 --field email --since 7d -c iogate.yaml",
 	}
 	source, q := logFlags(cmd), queryFlags(cmd)
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
+	cmd.Flags().BoolVar(&onlySensitive, "sensitive", false, "only the fields that the rules mark as sensitive")
+	cmd.Flags().StringVar(&rulesDir, "rules", "", "the `directory` of rule files for --sensitive, in place of the configuration's")
 	cmd.RunE = action(func(cmd *cobra.Command, args []string) error {
 		switch {
 		case source.leadingArgs > 0:
 			return usagef("unexpected argument %q; log files follow --log", args[0])
 		case !q.Until.IsZero() && q.Until.Before(q.Since):
 			return usagef("--until is before --since")
+		case rulesDir != "" && !onlySensitive:
+			return usagef("--rules is only for --sensitive")
+		}
+		if onlySensitive {
+			marks, err := loadMarks(source.config, rulesDir)
+			if err != nil {
+				return err
+			}
+			defer marks.printUnknown(cmd.ErrOrStderr())
+			q.Marks = marks.of
 		}
 		out := bufio.NewWriterSize(cmd.OutOrStdout(), 64<<10)
 		var printer resultPrinter = &resultTable{out: out, notes: cmd.ErrOrStderr()}

@@ -51,14 +51,16 @@ func (m *fieldMatcher) find(logged []string, exceptions ...[]string) (found []st
 func (m *fieldMatcher) excepted(logged filter.Path, exceptions [][]string) bool {
 	for _, list := range exceptions {
 		for _, field := range list {
-			exception := m.parse(field)
-			moreExact := len(exception) > len(logged) || exception.Wildcards() < logged.Wildcards()
-			if moreExact && m.covers(exception, logged) {
+			if exception := m.parse(field); isMoreExact(exception, logged) && m.covers(exception, logged) {
 				return true
 			}
 		}
 	}
 	return false
+}
+
+func isMoreExact(exception, logged filter.Path) bool {
+	return len(exception) > len(logged) || exception.Wildcards() < logged.Wildcards()
 }
 
 // covers reports whether each step of an exception is a wildcard, or is the name that the logged or the asked path has there.

@@ -12,6 +12,8 @@ import (
 type matcher struct {
 	Query
 	fields fieldMatcher
+	// sensitive caches whether a field that has no exceptions covers a sensitive one.
+	sensitive map[actionField]certainty
 	// clippedKeys holds the spellings that the log may have for a key that is too long for it.
 	clippedKeys []string
 }
@@ -38,24 +40,24 @@ func (m *matcher) selects(line *decisionlog.Line) bool {
 func (m *matcher) matches(line *decisionlog.Line) (found []Match) {
 	// Only a write that was sent has Written. It counts even if it was then refused, as an upload that passes its limit is.
 	if w := line.Written; w != nil {
-		found = m.appendMatch(found, Wrote, &decisionlog.Group{Records: w.Records, Fields: w.Fields, Except: w.Preserved})
+		found = m.appendMatch(found, line, Wrote, &decisionlog.Group{Records: w.Records, Fields: w.Fields, Except: w.Preserved})
 	}
 	if line.Outcome == decisionlog.Refused && line.Enforced {
 		return found
 	}
 	for i := range line.Shown {
-		found = m.appendMatch(found, Saw, &line.Shown[i])
+		found = m.appendMatch(found, line, Saw, &line.Shown[i])
 	}
 	return found
 }
 
-func (m *matcher) appendMatch(found []Match, access Access, g *decisionlog.Group) []Match {
+func (m *matcher) appendMatch(found []Match, line *decisionlog.Line, access Access, g *decisionlog.Group) []Match {
 	records, ofRecord := m.findRecords(access, g)
 	if ofRecord == no {
 		return found
 	}
-	fields, ofFields := m.fields.find(g.Fields, g.Except, g.Masked)
-	masked, ofMasked := m.fields.find(g.Masked, g.Except, g.Fields)
+	fields, ofFields := m.findFields(line, g.Fields, g.Except, g.Masked)
+	masked, ofMasked := m.findFields(line, g.Masked, g.Except, g.Fields)
 	certain := min(ofRecord, max(ofFields, ofMasked))
 	if certain == no {
 		return found

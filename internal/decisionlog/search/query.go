@@ -15,6 +15,8 @@ type Query struct {
 	Record Record
 	// Field is a path from the record. Together with Record, it means that field of that record.
 	Field filter.Path
+	// Marks, if it is set, keeps to the fields that it marks as sensitive.
+	Marks MarksFunc
 	// Subject points to "" to select anonymous callers.
 	Subject *string
 	// Since and Until are both included.

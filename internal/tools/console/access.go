@@ -27,6 +27,9 @@ type Grid struct {
 	Fields     []string `json:"fields"`
 	Actions    []action `json:"actions"`
 
+	// Sensitive holds the highest class that any action gives a field, by the field's index.
+	Sensitive map[int]iostate.Sensitivity `json:"sensitive,omitempty"`
+
 	Claims []string `json:"claims,omitempty"` // the definition of each entry of CLAIMS that a row needs, or that calls one of the actions
 }
 
@@ -124,6 +127,7 @@ func newGrid(version *rules.Version, roles []string, now time.Time, withTools bo
 	}
 	slices.Sort(grid.Fields)
 	columns := collect.Map(grid.Fields, func(name string) iostate.Path { return paths[name] })
+	grid.Sensitive = classesOf(version, columns)
 	if end := version.Deprecation; end != nil {
 		grid.Ends, grid.Message = end.Date.Format(time.DateOnly), end.Message
 	}
@@ -144,6 +148,21 @@ func newGrid(version *rules.Version, roles []string, now time.Time, withTools bo
 		}
 	}
 	return grid
+}
+
+// classesOf returns the class of each column that some action marks as sensitive, by the column's index.
+func classesOf(version *rules.Version, columns []iostate.Path) map[int]iostate.Sensitivity {
+	var all rules.Marks
+	for _, action := range version.AllActions() {
+		all = all.Union(action.Marks())
+	}
+	classes := map[int]iostate.Sensitivity{}
+	for i, path := range columns {
+		if class := all.At(path).Class(); class != "" {
+			classes[i] = class
+		}
+	}
+	return classes
 }
 
 func newRow(of *rules.Action, role string, columns []iostate.Path, withTools bool) row {

@@ -55,3 +55,17 @@ func TestTheGridShowsRulesAboutRelationships(t *testing.T) {
 		}
 	}
 }
+
+func TestTheGridMarksSensitiveFields(t *testing.T) {
+	const text = `{"NAME": "p", "VALUES": {"pin": {"sensitive": "secret"}},
+		"SHAPES": {"User": {"VALUES": {"mail": {"sensitive": "personal"}}, "permitAll": ["id", "mail"]}},
+		"VERSION": {"1": {"URI": {"show": {"METHOD": "GET", "RESPONSE": {"permitAll": [{"field": "by", "shape": "User"}]}}}}}}`
+	snapshot, found := rules.Compile(rules.Sources{Shared: []iostate.File{{Path: "p.json", Data: []byte(text)}}}, rules.Settings{Apps: []string{"1"}})
+	if err := found.Err(); err != nil {
+		t.Fatal(err)
+	}
+	grid := Access(snapshot.App("1"), time.Now(), false, nil)[0]
+	if got, want := fmt.Sprint(grid.Fields, grid.Sensitive), "[by by.id by.mail pin] map[2:personal 3:secret]"; got != want {
+		t.Errorf("got  %s\nwant %s", got, want)
+	}
+}

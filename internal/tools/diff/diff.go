@@ -18,6 +18,7 @@ func Compare(old, next Rules, now time.Time) Findings {
 	c.gained, c.lost = gains(c.before, c.after), losses(c.before, c.after)
 	c.gained.opposite, c.lost.opposite = c.lost, c.gained
 	c.shapes()
+	c.shapeMarkChanges()
 	names := collect.Map(slices.Concat(before.Controllers(), after.Controllers()), func(c *rules.Controller) string { return c.Name })
 	for _, name := range distinct(names) {
 		was, is := before.Controller(name), after.Controller(name)
@@ -160,6 +161,7 @@ func (c *comparison) actions(place Place, was, is *rules.Action) {
 	}
 	if was != nil && is != nil {
 		c.factChanges(place, p)
+		c.markChanges(place, was, is)
 	}
 	if p.checksChanged {
 		c.deepCheckChanges(place, was, is, p.reported)

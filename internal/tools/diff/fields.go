@@ -21,16 +21,17 @@ func (d *direction) undecided(at iostate.Position) Change {
 // fieldChanges returns the fields that a caller may send or see in own and not in other.
 func (d *direction) fieldChanges(p *plan, roles RoleSet, own, other access) (changes []Change) {
 	for _, use := range uses {
-		add := func(gaps []filter.Gap, lending RoleSet) {
-			changes = append(changes, d.describe(use, gaps, lending, listsFor(own.action, use))...)
-		}
 		if !other.mayCall() {
-			add(d.newCallerGaps(roles, own, use), own.lending())
+			exposed := classifier{marks: d.marksOf(own.action, other.action)}
+			if !exposed.marks.IsZero() {
+				exposed.has = own.guardedFields(use)
+			}
+			changes = append(changes, d.describe(use, d.newCallerGaps(roles, own, use), exposed, own.lending(), listsFor(own.action, use))...)
 			continue
 		}
 		kinds, complete := lendings(own, other, p.masksCompete && use == lists.Reply)
 		if !complete {
-			add(undecidedGaps, nil)
+			changes = append(changes, d.undecided(iostate.Position{}))
 		}
 		isKnown := func(change Change) bool {
 			return holdsAny(p.reported[change.withoutPosition()], roles) || slices.ContainsFunc(changes, change.sameAs)
@@ -72,7 +73,7 @@ func (d *direction) lendingChanges(p *plan, own, other access, kind lending, use
 		return known
 	}
 	if changedHere || p.masksCompete {
-		changes = d.describe(use, d.gaps(own, other, kind, use), kind.own, listsFor(own.action, use))
+		changes = d.describe(use, d.gaps(own, other, kind, use), d.classifierFor(own, other, kind, use), kind.own, listsFor(own.action, use))
 	}
 	if use == lists.Reply {
 		changes = append(changes, d.expansionChanges(own, other, kind)...)
@@ -133,13 +134,14 @@ func (d *direction) gaps(own, other access, kind lending, use lists.Use) []filte
 }
 
 // describe words the gaps in what some roles have through the written lists.
-func (d *direction) describe(use lists.Use, gaps []filter.Gap, roles []string, written []iostate.FieldList) (changes []Change) {
-	for _, gap := range gaps {
+func (d *direction) describe(use lists.Use, gaps []filter.Gap, exposed classifier, roles []string, written []iostate.FieldList) (changes []Change) {
+	classes := exposed.classes(gaps)
+	for i, gap := range gaps {
 		if gap.Undecided {
 			changes = append(changes, d.undecided(iostate.Position{}))
 			continue
 		}
-		change := Change{Kind: d.kind, Message: d.see, Field: gap.Path.Escaped(), Position: grantAt(gap, roles, written)}
+		change := Change{Kind: d.kind, Message: d.see, Field: gap.Path.Escaped(), Sensitive: classes[i], Position: grantAt(gap, roles, written)}
 		if use == lists.Request {
 			change.Message = d.can + "send"
 		}

@@ -37,6 +37,8 @@ type Change struct {
 	Message string `json:"message"`
 	Field   string `json:"field,omitempty"`
 	Detail  string `json:"detail,omitempty"`
+	// Sensitive is the highest class among the marked fields that an exposure gives, by the old rules or the new ones.
+	Sensitive iostate.Sensitivity `json:"sensitive,omitempty"`
 	iostate.Position
 }
 
@@ -96,7 +98,7 @@ func (fs Findings) merged() Findings {
 		merged = append(merged, Finding{Place: same[0].Place, Change: same[0].Change, Roles: smallest(roles), Actions: same[0].Actions})
 	}
 	slices.SortStableFunc(merged, func(a, b Finding) int {
-		return cmp.Or(slices.Index(Kinds, a.Kind)-slices.Index(Kinds, b.Kind), cmp.Compare(a.Controller, b.Controller),
+		return cmp.Or(compareUrgency(a, b), cmp.Compare(a.Controller, b.Controller),
 			a.WasStable-b.WasStable, a.Version-b.Version, cmp.Compare(a.Action, b.Action))
 	})
 	return merged

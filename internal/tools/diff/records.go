@@ -26,7 +26,7 @@ func (d *direction) reachChanges(caller, other access) (changes []Change) {
 			if !had {
 				otherText = "no record"
 			}
-			changes = append(changes, Change{Kind: d.kind, Message: message, Detail: d.fromTo(ownText, otherText), Position: at})
+			changes = append(changes, Change{Kind: d.kind, Message: message, Detail: d.fromTo(ownText, otherText), Sensitive: d.classOfRecords(caller, other), Position: at})
 		}
 		if !had || own.Leads && !others.Leads || !d.reachesNoMore(own, others) {
 			at := action.Rule.Name.At

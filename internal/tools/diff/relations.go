@@ -53,7 +53,8 @@ func (d *direction) expansionChanges(own, other access, kind lending) (changes [
 		for _, gap := range excluded.Member(name).Rest().Beyond(excludedBefore.Member(name).Rest(), had.Member(name), has.Member(name)) {
 			if !gap.Unfiltered {
 				field := append(iostate.Path{{Name: name}}, gap.Path...)
-				changes = append(changes, Change{Kind: d.kind, Message: d.see + ", through expand,", Field: field.Escaped()})
+				class := d.classOfExpansion(relation, other.action, gap.Path)
+				changes = append(changes, Change{Kind: d.kind, Message: d.see + ", through expand,", Field: field.Escaped(), Sensitive: class})
 			}
 		}
 	}

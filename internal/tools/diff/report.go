@@ -2,6 +2,7 @@ package diff
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -10,34 +11,38 @@ import (
 
 var titles = map[Kind]string{Exposure: "Exposures", Breaking: "Breaking changes", Note: "Notes"}
 
+// title returns the heading of the section that a finding is in.
+func (f Finding) title() string {
+	if f.Sensitive != "" {
+		return "Exposures of sensitive fields"
+	}
+	return titles[f.Kind]
+}
+
 // layout is the formats of a report's lines, and the way it shows text that came from the rules.
 type layout struct {
-	kind, place, roles, change string
-	quote                      func(string) string
+	kind, place, roles, change, class string
+	quote                             func(string) string
 }
 
 // Text lays the findings out for a terminal.
 func (fs Findings) Text() string {
-	return fs.render(layout{"%s (%d)\n", "  %s\n", "    %s\n", "      %s  (%s)\n", printable})
+	return fs.render(layout{"%s (%d)\n", "  %s\n", "    %s\n", "      %s  (%s)\n", " [%s]", printable})
 }
 
 // Markdown lays the findings out for a pull request.
 func (fs Findings) Markdown() string {
-	return fs.render(layout{"### %s (%d)\n\n", "- %s\n", "  - %s\n", "    - %s (%s)\n", codeSpan})
+	return fs.render(layout{"### %s (%d)\n\n", "- %s\n", "  - %s\n", "    - %s (%s)\n", " **%s**", codeSpan})
 }
 
-// render groups by kind, then by place, then by callers.
+// render groups by section, then by place, then by callers.
 func (fs Findings) render(l layout) string {
 	if len(fs) == 0 {
 		return "No change of effect.\n"
 	}
 	var sections []string
-	for _, kind := range Kinds {
-		found := fs.Only(kind)
-		if len(found) == 0 {
-			continue
-		}
-		text := fmt.Appendf(nil, l.kind, titles[kind], len(found))
+	for _, found := range collect.GroupBy(slices.SortedStableFunc(slices.Values(fs), compareUrgency), Finding.title) {
+		text := fmt.Appendf(nil, l.kind, found[0].title(), len(found))
 		for _, atPlace := range collect.GroupBy(found, l.placeText) {
 			text = fmt.Appendf(text, l.place, l.placeText(atPlace[0]))
 			for _, ofRoles := range collect.GroupBy(atPlace, l.rolesText) {
@@ -78,6 +83,9 @@ func (l layout) changeText(f Finding) string {
 	}
 	if f.Detail != "" {
 		text += " " + l.quote(f.Detail)
+	}
+	if f.Sensitive != "" {
+		text += fmt.Sprintf(l.class, f.Sensitive)
 	}
 	return text
 }

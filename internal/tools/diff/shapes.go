@@ -56,8 +56,8 @@ func (c *comparison) shape(d *direction, name string, use lists.Use, sets *roleS
 		return
 	}
 	known := reported{}
-	report := func(roles RoleSet, gaps []filter.Gap) {
-		for _, change := range known.onlyNew(d.describe(use, gaps, roles, shape.Lists), roles) {
+	report := func(roles RoleSet, gaps []filter.Gap, exposed classifier) {
+		for _, change := range known.onlyNew(d.describe(use, gaps, exposed, roles, shape.Lists), roles) {
 			finding := Finding{Place: Place{Shape: name}, Change: change, Roles: []RoleSet{roles}, Actions: actions}
 			if finding.Position = cmp.Or(change.Position, shape.Name.At); len(roles) == 0 {
 				finding.Roles = []RoleSet{{iostate.PermitAll}}
@@ -66,7 +66,7 @@ func (c *comparison) shape(d *direction, name string, use lists.Use, sets *roleS
 		}
 	}
 	if sets.incomplete {
-		report(nil, undecidedGaps)
+		report(nil, undecidedGaps, classifier{})
 	}
 	for _, roles := range sets.sorted() {
 		has, err := d.held.Grant(shape.Lists, roles, withGuards(use))
@@ -76,7 +76,7 @@ func (c *comparison) shape(d *direction, name string, use lists.Use, sets *roleS
 			gaps = has.Beyond(had)
 		}
 		before := len(c.found)
-		report(roles, gaps)
+		report(roles, gaps, classifier{d.marksOfShape(name), has, had})
 		for _, gap := range gaps {
 			if gap.Mask != filter.Unmasked && len(c.found) > before {
 				d.maskedAtShapes = append(d.maskedAtShapes, shapeGap{gap, roles})

@@ -43,7 +43,7 @@ func typeChanges(old, next access) (changes []Change) {
 		walk := typeWalk{visit: func(path iostate.Path, from, to iostate.Type) {
 			at := cmp.Or(grantAt(filter.Gap{Path: path}, next.lending(), listsFor(is, use)), is.Rule.Name.At)
 			add := func(kind Kind, message string) {
-				changes = append(changes, Change{kind, message, path.Escaped(), fromTo(string(from), string(to)), at})
+				changes = append(changes, Change{Kind: kind, Message: message, Field: path.Escaped(), Detail: fromTo(string(from), string(to)), Position: at})
 			}
 			switch {
 			case use == lists.Reply:

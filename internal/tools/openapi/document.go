@@ -154,6 +154,8 @@ type schema struct {
 	ContentEncoding string `json:"contentEncoding,omitempty"`
 	MinProperties   int    `json:"minProperties,omitempty"`
 
+	Sensitive iostate.Sensitivity `json:"x-sensitive,omitempty"`
+
 	Default    json.RawMessage    `json:"default,omitempty"`
 	Examples   []json.RawMessage  `json:"examples,omitempty"`
 	Properties map[string]*schema `json:"properties,omitzero"`

@@ -22,6 +22,8 @@ type field struct {
 	members []*field
 	others  *field // what a wildcard grants, if more is known of it than that it is granted
 
+	marks rules.Marks
+
 	// shared says that it is a shape, which has a schema of its own. Of its members it has only those that hold no more.
 	shared bool
 	// hasValueEnum says that Accepts.Enum comes from the "where" of the field's entries in REQUEST.
@@ -46,7 +48,19 @@ func fieldsOf(action *rules.Action, grant *filter.Tree, also ...iostate.Path) *f
 			values = append(values, &iostate.Value{Path: path})
 		}
 	}
-	return newField(nil, grant, values, map[*filter.Tree]bool{})
+	return newField(nil, grant, values, map[*filter.Tree]bool{}).withMarks(action.Marks())
+}
+
+// withMarks gives the field, and each field inside it, its marks and its class. It returns f.
+func (f *field) withMarks(marks rules.Marks) *field {
+	f.marks, f.Sensitive = marks, marks.Class()
+	for _, member := range f.members {
+		member.withMarks(marks.At(member.Path[len(f.Path):]))
+	}
+	if f.others != nil {
+		f.others.withMarks(marks.At(f.others.Path[len(f.Path):]))
+	}
+	return f
 }
 
 // covers reports whether a grant has something of any field that the path fits.

@@ -122,10 +122,16 @@ func (e *exporter) replyObject(f *field) *schema {
 }
 
 func (e *exporter) replySchema(f *field) *schema {
+	result := e.replyValue(f)
+	result.Sensitive = f.Sensitive
+	return result
+}
+
+func (e *exporter) replyValue(f *field) *schema {
 	result := &schema{Type: replyTypes[f.Type]}
 	switch {
 	case f.shared:
-		return &schema{Description: f.Description, AnyOf: []*schema{e.shareShape(f.grant, "reply", e.replyObject), typed("array", "string", "number", "boolean")}}
+		return &schema{Description: f.Description, AnyOf: []*schema{e.shareShape(f, "reply", e.replyObject), typed("array", "string", "number", "boolean")}}
 	case !f.structured() && f.mask() != filter.Unmasked:
 		return &schema{Type: types{"string", "array", "null"}, Description: strings.TrimSpace(f.Description + " Masked (" + f.mask().String() + ").")}
 	case f.structured() && f.Type == iostate.Array:

@@ -107,10 +107,10 @@ func (s sender) needs(f *field) bool {
 }
 
 func (s sender) schema(f *field) *schema {
-	result := &schema{Format: requestFormats[f.Type]}
+	result := &schema{Format: requestFormats[f.Type], Sensitive: f.Sensitive}
 	switch {
 	case f.shared:
-		object := s.shareShape(f.grant, "request", sender{endpoint: s.endpoint}.object)
+		object := s.shareShape(f, "request", sender{endpoint: s.endpoint}.object)
 		result.AnyOf = []*schema{object, arrayOf(object), typed("null")}
 		if f.grant.Scalars() {
 			result.AnyOf = append(result.AnyOf, typed("string", "number", "boolean"))
@@ -131,7 +131,7 @@ func (s sender) schema(f *field) *schema {
 		object.Type = append(object.Type, "string", "number", "boolean")
 	}
 	withLimits(result, f.Accepts)
-	result.Description, result.Default = f.Description, s.defaultOf(f)
+	result.Description, result.Default, result.Sensitive = f.Description, s.defaultOf(f), f.Sensitive
 	return result
 }
 

@@ -67,12 +67,12 @@ type sharedShape struct {
 }
 
 // shareShape returns a reference to the one schema of a shape, which may hold itself.
-func (e *exporter) shareShape(grant *filter.Tree, kind string, describe func(*field) *schema) *schema {
-	key := sharedShape{grant, kind}
+func (e *exporter) shareShape(f *field, kind string, describe func(*field) *schema) *schema {
+	key := sharedShape{f.grant, kind}
 	if e.shapes[key] == nil {
-		name := e.identifier(cmp.Or(grant.Shape(), "Part"), kind)
+		name := e.identifier(cmp.Or(f.grant.Shape(), "Part"), kind)
 		e.shapes[key] = &schema{Ref: e.schemasAt + name}
-		e.shareSchema(name, describe(newField(nil, grant, nil, map[*filter.Tree]bool{})))
+		e.shareSchema(name, describe(newField(nil, f.grant, nil, map[*filter.Tree]bool{}).withMarks(f.marks.FromShapes())))
 	}
 	return &schema{Ref: e.shapes[key].Ref}
 }

@@ -56,7 +56,7 @@ func (a argumentSchemas) schema(f *field) *schema {
 		a.carrier = asSegment
 		result = a.scalar(f)
 	case f.shared:
-		object := a.shareShape(f.grant, string(a.carrier), argumentSchemas{sender{endpoint: a.endpoint}, a.carrier, a.isSeparate}.object)
+		object := a.shareShape(f, string(a.carrier), argumentSchemas{sender{endpoint: a.endpoint}, a.carrier, a.isSeparate}.object)
 		result = anyOf(a.orScalars(f, object), a.list(f, object))
 	case a.carrier == asCommas && (f.whole() || f.grant.Scalars()):
 		result = a.list(f, a.scalar(f))

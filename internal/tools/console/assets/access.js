@@ -28,6 +28,7 @@ import { byId, element, notify, offer, request, start } from "./session.js";
  * @property {string} [message]
  * @property {boolean} gone
  * @property {string[]} fields
+ * @property {Record<number, string>} [sensitive]
  * @property {Action[]} actions
  * @property {string[]} [claims]
  */
@@ -112,7 +113,10 @@ function table(grid, roles, layout) {
   const fields = layout.columns.map((i) => {
     const name = grid.fields[i] === "*" ? "* (any other)" : grid.fields[i];
     const granted = rows.some((row) => row.in[i] !== "none" || row.out[i] !== "none" || row.details?.[i] || row.inDetails?.[i]);
-    return element("th", { scope: "col", className: "field" }, granted ? name : element("s", {}, name));
+    const heading = element("th", { scope: "col", className: "field" }, granted ? name : element("s", {}, name));
+    const sensitive = grid.sensitive?.[i];
+    if (sensitive) heading.append(span(`badge sensitive ${sensitive}`, sensitive));
+    return heading;
   });
   const titles = ["Action", "Role", "May", ...(layout.hasReach ? ["Records"] : [])];
   const head = element("tr", {}, ...titles.map((text) => element("th", { scope: "col" }, text)), ...fields);
