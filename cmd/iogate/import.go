@@ -25,13 +25,18 @@ type importChoices struct {
 
 func importFlags(cmd *cobra.Command) *importChoices {
 	c := &importChoices{}
-	cmd.Flags().StringSliceVar(&c.roles, "role", []string{"ROLE_ADMIN"}, "a `role` that may call every action; repeat it for more")
+	c.commonFlags(cmd)
 	cmd.Flags().StringArrayVar(&c.only, "only", nil, "import only the operations of this `tag`, or of a path such as '/pets/*'; repeat it for more")
 	cmd.Flags().StringArrayVar(&c.reads, "read", nil, "write READ for each POST whose path or name fits this `glob`, such as '*/search'; repeat it for more")
 	cmd.Flags().BoolVar(&c.tools, "mcp", false, "let the roles use every action as an MCP tool, writes included")
 	cmd.Flags().BoolVar(&c.batches, "batch", false, "let the roles use every action in a batch")
-	cmd.Flags().BoolVar(&c.verbose, "verbose", false, "print every file, note and sensitive field")
 	return c
+}
+
+// commonFlags adds the flags that learn has too.
+func (c *importChoices) commonFlags(cmd *cobra.Command) {
+	cmd.Flags().StringSliceVar(&c.roles, "role", []string{"ROLE_ADMIN"}, "a `role` that may call every action; repeat it for more")
+	cmd.Flags().BoolVar(&c.verbose, "verbose", false, "print every file, note and sensitive field")
 }
 
 // read makes the rule files that are meant for dir.

@@ -19,6 +19,7 @@ import (
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/source"
 	"github.com/iogate/iogate/internal/tools/importer"
+	"github.com/iogate/iogate/internal/tools/learn"
 )
 
 //go:embed starter
@@ -51,7 +52,7 @@ func initCommand() *cobra.Command {
 		if !imports && slices.ContainsFunc([]string{"role", "only", "read", "mcp", "batch"}, cmd.Flags().Changed) {
 			return usagef("--role, --only, --read, --mcp and --batch need --from")
 		}
-		if err := s.checkRoom(); err != nil {
+		if err := s.checkRoom(func(string) bool { return false }); err != nil {
 			return fmt.Errorf("%w; nothing was written", err)
 		}
 		if imports {
@@ -74,7 +75,7 @@ func initCommand() *cobra.Command {
 func newStarter(dir string) *starter {
 	example, _ := starterFiles.ReadFile("starter/person.jsonc") // it is built in
 	return &starter{
-		ConfigFile: filepath.Join(dir, "iogate.yaml"), TestFile: filepath.Join(dir, "iogate.test.yaml"), RulesDir: filepath.Join(dir, "iostate"),
+		ConfigFile: filepath.Join(dir, learn.ConfigFile), TestFile: filepath.Join(dir, learn.TestFile), RulesDir: filepath.Join(dir, learn.RulesDir),
 		Secret: freshSecret(), App: defaultApp, Upstream: "http://127.0.0.1:9000",
 		rules: []importer.File{{Name: "person.jsonc", Data: example}},
 	}
@@ -92,14 +93,15 @@ func (s *starter) fill(w io.Writer, name string) error {
 	return template.Must(template.New(name).Funcs(functions).ParseFS(starterFiles, "starter/"+name)).Execute(w, s)
 }
 
-func (s *starter) checkRoom() error {
+// checkRoom returns an error if a file is in the way. It ignores the files and the directory for whose name isOwn is true.
+func (s *starter) checkRoom(isOwn func(name string) bool) error {
 	for _, file := range []string{s.ConfigFile, s.TestFile} {
-		if _, err := os.Lstat(file); err == nil {
+		if _, err := os.Lstat(file); err == nil && !isOwn(filepath.Base(file)) {
 			return fmt.Errorf("%s already exists", file)
 		}
 	}
 	// A gateway may be serving a directory that has files, and would serve the new ones too.
-	if info, err := os.Lstat(s.RulesDir); err == nil {
+	if info, err := os.Lstat(s.RulesDir); err == nil && !isOwn(filepath.Base(s.RulesDir)) {
 		if entries, _ := os.ReadDir(s.RulesDir); !info.IsDir() || len(entries) > 0 {
 			return fmt.Errorf("%s already exists", s.RulesDir)
 		}
@@ -107,14 +109,30 @@ func (s *starter) checkRoom() error {
 	return nil
 }
 
-// write leaves all of the files, or none.
-func (s *starter) write() (err error) {
-	var config, tests bytes.Buffer
+// render returns the text of the configuration and of the rules' tests.
+func (s *starter) render() (config, tests []byte, err error) {
+	var configText, testText bytes.Buffer
 	testTemplate := "person.test.yaml"
 	if s.Import != nil {
 		testTemplate = "imported.test.yaml"
 	}
-	if err := errors.Join(s.fill(&config, "iogate.yaml"), s.fill(&tests, testTemplate)); err != nil {
+	if err := errors.Join(s.fill(&configText, "iogate.yaml"), s.fill(&testText, testTemplate)); err != nil {
+		return nil, nil, err
+	}
+	if s.Import != nil {
+		// A document's base path may be one that cannot be a mount.
+		_, found := configs.Parse(s.ConfigFile, configText.Bytes())
+		if faults := found.Only(source.Error); len(faults) > 0 {
+			return nil, nil, fmt.Errorf("the configuration would not load: %s", faults[0].Message)
+		}
+	}
+	return configText.Bytes(), testText.Bytes(), nil
+}
+
+// write leaves all of the files, or none.
+func (s *starter) write() (err error) {
+	config, tests, err := s.render()
+	if err != nil {
 		return err
 	}
 	var made creation
@@ -131,16 +149,8 @@ func (s *starter) write() (err error) {
 			return err
 		}
 	}
-	if err := made.file(s.TestFile, tests.Bytes(), 0o644); err != nil {
+	if err := made.file(s.TestFile, tests, 0o644); err != nil {
 		return err
 	}
-	if err := made.file(s.ConfigFile, config.Bytes(), 0o600); err != nil || s.Import == nil {
-		return err
-	}
-	// A document's base path may be one that cannot be a mount.
-	_, found := configs.Parse(s.ConfigFile, config.Bytes())
-	if faults := found.Only(source.Error); len(faults) > 0 {
-		return fmt.Errorf("the configuration would not load: %s", faults[0].Message)
-	}
-	return nil
+	return made.file(s.ConfigFile, config, 0o600)
 }

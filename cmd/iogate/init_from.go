@@ -6,8 +6,10 @@ import (
 	"net/url"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 
+	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/tools/importer"
 	"github.com/iogate/iogate/iostate"
@@ -23,6 +25,8 @@ type imported struct {
 	Stranger   string   // one that counts and may not call, if there is one
 	GroupRoles []string // nil if the built-in group has them all
 	NeedsToken bool
+	// SawCredentials is true if iogate learn has seen callers send credentials of their own.
+	SawCredentials bool
 }
 
 func (s *starter) importFrom(document, upstream string, choices *importChoices) error {
@@ -36,12 +40,30 @@ func (s *starter) importFrom(document, upstream string, choices *importChoices) 
 	if result.Sample == nil {
 		return fmt.Errorf(`%s has no operation that a gateway can serve, and "iogate import" says why; nothing was written`, document)
 	}
+	s.useImport(result, upstream, choices.roles)
+	return nil
+}
+
+// useImport makes the starter's files those of an existing API. The result must have a Sample.
+func (s *starter) useImport(result *importer.Result, upstream string, roles []string) {
 	base := result.BasePath()
 	s.Upstream, base = withBasePath(upstream, base)
 	s.App, s.rules = freeAppName(base, result.Paths), result.Files
 	s.Import = &imported{Result: result, Mount: cmp.Or(base, "/"), SamplePath: base + result.Sample.Path}
-	s.Import.setRoles(choices.roles)
-	return nil
+	s.Import.setRoles(roles)
+}
+
+// ErrorFieldLines returns the lines of the list errorFields, or nil if no error was observed. The list replaces the
+// default one, so the default's names follow the observed ones: the backend may have errors that did not occur.
+func (i *imported) ErrorFieldLines() (lines []string) {
+	if len(i.ErrorFields) == 0 {
+		return nil
+	}
+	const namesPerLine = 8
+	for names := range slices.Chunk(collect.Distinct(slices.Concat(i.ErrorFields, configs.Default().ErrorFields)), namesPerLine) {
+		lines = append(lines, strings.Join(collect.Map(names, strconv.Quote), ", "))
+	}
+	return lines
 }
 
 // withBasePath returns the backend's URL and the path under which its clients call it.

@@ -59,7 +59,7 @@ func run() int {
 	}
 	root.SetVersionTemplate("iogate {{.Version}}\n")
 	root.AddCommand(demoCommand(), serveCommand(), checkCommand(), tokenCommand(), pushCommand(), rollbackCommand(),
-		initCommand(), importCommand(), openapiCommand(), diffCommand(), explainCommand(), testCommand(), verifyCommand(),
+		initCommand(), importCommand(), learnCommand(), openapiCommand(), diffCommand(), explainCommand(), testCommand(), verifyCommand(),
 		whyCommand(), whoCommand(), driftCommand(), healthCommand(), versionCommand())
 	cmd, err := root.ExecuteContextC(ctx)
 	if err == nil {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/iogate/iogate/internal/condition"
 	"github.com/iogate/iogate/internal/disclosure"
+	"github.com/iogate/iogate/internal/input/mediatype"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
@@ -28,10 +29,10 @@ func streamKindOf(contentType []byte) streamKind {
 		return notEvents
 	}
 	name, _, _ := bytes.Cut(contentType, []byte(";"))
-	switch string(bytes.ToLower(bytes.TrimSpace(name))) {
-	case "text/event-stream":
+	switch name = bytes.ToLower(bytes.TrimSpace(name)); {
+	case string(name) == mediatype.EventStream:
 		return serverSent
-	case "application/x-ndjson", "application/ndjson", "application/jsonl", "application/x-jsonlines", "application/jsonlines", "application/stream+json":
+	case mediatype.IsStream(string(name)):
 		return jsonLines
 	}
 	return notEvents

@@ -22,6 +22,11 @@ apps:
     replyOptions: prefixed
     # A field that the document lacks is refused, by name. This drops it and lets the call pass:
     # unknownFields: strip
+{{- with .ErrorFieldLines}}
+    # What callers get of the backend's errors: first the members that were seen, then the usual ones.
+    errorFields: [{{range $i, $line := .}}{{if $i}},
+      {{end}}{{$line}}{{end}}]
+{{- end}}
 {{- end}}
 
 auth:

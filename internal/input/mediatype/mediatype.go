@@ -45,6 +45,18 @@ func OfFile(contentType string) (string, error) {
 // IsJSON reports whether a media type, in lower case and without parameters, is JSON.
 func IsJSON(mediaType string) bool { return mediaType == JSON || strings.HasSuffix(mediaType, "+json") }
 
+// EventStream is the media type of server-sent events.
+const EventStream = "text/event-stream"
+
+// IsStream reports whether a lower-case media type is that of server-sent events or of JSON lines.
+func IsStream(mediaType string) bool {
+	switch mediaType {
+	case EventStream, "application/x-ndjson", "application/ndjson", "application/jsonl", "application/x-jsonlines", "application/jsonlines", "application/stream+json":
+		return true
+	}
+	return false
+}
+
 // Of returns the lower-case media type of a Content-Type header. Like a lenient backend, it ignores whatever follows the type.
 func Of(contentType string) string {
 	contentType = strings.TrimSpace(contentType)

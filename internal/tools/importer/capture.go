@@ -2,17 +2,19 @@ package importer
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/base64"
+	"math"
+	"net/http"
 	"net/url"
 	"regexp"
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
 
 	"github.com/iogate/iogate/internal/document"
 	"github.com/iogate/iogate/internal/input"
-	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/tools/infer"
 )
 
 // A HAR capture contains personal data and credentials. The code that reads a capture must never copy a captured value
@@ -22,48 +24,87 @@ func isCapture(root *document.Node) bool { return root.Child("log", "entries").I
 
 // exchange is one HTTP request and its response in a HAR capture.
 type exchange struct {
-	entry    *document.Node
-	method   string
-	origin   string
-	segments []string // the segments of the URL's path, still percent-encoded
-	query    string
-	status   int
-	socket   bool           // the request opened a WebSocket
-	reply    *document.Node // the response body, or nil if the body is not JSON
-}
-
-// succeeded reports whether the response is a successful one. For a 304, a browser records the body that it had cached.
-func (e *exchange) succeeded() bool {
-	return e.status/100 == 2 || e.status == 304 && len(bodyOf(e.entry.Child("response", "content"))) > 0
+	entry       *document.Node
+	method      string
+	origin      string
+	path, query string // still percent-encoded
+	status      int
+	socket      bool // the request opened a WebSocket
+	repliesJSON bool // the response body is a JSON object or array
 }
 
 func readCapture(f *folder, g *graph) (*api, error) {
-	var calls []*exchange
+	var answered, calls []*exchange
 	for _, entry := range f.root.Child("log", "entries").Children() {
 		e, fault := readExchange(entry)
-		if g.noteFlaw(fault, "the entry is left out"); e != nil && e.isCall() {
+		if g.noteFlaw(fault, "the entry is left out"); e == nil {
+			continue
+		}
+		if answered = append(answered, e); e.isCall() {
 			calls = append(calls, e)
 		}
 	}
-	doc := &api{server: mainOrigin(calls)}
-	calls = slices.DeleteFunc(calls, func(e *exchange) bool {
-		if e.origin != doc.server {
+	server, recorder := mainOrigin(calls), infer.NewRecorder(infer.Unlimited, nil)
+	for _, e := range answered {
+		switch call := infer.NewCall(e.method, e.path, e.query, e.entry.At, math.MaxInt); {
+		case e.origin != server && e.isCall():
 			g.note(leftOut, e.entry.At, "left out a call to another server than most: an app has one upstream")
+		case e.origin != server:
+		case call == nil:
+			g.note(leftOut, e.entry.At, "left out a call whose path has more than %d segments", infer.MaxSegments)
+		case e.isCall():
+			recorder.Add(e.read(call))
+		case e.status >= http.StatusBadRequest:
+			recorder.AddError(e.read(call))
 		}
-		return e.origin != doc.server
-	})
-	byRoute, keys := map[string][]*exchange{}, recordKeys(calls)
-	for _, e := range calls {
-		path, _ := e.template(keys)
-		if byRoute[e.method+path] == nil {
-			op := &operation{method: e.method, path: path, tags: topicOf(path), at: e.entry.At}
-			op.read = sync.OnceValues(func() (*details, *flaw) { return observe(g, op, byRoute[op.method+path], keys) })
-			doc.operations, doc.paths = append(doc.operations, op), append(doc.paths, path)
-		}
-		byRoute[e.method+path] = append(byRoute[e.method+path], e)
 	}
-	shareShapes(doc.operations)
+	doc := describeObserved(g, recorder.API(), false)
+	doc.server = server
 	return doc, nil
+}
+
+// read gives the exchange's bodies and messages to call, and returns call.
+func (e *exchange) read(call *infer.Call) *infer.Call {
+	// A capture may record a form as raw text, as a list of parameters, or as both. Some tools leave the files out of the text.
+	sent := e.entry.Child("request", "postData")
+	sentType, text := sent.Child("mimeType").String(), bodyOf(sent)
+	call.ReadRequest(sentType, bytes.NewReader(text))
+	if mediaType := infer.MediaTypeOf(sentType); mediaType == multipartForm || mediaType == input.Form && len(text) == 0 {
+		for _, p := range sent.Child("params").Children() {
+			name := p.Child("name").String()
+			if decoded, err := url.QueryUnescape(name); err == nil && mediaType == input.Form {
+				name = decoded
+			}
+			call.AddFormField(sentType, name, p.Child("fileName") != nil)
+		}
+	}
+	if e.socket {
+		call.OpenSocket()
+		e.readMessages(call)
+		return call
+	}
+	got := e.entry.Child("response", "content")
+	head, body := infer.Response{Status: e.status, ContentType: got.Child("mimeType").String()}, bodyOf(got)
+	if e.status == http.StatusNotModified && len(body) > 0 {
+		head.Status = http.StatusOK // A browser records the body that it had cached.
+	}
+	for _, h := range e.entry.Child("response", "headers").Children() {
+		if strings.EqualFold(h.Child("name").String(), "Content-Disposition") {
+			head.Disposition = h.Child("value").String()
+		}
+	}
+	call.ReadResponse(head, bytes.NewReader(body), func() {})
+	return call
+}
+
+// readMessages gives call the messages of a WebSocket, as Chromium records them. Pings, pongs and closes pass without a rule.
+func (e *exchange) readMessages(call *infer.Call) {
+	const textOpcode, binaryOpcode = "1", "2"
+	for _, message := range e.entry.Child("_webSocketMessages").Children() {
+		if opcode := cmp.Or(message.Child("opcode").String(), textOpcode); opcode == textOpcode || opcode == binaryOpcode {
+			call.AddMessage(message.Child("type").String() == "send", opcode == binaryOpcode, []byte(message.Child("data").String()))
+		}
+	}
 }
 
 // noCallsError returns the error for a capture from which no action can be made. It gives the first of the notes as a likely cause.
@@ -96,7 +137,7 @@ func readExchange(entry *document.Node) (*exchange, *flaw) {
 	}
 	e := &exchange{
 		entry: entry, method: strings.ToUpper(strings.TrimSpace(entry.Child("request", "method").String())), origin: address.Scheme + "://" + address.Host,
-		segments: strings.Split(strings.TrimPrefix(address.EscapedPath(), "/"), "/"), query: query,
+		path: address.EscapedPath(), query: query,
 	}
 	if !slices.Contains(servedMethods, e.method) && !slices.Contains(otherMethods, e.method) {
 		return nil, flawAt(entry, "a rule cannot name the request's method")
@@ -109,7 +150,7 @@ func readExchange(entry *document.Node) (*exchange, *flaw) {
 		}
 		e.status = max(int(status), 0)
 	}
-	e.reply = jsonIn(bodyOf(entry.Child("response", "content")))
+	e.repliesJSON = infer.IsJSON(bodyOf(entry.Child("response", "content")))
 	// Over HTTP/2, a socket opens with 200. Some tools record the handshake under its http URL.
 	e.socket = e.method == "GET" && (e.status == 101 || isSocket && e.status == 200 || len(entry.Child("_webSocketMessages").Children()) > 0)
 	if isSocket && !e.socket {
@@ -128,18 +169,6 @@ func bodyOf(n *document.Node) []byte {
 	return decoded
 }
 
-// jsonIn parses a captured body or socket message, whatever its media type. It returns nil
-// if the text is invalid JSON, or is only a string, a number or a boolean.
-func jsonIn(text []byte) *document.Node {
-	text = rawjson.TrimBOM(text)
-	if value, err := rawjson.Parse(text, document.MaxDepth); err != nil || value.Kind().Scalar() {
-		return nil
-	}
-	// Converting to runes replaces the bytes of a binary body that are not UTF-8.
-	parsed, _ := parse("", []byte(string(bytes.Runes(text)))) // the JSON is valid, so this cannot fail
-	return parsed
-}
-
 var pageTypes = regexp.MustCompile(`^(image|font|audio|video)/|html|css|script|font|wasm|manifest|icon`)
 
 // isCall reports whether the exchange is an API call. It is false for web pages and their assets, for
@@ -156,7 +185,7 @@ func (e *exchange) isCall() bool {
 	switch {
 	case e.method != "GET":
 		return true
-	case e.reply != nil:
+	case e.repliesJSON:
 		return kind != "manifest" && !strings.Contains(mediaType, "manifest")
 	}
 	return input.IsJSON(mediaType) || (kind == "xhr" || kind == "fetch" || kind == "") && !pageTypes.MatchString(mediaType)
@@ -167,7 +196,7 @@ func (e *exchange) isCall() bool {
 func mainOrigin(calls []*exchange) (most string) {
 	scores := map[string]int{}
 	for _, e := range calls {
-		if scores[e.origin]++; e.reply != nil {
+		if scores[e.origin]++; e.repliesJSON {
 			scores[e.origin] += len(calls)
 		}
 		if scores[e.origin] > scores[most] {
@@ -175,65 +204,4 @@ func mainOrigin(calls []*exchange) (most string) {
 		}
 	}
 	return most
-}
-
-// observe infers an operation's parameters and body schemas from the captured requests and responses. It returns an
-// error (a flaw) for a GET that has neither a successful response body nor a 204 in the capture.
-func observe(g *graph, op *operation, calls []*exchange, keys map[string]bool) (*details, *flaw) {
-	d, o := &details{observed: true}, newObserver(op.at)
-	inPath, query := o.newSchema(), o.newSchema()
-	var replies []content
-	for _, e := range calls {
-		_, parameters := e.template(keys)
-		for _, p := range parameters {
-			o.member(inPath, p.name).setKind(p.schema.kind)
-		}
-		o.addPairs(query, e.query)
-		// Some tools write a postData with no content for a request that has no body.
-		if given := e.entry.Child("request", "postData"); len(bodyOf(given)) > 0 || len(given.Child("params").Children()) > 0 {
-			o.addBody(o.bodyOfType(&d.bodies, mediaTypeOf(given)), given)
-		}
-		switch given := e.entry.Child("response", "content"); {
-		case e.socket:
-			d.socket = true
-			o.addMessages(&d.bodies, &replies, e.entry.Child("_webSocketMessages"))
-			continue
-		case !e.succeeded():
-			continue
-		case e.reply != nil:
-			o.add(o.bodyOfType(&replies, jsonType), e.reply)
-		case len(bodyOf(given)) > 0 && !input.IsJSON(mediaTypeOf(given)):
-			replies = append(replies, content{mediaType: mediaTypeOf(given)})
-		}
-		d.statuses = append(d.statuses, strconv.Itoa(e.status))
-	}
-	d.replies = [][]content{replies}
-	if d.socket && replies == nil {
-		g.noteOn(op, narrowed, "the capture has no message from the backend, so no field of one is granted")
-	} else if op.method == "GET" && replies == nil && !slices.Contains(d.statuses, "204") {
-		return nil, &flaw{op.at, "the capture has no successful reply to it, with its body"}
-	}
-	o.finish()
-	for _, m := range inPath.members {
-		d.parameters = append(d.parameters, parameter{name: m.step.Name, inPath: true, schema: m.schema})
-	}
-	for _, m := range query.members {
-		d.parameters = append(d.parameters, parameter{name: m.step.Name, schema: m.schema, style: o.styles[query][m.step.Name]})
-	}
-	for i, c := range d.bodies {
-		d.bodies[i].styles = o.styles[c.schema]
-	}
-	if o.dropped {
-		g.noteOn(op, narrowed, "left out names that look like values")
-	}
-	return d, nil
-}
-
-var mediaTypeName = regexp.MustCompile(`^[a-z]+/[a-z0-9.+-]{1,80}$`)
-
-func mediaTypeOf(n *document.Node) string {
-	if mediaType := essence(n.Child("mimeType").String()); mediaTypeName.MatchString(mediaType) {
-		return mediaType
-	}
-	return "application/octet-stream"
 }

@@ -1,4 +1,4 @@
-// Package importer converts an OpenAPI document or a HAR capture into IO State rule files.
+// Package importer converts an OpenAPI document, a HAR capture or live calls into IO State rule files.
 //
 // The input is first parsed into document nodes that keep their source positions. A reader extracts operations and schemas from the
 // nodes, and adds errors to the import report instead of stopping. Each schema's allOf, anyOf and oneOf are flattened into one list of
@@ -38,6 +38,8 @@ type Result struct {
 	Warnings source.Diagnostics `json:"warnings"` // the warnings that "iogate check" will print, without repeats
 
 	Sensitive []SensitiveField `json:"sensitive"` // the fields that VALUES marks
+	// ErrorFields names the members of the backend's error responses. Only observed calls give any.
+	ErrorFields []string `json:"errorFields,omitempty"`
 
 	Paths  []string `json:"-"` // the PATH of every action that has one
 	Sample *Sample  `json:"-"` // an example request for trying the rules; nil if no generated rule has a PATH key
@@ -85,8 +87,7 @@ func Import(path string, options Options) (*Result, error) {
 		return nil, err
 	}
 	defer f.dir.Close()
-	im := &importer{graph: newGraph(&notebook{seen: map[Note]bool{}}), Options: options, byPath: map[string]*operation{}}
-	read := readOpenAPI
+	im, read := newImporter(options), readOpenAPI
 	if isCapture(f.root) {
 		read = readCapture
 	}
@@ -101,11 +102,20 @@ func Import(path string, options Options) (*Result, error) {
 	if len(actions) == 0 && isCapture(f.root) {
 		return nil, noCallsError(f.root, im.sorted())
 	}
-	result, err := im.files(actions, filepath.Base(path), cmp.Or(identifier(doc.title), "api"), f.root.At)
+	return im.result(doc, actions, filepath.Base(path), f.root.At)
+}
+
+func newImporter(options Options) *importer {
+	return &importer{graph: newGraph(&notebook{seen: map[Note]bool{}}), Options: options, byPath: map[string]*operation{}}
+}
+
+// result generates the rule files. The parameter origin names the input in each file's comment.
+func (im *importer) result(doc *api, actions []*action, origin string, documentAt source.Position) (*Result, error) {
+	result, err := im.files(actions, origin, cmp.Or(identifier(doc.title), "api"), documentAt)
 	if err != nil {
 		return nil, err
 	}
-	result.Upstream, result.Notes = doc.server, im.sorted()
+	result.Upstream, result.Notes, result.ErrorFields = doc.server, im.sorted(), doc.errorFields
 	return result, nil
 }
 

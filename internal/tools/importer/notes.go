@@ -26,6 +26,7 @@ var (
 	grantedWhole     = Kind{"granted_whole", "Objects that pass with any fields"}
 	otherRoute       = Kind{"other_route", "Fields that may choose another route"}
 	sharedPath       = Kind{"shared_path", "Operations that share a path"}
+	widePath         = Kind{"wide_path", "Paths that may take more URLs than they should"}
 	leftOut          = Kind{"left_out", "Operations that were left out"}
 	flawed           = Kind{"flaw", "Flaws in the document"}
 	narrowed         = Kind{"narrowed", "Fields or bodies that clients may miss"}
@@ -37,7 +38,7 @@ var (
 	renamed          = Kind{"renamed", "Parameters that became other fields"}
 
 	byRisk = []Kind{
-		unfilteredReply, uncheckedRequest, grantedWhole, otherRoute, sharedPath, leftOut, flawed,
+		unfilteredReply, uncheckedRequest, grantedWhole, otherRoute, sharedPath, widePath, leftOut, flawed,
 		narrowed, otherMedia, notBuilt, looserCheck, possibleRead, notCarried, renamed,
 	}
 )
@@ -51,10 +52,14 @@ type Note struct {
 }
 
 func (n Note) String() string {
-	if n.Operation == "" {
-		return fmt.Sprintf("%s: %s", n.Position, n.Message)
+	text := n.Message
+	if n.Operation != "" {
+		text = n.Operation + ": " + text
 	}
-	return fmt.Sprintf("%s: %s: %s", n.Position, n.Operation, n.Message)
+	if n.Position == (source.Position{}) { // Live calls are in no file.
+		return text
+	}
+	return fmt.Sprintf("%s: %s", n.Position, text)
 }
 
 // NotesByKind groups the notes by kind, with the riskiest kind first. Kinds without notes are omitted.

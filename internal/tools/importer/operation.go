@@ -7,16 +7,18 @@ import (
 
 	"github.com/iogate/iogate/internal/document"
 	"github.com/iogate/iogate/internal/source"
+	"github.com/iogate/iogate/internal/tools/infer"
 	"github.com/iogate/iogate/iostate"
 )
 
-var servedMethods = []string{"GET", "POST", "PUT", "PATCH", "DELETE"}
+var servedMethods = infer.Methods
 
-// api is the description of a backend that an OpenAPI document or a HAR capture gives.
+// api is the description of a backend that an OpenAPI document or observed calls give.
 type api struct {
 	title, server string
 	operations    []*operation
 	paths         []string // every path, including those that have no importable operation
+	errorFields   []string // the members of the error responses that were observed
 }
 
 // operation is one method at one path.
@@ -43,7 +45,7 @@ type details struct {
 	statuses     []string    // the status codes of the successful responses
 	takesPrefer  bool        // the operation takes the header Prefer, with which a client can ask a write for the record
 	socket       bool        // the operation opens a WebSocket, and bodies and replies describe its messages
-	observed     bool        // true if the details come from a HAR capture, so clients may also send other fields
+	observed     bool        // true if the details come from observed calls, so clients may also send other fields
 }
 
 type parameter struct {

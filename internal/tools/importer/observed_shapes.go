@@ -7,18 +7,20 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/lib/collect"
+	"github.com/iogate/iogate/internal/sensitive"
 )
 
-// A capture has no named schemas, so the same record would be listed again for each place where it occurs. Objects that have the same
+// Observed calls have no named schemas, so the same record would be listed again for each place where it occurs. Objects that have the same
 // structure are therefore given one schema, and that schema is named, so that the rules list its fields once, as a shape. The structure is
-// the field names at every depth. Types do not count, and sharing never grants a place a field that the capture does not show there.
+// the field names at every depth. Types do not count, and sharing never grants a place a field that no call has shown there.
 
 // maxFieldsInName is the most fields that a shape's name is made from, as in IdName.
 const maxFieldsInName = 3
 
-// structures merges the captured schemas that have the same structure.
+// structures merges the observed schemas that have the same structure.
 type structures struct {
 	byKey  map[string]*schema
+	shown  []*schema            // the objects that have places in responses, in the order in which they were found
 	ids    map[*schema]int      // a number for each schema in byKey, which stands for that schema in the keys of enclosing ones
 	places map[*schema][]string // for each object, the name of each field or route where the rules would list its fields
 }
@@ -26,16 +28,20 @@ type structures struct {
 // shareShapes replaces the schemas of the operations' JSON bodies by shared ones, and names the objects that occur in several places.
 func shareShapes(operations []*operation) {
 	x := &structures{byKey: map[string]*schema{}, ids: map[*schema]int{}, places: map[*schema][]string{}}
+	isShown := map[*schema]bool{}
 	for _, op := range operations {
 		d, _ := op.read() // An error is reported when the operation is imported.
 		if d == nil {
 			continue
 		}
-		for _, contents := range append([][]content{d.bodies}, d.replies...) {
+		for group, contents := range append([][]content{d.bodies}, d.replies...) {
 			for i, c := range contents {
 				if c.schema != nil && c.isJSON() {
 					contents[i].schema = x.merge(c.schema)
 					x.addPlace(contents[i].schema, lastLiteral(op.path))
+					if group > 0 {
+						x.addShown(contents[i].schema, isShown)
+					}
 				}
 			}
 		}
@@ -45,6 +51,7 @@ func shareShapes(operations []*operation) {
 			s.name = shapeName(s, places)
 		}
 	}
+	x.splitSimilar()
 }
 
 // merge returns the shared schema that has the structure of s. A schema with no object in it, such as a list of strings, is returned as it is.
@@ -53,7 +60,7 @@ func (x *structures) merge(s *schema) *schema {
 	hasObject := len(s.members)+len(s.others) > 0
 	for i, m := range s.members {
 		s.members[i].schema = x.merge(m.schema)
-		key = append(key, fmt.Sprintf("%q:%d", m.step.Name, x.ids[s.members[i].schema]))
+		key = append(key, x.keyOf(s.members[i]))
 	}
 	slices.Sort(key)
 	for _, inner := range [][]*schema{s.others, s.items} {
@@ -66,7 +73,7 @@ func (x *structures) merge(s *schema) *schema {
 	if !hasObject {
 		return s
 	}
-	text := fmt.Sprint(key, s.kind, s.scalar)
+	text := fmt.Sprint(key, s.kind, s.scalar, s.writeOnly)
 	shared := x.byKey[text]
 	if shared == nil {
 		x.byKey[text], x.ids[s] = s, len(x.ids)+1
@@ -81,11 +88,17 @@ func (x *structures) merge(s *schema) *schema {
 	}
 	for i := range shared.others {
 		widenLeaf(shared.others[i], s.others[i])
+		shared.others[i].writeOnly = shared.others[i].writeOnly || s.others[i].writeOnly
 	}
 	return shared
 }
 
-// widenLeaf makes a captured schema with no object in it also describe the values of another.
+// keyOf is equal for two members that the rules would list alike. The member's schema must have been merged.
+func (x *structures) keyOf(m member) string {
+	return fmt.Sprintf("%q %d %t %t", m.step.Name, x.ids[m.schema], m.schema.writeOnly, m.schema.sensitive == sensitive.Secret)
+}
+
+// widenLeaf makes an observed schema with no object in it also describe the values of another.
 // If either was only ever null or empty, the result is marked unseen, so that an object there does not pass whole.
 func widenLeaf(s, other *schema) {
 	if s == other {
@@ -94,7 +107,7 @@ func widenLeaf(s, other *schema) {
 	if other.kind != "" {
 		s.setKind(other.kind)
 	}
-	s.scalar, s.unseen = s.scalar || other.scalar, s.unseen || other.unseen
+	s.scalar, s.unseen, s.sensitive = s.scalar || other.scalar, s.unseen || other.unseen, sensitive.Max(s.sensitive, other.sensitive)
 	if s.items != nil && other.items != nil {
 		widenLeaf(s.items[0], other.items[0])
 	} else if s.items == nil {
@@ -118,6 +131,19 @@ func (x *structures) addPlace(s *schema, name string) {
 	}
 }
 
+// addShown adds the objects in a response to x.shown.
+func (x *structures) addShown(s *schema, isShown map[*schema]bool) {
+	if isShown[s] {
+		return
+	}
+	if isShown[s] = true; len(s.members) > 1 {
+		x.shown = append(x.shown, s)
+	}
+	for _, inner := range slices.Concat(collect.Map(s.members, func(m member) *schema { return m.schema }), s.others, s.items) {
+		x.addShown(inner, isShown)
+	}
+}
+
 // shapeName names an object after the shortest name of its places, so that issue wins over issues. A small object
 // that stands for different things, as {"id", "name"} may for a project and a status, is named after its fields.
 func shapeName(s *schema, places []string) string {
@@ -125,14 +151,8 @@ func shapeName(s *schema, places []string) string {
 	if len(s.members) <= maxFieldsInName && slices.ContainsFunc(places, func(other string) bool { return !strings.HasPrefix(other, name) }) {
 		name = strings.Join(collect.Map(s.members, func(m member) string { return m.step.Name }), " ")
 	}
-	// The word in front makes identifier start the name with a capital letter.
-	return cmp.Or(strings.TrimPrefix(identifier("a "+name), "a"), "Shape")
+	return cmp.Or(capitalized(name), "Shape")
 }
 
-// lastLiteral returns the last segment of a path that is not a parameter, without a file ending.
-func lastLiteral(path string) (last string) {
-	for segment := range strings.SplitSeq(placeholder.ReplaceAllString(path, ""), "/") {
-		last = cmp.Or(fileEnding.ReplaceAllString(segment, ""), last)
-	}
-	return last
-}
+// capitalized is identifier with a capital first letter, which the word in front brings about.
+func capitalized(text string) string { return strings.TrimPrefix(identifier("a "+text), "a") }

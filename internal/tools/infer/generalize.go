@@ -1,0 +1,227 @@
+package infer
+
+import (
+	"slices"
+
+	"github.com/iogate/iogate/internal/lib/collect"
+)
+
+// A literal that is wrongly kept makes the rules refuse a valid call, and may put a name into a rule file. A parameter that is wrongly
+// made lets calls through to routes that nobody has seen. So the more a segment looks like the name of a route, the more evidence is needed.
+
+const (
+	// many is the number of similar siblings that no API has as routes.
+	many = 20
+	// maxGroupsCompared limits the groups of siblings that one more sibling is compared with.
+	maxGroupsCompared = 32
+)
+
+// generalize replaces the literals that are data by parameters, and merges the paths that then are equal.
+func generalize(root *node, keys *keyMemory) {
+	(&generalizer{keys: keys, room: unlimitedRoom()}).visit(root, true)
+}
+
+type generalizer struct {
+	keys *keyMemory
+	room *room
+}
+
+// visit generalizes the nodes below n. The parameter isTop is true if n is the root or ends a prefix such as /api/v1.
+func (g *generalizer) visit(n *node, isTop bool) {
+	for _, child := range n.children {
+		g.visit(child, isTop && IsPrefix(child.segment.Literal))
+	}
+	if !isTop {
+		g.findTreeOfFiles(n)
+		g.moveIntoRest(n)
+		g.replace(n, g.findKeys(n))
+	}
+	g.replace(n, findVarying(n, isTop))
+	g.replace(n, findBesideParameter(n, isTop))
+	g.moveIntoRest(n)
+}
+
+// replacements gives the parameter that takes the place of each of some literal siblings.
+type replacements map[*node]Segment
+
+func (g *generalizer) replace(n *node, found replacements) {
+	var grown []*node
+	for _, child := range slices.Clone(n.children) {
+		if parameter, isFound := found[child]; isFound {
+			target := n.needChild(parameter, g.room)
+			target.merge(child, g.room)
+			grown = append(grown, target)
+		}
+	}
+	n.removeChildren(func(child *node) bool { return found[child].Parameter })
+	// Calls that were apart are now siblings, and may show further parameters.
+	for _, target := range collect.Distinct(grown) {
+		g.visit(target, false)
+	}
+}
+
+func (n *node) word() word { return wordOf(n.segment.Literal) }
+
+// candidates returns the children of n that may turn out to be data.
+func (n *node) candidates() []*node {
+	return slices.DeleteFunc(slices.Clone(n.children), func(child *node) bool { return child.segment.Parameter || child.word().isReserved() })
+}
+
+func (n *node) returnsList() bool {
+	read := n.endpoint("GET")
+	if read == nil || read.jsonReply() == nil {
+		return false
+	}
+	// A page is an object with a list in it and no key of its own.
+	reply := read.jsonReply()
+	isList := func(f Field) bool { return f.Value.Kinds&List != 0 }
+	isKey := func(f Field) bool { return f.Value.Kinds&Key != 0 || kindOfKey([]byte(f.Name)) != 0 }
+	return reply.Kinds&List != 0 || slices.ContainsFunc(reply.Fields, isList) && !slices.ContainsFunc(reply.Fields, isKey)
+}
+
+// isCollection reports whether n looks like the "issues" in /issues or in /issues/7.
+func (n *node) isCollection() bool {
+	hasRecords := slices.ContainsFunc(n.children, func(child *node) bool { return child.segment.Parameter })
+	return n.word().isPlural() && (hasRecords || n.returnsList() || n.endpoint("POST") != nil)
+}
+
+// isCommand reports whether n looks like the "cancel" in POST /orders/7/cancel.
+func (n *node) isCommand() bool {
+	return len(n.children) == 0 && len(n.endpoints) == 1 && n.endpoints[0].Method == "POST" && !n.word().isFileName()
+}
+
+// findKeys finds the literals below n that some body has had as a record's key.
+func (g *generalizer) findKeys(n *node) replacements {
+	found := replacements{}
+	for _, child := range n.candidates() {
+		w := child.word()
+		kind, suffix := g.keys.kindOf(string(w)), ""
+		if kind == 0 {
+			kind, suffix = g.keys.kindOf(w.stem()), w.format()
+		}
+		// After a parameter comes the name of a subresource, which a record may have as its name by chance.
+		isInPlaceOfKey := !n.segment.Parameter && (n.word().isPlural() || kind&identifier != 0 || !w.isPlain())
+		if kind != 0 && (isInPlaceOfKey || w.isFileName()) && !child.isCollection() && !child.isCommand() {
+			found[child] = Segment{Parameter: true, Suffix: suffix}
+		}
+	}
+	return found
+}
+
+// findVarying finds the literals below n that vary between calls that are otherwise alike.
+func findVarying(n *node, isTop bool) replacements {
+	var groups [][]*node
+	for _, child := range n.candidates() {
+		recent := groups[max(0, len(groups)-maxGroupsCompared):]
+		if i := slices.IndexFunc(recent, func(group []*node) bool { return compareNodes(group[0], child) == alike }); i >= 0 {
+			recent[i] = append(recent[i], child)
+		} else {
+			groups = append(groups, []*node{child})
+		}
+	}
+	found := replacements{}
+	for _, group := range groups {
+		stems := collect.Distinct(collect.Map(group, func(child *node) string { return child.word().stem() }))
+		if len(stems) < 2 || len(stems) < siblingsNeeded(n, group, isTop) {
+			continue
+		}
+		parameter := Segment{Parameter: true, Guessed: true}
+		if formats := collect.Distinct(collect.Map(group, func(child *node) string { return child.word().format() })); len(formats) == 1 {
+			parameter.Suffix = formats[0]
+		}
+		for _, child := range group {
+			found[child] = parameter
+		}
+	}
+	return found
+}
+
+// siblingsNeeded returns how many different values a group of similar children of n must have to become a parameter.
+func siblingsNeeded(n *node, group []*node, isTop bool) int {
+	most := func(test func(*node) bool) bool {
+		return len(slices.DeleteFunc(slices.Clone(group), test))*2 < len(group)
+	}
+	first, isLiteral := group[0], func(child *node) bool { return !child.segment.Parameter }
+	read := first.endpoint("GET")
+	switch {
+	case isTop, most((*node).isCollection), most((*node).isCommand):
+		return many
+	case most(func(child *node) bool { return child.word().isFileName() }):
+		return 2
+	case compareChildren(first, group[1], isLiteral) == alike: // as in /orgs/acme/members and /orgs/globex/members
+		return 2
+	case n.segment.Parameter && read != nil && read.jsonReply() != nil && !first.returnsList():
+		return 3
+	case n.segment.Parameter:
+		return many
+	case first.returnsList() && !n.word().isPlural(): // as in /user/followers and /user/following
+		return 4
+	}
+	return 2
+}
+
+// findBesideParameter finds the literals below n that are further values of a parameter that n already has.
+func findBesideParameter(n *node, isTop bool) replacements {
+	found := replacements{}
+	for _, child := range n.candidates() {
+		w := child.word()
+		parameter := n.child(Segment{Parameter: true, Suffix: w.format()})
+		if parameter == nil || child.isCommand() || isTop && !parameter.segment.Guessed {
+			continue
+		}
+		// With nothing to compare, a word that only leads to other paths, or that is only changed, is more likely a key than a route.
+		isLikelyKey := !parameter.segment.Numeric && !w.isPlural() && !isTop && child.endpoint("GET") == nil && child.endpoint("POST") == nil
+		if result := compareNodes(parameter, child); result == alike || result == unknown && isLikelyKey {
+			found[child] = Segment{Parameter: true, Suffix: w.format(), Guessed: true}
+		}
+	}
+	return found
+}
+
+// findTreeOfFiles gives n a parameter for the rest of the path if files lie at several depths below n, and nothing else does.
+func (g *generalizer) findTreeOfFiles(n *node) {
+	i := slices.IndexFunc(n.children, func(child *node) bool {
+		return (child.word().isFileName() || child.segment.Parameter && !child.segment.Numeric) && child.endpoint("GET") != nil
+	})
+	if i < 0 || n.segment.Parameter {
+		return
+	}
+	file, hasDeeperFile, hasOthers := n.children[i].endpoint("GET"), false, false
+	n.walk(nil, func(path []Segment, below *node) {
+		if read := below.endpoint("GET"); read != nil && len(path) > 0 {
+			// What lies below a file is a subresource, as in /users/ann/avatar.png.
+			hasOthers = hasOthers || compareEndpoints(file, read) == different || len(below.children) > 0
+			hasDeeperFile = hasDeeperFile || len(path) > 1 && (below.word().isFileName() || below.segment.Guessed)
+		}
+	})
+	if hasDeeperFile && !hasOthers {
+		n.needChild(Segment{Parameter: true, Rest: true, Guessed: true}, g.room).addEndpoint(file, g.room)
+	}
+}
+
+// moveIntoRest moves to n's parameter for the rest of the path, if it has one, the endpoints below n that the parameter also describes.
+func (g *generalizer) moveIntoRest(n *node) {
+	rest := n.child(Segment{Parameter: true, Rest: true})
+	if rest == nil {
+		return
+	}
+	var move func(below *node, depth int) (isEmpty bool)
+	move = func(below *node, depth int) bool {
+		if below == rest || depth == 1 && !below.segment.Parameter && below.word().isReserved() {
+			return false
+		}
+		isValue := depth == 1 && below.segment.Parameter || below.word().isFileName()
+		below.endpoints = slices.DeleteFunc(below.endpoints, func(e *Endpoint) bool {
+			// A response without a body says little, so /branches/main/protection stays apart from /branches/{name...}.
+			own := rest.endpoint(e.Method)
+			fits := isValue || own != nil && len(e.Replies) > 0 && compareBodies(own, e) == alike
+			if fits {
+				rest.addEndpoint(e, g.room)
+			}
+			return fits
+		})
+		below.removeChildren(func(child *node) bool { return move(child, depth+1) })
+		return len(below.endpoints)+len(below.children) == 0
+	}
+	n.removeChildren(func(child *node) bool { return move(child, 1) })
+}
