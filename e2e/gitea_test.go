@@ -51,75 +51,85 @@ func (s *session) recordEmpty(call string, status int) func(*gitea.Response, err
 	return func(response *gitea.Response, err error) { s.record(call, status)(nil, response, err) }
 }
 
+// giteaNames holds the names that a session uses.
+type giteaNames struct {
+	owner, visitor, repo           string
+	dir, file, branch, tag, upload string
+	issue                          int64 // the first of the two issues that are changed
+}
+
+var usualNames = giteaNames{"ann", "bob", "notes", "docs/a b", "größe #1.md", "feature/deep/fix", "v1", "größe.zip", 1}
+
 // useGitea makes the same calls wherever it is pointed. Its commits have fixed dates, and so fixed hashes.
-func useGitea(t *testing.T, url string, tokens map[string]string) []outcome {
+func useGitea(t *testing.T, url string, tokens map[string]string, n giteaNames) []outcome {
 	client := func(option gitea.ClientOption) *gitea.Client {
 		c, err := gitea.NewClient(url, option, gitea.SetHTTPClient(&http.Client{Timeout: time.Minute, Transport: &http.Transport{DisableKeepAlives: true}}))
 		rig.Must(t, err)
 		return c
 	}
-	ann, bob, s := client(gitea.SetToken(tokens["ann"])), client(gitea.SetToken(tokens["bob"])), &session{t: t}
+	owner, visitor, s := client(gitea.SetToken(tokens[n.owner])), client(gitea.SetToken(tokens[n.visitor])), &session{t: t}
 	page := func(n int) gitea.ListOptions { return gitea.ListOptions{Page: n, PageSize: 2} }
 
-	s.record("ServerVersion", 200)(ann.ServerVersion())
-	s.record("GetMyUserInfo", 200)(ann.GetMyUserInfo())
-	s.record("GetMyUserInfo, by password", 200)(client(gitea.SetBasicAuth("bob", testkit.GiteaPassword)).GetMyUserInfo())
-	s.record("GetUserInfo", 200)(ann.GetUserInfo("bob"))
-	s.record("SearchUsers", 200)(ann.SearchUsers(gitea.SearchUsersOption{KeyWord: "o", ListOptions: page(1)}))
-	s.recordEmpty("Follow", 204)(bob.Follow("ann"))
-	s.record("ListFollowers", 200)(ann.ListFollowers("ann", gitea.ListFollowersOptions{}))
+	s.record("ServerVersion", 200)(owner.ServerVersion())
+	s.record("GetMyUserInfo", 200)(owner.GetMyUserInfo())
+	s.record("GetMyUserInfo, by password", 200)(client(gitea.SetBasicAuth(n.visitor, testkit.GiteaPassword)).GetMyUserInfo())
+	s.record("GetUserInfo", 200)(owner.GetUserInfo(n.visitor))
+	s.record("SearchUsers", 200)(owner.SearchUsers(gitea.SearchUsersOption{KeyWord: "o", ListOptions: page(1)}))
+	s.recordEmpty("Follow", 204)(visitor.Follow(n.owner))
+	s.record("ListFollowers", 200)(owner.ListFollowers(n.owner, gitea.ListFollowersOptions{}))
 
-	s.record("CreateRepo", 201)(ann.CreateRepo(gitea.CreateRepoOption{Name: "notes", DefaultBranch: "main"}))
-	s.record("EditRepo", 200)(ann.EditRepo("ann", "notes", gitea.EditRepoOption{Description: new("Größe & <more>")}))
-	s.recordEmpty("SetRepoTopics", 204)(ann.SetRepoTopics("ann", "notes", []string{"go", "api"}))
-	s.record("ListRepoTopics", 200)(ann.ListRepoTopics("ann", "notes", gitea.ListRepoTopicsOptions{}))
+	s.record("CreateRepo", 201)(owner.CreateRepo(gitea.CreateRepoOption{Name: n.repo, DefaultBranch: "main"}))
+	s.record("EditRepo", 200)(owner.EditRepo(n.owner, n.repo, gitea.EditRepoOption{Description: new("Größe & <more>")}))
+	s.recordEmpty("SetRepoTopics", 204)(owner.SetRepoTopics(n.owner, n.repo, []string{"go", "api"}))
+	s.record("ListRepoTopics", 200)(owner.ListRepoTopics(n.owner, n.repo, gitea.ListRepoTopicsOptions{}))
 
-	const file, branch = "docs/a b/größe #1.md", "feature/deep/fix"
+	file, branch := n.dir+"/"+n.file, n.branch
 	commit := func(branch string, day int) gitea.FileOptions {
 		date := time.Date(1999, 1, day, 0, 0, 0, 0, time.UTC)
 		return gitea.FileOptions{Message: "Write", BranchName: branch, Dates: gitea.CommitDateOptions{Author: date, Committer: date}}
 	}
 	encoded := func(text string) string { return base64.StdEncoding.EncodeToString([]byte(text)) }
-	created, response, err := ann.CreateFile("ann", "notes", file, gitea.CreateFileOptions{FileOptions: commit("main", 1), Content: encoded("one")})
+	created, response, err := owner.CreateFile(n.owner, n.repo, file, gitea.CreateFileOptions{FileOptions: commit("main", 1), Content: encoded("one")})
 	s.record("CreateFile", 201)(created, response, err)
-	s.record("CreateBranch", 201)(ann.CreateBranch("ann", "notes", gitea.CreateBranchOption{BranchName: branch, OldBranchName: "main"}))
-	s.record("UpdateFile", 200)(ann.UpdateFile("ann", "notes", file,
+	s.record("CreateBranch", 201)(owner.CreateBranch(n.owner, n.repo, gitea.CreateBranchOption{BranchName: branch, OldBranchName: "main"}))
+	s.record("UpdateFile", 200)(owner.UpdateFile(n.owner, n.repo, file,
 		gitea.UpdateFileOptions{FileOptions: commit(branch, 2), SHA: created.Content.SHA, Content: encoded(strings.Repeat("long ", 100_000))}))
-	s.record("GetContents", 200)(ann.GetContents("ann", "notes", "main", file))
-	s.record("ListContents", 200)(ann.ListContents("ann", "notes", branch, "docs/a b"))
-	s.record("ListContents, of the top", 200)(ann.ListContents("ann", "notes", "main", ""))
-	s.record("GetFile", 200)(ann.GetFile("ann", "notes", branch, file))
-	s.record("GetRepoBranch", 200)(ann.GetRepoBranch("ann", "notes", branch))
-	s.record("ListRepoCommits", 200)(ann.ListRepoCommits("ann", "notes", gitea.ListCommitOptions{SHA: branch}))
-	s.record("GetArchive", 200)(ann.GetArchive("ann", "notes", branch, gitea.TarGZArchive))
-	s.record("DeleteRepoBranch", 204)(ann.DeleteRepoBranch("ann", "notes", branch))
-	s.record("ListRepoBranches", 200)(ann.ListRepoBranches("ann", "notes", gitea.ListRepoBranchesOptions{}))
+	s.record("GetContents", 200)(owner.GetContents(n.owner, n.repo, "main", file))
+	s.record("ListContents", 200)(owner.ListContents(n.owner, n.repo, branch, n.dir))
+	s.record("ListContents, of the top", 200)(owner.ListContents(n.owner, n.repo, "main", ""))
+	s.record("GetFile", 200)(owner.GetFile(n.owner, n.repo, branch, file))
+	s.record("GetRepoBranch", 200)(owner.GetRepoBranch(n.owner, n.repo, branch))
+	s.record("ListRepoCommits", 200)(owner.ListRepoCommits(n.owner, n.repo, gitea.ListCommitOptions{SHA: branch}))
+	s.record("GetArchive", 200)(owner.GetArchive(n.owner, n.repo, branch, gitea.TarGZArchive))
+	s.record("DeleteRepoBranch", 204)(owner.DeleteRepoBranch(n.owner, n.repo, branch))
+	s.record("ListRepoBranches", 200)(owner.ListRepoBranches(n.owner, n.repo, gitea.ListRepoBranchesOptions{}))
 
-	s.record("CreateLabel", 201)(ann.CreateLabel("ann", "notes", gitea.CreateLabelOption{Name: "bug", Color: "#aa0000"}))
+	label, response, err := owner.CreateLabel(n.owner, n.repo, gitea.CreateLabelOption{Name: "bug", Color: "#aa0000"})
+	s.record("CreateLabel", 201)(label, response, err)
 	for i := range 5 {
-		s.record("CreateIssue", 201)(ann.CreateIssue("ann", "notes", gitea.CreateIssueOption{Title: fmt.Sprint("Issue ", i), Assignees: []string{"ann"}, Labels: []int64{1}}))
+		s.record("CreateIssue", 201)(owner.CreateIssue(n.owner, n.repo, gitea.CreateIssueOption{Title: fmt.Sprint("Issue ", i), Assignees: []string{n.owner}, Labels: []int64{label.ID}}))
 	}
-	s.record("ListRepoIssues", 200)(bob.ListRepoIssues("ann", "notes", gitea.ListIssueOption{ListOptions: page(2), State: gitea.StateAll}))
-	s.record("EditIssue", 201)(ann.EditIssue("ann", "notes", 1, gitea.EditIssueOption{State: new(gitea.StateClosed)}))
-	s.record("CreateIssueComment", 201)(bob.CreateIssueComment("ann", "notes", 2, gitea.CreateIssueCommentOption{Body: "Same here"}))
-	s.record("ListIssueComments", 200)(ann.ListIssueComments("ann", "notes", 2, gitea.ListIssueCommentOptions{}))
-	s.record("GetIssue", 200)(ann.GetIssue("ann", "notes", 2))
+	s.record("ListRepoIssues", 200)(visitor.ListRepoIssues(n.owner, n.repo, gitea.ListIssueOption{ListOptions: page(2), State: gitea.StateAll}))
+	s.record("EditIssue", 201)(owner.EditIssue(n.owner, n.repo, n.issue, gitea.EditIssueOption{State: new(gitea.StateClosed)}))
+	s.record("CreateIssueComment", 201)(visitor.CreateIssueComment(n.owner, n.repo, n.issue+1, gitea.CreateIssueCommentOption{Body: "Same here"}))
+	s.record("ListIssueComments", 200)(owner.ListIssueComments(n.owner, n.repo, n.issue+1, gitea.ListIssueCommentOptions{}))
+	s.record("GetIssue", 200)(owner.GetIssue(n.owner, n.repo, n.issue+1))
 
-	release, response, err := ann.CreateRelease("ann", "notes", gitea.CreateReleaseOption{TagName: "v1", Target: "main", Title: "One"})
+	release, response, err := owner.CreateRelease(n.owner, n.repo, gitea.CreateReleaseOption{TagName: n.tag, Target: "main", Title: "One"})
 	s.record("CreateRelease", 201)(release, response, err)
-	s.record("CreateReleaseAttachment", 201)(ann.CreateReleaseAttachment("ann", "notes", release.ID, bytes.NewReader(make([]byte, 12<<20)), "größe.zip"))
-	s.record("ListReleases", 200)(ann.ListReleases("ann", "notes", gitea.ListReleasesOptions{}))
-	s.record("CreateFork", 202)(bob.CreateFork("ann", "notes", gitea.CreateForkOption{}))
-	s.record("GetRepo", 200)(bob.GetRepo("bob", "notes"))
-	s.record("SearchRepos", 200)(bob.SearchRepos(gitea.SearchRepoOptions{Keyword: "notes"}))
-	s.record("ListMyRepos", 200)(bob.ListMyRepos(gitea.ListReposOptions{}))
+	s.record("CreateReleaseAttachment", 201)(owner.CreateReleaseAttachment(n.owner, n.repo, release.ID, bytes.NewReader(make([]byte, 12<<20)), n.upload))
+	s.record("ListReleases", 200)(owner.ListReleases(n.owner, n.repo, gitea.ListReleasesOptions{}))
+	s.record("CreateFork", 202)(visitor.CreateFork(n.owner, n.repo, gitea.CreateForkOption{}))
+	s.record("GetRepo", 200)(visitor.GetRepo(n.visitor, n.repo))
+	s.record("SearchRepos", 200)(visitor.SearchRepos(gitea.SearchRepoOptions{Keyword: n.repo}))
+	s.record("ListMyRepos", 200)(visitor.ListMyRepos(gitea.ListReposOptions{}))
 
-	s.record("GetRepo, of none", 404)(ann.GetRepo("ann", "none"))
-	s.record("GetUserInfo, of none", 404)(ann.GetUserInfo("none"))
-	s.record("CreateRepo, again", 409)(ann.CreateRepo(gitea.CreateRepoOption{Name: "notes"}))
-	s.record("CreateRepo, misnamed", 422)(ann.CreateRepo(gitea.CreateRepoOption{Name: "a b"}))
-	s.recordEmpty("DeleteRepo, of another", 403)(bob.DeleteRepo("ann", "notes"))
-	s.recordEmpty("DeleteRepo", 204)(bob.DeleteRepo("bob", "notes"))
+	s.record("GetRepo, of none", 404)(owner.GetRepo(n.owner, "none"))
+	s.record("GetUserInfo, of none", 404)(owner.GetUserInfo("none"))
+	s.record("CreateRepo, again", 409)(owner.CreateRepo(gitea.CreateRepoOption{Name: n.repo}))
+	s.record("CreateRepo, misnamed", 422)(owner.CreateRepo(gitea.CreateRepoOption{Name: "a b"}))
+	s.recordEmpty("DeleteRepo, of another", 403)(visitor.DeleteRepo(n.owner, n.repo))
+	s.recordEmpty("DeleteRepo", 204)(visitor.DeleteRepo(n.visitor, n.repo))
 	return s.outcomes
 }
 
@@ -149,7 +159,7 @@ func compareWithDirect(t *testing.T, direct, through []outcome, hidesEmail bool)
 
 func TestGiteasOwnSDKGetsWhatItGetsDirectly(t *testing.T) {
 	alone := testkit.StartGitea(t)
-	direct := useGitea(t, alone.URL, alone.Tokens)
+	direct := useGitea(t, alone.URL, alone.Tokens, usualNames)
 	t.Run("on imported rules", func(t *testing.T) { checkImportedRules(t, direct) })
 	t.Run("less the hidden fields", func(t *testing.T) { checkWrittenRules(t, direct, alone) })
 }
@@ -166,7 +176,7 @@ func checkImportedRules(t *testing.T, direct []outcome) {
 	rig.Must(t, os.WriteFile(filepath.Join(dir, "iogate.yaml"), config, 0o644))
 	t.Setenv("GITEA", behind.URL)
 	r := rig.Start(t, rig.Setup{Options: gateway.Options{ConfigFile: filepath.Join(dir, "iogate.yaml")}})
-	compareWithDirect(t, direct, useGitea(t, "http://"+r.Address, behind.Tokens), false)
+	compareWithDirect(t, direct, useGitea(t, "http://"+r.Address, behind.Tokens, usualNames), false)
 
 	ann := "Authorization: token " + behind.Tokens["ann"]
 	r.Do("GET /api/v1/repos/ann/notes/issues", ann).Mentions(t, `"email":"ann@`)
@@ -183,7 +193,7 @@ func checkImportedRules(t *testing.T, direct []outcome) {
 func checkWrittenRules(t *testing.T, direct []outcome, alone testkit.Gitea) {
 	behind := testkit.StartGitea(t)
 	r := inFrontOf(t, "gitea", behind.URL)
-	compareWithDirect(t, direct, useGitea(t, "http://"+r.Address, behind.Tokens), true)
+	compareWithDirect(t, direct, useGitea(t, "http://"+r.Address, behind.Tokens, usualNames), true)
 
 	api, ann := "http://"+r.Address+"/api/v1", "Authorization: token "+behind.Tokens["ann"]
 	got := r.Do("GET /api/v1/repos/ann/notes/issues?limit=3", ann).Mentions(t, `"url":"`+api+`/repos/ann/notes/issues/5"`)

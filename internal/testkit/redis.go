@@ -65,7 +65,7 @@ func (r *Redis) Start() {
 	if err := r.process.Start(); err != nil {
 		r.t.Fatal(err)
 	}
-	awaitListener(r.t, r.Address)
+	AwaitListener(r.t, r.Address)
 }
 
 // Kill ends the server at once.

@@ -39,11 +39,12 @@ func StartServer(t testing.TB, address string, server *exec.Cmd) (stop func()) {
 		_ = server.Wait()
 	})
 	t.Cleanup(stop)
-	awaitListener(t, address)
+	AwaitListener(t, address)
 	return stop
 }
 
-func awaitListener(t testing.TB, address string) {
+// AwaitListener waits until a TCP address takes connections.
+func AwaitListener(t testing.TB, address string) {
 	t.Helper()
 	Eventually(t, "a server listens at "+address, func() bool {
 		conn, err := net.Dial("tcp", address)

@@ -87,10 +87,6 @@ func detailsOf(g *graph, op *operation, e *infer.Endpoint, inPath []parameter, s
 	}
 	d.bodies = collect.Map(e.Requests, convert.content)
 	replies := collect.Map(e.Replies, convert.content)
-	if len(e.Path) > 0 && e.Path[len(e.Path)-1].Rest && len(replies) > 1 && !e.Socket {
-		// The endpoint serves files, of which some are JSON.
-		replies = slices.DeleteFunc(replies, content.isJSON)
-	}
 	d.replies = [][]content{replies}
 	if d.socket && replies == nil {
 		g.noteOn(op, narrowed, "the capture has no message from the backend, so no field of one is granted")

@@ -1,7 +1,6 @@
 package importer
 
 import (
-	"cmp"
 	"fmt"
 	"path"
 	"slices"
@@ -34,8 +33,8 @@ func pathOf(e *infer.Endpoint) (template string, parameters []parameter) {
 	return template, parameters
 }
 
-// parameterName names the parameter at index i. The last one is "id". An earlier one is named after the literal before it, as "usersId".
-// Where several follow that literal, as in /repos/{owner}/{reposId}, the name goes to the last of them.
+// parameterName names the parameter at index i. The last one is "id". An earlier one is named after the literal before it, as "usersId",
+// unless it is the first of two and has a role, as in /repos/{owner}/{reposId}.
 func parameterName(segments []infer.Segment, i int) string {
 	isParameter := func(s infer.Segment) bool { return s.Parameter }
 	switch {
@@ -43,14 +42,15 @@ func parameterName(segments []infer.Segment, i int) string {
 		return "subpath"
 	case !slices.ContainsFunc(segments[i+1:], isParameter):
 		return "id"
-	case !segments[i+1].Parameter || segments[i+1].Rest:
-		for _, s := range slices.Backward(segments[:i]) {
-			if !s.Parameter {
-				return identifier(s.Literal + " id")
-			}
+	case segments[i].Role != "" && segments[i+1].Parameter:
+		return segments[i].Role
+	}
+	for _, s := range slices.Backward(segments[:i]) {
+		if !s.Parameter {
+			return identifier(s.Literal + " id")
 		}
 	}
-	return cmp.Or(segments[i].Role, fmt.Sprint("id", i+1))
+	return fmt.Sprint("id", i+1)
 }
 
 // noteWidePath notes the parameters that may let a call through to a route that was never observed.

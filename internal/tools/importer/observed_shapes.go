@@ -144,9 +144,26 @@ func (x *structures) addShown(s *schema, isShown map[*schema]bool) {
 	}
 }
 
-// shapeName names an object after the shortest name of its places, so that issue wins over issues. A small object
+// containerNames are the names of places that say nothing about the records in them.
+var containerNames = []string{"", "data", "item", "result", "record", "value", "search", "list", "me", "current", "parent"}
+
+// singular guesses the singular of an English noun.
+func singular(noun string) string {
+	for _, ending := range [][2]string{{"ies", "y"}, {"ches", "ch"}, {"sses", "ss"}, {"uses", "us"}, {"xes", "x"}, {"ss", "ss"}, {"us", "us"}, {"s", ""}} {
+		if stem, found := strings.CutSuffix(noun, ending[0]); found && stem != "" {
+			return stem + ending[1]
+		}
+	}
+	return noun
+}
+
+// shapeName names an object after the shortest name of its places, in the singular. A small object
 // that stands for different things, as {"id", "name"} may for a project and a status, is named after its fields.
 func shapeName(s *schema, places []string) string {
+	places = collect.Map(places, singular)
+	if telling := slices.DeleteFunc(slices.Clone(places), func(name string) bool { return slices.Contains(containerNames, name) }); len(telling) > 0 {
+		places = telling
+	}
 	name := slices.MinFunc(places, func(a, b string) int { return cmp.Compare(len(a), len(b)) })
 	if len(s.members) <= maxFieldsInName && slices.ContainsFunc(places, func(other string) bool { return !strings.HasPrefix(other, name) }) {
 		name = strings.Join(collect.Map(s.members, func(m member) string { return m.step.Name }), " ")

@@ -100,12 +100,12 @@ func (x *structures) split(family []*schema) {
 		}
 	}
 	for _, s := range family {
-		switch {
+		switch own := slices.IndexFunc(s.members, func(m member) bool { return !m.schema.writeOnly }); {
 		case s.name == "" || s.all == nil:
-		case len(s.members) > 0:
-			s.name = name + "With" + capitalized(s.members[0].step.Name)
+		case own >= 0:
+			s.name = name + "With" + capitalized(s.members[own].step.Name)
 		default:
-			s.name = "" // The object has nothing but its parts.
+			s.name = "" // The rules grant nothing of the object but its parts.
 		}
 	}
 }

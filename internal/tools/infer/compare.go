@@ -26,12 +26,21 @@ func compareChildren(a, b *node, counts func(*node) bool) (result likeness) {
 	if len(a.children) > len(b.children) {
 		a, b = b, a
 	}
+	hasCommon := false
 	for _, child := range a.children {
-		if other := b.child(child.segment); other != nil && result != different && counts(child) {
+		other := b.child(child.segment)
+		if hasCommon = hasCommon || other != nil; other != nil && result != different && counts(child) {
 			result = max(result, compareNodes(child, other))
 		}
 	}
-	return result
+	if hasCommon || len(a.children) == 0 || a.segment != b.segment && a.word().isPlural() && b.word().isPlural() {
+		return result
+	}
+	// Two segments may vary together, as in /orgs/acme/posts/hello and /orgs/globex/posts/bye.
+	if x, y := a.children[0], b.children[0]; x.mayBeKey() && y.mayBeKey() && compareNodes(x, y) == alike {
+		return alike
+	}
+	return unknown
 }
 
 func compareEndpoints(a, b *Endpoint) likeness {

@@ -67,6 +67,14 @@ func (n *node) candidates() []*node {
 	return slices.DeleteFunc(slices.Clone(n.children), func(child *node) bool { return child.segment.Parameter || child.word().isReserved() })
 }
 
+// mayBeKey reports whether n is, or could turn out to be, a parameter that takes text.
+func (n *node) mayBeKey() bool {
+	if n.segment.Parameter {
+		return !n.segment.Numeric
+	}
+	return !n.word().isReserved() && !n.isCollection() && !n.isCommand()
+}
+
 func (n *node) returnsList() bool {
 	read := n.endpoint("GET")
 	if read == nil || read.jsonReply() == nil {
@@ -176,52 +184,4 @@ func findBesideParameter(n *node, isTop bool) replacements {
 		}
 	}
 	return found
-}
-
-// findTreeOfFiles gives n a parameter for the rest of the path if files lie at several depths below n, and nothing else does.
-func (g *generalizer) findTreeOfFiles(n *node) {
-	i := slices.IndexFunc(n.children, func(child *node) bool {
-		return (child.word().isFileName() || child.segment.Parameter && !child.segment.Numeric) && child.endpoint("GET") != nil
-	})
-	if i < 0 || n.segment.Parameter {
-		return
-	}
-	file, hasDeeperFile, hasOthers := n.children[i].endpoint("GET"), false, false
-	n.walk(nil, func(path []Segment, below *node) {
-		if read := below.endpoint("GET"); read != nil && len(path) > 0 {
-			// What lies below a file is a subresource, as in /users/ann/avatar.png.
-			hasOthers = hasOthers || compareEndpoints(file, read) == different || len(below.children) > 0
-			hasDeeperFile = hasDeeperFile || len(path) > 1 && (below.word().isFileName() || below.segment.Guessed)
-		}
-	})
-	if hasDeeperFile && !hasOthers {
-		n.needChild(Segment{Parameter: true, Rest: true, Guessed: true}, g.room).addEndpoint(file, g.room)
-	}
-}
-
-// moveIntoRest moves to n's parameter for the rest of the path, if it has one, the endpoints below n that the parameter also describes.
-func (g *generalizer) moveIntoRest(n *node) {
-	rest := n.child(Segment{Parameter: true, Rest: true})
-	if rest == nil {
-		return
-	}
-	var move func(below *node, depth int) (isEmpty bool)
-	move = func(below *node, depth int) bool {
-		if below == rest || depth == 1 && !below.segment.Parameter && below.word().isReserved() {
-			return false
-		}
-		isValue := depth == 1 && below.segment.Parameter || below.word().isFileName()
-		below.endpoints = slices.DeleteFunc(below.endpoints, func(e *Endpoint) bool {
-			// A response without a body says little, so /branches/main/protection stays apart from /branches/{name...}.
-			own := rest.endpoint(e.Method)
-			fits := isValue || own != nil && len(e.Replies) > 0 && compareBodies(own, e) == alike
-			if fits {
-				rest.addEndpoint(e, g.room)
-			}
-			return fits
-		})
-		below.removeChildren(func(child *node) bool { return move(child, depth+1) })
-		return len(below.endpoints)+len(below.children) == 0
-	}
-	n.removeChildren(func(child *node) bool { return move(child, 1) })
 }

@@ -152,18 +152,20 @@ func (m *keyMemory) hasPair(first, second string) bool {
 	return m.newer[hash]|m.older[hash] != 0
 }
 
-// findMaps turns each object in top into a map if its members are similar records, each under the key of a record.
+// findMaps turns each object in top into a map if its members are similar, and each is under the key of a record.
 // An example is {"ann": {…}, "bob": {…}}.
 func (m *keyMemory) findMaps(top *Value) {
 	top.walk(func(v *Value) {
-		if len(v.Fields) == 0 {
+		if len(v.Fields) < 2 {
 			return
 		}
 		for _, f := range v.Fields {
 			kind := m.kindOf(f.Name)
 			// A label is weak evidence: an API that describes its own fields has every field name as a label.
-			isKey := kind&identifier != 0 || kind != 0 && len(v.Fields) > 2
-			if !isKey || len(v.Fields) < 2 || !Alike(v.Fields[0].Value, f.Value) {
+			isRecord := (kind&identifier != 0 || kind != 0 && len(v.Fields) > 2) && Alike(v.Fields[0].Value, f.Value)
+			// A map of bare values is granted whole, which a whole body must not be.
+			isBare := kind&identifier != 0 && v != top.record() && f.Value.Kinds == v.Fields[0].Value.Kinds && f.Value.Kinds&(Object|List) == 0
+			if !isRecord && !isBare {
 				return
 			}
 		}

@@ -10,6 +10,8 @@ import (
 	"math"
 	"slices"
 	"sync"
+
+	"github.com/iogate/iogate/internal/input/mediatype"
 )
 
 // Limits bounds the memory of a Recorder.
@@ -83,6 +85,9 @@ func (r *Recorder) Add(c *Call) {
 	if c.path == nil {
 		r.keys.remember(&c.keys)
 		c.path = r.keys.classify(c)
+		if c.isForJSONFile() {
+			c.endpoint.Replies = []Body{{mediatype.Binary, &Value{}}}
+		}
 	}
 	r.addErrorFields(c)
 	e, dropped := c.take()
