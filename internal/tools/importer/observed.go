@@ -41,15 +41,16 @@ func Learn(observed *infer.API, options Options) (*Result, error) {
 // describeObserved converts the endpoints that package infer has found into operations.
 func describeObserved(g *graph, observed *infer.API, withholdsSecrets bool) *api {
 	doc := &api{errorFields: safeErrorFields(g, observed.ErrorFields)}
-	var secrets withholding
-	if withholdsSecrets {
-		secrets = findWithheld(observed)
-	}
 	for _, e := range observed.Endpoints {
 		path, inPath := pathOf(e)
 		op := &operation{method: e.Method, path: path, tags: topicOf(path), at: e.At}
-		op.read = sync.OnceValues(func() (*details, *flaw) { return detailsOf(g, op, e, inPath, secrets) })
+		op.read = sync.OnceValues(func() (*details, *flaw) { return detailsOf(g, op, e, inPath) })
 		doc.operations, doc.paths = append(doc.operations, op), append(doc.paths, path)
+	}
+	if withholdsSecrets {
+		withholdSecrets(doc.operations)
+		// The name of a shape may reveal a further secret, as Token does for its field "value".
+		defer withholdSecrets(doc.operations)
 	}
 	shareShapes(doc.operations)
 	return doc
@@ -76,12 +77,12 @@ func safeErrorFields(g *graph, names []string) (safe []string) {
 
 // detailsOf converts an endpoint's query and bodies into schemas. It returns an error (a flaw) for a GET that has had neither
 // a successful response with a body, nor a 204, nor a redirect.
-func detailsOf(g *graph, op *operation, e *infer.Endpoint, inPath []parameter, secrets withholding) (*details, *flaw) {
+func detailsOf(g *graph, op *operation, e *infer.Endpoint, inPath []parameter) (*details, *flaw) {
 	d := &details{observed: true, socket: e.Socket, parameters: inPath, statuses: collect.Map(e.Statuses, strconv.Itoa)}
 	if len(e.Statuses) > 0 && slices.Min(e.Statuses) >= 300 {
 		d.statuses = []string{"204"} // A redirect has no fields either.
 	}
-	convert := converter{at: op.at, withheld: secrets}
+	convert := converter{op.at}
 	for _, f := range e.Query.Fields {
 		d.parameters = append(d.parameters, parameter{name: f.Name, schema: convert.schema(f.Value), style: styleOfObserved(f.Value)})
 	}
@@ -108,10 +109,7 @@ func styleOfObserved(v *infer.Value) iostate.Style {
 }
 
 // converter turns what package infer has found into schemas.
-type converter struct {
-	at       source.Position
-	withheld withholding
-}
+type converter struct{ at source.Position }
 
 func (c converter) content(b infer.Body) content {
 	converted := content{mediaType: b.MediaType}
@@ -132,16 +130,13 @@ var observedTypes = []struct {
 }{{infer.Key, longType}, {infer.Number, floatType}, {infer.Boolean, booleanType}, {infer.Text, stringType}, {infer.List, listType}, {infer.Object, mapType}}
 
 func (c converter) schema(v *infer.Value) *schema {
-	s := &schema{at: c.at}
+	s := &schema{at: c.at, observed: v}
 	for _, t := range observedTypes {
 		if v.Kinds&t.kind != 0 {
 			s.setKind(t.name)
 		}
 	}
 	s.binary, s.sensitive = v.Kinds&infer.File != 0, v.Sensitive()
-	if c.withheld[v] {
-		s.writeOnly, s.sensitive = true, sensitive.Secret
-	}
 	for _, f := range v.Fields {
 		s.members = append(s.members, member{named(f.Name), c.schema(f.Value)})
 	}
@@ -150,6 +145,10 @@ func (c converter) schema(v *infer.Value) *schema {
 	}
 	if v.Others != nil {
 		s.others = []*schema{c.schema(v.Others)}
+	}
+	// A list or a map of bare values is granted and marked as one field.
+	for _, inner := range slices.Concat(s.items, s.others) {
+		s.sensitive = sensitive.Max(s.sensitive, inner.sensitive)
 	}
 	// If every value was null or an empty object, the rules must not allow whatever fields a later value has.
 	s.unseen = !s.scalar && len(s.members)+len(s.others)+len(s.items) == 0

@@ -10,67 +10,60 @@ import (
 // maxRecordsPerSecret limits the records that are remembered for the name of one secret.
 const maxRecordsPerSecret = 16
 
-// withholding is the set of the fields of responses that the rules must not grant.
-type withholding map[*infer.Value]bool
-
-// findWithheld returns the secrets in the responses to reads. A write's response keeps its secrets, since signing in or creating
-// a token must return one. The exception is a secret that reads return too, in the same kind of record: that is a stored field.
-func findWithheld(observed *infer.API) withholding {
-	withheld, readIn := withholding{}, map[string][]*infer.Value{}
-	eachSecret(observed, true, func(record *infer.Value, f infer.Field) {
-		if withheld[f.Value] = true; f.Value.Texts > 0 && len(readIn[f.Name]) < maxRecordsPerSecret {
-			readIn[f.Name] = append(readIn[f.Name], record)
+// withholdSecrets sets writeOnly on the secrets in the responses to reads, so that the rules mark them and do not grant them.
+// A write's response keeps its secrets, since signing in or creating a token must return one. The exception is a secret
+// that reads return too, in the same kind of record: that is a stored field.
+func withholdSecrets(operations []*operation) {
+	readIn := map[string][]*infer.Value{}
+	eachSecret(operations, true, func(record *schema, f member) {
+		if f.schema.writeOnly, f.schema.sensitive = true, sensitive.Secret; record.observed != nil && f.schema.observed.Texts > 0 && len(readIn[f.step.Name]) < maxRecordsPerSecret {
+			readIn[f.step.Name] = append(readIn[f.step.Name], record.observed)
 		}
 	})
-	eachSecret(observed, false, func(record *infer.Value, f infer.Field) {
-		withheld[f.Value] = slices.ContainsFunc(readIn[f.Name], func(read *infer.Value) bool { return infer.Alike(read, record) })
+	eachSecret(operations, false, func(record *schema, f member) {
+		isLikeRecord := func(read *infer.Value) bool { return record.observed != nil && infer.Alike(read, record.observed) }
+		f.schema.writeOnly = f.schema.writeOnly || slices.ContainsFunc(readIn[f.step.Name], isLikeRecord)
 	})
-	return withheld
 }
 
 // eachSecret visits the secret fields in the responses to either the reads or the writes, each with the object that has it.
-func eachSecret(observed *infer.API, ofReads bool, visit func(record *infer.Value, f infer.Field)) {
-	var walk func(v *infer.Value, path []string)
-	walk = func(v *infer.Value, path []string) {
-		if v == nil {
+func eachSecret(operations []*operation, ofReads bool, visit func(record *schema, f member)) {
+	type place struct {
+		*schema
+		outer, includedIn string // the names of the object's field, and of the shape that includes the object
+	}
+	// A graph caches what it has flattened, and the visitor changes schemas. So the importer's own graph must not be used.
+	g, isVisited := newGraph(&notebook{seen: map[Note]bool{}}), map[place]bool{}
+	var walk func(p place)
+	walk = func(p place) {
+		if isVisited[p] {
 			return
 		}
-		fields := v.Fields
-		if v.Others != nil {
-			fields = append(slices.Clip(fields), infer.Field{Name: "*", Value: v.Others})
-		}
-		for _, f := range fields {
-			if inner := append(path, f.Name); isSecret(f.Value, inner) {
-				visit(v, f)
+		isVisited[p] = true
+		for _, f := range p.members {
+			if g.classOf(f, p.outer, p.name, p.includedIn) == sensitive.Secret {
+				visit(p.schema, f)
 			} else {
-				walk(f.Value, inner)
+				walk(place{f.schema, f.step.Name, ""})
 			}
 		}
-		walk(v.Items, path)
-	}
-	for _, e := range observed.Endpoints {
-		if (e.Method == "GET") != ofReads {
-			continue
+		for _, inner := range slices.Concat(p.items, p.others) {
+			walk(place{inner, p.outer, ""})
 		}
-		template, _ := pathOf(e)
-		for _, reply := range e.Replies {
-			walk(reply.Value, []string{lastLiteral(template)})
+		for _, part := range p.all {
+			walk(place{part, p.outer, p.name})
 		}
 	}
-}
-
-// isSecret judges a field by its path, its kinds and its values. A list is judged by its elements.
-func isSecret(v *infer.Value, path []string) bool {
-	kinds, seen := infer.Kinds(0), sensitive.None
-	for ; v != nil; v = v.Items {
-		kinds, seen = kinds|v.Kinds&^infer.List, sensitive.Max(seen, v.Sensitive())
+	for _, op := range operations {
+		d, _ := op.read() // An error is reported when the operation is imported.
+		for _, reply := range d.jsonReplies() {
+			if (op.method == "GET") != ofReads {
+				continue
+			}
+			if reply.schema.sensitive == sensitive.Secret { // The whole body is a list or a map of secrets.
+				visit(&schema{}, member{schema: reply.schema})
+			}
+			walk(place{reply.schema, lastLiteral(op.path), ""})
+		}
 	}
-	kind := sensitive.Other
-	switch {
-	case kinds == 0 || kinds&infer.Text != 0:
-		kind = sensitive.Text
-	case kinds&(infer.Number|infer.Key) != 0:
-		kind = sensitive.Number
-	}
-	return sensitive.Of(path, kind, seen) == sensitive.Secret
 }

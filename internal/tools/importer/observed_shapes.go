@@ -88,7 +88,6 @@ func (x *structures) merge(s *schema) *schema {
 	}
 	for i := range shared.others {
 		widenLeaf(shared.others[i], s.others[i])
-		shared.others[i].writeOnly = shared.others[i].writeOnly || s.others[i].writeOnly
 	}
 	return shared
 }

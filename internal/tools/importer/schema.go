@@ -10,6 +10,7 @@ import (
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/source"
+	"github.com/iogate/iogate/internal/tools/infer"
 )
 
 const (
@@ -26,6 +27,8 @@ type schema struct {
 	traits
 	name string // empty for an inline schema; a named schema is written as a shape (a reusable field list)
 	at   source.Position
+	// observed is what calls have shown at this place. It is nil for a schema from a document.
+	observed *infer.Value
 
 	members []member
 	others  []*schema   // the schemas of additionalProperties, unevaluatedProperties and patternProperties
