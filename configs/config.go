@@ -86,6 +86,9 @@ type Enforce struct {
 	UnknownPaths UnknownPaths `yaml:"unknownPaths"`
 }
 
+// PassesUnknownPaths reports whether a path under a mount that no action serves is forwarded.
+func (e Enforce) PassesUnknownPaths() bool { return e.Mode == Auditing && e.UnknownPaths == PassPaths }
+
 // UnknownPaths says what happens to a request for a path under a mount that no action serves.
 type UnknownPaths string
 

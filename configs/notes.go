@@ -2,6 +2,7 @@ package configs
 
 import (
 	"fmt"
+	"maps"
 	"regexp"
 	"slices"
 	"strings"
@@ -34,6 +35,8 @@ func (c *Config) Notes(path string, data []byte) (notes iostate.Diagnostics) {
 	note(c.Redis.URL != "" && root.Child("redis", "db") != nil, key("redis", "db"),
 		"is ignored beside url, whose path names the database, as in redis://127.0.0.1:6379/2; "+
 			"keys that are already stored would not move to another database")
+	hasMount := slices.ContainsFunc(slices.Collect(maps.Values(c.Apps)), func(app App) bool { return len(app.Mount) > 0 })
+	note(c.Enforce.PassesUnknownPaths() && !hasMount, key("enforce", "unknownPaths"), "has no effect, since no app has a mount")
 	for name, app := range sortedByKey(c.Apps) {
 		if !app.hasFixedCredential() {
 			continue

@@ -8,11 +8,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/edge"
 	"github.com/iogate/iogate/internal/fleet"
-	"github.com/iogate/iogate/internal/observe/audit"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/internal/source"
 )
@@ -76,15 +74,6 @@ func (s *state) showNodes(ctx context.Context, x *edge.Exchange) error {
 		return err
 	}
 	return x.Reply.SendJSON(http.StatusOK, nodes)
-}
-
-func (s *state) showAudit(_ context.Context, x *edge.Exchange) error {
-	findings, dropped := s.pipeline.Services.Audit.Findings()
-	return x.Reply.SendJSON(http.StatusOK, struct {
-		Mode     configs.Mode    `json:"mode"`
-		Findings []audit.Counted `json:"findings"`
-		Dropped  int64           `json:"dropped"`
-	}{s.config.Enforce.Mode, findings, dropped})
 }
 
 func (s *state) putRules(ctx context.Context, x *edge.Exchange) error {

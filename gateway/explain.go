@@ -56,12 +56,27 @@ func Explain(options Options, q Question) (Explanation, error) {
 	if err := backend.checkNames(g.state.Load().pipeline.Rules); err != nil {
 		return Explanation{}, err
 	}
-	e, err := g.ask(q)
-	if e.Code == problem.NetworkNotAllowed.Code && !q.Address.IsValid() && e.Networks != nil {
-		q.Address = e.Networks[0].Addr()
-		e, err = g.ask(q)
+	s := g.state.Load()
+	e, err := g.askFromAnyNetwork(s.public, q)
+	if err == nil && e.Action == "" && config.Enforce.PassesUnknownPaths() {
+		// The rules are explained as if they were enforced. No rule describes this path, so only audit mode can say what happens to it.
+		var auditing *edge.Site
+		if auditing, err = s.auditingSite(configs.PassPaths); err == nil {
+			e, err = g.askFromAnyNetwork(auditing, q)
+		}
 	}
 	backend.annotate(&e)
+	e.AuditMode = unenforced(config.Enforce)
+	return e, err
+}
+
+// askFromAnyNetwork is ask. If the question has no address and the network group needs one, it asks again from that group's first network.
+func (g *Gateway) askFromAnyNetwork(site *edge.Site, q Question) (Explanation, error) {
+	e, err := g.ask(site, q)
+	if e.Code == problem.NetworkNotAllowed.Code && !q.Address.IsValid() && e.Networks != nil {
+		q.Address = e.Networks[0].Addr()
+		return g.ask(site, q)
+	}
 	return e, err
 }
 
@@ -71,15 +86,16 @@ func isolated(config *configs.Config) *configs.Config {
 	standalone := *config
 	standalone.Redis, standalone.Admin.Listen, standalone.Hooks.Allow, standalone.Enforce.Mode = configs.Default().Redis, "", nil, configs.Enforcing
 	standalone.Tracing.OTLPEndpoint, standalone.DecisionLog = "", configs.DecisionLog{}
+	standalone.Enforce.Records, standalone.Enforce.UnknownPaths = false, configs.RefusePaths
 	return &standalone
 }
 
-func (g *Gateway) ask(q Question) (Explanation, error) {
+func (g *Gateway) ask(site *edge.Site, q Question) (Explanation, error) {
 	caller, err := q.caller()
 	if err != nil {
 		return Explanation{}, err
 	}
-	outcome, err := g.state.Load().public.Ask(q.from(caller))
+	outcome, err := site.Ask(q.from(caller))
 	if err != nil {
 		return Explanation{}, err
 	}

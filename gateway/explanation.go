@@ -23,6 +23,14 @@ type Explanation struct {
 	Detail  string   `json:"detail,omitempty"`
 	Fields  []string `json:"fields,omitempty"`
 
+	// UnknownPath is true if no action serves the path, and enforce.unknownPaths: pass applies to it. If Allowed is true too,
+	// the request and its response pass unfiltered. Action is then empty.
+	UnknownPath bool `json:"unknownPath,omitempty"`
+
+	// AuditMode is empty unless the configuration is in audit mode. It then says what the gateway does in place of what is explained here,
+	// as in "filters nothing".
+	AuditMode string `json:"auditMode,omitempty"`
+
 	Action   string         `json:"action,omitempty"`
 	Version  int            `json:"version,omitempty"`
 	Group    string         `json:"networkGroup,omitempty"`
@@ -140,8 +148,12 @@ func explanationOf(d *engine.Decision) Explanation {
 		return e
 	}
 	rule, view, group := action.Rule, d.View, action.Version.Controller.Group
-	e.Action, e.Version, e.Group, e.Networks = d.Target.String(), action.Version.Number, group.Name, group.Networks
-	e.Roles, e.RequiredClaims, e.At = view.Roles, d.RequiredClaims, new(d.DecidingReason().At)
+	e.Group, e.Networks, e.Roles, e.RequiredClaims = group.Name, group.Networks, view.Roles, d.RequiredClaims
+	if d.IsUnknownPath() {
+		e.UnknownPath, e.Upstream = true, d.BackendRequest
+		return e
+	}
+	e.Action, e.Version, e.At = d.Target.String(), action.Version.Number, new(d.DecidingReason().At)
 	// A write may be refused after the gateway has fetched the stored record to check access. The backend request has been
 	// built by then but is never sent, so do not show that request.
 	if d.IsPlain() && (e.Allowed || !rule.LooksUp()) {

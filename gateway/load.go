@@ -112,9 +112,7 @@ func (g *Gateway) install(in inputs, found iostate.Diagnostics) error {
 		// since then have not invalidated those responses, so empty the cache.
 		next.pipeline.EmptyCache()
 	}
-	if next.config.Enforce.Mode == configs.Auditing {
-		next.log.Warn("AUDIT MODE: NOTHING IS BEING FILTERED. Every field goes in and comes out; GET /-/audit on the admin listener shows what the rules would do")
-	}
+	next.warnOfAuditMode()
 	g.state.Store(next)
 	g.lastError.Store(nil)
 	g.services.Drift.Follow(next.pipeline.Drift)

@@ -92,11 +92,12 @@ func TestASecretInAnothersRecordLeavesByNoRoute(t *testing.T) {
 		`PUT /b1.0/doc/save {"batch":[{"id":1},{"id":2}]}`, `POST /v1.0/doc/add?clash=1 {"ownerId":"u"}`, `PUT /v1.0/doc/save/1 {"ownerId":"u","title":"new"}`,
 	}
 	rig.OverEach(t, func(t *testing.T) {
-		for _, fields := range []string{`"*"`, `"id", "title", "nextId", "rows"`} {
+		const named = `"id", "title", "nextId", "rows"`
+		for _, c := range []struct{ fields, mode string }{{`"*"`, ""}, {named, ""}, {named, rig.AuditingFields}} {
 			var answers [2][]string
 			for i, secret := range []string{"SECRET", ""} {
 				receiver := rig.NewBackend(t)
-				r := rig.Start(t, rig.Setup{Rules: ownedRules(fields), Config: rig.AdminOn + rig.DecisionsOn + rig.Allowing("", receiver.URL) + "apps: {1.0: {upstream: BACKEND, mount: /m}, jor: {upstream: BACKEND, dialect: jor}, tf: {upstream: BACKEND, dialect: tribefire}}\nlog: {level: debug}"})
+				r := rig.Start(t, rig.Setup{Rules: ownedRules(c.fields), Config: c.mode + rig.AdminOn + rig.DecisionsOn + rig.Allowing("", receiver.URL) + "apps: {1.0: {upstream: BACKEND, mount: /m}, jor: {upstream: BACKEND, dialect: jor}, tf: {upstream: BACKEND, dialect: tribefire}}\nlog: {level: debug}"})
 				r.Handles(serveOwned(secret))
 				for _, action := range []string{"show", "list", "save", "find", "findWrapped", "search", "fetch"} {
 					rig.Equal(t, r.Do(`POST /-/hooks {"url":"`+receiver.URL+`","app":"1.0","controller":"doc","action":"`+action+`"}`, rig.User).Status, 201)

@@ -45,11 +45,15 @@ func relatedRules(condition, fields string) []string {
 
 // relatedBackend has doc 1 under post 1, in project 1, which the user u reaches. Doc 2 is under post 2, in project 2, which only v reaches.
 // Without a secret there is no doc 2, post 2 or note of theirs.
-type relatedBackend struct{ secret string }
+type relatedBackend struct {
+	secret string
+	// lacksOthersNotes leaves the notes that only keep hides out of doc 1, for a gateway that audits the field lists.
+	lacksOthersNotes bool
+}
 
 func (b relatedBackend) ownDoc() string {
 	notes, pinned := `{"postId":1,"project":1,"docId":1,"text":"mine"}`, ""
-	if b.secret != "" {
+	if b.secret != "" && !b.lacksOthersNotes {
 		other := `{"postId":2,"project":2,"docId":2,"text":"` + b.secret + `"}`
 		notes, pinned = other+","+notes+","+other, `,"pinned":`+other
 	}
@@ -261,17 +265,19 @@ func ask(r *rig.Rig, line string, headers ...string) rig.Reply {
 // answers to the calls for ALLOWED_BY and CLAIMS. The user must get the very same answers whether all that exists or not.
 func TestASecretBehindARelationshipLeavesByNoRoute(t *testing.T) {
 	const named, wildcard = `"id", "title", "nextId", "postId"`, `"*", "-notes", "-pinned"`
-	for _, c := range []struct{ name, condition, fields string }{
-		{"parent/HTTP1", `{"postId": {"ALLOWED_BY": "post/show"}}`, named},
-		{"cachedParent/HTTP2", `{"postId": {"ALLOWED_BY": {"CALL": "post/show", "CACHE": "1h"}}}`, wildcard},
-		{"parent/Middleware", `{"postId": {"ALLOWED_BY": "post/show"}}`, wildcard},
-		{"claim/HTTP1", `{"project": {"claim": "projects"}}`, wildcard},
-		{"claim/Middleware", `{"project": {"claim": "projects"}}`, named},
+	for _, c := range []struct{ name, condition, fields, mode string }{
+		{"parent/HTTP1", `{"postId": {"ALLOWED_BY": "post/show"}}`, named, ""},
+		{"cachedParent/HTTP2", `{"postId": {"ALLOWED_BY": {"CALL": "post/show", "CACHE": "1h"}}}`, wildcard, ""},
+		{"parent/Middleware", `{"postId": {"ALLOWED_BY": "post/show"}}`, wildcard, ""},
+		{"claim/HTTP1", `{"project": {"claim": "projects"}}`, wildcard, ""},
+		{"claim/Middleware", `{"project": {"claim": "projects"}}`, named, ""},
+		{"parentInAuditMode/HTTP1", `{"postId": {"ALLOWED_BY": "post/show"}}`, named, rig.AuditingFields},
+		{"claimInAuditMode/HTTP2", `{"project": {"claim": "projects"}}`, named, rig.AuditingFields},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
 			files := relatedRules(c.condition, c.fields)
-			hidden, absent := askRelated(t, files, "SECRET"), askRelated(t, files, "")
+			hidden, absent := askRelated(t, files, c.mode, "SECRET"), askRelated(t, files, c.mode, "")
 			for i := range hidden {
 				if hidden[i] != absent[i] {
 					t.Errorf("hidden: %.2000s\nabsent: %.2000s", hidden[i], absent[i])
@@ -282,11 +288,11 @@ func TestASecretBehindARelationshipLeavesByNoRoute(t *testing.T) {
 }
 
 // askRelated returns all that the user gets from a gateway in front of a relatedBackend, and checks that the secret is in none of it.
-func askRelated(t *testing.T, files []string, secret string) (answers []string) {
+func askRelated(t *testing.T, files []string, mode, secret string) (answers []string) {
 	receiver := rig.NewBackend(t)
-	r := rig.Start(t, rig.Setup{Rules: files, Config: rig.AdminOn + rig.MCPOn + rig.DecisionsOn + rig.Allowing("", receiver.URL) + "log: {level: debug}\n" +
+	r := rig.Start(t, rig.Setup{Rules: files, Config: mode + rig.AdminOn + rig.MCPOn + rig.DecisionsOn + rig.Allowing("", receiver.URL) + "log: {level: debug}\n" +
 		"apps: {1.0: {upstream: BACKEND, mount: /m}, jor: {upstream: BACKEND, dialect: jor}, tf: {upstream: BACKEND, dialect: tribefire}, be: {upstream: BACKEND, dialect: beapi}}"})
-	r.Handles(relatedBackend{secret}.ServeHTTP)
+	r.Handles(relatedBackend{secret, mode == rig.AuditingFields}.ServeHTTP)
 	other, timestamp := rig.Token("v", "ROLE_USER"), regexp.MustCompile(`"(timestamp|expires)":"[^"]*"`)
 	record := func(line, who string, headers ...string) rig.Reply {
 		r.Take()

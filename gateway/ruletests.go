@@ -48,7 +48,7 @@ func Test(options Options, out io.Writer, files ...string) (passed bool, err err
 	defer g.close()
 
 	s := g.state.Load()
-	auditing, err := s.auditingSite()
+	auditing, err := s.auditingSite(configs.RefusePaths)
 	if err != nil {
 		return false, err
 	}
@@ -57,7 +57,7 @@ func Test(options Options, out io.Writer, files ...string) (passed bool, err err
 		Backend:       backend,
 		Ask:           func(r ruletest.Request) (ruletest.Reply, error) { return s.askCase(s.public, r) },
 		AskUnfiltered: func(r ruletest.Request) (ruletest.Reply, error) { return s.askCase(auditing, r) },
-		Audits:        config.Enforce.Mode == configs.Auditing,
+		Unenforced:    unenforced(config.Enforce),
 	}, cases)
 	return report.Failed() == 0, report.Print(out)
 }
@@ -75,9 +75,9 @@ func withPlaceholders(configText []byte) []byte {
 
 // auditingSite returns a copy of the main listener's request handling (an edge.Site) that runs in audit mode, in which
 // responses are not filtered.
-func (s *state) auditingSite() (*edge.Site, error) {
+func (s *state) auditingSite(unknownPaths configs.UnknownPaths) (*edge.Site, error) {
 	config, load := *s.config, s.pipeline.Load
-	config.Enforce.Mode = configs.Auditing
+	config.Enforce.Mode, config.Enforce.UnknownPaths = configs.Auditing, unknownPaths
 	load.Config = &config
 	pipeline, err := proxy.New(s.pipeline.Services, load)
 	if err != nil {

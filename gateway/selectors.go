@@ -2,9 +2,9 @@ package gateway
 
 import (
 	"slices"
-	"strings"
 
 	"github.com/iogate/iogate/configs"
+	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
@@ -105,7 +105,7 @@ func lookupTakesSelector(action *rules.Action) bool {
 // selectorArguments returns the selectors that the REQUEST of the action's LOOKUP fills from the caller's request.
 func selectorArguments(action *rules.Action) (names []string) {
 	for _, argument := range action.Rule.LookupArguments {
-		if argument.Field != nil && looksLikeSelector(argument.To[0].Name) {
+		if argument.Field != nil && input.LooksLikeSelector(argument.To[0].Name) {
 			names = append(names, argument.To[0].Name)
 		}
 	}
@@ -125,7 +125,7 @@ func (j judgedAction) fieldTestedForAbsence() iostate.Path {
 func (j judgedAction) selectors() (all []iostate.Name) {
 	add := func(name string, at iostate.Position) {
 		isKnown := slices.ContainsFunc(all, func(known iostate.Name) bool { return known.Text == name })
-		if name != j.app.FieldSelector && looksLikeSelector(name) && !isKnown {
+		if name != j.app.FieldSelector && input.LooksLikeSelector(name) && !isKnown {
 			all = append(all, iostate.Name{Text: name, At: at})
 		}
 	}
@@ -153,10 +153,4 @@ func wildcardOf(action *rules.Action) (at iostate.Position, ok bool) {
 		}
 	}
 	return at, false
-}
-
-// looksLikeSelector reports whether a name is "fields" or "select" in any letter case, perhaps after _ or $, and before brackets.
-func looksLikeSelector(name string) bool {
-	word, _, _ := strings.Cut(strings.TrimLeft(name, "_$"), "[")
-	return strings.EqualFold(word, "fields") || strings.EqualFold(word, "select")
 }

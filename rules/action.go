@@ -30,6 +30,7 @@ type Action struct {
 
 	lookup     *Action // the action that LOOKUP names, or nil
 	isLookup   bool
+	isCatchAll bool
 	valueRules func() []valueRule
 
 	marks func() Marks

@@ -142,12 +142,15 @@ func (a *Action) addScope(view *View, lenders []Lender, binds bool) {
 	for _, lender := range lenders {
 		roles = append(roles, lender.Roles...)
 	}
+	restricted := a.Rule.Where != nil && !slices.ContainsFunc(lenders, func(l Lender) bool { return l.Leads && l.ReachesAll() })
+	if view.opening != nil {
+		view.opening = &opening{hidesRecords: restricted}
+	}
 	a.addLists(view, roles)
 	if a.Rule.Where == nil && !binds {
 		return
 	}
-	s := &Scope{Lenders: lenders, Binds: binds, action: a, view: view}
-	s.Restricted = a.Rule.Where != nil && !slices.ContainsFunc(lenders, func(l Lender) bool { return l.Leads && l.ReachesAll() })
+	s := &Scope{Lenders: lenders, Binds: binds, Restricted: restricted, action: a, view: view}
 	s.floors = sync.OnceValue(s.findFloors)
 	view.Scope = s
 	// One role's "*" hides from the union what the others' lists have, so each lender's count too.
@@ -174,8 +177,10 @@ func (a *Action) addScope(view *View, lenders []Lender, binds bool) {
 			s.Reads = slices.Compact(slices.Sorted(slices.Values(append(s.Reads, lender.Reach.Where.Members()...))))
 		}
 	}
-	for _, condition := range conditionsOf(a.Version.Shapes.WithReached(a.Rule.Response)) {
-		view.addCondition(a, condition)
+	if view.opening == nil || restricted && a.recordPaths() != nil { // an open view has no other conditions than those of an envelope
+		for _, condition := range conditionsOf(a.Version.Shapes.WithReached(a.Rule.Response)) {
+			view.addCondition(a, condition)
+		}
 	}
 	view.Fingerprint = fingerprint(text + a.jointGrants(lenders) + view.Needs.digest(a))
 }

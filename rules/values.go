@@ -3,6 +3,7 @@ package rules
 import (
 	"iter"
 	"maps"
+	"slices"
 
 	"github.com/iogate/iogate/iostate"
 )
@@ -43,6 +44,13 @@ func (a *Action) Limits() *Limits {
 		return a.Version.Limits
 	}
 	return a.ownValues().limits
+}
+
+// ValuesAbout is Types and Limits for only some fields, with the objects that hold them and the fields inside them.
+func (a *Action) ValuesAbout(fields []iostate.Path) (*Types, *Limits) {
+	values := maps.Clone(a.Values())
+	maps.DeleteFunc(values, func(_ string, value *iostate.Value) bool { return !slices.ContainsFunc(fields, value.Path.Overlaps) })
+	return newTypes(values), newLimits(values)
 }
 
 // AllValues yields the version's values, and then those of each action. Two of them may have the same name.

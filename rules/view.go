@@ -64,6 +64,9 @@ type View struct {
 
 	permits    [Tool + 1]bool
 	unexcluded func() *Fields // worked out at the first expansion; nil in a view with no lists
+
+	open    func() *View // see Open; worked out on first use
+	opening *opening     // nil unless the view is open
 }
 
 // Permits reports whether the caller may use the action in that way.
@@ -180,6 +183,12 @@ func (a *Action) newView(roles Roles) *View {
 	if !view.Permits(Call) {
 		return view
 	}
+	view.open = sync.OnceValue(func() *View { return a.newOpenView(roles) })
+	return a.completeView(view)
+}
+
+// completeView gives a view whose roles may call the action its lists and its scope.
+func (a *Action) completeView(view *View) *View {
 	view.RoleList = roleList(view.Roles)
 	if rule := a.Rule; rule.Where != nil || rule.Bind != nil {
 		a.addScope(view, a.lenders(view.Roles, rule.Where, rule.Bind), rule.Bind != nil)
@@ -216,6 +225,9 @@ func (a *Action) addLists(view *View, roles []string) {
 		values.addNeeds(a, view)
 	}
 	view.unexcluded = sync.OnceValue(func() *Fields { return a.unexcluded(roles, response) })
+	if view.opening != nil {
+		a.openLists(view)
+	}
 }
 
 // boundFields returns those that BIND names for any of the roles, which need no grant.

@@ -121,11 +121,20 @@ func printExplanation(out io.Writer, e gateway.Explanation) error {
 	} else {
 		fmt.Fprintf(out, "Refused with %d %s: %s\n", e.Status, e.Code, e.Detail)
 	}
-	if e.Action == "" {
-		return nil
-	}
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	fmt.Fprintf(table, "\nAction\t%s, version %d (%s)\n", e.Action, e.Version, e.At)
+	switch {
+	case e.UnknownPath && e.Allowed:
+		fmt.Fprint(table, "\nAction\tnone, so the call and its reply pass unfiltered (enforce.unknownPaths)\n")
+	case e.UnknownPath:
+		fmt.Fprint(table, "\nAction\tnone, and enforce.unknownPaths does not let this call pass\n")
+	case e.Action == "":
+		return nil
+	default:
+		fmt.Fprintf(table, "\nAction\t%s, version %d (%s)\n", e.Action, e.Version, e.At)
+		if e.AuditMode != "" {
+			fmt.Fprintf(table, "Audit mode\t%s, but this is explained with the rules enforced\n", e.AuditMode)
+		}
+	}
 	// row prints a line of the table, unless its value is empty.
 	row := func(format, value string) {
 		if value != "" {

@@ -185,6 +185,10 @@ func printGroup(table io.Writer, action string, keys []string, lists ...string) 
 
 // printKeptBack prints what the rules refused and took out or, in audit mode, what they would have.
 func printKeptBack(table io.Writer, d decisionlog.Line) {
+	if d.RecordsEnforced {
+		printKeptBack(table, decisionlog.Line{Enforced: true, Withheld: d.Withheld})
+		d.Withheld = 0
+	}
 	if len(d.Refused) == 0 && len(d.Removed) == 0 && d.Withheld == 0 {
 		return
 	}

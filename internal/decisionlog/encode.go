@@ -50,6 +50,9 @@ func (e *encoder) appendLine(l *Line) {
 	e.String(`,"outcome":`, l.Outcome)
 	e.OptionalString(`,"code":`, l.Code)
 	e.Bool(`,"enforced":`, l.Enforced)
+	if l.RecordsEnforced {
+		e.Bool(`,"recordsEnforced":`, true)
+	}
 	e.OptionalInt(`,"status":`, l.Status)
 	e.objects(`,"reasons":[`, len(l.Reasons), func(i int) {
 		if e.OptionalString(`"rule":`, l.Reasons[i].Rule); l.Reasons[i].Rule != "" {

@@ -50,6 +50,8 @@ type Line struct {
 	// Enforced is false for a call that audit mode let through. Outcome, Code, Refused, Removed and Withheld then say what the
 	// rules would have done, while Status, Shown and Written say what happened.
 	Enforced bool `json:"enforced"`
+	// RecordsEnforced says that WHERE and BIND were enforced although Enforced is false, so that Withheld says what happened.
+	RecordsEnforced bool `json:"recordsEnforced,omitempty"`
 	// Status is absent in a pending line, and in the lines of a stream's events, a socket's messages and a webhook event.
 	Status  int      `json:"status,omitempty"`
 	Reasons []Reason `json:"reasons,omitempty"`

@@ -60,9 +60,10 @@ func (log *Log) Write(decisions []*engine.Decision) error {
 func (log *Log) lineOf(d *engine.Decision, l *Line) *Line {
 	*l = Line{
 		Format: Format, Time: d.Time, ID: d.RequestID, Call: d.Number, Pending: d.Pending, Revision: d.Revision, App: d.Target.App.Name,
-		Via: d.Via.String(), Event: d.Event, Outcome: Allowed, Enforced: !d.Audited, Status: d.Status, Refused: d.RefusedFields(),
+		Via: d.Via.String(), Event: d.Event, Outcome: Allowed, Enforced: d.IsEnforced(), Status: d.Status, Refused: d.RefusedFields(),
 		Reasons: l.Reasons[:0], Shown: l.Shown[:0], Roles: l.Roles[:0],
 	}
+	l.RecordsEnforced = !l.Enforced && d.EnforcesRecords
 	if action := d.Target.Action; action != nil {
 		l.Version = action.Version.Number
 	}

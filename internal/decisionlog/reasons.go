@@ -131,6 +131,8 @@ func (r *reasons) addRefusal() {
 		r.add(iostate.Position{}, "the caller lacks the claim "+r.Caller.Claims.FirstMissing(r.RequiredClaims)+", which the app requires")
 	case code == problem.Forbidden.Code && r.Refusal.Fields == nil && (r.Via == engine.ViaStream || r.Via == engine.ViaSocket):
 		r.add(iostate.Position{}, "the rules, the caller's credentials or a record no longer allow what was opened")
+	case r.IsUnknownPath() && code == problem.NotFound.Code:
+		r.add(iostate.Position{}, "no action serves "+cmp.Or(r.Endpoint, "the path, and the backend could take it for an action's"))
 	case r.IsAbsent:
 		r.add(cmp.Or(rule.Lookup.At, rule.Name.At), noSuchRecord)
 	case deciding.Key == engine.ByWhere || deciding.Key == engine.ByBind || deciding.Key == engine.ByRequest:

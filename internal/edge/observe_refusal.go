@@ -12,9 +12,10 @@ import (
 // An access line names at most maxRefused fields, each clipped by problem.Clip.
 const maxRefused = 10
 
-// addRefusal adds what an operator needs to mend the rules: the path of a 404, and the names of refused fields. refusal may be nil.
+// addRefusal adds what an operator needs to mend the rules: the path of a 404 or of a call that no action serves, and the names of
+// refused fields. refusal may be nil.
 func (x *Exchange) addRefusal(line *logs.Line, status int, refusal *problem.Problem) {
-	if status == http.StatusNotFound {
+	if status == http.StatusNotFound || x.match.Action.IsCatchAll() {
 		line.Text("path", x.site.pipeline.Routes.Outline(x.Inbound.Path, x.match))
 	}
 	if refusal == nil || len(refusal.Fields) == 0 || !problem.RefusesFields(refusal.Code) {

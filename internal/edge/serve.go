@@ -2,6 +2,7 @@ package edge
 
 import (
 	"cmp"
+	"context"
 	"net/http"
 
 	"github.com/iogate/iogate/configs"
@@ -157,6 +158,11 @@ func (x *Exchange) findAction(u route.URL) error {
 		x.group = match.Controller().Group
 		return problem.WrongMethod(method, allow)
 	}
+	if match.Action == nil {
+		if target, passes := x.site.pipeline.Routes.Unknown(u); passes {
+			match, err = route.Match{Target: target}, nil
+		}
+	}
 	x.match, x.allow = match, allow
 	if err == nil {
 		x.group = match.Controller().Group
@@ -188,7 +194,9 @@ func (x *Exchange) ServeCall(style Style) error {
 	if x.Request.Method == http.MethodOptions {
 		return x.answerOptions(cmp.Or(x.allow, x.match.Action.Allow()))
 	}
-	if style.Transformer == nil {
+	if x.match.Action.IsCatchAll() {
+		style.Transformer = withoutOptions
+	} else if style.Transformer == nil {
 		style.Transformer = replyoptions.Prepare
 	}
 	x.input.ID, x.input.Path = x.match.ID, x.match.Fields
@@ -224,6 +232,11 @@ func (x *Exchange) ServeCall(style Style) error {
 		out.Header.Set("X-Cache", "MISS")
 	}
 	return nil
+}
+
+// withoutOptions is the Transformer of an unknown path, whose query belongs to the backend alone.
+func withoutOptions(proxy.Admitted, *engine.Input) (func(context.Context, *proxy.Reply) error, error) {
+	return nil, nil
 }
 
 func (x *Exchange) serveSteps(u route.URL) (err error) {

@@ -12,7 +12,7 @@ import (
 func (c *call) nullMeansAbsent(status int) bool {
 	a := &c.admitted
 	byDefault := !c.policy.ShowsAll() && !c.policy.ShowsNothing() && a.head.Mount == nil
-	return status == http.StatusOK && !a.request.Writes() && (a.app.NullIsAbsent || byDefault)
+	return status == http.StatusOK && !a.request.Writes() && !a.request.IsUnknownPath() && (a.app.NullIsAbsent || byDefault)
 }
 
 // absentRecord returns the 404 for a record that the backend does not have.

@@ -10,6 +10,7 @@ import (
 	"github.com/iogate/iogate/internal/inbound"
 	"github.com/iogate/iogate/internal/policy"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/rules"
 )
 
@@ -22,7 +23,8 @@ type Admitted struct {
 	sender  *inbound.Sender
 	request Request
 	policy  policy.Policy
-	// audited is true in audit mode, where policy allows every field and record, and violations of the rules are only reported.
+	// audited is true in audit mode, where policy allows every field, and violations of the field lists are only reported.
+	// So are those of WHERE and BIND, unless enforce.records is set.
 	audited  bool
 	decision *Decision // nil unless the request has a Journal
 }
@@ -90,7 +92,11 @@ func (a *Admitted) admit() error {
 	if fault := a.policy.View().Fault; fault != nil {
 		return problem.Internal.New("the rules of %s cannot be compiled for your roles", request.Target).Because(fault)
 	}
-	if a.audited = options.Config.Enforce.Mode == configs.Auditing; a.audited {
+	switch a.audited = options.Config.Enforce.Mode == configs.Auditing; {
+	case !a.audited:
+	case options.Config.Enforce.Records && a.policy.View().Scope != nil:
+		a.policy = a.policy.OpenFields()
+	default:
 		a.policy = a.policy.Unenforced()
 	}
 	return nil
@@ -100,17 +106,30 @@ func (a *Admitted) admit() error {
 // If sender is not nil, the original credentials are copied into sender and verified again. Otherwise the earlier identity is reused.
 func (e *Engine) Readmit(earlier *Admitted, sender *inbound.Sender) (Admitted, error) {
 	request := earlier.request
-	match, err := e.options.Routes.Resolve(request.Target.Name())
-	if err != nil {
+	var err error
+	if request.Target, err = e.findAgain(earlier); err != nil {
 		return Admitted{}, err
 	}
-	request.Target = match.Target
 	if sender == nil {
 		sender = earlier.sender
 	} else {
 		*sender = earlier.sender.Unverified()
 	}
 	return e.Admit(earlier.head, sender, request, nil)
+}
+
+// findAgain returns the target that an earlier admission has under the engine's rules.
+func (e *Engine) findAgain(earlier *Admitted) (route.Target, error) {
+	if !earlier.request.IsUnknownPath() {
+		match, err := e.options.Routes.Resolve(earlier.request.Target.Name())
+		return match.Target, err
+	}
+	// A reload may have turned the setting off, added an action for the path, or given the mount to another app.
+	target, _, err := e.options.Routes.UnknownPath(earlier.head.Path, earlier.head.Host)
+	if err == nil && target.App.Name != earlier.request.Target.App.Name {
+		err = route.ErrNoSuchURL
+	}
+	return target, err
 }
 
 // AdmitAuthor admits a call for the author of the rules, who has every role and may send and see every field.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"strings"
 
+	"github.com/iogate/iogate/internal/disclosure"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/observe/audit"
 	"github.com/iogate/iogate/internal/policy"
@@ -13,6 +14,23 @@ import (
 
 // In audit mode a call runs under a policy that allows every field and record. The engine also evaluates
 // the real rules, and records in the Decision's Findings what they would have refused, filled in or removed.
+// With enforce.records, the policy of an action with WHERE or BIND allows every field but enforces those two (see policy.Policy.OpenFields).
+// The Findings then hold only what the field lists would have done.
+
+// auditsOnlyFields reports whether the call is audited while its WHERE and BIND are enforced.
+func (a *Admitted) auditsOnlyFields() bool { return a.audited && a.policy.HasOpenFields() }
+
+// refuse records that the call is refused before it is sent, and returns err. If the record rules are enforced, audit mode has let
+// nothing of such a call through, and so has no findings about it.
+func (c *call) refuse(err error) error {
+	if c.decision != nil && c.admitted.auditsOnlyFields() {
+		c.decision.Findings = nil
+	}
+	return c.decision.refuse(err)
+}
+
+// IsEnforced reports whether the call's outcome is the one that the rules prescribe, and not one that audit mode has let through.
+func (d *Decision) IsEnforced() bool { return !d.Audited || d.EnforcesRecords && d.IsRefused() }
 
 // enforced returns the admission that the call would have had if audit mode were off.
 func (a *Admitted) enforced() Admitted {
@@ -24,10 +42,13 @@ func (a *Admitted) enforced() Admitted {
 	return enforced
 }
 
+// comparesFields reports whether audit mode has field lists to compare the call with. An unknown path has none, so its bodies are not read.
+func (a *Admitted) comparesFields() bool { return a.audited && !a.request.IsUnknownPath() }
+
 // AsEnforced returns the decision with the Refusal that the call would have had if audit mode were off.
 // It returns d itself if the rules would have let the call through, or did not.
 func (d *Decision) AsEnforced() *Decision {
-	if !d.Audited {
+	if d.IsEnforced() {
 		return d
 	}
 	var refusal *problem.Problem
@@ -40,7 +61,7 @@ func (d *Decision) AsEnforced() *Decision {
 			}
 		}
 	}
-	if refusal == nil && d.wouldBeHidden {
+	if refusal == nil && d.wouldBeHidden || d.IsUnknownPath() {
 		refusal = &problem.Problem{Code: problem.NotFound.Code}
 	}
 	if refusal == nil {
@@ -114,7 +135,7 @@ func (c *call) concludeDryRun(err error) {
 		return
 	}
 	for _, bound := range c.dryRun.records.bound {
-		if bound.Filled {
+		if bound.Filled && !c.admitted.auditsOnlyFields() {
 			c.decision.addFinding("request", audit.Filled, bound.Path.String())
 		}
 	}
@@ -137,10 +158,19 @@ func (c *call) resolveDryRun(ctx context.Context, records Records) {
 		c.concludeDryRun(err)
 	}
 	if c.dryRun != nil && c.dryRun.needsLookup() {
-		if err := c.dryRun.lookUp(ctx, records); err != nil {
+		if err := c.lookUpForDryRun(ctx, records); err != nil {
 			c.dropDryRun(err)
 		}
 	}
+}
+
+// lookUpForDryRun authorizes c.dryRun against its stored record. It reads that record only if the call itself has not.
+func (c *call) lookUpForDryRun(ctx context.Context, records Records) error {
+	if c.records == nil || !c.records.stored.exists {
+		return c.dryRun.lookUp(ctx, records)
+	}
+	c.dryRun.records.stored, c.dryRun.records.authorized = c.records.stored, true
+	return c.dryRun.authorizeStored(ctx)
 }
 
 // auditRefusal records err as an audit finding if it is a 403 or 404 from the row-level rules (WHERE and BIND), or the refusal of a value.
@@ -176,17 +206,29 @@ func (c *call) auditResponse(ctx context.Context, response policy.Document) {
 	}); err != nil {
 		would = policy.Audit{Unfilterable: true}
 	}
-	c.decision.addRemovals(would)
-	if d := c.decision; would.Account != nil && d.Shown != nil {
-		d.Shown.Removed, d.Shown.Withheld, d.wouldBeHidden = would.Account.Removed, would.Account.Withheld, would.IsRefused && !d.Writes()
+	if d := c.decision; d != nil {
+		d.addRemovals(&c.admitted, would)
+		c.admitted.addToAccount(d.Shown, would)
+		d.wouldBeHidden = would.IsRefused && !d.Writes()
 	}
 }
 
-func (d *Decision) addRemovals(would policy.Audit) {
+// addToAccount makes the account of an audited body say what the rules would have taken out of it. shown may be nil.
+// If the record rules are enforced, the account keeps its count of the records that were really withheld.
+func (a *Admitted) addToAccount(shown *disclosure.Account, would policy.Audit) {
+	if shown == nil || would.Account == nil {
+		return
+	}
+	if shown.Removed = would.Account.Removed; !a.auditsOnlyFields() {
+		shown.Withheld = would.Account.Withheld
+	}
+}
+
+func (d *Decision) addRemovals(a *Admitted, would policy.Audit) {
 	if would.Unfilterable {
 		d.addFinding("response", audit.Unfilterable, "")
 	}
-	if would.LeavesOut {
+	if would.LeavesOut && !a.auditsOnlyFields() {
 		d.addFinding("response", audit.OutOfReach, "")
 	}
 	for _, field := range would.Removed {

@@ -115,7 +115,7 @@ func (c *call) passesThrough() bool {
 // of a filtered reply, the status under nullIsAbsent, and under a failure condition whether webhook subscribers are told.
 func (c *call) headNeedsBody() bool {
 	a := &c.admitted
-	return !c.passesThrough() || a.app.NullIsAbsent || a.app.failure != nil && a.request.Target.Action.Hooked()
+	return !c.passesThrough() || a.app.NullIsAbsent && !a.request.IsUnknownPath() || a.app.failure != nil && a.request.Target.Action.Hooked()
 }
 
 func (c *call) backendMethod() string {

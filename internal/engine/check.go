@@ -56,7 +56,7 @@ func (a *Admitted) Check(in *Input) (Pending, error) {
 	}
 	if err != nil {
 		defer c.release()
-		return Pending{}, c.decision.refuse(err)
+		return Pending{}, c.refuse(err)
 	}
 	if !isDeferred {
 		c.decision.setBackendRequest(c)
@@ -106,7 +106,10 @@ func (p Pending) IsUpload() bool { return p.pending.get().interrupt != nil }
 func (p Pending) Release() { p.pending.get().release() }
 
 func (c *call) check(in *Input, unknown []string) (err error) {
-	given, against := in.Request, c.rules(in.Strict)
+	if c.admitted.request.IsUnknownPath() {
+		return c.checkUnknownPath(in)
+	}
+	given, against := in.Request, c.unrelaxedRules(in.Strict)
 	against.Pending = unknown
 	if !c.admitted.request.IsPlain() {
 		given, err = c.innerRequest(in)
@@ -131,6 +134,9 @@ func (c *call) checkAndBuild(given input.Request, against input.Rules) (err erro
 	if err := c.fields.Check(given, against); err != nil {
 		return err
 	}
+	if err := c.policy.CheckUnlisted(&c.fields, nil, false); err != nil {
+		return err
+	}
 	target := c.admitted.request.Target
 	c.target, err = c.fields.AppendTarget(c.target[:0], target.Action)
 	if mapping := target.Action.Rule.Upstream; err == nil && mapping != nil && mapping.Path.HasRest() {
@@ -147,6 +153,15 @@ func (c *call) checkAndBuild(given input.Request, against input.Rules) (err erro
 // rules returns what the request's fields are validated against: the allowlist of the caller's roles, the required fields, the types
 // and so on. If strict is true, a field that is not allowed is always an error, and never silently removed.
 func (c *call) rules(strict bool) input.Rules {
+	against := c.unrelaxedRules(strict)
+	if c.admitted.auditsOnlyFields() {
+		against.KeepToWatched()
+	}
+	return against
+}
+
+// unrelaxedRules is like rules, and keeps the types, the constraints and the required fields that enforce.records only audits.
+func (c *call) unrelaxedRules(strict bool) input.Rules {
 	a := &c.admitted
 	action, view, config := a.request.Target.Action, c.policy.View(), a.engine.options.Config
 	rule, names := action.Rule, c.names()

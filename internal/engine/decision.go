@@ -31,6 +31,8 @@ type Decision struct {
 	BackendRequest string
 	// Findings lists what the rules would have done if audit mode were off.
 	Findings []Finding
+	// Endpoint is the method and the outline (see route.Table.Outline) of an unknown path that is forwarded. It is empty for any other call.
+	Endpoint string
 	Trace
 	Report
 

@@ -33,7 +33,7 @@ func (c *call) sampleResponse(document policy.Document) {
 	a := &c.admitted
 	watcher, target := a.engine.options.Drift, &a.request.Target
 	// A caller who is granted everything loses no field, so such a call must not use up a sample.
-	if watcher == nil || document.Len() == 0 || c.isUndo || c.policy.ShowsAll() && !a.audited {
+	if watcher == nil || document.Len() == 0 || c.isUndo || c.policy.ShowsAll() && !a.comparesFields() {
 		return
 	}
 	if watcher.TakeSample(target.App, target.Action) {

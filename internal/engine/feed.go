@@ -33,7 +33,7 @@ func (c *call) newFeed(via Via) *Feed {
 		return nil
 	}
 	f := &Feed{key: c.requestKey()}
-	f.opened.Via, f.opened.Number = via, c.decision.Number
+	f.opened.Via, f.opened.Number, f.opened.Endpoint = via, c.decision.Number, c.decision.Endpoint
 	f.renew(&c.admitted)
 	return f
 }
@@ -48,7 +48,7 @@ func (f *Feed) renew(a *Admitted) {
 	_ = f.flush() // a required Log has no batch waiting
 	d := a.engine.Describe(a.request, a.Caller())
 	a.engine.identify(d, a.head)
-	d.Via, d.Number = f.opened.Via, f.opened.Number
+	d.Via, d.Number, d.Endpoint = f.opened.Via, f.opened.Number, f.opened.Endpoint
 	d.setPermitted(a)
 	f.engine, f.opened = a.engine, *d
 }

@@ -221,7 +221,7 @@ func (f *filtering) succeeded(document policy.Document) {
 	}
 	f.reportWrittenKeys(document)
 	f.sampleResponse(document)
-	if f.admitted.audited {
+	if f.admitted.comparesFields() {
 		f.auditResponse(f.ctx, document)
 	}
 	if f.needs.Subscribers != nil {

@@ -24,6 +24,9 @@ type MessageRules struct {
 	policy policy.Policy
 	rules  input.Rules
 	bound  []input.Bound
+	// In audit mode, enforced and enforcedRules are what policy and rules would be if it were off.
+	enforced      policy.Policy
+	enforcedRules input.Rules
 
 	handshake input.Request // the caller's original upgrade request
 	target    string        // the path and query of the backend's handshake
@@ -42,18 +45,30 @@ func (p Permit) MessageRules(records Records) *MessageRules {
 }
 
 func (c *call) messageRules(records Records, feed *Feed) *MessageRules {
-	m := &MessageRules{admitted: c.admitted, policy: c.policy, rules: c.rules(false), handshake: c.upgrade.request, target: string(c.target)}
+	m := &MessageRules{admitted: c.admitted, policy: c.policy, handshake: c.upgrade.request, target: string(c.target)}
 	m.feed, m.records, m.until = feed, records, c.authorizedUntil()
 	if c.records != nil {
 		m.bound = c.records.bound
 	}
-	// Each message is checked like the body of a POST. A message has no stored record to test a WHERE condition on,
-	// so it may only have the fields that the caller can send for every accessible record.
-	r := &m.rules
-	r.Fields, r.Method, r.BackendMethod, r.MaxBody = c.policy.View().Sure().Request, http.MethodPost, http.MethodPost, 0
-	r.Required, r.Defaults, r.Bound, r.Sortable, r.Methods, r.TakesFiles = nil, nil, nil, nil, nil, false
-	r.Conventions, r.Searches, r.NotesStripped, r.NotesStrays = nil, false, feed != nil, c.admitted.engine.options.Drift != nil
+	m.rules = forMessages(c.rules(false), c.policy)
+	m.rules.NotesStripped, m.rules.NotesStrays = feed != nil, c.admitted.engine.options.Drift != nil
+	if c.admitted.audited {
+		if m.enforced = c.admitted.enforced().policy; c.dryRun != nil {
+			m.enforced = c.dryRun.policy
+		}
+		m.enforcedRules = forMessages(c.unrelaxedRules(false), m.enforced)
+		m.enforcedRules.Strip, m.enforcedRules.NotesStrays = false, m.rules.NotesStrays
+	}
 	return m
+}
+
+// forMessages turns the rules of a handshake into those of a message, which is checked like the body of a POST. A message has no
+// stored record to test a WHERE condition on, so it may only have the fields that the caller can send for every accessible record.
+func forMessages(r input.Rules, p policy.Policy) input.Rules {
+	r.Fields, r.Method, r.BackendMethod, r.MaxBody = p.View().Sure().Request, http.MethodPost, http.MethodPost, 0
+	r.Required, r.Defaults, r.Bound, r.Sortable, r.Methods, r.TakesFiles = nil, nil, nil, nil, nil, false
+	r.Conventions, r.Searches = nil, false
+	return r
 }
 
 // Renew returns the socket's message rules after its caller has been admitted again. It returns m if nothing has changed.
@@ -86,25 +101,16 @@ func (m *MessageRules) AllowsAnyText() bool { return m.rules.Fields == filter.Ev
 // Check returns the bytes that the backend gets for one of the caller's messages, or the reason to close the socket.
 func (m *MessageRules) Check(ctx context.Context, message []byte, binary bool) ([]byte, error) {
 	var fields input.Checked
-	if !m.admitted.audited {
-		err := m.check(&fields, m.rules, message, binary)
-		if err == nil {
-			err = m.checkValues(ctx, m.policy, &fields)
-		}
-		if err == nil && m.feed != nil {
-			err = m.feed.write(m.written(fields.Body, binary), fields.Stripped(), nil)
-		}
-		return fields.Body, err
+	if a := &m.admitted; a.audited && !a.auditsOnlyFields() {
+		fields.Body = message
+	} else if err := m.authorize(ctx, &fields, m.policy, m.rules, message, binary); err != nil {
+		return nil, err
 	}
 	var findings []Finding
-	m.audit(func(d *Decision, enforced policy.Policy) {
-		strict := m.rules
-		strict.Fields, strict.Strip = enforced.View().Request, false
-		err := m.check(&fields, strict, message, binary)
-		if err == nil {
-			err = m.checkValues(ctx, enforced, &fields)
-		}
-		for kind, field := range fields.Faults() {
+	m.audit(func(d *Decision) {
+		var strict input.Checked
+		err := m.authorize(ctx, &strict, m.enforced, m.enforcedRules, message, binary)
+		for kind, field := range strict.Faults() {
 			d.addFinding("request", kind.Code, field)
 		}
 		if err != nil && d.Findings == nil {
@@ -113,9 +119,20 @@ func (m *MessageRules) Check(ctx context.Context, message []byte, binary bool) (
 		findings = d.Findings
 	})
 	if m.feed != nil {
-		return message, m.feed.write(m.written(message, binary), nil, findings)
+		return fields.Body, m.feed.write(m.written(fields.Body, binary), fields.Stripped(), findings)
 	}
-	return message, nil
+	return fields.Body, nil
+}
+
+// authorize checks the fields of a message and their values under a policy.
+func (m *MessageRules) authorize(ctx context.Context, fields *input.Checked, p policy.Policy, against input.Rules, message []byte, binary bool) error {
+	if err := m.check(fields, against, message, binary); err != nil {
+		return err
+	}
+	if err := p.CheckUnlisted(fields, &policy.Record{}, true); err != nil {
+		return err
+	}
+	return m.checkValues(ctx, p, fields)
 }
 
 // written returns the fields of a message that goes to the backend.
@@ -172,11 +189,12 @@ func (m *MessageRules) judge(ctx context.Context, p policy.Policy, isRead bool, 
 }
 
 // audit reports one message in audit mode: it creates a Decision, lets find add the findings, and passes the Decision to the observer.
-func (m *MessageRules) audit(find func(d *Decision, enforced policy.Policy)) {
+// Outside audit mode it does nothing.
+func (m *MessageRules) audit(find func(*Decision)) {
 	a := &m.admitted
-	if observer := a.engine.options.Observer; observer != nil {
+	if observer := a.engine.options.Observer; observer != nil && a.comparesFields() {
 		d := a.engine.Describe(a.request, a.Caller())
-		find(d, a.enforced().policy)
+		find(d)
 		observer.Decided(d)
 	}
 }
@@ -205,20 +223,16 @@ var ErrLostMessage = errors.New("the message cannot be judged")
 func (m *MessageRules) Filter(ctx context.Context, buffer []byte, message SealedMessage) (data []byte, send bool, err error) {
 	document := policy.NewDocument(message.data)
 	var would policy.Audit
-	if m.admitted.audited {
-		m.audit(func(d *Decision, enforced policy.Policy) {
-			if m.judge(ctx, enforced, true, func(p policy.Policy) { would = p.Noting(newDropped(m.feed != nil)).Audit(document) }) != nil {
-				would = policy.Audit{Unfilterable: true}
-			}
-			d.addRemovals(would)
-		})
-	}
+	m.audit(func(d *Decision) {
+		if m.judge(ctx, m.enforced, true, func(p policy.Policy) { would = p.Noting(newDropped(m.feed != nil)).Audit(document) }) != nil {
+			would = policy.Audit{Unfilterable: true}
+		}
+		d.addRemovals(&m.admitted, would)
+	})
 	switch {
 	case m.policy.ShowsAll() && m.feed != nil:
 		shown := m.admitted.namer(m.policy).AccountUnfiltered(document)
-		if would.Account != nil {
-			shown.Removed, shown.Withheld = would.Account.Removed, would.Account.Withheld
-		}
+		m.admitted.addToAccount(shown, would)
 		err = m.feed.Show(shown)
 		return message.data, err == nil, err
 	case m.policy.ShowsAll():
@@ -240,7 +254,9 @@ func (m *MessageRules) Filter(ctx context.Context, buffer []byte, message Sealed
 	switch {
 	case m.feed == nil:
 	case len(data) > 0:
-		err = m.feed.Show(m.policy.Account(document, data, dropped))
+		shown := m.admitted.namer(m.policy).Account(document, data, dropped)
+		m.admitted.addToAccount(shown, would)
+		err = m.feed.Show(shown)
 	case withheld > 0:
 		err = m.feed.Show(&disclosure.Account{Withheld: withheld})
 	}

@@ -14,7 +14,7 @@ import (
 
 // passThrough builds the reply for a caller who may see the whole response. A large body is streamed unless something needs to read it.
 func (f *filtering) passThrough(status int) error {
-	response, audited, hasSubscribers := f.response, f.admitted.audited, f.needs.Subscribers != nil
+	response, audited, hasSubscribers := f.response, f.admitted.comparesFields(), f.needs.Subscribers != nil
 	succeeded := status/100 == 2
 	mayRewrite := f.mayRewrite(status)
 	// A failure (see isFailure) passes through unchanged, like any error. So a body is buffered in order to recognize one only if

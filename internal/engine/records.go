@@ -177,11 +177,17 @@ func missingKey(field iostate.Path) error {
 }
 
 // authorize applies WHERE, and the conditions on the request's values, once the stored record is known or is not needed.
-func (c *call) authorize() error {
+func (c *call) authorize() (err error) {
 	if c.admitted.request.Writes() {
-		return c.authorizeWrite(c.records.beforeWhere)
+		err = c.authorizeWrite(c.records.beforeWhere)
+	} else {
+		err = c.authorizeRead(c.records.beforeWhere)
 	}
-	return c.authorizeRead(c.records.beforeWhere)
+	if err != nil || c.facts.areMissing() {
+		return err
+	}
+	// This compares values with the stored ones, so it must come after the record has been found to be in reach.
+	return c.policy.CheckUnlisted(&c.fields, &c.records.stored.record, false)
 }
 
 // authorizeRead judges a read that has a LOOKUP before it is sent, and prepares the policy that filters the response.

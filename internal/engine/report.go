@@ -55,6 +55,8 @@ type Report struct {
 	Pending bool
 	// Audited says that audit mode let the call through, so that the Findings were not enforced.
 	Audited bool
+	// EnforcesRecords says that the call was Audited with enforce.records, so that WHERE and BIND were enforced nonetheless.
+	EnforcesRecords bool
 	// IsAbsent says that the Refusal is a 404 because the backend has no such record, and not because the rules hide one.
 	IsAbsent bool
 	// SharesRefusal says that the Refusal is that of another call of the request, such as an expansion.
@@ -77,6 +79,7 @@ func (e *Engine) identify(d *Decision, head *inbound.Head) {
 // setPermitted records that the call which was admitted as a has passed every check.
 func (r *Report) setPermitted(a *Admitted) {
 	r.Permitted, r.Audited, r.strips = true, a.audited, a.app.UnknownFields == configs.Strip
+	r.EnforcesRecords = a.audited && a.engine.options.Config.Enforce.Records && !a.request.IsUnknownPath()
 }
 
 // hasReport reports whether the stages must fill in d.Report.
@@ -102,7 +105,7 @@ func (d *Decision) RefusedFields() []string {
 		fields = slices.Concat(r.Fields, fields)
 	}
 	for _, f := range d.Findings {
-		if f.In == "request" && f.Field != "" && problem.RefusesFields(f.Outcome) {
+		if f.In == "request" && f.Field != "" && problem.RefusesFields(f.Outcome) && (!d.Audited || !d.IsEnforced()) {
 			fields = append(slices.Clip(fields), f.Field)
 		}
 	}

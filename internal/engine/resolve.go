@@ -27,15 +27,20 @@ func (p Pending) Resolve(ctx context.Context, records Records) (Permit, error) {
 		c.refusal, c.resolved = c.resolve(ctx, records), true
 	}
 	if c.refusal != nil {
-		return Permit{}, c.decision.refuse(c.refusal)
+		return Permit{}, c.refuse(c.refusal)
 	}
 	return Permit{p.pending}, nil
 }
 
 func (c *call) resolve(ctx context.Context, records Records) error {
-	if c.admitted.audited {
+	err := c.resolveRecordRules(ctx, records)
+	if err == nil && c.admitted.audited {
 		c.resolveDryRun(ctx, records)
 	}
+	return err
+}
+
+func (c *call) resolveRecordRules(ctx context.Context, records Records) error {
 	if c.facts == nil && !c.needsLookup() {
 		return nil
 	}
@@ -91,7 +96,7 @@ func (b *Batch) Authorize(ctx context.Context, p Pending, records Records) (size
 	}
 	if err != nil {
 		c.refusal, c.resolved = err, true
-		return 0, c.decision.refuse(err)
+		return 0, c.refuse(err)
 	}
 	const unknown = ""
 	stored := c.records.stored.record

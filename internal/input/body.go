@@ -35,23 +35,30 @@ func (c bodyChecker) add(in *Request) error {
 		return err
 	case wrongBody[c.rules.Body] != nil && mediaType != "" && c.rules.Body != bodyKind(mediaType, in.Body):
 		return wrongBody[c.rules.Body]
-	case mediaType == "" && in.Stream != nil:
-		stream := in.Stream // If the closure captured "in", the Request would escape to the heap even for a body that is not streamed.
-		c.StreamLength = in.StreamLength
-		c.Stream = func(w io.Writer) error {
-			_, err := io.Copy(w, stream)
-			return err
-		}
+	case mediaType == "":
+		c.streamUnread(in)
 	case mediaType == Form:
 		c.form = mediaType
 		return paramChecker(c).addAll(route.Params(string(in.Body)), fromForm)
 	case mediaType == mediatype.Multipart:
 		c.form = mediaType
 		return (&partCopier{stage: stage(c)}).start(in, boundary)
-	case mediaType != "":
+	default:
 		return c.addJSON(rawjson.TrimBOM(in.Body), mediaType)
 	}
 	return nil
+}
+
+// streamUnread makes the payload copy the caller's stream, if there is one.
+func (p *Payload) streamUnread(in *Request) {
+	// If the closure captured "in", the Request would escape to the heap even for a body that is not streamed.
+	if stream := in.Stream; stream != nil {
+		p.StreamLength = in.StreamLength
+		p.Stream = func(w io.Writer) error {
+			_, err := io.Copy(w, stream)
+			return err
+		}
+	}
 }
 
 var wrongBody = map[string]error{

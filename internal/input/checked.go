@@ -66,6 +66,13 @@ func (c *Checked) CheckHead(in Request, rules Rules, withType bool) error {
 	return cmp.Or(c.faults.Err(), err)
 }
 
+// Verbatim makes c hold a request's body as it came, without decoding or checking it.
+func (c *Checked) Verbatim(in Request) {
+	c.Reset()
+	c.rules.Names, c.ContentType, c.Body = noNames, in.ContentType, in.Body
+	c.streamUnread(&in)
+}
+
 // addHead starts a new check, and checks the fields in the path, the headers and the query.
 func (c *Checked) addHead(in *Request, rules *Rules) error {
 	c.Reset()
@@ -170,6 +177,9 @@ func (c *Checked) judgedJSON(field iostate.Path) rawjson.Value {
 	}
 	return c.json
 }
+
+// Reads reports whether the request only reads.
+func (c *Checked) Reads() bool { return c.rules.reads() }
 
 // IsPatch reports whether the body is a JSON Patch.
 func (c *Checked) IsPatch() bool { return c.patch != nil }

@@ -3,6 +3,7 @@ package input
 import (
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/filter"
@@ -39,6 +40,8 @@ type Names struct {
 	// watched is a tree of the fields in Watched and of the other request fields that can set them,
 	// such as project_id for project.id, or issue.ownerId for ownerId in a body like {"issue": {...}}.
 	watched *watchedName
+	// watchedValues returns the types and the constraints of the fields in watched. It is computed on first use.
+	watchedValues func() (*rules.Types, *rules.Limits)
 }
 
 var noNames = &Names{layout: &record.Layout{}}
@@ -87,6 +90,9 @@ func NewNames(of *rules.Action, version *NameTree, nesting configs.Nesting) *Nam
 		n.lookupRecords = of.Lookup().Rule.Records
 	}
 	n.watched = newWatchedNames(n.Watched, n.layout.Derived)
+	n.watchedValues = sync.OnceValues(func() (*rules.Types, *rules.Limits) {
+		return of.ValuesAbout(slices.Concat(n.Watched, n.layout.Derived))
+	})
 	fieldrules.NameBuilder{Shapes: of.Version.Shapes, Built: map[string]*NameTree{}}.AddLists(n.action, action.Request)
 	addGuard := func(path iostate.Path, g guard) {
 		g.field = fieldname.Of(path)
@@ -137,6 +143,16 @@ func ownReadings(field, name string, nesting configs.Nesting) []string {
 		return []string{field}
 	}
 	return fieldname.AppendReadings([]string{field}, name)
+}
+
+// KeepToWatched drops the types, the constraints and the required fields, except those of the fields that authorization depends on.
+func (r *Rules) KeepToWatched() {
+	types, limits := r.Names.watchedValues()
+	if r.Limits = limits; r.Types != nil {
+		r.Types = types
+	}
+	isOther := func(field iostate.Field) bool { return !r.Names.watched.overlaps(fieldname.Of(field.Path)) }
+	r.Required = slices.DeleteFunc(slices.Clone(r.Required), isOther)
 }
 
 // reliesOn reports whether authorization depends on g's field: WHERE, BIND or LOOKUP uses it, or the caller may not override its default.

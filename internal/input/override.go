@@ -5,6 +5,8 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/input/fault"
+	"github.com/iogate/iogate/internal/input/fieldname"
+	"github.com/iogate/iogate/internal/route"
 )
 
 var httpMethods = strings.Fields("GET HEAD POST PUT PATCH DELETE OPTIONS TRACE CONNECT QUERY MERGE PURGE LINK UNLINK " +
@@ -20,6 +22,15 @@ func MethodsIn(value string) (methods []string) {
 		}
 	}
 	return methods
+}
+
+// OverridesMethod reports whether a backend could find in a query a _method that names another method than the given one.
+func OverridesMethod(query []route.Param, method string) bool {
+	return slices.ContainsFunc(query, func(p route.Param) bool {
+		isOverride := func(reading string) bool { return fieldname.InsideFold(reading, MethodField) }
+		return slices.ContainsFunc(fieldname.AppendReadings([]string{p.Name}, p.Name), isOverride) &&
+			slices.ContainsFunc(MethodsIn(p.Value), func(named string) bool { return named != method })
+	})
 }
 
 // checkMethodOverride refuses a value of _method that would make the backend run a different action from the one that was authorized.

@@ -29,7 +29,8 @@ func TestRealParsersReadAnOwnerInReach(t *testing.T) {
 	var calls []passedCall
 	for seed := range *parserSeeds {
 		for _, vary := range []func(ownerRules, rig.World) ownerRules{nil, ownerRules.drawConventions, ownerRules.drawRelationships} {
-			calls = append(calls, drawPassedCalls(t, seed, vary)...)
+			calls = append(calls, drawPassedCalls(t, seed, vary, false)...)
+			calls = append(calls, drawPassedCalls(t, seed, vary, true)...)
 		}
 	}
 	for _, parser := range realParsers {
@@ -41,19 +42,24 @@ func TestRealParsersReadAnOwnerInReach(t *testing.T) {
 }
 
 // drawPassedCalls sends the requests of one seed to a gateway, and returns the ones that reached the backend.
-// If vary is not nil, it changes each set of random rules.
-func drawPassedCalls(t *testing.T, seed uint64, vary func(ownerRules, rig.World) ownerRules) (calls []passedCall) {
+// If vary is not nil, it changes each set of random rules. auditsFields runs the gateway in audit mode with enforce.records.
+func drawPassedCalls(t *testing.T, seed uint64, vary func(ownerRules, rig.World) ownerRules, auditsFields bool) (calls []passedCall) {
 	const actionsPerGuard, requestsPerAction = 30, 12
-	w := rig.NewWorld(seed)
+	w, guards, config := rig.NewWorld(seed), ownerGuards, parserConfig(seed, "BACKEND")
+	if auditsFields {
+		// A default is fixed only by the field lists, so it guards nothing in audit mode.
+		guards = slices.DeleteFunc(slices.Clone(guards), func(guard ownerGuard) bool { return guard == guardDefault })
+		config = strings.Replace(config, "enforce: {", "enforce: {mode: audit, records: true, ", 1)
+	}
 	var all []ownerRules
 	var files []string
-	for i, guard := range slices.Repeat(ownerGuards, actionsPerGuard) {
+	for i, guard := range slices.Repeat(guards, actionsPerGuard) {
 		if all = append(all, newOwnerRules(w, guard)); vary != nil {
 			all[i] = vary(all[i], w)
 		}
 		files = append(files, all[i].file(fmt.Sprint("p", i)))
 	}
-	r := rig.Start(t, rig.Setup{Rules: files, Config: parserConfig(seed, "BACKEND")})
+	r := rig.Start(t, rig.Setup{Rules: files, Config: config})
 	defer r.Stop()
 
 	passed := map[ownerGuard]int{}
@@ -79,7 +85,7 @@ func drawPassedCalls(t *testing.T, seed uint64, vary func(ownerRules, rig.World)
 	}
 	const drawn = actionsPerGuard * requestsPerAction
 	t.Logf("seed %d: of %d requests under each guard, these passed: %v", seed, drawn, passed)
-	for _, guard := range ownerGuards {
+	for _, guard := range guards {
 		if passed[guard] < drawn/6 {
 			t.Errorf("seed %d: %d of %d requests passed under %s, want at least a sixth", seed, passed[guard], drawn, guard)
 		}

@@ -2,6 +2,7 @@ package input
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/iogate/iogate/internal/input/fieldname"
 	"github.com/iogate/iogate/internal/lib/rawjson"
@@ -31,4 +32,10 @@ func (c bodyChecker) checkSelector() {
 	if selector := c.rules.FieldSelector; !c.rules.Names.action.Has(selector) {
 		eachValueAt(c.json, 0, selector, true, func(rawjson.Value) { c.faults.Unlisted.Add(selector, isSelector) })
 	}
+}
+
+// LooksLikeSelector reports whether a name is "fields" or "select" in any letter case, perhaps after _ or $, and before brackets.
+func LooksLikeSelector(name string) bool {
+	word, _, _ := strings.Cut(strings.TrimLeft(name, "_$"), "[")
+	return strings.EqualFold(word, "fields") || strings.EqualFold(word, "select")
 }

@@ -75,8 +75,9 @@ func (r *Rewriter) cookiePath(path string) string {
 		return ok
 	})
 	_, aboveRoot := cutPath(r.root(), strings.TrimSuffix(path, "/"))
+	isServed := slices.ContainsFunc(rests, backend.Reaches) || rests != nil && r.Call.Action.IsCatchAll()
 	switch {
-	case !aboveBase && !slices.ContainsFunc(rests, backend.Reaches):
+	case !aboveBase && !isServed:
 		return path
 	case r.Mount == nil:
 		return r.write(r.Prefix, false) // versions, batches and chains each start in their own way

@@ -19,6 +19,10 @@ func (p Policy) FilterError(buffer []byte, document Document, status int, errorF
 	if p.ShowsAll() {
 		return p.Filter(buffer, document)
 	}
+	if listed := p.view.Listed(); listed != nil {
+		// An error may quote a record that is out of reach. Only the rules' own lists tell its fields from validation messages.
+		p.view = listed
+	}
 	hidden, known := p.set.hidden.Get(p.Key(), p.hiddenNames), errorFields
 	if status == http.StatusBadRequest || status == http.StatusUnprocessableEntity {
 		errorFields = errorFields.Union(p.messagesIn(document, hidden))

@@ -128,7 +128,7 @@ func (p Policy) Lookup() (*rules.Action, Policy) { return p.authorPolicy(p.actio
 // ListsOfLookup returns the caller's own views of the action that LOOKUP names, one of which applies to each record in reach.
 // It returns nil if there is no such action, or if the policy is not enforced.
 func (p Policy) ListsOfLookup() []*rules.View {
-	if !p.action.Rule.LooksUp() || p.unlisted {
+	if !p.action.Rule.LooksUp() || p.unlisted || p.HasOpenFields() {
 		return nil
 	}
 	return p.action.Lookup().View(p.roles).Floors()
@@ -167,13 +167,13 @@ type Key struct {
 	roles        string
 	lending      string
 	hidesRecords bool
-	// An author's policy and an unenforced one have the roles of the caller's policy, but other allowlists.
-	ofAuthor, unlisted bool
+	// An author's policy, an unenforced one and one with open fields have the roles of the caller's policy, but other allowlists.
+	ofAuthor, unlisted, isOpen bool
 }
 
 // Key returns the key under which to cache values that are computed from the policy's field allowlists.
 func (p Policy) Key() Key {
-	key := Key{action: p.action, roles: p.view.RoleList, hidesRecords: p.hidesRecords, ofAuthor: p.ofAuthor, unlisted: p.unlisted}
+	key := Key{action: p.action, roles: p.view.RoleList, hidesRecords: p.hidesRecords, ofAuthor: p.ofAuthor, unlisted: p.unlisted, isOpen: p.HasOpenFields()}
 	if p.view != p.admitted {
 		key.lending = "\x00" + strings.Join(p.view.Lending, "\x00")
 	}

@@ -88,7 +88,11 @@ func (w Write) Preserver(wrapped bool) *preserve.Record {
 			record.Granted = record.Granted.With(entry.Grant)
 		}
 	}
-	reader := own.set.Bind(lookup, own.roles, own.claims).WithFacts(own.conditionContext().Facts).boundBy(valuesIn(w.stored.record))
+	reader := own.set.Bind(lookup, own.roles, own.claims)
+	if own.HasOpenFields() {
+		reader = reader.OpenFields()
+	}
+	reader = reader.WithFacts(own.conditionContext().Facts).boundBy(valuesIn(w.stored.record))
 	for _, p := range []Policy{reader, own} {
 		// Skip an action that the caller may not call. Also skip the write action if its response nests the record at a different
 		// path (RECORDS) than the lookup's response does, because the write's allowlist would not fit the lookup's response.

@@ -73,7 +73,7 @@ func (a auditCounter) Decided(d *engine.Decision) {
 	for _, f := range d.Findings {
 		a.log.Count(audit.Finding{
 			App: d.Target.App.Name, Action: d.Target.String(), Version: d.Target.Action.Version.Number, Roles: d.View.RoleList,
-			In: f.In, Outcome: f.Outcome, Field: f.Field,
+			In: f.In, Outcome: f.Outcome, Field: f.Field, Endpoint: d.Endpoint,
 		})
 	}
 }

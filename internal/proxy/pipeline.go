@@ -58,6 +58,9 @@ func New(services *Services, load Load) (_ *Pipeline, err error) {
 	if p.Policies, err = policy.NewSet(load.Config); err != nil {
 		return nil, err
 	}
+	if load.Config.Enforce.PassesUnknownPaths() {
+		p.Routes.PassUnknownPaths()
+	}
 	var observer engine.Observer
 	if load.Config.Enforce.Mode == configs.Auditing {
 		observer = auditCounter{&services.Audit}

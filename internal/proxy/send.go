@@ -147,7 +147,9 @@ func (c *call) resolveAndFetch(ctx context.Context) (_ *Reply, err error) {
 // that a write may have made stale. It runs after a failed write too, since that may also have changed data.
 func (c *call) invalidateAfterWrite(failure error) {
 	p, from, action := c.admitted.pipeline, c.admitted.inbound, c.admitted.admission.Request().Target.Action
-	if controller := action.Version.Controller.Name; p.cached[controller] {
+	if action.IsCatchAll() {
+		p.EmptyCache() // no rule says which data the write has changed
+	} else if controller := action.Version.Controller.Name; p.cached[controller] {
 		p.Services.Replies.Empty(controller)
 	}
 	if failure != nil || c.reply.Status/100 != 4 {

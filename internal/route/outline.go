@@ -27,7 +27,7 @@ func (t *Table) Outline(path string, match Match) string {
 		values = append(values, strings.SplitN(field.Value, "/", maxOutlined)...)
 	}
 	segments := strings.SplitN(strings.TrimPrefix(path, "/"), "/", maxOutlined+1)
-	mayNameOne, previous := match.Action == nil, ""
+	mayNameOne, previous := match.Action == nil || match.Action.IsCatchAll(), ""
 	for i, segment := range segments {
 		word, _ := url.PathUnescape(segment) // "" if it is malformed
 		_, isKnown := t.words()[word]

@@ -54,6 +54,9 @@ func (t *Table) addresses(app *rules.App, controller *rules.Controller) []addres
 	return []address.Backend{{Dial: app.Name}}
 }
 
+// anyPath is the template /{rest...}.
+var anyPath = iostate.Template{{Text: "/"}, {Field: iostate.Path{{Name: "rest"}}, Rest: true}}
+
 // serverPaths holds the paths that one backend server has.
 type serverPaths struct {
 	public   node[iostate.Template] // of the apps' bases, and of the actions that callers can reach
@@ -88,7 +91,7 @@ func (t *Table) newShadows() map[string]*serverPaths {
 	}
 	for at := range bases {
 		if at.Base != "" {
-			add(at, iostate.Template{{Text: "/"}, {Field: iostate.Path{{Name: "rest"}}, Rest: true}}, false)
+			add(at, anyPath, false)
 		}
 	}
 	return trees

@@ -19,10 +19,13 @@ type Table struct {
 	apps   map[string]configs.App
 	mounts []*Mount                      // in the order in which they win
 	paths  map[appVersion]*node[*routed] // only where some action has a PATH
+	// catchAll is the action of every unknown path, or nil if those are refused.
+	catchAll *rules.Action
 
 	// Worked out when first needed, since most APIs need none of them.
 	backends memo.Table[appVersion, []*Backend]
 	shadows  func() map[string]*serverPaths
+	taken    memo.Table[appAddress, *node[iostate.Template]]
 	words    func() map[string]bool
 }
 

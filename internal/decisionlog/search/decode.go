@@ -94,6 +94,8 @@ func (d *decoder) member(name string) {
 		l.Code = d.string()
 	case "enforced":
 		l.Enforced = d.boolean()
+	case "recordsEnforced":
+		l.RecordsEnforced = d.boolean()
 	case "status":
 		l.Status = d.integer()
 	case "reasons":

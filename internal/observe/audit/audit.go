@@ -23,6 +23,7 @@ const (
 	Masked       = "masked"
 	OutOfReach   = "out_of_reach"
 	Unfilterable = "upstream_unfilterable"
+	UnknownPath  = "unknown_path"
 )
 
 // Finding is one thing that enforcement would do.
@@ -34,6 +35,8 @@ type Finding struct {
 	In      string `json:"in"` // request or response
 	Outcome string `json:"outcome"`
 	Field   string `json:"field,omitempty"`
+	// Endpoint is the method and the path of a call with the outcome UnknownPath, with "*" in place of values.
+	Endpoint string `json:"endpoint,omitempty"`
 }
 
 // Counted is a finding, with the number of calls that had it.
@@ -73,7 +76,7 @@ func (l *Log) Findings() (findings []Counted, dropped int64) {
 	l.mu.Unlock()
 	slices.SortFunc(findings, func(a, b Counted) int {
 		return cmp.Or(cmp.Compare(b.Count, a.Count), cmp.Compare(a.Action, b.Action), cmp.Compare(a.In, b.In), cmp.Compare(a.Field, b.Field), cmp.Compare(a.Roles, b.Roles),
-			cmp.Compare(a.Outcome, b.Outcome), cmp.Compare(a.App, b.App), cmp.Compare(a.Version, b.Version))
+			cmp.Compare(a.Outcome, b.Outcome), cmp.Compare(a.App, b.App), cmp.Compare(a.Version, b.Version), cmp.Compare(a.Endpoint, b.Endpoint))
 	})
 	return findings, dropped
 }

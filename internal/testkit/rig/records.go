@@ -43,3 +43,6 @@ func (b *Backend) Keeps(records map[string]string) {
 		}
 	})
 }
+
+// AuditingFields is the configuration in which WHERE and BIND are enforced, and the field lists are only audited.
+const AuditingFields = "enforce: {mode: audit, records: true}\n"

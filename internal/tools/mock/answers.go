@@ -88,6 +88,9 @@ func (a Answers) Find(permit engine.Permit) (Response, Call) {
 
 // MakeUp is like Answer, for a call that has no given response. Its records match the claims that a gives by action.
 func (a Answers) MakeUp(permit engine.Permit) Response {
+	if permit.Request().IsUnknownPath() {
+		return Response{Status: http.StatusNotFound, Body: []byte(`{"message":"No rule describes this path, so the mock backend has no answer for it."}`)}
+	}
 	return Response{Status: http.StatusOK, Body: newExamples(permit, a).reply(), Paged: permit.Request().Target.Action.Rule.Paging != nil}
 }
 

@@ -20,7 +20,7 @@ const (
 // Report holds the results of a test run, and the actions that no test case covered.
 type Report struct {
 	results     []*result
-	audits      bool
+	unenforced  string
 	actions     int
 	uncovered   []action
 	severalApps bool
@@ -43,8 +43,8 @@ func (r *Report) Print(w io.Writer) error {
 	for _, result := range r.results {
 		out.result(result)
 	}
-	if r.audits {
-		out.line("The configuration is in audit mode, which filters nothing. The cases ran with the rules enforced.")
+	if r.unenforced != "" {
+		out.line("The configuration is in audit mode, which %s. The cases ran with the rules enforced.", r.unenforced)
 	}
 	out.line("%d passed, %d failed", len(r.results)-r.Failed(), r.Failed())
 	if len(r.uncovered) == 0 {

@@ -28,8 +28,9 @@ type Gateway struct {
 	// AskUnfiltered is like Ask, but runs in audit mode, which does not enforce field allowlists, row filters (WHERE)
 	// or the request values that the gateway sets (BIND).
 	AskUnfiltered func(Request) (Reply, error)
-	// Audits is true if the configuration enables audit mode. Ask enforces the rules regardless.
-	Audits bool
+	// Unenforced says what the configuration's audit mode lets through, as in "filters nothing". It is empty outside audit mode.
+	// Ask enforces the rules regardless.
+	Unenforced string
 }
 
 // Reply is the response that the caller gets, together with the engine's decisions about the request.
@@ -106,7 +107,7 @@ type runner struct {
 func Run(g Gateway, cases []*Case) *Report {
 	all := allActions(g.Rules)
 	r := &runner{Gateway: g, roles: allRoles(g.Rules), covered: map[action]bool{}}
-	report := &Report{audits: g.Audits, actions: len(all), severalApps: len(g.Rules.Apps()) > 1}
+	report := &Report{unenforced: g.Unenforced, actions: len(all), severalApps: len(g.Rules.Apps()) > 1}
 	for _, c := range cases {
 		report.results = append(report.results, r.run(c))
 	}
