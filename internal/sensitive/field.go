@@ -36,11 +36,11 @@ func (f field) class() Class {
 		return f.ownClass()
 	}
 	switch class := (field{name: f.parent}).ownClass(); {
-	case class == None:
-		// The two names may form one term, as in card.number.
-		return field{name: slices.Concat(f.parent, f.name)}.ownClass()
-	case f.holdsParent(class):
+	case class != None && f.holdsParent(class):
 		return class
+	case class == None && field{name: slices.Concat(f.parent, f.name)}.isPersonal():
+		// The two names form one term, as in card.number. That is too weak a sign of a secret: license.key is mostly "mit".
+		return Personal
 	}
 	return None
 }
@@ -80,6 +80,9 @@ func (f field) ownClass() Class {
 }
 
 func (f field) isSecret() bool {
+	if before, found := f.name.cutAny(keys); found && before.containsAny(publicKeys) && !before.endsWithAny(privateKeys) {
+		return false
+	}
 	if f.name.endsWithAny(secrets) || f.name.isAny(wholeSecrets) {
 		return true
 	}

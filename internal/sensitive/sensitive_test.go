@@ -12,13 +12,13 @@ func TestNames(t *testing.T) {
 		sensitive.Secret: `password passwordHash password_digest hashed_password newPassword password2 PASSWORD api_key APIKey apikey
 			X-Api-Key access_token token resetToken client_secret secret webhook.secret privateKeyPem recovery_codes pin cvv
 			password.hash apiKey.key tokens.*.token passwords.* headers.Authorization authorization_header page.access_token
-			Secret.data UpdateSecretRequest.value link.password`,
+			ssh_private_key license_key Secret.data UpdateSecretRequest.value link.password`,
 		sensitive.Personal: `email mail e-mail emails owner.email emailAddress email_addresses phone phone_number phones.*.number
 			firstName last_name user.name User.full_name customerName users.*.name date_of_birth address.line1 postal_code
 			CreateUserOption.full_name permissions.emailAddress iban card.number ssn last_login_ip`,
 		sensitive.None: `id name key value has_password email_notifications token_count secretName nextPageToken page_token tokens
 			pagination.token max_tokens secretKeyRef.key secret.key secret.name imagePullSecret public_key idempotency_key
-			repository.full_name username user.userName address server.address ip errors.password runAsUserName token.data
+			repository.full_name username user.userName address server.address ip errors.password license.key ssh_signing_key.key publishable_api_key runAsUserName token.data
 			password_changed_at token_type emailVerified mapPin bypass * *.* -`,
 	} {
 		for path := range strings.FieldsSeq(paths) {

@@ -54,6 +54,10 @@ var (
 
 	token  = termsOf(`token`)
 	secret = termsOf(`secret`)
+	keys   = termsOf(`key`)
+	// publicKeys appear in the name of a key that is meant to be shared, unless one of privateKeys stands right before "key".
+	publicKeys  = termsOf(`public publishable ssh gpg pgp commit`)
+	privateKeys = termsOf(`private secret`)
 	// cursors appear in the name of a pagination token, or of the object around it.
 	cursors = termsOf(`page paging pagination next prev previous continue continuation cursor sync delta resume scroll marker`)
 	// publicTokens appear in the names of other tokens that give no access: for retries, locks, parsers and currencies.

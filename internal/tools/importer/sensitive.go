@@ -125,6 +125,17 @@ func (v *value) addClass(class sensitive.Class) {
 	}
 }
 
+// dropUnsharedMarks removes the marks inside each field that some action grants whole. The file's mark on status.token
+// would otherwise make a secret of another action's status, which is a plain string.
+func (v *value) dropUnsharedMarks(isInsideLeaf bool) {
+	if isInsideLeaf {
+		v.class = sensitive.None
+	}
+	for _, member := range v.members {
+		member.dropUnsharedMarks(isInsideLeaf || v.isLeaf)
+	}
+}
+
 // addOwnMarks puts each of an action's marks that the file's VALUES lacks into the action's own VALUES.
 func (t *valueTable) addOwnMarks(a *action) {
 	own := map[string]*value{}

@@ -72,9 +72,10 @@ func TestAMarkFollowsItsShape(t *testing.T) {
 
 func TestANameIsMarkedOnlyInTheActionsWhereItIsSensitive(t *testing.T) {
 	get := func(schema string) string { return "{get: {tags: [s], " + gives(schema) + "}}" }
-	w := importText(t, withSchemas("/users: "+get("{properties: {name: {type: string}}}")+", /teams: "+get("{properties: {name: {type: string}}}"), ""))
-	w.expectMarks(t, "s.getUsers", "name=personal")
-	w.expectMarks(t, "s.getTeams", "name")
+	w := importText(t, withSchemas("/users: "+get("{properties: {name: {type: string}, status: {properties: {token: {}}}}}")+
+		", /teams: "+get("{properties: {name: {type: string}, status: {type: string}}}"), ""))
+	w.expectMarks(t, "s.getUsers", "name=personal status.token=secret")
+	w.expectMarks(t, "s.getTeams", "name status.token")
 	expect(t, "the type in the action's own entry", w.actions["s.getUsers"].Values["name"].Type, "String")
 }
 

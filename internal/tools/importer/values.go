@@ -35,6 +35,7 @@ type value struct {
 
 	class    sensitive.Class
 	hasClass bool // a request or a reply has given the field a class, which may be None
+	isLeaf   bool // some request or reply has the field with no members
 
 	demands   []demand              // what the requests to each action need of the entry
 	inReplyOf map[*action]valueType // the field's type in the replies of each action
@@ -83,6 +84,7 @@ func (im *importer) values(c *controller) *value {
 			}
 		}
 	}
+	t.top.dropUnsharedMarks(false)
 	for _, a := range c.actions {
 		t.addDemands(a)
 	}
@@ -160,6 +162,7 @@ func (t *valueTable) collect(a *action, s *schema, d direction, budget int) bool
 			}
 			return false
 		}
+		v.isLeaf = v.isLeaf || len(own.members) == 0
 		if d == shown && (!own.unseen || own.scalar || own.kind != "") {
 			v.addReply(a, cmp.Or(own.kind, anyType))
 		}
