@@ -53,6 +53,10 @@ func (g *graph) classOf(f member, contexts ...string) sensitive.Class {
 
 // classIn returns the class of a member of the object s. outer is the name of the object's own field, or empty.
 func (g *graph) classIn(s *schema, outer string, f field) sensitive.Class {
+	// An object that has nothing but a name refers to a record by that name, which is then a key such as a username.
+	if f.step.Name == "name" && len(g.view(s).members) == 1 {
+		return g.classOf(f.member)
+	}
 	contexts := []string{outer, s.name}
 	for _, o := range f.origins {
 		if o.part != nil {
@@ -102,7 +106,7 @@ func (l *lister) markMember(s *schema, path filter.Path, f field, kept map[*sche
 	inShapes := sensitive.None
 	for _, o := range f.origins {
 		if kept[o.part] {
-			inShapes = sensitive.Max(inShapes, l.classOf(member{f.step, o.schema}, o.part.name))
+			inShapes = sensitive.Max(inShapes, l.classIn(o.part, "", field{member: member{f.step, o.schema}}))
 		}
 	}
 	l.addMark(append(slices.Clip(path), f.step), f.schema, l.classIn(s, outerName(l.top, path), f), inShapes)

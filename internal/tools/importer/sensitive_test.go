@@ -38,9 +38,9 @@ func TestFieldsAreMarkedByNameAndFormat(t *testing.T) {
 		phones: {type: array, items: {type: string}}, credentials: {additionalProperties: {type: string}},
 		ours: {type: object, x-sensitive: secret}, token: {type: string, x-sensitive: personal}, theirs: {type: string, x-sensitive: true},
 		password: {type: boolean}, secret: {properties: {name: {type: string}}}, mail: {enum: [daily, never]}, nextPageToken: {type: string},
-		errors: {properties: {password: {type: string}}}}}`))
+		user: {properties: {name: {type: string}}}, errors: {properties: {password: {type: string}}}}}`))
 	w.expectMarks(t, "s.postS", `email=personal contact=personal word=secret api_key=secret pin=secret phones=personal credentials.a=secret
-		ours.a=secret token=personal theirs password secret secret.name mail nextPageToken errors.password`)
+		ours.a=secret token=personal theirs password secret secret.name mail nextPageToken user.name errors.password`)
 	expect(t, "the file's entry", w.values["api_key"].Sensitive, "secret")
 }
 
@@ -62,7 +62,7 @@ func TestAMarkFollowsItsShape(t *testing.T) {
 			author: {$ref: '@Label'}, label: {$ref: '@Label'}, reviewers: {type: array, items: {$ref: '@Label'}}}},
 		User: {allOf: [{$ref: '@Account'}], properties: {name: {type: string}, email: {type: string}}},
 		Account: {properties: {login: {properties: {token: {type: string}}}}},
-		Label: {properties: {name: {type: string}}}, Wide: {properties: {`+strings.Join(wide, ", ")+`}}`))
+		Label: {properties: {id: {}, name: {type: string}}}, Wide: {properties: {`+strings.Join(wide, ", ")+`}}`))
 	w.expectMarks(t, "s.getS", `owner.email=personal assignees.email=personal byLogin.ann.email=personal assignees.name=personal
 		parent.parent.parent.assignees.login.token=secret parent.author.name=personal reviewers.name=personal name label.name parent.name`)
 	if _, has := w.values["owner.email"]; has {
@@ -88,6 +88,12 @@ func TestAWithheldSecretIsMarkedAndListed(t *testing.T) {
 	w.expectMarks(t, "s.getS", "api_key=secret by.password=secret by.email=personal")
 	expect(t, "the list", fmt.Sprint(w.Sensitive), "[{api_key  secret [s/postS] [s/getS] []} {password User secret [] [s/getS] []} "+
 		"{password UserRequest secret [] [] [s/postS]} {email User personal [s/getS] [] []}]")
+}
+
+func TestACaptureIsMarkedByNamesAndValues(t *testing.T) {
+	const user = `{"id":1,"login":"ann@example.com","stored":"$2b$12$aaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaa","phone":null,"note":"hi"}`
+	w := importText(t, `{"log": {"entries": [`+read("/a", `{"id":1,"owner":`+user+`,"assignees":[`+user+`],"has_password":true}`)+`]}}`)
+	w.expectMarks(t, "a.getA", "owner.login=personal owner.stored=secret owner.phone=personal assignees.stored=secret owner.note has_password")
 }
 
 func TestARoleNamedValuesKeepsItsList(t *testing.T) {
