@@ -30,6 +30,7 @@ var trials = []namedTrial{
 	{"growth", "time and memory of large requests, replies and messages, at one size and at ten times that", (*lab).growth},
 	{"large", "a start, the OpenAPI document and a diff of large rules", (*lab).large},
 	{"decisions", "time and memory of iogate who over a decision log of a million lines", (*lab).decisions},
+	{"learn", "the memory of iogate learn after a million calls with random paths and field names", (*lab).learning},
 	{"soak", "ten minutes of mixed calls and reloads; not part of all", (*lab).soak},
 }
 

@@ -23,12 +23,14 @@ import (
 const (
 	countInterval = time.Second
 	writeInterval = 10 * time.Second
-	// learnMemory makes the garbage collector work harder before the process comes near 100 MiB.
-	learnMemory = 64 << 20
+	// memoryPerField gives the heap size at which the garbage collector starts to work harder. It keeps the default run under 100 MiB.
+	memoryPerField                = 3_000
+	leastMaxFields, mostMaxFields = 1_000, 10_000_000
 )
 
 func learnCommand() *cobra.Command {
 	var upstream, listen string
+	var maxFields int
 	choices := &importChoices{}
 	cmd := &cobra.Command{
 		Use:   "learn DIR --upstream URL",
@@ -40,10 +42,14 @@ func learnCommand() *cobra.Command {
 	}
 	cmd.Flags().StringVar(&upstream, "upstream", "", "the backend's `URL`; only the calls under its path are learned")
 	cmd.Flags().StringVar(&listen, "listen", "127.0.0.1:8080", "the `address` to listen on")
+	cmd.Flags().IntVar(&maxFields, "max-fields", learn.DefaultFields, "keep at most this `number` of fields, over all endpoints; each takes up to 3 KB of memory")
 	choices.commonFlags(cmd)
 	cmd.RunE = action(func(cmd *cobra.Command, args []string) (err error) {
 		if upstream == "" {
 			return usagef("name the backend with --upstream")
+		}
+		if maxFields < leastMaxFields || maxFields > mostMaxFields {
+			return usagef("--max-fields must be from %d to %d", leastMaxFields, mostMaxFields)
 		}
 		backendURL, err := configs.ParseUpstream(upstream)
 		if err != nil {
@@ -53,18 +59,19 @@ func learnCommand() *cobra.Command {
 			return err
 		}
 		backend := address.Of(backendURL)
-		output, earlier, err := openLearnOutput(args[0], upstream, backend.Base, choices)
-		if err != nil {
-			return err
-		}
 		listener, err := listenBeside(cmd.Context(), listen, backend)
 		if err != nil {
 			return err
 		}
-		if os.Getenv("GOMEMLIMIT") == "" {
-			debug.SetMemoryLimit(learnMemory)
+		defer listener.Close()
+		output, earlier, err := openLearnOutput(args[0], upstream, backend.Base, choices)
+		if err != nil {
+			return err
 		}
-		recorder := infer.NewRecorder(learn.Limits, earlier)
+		if os.Getenv("GOMEMLIMIT") == "" {
+			debug.SetMemoryLimit(int64(max(maxFields, learn.DefaultFields)) * memoryPerField)
+		}
+		recorder := infer.NewRecorder(learn.LimitsFor(maxFields), earlier)
 		run := &learning{recorder: recorder, proxy: learn.NewProxy(backendURL, recorder), output: output, progress: newProgress(cmd.OutOrStdout())}
 		run.progress.say("Learning from %s, listening on http://%s", backendURL.Redacted(), listener.Addr())
 		run.progress.say("This proxy enforces nothing: whoever reaches it reaches the backend. Use every feature of your clients, then press Ctrl-C.")

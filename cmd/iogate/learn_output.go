@@ -100,6 +100,9 @@ func (o *learnOutput) report(w io.Writer, api *infer.API, traffic learn.Traffic)
 			fmt.Fprintf(w, omitted.text, count(int(omitted.number), omitted.noun))
 		}
 	}
+	if api.Dropped.Calls+api.Dropped.Fields > 0 {
+		fmt.Fprintln(w, "If those were real, run learn again with a higher --max-fields.")
+	}
 	if o.starter.Import == nil {
 		return fmt.Errorf("%w, so nothing was written", importer.ErrNoCalls)
 	}

@@ -19,6 +19,7 @@ type progress struct {
 	lastNew           time.Time // zero until this run has found something
 	isStarted         bool
 	sawUnanswered     bool
+	sawDropped        bool
 }
 
 // clearLine moves a terminal's cursor to the start of its line, and erases the line.
@@ -45,6 +46,10 @@ func (p *progress) show(api *infer.API, traffic learn.Traffic, now time.Time) {
 	if traffic.Unanswered > 0 && !p.sawUnanswered {
 		p.sawUnanswered = true
 		p.say("A call got no response from the backend. Is it running at the address of --upstream?")
+	}
+	if api.Dropped.Calls+api.Dropped.Fields > 0 && !p.sawDropped {
+		p.sawDropped = true
+		p.say("A limit is reached, so some endpoints or fields are dropped. The calls still pass. See --max-fields.")
 	}
 	endpoints, fields := len(api.Endpoints), api.Fields()
 	if p.isStarted && (endpoints > p.endpoints || fields > p.fields) {

@@ -20,7 +20,7 @@ apps:
     rewriteLinks: true
     # Parameters such as page and depth are the backend's. The gateway's own are written endpoint.fields and so on.
     replyOptions: prefixed
-    # A field that the document lacks is refused, by name. This drops it and lets the call pass:
+    # A field that the rules lack is refused, by name. This drops it and lets the call pass:
     # unknownFields: strip
 {{- with .ErrorFieldLines}}
     # What callers get of the backend's errors: first the members that were seen, then the usual ones.

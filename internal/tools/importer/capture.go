@@ -46,7 +46,7 @@ func readCapture(f *folder, g *graph) (*api, error) {
 	}
 	server, recorder := mainOrigin(calls), infer.NewRecorder(infer.Unlimited, nil)
 	for _, e := range answered {
-		switch call := infer.NewCall(e.method, e.path, e.query, e.entry.At, math.MaxInt); {
+		switch call := infer.NewCall(e.method, e.path, e.query, e.entry.At, infer.CallLimits{Body: math.MaxInt, Fields: math.MaxInt}); {
 		case e.origin != server && e.isCall():
 			g.note(leftOut, e.entry.At, "left out a call to another server than most: an app has one upstream")
 		case e.origin != server:

@@ -18,6 +18,7 @@ const maxAttempts = 10
 func (im *importer) files(actions []*action, origin, title string, documentAt source.Position) (*Result, error) {
 	for attempt := 1; ; attempt++ {
 		w, result := im.render(actions, origin, title, documentAt)
+		im.forget() // Compiling takes the most memory, and a second attempt is rare.
 		fault := result.compile()
 		if fault == nil {
 			return result, nil

@@ -49,10 +49,12 @@ func describeObserved(g *graph, observed *infer.API, withholdsSecrets bool) *api
 	}
 	if withholdsSecrets {
 		withholdSecrets(doc.operations)
-		// The name of a shape may reveal a further secret, as Token does for its field "value".
-		defer withholdSecrets(doc.operations)
 	}
 	shareShapes(doc.operations)
+	if withholdsSecrets {
+		withholdSecrets(doc.operations) // The name of a shape may reveal a further secret, as Token does for its field "value".
+	}
+	shareLeaves(doc.operations)
 	return doc
 }
 

@@ -36,7 +36,7 @@ func eachSecret(operations []*operation, ofReads bool, visit func(record *schema
 	g, isVisited := newGraph(&notebook{seen: map[Note]bool{}}), map[place]bool{}
 	var walk func(p place)
 	walk = func(p place) {
-		if isVisited[p] {
+		if isVisited[p] || p.isLeaf() {
 			return
 		}
 		isVisited[p] = true
@@ -56,6 +56,7 @@ func eachSecret(operations []*operation, ofReads bool, visit func(record *schema
 	}
 	for _, op := range operations {
 		d, _ := op.read() // An error is reported when the operation is imported.
+		g.forget()
 		for _, reply := range d.jsonReplies() {
 			if (op.method == "GET") != ofReads {
 				continue

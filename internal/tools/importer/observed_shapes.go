@@ -143,6 +143,44 @@ func (x *structures) addShown(s *schema, isShown map[*schema]bool) {
 	}
 }
 
+func (s *schema) isLeaf() bool { return len(s.members)+len(s.others)+len(s.items)+len(s.all) == 0 }
+
+// shareLeaves gives one schema to all the fields of the operations' bodies that have the same type and no fields of their own.
+// Most fields are such, so this saves most of the memory that an import takes. No schema may be changed afterwards.
+func shareLeaves(operations []*operation) {
+	type leaf struct {
+		kind                               valueType
+		class                              sensitive.Class
+		scalar, list, unseen, binary, kept bool
+	}
+	leaves, isVisited := map[leaf]*schema{}, map[*schema]bool{}
+	var share func(s *schema) *schema
+	share = func(s *schema) *schema {
+		if s.isLeaf() {
+			key := leaf{s.kind, s.sensitive, s.scalar, s.list, s.unseen, s.binary, !s.writeOnly}
+			leaves[key] = cmp.Or(leaves[key], s)
+			return leaves[key]
+		}
+		if !isVisited[s] {
+			isVisited[s] = true
+			for i, m := range s.members {
+				s.members[i].schema = share(m.schema)
+			}
+			s.others, s.items, s.all = collect.Map(s.others, share), collect.Map(s.items, share), collect.Map(s.all, share)
+		}
+		return s
+	}
+	for _, op := range operations {
+		if d, _ := op.read(); d != nil {
+			for _, c := range slices.Concat(d.bodies, slices.Concat(d.replies...)) {
+				if c.schema != nil {
+					share(c.schema)
+				}
+			}
+		}
+	}
+}
+
 // containerNames are the names of places that say nothing about the records in them.
 var containerNames = []string{"", "data", "item", "result", "record", "value", "search", "list", "me", "current", "parent"}
 

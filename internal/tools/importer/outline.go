@@ -80,6 +80,11 @@ func newGraph(notes *notebook) *graph {
 	}
 }
 
+// forget empties the caches of what can be worked out again.
+func (g *graph) forget() {
+	g.outlines, g.views, g.classes, g.merged = map[*schema]*outline{}, map[*schema]*outline{}, map[fieldName]sensitive.Class{}, 0
+}
+
 // combine returns the allOf or anyOf of the non-nil schemas, or nil if there are none. The same set of
 // schemas always gives the same pointer, so that cycles through combined schemas can be detected.
 func (g *graph) combine(how joint, schemas ...*schema) *schema {

@@ -13,21 +13,21 @@ import (
 	"github.com/iogate/iogate/internal/source"
 )
 
-const (
-	// MaxSegments limits the segments of a path that NewCall accepts.
-	MaxSegments = 64
-	// maxFieldsPerCall limits the different fields that are read from one call, or from one message of a stream.
-	maxFieldsPerCall = 20_000
-)
+// MaxSegments limits the segments of a path that NewCall accepts.
+const MaxSegments = 64
+
+// CallLimits bounds what is read of one request, response, event or message.
+type CallLimits struct {
+	Body   int // the bytes of JSON or of a URL-encoded form
+	Fields int // the different fields
+}
 
 // Methods lists the HTTP methods that a rule can name.
 var Methods = []string{"GET", "POST", "PUT", "PATCH", "DELETE"}
 
 // Call gathers the names and types in one request and its response. It is not safe for concurrent use.
 type Call struct {
-	// maxBody is the number of bytes that are read of a JSON or URL-encoded body, or of one event of a stream.
-	maxBody int
-
+	maxBody     int
 	endpoint    *Endpoint
 	segments    []string
 	path        []Segment // the classified segments, once a Recorder has seen the call
@@ -38,12 +38,12 @@ type Call struct {
 
 // NewCall starts a call from its request line. The path and the query are as they were sent.
 // It returns nil if the path has more than MaxSegments segments.
-func NewCall(method, path, query string, at source.Position, maxBody int) *Call {
+func NewCall(method, path, query string, at source.Position, limits CallLimits) *Call {
 	if strings.Count(path, "/") > MaxSegments {
 		return nil
 	}
-	c := &Call{maxBody: maxBody, endpoint: &Endpoint{Method: strings.Clone(method), Query: &Value{}, At: at}, room: room{limits: Unlimited}}
-	c.room.limits.Fields = maxFieldsPerCall
+	c := &Call{maxBody: limits.Body, endpoint: &Endpoint{Method: strings.Clone(method), Query: &Value{}, At: at}, room: room{limits: Unlimited}}
+	c.room.limits.Fields = limits.Fields
 	if path = strings.TrimPrefix(path, "/"); path != "" {
 		path, c.endpoint.Slash = strings.CutSuffix(path, "/")
 		c.segments = strings.Split(path, "/")

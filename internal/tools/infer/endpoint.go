@@ -108,14 +108,3 @@ func (e *Endpoint) eachValue(visit func(*Value)) {
 		visit(b.Value)
 	}
 }
-
-// eachField visits the name of every field, at any depth.
-func (e *Endpoint) eachField(visit func(name string)) {
-	e.eachValue(func(top *Value) {
-		top.walk(func(v *Value) {
-			for _, f := range v.Fields {
-				visit(f.Name)
-			}
-		})
-	})
-}

@@ -151,6 +151,7 @@ func siblingsNeeded(n *node, group []*node, isTop bool) int {
 	}
 	first, isLiteral := group[0], func(child *node) bool { return !child.segment.Parameter }
 	read := first.endpoint("GET")
+	returnsRecord := read != nil && read.jsonReply() != nil && !first.returnsList()
 	switch {
 	case isTop, most((*node).isCollection), most((*node).isCommand):
 		return many
@@ -158,7 +159,9 @@ func siblingsNeeded(n *node, group []*node, isTop bool) int {
 		return 2
 	case compareChildren(first, group[1], isLiteral) == alike: // as in /orgs/acme/members and /orgs/globex/members
 		return 2
-	case n.segment.Parameter && read != nil && read.jsonReply() != nil && !first.returnsList():
+	case n.segment.Guessed && returnsRecord: // as in /repos/ann/notes and /repos/bob/todo
+		return 2
+	case n.segment.Parameter && returnsRecord:
 		return 3
 	case n.segment.Parameter:
 		return many

@@ -14,7 +14,7 @@ func callOf(text string) *Call {
 	request, reply, hasReply := strings.Cut(text, " -> ")
 	parts := append(strings.SplitN(request, " ", 3), "")
 	path, query, _ := strings.Cut(parts[1], "?")
-	c := NewCall(parts[0], path, query, source.Position{}, 1<<20)
+	c := NewCall(parts[0], path, query, source.Position{}, CallLimits{1 << 20, 100})
 	c.ReadRequest("application/json", strings.NewReader(parts[2]))
 	head := Response{Status: 204}
 	if hasReply {

@@ -16,28 +16,28 @@ import (
 
 // Limits bounds the memory of a Recorder.
 type Limits struct {
-	Segments int // the nodes of the tree of paths
-	Siblings int // the different segments that follow one path prefix
-	Fields   int // the fields of all endpoints, counting each place where a field occurs
-	Names    int // the different field names
+	Endpoints int
+	Segments  int // the nodes of the tree of paths
+	Siblings  int // the different segments that follow one path prefix
+	Fields    int // the fields of all endpoints, counting each place where a field occurs
 }
 
 // Unlimited is for input whose size is already bounded, such as a file.
-var Unlimited = Limits{Segments: math.MaxInt, Siblings: math.MaxInt, Fields: math.MaxInt, Names: math.MaxInt}
+var Unlimited = Limits{Endpoints: math.MaxInt, Segments: math.MaxInt, Siblings: math.MaxInt, Fields: math.MaxInt}
 
 // API is what the calls have shown.
 type API struct {
 	Endpoints []*Endpoint `json:"endpoints"` // in the order of their first calls
 	// ErrorFields names the top-level members of the 4xx and 5xx responses.
 	ErrorFields []string `json:"errorFields,omitempty"`
-	Dropped     Dropped  `json:"dropped"`
+	Dropped     Dropped  `json:"-"`
 }
 
 // Dropped counts what a Recorder had no room for.
 type Dropped struct {
-	Calls  int64 `json:"calls"`  // calls to paths that were new
-	Fields int64 `json:"fields"` // occurrences of fields that were new
-	Bodies int64 `json:"bodies"` // bodies of which only the start was read
+	Calls  int64 // calls to paths that were new
+	Fields int64 // occurrences of fields that were new
+	Bodies int64 // bodies of which only the start was read
 }
 
 func (d *Dropped) add(other Dropped) {
@@ -47,7 +47,7 @@ func (d *Dropped) add(other Dropped) {
 // Fields counts the fields of all endpoints.
 func (a *API) Fields() (count int) {
 	for _, e := range a.Endpoints {
-		e.eachField(func(string) { count++ })
+		e.eachValue(func(top *Value) { top.walk(func(v *Value) { count += len(v.Fields) }) })
 	}
 	return count
 }
@@ -66,15 +66,17 @@ type Recorder struct {
 	untilCompaction int
 }
 
-// NewRecorder returns a Recorder that continues from an earlier result, which may be nil. It takes ownership of that result.
+// NewRecorder returns a Recorder that continues from an earlier result, which may be nil. It takes ownership of that result,
+// and keeps all of it whatever the limits are.
 func NewRecorder(limits Limits, earlier *API) *Recorder {
-	r := &Recorder{room: room{limits: limits, names: map[string]string{}}, keys: newKeyMemory()}
+	r := &Recorder{room: room{limits: Unlimited}, keys: newKeyMemory()}
 	if earlier != nil {
 		for _, e := range earlier.Endpoints {
 			r.insert(e.Path, e)
 		}
-		r.errorFields, r.room.dropped = earlier.ErrorFields, earlier.Dropped
+		r.errorFields = earlier.ErrorFields
 	}
+	r.room.limits = limits
 	return r
 }
 

@@ -11,7 +11,7 @@ import (
 	"github.com/iogate/iogate/internal/source"
 )
 
-var small = Limits{Segments: 60, Siblings: 25, Fields: 400, Names: 100}
+var small = Limits{Endpoints: 30, Segments: 60, Siblings: 25, Fields: 400}
 
 func randomWord(random *rand.Rand) string {
 	letters := make([]byte, 8)
@@ -45,12 +45,12 @@ func TestRandomCallsStayWithinTheLimitsAndAreCounted(t *testing.T) {
 		r.Add(callOf(fmt.Sprintf(`GET /%s/%s -> {%q:{%q:1}}`, randomWord(random), randomWord(random), randomWord(random), randomWord(random))))
 		r.Add(callOf(fmt.Sprintf(`GET /posts/7?%s=1%s`, randomWord(random), aPost)))
 	}
-	measured := room{names: map[string]string{}}
-	if measured.recount(&r.root); measured.segments > small.Segments+1 || measured.fields > small.Fields || len(measured.names) > small.Names {
-		t.Errorf("the tree has %d segments, %d fields and %d names; the limits are %+v", measured.segments, measured.fields, len(measured.names), small)
+	var measured room
+	if measured.recount(&r.root); measured.segments > small.Segments || measured.fields > small.Fields || measured.endpoints > small.Endpoints {
+		t.Errorf("the tree has %d segments, %d fields and %d endpoints; the limits are %+v", measured.segments, measured.fields, measured.endpoints, small)
 	}
 	api := r.API()
-	if api.Dropped.Calls < 4_900 || api.Dropped.Fields < 4_900 {
+	if api.Dropped.Calls < 4_900 || api.Dropped.Fields < 4_500 {
 		t.Errorf("dropped %+v, want nearly 5,000 of each", api.Dropped)
 	}
 	expectReply(t, api.Endpoints[0], "id text likes")
@@ -111,7 +111,7 @@ func TestOneAddressAmongTitlesIsNotPersonalButOneKeyIsASecret(t *testing.T) {
 func TestTheStartOfALongBodyIsRead(t *testing.T) {
 	const body = `{"list":[{"a":"x,\"}","b":{"c":[1,2]}},{"a":"y","late":1}],"total":2}`
 	for limit, want := range map[int]string{len(body): "list list.a list.b list.b.c list.late total", 50: "list list.a list.b list.b.c", 24: "list list.a"} {
-		r, c := NewRecorder(Unlimited, nil), NewCall("GET", "/a", "", source.Position{}, limit)
+		r, c := NewRecorder(Unlimited, nil), NewCall("GET", "/a", "", source.Position{}, CallLimits{limit, 100})
 		c.ReadResponse(Response{Status: 200}, strings.NewReader(body), nil)
 		r.Add(c)
 		api := r.API()
@@ -126,7 +126,7 @@ func TestEachEventOfAStreamIsAReply(t *testing.T) {
 		"text/event-stream; charset=utf-8": ": hello\r\nevent: x\r\ndata: {\"a\":\r\ndata: 1}\r\n\r\ndata:{\"b\":2}\n\ndata: [DONE]\n\n",
 		"application/x-ndjson":             "{\"a\":1}\n\n{\"b\":2}",
 	} {
-		r, c := NewRecorder(Unlimited, nil), NewCall("GET", "/a", "", source.Position{}, 100)
+		r, c := NewRecorder(Unlimited, nil), NewCall("GET", "/a", "", source.Position{}, CallLimits{100, 100})
 		c.ReadResponse(Response{Status: 200, ContentType: mediaType}, strings.NewReader(body), func() { r.Add(c) })
 		e := r.API().Endpoints[0]
 		if expectReply(t, e, "a b"); len(e.Replies) != 1 {
@@ -136,7 +136,7 @@ func TestEachEventOfAStreamIsAReply(t *testing.T) {
 }
 
 func TestTheKeysOfADownloadedFileAreNoFields(t *testing.T) {
-	r, c := NewRecorder(Unlimited, nil), NewCall("GET", "/files/7", "", source.Position{}, 100)
+	r, c := NewRecorder(Unlimited, nil), NewCall("GET", "/files/7", "", source.Position{}, CallLimits{100, 100})
 	c.ReadResponse(Response{Status: 200, ContentType: "application/json", Disposition: `inline; filename="a.json"`}, strings.NewReader(`{"private":1}`), nil)
 	r.Add(c)
 	r.Add(callOf(`GET /about/conf/a.json -> {"path":"conf/a.json","size":1}`))

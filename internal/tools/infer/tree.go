@@ -48,12 +48,11 @@ func (n *node) hasRoomFor(path []Segment, method string, r *room) bool {
 	for i, s := range path {
 		child := n.child(s)
 		if child == nil {
-			fitsSiblings := s.Parameter || len(n.children) < r.limits.Siblings
-			return fitsSiblings && len(path)-i <= r.limits.Segments-r.segments && r.fields < r.limits.Fields
+			return (s.Parameter || len(n.children) < r.limits.Siblings) && r.fitsEndpoint(len(path)-i)
 		}
 		n = child
 	}
-	return n.endpoint(method) != nil || r.fields < r.limits.Fields
+	return n.endpoint(method) != nil || r.fitsEndpoint(0)
 }
 
 // reach returns the node at a path below n, and adds the nodes that are missing.
@@ -76,6 +75,7 @@ func (n *node) addEndpoint(e *Endpoint, r *room) {
 	if own == nil {
 		own = e.blank()
 		n.endpoints = append(n.endpoints, own)
+		r.endpoints++
 	}
 	own.merge(e, r)
 }

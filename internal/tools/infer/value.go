@@ -100,8 +100,7 @@ func (v *Value) needField(name string, r *room) *Value {
 		r.dropped.Fields++
 		return nil
 	}
-	name, ok := r.takeField(name)
-	if !ok {
+	if !r.takeField() {
 		return nil
 	}
 	v.Fields = append(v.Fields, Field{name, &Value{}})
@@ -110,10 +109,8 @@ func (v *Value) needField(name string, r *room) *Value {
 
 // need returns *inner, which is the Items or the Others of a Value, and creates it if it is nil. It returns nil if there is no room for it.
 func need(inner **Value, r *room) *Value {
-	if *inner == nil {
-		if _, ok := r.takeField(""); ok {
-			*inner = &Value{}
-		}
+	if *inner == nil && r.takeField() {
+		*inner = &Value{}
 	}
 	return *inner
 }

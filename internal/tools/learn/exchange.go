@@ -32,7 +32,7 @@ func (p *Proxy) observe(r *http.Request) *exchange {
 	if !isInside || path != "" && path[0] != '/' {
 		p.outside.Add(1)
 	} else if slices.Contains(infer.Methods, r.Method) {
-		x.call = infer.NewCall(r.Method, path, r.URL.RawQuery, source.Position{}, maxBody)
+		x.call = infer.NewCall(r.Method, path, r.URL.RawQuery, source.Position{}, infer.CallLimits{Body: maxBody, Fields: maxFieldsPerCall})
 	}
 	return x
 }

@@ -20,8 +20,13 @@ import (
 	"github.com/iogate/iogate/internal/tools/infer"
 )
 
-// Limits keeps the process under 100 MiB, including the memory that generating the rules takes.
-var Limits = infer.Limits{Segments: 2_000, Siblings: 250, Fields: 50_000, Names: 5_000}
+// DefaultFields is the number of fields that keeps the process under 100 MiB, most of which it needs to compile the rules.
+const DefaultFields = 16_000
+
+// LimitsFor returns the limits of a Recorder that has room for a number of fields.
+func LimitsFor(fields int) infer.Limits {
+	return infer.Limits{Fields: fields, Endpoints: fields / 16, Segments: fields / 4, Siblings: fields / 64}
+}
 
 // Proxy forwards every request to one backend unchanged, and gives the calls to a Recorder.
 type Proxy struct {

@@ -37,7 +37,7 @@ func start(t *testing.T, base string, handle http.HandlerFunc) *learner {
 	backend := httptest.NewServer(handle)
 	t.Cleanup(backend.Close)
 	upstream, _ := url.Parse(backend.URL + base)
-	l := &learner{t: t, Proxy: NewProxy(upstream, infer.NewRecorder(Limits, nil))}
+	l := &learner{t: t, Proxy: NewProxy(upstream, infer.NewRecorder(LimitsFor(DefaultFields), nil))}
 	l.server = httptest.NewServer(l.Proxy)
 	l.address = l.server.Listener.Addr().String()
 	t.Cleanup(func() { l.server.Close(); l.Close() })
@@ -250,7 +250,7 @@ func TestNoSecretIsGrantedInTheReplyToARead(t *testing.T) {
 
 func TestABackendThatIsDownGivesAProblem(t *testing.T) {
 	upstream, _ := url.Parse("http://" + testkit.FreeAddress(t))
-	p, response := NewProxy(upstream, infer.NewRecorder(Limits, nil)), httptest.NewRecorder()
+	p, response := NewProxy(upstream, infer.NewRecorder(LimitsFor(DefaultFields), nil)), httptest.NewRecorder()
 	p.ServeHTTP(response, httptest.NewRequestWithContext(t.Context(), "POST", "/a", strings.NewReader(`{"a":1}`)))
 	if response.Code != 502 || !strings.Contains(response.Body.String(), "upstream_unreachable") || p.Traffic().Unanswered != 1 || p.recorder.Changes() != 0 {
 		t.Errorf("got %d %s and %+v", response.Code, response.Body, p.Traffic())

@@ -18,6 +18,8 @@ import (
 const (
 	// maxBody is the number of bytes that are read of one JSON body, form, event or message.
 	maxBody = 4 << 20
+	// maxFieldsPerCall is the number of different fields that are read of one request, response, event or message.
+	maxFieldsPerCall = 4_000
 	// maxHeld limits the bytes of all the bodies that are being read at one time. The first freeBytes of each body do not count.
 	maxHeld   = 8 << 20
 	freeBytes = 64 << 10
