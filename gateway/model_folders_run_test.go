@@ -60,6 +60,14 @@ func TestCallersKeepToTheirFolders(t *testing.T) {
 			runFolders(t, scenario, &situations)
 			finished.Add(1)
 		})
+		if seed%3 == 0 {
+			t.Run(name+",auditsFields", func(t *testing.T) {
+				t.Parallel()
+				audited := scenario
+				audited.auditsFields = true
+				runFolders(t, audited, &situationCounts{counts: map[string]int{}})
+			})
+		}
 	}
 }
 
@@ -68,6 +76,7 @@ type folderScenario struct {
 	seed           uint64
 	writesNeedEdit bool          // a write to a paper needs folder/edit, which does not follow parents, instead of folder/show
 	verdictCache   time.Duration // the CACHE of a paper's ALLOWED_BY tests; 0 for none
+	auditsFields   bool          // the gateway runs in audit mode with enforce.records
 }
 
 func (s folderScenario) ruleFiles() []string {
@@ -146,9 +155,11 @@ func runFolders(t *testing.T, scenario folderScenario, situations *situationCoun
 	defer r.backend.failures.report(t)
 	defer r.backend.endFeeds()
 	receiver := rig.NewBackend(t)
-	r.rig = rig.Start(t, rig.Setup{
-		Rules: scenario.ruleFiles(), Config: rig.Allowing("", receiver.URL) + "log: {access: false}", Options: gateway.Options{Now: r.clock.Now},
-	})
+	config := rig.Allowing("", receiver.URL) + "log: {access: false}"
+	if scenario.auditsFields {
+		config = rig.AuditingFields + config
+	}
+	r.rig = rig.Start(t, rig.Setup{Rules: scenario.ruleFiles(), Config: config, Options: gateway.Options{Now: r.clock.Now}})
 	r.rig.Handles(r.backend.handler())
 	for _, user := range folderUsers {
 		// The token's own claim of that name must count for nothing.

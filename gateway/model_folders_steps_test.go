@@ -87,7 +87,11 @@ func (r *folderRun) wrongPaper(route string, facts possibleFacts, allowed outcom
 	r.situations.addIf(got.Draft == "", route+": a draft is hidden")
 	r.situations.addIf(len(got.Links) > 0, route+": a link is kept")
 	r.situations.addIf(len(got.Links) < len(stored.Links), route+": a link is removed")
-	if wrong := facts.wrongPart(*got, stored); wrong != "" {
+	if r.auditsFields && route != "webhook" { // a webhook is filtered in audit mode too
+		if canonicalJSON(*got) != canonicalJSON(stored) {
+			return fmt.Sprintf("%s: got %s, want all of %s", route, canonicalJSON(*got), canonicalJSON(stored))
+		}
+	} else if wrong := facts.wrongPart(*got, stored); wrong != "" {
 		return fmt.Sprintf("%s: of %s, %s", route, canonicalJSON(stored), wrong)
 	}
 	return ""

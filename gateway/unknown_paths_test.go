@@ -227,3 +227,24 @@ func TestTheMockHasNoAnswerForAnUnknownPath(t *testing.T) {
 	r := rig.Start(t, rig.Setup{Rules: partialRules, Config: passing + "apps: {1.0: {mount: /api}}", Options: gateway.Options{Mock: true}})
 	rig.Equal(t, r.Do("GET /api/reports", rig.User).Mentions(t, "No rule describes this path").Status, 404)
 }
+
+func TestTheLinksAndCookiesOfAnUnknownPathLeadToTheMount(t *testing.T) {
+	r := rig.Start(t, rig.Setup{Rules: partialRules, Config: passing + "apps: {1.0: {upstream: BACKEND/base, mount: /api}}"})
+	r.Replies(302, "", "Location: /base/reports/", "Set-Cookie: a=1; Path=/base/reports")
+	r.Do("GET /api/reports", rig.User).Is(t, 302, "").Has(t, "Location", "/api/reports/").Has(t, "Set-Cookie", "a=1; Path=/api")
+	r.Do("GET /api/items", rig.User).Has(t, "Location", "/api/reports/")
+
+	r = rig.Start(t, rig.Setup{Rules: partialRules, Config: passing + mountsAPI})
+	for _, location := range []string{"/reports/7?a=1", "/api/reports/7?a=1"} {
+		r.Replies(302, "", "Location: "+location)
+		r.Do("GET /api/reports", rig.User).Has(t, "Location", "/api/reports/7?a=1")
+	}
+}
+
+func TestCheckNotesThatUnknownPathsNeedAMount(t *testing.T) {
+	for config, want := range map[string]bool{passing: true, passing + mountsAPI: false} {
+		r := rig.Start(t, rig.Setup{Rules: partialRules, Config: config})
+		found := fmt.Sprint(gateway.CheckWithNotes(gateway.Options{ConfigFile: r.Path("iogate.yaml")}))
+		rig.Equal(t, strings.Contains(found, "no app has a mount"), want)
+	}
+}

@@ -75,7 +75,7 @@ func (r *Rewriter) cookiePath(path string) string {
 		return ok
 	})
 	_, aboveRoot := cutPath(r.root(), strings.TrimSuffix(path, "/"))
-	isServed := slices.ContainsFunc(rests, backend.Reaches) || rests != nil && r.Call.Action.IsCatchAll()
+	isServed := slices.ContainsFunc(rests, backend.Reaches) || rests != nil && r.PassesUnknownPaths && backend.IsMain()
 	switch {
 	case !aboveBase && !isServed:
 		return path

@@ -23,6 +23,8 @@ type Rewriter struct {
 	Scheme, Host string // Host is empty if it is not known
 	Prefix       string // what a proxy in front took off the path
 	Mount        *route.Mount
+	// PassesUnknownPaths says that Mount also serves the main backend's paths that have no action.
+	PassesUnknownPaths bool
 }
 
 // reference is a URL in its parts, each as it was written.
@@ -126,6 +128,21 @@ func (r *Rewriter) served(ref reference, backends []*route.Backend) (string, boo
 			if located, ok := backend.Locate(rest, ref.query, r.Call); ok {
 				return r.root() + located + ref.fragment, true
 			}
+		}
+	}
+	return r.passedAsUnknown(ref, backends)
+}
+
+// passedAsUnknown is like served, for a URL that the gateway forwards although no action serves it.
+func (r *Rewriter) passedAsUnknown(ref reference, backends []*route.Backend) (string, bool) {
+	for _, backend := range backends {
+		if !r.PassesUnknownPaths || !backend.IsMain() {
+			continue
+		}
+		// A backend that knows its mount may have written the gateway's path already.
+		belowRoot, isGateways := cutPath(ref.path, r.root())
+		if rests := r.underBase(backend, ref.path); rests != nil && (!isGateways || len(rests[0]) <= len(belowRoot)) {
+			return r.root() + rests[0] + ref.afterPath(), true
 		}
 	}
 	return "", false

@@ -88,6 +88,9 @@ func (b *Backend) add(actions []*rules.Action) {
 	}
 }
 
+// IsMain reports whether the backend is the app's upstream, and not that of one controller.
+func (b *Backend) IsMain() bool { return b.controller == "" }
+
 // Reaches reports whether some action calls that path, or one under it.
 func (b *Backend) Reaches(path string) bool {
 	return b.served.reaches(iostate.Canonical(strings.TrimSuffix(path, "/")))
