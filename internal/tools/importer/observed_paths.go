@@ -87,6 +87,16 @@ func lastLiteral(template string) string {
 	return literals[len(literals)-1]
 }
 
+// recordName returns the last of a path's literals that may name its records, such as person in /person/show/{id}.
+func recordName(template string) string {
+	for _, literal := range slices.Backward(literalsOf(template)) {
+		if !isContainerName(literal) {
+			return literal
+		}
+	}
+	return lastLiteral(template)
+}
+
 // shortName names an action after its method and its path's literals, as in getReposIssuesById.
 func shortName(op *operation) string {
 	words := append([]string{op.method}, literalsOf(op.path)...)

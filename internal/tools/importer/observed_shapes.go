@@ -38,7 +38,7 @@ func shareShapes(operations []*operation) {
 			for i, c := range contents {
 				if c.schema != nil && c.isJSON() {
 					contents[i].schema = x.merge(c.schema)
-					x.addPlace(contents[i].schema, lastLiteral(op.path))
+					x.addPlace(contents[i].schema, recordName(op.path))
 					if group > 0 {
 						x.addShown(contents[i].schema, isShown)
 					}
@@ -182,7 +182,9 @@ func shareLeaves(operations []*operation) {
 }
 
 // containerNames are the names of places that say nothing about the records in them.
-var containerNames = []string{"", "data", "item", "result", "record", "value", "search", "list", "me", "current", "parent"}
+var containerNames = []string{"", "data", "item", "result", "record", "value", "search", "list", "show", "get", "create", "update", "me", "current", "parent"}
+
+func isContainerName(name string) bool { return slices.Contains(containerNames, singular(name)) }
 
 // singular guesses the singular of an English noun.
 func singular(noun string) string {
@@ -198,7 +200,7 @@ func singular(noun string) string {
 // that stands for different things, as {"id", "name"} may for a project and a status, is named after its fields.
 func shapeName(s *schema, places []string) string {
 	places = collect.Map(places, singular)
-	if telling := slices.DeleteFunc(slices.Clone(places), func(name string) bool { return slices.Contains(containerNames, name) }); len(telling) > 0 {
+	if telling := slices.DeleteFunc(slices.Clone(places), isContainerName); len(telling) > 0 {
 		places = telling
 	}
 	name := slices.MinFunc(places, func(a, b string) int { return cmp.Compare(len(a), len(b)) })
