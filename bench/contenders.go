@@ -26,6 +26,7 @@ const (
 	iogateName    = "iogate"
 	http2Name     = "iogate-h2"
 	decisionsName = "iogate-decisions"
+	noDriftName   = "iogate-nodrift"
 	haproxyName   = "haproxy"
 	traefikName   = "traefik"
 )
@@ -40,6 +41,7 @@ var contenders = []contender{
 	{"iogate-log", "iogate with its access log in every row", true, iogate{accessLog: true}.prepare},
 	{decisionsName, "iogate with its decision log, in a file that is rotated and gzipped", true, iogate{decisionLog: "{file: " + decisionFile + ", keep: 1000}"}.prepare},
 	{"iogate-required", "the same, with required: true", true, iogate{decisionLog: "{file: " + decisionFile + ", keep: 1000, required: true}"}.prepare},
+	{noDriftName, "iogate with drift: {enabled: false}", true, iogate{noDrift: true}.prepare},
 	{http2Name, "iogate over HTTP/2, on one connection without TLS", true, iogate{http2: true}.prepare},
 	{"iogate-controllers", "iogate with 1,000 controllers", true, iogate{moreControllers: 999}.prepare},
 	{"iogate-roles", "iogate with 64 roles, each with its own list", true, iogate{moreRoles: 62}.prepare},
@@ -65,7 +67,7 @@ const (
 )
 
 // withoutTwin is the contenders that the first release cannot run.
-var withoutTwin = []string{http2Name, "iogate-where", "iogate-conditional", decisionsName, "iogate-required"}
+var withoutTwin = []string{http2Name, "iogate-where", "iogate-conditional", decisionsName, "iogate-required", noDriftName}
 
 // withTwins adds to each of iogate's contenders the same one, run by another build of it.
 func withTwins(chosen []contender, program string) (all []contender) {

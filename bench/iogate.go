@@ -20,6 +20,8 @@ import (
 type iogate struct {
 	accessLog       bool
 	decisionLog     string // the value of that setting, or ""
+	noDrift         bool
+	mount           string // the app's mount, if the row has none
 	moreControllers int
 	moreRoles       int
 	actionKeys      string    // more keys of the action, each with its comma
@@ -102,12 +104,12 @@ func (g iogate) configure(s *site) (launch, error) {
 	err := render("iogate.yaml", config, struct {
 		Listen, Backend, Admin, Secret, Redis, Mount, Origin string
 		Roles                                                []string
-		AccessLog, H2C, Large, MCP                           bool
+		AccessLog, H2C, Large, MCP, NoDrift                  bool
 		Dialect, DecisionLog                                 string
 	}{
-		Listen: s.listen, Backend: s.backend, Admin: s.admin, Secret: s.secret, Redis: redis, Mount: s.row.mount, Origin: pageOrigin,
+		Listen: s.listen, Backend: s.backend, Admin: s.admin, Secret: s.secret, Redis: redis, Mount: cmp.Or(s.row.mount, g.mount), Origin: pageOrigin,
 		Roles: g.roles(), AccessLog: g.accessLog || s.row.logged, H2C: g.http2, Large: s.row.posts && s.row.body.Name == "XL",
-		MCP: growth.path == mcpPath, Dialect: growth.dialect, DecisionLog: g.decisionLog,
+		MCP: growth.path == mcpPath, Dialect: growth.dialect, DecisionLog: g.decisionLog, NoDrift: g.noDrift,
 	})
 	return launch{command: []string{s.iogate, "serve", "-c", config}, readyPath: "/-/readyz", http2: g.http2}, err
 }

@@ -31,6 +31,7 @@ var trials = []namedTrial{
 	{"large", "a start, the OpenAPI document and a diff of large rules", (*lab).large},
 	{"decisions", "time and memory of iogate who over a decision log of a million lines", (*lab).decisions},
 	{"learn", "the memory of iogate learn after a million calls with random paths and field names", (*lab).learning},
+	{"drift", "resident memory after a million calls with random paths and field names", (*lab).drift},
 	{"soak", "ten minutes of mixed calls and reloads; not part of all", (*lab).soak},
 }
 

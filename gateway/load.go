@@ -113,9 +113,9 @@ func (g *Gateway) install(in inputs, found iostate.Diagnostics) error {
 		next.pipeline.EmptyCache()
 	}
 	next.warnOfAuditMode()
+	g.services.Drift.Follow(next.pipeline.Drift) // first, or the first samples under the new rules could be ignored
 	g.state.Store(next)
 	g.lastError.Store(nil)
-	g.services.Drift.Follow(next.pipeline.Drift)
 	if previous != nil {
 		previous.pipeline.Auth.Close()
 		g.services.Replies.SetMaxSize(int64(next.config.Cache.MaxSize))

@@ -89,6 +89,8 @@ func TestAPlantedSecretLeavesByNoRoute(t *testing.T) {
 				fmt.Fprint(w, record)
 			case "/c4/show/1":
 				fmt.Fprint(w, `{"id":1,"key":"SECRET"}`)
+			case "/c5/show":
+				fmt.Fprint(w, `{"id":1,"note":"SECRET","byName":{"SECRET":{"x":1,"y":"SECRET"}},"map":{"SECRET":1},"SECRET@example.com":1}`)
 			default:
 				rig.ServeDigest(w, req)
 			}
@@ -100,7 +102,7 @@ func TestAPlantedSecretLeavesByNoRoute(t *testing.T) {
 			live := strings.NewReplacer(`"c1"`, `"live"`, `"METHOD": "GET",`, `"METHOD": "GET", "SOCKET": true,`).Replace(files[1])
 			files[0] = strings.Replace(files[0], `"VERSION": {"1": {`, `"VALUES": {"b": {"references": "c1"}, "pin": {"references": "c1", "description": "SECRET", "mockData": "SECRET"}}, "VERSION": {"1": {`, 1)
 			files[2] = strings.Replace(files[2], `"UPDATECACHE": true,`, `"PAGING": {},`, 1)
-			files = append(files, live, rig.Showing("c4", `"*"`), rig.Controller("c3", `"VALUES": {"ownerId": {"references": "c4"}},`, `"show": {"METHOD": ["GET", "PATCH"],
+			files = append(files, live, rig.Showing("c4", `"*"`), rig.Showing("c5", `"id", "byName.*.x"`), rig.Controller("c3", `"VALUES": {"ownerId": {"references": "c4"}},`, `"show": {"METHOD": ["GET", "PATCH"],
 			"HOOK": ["permitAll"], "REQUEST": {"permitAll": ["*"]}, "RESPONSE": {"permitAll": ["*", "-pin", "-owner.key", "-customer.pin", {"field": "customer", "scalars": true}]}}`),
 				rig.Controller("pages", "", `"show": {"METHOD": "GET", "PATH": "/pages/{rest...}", "UPSTREAM": "/{rest...}", "REQUEST": {"permitAll": ["*"]}, "RESPONSE": {"permitAll": ["*"]}}`))
 			r.WriteRules(files)
@@ -135,9 +137,14 @@ func TestAPlantedSecretLeavesByNoRoute(t *testing.T) {
 			}
 		}
 		r.ComesToShow(`iogate_cache_lookups_total{result="hit"}`)
+		r.Do("GET /m/c5/show", rig.User).Is(t, 200, `{"id":1,"byName":{"SECRET":{"x":1}}}`)
+		r.Do("GET /m/c5/show?q=SECRET", rig.User).Refuses(t, 400, rig.NotAllowed)
+		r.Do(`POST /m/c5/show {"text":"SECRET","filter":{"SECRET":1}}`, rig.User).Refuses(t, 400, rig.NotAllowed)
+		r.Do("GET /m/c5/show/SECRET/copies/SECRET?SECRET", rig.User).Refuses(t, 404, "not_found")
+		drift := r.Admin("GET /-/drift").Mentions(t, "byName.*.y").Mentions(t, `"filter"`).Mentions(t, "/c5/show/{id}/copies/").Body
 		var events []rig.Seen
 		rig.Eventually(t, "webhooks arrive", func() bool { events = append(events, receiver.Take()...); return len(events) > 20 })
-		everything := r.Metrics().Body + r.Log.String() + fmt.Sprint(events, r.Take())
+		everything := r.Metrics().Body + drift + r.Log.String() + fmt.Sprint(events, r.Take())
 		if strings.Contains(everything, "SECRET") || statuses[200] < 150 || statuses[422] == 0 || statuses[409] == 0 || statuses[206] == 0 || heard < 30 || toolResults < 20 {
 			t.Fatalf("leaked: %v; statuses: %v; %d messages, %d tool results", strings.Contains(everything, "SECRET"), statuses, heard, toolResults)
 		}

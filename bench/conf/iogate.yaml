@@ -18,6 +18,9 @@ log: {access: false}
 {{- if .DecisionLog}}
 decisionLog: {{.DecisionLog}}
 {{- end}}
+{{- if .NoDrift}}
+drift: {enabled: false}
+{{- end}}
 {{- if .Large}}
 limits: {requestBody: 16MiB}
 {{- end}}

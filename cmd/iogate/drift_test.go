@@ -190,6 +190,17 @@ var driftCases = []driftCase{
 		finding: "endpoint GET /teams/{id}.json ", grant: "open it to ROLE_USER", granted: `{"id":1}`, sent: "GET /api/v1/teams/red-pandas.json",
 	},
 	{
+		name: "another method beside a PATH that takes any rest", config: mounted, call: "PUT /api/v1/files/7/meta", reply: `{}`,
+		rules: []string{`{"NAME": "f", "VALUES": {"id": {}, "name": {}}, "VERSION": {"1": {"URI": {
+			"a": {"METHOD": "POST", "PATH": "/files/{name...}", "UPSTREAM": "/files/{name...}", "REQUEST": {"permitAll": ["name"]}},
+			"b": {"METHOD": "POST", "PATH": "/files/{id}/meta", "UPSTREAM": "/files/{id}/meta", "REQUEST": {"permitAll": ["id"]}}}}}}`},
+		finding: "endpoint PUT /files/{id}/meta ", grant: "open it to ROLE_USER", sent: "PUT /api/v1/files/7/meta",
+	},
+	{
+		name: "a path that a default action needs", rules: []string{rig.Controller("p", idValue, `"show": {"METHOD": "GET", `+rig.IDOnly+`}`)},
+		config: mounted, call: "DELETE /api/v1/p/7", reply: `{}`, finding: "endpoint DELETE /p/{id} ",
+	},
+	{
 		name: "the mount itself", rules: repos("", ""), config: mounted, call: "GET /api/v1/", reply: `{"id":1}`,
 		finding: "endpoint GET / ", grant: "open it to ROLE_USER", granted: `{"id":1}`, sent: "GET /api/v1/",
 	},

@@ -6,6 +6,7 @@
 package drift
 
 import (
+	"bytes"
 	"time"
 
 	"github.com/iogate/iogate/internal/filter"
@@ -68,6 +69,14 @@ const (
 
 var typeNames = map[rawjson.Kind]string{
 	rawjson.Bool: "Boolean", rawjson.Number: typeFloat, rawjson.String: "String", rawjson.Array: "List", rawjson.Object: "Map",
+}
+
+// typeOf returns the type of a value of that kind. It needs the value's text only for a number.
+func typeOf(kind rawjson.Kind, text []byte) string {
+	if kind == rawjson.Number && !bytes.ContainsAny(text, ".eE") {
+		return typeLong
+	}
+	return typeNames[kind]
 }
 
 // widerType returns the type of a field that has had values of both types. The empty type is that of null.

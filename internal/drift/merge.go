@@ -40,13 +40,13 @@ func (o *Outline) mayVary(index int) bool {
 }
 
 // mergedOver returns the merged finding that covers an outline for a caller, or nil.
-// What one caller alone has merged covers only that caller's requests, so nobody can hide the endpoints that others call.
+// It covers the requests of other callers only once minSiblings callers have had a part in it, so nobody can hide the endpoints of others.
 func (s *Store) mergedOver(o *Outline, caller owner) *entry {
 	for i := range o.segments {
 		if !o.mayVary(i) {
 			continue
 		}
-		if e := s.entries[o.key(i)]; e != nil && e.isMerged && (e.isShared || e.owner == caller) {
+		if e := s.entries[o.key(i)]; e != nil && (len(e.mergedFor) == minSiblings || slices.Contains(e.mergedFor, caller)) {
 			return e
 		}
 	}
@@ -77,10 +77,11 @@ func (s *Store) mergeSiblings(e *entry) {
 				}
 			}
 		}
-		if isShared := len(collect.Distinct(owners)) >= minSiblings; isShared {
-			s.merge(e, i, siblings).isShared = true
+		if len(collect.Distinct(owners)) >= minSiblings {
+			s.merge(e, i, siblings)
 			return
-		} else if words >= minSiblings {
+		}
+		if words >= minSiblings {
 			s.merge(e, i, own)
 			return
 		}
@@ -101,8 +102,8 @@ func (o *Outline) differsOnlyAt(index int, other *Outline) bool {
 	return true
 }
 
-// merge replaces the siblings, of which e is one, with a finding that has a parameter at the index. It returns that finding.
-func (s *Store) merge(e *entry, index int, siblings []*entry) *entry {
+// merge replaces the siblings, of which e is one, with a finding that has a parameter at the index.
+func (s *Store) merge(e *entry, index int, siblings []*entry) {
 	for _, sibling := range siblings {
 		s.remove(sibling)
 	}
@@ -112,11 +113,12 @@ func (s *Store) merge(e *entry, index int, siblings []*entry) *entry {
 		merged = &entry{key: k, owner: e.owner, roles: e.roles, firstSeen: e.firstSeen, outline: e.outline.withParameter(index)}
 		s.insert(merged) // it takes the room of e
 	}
-	merged.isMerged = true
 	for _, sibling := range siblings {
+		if len(merged.mergedFor) < minSiblings && !slices.Contains(merged.mergedFor, sibling.owner) {
+			merged.mergedFor = append(merged.mergedFor, sibling.owner)
+		}
 		if merged.count += sibling.count; sibling.firstSeen.Before(merged.firstSeen) {
 			merged.firstSeen = sibling.firstSeen
 		}
 	}
-	return merged
 }

@@ -80,13 +80,19 @@ func (w *Watcher) Outline(method string, u route.URL) (_ *Outline, isDrift bool)
 	if known.top.action == nil && u.Name.Version != 0 || known.isInternal(method, path) {
 		return nil, false
 	}
-	return &Outline{app: app.Name, method: methods[index], version: u.Name.Version, segments: known.outline(segmentsOf(path))}, true
+	tree := &known.top
+	// Another method on a served path must get the very same template, or the router would not choose between the two by method.
+	if match, _, _ := w.routes.Find(u, method); match.Action != nil && match.Action.Rule.Route != nil {
+		tree = &pathNode{}
+		tree.add(match.Action.Rule.Route.Path.String(), match.Action)
+	}
+	return &Outline{app: app.Name, method: methods[index], version: u.Name.Version, segments: known.outline(segmentsOf(path), tree)}, true
 }
 
-// outline follows the paths of the actions as far as one fits. After that, a segment stays only if the rules have it
+// outline follows the paths in the tree as far as one fits. After that, a segment stays only if the rules have it
 // elsewhere, or if it looks like a part of a route and does not follow a plural, where an id or a user's name would stand.
-func (k *knownPaths) outline(texts []string) (segments []segment) {
-	fitted := k.top.fit(texts)
+func (k *knownPaths) outline(texts []string, tree *pathNode) (segments []segment) {
+	fitted := tree.fit(texts)
 	for i, text := range texts {
 		word, ending := cutFileEnding(text)
 		s := segment{role: guessedParameter, ending: ending, hash: maphash.String(hashSeed, word)}
@@ -211,18 +217,18 @@ func (o *Outline) example(known *knownPaths) string {
 	})
 }
 
-// Match returns the action that the rules have for the outline's path, which may take other methods only. It returns nil if there is none.
-func (w *Watcher) Match(app *rules.App, o *Outline) *rules.Action {
+// isServed reports whether an action takes the outline's method and path.
+func (w *Watcher) isServed(app *rules.App, o *Outline) bool {
 	prefix := "/v" + app.Name
 	if o.version != 0 {
 		prefix += "-" + strconv.Itoa(o.version)
 	}
 	u, err := w.routes.Parse(prefix+o.example(w.knownPaths(app, o.version)), nil)
 	if err != nil {
-		return nil
+		return false
 	}
-	match, _, _ := w.routes.Find(u, o.method) // after an error, the match has no action
-	return match.Action
+	match, _, err := w.routes.Find(u, o.method)
+	return err == nil && match.Action.Answers(o.method)
 }
 
 // Nearest returns an action whose path starts most like the outline's, or nil if the app has no action in that version.
@@ -236,6 +242,6 @@ func (w *Watcher) Nearest(app *rules.App, o *Outline) *rules.Action {
 
 // isUnknown reports whether no action serves the endpoint, and none with INTERNAL names it.
 func (w *Watcher) isUnknown(app *rules.App, o *Outline) bool {
-	known, action := w.knownPaths(app, o.version), w.Match(app, o)
-	return (action == nil || !action.Answers(o.method)) && !known.isInternal(o.method, o.example(known))
+	known := w.knownPaths(app, o.version)
+	return !w.isServed(app, o) && !known.isInternal(o.method, o.example(known))
 }

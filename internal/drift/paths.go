@@ -31,9 +31,9 @@ type knownPaths struct {
 type pathNode struct {
 	literals  map[string]*pathNode
 	parameter *pathNode
-	name      string // the name of the parameter, in the first action that has it
-	isRest    bool   // the parameter takes the rest of the path
-	action    *rules.Action
+	name      string        // the name of the parameter, in the first action that has it
+	isRest    bool          // the parameter takes the rest of the path
+	action    *rules.Action // an action whose path leads through here
 }
 
 func (w *Watcher) knownPaths(app *rules.App, number int) *knownPaths {
@@ -61,7 +61,8 @@ func (k *knownPaths) addVersion(version *rules.Version) {
 		if action.Rule.Route != nil {
 			path = action.Rule.Route.Path.String()
 		}
-		k.add(path, action)
+		k.addWords(path)
+		k.top.add(path, action)
 		if prefix, ok := BackendPrefix(action); ok && !slices.Contains(k.prefixes, prefix) {
 			k.prefixes = append(k.prefixes, prefix)
 		}
@@ -76,9 +77,9 @@ func (k *knownPaths) addWords(template string) {
 	}
 }
 
-func (k *knownPaths) add(template string, action *rules.Action) {
-	k.addWords(template)
-	at := &k.top
+// add adds the path of an action below n.
+func (n *pathNode) add(template string, action *rules.Action) {
+	at := n
 	for _, text := range segmentsOf(template) {
 		if _, rest, isParameter := strings.Cut(text, "{"); isParameter {
 			name, _, _ := strings.Cut(rest, "}")

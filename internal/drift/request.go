@@ -34,7 +34,7 @@ func noteStray(at *place, stray fault.Stray, seen *sightings) {
 			if i < len(stray.Names)-1 {
 				kind = rawjson.Object
 			}
-			found.add(traits{typeNames[kind], classOf(namesOf(path), kind, stray.Text)})
+			found.add(traits{typeOf(kind, []byte(stray.Text)), classOf(namesOf(path), kind, stray.Text)})
 		}
 		return
 	}

@@ -1,7 +1,6 @@
 package drift
 
 import (
-	"bytes"
 	"slices"
 	"strings"
 
@@ -132,7 +131,7 @@ func (s *sample) noteStrangers(at *place, strangers []stranger, known int) {
 			continue
 		}
 		isFirst := *found == traits{}
-		found.add(traits{typeName: typeOf(member)})
+		found.add(traits{typeName: typeOf(member.kind, member.value)})
 		if isFirst || s.inspected < maxInspected && found.class != sensitive.Secret {
 			found.add(traits{class: s.inspect(namesOf(path), member.kind, member.value)})
 		}
@@ -166,13 +165,6 @@ func (s *sample) dataKeys(strangers []stranger, known int) (isData []bool, isMap
 	}
 	differs := func(member stranger) bool { return member.kind != strangers[0].kind }
 	return isData, slices.ContainsFunc(strangers, isPhrase) || len(strangers) > 1 && !slices.ContainsFunc(strangers, differs)
-}
-
-func typeOf(member stranger) string {
-	if member.kind == rawjson.Number && !bytes.ContainsAny(member.value, ".eE") {
-		return typeLong
-	}
-	return typeNames[member.kind]
 }
 
 // inspect guesses how sensitive a field is. A grant of an object or a list shows all that is inside, so what is inside counts too.

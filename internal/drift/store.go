@@ -46,9 +46,9 @@ type entry struct {
 	roles     []string
 	owner     owner // the first caller, against whose limits the finding counts
 
-	outline  *Outline // nil for a field
-	isMerged bool     // the endpoint has replaced several that differed in one segment
-	isShared bool     // those endpoints came from several callers
+	outline *Outline // nil for a field
+	// mergedFor holds up to minSiblings of the callers whose endpoints this one has replaced, since those differed in one segment.
+	mergedFor []owner
 }
 
 func (e *entry) finding() Finding {

@@ -26,7 +26,7 @@ func (a *adviser) endpointFixes(finding *drift.Finding) []Fix {
 	known := Fix{Effect: Known, Summary: "mark it as known, and keep it closed", Edits: add(upstream, pair("INTERNAL", "true"))}
 
 	role := a.narrowestRole(finding.Roles, nearest.Version.Controller.Group)
-	if role == "" {
+	if role == "" || a.hidesDefaultAction(finding) {
 		return []Fix{known}
 	}
 	keys := append([]string{pair("PATH", quote(finding.Path)), upstream, pair("ROLES", list(quote(role)))}, fieldKeys(finding, nearest.Version)...)
@@ -35,6 +35,17 @@ func (a *adviser) endpointFixes(finding *drift.Finding) []Fix {
 		grant.Summary += ", for every record, although " + nearest.Name + " has record rules"
 	}
 	return []Fix{grant, known}
+}
+
+// hidesDefaultAction reports whether the endpoint's PATH would take /controller or /controller/7 away from a default action.
+func (a *adviser) hidesDefaultAction(finding *drift.Finding) bool {
+	name, rest, _ := strings.Cut(finding.Path[1:], "/")
+	controller := a.app.PublicController(name)
+	if controller == nil || rest != "" && (!strings.HasPrefix(rest, "{") || !strings.HasSuffix(rest, "}") || strings.Contains(rest, "/")) {
+		return false
+	}
+	version := controller.Version(finding.Version)
+	return version != nil && version.Default != nil && version.Default.Rule.Route == nil
 }
 
 // backendPath returns the UPSTREAM for a PATH. It has the prefix and the last slash that the neighbouring action's has.

@@ -34,7 +34,10 @@ func (a *adviser) fieldFixes(finding *drift.Finding) []Fix {
 	path := finding.FieldPath()
 	// A type would be checked in the requests of the file's other actions, so a field that is only marked as known gets none.
 	known := Fix{Effect: Known, Summary: "mark it as known", Edits: []Edit{a.describe(action, finding, "")}}
-	if path[len(path)-1].Any {
+	if last := len(path) - 1; path[last].Any {
+		if last > 0 {
+			known.Summary += ", with every other member of " + path[:last].Escaped()
+		}
 		return []Fix{known}
 	}
 	grant := a.grantField(action, finding, path)

@@ -7,14 +7,14 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
-// maxStrayText is the length of the longest string that a Stray keeps.
+// maxStrayText is the length of the longest value that a Stray keeps.
 const maxStrayText = 1 << 10
 
 // Stray is a request field outside the caller's allowlist. Unlike the entries of a List, it tells the name "a.b" from b inside a.
 type Stray struct {
 	Names []string     // The member names that lead to the field. They may share memory with the request.
 	Kind  rawjson.Kind // The kind of the value. A parameter counts as a string, or as an array if its name ends in an index.
-	Text  string       // The value, if that is a short string.
+	Text  string       // The value, if that is a short scalar.
 }
 
 // WantsStray reports whether AddStray would record a field, so that a check can skip building the field's names.
@@ -23,7 +23,7 @@ func (r *Report) WantsStray() bool { return r.NotesStrays && len(r.Strays) < max
 // AddStray records a JSON field outside the allowlist. The value is nil if it is not known. Call it only if WantsStray is true.
 func (r *Report) AddStray(names []string, value rawjson.Value) {
 	stray := Stray{Names: names, Kind: value.Kind()}
-	if stray.Kind == rawjson.String && len(value) <= maxStrayText {
+	if stray.Kind.Scalar() && len(value) <= maxStrayText {
 		stray.Text = string(value.Text())
 	}
 	r.Strays = append(r.Strays, stray)
