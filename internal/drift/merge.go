@@ -2,6 +2,7 @@ package drift
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/iogate/iogate/internal/lib/collect"
 )
@@ -11,6 +12,11 @@ const minSiblings = 3
 
 // NoteEndpoint counts a request for an endpoint that no action serves.
 func (w *Watcher) NoteEndpoint(o *Outline, caller Caller) {
+	for i, s := range o.segments {
+		if s.role == unknownWord && strings.EqualFold(s.text, caller.Subject) {
+			o = o.withParameter(i) // the word is the caller's own name
+		}
+	}
 	s, k, owner := w.store, o.key(-1), caller.owner()
 	s.mu.Lock()
 	defer s.mu.Unlock()

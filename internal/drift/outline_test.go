@@ -64,9 +64,10 @@ func TestOneCallerCannotMergeAwayTheEndpointsOfOthers(t *testing.T) {
 func TestASegmentThatDiffersForEachCallerIsAParameter(t *testing.T) {
 	r := start(t, mounted, routedRules)
 	for _, name := range []string{"ann", "bob", "eve", "zoe"} {
-		r.Do("GET /api/profile/"+name, rig.Token(name, "ROLE_USER"))
+		r.Do("GET /api/profile/"+name, rig.Token("id-of-"+name, "ROLE_USER"))
 	}
-	r.HasDrift("endpoint GET /profile/{id}")
+	r.Do("GET /api/wall/ann", rig.Token("ann", "ROLE_USER"))
+	r.HasDrift("endpoint GET /profile/{id}", "endpoint GET /wall/{id}")
 	rig.Equal(t, r.Drift().Findings[0].Count, 4)
 }
 
