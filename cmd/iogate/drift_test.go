@@ -62,6 +62,7 @@ type driftCase struct {
 	// granted is the body that the call gets after that fix, and sent is what the backend then gets, unless it is "".
 	granted, sent string
 	knownIsFirst  bool
+	neighbour     string // a call that must still succeed after either fix, or ""
 }
 
 // showing returns a rule file with the action p/show, which has these values and these keys besides its METHOD.
@@ -89,6 +90,9 @@ const (
 	sharedShapes = `{"SHAPES": {
 	"User": {"permitAll": ["login"]},
 	"Repo": {"permitAll": ["id", {"field": "owner", "shape": "User"}, {"field": "parent", "shape": "Repo"}]}}}`
+	fileRules = `{"NAME": "f", "VALUES": {"id": {}, "name": {}}, "VERSION": {"1": {"URI": {
+	"a": {"METHOD": "POST", "PATH": "/files/{name...}", "UPSTREAM": "/files/{name...}", "REQUEST": {"permitAll": ["name"]}},
+	"b": {"METHOD": "POST", "PATH": "/files/{id}/meta", "UPSTREAM": "/files/{id}/meta", "REQUEST": {"permitAll": ["id"]}}}}}}`
 	repoRules = `{"NAME": "repos", "VALUES": {"id": {"type": "Long"}, "owner": {}, "repo": {}}, "VERSION": {"1": {"URI": {
 	"getStars": {"METHOD": "GET", "PATH": "/stargazers", "UPSTREAM": "PREFIX/stargazersSLASH", "RESPONSE": {"permitAll": ["id"]}},
 	"show": {"METHOD": "GET", "PATH": "/repos/{owner}/{repo}", "UPSTREAM": "PREFIX/repos/{owner}/{repo}SLASH",
@@ -183,7 +187,7 @@ var driftCases = []driftCase{
 	},
 	{
 		name: "another method on a served path", rules: repos("", ""), config: mounted, call: "DELETE /api/v1/repos/ann/notes", reply: `{}`,
-		finding: "endpoint DELETE /repos/{owner}/{repo} ", grant: "open it to ROLE_USER", sent: "DELETE /api/v1/repos/ann/notes",
+		neighbour: "GET /api/v1/repos/ann/notes", finding: "endpoint DELETE /repos/{owner}/{repo} ", grant: "open it to ROLE_USER", sent: "DELETE /api/v1/repos/ann/notes",
 	},
 	{
 		name: "an endpoint like no other", rules: repos("", ""), config: mounted, call: "GET /api/v1/teams/red-pandas.json", reply: `{"id":1}`,
@@ -191,14 +195,17 @@ var driftCases = []driftCase{
 	},
 	{
 		name: "another method beside a PATH that takes any rest", config: mounted, call: "PUT /api/v1/files/7/meta", reply: `{}`,
-		rules: []string{`{"NAME": "f", "VALUES": {"id": {}, "name": {}}, "VERSION": {"1": {"URI": {
-			"a": {"METHOD": "POST", "PATH": "/files/{name...}", "UPSTREAM": "/files/{name...}", "REQUEST": {"permitAll": ["name"]}},
-			"b": {"METHOD": "POST", "PATH": "/files/{id}/meta", "UPSTREAM": "/files/{id}/meta", "REQUEST": {"permitAll": ["id"]}}}}}}`},
+		rules: []string{fileRules}, neighbour: "POST /api/v1/files/7/meta",
 		finding: "endpoint PUT /files/{id}/meta ", grant: "open it to ROLE_USER", sent: "PUT /api/v1/files/7/meta",
 	},
 	{
+		name: "another method on a PATH that takes any rest", config: mounted, call: "PUT /api/v1/files/ann/diary", reply: `{}`,
+		rules: []string{fileRules}, neighbour: "POST /api/v1/files/ann/diary",
+		finding: "endpoint PUT /files/{name...} ", grant: "open it to ROLE_USER", sent: "PUT /api/v1/files/ann/diary",
+	},
+	{
 		name: "a path that a default action needs", rules: []string{rig.Controller("p", idValue, `"show": {"METHOD": "GET", `+rig.IDOnly+`}`)},
-		config: mounted, call: "DELETE /api/v1/p/7", reply: `{}`, finding: "endpoint DELETE /p/{id} ",
+		config: mounted, call: "DELETE /api/v1/p/7", reply: `{}`, neighbour: "GET /api/v1/p/7", finding: "endpoint DELETE /p/{id} ",
 	},
 	{
 		name: "the mount itself", rules: repos("", ""), config: mounted, call: "GET /api/v1/", reply: `{"id":1}`,
@@ -223,6 +230,10 @@ func (c driftCase) settle(t *testing.T, summary string) (r *rig.Rig, before rig.
 	}
 	rig.Must(t, r.Gateway.Reload())
 	hasNoDrift(t, r)
+	if c.neighbour != "" {
+		rig.Equal(t, r.Do(c.neighbour, rig.User).Status/100, 2)
+		r.Take()
+	}
 	return r, before
 }
 

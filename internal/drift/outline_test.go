@@ -139,3 +139,30 @@ func TestUnknownPathsCauseFewLookupsAndNeverWaitForOne(t *testing.T) {
 	r.HasDrift("endpoint GET /first", "endpoint GET /second")
 	rig.Equal(t, asked+len(whoami.Take()), 5)
 }
+
+func TestAForwardedUnknownPathIsAnEndpointAndItsFieldsAreNotDrift(t *testing.T) {
+	r := start(t, mounted+"enforce: {mode: audit, unknownPaths: pass}", routedRules)
+	r.Replies(200, `{"id":1,"new":1}`)
+	r.Do(`POST /api/repos/ann/notes/stars?new=1 {"new":1}`, rig.User).Is(t, 200, `{"id":1,"new":1}`)
+	r.Do("GET /api/members/ann", rig.User).Refuses(t, 404, "not_found") // an internal action has that path
+	r.HasDrift("endpoint POST /repos/{owner}/{repo}/stars")
+	rig.Equal(t, r.Drift().Findings[0].Count, 1)
+}
+
+func TestATokenThatNeedsItsIssuerIsVerifiedInTheBackground(t *testing.T) {
+	issuer, introspection := rig.NewIssuer(t), rig.NewBackend(t)
+	introspection.Replies(200, `{"active":true,"sub":"o","aud":"api","roles":["ROLE_USER"]}`)
+	r := start(t, mounted+fmt.Sprintf("auth: {jwt: {secret: %s}, issuers: [{issuer: %q, audience: [api], introspection: {url: %q, clientId: a, clientSecret: b}}]}",
+		rig.Secret, issuer.URL, introspection.URL), routedRules)
+	r.Do("GET /api/signed", rig.Bearer(issuer.Sign(`"sub":"s","roles":["ROLE_USER"]`))).Refuses(t, 404, "not_found")
+	r.Do("GET /api/opaque", rig.Bearer("opaque")).Refuses(t, 404, "not_found")
+	rig.Eventually(t, "both endpoints are noted", func() bool { return len(r.DriftLines()) == 2 })
+
+	// The keys and the answer are now at hand, so these calls count at once.
+	r.Do("GET /api/signed", rig.Bearer(issuer.Sign(`"sub":"t","roles":["ROLE_USER"]`)))
+	r.Do("GET /api/opaque", rig.Bearer("opaque"))
+	for _, finding := range r.Drift().Findings {
+		rig.Equal(t, finding.Count, 2)
+	}
+	introspection.Only(t)
+}

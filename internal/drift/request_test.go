@@ -31,9 +31,9 @@ func TestARefusedOrStrippedFieldIsDriftOnlyIfNoRuleNamesIt(t *testing.T) {
 		"a tool":                     {rig.ToolCall("p_show", `{"new":1}`), "", []string{"new"}},
 		"a streamed upload":          {"POST /v1.0/p " + upload, rig.Multipart, []string{"new"}},
 	}
-	for _, mode := range []string{"unknownFields: reject", "unknownFields: strip", "mode: audit"} {
+	for _, mode := range []string{"unknownFields: reject", "unknownFields: strip", "mode: audit", "mode: audit, records: true"} {
 		for name, c := range cases {
-			if mode == "mode: audit" && name == "a streamed upload" {
+			if strings.HasPrefix(mode, "mode: audit") && name == "a streamed upload" {
 				continue // audit mode does not read such a body
 			}
 			t.Run(mode+"/"+name, func(t *testing.T) {

@@ -94,6 +94,7 @@ func TestTheResponseOfEveryKindOfCallIsSampled(t *testing.T) {
 		"a write":           {"", `POST /v1.0/p {}`},
 		"with options":      {"", "GET /v1.0/p?fields=id"},
 		"audit mode":        {"enforce: {mode: audit}", "GET /v1.0/p"},
+		"enforced records":  {"enforce: {mode: audit, records: true}", "GET /v1.0/p"},
 		"an audited batch":  {"enforce: {mode: audit}", `POST /b1.0/p/show {"batch":[{"id":1}]}`},
 		"with decision log": {rig.DecisionsOn, "GET /v1.0/p"},
 	} {

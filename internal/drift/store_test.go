@@ -94,11 +94,23 @@ func TestAFloodFromOneCallerOrFromAnonymousOnesLeavesRoomForOthers(t *testing.T)
 	}
 }
 
+func liveHeap() int64 {
+	var stats runtime.MemStats
+	runtime.GC()
+	runtime.ReadMemStats(&stats)
+	return int64(stats.HeapAlloc)
+}
+
 func TestAFloodFromManyCallersIsBoundedAndCounted(t *testing.T) {
 	const calls = 20_000
 	w := newWorld(t)
+	before := liveHeap()
 	for i := range calls {
 		w.noteEachKind(t, user(fmt.Sprint(i)), w.actions[w.random.IntN(len(w.actions))], w.word())
+	}
+	held := float64(liveHeap()-before) / (1 << 20)
+	if t.Logf("the full store holds %.1f MiB", held); held > 16 {
+		t.Errorf("that is over 16 MiB")
 	}
 	findings, dropped := w.store.Findings()
 	counted := dropped
