@@ -51,13 +51,17 @@ func (s *state) showRules(_ context.Context, x *edge.Exchange) error {
 		}
 	}
 	slices.Sort(names)
+	var lastError *string
+	if failure := s.gateway.lastError.Load(); failure != nil {
+		lastError = new(failure.Error())
+	}
 	x.Reply.Header.Set("ETag", `"`+s.pipeline.Revision+`"`)
 	return x.Reply.SendJSON(http.StatusOK, struct {
 		Revision    string    `json:"revision"`
 		LoadedAt    time.Time `json:"loadedAt"`
 		Controllers []string  `json:"controllers"`
 		LastError   *string   `json:"lastError"`
-	}{s.pipeline.Revision, s.loadedAt, slices.Compact(names), s.gateway.lastError.Load()})
+	}{s.pipeline.Revision, s.loadedAt, slices.Compact(names), lastError})
 }
 
 func (s *state) showHistory(ctx context.Context, x *edge.Exchange) error {

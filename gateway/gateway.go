@@ -30,6 +30,7 @@ import (
 	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/internal/tools/mock"
 	"github.com/iogate/iogate/internal/transport"
+	"github.com/iogate/iogate/iostate"
 )
 
 // Options configures a Gateway. Set either ConfigFile or Config.
@@ -45,6 +46,10 @@ type Options struct {
 	testing bool
 	// ConsoleAtRoot redirects GET / to the web console at /-/docs, even if an app is configured to serve the path prefix /.
 	ConsoleAtRoot bool
+	// DemoSignIns are tokens with which the web console signs in by one click. Anyone on this machine can read them, so they are
+	// only for a demonstration. The gateway gives them only to a request from a loopback address, for a loopback host, that has
+	// passed no proxy and does not come from another origin's page.
+	DemoSignIns []DemoSignIn
 	// AdminListener, if set, serves the admin API instead of a new listener on the admin.listen address. That setting must
 	// still be present.
 	AdminListener net.Listener
@@ -82,7 +87,7 @@ type Gateway struct {
 	loading   sync.Mutex
 	state     atomic.Pointer[state]
 	watched   atomic.Pointer[[]string]
-	lastError atomic.Pointer[string]
+	lastError atomic.Pointer[iostate.Diagnostics] // lastError holds the errors of the last load, and is nil if that load succeeded.
 }
 
 // New loads the configuration and the rules, and returns a gateway that enforces them. If the configuration or the

@@ -42,8 +42,8 @@ func (s *state) sendHealth(ctx context.Context, x *edge.Exchange, name string) e
 		return err
 	}
 	health := appHealth{App: app.Name, Status: "ok", Revision: s.pipeline.Revision, LoadedAt: s.loadedAt, Errors: []string{}}
-	if text := s.gateway.lastError.Load(); text != nil {
-		health.Errors = strings.Split(*text, "\n")
+	if failure := s.gateway.lastError.Load(); failure != nil {
+		health.Errors = strings.Split(failure.Error(), "\n")
 	}
 	history, _ := s.gateway.node.History(ctx) // The error is ignored, because an app can be healthy while Redis is down.
 	if i := slices.IndexFunc(history, func(p cache.Publication) bool { return p.Revision == health.Revision }); i >= 0 {

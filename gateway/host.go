@@ -15,8 +15,8 @@ type host struct{ g *Gateway }
 func (h host) Log() *slog.Logger { return h.g.log() }
 
 func (h host) Status() (serving *cache.Revision, lastError string) {
-	if text := h.g.lastError.Load(); text != nil {
-		lastError = *text
+	if failure := h.g.lastError.Load(); failure != nil {
+		lastError = failure.Error()
 	}
 	return h.g.state.Load().inputs.revision, lastError
 }

@@ -94,7 +94,7 @@ func (g *Gateway) install(in inputs, found iostate.Diagnostics) error {
 	next, found := g.build(in, found)
 	if err := found.Err(); err != nil {
 		text := err.Error()
-		if last := g.lastError.Swap(&text); previous != nil && (last == nil || *last != text) {
+		if last := g.lastError.Swap(new(found.Only(source.Error))); previous != nil && (last == nil || last.Error() != text) {
 			g.services.Metrics.Reloaded(false)
 			previous.log.Error("reload failed; the last good rules stay", "error", text)
 		}

@@ -73,12 +73,17 @@ func runDemo(ctx context.Context, out io.Writer, front net.Listener) error {
 	if err != nil {
 		return err
 	}
-	g, err := gateway.New(gateway.Options{Config: config, ConsoleAtRoot: true})
+	user, admin, err := demoTokens(config)
+	if err != nil {
+		return err
+	}
+	signIns := []gateway.DemoSignIn{{Label: "bob, a user", Token: user}, {Label: "the admin", Token: admin}}
+	g, err := gateway.New(gateway.Options{Config: config, ConsoleAtRoot: true, DemoSignIns: signIns})
 	if err != nil {
 		return err
 	}
 	reloadOnHangup(ctx, g)
-	if err := printTour(out, config, front.Addr().(*net.TCPAddr)); err != nil {
+	if err := printTour(out, config, front.Addr().(*net.TCPAddr), user, admin); err != nil {
 		return err
 	}
 	return g.Serve(ctx, front)
@@ -97,7 +102,17 @@ func demoConfig(dir, backend string) (*configs.Config, error) {
 	return config, os.CopyFS(dir, samples.Files)
 }
 
-func printTour(out io.Writer, config *configs.Config, address *net.TCPAddr) (err error) {
+// demoTokens signs a token for the user bob and one for the admin.
+func demoTokens(config *configs.Config) (user, admin string, err error) {
+	const lifetime = 24 * time.Hour
+	if user, err = auth.Sign(config.Auth.JWT, auth.Holder{Subject: "bob", Roles: []string{"ROLE_USER"}}, time.Now(), lifetime); err != nil {
+		return "", "", err
+	}
+	admin, err = auth.Sign(config.Auth.JWT, auth.Holder{Subject: "admin", Roles: []string{"ROLE_ADMIN"}}, time.Now(), lifetime)
+	return user, admin, err
+}
+
+func printTour(out io.Writer, config *configs.Config, address *net.TCPAddr, user, admin string) error {
 	if address.IP.IsUnspecified() {
 		address = &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1), Port: address.Port}
 	}
@@ -106,13 +121,8 @@ func printTour(out io.Writer, config *configs.Config, address *net.TCPAddr) (err
 		Backend:    config.Apps[defaultApp].Upstream[0].String(),
 		Rules:      string(config.Rules.Dir),
 		PersonFile: filepath.Join(string(config.Rules.Dir), "person.json"),
-	}
-	const lifetime = 24 * time.Hour
-	if tour.User, err = auth.Sign(config.Auth.JWT, auth.Holder{Subject: "bob", Roles: []string{"ROLE_USER"}}, time.Now(), lifetime); err != nil {
-		return err
-	}
-	if tour.Admin, err = auth.Sign(config.Auth.JWT, auth.Holder{Subject: "admin", Roles: []string{"ROLE_ADMIN"}}, time.Now(), lifetime); err != nil {
-		return err
+		User:       user,
+		Admin:      admin,
 	}
 	return template.Must(template.New("tour").Parse(demoTour)).Execute(out, tour)
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"slices"
 
+	"github.com/iogate/iogate/internal/lib/address"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/rules"
 )
@@ -29,6 +30,17 @@ func (h *Head) isSameOrigin() bool {
 	scheme, host, _ := bytes.Cut(h.Origin, []byte("://"))
 	return bytes.EqualFold(host, h.Host) && (bytes.Equal(scheme, h.Scheme) || bytes.Equal(scheme, httpsScheme)) ||
 		string(h.fetchSite) == "same-origin"
+}
+
+// IsLocal reports whether the request comes straight from this machine, and not from a page of another origin. The host must be
+// a loopback name too, because DNS rebinding can point any other name at a loopback address. A request that a proxy has marked
+// as forwarded is not local, whether or not that proxy is trusted.
+func (h *Head) IsLocal() bool {
+	name, _ := address.Split(string(h.Host))
+	isProxied := slices.ContainsFunc(h.fields, func(f Field) bool {
+		return f.Class >= forwardedFor && f.Class <= forwardedOther || f.Is("Forwarded") || f.Is("X-Real-Ip") || f.Is("Via")
+	})
+	return h.Address.IsLoopback() && (name == "localhost" || ParseAddress(name).IsLoopback()) && !isProxied && h.MayUseCookies() == nil
 }
 
 // MayUseCookies guards against cross-site request forgery. It refuses a request from another site's page unless that origin is on

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/internal/tools/mock"
 	"github.com/iogate/iogate/iostate"
@@ -22,6 +23,17 @@ type endpoint struct {
 	view   *rules.View
 }
 
+// endpoint returns an action that the reader may call.
+func (e *exporter) endpoint(action *rules.Action) endpoint {
+	return endpoint{e, action, widest(action, action.View(e.Roles))}
+}
+
+// pathAt returns the path of a route below a root. A parameter that takes the rest of the path is written like any other, because
+// OpenAPI has no syntax for it.
+func pathAt(root string, route template) string {
+	return cmp.Or(root+strings.Replace(route.String(), "...}", "}", 1), "/")
+}
+
 func (e endpoint) controller() string { return e.action.Version.Controller.Name }
 
 func (e endpoint) describe() {
@@ -31,13 +43,11 @@ func (e endpoint) describe() {
 			spelt := e.spelling(route)
 			op := e.operation(method)
 			op.Parameters, op.RequestBody = e.request(method, route, spelt)
-			op.Parameters = append(op.Parameters, e.options()...)
-			if op.RequestBody != nil && op.RequestBody.Content[jsonType].Schema != nil {
-				op.Parameters = append(op.Parameters, e.bodyOptions()...)
-			}
+			own, common := e.options(op.RequestBody != nil && op.RequestBody.Content[jsonType].Schema != nil)
+			op.Parameters = slices.Concat(op.Parameters, own, collect.Map(common, e.shareOption))
 			op.Responses = e.responses(method, success)
 
-			path := cmp.Or(e.root+strings.Replace(spelt.String(), "...}", "}", 1), "/") // OpenAPI has no word for the rest of a path
+			path := pathAt(e.root, spelt)
 			if e.Paths[path] == nil {
 				e.Paths[path] = pathItem{}
 			}
@@ -71,8 +81,7 @@ func (e endpoint) routes(method string) []template {
 	if own := e.action.Rule.Route; own != nil && e.maySend(own.Path.Fields()...) {
 		return []template{own.Path}
 	}
-	plain := route.PlainPath(e.action, "")
-	bare, withID := template{{Text: plain}}, template{{Text: plain + "/"}, {Field: idField}}
+	bare, withID := plainRoute(e.action, false), plainRoute(e.action, true)
 	switch {
 	case !e.maySend(idField):
 		return []template{bare}
@@ -83,6 +92,15 @@ func (e endpoint) routes(method string) []template {
 		return []template{bare, withID}
 	}
 	return []template{withID}
+}
+
+// plainRoute returns /controller/action, or /controller/action/{id}.
+func plainRoute(action *rules.Action, withID bool) template {
+	plain := route.PlainPath(action, "")
+	if withID {
+		return template{{Text: plain + "/"}, {Field: idField}}
+	}
+	return template{{Text: plain}}
 }
 
 func (e endpoint) maySend(paths ...iostate.Path) bool {

@@ -30,18 +30,23 @@ type Reader struct {
 
 // view returns the action as the reader has it, or nil if the gateway would not admit the call.
 func (r Reader) view(action *rules.Action, kind rules.Kind) *rules.View {
-	view, version := action.View(r.Roles), action.Version
-	if !view.Permits(kind) || version.Gone(r.Now) || r.Reaches != nil && !r.Reaches(version.Controller.Group) {
+	if !r.may(action, kind) {
 		return nil
 	}
-	return view
+	return action.View(r.Roles)
+}
+
+// may reports whether the gateway would admit the call. Unlike view, it compiles no field list.
+func (r Reader) may(action *rules.Action, kind rules.Kind) bool {
+	version := action.Version
+	return action.Rights(r.Roles).Permits(kind) && !version.Gone(r.Now) && (r.Reaches == nil || r.Reaches(version.Controller.Group))
 }
 
 func (r Reader) actions(version *rules.Version) []*rules.Action {
 	if version == nil {
 		return nil
 	}
-	return slices.DeleteFunc(version.Actions(), func(action *rules.Action) bool { return r.view(action, rules.Call) == nil })
+	return slices.DeleteFunc(version.Actions(), func(action *rules.Action) bool { return !r.may(action, rules.Call) })
 }
 
 // Versions returns the numbers of an app's versions in which the reader can call something.
@@ -93,7 +98,7 @@ func Export(config *configs.Config, app *rules.App, version int, reader Reader) 
 			e.Tags = append(e.Tags, tag{controller.Name, describeVersion(actions[0].Version)})
 		}
 		for _, action := range actions {
-			endpoint{e, action, widest(action, reader.view(action, rules.Call))}.describe()
+			e.endpoint(action).describe()
 		}
 	}
 	return e.Document

@@ -45,23 +45,29 @@ func replyOptions() []parameter {
 	}
 }
 
-// bodyOptions returns the parameters that say how a body is read.
-func (e endpoint) bodyOptions() []parameter {
-	return []parameter{e.shareOption(queryOption("identity-management-mode",
-		"Replaces each {\"_ref\": …} of a JSON body by the object with that _id, or id.", oneOf("off", "auto", "_id", "id")))}
-}
-
 func (e endpoint) shareOption(p parameter) parameter {
-	p.Name = e.optionName(p.Name)
 	e.Components.Parameters[p.Name] = p
 	return parameter{Ref: "#/components/parameters/" + p.Name}
 }
 
-// options returns the parameters that shape the action's reply.
-func (e endpoint) options() []parameter {
-	if e.view.Response == nil {
-		return nil
+// options returns the parameters that shape the action's reply, or that say how its JSON body is read. Those in own are described
+// for this action alone, and those in common are the same for every action that takes them.
+func (e endpoint) options(hasJSONBody bool) (own, common []parameter) {
+	if e.view.Response != nil {
+		own = e.ownOptions()
+		common = slices.DeleteFunc(replyOptions(), func(p parameter) bool { return p.Name == "download-resource" && e.action.Rule.Paging != nil })
 	}
+	if hasJSONBody {
+		common = append(common, queryOption("identity-management-mode",
+			"Replaces each {\"_ref\": …} of a JSON body by the object with that _id, or id.", oneOf("off", "auto", "_id", "id")))
+	}
+	for i := range common {
+		common[i].Name = e.optionName(common[i].Name)
+	}
+	return own, common
+}
+
+func (e endpoint) ownOptions() []parameter {
 	parameters := e.pagingOptions()
 	if names := e.relations(); names != nil {
 		description := "Relations to add, with commas between: " + strings.Join(names, ", ") + ". A dotted path follows theirs in turn."
@@ -70,12 +76,6 @@ func (e endpoint) options() []parameter {
 	// An action that lists the selector in REQUEST already describes it, as one of its fields.
 	if selector := e.app.FieldSelector; selector != "" && selector != e.optionName("fields") && !e.action.NamesField(selector) {
 		parameters = append(parameters, queryOption(selector, "Another name for "+e.optionName("fields")+".", typed("string")))
-	}
-	for _, p := range replyOptions() {
-		if p.Name == "download-resource" && e.action.Rule.Paging != nil {
-			continue
-		}
-		parameters = append(parameters, e.shareOption(p))
 	}
 	return parameters
 }

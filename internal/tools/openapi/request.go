@@ -55,45 +55,76 @@ func mentionedFields(action *rules.Action) []iostate.Path {
 	return paths
 }
 
-// request puts each field in the path if the route has it, and otherwise where QUERY, BODY and the method say.
-func (e endpoint) request(method string, route, spelt template) ([]parameter, *requestBody) {
-	var parameters []parameter
-	all, rest, placement := e.requestFields(e.view.Request), e.view.Request, input.PlacementOf(e.action, method)
-	for i, path := range route.Fields() {
+// layout says which part of a request carries each field that the reader may send.
+type layout struct {
+	sender
+	placement input.Placement
+	inPath    []*field // in the order of the route's parameters
+	inQuery   []*field // a separate field may be in the body too
+	// inBody holds the body's fields as its members. It is nil if the call has no body, or if the body is a file.
+	inBody    *field
+	takesFile bool
+	open      bool // the reader may also send top-level fields that the rules do not name
+}
+
+// layout puts each field in the path if the route has it, and otherwise where QUERY, BODY and the method say.
+func (e endpoint) layout(method string, route template) layout {
+	l := layout{placement: input.PlacementOf(e.action, method), takesFile: e.action.Rule.Body == iostate.BodyRaw && method != "GET"}
+	all, rest := e.requestFields(e.view.Request), e.view.Request
+	for _, path := range route.Fields() {
 		// A segment of the path is a single value, even if VALUES describes members of a field with that name.
 		segment := *all.at(path)
 		segment.members, segment.others = nil, nil
-		p := sender{endpoint: e}.parameter(&segment, true)
-		p.Name, p.In, p.serialization = spelt.Fields()[i].String(), "path", serialization{}
-		if route.HasRest() && i == len(route.Fields())-1 {
-			p.Description = strings.TrimSpace(p.Description + " The rest of the path, which may hold slashes.")
-		}
-		parameters, rest = append(parameters, p), rest.Without(path)
+		l.inPath, rest = append(l.inPath, &segment), rest.Without(path)
 	}
-	s := sender{e, slices.DeleteFunc(e.required(), func(path iostate.Path) bool { return rest.At(path) == nil })}
+	l.sender, l.open = sender{e, slices.DeleteFunc(e.required(), func(path iostate.Path) bool { return rest.At(path) == nil })}, rest.Others() != nil
 	top := e.requestFields(rest, mentionedFields(e.action)...)
-	takesFile := e.action.Rule.Body == iostate.BodyRaw && method != "GET"
 	body := *top
 	body.members = nil
 	for _, member := range top.members {
-		entry := placement.Entry(member.name())
-		inBody := placement.Of(member.name()) != input.PlaceQuery && !takesFile
-		if entry.Separate {
-			parameters = append(parameters, s.separateParameters(member, entry.Style, inBody)...)
-		} else if !inBody {
-			parameters = append(parameters, s.queryParameters(member, entry.Style)...)
+		if l.placement.Entry(member.name()).Separate || !l.isInBody(member) {
+			l.inQuery = append(l.inQuery, member)
 		}
-		if inBody {
+		if l.isInBody(member) {
 			body.members = append(body.members, member)
 		}
 	}
+	if !l.takesFile && l.placement.HasBody() && (body.members != nil || l.open) {
+		l.inBody = &body
+	}
+	return l
+}
+
+func (l layout) isInBody(f *field) bool {
+	return l.placement.Of(f.name()) != input.PlaceQuery && !l.takesFile
+}
+
+// request describes the parameters and the body of a call. spelt is the route, with the names that the document gives its parameters.
+func (e endpoint) request(method string, route, spelt template) ([]parameter, *requestBody) {
+	var parameters []parameter
+	l := e.layout(method, route)
+	for i, segment := range l.inPath {
+		p := sender{endpoint: e}.parameter(segment, true)
+		p.Name, p.In, p.serialization = spelt.Fields()[i].String(), "path", serialization{}
+		if route.HasRest() && i == len(l.inPath)-1 {
+			p.Description = strings.TrimSpace(p.Description + " The rest of the path, which may hold slashes.")
+		}
+		parameters = append(parameters, p)
+	}
+	for _, member := range l.inQuery {
+		if entry := l.placement.Entry(member.name()); entry.Separate {
+			parameters = append(parameters, l.separateParameters(member, entry.Style, l.isInBody(member))...)
+		} else {
+			parameters = append(parameters, l.queryParameters(member, entry.Style)...)
+		}
+	}
 	switch {
-	case takesFile:
+	case l.takesFile:
 		return parameters, &requestBody{Content: content{binaryType: {Schema: &schema{Type: types{"string"}, Format: "binary"}}}}
-	case !placement.HasBody() || body.members == nil && rest.Others() == nil:
+	case l.inBody == nil:
 		return parameters, nil
 	}
-	return parameters, s.body(&body, placement)
+	return parameters, l.body(l.inBody, l.placement)
 }
 
 // sender describes the fields that the path does not carry.

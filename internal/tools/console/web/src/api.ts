@@ -60,7 +60,11 @@ export interface ActionForm extends ActionSummary {
   options: FormField[];
   /** Absent if the call has no body. "open" says that the body may have any fields. */
   body?: { kind: "object" | "array" | "form" | "multipart" | "raw"; open?: boolean };
-  /** The top-level fields of the reply that the caller may see, or just "*". */
+  /** The call has no body for fields, and its query may have any. */
+  openQuery?: boolean;
+  /** How many fields that are not required were left out of "fields", which has about 200 at most. */
+  moreFields?: number;
+  /** The top-level fields of the reply that the caller may see, or just "*". Past 200, the last item is "…". */
   replyFields: string[];
 }
 
