@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/lib/collect"
+	"github.com/iogate/iogate/internal/lib/keyname"
 )
 
 // minSiblings is how many endpoints must differ in just one segment, for that segment to be taken for a parameter.
@@ -42,7 +43,7 @@ func (o *Outline) mayVary(index int) bool {
 		follows = o.segments[index-1].role
 	}
 	isLastWord := !slices.ContainsFunc(o.segments[index+1:], func(s segment) bool { return !s.isParameter() })
-	return s.role == unknownWord && (follows == unknownWord || !isPlural(s.text) && (follows == knownWord || !isLastWord))
+	return s.role == unknownWord && (follows == unknownWord || !keyname.IsPlural(s.text) && (follows == knownWord || !isLastWord))
 }
 
 // mergedOver returns the merged finding that covers an outline for a caller, or nil.
@@ -63,7 +64,7 @@ func (s *Store) mergedOver(o *Outline, caller owner) *entry {
 // It needs minSiblings of them that are no plurals: either from one caller, whose findings it then merges, or from as many callers.
 func (s *Store) mergeSiblings(e *entry) {
 	for i := range e.outline.segments {
-		if !e.outline.mayVary(i) || isPlural(e.outline.segments[i].text) {
+		if !e.outline.mayVary(i) || keyname.IsPlural(e.outline.segments[i].text) {
 			continue
 		}
 		var siblings, own []*entry
@@ -73,7 +74,7 @@ func (s *Store) mergeSiblings(e *entry) {
 			if other.scope != e.scope || !e.outline.differsOnlyAt(i, other.outline) {
 				continue
 			}
-			counts := !isPlural(other.outline.segments[i].text)
+			counts := !keyname.IsPlural(other.outline.segments[i].text)
 			if siblings = append(siblings, other); counts {
 				owners = append(owners, other.owner)
 			}

@@ -46,25 +46,10 @@ func (s segment) isParameter() bool { return s.role >= knownParameter }
 
 var (
 	// routeWord matches a segment that is written as programmers write routes: at most three words, or a version such as v2.
-	routeWord  = regexp.MustCompile(`^([a-z]+([_-][a-z]+|[A-Z][a-z]+){0,2}|v\d{1,2}|oauth2|\.well-known)$`)
-	fileEnding = []string{".json", ".xml", ".csv", ".pdf", ".txt", ".zip", ".png", ".jpg"}
+	routeWord = regexp.MustCompile(`^([a-z]+([_-][a-z]+|[A-Z][a-z]+){0,2}|v\d{1,2}|oauth2|\.well-known)$`)
 	// methods holds those that an action can have.
 	methods = []string{http.MethodGet, http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete}
 )
-
-func cutFileEnding(text string) (stem, ending string) {
-	for _, ending := range fileEnding {
-		if stem, ok := strings.CutSuffix(text, ending); ok && stem != "" {
-			return stem, ending
-		}
-	}
-	return text, ""
-}
-
-// isPlural reports whether a word probably names a collection, so that the next segment names one of its members.
-func isPlural(word string) bool {
-	return strings.HasSuffix(word, "s") && !strings.HasSuffix(word, "ss") && !strings.HasSuffix(word, "us") && !strings.HasSuffix(word, "is")
-}
 
 // Outline returns the outline of a request that no action serves. It reports false if the request is not drift: no action
 // could have its method, no controller has its version, or an action with INTERNAL names its path.
@@ -94,9 +79,9 @@ func (w *Watcher) Outline(method string, u route.URL) (_ *Outline, isDrift bool)
 func (k *knownPaths) outline(texts []string, tree *pathNode) (segments []segment) {
 	fitted := tree.fit(texts)
 	for i, text := range texts {
-		word, ending := cutFileEnding(text)
+		word, ending := keyname.CutEnding(text)
 		s := segment{role: guessedParameter, ending: ending, hash: maphash.String(hashSeed, word)}
-		followsPlural := i > 0 && !segments[i-1].isParameter() && isPlural(segments[i-1].text)
+		followsPlural := i > 0 && !segments[i-1].isParameter() && keyname.IsPlural(segments[i-1].text)
 		switch {
 		case i < len(fitted) && fitted[i].isRest:
 			return append(segments, segment{role: restParameter, text: fitted[i].name})

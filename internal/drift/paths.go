@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/iogate/iogate/internal/lib/keyname"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
@@ -71,7 +72,7 @@ func (k *knownPaths) addVersion(version *rules.Version) {
 
 func (k *knownPaths) addWords(template string) {
 	for _, text := range segmentsOf(template) {
-		if word, _ := cutFileEnding(iostate.Canonical(text)); !strings.Contains(text, "{") {
+		if word, _ := keyname.CutEnding(iostate.Canonical(text)); !strings.Contains(text, "{") {
 			k.words[maphash.String(hashSeed, word)] = word
 		}
 	}
@@ -92,7 +93,7 @@ func (n *pathNode) add(template string, action *rules.Action) {
 		if at.literals == nil {
 			at.literals = map[string]*pathNode{}
 		}
-		if text, _ = cutFileEnding(iostate.Canonical(text)); at.literals[text] == nil {
+		if text, _ = keyname.CutEnding(iostate.Canonical(text)); at.literals[text] == nil {
 			at.literals[text] = &pathNode{action: action}
 		}
 		at = at.literals[text]
@@ -104,7 +105,7 @@ func (n *pathNode) fit(segments []string) (longest []*pathNode) {
 	if len(segments) == 0 {
 		return nil
 	}
-	word, _ := cutFileEnding(segments[0])
+	word, _ := keyname.CutEnding(segments[0])
 	for _, next := range [...]*pathNode{n.literals[word], n.parameter} {
 		if next != nil {
 			if rest := next.fit(segments[1:]); len(rest) >= len(longest) {

@@ -91,13 +91,10 @@ func looksLikeValue(w word) bool {
 	return text != "" && !version.MatchString(text) && (keyname.IsValue(text) || w.isFileName() && w.stem() != "" && keyname.IsValue(w.stem()))
 }
 
-// documentSuffix matches the endings that choose a rendering of a numbered record, as in /invoices/7.pdf.
-var documentSuffix = regexp.MustCompile(`\.(pdf|txt|zip|png|jpg)$`)
-
 func parameterFor(w word) Segment {
 	suffix := w.format()
-	if wholeNumber.MatchString(w.stem()) && suffix == "" {
-		suffix = documentSuffix.FindString(string(w))
+	if stem, ending := keyname.CutEnding(string(w)); wholeNumber.MatchString(stem) {
+		suffix = ending
 	}
 	return Segment{Parameter: true, Suffix: strings.Clone(suffix), Numeric: wholeNumber.MatchString(strings.TrimSuffix(string(w), suffix))}
 }

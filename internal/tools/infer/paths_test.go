@@ -67,6 +67,7 @@ func TestSegmentsThatAreDataBecomeParameters(t *testing.T) {
 		"numbers and UUIDs":            {[]string{"DELETE /a/7/b/7341aaaa-0000-4000-8000-000000000000"}, "DELETE /a/{0}/b/{}"},
 		"a number with a leading zero": {[]string{"DELETE /a/007"}, "DELETE /a/{}"},
 		"a format suffix":              {[]string{"GET /issues/7.json" + aPost, "GET /issues/7.pdf -> %PDF"}, "GET /issues/{0}.json, GET /issues/{0}.pdf"},
+		"a diff of a record":           {[]string{"GET /pulls/7" + aPost, "GET /pulls/7.diff -> +a"}, "GET /pulls/{0}, GET /pulls/{0}.diff"},
 		"a trailing slash":             {[]string{"GET /users/7/" + aUser}, "GET /users/{0}/"},
 		"the record's own key":         {[]string{`GET /users/ann -> {"data":{"login":"ann"}}`}, "GET /users/{}"},
 		"a key from an earlier reply":  {[]string{`GET /tags -> [{"name":"rust"}]`, "DELETE /tags/rust"}, "DELETE /tags/{}, GET /tags"},

@@ -6,6 +6,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/iogate/iogate/internal/lib/keyname"
 )
 
 // Segment is one segment of an endpoint's path: a literal or a parameter.
@@ -72,7 +74,7 @@ func (w word) isFileName() bool { return w.format() == "" && fileExtension.Match
 // isPlain reports whether the word is spelt as the literals of a path usually are.
 func (w word) isPlain() bool { return plainWord.MatchString(w.withoutFormat()) }
 
-func (w word) isPlural() bool { return w.isPlain() && strings.HasSuffix(w.withoutFormat(), "s") }
+func (w word) isPlural() bool { return w.isPlain() && keyname.IsPlural(w.withoutFormat()) }
 
 // isReserved reports whether the word should stay a literal even beside a parameter.
 func (w word) isReserved() bool {
