@@ -31,6 +31,9 @@ func (s *state) docsRoutes() map[string]edge.Handler {
 	add("/-/docs/session.json", s.showSession)
 	add("/-/docs/actions.json", s.showActions)
 	add("/-/docs/action.json", s.showActionForm)
+	add("/-/docs/decision.json", s.forAdmins(s.showExplanation))
+	add("/-/docs/activity.json", s.forAdmins(s.showActivity))
+	add("/-/docs/drift.json", s.forAdmins(s.showDriftPage))
 	add("/-/docs/access.json", s.showAccess)
 	for path, load := range assets {
 		add("/-/docs"+path, func(x *edge.Exchange) error {

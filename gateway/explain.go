@@ -80,12 +80,12 @@ func (g *Gateway) askFromAnyNetwork(site *edge.Site, q Question) (Explanation, e
 	return e, err
 }
 
-// isolated returns a copy of the configuration that enforces the rules, with Redis, webhooks, tracing and the admin API
+// isolated returns a copy of the configuration that enforces the rules, with Redis, webhooks, tracing, drift and the admin API
 // turned off.
 func isolated(config *configs.Config) *configs.Config {
 	standalone := *config
 	standalone.Redis, standalone.Admin.Listen, standalone.Hooks.Allow, standalone.Enforce.Mode = configs.Default().Redis, "", nil, configs.Enforcing
-	standalone.Tracing.OTLPEndpoint, standalone.DecisionLog = "", configs.DecisionLog{}
+	standalone.Tracing.OTLPEndpoint, standalone.DecisionLog, standalone.Drift.Enabled = "", configs.DecisionLog{}, false
 	standalone.Enforce.Records, standalone.Enforce.UnknownPaths = false, configs.RefusePaths
 	return &standalone
 }

@@ -28,6 +28,7 @@ import (
 	"github.com/iogate/iogate/internal/observe/metrics"
 	"github.com/iogate/iogate/internal/observe/tracing"
 	"github.com/iogate/iogate/internal/proxy"
+	"github.com/iogate/iogate/internal/tools/console/activity"
 	"github.com/iogate/iogate/internal/tools/mock"
 	"github.com/iogate/iogate/internal/transport"
 	"github.com/iogate/iogate/iostate"
@@ -78,6 +79,8 @@ type Gateway struct {
 	embedded *edge.Server // embedded serves the requests that arrive through ServeHTTP and Middleware.
 	// decisionFile stores the lines of the decision log. It is nil unless that log is configured.
 	decisionFile *logfile.Writer
+	// explained holds the last decisions that admins have asked for with the header Iogate-Explain.
+	explained activity.Explanations
 
 	handler atomic.Pointer[http.Handler] // handler is the first handler that was passed to Middleware.
 	// hasHandler is closed once the first call of Middleware has stored its http.Handler in the handler field.

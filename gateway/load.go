@@ -178,12 +178,15 @@ func (g *Gateway) build(in inputs, found iostate.Diagnostics) (*state, iostate.D
 	if found.Err() != nil {
 		return nil, found
 	}
-	pipeline, err := proxy.New(g.services, proxy.Load{Revision: in.revisionID(), Config: in.config, Rules: snapshot, Auth: authenticator})
-	if err != nil {
+	s := &state{gateway: g, inputs: in, config: in.config, loadedAt: g.options.Now().UTC(), certificate: certificate, log: log}
+	load := proxy.Load{Revision: in.revisionID(), Config: in.config, Rules: snapshot, Auth: authenticator}
+	if in.config.Docs.Enabled {
+		load.Explainer = explainer{s}
+	}
+	if s.pipeline, err = proxy.New(g.services, load); err != nil {
 		return nil, append(found, g.configError(err)...)
 	}
-	s := &state{gateway: g, inputs: in, config: in.config, pipeline: pipeline, loadedAt: g.options.Now().UTC(), certificate: certificate, log: log}
-	s.public, s.admin = edge.NewSite(pipeline, s.publicRoutes()), edge.NewAdminSite(pipeline, s.adminRoutes())
+	s.public, s.admin = edge.NewSite(s.pipeline, s.publicRoutes()), edge.NewAdminSite(s.pipeline, s.adminRoutes())
 	addDialects(s.public, in.config)
 	if g.options.ConsoleAtRoot && in.config.Docs.Enabled {
 		s.public.Home = "/-/docs"

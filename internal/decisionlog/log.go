@@ -56,6 +56,9 @@ func (log *Log) Write(decisions []*engine.Decision) error {
 	return err
 }
 
+// LineOf returns all that the log would say of a decision, as one Line that shares memory with the decision.
+func LineOf(d *engine.Decision) *Line { return new(Log).lineOf(d, &Line{}) }
+
 // lineOf fills l with all that the log says of a decision, however long that is.
 func (log *Log) lineOf(d *engine.Decision, l *Line) *Line {
 	*l = Line{

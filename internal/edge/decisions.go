@@ -10,7 +10,7 @@ import (
 // incompleteHeader names the cause if the response to a write that has happened lacks its body, or a part of it.
 const incompleteHeader = "X-Iogate-Incomplete"
 
-// logDecisions gives the request's decisions to the decision log, before the response is sent. failure is the problem that the request
+// logDecisions gives the request's decisions to the decision log and the explainer, before the response is sent. failure is the problem that the request
 // has ended with, or nil. If a required log fails, logDecisions takes all data out of the response, and returns the new failure.
 func (x *Exchange) logDecisions(failure *problem.Problem) *problem.Problem {
 	out, journal := &x.Reply, &x.Inbound.Journal

@@ -97,7 +97,10 @@ func (x *Exchange) readHead(token []byte) {
 // error found while reading the request, such as oversized headers, and is sent as the response.
 func (x *Exchange) answer(refusal *problem.Problem) {
 	failure := x.serveOrRefuse(refusal)
-	if x.site.pipeline.LogsDecisions() {
+	if failure != nil && x.Inbound.AsksToExplain && x.match.Action != nil {
+		x.site.pipeline.ExplainRefusal(&x.Inbound)
+	}
+	if x.Inbound.Journal.NeedsCommit() {
 		failure = x.logDecisions(failure)
 	}
 	x.finish()

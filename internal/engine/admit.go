@@ -46,6 +46,12 @@ func (a *Admitted) Policy() policy.Policy { return a.policy }
 func (e *Engine) Admit(head *inbound.Head, sender *inbound.Sender, request Request, journal *Journal) (Admitted, error) {
 	a := Admitted{engine: e, app: e.apps[request.Target.App.Name], head: head, sender: sender, request: request}
 	err := a.admit()
+	if head.AsksToExplain && sender.Caller != nil {
+		// The credentials have been verified, so this only reads the result.
+		if caller, wrong := sender.Identify(e.options.Verifier); wrong == nil {
+			e.Explain(journal, caller)
+		}
+	}
 	if journal.isOpen() {
 		a.decision = journal.add(e.describeIn(journal.newDecision(), request, sender.Caller))
 		e.identify(a.decision, head)

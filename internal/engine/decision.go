@@ -12,7 +12,7 @@ import (
 
 // Decision records what the engine decided about one call, and by which rules. One that an Observer gets holds no pooled memory, so it may outlive the request.
 // The reads that the rules make themselves (for LOOKUP, ALLOWED_BY and CLAIMS) have no Decision of their own; see Trace.
-// A call for UNDO has one only if there is a Log.
+// A call for UNDO has one only if there is a Log or an Explainer.
 type Decision struct {
 	Request
 	Caller *auth.Caller // nil if the call was refused before its credentials were verified

@@ -39,7 +39,9 @@ type Options struct {
 
 	// Observer receives the decisions of each Journal that the engine opens, and audit mode's about WebSocket messages. It may be nil.
 	Observer Observer
-	Log      Log // the decision log, or nil
+	// Explainer receives the decisions of the requests that ask for that. It may be nil.
+	Explainer Explainer
+	Log       Log // the decision log, or nil
 	// Drift is told of the fields of requests and responses that the rules may not name. It is nil if drift is off.
 	Drift *drift.Watcher
 	// LostEvents counts the events of streams that are not sent because a parent or a claim could not be fetched.

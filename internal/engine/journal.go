@@ -5,6 +5,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/inbound"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/rules"
@@ -22,6 +23,15 @@ type Log interface {
 	Required() bool
 }
 
+// Explainer gets the decisions of each request that asks for them with the header Iogate-Explain, in the same form as a Log does.
+// It must be safe for concurrent use, and must not keep a Decision.
+type Explainer interface {
+	// Serves reports whether the caller may ask. For any other caller, the header has no effect.
+	Serves(*auth.Caller) bool
+	// Keep is given the decisions of one request, before its response is sent.
+	Keep([]*Decision)
+}
+
 // ErrNotLogged is the refusal of a call that a required Log has failed to store.
 var ErrNotLogged = func() *problem.Problem {
 	refusal := problem.Unavailable.New("the decision log cannot be written, and decisionLog.required is set")
@@ -29,14 +39,19 @@ var ErrNotLogged = func() *problem.Problem {
 	return refusal
 }()
 
-// write gives decisions to the log. It dates those that have no earlier line.
-func (e *Engine) write(decisions ...*Decision) error {
+// date sets the time of the decisions that have none from an earlier line.
+func (e *Engine) date(decisions []*Decision) {
 	now := e.options.Now()
 	for _, d := range decisions {
 		if d.Time.IsZero() {
 			d.Time = now
 		}
 	}
+}
+
+// write gives decisions to the log.
+func (e *Engine) write(decisions ...*Decision) error {
+	e.date(decisions)
 	if e.options.Log.Write(decisions) != nil {
 		return ErrNotLogged
 	}
@@ -45,9 +60,10 @@ func (e *Engine) write(decisions ...*Decision) error {
 
 // Journal collects the decisions of one HTTP request. A Journal that is nil or not open records nothing, and costs nothing.
 type Journal struct {
-	observer Observer
-	reports  bool    // the decisions get a Report
-	logger   *Engine // the engine whose Log gets the decisions, or nil
+	observer  Observer
+	reports   bool    // the decisions get a Report
+	logger    *Engine // the engine whose Log gets the decisions, or nil
+	explainer *Engine // the engine whose Explainer gets the decisions, or nil
 
 	decisions []*Decision
 	committed bool
@@ -91,7 +107,18 @@ func (e *Engine) OpenJournal(j *Journal) {
 // OpenFor starts recording decisions, with their Report, for one observer alone. It is for requests that nobody really made.
 func (j *Journal) OpenFor(observer Observer) { *j = Journal{observer: observer, reports: true} }
 
-func (j *Journal) isOpen() bool { return j != nil && (j.observer != nil || j.logger != nil) }
+// Explain makes the journal give its decisions to the engine's Explainer too, if there is one and it serves the caller.
+// Call it only for a request that asks for that, and with a caller whose credentials have been accepted.
+func (e *Engine) Explain(j *Journal, caller *auth.Caller) {
+	if j != nil && j.explainer == nil && e.options.Explainer != nil && e.options.Explainer.Serves(caller) {
+		j.reports, j.explainer = true, e
+	}
+}
+
+func (j *Journal) isOpen() bool { return j != nil && (j.observer != nil || j.NeedsCommit()) }
+
+// NeedsCommit reports whether a Log or an Explainer is waiting for the request's decisions.
+func (j *Journal) NeedsCommit() bool { return j.logger != nil || j.explainer != nil }
 
 func (j *Journal) add(d *Decision) *Decision {
 	d.journal, d.reports, d.isObserved, d.Number = j, j.reports, j.observer != nil, len(j.decisions)
@@ -102,7 +129,7 @@ func (j *Journal) add(d *Decision) *Decision {
 // NoteUnadmitted adds a decision to the journal of a request that was refused before any call reached Admit, so that the Log
 // has that refusal too. The request's Target may have an app and no action.
 func (e *Engine) NoteUnadmitted(head *inbound.Head, sender *inbound.Sender, request Request, j *Journal) {
-	if j.logger == nil || len(j.decisions) > 0 {
+	if !j.NeedsCommit() || len(j.decisions) > 0 {
 		return
 	}
 	d := &Decision{Request: request, Caller: sender.Caller}
@@ -120,10 +147,10 @@ type Ending struct {
 	SendsResults bool
 }
 
-// Commit gives the request's decisions to the Log. Call it when the response is final, and before any of it is sent. Only the first call
-// has an effect. After ErrNotLogged the response must have no data, and must be that error unless HasWritten is true.
+// Commit gives the request's decisions to the Log and the Explainer. Call it when the response is final, and before any of it is sent.
+// Only the first call has an effect. After ErrNotLogged the response must have no data, and must be that error unless HasWritten is true.
 func (j *Journal) Commit(end Ending) error {
-	if j.logger == nil || j.committed {
+	if !j.NeedsCommit() || j.committed {
 		return nil
 	}
 	j.committed = true
@@ -143,7 +170,16 @@ func (j *Journal) Commit(end Ending) error {
 			d.Status = d.Refusal.Status
 		}
 	}
-	return j.logger.write(decided...)
+	if j.logger != nil {
+		if err := j.logger.write(decided...); err != nil {
+			return err
+		}
+	}
+	if e := j.explainer; e != nil {
+		e.date(decided)
+		e.options.Explainer.Keep(decided)
+	}
+	return nil
 }
 
 // CommitFailure is Commit for a request that ends with a problem. It returns the problem to send, which is failure itself unless a required
@@ -213,7 +249,7 @@ func (j *Journal) Close(refusal *problem.Problem) {
 // Refuse records a refusal that arose outside the engine before a call was sent, such as that of a rate limit, and returns err.
 func (a *Admitted) Refuse(err error) error {
 	d := a.decision
-	if err == nil || !d.isLogged() {
+	if err == nil || !d.awaitsCommit() {
 		return err
 	}
 	if refusal := problem.From(err); d.journal.find(func(other *Decision) bool { return other.Refusal == refusal }) == nil {

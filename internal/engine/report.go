@@ -40,7 +40,7 @@ func (v Via) String() string {
 	return [...]string{"http", "batch", "chain", "steps", "expand", "undo", "mcp", "stream", "socket", "webhook"}[v]
 }
 
-// Report is what came of a decision. It is filled in only for a Log, and for the explain command.
+// Report is what came of a decision. It is filled in only for a Log, for an Explainer, and for the explain command.
 type Report struct {
 	Time      time.Time // when the decision was first given to the Log
 	RequestID string
@@ -87,6 +87,11 @@ func (d *Decision) hasReport() bool { return d != nil && d.reports }
 
 // isLogged reports whether d belongs to a request that is still being served, and will be given to a Log.
 func (d *Decision) isLogged() bool { return d != nil && d.journal != nil && d.journal.logger != nil }
+
+// awaitsCommit is like isLogged, but also holds if d will be given only to an Explainer.
+func (d *Decision) awaitsCommit() bool {
+	return d != nil && d.journal != nil && d.journal.NeedsCommit()
+}
 
 // IsRefused reports whether the gateway refused the call. A call that was sent and failed at its backend is not refused.
 func (d *Decision) IsRefused() bool {

@@ -88,7 +88,7 @@ func (c *call) startTrace() {
 		return
 	}
 	// A witness would make the policy of a socket differ from that of each later admission, and so cost a new authorization.
-	if view := c.policy.View(); c.facts == nil && view.Needs.Request == nil && (view.Scope == nil || !d.isLogged() || d.Upgrade) {
+	if view := c.policy.View(); c.facts == nil && view.Needs.Request == nil && (view.Scope == nil || !d.awaitsCommit() || d.Upgrade) {
 		return
 	}
 	d.Reasons = slices.Clone(d.Reasons) // the Decisions of a batch's items share this slice

@@ -28,7 +28,7 @@ func (c *call) prepareUndo(response policy.Document) *Undo {
 // Check validates the reversing call like any other call, but against the fields that the UNDO rule fills in, not the caller's allowlists.
 // Its error may quote the write's unfiltered response, so only the error's code may be shown or logged.
 func (u *Undo) Check() (Admitted, Pending, error) {
-	if d := u.reversed; d.isLogged() {
+	if d := u.reversed; d.awaitsCommit() {
 		reason := Reason{Key: ByUndo, At: d.Target.Action.Rule.Undo.Action.At}
 		u.admitted.decision = d.another(u.admitted.request, u.admitted.policy.View(), []Reason{reason})
 		u.admitted.decision.claimed = false // so that Check records into it

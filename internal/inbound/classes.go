@@ -16,6 +16,7 @@ const (
 	cookie
 	traceParent
 	methodOverride
+	explain
 	named   // a header such as gm-depth or gm-first-name, which carries a response option or a request field
 	tracing // forwarded, but left out of the cache key
 	origin
@@ -57,6 +58,7 @@ var classes = header.NewTable(drop, map[Class]string{
 		" forwarded x-real-ip proxy x-middleware-subrequest",
 	connection: "connection", contentType: "content-type", contentEncoding: "content-encoding",
 	methodOverride: "x-http-method x-http-method-override x-method-override",
+	explain:        "iogate-explain",
 	authorization:  "authorization", apiKey: "x-api-key", origin: "origin", acceptEncoding: "accept-encoding", requestID: "x-request-id",
 	IfMatch: "if-match", IfNoneMatch: "if-none-match", IfModifiedSince: "if-modified-since", IfUnmodifiedSince: "if-unmodified-since",
 	referer: "referer", fetchSite: "sec-fetch-site", named: "gm-*", cookie: "cookie", traceParent: "traceparent",

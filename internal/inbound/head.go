@@ -48,6 +48,8 @@ type Head struct {
 	HasCookies bool
 	// MethodOverridden says that the request arrived as a POST, and got another method through the app's methodOverride setting.
 	MethodOverridden bool
+	// AsksToExplain says that the request has the header "Iogate-Explain: true", which counts only if the caller is an admin.
+	AsksToExplain bool
 
 	fields            []Field
 	forwarded         []byte // the header lines that every call sends to the backend
@@ -151,6 +153,8 @@ func (h *Head) store(f Field, viaProxy bool, sender *Sender) (isForwarded bool) 
 		h.TraceParent = f.Value
 	case methodOverride:
 		h.hasOverrideHeader = true
+	case explain:
+		h.AsksToExplain = string(f.Value) == "true"
 	case cookie:
 		h.HasCookies = true
 		return true

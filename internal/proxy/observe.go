@@ -60,6 +60,15 @@ func (p *Pipeline) NoteUnadmitted(from *Inbound, request engine.Request) {
 	p.engine.NoteUnadmitted(&from.Head, &from.Sender, request, &from.Journal)
 }
 
+// ExplainRefusal honors the header Iogate-Explain for a request that was refused before any call had identified its caller.
+// It uses only what is known of the credentials without asking another server, and leaves the request unidentified.
+func (p *Pipeline) ExplainRefusal(from *Inbound) {
+	sender := from.Sender
+	if caller, err := sender.Identify(p.Auth.Offline()); err == nil {
+		p.engine.Explain(&from.Journal, caller)
+	}
+}
+
 // LogEvent gives a webhook event to the decision log. See engine.Engine.LogEvent.
 func (p *Pipeline) LogEvent(event engine.Event) error { return p.engine.LogEvent(event) }
 

@@ -33,6 +33,8 @@ type Load struct {
 	Config   *configs.Config
 	Rules    *rules.Snapshot
 	Auth     *auth.Authenticator
+	// Explainer keeps decisions for the web console. It is nil if the console is off.
+	Explainer engine.Explainer
 }
 
 // Pipeline runs calls under one version of the configuration and the rules. It is immutable, and a reload replaces it.
@@ -69,13 +71,13 @@ func New(services *Services, load Load) (_ *Pipeline, err error) {
 	if p.LogsDecisions() {
 		log = services.NewLog()
 	}
-	// The findings can only be read on the admin listener, so a gateway without one does not collect them.
-	if load.Config.Drift.Enabled && load.Config.Admin.Listen != "" {
+	// The findings can only be read on the admin listener and in the web console, so a gateway with neither does not collect them.
+	if load.Config.Drift.Enabled && (load.Config.Admin.Listen != "" || load.Config.Docs.Enabled) {
 		p.Drift = drift.NewWatcher(&services.Drift, load.Rules, p.Routes, services.Now)
 	}
 	p.engine = engine.New(engine.Options{
 		Revision: load.Revision, Config: load.Config, Rules: load.Rules, Routes: p.Routes, Policies: p.Policies, Verifier: load.Auth, Now: services.Now,
-		Observer: observer, Log: log, Drift: p.Drift, LostEvents: &services.LostEvents,
+		Observer: observer, Log: log, Explainer: load.Explainer, Drift: p.Drift, LostEvents: &services.LostEvents,
 	})
 	p.LongestTimeout = p.longestTimeout()
 	return p, p.connect()

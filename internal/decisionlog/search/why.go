@@ -32,6 +32,12 @@ func (l *Log) Why(ctx context.Context, id string) ([]decisionlog.Line, error) {
 		}
 		return nil
 	})
+	return Merge(lines), err
+}
+
+// Merge returns the decisions that the lines describe, in time order, each with its parts merged into one Line.
+// It leaves out a pending line that has a final line. It reorders lines, and appends to their lists.
+func Merge(lines []decisionlog.Line) []decisionlog.Line {
 	slices.SortStableFunc(lines, func(a, b decisionlog.Line) int {
 		return cmp.Or(a.Time.Compare(b.Time), cmp.Compare(a.Call, b.Call), cmp.Compare(a.Part, b.Part))
 	})
@@ -49,7 +55,7 @@ func (l *Log) Why(ctx context.Context, id string) ([]decisionlog.Line, error) {
 			}
 		}
 	}
-	return decisions, err
+	return decisions
 }
 
 // addPart continues the lists of a decision with those of its next line.

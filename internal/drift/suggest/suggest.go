@@ -58,20 +58,24 @@ type Load struct {
 
 // NewReport returns the findings of the store, each with its fixes.
 func NewReport(store *drift.Store, load Load) Report {
-	report := Report{Findings: []Finding{}, Enabled: load.Watcher != nil}
-	if !report.Enabled {
-		return report
+	if load.Watcher == nil {
+		return Report{Findings: []Finding{}}
 	}
-	var findings []drift.Finding
-	findings, report.Dropped = store.Findings()
+	findings, dropped := store.Findings()
+	return Report{Findings: WithFixes(findings, load), Dropped: dropped, Enabled: true}
+}
+
+// WithFixes returns the findings, each with its fixes. The result is never nil.
+func WithFixes(findings []drift.Finding, load Load) []Finding {
+	fixed := []Finding{}
 	advisers := map[string]*adviser{}
 	for _, finding := range findings {
 		if advisers[finding.App] == nil {
 			advisers[finding.App] = newAdviser(load, finding.App)
 		}
-		report.Findings = append(report.Findings, Finding{finding, advisers[finding.App].fixes(&finding)})
+		fixed = append(fixed, Finding{finding, advisers[finding.App].fixes(&finding)})
 	}
-	return report
+	return fixed
 }
 
 // adviser works out the fixes for one app.

@@ -113,10 +113,14 @@ export interface Decision {
   outcome: "allowed" | "refused";
   /** False if audit mode let the call through. The outcome and the removals then say what the rules would have done. */
   enforced: boolean;
+  /** With "enforced": false, says that WHERE and BIND were enforced nonetheless, so that "withheld" says what happened. */
+  recordsEnforced?: boolean;
+  /** A write that was about to be sent, and whose result is not known. It has no status. */
+  pending?: boolean;
   status?: number;
   code?: string;
   reasons: Reason[];
-  /** Long lists are cut. "count" is the number of records before that. */
+  /** Long lists are cut. "count" is the number of records before that. Here and below, a list of fields that was cut ends with "…". */
   shown: { records: string[]; count: number; fields: string[]; masked: string[] }[];
   written?: { records: string[]; fields: string[] };
   /** The fields of the request that were not allowed. */
@@ -130,6 +134,8 @@ export interface Decision {
 /** decision.json?id, for admins: the decisions of a request that an admin sent with the header "Iogate-Explain: true". */
 export interface Explained {
   decisions: Decision[];
+  /** How many further decisions the request had, past the first 50. */
+  more?: number;
 }
 
 /** activity.json?subject&action&outcome, for admins. The newest comes first. "subject" and "action" match any part of the text. */
