@@ -20,9 +20,14 @@ func (c Condition) describe() string {
 	if c.Always() {
 		return "true"
 	}
+	return c.join(test.String)
+}
+
+// join puts the texts of the condition's tests together with "and" and "or".
+func (c Condition) join(spell func(test) string) string {
 	alternatives := make([]string, len(c.alternatives))
 	for i, tests := range c.alternatives {
-		clauses := collect.Map(collect.GroupBy(tests, func(t test) int { return t.clause }), describeClause)
+		clauses := collect.Map(collect.GroupBy(tests, func(t test) int { return t.clause }), func(tests []test) string { return joinClause(tests, spell) })
 		if alternatives[i] = strings.Join(clauses, " and also "); len(tests) > 1 && len(c.alternatives) > 1 {
 			alternatives[i] = "(" + alternatives[i] + ")"
 		}
@@ -30,9 +35,9 @@ func (c Condition) describe() string {
 	return strings.Join(alternatives, " or ")
 }
 
-func describeClause(tests []test) string {
+func joinClause(tests []test, spell func(test) string) string {
 	tests = slices.SortedStableFunc(slices.Values(tests), func(a, b test) int { return strings.Compare(a.field.Escaped(), b.field.Escaped()) })
-	return strings.Join(collect.Map(tests, test.String), " and ")
+	return strings.Join(collect.Map(tests, spell), " and ")
 }
 
 func (t test) String() string {

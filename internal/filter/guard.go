@@ -67,6 +67,15 @@ func (t *Tree) Shape() string {
 	return t.shape
 }
 
+// Shapes returns the names of the shapes that the lists use at t, even if they add to them or take from them.
+// A name may occur twice. Everything has none, and neither has a tree that Union made.
+func (t *Tree) Shapes() []string {
+	if t == nil {
+		return nil
+	}
+	return t.shapes
+}
+
 // Linked reports whether t came from a Linker, so that a walk may meet it again.
 func (t *Tree) Linked() bool { return t != nil && t.linked }
 

@@ -151,7 +151,7 @@ func (l *Linker) tree(parts []part) *Tree {
 	if key == strconv.Quote(parts[0].Shape)+"-" {
 		t.shape = parts[0].Shape
 	}
-	if parts = l.openShapes(parts); slices.ContainsFunc(parts, grantsAll) {
+	if parts, t.shapes = l.openShapes(parts); slices.ContainsFunc(parts, grantsAll) {
 		l.trees[key] = Everything
 		return Everything
 	}
@@ -164,8 +164,8 @@ func grantsAll(p part) bool {
 	return p.isWhole() && !p.waits() && !p.waitsForKeep() && len(p.except) == 0
 }
 
-// openShapes puts the entries of each shape that starts here in its place.
-func (l *Linker) openShapes(parts []part) (opened []part) {
+// openShapes puts the entries of each shape that starts here in its place. It also returns the names of those shapes.
+func (l *Linker) openShapes(parts []part) (opened []part, shapes []string) {
 	seen := map[string]bool{}
 	for i := 0; i < len(parts) && l.work <= MaxLinkWork; i++ {
 		p := parts[i]
@@ -178,12 +178,13 @@ func (l *Linker) openShapes(parts []part) (opened []part) {
 			opened = append(opened, p)
 			continue
 		}
+		shapes = append(shapes, p.Shape)
 		for _, entry := range l.Shape(p.Shape) {
 			parts = append(parts, part{Entry: entry, except: distinctPaths(p.except, entry.Except)})
 			l.work += 1 + len(p.except)
 		}
 	}
-	return opened
+	return opened, shapes
 }
 
 func distinctPaths(a, b []Path) []Path {

@@ -23,8 +23,9 @@ type Tree struct {
 	watched  uint8 // not 0 in the stand-in for a member of a Watcher, whose real grant is others
 	original *Tree // not nil in a Survey's copy of a tree
 
-	linked bool   // it may be met again, by another path or inside itself
-	shape  string // the shape that it is, if it is just one
+	linked bool     // it may be met again, by another path or inside itself
+	shape  string   // the shape that it is, if it is just one
+	shapes []string // every shape that the lists use at this place
 }
 
 // Everything grants a value with all that is inside it.
@@ -178,7 +179,7 @@ func (t *Tree) Without(path Path) *Tree {
 	if others == t.Others() && maps.Equal(named, t.named) && slices.Equal(guards, t.guards) {
 		return t
 	}
-	return (&Tree{named: named, others: others, scalars: t.scalars, mask: t.mask, guards: guards}).finished()
+	return (&Tree{named: named, others: others, scalars: t.scalars, mask: t.mask, guards: guards, shapes: t.shapes}).finished()
 }
 
 // Rest returns Everything less each path that t grants, as Without would leave it. t may have cycles, but only whole grants.

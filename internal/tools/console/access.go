@@ -10,13 +10,13 @@ import (
 
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/collect"
-	"github.com/iogate/iogate/internal/lists"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
 
-// Grid is what each role, held alone, has of one version of a controller.
-type Grid struct {
+// WholeGrid is what each role, held alone, has of one version of a controller, with every action and field at once.
+// It is the answer of the released route access.json. The console reads a Grid instead.
+type WholeGrid struct {
 	Controller string   `json:"controller"`
 	Group      string   `json:"group"`
 	Version    int      `json:"version"`
@@ -74,54 +74,21 @@ const (
 	all  extent = "all"
 )
 
-var useNames = [...]string{rules.Call: "call", rules.Batch: "batch", rules.Chain: "chain", rules.Hook: "hook", rules.Tool: "tool"}
-
 // Access returns the grids of an app: by controller, with the stable version first. Tools count only where they are served.
 // requiredClaims is the app's requireClaims setting, which is a term of every action.
-func Access(app *rules.App, now time.Time, withTools bool, requiredClaims []string) []Grid {
-	grids, roles := []Grid{}, rolesOf(app)
+func Access(app *rules.App, now time.Time, withTools bool, requiredClaims []string) []WholeGrid {
+	grids, roles := []WholeGrid{}, rolesOf(app)
 	for _, controller := range app.Controllers() {
-		grids = append(grids, newGrid(controller.Stable, roles, now, withTools))
-		for _, version := range slices.Backward(controller.Versions()) {
-			if version != controller.Stable {
-				grids = append(grids, newGrid(version, roles, now, false))
-			}
-		}
-	}
-	if len(requiredClaims) > 0 {
-		for _, grid := range grids {
-			for i := range grid.Actions {
-				grid.Actions[i].Terms = append(grid.Actions[i].Terms, "requires claims: "+strings.Join(requiredClaims, ", "))
-			}
+		for _, version := range stableFirst(controller) {
+			grids = append(grids, newWholeGrid(version, roles, now, withTools, requiredClaims))
 		}
 	}
 	return grids
 }
 
-// rolesOf returns every role that the app's rules or groups name, with Anonymous last.
-func rolesOf(app *rules.App) []string {
-	var names []string
-	for _, controller := range app.Controllers() {
-		names = append(names, controller.Group.Roles...)
-		for _, version := range controller.Versions() {
-			for _, rule := range version.Rule.Actions {
-				for _, role := range rule.NamedRoles() {
-					names = append(names, role.Text)
-				}
-			}
-		}
-	}
-	for _, shape := range app.Shapes.All() {
-		for _, list := range shape.Lists {
-			names = append(names, list.Role.Text)
-		}
-	}
-	return rules.NewRoles(slices.DeleteFunc(names, func(name string) bool { return name == "*" || name == iostate.PermitAll })...).Names()
-}
-
-func newGrid(version *rules.Version, roles []string, now time.Time, withTools bool) Grid {
+func newWholeGrid(version *rules.Version, roles []string, now time.Time, withTools bool, requiredClaims []string) WholeGrid {
 	controller, paths := version.Controller, pathsOf(version)
-	grid := Grid{
+	grid := WholeGrid{
 		Controller: controller.Name, Group: controller.Group.Name, Version: version.Number, Stable: version == controller.Stable,
 		Gone: version.Gone(now), Fields: slices.AppendSeq([]string{}, maps.Keys(paths)), Actions: []action{},
 	}
@@ -132,10 +99,8 @@ func newGrid(version *rules.Version, roles []string, now time.Time, withTools bo
 		grid.Ends, grid.Message = end.Date.Format(time.DateOnly), end.Message
 	}
 	for _, rule := range version.Rule.Actions {
-		a := action{Name: rule.Name.Text, Methods: rule.Methods, Description: rule.Description, Internal: rule.Internal, Terms: termsOf(rule)}
-		if rule.Route != nil {
-			a.Path = rule.Route.Path.String()
-		}
+		a := action{Name: rule.Name.Text, Methods: rule.Methods, Description: rule.Description, Internal: rule.Internal, Path: routeOf(rule)}
+		a.Terms = collect.Map(termsOf(rule, requiredClaims), func(t term) string { return t.brief })
 		for _, role := range roles {
 			a.Rows = append(a.Rows, newRow(version.AnyAction(a.Name), role, columns, withTools))
 		}
@@ -168,22 +133,13 @@ func classesOf(version *rules.Version, columns []iostate.Path) map[int]iostate.S
 func newRow(of *rules.Action, role string, columns []iostate.Path, withTools bool) row {
 	view := of.View(rules.NewRoles(role))
 	r := row{
-		Role: role, Uses: []string{}, In: []extent{}, Out: []extent{}, Reach: reachOf(view), Claims: view.Needs.Claims,
+		Role: role, Uses: usesOf(of, view, withTools), In: []extent{}, Out: []extent{}, Reach: reachOf(view), Claims: view.Needs.Claims,
 		Details: map[int]*detail{}, InDetails: map[int]*detail{},
 	}
 	if of.Rule.Internal {
-		// The roles of an INTERNAL action count only where ALLOWED_BY names it. No caller sends it a field or sees one.
-		if view.Permits(rules.Call) {
-			r.Uses = append(r.Uses, "parent")
-		}
 		r.In = slices.Repeat([]extent{none}, len(columns))
 		r.Out = r.In
 		return r
-	}
-	for kind, name := range useNames {
-		if view.Permits(rules.Kind(kind)) && (withTools || rules.Kind(kind) != rules.Tool) {
-			r.Uses = append(r.Uses, name)
-		}
 	}
 	sendable := view.Request
 	if view.Values != nil {
@@ -215,55 +171,6 @@ func describeClaim(claim *rules.Claim) string {
 	return text + ", kept " + rule.Cache.String()
 }
 
-var bodyTerms = map[string]string{
-	iostate.BodyObject: "takes an object", iostate.BodyArray: "takes an array", iostate.BodyForm: "builds a form", iostate.BodyRaw: "takes a file",
-}
-
-func termsOf(rule *iostate.Action) (terms []string) {
-	if rule.OptionalCredentials {
-		terms = append(terms, "credentials optional")
-	}
-	if rule.LooksUp() {
-		terms = append(terms, "looks up by "+rule.Lookup.Text+rule.LookupArguments.String())
-	} else if rule.JudgesReadFirst() {
-		terms = append(terms, "judges the request")
-	}
-	for _, set := range rule.Sets {
-		terms = append(terms, set.Field.Escaped()+" sets "+cmp.Or(set.Target.Escaped(), "the record"))
-	}
-	if rule.NotFound != nil {
-		terms = append(terms, "not found: "+string(rule.NotFound))
-	}
-	if rule.Preserve {
-		terms = append(terms, "preserves")
-	}
-	if rule.HasRecords {
-		terms = append(terms, "records in "+cmp.Or(rule.Records.Escaped(), "the top of the reply"))
-	}
-	if ignored := collect.Map(lists.Paths(rule.Ignore), iostate.Path.Escaped); len(ignored) > 0 {
-		terms = append(terms, "ignores "+strings.Join(ignored, ", "))
-	}
-	if rule.Socket {
-		terms = append(terms, "socket")
-	}
-	if rule.Read {
-		terms = append(terms, "only reads")
-	}
-	if fields := rule.QueryTexts(); fields != nil {
-		terms = append(terms, "query: "+strings.Join(fields, ", "))
-	}
-	if rule.Body != "" {
-		terms = append(terms, bodyTerms[rule.Body])
-	}
-	if rule.Creates.Text != "" {
-		terms = append(terms, "creates for "+rule.Creates.Text)
-	}
-	if rule.Timeout != 0 {
-		terms = append(terms, "timeout "+rule.Timeout.String())
-	}
-	return terms
-}
-
 // pathsOf returns the fields that VALUES or any list names, by their spelling.
 func pathsOf(version *rules.Version) map[string]iostate.Path {
 	paths := map[string]iostate.Path{}
@@ -289,14 +196,6 @@ func pathsOf(version *rules.Version) map[string]iostate.Path {
 		}
 	}
 	return paths
-}
-
-// stepInto takes a wildcard for the members that no list names.
-func stepInto(grants filter.Set, step filter.Step) filter.Set {
-	if step.Any {
-		return grants.Others()
-	}
-	return grants.Member(step.Name)
 }
 
 // extentOf returns how much of a field is granted whatever the record holds, and not through a mask.
@@ -370,28 +269,18 @@ func requestDetailOf(values *rules.ValueRules, path iostate.Path) *detail {
 }
 
 // reachOf returns what a role is held to, with a line for each way that it has.
-func reachOf(view *rules.View) (lines []string) {
+func reachOf(view *rules.View) []string {
 	if view.Scope == nil {
 		return nil
 	}
-	for _, lender := range view.Scope.Lenders {
+	return describeReach(view.Scope.Lenders, "none", func(where *iostate.Condition, bind *iostate.Binding) string {
 		var terms []string
-		if !lender.ReachesAll() {
-			terms = append(terms, lender.Reach.Where.String())
+		if where != nil {
+			terms = append(terms, where.String())
 		}
-		if lender.Bind != nil && len(lender.Bind.Fields) > 0 {
-			terms = append(terms, "bound: "+lender.Bind.String())
+		if bind != nil {
+			terms = append(terms, "bound: "+bind.String())
 		}
-		switch line := strings.Join(terms, "; "); {
-		case !lender.Leads:
-		case line == "":
-			return nil
-		case !slices.Contains(lines, line):
-			lines = append(lines, line)
-		}
-	}
-	if lines == nil {
-		return []string{"none"}
-	}
-	return lines
+		return strings.Join(terms, "; ")
+	})
 }
