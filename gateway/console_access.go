@@ -50,7 +50,7 @@ func (s *state) grid(x *edge.Exchange, app *rules.App) (_ console.Grid, err erro
 		Controller: x.QueryValue("controller"), Role: x.QueryValue("role"), Action: x.QueryValue("action"),
 		Now: s.pipeline.Services.Now(), WithTools: s.config.MCP.Enabled, RequiredClaims: s.config.Apps[app.Name].RequireClaims,
 	}
-	if query.Version, err = queriedVersion(x); err != nil {
+	if _, query.Version, err = s.queriedVersion(x); err != nil {
 		return console.Grid{}, err
 	}
 	if query.Offset, err = console.ParseOffset("offset", x.QueryValue("offset")); err != nil {

@@ -35,6 +35,7 @@ func (s *state) docsRoutes() map[string]edge.Handler {
 	add("/-/docs/activity.json", s.forAdmins(s.showActivity))
 	add("/-/docs/drift.json", s.forAdmins(s.showDriftPage))
 	add("/-/docs/access.json", s.showAccess)
+	s.addAccessRoutes(add)
 	for path, load := range assets {
 		add("/-/docs"+path, func(x *edge.Exchange) error {
 			asset, err := load()

@@ -174,6 +174,8 @@ export interface Controllers {
 export interface Search extends Page<Hit> {
   /** How many of the total have only matches that are not certain. */
   uncertain: number;
+  /** How many further actions are not listed: no rule knows the name, and it could pass only inside a field that VALUES declares a scalar. */
+  omitted: number;
 }
 
 /** One version of one action. */
@@ -195,8 +197,10 @@ export interface Match {
   text: string;
   /** For a field or a shape. */
   in?: "request" | "response";
-  /** The roles that have it. */
+  /** The roles that have it. Empty for an action that nobody can call. */
   roles: string[];
+  /** True if a caller needs all of "roles" at once. Otherwise each is enough. */
+  together?: boolean;
   /** For a field, in words: "by the shape Secret", "inside object, which is granted whole", "masked with last4". */
   how?: string;
   /** True if no rule names the field here, but a whole parent or a wildcard would let it through. */
@@ -227,6 +231,8 @@ export interface Column {
   name: string;
   /** The value of "under" that shows the fields inside. Absent if the rules name none. */
   inside?: string;
+  /** No row of the page has the field. Such columns come last. */
+  ungranted?: boolean;
   sensitive?: Sensitivity;
 }
 
@@ -250,6 +256,8 @@ export interface GridRow {
   uses: string[];
   /** In words, the records that the role reaches, such as "username is the caller's sub". Empty if it reaches all. */
   records: string[];
+  /** The names of the claims that are fetched for the role. Grid.claims describes them. */
+  claims?: string[];
   /** One for each column. */
   cells: { sees?: Grant; sends?: Grant }[];
 }
