@@ -95,7 +95,7 @@ func TestAPlantedSecretLeavesByNoRoute(t *testing.T) {
 				rig.ServeDigest(w, req)
 			}
 		})
-		statuses, heard, toolResults := map[int]int{}, 0, 0
+		statuses, heard, toolResults, explained := map[int]int{}, 0, 0, ""
 		for seed := range uint64(30) {
 			w := rig.NewWorld(seed)
 			files := w.Rules(`"UPDATECACHE": true, "MCP": ["permitAll"],`)
@@ -118,7 +118,7 @@ func TestAPlantedSecretLeavesByNoRoute(t *testing.T) {
 				field := rig.Pick(w, "pin", "o.pin", "o", "a", "b", "id")
 				line := strings.ReplaceAll(rig.Pick(w,
 					"GET /v1.0/c0/show/1", "GET /v1.0/c0/show?a=N", `POST /v1.0/c0/save {"a":N}`, "GET /v1.0/c0/1?expand=F&projection=F", "GET /v1.0/c0/1?expand=F&prettiness=mid",
-					"GET /-/"+rig.Pick(w, "whoami", "hooks", "docs/session.json"), "GET /v1.0/c2?sortby=F", "GET /v1.0/c2?filter[F][GE]=SECRE", `POST /b1.0/c0/save {"onError":"continue","batch":[{"a":N},{}]}`,
+					"GET /-/"+rig.Pick(w, "whoami", "hooks", "docs/session.json", "docs/actions.json", "docs/action.json?action=c0/save"), "GET /v1.0/c2?sortby=F", "GET /v1.0/c2?filter[F][GE]=SECRE", `POST /b1.0/c0/save {"onError":"continue","batch":[{"a":N},{}]}`,
 					`POST /c1.0/c0/1 {"chain":{"key":"F","combine":true,"order":{"c1/save":"return"}}}`,
 					`POST /c1.0 {"steps":[{"call":"c0/save"},{"call":"c1/save","replacements":[{"movePath":[0,"result","F"],"toPath":["a"]}]}]}`,
 					"GET /v1.0/c3/show/"+rig.Pick(w, "error", "lines", "1?expand=owner&write-absence-information=true&references=links&entity-recurrence-depth=0"), "GET /v1.0/c3/show/"+rig.Pick(w, "invalid", "links", "events"),
@@ -129,7 +129,8 @@ func TestAPlantedSecretLeavesByNoRoute(t *testing.T) {
 				), "N}", fmt.Sprint(w.IntN(50), "}"))
 				line = strings.NewReplacer("=F", "="+field, `"F"`, `"`+field+`"`, "[F]", "["+field+"]", "=N", fmt.Sprint("=", w.IntN(50))).Replace(line)
 				line = strings.Replace(line, "/v1.0", rig.Pick(w, "/v1.0", "/m"), 1)
-				got := r.Do(line, rig.Pick(w, rig.User, rig.Admin, ofBackend))
+				got := r.Do(line, rig.Pick(w, rig.User, rig.Admin, ofBackend), "Iogate-Explain: true")
+				explained += r.Do("GET /-/docs/decision.json?id="+got.Header.Get("X-Request-Id"), rig.Admin).Body
 				toolResults += strings.Count(got.Body, "structuredContent")
 				if statuses[got.Status]++; strings.Contains(fmt.Sprint(got), "SECRET") || strings.Contains(line, "sortby") && strings.Contains(line, "pin") && got.Status == 200 {
 					t.Fatalf("seed %d: %s\n%v", seed, line, got)
@@ -142,10 +143,12 @@ func TestAPlantedSecretLeavesByNoRoute(t *testing.T) {
 		r.Do(`POST /m/c5/show {"text":"SECRET","filter":{"SECRET":1}}`, rig.User).Refuses(t, 400, rig.NotAllowed)
 		r.Do("GET /m/c5/show/SECRET/copies/SECRET?SECRET", rig.User).Refuses(t, 404, "not_found")
 		drift := r.Admin("GET /-/drift").Mentions(t, "byName.*.y").Mentions(t, `"filter"`).Mentions(t, "/c5/show/{id}/copies/").Body
+		drift += r.Do("GET /-/docs/drift.json", rig.Admin).Mentions(t, "byName.*.y").Body
+		explained += r.Do("GET /-/docs/activity.json", rig.Admin).Mentions(t, `"removed":[{`).Body
 		var events []rig.Seen
 		rig.Eventually(t, "webhooks arrive", func() bool { events = append(events, receiver.Take()...); return len(events) > 20 })
-		everything := r.Metrics().Body + drift + r.Log.String() + fmt.Sprint(events, r.Take())
-		if strings.Contains(everything, "SECRET") || statuses[200] < 150 || statuses[422] == 0 || statuses[409] == 0 || statuses[206] == 0 || heard < 30 || toolResults < 20 {
+		everything := r.Metrics().Body + drift + explained + r.Log.String() + fmt.Sprint(events, r.Take())
+		if strings.Contains(everything, "SECRET") || statuses[200] < 150 || statuses[422] == 0 || statuses[409] == 0 || statuses[206] == 0 || heard < 30 || toolResults < 20 || strings.Count(explained, `"decisions"`) < 100 {
 			t.Fatalf("leaked: %v; statuses: %v; %d messages, %d tool results", strings.Contains(everything, "SECRET"), statuses, heard, toolResults)
 		}
 		r.NoDecisionHas("SECRET")

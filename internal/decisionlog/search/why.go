@@ -49,10 +49,11 @@ func Merge(lines []decisionlog.Line) []decisionlog.Line {
 		for i, part := range parts {
 			// A second first part is another request that was given the same id.
 			if i == 0 || part.Part == 0 {
-				decisions = append(decisions, part)
-			} else {
-				addPart(&decisions[len(decisions)-1], part)
+				start := part
+				start.Shown = nil // addPart adds the groups, and joins those that were split to fit the lines.
+				decisions = append(decisions, start)
 			}
+			addPart(&decisions[len(decisions)-1], part)
 		}
 	}
 	return decisions

@@ -56,6 +56,7 @@ type FormField struct {
 	Type        string              `json:"type"`              // "string", "integer", "number", "boolean", "file" or "json"
 	List        iostate.Style       `json:"list,omitempty"`    // "repeat" or "commas"
 	Nesting     string              `json:"nesting,omitempty"` // "dots", "brackets" or "json"
+	OrFile      bool                `json:"orFile,omitempty"`  // a file may be sent in place of the text
 	Rest        bool                `json:"rest,omitempty"`
 	Required    bool                `json:"required,omitempty"`
 	Description string              `json:"description,omitempty"`
@@ -138,7 +139,9 @@ func (l layout) bodyField(f *field, bodyKind string) (result FormField) {
 	case bodyKind == "multipart" && style == "" && !f.structured() && (f.Type == "" || f.Type == iostate.Blob):
 		result = newFormField(f, "body", "file")
 	case bodyKind == "multipart" || bodyKind == iostate.BodyForm:
-		return l.styledField(f, "body", style)
+		result = l.styledField(f, "body", style)
+		// The rules have no type for a file, and an import gives a file's part the type String.
+		result.OrFile = bodyKind == "multipart" && style == "" && f.Type == iostate.String && !f.structured() && f.Accepts == nil
 	case f.structured() || !valuetype.IsScalar(f.Type):
 		result = newFormField(f, "body", "json")
 	default:
@@ -186,12 +189,18 @@ func scalarType(f *field) string {
 func newFormField(f *field, in, fieldType string) FormField {
 	result := FormField{Name: f.name(), In: in, Type: fieldType, Description: shortened(f.Description, maxDescriptionLength), Sensitive: f.Sensitive}
 	var example rawjson.Value
-	if f.MockData != nil && fieldType != "file" {
+	// The type "json" does not say that a value must be a list or a number, so such a field has an example even without mockData.
+	if f.MockData != nil && fieldType != "file" || fieldType == "json" && f.Type != "" && f.Type != iostate.Composite {
 		example = f.example(nil)
 	}
+	if len(example) > maxExampleBytes && f.Type == iostate.Array && fieldType == "json" {
+		example = rawjson.Value("[]")
+	}
 	if fieldType == "json" {
-		result.Members = memberNames(f)
-		result.Members = result.Members[:min(len(result.Members), maxMembers)]
+		names := memberNames(f)
+		if result.Members = names[:min(len(names), maxMembers)]; len(names) > maxMembers || len(names) > 0 && f.grant.Others() != nil {
+			result.Members = append(result.Members, "…")
+		}
 	} else {
 		if f.Accepts != nil && len(f.Accepts.Enum) <= maxChoices {
 			result.Choices = choicesOf(f.Accepts.Enum)

@@ -78,6 +78,8 @@ export interface FormField {
   list?: "repeat" | "commas";
   /** For an object outside a JSON body: how it is sent. */
   nesting?: "dots" | "brackets" | "json";
+  /** A "string" in a multipart body that may be a file instead. The rules do not tell the two apart, so offer both. */
+  orFile?: boolean;
   /** A path parameter that takes slashes. */
   rest?: boolean;
   /** A path parameter that is not required is the last segment, which is left out if it is empty. */
@@ -86,7 +88,7 @@ export interface FormField {
   choices?: string[];
   /** The text of an example. It is shown as a hint, and never put into the form. */
   example?: string;
-  /** For "json": the names of the members that the caller may send, one level deep and at most 50. */
+  /** For "json": the names of the members that the caller may send, one level deep and at most 50. A last "…" says that there are others. */
   members?: string[];
   sensitive?: Sensitivity;
 }
