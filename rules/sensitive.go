@@ -1,6 +1,7 @@
 package rules
 
 import (
+	"maps"
 	"slices"
 	"strings"
 	"sync"
@@ -30,11 +31,31 @@ func (a *App) ShapeMarks(shape string) Marks { return a.shapeMarks()[shape] }
 func (a *App) linkMarks() {
 	actions := a.allActions()
 	index := sync.OnceValue(func() *marks.Index { return marks.NewIndex(a.Shapes.All()) })
-	describe := func(action *Action) marks.Action { return marks.Action{Rule: action.Rule, Values: action.Values()} }
+	// Action.Values would copy and compile all of a version's VALUES for each action that has some of its own.
+	marked := map[*Version]func() map[string]*iostate.Value{}
+	describe := func(action *Action) marks.Action {
+		values := maps.Clone(marked[action.Version]())
+		maps.Copy(values, action.Rule.Values)
+		return marks.Action{Rule: action.Rule, Values: values}
+	}
 	for _, action := range actions {
+		if version := action.Version; marked[version] == nil {
+			marked[version] = sync.OnceValue(version.markedValues)
+		}
 		action.marks = sync.OnceValue(func() Marks { return index().OfAction(describe(action)) })
 	}
 	a.shapeMarks = sync.OnceValue(func() map[string]Marks { return index().OfShapes(collect.Map(actions, describe)) })
+}
+
+// markedValues returns the entries of the version's VALUES that have "sensitive". The result is never nil.
+func (v *Version) markedValues() map[string]*iostate.Value {
+	marked := map[string]*iostate.Value{}
+	for key, value := range v.Rule.Values {
+		if value.Sensitive != "" {
+			marked[key] = value
+		}
+	}
+	return marked
 }
 
 // SecretNotes returns a note for each field that is marked secret, and that a caller with none of adminRoles can see unmasked.

@@ -68,7 +68,7 @@ func (t *Tree) Shape() string {
 }
 
 // Shapes returns the names of the shapes that the lists use at t, even if they add to them or take from them.
-// A name may occur twice. Everything has none, and neither has a tree that Union made.
+// A name may occur twice. Everything has none.
 func (t *Tree) Shapes() []string {
 	if t == nil {
 		return nil

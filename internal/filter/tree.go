@@ -132,7 +132,7 @@ func (t *Tree) union(u *Tree, made map[[2]*Tree]*Tree) *Tree {
 	both := &Tree{
 		named: make(map[string]*Tree, len(t.named)+len(u.named)), scalars: t.scalars || u.scalars, hasScalars: t.hasScalars || u.hasScalars,
 		mask: max(t.mask, u.mask), guards: slices.Concat(t.guards, u.guards), varies: t.varies || u.varies, linked: t.linked && u.linked,
-		hasMasks: t.hasMasks || u.hasMasks,
+		hasMasks: t.hasMasks || u.hasMasks, shapes: slices.Concat(t.shapes, u.shapes),
 	}
 	if both.linked {
 		if made == nil {

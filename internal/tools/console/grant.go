@@ -79,7 +79,9 @@ func waysTo(top *filter.Tree, path iostate.Path) ways {
 	}
 	// A "where" on the field's own object concerns only the fields inside it.
 	found.addGuards(path, true)
-	found.all = slices.DeleteFunc(found.all, func(w way) bool { return !w.tree.Scalars() && maskOf(w.tree) == filter.Unmasked && filter.Set{w.tree}.KeepsNothing() })
+	found.all = slices.DeleteFunc(found.all, func(w way) bool {
+		return !w.tree.Scalars() && maskOf(w.tree) == filter.Unmasked && filter.Set{w.tree}.KeepsNothing()
+	})
 	return found
 }
 

@@ -8,7 +8,6 @@ import (
 	"unicode/utf8"
 
 	"github.com/iogate/iogate/internal/filter"
-	"github.com/iogate/iogate/internal/marks"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
@@ -209,19 +208,12 @@ func (s *searcher) rankCandidate(c *candidate) {
 
 // placesIn returns the best places at which a side has the field, or the marked fields, that the query asks for.
 func (s *searcher) placesIn(side side, onlyFirst bool) []place {
-	var marked []place
-	if s.classes != nil && side.fields != nil {
-		for _, field := range side.action.Marks().Find(marks.Query{Granted: side.fields}) {
-			if slices.Contains(s.classes, field.Class) {
-				marked = append(marked, place{path: field.Path, rank: rankNamed})
-			}
-		}
-	}
 	places := bestPlaces(s.patterns, side, s.graph.objects[side.fields], onlyFirst)
-	if marked != nil && len(places) > 0 && places[0].rank != rankNamed {
-		return marked
+	if marked := markedPlaces(side, s.classes); marked != nil {
+		places = append(marked, slices.DeleteFunc(places, func(p place) bool { return p.rank.isUncertain() })...)
+		slices.SortStableFunc(places, func(a, b place) int { return cmp.Compare(a.rank, b.rank) })
 	}
-	return append(marked, places...)
+	return places
 }
 
 // setDistances says how far each uncertain candidate is from the certain ones. The distance is 0 if the PATH of a certain one

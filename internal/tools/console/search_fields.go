@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/internal/marks"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
@@ -30,6 +31,8 @@ type fieldPattern struct {
 	shapes map[string]bool
 	// controller is not nil if the query starts with the name of a controller. The pattern then applies only to its actions.
 	controller *rules.Controller
+	// mustBeNamed says that the reading counts only where a rule names the field.
+	mustBeNamed bool
 
 	// endings holds, for each object, how the names can continue from it.
 	endings map[*object][]ending
@@ -80,7 +83,7 @@ func fieldPatterns(app *rules.App, query string) (patterns []*fieldPattern) {
 		}
 	}
 	// A name may have dots of its own, as odata.count does.
-	return append(patterns, &fieldPattern{names: names}, &fieldPattern{names: []string{path.String()}})
+	return append(patterns, &fieldPattern{names: names}, &fieldPattern{names: []string{path.String()}, mustBeNamed: true})
 }
 
 // prepare finds the pattern's endings in a complete graph. Its cost is in line with the graph's size.
@@ -105,6 +108,8 @@ func (p *fieldPattern) endingsFrom(start *object) (kept []ending) {
 	hasShape := p.shapes == nil || slices.ContainsFunc(start.shapes, func(shape string) bool { return p.shapes[shape] })
 	for _, e := range endings {
 		switch {
+		case e.named == 0 && p.mustBeNamed:
+			continue
 		case e.named == 0:
 			e.naming = namesNone
 		case !hasShape && len(start.shapes) > 0:
@@ -240,6 +245,34 @@ func bestPlaces(patterns []*fieldPattern, s side, top *object, onlyFirst bool) (
 	}
 	slices.SortStableFunc(best, func(a, b place) int { return len(a.path) - len(b.path) })
 	return best
+}
+
+// markedPlaces returns the places at which a side has a field that is marked with one of some classes.
+func markedPlaces(s side, classes []iostate.Sensitivity) (places []place) {
+	if classes == nil || s.fields == nil {
+		return nil
+	}
+	for _, field := range s.action.Marks().Find(marks.Query{Granted: s.fields}) {
+		if !slices.Contains(classes, field.Class) {
+			continue
+		}
+		// VALUES may mark a field that no list of the action names, and that only a wildcard or a whole parent would let through.
+		found, grants := place{path: field.Path, rank: rankOpen}, filter.Set{s.fields}
+		for _, step := range field.Path {
+			if grants.Whole() {
+				found.whole++
+			}
+			if grants = grants.Widest(); !step.Any {
+				found.rank = rankOpen
+				if slices.ContainsFunc(grants, func(tree *filter.Tree) bool { return tree.Names(step.Name) }) {
+					found.rank = rankNamed
+				}
+			}
+			grants = stepInto(grants, step)
+		}
+		places = append(places, found)
+	}
+	return places
 }
 
 // isKnownField reports whether any list or VALUES of an app has a name, in any letter case and at any depth.

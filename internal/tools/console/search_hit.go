@@ -3,7 +3,6 @@ package console
 import (
 	"cmp"
 	"slices"
-	"strings"
 
 	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/iostate"
@@ -79,7 +78,8 @@ func (s *searcher) matchNames(c *candidate) (matches []draftMatch) {
 // matchSide returns the matches of the fields and the shapes that a caller has in one side.
 func (s *searcher) matchSide(side side, roles []string) (fields, shapes []draftMatch) {
 	for i, found := range s.placesIn(side, false) {
-		if found.rank <= s.worst {
+		// One example is enough of the places that VALUES rules out.
+		if found.rank <= s.worst && (found.rank != rankScalar || i == 0) {
 			match := Match{Kind: "field", Text: found.path.Escaped(), In: side.name(), Roles: roles, Uncertain: found.rank.isUncertain()}
 			fields = append(fields, draftMatch{match, found, side, i == 0})
 		}
@@ -134,6 +134,10 @@ func (s *searcher) newHit(c *candidate) Hit {
 	for i := range c.together.sides {
 		drafts = append(drafts, s.matchTogether(c, i, drafts)...)
 	}
+	// A parameter that is declared a scalar would only distract from a better match.
+	if c.rank != rankScalar {
+		drafts = slices.DeleteFunc(drafts, func(d draftMatch) bool { return d.rank == rankScalar && d.side.isRequest })
+	}
 	slices.SortStableFunc(drafts, func(a, b draftMatch) int {
 		return cmp.Or(cmp.Compare(a.rank, b.rank), compareSides(a.side.isRequest, b.side.isRequest), len(a.path)-len(b.path))
 	})
@@ -174,65 +178,4 @@ func (s *searcher) finishMatches(drafts []draftMatch) (matches []Match) {
 		}
 	}
 	return matches
-}
-
-// explain says how the caller has the match's field, and where that is written.
-func (d *draftMatch) explain() {
-	var parts []string
-	entry := d.grantingEntry()
-	if entry != nil {
-		if d.At = &entry.At; entry.shape != "" {
-			parts = append(parts, "by the shape "+entry.shape)
-		}
-	}
-	if d.Uncertain {
-		parts = append(parts, d.whyUncertain(entry))
-	}
-	if grant := grantAt(d.side.fields, d.path); grant != nil {
-		if grant.Part {
-			parts = append(parts, "only some of its fields")
-		}
-		parts = append(parts, grant.Terms...)
-	}
-	if records := recordsInWords(d.side.lenders); records != nil && records[0] != noRecord {
-		parts = append(parts, "for records where "+strings.Join(records, ", or "))
-	}
-	d.How, d.Sensitive = strings.Join(parts, "; "), d.side.action.Sensitivity(d.path)
-}
-
-func (d *draftMatch) whyUncertain(entry *writtenEntry) string {
-	parent := d.path[:len(d.path)-d.whole]
-	switch {
-	case d.whole == 0 && entry != nil && entry.Path.Wildcards() == 0 && !entry.isOuter:
-		return "a rule names the field, but not as the query does"
-	case d.whole == 0 || len(parent) == 0:
-		return "through *"
-	case parent[len(parent)-1].Any:
-		return "inside any other field, which * grants whole"
-	}
-	text := "inside " + parent.Escaped() + ", which is granted whole"
-	switch declaredType(d.side.action, parent) {
-	case "":
-		return text + " and has no declared type"
-	case iostate.Composite, iostate.Array:
-		return text
-	}
-	return text + ", though VALUES declares that it holds no object"
-}
-
-// grantingEntry returns the entry that names the field most directly, or nil if only BIND grants it.
-func (d *draftMatch) grantingEntry() *writtenEntry {
-	entries := entriesAbout(d.side.action.Version.Shapes, d.side.written(), d.side.holds, d.path)
-	entries = slices.DeleteFunc(entries, func(entry writtenEntry) bool { return entry.Excluded || entry.isOuter && (entry.Scalars || entry.Mask != 0) })
-	if len(entries) == 0 {
-		return nil
-	}
-	vagueness := func(entry writtenEntry) int {
-		if entry.isOuter {
-			return entry.Path.Wildcards() + 1
-		}
-		return entry.Path.Wildcards()
-	}
-	best := slices.MinFunc(entries, func(a, b writtenEntry) int { return vagueness(a) - vagueness(b) })
-	return &best
 }

@@ -14,8 +14,8 @@ type writtenEntry struct {
 	iostate.Field
 	// inside is the part of the entry's path that lies below the field. It is empty for an entry that names the field or an object around it.
 	inside iostate.Path
-	// isOuter says that the entry ends at an object around the field.
-	isOuter bool
+	// levelsUp is how far above the field the entry ends. It is 0 unless the entry names an object around the field.
+	levelsUp int
 	// shape is the shape whose list has the entry, or empty for a list of the action.
 	shape string
 }
@@ -37,7 +37,7 @@ func entriesAbout(shapes *rules.Shapes, top []iostate.FieldList, holds func(iost
 			for _, item := range itemsOnPath(list, path) {
 				if item.uses == "" || len(item.Path) > 0 && len(item.Path) >= len(path) {
 					inside := item.Path[min(len(path), len(item.Path)):]
-					entries = append(entries, writtenEntry{item.Field, inside, len(item.Path) < len(path), shape})
+					entries = append(entries, writtenEntry{item.Field, inside, max(len(path)-len(item.Path), 0), shape})
 				}
 				if next := (visit{item.uses, len(path) - len(item.Path)}); item.uses != "" && next.stepsLeft >= 0 && !seen[next] {
 					seen[next] = true
