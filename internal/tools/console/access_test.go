@@ -7,9 +7,6 @@ import (
 	"strings"
 	"testing"
 	"time"
-
-	"github.com/iogate/iogate/iostate"
-	"github.com/iogate/iogate/rules"
 )
 
 const relatedRules = `{"NAME": "p", "CURRENTSTABLE": 1, "SHAPES": {"Note": {"permitAll": ["text"]}},
@@ -23,11 +20,7 @@ const relatedRules = `{"NAME": "p", "CURRENTSTABLE": 1, "SHAPES": {"Note": {"per
 		"REQUEST": {"permitAll": ["post", {"field": "status", "where": {"status": "draft"}}, {"field": "notes", "keep": {"private": false}}], "ROLE_ADMIN": ["status"]}}}}}}`
 
 func TestTheGridShowsRulesAboutRelationships(t *testing.T) {
-	snapshot, found := rules.Compile(rules.Sources{Shared: []iostate.File{{Path: "p.json", Data: []byte(relatedRules)}}}, rules.Settings{Apps: []string{"1"}})
-	if err := found.Err(); err != nil {
-		t.Fatal(err)
-	}
-	grid := Access(snapshot.App("1"), time.Now(), false, nil)[0]
+	grid := Access(compileApp(t, relatedRules), time.Now(), false, nil)[0]
 	me, show, add := grid.Actions[0], grid.Actions[1], grid.Actions[2]
 	rowOf := func(a action, role string) row {
 		return a.Rows[slices.IndexFunc(a.Rows, func(r row) bool { return r.Role == role })]
@@ -60,11 +53,7 @@ func TestTheGridMarksSensitiveFields(t *testing.T) {
 	const text = `{"NAME": "p", "VALUES": {"pin": {"sensitive": "secret"}},
 		"SHAPES": {"User": {"VALUES": {"mail": {"sensitive": "personal"}}, "permitAll": ["id", "mail"]}},
 		"VERSION": {"1": {"URI": {"show": {"METHOD": "GET", "RESPONSE": {"permitAll": [{"field": "by", "shape": "User"}]}}}}}}`
-	snapshot, found := rules.Compile(rules.Sources{Shared: []iostate.File{{Path: "p.json", Data: []byte(text)}}}, rules.Settings{Apps: []string{"1"}})
-	if err := found.Err(); err != nil {
-		t.Fatal(err)
-	}
-	grid := Access(snapshot.App("1"), time.Now(), false, nil)[0]
+	grid := Access(compileApp(t, text), time.Now(), false, nil)[0]
 	if got, want := fmt.Sprint(grid.Fields, grid.Sensitive), "[by by.id by.mail pin] map[2:personal 3:secret]"; got != want {
 		t.Errorf("got  %s\nwant %s", got, want)
 	}

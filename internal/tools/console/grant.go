@@ -79,6 +79,7 @@ func waysTo(top *filter.Tree, path iostate.Path) ways {
 	}
 	// A "where" on the field's own object concerns only the fields inside it.
 	found.addGuards(path, true)
+	// A tree that has nothing but "keep" grants only through the ways that were just added.
 	found.all = slices.DeleteFunc(found.all, func(w way) bool {
 		return !w.tree.Scalars() && maskOf(w.tree) == filter.Unmasked && filter.Set{w.tree}.KeepsNothing()
 	})
@@ -152,7 +153,7 @@ func hasMembers(tree *filter.Tree) bool {
 func guardsInWords(guards []placedGuard) string {
 	return strings.Join(collect.Map(guards, func(guard placedGuard) string {
 		when := guard.When.(*iostate.Condition)
-		if guard.Keeps {
+		if guard.Keeps && len(guard.object) > 0 {
 			return "in the elements of " + guard.object.Escaped() + " where " + conditionInWords(when, nil, len(guards) > 1)
 		}
 		return "if " + conditionInWords(when, guard.object, len(guards) > 1)

@@ -29,7 +29,9 @@ func (d *draftMatch) explain() {
 		}
 		parts = append(parts, grant.Terms...)
 	}
-	if records := recordsInWords(d.side.lenders); records != nil && records[0] != noRecord {
+	if records := recordsInWords(d.side.lenders); slices.Contains(records, noRecord) {
+		parts = append(parts, "the role reaches "+noRecord)
+	} else if records != nil {
 		parts = append(parts, "for records where "+strings.Join(records, ", or "))
 	}
 	d.How, d.Sensitive = strings.Join(parts, "; "), d.side.action.Sensitivity(d.path)
