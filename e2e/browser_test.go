@@ -95,3 +95,20 @@ func TestABrowserDoesNotConfuseRequestsThatDifferInANamedHeader(t *testing.T) {
 		rig.Equal(t, get(`"gm-fields": "n"`), `{"n":0}`)
 	}
 }
+
+func TestBrowserOfAnotherOriginReachesOnlyItsGroup(t *testing.T) {
+	site := rig.NewBackend(t)
+	site.Replies(200, "<!doctype html><title>another site</title>", "Content-Type: text/html")
+	r := rig.Start(t, rig.Setup{
+		Config: fmt.Sprintf("networkGroups: {partners: {roles: [ROLE_USER], origins: [%q]}}", site.URL),
+		Rules:  []string{rig.InGroup("allowed", "partners"), rig.InGroup("other", "public")},
+	})
+	b := openTab(t, site.URL)
+	fetch := func(name string) string {
+		return b.Eval(fmt.Sprintf(`fetch("http://%s/v1.0/%s/show", {headers: {Authorization: %q}}).then(reply => reply.text(), error => error.name)`,
+			r.Address, name, strings.TrimPrefix(rig.User, "Authorization: ")))
+	}
+	rig.Equal(t, fetch("other"), "TypeError")
+	r.Untouched(t)
+	rig.Equal(t, fetch("allowed"), `{"id":1}`)
+}

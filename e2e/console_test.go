@@ -2,218 +2,229 @@ package e2e_test
 
 import (
 	"crypto/sha256"
-	"flag"
 	"fmt"
 	"net/http"
-	"net/http/httputil"
-	"net/url"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 
 	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
 	"golang.org/x/crypto/bcrypt"
 
 	"github.com/iogate/iogate/internal/testkit/rig"
 )
 
-var screenshots = flag.String("screenshots", "", "a `directory` for pictures of the pages")
+// This file tests what all the views of the console have in common.
 
-// click goes by the element, not by its place, which moves while Swagger UI draws.
-func click(b browserTab, selector string) {
-	b.T.Helper()
-	b.Do(chromedp.WaitVisible(chromedp.CSS(selector)))
-	b.Eval(fmt.Sprintf("document.querySelector(%q).click()", selector))
-}
+var (
+	alice = rig.Token("alice", "ROLE_USER")
+	logOn = "decisionLog: {file: " + rig.DecisionFile + "}\n"
+)
 
-func fill(b browserTab, selector, text string) {
-	b.T.Helper()
-	b.Do(chromedp.SendKeys(chromedp.CSS(selector), text))
-}
-
-func give(b browserTab, credentials string) {
-	b.T.Helper()
-	fill(b, "#token", strings.TrimPrefix(credentials, "Authorization: Bearer "))
-	click(b, "#use-token")
-}
-
-// shows waits for a text in an element, and returns all the element's text.
-func shows(b browserTab, selector, text string) (all string) {
-	b.T.Helper()
-	rig.Eventually(b.T, selector+" shows "+text, func() bool {
-		all = b.Eval(fmt.Sprintf("document.querySelector(%q)?.textContent", selector))
-		return strings.Contains(all, text)
-	})
-	return all
-}
-
-func choose(b browserTab, id, value string) {
-	b.T.Helper()
-	b.Eval(fmt.Sprintf(`Object.assign(document.getElementById(%q), {value: %q}).dispatchEvent(new Event("change"))`, id, value))
-}
-
-func picture(b browserTab, name string) {
-	b.T.Helper()
-	if *screenshots != "" {
-		png, err := chromedp.Run(b.Ctx, chromedp.FullScreenshot(100))
-		rig.Must(b.T, err)
-		rig.Must(b.T, os.WriteFile(filepath.Join(*screenshots, name+".png"), png, 0o644))
-	}
-}
-
-func TestBrowserCallsThroughTheConsole(t *testing.T) {
+func TestBrowserSignsInWithWhateverIsPasted(t *testing.T) {
 	hash, err := bcrypt.GenerateFromPassword([]byte("pässword"), bcrypt.MinCost)
 	rig.Must(t, err)
 	r := rig.StartSamples(t, fmt.Sprintf(`auth:
   jwt: {secret: %s}
   apiKeys: [{sha256: "%x", subject: ci, roles: [ROLE_ADMIN]}]
-  users: [{name: ops, passwordHash: "%s", roles: [ROLE_USER]}]`, rig.Secret, sha256.Sum256([]byte("key")), hash))
-	b := openTab(t, "http://"+r.Address+"/-/docs")
-	shows(b, "#notice", "Give your credentials")
-	picture(b, "anonymous")
-	call := func(operation, text string) string {
-		t.Helper()
-		click(b, operation+" .opblock-summary-control")
-		shows(b, operation, "missing_field") // its references are resolved
-		click(b, operation+" .execute")
-		return shows(b, operation+" .live-responses-table .highlight-code", text)
+  users: [{name: ops, passwordHash: "%s", roles: [ROLE_USER]}]`, rig.Secret, sha256.Sum256([]byte("a2V5==")), hash))
+	p := openConsole(t, "http://"+r.Address)
+	p.shows(".sign-in", "iogate token")
+	p.lacks("as the admin")
+	token := strings.TrimPrefix(alice, "Authorization: Bearer ")
+	for pasted, subject := range map[string]string{
+		token: "alice", " Bearer " + token: "alice", "USER_TOKEN=" + token + " ADMIN_TOKEN=x": "alice", `export as_user="` + alice + `"`: "alice", "a2V5==": "ci",
+	} {
+		p.signIn(pasted)
+		rig.Equal(t, p.shows(".subject"), subject)
+		rig.Equal(t, p.Eval("localStorage.length + document.cookie + location.search + location.hash"), "0")
+		p.click("Sign out")
 	}
-
-	give(b, rig.Token("alice", "ROLE_USER"))
-	if got := call("#operations-person-person_show", `"alice"`); strings.Contains(got, "salary") || strings.Contains(got, "passwordHash") {
-		t.Errorf("a user sees %s", got)
+	for pasted, message := range map[string]string{token + "x": "token", `as_user="Authorization: Bearer $USER_TOKEN"`: "shell variable", "tökén€": "no token"} {
+		p.fill("token", pasted)
+		p.press(kb.Enter)
+		p.shows(".sign-in [role=alert]", message)
 	}
-	picture(b, "console")
-	if page := shows(b, "#content", "/person/update"); strings.Contains(page, "/person/delete") {
-		t.Error("a user is shown an admin's action")
-	}
-	call("#operations-person-person_inDept", `"totalElements"`)
-	call("#operations-person-person_update_put", `"Alice"`)
-	call("#operations-dept-dept_list", `"Engineering"`)
-	rig.Equal(t, b.Eval("localStorage.length + document.cookie + location.search + location.hash"), "0")
-	choose(b, "version", "1")
-	shows(b, "#content", "ends on 2099-12-31")
-
-	click(b, "#sign-out")
-	shows(b, "#notice", "Give your credentials")
-	give(b, "key")
-	shows(b, "#content", "/person/delete")
-	call("#operations-person-person_show", `"salary"`)
-
-	click(b, "#sign-out")
-	fill(b, "#user", "ops")
-	fill(b, "#password", "päss")
-	click(b, "#sign-in")
-	shows(b, "#notice", "password")
-	fill(b, "#password", "word")
-	click(b, "#sign-in")
-	shows(b, "#subject", "ops")
+	p.fill("user", "ops")
+	p.fill("password", "päss")
+	p.press(kb.Enter)
+	p.shows(".sign-in [role=alert]", "password")
+	p.fill("password", "pässword")
+	p.press(kb.Enter)
+	p.shows(".subject", "ops")
 }
 
-func TestBrowserShowsRulesAsTextAndFollowsAReload(t *testing.T) {
-	const markup = `<script>document.title='ran'</script><img src=/-/picture> **bold** [link](/-/link)`
-	r := rig.Start(t, rig.Setup{Rules: []string{strings.ReplaceAll(`{"NAME": "p", "VALUES": {"id": {"description": "field: TEXT"}},
-		"VERSION": {"1": {"DEPRECATED": ["2099-01-01", "end: TEXT"], "URI": {"show": {"METHOD": "GET", "DESCRIPTION": "first: TEXT\nsecond: TEXT",
-		"REQUEST": {"permitAll": ["id"]}, "RESPONSE": {"permitAll": ["id", "<img src=x>"]}}}}}}`, "TEXT", markup)}})
-	b := openTab(t, "http://"+r.Address+"/-/docs")
-	showsOnlyText := func(labels ...string) {
-		t.Helper()
-		for _, label := range labels {
-			shows(b, "#content", label+": "+markup)
-		}
-		shows(b, "#content", "<img src=x>")
-		rig.Equal(t, b.Eval(`document.querySelectorAll("#content :is(script, img, [href='/-/link'])").length`), "0")
+func TestBrowserSignsOutAtOnceWithNoRequest(t *testing.T) {
+	r := rig.StartSamples(t, trustsProxy)
+	n := startNetwork(t, r)
+	p := openConsole(t, n.url)
+	p.signIn(rig.Admin)
+	p.open("GET", "person/show")
+	p.fill("id", "1")
+	p.press(kb.Enter)
+	p.shows(".reply", "salary", "GET /gate/v1.0/person/show/1")
+	p.shows(".decided", "allowed")
+
+	// From here on the network is slow, and a call is under way.
+	held, release := n.hold(t, "/")
+	p.press(kb.Enter)
+	<-held
+	p.click("Sign out")
+	p.shows(".sign-in", "You are signed out")
+	before := n.requests.Load()
+	p.lacks("salary", "person", "Revision", "Activity")
+	rig.Equal(t, p.Eval("sessionStorage.length + location.search"), "0")
+	release()
+	// The page has dealt with the held response by the time that a later one arrives.
+	p.Eval(`fetch("/gate/-/healthz")`)
+	p.lacks("salary", "person", "Revision")
+	rig.Equal(t, n.requests.Load(), before+1)
+	p.Do(chromedp.Reload())
+	p.shows(".sign-in", "Sign in")
+	p.lacks("salary", "Sign out")
+}
+
+func TestBrowserShowsAUserNothingOfTheAdminsViews(t *testing.T) {
+	r := rig.StartSamples(t, logOn)
+	r.Do("GET /v1.0/person/show/1", rig.Admin)
+	p := openConsole(t, "http://"+r.Address)
+	p.signIn(alice)
+	p.shows(".actions", "person/update")
+	p.lacks("person/delete", "Revision", "Activity")
+	for _, action := range []string{"GET person/show", "GET person/list", "PUT person/update"} {
+		method, name, _ := strings.Cut(action, " ")
+		p.open(method, name)
+		p.fill("Other parameters", "id=1")
+		p.click("Send")
+		p.shows(".reply .status", "")
+		p.lacks("salary", "passwordHash", "Decision", ".json:")
 	}
-	give(b, rig.Admin)
-	click(b, ".opblock-summary-control")
-	showsOnlyText("first", "second", "field", "end")
+	p.visit("?action=person/delete&method=DELETE")
+	p.shows(".call", "You have no such action")
+	for _, view := range []string{"/access?q=salary", "/activity", "/drift"} {
+		p.visit(view)
+		p.shows("main", "for administrators")
+		p.lacks("person", "Revision")
+	}
+}
+
+func TestBrowserShowsTheRevisionAndAFailedLoadInEveryView(t *testing.T) {
+	r := rig.Start(t, rig.Setup{Rules: []string{rig.Showing("first", `"id"`)}, Config: rig.AdminOn})
+	p := openConsole(t, "http://"+r.Address)
+	p.signIn(rig.Admin)
+	revision := r.Revision().Revision[:12]
+	r.Write("rules/1.json", "{\n\"NAME\": \"<b>\",\n\"VERSOIN\": {}}")
+	if r.Gateway.Reload() == nil {
+		t.Fatal("the file has loaded")
+	}
+	p.Eval(`dispatchEvent(new Event("focus"))`)
+	for _, view := range []string{"Access", "Activity", "Drift", "Try"} {
+		p.click(view)
+		p.shows("nav [aria-current]", view)
+		p.shows(".revision", revision, "loaded at")
+		p.shows(".load-errors", "1.json:3:1", `unknown key "VERSOIN"`, "earlier rules are still in force")
+	}
+	// An admin's page follows a reload by itself.
+	r.Write("rules/1.json", rig.Showing("added", `"id"`))
+	rig.Must(t, r.Gateway.Reload())
+	p.shows(".actions", "added/show")
+	p.lacks("The last load failed", revision)
+}
+
+func TestBrowserKeepsItsPlaceOverAReloadAndAReturn(t *testing.T) {
+	var fields, actions []string
+	for i := range 40 {
+		fields = append(fields, fmt.Sprintf(`"field%d"`, i))
+	}
+	for i := range 45 {
+		actions = append(actions, fmt.Sprintf(`"edit%d": {"METHOD": "POST", "REQUEST": {"permitAll": [%s]}}`, i, strings.Join(fields, ",")))
+	}
+	r := rig.Start(t, rig.Setup{Rules: []string{rig.Controller("p", "", strings.Join(actions, ","))}})
+	p := openConsole(t, "http://"+r.Address)
+	p.resize(1000, 400, "light")
+	p.signIn(rig.Admin)
+	p.fill("q", "edit")
+	p.holds(`location.search === "?q=edit"`)
+	p.click("p/edit30")
+	p.fill("field1", "a draft")
+	const place = `[location.search, scrollY, document.querySelector("[data-scroll]")?.scrollTop, ...["q", "field1"].map(name => document.getElementsByName(name)[0]?.value)].join()`
+	const want = `"?q=edit&action=p/edit30&method=POST,150,700,edit,a draft"`
+	p.Eval(`scrollTo(0, 150) ?? document.querySelector("[data-scroll]").scrollTo(0, 700)`)
+	p.holds(place + "===" + want)
+	p.Do(chromedp.Reload())
+	p.holds(place + "===" + want)
 
 	r.Write("rules/1.json", rig.Showing("added", `"id"`))
 	rig.Must(t, r.Gateway.Reload())
-	b.Eval(`dispatchEvent(new Event("focus"))`)
-	shows(b, "#content", "/added/show")
+	revision := p.shows(".revision")
+	p.Eval(`dispatchEvent(new Event("focus"))`)
+	p.holds(fmt.Sprintf("%s.textContent !== %q", one(".revision"), revision))
+	p.holds(place + "===" + want)
 
-	b.Do(chromedp.Navigate("http://" + r.Address + "/-/docs/access"))
-	showsOnlyText("first", "end")
+	p.click("Access")
+	p.holds(one(".grid"))
+	p.Eval("history.back()")
+	p.holds(place + "===" + want)
 }
 
-func TestBrowserDrawsTheGrid(t *testing.T) {
-	r := rig.StartSamples(t, "")
-	b := openTab(t, "http://"+r.Address+"/-/docs/access")
-	give(b, rig.User)
-	shows(b, "#subject", "u")
-	shows(b, "#notice", "for administrators")
-	rig.Equal(t, shows(b, "#content", ""), "")
+func TestBrowserHasStatesForLoadingEmptyAndFailed(t *testing.T) {
+	r := rig.StartSamples(t, trustsProxy)
+	n := startNetwork(t, r)
+	p := openConsole(t, n.url)
+	p.signIn(rig.Admin)
+	for _, c := range []struct{ view, route, empty string }{
+		{"?q=nothing", "actions.json", "No action matches"},
+		{"/access?q=nothing", "search.json", "No match"},
+		{"/activity", "activity.json", "The decision log is off"},
+		{"/drift", "drift.json", "No drift"},
+	} {
+		_, release := n.hold(t, c.route)
+		p.visit(c.view)
+		p.shows("main .loaded .loaded", "Loading")
+		release()
+		p.shows("main", c.empty)
 
-	click(b, "#sign-out")
-	give(b, rig.Admin)
-	shows(b, "#content", "ends 2099-12-31")
-	picture(b, "access")
-	fill(b, "#search", "person")
-	picture(b, "access-person")
-
-	b.Do(chromedp.Reload())
-	shows(b, "#content", "company")
-	choose(b, "role", "ROLE_USER")
-	fill(b, "#search", "lastName")
-	rig.Equal(t, b.Eval(`[...document.querySelector("table").rows].map(row => row.lastChild.textContent)`), "lastName,out,inout,out,may not call,inout,may not call")
-	b.Eval(`document.querySelector("#search").value = ""`)
-	fill(b, "#search", "phone")
-	rig.Equal(t, b.Eval(`[...document.querySelector("table").rows].slice(0, 2).map(row => row.lastChild.textContent)`), "phone,if 1last4")
-	shows(b, ".conditions", "username = claim sub")
-	shows(b, ".reach code", "username = claim sub")
-}
-
-func TestBrowserDrawsRulesAboutRelationships(t *testing.T) {
-	r := rig.Start(t, rig.Setup{Rules: []string{
-		rig.Controller("post", `"CLAIMS": {"teams": {"CALL": "team/mine", "REQUEST": {"id": {"claim": "sub"}}, "VALUE": "id"}},`, `
-			"stored": {"INTERNAL": true, "METHOD": "GET", "WHERE": {"permitAll": {"team": {"claim": "teams"}}}},
-			"show": {"METHOD": "GET", "WHERE": {"permitAll": {"parent": {"ALLOWED_BY": "stored"}}}, "NOT_FOUND": {"gone": true},
-				"RESPONSE": {"permitAll": ["status", {"field": "notes", "keep": {"private": false}}]}},
-			"add": {"METHOD": "POST", "REQUEST": {"permitAll": [{"field": "status", "where": {"status": "draft"}}], "ROLE_ADMIN": ["status"]}}`),
-		rig.Controller("team", "", `"mine": {"INTERNAL": true, "METHOD": "GET", "ROLES": []}`),
-	}})
-	b := openTab(t, "http://"+r.Address+"/-/docs/access")
-	give(b, rig.Admin)
-	shows(b, ".action .internal", "internal")
-	picture(b, "access-relationships")
-	for _, text := range []string{"parent allowed by post/stored", "fetches teams", "claim teams = id of team/mine(id: claim sub)", "not found:", "Internal: mine"} {
-		shows(b, "#content", text)
+		n.interfere.Store(new(func(w http.ResponseWriter, r *http.Request) bool {
+			if strings.HasSuffix(r.URL.Path, c.route) {
+				w.WriteHeader(http.StatusBadGateway)
+			}
+			return strings.HasSuffix(r.URL.Path, c.route)
+		}))
+		p.visit(c.view)
+		p.shows("[role=alert]", "answered 502")
+		n.interfere.Store(nil)
+		p.click("Try again")
+		p.shows("main", c.empty)
 	}
-	rig.Equal(t, b.Eval(`[...document.querySelectorAll("table .guarded")].map(mark => mark.textContent)`), "keep 1,keep 1,in if 2")
+	// Credentials that no longer hold end the visit.
+	p.Eval(`sessionStorage.setItem("iogate.credentials", '{"Authorization": "Bearer expired"}')`)
+	p.visit("/access")
+	p.shows("main", "You are signed out")
+	p.lacks("Revision")
 }
 
-func TestBrowserOfAnotherOriginReachesOnlyItsGroup(t *testing.T) {
-	site := rig.NewBackend(t)
-	site.Replies(200, "<!doctype html><title>another site</title>", "Content-Type: text/html")
-	r := rig.Start(t, rig.Setup{
-		Config: fmt.Sprintf("networkGroups: {partners: {roles: [ROLE_USER], origins: [%q]}}", site.URL),
-		Rules:  []string{rig.InGroup("allowed", "partners"), rig.InGroup("other", "public")},
-	})
-	b := openTab(t, site.URL)
-	fetch := func(name string) string {
-		return b.Eval(fmt.Sprintf(`fetch("http://%s/v1.0/%s/show", {headers: {Authorization: %q}}).then(reply => reply.text(), error => error.name)`,
-			r.Address, name, strings.TrimPrefix(rig.User, "Authorization: ")))
+func TestBrowserShowsTextFromRulesCallersAndBackendsAsText(t *testing.T) {
+	const markup = `<img src=/-/picture onerror=document.title='ran'> **bold**`
+	r := rig.Start(t, rig.Setup{Config: logOn, Rules: []string{strings.ReplaceAll(`{"NAME": "p", "VALUES": {"id": {"description": "field: TEXT"}},
+		"VERSION": {"1": {"DEPRECATED": ["2099-01-01", "end: TEXT"], "URI": {"show": {"METHOD": "GET", "DESCRIPTION": "action: TEXT",
+		"REQUEST": {"permitAll": ["id"]}, "RESPONSE": {"permitAll": ["id", "<img src=x>"]}}}}}}`, "TEXT", markup)}})
+	r.Replies(200, `{"id":"reply: `+markup+`","extra":1}`, "X-Note: header: "+markup)
+	p := openConsole(t, "http://"+r.Address)
+	showsOnlyText := func(texts ...string) {
+		t.Helper()
+		p.shows("body", texts...)
+		rig.Equal(t, p.Eval(`document.querySelectorAll("main img, .visitor img").length + document.title.replace(/.* · /, "")`), "0iogate")
 	}
-	rig.Equal(t, fetch("other"), "TypeError")
-	r.Untouched(t)
-	rig.Equal(t, fetch("allowed"), `{"id":1}`)
-}
-
-func TestBrowserUsesTheConsoleBehindAPrefix(t *testing.T) {
-	r, proxy := rig.StartSamples(t, "trustedProxies: 127.0.0.1\napps: {1.0: {upstream: BACKEND, mount: /api}}"), rig.NewBackend(t)
-	proxy.Handles(http.StripPrefix("/gate", &httputil.ReverseProxy{Transport: r.Client.Transport, Rewrite: func(request *httputil.ProxyRequest) {
-		request.SetURL(&url.URL{Scheme: "http", Host: r.Address})
-		request.Out.Header.Set("X-Forwarded-Prefix", "/gate")
-	}}).ServeHTTP)
-	b := openTab(t, proxy.URL+"/gate/-/docs")
-	shows(b, "#notice", "Give your credentials")
-	give(b, rig.User)
-	const operation = "#operations-person-person_show"
-	click(b, operation+" .opblock-summary-control")
-	shows(b, operation, "missing_field")
-	click(b, operation+" .execute")
-	shows(b, operation+" .live-responses-table .highlight-code", `"alice"`)
-	shows(b, operation+" .request-url", proxy.URL+"/gate/api/person/show/")
+	p.signIn(rig.Token("caller: "+markup, "ROLE_ADMIN"))
+	p.open("GET", "p/show")
+	p.click("Send")
+	showsOnlyText("field: "+markup, "end: "+markup, "action: "+markup, "reply: "+markup, "header: "+markup, "caller: "+markup)
+	p.click("Access")
+	showsOnlyText("action: "+markup, "end: "+markup, "<img src=x>")
+	p.fill("q", "<img src=x>")
+	p.shows(".hits", "<img src=x>")
+	showsOnlyText()
+	p.click("Activity")
+	p.shows(".activity", "caller: "+markup)
+	showsOnlyText()
 }

@@ -112,8 +112,8 @@ func TestTheGridIsForAdmins(t *testing.T) {
 
 func TestAssetsAreSentOnce(t *testing.T) {
 	r := rig.Start(t, rig.Setup{Rules: rig.OneController})
-	got := r.Do("GET /-/docs/swagger-ui-bundle.js", "Accept-Encoding: gzip").Has(t, "Content-Encoding", "gzip")
-	r.Do("GET /-/docs/swagger-ui-bundle.js", "If-None-Match: "+got.Header.Get("ETag")).Is(t, 304, "")
+	got := r.Do("GET /-/docs/console.js", "Accept-Encoding: gzip").Has(t, "Content-Encoding", "gzip")
+	r.Do("GET /-/docs/console.js", "If-None-Match: "+got.Header.Get("ETag")).Is(t, 304, "")
 	r.Do("GET /-/docs/swagger-initializer.js").Refuses(t, 404, "not_found")
 }
 

@@ -6,20 +6,18 @@ import (
 	"crypto/sha256"
 	"embed"
 	"fmt"
-	"io/fs"
 	"path"
 	"sync"
-
-	swagger "github.com/swaggo/files/v2"
 
 	"github.com/iogate/iogate/internal/lib/coding"
 )
 
-// Policy is the Content-Security-Policy of the pages. Swagger UI draws its icons
-// from data: URLs, and a reply that is a picture from a blob.
-const Policy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data: blob:; connect-src 'self'; " +
+// Policy is the Content-Security-Policy of the page.
+const Policy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
 	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 
+// own holds the page. Its script and its style sheet are built from the directory web.
+//
 //go:embed assets
 var own embed.FS
 
@@ -36,19 +34,17 @@ type Asset struct {
 // Assets returns the files, by their path after /-/docs. Each is read and
 // compressed when it is first asked for, so an unused console takes no memory.
 func Assets() map[string]func() (*Asset, error) {
-	assets := map[string]func() (*Asset, error){"": lazily(own, "assets/console.html"), "/access": lazily(own, "assets/access.html")}
-	for _, name := range []string{"session.js", "console.js", "access.js", "page.css", "console.css", "access.css", "icon.svg"} {
-		assets["/"+name] = lazily(own, "assets/"+name)
-	}
-	for _, name := range []string{"swagger-ui-bundle.js", "swagger-ui.css"} {
-		assets["/"+name] = lazily(swagger.FS, name)
+	page := lazily("console.html") // The script chooses the view by the path.
+	assets := map[string]func() (*Asset, error){"": page, "/access": page, "/activity": page, "/drift": page}
+	for _, name := range []string{"console.js", "console.css", "icon.svg"} {
+		assets["/"+name] = lazily(name)
 	}
 	return assets
 }
 
-func lazily(files fs.FS, name string) func() (*Asset, error) {
+func lazily(name string) func() (*Asset, error) {
 	return sync.OnceValues(func() (*Asset, error) {
-		body, err := fs.ReadFile(files, name)
+		body, err := own.ReadFile("assets/" + name)
 		if err != nil {
 			return nil, err
 		}

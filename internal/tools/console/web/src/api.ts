@@ -170,6 +170,8 @@ export interface Finding {
 /** controllers.json?app, for admins. Each has its versions, with the stable one first. */
 export interface Controllers {
   controllers: { name: string; versions: number[]; actions: number }[];
+  /** Every role that the app's rules and network groups name. */
+  roles: string[];
 }
 
 /** search.json?app&q&role, for admins. The items whose match is certain come first. */

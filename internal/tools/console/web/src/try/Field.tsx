@@ -1,0 +1,63 @@
+import type { JSX } from "preact";
+import { useId } from "preact/hooks";
+import type { FormField } from "../api";
+import { Breakable, Sensitive } from "../widgets";
+
+interface FieldProps {
+  field: FormField;
+  value: string;
+  onValue(value: string): void;
+  onFile(file: File | undefined): void;
+}
+
+function typeOf(field: FormField): string {
+  const type = { string: "text", json: "JSON", integer: "integer", number: "number", boolean: "boolean", file: "file" }[field.type];
+  return field.list ? `${type}, separated by commas` : type;
+}
+
+/** One labelled input. An example is only mentioned below it, so that nothing is sent that the visitor did not type. */
+export function Field({ field, value, onValue, onFile }: FieldProps): JSX.Element {
+  const id = useId();
+  const hints = [
+    field.description,
+    field.members?.length && `Members: ${field.members.join(", ")}`,
+    field.example && `For example: ${field.example}`,
+  ];
+  // Only a path cannot be built without its value. Any other omission is the gateway's to refuse, which is worth trying.
+  const common = { id, name: field.name, required: field.required && field.in === "path" && !field.rest, "aria-describedby": `${id}-hint` };
+  const choices = field.list ? undefined : (field.choices ?? (field.type === "boolean" ? ["true", "false"] : undefined));
+  const onInput = (event: Event): void => onValue((event.currentTarget as HTMLInputElement).value);
+  let input = <input {...common} value={value} onInput={onInput} autocomplete="off" spellcheck={false} />;
+  if (field.type === "file") {
+    input = <input {...common} type="file" onChange={(event) => onFile(event.currentTarget.files?.[0])} />;
+  } else if (choices) {
+    input = (
+      <select {...common} value={value} onChange={onInput}>
+        <option value="">{common.required ? "" : "Not sent"}</option>
+        {choices.filter(Boolean).map((choice) => (
+          <option key={choice}>{choice}</option>
+        ))}
+      </select>
+    );
+  } else if (field.type === "json") {
+    input = <textarea {...common} value={value} onInput={onInput} rows={Math.min(12, value.split("\n").length + 1)} spellcheck={false} />;
+  }
+  return (
+    <div class="field">
+      <label for={id}>
+        <code>
+          <Breakable text={field.name} />
+        </code>{" "}
+        <span class="hint">
+          {typeOf(field)}
+          {field.required && ", required"}
+        </span>{" "}
+        <Sensitive as={field.sensitive} />
+      </label>
+      {input}
+      <p id={`${id}-hint`} class="hint">
+        {hints.filter(Boolean).join(" · ")}
+      </p>
+    </div>
+  );
+}
