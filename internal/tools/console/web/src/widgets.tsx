@@ -92,7 +92,7 @@ const typingPause = 120;
 export function SearchBox({ label, name, value = "", resets, placeholder }: FilterProps & { placeholder?: string }): JSX.Element {
   // While the visitor types, the box is ahead of the URL.
   const [typed, setTyped] = useState<string>();
-  const timer = useRef<number>(undefined);
+  const timer = useRef<ReturnType<typeof setTimeout>>(undefined);
   useEffect(() => () => clearTimeout(timer.current), []);
   function change(text: string): void {
     setTyped(text);
