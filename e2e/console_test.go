@@ -91,12 +91,11 @@ func TestBrowserShowsAUserNothingOfTheAdminsViews(t *testing.T) {
 	p.signIn(alice)
 	p.shows(".actions", "person/update")
 	p.lacks("person/delete", "Revision", "Activity")
-	for _, action := range []string{"GET person/show", "GET person/list", "PUT person/update"} {
-		method, name, _ := strings.Cut(action, " ")
+	for name, method := range map[string]string{"person/show": "GET", "person/update": "PUT"} {
 		p.open(method, name)
-		p.fill("Other parameters", "id=1")
+		p.fill("id", "1")
 		p.click("Send")
-		p.shows(".reply .status", "")
+		p.shows(".reply .status", "200")
 		p.lacks("salary", "passwordHash", "Decision", ".json:")
 	}
 	p.visit("?action=person/delete&method=DELETE")
@@ -217,6 +216,7 @@ func TestBrowserShowsTextFromRulesCallersAndBackendsAsText(t *testing.T) {
 	}
 	p.signIn(rig.Token("caller: "+markup, "ROLE_ADMIN"))
 	p.open("GET", "p/show")
+	p.fill("id", "1")
 	p.click("Send")
 	showsOnlyText("field: "+markup, "end: "+markup, "action: "+markup, "reply: "+markup, "header: "+markup, "caller: "+markup)
 	p.click("Access")

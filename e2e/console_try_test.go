@@ -93,7 +93,7 @@ func TestBrowserSendsEachKindOfField(t *testing.T) {
 		typed  map[string]string
 		want   string
 	}{
-		{"POST p/json", map[string]string{"n": "12345678901234567", "on": "false", "text": "7", "owner": `{"id": 1}`}, `POST /p/json {"n":12345678901234567,"on":false,"text":"7","owner":{"id":1}}`},
+		{"POST p/json", map[string]string{"n": "12345678901234567", "on": "false", "text": "7", "owner": `{"id": 1}`}, `POST /p/json {"n":12345678901234567,"on":false,"owner":{"id":1},"text":"7"}`},
 		{"POST p/array", map[string]string{"text": `"`}, `POST /p/array [{"text":"\""}]`},
 		{"POST p/form", map[string]string{"text": "a&b", "owner": `{"id": 1}`}, "POST /p/form text=a%26b&owner%5Bid%5D=1"},
 		{"GET p/rest", map[string]string{"path": "a#?/$&.txt", "n": "1,2"}, "GET /files/a%23%3F/$&.txt?n=1,2"},
@@ -138,6 +138,7 @@ func TestBrowserShowsAStreamAsItArrivesAndStopsIt(t *testing.T) {
 	p := openConsole(t, "http://"+r.Address)
 	p.signIn(rig.User)
 	p.open("GET", "p/show")
+	p.fill("id", "1")
 	p.click("Send")
 	p.shows(".reply", `{"id":1}`, "so far")
 	p.click("Stop")

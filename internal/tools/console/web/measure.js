@@ -26,7 +26,10 @@ const searches = [
   ["", "actions.json", ["secret", "list pod", "nothingHasThisName"]],
 ];
 
-const browser = await chromium.launch({ executablePath, args: ["--disable-quic", "--disable-background-networking"] });
+const browser = await chromium.launch({
+  executablePath,
+  args: ["--disable-quic", "--disable-component-update", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
+});
 
 /** @returns {Promise<Page>} a tab with an empty cache, which is signed in */
 async function openTab() {
