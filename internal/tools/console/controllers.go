@@ -11,6 +11,8 @@ import (
 // Controllers is the answer of controllers.json.
 type Controllers struct {
 	Controllers []ControllerSummary `json:"controllers"`
+	// Roles holds every role that the app's rules and network groups name.
+	Roles []string `json:"roles"`
 }
 
 // A ControllerSummary is what the console needs to offer a controller's grids.
@@ -24,7 +26,7 @@ type ControllerSummary struct {
 
 // ListControllers returns the controllers of an app, sorted by name.
 func ListControllers(app *rules.App) Controllers {
-	list := Controllers{Controllers: []ControllerSummary{}}
+	list := Controllers{Controllers: []ControllerSummary{}, Roles: rolesOf(app)}
 	for _, controller := range app.Controllers() {
 		versions := collect.Map(stableFirst(controller), func(version *rules.Version) int { return version.Number })
 		list.Controllers = append(list.Controllers, ControllerSummary{controller.Name, versions, len(controller.Stable.Rule.Actions)})

@@ -4,6 +4,7 @@ import { count } from "./format";
 import { At, Names } from "./widgets";
 
 export function Outcome({ decision }: { decision: Decision }): JSX.Element {
+  if (decision.pending) return <span class="tag warn">result unknown</span>;
   if (decision.outcome === "allowed") return <span class="tag good">allowed</span>;
   return decision.enforced ? <span class="tag bad">refused</span> : <span class="tag warn">would be refused</span>;
 }
@@ -53,7 +54,7 @@ export function DecisionDetails({ decision }: { decision: Decision }): JSX.Eleme
       <Part title="Because" items={decision.reasons.map((reason) => <Because key={reason.text} reason={reason} />)} />
       <Part title={would("Refused")} items={refused.length > 0 ? [<Names key="names" names={refused} />] : []} />
       <Part
-        title={would("Withheld")}
+        title={decision.recordsEnforced ? "Withheld" : would("Withheld")}
         items={
           withheld.count > 0 ? [count(withheld.count, "record"), ...withheld.reasons.map((r) => <Because key={r.text} reason={r} />)] : []
         }

@@ -1,6 +1,7 @@
 import type { ComponentChildren, JSX } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
 import type { ActionForm, FormField } from "../api";
+import { count } from "../format";
 import { messageOf } from "../gateway";
 import { load, store } from "../storage";
 import { Breakable, Method, Names } from "../widgets";
@@ -18,10 +19,10 @@ export function Call({ form, draftKey, isAdmin }: { form: ActionForm; draftKey: 
   const files = useRef<Files>({});
   const element = useRef<HTMLFormElement>(null);
   const { exchange, start, stop } = useExchange(isAdmin);
-  useEffect(
-    () => element.current?.querySelector<HTMLElement>("input, select, textarea, [type=submit]")?.focus({ preventScroll: true }),
-    [],
-  );
+  useEffect(() => {
+    const controls = [...(element.current?.querySelectorAll<HTMLElement>("input, select, textarea, [type=submit]") ?? [])];
+    controls.find((control) => !control.closest("details"))?.focus({ preventScroll: true });
+  }, []);
 
   function change(next: (last: Draft) => Partial<Draft>): void {
     setDraft((last) => {
@@ -132,6 +133,7 @@ export function Call({ form, draftKey, isAdmin }: { form: ActionForm; draftKey: 
             {group("query")}
           </fieldset>
         )}
+        {form.moreFields && <p class="hint">{count(form.moreFields, "further field")} can be sent as JSON, or as other parameters.</p>}
         <Folded title="Reply options" filled={filledOf(form.options) + (draft.query ? 1 : 0)}>
           {form.options.map(input)}
           <Field
