@@ -41,12 +41,12 @@ func TestBrowserSearchesAndDrawsTheGrid(t *testing.T) {
 	p.signIn(rig.Admin)
 	p.click("Access")
 	p.fill("q", "city")
-	// An admin sees the city through "*", and a user through the shape.
-	p.shows(".hits", "person/show", "address.city", "ROLE_USER")
-	p.fill("q", "alary")
+	// An admin sees the city through its parent, and a user through the shape.
+	p.shows(".hits", "person/show", "address.city", "ROLE_USER", "granted whole")
+	p.fill("q", "salary")
+	p.shows(".hits", "salary", "personal")
 	p.fill("role", "ROLE_USER")
-	p.shows(".summary, .empty", "")
-	p.holds(`!document.querySelector(".hits")?.textContent.includes("salary")`)
+	p.shows("main", "No match")
 	p.fill("q", "phone")
 	p.shows(".hits", "phone", "last4")
 	p.click("person/show")
@@ -84,7 +84,7 @@ func TestBrowserShowsRelationshipsInWords(t *testing.T) {
 	p.click("Access")
 	p.shows("main", "internal", "team/mine")
 	rig.Equal(t, p.cell("show", "ROLE_USER", "Records"), "parent is a record that post/stored allows the caller")
-	rig.Equal(t, p.cell("show", "ROLE_USER", "notes"), "sees only the elements whose private is false")
+	rig.Equal(t, p.cell("show", "ROLE_USER", "notes"), "sees in the elements of notes where private is false")
 	rig.Equal(t, p.cell("add", "ROLE_USER", "status")+"|"+p.cell("add", "ROLE_ADMIN", "status"), `sends if status is "draft"|sends`)
 }
 
@@ -99,7 +99,7 @@ func TestBrowserFiltersTheActivityAndOpensADecision(t *testing.T) {
 	r.Do("GET /v1.0/dept/list", rig.Token("bob", "ROLE_USER"))
 	rowsAre := func(want string) {
 		t.Helper()
-		p.holds(fmt.Sprintf(`[...document.querySelectorAll(".entry .action")].map(e => e.textContent).join() === %q`, want))
+		p.comesTo(`[...document.querySelectorAll(".entry .action")].map(e => e.textContent)`, want)
 	}
 	p.click("Refresh")
 	rowsAre("dept/list,person/update,person/list")

@@ -50,6 +50,14 @@ func (p consolePage) holds(expression string) {
 	rig.Eventually(p.T, expression, func() bool { return p.Eval("Boolean("+expression+")") == "true" })
 }
 
+// comesTo waits until a JavaScript expression has a value.
+func (p consolePage) comesTo(expression, want string) {
+	p.T.Helper()
+	var got string
+	defer func() { rig.Equal(p.T, got, want) }()
+	rig.Eventually(p.T, expression, func() bool { got = p.Eval(expression); return got == want })
+}
+
 func one(selector string) string { return fmt.Sprintf("document.querySelector(%q)", selector) }
 
 // shows waits for texts in an element, and returns all of the element's text.

@@ -147,23 +147,23 @@ func TestBrowserKeepsItsPlaceOverAReloadAndAReturn(t *testing.T) {
 	p.click("p/edit30")
 	p.fill("field1", "a draft")
 	const place = `[location.search, scrollY, document.querySelector("[data-scroll]")?.scrollTop, ...["q", "field1"].map(name => document.getElementsByName(name)[0]?.value)].join()`
-	const want = `"?q=edit&action=p/edit30&method=POST,150,700,edit,a draft"`
+	const want = "?q=edit&action=p/edit30&method=POST,150,700,edit,a draft"
 	p.Eval(`scrollTo(0, 150) ?? document.querySelector("[data-scroll]").scrollTo(0, 700)`)
-	p.holds(place + "===" + want)
+	p.comesTo(place, want)
 	p.Do(chromedp.Reload())
-	p.holds(place + "===" + want)
+	p.comesTo(place, want)
 
 	r.Write("rules/1.json", rig.Showing("added", `"id"`))
 	rig.Must(t, r.Gateway.Reload())
 	revision := p.shows(".revision")
 	p.Eval(`dispatchEvent(new Event("focus"))`)
 	p.holds(fmt.Sprintf("%s.textContent !== %q", one(".revision"), revision))
-	p.holds(place + "===" + want)
+	p.comesTo(place, want)
 
 	p.click("Access")
 	p.holds(one(".grid"))
 	p.Eval("history.back()")
-	p.holds(place + "===" + want)
+	p.comesTo(place, want)
 }
 
 func TestBrowserHasStatesForLoadingEmptyAndFailed(t *testing.T) {
@@ -173,7 +173,7 @@ func TestBrowserHasStatesForLoadingEmptyAndFailed(t *testing.T) {
 	p.signIn(rig.Admin)
 	for _, c := range []struct{ view, route, empty string }{
 		{"?q=nothing", "actions.json", "No action matches"},
-		{"/access?q=nothing", "search.json", "No match"},
+		{"/access?q=nothing&role=ROLE_USER", "search.json", "No match"},
 		{"/activity", "activity.json", "The decision log is off"},
 		{"/drift", "drift.json", "No drift"},
 	} {

@@ -95,7 +95,7 @@ func TestBrowserSendsEachKindOfField(t *testing.T) {
 	}{
 		{"POST p/json", map[string]string{"n": "12345678901234567", "on": "false", "text": "7", "owner": `{"id": 1}`}, `POST /p/json {"n":12345678901234567,"on":false,"owner":{"id":1},"text":"7"}`},
 		{"POST p/array", map[string]string{"text": `"`}, `POST /p/array [{"text":"\""}]`},
-		{"POST p/form", map[string]string{"text": "a&b", "owner": `{"id": 1}`}, "POST /p/form text=a%26b&owner%5Bid%5D=1"},
+		{"POST p/form", map[string]string{"text": "a&b", "owner": `{"id": 1}`}, "POST /p/form owner%5Bid%5D=1&text=a%26b"},
 		{"GET p/rest", map[string]string{"path": "a#?/$&.txt", "n": "1,2"}, "GET /files/a%23%3F/$&.txt?n=1,2"},
 		{"POST p/raw", map[string]string{"text": "x"}, "POST /p/raw?text=x content"},
 	} {

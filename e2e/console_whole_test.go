@@ -133,13 +133,7 @@ func TestBrowserUsesEveryViewOnTheKubernetesRules(t *testing.T) {
 	p.shows(".hits", "readCoreV1NamespacedSecret", "secret")
 	p.checkLayouts("kubernetes-search")
 	// The watch actions expose the field through their event's object.
-	for range 3 {
-		if p.Eval(one(".hits")+`.textContent.includes("watchCoreV1NamespacedSecret")`) == "false" {
-			before := p.shows(".pager")
-			p.choose("Next actions")
-			p.holds(one(".pager") + ".textContent !== `" + before + "`")
-		}
-	}
+	p.choose("more actions")
 	p.shows(".hits", "watchCoreV1NamespacedSecret", "object")
 
 	p.narrow()

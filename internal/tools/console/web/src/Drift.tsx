@@ -79,11 +79,11 @@ function FindingCard({ finding }: { finding: Finding }): JSX.Element {
       <div class="fixes">
         {finding.fixes.map((fix) => (
           <div key={fix.effect}>
-            <h3>{fix.summary}</h3>
+            <h3>To {fix.summary}</h3>
             {fix.edits.map((edit) => (
               <div key={JSON.stringify(edit)} class="edit">
                 <span class="hint">
-                  Insert at <At position={edit} />
+                  insert at <At position={edit} />
                 </span>
                 <code class="text">{edit.text}</code>
                 <Copy text={edit.text} />

@@ -62,7 +62,7 @@ export function SignIn({ ways, notice, onSignIn, onSkip }: SignInProps): JSX.Ele
         <div class="row demo">
           {ways.demo.map(({ label, token }) => (
             <button key={label} type="button" class="primary" onClick={() => attempt(() => parsePasted(token, false))}>
-              {label}
+              Sign in as {label}
             </button>
           ))}
         </div>
@@ -70,7 +70,7 @@ export function SignIn({ ways, notice, onSignIn, onSkip }: SignInProps): JSX.Ele
       <form class="row" onSubmit={submitting((field) => parsePasted(field("token"), ways.apiKeys))}>
         <label class="filter grow">
           <span>{ways.apiKeys ? "Token or API key" : "Token"}</span>
-          <input name="token" type="password" autocomplete="off" required placeholder="A token, Bearer … or NAME=…" />
+          <input name="token" type="password" autocomplete="off" required placeholder="Also Bearer … or NAME=…" />
         </label>
         <button type="submit" class={ways.demo ? "" : "primary"}>
           Use it

@@ -158,7 +158,27 @@ export function Sensitive({ as }: { as?: Sensitivity }): JSX.Element | null {
 
 export function At({ position }: { position?: Partial<Position> }): JSX.Element | null {
   if (!position?.file) return null;
-  return <code class="at">{[position.file, position.line, position.column].filter(Boolean).join(":")}</code>;
+  return (
+    <code class="at" title={position.file}>
+      {[position.file.split(/[/\\]/).at(-1), position.line, position.column].filter(Boolean).join(":")}
+    </code>
+  );
+}
+
+/** Shows the start of a long text, and the rest on request. */
+export function Abridged({ text, id }: { text: string; id?: string }): JSX.Element {
+  const [isWhole, setWhole] = useState(false);
+  const start = text.length > 130 && !isWhole ? /^.{1,100}(?=\s)|^.{100}/s.exec(text)?.[0] : undefined;
+  return (
+    <span id={id}>
+      {start ?? text}{" "}
+      {(start || isWhole) && (
+        <button type="button" class="plain" aria-expanded={isWhole} onClick={() => setWhole(!isWhole)}>
+          {isWhole ? "less" : "more…"}
+        </button>
+      )}
+    </span>
+  );
 }
 
 export function Names({ names }: { names: string[] }): JSX.Element {

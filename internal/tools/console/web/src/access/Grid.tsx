@@ -3,7 +3,7 @@ import type { Column, Controllers, Grant, Grid, GridAction, GridRow } from "../a
 import { count } from "../format";
 import { Link, type Place, urlWith } from "../place";
 import { useResource } from "../resource";
-import { At, Breakable, Choice, Empty, Loaded, Method, Pager, Sensitive } from "../widgets";
+import { Abridged, At, Breakable, Choice, Empty, Loaded, Method, Pager, Sensitive } from "../widgets";
 
 const atTop = { under: undefined, columnOffset: undefined };
 
@@ -141,7 +141,7 @@ function ColumnHead({ column }: { column: Column }): JSX.Element {
 }
 
 function ActionRows({ action, columns }: { action: GridAction; columns: Column[] }): JSX.Element {
-  const notes = [action.description, ...action.terms, action.refused.length > 0 && `closed to ${action.refused.join(", ")}`];
+  const notes = [action.description, action.refused.length > 0 && `closed to ${action.refused.join(", ")}`, ...action.terms];
   return (
     <tbody>
       <tr class="about">
@@ -160,7 +160,10 @@ function ActionRows({ action, columns }: { action: GridAction; columns: Column[]
                 <Breakable text={action.path} />
               </code>
             )}{" "}
-            <span class="hint">{notes.filter(Boolean).join(" · ")}</span> <At position={action.at} />
+            <span class="hint">
+              <Abridged text={notes.filter(Boolean).join(" · ")} />
+            </span>{" "}
+            <At position={action.at} />
           </div>
         </td>
       </tr>

@@ -29,8 +29,13 @@ export function Results({ app, q, role, offset }: ResultsProps): JSX.Element {
           <>
             <p class="summary" role="status">
               {certain === 0 ? "No rule names it." : `${count(certain, "action")} ${certain === 1 ? "matches" : "match"}.`}
-              {found.uncertain > 0 &&
-                ` ${count(found.uncertain, certain > 0 ? "more action" : "action")} would let a field of that name through, if the backend has one.`}
+              {found.uncertain > 0 && (
+                <>
+                  {" "}
+                  <Link to={urlWith({ offset: certain })}>{count(found.uncertain, certain > 0 ? "more action" : "action")}</Link> would let
+                  a field of that name through, if the backend has one.
+                </>
+              )}
             </p>
             <ul class="card rows hits">
               {found.items.map((hit, i) => (

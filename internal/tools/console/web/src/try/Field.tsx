@@ -1,7 +1,8 @@
 import type { JSX } from "preact";
 import { useId } from "preact/hooks";
 import type { FormField } from "../api";
-import { Breakable, Sensitive } from "../widgets";
+import { count } from "../format";
+import { Abridged, Breakable, Names, Sensitive } from "../widgets";
 
 interface FieldProps {
   field: FormField;
@@ -18,11 +19,7 @@ function typeOf(field: FormField): string {
 /** One labelled input. An example is only mentioned below it, so that nothing is sent that the visitor did not type. */
 export function Field({ field, value, onValue, onFile }: FieldProps): JSX.Element {
   const id = useId();
-  const hints = [
-    field.description,
-    field.members?.length && `Members: ${field.members.join(", ")}`,
-    field.example && `For example: ${field.example}`,
-  ];
+  const hint = [field.description, field.example && `For example: ${field.example}`].filter(Boolean).join(" · ");
   // Only a path cannot be built without its value. Any other omission is the gateway's to refuse, which is worth trying.
   const common = { id, name: field.name, required: field.required && field.in === "path" && !field.rest, "aria-describedby": `${id}-hint` };
   const choices = field.list ? undefined : (field.choices ?? (field.type === "boolean" ? ["true", "false"] : undefined));
@@ -55,9 +52,15 @@ export function Field({ field, value, onValue, onFile }: FieldProps): JSX.Elemen
         <Sensitive as={field.sensitive} />
       </label>
       {input}
-      <p id={`${id}-hint`} class="hint">
-        {hints.filter(Boolean).join(" · ")}
-      </p>
+      <div class="hint">
+        <Abridged id={`${id}-hint`} text={hint} />
+        {field.members && field.members.length > 0 && (
+          <details>
+            <summary>{count(field.members.length, "member")}</summary>
+            <Names names={field.members} />
+          </details>
+        )}
+      </div>
     </div>
   );
 }

@@ -15,7 +15,7 @@ export function Reply({ exchange, isAdmin }: { exchange: Exchange; isAdmin: bool
   useEffect(() => element.current?.scrollIntoView({ block: "nearest" }), [exchange.number, response, isDone]);
   const id = response?.headers.get("X-Request-Id");
   return (
-    <>
+    <div class="answers">
       <section ref={element} class="card reply" aria-label="Reply">
         <header aria-live="polite">
           <h2>Reply</h2>
@@ -42,7 +42,7 @@ export function Reply({ exchange, isAdmin }: { exchange: Exchange; isAdmin: bool
         )}
       </section>
       {isAdmin && isDone && id && <Decisions key={id} id={id} />}
-    </>
+    </div>
   );
 }
 
