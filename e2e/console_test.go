@@ -148,7 +148,7 @@ func TestBrowserKeepsItsPlaceOverAReloadAndAReturn(t *testing.T) {
 	p.fill("field1", "a draft")
 	const place = `[location.search, scrollY, document.querySelector("[data-scroll]")?.scrollTop, ...["q", "field1"].map(name => document.getElementsByName(name)[0]?.value)].join()`
 	const want = "?q=edit&action=p/edit30&method=POST,150,700,edit,a draft"
-	p.Eval(`scrollTo(0, 150) ?? document.querySelector("[data-scroll]").scrollTo(0, 700)`)
+	p.Eval(`[scrollTo(0, 150), document.querySelector("[data-scroll]").scrollTo(0, 700)]`)
 	p.comesTo(place, want)
 	p.Do(chromedp.Reload())
 	p.comesTo(place, want)

@@ -143,7 +143,7 @@ func TestBrowserUsesEveryViewOnTheKubernetesRules(t *testing.T) {
 	p.choose("The fields in metadata")
 	p.shows(".grid thead", "annotations")
 	p.gridKeepsActionAndRoleInView()
-	p.Eval(`document.querySelector(".grid").scrollTo(0, 0) ?? scrollTo(0, 0)`)
+	p.Eval(`[document.querySelector(".grid").scrollTo(0, 0), scrollTo(0, 0)]`)
 	p.checkLayouts("kubernetes-access")
 
 	p.narrow()

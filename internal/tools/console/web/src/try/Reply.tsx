@@ -12,7 +12,9 @@ export function Reply({ exchange, isAdmin }: { exchange: Exchange; isAdmin: bool
   const { response, isDone } = exchange;
   const element = useRef<HTMLElement>(null);
   // biome-ignore lint/correctness/useExhaustiveDependencies: the reply grows at each of these steps
-  useEffect(() => element.current?.scrollIntoView({ block: "nearest" }), [exchange.number, response, isDone]);
+  useEffect(() => {
+    element.current?.scrollIntoView({ block: "nearest" });
+  }, [exchange.number, response, isDone]);
   const id = response?.headers.get("X-Request-Id");
   return (
     <div class="answers">
