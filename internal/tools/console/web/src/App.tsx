@@ -59,6 +59,7 @@ export function App(): JSX.Element {
     <Visiting
       key={visit.number}
       credentials={visit.credentials}
+      notice={visit.ended}
       place={place}
       onSignIn={begin}
       onSignOut={signOut}
@@ -72,6 +73,7 @@ export function App(): JSX.Element {
 
 interface VisitingProps {
   credentials: Credentials;
+  notice?: string;
   place: Place;
   onSignIn(credentials: Credentials): void;
   onSignOut(): void;
@@ -100,7 +102,7 @@ function Visiting(props: VisitingProps): JSX.Element {
   );
 }
 
-function Page({ visitor, place, onSignIn, onSignOut, onSession }: VisitingProps & { visitor: Visitor }): JSX.Element {
+function Page({ visitor, notice, place, onSignIn, onSignOut, onSession }: VisitingProps & { visitor: Visitor }): JSX.Element {
   const session = useResource<Session>("session.json");
   usePolling(session, session.data?.admin === true);
   if (session.data) onSession(session.data);
@@ -112,7 +114,7 @@ function Page({ visitor, place, onSignIn, onSignOut, onSession }: VisitingProps 
       <Loaded resource={session}>
         {(data) => (
           <VisitorContext.Provider value={current}>
-            {!isSignedIn && !data.admin && <SignIn ways={data} onSignIn={onSignIn} />}
+            {!isSignedIn && !data.admin && <SignIn ways={data} notice={notice} onSignIn={onSignIn} />}
             <CurrentView session={data} place={place} isSignedIn={isSignedIn} />
           </VisitorContext.Provider>
         )}
