@@ -18,13 +18,14 @@ const (
 var dialects = map[Dialect]struct {
 	fieldListsGrantAccess bool
 	skipsTypeChecks       bool
+	routesByFields        bool
 	options               map[string][]string
 	failure               JSON
 	absence               JSON // the failure with which the framework says that a record does not exist
 }{
 	BeAPI:           {fieldListsGrantAccess: true, skipsTypeChecks: true},
-	Tribefire:       {options: map[string][]string{"depth": {"3"}, "prettiness": {"mid"}, "write-empty-properties": {"false"}}},
-	JSONOnRelations: {failure: `{"msgType":"E"}`, absence: `{"msgName":"ENTITY_INSTANCE_NOT_EXIST"}`},
+	Tribefire:       {routesByFields: true, options: map[string][]string{"depth": {"3"}, "prettiness": {"mid"}, "write-empty-properties": {"false"}}},
+	JSONOnRelations: {routesByFields: true, failure: `{"msgType":"E"}`, absence: `{"msgName":"ENTITY_INSTANCE_NOT_EXIST"}`},
 }
 
 // AbsenceCondition returns the condition that a failure (see App.Failure) meets if it says that a record does not exist.
@@ -32,6 +33,10 @@ var dialects = map[Dialect]struct {
 func (a App) AbsenceCondition() *condition.Condition {
 	return App{Failure: dialects[a.Dialect].absence}.FailureCondition()
 }
+
+// RoutesByFields reports whether the framework that the app emulates lets a request's fields choose the action, whatever the path is.
+// No path of such a backend is safe to forward unchecked, so enforce.unknownPaths does not apply to the app.
+func (a App) RoutesByFields() bool { return dialects[a.Dialect].routesByFields }
 
 // ChecksTypes reports whether the values in an app's requests are checked against their
 // declared types.

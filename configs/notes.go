@@ -38,6 +38,8 @@ func (c *Config) Notes(path string, data []byte) (notes iostate.Diagnostics) {
 	hasMount := slices.ContainsFunc(slices.Collect(maps.Values(c.Apps)), func(app App) bool { return len(app.Mount) > 0 })
 	note(c.Enforce.PassesUnknownPaths() && !hasMount, key("enforce", "unknownPaths"), "has no effect, since no app has a mount")
 	for name, app := range sortedByKey(c.Apps) {
+		note(c.Enforce.PassesUnknownPaths() && len(app.Mount) > 0 && app.RoutesByFields(), key("apps", name, "dialect"),
+			"lets a request's fields choose the action, so enforce.unknownPaths forwards nothing for this app")
 		if !app.hasFixedCredential() {
 			continue
 		}

@@ -120,6 +120,30 @@ func TestUnknownPathsOfAppsThatShareAServer(t *testing.T) {
 	r.Untouched(t)
 }
 
+func TestNoUnknownPathPassesWhereFieldsChooseTheAction(t *testing.T) {
+	rules := []string{rig.Controller("p", "", `"Drop": {"METHOD": "POST", "ROLES": ["ROLE_ADMIN"]}, "Inner": {"METHOD": "GET", "INTERNAL": true}`)}
+	for _, dialect := range []string{"tribefire", "jor"} {
+		r := rig.Start(t, rig.Setup{Rules: rules, Config: passing + `apps:
+  1.0: {upstream: BACKEND/base, mount: /api, dialect: ` + dialect + `}
+  plain: {upstream: BACKEND/base, mount: /plain}`})
+		for _, call := range []string{
+			`POST /api/x/y/z {"_type":"Drop","domainId":"p"}`, "GET /api/p/com.example.Inner", "POST /api/Entity/orchestrate []", "POST /plain/entity/orchestrate []",
+		} {
+			rig.Equal(t, r.Do(call, rig.User).Status, 404)
+		}
+		r.Untouched(t)
+		found := fmt.Sprint(gateway.CheckWithNotes(gateway.Options{ConfigFile: r.Path("iogate.yaml")}))
+		rig.Equal(t, strings.Contains(found, "forwards nothing for this app"), true)
+	}
+}
+
+func TestBeAPIsDialectLeavesTheBodyOfAnUnknownPathAsItIs(t *testing.T) {
+	r := rig.Start(t, rig.Setup{Rules: partialRules, Config: passing + "apps: {1.0: {upstream: BACKEND, mount: /api, dialect: beapi}}"})
+	r.Do("POST /api/reports {a:'b'}", rig.User)
+	r.Do("POST /api/reports {a", rig.User)
+	r.Got("POST /reports {a:'b'}", "POST /reports {a")
+}
+
 func TestAnUnknownPathAdmitsCallersAsAnActionDoes(t *testing.T) {
 	r := rig.Start(t, rig.Setup{Rules: partialRules, Config: passing + rig.AdmitGroups + `limits: {data: {ROLE_USER: 10B}}
 apps: {1.0: {upstream: BACKEND, mount: /api, requireClaims: [sub], headers: {X-User: "{claim:sub}"}, passHeaders: [X-Kept]}}`})

@@ -115,6 +115,16 @@ func (x *Exchange) translateBackendError() {
 	}
 }
 
+// IsUnknownPath reports whether Serve would forward the URL as an unknown path. A Dialect must leave such a request as it is.
+func (x *Exchange) IsUnknownPath(u route.URL) bool {
+	routes := x.site.pipeline.Routes
+	if !routes.PassesUnknownPaths(u.Mount) {
+		return false
+	}
+	match, _, _ := routes.Find(u, x.Request.Method)
+	return match.Action == nil
+}
+
 // Pipeline returns the proxy pipeline that serves this request.
 func (x *Exchange) Pipeline() *proxy.Pipeline { return x.site.pipeline }
 

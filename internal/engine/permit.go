@@ -130,7 +130,7 @@ func (c *call) links() *links.Rewriter {
 		Backends: c.admitted.engine.options.Routes.Backends(target), Call: route.Match{Target: target, Fields: c.pathFields},
 		Sent: string(c.target), SentHost: c.host(),
 		Scheme: string(head.Scheme), Host: head.ValidHost(), Prefix: head.Prefix, Mount: head.Mount,
-		PassesUnknownPaths: head.Mount != nil && c.admitted.engine.options.Config.Enforce.PassesUnknownPaths(),
+		PassesUnknownPaths: c.admitted.engine.options.Routes.PassesUnknownPaths(head.Mount),
 	}
 }
 

@@ -20,11 +20,15 @@ func (t *Table) PassUnknownPaths() { t.catchAll = t.rules.NewCatchAll() }
 // Unknown returns the target that forwards a URL for which Find has no action. It reports false if the URL stays refused.
 // The target's call must still pass UnknownPath.
 func (t *Table) Unknown(u URL) (Target, bool) {
-	app := t.rules.App(u.Name.App)
-	if t.catchAll == nil || u.Mount == nil || app == nil {
+	if !t.PassesUnknownPaths(u.Mount) {
 		return Target{}, false
 	}
-	return Target{App: app, Action: t.catchAll}, true
+	return Target{App: t.rules.App(u.Mount.app), Action: t.catchAll}, true
+}
+
+// PassesUnknownPaths reports whether the unknown paths under a mount, which may be nil, are forwarded.
+func (t *Table) PassesUnknownPaths(mount *Mount) bool {
+	return t.catchAll != nil && mount != nil && t.rules.App(mount.app) != nil && !t.apps[mount.app].RoutesByFields()
 }
 
 // UnknownPath returns the target of a caller's unknown path, and the path that the backend gets, without the backend's base path. It fails
@@ -121,7 +125,7 @@ func (t *Table) newTaken(own *rules.App, at address.Backend) *node[iostate.Templ
 		for _, controller := range append(app.Controllers(), t.catchAll.Version.Controller) {
 			bases := basesHere(app, controller)
 			for _, base := range bases {
-				if lowerPath(base)+"/" != ownBase {
+				if lowerPath(base)+"/" != ownBase || t.apps[app.Name].RoutesByFields() {
 					add(base, anyPath)
 				}
 			}

@@ -40,10 +40,13 @@ func signIn(x *edge.Exchange, _ route.URL) error {
 	}{grant.AccessToken, grant})
 }
 
-// Serve answers apidoc itself, and translates every other request.
+// Serve answers apidoc itself, and translates every other request for an action.
 func (Dialect) Serve(x *edge.Exchange, u route.URL) error {
 	if u.Kind == rules.Call && (u.Path() == "/apidoc" || u.Path() == "/apidoc/show") {
 		return serveAPIDoc(x, u)
+	}
+	if x.IsUnknownPath(u) {
+		return x.Serve(u, edge.Style{})
 	}
 	style := edge.Style{Combine: true}
 	if takeLinksHeader(x) {
