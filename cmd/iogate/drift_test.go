@@ -154,6 +154,16 @@ var driftCases = []driftCase{
 		finding: "response field nextPageToken of", grant: "grant it to ROLE_USER", granted: `{"id":1,"nextPageToken":7}`,
 	},
 	{
+		name: "an object where only scalars pass", rules: showing(idValue, `"RESPONSE": {"permitAll": [{"field": "a", "scalars": true}], "ROLE_USER": ["id"]}`),
+		call: "GET /v1.0/p/show", reply: `{"a":[{"sku":1}]}`,
+		finding: "response field a.sku of", grant: "grant it to permitAll", granted: `{"a":[{"sku":1}]}`,
+	},
+	{
+		name: "a field of a shape that has VALUES", call: "GET /v1.0/p/show", reply: `{"login":"a","hash":"x","motto":"x"}`,
+		rules:   showing(`"SHAPES": {"User": {"permitAll": ["login"], "VALUES": {"hash": {"sensitive": "secret"}}}},`, `"RESPONSE": {"permitAll": {"shape": "User"}}`),
+		finding: "response field motto of", grant: "grant it to permitAll wherever the shape User", granted: `{"login":"a","motto":"x"}`,
+	},
+	{
 		name: "a record in a wrapper", rules: showing(`"VALUES": {"data": {}, "ownerId": {}},`, `"RECORDS": "data", "LOOKUP": "request", "WHERE": {"permitAll": {"ownerId": {"claim": "sub"}}}, "RESPONSE": {"permitAll": ["data.id"]}`),
 		call: "GET /v1.0/p/show", reply: `{"data":[{"id":1,"ownerId":"u","motto":"x"}]}`,
 		finding: "response field data.motto of", grant: "grant it to permitAll", granted: `{"data":[{"id":1,"motto":"x"}]}`,
@@ -271,6 +281,19 @@ func TestThePrintedTextMarksWhatDriftFoundAsKnown(t *testing.T) {
 			hasNoDrift(t, r)
 		})
 	}
+}
+
+func TestAFieldThatIsKnownInAShapeIsKnownWhereverTheShapeIsUsed(t *testing.T) {
+	r := rig.Start(t, rig.Setup{Rules: withShapes(`"RESPONSE": {"permitAll": [{"shape": "Repo"}]}`), Config: rig.AdminOn})
+	r.Replies(200, `{"owner":{"login":"a","motto":"x"},"parent":{"owner":{"login":"b","motto":"y"}}}`)
+	r.Do("GET /v1.0/p/show", rig.User)
+	r.HasDrift("response_field p/show owner.motto", "response_field p/show parent.owner.motto")
+	output, _ := runDrift(t, r)
+	first, _, _ := strings.Cut(output, "\n\n")
+	applyPrinted(t, first+"\n", "mark it as known wherever the shape User is used")
+	rig.Must(t, r.Gateway.Reload())
+	r.Do("GET /v1.0/p/show", rig.User).Is(t, 200, `{"owner":{"login":"a"},"parent":{"owner":{"login":"b"}}}`)
+	hasNoDrift(t, r)
 }
 
 func lines(requests []rig.Seen) (all []string) {

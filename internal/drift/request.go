@@ -1,6 +1,8 @@
 package drift
 
 import (
+	"strings"
+
 	"github.com/iogate/iogate/internal/input/fault"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
@@ -25,7 +27,8 @@ func noteStray(at *place, stray fault.Stray, seen *sightings) {
 			at = member
 			continue
 		}
-		path := at.unknown(name, looksLikeData(name))
+		// A name with a space is usually text: a value with an unescaped "&", or a body that was sent as a form and is none.
+		path := at.unknown(name, stray.IsAddress || strings.Contains(name, " ") || looksLikeData(name))
 		if path == nil {
 			return
 		}

@@ -22,6 +22,7 @@ func TestARefusedOrStrippedFieldIsDriftOnlyIfNoRuleNamesIt(t *testing.T) {
 		"a name with a dot":          {`POST /v1.0/p {"a.new":1}`, "", []string{`a\.new`}},
 		"keys that are data":         {`POST /v1.0/p {"byName":{"ann":{"new":1}},"ann@example.com":1,"\u001b":1}`, "", []string{"*", "byName.*.new"}},
 		"a query":                    {"GET /v1.0/p?new=ann&a[new][]=1&filter[ann]=1", "", []string{"a.new", "filter", "new"}},
+		"a value in place of a name": {"GET /v1.0/p?ann.lee@example.com&a.ann.lee@example.com=1&new=ann&ann+lee", "", []string{"*", "a.*", "new"}},
 		"a form":                     {"POST /v1.0/p new=1", rig.Form, []string{"new"}},
 		"a multipart body":           {"POST /v1.0/p " + rig.Parts(`name="new"`, "1"), rig.Multipart, []string{"new"}},
 		"a JSON Patch":               {`PATCH /v1.0/p [{"op":"add","path":"/new","value":1},{"op":"add","path":"/items/-","value":{"new":1}}]`, jsonPatch, []string{"items.new", "new"}},

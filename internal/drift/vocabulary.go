@@ -22,7 +22,7 @@ type node struct {
 	version *node // the version's VALUES, which apply at the top of a message and of each of its records
 
 	isWhole     bool // a governing list grants or excludes the field with all that is inside it
-	isOpened    bool // a governing list names something inside the field
+	isOpened    bool // a governing list names something inside the field, or grants only its scalars
 	isMentioned bool // VALUES, a condition or another entry ends at the field
 
 	// wholeFor holds the roles whose governing list has a lone "*" here. That names no field, so it counts only for their callers.
@@ -115,8 +115,9 @@ func (v *vocabulary) ofVersion(version *rules.Version) *node {
 
 func (v *vocabulary) ofShape(use shapeUse) *node {
 	return v.shapes.Get(use, func() *node {
-		top := &node{}
-		top.addLists(use.shapes.Shape(use.name).Lists, use.shapes, use.governs)
+		top, shape := &node{}, use.shapes.Shape(use.name)
+		top.addLists(shape.Lists, use.shapes, use.governs)
+		top.addValues(shape.Values)
 		return top
 	})
 }
@@ -140,7 +141,7 @@ func (n *node) addLists(all []iostate.FieldList, shapes *rules.Shapes, governs b
 			case isLoneWildcard(field.Path) && !field.Scalars:
 				n.wholeFor = append(n.wholeFor, list.Role.Text)
 			case field.Scalars:
-				n.grow(field.Path, true).isMentioned = true
+				n.grow(field.Path, true).isOpened = true // the entry grants nothing inside an object
 			default:
 				n.grow(field.Path, true).isWhole = true
 			}

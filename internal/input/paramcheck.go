@@ -77,7 +77,7 @@ func (c paramChecker) addValue(p param) bool {
 		return false
 	case at.Grant == nil && !allowed:
 		c.faults.AddUnlisted(p.dotted())
-		c.faults.AddStrayParam(p.field, p.Value, fieldname.EndsInIndex(p.indexed))
+		c.faults.AddStrayParam(p.Name, p.field, p.Value, fieldname.EndsInIndex(p.indexed))
 		return false
 	case at.Grant != nil && !at.Grant.Scalars():
 		c.faults.Invalid.Add(p.dotted(), fault.MustBeObject)

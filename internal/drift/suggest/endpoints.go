@@ -80,7 +80,7 @@ func fieldKeys(finding *drift.Finding, version *rules.Version) (keys []string) {
 		}
 	}
 	if values != nil {
-		keys = append(keys, pair("VALUES", object(values...)))
+		keys = append(keys, pair(valuesKey, object(values...)))
 	}
 	return keys
 }

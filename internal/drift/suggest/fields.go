@@ -16,6 +16,7 @@ import (
 const (
 	requestKey  = "REQUEST"
 	responseKey = "RESPONSE"
+	valuesKey   = "VALUES"
 )
 
 func listsOf(action *rules.Action, key string) []iostate.FieldList {
@@ -40,15 +41,34 @@ func (a *adviser) fieldFixes(finding *drift.Finding) []Fix {
 		}
 		return []Fix{known}
 	}
-	grant := a.grantField(action, finding, path)
+	best := a.homeOf(action, finding, path)
+	if best.shape != nil && !slices.ContainsFunc(best.shape.Lists, isNamedValues) {
+		in, found := a.files.at(best.shape.Name)
+		known.Summary += whereverUsed(best.shape)
+		known.Edits = []Edit{in.prependUnder(found.value, valuesKey, pair(best.rest.Escaped(), description(finding, "")))}
+	}
+	grant := a.grantField(action, finding, path, best)
 	if finding.Sensitive == sensitive.Secret {
 		return []Fix{known, grant}
 	}
 	return []Fix{grant, known}
 }
 
+// isNamedValues reports whether a shape's list is that of a role named VALUES, which leaves the shape no key for its own values.
+func isNamedValues(list iostate.FieldList) bool { return strings.EqualFold(list.Role.Text, valuesKey) }
+
+func whereverUsed(shape *iostate.Shape) string {
+	return fmt.Sprintf(" wherever the shape %s is used", shape.Name.Text)
+}
+
 // describe returns the edit that adds a field to the VALUES of the action's file.
 func (a *adviser) describe(action *rules.Action, finding *drift.Finding, typeName string) Edit {
+	in := a.files.file(action.Version.Controller.File)
+	return in.prependUnder(in.top, valuesKey, pair(finding.Field, description(finding, typeName)))
+}
+
+// description returns a field's entry in VALUES. typeName may be empty.
+func description(finding *drift.Finding, typeName string) string {
 	var keys []string
 	if typeName != "" {
 		keys = append(keys, pair("type", quote(typeName)))
@@ -56,19 +76,27 @@ func (a *adviser) describe(action *rules.Action, finding *drift.Finding, typeNam
 	if finding.Sensitive != sensitive.None {
 		keys = append(keys, pair("sensitive", quote(string(finding.Sensitive))))
 	}
-	in := a.files.file(action.Version.Controller.File)
-	return in.prependUnder(in.top, "VALUES", pair(finding.Field, object(keys...)))
+	return object(keys...)
 }
 
-func (a *adviser) grantField(action *rules.Action, finding *drift.Finding, path iostate.Path) Fix {
-	key, otherKey := responseKey, requestKey
+// keysOf returns the key of the lists that filter the finding's message, and that of the other lists.
+func keysOf(finding *drift.Finding) (key, otherKey string) {
 	if finding.Kind == drift.RequestField {
-		key, otherKey = requestKey, responseKey
+		return requestKey, responseKey
 	}
+	return responseKey, requestKey
+}
+
+// homeOf returns the best list for the finding's field, which has that path.
+func (a *adviser) homeOf(action *rules.Action, finding *drift.Finding, path iostate.Path) home {
+	key, _ := keysOf(finding)
 	search := homeSearch{shapes: a.app.Shapes, roles: finding.Roles, seen: map[visit]bool{}}
 	search.visit(nil, listsOf(action, key), path, true)
-	best := search.best
+	return search.best
+}
 
+func (a *adviser) grantField(action *rules.Action, finding *drift.Finding, path iostate.Path, best home) Fix {
+	key, otherKey := keysOf(finding)
 	role := iostate.PermitAll
 	if best.list != nil {
 		role = best.list.Role.Text
@@ -85,7 +113,7 @@ func (a *adviser) grantField(action *rules.Action, finding *drift.Finding, path 
 	}
 	fix := Fix{Effect: Grant, Summary: "grant it to " + role, Edits: a.addEntry(action, key, best, role, quote(entry))}
 	if best.shape != nil {
-		fix.Summary += fmt.Sprintf(" wherever the shape %s is used", best.shape.Name.Text)
+		fix.Summary += whereverUsed(best.shape)
 		if slices.Contains(a.shapesUsedIn(otherKey), best.shape) {
 			fix.Summary += ", which is in " + otherKey + " lists too"
 		}
@@ -172,7 +200,8 @@ func (s *homeSearch) visit(shape *iostate.Shape, all []iostate.FieldList, rest i
 	s.seen[visit{shape, len(rest), isReached}] = true
 	parent := rest[:len(rest)-1]
 	isSibling := func(field iostate.Field) bool {
-		return !field.Excluded && len(field.Path) > len(parent) && field.Path[:len(parent)].Covers(parent)
+		isInside := len(field.Path) > len(parent) || field.Scalars && len(field.Path) == len(parent)
+		return !field.Excluded && isInside && field.Path[:len(parent)].Covers(parent)
 	}
 	base := points(shape != nil, isInShape)
 	s.consider(home{shape, nil, rest, base + points(len(parent) == 0, hasSiblings) + points(isReached, isHeld)})

@@ -15,6 +15,8 @@ type Stray struct {
 	Names []string     // The member names that lead to the field. They may share memory with the request.
 	Kind  rawjson.Kind // The kind of the value. A parameter counts as a string, or as an array if its name ends in an index.
 	Text  string       // The value, if that is a short scalar.
+	// IsAddress says that the names are the pieces of an e-mail address, which was split at its dots.
+	IsAddress bool
 }
 
 // WantsStray reports whether AddStray would record a field, so that a check can skip building the field's names.
@@ -29,12 +31,15 @@ func (r *Report) AddStray(names []string, value rawjson.Value) {
 	r.Strays = append(r.Strays, stray)
 }
 
-// AddStrayParam records a parameter outside the allowlist, if WantsStray is true. The field is as package fieldname writes it.
-func (r *Report) AddStrayParam(field, value string, isList bool) {
+// AddStrayParam records a parameter outside the allowlist, if WantsStray is true. The field is as package fieldname writes it,
+// and the name as the caller did.
+func (r *Report) AddStrayParam(name, field, value string, isList bool) {
 	if !r.WantsStray() {
 		return
 	}
 	stray := Stray{Names: strings.Split(field, fieldname.Separator), Kind: rawjson.String}
+	dotted, _, _ := strings.Cut(name, "[")
+	stray.IsAddress = strings.Index(dotted, "@") > 0
 	if isList {
 		stray.Kind = rawjson.Array
 	}
