@@ -134,6 +134,75 @@ func TestNoAuditedFieldGetsRoundTheRecordRules(t *testing.T) {
 	r.Got("GET /note/mine?select=id&scope=all")
 }
 
+func TestAGrantedFieldWithAnInvalidValueDoesNotGetRoundTheRecordRules(t *testing.T) {
+	const lists = `"REQUEST": {"permitAll": ["id", "title", "select", "columns", "limit"]}, "RESPONSE": {"permitAll": ["id"]}`
+	r := rig.Start(t, rig.Setup{Config: rig.AuditingFields, Rules: []string{rig.Controller("note", `"VALUES": {"title": {"type": "String"},
+		"select": {"accepts": {"enum": ["id,ownerId"]}}, "columns": {"accepts": {"enum": ["id", "ownerId"]}}, "limit": {"type": "Long", "accepts": {"maximum": 9}}},`, `
+		"show": {"METHOD": "GET", "SOCKET": true, `+rig.OwnOrAdmin+`, `+lists+`},
+		"search": {"METHOD": "POST", "READ": true, `+rig.OwnOrAdmin+`, `+lists+`},
+		"edit": {"METHOD": "PATCH", "LOOKUP": {"CALL": "show", "REQUEST": {"id": "id"}}, `+rig.OwnOrAdmin+`, `+lists+`}`)}})
+	r.Replies(200, ownNote)
+	for _, c := range []struct{ call, header, field string }{
+		{"GET /v1.0/note/show?select=id", "", "select"},
+		{"GET /v1.0/note/show?columns=ownerId:title", "", "columns"},
+		{"GET /v1.0/note/show?title[$ne]=a", "", "title.$ne"},
+		{`POST /v1.0/note/search {"columns":["id","ownerId:title"]}`, "", "columns"},
+		{`PATCH /v1.0/note/edit/1 {"title":{"ownerId":"v"}}`, "", "title.ownerId"},
+		{`PATCH /v1.0/note/edit/1 title[ownerId]=v`, rig.Form, "title.ownerId"},
+		{`PATCH /v1.0/note/edit/1 [{"op":"add","path":"/title","value":{"$set":1}}]`, "Content-Type: application/json-patch+json", "title.$set"},
+	} {
+		r.Do(c.call, rig.User, c.header).Refuses(t, 400, rig.InvalidValue, c.field)
+	}
+	r.Untouched(t)
+	for _, call := range []string{
+		"GET /v1.0/note/show?select=id,ownerId&columns=ownerId&limit=50", "GET /v1.0/note/show?columns=pin&limit=all",
+		`POST /v1.0/note/search {"columns":["id","ownerId"],"select":null}`, `PATCH /v1.0/note/edit/1 {"title":{"en":"a"}}`,
+	} {
+		r.Do(call, rig.User).Is(t, 200, ownNote)
+	}
+	caller, _ := r.Open("/v1.0/note/show", rig.User)
+	caller.Says(`{"title":{"$ne":1}}`)
+	caller.Hears("close 1008 invalid_value")
+}
+
+// Many backends save a record under the key that its body has, whichever route the body came by.
+func TestAnAuditedKeyDoesNotPointAWriteAtAnotherRecord(t *testing.T) {
+	const bound = `"BIND": {"permitAll": {"ownerId": "sub"}}`
+	r := rig.Start(t, rig.Setup{Config: rig.AuditingFields, Rules: []string{rig.Controller("note", `"VALUES": {"guid": {"key": "PRIMARY"}},`, `
+		"show": {"METHOD": "GET", "REQUEST": {"permitAll": ["slug"]}},
+		"add": {"METHOD": "POST", "LOOKUP": "request", `+bound+`, `+rig.OwnOrAdmin+`},
+		"wrapped": {"METHOD": "POST", "RECORDS": "note", `+bound+`},
+		"edit": {"METHOD": "PUT", "LOOKUP": "show", `+rig.OwnOrAdmin+`, "REQUEST": {"permitAll": ["slug"]}}`)}})
+	r.Replies(200, ownNote)
+	for call, field := range map[string]string{
+		`POST /v1.0/note/add {"id":2}`: "id", `POST /v1.0/note/add [{"_id":"b"}]`: "_id", `POST /v1.0/note/add {"GUID":"b"}`: "GUID",
+		`POST /v1.0/note/add?id=2 {}`: "id", `POST /v1.0/note/wrapped {"note":{"id":2}}`: "note.id", `PUT /v1.0/note/edit {"slug":"a","id":2}`: "id",
+	} {
+		r.Do(call, rig.User).Refuses(t, 400, rig.NotAllowed, field)
+	}
+	r.Got("GET /note/show?slug=a")
+	for _, call := range []string{`POST /v1.0/note/add {"id":null,"tag":{"id":2}}`, `PUT /v1.0/note/edit {"slug":"a","id":1}`} {
+		rig.Equal(t, r.Do(call, rig.User).Status, 200)
+	}
+}
+
+func TestAnAuditedTypeIsNoWayToAnotherActionsPath(t *testing.T) {
+	rules := []string{rig.Controller("tag", `"VALUES": {"id": {"type": "Long"}},`, `
+		"show": {"METHOD": "GET", "PATH": "/tags/{id}", "UPSTREAM": "/tags/{id}.json", `+rig.IDOnly+`},
+		"own": {"METHOD": "GET", "PATH": "/tags/private", "UPSTREAM": "/tags/private.json", `+rig.OwnOrAdmin+`},
+		"all": {"METHOD": "GET", "UPSTREAM": "/tags/all", "ROLES": ["ROLE_ADMIN"]},
+		"export": {"METHOD": "GET", "UPSTREAM": "/tags/export.json", "INTERNAL": true},
+		"rest": {"METHOD": "GET", "UPSTREAM": "/{rest...}", "ROLES": ["ROLE_ADMIN"], "REQUEST": {"permitAll": ["rest"]}}`)}
+	for _, config := range []string{"enforce: {mode: audit}\n", rig.AuditingFields} {
+		r := rig.Start(t, rig.Setup{Rules: rules, Config: config + "apps: {1.0: {upstream: BACKEND/base, mount: /api}}"})
+		for _, path := range []string{"/tags/Private", "/tag/show?id=private", "/tags/all", "/tags/export"} {
+			r.Do("GET /api"+path, rig.User).Refuses(t, 404, "not_found")
+		}
+		r.Do("GET /api/tags/red", rig.User)
+		r.Got("GET /base/tags/red.json")
+	}
+}
+
 func TestASocketKeepsToItsRecordsWhileFieldsAreAudited(t *testing.T) {
 	r := startAuditingFields(t, rig.AdminOn)
 	caller, backend := r.Open("/v1.0/note/live", rig.User)

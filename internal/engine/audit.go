@@ -104,6 +104,7 @@ func (c *call) auditRequest(given input.Request, against *input.Rules) {
 	}
 	for kind, field := range fields.Faults() {
 		c.decision.addFinding("request", kind.Code, field)
+		c.hasInvalidValue = c.hasInvalidValue || kind.Code == problem.InvalidValue.Code
 	}
 }
 

@@ -36,6 +36,8 @@ type call struct {
 	isUndo       bool
 	// notesStrays is true until drift has been told of the request's fields outside the allowlist.
 	notesStrays bool
+	// hasInvalidValue says that audit mode lets a value through that its type or its limits would refuse.
+	hasInvalidValue bool
 
 	purpose Purpose
 	claim   *rules.Claim // the claim that the call fetches, if its purpose is ForClaim
@@ -85,7 +87,7 @@ func (c *call) release() {
 	c.upgrade, c.records, c.dryRun, c.lookupFor = nil, nil, nil, nil
 	c.interrupt, c.isUndo, c.resolved, c.refusal = nil, false, false, nil
 	c.purpose, c.claim, c.facts, c.auditRecords = ForCaller, nil, nil, nil
-	c.key, c.isKeyStored, c.notesStrays = nil, false, false
+	c.key, c.isKeyStored, c.notesStrays, c.hasInvalidValue = nil, false, false, false
 	c.generation++
 	calls.Put(c)
 }

@@ -139,15 +139,26 @@ func (c *call) checkAndBuild(given input.Request, against input.Rules) (err erro
 	}
 	target := c.admitted.request.Target
 	c.target, err = c.fields.AppendTarget(c.target[:0], target.Action)
-	if mapping := target.Action.Rule.Upstream; err == nil && mapping != nil && mapping.Path.HasRest() {
-		if path, _, _ := strings.Cut(string(c.target), "?"); c.admitted.engine.options.Routes.Shadowed(target, path) {
-			err = problem.NotFound.New("%s does not serve that path, which the backend could take for another action's", target)
-		}
+	if err == nil && c.mayReachOtherAction() {
+		err = problem.NotFound.New("%s does not serve that path, which the backend could take for another action's", target)
 	}
 	if given.Stream == nil && c.records == nil && !c.decision.hasReport() {
 		c.fields.Forget()
 	}
 	return err
+}
+
+// mayReachOtherAction reports whether the backend could take the call's path for another action's. The rest of a path can spell one.
+// So can a parameter whose type is only audited, as in /users/export for /users/{id}.
+func (c *call) mayReachOtherAction() bool {
+	target, routes := c.admitted.request.Target, c.admitted.engine.options.Routes
+	mapping := target.Action.Rule.Upstream
+	takesRest := mapping != nil && mapping.Path.HasRest()
+	if !takesRest && !c.hasInvalidValue {
+		return false
+	}
+	path, _, _ := strings.Cut(string(c.target), "?")
+	return takesRest && routes.Shadowed(target, path) || c.hasInvalidValue && routes.LeadsToOtherAction(target, path)
 }
 
 // rules returns what the request's fields are validated against: the allowlist of the caller's roles, the required fields, the types

@@ -21,6 +21,7 @@ import (
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/input/fieldname"
+	"github.com/iogate/iogate/internal/input/fieldrules"
 	"github.com/iogate/iogate/internal/input/jsoncheck"
 	"github.com/iogate/iogate/internal/input/jsondefault"
 	"github.com/iogate/iogate/internal/input/mediatype"
@@ -81,6 +82,9 @@ type Rules struct {
 	NotesStrays           bool // Checked.Strays lists the fields outside the allowlist.
 	Depth                 int  // The deepest nesting that a JSON body may have.
 	MaxBody               int  // The size limit of the body that is forwarded, or 0 for no limit.
+
+	// audited holds Types and Limits as they were before KeepToWatched.
+	audited *fieldrules.Node
 
 	Body        string       // The value of the action's BODY key. "object" and "array" require a body of that kind.
 	Conventions *Conventions // Where and how the backend reads each field, or nil if the action does not say.

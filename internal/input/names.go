@@ -147,6 +147,7 @@ func ownReadings(field, name string, nesting configs.Nesting) []string {
 
 // KeepToWatched drops the types, the constraints and the required fields, except those of the fields that authorization depends on.
 func (r *Rules) KeepToWatched() {
+	r.audited = &fieldrules.Node{Types: r.Types, Limits: r.Limits}
 	types, limits := r.Names.watchedValues()
 	if r.Limits = limits; r.Types != nil {
 		r.Types = types

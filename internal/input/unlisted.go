@@ -7,8 +7,11 @@ import (
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/input/fault"
 	"github.com/iogate/iogate/internal/input/fieldname"
+	"github.com/iogate/iogate/internal/input/fieldrules"
 	"github.com/iogate/iogate/internal/input/jsondefault"
 	"github.com/iogate/iogate/internal/input/record"
+	"github.com/iogate/iogate/internal/input/valuetype"
+	"github.com/iogate/iogate/internal/jsonedit"
 	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 	"github.com/iogate/iogate/internal/problem"
@@ -18,6 +21,7 @@ import (
 // Under enforce.records, a request passes with fields that its allowlist lacks, while WHERE and BIND are enforced. The author of the
 // rules has relied on that allowlist to keep out whatever a backend could read in a way that the gateway does not predict.
 // So the check in this file refuses the unlisted fields that may affect which records a call reads or writes.
+// The same goes for types and limits, so a listed field counts as unlisted if it has a value that those would refuse.
 
 // Unlisted is what CheckUnlisted needs to know about a call.
 type Unlisted struct {
@@ -28,6 +32,8 @@ type Unlisted struct {
 	TestsAbsence bool
 	// IsReplyJudged says that the request only reads, and that WHERE then judges the response. The request may filter by any field.
 	IsReplyJudged bool
+	// Keys holds the fields that tell records apart, if the request is a write. Many backends write to the record that such a field names.
+	Keys []iostate.Path
 
 	// Stored is the record that a write changes, or nil if there is none.
 	Stored rawjson.Value
@@ -37,19 +43,24 @@ type Unlisted struct {
 
 // CheckUnlisted refuses a request for which Check has succeeded under "*", if a field outside u.Listed could get round WHERE or BIND.
 func (c *Checked) CheckUnlisted(u Unlisted) error {
-	sent := c.Footprint()
-	if sent.Within(u.Listed) {
-		return nil
+	// A value that is still to come has a placeholder now. The check is repeated once the value is known.
+	var values fieldrules.Node
+	if c.rules.audited != nil && !c.faults.HasPending() {
+		values = *c.rules.audited
 	}
-	if sent.isOpaque {
+	sent := c.Footprint()
+	switch isListed := sent.Within(u.Listed); {
+	case isListed && values == fieldrules.Node{}:
+		return nil
+	case !isListed && sent.isOpaque:
 		return problem.UnsupportedMediaType.New("the rules on records cannot check this body; send JSON, a form or multipart/form-data")
 	}
-	checker := newUnlistedChecker(&c.request, u)
+	checker := newUnlistedChecker(&c.request, u, values)
 	for i := range c.params {
 		checker.checkParam(&c.params[i])
 	}
 	if c.json != nil {
-		checker.checkMembers(c.json, 0, sentField{grant: u.Listed, watched: checker.root})
+		checker.checkMembers(c.json, 0, checker.top)
 	}
 	for _, change := range sent.changes {
 		checker.checkChange(change.Field, change.Value)
@@ -60,20 +71,21 @@ func (c *Checked) CheckUnlisted(u Unlisted) error {
 type unlistedChecker struct {
 	*request
 	Unlisted
-	root *watchedName
-	err  error // the refusal of the first field
+	top sentField // the request as a whole
+	err error     // the refusal of the first field
 
 	// An unlisted field's path may not have the words of one of anywhere, nor start with those of one of leading.
 	// The text of an unlisted parameter may not have the words of one of tested.
 	anywhere, leading, tested []fieldname.Words
-	// storedTexts caches the texts of the stored record's values for each field.
-	storedTexts map[*watchedName]map[string]bool
+	// storedTexts caches the texts of the stored record's values for each field, by its path.
+	storedTexts map[string]map[string]bool
 }
 
 func wordsOf(path iostate.Path) fieldname.Words { return fieldname.Words{}.Append(fieldname.Of(path)) }
 
-func newUnlistedChecker(r *request, u Unlisted) *unlistedChecker {
-	c := &unlistedChecker{request: r, Unlisted: u, root: r.rules.Names.watched, storedTexts: map[*watchedName]map[string]bool{}}
+func newUnlistedChecker(r *request, u Unlisted, values fieldrules.Node) *unlistedChecker {
+	c := &unlistedChecker{request: r, Unlisted: u, storedTexts: map[string]map[string]bool{}}
+	c.top = sentField{grant: u.Listed, watched: r.rules.Names.watched, values: values}
 	c.tested, c.leading = collect.Map(u.Tested, wordsOf), collect.Map(r.rules.Watched, wordsOf)
 	for i, path := range u.Tested {
 		// Nearly every object has an id, so a tested id counts only at the start of a path.
@@ -101,10 +113,14 @@ type sentField struct {
 	words   fieldname.Words // of the field's name, after at most maxOuterWords of the path to it
 	grant   *filter.Tree    // nil if the field is unlisted
 	watched *watchedName    // nil unless authorization reads the field, or one inside it
+	values  fieldrules.Node // the type and the limits
+	// isInvalid says that the field is listed, but that its value or that of an object around it is not valid. grant is then nil.
+	isInvalid bool
 }
 
 func (f sentField) member(name string) sentField {
 	member := sentField{path: append(f.path, filter.Step{Name: name}), grant: f.grant.Member(name)}
+	member.values, member.isInvalid = f.values.Member(name), f.isInvalid
 	member.words = f.words[max(len(f.words)-maxOuterWords, 0):].Append(name)
 	if f.watched != nil {
 		member.watched = f.watched.member(name)
@@ -112,18 +128,58 @@ func (f sentField) member(name string) sentField {
 	return member
 }
 
+var anyObject = rawjson.Value("{}")
+
+// accepts reports whether the field's type and limits allow a value that is no list. The value may be an element of the field.
+func (f sentField) accepts(value rawjson.Value) bool {
+	t := f.values.Type()
+	return (t == iostate.Array || valuetype.Fits(t, value)) && (value.Kind() == rawjson.Null || f.isWithinLimits(value))
+}
+
+// acceptsParam is like accepts, for a parameter.
+func (f sentField) acceptsParam(p *param) bool {
+	t, value := f.values.Type(), anyObject // no limit on values allows a file, or a text that is too long to be read
+	if !p.opaque {
+		value = valuetype.Convert(jsonedit.AppendString(nil, p.Value), t)
+	}
+	return p.separate || p.fits(t) && f.isWithinLimits(value)
+}
+
+func (f sentField) isWithinLimits(value rawjson.Value) bool {
+	for _, limit := range f.values.Limits.Own() {
+		if fieldrules.ValueViolation(limit, value) != "" {
+			return false
+		}
+	}
+	return true
+}
+
+// unlistUnless returns the field as it is if its value is valid. Otherwise it returns the field as an unlisted one, and checks its name.
+// A field that authorization reads stays as it is, since Check has enforced its type and its limits.
+func (c *unlistedChecker) unlistUnless(isValid bool, f sentField) sentField {
+	if !isValid && f.grant != nil && f.watched == nil && f.path != nil {
+		f.grant, f.isInvalid = nil, true
+		c.checkName(f)
+	}
+	return f
+}
+
 func (c *unlistedChecker) refuse(f sentField, reason string) {
-	if c.err == nil {
-		field := problem.Clip(f.path.String())
+	if c.err != nil {
+		return
+	}
+	if field := problem.Clip(f.path.String()); f.isInvalid {
+		c.err = problem.InvalidValue.New("%s does not fit the type or the limits in the rules, and %s", field, reason).About(field)
+	} else {
 		c.err = problem.FieldNotAllowed.New("%s %s, and %s", field, fault.NotGranted, reason).About(field)
 	}
 }
 
 // locate checks the names on the way to a field, and returns that field.
 func (c *unlistedChecker) locate(field string) sentField {
-	at := sentField{grant: c.Listed, watched: c.root}
+	at := c.top
 	for _, step := range fieldname.Path(field) {
-		at = at.member(step.Name)
+		at = c.unlistUnless(at.accepts(anyObject), at).member(step.Name)
 		c.checkName(at)
 	}
 	return at
@@ -148,10 +204,11 @@ func (c *unlistedChecker) checkParam(p *param) {
 	if p.isDefault || p.source == fromPath || p.source == fromQuery && slices.Contains(c.rules.AlwaysAllow, p.Name) {
 		return
 	}
-	if c.Listed.Names(p.Name) && c.Listed.Member(p.Name).Scalars() {
-		return // the rules list the name as it is, even if it has dots or brackets
+	f := c.top.member(p.Name) // the rules may list the name as it is, even if it has dots or brackets
+	if !c.Listed.Names(p.Name) || !f.grant.Scalars() {
+		f = c.locate(p.field)
 	}
-	switch f := c.locate(p.field); {
+	switch f = c.unlistUnless(f.acceptsParam(p), f); {
 	case f.grant.Scalars():
 	case p.source == fromForm && !c.rules.reads():
 		c.checkWritten(f, p.Value)
@@ -165,6 +222,8 @@ func (c *unlistedChecker) checkSelecting(f sentField, text string) {
 	switch {
 	case f.watched != nil:
 		c.refuse(f, "decides which records you reach")
+	case c.isKey(f):
+		c.refuse(f, namesRecord)
 	case c.TestsAbsence:
 		c.refuse(f, "could hide a field that decides which records you reach")
 	case slices.ContainsFunc(c.tested, fieldname.Words{}.Append(text).Contains):
@@ -172,31 +231,51 @@ func (c *unlistedChecker) checkSelecting(f sentField, text string) {
 	}
 }
 
-// checkWritten checks an unlisted value that a write stores. If authorization reads the field, the value must be the stored one,
-// as it is when a client sends back the record that it has read.
+const namesRecord = "could make the backend write to another record"
+
+// checkWritten checks an unlisted value that a write stores. If authorization reads the field, or if it is the record's key, the value
+// must be the stored one, as it is when a client sends back the record that it has read. A key may also be empty, or the path's id.
 func (c *unlistedChecker) checkWritten(f sentField, text string) {
-	if f.watched != nil && !c.AwaitsStored && !c.isStored(f, text) {
+	switch {
+	case c.AwaitsStored:
+	case f.watched != nil && !c.isStored(f, text):
 		c.refuse(f, "decides which records you reach")
+	case !c.isKey(f) || text == "" || text == "null" || c.pathID() != nil && c.pathID().Value == text:
+	case !c.isStored(f, text):
+		c.refuse(f, namesRecord)
 	}
 }
 
+// isKey reports whether a field is one of Keys, in any letter case.
+func (c *unlistedChecker) isKey(f sentField) bool {
+	isSame := func(a, b filter.Step) bool { return strings.EqualFold(a.Name, b.Name) }
+	return slices.ContainsFunc(c.Keys, func(key iostate.Path) bool {
+		return slices.EqualFunc(key, f.path, isSame) || slices.EqualFunc(key, c.inRecord(f), isSame)
+	})
+}
+
+// inRecord returns the field's path without the wrapper around the record.
+func (c *unlistedChecker) inRecord(f sentField) iostate.Path {
+	if wrapper := c.rules.Names.layout.Wrapper; wrapper != nil && wrapper.Covers(f.path) {
+		return f.path[len(wrapper):]
+	}
+	return f.path
+}
+
 func (c *unlistedChecker) isStored(f sentField, text string) bool {
-	texts := c.storedTexts[f.watched]
+	field := f.path.Escaped()
+	texts := c.storedTexts[field]
 	if texts == nil && c.Stored != nil {
-		path := f.path
-		if wrapper := c.rules.Names.layout.Wrapper; wrapper != nil && wrapper.Covers(path) {
-			path = path[len(wrapper):]
-		}
 		texts = map[string]bool{}
-		record.EachValue(c.Stored, 0, path, func(value rawjson.Value) { texts[string(value.Text())] = true })
-		c.storedTexts[f.watched] = texts
+		record.EachValue(c.Stored, 0, c.inRecord(f), func(value rawjson.Value) { texts[string(value.Text())] = true })
+		c.storedTexts[field] = texts
 	}
 	return texts[text]
 }
 
 // checkChange checks an operation of a JSON Patch. value is nil for one that removes, copies or moves.
 func (c *unlistedChecker) checkChange(field string, value rawjson.Value) {
-	at := sentField{grant: c.Listed, watched: c.root}
+	at := c.top
 	if field != "" {
 		at = c.locate(field)
 	}
@@ -209,11 +288,12 @@ func (c *unlistedChecker) checkChange(field string, value rawjson.Value) {
 
 // checkMembers checks the JSON value of a field at offset i, and returns the offset past that value.
 func (c *unlistedChecker) checkMembers(text []byte, i int, f sentField) int {
-	if f.grant == filter.Everything {
+	if f.grant == filter.Everything && f.values == (fieldrules.Node{}) {
 		return rawjson.Skip(text, i)
 	}
 	return rawjson.EachRecord(text, i, func(start int) int {
 		if text[start] == '{' {
+			f := c.unlistUnless(f.accepts(anyObject), f)
 			return rawjson.EachMember(text, start, func(name rawjson.Value, start int) int {
 				member := f.member(string(name.Text()))
 				c.checkName(member)
@@ -221,7 +301,8 @@ func (c *unlistedChecker) checkMembers(text []byte, i int, f sentField) int {
 			})
 		}
 		end := rawjson.Skip(text, start)
-		switch value := rawjson.Value(text[start:end]); {
+		value := rawjson.Value(text[start:end])
+		switch f := c.unlistUnless(f.accepts(value), f); {
 		case f.grant != nil || f.path == nil:
 		case c.rules.reads():
 			c.checkSelecting(f, string(value.Text()))

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/iogate/iogate/internal/input"
+	"github.com/iogate/iogate/iostate"
 )
 
 // OpenFields returns a copy of a policy from Set.Bind that enforces WHERE and BIND, but lets every field through. Audit mode uses it
@@ -31,6 +32,9 @@ func (p Policy) CheckUnlisted(request *input.Checked, stored *Record, isMessage 
 		Listed: view.Listed().Request, Tested: slices.Clone(rule.BoundFields()), AwaitsStored: stored == nil,
 		IsReplyJudged: !isMessage && request.Reads() && (!rule.JudgesReadFirst() || rule.HasRecords),
 	}
+	if !isMessage && !request.Reads() {
+		u.Keys = p.keyFields()
+	}
 	if stored != nil {
 		u.Stored = stored.record
 	}
@@ -39,4 +43,15 @@ func (p Policy) CheckUnlisted(request *input.Checked, stored *Record, isMessage 
 		u.TestsAbsence = u.TestsAbsence || reach.Where.FieldsTestedForAbsence() != nil
 	}
 	return request.CheckUnlisted(u)
+}
+
+// keyFields returns the fields of a request that a backend may take for the key of the record to write.
+func (p Policy) keyFields() []iostate.Path {
+	keys := append([]iostate.Path{{{Name: "id"}}, {{Name: "_id"}}}, p.action.PrimaryKey()...)
+	if records := p.action.Rule.Records; len(records) > 0 {
+		for _, key := range keys {
+			keys = append(keys, slices.Concat(records, key))
+		}
+	}
+	return keys
 }

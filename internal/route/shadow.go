@@ -8,6 +8,7 @@ import (
 
 	"github.com/iogate/iogate/internal/lib/address"
 	"github.com/iogate/iogate/internal/lib/casefold"
+	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
@@ -45,6 +46,30 @@ func (t *Table) Shadowed(target Target, sent string) bool {
 	return false
 }
 
+// LeadsToOtherAction reports whether a backend could take a path, which the target would send it, for that of a more specific
+// action of any app. That happens if a parameter spells the other action's literal segment, as "export" does in /users/{id}.
+func (t *Table) LeadsToOtherAction(target Target, sent string) bool {
+	for _, at := range t.addresses(target.App, target.Controller()) {
+		own := collect.Map(BackendPaths(target.Action), func(template iostate.Template) string {
+			return withoutFormat(loosely(at.Base, template)).Pattern()
+		})
+		for _, reading := range cutReadings(at.Base + sent) {
+			var fitting []iostate.Template
+			t.shadows()[at.Server()].actions.find(reading, func(templates []iostate.Template) bool {
+				fitting = slices.DeleteFunc(slices.Clone(templates), func(template iostate.Template) bool {
+					_, ok := match(template, reading, true)
+					return !ok
+				})
+				return len(fitting) > 0
+			})
+			if len(fitting) > 0 && !slices.ContainsFunc(fitting, func(template iostate.Template) bool { return slices.Contains(own, template.Pattern()) }) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
 // addresses returns those of a controller's backend. An app that is only mocked has a server of its own.
 func (t *Table) addresses(app *rules.App, controller *rules.Controller) []address.Backend {
 	settings := t.apps[app.Name]
@@ -61,6 +86,7 @@ var anyPath = iostate.Template{{Text: "/"}, {Field: iostate.Path{{Name: "rest"}}
 type serverPaths struct {
 	public   node[iostate.Template] // of the apps' bases, and of the actions that callers can reach
 	internal node[iostate.Template] // of the actions with INTERNAL
+	actions  node[iostate.Template] // of all the actions, without their format suffixes
 }
 
 // newShadows returns, for each server, the paths of all the actions and bases on it.
@@ -84,6 +110,8 @@ func (t *Table) newShadows() map[string]*serverPaths {
 				for _, action := range actionsOf(controller) {
 					for _, template := range BackendPaths(action) {
 						add(at, template, action.Rule.Internal)
+						bare := withoutFormat(loosely(at.Base, template))
+						trees[at.Server()].actions.add(bare.Pattern(), bare)
 					}
 				}
 			}
