@@ -29,11 +29,7 @@ func (s *state) showDriftPage(_ context.Context, x *edge.Exchange) error {
 	if kind != "" && !slices.Contains(drift.Kinds, kind) {
 		return problem.InvalidValue.New("kind must be response_field, request_field or endpoint").About("kind")
 	}
-	search, err := searchText(x, "q")
-	if err != nil {
-		return err
-	}
-	offset, err := console.ParseOffset("offset", x.QueryValue("offset"))
+	words, offset, err := queriedSearch(x)
 	if err != nil {
 		return err
 	}
@@ -46,7 +42,6 @@ func (s *state) showDriftPage(_ context.Context, x *edge.Exchange) error {
 	if answer.Enabled = s.pipeline.Drift != nil; answer.Enabled {
 		findings, answer.Dropped = s.pipeline.Services.Drift.Findings()
 	}
-	words := strings.Fields(strings.ToLower(search))
 	page := console.NewPage(slices.DeleteFunc(findings, func(f drift.Finding) bool {
 		text := strings.ToLower(strings.Join([]string{f.App, f.Action, f.Field, f.Method, f.Path, string(f.Sensitive)}, " "))
 		return kind != "" && f.Kind != kind || slices.ContainsFunc(words, func(word string) bool { return !strings.Contains(text, word) })

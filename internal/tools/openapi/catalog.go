@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"github.com/iogate/iogate/configs"
-	"github.com/iogate/iogate/internal/lib/collect"
+	"github.com/iogate/iogate/internal/lists"
 	"github.com/iogate/iogate/internal/route"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
@@ -46,9 +46,8 @@ type ActionSummary struct {
 	Description string `json:"description,omitempty"`
 }
 
-// Search returns the operations in whose name, method, path or description each of the words occurs, in any letter case.
+// Search returns the operations in whose name, method, path or description each of the lower-case words occurs, in any letter case.
 func (c Catalog) Search(words []string) (found []Operation) {
-	words = collect.Map(words, strings.ToLower)
 	for _, controller := range c.app.Controllers() {
 		for _, action := range c.exporter.actions(controller.Version(c.version)) {
 			for _, method := range action.Rule.Methods {
@@ -69,13 +68,13 @@ func (c Catalog) matches(op Operation, words []string) bool {
 	if len(words) == 0 {
 		return true
 	}
-	// The reader's own path depends on the reader's field lists, which are costly to compile for every action. So first
+	// The reader's own path may depend on the reader's field lists, which are costly to compile for every action. So first
 	// rule out the actions for which no possible path has the words.
 	possible := c.pathOf(plainRoute(op.action, true))
 	if own := op.action.Rule.Route; own != nil {
 		possible += " " + c.pathOf(own.Path)
 	}
-	return len(missingFrom(possible, words)) == 0 && len(missingFrom(c.Summary(op).Path, words)) == 0
+	return len(missingFrom(possible, words)) == 0 && len(missingFrom(c.pathOf(c.routeOf(op)), words)) == 0
 }
 
 // missingFrom returns those of the lower-case words that the text does not contain.
@@ -103,12 +102,33 @@ func (c Catalog) Find(name, method string) (op Operation, found bool) {
 
 // Summary describes an operation, with only the first line of its description.
 func (c Catalog) Summary(op Operation) ActionSummary {
-	// A route depends only on the request's fields, so the reply's need not be widened.
-	view := *op.action.View(c.exporter.Roles)
-	view.Request = sendable(&view)
-	routes := endpoint{c.exporter, op.action, &view}.routes(op.method)
 	firstLine, _, _ := strings.Cut(strings.TrimSpace(op.action.Rule.Description), "\n")
-	return ActionSummary{op.name(), op.method, c.pathOf(routes[len(routes)-1]), shortened(firstLine, maxSummaryLength)}
+	return ActionSummary{op.name(), op.method, c.pathOf(c.routeOf(op)), shortened(firstLine, maxSummaryLength)}
+}
+
+// routeOf returns the reader's route to an operation. Of two routes, it returns the one with an id.
+func (c Catalog) routeOf(op Operation) template {
+	if own := op.action.Rule.Route; own != nil && c.listsOutright(op.action, own.Path.Fields()) {
+		return own.Path
+	}
+	routes := c.exporter.endpoint(op.action).routes(op.method)
+	return routes[len(routes)-1]
+}
+
+// listsOutright reports whether each field has a plain entry in one of the reader's REQUEST lists, so that the reader may certainly
+// send it. This is the usual case for the parameters of a PATH, and spares a search from compiling every action's lists and shapes.
+func (c Catalog) listsOutright(action *rules.Action, fields []iostate.Path) bool {
+	var entries []iostate.Field
+	for _, lender := range action.Rights(c.exporter.Roles).Lenders {
+		for _, list := range action.Rule.Request {
+			if lists.Holds(lender.Roles, list) {
+				entries = append(entries, list.Fields...)
+			}
+		}
+	}
+	return !slices.ContainsFunc(fields, func(path iostate.Path) bool {
+		return !slices.ContainsFunc(entries, func(entry iostate.Field) bool { return entry.IsPlain() && !entry.Excluded && slices.Equal(entry.Path, path) })
+	})
 }
 
 // pathOf returns the path at which the reader calls a route. It is under one of the app's mounts if that leads to the app from the

@@ -33,7 +33,7 @@ func (a *appliedRules) whyWithheld() []Reason {
 	if scope := a.view.Scope; scope != nil && scope.Restricted {
 		for _, lender := range scope.Lenders {
 			if reach := lender.Reach; reach != nil && lender.Leads {
-				reason := reasonAt(reach.Role.At, "the WHERE entry of "+reach.Role.Text+" reaches a record only if "+reach.Where.String())
+				reason := reasonAt(reach.Role.At, "the WHERE entry of "+reach.Role.Text+" reaches a record only if "+reach.Where.InWords(nil))
 				if !slices.Contains(reasons, reason) {
 					reasons = append(reasons, reason)
 				}
@@ -95,7 +95,7 @@ func (a *appliedRules) whyNotLent(roles []string) Reason {
 		for _, lender := range a.view.Scope.Lenders {
 			i := slices.IndexFunc(lender.Roles, func(role string) bool { return slices.Contains(roles, role) })
 			if reach := lender.Reach; i >= 0 && reach != nil && !lender.ReachesAll() {
-				return reasonAt(reach.Role.At, "the list of "+lender.Roles[i]+" counts only if "+reach.Where.String())
+				return reasonAt(reach.Role.At, "the list of "+lender.Roles[i]+" counts only if "+reach.Where.InWords(nil))
 			}
 		}
 	}
@@ -225,9 +225,9 @@ func (s *entrySearch) addEntry(entry iostate.Field, path iostate.Path, from orig
 }
 
 func (s *entrySearch) addKeep(at iostate.Position, keep *iostate.Condition) {
-	s.keep = cmp.Or(s.keep, reasonAt(at, "an element is kept only if "+keep.String()))
+	s.keep = cmp.Or(s.keep, reasonAt(at, "an element is kept only if "+keep.InWords(nil)))
 }
 
 func conditionAt(at iostate.Position, where *iostate.Condition) Reason {
-	return reasonAt(at, "shown only if "+where.String())
+	return reasonAt(at, "shown only if "+where.InWords(nil))
 }

@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/iogate/iogate/internal/edge"
 	"github.com/iogate/iogate/internal/problem"
@@ -17,8 +18,8 @@ import (
 
 const (
 	actionsPerPage = 50
-	// maxSearchBytes limits the text of a search or a filter.
-	maxSearchBytes = 200
+	// maxSearchLength limits the text of a search or a filter, in characters.
+	maxSearchLength = 200
 )
 
 // reader describes an identified caller as the reader of an app's OpenAPI document. A caller who lacks a claim that the app
@@ -61,10 +62,20 @@ func (s *state) queriedVersion(x *edge.Exchange) (*rules.App, int, error) {
 // searchText returns the value of a query parameter that holds a search or a filter.
 func searchText(x *edge.Exchange, parameter string) (string, error) {
 	text := strings.TrimSpace(x.QueryValue(parameter))
-	if len(text) > maxSearchBytes {
-		return "", problem.InvalidValue.New("%s may have at most %d bytes", parameter, maxSearchBytes).About(parameter)
+	if utf8.RuneCountInString(text) > maxSearchLength {
+		return "", problem.InvalidValue.New("%s may have at most %d characters", parameter, maxSearchLength).About(parameter)
 	}
 	return text, nil
+}
+
+// queriedSearch returns the words of the parameter q, in lower case, and the offset of the page that is wanted.
+func queriedSearch(x *edge.Exchange) (words []string, offset int, err error) {
+	text, err := searchText(x, "q")
+	if err != nil {
+		return nil, 0, err
+	}
+	offset, err = console.ParseOffset("offset", x.QueryValue("offset"))
+	return strings.Fields(strings.ToLower(text)), offset, err
 }
 
 func (s *state) showOpenAPI(x *edge.Exchange) error {
@@ -94,15 +105,11 @@ func (s *state) showActions(x *edge.Exchange) error {
 	if err != nil {
 		return err
 	}
-	search, err := searchText(x, "q")
+	words, offset, err := queriedSearch(x)
 	if err != nil {
 		return err
 	}
-	offset, err := console.ParseOffset("offset", x.QueryValue("offset"))
-	if err != nil {
-		return err
-	}
-	page := console.NewPage(catalog.Search(strings.Fields(search)), offset, actionsPerPage)
+	page := console.NewPage(catalog.Search(words), offset, actionsPerPage)
 	return x.Reply.SendJSON(http.StatusOK, console.MapPage(page, catalog.Summary))
 }
 

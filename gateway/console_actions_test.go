@@ -6,15 +6,18 @@ import (
 	"fmt"
 	"io/fs"
 	"net/url"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
 	"testing"
 
 	"github.com/iogate/iogate/internal/lib/collect"
+	"github.com/iogate/iogate/internal/testkit"
 	"github.com/iogate/iogate/internal/testkit/rig"
 	"github.com/iogate/iogate/internal/tools/console"
 	"github.com/iogate/iogate/internal/tools/demo"
+	"github.com/iogate/iogate/internal/tools/importer"
 	"github.com/iogate/iogate/internal/tools/openapi"
 	samples "github.com/iogate/iogate/iostate-samples"
 )
@@ -326,4 +329,52 @@ func TestAFormIsBounded(t *testing.T) {
 	rig.Equal(t, [4]int{len(form.Fields), form.MoreFields, len(form.Fields[0].Members), len(form.ReplyFields)}, [4]int{201, 100, 51, 201})
 	rig.Equal(t, form.Fields[200].Name, "f299")
 	rig.Equal(t, form.Description, strings.Repeat("é", 1000)+"…")
+}
+
+func startKubernetes(t testing.TB) *rig.Rig {
+	imported, err := importer.Import(filepath.Join(testkit.Corpus(t, "kubernetes"), "swagger.json"), importer.Options{Roles: []string{"ROLE_ADMIN"}})
+	rig.Must(t, err)
+	return rig.Start(t, rig.Setup{Rules: collect.Map(imported.Files, func(f importer.File) string { return string(f.Data) }), Config: rig.EveryRole})
+}
+
+func TestTheActionsOfKubernetesComeInSmallAnswers(t *testing.T) {
+	r := startKubernetes(t)
+	r.Replies(200, `{}`)
+	// Building the whole OpenAPI document would allocate hundreds of megabytes.
+	rig.AllocatesUnder(t, 20<<20, func() {
+		if total := actionsOf(r, "", rig.Admin).Total; total < 1000 {
+			t.Errorf("got %d actions, want over 1,000", total)
+		}
+	})
+	forms := formsOf(r, "q=/api/v1/namespaces+pods", rig.Admin)
+	if len(forms) < 20 {
+		t.Fatalf("got %d forms, want at least 20", len(forms))
+	}
+	for _, form := range forms {
+		if text, _ := json.Marshal(form); len(text) > 16<<10 {
+			t.Errorf("the form of %s has %d bytes, want at most 16 KiB", form.Name, len(text))
+		}
+		line, contentType := requestFrom(t, form, slices.DeleteFunc(form.Fields, func(f openapi.FormField) bool { return !f.Required }))
+		if got := r.Do(line, rig.Admin, contentType); got.Status/100 != 2 {
+			t.Errorf("%s: got %d %s, want a success", line, got.Status, rig.Clip(got.Body))
+		}
+	}
+}
+
+// BenchmarkFirstAnswerOnKubernetes measures each answer right after a load, when no field list has been compiled for the caller.
+func BenchmarkFirstAnswerOnKubernetes(b *testing.B) {
+	r := startKubernetes(b)
+	patch := actionsOf(r, "q=patch+deployments/{name}", rig.Admin).Items[0].Name
+	for name, target := range map[string]string{
+		"session": "session.json", "list": "actions.json", "search": "actions.json?q=list+pod", "searchOfEveryPath": "actions.json?q=/api", "form": "action.json?action=" + patch,
+	} {
+		b.Run(name, func(b *testing.B) {
+			for b.Loop() {
+				b.StopTimer()
+				rig.Must(b, r.Gateway.Reload())
+				b.StartTimer()
+				rig.Equal(b, r.Do("GET /-/docs/"+target, rig.Admin).Status, 200)
+			}
+		})
+	}
 }

@@ -65,13 +65,13 @@ const removableRecords = `[{"id":2,"owner":"a","o":{"pin":"SECRET"},"mail":"SECR
 
 const wantedRemovals = `[owner] 7: not in the caller's RESPONSE lists
 [o.pin] 8: excluded by -o.pin
-[mail] 9: shown only if id = 1
-[tags] 11: an element is kept only if public = true
+[mail] 9: shown only if id is 1
+[tags] 11: an element is kept only if public is true
 [inner] 12: only fields inside it are granted, and a value was not an object
-[part.part.y] 3: shown only if x = 2
+[part.part.y] 3: shown only if x is 2
 [part.part.z] 2: not in the shape Part for the caller's roles
 [phone] 10: masked with last4
-1 withheld 6: the WHERE entry of permitAll reaches a record only if owner = claim sub`
+1 withheld 6: the WHERE entry of permitAll reaches a record only if owner is the caller's sub`
 
 func TestAnExplanationSaysByWhichLineEachFieldAndRecordWasRemoved(t *testing.T) {
 	for name, config := range map[string]string{"without the log": "", "with the log": rig.DecisionsOn} {
@@ -90,9 +90,9 @@ func TestAnExplanationSaysByWhichLineEachFieldAndRecordWasRemoved(t *testing.T) 
 
 				r.Replies(200, `{"data":[{"x":1,"y":1,"z":1}],"meta":{"query":1}}`)
 				rig.Equal(t, removalsOf(explained(r, "GET /v1.0/p/wrapped", rig.Admin)[0]),
-					"[y] 3: shown only if x = 2\n[z] 14: not in the caller's RESPONSE lists\n[meta.query] 15: excluded by -meta.query")
+					"[y] 3: shown only if x is 2\n[z] 14: not in the caller's RESPONSE lists\n[meta.query] 15: excluded by -meta.query")
 				r.Replies(200, `[{"id":2,"mail":1}]`)
-				rig.Equal(t, removalsOf(explained(r, "GET /v1.0/p/lent", rig.Token("a", "ROLE_USER", "ROLE_ADMIN"))[0]), "[mail] 17: the list of ROLE_ADMIN counts only if id = 1")
+				rig.Equal(t, removalsOf(explained(r, "GET /v1.0/p/lent", rig.Token("a", "ROLE_USER", "ROLE_ADMIN"))[0]), "[mail] 17: the list of ROLE_ADMIN counts only if id is 1")
 			})
 		})
 	}
