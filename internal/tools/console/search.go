@@ -210,7 +210,7 @@ func (s *searcher) rankCandidate(c *candidate) {
 func (s *searcher) placesIn(side side, onlyFirst bool) []place {
 	places := bestPlaces(s.patterns, side, s.graph.objects[side.fields], onlyFirst)
 	if marked := markedPlaces(side, s.classes); marked != nil {
-		places = append(marked, slices.DeleteFunc(places, func(p place) bool { return p.rank.isUncertain() })...)
+		places = slices.Concat(marked, slices.DeleteFunc(places, func(p place) bool { return p.rank.isUncertain() }))
 		slices.SortStableFunc(places, func(a, b place) int { return cmp.Compare(a.rank, b.rank) })
 	}
 	return places

@@ -135,7 +135,7 @@ func (s *searcher) newHit(c *candidate) Hit {
 		drafts = append(drafts, s.matchTogether(c, i, drafts)...)
 	}
 	// A parameter that is declared a scalar would only distract from a better match.
-	if c.rank != rankScalar {
+	if c.rank != rankScalar || !c.isRequest {
 		drafts = slices.DeleteFunc(drafts, func(d draftMatch) bool { return d.rank == rankScalar && d.side.isRequest })
 	}
 	slices.SortStableFunc(drafts, func(a, b draftMatch) int {
