@@ -196,6 +196,11 @@ var driftCases = []driftCase{
 		finding: "endpoint PUT /repos/{owner}/{repo}/labels/{labelId}/colors/{id} ", grant: "open it to ROLE_USER", sent: "PUT /api/repos/ann/notes/labels/good-first/colors/red/",
 	},
 	{
+		name: "an endpoint beside the only path with a last slash", config: mounted, call: "PUT /api/v1/repos/ann/notes/stars", reply: `{}`,
+		rules:   []string{strings.NewReplacer("PREFIX", "", "}SLASH", "}/", "SLASH", "").Replace(repoRules)},
+		finding: "endpoint PUT /repos/{owner}/{repo}/stars ", grant: "open it to ROLE_USER", sent: "PUT /api/v1/repos/ann/notes/stars",
+	},
+	{
 		name: "another method on a served path", rules: repos("", ""), config: mounted, call: "DELETE /api/v1/repos/ann/notes", reply: `{}`,
 		neighbour: "GET /api/v1/repos/ann/notes", finding: "endpoint DELETE /repos/{owner}/{repo} ", grant: "open it to ROLE_USER", sent: "DELETE /api/v1/repos/ann/notes",
 	},

@@ -22,7 +22,7 @@ func (a *adviser) endpointFixes(finding *drift.Finding) []Fix {
 		keys = slices.Insert(keys, 0, pair("METHOD", quote(finding.Method)))
 		return []Edit{in.prepend(neighbour.parent, pair(actionName(finding, nearest.Version), object(keys...)))}
 	}
-	upstream := pair("UPSTREAM", quote(backendPath(finding.Path, nearest)))
+	upstream := pair("UPSTREAM", quote(a.backendPath(finding.Path, nearest)))
 	known := Fix{Effect: Known, Summary: "mark it as known, and keep it closed", Edits: add(upstream, pair("INTERNAL", "true"))}
 
 	role := a.narrowestRole(finding.Roles, nearest.Version.Controller.Group)
@@ -48,13 +48,36 @@ func (a *adviser) hidesDefaultAction(finding *drift.Finding) bool {
 	return version != nil && version.Default != nil && version.Default.Rule.Route == nil
 }
 
-// backendPath returns the UPSTREAM for a PATH. It has the prefix and the last slash that the neighbouring action's has.
-func backendPath(path string, neighbour *rules.Action) string {
+// backendPath returns the UPSTREAM for a PATH. It has the prefix that the neighbouring action's has.
+func (a *adviser) backendPath(path string, neighbour *rules.Action) string {
 	prefix, mirrors := drift.BackendPrefix(neighbour)
-	if mirrors && strings.HasSuffix(neighbour.Rule.Upstream.Path.String(), "/") && neighbour.Pattern() != "" && path != "/" {
+	if mirrors && endsInSlash(neighbour) && path != "/" && a.mostPathsEndInSlash() {
 		path += "/"
 	}
 	return prefix + path
+}
+
+func endsInSlash(action *rules.Action) bool {
+	return action.Rule.Upstream != nil && action.Pattern() != "" && strings.HasSuffix(action.Rule.Upstream.Path.String(), "/")
+}
+
+// mostPathsEndInSlash reports whether the app's backend wants a last slash, as Django does. Other backends have one on a few paths only.
+func (a *adviser) mostPathsEndInSlash() bool {
+	if a.wantsSlash != nil {
+		return *a.wantsSlash
+	}
+	balance := 0
+	for _, controller := range a.app.Controllers() {
+		for _, action := range controller.Stable.AllActions() {
+			if endsInSlash(action) {
+				balance++
+			} else if action.Rule.Route != nil {
+				balance--
+			}
+		}
+	}
+	a.wantsSlash = new(balance > 0)
+	return *a.wantsSlash
 }
 
 // fieldKeys returns the keys that let a caller send the path's parameters. A GET must show some field, and so shows the id.

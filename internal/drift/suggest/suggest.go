@@ -85,6 +85,8 @@ type adviser struct {
 	files files
 	// shapesIn holds, for REQUEST and for RESPONSE, the shapes that the lists of any action reach. It is filled on first use.
 	shapesIn map[string][]*iostate.Shape
+	// wantsSlash caches the result of mostPathsEndInSlash.
+	wantsSlash *bool
 }
 
 func newAdviser(load Load, app string) *adviser {
