@@ -127,7 +127,9 @@ func (c Catalog) listsOutright(action *rules.Action, fields []iostate.Path) bool
 		}
 	}
 	return !slices.ContainsFunc(fields, func(path iostate.Path) bool {
-		return !slices.ContainsFunc(entries, func(entry iostate.Field) bool { return entry.IsPlain() && !entry.Excluded && slices.Equal(entry.Path, path) })
+		return !slices.ContainsFunc(entries, func(entry iostate.Field) bool {
+			return entry.IsPlain() && !entry.Excluded && slices.Equal(entry.Path, path)
+		})
 	})
 }
 
