@@ -36,6 +36,9 @@ type Call struct {
 	room        room
 }
 
+// sessionInPath matches what a servlet container adds to its links for a client that has no cookie yet.
+var sessionInPath = regexp.MustCompile(`(?i);jsessionid=[^/]*`)
+
 // NewCall starts a call from its request line. The path and the query are as they were sent.
 // It returns nil if the path has more than MaxSegments segments.
 func NewCall(method, path, query string, at source.Position, limits CallLimits) *Call {
@@ -44,11 +47,11 @@ func NewCall(method, path, query string, at source.Position, limits CallLimits) 
 	}
 	c := &Call{maxBody: limits.Body, endpoint: &Endpoint{Method: strings.Clone(method), Query: &Value{}, At: at}, room: room{limits: Unlimited}}
 	c.room.limits.Fields = limits.Fields
-	if path = strings.TrimPrefix(path, "/"); path != "" {
+	if path = strings.TrimPrefix(sessionInPath.ReplaceAllString(path, ""), "/"); path != "" {
 		path, c.endpoint.Slash = strings.CutSuffix(path, "/")
 		c.segments = strings.Split(path, "/")
 	}
-	c.addPairs(c.endpoint.Query, query)
+	c.addPairs(c.endpoint.Query, query, true)
 	return c
 }
 
@@ -62,6 +65,7 @@ func (c *Call) Join(twin *Call) {
 	c.endpoint.Requests = append(c.endpoint.Requests, twin.endpoint.Requests...)
 	c.endpoint.NamesLeftOut = c.endpoint.NamesLeftOut || twin.endpoint.NamesLeftOut
 	c.keys.all, c.keys.pairs = append(c.keys.all, twin.keys.all...), append(c.keys.pairs, twin.keys.pairs...)
+	c.keys.members = append(c.keys.members, twin.keys.members...)
 	c.room.dropped.add(twin.room.dropped)
 }
 

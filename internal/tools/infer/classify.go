@@ -12,6 +12,9 @@ import (
 // wholeNumber matches the numbers that the type Long takes unchanged.
 var wholeNumber = regexp.MustCompile(`^(0|[1-9]\d{0,17})$`)
 
+// customMethod matches a key with a verb after it, as in /jobs/7:cancel.
+var customMethod = regexp.MustCompile(`^[^:]+:[a-z][A-Za-z]+$`)
+
 // classify returns a call's path with a parameter in place of each segment that the call itself shows to be data.
 // The other segments stay literals until generalize has compared them with other calls.
 func (m *keyMemory) classify(c *Call) []Segment {
@@ -25,14 +28,17 @@ func (m *keyMemory) classify(c *Call) []Segment {
 	echoes := slices.Clone(c.keys.echoes)
 	path := make([]Segment, 0, len(words))
 	for i, w := range words[:restAt] {
-		s, isEcho := Segment{}, false
+		s, isEcho, isLast := Segment{}, false, i == len(words)-1
 		// The response to a POST is usually a new record, whose name says nothing about the collection that the path ends in.
-		if i >= first && (c.endpoint.Method != "POST" || i < len(words)-1) {
+		if i >= first && (c.endpoint.Method != "POST" || !isLast) {
 			s, isEcho = takeEcho(&echoes, w)
 		}
 		switch {
 		case isEcho:
-		case looksLikeValue(w):
+		case c.endpoint.Method == "POST" && isLast && customMethod.MatchString(string(w)) && looksLikeValue(w.beforeColon()):
+			s = parameterFor(w.beforeColon())
+			s.Suffix += strings.Clone(string(w[len(w.beforeColon()):]))
+		case looksLikeValue(w), i >= first && isLast && m.isRelease(w):
 			s = parameterFor(w)
 		case i > first && m.hasPair(string(words[i-1]), w.withoutFormat()):
 			s = Segment{Parameter: true, Suffix: w.format()}
@@ -62,6 +68,9 @@ func (m *keyMemory) findRest(words []word, first int) int {
 		rest := word(strings.Join(collect.Map(words[i:], func(w word) string { return string(w) }), "/"))
 		isLast := i == len(words)-1
 		if isLast && string(rest) != rest.stem() && m.kindOf(string(rest))&filePath != 0 || !isLast && m.kindOf(string(rest))|m.kindOf(rest.stem()) != 0 {
+			if words[i] == "refs" && !isLast {
+				return i + 1 // A Git ref repeats the name of its route, as in /git/refs/heads/main.
+			}
 			return i
 		}
 	}
@@ -85,15 +94,25 @@ func takeEcho(echoes *[]key, w word) (s Segment, found bool) {
 	return Segment{}, false
 }
 
-// looksLikeValue reports whether a segment is a number, a UUID, an address, a token or the like.
+// looksLikeValue reports whether a segment is a number, a UUID, an address, a token, a range or the like.
 func looksLikeValue(w word) bool {
 	text := w.withoutFormat()
-	return text != "" && !version.MatchString(text) && (keyname.IsValue(text) || w.isFileName() && w.stem() != "" && keyname.IsValue(w.stem()))
+	if version.MatchString(text) {
+		return strings.Count(text, ".") > 1 // The version of an API has at most two numbers.
+	}
+	return text != "" && !w.isReserved() &&
+		(keyname.IsValue(text) || strings.Contains(text, "...") || w.isFileName() && w.stem() != "" && keyname.IsValue(w.stem()))
+}
+
+// isRelease reports whether the last word of a path is the version of a record, as in /tags/v1.0, and not that of an API, as in /wp/v2.
+func (m *keyMemory) isRelease(w word) bool {
+	return version.MatchString(w.stem()) && (strings.Contains(w.stem(), ".") || m.kindOf(w.stem()) != 0)
 }
 
 func parameterFor(w word) Segment {
 	suffix := w.format()
-	if stem, ending := keyname.CutEnding(string(w)); wholeNumber.MatchString(stem) {
+	// After any other key than a number, an ending such as .png is part of a file's name.
+	if stem, ending := keyname.CutEnding(string(w)); wholeNumber.MatchString(stem) || ending == ".diff" || ending == ".patch" {
 		suffix = ending
 	}
 	return Segment{Parameter: true, Suffix: strings.Clone(suffix), Numeric: wholeNumber.MatchString(strings.TrimSuffix(string(w), suffix))}

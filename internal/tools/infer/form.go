@@ -23,16 +23,25 @@ func (c *Call) readForm(v *Value, body io.Reader) {
 		pairs = pairs[:strings.LastIndex(pairs, "=")+1] // The last name may be incomplete.
 		c.room.dropped.Bodies++
 	}
-	c.addPairs(v, pairs)
+	// curl sends any text with a form's type. JSON or a sentence would turn into names.
+	if strings.HasPrefix(pairs, "{") || strings.HasPrefix(pairs, "[") || strings.HasPrefix(pairs, "<") {
+		c.endpoint.NamesLeftOut = true
+		return
+	}
+	c.addPairs(v, pairs, false)
 }
 
-// addPairs adds the parameters of a query string or a URL-encoded form to v.
-func (c *Call) addPairs(v *Value, pairs string) {
+// addPairs adds the parameters of a query string or a URL-encoded form to v. If hasFlags is true, a name needs no "=", as in ?pretty.
+func (c *Call) addPairs(v *Value, pairs string, hasFlags bool) {
 	seen := map[*Value]bool{}
 	for pair := range strings.SplitSeq(pairs, "&") {
-		key, value, _ := strings.Cut(pair, "=")
+		key, value, hasValue := strings.Cut(pair, "=")
 		name, err := url.QueryUnescape(key)
 		if err != nil || name == "" {
+			continue
+		}
+		if !hasValue && !hasFlags {
+			c.endpoint.NamesLeftOut = true
 			continue
 		}
 		text, _ := url.QueryUnescape(value) // A value that cannot be decoded counts as empty.

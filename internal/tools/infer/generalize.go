@@ -95,7 +95,18 @@ func (n *node) isCollection() bool {
 
 // isCommand reports whether n looks like the "cancel" in POST /orders/7/cancel.
 func (n *node) isCommand() bool {
-	return len(n.children) == 0 && len(n.endpoints) == 1 && n.endpoints[0].Method == "POST" && !n.word().isFileName()
+	return len(n.children) == 0 && len(n.endpoints) == 1 && n.endpoints[0].Method == "POST" && !n.word().isFileName() && !n.word().isCode()
+}
+
+// hasSubresources reports whether n is a record's key that has routes below it, as in /orders/7/items.
+// The other segments at that level are then routes too.
+func (n *node) hasSubresources() bool {
+	return n.segment.Parameter && slices.ContainsFunc(n.children, (*node).isCollection)
+}
+
+// hasJSONReply reports whether an endpoint at or below n has returned JSON.
+func (n *node) hasJSONReply() bool {
+	return slices.ContainsFunc(n.endpoints, func(e *Endpoint) bool { return e.jsonReply() != nil }) || slices.ContainsFunc(n.children, (*node).hasJSONReply)
 }
 
 // findKeys finds the literals below n that some body has had as a record's key.
@@ -109,7 +120,8 @@ func (g *generalizer) findKeys(n *node) replacements {
 		}
 		// After a parameter comes the name of a subresource, which a record may have as its name by chance.
 		isInPlaceOfKey := !n.segment.Parameter && (n.word().isPlural() || kind&identifier != 0 || !w.isPlain())
-		if kind != 0 && (isInPlaceOfKey || w.isFileName()) && !child.isCollection() && !child.isCommand() {
+		isKey := kind != 0 && (isInPlaceOfKey || w.isFileName()) || n.word().isPlural() && g.keys.hasMember(string(n.word()), string(w))
+		if isKey && !child.isCollection() && !child.isCommand() {
 			found[child] = Segment{Parameter: true, Suffix: suffix}
 		}
 	}
@@ -127,10 +139,10 @@ func findVarying(n *node, isTop bool) replacements {
 			groups = append(groups, []*node{child})
 		}
 	}
-	found := replacements{}
+	found, hasSubresources := replacements{}, n.hasSubresources()
 	for _, group := range groups {
 		stems := collect.Distinct(collect.Map(group, func(child *node) string { return child.word().stem() }))
-		if len(stems) < 2 || len(stems) < siblingsNeeded(n, group, isTop) {
+		if len(stems) < 2 || len(stems) < siblingsNeeded(n, group, isTop, hasSubresources) {
 			continue
 		}
 		parameter := Segment{Parameter: true, Guessed: true}
@@ -145,18 +157,22 @@ func findVarying(n *node, isTop bool) replacements {
 }
 
 // siblingsNeeded returns how many different values a group of similar children of n must have to become a parameter.
-func siblingsNeeded(n *node, group []*node, isTop bool) int {
+func siblingsNeeded(n *node, group []*node, isTop, hasSubresources bool) int {
 	most := func(test func(*node) bool) bool {
 		return len(slices.DeleteFunc(slices.Clone(group), test))*2 < len(group)
 	}
 	first, isLiteral := group[0], func(child *node) bool { return !child.segment.Parameter }
 	read := first.endpoint("GET")
 	returnsRecord := read != nil && read.jsonReply() != nil && !first.returnsList()
+	// If the paths below the siblings have no segment in common, the next segment would have to be a parameter too.
+	variesTogether := len(first.endpoints) == 0 && !slices.ContainsFunc(first.children, func(child *node) bool { return group[1].child(child.segment) != nil })
 	switch {
 	case isTop, most((*node).isCollection), most((*node).isCommand):
 		return many
 	case most(func(child *node) bool { return child.word().isFileName() }):
 		return 2
+	case hasSubresources, variesTogether && (n.segment.Parameter || !n.word().isPlural() && !first.hasJSONReply()):
+		return many
 	case compareChildren(first, group[1], isLiteral) == alike: // as in /orgs/acme/members and /orgs/globex/members
 		return 2
 	case n.segment.Guessed && returnsRecord: // as in /repos/ann/notes and /repos/bob/todo
@@ -173,7 +189,7 @@ func siblingsNeeded(n *node, group []*node, isTop bool) int {
 
 // findBesideParameter finds the literals below n that are further values of a parameter that n already has.
 func findBesideParameter(n *node, isTop bool) replacements {
-	found := replacements{}
+	found, isAmongRoutes := replacements{}, isTop || n.hasSubresources()
 	for _, child := range n.candidates() {
 		w := child.word()
 		parameter := n.child(Segment{Parameter: true, Suffix: w.format()})
@@ -181,7 +197,8 @@ func findBesideParameter(n *node, isTop bool) replacements {
 			continue
 		}
 		// With nothing to compare, a word that only leads to other paths, or that is only changed, is more likely a key than a route.
-		isLikelyKey := !parameter.segment.Numeric && !w.isPlural() && !isTop && child.endpoint("GET") == nil && child.endpoint("POST") == nil
+		isLikelyKey := !parameter.segment.Numeric && !w.isPlural() && !isAmongRoutes &&
+			(w.isCode() || child.endpoint("GET") == nil && child.endpoint("POST") == nil)
 		if result := compareNodes(parameter, child); result == alike || result == unknown && isLikelyKey {
 			found[child] = Segment{Parameter: true, Suffix: w.format(), Guessed: true}
 		}

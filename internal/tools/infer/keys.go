@@ -62,7 +62,11 @@ type callKeys struct {
 	echoes []key
 	// pairs holds a record's key after another key of that record or of an object in it, as in /repos/ann/notes.
 	pairs [][2]string
+	// members holds the name of a list and a string in it, as in {"topics": ["space"]}.
+	members []listMember
 }
+
+type listMember struct{ list, text string }
 
 // collect adds the keys in a JSON value. The parameter depth is the number of objects around the value, and role is the name of the
 // field that holds the value. Keys become echoes only while depth is at most maxEchoDepth. It returns the value's own keys.
@@ -70,6 +74,9 @@ func (k *callKeys) collect(value rawjson.Value, role string, depth int) (own []k
 	for element := range value.Elements() {
 		if len(k.all) >= maxKeysPerCall {
 			return nil
+		}
+		if element.Kind() == rawjson.String && len(element) <= maxKeyLength && len(k.members) < maxKeysPerCall {
+			k.members = append(k.members, listMember{role, string(element.Text())})
 		}
 		k.collect(element, role, maxEchoDepth+1)
 	}
@@ -83,6 +90,8 @@ func (k *callKeys) collect(value rawjson.Value, role string, depth int) (own []k
 			if found := kindOfKey(name.Text()); found != 0 {
 				own = append(own, key{string(member.Text()), found, roleOf(string(name.Text()), role)})
 				k.all = append(k.all, own[len(own)-1])
+			} else if depth == 0 && word(member.Text()).isCode() {
+				k.all = append(k.all, key{text: string(member.Text()), kind: label})
 			}
 		}
 	}
@@ -139,6 +148,9 @@ func (m *keyMemory) remember(keys *callKeys) {
 	for _, pair := range keys.pairs {
 		m.add(maphash.Comparable(m.seed, pair), label)
 	}
+	for _, member := range keys.members {
+		m.add(m.hashOf(member), label)
+	}
 }
 
 // kindOf returns the kinds of field in which the text was a key, or 0.
@@ -152,27 +164,10 @@ func (m *keyMemory) hasPair(first, second string) bool {
 	return m.newer[hash]|m.older[hash] != 0
 }
 
-// findMaps turns each object in top into a map if its members are similar, and each is under the key of a record.
-// An example is {"ann": {…}, "bob": {…}}.
-func (m *keyMemory) findMaps(top *Value) {
-	top.walk(func(v *Value) {
-		if len(v.Fields) < 2 {
-			return
-		}
-		for _, f := range v.Fields {
-			kind := m.kindOf(f.Name)
-			// A label is weak evidence: an API that describes its own fields has every field name as a label.
-			isRecord := (kind&identifier != 0 || kind != 0 && len(v.Fields) > 2) && Alike(v.Fields[0].Value, f.Value)
-			// A map of bare values is granted whole, which a whole body must not be.
-			isBare := kind&identifier != 0 && v != top.record() && f.Value.Kinds == v.Fields[0].Value.Kinds && f.Value.Kinds&(Object|List) == 0
-			if !isRecord && !isBare {
-				return
-			}
-		}
-		r := unlimitedRoom()
-		for _, f := range v.Fields {
-			need(&v.Others, r).merge(f.Value, r)
-		}
-		v.Fields, v.index = nil, nil
-	})
+// hashOf gives a member another hash than a pair of the same two texts has.
+func (m *keyMemory) hashOf(member listMember) uint64 { return ^maphash.Comparable(m.seed, member) }
+
+func (m *keyMemory) hasMember(list, text string) bool {
+	hash := m.hashOf(listMember{list, text})
+	return m.newer[hash]|m.older[hash] != 0
 }

@@ -91,6 +91,17 @@ func TestSegmentsThatAreDataBecomeParameters(t *testing.T) {
 		"files only in directories":    {[]string{"GET /files/docs/a.txt -> x", "GET /files/src/old/b.md -> y"}, "GET /files/{...?}"},
 		"a file's own path": {
 			[]string{`GET /c/docs/a.md -> {"path":"docs/a.md","size":1}`, `GET /c/docs -> [{"path":"docs/a.md","size":1}]`, "GET /raw/docs/a.md -> x"}, "GET /c/{...}, GET /raw/{...}"},
+		"a diff of a commit":    {[]string{"GET /commits/d52ead68ed5396bd" + aPost, "GET /commits/d52ead68ed5396bd.diff -> +a"}, "GET /commits/{}, GET /commits/{}.diff"},
+		"a custom method":       {[]string{"POST /jobs/7:cancel", "POST /jobs/7:retry", "DELETE /jobs/7:ann"}, "DELETE /jobs/{}, POST /jobs/{0}:cancel, POST /jobs/{0}:retry"},
+		"a session in the path": {[]string{"GET /cart;jsessionid=1A2B3C4D" + aPost}, "GET /cart"},
+		"a release's version": {
+			[]string{"DELETE /tags/v1.0", "GET /docs/1.2.3/toc" + aPost, "GET /archive/v1.0.zip -> x"}, "DELETE /tags/{}, GET /archive/{}, GET /docs/{}/toc"},
+		"a key that is like a version": {[]string{`GET /tags -> [{"name":"v2"}]`, "DELETE /tags/v2"}, "DELETE /tags/{}, GET /tags"},
+		"a range":                      {[]string{"GET /compare/main...next" + aPost}, "GET /compare/{}"},
+		"a member of a list of words":  {[]string{"PUT /repos/7/topics/space", `GET /repos/7 -> {"topics":["space"]}`}, "GET /repos/{0}, PUT /repos/{0}/topics/{}"},
+		"a code in any field":          {[]string{`GET /products/ZX-9 -> {"sku":"ZX-9"}`, "POST /products/ZX-9/reserve"}, "GET /products/{}, POST /products/{}/reserve"},
+		"a code that is only created":  {[]string{"POST /variables/HOME", `GET /variables/HOME -> {"name":"HOME"}`}, "GET /variables/{}, POST /variables/{}"},
+		"a ref of Git":                 {[]string{`GET /git/refs/heads/main -> {"ref":"refs/heads/main"}`}, "GET /git/refs/{...}"},
 		"a key with slashes": {
 			[]string{`GET /branches/a/b -> {"name":"a/b"}`, `GET /branches/main -> {"name":"main"}`, `GET /branches/main/protection -> {"strict":true}`},
 			"GET /branches/{...}, GET /branches/{}/protection"},
@@ -121,6 +132,11 @@ func TestRoutesStayApart(t *testing.T) {
 		"a new record that is named so":       {`POST /repos/7/labels -> {"name":"labels"}`},
 		"a user who is named like the top":    {`GET /admin/stats -> {"by":{"login":"admin"}}`},
 		"a file beside other routes":          {"GET /site/keys/7" + aPost, "GET /site/logo.png -> x", "GET /site/themes/dark.css -> y"},
+		"files under two routes of a record":  {"GET /repos/7/archive/b.zip -> y", "GET /repos/7/raw/a.txt -> x"},
+		"equal paths beside a collection":     {"GET /orders/7/billing/address" + aUser, "GET /orders/7/items" + somePost, "GET /orders/7/shipping/address" + aUser},
+		"writes with nothing in common":       {"DELETE /admin/cache/pages", "DELETE /admin/queue/failed"},
+		"versions of an API":                  {"GET /pay/v1.0/cards" + somePost, "GET /tenants/7/v2.0/keys" + somePost, "GET /wp/v2" + aPost},
+		"a word that starts with a digit":     {"POST /user/2fa"},
 		"a file of each record":               {"GET /users/7/avatar.png -> x", "GET /users/7/export/data.zip -> y"},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -92,9 +92,11 @@ func TestARecorderGoesOnFromAStoredResult(t *testing.T) {
 func TestAnObjectWhoseKeysAreDataIsAMap(t *testing.T) {
 	for reply, want := range map[string]string{
 		`{"by":{"7":{"n":1}}}`: "by by.*.n",
-		`{"by":{"ann":{"n":1},"bob":{"n":2}},"users":[{"login":"ann"},{"login":"bob"}]}`:       "by by.*.n users users.login",
-		`{"by":{"ann":1,"bob":2},"users":[{"login":"ann"},{"login":"bob"}]}`:                   "by users users.login",
-		`{"row":{"id":1,"pin":2,"x":3},"columns":[{"name":"id"},{"name":"pin"},{"name":"x"}]}`: "row row.id row.pin row.x columns columns.name",
+		`{"by":{"ann":{"n":1},"bob":{"n":2}},"users":[{"login":"ann"},{"login":"bob"}]}`:              "by by.*.n users users.login",
+		`{"by":{"cy":{"n":3},"ann":{"n":1},"bob":{"n":2}},"users":[{"login":"ann"},{"login":"bob"}]}`: "by by.*.n users users.login",
+		`[{"by":{"7":{"n":1}}},{"by":{"ann":{"n":2}}}]`:                                               "by by.*.n",
+		`{"by":{"ann":1,"bob":2},"users":[{"login":"ann"},{"login":"bob"}]}`:                          "by users users.login",
+		`{"row":{"id":1,"pin":2,"x":3},"columns":[{"name":"id"},{"name":"pin"},{"name":"x"}]}`:        "row row.id row.pin row.x columns columns.name",
 	} {
 		expectReply(t, record(Unlimited, "GET /a -> "+reply).API().Endpoints[0], want)
 	}
@@ -146,6 +148,18 @@ func TestTheKeysOfADownloadedFileAreNoFields(t *testing.T) {
 	for _, e := range []*Endpoint{all[0], all[2]} {
 		if e.jsonReply() != nil || len(e.Replies) != 1 {
 			t.Errorf("%v has the replies %v", e.Path, e.Replies)
+		}
+	}
+}
+
+func TestTextThatIsSentAsAFormGivesNoNames(t *testing.T) {
+	for body, want := range map[string]string{"private words": "", `{"url":"/a?b=1&private=2"}`: "", "a=1&b=&private": "a b"} {
+		r, c := NewRecorder(Unlimited, nil), NewCall("POST", "/a", "pretty", source.Position{}, CallLimits{100, 100})
+		c.ReadRequest("application/x-www-form-urlencoded", strings.NewReader(body))
+		r.Add(c)
+		e := r.API().Endpoints[0]
+		if got := strings.Join(pathsOf(e.Requests[0].Value, ""), " "); got != want || e.Query.field("pretty") == nil {
+			t.Errorf("%s gives %q and the query %v, want %q", body, got, e.Query.Fields, want)
 		}
 	}
 }

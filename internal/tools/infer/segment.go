@@ -42,8 +42,11 @@ var (
 	fileExtension = regexp.MustCompile(`(\.tar)?\.\pL[\pL\d]{0,7}$`)
 	plainWord     = regexp.MustCompile(`^[a-z]+([_-][a-z]+)*$`)
 
+	// codeWord matches a word with capitals that is no camelCase or PascalCase name, such as HOME, ZX-9 and Floor_plan.
+	codeWord = regexp.MustCompile(`^[A-Z][A-Z\d]+$|^[A-Z][\w]*[ _-][\w -]+$`)
+
 	// routeWords are the literals that APIs commonly put in the place of a record's key, as in /users/me.
-	routeWords = []string{"me", "my", "self", "current", "latest", "search", "new", "default", "all", "mine", "count", "index", "bulk", "batch", "export", "-"}
+	routeWords = []string{"me", "my", "self", "current", "latest", "search", "new", "default", "all", "mine", "count", "index", "bulk", "batch", "export", "-", "2fa"}
 )
 
 // IsPrefix reports whether a literal segment, such as "api" or "v2", only introduces an API's paths.
@@ -66,6 +69,11 @@ func (w word) format() string { return formatSuffix.FindString(string(w)) }
 
 func (w word) withoutFormat() string { return strings.TrimSuffix(string(w), w.format()) }
 
+func (w word) beforeColon() word {
+	before, _, _ := strings.Cut(string(w), ":")
+	return word(before)
+}
+
 // stem returns the word without any extension.
 func (w word) stem() string { return fileExtension.ReplaceAllString(string(w), "") }
 
@@ -73,6 +81,9 @@ func (w word) isFileName() bool { return w.format() == "" && fileExtension.Match
 
 // isPlain reports whether the word is spelt as the literals of a path usually are.
 func (w word) isPlain() bool { return plainWord.MatchString(w.withoutFormat()) }
+
+// isCode reports whether the word is spelt as keys often are, and as the literals of a path seldom are.
+func (w word) isCode() bool { return codeWord.MatchString(string(w)) }
 
 func (w word) isPlural() bool { return w.isPlain() && keyname.IsPlural(w.withoutFormat()) }
 
