@@ -176,3 +176,18 @@ func TestACaptureWithNoAPICallIsAnError(t *testing.T) {
 		}
 	}
 }
+
+func TestNoPartOfAnExceptionBecomesAnErrorField(t *testing.T) {
+	for members, want := range map[string]string{
+		"message exception file line trace":                                    "message",
+		"ExceptionMessage InnerException StackTraceString traceId stack_trace": "traceId",
+		"file line": "file line",
+	} {
+		rig.Equal(t, strings.Join(safeErrorFields(newGraph(&notebook{seen: map[Note]bool{}}), strings.Fields(members)), " "), want)
+	}
+}
+
+func TestAParameterForTheFirstSegmentIsNoted(t *testing.T) {
+	w := importText(t, `{"log": {"entries": [`+read("/api/Products(1)", `{"a":1}`)+`]}}`)
+	rig.Equal(t, strings.Contains(fmt.Sprint(w.Notes), "{id} is the first segment"), true)
+}

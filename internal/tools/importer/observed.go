@@ -58,14 +58,19 @@ func describeObserved(g *graph, observed *infer.API, withholdsSecrets bool) *api
 	return doc
 }
 
-// internalsName matches the members in which frameworks put a stack trace or a query.
-var internalsName = regexp.MustCompile(`^(?i:(stack|back)_?trace|traces?|traceback|stack|exception|debug|sql)$`)
+var (
+	// internalsName matches the members in which frameworks put a stack trace, an exception or a query.
+	internalsName = regexp.MustCompile(`(?i)(stack|back)_?trace|exception|^(traces?|traceback|stack|debug|sql)$`)
+	// originName matches the members that, beside those, say where an exception was thrown.
+	originName = regexp.MustCompile(`^(?i:file|line)$`)
+)
 
 // safeErrorFields returns the members of error responses that callers may see, and notes the others.
 func safeErrorFields(g *graph, names []string) (safe []string) {
 	var unsafe []string
+	hasInternals := slices.ContainsFunc(names, internalsName.MatchString)
 	for _, name := range names {
-		if internalsName.MatchString(name) || sensitive.OfField([]string{name}) != sensitive.None {
+		if internalsName.MatchString(name) || hasInternals && originName.MatchString(name) || sensitive.OfField([]string{name}) != sensitive.None {
 			unsafe = append(unsafe, name)
 		} else if spellable(named(name)) {
 			safe = append(safe, name)

@@ -58,13 +58,19 @@ func eachSecret(operations []*operation, ofReads bool, visit func(record *schema
 		d, _ := op.read() // An error is reported when the operation is imported.
 		g.forget()
 		for _, reply := range d.jsonReplies() {
-			if (op.method == "GET") != ofReads {
+			if isRead := op.method == "GET" || op.method == "POST" && searchPath.MatchString(op.path); isRead != ofReads {
 				continue
 			}
-			if reply.schema.sensitive == sensitive.Secret { // The whole body is a list or a map of secrets.
+			// The whole body may be a secret, or a list or a map of secrets. Only the path names it.
+			if reply.schema.sensitive == sensitive.Secret || isBareText(reply.schema) && sensitive.OfField([]string{lastLiteral(op.path)}) == sensitive.Secret {
 				visit(&schema{}, member{schema: reply.schema})
 			}
 			walk(place{reply.schema, lastLiteral(op.path), ""})
 		}
 	}
+}
+
+// isBareText reports whether an observed body is a string, or a list of strings.
+func isBareText(s *schema) bool {
+	return s.isLeaf() && s.kind == stringType || len(s.members)+len(s.others) == 0 && slices.ContainsFunc(s.items, isBareText)
 }

@@ -148,9 +148,13 @@ func (c *Call) ReadResponse(head Response, body io.Reader, afterEvent func()) {
 	if _, err := buffered.Peek(1); err != nil {
 		return
 	}
+	read := c.readJSON
+	if mediatype.IsJSON(mediaType) && !mayBeDocument(buffered) {
+		read = c.readBareJSON
+	}
 	if head.IsFile() {
 		bodyOfType(&e.Replies, mediatype.Binary)
-	} else if document := c.readJSON(buffered); document != nil {
+	} else if document := read(buffered); document != nil {
 		c.addReply(document)
 	} else if !mediatype.IsJSON(mediaType) {
 		bodyOfType(&e.Replies, mediaType)

@@ -64,6 +64,8 @@ func compareBodies(a, b *Endpoint) likeness {
 		}
 	}
 	switch x, y := a.jsonReply(), b.jsonReply(); {
+	case x != nil && y != nil && x.Kinds == y.Kinds && x.Kinds&(Object|List) == 0:
+		return alike
 	case x != nil && y != nil:
 		return compareValues(x, y)
 	case a.Socket:

@@ -3,6 +3,8 @@ package infer
 import (
 	"bufio"
 	"bytes"
+	"context"
+	"errors"
 	"io"
 	"regexp"
 	"slices"
@@ -33,16 +35,34 @@ func parseJSON(text []byte) rawjson.Value {
 // readJSON reads a body, whatever its media type, and parses it like parseJSON. Of a body that is longer than c.maxBody,
 // it returns the part before that limit. It reads only the start of a body that cannot be JSON.
 func (c *Call) readJSON(body *bufio.Reader) rawjson.Value {
-	start, _ := body.Peek(peekSize) // A shorter body is returned whole.
-	if start = bytes.TrimSpace(rawjson.TrimBOM(start)); len(start) > 0 && start[0] != '{' && start[0] != '[' {
+	if !mayBeDocument(body) {
 		return nil
 	}
 	text, err := io.ReadAll(io.LimitReader(body, int64(c.maxBody)))
 	if value := parseJSON(text); value != nil || len(text) < c.maxBody && err == nil {
 		return value
 	}
-	c.room.dropped.Bodies++
+	if !errors.Is(err, io.ErrUnexpectedEOF) && !errors.Is(err, context.Canceled) { // A call that was broken off has met no limit.
+		c.room.dropped.Bodies++
+	}
 	return parseJSON(closeJSON(text))
+}
+
+// readBareJSON reads a body that is a JSON string, number or boolean. It returns nil for any other, and for null, which may stand for an object.
+func (c *Call) readBareJSON(body *bufio.Reader) rawjson.Value {
+	text, _ := io.ReadAll(io.LimitReader(body, int64(c.maxBody))) // An incomplete string fails to parse.
+	value, err := rawjson.Parse(rawjson.TrimBOM(text), 1)
+	if kind := value.Kind(); err != nil || kind != rawjson.String && kind != rawjson.Number && kind != rawjson.Bool {
+		return nil
+	}
+	return value
+}
+
+// mayBeDocument reports whether a body starts as a JSON object or array does. It consumes nothing.
+func mayBeDocument(body *bufio.Reader) bool {
+	start, _ := body.Peek(peekSize) // A shorter body is returned whole.
+	start = bytes.TrimSpace(rawjson.TrimBOM(start))
+	return len(start) == 0 || start[0] == '{' || start[0] == '['
 }
 
 // closeJSON cuts the start of a JSON text at its last comma, and closes the objects and arrays that are open there. It modifies text.
@@ -122,11 +142,22 @@ func (c *Call) addMembers(v *Value, object rawjson.Value) {
 		}
 	}
 	isMap := data*2 > len(members) || len(members) > maxMembers
+	isSeries := map[string]bool{}
+	for _, m := range members {
+		if stem, isFirst := strings.CutSuffix(m.name, "1"); isFirst && data > 0 && !m.isData {
+			isSeries[stem] = true
+		}
+	}
+	// A name such as level_10 is no data if the object also has level_1.
+	isInSeries := func(name string) bool {
+		cut := max(0, len(name)-2)
+		return isSeries[name[:cut]] && decimal.IsDigits(name[cut:])
+	}
 	for _, m := range members {
 		switch {
 		case isMap:
 			c.addJSON(need(&v.Others, &c.room), m.value, "")
-		case m.isData:
+		case m.isData && !isInSeries(m.name):
 			c.endpoint.NamesLeftOut = true
 		default:
 			c.addJSON(v.needField(m.name, &c.room), m.value, m.name)

@@ -102,6 +102,10 @@ func TestAnObjectWhoseKeysAreDataIsAMap(t *testing.T) {
 	}
 }
 
+func TestANumberedFieldIsKeptBesideTheFirstOfItsSeries(t *testing.T) {
+	expectReply(t, record(Unlimited, `GET /a -> {"level_10":1,"level_1":1,"order_42":1,"id":1}`).API().Endpoints[0], "level_10 level_1 id")
+}
+
 func TestOneAddressAmongTitlesIsNotPersonalButOneKeyIsASecret(t *testing.T) {
 	const hash = `$2a$10$N9qo8uLOickgx2ZMRZoMyeIjZAgcfl7p92ldGxad68LJZdL17lhWy`
 	reply := record(Unlimited, `GET /a -> [{"t":"a@example.com","v":"x"},{"t":"b","v":"y"},{"t":"c","v":"`+hash+`"}]`).API().Endpoints[0].jsonReply().Items

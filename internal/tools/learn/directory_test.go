@@ -42,6 +42,15 @@ func writeAnew(t *testing.T, dir string, files Files) Outcome {
 	return outcome
 }
 
+// inUTF16 encodes ASCII text as Windows PowerShell saves it.
+func inUTF16(text []byte) []byte {
+	encoded := []byte{0xFF, 0xFE}
+	for _, b := range text {
+		encoded = append(encoded, b, 0)
+	}
+	return encoded
+}
+
 func contentOf(dir, name string) string {
 	data, _ := os.ReadFile(filepath.Join(dir, name))
 	return string(data)
@@ -62,6 +71,7 @@ func TestOnlyFilesThatNobodyHasEditedAreReplaced(t *testing.T) {
 		"a file of one's own":              {put("iostate/mine.jsonc", controller("mine", `"id"`)), "{[] []}"},
 		"a controller whose shape stays":   {put(usersFile, controller("users", `{"shape": "User"}`)), "{[iostate/users.json] []}"},
 		"a controller whose shape changes": {put(tagsFile, controller("tags", `{"shape": "Tag"}`)), "{[iostate/tags.json] [iostate/shapes.json iostate/users.json]}"},
+		"the same in UTF-16":               {put(tagsFile, inUTF16(controller("tags", `{"shape": "Tag"}`))), "{[iostate/tags.json] [iostate/shapes.json iostate/users.json]}"},
 		"a shape":                          {put(shapesFile, shapes(`"id"`, `"old"`)), "{[iostate/shapes.json] [iostate/tags.json iostate/users.json]}"},
 		"a renamed file": {
 			func(dir string) error {

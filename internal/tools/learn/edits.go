@@ -29,7 +29,7 @@ func (d *Directory) unfitting(current, changes Files) []string {
 	onDisk, _ := iostate.Read(d.pathOf(RulesDir)) // The directory may not exist yet.
 	for _, file := range onDisk {
 		if name := path.Join(RulesDir, filepath.Base(file.Path)); !slices.Contains(own, name) {
-			others[name] = file.Data
+			others[name] = source.Decode(file.Data)
 		}
 	}
 	usingShapes := slices.DeleteFunc(slices.Clone(own), func(name string) bool {

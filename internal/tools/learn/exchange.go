@@ -28,10 +28,13 @@ type exchange struct {
 // observe starts an exchange. A rule cannot name other methods, and the action for a GET also serves HEAD.
 func (p *Proxy) observe(r *http.Request) *exchange {
 	x := &exchange{proxy: p}
+	if !slices.Contains(infer.Methods, r.Method) {
+		return x
+	}
 	path, isInside := strings.CutPrefix(r.URL.EscapedPath(), p.backend.Base)
 	if !isInside || path != "" && path[0] != '/' {
 		p.outside.Add(1)
-	} else if slices.Contains(infer.Methods, r.Method) {
+	} else {
 		x.call = infer.NewCall(r.Method, path, r.URL.RawQuery, source.Position{}, infer.CallLimits{Body: maxBody, Fields: maxFieldsPerCall})
 	}
 	return x

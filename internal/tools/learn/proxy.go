@@ -75,6 +75,9 @@ func (p *Proxy) Traffic() Traffic {
 // Close closes the idle connections to the backend.
 func (p *Proxy) Close() { p.transport.CloseIdleConnections() }
 
+// flushInterval is the longest that a part of a response waits for the rest. A stream's parts do not wait at all.
+const flushInterval = 20 * time.Millisecond
+
 // silent discards the messages of httputil.ReverseProxy, which may quote a URL.
 var silent = log.New(io.Discard, "", 0)
 
@@ -85,14 +88,21 @@ func (p *Proxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	// A backend may answer before an upload has ended. The error only says that HTTP/2 always allows that.
 	_ = http.NewResponseController(w).EnableFullDuplex()
-	w.Header()["Content-Type"] = nil // Otherwise net/http would guess a type for a response that has none.
-	x := p.observe(r)
+	x, body := p.observe(r), &upload{}
 	defer x.finish()
 	(&httputil.ReverseProxy{
-		Transport: p.transport, ErrorLog: silent, BufferPool: copyBuffers{},
-		Rewrite:        func(r *httputil.ProxyRequest) { p.rewrite(r); x.watchRequest(r.Out) },
-		ModifyResponse: func(response *http.Response) error { x.watchResponse(response); return nil },
-		ErrorHandler:   p.answerFailure,
+		Transport: p.transport, ErrorLog: silent, BufferPool: copyBuffers{}, FlushInterval: flushInterval,
+		Rewrite: func(r *httputil.ProxyRequest) { p.rewrite(r); x.watchRequest(r.Out); body.track(r.Out) },
+		ModifyResponse: func(response *http.Response) error {
+			w.Header()["Content-Type"] = nil // Otherwise net/http would guess a type for a response that has none.
+			x.watchResponse(response)
+			body.closeIfUnread(w, r)
+			return nil
+		},
+		ErrorHandler: func(w http.ResponseWriter, _ *http.Request, _ error) {
+			body.closeIfUnread(w, r)
+			p.answerFailure(w, r)
+		},
 	}).ServeHTTP(w, r)
 }
 
@@ -102,6 +112,7 @@ func (p *Proxy) rewrite(r *httputil.ProxyRequest) {
 	if path, _, _ := strings.Cut(r.In.RequestURI, "?"); strings.HasPrefix(path, "/") && !strings.HasPrefix(path, "//") {
 		r.Out.URL.Opaque = path // This keeps the caller's percent-encoding.
 	}
+	r.Out.Trailer = r.In.Trailer // The values arrive in this map after the body, and a copy would not get them.
 	for _, name := range []string{"Forwarded", "X-Forwarded-For", "X-Forwarded-Host", "X-Forwarded-Proto"} {
 		if values := r.In.Header[name]; values != nil {
 			r.Out.Header[name] = values
@@ -116,9 +127,14 @@ func (p *Proxy) rewrite(r *httputil.ProxyRequest) {
 	}
 	// Compressed WebSocket messages could not be read. The gateway offers no extension either.
 	r.Out.Header.Del("Sec-WebSocket-Extensions")
+	// Nor could the calls on a connection that the backend has switched to HTTP/2.
+	if strings.EqualFold(r.Out.Header.Get("Upgrade"), "h2c") {
+		r.Out.Header.Del("Upgrade")
+		r.Out.Header.Del("Connection")
+	}
 }
 
-func (p *Proxy) answerFailure(w http.ResponseWriter, r *http.Request, _ error) {
+func (p *Proxy) answerFailure(w http.ResponseWriter, r *http.Request) {
 	if r.Context().Err() == nil {
 		p.unanswered.Add(1)
 	}

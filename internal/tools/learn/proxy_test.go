@@ -13,6 +13,7 @@ import (
 	"net/url"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/fasthttp/websocket"
 	"github.com/klauspost/compress/zstd"
@@ -109,6 +110,88 @@ func TestACallPassesUnchanged(t *testing.T) {
 		rig.Equal(t, got, line+" front.example map[Authorization:[token t] Content-Length:[8] Content-Type:[application/json] X-Forwarded-For:[192.0.2.1]] { broken")
 		response.Header.Del("Date")
 		rig.Equal(t, fmt.Sprint(response.StatusCode, response.Header, body), "418 map[Content-Length:[17] Set-Cookie:[a=1 b=2]]<html> not { JSON")
+	}
+}
+
+// dial opens a connection to the proxy, on which a test writes requests in pieces.
+func (l *learner) dial() (net.Conn, *bufio.Reader) {
+	conn, err := net.Dial("tcp", l.address)
+	rig.Must(l.t, err)
+	l.t.Cleanup(func() { conn.Close() })
+	conn.SetDeadline(time.Now().Add(20 * time.Second))
+	return conn, bufio.NewReader(conn)
+}
+
+func TestTrailersAndEarlyHintsPassUnchanged(t *testing.T) {
+	l := start(t, "", func(w http.ResponseWriter, r *http.Request) {
+		io.Copy(io.Discard, r.Body)
+		w.WriteHeader(http.StatusEarlyHints)
+		w.Header()["Content-Type"] = nil
+		io.WriteString(w, "<html>"+r.Trailer.Get("Sum"))
+	})
+	conn, responses := l.dial()
+	io.WriteString(conn, "POST /a HTTP/1.1\r\nHost: h\r\nTrailer: Sum\r\nTransfer-Encoding: chunked\r\n\r\n1\r\nx\r\n0\r\nSum: 7\r\n\r\n")
+	for _, want := range []string{"103 [] ", "200 [] <html>7"} {
+		response, err := http.ReadResponse(responses, nil)
+		rig.Must(t, err)
+		body, _ := io.ReadAll(response.Body)
+		rig.Equal(t, fmt.Sprintf("%d %v %s", response.StatusCode, response.Header["Content-Type"], body), want)
+	}
+}
+
+func TestTheStartOfASlowReplyPassesBeforeItsEnd(t *testing.T) {
+	l := start(t, "", func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Content-Length", "100")
+		io.WriteString(w, "[1,\n")
+		w.(http.Flusher).Flush()
+		<-r.Context().Done()
+	})
+	conn, responses := l.dial()
+	io.WriteString(conn, "GET /a HTTP/1.1\r\nHost: h\r\n\r\n")
+	response, err := http.ReadResponse(responses, nil)
+	rig.Must(t, err)
+	line, _ := bufio.NewReader(response.Body).ReadString('\n')
+	rig.Equal(t, line, "[1,\n")
+	conn.Close()
+	l.server.Close()
+	rig.Equal(t, l.recorder.API().Dropped, infer.Dropped{}) // No limit has cut that reply short.
+}
+
+func TestAnEarlyReplyDoesNotBreakTheNextCall(t *testing.T) {
+	l := start(t, "", func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Connection", "close")
+		io.WriteString(w, r.URL.Path)
+	})
+	conn, responses := l.dial()
+	for _, step := range [][2]string{{"POST /a HTTP/1.1\r\nHost: h\r\nContent-Length: 4\r\n\r\nab", "/a"}, {"cdGET /b HTTP/1.1\r\nHost: h\r\n\r\n", "/b"}} {
+		io.WriteString(conn, step[0])
+		response, err := http.ReadResponse(responses, nil)
+		rig.Must(t, err)
+		body, _ := io.ReadAll(response.Body)
+		if rig.Equal(t, string(body), step[1]); response.Close {
+			return // The client knows that it needs a new connection.
+		}
+	}
+}
+
+// Java's HttpClient makes this offer in each first request.
+func TestAnOfferToUpgradeToHTTP2IsDeclined(t *testing.T) {
+	l := start(t, "", func(w http.ResponseWriter, r *http.Request) { fmt.Fprint(w, r.Header) })
+	_, got := l.send("GET /a", "", "Connection: Upgrade, HTTP2-Settings", "Upgrade: h2c", "HTTP2-Settings: AAMA")
+	rig.Equal(t, got, "map[]")
+}
+
+func TestABareValueIsAReply(t *testing.T) {
+	l := start(t, "", echoing)
+	replies := map[string]string{"GET /count": "7", "POST /ping": `"pong"`, "GET /open/a": "true", "GET /open/b": "false"}
+	for line, reply := range replies {
+		l.send(line, "", "Type: application/json", "Reply: "+reply)
+	}
+	r := l.gateway()
+	replies["GET /open/c"] = "true"
+	for line, reply := range replies {
+		r.Replies(200, reply)
+		r.Do(strings.Replace(line, " ", " /v1.0", 1), rig.Admin).Is(t, 200, reply)
 	}
 }
 
@@ -228,10 +311,12 @@ func TestNoSecretIsGrantedInTheReplyToARead(t *testing.T) {
 	)
 	replies := map[string][2]string{
 		"GET /users/1": {user, safe}, "GET /users": {"[" + user + "]", "[" + safe + "]"}, "PUT /users/1": {user, safe},
-		"GET /vault":  {`{"client_secret":"s"}`, ""},
-		"GET /hashes": {`{"n":1,"by":{"7":"` + hash + `"},"all":["` + hash + `"]}`, `{"n":1}`},
-		"GET /bare":   {`["` + hash + `"]`, ""},
-		"POST /login": {`{"access_token":"t","user":` + user + `}`, `{"access_token":"t","user":` + safe + `}`},
+		"GET /vault":          {`{"client_secret":"s"}`, ""},
+		"GET /hashes":         {`{"n":1,"by":{"7":"` + hash + `"},"all":["` + hash + `"]}`, `{"n":1}`},
+		"GET /bare":           {`["` + hash + `"]`, ""},
+		"POST /login":         {`{"access_token":"t","user":` + user + `}`, `{"access_token":"t","user":` + safe + `}`},
+		"GET /recovery-codes": {`["a","b"]`, ""},
+		"POST /apps/search":   {`[{"name":"n","client_secret":"s"}]`, `[{"name":"n"}]`},
 		// A token is shown once, when it is made.
 		"GET /tokens": {`[{"id":1,"token":""}]`, `[{"id":1}]`}, "POST /tokens": {`{"id":1,"token":"t"}`, `{"id":1,"token":"t"}`},
 	}
