@@ -18,7 +18,9 @@ type flood struct {
 	// prefix starts each random path. known holds the paths that get random fields, each with its method, such as "GET /person/show".
 	prefix string
 	known  []string
-	// authorizations holds the values of that header. Each call takes one at random.
+	// isDense gives every call a random path below a known one, a random query, and a body with twenty random names.
+	isDense bool
+	// authorizations holds the values of that header, if any. Each call takes one at random.
 	authorizations []string
 }
 
@@ -44,27 +46,37 @@ func serveRandomFields(w http.ResponseWriter, r *http.Request) {
 	_, _ = io.WriteString(w, randomObject(rand.New(rand.NewPCG(rand.Uint64(), 0))))
 }
 
-// next returns a call of a random path, or of a known path with a random query, with a random body, or with neither.
+// next returns a call of a random path, or of a known path with a random query, with a random body, or with neither. See also isDense.
 func (f flood) next(ctx context.Context, random *rand.Rand) (*http.Request, error) {
 	method, target, _ := strings.Cut(f.known[random.IntN(len(f.known))], " ")
 	var body string
-	switch random.IntN(4) {
-	case 0:
+	switch kind := random.IntN(4); {
+	case f.isDense:
+		target += fmt.Sprintf("/%s/%s?%s=1", randomWord(random), randomWord(random), randomWord(random))
+		objects := make([]string, 4)
+		for i := range objects {
+			objects[i] = fmt.Sprintf("%q:%s", randomWord(random), randomObject(random))
+		}
+		body = "{" + strings.Join(objects, ",") + "}"
+	case kind == 0:
 		target = f.prefix
 		for range 1 + random.IntN(6) {
 			target += "/" + randomWord(random)
 		}
-	case 1:
+	case kind == 1:
 		target += "?" + randomWord(random) + "=" + randomWord(random)
-	case 2:
+	case kind == 2:
 		body = randomObject(random)
 	}
 	request, err := http.NewRequestWithContext(ctx, method, "http://"+f.address+target, strings.NewReader(body))
-	if err == nil {
-		request.Header.Set("Content-Type", "application/json")
+	if err != nil {
+		return nil, err
+	}
+	request.Header.Set("Content-Type", "application/json")
+	if len(f.authorizations) > 0 {
 		request.Header.Set("Authorization", f.authorizations[random.IntN(len(f.authorizations))])
 	}
-	return request, err
+	return request, nil
 }
 
 // run makes the calls, and returns how many got each status. A 5xx is an error.

@@ -11,46 +11,13 @@ import (
 	"regexp"
 	"strings"
 	"time"
-
-	"golang.org/x/sync/errgroup"
 )
 
 const (
-	randomCalls   = 1_000_000
-	randomCallers = 8
-	learnMemory   = 100 // MiB
+	randomCalls     = 1_000_000
+	randomResources = 50
+	learnMemory     = 100 // MiB
 )
-
-// randomWords makes up the names in one caller's paths and bodies.
-type randomWords struct {
-	*rand.Rand
-	// vocabulary is the number of different words, or 0 for no limit.
-	vocabulary uint64
-}
-
-func (w randomWords) word() string {
-	number := w.Uint64()
-	if w.vocabulary > 0 {
-		number = rand.NewPCG(number%w.vocabulary, 0).Uint64()
-	}
-	letters := make([]byte, 10)
-	for i := range letters {
-		letters[i], number = byte('a'+number%26), number/26
-	}
-	return string(letters)
-}
-
-// object returns a JSON object with the given number of fields at each of two levels.
-func (w randomWords) object(fields int) string {
-	members := func(value func() string) string {
-		all := make([]string, fields)
-		for i := range all {
-			all[i] = fmt.Sprintf("%q:%s", w.word(), value())
-		}
-		return "{" + strings.Join(all, ",") + "}"
-	}
-	return members(func() string { return members(func() string { return "1" }) })
-}
 
 // learning sends iogate learn a million calls with random paths and field names, which the backend echoes.
 func (l *lab) learning(ctx context.Context) error {
@@ -76,19 +43,12 @@ func (l *lab) learning(ctx context.Context) error {
 		return err
 	}
 	defer proxy.stop()
-	began, t := time.Now(), trial{proxy, &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: randomCallers}}}
-	callers, ctx := errgroup.WithContext(ctx)
-	for caller := range uint64(randomCallers) {
-		callers.Go(func() (err error) {
-			w := randomWords{rand.New(rand.NewPCG(caller, 1)), 0}
-			for i := 0; i < randomCalls/randomCallers && err == nil; i++ {
-				path := fmt.Sprintf("/%s/%s/%s?%s=1", randomWords{w.Rand, 50}.word(), w.word(), w.word(), w.word())
-				_, err = t.send(ctx, http.MethodPut, path, "application/json", strings.NewReader(w.object(4)))
-			}
-			return err
-		})
+	f, random := flood{calls: randomCalls, address: s.listen, isDense: true}, rand.New(rand.NewPCG(1, 1))
+	for range randomResources {
+		f.known = append(f.known, "PUT /"+randomWord(random))
 	}
-	if err := callers.Wait(); err != nil {
+	began := time.Now()
+	if _, err := f.run(ctx); err != nil {
 		return proxy.withLog(err)
 	}
 	took := time.Since(began)
