@@ -57,11 +57,12 @@ func parameterName(segments []infer.Segment, i int) string {
 func noteWidePath(g *graph, op *operation, e *infer.Endpoint, inPath []parameter) {
 	first := slices.IndexFunc(e.Path, func(s infer.Segment) bool { return !infer.IsPrefix(s.Literal) })
 	for i, s := range slices.DeleteFunc(slices.Clone(e.Path), func(s infer.Segment) bool { return !s.Parameter }) {
-		if s.Rest {
+		switch {
+		case s.Rest:
 			g.noteOn(op, widePath, "{%s} takes slashes, so the action also serves any route that the backend has below it", inPath[i].name)
-		} else if s.Guessed {
+		case s.Guessed:
 			g.noteOn(op, widePath, "{%s} is a parameter only because it varied between similar calls; if those were routes, give each an action", inPath[i].name)
-		} else if i == 0 && e.Path[first].Parameter && !s.Numeric {
+		case i == 0 && e.Path[first].Parameter && !s.Numeric:
 			g.noteOn(op, widePath, "{%s} is the first segment, so it also takes the name of any resource that the backend has", inPath[i].name)
 		}
 	}

@@ -18,16 +18,21 @@ const (
 
 // generalize replaces the literals that are data by parameters, and merges the paths that then are equal.
 func generalize(root *node, keys *keyMemory) {
-	(&generalizer{keys: keys, room: unlimitedRoom()}).visit(root, true)
+	(&generalizer{keys: keys, room: unlimitedRoom(), isSettled: map[*node]bool{}}).visit(root, true)
 }
 
 type generalizer struct {
 	keys *keyMemory
 	room *room
+	// isSettled holds the nodes that have gained nothing since their visit. Skipping them keeps long paths cheap.
+	isSettled map[*node]bool
 }
 
 // visit generalizes the nodes below n. The parameter isTop is true if n is the root or ends a prefix such as /api/v1.
 func (g *generalizer) visit(n *node, isTop bool) {
+	if g.isSettled[n] {
+		return
+	}
 	for _, child := range n.children {
 		g.visit(child, isTop && IsPrefix(child.segment.Literal))
 	}
@@ -39,6 +44,22 @@ func (g *generalizer) visit(n *node, isTop bool) {
 	g.replace(n, findVarying(n, isTop))
 	g.replace(n, findBesideParameter(n, isTop))
 	g.moveIntoRest(n)
+	g.isSettled[n] = true
+}
+
+// merge moves the endpoints of other, and everything below other, to n.
+func (g *generalizer) merge(n, other *node) {
+	delete(g.isSettled, n)
+	for _, e := range other.endpoints {
+		n.addEndpoint(e, g.room)
+	}
+	for _, child := range other.children {
+		if n.child(child.segment) == nil {
+			n.attach(child)
+		} else {
+			g.merge(n.needChild(child.segment, g.room), child)
+		}
+	}
 }
 
 // replacements gives the parameter that takes the place of each of some literal siblings.
@@ -49,7 +70,7 @@ func (g *generalizer) replace(n *node, found replacements) {
 	for _, child := range slices.Clone(n.children) {
 		if parameter, isFound := found[child]; isFound {
 			target := n.needChild(parameter, g.room)
-			target.merge(child, g.room)
+			g.merge(target, child)
 			grown = append(grown, target)
 		}
 	}

@@ -167,3 +167,21 @@ func TestTextThatIsSentAsAFormGivesNoNames(t *testing.T) {
 		}
 	}
 }
+
+// Allocations stand for time here, since they do not depend on the machine's load.
+func TestTheCostOfLongPathsDoesNotExplode(t *testing.T) {
+	cost := func(segments int) float64 {
+		random, r := rand.New(rand.NewPCG(1, 2)), NewRecorder(Unlimited, nil)
+		for range 20 {
+			path := "/a"
+			for range segments {
+				path += "/" + []string{"ab", "cd", "ef"}[random.IntN(3)]
+			}
+			r.Add(callOf("GET " + path + aPost))
+		}
+		return testing.AllocsPerRun(1, func() { r.API() })
+	}
+	if short, long := cost(15), cost(60); long > 20*short {
+		t.Errorf("four times the segments take %.0f allocations in place of %.0f", long, short)
+	}
+}

@@ -80,16 +80,6 @@ func (n *node) addEndpoint(e *Endpoint, r *room) {
 	own.merge(e, r)
 }
 
-// merge adds the endpoints of other, and of everything below other, to n.
-func (n *node) merge(other *node, r *room) {
-	for _, e := range other.endpoints {
-		n.addEndpoint(e, r)
-	}
-	for _, child := range other.children {
-		n.needChild(child.segment, r).merge(child, r)
-	}
-}
-
 func (n *node) clone() *node {
 	c := &node{segment: n.segment}
 	for _, e := range n.endpoints {

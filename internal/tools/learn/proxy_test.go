@@ -55,19 +55,30 @@ func echoing(w http.ResponseWriter, r *http.Request) {
 	io.WriteString(w, r.Header.Get("Reply"))
 }
 
-// send writes a request as it is given, and returns the response with its body read.
-func (l *learner) send(line, body string, headers ...string) (*http.Response, string) {
+// head is the start of a response.
+type head struct {
+	StatusCode int
+	Header     http.Header
+	Close      bool
+}
+
+// send writes a request as it is given, and returns the response.
+func (l *learner) send(line, body string, headers ...string) (head, string) {
 	l.t.Helper()
-	conn, err := net.Dial("tcp", l.address)
-	rig.Must(l.t, err)
+	conn, responses := l.dial()
 	defer conn.Close()
 	fmt.Fprintf(conn, "%s HTTP/1.1\r\nHost: front.example\r\nContent-Length: %d\r\n%s\r\n%s", line, len(body), strings.Join(append(headers, ""), "\r\n"), body)
-	response, err := http.ReadResponse(bufio.NewReader(conn), nil)
+	return l.receive(responses)
+}
+
+func (l *learner) receive(responses *bufio.Reader) (head, string) {
+	l.t.Helper()
+	response, err := http.ReadResponse(responses, nil)
 	rig.Must(l.t, err)
 	defer response.Body.Close()
 	text, err := io.ReadAll(response.Body)
 	rig.Must(l.t, err)
-	return response, string(text)
+	return head{response.StatusCode, response.Header, response.Close}, string(text)
 }
 
 // rules waits for the calls to end, and returns what has been learned. Whatever the calls had as a value contains PLANTED.
@@ -132,9 +143,7 @@ func TestTrailersAndEarlyHintsPassUnchanged(t *testing.T) {
 	conn, responses := l.dial()
 	io.WriteString(conn, "POST /a HTTP/1.1\r\nHost: h\r\nTrailer: Sum\r\nTransfer-Encoding: chunked\r\n\r\n1\r\nx\r\n0\r\nSum: 7\r\n\r\n")
 	for _, want := range []string{"103 [] ", "200 [] <html>7"} {
-		response, err := http.ReadResponse(responses, nil)
-		rig.Must(t, err)
-		body, _ := io.ReadAll(response.Body)
+		response, body := l.receive(responses)
 		rig.Equal(t, fmt.Sprintf("%d %v %s", response.StatusCode, response.Header["Content-Type"], body), want)
 	}
 }
@@ -150,6 +159,7 @@ func TestTheStartOfASlowReplyPassesBeforeItsEnd(t *testing.T) {
 	io.WriteString(conn, "GET /a HTTP/1.1\r\nHost: h\r\n\r\n")
 	response, err := http.ReadResponse(responses, nil)
 	rig.Must(t, err)
+	defer response.Body.Close()
 	line, _ := bufio.NewReader(response.Body).ReadString('\n')
 	rig.Equal(t, line, "[1,\n")
 	conn.Close()
@@ -165,10 +175,8 @@ func TestAnEarlyReplyDoesNotBreakTheNextCall(t *testing.T) {
 	conn, responses := l.dial()
 	for _, step := range [][2]string{{"POST /a HTTP/1.1\r\nHost: h\r\nContent-Length: 4\r\n\r\nab", "/a"}, {"cdGET /b HTTP/1.1\r\nHost: h\r\n\r\n", "/b"}} {
 		io.WriteString(conn, step[0])
-		response, err := http.ReadResponse(responses, nil)
-		rig.Must(t, err)
-		body, _ := io.ReadAll(response.Body)
-		if rig.Equal(t, string(body), step[1]); response.Close {
+		response, body := l.receive(responses)
+		if rig.Equal(t, body, step[1]); response.Close {
 			return // The client knows that it needs a new connection.
 		}
 	}
@@ -241,6 +249,7 @@ func TestAStreamPassesAndIsLearnedBeforeItEnds(t *testing.T) {
 	})
 	response, err := l.server.Client().Get(l.server.URL + "/events")
 	rig.Must(t, err)
+	defer response.Body.Close()
 	line, _ := bufio.NewReader(response.Body).ReadString('\n')
 	rig.Equal(t, line, "data: {\"text\":\"PLANTED\",\"api_key\":\"PLANTED\"}\n")
 	testkit.Eventually(t, "the event is learned", func() bool { return l.recorder.API().Fields() == 2 })
