@@ -119,10 +119,19 @@ func (n *node) isCommand() bool {
 	return len(n.children) == 0 && len(n.endpoints) == 1 && n.endpoints[0].Method == "POST" && !n.word().isFileName() && !n.word().isCode()
 }
 
-// hasSubresources reports whether n is a record's key that has routes below it, as in /orders/7/items.
-// The other segments at that level are then routes too.
+// hasSubresources reports whether the segments below n are routes, as in /orders/7/items, to judge by the collections among them.
+// A literal needs more of them than a parameter. It may be a key that is not recognized yet, or have keys below it.
 func (n *node) hasSubresources() bool {
-	return n.segment.Parameter && slices.ContainsFunc(n.children, (*node).isCollection)
+	collections := len(slices.DeleteFunc(slices.Clone(n.children), func(child *node) bool { return !child.isCollection() }))
+	switch {
+	case n.segment.Parameter:
+		return collections > 0
+	case collections*4 < len(n.children):
+		return false // Some keys are plurals by chance.
+	case n.word().isPlural():
+		return collections >= 4
+	}
+	return collections >= 2
 }
 
 // hasJSONReply reports whether an endpoint at or below n has returned JSON.
@@ -188,11 +197,11 @@ func siblingsNeeded(n *node, group []*node, isTop, hasSubresources bool) int {
 	// If the paths below the siblings have no segment in common, the next segment would have to be a parameter too.
 	variesTogether := len(first.endpoints) == 0 && !slices.ContainsFunc(first.children, func(child *node) bool { return group[1].child(child.segment) != nil })
 	switch {
-	case isTop, most((*node).isCollection), most((*node).isCommand):
+	case isTop, hasSubresources, most((*node).isCollection), most((*node).isCommand):
 		return many
 	case most(func(child *node) bool { return child.word().isFileName() }):
 		return 2
-	case hasSubresources, variesTogether && (n.segment.Parameter || !n.word().isPlural() && !first.hasJSONReply()):
+	case variesTogether && (n.segment.Parameter || !n.word().isPlural() && !first.hasJSONReply()):
 		return many
 	case compareChildren(first, group[1], isLiteral) == alike: // as in /orgs/acme/members and /orgs/globex/members
 		return 2

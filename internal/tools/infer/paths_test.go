@@ -75,8 +75,11 @@ func TestSegmentsThatAreDataBecomeParameters(t *testing.T) {
 		"a key from a request":         {[]string{`POST /projects {"identifier":"acme"}`, "GET /projects/acme/issues.json" + somePost}, "GET /projects/{}/issues.json, POST /projects"},
 		"two keys of one record": {
 			[]string{`GET /mine -> [{"name":"notes","owner":{"login":"ann"}}]`, "GET /repos/ann/notes/labels" + somePost}, "GET /mine, GET /repos/{}/{}/labels"},
-		"slugs that vary":              {[]string{"GET /posts/hello" + aPost, "GET /posts/bye" + aPost}, "GET /posts/{?}"},
-		"slugs under a singular":       {[]string{"GET /blog/hello" + aPost, "GET /blog/bye" + aPost, "DELETE /blog/third"}, "DELETE /blog/{?}, GET /blog/{?}"},
+		"slugs that vary":        {[]string{"GET /posts/hello" + aPost, "GET /posts/bye" + aPost}, "GET /posts/{?}"},
+		"slugs under a singular": {[]string{"GET /blog/hello" + aPost, "GET /blog/bye" + aPost, "DELETE /blog/third"}, "DELETE /blog/{?}, GET /blog/{?}"},
+		"slugs beside collections": {
+			[]string{"GET /posts/hello" + aPost, "GET /posts/bye" + aPost, "GET /posts/drafts" + somePost, "GET /posts/authors" + someUser},
+			"GET /posts/authors, GET /posts/drafts, GET /posts/{?}"},
 		"slugs with a format":          {[]string{"GET /posts/hello.json" + aPost, "GET /posts/bye.json" + aPost}, "GET /posts/{?}.json"},
 		"slugs with a trailing slash":  {[]string{"GET /posts/hello/" + aPost, "GET /posts/bye/" + aPost}, "GET /posts/{?}/"},
 		"slugs in the middle":          {[]string{"GET /orgs/acme/members" + someUser, "GET /orgs/globex/members" + someUser}, "GET /orgs/{?}/members"},
@@ -134,10 +137,13 @@ func TestRoutesStayApart(t *testing.T) {
 		"a file beside other routes":          {"GET /site/keys/7" + aPost, "GET /site/logo.png -> x", "GET /site/themes/dark.css -> y"},
 		"files under two routes of a record":  {"GET /repos/7/archive/b.zip -> y", "GET /repos/7/raw/a.txt -> x"},
 		"equal paths beside a collection":     {"GET /orders/7/billing/address" + aUser, "GET /orders/7/items" + somePost, "GET /orders/7/shipping/address" + aUser},
-		"writes with nothing in common":       {"DELETE /admin/cache/pages", "DELETE /admin/queue/failed"},
-		"versions of an API":                  {"GET /pay/v1.0/cards" + somePost, "GET /tenants/7/v2.0/keys" + somePost, "GET /wp/v2" + aPost},
-		"a word that starts with a digit":     {"POST /user/2fa"},
-		"a file of each record":               {"GET /users/7/avatar.png -> x", "GET /users/7/export/data.zip -> y"},
+		"similar routes beside collections": {
+			"GET /repos/web/issues" + somePost, "GET /repos/web/labels" + someUser, "PUT /repos/web/avatar", "PUT /repos/web/subscription"},
+		"files beside a collection":       {"GET /repos/7/issues" + somePost, "GET /repos/7/key.pub -> x", "GET /repos/7/logo.png -> y"},
+		"writes with nothing in common":   {"DELETE /admin/cache/pages", "DELETE /admin/queue/failed"},
+		"versions of an API":              {"GET /pay/v1.0/cards" + somePost, "GET /tenants/7/v2.0/keys" + somePost, "GET /wp/v2" + aPost},
+		"a word that starts with a digit": {"POST /user/2fa"},
+		"a file of each record":           {"GET /users/7/avatar.png -> x", "GET /users/7/export/data.zip -> y"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			var want []string
