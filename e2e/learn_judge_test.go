@@ -54,7 +54,7 @@ func newJudge(t *testing.T, backend string, withheld []string) *judge {
 		got := forward(t, j.gateway, r, body)
 		j.mu.Lock()
 		defer j.mu.Unlock()
-		failure := ""
+		var failure string
 		if j.calls++; j.original == nil {
 			failure, got = fmt.Sprintf("refused with %s", got.body), forward(t, j.backend, r, body)
 		} else {

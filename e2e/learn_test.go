@@ -51,7 +51,7 @@ func learnFrom(t *testing.T, upstream, role string, use func(url string)) learne
 func (l learned) lacks(t *testing.T, texts ...string) {
 	t.Helper()
 	all := l.output
-	rig.Must(t, filepath.WalkDir(l.dir, func(path string, entry fs.DirEntry, err error) error {
+	rig.Must(t, filepath.WalkDir(l.dir, func(path string, _ fs.DirEntry, err error) error {
 		data, _ := os.ReadFile(path)
 		// The example in the tests' comment has an address.
 		if all += "\n" + strings.TrimPrefix(path, l.dir); filepath.Base(path) != "iogate.test.yaml" {
