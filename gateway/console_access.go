@@ -42,7 +42,9 @@ func (s *state) search(x *edge.Exchange, app *rules.App) (console.Search, error)
 	if err != nil {
 		return console.Search{}, err
 	}
-	return console.NewSearch(app, console.SearchQuery{Text: x.QueryValue("q"), Role: x.QueryValue("role"), Offset: offset, Now: s.pipeline.Services.Now()})
+	return console.NewSearch(app, console.SearchQuery{
+		Text: x.QueryValue("q"), Role: x.QueryValue("role"), InScalars: x.QueryValue("scalars") == "true", Offset: offset, Now: s.pipeline.Services.Now(),
+	})
 }
 
 func (s *state) grid(x *edge.Exchange, app *rules.App) (_ console.Grid, err error) {

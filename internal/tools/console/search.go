@@ -23,8 +23,7 @@ type Search struct {
 	Page[Hit]
 	// Uncertain counts the hits that have only uncertain matches. They come last.
 	Uncertain int `json:"uncertain"`
-	// Omitted counts the actions that are not listed because the rules do not know the field's name,
-	// and it could pass only inside a field that VALUES declares a string, a number or a boolean.
+	// Omitted counts the actions that only SearchQuery.InScalars would list.
 	Omitted int `json:"omitted"`
 }
 
@@ -33,9 +32,12 @@ type SearchQuery struct {
 	// Text is what to look for. An empty text matches every action.
 	Text string
 	// Role keeps to what that role has when it is held alone, unless it is empty.
-	Role   string
-	Offset int
-	Now    time.Time
+	Role string
+	// InScalars also lists the actions in which the field could pass only inside a field that VALUES declares a string, a number
+	// or a boolean. The filter does not check a response's types, so that happens if the backend puts an object there.
+	InScalars bool
+	Offset    int
+	Now       time.Time
 }
 
 // A rank says how good a match is. The best is the lowest.
@@ -136,9 +138,9 @@ func NewSearch(app *rules.App, query SearchQuery) (Search, error) {
 func (s *searcher) worstRank(app *rules.App, allRoles []string) rank {
 	isKnown := func(pattern *fieldPattern) bool { return isKnownField(app, pattern.names[len(pattern.names)-1]) }
 	switch {
-	case slices.ContainsFunc(s.patterns, isKnown):
+	case s.InScalars:
 		return rankScalar
-	case strings.Contains(s.Text, "/") || slices.Contains(allRoles, s.Text):
+	case (strings.Contains(s.Text, "/") || slices.Contains(allRoles, s.Text)) && !slices.ContainsFunc(s.patterns, isKnown):
 		return rankRole // The query is a path, an action or a role.
 	}
 	return rankUntyped

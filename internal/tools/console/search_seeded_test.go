@@ -25,7 +25,7 @@ func TestMain(m *testing.M) { rig.Main(m) }
 func searchAll(t *testing.T, r *rig.Rig, query string) (hits []console.Hit) {
 	t.Helper()
 	for {
-		page := rig.Decode[console.Search](t, r.Do(fmt.Sprintf("GET /-/docs/search.json?q=%s&offset=%d", url.QueryEscape(query), len(hits)), rig.Admin))
+		page := rig.Decode[console.Search](t, r.Do(fmt.Sprintf("GET /-/docs/search.json?q=%s&scalars=true&offset=%d", url.QueryEscape(query), len(hits)), rig.Admin))
 		if hits = append(hits, page.Items...); len(hits) >= page.Total {
 			return hits
 		}

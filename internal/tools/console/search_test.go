@@ -69,7 +69,10 @@ func TestSearch(t *testing.T) {
 		typed      = `"VALUES": {"id": {"type": "String"}, "pin": {"type": "String", "sensitive": "secret"}, "extra": {"type": "Map"}},`
 	)
 	withUser := showing("repo", `{"field": "owner", "shape": "api.User"}, {"field": "team", "shape": "Team"}`)
-	for _, test := range []struct{ name, keys, actions, query, role, want string }{
+	for _, test := range []struct {
+		name, keys, actions, query, role, want string
+		inScalars                              bool
+	}{
 		{
 			name: "a field matches by its whole name in any case", query: "DATA",
 			actions: showing("a", `"items.data"`) + "," + showing("getMetadata", `{"field": "metadata", "scalars": true}`),
@@ -90,14 +93,14 @@ func TestSearch(t *testing.T) {
 		},
 		{name: "a controller and a field", actions: showing("a", `"email"`), query: "p.email", want: "a field email response ADMIN"},
 		{
-			name: "certain matches come first, and declared scalars last", keys: typed, query: "pin",
+			name: "certain matches come first, and declared scalars last", keys: typed, query: "pin", inScalars: true,
 			actions: showing("scalar", `"id"`) + "," + showing("untyped", `"other"`) + "," + showing("object", `"extra"`) + "," + showing("star", `"*"`) + "," + showing("named", `"pin"`),
 			want: "named field pin response ADMIN secret\nstar field pin? response ADMIN secret through *\n" +
 				"object field extra.pin? response ADMIN inside extra, which is granted whole\n" +
 				"untyped field other.pin? response ADMIN inside other, which is granted whole and has no declared type\n" +
 				"scalar field id.pin? response ADMIN inside id, which is granted whole, though VALUES declares that it holds no object",
 		},
-		{name: "a name that the rules do not know", keys: typed, actions: showing("a", `"id"`), query: "nothing", want: "1 omitted"},
+		{name: "declared scalars are otherwise only counted", keys: typed, actions: showing("a", `"id"`), query: "pin", want: "1 omitted"},
 		{name: "an exclusion at every depth", keys: hidesEmail, actions: showing("a", `{"shape": "Any"}`), query: "email"},
 		{name: "an exclusion and a dotted query", keys: hidesEmail, actions: showing("a", `{"shape": "Any"}`), query: "owner.email"},
 		{
@@ -147,7 +150,7 @@ func TestSearch(t *testing.T) {
 	} {
 		t.Run(test.name, func(t *testing.T) {
 			app := compileApp(t, controllerP(test.keys, test.actions))
-			if got := describeSearch(t, app, SearchQuery{Text: test.query, Role: test.role}); got != test.want {
+			if got := describeSearch(t, app, SearchQuery{Text: test.query, Role: test.role, InScalars: test.inScalars}); got != test.want {
 				t.Errorf("got\n%s\nwant\n%s", got, test.want)
 			}
 		})

@@ -174,11 +174,11 @@ export interface Controllers {
   roles: string[];
 }
 
-/** search.json?app&q&role, for admins. The items whose match is certain come first. */
+/** search.json?app&q&role&scalars, for admins. The items whose match is certain come first. */
 export interface Search extends Page<Hit> {
   /** How many of the total have only matches that are not certain. */
   uncertain: number;
-  /** How many further actions are not listed: no rule knows the name, and it could pass only inside a field that VALUES declares a scalar. */
+  /** How many further actions only "scalars=true" lists: the field could pass only inside one that VALUES declares a scalar. */
   omitted: number;
 }
 

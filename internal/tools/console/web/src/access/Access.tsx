@@ -8,11 +8,11 @@ import { GridView } from "./Grid";
 import { Results } from "./Results";
 
 /** A new search leaves the grid that a result of the last one has opened. */
-const leaveGrid = { action: undefined, under: undefined, columnOffset: undefined };
+const leaveGrid = { scalars: undefined, action: undefined, under: undefined, columnOffset: undefined };
 
 export function Access({ session, place }: { session: Session; place: Place }): JSX.Element {
   const app = chosenApp(session, place);
-  const { q, role, action, offset } = place.parameters;
+  const { q, role, scalars, action, offset } = place.parameters;
   const all = useResource<Controllers>("controllers.json", { app: app?.name });
   if (!app) return <Empty title="No rules are loaded" />;
   return (
@@ -23,7 +23,7 @@ export function Access({ session, place }: { session: Session; place: Place }): 
         <AppChoice session={session} app={app} />
       </search>
       {q?.trim() && !action ? (
-        <Results app={app.name} q={q} role={role} offset={offset} />
+        <Results app={app.name} q={q} role={role} scalars={scalars} offset={offset} />
       ) : (
         <Loaded resource={all}>{({ controllers }) => <GridView app={app.name} controllers={controllers} place={place} />}</Loaded>
       )}

@@ -136,6 +136,7 @@ function ColumnHead({ column }: { column: Column }): JSX.Element {
         )}
       </code>
       <Sensitive as={column.sensitive} />
+      {column.ungranted && <span class="tag">nobody here</span>}
     </th>
   );
 }
@@ -189,6 +190,7 @@ function RoleRow({ row, columns }: { row: GridRow; columns: Column[] }): JSX.Ele
             {text}
           </p>
         ))}
+        {row.claims && row.claims.length > 0 && <p class="hint">fetches {row.claims.join(", ")}</p>}
       </td>
       {columns.map((column, i) => (
         <td key={column.name}>

@@ -9,20 +9,30 @@ interface ResultsProps {
   app: string;
   q: string;
   role?: string;
+  scalars?: string;
   offset?: string;
 }
 
-export function Results({ app, q, role, offset }: ResultsProps): JSX.Element {
-  const search = useResource<Search>("search.json", { app, q, role, offset });
+export function Results({ app, q, role, scalars, offset }: ResultsProps): JSX.Element {
+  const search = useResource<Search>("search.json", { app, q, role, scalars, offset });
   return (
     <Loaded resource={search}>
       {(found) => {
         const certain = found.total - found.uncertain;
+        const omitted = found.omitted > 0 && (
+          <p class="hint">
+            <Link to={urlWith({ scalars: "true", offset: found.total })}>{count(found.omitted, "other action")}</Link> would let it through
+            only if the backend sent an object where VALUES declares a text, a number or a boolean.
+          </p>
+        );
         if (found.total === 0) {
           return (
-            <Empty title="No match">
-              No action{role && ` of ${role}`} has such a field, shape, name, path or role. A field matches only by its whole name.
-            </Empty>
+            <>
+              <Empty title="No match">
+                No action{role && ` of ${role}`} has such a field, shape, name, path or role. A field matches only by its whole name.
+              </Empty>
+              {omitted}
+            </>
           );
         }
         return (
@@ -48,6 +58,7 @@ export function Results({ app, q, role, offset }: ResultsProps): JSX.Element {
               ))}
             </ul>
             <Pager page={found} of="actions" />
+            {omitted}
           </>
         );
       }}
@@ -101,7 +112,8 @@ function MatchRow({ match }: { match: Match }): JSX.Element {
       </code>
       <Sensitive as={match.sensitive} />
       <span class="because">
-        {match.kind !== "role" && <strong>{match.roles.join(", ")}</strong>} {match.how} <At position={match.at} />
+        {match.kind !== "role" && <strong>{match.together ? `${match.roles.join(" and ")} together` : match.roles.join(", ")}</strong>}{" "}
+        {match.how} <At position={match.at} />
       </span>
     </li>
   );
