@@ -65,7 +65,7 @@ func TestBrowserSearchesAndDrawsTheGrid(t *testing.T) {
 	p.gridKeepsActionAndRoleInView()
 	p.click("address")
 	p.shows(".trail", "address")
-	rig.Equal(t, p.cell("show", "ROLE_USER", "city")+"|"+p.cell("show", "ROLE_USER", "street"), "sees|")
+	rig.Equal(t, p.cell("show", "ROLE_USER", "city"), "sees")
 	p.fill("version", "1")
 	p.shows("main", "ends on 2099-12-31")
 }

@@ -150,6 +150,9 @@ func (p consolePage) checkLayouts(name string) {
 	for _, width := range []int64{390, 1280} {
 		for _, scheme := range []string{"dark", "light"} {
 			p.resize(width, 800, scheme)
+			if width > 390 {
+				p.Eval("scrollTo(0, 0)")
+			}
 			where := fmt.Sprintf("%s-%d-%s", name, width, scheme)
 			if got := p.Eval("document.documentElement.scrollWidth > document.documentElement.clientWidth"); got != "false" {
 				p.T.Errorf("%s: the page scrolls sideways", where)

@@ -77,11 +77,12 @@ func TestBrowserSendsEachKindOfField(t *testing.T) {
 		return `"` + name + `": {` + keys + `, "REQUEST": {"permitAll": [` + fields + `]}, "RESPONSE": {"permitAll": ["id"]}}`
 	}
 	r := rig.Start(t, rig.Setup{Rules: []string{rig.Controller("p",
-		`"VALUES": {"n": {"type": "Long", "mockData": 7}, "on": {"type": "Boolean"}, "text": {"type": "String"}, "file": {"type": "Blob"}},`, strings.Join([]string{
+		`"VALUES": {"n": {"type": "Long", "mockData": 7}, "on": {"type": "Boolean"}, "text": {"type": "String"}},`, strings.Join([]string{
 			action("json", `"METHOD": "POST"`, `"n", "on", "text", "owner.id"`),
 			action("array", `"METHOD": "POST", "BODY": "array"`, `"text"`),
 			action("form", `"METHOD": "POST", "BODY": "form", "QUERY": {"owner": {"style": "brackets", "in": "form"}}`, `"text", "owner.id"`),
 			action("rest", `"METHOD": "GET", "PATH": "/files/{path...}", "UPSTREAM": "/files/{path...}", "QUERY": {"n": "commas"}`, `"path", "n"`),
+			action("parts", `"METHOD": "POST", "UPLOAD": "1MiB"`, `"text"`),
 			action("raw", `"METHOD": "POST", "BODY": "raw", "UPLOAD": "1MiB"`, `"text"`),
 		}, ","))}})
 	file := filepath.Join(t.TempDir(), "a.txt")
@@ -110,6 +111,14 @@ func TestBrowserSendsEachKindOfField(t *testing.T) {
 		p.click("Send")
 		p.shows(".reply .status", "20")
 		rig.Equal(t, strings.NewReplacer("\n", "", "  ", "", ": ", ":").Replace(r.Only(t).Line()), c.want)
+	}
+
+	p.open("POST", "p/parts")
+	p.Do(chromedp.SetUploadFiles(chromedp.CSS("[type=file]"), []string{file}))
+	p.click("Send")
+	p.shows(".reply .status", "20")
+	if got := r.Only(t).Line(); !strings.Contains(got, `name="text"; filename="a.txt"`) || !strings.Contains(got, "\r\n\r\ncontent\r\n") {
+		t.Errorf("the backend got %s", got)
 	}
 
 	p.open("POST", "p/json")

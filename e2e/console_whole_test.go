@@ -59,7 +59,7 @@ func TestBrowserUsesEveryViewOfTheDemoByKeyboard(t *testing.T) {
 	p.typeInto("firstName", "Robert"+kb.Enter)
 	p.shows(".reply", `"Robert"`, `"Sample"`)
 	p.holds(replyIsInView)
-	p.Eval(`Promise.all(["person/list", "dept/show/1", "person/show/1?nickname=x", "person/delete/1"].map(path => fetch("/v1.0/" + path,
+	p.Eval(`Promise.all(["person/list", "task/list", "person/show/1?nickname=x", "person/delete/1"].map(path => fetch("/v1.0/" + path,
 		{method: path.includes("delete") ? "DELETE" : "GET", credentials: "omit", headers: JSON.parse(sessionStorage["iogate.credentials"])})))`)
 	p.checkLayouts("try-user")
 
@@ -92,7 +92,7 @@ func TestBrowserUsesEveryViewOfTheDemoByKeyboard(t *testing.T) {
 
 	p.narrow()
 	p.choose("Drift")
-	p.shows(".cards", "nickname")
+	p.shows(".cards", "nickname", "reporterEmail")
 	p.tabTo("Copy")
 	p.checkLayouts("drift")
 }

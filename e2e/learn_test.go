@@ -25,10 +25,7 @@ type learned struct{ dir, output string }
 
 // learnFrom runs "iogate learn" in front of a backend while use calls it.
 func learnFrom(t *testing.T, upstream, role string, use func(url string)) learned {
-	program, dir, address := filepath.Join(t.TempDir(), "iogate"), t.TempDir(), testkit.FreeAddress(t)
-	if output, err := exec.Command("go", "build", "-C", "..", "-o", program, "./cmd/iogate").CombinedOutput(); err != nil {
-		t.Fatalf("%v\n%s", err, output)
-	}
+	program, dir, address := buildProgram(t), t.TempDir(), testkit.FreeAddress(t)
 	var output bytes.Buffer
 	cmd := exec.Command(program, "learn", dir, "--upstream", upstream, "--listen", address, "--role", role, "--verbose")
 	cmd.Stdout, cmd.Stderr = &output, &output

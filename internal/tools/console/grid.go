@@ -17,14 +17,12 @@ const (
 
 // Grid is the answer of grid.json: what each role, held alone, has of some actions and fields of one version of a controller.
 type Grid struct {
-	Controller string   `json:"controller"`
-	Version    int      `json:"version"`
-	Stable     bool     `json:"stable"`
-	Group      string   `json:"group"`
-	Ends       *GridEnd `json:"ends,omitempty"`
-	// Roles is every role that GridQuery.Role can be.
-	Roles   []string     `json:"roles"`
-	Columns Page[Column] `json:"columns"`
+	Controller string       `json:"controller"`
+	Version    int          `json:"version"`
+	Stable     bool         `json:"stable"`
+	Group      string       `json:"group"`
+	Ends       *GridEnd     `json:"ends,omitempty"`
+	Columns    Page[Column] `json:"columns"`
 	// Trail is the fields that lead to GridQuery.Under, from the top.
 	Trail   []TrailStep      `json:"trail"`
 	Actions Page[GridAction] `json:"actions"`
@@ -107,9 +105,9 @@ func NewGrid(app *rules.App, query GridQuery) (Grid, error) {
 	controller := version.Controller
 	grid := Grid{
 		Controller: controller.Name, Version: version.Number, Stable: version == controller.Stable, Group: controller.Group.Name,
-		Roles: rolesOf(app), Trail: []TrailStep{}, Claims: []string{},
+		Trail: []TrailStep{}, Claims: []string{},
 	}
-	roles, err := chooseRoles(grid.Roles, query.Role)
+	roles, err := chooseRoles(rolesOf(app), query.Role)
 	if err != nil {
 		return Grid{}, err
 	}

@@ -53,7 +53,7 @@ func TestTheViewAccessRefusesWrongParameters(t *testing.T) {
 
 func TestTheViewAccessHasNoNullLists(t *testing.T) {
 	r := rig.Start(t, rig.Setup{Rules: []string{rig.Controller("p", "", `"show": {"METHOD": "GET"}, "me": {"METHOD": "GET", "INTERNAL": true}`)}})
-	r.Do("GET /-/docs/controllers.json", rig.Admin).Is(t, 200, `{"controllers":[{"name":"p","versions":[1],"actions":2}]}`+"\n")
+	r.Do("GET /-/docs/controllers.json", rig.Admin).Is(t, 200, `{"controllers":[{"name":"p","versions":[1],"actions":2}],"roles":["ROLE_ADMIN","ROLE_USER","ROLE_ANONYMOUS"]}`+"\n")
 	r.Do("GET /-/docs/search.json?q=nothing", rig.Admin).Is(t, 200, `{"items":[],"total":0,"offset":0,"size":25,"uncertain":0,"omitted":0}`+"\n")
 	for _, target := range []string{"search.json", "search.json?offset=9223372036854775807", "grid.json?controller=p", "grid.json?controller=p&offset=99&role=ROLE_ANONYMOUS"} {
 		if got := r.Do("GET /-/docs/"+target, rig.Admin); got.Status != 200 || strings.Contains(got.Body, "null") {

@@ -138,10 +138,10 @@ func NewSearch(app *rules.App, query SearchQuery) (Search, error) {
 func (s *searcher) worstRank(app *rules.App, allRoles []string) rank {
 	isKnown := func(pattern *fieldPattern) bool { return isKnownField(app, pattern.names[len(pattern.names)-1]) }
 	switch {
-	case s.InScalars:
-		return rankScalar
 	case (strings.Contains(s.Text, "/") || slices.Contains(allRoles, s.Text)) && !slices.ContainsFunc(s.patterns, isKnown):
 		return rankRole // The query is a path, an action or a role.
+	case s.InScalars:
+		return rankScalar
 	}
 	return rankUntyped
 }

@@ -220,8 +220,6 @@ export interface Grid {
   stable: boolean;
   group: string;
   ends?: { date: string; message?: string; gone: boolean };
-  /** Every role that the filter "role" can be. */
-  roles: string[];
   /** The fields directly below "under" that the page's actions have, or that their VALUES describe. */
   columns: Page<Column>;
   /** The fields that lead to "under", from the top. */

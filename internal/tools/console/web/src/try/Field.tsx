@@ -1,7 +1,6 @@
 import type { JSX } from "preact";
 import { useId } from "preact/hooks";
 import type { FormField } from "../api";
-import { count } from "../format";
 import { Abridged, Breakable, Names, Sensitive } from "../widgets";
 
 interface FieldProps {
@@ -13,6 +12,7 @@ interface FieldProps {
 
 function typeOf(field: FormField): string {
   const type = { string: "text", json: "JSON", integer: "integer", number: "number", boolean: "boolean", file: "file" }[field.type];
+  if (field.orFile) return "text or a file";
   return field.list ? `${type}, separated by commas` : type;
 }
 
@@ -24,9 +24,10 @@ export function Field({ field, value, onValue, onFile }: FieldProps): JSX.Elemen
   const common = { id, name: field.name, required: field.required && field.in === "path" && !field.rest, "aria-describedby": `${id}-hint` };
   const choices = field.list ? undefined : (field.choices ?? (field.type === "boolean" ? ["true", "false"] : undefined));
   const onInput = (event: Event): void => onValue((event.currentTarget as HTMLInputElement).value);
+  const chooseFile = (event: Event): void => onFile((event.currentTarget as HTMLInputElement).files?.[0]);
   let input = <input {...common} value={value} onInput={onInput} autocomplete="off" spellcheck={false} />;
   if (field.type === "file") {
-    input = <input {...common} type="file" onChange={(event) => onFile(event.currentTarget.files?.[0])} />;
+    input = <input {...common} type="file" onChange={chooseFile} />;
   } else if (choices) {
     input = (
       <select {...common} value={value} onChange={onInput}>
@@ -53,10 +54,11 @@ export function Field({ field, value, onValue, onFile }: FieldProps): JSX.Elemen
       </label>
       {input}
       <div class="hint">
+        {field.orFile && <input type="file" aria-label={`A file for ${field.name}`} onChange={chooseFile} />}
         <Abridged id={`${id}-hint`} text={hint} />
         {field.members && field.members.length > 0 && (
           <details>
-            <summary>{count(field.members.length, "member")}</summary>
+            <summary>Its members</summary>
             <Names names={field.members} />
           </details>
         )}
