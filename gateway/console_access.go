@@ -13,6 +13,7 @@ import (
 // addAccessRoutes registers the routes of the console's view Access. They are for admins only.
 func (s *state) addAccessRoutes(add func(path string, handle edge.Handler)) {
 	add("/-/docs/controllers.json", answerAdmins(s, func(_ *edge.Exchange, app *rules.App) (console.Controllers, error) {
+		s.searches.Prepare(app, s.pipeline.Services.Now()) // The view has just been opened.
 		return console.ListControllers(app), nil
 	}))
 	add("/-/docs/search.json", answerAdmins(s, s.search))
@@ -42,7 +43,7 @@ func (s *state) search(x *edge.Exchange, app *rules.App) (console.Search, error)
 	if err != nil {
 		return console.Search{}, err
 	}
-	return console.NewSearch(app, console.SearchQuery{
+	return s.searches.Search(app, console.SearchQuery{
 		Text: x.QueryValue("q"), Role: x.QueryValue("role"), InScalars: x.QueryValue("scalars") == "true", Offset: offset, Now: s.pipeline.Services.Now(),
 	})
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/iogate/iogate/internal/observe/logs"
 	"github.com/iogate/iogate/internal/proxy"
 	"github.com/iogate/iogate/internal/source"
+	"github.com/iogate/iogate/internal/tools/console"
 	"github.com/iogate/iogate/internal/transport"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
@@ -31,6 +32,7 @@ type state struct {
 	public, admin *edge.Site
 	loadedAt      time.Time
 	documents     documents
+	searches      console.Searches
 	certificate   *tls.Certificate // certificate is nil unless TLS is configured.
 	log           *slog.Logger
 }

@@ -94,12 +94,13 @@ func BenchmarkKubernetes(b *testing.B) {
 		b.Run(name, func(b *testing.B) {
 			snapshot, found := rules.Compile(sources, rules.Settings{Apps: []string{"1"}})
 			rig.Must(b, found.Err())
+			var searches console.Searches
 			answer := func() {
 				var err error
 				if name == "grid" {
 					_, err = console.NewGrid(snapshot.App("1"), console.GridQuery{Controller: "coreV1", Offset: 60})
 				} else {
-					_, err = console.NewSearch(snapshot.App("1"), console.SearchQuery{Text: name})
+					_, err = searches.Search(snapshot.App("1"), console.SearchQuery{Text: name})
 				}
 				rig.Must(b, err)
 			}

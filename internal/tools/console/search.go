@@ -7,7 +7,6 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
@@ -61,7 +60,6 @@ func (r rank) isUncertain() bool { return r >= rankPartlyNamed }
 // A searcher answers one query. It keeps nothing afterwards.
 type searcher struct {
 	SearchQuery
-	roles    []string
 	graph    *fieldGraph
 	patterns []*fieldPattern
 	shapes   *shapeFinder
@@ -95,29 +93,30 @@ var classesByQuery = map[string][]iostate.Sensitivity{
 	"secret": {iostate.Secret}, "personal": {iostate.Personal}, "sensitive": {iostate.Secret, iostate.Personal},
 }
 
-// NewSearch returns one page of the actions that match a query. Its error is a problem that names the wrong parameter.
-func NewSearch(app *rules.App, query SearchQuery) (Search, error) {
+// Search returns one page of the actions that match a query. Its error is a problem that names the wrong parameter.
+func (all *Searches) Search(app *rules.App, query SearchQuery) (Search, error) {
 	if query.Text = strings.TrimSpace(query.Text); utf8.RuneCountInString(query.Text) > maxQueryLength {
 		return Search{}, problem.InvalidValue.New("q must have at most %d characters", maxQueryLength).About("q")
 	}
-	allRoles := rolesOf(app)
-	roles, err := chooseRoles(allRoles, query.Role)
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	built, err := all.indexFor(app, query.Role, query.Now)
 	if err != nil {
 		return Search{}, err
 	}
 	s := &searcher{
-		SearchQuery: query, roles: roles, graph: &fieldGraph{objects: map[*filter.Tree]*object{}}, patterns: fieldPatterns(app, query.Text),
+		SearchQuery: query, graph: built.graph, patterns: fieldPatterns(app, query.Text),
 		shapes: newShapeFinder(app.Shapes, query.Text), classes: classesByQuery[strings.ToLower(query.Text)],
 	}
-	s.worst = s.worstRank(app, allRoles)
-	candidates := s.candidates(app)
+	s.worst = s.worstRank(app)
 	for _, pattern := range s.patterns {
 		pattern.prepare(s.graph)
 	}
 
 	var answer Search
 	var listed []*candidate
-	for _, c := range candidates {
+	for _, unranked := range built.candidates {
+		c := &unranked
 		switch s.rankCandidate(c); {
 		case c.rank <= s.worst:
 			if listed = append(listed, c); c.rank.isUncertain() {
@@ -135,55 +134,15 @@ func NewSearch(app *rules.App, query SearchQuery) (Search, error) {
 
 // worstRank returns the worst rank that is worth listing. Nearly every action has a field that is granted whole,
 // so without this limit any text at all would match nearly every action.
-func (s *searcher) worstRank(app *rules.App, allRoles []string) rank {
+func (s *searcher) worstRank(app *rules.App) rank {
 	isKnown := func(pattern *fieldPattern) bool { return isKnownField(app, pattern.names[len(pattern.names)-1]) }
 	switch {
-	case (strings.Contains(s.Text, "/") || slices.Contains(allRoles, s.Text)) && !slices.ContainsFunc(s.patterns, isKnown):
+	case (strings.Contains(s.Text, "/") || slices.Contains(rolesOf(app), s.Text)) && !slices.ContainsFunc(s.patterns, isKnown):
 		return rankRole // The query is a path, an action or a role.
 	case s.InScalars:
 		return rankScalar
 	}
 	return rankUntyped
-}
-
-// candidates returns every action of an app, and adds their fields to the graph.
-func (s *searcher) candidates(app *rules.App) (all []*candidate) {
-	for _, controller := range app.Controllers() {
-		for _, version := range stableFirst(controller) {
-			for _, action := range actionsInFileOrder(version) {
-				c := &candidate{action: action, rank: rankNone}
-				for _, role := range s.roles {
-					if alone := s.newCaller(action, role); alone.sides != nil {
-						c.callers = append(c.callers, alone)
-					}
-				}
-				// The last role is the anonymous one, which every caller holds.
-				if len(s.roles) > 2 {
-					c.together = s.newCaller(action, s.roles...)
-				}
-				if s.Role == "" || c.callers != nil {
-					all = append(all, c)
-				}
-			}
-		}
-	}
-	for _, c := range all {
-		for _, who := range append(slices.Clip(c.callers), c.together) {
-			for _, side := range who.sides {
-				s.graph.add(side.fields)
-			}
-		}
-	}
-	return all
-}
-
-// newCaller returns a caller with no sides if those roles cannot call the action.
-func (s *searcher) newCaller(action *rules.Action, roles ...string) caller {
-	response, request, mayCall := sidesOf(action, roles...)
-	if !mayCall || action.Version.Gone(s.Now) {
-		return caller{roles: roles}
-	}
-	return caller{roles, []side{response, request}}
 }
 
 // rankCandidate gives a candidate the rank of its best match.
@@ -198,10 +157,13 @@ func (s *searcher) rankCandidate(c *candidate) {
 	}
 	for _, who := range append(slices.Clip(c.callers), c.together) {
 		for _, side := range who.sides {
+			if c.rank == rankNamed && !c.isRequest && c.depth == 1 {
+				return // No match can be better.
+			}
 			if places := s.placesIn(side, true); len(places) > 0 {
 				consider(places[0].rank, side.isRequest, len(places[0].path))
 			}
-			if s.shapes.uses(side) {
+			if c.rank >= rankShape && s.shapes.uses(side) {
 				consider(rankShape, side.isRequest, 0)
 			}
 		}

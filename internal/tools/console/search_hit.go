@@ -112,7 +112,7 @@ func (s *searcher) matchTogether(c *candidate, sideIndex int, alone []draftMatch
 func (s *searcher) narrowRoles(match *draftMatch) {
 	for _, role := range match.Roles {
 		fewer := slices.DeleteFunc(slices.Clone(match.Roles), func(other string) bool { return other == role })
-		for _, side := range s.newCaller(match.side.action, fewer...).sides {
+		for _, side := range newCaller(match.side.action, s.Now, fewer...).sides {
 			if side.isRequest != match.side.isRequest {
 				continue
 			}

@@ -37,7 +37,7 @@ func showing(name, fields string) string {
 func describeSearch(t *testing.T, app *rules.App, query SearchQuery) string {
 	t.Helper()
 	query.Now = time.Now()
-	search, err := NewSearch(app, query)
+	search, err := new(Searches).Search(app, query)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -161,7 +161,7 @@ func TestSearchLeavesOutTheFieldsOfAnEndedVersion(t *testing.T) {
 	uri := `"URI": {` + showing("show", `"pin"`) + `}`
 	app := compileApp(t, `{"NAME": "p", "CURRENTSTABLE": 3, "VERSION": {
 		"1": {"DEPRECATED": ["01/01/2001", "gone"], `+uri+`}, "2": {"DEPRECATED": ["01/01/2999", "later"], `+uri+`}, "3": {`+uri+`}}}`)
-	search, err := NewSearch(app, SearchQuery{Text: "pin", Now: time.Now()})
+	search, err := new(Searches).Search(app, SearchQuery{Text: "pin", Now: time.Now()})
 	var got []string
 	for _, hit := range search.Items {
 		got = append(got, fmt.Sprint(hit.Version, hit.Stable))
@@ -177,8 +177,26 @@ func TestSearchDoesNotEnumerateThePathsOfShapes(t *testing.T) {
 	for i := range levels {
 		shapes += fmt.Sprintf(`, "S%d": {"permitAll": [{"field": "a", "shape": "S%d", "where": {"k": 1}}, {"field": "a", "shape": "S%[2]d", "where": {"j": 1}}, {"field": "b", "shape": "S%[2]d"}]}`, i, i+1)
 	}
-	search, err := NewSearch(compileApp(t, controllerP(`"SHAPES": {`+shapes+`},`, showing("a", `{"shape": "S0"}`))), SearchQuery{Text: "pin"})
+	search, err := new(Searches).Search(compileApp(t, controllerP(`"SHAPES": {`+shapes+`},`, showing("a", `{"shape": "S0"}`))), SearchQuery{Text: "pin"})
 	if err != nil || search.Total != 1 || search.Uncertain != 0 || strings.Count(search.Items[0].Matches[0].Text, ".") != levels {
 		t.Errorf("got %+v and %v, want one certain hit at depth %d", search, err, levels)
+	}
+}
+
+func TestOneSearchDoesNotChangeTheNext(t *testing.T) {
+	app := compileApp(t, `{"NAME": "p", "VERSION": {"1": {"DEPRECATED": ["2030-01-02", ""], "URI": {`+showing("a", `{"field": "pin", "scalars": true}`)+`}}}}`)
+	before, after := time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC), time.Date(2030, 1, 3, 0, 0, 0, 0, time.UTC)
+	var searches Searches
+	searches.Prepare(app, before)
+	for i, c := range []struct {
+		query SearchQuery
+		want  int
+	}{
+		{SearchQuery{Text: "pin", Now: before}, 1}, {SearchQuery{Text: "other", Now: before}, 0},
+		{SearchQuery{Text: "pin", Role: "ROLE_USER", Now: before}, 0}, {SearchQuery{Text: "pin", Now: before}, 1}, {SearchQuery{Text: "pin", Now: after}, 0},
+	} {
+		if got, err := searches.Search(app, c.query); err != nil || got.Total != c.want {
+			t.Errorf("search %d: got %d hits and %v, want %d", i, got.Total, err, c.want)
+		}
 	}
 }

@@ -20,10 +20,10 @@ const views = [
   ["/drift", ".finding"],
 ];
 
-/** @type {[string, string, string[]][]} each search's view and route, and what is typed */
+/** @type {[string, string[]][]} each search's view, and what is typed */
 const searches = [
-  ["/access", "search.json", ["data", "name", "spec.containers.image", "Secret", "ROLE_USER", "/api/v1", "nothingHasThisName"]],
-  ["", "actions.json", ["secret", "list pod", "nothingHasThisName"]],
+  ["/access", ["data", "name", "spec.containers.image", "Secret", "ROLE_USER", "/api/v1", "nothingHasThisName"]],
+  ["", ["secret", "list pod", "nothingHasThisName"]],
 ];
 
 const browser = await chromium.launch({
@@ -46,6 +46,29 @@ async function peakTabMemory() {
   return Math.max(...tabs.map(({ id }) => Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${id}/status`, "utf8"))?.[1]) * 0.001024));
 }
 
+/** Runs in the page, so that the time has none of Playwright's own delays. It sets window.searchTime to a promise of that time. */
+function timeNextSearch() {
+  const searchTime = new Promise((resolve) => {
+    let [began, wasBusy] = [0, false];
+    addEventListener(
+      "input",
+      (event) => {
+        began = event.timeStamp;
+      },
+      { once: true },
+    );
+    const observer = new MutationObserver(() => {
+      const isBusy = document.querySelector("[aria-busy=true]") !== null;
+      wasBusy ||= isBusy;
+      if (!wasBusy || isBusy) return;
+      observer.disconnect();
+      requestAnimationFrame(() => setTimeout(() => resolve(performance.now() - began)));
+    });
+    observer.observe(document.body, { attributes: true, childList: true, subtree: true });
+  });
+  Object.assign(window, { searchTime });
+}
+
 /** @type {Map<string, {worst: number, where: string, target: number}>} */
 const results = new Map();
 
@@ -56,16 +79,13 @@ function record(name, target, value, where) {
 
 // The searches come first, so that the gateway has prepared nothing for them.
 const searching = await openTab();
-for (const [view, route, texts] of searches) {
+for (const [view, texts] of searches) {
   await searching.goto(`${origin}/-/docs${view}`);
   await searching.waitForSelector(".grid, .actions");
   for (const text of texts) {
-    const answered = searching.waitForResponse((response) => response.url().includes(route));
-    const began = performance.now();
+    await searching.evaluate(timeNextSearch);
     await searching.fill("[name=q]", text);
-    await (await answered).finished();
-    await searching.waitForFunction(() => !document.querySelector("[aria-busy=true]"));
-    record("A search, from the last key to the results (ms)", 300, performance.now() - began, text);
+    record("A search, from the last key to the painted results (ms)", 300, await searching.evaluate("window.searchTime"), text);
   }
 }
 for (const [view, useful = ""] of views) {

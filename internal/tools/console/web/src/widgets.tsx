@@ -87,7 +87,8 @@ interface FilterProps {
   resets?: Parameters;
 }
 
-const typingPause = 120;
+/** Short, since the gateway answers faster than most people type. It only keeps a held key from making a search of each repeat. */
+const typingPause = 35;
 
 export function SearchBox({ label, name, value = "", resets, placeholder }: FilterProps & { placeholder?: string }): JSX.Element {
   // While the visitor types, the box is ahead of the URL.
