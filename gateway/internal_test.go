@@ -74,7 +74,8 @@ func internalLines(receiver string) (lines []string) {
 		strings.Replace(rig.RPC("tools/list", "{}"), "/-/mcp", "/-/mcp?app=0", 1))
 }
 
-var timestampMember = regexp.MustCompile(`"timestamp":"[^"]*"`)
+// varyingMember also has what the console tells an admin of the rules' last load.
+var varyingMember = regexp.MustCompile(`"(timestamp|revision|loadedAt)":"[^"]*"`)
 
 // describeAnswer makes a call, and spells its answer without what differs between two gateways or two moments.
 func describeAnswer(r *rig.Rig, line string, headers ...string) (rig.Reply, string) {
@@ -83,7 +84,7 @@ func describeAnswer(r *rig.Rig, line string, headers ...string) (rig.Reply, stri
 	if got.Body != "" {
 		got.Header.Del("Content-Length") // the body is compared, and an address or a timestamp in it may have another length
 	}
-	answer := fmt.Sprint(line, "\n", got.Status, got.Header, timestampMember.ReplaceAllString(got.Body, ""))
+	answer := fmt.Sprint(line, "\n", got.Status, got.Header, varyingMember.ReplaceAllString(got.Body, ""))
 	return got, strings.NewReplacer(r.Address, "GATEWAY", r.URL, "BACKEND").Replace(answer)
 }
 

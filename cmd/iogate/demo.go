@@ -40,7 +40,7 @@ func demoCommand() *cobra.Command {
 			if !backendOnly {
 				return runDemo(cmd.Context(), cmd.OutOrStdout(), listener)
 			}
-			defer startDemoBackend(listener).Close()
+			defer startDemoBackend(listener, demo.NewBackend()).Close()
 			cmd.PrintErrln("The demo's backend, which checks nothing, is at", listener.Addr())
 			<-cmd.Context().Done()
 			return nil
@@ -51,8 +51,8 @@ func demoCommand() *cobra.Command {
 	return cmd
 }
 
-func startDemoBackend(listener net.Listener) *http.Server {
-	backend := &http.Server{Handler: demo.NewBackend(), ReadHeaderTimeout: time.Minute}
+func startDemoBackend(listener net.Listener, handler http.Handler) *http.Server {
+	backend := &http.Server{Handler: handler, ReadHeaderTimeout: time.Minute}
 	go func() { _ = backend.Serve(listener) }()
 	return backend
 }
@@ -62,7 +62,7 @@ func runDemo(ctx context.Context, out io.Writer, front net.Listener) error {
 	if err != nil {
 		return err
 	}
-	defer startDemoBackend(back).Close()
+	defer startDemoBackend(back, demo.NewDriftingBackend()).Close()
 
 	dir, err := os.MkdirTemp("", "iogate-demo-")
 	if err != nil {

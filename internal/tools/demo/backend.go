@@ -15,8 +15,21 @@ import (
 
 // NewBackend returns a backend with fresh seed data. It serves
 // METHOD /{controller}/{action}[/{id}] for person, dept, company, project, member and task.
-func NewBackend() http.Handler {
-	b := &backend{tables: seed()}
+func NewBackend() http.Handler { return serve(seed()) }
+
+// NewDriftingBackend is like NewBackend, but its tasks have two fields that the sample rules do not name, so that there is drift to show.
+func NewDriftingBackend() http.Handler {
+	tables := seed()
+	task := tables["task"]
+	task.columns = append(task.columns, "dueDate", "reporterEmail")
+	for _, stored := range task.rows {
+		stored["dueDate"], stored["reporterEmail"] = marshal("2030-03-01"), marshal("alice@example.com")
+	}
+	return serve(tables)
+}
+
+func serve(tables map[string]*table) http.Handler {
+	b := &backend{tables: tables}
 	mux := http.NewServeMux()
 	mux.Handle("/{controller}/{action}", b)
 	mux.Handle("/{controller}/{action}/{id}", b)

@@ -28,11 +28,10 @@ func seed() map[string]*table {
 	member.add(2, "alice")
 	member.add(1, "bob")
 
-	// The sample rules do not name the last two columns, so that the demo has drift to show.
-	task := &table{name: "task", columns: []string{"id", "projectId", "title", "dueDate", "reporterEmail"}, numeric: []string{"projectId"}}
-	task.add(1, "Draft the home page", "2030-03-01", "alice@example.com")
-	task.add(2, "Plan the raises", "2030-04-15", "alice@example.com")
-	task.add(1, "Choose a font", "2030-02-10", "bob@example.com")
+	task := &table{name: "task", columns: []string{"id", "projectId", "title"}, numeric: []string{"projectId"}}
+	task.add(1, "Draft the home page")
+	task.add(2, "Plan the raises")
+	task.add(1, "Choose a font")
 
 	return map[string]*table{
 		"company": company, "dept": dept, "person": seedPersons(),
