@@ -228,3 +228,42 @@ func TestBrowserShowsTextFromRulesCallersAndBackendsAsText(t *testing.T) {
 	p.shows(".activity", "caller: "+markup)
 	showsOnlyText()
 }
+
+func TestBrowserIgnoresALateAnswerToAnEarlierSignIn(t *testing.T) {
+	r := rig.StartSamples(t, trustsProxy)
+	n := startNetwork(t, r)
+	p := openConsole(t, n.url)
+	p.fill("token", rig.Admin)
+	// The page has acted on an answer by the task after the one that has read its body.
+	p.Eval(`(read => { Response.prototype.json = async function () {
+		const body = await read.call(this)
+		if (body.admin) setTimeout(() => { window.isAnswered = true })
+		return body
+	} })(Response.prototype.json)`)
+	held, release := n.hold(t, "session.json")
+	p.press(kb.Enter)
+	<-held
+	n.interfere.Store(nil)
+	p.signIn(alice)
+	p.click("Sign out")
+	p.shows(".sign-in", "You are signed out")
+	release()
+	p.holds("window.isAnswered")
+	rig.Equal(t, p.Eval("sessionStorage.length"), "0")
+}
+
+func TestBrowserSaysWhatTheSettingsAndAuditModeLetThrough(t *testing.T) {
+	r := rig.Start(t, rig.Setup{Rules: []string{rig.Showing("p", `"id"`)}, Config: logOn + "enforce: {mode: audit}\nalwaysAllow: [locale]\nerrorFields: [trace]"})
+	r.Replies(200, `{"id":1,"pin":2}`)
+	r.Do("GET /v1.0/p/show/1", rig.User)
+	p := openConsole(t, "http://"+r.Address)
+	p.signIn(rig.Admin)
+	p.click("Activity")
+	p.shows(".activity", "1 field would be removed")
+	p.click("Access")
+	p.shows(".grid", "show")
+	for query, setting := range map[string]string{"Locale": "alwaysAllow", "trace.file": "errorFields"} {
+		p.fill("q", query)
+		p.shows("main", "The setting "+setting)
+	}
+}

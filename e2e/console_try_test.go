@@ -37,7 +37,7 @@ func TestBrowserUpdatesOneFieldAndLeavesTheOthers(t *testing.T) {
 	rig.Equal(t, strings.Join(strings.Fields(seen[len(seen)-1].Line()), ""), `PUT/person/update/1{"firstName":"Alicia"}`)
 
 	p.click("Reply options")
-	p.fill("fields", "lastName")
+	p.fill("endpoint.fields", "lastName")
 	p.press(kb.Enter)
 	p.holds(one(".reply .body") + `?.textContent === '{\n  "lastName": "Example"\n}'`)
 	p.fill("id", "2")
@@ -153,4 +153,34 @@ func TestBrowserShowsAStreamAsItArrivesAndStopsIt(t *testing.T) {
 	p.click("Stop")
 	p.shows(".reply", "and then stopped")
 	<-ended
+}
+
+func TestBrowserSendsOnlyWhatTheVisitorMeant(t *testing.T) {
+	r := rig.Start(t, rig.Setup{Config: "apps: {1.0: {upstream: BACKEND, mount: /}}", Rules: []string{rig.Controller("p",
+		`"VALUES": {"size": {"type": "String", "accepts": {"enum": ["S"]}}},`, `
+		"find": {"METHOD": "GET", "QUERY": {"owner": "brackets"}, "REQUEST": {"permitAll": ["owner.id", "size"]}},
+		"file": {"METHOD": "GET", "PATH": "/{path...}", "UPSTREAM": "/{path...}", "REQUEST": {"permitAll": ["path"]}}`)}})
+	p := openConsole(t, "http://"+r.Address)
+	p.signIn(rig.User)
+	p.visit("?app=other&action=p/find")
+	p.shows("main", "You have no such app")
+
+	p.open("GET", "p/file")
+	p.shows("[name=version]", "Stable", "1") // A visitor's only version need not be the stable one.
+	p.fill("path", "/"+r.Address+"/p/find")
+	p.click("Send")
+	p.shows(".call-form [role=alert]", `cannot start with "//"`)
+	r.Untouched(t)
+
+	// The draft is from rules that had another choice.
+	p.Eval(`sessionStorage.setItem("iogate.draft?app=1.0&action=p/find&method=GET", '{"values": {"query size": "XL"}}')`)
+	p.open("GET", "p/find")
+	p.comesTo(one("[name=size]")+".value", "XL")
+	p.fill("size", "")
+	p.fill("owner", `{"id": 12345678901234567891}`)
+	const heldEnter = `new KeyboardEvent("keydown", {key: "Enter", repeat: true, bubbles: true, cancelable: true})`
+	rig.Equal(t, p.Eval(one("[type=submit]")+".dispatchEvent("+heldEnter+")"), "false")
+	p.click("Send")
+	p.shows(".reply .status", "20")
+	r.Got("GET /p/find?owner%5Bid%5D=12345678901234567891")
 }

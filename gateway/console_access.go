@@ -43,8 +43,10 @@ func (s *state) search(x *edge.Exchange, app *rules.App) (console.Search, error)
 	if err != nil {
 		return console.Search{}, err
 	}
+	settings := s.config.App(app.Name)
 	return s.searches.Search(app, console.SearchQuery{
 		Text: x.QueryValue("q"), Role: x.QueryValue("role"), InScalars: x.QueryValue("scalars") == "true", Offset: offset, Now: s.pipeline.Services.Now(),
+		AlwaysAllow: settings.AlwaysAllow, ErrorFields: settings.ErrorFields,
 	})
 }
 

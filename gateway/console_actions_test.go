@@ -218,6 +218,7 @@ func TestEveryOptionOfAFormIsReadAsAnOption(t *testing.T) {
 	rules := []string{rig.Controller("p", `"VALUES": {"ownerId": {"references": "p"}},`, `
 		"show": {"METHOD": ["GET", "POST"], "REQUEST": {"permitAll": ["id", "depth"]}, "RESPONSE": {"permitAll": ["id", "ownerId"]}},
 		"list": {"METHOD": "GET", "PAGING": {}, "RESPONSE": {"permitAll": ["id"]}},
+		"notify": {"METHOD": "GET", "REQUEST": {"permitAll": ["endpoint"]}, "RESPONSE": {"permitAll": ["id"]}},
 		"ping": {"METHOD": "GET"}`)}
 	texts := map[string]string{"expand": "owner", "filter": `{"id":1}`, "response-content-type": "text/plain", "download-resource": "false", "page": "1"}
 	for _, settings := range []string{"", ", replyOptions: prefixed", ", fieldSelector: select"} {
@@ -247,7 +248,7 @@ func TestActionsAndFormsAreTheSameWhetherHiddenThingsExistOrNot(t *testing.T) {
 		"VERSION": {"1": {"URI": {
 			"save": {"METHOD": "POST", «"PATH": "/SECRET/{SECRET}",» "UPSTREAM": "/«SECRET»up", "LOOKUP": "request",
 				"WHERE": {"permitAll": {"«SECRET»owner": {"claim": "sub"}}}, "BIND": {"permitAll": {"kind": "«SECRET»kind"}},
-				"REQUEST": {"permitAll": ["o.x", {"field": "part", "shape": "Part"}] «, "ROLE_ADMIN": ["SECRET", "o"]»},
+				"REQUEST": {"permitAll": ["o.x", {"field": "part", "shape": "Part"}] «, "ROLE_ADMIN": ["SECRET", "o", "depth", "select"]»},
 				"RESPONSE": {"permitAll": ["id", {"field": "note", "where": {"«SECRET»flag": true}}] «, "ROLE_ADMIN": ["SECRET", "SECRETId"]»}},
 			"most": {"METHOD": "PUT", "REQUEST": {"permitAll": ["o.x"] «, "ROLE_ADMIN": ["*"]»}, "RESPONSE": {"permitAll": ["*" «, "-SECRET", "-SECRETId"»]}}
 			«, "purge": {"METHOD": "DELETE", "DESCRIPTION": "SECRET", "ROLES": {"DEFAULT": ["ROLE_ADMIN"]}},
@@ -255,7 +256,8 @@ func TestActionsAndFormsAreTheSameWhetherHiddenThingsExistOrNot(t *testing.T) {
 	// The text between « and » is hidden from users.
 	with, without := strings.NewReplacer("«", "", "»", "").Replace(file), regexp.MustCompile(`«[^»]*»`).ReplaceAllString(file, "")
 	hidden := rig.Controller("SECRETS", "", `"show": {"METHOD": "GET", "ROLES": {"DEFAULT": ["ROLE_ADMIN"]}, `+rig.IDOnly+`}`)
-	planted, plain := rig.Start(t, rig.Setup{Rules: []string{with, hidden}}), rig.Start(t, rig.Setup{Rules: []string{without}})
+	const config = "apps: {1.0: {upstream: BACKEND, fieldSelector: select}}"
+	planted, plain := rig.Start(t, rig.Setup{Rules: []string{with, hidden}, Config: config}), rig.Start(t, rig.Setup{Rules: []string{without}, Config: config})
 	for _, target := range []string{
 		"session.json", "actions.json", "actions.json?q=secret", "actions.json?q=purge", "actions.json?q=p/save", "action.json?action=p/save", "action.json?action=p/most",
 		"action.json?action=p/purge", "action.json?action=p/purge&method=GET", "action.json?action=p/inner", "action.json?action=SECRETS/show",

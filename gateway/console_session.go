@@ -63,7 +63,10 @@ func (s *state) showSession(x *edge.Exchange) error {
 		APIKeys: len(auth.APIKeys) > 0, Passwords: len(auth.Users) > 0 && auth.JWT.Secret != "", Tokens: tokenSources(auth),
 	}
 	for _, app := range s.pipeline.Rules.Apps() {
-		answer.Apps = append(answer.Apps, appVersions{app.Name, s.reader(x, app).Versions(app)})
+		// An admin reviews the rules of every app. Other callers learn only of the apps in which they can call something.
+		if versions := s.reader(x, app).Versions(app); len(versions) > 0 || answer.Admin {
+			answer.Apps = append(answer.Apps, appVersions{app.Name, versions})
+		}
 	}
 	if x.Inbound.IsLocal() {
 		answer.Demo = s.gateway.options.DemoSignIns

@@ -119,3 +119,10 @@ func TestTheConsolesRoutesAreGuarded(t *testing.T) {
 		r.Do("GET /-/docs/"+target, rig.Admin).Refuses(t, 404, "not_found")
 	}
 }
+
+func TestOnlyAnAdminsSessionNamesTheAppsThatTheCallerLacks(t *testing.T) {
+	r := rig.Start(t, rig.Setup{Rules: rig.OneController, Config: rig.AdminOn + "apps: {1.0: {upstream: BACKEND}, staff: {upstream: BACKEND, requireClaims: [badge]}}"})
+	r.Do(getSession).Mentions(t, `"apps":[]`)
+	r.Do(getSession, rig.User).Mentions(t, `"apps":[{"name":"1.0","versions":[1]}]`)
+	r.Do(getSession, rig.Admin).Mentions(t, `{"name":"staff","versions":[]}`)
+}

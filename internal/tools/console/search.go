@@ -24,6 +24,8 @@ type Search struct {
 	Uncertain int `json:"uncertain"`
 	// Omitted counts the actions that only SearchQuery.InScalars would list.
 	Omitted int `json:"omitted"`
+	// Settings describes each setting of the app that lets the field through, whatever an action's lists say.
+	Settings []string `json:"settings,omitempty"`
 }
 
 // SearchQuery selects one page of a search.
@@ -37,6 +39,8 @@ type SearchQuery struct {
 	InScalars bool
 	Offset    int
 	Now       time.Time
+	// AlwaysAllow and ErrorFields are the app's settings of those names.
+	AlwaysAllow, ErrorFields []string
 }
 
 // A rank says how good a match is. The best is the lowest.
@@ -113,7 +117,7 @@ func (all *Searches) Search(app *rules.App, query SearchQuery) (Search, error) {
 		pattern.prepare(s.graph)
 	}
 
-	var answer Search
+	answer := Search{Settings: query.settings()}
 	var listed []*candidate
 	for _, unranked := range built.candidates {
 		c := &unranked
@@ -130,6 +134,19 @@ func (all *Searches) Search(app *rules.App, query SearchQuery) (Search, error) {
 	slices.SortStableFunc(listed, compareCandidates)
 	answer.Page = MapPage(NewPage(listed, query.Offset, hitsPerPage), s.newHit)
 	return answer, nil
+}
+
+// settings describes the settings that name the field, or the first step of its path.
+func (q SearchQuery) settings() (texts []string) {
+	top, _, _ := strings.Cut(q.Text, ".")
+	matches := func(name string) bool { return strings.EqualFold(name, q.Text) || strings.EqualFold(name, top) }
+	if i := slices.IndexFunc(q.AlwaysAllow, matches); i >= 0 {
+		texts = append(texts, "The setting alwaysAllow lets the query parameter "+q.AlwaysAllow[i]+" through, whatever an action lists.")
+	}
+	if i := slices.IndexFunc(q.ErrorFields, matches); i >= 0 {
+		texts = append(texts, "The setting errorFields keeps the member "+q.ErrorFields[i]+" in a backend's error.")
+	}
+	return texts
 }
 
 // worstRank returns the worst rank that is worth listing. Nearly every action has a field that is granted whole,

@@ -27,7 +27,7 @@ type Catalog struct {
 // NewCatalog returns the reader's catalog of one version of an app. Version 0 takes each controller at its stable version.
 // host is the host that the reader sends its calls to, which decides whether a mount leads to the app.
 func NewCatalog(config *configs.Config, routes *route.Table, host []byte, app *rules.App, version int, reader Reader) Catalog {
-	return Catalog{&exporter{Reader: reader, config: config, app: config.App(app.Name)}, app, version, routes, host}
+	return Catalog{&exporter{Reader: reader, config: config, app: config.App(app.Name), isForConsole: true}, app, version, routes, host}
 }
 
 // Operation is one method of an action that the reader may call.

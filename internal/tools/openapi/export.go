@@ -70,7 +70,9 @@ type exporter struct {
 	taken     map[string]bool     // identifiers
 	shapes    map[sharedShape]*schema
 	separate  map[string]string // the component name of each shared parameter of a separate field, by its JSON
-	schemasAt string            // what a reference to a shared schema starts with
+	// isForConsole says that nothing may depend on the fields that the reader lacks, not even the name of a reply option.
+	isForConsole bool
+	schemasAt    string // what a reference to a shared schema starts with
 }
 
 // Export describes what the reader can call at the URLs that name that version, or none if it is 0.

@@ -97,8 +97,12 @@ func (c Catalog) Form(op Operation) ActionForm {
 			form.MoreFields++
 		}
 	}
-	own, common := e.options(l.inBody != nil && (form.Body.Kind == iostate.BodyObject || form.Body.Kind == iostate.BodyArray))
-	form.Options = append([]FormField{}, collect.Map(slices.Concat(own, common), optionField)...)
+	form.Options = []FormField{}
+	// If the request has a field named "endpoint", the gateway takes a name with the prefix for a member of that field.
+	if name := strings.TrimSuffix(optionPrefix, "."); e.view.Request.Member(name) == nil || !e.view.Request.Names(name) {
+		own, common := e.options(l.inBody != nil && (form.Body.Kind == iostate.BodyObject || form.Body.Kind == iostate.BodyArray))
+		form.Options = append(form.Options, collect.Map(slices.Concat(own, common), optionField)...)
+	}
 	return form
 }
 

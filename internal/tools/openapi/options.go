@@ -74,14 +74,17 @@ func (e endpoint) ownOptions() []parameter {
 		parameters = append(parameters, queryOption(e.optionName("expand"), description, typed("string")))
 	}
 	// An action that lists the selector in REQUEST already describes it, as one of its fields.
-	if selector := e.app.FieldSelector; selector != "" && selector != e.optionName("fields") && !e.action.NamesField(selector) {
+	if selector := e.app.FieldSelector; selector != "" && !e.isForConsole && selector != e.optionName("fields") && !e.action.NamesField(selector) {
 		parameters = append(parameters, queryOption(selector, "Another name for "+e.optionName("fields")+".", typed("string")))
 	}
 	return parameters
 }
 
-// optionName adds the prefix where the bare name is, or could be taken for, a field.
+// optionName adds the prefix where the bare name is, or could be taken for, a field. The console's names always have it.
 func (e endpoint) optionName(name string) string {
+	if e.isForConsole {
+		return optionPrefix + name
+	}
 	passedOn := option.Is(name, false) && (e.app.ReplyOptions == configs.PrefixedOptions || slices.Contains(e.app.AlwaysAllow, name))
 	described := e.view.Request.Member(name) != nil && fieldsOf(e.action, e.view.Request, mentionedFields(e.action)...).has(name)
 	if passedOn || described || e.action.NamesField(name) {

@@ -71,13 +71,13 @@ function NoActivity({ isEnabled, isFiltered }: { isEnabled: boolean; isFiltered:
   return <Empty title="No calls yet">Calls appear here as they arrive.</Empty>;
 }
 
-function effectsOf({ withheld, removed, code, enforced }: Decision): string {
+function effectsOf({ withheld, removed, code, enforced, recordsEnforced }: Decision): string {
   const fields = removed.reduce((sum, group) => sum + (group.masked ? 0 : group.fields.length), 0);
   return [
     !enforced && "audit mode",
     code,
-    withheld.count > 0 && `${count(withheld.count, "record")} withheld`,
-    fields > 0 && `${count(fields, "field")} removed`,
+    withheld.count > 0 && `${count(withheld.count, "record")} ${enforced || recordsEnforced ? "" : "would be "}withheld`,
+    fields > 0 && `${count(fields, "field")} ${enforced ? "" : "would be "}removed`,
   ]
     .filter(Boolean)
     .join(", ");

@@ -3,6 +3,7 @@ import { useState } from "preact/hooks";
 import type { Session } from "./api";
 import { parsePasted, tradePassword, verify } from "./credentials";
 import { type Credentials, messageOf } from "./gateway";
+import { useLifetime } from "./resource";
 
 /** The part of a session that is the same for every visitor. */
 export type SignInWays = Pick<Session, "apiKeys" | "passwords" | "tokens" | "demo">;
@@ -31,6 +32,7 @@ interface SignInProps {
 export function SignIn({ ways, notice, onSignIn, onSkip }: SignInProps): JSX.Element {
   const [error, setError] = useState("");
   const [isBusy, setBusy] = useState(false);
+  const lifetime = useLifetime();
 
   async function attempt(get: () => Credentials | Promise<Credentials>): Promise<void> {
     setError("");
@@ -38,7 +40,7 @@ export function SignIn({ ways, notice, onSignIn, onSkip }: SignInProps): JSX.Ele
     try {
       const credentials = await get();
       await verify(credentials);
-      onSignIn(credentials);
+      if (!lifetime.aborted) onSignIn(credentials);
     } catch (cause) {
       setError(messageOf(cause));
       setBusy(false);

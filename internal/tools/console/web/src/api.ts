@@ -180,6 +180,8 @@ export interface Search extends Page<Hit> {
   uncertain: number;
   /** How many further actions only "scalars=true" lists: the field could pass only inside one that VALUES declares a scalar. */
   omitted: number;
+  /** Each setting of the app that lets the field through, in words. */
+  settings?: string[];
 }
 
 /** One version of one action. */

@@ -1,5 +1,5 @@
 import { createContext } from "preact";
-import { useCallback, useContext, useEffect, useState } from "preact/hooks";
+import { useCallback, useContext, useEffect, useLayoutEffect, useState } from "preact/hooks";
 import { type Credentials, messageOf, type Parameters, queryOf, Refusal, request } from "./gateway";
 
 /** What every request of the page needs to know. */
@@ -51,6 +51,13 @@ export function useResource<Data>(route: string, parameters: Parameters = {}): R
   const reload = useCallback(() => setAttempt((count) => count + 1), []);
   const isLoading = state.url !== url;
   return { data: state.data, error: isLoading ? undefined : state.error, status: state.status, isLoading, reload };
+}
+
+/** Returns a signal that is aborted when the component leaves the page, so that a late answer has no effect on another visit. */
+export function useLifetime(): AbortSignal {
+  const [lifetime] = useState(() => new AbortController());
+  useLayoutEffect(() => () => lifetime.abort(), [lifetime]);
+  return lifetime.signal;
 }
 
 const pollInterval = 5000;

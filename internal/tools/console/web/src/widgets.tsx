@@ -128,6 +128,9 @@ export function Choice({
   resets,
   choices,
 }: FilterProps & { choices: (string | [string, string])[] }): JSX.Element {
+  const pairs = choices.map((choice) => (typeof choice === "string" ? [choice, choice] : choice));
+  // The URL may hold a value that the rules do not have, or no longer have. It still applies, so it must be seen.
+  if (!pairs.some(([option]) => option === value)) pairs.push([value, value]);
   return (
     <label class="filter">
       <span>{label}</span>
@@ -136,14 +139,11 @@ export function Choice({
         value={value}
         onChange={(event) => navigate(urlWith({ offset: undefined, ...resets, [name]: event.currentTarget.value }))}
       >
-        {choices.map((choice) => {
-          const [option, text] = typeof choice === "string" ? [choice, choice] : choice;
-          return (
-            <option key={option} value={option}>
-              {text}
-            </option>
-          );
-        })}
+        {pairs.map(([option, text]) => (
+          <option key={option} value={option}>
+            {text}
+          </option>
+        ))}
       </select>
     </label>
   );

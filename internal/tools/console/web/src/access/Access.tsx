@@ -1,6 +1,6 @@
 import type { JSX } from "preact";
 import type { Controllers, Session } from "../api";
-import { AppChoice, chosenApp } from "../apps";
+import { AppChoice, chosenApp, NoSuchApp } from "../apps";
 import type { Place } from "../place";
 import { useResource } from "../resource";
 import { Choice, Empty, Loaded, SearchBox } from "../widgets";
@@ -14,7 +14,7 @@ export function Access({ session, place }: { session: Session; place: Place }): 
   const app = chosenApp(session, place);
   const { q, role, scalars, action, offset } = place.parameters;
   const all = useResource<Controllers>("controllers.json", { app: app?.name });
-  if (!app) return <Empty title="No rules are loaded" />;
+  if (!app) return session.apps.length > 0 ? <NoSuchApp place={place} /> : <Empty title="No rules are loaded" />;
   return (
     <>
       <search class="row filters">

@@ -25,11 +25,18 @@ export function Results({ app, q, role, scalars, offset }: ResultsProps): JSX.El
             only if the backend sent an object where VALUES declares a text, a number or a boolean.
           </p>
         );
+        const settings = found.settings?.map((text) => (
+          <p key={text} class="banner warn">
+            {text}
+          </p>
+        ));
         if (found.total === 0) {
           return (
             <>
-              <Empty title="No match">
-                No action{role && ` of ${role}`} has such a field, shape, name, path or role. A field matches only by its whole name.
+              {settings}
+              <Empty title={settings ? "No match in the rules" : "No match"}>
+                No action{role && ` of ${role}`} in the app {app} has such a field, shape, name, path or role. A field matches only by its
+                whole name.
               </Empty>
               {omitted}
             </>
@@ -37,6 +44,7 @@ export function Results({ app, q, role, scalars, offset }: ResultsProps): JSX.El
         }
         return (
           <>
+            {settings}
             <p class="summary" role="status">
               {certain === 0 ? "No rule names it." : `${count(certain, "action")} ${certain === 1 ? "matches" : "match"}.`}
               {found.uncertain > 0 && (

@@ -46,6 +46,12 @@ export function Call({ form, draftKey, isAdmin }: { form: ActionForm; draftKey: 
     attempt(() => start(form.method, buildRequest(form, draft, files.current)));
   }
   function submitOnEnter(event: KeyboardEvent): void {
+    // Enter may still be held from opening the action, or from the last call.
+    const startsLine = event.target instanceof HTMLTextAreaElement && !event.ctrlKey && !event.metaKey;
+    if (event.key === "Enter" && event.repeat && !startsLine) {
+      event.preventDefault();
+      return;
+    }
     // In an input the browser submits by itself. In a textarea, Enter alone starts a new line.
     const isWanted = event.target instanceof HTMLSelectElement || event.ctrlKey || event.metaKey;
     if (event.key === "Enter" && isWanted) {

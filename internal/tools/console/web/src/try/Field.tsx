@@ -32,8 +32,11 @@ export function Field({ field, value, onValue, onFile }: FieldProps): JSX.Elemen
     input = (
       <select {...common} value={value} onChange={onInput}>
         <option value="">{common.required ? "" : "Not sent"}</option>
-        {choices.filter(Boolean).map((choice) => (
-          <option key={choice}>{choice}</option>
+        {/* A draft may hold a value that the rules no longer offer. It would be sent, so it must be seen. */}
+        {[...new Set([...choices, value])].filter(Boolean).map((choice) => (
+          <option key={choice} value={choice}>
+            {choice}
+          </option>
         ))}
       </select>
     );

@@ -1,10 +1,10 @@
 import type { JSX } from "preact";
 import { useContext, useState } from "preact/hooks";
 import type { ActionForm, ActionSummary, Page, Session } from "../api";
-import { AppChoice, chosenApp } from "../apps";
+import { AppChoice, chosenApp, NoSuchApp } from "../apps";
 import { messageOf, type Parameters, queryOf, request } from "../gateway";
 import { Link, type Place, urlWith } from "../place";
-import { useResource, VisitorContext } from "../resource";
+import { useLifetime, useResource, VisitorContext } from "../resource";
 import { Breakable, Choice, Empty, Loaded, Method, Pager, SearchBox } from "../widgets";
 import { Call } from "./Call";
 import { saveFile } from "./files";
@@ -18,9 +18,10 @@ interface TryProps {
 export function Try({ session, place, isSignedIn }: TryProps): JSX.Element | null {
   const { q, offset, version, action, method } = place.parameters;
   const app = chosenApp(session, place);
-  if (!app || session.apps.every(({ versions }) => versions.length === 0)) {
+  if (session.apps.every(({ versions }) => versions.length === 0)) {
     return isSignedIn ? <Empty title="You may call no action">No rule names one of your roles, or no rules are loaded.</Empty> : null;
   }
+  if (!app) return <NoSuchApp place={place} />;
   const scope = { app: app.name, version };
   return (
     <div class={`try${action ? " has-call" : ""}`}>
@@ -28,9 +29,8 @@ export function Try({ session, place, isSignedIn }: TryProps): JSX.Element | nul
         <search class="row">
           <SearchBox label="Search your actions" name="q" value={q} placeholder="A name or a path" />
           <AppChoice session={session} app={app} />
-          {app.versions.length > 1 && (
-            <Choice label="Version" name="version" value={version} choices={[["", "Stable"], ...app.versions.map(String)]} />
-          )}
+          {/* Even a visitor with one version needs the choice, since that version may not be the stable one. */}
+          <Choice label="Version" name="version" value={version} choices={[["", "Stable"], ...app.versions.map(String)]} />
         </search>
         <Actions parameters={{ ...scope, q, offset }} action={action} method={method} />
         <Download scope={scope} />
@@ -52,7 +52,7 @@ function Actions({ parameters, action, method }: { parameters: Parameters; actio
     <Loaded resource={actions}>
       {(page) =>
         page.total === 0 ? (
-          <Empty title={parameters.q ? "No action matches" : "You may call no action here"} />
+          <Empty title={parameters.q ? "No action matches" : "You may call no action in this version"} />
         ) : (
           <>
             <ul class="card rows actions" data-scroll="actions">
@@ -98,10 +98,11 @@ function OpenAction({ parameters, isAdmin }: { parameters: Parameters; isAdmin: 
 function Download({ scope }: { scope: Parameters }): JSX.Element {
   const { credentials } = useContext(VisitorContext);
   const [state, setState] = useState("");
+  const signal = useLifetime();
   async function download(): Promise<void> {
     setState("Loading…");
     try {
-      saveFile(await (await request(`/-/openapi.json${queryOf(scope)}`, { headers: credentials })).blob(), "openapi.json");
+      saveFile(await (await request(`/-/openapi.json${queryOf(scope)}`, { headers: credentials, signal })).blob(), "openapi.json");
       setState("");
     } catch (error) {
       setState(messageOf(error));

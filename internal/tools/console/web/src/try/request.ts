@@ -64,6 +64,11 @@ export function jsonBodyOf(form: ActionForm, draft: Draft): string {
   return form.body?.kind === "array" ? `[${members.length > 0 ? object : ""}]` : object;
 }
 
+/** Parses valid JSON, with each number as its text, since JavaScript would round a large one. */
+function parseKeepingNumbers(json: string): unknown {
+  return JSON.parse(json.replace(/"(?:[^"\\]|\\.)*"|(-?\d[\d.eE+-]*)/g, (token, number) => (number ? `"${number}"` : token)));
+}
+
 function flatten(name: string, value: unknown, nesting: "dots" | "brackets"): [string, string][] {
   if (typeof value !== "object" || value === null) return [[name, String(value ?? "")]];
   return Object.entries(value).flatMap(([key, inner]) => {
@@ -79,7 +84,7 @@ function pairsOf(fields: [FormField, string][]): [string, string][] {
     if (field.nesting === "json") return [[field.name, jsonOf(field, text)]];
     if (field.list === "commas") return [[field.name, elementsOf(text).join(",")]];
     if (field.list) return elementsOf(text).map((element) => [field.name, element]);
-    if (field.nesting && /^\s*[[{]/.test(text)) return flatten(field.name, JSON.parse(jsonOf(field, text)), field.nesting);
+    if (field.nesting && /^\s*[[{]/.test(text)) return flatten(field.name, parseKeepingNumbers(jsonOf(field, text)), field.nesting);
     return [[field.name, text]];
   });
 }
@@ -97,6 +102,8 @@ function pathOf(form: ActionForm, draft: Draft): string {
         ? path.replace(placeholder, () => segments.map(encodeURIComponent).join("/"))
         : path.replace(`/${placeholder}`, "");
   }
+  // Under the mount "/", the browser would take what follows two slashes for a host.
+  if (path.startsWith("//")) throw new Error('the path cannot start with "//"');
   return path;
 }
 
