@@ -260,7 +260,7 @@ func TestBrowserSaysWhatTheSettingsAndAuditModeLetThrough(t *testing.T) {
 	p.signIn(rig.Admin)
 	p.click("Activity")
 	p.shows(".activity", "1 field would be removed")
-	p.click("Access")
+	p.visit("/access?controller=")
 	p.shows(".grid", "show")
 	for query, setting := range map[string]string{"Locale": "alwaysAllow", "trace.file": "errorFields"} {
 		p.fill("q", query)

@@ -107,6 +107,22 @@ func TestAnExplanationInAuditModeSaysWhatWouldBeRemoved(t *testing.T) {
 	}
 }
 
+func TestAnExplanationHasOnlyTheKeysThatItsCallerSees(t *testing.T) {
+	for fields, isSeen := range map[string]bool{
+		`"id"`: true, `"*"`: true, `"*", "-name"`: true, `"name"`: false, `"*", "-id"`: false, `{"field": "id", "mask": "last4"}`: false,
+	} {
+		r := rig.Start(t, rig.Setup{Rules: []string{rig.Controller("p", "",
+			`"show": {"METHOD": ["GET", "POST"], "REQUEST": {"permitAll": ["name"]}, "RESPONSE": {"permitAll": [`+fields+`]}}`)}})
+		r.Replies(200, `{"id":"PLANTED","name":"n"}`)
+		for _, line := range []string{"GET /v1.0/p/show", `POST /v1.0/p/show {"name":"n"}`} {
+			d := explained(r, line, rig.Admin)[0]
+			if text := fmt.Sprint(d.Shown, d.Written); strings.Contains(text, "PLANTED") != isSeen {
+				t.Errorf("%s with %s: got %s, want the key only if the reply has it", line, fields, text)
+			}
+		}
+	}
+}
+
 func TestAnExplanationIsWhatTheLogWouldSay(t *testing.T) {
 	off, on := rig.Start(t, rig.Setup{Rules: []string{removingRules}}), rig.Start(t, rig.Setup{Rules: []string{removingRules}, Config: rig.DecisionsOn})
 	for _, c := range []struct{ line, outcome, reason string }{

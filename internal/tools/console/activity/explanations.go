@@ -44,7 +44,9 @@ func (e *Explanations) Keep(decisions []*engine.Decision) {
 		if d.View != nil {
 			applied = &appliedRules{d.Target.Action, d.View}
 		}
-		explained.Decisions = append(explained.Decisions, describe(decisionlog.LineOf(d), applied))
+		line := decisionlog.LineOf(d)
+		dropHiddenKeys(line, d.Target.Action)
+		explained.Decisions = append(explained.Decisions, describe(line, applied))
 	}
 	body, err := json.Marshal(explained)
 	if err != nil {

@@ -15,7 +15,7 @@ interface GridViewProps {
 
 export function GridView({ app, controllers, place }: GridViewProps): JSX.Element {
   const { q, role, action, version, under, offset, columnOffset } = place.parameters;
-  const controller = place.parameters.controller ?? controllers[0]?.name;
+  const controller = place.parameters.controller || controllers[0]?.name;
   if (!controller) return <Empty title="This app has no controller" />;
   const versions = controllers.find(({ name }) => name === controller)?.versions ?? [];
   const resets = { ...atTop, action: undefined, q: undefined };

@@ -13,6 +13,7 @@ interface FieldProps {
 function typeOf(field: FormField): string {
   const type = { string: "text", json: "JSON", integer: "integer", number: "number", boolean: "boolean", file: "file" }[field.type];
   if (field.orFile) return "text or a file";
+  if (field.type === "json" && !field.members?.length) return "JSON or plain text";
   return field.list ? `${type}, separated by commas` : type;
 }
 
