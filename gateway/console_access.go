@@ -39,13 +39,17 @@ func answerAdmins[T any](s *state, answer func(*edge.Exchange, *rules.App) (T, e
 }
 
 func (s *state) search(x *edge.Exchange, app *rules.App) (console.Search, error) {
+	text, err := searchText(x, "q")
+	if err != nil {
+		return console.Search{}, err
+	}
 	offset, err := console.ParseOffset("offset", x.QueryValue("offset"))
 	if err != nil {
 		return console.Search{}, err
 	}
 	settings := s.config.App(app.Name)
 	return s.searches.Search(app, console.SearchQuery{
-		Text: x.QueryValue("q"), Role: x.QueryValue("role"), InScalars: x.QueryValue("scalars") == "true", Offset: offset, Now: s.pipeline.Services.Now(),
+		Text: text, Role: x.QueryValue("role"), InScalars: x.QueryValue("scalars") == "true", Offset: offset, Now: s.pipeline.Services.Now(),
 		AlwaysAllow: settings.AlwaysAllow, ErrorFields: settings.ErrorFields,
 	})
 }

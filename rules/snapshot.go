@@ -55,6 +55,19 @@ func (a *App) PublicController(name string) *Controller {
 // Controllers returns the controllers, sorted by name.
 func (a *App) Controllers() []*Controller { return sortedValues(a.controllers) }
 
+// FindAction returns the action that is named "controller/action" in a version, even if it is internal.
+// It returns nil if there is no such action, or if a is nil. It is for reports, and must not be used to route a caller's request.
+func (a *App) FindAction(name string, version int) *Action {
+	controllerName, actionName, _ := strings.Cut(name, "/")
+	if a == nil || a.Controller(controllerName) == nil {
+		return nil
+	}
+	if found := a.Controller(controllerName).Version(version); found != nil {
+		return found.AnyAction(actionName)
+	}
+	return nil
+}
+
 // Controller is one rule file.
 type Controller struct {
 	Name     string

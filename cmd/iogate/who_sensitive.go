@@ -77,14 +77,7 @@ func (m *loggedMarks) action(line *decisionlog.Line) *rules.Action {
 	if m.anyApp {
 		app = m.snapshot.App(defaultApp)
 	}
-	controller, name, _ := strings.Cut(line.Action, "/")
-	if app == nil || app.Controller(controller) == nil {
-		return nil
-	}
-	if version := app.Controller(controller).Version(line.Version); version != nil {
-		return version.AnyAction(name)
-	}
-	return nil
+	return app.FindAction(line.Action, line.Version)
 }
 
 // printUnknown warns of the logged actions that the rules no longer have, since their lines could not be judged.

@@ -25,7 +25,7 @@ func TestAnEndpointHasParametersInPlaceOfItsValues(t *testing.T) {
 	for name, c := range map[string]struct{ calls, want string }{
 		"a served path":                   {"GET /repos/ann/notes, GET /p/7, OPTIONS /new, TRACE /new", ""},
 		"the path of an internal action":  {"GET /members/ann", ""},
-		"the parameters of a PATH":        {"GET /repos/ann/notes/stars?token=x, HEAD /repos/bob/todo/stars/", "GET /repos/{owner}/{repo}/stars"},
+		"the parameters of a PATH":        {"GET /repos/ann/notes/stars?token=x, HEAD /repos/bob/blog/stars/", "GET /repos/{owner}/{repo}/stars"},
 		"a value that spells a literal":   {"GET /repos/search/notes/stars", "GET /repos/{owner}/{repo}/stars"},
 		"a file ending":                   {"GET /issues/7/watchers.json, PUT /issues/7.json", "PUT /issues/{number}.json, GET /issues/{number}/watchers.json"},
 		"the rest of a path":              {"PUT /files/ann/diary", "PUT /files/{name...}"},

@@ -145,10 +145,8 @@ func (w *Watcher) isOpen(e *entry) bool {
 
 // FindAction returns the action that a finding's Action and Version name, or nil if callers can reach no such action.
 func FindAction(app *rules.App, name string, version int) *rules.Action {
-	controllerName, actionName, _ := strings.Cut(name, "/")
-	controller := app.Controller(controllerName)
-	if controller == nil || controller.Version(version) == nil {
-		return nil
+	if action := app.FindAction(name, version); action != nil && !action.Rule.Internal {
+		return action
 	}
-	return controller.Version(version).Action(actionName)
+	return nil
 }

@@ -5,17 +5,12 @@ import (
 	"slices"
 	"strings"
 	"time"
-	"unicode/utf8"
 
-	"github.com/iogate/iogate/internal/problem"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
 )
 
-const (
-	hitsPerPage    = 25
-	maxQueryLength = 200
-)
+const hitsPerPage = 25
 
 // Search is the answer of search.json.
 type Search struct {
@@ -30,7 +25,7 @@ type Search struct {
 
 // SearchQuery selects one page of a search.
 type SearchQuery struct {
-	// Text is what to look for. An empty text matches every action.
+	// Text is what to look for. It has no space around it, and the caller limits its length. An empty text matches every action.
 	Text string
 	// Role keeps to what that role has when it is held alone, unless it is empty.
 	Role string
@@ -99,9 +94,6 @@ var classesByQuery = map[string][]iostate.Sensitivity{
 
 // Search returns one page of the actions that match a query. Its error is a problem that names the wrong parameter.
 func (all *Searches) Search(app *rules.App, query SearchQuery) (Search, error) {
-	if query.Text = strings.TrimSpace(query.Text); utf8.RuneCountInString(query.Text) > maxQueryLength {
-		return Search{}, problem.InvalidValue.New("q must have at most %d characters", maxQueryLength).About("q")
-	}
 	all.mu.Lock()
 	defer all.mu.Unlock()
 	built, err := all.indexFor(app, query.Role, query.Now)

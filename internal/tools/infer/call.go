@@ -55,9 +55,9 @@ func NewCall(method, path, query string, at source.Position, limits CallLimits) 
 	return c
 }
 
-// Twin returns a call to the same endpoint with nothing read yet, for reading a request and a response at the same time. See Join.
+// Twin returns an empty call that can read the request's body while c reads the response. It is only for Join, and not for a Recorder.
 func (c *Call) Twin() *Call {
-	return &Call{maxBody: c.maxBody, endpoint: c.endpoint.blank(), segments: c.segments, path: c.path, room: room{limits: c.room.limits}}
+	return &Call{maxBody: c.maxBody, endpoint: c.endpoint.blank(), room: room{limits: c.room.limits}}
 }
 
 // Join adds to c the request body that a twin has read.

@@ -205,7 +205,7 @@ func siblingsNeeded(n *node, group []*node, isTop, hasSubresources bool) int {
 		return many
 	case compareChildren(first, group[1], isLiteral) == alike: // as in /orgs/acme/members and /orgs/globex/members
 		return 2
-	case n.segment.Guessed && returnsRecord: // as in /repos/ann/notes and /repos/bob/todo
+	case n.segment.Guessed && returnsRecord: // as in /repos/ann/notes and /repos/bob/blog
 		return 2
 	case n.segment.Parameter && returnsRecord:
 		return 3

@@ -86,7 +86,7 @@ func TestSegmentsThatAreDataBecomeParameters(t *testing.T) {
 		"lists under a plural":         {[]string{"GET /tags/go" + somePost, "GET /tags/rust" + somePost}, "GET /tags/{?}"},
 		"two segments that vary":       {[]string{"GET /r/a/x/log" + somePost, "GET /r/a/y/log" + somePost, "GET /r/b/x/log" + somePost, "GET /r/b/z/log" + somePost}, "GET /r/{?}/{?}/log"},
 		"two that vary together":       {[]string{"GET /orgs/acme/posts/hello" + aPost, "GET /orgs/globex/posts/bye" + aPost}, "GET /orgs/{?}/posts/{?}"},
-		"an owner and a name":          {[]string{"GET /repos/ann/notes/issues" + somePost, "GET /repos/bob/todo/issues" + somePost}, "GET /repos/{?}/{?}/issues"},
+		"an owner and a name":          {[]string{"GET /repos/ann/notes/issues" + somePost, "GET /repos/bob/blog/issues" + somePost}, "GET /repos/{?}/{?}/issues"},
 		"a word beside a number":       {[]string{"GET /posts/7" + aPost, "GET /posts/hello" + aPost}, "GET /posts/{}"},
 		"file names that vary":         {[]string{"GET /files/a.txt -> x", "GET /files/b.png -> y"}, "GET /files/{?}"},
 		"file names after a parameter": {[]string{"GET /buckets/7/a.txt -> x", "GET /buckets/7/b.md -> y"}, "GET /buckets/{0}/{?}"},

@@ -32,6 +32,9 @@ func (d *Directory) unfitting(current, changes Files) []string {
 			others[name] = source.Decode(file.Data)
 		}
 	}
+	if len(others) == 0 && len(changes) == len(current) {
+		return nil // Nobody has edited, added or removed a file.
+	}
 	usingShapes := slices.DeleteFunc(slices.Clone(own), func(name string) bool {
 		text := slices.Concat(current[name], changes[name])
 		return !definesShapes(text) && !shapeReference.Match(text)
@@ -55,7 +58,7 @@ func (d *Directory) unfitting(current, changes Files) []string {
 		return loads(all)
 	}
 	switch {
-	case len(others) == 0 && len(changes) == len(current), keepsEdits && loadsHolding(nil):
+	case keepsEdits && loadsHolding(nil):
 		return nil
 	case loadsHolding(usingShapes):
 		return usingShapes

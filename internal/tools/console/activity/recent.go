@@ -38,22 +38,9 @@ func Select(lines [][]byte, filter Filter) ([]decisionlog.Line, error) {
 // Describe converts a line of the log. Removals get their reasons only if the line was written under the given revision of the rules.
 func Describe(line *decisionlog.Line, revision string, snapshot *rules.Snapshot) Decision {
 	if line.Revision == revision {
-		if action := actionOf(line, snapshot); action != nil {
+		if action := snapshot.App(line.App).FindAction(line.Action, line.Version); action != nil {
 			return describe(line, &appliedRules{action, action.View(rules.NewRoles(line.Roles...))})
 		}
 	}
 	return describe(line, nil)
-}
-
-// actionOf returns the action that a line names, or nil.
-func actionOf(line *decisionlog.Line, snapshot *rules.Snapshot) *rules.Action {
-	controllerName, actionName, _ := strings.Cut(line.Action, "/")
-	if app := snapshot.App(line.App); app != nil {
-		if controller := app.Controller(controllerName); controller != nil {
-			if version := controller.Version(line.Version); version != nil {
-				return version.AnyAction(actionName)
-			}
-		}
-	}
-	return nil
 }
