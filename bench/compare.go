@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -19,30 +20,45 @@ const (
 // result is what one contender did in one row.
 type result struct {
 	contender string
-	row       row
-	size      int
 	samples   []sample
 	peakMiB   float64
 	startup   time.Duration
 }
 
+// measuredRow is what all contenders did in one row.
+type measuredRow struct {
+	row
+	size    int // of the larger of the request's body and the backend's
+	results []*result
+}
+
+// of returns a contender's result, or nil.
+func (m measuredRow) of(contender string) *result {
+	for _, r := range m.results {
+		if r.contender == contender {
+			return r
+		}
+	}
+	return nil
+}
+
 // compare measures every contender in one row. Each row gets fresh processes,
 // so that peak memory is that row's own.
-func (l *lab) compare(ctx context.Context, r row) ([]*result, error) {
+func (l *lab) compare(ctx context.Context, r row) (measuredRow, error) {
 	backend, err := l.startBackend(ctx, r)
 	if err != nil {
-		return nil, fmt.Errorf("the backend: %w", err)
+		return measuredRow{}, fmt.Errorf("the backend: %w", err)
 	}
 	defer backend.stop()
 
 	size := max(len(r.sent()), len(r.reply().Body()))
-	connections := min(l.connections, max(2, maxBytesInFlight/size))
+	connections := cmp.Or(r.connections, min(l.connections, max(2, maxBytesInFlight/size)))
 	var entrants []*entrant
 	for _, c := range l.contenders {
-		if c.name == http2Name && r.tokens > 0 {
-			continue // h2load sends the same headers each time
+		if !c.enters(r) {
+			continue
 		}
-		e := &entrant{result: result{contender: c.name, row: r, size: size}, connections: connections, want: r.want(c)}
+		e := &entrant{result: result{contender: c.name}, connections: connections, want: r.want(c)}
 		s, err := l.newSite(backend.listen, r.reply().Keep)
 		if err == nil {
 			s.row = r
@@ -53,16 +69,16 @@ func (l *lab) compare(ctx context.Context, r row) ([]*result, error) {
 			err = e.gateway.prepareLoad()
 		}
 		if err != nil {
-			return nil, fmt.Errorf("%s: %w", c.name, err)
+			return measuredRow{}, fmt.Errorf("%s: %w", c.name, err)
 		}
 		entrants = append(entrants, e)
 	}
 
 	progress("%s: warming up, with %d connections", r, connections)
 	for _, e := range entrants {
-		for e.gateway.calls <= r.tokens {
+		for e.gateway.calls < r.tokens || l.warmUp && e.gateway.calls == 0 {
 			if err := runRound(ctx, []*entrant{e}, 0, turn); err != nil {
-				return nil, err
+				return measuredRow{}, err
 			}
 		}
 		e.samples = nil
@@ -70,18 +86,18 @@ func (l *lab) compare(ctx context.Context, r row) ([]*result, error) {
 	for round := range l.rounds {
 		progress("%s: round %d of %d", r, round+1, l.rounds)
 		if err := runRound(ctx, entrants, round, l.duration); err != nil {
-			return nil, err
+			return measuredRow{}, err
 		}
 	}
 	results := make([]*result, len(entrants))
 	for i, e := range entrants {
 		if err := e.gateway.checkDecisionLog(ctx); err != nil {
-			return nil, fmt.Errorf("%s: %w", e.contender, err)
+			return measuredRow{}, fmt.Errorf("%s: %w", e.contender, err)
 		}
 		e.startup = e.gateway.startup
 		results[i] = &e.result
 	}
-	return results, nil
+	return measuredRow{r, size, results}, nil
 }
 
 func (l *lab) startBackend(ctx context.Context, r row) (*server, error) {
@@ -90,7 +106,11 @@ func (l *lab) startBackend(ctx context.Context, r row) (*server, error) {
 		return nil, err
 	}
 	request, reply := s.path("request.json"), s.path("body.json")
-	if err := errors.Join(os.WriteFile(request, r.sent(), 0o600), os.WriteFile(reply, r.reply().Body(), 0o600)); err != nil {
+	err = errors.Join(
+		os.WriteFile(request, r.sent(), 0o600),
+		os.WriteFile(reply, r.reply().Body(), 0o600),
+		os.WriteFile(s.path("memberships.json"), memberships(), 0o600))
+	if err != nil {
 		return nil, err
 	}
 	if !r.posts {

@@ -9,14 +9,11 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"os"
 	"regexp"
 	"strconv"
 	"strings"
 	"sync"
 	"time"
-
-	"github.com/iogate/iogate/bench/payload"
 )
 
 // oversize is a request past one limit, or one whose reply is.
@@ -122,55 +119,4 @@ func (t trial) holdings(ctx context.Context) (h holdings, err error) {
 	h.descriptors, _ = strconv.ParseFloat(string(found[1][1]), 64)
 	h.residentMiB, err = t.memory("VmRSS")
 	return h, err
-}
-
-// soak fails if the gateway holds much more in its last minutes than in its first ones.
-func (l *lab) soak(ctx context.Context) error {
-	const minutes = 10
-	list := payload.All[1].Body()
-	backend := func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write(list) }
-	return l.withTrial(ctx, iogate{actionKeys: `"BATCH": ["permitAll"], "RATELIMIT": {"permitAll": "1000000/1s"},`}, backend, func(t trial) error {
-		var first, last holdings
-		fmt.Println("\n| Minute | Calls | Resident MiB | Goroutines | Descriptors |\n| --- | --- | --- | --- | --- |")
-		for minute := 1; minute <= minutes; minute++ {
-			calls := 0
-			for end := time.Now().Add(time.Minute); time.Now().Before(end); calls += soakRoundCalls {
-				if err := t.soakRound(ctx); err != nil {
-					return err
-				}
-			}
-			now, err := t.holdings(ctx)
-			if err != nil {
-				return err
-			}
-			fmt.Printf("| %d | %d | %.1f | %.0f | %.0f |\n", minute, calls, now.residentMiB, now.goroutines, now.descriptors)
-			if last = now; minute <= 3 {
-				first = holdings{max(first.residentMiB, now.residentMiB), max(first.goroutines, now.goroutines), max(first.descriptors, now.descriptors)}
-			}
-		}
-		if last.residentMiB > first.residentMiB*1.25 || last.goroutines > first.goroutines+20 || last.descriptors > first.descriptors+20 {
-			return fmt.Errorf("it grew from %v to %v", first, last)
-		}
-		return nil
-	})
-}
-
-const soakRoundCalls = 400
-
-// soakRound changes the rules, then makes plain, shaped, batched and refused calls, some on new connections.
-func (t trial) soakRound(ctx context.Context) error {
-	rules, err := os.OpenFile(t.path("rules/person.json"), os.O_APPEND|os.O_WRONLY, 0)
-	if err == nil {
-		_, err = rules.WriteString(" ")
-		err = errors.Join(err, rules.Close())
-	}
-	for i := 0; i < soakRoundCalls/4 && err == nil; i++ {
-		_, plainErr := t.get(ctx, callPath)
-		_, shapedErr := t.send(ctx, http.MethodGet, callPath+"?fields=id&prettiness=mid", "", nil)
-		_, batchErr := t.send(ctx, http.MethodPost, "/b1.0/person/show", "application/json", strings.NewReader(`{"batch":[{},{"id":1}]}`))
-		_, refusalErr := t.refusal(ctx, oversize{method: "POST", url: "http://" + t.listen + callPath, body: `{"salary":1}`})
-		err = errors.Join(plainErr, shapedErr, batchErr, refusalErr)
-		time.Sleep(10 * time.Millisecond)
-	}
-	return err
 }

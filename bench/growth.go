@@ -70,13 +70,13 @@ func (s *sized) measure(ctx context.Context, t trial, backend *growthBackend) er
 	peak, peakErr := t.memory("VmHWM")
 	s.added = max(s.added, peak-before)
 
-	began, err := t.exactCPU()
+	began, err := t.cpu()
 	err = errors.Join(err, beforeErr, sendErr, peakErr)
 	times := max(40_000_000/s.bodySize(), 4)
 	for i := 0; i < times && err == nil; i++ {
 		err = caller.sendAndCheck(ctx)
 	}
-	ended, endedErr := t.exactCPU()
+	ended, endedErr := t.cpu()
 	s.cpu = append(s.cpu, (ended-began).Seconds()*1000/float64(times))
 	return errors.Join(err, endedErr)
 }

@@ -11,28 +11,35 @@ import (
 	"time"
 )
 
-// http2Client is client with prior knowledge of HTTP/2.
-var http2Client = func() *http.Client {
-	transport := client.Transport.(*http.Transport).Clone()
-	transport.Protocols = &http.Protocols{}
-	transport.Protocols.SetUnencryptedHTTP2(true)
-	return &http.Client{Timeout: client.Timeout, Transport: transport}
-}()
+// cipher is the only one that h2load offers.
+const cipher = "TLS_AES_128_GCM_SHA256"
 
-// loadHTTP2 keeps that many calls in flight on one connection, and returns their totals as wrk's script prints them.
-func (s *server) loadHTTP2(ctx context.Context, streams int, duration time.Duration) (string, error) {
+// loadHTTP2 keeps the row's streams in flight on each connection, and returns their totals as wrk's script prints them.
+func (s *server) loadHTTP2(ctx context.Context, connections int, duration time.Duration) (string, error) {
 	log := s.path("h2load.log")
 	defer os.Remove(log)
-	args := []string{"-c", s.loadCore, "h2load", "--max-concurrent-streams", strconv.Itoa(streams),
-		"--duration", strconv.Itoa(int(duration.Seconds())), "--log-file", log}
-	if s.row.posts {
-		args = append(args, "--data", s.path("request.json"))
+	args := []string{"-c", s.loadCore, "h2load", "--clients", strconv.Itoa(connections), "--max-concurrent-streams", strconv.Itoa(s.row.streams),
+		"--tls13-ciphers", cipher, "--duration", strconv.Itoa(int(duration.Seconds())), "--log-file", log}
+	printed, err := output(ctx, "taskset", append(append(args, s.headerFlags()...), s.url())...)
+	if err != nil {
+		return "", err
 	}
-	if _, err := output(ctx, "taskset", append(append(args, s.headerFlags()...), s.url())...); err != nil {
+	if err := checkNegotiation(printed); err != nil {
 		return "", err
 	}
 	rows, err := os.ReadFile(log)
 	return http2Totals(string(rows), duration), err
+}
+
+// checkNegotiation fails unless h2load reports the protocols and the cipher that every contender must use.
+// Left to itself, h2load falls back to HTTP/1.1 and to older versions of TLS.
+func checkNegotiation(printed string) error {
+	for _, want := range []string{"TLS Protocol: TLSv1.3\n", "Cipher: " + cipher + "\n", "Application protocol: h2\n"} {
+		if !strings.Contains(printed, want) {
+			return fmt.Errorf("h2load did not report %q:\n%s", want, printed)
+		}
+	}
+	return nil
 }
 
 // http2Totals reads h2load's log, whose rows are a call's start, its status and its microseconds.

@@ -29,7 +29,8 @@ type iogate struct {
 	routedFiles     int       // more files, each with five PATHs
 	relationships   bool      // adds the controller of the relationships trial
 	redis           bool
-	http2           bool
+	fastHTTP2       bool
+	fetchesClaim    bool // the condition of where-claim tests a claim from the backend, and not the token's
 	files           bool // the caller may send a file, and sees every reply as it is
 	entries         listForm
 	held            bool // the caller holds every role but ROLE_ADMIN
@@ -45,10 +46,11 @@ func (g iogate) roles() []string {
 
 // ruleSettings is what a controller's rule file is made from.
 type ruleSettings struct {
-	Name, ActionKeys, Condition string
-	Roles, Keep                 []string
-	Files                       bool
-	Form                        listForm
+	Name, ActionKeys         string
+	Condition, HalfCondition string
+	Roles, Keep              []string
+	Files, FetchesClaim      bool
+	Form                     listForm
 }
 
 func (g iogate) prepare(_ context.Context, s *site) (launch, error) {
@@ -58,9 +60,15 @@ func (g iogate) prepare(_ context.Context, s *site) (launch, error) {
 	}
 	for i, name := range names {
 		template := "rules.jsonc"
-		data := ruleSettings{Name: name, Roles: g.roles(), Keep: s.keep, ActionKeys: g.actionKeys, Files: g.files, Form: g.entries, Condition: condition}
+		data := ruleSettings{
+			Name: name, Roles: g.roles(), Keep: s.keep, ActionKeys: g.actionKeys, Files: g.files, Form: g.entries,
+			Condition: condition, HalfCondition: halfCondition,
+		}
 		if i == 0 {
 			data.ActionKeys, data.Form = g.actionKeys+s.row.actionKeys, cmp.Or(g.entries, s.row.entries)
+		}
+		if i == 0 && g.fetchesClaim {
+			data.ActionKeys, data.FetchesClaim = equalToFetchedClaim, true
 		}
 		if i == 0 && s.row.posts {
 			template = "posted.jsonc"
@@ -104,14 +112,14 @@ func (g iogate) configure(s *site) (launch, error) {
 	err := render("iogate.yaml", config, struct {
 		Listen, Backend, Admin, Secret, Redis, Mount, Origin string
 		Roles                                                []string
-		AccessLog, H2C, Large, MCP, NoDrift                  bool
-		Dialect, DecisionLog                                 string
+		AccessLog, FastHTTP2, Large, MCP, NoDrift            bool
+		Dialect, DecisionLog, Certificate                    string
 	}{
 		Listen: s.listen, Backend: s.backend, Admin: s.admin, Secret: s.secret, Redis: redis, Mount: cmp.Or(s.row.mount, g.mount), Origin: pageOrigin,
-		Roles: g.roles(), AccessLog: g.accessLog || s.row.logged, H2C: g.http2, Large: s.row.posts && s.row.body.Name == "XL",
-		MCP: growth.path == mcpPath, Dialect: growth.dialect, DecisionLog: g.decisionLog, NoDrift: g.noDrift,
+		Roles: g.roles(), AccessLog: g.accessLog || s.row.logged, FastHTTP2: g.fastHTTP2, Large: s.row.posts && s.row.body.Name == "XL",
+		MCP: growth.path == mcpPath, Dialect: growth.dialect, DecisionLog: g.decisionLog, NoDrift: g.noDrift, Certificate: s.certificateFile(),
 	})
-	return launch{command: []string{s.iogate, "serve", "-c", config}, readyPath: "/-/readyz", http2: g.http2}, err
+	return launch{command: []string{s.iogate, "serve", "-c", config}, readyPath: "/-/readyz"}, err
 }
 
 // sign returns a token of those roles.

@@ -8,10 +8,12 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"text/template"
+	"time"
 )
 
 const module = "github.com/iogate/iogate"
@@ -26,14 +28,23 @@ type lab struct {
 	secret string
 	token  string
 	redis  *server // or nil
+
+	certificate certificate
+	oneOff      *http.Client // leaves no connection open
 }
 
 func newLab(ctx context.Context, root string, opts options) (*lab, error) {
-	found, err := inspect(ctx, opts.contenders)
+	found, err := inspect(ctx, opts)
 	if err != nil {
 		return nil, err
 	}
 	l := &lab{options: opts, machine: found, root: root, secret: rand.Text() + rand.Text()}
+	if l.certificate, err = newCertificate(root); err != nil {
+		return nil, err
+	}
+	transport := l.certificate.transport()
+	transport.DisableKeepAlives = true
+	l.oneOff = &http.Client{Timeout: time.Minute, Transport: transport}
 	if l.bare, err = l.build(ctx, "bench/bare"); err != nil {
 		return nil, err
 	}

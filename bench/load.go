@@ -19,10 +19,10 @@ import (
 
 func (s *server) authorization() string { return "Bearer " + cmp.Or(s.launch.token, s.token) }
 
-func (s *server) url() string { return "http://" + s.listen + cmp.Or(s.row.path, callPath) }
+func (s *server) url() string { return s.origin() + cmp.Or(s.row.path, callPath) }
 
 func (s *server) get(ctx context.Context, path string) ([]byte, error) {
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+s.listen+path, nil)
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, s.origin()+path, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -33,15 +33,14 @@ func (s *server) get(ctx context.Context, path string) ([]byte, error) {
 // do returns the body of a successful reply, decoded, and its headers.
 func (s *server) do(request *http.Request) ([]byte, http.Header, error) {
 	request.Header.Set("Authorization", s.authorization())
-	caller := client
-	if s.launch.http2 {
-		caller = http2Client
-	}
-	response, err := caller.Do(request)
+	response, err := s.oneOff.Do(request)
 	if err != nil {
 		return nil, nil, err
 	}
 	defer response.Body.Close()
+	if s.row.isHTTP2() && (response.ProtoMajor != 2 || response.TLS == nil) {
+		return nil, nil, fmt.Errorf("it answered in %s, and not in HTTP/2 over TLS", response.Proto)
+	}
 	var from io.Reader = response.Body
 	if response.Header.Get("Content-Encoding") == "gzip" {
 		if from, err = gzip.NewReader(from); err != nil {
@@ -138,7 +137,7 @@ func (s *server) measure(ctx context.Context, connections int, duration time.Dur
 		return sample{}, err
 	}
 	load := s.loadHTTP1
-	if s.launch.http2 {
+	if s.row.isHTTP2() {
 		load = s.loadHTTP2
 	}
 	printed, err := load(ctx, connections, duration)

@@ -24,7 +24,7 @@ type machine struct {
 }
 
 // inspect names all that is missing at once.
-func inspect(ctx context.Context, chosen []contender) (machine, error) {
+func inspect(ctx context.Context, opts options) (machine, error) {
 	if runtime.GOOS != "linux" {
 		return machine{}, errors.New("the benchmark needs Linux, for /proc and taskset")
 	}
@@ -36,7 +36,7 @@ func inspect(ctx context.Context, chosen []contender) (machine, error) {
 		}
 	}
 	has := func(name string) bool {
-		return slices.ContainsFunc(chosen, func(c contender) bool { return c.name == name })
+		return slices.ContainsFunc(opts.contenders, func(c contender) bool { return c.name == name })
 	}
 	// An ordinary user's PATH lacks sbin.
 	m.nginx = findProgram("nginx", "/usr/sbin/nginx")
@@ -53,7 +53,7 @@ func inspect(ctx context.Context, chosen []contender) (machine, error) {
 		m.haproxy = findProgram("haproxy", "/usr/sbin/haproxy")
 		need(m.haproxy != "", "haproxy")
 	}
-	if has(http2Name) {
+	if slices.ContainsFunc(opts.rows, row.isHTTP2) {
 		need(findProgram("h2load") != "", "nghttp2-client")
 	}
 	if missing != nil {
@@ -104,6 +104,17 @@ func outerCores(list string) (first, last string, err error) {
 	}
 	return cores[0], cores[len(cores)-1], nil
 }
+
+// processorName returns the model of the first processor, or the architecture where Linux names no model.
+func processorName() string {
+	info, _ := os.ReadFile("/proc/cpuinfo")
+	if match := modelName.FindSubmatch(info); match != nil {
+		return string(match[1])
+	}
+	return runtime.GOARCH
+}
+
+var modelName = regexp.MustCompile(`(?m)^model name\s*: (.+)$`)
 
 func procFile(pid int, name string) (string, error) {
 	text, err := os.ReadFile(filepath.Join("/proc", strconv.Itoa(pid), name))

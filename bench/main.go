@@ -22,6 +22,7 @@ type options struct {
 	rounds      int
 	duration    time.Duration
 	connections int
+	warmUp      bool
 	contenders  []contender
 	rows        []row
 	trials      []namedTrial
@@ -61,13 +62,13 @@ func run(opts options) error {
 		}
 		defer l.redis.stop()
 	}
-	var results []*result
+	var results []measuredRow
 	for _, r := range opts.rows {
 		measured, err := l.compare(ctx, r)
 		if err != nil {
 			return fmt.Errorf("%s: %w", r, errors.Join(context.Cause(ctx), err))
 		}
-		results = append(results, measured...)
+		results = append(results, measured)
 	}
 	if results != nil {
 		printResults(os.Stdout, opts, results)
@@ -84,12 +85,13 @@ func parseFlags() (options, error) {
 	var opts options
 	flag.IntVar(&opts.rounds, "rounds", 5, "how many times each contender is measured")
 	flag.DurationVar(&opts.duration, "duration", 3*time.Second, "length of one measurement, in whole seconds")
-	flag.IntVar(&opts.connections, "connections", 16, "calls in flight; fewer for very large bodies")
+	flag.IntVar(&opts.connections, "connections", 16, "calls in flight over HTTP/1.1; fewer for very large bodies")
+	flag.BoolVar(&opts.warmUp, "warm-up", true, "give each contender one turn that is not measured")
 	trialNames := flag.String("trials", "none", "`names` from the list below, all or none")
 	casePattern := flag.String("cases", "", "run only the cases of the growth trial whose names match this `regexp`, such as PRESERVE|MCP")
 	flag.StringVar(&opts.iogate, "iogate", "", "measure this `program`, and do not build ./cmd/iogate")
 	beside := flag.String("beside", "", "measure this other build of iogate too, in the same rounds; the `program` of a release, say")
-	contenderNames := flag.String("contenders", "bare,nginx,lua,iogate", "`names` from the list below, or all")
+	contenderNames := flag.String("contenders", "bare,nginx,lua,iogate", "`names` from the list below, or all; the name targets adds to each row the contenders that its targets need")
 	rowNames := flag.String("rows", "", "`names` such as post/M and post/shapes, from the traffic and the bodies below; targets, which is the default; or none")
 	bodyNames := flag.String("bodies", "", "the rows of get with these `names` from the list below, all or none")
 	flag.Usage = usage
@@ -106,16 +108,13 @@ func parseFlags() (options, error) {
 	if *trialNames == "all" {
 		opts.trials = opts.trials[:len(opts.trials)-1]
 	}
-	opts.contenders, contenderErr = choose(*contenderNames, contenders, func(c contender) string { return c.name })
-	if *beside != "" {
-		opts.contenders = withTwins(opts.contenders, *beside)
-	}
 	if *bodyNames == "" {
 		*bodyNames, *rowNames = "none", cmp.Or(*rowNames, "targets")
 	}
 	opts.rows, bodyErr = rowsOf("get", *bodyNames)
 	rows, rowErr := chooseRows(cmp.Or(*rowNames, "none"))
 	opts.rows = append(opts.rows, rows...)
+	opts.contenders, contenderErr = chooseContenders(*contenderNames, *beside, opts.rows)
 	return opts, errors.Join(contenderErr, bodyErr, rowErr, trialErr, caseErr)
 }
 

@@ -6,13 +6,17 @@ import "context"
 type peerSettings struct {
 	Listen, Backend, Dir string
 	Logged, Gzip, Posts  bool
+	Certificate          string // the file for TLS, if the row is in HTTP/2
 
 	Lua     string // nginx's script, if it has one
 	Modules []string
 }
 
 func (s *site) peerSettings() peerSettings {
-	return peerSettings{Listen: s.listen, Backend: s.backend, Dir: s.dir, Logged: s.row.logged, Gzip: s.row.browser, Posts: s.row.posts}
+	return peerSettings{
+		Listen: s.listen, Backend: s.backend, Dir: s.dir, Logged: s.row.logged, Gzip: s.row.browser, Posts: s.row.posts,
+		Certificate: s.certificateFile(),
+	}
 }
 
 func prepareBare(_ context.Context, s *site) (launch, error) {

@@ -9,65 +9,67 @@ import (
 	"text/tabwriter"
 )
 
-// printResults prints every figure, and then a line for each row. Both are Markdown, so that they can be pasted.
-func printResults(out io.Writer, opts options, results []*result) {
-	fmt.Fprintf(out, "\nMedian of %d × %s on one core; %s, %s.\n\n", opts.rounds, opts.duration, runtime.Version(), runtime.GOARCH)
-	lines := [][]string{{"Row", "Contender", "CPU µs/call", "Min–max", "× bare", "× nginx", "× lua", "× iogate", "Calls/s", "p99 ms", "Peak MiB", "Start ms"}}
-	for _, r := range results {
-		cpu := r.sorted(cpuOf)
-		lines = append(lines, []string{
-			fmt.Sprintf("%s, %.1f KB", r.row, float64(r.size)/1000), r.contender,
-			fmt.Sprintf("%.1f", median(cpu)), fmt.Sprintf("%.1f–%.1f", cpu[0], cpu[len(cpu)-1]),
-			r.shownAgainst(bareName, results), r.shownAgainst(nginxName, results), r.shownAgainst(luaName, results), r.shownAgainst(iogateName, results),
-			fmt.Sprintf("%.0f", median(r.sorted(rateOf))), fmt.Sprintf("%.1f", median(r.sorted(p99Of))),
-			fmt.Sprintf("%.1f", r.peakMiB), fmt.Sprint(r.startup.Milliseconds()),
-		})
+// printResults prints every figure, then a line for each row, and then a line for each target. All are Markdown, so that they can be pasted.
+func printResults(out io.Writer, opts options, rows []measuredRow) {
+	fmt.Fprintf(out, "\nMedian of %d × %s on one core of this processor: %s; %s, %s.\n", opts.rounds, opts.duration, processorName(), runtime.Version(), runtime.GOARCH)
+	for _, table := range [][][]string{details(rows), summary(rows), verdicts(rows)} {
+		fmt.Fprintln(out)
+		printTable(out, table)
 	}
-	printTable(out, lines)
-	fmt.Fprintln(out)
-	printTable(out, summary(results))
 }
 
-// summary has a line for each row that iogate ran: the CPU time of each contender, and how iogate stands to its target.
-func summary(results []*result) [][]string {
-	var names []string
-	for _, r := range results {
-		if !slices.Contains(names, r.contender) {
-			names = append(names, r.contender)
+// details has a line for each contender in each row.
+func details(rows []measuredRow) [][]string {
+	lines := [][]string{{"Row", "Contender", "CPU µs/call", "Min–max", "× bare", "× nginx", "× lua", "× iogate", "Calls/s", "p99 ms", "Peak MiB", "Start ms"}}
+	for _, row := range rows {
+		for _, r := range row.results {
+			cpu := r.sorted(cpuOf)
+			lines = append(lines, slices.Concat(
+				[]string{fmt.Sprintf("%s, %.1f KB", row, float64(row.size)/1000), r.contender},
+				[]string{fmt.Sprintf("%.1f", median(cpu)), fmt.Sprintf("%.1f–%.1f", cpu[0], cpu[len(cpu)-1])},
+				row.ratios(r.contender, bareName, nginxName, luaName, iogateName),
+				[]string{fmt.Sprintf("%.0f", median(r.sorted(rateOf))), fmt.Sprintf("%.1f", median(r.sorted(p99Of)))},
+				[]string{fmt.Sprintf("%.1f", r.peakMiB), fmt.Sprint(r.startup.Milliseconds())},
+			))
 		}
-	}
-	lines := [][]string{slices.Concat([]string{"CPU µs/call"}, names, []string{"× bare", "× nginx", "Target", "Met"})}
-	for _, r := range results {
-		if r.contender != iogateName {
-			continue
-		}
-		line := []string{r.row.String()}
-		for _, name := range names {
-			var cpu string
-			if other := r.beside(name, results); other != nil {
-				cpu = fmt.Sprintf("%.0f", median(other.sorted(cpuOf)))
-			}
-			line = append(line, cpu)
-		}
-		wanted, met := r.verdict(results)
-		lines = append(lines, append(line, r.shownAgainst(bareName, results), r.shownAgainst(nginxName, results), wanted, met))
 	}
 	return lines
 }
 
-func (r *result) verdict(results []*result) (wanted, met string) {
-	t, hasTarget := r.row.target()
-	if !hasTarget {
-		return "", ""
+// summary has a line for each row, with the CPU time of each contender and iogate's ratios.
+func summary(rows []measuredRow) [][]string {
+	var names []string
+	for _, row := range rows {
+		for _, r := range row.results {
+			if !slices.Contains(names, r.contender) {
+				names = append(names, r.contender)
+			}
+		}
 	}
-	wanted = fmt.Sprintf("%v× %s", t.times, t.against)
-	switch other := r.beside(t.against, results); {
-	case other == nil:
-		return wanted, ""
-	case r.against(other) > t.times:
-		return wanted, "**no**"
+	lines := [][]string{slices.Concat([]string{"CPU µs/call"}, names, []string{"iogate × bare", "× nginx", "× beside"})}
+	for _, row := range rows {
+		line := []string{row.String()}
+		for _, name := range names {
+			var cpu string
+			if r := row.of(name); r != nil {
+				cpu = fmt.Sprintf("%.0f", median(r.sorted(cpuOf)))
+			}
+			line = append(line, cpu)
+		}
+		lines = append(lines, append(line, row.ratios(iogateName, bareName, nginxName, besideName)...))
 	}
-	return wanted, "yes"
+	return lines
+}
+
+// verdicts has a line for each target of each row.
+func verdicts(rows []measuredRow) [][]string {
+	lines := [][]string{{"Row", "Contender", "Target", "Limit", "Measured", "Met"}}
+	for _, row := range rows {
+		for _, t := range row.targets() {
+			lines = append(lines, append([]string{row.String(), t.contender, t.String()}, t.verdict(row)...))
+		}
+	}
+	return lines
 }
 
 func printTable(out io.Writer, lines [][]string) {
@@ -93,16 +95,6 @@ func (r *result) sorted(figure func(sample) float64) []float64 {
 
 func median(sorted []float64) float64 { return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2 }
 
-// beside returns another contender's result in the same row, or nil.
-func (r *result) beside(contender string, results []*result) *result {
-	for _, other := range results {
-		if other.contender == contender && other.row.String() == r.row.String() {
-			return other
-		}
-	}
-	return nil
-}
-
 // against returns r's CPU time as a multiple of the other's. It compares round by round, since the machine's speed drifts.
 func (r *result) against(other *result) float64 {
 	ratios := make([]float64, len(r.samples))
@@ -113,10 +105,13 @@ func (r *result) against(other *result) float64 {
 	return median(ratios)
 }
 
-func (r *result) shownAgainst(contender string, results []*result) string {
-	other := r.beside(contender, results)
-	if other == nil {
-		return ""
+// ratios returns a contender's CPU time as a multiple of each of the others'. A cell is empty if either did not run.
+func (m measuredRow) ratios(contender string, others ...string) []string {
+	cells := make([]string, len(others))
+	for i, name := range others {
+		if own, other := m.of(contender), m.of(name); own != nil && other != nil {
+			cells[i] = fmt.Sprintf("%.2f", own.against(other))
+		}
 	}
-	return fmt.Sprintf("%.2f", r.against(other))
+	return cells
 }

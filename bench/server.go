@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -14,13 +13,7 @@ import (
 	"time"
 )
 
-const (
-	startTimeout = 30 * time.Second
-	clockTick    = 10 * time.Millisecond // the unit of /proc's times
-)
-
-// client leaves no connection open, and takes no proxy from the environment.
-var client = &http.Client{Timeout: time.Minute, Transport: &http.Transport{DisableKeepAlives: true, DisableCompression: true}}
+const startTimeout = 30 * time.Second
 
 // server is a process that the benchmark started.
 type server struct {
@@ -99,17 +92,9 @@ func (s *server) withLog(err error) error {
 	return fmt.Errorf("%w\n%s", err, log[max(0, len(log)-2000):])
 }
 
-// cpu returns the user and system time of all the server's threads.
-func (s *server) cpu() (time.Duration, error) {
-	stat, err := procFile(s.process.Pid, "stat")
-	if err != nil {
-		return 0, err
-	}
-	return parseCPU(stat)
-}
-
-// exactCPU is cpu by the scheduler's own clock, for a time too short for ticks. Go's threads seldom end.
-func (s *server) exactCPU() (total time.Duration, err error) {
+// cpu returns the time for which the server's threads have run, by the scheduler's clock, which counts nanoseconds.
+// A thread that has ended would be missing, but the contenders keep their threads.
+func (s *server) cpu() (total time.Duration, err error) {
 	threads, err := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/schedstat", s.process.Pid))
 	if len(threads) == 0 {
 		return 0, errors.Join(err, errors.New("this kernel has no schedstat"))
@@ -123,17 +108,6 @@ func (s *server) exactCPU() (total time.Duration, err error) {
 		total += running
 	}
 	return total, nil
-}
-
-func parseCPU(stat string) (time.Duration, error) {
-	// The program's name comes second, in parentheses, and may hold anything.
-	fields := strings.Fields(stat[strings.LastIndex(stat, ")")+1:])
-	if len(fields) < 13 {
-		return 0, fmt.Errorf("no CPU time in %q", stat)
-	}
-	var user, system time.Duration
-	_, err := fmt.Sscan(fields[11]+" "+fields[12], &user, &system)
-	return (user + system) * clockTick, err
 }
 
 // memory returns VmRSS, or its peak VmHWM, in MiB.

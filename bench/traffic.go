@@ -12,7 +12,8 @@ const (
 	callPath    = "/v1.0/person/show/7"
 	pageOrigin  = "https://app.example.com"
 	manyTokens  = 60_000
-	departments = 6 // of the 12: the claim by which half the records are in reach
+	claimValues = 1000 // of the fetched claim
+	departments = 6    // of the 12: the claim by which half the records are in reach
 )
 
 // traffic is a kind of call, with the settings that it takes.
@@ -24,31 +25,48 @@ type traffic struct {
 	posts       bool   // the body goes to the backend, which answers with S
 	tokens      int    // the calls take turns with this many, and not with one
 
+	// A traffic with streams is HTTP/2 over TLS. It has its own number of connections, with that many streams on each.
+	connections, streams int
+
+	served func(payload.Payload) payload.Payload // what the backend makes of the body, if it changes it
+
 	// For iogate.
 	actionKeys string // more keys of the action, each with its comma
 	mount      string
 	entries    listForm
 	sees       func(payload.Payload) []byte // if not the filtered body
+	noTwin     bool                         // the last release cannot load the rules
 }
+
+func (t traffic) isHTTP2() bool { return t.streams > 0 }
 
 // listForm is how the rules spell the fields that the caller keeps.
 type listForm string
 
 const (
-	asShape     listForm = "shape"
-	withMask    listForm = "mask"
-	onCondition listForm = "condition"
+	asShape         listForm = "shape"
+	withMask        listForm = "mask"
+	onCondition     listForm = "condition"
+	onHalfCondition listForm = "half" // the first two fields have no condition
+	withKeep        listForm = "keep"
 )
+
+// Half the records meet halfCondition.
+const halfCondition = `{"deptId": {"LE": {"claim": "departments"}}}`
 
 // Keys of the action.
 const (
-	halfInReach   = `"WHERE": {"permitAll": {"deptId": {"LE": {"claim": "departments"}}}}, "LOOKUP": "request",`
-	routedActions = `"PATH": "/teams/{deptId}/people/{id}", "UPSTREAM": "/api/departments/{deptId}/people/{id}",`
+	halfInReach         = `"WHERE": {"permitAll": ` + halfCondition + `}, "LOOKUP": "request",`
+	equalToTokenClaim   = `"WHERE": {"permitAll": {"deptId": {"claim": "departments"}}}, "LOOKUP": "request",`
+	equalToFetchedClaim = `"WHERE": {"permitAll": {"deptId": {"claim": "memberships"}}}, "LOOKUP": "request",`
+	routedActions       = `"PATH": "/teams/{deptId}/people/{id}", "UPSTREAM": "/api/departments/{deptId}/people/{id}",`
 )
 
 var traffics = []traffic{
 	{name: "get", about: "a GET with two headers, and no log"},
 	{name: "browser", about: "a browser's GET from an allowed origin, with the log and gzip", logged: true, browser: true},
+	{name: "h2-single", about: "browser over TLS and HTTP/2, on 32 connections with 1 stream each", logged: true, browser: true, connections: 32, streams: 1},
+	{name: "h2-multi", about: "the same, on 2 connections with 16 streams each", logged: true, browser: true, connections: 2, streams: 16},
 	{name: "post", about: "a POST with five typed fields in each person, with the log", logged: true, posts: true, path: "/v1.0/person/save"},
 	{name: "path", about: "get, by a PATH with an UPSTREAM", path: "/v1.0/teams/3/people/7", actionKeys: routedActions},
 	{name: "mount", about: "path, under a mount", path: "/api/v1/teams/3/people/7", actionKeys: routedActions, mount: "/api/v1"},
@@ -56,7 +74,12 @@ var traffics = []traffic{
 	{
 		name: "where", about: "get, under a WHERE that keeps half the records",
 		actionKeys: halfInReach,
-		sees:       func(p payload.Payload) []byte { return p.InDepartments(departments).Filtered() },
+		sees:       halfTheRecords,
+	},
+	{
+		name: "where-claim", about: "where, but the records that are kept are in one department, which must equal a claim",
+		served:     func(p payload.Payload) payload.Payload { return p.MergingDepartments(departments) },
+		actionKeys: equalToTokenClaim, sees: halfTheRecords,
 	},
 	{name: "shape", about: "get, through a shape", entries: asShape},
 	{name: "mask", about: "get, with the email masked", entries: withMask, sees: func(p payload.Payload) []byte { return p.WithMaskedEmail().Filtered() }},
@@ -65,6 +88,27 @@ var traffics = []traffic{
 		sees: func(p payload.Payload) []byte { return p.InDepartments(departments).WithMaskedEmail().Filtered() },
 	},
 	{name: "conditional", about: "get, with every field granted on a condition", entries: onCondition},
+	{
+		name: "conditional-half", about: "get, with four of the six fields granted on a condition that half the records meet", entries: onHalfCondition,
+		sees: func(p payload.Payload) []byte { return p.KeepingOutside(departments, p.Keep[:2]).Filtered() },
+	},
+	{
+		name: "keep", about: "get, with the list in an object, and a keep that half its elements meet",
+		served:  func(p payload.Payload) payload.Payload { return p.Under("people") },
+		entries: withKeep, sees: halfTheRecords, noTwin: true,
+	},
+}
+
+func halfTheRecords(p payload.Payload) []byte { return p.InDepartments(departments).Filtered() }
+
+// memberships returns the backend's answer for the fetched claim. Of its values, only the last is a department of any person.
+func memberships() []byte {
+	const firstUnused = 100
+	list := []byte("[")
+	for i := range claimValues - 1 {
+		list = fmt.Appendf(list, `{"deptId":%d},`, firstUnused+i)
+	}
+	return fmt.Appendf(list, `{"deptId":%d}]`, departments)
 }
 
 // browserHeaders are what Chromium sends with a fetch to another site, beside Host and Authorization.
@@ -110,8 +154,11 @@ func (r row) sent() []byte {
 
 // reply returns what the backend answers.
 func (r row) reply() payload.Payload {
-	if r.posts {
+	switch {
+	case r.posts:
 		return payload.All[0]
+	case r.served != nil:
+		return r.served(r.body)
 	}
 	return r.body
 }
@@ -119,42 +166,12 @@ func (r row) reply() payload.Payload {
 // want returns what the caller must get from a contender.
 func (r row) want(c contender) []byte {
 	switch {
-	case !c.filters:
+	case c.unfiltered:
 		return r.reply().Body()
 	case r.sees != nil && c.name != luaName:
 		return r.sees(r.reply())
 	}
 	return r.reply().Filtered()
-}
-
-// target is the most CPU time that iogate should take, as a multiple of another contender's.
-type target struct {
-	row     string
-	times   float64
-	against string
-}
-
-var targets = []target{
-	{"get/S", 1.2, bareName}, {"get/M", 1.45, bareName}, {"get/L", 1.4, bareName},
-	{"browser/S", 1.35, bareName}, {"browser/M", 0.3, nginxName},
-	{"post/S", 1.35, bareName}, {"post/M", 2.2, bareName}, {"post/L", 4, bareName},
-	{"path/S", 1.25, bareName}, {"mount/S", 1.25, bareName}, {"tokens/S", 1.3, bareName},
-	{"where/M", 2.2, bareName}, {"where/L", 2.2, bareName},
-	{"shape/M", 2.2, bareName}, {"shape/L", 2.2, bareName},
-	{"mask/M", 2.2, bareName}, {"mask/L", 2.2, bareName},
-}
-
-// target returns the row's own, or M's for a body that is M in another shape.
-func (r row) target() (target, bool) {
-	name := r.String()
-	if r.body.VariesM() {
-		name = r.name + "/M"
-	}
-	i := slices.IndexFunc(targets, func(t target) bool { return t.row == name })
-	if i < 0 {
-		return target{}, false
-	}
-	return targets[i], true
 }
 
 // chooseRows reads a list of TRAFFIC/BODY, in which "targets" stands for the rows that have one, and the body "shapes" for M's other shapes.

@@ -32,7 +32,7 @@ var trials = []namedTrial{
 	{"decisions", "time and memory of iogate who over a decision log of a million lines", (*lab).decisions},
 	{"learn", "the memory of iogate learn after a million calls with random paths and field names", (*lab).learning},
 	{"drift", "resident memory after a million calls with random paths and field names", (*lab).drift},
-	{"soak", "ten minutes of mixed calls and reloads; not part of all", (*lab).soak},
+	{"soak", "ten minutes of mixed and cancelled calls and reloads, over HTTP/1.1 and both HTTP/2 servers; not part of all", (*lab).soak},
 }
 
 // trial is a gateway in front of a backend that runs inside the benchmark.
@@ -42,6 +42,11 @@ type trial struct {
 }
 
 func (l *lab) withTrial(ctx context.Context, g iogate, backend http.HandlerFunc, run func(trial) error) error {
+	return l.withTrialOf(ctx, traffic{}, g, backend, run)
+}
+
+// withTrialOf is withTrial with a gateway that is set up for that traffic.
+func (l *lab) withTrialOf(ctx context.Context, calls traffic, g iogate, backend http.HandlerFunc, run func(trial) error) error {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return err
@@ -53,12 +58,13 @@ func (l *lab) withTrial(ctx context.Context, g iogate, backend http.HandlerFunc,
 	if err != nil {
 		return err
 	}
+	s.row.traffic = calls
 	gateway, err := start(ctx, s, l.gatewayCore, g.prepare)
 	if err != nil {
 		return err
 	}
 	defer gateway.stop()
-	return run(trial{gateway, &http.Client{Transport: &http.Transport{DisableCompression: true}}})
+	return run(trial{gateway, &http.Client{Transport: l.certificate.transport()}})
 }
 
 // send makes one call and returns the length of its reply.
@@ -68,7 +74,7 @@ func (t trial) send(ctx context.Context, method, path, contentType string, body 
 
 // copyReply makes one call, writes its reply to out and returns the reply's length.
 func (t trial) copyReply(ctx context.Context, out io.Writer, method, path, contentType string, body io.Reader) (int64, error) {
-	request, err := http.NewRequestWithContext(ctx, method, "http://"+t.listen+path, body)
+	request, err := http.NewRequestWithContext(ctx, method, t.origin()+path, body)
 	if err != nil {
 		return 0, err
 	}

@@ -25,6 +25,9 @@ drift: {enabled: false}
 limits: {requestBody: 16MiB}
 {{- end}}
 {{if .Redis}}redis: {url: "redis://{{.Redis}}", timeout: 1s}{{end}}
-{{- if .H2C}}
-h2c: true
+{{- if .Certificate}}
+tls: {certFile: "{{.Certificate}}", keyFile: "{{.Certificate}}"}
+{{- end}}
+{{- if .FastHTTP2}}
+http2Server: fast
 {{- end}}

@@ -20,9 +20,11 @@ type Payload struct {
 	person func(id int) []member
 	count  int // 0 for a lone object, not an array
 	indent bool
+	under  string // the member of an object that holds the persons, or ""
 
-	department func(id int) int  // or nil for the usual twelve
-	leftOut    func(id int) bool // or nil
+	department func(id int) int      // or nil for the usual twelve
+	leftOut    func(id int) bool     // or nil
+	keepOf     func(id int) []string // or nil if every person has Keep
 }
 
 type member struct{ name, value string }
@@ -126,18 +128,47 @@ func (p Payload) WithMaskedEmail() Payload {
 
 // InDepartments returns p with only the persons of the first so many departments.
 func (p Payload) InDepartments(last int) Payload {
-	departmentOf := p.department
-	if departmentOf == nil {
-		departmentOf = department
-	}
-	p.leftOut = func(id int) bool { return departmentOf(id) > last }
+	p.leftOut = func(id int) bool { return p.departmentOf(id) > last }
 	return p
+}
+
+// KeepingOutside returns p as a caller sees it who gets only those members of the persons outside the first so many departments.
+func (p Payload) KeepingOutside(last int, members []string) Payload {
+	p.keepOf = func(id int) []string {
+		if p.departmentOf(id) > last {
+			return members
+		}
+		return p.Keep
+	}
+	return p
+}
+
+func (p Payload) departmentOf(id int) int {
+	if p.department == nil {
+		return department(id)
+	}
+	return p.department(id)
 }
 
 // SpreadOver returns p with its persons spread evenly over that many departments.
 func (p Payload) SpreadOver(departments int) Payload {
-	p.department = func(id int) int { return id%departments + 1 }
-	return p.replacing("deptId", func(id int) member { return member{"deptId", fmt.Sprint(p.department(id))} })
+	return p.withDepartments(func(id int) int { return id%departments + 1 })
+}
+
+// MergingDepartments returns p with the persons of the first so many departments all in the last of those.
+func (p Payload) MergingDepartments(last int) Payload {
+	return p.withDepartments(func(id int) int { return max(p.departmentOf(id), last) })
+}
+
+func (p Payload) withDepartments(departmentOf func(id int) int) Payload {
+	p.department = departmentOf
+	return p.replacing("deptId", func(id int) member { return member{"deptId", fmt.Sprint(departmentOf(id))} })
+}
+
+// Under returns p as the only member of an object.
+func (p Payload) Under(name string) Payload {
+	p.under = name
+	return p
 }
 
 func (p Payload) replacing(name string, with func(id int) member) Payload {
@@ -152,7 +183,7 @@ func (p Payload) replacing(name string, with func(id int) member) Payload {
 
 // Body returns the reply as the backend sends it.
 func (p Payload) Body() []byte {
-	body := p.encode(func(string) bool { return true })
+	body := p.encode(func(int, string) bool { return true })
 	if !p.indent {
 		return body
 	}
@@ -163,10 +194,15 @@ func (p Payload) Body() []byte {
 
 // Filtered returns the reply with only the members in Keep.
 func (p Payload) Filtered() []byte {
-	return p.encode(func(name string) bool { return slices.Contains(p.Keep, name) })
+	return p.encode(func(id int, name string) bool {
+		if p.keepOf != nil {
+			return slices.Contains(p.keepOf(id), name)
+		}
+		return slices.Contains(p.Keep, name)
+	})
 }
 
-func (p Payload) encode(keep func(name string) bool) []byte {
+func (p Payload) encode(keep func(id int, name string) bool) []byte {
 	var objects []string
 	for i := range max(p.count, 1) {
 		if p.leftOut != nil && p.leftOut(i+1) {
@@ -174,14 +210,18 @@ func (p Payload) encode(keep func(name string) bool) []byte {
 		}
 		var members []string
 		for _, m := range p.person(i + 1) {
-			if keep(m.name) {
+			if keep(i+1, m.name) {
 				members = append(members, `"`+m.name+`":`+m.value)
 			}
 		}
 		objects = append(objects, "{"+strings.Join(members, ",")+"}")
 	}
-	if p.count == 0 {
-		return []byte(objects[0])
+	text := strings.Join(objects, ",")
+	if p.count > 0 {
+		text = "[" + text + "]"
 	}
-	return []byte("[" + strings.Join(objects, ",") + "]")
+	if p.under != "" {
+		text = `{"` + p.under + `":` + text + "}"
+	}
+	return []byte(text)
 }
