@@ -46,6 +46,8 @@ type Config struct {
 	DecisionLog DecisionLog `yaml:"decisionLog"`
 	// H2C accepts cleartext HTTP/2 (with prior knowledge, not by Upgrade) on a listener without TLS.
 	H2C bool `yaml:"h2c"`
+	// HTTP2Server chooses the implementation that serves HTTP/2. The empty value means StandardHTTP2.
+	HTTP2Server HTTP2Server `yaml:"http2Server"`
 
 	// mocked is true if the gateway serves mock responses, so that apps need no backend URL. ParseForMock sets it.
 	mocked bool

@@ -11,6 +11,7 @@ tls:                                      # plain HTTP without it; reloaded when
   # keyFile: ./tls.key                    # PEM
   http2: true                             # default; offer HTTP/2 beside HTTP/1.1
 h2c: false                                # default; true takes HTTP/2 with prior knowledge where there is no TLS
+http2Server: standard                     # default; fast is the gateway's own HTTP/2 server, which takes less CPU
 
 timeouts:                                 # the defaults, for callers; each 1ms to 24h
   headers: 15s                            # to send the head of a request

@@ -54,3 +54,12 @@ func (c *Config) KeyFiles() []Path {
 	}
 	return slices.DeleteFunc(files, func(file Path) bool { return file == "" })
 }
+
+// HTTP2Server names an implementation of HTTP/2 for the gateway's listeners.
+type HTTP2Server string
+
+// These are the values of HTTP2Server.
+const (
+	StandardHTTP2 HTTP2Server = "standard" // Go's net/http
+	FastHTTP2     HTTP2Server = "fast"     // the gateway's own server, which takes less CPU time
+)

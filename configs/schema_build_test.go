@@ -30,6 +30,7 @@ var choices = map[reflect.Type][]string{
 	reflect.TypeFor[Mode]():          {string(Enforcing), string(Auditing)},
 	reflect.TypeFor[UnknownPaths]():  {string(RefusePaths), string(PassPaths)},
 	reflect.TypeFor[UnknownFields](): {string(Reject), string(Strip)},
+	reflect.TypeFor[HTTP2Server]():   {string(StandardHTTP2), string(FastHTTP2)},
 	reflect.TypeFor[Dialect]():       {string(BeAPI), string(Tribefire), string(JSONOnRelations)},
 	reflect.TypeFor[Nesting]():       {string(Brackets), string(Dots)},
 	reflect.TypeFor[ReplyOptions]():  {string(PlainOptions), string(PrefixedOptions)},

@@ -50,6 +50,7 @@ func (c *Config) settingErrors(fromFile bool) []settingError {
 	checkOneOf(v, key("enforce", "unknownPaths"), cmp.Or(c.Enforce.UnknownPaths, RefusePaths), RefusePaths, PassPaths)
 	v.require(c.Enforce.UnknownPaths != PassPaths || c.Enforce.Mode == Auditing, key("enforce", "unknownPaths"),
 		"pass needs enforce.mode: audit, since the reply to such a path is not filtered")
+	checkOneOf(v, key("http2Server"), cmp.Or(c.HTTP2Server, StandardHTTP2), StandardHTTP2, FastHTTP2)
 	checkOneOf(v, key("log", "format"), c.Log.Format, TextLog, JSONLog)
 	return v.found
 }

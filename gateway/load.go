@@ -137,6 +137,7 @@ func (g *Gateway) warnOfRestart(next *state) {
 	was, is := g.started, next.config
 	check("listen", is.Listen != was.Listen)
 	check("h2c", is.H2C != was.H2C)
+	check("http2Server", (is.HTTP2Server == configs.FastHTTP2) != (was.HTTP2Server == configs.FastHTTP2))
 	check("tls.http2", is.TLS.HTTP2 != was.TLS.HTTP2)
 	check("limits.headers", is.Limits.Headers != was.Limits.Headers)
 	check("admin.listen", is.Admin.Listen != was.Admin.Listen || is.Admin.TLS != was.Admin.TLS)

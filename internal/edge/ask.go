@@ -20,11 +20,15 @@ import (
 // fill sets the request's method, target and headers. It returns false if any of them is not valid in HTTP/1.1, and so
 // could not be forwarded to a backend.
 func (r *Request) fill(method, target string, header http.Header) bool {
-	if !httpguts.ValidHeaderFieldName(method) || strings.ContainsFunc(target, func(c rune) bool { return c <= ' ' || c == 0x7f }) {
+	if !isValidRequestLine(method, target) {
 		return false
 	}
 	r.Method, r.Target = method, target
 	return r.Header.AddAll(header)
+}
+
+func isValidRequestLine(method, target string) bool {
+	return httpguts.ValidHeaderFieldName(method) && !strings.ContainsFunc(target, func(c rune) bool { return c <= ' ' || c == 0x7f })
 }
 
 // Question is an in-memory request for Site.Ask. It names its caller directly instead of carrying credentials.

@@ -1,12 +1,10 @@
 package edge
 
 import (
-	"context"
 	"crypto/tls"
 	"errors"
 	"net"
 	"strings"
-	"sync"
 )
 
 // preface is the start of the bytes with which a client opens an HTTP/2 connection.
@@ -14,7 +12,7 @@ const preface = "PRI * HTTP/2.0"
 
 // Handshake determines whether the connection uses HTTP/2, from the TLS handshake or, without TLS, from its first bytes.
 // fasthttp calls Handshake and then ConnectionState on each new connection, and passes HTTP/2 connections to
-// http2Listener.take.
+// an http2Server.
 func (c *callerConn) Handshake() error {
 	if secure, ok := c.Conn.(*tls.Conn); ok {
 		return secure.Handshake()
@@ -62,47 +60,10 @@ func (c plainConn) Close() error {
 	return c.Conn.Close()
 }
 
-func withConn(ctx context.Context, conn net.Conn) context.Context {
-	return context.WithValue(ctx, connKey{}, conn.(*plainConn).caller)
-}
-
-// http2Listener is a net.Listener through which net/http receives the HTTP/2 connections that fasthttp has accepted.
-type http2Listener struct {
-	address net.Addr
-	conns   chan net.Conn
-	open    context.Context
-	close   context.CancelFunc
-}
-
-func newHTTP2Listener(address net.Addr) *http2Listener {
-	open, cancel := context.WithCancel(context.Background())
-	return &http2Listener{address: address, conns: make(chan net.Conn), open: open, close: cancel}
-}
-
-// take passes a connection to net/http. It blocks until the connection is closed, so that fasthttp keeps counting the
-// connection as open.
-func (l *http2Listener) take(conn net.Conn) error {
-	caller, closed := conn.(*callerConn), make(chan struct{})
-	select {
-	case l.conns <- &plainConn{Conn: caller.Conn, caller: caller, close: sync.OnceFunc(func() { close(closed) })}:
-		<-closed
-	case <-l.open.Done():
+// CloseWrite closes the sending side of the connection, if the connection supports that.
+func (c plainConn) CloseWrite() error {
+	if half, ok := c.Conn.(interface{ CloseWrite() error }); ok {
+		return half.CloseWrite()
 	}
-	return nil
-}
-
-func (l *http2Listener) Accept() (net.Conn, error) {
-	select {
-	case conn := <-l.conns:
-		return conn, nil
-	case <-l.open.Done():
-		return nil, net.ErrClosed
-	}
-}
-
-func (l *http2Listener) Addr() net.Addr { return l.address }
-
-func (l *http2Listener) Close() error {
-	l.close()
-	return nil
+	return errors.ErrUnsupported
 }

@@ -1,50 +1,57 @@
 package edge
 
 import (
-	"log"
-	"net/http"
+	"context"
+	"net"
+	"strconv"
+
+	"github.com/iogate/iogate/configs"
 )
 
 const (
 	maxStreams = 128 // the maximum number of concurrent streams on one connection
 	// streamWindow is how much of one request's body the caller may send before the gateway has read it.
 	streamWindow = 256 << 10
-	// connectionWindow has room for every stream's window. With less, uploads that wait for a slow backend could use up
-	// the connection's window, and no other request on that connection could send its body. Memory is taken only as bytes arrive.
-	connectionWindow = maxStreams * streamWindow
+	// headSlack is the multiple of limits.headers that an HTTP/2 server decodes. Slightly oversized headers thus reach the gateway's
+	// own check, which counts them as HTTP/1.1 would.
+	headSlack = 4
 )
 
-type connKey struct{}
+// These are the bytes that HTTP/1.1 needs around the parts of a request's head.
+const (
+	headPunctuation  = len("  HTTP/1.1\r\nHost: \r\n\r\n")
+	fieldPunctuation = len(": \r\n")
+)
 
-// newHTTP2 returns the net/http server for the connections of an http2Listener. TLS has already been terminated on those
-// connections, so the server is configured for unencrypted HTTP/2.
-func (s *Server) newHTTP2() *http.Server {
-	server := &http.Server{
-		Handler:     http.HandlerFunc(s.serveHTTP2),
-		ConnContext: withConn,
-		ErrorLog:    log.New(connectionLog{s.Services.Log}, "", 0),
-		Protocols:   &http.Protocols{},
-
-		// Allow more than the configured limits.headers, so that slightly oversized headers reach the gateway's own check and get
-		// the gateway's error response instead of net/http's.
-		MaxHeaderBytes:    4 * int(s.Config.Limits.Headers),
-		ReadHeaderTimeout: s.Config.Timeouts.Headers,
-		IdleTimeout:       s.Config.Timeouts.Idle,
-		HTTP2: &http.HTTP2Config{
-			MaxConcurrentStreams:          maxStreams,
-			MaxReadFrameSize:              16 << 10,
-			MaxReceiveBufferPerStream:     streamWindow,
-			MaxReceiveBufferPerConnection: connectionWindow,
-			WriteByteTimeout:              s.Config.Timeouts.Write,
-		},
-		DisableGeneralOptionsHandler: true,
-	}
-	server.Protocols.SetUnencryptedHTTP2(true)
-	return server
+// http2Server serves the connections on which fasthttp has found HTTP/2. The setting http2Server chooses between two implementations.
+type http2Server interface {
+	// serve blocks until the connection is closed, so that fasthttp keeps counting the connection as open.
+	serve(*callerConn)
+	// shutDown tells the callers to open no more streams. It may block until their connections or the context end.
+	shutDown(context.Context)
+	// close closes the connections that are left, and ends the server's goroutines.
+	close()
 }
 
-// serveHTTP2 is the protocol adapter for an HTTP/2 request that arrived on one of the gateway's own listeners.
-func (s *Server) serveHTTP2(w http.ResponseWriter, r *http.Request) {
-	conn := r.Context().Value(connKey{}).(*callerConn)
-	s.serveNetHTTP(w, r, Request{Target: r.RequestURI, Peer: conn.peer, TLS: conn.secure}, nil)
+func (s *Server) startHTTP2(address net.Addr) http2Server {
+	if s.Config.HTTP2Server == configs.FastHTTP2 {
+		return s.startFastHTTP2()
+	}
+	return s.startStandardHTTP2(address)
+}
+
+// hasClearLength reports whether the Content-Length headers of an HTTP/2 request, if there are any, hold one number.
+// The servers take any other value for 0, and the request would then reach the backend without its body.
+func (r *Request) hasClearLength() bool {
+	var first []byte
+	for _, f := range r.Header.Fields {
+		if !f.Is("Content-Length") {
+			continue
+		}
+		if _, err := strconv.ParseUint(string(f.Value), 10, 63); err != nil || first != nil && string(first) != string(f.Value) {
+			return false
+		}
+		first = f.Value
+	}
+	return true
 }

@@ -54,7 +54,7 @@ func (s *Server) serveNetHTTP(w http.ResponseWriter, r *http.Request, head Reque
 	switch {
 	case headSize(r) > int(s.Config.Limits.Headers):
 		refusal = s.headTooLarge()
-	case !x.Request.fill(r.Method, head.Target, r.Header):
+	case !x.Request.fill(r.Method, head.Target, r.Header), r.ProtoMajor == 2 && !x.Request.hasClearLength():
 		refusal = problem.Malformed.New("the request is not valid HTTP/%d", r.ProtoMajor)
 	case embedding != nil && s.Services.Shutdown.Past(0):
 		// The embedding program owns the listener, so the gateway cannot close it to shut down. Refuse new requests instead.
@@ -113,10 +113,10 @@ func (c bufferedConn) Read(p []byte) (int, error) { return c.reader.Read(p) }
 
 // headSize returns the size that the request's head would have in HTTP/1.1.
 func headSize(r *http.Request) int {
-	size := len(r.Method) + len(r.RequestURI) + len(r.Host) + len("  HTTP/1.1\r\nHost: \r\n\r\n")
+	size := len(r.Method) + len(r.RequestURI) + len(r.Host) + headPunctuation
 	for name, values := range r.Header {
 		for _, value := range values {
-			size += len(name) + len(value) + len(": \r\n")
+			size += len(name) + len(value) + fieldPunctuation
 		}
 	}
 	return size

@@ -36,13 +36,15 @@ type Server struct {
 // Serve accepts connections until ctx is canceled. It then shuts down gracefully, waiting for the requests in flight until
 // the grace period ends.
 func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
-	http1, http2, handedOver := s.newHTTP1(), s.newHTTP2(), newHTTP2Listener(listener.Addr())
-	http1.NextProto("h2", handedOver.take)
+	http1, http2 := s.newHTTP1(), s.startHTTP2(listener.Addr())
+	http1.NextProto("h2", func(conn net.Conn) error {
+		http2.serve(conn.(*callerConn))
+		return nil
+	})
 	defer s.stacks.close()
 	var running sync.WaitGroup
 	defer running.Wait()
-	defer http2.Close()
-	running.Go(func() { _ = http2.Serve(handedOver) }) // this returns only after Shutdown or Close
+	defer http2.close()
 
 	served := make(chan error, 1)
 	go func() { served <- http1.Serve(&callerListener{Listener: listener, server: s, tls: s.tlsConfig()}) }()
@@ -61,7 +63,7 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 		defer cancel()
 		s.awaitGrace(func() bool { return grace.Err() == nil })
 	})
-	running.Go(func() { _ = http2.Shutdown(grace) }) // fasthttp's shutdown below also waits for the HTTP/2 connections
+	running.Go(func() { http2.shutDown(grace) }) // fasthttp's shutdown below also waits for the HTTP/2 connections
 	if errors.Is(http1.ShutdownWithContext(grace), context.Canceled) {
 		s.Services.Log().Warn("stopping with calls still in flight")
 	}

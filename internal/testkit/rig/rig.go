@@ -11,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -72,7 +73,7 @@ type Setup struct {
 	Options  gateway.Options
 	Listener net.Listener
 
-	h2c, embedded bool
+	h2c, fastHTTP2, embedded bool
 }
 
 // Rig is a running gateway in front of a backend.
@@ -101,6 +102,9 @@ func (s Setup) ConfigText() string {
 	if s.h2c {
 		text += "h2c: true\n"
 	}
+	if s.fastHTTP2 {
+		text += "http2Server: fast\n"
+	}
 	for _, line := range []string{"rules: {dir: rules}", `apps: {"1.0": {upstream: "BACKEND"}}`, "auth: {jwt: {secret: " + Secret + "}}"} {
 		if key, _, _ := strings.Cut(line, " "); !strings.Contains("\n"+text, "\n"+key) {
 			text += line + "\n"
@@ -112,16 +116,22 @@ func (s Setup) ConfigText() string {
 	return strings.ReplaceAll(text, "BACKEND", s.Backend.URL)
 }
 
-// OverEach runs a test three times: over HTTP/1.1, over HTTP/2, and through Middleware.
+// OverEach runs a test four times: over HTTP/1.1, over each HTTP/2 server, and through Middleware.
 func OverEach(t *testing.T, test func(*testing.T)) {
 	OverBoth(t, test)
 	t.Run("Middleware", test)
 }
 
-// OverBoth runs a test over HTTP/1.1 and over HTTP/2. It is for the tests of the gateway's own listeners.
+// OverBoth runs a test over HTTP/1.1 and over each HTTP/2 server. It is for the tests of the gateway's own listeners.
 func OverBoth(t *testing.T, test func(*testing.T)) {
 	t.Run("HTTP1", test)
+	OverHTTP2(t, test)
+}
+
+// OverHTTP2 runs a test over the standard HTTP/2 server and over the fast one.
+func OverHTTP2(t *testing.T, test func(*testing.T)) {
 	t.Run("HTTP2", test)
+	t.Run("FastHTTP2", test)
 }
 
 // AlsoEmbedded runs a test over HTTP/1.1 and through Middleware. In the second run, each rig is a net/http
@@ -159,7 +169,9 @@ func Start(t testing.TB, s Setup) *Rig {
 	if s.Dir == "" {
 		s.Dir = t.TempDir()
 	}
-	s.h2c, s.embedded = strings.Contains(t.Name()+"/", "/HTTP2/"), strings.Contains(t.Name()+"/", "/Middleware/")
+	runs := strings.Split(t.Name(), "/")
+	s.fastHTTP2, s.embedded = slices.Contains(runs, "FastHTTP2"), slices.Contains(runs, "Middleware")
+	s.h2c = s.fastHTTP2 || slices.Contains(runs, "HTTP2")
 	r := &Rig{Backend: s.Backend, T: t, Dir: s.Dir, Log: &logBuffer{}, HTTP2: s.h2c, Embedded: s.embedded}
 	r.WriteRules(s.Rules)
 	if s.Options.ConfigFile == "" {

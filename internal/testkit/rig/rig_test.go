@@ -16,7 +16,7 @@ func TestOverEachUsesEachProtocolOnce(t *testing.T) {
 		r := rig.Start(t, rig.Setup{Rules: []string{rig.Showing("p", `"id"`)}})
 		r.Replies(200, `{"id":1,"pin":2}`)
 		r.Do("GET /v1.0/p", rig.User).Is(t, 200, `{"id":1}`)
-		runs = append(runs, fmt.Sprint(r.HTTP2, r.Gateway.Config().Apps["1.0"].Upstream.IsHandler()))
+		runs = append(runs, fmt.Sprint(r.HTTP2, r.Gateway.Config().Apps["1.0"].Upstream.IsHandler(), r.Gateway.Config().HTTP2Server == "fast"))
 	})
-	rig.Equal(t, strings.Join(runs, ", "), "false false, true false, false true")
+	rig.Equal(t, strings.Join(runs, ", "), "false false false, true false false, true false true, false true false")
 }
