@@ -1,7 +1,6 @@
 package filter
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"slices"
@@ -59,23 +58,11 @@ func finish(dst, out, src []byte, end int) ([]byte, error) {
 	return out, nil
 }
 
-// Varier appends what a tree with masks or guards grants of the valid value src[start:end], which may be nothing.
-type Varier func(dst []byte, start, end int, t *Tree) []byte
-
-// AppendVarying is Append for a tree that Varies. It gives vary the values that it cannot filter itself,
-// which may be the whole document.
-func (t *Tree) AppendVarying(dst, src []byte, maxDepth int, vary Varier) ([]byte, error) {
-	if out, end, ok := t.appendVarying(dst, src, maxDepth, vary); ok {
-		return finish(dst, out, src, end)
-	}
-	if err := Validate(src, maxDepth); err != nil {
-		return dst, err
-	}
-	start := rawjson.SkipSpace(src, 0)
-	if rawjson.KindOf(src[start]).Scalar() {
-		return dst, ErrScalar
-	}
-	return vary(dst, start, len(bytes.TrimRight(src, " \t\r\n")), t), nil
+// Varier applies the masks and guards of a tree, which this package only carries.
+type Varier interface {
+	// Vary appends what t grants of the value at offset i of the document, which may be nothing.
+	// It validates the value, and returns the offset past it or a failure.
+	Vary(dst []byte, i, maxDepth int, t *Tree) ([]byte, int)
 }
 
 // AppendAt is Append for the value that starts at src[i]. It returns the offset past it, or a failure.

@@ -101,14 +101,14 @@ var escapeClasses = func() (classes [256]byte) {
 //go:noescape
 func run(m *machine, limit int)
 
-// appendVarying reports false if the machine cannot start on src.
-func (t *Tree) appendVarying(dst, src []byte, maxDepth int, vary Varier) (_ []byte, end int, ok bool) {
-	start := rawjson.SkipSpace(src, 0)
-	if !hasVectors || !opens(src, start) || maxDepth <= 0 || t.hasScalars || t.variesItself() {
-		return dst, 0, false
+// AppendVarying is AppendAt for a tree that Varies. It gives vary the values inside src[i] that have a mask or a guard.
+// It reports false, and does nothing, unless the value is an object or an array that the vector path can filter by t.
+func (t *Tree) AppendVarying(dst, src []byte, i, maxDepth int, vary Varier) (_ []byte, end int, ok bool) {
+	if !hasVectors || !opens(src, i) || maxDepth <= 0 || t.hasScalars || t.variesItself() {
+		return dst, i, false
 	}
 	m := machine{vary: vary}
-	dst, end = m.container(t, dst, src, start, maxDepth, window)
+	dst, end = m.container(t, dst, src, i, maxDepth, window)
 	return dst, end, true
 }
 
@@ -143,7 +143,7 @@ func (m *machine) endSurvey() {
 
 // container filters the object or array at src[i]. It returns the offset past it, or a failure.
 func (m *machine) container(t *Tree, dst, src []byte, i, maxDepth, window int) ([]byte, int) {
-	m.dst, m.src, m.whole, m.guess = dst, slices.Clip(src), none, 0
+	m.dst, m.src, m.whole = dst, slices.Clip(src), none
 	m.everything, m.noMembers = Everything, noMembers
 	m.maxDepth, m.deepest = maxDepth, min(maxDepth, frameCount-1)
 	for m.open(t, i); m.level > 0 && m.at >= 0; {
@@ -168,11 +168,14 @@ func (p *pass) varyWith(vary Varier) { p.vary = vary }
 const objectWindow = 4 << 10
 
 // watch filters the object at src[i] as a watcher says, and notes where its watched members are. It reports false if it cannot.
-func (p *pass) watch(w *Watcher, dst, src []byte, i, maxDepth int) (_ []byte, end int, seen *sightings, ok bool) {
+// again says that the object has just been read under another watcher, whose guesses the next object will need.
+func (p *pass) watch(w *Watcher, dst, src []byte, i, maxDepth int, again bool) (_ []byte, end int, seen *sightings, ok bool) {
 	if !hasVectors || w.tree == nil || maxDepth <= 0 {
 		return dst, i, nil, false
 	}
-	p.seen.count = 0
+	if p.seen.count, p.guess = 0, 0; again {
+		p.guess = guessCount / 4 * int(unsafe.Sizeof(vectorGuess{}))
+	}
 	dst, end = p.container(w.tree, dst, src, i, maxDepth, objectWindow)
 	return dst, end, &p.seen, true
 }
@@ -244,12 +247,13 @@ func (m *machine) item() {
 			m.survey.settled = len(src)
 		}
 	}
-	if grant != nil && grant != Everything && !varies {
-		dst, m.at = grant.value(dst, src, i, depth, nil)
-	} else if m.at = rawjson.SkipValue(src, i, depth); varies && m.at >= 0 {
-		dst = m.vary(dst, i, m.at, grant)
-	} else if grant != nil && m.at >= 0 {
-		dst = append(dst, src[i:m.at]...)
+	switch {
+	case varies:
+		dst, m.at = m.vary.Vary(dst, i, depth, grant)
+	case grant == nil:
+		m.at = rawjson.SkipValue(src, i, depth)
+	default:
+		dst, m.at = grant.AppendAt(dst, src, i, depth)
 	}
 	if len(dst) > before {
 		dst = append(dst, ',')

@@ -13,15 +13,16 @@ func (t *Tree) appendSurveyed(dst, src []byte, maxDepth int, found *removedNames
 	return t.original.appendPortable(dst, src, maxDepth)
 }
 
-func (*Tree) appendVarying(dst, _ []byte, _ int, _ Varier) (_ []byte, end int, ok bool) {
-	return dst, 0, false
+// AppendVarying reports false, since only the vector path hands values to a Varier.
+func (*Tree) AppendVarying(dst, _ []byte, i, _ int, _ Varier) (_ []byte, end int, ok bool) {
+	return dst, i, false
 }
 
 type pass struct{}
 
 func (*pass) varyWith(Varier) {}
 
-func (*pass) watch(_ *Watcher, dst, _ []byte, i, _ int) (_ []byte, end int, seen *sightings, ok bool) {
+func (*pass) watch(_ *Watcher, dst, _ []byte, i, _ int, _ bool) (_ []byte, end int, seen *sightings, ok bool) {
 	return dst, i, nil, false
 }
 

@@ -18,8 +18,6 @@ type byKey struct {
 	shown    []string
 }
 
-func (c *byKey) Likely() *filter.Watcher { return c.watchers[0] }
-
 func (c *byKey) Choose(_ int, values []rawjson.Value) *filter.Watcher {
 	c.shown, c.chosen = append(c.shown, fmt.Sprintf("%s", values)), nil
 	if key := values[0]; len(key) == 1 && int(key[0]-'0') < len(c.watchers) {
@@ -33,7 +31,9 @@ func (c *byKey) AppendChosen(dst []byte, i int) []byte {
 	return dst
 }
 
-func (*byKey) Vary([]byte, int, int, *filter.Tree) []byte { panic("none of the grants varies") }
+func (*byKey) AppendOther(dst []byte, _ rawjson.Value) []byte { return dst }
+
+func (*byKey) Vary([]byte, int, int, *filter.Tree) ([]byte, int) { panic("none of the grants varies") }
 
 // The vector path notes the watched members as it filters. It must find what a plain reading does, wherever it stops.
 func TestAListIsFilteredAsEachOfItsObjectsWouldBe(t *testing.T) {
@@ -63,13 +63,13 @@ func TestAListIsFilteredAsEachOfItsObjectsWouldBe(t *testing.T) {
 			}
 		}
 		chooser := &byKey{src: src, watchers: watchers}
-		got, end := filter.AppendList(nil, src, 0, 99, chooser)
+		got, end := filter.NewSelection(chooser, watchers[0]).Append(nil, src, 0, 99)
 		rig.Equal(t, end, len(src))
 		rig.Equal(t, fmt.Sprint(chooser.shown), fmt.Sprint(plain.shown))
 		rig.Equal(t, string(got), "["+strings.Join(kept, ",")+"]")
 
 		src[1+w.IntN(len(src)-1)] = rig.Pick[byte](w, '"', ',', '}', ']', ':', 0)
-		_, end = filter.AppendList(nil, src, 0, 99, chooser)
+		_, end = filter.NewSelection(chooser, watchers[0]).Append(nil, src, 0, 99)
 		_, err := rawjson.Parse(src, 99)
 		rig.Equal(t, rawjson.Finish(src, end) == nil, err == nil)
 	}

@@ -43,10 +43,10 @@ func settle(fresh map[string]*Tree) (empty map[*Tree]bool) {
 		t.unhook(empty)
 	}
 	scalars := spread(func(t *Tree) bool { return t.scalars || t.hasScalars })
-	varying := spread(func(t *Tree) bool { return t.mask != Unmasked || len(t.guards) > 0 || t.varies })
+	guarded := spread(func(t *Tree) bool { return len(t.guards) > 0 || t.hasGuards })
 	masked := spread(func(t *Tree) bool { return t.mask != Unmasked || t.hasMasks })
 	for _, t := range fresh {
-		t.hasScalars, t.varies, t.hasMasks = scalars[t], varying[t], masked[t]
+		t.hasScalars, t.hasGuards, t.hasMasks, t.varies = scalars[t], guarded[t], masked[t], guarded[t] || masked[t]
 	}
 	return empty
 }

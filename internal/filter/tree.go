@@ -15,10 +15,11 @@ type Tree struct {
 	scalars    bool // a string, number or boolean may stand in the object's place
 	hasScalars bool // that is so here, or somewhere inside
 
-	mask     Mask    // such a value is granted masked
-	guards   []Guard // more is granted of an object that meets a condition
-	varies   bool    // there is a mask or a guard here, or somewhere inside
-	hasMasks bool    // there is a mask here, or somewhere inside
+	mask      Mask    // such a value is granted masked
+	guards    []Guard // more is granted of an object that meets a condition
+	varies    bool    // there is a mask or a guard here, or somewhere inside
+	hasMasks  bool    // there is a mask here, or somewhere inside
+	hasGuards bool    // there is a guard here, or somewhere inside
 
 	watched  uint8 // not 0 in the stand-in for a member of a Watcher, whose real grant is others
 	original *Tree // not nil in a Survey's copy of a tree
@@ -38,9 +39,9 @@ func (t *Tree) finished() *Tree {
 		return nil
 	}
 	t.hasScalars, t.varies = t.hasScalars || t.scalars, t.varies || t.mask != Unmasked || len(t.guards) > 0
-	t.hasMasks = t.hasMasks || t.mask != Unmasked
+	t.hasMasks, t.hasGuards = t.hasMasks || t.mask != Unmasked, t.hasGuards || len(t.guards) > 0
 	for inner := range t.inside {
-		t.hasMasks = t.hasMasks || inner.hasMasks
+		t.hasMasks, t.hasGuards = t.hasMasks || inner.hasMasks, t.hasGuards || inner.hasGuards
 		t.hasScalars, t.varies, t.linked = t.hasScalars || inner.hasScalars, t.varies || inner.varies, t.linked || inner.linked
 	}
 	return t
@@ -114,41 +115,6 @@ func grant(paths []Path, leaf *Tree) *Tree {
 		named[name] = grant(rest, leaf).Union(others)
 	}
 	return (&Tree{named: named, others: others, scalars: scalars}).finished()
-}
-
-// Union returns what either tree grants.
-func (t *Tree) Union(u *Tree) *Tree { return t.union(u, nil) }
-
-// union notes in made the pairs of linked trees that it has begun, since it may meet them again.
-func (t *Tree) union(u *Tree, made map[[2]*Tree]*Tree) *Tree {
-	switch {
-	case t == nil || u == Everything:
-		return u
-	case u == nil || t == Everything || t == u:
-		return t
-	case made[[2]*Tree{t, u}] != nil:
-		return made[[2]*Tree{t, u}]
-	}
-	both := &Tree{
-		named: make(map[string]*Tree, len(t.named)+len(u.named)), scalars: t.scalars || u.scalars, hasScalars: t.hasScalars || u.hasScalars,
-		mask: max(t.mask, u.mask), guards: slices.Concat(t.guards, u.guards), varies: t.varies || u.varies, linked: t.linked && u.linked,
-		hasMasks: t.hasMasks || u.hasMasks, shapes: slices.Concat(t.shapes, u.shapes),
-	}
-	if both.linked {
-		if made == nil {
-			made = map[[2]*Tree]*Tree{}
-		}
-		made[[2]*Tree{t, u}] = both
-	}
-	for _, side := range []*Tree{t, u} {
-		for name := range side.named {
-			if _, done := both.named[name]; !done {
-				both.named[name] = t.Member(name).union(u.Member(name), made)
-			}
-		}
-	}
-	both.others = t.others.union(u.others, made)
-	return both.finished()
 }
 
 // Without returns t less one path, or t itself if that takes nothing away.

@@ -16,12 +16,19 @@ type Watcher struct {
 
 	tree    *Tree // the grant, or else none, with a stand-in for each of those members; nil if they are too many
 	filters bool  // tree has the grant
+
+	// ahead is the watcher with which to read an object that is only expected to get the grant. That is the watcher itself,
+	// unless the grant has guards inside: evaluating those may call the backend or note a dropped element, which cannot be taken back.
+	ahead *Watcher
 }
 
 // NewWatcher returns the watcher of those members. It does not filter by a grant that has guards on the object itself.
 func NewWatcher(grant *Tree, names []string) *Watcher {
 	w := &Watcher{Grant: grant, names: names}
 	w.filters = grant != nil && grant != Everything && !grant.variesItself() && !grant.hasScalars
+	if w.ahead = w; w.filters && grant.hasGuards {
+		w.ahead = NewWatcher(nil, names)
+	}
 	if len(names) > math.MaxUint8 {
 		return w
 	}
@@ -35,6 +42,39 @@ func NewWatcher(grant *Tree, names []string) *Watcher {
 	}
 	w.tree.index = newIndex(w.tree.named)
 	return w
+}
+
+// scan is ReadMembers for an object that has yet to be validated, in one pass without the vector instructions.
+// It returns the offset past the object, or a failure. It may use the spare room of dst.
+func (w *Watcher) scan(values []rawjson.Value, dst, src []byte, i, maxDepth int) int {
+	if maxDepth <= 0 {
+		return rawjson.TooDeep
+	}
+	clear(values)
+	if i = rawjson.SkipSpace(src, i+1); rawjson.At(src, i) == '}' {
+		return i + 1
+	}
+	for {
+		member, _, start := w.tree.label(dst, src, i)
+		if start < 0 {
+			return start
+		}
+		start = rawjson.SkipSpace(src, start)
+		if i = rawjson.SkipValue(src, start, maxDepth-1); i < 0 {
+			return i
+		}
+		if member != nil && member.watched != 0 {
+			setOnce(values, int(member.watched-1), src[start:i])
+		}
+		switch i = rawjson.SkipSpace(src, i); rawjson.At(src, i) {
+		case ',':
+			i = rawjson.SkipSpace(src, i+1)
+		case '}':
+			return i + 1
+		default:
+			return rawjson.Invalid(i)
+		}
+	}
 }
 
 const maxSightings = 16

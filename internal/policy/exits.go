@@ -103,7 +103,7 @@ func (p Policy) filterWhole(buffer, text []byte) ([]byte, error) {
 		return p.set.filter(buffer, text, fields)
 	}
 	w := p.newWalker(text)
-	body, err := fields.AppendVarying(buffer, text, p.set.depth, w.Vary)
+	body, err := w.document(buffer, fields)
 	return body, cmp.Or(err, w.failure(body))
 }
 

@@ -34,6 +34,10 @@ type Set struct {
 	hashKey [sha256.Size]byte
 	hidden  memo.Table[Key, hiddenNames]
 
+	choices choiceCache
+	// walksOnly turns off the fast paths for masks and conditional fields, so that tests can compare those with the general walk.
+	walksOnly bool
+
 	namings      memo.Table[namingKey, *disclosure.Naming]
 	surveys      memo.Table[*filter.Tree, *filter.Survey]
 	versionNames memo.Table[*rules.Version, *input.NameTree]

@@ -172,23 +172,38 @@ func encode(t *testing.T, value any) string {
 	return string(text)
 }
 
-// rules draws a model, and returns it with its file if that loads. An exclusion that takes nothing does not.
-func (w world) rules(t *testing.T, name string) (m model, file string, loads bool) {
-	m = model{shapes: map[string]modelLists{}, response: w.lists()}
+func (w world) model() model {
+	m := model{shapes: map[string]modelLists{}, response: w.lists()}
 	for _, shape := range shapeNames {
 		m.shapes[shape] = w.lists()
 	}
-	keys := `"RESPONSE": ` + encode(t, m.response)
 	if w.IntN(3) > 0 {
 		m.where = map[string]any{}
 		for range 3 {
 			m.where[rig.Pick(w.World, append([]string{"permitAll"}, roleNames...)...)] = w.condition()
 		}
-		keys += `, "WHERE": ` + encode(t, m.where)
 		if w.IntN(3) == 0 {
 			m.records = fieldNames[0]
-			keys += `, "RECORDS": ` + encode(t, m.records)
 		}
+	}
+	return m
+}
+
+// rules draws a model, and returns it with its file.
+func (w world) rules(t *testing.T, name string) (m model, file string, loads bool) {
+	m = w.model()
+	file, loads = m.file(t, name)
+	return m, file, loads
+}
+
+// file returns the model's rule file, and whether that loads. An exclusion that takes nothing does not.
+func (m model) file(t *testing.T, name string) (file string, loads bool) {
+	keys := `"RESPONSE": ` + encode(t, m.response)
+	if m.where != nil {
+		keys += `, "WHERE": ` + encode(t, m.where)
+	}
+	if m.records != "" {
+		keys += `, "RECORDS": ` + encode(t, m.records)
 	}
 	file = rig.Controller(name, `"SHAPES": `+encode(t, m.shapes)+",", `"show": {"METHOD": "GET", `+keys+`}`)
 	for _, shape := range shapeNames {
@@ -198,7 +213,7 @@ func (w world) rules(t *testing.T, name string) (m model, file string, loads boo
 	if err := found.Err(); err != nil && !strings.Contains(err.Error(), "takes nothing away") {
 		t.Fatalf("%v\n%s", err, file)
 	}
-	return m, file, found.Err() == nil
+	return file, found.Err() == nil
 }
 
 func TestTheGatewayAgreesWithAPlainModel(t *testing.T) {

@@ -43,8 +43,8 @@ type selector struct {
 	envelopes []rawjson.Value
 	// views caches the allowlists that viewOf has computed for each set of roles. It is used only if searchFields is set.
 	views map[rules.LenderSet]*rules.View
-	// speculates says that a record may be filtered before its WHERE conditions are evaluated, which saves a pass over the record.
-	speculates bool
+	// lists filters the lists of records. It is created on first use.
+	lists *filter.Selection
 
 	// These fields cache the roles whose WHERE matched the previous accessible record, and the resulting allowlists,
 	// because consecutive records usually match the same roles. They are valid only if hasLast is true.
@@ -64,11 +64,7 @@ const (
 )
 
 func (p Policy) newSelector(text []byte, scope *rules.Scope) *selector {
-	s := &selector{walker: p.newWalker(text), whereCheck: p.newWhereCheck(scope), searchFields: p.searchFields, action: p.action, path: p.action.Rule.Records}
-	// The fields of a record that turns out to be inaccessible must cause no call to the backend.
-	// Nor may an element be noted as dropped by an allowlist that turns out not to apply.
-	s.speculates = !p.VariesWithBackend() && p.dropped == nil || !p.view.Response.Varies()
-	return s
+	return &selector{walker: p.newWalker(text), whereCheck: p.newWhereCheck(scope), searchFields: p.searchFields, action: p.action, path: p.action.Rule.Records}
 }
 
 // run filters the whole response and appends the result to dst. It returns ErrNoRecords if the response has no records at
@@ -78,7 +74,7 @@ func (s *selector) run(dst []byte, lists *filter.Tree) ([]byte, recordCounts, er
 	start := rawjson.SkipSpace(text, 0)
 	if s.path == nil && s.viewOfRecord == nil && rawjson.At(text, start) == '[' {
 		s.inList = true
-		out, end := filter.AppendList(dst, text, start, s.set.depth, s) // AppendList validates the JSON as it filters
+		out, end := s.appendList(dst, start)
 		return out, s.recordCounts, cmp.Or(rawjson.Finish(text, end), s.failure(out))
 	}
 	if err := filter.Validate(text, s.set.depth); err != nil {
@@ -120,7 +116,7 @@ func (s *selector) followPath(dst []byte, i int, trees filter.Set) (_ []byte, en
 	s.inList = s.inList || s.text[i] == '['
 	switch kind := rawjson.KindOf(s.text[i]); {
 	case kind == rawjson.Array && arrived && s.viewOfRecord == nil:
-		dst, end = filter.AppendList(dst, s.text, i, s.set.depth, s)
+		dst, end = s.appendList(dst, i)
 		return dst, end, found
 	case kind == rawjson.Array:
 		return s.followPathInList(dst, i, trees)
@@ -200,15 +196,17 @@ func (s *selector) appendRecord(dst []byte, i int) (_ []byte, end int, result pa
 	return dst, end, inaccessible
 }
 
-// Likely implements filter.Chooser. It returns the allowlist with which the next record is filtered speculatively, before the
-// record's row-level (WHERE) conditions are evaluated. The guess is that the record satisfies the conditions of all the caller's
-// roles.
-func (s *selector) Likely() *filter.Watcher {
-	if !s.speculates {
-		return s.Watcher(nil)
+// appendList validates and filters the list of records at offset i. It returns the offset past the list, or a failure.
+func (s *selector) appendList(dst []byte, i int) (_ []byte, end int) {
+	if s.lists == nil {
+		// The first record is expected to satisfy the conditions of all the caller's roles.
+		s.lists = filter.NewSelection(s, s.Watcher(s.Lent(s.All()).Response.At(s.path)))
 	}
-	return s.Watcher(s.Lent(s.All()).Response.At(s.path))
+	return s.lists.Append(dst, s.text, i, s.set.depth)
 }
+
+// AppendOther implements filter.Chooser. It leaves out an element that is not a record.
+func (*selector) AppendOther(dst []byte, _ rawjson.Value) []byte { return dst }
 
 // Choose implements filter.Chooser. It evaluates the row-level (WHERE) conditions on one record's field values. It returns the
 // record's allowlist, wrapped in a filter.Watcher, or nil if the record must be removed.
@@ -232,7 +230,7 @@ func (s *selector) Choose(i int, values []rawjson.Value) *filter.Watcher {
 func (s *selector) cacheGrant(set rules.LenderSet) {
 	s.hasLast, s.last, s.lastWatcher = true, set, nil
 	switch s.lastTrees = s.treesOf(s.viewOf(s.last)); {
-	case len(s.lastTrees) == 1 && s.speculates:
+	case len(s.lastTrees) == 1:
 		s.lastWatcher = s.Watcher(s.lastTrees[0])
 	case s.lastTrees != nil:
 		s.lastWatcher = s.Watcher(nil)

@@ -2,6 +2,7 @@ package policy_test
 
 import (
 	"bytes"
+	"fmt"
 	"strings"
 	"testing"
 
@@ -48,18 +49,63 @@ func BenchmarkFilter(b *testing.B) {
 	}
 }
 
+// listRules are rules for the payloads, by which only some records get some fields.
+var listRules = func() []struct{ name, keys, envelope string } {
+	const fields, some = `"id", "username", "firstName", "lastName", "deptId", "active"`, `{"active": true}`
+	const own = `{"fields": ["email", "salary"], "where": {"username": "user7"}}, {"field": "salary", "mask": "last4"}`
+	shows := func(list string) string { return `"RESPONSE": {"permitAll": [` + list + `]}` }
+	return []struct{ name, keys, envelope string }{
+		{"plain", shows(fields), ""},
+		{"mask", shows(fields + `, {"field": "email", "mask": "email"}`), ""},
+		{"where", `"WHERE": {"permitAll": {"email": {"NE": {"claim": "sub"}}}}, ` + shows(fields), ""},
+		{"whereSome", `"WHERE": {"permitAll": ` + some + `}, ` + shows(fields), ""},
+		{"all", shows(`{"where": {"email": {"NE": {"claim": "sub"}}}, "fields": [` + fields + `]}`), ""},
+		{"some", shows(fields + `, {"field": "email", "where": ` + some + `}`), ""},
+		{"several", shows(fields + `, {"field": "email", "where": ` + some + `}, {"field": "salary", "where": {"deptId": {"LT": 5}}},
+			{"field": "address.city", "where": {"lastName": "Mock"}}`), ""},
+		{"demo", shows(fields + `, "address.city", ` + own), ""},
+		{"demoUnderWhere", `"WHERE": {"permitAll": {"deptId": {"GT": 0}}}, ` + shows(fields+`, "address.city", `+own), ""},
+		{"nested", shows(fields + `, {"field": "address", "shape": "Address"}`), ""},
+		{"keep", shows(`{"field": "data", "shape": "Person", "keep": ` + some + `}`), "data"},
+	}
+}()
+
+// benchmarkLists runs a function on S and M under each of listRules.
+func benchmarkLists(b *testing.B, run func(p policy.Policy, out []byte, document policy.Document)) {
+	const shapes = `"SHAPES": {"Person": {"permitAll": ["id", "username", "firstName", "lastName", "deptId", "active"]},
+		"Address": {"permitAll": ["city", {"field": "street", "where": {"zip": {"LT": 50}}}]}},`
+	for _, way := range listRules {
+		p := userPolicy(b, shapes, way.keys)
+		for _, body := range payload.All[:2] {
+			text := body.Body()
+			if way.envelope != "" {
+				text = fmt.Appendf(nil, `{"total":100,%q:%s}`, way.envelope, text)
+			}
+			b.Run(way.name+"/"+body.Name, func(b *testing.B) {
+				out := make([]byte, 0, len(text))
+				b.ReportAllocs()
+				for b.Loop() {
+					run(p, out, policy.NewDocument(text))
+				}
+			})
+		}
+	}
+}
+
+func BenchmarkLists(b *testing.B) {
+	benchmarkLists(b, func(p policy.Policy, out []byte, document policy.Document) {
+		if _, err := p.Filter(out, document); err != nil {
+			b.Fatal(err)
+		}
+	})
+}
+
 // BenchmarkAccount includes the filter, which does a part of the work.
 func BenchmarkAccount(b *testing.B) {
-	p := userPolicy(b, "", `"RESPONSE": {"permitAll": ["id", "username", "firstName", "lastName", "deptId", "active"]}`)
-	for _, body := range payload.All[:3] {
-		b.Run(body.Name, func(b *testing.B) {
-			document, dropped := policy.NewDocument(body.Body()), &disclosure.Dropped{}
-			filtered := make([]byte, 0, document.Len())
-			b.ReportAllocs()
-			for b.Loop() {
-				filtered, _ = p.Noting(dropped).Filter(filtered[:0], document)
-				p.Account(document, filtered, dropped).Groups()
-			}
-		})
-	}
+	dropped := &disclosure.Dropped{}
+	benchmarkLists(b, func(p policy.Policy, out []byte, document policy.Document) {
+		dropped.Reset()
+		out, _ = p.Noting(dropped).Filter(out, document)
+		p.Account(document, out, dropped).Groups()
+	})
 }

@@ -14,9 +14,10 @@ import (
 	"github.com/iogate/iogate/internal/preserve"
 )
 
-// walker filters valid JSON with allowlists that redact values (masks) or show fields only under a condition (guards). Parts of the
-// JSON that need neither go to the faster package filter. Methods that take an offset i append the allowed part of the value at i,
-// which may be nothing, and return the offset past that value.
+// walker filters JSON with allowlists that redact values (masks) or show fields only under a condition (guards). It gives as much
+// as it can to the faster package filter (see appendFast), and walks the rest itself. Methods that take an offset i append the
+// allowed part of the value at i, which may be nothing, and return the offset past that value. Those that take a maxDepth also
+// validate the value, and may return a failure in place of the offset. The others need valid JSON.
 type walker struct {
 	set  *Set
 	call condition.Context
@@ -28,8 +29,10 @@ type walker struct {
 	// filtered.
 	scratchSets []filter.Set
 	setsInUse   int
-	// singleTree is reusable storage for the one-element filter.Set that the method Vary needs. It saves an allocation on each call.
-	singleTree [1]*filter.Tree
+	// selections holds the filter for the objects under each allowlist that has guards.
+	selections map[*filter.Tree]*filter.Selection
+	// compiled is the size of what this walker has added to the Set's choices; see maxCompiledPerDocument.
+	compiled int
 	// truncated is true if a placeholder was written instead of a redacted value, because the output had exceeded the response size
 	// limit.
 	truncated bool
@@ -70,19 +73,67 @@ func (w *walker) applyGuards(trees filter.Set, object rawjson.Value) filter.Set 
 
 // meets evaluates a condition on a JSON object, and asks for the facts that the result depends on.
 func (w *walker) meets(when *condition.Condition, object rawjson.Value) bool {
+	g := w.guardOf(when)
+	g.values = g.Read(g.values, object)
+	return g.Decide(g.values)
+}
+
+func (w *walker) guardOf(when *condition.Condition) *guard {
 	g := w.guards[when]
 	if g == nil {
-		g = &guard{Bound: when.For(w.call, when.Members())}
+		members := when.Members()
+		g = &guard{Bound: when.For(w.call, members), values: make([]rawjson.Value, len(members))}
 		if w.guards == nil {
 			w.guards = map[*condition.Condition]*guard{}
 		}
 		w.guards[when] = g
 	}
-	g.values = g.Read(g.values, object)
-	return g.Decide(g.values)
+	return g
+}
+
+// document validates and filters the whole text. On an error it appends nothing.
+func (w *walker) document(dst []byte, tree *filter.Tree) ([]byte, error) {
+	start := rawjson.SkipSpace(w.text, 0)
+	if out, end, ok := w.appendFast(dst, start, w.set.depth, tree); ok {
+		if err := rawjson.Finish(w.text, end); err != nil {
+			return dst, err
+		}
+		return out, nil
+	}
+	if err := filter.Validate(w.text, w.set.depth); err != nil {
+		return dst, err
+	}
+	if rawjson.KindOf(w.text[start]).Scalar() {
+		return dst, filter.ErrScalar
+	}
+	out, _ := w.valueUnder(dst, start, tree)
+	return out, nil
+}
+
+// appendFast filters an object or an array in package filter, by a tree that has masks or guards. It reports false if it cannot.
+func (w *walker) appendFast(dst []byte, i, maxDepth int, tree *filter.Tree) (_ []byte, end int, ok bool) {
+	switch first := rawjson.At(w.text, i); {
+	case first != '{' && first != '[', w.marksHidden, w.set.walksOnly:
+		return dst, i, false
+	case hasGuards(tree):
+		dst, end = w.selectionOf(tree).Append(dst, w.text, i, maxDepth)
+		return dst, end, true
+	}
+	return tree.AppendVarying(dst, w.text, i, maxDepth, w)
+}
+
+// valueUnder is value for a single allowlist.
+func (w *walker) valueUnder(dst []byte, i int, tree *filter.Tree) (_ []byte, end int) {
+	defer w.releaseSet()
+	return w.value(dst, i, append(w.takeSet(), tree))
 }
 
 func (w *walker) value(dst []byte, i int, trees filter.Set) (_ []byte, end int) {
+	if len(trees) == 1 && trees[0].Varies() {
+		if out, end, ok := w.appendFast(dst, i, w.set.depth, trees[0]); ok {
+			return out, end
+		}
+	}
 	switch {
 	case len(trees) == 0:
 		return dst, rawjson.Skip(w.text, i)
@@ -131,13 +182,17 @@ func (w *walker) leaf(dst []byte, value rawjson.Value, trees filter.Set) []byte 
 
 // Vary implements filter.Varier. Package filter calls Vary to append each value whose allowlist redacts fields or shows fields only
 // under a condition.
-func (w *walker) Vary(dst []byte, start, end int, tree *filter.Tree) []byte {
-	w.singleTree[0] = tree
-	if rawjson.KindOf(w.text[start]).Scalar() {
-		return w.leaf(dst, w.text[start:end], w.singleTree[:])
+func (w *walker) Vary(dst []byte, i, maxDepth int, tree *filter.Tree) (_ []byte, end int) {
+	if out, end, ok := w.appendFast(dst, i, maxDepth, tree); ok {
+		return out, end
 	}
-	dst, _ = w.value(dst, start, w.singleTree[:])
-	return dst
+	switch end = rawjson.SkipValue(w.text, i, maxDepth); {
+	case end < 0:
+		return dst, end
+	case rawjson.KindOf(w.text[i]).Scalar():
+		return w.leaf(dst, w.text[i:end], filter.Set{tree}), end
+	}
+	return w.valueUnder(dst, i, tree)
 }
 
 // memberFunc appends the filtered value of the named object member, which starts at offset i. It returns the extended dst and the
