@@ -23,30 +23,43 @@ func openOverTLS(t *testing.T, rules []string, config string) (*rig.Rig, browser
 }
 
 func TestChromiumGetsFilteredRepliesOverH2(t *testing.T) {
-	const withPin = `{"id":1,"pin":"SECRET"}`
-	r, tab := openOverTLS(t, rig.OneController, "")
-	r.Replies(200, withPin)
-	fetch := fmt.Sprintf(`fetch("/v1.0/p", {headers: {Authorization: %q}})`, strings.TrimPrefix(rig.User, "Authorization: "))
-	rig.Equal(t, tab.Eval(fetch+`.then(reply => reply.text())`), `{"id":1}`)
-	rig.Eventually(t, "the browser says that it used h2", func() bool {
-		return tab.Eval(`performance.getEntriesByName(location.origin + "/v1.0/p").map(entry => entry.nextHopProtocol)`) == "h2"
-	})
+	rig.OverHTTP2(t, func(t *testing.T) {
+		const withPin = `{"id":1,"pin":"SECRET"}`
+		r, tab := openOverTLS(t, rig.OneController, "")
+		r.Replies(200, withPin)
+		fetch := fmt.Sprintf(`fetch("/v1.0/p", {headers: {Authorization: %q}})`, strings.TrimPrefix(rig.User, "Authorization: "))
+		rig.Equal(t, tab.Eval(fetch+`.then(reply => reply.text())`), `{"id":1}`)
+		rig.Eventually(t, "the browser says that it used h2", func() bool {
+			return tab.Eval(`performance.getEntriesByName(location.origin + "/v1.0/p").map(entry => entry.nextHopProtocol)`) == "h2"
+		})
 
-	// The backend sends one line and keeps the stream open until the gateway disconnects.
-	left := make(chan struct{})
-	r.Handles(func(w http.ResponseWriter, request *http.Request) {
-		w.Header().Set("Content-Type", "application/x-ndjson")
-		io.WriteString(w, withPin+"\n")
-		w.(http.Flusher).Flush()
-		<-request.Context().Done()
-		close(left)
-	})
-	rig.Equal(t, tab.Eval(fetch+`.then(async reply => {
+		// The backend sends one line and keeps the stream open until the gateway disconnects.
+		left := make(chan struct{})
+		r.Handles(func(w http.ResponseWriter, request *http.Request) {
+			w.Header().Set("Content-Type", "application/x-ndjson")
+			io.WriteString(w, withPin+"\n")
+			w.(http.Flusher).Flush()
+			<-request.Context().Done()
+			close(left)
+		})
+		rig.Equal(t, tab.Eval(fetch+`.then(async reply => {
 		const reader = reply.body.getReader(), first = await reader.read();
 		await reader.cancel();
 		return new TextDecoder().decode(first.value);
 	})`), `{"id":1}`+"\n")
-	<-left
+		<-left
+
+		// More requests at once than the connection has streams, each with a body, and one body that is larger than a stream's window.
+		r.Handles(func(w http.ResponseWriter, request *http.Request) {
+			w.Header().Set("Content-Type", "application/json")
+			io.Copy(w, request.Body)
+		})
+		rig.Equal(t, tab.Eval(fmt.Sprintf(`Promise.all(Array.from({length: 200}, async (_, n) => {
+		const body = JSON.stringify({id: String(n).repeat(n == 7 ? 900000 : n)});
+		const reply = await fetch("/v1.0/p", {method: "POST", body, headers: {Authorization: %q, "Content-Type": "application/json"}});
+		return await reply.text() == body;
+	})).then(all => all.filter(Boolean).length)`, strings.TrimPrefix(rig.User, "Authorization: "))), "200")
+	})
 }
 
 func TestInABrowserACookieLetsEventsInAndNoForeignForm(t *testing.T) {

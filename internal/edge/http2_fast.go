@@ -74,9 +74,11 @@ func (s *Server) readHTTP2Head(r *Request, head *h2.Request) *problem.Problem {
 		size += len(f.Name) + len(f.Value) + fieldPunctuation
 	}
 	switch {
-	case size > int(s.Config.Limits.Headers) || errors.Is(head.Fault, h2.ErrHeadTooLarge):
+	case errors.Is(head.Fault, h2.ErrConnectionHeader):
+		return errInvalidHTTP2
+	case size > int(s.Config.Limits.Headers) || head.Fault != nil:
 		return s.headTooLarge()
-	case head.Fault != nil || !isValidRequestLine(head.Method, head.Path):
+	case !isValidRequestLine(head.Method, head.Path):
 		return errInvalidHTTP2
 	}
 	r.Method = head.Method
@@ -100,7 +102,7 @@ func (h *http2Request) writeReply(timeout time.Duration) error {
 	case reply.Status == http.StatusNoContent || reply.Status == http.StatusNotModified:
 		head.Length = -1
 		return stream.Respond(head, nil, timeout)
-	case h.exchange.Request.Method == http.MethodHead:
+	case stream.Method == http.MethodHead:
 		if head.Length == 0 {
 			head.Length = -1 // the length that a GET would have is not known
 		}

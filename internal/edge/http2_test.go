@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/http"
 	"os/exec"
+	"slices"
 	"strings"
 	"testing"
 
@@ -55,29 +56,31 @@ func TestHTTP2IsOfferedWhereTheConfigurationSays(t *testing.T) {
 }
 
 func TestCurlGetsFilteredRepliesOverH2(t *testing.T) {
-	program := testkit.Program(t, "curl")
-	curl := func(args ...string) string {
-		t.Helper()
-		out, err := exec.Command(program, append([]string{"-q", "-sS", "--noproxy", "*", "-m", "20", "-H", rig.User, "-w", " %{http_code} %{http_version}"}, args...)...).CombinedOutput()
-		if err != nil {
-			t.Fatalf("%v: %s", err, out)
+	rig.OverHTTP2(t, func(t *testing.T) {
+		program := testkit.Program(t, "curl")
+		curl := func(args ...string) string {
+			t.Helper()
+			out, err := exec.Command(program, append([]string{"-q", "-sS", "--noproxy", "*", "-m", "20", "-H", rig.User, "-w", " %{http_code} %{http_version}"}, args...)...).CombinedOutput()
+			if err != nil {
+				t.Fatalf("%v: %s", err, out)
+			}
+			return string(out)
 		}
-		return string(out)
-	}
-	secure, _ := startTLS(t, "", "")
-	trust, url := "--cacert", "https://"+secure.Address+"/v1.0/p"
-	rig.Equal(t, curl(trust, secure.Path("tls.crt"), url), `{"id":1} 200 2`)
-	rig.Equal(t, secure.Only(t).Header.Get("X-Forwarded-Proto"), "https")
-	rig.Equal(t, curl(trust, secure.Path("tls.crt"), url, "--http1.1"), `{"id":1} 200 1.1`)
-	rig.Equal(t, curl(trust, secure.Path("tls.crt"), url, "--json", `{"id":2}`, "-H", "Expect: 100-continue", "--expect100-timeout", "60"), `{"id":1} 200 2`)
-	secure.Got("GET /p/show", `POST /p/show {"id":2}`)
-	rig.Reply{Body: curl(trust, secure.Path("tls.crt"), url, "--json", `{"pin":2}`)}.Mentions(t, `"fields":["pin"]}`+"\n 400 2")
-	secure.Untouched(t)
+		secure, _ := startTLS(t, "", "")
+		trust, url := "--cacert", "https://"+secure.Address+"/v1.0/p"
+		rig.Equal(t, curl(trust, secure.Path("tls.crt"), url), `{"id":1} 200 2`)
+		rig.Equal(t, secure.Only(t).Header.Get("X-Forwarded-Proto"), "https")
+		rig.Equal(t, curl(trust, secure.Path("tls.crt"), url, "--http1.1"), `{"id":1} 200 1.1`)
+		rig.Equal(t, curl(trust, secure.Path("tls.crt"), url, "--json", `{"id":2}`, "-H", "Expect: 100-continue", "--expect100-timeout", "60"), `{"id":1} 200 2`)
+		secure.Got("GET /p/show", `POST /p/show {"id":2}`)
+		rig.Reply{Body: curl(trust, secure.Path("tls.crt"), url, "--json", `{"pin":2}`)}.Mentions(t, `"fields":["pin"]}`+"\n 400 2")
+		secure.Untouched(t)
 
-	plain := rig.Start(t, rig.Setup{Rules: rig.OneController, Config: "h2c: true"})
-	plain.Replies(200, withPin)
-	rig.Equal(t, curl("--http2-prior-knowledge", "http://"+plain.Address+"/v1.0/p"), `{"id":1} 200 2`)
-	rig.Equal(t, plain.Only(t).Header.Get("X-Forwarded-Proto"), "http")
+		plain := rig.Start(t, rig.Setup{Rules: rig.OneController})
+		plain.Replies(200, withPin)
+		rig.Equal(t, curl("--http2-prior-knowledge", "http://"+plain.Address+"/v1.0/p"), `{"id":1} 200 2`)
+		rig.Equal(t, plain.Only(t).Header.Get("X-Forwarded-Proto"), "http")
+	})
 }
 
 // framer is a client that sends what it is told to, and opens no window by itself.
@@ -129,76 +132,87 @@ func (f *framer) next(stream uint32) string {
 }
 
 func TestWhatHTTP1CouldNotCarryNeverArrives(t *testing.T) {
-	r := rig.Start(t, rig.Setup{Rules: rig.RequestRules, Config: "h2c: true"})
-	f := dialFramer(t, r)
-	for _, c := range []struct {
-		method, path, want string
-		headers            []string
-	}{
-		{"GET", "/v1.0/p?q=a HTTP/1.1", "400", nil},
-		{"GET /admin", "/v1.0/p", "400", nil},
-		{"GET", "/v1.0/p?q=a\r\nX-Late: 1", "reset", nil},
-		{"GET", "/v1.0/p/show/%z", "reset", nil},
-		{"GET", "/v1.0/p", "reset", []string{"x-own", "1\r\nX-Iogate-Roles: ROLE_ADMIN"}},
-		{"GET", "/v1.0/p", "reset", []string{"x-own: 1\r\nx-late", "1"}},
-		{"POST", "/v1.0/p", "400", []string{"transfer-encoding", "chunked"}},
-		{"OPTIONS", "*", "404", nil},
-	} {
-		if got := f.next(f.send(c.method, c.path, c.headers...)); got != c.want {
-			t.Errorf("%q %q %q: got %s, want %s", c.method, c.path, c.headers, got, c.want)
+	rig.OverHTTP2(t, func(t *testing.T) {
+		r := rig.Start(t, rig.Setup{Rules: rig.RequestRules})
+		f := dialFramer(t, r)
+		for _, c := range []struct {
+			method, path, want string
+			headers            []string
+		}{
+			{"GET", "/v1.0/p?q=a HTTP/1.1", "400", nil},
+			{"GET /admin", "/v1.0/p", "400", nil},
+			{"GET", "/v1.0/p?q=a\r\nX-Late: 1", "reset", nil},
+			{"GET", "/v1.0/p/show/%z", "reset", nil},
+			{"GET", "/v1.0/p", "reset", []string{"x-own", "1\r\nX-Iogate-Roles: ROLE_ADMIN"}},
+			{"GET", "/v1.0/p", "reset", []string{"x-own: 1\r\nx-late", "1"}},
+			{"POST", "/v1.0/p", "400", []string{"transfer-encoding", "chunked"}},
+			{"POST", "/v1.0/p", "400", []string{"content-length", "abc"}},
+			{"POST", "/v1.0/p", "400", []string{"content-length", "+0"}},
+			{"POST", "/v1.0/p", "400", []string{"content-length", "0", "content-length", "9"}},
+			{"OPTIONS", "*", "404", nil},
+		} {
+			if got := f.next(f.send(c.method, c.path, c.headers...)); got != c.want {
+				t.Errorf("%q %q %q: got %s, want %s", c.method, c.path, c.headers, got, c.want)
+			}
 		}
-	}
-	r.Untouched(t)
+		r.Untouched(t)
 
-	// A length without a body, and cookies in pieces.
-	rig.Equal(t, f.next(f.send("POST", "/v1.0/p", "content-length", "50", "cookie", "a=1", "cookie", "b=2")), "200")
-	rig.Reply{Header: r.Only(t).Header}.Has(t, "Content-Length", "0").Has(t, "Cookie", "a=1; b=2")
+		// A length without a body, and cookies in pieces.
+		rig.Equal(t, f.next(f.send("POST", "/v1.0/p", "content-length", "50", "cookie", "a=1", "cookie", "b=2")), "200")
+		rig.Reply{Header: r.Only(t).Header}.Has(t, "Content-Length", "0").Has(t, "Cookie", "a=1; b=2")
+	})
 }
 
 func TestTheStreamsOfOneConnectionAreBounded(t *testing.T) {
-	r := rig.Start(t, rig.Setup{Rules: rig.OneController, Config: rig.AdminOn + "h2c: true"})
-	r.Handles(func(_ http.ResponseWriter, req *http.Request) { <-req.Context().Done() })
-	f := dialFramer(t, r)
-	for range 128 {
-		f.send("GET", "/v1.0/p")
-	}
-	rig.Equal(t, f.next(f.send("GET", "/v1.0/p")), "reset")
-	r.ComesToShow("iogate_in_flight 128\n")
-	f.conn.Close()
-	r.ComesToShow("iogate_in_flight 0\n")
+	rig.OverHTTP2(t, func(t *testing.T) {
+		r := rig.Start(t, rig.Setup{Rules: rig.OneController, Config: rig.AdminOn})
+		r.Handles(func(_ http.ResponseWriter, req *http.Request) { <-req.Context().Done() })
+		f := dialFramer(t, r)
+		for range 128 {
+			f.send("GET", "/v1.0/p")
+		}
+		rig.Equal(t, f.next(f.send("GET", "/v1.0/p")), "reset")
+		r.ComesToShow("iogate_in_flight 128\n")
+		f.conn.Close()
+		r.ComesToShow("iogate_in_flight 0\n")
+	})
 }
 
 func TestACallerWhoOpensNoWindowIsCutOff(t *testing.T) {
-	for contentType, timeouts := range map[string]string{"application/json": "{write: 200ms, body: 1h}", "application/x-ndjson": "{write: 1h, body: 200ms}"} {
-		r := rig.Start(t, rig.Setup{Rules: rig.OneController, Config: rig.AdminOn + "h2c: true\ntimeouts: " + timeouts})
-		f := dialFramer(t, r, http2.Setting{ID: http2.SettingInitialWindowSize, Val: 0})
-		for _, size := range []int{1, 300 << 10} {
-			r.Replies(200, `{"id":"`+strings.Repeat("x", size)+`"}`+"\n", "Content-Type: "+contentType)
-			stream := f.send("GET", "/v1.0/p")
-			rig.Equal(t, f.next(stream), "200")
-			rig.Equal(t, f.next(stream), "reset")
+	rig.OverHTTP2(t, func(t *testing.T) {
+		for contentType, timeouts := range map[string]string{"application/json": "{write: 200ms, body: 1h}", "application/x-ndjson": "{write: 1h, body: 200ms}"} {
+			r := rig.Start(t, rig.Setup{Rules: rig.OneController, Config: rig.AdminOn + "timeouts: " + timeouts})
+			f := dialFramer(t, r, http2.Setting{ID: http2.SettingInitialWindowSize, Val: 0})
+			for _, size := range []int{1, 300 << 10} {
+				r.Replies(200, `{"id":"`+strings.Repeat("x", size)+`"}`+"\n", "Content-Type: "+contentType)
+				stream := f.send("GET", "/v1.0/p")
+				rig.Equal(t, f.next(stream), "200")
+				rig.Equal(t, f.next(stream), "reset")
+			}
+			r.ComesToShow("iogate_in_flight 0\n")
+			r.ComesToShow("iogate_buffered_bytes 0\n")
 		}
-		r.ComesToShow("iogate_in_flight 0\n")
-		r.ComesToShow("iogate_buffered_bytes 0\n")
-	}
+	})
 }
 
 func TestAnIdleHTTP2ConnectionIsToldToGoAway(t *testing.T) {
-	for _, idle := range []string{"200ms", "1h"} {
-		r := rig.Start(t, rig.Setup{Rules: rig.OneController, Config: "h2c: true\ntimeouts: {idle: " + idle + "}"})
-		f := dialFramer(t, r)
-		rig.Equal(t, f.next(f.send("GET", "/v1.0/p")), "200")
-		if idle == "1h" {
-			r.Stop()
+	rig.OverHTTP2(t, func(t *testing.T) {
+		for _, idle := range []string{"200ms", "1h"} {
+			r := rig.Start(t, rig.Setup{Rules: rig.OneController, Config: "timeouts: {idle: " + idle + "}"})
+			f := dialFramer(t, r)
+			rig.Equal(t, f.next(f.send("GET", "/v1.0/p")), "200")
+			if idle == "1h" {
+				r.Stop()
+			}
+			told := false
+			for frame, err := f.ReadFrame(); !errors.Is(err, io.EOF); frame, err = f.ReadFrame() {
+				rig.Must(t, err)
+				told = told || frame.Header().Type == http2.FrameGoAway
+			}
+			rig.Equal(t, told, true)
+			rig.Equal(t, strings.Contains(r.Log.String(), "still in flight"), false)
 		}
-		told := false
-		for frame, err := f.ReadFrame(); !errors.Is(err, io.EOF); frame, err = f.ReadFrame() {
-			rig.Must(t, err)
-			told = told || frame.Header().Type == http2.FrameGoAway
-		}
-		rig.Equal(t, told, true)
-		rig.Equal(t, strings.Contains(r.Log.String(), "still in flight"), false)
-	}
+	})
 }
 
 func TestBothProtocolsSendTheSameHeaders(t *testing.T) {
@@ -216,9 +230,9 @@ func TestBothProtocolsSendTheSameHeaders(t *testing.T) {
 			}
 		}
 	})
-	for key, both := range answers {
-		if both[0] != both[len(both)-1] {
-			t.Errorf("%s:\n%s\n%s", key, both[0], both[1])
+	for key, all := range answers {
+		if len(slices.Compact(all)) > 1 {
+			t.Errorf("%s:\n%s", key, strings.Join(all, "\n"))
 		}
 	}
 }

@@ -53,22 +53,24 @@ func (f *framer) post(path, authorization string, body []byte, complete bool) (s
 }
 
 func TestStalledUploadsLeaveRoomForTheLastStreamOfTheirConnection(t *testing.T) {
-	// The gateway reads no body until it knows the caller, so a whoami endpoint that does not answer stalls each upload.
-	who, release := rig.NewBackend(t), make(chan struct{})
-	defer close(release)
-	who.Handles(func(http.ResponseWriter, *http.Request) { <-release })
-	r := rig.Start(t, rig.Setup{Rules: rig.OneController, Config: "h2c: true\nauth: {jwt: {secret: " + rig.Secret + "}, whoami: {url: " + who.URL + "}}"})
-	f := dialFramer(t, r)
-	streamWindow, left := f.windows()
+	rig.OverHTTP2(t, func(t *testing.T) {
+		// The gateway reads no body until it knows the caller, so a whoami endpoint that does not answer stalls each upload.
+		who, release := rig.NewBackend(t), make(chan struct{})
+		defer close(release)
+		who.Handles(func(http.ResponseWriter, *http.Request) { <-release })
+		r := rig.Start(t, rig.Setup{Rules: rig.OneController, Config: "auth: {jwt: {secret: " + rig.Secret + "}, whoami: {url: " + who.URL + "}}"})
+		f := dialFramer(t, r)
+		streamWindow, left := f.windows()
 
-	upload, small := make([]byte, streamWindow), []byte(`{"id":2}`)
-	for stalled := 1; stalled < 128; stalled++ {
-		f.post("/v1.0/p", "token slow", upload, false)
-		if left -= len(upload); left < len(small) {
-			t.Fatalf("%d stalled uploads fill the connection's window", stalled)
+		upload, small := make([]byte, streamWindow), []byte(`{"id":2}`)
+		for stalled := 1; stalled < 128; stalled++ {
+			f.post("/v1.0/p", "token slow", upload, false)
+			if left -= len(upload); left < len(small) {
+				t.Fatalf("%d stalled uploads fill the connection's window", stalled)
+			}
 		}
-	}
-	rig.Equal(t, f.next(f.post("/v1.0/p", strings.TrimPrefix(rig.User, "Authorization: "), small, true)), "200")
-	r.Got(`POST /p/show {"id":2}`)
-	f.conn.Close()
+		rig.Equal(t, f.next(f.post("/v1.0/p", strings.TrimPrefix(rig.User, "Authorization: "), small, true)), "200")
+		r.Got(`POST /p/show {"id":2}`)
+		f.conn.Close()
+	})
 }

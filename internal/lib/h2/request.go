@@ -167,7 +167,7 @@ func isConnectionField(name, value string) bool {
 // The request's Fields are valid until the next block begins, unless the caller calls takeFields.
 func (d *headDecoder) finishRequest() (r Request, isValid bool) {
 	r = Request{Method: d.method, Path: d.path, Authority: d.authority, Length: -1}
-	cookies := 0
+	cookies, hasTE := 0, false
 	for _, f := range d.list.fields {
 		switch {
 		case f.Name == "cookie":
@@ -179,8 +179,10 @@ func (d *headDecoder) finishRequest() (r Request, isValid bool) {
 			r.awaitsContinue = r.awaitsContinue || httpguts.HeaderValuesContainsToken([]string{f.Value}, "100-continue")
 		case f.Name == "host" && r.Authority == "":
 			r.Authority = f.Value
-		case isConnectionField(f.Name, f.Value):
+		case isConnectionField(f.Name, f.Value), f.Name == "te" && hasTE:
 			r.Fault = ErrConnectionHeader
+		case f.Name == "te":
+			hasTE = true
 		}
 	}
 	if cookies > 1 {
