@@ -75,9 +75,7 @@ func (s *Site) Ask(q Question) (outcome Outcome, err error) {
 	decision.Refusal = refusal
 	outcome.Decision, outcome.Status = &decision, x.Reply.Status
 	outcome.Header = http.Header{}
-	for _, f := range x.Reply.Header.Fields {
-		outcome.Header.Add(string(f.Name), string(f.Value))
-	}
+	x.Reply.Header.CopyTo(outcome.Header)
 	outcome.Body, err = x.wholeBody()
 	return outcome, err
 }

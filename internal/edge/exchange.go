@@ -1,5 +1,6 @@
 // Package edge is the gateway's HTTP server. A protocol adapter converts each incoming request into a Request and writes
-// the Reply: one adapter uses fasthttp for HTTP/1.1, and one uses net/http for HTTP/2 and for embedding programs.
+// the Reply: one adapter uses fasthttp for HTTP/1.1, one uses net/http for HTTP/2 and for embedding programs, and one uses the
+// fast HTTP/2 server of package h2.
 // Everything in between is shared: routing, CORS, reading the body, error responses, compression and the access log.
 package edge
 
@@ -71,7 +72,7 @@ type Exchange struct {
 	stream   *stream
 }
 
-// begin prepares the exchange for serving. The HTTP/1.1 or net/http adapter must fill in x.Request first, and call x.close
+// begin prepares the exchange for serving. The protocol adapter must fill in x.Request first, and call x.close
 // afterwards.
 func (x *Exchange) begin(ctx context.Context, site *Site, raw rawBody) {
 	p := site.pipeline

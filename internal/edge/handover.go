@@ -50,15 +50,11 @@ func (c *callerConn) ConnectionState() tls.ConnectionState {
 type plainConn struct {
 	net.Conn
 	caller *callerConn
-	close  func()
 }
+
+func (c *callerConn) plain() plainConn { return plainConn{Conn: c.Conn, caller: c} }
 
 func (c plainConn) Read(p []byte) (int, error) { return c.caller.readBody(p) }
-
-func (c plainConn) Close() error {
-	defer c.close()
-	return c.Conn.Close()
-}
 
 // CloseWrite closes the sending side of the connection, if the connection supports that.
 func (c plainConn) CloseWrite() error {

@@ -78,10 +78,9 @@ func (s *Server) serveHTTP1(ctx *fasthttp.RequestCtx, refusal *problem.Problem) 
 	h.ctx, h.site, h.refusal = ctx, s.Site(), refusal
 	s.stacks.answer(h)
 	if h.exchange.socket != nil {
-		conn := h.body.conn
 		// Relay the WebSocket on the connection's own goroutine, so that a long-lived socket does not occupy a coroutine of the
 		// s.stacks pool.
-		h.exchange.relay(plainConn{Conn: conn.Conn, caller: conn, close: func() {}})
+		h.exchange.relay(h.body.conn.plain())
 	}
 	h.ctx, h.site, h.refusal = nil, nil, nil
 }

@@ -27,7 +27,7 @@ func (s *Server) startFastHTTP2() fastHTTP2 {
 }
 
 func (h fastHTTP2) serve(caller *callerConn) {
-	h.server.ServeConn(plainConn{Conn: caller.Conn, caller: caller, close: func() {}}, func(stream *h2.Stream) {
+	h.server.ServeConn(caller.plain(), func(stream *h2.Stream) {
 		h.gateway.serveFastHTTP2(stream, caller)
 	})
 }
@@ -83,7 +83,7 @@ func (s *Server) readHTTP2Head(r *Request, head *h2.Request) *problem.Problem {
 	}
 	r.Method = head.Method
 	for _, f := range head.Fields {
-		r.Header.AddLowerCase(f.Name, f.Value)
+		r.Header.AddReceived(f.Name, f.Value)
 	}
 	if !r.hasClearLength() {
 		return errInvalidHTTP2

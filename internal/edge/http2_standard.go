@@ -6,6 +6,7 @@ import (
 	"net"
 	"net/http"
 	"sync"
+	"time"
 )
 
 // connectionWindow has room for every stream's window. With less, uploads that wait for a slow backend could use up
@@ -14,9 +15,10 @@ const connectionWindow = maxStreams * streamWindow
 
 // standardHTTP2 is the http2Server that uses net/http.
 type standardHTTP2 struct {
-	server   *http.Server
-	listener *http2Listener
-	serving  sync.WaitGroup
+	server       *http.Server
+	listener     *http2Listener
+	serving      sync.WaitGroup
+	writeTimeout time.Duration
 }
 
 type connKey struct{}
@@ -27,7 +29,7 @@ func (s *Server) startStandardHTTP2(address net.Addr) *standardHTTP2 {
 	server := &http.Server{
 		Handler: http.HandlerFunc(s.serveStandardHTTP2),
 		ConnContext: func(ctx context.Context, conn net.Conn) context.Context {
-			return context.WithValue(ctx, connKey{}, conn.(*plainConn).caller)
+			return context.WithValue(ctx, connKey{}, conn.(*batchingConn).caller)
 		},
 		ErrorLog:  log.New(connectionLog{s.Services.Log}, "", 0),
 		Protocols: &http.Protocols{},
@@ -40,21 +42,20 @@ func (s *Server) startStandardHTTP2(address net.Addr) *standardHTTP2 {
 			MaxReadFrameSize:              16 << 10,
 			MaxReceiveBufferPerStream:     streamWindow,
 			MaxReceiveBufferPerConnection: connectionWindow,
-			WriteByteTimeout:              s.Config.Timeouts.Write,
 		},
 		DisableGeneralOptionsHandler: true,
 	}
 	server.Protocols.SetUnencryptedHTTP2(true)
-	h := &standardHTTP2{server: server, listener: newHTTP2Listener(address)}
+	h := &standardHTTP2{server: server, listener: newHTTP2Listener(address), writeTimeout: s.Config.Timeouts.Write}
 	h.serving.Go(func() { _ = server.Serve(h.listener) }) // this returns only after Shutdown or Close
 	return h
 }
 
 func (h *standardHTTP2) serve(caller *callerConn) {
-	closed := make(chan struct{})
+	conn := newBatchingConn(caller)
 	select {
-	case h.listener.conns <- &plainConn{Conn: caller.Conn, caller: caller, close: sync.OnceFunc(func() { close(closed) })}:
-		<-closed
+	case h.listener.conns <- conn:
+		conn.writeBatches(h.writeTimeout)
 	case <-h.listener.open.Done():
 	}
 }
@@ -68,8 +69,18 @@ func (h *standardHTTP2) close() {
 
 // serveStandardHTTP2 is the protocol adapter for a request of the standard HTTP/2 server.
 func (s *Server) serveStandardHTTP2(w http.ResponseWriter, r *http.Request) {
-	conn := r.Context().Value(connKey{}).(*callerConn)
-	s.serveNetHTTP(w, r, Request{Target: r.RequestURI, Peer: conn.peer, TLS: conn.secure}, nil)
+	s.stacks.answer(&standardRequest{s, w, r})
+}
+
+type standardRequest struct {
+	server  *Server
+	writer  http.ResponseWriter
+	request *http.Request
+}
+
+func (h *standardRequest) answer() {
+	conn := h.request.Context().Value(connKey{}).(*callerConn)
+	h.server.serveNetHTTP(h.writer, h.request, Request{Target: h.request.RequestURI, Peer: conn.peer, TLS: conn.secure}, nil)
 }
 
 // http2Listener is a net.Listener through which net/http receives the HTTP/2 connections that fasthttp has accepted.

@@ -126,9 +126,7 @@ func headSize(r *http.Request) int {
 func writeHead(w http.ResponseWriter, reply *Reply, method string) (body io.Reader) {
 	out := w.Header()
 	out["Content-Type"] = nil // a nil entry stops net/http from guessing the Content-Type
-	for _, f := range reply.Header.Fields {
-		out.Add(string(f.Name), string(f.Value))
-	}
+	reply.Header.CopyTo(out)
 	body, length := reply.Stream, reply.Length
 	if body == nil && len(reply.Body) > 0 {
 		body, length = bytes.NewReader(reply.Body), len(reply.Body)

@@ -60,9 +60,7 @@ func (x *Exchange) relay(conn net.Conn) {
 	x.inFlight = false
 	p.Services.InFlight.Add(-1)
 	head := http.Header{}
-	for _, f := range x.Reply.Header.Fields {
-		head.Add(string(f.Name), string(f.Value))
-	}
+	x.Reply.Header.CopyTo(head)
 	caller, err := ws.Answer(conn, string(x.Request.Header.Get(socketKey)), head, x.socket.Limits)
 	if err != nil {
 		return // the caller has disconnected

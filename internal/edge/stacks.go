@@ -8,22 +8,26 @@ import (
 // maxIdleStacks limits how many idle coroutines are kept for reuse after a burst of requests.
 const maxIdleStacks = 256
 
-// stacks is a pool of coroutines on which HTTP/1.1 requests are served. Serving a request grows a stack to 16 KiB or more.
-// If the request ran on the connection's own goroutine, every idle connection would keep that memory.
+// stacks is a pool of coroutines on which requests are served. Serving a request grows a stack to 16 KiB or more.
+// If an HTTP/1.1 request ran on the connection's own goroutine, every idle connection would keep that memory. If an HTTP/2 request
+// ran on the new goroutine that net/http starts for it, the stack would be copied several times as it grew.
 type stacks struct {
 	mu     sync.Mutex
 	idle   []*stack
 	closed bool
 }
 
+// answerer is a request that a protocol adapter has received.
+type answerer interface{ answer() }
+
 type stack struct {
-	request *http1
+	request answerer
 	resume  func() (struct{}, bool)
 	stop    func()
 }
 
 // answer serves the request on a pooled coroutine, and returns when the response has been built.
-func (all *stacks) answer(request *http1) {
+func (all *stacks) answer(request answerer) {
 	s := all.take()
 	s.request = request
 	s.resume()

@@ -4,10 +4,9 @@ package header
 
 import (
 	"bytes"
-	"maps"
 	"net/http"
+	"net/textproto"
 	"slices"
-	"strings"
 
 	"golang.org/x/net/http/httpguts"
 )
@@ -44,15 +43,54 @@ func (l *List) AddBytes(name, value []byte) {
 // AddAll appends the fields of an http.Header, sorted by name. It stops and returns false at the first name or value
 // that is not valid HTTP.
 func (l *List) AddAll(header http.Header) bool {
-	for _, name := range slices.Sorted(maps.Keys(header)) {
+	names := make([]string, 0, 32)
+	for name := range header {
+		names = append(names, name)
+	}
+	slices.Sort(names)
+	for _, name := range names {
 		for _, value := range header[name] {
 			if !httpguts.ValidHeaderFieldName(name) || !httpguts.ValidHeaderFieldValue(value) {
 				return false
 			}
-			l.Add(name, strings.Trim(value, " \t"))
+			l.AddReceived(name, value)
 		}
 	}
 	return true
+}
+
+// AddReceived appends a field of a request that has arrived as strings. The name must be valid, and is stored in canonical form.
+// Spaces and tabs around the value are dropped.
+func (l *List) AddReceived(name, value string) {
+	start := len(l.text)
+	l.text = append(append(l.text, name...), textproto.TrimString(value)...)
+	stored, startsWord := l.text[start:start+len(name)], true
+	for i, c := range stored {
+		if startsWord && 'a' <= c && c <= 'z' || !startsWord && 'A' <= c && c <= 'Z' {
+			stored[i] ^= 'a' - 'A'
+		}
+		startsWord = c == '-'
+	}
+	l.Fields = append(l.Fields, Field{stored, l.text[start+len(name):]})
+}
+
+// CopyTo adds the fields to an http.Header. All the names and values share two allocations.
+func (l *List) CopyTo(header http.Header) {
+	joined := make([]byte, 0, 1<<10)
+	for _, f := range l.Fields {
+		joined = append(append(joined, f.Name...), f.Value...)
+	}
+	text, values := string(joined), make([]string, len(l.Fields))
+	for i, f := range l.Fields {
+		name := http.CanonicalHeaderKey(text[:len(f.Name)])
+		text = text[len(f.Name):]
+		values[i], text = text[:len(f.Value)], text[len(f.Value):]
+		if earlier := header[name]; len(earlier) > 0 {
+			header[name] = append(earlier, values[i])
+		} else {
+			header[name] = values[i : i+1 : i+1]
+		}
+	}
 }
 
 // Set replaces all fields that have the given name with a single field.

@@ -1,0 +1,97 @@
+package edge
+
+import (
+	"net"
+	"runtime"
+	"sync"
+	"time"
+
+	"github.com/iogate/iogate/internal/lib/buffer"
+)
+
+// maxBatch is the most that a batchingConn holds, apart from the batch that it is writing.
+const maxBatch = 64 << 10
+
+// batchingConn is the connection that the standard HTTP/2 server writes to. net/http writes a response's head and its body separately,
+// each on a new goroutine. batchingConn gathers such writes, so that they share one TLS record and one system call.
+type batchingConn struct {
+	plainConn
+
+	mu      sync.Mutex
+	changed sync.Cond      // wakes the goroutines that wait for pending or err to change
+	pending *buffer.Buffer // nil if there is nothing to write
+	err     error          // what Write returns from now on, or nil
+}
+
+func newBatchingConn(caller *callerConn) *batchingConn {
+	c := &batchingConn{plainConn: caller.plain()}
+	c.changed.L = &c.mu
+	return c
+}
+
+// Write copies p for writeBatches. It blocks while the batch is full.
+func (c *batchingConn) Write(p []byte) (written int, err error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for written < len(p) && c.err == nil {
+		if c.pending == nil {
+			c.pending = buffer.Get(maxBatch)
+			c.changed.Broadcast()
+		}
+		n := min(len(p)-written, maxBatch-len(c.pending.B))
+		if n == 0 {
+			c.changed.Wait()
+			continue
+		}
+		c.pending.B, written = append(c.pending.B, p[written:written+n]...), written+n
+	}
+	return written, c.err
+}
+
+// Close makes writeBatches close the connection, after it has had lingerTimeout to write what is left, such as a GOAWAY frame.
+func (c *batchingConn) Close() error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.err == nil {
+		c.err = net.ErrClosed
+		_ = c.SetWriteDeadline(time.Now().Add(lingerTimeout))
+		c.changed.Broadcast()
+	}
+	return nil
+}
+
+// writeBatches writes to the connection until Close is called or a write fails, and then closes the connection.
+// The timeout is for each batch.
+func (c *batchingConn) writeBatches(timeout time.Duration) {
+	var err error
+	for err == nil {
+		batch := c.nextBatch(timeout)
+		if batch == nil {
+			break
+		}
+		_, err = c.Conn.Write(batch.B)
+		batch.Release()
+	}
+	_ = c.Close()
+	_ = c.Conn.Close()
+}
+
+// nextBatch waits for something to write, and sets the deadline for writing it. It returns nil when all is written after Close.
+func (c *batchingConn) nextBatch(timeout time.Duration) (batch *buffer.Buffer) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for c.pending == nil && c.err == nil {
+		c.changed.Wait()
+	}
+	// Let the goroutines that can run now add their frames first.
+	c.mu.Unlock()
+	runtime.Gosched()
+	c.mu.Lock()
+
+	batch, c.pending = c.pending, nil
+	if c.err == nil {
+		_ = c.SetWriteDeadline(time.Now().Add(timeout))
+	}
+	c.changed.Broadcast()
+	return batch
+}
