@@ -52,10 +52,7 @@ func TestCallersKeepToTheirFolders(t *testing.T) {
 	for seed := range *modelSeeds {
 		scenario := folderScenario{seed: seed, writesNeedEdit: seed%2 == 1, verdictCache: time.Duration(seed/2%2) * 10 * time.Second}
 		name := fmt.Sprintf("seed=%d,writesNeedEdit=%t,cache=%v", seed, scenario.writesNeedEdit, scenario.verdictCache)
-		if seed%3 == 2 {
-			name += "/Middleware" // see rig.OverEach
-		}
-		t.Run(name, func(t *testing.T) {
+		t.Run(name+"/"+modelProtocol(seed), func(t *testing.T) {
 			t.Parallel()
 			runFolders(t, scenario, &situations)
 			finished.Add(1)

@@ -42,14 +42,16 @@ func TestCallersKeepToTheirOwnRecords(t *testing.T) {
 	for seed := range *modelSeeds {
 		scenario := newModelScenario(seed)
 		name := scenario.String()
-		if seed%3 == 2 {
-			name += "/Middleware" // see rig.OverEach
-		}
-		t.Run(name, func(t *testing.T) {
+		t.Run(name+"/"+modelProtocol(seed), func(t *testing.T) {
 			t.Parallel()
 			runModel(t, scenario)
 		})
 	}
+}
+
+// modelProtocol returns the name of the subtest that makes a seed's rig use some protocol. See rig.OverEach.
+func modelProtocol(seed uint64) string {
+	return []string{"HTTP1", "FastHTTP2", "Middleware", "HTTP1", "HTTP2", "Middleware"}[seed%6]
 }
 
 // modelRun is what the callers of one seed share.

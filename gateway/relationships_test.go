@@ -268,6 +268,7 @@ func TestASecretBehindARelationshipLeavesByNoRoute(t *testing.T) {
 	for _, c := range []struct{ name, condition, fields, mode string }{
 		{"parent/HTTP1", `{"postId": {"ALLOWED_BY": "post/show"}}`, named, ""},
 		{"cachedParent/HTTP2", `{"postId": {"ALLOWED_BY": {"CALL": "post/show", "CACHE": "1h"}}}`, wildcard, ""},
+		{"cachedParent/FastHTTP2", `{"postId": {"ALLOWED_BY": {"CALL": "post/show", "CACHE": "1h"}}}`, wildcard, ""},
 		{"parent/Middleware", `{"postId": {"ALLOWED_BY": "post/show"}}`, wildcard, ""},
 		{"claim/HTTP1", `{"project": {"claim": "projects"}}`, wildcard, ""},
 		{"claim/Middleware", `{"project": {"claim": "projects"}}`, named, ""},
