@@ -15,14 +15,18 @@ func (s *server) checkDecisionLog(ctx context.Context) error {
 	if _, err := os.Stat(s.path(decisionFile)); os.IsNotExist(err) {
 		return nil
 	}
-	time.Sleep(settle) // for the last lines to be written
-	files, err := logfile.Files(s.path(decisionFile))
-	if err != nil {
-		return err
+	var lines int
+	// On a busy machine, the last lines take a while to be written.
+	for wait := settle; wait < 5*time.Second; wait *= 2 {
+		time.Sleep(wait)
+		files, err := logfile.Files(s.path(decisionFile))
+		if err != nil {
+			return err
+		}
+		run, err := s.runWho(ctx, append([]string{"--record", "person", "--log"}, files...))
+		if lines = int(run.lines) - 1; err != nil || lines >= s.calls {
+			return err
+		}
 	}
-	run, err := s.runWho(ctx, append([]string{"--record", "person", "--log"}, files...))
-	if results := int(run.lines) - 1; err == nil && results < s.calls {
-		return fmt.Errorf("its decision log has %d of %d calls", results, s.calls)
-	}
-	return err
+	return fmt.Errorf("its decision log has %d of %d calls", lines, s.calls)
 }
