@@ -340,6 +340,7 @@ func startKubernetes(t testing.TB) *rig.Rig {
 }
 
 func TestTheActionsOfKubernetesComeInSmallAnswers(t *testing.T) {
+	testkit.SkipIfShort(t)
 	r := startKubernetes(t)
 	r.Replies(200, `{}`)
 	// Building the whole OpenAPI document would allocate hundreds of megabytes.

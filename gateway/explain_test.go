@@ -10,6 +10,7 @@ import (
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/gateway"
+	"github.com/iogate/iogate/internal/testkit"
 	"github.com/iogate/iogate/internal/testkit/rig"
 )
 
@@ -19,7 +20,7 @@ func TestExplainAgreesWithTheRunningGateway(t *testing.T) {
 		fmt.Fprint(w, `{"id":1,"a":1,"b":1,"o":{"x":1,"y":1},"pin":1}`)
 	})
 	allowed := map[bool]int{}
-	for seed := range uint64(25) {
+	for seed := range testkit.Cases[uint64](25) {
 		w := rig.NewWorld(seed)
 		r.WriteRules(w.Rules(""))
 		rig.Must(t, r.Gateway.Reload())
@@ -57,7 +58,7 @@ func TestExplainAgreesWithTheRunningGateway(t *testing.T) {
 			}
 		}
 	}
-	if min(allowed[true], allowed[false]) < 40 {
+	if min(allowed[true], allowed[false]) < testkit.Cases(40) {
 		t.Fatalf("too one-sided to show anything: %v", allowed)
 	}
 }

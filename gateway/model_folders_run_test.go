@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/iogate/iogate/gateway"
+	"github.com/iogate/iogate/internal/testkit"
 	"github.com/iogate/iogate/internal/testkit/rig"
 )
 
@@ -49,7 +50,7 @@ func TestCallersKeepToTheirFolders(t *testing.T) {
 			situations.checkAll(t)
 		}
 	})
-	for seed := range *modelSeeds {
+	for seed := range testkit.Cases(*modelSeeds) {
 		scenario := folderScenario{seed: seed, writesNeedEdit: seed%2 == 1, verdictCache: time.Duration(seed/2%2) * 10 * time.Second}
 		name := fmt.Sprintf("seed=%d,writesNeedEdit=%t,cache=%v", seed, scenario.writesNeedEdit, scenario.verdictCache)
 		t.Run(name+"/"+modelProtocol(seed), func(t *testing.T) {

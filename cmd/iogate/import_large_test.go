@@ -83,6 +83,7 @@ func (s *swagger) call(method, path string, parameters []swaggerValue) importedC
 }
 
 func TestLargeRealDocumentsAnswerTheirOwnPathsInMockMode(t *testing.T) {
+	testkit.SkipIfShort(t)
 	for name, find := range map[string]func(*testing.T) string{
 		"Kubernetes": func(t *testing.T) string { return filepath.Join(testkit.Corpus(t, "kubernetes"), "swagger.json") },
 		"Gitea":      func(t *testing.T) string { return testkit.StartGitea(t).SaveDocument(t) },

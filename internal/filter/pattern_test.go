@@ -10,6 +10,7 @@ import (
 
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/testkit"
 )
 
 // eachScalar visits the scalars of the valid value at i.
@@ -62,7 +63,7 @@ func TestAPatternMatchesJustTheValuesThatDifferInTheirScalars(t *testing.T) {
 		return value
 	}
 	outcomes := map[bool]int{}
-	for range 50_000 {
+	for range testkit.Cases(50_000) {
 		first, second := fill(), fill()
 		if at, bytes := r.IntN(len(second)), "\"\\,:{}[]0 -.eu\x00\n"; r.IntN(8) > 0 {
 			second = slices.Concat(second[:at], []byte{bytes[r.IntN(len(bytes))]}[:r.IntN(2)], second[at+r.IntN(2):])
@@ -87,7 +88,7 @@ func TestAPatternMatchesJustTheValuesThatDifferInTheirScalars(t *testing.T) {
 			}
 		}
 	}
-	if min(outcomes[false], outcomes[true]) < 5000 {
+	if min(outcomes[false], outcomes[true]) < testkit.Cases(5000) {
 		t.Fatal(outcomes)
 	}
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/testkit"
 )
 
 const longestEntry = 3
@@ -124,14 +125,14 @@ func agreeOnEveryTruncation(t *testing.T, lists string, src []byte) {
 
 func TestRandomDocumentsMatchTheModel(t *testing.T) {
 	g := newGenerator()
-	for range 5000 {
+	for range testkit.Cases(5000) {
 		src := []byte(g.value(4))
 		if !json.Valid(src) {
 			t.Fatalf("the generator made %q", src)
 		}
 		agree(t, g.lists(), src)
 	}
-	for range 200 {
+	for range testkit.Cases(200) {
 		agree(t, g.lists(), []byte(g.similar(12)))
 	}
 }
@@ -139,7 +140,7 @@ func TestRandomDocumentsMatchTheModel(t *testing.T) {
 func TestDamageIsRefusedExactlyWhenItBreaksTheGrammar(t *testing.T) {
 	const telling = "{}[],:\"\\ \t\n0123-+.eEutfn\x00\x1f\x7f\x80"
 	g := newGenerator()
-	for range 300 {
+	for range testkit.Cases(300) {
 		lists, src := g.lists(), []byte(g.pick(g.value(3), g.value(3), g.value(3), g.similar(2)))
 		agreeOnEveryTruncation(t, lists, src)
 		for range 30 {

@@ -15,6 +15,7 @@ import (
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/input"
 	"github.com/iogate/iogate/internal/problem"
+	"github.com/iogate/iogate/internal/testkit"
 )
 
 var names = []string{"a", "b", "c", "é"}
@@ -70,7 +71,7 @@ func model(value any, list [][]string, at []string, unlisted, invalid map[string
 func TestTheCheckAgreesWithAPlainWalk(t *testing.T) {
 	r := rand.New(rand.NewPCG(1, 2))
 	outcomes := map[string]int{}
-	for range 5000 {
+	for range testkit.Cases(5000) {
 		var list [][]string
 		var paths []filter.Path
 		for range r.IntN(6) {
@@ -110,7 +111,7 @@ func TestTheCheckAgreesWithAPlainWalk(t *testing.T) {
 			}
 		}
 	}
-	if min(outcomes[""], outcomes["field_not_allowed"], outcomes["invalid_value"]) < 200 {
+	if min(outcomes[""], outcomes["field_not_allowed"], outcomes["invalid_value"]) < testkit.Cases(200) {
 		t.Fatal(outcomes)
 	}
 }

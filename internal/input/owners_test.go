@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/iogate/iogate/internal/testkit"
 	"github.com/iogate/iogate/internal/testkit/rig"
 )
 
@@ -27,7 +28,7 @@ type passedCall struct {
 func TestRealParsersReadAnOwnerInReach(t *testing.T) {
 	t.Parallel()
 	var calls []passedCall
-	for seed := range *parserSeeds {
+	for seed := range testkit.Cases(*parserSeeds) {
 		for _, vary := range []func(ownerRules, rig.World) ownerRules{nil, ownerRules.drawConventions, ownerRules.drawRelationships} {
 			calls = append(calls, drawPassedCalls(t, seed, vary, false)...)
 			calls = append(calls, drawPassedCalls(t, seed, vary, true)...)

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/iogate/iogate/internal/testkit"
 	"github.com/iogate/iogate/internal/testkit/rig"
 )
 
@@ -221,7 +222,7 @@ func TestRealParsersReadOnlyWhatWasChecked(t *testing.T) {
 		t.Run(parser.name, func(t *testing.T) {
 			t.Parallel()
 			address := parser.start(t)
-			for seed := range *parserSeeds {
+			for seed := range testkit.Cases(*parserSeeds) {
 				checkParser(t, address, seed)
 			}
 		})

@@ -14,6 +14,7 @@ import (
 	"github.com/iogate/iogate/internal/disclosure"
 	"github.com/iogate/iogate/internal/filter"
 	"github.com/iogate/iogate/internal/policy"
+	"github.com/iogate/iogate/internal/testkit"
 	"github.com/iogate/iogate/internal/testkit/rig"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
@@ -222,7 +223,7 @@ func TestAnAccountAgreesWithTheBody(t *testing.T) {
 	for _, field := range fields {
 		values = append(values, fmt.Sprintf(`%q: {"type": "%s"}`, field, map[bool]string{true: "Map", false: "String"}[field == "home"]))
 	}
-	for seed := range uint64(300) {
+	for seed := range testkit.Cases[uint64](300) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			d := &drawnList{Rand: rand.New(rand.NewPCG(seed, 30))}
 			some := func(all []string) []string {
@@ -256,6 +257,7 @@ func TestAnAccountAgreesWithTheBody(t *testing.T) {
 
 // Each node of a tree has paths of its own. Without a limit on those, a large tree took minutes and made an account larger than itself.
 func TestTheAccountOfARecursiveShapeIsBounded(t *testing.T) {
+	testkit.SkipIfShort(t)
 	const leaf = `{"card":"12345","tags":{"a":1,"pin":2}`
 	source := leaf + "}"
 	for range 13 {

@@ -12,6 +12,7 @@ import (
 	"github.com/iogate/iogate/internal/claims"
 	"github.com/iogate/iogate/internal/disclosure"
 	"github.com/iogate/iogate/internal/policy"
+	"github.com/iogate/iogate/internal/testkit"
 	"github.com/iogate/iogate/internal/testkit/rig"
 	"github.com/iogate/iogate/iostate"
 	"github.com/iogate/iogate/rules"
@@ -130,7 +131,7 @@ func (w world) oddList(t *testing.T, length, depth int) string {
 func TestTheFastPathsAgreeWithTheGeneralWalk(t *testing.T) {
 	for seed := range *propertySeeds {
 		w, compiled := world{rig.NewWorld(33 + seed)}, 0
-		for range 500 {
+		for range testkit.Cases(500) {
 			m := w.conditionalModel()
 			file, loads := m.file(t, "p")
 			if !loads {
@@ -151,7 +152,7 @@ func TestTheFastPathsAgreeWithTheGeneralWalk(t *testing.T) {
 			}
 			compiled += min(tw.fast.CompiledSize(), 1)
 		}
-		if compiled < 100 {
+		if !testing.Short() && compiled < 100 {
 			t.Errorf("only %d of the rules had an allowlist compiled", compiled)
 		}
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/claims"
 	"github.com/iogate/iogate/internal/policy"
+	"github.com/iogate/iogate/internal/testkit"
 	"github.com/iogate/iogate/internal/testkit/rig"
 	"github.com/iogate/iogate/internal/testkit/rulegen"
 	"github.com/iogate/iogate/rules"
@@ -146,7 +147,7 @@ func TestAPolicyNeverCoversOneThatShowsWhatItHides(t *testing.T) {
 					widenedAndCovered++
 				}
 			}
-			for seed := range uint64(seeds) {
+			for seed := range testkit.Cases[uint64](seeds) {
 				draft := rulegen.NewDraft(seed)
 				before := probe(t, draft.Next(mix.Reading))
 				for range steps {
@@ -158,7 +159,7 @@ func TestAPolicyNeverCoversOneThatShowsWhatItHides(t *testing.T) {
 					before = after
 				}
 			}
-			if narrowed < 50 || widenedAndCovered < 20 {
+			if !testing.Short() && (narrowed < 50 || widenedAndCovered < 20) {
 				t.Errorf("%d policies were narrowed, and %d were widened and covered; want 50 and 20, or the test shows little", narrowed, widenedAndCovered)
 			}
 		})

@@ -26,6 +26,7 @@ func importKubernetes(t testing.TB) (files []string) {
 }
 
 func TestKubernetes(t *testing.T) {
+	testkit.SkipIfShort(t)
 	r := rig.Start(t, rig.Setup{Rules: importKubernetes(t)})
 
 	t.Run("a search for data finds every action that lets out a Secret's data", func(t *testing.T) {

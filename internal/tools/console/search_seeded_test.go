@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/testkit"
 	"github.com/iogate/iogate/internal/testkit/rig"
 	"github.com/iogate/iogate/internal/testkit/rulegen"
 	"github.com/iogate/iogate/internal/tools/console"
@@ -108,7 +109,7 @@ func TestASearchFindsExactlyWhatTheGatewayLetsOut(t *testing.T) {
 	for _, mix := range rulegen.Mixes {
 		t.Run(mix.Name, func(t *testing.T) {
 			var files []string
-			for n := range *searchSeeds {
+			for n := range testkit.Cases(*searchSeeds) {
 				files = append(files, randomController(mix, n))
 			}
 			r := rig.Start(t, rig.Setup{Rules: files, Config: rulegen.Config + "\nlog: {level: warn}"})

@@ -15,6 +15,7 @@ import (
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/internal/lib/rawjson"
+	"github.com/iogate/iogate/internal/testkit"
 	"github.com/iogate/iogate/internal/testkit/rig"
 	"github.com/iogate/iogate/internal/testkit/rulegen"
 	"github.com/iogate/iogate/internal/tools/diff"
@@ -68,7 +69,8 @@ func checkExposures[T observation[T]](t *testing.T, r *rig.Rig, seeds int, rende
 			quiet++
 		}
 	}
-	for seed := range seeds * *rounds {
+	seeds = testkit.Cases(seeds * *rounds)
+	for seed := range seeds {
 		draft := rulegen.NewDraft(uint64(seed))
 		before := probe(draft.Next(render))
 		if found := diff.Compare(before.rules, diff.RulesOf(rulegen.Compile(before.text), "1.0", configs.App{}), time.Now()); len(found) > 0 {
@@ -81,9 +83,9 @@ func checkExposures[T observation[T]](t *testing.T, r *rig.Rig, seeds int, rende
 			before = after
 		}
 	}
-	total := 2 * steps * seeds * *rounds
+	total := 2 * steps * seeds
 	t.Logf("of %d comparisons, %d had a gain, and %d had neither a gain nor an exposure", total, gains, quiet)
-	if gains < total/10 || quiet < total/4 {
+	if !testing.Short() && (gains < total/10 || quiet < total/4) {
 		t.Error("want a gain in a tenth of them, and no exposure in a quarter; else the test shows little")
 	}
 }

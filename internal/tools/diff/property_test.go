@@ -12,6 +12,7 @@ import (
 
 	"github.com/iogate/iogate/configs"
 	"github.com/iogate/iogate/gateway"
+	"github.com/iogate/iogate/internal/testkit"
 	"github.com/iogate/iogate/internal/testkit/rig"
 	"github.com/iogate/iogate/internal/testkit/rulegen"
 	"github.com/iogate/iogate/internal/tools/diff"
@@ -171,7 +172,7 @@ func TestDiffReportsJustWhatGatewaysShow(t *testing.T) {
 		rigs[i].Handles(func(w http.ResponseWriter, _ *http.Request) { io.WriteString(w, probeReply) })
 	}
 	cases := map[string]int{}
-	for seed := range uint64(15) {
+	for seed := range testkit.Cases[uint64](15) {
 		draft := ruleDraft{rulegen.NewDraft(seed)}
 		before := probeRules(rigs[0], draft.String())
 		for step := 1; step <= 15; step++ {
@@ -193,7 +194,7 @@ func TestDiffReportsJustWhatGatewaysShow(t *testing.T) {
 			before = after
 		}
 	}
-	if len(cases) < 5 || slices.Min(slices.Collect(maps.Values(cases))) < 10 {
+	if !testing.Short() && (len(cases) < 5 || slices.Min(slices.Collect(maps.Values(cases))) < 10) {
 		t.Fatalf("too few cases of some kind to show anything: %v", cases)
 	}
 	t.Log(cases)

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/iogate/iogate/internal/testkit"
 	"github.com/iogate/iogate/internal/testkit/rig"
 )
 
@@ -231,7 +232,7 @@ func reading(t *testing.T, seen rig.Seen) string {
 // A file is not drawn, since only a plain call can send one. For the same reason, a tool is not expected to send headers and cookies.
 func TestARandomOperationIsSentAlikeAsACallAToolAndABatchItem(t *testing.T) {
 	t.Parallel()
-	for seed := range *operationSeeds {
+	for seed := range testkit.Cases(*operationSeeds) {
 		w := rig.NewWorld(seed)
 		var operations []*drawnOperation
 		var paths []string

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+
+	"github.com/iogate/iogate/internal/testkit"
 )
 
 func TestSchemasBecomeFieldLists(t *testing.T) {
@@ -80,6 +82,7 @@ func TestSchemasThatOverlapInTooManyWaysCostOnlyTheirOperations(t *testing.T) {
 }
 
 func TestShapesTooLargeForOneFileGetSeveral(t *testing.T) {
+	testkit.SkipIfShort(t)
 	var fields, schemas, holder []string
 	for i := range 500 {
 		fields = append(fields, fmt.Sprintf(`"%s%d": {}`, strings.Repeat("f", 100), i))

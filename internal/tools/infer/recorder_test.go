@@ -9,6 +9,7 @@ import (
 
 	"github.com/iogate/iogate/internal/sensitive"
 	"github.com/iogate/iogate/internal/source"
+	"github.com/iogate/iogate/internal/testkit"
 )
 
 var small = Limits{Endpoints: 30, Segments: 60, Siblings: 25, Fields: 400}
@@ -40,6 +41,7 @@ func expectReply(t *testing.T, e *Endpoint, want string) {
 }
 
 func TestRandomCallsStayWithinTheLimitsAndAreCounted(t *testing.T) {
+	testkit.SkipIfShort(t)
 	random, r := rand.New(rand.NewPCG(1, 2)), record(small, "GET /posts/7"+aPost)
 	for range 5_000 {
 		r.Add(callOf(fmt.Sprintf(`GET /%s/%s -> {%q:{%q:1}}`, randomWord(random), randomWord(random), randomWord(random), randomWord(random))))
@@ -57,6 +59,7 @@ func TestRandomCallsStayWithinTheLimitsAndAreCounted(t *testing.T) {
 }
 
 func TestEndlessSlugsTakeNoRoomFromLaterEndpoints(t *testing.T) {
+	testkit.SkipIfShort(t)
 	random, r := rand.New(rand.NewPCG(1, 2)), NewRecorder(small, nil)
 	for range 3_000 {
 		r.Add(callOf(fmt.Sprintf("GET /orgs/%s/posts/%s%s", randomWord(random), randomWord(random), aPost)))

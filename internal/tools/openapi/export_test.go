@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
-	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -111,8 +110,8 @@ func TestAUsersDocumentHoldsNoNameOfAnAdmins(t *testing.T) {
 		app := compile(t, dir)
 		forUser, forAdmin := export(t, app, 0, "ROLE_USER")+export(t, app, 1, "ROLE_USER"), export(t, app, 0, "ROLE_ADMIN")
 		for _, name := range names {
-			if found := regexp.MustCompile(`.{0,40}` + name + `.{0,40}`).FindString(forUser); found != "" {
-				t.Errorf("the user's document has %s: %s", name, found)
+			if at := strings.Index(forUser, name); at >= 0 {
+				t.Errorf("the user's document has %s: %.100s", name, forUser[max(at-40, 0):])
 			}
 			if nobodys := name == "passwordHash" || name == "ROLE_ADMIN"; strings.Contains(forAdmin, name) == nobodys {
 				t.Errorf("the admin's document is wrong about %s", name)
