@@ -19,15 +19,16 @@ type boundGroup struct {
 	*group
 	member int // the position of the group's member among the values that Holds is given
 
-	// Most conditions compare a member of the record with one string or one whole number.
+	// Most conditions compare a member of the record with one string, one whole number or an indexed list.
 	// If that is so for all of the group's tests, they are listed here, and a scalar is tested without the evaluator.
 	simple []simpleTest
 }
 
-// simpleTest compares a member of the record with a scalar.
+// simpleTest compares a member of the record with a scalar, or looks for it in a list.
 type simpleTest struct {
 	operator operator
 	operand  rawjson.Value
+	among    *ValueSet // the index of a list, which then stands in for the other fields
 
 	// A value of the same kind as the operand is compared by its bytes.
 	ofString, ofWhole bool
@@ -58,12 +59,16 @@ func (b *Bound) simpleTests(g *group) (all []simpleTest) {
 	}
 	for _, tests := range [...][]*test{g.tests, g.unequal} {
 		for _, t := range tests {
-			operand := b.evaluator.operands[t.number].value
+			operand, index := b.evaluator.operands[t.number].value, b.evaluator.operands[t.number].index
+			if len(t.field) == 1 && t.isEquality() && index != nil {
+				all = append(all, simpleTest{among: index})
+				continue
+			}
 			if len(t.field) > 1 || !operand.Kind().Scalar() {
 				return nil
 			}
 			ofString := (t.isEquality() || t.operator == ne) && isPlainString(operand)
-			all = append(all, simpleTest{t.operator, operand, ofString, isWhole(operand.Text()), operand.Text()})
+			all = append(all, simpleTest{t.operator, operand, nil, ofString, isWhole(operand.Text()), operand.Text()})
 		}
 	}
 	return all
@@ -157,6 +162,8 @@ func (g *boundGroup) holds(e *evaluator, value rawjson.Value) bool {
 
 func (t *simpleTest) passes(value rawjson.Value) bool {
 	switch {
+	case t.among != nil:
+		return t.among.hasEqual(value)
 	case t.ofString && isPlainString(value):
 		return bytes.Equal(value, t.operand) != (t.operator == ne)
 	case t.ofWhole && isWhole(value):

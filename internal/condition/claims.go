@@ -59,7 +59,11 @@ type FetchedClaim struct{ operand operand }
 
 // NewFetchedClaim indexes a JSON list, which must not change afterwards.
 func NewFetchedClaim(list rawjson.Value) FetchedClaim {
-	return FetchedClaim{operand{value: list, index: indexOfLongList(list)}}
+	index := indexOfLongList(list)
+	if index != nil {
+		index.indexWholes()
+	}
+	return FetchedClaim{operand{value: list, index: index}}
 }
 
 // Value returns the JSON list, or nil if the caller lacks the claim.

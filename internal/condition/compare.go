@@ -22,3 +22,14 @@ func order(a, b rawjson.Value) (sign int, ordered bool) {
 
 // isWhole reports whether text is a non-negative integer without leading zeros. Two such texts are equal as numbers only if their bytes are equal.
 func isWhole(text []byte) bool { return decimal.IsDigits(text) && (len(text) == 1 || text[0] != '0') }
+
+// smallWhole returns the value of a text that isWhole and has at most 19 digits.
+func smallWhole(text []byte) (number uint64, ok bool) {
+	if len(text) > 19 || !isWhole(text) {
+		return 0, false
+	}
+	for _, digit := range text {
+		number = number*10 + uint64(digit-'0')
+	}
+	return number, true
+}

@@ -23,7 +23,7 @@ func (o operand) matches(op operator, field rawjson.Value) bool {
 	case !field.Kind().Scalar():
 		return false
 	case o.index != nil && (op == eq || op == in):
-		return o.index.Has(field, jsonequal.Loose)
+		return o.index.hasEqual(field)
 	case o.index != nil:
 		return slices.ContainsFunc(o.index.extremes[:], func(value rawjson.Value) bool { return op.matches(field, value) })
 	}
@@ -74,6 +74,9 @@ type ValueSet struct {
 	// They decide GT, GE, LT and LE for the whole set.
 	extremes     [4]rawjson.Value
 	hasNonScalar bool
+	// wholes holds the value of each member that is a number, or is a string with a number. It is nil unless
+	// indexWholes has found that all of those are small whole numbers, as IDs usually are.
+	wholes map[uint64]struct{}
 }
 
 // NewValueSet indexes the values, which must not change while the set is in use.
@@ -105,6 +108,32 @@ func (s *ValueSet) add(value rawjson.Value) {
 			extremes[i] = value
 		}
 	}
+}
+
+// indexWholes makes hasEqual several times faster for whole numbers. That pays only for a set that many calls use.
+func (s *ValueSet) indexWholes() {
+	wholes := map[uint64]struct{}{}
+	for _, spellings := range s.byKey {
+		for _, member := range spellings {
+			if number, ok := smallWhole(member.Text()); ok {
+				wholes[number] = struct{}{}
+			} else if rawjson.IsNumber(member.Text()) {
+				return
+			}
+		}
+	}
+	s.wholes = wholes
+}
+
+// hasEqual is Has with jsonequal.Loose, for a scalar.
+func (s *ValueSet) hasEqual(value rawjson.Value) bool {
+	if s.wholes != nil {
+		if number, ok := smallWhole(value.Text()); ok {
+			_, has := s.wholes[number]
+			return has
+		}
+	}
+	return s.Has(value, jsonequal.Loose)
 }
 
 // Has reports whether the set has a member that equals the value. The function equal must be jsonequal.Loose, or stricter than that.

@@ -128,3 +128,32 @@ func TestFaultsOfTheTestsThatNeedACall(t *testing.T) {
 		}
 	}
 }
+
+// oneClaim gives the same claim under any name.
+type oneClaim struct {
+	Facts
+	claim FetchedClaim
+}
+
+func (f oneClaim) Claim(string) (_ FetchedClaim, known bool) { return f.claim, true }
+
+func TestAFetchedClaimDecidesLikeOneInAToken(t *testing.T) {
+	values := strings.Fields(`7 "7" "\u0037" 70 "07" 0 "" "a" true "true" 9999999999999999999 7.0 "7.0" 0.7e1 -0 -7 18446744073709551623`)
+	for _, operator := range []string{"EQ", "NE", "GT"} {
+		text := `{"a": {"` + operator + `": {"claim": "c"}}}`
+		inToken, fetched := parse(t, text), parse(t, text)
+		fetched.MarkFetched(func(string) bool { return true })
+		for _, first := range values {
+			for _, second := range values {
+				list := "[" + first + "," + second + strings.Repeat(" ", 100) + "]" // long enough to be indexed
+				call, caller := Context{Facts: oneClaim{claim: NewFetchedClaim([]byte(list))}}, claimsOf(t, `{"c":`+list+`}`)
+				for _, value := range append(values, "null", "[7]", "{}") {
+					record := `{"a":` + value + `}`
+					if got, want := holdsIn(call, fetched, record), inToken.Holds([]byte(record), caller); got != want {
+						t.Errorf("%s of %s with the claim [%s,%s]: got %t, want %t", text, record, first, second, got, want)
+					}
+				}
+			}
+		}
+	}
+}

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"crypto/sha256"
+	"encoding/binary"
 	"fmt"
 	"sync/atomic"
 	"time"
@@ -11,12 +12,13 @@ import (
 
 	"github.com/iogate/iogate/internal/auth"
 	"github.com/iogate/iogate/internal/condition"
+	"github.com/iogate/iogate/internal/lib/buffer"
 )
 
 const (
 	maxFactBytes  = 64 << 20
 	factOverhead  = 256 // the bytes of one cached fact, besides a claim's values
-	valueOverhead = 96  // the bytes of one value in a claim's index
+	valueOverhead = 112 // the bytes of one value in a claim's index
 	maxSubjects   = 1 << 17
 )
 
@@ -127,16 +129,33 @@ func (e *Engine) ForgetFacts() {
 // a parent's rules may read: the app, the host, the source, the subject, the roles, the claims and the credentials.
 func (f *facts) cacheKey(q condition.Question) cacheKey {
 	if f.scope == nil {
-		a := &f.asker
-		caller := a.Caller()
-		text := fmt.Appendf(nil, "%d %q %q %q %q %q %q %q %q %q %q", a.engine.factCache.generationOf(caller),
-			a.request.Target.App.Name, a.head.Scheme, a.head.Host, a.head.Prefix, f.records.CacheScope(),
-			caller.Source, caller.Subject, caller.Roles.Names(), caller.Claims.JSON(), a.appendCredentials(nil))
-		f.scope = new(cacheScope(sha256.Sum256(text)))
+		f.scope = new(f.asker.cacheScope(f.records.CacheScope()))
 	}
 	text := append(append(make([]byte, 0, 128), f.scope[:]...), q.Claim...)
 	if q.Parent != nil {
 		text = fmt.Appendf(text, "\x00%s\x00%s", q.Parent, q.Keys)
 	}
 	return sha256.Sum256(text)
+}
+
+// cacheScope hashes what cacheKey covers of the caller. outer is what Records.CacheScope returns.
+func (a *Admitted) cacheScope(outer string) cacheScope {
+	caller, room := a.Caller(), buffer.Get(2<<10)
+	defer room.Release()
+	text := binary.AppendUvarint(room.B, a.engine.factCache.generationOf(caller))
+	text = appendDelimited(text, a.request.Target.App.Name, a.head.Prefix, outer, string(caller.Source), caller.Subject)
+	text = appendDelimited(text, a.head.Scheme, a.head.Host, caller.Claims.JSON())
+	for role := range caller.Roles.Given {
+		text = appendDelimited(text, role)
+	}
+	text = appendDelimited(text, "") // ends the roles, since none is empty
+	return sha256.Sum256(a.appendCredentials(text))
+}
+
+// appendDelimited appends each part after its length, so that different parts never give the same text.
+func appendDelimited[T string | []byte](dst []byte, parts ...T) []byte {
+	for _, part := range parts {
+		dst = append(binary.AppendUvarint(dst, uint64(len(part))), part...)
+	}
+	return dst
 }
