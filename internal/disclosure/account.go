@@ -134,6 +134,12 @@ func union(a, b []string) []string {
 	if len(b) == 0 || slices.Equal(a, b) {
 		return a
 	}
+	if len(b) == 1 { // as for a key, or the id in a request's path
+		if slices.Contains(a, b[0]) {
+			return a
+		}
+		return append(slices.Clip(a), b[0])
+	}
 	return collect.Distinct(slices.Concat(a, b))
 }
 
@@ -178,6 +184,12 @@ func (a *Account) Groups() (groups []Group) {
 	}
 	indexes := map[kind]int{}
 	indexOf := func(fields *Fields, isNamed bool) int {
+		const few = 8 // comparing that many pointers is quicker than hashing an identity
+		for i := range min(len(groups), few) {
+			if groups[i].Fields == fields && isNamed == (groups[i].Keys != nil) {
+				return i
+			}
+		}
 		i, known := indexes[kind{fields.identity, isNamed}]
 		if !known {
 			i, groups = len(groups), append(groups, Group{Fields: fields})

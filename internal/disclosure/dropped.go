@@ -1,9 +1,11 @@
 package disclosure
 
+import "sync"
+
 // Dropped is the objects that a filter has left out of a body, each by the address of its first byte. Without it, an object of
 // the filtered body could not be matched with its source, since its key may be hidden. A nil *Dropped notes nothing.
 type Dropped struct {
-	starts map[*byte]bool
+	lengths map[*byte]int
 
 	// These are set by Settle.
 	surveyed        *byte // the first byte of the text
@@ -15,21 +17,35 @@ func (d *Dropped) Settle(text []byte, settled int) {
 	d.surveyed, d.length, d.settled = &text[0], len(text), settled
 }
 
-// Note adds the value that starts at text[i].
-func (d *Dropped) Note(text []byte, i int) {
+// Note adds a value, which must be a part of the filtered text and not a copy.
+func (d *Dropped) Note(value []byte) {
 	if d == nil {
 		return
 	}
-	if d.starts == nil {
-		d.starts = map[*byte]bool{}
+	if d.lengths == nil {
+		d.lengths = map[*byte]int{}
 	}
-	d.starts[&text[i]] = true
+	d.lengths[&value[0]] = len(value)
 }
 
 // Reset forgets what has been noted.
 func (d *Dropped) Reset() {
 	if d != nil {
-		clear(d.starts)
+		clear(d.lengths)
 		d.surveyed = nil
+	}
+}
+
+var droppedPool = sync.Pool{New: func() any { return &Dropped{} }}
+
+// NewDropped returns an empty Dropped, whose memory Release makes available again.
+func NewDropped() *Dropped { return droppedPool.Get().(*Dropped) }
+
+// Release ends the use of d. An Account that was made with d stays valid.
+func (d *Dropped) Release() {
+	const maxKept = 1024
+	if d != nil && len(d.lengths) <= maxKept {
+		d.Reset()
+		droppedPool.Put(d)
 	}
 }

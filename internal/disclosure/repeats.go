@@ -11,12 +11,17 @@ import (
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
+const maxModels = 8
+
 // repeats spares the walker most records of a list. A record that differs from an earlier one only in its scalar values,
 // both in the source and in the result, has the same fields. filter.Pattern checks that several times faster than the walker reads.
 type repeats struct {
-	*model   // nil until the walker first meets a list of records
-	hasModel bool
-	misses   int // how many records in a row have not matched the model
+	// models holds the records that later ones are compared with. Conditional fields make a list have several kinds of record.
+	// The first count are in use, with the one that matched last in front. The others are spare memory, or nil.
+	models [maxModels]*model
+	count  int
+	// misses counts the records in a row that have matched no model, and allMisses those in the whole list.
+	misses, allMisses int
 
 	// These describe the record that was walked last.
 	isUnfit bool   // the same patterns could stand for other fields, so the record must not be the model
@@ -26,7 +31,7 @@ type repeats struct {
 // pair is a scalar of the source and what became of it, as offsets or as the numbers of holes.
 type pair struct{ source, result int }
 
-// model is the record that later ones are compared with.
+// model is a record that later ones are compared with.
 type model struct {
 	source, result pattern
 	fields         *Fields
@@ -52,7 +57,28 @@ func relationOf(source, result []byte) relation {
 	return relation{source[0] == 'n', !bytes.Equal(source, result)}
 }
 
-func (r *repeats) reset() { r.hasModel, r.misses = false, 0 }
+func (r *repeats) reset() { r.count, r.misses, r.allMisses = 0, 0, 0 }
+
+// wantsModel reports whether to make a model of a record that has just missed. That costs as much as a walk. So a lone
+// exception gets none, and in a list whose records all differ, it is tried ever more rarely.
+func (r *repeats) wantsModel() bool {
+	hasSeveralKinds := r.count > 0 && r.count < maxModels && r.allMisses > 2 && r.allMisses <= 2*maxModels
+	return hasSeveralKinds || bits.OnesCount(uint(r.misses)) == 1 && (r.misses > 1 || r.count == 0)
+}
+
+// spareModel returns the model at r.count, which is not in use. It gives up the least recently used model if there is no other.
+func (r *repeats) spareModel() *model {
+	if r.count = min(r.count, maxModels-1); r.models[r.count] == nil {
+		r.models[r.count] = &model{}
+	}
+	return r.models[r.count]
+}
+
+func (r *repeats) moveToFront(i int) {
+	for ; i > 0; i-- {
+		r.models[i], r.models[i-1] = r.models[i-1], r.models[i]
+	}
+}
 
 func (r *repeats) beginRecord() { r.isUnfit, r.watched = false, r.watched[:0] }
 
@@ -66,46 +92,45 @@ func (r *repeats) watch(i, j int) {
 // listedRecords is walker.record for an element of a list. It may take some of the following elements too.
 func (w *walker) listedRecords(top *node, i, j int) (sourceEnd, resultEnd int) {
 	r := &w.repeats
-	if r.hasModel {
-		if sourceEnd, resultEnd, ok := w.matchBoth(i, j); ok {
+	for k, m := range r.models[:r.count] {
+		if sourceEnd, resultEnd, ok := w.matchBoth(m, i, j); ok {
 			r.misses = 0
+			r.moveToFront(k)
 			return sourceEnd, resultEnd
 		}
 	}
 	sourceEnd, resultEnd = w.record(top, i, j)
-	// Making a model costs as much as a walk. So in a list whose records all differ, that is tried ever more rarely.
 	const fewestBytes = 1 << 10 // of the rest of the source
-	r.misses++
-	if bits.OnesCount(uint(r.misses)) != 1 || r.misses == 1 && r.hasModel || r.isUnfit || w.originals != nil || len(w.source)-sourceEnd < fewestBytes {
+	r.misses, r.allMisses = r.misses+1, r.allMisses+1
+	if !r.wantsModel() || r.isUnfit || w.originals != nil || len(w.source)-sourceEnd < fewestBytes {
 		return sourceEnd, resultEnd
 	}
-	if r.hasModel = false; r.model == nil {
-		r.model = &model{}
-	}
-	if r.fields = w.runs[len(w.runs)-1].fields; !r.result.make(w.result, j, resultEnd, w.naming.Key) {
+	m := r.spareModel()
+	if m.fields = w.runs[len(w.runs)-1].fields; !m.result.make(w.result, j, resultEnd, w.naming.Key) {
 		return sourceEnd, resultEnd
 	}
-	if sourceEnd >= w.settled && len(r.result.keyHoles) > 0 && len(r.watched) == 0 {
-		return w.matchResults(sourceEnd, resultEnd)
+	if sourceEnd >= w.settled && len(m.result.keyHoles) > 0 && len(r.watched) == 0 {
+		r.count = 0 // matchResults may replace the source, which the other models are patterns of
+		return w.matchResults(m, sourceEnd, resultEnd)
 	}
-	if r.hasModel = r.source.make(w.source, i, sourceEnd, w.naming.Key); r.hasModel {
-		w.makeChecks()
+	if m.source.make(w.source, i, sourceEnd, w.naming.Key) {
+		w.makeChecks(m)
+		r.moveToFront(r.count)
+		r.count++
 	}
 	return sourceEnd, resultEnd
 }
 
-func (w *walker) makeChecks() {
-	r := &w.repeats
-	r.checks = r.checks[:0]
-	for _, at := range r.watched {
+func (w *walker) makeChecks(m *model) {
+	m.checks = m.checks[:0]
+	for _, at := range w.repeats.watched {
 		was := relationOf(w.source[at.source:rawjson.Skip(w.source, at.source)], w.result[at.result:rawjson.Skip(w.result, at.result)])
-		r.checks = append(r.checks, check{pair{slices.Index(r.source.starts, at.source), slices.Index(r.result.starts, at.result)}, was})
+		m.checks = append(m.checks, check{pair{slices.Index(m.source.starts, at.source), slices.Index(m.result.starts, at.result)}, was})
 	}
 }
 
 // matchBoth adds the record at i and j if both its source and its result match the model.
-func (w *walker) matchBoth(i, j int) (sourceEnd, resultEnd int, ok bool) {
-	m := w.repeats.model
+func (w *walker) matchBoth(m *model, i, j int) (sourceEnd, resultEnd int, ok bool) {
 	if resultEnd, ok = m.result.match(w.result, j); !ok {
 		return 0, 0, false
 	}
@@ -127,8 +152,8 @@ func (w *walker) matchBoth(i, j int) (sourceEnd, resultEnd int, ok bool) {
 
 // matchResults adds the records after the model, which ends at i and j, for as long as their results match the model.
 // It is for a source that has settled, and reads that source only if some record differs.
-func (w *walker) matchResults(i, j int) (sourceEnd, resultEnd int) {
-	m, matched := w.repeats.model, 0
+func (w *walker) matchResults(m *model, i, j int) (sourceEnd, resultEnd int) {
+	matched := 0
 	for ; hasElement(w.result, next(w.result, j)); matched++ {
 		end, ok := m.result.match(w.result, next(w.result, j))
 		if ok {

@@ -15,7 +15,7 @@ func (n *Naming) Compare(source, result []byte, dropped *Dropped) *Account {
 	defer w.release()
 	if dropped != nil {
 		// A survey of the first line says nothing of the others.
-		if w.dropped = dropped.starts; len(source) > 0 && dropped.surveyed == &source[0] && dropped.length == len(source) {
+		if w.dropped = dropped.lengths; len(source) > 0 && dropped.surveyed == &source[0] && dropped.length == len(source) {
 			w.settled = dropped.settled
 		}
 	}
@@ -28,7 +28,7 @@ func (n *Naming) Compare(source, result []byte, dropped *Dropped) *Account {
 type walker struct {
 	naming         *Naming
 	source, result []byte
-	dropped        map[*byte]bool
+	dropped        map[*byte]int // as in Dropped
 	// settled is the offset in the source from which on the filter has dropped no object, masked no value, and removed no new name.
 	settled int
 	// originals is nil unless the walker is selecting: its source is then a filtered body, whose records have been accounted for before.
@@ -87,7 +87,15 @@ func (w *walker) account() *Account {
 	if !slices.Equal(w.removed, w.lastRemoved) {
 		w.lastRemoved = slices.Clip(append([]string(nil), w.removed...))
 	}
-	a := &Account{Removed: w.lastRemoved, Withheld: w.withheld, keys: make([]string, len(w.keyEnds)), runs: slices.Clone(w.runs), envelope: w.envelope, naming: w.naming}
+	// Most bodies have one record, whose key and fields then share an allocation with the Account.
+	room := new(struct {
+		Account
+		key [1]string
+		run [1]run
+	})
+	a := &room.Account
+	*a = Account{Removed: w.lastRemoved, Withheld: w.withheld, runs: append(room.run[:0], w.runs...), envelope: w.envelope, naming: w.naming}
+	a.keys = slices.Grow(room.key[:0], len(w.keyEnds))[:len(w.keyEnds)]
 	keys, start := string(w.keys), 0
 	for i, end := range w.keyEnds {
 		a.keys[i], start = keys[start:end], end
@@ -122,7 +130,15 @@ func hasElement(text []byte, i int) bool { return i < len(text) && text[i] != ']
 // except that a mask makes a string of any scalar.
 func (w *walker) matches(i, j int) bool {
 	from, to := rawjson.KindOf(w.source[i]), rawjson.KindOf(w.result[j])
-	return (from == to || from.Scalar() && to.Scalar()) && (len(w.dropped) == 0 || !w.dropped[&w.source[i]])
+	return (from == to || from.Scalar() && to.Scalar()) && (len(w.dropped) == 0 || w.dropped[&w.source[i]] == 0)
+}
+
+// skip returns the offset past a value of the source. It need not read a value that the filter has noted as dropped.
+func (w *walker) skip(i int) int {
+	if length := w.dropped[&w.source[i]]; length > 0 {
+		return i + length
+	}
+	return rawjson.Skip(w.source, i)
 }
 
 // elements walks the elements of two lists, and returns the offsets of their closing brackets.
@@ -269,7 +285,7 @@ func (w *walker) lost(n *node, i int) int {
 			n.removedIn, w.removed = w.walkStamp, append(w.removed, n.path)
 		}
 	}
-	return rawjson.Skip(w.source, i)
+	return w.skip(i)
 }
 
 func (w *walker) countWithheld(n *node, i int) int {
@@ -286,7 +302,7 @@ func (w *walker) countWithheld(n *node, i int) int {
 				return w.countWithheld(w.member(n, name.Text()), at)
 			})
 		}
-		return rawjson.Skip(w.source, start)
+		return w.skip(start)
 	})
 }
 

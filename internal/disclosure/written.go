@@ -3,7 +3,6 @@ package disclosure
 import (
 	"slices"
 
-	"github.com/iogate/iogate/internal/lib/collect"
 	"github.com/iogate/iogate/internal/lib/rawjson"
 )
 
@@ -28,10 +27,15 @@ func (n *Naming) Written(parts ...rawjson.Value) *Written {
 	}
 	a := w.account()
 	written := &Written{Keys: a.Keys(), HasUnnamed: inBody > 1 && slices.Contains(a.keys[:inBody], "")}
-	for _, group := range a.Groups() {
-		written.Fields = append(written.Fields, group.Plain...)
+	var more []string
+	for i, group := range a.Groups() {
+		if i == 0 {
+			written.Fields = group.Plain
+		} else {
+			more = append(more, group.Plain...)
+		}
 	}
-	written.Fields = collect.Distinct(written.Fields)
+	written.Fields = slices.Clip(union(written.Fields, more))
 	return written
 }
 

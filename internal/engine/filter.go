@@ -159,6 +159,7 @@ func (f *filtering) filterSuccess(status int) error {
 		err = nil // the caller gets no body, so the backend's body need not be readable
 	} else if err == nil {
 		room, dropped := f.reply.Buffer(document.Len()), newDropped(f.decision.hasReport())
+		defer dropped.Release()
 		if failure := f.facts.settle(f.ctx, func() error {
 			body, removal, err = f.filterDocument(room, document, dropped)
 			return nil

@@ -68,6 +68,8 @@ type Report struct {
 	// stripped holds the request's fields that were dropped under unknownFields: strip.
 	stripped []string
 	strips   bool // the app has that setting
+	// responseKeys holds the keys of all the records in the response to a write, if Shown has told them. It is otherwise empty.
+	responseKeys []string
 	// wouldBeHidden says that the response to an audited read is a record that the rules would have hidden behind a 404.
 	wouldBeHidden bool
 }
@@ -162,7 +164,7 @@ func newDropped(isAccounted bool) *disclosure.Dropped {
 	if !isAccounted {
 		return nil
 	}
-	return &disclosure.Dropped{}
+	return disclosure.NewDropped()
 }
 
 func (f *filtering) setShown(shown *disclosure.Account) {
@@ -175,7 +177,11 @@ func (f *filtering) reportFiltered(document policy.Document, body []byte, droppe
 	switch {
 	case dropped == nil:
 	case err == nil && len(body) > 0:
-		f.setShown(f.namer().Account(document, body, dropped))
+		shown := f.namer().Account(document, body, dropped)
+		if f.decision.Written != nil && shown.Withheld == 0 {
+			f.decision.responseKeys = slices.Clone(shown.Keys()) // before setShown names the other records
+		}
+		f.setShown(shown)
 	case errors.Is(err, policy.ErrNoAccess):
 		f.setShown(&disclosure.Account{Withheld: 1})
 	}

@@ -80,7 +80,11 @@ func (f *filtering) reportWrittenKeys(document policy.Document) {
 	if !d.hasReport() || d.Written == nil || f.isKeyStored || document.Len() == 0 {
 		return
 	}
-	switch keys := f.namer().AccountUnfiltered(document).Keys(); {
+	keys := d.responseKeys
+	if len(keys) == 0 {
+		keys = f.namer().AccountUnfiltered(document).Keys()
+	}
+	switch {
 	case len(keys) > 0 && (d.Creates() || len(d.Written.Keys) == 0):
 		d.Written.Keys = keys
 	case len(keys) == 1 || d.Written.HasUnnamed:

@@ -8,10 +8,10 @@ import (
 
 // Chooser says what is kept of each object, by the values of some of its members. All its watchers watch the same members.
 type Chooser interface {
-	// Choose is given the offset of an object and those values, as ReadMembers sets them.
+	// Choose is given an object of the document and those values, as ReadMembers sets them.
 	// It returns the watcher of the object's grant, or nil to leave the object out.
-	Choose(i int, values []rawjson.Value) *Watcher
-	// AppendChosen appends the valid object at that offset, filtered as Choose has just said. It may append nothing.
+	Choose(object rawjson.Value, values []rawjson.Value) *Watcher
+	// AppendChosen appends the valid object at offset i, filtered as Choose has just said. It may append nothing.
 	// It is called only if the vector path cannot filter by the chosen watcher.
 	AppendChosen(dst []byte, i int) []byte
 	// AppendOther appends what is kept of a list's element that is a string, a number, a boolean or null. It may append nothing.
@@ -88,7 +88,7 @@ func (s *Selection) object(p *pass, dst, src []byte, i, maxDepth int) ([]byte, i
 	if dst = out[:len(dst)]; end < 0 {
 		return dst, end
 	}
-	chosen := s.chooser.Choose(i, s.values)
+	chosen := s.chooser.Choose(src[i:end], s.values)
 	if chosen == nil {
 		return dst, end
 	}

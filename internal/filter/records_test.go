@@ -18,7 +18,7 @@ type byKey struct {
 	shown    []string
 }
 
-func (c *byKey) Choose(_ int, values []rawjson.Value) *filter.Watcher {
+func (c *byKey) Choose(_ rawjson.Value, values []rawjson.Value) *filter.Watcher {
 	c.shown, c.chosen = append(c.shown, fmt.Sprintf("%s", values)), nil
 	if key := values[0]; len(key) == 1 && int(key[0]-'0') < len(c.watchers) {
 		c.chosen = c.watchers[key[0]-'0']
@@ -58,7 +58,7 @@ func TestAListIsFilteredAsEachOfItsObjectsWouldBe(t *testing.T) {
 		for _, object := range objects {
 			values := make([]rawjson.Value, len(names))
 			filter.ReadMembers(values, names, []byte(object))
-			if plain.src = []byte(object); plain.Choose(0, values) != nil {
+			if plain.src = []byte(object); plain.Choose(plain.src, values) != nil {
 				kept = append(kept, string(plain.AppendChosen(nil, 0)))
 			}
 		}

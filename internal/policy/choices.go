@@ -7,6 +7,7 @@ import (
 
 	"github.com/iogate/iogate/internal/condition"
 	"github.com/iogate/iogate/internal/filter"
+	"github.com/iogate/iogate/rules"
 )
 
 // An allowlist with conditional fields (guards) is compiled into one plain allowlist for each combination of conditions that
@@ -20,15 +21,21 @@ const (
 
 // choiceCache holds the choices of each allowlist that has guards. It is safe for concurrent use, and a full one starts again.
 type choiceCache struct {
-	byTree sync.Map // from *filter.Tree to *choices
+	byTree sync.Map // from choicesKey to *choices
 	size   atomic.Int64
+}
+
+// choicesKey is an allowlist, with the scope whose WHERE is evaluated on the same objects, or nil.
+type choicesKey struct {
+	tree  *filter.Tree
+	scope *rules.Scope
 }
 
 // choices is a decision tree that leads from the results of an allowlist's conditions to a compiled allowlist. It grows as objects take new paths.
 type choices struct {
 	cache *choiceCache
 	tree  *filter.Tree
-	// members names the members of an object that the conditions read.
+	// members names the members of an object that the conditions read. Under a scope, it starts with Scope.Reads.
 	members []string
 	tests   []guardTest
 	// uncompiled watches those members, and grants nothing. It stands for an allowlist that has not been compiled.
@@ -53,12 +60,15 @@ type choice struct {
 	grant   *filter.Watcher // nil if "keep" leaves the object out
 }
 
-// of returns the choices of a tree that has guards.
-func (c *choiceCache) of(tree *filter.Tree) *choices {
-	if known, ok := c.byTree.Load(tree); ok {
+// of returns the choices of a tree that has guards. scope may be nil.
+func (c *choiceCache) of(tree *filter.Tree, scope *rules.Scope) *choices {
+	if known, ok := c.byTree.Load(choicesKey{tree, scope}); ok {
 		return known.(*choices)
 	}
 	all := &choices{cache: c, tree: tree}
+	if scope != nil {
+		all.members = slices.Clone(scope.Reads)
+	}
 	for _, granted := range (filter.Set{tree}).Widest() {
 		for _, guard := range granted.Guards() {
 			all.addTest(guard.When.(*condition.Condition))
@@ -68,7 +78,7 @@ func (c *choiceCache) of(tree *filter.Tree) *choices {
 	first, size := all.choiceAfter(nil)
 	all.first = first
 	c.grow(size + len(all.tests) + len(all.members))
-	c.byTree.Store(tree, all)
+	c.byTree.Store(choicesKey{tree, scope}, all)
 	return all
 }
 

@@ -17,12 +17,16 @@ type guardChooser struct {
 	chosen   *filter.Watcher
 }
 
+func (w *walker) newGuardChooser(all *choices) *guardChooser {
+	return &guardChooser{walker: w, choices: all, prepared: make([]*guard, len(all.tests))}
+}
+
 // selectionOf returns the filter for the objects under a tree that has guards.
 func (w *walker) selectionOf(tree *filter.Tree) *filter.Selection {
 	selection := w.selections[tree]
 	if selection == nil {
-		all := w.set.choices.of(tree)
-		selection = filter.NewSelection(&guardChooser{walker: w, choices: all, prepared: make([]*guard, len(all.tests))}, all.uncompiled)
+		chooser := w.newGuardChooser(w.set.choices.of(tree, nil))
+		selection = filter.NewSelection(chooser, chooser.choices.uncompiled)
 		if w.selections == nil {
 			w.selections = map[*filter.Tree]*filter.Selection{}
 		}
@@ -32,9 +36,9 @@ func (w *walker) selectionOf(tree *filter.Tree) *filter.Selection {
 }
 
 // Choose implements filter.Chooser.
-func (c *guardChooser) Choose(i int, values []rawjson.Value) *filter.Watcher {
+func (c *guardChooser) Choose(object rawjson.Value, values []rawjson.Value) *filter.Watcher {
 	if c.chosen = c.grantFor(values); c.chosen == nil {
-		c.dropped.Note(c.text, i)
+		c.dropped.Note(object)
 	}
 	return c.chosen
 }
@@ -89,4 +93,32 @@ func (c *guardChooser) AppendChosen(dst []byte, i int) []byte {
 // AppendOther implements filter.Chooser.
 func (c *guardChooser) AppendOther(dst []byte, element rawjson.Value) []byte {
 	return c.leaf(dst, element, filter.Set{c.choices.tree})
+}
+
+// guardedRecords implements filter.Chooser for records under WHERE whose allowlist has guards. It evaluates both kinds of
+// condition on the values from one pass, for the records that get the allowlist of all the caller's roles.
+type guardedRecords struct {
+	*selector
+	fields *guardChooser
+}
+
+// Choose implements filter.Chooser. It evaluates no guard on a record that the caller may not access.
+func (r guardedRecords) Choose(record rawjson.Value, values []rawjson.Value) *filter.Watcher {
+	switch all := r.fields.choices; {
+	case r.selector.Choose(record, values[:len(r.Reads)]) == nil:
+		return nil
+	case len(r.lastTrees) != 1 || r.lastTrees[0] != all.tree:
+		r.fields.chosen = all.uncompiled
+	case r.fields.Choose(record, values) == nil:
+		r.kept, r.leftOut = r.kept-1, r.leftOut+1
+	}
+	return r.fields.chosen
+}
+
+// AppendChosen implements filter.Chooser.
+func (r guardedRecords) AppendChosen(dst []byte, i int) []byte {
+	if r.fields.chosen == r.fields.choices.uncompiled {
+		return r.selector.AppendChosen(dst, i)
+	}
+	return r.fields.AppendChosen(dst, i)
 }

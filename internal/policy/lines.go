@@ -62,7 +62,7 @@ func (p Policy) filterLines(dst []byte, document Document) (_ []byte, total reco
 		total.kept, total.leftOut = total.kept+count.kept, total.leftOut+count.leftOut
 		switch {
 		case p.leavesOutEvent(count, err):
-			p.dropped.Note(line, rawjson.SkipSpace(line, 0))
+			p.dropped.Note(bytes.TrimSpace(line))
 		case err != nil:
 			return nil, total, err
 		case len(dst)+len(shown) > p.set.maxBody:

@@ -154,7 +154,7 @@ func (s *selector) followPathInList(dst []byte, i int, trees filter.Set) (_ []by
 			dst = out
 			dst = append(dst, ',')
 		} else {
-			s.dropped.Note(s.text, start)
+			s.dropped.Note(s.text[start:end])
 		}
 		return end
 	})
@@ -181,7 +181,7 @@ func (s *selector) envelope(dst []byte, i int, trees filter.Set) (_ []byte, end 
 func (s *selector) appendRecord(dst []byte, i int) (_ []byte, end int, result pathResult) {
 	end = rawjson.Skip(s.text, i)
 	if s.viewOfRecord == nil {
-		if s.Choose(i, s.members(s.text[i:end])) == nil {
+		if s.Choose(s.text[i:end], s.members(s.text[i:end])) == nil {
 			return dst, end, inaccessible
 		}
 	} else if view := s.viewOfRecord(s.text[i:end]); view != nil {
@@ -199,10 +199,19 @@ func (s *selector) appendRecord(dst []byte, i int) (_ []byte, end int, result pa
 // appendList validates and filters the list of records at offset i. It returns the offset past the list, or a failure.
 func (s *selector) appendList(dst []byte, i int) (_ []byte, end int) {
 	if s.lists == nil {
-		// The first record is expected to satisfy the conditions of all the caller's roles.
-		s.lists = filter.NewSelection(s, s.Watcher(s.Lent(s.All()).Response.At(s.path)))
+		s.lists = s.newSelection()
 	}
 	return s.lists.Append(dst, s.text, i, s.set.depth)
+}
+
+// newSelection returns a filter that expects the records to satisfy the conditions of all the caller's roles.
+func (s *selector) newSelection() *filter.Selection {
+	tree := s.Lent(s.All()).Response.At(s.path)
+	if !hasGuards(tree) || !s.hasFastPaths() {
+		return filter.NewSelection(s, s.Watcher(tree))
+	}
+	all := s.set.choices.of(tree, s.Scope)
+	return filter.NewSelection(guardedRecords{s, s.newGuardChooser(all)}, all.uncompiled)
 }
 
 // AppendOther implements filter.Chooser. It leaves out an element that is not a record.
@@ -210,7 +219,7 @@ func (*selector) AppendOther(dst []byte, _ rawjson.Value) []byte { return dst }
 
 // Choose implements filter.Chooser. It evaluates the row-level (WHERE) conditions on one record's field values. It returns the
 // record's allowlist, wrapped in a filter.Watcher, or nil if the record must be removed.
-func (s *selector) Choose(i int, values []rawjson.Value) *filter.Watcher {
+func (s *selector) Choose(record rawjson.Value, values []rawjson.Value) *filter.Watcher {
 	set, _ := s.match(values)
 	matched := set != rules.LenderSet{}
 	if matched && (!s.hasLast || set != s.last) {
@@ -218,7 +227,7 @@ func (s *selector) Choose(i int, values []rawjson.Value) *filter.Watcher {
 	}
 	if !matched || s.lastWatcher == nil {
 		s.leftOut++
-		s.dropped.Note(s.text, i)
+		s.dropped.Note(record)
 		return nil
 	}
 	s.kept++

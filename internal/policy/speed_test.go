@@ -53,6 +53,7 @@ func BenchmarkFilter(b *testing.B) {
 var listRules = func() []struct{ name, keys, envelope string } {
 	const fields, some = `"id", "username", "firstName", "lastName", "deptId", "active"`, `{"active": true}`
 	const own = `{"fields": ["email", "salary"], "where": {"username": "user7"}}, {"field": "salary", "mask": "last4"}`
+	const keep = `{"field": "data", "shape": "Person", "keep": ` + some + `}`
 	shows := func(list string) string { return `"RESPONSE": {"permitAll": [` + list + `]}` }
 	return []struct{ name, keys, envelope string }{
 		{"plain", shows(fields), ""},
@@ -66,7 +67,8 @@ var listRules = func() []struct{ name, keys, envelope string } {
 		{"demo", shows(fields + `, "address.city", ` + own), ""},
 		{"demoUnderWhere", `"WHERE": {"permitAll": {"deptId": {"GT": 0}}}, ` + shows(fields+`, "address.city", `+own), ""},
 		{"nested", shows(fields + `, {"field": "address", "shape": "Address"}`), ""},
-		{"keep", shows(`{"field": "data", "shape": "Person", "keep": ` + some + `}`), "data"},
+		{"keep", shows(keep), "data"},
+		{"keepRecords", `"RECORDS": "data", ` + shows(keep), "data"},
 	}
 }()
 

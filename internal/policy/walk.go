@@ -113,7 +113,7 @@ func (w *walker) document(dst []byte, tree *filter.Tree) ([]byte, error) {
 // appendFast filters an object or an array in package filter, by a tree that has masks or guards. It reports false if it cannot.
 func (w *walker) appendFast(dst []byte, i, maxDepth int, tree *filter.Tree) (_ []byte, end int, ok bool) {
 	switch first := rawjson.At(w.text, i); {
-	case first != '{' && first != '[', w.marksHidden, w.set.walksOnly:
+	case first != '{' && first != '[', !w.hasFastPaths():
 		return dst, i, false
 	case hasGuards(tree):
 		dst, end = w.selectionOf(tree).Append(dst, w.text, i, maxDepth)
@@ -121,6 +121,9 @@ func (w *walker) appendFast(dst []byte, i, maxDepth int, tree *filter.Tree) (_ [
 	}
 	return tree.AppendVarying(dst, w.text, i, maxDepth, w)
 }
+
+// hasFastPaths reports whether the fast paths apply. They cannot mark the elements that "keep" leaves out.
+func (w *walker) hasFastPaths() bool { return !w.marksHidden && !w.set.walksOnly }
 
 // valueUnder is value for a single allowlist.
 func (w *walker) valueUnder(dst []byte, i int, tree *filter.Tree) (_ []byte, end int) {
@@ -207,8 +210,9 @@ func (w *walker) object(dst []byte, i int, trees filter.Set, member memberFunc) 
 		trees = w.applyGuards(append(w.takeSet(), trees...), w.text[i:])
 		defer w.releaseSet()
 		if trees.KeepsNothing() {
-			w.dropped.Note(w.text, i)
-			return dst, rawjson.Skip(w.text, i)
+			end = rawjson.Skip(w.text, i)
+			w.dropped.Note(w.text[i:end])
+			return dst, end
 		}
 	}
 	if trees.Whole() && member == nil {
