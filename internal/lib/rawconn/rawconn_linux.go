@@ -28,16 +28,25 @@ func Direct(conn net.Conn) net.Conn {
 	if err != nil {
 		return conn
 	}
-	c := &direct{TCPConn: tcp, raw: raw}
+	c := &direct{socket: tcp, raw: raw}
 	c.in.prepare("recvfrom", syscall.SYS_RECVFROM, 0, raw.Read)
 	c.out.prepare("sendto", syscall.SYS_SENDTO, syscall.MSG_NOSIGNAL, raw.Write)
+	c.in.deadline.setTimer, c.out.deadline.setTimer = tcp.SetReadDeadline, tcp.SetWriteDeadline
 	c.ask, c.await = c.sendQuestion, c.readIntoLoan
 	c.probe = func(fd uintptr) { c.in.attempt(fd) }
 	return c
 }
 
+// socket is the part of a *net.TCPConn that direct offers. It lacks ReadFrom and WriteTo, which would not postpone a deadline.
+type socket interface {
+	net.Conn
+	CloseWrite() error
+	SetLinger(seconds int) error
+	SetWriteBuffer(bytes int) error
+}
+
 type direct struct {
-	*net.TCPConn
+	socket
 	raw     syscall.RawConn
 	in, out transfer
 
@@ -53,7 +62,11 @@ type direct struct {
 
 func (c *direct) Read(p []byte) (int, error) {
 	if len(p) == 0 || len(p) > maxDirect {
-		return c.TCPConn.Read(p)
+		for {
+			if n, err := c.socket.Read(p); !c.in.deadline.postpone(err) {
+				return n, err
+			}
+		}
 	}
 	n, err := c.in.once(p)
 	if n == 0 && err == nil {
@@ -63,8 +76,11 @@ func (c *direct) Read(p []byte) (int, error) {
 }
 
 func (c *direct) Write(p []byte) (written int, err error) {
-	if len(p) > maxDirect {
-		return c.TCPConn.Write(p)
+	for len(p)-written > maxDirect {
+		n, err := c.socket.Write(p[written:])
+		if written += n; !c.out.deadline.postpone(err) {
+			return written, err
+		}
 	}
 	for written < len(p) && err == nil {
 		var n int
@@ -83,7 +99,7 @@ func Ask(conn net.Conn, question []byte) (written int) {
 		return 0
 	}
 	c.out.bytes, c.asked = question, 0
-	_ = c.in.whenReady(c.ask) // the next read or write meets the same error
+	_ = c.in.run(c.ask) // the next read or write meets the same error
 	c.out.bytes = nil
 	return c.asked
 }
@@ -118,7 +134,7 @@ func Await(conn net.Conn) (*buffer.Buffer, error) {
 	if !ok {
 		return nil, nil
 	}
-	err := c.in.whenReady(c.await)
+	err := c.in.run(c.await)
 	loan := c.loan
 	c.loan = nil
 	switch {
@@ -148,6 +164,7 @@ type transfer struct {
 	name      string
 	whenReady func(attempt func(fd uintptr) (done bool)) error
 	attempt   func(fd uintptr) (done bool)
+	deadline  deadline
 
 	mu    sync.Mutex
 	bytes []byte
@@ -167,11 +184,20 @@ func (t *transfer) prepare(name string, trap, flags uintptr, whenReady func(func
 	}
 }
 
+// run calls attempt, and again whenever the socket becomes ready, until attempt is done or the deadline has passed.
+func (t *transfer) run(attempt func(fd uintptr) (done bool)) error {
+	for {
+		if err := t.whenReady(attempt); !t.deadline.postpone(err) {
+			return err
+		}
+	}
+}
+
 func (t *transfer) once(p []byte) (int, error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.bytes = p
-	err := t.whenReady(t.attempt)
+	err := t.run(t.attempt)
 	t.bytes = nil
 	switch {
 	case err != nil:
