@@ -37,6 +37,7 @@ type field struct {
 	wasNull      bool // The member's value has been null at least once. A null inside a list does not count.
 	wasNotObject bool // A scalar or an empty list has been a value of this field at least once.
 	refused      bool // An error has already been reported for this field, so further errors for it are skipped.
+	ownsText     bool // The name and the label are copies, and do not point into the body.
 	check        valueCheck
 
 	parent  *field
@@ -66,9 +67,14 @@ type fieldCache struct {
 	count  int
 	byName [2 * maxCached]uint16 // A hash table of indexes into cached. Zero marks a free slot, because index 0 is the root.
 	spare  []*field              // One reusable field per nesting level, for the fields that are not cached.
+	kept   keptFields
 }
 
 func (c *fieldCache) reset() {
+	if c.count == 0 {
+		return
+	}
+	c.kept = keptFields{text: c.kept.text[:0]}
 	clear(c.cached[:c.count])
 	clear(c.byName[:])
 	for _, spare := range c.spare {
@@ -80,6 +86,7 @@ func (c *fieldCache) reset() {
 // root returns the field for the top-level JSON value. The name is "" for a request body. For the value of a JSON Patch operation, it
 // is the dotted path that the operation writes to.
 func (c *fieldCache) root(name string, rules fieldrules.Node) *field {
+	c.reset()
 	top := &c.cached[0]
 	top.name, top.isNamed, top.isCached, c.count = []byte(name), name != "", true, 1
 	top.setRules(rules)
@@ -151,7 +158,7 @@ func (f *field) appendPath(path [][]byte) [][]byte {
 func (c *fieldCache) presentEverywhere(required []iostate.Field) (present uint64) {
 	for n := range c.count {
 		at := &c.cached[n]
-		if !at.check.required || at.wasNull {
+		if !at.check.required || at.wasNull || at.values == 0 {
 			continue
 		}
 		everywhere := true

@@ -44,10 +44,15 @@ type Summary struct {
 func Body(text []byte, root fieldrules.Node, required []iostate.Field, depth int, faults *fault.Report) (rawjson.Value, Summary, error) {
 	w := newWalker(text, faults)
 	defer w.release()
-	w.required = required
+	return w.body(root, required, depth)
+}
+
+func (w *walker) body(root fieldrules.Node, required []iostate.Field, depth int) (rawjson.Value, Summary, error) {
+	text, faults := w.text, w.faults
+	w.required, w.keepsFields = required, len(text) <= maxSmallBody
 	unlisted, invalid, strays := faults.Unlisted, faults.Invalid, faults.Strays
 	start := rawjson.SkipSpace(text, 0)
-	end := w.value(start, w.root("", root), depth, true)
+	end := w.value(start, w.bodyRoot(text, root, required), depth, true)
 	if rawjson.Finish(text, end) == nil {
 		if required != nil && !w.HasUnlisted && !w.HasIgnored {
 			w.Present = w.presentEverywhere(required)

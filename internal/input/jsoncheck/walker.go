@@ -22,6 +22,7 @@ type walker struct {
 	faults      *fault.Report
 	required    []iostate.Field
 	neverStrips bool
+	keepsFields bool   // The cached fields may be kept for the next body.
 	rootField   string // The field that text is the value of, as package fieldname writes it, or "" for a whole body.
 	// keys holds the names of members that did not fit in fieldCache, until their object ends and is checked for duplicate keys.
 	keys []key
@@ -42,10 +43,18 @@ func newWalker(text []byte, faults *fault.Report) *walker {
 }
 
 func (w *walker) release() {
-	w.reset()
+	w.finish()
+	walkers.Put(w)
+}
+
+// finish drops every reference to the text, and makes the walker ready for another.
+func (w *walker) finish() {
+	// The names op and _method are noticed only when their rules are looked up, so the next body must look them up again.
+	if !w.keepsFields || w.HasOp || w.HasMethod || !w.keep() {
+		w.reset()
+	}
 	w.repeats.free()
 	*w = walker{fieldCache: w.fieldCache, repeats: w.repeats}
-	walkers.Put(w)
 }
 
 // pathOf returns the dotted path of a field, for an error message.
@@ -187,7 +196,7 @@ func (w *walker) label(i int, parent *field, prediction **field) (_ *field, end 
 		w.lookUpRules(member)
 	}
 	if member.isCached {
-		member.label, *prediction = w.text[i:end], member
+		member.label, member.ownsText, *prediction = w.text[i:end], false, member
 	} else {
 		w.keys = appendKey(w.keys, key, w.text[end:])
 	}
@@ -200,6 +209,7 @@ func (w *walker) lookUpRules(member *field) {
 	member.setRules(parent.rules.Member(string(name)))
 	if variant := member.rules.Names.ForbiddenVariant(string(name), parent.rules.Grant); variant != "" {
 		w.faults.AddMisread(w.pathOf(member), fieldname.Dotted(variant))
+		w.keepsFields = false // The next body must report this name too.
 	}
 	member.check.required = slices.ContainsFunc(w.required, func(f iostate.Field) bool { return member.isAt(f.Path) })
 	w.HasOp = w.HasOp || member.level == 1 && bytes.EqualFold(name, []byte("op"))
