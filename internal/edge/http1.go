@@ -9,7 +9,6 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"github.com/iogate/iogate/internal/lib/header"
 	"github.com/iogate/iogate/internal/problem"
 )
 
@@ -117,11 +116,7 @@ func readHead(r *Request, head *fasthttp.RequestHeader, conn *callerConn) {
 	r.Method = intern(head.Method(), "GET", "POST", "PUT", "PATCH", "DELETE", "HEAD")
 	r.Target, r.Host, r.Peer, r.TLS = string(head.RequestURI()), head.Host(), conn.peer, conn.secure
 	r.MayUpgrade = head.IsHTTP11()
-	// Use AllInOrder, although All is faster. All rewrites cookies and changes the order of the headers, which would let a caller
-	// reorder the headers that a proxy has added.
-	for name, value := range head.AllInOrder() {
-		r.Header.Fields = append(r.Header.Fields, header.Field{Name: name, Value: value})
-	}
+	r.Header.Fields = appendFields(r.Header.Fields, head)
 }
 
 func (h *http1) write(out *fasthttp.Response, readsChunks bool) {

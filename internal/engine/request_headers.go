@@ -96,8 +96,11 @@ func appendEscaped(lines []byte, name, value string) []byte {
 // appendFilterableTypes appends the caller's Accept header, reduced to the media types that the gateway can filter.
 // The caller's choice among JSON types is kept, since many backends take an API version from it.
 func appendFilterableTypes(dst, accept []byte) []byte {
-	if string(accept) == "*/*" || string(accept) == input.JSON {
+	switch string(accept) {
+	case "*/*", input.JSON:
 		return append(dst, accept...)
+	case input.JSON + ", text/plain, */*": // the default of axios and of Angular
+		return append(dst, input.JSON+", */*"...)
 	}
 	start, namesJSON := len(dst), false
 	for item := range header.Items(accept) {

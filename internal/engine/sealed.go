@@ -67,6 +67,9 @@ func (s *Sealed) decompress(body []byte, limit buffer.Limit) (_ policy.Document,
 
 // IsJSON reports whether a response's Content-Type is a JSON media type.
 func IsJSON(contentType []byte) bool {
+	if string(contentType) == input.JSON {
+		return true
+	}
 	mediaType, _, _ := strings.Cut(strings.ToLower(string(contentType)), ";")
 	return input.IsJSON(strings.TrimSpace(mediaType))
 }

@@ -32,10 +32,10 @@ func HasSuffix(text []byte, suffix string) bool {
 	return HasPrefix(text[max(len(text)-len(suffix), 0):], suffix)
 }
 
-// Contains is bytes.Contains without regard to letter case.
+// Contains is bytes.Contains without regard to letter case. The part must be ASCII, and not empty.
 func Contains(text []byte, part string) bool {
-	for i := range text {
-		if HasPrefix(text[i:], part) {
+	for i := range len(text) - len(part) + 1 {
+		if text[i]|0x20 == part[0]|0x20 && HasPrefix(text[i:], part) {
 			return true
 		}
 	}

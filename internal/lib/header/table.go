@@ -24,10 +24,29 @@ const frequentNames = "accept-language user-agent cache-control pragma priority 
 
 // Table classifies headers by name. A name that the table does not list has the zero Class.
 type Table[Class ~uint8] struct {
-	exact     map[string]Class
-	prefixes  []prefixClass[Class]
-	canonical map[string]Class // canonical caches the classes of common names, keyed by their canonical spelling.
-	invalid   Class
+	exact    map[string]Class
+	prefixes []prefixClass[Class]
+	invalid  Class
+	// common is a hash table with the classes of the listed and the frequent names, in their canonical spelling.
+	// It costs far less than a map, because slotOf reads only three bytes of a name.
+	common [commonSlots]commonName[Class]
+}
+
+const commonSlots = 256
+
+type commonName[Class ~uint8] struct {
+	name  string // empty in a free slot
+	class Class
+}
+
+// slotOf returns the slot of Table.common that has the name, or else the free slot where the name belongs. The name must not be empty.
+func (t *Table[Class]) slotOf(name []byte) *commonName[Class] {
+	hash := uint(len(name))*37 + uint(name[0])*11 + uint(name[len(name)/2])*5 + uint(name[len(name)-1])
+	for ; ; hash++ {
+		if slot := &t.common[hash%commonSlots]; slot.name == "" || slot.name == string(name) {
+			return slot
+		}
+	}
 }
 
 type prefixClass[Class ~uint8] struct {
@@ -48,20 +67,27 @@ func NewTable[Class ~uint8](invalid Class, names map[Class]string) *Table[Class]
 			}
 		}
 	}
-	canonical := map[string]Class{}
-	for _, name := range slices.AppendSeq(strings.Fields(frequentNames), maps.Keys(t.exact)) {
-		canonical[http.CanonicalHeaderKey(name)], _ = t.Classify([]byte(name))
+	common := slices.AppendSeq(strings.Fields(frequentNames), maps.Keys(t.exact))
+	for _, name := range common[:min(len(common), commonSlots/2)] {
+		name = http.CanonicalHeaderKey(name)
+		class, _ := t.classifyAnySpelling([]byte(name))
+		*t.slotOf([]byte(name)) = commonName[Class]{name, class}
 	}
-	t.canonical = canonical
 	return t
 }
 
 // Classify returns the class of a header, ignoring letter case and treating all punctuation as a dash.
 // It also reports whether dashes are the only punctuation in the name.
 func (t *Table[Class]) Classify(name []byte) (class Class, onlyDashes bool) {
-	if class, ok := t.canonical[string(name)]; ok {
-		return class, true
+	if len(name) > 0 {
+		if slot := t.slotOf(name); slot.name != "" {
+			return slot.class, true
+		}
 	}
+	return t.classifyAnySpelling(name)
+}
+
+func (t *Table[Class]) classifyAnySpelling(name []byte) (class Class, onlyDashes bool) {
 	var buffer [64]byte
 	key := buffer[:min(len(name), len(buffer))]
 	onlyDashes = true
