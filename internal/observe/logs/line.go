@@ -40,6 +40,7 @@ type Line struct {
 	format format
 	text   []byte
 	attrs  []slog.Attr
+	second second
 	quotes bool // a value needs quotes or escapes, which are slog's to know
 }
 
@@ -73,19 +74,28 @@ func (l *Line) begin(f format, at time.Time, message string) {
 	l.format, l.quotes = f, false
 	if f == asJSON {
 		l.text = append(at.AppendFormat(append(l.text[:0], `{"time":"`...), time.RFC3339Nano), '"')
+		l.text = append(append(append(l.text, `,"level":"INFO","msg":"`...), message...), '"')
 	} else {
-		l.text = appendWithMillis(append(l.text[:0], "time="...), at)
+		l.text = l.second.appendWithMillis(append(l.text[:0], "time="...), at)
+		l.text = append(append(l.text, " level=INFO msg="...), message...)
 	}
-	l.Text(slog.LevelKey, "INFO")
-	l.Text(slog.MessageKey, message)
 }
 
-// appendWithMillis goes by way of RFC 3339, which the library formats far quicker than any other layout.
-func appendWithMillis(dst []byte, at time.Time) []byte {
+// second is the text of one second in RFC 3339, which all the lines of that second share.
+type second struct {
+	unix int64
+	zone *time.Location
+	text []byte
+}
+
+func (s *second) appendWithMillis(dst []byte, at time.Time) []byte {
+	if s.unix != at.Unix() || s.zone != at.Location() {
+		s.unix, s.zone, s.text = at.Unix(), at.Location(), at.AppendFormat(s.text[:0], time.RFC3339)
+	}
 	const zoneAt = len("2006-01-02T15:04:05")
-	text, ms := at.AppendFormat(make([]byte, 0, 32), time.RFC3339), at.Nanosecond()/1e6
-	dst = append(append(dst, text[:zoneAt]...), '.', '0'+byte(ms/100), '0'+byte(ms/10%10), '0'+byte(ms%10))
-	return append(dst, text[zoneAt:]...)
+	ms := at.Nanosecond() / 1e6
+	dst = append(append(dst, s.text[:zoneAt]...), '.', '0'+byte(ms/100), '0'+byte(ms/10%10), '0'+byte(ms%10))
+	return append(dst, s.text[zoneAt:]...)
 }
 
 func (l *Line) end() []byte {
@@ -121,13 +131,22 @@ func (l *Line) Text(key, value string) {
 }
 
 func isPlain(value string) bool {
+	var special byte
 	for i := range len(value) {
-		if c := value[i]; c <= '"' || c > '~' || c == '=' || c == '\\' {
-			return false
+		special |= needsQuotes[value[i]]
+	}
+	return special == 0 && value != ""
+}
+
+// needsQuotes is 1 for the bytes that slog may quote or escape, and otherwise 0.
+var needsQuotes = func() (table [256]byte) {
+	for c := range table {
+		if c <= '"' || c > '~' || c == '=' || c == '\\' {
+			table[c] = 1
 		}
 	}
-	return value != ""
-}
+	return table
+}()
 
 // Address adds an IP address, as a string.
 func (l *Line) Address(key string, value netip.Addr) {
