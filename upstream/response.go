@@ -61,9 +61,8 @@ func (r *Response) Length() int { return r.length }
 func (r *Response) Finished() bool { return r.finished }
 
 func (r *Response) exchange(ctx context.Context, c *conn, base string, req *Request, now, deadline time.Time) error {
-	r.conn, r.reader = c, readers.Get().(*bufio.Reader)
+	r.conn = c
 	r.watch.begin(ctx, c, req, now, deadline)
-	r.reader.Reset(&r.watch)
 
 	// A backend may refuse a body and hang up before it is all written. Its answer still counts.
 	var writeErr error
@@ -72,6 +71,9 @@ func (r *Response) exchange(ctx context.Context, c *conn, base string, req *Requ
 	} else {
 		writeErr = req.write(c, base, &r.watch)
 	}
+	// A small request's write also waits for the reply. Taking the reader only now lets many calls share one that is in the CPU's cache.
+	r.reader = readers.Get().(*bufio.Reader)
+	r.reader.Reset(&r.watch)
 	if err := r.readHead(req.Upgrade); err != nil {
 		err = cmp.Or(r.cutOff(), errors.Join(writeErr, err))
 		r.Close()
@@ -227,8 +229,10 @@ func (r *Response) Close() {
 // forget frees all but the connection.
 func (r *Response) forget() {
 	r.message.Reset()
-	r.reader.Reset(nil)
-	readers.Put(r.reader)
+	if r.reader != nil { // it is nil if the write of the request has panicked
+		r.reader.Reset(nil)
+		readers.Put(r.reader)
+	}
 	r.body.Release()
 	r.conn, r.sender, r.reader, r.body, r.finished = nil, nil, nil, nil, false
 }
