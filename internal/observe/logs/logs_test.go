@@ -21,7 +21,7 @@ func TestInfoWritesWhatSlogWould(t *testing.T) {
 	addresses := []netip.Addr{{}, netip.MustParseAddr("127.0.0.1"), netip.MustParseAddr("::1")}
 	zones := []*time.Location{time.UTC, time.FixedZone("", -12600)}
 	for i := range 5000 {
-		at := time.Unix(r.Int64N(4e9), r.Int64N(1e9)/[]int64{1, 1e9}[r.IntN(2)]).In(zones[r.IntN(2)])
+		at := time.Unix(r.Int64N([]int64{2, 4e9}[r.IntN(2)]), r.Int64N(1e9)/[]int64{1, 1e9}[r.IntN(2)]).In(zones[r.IntN(2)])
 		text := []string{"", "plain/text-1.0", "a" + string([]byte{byte(i)}), "é\u2028", "x\nlevel=ERROR"}[r.IntN(5)]
 		number, took, address := r.IntN(2000)-1000, time.Duration(r.Int64N(1<<r.IntN(50))), addresses[r.IntN(3)]
 		record := slog.NewRecord(at, slog.LevelInfo, "call", 0)
