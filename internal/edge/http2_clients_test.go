@@ -29,6 +29,7 @@ func TestGosClientGetsFilteredRepliesOverTLSAndH2(t *testing.T) {
 		rig.AddHeaders(request.Header, []string{rig.User})
 		response, err := transport.RoundTrip(request)
 		rig.Must(t, err)
+		defer response.Body.Close()
 		rig.Equal(t, response.Proto, "HTTP/2.0")
 		rig.ReadReply(t, response).Is(t, 200, `{"id":1}`)
 	})

@@ -225,7 +225,8 @@ func (c *client) readOne() http2.Frame {
 
 // await reads until a stream has ended, and returns its statuses and its body, or the code of its reset.
 func (c *client) await(id uint32) string {
-	for !c.resultOf(id).ended && c.readOne() != nil {
+	for !c.resultOf(id).ended && !c.resultOf(0).ended {
+		c.readOne()
 	}
 	return strings.TrimSpace(c.resultOf(id).text)
 }
@@ -234,12 +235,14 @@ func (c *client) await(id uint32) string {
 func (c *client) sync() {
 	c.t.Helper()
 	must(c.t, c.WritePing(false, [8]byte{}))
-	for {
-		switch c.readOne().(type) {
-		case nil:
+	c.readUntil(http2.FramePing)
+}
+
+func (c *client) readUntil(kind http2.FrameType) {
+	c.t.Helper()
+	for frame := c.readOne(); frame == nil || frame.Header().Type != kind; frame = c.readOne() {
+		if frame == nil {
 			c.t.Fatalf("the connection has ended with %q", c.resultOf(0).text)
-		case *http2.PingFrame:
-			return
 		}
 	}
 }

@@ -120,24 +120,30 @@ func TestResetStreamsCountUntilTheirHandlersReturn(t *testing.T) {
 
 // The client asks for far more than the sockets' buffers hold, and reads nothing.
 func TestAClientThatNeverReadsIsCutOff(t *testing.T) {
-	for name, size := range map[string]int{"small responses": 16 << 10, "large responses": 4 << 20} {
+	for name, test := range map[string]struct {
+		size    int
+		cancels bool // the response stays open, and the client resets it
+	}{"small responses": {16 << 10, false}, "large responses": {4 << 20, false}, "canceled responses": {16 << 10, true}} {
 		t.Run(name, func(t *testing.T) {
 			var queued atomic.Int64
-			config, body, answered := defaults(t), make([]byte, size), make(chan struct{}, 1)
-			config.WriteTimeout = 300 * time.Millisecond
+			config, body, answered := defaults(t), make([]byte, test.size), make(chan struct{}, 1)
+			config.WriteTimeout = time.Second
 			s := start(t, config, func(s *h2.Stream) {
-				if s.Respond(h2.Head{Status: 200}, body, never) == nil {
-					queued.Add(int64(size))
+				if s.Begin(h2.Head{Status: 200, Length: -1}) == nil && s.Write(body, !test.cancels, never) == nil {
+					queued.Add(int64(test.size))
 				}
-				answered <- struct{}{}
+				if answered <- struct{}{}; test.cancels {
+					<-s.Context().Done()
+				}
 			})
 			c := s.dial(window(1<<31 - 1))
 			c.WriteWindowUpdate(0, 1<<30)
-			const tooMuch = 64 << 20
+			const tooMuch = 24 << 20
 			for queued.Load() < tooMuch {
-				c.open("GET", "/")
+				id := c.open("GET", "/")
 				select {
 				case <-answered:
+					c.WriteRSTStream(id, http2.ErrCodeCancel)
 				case <-s.ended:
 					return
 				}

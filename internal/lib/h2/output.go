@@ -11,7 +11,7 @@ const (
 	outputSize = 64 << 10
 	// outputFull is the length from which the output buffer has no room for another full DATA frame and a few small frames.
 	outputFull = outputSize - frameSize - 1<<10
-	// maxAnswers limits the responses and control frames in the output buffer. Past it, the server reads nothing more from the client
+	// maxAnswers limits the response heads and control frames in the output buffer. Past it, the server reads nothing more from the client
 	// until the client has read what it asked for.
 	maxAnswers = 256
 )
@@ -19,7 +19,7 @@ const (
 // output holds the frames that wait to be written to a connection.
 type output struct {
 	pending *buffer.Buffer // nil if nothing waits, so that an idle connection holds no buffer
-	answers int            // how many responses and control frames pending holds
+	answers int            // how many response heads and control frames pending holds
 	// batch counts the buffers that have been taken. Even a full buffer accepts one DATA frame from each stream, so a large download
 	// cannot starve the other streams.
 	batch    uint64

@@ -59,6 +59,7 @@ func (s *Stream) queueHead(head Head, isLast bool) error {
 
 // writeHead queues a header block, in as many frames as it needs.
 func (c *conn) writeHead(id uint32, block []byte, endsStream bool) {
+	c.output.answers++
 	n := min(len(block), frameSize)
 	_ = c.framer.WriteHeaders(http2.HeadersFrameParam{StreamID: id, BlockFragment: block[:n], EndStream: endsStream, EndHeaders: n == len(block)})
 	for block = block[n:]; len(block) > 0; block = block[n:] {
@@ -120,7 +121,6 @@ func (s *Stream) growSendWindow(growth int64) bool {
 
 func (s *Stream) endResponse() {
 	s.ended = true
-	s.conn.output.answers++
 	s.conn.overhead.earnForResponse()
 	if s.body.ended {
 		s.close()

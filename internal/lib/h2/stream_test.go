@@ -3,6 +3,7 @@ package h2_test
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"math/rand/v2"
@@ -48,9 +49,8 @@ func TestStalledStreamsDelayNoOther(t *testing.T) {
 func TestASmallResponseOvertakesALargeOne(t *testing.T) {
 	c := start(t, defaults(t), answer).dial(window(1<<31 - 1))
 	c.WriteWindowUpdate(0, 1<<30)
-	large := c.open("GET", "/bytes/"+strconv.Itoa(64<<20))
-	for c.resultOf(large).text == "" && c.readOne() != nil {
-	}
+	c.open("GET", "/bytes/"+strconv.Itoa(64<<20))
+	c.readUntil(http2.FrameHeaders)
 	small := c.open("GET", "/")
 	for {
 		frame, err := c.ReadFrame()
@@ -106,8 +106,7 @@ func TestAClientCannotSendPastAStreamsWindow(t *testing.T) {
 func TestFramesThatCrossAResetAreIgnored(t *testing.T) {
 	c := start(t, defaults(t), answer).dial()
 	id := c.open("POST", "/")
-	for frame := c.readOne(); frame != nil && frame.Header().Type != http2.FrameRSTStream; frame = c.readOne() {
-	}
+	c.readUntil(http2.FrameRSTStream)
 	equal(t, c.await(id), "200 ok")
 	c.fill(id, 100)
 	c.WriteHeaders(http2.HeadersFrameParam{StreamID: id, BlockFragment: c.encode("x-sum", "1"), EndHeaders: true, EndStream: true})
@@ -118,8 +117,7 @@ func TestContinueIsSentOnlyIfTheBodyIsRead(t *testing.T) {
 	c := start(t, defaults(t), answer).dial()
 	equal(t, c.await(c.open("POST", "/", "expect", "100-continue")), "200 ok")
 	id := c.open("POST", "/count", "expect", "100-continue")
-	for c.resultOf(id).text == "" && c.readOne() != nil {
-	}
+	c.readUntil(http2.FrameHeaders)
 	c.WriteData(id, true, []byte("abc"))
 	equal(t, c.await(id), "100 200 3 <nil>")
 }
@@ -215,7 +213,7 @@ func echo(s *h2.Stream) {
 	piece := make([]byte, 5000)
 	for err := s.Begin(head); err == nil; {
 		n, readErr := s.Read(piece, never)
-		if err = s.Write(piece[:n], readErr == io.EOF, never); err == nil {
+		if err = s.Write(piece[:n], errors.Is(readErr, io.EOF), never); err == nil {
 			err = readErr
 		}
 	}
