@@ -20,6 +20,7 @@ import (
 
 	"github.com/iogate/iogate/internal/lib/h2"
 	"github.com/iogate/iogate/internal/lib/header"
+	"github.com/iogate/iogate/internal/testkit"
 )
 
 func TestStalledStreamsDelayNoOther(t *testing.T) {
@@ -156,7 +157,7 @@ func TestEachResponseHasItsOwnFields(t *testing.T) {
 	heads := make(chan h2.Head)
 	c := start(t, defaults(t), func(s *h2.Stream) { s.Respond(<-heads, nil, never) }).dial()
 	head := h2.Head{Status: 200, Length: -1}
-	for round := range 3000 {
+	for round := range testkit.Cases(3000) {
 		field := header.Field{Name: []byte(names[random.IntN(len(names))]), Value: []byte(values[random.IntN(random.IntN(len(values))+1)])}
 		switch at := random.IntN(len(head.Fields) + 1); random.IntN(12) {
 		case 0, 1:
