@@ -3,6 +3,7 @@ package h2
 import (
 	"bytes"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -11,7 +12,7 @@ import (
 	"golang.org/x/net/http2/hpack"
 )
 
-// maxRepeatable limits the number of fields that a headEncoder remembers, and maxRepeatableSize the size of each one's name and value.
+// maxRepeatable limits the number of fields that a headEncoder or a headDecoder remembers, and maxRepeatableSize the size of each one's name and value.
 const (
 	maxRepeatable     = 32
 	maxRepeatableSize = 512
@@ -36,11 +37,25 @@ type headEncoder struct {
 
 // sentField is the field that was last sent at some position.
 type sentField struct {
-	givenName string // as the handler spelt it
-	field     hpack.HeaderField
+	givenName   string // as the handler spelt it
+	name, value string
+	// literal is the encoded name of a field that is kept out of the HPACK table, or "". The value of such a field is not remembered.
+	literal string
 	// index is the byte that encodes the whole field. It is 0 if there is none, or if the HPACK table has changed since.
 	index byte
 }
+
+// literalNames holds the start of the encoding of each field that seldom repeats. In the HPACK table, these fields would only push
+// out the fields that do repeat.
+var literalNames = func() map[string]string {
+	encodings := map[string]string{}
+	for _, name := range []string{"content-length", "etag", "last-modified", "location", "ratelimit-remaining", "set-cookie", "x-request-id"} {
+		var encoded strings.Builder
+		_ = hpack.NewEncoder(&encoded).WriteField(hpack.HeaderField{Name: name, Sensitive: true})
+		encodings[name] = encoded.String()[:encoded.Len()-1] // the last byte is the length of the empty value
+	}
+	return encodings
+}()
 
 var lengthName, dateName = []byte("content-length"), []byte("date")
 
@@ -48,7 +63,7 @@ func (e *headEncoder) init() { e.hpack = hpack.NewEncoder(&e.block) }
 
 func (e *headEncoder) setTableSize(size uint32) {
 	e.hpack.SetMaxDynamicTableSize(size)
-	e.forgetIndexes()
+	e.forgetIndexes() // so the next block begins with the library's encoding of the status, which announces the size
 }
 
 func (e *headEncoder) forgetIndexes() {
@@ -58,12 +73,13 @@ func (e *headEncoder) forgetIndexes() {
 	}
 }
 
-// encodeStatus begins a header block, and returns what is the whole block of a 1xx response. Like the result of encode, it is valid until the next block is encoded.
+// encodeStatus begins a header block, and returns what is the whole block of a 1xx response. Like the result of encode, it is valid
+// until the next block is encoded.
 func (e *headEncoder) encodeStatus(status int) []byte {
 	e.block.Reset()
 	e.position = 0
 	if status != e.status {
-		e.status, e.statusField = status, sentField{field: hpack.HeaderField{Name: ":status", Value: strconv.Itoa(status)}}
+		e.status, e.statusField = status, sentField{name: ":status", value: strconv.Itoa(status)}
 	}
 	e.write(&e.statusField)
 	return e.block.Bytes()
@@ -105,10 +121,31 @@ func (e *headEncoder) add(name, value []byte) {
 		sent = &e.previous[e.position]
 		e.position++
 	}
-	isRepeated := len(name) > 0 && sent.givenName == string(name) && sent.field.Value == string(value)
-	if isRepeated || sent.replace(name, value) {
+	if sent.givenName != string(name) {
+		*sent = newSentField(string(name))
+	}
+	const longestShortValue = 126 // whose length HPACK encodes in one byte
+	switch {
+	case sent.name == "":
+	case sent.literal != "" && len(value) <= longestShortValue && !slices.ContainsFunc(value, isControl):
+		e.block.Write(append(append(append(e.block.AvailableBuffer(), sent.literal...), byte(len(value))), value...))
+	case sent.value == string(value):
+		e.write(sent)
+	case httpguts.ValidHeaderFieldValue(string(value)):
+		sent.value, sent.index = string(value), 0
 		e.write(sent)
 	}
+}
+
+func isControl(c byte) bool { return c < ' ' || c == 0x7f }
+
+// newSentField returns a field with an empty value. Its name is empty if a response must not have such a field.
+func newSentField(givenName string) sentField {
+	name := strings.ToLower(givenName)
+	if !httpguts.ValidHeaderFieldName(givenName) || isConnectionField(name) {
+		name = ""
+	}
+	return sentField{givenName: givenName, name: name, literal: literalNames[name]}
 }
 
 func (e *headEncoder) write(sent *sentField) {
@@ -117,7 +154,7 @@ func (e *headEncoder) write(sent *sentField) {
 		return
 	}
 	start := e.block.Len()
-	_ = e.hpack.WriteField(sent.field) // writing to a bytes.Buffer cannot fail
+	_ = e.hpack.WriteField(hpack.HeaderField{Name: sent.name, Value: sent.value, Sensitive: sent.literal != ""}) // a bytes.Buffer never fails
 
 	// The first bits of a representation tell its kind (RFC 7541, section 6).
 	const indexed, neverIndexed = 0b1000_0000, 0b0001_0000
@@ -127,29 +164,4 @@ func (e *headEncoder) write(sent *sentField) {
 	case encoded[0]&indexed == 0 && encoded[0]&0xf0 != neverIndexed:
 		e.forgetIndexes() // the field may have entered the table, which renumbers the others
 	}
-}
-
-// replace makes f the given field. It returns false, and leaves f as it is, if that field is not valid in a response.
-func (f *sentField) replace(name, value []byte) bool {
-	next := sentField{givenName: f.givenName, field: f.field}
-	if next.givenName != string(name) {
-		next.givenName = string(name)
-		next.field.Name = strings.ToLower(next.givenName)
-		next.field.Sensitive = seldomRepeats(next.field.Name)
-	}
-	next.field.Value = string(value)
-	if !httpguts.ValidHeaderFieldName(next.givenName) || !httpguts.ValidHeaderFieldValue(next.field.Value) || isConnectionField(next.field.Name, next.field.Value) {
-		return false
-	}
-	*f = next
-	return true
-}
-
-// seldomRepeats reports whether a field is kept out of the HPACK table, where it would only push out fields that do repeat.
-func seldomRepeats(name string) bool {
-	switch name {
-	case "content-length", "etag", "last-modified", "location", "ratelimit-remaining", "set-cookie", "x-request-id":
-		return true
-	}
-	return false
 }

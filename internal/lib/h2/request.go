@@ -49,9 +49,10 @@ func (l *fieldList) release() {
 // headDecoder decodes the header blocks of one connection. It must see every block, even that of a stream which is refused,
 // because each block may change the HPACK table.
 type headDecoder struct {
-	hpack   *hpack.Decoder
-	maxSize int
-	list    *fieldList // the regular fields of the current block; nil after takeFields
+	hpack    *hpack.Decoder
+	maxSize  int
+	list     *fieldList          // the regular fields of the current block; nil after takeFields
+	previous []hpack.HeaderField // valid regular fields of earlier blocks, by their position
 	block
 }
 
@@ -110,14 +111,34 @@ func (d *headDecoder) addField(f hpack.HeaderField) {
 		return
 	}
 	switch {
+	case d.repeatsPrevious(f):
+		d.list.fields = append(d.list.fields, f)
 	case !httpguts.ValidHeaderFieldValue(f.Value):
 		d.malformed = true
 	case f.IsPseudo():
 		d.addPseudo(f)
 	case isValidName(f.Name):
+		d.remember(f)
 		d.list.fields = append(d.list.fields, f)
 	default:
 		d.malformed = true
+	}
+}
+
+// repeatsPrevious reports whether an earlier request had the same field at the same position, so that the field is known to be valid.
+// Two strings from the same entry of the HPACK table are compared without reading their bytes.
+func (d *headDecoder) repeatsPrevious(f hpack.HeaderField) bool {
+	at := len(d.list.fields)
+	return at < len(d.previous) && d.previous[at].Name == f.Name && d.previous[at].Value == f.Value
+}
+
+func (d *headDecoder) remember(f hpack.HeaderField) {
+	switch at := len(d.list.fields); {
+	case f.Size() > maxRepeatableSize:
+	case at < len(d.previous):
+		d.previous[at] = f
+	case len(d.previous) < maxRepeatable:
+		d.previous = append(d.previous, f)
 	}
 }
 
@@ -155,12 +176,12 @@ func isValidName(name string) bool {
 }
 
 // isConnectionField reports whether a field belongs to HTTP/1.1's management of connections (RFC 9113, section 8.2.2).
-func isConnectionField(name, value string) bool {
+func isConnectionField(name string) bool {
 	switch name {
-	case "connection", "keep-alive", "proxy-connection", "transfer-encoding", "upgrade":
+	case "connection", "keep-alive", "proxy-connection", "te", "transfer-encoding", "upgrade":
 		return true
 	}
-	return name == "te" && value != "trailers" && value != ""
+	return false
 }
 
 // finishRequest returns the request that the complete block describes, or false if the stream must be reset as malformed.
@@ -179,10 +200,10 @@ func (d *headDecoder) finishRequest() (r Request, isValid bool) {
 			r.awaitsContinue = r.awaitsContinue || httpguts.HeaderValuesContainsToken([]string{f.Value}, "100-continue")
 		case f.Name == "host" && r.Authority == "":
 			r.Authority = f.Value
-		case isConnectionField(f.Name, f.Value), f.Name == "te" && hasTE:
-			r.Fault = ErrConnectionHeader
-		case f.Name == "te":
+		case f.Name == "te" && !hasTE && (f.Value == "trailers" || f.Value == ""):
 			hasTE = true
+		case isConnectionField(f.Name):
+			r.Fault = ErrConnectionHeader
 		}
 	}
 	if cookies > 1 {

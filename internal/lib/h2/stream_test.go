@@ -153,7 +153,7 @@ func TestShutdownFinishesTheOpenStreamsAndTakesNoMore(t *testing.T) {
 func TestEachResponseHasItsOwnFields(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	names := []string{"Vary", "vary", "X-Request-Id", "Set-Cookie", "X-A", "X-B", "Content-Type", "Date", "Connection", "Bad Name", ":status", ""}
-	values := []string{"", "a", "b", "a\r\nb: c", strings.Repeat("long", 100), strings.Repeat("longer", 700), strings.Repeat("~", 20_000)}
+	values := []string{"", "a", "b", "a\r\nb: c", "a\tb", strings.Repeat("x", 126), strings.Repeat("x", 127), strings.Repeat("long", 100), strings.Repeat("longer", 700), strings.Repeat("~", 20_000)}
 	heads := make(chan h2.Head)
 	c := start(t, defaults(t), func(s *h2.Stream) { s.Respond(<-heads, nil, never) }).dial()
 	head := h2.Head{Status: 200, Length: -1}
