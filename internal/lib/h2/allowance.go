@@ -10,6 +10,10 @@ const (
 	// A client may answer each DATA frame with two WINDOW_UPDATE frames, and a large one with more.
 	overheadPerDataFrame = 2
 	bytesPerOverhead     = 256
+
+	// ordinaryCancelAfter is how long a stream must have been open for its reset to be taken for a timeout or for a user who has left.
+	// Config.MaxStreams limits the rate of such resets.
+	ordinaryCancelAfter = 100 * time.Millisecond
 )
 
 // allowance limits the frames that cost the server work but deliver nothing: resets, refused streams, PING, SETTINGS, PRIORITY,
@@ -35,6 +39,14 @@ func (a *allowance) spend() bool {
 }
 
 func (a *allowance) earnForResponse() { a.earned += overheadPerResponse }
+
+// earnForCancel lets a request that the client has canceled before its response count as answered, unless it was canceled at once.
+// Otherwise a backend that hangs would make the client's timeouts look like a flood.
+func (a *allowance) earnForCancel(opened time.Time) {
+	if time.Since(opened) >= ordinaryCancelAfter {
+		a.earnForResponse()
+	}
+}
 
 func (a *allowance) earnForData(size int) {
 	a.earned += int64(overheadPerDataFrame + size/bytesPerOverhead)

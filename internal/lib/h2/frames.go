@@ -71,6 +71,8 @@ func (c *conn) handle(frame http2.Frame) error {
 		return c.handleHead()
 	case *http2.DataFrame:
 		return c.handleData(f)
+	case *http2.RSTStreamFrame:
+		return c.handleReset(f.StreamID)
 	}
 	if !c.overhead.spend() {
 		return errFlood
@@ -82,12 +84,6 @@ func (c *conn) handle(frame http2.Frame) error {
 		return c.handleWindowUpdate(f)
 	case *http2.SettingsFrame:
 		return c.handleSettings(f)
-	case *http2.RSTStreamFrame:
-		if c.isIdle(f.StreamID) {
-			return errProtocol
-		} else if s := c.streams[f.StreamID]; s != nil {
-			s.abandon()
-		}
 	case *http2.PingFrame:
 		if !f.IsAck() {
 			c.output.answers++
@@ -171,6 +167,19 @@ func (c *conn) handleData(f *http2.DataFrame) error {
 		return nil
 	}
 	return c.resetForFault(f.StreamID, http2.ErrCodeStreamClosed)
+}
+
+func (c *conn) handleReset(id uint32) error {
+	if c.isIdle(id) {
+		return errProtocol
+	}
+	if s := c.streams[id]; s != nil {
+		if !s.headSent {
+			c.overhead.earnForCancel(s.opened)
+		}
+		s.abandon()
+	}
+	return c.countOverhead()
 }
 
 func (c *conn) handleWindowUpdate(f *http2.WindowUpdateFrame) error {

@@ -189,3 +189,36 @@ func TestTimeouts(t *testing.T) {
 		equal(t, c.await(c.open("GET", "/")), "200 abcINTERNAL_ERROR")
 	})
 }
+
+// A client whose calls time out, because a backend hangs, cancels every one of them. So does a client that reads only the start of each response.
+func TestAClientMayCancelEveryCallThatIsSlowOrHasBegunToAnswer(t *testing.T) {
+	const calls = 600
+	config := defaults(t)
+	config.MaxStreams = calls
+	for name, begins := range map[string]bool{"slow": false, "begun": true} {
+		t.Run(name, func(t *testing.T) {
+			c := start(t, config, func(s *h2.Stream) {
+				if begins {
+					s.Begin(h2.Head{Status: 200, Length: -1})
+				}
+				<-s.Context().Done()
+			}).dial()
+			for range 2 {
+				var open []uint32
+				for range calls {
+					if open = append(open, c.open("GET", "/")); begins {
+						c.readUntil(http2.FrameHeaders)
+					}
+				}
+				if c.sync(); !begins {
+					time.Sleep(100 * time.Millisecond)
+				}
+				for _, id := range open {
+					c.WriteRSTStream(id, http2.ErrCodeCancel)
+					c.WritePing(false, [8]byte{}) // as Go's client does
+					c.readUntil(http2.FramePing)
+				}
+			}
+		})
+	}
+}

@@ -50,6 +50,7 @@ func (s *Stream) queueHead(head Head, isLast bool) error {
 		return ErrClosed
 	}
 	s.headSent = true
+	s.conn.overhead.earnForResponse()
 	s.conn.writeHead(s.id, s.conn.encoder.encode(head), isLast)
 	if isLast {
 		s.endResponse()
@@ -121,7 +122,6 @@ func (s *Stream) growSendWindow(growth int64) bool {
 
 func (s *Stream) endResponse() {
 	s.ended = true
-	s.conn.overhead.earnForResponse()
 	if s.body.ended {
 		s.close()
 	}

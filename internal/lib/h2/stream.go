@@ -21,6 +21,7 @@ type Stream struct {
 
 	conn   *conn
 	id     uint32
+	opened time.Time
 	fields *fieldList
 	ctx    context.Context
 	cancel context.CancelFunc
@@ -38,7 +39,7 @@ type Stream struct {
 }
 
 func newStream(c *conn, id uint32, request Request, hasNoBody bool) *Stream {
-	s := &Stream{Request: request, conn: c, id: id, sendWindow: c.streamSendWindow}
+	s := &Stream{Request: request, conn: c, id: id, opened: time.Now(), sendWindow: c.streamSendWindow}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	s.changed.L = &c.mu
 	s.body = body{window: c.config.StreamWindow, ended: hasNoBody}
