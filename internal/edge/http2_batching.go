@@ -15,7 +15,7 @@ const maxBatch = 64 << 10
 // batchingConn is the connection that the standard HTTP/2 server writes to. net/http writes a response's head and its body separately,
 // each on a new goroutine. batchingConn gathers such writes, so that they share one TLS record and one system call.
 type batchingConn struct {
-	plainConn
+	http2Conn
 
 	mu      sync.Mutex
 	changed sync.Cond      // wakes the goroutines that wait for pending or err to change
@@ -23,8 +23,8 @@ type batchingConn struct {
 	err     error          // what Write returns from now on, or nil
 }
 
-func newBatchingConn(caller *callerConn) *batchingConn {
-	c := &batchingConn{plainConn: caller.plain()}
+func newBatchingConn(conn http2Conn) *batchingConn {
+	c := &batchingConn{http2Conn: conn}
 	c.changed.L = &c.mu
 	return c
 }
@@ -48,13 +48,13 @@ func (c *batchingConn) Write(p []byte) (written int, err error) {
 	return written, c.err
 }
 
-// Close makes writeBatches close the connection, after it has had lingerTimeout to write what is left, such as a GOAWAY frame.
+// Close makes writeBatches close the connection after it has written what is left. That may be the end of a response to a slow caller,
+// so the usual timeout applies.
 func (c *batchingConn) Close() error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.err == nil {
 		c.err = net.ErrClosed
-		_ = c.SetWriteDeadline(time.Now().Add(lingerTimeout))
 		c.changed.Broadcast()
 	}
 	return nil
@@ -65,19 +65,20 @@ func (c *batchingConn) Close() error {
 func (c *batchingConn) writeBatches(timeout time.Duration) {
 	var err error
 	for err == nil {
-		batch := c.nextBatch(timeout)
+		batch := c.nextBatch()
 		if batch == nil {
 			break
 		}
+		_ = c.SetWriteDeadline(time.Now().Add(timeout))
 		_, err = c.Conn.Write(batch.B)
 		batch.Release()
 	}
 	_ = c.Close()
-	_ = c.Conn.Close()
+	_ = c.http2Conn.Close()
 }
 
-// nextBatch waits for something to write, and sets the deadline for writing it. It returns nil when all is written after Close.
-func (c *batchingConn) nextBatch(timeout time.Duration) (batch *buffer.Buffer) {
+// nextBatch waits for something to write. It returns nil when all is written after Close.
+func (c *batchingConn) nextBatch() (batch *buffer.Buffer) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for c.pending == nil && c.err == nil {
@@ -89,9 +90,6 @@ func (c *batchingConn) nextBatch(timeout time.Duration) (batch *buffer.Buffer) {
 	c.mu.Lock()
 
 	batch, c.pending = c.pending, nil
-	if c.err == nil {
-		_ = c.SetWriteDeadline(time.Now().Add(timeout))
-	}
 	c.changed.Broadcast()
 	return batch
 }

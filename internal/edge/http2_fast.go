@@ -21,14 +21,14 @@ type fastHTTP2 struct {
 func (s *Server) startFastHTTP2() fastHTTP2 {
 	return fastHTTP2{s, h2.NewServer(h2.Config{
 		MaxStreams: maxStreams, StreamWindow: streamWindow, MaxHeadSize: headSlack * int(s.Config.Limits.Headers),
-		PrefaceTimeout: s.Config.Timeouts.Headers, IdleTimeout: s.Config.Timeouts.Idle, WriteTimeout: s.Config.Timeouts.Write,
+		PrefaceTimeout: s.Config.Timeouts.Headers, IdleTimeout: s.Config.Timeouts.Idle, WriteTimeout: s.http2WriteTimeout(),
 		Logf: connectionLog{s.Services.Log}.Printf,
 	})}
 }
 
-func (h fastHTTP2) serve(caller *callerConn) {
-	h.server.ServeConn(caller.plain(), func(stream *h2.Stream) {
-		h.gateway.serveFastHTTP2(stream, caller)
+func (h fastHTTP2) serve(conn http2Conn) {
+	h.server.ServeConn(conn, func(stream *h2.Stream) {
+		h.gateway.serveFastHTTP2(stream, conn.caller)
 	})
 }
 

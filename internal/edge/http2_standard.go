@@ -46,12 +46,12 @@ func (s *Server) startStandardHTTP2(address net.Addr) *standardHTTP2 {
 		DisableGeneralOptionsHandler: true,
 	}
 	server.Protocols.SetUnencryptedHTTP2(true)
-	h := &standardHTTP2{server: server, listener: newHTTP2Listener(address), writeTimeout: s.Config.Timeouts.Write}
+	h := &standardHTTP2{server: server, listener: newHTTP2Listener(address), writeTimeout: s.http2WriteTimeout()}
 	h.serving.Go(func() { _ = server.Serve(h.listener) }) // this returns only after Shutdown or Close
 	return h
 }
 
-func (h *standardHTTP2) serve(caller *callerConn) {
+func (h *standardHTTP2) serve(caller http2Conn) {
 	conn := newBatchingConn(caller)
 	select {
 	case h.listener.conns <- conn:

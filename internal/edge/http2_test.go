@@ -11,7 +11,9 @@ import (
 	"os/exec"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
+	"time"
 
 	"golang.org/x/net/http2"
 	"golang.org/x/net/http2/hpack"
@@ -234,5 +236,48 @@ func TestBothProtocolsSendTheSameHeaders(t *testing.T) {
 		if len(slices.Compact(all)) > 1 {
 			t.Errorf("%s:\n%s", key, strings.Join(all, "\n"))
 		}
+	}
+}
+
+func TestAPausedStreamHasTheTimeoutOfStreams(t *testing.T) {
+	rig.OverHTTP2(t, func(t *testing.T) {
+		r := rig.Start(t, rig.Setup{Rules: rig.ReplyRules, Config: "timeouts: {write: 100ms, body: 1h}"})
+		const size = 16 << 20 // more than the sockets' buffers hold
+		r.Replies(200, strings.Repeat("x", size), "Content-Type: image/png")
+		f := dialFramer(t, r, http2.Setting{ID: http2.SettingInitialWindowSize, Val: size})
+		rig.Must(t, f.WriteWindowUpdate(0, size))
+		rig.Equal(t, f.next(f.send("GET", "/v1.0/all")), "200")
+		time.Sleep(500 * time.Millisecond)
+		f.readToEndOfStream()
+	})
+}
+
+// A socket that has been closed answers the caller's next frame with a TCP reset, and drops what it has not delivered.
+func TestStoppingWaitsForACallerWhoIsStillReading(t *testing.T) {
+	t.Parallel()
+	rig.OverHTTP2(t, func(t *testing.T) {
+		r := rig.Start(t, rig.Setup{Rules: rig.ReplyRules})
+		const size = 512 << 10 // more than the caller's socket holds, and less than the gateway's
+		r.Replies(200, strings.Repeat("x", size), "Content-Type: image/png")
+		f := dialFramer(t, r, http2.Setting{ID: http2.SettingInitialWindowSize, Val: size})
+		rig.Must(t, f.WriteWindowUpdate(0, size))
+		rig.Equal(t, f.next(f.send("GET", "/v1.0/all")), "200")
+		var stopping sync.WaitGroup
+		defer stopping.Wait()
+		defer f.conn.Close()
+		stopping.Go(func() { r.Stop() })
+		time.Sleep(1500 * time.Millisecond) // both servers give up a connection one second after its last response
+		rig.Must(t, f.WriteWindowUpdate(0, 1))
+		f.readToEndOfStream()
+	})
+}
+
+func (f *framer) readToEndOfStream() {
+	f.t.Helper()
+	for ended := false; !ended; {
+		frame, err := f.ReadFrame()
+		rig.Must(f.t, err)
+		data, isData := frame.(*http2.DataFrame)
+		ended = isData && data.StreamEnded()
 	}
 }

@@ -37,8 +37,10 @@ type Server struct {
 // the grace period ends.
 func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	http1, http2 := s.newHTTP1(), s.startHTTP2(listener.Addr())
+	serving, endServing := context.WithCancel(context.WithoutCancel(ctx))
+	defer endServing()
 	http1.NextProto("h2", func(conn net.Conn) error {
-		http2.serve(conn.(*callerConn))
+		s.serveHTTP2(serving, http2, conn.(*callerConn))
 		return nil
 	})
 	defer s.stacks.close()

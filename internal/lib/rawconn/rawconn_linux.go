@@ -11,6 +11,8 @@ import (
 	"syscall"
 	"unsafe"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/iogate/iogate/internal/lib/buffer"
 )
 
@@ -125,6 +127,14 @@ func Quiet(conn net.Conn) (quiet, ok bool) {
 	err := c.raw.Control(c.probe)
 	c.in.bytes = nil
 	return err == nil && c.in.errno == syscall.EAGAIN, true
+}
+
+// Undelivered returns how many written bytes the peer has not acknowledged yet. It returns 0 for a connection that is closed or not Direct.
+func Undelivered(conn net.Conn) (size int) {
+	if c, ok := conn.(*direct); ok {
+		_ = c.raw.Control(func(fd uintptr) { size, _ = unix.IoctlGetInt(int(fd), unix.SIOCOUTQ) })
+	}
+	return size
 }
 
 // Await waits for bytes without holding a buffer, and then returns those that have come, in one on loan.

@@ -15,6 +15,9 @@ func Direct(conn net.Conn) net.Conn { return conn }
 // Quiet cannot tell here.
 func Quiet(net.Conn) (quiet, ok bool) { return false, false }
 
+// Undelivered cannot tell here, and returns 0.
+func Undelivered(net.Conn) int { return 0 }
+
 // Await returns nothing here, and leaves the waiting to an ordinary read.
 func Await(net.Conn) (*buffer.Buffer, error) { return nil, nil }
 
