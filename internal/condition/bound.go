@@ -28,7 +28,7 @@ type boundGroup struct {
 type simpleTest struct {
 	operator operator
 	operand  rawjson.Value
-	among    *ValueSet // the index of a list, which then stands in for the other fields
+	among    *ValueSet // If the operand is a long list, this is its index, and the other fields are unused.
 
 	// A value of the same kind as the operand is compared by its bytes.
 	ofString, ofWhole bool

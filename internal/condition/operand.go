@@ -74,8 +74,8 @@ type ValueSet struct {
 	// They decide GT, GE, LT and LE for the whole set.
 	extremes     [4]rawjson.Value
 	hasNonScalar bool
-	// wholes holds the value of each member that is a number, or is a string with a number. It is nil unless
-	// indexWholes has found that all of those are small whole numbers, as IDs usually are.
+	// wholes is a second index of the numeric members, such as 7 and "7". It is nil unless indexWholes has
+	// found that each of them is written with at most 19 digits and nothing else, as IDs usually are.
 	wholes map[uint64]struct{}
 }
 
@@ -110,7 +110,8 @@ func (s *ValueSet) add(value rawjson.Value) {
 	}
 }
 
-// indexWholes makes hasEqual several times faster for whole numbers. That pays only for a set that many calls use.
+// indexWholes builds s.wholes, which makes hasEqual several times faster for whole numbers. That pays only for a set that many
+// calls use. It builds nothing if a member is a number in another notation, such as 7.0, because the index would miss that member.
 func (s *ValueSet) indexWholes() {
 	wholes := map[uint64]struct{}{}
 	for _, spellings := range s.byKey {

@@ -59,8 +59,9 @@ func relationOf(source, result []byte) relation {
 
 func (r *repeats) reset() { r.count, r.misses, r.allMisses = 0, 0, 0 }
 
-// wantsModel reports whether to make a model of a record that has just missed. That costs as much as a walk. So a lone
-// exception gets none, and in a list whose records all differ, it is tried ever more rarely.
+// wantsModel reports whether to make a model of the record that has just matched no model. Making one costs as much as walking
+// the record, so a single odd record gets none. Repeated misses early in a list suggest several kinds of record, and each then gets
+// a model. After that, a model is made only after 2, 4, 8 and so on misses in a row, in case the records all differ.
 func (r *repeats) wantsModel() bool {
 	hasSeveralKinds := r.count > 0 && r.count < maxModels && r.allMisses > 2 && r.allMisses <= 2*maxModels
 	return hasSeveralKinds || bits.OnesCount(uint(r.misses)) == 1 && (r.misses > 1 || r.count == 0)
@@ -110,7 +111,7 @@ func (w *walker) listedRecords(top *node, i, j int) (sourceEnd, resultEnd int) {
 		return sourceEnd, resultEnd
 	}
 	if sourceEnd >= w.settled && len(m.result.keyHoles) > 0 && len(r.watched) == 0 {
-		r.count = 0 // matchResults may replace the source, which the other models are patterns of
+		r.count = 0 // The other models refer to w.source, which matchResults may replace.
 		return w.matchResults(m, sourceEnd, resultEnd)
 	}
 	if m.source.make(w.source, i, sourceEnd, w.naming.Key) {

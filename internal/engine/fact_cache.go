@@ -138,7 +138,7 @@ func (f *facts) cacheKey(q condition.Question) cacheKey {
 	return sha256.Sum256(text)
 }
 
-// cacheScope hashes what cacheKey covers of the caller. outer is what Records.CacheScope returns.
+// cacheScope hashes the part of a cacheKey that is the same for all the facts of one call. outer is the result of Records.CacheScope.
 func (a *Admitted) cacheScope(outer string) cacheScope {
 	caller, room := a.Caller(), buffer.Get(2<<10)
 	defer room.Release()

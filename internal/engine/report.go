@@ -68,7 +68,8 @@ type Report struct {
 	// stripped holds the request's fields that were dropped under unknownFields: strip.
 	stripped []string
 	strips   bool // the app has that setting
-	// responseKeys holds the keys of all the records in the response to a write, if Shown has told them. It is otherwise empty.
+	// responseKeys holds the keys of the records in the response to a write, so that the response need not be read again for them.
+	// They are copied from Shown. It is empty if a record was withheld, because Shown then lacks that record's key.
 	responseKeys []string
 	// wouldBeHidden says that the response to an audited read is a record that the rules would have hidden behind a 404.
 	wouldBeHidden bool
@@ -179,7 +180,7 @@ func (f *filtering) reportFiltered(document policy.Document, body []byte, droppe
 	case err == nil && len(body) > 0:
 		shown := f.namer().Account(document, body, dropped)
 		if f.decision.Written != nil && shown.Withheld == 0 {
-			f.decision.responseKeys = slices.Clone(shown.Keys()) // before setShown names the other records
+			f.decision.responseKeys = slices.Clone(shown.Keys()) // setShown gives the request's key to the records that have none.
 		}
 		f.setShown(shown)
 	case errors.Is(err, policy.ErrNoAccess):

@@ -168,7 +168,8 @@ func (p *pass) varyWith(vary Varier) { p.vary = vary }
 const objectWindow = 4 << 10
 
 // watch filters the object at src[i] as a watcher says, and notes where its watched members are. It reports false if it cannot.
-// again says that the object has just been read under another watcher, whose guesses the next object will need.
+// again is true for a second pass over the same object. That pass stores its guesses of member names in another part of the table,
+// so that it does not overwrite those of the first pass, which the next object will need.
 func (p *pass) watch(w *Watcher, dst, src []byte, i, maxDepth int, again bool) (_ []byte, end int, seen *sightings, ok bool) {
 	if !hasVectors || w.tree == nil || maxDepth <= 0 {
 		return dst, i, nil, false

@@ -8,7 +8,7 @@ import (
 
 // Chooser says what is kept of each object, by the values of some of its members. All its watchers watch the same members.
 type Chooser interface {
-	// Choose is given an object of the document and those values, as ReadMembers sets them.
+	// Choose is given an object of the document, and the values of its watched members as ReadMembers sets them.
 	// It returns the watcher of the object's grant, or nil to leave the object out.
 	Choose(object rawjson.Value, values []rawjson.Value) *Watcher
 	// AppendChosen appends the valid object at offset i, filtered as Choose has just said. It may append nothing.
@@ -16,7 +16,8 @@ type Chooser interface {
 	AppendChosen(dst []byte, i int) []byte
 	// AppendOther appends what is kept of a list's element that is a string, a number, a boolean or null. It may append nothing.
 	AppendOther(dst []byte, element rawjson.Value) []byte
-	// Varier is given the values inside an object. It may be given a masked value of an object that is then left out.
+	// Varier filters the values inside an object that have a mask or a guard. It may be asked to mask a value
+	// before Choose has seen the object, and the result is discarded if the object gets another grant or none.
 	Varier
 }
 

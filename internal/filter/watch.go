@@ -17,8 +17,9 @@ type Watcher struct {
 	tree    *Tree // the grant, or else none, with a stand-in for each of those members; nil if they are too many
 	filters bool  // tree has the grant
 
-	// ahead is the watcher with which to read an object that is only expected to get the grant. That is the watcher itself,
-	// unless the grant has guards inside: evaluating those may call the backend or note a dropped element, which cannot be taken back.
+	// ahead is the watcher to use on an object before it is known to get this grant. That is usually the watcher itself.
+	// If the grant has guards inside, it is a watcher that grants nothing, because evaluating a guard may call the
+	// backend or note a dropped element. Neither could be undone if the object turned out to get another grant.
 	ahead *Watcher
 }
 

@@ -38,7 +38,8 @@ type choices struct {
 	// members names the members of an object that the conditions read. Under a scope, it starts with Scope.Reads.
 	members []string
 	tests   []guardTest
-	// uncompiled watches those members, and grants nothing. It stands for an allowlist that has not been compiled.
+	// uncompiled is chosen for an object that has no compiled allowlist, and that the walker must therefore filter.
+	// It reads the values of members, and grants nothing.
 	uncompiled *filter.Watcher
 	first      *choice
 }
@@ -101,7 +102,7 @@ func (c *choices) addTest(when *condition.Condition) {
 	c.tests = append(c.tests, test)
 }
 
-// choiceAfter makes the node to which those results lead, and returns its size. It replays the results through filter.Set.Meeting,
+// choiceAfter makes the node that follows the given test results, and returns its size. It replays them through filter.Set.Meeting,
 // so that the decision tree tests the same conditions as the walker, in the same order, and asks the backend for no other facts.
 func (c *choices) choiceAfter(results []bool) (_ *choice, size int) {
 	next, asked := &choice{results: results}, 0

@@ -95,8 +95,9 @@ func (c *guardChooser) AppendOther(dst []byte, element rawjson.Value) []byte {
 	return c.leaf(dst, element, filter.Set{c.choices.tree})
 }
 
-// guardedRecords implements filter.Chooser for records under WHERE whose allowlist has guards. It evaluates both kinds of
-// condition on the values from one pass, for the records that get the allowlist of all the caller's roles.
+// guardedRecords implements filter.Chooser for records under WHERE whose allowlist has guards. One pass over a record reads the
+// members for both WHERE and the guards. That serves only a record that gets the combined allowlist of all the caller's roles.
+// Any other record is left to the selector, which reads it again.
 type guardedRecords struct {
 	*selector
 	fields *guardChooser
