@@ -5,7 +5,9 @@ import "sync"
 // Dropped is the objects that a filter has left out of a body, each by the address of its first byte. Without it, an object of
 // the filtered body could not be matched with its source, since its key may be hidden. A nil *Dropped notes nothing.
 type Dropped struct {
-	lengths map[*byte]int
+	lengths map[*byte]int // the length of each object in bytes
+	// mostNoted is the greatest size that lengths had at a Reset. The map keeps that much memory after it has been cleared.
+	mostNoted int
 
 	// These are set by Settle.
 	surveyed        *byte // the first byte of the text
@@ -31,6 +33,7 @@ func (d *Dropped) Note(value []byte) {
 // Reset forgets what has been noted.
 func (d *Dropped) Reset() {
 	if d != nil {
+		d.mostNoted = max(d.mostNoted, len(d.lengths))
 		clear(d.lengths)
 		d.surveyed = nil
 	}
@@ -44,7 +47,7 @@ func NewDropped() *Dropped { return droppedPool.Get().(*Dropped) }
 // Release ends the use of d. An Account that was made with d stays valid.
 func (d *Dropped) Release() {
 	const maxKept = 1024
-	if d != nil && len(d.lengths) <= maxKept {
+	if d != nil && max(d.mostNoted, len(d.lengths)) <= maxKept {
 		d.Reset()
 		droppedPool.Put(d)
 	}
