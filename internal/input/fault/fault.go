@@ -172,10 +172,12 @@ func (r *Report) Err() error {
 }
 
 // All yields every field in the report, with the kind of its fault.
+// The kinds come in the order in which Err prefers them, because audit mode logs the first fault as the reason for a refusal.
 func (r *Report) All(yield func(problem.Kind, string) bool) {
-	for kind, list := range map[problem.Kind]List{problem.FieldNotAllowed: r.Unlisted, problem.InvalidValue: r.Invalid, problem.MissingField: r.Missing} {
+	kinds := [...]problem.Kind{problem.FieldNotAllowed, problem.InvalidValue, problem.MissingField}
+	for i, list := range [...]*List{&r.Unlisted, &r.Invalid, &r.Missing} {
 		for _, field := range list.fields {
-			if !yield(kind, field) {
+			if !yield(kinds[i], field) {
 				return
 			}
 		}
