@@ -42,7 +42,7 @@ func appendPlainFields(fields []header.Field, lines []byte) (_ []header.Field, o
 			return nil, false
 		}
 		if miscased != 0 {
-			canonicalize(lines[:colon])
+			header.Canonicalize(lines[:colon])
 		}
 		fields = append(fields, header.Field{Name: lines[:colon], Value: trimValue(lines[colon+1 : end])})
 		lines = lines[end+1:]
@@ -65,19 +65,6 @@ var nameBytes = func() [256]byte {
 	}
 	return kinds
 }()
-
-// canonicalize gives a header name the letter case of Content-Type, in place.
-func canonicalize(name []byte) {
-	wrongCase := lowerCase
-	for i, c := range name {
-		if nameBytes[c] == wrongCase {
-			name[i] ^= 'a' - 'A'
-		}
-		if wrongCase = upperCase; c == '-' {
-			wrongCase = lowerCase
-		}
-	}
-}
 
 // trimValue removes the whitespace around a header's value, and the carriage return after it.
 func trimValue(value []byte) []byte {

@@ -64,14 +64,22 @@ func (l *List) AddAll(header http.Header) bool {
 func (l *List) AddReceived(name, value string) {
 	start := len(l.text)
 	l.text = append(append(l.text, name...), textproto.TrimString(value)...)
-	stored, startsWord := l.text[start:start+len(name)], true
-	for i, c := range stored {
-		if startsWord && 'a' <= c && c <= 'z' || !startsWord && 'A' <= c && c <= 'Z' {
-			stored[i] ^= 'a' - 'A'
-		}
-		startsWord = c == '-'
-	}
+	stored := l.text[start : start+len(name)]
+	Canonicalize(stored)
 	l.Fields = append(l.Fields, Field{stored, l.text[start+len(name):]})
+}
+
+// Canonicalize gives a header name the letter case of Content-Type, in place.
+func Canonicalize(name []byte) {
+	wrongA := byte('a') // the first letter of the case that is wrong at this position
+	for i, c := range name {
+		if c-wrongA < 26 {
+			name[i] ^= 'a' - 'A'
+		}
+		if wrongA = 'A'; c == '-' {
+			wrongA = 'a'
+		}
+	}
 }
 
 // CopyTo adds the fields to an http.Header. All the names and values share two allocations.
