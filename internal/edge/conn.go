@@ -153,7 +153,7 @@ func (c *callerConn) buffered() int {
 // linger closes the write side of the connection, and discards incoming data for up to lingerTimeout. Closing a connection
 // with unread data would send a TCP reset, which could destroy the response before the caller has read it.
 func (c *callerConn) linger() {
-	if half, ok := c.Conn.(interface{ CloseWrite() error }); ok && half.CloseWrite() == nil {
+	if c.plain().CloseWrite() == nil {
 		_ = c.SetReadDeadline(time.Now().Add(lingerTimeout))
 		_, _ = io.Copy(io.Discard, c.Conn)
 	}

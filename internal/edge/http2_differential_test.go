@@ -1,7 +1,6 @@
 package edge_test
 
 import (
-	"bytes"
 	"flag"
 	"fmt"
 	"io"
@@ -13,7 +12,6 @@ import (
 	"testing"
 
 	"golang.org/x/net/http2"
-	"golang.org/x/net/http2/hpack"
 
 	"github.com/iogate/iogate/internal/testkit/rig"
 )
@@ -108,20 +106,6 @@ func (r oddRequest) respond(w http.ResponseWriter, _ *http.Request) {
 	w.WriteHeader(r.status)
 	w.(http.Flusher).Flush()
 	io.WriteString(w, r.body)
-}
-
-func (f *framer) writeBlock(stream uint32, fields [][2]string, endsStream bool) {
-	var block bytes.Buffer
-	encoder := hpack.NewEncoder(&block)
-	for _, field := range fields {
-		encoder.WriteField(hpack.HeaderField{Name: field[0], Value: field[1], Sensitive: true})
-	}
-	first := block.Next(16_000)
-	rig.Must(f.t, f.WriteHeaders(http2.HeadersFrameParam{StreamID: stream, BlockFragment: first, EndHeaders: block.Len() == 0, EndStream: endsStream}))
-	for block.Len() > 0 {
-		next := block.Next(16_000)
-		f.WriteContinuation(stream, block.Len() == 0, next)
-	}
 }
 
 // outcome sends the request on a connection of its own, and describes the response and what the backend got.

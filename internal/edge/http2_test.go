@@ -102,15 +102,28 @@ func dialFramer(t *testing.T, r *rig.Rig, settings ...http2.Setting) *framer {
 	return f
 }
 
-func (f *framer) send(method, path string, pairs ...string) (stream uint32) {
+func (f *framer) writeBlock(stream uint32, fields [][2]string, endsStream bool) {
 	var block bytes.Buffer
 	encoder := hpack.NewEncoder(&block)
+	for _, field := range fields {
+		encoder.WriteField(hpack.HeaderField{Name: field[0], Value: field[1], Sensitive: true})
+	}
+	first := block.Next(16_000)
+	rig.Must(f.t, f.WriteHeaders(http2.HeadersFrameParam{StreamID: stream, BlockFragment: first, EndHeaders: block.Len() == 0, EndStream: endsStream}))
+	for block.Len() > 0 {
+		next := block.Next(16_000)
+		f.WriteContinuation(stream, block.Len() == 0, next)
+	}
+}
+
+func (f *framer) send(method, path string, pairs ...string) (stream uint32) {
+	var fields [][2]string
 	pairs = append([]string{":method", method, ":path", path, ":scheme", "http", ":authority", "x", "authorization", strings.TrimPrefix(rig.User, "Authorization: ")}, pairs...)
 	for i := 0; i < len(pairs); i += 2 {
-		encoder.WriteField(hpack.HeaderField{Name: pairs[i], Value: pairs[i+1], Sensitive: true})
+		fields = append(fields, [2]string{pairs[i], pairs[i+1]})
 	}
 	stream, f.stream = f.stream, f.stream+2
-	rig.Must(f.t, f.WriteHeaders(http2.HeadersFrameParam{StreamID: stream, BlockFragment: block.Bytes(), EndHeaders: true, EndStream: true}))
+	f.writeBlock(stream, fields, true)
 	return stream
 }
 

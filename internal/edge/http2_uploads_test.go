@@ -1,13 +1,11 @@
 package edge_test
 
 import (
-	"bytes"
 	"net/http"
 	"strings"
 	"testing"
 
 	"golang.org/x/net/http2"
-	"golang.org/x/net/http2/hpack"
 
 	"github.com/iogate/iogate/internal/testkit/rig"
 )
@@ -34,16 +32,11 @@ func (f *framer) windows() (stream, connection int) {
 
 // post opens a stream with a POST, and sends body on it. The body ends there only if complete is true.
 func (f *framer) post(path, authorization string, body []byte, complete bool) (stream uint32) {
-	var block bytes.Buffer
-	encoder := hpack.NewEncoder(&block)
-	for _, field := range [][2]string{
+	stream, f.stream = f.stream, f.stream+2
+	f.writeBlock(stream, [][2]string{
 		{":method", "POST"}, {":path", path}, {":scheme", "http"}, {":authority", "x"},
 		{"authorization", authorization}, {"content-type", "application/json"},
-	} {
-		encoder.WriteField(hpack.HeaderField{Name: field[0], Value: field[1], Sensitive: true})
-	}
-	stream, f.stream = f.stream, f.stream+2
-	rig.Must(f.t, f.WriteHeaders(http2.HeadersFrameParam{StreamID: stream, BlockFragment: block.Bytes(), EndHeaders: true}))
+	}, false)
 	for len(body) > 0 {
 		size := min(len(body), 16<<10)
 		rig.Must(f.t, f.WriteData(stream, complete && size == len(body), body[:size]))
